@@ -9,7 +9,7 @@ import numpy as np
 from common import SCRATCH, peak_memory, run_parts, show, timed
 
 import islands
-from islands.experiment.coordinator import slice_for
+from islands.experiment.coordination.coordinator import slice_for
 
 FIXED_LENGTH = {"generations": 5000, "stall": 5000}
 
@@ -43,7 +43,9 @@ def spreading():
     def seconds_each_way(job):
         seconds = [search_seconds("tap_100_10_1", **job, workers=n) for n in (1, 2)]
         # With no memory in common, as if the actors were on two machines.
-        with mock.patch("islands.experiment.activities.new_name", lambda: "no/such/folder"):
+        with mock.patch(
+            "islands.experiment.coordination.activities.new_name", lambda: "no/such/folder"
+        ):
             return [*seconds, search_seconds("tap_100_10_1", **job, workers=2)]
 
     rows = []
@@ -131,7 +133,7 @@ def many_runs():
 
 def messages():
     """The coordinator's CPU time for each message, and for each result that it stores."""
-    from islands.experiment import coordinator
+    from islands.experiment.coordination import coordinator
 
     sent = []
     coordinator.slice_for = lambda workers: sent.append(1) or 0.002

@@ -9,7 +9,6 @@ from common import DATA, SCRATCH, load, peak_memory, references, run_parts, show
 from scipy import sparse
 
 import islands
-from islands.search import costs, island
 
 RESTARTS = {"crossover": 0, "topology": "none"}
 SEEDS = 10
@@ -107,25 +106,6 @@ def sparse_problem(tasks, capacities):
     )
 
 
-def move_seconds(problem):
-    import numba
-
-    from islands.search.island import island_at
-    from islands.search.placement import move
-    from islands.settings import Settings
-
-    @numba.njit(_nrt=False)
-    def make_moves(layout, group, tasks, processors):
-        first = island_at(group, 0)
-        for n in range(len(tasks)):
-            move(layout, first, tasks[n], processors[n])
-
-    layout, rng = costs.lay_out(problem), np.random.default_rng(0)
-    group = island.new_islands(layout, Settings().of_islands(1), [0], 150, 0)
-    moves = layout, group, rng.integers(problem.tasks, size=500_000), rng.integers(64, size=500_000)
-    return min(timed(make_moves, *moves)[0] for _ in range(3)) / 500_000
-
-
 def large():
     rows = []
     for tasks, capacities in ((1000, False), (10_000, False), (10_000, True)):
@@ -136,7 +116,6 @@ def large():
         rows.append(
             [
                 label,
-                1e6 * move_seconds(problem),
                 peaks["all"],
                 f"{json.loads(printed)['seconds']:.2f}",
                 wall,
@@ -144,7 +123,7 @@ def large():
         )
     show(
         "Sparse, 64 processors, from CSV, --time-limit 10",
-        ["", "µs a move", "peak MB", "search s", "wall s"],
+        ["", "peak MB", "search s", "wall s"],
         rows,
     )
 

@@ -14,6 +14,10 @@ class InputError(IslandsError, ValueError):
     """A file, a setting or an argument is wrong."""
 
 
+class AlgorithmError(InputError):
+    """A user's own algorithm failed. Trying again cannot help, so it ends the job."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a job. `result` holds what was finished."""
 

@@ -46,6 +46,11 @@ def cli(capsys):
 
 
 @pytest.fixture(scope="session")
+def fixtures():
+    return ROOT / "tests" / "fixtures"
+
+
+@pytest.fixture(scope="session")
 def instances():
     return ROOT / "instances"
 

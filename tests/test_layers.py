@@ -4,8 +4,8 @@ from pathlib import Path
 import islands
 
 LAYERS = [
-    "errors", "settings", "problem", "formats", "search", "archipelago", "backends", "experiment",
-    "report", "api", "cli", "__main__", "__init__",
+    "version", "sources", "errors", "checks", "compiled", "problem", "formats", "search",
+    "archipelago", "backends", "experiment", "report", "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 
 
@@ -28,3 +28,16 @@ def test_imports_point_downward():
 
 def test_only_the_back_ends_import_ray():
     assert {layer for layer, name in imports() if name.split(".")[0] == "ray"} == {"backends"}
+
+
+def test_nothing_imports_the_public_names_from_above():
+    assert not [layer for layer, name in imports() if name == "islands"]
+
+
+def test_back_ends_know_nothing_of_problems_or_searches():
+    used = {
+        name.split(".")[1]
+        for layer, name in imports()
+        if layer == "backends" and "islands." in name
+    }
+    assert used <= {"backends", "errors", "checks", "sources"}

@@ -2,34 +2,29 @@
 
 import contextlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from islands.api.sitting import JOB_OPTIONS, Sitting, check_unchanged, extend, start
-from islands.archipelago.plan import MEMETIC_DEFAULTS, make_plan
+from islands.api.runner import JOB_OPTIONS, JobRunner, check_unchanged, extend, start
+from islands.archipelago.plan import make_plan
+from islands.archipelago.settings import SETTING_NAMES, Policy, Settings, make_settings
 from islands.backends.base import usable_cpus
+from islands.checks import NO_LIMIT, check_names, checked
 from islands.errors import InputError
+from islands.experiment.functions import imported
 from islands.experiment.job import Case, Job, ProgressCallback
-from islands.experiment.store import Store
+from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
 from islands.formats.assignments import read_assignment
 from islands.formats.instances import Instance, load, load_all
-from islands.formats.text import write_file
+from islands.formats.text.files import write_file
 from islands.problem.generator import BUNDLED
 from islands.problem.model import Problem
 from islands.report.experiment import Experiment, Study, experiment_of
 from islands.report.solution import Solution, solution_of
-from islands.settings import (
-    NO_LIMIT,
-    SETTING_NAMES,
-    Policy,
-    Settings,
-    check_names,
-    checked,
-    make_settings,
-)
+from islands.search.custom.settings import Evolve
 
 Folder = str | os.PathLike[str]
 
@@ -85,7 +80,7 @@ def solve(
     settings = make_settings({"algorithm": "memetic", "islands": cores} | options)
     problem, limit = load(instance, encoding=encoding), settings.time_limit
     if prove:
-        patience = min(2 * problem.tasks, MEMETIC_DEFAULTS["stall"])
+        patience = min(2 * problem.tasks, 300)
         stall = settings.stall or (patience if settings.algorithm == "memetic" else None)
         settings = replace(settings, stall=stall, time_limit=limit and max(limit / 2, 1e-4))
     elif limit:
@@ -116,25 +111,29 @@ def resume(
     folder: Folder,
     *,
     runs: int | None = None,
+    algorithm: Evolve | str | Sequence[Evolve | str] = (),
     emigrants: Policy | None = None,
     replace: Policy | None = None,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Experiment | Solution:
-    """Finish a stored job, or extend it to `runs` runs. Pass again any policy functions it used."""
+    """Finish a stored job, or extend it to `runs` runs. Pass again any functions that it used."""
     check_names(options, JOB_OPTIONS, "option")
-    policies = {name: p for name, p in (("emigrants", emigrants), ("replace", replace)) if p}
+    algorithms = algorithm if isinstance(algorithm, list | tuple) else [algorithm]
+    given = {"algorithm": map(imported, algorithms), "emigrants": [emigrants], "replace": [replace]}
+    functions = {name: list(filter(callable, each)) for name, each in given.items()}
     with contextlib.closing(Store.open(Path(folder), writing=True)) as store:
-        job = store.read_job(policies)
-        sitting = Sitting(job, progress, **options)
+        job = store.read_job(functions)
+        runner = JobRunner(job, progress, **options)
         check_unchanged(job, store.folder)
-        ledger = store.read_ledger(job, details=sitting.details)
-        ledger.checkpoints = store.read_checkpoints()
+        results = store.read_results(job, details=runner.details)
+        results.checkpoints = store.read_checkpoints()
+        store.upgrade(job, results)
         if runs is not None and runs != job.runs:
             extend(job, checked("runs", runs))
             store.set_job(job)
             store.commit()
-        return sitting.finish(ledger, store)
+        return runner.finish(results, store)
 
 
 def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | Solution:
@@ -143,9 +142,9 @@ def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | 
 
     with contextlib.closing(Store.open(Path(folder), writing=False)) as store:
         job = store.read_job()
-        ledger = store.read_ledger(job, details=True)
-    experiment = experiment_of(job, ledger)
-    solution = solution_of(job, ledger) if job.kind == "solve" else None
+        results = store.read_results(job, details=True)
+    experiment = experiment_of(job, results)
+    solution = solution_of(job, results) if job.kind == "solve" else None
     text = render(experiment, solution, store.folder.resolve().name)
     write_file(_path(page) or store.folder / "report.html", text)
     return solution or experiment
@@ -153,6 +152,8 @@ def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | 
 
 def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:
     check_names(options, [*SETTING_NAMES, *JOB_OPTIONS], "setting")
+    if "algorithm" in options:
+        options["algorithm"] = imported(options["algorithm"])
     return {name: options.pop(name) for name in JOB_OPTIONS if name in options}
 
 

@@ -5,21 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from islands.archipelago.settings import Settings
 from islands.archipelago.topology import edges_of, own_edges
+from islands.checks import NO_LIMIT
 from islands.errors import InputError
 from islands.problem.fixed_point import floor_units
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
-from islands.settings import NO_LIMIT, IslandSettings, Settings
+from islands.search.algorithm import Algorithm, IslandSettings
+from islands.search.catalogue import algorithm_for
 
 NO_TARGET = -(2**62)
-PAPER_DEFAULTS = {"generations": 5000, "stall": 2000, "interval": 500, "migrants": 2}
-MEMETIC_DEFAULTS = {"stall": 300, "interval": 50, "migrants": 1}
-# The memetic search's default length, in table cells read: some fifteen seconds of one core.
-_MEMETIC_WORK = 15 * 10**9
-# A wider window keeps more emigrants on the board, which travels with every order.
+# A wider window keeps more emigrants in the buffer, which may travel with every request.
 _WIDEST_WINDOW = 31
-_BOARD_BYTES = 2**18
+_BUFFER_BYTES = 2**18
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class Plan:
     """`settings` holds the same values, and alone is enough to make the same plan again."""
 
     settings: Settings
+    algorithm: Algorithm
     kinds: list[IslandSettings]
     generations: int
     stall: int
@@ -48,20 +48,23 @@ class Plan:
             return self.edges
         return edges_of("random", self.settings.islands, self.settings.seed, run)
 
-    def brood(self, k: int) -> int:
-        """How many offspring a generation makes on island k."""
-        kind = self.island(k)
-        return kind.population - kind.elite if self.settings.algorithm == "paper" else 1
+    @property
+    def founders(self) -> int:
+        """The individuals that all islands make for their first generation."""
+        return sum(self.island(k).founders for k in range(self.settings.islands))
+
+    @property
+    def offspring(self) -> int:
+        """The same for each later generation."""
+        return sum(self.island(k).offspring for k in range(self.settings.islands))
 
 
 def make_plan(problem: Problem, given: Settings) -> Plan:
-    kinds = given.of_islands(problem.tasks, problem.capacities is not None)
-    defaults = dict(PAPER_DEFAULTS if given.algorithm == "paper" else MEMETIC_DEFAULTS)
-    if given.algorithm == "memetic":
-        defaults["generations"] = _affordable_generations(problem, kinds)
-        if given.time_limit is not None:
-            defaults |= {"generations": NO_LIMIT, "stall": NO_LIMIT}
-    defaults["migrants"] = min(defaults["migrants"], *(k.population - k.elite for k in kinds))
+    algorithm = algorithm_for(given.algorithm)
+    kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
+    places = _places_for_immigrants(kinds, given)
+    defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)
+    defaults["migrants"] = min(defaults["migrants"], places)
     limits = {
         name: default if getattr(given, name) is None else getattr(given, name)
         for name, default in defaults.items()
@@ -71,12 +74,18 @@ def make_plan(problem: Problem, given: Settings) -> Plan:
         given,
         topology=topology if isinstance(topology, str) else own_edges(topology, given.islands),
         start=None if start is None else checked_assignment(problem, start).tolist(),
-        **limits,  # type: ignore[arg-type]
+        **limits,
     )
     edges = edges_of(settings.topology, settings.islands, settings.seed, 0)
     migrants = limits["migrants"] if len(edges) else 0
+    inbound = int(np.bincount(edges[:, 1]).max(initial=0))
+    island_bytes = max(
+        algorithm.state_bytes(problem, each) + each.population * (_member_bytes(problem) + 100)
+        for each in kinds
+    )
     return Plan(
         settings=settings,
+        algorithm=algorithm,
         kinds=kinds,
         generations=limits["generations"],
         stall=limits["stall"],
@@ -87,14 +96,23 @@ def make_plan(problem: Problem, given: Settings) -> Plan:
         migrants=migrants,
         window=_window(problem, settings, migrants),
         edges=edges,
-        state_bytes=_state_bytes(problem, kinds, given.islands, edges),
+        state_bytes=given.islands * (island_bytes + 32 * inbound + 8192),
     )
 
 
-def _affordable_generations(problem: Problem, kinds: list[IslandSettings]) -> int:
-    visit = problem.processors + (10 if problem.demands is None else 100)
-    sweep = problem.tasks * visit + len(problem.pairs) * problem.processors // 15
-    return min(max(_MEMETIC_WORK // (sweep * max(kind.sweeps for kind in kinds)), 10), 5000)
+def _places_for_immigrants(kinds: list[IslandSettings], given: Settings) -> int:
+    for each in kinds:
+        if each.elite >= each.population:
+            raise InputError(
+                f"elite is {each.elite}; it must be below the population of {each.population}"
+            )
+    places = min(each.population - each.elite for each in kinds)
+    if given.islands > 1 and (given.migrants or 1) > places:
+        raise InputError(
+            f"migrants is {given.migrants}, but an island has only {places} places "
+            "outside its elite"
+        )
+    return places
 
 
 def _window(problem: Problem, settings: Settings, migrants: int) -> int:
@@ -103,8 +121,8 @@ def _window(problem: Problem, settings: Settings, migrants: int) -> int:
     own_policy = callable(settings.emigrants) or callable(settings.replace)
     if may_end or own_policy or settings.asynchronous:
         return 1
-    posts = settings.islands * migrants * _member_bytes(problem)
-    return min(max(_BOARD_BYTES // (posts + 1), 1), _WIDEST_WINDOW)
+    migrant_bytes = settings.islands * migrants * _member_bytes(problem)
+    return min(max(_BUFFER_BYTES // (migrant_bytes + 1), 1), _WIDEST_WINDOW)
 
 
 def _member_bytes(problem: Problem) -> int:
@@ -116,18 +134,6 @@ def _target_score(problem: Problem, target: float | None) -> int:
         return NO_TARGET
     feasible = problem.magnitude if problem.cost_limit is None else problem.cost_limit - 1
     return max(min(floor_units(target, problem.decimals), problem.magnitude, feasible), NO_TARGET)
-
-
-def _state_bytes(
-    problem: Problem, kinds: list[IslandSettings], islands: int, edges: np.ndarray
-) -> int:
-    """A generous estimate of a run's state."""
-    population, cache = max(k.population for k in kinds), max(k.cache for k in kinds)
-    inbound = int(np.bincount(edges[:, 1]).max(initial=0))
-    members = population * _member_bytes(problem)
-    return islands * (
-        8 * problem.execution.size + members + 100 * (cache + population) + 32 * inbound + 8192
-    )
 
 
 def check_memory(problem: Problem, plan: Plan) -> None:

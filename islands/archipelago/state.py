@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Arrays with one row for each island, by the field names of Island, Mail and Board.
-State = dict[str, np.ndarray]
+from islands.search.algorithm import State
 
 
-class Snapshot(NamedTuple):
+class Checkpoint(NamedTuple):
     """All that a run needs to go on, on any number of workers."""
 
     seconds: float
@@ -17,12 +16,12 @@ class Snapshot(NamedTuple):
     state: State
 
 
-def divide(islands: int, shards: int) -> list[range]:
-    return [range(islands * n // shards, islands * (n + 1) // shards) for n in range(shards)]
+def divide(islands: int, count: int) -> list[range]:
+    return [range(islands * n // count, islands * (n + 1) // count) for n in range(count)]
 
 
-def part_of(state: State, group: range) -> State:
-    return {name: array[group.start : group.stop] for name, array in state.items()}
+def part_of(state: State, islands: range) -> State:
+    return {name: array[islands.start : islands.stop] for name, array in state.items()}
 
 
 def joined(parts: Sequence[State]) -> State:

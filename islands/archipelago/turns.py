@@ -1,82 +1,118 @@
-"""How the islands of a shard share their worker.
+"""How the islands of a group share their worker.
 
 An island goes on for as long as it has its sources' emigrants, so it may get several migrations
 ahead of another. That changes no result, and long turns keep it in the processor's cache.
+
+The loop is here twice: in Python for any search, and compiled for one whose intervals take
+microseconds. The compiled one calls kernels by address, so that none is compiled a second time.
 """
 
-from typing import NamedTuple
+import time
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago.migration import Board, Mail, Rules, emigrate, immigrate, must_wait
-from islands.search.costs import Costs
-from islands.search.intrinsics import call_at, clock_ns
-from islands.search.island import Island, Scratch, island_at
-from islands.search.jit import inline, kernel, macro
-from islands.search.tracking import Budget, is_due
+from islands.archipelago.migrants import MigrationState
+from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
+from islands.compiled.intrinsics import call_at, clock_ns
+from islands.compiled.jit import compile_for, inline, kernel
+from islands.search.algorithm import Budget, Search
+from islands.search.population.arrays import Populations
 
 
-class Search(NamedTuple):
-    advance: int  # the address of an algorithm's kernel
-    costs: Costs
-    islands: Island
-    scratch: Scratch
+class Kernels(NamedTuple):
+    """The addresses of compiled code."""
+
+    advance: int
+    arguments: Any  # those of `advance` before the island
+    emigrate: int
+    immigrate: int
 
 
-class Harbour(NamedTuple):
-    rules: Rules
-    first: int  # the number, in the run, of the shard's first island
-    mail: Mail
-    board: Board
-    replaced: np.ndarray  # the ranks that a user's policy gives up to immigrants
-    longest_turn: int  # in intervals
+class Turns:
+    def __init__(
+        self, search: Search, populations: Populations, migration: MigrationState, migrating: bool
+    ) -> None:
+        self._search, self._populations, self._migrating = search, populations, migrating
+        self._status, self._kernels = populations.status, None
+        if migrating:
+            leaving = compile_for(emigrate, populations, migration, 0)
+            arriving = compile_for(immigrate, populations, migration, 0, 0)
+            if compiled := search.compiled_advance():
+                self._kernels = Kernels(*compiled, leaving, arriving)
+
+    def take(self, migration: MigrationState, until: np.ndarray, budget: Budget) -> None:
+        """Take each island to its generation in `until`, unless it must wait or time is up."""
+        if self._kernels:
+            _take_turns(self._kernels, self._populations, migration, until, budget)
+            return
+        moved = True
+        while moved:
+            moved = False
+            for k, stop in enumerate(until.tolist()):
+                now = time.perf_counter_ns()
+                share = budget._replace(deadline=now + (budget.deadline - now) // (len(until) - k))
+                moved |= self._take_turn(migration, k, stop, share)
+            moved &= time.perf_counter_ns() < budget.deadline
+
+    def _take_turn(self, migration: MigrationState, k: int, until: int, budget: Budget) -> bool:
+        populations, status, interval = self._populations, self._status[k], migration.rules.interval
+        if status["generation"] >= until or status["best_score"] <= budget.target:
+            return False
+        if not self._migrating:
+            self._search.advance(k, until, budget)
+            return True
+        accepted = immigrate(populations, migration, k, budget.origin)
+        if accepted == MUST_WAIT:
+            return False
+        if accepted:
+            self._search.admit(k, populations.workspace.offspring[:accepted])
+        next_migration = (int(status["generation"]) // interval + 1) * interval
+        self._search.advance(k, min(until, next_migration), budget)
+        if status["generation"] == next_migration > 0:
+            emigrate(populations, migration, k)
+        return True
 
 
 @kernel
-def take_isolated_turns(search: Search, until: np.ndarray, budget: Budget) -> None:
-    """Take each island to its generation in `until`, the target or the end of its time."""
-    for k in range(len(until)):
-        _advance(search, k, until[k], _fair_share(budget, len(until) - k))
-
-
-@kernel
-def take_turns(search: Search, harbour: Harbour, until: np.ndarray, budget: Budget) -> None:
-    """The same with migration, until the time is up or every island is there or must wait."""
+def _take_turns(
+    kernels: Kernels,
+    populations: Populations,
+    migration: MigrationState,
+    until: np.ndarray,
+    budget: Budget,
+) -> None:
     moved = True
     while moved:
         moved = False
         for k in range(len(until)):
-            moved |= _take_turn(search, harbour, k, until[k], _fair_share(budget, len(until) - k))
+            now = clock_ns()
+            deadline = now + (budget.deadline - now) // (len(until) - k)
+            share = Budget(budget.origin, deadline, budget.target)
+            moved |= _take_turn(kernels, populations, migration, k, until[k], share)
         moved &= clock_ns() < budget.deadline
 
 
-@macro
-def _take_turn(search: Search, harbour: Harbour, k: int, until: int, budget: Budget) -> bool:
-    rules, first, mail, board, replaced, longest_turn = harbour
-    island, port, moved = island_at(search.islands, k), mail.ports[k], False
-    status = island.status
-    for _ in range(longest_turn):
-        if not is_due(island, until, budget) or (moved and clock_ns() >= budget.deadline):
+@inline
+def _take_turn(
+    kernels: Kernels,
+    populations: Populations,
+    migration: MigrationState,
+    k: int,
+    until: int,
+    budget: Budget,
+) -> bool:
+    status, interval, moved = populations.status[k], migration.rules.interval, False
+    for _ in range(migration.longest_turn):
+        if status.generation >= until or status.best_score <= budget.target:
             break
-        since_migration = status.generation % rules.interval
-        if since_migration == 0 and status.generation > port.collected_at:
-            if must_wait(board, rules, mail.sources[k], status.generation):
-                break
-            immigrate(island, search.scratch, mail, k, board, rules, replaced, budget.origin)
-        next_migration = status.generation - since_migration + rules.interval
-        _advance(search, k, min(until, next_migration), budget)
+        if moved and clock_ns() >= budget.deadline:
+            break
+        if call_at(kernels.immigrate, (populations, migration, k, budget.origin)) == MUST_WAIT:
+            break
+        next_migration = (status.generation // interval + 1) * interval
+        call_at(kernels.advance, (*kernels.arguments, k, min(until, next_migration), budget))
         if status.generation == next_migration > 0:
-            emigrate(island, search.scratch, port, board, rules, first + k)
+            call_at(kernels.emigrate, (populations, migration, k))
         moved = True
     return moved
-
-
-@inline
-def _advance(search: Search, k: int, until: int, budget: Budget) -> None:
-    call_at(search.advance, (search.costs, search.islands, search.scratch, k, until, budget))
-
-
-@inline
-def _fair_share(budget: Budget, islands_left: int) -> Budget:
-    now = clock_ns()
-    return Budget(budget.origin, now + (budget.deadline - now) // islands_left, budget.target)

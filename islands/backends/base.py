@@ -3,18 +3,20 @@
 import contextlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
+from islands.errors import AlgorithmError
 
-class Desk:
+
+class WorkerMemory:
     """What a worker keeps between calls."""
 
     def __init__(self) -> None:
         self.shared: Any = None  # the last large object sent to it
-        self.held: Any = None  # work in progress
-        self.common: Any = None  # memory that it has opened, and has yet to claim
+        self.in_progress: Any = None
+        self.unclaimed: Any = None  # shared memory that it has opened
 
 
 class Reply(NamedTuple):
@@ -33,14 +35,17 @@ class Backend(ABC):
         self._events: SimpleQueue[Any] = SimpleQueue()
 
     @abstractmethod
-    def hire(self, useful: int) -> None:
+    def request_workers(self, useful: int) -> None:
         """Say how many workers could be kept busy. The first call waits until some are ready."""
 
     @abstractmethod
     def submit(
         self, worker: int, shared: Any, function: Callable[..., Any], *arguments: Any
     ) -> None:
-        """Call `function(desk, *arguments)` on a worker, with `shared`, if any, on its desk."""
+        """Call `function(memory, *arguments)` on a worker, with `shared`, if any, on its memory."""
+
+    def ship(self, functions: Iterable[Callable[..., Any]]) -> None:  # noqa: B027
+        """Make sure that workers get the code of a user's functions, which calls will name."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -52,10 +57,24 @@ class Backend(ABC):
             events.append(self._events.get(timeout=seconds))
             while not self._events.empty():
                 events.append(self._events.get())
-        return [reply for event in events if (reply := self._reply_to(event))]
+        replies = [reply for event in events if (reply := self._reply_to(event))]
+        for reply in replies:
+            if isinstance(reply.value, AlgorithmError):
+                raise reply.value
+        return replies
 
     def _reply_to(self, event: Any) -> Reply | None:
         return event
+
+
+def outcome_of(call: Callable[[], Any]) -> tuple[Any, str | None]:
+    """A reply's value and error."""
+    try:
+        return call(), None
+    except AlgorithmError as error:
+        return error, None
+    except (Exception, SystemExit) as error:
+        return None, describe(error)
 
 
 def describe(error: BaseException) -> str:

@@ -43,18 +43,19 @@ class Host:
             importlib.import_module(preload)
         except Exception as error:
             return node, f"{type(error).__name__}: {error}"
-        from islands.backends.base import Desk
+        from islands.backends.base import WorkerMemory
 
-        self._desk = Desk()
+        self._memory = WorkerMemory()
         return node, None
 
     def call(self, message: bytes, shared: Any = None) -> bytes:
-        from islands.backends.base import describe
+        from islands.backends.base import outcome_of
 
         if shared is not None:
-            self._desk.shared = shared
-        try:
+            self._memory.shared = shared
+
+        def called() -> Any:
             function, arguments = pickle.loads(message)
-            return pickle.dumps((function(self._desk, *arguments), None), pickle.HIGHEST_PROTOCOL)
-        except Exception as error:
-            return pickle.dumps((None, describe(error)))
+            return function(self._memory, *arguments)
+
+        return pickle.dumps(outcome_of(called), pickle.HIGHEST_PROTOCOL)

@@ -3,11 +3,12 @@
 import socket
 import time
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-from islands.backends.base import Backend, Desk, Reply, describe, usable_cpus
+from islands.backends.base import Backend, Reply, WorkerMemory, outcome_of, usable_cpus
 
 
 class ThreadBackend(Backend):
@@ -17,7 +18,7 @@ class ThreadBackend(Backend):
         self._inboxes: list[SimpleQueue[Any]] = []
         self._threads: list[Thread] = []
 
-    def hire(self, useful: int) -> None:
+    def request_workers(self, useful: int) -> None:
         for worker in range(len(self._threads), min(useful, self._limit)):
             self._inboxes.append(SimpleQueue())
             self._threads.append(Thread(target=self._serve, args=(worker,), daemon=True))
@@ -38,10 +39,7 @@ class ThreadBackend(Backend):
             thread.join(max(deadline - time.monotonic(), 0))
 
     def _serve(self, worker: int) -> None:
-        desk = Desk()
+        memory = WorkerMemory()
         while call := self._inboxes[worker].get():
-            desk.shared, function, arguments = call
-            try:
-                self._events.put(Reply(worker, function(desk, *arguments)))
-            except BaseException as error:
-                self._events.put(Reply(worker, error=describe(error)))
+            memory.shared, function, arguments = call
+            self._events.put(Reply(worker, *outcome_of(partial(function, memory, *arguments))))

@@ -1,13 +1,14 @@
 """The commands. Each returns its exit status."""
 
 import json
+import shlex
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import App, Parameter
 
-import islands
 from islands.cli.options import (
     Encoding,
     Force,
@@ -23,6 +24,10 @@ from islands.cli.options import (
 )
 from islands.cli.terminal import progress_bar, say
 from islands.errors import InputError, Interrupted
+from islands.version import __version__
+
+if TYPE_CHECKING:
+    from islands.problem.model import Problem
 
 DONE, FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -30,7 +35,7 @@ app = App(
     name="islands",
     help="Put N tasks on M processors so that execution plus communication cost is least.\n\n"
     "An INSTANCE is a file, a folder, or a generated name such as tap_50_10_1.",
-    version=islands.__version__,
+    version=__version__,
     help_format="plaintext",
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
@@ -67,7 +72,7 @@ def run(
     options = given(search, genetic, stopping, archipelago, running)
     options |= {"runs": runs, "prove": prove, "proof_limit": proof_limit, "references": references}
     options |= {"out": out, "encoding": encoding}
-    return _carry_out(islands.run, instances or None, options, as_json, history, out)
+    return _carry_out(_api().run, instances or None, options, as_json, history, out)
 
 
 @app.command(sort_key=2)
@@ -94,13 +99,13 @@ def solve(
         prove: Prove it optimal, or give a lower bound if time runs out.
         csv: Write the assignment to this file, with the instance's names.
     """
-    from islands.formats.text import refuse_existing
+    from islands.formats.text.files import refuse_existing
 
     if csv and not force:
         refuse_existing(csv)
     options = given(search, genetic, stopping, archipelago, running)
     options |= {"prove": prove, "out": out, "encoding": encoding}
-    return _carry_out(islands.solve, instance, options, as_json, False, out, csv)
+    return _carry_out(_api().solve, instance, options, as_json, False, out, csv)
 
 
 @app.command(sort_key=3)
@@ -120,7 +125,7 @@ def study(
         file: The study, in TOML.
     """
     options = given(running) | {"out": out, "encoding": encoding}
-    return _carry_out(islands.study, file, options, as_json, history, out)
+    return _carry_out(_api().study, file, options, as_json, history, out)
 
 
 @app.command(sort_key=4)
@@ -129,6 +134,7 @@ def resume(
     /,
     *,
     runs: int | None = None,
+    algorithm: list[str] | None = None,
     as_json: Json = False,
     history: History = False,
     running: Running | None = None,
@@ -138,9 +144,15 @@ def resume(
     Args:
         folder: The folder given to --out.
         runs: Extend the job to this many runs in all.
+        algorithm: If the job ran a function of yours, that again, as module:function.
     """
     return _carry_out(
-        islands.resume, folder, given(running) | {"runs": runs}, as_json, history, folder
+        _api().resume,
+        folder,
+        given(running) | {"runs": runs, "algorithm": algorithm or ()},
+        as_json,
+        history,
+        folder,
     )
 
 
@@ -161,7 +173,7 @@ def report(
         page: Where to write the page. Default report.html in the folder.
         table: How to print the table.
     """
-    result = islands.write_report(folder, page=page)
+    result = _api().write_report(folder, page=page)
     print(json.dumps(result.to_dict(history)) if as_json else result.table(table))
     say(f"Wrote {page or folder / 'report.html'}")
     return DONE
@@ -181,9 +193,9 @@ def evaluate(
     from islands.report.solution import assignment_tables, evaluation_document
     from islands.report.table import render_all
 
-    problem = islands.load(instance, encoding=encoding)
+    problem = _api().load(instance, encoding=encoding)
     where = read_assignment(problem, assignment, encoding)
-    answer = islands.evaluate(problem, where)
+    answer = _api().evaluate(problem, where)
     if as_json:
         print(json.dumps(evaluation_document(answer, where)))
     else:
@@ -205,7 +217,7 @@ def generate(name: str, file: Path | None = None, /, *, force: Force = False) ->
     size = parse_name(name)
     if size is None:
         raise InputError(f"{name}: a generated name is tap_N_M_K, as in tap_50_10_1")
-    return _save(islands.generate(*size), file or Path(f"{name}.tap"), overwrite=force)
+    return _save(_api().generate(*size), file or Path(f"{name}.tap"), overwrite=force)
 
 
 @app.command(sort_key=8)
@@ -226,15 +238,34 @@ def convert(
         drop_names: Allow a format that numbers tasks and processors.
     """
     return _save(
-        islands.load(instance, encoding=encoding), file, overwrite=force, drop_names=drop_names
+        _api().load(instance, encoding=encoding), file, overwrite=force, drop_names=drop_names
     )
 
 
-def _save(problem: "islands.Problem", file: Path, **options: bool) -> int:
-    from islands.formats.text import stem_and_suffix
-    from islands.formats.wcsp import wcsp_offset
+@app.command(sort_key=9)
+def example(folder: Path, /, *, force: Force = False) -> int:
+    """Write example tables, to start your own from.
 
-    islands.save(problem, file, **options)
+    Args:
+        folder: A new folder for them.
+    """
+    from islands.formats.bundled import write_example
+
+    write_example(folder, overwrite=force)
+    say(f"Wrote {folder}. Next: islands solve {shlex.quote(str(folder))}")
+    return DONE
+
+
+def _api() -> Any:
+    """Loaded when a command runs, so that --help needs no NumPy."""
+    return import_module("islands.api")
+
+
+def _save(problem: "Problem", file: Path, **options: bool) -> int:
+    from islands.formats.benchmarks.wcsp import wcsp_offset
+    from islands.formats.text.files import stem_and_suffix
+
+    _api().save(problem, file, **options)
     say(f"Wrote {file}")
     if stem_and_suffix(file)[1] == ".wcsp" and (
         (offset := wcsp_offset(problem)) or problem.decimals
@@ -262,7 +293,7 @@ def _carry_out(
     print(json.dumps(result.to_dict(history)) if as_json else result.table())
     if csv and result.assignment is not None:
         from islands.formats.assignments import assignment_csv
-        from islands.formats.text import write_file
+        from islands.formats.text.files import write_file
 
         write_file(csv, assignment_csv(result.problem, result.assignment))
     for failure in getattr(result, "failures", [])[:20]:
@@ -277,7 +308,7 @@ def _carry_out(
 
 
 def _status_of(result: Any) -> int:
-    if isinstance(result, islands.Solution):
+    if isinstance(result, _api().Solution):
         return DONE if result.feasible else INFEASIBLE
     if result.failures:
         return FAILED

@@ -19,7 +19,7 @@ _SEARCH, _GENETIC, _STOPPING, _ISLANDS, _RUNNING = (
 @dataclass(kw_only=True)
 class Search:
     algorithm: str | None = None
-    """paper (the default of run) or memetic (the default of solve)."""
+    """paper (the default of run) or memetic (the default of solve), or your own module:function."""
     seed: int | None = None
     """Default 0."""
     start: str | None = None
@@ -99,7 +99,7 @@ class Running:
     workers: int | None = None
     """Default one for each CPU."""
     checkpoint: float | None = None
-    """Seconds between snapshots of a run in progress. Default 5."""
+    """Seconds between checkpoints of a run in progress. Default 5."""
     connect_timeout: float | None = None
     """Seconds to wait for Ray to answer, and to offer a CPU. Default 60."""
 

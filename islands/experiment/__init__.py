@@ -1,1 +1,1 @@
-"""Jobs of many runs: dealing them out, proving optima, storing results."""
+"""Jobs of many runs: assigning them to workers, proving optima, storing results."""

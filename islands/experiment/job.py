@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from islands.archipelago.plan import Plan
-from islands.archipelago.state import Snapshot
+from islands.archipelago.state import Checkpoint
 from islands.experiment.runs import Run
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
@@ -30,6 +30,10 @@ class Job:
     # What reports need beside the results: a title, a baseline, versions.
     notes: dict[str, Any] = field(default_factory=dict)
 
+    def functions(self) -> set[Callable[..., Any]]:
+        """The user's own algorithms and policies."""
+        return {each for case in self.cases for each in case.plan.settings.functions()}
+
 
 @dataclass(frozen=True)
 class Proof:
@@ -49,20 +53,27 @@ class Failure(NamedTuple):
     cause: str
 
 
+class Incumbent(NamedTuple):
+    """The best assignment of an unfinished `solve`."""
+
+    assignment: list[int]
+    seconds_to_best: float
+    seconds: float
+
+
 @dataclass
-class Ledger:
+class JobResults:
     """Results so far, by the index of their case."""
 
     runs: list[dict[int, Run]]
     proofs: dict[int, Proof] = field(default_factory=dict)
     wall_seconds: dict[int, float] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
-    checkpoints: dict[tuple[int, int], Snapshot] = field(default_factory=dict)
-    # The best assignment of an unfinished `solve`, and the search time then and now.
-    preview: tuple[list[int], float, float] | None = None
+    checkpoints: dict[tuple[int, int], Checkpoint] = field(default_factory=dict)
+    incumbent: Incumbent | None = None
 
     @classmethod
-    def empty(cls, job: Job) -> "Ledger":
+    def empty(cls, job: Job) -> "JobResults":
         return cls([{} for _ in job.cases])
 
 

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from islands.archipelago.plan import Plan, make_plan
+from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings
+from islands.checks import NO_LIMIT, check_names, checked
 from islands.errors import InputError, quoted, suggestion
+from islands.experiment.functions import imported
 from islands.experiment.job import Case, Job
-from islands.formats.documents import read_toml
 from islands.formats.instances import load_all
-from islands.formats.text import blaming
+from islands.formats.text.documents import read_toml
+from islands.formats.text.files import blaming
 from islands.problem.model import Problem
-from islands.settings import NO_LIMIT, SETTING_NAMES, Settings, check_names, checked, make_settings
 
 VERSION = 1
 MAX_CONFIGURATIONS = 1000
@@ -32,7 +34,7 @@ def read_study(path: Path, encoding: str | None = None) -> Job:
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
         runs = checked("runs", study.get("runs", 20))
-        configurations = _configurations(study)
+        configurations = _configurations(study, path.parent)
         baseline = _get(study, "baseline", str, next(iter(configurations)))
         if baseline not in configurations:
             raise InputError(
@@ -70,7 +72,7 @@ def _problems(study: dict[str, Any], folder: Path, encoding: str | None) -> list
     return load_all(names, encoding, folder / references if references else None, folder)
 
 
-def _configurations(study: dict[str, Any]) -> dict[str, Settings]:
+def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:
     shared, seed = _get(study, "settings", dict, {}), checked("seed", study.get("seed", 0))
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
@@ -89,6 +91,7 @@ def _configurations(study: dict[str, Any]) -> dict[str, Settings]:
                 given = {"seed": seed + len(configurations)} | shared | own | point
                 if "async" in given:
                     given["asynchronous"] = given.pop("async")
+                given["algorithm"] = imported(given.get("algorithm", "paper"), folder)
                 configurations[name] = make_settings(given)
                 if len(configurations) > MAX_CONFIGURATIONS:
                     raise InputError(
@@ -147,9 +150,9 @@ def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float
     unlimited = replace(settings, generations=NO_LIMIT, stall=NO_LIMIT)
     if "seconds" in budget:
         return make_plan(problem, replace(unlimited, time_limit=budget["seconds"]))
-    plan, islands = make_plan(problem, unlimited), range(settings.islands)
-    founders = sum(plan.island(k).population for k in islands)
+    plan = make_plan(problem, unlimited)
+    founders = plan.founders
     if founders > budget["offspring"]:
         raise InputError(f"its first generation of {founders:,} is over the budget")
-    generations = int(budget["offspring"] - founders) // sum(map(plan.brood, islands))
+    generations = int(budget["offspring"] - founders) // plan.offspring
     return make_plan(problem, replace(unlimited, generations=generations))

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from islands.errors import InputError
-from islands.formats import grids
-from islands.formats.documents import read_json
-from islands.formats.names import Names
-from islands.formats.number_stream import Numbers
-from islands.formats.sheets import csv_text, read_csv
-from islands.formats.tables import processor_column, task_column
-from islands.formats.text import blaming, read_text, stem_and_suffix
+from islands.formats.tables import grids
+from islands.formats.tables.reader import processor_column, task_column
+from islands.formats.tables.sheets import csv_text, read_csv
+from islands.formats.text.documents import read_json
+from islands.formats.text.files import blaming, read_text, stem_and_suffix
+from islands.formats.text.names import Names
+from islands.formats.text.number_stream import Numbers
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
 

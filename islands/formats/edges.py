@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from islands.errors import InputError, quoted
-from islands.formats.grids import Column, list_rows
-from islands.formats.sheets import Row, Sheet, read_csv
-from islands.formats.text import blaming
+from islands.formats.tables.grids import Column, list_rows
+from islands.formats.tables.sheets import Row, Sheet, read_csv
+from islands.formats.text.files import blaming
 
 _COLUMNS = Column(("source", "from")), Column(("target", "to"))
 _ARROW = re.compile(r"([0-9]+) *(?:->|[-:> ]) *([0-9]+)")

@@ -7,15 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from islands.errors import InputError, quoted
-from islands.formats import exchange, tables
-from islands.formats.benchmark_files import read_cordeau, read_elloumi, read_tap
-from islands.formats.documents import read_json
+from islands.formats.benchmarks import writers
+from islands.formats.benchmarks.readers import read_cordeau, read_elloumi, read_tap
+from islands.formats.benchmarks.wcsp import read_wcsp, write_wcsp
 from islands.formats.json_instance import read_document, write_document
+from islands.formats.lp import write_lp
 from islands.formats.references import known_reference, read_references
-from islands.formats.sheets import csv_text, read_workbook, workbook_bytes
-from islands.formats.table_export import tables_of
-from islands.formats.text import blaming, read_text, refuse_existing, stem_and_suffix, write_file
-from islands.formats.wcsp import read_wcsp, write_wcsp
+from islands.formats.tables import reader as tables
+from islands.formats.tables.sheets import csv_text, read_workbook, workbook_bytes
+from islands.formats.tables.writer import tables_of
+from islands.formats.text.documents import read_json
+from islands.formats.text.files import (
+    blaming,
+    read_text,
+    refuse_existing,
+    stem_and_suffix,
+    write_file,
+)
 from islands.problem.generator import generate, parse_name
 from islands.problem.model import Problem
 
@@ -24,11 +32,11 @@ Instance = Problem | str | os.PathLike[str]
 _TEXT_READERS = {".tap": read_tap, ".dat": read_elloumi, ".txt": read_cordeau, ".wcsp": read_wcsp}
 _READABLE = (*_TEXT_READERS, ".json", ".xlsx")
 _WRITERS: dict[str, Callable[[Problem], str | bytes]] = {
-    ".tap": exchange.write_tap,
-    ".dat": exchange.write_elloumi,
-    ".txt": exchange.write_cordeau,
+    ".tap": writers.write_tap,
+    ".dat": writers.write_elloumi,
+    ".txt": writers.write_cordeau,
     ".wcsp": write_wcsp,
-    ".lp": exchange.write_lp,
+    ".lp": write_lp,
     ".json": write_document,
     ".xlsx": lambda problem: workbook_bytes(tables_of(problem)),
 }

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from islands.checks import check_names
 from islands.errors import InputError, quoted
-from islands.formats.names import Names
-from islands.formats.notation import parse_number
-from islands.formats.text import blaming
+from islands.formats.text.files import blaming
+from islands.formats.text.names import Names
+from islands.formats.text.notation import parse_number
 from islands.problem.fixed_point import Fixed, from_decimals, to_text
 from islands.problem.model import Problem, build_problem, check_size, uniform_distances
-from islands.settings import check_names
 
 VERSION = 1
 _KEYS = (

@@ -5,12 +5,13 @@ from functools import cache
 from pathlib import Path
 
 from islands.errors import InputError
-from islands.formats import grids
 from islands.formats.assignments import read_assignment
-from islands.formats.grids import Column
-from islands.formats.names import Names, folded
-from islands.formats.sheets import read_csv
-from islands.formats.text import blaming, stem_and_suffix
+from islands.formats.bundled import bundled
+from islands.formats.tables import grids
+from islands.formats.tables.grids import Column
+from islands.formats.tables.sheets import read_csv
+from islands.formats.text.files import blaming, stem_and_suffix
+from islands.formats.text.names import Names, folded
 from islands.problem.fixed_point import to_number
 from islands.problem.generator import BUNDLED, generate, parse_name
 from islands.problem.model import Problem, Reference
@@ -51,6 +52,4 @@ def known_reference(problem: Problem) -> Reference | None:
 
 @cache
 def _bundled_optima() -> dict[str, Reference]:
-    installed = Path(__file__).with_name("optima.csv")
-    in_checkout = Path(__file__).parents[2] / "instances" / "optima.csv"
-    return read_references(installed if installed.exists() else in_checkout)
+    return read_references(bundled("optima.csv"))

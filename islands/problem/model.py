@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, Number, to_number
 MAX_TASKS = 1_000_000
 MAX_PROCESSORS = 4096
 MAX_NUMBERS = 200_000_000
+# A score is the cost, or this plus the overload, so that feasible ranks before infeasible.
+OVERLOADED = 2**61
 
 
 class Reference(NamedTuple):
@@ -94,6 +96,24 @@ class Problem:
 
     def cost(self, units: int) -> Number:
         return to_number(units, self.decimals)
+
+    def as_floats(self, units: np.ndarray) -> np.ndarray:
+        return units / 10**self.decimals
+
+    @property
+    def resources(self) -> tuple[np.ndarray, np.ndarray]:
+        """Demands and capacities, with a column for each resource: none, if there are none."""
+        if self.demands is None or self.capacities is None:
+            return np.zeros((self.tasks, 0), np.int64), np.zeros((self.processors, 0), np.int64)
+        return self.demands[:, None], self.capacities[:, None]
+
+    def costs_of(self, assignments: Any) -> np.ndarray:
+        """The costs of a P×N array of processors, as floats: infinite where infeasible."""
+        from islands.problem.objective import checked_assignments
+        from islands.problem.scoring import costs_from_scores, scores_of
+
+        where = checked_assignments(self, assignments, "assignments")
+        return costs_from_scores(self, scores_of(self, where))
 
     def __repr__(self) -> str:
         return (

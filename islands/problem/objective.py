@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,13 +33,33 @@ def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray)
         where = np.empty(0)
     if where.shape != (problem.tasks,) or where.dtype.kind not in "iu":
         raise InputError(f"an assignment must be {problem.tasks} whole numbers, one for each task")
-    outside = np.flatnonzero((where < 0) | (where >= problem.processors))
-    if outside.size:
+    return _within_range(problem, where, "assignment")
+
+
+def checked_assignments(
+    problem: Problem, assignments: Any, what: str, count: int | None = None
+) -> np.ndarray:
+    wanted = f"({'any' if count is None else count}, {problem.tasks})"
+    try:
+        where = np.asarray(assignments)
+    except ValueError:
+        raise InputError(f"{what} has rows of unequal length; its shape must be {wanted}") from None
+    if where.shape[1:] != (problem.tasks,) or count not in (None, len(where)):
+        given = "is None" if assignments is None else f"has shape {where.shape}"
+        raise InputError(f"{what} {given}; its shape must be {wanted}, a row for each individual")
+    if where.dtype.kind not in "iu":
+        raise InputError(f"{what} holds {where.dtype} values; processors are whole numbers")
+    return _within_range(problem, where, what)
+
+
+def _within_range(problem: Problem, where: np.ndarray, what: str) -> np.ndarray:
+    if where.size and (where.min() < 0 or where.max() >= problem.processors):
+        place = np.argwhere((where < 0) | (where >= problem.processors))[0].tolist()
         raise InputError(
-            f"assignment[{outside[0]}] is {where[outside[0]]}; "
+            f"{what}{place} is {where[tuple(place)]}; "
             f"processors count from 0 to {problem.processors - 1}"
         )
-    return where.astype(np.int64)
+    return where.astype(np.int64, copy=False)
 
 
 def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int]:

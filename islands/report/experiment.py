@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from islands.experiment.job import Job, Ledger
+from islands.experiment.job import Job, JobResults
 from islands.report import views
 from islands.report.comparison import Comparison, Scaling, compare, scaling
 from islands.report.summary import InstanceResult, instance_results
@@ -69,7 +69,7 @@ class Experiment(Printable):
         }
 
     def _tables(self) -> list[Table]:
-        return [views.paper_table(self.instances), *views.node_table(self.instances)]
+        return [views.paper_table(self.instances), *views.provenance_tables(self.instances)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +97,7 @@ class Study(Experiment):
                 self.comparisons, self.instances, self.baseline, self.target_gap
             ),
             *views.scaling_table(self.scaling),
-            *views.node_table(self.instances),
+            *views.provenance_tables(self.instances),
         ]
 
 
@@ -121,18 +121,18 @@ def _labels(result: InstanceResult) -> dict[str, Any]:
     return {key: value for key, value in labels.items() if value}
 
 
-def is_complete(job: Job, ledger: Ledger) -> bool:
-    proofs_done = job.proof_limit is None or len(ledger.proofs) == len(job.cases)
-    return proofs_done and all(len(runs) == job.runs for runs in ledger.runs)
+def is_complete(job: Job, job_results: JobResults) -> bool:
+    proofs_done = job.proof_limit is None or len(job_results.proofs) == len(job.cases)
+    return proofs_done and all(len(runs) == job.runs for runs in job_results.runs)
 
 
-def experiment_of(job: Job, ledger: Ledger) -> Experiment:
-    results = instance_results(job, ledger)
+def experiment_of(job: Job, job_results: JobResults) -> Experiment:
+    results = instance_results(job, job_results)
     failures = [
         _labels(results[failure.case]) | {"run": failure.run, "cause": failure.cause}
-        for failure in ledger.failures
+        for failure in job_results.failures
     ]
-    common = results, is_complete(job, ledger), failures, job.notes["versions"]
+    common = results, is_complete(job, job_results), failures, job.notes["versions"]
     if job.kind != "study":
         return Experiment(*common)
     return Study(

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from islands.formats.assignments import assignment_csv
-from islands.formats.sheets import csv_text
-from islands.formats.text import write_file
+from islands.formats.tables.sheets import csv_text
+from islands.formats.text.files import write_file
 from islands.report.experiment import Experiment
 from islands.report.solution import Solution
 

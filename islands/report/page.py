@@ -3,13 +3,13 @@
 import html
 from itertools import groupby
 
+from islands.checks import NO_LIMIT
 from islands.report import plots
 from islands.report.experiment import Experiment, Study
 from islands.report.solution import Solution
 from islands.report.summary import InstanceResult
 from islands.report.table import Table, printable
 from islands.report.views import cost_text
-from islands.settings import NO_LIMIT
 
 MAX_PLOTTED_INSTANCES = 100
 _OPEN_SECTIONS = 3

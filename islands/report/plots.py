@@ -226,5 +226,7 @@ def _colour(number: int) -> str:
 
 
 def _name(result: InstanceResult, longest: int = 48) -> str:
-    name = printable(result.configuration or result.settings["algorithm"])
+    algorithm = result.settings["algorithm"]
+    algorithm = algorithm["function"] if isinstance(algorithm, dict) else algorithm
+    name = printable(result.configuration or algorithm)
     return name if len(name) <= longest else f"…{name[1 - longest :]}"

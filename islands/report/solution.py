@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from islands.experiment.job import Job, Ledger
+from islands.experiment.job import Job, JobResults
 from islands.problem.fixed_point import Number, to_number
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation, evaluate
@@ -96,9 +96,13 @@ def evaluation_document(answer: Evaluation, assignment: list[int]) -> dict[str, 
     return {"format": JSON_FORMAT, **asdict(answer), "assignment": assignment}
 
 
-def solution_of(job: Job, ledger: Ledger) -> Solution:
-    problem, run, proof = job.cases[0].problem, ledger.runs[0].get(0), ledger.proofs.get(0)
-    assignment, found_at, seconds = ledger.preview or (None, None, 0.0)
+def solution_of(job: Job, job_results: JobResults) -> Solution:
+    problem, run, proof = (
+        job.cases[0].problem,
+        job_results.runs[0].get(0),
+        job_results.proofs.get(0),
+    )
+    assignment, found_at, seconds = job_results.incumbent or (None, None, 0.0)
     if run:
         assignment, found_at, seconds = run.assignment, run.seconds_to_best, run.seconds
     if proof:

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from statistics import fmean
 from typing import Any
 
-from islands.experiment.job import Case, Job, Ledger, Proof
-from islands.experiment.records import settings_document
+from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.runs import Run
+from islands.experiment.storage.records import settings_document
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem, Reference
 
@@ -47,6 +47,8 @@ class InstanceResult:
     # In a scaling study only.
     workers: int | None
     wall_seconds: float | None
+    # The runs that were made, or begun, by release 0.1's different memetic search.
+    earlier_search: list[int]
 
     def gap(self, cost: float) -> float:
         """Percent over the reference; where that is 0, the absolute difference."""
@@ -69,15 +71,15 @@ def gap(cost: Any, reference: Reference) -> Any:
     return (cost - reference.cost) * (100 / abs(reference.cost) if reference.cost else 1)
 
 
-def instance_results(job: Job, ledger: Ledger) -> list[InstanceResult]:
+def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     seen: dict[Problem, list[Number]] = {case.problem: [] for case in job.cases}
     for index, case in enumerate(job.cases):
-        found = [*ledger.runs[index].values(), *filter(None, [ledger.proofs.get(index)])]
+        found = [*job_results.runs[index].values(), *filter(None, [job_results.proofs.get(index)])]
         seen[case.problem] += [each.cost for each in found if each.cost is not None]  # type: ignore[attr-defined]
-    results = []
+    results, earlier = [], job.notes.get("earlier_search")
     for index, case in enumerate(job.cases):
-        problem, proof = case.problem, ledger.proofs.get(index)
-        runs = [run for _, run in sorted(ledger.runs[index].items())]
+        problem, proof = case.problem, job_results.proofs.get(index)
+        runs = [run for _, run in sorted(job_results.runs[index].items())]
         reference = _reference(problem, proof, min(seen[problem], default=None))
         results.append(
             InstanceResult(
@@ -92,7 +94,8 @@ def instance_results(job: Job, ledger: Ledger) -> list[InstanceResult]:
                 runs=runs,
                 proof=proof,
                 workers=case.workers,
-                wall_seconds=ledger.wall_seconds.get(index),
+                wall_seconds=job_results.wall_seconds.get(index),
+                earlier_search=earlier[index] if earlier else [],
             )
         )
     return results
@@ -112,7 +115,7 @@ def _summary(case: Case, runs: Sequence[Run], reference: Reference) -> Summary:
     gaps = [gap(cost, reference) for cost in costs]
     agap = mean(gaps)
     offspring, evaluations = sum(r.offspring for r in runs), sum(r.evaluations for r in runs)
-    cached = runs and case.plan.settings.algorithm == "paper"
+    cached = runs and case.plan.algorithm.caches_costs
     return Summary(
         best=min(costs, default=None),
         hits=gaps.count(0),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
-from islands.settings import check_choice
+from islands.checks import check_choice
 
 WIDTH = 80
 STYLES = ("text", "markdown", "latex", "html")

@@ -85,7 +85,18 @@ def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
     return notes
 
 
-def node_table(results: Sequence[InstanceResult]) -> list[Table]:
+def provenance_tables(results: Sequence[InstanceResult]) -> list[Table]:
+    mixed = [
+        [f"{r.name} {r.configuration}".strip(), f"{len(r.earlier_search)} of {len(r.runs)}"]
+        for r in results
+        if r.earlier_search
+    ]
+    note = "Release 0.1 had a different memetic search: compare these runs with others with care."
+    header = ["instance", "runs begun by release 0.1"]
+    return [Table(header, mixed, [note])] * bool(mixed) + _node_table(results)
+
+
+def _node_table(results: Sequence[InstanceResult]) -> list[Table]:
     """Shown only when more than one machine took part."""
     nodes = [run.nodes for result in results for run in result.runs]
     islands = Counter(node for used in nodes for node in used)

@@ -1,1 +1,1 @@
-"""The compiled searches: the paper's GA, the memetic search and the exact search."""
+"""The algorithms, one folder each, and what they share."""

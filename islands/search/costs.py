@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.compiled.arrays import frozen
 from islands.problem.fixed_point import largest
 from islands.problem.model import Problem
+from islands.search.population.encoding import encoding_of
 
 _SMALL_MATRIX = 2**22
 
@@ -14,19 +16,21 @@ class Costs(NamedTuple):
     """Read-only arrays for compiled code.
 
     Forbidden placements and conflicts are priced so high that any total above `ceiling` is
-    infeasible. Communication is held in one of two ways. Dense: `matrix[i*M + k, j*M + l]`.
-    Sparse: task i's links are `first_link[i]` up to `first_link[i + 1]`, sorted by `neighbour`,
-    and each costs `weight * tables[table, k, l]`.
+    infeasible. Task i on processor k costs `execution[row_of[i], k]`; row 0 is all zeros, and
+    serves every task that costs the same everywhere, whose costs add up to `offset`.
+
+    Communication is held in one of two ways. Dense: `matrix[i*M + k, j*M + l]`. Sparse: task i's
+    links are `first_link[i]` up to `first_link[i + 1]`, sorted by `neighbour`, and each costs
+    `weight * tables[table, k, l]`.
     """
 
     tasks: int
     processors: int
     ceiling: int
+    offset: int
     execution: np.ndarray
-    # Task i may use options[i, :option_count[i]].
-    options: np.ndarray
-    option_count: np.ndarray
-    capacitated: bool
+    row_of: np.ndarray
+    # A row for each resource.
     demands: np.ndarray
     capacities: np.ndarray
     has_conflicts: bool
@@ -37,53 +41,64 @@ class Costs(NamedTuple):
     weight: np.ndarray
     table: np.ndarray
     tables: np.ndarray
-    # A gene takes 2**gene_shift bits, and a genome `words` 64-bit words.
     gene_shift: int
     words: int
 
 
 def lay_out(problem: Problem) -> Costs:
-    tasks, processors = problem.tasks, problem.processors
+    """As a matrix where that is quicker."""
+    return _laid_out(problem, _suits_matrix(problem))
+
+
+def lay_out_links(problem: Problem) -> Costs:
+    return _laid_out(problem, dense=False)
+
+
+def _laid_out(problem: Problem, dense: bool) -> Costs:
     execution, tables = priced(problem)
-    allowed = allowed_placements(problem)
-    dense = _suits_matrix(problem, tables)
-    gene_shift = gene_shift_for(processors)
-    first_link, neighbour, weight, table = _links(problem, 0 if dense else len(problem.pairs))
-    both_ways = tables[:0] if dense else np.concatenate([tables, tables.transpose(0, 2, 1)])
+    encoding = encoding_of(problem)
+    offset, rows, row_of = _execution_rows(execution, problem.tasks)
+    reverse_of, both_ways = _with_transposes(tables[:0] if dense else tables)
+    first_link, neighbour, weight, table = _links(
+        problem, 0 if dense else len(problem.pairs), reverse_of
+    )
+    demands, capacities = problem.resources
     return Costs(
-        tasks=tasks,
-        processors=processors,
+        tasks=problem.tasks,
+        processors=problem.processors,
         ceiling=problem.magnitude,
-        execution=frozen(execution, np.int64),
-        options=frozen(np.argsort(~allowed, axis=1, kind="stable"), np.uint16),
-        option_count=frozen(allowed.sum(axis=1), np.int64),
-        capacitated=problem.demands is not None,
-        demands=frozen(np.zeros(tasks) if problem.demands is None else problem.demands, np.int64),
-        capacities=frozen(
-            np.zeros(processors) if problem.capacities is None else problem.capacities, np.int64
-        ),
+        offset=offset,
+        execution=frozen(rows, np.int64),
+        row_of=frozen(row_of, np.uint32),
+        demands=frozen(demands.T, np.int64),
+        capacities=frozen(capacities.T, np.int64),
         has_conflicts=problem.conflicts is not None,
         dense=dense,
         matrix=frozen(_matrix(problem, tables) if dense else np.empty((0, 0)), np.int32),
-        first_link=frozen(first_link, np.int64),
+        first_link=frozen(first_link, np.uint32),
         neighbour=frozen(neighbour, np.uint32),
         weight=frozen(weight, np.int64),
         table=frozen(table, np.uint32),
         tables=frozen(both_ways, np.int64),
-        gene_shift=gene_shift,
-        words=-(-tasks // (64 >> gene_shift)),
+        gene_shift=encoding.gene_shift,
+        words=encoding.words,
     )
 
 
-def gene_shift_for(processors: int) -> int:
-    return next(shift for shift in range(1, 5) if processors <= 1 << (1 << shift))
+def _execution_rows(execution: np.ndarray, tasks: int) -> tuple[int, np.ndarray, np.ndarray]:
+    """`execution` has a row for each task, or one for all."""
+    varies = (execution != execution[:, :1]).any(axis=1)
+    offset = int(execution[~varies, 0].sum()) * (tasks // len(execution))
+    rows = np.zeros((1 + varies.sum(), execution.shape[1]), np.int64)
+    np.compress(varies, execution, axis=0, out=rows[1:])
+    return offset, rows, np.broadcast_to(varies.cumsum() * varies, tasks)
 
 
-def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
-    """Always read-only, as arrays from Ray are, so that Numba compiles for one type only."""
-    view: np.ndarray = np.ascontiguousarray(array, dtype=dtype).view()
-    view.flags.writeable = False
-    return view
+def _with_transposes(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index of each table's transpose, and the tables followed by those that are new."""
+    lopsided = (tables != tables.transpose(0, 2, 1)).any(axis=(1, 2))
+    reverse_of = np.where(lopsided, len(tables) - 1 + lopsided.cumsum(), np.arange(len(tables)))
+    return reverse_of, np.concatenate([tables, tables[lopsided].transpose(0, 2, 1)])
 
 
 def barrier(problem: Problem) -> int:
@@ -103,22 +118,23 @@ def priced(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def allowed_placements(problem: Problem) -> np.ndarray:
     if problem.forbidden is None:
-        return np.ones(problem.execution.shape, dtype=bool)
+        return np.ones((problem.tasks, problem.processors), dtype=bool)
     # A task with nowhere to go must still be somewhere; the barrier marks the result infeasible.
     return ~problem.forbidden | problem.forbidden.all(axis=1, keepdims=True)
 
 
-def _suits_matrix(problem: Problem, tables: np.ndarray) -> bool:
+def _suits_matrix(problem: Problem) -> bool:
     """Whether most of the matrix would be used, at no more than a few times the input's size."""
-    cells = problem.execution.size**2
+    cells, tables = (problem.tasks * problem.processors) ** 2, problem.tables
     if 8 * len(problem.pairs) < problem.tasks**2 or cells > max(_SMALL_MATRIX, 4 * tables.size):
         return False
     repeats = np.unique(np.sort(problem.pairs) @ (problem.tasks, 1), return_counts=True)[1].max()
-    return largest(problem.weights) * largest(tables) * int(repeats) < 2**31
+    peak = largest(tables) if problem.conflicts is None else barrier(problem)
+    return largest(problem.weights) * peak * int(repeats) < 2**31
 
 
 def _matrix(problem: Problem, tables: np.ndarray) -> np.ndarray:
-    tasks, processors = problem.execution.shape
+    tasks, processors = problem.tasks, problem.processors
     blocks = tables.astype(np.int32)[problem.table_of]
     blocks *= problem.weights.astype(np.int32)[:, None, None]
     matrix = np.zeros((tasks, processors, tasks, processors), dtype=np.int32)
@@ -128,11 +144,11 @@ def _matrix(problem: Problem, tables: np.ndarray) -> np.ndarray:
     return matrix.reshape(tasks * processors, -1)
 
 
-def _links(problem: Problem, count: int) -> tuple[np.ndarray, ...]:
+def _links(problem: Problem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
     """The first `count` pairs as seen from each end; the far end sees the transposed table."""
-    pairs, table_of = problem.pairs[:count], problem.table_of[:count]
-    owner, neighbour = np.concatenate([pairs, pairs[:, ::-1]]).T
-    table = np.concatenate([table_of, table_of + len(problem.tables)])
-    order = np.lexsort((neighbour, owner))
-    first_link = np.searchsorted(owner[order], np.arange(problem.tasks + 1))
+    (first, second), table_of = problem.pairs[:count].T, problem.table_of[:count]
+    owner, neighbour = np.concatenate([first, second]), np.concatenate([second, first])
+    order = np.argsort(owner * problem.tasks + neighbour, kind="stable")
+    first_link = np.append(0, np.bincount(owner, minlength=problem.tasks).cumsum())
+    table = np.concatenate([table_of, reverse_of[table_of]])
     return first_link, neighbour[order], np.tile(problem.weights[:count], 2)[order], table[order]

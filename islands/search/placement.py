@@ -1,21 +1,54 @@
-"""An island's working assignment, and its table of move costs.
+"""A working assignment, and its table of move costs."""
 
-`move_costs[i*M + k]` is what task i would cost on processor k with every other task where it
-is, so the price of a move is one subtraction.
-"""
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.compiled.arrays import record_type
+from islands.compiled.intrinsics import int64, unsigned
+from islands.compiled.jit import inline, macro, subroutine
 from islands.search.costs import Costs
-from islands.search.genome import get_gene
-from islands.search.intrinsics import int64, unsigned
-from islands.search.island import Island
-from islands.search.jit import inline, subroutine
+
+TOTALS = record_type(cost="i8", overload="i8")
+
+
+class Placement(NamedTuple):
+    """One working assignment or, with one more leading axis on every field, several.
+
+    `move_costs[i*M + k]` is what task i would cost on processor k with every other task where it
+    is, so the price of a move is one subtraction.
+    """
+
+    where: np.ndarray
+    move_costs: np.ndarray
+    loads: np.ndarray
+    totals: Any
+
+
+def new_placements(costs: Costs, count: int) -> Placement:
+    return Placement(
+        where=np.zeros((count, costs.tasks), np.int32),
+        move_costs=np.zeros((count, costs.tasks * costs.processors), np.int64),
+        loads=np.zeros((count, *costs.capacities.shape), np.int64),
+        totals=np.zeros(count, TOTALS),
+    )
+
+
+@macro
+def placement_at(placements: Placement, k: int) -> Placement:
+    return Placement(
+        placements.where[k], placements.move_costs[k], placements.loads[k], placements.totals[k]
+    )
 
 
 @inline
 def cell(costs: Costs, task: int, processor: int) -> int:
     return unsigned(task * costs.processors + processor)
+
+
+@inline
+def execution_cost(costs: Costs, task: int, processor: int) -> int:
+    return costs.execution[costs.row_of[task], processor]
 
 
 @inline
@@ -26,52 +59,68 @@ def excess(load: int, capacity: int) -> int:
 @inline
 def total_overload(costs: Costs, loads: np.ndarray) -> int:
     total = 0
-    for k in range(costs.processors):
-        total += excess(loads[k], costs.capacities[k])
+    for resource in range(len(loads)):
+        for k in range(costs.processors):
+            total += excess(loads[resource, k], costs.capacities[resource, k])
     return total
 
 
+@inline
+def count_loads(costs: Costs, where: np.ndarray, loads: np.ndarray) -> None:
+    for resource in range(len(loads)):
+        for k in range(costs.processors):
+            loads[resource, k] = 0
+        for task in range(costs.tasks):
+            loads[resource, unsigned(where[task])] += costs.demands[resource, task]
+
+
 @subroutine
-def place(costs: Costs, island: Island, individual: np.ndarray) -> None:
-    """Make an individual the working assignment, from nothing."""
-    move_costs, processors = island.move_costs, costs.processors
-    for k in range(processors):
-        island.loads[k] = 0
+def place(costs: Costs, placement: Placement) -> None:
+    """Work out everything else from `placement.where`."""
+    where, move_costs, processors = placement.where, placement.move_costs, costs.processors
     for task in range(costs.tasks):
-        island.where[task] = get_gene(costs, individual, task)
-        island.loads[island.where[task]] += costs.demands[task]
         for k in range(processors):
-            move_costs[cell(costs, task, k)] = costs.execution[task, k]
+            move_costs[cell(costs, task, k)] = execution_cost(costs, task, k)
     for task in range(costs.tasks):
-        here = island.where[task]
         if costs.dense:
-            row = costs.matrix[cell(costs, task, here)]
+            row = costs.matrix[cell(costs, task, where[task])]
             for column in range(len(row)):
                 move_costs[column] += row[column]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
             other, weight = costs.neighbour[link], costs.weight[link]
-            prices = costs.tables[costs.table[link], here]
+            prices = costs.tables[costs.table[link], where[task]]
             for k in range(processors):
                 move_costs[cell(costs, other, k)] += weight * prices[k]
     twice = 0
     for task in range(costs.tasks):
-        here = island.where[task]
-        twice += move_costs[cell(costs, task, here)] + costs.execution[task, here]
-    island.status.cost = twice // 2
-    island.status.overload = total_overload(costs, island.loads)
+        twice += move_costs[cell(costs, task, where[task])] + execution_cost(
+            costs, task, where[task]
+        )
+    count_loads(costs, where, placement.loads)
+    placement.totals.cost = costs.offset + twice // 2
+    placement.totals.overload = total_overload(costs, placement.loads)
 
 
 @inline
-def move(costs: Costs, island: Island, task: int, there: int) -> None:
+def shift_load(costs: Costs, loads: np.ndarray, task: int, here: int, there: int) -> int:
+    """Returns the change in overload."""
+    change = 0
+    for resource in range(len(loads)):
+        demand = costs.demands[resource, unsigned(task)]
+        for k, gain in ((unsigned(here), -demand), (unsigned(there), demand)):
+            change -= excess(loads[resource, k], costs.capacities[resource, k])
+            loads[resource, k] += gain
+            change += excess(loads[resource, k], costs.capacities[resource, k])
+    return change
+
+
+@inline
+def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
     """Move one task, in time proportional to its neighbours."""
-    here, move_costs, loads = island.where[task], island.move_costs, island.loads
-    island.status.cost += move_costs[cell(costs, task, there)] - move_costs[cell(costs, task, here)]
-    island.where[task] = there
-    if costs.capacitated:
-        for k, change in ((int64(here), -costs.demands[task]), (there, costs.demands[task])):
-            island.status.overload -= excess(loads[k], costs.capacities[k])
-            loads[k] += change
-            island.status.overload += excess(loads[k], costs.capacities[k])
+    here, move_costs, totals = placement.where[task], placement.move_costs, placement.totals
+    totals.cost += move_costs[cell(costs, task, there)] - move_costs[cell(costs, task, here)]
+    totals.overload += shift_load(costs, placement.loads, task, here, there)
+    placement.where[task] = there
     if costs.dense:
         old, new = costs.matrix[cell(costs, task, here)], costs.matrix[cell(costs, task, there)]
         for column in range(len(old)):

@@ -1,0 +1,82 @@
+"""Beside an earlier release: ISLANDS_EARLIER names a checkout of it, as from `git worktree add`."""
+
+import json
+import os
+from pathlib import Path
+from statistics import median
+
+from common import DATA, HERE, SCRATCH, command, references, run_parts, show, timed
+
+CHECKOUTS = {"earlier": Path(os.environ["ISLANDS_EARLIER"]), "now": HERE.parent}
+HEADER = ["", *CHECKOUTS, "now / earlier"]
+
+
+def document_from(label, *arguments, cache="warm"):
+    variables = {
+        "PYTHONPATH": str(CHECKOUTS[label]),
+        "ISLANDS_CACHE_DIR": str(SCRATCH / f"{cache}-{label}"),
+    }
+    done = command(*arguments, "--json", cwd=CHECKOUTS[label], env=os.environ | variables)
+    return json.loads(done.stdout)
+
+
+def in_turns(title, measure, rounds):
+    figures = [[measure(label, round_) for label in CHECKOUTS] for round_ in range(rounds)]
+    ratio = median(now / earlier for earlier, now in figures)
+    return [title, *map(median, zip(*figures, strict=True)), ratio]
+
+
+def genetic_algorithm():
+    def seconds(name, *options):
+        def measure(label, seed):
+            job = "run", name, "--seed", seed, "--backend", "local", "--workers", 1, *options
+            return sum(r["seconds"] for r in document_from(label, *job)["instances"][0]["runs"])
+
+        return in_turns(" ".join(map(str, [name, *options])), measure, 7)
+
+    rows = [
+        seconds("tap_15_5_1", "--runs", 60),
+        seconds("tap_100_10_1", "--runs", 10),
+        seconds("tap_15_5_1", "--runs", 8, "--islands", 8, "--interval", 50),
+        seconds("instances/services", "--runs", 60),
+    ]
+    show("Seconds of the same runs, median of 7", HEADER, rows)
+
+
+def first_runs():
+    def seconds(*job):
+        def measure(label, round_):
+            return timed(document_from, label, *job, cache=f"{job[0]}{round_}")[0]
+
+        return in_turns(" ".join(job), measure, 1)
+
+    rows = [seconds("run"), seconds("solve", "instances/services")]
+    show("Wall time with nothing compiled", HEADER, rows)
+
+
+def dense_problems():
+    """Each seed's runs stop at the reference; the figure is their total time."""
+    files = {file.stem: file for file in DATA.glob("*/*") if file.suffix in (".dat", ".txt")}
+
+    def seconds(title, *names):
+        def measure(label, round_):
+            total = 0
+            for name in names:
+                job = "run", files.get(name, name), "--algorithm", "memetic", "--islands", 2
+                limits = "--target", references()[name], "--time-limit", 20, "--seed", round_
+                document = document_from(label, *job, *limits, "--runs", 12, "--backend", "local")
+                total += sum(run["seconds_to_best"] for run in document["instances"][0]["runs"])
+            return total
+
+        return in_turns(title, measure, 1)
+
+    rows = [
+        seconds("50×10 and 100×10", "tap_50_10_1", "tap_50_10_2", "tap_100_10_1", "tap_100_10_2"),
+        seconds("Elloumi", *(name for name in sorted(files) if name.startswith("tassc2005"))),
+        seconds("Cordeau", *(file.stem for file in sorted(DATA.glob("cordeau/*")))),
+    ]
+    show("Seconds to the reference, 12 runs on each instance", HEADER, rows)
+
+
+if __name__ == "__main__":
+    run_parts(genetic_algorithm, first_runs, dense_problems)

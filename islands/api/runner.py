@@ -1,0 +1,105 @@
+"""Running a job, new or resumed: from its store to the object that the caller gets."""
+
+import contextlib
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from islands.archipelago.plan import check_memory
+from islands.backends.options import BackendOptions
+from islands.checks import checked
+from islands.errors import InputError, Interrupted, IslandsError
+from islands.experiment.coordination.execution import execute
+from islands.experiment.coordination.recorder import Recorder
+from islands.experiment.job import Job, JobResults, ProgressCallback
+from islands.experiment.storage.records import distinct_problems
+from islands.experiment.storage.store import Store
+from islands.formats.instances import load
+from islands.report.experiment import Experiment, experiment_of
+from islands.report.exports import export
+from islands.report.solution import Solution, solution_of
+from islands.version import __version__
+
+JOB_OPTIONS = ("backend", "address", "workers", "connect_timeout", "checkpoint", "details")
+
+
+class JobRunner:
+    def __init__(
+        self,
+        job: Job,
+        progress: ProgressCallback | None,
+        checkpoint: float = 5,
+        details: bool = True,
+        **where: Any,
+    ) -> None:
+        self._job, self._progress = job, progress
+        self._checkpoint = checked("checkpoint", checkpoint)
+        self._where = BackendOptions.chosen(
+            **where, usual="local" if job.kind == "solve" else "ray"
+        )
+        # A study's times to target are read from the histories.
+        self.details = details or job.kind == "study"
+        if self._where.address is None:
+            for case in job.cases:
+                check_memory(case.problem, case.plan)
+
+    def finish(self, results: JobResults, store: Store | None) -> Experiment | Solution:
+        job, recorder = self._job, Recorder(results, store, self._progress, self.details)
+        result_of = solution_of if job.kind == "solve" else experiment_of
+        try:
+            execute(job, recorder, self._where, self._checkpoint)
+        except KeyboardInterrupt:
+            recorder.flush()
+            raise Interrupted(result_of(job, results)) from None
+        if job.kind == "solve" and results.failures:
+            raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
+        result = result_of(job, results)
+        if store:
+            export(store.folder, result)
+        return result
+
+
+def start(
+    job: Job,
+    out: Path | None,
+    encoding: str | None,
+    progress: ProgressCallback | None,
+    options: dict[str, Any],
+) -> Experiment | Solution:
+    runner = JobRunner(job, progress, **options)
+    job.notes |= {"versions": _versions(), "encoding": encoding}
+    if out is None:
+        return runner.finish(JobResults.empty(job), None)
+    with contextlib.closing(Store.create(out, job)) as store:
+        return runner.finish(JobResults.empty(job), store)
+
+
+def check_unchanged(job: Job, folder: Path) -> None:
+    """The store has its own copy of each instance, so a source that is gone is no obstacle."""
+    for problem in distinct_problems(job):
+        if problem.source is None or not Path(problem.source).exists():
+            continue
+        with contextlib.suppress(InputError):
+            if (
+                load(problem.source, encoding=job.notes["encoding"]).fingerprint
+                == problem.fingerprint
+            ):
+                continue
+        raise InputError(
+            f"{problem.source}: has changed since the job in {folder} began; restore it, move it "
+            "away to go on with the stored copy, or start a new job"
+        )
+
+
+def extend(job: Job, runs: int) -> None:
+    if job.kind == "solve" or job.cases[0].workers:
+        raise InputError("neither `solve` nor a scaling study can be extended with more runs")
+    if runs < job.runs:
+        raise InputError(f"runs is {runs}, but the job already has {job.runs}; it can only grow")
+    job.runs = runs
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "numba", "ray")}
+    return {"islands": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,158 @@
+"""The islands of a run that live on one worker: all of them, or a share."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.archipelago.migrants import (
+    GIVEN,
+    POLICIES,
+    MigrantBuffer,
+    MigrationRules,
+    MigrationState,
+    new_buffer,
+    new_log,
+)
+from islands.archipelago.plan import Plan
+from islands.archipelago.policies import UserPolicies
+from islands.archipelago.turns import Turns
+from islands.problem.model import Problem
+from islands.search.algorithm import Budget, State
+from islands.search.population.arrays import STATE_FIELDS, new_populations
+from islands.search.population.encoding import encoding_of
+
+# A checkpoint's arrays of this prefix are the algorithm's own.
+SEARCH_PREFIX = "search."
+_SUMMARY_FIELDS = ("status", "best", "history", "migration_status", "sources", "flows", "arrivals")
+_POLL_SECONDS = 5e-5
+# In intervals. With longer turns, migrants leave a group in bursts and the next one waits between.
+_TURN_WITH_SHARED_BUFFER = 2
+
+
+class StepRequest(NamedTuple):
+    until: list[int]  # the generation for each island to reach
+    seconds: float  # how long to work at most
+    clock: float  # the run's search time now
+    buffer: MigrantBuffer | None
+
+
+class IslandProgress(NamedTuple):
+    """Ordered so that the least is the run's best."""
+
+    best_score: int
+    improved_at: int
+    generation: int
+    evaluations: int
+
+
+class StepResult(NamedTuple):
+    progress: list[IslandProgress]
+    best: np.ndarray
+    buffer: MigrantBuffer  # the rows of these islands
+
+
+class IslandGroup:
+    def __init__(
+        self, problem: Problem, plan: Plan, run: int, islands: range, state: State | None
+    ) -> None:
+        self._islands, settings = islands, plan.settings
+        self._target = plan.target
+        streams = [
+            np.random.SeedSequence(settings.seed, spawn_key=(run, k)).generate_state(2, np.uint64)
+            for k in islands
+        ]
+        self._populations = populations = new_populations(
+            encoding_of(problem), plan.kinds, islands, [stream[0] for stream in streams]
+        )
+        start = None if settings.start is None or islands.start else np.array(settings.start)
+        self._search = plan.algorithm.start(problem, plan.kinds, populations, start)
+        self._migration = MigrationState(
+            rules=_rules(plan),
+            first=islands.start,
+            log=new_log(plan.edges_in(run), islands, [stream[1] for stream in streams]),
+            buffer=new_buffer(
+                settings.islands, plan.window, plan.migrants, len(populations.best[0])
+            ),
+            replaced=np.zeros(populations.order.shape, np.int64),
+            longest_turn=plan.window + 1,
+        )
+        self._buffer_is_shared = False
+        if state is not None:
+            arrays = self.state()
+            for name, array in state.items():
+                arrays[name][...] = array
+        self._policies = UserPolicies(problem, plan, populations)
+        self._turns = Turns(self._search, populations, self._migration, plan.migrants > 0)
+        self._progress = populations.status[list(IslandProgress._fields)]
+
+    def state(self) -> State:
+        return (
+            {name: getattr(self._populations, name) for name in STATE_FIELDS}
+            | {SEARCH_PREFIX + name: array for name, array in self._search.state.items()}
+            | self._migration.log._asdict()
+            | self._own_rows()._asdict()
+        )
+
+    def summary(self) -> State:
+        """The part of the state that a finished run reports."""
+        state = self.state()
+        return {name: state[name] for name in _SUMMARY_FIELDS}
+
+    def open(self) -> StepResult:
+        """Load the compiled code, so that no clock counts it, and say where the islands stand."""
+        return self.step(StepRequest([-1] * len(self._islands), 0.0, 0.0, None))
+
+    @property
+    def buffer_bytes(self) -> int:
+        return sum(array.nbytes for array in self._migration.buffer)
+
+    def share_buffer(self, memory: memoryview) -> None:
+        """From now on, exchange migrants through memory that all the run's groups share."""
+        own_rows = self._own_rows()
+        self._migration = self._migration._replace(
+            buffer=self._migration.buffer.like_in(memory), longest_turn=_TURN_WITH_SHARED_BUFFER
+        )
+        self._own_rows().overwrite_with(own_rows)
+        self._buffer_is_shared = True
+
+    def step(self, request: StepRequest) -> StepResult:
+        now, until = time.perf_counter_ns(), np.array(request.until)
+        budget = Budget(
+            now - int(request.clock * 1e9), now + int(request.seconds * 1e9), self._target
+        )
+        if request.buffer is not None:
+            self._migration.buffer.overwrite_with(request.buffer)
+        if self._buffer_is_shared:
+            self._take_turns_as_migrants_come(until, budget)
+        else:
+            self._policies.choose_replaced(self._migration)
+            self._turns.take(self._migration, until, budget)
+            self._policies.choose_emigrants(self._migration)
+        progress = list(map(IslandProgress._make, self._progress.tolist()))
+        best = self._populations.best[progress.index(min(progress))].copy()
+        return StepResult(progress, best, self._own_rows().copy())
+
+    def _own_rows(self) -> MigrantBuffer:
+        return self._migration.buffer.rows(self._islands)
+
+    def _take_turns_as_migrants_come(self, until: np.ndarray, budget: Budget) -> None:
+        generations, sent_at = (
+            self._populations.status["generation"],
+            self._migration.buffer.sent_at,
+        )
+        while True:
+            before = sent_at.sum()
+            self._turns.take(self._migration, until, budget)
+            if (generations >= until).all():
+                return
+            while (in_time := time.perf_counter_ns() < budget.deadline) and sent_at.sum() == before:
+                time.sleep(_POLL_SECONDS)
+            if not in_time:
+                return
+
+
+def _rules(plan: Plan) -> MigrationRules:
+    policies = plan.settings.emigrants, plan.settings.replace
+    emigrants, replace = (GIVEN if callable(each) else POLICIES[str(each)] for each in policies)
+    return MigrationRules(plan.interval, emigrants, replace, not plan.settings.asynchronous)

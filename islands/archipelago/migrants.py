@@ -1,0 +1,82 @@
+"""The arrays of migration: the migrants on their way, and the log of those that arrived."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+
+LOG_ROWS = 256
+# By rank, at random, by tournament, or as a user's function has already chosen.
+BY_RANK, RANDOM, TOURNAMENT, GIVEN = range(4)
+POLICIES = {"best": BY_RANK, "worst": BY_RANK, "random": RANDOM, "tournament": TOURNAMENT}
+SENT, ACCEPTED, IMPROVED = range(3)
+
+MIGRATION_STATUS = record_type(key="u8", rng="u8", collected_at="i8", logged="i8")
+ARRIVAL = record_type(generation="i8", source="i4", accepted="?", improved="?")
+
+
+class MigrationLog(NamedTuple):
+    """What migration adds to the state of a group of islands."""
+
+    migration_status: np.ndarray
+    sources: np.ndarray  # padded with -1
+    seen: np.ndarray  # the generation of the last migrants taken from each source
+    flows: np.ndarray  # totals by source
+    arrivals: np.ndarray  # a ring of the latest
+
+
+class MigrantBuffer(NamedTuple):
+    """Every island's emigrants of recent migrations, in a ring, and the generation of its last."""
+
+    emigrants: np.ndarray
+    sent_at: np.ndarray
+
+    def copy(self) -> "MigrantBuffer":
+        return MigrantBuffer(self.emigrants.copy(), self.sent_at.copy())
+
+    def overwrite_with(self, other: "MigrantBuffer") -> None:
+        self.emigrants[...], self.sent_at[...] = other
+
+    def like_in(self, memory: memoryview) -> "MigrantBuffer":
+        """A buffer of this shape that lives in `memory`."""
+        emigrants, sent_at = np.split(np.frombuffer(memory, np.int64), [self.emigrants.size])
+        return MigrantBuffer(emigrants.reshape(self.emigrants.shape), sent_at)
+
+    def rows(self, islands: range) -> "MigrantBuffer":
+        return MigrantBuffer(*(array[islands.start : islands.stop] for array in self))
+
+
+class MigrationRules(NamedTuple):
+    interval: int
+    emigrants: int
+    replace: int
+    synchronous: bool
+
+
+class MigrationState(NamedTuple):
+    rules: MigrationRules
+    first: int  # the number, in the run, of the group's first island
+    log: MigrationLog
+    buffer: MigrantBuffer
+    replaced: np.ndarray  # the ranks that a user's policy gives up to immigrants
+    longest_turn: int  # how many intervals an island may do before the next has its turn
+
+
+def new_log(edges: np.ndarray, islands: range, keys: list[int]) -> MigrationLog:
+    inbound = np.bincount(edges[:, 1], minlength=islands.stop)
+    first = np.cumsum(inbound) - inbound
+    sources = np.full((len(islands), inbound.max()), -1, np.int32)
+    for row, k in zip(sources, islands, strict=True):
+        row[: inbound[k]] = edges[first[k] : first[k] + inbound[k], 0]
+    status = np.zeros(len(islands), MIGRATION_STATUS)
+    status["key"] = keys
+    arrivals = np.zeros((len(islands), LOG_ROWS if len(edges) else 0), ARRIVAL)
+    seen, flows = np.zeros(sources.shape, np.int64), np.zeros((*sources.shape, 3), np.int64)
+    return MigrationLog(status, sources, seen, flows, arrivals)
+
+
+def new_buffer(islands: int, window: int, migrants: int, width: int) -> MigrantBuffer:
+    """An island `window` migrations ahead must not overwrite what the last has yet to take."""
+    emigrants = np.zeros((islands, window + 1, migrants, width), np.int64)
+    return MigrantBuffer(emigrants, np.zeros(islands, np.int64))

@@ -1,0 +1,71 @@
+"""Migration policies that are a user's Python functions."""
+
+import numpy as np
+
+from islands.archipelago.migrants import MigrationState
+from islands.archipelago.plan import Plan
+from islands.archipelago.settings import Policy
+from islands.errors import InputError, quoted
+from islands.problem.model import Problem
+from islands.problem.scoring import costs_from_scores
+from islands.search.population.arrays import Populations
+from islands.search.population.encoding import SCORE
+
+
+class UserPolicies:
+    """They are asked between steps, while all islands stand at a migration."""
+
+    def __init__(self, problem: Problem, plan: Plan, populations: Populations) -> None:
+        self._problem, self._plan, self._populations = problem, plan, populations
+
+    def choose_emigrants(self, migration: MigrationState) -> None:
+        policy, populations = self._plan.settings.emigrants, self._populations
+        if not callable(policy) or not self._plan.migrants:
+            return
+        emigrants, sent_at = (array[migration.first :] for array in migration.buffer)
+        for k in self._at_migration(after=sent_at[: len(populations.status)]):
+            sent_at[k] = populations.status["generation"][k]
+            slots = populations.order[k, self._ask(policy, migration, k, 0, self._plan.migrants)]
+            ring = emigrants[k]
+            ring[sent_at[k] // self._plan.interval % len(ring)] = populations.members[k, slots]
+
+    def choose_replaced(self, migration: MigrationState) -> None:
+        policy = self._plan.settings.replace
+        if not callable(policy) or not self._plan.migrants:
+            return
+        for k in self._at_migration(after=migration.log.migration_status["collected_at"]):
+            rules = self._populations.rules[k]
+            arrivals = self._plan.migrants * (migration.log.sources[k] >= 0).sum()
+            count = int(min(arrivals, rules["population"] - rules["elite"]))
+            migration.replaced[k, :count] = self._ask(
+                policy, migration, k, int(rules["elite"]), count
+            )
+
+    def _at_migration(self, after: np.ndarray) -> list[int]:
+        generations = self._populations.status["generation"]
+        due = (generations % self._plan.interval == 0) & (generations > after)
+        return np.flatnonzero(due).tolist()
+
+    def _ask(
+        self, policy: Policy, migration: MigrationState, k: int, first: int, count: int
+    ) -> np.ndarray:
+        """The ranks that a policy picks among the members from rank `first` on."""
+        if count == 0:
+            return np.zeros(0, np.int64)
+        populations = self._populations
+        ranked = populations.order[k, first : populations.rules["population"][k]]
+        costs = costs_from_scores(self._problem, populations.members[k, ranked, SCORE])
+        key = migration.log.migration_status["key"][k]
+        seed = int(key), int(populations.status["generation"][k]), first
+        answer = policy(costs, count, np.random.default_rng(seed))
+        picked = np.asarray(list(answer))
+        if (
+            picked.shape != (count,)
+            or picked.dtype.kind not in "iu"
+            or len(set(picked.tolist()) & set(range(len(costs)))) < count
+        ):
+            raise InputError(
+                f"a migration policy returned {quoted(answer)}; it must return {count} different "
+                f"indexes from 0 to {len(costs) - 1}"
+            )
+        return picked + first

@@ -1,0 +1,116 @@
+"""Everything that decides a run's result, checked before any work starts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
+from islands.errors import InputError, quoted
+from islands.search.catalogue import ALGORITHMS, OPTIONS
+from islands.search.custom.settings import Evolve
+
+EMIGRANTS = ("best", "random", "tournament")
+REPLACEMENTS = ("worst", "random")
+# The settings that may be a user's Python function, which a store can only name.
+FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace")
+
+Edges = Sequence[tuple[int, int]]
+# (the island's costs in rank order, how many to pick, a NumPy generator) -> ranks
+Policy = Callable[[Any, int, Any], Sequence[int]]
+
+_RANGES = {
+    "seed": Range(int, 0, 2**128),
+    "population": Range(int, 2, 50_000),
+    "elite": Range(int, 0, 50_000),
+    "same_cost": Range(int, 1, NO_LIMIT),
+    "tournament": Range(float, 1, 1000),
+    "generations": Range(int, 0, NO_LIMIT),
+    "stall": Range(int, 1, NO_LIMIT),
+    "evaluations": Range(int, 1, NO_LIMIT),
+    "time_limit": SECONDS,
+    "target": Range(Real, -(2**63), 2**63),
+    "islands": Range(int, 1, 100_000),
+    "interval": Range(int, 1, NO_LIMIT),
+    "migrants": Range(int, 1, 50_000),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The settings of a run. None stands for the algorithm's default; docs/options.md has all."""
+
+    algorithm: str | Evolve = "paper"
+    seed: int = 0
+    population: int | None = None
+    elite: int | None = None
+    same_cost: int = 40
+    tournament: float = 5.4
+    generations: int | None = None
+    stall: int | None = None
+    evaluations: int | None = None
+    time_limit: float | None = None
+    target: float | None = None
+    islands: int = 1
+    topology: str | Edges | Callable[[int], Edges] = "ring"
+    interval: int | None = None
+    migrants: int | None = None
+    emigrants: str | Policy = "best"
+    replace: str | Policy | None = None
+    asynchronous: bool = False
+    per_island: Sequence[Mapping[str, Any]] = ()
+    start: Sequence[int] | None = None
+    # The algorithms' own options. Those of another algorithm are accepted, for studies' sake.
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.name in _RANGES and (value is not None or each.default is not None):
+                object.__setattr__(self, each.name, _RANGES[each.name].checked(each.name, value))
+        object.__setattr__(self, "options", _checked_options(self.options))
+        for name, choices in zip(
+            FUNCTION_SETTINGS, (list(ALGORITHMS), EMIGRANTS, REPLACEMENTS), strict=True
+        ):
+            if not callable(value := getattr(self, name)) and (name, value) != ("replace", None):
+                check_choice(name, value, choices)
+        if not isinstance(self.asynchronous, bool):
+            raise InputError(f"asynchronous is {quoted(self.asynchronous)}; use true or false")
+        groups = self.per_island
+        if not isinstance(groups, list | tuple) or not all(isinstance(g, Mapping) for g in groups):
+            raise InputError("per_island must be a list with a table of settings for each island")
+        if len(groups) > self.islands:
+            raise InputError(f"{len(groups)} islands have settings, but islands is {self.islands}")
+        for overrides in groups:
+            check_names(overrides, ISLAND_SETTINGS, "island setting")
+
+    def flat(self) -> dict[str, Any]:
+        """As `make_settings` takes them."""
+        return {name: getattr(self, name) for name in _RUN_SETTINGS} | dict(self.options)
+
+    def of_islands(self) -> list[dict[str, Any]]:
+        """The distinct island settings; island k takes entry k, counting round and round."""
+        shared = replace(self, per_island=()).flat()
+        return [make_settings(shared | dict(own)).flat() for own in self.per_island] or [shared]
+
+    def functions(self) -> list[Callable[..., Any]]:
+        return [value for name in FUNCTION_SETTINGS if callable(value := getattr(self, name))]
+
+
+_RUN_SETTINGS = [each.name for each in fields(Settings) if each.name != "options"]
+SETTING_NAMES = [*_RUN_SETTINGS, *OPTIONS]
+ISLAND_SETTINGS = ["population", "elite", "same_cost", "tournament", *OPTIONS]
+
+
+def make_settings(given: Mapping[str, Any]) -> Settings:
+    check_names(given, SETTING_NAMES, "setting")
+    options = {name: value for name, value in given.items() if name in OPTIONS}
+    return Settings(**{n: v for n, v in given.items() if n not in OPTIONS}, options=options)
+
+
+def _checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    options = {}
+    for name, option in OPTIONS.items():
+        value = given.get(name, option.default)
+        options[name] = value if value is option.default else option.values.checked(name, value)
+    return options

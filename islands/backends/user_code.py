@@ -1,0 +1,35 @@
+"""Which modules must travel with a user's function, because cluster nodes will not have them."""
+
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+
+def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
+    """The imported source modules that are not installed, and lie where a function's own does."""
+    installed = [
+        *sysconfig.get_paths().values(),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+    ]
+    installed.remove(sysconfig.get_path("data"))
+    folders = {
+        name: _import_root(name, Path(file))
+        for name, module in list(sys.modules.items())
+        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and file.endswith(".py")
+        and not file.startswith(tuple(installed))
+        and name.partition(".")[0] != "islands"
+    }
+    homes = {folders.get(getattr(each, "func", each).__module__) for each in functions}
+    return [sys.modules[n] for n, folder in folders.items() if folder in homes and n != "__main__"]
+
+
+def _import_root(name: str, file: Path) -> Path:
+    for _ in range(1 + name.count(".") + (file.name == "__init__.py")):
+        file = file.parent
+    return file

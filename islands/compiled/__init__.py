@@ -1,0 +1,1 @@
+"""What compiled code is built with: decorators, machine operations, random numbers and a cache."""

@@ -1,0 +1,61 @@
+"""Where compiled code is kept: one folder for each machine and compiler."""
+
+import contextlib
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from islands.sources import package_sources
+
+_IMPORT = re.compile(rb"^from islands\.([\w.]+) import (\w*)", re.MULTILINE)
+
+
+@cache
+def source_digest(module: str) -> str:
+    """Of a module and all that it imports: Numba alone misses a change to a callee elsewhere."""
+    sources, reached = package_sources(), set()
+    waiting = [module.removeprefix("islands.")]
+    while waiting:
+        file = waiting.pop().replace(".", "/") + ".py"
+        if file in sources and file not in reached:
+            reached.add(file)
+            for parent, name in _IMPORT.findall(sources[file]):
+                waiting += [parent.decode(), f"{parent.decode()}.{name.decode()}"]
+    return hashlib.sha256(b"".join(sources[file] for file in sorted(reached))).hexdigest()[:20]
+
+
+@cache
+def folder() -> Path | None:
+    """The first usable cache folder, or None to compile in every process."""
+    digest = hashlib.sha256(f"{sys.version} {metadata.version('numba')}".encode())
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("ISLANDS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    shared_root = Path(tempfile.gettempdir(), f"islands-cache-{user}")
+    for root in (Path(chosen or Path(user_cache, "islands")), shared_root):
+        with contextlib.suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached code is executed, so another user's folder of the same name will not do.
+            if root is shared_root and root.lstat().st_uid != user:
+                continue
+            path = root / digest.hexdigest()[:20]
+            path.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=path).close()
+            return path
+    return None
+
+
+def is_compiled(module: str) -> bool:
+    path = folder()
+    return path is not None and (path / f"{source_digest(module)}.done").exists()
+
+
+def mark_compiled(module: str) -> None:
+    if path := folder():
+        with contextlib.suppress(OSError):
+            (path / f"{source_digest(module)}.done").touch()

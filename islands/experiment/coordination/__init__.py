@@ -1,0 +1,1 @@
+"""Carrying a job out: the coordinator, and what workers do for it."""

@@ -1,0 +1,225 @@
+"""The two ways to carry out runs: whole on one worker, or one run spread over several."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from islands.archipelago.controller import RunController, new_controller
+from islands.archipelago.state import Checkpoint, divide, joined, part_of
+from islands.backends.base import Backend, Reply
+from islands.backends.shared_memory import new_name
+from islands.experiment.coordination import worker as calls
+from islands.experiment.coordination.collection import collect_run
+from islands.experiment.job import Case
+from islands.experiment.runs import Run
+
+
+@dataclass(frozen=True)
+class Work:
+    """Runs of one case that wait for workers. Only a lone run has a checkpoint or failed tries."""
+
+    case: int
+    numbers: Sequence[int]
+    checkpoint: Checkpoint | None = None
+    tries: int = 0
+
+
+class Scheduler(Protocol):
+    """What an activity asks of the coordinator."""
+
+    backend: Backend
+    checkpoint_seconds: float
+
+    def slice_seconds(self) -> float: ...
+    def release(self, worker: int) -> None: ...
+    def requeue(self, work: Work) -> None: ...
+    def retry(self, work: Work, cause: str) -> None: ...
+    def finish(self, case: int, runs: list[Run]) -> None: ...
+    def save_checkpoint(self, work: Work) -> None: ...
+    def note_incumbent(self, case: int, individual: np.ndarray, seconds: float) -> None: ...
+    def could_widen(self, case: int, width: int) -> bool: ...
+
+
+class Activity(ABC):
+    def __init__(self, scheduler: Scheduler, case: Case, work: Work, workers: list[int]) -> None:
+        self._scheduler, self._case, self._work, self._workers = scheduler, case, work, workers
+        self._nodes = [scheduler.backend.workers[worker] for worker in workers]
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def handle(self, reply: Reply) -> None: ...
+
+    def _call(self, index: int, function: Callable[..., Any], *arguments: Any) -> None:
+        self._scheduler.backend.submit(
+            self._workers[index], self._case.problem, function, *arguments
+        )
+
+    def _saved(self, checkpoint: Checkpoint) -> bool:
+        """Returns whether the run was handed back, to go on with more workers."""
+        self._work = replace(self._work, checkpoint=checkpoint, tries=0)
+        self._scheduler.save_checkpoint(self._work)
+        if not self._scheduler.could_widen(self._work.case, len(self._workers)):
+            return False
+        self._scheduler.requeue(self._work)
+        self._release()
+        return True
+
+    def _release(self) -> None:
+        for worker in self._workers:
+            self._scheduler.release(worker)
+
+
+class Batch(Activity):
+    def start(self) -> None:
+        self._send(self._case.plan, self._work.checkpoint)
+
+    def handle(self, reply: Reply) -> None:
+        scheduler, work = self._scheduler, self._work
+        if reply.error:
+            scheduler.retry(work, reply.error)
+            self._release()
+            return
+        report: calls.BatchReport = reply.value
+        scheduler.finish(work.case, report.finished)
+        if report.unstarted:
+            scheduler.requeue(replace(work, numbers=report.unstarted))
+        for number, cause in report.failed:
+            scheduler.retry(replace(work, numbers=[number]), cause)
+        if report.in_progress is None:
+            self._release()
+            return
+        run = report.in_progress
+        self._work = replace(work, numbers=[run.number])
+        scheduler.note_incumbent(work.case, run.best, run.seconds)
+        if report.checkpoint is None or not self._saved(report.checkpoint):
+            self._send(None, None)
+
+    def _send(self, plan: Any, checkpoint: Checkpoint | None) -> None:
+        timing = self._scheduler.slice_seconds(), self._scheduler.checkpoint_seconds
+        self._call(
+            0, calls.work_batch, plan, self._work.numbers, checkpoint, self._nodes[0], *timing
+        )
+
+
+class SpreadRun(Activity):
+    """If any group is lost, the whole run goes back to its last checkpoint."""
+
+    def start(self) -> None:
+        plan, checkpoint = self._case.plan, self._work.checkpoint
+        self._groups = divide(plan.settings.islands, len(self._workers))
+        self._controller: RunController
+        self._saved_at = checkpoint.seconds if checkpoint else 0.0
+        self._cause: str | None = None
+        self._awaited = 0
+        self._then: Callable[[list[Any]], None] | None = None
+        self._gather(
+            self._on_opened,
+            calls.open_group,
+            [
+                (
+                    plan,
+                    self._work.numbers[0],
+                    group,
+                    checkpoint and part_of(checkpoint.state, group),
+                )
+                for group in self._groups
+            ],
+        )
+
+    def handle(self, reply: Reply) -> None:
+        index = self._workers.index(reply.worker)
+        self._awaited -= 1
+        self._cause = self._cause or reply.error
+        if self._cause:
+            if not self._awaited:
+                self._scheduler.retry(self._work, self._cause)
+                self._release()
+        elif self._then is None:
+            self._controller.receive(index, reply.value)
+            self._proceed()
+        else:
+            self._answers[index] = reply.value
+            if not self._awaited:
+                then, self._then = self._then, None
+                then(self._answers)
+
+    def _gather(
+        self,
+        then: Callable[[list[Any]], None],
+        function: Callable[..., Any],
+        arguments: Sequence[tuple[Any, ...]] = (),
+    ) -> None:
+        """Call every group, and pass `then` all the answers."""
+        self._then = then
+        self._answers: list[Any] = [None] * len(self._workers)
+        for index in range(len(self._workers)):
+            self._awaited += 1
+            self._call(index, function, *(arguments[index] if arguments else ()))
+
+    def _on_opened(self, reports: list[Any]) -> None:
+        self._controller = new_controller(
+            self._case.plan, self._groups, reports, self._work.checkpoint
+        )
+        # Where all islands meet at every migration, a shared buffer would save no message.
+        if (
+            self._controller.carries_migrants
+            and self._case.plan.window > 1
+            and len(set(self._nodes)) == 1
+        ):
+            name, count = new_name(), len(self._workers)
+            self._gather(
+                lambda _: self._gather(self._on_claimed, calls.claim_shared_buffer),
+                calls.open_shared_buffer,
+                [(name, index, count) for index in range(count)],
+            )
+        else:
+            self._proceed()
+
+    def _on_claimed(self, claimed: list[bool]) -> None:
+        self._controller.carries_migrants = not all(claimed)
+        self._proceed()
+
+    def _proceed(self) -> None:
+        controller, scheduler = self._controller, self._scheduler
+        if controller.seconds - self._saved_at >= calls.checkpoint_period(
+            self._case.plan, scheduler.checkpoint_seconds
+        ):
+            if controller.idle:
+                self._gather(self._on_copied, calls.copy_group)
+            return
+        for index, request in controller.requests(scheduler.slice_seconds()).items():
+            self._awaited += 1
+            self._call(index, calls.step_group, request)
+        scheduler.note_incumbent(self._work.case, controller.best(), controller.seconds)
+        if controller.finished:
+            self._gather(self._on_closed, calls.close_group)
+
+    def _on_copied(self, states: list[Any]) -> None:
+        if not self._saved(self._controller.checkpoint(joined(states))):
+            self._saved_at = self._controller.seconds
+            self._proceed()
+
+    def _on_closed(self, summaries: list[Any]) -> None:
+        problem, plan, work = self._case.problem, self._case.plan, self._work
+        nodes = [node for node, group in zip(self._nodes, self._groups, strict=True) for _ in group]
+        run = collect_run(
+            problem, plan, work.numbers[0], joined(summaries), self._controller.seconds, nodes
+        )
+        self._scheduler.finish(work.case, [run])
+        self._release()
+
+
+class HealthCheck:
+    """Keeps a worker from getting work until it has answered."""
+
+    def __init__(self, scheduler: Scheduler, worker: int) -> None:
+        self._scheduler = scheduler
+        scheduler.backend.submit(worker, None, calls.clear_memory)
+
+    def handle(self, reply: Reply) -> None:
+        self._scheduler.release(reply.worker)

@@ -1,0 +1,94 @@
+"""From the final state of a run's islands to its report."""
+
+import numpy as np
+
+from islands.archipelago.migrants import ACCEPTED, IMPROVED, SENT
+from islands.archipelago.plan import Plan
+from islands.experiment.runs import TABLES, Run, pack_details
+from islands.problem.model import Problem
+from islands.problem.objective import evaluate
+from islands.search.algorithm import State
+from islands.search.population.encoding import SCORE, encoding_of, unpack
+
+
+def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
+    return unpack(encoding_of(problem), individual).astype(np.int64)
+
+
+def collect_run(
+    problem: Problem, plan: Plan, number: int, state: State, seconds: float, nodes: list[str]
+) -> Run:
+    status = state["status"]
+    winner = np.lexsort((status["seconds_to_best"], status["improved_at"], status["best_score"]))[0]
+    best = state["best"][winner]
+    where = assignment_of(problem, best)
+    answer = evaluate(problem, where)
+    if answer.feasible and answer.cost != problem.cost(best[SCORE]):
+        raise AssertionError(f"the search scored {best[SCORE]} for a cost of {answer.cost}")
+    generations = status["generation"].tolist()
+    founders = plan.founders
+    tied = status["best_score"] == best[SCORE]
+    return Run(
+        number=number,
+        cost=answer.cost if answer.feasible else None,
+        assignment=where.tolist() if answer.feasible else None,
+        feasible=answer.feasible,
+        generations=max(generations),
+        evaluations=int(status["evaluations"].sum()),
+        founders=founders,
+        offspring=founders
+        + sum(plan.island(k).offspring * count for k, count in enumerate(generations)),
+        seconds=seconds,
+        seconds_to_best=min(float(status["seconds_to_best"][tied].min()), seconds),
+        nodes=nodes,
+        _details=pack_details(_details(problem, state)),
+    )
+
+
+def _details(problem: Problem, state: State) -> dict[str, np.ndarray]:
+    status, scale = state["status"], 10**problem.decimals
+    scores = status["best_score"]
+    sampled = np.arange(state["history"].shape[1]) < status["samples"][:, None]
+    samples = state["history"][sampled]
+    logged = np.arange(state["arrivals"].shape[1]) < state["migration_status"]["logged"][:, None]
+    log, receivers = state["arrivals"][logged], logged.nonzero()[0]
+    in_time = np.lexsort((log["source"], receivers, log["generation"]))
+    linked = state["sources"] >= 0
+    columns = {
+        "islands": [
+            np.arange(len(status)),
+            np.where(scores <= problem.magnitude, scores / scale, np.nan),
+            *(status[name] for name in ("improved_at", "generation", "evaluations")),
+        ],
+        "history": [
+            sampled.nonzero()[0],
+            samples["generation"],
+            samples["seconds"],
+            samples["best"] / scale,
+            samples["mean"] / scale,
+            samples["diversity"],
+        ],
+        "migrations": [
+            column[in_time]
+            for column in (
+                log["generation"],
+                log["source"],
+                receivers,
+                log["accepted"],
+                log["improved"],
+            )
+        ],
+        "flows": [
+            state["sources"][linked],
+            linked.nonzero()[0],
+            *(state["flows"][linked][:, total] for total in (SENT, ACCEPTED, IMPROVED)),
+        ],
+    }
+    return {name: _filled(TABLES[name], columns[name]) for name in TABLES}
+
+
+def _filled(layout: np.dtype, columns: list[np.ndarray]) -> np.ndarray:
+    table = np.empty(len(columns[0]), layout)
+    for name, column in zip(layout.names or (), columns, strict=True):
+        table[name] = column
+    return table

@@ -1,0 +1,182 @@
+"""Assigns runs to workers as they come free, and gathers what they report."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from islands.backends.base import Backend, Reply
+from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
+from islands.experiment.coordination.collection import assignment_of
+from islands.experiment.coordination.recorder import Recorder
+from islands.experiment.job import Failure, Incumbent, Job, Progress
+from islands.experiment.runs import Run
+from islands.problem.objective import evaluate
+from islands.search.population.encoding import SCORE, UNSCORED
+
+MAX_TRIES = 3
+MAX_BATCH = 1000
+_MAX_WARNINGS = 20
+_TICK_SECONDS = 0.1
+
+logger = logging.getLogger("islands")
+
+
+def slice_for(workers: int) -> float:
+    """How long a worker works between messages: longer with many, so that they send no more."""
+    return max(0.25, 0.002 * workers)
+
+
+class Coordinator:
+    """Each worker has at most one call in flight."""
+
+    def __init__(
+        self, job: Job, recorder: Recorder, backend: Backend, checkpoint_seconds: float
+    ) -> None:
+        self.backend, self.checkpoint_seconds = backend, checkpoint_seconds
+        self._job, self._recorder, self._results = job, recorder, recorder.results
+        self._queue: deque[Work] = deque()
+        self._activities: dict[int, Activity | HealthCheck] = {}
+        self._suspects: set[int] = set()
+        self._waiting = self._unfinished = self._unfinished_islands = self._warnings = 0
+        self._best_score = UNSCORED
+        self._best_cost: float | None = None
+
+    def complete(self, cases: Iterable[int]) -> None:
+        for case in reversed(list(cases)):
+            self._enqueue(case)
+        next_tick = 0.0
+        while self._unfinished:
+            if time.monotonic() >= next_tick:
+                self.backend.request_workers(self._unfinished_islands)
+                self._report_progress()
+                next_tick = time.monotonic() + _TICK_SECONDS
+            self._assign()
+            # After assigning, so that workers are busy while the disk is.
+            self._recorder.flush()
+            for reply in self.backend.wait(_TICK_SECONDS):
+                self._note_health(reply)
+                self._activities[reply.worker].handle(reply)
+        self._recorder.flush()
+        self._report_progress()
+
+    def _enqueue(self, case: int) -> None:
+        done, checkpoints = self._results.runs[case], self._results.checkpoints
+        missing = [number for number in range(self._job.runs) if number not in done]
+        fresh = [number for number in missing if (case, number) not in checkpoints]
+        if fresh:
+            self.requeue(Work(case, fresh))
+        for number in missing:
+            if (case, number) in checkpoints:
+                self.requeue(Work(case, [number], checkpoints.pop((case, number))))
+        self._count(case, len(missing))
+
+    def _count(self, case: int, change: int) -> None:
+        self._unfinished += change
+        self._unfinished_islands += change * self._widest(case)
+
+    def _widest(self, case: int) -> int:
+        settings = self._job.cases[case].plan.settings
+        # Runs of equal time are only comparable on equal numbers of workers.
+        compared = self._job.kind == "study" or self._job.runs > 1
+        return 1 if settings.time_limit and compared else settings.islands
+
+    def _idle(self) -> list[int]:
+        return [worker for worker in self.backend.workers if worker not in self._activities]
+
+    def _note_health(self, reply: Reply) -> None:
+        """Idle workers die unnoticed with their node, and must not use up a run's tries."""
+        self._suspects.discard(reply.worker)
+        if reply.lost_on:
+            nodes = self.backend.workers
+            self._suspects.update(worker for worker in nodes if nodes[worker] == reply.lost_on)
+
+    def _assign(self) -> None:
+        for worker in self._suspects - self._activities.keys() if self._suspects else ():
+            self._activities[worker] = HealthCheck(self, worker)
+        idle = (
+            self._idle()
+            if self._queue and len(self._activities) < len(self.backend.workers)
+            else []
+        )
+        while idle and self._queue:
+            work = self._queue.popleft()
+            width = max(min(self._widest(work.case), len(idle) // self._waiting), 1)
+            # Batches shrink toward the end, so that all workers finish together.
+            share = self._waiting // (2 * len(self.backend.workers))
+            size = min(max(share, 1), MAX_BATCH)
+            if len(work.numbers) > size:
+                self._queue.appendleft(replace(work, numbers=work.numbers[size:]))
+                work = replace(work, numbers=work.numbers[:size])
+            self._waiting -= len(work.numbers)
+            workers = [idle.pop() for _ in range(width)]
+            kind = Batch if width == 1 else SpreadRun
+            activity = kind(self, self._job.cases[work.case], work, workers)
+            self._activities.update(dict.fromkeys(workers, activity))
+            activity.start()
+
+    def _report_progress(self) -> None:
+        done = sum(map(len, self._results.runs))
+        total = self._job.runs * len(self._job.cases)
+        self._recorder.progress(Progress("search", done, total, self._best_cost))
+
+    def _warn(self, message: str) -> None:
+        self._warnings += 1
+        if self._warnings <= _MAX_WARNINGS:
+            last = " (further retries are not shown)" * (self._warnings == _MAX_WARNINGS)
+            logger.warning("%s%s", message, last)
+
+    def slice_seconds(self) -> float:
+        return slice_for(len(self.backend.workers))
+
+    def release(self, worker: int) -> None:
+        del self._activities[worker]
+
+    def requeue(self, work: Work) -> None:
+        self._queue.appendleft(work)
+        self._waiting += len(work.numbers)
+
+    def retry(self, work: Work, cause: str) -> None:
+        name = self._job.cases[work.case].problem.name
+        if len(work.numbers) > 1:
+            # Any of them may be the culprit, so they go on one by one, and none is blamed yet.
+            self._warn(f"{name}: {cause}; its runs go on elsewhere")
+            for number in reversed(work.numbers):
+                self.requeue(Work(work.case, [number]))
+        elif work.tries + 1 < MAX_TRIES:
+            number, kept = work.numbers[0] + 1, work.checkpoint.seconds if work.checkpoint else 0
+            self._warn(f"{name}, run {number}: {cause}; going on from its state at {kept:.1f} s")
+            self.requeue(replace(work, tries=work.tries + 1))
+        else:
+            self._results.failures.append(Failure(work.case, work.numbers[0], cause))
+            self._count(work.case, -1)
+
+    def finish(self, case: int, runs: list[Run]) -> None:
+        self._recorder.add_runs(case, runs)
+        self._count(case, -len(runs))
+
+    def save_checkpoint(self, work: Work) -> None:
+        assert work.checkpoint is not None
+        self._recorder.add_checkpoint(work.case, work.numbers[0], work.checkpoint)
+
+    def note_incumbent(self, case: int, individual: np.ndarray, seconds: float) -> None:
+        if self._job.kind != "solve":
+            return
+        if individual[SCORE] < self._best_score:
+            problem = self._job.cases[case].problem
+            where = assignment_of(problem, individual)
+            answer = evaluate(problem, where)
+            self._best_score = individual[SCORE]
+            if answer.feasible:
+                self._results.incumbent, self._best_cost = (
+                    Incumbent(where.tolist(), seconds, seconds),
+                    answer.cost,
+                )
+        elif self._results.incumbent:
+            self._results.incumbent = self._results.incumbent._replace(seconds=seconds)
+
+    def could_widen(self, case: int, width: int) -> bool:
+        return not self._queue and width < self._widest(case) and bool(self._idle())

@@ -1,0 +1,109 @@
+"""Carries a job out from wherever its results stand."""
+
+import logging
+import time
+
+from islands.archipelago.plan import Plan
+from islands.backends.base import Backend
+from islands.backends.options import BackendOptions
+from islands.compiled import code_cache
+from islands.errors import IslandsError
+from islands.experiment.coordination.recorder import Recorder
+from islands.experiment.job import Case, Job, JobResults
+
+# What imports Numba is imported once the back end is opening, so that the two waits overlap.
+_WORKER_MODULE = "islands.experiment.coordination.worker"
+_MIGRATION_MODULE = "islands.archipelago.turns"
+
+logger = logging.getLogger("islands")
+
+
+def execute(job: Job, recorder: Recorder, where: BackendOptions, checkpoint_seconds: float) -> None:
+    results = recorder.results
+    unfinished = [case for case, runs in enumerate(results.runs) if len(runs) < job.runs]
+    unproven = [
+        case for case in range(len(job.cases)) if job.proof_limit and case not in results.proofs
+    ]
+    cold = _announce_compilation([job.cases[case].plan for case in unfinished])
+    if job.cases[0].workers is not None:
+        _time_each_case(job, recorder, where, unfinished)
+    elif unfinished or unproven:
+        with where.open(_WORKER_MODULE) as backend:
+            from islands.experiment.coordination.coordinator import Coordinator
+
+            backend.ship(job.functions())
+            Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
+            for case in unproven:
+                _prove(job, case, recorder, backend)
+    for module in cold:
+        code_cache.mark_compiled(module)
+
+
+def _announce_compilation(plans: list[Plan]) -> list[str]:
+    needed = {plan.algorithm.module: plan.algorithm.title for plan in plans}
+    if any(plan.migrants for plan in plans):
+        needed[_MIGRATION_MODULE] = "migration"
+    cold = [module for module in needed if not code_cache.is_compiled(module)]
+    if cold:
+        names = " and ".join(needed[module] for module in cold)
+        logger.info("Compiling %s for this machine: once only, up to 30 s.", names)
+    return cold
+
+
+def _prove(job: Job, case: int, recorder: Recorder, backend: Backend) -> None:
+    from islands.experiment.coordination.prover import Prover
+
+    assert job.proof_limit is not None
+    runs = [run for _, run in sorted(recorder.results.runs[case].items())]
+    best = min((run for run in runs if run.feasible), key=lambda run: run.cost or 0, default=None)
+    spent = sum(run.seconds for run in runs) if job.kind == "solve" else 0
+    prover = Prover(
+        job.cases[case].problem, best.assignment if best else None, backend, recorder.progress
+    )
+    try:
+        prover.prove(job.proof_limit - spent)
+    except KeyboardInterrupt:
+        # Shown but not stored, so that a resumed job tries the proof again.
+        recorder.results.proofs[case] = prover.result()
+        raise
+    recorder.add_proof(case, prover.result())
+    recorder.flush()
+
+
+def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
+    """A scaling study. A case is stored whole or not at all, so that its wall time is true."""
+    from islands.experiment.coordination.coordinator import Coordinator
+
+    for workers in sorted({job.cases[case].workers or 1 for case in cases}):
+        with where.with_workers(workers).open(_WORKER_MODULE) as backend:
+            backend.ship(job.functions())
+            for case in (case for case in cases if job.cases[case].workers == workers):
+                _warm_up(backend, job.cases[case], workers, where.connect_timeout)
+                trial = JobResults(
+                    [{} if n == case else runs for n, runs in enumerate(recorder.results.runs)]
+                )
+                began = time.perf_counter()
+                Coordinator(
+                    job, Recorder(trial, None, recorder.progress), backend, float("inf")
+                ).complete([case])
+                seconds = time.perf_counter() - began
+                recorder.results.failures += trial.failures
+                if not trial.failures:
+                    recorder.add_runs(case, list(trial.runs[case].values()))
+                    recorder.add_wall_time(case, seconds)
+                    recorder.flush()
+
+
+def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None:
+    from islands.experiment.coordination.worker import open_group
+
+    deadline = time.monotonic() + timeout
+    backend.request_workers(workers)
+    while len(backend.workers) < workers:
+        if time.monotonic() > deadline:
+            raise IslandsError(f"the study needs {workers} workers, and got {len(backend.workers)}")
+        backend.wait(0.1)
+    for worker in backend.workers:
+        backend.submit(worker, case.problem, open_group, case.plan, 0, range(1), None)
+    while workers:
+        workers -= len(backend.wait(0.1))

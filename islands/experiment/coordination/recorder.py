@@ -1,0 +1,51 @@
+"""Passes results on as they come: to the results, the store and the progress callback."""
+
+from dataclasses import replace
+
+from islands.archipelago.state import Checkpoint
+from islands.experiment.job import JobResults, Progress, ProgressCallback, Proof
+from islands.experiment.runs import Run
+from islands.experiment.storage.store import Store
+
+
+class Recorder:
+    def __init__(
+        self,
+        results: JobResults,
+        store: Store | None = None,
+        callback: ProgressCallback | None = None,
+        details: bool = True,
+    ) -> None:
+        """Without `details`, histories and migration logs go to the store alone."""
+        self.results = results
+        self._store, self._callback, self._details = store, callback, details
+
+    def add_runs(self, case: int, runs: list[Run]) -> None:
+        if self._store:
+            self._store.add_runs(case, runs)
+        for run in runs:
+            self.results.runs[case][run.number] = (
+                run if self._details else replace(run, _details=b"")
+            )
+
+    def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
+        if self._store:
+            self._store.add_checkpoint(case, number, checkpoint)
+
+    def add_proof(self, case: int, proof: Proof) -> None:
+        self.results.proofs[case] = proof
+        if self._store:
+            self._store.add_proof(case, proof)
+
+    def add_wall_time(self, case: int, seconds: float) -> None:
+        self.results.wall_seconds[case] = seconds
+        if self._store:
+            self._store.add_wall_time(case, seconds)
+
+    def flush(self) -> None:
+        if self._store:
+            self._store.commit()
+
+    def progress(self, progress: Progress) -> None:
+        if self._callback:
+            self._callback(progress)

@@ -1,0 +1,126 @@
+"""How jobs, problems and checkpoints become bytes: JSON and NumPy's own format, never pickle."""
+
+import io
+import json
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from islands.archipelago.plan import make_plan
+from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
+from islands.errors import InputError, InputWarning, quoted
+from islands.experiment.job import Case, Job
+from islands.problem.fixed_point import largest
+from islands.problem.model import ARRAY_FIELDS, Problem, Reference
+
+# The functions that a user passes again, by the setting that they are for.
+Functions = Mapping[str, Sequence[Callable[..., Any]]]
+
+
+def encode_arrays(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    buffer.write(json.dumps({**header, "arrays": list(arrays)}).encode() + b"\n")
+    for array in arrays.values():
+        np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def decode_arrays(body: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    buffer = io.BytesIO(body)
+    header = json.loads(buffer.readline())
+    return header, {name: np.load(buffer, allow_pickle=False) for name in header.pop("arrays")}
+
+
+def encode_problem(problem: Problem) -> bytes:
+    values = {field.name: getattr(problem, field.name) for field in fields(Problem)}
+    arrays = {name: values.pop(name) for name in ARRAY_FIELDS}
+    return encode_arrays(values, {n: _narrowed(a) for n, a in arrays.items() if a is not None})
+
+
+def decode_problem(body: bytes) -> Problem:
+    values, arrays = decode_arrays(body)
+    for name in ("task_names", "processor_names"):
+        values[name] = values[name] and tuple(values[name])
+    values["reference"] = values["reference"] and Reference(*values["reference"])
+    values |= {name: a if a.dtype == bool else a.astype(np.int64) for name, a in arrays.items()}
+    return Problem(**values)
+
+
+def _narrowed(array: np.ndarray) -> np.ndarray:
+    return array if array.dtype == bool else array.astype(np.min_scalar_type(-largest(array) - 1))
+
+
+def settings_document(settings: Settings) -> dict[str, Any]:
+    """A user's function is recorded by name; it cannot be stored."""
+    document = settings.flat()
+    for name in FUNCTION_SETTINGS:
+        if callable(document[name]):
+            document[name] = {"function": _name_of(document[name])}
+    document["per_island"] = [dict(overrides) for overrides in settings.per_island]
+    return json.loads(json.dumps(document, default=lambda number: number.item()))
+
+
+def distinct_problems(job: Job) -> list[Problem]:
+    return list(dict.fromkeys(case.problem for case in job.cases))
+
+
+def encode_job(job: Job) -> bytes:
+    index_of = {problem: index for index, problem in enumerate(distinct_problems(job))}
+    cases = [
+        {
+            "problem": index_of[case.problem],
+            "configuration": case.configuration,
+            "workers": case.workers,
+            "settings": settings_document(case.plan.settings),
+        }
+        for case in job.cases
+    ]
+    plain = {"kind": job.kind, "runs": job.runs, "proof_limit": job.proof_limit, "notes": job.notes}
+    return json.dumps({**plain, "cases": cases}).encode()
+
+
+def decode_job(body: bytes, problems: list[Problem], functions: Functions | None) -> Job:
+    """`functions` is None if the job is only to be read."""
+    document = json.loads(body)
+    cases = []
+    for case in document.pop("cases"):
+        problem, settings = problems[case["problem"]], case["settings"]
+        for name in FUNCTION_SETTINGS:
+            if isinstance(settings[name], dict):
+                settings[name] = _function(name, settings[name]["function"], functions)
+        plan = make_plan(problem, make_settings(settings))
+        cases.append(Case(problem, plan, case["configuration"], case["workers"]))
+    return Job(cases=cases, **document)
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    return getattr(getattr(function, "func", function), "__qualname__", "unnamed")
+
+
+def _function(setting: str, name: str, functions: Functions | None) -> Callable[..., Any]:
+    """What a store names is never imported: a store may come from anyone."""
+    way = "--algorithm MODULE:FUNCTION, or from Python" if setting == "algorithm" else "from Python"
+    missing = InputError(
+        f"this job used the Python function {quoted(name.rpartition('.')[2])}; pass it again: "
+        f"{way}, with islands.resume(folder, {setting}=...)"
+    )
+
+    def absent(*arguments: Any) -> None:
+        raise missing
+
+    if functions is None:
+        absent.__qualname__ = name
+        return absent
+    given = functions.get(setting, ())
+    named = [function for function in given if _name_of(function) == name]
+    if len(named or given) != 1:
+        raise missing
+    if not named:
+        message = (
+            f"the job began with the function {quoted(name)}, not {quoted(_name_of(given[0]))}"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return (named or given)[0]

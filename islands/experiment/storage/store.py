@@ -1,0 +1,250 @@
+"""The result folder's database: one SQLite table of checksummed records. See docs/formats.md."""
+
+import contextlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from islands.archipelago.state import Checkpoint
+from islands.errors import InputError, IslandsError
+from islands.experiment.job import Job, JobResults, Proof
+from islands.experiment.runs import Run, decode_run, encode_run
+from islands.experiment.storage import records
+from islands.experiment.storage.upgrade import state_from_format_1
+from islands.formats.text.files import blaming
+
+VERSION = 2
+DATABASE = "results.sqlite"
+EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "report.html")
+_APPLICATION_ID = int.from_bytes(b"isld")
+_PART_BYTES = 2**28  # SQLite refuses a value of a gigabyte
+_SCHEMA = f"""
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {VERSION};
+    CREATE TABLE records (
+        kind TEXT, item INTEGER, number INTEGER, part INTEGER, body BLOB, checksum INTEGER,
+        PRIMARY KEY (kind, item, number, part)
+    );
+"""
+
+Key = tuple[str, int, int]
+
+
+class Store:
+    """Additions wait in memory until `commit` writes them all, or none."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._path = folder / DATABASE
+        self._lock = FileLock(folder / ".lock", timeout=0, thread_local=False)
+        self._connection: sqlite3.Connection | None = None
+        self._version = VERSION
+        self._pending: dict[Key, bytes] = {}
+        self._checkpointed: set[Key] = set()
+
+    @classmethod
+    def create(cls, folder: Path, job: Job) -> "Store":
+        store = cls(folder)
+        with store._closed_on_error(), store._explaining_errors():
+            if folder.exists() and not folder.is_dir():
+                raise InputError(f"{folder}: is a file, not a folder for results")
+            folder.mkdir(parents=True, exist_ok=True)
+            store._take_lock()
+            if taken := [name for name in (DATABASE, *EXPORTS) if (folder / name).exists()]:
+                raise InputError(
+                    f"{folder}: already holds results ({taken[0]}); "
+                    "continue them with `islands resume`, or choose another folder"
+                )
+            # Built under another name, so that a crash now leaves no half of a store.
+            partial = folder / f".{DATABASE}.partial"
+            for leftover in folder.glob(f"{partial.name}*"):
+                leftover.unlink()
+            store._connection = sqlite3.connect(partial)
+            store._connection.executescript(_SCHEMA)
+            for index, problem in enumerate(records.distinct_problems(job)):
+                store._pending["problem", index, 0] = records.encode_problem(problem)
+            store.set_job(job)
+            store.commit()
+            store._connection.close()
+            partial.replace(store._path)
+            store._connect()
+        return store
+
+    @classmethod
+    def open(cls, folder: Path, *, writing: bool) -> "Store":
+        store = cls(folder)
+        with store._closed_on_error(), store._explaining_errors():
+            if not store._path.is_file():
+                raise InputError(f"{folder}: holds no results: there is no {DATABASE} in it")
+            if writing:
+                store._take_lock()
+            store._connect()
+            store._check()
+        return store
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+        self._lock.release()
+
+    def set_job(self, job: Job) -> None:
+        self._pending["job", 0, 0] = records.encode_job(job)
+
+    def add_runs(self, case: int, runs: list[Run]) -> None:
+        self._pending.update((("run", case, run.number), encode_run(run)) for run in runs)
+
+    def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
+        header = {"seconds": checkpoint.seconds, "until": checkpoint.until}
+        self._pending["checkpoint", case, number] = records.encode_arrays(header, checkpoint.state)
+        self._checkpointed.add(("checkpoint", case, number))
+
+    def add_proof(self, case: int, proof: Proof) -> None:
+        self._pending["proof", case, 0] = json.dumps(asdict(proof)).encode()
+
+    def add_wall_time(self, case: int, seconds: float) -> None:
+        self._pending["wall", case, 0] = json.dumps(seconds).encode()
+
+    def commit(self) -> None:
+        if not self._pending:
+            return
+        finished = {key for key in self._checkpointed if ("run", *key[1:]) in self._pending}
+        rows = (
+            (*key, part, chunk, _checksum((*key, part), chunk))
+            for key, body in self._pending.items()
+            for part, start in enumerate(range(0, len(body), _PART_BYTES))
+            for chunk in [body[start : start + _PART_BYTES]]
+        )
+        with self._explaining_errors(), self._database as database:
+            database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", rows)
+            database.executemany(
+                "DELETE FROM records WHERE (kind, item, number) = (?, ?, ?)", finished
+            )
+            if self._version != VERSION:
+                database.execute(f"PRAGMA user_version = {VERSION}")
+        self._checkpointed -= finished
+        self._pending.clear()
+
+    def read_job(self, functions: records.Functions | None = None) -> Job:
+        problems = [records.decode_problem(body) for _, _, body in self._read("problem")]
+        jobs = [body for _, _, body in self._read("job")]
+        if not jobs or not problems:
+            raise self._damaged("its description of the job is missing")
+        with blaming(self.folder):
+            return records.decode_job(jobs[0], problems, functions)
+
+    def read_results(self, job: Job, *, details: bool) -> JobResults:
+        results = JobResults.empty(job)
+        for case, number, body in self._read("run"):
+            results.runs[case][number] = decode_run(body, details)
+        results.proofs = {case: Proof(**json.loads(body)) for case, _, body in self._read("proof")}
+        results.wall_seconds = {case: json.loads(body) for case, _, body in self._read("wall")}
+        return results
+
+    def upgrade(self, job: Job, results: JobResults) -> None:
+        """Bring an older store to today's format, all at once or not at all."""
+        if self._version == VERSION:
+            return
+        for (case, number), old in results.checkpoints.items():
+            problem, plan = job.cases[case].problem, job.cases[case].plan
+            resources = problem.resources[0].shape[1]
+            state = state_from_format_1(old.state, plan.settings.algorithm, resources)
+            results.checkpoints[case, number] = new = old._replace(state=state)
+            self.add_checkpoint(case, number, new)
+        job.notes["earlier_search"] = [
+            sorted({*runs, *(number for case, number in results.checkpoints if case == index)})
+            if job.cases[index].plan.settings.algorithm == "memetic"
+            else []
+            for index, runs in enumerate(results.runs)
+        ]
+        self.set_job(job)
+        self.commit()
+        self._version = VERSION
+
+    def read_checkpoints(self) -> dict[tuple[int, int], Checkpoint]:
+        checkpoints = {}
+        for case, number, body in self._read("checkpoint"):
+            header, state = records.decode_arrays(body)
+            checkpoints[case, number] = Checkpoint(header["seconds"], header["until"], state)
+            self._checkpointed.add(("checkpoint", case, number))
+        return checkpoints
+
+    @property
+    def _database(self) -> sqlite3.Connection:
+        assert self._connection is not None
+        return self._connection
+
+    def _read(self, kind: str) -> Iterator[tuple[int, int, bytes]]:
+        query = "SELECT * FROM records WHERE kind = ? ORDER BY item, number, part"
+        with self._explaining_errors():
+            for (item, number), rows in groupby(
+                self._database.execute(query, [kind]), lambda row: row[1:3]
+            ):
+                parts = []
+                for *key, body, checksum in rows:
+                    if not isinstance(body, bytes) or _checksum(tuple(key), body) != checksum:
+                        raise self._damaged(f"{kind} record {item}.{number} fails its checksum")
+                    parts.append(body)
+                yield item, number, b"".join(parts)
+
+    def _connect(self) -> None:
+        self._connection = sqlite3.connect(self._path, timeout=600)
+
+    def _take_lock(self) -> None:
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(f"{self.folder}: another islands job is writing here") from None
+
+    def _check(self) -> None:
+        def pragma(name: str) -> Any:
+            return self._database.execute(f"PRAGMA {name}").fetchone()[0]
+
+        if pragma("application_id") != _APPLICATION_ID:
+            raise self._damaged("it is not a result store")
+        self._version = version = pragma("user_version")
+        if not 1 <= version <= VERSION:
+            raise InputError(
+                f"{self._path}: has format {version}, and this release reads up to "
+                f"format {VERSION}; upgrade tap-islands"
+            )
+        if (verdict := pragma("integrity_check(1)")) != "ok":
+            raise self._damaged(verdict.splitlines()[-1])
+
+    def _damaged(self, cause: str) -> InputError:
+        return InputError(f"{self._path}: the store is damaged ({cause}); it was left as it is")
+
+    @contextlib.contextmanager
+    def _closed_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    @contextlib.contextmanager
+    def _explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, UnicodeError) as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if not isinstance(error, OSError) and not code.startswith(_DISK_FAULTS):
+                raise self._damaged(str(error)) from None
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise IslandsError(
+                f"{self.folder}: cannot store results: {cause}. What was stored before is safe: "
+                "check the disk's space and permissions, then use `islands resume`"
+            ) from None
+
+
+_DISK_FAULTS = tuple(f"SQLITE_{name}" for name in ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY"))
+
+
+def _checksum(key: tuple[Any, ...], body: bytes) -> int:
+    return zlib.crc32(body, zlib.crc32(repr(key).encode()))

@@ -1,0 +1,35 @@
+"""Checkpoints of store format 1, in today's layout.
+
+Format 1 held both algorithms' fields in every island. Its memetic search is no longer here: such a
+run keeps its population, best, history and migrants, and today's search goes on from them.
+"""
+
+import numpy as np
+
+from islands.search.algorithm import State
+
+_RENAMED = {"ports": "migration_status", "log": "arrivals", "posted": "sent_at"}
+_SHARED = ("members", "order", "best", "history", "sources", "seen", "flows", "emigrants")
+_STATUS = (
+    "rng", "generation", "evaluations", "best_score", "improved_at", "seconds_to_best", "fit",
+    "ranked", "samples", "next_sample",
+)  # fmt: skip
+
+
+def state_from_format_1(old: State, algorithm: object, resources: int) -> State:
+    status = old["status"]
+    state = {name: old[name] for name in _SHARED} | {new: old[was] for was, new in _RENAMED.items()}
+    state["status"] = _fields(status, *_STATUS)
+    if algorithm != "paper":
+        return state
+    own = {name: old[name] for name in ("where", "move_costs", "cache", "uses")} | {
+        "loads": np.repeat(old["loads"][:, None], resources, axis=1),
+        "totals": _fields(status, "cost", "overload"),
+        "cache_status": _fields(status, "cached", "occupied", "time", "horizon"),
+        "reference": old["child"],
+    }
+    return state | {f"search.{name}": array for name, array in own.items()}
+
+
+def _fields(records: np.ndarray, *names: str) -> np.ndarray:
+    return records[list(names)].astype([(name, records.dtype[name]) for name in names])

@@ -1,0 +1,173 @@
+"""toulbar2's .wcsp format, for cost functions of up to two variables."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from islands.errors import InputError, quoted
+from islands.formats.text.files import blaming
+from islands.formats.text.notation import looks_numeric
+from islands.formats.text.number_stream import Numbers, without_comments
+from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed
+from islands.problem.model import Problem, build_problem, check_size
+
+# The format has only whole costs from 0 up, so the problem's name records how ours were shifted.
+_SHIFT = re.compile(r"@offset=(-?[0-9]{1,18}),decimals=([0-9]|1[0-8])$")
+_FORBIDDEN = MAX_MAGNITUDE - 1
+
+
+def read_wcsp(text: str, name: str) -> Problem:
+    title, numbers = _split_title(text)
+    tasks, largest_domain, functions, bound = numbers.integers(4, "the header's fields")
+    with blaming("the header"):
+        check_size(tasks, largest_domain)
+    sizes = numbers.integers(tasks, "the domain sizes")
+    if not 1 <= min(sizes) <= max(sizes) <= largest_domain:
+        raise InputError(
+            f"{numbers.place(tasks)}: domain sizes must be from 1 to {largest_domain}; "
+            "interval variables are not supported"
+        )
+    network = _Network(sizes, bound)
+    for number in range(1, functions + 1):
+        network.read_function(numbers, f"cost function {number}")
+    numbers.finish()
+    shift = _SHIFT.search(title)
+    return network.problem(name, *(map(int, shift.groups()) if shift else (0, 0)))
+
+
+def _split_title(text: str) -> tuple[str, Numbers]:
+    text = without_comments(text)
+    header = re.search(r"^[^\S\n]*(\S+)(?=(?:[\s;,]+[0-9]+){4})", text[:100_000], re.MULTILINE)
+    if not header:
+        raise InputError("line 1: expected a header of a name and four whole numbers")
+    # Upper bounds near 2**63 stand for infinity, as do the costs that reach them.
+    body = re.sub(r"(?<![0-9.,])[0-9]{19,}", str(_FORBIDDEN), text[header.end() :])
+    return header[1], Numbers("\n" * text.count("\n", 0, header.end()) + body)
+
+
+class _Network:
+    def __init__(self, sizes: list[int], bound: int) -> None:
+        self.sizes, self.bound, self.width = sizes, bound, max(sizes)
+        self.execution = np.zeros((len(sizes), self.width), dtype=np.int64)
+        self.forbidden = np.arange(self.width) >= np.array(sizes)[:, None]
+        self.shared: list[np.ndarray] = []
+        self.pairs: list[list[int]] = []
+        self.table_of: list[int] = []
+        self.tables: dict[bytes, int] = {}
+
+    def read_function(self, numbers: Numbers, what: str) -> None:
+        def refuse(cause: str) -> InputError:
+            return InputError(f"{numbers.place(1)}: {what} {cause}")
+
+        (arity,) = numbers.integers(1, f"the fields of {what}")
+        if abs(arity) > 2:
+            raise refuse(f"has arity {abs(arity)}; only arity 0, 1 and 2 are supported")
+        *scope, default = numbers.integers(abs(arity) + 1, f"the fields of {what}")
+        if len(set(scope)) < len(scope) or not all(0 <= v < len(self.sizes) for v in scope):
+            raise refuse(f"has scope {scope}; it needs distinct variables below {len(self.sizes)}")
+        if default == -1 and numbers.peek() and not looks_numeric(numbers.peek()):
+            raise refuse(
+                f"is the keyword function {quoted(numbers.peek())}, which is not supported"
+            )
+        (count,) = numbers.integers(1, f"the fields of {what}")
+        shape = tuple(self.sizes[variable] for variable in scope)
+        if count < 0:
+            if -count > len(self.shared) or self.shared[-count - 1].shape != shape:
+                raise refuse(f"uses shared table {-count}, but none of its size is defined")
+            costs = self.shared[-count - 1]
+        else:
+            listed = numbers.integers(count * (len(scope) + 1), f"the tuples of {what}")
+            rows = np.array(listed, dtype=np.int64).reshape(count, len(scope) + 1)
+            values = rows[:, :-1]
+            if ((values < 0) | (values >= shape)).any():
+                raise refuse("has a tuple with a value outside its variable's domain")
+            cells = np.ravel_multi_index(tuple(values.T), shape) if scope else np.zeros(count, int)
+            if len(np.unique(cells)) < count:
+                raise refuse("gives the same tuple twice")
+            costs = np.full(shape, default, dtype=np.int64)
+            costs.flat[cells] = rows[:, -1]
+        if costs.min() < 0:
+            raise refuse("has a negative cost")
+        if arity < 0:
+            self.shared.append(costs)
+        self._add(scope, costs)
+
+    def _add(self, scope: list[int], costs: np.ndarray) -> None:
+        if len(scope) == 2:
+            table = np.zeros((self.width, self.width), dtype=np.int64)
+            table[: costs.shape[0], : costs.shape[1]] = costs
+            self.pairs.append(scope)
+            self.table_of.append(self.tables.setdefault(table.tobytes(), len(self.tables)))
+            check_size(len(self.sizes), self.width, len(self.tables))
+            return
+        # A constant is charged to the first variable, whatever its value.
+        variable = scope[0] if scope else 0
+        row = np.s_[variable, : self.sizes[variable]]
+        self.forbidden[row] |= costs >= self.bound
+        self.execution[row] += np.where(costs >= self.bound, 0, costs)
+        self.execution[row] = np.minimum(self.execution[row], _FORBIDDEN)
+
+    def problem(self, name: str, offset: int, decimals: int) -> Problem:
+        tables = np.frombuffer(b"".join(self.tables), np.int64).reshape(-1, self.width, self.width)
+        conflicts = tables >= self.bound
+        self.execution[0] += offset
+        problem = build_problem(
+            name,
+            Fixed(self.execution, decimals),
+            np.array(self.pairs),
+            Fixed(np.where(conflicts, 0, tables), decimals),
+            table_of=np.array(self.table_of),
+            forbidden=self.forbidden,
+            conflicts=conflicts,
+        )
+        dearest = (
+            self.execution.max(axis=1).sum()
+            + problem.tables.max(axis=(1, 2))[problem.table_of].sum()
+        )
+        limit = self.bound + offset
+        return replace(problem, cost_limit=limit) if limit <= dearest else problem
+
+
+def wcsp_offset(problem: Problem) -> int:
+    """What to add to a cost of the written file to get ours, in units of the last decimal."""
+    return sum(int(costs.min(initial=0)) for _, costs, _ in _functions(problem))
+
+
+def write_wcsp(problem: Problem) -> str:
+    if problem.demands is not None:
+        raise InputError("a .wcsp file cannot hold demands and capacities; write .lp or .json")
+    functions = _functions(problem)
+    offset = wcsp_offset(problem)
+    dearest = sum(int(costs.max()) for _, costs, _ in functions)
+    limit = dearest + 1 if problem.cost_limit is None else problem.cost_limit
+    bound = max(limit - offset, 0)
+    title = re.sub(r"[^A-Za-z0-9_.-]", "_", problem.name) or "problem"
+    if offset or problem.decimals:
+        title += f"@offset={offset},decimals={problem.decimals}"
+    lines = [
+        f"{title} {problem.tasks} {problem.processors} {len(functions)} {bound}",
+        " ".join([str(problem.processors)] * problem.tasks),
+    ]
+    for scope, costs, illegal in functions:
+        shifted = np.where(illegal, bound, costs - costs.min(initial=0))
+        tuples = np.column_stack([np.argwhere(shifted), shifted[shifted != 0]]).tolist()
+        lines.append(" ".join(map(str, [len(scope), *scope, 0, len(tuples)])))
+        lines.extend(" ".join(map(str, row)) for row in tuples)
+    return "\n".join(lines) + "\n"
+
+
+def _functions(problem: Problem) -> list[tuple[list[int], np.ndarray, np.ndarray | np.bool_]]:
+    """Each function's scope, costs and illegal entries."""
+    forbidden, conflicts = problem.forbidden, problem.conflicts
+    unary = [
+        ([task], costs, np.False_ if forbidden is None else forbidden[task])
+        for task, costs in enumerate(problem.execution)
+    ]
+    binary = [
+        (pair, weight * problem.tables[table], np.False_ if conflicts is None else conflicts[table])
+        for pair, weight, table in zip(
+            problem.pairs.tolist(), problem.weights, problem.table_of, strict=True
+        )
+    ]
+    return unary + binary

@@ -1,0 +1,1 @@
+"""From bytes to text, numbers and names, as people save and type them."""

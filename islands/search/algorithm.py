@@ -1,0 +1,113 @@
+"""What an island needs of any algorithm. CONTRIBUTING.md tells how to add one.
+
+Nothing here, or in an algorithm's `settings.py`, imports Numba: a job is planned before Ray starts.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from islands.checks import Choice, Range
+from islands.problem.model import Problem
+
+if TYPE_CHECKING:
+    from islands.search.population.arrays import Populations
+
+# Named arrays, each with one row for each island.
+State = dict[str, np.ndarray]
+
+
+class Option(NamedTuple):
+    """A setting of one algorithm. With a default of None, the algorithm works one out."""
+
+    values: Range | Choice
+    default: Any = None
+
+
+class IslandSettings(NamedTuple):
+    """What may differ from one island to the next, with every default filled in."""
+
+    population: int
+    elite: int
+    same_cost: int
+    tournament: float
+    founders: int  # individuals made for the first generation
+    offspring: int  # and for each later one
+    own: Mapping[str, Any]  # the algorithm's options
+
+
+class Budget(NamedTuple):
+    """Times are on the clock of time.perf_counter_ns."""
+
+    origin: int  # when the run's search time was zero
+    deadline: int
+    target: int
+
+
+class Search(ABC):
+    """An algorithm at work on a group of islands."""
+
+    # Whatever it needs, beside the populations, to go on. A checkpoint is restored into these.
+    state: State
+
+    @abstractmethod
+    def advance(self, k: int, until: int, budget: Budget) -> None:
+        """Take island k to generation `until`, the target or the deadline. Where it pauses must
+        not change what comes next."""
+
+    def admit(self, k: int, immigrants: np.ndarray) -> None:  # noqa: B027
+        """See the individuals that island k has just accepted."""
+
+    def compiled_advance(self) -> tuple[int, tuple[Any, ...]] | None:
+        """If `advance` is one kernel: its address, and the arguments before `k`. Islands then take
+        turns and migrate without returning to Python, and `admit` is not called."""
+        return None
+
+
+class Algorithm(ABC):
+    """A kind of search: its settings, and how to start it."""
+
+    title: ClassVar[str]
+    module: ClassVar[str]  # the one that holds its Search
+    options: ClassVar[Mapping[str, Option]] = {}
+    # Whether individuals that it has seen before are spared an evaluation.
+    caches_costs: ClassVar[bool] = False
+
+    @abstractmethod
+    def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
+        """`given` has every island setting, None where the default is the algorithm's to choose."""
+
+    @abstractmethod
+    def run_defaults(
+        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+    ) -> dict[str, Any]:
+        """Values for `generations`, `stall`, `interval`, `migrants` and `replace`."""
+
+    @abstractmethod
+    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
+        """A generous estimate of one island's `Search.state`."""
+
+    @abstractmethod
+    def start(
+        self,
+        problem: Problem,
+        islands: Sequence[IslandSettings],
+        populations: "Populations",
+        start: np.ndarray | None,
+    ) -> Search:
+        """`islands` has the settings of the whole run; `populations.kind` indexes it. `start` is an
+        assignment for the group's first island. Compile here: this time is not counted."""
+
+
+def sized(
+    given: Mapping[str, Any], population: int, elite_share: float, **own: Any
+) -> IslandSettings:
+    """Settings under which the non-elite are replaced in each generation."""
+    population = given["population"] or population
+    elite = int(elite_share * population + 1e-9) if given["elite"] is None else given["elite"]
+    same_cost, tournament = given["same_cost"], given["tournament"]
+    return IslandSettings(
+        population, elite, same_cost, tournament, population, population - elite, own
+    )

@@ -1,0 +1,66 @@
+"""Calls a user's function for each generation, and checks what it returns."""
+
+import traceback
+from collections.abc import Iterator
+
+import numpy as np
+
+from islands.errors import AlgorithmError, InputError
+from islands.problem.model import Problem
+from islands.problem.objective import checked_assignments
+from islands.problem.scoring import costs_from_scores, scores_of
+from islands.search.custom.settings import Evolve
+from islands.search.population.arrays import Populations
+from islands.search.population.stepwise import StepwiseSearch
+
+
+class CustomSearch(StepwiseSearch):
+    def __init__(
+        self, evolve: Evolve, problem: Problem, populations: Populations, start: np.ndarray | None
+    ) -> None:
+        super().__init__(problem, populations)
+        self._evolve, self._problem, self._start = evolve, problem, start
+        self._name = getattr(evolve, "__qualname__", "the algorithm")
+        self.state = {}
+        scores_of(problem, np.zeros((0, problem.tasks), np.int64))  # compiles
+
+    def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
+        members, scores = self.members(k)
+        if self.generation_of(k) < 0:
+            members = self._random_members(len(members), rng)
+            if k == 0 and self._start is not None:
+                members[0] = self._start
+        else:
+            members = self._evolved(members.astype(np.int64), scores, rng)
+        self.replace_members(k, slice(len(members)), members, scores_of(self._problem, members))
+        self.count_evaluations(k, len(members))
+        return iter(())
+
+    def _random_members(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        problem = self._problem
+        if problem.forbidden is None:
+            return rng.integers(problem.processors, size=(count, problem.tasks))
+        allowed_first = np.argsort(problem.forbidden, axis=1, kind="stable")
+        allowed = np.maximum((~problem.forbidden).sum(axis=1), 1)
+        choices = rng.integers(allowed, size=(count, problem.tasks))
+        return allowed_first[np.arange(problem.tasks), choices]
+
+    def _evolved(
+        self, members: np.ndarray, scores: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        count = len(members)
+        try:
+            answer = self._evolve(
+                self._problem, members, costs_from_scores(self._problem, scores), rng
+            )
+        except (Exception, SystemExit) as error:
+            # The first frame is this one, and the second the user's function, if it was entered.
+            frames = traceback.extract_tb(error.__traceback__)[1:2]
+            place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in frames)
+            raise AlgorithmError(
+                f"{self._name}{place} raised {type(error).__name__}: {error}"
+            ) from None
+        try:
+            return checked_assignments(self._problem, answer, "its population", count)
+        except InputError as error:
+            raise AlgorithmError(f"{self._name} returned a wrong result: {error}") from None

@@ -1,0 +1,146 @@
+"""A problem laid out for Russian doll search (Verfaillie, Lemaître and Schiex, 1996).
+
+The tasks are put in an order, and doll s is the problem of the tasks from position s on. Each
+doll's optimum bounds the search of the larger ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import frozen
+from islands.problem.model import Problem
+from islands.search.exact.vectors import LANES
+
+# The layout grows with the square of tasks × processors. Past these, only inner dolls are solved.
+MAX_PLACEMENTS = 5000
+MAX_DEPTH = 1024
+
+
+class Dolls(NamedTuple):
+    """The last `size` tasks of the order, by position.
+
+    `interaction[i, k, j // LANES, l, j % LANES]`, for i < j, is the cost of i on k with j on l.
+    """
+
+    size: int
+    processors: int
+    ceiling: int  # any total above this breaks a rule
+    own: np.ndarray
+    interaction: np.ndarray
+    # The interaction with no task at all: zero, or past the ceiling for a forbidden placement.
+    closed: np.ndarray
+    demands: np.ndarray
+    capacities: np.ndarray
+
+
+def nest(problem: Problem, order: np.ndarray) -> Dolls:
+    size, processors = len(order), problem.processors
+    own = problem.execution[order]
+    forbidden = np.zeros(own.shape, bool) if problem.forbidden is None else problem.forbidden[order]
+    ends = _positions(problem, order)[problem.pairs]
+    inside = ends.min(axis=1) >= 0
+    ends, table_of = ends[inside], problem.table_of[inside]
+    reversed_pair = (ends[:, 0] > ends[:, 1])[:, None, None]
+    earlier, later = ends.min(axis=1), ends.max(axis=1)
+
+    def oriented(tables: np.ndarray) -> np.ndarray:
+        return np.where(reversed_pair, tables.transpose(0, 2, 1), tables)
+
+    tables = oriented(problem.tables[table_of]) * problem.weights[inside, None, None]
+    # What the later task pays on average, whatever the earlier one does, moves into its own cost.
+    # There the dolls account for it exactly, which tightens every bound.
+    usable = ~forbidden[earlier][:, :, None]
+    means = (tables / np.maximum(usable.sum(axis=1, keepdims=True), 1) * usable).sum(axis=1)
+    shares = np.rint(means).astype(np.int64)
+    tables -= shares[:, None, :]
+    np.add.at(own, later, shares)
+    ceiling = int(np.abs(own).max(axis=1).sum() + np.abs(tables).max(axis=(1, 2)).sum())
+    if problem.conflicts is not None:
+        tables[oriented(problem.conflicts[table_of])] = 2 * ceiling + 1
+    blocks = -(-size // LANES)
+    interaction = aligned_zeros(size, processors, blocks, processors, LANES)
+    by_task = interaction.transpose(0, 2, 4, 1, 3)
+    np.add.at(by_task, (earlier, later // LANES, later % LANES), tables)
+    closed = np.zeros((blocks * LANES, processors), np.int64)
+    closed[:size][forbidden] = 2 * ceiling + 1
+    return Dolls(
+        size=size,
+        processors=processors,
+        ceiling=ceiling,
+        own=frozen(own, np.int64),
+        interaction=frozen(interaction, np.int64),
+        closed=frozen(closed.reshape(blocks, LANES, processors).transpose(0, 2, 1), np.int64),
+        demands=frozen(
+            np.zeros(size) if problem.demands is None else problem.demands[order], np.int64
+        ),
+        capacities=frozen(
+            np.zeros(processors) if problem.capacities is None else problem.capacities, np.int64
+        ),
+    )
+
+
+def search_order(problem: Problem) -> np.ndarray:
+    """As many tasks as the dolls can hold, each the most strongly tied to those before it."""
+    size = min(problem.tasks, MAX_DEPTH, MAX_PLACEMENTS // problem.processors)
+    spreads = np.ptp(problem.tables, axis=(1, 2)).astype(np.float64)
+    strength = np.abs(problem.weights) * spreads[problem.table_of]
+    owner, neighbour = np.concatenate([problem.pairs, problem.pairs[:, ::-1]]).T
+    by_owner = np.argsort(owner, kind="stable")
+    neighbour, strength = neighbour[by_owner], np.tile(strength, 2)[by_owner]
+    first = np.searchsorted(owner[by_owner], np.arange(problem.tasks + 1))
+    # A task's total strength only breaks ties.
+    pull = 1e-6 * np.bincount(neighbour, strength, problem.tasks).astype(np.float64)
+    order = np.empty(size, np.int64)
+    for position in range(size):
+        task = order[position] = pull.argmax()
+        links = slice(first[task], first[task + 1])
+        np.add.at(pull, neighbour[links], strength[links])
+        pull[task] = -np.inf
+    return order
+
+
+def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | None:
+    """The cheapest processor for the task at `first` beside the later ones, and its price."""
+    later = np.arange(first + 1, dolls.size)
+    ties = dolls.interaction[first][:, later // LANES, where[later], later % LANES]
+    prices = dolls.own[first] + dolls.closed[first // LANES, :, first % LANES] + ties.sum(axis=1)
+    room = dolls.capacities.copy()
+    np.subtract.at(room, where[later], dolls.demands[later])
+    fitting = np.flatnonzero(room >= dolls.demands[first])
+    if not fitting.size:
+        return None
+    processor = fitting[prices[fitting].argmin()]
+    return int(processor), int(prices[processor])
+
+
+def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:
+    """A bound for the whole problem: doll `first` at its optimum, and the rest at their least."""
+    least_own = problem.execution
+    if problem.forbidden is not None:
+        least_own = np.where(problem.forbidden, least_own.max(axis=1, keepdims=True), least_own)
+    least_own = least_own.min(axis=1)
+    extremes = [problem.tables.min(axis=(1, 2)), problem.tables.max(axis=(1, 2))]
+    least_pair = np.min([problem.weights * each[problem.table_of] for each in extremes], axis=0)
+    outside = _positions(problem, order) < 0
+    total = (
+        optimum + least_own[outside].sum() + least_pair[outside[problem.pairs].any(axis=1)].sum()
+    )
+    for i in range(first):
+        ties = (dolls.interaction[i] + dolls.closed).min(axis=2).sum(axis=(1, 2))
+        total += (dolls.own[i] + dolls.closed[i // LANES, :, i % LANES] + ties).min()
+    return int(max(total, least_own.sum() + least_pair.sum()))
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """On a cache line's boundary, so that no vector straddles two."""
+    count = int(np.prod(shape))
+    padded = np.zeros(count + LANES, np.int64)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + count].reshape(shape)
+
+
+def _positions(problem: Problem, order: np.ndarray) -> np.ndarray:
+    position = np.full(problem.tasks, -1)
+    position[order] = np.arange(len(order))
+    return position

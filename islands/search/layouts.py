@@ -1,0 +1,25 @@
+"""A problem's layouts are built once for each process, so that threads share one copy."""
+
+from collections.abc import Callable
+from threading import RLock
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+from islands.problem.model import Problem
+
+Layout = TypeVar("Layout")
+
+_PROBLEMS_KEPT = 2
+
+_layouts: WeakKeyDictionary[Problem, dict[Any, Any]] = WeakKeyDictionary()
+_lock = RLock()
+
+
+def layout_of(problem: Problem, build: Callable[[Problem], Layout]) -> Layout:
+    with _lock:
+        if problem not in _layouts and len(_layouts) >= _PROBLEMS_KEPT:
+            del _layouts[next(iter(_layouts))]
+        layouts = _layouts.setdefault(problem, {})
+        if build not in layouts:
+            layouts[build] = build(problem)
+        return layouts[build]

@@ -1,0 +1,1 @@
+"""The memetic search: a small population whose every child is improved by local search."""

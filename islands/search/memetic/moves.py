@@ -1,0 +1,187 @@
+"""The annealer's moves. Each is taken if it costs no more than a random threshold.
+
+Overload is allowed, at a price per unit that `penalties` sets for each resource of each processor.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.intrinsics import int64, unsigned
+from islands.compiled.jit import inline, subroutine
+from islands.compiled.rng import scaled
+from islands.search.costs import Costs
+from islands.search.placement import (
+    Placement,
+    cell,
+    dense_coupling,
+    excess,
+    execution_cost,
+    link_coupling,
+    move,
+)
+
+STAYED, DESCENDED, CLIMBED = 0, 1, 2
+
+
+class Annealer(NamedTuple):
+    placement: Placement
+    penalties: np.ndarray
+    schedule: Any
+    best: np.ndarray
+    # Room to work in.
+    prices: np.ndarray
+    movers: np.ndarray
+
+
+@subroutine
+def make_move(costs: Costs, placement: Placement, task: int, there: int) -> None:
+    move(costs, placement, task, there)
+
+
+@inline
+def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, draw: int) -> int:
+    """Move a task to one of the processors within the threshold, chosen evenly."""
+    placement, prices, processors = annealer.placement, annealer.prices, costs.processors
+    here, move_costs = placement.where[task], placement.move_costs[cell(costs, task, 0) :]
+    if not len(costs.demands):
+        limit, within = move_costs[here] + int(min(threshold, 2.0 * costs.ceiling)), 0
+        for k in range(processors):
+            within += move_costs[k] <= limit
+        if within == 1:
+            return STAYED
+    for k in range(processors):
+        prices[k] = move_costs[k] - move_costs[here]
+    for resource in range(len(costs.demands)):
+        demand = costs.demands[resource, task]
+        relief = load_price(costs, annealer, resource, here, -demand)
+        for k in range(processors):
+            prices[k] += load_price(costs, annealer, resource, k, demand) + relief
+    candidates, count = annealer.movers[0], 0
+    for k in range(processors):
+        candidates[unsigned(count)] = k
+        count += (prices[k] <= threshold) & (k != here)
+    there = int64(candidates[unsigned(scaled(draw, count))])
+    if count == 0 or _is_forbidden(costs, task, there):
+        return STAYED
+    make_move(costs, placement, task, there)
+    return CLIMBED if prices[there] > 0 else DESCENDED
+
+
+@inline
+def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold: float) -> int:
+    """Exchange two tasks' processors, which works where neither has room for one more."""
+    placement = annealer.placement
+    here, there = int64(placement.where[task]), int64(placement.where[unsigned(other)])
+    if here == there:
+        return STAYED
+    old, new = cell(costs, task, here), cell(costs, task, there)
+    other_old, other_new = cell(costs, other, there), cell(costs, other, here)
+    prices = placement.move_costs
+    change = prices[new] - prices[old] + prices[other_new] - prices[other_old]
+    if costs.dense:
+        change += dense_coupling(costs, old, new, other_old, other_new)
+    else:
+        link = _first_link_to(costs, task, other)
+        while link < costs.first_link[task + 1] and costs.neighbour[link] == other:
+            change += link_coupling(costs, link, here, there, there, here)
+            link += 1
+    price = float(change)
+    for resource in range(len(costs.demands)):
+        gain = costs.demands[resource, unsigned(other)] - costs.demands[resource, task]
+        price += load_price(costs, annealer, resource, here, gain)
+        price += load_price(costs, annealer, resource, there, -gain)
+    if price > threshold or _is_forbidden(costs, task, there) or _is_forbidden(costs, other, here):
+        return STAYED
+    make_move(costs, placement, task, there)
+    make_move(costs, placement, other, here)
+    return CLIMBED if price > 0 else DESCENDED
+
+
+@inline
+def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, draw: int) -> int:
+    """Move a task even into conflict, and let the tasks that this displaces or releases take
+    their cheapest processors. Without it, tasks tied by a conflict could never move at all."""
+    placement, movers, targets = annealer.placement, annealer.movers[0], annealer.movers[1]
+    here, there = int64(placement.where[task]), _other_allowed(costs, annealer, task, draw)
+    movers[0], targets[0], count = task, there, 1
+    move_costs = placement.move_costs
+    estimate = move_costs[cell(costs, task, there)] - move_costs[cell(costs, task, here)]
+    for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        other, weight = int64(costs.neighbour[link]), costs.weight[link]
+        old, new = costs.tables[costs.table[link], here], costs.tables[costs.table[link], there]
+        prices, own = move_costs[cell(costs, other, 0) :], placement.where[other]
+        least = staying = prices[own] + weight * (new[own] - old[own])
+        for k in range(costs.processors):
+            least = min(least, prices[k] + weight * (new[k] - old[k]))
+        if least < staying and other != movers[count - 1]:
+            cheapest = 0
+            while prices[cheapest] + weight * (new[cheapest] - old[cheapest]) != least:
+                cheapest += 1
+            if max(new[own], old[cheapest]) > costs.ceiling:
+                movers[count], targets[count] = other, cheapest
+                count += 1
+                estimate += least - staying
+    if count == 1 or estimate > threshold:
+        return STAYED
+    before = _penalized(costs, annealer)
+    _exchange(costs, placement, movers[:count], targets)
+    price = _penalized(costs, annealer) - before
+    if price <= threshold:
+        return CLIMBED if price > 0 else DESCENDED
+    _exchange(costs, placement, movers[:count], targets)
+    return STAYED
+
+
+@inline
+def load_price(costs: Costs, annealer: Annealer, resource: int, k: int, change: int) -> float:
+    load = annealer.placement.loads[resource, unsigned(k)]
+    capacity = costs.capacities[resource, unsigned(k)]
+    more = excess(load + change, capacity) - excess(load, capacity)
+    return annealer.penalties[resource, unsigned(k)] * more
+
+
+@inline
+def _is_forbidden(costs: Costs, task: int, processor: int) -> bool:
+    return execution_cost(costs, task, processor) > costs.ceiling
+
+
+@inline
+def _other_allowed(costs: Costs, annealer: Annealer, task: int, draw: int) -> int:
+    """A random one, or the task's own processor if there is no other."""
+    here, candidates, count = annealer.placement.where[task], annealer.movers[0], 0
+    for k in range(costs.processors):
+        candidates[unsigned(count)] = k
+        count += (k != here) & (not _is_forbidden(costs, task, k))
+    return int64(candidates[unsigned(scaled(draw, count))] if count else here)
+
+
+@inline
+def _exchange(costs: Costs, placement: Placement, movers: np.ndarray, targets: np.ndarray) -> None:
+    """Move each to its target, and make where it was its target, so that a second call undoes."""
+    for n in range(len(movers)):
+        task, there = int64(movers[n]), int64(targets[n])
+        targets[n] = placement.where[task]
+        make_move(costs, placement, task, there)
+
+
+@inline
+def _penalized(costs: Costs, annealer: Annealer) -> float:
+    total, loads = float(annealer.placement.totals.cost), annealer.placement.loads
+    for resource in range(len(loads)):
+        for k in range(costs.processors):
+            over = excess(loads[resource, k], costs.capacities[resource, k])
+            total += annealer.penalties[resource, k] * over
+    return total
+
+
+@inline
+def _first_link_to(costs: Costs, task: int, other: int) -> int:
+    low, high = int64(costs.first_link[task]), int64(costs.first_link[task + 1])
+    while low < high:
+        middle = (low + high) >> 1
+        if costs.neighbour[unsigned(middle)] < other:
+            low = middle + 1
+        else:
+            high = middle
+    return low

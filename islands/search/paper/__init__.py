@@ -1,0 +1,1 @@
+"""The genetic algorithm of Savić, Tošić, Marić and Kratica (2008)."""

@@ -1,0 +1,101 @@
+"""The paper's least-recently-used cache of scores.
+
+Each entry of a hash table bears the time of its last use, and `uses` has a bit set for each such
+time. Evicting clears the earliest bit and moves the horizon past it: entries from before the
+horizon are gone. Unlike a linked list, this reads one place in memory for each genome, known in
+advance, which matters when islands take turns in a processor's cache.
+"""
+
+from islands.compiled.intrinsics import count_ones, prefetch, trailing_zeros, unsigned
+from islands.compiled.jit import inline, subroutine
+from islands.search.paper.island import Cache
+
+
+@inline
+def make_room(cache: Cache, look_ups: int) -> None:
+    status = cache.status
+    out_of_time = status.time + look_ups >= 64 * cache.uses.shape[1]
+    if out_of_time or 5 * (status.occupied + look_ups) > 3 * len(cache.entries):
+        _compact(cache)
+
+
+@inline
+def expect(cache: Cache, key: int) -> None:
+    prefetch(cache.entries, key & (len(cache.entries) - 1))
+
+
+@inline
+def find(cache: Cache, key: int) -> int:
+    """Where a hash's entry is, or would go."""
+    last = len(cache.entries) - 1
+    at = key & last
+    while (cache.entries[unsigned(at)].hash != key) & (cache.entries[unsigned(at)].used != 0):
+        at = (at + 1) & last
+    return unsigned(at)
+
+
+@inline
+def is_cached(cache: Cache, at: int) -> bool:
+    return cache.entries[at].used > cache.status.horizon
+
+
+@inline
+def recall(cache: Cache, at: int) -> int:
+    _flip(cache, cache.entries[at].used)
+    _stamp(cache, at)
+    return cache.entries[at].score
+
+
+@inline
+def remember(cache: Cache, at: int, key: int, score: int) -> None:
+    status, entry = cache.status, cache.entries[at]
+    status.occupied += entry.used == 0
+    entry.hash, entry.score = key, score
+    _stamp(cache, at)
+    if status.cached < cache.size:
+        status.cached += 1
+        return
+    word = status.horizon >> 6
+    while cache.uses[0, unsigned(word)] == 0:
+        word += 1
+    status.horizon = 64 * word + trailing_zeros(cache.uses[0, unsigned(word)])
+    _flip(cache, status.horizon)
+
+
+@inline
+def _stamp(cache: Cache, at: int) -> None:
+    cache.status.time += 1
+    cache.entries[at].used = cache.status.time
+    _flip(cache, cache.status.time)
+
+
+@inline
+def _flip(cache: Cache, time: int) -> None:
+    cache.uses[0, unsigned(time >> 6)] ^= 1 << (time & 63)
+
+
+@subroutine
+def _compact(cache: Cache) -> None:
+    """Drop the entries that are gone, and number the times of the rest from 1."""
+    status, entries, bits, earlier = cache.status, cache.entries, cache.uses[0], cache.uses[1]
+    count = 0
+    for word in range(len(bits)):
+        earlier[word] = count
+        count += count_ones(bits[word])
+    # Starting at a gap, each entry can only move back toward where it belongs.
+    gap = 0
+    while entries[gap].used:
+        gap += 1
+    for step in range(len(entries)):
+        entry = entries[unsigned((gap + step) & (len(entries) - 1))]
+        key, score, used = entry.hash, entry.score, entry.used
+        entry.used = 0
+        if used > status.horizon:
+            moved, word = entries[find(cache, key)], unsigned(used >> 6)
+            moved.hash, moved.score = key, score
+            moved.used = earlier[word] + count_ones(bits[word] << (63 - (used & 63)))
+    for word in range(len(bits)):
+        bits[word] = 0
+    for time in range(1, count + 1):
+        _flip(cache, time)
+    status.time, status.occupied, status.horizon = count, count, 0

@@ -1,0 +1,107 @@
+"""One generation of the GA, and the loop over them."""
+
+from islands.compiled.intrinsics import clock_ns
+from islands.compiled.jit import inline, kernel
+from islands.search.algorithm import Budget
+from islands.search.costs import Costs
+from islands.search.paper.cache import expect, find, is_cached, make_room, recall, remember
+from islands.search.paper.evaluation import evaluate
+from islands.search.paper.island import Island, island_at
+from islands.search.paper.operators import (
+    choose_cut,
+    mutate_offspring,
+    one_point_crossover,
+    randomize,
+    select_parents,
+)
+from islands.search.placement import move, place
+from islands.search.population.encoding import HASH, SCORE
+from islands.search.population.genome import copy, get_gene, rehash
+from islands.search.population.ranking import rank, unsettle
+from islands.search.population.tracking import end_generation, is_due, note_best
+
+
+@kernel
+def advance(costs: Costs, islands: Island, k: int, until: int, budget: Budget) -> None:
+    """Take island k to generation `until`, the target or the deadline."""
+    island = island_at(islands, k)
+    while is_due(island.population, until, budget):
+        if island.population.status.generation < 0:
+            count = _first_generation(costs, island, k == 0 and len(island.start) > 0)
+        else:
+            count = _breed(costs, island)
+        _replace_non_elite(costs, island, count, budget.origin)
+        end_generation(costs, island.population, budget.origin)
+        if clock_ns() >= budget.deadline:
+            break
+
+
+@inline
+def _first_generation(costs: Costs, island: Island, has_start: bool) -> int:
+    population, offspring = island.population, island.population.workspace.offspring
+    for child in range(population.rules.population):
+        randomize(costs, island.options, population.status, offspring[child])
+    if has_start:
+        copy(island.start[0], offspring[0])
+    copy(offspring[0], island.reference)
+    for task in range(costs.tasks):
+        island.placement.where[task] = get_gene(costs, island.reference, task)
+    place(costs, island.placement)
+    return population.rules.population
+
+
+@inline
+def _breed(costs: Costs, island: Island) -> int:
+    population = island.population
+    count = population.rules.population - population.rules.elite
+    members, order = population.members, population.order
+    parents, children = population.workspace.parents[:count], population.workspace.offspring[:count]
+    if select_parents(population, parents) >= population.status.fit:
+        rank(population)
+    for first in range(0, count - 1, 2):
+        mother, father = members[order[parents[first]]], members[order[parents[first + 1]]]
+        cut = choose_cut(costs, population.status, island.rates.crossover)
+        one_point_crossover(costs, mother, father, cut, children[first], children[first + 1])
+    if count & 1:
+        copy(members[order[parents[count - 1]]], children[count - 1])
+    mutate_offspring(costs, island, children)
+    return count
+
+
+@inline
+def _replace_non_elite(costs: Costs, island: Island, count: int, origin: int) -> None:
+    """Score the offspring and give them the last `count` places.
+
+    Ranking is put off while no child can enter the elite, until a tournament reaches past it.
+    A child found in the cache never can: it has had its chance, and the elite only improves.
+    """
+    population, cache = island.population, island.cache
+    members, order, offspring = population.members, population.order, population.workspace.offspring
+    status, elite = population.status, population.rules.population - count
+    must_rank = elite == 0 or status.fit < elite
+    worst_elite = members[order[max(elite - 1, 0)], SCORE]
+    make_room(cache, count)
+    for born in range(count):
+        rehash(costs, offspring[born])
+        expect(cache, offspring[born, HASH])
+    for born in range(count):
+        child = offspring[born]
+        entry = find(cache, child[HASH])
+        if is_cached(cache, entry):
+            child[SCORE] = recall(cache, entry)
+        else:
+            child[SCORE] = evaluate(costs, island, born)
+            remember(cache, entry, child[HASH], child[SCORE])
+            status.evaluations += 1
+            must_rank |= child[SCORE] < worst_elite
+        copy(child, members[order[elite + born]])
+    unsettle(population, elite)
+    if must_rank:
+        rank(population)
+        note_best(population, members[order[0]], status.generation + 1, origin)
+    if island.reference[HASH] != population.best[HASH]:
+        for task in range(costs.tasks):
+            processor = get_gene(costs, population.best, task)
+            if processor != island.placement.where[task]:
+                move(costs, island.placement, task, processor)
+        copy(population.best, island.reference)

@@ -1,0 +1,115 @@
+"""The GA's state beside its population."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import frozen, record_type
+from islands.compiled.jit import macro
+from islands.problem.model import Problem
+from islands.search.algorithm import IslandSettings, State
+from islands.search.costs import Costs, allowed_placements
+from islands.search.placement import Placement, new_placements, placement_at
+from islands.search.population.arrays import Populations, population_at
+
+RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8", cache="i8")
+CACHE_ENTRY = record_type(hash="i8", score="i8", used="i8")
+# Its live entries, those and the evicted ones still in its table, and its times.
+CACHE_STATUS = record_type(cached="i8", occupied="i8", time="i8", horizon="i8")
+
+
+class Cache(NamedTuple):
+    size: Any
+    status: Any
+    entries: np.ndarray
+    uses: np.ndarray
+
+
+class Options(NamedTuple):
+    """Task i may use `processors[i, :counts[i]]`."""
+
+    processors: np.ndarray
+    counts: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """Shared by a group's islands. Nothing in it outlives a generation."""
+
+    tasks: np.ndarray
+    changes: np.ndarray
+    loads: np.ndarray
+
+
+class Island(NamedTuple):
+    """One island or, with one more leading axis on the first five fields, a group of them."""
+
+    population: Any
+    rates: Any
+    cache: Cache
+    # The assignment that evaluation starts from, and the same as an individual.
+    placement: Placement
+    reference: np.ndarray
+    options: Options
+    scratch: Scratch
+    start: np.ndarray  # no row, or the individual that the group's first island starts from
+
+
+def options_of(problem: Problem) -> Options:
+    allowed = allowed_placements(problem)
+    allowed_first = np.argsort(~allowed, axis=1, kind="stable")
+    return Options(frozen(allowed_first, np.uint16), frozen(allowed.sum(axis=1), np.int64))
+
+
+def new_islands(
+    costs: Costs,
+    options: Options,
+    kinds: Sequence[IslandSettings],
+    populations: Populations,
+    start: np.ndarray,
+) -> Island:
+    """Padded to the run's largest cache."""
+    count, size, width = populations.members.shape
+    own = [tuple(each.own[name] for name in RATES.names or ()) for each in kinds]
+    rates = np.array(own, RATES)[populations.kind]
+    entries = size + max(each.own["cache"] for each in kinds)
+    return Island(
+        population=populations,
+        rates=rates,
+        cache=Cache(
+            size=rates["cache"].copy(),
+            status=np.zeros(count, CACHE_STATUS),
+            entries=np.zeros((count, 1 << (2 * entries).bit_length()), CACHE_ENTRY),
+            uses=np.zeros((count, 2, entries // 4 + 1), np.int64),
+        ),
+        placement=new_placements(costs, count),
+        reference=np.zeros((count, width), np.int64),
+        options=options,
+        scratch=Scratch(
+            tasks=np.zeros(costs.tasks, np.uint32),
+            changes=np.zeros((3, costs.tasks), np.uint32),
+            loads=np.zeros(costs.capacities.shape, np.int64),
+        ),
+        start=start,
+    )
+
+
+def state_of(islands: Island) -> State:
+    cache = islands.cache
+    cached = {"cache": cache.entries, "cache_status": cache.status, "uses": cache.uses}
+    return islands.placement._asdict() | cached | {"reference": islands.reference}
+
+
+@macro
+def island_at(islands: Island, k: int) -> Island:
+    cache = islands.cache
+    return Island(
+        population_at(islands.population, k),
+        islands.rates[k],
+        Cache(cache.size[k], cache.status[k], cache.entries[k], cache.uses[k]),
+        placement_at(islands.placement, k),
+        islands.reference[k],
+        islands.options,
+        islands.scratch,
+        islands.start,
+    )

@@ -1,0 +1,123 @@
+"""The paper's genetic operators, in the order that a generation applies them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from islands.compiled.intrinsics import int64, unsigned
+from islands.compiled.jit import inline
+from islands.compiled.rng import below, draw_pair, fraction, scaled
+from islands.search.costs import Costs
+from islands.search.paper.island import Island, Options
+from islands.search.population.arrays import Population
+from islands.search.population.encoding import GENES
+from islands.search.population.genome import gene_mask, get_gene, locate, set_gene
+from islands.search.population.ranking import tournament
+
+
+@inline
+def randomize(costs: Costs, options: Options, state: Any, individual: np.ndarray) -> None:
+    for task in range(costs.tasks):
+        processor = options.processors[task, below(state, options.counts[task])]
+        set_gene(costs, individual, task, int64(processor))
+
+
+@inline
+def select_parents(island: Population, parents: np.ndarray) -> int:
+    """Fine-grained tournament selection: tournaments of two neighbouring sizes, whose mean is the
+    real-valued size asked for. Fills `parents` with ranks in random order; returns the lowest
+    placed."""
+    state, population, count = island.status, island.rules.population, len(parents)
+    small = int(island.rules.tournament)
+    small_tournaments = count - int((island.rules.tournament - small) * count + 0.5)
+    last = 0
+    for held in range(count):
+        winner = tournament(state, population, small + (held >= small_tournaments))
+        last = max(last, winner)
+        at = unsigned(below(state, held + 1))
+        parents[held] = parents[at]
+        parents[at] = winner
+    return last
+
+
+@inline
+def choose_cut(costs: Costs, state: Any, probability: float) -> int:
+    """How many genes a child takes from its first parent: all, when the pair is not crossed."""
+    chance, position = draw_pair(state)
+    cut = 1 + scaled(position, costs.tasks - 1)
+    return cut if fraction(chance) < probability else costs.tasks
+
+
+@inline
+def one_point_crossover(
+    costs: Costs, mother: np.ndarray, father: np.ndarray, cut: int, a: np.ndarray, b: np.ndarray
+) -> None:
+    """Children `a` and `b` are their parents with all genes from the cut on exchanged."""
+    cut_column, cut_bit = locate(costs, cut)
+    for word in range(costs.words):
+        column = unsigned(GENES + word)
+        tail = -np.int64(column >= cut_column) << (cut_bit * (column == cut_column))
+        exchanged = (mother[column] ^ father[column]) & tail
+        a[column] = mother[column] ^ exchanged
+        b[column] = father[column] ^ exchanged
+
+
+@inline
+def mutate_offspring(costs: Costs, island: Island, offspring: np.ndarray) -> None:
+    """Simple mutation with frozen genes, which mutate at a rate of their own."""
+    tasks, rates = island.scratch.tasks, island.rates
+    frozen = find_frozen_genes(costs, island.population, tasks)
+    mutate(costs, island, offspring, tasks[:frozen], rates.frozen_mutation / costs.tasks)
+    mutate(costs, island, offspring, tasks[frozen:], rates.mutation / costs.tasks)
+
+
+@inline
+def find_frozen_genes(costs: Costs, island: Population, tasks: np.ndarray) -> int:
+    """List all tasks, first those whose gene the whole population shares. Returns how many."""
+    members, per_word = island.members, 64 >> costs.gene_shift
+    frozen, thawed = 0, costs.tasks - 1
+    for word in range(costs.words):
+        column = unsigned(GENES + word)
+        differences, first = 0, members[0, column]
+        for slot in range(island.rules.population):
+            differences |= members[slot, column] ^ first
+        for task in range(word * per_word, min((word + 1) * per_word, costs.tasks)):
+            is_frozen = differences & gene_mask(costs) == 0
+            differences >>= 1 << costs.gene_shift
+            # Written at both ends and kept at one, to spare a branch that cannot be predicted.
+            tasks[unsigned(frozen)] = tasks[unsigned(thawed)] = task
+            frozen += is_frozen
+            thawed -= not is_frozen
+    return frozen
+
+
+@inline
+def mutate(
+    costs: Costs, island: Island, offspring: np.ndarray, tasks: np.ndarray, rate: float
+) -> None:
+    """Move each of these tasks, in each child, to another processor with probability `rate`.
+
+    The gaps between mutations are geometric, so it skips straight to the next one.
+    """
+    if rate == 0 or len(tasks) == 0:
+        return
+    skip_scale, per_task = 1 / math.log1p(-min(rate, 1.0)), 1 / len(tasks)
+    position, end = -1, len(offspring) * len(tasks)
+    while True:
+        skip, choice = draw_pair(island.population.status)
+        position += 1 + int(min(math.log(fraction(skip)) * skip_scale, end))
+        if position >= end:
+            return
+        row = int((position + 0.5) * per_task)
+        child, task = offspring[unsigned(row)], tasks[unsigned(position - row * len(tasks))]
+        current = get_gene(costs, child, task)
+        set_gene(costs, child, task, other_processor(island.options, task, current, choice))
+
+
+@inline
+def other_processor(options: Options, task: int, current: int, draw: int) -> Any:
+    """An allowed processor other than the current one, if there is any."""
+    allowed, last = options.processors[task], options.counts[task] - 1
+    drawn, spare = np.int64(allowed[unsigned(scaled(draw, last))]), allowed[unsigned(last)]
+    return drawn + (drawn == current) * (spare - drawn)

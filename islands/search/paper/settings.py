@@ -1,0 +1,56 @@
+"""The GA's settings. The defaults are the paper's."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from islands.checks import Range
+from islands.problem.model import Problem
+from islands.search.algorithm import Algorithm, IslandSettings, Option, Search, sized
+
+if TYPE_CHECKING:
+    from islands.search.population.arrays import Populations
+
+
+class Paper(Algorithm):
+    title = "the genetic algorithm"
+    module = "islands.search.paper.search"
+    caches_costs = True
+    options: ClassVar = {
+        "crossover": Option(Range(float, 0, 1)),
+        "mutation": Option(Range(float, 0, 1_000_000), 0.4),
+        "frozen_mutation": Option(Range(float, 0, 1_000_000), 1.0),
+        "cache": Option(Range(int, 0, 100_000_000), 5000),
+    }
+
+    def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
+        own = {name: given[name] for name in self.options}
+        if own["crossover"] is None:
+            own["crossover"] = 0.85
+        return sized(given, 150, 2 / 3, **own)
+
+    def run_defaults(
+        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+    ) -> dict[str, Any]:
+        return {
+            "generations": 5000,
+            "stall": 2000,
+            "interval": 500,
+            "migrants": 2,
+            "replace": "worst",
+        }
+
+    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
+        return 8 * problem.tasks * problem.processors + 100 * island.own["cache"]
+
+    def start(
+        self,
+        problem: Problem,
+        islands: Sequence[IslandSettings],
+        populations: "Populations",
+        start: np.ndarray | None,
+    ) -> Search:
+        from islands.search.paper.search import PaperSearch
+
+        return PaperSearch(problem, islands, populations, start)

@@ -1,0 +1,107 @@
+"""The arrays that every island has, whatever its algorithm. Migration works on these alone."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.compiled.jit import macro
+from islands.search.algorithm import IslandSettings
+from islands.search.population.encoding import GENES, SCORE, UNSCORED, Encoding
+
+HISTORY_ROWS = 96
+
+RULES = record_type(population="i8", elite="i8", same_cost="i8", tournament="f8")
+STATUS = record_type(
+    rng="u8",
+    generation="i8",  # -1 until the first population exists
+    evaluations="i8",
+    best_score="i8",
+    improved_at="i8",
+    seconds_to_best="f8",
+    # The first `fit` of `order` are in rank order and distinct; all are in order if `ranked`.
+    fit="i8",
+    ranked="i8",
+    samples="i8",
+    next_sample="i8",
+)
+SAMPLE = record_type(generation="i8", seconds="f8", best="f8", mean="f8", diversity="f8")
+
+
+class Workspace(NamedTuple):
+    """Shared by a group's islands. Nothing in it outlives a generation."""
+
+    offspring: np.ndarray
+    parents: np.ndarray
+    scores: np.ndarray
+    slots: np.ndarray
+
+
+class Population(NamedTuple):
+    rules: Any
+    status: Any
+    members: np.ndarray
+    order: np.ndarray  # rows of `members`, fittest first
+    best: np.ndarray
+    history: np.ndarray
+    workspace: Workspace
+
+
+class Populations(NamedTuple):
+    """The same for a group of islands: one more leading axis on each array."""
+
+    kind: np.ndarray  # an index into the run's distinct island settings
+    rules: np.ndarray
+    status: np.ndarray
+    members: np.ndarray
+    order: np.ndarray
+    best: np.ndarray
+    history: np.ndarray
+    workspace: Workspace
+
+
+# What changes as a search goes on.
+STATE_FIELDS = ("status", "members", "order", "best", "history")
+
+
+def new_populations(
+    encoding: Encoding, kinds: Sequence[IslandSettings], islands: range, seeds: Sequence[int]
+) -> Populations:
+    """Unstarted, and padded to the run's largest population."""
+    count, width = len(islands), GENES + encoding.words
+    size = max(each.population for each in kinds)
+    kind = np.array(islands) % len(kinds)
+    rules = [(each.population, each.elite, each.same_cost, each.tournament) for each in kinds]
+    status = np.zeros(count, STATUS)
+    status["rng"], status["generation"], status["best_score"] = seeds, -1, UNSCORED
+    best = np.zeros((count, width), np.int64)
+    best[:, SCORE] = UNSCORED
+    return Populations(
+        kind=kind,
+        rules=np.array(rules, RULES)[kind],
+        status=status,
+        members=np.zeros((count, size, width), np.int64),
+        order=np.tile(np.arange(size, dtype=np.uint32), (count, 1)),
+        best=best,
+        history=np.zeros((count, HISTORY_ROWS), SAMPLE),
+        workspace=Workspace(
+            offspring=np.zeros((size, width), np.int64),
+            parents=np.zeros(size, np.uint32),
+            scores=np.zeros(size, np.int64),
+            slots=np.zeros((2, size), np.uint32),
+        ),
+    )
+
+
+@macro
+def population_at(populations: Populations, k: int) -> Population:
+    return Population(
+        populations.rules[k],
+        populations.status[k],
+        populations.members[k],
+        populations.order[k],
+        populations.best[k],
+        populations.history[k],
+        populations.workspace,
+    )

@@ -1,0 +1,87 @@
+"""A search whose generations Python drives."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from islands.compiled.jit import compile_for, kernel
+from islands.problem.model import Problem
+from islands.search.algorithm import Budget, Search
+from islands.search.population.arrays import Populations, population_at
+from islands.search.population.encoding import SCORE, Encoding, encoding_of, pack, unpack
+from islands.search.population.genome import rehash
+from islands.search.population.ranking import rank, unsettle
+from islands.search.population.tracking import end_generation, note_best
+
+
+class StepwiseSearch(Search):
+    """A generation is a Python generator, which yields wherever it may pause.
+
+    It changes `state` and the members only after its last yield, and draws only from the generator
+    that it is given. So a checkpoint can leave a generation in progress out: it is made again.
+    """
+
+    def __init__(self, problem: Problem, populations: Populations) -> None:
+        self.encoding, self.populations = encoding_of(problem), populations
+        self._status = populations.status
+        self._paused: dict[int, Iterator[None]] = {}
+        self._origin = self.target = 0
+        compile_for(_close_generation, self.encoding, populations, 0, 0)
+
+    @abstractmethod
+    def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
+        """Make island k's next generation, or its first."""
+
+    def advance(self, k: int, until: int, budget: Budget) -> None:
+        status, self._origin, self.target = self._status[k], budget.origin, budget.target
+        while status["generation"] < until and status["best_score"] > budget.target:
+            steps = self._paused.pop(k, None)
+            if steps is None:
+                seed = int(status["rng"]), int(status["generation"]) + 1
+                steps = self.generation(k, np.random.default_rng(seed))
+            for _ in steps:
+                if status["best_score"] <= budget.target and status["generation"] >= 0:
+                    break
+                if time.perf_counter_ns() >= budget.deadline:
+                    self._paused[k] = steps
+                    return
+            _close_generation(self.encoding, self.populations, k, budget.origin)
+            if time.perf_counter_ns() >= budget.deadline:
+                return
+
+    def generation_of(self, k: int) -> int:
+        return int(self._status["generation"][k])
+
+    def members(self, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's processors and its score, in the order of their rows."""
+        rows = self.populations.members[k, : self.populations.rules["population"][k]]
+        return unpack(self.encoding, rows), rows[:, SCORE]
+
+    def replace_members(
+        self, k: int, rows: int | slice, where: np.ndarray, scores: np.ndarray | int
+    ) -> None:
+        self.populations.members[k, rows] = pack(self.encoding, where, scores)
+
+    def count_evaluations(self, k: int, count: int) -> None:
+        self._status["evaluations"][k] += count
+
+    def note_candidate(self, k: int, where: np.ndarray, score: int) -> None:
+        """Keep an assignment met on the way, if it is the island's best. Allowed between yields."""
+        status = self._status[k]
+        if score < status["best_score"]:
+            self.populations.best[k] = pack(self.encoding, where, score)
+            status["best_score"], status["improved_at"] = score, status["generation"] + 1
+            status["seconds_to_best"] = (time.perf_counter_ns() - self._origin) * 1e-9
+
+
+@kernel
+def _close_generation(encoding: Encoding, populations: Populations, k: int, origin: int) -> None:
+    island = population_at(populations, k)
+    for slot in range(island.rules.population):
+        rehash(encoding, island.members[slot])
+    unsettle(island, 0)
+    rank(island)
+    note_best(island, island.members[island.order[0]], island.status.generation + 1, origin)
+    end_generation(encoding, island, origin)

@@ -1,0 +1,172 @@
+"""Jobs on a Ray cluster that someone else started: real nodes, on loopback."""
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import jsonschema
+import oracle
+import psutil
+import pytest
+import ray
+import yaml
+from processes import Command, actors_among, wait_until
+
+import islands
+from islands.backends.node_keeper import kill_descendants, start_node
+from islands.backends.ray_settings import loopback_driver
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+JOB = {"runs": 1, "islands": 6, "interval": 50, "generations": 80_000, "stall": 80_000}
+FLAGS = [text for name, value in JOB.items() for text in (f"--{name}", value)]
+
+
+class Cluster:
+    """A head with no CPU of its own, and the nodes that a test adds."""
+
+    def __init__(self, folder):
+        self.folder, self.nodes = folder, []
+        quick = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
+        self.head = start_node(folder, head=True, num_cpus=0, _system_config=quick)
+        self.address = self.head.gcs_address
+
+    def add_node(self):
+        self.nodes.append(start_node(self.folder, head=False, num_cpus=1, gcs_address=self.address))
+        return self.nodes[-1]
+
+    def actors(self, node):
+        return actors_among(psutil.Process(node.all_processes["raylet"][0].process.pid).children())
+
+
+def kill_node(node):
+    for (started,) in node.all_processes.values():
+        kill_descendants(psutil.Process(started.process.pid))
+        started.process.kill()
+        started.process.wait()
+
+
+@pytest.fixture(scope="module")
+def shared_cluster():
+    variables = {
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": os.urandom(32).hex(),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    }
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder,
+        loopback_driver(variables),
+    ):
+        cluster = Cluster(folder)
+        yield cluster
+        for node in (*cluster.nodes, cluster.head):
+            kill_node(node)
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    if not shared_cluster.nodes:
+        shared_cluster.add_node()
+    return shared_cluster
+
+
+def test_a_cluster_that_offers_no_cpu_ends_in_a_message(shared_cluster):
+    while shared_cluster.nodes:
+        kill_node(shared_cluster.nodes.pop())
+    command = Command("run", "--address", shared_cluster.address, "--connect-timeout", 4)
+    assert command.finish() == 1
+    assert "error: the Ray cluster has offered no CPU for 4 s" in command.err
+
+
+def test_an_unreachable_address_ends_in_a_message(cli):
+    with contextlib.closing(socket.socket()) as unused:
+        unused.bind(("127.0.0.1", 0))
+        outcome = cli("run", "--address", f"127.0.0.1:{unused.getsockname()[1]}")
+    assert outcome.status == 1
+    assert "cannot reach a Ray cluster" in outcome.err
+
+
+def test_a_node_joins_and_is_removed_in_the_midst_of_migration(cluster, tmp_path):
+    command = Command(
+        "run", "tap_30_10_1", *FLAGS, "--address", cluster.address, "--checkpoint", 0.1,
+        "--json", "--history", "--out", tmp_path,
+    )  # fmt: skip
+    command.wait_for_records(tmp_path, "checkpoint")
+    # Held still, so that the job cannot end while the node starts.
+    command.process.send_signal(signal.SIGSTOP)
+    newcomer = cluster.add_node()
+    command.process.send_signal(signal.SIGCONT)
+
+    def has_islands():
+        files = [each.path for actor in cluster.actors(newcomer) for each in actor.memory_maps()]
+        return any(file.startswith("/dev/shm/islands-") for file in files)
+
+    wait_until(has_islands)
+    kill_node(cluster.nodes.pop())
+    document = command.document()
+    assert "died" in command.err
+    assert oracle.essence(document) == oracle.essence(
+        islands.run("tap_30_10_1", backend="local", **JOB)
+    )
+    wait_until(lambda: not cluster.actors(cluster.nodes[0]))
+
+
+def test_it_works_inside_the_callers_session_and_leaves_it_as_it_was(cluster):
+    code = f"""
+import ray, islands
+ray.init({cluster.address!r}, logging_level="ERROR")
+def own(costs, count, rng):
+    return rng.choice(len(costs), count, replace=False)
+result = islands.run("tap_10_3_1", runs=2, islands=2, emigrants=own)
+proof = islands.solve("tap_21_5_1", backend="ray", prove=True)
+assert proof.proven and proof.cost == islands.solve("tap_21_5_1", prove=True).cost
+print(result.instances[0].summary.best, ray.get(ray.remote(lambda: "still up").remote()))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert done.stdout == "-723 still up\n", done.stderr
+
+
+def run_from_a_changed_copy(cluster, folder, old, new):
+    """The coordinator imports from `folder`, which the nodes know nothing of."""
+    other = shutil.copytree(Path(islands.__file__).parent, folder / "islands")
+    collection = other / "experiment" / "coordination" / "collection.py"
+    collection.write_text(collection.read_text().replace(old, new))
+    code = f"""
+import sys
+sys.path.insert(0, {str(folder)!r})
+import islands.api, islands.experiment.coordination.collection
+del sys.path[0]
+try:
+    result = islands.run("tap_5_2_1", runs=1, address={cluster.address!r})
+    print(result.instances[0].runs[0].nodes)
+except islands.IslandsError as error:
+    print(error)
+"""
+    return subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120)
+
+
+def test_nodes_run_the_coordinators_version_of_the_package(cluster, tmp_path):
+    printed = run_from_a_changed_copy(cluster, tmp_path, "nodes=nodes", "nodes=['the other']")
+    assert printed == "['the other']\n"
+
+
+def test_a_node_that_lacks_a_dependency_says_which(cluster, tmp_path):
+    (tmp_path / "rare.py").touch()
+    printed = run_from_a_changed_copy(cluster, tmp_path, "import numpy", "import rare, numpy")
+    assert "cannot run islands (ModuleNotFoundError: No module named 'rare')" in printed
+
+
+@pytest.mark.parametrize("name", ["cluster.yaml", "docs/cluster-aws.yaml"])
+def test_launcher_files_fit_rays_schema_and_keep_the_token_on(name, instances):
+    config = yaml.safe_load((instances.parent / name).read_text())
+    schema = json.loads((Path(ray.__file__).parent / "autoscaler" / "ray-schema.json").read_text())
+    jsonschema.validate(config, schema)
+    assert config["auth_mode"] == "token"
+    assert "--include-dashboard=false" in config["head_start_ray_commands"][-1]

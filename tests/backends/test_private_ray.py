@@ -1,0 +1,136 @@
+"""The private Ray that a job starts for itself."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import oracle
+import psutil
+import pytest
+from processes import Command, actors_among, is_alive, records, wait_until
+
+import islands
+
+SPREAD = {"runs": 1, "islands": 8, "interval": 100, "generations": 1000}
+
+
+@pytest.mark.parametrize("workers", [1, 2, 3])
+def test_runs_are_identical_on_threads_and_on_any_number_of_actors(workers, tmp_path):
+    islands.save(islands.generate(20, 5), tmp_path / "a.tap")
+    for settings in ({"runs": 7}, SPREAD):
+        on_ray = islands.run(tmp_path / "a.tap", workers=workers, **settings)
+        local = islands.run(tmp_path / "a.tap", backend="local", workers=1, **settings)
+        assert oracle.essence(on_ray) == oracle.essence(local)
+    assert "RAY_AUTH_TOKEN" not in os.environ
+    assert not [child for child in psutil.Process().children() if is_alive(child)]
+
+
+def test_actors_without_common_memory_give_the_same_run(monkeypatch):
+    monkeypatch.setattr(
+        "islands.experiment.coordination.activities.new_name", lambda: "no/such/folder"
+    )
+    on_ray = islands.run("tap_20_5_1", workers=2, **SPREAD)
+    local = islands.run("tap_20_5_1", backend="local", workers=1, **SPREAD)
+    assert oracle.essence(on_ray) == oracle.essence(local)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(number, tmp_path):
+    outward = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    command = Command(
+        "run", "tap_15_5_1", "--runs", 10**5, "--json", "--out", tmp_path, env=outward
+    )
+    command.wait_for_records(tmp_path, "run")
+    processes = command.descendants()
+    sockets = [each for process in processes for each in process.net_connections()]
+    assert sockets
+    assert all(each.laddr.ip.endswith(("127.0.0.1", "::1")) for each in sockets)
+    assert not any("dashboard.py" in " ".join(process.cmdline()) for process in processes)
+    command.process.send_signal(number)
+    assert command.finish() == 130
+    assert command.err.startswith("Interrupted")
+    assert len(command.err.splitlines()) == 1
+    assert len(json.loads(command.out)["instances"][0]["runs"]) == records(tmp_path, "run")
+    wait_until(lambda: not any(map(is_alive, processes)))
+
+
+def test_it_refuses_a_client_without_its_token(tmp_path):
+    command = Command("run", "tap_15_5_1", "--runs", 10**5, "--out", tmp_path)
+    try:
+        command.wait_for_records(tmp_path, "run")
+        (server,) = (each for each in command.descendants() if each.name() == "gcs_server")
+        port = next(each.laddr.port for each in server.net_connections() if each.status == "LISTEN")
+        stranger = Command(
+            "run", "tap_10_3_1", "--address", f"127.0.0.1:{port}", "--connect-timeout", 5,
+            env=os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "0" * 64},
+        )  # fmt: skip
+        assert stranger.finish() == 1
+        assert "token" in stranger.err
+        assert "Traceback" not in stranger.err
+    finally:
+        command.process.terminate()
+        command.finish()
+
+
+LONG = {"runs": 3, "islands": 4, "interval": 500, "generations": 20_000, "stall": 20_000}
+LONG_FLAGS = [text for name, value in LONG.items() for text in (f"--{name}", value)]
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return oracle.essence(islands.run("tap_30_10_1", backend="local", **LONG))
+
+
+@pytest.mark.xdist_group("undisturbed")
+def test_a_killed_actors_work_goes_on_elsewhere(undisturbed, tmp_path):
+    command = Command(
+        "run",
+        "tap_30_10_1",
+        *LONG_FLAGS,
+        "--checkpoint",
+        0.1,
+        "--workers",
+        2,
+        "--json",
+        "--history",
+        "--out",
+        tmp_path,
+    )
+    command.wait_for_records(tmp_path, "checkpoint")
+    actors_among(command.descendants())[0].kill()
+    assert oracle.essence(command.document()) == undisturbed
+    assert "died" in command.err
+
+
+@pytest.mark.xdist_group("undisturbed")
+def test_a_coordinator_killed_at_several_moments_resumes_to_the_same_runs(undisturbed, tmp_path):
+    first = ["run", "tap_30_10_1", *LONG_FLAGS, "--out", tmp_path]
+    for arguments, kind in (
+        (first, "job"),
+        (["resume", tmp_path], "checkpoint"),
+        (["resume", tmp_path], "run"),
+    ):
+        command = Command(*arguments, "--checkpoint", 0.1, "--workers", 2)
+        command.wait_for_records(tmp_path, kind)
+        processes = command.descendants()
+        command.process.kill()
+        assert command.finish() == -signal.SIGKILL
+        wait_until(lambda processes=processes: not any(map(is_alive, processes)))
+    assert (
+        oracle.essence(Command("resume", tmp_path, "--json", "--history").document()) == undisturbed
+    )
+
+
+def test_work_that_kills_every_worker_is_given_up_and_the_rest_completes():
+    code = """
+import os, islands
+def fatal(costs, count, rng):
+    return os._exit(1) if costs[0] > 1e6 else range(count)
+problems = [islands.from_arrays([[1e7]]), "tap_10_3_1"]
+result = islands.run(problems, runs=1, islands=2, emigrants=fatal, workers=1)
+print(len(result.failures), result.instances[1].summary.best)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert (done.stdout, done.stderr) == ("1 -723\n", "")

@@ -1,0 +1,163 @@
+import contextlib
+import csv
+import json
+import resource
+import shutil
+import signal
+from pathlib import Path
+
+import oracle
+import pytest
+from processes import Command, records
+
+import islands
+from islands.experiment.storage.store import Store
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+JOB = {"runs": 4, "islands": 2, "generations": 300, "interval": 50, "backend": "local"}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    islands.run("tap_15_5_1", out=tmp_path / "out", **JOB)
+    return tmp_path / "out"
+
+
+def test_a_folder_holds_everything_needed_to_repeat_the_job(folder):
+    document = json.loads((folder / "results.json").read_text())
+    (instance,) = document["instances"]
+    assert document["versions"]["islands"] == islands.__version__
+    assert instance["fingerprint"] == islands.load("tap_15_5_1").fingerprint
+    again = islands.run(instance["name"], runs=4, backend="local", **instance["settings"])
+    assert oracle.essence(again) == oracle.essence(islands.write_report(folder))
+    with (folder / "runs.csv").open() as file:
+        assert [int(row["cost"]) for row in csv.DictReader(file)] == [
+            r["cost"] for r in instance["runs"]
+        ]
+
+
+def test_an_extended_job_is_the_larger_job(folder):
+    extended = islands.resume(folder, runs=7, backend="local")
+    assert oracle.essence(extended) == oracle.essence(
+        islands.run("tap_15_5_1", **JOB | {"runs": 7})
+    )
+    with pytest.raises(islands.InputError, match="can only grow"):
+        islands.resume(folder, runs=5)
+
+
+def test_existing_results_are_never_overwritten(folder):
+    before = (folder / "results.sqlite").read_bytes()
+    with pytest.raises(islands.InputError, match="already holds results"):
+        islands.run("tap_10_3_1", out=folder, **JOB)
+    assert (folder / "results.sqlite").read_bytes() == before
+
+
+def test_a_second_writer_is_refused_and_a_reader_is_not(folder):
+    with contextlib.closing(Store.open(folder, writing=True)):
+        second = Command("resume", folder)
+        assert second.finish() == 2
+        assert "another islands job is writing" in second.err
+        assert islands.write_report(folder).complete
+
+
+def test_a_changed_instance_is_refused_and_a_missing_one_is_not(tmp_path):
+    file = tmp_path / "a.tap"
+    islands.save(islands.generate(8, 3), file)
+    islands.run(file, out=tmp_path / "out", **JOB)
+    islands.save(islands.generate(8, 3, 2), file, overwrite=True)
+    with pytest.raises(islands.InputError, match=r"a\.tap: has changed"):
+        islands.resume(tmp_path / "out", runs=5, backend="local")
+    file.unlink()
+    assert islands.resume(tmp_path / "out", runs=5, backend="local").complete
+
+
+@pytest.mark.parametrize("damage", ["emptied", "truncated", "overwritten", "one digit", "newer"])
+def test_a_damaged_store_is_refused_and_left_alone(damage, folder, cli):
+    file = folder / "results.sqlite"
+    data = file.read_bytes()
+    damaged = {
+        "emptied": b"",
+        "truncated": data[: len(data) // 2],
+        "overwritten": b"x" * 5000 + data[5000:],
+        "one digit": data.replace(
+            b'"generations": 300, "evaluations"', b'"generations": 301, "evaluations"', 1
+        ),
+        "newer": data[:63] + b"\x09" + data[64:],
+    }[damage]
+    file.write_bytes(damaged)
+    for command in ("resume", "report"):
+        outcome = cli(command, folder)
+        assert outcome.status == 2
+        assert ("has format 9" if damage == "newer" else "damaged") in outcome.err
+    assert file.read_bytes() == damaged
+
+
+def test_a_full_disk_stops_the_job_and_keeps_what_was_stored(folder):
+    limit = (folder / "results.sqlite").stat().st_size + 100_000
+    command = Command(
+        "resume", folder, "--runs", 100, "--backend", "local",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )  # fmt: skip
+    assert command.finish() == 1
+    assert "cannot store results" in command.err
+    assert 4 <= records(folder, "run") < 100
+    undisturbed = islands.run("tap_15_5_1", **JOB | {"runs": 100})
+    assert oracle.essence(islands.resume(folder, backend="local")) == oracle.essence(undisturbed)
+
+
+def test_a_policy_function_must_be_passed_again(tmp_path):
+    def second_best(costs, count, rng):
+        return range(1, count + 1)
+
+    islands.run("tap_10_3_1", out=tmp_path, emigrants=second_best, **JOB)
+    with pytest.raises(islands.InputError, match="second_best"):
+        islands.resume(tmp_path, runs=5, backend="local")
+    assert islands.resume(tmp_path, runs=5, emigrants=second_best, backend="local").complete
+
+
+def test_an_interrupted_solve_shows_its_best_and_resumes(tmp_path):
+    command = Command(
+        "solve", "tap_40_8_1", "--time-limit", 2, "--checkpoint", 0.1, "--json", "--out", tmp_path
+    )
+    command.wait_for_records(tmp_path, "checkpoint")
+    command.process.send_signal(signal.SIGTERM)
+    assert command.finish() == 130
+    shown = json.loads(command.out)
+    assert shown["cost"] == islands.evaluate(islands.load("tap_40_8_1"), shown["assignment"]).cost
+    assert islands.resume(tmp_path).seconds >= 2
+
+
+@pytest.mark.parametrize(
+    "name", ["store_v1_paper", "store_v1_memetic", "store_v2_paper", "store_v2_memetic"]
+)
+def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
+    folder = shutil.copytree(FIXTURES / name, tmp_path / "out")
+    assert (records(folder, "run"), records(folder, "checkpoint")) == (1, 1)
+    with contextlib.closing(Store.open(folder, writing=False)) as store:
+        (checkpoint,) = store.read_checkpoints().values()
+    (finished,) = islands.write_report(folder).instances[0].runs
+    assert (folder / "results.sqlite").read_bytes() == (
+        FIXTURES / name / "results.sqlite"
+    ).read_bytes()
+    resumed = islands.resume(folder, backend="local")
+    (instance,) = resumed.instances
+    assert (resumed.complete, instance.runs[0]) == (True, finished)
+    # Times are measured, so the stored one can only have come through the checkpoint.
+    assert instance.runs[1].history[0]["seconds"] == checkpoint.state["history"]["seconds"][0, 0]
+    assert instance.runs[1].cost <= checkpoint.state["status"]["best_score"].min()
+    assert records(folder, "checkpoint") == 0
+    if name == "store_v1_memetic":
+        assert instance.earlier_search == [0, 1]
+        assert "2 of 3" in islands.resume(folder, runs=3, backend="local").table()
+    else:
+        again = islands.run(instance.name, runs=2, backend="local", **instance.settings)
+        assert oracle.essence(resumed) == oracle.essence(again)
+        assert "release 0.1" not in resumed.table()
+
+
+def test_version_1_instance_and_study_files_open(instances):
+    assert (
+        islands.load(FIXTURES / "instance_v1.json").fingerprint
+        == islands.load(instances / "services").fingerprint
+    )
+    assert islands.study(FIXTURES / "study_v1.toml", backend="local").complete

@@ -1,0 +1,97 @@
+import contextlib
+
+import numpy as np
+import oracle
+import pytest
+
+import islands
+from islands.backends.threads import ThreadBackend
+from islands.experiment.coordination import prover
+from islands.search.exact import dolls
+
+
+def prove(problem, start=None, workers=1, seconds=600):
+    with contextlib.closing(ThreadBackend(workers)) as backend:
+        search = prover.Prover(problem, start, backend, lambda progress: None)
+        search.prove(seconds)
+        return search.result()
+
+
+def test_proofs_agree_with_brute_force():
+    infeasible = 0
+    for seed in range(600):
+        document = oracle.random_document(seed)
+        costs = {
+            where: oracle.cost_of(document, where) for where in oracle.all_assignments(document)
+        }
+        feasible = sorted((where for where in costs if costs[where] is not None), key=costs.get)
+        # From nothing, from the worst feasible assignment, and from an optimum.
+        start = [None, feasible[-1], feasible[0]][seed % 3] if feasible else None
+        proof = prove(oracle.problem_of(document), start)
+        assert proof.proven
+        assert proof.cost == proof.lower_bound == (costs[feasible[0]] if feasible else None)
+        assert not feasible or costs[tuple(proof.assignment)] == proof.cost
+        infeasible += not feasible
+    assert 50 < infeasible < 300
+
+
+def test_proofs_give_toulbar2s_optima_for_the_bundled_instances():
+    proven = islands.run(runs=1, generations=1, prove=True, backend="local").instances
+    for result in proven:
+        assert result.proof.proven
+        assert result.proof.cost == islands.load(result.name).reference.cost
+
+
+def test_a_shared_proof_gives_one_answer_among_many_optima(monkeypatch):
+    monkeypatch.setattr(prover, "_ALONE_SECONDS", 0)
+    flows = np.triu(np.random.default_rng(0).integers(-9, 10, (21, 21)), 1)
+    problem = islands.from_arrays(np.zeros((21, 4)), flows=flows)
+    proofs = [prove(problem, workers=workers) for workers in (1, 2, 5)]
+    assert all(proof.proven for proof in proofs)
+    assert proofs[0].assignment == proofs[1].assignment == proofs[2].assignment
+    assert proofs[0].cost == islands.solve(problem).cost
+
+
+def test_splitting_loses_no_subtree(monkeypatch):
+    monkeypatch.setattr(prover, "_ALONE_SECONDS", 0)
+    assert prove(islands.generate(20, 5, 1), workers=7).cost == -2803  # proven by toulbar2
+
+
+@pytest.mark.parametrize("depth", [1, 3])
+def test_the_bound_from_inner_dolls_is_valid(monkeypatch, depth):
+    monkeypatch.setattr(dolls, "MAX_DEPTH", depth)
+    for seed in range(150):
+        document = oracle.random_document(seed)
+        proof, optimum = prove(oracle.problem_of(document)), oracle.optimum_of(document)
+        assert optimum is None or proof.lower_bound <= optimum
+
+
+def test_the_bound_is_valid_at_every_doll():
+    for seed in range(100):
+        document = oracle.random_document(seed, rules=seed % 2)
+        problem, optimum = oracle.problem_of(document), oracle.optimum_of(document)
+        if optimum is not None:
+            search = prover.Prover(problem, None, ThreadBackend(1), lambda progress: None)
+            search.prove(600)
+            for first in range(1, problem.tasks + 1):
+                doll = first, int(search._optima[first])
+                assert dolls.lower_bound(problem, search._order, search._dolls, *doll) <= optimum
+
+
+def test_out_of_time_there_is_an_answer_and_a_bound(cli):
+    answer = cli("solve", "tap_60_10_1", "--prove", "--time-limit", 0.3, "--json").json
+    assert answer["feasible"]
+    assert not answer["proven"]
+    assert answer["lower_bound"] < answer["cost"]
+
+
+def test_infeasibility_is_proven(cli, tmp_path):
+    problem = islands.from_arrays(np.zeros((3, 2)), demands=[2, 2, 2], capacities=[3, 3])
+    islands.save(problem, tmp_path / "tight.json")
+    outcome = cli("solve", tmp_path / "tight.json", "--prove", "--json")
+    assert outcome.status == 3
+    assert [outcome.json[key] for key in ("proven", "feasible", "assignment")] == [
+        True,
+        False,
+        None,
+    ]
