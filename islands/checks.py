@@ -56,6 +56,8 @@ _JOB_OPTIONS = {
     "offspring": Range(int, 1, NO_LIMIT),
     "seconds": SECONDS,
     "target_gap": Range(float, 0, 1_000_000),
+    "move_cost": Range(Real, 0, 1e300),
+    "gap": Range(float, 0, 1_000_000),
     "proof_limit": SECONDS,
     "checkpoint": Range(float, 0.01, 1_000_000_000),
     "connect_timeout": Range(float, 1, 1_000_000),

@@ -1,6 +1,7 @@
 """The errors that users see, and the wording that they share."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
@@ -28,6 +29,10 @@ class Interrupted(KeyboardInterrupt):
 
 class InputWarning(UserWarning):
     """A file was read under an assumption that its owner should check."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def quoted(value: object) -> str:

@@ -48,6 +48,25 @@ def random_document(seed, most_tasks=6, most_processors=4, rules=True, decimals=
     return document
 
 
+def constrained_document(seed, most_tasks=6, most_processors=4):
+    """The same with several resources, groups, pins, and traffic of a task with itself."""
+    document, rng = random_document(seed, most_tasks, most_processors), random.Random(-seed)
+    tasks, processors = len(document["execution"]), len(document["execution"][0])
+    if rng.random() < 0.6:
+        resources, room = range(rng.randint(2, 3)), 5 * tasks // processors + 4
+        document["demands"] = [[rng.randint(0, 5) for _ in resources] for _ in range(tasks)]
+        document["capacities"] = [
+            [rng.randint(3, room) for _ in resources] for _ in range(processors)
+        ]
+    for kind in ("apart", "together"):
+        sizes = [min(rng.choice([2, 2, 3]), tasks) for _ in range(rng.choice([0, 1, 1, 2]))]
+        document[kind] = [rng.sample(range(tasks), size) for size in sizes]
+    pin = [rng.randrange(tasks), rng.randrange(processors)]
+    document["pinned"] = [pin] * (rng.random() < 0.3 and pin not in document.get("forbidden", []))
+    document["traffic"] += [[pin[0], pin[0], 2, 0]] * (rng.random() < 0.3)
+    return document
+
+
 def problem_of(document):
     return read_document(document, "random")
 
@@ -61,10 +80,21 @@ def cost_of(document, where):
         cost += volume * document["tables"][table][where[i]][where[j]]
     if any(where[i] == k for i, k in document.get("forbidden", [])):
         return None
+    if any(where[i] != k for i, k in document.get("pinned", [])):
+        return None
+    if any(len({where[i] for i in group}) < len(group) for group in document.get("apart", [])):
+        return None
+    if any(len({where[i] for i in group}) > 1 for group in document.get("together", [])):
+        return None
     for k, capacity in enumerate(document.get("capacities", [])):
-        if sum(d for d, p in zip(document["demands"], where, strict=True) if p == k) > capacity:
+        here = [_listed(d) for d, p in zip(document["demands"], where, strict=True) if p == k]
+        if any(sum(d[r] for d in here) > limit for r, limit in enumerate(_listed(capacity))):
             return None
     return cost if cost < document.get("cost_limit", cost + 1) else None
+
+
+def _listed(amounts):
+    return amounts if isinstance(amounts, list) else [amounts]
 
 
 def all_assignments(document):

@@ -1,6 +1,6 @@
 """What people call: everything in `islands.__all__`."""
 
-from islands.api.jobs import resume, run, solve, study, write_report
+from islands.api.jobs import evaluate, resume, run, solve, study, write_report
 from islands.errors import InputError, InputWarning, Interrupted, IslandsError
 from islands.experiment.job import Progress
 from islands.experiment.runs import Run
@@ -8,6 +8,6 @@ from islands.formats.instances import load, save
 from islands.problem.arrays import from_arrays
 from islands.problem.generator import generate
 from islands.problem.model import Problem
-from islands.problem.objective import Evaluation, evaluate
+from islands.problem.objective import Evaluation
 from islands.report.experiment import Experiment, Study
 from islands.report.solution import Solution

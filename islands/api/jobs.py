@@ -17,11 +17,14 @@ from islands.experiment.functions import imported
 from islands.experiment.job import Case, Job, ProgressCallback
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
-from islands.formats.assignments import read_assignment
+from islands.formats.assignments import read_assignment, read_current
 from islands.formats.instances import Instance, load, load_all
 from islands.formats.text.files import write_file
+from islands.problem import objective
 from islands.problem.generator import BUNDLED
+from islands.problem.machines import machine_of
 from islands.problem.model import Problem
+from islands.problem.replanning import replanned
 from islands.report.experiment import Experiment, Study, experiment_of
 from islands.report.solution import Solution, solution_of
 from islands.search.custom.settings import Evolve
@@ -36,6 +39,8 @@ def run(
     prove: bool = False,
     proof_limit: float = 60,
     references: Folder | None = None,
+    machine: str | None = None,
+    imbalance: float | None = None,
     encoding: str | None = None,
     out: Folder | None = None,
     progress: ProgressCallback | None = None,
@@ -50,11 +55,17 @@ def run(
     settings = make_settings(options)
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
     sources = [instances] if isinstance(instances, Problem | str | os.PathLike) else instances
-    problems = load_all(BUNDLED if sources is None else sources, encoding, _path(references))
+    problems = load_all(
+        BUNDLED if sources is None else sources,
+        encoding,
+        machine_of(machine, imbalance),
+        _path(references),
+    )
     if not problems:
         raise InputError("the list of instances is empty")
     cases = [_case(problem, settings, encoding) for problem in problems]
     job = Job("run", cases, runs, proof_limit if prove else None)
+    job.notes |= {"machine": machine, "imbalance": imbalance}
     return cast(Experiment, start(job, _path(out), encoding, progress, where))
 
 
@@ -62,6 +73,10 @@ def solve(
     instance: Instance,
     *,
     prove: bool = False,
+    current: Any = None,
+    move_cost: float | None = None,
+    machine: str | None = None,
+    imbalance: float | None = None,
     encoding: str | None = None,
     out: Folder | None = None,
     progress: ProgressCallback | None = None,
@@ -71,6 +86,9 @@ def solve(
 
     With `time_limit` it uses all that time; without, it stops by itself. `prove` adds the exact
     search, within the same limit. `options` are as for `run`.
+
+    `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
+    Each task that leaves its processor costs `move_cost`; without one, moves only break ties.
     """
     where = _take_job_options(options)
     cores = checked("workers", where.get("workers") or usable_cpus())
@@ -78,7 +96,13 @@ def solve(
         # Without a time limit, the answer must not depend on the number of workers.
         cores = max(os.cpu_count() or 1, 2)
     settings = make_settings({"algorithm": "memetic", "islands": cores} | options)
-    problem, limit = load(instance, encoding=encoding), settings.time_limit
+    problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
+    if move_cost is not None and current is None:
+        raise InputError("a move cost needs the current plan")
+    if current is not None:
+        price = None if move_cost is None else checked("move_cost", move_cost)
+        problem = replanned(problem, read_current(problem, current, encoding), price)
+    limit = settings.time_limit
     if prove:
         patience = min(2 * problem.tasks, 300)
         stall = settings.stall or (patience if settings.algorithm == "memetic" else None)
@@ -89,6 +113,7 @@ def solve(
     job = Job(
         "solve", [_case(problem, settings, encoding)], 1, (limit or NO_LIMIT) if prove else None
     )
+    job.notes |= {"machine": machine, "imbalance": imbalance}
     return cast(Solution, start(job, _path(out), encoding, progress, where))
 
 
@@ -138,16 +163,26 @@ def resume(
 
 def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | Solution:
     """Read a stored job, finished or not, and write its page, by default to `report.html` in it."""
-    from islands.report.page import page as render
+    from islands.report.page import experiment_page
+    from islands.report.plan_page import plan_page
 
     with contextlib.closing(Store.open(Path(folder), writing=False)) as store:
         job = store.read_job()
         results = store.read_results(job, details=True)
     experiment = experiment_of(job, results)
     solution = solution_of(job, results) if job.kind == "solve" else None
-    text = render(experiment, solution, store.folder.resolve().name)
+    title = store.folder.resolve().name
+    text = plan_page(solution, experiment) if solution else experiment_page(experiment, title)
     write_file(_path(page) or store.folder / "report.html", text)
     return solution or experiment
+
+
+def evaluate(problem: Instance, assignment: Any) -> objective.Evaluation:
+    """Cost an assignment: one processor for each task, counted from 0, or a file that holds one."""
+    problem = problem if isinstance(problem, Problem) else load(problem)
+    if isinstance(assignment, str | os.PathLike):
+        assignment = read_assignment(problem, os.fspath(assignment))
+    return objective.evaluate(problem, assignment)
 
 
 def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:

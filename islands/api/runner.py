@@ -9,7 +9,7 @@ from typing import Any
 from islands.archipelago.plan import check_memory
 from islands.backends.options import BackendOptions
 from islands.checks import checked
-from islands.errors import InputError, Interrupted, IslandsError
+from islands.errors import InputError, Interrupted, IslandsError, warn
 from islands.experiment.coordination.execution import execute
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Job, JobResults, ProgressCallback
@@ -80,12 +80,14 @@ def check_unchanged(job: Job, folder: Path) -> None:
     for problem in distinct_problems(job):
         if problem.source is None or not Path(problem.source).exists():
             continue
+        options = {key: job.notes.get(key) for key in ("encoding", "machine", "imbalance")}
         with contextlib.suppress(InputError):
-            if (
-                load(problem.source, encoding=job.notes["encoding"]).fingerprint
-                == problem.fingerprint
-            ):
+            if load(problem.source, **options).fingerprint == problem.fingerprint:
                 continue
+        if job.notes["versions"]["islands"].startswith("0.1."):
+            # That release read some tables differently, so the file may well be the same.
+            warn(f"{problem.source}: no longer reads as it did; going on with the stored copy")
+            continue
         raise InputError(
             f"{problem.source}: has changed since the job in {folder} began; restore it, move it "
             "away to go on with the stored copy, or start a new job"

@@ -65,7 +65,7 @@ class IslandGroup:
         self._populations = populations = new_populations(
             encoding_of(problem), plan.kinds, islands, [stream[0] for stream in streams]
         )
-        start = None if settings.start is None or islands.start else np.array(settings.start)
+        start = None if islands.start else plan.start
         self._search = plan.algorithm.start(problem, plan.kinds, populations, start)
         self._migration = MigrationState(
             rules=_rules(plan),

@@ -1,6 +1,7 @@
 """Settings applied to a problem: every default filled in, every combination checked."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,9 @@ from islands.archipelago.settings import Settings
 from islands.archipelago.topology import edges_of, own_edges
 from islands.checks import NO_LIMIT
 from islands.errors import InputError
-from islands.problem.fixed_point import floor_units
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
+from islands.problem.search_form import SearchForm, search_form
 from islands.search.algorithm import Algorithm, IslandSettings
 from islands.search.catalogue import algorithm_for
 
@@ -33,6 +34,7 @@ class Plan:
     evaluations: int
     time_limit: float
     target: int
+    start: np.ndarray | None
     interval: int
     migrants: int
     # How many intervals the first island may be ahead of the last.
@@ -59,8 +61,10 @@ class Plan:
         return sum(self.island(k).offspring for k in range(self.settings.islands))
 
 
-def make_plan(problem: Problem, given: Settings) -> Plan:
+def make_plan(users_problem: Problem, given: Settings) -> Plan:
     algorithm = algorithm_for(given.algorithm)
+    form = search_form(users_problem, algorithm.takes_groups)
+    problem = form.problem
     kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
     places = _places_for_immigrants(kinds, given)
     defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)
@@ -73,7 +77,7 @@ def make_plan(problem: Problem, given: Settings) -> Plan:
     settings = replace(
         given,
         topology=topology if isinstance(topology, str) else own_edges(topology, given.islands),
-        start=None if start is None else checked_assignment(problem, start).tolist(),
+        start=None if start is None else checked_assignment(users_problem, start).tolist(),
         **limits,
     )
     edges = edges_of(settings.topology, settings.islands, settings.seed, 0)
@@ -91,7 +95,8 @@ def make_plan(problem: Problem, given: Settings) -> Plan:
         stall=limits["stall"],
         evaluations=given.evaluations or NO_LIMIT,
         time_limit=given.time_limit or float("inf"),
-        target=_target_score(problem, given.target),
+        target=_target_score(form, given.target),
+        start=_start(form, users_problem, settings.start),
         interval=limits["interval"] if given.islands > 1 else NO_LIMIT,
         migrants=migrants,
         window=_window(problem, settings, migrants),
@@ -129,11 +134,20 @@ def _member_bytes(problem: Problem) -> int:
     return problem.tasks * problem.processors.bit_length() // 4 + 32
 
 
-def _target_score(problem: Problem, target: float | None) -> int:
+def _start(form: SearchForm, problem: Problem, start: Sequence[int] | None) -> np.ndarray | None:
+    """A plan that is being revised starts from where the tasks are."""
+    if start is None and problem.current is not None:
+        spread = np.arange(problem.tasks) % problem.processors
+        return form.contracted(np.where(problem.current < 0, spread, problem.current))
+    return None if start is None else form.contracted(np.array(start))
+
+
+def _target_score(form: SearchForm, target: float | None) -> int:
+    problem = form.problem
     if target is None:
         return NO_TARGET
     feasible = problem.magnitude if problem.cost_limit is None else problem.cost_limit - 1
-    return max(min(floor_units(target, problem.decimals), problem.magnitude, feasible), NO_TARGET)
+    return max(min(form.highest_score(target), problem.magnitude, feasible), NO_TARGET)
 
 
 def check_memory(problem: Problem, plan: Plan) -> None:

@@ -14,8 +14,10 @@ from islands.cli.options import (
     Force,
     Genetic,
     History,
+    Imbalance,
     Islands,
     Json,
+    Machine,
     Out,
     Running,
     Search,
@@ -51,6 +53,8 @@ def run(
     prove: bool = False,
     proof_limit: float = 60,
     references: Path | None = None,
+    machine: Machine = None,
+    imbalance: Imbalance = None,
     out: Out = None,
     as_json: Json = False,
     history: History = False,
@@ -71,7 +75,7 @@ def run(
     """
     options = given(search, genetic, stopping, archipelago, running)
     options |= {"runs": runs, "prove": prove, "proof_limit": proof_limit, "references": references}
-    options |= {"out": out, "encoding": encoding}
+    options |= {"out": out, "encoding": encoding, "machine": machine, "imbalance": imbalance}
     return _carry_out(_api().run, instances or None, options, as_json, history, out)
 
 
@@ -81,7 +85,12 @@ def solve(
     /,
     *,
     prove: bool = False,
+    current: str | None = None,
+    move_cost: float | None = None,
+    machine: Machine = None,
+    imbalance: Imbalance = None,
     csv: Path | None = None,
+    partition: Path | None = None,
     force: Force = False,
     out: Out = None,
     as_json: Json = False,
@@ -97,15 +106,24 @@ def solve(
     Args:
         instance: A file, a folder of tables, or a generated name.
         prove: Prove it optimal, or give a lower bound if time runs out.
+        current: The plan that runs now, as --csv writes it. The answer lists what moves.
+        move_cost: For each task that leaves its processor. Without it, moves only break ties.
         csv: Write the assignment to this file, with the instance's names.
+        partition: Write it as METIS does: a processor on each line, counted from 0.
     """
     from islands.formats.text.files import refuse_existing
 
-    if csv and not force:
-        refuse_existing(csv)
+    for file in filter(None, () if force else (csv, partition)):
+        refuse_existing(file)
     options = given(search, genetic, stopping, archipelago, running)
     options |= {"prove": prove, "out": out, "encoding": encoding}
-    return _carry_out(_api().solve, instance, options, as_json, False, out, csv)
+    options |= {
+        "current": current,
+        "move_cost": move_cost,
+        "machine": machine,
+        "imbalance": imbalance,
+    }
+    return _carry_out(_api().solve, instance, options, as_json, False, out, csv, partition)
 
 
 @app.command(sort_key=3)
@@ -181,43 +199,53 @@ def report(
 
 @app.command(sort_key=6)
 def evaluate(
-    instance: str, assignment: str, /, *, as_json: Json = False, encoding: Encoding = None
+    instance: str,
+    assignment: str,
+    /,
+    *,
+    machine: Machine = None,
+    imbalance: Imbalance = None,
+    as_json: Json = False,
+    encoding: Encoding = None,
 ) -> int:
     """Cost an assignment, and check it against the constraints.
 
     Args:
         instance: A file, a folder of tables, or a generated name.
-        assignment: A .csv, .sol or .json file, or processors by name or from 1, as in 2,1,3.
+        assignment: A .csv, .json, .sol, .sln or partition file, or processors as in 2,1,3.
     """
     from islands.formats.assignments import read_assignment
-    from islands.report.solution import assignment_tables, evaluation_document
+    from islands.report import plan_tables
+    from islands.report.solution import evaluation_document
     from islands.report.table import render_all
 
-    problem = _api().load(instance, encoding=encoding)
+    problem = _api().load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
     where = read_assignment(problem, assignment, encoding)
     answer = _api().evaluate(problem, where)
     if as_json:
         print(json.dumps(evaluation_document(answer, where)))
     else:
-        notes = [f"Not feasible: {violation}." for violation in answer.violations] or ["Feasible."]
-        print(render_all(assignment_tables(problem, where, notes), "text"))
+        print(render_all(plan_tables.evaluation(problem, where, answer), "text"))
     return DONE if answer.feasible else INFEASIBLE
 
 
 @app.command(sort_key=7)
 def generate(name: str, file: Path | None = None, /, *, force: Force = False) -> int:
-    """Make a random instance in the style of the paper's.
+    """Make a random instance.
 
     Args:
-        name: tap_N_M_K, the K-th instance of N tasks on M processors.
-        file: Where to write it; the ending chooses the format. Default NAME.tap.
+        name: FAMILY_N_M_K, the K-th of N tasks on M processors: tap, pipeline, mesh or calls.
+        file: Where to write it; the ending chooses the format. Default NAME.tap, or NAME.json.
     """
-    from islands.problem.generator import parse_name
+    from islands.problem.generator import generated
 
-    size = parse_name(name)
-    if size is None:
-        raise InputError(f"{name}: a generated name is tap_N_M_K, as in tap_50_10_1")
-    return _save(_api().generate(*size), file or Path(f"{name}.tap"), overwrite=force)
+    if (problem := generated(name)) is None:
+        raise InputError(
+            f"{name}: a generated name is tap_N_M_K, as in tap_50_10_1, or the same for pipeline, "
+            "mesh or calls"
+        )
+    usual = Path(f"{name}.tap" if name.startswith("tap_") else f"{name}.json")
+    return _save(problem, file or usual, overwrite=force)
 
 
 @app.command(sort_key=8)
@@ -226,6 +254,8 @@ def convert(
     file: Path,
     /,
     *,
+    machine: Machine = None,
+    imbalance: Imbalance = None,
     drop_names: bool = False,
     force: Force = False,
     encoding: Encoding = None,
@@ -237,9 +267,8 @@ def convert(
         file: Ending in .json, .xlsx, .tap, .dat, .txt, .wcsp or .lp, or a folder for CSV tables.
         drop_names: Allow a format that numbers tasks and processors.
     """
-    return _save(
-        _api().load(instance, encoding=encoding), file, overwrite=force, drop_names=drop_names
-    )
+    problem = _api().load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
+    return _save(problem, file, overwrite=force, drop_names=drop_names)
 
 
 @app.command(sort_key=9)
@@ -270,7 +299,7 @@ def _save(problem: "Problem", file: Path, **options: bool) -> int:
     if stem_and_suffix(file)[1] == ".wcsp" and (
         (offset := wcsp_offset(problem)) or problem.decimals
     ):
-        scale = f", then divide by {10**problem.decimals}" if problem.decimals else ""
+        scale = f", then divide by {10.0**problem.decimals:.15g}" if problem.decimals else ""
         say(f"Its costs are whole and start at 0. To another solver's cost, add {offset}{scale}.")
     return DONE
 
@@ -283,6 +312,7 @@ def _carry_out(
     history: bool,
     folder: Path | None,
     csv: Path | None = None,
+    partition: Path | None = None,
 ) -> int:
     try:
         with progress_bar() as progress:
@@ -291,11 +321,11 @@ def _carry_out(
     except Interrupted as interruption:
         result, status = interruption.result, INTERRUPTED
     print(json.dumps(result.to_dict(history)) if as_json else result.table())
-    if csv and result.assignment is not None:
-        from islands.formats.assignments import assignment_csv
-        from islands.formats.text.files import write_file
+    for file in filter(None, (csv, partition)):
+        from islands.formats.assignments import write_assignment
 
-        write_file(csv, assignment_csv(result.problem, result.assignment))
+        if result.assignment is not None:
+            write_assignment(result.problem, result.assignment, file, file is partition)
     for failure in getattr(result, "failures", [])[:20]:
         culprit = f"{failure['instance']}, run {failure['run'] + 1}"
         say(f"error: {culprit}, failed every time: {failure['cause']}")

@@ -110,6 +110,17 @@ History = Annotated[
 ]
 Out = Annotated[Path | None, Parameter(help="Store results in this folder, for resume and report.")]
 Encoding = Annotated[str | None, Parameter(help="Of files that are not Unicode, such as cp1250.")]
+Machine = Annotated[
+    str | None,
+    Parameter(
+        help="Processors for a graph or a traffic table: "
+        "flat:8, mesh:8x8, torus:4x4x4, or tree:4x4x4:1,10,100."
+    ),
+]
+Imbalance = Annotated[
+    float | None,
+    Parameter(help="The share by which a processor may pass the mean load. Default 0.03."),
+]
 Force = Annotated[bool, Parameter(help="Replace an existing file.")]
 
 

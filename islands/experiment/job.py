@@ -9,6 +9,7 @@ from islands.archipelago.state import Checkpoint
 from islands.experiment.runs import Run
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
+from islands.problem.search_form import SearchForm, search_form
 
 
 class Case(NamedTuple):
@@ -18,6 +19,11 @@ class Case(NamedTuple):
     plan: Plan
     configuration: str = ""
     workers: int | None = None
+
+    @property
+    def form(self) -> SearchForm:
+        """Workers see only this. The coordinator puts their answers back in the user's terms."""
+        return search_form(self.problem, self.plan.algorithm.takes_groups)
 
 
 @dataclass
@@ -45,6 +51,15 @@ class Proof:
     lower_bound: Number | None
     seconds: float
     seconds_to_best: float | None  # None if it did not beat its starting point
+    method: str | None = None  # that gave the proof or the bound
+    reason: str | None = None  # why nothing is feasible
+
+
+def gap_percent(cost: Number, bound: Number) -> float | None:
+    """The most by which a cost can be above the optimum; None if the optimum may be 0."""
+    if cost <= bound:
+        return 0.0
+    return None if bound <= 0 <= cost else 100 * (cost - bound) / min(abs(cost), abs(bound))
 
 
 class Failure(NamedTuple):
@@ -75,6 +90,11 @@ class JobResults:
     @classmethod
     def empty(cls, job: Job) -> "JobResults":
         return cls([{} for _ in job.cases])
+
+
+def is_settled(job: Job, results: JobResults) -> bool:
+    """A `solve` with a proof needs no more search."""
+    return job.kind == "solve" and 0 in results.proofs and results.proofs[0].proven
 
 
 @dataclass(frozen=True)

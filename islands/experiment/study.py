@@ -15,13 +15,14 @@ from islands.experiment.job import Case, Job
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
+from islands.problem.machines import machine_of
 from islands.problem.model import Problem
 
 VERSION = 1
 MAX_CONFIGURATIONS = 1000
 _KEYS = (
     "format", "title", "instances", "references", "runs", "seed", "baseline", "target_gap",
-    "budget", "settings", "grid", "configuration", "scaling",
+    "budget", "settings", "grid", "configuration", "scaling", "machine", "imbalance",
 )  # fmt: skip
 _STOPPING_RULES = ("generations", "stall", "evaluations", "time_limit")
 _KIND_NAMES = {dict: "a table", list: "a list", str: "text", int: "a whole number"}
@@ -46,6 +47,7 @@ def read_study(path: Path, encoding: str | None = None) -> Job:
             "title": _get(study, "title", str, path.stem),
             "baseline": baseline,
             "budget": budget,
+            **{key: study.get(key) for key in ("machine", "imbalance")},
             "target_gap": checked("target_gap", study.get("target_gap", 0)),
         }
         cases = []
@@ -69,7 +71,8 @@ def _problems(study: dict[str, Any], folder: Path, encoding: str | None) -> list
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError('instances must list files or names, as in instances = ["tap_30_10_1"]')
     references = _get(study, "references", str, "")
-    return load_all(names, encoding, folder / references if references else None, folder)
+    machine = machine_of(study.get("machine"), study.get("imbalance"))
+    return load_all(names, encoding, machine, folder / references if references else None, folder)
 
 
 def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:

@@ -5,23 +5,29 @@ import re
 from pathlib import Path
 from typing import Any
 
-from islands.errors import InputError
-from islands.formats.tables import grids
-from islands.formats.tables.reader import processor_column, task_column
+import numpy as np
+
+from islands.errors import InputError, quoted, warn
+from islands.formats.tables.constraints import read_placements
 from islands.formats.tables.sheets import csv_text, read_csv
 from islands.formats.text.documents import read_json
-from islands.formats.text.files import blaming, read_text, stem_and_suffix
-from islands.formats.text.names import Names
+from islands.formats.text.files import blaming, read_text, stem_and_suffix, write_file
+from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
+from islands.problem.labels import pairs_in
 from islands.problem.model import Problem
-from islands.problem.objective import checked_assignment
+from islands.problem.objective import checked_assignment, evaluate
+from islands.problem.replanning import GONE, NEW
+
+_PARTITION = re.compile(r"\.part(\.[0-9]+)?(\.gz|\.xz)?$", re.IGNORECASE)
+_NAMES_SHOWN = 5
 
 
 def read_assignment(problem: Problem, source: str | Path, encoding: str | None = None) -> list[int]:
-    """From a CSV, .sol or JSON file, or from a list of processors such as "2,1,3"."""
+    """From a CSV, JSON, .sol, .sln or partition file, or a list of processors such as "2,1,3"."""
     path = Path(source)
     if not os.path.isfile(path):
-        if path.suffix[1:].isalpha() and "," not in str(source):
+        if (path.suffix[1:].isalpha() or is_partition(path)) and "," not in str(source):
             raise InputError(f"{source}: no such file")
         with blaming("the assignment"):
             return _from_list(
@@ -33,22 +39,92 @@ def read_assignment(problem: Problem, source: str | Path, encoding: str | None =
             document = read_json(path, encoding)
             listed: Any = document.get("assignment") if isinstance(document, dict) else document
             return checked_assignment(problem, listed).tolist()
+        if suffix == ".sln":
+            return _from_qaplib(problem, Numbers(read_text(path, encoding).replace(",", " ")))
         if suffix not in (".csv", ".tsv"):
-            return _from_numbers(problem, Numbers(read_text(path, encoding)))
+            return _from_numbers(problem, Numbers(read_text(path, encoding)), is_partition(path))
         sheet = read_csv(path, encoding)
-    tasks, processors = (
-        Names("task", problem.task_labels),
-        Names("processor", problem.processor_labels),
-    )
-    rows = grids.list_rows(sheet, [task_column(tasks), processor_column(processors)])
-    return grids.indexes(sheet, grids.one_row_each(sheet, rows, tasks), 1, processors)
+    tasks, processors = _names_of(problem)
+    table, (task, processor) = read_placements(sheet, tasks, processors)
+    return table.indexes(processor, processors)[table.row_of_each(task, tasks)].tolist()
 
 
-def assignment_csv(problem: Problem, assignment: list[int]) -> str:
-    placements = zip(problem.task_labels, assignment, strict=True)
-    return csv_text(
-        [("task", "processor"), *((task, problem.processor_labels[k]) for task, k in placements)]
+def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> np.ndarray:
+    """Where each task runs now. A plan by name may be out of date: that gets warnings."""
+    tasks, processors = _names_of(problem)
+    if isinstance(plan, str | os.PathLike):
+        path = Path(plan)
+        if stem_and_suffix(path)[1] not in (".csv", ".tsv") or not os.path.isfile(path):
+            return np.array(read_assignment(problem, str(plan), encoding))
+        with blaming(path):
+            sheet = read_csv(path, encoding)
+        table, (task, processor) = read_placements(sheet, tasks, processors)
+        who, where, place = table.texts(task), table.texts(processor), str(path)
+        table.refuse_repeats(task, [_key(name, tasks) for name in who], "task")
+    elif hasattr(plan, "rows") or hasattr(plan, "items"):
+        entries = (
+            [tuple(row.values()) for row in plan.rows()]
+            if hasattr(plan, "rows")
+            else pairs_in(plan, "current")
+        )
+        who, where = (
+            [_label(entry[n], names) for entry in entries]
+            for n, names in enumerate((tasks, processors))
+        )
+        place = "current"
+    else:
+        return checked_assignment(problem, plan)
+    current, listed = np.full(problem.tasks, NEW), np.zeros(problem.tasks, bool)
+    for name, host in zip(who, where, strict=True):
+        if name in tasks and host:
+            listed[tasks.index(name)] = True
+            current[tasks.index(name)] = processors.index(host) if host in processors else GONE
+    for names, outcome in (
+        ([name for name in who if name not in tasks], "tasks that are gone were left out"),
+        (
+            [host for host in where if host and host not in processors],
+            "processors are gone, so their tasks move",
+        ),
+        (
+            [tasks.labels[i] for i in np.flatnonzero(~listed).tolist()],
+            "tasks are new, and are placed freely",
+        ),
+    ):
+        if distinct := list(dict.fromkeys(names)):
+            more = f" and {len(distinct) - _NAMES_SHOWN:,} more" * (len(distinct) > _NAMES_SHOWN)
+            warn(
+                f"{place}: these {outcome}: {', '.join(map(quoted, distinct[:_NAMES_SHOWN]))}{more}"
+            )
+    return current
+
+
+def is_partition(path: Path) -> bool:
+    return bool(_PARTITION.search(path.name))
+
+
+def write_assignment(
+    problem: Problem, assignment: list[int], path: Path, partition: bool = False
+) -> None:
+    if partition or is_partition(path):
+        write_file(path, "".join(f"{processor}\n" for processor in assignment))
+        return
+    names = (problem.processor_labels[k] for k in assignment)
+    write_file(
+        path, csv_text([("task", "processor"), *zip(problem.task_labels, names, strict=True)])
     )
+
+
+def _names_of(problem: Problem) -> tuple[Names, Names]:
+    return Names("task", problem.task_labels), Names("processor", problem.processor_labels)
+
+
+def _key(name: str, names: Names) -> int | str:
+    return names.index(name) if name in names else folded(name)
+
+
+def _label(item: Any, names: Names) -> str:
+    is_index = isinstance(item, int | np.integer) and 0 <= item < len(names)
+    return names.labels[item] if is_index else str(item)
 
 
 def _from_list(problem: Problem, words: list[str]) -> list[int]:
@@ -61,16 +137,37 @@ def _from_list(problem: Problem, words: list[str]) -> list[int]:
     return [names.index(word) for word in words]
 
 
-def _from_numbers(problem: Problem, numbers: Numbers) -> list[int]:
-    """Counted from 1: a processor for each task, or lines of task and processor and then a cost."""
+def _from_qaplib(problem: Problem, numbers: Numbers) -> list[int]:
+    """The size, the cost, then a permutation, which some of QAPLIB's files give inverted."""
+    numbers.integers(1, "the size")
+    (cost,) = numbers.take(1, "the cost").numbers()
+    listed = np.array(numbers.integers(problem.tasks, "the permutation's entries"))
+    numbers.finish()
+    where = checked_assignment(problem, listed - min(listed.min(), 1))
+    inverse = np.argsort(where)
+    inverted = problem.tasks == problem.processors and evaluate(problem, where).cost != cost
+    return (inverse if inverted and evaluate(problem, inverse).cost == cost else where).tolist()
+
+
+def _from_numbers(problem: Problem, numbers: Numbers, from_zero: bool) -> list[int]:
+    """A processor for each task, from 0 in a partition file or if there is a 0, and else from 1.
+    Or lines of task and processor, from 1, and then a cost."""
     tasks = problem.tasks
-    if numbers.remaining == tasks:
-        placed = dict(enumerate(numbers.integers(tasks, "the processors"), 1))
-    else:
-        listed = numbers.integers(2 * tasks, "the tasks and their processors")
-        numbers.take(min(numbers.remaining, 1), "the cost")
+    if numbers.remaining == tasks or from_zero:
+        listed = numbers.integers(tasks, "the processors")
         numbers.finish()
-        placed = dict(zip(listed[::2], listed[1::2], strict=True))
+        first = 0 if from_zero or 0 in listed else 1
+        for task, k in enumerate(listed):
+            if not 0 <= k - first < problem.processors:
+                raise InputError(
+                    f"{numbers.place(tasks - task)}: task {task + 1} needs one processor from "
+                    f"{first} to {problem.processors - 1 + first}"
+                )
+        return [k - first for k in listed]
+    listed = numbers.integers(2 * tasks, "the tasks and their processors")
+    numbers.take(min(numbers.remaining, 1), "the cost")
+    numbers.finish()
+    placed = dict(zip(listed[::2], listed[1::2], strict=True))
     for task in range(1, tasks + 1):
         if not 1 <= placed.get(task, 0) <= problem.processors:
             raise InputError(f"task {task} needs one processor from 1 to {problem.processors}")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from islands.formats.text.files import read_bytes, refuse_existing, write_file
 
-EXAMPLE = "services"
+EXAMPLE = "shop"
 
 
 def bundled(name: str) -> Path:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.grids import Column, list_rows
+from islands.formats.tables.grids import Column, find_list
 from islands.formats.tables.sheets import Row, Sheet, read_csv
 from islands.formats.text.files import blaming
 
@@ -25,10 +25,12 @@ def read_topology(text: str) -> str | list[tuple[int, int]]:
         sheet = Sheet("--topology", "pair", pairs, True)
     else:
         return text
-    edges = list_rows(sheet._replace(rows=list(_arrows_split(sheet))), _COLUMNS)
-    if not edges:
+    split = sheet._replace(rows=list(_arrows_split(sheet)), comments=())
+    table, columns = find_list(split, _COLUMNS) if split.rows else (None, [])
+    if not table:
         raise InputError(f"{sheet.place}: holds no edge; for no migration, use --topology none")
-    return [(_island(sheet, row, 0), _island(sheet, row, 1)) for row in edges]
+    ends = ([_island(table.at(n), text) for n, text in enumerate(table.texts(c))] for c in columns)
+    return list(zip(*ends, strict=True))
 
 
 def _arrows_split(sheet: Sheet) -> Iterator[Row]:
@@ -43,10 +45,9 @@ def _arrows_split(sheet: Sheet) -> Iterator[Row]:
             yield row
 
 
-def _island(sheet: Sheet, row: Row, column: int) -> int:
-    if number := _ISLAND.fullmatch(row.cells[column]):
+def _island(place: str, text: str) -> int:
+    if number := _ISLAND.fullmatch(text):
         return int(number[1]) - 1
     raise InputError(
-        f"{sheet.at(row)}: {quoted(row.cells[column])} is not an island; "
-        "they are counted from 1 here, as in 1-2,2-3,3-1"
+        f"{place}: {quoted(text)} is not an island; they are counted from 1 here, as in 1-2,2-3,3-1"
     )

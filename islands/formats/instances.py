@@ -1,5 +1,6 @@
 """Loading and saving instances, by the kind of name or file."""
 
+import contextlib
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -8,29 +9,39 @@ from pathlib import Path
 
 from islands.errors import InputError, quoted
 from islands.formats.benchmarks import writers
-from islands.formats.benchmarks.readers import read_cordeau, read_elloumi, read_tap
+from islands.formats.benchmarks.metis import read_metis
+from islands.formats.benchmarks.readers import read_cordeau, read_dat, read_tap
 from islands.formats.benchmarks.wcsp import read_wcsp, write_wcsp
 from islands.formats.json_instance import read_document, write_document
 from islands.formats.lp import write_lp
 from islands.formats.references import known_reference, read_references
 from islands.formats.tables import reader as tables
-from islands.formats.tables.sheets import csv_text, read_workbook, workbook_bytes
+from islands.formats.tables.sheets import csv_text, read_csv
+from islands.formats.tables.workbooks import read_workbook, workbook_bytes
 from islands.formats.tables.writer import tables_of
 from islands.formats.text.documents import read_json
 from islands.formats.text.files import (
+    assuming,
     blaming,
     read_text,
     refuse_existing,
     stem_and_suffix,
     write_file,
 )
-from islands.problem.generator import generate, parse_name
+from islands.problem.generator import generated
+from islands.problem.machines import Machine, machine_of
 from islands.problem.model import Problem
 
 Instance = Problem | str | os.PathLike[str]
 
-_TEXT_READERS = {".tap": read_tap, ".dat": read_elloumi, ".txt": read_cordeau, ".wcsp": read_wcsp}
-_READABLE = (*_TEXT_READERS, ".json", ".xlsx")
+_TEXT_READERS = {
+    ".tap": (read_tap, "our .tap format"),
+    ".dat": (read_dat, "Elloumi's or QAPLIB's .dat"),
+    ".txt": (read_cordeau, "Cordeau's .txt format"),
+    ".wcsp": (read_wcsp, "toulbar2's .wcsp format"),
+}
+_GRAPHS = (".graph", ".mgraph", ".metis")
+_READABLE = (*_TEXT_READERS, *_GRAPHS, ".json", ".xlsx")
 _WRITERS: dict[str, Callable[[Problem], str | bytes]] = {
     ".tap": writers.write_tap,
     ".dat": writers.write_elloumi,
@@ -42,12 +53,19 @@ _WRITERS: dict[str, Callable[[Problem], str | bytes]] = {
 }
 
 
-def load(source: Instance, *, encoding: str | None = None) -> Problem:
+def load(
+    source: Instance,
+    *,
+    encoding: str | None = None,
+    machine: str | None = None,
+    imbalance: float | None = None,
+) -> Problem:
     """Read one instance: a file, a folder of tables, or a generated name such as `tap_50_10_1`.
 
     `encoding` is for text that is not Unicode; without it, Windows-1252 is assumed with a warning.
+    `machine`, such as "mesh:8x8", and `imbalance` give processors to a graph or a traffic table.
     """
-    problems = load_all([source], encoding)
+    problems = load_all([source], encoding, machine_of(machine, imbalance))
     if len(problems) > 1:
         raise InputError(f"{source}: holds {len(problems)} instances; name one of them")
     return problems[0]
@@ -55,32 +73,35 @@ def load(source: Instance, *, encoding: str | None = None) -> Problem:
 
 def load_all(
     sources: Iterable[Instance],
-    encoding: str | None = None,
+    encoding: str | None,
+    machine: Machine,
     references: Path | None = None,
     base: Path = Path(),
 ) -> list[Problem]:
     given = read_references(references, encoding) if references else {}
-    problems = [problem for source in sources for problem in _expand(source, encoding, base)]
+    problems = [
+        problem for source in sources for problem in _expand(source, encoding, machine, base)
+    ]
     return [
         replace(problem, reference=given.get(problem.name) or known_reference(problem))
         for problem in problems
     ]
 
 
-def _expand(source: Instance, encoding: str | None, base: Path) -> list[Problem]:
+def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path) -> list[Problem]:
     if isinstance(source, Problem):
-        return [source]
+        return [_on_machine(source, machine)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{quoted(source)} is not a problem, a path or a generated name")
     path = base / source
     if not os.path.exists(path):
         with blaming(source):
-            if size := parse_name(str(source)):
-                return [generate(*size)]
+            if problem := generated(str(source)):
+                return [_on_machine(problem, machine)]
             raise InputError("no such file or folder, and not a generated name like tap_50_10_1")
     try:
         if not path.is_dir() or tables.is_table_folder(path):
-            return [_read(path, encoding)]
+            return [_read(path, encoding, machine)]
         files = sorted((each for each in path.iterdir() if _is_instance(each)), key=_natural_order)
     except OSError as error:
         raise InputError(f"{path}: cannot read the folder: {error.strerror}") from None
@@ -88,7 +109,7 @@ def _expand(source: Instance, encoding: str | None, base: Path) -> list[Problem]
         raise InputError(
             f"{path}: holds no execution.csv, and no file ending in {', '.join(_READABLE)}"
         )
-    return [_read(file, encoding) for file in files]
+    return [_read(file, encoding, machine) for file in files]
 
 
 def _is_instance(path: Path) -> bool:
@@ -102,10 +123,12 @@ def _natural_order(path: Path) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split("([0-9]+)", path.name)]
 
 
-def _read(path: Path, encoding: str | None) -> Problem:
+def _read(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if path.is_dir():
-        problem = tables.read_tables(tables.read_folder(path, encoding), path.resolve().name, path)
+        problem = tables.read_tables(
+            tables.read_folder(path, encoding), path.resolve().name, path, machine
+        )
     elif suffix == ".xlsx":
         with blaming(path):
             sheets = read_workbook(path)
@@ -114,22 +137,45 @@ def _read(path: Path, encoding: str | None) -> Problem:
             for title, sheet in sheets.items()
             if sheet.rows or title.lower() in tables.TABLES
         )
-        problem = tables.read_tables(tables.known_tables(filled, path), name, path)
+        problem = tables.read_tables(tables.known_tables(filled, path), name, path, machine)
+    elif suffix in (".csv", ".tsv") and machine.distances:
+        with blaming(path):
+            traffic = read_csv(path, encoding)
+        problem = tables.read_tables({"traffic": traffic}, name, path, machine)
     else:
         with blaming(path):
-            if suffix == ".json":
-                problem = read_document(read_json(path, encoding), name)
-            elif suffix in _TEXT_READERS:
-                problem = _TEXT_READERS[suffix](read_text(path, encoding), name)
-            elif suffix in (".csv", ".tsv"):
-                raise InputError(
-                    "one table is not an instance; give the folder that holds the tables"
-                )
-            else:
-                raise InputError(
-                    f"unknown kind of file; the name must end in {', '.join(_READABLE)}"
-                )
+            problem = _read_file(path, encoding, machine)
     return replace(problem, source=str(path.resolve()))
+
+
+def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
+    name, suffix = stem_and_suffix(path)
+    if suffix == ".json":
+        return _on_machine(read_document(read_json(path, encoding), name), machine)
+    if suffix in _GRAPHS or (machine.distances and suffix not in (".tap", ".dat", ".wcsp")):
+        text = read_text(path, encoding)
+        with assuming("a METIS graph") if machine.distances else contextlib.nullcontext():
+            return read_metis(text, name, machine)
+    if suffix in _TEXT_READERS:
+        (read, layout), text = _TEXT_READERS[suffix], read_text(path, encoding)
+        with assuming(layout):
+            problem = read(text, name)
+        return _on_machine(problem, machine)
+    if suffix in (".csv", ".tsv"):
+        raise InputError(
+            "one table is not an instance; give the folder that holds the tables or, for a table "
+            "of traffic, a --machine"
+        )
+    raise InputError(f"unknown kind of file; the name must end in {', '.join(_READABLE)}")
+
+
+def _on_machine(problem: Problem, machine: Machine) -> Problem:
+    if machine.is_given:
+        raise InputError(
+            f"{problem.name} has its own processors; a machine and an imbalance are for a graph "
+            "file or for tables"
+        )
+    return problem
 
 
 def save(

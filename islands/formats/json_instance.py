@@ -11,26 +11,38 @@ from islands.errors import InputError, quoted
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
+from islands.problem.building import Resource, build_problem
 from islands.problem.fixed_point import Fixed, from_decimals, to_text
-from islands.problem.model import Problem, build_problem, check_size, uniform_distances
+from islands.problem.model import Problem, check_size, no_execution_costs, uniform_distances
 
-VERSION = 1
+VERSION = 2
 _KEYS = (
     "format", "name", "tasks", "processors", "execution", "traffic", "distances", "tables",
     "demands", "capacities", "pinned", "forbidden", "conflicts", "cost_limit",
+    "resources", "resource_names", "apart", "together",
 )  # fmt: skip
+# The keys under which a number may be infinity.
+_UNLIMITED = ("execution", "distances", "tables", "capacities")
 
 
 def read_document(document: Any, name: str) -> Problem:
-    if not isinstance(document, dict) or "execution" not in document:
-        raise InputError('an instance must be a JSON object with the key "execution"')
+    if not isinstance(document, dict) or not (
+        "execution" in document or {"tasks", "processors"} <= {*document}
+    ):
+        raise InputError(
+            'an instance must be an object with the key "execution", or "tasks" and "processors"'
+        )
     check_names(document, _KEYS, "key")
-    if document.get("format", VERSION) != VERSION:
-        raise InputError(f"format is {quoted(document['format'])}; this release reads {VERSION}")
+    if document.get("format", VERSION) not in range(1, VERSION + 1):
+        raise InputError(
+            f"format is {quoted(document['format'])}; this release reads up to {VERSION}"
+        )
     rows = _list(document, "execution")
-    width = len(rows[0]) if rows and isinstance(rows[0], list) else 0
-    check_size(len(rows), width)
-    tasks, processors = _names(document, "task", len(rows)), _names(document, "processor", width)
+    count, width = len(rows), len(rows[0]) if rows and isinstance(rows[0], list) else 0
+    if "execution" not in document:
+        count, width = len(_list(document, "tasks")), len(_list(document, "processors"))
+    check_size(count, width, rows=len(rows))
+    tasks, processors = _names(document, "task", count), _names(document, "processor", width)
     if "tables" in document and "distances" in document:
         raise InputError("give distances or tables, not both")
     tables = uniform_distances(width)
@@ -41,15 +53,17 @@ def read_document(document: Any, name: str) -> Problem:
     pairs, weights, table_of = _traffic(document, tasks, tables)
     return build_problem(
         str(document.get("name", name)),
-        _numbers(document, "execution", len(rows), width),
+        _numbers(document, "execution", count, width) if rows else no_execution_costs(width),
         pairs,
         tables,
+        tasks=count,
         weights=weights,
         table_of=table_of,
-        demands=_numbers(document, "demands", len(rows)) if "demands" in document else None,
-        capacities=_numbers(document, "capacities", width) if "capacities" in document else None,
+        resources=_resources(document, count, width),
         forbidden=_forbidden(document, tasks, processors),
         conflicts=_conflicts(document, processors, tables),
+        apart=_groups(document, "apart", tasks),
+        together=_groups(document, "together", tasks),
         cost_limit=_numbers(document, "cost_limit") if "cost_limit" in document else None,
         task_names=tasks.labels,
         processor_names=processors.labels,
@@ -71,29 +85,62 @@ def _names(document: dict[str, Any], kind: str, count: int) -> Names:
 
 
 def _numbers(document: dict[str, Any], key: str, *shape: int) -> Fixed:
+    return from_decimals(_flattened(document, key, shape)).reshape(*shape)
+
+
+def _flattened(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> list[int | Decimal]:
     values: list[int | Decimal] = []
 
     def collect(item: Any, place: str, sizes: tuple[int, ...]) -> None:
         if not sizes:
             with blaming(place):
-                values.append(_number(item))
+                values.append(_number(item, key in _UNLIMITED))
         elif not isinstance(item, list) or len(item) != sizes[0]:
             raise InputError(f"{place} must be a list of {sizes[0]}")
-        elif len(sizes) == 1 and all(type(each) is int for each in item):
+        elif len(sizes) == 1 and all(type(each) is int and abs(each) < 2**63 for each in item):
             values.extend(item)
         else:
             for index, each in enumerate(item):
                 collect(each, f"{place}[{index}]", sizes[1:])
 
     collect(document[key], key, shape)
-    with blaming(key):
-        return from_decimals(values).reshape(*shape)
+    return values
 
 
-def _number(item: Any) -> int | Decimal:
-    if type(item) not in (int, Decimal):
-        raise InputError(f"{quoted(item)} is not a number")
-    return parse_number(str(item))
+def _number(item: Any, unlimited: bool = False) -> int | Decimal:
+    if type(item) not in (int, Decimal, str) or "," in str(item):
+        advice = '; write "inf", or use forbidden, for what is not allowed' * (item is None)
+        raise InputError(f"{'null' if item is None else quoted(item)} is not a number{advice}")
+    return parse_number(str(item).strip(), unlimited)
+
+
+def _resources(document: dict[str, Any], tasks: int, processors: int) -> list[Resource]:
+    names = _list(document, "resources") or _list(document, "resource_names")
+    if not ("demands" in document and "capacities" in document):
+        if "demands" in document or "capacities" in document or names:
+            raise InputError("demands and capacities must be given together")
+        return []
+    first = next(iter(_list(document, "demands")), None)
+    row = (max(len(first), 1),) if isinstance(first, list) else ()
+    count = row[0] if row else 1
+    if names and (len(names) != count or not all(isinstance(name, str) for name in names)):
+        raise InputError(f"resources must be {count} names in quotes, as demands has {count}")
+    demands = _flattened(document, "demands", (tasks, *row))
+    capacities = _flattened(document, "capacities", (processors, *row))
+    return [
+        Resource(from_decimals(demands[r::count]), from_decimals(capacities[r::count]), name)
+        for r, name in enumerate(names or [None] * count)
+    ]
+
+
+def _groups(document: dict[str, Any], key: str, tasks: Names) -> list[list[int]]:
+    groups = []
+    for index, group in enumerate(_list(document, key)):
+        with blaming(f"{key}[{index}]"):
+            if not isinstance(group, list):
+                raise InputError(f"{quoted(group)} is not a list of tasks")
+            groups.append([_index(task, tasks) for task in group])
+    return groups
 
 
 def _index(item: Any, names: Names) -> int:
@@ -117,22 +164,14 @@ def _entries(document: dict[str, Any], key: str, form: str, *sizes: int) -> list
 def _traffic(
     document: dict[str, Any], tasks: Names, tables: Fixed
 ) -> tuple[np.ndarray, Fixed, np.ndarray]:
-    """Only entries that name their table may repeat a pair: they are separate terms by intent."""
     numbered = Names("table", [str(index) for index in range(len(tables.units))])
-    symmetric = (tables.units == tables.units.transpose(0, 2, 1)).all()
     form, size = (
         ("task, task, volume, table", 4) if "tables" in document else ("task, task, volume", 3)
     )
-    pairs, volumes, table_of, seen = [], [], [], dict[tuple[int, ...], str]()
+    pairs, volumes, table_of = [], [], []
     for place, (first, second, volume, *table) in _entries(document, "traffic", form, size):
         with blaming(place):
-            pair = _index(first, tasks), _index(second, tasks)
-            if pair[0] == pair[1]:
-                raise InputError("a task has traffic with itself")
-            earlier = seen.setdefault(tuple(sorted(pair)) if symmetric else pair, place)
-            if earlier != place and not table:
-                raise InputError(f"this pair is given twice, first at {earlier}")
-            pairs.append(pair)
+            pairs.append((_index(first, tasks), _index(second, tasks)))
             volumes.append(_number(volume))
             table_of.append(_index(table[0], numbered) if table else 0)
     return np.array(pairs), from_decimals(volumes), np.array(table_of)
@@ -164,46 +203,54 @@ def _conflicts(document: dict[str, Any], processors: Names, tables: Fixed) -> np
 
 
 def write_document(problem: Problem) -> str:
-    """Numbers are written as exact decimals, which `json` cannot do."""
-    weights = (
-        to_text(w, problem.decimals - problem.table_decimals) for w in problem.weights.tolist()
-    )
-    traffic = zip(problem.pairs.tolist(), weights, problem.table_of.tolist(), strict=True)
+    """Numbers are written as exact decimals, which `json` cannot do. The format is the oldest that
+    holds the problem."""
+    execution, weights, tables = problem.given_terms
+    traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
+    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
+    demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
+    free = len(problem.execution) < problem.tasks
+    newer = {
+        "resources": problem.resource_names and json.dumps(problem.resource_names),
+        "apart": problem.apart and json.dumps(problem.apart),
+        "together": problem.together and json.dumps(problem.together),
+    }
+    is_newer = any(newer.values()) or free or problem.resources > 1 or problem.originals
+    task_names, processor_names = problem.task_names, problem.processor_names
     fields = {
-        "format": str(VERSION),
+        "format": "2" if is_newer else "1",
         "name": json.dumps(problem.name),
-        "tasks": problem.task_names and json.dumps(problem.task_names),
-        "processors": problem.processor_names and json.dumps(problem.processor_names),
-        "execution": _nested(problem.execution, problem.decimals),
-        "tables": _nested(problem.tables, problem.table_decimals),
+        "tasks": (free or task_names) and json.dumps(problem.task_labels),
+        "processors": (free or processor_names) and json.dumps(problem.processor_labels),
+        "execution": not free and _nested(_texts(execution)),
+        "tables": _nested(_texts(tables)),
         "traffic": _lines([f"[{i}, {j}, {weight}, {table}]" for (i, j), weight, table in traffic]),
-        "demands": _nested(problem.demands, problem.load_decimals),
-        "capacities": _nested(problem.capacities, problem.load_decimals),
-        "forbidden": None
-        if problem.forbidden is None
-        else _nested(np.argwhere(problem.forbidden), 0),
-        "conflicts": None
-        if problem.conflicts is None
-        else _nested(np.argwhere(problem.conflicts), 0),
-        "cost_limit": None
-        if problem.cost_limit is None
-        else to_text(problem.cost_limit, problem.decimals),
+        "demands": amounts and _nested(demands if len(amounts) > 1 else demands[:, 0]),
+        "capacities": amounts and _nested(capacities if len(amounts) > 1 else capacities[:, 0]),
+        "forbidden": problem.forbidden is not None and _nested(np.argwhere(problem.forbidden)),
+        "conflicts": problem.conflicts is not None and _nested(np.argwhere(problem.conflicts)),
+        "cost_limit": problem.cost_limit is not None
+        and to_text(problem.cost_limit, problem.decimals),
+        **newer,
     }
     return (
         "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in fields.items() if text) + "\n}\n"
     )
 
 
-def _nested(units: np.ndarray | None, decimals: int) -> str | None:
-    def flat(item: Any) -> str:
-        return (
-            f"[{', '.join(map(flat, item))}]" if isinstance(item, list) else to_text(item, decimals)
-        )
+def _texts(numbers: Fixed) -> np.ndarray:
+    texts = (to_text(value, numbers.decimals) for value in numbers.units.ravel().tolist())
+    return np.array(['"inf"' if text == "inf" else text for text in texts], object).reshape(
+        numbers.units.shape
+    )
 
-    if units is None:
-        return None
+
+def _nested(array: np.ndarray) -> str:
+    def flat(item: Any) -> str:
+        return f"[{', '.join(map(flat, item))}]" if isinstance(item, list) else str(item)
+
     return (
-        flat(units.tolist()) if units.ndim == 1 else _lines([flat(row) for row in units.tolist()])
+        flat(array.tolist()) if array.ndim == 1 else _lines([flat(row) for row in array.tolist()])
     )
 
 

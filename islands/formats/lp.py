@@ -1,11 +1,15 @@
 """The linearisation, in the LP format that MIP solvers read."""
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from islands.problem.fixed_point import to_text
+from islands.problem.fixed_point import Fixed, times, to_text
 from islands.problem.model import Problem, check_size
+
+# CPLEX reads lines of up to 560 characters, and some solvers fewer.
+_WIDTH = 255
 
 
 def write_lp(problem: Problem) -> str:
@@ -15,44 +19,64 @@ def write_lp(problem: Problem) -> str:
     """
     processors = range(problem.processors)
     check_size(problem.tasks, problem.processors, 10 * len(problem.pairs))
-    x = [[f"x_{i + 1}_{k + 1}" for k in processors] for i in range(problem.tasks)]
-    costs = [
-        _sum(row, names, problem.decimals) for row, names in zip(problem.execution, x, strict=True)
-    ]
+    execution, weights, tables = problem.given_terms
+    x = np.array([[f"x_{i + 1}_{k + 1}" for k in processors] for i in range(problem.tasks)])
+    costs = [_sum(execution.holding(np.broadcast_to(execution.units, x.shape)), x.flat)]
     rules = [f"{' + '.join(names)} = 1" for names in x]
-    for p, ((i, j), table) in enumerate(zip(problem.pairs, problem.table_of, strict=True), 1):
-        y = np.array([[f"y_{p}_{k + 1}_{m + 1}" for m in processors] for k in processors])
-        prices = problem.weights[p - 1] * problem.tables[table]
-        costs += [_sum(prices[k], y[k], problem.decimals) for k in processors]
+    for p, ((i, j), table) in enumerate(zip(problem.pairs, problem.table_of, strict=True)):
+        y = np.array([[f"y_{p + 1}_{k + 1}_{m + 1}" for m in processors] for k in processors])
+        prices = times(weights.holding(weights.units[[p]]), tables.holding(tables.units[table]))
+        costs.append(_sum(prices, y.flat))
         rules += [f"{' + '.join(y[k])} - {x[i][k]} = 0" for k in processors]
         rules += [f"{' + '.join(y[:, k])} - {x[j][k]} = 0" for k in processors]
         if problem.conflicts is not None:
             rules += [f"{name} = 0" for name in y[problem.conflicts[table]]]
-    if problem.forbidden is not None:
-        rules += [f"{x[i][k]} = 0" for i, k in np.argwhere(problem.forbidden)]
-    if problem.demands is not None and problem.capacities is not None:
-        for names, capacity in zip(zip(*x, strict=True), problem.capacities, strict=True):
-            load = _sum(problem.demands, names, problem.load_decimals)
-            rules.append(f"{load} <= {to_text(capacity, problem.load_decimals)}")
-    objective = "\n ".join(costs)
+    rules += _placement_rules(problem, x)
+    objective = " ".join(costs)
     if problem.cost_limit is not None:
         rules.append(f"{objective} <= {to_text(problem.cost_limit - 1, problem.decimals)}")
     lines = [
-        *(f"\\ task {i}: {name!a}" for i, name in enumerate(problem.task_names or (), 1)),
-        *(f"\\ processor {k}: {name!a}" for k, name in enumerate(problem.processor_names or (), 1)),
+        *(f"\\ task {i}: {name!a}"[:_WIDTH] for i, name in enumerate(problem.task_names or (), 1)),
+        *(
+            f"\\ processor {k}: {name!a}"[:_WIDTH]
+            for k, name in enumerate(problem.processor_names or (), 1)
+        ),
         "Minimize",
-        f" cost: {objective}",
+        _wrapped(f"cost: {objective}"),
         "Subject To",
-        *(f" r{number}: {rule}" for number, rule in enumerate(rules, 1)),
+        *(_wrapped(f"r{number}: {rule}") for number, rule in enumerate(rules, 1)),
         "Binary",
-        *(" " + " ".join(names) for names in x),
+        *(_wrapped(" ".join(names)) for names in x),
         "End",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _sum(coefficients: np.ndarray, names: Iterable[str], decimals: int) -> str:
-    terms = zip(coefficients.tolist(), names, strict=True)
+def _placement_rules(problem: Problem, x: np.ndarray) -> Iterator[str]:
+    if problem.forbidden is not None:
+        yield from (f"{name} = 0" for name in x[problem.forbidden])
+    for r in range(problem.resources):
+        demands, capacities = problem.given_amounts(r)
+        for names, capacity in zip(x.T, capacities.units.tolist(), strict=True):
+            if capacity != np.inf:
+                yield f"{_sum(demands, names)} <= {to_text(capacity, capacities.decimals)}"
+    for group in problem.apart:
+        yield from (f"{' + '.join(names)} <= 1" for names in x[list(group)].T)
+    for first, *others in problem.together:
+        for other in others:
+            yield from (f"{a} - {b} = 0" for a, b in zip(x[first], x[other], strict=True))
+
+
+def _sum(coefficients: Fixed, names: Iterable[str]) -> str:
+    terms = zip(coefficients.units.ravel().tolist(), names, strict=True)
     return " ".join(
-        f"{'-' if c < 0 else '+'} {to_text(abs(c), decimals)} {name}" for c, name in terms
+        f"{'-' if c < 0 else '+'} {to_text(abs(c), coefficients.decimals)} {name}"
+        for c, name in terms
     )
+
+
+def _wrapped(line: str) -> str:
+    if len(line) < _WIDTH:
+        return f" {line}"
+    lines = textwrap.wrap(line, _WIDTH - 1, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(f" {each}" for each in lines)

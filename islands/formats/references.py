@@ -7,13 +7,12 @@ from pathlib import Path
 from islands.errors import InputError
 from islands.formats.assignments import read_assignment
 from islands.formats.bundled import bundled
-from islands.formats.tables import grids
-from islands.formats.tables.grids import Column
+from islands.formats.tables.grids import Column, find_list
 from islands.formats.tables.sheets import read_csv
-from islands.formats.text.files import blaming, stem_and_suffix
+from islands.formats.text.files import blaming, read_text, stem_and_suffix
 from islands.formats.text.names import Names, folded
-from islands.problem.fixed_point import to_number
-from islands.problem.generator import BUNDLED, generate, parse_name
+from islands.formats.text.number_stream import Numbers
+from islands.problem.generator import BUNDLED, generated
 from islands.problem.model import Problem, Reference
 from islands.problem.objective import evaluate
 
@@ -25,24 +24,27 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
     columns = [Column(("instance", "name"), Names("instance", ())), Column(("cost",))]
     if any("status" in map(folded, row.cells) for row in sheet.rows):
         columns.append(Column(("status",), Names("status", ())))
-    rows = grids.list_rows(sheet, columns)
-    grids.refuse_repeats(sheet, rows, [row.cells[0] for row in rows], "instance")
-    costs, references = grids.numbers(sheet, rows, {1: "cost"}), {}
-    for row, units in zip(rows, costs.units.ravel().tolist(), strict=True):
-        status = folded(row.cells[2]) if len(columns) == 3 else ""
-        whole, fraction = divmod(units, 10**costs.decimals)
-        cost = to_number(units, costs.decimals) if fraction else whole
-        references[row.cells[0]] = Reference(cost, status == "optimal", status or "given")
+    table, (name, cost, *status) = find_list(sheet, columns, more=True)
+    names, references = table.texts(name), {}
+    table.refuse_repeats(name, names, "instance")
+    statuses = map(folded, table.texts(status[0])) if status else [""] * len(names)
+    for instance, value, kind in zip(names, table.numbers([cost]).numbers(), statuses, strict=True):
+        number = int(value) if value == int(value) else value
+        references[instance] = Reference(number, kind == "optimal", kind or "given")
     return references
 
 
 def known_reference(problem: Problem) -> Reference | None:
     """A bundled optimum goes by content, so an edited file of the same name does not get it."""
-    size = parse_name(problem.name)
-    if size and problem.name in BUNDLED and problem.fingerprint == generate(*size).fingerprint:
+    namesake = generated(problem.name) if problem.name in BUNDLED else None
+    if namesake and problem.fingerprint == namesake.fingerprint:
         return _bundled_optima()[problem.name]
     if problem.reference is None and problem.source:
         source = Path(problem.source)
+        with contextlib.suppress(InputError):
+            qaplib = Numbers(read_text(source.with_name(f"{stem_and_suffix(source)[0]}.sln")))
+            if qaplib.integers(1, "the size") == [problem.tasks]:
+                return Reference(qaplib.take(1, "the cost").numbers()[0], False, "published")
         with contextlib.suppress(InputError):
             solution = source.with_name(f"{stem_and_suffix(source)[0]}.sol")
             answer = evaluate(problem, read_assignment(problem, solution))

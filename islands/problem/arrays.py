@@ -1,17 +1,20 @@
-"""Problems from NumPy arrays and SciPy sparse matrices."""
+"""Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError, quoted
-from islands.problem.fixed_point import MAX_DECIMALS, MAX_MAGNITUDE, Fixed, from_array, largest
-from islands.problem.model import Problem, all_pairs, build_problem, uniform_distances
+from islands.errors import InputError, quoted, warn
+from islands.problem.building import Resource, build_problem, merged_flows
+from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
+from islands.problem.labels import Axis, labels_of, pairs_in
+from islands.problem.machines import Machine, balanced_resources, machine_of
+from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
 
 
 def from_arrays(
-    execution: Any,
+    execution: Any = None,
     communication: Any = None,
     *,
     flows: Any = None,
@@ -19,13 +22,20 @@ def from_arrays(
     demands: Any = None,
     capacities: Any = None,
     forbidden: Any = None,
-    pinned: Mapping[int, int] | None = None,
+    pinned: Any = None,
+    apart: Iterable[Iterable[int | str]] | None = None,
+    together: Iterable[Iterable[int | str]] | None = None,
     task_names: Sequence[str] | None = None,
     processor_names: Sequence[str] | None = None,
+    resource_names: Sequence[str] | None = None,
+    machine: str | None = None,
+    imbalance: float | None = None,
     decimals: int | None = None,
     name: str = "problem",
 ) -> Problem:
     """Build a problem from N×M execution costs and, optionally, one kind of communication.
+
+    An infinite or masked cost is forbidden. pandas labels give the names, and align the arguments.
 
     Args:
         communication: The paper's c, shaped (N, N, M, M) and read for i < j, or one M×M table
@@ -33,82 +43,177 @@ def from_arrays(
         flows: N×N, dense or SciPy sparse. Every entry costs `flows[i, j] * distances[k, l]`,
             so a symmetric matrix counts each pair twice.
         distances: M×M. By default, 1 between different processors and 0 within one.
+        demands, capacities: N and M numbers or, for R resources, N×R and M×R.
         forbidden: An N×M mask of placements that are not allowed.
-        pinned: The processor of each task that may not move.
-        decimals: Round floats to this many places. By default they must be exact to nine.
+        pinned: The processor of each task that may not move, as a mapping or as pairs.
+        apart, together: Groups of tasks that must all be on different processors, or on one.
+        machine, imbalance: As for `load`, in place of distances and capacities. With a machine,
+            or where other arguments give the sizes, `execution` may be left out.
+        decimals: Round costs to this many places, with a warning. It is never needed.
     """
-    if decimals is not None and decimals not in range(MAX_DECIMALS + 1):
-        raise InputError(f"decimals is {quoted(decimals)}; it must be from 0 to {MAX_DECIMALS}")
-    costs = from_array(execution, "execution", decimals)
-    if costs.units.ndim != 2:
-        raise InputError(f"execution has shape {costs.units.shape}; it must be tasks × processors")
-    tasks, processors = costs.units.shape
-
-    def read(values: Any, what: str, *shape: int) -> Fixed:
-        fixed = from_array(values, what, decimals)
-        _check_shape(what, fixed.units.shape, shape)
-        return fixed
-
+    if decimals is not None and decimals not in range(USUAL_DECIMALS + 1):
+        raise InputError(f"decimals is {quoted(decimals)}; it must be from 0 to {USUAL_DECIMALS}")
     if communication is not None and (flows is not None or distances is not None):
         raise InputError("give either communication, or flows and distances, not both")
     if distances is not None and flows is None:
         raise InputError("distances were given without flows")
-    weights, pairs, tables = None, np.empty((0, 2), np.int64), uniform_distances(processors)
-    if communication is not None:
-        pairs = all_pairs(tasks)
-        tables = _pair_tables(from_array(communication, "communication", decimals), pairs, costs)
-    elif flows is not None:
-        if distances is not None:
-            tables = read(distances, "distances", processors, processors).reshape(
-                1, processors, processors
+    tasks = _axis("task", task_names, (execution, 0), (demands, 0), (flows, 0), (forbidden, 0))
+    processors = _axis(
+        "processor",
+        processor_names,
+        (execution, 1),
+        (capacities, 0),
+        (distances, 0),
+        (forbidden, 1),
+    )
+
+    def costs(values: Any, what: str) -> Fixed:
+        return _rounded(from_array(values, what, np.inf, unlimited=True), decimals, what)
+
+    regular = machine_of(machine, imbalance)
+    if execution is None:
+        tasks.size, processors.size = (
+            _size(flows, demands),
+            regular.processors or _size(distances, capacities),
+        )
+        if not tasks.size or not processors.size:
+            raise InputError(
+                "without execution, give flows or demands, and a machine, distances or capacities"
             )
-        if hasattr(flows, "tocoo"):
-            _check_shape("flows", flows.shape, (tasks, tasks))
-            entries = flows.tocoo()
-            ends = np.column_stack([entries.row, entries.col]).astype(np.int64)
-            volumes = from_array(entries.data, "flows.data", decimals)
-        else:
-            matrix = read(flows, "flows", tasks, tasks)
-            ends = np.argwhere(matrix.units)
-            volumes = Fixed(matrix.units[tuple(ends.T)], matrix.decimals)
-        costs, pairs, weights = flow_pairs(costs, ends, volumes, tables)
+        own = no_execution_costs(processors.size)
+    else:
+        own = costs(_aligned(execution, "execution", tasks, processors), "execution")
+        if own.units.ndim != 2:
+            raise InputError(
+                f"execution has shape {own.units.shape}; it must be tasks × processors"
+            )
+        tasks.size, processors.size = own.units.shape
+    weights, pairs, tables = None, np.empty((0, 2), np.int64), uniform_distances(processors.size)
+    if regular.distances:
+        regular.check_fits(
+            processors.size, has_distances=distances is not None or communication is not None
+        )
+        tables = regular.distances
+    if communication is not None:
+        pairs = all_pairs(tasks.size)
+        tables = _pair_tables(
+            costs(communication, "communication"), pairs, tasks.size, processors.size
+        )
+    if distances is not None:
+        table = costs(_aligned(distances, "distances", processors, processors), "distances")
+        _check_shape("distances", table.units.shape, tables.units.shape[1:])
+        tables = table.reshape(*tables.units.shape)
+    if flows is not None:
+        ends, volumes = _flow_entries(_aligned(flows, "flows", tasks, tasks), tasks.size)
+        pairs, weights = merged_flows(ends, _rounded(volumes, decimals, "flows"), tables)
     return build_problem(
         name,
-        costs,
+        own,
         pairs,
         tables,
         weights=weights,
-        demands=None if demands is None else read(demands, "demands", tasks),
-        capacities=None if capacities is None else read(capacities, "capacities", processors),
-        forbidden=_forbidden_mask(forbidden, pinned or {}, tasks, processors),
-        task_names=task_names,
-        processor_names=processor_names,
+        tasks=tasks.size,
+        resources=_resources(demands, capacities, resource_names, tasks, processors, regular),
+        forbidden=_forbidden_mask(forbidden, pinned, tasks, processors),
+        apart=_groups(apart, "apart", tasks),
+        together=_groups(together, "together", tasks),
+        task_names=tasks.names,
+        processor_names=processors.names,
     )
 
 
-def flow_pairs(
-    execution: Fixed, ends: np.ndarray, volumes: Fixed, distances: Fixed
-) -> tuple[Fixed, np.ndarray, Fixed]:
-    """Turn directed flows into execution costs, pairs and weights.
+def _axis(kind: str, names: Sequence[str] | None, *candidates: tuple[Any, int]) -> Axis:
+    return Axis(kind, names, next(filter(None, (labels_of(*each) for each in candidates)), None))
 
-    A task's flow to itself becomes execution cost. Under symmetric distances, the two directions
-    of a pair become one.
-    """
-    table = distances.units[0]
-    if np.abs(volumes.units).sum(dtype=np.float64) * max(largest(table), 1) >= MAX_MAGNITUDE:
-        raise InputError("flows times distances could overflow 64-bit integers; use a larger unit")
-    loops = ends[:, 0] == ends[:, 1]
-    if loops.any() and table.diagonal().any():
-        own = np.zeros_like(execution.units)
-        np.add.at(own, ends[loops, 0], np.outer(volumes.units[loops], table.diagonal()))
-        own_costs = Fixed(own, volumes.decimals + distances.decimals)
-        decimals = max(execution.decimals, own_costs.decimals)
-        execution = Fixed(execution.at(decimals) + own_costs.at(decimals), decimals)
-    ends = np.sort(ends[~loops], axis=1) if (table == table.T).all() else ends[~loops]
-    pairs, pair_of = np.unique(ends, axis=0, return_inverse=True)
-    weights = np.zeros(len(pairs), dtype=np.int64)
-    np.add.at(weights, pair_of.ravel(), volumes.units[~loops])
-    return execution, pairs, Fixed(weights, volumes.decimals)
+
+def _size(*candidates: Any) -> int:
+    shapes = (np.shape(each) for each in candidates if each is not None)
+    return (*next(shapes, ()), 0)[0]
+
+
+def _aligned(values: Any, what: str, rows: Axis, columns: Axis) -> Any:
+    return columns.ordered(rows.ordered(values, 0, what), 1, what)
+
+
+def _rounded(values: Fixed, decimals: int | None, what: str) -> Fixed:
+    if decimals is None or (values.exact and values.decimals <= decimals):
+        return values
+    before = values.floats()
+    after = before.round(decimals)
+    if (changed := before != after).any():
+        old, new = before[changed], after[changed]
+        worst = np.abs(new / old - 1).argmax()
+        warn(
+            f"decimals={decimals} changed {len(old):,} of the numbers in {what}, such as "
+            f"{old[worst]:.15g} to {new[worst]:.15g}; leave decimals out to keep them"
+        )
+    return from_floats(after)
+
+
+def _flow_entries(flows: Any, tasks: int) -> tuple[np.ndarray, Fixed]:
+    if hasattr(flows, "tocoo"):
+        _check_shape("flows", flows.shape, (tasks, tasks))
+        entries = flows.tocoo()
+        ends = np.column_stack([entries.row, entries.col]).astype(np.int64)
+        return ends, from_array(entries.data, "flows.data")
+    matrix = from_array(flows, "flows", masked=0)
+    _check_shape("flows", matrix.units.shape, (tasks, tasks))
+    ends = np.argwhere(matrix.units)
+    return ends, matrix.holding(matrix.units[tuple(ends.T)])
+
+
+def _resources(
+    demands: Any,
+    capacities: Any,
+    names: Sequence[str] | None,
+    tasks: Axis,
+    processors: Axis,
+    machine: Machine,
+) -> list[Resource]:
+    resources = _axis("resource", names, (demands, 1), (capacities, 1))
+    needs = _columns(demands, "demands", tasks, resources)
+    room = _columns(capacities, "capacities", processors, resources)
+    labels = resources.names or [None] * len(needs)
+    if len(labels) != len(needs):
+        raise InputError(f"demands has {len(needs)} resources, and {len(labels)} are named")
+    if machine.is_given and not room:
+        titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
+        return balanced_resources(
+            machine, dict(zip(titles, needs, strict=True)), tasks.size, processors.size
+        )
+    if machine.imbalance is not None:
+        raise InputError("give capacities or an imbalance, not both")
+    if bool(needs) != bool(room):
+        raise InputError("demands and capacities must be given together")
+    if len(needs) != len(room):
+        raise InputError(f"demands has {len(needs)} resources, and capacities has {len(room)}")
+    return [Resource(*each) for each in zip(needs, room, labels, strict=True)]
+
+
+def _columns(given: Any, what: str, owners: Axis, resources: Axis) -> list[Fixed]:
+    """Each resource's amounts, at a scale of its own."""
+    if given is None:
+        return []
+    given = owners.ordered(given, 0, what)
+    if getattr(given, "shape", ())[1:] != (1,):
+        given = resources.ordered(given, 1, what)
+    shape = from_array(given, what, unlimited=what == "capacities").units.shape
+    _check_shape(what, shape, (owners.size, *shape[1:2]))
+    return [
+        from_array(column, what, unlimited=True)
+        for column in np.asarray(given).reshape(owners.size, -1).T
+    ]
+
+
+def _groups(groups: Any, what: str, tasks: Axis) -> list[list[int]]:
+    found = []
+    for group in (
+        () if groups is None else groups.values() if isinstance(groups, Mapping) else groups
+    ):
+        if isinstance(group, str) or not isinstance(group, Iterable):
+            raise InputError(f"{what} has {quoted(group)}; it must be a list of lists of tasks")
+        found.append([tasks.index(task, f"{what} has {quoted(task)}") for task in group])
+    return found
 
 
 def _check_shape(what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
@@ -116,8 +221,7 @@ def _check_shape(what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -
         raise InputError(f"{what} has shape {shape}; it must be {expected}")
 
 
-def _pair_tables(communication: Fixed, pairs: np.ndarray, execution: Fixed) -> Fixed:
-    tasks, processors = execution.units.shape
+def _pair_tables(communication: Fixed, pairs: np.ndarray, tasks: int, processors: int) -> Fixed:
     c = communication.units
     if c.ndim != 4:
         _check_shape("communication", c.shape, (len(pairs), processors, processors))
@@ -129,24 +233,19 @@ def _pair_tables(communication: Fixed, pairs: np.ndarray, execution: Fixed) -> F
             "communication is read for i < j, but its entries for i > j are neither zero nor "
             "the mirror image; add them to the upper triangle, or set them to zero"
         )
-    return Fixed(upper, communication.decimals)
+    return communication.holding(upper)
 
 
-def _forbidden_mask(
-    forbidden: Any, pinned: Mapping[int, int], tasks: int, processors: int
-) -> np.ndarray:
-    mask = np.zeros((tasks, processors), dtype=bool)
+def _forbidden_mask(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> np.ndarray:
+    mask = np.zeros((tasks.size, processors.size), dtype=bool)
     if forbidden is not None:
-        given = from_array(forbidden, "forbidden").units
+        given = from_array(_aligned(forbidden, "forbidden", tasks, processors), "forbidden").units
         _check_shape("forbidden", given.shape, mask.shape)
         mask |= given != 0
-    for task, processor in pinned.items():
-        if task not in range(tasks) or processor not in range(processors):
-            raise InputError(
-                f"pinned has {quoted(task)}: {quoted(processor)}; tasks count from 0 to "
-                f"{tasks - 1} and processors from 0 to {processors - 1}"
-            )
-        if mask[task, processor]:
-            raise InputError(f"task {task} is pinned to processor {processor}, which is forbidden")
-        mask[task] = np.arange(processors) != processor
+    for task, processor in () if pinned is None else pairs_in(pinned, "pinned"):
+        what = f"pinned has {quoted(task)}: {quoted(processor)}"
+        i, k = tasks.index(task, what), processors.index(processor, what)
+        if mask[i, k]:
+            raise InputError(f"{what}, but that is forbidden, or the task is pinned twice")
+        mask[i] = np.arange(processors.size) != k
     return mask

@@ -1,16 +1,15 @@
 """The one problem model that every reader builds and every search reads."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted
-from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, Number, to_number
+from islands.errors import InputError
+from islands.problem.fixed_point import Fixed, Number, rescaled, to_number
+from islands.problem.scaling import CostTerms, magnitude_of
 
 MAX_TASKS = 1_000_000
 MAX_PROCESSORS = 4096
@@ -27,17 +26,21 @@ class Reference(NamedTuple):
     source: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+Groups = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Problem:
     """N tasks to place on M processors. Get one from `load`, `generate` or `from_arrays`.
 
-    `name`, `tasks`, `processors`, `task_names` and `processor_names` are public. The arrays are
-    internal: pair p costs `weights[p] * tables[table_of[p], k, l]` when its two tasks are on
+    `name`, `tasks`, `processors`, the three lists of names and `costs_of` are public. The arrays
+    are internal: pair p costs `weights[p] * tables[table_of[p], k, l]` when its two tasks are on
     processors k and l, and all costs are integers in units of `10**-decimals`.
     """
 
     name: str
-    execution: np.ndarray
+    tasks: int
+    execution: np.ndarray  # a row for each task or, if nothing is paid, one row of zeros
     pairs: np.ndarray
     weights: np.ndarray
     table_of: np.ndarray
@@ -45,26 +48,40 @@ class Problem:
     decimals: int = 0
     # The share of `decimals` that came from the tables, so that writers can give it back.
     table_decimals: int = 0
-    demands: np.ndarray | None = None
-    capacities: np.ndarray | None = None
-    load_decimals: int = 0
-    # Masks shaped as `execution` and `tables`: placements, and pairs of them, that are illegal.
+    # A column, and a scale, for each resource.
+    demands: np.ndarray
+    capacities: np.ndarray
+    load_decimals: tuple[int, ...] = ()
+    # The user's own floats, by the name of their array, where whole units only come near them.
+    originals: dict[str, np.ndarray] = field(default_factory=dict)
+    # Masks of the placements, and the entries of `tables`, that are illegal.
     forbidden: np.ndarray | None = None
     conflicts: np.ndarray | None = None
+    apart: Groups = ()
+    together: Groups = ()
     # A total of this or more is infeasible, as in a .wcsp file.
     cost_limit: int | None = None
+    # Where each task runs now. `execution` includes the move cost, if there is one.
+    current: np.ndarray | None = None
+    move_cost: Number | None = None
     task_names: tuple[str, ...] | None = None
     processor_names: tuple[str, ...] | None = None
+    resource_names: tuple[str, ...] | None = None
     reference: Reference | None = None
     source: str | None = None
 
     @property
-    def tasks(self) -> int:
-        return self.execution.shape[0]
-
-    @property
     def processors(self) -> int:
         return self.execution.shape[1]
+
+    @property
+    def resources(self) -> int:
+        return self.demands.shape[1]
+
+    @property
+    def execution_rows(self) -> np.ndarray:
+        """Always N×M; read-only."""
+        return np.broadcast_to(self.execution, (self.tasks, self.processors))
 
     @cached_property
     def task_labels(self) -> tuple[str, ...]:
@@ -74,46 +91,82 @@ class Problem:
     def processor_labels(self) -> tuple[str, ...]:
         return self.processor_names or counting_names(self.processors)
 
+    @property
+    def resource_labels(self) -> tuple[str, ...]:
+        return self.resource_names or tuple(f"resource {n}" for n in counting_names(self.resources))
+
+    @property
+    def exact(self) -> bool:
+        return "execution" not in self.originals
+
+    @property
+    def terms(self) -> CostTerms:
+        """The costs as the searches count them."""
+        return CostTerms(
+            Fixed(self.execution, self.decimals),
+            Fixed(self.weights, self.decimals - self.table_decimals),
+            Fixed(self.tables, self.table_decimals),
+        )
+
+    @property
+    def given_terms(self) -> CostTerms:
+        """The costs as the user gave them."""
+        if self.exact:
+            return self.terms
+        return CostTerms(*(Fixed(self.originals[name]) for name in CostTerms._fields))
+
+    def given_amounts(self, resource: int) -> tuple[Fixed, Fixed]:
+        """One resource's demands and capacities, as the user gave them."""
+        demands, capacities = (
+            Fixed(self.originals[f"{name} {resource}"])
+            if f"{name} {resource}" in self.originals
+            else Fixed(getattr(self, name)[:, resource], self.load_decimals[resource])
+            for name in ("demands", "capacities")
+        )
+        return demands, capacities
+
     @cached_property
     def magnitude(self) -> int:
-        """No sum of some or all of an assignment's costs is larger than this, either way."""
-        peaks = np.maximum(self.tables.max(axis=(1, 2)), -self.tables.min(axis=(1, 2)))
-        traffic = np.abs(self.weights).astype(np.float64) @ peaks[self.table_of].astype(np.float64)
-        total = np.abs(self.execution).max(axis=1).sum(dtype=np.float64) + traffic
         # Rounded up past any error of the floating-point sums.
-        return int(total * (1 + 1e-9)) + 1
+        return int(magnitude_of(self.terms, self.table_of) * (1 + 1e-9)) + 1
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of everything that decides costs and feasibility; names are left out."""
-        digest = hashlib.sha256(repr((self.decimals, self.load_decimals, self.cost_limit)).encode())
-        for field in ARRAY_FIELDS:
-            array = getattr(self, field)
+        """A digest of everything that decides costs and feasibility; names are left out.
+
+        What store format 1 could hold gets the digest that it got there.
+        """
+        scales = self.load_decimals if self.resources > 1 else sum(self.load_decimals)
+        digest = hashlib.sha256(repr((self.decimals, scales, self.cost_limit)).encode())
+        arrays = {name: getattr(self, name) for name in ARRAY_FIELDS}
+        for name in ("demands", "capacities") if self.resources < 2 else ():
+            arrays[name] = arrays[name].ravel() if self.resources else None
+        if self.current is None:
+            del arrays["current"]
+        for array in arrays.values():
             digest.update(repr(None if array is None else array.shape).encode())
             if array is not None:
                 digest.update(np.ascontiguousarray(array, dtype="<i8").ravel().data)
+        if self.apart or self.together or len(self.execution) != self.tasks:
+            digest.update(repr((self.tasks, self.apart, self.together)).encode())
         return digest.hexdigest()
 
     def cost(self, units: int) -> Number:
         return to_number(units, self.decimals)
 
     def as_floats(self, units: np.ndarray) -> np.ndarray:
-        return units / 10**self.decimals
-
-    @property
-    def resources(self) -> tuple[np.ndarray, np.ndarray]:
-        """Demands and capacities, with a column for each resource: none, if there are none."""
-        if self.demands is None or self.capacities is None:
-            return np.zeros((self.tasks, 0), np.int64), np.zeros((self.processors, 0), np.int64)
-        return self.demands[:, None], self.capacities[:, None]
+        return rescaled(units, -self.decimals)
 
     def costs_of(self, assignments: Any) -> np.ndarray:
         """The costs of a P×N array of processors, as floats: infinite where infeasible."""
-        from islands.problem.objective import checked_assignments
+        from islands.problem.objective import checked_assignments, given_costs
         from islands.problem.scoring import costs_from_scores, scores_of
 
         where = checked_assignments(self, assignments, "assignments")
-        return costs_from_scores(self, scores_of(self, where))
+        costs = costs_from_scores(self, scores_of(self, where))
+        for row in () if self.exact else np.flatnonzero(costs < np.inf):
+            costs[row] = sum(given_costs(self, where[row]))
+        return costs
 
     def __repr__(self) -> str:
         return (
@@ -123,23 +176,16 @@ class Problem:
 
 
 ARRAY_FIELDS = (
-    "execution",
-    "pairs",
-    "weights",
-    "table_of",
-    "tables",
-    "demands",
-    "capacities",
-    "forbidden",
-    "conflicts",
-)
+    "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
+    "conflicts", "current",
+)  # fmt: skip
 
 
 def counting_names(count: int) -> tuple[str, ...]:
     return tuple(map(str, range(1, count + 1)))
 
 
-def check_size(tasks: int, processors: int, tables: int = 1) -> None:
+def check_size(tasks: int, processors: int, tables: int = 1, rows: int | None = None) -> None:
     """Refuse an impossible size before any memory is taken for it."""
     if not 1 <= tasks <= MAX_TASKS:
         raise InputError(f"the number of tasks is {tasks}; it must be from 1 to {MAX_TASKS:,}")
@@ -147,7 +193,7 @@ def check_size(tasks: int, processors: int, tables: int = 1) -> None:
         raise InputError(
             f"the number of processors is {processors}; it must be from 1 to {MAX_PROCESSORS:,}"
         )
-    numbers = tasks * processors + tables * processors**2
+    numbers = (tasks if rows is None else rows) * processors + tables * processors**2
     if numbers > MAX_NUMBERS:
         raise InputError(
             f"{tasks:,} tasks on {processors:,} processors need {numbers:,} costs here; "
@@ -164,98 +210,5 @@ def uniform_distances(processors: int) -> Fixed:
     return Fixed(1 - np.eye(processors, dtype=np.int64)[None])
 
 
-def build_problem(
-    name: str,
-    execution: Fixed,
-    pairs: np.ndarray,
-    tables: Fixed,
-    *,
-    weights: Fixed | None = None,
-    table_of: np.ndarray | None = None,
-    demands: Fixed | None = None,
-    capacities: Fixed | None = None,
-    forbidden: np.ndarray | None = None,
-    conflicts: np.ndarray | None = None,
-    cost_limit: Fixed | None = None,
-    task_names: Sequence[str] | None = None,
-    processor_names: Sequence[str] | None = None,
-) -> Problem:
-    """Bring the parts to one scale and check them. Without `table_of`, pairs share one table
-    or have one each."""
-    tasks, processors = execution.units.shape
-    check_size(tasks, processors, len(tables.units))
-    if weights is None:
-        weights = Fixed(np.ones(len(pairs), dtype=np.int64))
-    if table_of is None:
-        table_of = np.zeros(len(pairs)) if len(tables.units) == 1 else np.arange(len(pairs))
-    if (demands is None) != (capacities is None):
-        raise InputError("demands and capacities must be given together")
-    decimals = max(
-        execution.decimals,
-        weights.decimals + tables.decimals,
-        cost_limit.decimals if cost_limit else 0,
-    )
-    load_decimals = max(part.decimals if part else 0 for part in (demands, capacities))
-    problem = Problem(
-        name=name,
-        execution=np.ascontiguousarray(execution.at(decimals)),
-        pairs=np.asarray(pairs, dtype=np.int64).reshape(-1, 2),
-        weights=weights.at(decimals - tables.decimals),
-        table_of=np.asarray(table_of, dtype=np.int64),
-        tables=np.ascontiguousarray(tables.units),
-        decimals=decimals,
-        table_decimals=tables.decimals,
-        demands=demands.at(load_decimals) if demands else None,
-        capacities=capacities.at(load_decimals) if capacities else None,
-        load_decimals=load_decimals,
-        forbidden=forbidden if forbidden is not None and forbidden.any() else None,
-        conflicts=conflicts if conflicts is not None and conflicts.any() else None,
-        cost_limit=int(cost_limit.at(decimals).item()) if cost_limit else None,
-        task_names=_checked_names(task_names, tasks, "task"),
-        processor_names=_checked_names(processor_names, processors, "processor"),
-    )
-    _check_loads(problem)
-    _check_overflow(problem)
-    return problem
-
-
-def _checked_names(names: Sequence[str] | None, count: int, kind: str) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    names = tuple(map(str, names))
-    if len(names) != count:
-        raise InputError(f"there are {len(names)} {kind} names for {count} {kind}s")
-    if not all(name.strip() for name in names):
-        raise InputError(f"a {kind} name is empty")
-    name, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
-        raise InputError(f"the {kind} name {quoted(name)} is used {uses} times")
-    return None if names == counting_names(count) else names
-
-
-def _check_loads(problem: Problem) -> None:
-    for what, amounts, owner, labels in (
-        ("demand", problem.demands, "task", problem.task_labels),
-        ("capacity", problem.capacities, "processor", problem.processor_labels),
-    ):
-        if amounts is None:
-            continue
-        if amounts.min() < 0:
-            raise InputError(f"the {what} of {owner} {labels[amounts.argmin()]} is negative")
-        if amounts.sum(dtype=np.float64) >= MAX_MAGNITUDE:
-            raise InputError(f"the total {what} is too large to hold exactly; use a larger unit")
-
-
-def _check_overflow(problem: Problem) -> None:
-    # The searches charge each broken rule more than the whole range of legal costs.
-    rules = 0 if problem.forbidden is None else int(problem.forbidden.any(axis=1).sum())
-    if problem.conflicts is not None:
-        conflicting = np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]
-        if (problem.weights[conflicting] < 1).any():
-            raise InputError("a pair whose table has forbidden entries needs a positive weight")
-        rules += sum(problem.weights[conflicting].tolist())
-    if problem.magnitude * (1 + 3 * rules) >= MAX_MAGNITUDE:
-        raise InputError(
-            "the costs could overflow 64-bit integers when added up; "
-            "round them or use a larger unit"
-        )
+def no_execution_costs(processors: int) -> Fixed:
+    return Fixed(np.zeros((1, processors), np.int64))

@@ -1,13 +1,14 @@
 """What an assignment costs, computed from scratch. Every reported answer passes through here."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import Number, to_number, to_text
+from islands.problem.fixed_point import Fixed, Number, sums_by
 from islands.problem.model import Problem
 
 
@@ -16,13 +17,14 @@ class Evaluation:
     """An assignment's costs, each processor's load, and the rules that it breaks.
 
     A load is the sum of demands, or the number of tasks where the problem has no demands.
+    With several resources, each processor has a tuple of loads.
     """
 
     cost: Number
     execution: Number
     communication: Number
     feasible: bool
-    loads: tuple[Number, ...]
+    loads: tuple[Any, ...]
     violations: tuple[str, ...]
 
 
@@ -63,45 +65,116 @@ def _within_range(problem: Problem, where: np.ndarray, what: str) -> np.ndarray:
 
 
 def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int]:
-    """The execution cost and the communication cost."""
-    execution = problem.execution[np.arange(problem.tasks), where].sum()
+    """The execution cost and the communication cost, as the searches count them."""
+    execution = problem.execution_rows[np.arange(problem.tasks), where].sum()
     return int(execution), int(problem.weights @ problem.tables[_table_cells(problem, where)])
+
+
+def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, float]:
+    """The same from the user's own numbers."""
+    execution = problem.given_terms.execution.floats()
+    rows = np.arange(problem.tasks) % len(execution)
+    return math.fsum(execution[rows, where].tolist()), math.fsum(
+        pair_costs(problem, where).tolist()
+    )
+
+
+def pair_costs(problem: Problem, where: np.ndarray) -> np.ndarray:
+    _, weights, tables = problem.given_terms
+    return weights.floats() * tables.floats()[_table_cells(problem, where)]
+
+
+def cost_bound(problem: Problem, units: int) -> Number:
+    """From a lower bound in whole units to one on the user's own numbers."""
+    if problem.exact:
+        return problem.cost(units)
+    bound = float(problem.cost(units))
+    return bound - _overstatement(problem) - 1e-15 * abs(bound)
+
+
+def _overstatement(problem: Problem) -> float:
+    """The most by which whole units can overstate the cost of any assignment."""
+    execution, weights, tables = (part.floats() for part in problem.terms)
+    true_execution, true_weights, true_tables = (part.units for part in problem.given_terms)
+    peaks, errors = (
+        np.abs(a).max(axis=(1, 2))[problem.table_of] for a in (tables, tables - true_tables)
+    )
+    total = (execution - true_execution).max(axis=1).clip(0).sum()
+    total += np.abs(weights - true_weights) @ peaks + np.abs(true_weights) @ errors
+    return float(total)
+
+
+def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
+    demands = (problem.given_amounts(r)[0] for r in range(problem.resources))
+    return [sums_by(where, each, problem.processors) for each in demands]
 
 
 def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evaluation:
     """Cost an assignment: one processor for each task, counted from 0."""
     where = checked_assignment(problem, assignment)
-    execution, communication = cost_units(problem, where)
-    loads = np.zeros(problem.processors, dtype=np.int64)
-    np.add.at(loads, where, 1 if problem.demands is None else problem.demands)
-    violations = _violations(problem, where, loads, execution + communication)
+    units = cost_units(problem, where)
+    costs = [*map(problem.cost, units), problem.cost(sum(units))]
+    if not problem.exact:
+        costs = [*(given := given_costs(problem, where)), sum(given)]
+    loads = [each.numbers() for each in resource_loads(problem, where)]
+    loads = loads or [np.bincount(where, minlength=problem.processors).tolist()]
+    violations = [*_overloads(problem, where, loads), *_broken_rules(problem, where, sum(units))]
     return Evaluation(
-        cost=problem.cost(execution + communication),
-        execution=problem.cost(execution),
-        communication=problem.cost(communication),
+        execution=costs[0],
+        communication=costs[1],
+        cost=costs[2],
         feasible=not violations,
-        loads=tuple(to_number(load, problem.load_decimals) for load in loads.tolist()),
+        loads=tuple(loads[0] if len(loads) == 1 else zip(*loads, strict=True)),
         violations=tuple(violations),
     )
+
+
+def amount_text(problem: Problem, resource: int, amount: Number) -> str:
+    """With the resource's name, unless it is the only one and has none."""
+    text = f"{amount:.15g}" if isinstance(amount, float) else str(amount)
+    named = problem.resources > 1 or problem.resource_names
+    return f"{text} of {problem.resource_labels[resource]}" if named else text
 
 
 def _table_cells(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, ...]:
     return problem.table_of, where[problem.pairs[:, 0]], where[problem.pairs[:, 1]]
 
 
-def _violations(problem: Problem, where: np.ndarray, loads: np.ndarray, total: int) -> list[str]:
-    tasks, processors = problem.task_labels, problem.processor_labels
-    found = []
-    if problem.capacities is not None:
-        for k in np.flatnonzero(loads > problem.capacities):
-            load, room = (to_text(a[k], problem.load_decimals) for a in (loads, problem.capacities))
-            found.append(f"processor {processors[k]} holds {load}, over its capacity of {room}")
+def _overloads(problem: Problem, where: np.ndarray, loads: list[list[Number]]) -> Iterator[str]:
+    units = sums_by(where, Fixed(problem.demands), problem.processors).units
+    for k, r in np.argwhere(units > problem.capacities).tolist():
+        capacities = problem.given_amounts(r)[1]
+        (room,) = capacities.holding(capacities.units[k]).numbers()
+        yield (
+            f"processor {problem.processor_labels[k]} holds "
+            f"{amount_text(problem, r, loads[r][k])}, over its capacity of {room:.15g}"
+        )
+
+
+def _broken_rules(problem: Problem, where: np.ndarray, total: int) -> Iterator[str]:
+    def task(i: int) -> str:
+        return problem.task_labels[i]
+
+    def processor(i: int) -> str:
+        return problem.processor_labels[where[i]]
+
     if problem.forbidden is not None:
-        for i in np.flatnonzero(problem.forbidden[np.arange(problem.tasks), where]):
-            found.append(f"task {tasks[i]} may not run on processor {processors[where[i]]}")
+        for i in np.flatnonzero(problem.forbidden[np.arange(problem.tasks), where]).tolist():
+            yield f"task {task(i)} may not run on processor {processor(i)}"
     if problem.conflicts is not None:
         for i, j in problem.pairs[problem.conflicts[_table_cells(problem, where)]]:
-            found.append(f"the placements of tasks {tasks[i]} and {tasks[j]} exclude each other")
+            yield f"the placements of tasks {task(i)} and {task(j)} exclude each other"
+    for group in problem.apart:
+        first_on: dict[int, int] = {}
+        for j in group:
+            if (i := first_on.setdefault(where[j], j)) != j:
+                yield f"tasks {task(i)} and {task(j)} must be apart, and share {processor(i)}"
+    for i, *others in problem.together:
+        for j in others:
+            if where[i] != where[j]:
+                yield (
+                    f"tasks {task(i)} and {task(j)} must be together, "
+                    f"and are on {processor(i)} and {processor(j)}"
+                )
     if problem.cost_limit is not None and total >= problem.cost_limit:
-        found.append(f"the cost is not below the upper bound of {problem.cost(problem.cost_limit)}")
-    return found
+        yield f"the cost is not below the upper bound of {problem.cost(problem.cost_limit)}"

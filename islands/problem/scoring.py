@@ -13,7 +13,7 @@ from islands.problem.model import OVERLOADED, Problem
 
 def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
     scores = np.empty(len(assignments), np.int64)
-    demands, capacities = problem.resources
+    demands, capacities = problem.demands, problem.capacities
     _score(
         frozen(assignments, np.int64),
         frozen(problem.execution, np.int64),
@@ -28,6 +28,11 @@ def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
         np.empty(capacities.shape, np.int64),
         scores,
     )
+    for groups, spread in ((problem.apart, len), (problem.together, lambda group: 1)):
+        for group in groups:
+            used = 1 + np.count_nonzero(np.diff(np.sort(assignments[:, group])), axis=1)
+            faults = np.abs(used - spread(group))
+            scores[:] = np.where(faults, np.maximum(scores, OVERLOADED) + faults, scores)
     if problem.cost_limit is not None:
         scores[(scores >= problem.cost_limit) & (scores < OVERLOADED)] = OVERLOADED
     return scores

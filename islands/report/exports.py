@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from islands.formats.assignments import assignment_csv
+from islands.formats.assignments import write_assignment
 from islands.formats.tables.sheets import csv_text
 from islands.formats.text.files import write_file
 from islands.report.experiment import Experiment
@@ -18,7 +18,7 @@ def export(folder: Path, result: Experiment | Solution) -> None:
         write_file(folder / "runs.csv", csv_text(_csv_rows(result.rows())))
         write_file(folder / "summary.csv", csv_text(_csv_rows(result.summary_rows())))
     elif result.assignment is not None:
-        write_file(folder / "assignment.csv", assignment_csv(result.problem, result.assignment))
+        write_assignment(result.problem, result.assignment, folder / "assignment.csv")
 
 
 def _csv_rows(rows: list[dict[str, Any]]) -> Iterator[list[Any]]:

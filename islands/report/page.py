@@ -6,7 +6,6 @@ from itertools import groupby
 from islands.checks import NO_LIMIT
 from islands.report import plots
 from islands.report.experiment import Experiment, Study
-from islands.report.solution import Solution
 from islands.report.summary import InstanceResult
 from islands.report.table import Table, printable
 from islands.report.views import cost_text
@@ -20,6 +19,7 @@ h1 { font-size: 1.7rem; margin: 0; overflow-wrap: anywhere; }
 h2 { font-size: 1.15rem; margin: 2.5rem 0 .5rem; padding-bottom: .3rem;
      border-bottom: 2px solid #0072b2; }
 .lead, .note { color: #556070; margin: .3rem 0; }
+.total { font-size: 2.2rem; font-weight: 600; margin: .6rem 0 0; }
 .note { font-size: .85rem; }
 .warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
 .table { overflow-x: auto; margin: 1rem 0 .5rem; }
@@ -36,9 +36,9 @@ svg { display: block; max-width: 100%; height: auto; margin: 1rem auto; }
 """
 
 
-def page(experiment: Experiment, solution: Solution | None, folder_name: str) -> str:
+def experiment_page(experiment: Experiment, folder_name: str) -> str:
     study = experiment if isinstance(experiment, Study) else None
-    title = _text(study.title if study else folder_name)
+    title = study.title if study else folder_name
     ran = [result for result in experiment.instances if result.runs]
     groups = [list(group) for _, group in groupby(ran, lambda r: (r.name, r.fingerprint))]
     lead = (
@@ -51,24 +51,31 @@ def page(experiment: Experiment, solution: Solution | None, folder_name: str) ->
         _section(group, study.target_gap if study else 0, number < _OPEN_SECTIONS)
         for number, group in enumerate(groups[:MAX_PLOTTED_INSTANCES])
     ]
+    body = f"""<h2>Results</h2>{experiment.table("html")}
+<h2>The search, by instance</h2>
+<p class="note">Lines are medians and bands the middle half of the runs, over the first
+{plots.MAX_RUNS} runs of the first {MAX_PLOTTED_INSTANCES} instances.</p>
+{"".join(sections)}"""
+    return whole_page(title, f"{lead}.", body, experiment)
+
+
+def whole_page(title: str, lead: str, body: str, experiment: Experiment) -> str:
     unfinished = (
         '<p class="warning">This job is unfinished: <code>islands resume</code> continues it.</p>'
     )
     versions = ", ".join(f"{name} {version}" for name, version in experiment.versions.items())
+    instances = dict.fromkeys((r.name, r.fingerprint[:32]) for r in experiment.instances)
+    fingerprints = Table(["instance", "fingerprint"], list(instances), labels=2)
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
  content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
-<title>{title}</title><style>{_STYLE}</style></head><body>
-<h1>{title}</h1><p class="lead">{lead}.</p>{"" if experiment.complete else unfinished}
-<h2>Results</h2>{(solution or experiment).table("html")}
-<h2>The search, by instance</h2>
-<p class="note">Lines are medians and bands the middle half of the runs, over the first
-{plots.MAX_RUNS} runs of the first {MAX_PLOTTED_INSTANCES} instances.</p>
-{"".join(sections)}
+<title>{escaped(title)}</title><style>{_STYLE}</style></head><body>
+<h1>{escaped(title)}</h1><p class="lead">{escaped(lead)}</p>
+{"" if experiment.complete else unfinished}{body}
 <h2>How to repeat it</h2>{_settings_table(experiment.instances).render("html")}
-{_instance_table(groups).render("html")}<p class="note">{_text(versions)}</p>
+{fingerprints.render("html")}<p class="note">{escaped(versions)}</p>
 </body></html>
 """
 
@@ -77,7 +84,7 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _text(text: str) -> str:
+def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
@@ -92,7 +99,7 @@ def _section(results: list[InstanceResult], target_gap: float, is_open: bool) ->
     ]
     reference = cost_text(first.reference.cost)
     facts = f"{first.tasks} tasks on {first.processors} processors, reference {reference}"
-    heading = f"<summary>{_text(first.name)}<span>{facts}</span></summary>"
+    heading = f"<summary>{escaped(first.name)}<span>{facts}</span></summary>"
     return f"<details{' open' * is_open}>{heading}{''.join(figures)}</details>"
 
 
@@ -108,8 +115,3 @@ def _settings_table(results: list[InstanceResult]) -> Table:
         rows[result.configuration, text] = [result.configuration or "from " + result.name, text]
     note = "Each island's random stream comes from the seed, the run's number and its own."
     return Table(["configuration", "settings"], list(rows.values()), [note], labels=2)
-
-
-def _instance_table(groups: list[list[InstanceResult]]) -> Table:
-    rows = [[group[0].name, group[0].fingerprint[:32]] for group in groups]
-    return Table(["instance", "fingerprint"], rows, labels=2)

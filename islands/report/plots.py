@@ -67,7 +67,7 @@ def search_figure(results: Results, target_gap: float) -> str:
 
 def legend(figure: Figure, results: Results) -> None:
     if len(results) > 1:
-        handles = [Patch(color=_colour(n)) for n in range(len(results))]
+        handles = [Patch(color=colour(n)) for n in range(len(results))]
         columns = 6 if max(len(_name(result)) for result in results) < 20 else 3
         figure.legend(handles, map(_name, results), loc="outside upper center", ncols=columns)
 
@@ -96,7 +96,7 @@ def gap_distribution(axes: Axes, results: Results) -> None:
         gaps = [result.gap(run.cost) for run in result.runs if run.cost is not None]
         shown = gaps[:MAX_RUNS]
         spread = np.random.default_rng(number).uniform(-0.18, 0.18, len(shown))
-        axes.scatter(shown, number + spread, 12, _colour(number), alpha=0.55, linewidths=0)
+        axes.scatter(shown, number + spread, 12, colour(number), alpha=0.55, linewidths=0)
         axes.boxplot(
             gaps, positions=[number], orientation="horizontal", widths=0.55, showfliers=False,
             medianprops={"color": "black", "linewidth": 1.5},
@@ -116,7 +116,7 @@ def time_to_target(axes: Axes, results: Results, target_gap: float) -> None:
             t for run in runs if (t := seconds_to_target(result, run, target_gap)) is not None
         )
         shares = 100 * np.array([*range(len(times) + 1), len(times)]) / len(runs)
-        axes.step([1e-9, *times, end], shares, where="post", color=_colour(number))
+        axes.step([1e-9, *times, end], shares, where="post", color=colour(number))
         start = min([start, *(max(time, 1e-6) / 1.5 for time in times[:1])])
     title = f"Time to within {target_gap:g} %" if target_gap else "Time to the reference"
     axes.set(
@@ -177,7 +177,7 @@ def scaling_figure(results: Results) -> str:
                 [(r.workers, r.wall_seconds) for r in timed if r.configuration == name]
             ).T
             axes.plot(
-                workers, seconds[0] / seconds, "o-", color=_colour(number), label=printable(name)
+                workers, seconds[0] / seconds, "o-", color=colour(number), label=printable(name)
             )
         axes.set(title="Speed-up", xlabel="workers", xticks=counts)
         axes.legend()
@@ -206,8 +206,8 @@ def _band(axes: Axes, curves: list[tuple[np.ndarray, np.ndarray]], number: int) 
     x = np.geomspace(max(c[0][0] for c in curves), max(c[0][-1] for c in curves), 80)
     values = [np.interp(np.log(x), np.log(xs), ys) for xs, ys in curves]
     low, median, high = np.nanpercentile(values, [25, 50, 75], axis=0)
-    axes.fill_between(x, low, high, color=_colour(number), alpha=0.12, linewidth=0)
-    axes.plot(x, median, color=_colour(number), linewidth=1.5)
+    axes.fill_between(x, low, high, color=colour(number), alpha=0.12, linewidth=0)
+    axes.plot(x, median, color=colour(number), linewidth=1.5)
     axes.set(xscale="log", xlabel="offspring")
     _plain_log_ticks(axes)
 
@@ -221,7 +221,7 @@ def _gap_unit(results: Results) -> str:
     return "%" if results[0].reference.cost else "absolute"
 
 
-def _colour(number: int) -> str:
+def colour(number: int) -> str:
     return _COLOURS[number % len(_COLOURS)]
 
 

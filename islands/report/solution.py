@@ -3,22 +3,25 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from islands.experiment.job import Job, JobResults
-from islands.problem.fixed_point import Number, to_number
+import numpy as np
+
+from islands.experiment.job import Job, JobResults, gap_percent
+from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation, evaluate
+from islands.problem.replanning import GONE, NEW
+from islands.report import plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.table import Table
 from islands.report.views import cost_text
-
-_LISTED_TASKS = 200
 
 
 @dataclass(frozen=True, repr=False)
 class Solution(Printable):
     """The best assignment found, with processors counted from 0, or None if none was feasible.
 
-    `proven` means that it is optimal or, when not `feasible`, that no assignment is feasible.
+    `proven` means that it is optimal, to within `tolerance`, or, when not `feasible`, that no
+    assignment is feasible, for `reason`. It is at most `gap` percent above the optimum.
     """
 
     problem: Problem
@@ -31,7 +34,12 @@ class Solution(Printable):
     seconds_to_best: float | None
     execution: Number | None
     communication: Number | None
-    loads: tuple[Number, ...] | None
+    loads: tuple[Any, ...] | None
+    moved: list[dict[str, str | None]] | None = None
+    gap: float | None = None
+    reason: str | None = None
+    method: str | None = None
+    tolerance: float | None = None
 
     def rows(self) -> list[dict[str, str]]:
         """One row for each task, by name, for `pandas.DataFrame`."""
@@ -47,49 +55,35 @@ class Solution(Printable):
 
     def _tables(self) -> list[Table]:
         if self.assignment is None:
-            verdict = (
-                "There is no feasible assignment"
-                if self.proven
-                else "No feasible assignment was found"
-            )
-            hint = "proven" if self.proven else "--prove can tell whether one exists"
-            return [Table([f"{verdict} for {self.problem.name} ({hint})."], [])]
-        if self.proven:
-            verdict = "Proven optimal"
-        elif self.lower_bound is not None:
-            verdict = (
-                f"Not proven optimal; no assignment costs less than {cost_text(self.lower_bound)}"
-            )
-        else:
-            verdict = "Not proven optimal"
-        timing = f"Found after {self.seconds_to_best:.3f} s of {self.seconds:.3f} s."
-        return assignment_tables(self.problem, self.assignment, [f"{verdict}. {timing}"])
+            return [Table([], [], [verdict(self)])]
+        problem, where = self.problem, np.array(self.assignment)
+        return [
+            *plan_tables.placements(problem, where),
+            *plan_tables.moves(self.moved),
+            plan_tables.loads(problem, where),
+            plan_tables.totals(problem, self, len(self.moved or ()), [verdict(self)]),
+        ]
 
 
-def assignment_tables(problem: Problem, assignment: list[int], notes: list[str]) -> list[Table]:
-    answer = evaluate(problem, assignment)
-    tables = []
-    if problem.tasks <= _LISTED_TASKS:
-        placements = zip(problem.task_labels, assignment, strict=True)
-        rows = [[task, problem.processor_labels[k]] for task, k in placements]
-        tables.append(Table(["task", "processor"], rows, labels=2))
+def verdict(solution: Solution) -> str:
+    name, bound = solution.problem.name, solution.lower_bound
+    if not solution.feasible:
+        if solution.proven:
+            return f"There is no feasible assignment for {name} (proven): {solution.reason}."
+        hint = "" if bound is not None else " (--prove can tell whether one exists)"
+        return f"No feasible assignment was found for {name}{hint}."
+    if solution.proven:
+        words = "Proven optimal" + (f", by {solution.method}" if solution.method else "")
+        if solution.tolerance:
+            words += f", to within {solution.tolerance:.2g}, since the search rounds these numbers"
+    elif bound is None:
+        words = "Not proven optimal"
     else:
-        notes = [*notes, "Too many tasks to list here: --csv FILE and --json give them all."]
-    costs = [
-        ["execution", cost_text(answer.execution)],
-        ["communication", cost_text(answer.communication)],
-    ]
-    total = Table([problem.name, "cost"], [*costs, ["total", cost_text(answer.cost)]], notes)
-    return [*tables, _load_table(problem, assignment, answer), total]
-
-
-def _load_table(problem: Problem, assignment: list[int], answer: Evaluation) -> Table:
-    rows = [[name, str(assignment.count(k))] for k, name in enumerate(problem.processor_labels)]
-    if problem.capacities is None:
-        return Table(["processor", "load (tasks)"], rows)
-    for row, load, capacity in zip(rows, answer.loads, problem.capacities.tolist(), strict=True):
-        row += [cost_text(load), cost_text(to_number(capacity, problem.load_decimals))]
-    return Table(["processor", "tasks", "load", "capacity"], rows)
+        words = f"Not proven optimal; no assignment costs less than {cost_text(bound)}"
+        if solution.gap is not None:
+            shown = np.format_float_positional(solution.gap * 1.005, 3, False, False, "-")
+            words += f", so this is at most {shown} % above the optimum"
+    return f"{words}. Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s."
 
 
 def evaluation_document(answer: Evaluation, assignment: list[int]) -> dict[str, Any]:
@@ -109,17 +103,45 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         if proof.seconds_to_best is not None:
             assignment, found_at = proof.assignment, seconds + proof.seconds_to_best
         seconds += proof.seconds
-    answer = None if assignment is None else evaluate(problem, assignment)
+    proven, bound = bool(proof and proof.proven), proof.lower_bound if proof else None
+    method = proof.method if proof else None
+    if assignment is None:
+        reason = (proof.reason or _NO_SIMPLE_REASON) if proof and proven else None
+        return Solution(
+            problem, None, None, False, proven, bound, seconds, None, None, None, None,
+            reason=reason, method=method,
+        )  # fmt: skip
+    answer = evaluate(problem, assignment)
     return Solution(
         problem=problem,
-        cost=answer.cost if answer else None,
+        cost=answer.cost,
         assignment=assignment,
-        feasible=answer is not None,
-        proven=bool(proof and proof.proven),
-        lower_bound=proof.lower_bound if proof else None,
+        feasible=True,
+        proven=proven,
+        lower_bound=bound,
         seconds=seconds,
-        seconds_to_best=found_at if answer else None,
-        execution=answer.execution if answer else None,
-        communication=answer.communication if answer else None,
-        loads=answer.loads if answer else None,
+        seconds_to_best=found_at,
+        execution=answer.execution,
+        communication=answer.communication,
+        loads=answer.loads,
+        moved=_moves(problem, assignment),
+        gap=None if bound is None else gap_percent(answer.cost, bound),
+        method=method,
+        tolerance=float(answer.cost - bound) if proven and bound is not None else None,
     )
+
+
+_NO_SIMPLE_REASON = "the totals fit, but every way to place the tasks breaks some constraint"
+
+
+def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, str | None]] | None:
+    if (current := problem.current) is None:
+        return None
+    return [
+        {
+            "task": problem.task_labels[i],
+            "from": None if current[i] == GONE else problem.processor_labels[current[i]],
+            "to": problem.processor_labels[assignment[i]],
+        }
+        for i in np.flatnonzero((current != NEW) & (current != assignment)).tolist()
+    ]

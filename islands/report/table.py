@@ -3,8 +3,9 @@
 import html
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from rich.cells import cell_len
 
@@ -25,6 +26,12 @@ _LATEX = {
     "×": r"$\times$",
     "±": r"$\pm$",
 }
+_PARAGRAPH: dict[str, Callable[[str], str]] = {
+    "text": lambda text: textwrap.fill(text, WIDTH, break_on_hyphens=False),
+    "markdown": partial(re.sub, r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>"),
+    "latex": lambda text: "".join(_LATEX.get(char, char) for char in text),
+    "html": lambda text: f'<p class="note">{html.escape(text)}</p>',
+}
 
 
 def printable(text: str) -> str:
@@ -34,7 +41,8 @@ def printable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns hold words, and the others numbers."""
+    """The first `labels` columns hold words, and the others numbers. With no header, it is
+    only its notes."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -44,6 +52,8 @@ class Table:
 
     def render(self, style: str) -> str:
         check_choice("table style", style, STYLES)
+        if not self.header:
+            return "\n".join(_PARAGRAPH[style](printable(note)) for note in self.notes)
         grid = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
         notes = [printable(note) for note in self.notes]
         return getattr(self, f"_{style}")(printable(self.title), grid, notes)
@@ -67,14 +77,10 @@ class Table:
                 for n, (c, p) in enumerate(zip(row, padding, strict=True))
             )
             lines.append((" " * gap).join(cells).rstrip())
-        return "\n".join(
-            lines + [""] * bool(notes) + [textwrap.fill(note, WIDTH) for note in notes]
-        )
+        return "\n".join(lines + [""] * bool(notes) + [*map(_PARAGRAPH["text"], notes)])
 
     def _markdown(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
-        def escaped(text: str) -> str:
-            return re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
-
+        escaped = _PARAGRAPH["markdown"]
         rule = ["---" if n < self.labels else "---:" for n in range(len(self.header))]
         header, *body = ([escaped(cell) for cell in row] for row in grid)
         table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
@@ -82,9 +88,7 @@ class Table:
         return "\n\n".join([*heading, table, *map(escaped, notes)])
 
     def _latex(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
-        def escaped(text: str) -> str:
-            return "".join(_LATEX.get(char, char) for char in text)
-
+        escaped = _PARAGRAPH["latex"]
         header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in grid)
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline"]
@@ -103,8 +107,7 @@ class Table:
         body = "".join(f"<tr>{row_of('td', row)}</tr>" for row in grid[1:])
         return (
             f'<div class="table"><table>{caption}<thead><tr>{row_of("th", grid[0])}</tr></thead>'
-            f"<tbody>{body}</tbody></table></div>"
-            + "".join(f'<p class="note">{html.escape(note)}</p>' for note in notes)
+            f"<tbody>{body}</tbody></table></div>" + "".join(map(_PARAGRAPH["html"], notes))
         )
 
 

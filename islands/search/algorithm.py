@@ -74,6 +74,8 @@ class Algorithm(ABC):
     options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.
     caches_costs: ClassVar[bool] = False
+    # Whether it gets the groups of tasks as they are, and not as `search_form` rewrites them.
+    takes_groups: ClassVar[bool] = False
 
     @abstractmethod
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:

@@ -62,7 +62,6 @@ def _laid_out(problem: Problem, dense: bool) -> Costs:
     first_link, neighbour, weight, table = _links(
         problem, 0 if dense else len(problem.pairs), reverse_of
     )
-    demands, capacities = problem.resources
     return Costs(
         tasks=problem.tasks,
         processors=problem.processors,
@@ -70,8 +69,8 @@ def _laid_out(problem: Problem, dense: bool) -> Costs:
         offset=offset,
         execution=frozen(rows, np.int64),
         row_of=frozen(row_of, np.uint32),
-        demands=frozen(demands.T, np.int64),
-        capacities=frozen(capacities.T, np.int64),
+        demands=frozen(problem.demands.T, np.int64),
+        capacities=frozen(problem.capacities.T, np.int64),
         has_conflicts=problem.conflicts is not None,
         dense=dense,
         matrix=frozen(_matrix(problem, tables) if dense else np.empty((0, 0)), np.int32),

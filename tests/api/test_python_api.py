@@ -39,7 +39,6 @@ def test_flows_and_distances_count_every_entry(form):
     ("arguments", "message"),
     [
         ({"execution": [[1, np.nan]]}, r"execution\[0, 1\] = nan is not a finite number"),
-        ({"execution": [[1 / 3]]}, "pass decimals="),
         ({"execution": [1, 2]}, "tasks × processors"),
         ({"execution": [[1], [1, 2]]}, "rectangular"),
         ({"execution": [[1]], "flows": np.ones((2, 2))}, r"flows has shape \(2, 2\)"),
@@ -57,7 +56,8 @@ def test_bad_arrays_are_refused(arguments, message):
 
 
 def test_floats_are_rounded_on_request():
-    assert islands.evaluate(islands.from_arrays([[1 / 3]], decimals=4), [0]).cost == 0.3333
+    with pytest.warns(islands.InputWarning):
+        assert islands.evaluate(islands.from_arrays([[1 / 3]], decimals=4), [0]).cost == 0.3333
     assert islands.evaluate(islands.from_arrays(np.float32([[0.1]])), [0]).cost == 0.1
 
 

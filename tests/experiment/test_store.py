@@ -155,9 +155,13 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
         assert "release 0.1" not in resumed.table()
 
 
-def test_version_1_instance_and_study_files_open(instances):
+def test_instance_and_study_files_of_each_version_open(instances):
     assert (
         islands.load(FIXTURES / "instance_v1.json").fingerprint
         == islands.load(instances / "services").fingerprint
+    )
+    assert (
+        islands.load(FIXTURES / "instance_v2.json").fingerprint
+        == islands.load(instances / "shop").fingerprint
     )
     assert islands.study(FIXTURES / "study_v1.toml", backend="local").complete

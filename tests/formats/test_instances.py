@@ -97,8 +97,9 @@ def test_a_damaged_file_loads_or_ends_in_our_error(suffix, seed, tmp_path_factor
         ("a.tap", "1.5 2\n1 2", "must be whole numbers"),
         ("a.tap", "1000000000 5\n1", "number of tasks is 1000000000"),
         ("a.tap", "90000 5\n1", "the limit is 200,000,000"),
-        ("a.tap", "1 1\n99999999999999999999", "too large"),
-        ("a.tap", f"3 1\n{2**59} {2**59} {2**59} 0 0 0", "could overflow"),
+        ("a.tap", "1 1\n1e999", "too large"),
+        ("a.tap", "3 1\n1e308 1e308 1e308 0 0 0", "more than a float can hold"),
+        ("a.txt", "2 2\n1 2\n3 4\n5 6 7 8", "read as Cordeau's .txt format"),
         ("a.dat", "1 1 5 -1 3", "demand of task 1 is negative"),
         ("a.txt", "2 1 1\n7\n0 1\n1 0\n0\n1\n1\n1 1", "ends early"),
         ("a.wcsp", "p 3 2 1 9\n2 2 2\n3 0 1 2 0 0", "line 3: cost function 1 has arity 3"),
@@ -107,8 +108,8 @@ def test_a_damaged_file_loads_or_ends_in_our_error(suffix, seed, tmp_path_factor
         ("a.json", '{"execution": [[1, NaN]]}', r"execution\[0\]\[1\]: 'NaN' is not a number"),
         ("a.json", '{"execution": [[1]], "trafic": []}', "did you mean 'traffic'"),
         ("a.json", '{"execution": [[1]], "execution": [[2]]}', "given twice"),
-        ("a.json", '{"execution": [[1], [1]], "traffic": [[0, 1, 1], [1, 0, 2]]}', "given twice"),
-        ("a.json", '{"format": 2, "execution": [[1]]}', "format is 2"),
+        ("a.json", '{"execution": [[null]]}', "null is not a number.*forbidden"),
+        ("a.json", '{"format": 3, "execution": [[1]]}', "format is 3"),
         ("a.xlsx", "text", "not a readable .xlsx workbook"),
         ("a.doc", "text", "unknown kind of file"),
     ],
@@ -135,7 +136,7 @@ def test_number_files_as_people_type_them(text, tmp_path):
 
 
 def test_wcsp_shared_tables_constants_and_unequal_domains(tmp_path):
-    text = "p 3 3 4 50\n2 2 3\n0 7 0\n-2 0 1 1 2\n0 1 50\n1 0 4\n2 1 0 1 -1\n1 2 2 1\n2 0\n"
+    text = "run#1 3 3 4 50\n2 2 3\n0 7 0\n-2 0 1 1 2\n0 1 50\n1 0 4\n2 1 0 1 -1\n1 2 2 1\n2 0\n"
     (tmp_path / "a.wcsp").write_text(text)
     problem = islands.load(tmp_path / "a.wcsp")
     assert [islands.evaluate(problem, where).cost for where in ([0, 0, 0], [1, 1, 2])] == [11, 9]
@@ -176,12 +177,14 @@ def test_a_file_does_not_get_an_optimum_by_its_name(tmp_path):
 
 
 def test_highs_finds_our_optimum_in_the_lp_file(tmp_path):
-    for seed in range(60):
+    for seed in range(120):
         document = oracle.random_document(seed, most_tasks=4, most_processors=3, decimals=seed % 2)
+        document = document if seed < 60 else oracle.constrained_document(seed, 4, 3)
         problem = oracle.problem_of(document)
         if problem.magnitude > 10**7:
             continue  # past a floating-point solver's tolerances
         islands.save(problem, tmp_path / f"{seed}.lp")
+        assert max(map(len, (tmp_path / f"{seed}.lp").read_text().splitlines())) <= 255
         solver, optimum = highspy.Highs(), oracle.optimum_of(document)
         solver.silent()
         solver.readModel(str(tmp_path / f"{seed}.lp"))

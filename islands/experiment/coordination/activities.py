@@ -56,7 +56,7 @@ class Activity(ABC):
 
     def _call(self, index: int, function: Callable[..., Any], *arguments: Any) -> None:
         self._scheduler.backend.submit(
-            self._workers[index], self._case.problem, function, *arguments
+            self._workers[index], self._case.form.problem, function, *arguments
         )
 
     def _saved(self, checkpoint: Checkpoint) -> bool:
@@ -205,7 +205,7 @@ class SpreadRun(Activity):
             self._proceed()
 
     def _on_closed(self, summaries: list[Any]) -> None:
-        problem, plan, work = self._case.problem, self._case.plan, self._work
+        problem, plan, work = self._case.form.problem, self._case.plan, self._work
         nodes = [node for node, group in zip(self._nodes, self._groups, strict=True) for _ in group]
         run = collect_run(
             problem, plan, work.numbers[0], joined(summaries), self._controller.seconds, nodes

@@ -1,9 +1,12 @@
 """From the final state of a run's islands to its report."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from islands.archipelago.migrants import ACCEPTED, IMPROVED, SENT
 from islands.archipelago.plan import Plan
+from islands.experiment.job import Case
 from islands.experiment.runs import TABLES, Run, pack_details
 from islands.problem.model import Problem
 from islands.problem.objective import evaluate
@@ -13,6 +16,14 @@ from islands.search.population.encoding import SCORE, encoding_of, unpack
 
 def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
     return unpack(encoding_of(problem), individual).astype(np.int64)
+
+
+def in_users_terms(case: Case, run: Run) -> Run:
+    problem, form = case.problem, case.form
+    if run.assignment is None or (problem.exact and form.unit == 1 and not problem.together):
+        return run
+    where = form.expanded(run.assignment)
+    return replace(run, assignment=where.tolist(), cost=evaluate(problem, where).cost)
 
 
 def collect_run(
@@ -46,7 +57,7 @@ def collect_run(
 
 
 def _details(problem: Problem, state: State) -> dict[str, np.ndarray]:
-    status, scale = state["status"], 10**problem.decimals
+    status = state["status"]
     scores = status["best_score"]
     sampled = np.arange(state["history"].shape[1]) < status["samples"][:, None]
     samples = state["history"][sampled]
@@ -57,15 +68,15 @@ def _details(problem: Problem, state: State) -> dict[str, np.ndarray]:
     columns = {
         "islands": [
             np.arange(len(status)),
-            np.where(scores <= problem.magnitude, scores / scale, np.nan),
+            np.where(scores <= problem.magnitude, problem.as_floats(scores), np.nan),
             *(status[name] for name in ("improved_at", "generation", "evaluations")),
         ],
         "history": [
             sampled.nonzero()[0],
             samples["generation"],
             samples["seconds"],
-            samples["best"] / scale,
-            samples["mean"] / scale,
+            problem.as_floats(samples["best"]),
+            problem.as_floats(samples["mean"]),
             samples["diversity"],
         ],
         "migrations": [

@@ -10,7 +10,7 @@ import numpy as np
 
 from islands.backends.base import Backend, Reply
 from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
-from islands.experiment.coordination.collection import assignment_of
+from islands.experiment.coordination.collection import assignment_of, in_users_terms
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Failure, Incumbent, Job, Progress
 from islands.experiment.runs import Run
@@ -155,7 +155,7 @@ class Coordinator:
             self._count(work.case, -1)
 
     def finish(self, case: int, runs: list[Run]) -> None:
-        self._recorder.add_runs(case, runs)
+        self._recorder.add_runs(case, [in_users_terms(self._job.cases[case], run) for run in runs])
         self._count(case, -len(runs))
 
     def save_checkpoint(self, work: Work) -> None:
@@ -166,8 +166,8 @@ class Coordinator:
         if self._job.kind != "solve":
             return
         if individual[SCORE] < self._best_score:
-            problem = self._job.cases[case].problem
-            where = assignment_of(problem, individual)
+            problem, form = self._job.cases[case].problem, self._job.cases[case].form
+            where = form.expanded(assignment_of(form.problem, individual))
             answer = evaluate(problem, where)
             self._best_score = individual[SCORE]
             if answer.feasible:

@@ -9,7 +9,9 @@ from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
 from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.job import Case, Job, JobResults
+from islands.experiment.job import Case, Job, JobResults, Proof, is_settled
+from islands.experiment.storage.records import distinct_problems
+from islands.problem.infeasibility import why_infeasible
 
 # What imports Numba is imported once the back end is opening, so that the two waits overlap.
 _WORKER_MODULE = "islands.experiment.coordination.worker"
@@ -20,6 +22,9 @@ logger = logging.getLogger("islands")
 
 def execute(job: Job, recorder: Recorder, where: BackendOptions, checkpoint_seconds: float) -> None:
     results = recorder.results
+    _explain_infeasibility(job, recorder)
+    if is_settled(job, results):
+        return
     unfinished = [case for case, runs in enumerate(results.runs) if len(runs) < job.runs]
     unproven = [
         case for case in range(len(job.cases)) if job.proof_limit and case not in results.proofs
@@ -37,6 +42,17 @@ def execute(job: Job, recorder: Recorder, where: BackendOptions, checkpoint_seco
                 _prove(job, case, recorder, backend)
     for module in cold:
         code_cache.mark_compiled(module)
+
+
+def _explain_infeasibility(job: Job, recorder: Recorder) -> None:
+    """Repeated runs go ahead all the same, so that their table has every row."""
+    reasons = {problem: why_infeasible(problem) for problem in distinct_problems(job)}
+    for number, case in enumerate(job.cases):
+        if (reason := reasons[case.problem]) and number not in recorder.results.proofs:
+            recorder.add_proof(number, Proof(None, None, True, None, 0.0, None, "counting", reason))
+            if job.kind != "solve":
+                logger.warning("%s has no feasible assignment: %s.", case.problem.name, reason)
+    recorder.flush()
 
 
 def _announce_compilation(plans: list[Plan]) -> list[str]:
@@ -104,6 +120,6 @@ def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None
             raise IslandsError(f"the study needs {workers} workers, and got {len(backend.workers)}")
         backend.wait(0.1)
     for worker in backend.workers:
-        backend.submit(worker, case.problem, open_group, case.plan, 0, range(1), None)
+        backend.submit(worker, case.form.problem, open_group, case.plan, 0, range(1), None)
     while workers:
         workers -= len(backend.wait(0.1))

@@ -12,7 +12,8 @@ from islands.errors import IslandsError
 from islands.experiment.coordination.coordinator import MAX_TRIES, slice_for
 from islands.experiment.job import Progress, Proof
 from islands.problem.model import Problem
-from islands.problem.objective import cost_units, evaluate
+from islands.problem.objective import cost_bound, cost_units, evaluate
+from islands.problem.search_form import search_form
 from islands.search.exact import dolls as layout
 from islands.search.exact.branch_and_bound import Branch, explore, new_stack
 from islands.search.layouts import layout_of
@@ -69,10 +70,12 @@ class Prover:
         progress: Callable[[Progress], None],
     ) -> None:
         """`start` is the best feasible assignment known, if there is one."""
+        self._given, self._form = problem, search_form(problem)
+        problem = self._form.problem
         self._problem, self._backend, self._progress = problem, backend, progress
         self._memory = WorkerMemory()
         self._memory.shared = problem
-        self._answer = None if start is None else np.array(start)
+        self._answer = None if start is None else self._form.contracted(np.array(start))
         self._proven = False
         self._found_at: float | None = None
         self._began = self._deadline = time.perf_counter()
@@ -91,8 +94,6 @@ class Prover:
     def prove(self, seconds: float) -> None:
         self._deadline = self._began + seconds
         problem, dolls = self._problem, self._dolls
-        if problem.demands is not None and problem.demands.sum() > dolls.capacities.sum():
-            self._proven = True
         while not self._proven and self._solved and time.perf_counter() < self._deadline:
             first = self._solved - 1
             self._guess(first)
@@ -112,11 +113,14 @@ class Prover:
         if not self._proven:
             optimum = int(self._optima[self._solved])
             bound = layout.lower_bound(problem, self._order, self._dolls, self._solved, optimum)
+        cost = None if answer is None else evaluate(self._given, self._form.expanded(answer)).cost
         return Proof(
-            cost=None if units is None else problem.cost(units),
-            assignment=None if answer is None else answer.tolist(),
+            cost=cost,
+            assignment=None if answer is None else self._form.expanded(answer).tolist(),
             proven=self._proven or bound == units,
-            lower_bound=None if bound is None else problem.cost(bound),
+            lower_bound=None
+            if bound is None
+            else cost_bound(self._given, bound // self._form.unit),
             seconds=time.perf_counter() - self._began,
             seconds_to_best=self._found_at,
         )

@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
@@ -11,11 +10,13 @@ import numpy as np
 
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
-from islands.errors import InputError, InputWarning, quoted
+from islands.errors import InputError, quoted, warn
 from islands.experiment.job import Case, Job
+from islands.experiment.storage.upgrade import problem_from_format_1
 from islands.problem.fixed_point import largest
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
 
+_ORIGINAL = "original "
 # The functions that a user passes again, by the setting that they are for.
 Functions = Mapping[str, Sequence[Callable[..., Any]]]
 
@@ -36,17 +37,28 @@ def decode_arrays(body: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def encode_problem(problem: Problem) -> bytes:
     values = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    arrays = {name: values.pop(name) for name in ARRAY_FIELDS}
-    return encode_arrays(values, {n: _narrowed(a) for n, a in arrays.items() if a is not None})
+    arrays = {name: _narrowed(a) for name in ARRAY_FIELDS if (a := values.pop(name)) is not None}
+    originals = {_ORIGINAL + name: array for name, array in values.pop("originals").items()}
+    return encode_arrays(values, arrays | originals)
 
 
 def decode_problem(body: bytes) -> Problem:
     values, arrays = decode_arrays(body)
-    for name in ("task_names", "processor_names"):
-        values[name] = values[name] and tuple(values[name])
+    if "tasks" not in values:
+        problem_from_format_1(values, arrays)
+    values = {name: _as_tuples(value) for name, value in values.items()}
     values["reference"] = values["reference"] and Reference(*values["reference"])
-    values |= {name: a if a.dtype == bool else a.astype(np.int64) for name, a in arrays.items()}
-    return Problem(**values)
+    originals = {n.removeprefix(_ORIGINAL): a for n, a in arrays.items() if n.startswith(_ORIGINAL)}
+    values |= {
+        n: a if a.dtype == bool else a.astype(np.int64)
+        for n, a in arrays.items()
+        if n in ARRAY_FIELDS
+    }
+    return Problem(**values, originals=originals)
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def _narrowed(array: np.ndarray) -> np.ndarray:
@@ -122,5 +134,5 @@ def _function(setting: str, name: str, functions: Functions | None) -> Callable[
         message = (
             f"the job began with the function {quoted(name)}, not {quoted(_name_of(given[0]))}"
         )
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn(message)
     return (named or given)[0]

@@ -153,8 +153,7 @@ class Store:
             return
         for (case, number), old in results.checkpoints.items():
             problem, plan = job.cases[case].problem, job.cases[case].plan
-            resources = problem.resources[0].shape[1]
-            state = state_from_format_1(old.state, plan.settings.algorithm, resources)
+            state = state_from_format_1(old.state, plan.settings.algorithm, problem.resources)
             results.checkpoints[case, number] = new = old._replace(state=state)
             self.add_checkpoint(case, number, new)
         job.notes["earlier_search"] = [

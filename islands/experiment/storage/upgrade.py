@@ -1,8 +1,10 @@
-"""Checkpoints of store format 1, in today's layout.
+"""Problems and checkpoints of store format 1, in today's layout.
 
 Format 1 held both algorithms' fields in every island. Its memetic search is no longer here: such a
 run keeps its population, best, history and migrants, and today's search goes on from them.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,14 @@ _STATUS = (
     "rng", "generation", "evaluations", "best_score", "improved_at", "seconds_to_best", "fit",
     "ranked", "samples", "next_sample",
 )  # fmt: skip
+
+
+def problem_from_format_1(values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """It had one resource at most."""
+    values["tasks"], processors = arrays["execution"].shape
+    values["load_decimals"] = [values["load_decimals"]] * ("demands" in arrays)
+    for name, count in (("demands", values["tasks"]), ("capacities", processors)):
+        arrays[name] = arrays[name][:, None] if name in arrays else np.zeros((count, 0), np.int64)
 
 
 def state_from_format_1(old: State, algorithm: object, resources: int) -> State:

@@ -1,19 +1,19 @@
-"""Readers for the three plain layouts of numbers: .tap, Elloumi's .dat and Cordeau's .txt."""
+"""Readers for plain numbers: .tap, Elloumi's and QAPLIB's .dat, and Cordeau's .txt."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from islands.formats.text.files import blaming
+from islands.formats.text.files import assuming, blaming
 from islands.formats.text.number_stream import Numbers
-from islands.problem.arrays import flow_pairs
-from islands.problem.fixed_point import Fixed, from_decimals, to_number
+from islands.problem.building import Resource, build_problem, merged_flows
+from islands.problem.fixed_point import Fixed, times
 from islands.problem.model import (
     Problem,
     Reference,
     all_pairs,
-    build_problem,
     check_size,
+    no_execution_costs,
     uniform_distances,
 )
 
@@ -33,8 +33,38 @@ def read_tap(text: str, name: str) -> Problem:
     )
 
 
-def read_elloumi(text: str, name: str) -> Problem:
+def read_dat(text: str, name: str) -> Problem:
+    """The count of numbers tells the two libraries apart; if it fits neither, the nearer one."""
     numbers = Numbers(text)
+    tasks, processors = (*numbers.leading_integers(2), 0, 0)[:2]
+    elloumi = 2 + tasks * (tasks + 1) // 2 + (tasks + 1) * processors
+    misfits = [abs(numbers.remaining - count) for count in (elloumi, 1 + 2 * tasks**2)]
+    is_qaplib = tasks > 1 and (misfits[1] < misfits[0] or not processors)
+    with assuming("QAPLIB's .dat" if is_qaplib else "Elloumi's .dat"):
+        return (_read_qaplib if is_qaplib else _read_elloumi)(numbers, name)
+
+
+def _read_qaplib(numbers: Numbers, name: str) -> Problem:
+    (size,) = numbers.integers(1, "the size")
+    with blaming("the header"):
+        check_size(size, size)
+    flows = numbers.take(size**2, "the flows").reshape(size, size)
+    distances = numbers.take(size**2, "the distances").reshape(1, size, size)
+    numbers.finish()
+    ends, ones = np.argwhere(flows.units), Fixed(np.ones(size, np.int64))
+    pairs, weights = merged_flows(ends, flows.holding(flows.units[tuple(ends.T)]), distances)
+    return build_problem(
+        name,
+        no_execution_costs(size),
+        pairs,
+        distances,
+        tasks=size,
+        weights=weights,
+        resources=[Resource(ones, ones)],
+    )
+
+
+def _read_elloumi(numbers: Numbers, name: str) -> Problem:
     tasks, processors = _header(numbers)
     execution = numbers.take(tasks * processors, "the execution costs")
     weights = numbers.take(tasks * (tasks - 1) // 2, "the communication costs")
@@ -48,8 +78,7 @@ def read_elloumi(text: str, name: str) -> Problem:
         all_pairs(tasks)[talking],
         uniform_distances(processors),
         weights=Fixed(weights.units[talking], weights.decimals),
-        demands=demands,
-        capacities=capacities,
+        resources=[Resource(demands, capacities)],
     )
 
 
@@ -63,7 +92,7 @@ def read_cordeau(text: str, name: str) -> Problem:
     alone = len({numbers.place(1), numbers.place(), numbers.place(-1)}) == 3
     if alone and (tasks > 1 or numbers.remaining > expected):
         best = numbers.take(1, "the best known cost")
-        reference = Reference(to_number(best.units[0], best.decimals), False, "published")
+        reference = Reference(best.numbers()[0], False, "published")
     flows = numbers.take(tasks**2, "the flows").reshape(tasks, tasks)
     distances = numbers.take(processors**2, "the distances").reshape(1, processors, processors)
     execution = numbers.take(tasks * processors, "the execution costs").reshape(tasks, processors)
@@ -71,11 +100,15 @@ def read_cordeau(text: str, name: str) -> Problem:
     capacities = numbers.take(processors, "the capacities")
     numbers.finish()
     ends = np.argwhere(flows.units)
-    priced = from_decimals([unit.units.item() * f for f in flows.units[tuple(ends.T)].tolist()])
-    volumes = Fixed(priced.units, unit.decimals + flows.decimals)
-    execution, pairs, weights = flow_pairs(execution, ends, volumes, distances)
+    volumes = times(unit, flows.holding(flows.units[tuple(ends.T)]))
+    pairs, weights = merged_flows(ends, volumes, distances)
     problem = build_problem(
-        name, execution, pairs, distances, weights=weights, demands=demands, capacities=capacities
+        name,
+        execution,
+        pairs,
+        distances,
+        weights=weights,
+        resources=[Resource(demands, capacities)],
     )
     return replace(problem, reference=reference)
 

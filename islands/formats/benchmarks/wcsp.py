@@ -1,7 +1,6 @@
 """toulbar2's .wcsp format, for cost functions of up to two variables."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +8,14 @@ from islands.errors import InputError, quoted
 from islands.formats.text.files import blaming
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.number_stream import Numbers, without_comments
+from islands.problem.building import build_problem
 from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed
-from islands.problem.model import Problem, build_problem, check_size
+from islands.problem.model import Problem, check_size
+from islands.problem.search_form import search_form
 
 # The format has only whole costs from 0 up, so the problem's name records how ours were shifted.
-_SHIFT = re.compile(r"@offset=(-?[0-9]{1,18}),decimals=([0-9]|1[0-8])$")
+_SHIFT = re.compile(r"@offset=(-?[0-9]{1,18}),decimals=(-?[0-9]{1,3})$")
+_HEADER = re.compile(r"^[^\S\n]*((?!#\s|%\s|//)\S+)(?=(?:[\s;,]+[0-9]+){4})", re.MULTILINE)
 _FORBIDDEN = MAX_MAGNITUDE - 1
 
 
@@ -37,8 +39,11 @@ def read_wcsp(text: str, name: str) -> Problem:
 
 
 def _split_title(text: str) -> tuple[str, Numbers]:
-    text = without_comments(text)
-    header = re.search(r"^[^\S\n]*(\S+)(?=(?:[\s;,]+[0-9]+){4})", text[:100_000], re.MULTILINE)
+    # The name may hold what starts a comment elsewhere.
+    header = _HEADER.search(text[:100_000])
+    if not header:
+        text = without_comments(text)
+        header = _HEADER.search(text[:100_000])
     if not header:
         raise InputError("line 1: expected a header of a name and four whole numbers")
     # Upper bounds near 2**63 stand for infinity, as do the costs that reach them.
@@ -112,21 +117,19 @@ class _Network:
         tables = np.frombuffer(b"".join(self.tables), np.int64).reshape(-1, self.width, self.width)
         conflicts = tables >= self.bound
         self.execution[0] += offset
-        problem = build_problem(
+        tables, limit = np.where(conflicts, 0, tables), self.bound + offset
+        peaks = [*self.execution.max(axis=1), *tables.max(axis=(1, 2))[self.table_of]]
+        binding = limit <= sum(map(int, peaks)) and self.bound < _FORBIDDEN
+        return build_problem(
             name,
             Fixed(self.execution, decimals),
             np.array(self.pairs),
-            Fixed(np.where(conflicts, 0, tables), decimals),
+            Fixed(tables, decimals),
             table_of=np.array(self.table_of),
             forbidden=self.forbidden,
             conflicts=conflicts,
+            cost_limit=Fixed(np.array(limit), decimals) if binding else None,
         )
-        dearest = (
-            self.execution.max(axis=1).sum()
-            + problem.tables.max(axis=(1, 2))[problem.table_of].sum()
-        )
-        limit = self.bound + offset
-        return replace(problem, cost_limit=limit) if limit <= dearest else problem
 
 
 def wcsp_offset(problem: Problem) -> int:
@@ -135,8 +138,13 @@ def wcsp_offset(problem: Problem) -> int:
 
 
 def write_wcsp(problem: Problem) -> str:
-    if problem.demands is not None:
-        raise InputError("a .wcsp file cannot hold demands and capacities; write .lp or .json")
+    for present, what in (
+        (problem.resources, "demands and capacities"),
+        (problem.together, "tasks that must be together"),
+        (not problem.exact, "these numbers exactly"),
+    ):
+        if present:
+            raise InputError(f"a .wcsp file cannot hold {what}; write .lp or .json")
     functions = _functions(problem)
     offset = wcsp_offset(problem)
     dearest = sum(int(costs.max()) for _, costs, _ in functions)
@@ -159,10 +167,11 @@ def write_wcsp(problem: Problem) -> str:
 
 def _functions(problem: Problem) -> list[tuple[list[int], np.ndarray, np.ndarray | np.bool_]]:
     """Each function's scope, costs and illegal entries."""
+    problem = search_form(problem).problem
     forbidden, conflicts = problem.forbidden, problem.conflicts
     unary = [
         ([task], costs, np.False_ if forbidden is None else forbidden[task])
-        for task, costs in enumerate(problem.execution)
+        for task, costs in enumerate(problem.execution_rows)
     ]
     binary = [
         (pair, weight * problem.tables[table], np.False_ if conflicts is None else conflicts[table])

@@ -18,7 +18,7 @@ def write_tap(problem: Problem) -> str:
     terms[backward] = terms[backward].transpose(0, 2, 1)
     tables = np.zeros((tasks * (tasks - 1) // 2, processors**2), np.int64)
     np.add.at(tables, _triangle_index(problem), terms.reshape(-1, processors**2))
-    return f"{tasks} {processors}\n" + _rows([*problem.execution, *tables], problem.decimals)
+    return f"{tasks} {processors}\n" + _rows([*problem.execution_rows, *tables], problem.decimals)
 
 
 def write_elloumi(problem: Problem) -> str:
@@ -31,7 +31,7 @@ def write_elloumi(problem: Problem) -> str:
     weights = np.zeros(tasks * (tasks - 1) // 2, np.int64)
     np.add.at(weights, _triangle_index(problem), problem.weights * apart[problem.table_of])
     triangle = np.split(weights, np.cumsum(np.arange(tasks - 1, 1, -1)))
-    costs = _rows([*problem.execution.T, *triangle], problem.decimals)
+    costs = _rows([*problem.execution_rows.T, *triangle], problem.decimals)
     return f"{tasks}\n{problem.processors}\n{costs}{_loads(problem)}"
 
 
@@ -46,14 +46,17 @@ def write_cordeau(problem: Problem) -> str:
         f"{problem.tasks} {problem.processors} 1\n"
         + _rows(flows, problem.decimals - problem.table_decimals)
         + _rows(problem.tables[0], problem.table_decimals)
-        + _rows(problem.execution, problem.decimals)
+        + _rows(problem.execution_rows, problem.decimals)
         + _loads(problem)
     )
 
 
 def _refuse_rules(problem: Problem, suffix: str, *, capacities: bool) -> None:
     for present, what in (
-        (problem.demands is not None and not capacities, "demands and capacities"),
+        (problem.resources and not capacities, "demands and capacities"),
+        (problem.resources > 1, "several resources"),
+        (problem.apart or problem.together, "groups of tasks"),
+        (problem.originals, "these numbers exactly"),
         (problem.forbidden is not None, "pinned or forbidden placements"),
         (problem.conflicts is not None, "forbidden pairs of placements"),
         (problem.cost_limit is not None, "an upper bound"),
@@ -69,9 +72,9 @@ def _triangle_index(problem: Problem) -> np.ndarray:
 
 def _loads(problem: Problem) -> str:
     """Without capacities, demands of zero say the same."""
-    if problem.demands is None or problem.capacities is None:
-        return _rows([np.zeros(count, int) for count in problem.execution.shape], 0)
-    return _rows([problem.demands, problem.capacities], problem.load_decimals)
+    if not problem.resources:
+        return _rows([np.zeros(count, int) for count in problem.execution_rows.shape], 0)
+    return _rows([problem.demands[:, 0], problem.capacities[:, 0]], *problem.load_decimals)
 
 
 def _rows(rows: Iterable[np.ndarray], decimals: int) -> str:

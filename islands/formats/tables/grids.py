@@ -1,172 +1,219 @@
-"""The two shapes of table in a sheet: a list with named columns, and a labelled matrix."""
+"""Finding the table in a sheet: a list with titled columns, or a matrix with names on two sides."""
 
 import re
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from islands.errors import InputError, quoted
+from islands.errors import InputError, quoted, warn
+from islands.formats.tables.columns import Table, key_of
 from islands.formats.tables.sheets import Row, Sheet
-from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
-from islands.formats.text.notation import check_marks, looks_numeric, parse_number
-from islands.problem.fixed_point import Fixed, from_decimals
+from islands.formats.text.notation import looks_numeric
+
+TASK = ("task", "service", "job", "taskname", "servicename", "name", "app", "pod", "workload")
+PROCESSOR = ("processor", "machine", "host", "node", "server", "hostname", "nodename", "name")
+_TOP_ROWS = 30
 
 
 class Column(NamedTuple):
-    """A column of a list. `names` is None for a column of numbers."""
+    """A column of a list. `names` is None for numbers, and empty if the column defines them."""
 
     titles: tuple[str, ...]
     names: Names | None = None
 
+    def is_titled(self, cell: str) -> bool:
+        return key_of(cell) in self.titles or key_of(cell).removesuffix("s") in self.titles
 
-def list_rows(sheet: Sheet, columns: Sequence[Column]) -> list[Row]:
-    """The data rows, with their cells in the order of `columns`.
 
-    Columns are found by title, or else by position. The header is optional, so a first row that
-    holds a known name or a number is data, and a mistake in it is reported.
+def find_list(
+    sheet: Sheet, columns: Sequence[Column], *, more: bool = False
+) -> tuple[Table, list[int]]:
+    """The table, and where in it each of the columns is: by title, or else by what it holds.
+
+    The header is optional, so a first row that holds a known name or a number is data, and a
+    mistake in it is reported. With `more`, the caller sees to any other columns.
     """
-    rows = sheet.rows
-    first_data = next((n for n, row in enumerate(rows) if _is_data(row, columns)), len(rows))
-    above = [row for row in rows[:first_data] if len(row.cells) >= len(columns)]
+    table = _list_table(sheet, columns, more)
+    order = _titled_columns(table.header, columns)
+    free = [
+        n
+        for n in range(max(table.width, len(columns)) if table.header or more else len(columns))
+        if n not in order
+        and not (table.header and table.width > len(columns) and _is_extra(table, n))
+    ]
     wanted = ", ".join(column.titles[0] for column in columns)
-    order, width = list(range(len(columns))), len(columns)
-    if above:
-        header = next((row for row in above if _titled_order(row, columns)), above[0])
-        if titled := _titled_order(header, columns):
-            order, width = titled, len(header.cells)
-        elif len(header.cells) > width:
-            raise InputError(
-                f"{sheet.at(header)}: cannot tell which columns are {wanted}; title them so"
-            )
-        # With no column of numbers, only a known title tells a header from a misspelt row.
-        known = any(title in column.titles for title in _titles(header) for column in columns)
-        has_numbers = any(column.names is None for column in columns)
-        first_data = rows.index(header) + (known or has_numbers)
-    elif rows and first_data == len(rows):
-        raise InputError(f"{sheet.at(rows[0])}: expected the columns {wanted}")
-    for row in rows[first_data:]:
-        if len(row.cells) > width:
-            raise InputError(
-                f"{sheet.at(row)}: {quoted(row.cells[width])} is left over after {wanted}"
-            )
-    return [Row(row.number, [_cell(row, n) for n in order]) for row in rows[first_data:]]
-
-
-def _cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
-
-
-def _is_data(row: Row, columns: Sequence[Column]) -> bool:
-    if _titled_order(row, columns):
-        return False
-    if len(row.cells) < 2:
-        return any(column.names is not None and row.cells[0] in column.names for column in columns)
-    return any(
-        looks_numeric(cell) if column.names is None else cell in column.names
-        for cell, column in zip(row.cells, columns, strict=False)
-    )
-
-
-def _titles(row: Row) -> list[str]:
-    return [re.sub(r"[(\[].*|[\W_]", "", cell.lower()) for cell in row.cells]
-
-
-def _titled_order(row: Row, columns: Sequence[Column]) -> list[int] | None:
-    titles = _titles(row)
-    order: list[int] = []
-    for column in columns:
-        found = [n for n, title in enumerate(titles) if title in column.titles and n not in order]
-        if not found:
-            return None
-        order.append(found[0])
-    unclaimed = (title for n, title in enumerate(titles) if n not in order)
-    return (
-        None if any(title in column.titles for title in unclaimed for column in columns) else order
-    )
-
-
-def indexes(sheet: Sheet, rows: Sequence[Row], column: int, names: Names) -> list[int]:
-    found = []
-    for row in rows:
-        try:
-            found.append(names.index(row.cells[column]))
-        except InputError as error:
-            raise InputError(f"{sheet.at(row)}: {error}") from None
-    return found
-
-
-def refuse_repeats(sheet: Sheet, rows: Sequence[Row], keys: Sequence[object], what: str) -> None:
-    first_row: dict[object, Row] = {}
-    for row, key in zip(rows, keys, strict=True):
-        if first_row.setdefault(key, row) is not row:
-            raise InputError(
-                f"{sheet.at(row)}: this {what} ({quoted(row.cells[0])}) is given twice, "
-                f"first at {sheet.unit} {first_row[key].number}"
-            )
-
-
-def one_row_each(sheet: Sheet, rows: Sequence[Row], names: Names) -> list[Row]:
-    """The rows in the order of `names`, each of which must start exactly one."""
-    found = indexes(sheet, rows, 0, names)
-    refuse_repeats(sheet, rows, found, names.kind)
-    if missing := set(range(len(names))) - set(found):
+    if table.header and not more and len(free) > order.count(None) > 0:
         raise InputError(
-            f"{sheet.place}: no row for the {names.kind} {quoted(names.labels[min(missing)])}"
+            f"{sheet.at(table.header)}: cannot tell which columns are {wanted}; title them so"
         )
-    return [row for _, row in sorted(zip(found, rows, strict=True))]
+    found = []
+    for column, position in zip(columns, order, strict=True):
+        if position is None:
+            if not free:
+                raise InputError(f"{sheet.place}: expected the columns {wanted}")
+            position = min(free, key=lambda n: table.has_words(n) == (column.names is None))
+            free.remove(position)
+        found.append(position)
+    _refuse_leftovers(table, table.width if table.header or more else len(columns), wanted)
+    named = [n for n, column in zip(found, columns, strict=True) if column.names is not None]
+    others = range(table.width) if more else found
+    amounts = [
+        n for n in others if n not in named and table.has_numbers(n) and not table.is_index(n)
+    ]
+    if not more:
+        table.ignore_all_but(found)
+    return table.without_totals(named, amounts, columns[0].names), found
 
 
-def numbers(sheet: Sheet, rows: Sequence[Row], titles: dict[int, str]) -> Fixed:
-    """The numbers in the columns that `titles` names, row by row."""
-    cells = [(row, column, _cell(row, column)) for row in rows for column in titles]
-    marked = (
-        (f"{sheet.unit} {row.number}", text) for row, _, text in cells if "." in text or "," in text
+def find_matrix(sheet: Sheet, names: Column) -> tuple[Table, int, list[int]]:
+    """The table, the column that names its rows, and the columns of numbers."""
+    sheet = with_hash_names(sheet, names.names, names.is_titled)
+    table = _below(sheet, _matrix_header(sheet, names))
+    _refuse_leftovers(table, table.width, "the columns that the header names")
+    everything = range(table.width)
+    titled = sorted(
+        (n for n in everything if names.is_titled(table.title(n))),
+        key=lambda n: (not table.has_words(n), key_of(table.title(n)) == "name"),
     )
-    with blaming(sheet.place):
-        check_marks(marked, point_is_usual=sheet.point_is_usual)
-    values: list[int | Decimal] = []
-    for row, column, text in cells:
-        try:
-            values.append(parse_number(text))
-        except InputError as error:
-            raise InputError(f"{sheet.at(row)}, column {quoted(titles[column])}: {error}") from None
-    with blaming(sheet.place):
-        return from_decimals(values).reshape(len(rows), len(titles))
+    worded = [
+        n
+        for n in everything
+        if table.has_words(n) and not table.has_numbers(n) and not table.is_remark(n)
+    ]
+    if titled and (table.has_words(titled[0]) or not table.has_words(0)):
+        named = titled[0]
+    else:
+        named = worded[0] if worded and not table.has_words(0) else 0
+    amounts = [
+        n
+        for n in everything
+        if n != named
+        and (table.title(n) in (names.names or ()) or not (_is_extra(table, n) or n in worded))
+    ]
+    return table.without_totals([named], amounts, names.names), named, amounts
 
 
-def matrix_rows(sheet: Sheet) -> tuple[Row, list[Row]]:
-    """The header, whose cells after the first name the columns, and the rows below it."""
-    rows = sheet.rows
-    widths = sorted(len(row.cells) for row in rows if len(row.cells) > 1)
-    if not widths:
+def with_hash_names(sheet: Sheet, known: Names | None, is_title: Callable[[str], bool]) -> Sheet:
+    """A line that starts with # is a row if it has a row's shape and its name is known or, where
+    the table defines the names, if no space follows the #. Other such rows get a warning."""
+    if sheet.fault:
+        raise InputError(sheet.fault)
+    rows, narrowest = [], min((len(r.cells) for r in sheet.rows if len(r.cells) > 1), default=2)
+    has_header = any(is_title(cell) for row in sheet.rows[:_TOP_ROWS] for cell in row.cells)
+    for row in sheet.comments:
+        first, *rest = row.cells
+        shaped = len(row.cells) >= narrowest and any(_is_value(cell, known) for cell in rest)
+        if first in known if known else shaped and not first[1:2].isspace():
+            rows.append(row)
+        elif rest and not has_header and any(map(is_title, row.cells)):
+            rows.append(Row(row.number, [first.lstrip("# "), *rest]))
+            has_header = True
+        elif shaped:
+            warn(
+                f"{sheet.at(row)}: was skipped as a comment; if {quoted(first)} is a name, quote it"
+            )
+    if not sheet.rows and not rows:
+        raise InputError(f"{sheet.place}: is empty; a table needs at least its header")
+    return sheet._replace(rows=sorted(sheet.rows + rows), comments=())
+
+
+def _is_value(cell: str, known: Names | None) -> bool:
+    return looks_numeric(cell) or cell in (known or ())
+
+
+def _is_extra(table: Table, column: int) -> bool:
+    return table.is_index(column) or table.is_remark(column)
+
+
+def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
+    def is_title(cell: str) -> bool:
+        return any(column.is_titled(cell) for column in columns)
+
+    def is_data(row: Row) -> bool:
+        cells = row.cells if len(row.cells) > 1 else [c for c in row.cells if not looks_numeric(c)]
+        return any(_is_value(cell, column.names) for cell in cells for column in columns)
+
+    sheet = with_hash_names(sheet, columns[0].names, is_title)
+    rows, narrowest = sheet.rows, max(len(columns), 2)
+    top = [row for row in rows[:_TOP_ROWS] if len(row.cells) >= narrowest]
+    for row in top:
+        if None not in _titled_columns(row, columns) and not (more and is_data(row)):
+            return _below(sheet, row)
+    first_data = next((row for row in rows if is_data(row)), None)
+    above = [row for row in top if first_data is None or row < first_data]
+    for row in above:
+        if any(map(is_title, row.cells)):
+            return _below(sheet, row)
+    # With no column of numbers, only a known title tells a header from a misspelt row.
+    if above and (more or any(column.names is None for column in columns)):
+        return _below(sheet, max(above, key=lambda row: len(row.cells)))
+    if not above and not first_data:
+        wanted = ", ".join(column.titles[0] for column in columns)
+        raise InputError(f"{sheet.at(rows[0])}: expected the columns {wanted}")
+    return Table(sheet, None, rows[rows.index(above[0] if above else first_data or rows[0]) :])
+
+
+def _titled_columns(header: Row | None, columns: Sequence[Column]) -> list[int | None]:
+    order: list[int | None] = []
+    cells = header.cells if header else []
+    for column in columns:
+        found = [n for n, cell in enumerate(cells) if column.is_titled(cell) and n not in order]
+        order.append(
+            min(found, key=lambda n: column.titles[0] not in key_of(cells[n]), default=None)
+        )
+    return order
+
+
+def _matrix_header(sheet: Sheet, names: Column) -> Row:
+    rows = [row for row in sheet.rows if len(row.cells) > 1]
+    if not rows:
         raise InputError(
             f"{sheet.place}: expected a header of processors, then a row for each name"
         )
-    # Titles are the narrower rows on top, before the first that holds numbers.
-    first_data = next((n for n, row in enumerate(rows) if _holds_numbers(row)), 0)
-    usual = widths[len(widths) // 2]
-    start = next((n for n, row in enumerate(rows[:first_data]) if len(row.cells) >= usual), None)
-    if start is None:
-        start = first_data - 1 if first_data and len(rows[first_data - 1].cells) > 1 else first_data
-    header, body = rows[start], rows[start + 1 :]
-    if start == first_data and _holds_numbers(header) and not _is_corner(header.cells[0]):
-        raise InputError(
-            f"{sheet.at(header)}: this looks like costs, not a header; "
-            "name the processors in a first row that starts with 'task' or 'processor'"
-        )
-    for row in body:
-        if len(row.cells) > len(header.cells):
-            raise InputError(
-                f"{sheet.at(row)}: {quoted(row.cells[len(header.cells)])} is left over "
-                f"after the {len(header.cells) - 1} columns that the header names"
-            )
-    return header, body
+    usual = sorted(len(row.cells) for row in rows)[(len(rows) - 1) // 2]
+    wide = [row for row in rows[:_TOP_ROWS] if len(row.cells) >= usual]
+    numeric = next((row for row in wide or rows if any(map(looks_numeric, row.cells[1:]))), None)
+    above = [row for row in rows[:_TOP_ROWS] if numeric is None or row < numeric]
+    for row in [*(row for row in above if row in wide), *filter(None, [numeric])]:
+        if any(map(names.is_titled, row.cells)) and (
+            row is not numeric or not {*map(id, above)} & {*map(id, wide)}
+        ):
+            return row
+    if header := next((row for row in above if row in wide), None):
+        return header
+    if numeric and re.fullmatch(r"((task|processor|from|to|name)s?\W*)*", numeric.cells[0].lower()):
+        return numeric
+    if above:
+        return above[-1]
+    raise InputError(
+        f"{sheet.at(rows[0])}: this looks like costs, not a header; "
+        "name the processors in a first row that starts with 'task' or 'processor'"
+    )
 
 
-def _holds_numbers(row: Row) -> bool:
-    return len(row.cells) > 1 and all(map(looks_numeric, row.cells[1:]))
+def _below(sheet: Sheet, header: Row) -> Table:
+    """Rows above the header are titles, and a row of words just below it may give units."""
+    start = sheet.rows.index(header)
+    for row in sheet.rows[:start]:
+        if len(row.cells) >= len(header.cells) and any(map(looks_numeric, row.cells)):
+            warn(f"{sheet.at(row)}: was ignored, as it stands above the header")
+    rows = sheet.rows[start + 1 :]
+    if len(rows) > 1 and _gives_units(rows[0], rows[1]):
+        return Table(sheet, header, rows[1:], rows[0])
+    return Table(sheet, header, rows)
 
 
-def _is_corner(cell: str) -> bool:
-    return re.fullmatch(r"((task|processor|from|to|name)s?\W*)*", cell.lower()) is not None
+def _gives_units(row: Row, next_row: Row) -> bool:
+    if any(map(looks_numeric, row.cells)) or not any(map(looks_numeric, next_row.cells)):
+        return False
+    names = [row.cell(n) for n, cell in enumerate(next_row.cells) if not looks_numeric(cell)]
+    return all(key_of(name) in ("", "unit", "units") for name in names or row.cells[:1])
+
+
+def _refuse_leftovers(table: Table, width: int, wanted: str) -> None:
+    block = table.sheet.block
+    widest = max([block.width if block else 0, *(len(row.cells) for row in table.rows)])
+    for column in range(width, widest):
+        for row, text in enumerate(table.texts(column)):
+            if text:
+                raise InputError(f"{table.at(row)}: {quoted(text)} is left over after {wanted}")

@@ -1,44 +1,41 @@
 """An instance as named tables: a folder of CSV files, or the sheets of a workbook."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from islands.errors import InputError, InputWarning, quoted, suggestion
-from islands.formats.tables import grids
-from islands.formats.tables.grids import Column
-from islands.formats.tables.sheets import Row, Sheet, read_csv
+from islands.errors import InputError, quoted, suggestion, warn
+from islands.formats.tables import constraints, costs
+from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
+from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
-from islands.problem.model import Problem, build_problem, check_size, uniform_distances
+from islands.problem.machines import Machine, balanced_resources
+from islands.problem.model import Problem, counting_names, no_execution_costs, uniform_distances
 
-TABLES = ("execution", "traffic", "distances", "demands", "capacities", "pinned", "forbidden")
-# A row or column of totals would otherwise pass for a task or a processor.
-RESERVED_NAMES = ("", "total")
-_SUFFIXES = (".csv", ".tsv", ".txt")
-_TASK, _PROCESSOR = ("task", "service", "job"), ("processor", "machine", "host", "node")
+TABLES = (
+    "execution", "traffic", "distances", "demands", "capacities", "pinned", "forbidden", "apart",
+    "together",
+)  # fmt: skip
+SUFFIXES = (".csv", ".tsv", ".txt")
 
 Source = TypeVar("Source")
 
 
-def task_column(names: Names) -> Column:
-    return Column(_TASK, names)
-
-
-def processor_column(names: Names) -> Column:
-    return Column(_PROCESSOR, names)
-
-
 def is_table_folder(folder: Path) -> bool:
-    return any(folded(title) in ("execution", "traffic") for title, _ in _table_files(folder))
+    titles = (folded(title) for title, _ in _table_files(folder))
+    return any(title in ("execution", "traffic", "demands") for title in titles)
 
 
 def read_folder(folder: Path, encoding: str | None) -> dict[str, Sheet]:
     sheets = {}
+    for path in folder.iterdir():
+        title, suffix = stem_and_suffix(path)
+        if folded(title) in TABLES and suffix not in SUFFIXES:
+            warn(f"{path}: was ignored; the tables in a folder end in {', '.join(SUFFIXES)}")
     for title, path in known_tables(_table_files(folder), folder).items():
         with blaming(path):
             sheets[title] = read_csv(path, encoding)
@@ -48,7 +45,7 @@ def read_folder(folder: Path, encoding: str | None) -> dict[str, Sheet]:
 def _table_files(folder: Path) -> list[tuple[str, Path]]:
     files = [(*stem_and_suffix(path), path) for path in sorted(folder.iterdir())]
     return [
-        (stem, path) for stem, suffix, path in files if suffix in _SUFFIXES and stem[0] not in ".~"
+        (stem, path) for stem, suffix, path in files if suffix in SUFFIXES and stem[0] not in ".~"
     ]
 
 
@@ -64,119 +61,89 @@ def known_tables(found: Iterable[tuple[str, Source]], place: Path) -> dict[str, 
         elif "did you mean" in (hint := suggestion(name, TABLES)):
             raise InputError(f"{place}: unknown table {quoted(title)}{hint}")
         elif name not in ("assignment", "readme", "notes"):
-            warnings.warn(
-                f"{place}: the table {quoted(title)} was ignored{hint}", InputWarning, stacklevel=1
-            )
+            warn(f"{place}: the table {quoted(title)} was ignored{hint}")
     return known
 
 
-def read_tables(sheets: Mapping[str, Sheet], name: str, place: Path) -> Problem:
-    for needed in ("execution", "traffic"):
-        if needed not in sheets:
-            raise InputError(
-                f"{place}: has no {needed} table; it is needed, even with only a header"
-            )
-    for sheet in sheets.values():
-        if not sheet.rows:
-            raise InputError(f"{sheet.place}: is empty; a table needs at least its header")
-    tasks, processors, execution = _execution(sheets["execution"])
-    distances = uniform_distances(len(processors))
-    if "distances" in sheets:
-        distances = _distances(sheets["distances"], processors)
-    pairs, volumes = _traffic(sheets["traffic"], tasks, distances)
-    demands = _amounts(sheets.get("demands"), task_column(tasks), "demand")
-    capacities = _amounts(sheets.get("capacities"), processor_column(processors), "capacity")
-    forbidden = _forbidden(sheets, tasks, processors)
+def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
+    """The first table that has them gives the names: execution, demands or capacities, the rest.
+
+    The large sheets are taken out of `sheets` as they are read, which frees their text.
+    """
+    tasks, processors = Names("task", ()), Names("processor", ())
+    execution = demands = capacities = None
+    if "capacities" in sheets:
+        capacities = constraints.find_amounts(sheets["capacities"], processors)
+        processors = capacities.table.new_names(capacities.named, "processor")
+    if "execution" in sheets:
+        headings = (
+            [cell for row in sheets["distances"].rows for cell in row.cells[:1]]
+            if "distances" in sheets
+            else []
+        )
+        declared = Names("processor", [*processors.labels, *headings])
+        tasks, processors, execution = costs.read_execution(sheets.pop("execution"), declared)
+    if "demands" in sheets:
+        demands = constraints.find_amounts(sheets["demands"], tasks)
+        tasks = tasks or demands.table.new_names(demands.named, "task")
+    processors, distances = _distances(sheets, processors, machine, place)
+    traffic = costs.Traffic(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
+    if "traffic" in sheets:
+        traffic = costs.read_traffic(sheets.pop("traffic"), tasks)
+    if not (tasks := traffic.tasks):
+        raise InputError(f"{place}: names no task; it needs execution, demands or traffic")
+    if demands and capacities and machine.imbalance is None:
+        resources = constraints.paired_resources(demands, capacities, tasks, processors)
+    elif machine.is_given and not capacities:
+        amounts = {}
+        if demands:
+            demands.table.ignore_all_but([demands.named, *demands.columns.values()])
+            amounts = {
+                demands.name_of(key): demands.of(n, tasks) for key, n in demands.columns.items()
+            }
+        resources = balanced_resources(machine, amounts, len(tasks), len(processors))
+    elif demands and capacities:
+        raise InputError(f"{place}: has capacities, so it takes no imbalance")
+    elif demands or capacities:
+        raise InputError(f"{place}: demands and capacities must be given together")
+    else:
+        resources = []
+    has_placements = "pinned" in sheets or "forbidden" in sheets
+    forbidden = constraints.forbidden_mask(sheets, tasks, processors) if has_placements else None
+    apart, together = (
+        constraints.read_groups(sheets[kind], tasks, kind == "apart") if kind in sheets else []
+        for kind in ("apart", "together")
+    )
     with blaming(place):
         return build_problem(
             name,
-            execution,
-            pairs,
+            execution or no_execution_costs(len(processors)),
+            traffic.pairs,
             distances,
-            weights=volumes,
-            demands=demands,
-            capacities=capacities,
+            tasks=len(tasks),
+            weights=traffic.volumes,
+            resources=resources,
             forbidden=forbidden,
+            apart=apart,
+            together=together,
             task_names=tasks.labels,
             processor_names=processors.labels,
         )
 
 
-def _execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
-    header, rows = grids.matrix_rows(sheet)
-    titles = header.cells[1:]
-    with blaming(sheet.place):
-        check_size(len(rows), len(titles))
-    for kind, named in (
-        ("processor", [Row(header.number, [title]) for title in titles]),
-        ("task", rows),
-    ):
-        for row in named:
-            if folded(row.cells[0]) in RESERVED_NAMES:
-                raise InputError(f"{sheet.at(row)}: {quoted(row.cells[0])} cannot name a {kind}")
-        grids.refuse_repeats(sheet, named, [folded(row.cells[0]) for row in named], kind)
-    costs = grids.numbers(sheet, rows, dict(enumerate(titles, 1)))
-    return Names("task", [row.cells[0] for row in rows]), Names("processor", titles), costs
-
-
-def _distances(sheet: Sheet, processors: Names) -> Fixed:
-    header, rows = grids.matrix_rows(sheet)
-    headings = [Row(header.number, [title, str(n)]) for n, title in enumerate(header.cells[1:], 1)]
-    titles = {
-        int(row.cells[1]): row.cells[0] for row in grids.one_row_each(sheet, headings, processors)
-    }
-    table = grids.numbers(sheet, grids.one_row_each(sheet, rows, processors), titles)
-    return table.reshape(1, len(processors), len(processors))
-
-
-def _traffic(sheet: Sheet, tasks: Names, distances: Fixed) -> tuple[np.ndarray, Fixed]:
-    rows = grids.list_rows(
-        sheet,
-        [
-            Column(("from", "source", "task", "task1", "taska"), tasks),
-            Column(("to", "target", "task", "task2", "taskb"), tasks),
-            Column(("volume", "traffic", "weight", "flow", "cost")),
-        ],
-    )
-    pairs = np.array([grids.indexes(sheet, rows, end, tasks) for end in (0, 1)], np.int64).T
-    for loop in np.flatnonzero(pairs[:, 0] == pairs[:, 1])[:1]:
+def _distances(
+    sheets: Mapping[str, Sheet], processors: Names, machine: Machine, place: Path
+) -> tuple[Names, Fixed]:
+    if machine.distances:
+        with blaming(place):
+            machine.check_fits(len(processors), has_distances="distances" in sheets)
+        return processors or Names(
+            "processor", counting_names(machine.processors)
+        ), machine.distances
+    if "distances" in sheets:
+        return costs.read_distances(sheets["distances"], processors)
+    if not processors:
         raise InputError(
-            f"{sheet.at(rows[loop])}: {quoted(rows[loop].cells[0])} has traffic with itself"
+            f"{place}: names no processor; it needs execution, capacities, distances or --machine"
         )
-    symmetric = _is_symmetric(distances.units[0])
-    keys = (np.sort(pairs) if symmetric else pairs) @ (len(tasks), 1)
-    grids.refuse_repeats(
-        sheet, rows, keys.tolist(), "pair, in either order," if symmetric else "pair"
-    )
-    return pairs, grids.numbers(sheet, rows, {2: "volume"}).reshape(len(rows))
-
-
-def _is_symmetric(table: np.ndarray) -> bool:
-    return bool((table == table.T).all())
-
-
-def _amounts(sheet: Sheet | None, owner: Column, what: str) -> Fixed | None:
-    if sheet is None:
-        return None
-    assert owner.names is not None
-    rows = grids.one_row_each(sheet, grids.list_rows(sheet, [owner, Column((what,))]), owner.names)
-    return grids.numbers(sheet, rows, {1: what}).reshape(len(rows))
-
-
-def _forbidden(sheets: Mapping[str, Sheet], tasks: Names, processors: Names) -> np.ndarray:
-    mask = np.zeros((len(tasks), len(processors)), dtype=bool)
-    for title in ("forbidden", "pinned"):
-        if (sheet := sheets.get(title)) is None:
-            continue
-        rows = grids.list_rows(sheet, [task_column(tasks), processor_column(processors)])
-        who, where = grids.indexes(sheet, rows, 0, tasks), grids.indexes(sheet, rows, 1, processors)
-        if title == "forbidden":
-            grids.refuse_repeats(sheet, rows, list(zip(who, where, strict=True)), "placement")
-            mask[who, where] = True
-            continue
-        grids.refuse_repeats(sheet, rows, who, "task")
-        for row, task, processor in zip(rows, who, where, strict=True):
-            if mask[task, processor]:
-                raise InputError(f"{sheet.at(row)}: this placement is both pinned and forbidden")
-            mask[task] = np.arange(len(processors)) != processor
-    return mask
+    return processors, uniform_distances(len(processors))

@@ -1,4 +1,4 @@
-"""A problem as the tables that `tables.py` reads."""
+"""A problem as the tables that `reader.py` reads."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.reader import RESERVED_NAMES
+from islands.formats.tables.sheets import TOTAL
 from islands.formats.text.names import folded
-from islands.problem.arrays import flow_pairs
 from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem, uniform_distances
 
@@ -19,29 +18,35 @@ Rows = list[list[Any]]
 def tables_of(problem: Problem) -> dict[str, Rows]:
     if problem.conflicts is not None or problem.cost_limit is not None:
         raise InputError("tables cannot hold forbidden pairs or an upper bound; write .json")
-    used = np.unique(problem.tables[np.unique(problem.table_of)], axis=0)
+    execution, volumes, given = problem.given_terms
+    used = np.unique(given.units[np.unique(problem.table_of)], axis=0)
     if len(used) > 1:
         raise InputError("tables cannot hold a cost table for each pair of tasks; write .json")
     tasks, processors = problem.task_labels, problem.processor_labels
     for names in (tasks, processors):
         _check_writable(names)
     uniform = uniform_distances(problem.processors)
-    distances = Fixed(used, problem.table_decimals) if len(used) else uniform
-    volumes = Fixed(problem.weights, problem.decimals - problem.table_decimals)
-    _, pairs, volumes = flow_pairs(Fixed(problem.execution), problem.pairs, volumes, distances)
-    traffic = zip(pairs.tolist(), _decimals(*volumes), strict=True)
+    distances = given.holding(used) if len(used) else uniform
+    traffic = zip(problem.pairs.tolist(), _decimals(volumes), strict=True)
+    own = execution.holding(np.broadcast_to(execution.units, (len(tasks), len(processors))))
     tables: dict[str, Rows] = {
-        "execution": _matrix("task", tasks, processors, problem.execution, problem.decimals),
+        "execution": _matrix("task", tasks, processors, own),
         "traffic": [["from", "to", "volume"], *([tasks[i], tasks[j], v] for (i, j), v in traffic)],
     }
     if distances.decimals or (distances.units != uniform.units).any():
-        tables["distances"] = _matrix("from", processors, processors, used[0], distances.decimals)
-    if problem.demands is not None and problem.capacities is not None:
-        decimals = problem.load_decimals
-        tables["demands"] = _matrix("task", tasks, ["demand"], problem.demands[:, None], decimals)
-        tables["capacities"] = _matrix(
-            "processor", processors, ["capacity"], problem.capacities[:, None], decimals
-        )
+        tables["distances"] = _matrix("from", processors, processors, distances.holding(used[0]))
+    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
+    for side, (title, owner, labels, plain) in enumerate(
+        (("demands", "task", tasks, "demand"), ("capacities", "processor", processors, "capacity"))
+    ):
+        titles = problem.resource_labels if len(amounts) > 1 or problem.resource_names else [plain]
+        if amounts:
+            rows = zip(labels, *(_decimals(each[side]) for each in amounts), strict=True)
+            tables[title] = [[owner, *titles], *map(list, rows)]
+    for title, groups in (("apart", problem.apart), ("together", problem.together)):
+        if groups:
+            members = ([f"g{n}", tasks[i]] for n, group in enumerate(groups, 1) for i in group)
+            tables[title] = [["group", "task"], *members]
     if problem.forbidden is not None:
         pinned = (~problem.forbidden).sum(axis=1, keepdims=True) == 1
         for title, mask in (
@@ -55,21 +60,25 @@ def tables_of(problem: Problem) -> dict[str, Rows]:
 
 
 def _check_writable(names: Sequence[str]) -> None:
-    seen = set(RESERVED_NAMES)
+    seen = {""}
     for name in names:
-        if folded(name) in seen or name != name.strip() or not name.isprintable():
+        if (
+            folded(name) in seen
+            or TOTAL.fullmatch(name)
+            or name != name.strip()
+            or not name.isprintable()
+        ):
             raise InputError(
                 f"the name {quoted(name)} would not be read back from a table; write .json"
             )
         seen.add(folded(name))
 
 
-def _decimals(units: np.ndarray, decimals: int) -> list[Decimal]:
-    return [Decimal(to_text(value, decimals)) for value in units.tolist()]
+def _decimals(numbers: Fixed) -> list[Decimal | str]:
+    texts = (to_text(value, numbers.decimals) for value in numbers.units.tolist())
+    return [text if text == "inf" else Decimal(text) for text in texts]
 
 
-def _matrix(
-    corner: str, rows: Sequence[str], columns: Sequence[str], units: np.ndarray, decimals: int
-) -> Rows:
-    body = ([name, *_decimals(values, decimals)] for name, values in zip(rows, units, strict=True))
-    return [[corner, *columns], *body]
+def _matrix(corner: str, rows: Sequence[str], columns: Sequence[str], numbers: Fixed) -> Rows:
+    named = zip(rows, numbers.units, strict=True)
+    return [[corner, *columns], *([name, *_decimals(numbers.holding(row))] for name, row in named)]

@@ -5,12 +5,11 @@ import contextlib
 import gzip
 import lzma
 import os
-import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from islands.errors import InputError, InputWarning, IslandsError, quoted
+from islands.errors import InputError, IslandsError, quoted, warn
 
 MAX_BYTES = 2**30
 COMPRESSION_SUFFIXES = (".gz", ".xz")
@@ -31,6 +30,16 @@ def blaming(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+@contextlib.contextmanager
+def assuming(layout: str) -> Iterator[None]:
+    """Say after an input error which format was assumed, since the file may have another."""
+    try:
+        yield
+    except InputError as error:
+        said = "; the file was read as " in str(error)
+        raise InputError(str(error) + f"; the file was read as {layout}" * (not said)) from None
 
 
 def stem_and_suffix(path: Path) -> tuple[str, str]:
@@ -95,11 +104,9 @@ def _decode(data: bytes, encoding: str | None, path: Path) -> str:
         ) from None
     if not marked and not encoding:
         word = next((word for word in text.replace(",", " ").split() if not word.isascii()), "")
-        warnings.warn(
+        warn(
             f"{path} is not UTF-8, and was read as Windows-1252; "
-            f"if {quoted(word)} looks wrong, give --encoding",
-            InputWarning,
-            stacklevel=1,
+            f"if {quoted(word)} looks wrong, give --encoding"
         )
     return text
 

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from functools import cached_property
 
 from islands.errors import InputError, quoted, suggestion
 
@@ -16,15 +17,23 @@ class Names:
     def __init__(self, kind: str, labels: Sequence[str]) -> None:
         self.kind, self.labels = kind, labels
         self._exact = {label: index for index, label in enumerate(labels)}
-        self._loose: dict[str, list[int]] = {}
-        for index, label in enumerate(labels):
-            self._loose.setdefault(folded(label), []).append(index)
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        loose: dict[str, list[int]] = {}
+        for index, label in enumerate(self.labels):
+            loose.setdefault(folded(label), []).append(index)
+        return loose
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __contains__(self, name: str) -> bool:
-        return folded(name) in self._loose
+        return name in self._exact or folded(name) in self._loose
+
+    def exact_indexes(self, names: Sequence[str]) -> list[int]:
+        """Quickly, with -1 wherever `index` must look closer."""
+        return [self._exact.get(name, -1) for name in names]
 
     def index(self, name: str) -> int:
         if name in self._exact:

@@ -1,42 +1,49 @@
 """Numbers as people write them: with a decimal point or a decimal comma."""
 
 import re
+import sys
 from collections.abc import Iterable
 from decimal import Decimal
 
 from islands.errors import InputError, quoted
-from islands.problem.fixed_point import MAX_DECIMALS, MAX_MAGNITUDE, decimal_places
+from islands.problem.fixed_point import USUAL_DECIMALS, decimal_places
 
-_NUMBER = re.compile(r"[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})([eE][-+]?[0-9]{1,3})?")
+_NUMBER = re.compile(r"[-+]?([0-9]{1,330}\.?[0-9]{0,330}|\.[0-9]{1,330})([eE][-+]?[0-9]{1,3})?")
+_INFINITY = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_LARGEST = Decimal(sys.float_info.max)
 
 
 def looks_numeric(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.replace(",", ".").replace("−", "-")))
+    return bool(_NUMBER.fullmatch(_plain(text)) or _INFINITY.fullmatch(text))
 
 
-def parse_number(text: str) -> int | Decimal:
-    """Read one number exactly. Call `check_marks` on the whole table first."""
+def _plain(text: str) -> str:
+    # A spreadsheet's apostrophe marks a number that is stored as text.
+    return text.replace(",", ".").replace("−", "-").removeprefix("'")
+
+
+def parse_number(text: str, unlimited: bool = False) -> int | Decimal:
+    """Read one number exactly or, if `unlimited`, infinity. Call `check_marks` first."""
     if len(text) < 18 and text.isascii() and text.isdigit():
         return int(text)
-    plain = text.replace(",", ".").replace("−", "-")
-    if not _NUMBER.fullmatch(plain):
+    if _INFINITY.fullmatch(text):
+        if unlimited:
+            return Decimal("Infinity")
+        raise InputError(f"{quoted(text)} is not a finite number")
+    if not _NUMBER.fullmatch(_plain(text)):
         if not text:
-            raise InputError("a number is missing; write 0 if there is no cost")
+            raise InputError("a number is missing")
         grouped = re.fullmatch(r"[-+]?[0-9]+([.,'\s][0-9]+)+", text)
         advice = "; write it without thousands separators" if grouped else ""
         raise InputError(f"{quoted(text)} is not a number{advice}")
-    value = Decimal(plain)
-    if abs(value) >= MAX_MAGNITUDE:
-        raise InputError(f"{quoted(text)} is too large; the limit is {MAX_MAGNITUDE:.2e}")
-    if decimal_places(value) > MAX_DECIMALS:
+    value = Decimal(_plain(text))
+    if abs(value) > _LARGEST:
+        raise InputError(f"{quoted(text)} is too large; the limit is {_LARGEST:.2e}")
+    if decimal_places(value) > USUAL_DECIMALS:
         # A spreadsheet's 0.30000000000000004 is the noise of binary arithmetic, not data.
         rounded = Decimal(f"{value:.15g}")
-        if decimal_places(rounded) > MAX_DECIMALS:
-            raise InputError(
-                f"{quoted(text)} has more than {MAX_DECIMALS} decimal places; round it"
-            )
-        return rounded
+        return rounded if decimal_places(rounded) <= USUAL_DECIMALS else value
     return value
 
 

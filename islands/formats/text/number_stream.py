@@ -23,7 +23,7 @@ class Numbers:
 
     def __init__(self, text: str) -> None:
         self._text = _spaced(_without_title(without_comments(text)))
-        self._integers = _plain_integers(self._text)
+        self._integers = plain_integers(self._text)
         self._words = self._text.split() if self._integers is None else []
         self._count = len(self._words if self._integers is None else self._integers)
         self._next = 0
@@ -43,6 +43,12 @@ class Numbers:
             if index < 0:
                 return f"line {number}"
         return "line 1"
+
+    def leading_integers(self, count: int) -> list[int]:
+        """Up to so many, without taking them."""
+        if self._integers is not None:
+            return self._integers[:count].tolist()
+        return [int(word) for word in self._words[:count] if re.fullmatch("[0-9]{1,18}", word)]
 
     def peek(self) -> str:
         return self._words[self._next] if self._words and self.remaining else ""
@@ -74,8 +80,10 @@ class Numbers:
 
     def integers(self, count: int, what: str) -> list[int]:
         values = self.take(count, what)
-        if values.decimals:
-            raise InputError(f"{self.place(count)}: {what} must be whole numbers")
+        if values.decimals or not values.exact:
+            raise InputError(
+                f"{self.place(count)}: {what} must be whole numbers, and not too large"
+            )
         return values.units.tolist()
 
     def finish(self) -> None:
@@ -111,7 +119,7 @@ def _spaced(text: str) -> str:
     return text.replace(separator, " ").replace('"', " ")
 
 
-def _plain_integers(text: str) -> np.ndarray | None:
+def plain_integers(text: str) -> np.ndarray | None:
     """The fast path, for a text of nothing but integers."""
     if not text.isascii() or not text or text.isspace():
         return None

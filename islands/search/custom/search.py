@@ -9,6 +9,7 @@ from islands.errors import AlgorithmError, InputError
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignments
 from islands.problem.scoring import costs_from_scores, scores_of
+from islands.problem.search_form import merged_index
 from islands.search.custom.settings import Evolve
 from islands.search.population.arrays import Populations
 from islands.search.population.stepwise import StepwiseSearch
@@ -38,12 +39,14 @@ class CustomSearch(StepwiseSearch):
 
     def _random_members(self, count: int, rng: np.random.Generator) -> np.ndarray:
         problem = self._problem
+        task_of = merged_index(problem.tasks, problem.together)
+        leaders = np.unique(task_of, return_index=True)[1][task_of]
         if problem.forbidden is None:
-            return rng.integers(problem.processors, size=(count, problem.tasks))
+            return rng.integers(problem.processors, size=(count, problem.tasks))[:, leaders]
         allowed_first = np.argsort(problem.forbidden, axis=1, kind="stable")
         allowed = np.maximum((~problem.forbidden).sum(axis=1), 1)
         choices = rng.integers(allowed, size=(count, problem.tasks))
-        return allowed_first[np.arange(problem.tasks), choices]
+        return allowed_first[np.arange(problem.tasks), choices][:, leaders]
 
     def _evolved(
         self, members: np.ndarray, scores: np.ndarray, rng: np.random.Generator

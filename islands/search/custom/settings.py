@@ -19,6 +19,7 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 class Custom(Algorithm):
     title = "the evaluation of populations"
     module = "islands.search.custom.search"
+    takes_groups = True
 
     def __init__(self, evolve: Evolve) -> None:
         self._evolve = evolve

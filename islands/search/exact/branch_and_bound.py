@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.intrinsics import clock_ns, unsigned
-from islands.compiled.jit import kernel
+from islands.compiled.jit import inline, kernel
 from islands.search.exact.dolls import Dolls, aligned_zeros
 from islands.search.exact.vectors import LANES, add_and_sum_minima
 
@@ -54,7 +54,7 @@ def new_stack(dolls: Dolls) -> Stack:
         fixed=np.zeros(dolls.size + 1, np.int64),
         fields=aligned_zeros(dolls.size + 1, *dolls.closed.shape),
         where=np.zeros(dolls.size, np.int64),
-        room=np.zeros(dolls.processors, np.int64),
+        room=np.zeros(dolls.capacities.shape, np.int64),
     )
 
 
@@ -82,8 +82,8 @@ def explore(
     """
     fixed, fields, where, room = stack
     processors, last = dolls.processors, dolls.size - 1
-    for k in range(processors):
-        room[k] = dolls.capacities[k]
+    for cell in range(room.size):
+        room.flat[cell] = dolls.capacities.flat[cell]
     for cell in range(dolls.closed.size):
         fields[first].flat[cell] = dolls.closed.flat[cell]
     fixed[first], depth, nodes = 0, first, 0
@@ -98,10 +98,10 @@ def explore(
             free = add_and_sum_minima(
                 fields[below], fields[at], dolls.interaction[at, k], depth + 1
             )
-            if cost + free + optima[below] < bound and dolls.demands[at] <= room[k]:
+            if cost + free + optima[below] < bound and _fits(dolls, room, at, k):
                 where[at] = k
                 if depth < last:
-                    room[k] -= dolls.demands[at]
+                    _change_room(dolls, room, at, k, -1)
                     fixed[below] = cost
                     depth += 1
                     if depth > resume:
@@ -117,9 +117,23 @@ def explore(
                     break
         elif depth > first:
             depth -= 1
-            room[unsigned(where[unsigned(depth)])] += dolls.demands[unsigned(depth)]
+            _change_room(dolls, room, unsigned(depth), unsigned(where[unsigned(depth)]), 1)
         else:
             break
         low[unsigned(depth)] += 1
         resume = min(resume, depth)
     return bound, -1
+
+
+@inline
+def _fits(dolls: Dolls, room: np.ndarray, position: int, k: int) -> bool:
+    fits = True
+    for resource in range(room.shape[1]):
+        fits &= dolls.demands[position, resource] <= room[k, resource]
+    return fits
+
+
+@inline
+def _change_room(dolls: Dolls, room: np.ndarray, position: int, k: int, sign: int) -> None:
+    for resource in range(room.shape[1]):
+        room[k, resource] += sign * dolls.demands[position, resource]

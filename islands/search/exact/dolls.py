@@ -36,7 +36,7 @@ class Dolls(NamedTuple):
 
 def nest(problem: Problem, order: np.ndarray) -> Dolls:
     size, processors = len(order), problem.processors
-    own = problem.execution[order]
+    own = problem.execution_rows[order]
     forbidden = np.zeros(own.shape, bool) if problem.forbidden is None else problem.forbidden[order]
     ends = _positions(problem, order)[problem.pairs]
     inside = ends.min(axis=1) >= 0
@@ -71,12 +71,8 @@ def nest(problem: Problem, order: np.ndarray) -> Dolls:
         own=frozen(own, np.int64),
         interaction=frozen(interaction, np.int64),
         closed=frozen(closed.reshape(blocks, LANES, processors).transpose(0, 2, 1), np.int64),
-        demands=frozen(
-            np.zeros(size) if problem.demands is None else problem.demands[order], np.int64
-        ),
-        capacities=frozen(
-            np.zeros(processors) if problem.capacities is None else problem.capacities, np.int64
-        ),
+        demands=frozen(problem.demands[order], np.int64),
+        capacities=frozen(problem.capacities, np.int64),
     )
 
 
@@ -107,7 +103,7 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
     prices = dolls.own[first] + dolls.closed[first // LANES, :, first % LANES] + ties.sum(axis=1)
     room = dolls.capacities.copy()
     np.subtract.at(room, where[later], dolls.demands[later])
-    fitting = np.flatnonzero(room >= dolls.demands[first])
+    fitting = np.flatnonzero((room >= dolls.demands[first]).all(axis=1))
     if not fitting.size:
         return None
     processor = fitting[prices[fitting].argmin()]
@@ -116,7 +112,7 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
 
 def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:
     """A bound for the whole problem: doll `first` at its optimum, and the rest at their least."""
-    least_own = problem.execution
+    least_own = problem.execution_rows
     if problem.forbidden is not None:
         least_own = np.where(problem.forbidden, least_own.max(axis=1, keepdims=True), least_own)
     least_own = least_own.min(axis=1)

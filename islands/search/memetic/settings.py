@@ -30,7 +30,7 @@ class Memetic(Algorithm):
         defaults = {
             "crossover": 1.0,
             "sweeps": min(5 * problem.tasks, 1000),
-            "spacing": 0.3 if problem.demands is None else 0.1,
+            "spacing": 0.1 if problem.resources else 0.3,
         }
         own = {name: defaults[name] if given[name] is None else given[name] for name in defaults}
         return sized(given, 10, 1 / 2, **own)._replace(founders=1, offspring=1)
@@ -38,7 +38,7 @@ class Memetic(Algorithm):
     def run_defaults(
         self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
     ) -> dict[str, Any]:
-        visit = problem.processors + (10 if problem.demands is None else 100)
+        visit = problem.processors + (100 if problem.resources else 10)
         sweep = problem.tasks * visit + len(problem.pairs) * problem.processors // 15
         affordable = _WORK // (sweep * max(island.own["sweeps"] for island in islands))
         return {

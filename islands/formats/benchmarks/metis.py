@@ -1,0 +1,143 @@
+"""Graphs in the format of METIS, whose vertices are tasks and whose edges are traffic."""
+
+import re
+
+import numpy as np
+
+from islands.errors import InputError, quoted, warn
+from islands.formats.text.files import blaming
+from islands.formats.text.number_stream import plain_integers
+from islands.problem.building import build_problem
+from islands.problem.fixed_point import Fixed
+from islands.problem.machines import Machine, balanced_resources
+from islands.problem.model import Problem, check_size, no_execution_costs
+
+_COMMENT = re.compile(r"^[^\S\n]*[%#].*", re.MULTILINE)
+
+
+def read_metis(text: str, name: str, machine: Machine) -> Problem:
+    lines = _Lines(text)
+    header = lines.values[: lines.counts[0]].tolist()
+    with blaming(lines.at(0)):
+        tasks, edges, has_sizes, resources, has_volumes = _header(header)
+    if not machine.distances:
+        raise InputError("a graph has no processors; give a machine, as in --machine flat:8")
+    lines.expect_vertices(tasks)
+    counts, leading = lines.counts[1 : tasks + 1], has_sizes + resources
+    for vertex in np.flatnonzero(
+        (counts < leading) | ((counts - leading) % (1 + has_volumes) != 0)
+    )[:1]:
+        cause = "its weights" if counts[vertex] < leading else "the weight of its last edge"
+        raise InputError(f"{lines.at(vertex + 1)}: vertex {vertex + 1} lacks {cause}")
+    values, starts = lines.values[len(header) :], np.cumsum(counts) - counts
+    own = starts[:, None] + np.arange(leading)
+    links = np.delete(values, own.ravel()).reshape(-1, 1 + has_volumes)
+    owners = np.repeat(np.arange(tasks), (counts - leading) // (1 + has_volumes))
+    volumes = links[:, 1] if has_volumes else np.ones(len(links), np.int64)
+    pairs, volumes = _edges(lines, tasks, owners, links[:, 0] - 1, volumes)
+    if len(pairs) != edges:
+        raise InputError(
+            f"{lines.at(0)}: the header says {edges:,} edges, and the file has {len(pairs):,}"
+        )
+    if has_sizes:
+        warn(f"{name}: the vertex sizes were ignored; traffic is the weight of an edge")
+    demands = {f"weight {r + 1}": Fixed(values[own[:, has_sizes + r]]) for r in range(resources)}
+    return build_problem(
+        name,
+        no_execution_costs(machine.processors),
+        pairs,
+        machine.distances,
+        tasks=tasks,
+        weights=Fixed(volumes),
+        resources=balanced_resources(machine, demands, tasks, machine.processors),
+    )
+
+
+class _Lines:
+    """The numbers, and how many each line has from the header on. An empty line counts."""
+
+    def __init__(self, text: str) -> None:
+        title = re.match(r"(?:[^\S\n]*(?:[^\d\s-].*)?\n)*", text)
+        assert title is not None
+        body = (
+            re.sub(r"[^\S\n]|[,;]", " ", text[title.end() :])
+            if re.search("[^ \n0-9]", text[title.end() :])
+            else text[title.end() :]
+        )
+        first = title[0].count("\n") + 1
+        is_comment = (
+            [bool(_COMMENT.match(line)) for line in body.split("\n")]
+            if re.search("[%#]", body)
+            else []
+        )
+        body = (_COMMENT.sub("", body) if is_comment else body) + "\n"
+        values = None if "-" in body else plain_integers(body)
+        if values is None:
+            wrong = re.search(r"\S*[^\s0-9]\S*|[0-9]{18,}", body)
+            if not wrong:
+                raise InputError("line 1: expected a header with the numbers of vertices and edges")
+            line = first + body.count("\n", 0, wrong.start())
+            raise InputError(
+                f"line {line}: {quoted(wrong[0])} is not a whole number from 0 to 10^17"
+            )
+        data = np.frombuffer(body.encode(), np.uint8)
+        ends_of_numbers = np.flatnonzero((data[:-1] > 32) & (data[1:] <= 32))
+        counts = np.diff(np.searchsorted(ends_of_numbers, np.flatnonzero(data == 10)), prepend=0)
+        kept = np.flatnonzero(~np.array(is_comment)) if is_comment else np.arange(len(counts))
+        self.values, self.counts, self._numbers = values, counts[kept], kept + first
+
+    def at(self, index: int) -> str:
+        return f"line {self._numbers[min(index, len(self._numbers) - 1)]}"
+
+    def expect_vertices(self, count: int) -> None:
+        if len(self.counts) <= count:
+            raise InputError(
+                f"{self.at(count)}: the file ends early: the header says {count:,} vertices"
+            )
+        for extra in np.flatnonzero(self.counts[count + 1 :])[:1]:
+            raise InputError(
+                f"{self.at(count + 1 + extra)}: is left over after the {count:,} vertices; "
+                "an empty line is a vertex with no edges"
+            )
+
+
+def _header(fields: list[int]) -> tuple[int, int, int, int, int]:
+    """Vertices, edges, and how many sizes, vertex weights and edge weights each has."""
+    code = f"{fields[2]:03}" if len(fields) > 2 else "000"
+    if not 2 <= len(fields) <= 4 or not re.fullmatch("[01]{3}", code):
+        raise InputError(
+            "expected a header like 100 250 or 100 250 011 2: vertices, edges, format, weights"
+        )
+    check_size(fields[0], 1)
+    resources = max(fields[3], 1) if len(fields) > 3 else 1
+    if resources > 1000 or (resources > 1 and code[1] == "0"):
+        raise InputError(
+            f"the header gives {resources} weights, which the format {code} cannot have"
+        )
+    return fields[0], fields[1], int(code[0]), resources * int(code[1]), int(code[2])
+
+
+def _edges(
+    lines: _Lines, tasks: int, owners: np.ndarray, others: np.ndarray, volumes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each edge once, having checked that both of its ends list it alike."""
+
+    def refuse(wrong: np.ndarray, cause: str) -> None:
+        for link in np.flatnonzero(wrong)[:1]:
+            raise InputError(
+                f"{lines.at(owners[link] + 1)}: vertex {owners[link] + 1} has the neighbour "
+                f"{others[link] + 1}, {cause}"
+            )
+
+    refuse((others < 0) | (others >= tasks), f"but vertices count from 1 to {tasks}")
+    refuse(others == owners, "which is itself")
+    keys, reverse = owners * tasks + others, others * tasks + owners
+    order = np.argsort(keys, kind="stable")
+    repeated = np.zeros(len(keys), bool)
+    repeated[order[1:]] = np.diff(keys[order]) == 0
+    refuse(repeated, "twice")
+    back = order[np.searchsorted(keys[order], reverse).clip(max=len(keys) - 1)]
+    refuse(keys[back] != reverse, "which does not list it in turn")
+    refuse(volumes[back] != volumes, "which gives their edge another weight")
+    forward = owners < others
+    return np.column_stack([owners[forward], others[forward]]), volumes[forward]

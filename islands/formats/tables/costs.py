@@ -1,0 +1,148 @@
+"""The tables of costs: execution, distances and traffic."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.errors import InputError, quoted, warn
+from islands.formats.tables.columns import Table, key_of
+from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list, find_matrix
+from islands.formats.tables.sheets import Row, Sheet
+from islands.formats.text.files import blaming
+from islands.formats.text.names import Names, folded
+from islands.problem.fixed_point import Fixed
+from islands.problem.model import check_size
+
+_FROM = ("from", "source", "src", "caller", "task", "task1", "taska", "fromto")
+_TO = ("to", "target", "dst", "destination", "callee", "task", "task2", "taskb")
+_VOLUME = ("volume", "traffic", "weight", "flow", "cost")
+_NOT_A_PROCESSOR = re.compile(
+    r"(demand|capacity|weight|load|size|mem|memory|ram|disk|core|replica|priority|id|index|sum)s?"
+    r"|.+(demand|request)s?|(mem|memory|ram|disk)[kmgt]i?b"
+)
+_BLANK_ADVICE = "; write 0 if it is free, and inf, or a row in forbidden, if it may not run there"
+
+
+class Traffic(NamedTuple):
+    tasks: Names
+    pairs: np.ndarray
+    volumes: Fixed
+
+
+def read_execution(sheet: Sheet, declared: Names | None) -> tuple[Names, Names, Fixed]:
+    """`declared` are the processors that another table names, if any does."""
+    if _has_titles(sheet, TASK, PROCESSOR[:-1], ("cost", "execution", "time", "price")):
+        return _listed_execution(sheet)
+    table, named, columns = find_matrix(sheet, Column(TASK, Names("task", ())))
+    table.ignore_all_but([named, *columns], "; it holds no costs")
+    with blaming(sheet.place):
+        check_size(len(table), len(columns))
+    titles = [table.title(column) for column in columns]
+    for title in (title for title in titles if title not in (declared or ())):
+        if _NOT_A_PROCESSOR.fullmatch(key_of(title)):
+            raise InputError(
+                f"{sheet.place}: the column {quoted(title)} does not look like a processor; move "
+                "it to demands or, if it is one, list it in capacities or distances"
+            )
+        if key_of(title) == "cpu" and not re.search(
+            "pu|fpga|dsp", "".join({*titles} - {title}), re.I
+        ):
+            warn(f"{sheet.place}: the column {quoted(title)} was read as a processor, not a demand")
+    if table.units and len({table.units.cell(column) for column in columns} - {""}) > 1:
+        warn(f"{sheet.at(table.units)}: the columns have different units, which are not converted")
+    processors = _headings(table, columns).new_names(0, "processor")
+    costs = table.numbers(columns, unlimited=True, advice=_BLANK_ADVICE)
+    return table.new_names(named, "task"), processors, costs
+
+
+def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
+    """With no processors given, the table defines them."""
+    table, named, columns = find_matrix(sheet, Column((*_FROM[:2], *PROCESSOR), processors))
+    table.ignore_all_but([named, *columns])
+    processors = processors or table.new_names(named, "processor")
+    across = np.array(columns, int)[_headings(table, columns).row_of_each(0, processors)]
+    down, costs = (
+        table.row_of_each(named, processors),
+        table.numbers(across.tolist(), unlimited=True),
+    )
+    return processors, costs.holding(costs.units[None, down])
+
+
+def read_traffic(sheet: Sheet, tasks: Names) -> Traffic:
+    """With no tasks given, the table defines them."""
+    if _is_matrix(sheet, tasks):
+        table, named, columns = find_matrix(sheet, Column((*_FROM, *TASK), tasks))
+        table.ignore_all_but([named, *columns])
+        headings = _headings(table, columns)
+        tasks = tasks or _distinct([*table.texts(named), *headings.texts(0)])
+        volumes = table.numbers(columns, blank="0")
+        down, across = volumes.units.nonzero()
+        ends = table.indexes(named, tasks)[down], headings.indexes(0, tasks)[across]
+        return Traffic(tasks, np.column_stack(ends), volumes.holding(volumes.units[down, across]))
+    table, (first, second, volume) = find_list(
+        sheet, [Column(_FROM, tasks), Column(_TO, tasks), Column(_VOLUME)]
+    )
+    if not tasks:
+        both = zip(table.texts(first), table.texts(second), strict=True)
+        tasks = _distinct([name for pair in both for name in pair])
+    pairs = np.column_stack([table.indexes(first, tasks), table.indexes(second, tasks)])
+    return Traffic(
+        tasks, pairs, table.numbers([volume], advice="; write 0 for no traffic").reshape(-1)
+    )
+
+
+def _distinct(names: Sequence[str], kind: str = "task") -> Names:
+    spellings: dict[str, str] = {}
+    for name in filter(None, dict.fromkeys(names)):
+        spellings.setdefault(folded(name), name)
+    return Names(kind, list(spellings.values()))
+
+
+def _headings(table: Table, columns: Sequence[int]) -> Table:
+    """The header's names as a column of their own."""
+    assert table.header is not None
+    rows = [Row(table.header.number, [table.title(column)]) for column in columns]
+    return Table(table.sheet._replace(block=None), None, rows)
+
+
+def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
+    return any(
+        all(any(key_of(cell) in titles for cell in row.cells) for titles in wanted)
+        for row in sheet.rows[:10]
+    )
+
+
+def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
+    """Whether a row on top has a corner, and then the names of several tasks."""
+    if _has_titles(sheet, _FROM, _TO[:5], _VOLUME):
+        return False
+    for number, row in enumerate(sheet.rows[:10]):
+        known = tasks or Names("task", [below.cells[0] for below in sheet.rows[number + 1 :]])
+        names = [cell for cell in row.cells[1:] if cell in known]
+        is_corner = not row.cells[0] or key_of(row.cells[0]) in (*_FROM, *TASK, "sourcetarget")
+        if names:
+            return len(names) > 1 and row.cells[0] not in known and (is_corner or len(names) > 2)
+    return False
+
+
+def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
+    """A row for each task and processor."""
+    columns = [Column(TASK, Names("task", ())), Column(PROCESSOR[:-1], Names("processor", ()))]
+    table, (task, processor, cost) = find_list(
+        sheet, [*columns, Column(("cost", "execution", "time", "price"))]
+    )
+    tasks, processors = _distinct(table.texts(task)), _distinct(table.texts(processor), "processor")
+    with blaming(sheet.place):
+        check_size(len(tasks), len(processors))
+    cells = table.indexes(task, tasks) * len(processors) + table.indexes(processor, processors)
+    table.refuse_repeats(task, cells.tolist(), "placement")
+    for missing in np.setdiff1d(np.arange(len(tasks) * len(processors)), cells)[:1]:
+        i, k = divmod(missing, len(processors))
+        raise InputError(
+            f"{sheet.place}: no cost for {quoted(tasks.labels[i])} on "
+            f"{quoted(processors.labels[k])}{_BLANK_ADVICE}"
+        )
+    costs = table.numbers([cost], unlimited=True, advice=_BLANK_ADVICE)
+    return tasks, processors, costs.holding(costs.units[np.argsort(cells)].reshape(len(tasks), -1))

@@ -1,0 +1,108 @@
+"""The tables that show one assignment. Those of a large problem are summaries."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.problem.objective import Evaluation, pair_costs, resource_loads
+from islands.report.table import Table
+from islands.report.views import cost_text
+
+_LISTED_TASKS, _LISTED_PROCESSORS, _SUMMARY_ROWS = 200, 64, 15
+_ALL_OF_THEM = "--csv FILE and --json give them all."
+
+
+def placements(problem: Problem, where: np.ndarray) -> list[Table]:
+    if problem.tasks > _LISTED_TASKS:
+        return [
+            Table([], [], [f"{problem.tasks:,} tasks are too many to list here: {_ALL_OF_THEM}"])
+        ]
+    rows = [
+        [task, problem.processor_labels[k]]
+        for task, k in zip(problem.task_labels, where, strict=True)
+    ]
+    return [Table(["task", "processor"], rows, labels=2)]
+
+
+def totals(problem: Problem, costs: Any, moved: int, notes: Sequence[str]) -> Table:
+    """`costs` has execution, communication and cost."""
+    charged = moved * (problem.move_cost or 0)
+    rows = [
+        ["execution", cost_text(costs.execution - charged)],
+        ["communication", cost_text(costs.communication)],
+        *[["moves", cost_text(charged)]] * (problem.move_cost is not None),
+        ["total", cost_text(costs.cost)],
+    ]
+    return Table([problem.name, "cost"], rows, notes)
+
+
+def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> list[Table]:
+    notes = [f"Not feasible: {violation}." for violation in answer.violations[:_SUMMARY_ROWS]]
+    if (hidden := len(answer.violations) - len(notes)) > 0:
+        notes.append(f"{hidden:,} more rules are broken: --json lists them all.")
+    where = np.array(assignment)
+    return [
+        *placements(problem, where),
+        loads(problem, where),
+        totals(problem, answer, 0, notes or ["Feasible."]),
+    ]
+
+
+def shares_used(problem: Problem, where: np.ndarray) -> np.ndarray:
+    """Each resource's load over its capacity, on each processor."""
+    used = [load.floats() for load in resource_loads(problem, where)]
+    room = [problem.given_amounts(r)[1].floats() for r in range(problem.resources)]
+    return np.array(used).reshape(-1, problem.processors) / np.maximum(room, 1e-300).reshape(
+        -1, problem.processors
+    )
+
+
+def loads(problem: Problem, where: np.ndarray) -> Table:
+    counts = np.bincount(where, minlength=problem.processors)
+    header, columns = (
+        ["processor", "tasks" if problem.resources else "load (tasks)"],
+        [counts.tolist()],
+    )
+    for r, load in enumerate(resource_loads(problem, where)):
+        named = problem.resources > 1 or problem.resource_names
+        header += [problem.resource_labels[r], "of"] if named else ["load", "capacity"]
+        columns += [load.numbers(), problem.given_amounts(r)[1].numbers()]
+    shown, notes = np.arange(problem.processors), []
+    if problem.processors > _LISTED_PROCESSORS:
+        fullness = shares_used(problem, where).max(axis=0) if problem.resources else counts
+        shown = np.argsort(-fullness, kind="stable")[:_SUMMARY_ROWS]
+        notes = [
+            f"The fullest of {problem.processors:,} processors; {(counts == 0).sum():,} are empty."
+        ]
+    rows = [
+        [problem.processor_labels[k], *(cost_text(each[k]) for each in columns)]
+        for k in shown.tolist()
+    ]
+    return Table(header, rows, notes)
+
+
+def moves(moved: Sequence[dict[str, str | None]] | None) -> list[Table]:
+    if moved is None:
+        return []
+    listed = moved if len(moved) <= _LISTED_TASKS else moved[:_SUMMARY_ROWS]
+    rows = [[name or "(gone)" for name in move.values()] for move in listed]
+    note = f"{len(moved):,} task{' moves' if len(moved) == 1 else 's move'}."
+    note += " --json lists them all." * (len(listed) < len(moved))
+    return [Table(["moves", "from", "to"] if rows else [], rows, [note], labels=3)]
+
+
+def costliest_links(problem: Problem, where: np.ndarray) -> list[Table]:
+    pairs, link_of = np.unique(np.sort(problem.pairs) @ (problem.tasks, 1), return_inverse=True)
+    costs = np.bincount(link_of, pair_costs(problem, where), len(pairs))
+    rows = []
+    for link in np.argsort(-costs, kind="stable")[:_SUMMARY_ROWS]:
+        ends = divmod(int(pairs[link]), problem.tasks)
+        names = [
+            name
+            for i in ends
+            for name in (problem.task_labels[i], problem.processor_labels[where[i]])
+        ]
+        rows += [[*names, f"{costs[link]:.12g}"]] * bool(costs[link] > 0)
+    return [Table(["task", "on", "with task", "on", "cost"], rows, labels=4)] if rows else []
