@@ -44,9 +44,10 @@ def references():
         return {row["instance"]: int(row["cost"]) for row in csv.DictReader(file)}
 
 
-def load(name):
-    files = [file for file in DATA.glob(f"*/{name}.*") if file.suffix != ".sol"]
-    return islands.load(files[0] if files else name)
+def load(name, **options):
+    files = [*DATA.glob(f"*/{name}.*"), *DATA.glob(f"*/{name}"), *DATA.glob(f"../cases/{name}.*")]
+    files = [file for file in files if file.suffix not in (".sol", ".sln")]
+    return islands.load(files[0] if files else name, **options)
 
 
 @cache

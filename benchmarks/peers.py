@@ -48,11 +48,9 @@ def toulbar2_once(name, seconds, neighbourhood_search):
             problem.pairs.tolist(), problem.weights, problem.table_of, strict=True
         ):
             model.AddFunction(pair, (weight * problem.tables[table]).ravel().tolist())
-        for k, capacity in enumerate(
-            [] if problem.capacities is None else problem.capacities.tolist()
-        ):
-            terms = [(task, k, demand) for task, demand in enumerate(problem.demands.tolist())]
-            model.AddGeneralizedLinearConstraint(terms, "<=", capacity)
+        for (k, r), capacity in np.ndenumerate(problem.capacities):
+            terms = [(task, k, need) for task, need in enumerate(problem.demands[:, r].tolist())]
+            model.AddGeneralizedLinearConstraint(terms, "<=", int(capacity))
     spent, found = timed(model.Solve, timeLimit=seconds)
     proven = not model.Limit and not neighbourhood_search and spent < 0.95 * seconds
     return found and checked_cost(problem, found[0]), spent if proven else None
@@ -101,10 +99,8 @@ def cp_sat_once(name, seconds, communication_terms):
     for (i, j), table in zip(problem.pairs, problem.table_of, strict=True):
         for k, m in () if problem.conflicts is None else np.argwhere(problem.conflicts[table]):
             model.add_implication(x[i][k], ~x[j][m])
-    for k in processors if problem.capacities is not None else ():
-        model.add(
-            total([row[k] for row in x], problem.demands.tolist()) <= int(problem.capacities[k])
-        )
+    for (k, r), capacity in np.ndenumerate(problem.capacities):
+        model.add(total([row[k] for row in x], problem.demands[:, r].tolist()) <= int(capacity))
     terms = [(on, problem.execution[i, k]) for i, row in enumerate(x) for k, on in row.items()]
     terms += communication_terms(model, problem, x)
     model.minimize(total([on for on, _ in terms], [int(cost) for _, cost in terms]))
@@ -147,9 +143,6 @@ class PygmoProblem:
             np.zeros(execution.shape, bool) if problem.forbidden is None else problem.forbidden
         )
         self.options, self.counts = np.argsort(forbidden, kind="stable"), (~forbidden).sum(axis=1)
-        loads = [problem.demands, problem.capacities]
-        if problem.demands is None:
-            loads = [np.zeros(count, np.int64) for count in execution.shape]
         self.arrays = (
             self.options,
             execution,
@@ -157,7 +150,8 @@ class PygmoProblem:
             problem.weights,
             problem.table_of,
             tables,
-            *loads,
+            problem.demands,
+            problem.capacities,
             problem.magnitude,
         )
 

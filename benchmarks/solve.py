@@ -10,7 +10,8 @@ from scipy import sparse
 
 import islands
 
-RESTARTS = {"crossover": 0, "topology": "none"}
+SEARCH = {"algorithm": "memetic"}  # named, so that no exact reduction answers first
+RESTARTS = SEARCH | {"crossover": 0, "topology": "none"}
 SEEDS = 10
 
 
@@ -46,13 +47,12 @@ def quality():
         "Elloumi, all 49": ([file.stem for file in DATA.glob("elloumi/*.dat")], 1),
         "Cordeau, all 11": ([file.stem for file in DATA.glob("cordeau/*")], 10),
         "example, warehouse": (["example", "warehouse"], 1),
-        "cap131": (["cap131"], 10),
         "celar6sub0": (["celar6sub0"], 10),
     }
     rows = []
     for label, (names, seconds) in groups.items():
         rows.append([label, seconds])
-        for settings in ({}, RESTARTS):
+        for settings in (SEARCH, RESTARTS):
             times, gaps = np.array(
                 [each for name in names for each in attempts(name, seconds, **settings)]
             ).T
@@ -108,7 +108,7 @@ def sparse_problem(tasks, capacities):
 
 def large():
     rows = []
-    for tasks, capacities in ((1000, False), (10_000, False), (10_000, True)):
+    for tasks, capacities in ((10_000, True), (100_000, False), (100_000, True)):
         problem, folder = sparse_problem(tasks, capacities), SCRATCH / f"sparse{tasks}{capacities}"
         islands.save(problem, folder)
         wall, (printed, peaks) = timed(peak_memory, "solve", folder, "--time-limit", 10, "--json")

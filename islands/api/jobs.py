@@ -95,7 +95,11 @@ def solve(
     if options.get("time_limit") is None:
         # Without a time limit, the answer must not depend on the number of workers.
         cores = max(os.cpu_count() or 1, 2)
-    settings = make_settings({"algorithm": "memetic", "islands": cores} | options)
+    usual = {"algorithm": "memetic", "islands": cores}
+    if options.get("time_limit") is not None and options.get("algorithm", "memetic") == "memetic":
+        # The answer depends on timing anyway, so no island need wait for another.
+        usual["asynchronous"] = True
+    settings = make_settings(usual | options)
     problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
     if move_cost is not None and current is None:
         raise InputError("a move cost needs the current plan")

@@ -14,7 +14,7 @@ from islands.archipelago.migrants import MigrantBuffer
 from islands.archipelago.plan import Plan
 from islands.archipelago.state import Checkpoint
 from islands.search.algorithm import State
-from islands.search.population.encoding import SCORE
+from islands.search.population.encoding import SCORE, UNSCORED
 
 
 class RunController(ABC):
@@ -77,7 +77,7 @@ class RunController(ABC):
             self._running_since = time.perf_counter()
         clock = self.seconds
         left = self._plan.time_limit - clock
-        started = all(island.generation >= 0 for island in self._progress)
+        started = any(island.best_score < UNSCORED for island in self._progress)
         self._stopped |= started and left <= 0
         requests = {} if self._stopped else self._decide(max(min(seconds, left), 0.0), clock)
         self._busy.update(requests)

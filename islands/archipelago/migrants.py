@@ -7,9 +7,15 @@ import numpy as np
 from islands.compiled.arrays import record_type
 
 LOG_ROWS = 256
-# By rank, at random, by tournament, or as a user's function has already chosen.
-BY_RANK, RANDOM, TOURNAMENT, GIVEN = range(4)
-POLICIES = {"best": BY_RANK, "worst": BY_RANK, "random": RANDOM, "tournament": TOURNAMENT}
+# By rank, at random, by tournament, as a user's function has already chosen, or nobody.
+BY_RANK, RANDOM, TOURNAMENT, GIVEN, NOBODY = range(5)
+POLICIES = {
+    "best": BY_RANK,
+    "worst": BY_RANK,
+    "random": RANDOM,
+    "tournament": TOURNAMENT,
+    "none": NOBODY,
+}
 SENT, ACCEPTED, IMPROVED = range(3)
 
 MIGRATION_STATUS = record_type(key="u8", rng="u8", collected_at="i8", logged="i8")

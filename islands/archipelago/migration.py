@@ -15,6 +15,7 @@ from islands.archipelago.migrants import (
     GIVEN,
     IMPROVED,
     LOG_ROWS,
+    NOBODY,
     RANDOM,
     SENT,
     TOURNAMENT,
@@ -73,7 +74,7 @@ def immigrate(populations: Populations, migration: MigrationState, k: int, origi
     accepted = _accept(island, migration, k)
     _record(island, migration, k, accepted)
     status.collected_at = generation
-    if accepted == 0:
+    if accepted == 0 or rules.replace == NOBODY:
         return accepted
     rank(island)
     if rules.replace == RANDOM:

@@ -11,7 +11,7 @@ from islands.search.catalogue import ALGORITHMS, OPTIONS
 from islands.search.custom.settings import Evolve
 
 EMIGRANTS = ("best", "random", "tournament")
-REPLACEMENTS = ("worst", "random")
+REPLACEMENTS = ("worst", "random", "none")
 # The settings that may be a user's Python function, which a store can only name.
 FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace")
 

@@ -25,14 +25,15 @@ class Search:
     start: str | None = None
     """An assignment to start from: a file, or processors as in 2,1,3."""
     population: int | None = None
-    """Individuals on an island: 150, or 10 for memetic."""
+    """Individuals on an island: 150, or for memetic 3 to 50, by its operator."""
     crossover: float | None = None
     """Probability of crossover: 0.85, or 1 for memetic."""
+    operator: str | None = None
+    """Memetic: auto (default), annealing, tabu, fusion, expansion or levels."""
     sweeps: int | None = None
-    """Memetic: annealing sweeps for a child. Default 5 a task, at most 1000."""
+    """Memetic: sweeps of local search for a child. The default is its operator's."""
     spacing: float | None = None
-    """Memetic: a child competes with a member this near, as a share of the tasks. Default 0.3,
-    or 0.1 under capacities."""
+    """Memetic: a child competes with a member this near, as a share of the tasks."""
 
 
 @Parameter(name="*", group=_GENETIC)
@@ -58,7 +59,7 @@ class Stopping:
     generations: int | None = None
     """Default 5000; for memetic, by the problem's size."""
     stall: int | None = None
-    """Generations without improvement: 2000, or 300 for memetic."""
+    """Generations without improvement: 2000, or for memetic 30 a member."""
     evaluations: int | None = None
     """Evaluations of all a run's islands together."""
     time_limit: float | None = None
@@ -76,14 +77,14 @@ class Islands:
     """ring (default), none, biring, torus, hypercube, star, complete, random, or directed edges
     counted from 1, inline as in 1-2,2-3 or in a file."""
     interval: int | None = None
-    """Generations between migrations: 500, or 50 for memetic."""
+    """Generations between migrations: 500, or for memetic 1 to 10."""
     migrants: int | None = None
     """Individuals sent along each edge: 2, or 1 for memetic."""
     emigrants: str | None = None
     """best (default), random or tournament."""
     replace: str | None = None
-    """Whom immigrants replace: worst (default) or random."""
-    asynchronous: Annotated[bool, Parameter(name="--async")] = False
+    """Whom immigrants replace: worst (default), random, or none (memetic's: they only mate)."""
+    asynchronous: Annotated[bool | None, Parameter(name="--async")] = None
     """Let no island wait for another. Results then depend on timing."""
     per_island: Annotated[list[str] | None, Parameter(name="--island")] = None
     """One island's own settings, as in mutation=1,population=60. Repeat it for the next island."""

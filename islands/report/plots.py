@@ -190,6 +190,8 @@ def _curve(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A column of the history against offspring made, combined over the islands."""
     history = table_of(run, "history")
+    if not len(history):  # its time ran out in the first generation
+        return np.ones(1), np.array([np.nan if column != "best" or run.cost is None else run.cost])
     generations, row = np.unique(history["generation"], return_inverse=True)
     grid = np.full((len(generations), len(run.nodes)), np.nan)
     grid[row, history["island"]] = history[column]

@@ -41,6 +41,7 @@ class Costs(NamedTuple):
     weight: np.ndarray
     table: np.ndarray
     tables: np.ndarray
+    row_hashes: np.ndarray  # a move between two equal rows of a table changes nothing on that link
     gene_shift: int
     words: int
 
@@ -79,6 +80,10 @@ def _laid_out(problem: Problem, dense: bool) -> Costs:
         weight=frozen(weight, np.int64),
         table=frozen(table, np.uint32),
         tables=frozen(both_ways, np.int64),
+        row_hashes=frozen(
+            both_ways @ (np.random.default_rng(0).integers(2**63, size=problem.processors) | 1),
+            np.int64,
+        ),
         gene_shift=encoding.gene_shift,
         words=encoding.words,
     )

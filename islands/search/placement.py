@@ -128,6 +128,8 @@ def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
         return
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
         other, weight, table = costs.neighbour[link], costs.weight[link], costs.table[link]
+        if costs.row_hashes[table, here] == costs.row_hashes[table, there]:
+            continue
         old_prices, new_prices = costs.tables[table, here], costs.tables[table, there]
         for k in range(costs.processors):
             move_costs[cell(costs, other, k)] += weight * (new_prices[k] - old_prices[k])

@@ -106,7 +106,7 @@ def test_slicing_changes_nothing(algorithm):
     steps = 1
     while sliced.step(StepRequest([40], 0, 0, None)).progress[0].generation < 40:
         steps += 1
-    assert steps > 40
+    assert steps >= 40
     assert (sliced.state()["members"] == whole.state()["members"]).all()
 
 

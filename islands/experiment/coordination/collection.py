@@ -44,7 +44,7 @@ def collect_run(
         cost=answer.cost if answer.feasible else None,
         assignment=where.tolist() if answer.feasible else None,
         feasible=answer.feasible,
-        generations=max(generations),
+        generations=max(*generations, 0),
         evaluations=int(status["evaluations"].sum()),
         founders=founders,
         offspring=founders

@@ -12,7 +12,7 @@ from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
 from islands.experiment.job import Case, Job
-from islands.experiment.storage.upgrade import problem_from_format_1
+from islands.experiment.storage.upgrade import problem_from_format_1, settings_from_format_1
 from islands.problem.fixed_point import largest
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
 
@@ -94,7 +94,9 @@ def encode_job(job: Job) -> bytes:
     return json.dumps({**plain, "cases": cases}).encode()
 
 
-def decode_job(body: bytes, problems: list[Problem], functions: Functions | None) -> Job:
+def decode_job(
+    body: bytes, problems: list[Problem], functions: Functions | None, version: int
+) -> Job:
     """`functions` is None if the job is only to be read."""
     document = json.loads(body)
     cases = []
@@ -103,6 +105,8 @@ def decode_job(body: bytes, problems: list[Problem], functions: Functions | None
         for name in FUNCTION_SETTINGS:
             if isinstance(settings[name], dict):
                 settings[name] = _function(name, settings[name]["function"], functions)
+        if version == 1:
+            settings_from_format_1(settings)
         plan = make_plan(problem, make_settings(settings))
         cases.append(Case(problem, plan, case["configuration"], case["workers"]))
     return Job(cases=cases, **document)

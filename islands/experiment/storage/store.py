@@ -137,7 +137,7 @@ class Store:
         if not jobs or not problems:
             raise self._damaged("its description of the job is missing")
         with blaming(self.folder):
-            return records.decode_job(jobs[0], problems, functions)
+            return records.decode_job(jobs[0], problems, functions, self._version)
 
     def read_results(self, job: Job, *, details: bool) -> JobResults:
         results = JobResults.empty(job)

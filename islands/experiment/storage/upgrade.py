@@ -1,4 +1,4 @@
-"""Problems and checkpoints of store format 1, in today's layout.
+"""Problems, settings and checkpoints of store format 1, in today's layout.
 
 Format 1 held both algorithms' fields in every island. Its memetic search is no longer here: such a
 run keeps its population, best, history and migrants, and today's search goes on from them.
@@ -24,6 +24,12 @@ def problem_from_format_1(values: dict[str, Any], arrays: dict[str, np.ndarray])
     values["load_decimals"] = [values["load_decimals"]] * ("demands" in arrays)
     for name, count in (("demands", values["tasks"]), ("capacities", processors)):
         arrays[name] = arrays[name][:, None] if name in arrays else np.zeros((count, 0), np.int64)
+
+
+def settings_from_format_1(settings: dict[str, Any]) -> None:
+    """Its checkpoints hold the ten members that were then the memetic search's default."""
+    if settings["algorithm"] == "memetic" and settings["population"] is None:
+        settings["population"] = 10
 
 
 def state_from_format_1(old: State, algorithm: object, resources: int) -> State:

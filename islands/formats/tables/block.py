@@ -103,7 +103,6 @@ def _parsed(text: str, start: int, stop: int, delimiter: str) -> Any:
                 csv.read_csv(
                     pyarrow.py_buffer(text[start : end + 1].encode()),
                     *options,
-                    pyarrow.system_memory_pool(),
                 )
             )
         except (pyarrow.ArrowInvalid, ValueError):

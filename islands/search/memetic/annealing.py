@@ -4,16 +4,17 @@ It needs no tuning for a problem's units: each island learns the temperatures at
 share of moves go uphill, and the penalties that keep it near the edge of feasibility.
 """
 
-from collections.abc import Generator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from islands.compiled.arrays import record_type
-from islands.compiled.jit import inline, kernel
+from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
-from islands.search.costs import Costs
+from islands.problem.model import Problem
+from islands.problem.search_form import SearchForm, search_form
+from islands.search.costs import Costs, lay_out, lay_out_links
+from islands.search.layouts import layout_of
 from islands.search.memetic.moves import (
     CLIMBED,
     STAYED,
@@ -22,12 +23,17 @@ from islands.search.memetic.moves import (
     try_shift,
     try_swap,
 )
+from islands.search.memetic.operator import Breeding, Candidate, Heat, Operator, Steps
+from islands.search.memetic.structure import heavily_linked
 from islands.search.placement import TOTALS, Placement, place
 from islands.search.population.encoding import UNSCORED
 from islands.search.population.genome import copy, score_of
 
 # Uphill moves per task and sweep, in the first and in the last quarter of a full annealing.
 HOT_CLIMBS, COLD_CLIMBS = 0.15, 0.01
+# The share of the way from hot to cold at which a child of two parents starts.
+CHILD_START = 0.25
+MERGED_SHARE = 0.9
 PENALTY_RISE, PENALTY_FALL = 1.1, 0.8
 MOST_SWAP_TRIES = 8
 EJECTION_EVERY = 4
@@ -51,34 +57,57 @@ SCHEDULE = record_type(
 )
 
 
-class Candidate(NamedTuple):
-    where: np.ndarray
-    score: int
+class Annealing(Operator):
+    """Uniform crossover, then annealing, mostly with heavily linked tasks moving as one."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.costs, self._merged = layout_of(problem, _laid_out), layout_of(problem, _merged)
+        sample = new_annealer(self.costs, np.zeros(0), np.zeros((0, 0)))
+        compile_for(run_sweeps, self.costs, sample, 0, 0)
+
+    def child(self, breeding: Breeding) -> Steps:
+        costs, parents, rng = self.costs, breeding.parents, breeding.rng
+        if parents:
+            where = np.where(rng.random(costs.tasks) < 0.5, parents[0].where, parents[-1].where)
+        else:
+            where = rng.integers(costs.processors, size=costs.tasks)
+        start = CHILD_START if parents else 0
+        if self._merged and rng.random() < MERGED_SHARE:
+            form, merged_costs = self._merged
+            steps = anneal(merged_costs, form.contracted(where), breeding, start)
+            child = yield from _expanded(steps, form)
+            if child.score <= costs.ceiling:
+                return child
+        return (yield from anneal(costs, where, breeding, start))
 
 
-# Yields wherever it may pause, with the best so far if that is worth keeping.
-Steps = Generator[Candidate | None, None, Candidate]
+def _laid_out(problem: Problem) -> Costs:
+    return lay_out(problem) if problem.conflicts is None else lay_out_links(problem)
 
 
-@dataclass
-class Heat:
-    """What an island has learnt about annealing its problem. Zeros stand for nothing yet."""
-
-    hot: float
-    cold: float
-    penalties: np.ndarray
+def _merged(problem: Problem) -> tuple[SearchForm, Costs] | None:
+    if not (groups := heavily_linked(problem)):
+        return None
+    form = search_form(replace(problem, together=groups))
+    return form, _laid_out(form.problem)
 
 
-def anneal(
-    costs: Costs,
-    where: np.ndarray,
-    heat: Heat,
-    rng: np.random.Generator,
-    sweeps: int,
-    start: float,
-    target: int,
-) -> Steps:
-    """Begin at the share `start` of the way from hot to cold. Updates `heat`."""
+def _expanded(steps: Steps, form: SearchForm) -> Steps:
+    def expanded(candidate: Candidate) -> Candidate:
+        feasible = candidate.score <= form.problem.magnitude
+        return Candidate(form.expanded(candidate.where), candidate.score if feasible else UNSCORED)
+
+    try:
+        while True:
+            yield (candidate := next(steps)) and expanded(candidate)
+    except StopIteration as end:
+        return expanded(end.value)
+
+
+def anneal(costs: Costs, where: np.ndarray, breeding: Breeding, start: float) -> Steps:
+    """Begin at the share `start` of the way from hot to cold. Updates the breeding's heat."""
+    _, sweeps, target, heat, rng = breeding
     annealer = new_annealer(costs, where, heat.penalties)
     schedule = annealer.schedule
     if not heat.hot:
@@ -160,7 +189,7 @@ def _sweep(costs: Costs, annealer: Annealer) -> int:
     schedule = annealer.schedule
     temperature = schedule.temperature if schedule.sweep < schedule.sweeps else 0.0
     swap_tries = min(costs.processors, MOST_SWAP_TRIES) if len(costs.demands) else 0
-    ejecting = costs.has_conflicts and schedule.sweep % EJECTION_EVERY == 0
+    ejecting = not costs.dense and schedule.sweep % EJECTION_EVERY == 0
     climbs = 0
     for task in range(costs.tasks):
         for attempt in range(1 + swap_tries + ejecting):

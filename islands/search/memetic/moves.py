@@ -100,14 +100,16 @@ def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold:
 
 @inline
 def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, draw: int) -> int:
-    """Move a task even into conflict, and let the tasks that this displaces or releases take
-    their cheapest processors. Without it, tasks tied by a conflict could never move at all."""
+    """Move a task whatever that costs, and let the neighbours that it displaces or attracts take
+    their cheapest processors. Without it, tasks tied by a conflict or a heavy link never move."""
     placement, movers, targets = annealer.placement, annealer.movers[0], annealer.movers[1]
     here, there = int64(placement.where[task]), _other_allowed(costs, annealer, task, draw)
     movers[0], targets[0], count = task, there, 1
     move_costs = placement.move_costs
     estimate = move_costs[cell(costs, task, there)] - move_costs[cell(costs, task, here)]
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        if costs.row_hashes[costs.table[link], here] == costs.row_hashes[costs.table[link], there]:
+            continue
         other, weight = int64(costs.neighbour[link]), costs.weight[link]
         old, new = costs.tables[costs.table[link], here], costs.tables[costs.table[link], there]
         prices, own = move_costs[cell(costs, other, 0) :], placement.where[other]
@@ -118,7 +120,7 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
             cheapest = 0
             while prices[cheapest] + weight * (new[cheapest] - old[cheapest]) != least:
                 cheapest += 1
-            if max(new[own], old[cheapest]) > costs.ceiling:
+            if prices[cheapest] >= prices[own]:
                 movers[count], targets[count] = other, cheapest
                 count += 1
                 estimate += least - staying

@@ -1,27 +1,31 @@
 """The memetic search's population. A generation makes one child."""
 
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 
 import numpy as np
 
 from islands.compiled.arrays import record_type
-from islands.compiled.jit import compile_for
 from islands.problem.model import Problem
 from islands.search.algorithm import IslandSettings
-from islands.search.costs import lay_out, lay_out_links
-from islands.search.layouts import layout_of
-from islands.search.memetic.annealing import Heat, anneal, new_annealer, run_sweeps
+from islands.search.memetic.operator import Breeding, Candidate, Heat, Operator
+from islands.search.memetic.structure import OPERATORS
 from islands.search.population.arrays import Populations
-from islands.search.population.encoding import SCORE
+from islands.search.population.encoding import SCORE, unpack
 from islands.search.population.stepwise import StepwiseSearch
 
-FIRST_SWEEPS = 8
-# The share of the way from hot to cold at which a child of two parents starts.
-CHILD_START = 0.25
 # A population starts afresh once this many children per member have failed in a row.
 PATIENCE = 3
+# An island keeps this many of its latest immigrants, and this share of its children has one.
+MATES, IMMIGRANT_SHARE = 3, 0.3
+STATUS = record_type(hot="f8", cold="f8", founders="i8", rejections="i8", immigrants="i8")
+# For each operator, the children that it made and those that beat both their parents.
+RECORD = record_type(children="i8", successes="i8")
 
-STATUS = record_type(hot="f8", cold="f8", founders="i8", rejections="i8")
+
+def _operator(name: str, problem: Problem) -> Operator:
+    module = "levels.operator" if name == "levels" else name
+    return getattr(import_module(f"islands.search.memetic.{module}"), name.title())(problem)
 
 
 class MemeticSearch(StepwiseSearch):
@@ -33,29 +37,37 @@ class MemeticSearch(StepwiseSearch):
         start: np.ndarray | None,
     ) -> None:
         super().__init__(problem, populations)
-        self._costs = layout_of(problem, lay_out if problem.conflicts is None else lay_out_links)
         self._settings, self._start = [kinds[kind] for kind in populations.kind], start
-        count = len(self._settings)
-        penalties = np.zeros((count, *self._costs.capacities.shape))
-        self.state = {"status": np.zeros(count, STATUS), "penalties": penalties}
-        sample = new_annealer(self._costs, np.zeros(0), penalties[0])
-        compile_for(run_sweeps, self._costs, sample, 0, 0)
+        names = dict.fromkeys(name for each in self._settings for name in each.own["operators"])
+        self._operators = {name: _operator(name, problem) for name in names}
+        count, _, width = populations.members.shape
+        self.state = {
+            "status": np.zeros(count, STATUS),
+            "penalties": np.zeros((count, problem.resources, problem.processors)),
+            "mates": np.zeros((count, MATES, width), np.int64),
+            "records": np.zeros((count, len(OPERATORS)), RECORD),
+        }
+
+    def admit(self, k: int, immigrants: np.ndarray) -> None:
+        status = self.state["status"][k]
+        for immigrant in immigrants[:MATES]:
+            self.state["mates"][k, status["immigrants"] % MATES] = immigrant
+            status["immigrants"] += 1
 
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
-        costs, settings, status = self._costs, self._settings[k], self.state["status"][k]
+        own, status, generation = (
+            self._settings[k].own,
+            self.state["status"][k],
+            self.generation_of(k),
+        )
         heat = Heat(status["hot"], status["cold"], self.state["penalties"][k].copy())
-        members, scores = self.members(k)
-        generation, start = self.generation_of(k), 0.0
+        name = self._choose_operator(k, rng)
+        operator, parents = self._operators[name], self._choose_parents(k, rng)
         if generation < 0 and k == 0 and self._start is not None:
-            where, start = self._start, CHILD_START
-        elif status["founders"] < len(members) or rng.random() >= settings.own["crossover"]:
-            where = rng.integers(costs.processors, size=costs.tasks, dtype=np.int32)
-        else:
-            parents = members[rng.choice(len(members), 2, replace=False)]
-            where = np.where(rng.random(costs.tasks) < 0.5, parents[0], parents[1])
-            start = CHILD_START
-        sweeps = min(settings.own["sweeps"], FIRST_SWEEPS << min(generation + 1, 30))
-        steps = anneal(costs, where, heat, rng, sweeps, start, self.target)
+            parents = [operator.scored(self._start)]
+            self.note_candidate(k, *parents[0])
+        sweeps = min(own["sweeps"][name], operator.sweeps_by(generation + 1))
+        steps = operator.child(Breeding(parents, sweeps, self.target, heat, rng))
         try:
             while True:
                 if candidate := next(steps):
@@ -66,16 +78,53 @@ class MemeticSearch(StepwiseSearch):
         status["hot"], status["cold"] = heat.hot, heat.cold
         self.state["penalties"][k] = heat.penalties
         self.count_evaluations(k, 1)
+        if parents:
+            record = self.state["records"][k, OPERATORS.index(name)]
+            record["children"] += 1
+            record["successes"] += child.score < parents[0].score
+        self._insert(k, child)
+
+    def _choose_operator(self, k: int, rng: np.random.Generator) -> str:
+        """Each gets a share of the work in proportion to its rate of success."""
+        own = self._settings[k].own
+        names = own["operators"]
+        if len(names) == 1 or self.generation_of(k) < len(names) - 1:
+            return names[(self.generation_of(k) + 1) % len(names)]
+        records = self.state["records"][k, [OPERATORS.index(name) for name in names]]
+        weights = (records["successes"] + 1) / (records["children"] + 2) / own["work"]
+        return names[rng.choice(len(names), p=weights / weights.sum())]
+
+    def _choose_parents(self, k: int, rng: np.random.Generator) -> list[Candidate]:
+        settings, status = self._settings[k], self.state["status"][k]
+        chance, foreign, first, second = rng.random(4).tolist()
+        count = min(int(status["founders"]), settings.population)
+        mates = min(int(status["immigrants"]), MATES) if foreign < IMMIGRANT_SHARE else 0
+        if chance >= settings.own["crossover"] or (
+            count < settings.population and not (mates and count)
+        ):
+            return []
+        members, order = self.populations.members[k], self.populations.order[k]
+        rank = int(first ** settings.own["bias"] * count)
+        other = int(second * (mates or count - 1))
+        mate = self.state["mates"][k, other] if mates else members[order[other + (other >= rank)]]
+        parents = sorted([members[order[rank]], mate], key=lambda row: row[SCORE])
+        return [
+            Candidate(unpack(self.encoding, row).astype(int), int(row[SCORE])) for row in parents
+        ]
+
+    def _insert(self, k: int, child: Candidate) -> None:
+        """A child competes with a member near it, or else with the worst."""
+        status, (members, scores) = self.state["status"][k], self.members(k)
         if status["founders"] < len(members):
             self.replace_members(k, slice(int(status["founders"]), None), *child)
             status["founders"] += 1
             return
         gaps = (members != child.where).sum(axis=1)
-        near = gaps.min() <= settings.own["spacing"] * costs.tasks
+        near = gaps.min() <= self._settings[k].own["spacing"] * len(child.where)
         rival = int(gaps.argmin() if near else scores.argmax())
         status["rejections"] += 1
-        if child.score < self.populations.members[k, rival, SCORE]:
+        if child.score < scores[rival]:
             self.replace_members(k, rival, *child)
             status["rejections"] = 0
         if status["rejections"] >= PATIENCE * len(members):
-            status["founders"] = status["rejections"] = 0
+            status["founders"] = status["rejections"] = status["immigrants"] = 0

@@ -1,0 +1,119 @@
+"""`solve` on sparse and structured problems, beside the specialists."""
+
+import json
+import re
+from statistics import geometric_mean, mean
+
+import graph_peers
+import numpy as np
+from common import DATA, load, peak_memory, run_parts, show, timed
+from scipy import sparse, stats
+
+import islands
+
+GRAPHS = ("4elt", "delaunay_n15")
+MACHINES = ("flat:8", "flat:64", "mesh:8x8", "torus:4x4x4", "tree:4x4x4:1,10,100")
+
+
+def mapping_row(problem, machine):
+    """A peer's plan counts even if it passes a capacity, which a star marks."""
+    tries = {
+        "scotch": [timed(graph_peers.scotch, problem, machine)],
+        "kahypar": [timed(graph_peers.mt_kahypar, problem, machine, seed) for seed in range(3)],
+    }
+    cells, costs = [], []
+    for each in tries.values():
+        best = min((islands.evaluate(problem, plan) for _, plan in each), key=lambda e: e.cost)
+        costs.append(best.cost)
+        cells.append(f"{best.cost}{'*' * (not best.feasible)} ({mean(s for s, _ in each):.1f} s)")
+    ours = [islands.solve(problem, time_limit=seconds).cost for seconds in (1, 10)]
+    return [problem.name, machine, *cells, ours[1], *(cost / min(costs) for cost in ours)]
+
+
+MAPPING = ["graph", "machine", "Scotch", "Mt-KaHyPar", "islands, 10 s", "ratio, 1 s", "10 s"]
+
+
+def graphs():
+    rows = [mapping_row(load(g, machine=m), m) for g in GRAPHS for m in MACHINES]
+    means = [geometric_mean(row[column] for row in rows) for column in (-2, -1)]
+    rows.append(["geometric mean", "", "", "", "", *means])
+    show("Graphs on machines, 3 % imbalance", MAPPING, rows)
+
+
+def large_mesh():
+    name = "mesh_250000_36_1"
+    row = mapping_row(load(name), "mesh:6x6")
+    printed, peaks = peak_memory("solve", name, "--time-limit", 10, "--json")
+    extra = [peaks["all"], f"{json.loads(printed)['seconds']:.2f}"]
+    show("A large mesh", [*MAPPING, "peak MB", "search s"], [row + extra])
+
+
+def with_execution_costs(graph, processors, spread):
+    links = load(graph, machine="flat:2")
+    flows = sparse.coo_array((links.weights, links.pairs.T), shape=(links.tasks,) * 2)
+    execution = np.random.default_rng(0).integers(spread, size=(links.tasks, processors))
+    return islands.from_arrays(execution, flows=flows)
+
+
+def expansion():
+    rows = []
+    for graph in GRAPHS:
+        for processors, spread in ((8, 3), (8, 10), (32, 20)):
+            problem = with_execution_costs(graph, processors, spread)
+            seconds, plan = timed(graph_peers.alpha_expansion, problem)
+            peer, ours = islands.evaluate(problem, plan), islands.solve(problem, time_limit=10)
+            over = f"{100 * (ours.cost / peer.cost - 1):+.2f} %"
+            rows.append([graph, processors, f"0 to {spread - 1}", peer.cost, seconds, over])
+    header = ["graph", "processors", "execution costs", "alpha-expansion", "s", "islands, 10 s"]
+    show("No capacities, 1 for each cut link", header, rows)
+
+
+def tables():
+    rows = []
+    for name, seconds, optimum in (
+        ("scen06", 20, 3389),
+        ("cap131", 1, 7934385),
+        ("heavy-pairs", 1, 1710),
+        ("heavy-pairs-capacities", 1, 1769),
+        ("services_30_6", 5, 1456),
+        ("services_60_8", 5, 2421),
+    ):
+        # Naming the algorithm leaves out the exact reductions; the target only ends the search.
+        job = {"algorithm": "memetic", "time_limit": seconds, "target": optimum}
+        found = [islands.solve(load(name), seed=seed, **job) for seed in range(10)]
+        gaps = np.array([100 * (each.cost / optimum - 1) for each in found])
+        slowest = max(each.seconds for each in found)
+        rows.append([name, seconds, (gaps == 0).sum(), (gaps <= 0.5).sum(), gaps.max(), slowest])
+    show("Ten seeds", ["", "limit, s", "optimal", "within 0.5 %", "worst %", "slowest s"], rows)
+
+
+def qaplib():
+    rows = []
+    for file in sorted(DATA.glob("qaplib/*.dat")):
+        problem = islands.load(file)
+        best = problem.reference.cost
+        found = [islands.solve(problem, time_limit=5, target=best, seed=s) for s in range(3)]
+        rows.append([problem.name, best, mean(100 * (each.cost / best - 1) for each in found)])
+    regular = [gap for name, _, gap in rows if not re.fullmatch(r"tai\d+a|dre\d+", name)]
+    rows.append(["mean, without tai*a and dre", "", mean(regular)])
+    show("QAPLIB, 5 s, mean of three seeds", ["", "best known", "gap %"], rows)
+
+
+def migration():
+    rows = []
+    for problem, machine in (("scen06", None), ("4elt", "flat:64"), ("4elt", "mesh:8x8")):
+        job = {"algorithm": "memetic", "islands": 8, "runs": 10, "time_limit": 8}
+        results = [
+            islands.run(load(problem, machine=machine), backend="local", **job, **own).instances[0]
+            for own in ({"topology": "none", "seed": 1}, {"seed": 2})
+        ]
+        costs = [[run.cost for run in result.runs] for result in results]
+        test = stats.mannwhitneyu(*costs)
+        means = (f"{mean(each):.0f}" for each in costs)
+        rows.append([problem, machine or "", *means, test.statistic / 100, test.pvalue])
+    header = ["", "machine", "isolated", "migrating", "A12", "p"]
+    show("8 islands on one core for 8 s, mean of ten runs", header, rows)
+
+
+if __name__ == "__main__":
+    run_parts(graphs, large_mesh, expansion, tables, qaplib, migration)

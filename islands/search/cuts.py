@@ -1,0 +1,216 @@
+"""The best binary choice by a minimum cut, with Boykov and Kolmogorov's algorithm (2004).
+
+SciPy's maximum flow has 32-bit capacities and cannot pause.
+"""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import frozen, record_type
+from islands.compiled.intrinsics import int64, unsigned
+from islands.compiled.jit import inline, kernel
+from islands.problem.model import Problem
+from islands.search.binary import choice_between
+from islands.search.costs import Costs, lay_out_links
+from islands.search.layouts import layout_of
+
+FREE, SOURCE, SINK = 0, 1, -1
+ROOT, ORPHAN = -1, -2
+_LINKS_A_STEP = 2_000_000
+STATUS = record_type(front="i8", waiting="i8", orphans="i8", time="i8", work="i8")
+# `parent` is the link toward the root, and `depth` was the distance to it at the time `checked`.
+NODE = record_type(supply="i8", parent="i4", depth="i4", checked="i4", tree="i1", queued="?")
+
+
+class Network(NamedTuple):
+    first_link: np.ndarray
+    neighbour: np.ndarray
+    reverse: np.ndarray
+    residual: np.ndarray
+    nodes: np.ndarray
+    queue: np.ndarray
+    orphans: np.ndarray
+    status: Any
+
+
+def cut_between(
+    problem: Problem, where: np.ndarray, other: np.ndarray
+) -> Generator[None, None, np.ndarray]:
+    """A mix of two assignments, never dearer than the first, capacities aside. It is the best mix
+    if no pair is dearer switching together than apart; such couplings are overestimated."""
+    costs, reverse = layout_of(problem, lay_out_links), layout_of(problem, _reverse_links)
+    prices, couplings = choice_between(costs, where, other)
+    network = Network(
+        costs.first_link,
+        costs.neighbour,
+        reverse,
+        residual=couplings,
+        nodes=np.zeros(costs.tasks, NODE),
+        queue=np.empty(costs.tasks, np.uint32),
+        orphans=np.empty(costs.tasks, np.uint32),
+        status=np.zeros(1, STATUS)[0],
+    )
+    while _augment_for_a_while(network, prices):
+        yield
+    return np.where(network.nodes["tree"] == SOURCE, other, where)
+
+
+def _reverse_links(problem: Problem) -> np.ndarray:
+    costs: Costs = layout_of(problem, lay_out_links)
+    # Links are sorted by their owner, then their neighbour, then their pair.
+    return frozen(np.argsort(np.argsort(costs.neighbour, kind="stable")), np.uint32)
+
+
+@kernel
+def _augment_for_a_while(network: Network, prices: np.ndarray) -> bool:
+    """Returns whether there is more to do."""
+    status, nodes = network.status, network.nodes
+    if status.time == 0:
+        _plant_trees(network, prices)
+    status.work = 0
+    while status.waiting and status.work < _LINKS_A_STEP:
+        task = int64(network.queue[status.front])
+        bridge = _grow(network, task) if nodes[task].tree != FREE else -1
+        if bridge < 0:
+            nodes[task].queued = False
+            status.front = status.front + 1 if status.front + 1 < len(nodes) else 0
+            status.waiting -= 1
+            continue
+        status.time += 1
+        _push_along(network, bridge)
+        while status.orphans:
+            status.orphans -= 1
+            _adopt(network, int64(network.orphans[status.orphans]))
+    return status.waiting > 0
+
+
+@inline
+def _plant_trees(network: Network, prices: np.ndarray) -> None:
+    """Everything is doubled, so that each end of a link takes half of its coupling."""
+    network.status.time = 1
+    for task in range(len(prices)):
+        node = network.nodes[task]
+        node.supply = -2 * prices[task]
+        for link in range(network.first_link[task], network.first_link[task + 1]):
+            node.supply -= network.residual[link]
+            network.residual[link] = max(-network.residual[link], 0)
+        if node.supply:
+            node.tree, node.parent = SOURCE if node.supply > 0 else SINK, ROOT
+        # One tree's growth finds every path; the other's would only find them sooner.
+        if node.supply > 0:
+            _enqueue(network, task)
+
+
+@inline
+def _enqueue(network: Network, task: int) -> None:
+    status, size = network.status, len(network.nodes)
+    if not network.nodes[task].queued:
+        back = status.front + status.waiting
+        network.queue[unsigned(back - size if back >= size else back)] = task
+        network.nodes[task].queued = True
+        status.waiting += 1
+
+
+@inline
+def _outward(network: Network, tree: int, link: int) -> int:
+    """The direction of a link in which flow runs away from the source's root, or to the sink's."""
+    return int64(link) if tree == SOURCE else int64(network.reverse[link])
+
+
+@inline
+def _grow(network: Network, task: int) -> int:
+    """Take in free neighbours. Returns a link from the source's tree to the sink's, or -1."""
+    node = network.nodes[task]
+    for link in range(network.first_link[task], network.first_link[task + 1]):
+        network.status.work += 1
+        outward = _outward(network, node.tree, link)
+        if network.residual[unsigned(outward)] > 0:
+            other = network.nodes[network.neighbour[link]]
+            if other.tree == FREE:
+                other.tree, other.parent = node.tree, network.reverse[link]
+                other.depth, other.checked = node.depth + 1, node.checked
+                _enqueue(network, int64(network.neighbour[link]))
+            elif other.tree != node.tree:
+                return outward
+    return -1
+
+
+@inline
+def _push_along(network: Network, bridge: int) -> None:
+    nodes, residual, reverse = network.nodes, network.residual, network.reverse
+    ends = int64(network.neighbour[reverse[bridge]]), int64(network.neighbour[bridge])
+    flow = residual[bridge]
+    for task in ends:
+        tree = nodes[task].tree
+        while nodes[task].parent != ROOT:
+            network.status.work += 2
+            flow = min(flow, residual[_outward(network, -tree, nodes[task].parent)])
+            task = int64(network.neighbour[nodes[task].parent])
+        flow = min(flow, abs(nodes[task].supply))
+    residual[bridge] -= flow
+    residual[reverse[bridge]] += flow
+    for task in ends:
+        tree = nodes[task].tree
+        while nodes[task].parent != ROOT:
+            used = _outward(network, -tree, nodes[task].parent)
+            child, task = task, int64(network.neighbour[nodes[task].parent])
+            residual[used] -= flow
+            residual[reverse[used]] += flow
+            if residual[used] == 0:
+                _orphan(network, child)
+        nodes[task].supply -= tree * flow
+        if nodes[task].supply == 0:
+            _orphan(network, task)
+
+
+@inline
+def _orphan(network: Network, task: int) -> None:
+    network.nodes[task].parent = ORPHAN
+    network.orphans[network.status.orphans] = task
+    network.status.orphans += 1
+
+
+@inline
+def _adopt(network: Network, task: int) -> None:
+    """Find an orphan the parent nearest to a root, or set it free."""
+    node, nodes = network.nodes[task], network.nodes
+    links = range(network.first_link[task], network.first_link[task + 1])
+    for link in links:
+        network.status.work += 1
+        other = int64(network.neighbour[link])
+        if nodes[other].tree == node.tree and network.residual[_outward(network, -node.tree, link)]:
+            depth = _depth_of(network, other)
+            if depth >= 0 and (node.parent == ORPHAN or depth < node.depth - 1):
+                node.depth = depth + 1
+                node.parent = ORPHAN - 1 - int64(link)  # still an orphan to those below it
+    if node.parent != ORPHAN:
+        node.parent, node.checked = ORPHAN - 1 - node.parent, network.status.time
+        return
+    for link in links:
+        other = int64(network.neighbour[link])
+        # The source's tree must look again at a node that has become free, whichever it left.
+        if nodes[other].tree == SOURCE and network.residual[network.reverse[link]]:
+            _enqueue(network, other)
+        if nodes[other].tree == node.tree and nodes[other].parent == network.reverse[link]:
+            _orphan(network, other)
+    node.tree = FREE
+
+
+@inline
+def _depth_of(network: Network, task: int) -> int:
+    """The distance to its root, or -1 if it hangs from an orphan."""
+    nodes, time, depth, at = network.nodes, network.status.time, 0, task
+    while nodes[at].checked != time and nodes[at].parent != ROOT:
+        if nodes[at].parent <= ORPHAN:
+            return -1
+        network.status.work += 1
+        depth, at = depth + 1, int64(network.neighbour[nodes[at].parent])
+    depth += nodes[at].depth * (nodes[at].parent != ROOT)
+    for remaining in range(depth, 0, -1):
+        if nodes[task].checked == time:
+            break
+        nodes[task].checked, nodes[task].depth = time, remaining
+        task = int64(network.neighbour[nodes[task].parent])
+    return depth

@@ -1,0 +1,180 @@
+"""Merging tasks along heavy links, into a smaller graph of the same kind."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.compiled.intrinsics import int64
+from islands.compiled.jit import inline, kernel
+from islands.compiled.rng import draw_pair, fraction
+from islands.search.memetic.levels.graph import Graph, attraction_of, size_of, typed
+
+# A merged task is at most this many times the mean size on the level below.
+_GROWTH = 3.2
+# Links to one neighbour are merged separately for this many classes of table.
+_TABLE_CLASSES = 4
+# Two tasks are not merged if that adds this many times their tie to their execution costs.
+_WORTH = 4.0
+STATUS = record_type(rng="u8", clusters="i8", links="i8", rows="i8")
+
+
+class Clusters(NamedTuple):
+    of_task: np.ndarray
+    sizes: np.ndarray
+    # Each cluster's tasks, as a linked list.
+    first_task: np.ndarray
+    next_task: np.ndarray
+    ties: np.ndarray  # room to work in
+    status: Any
+
+
+def coarsened(
+    graph: Graph, labels: np.ndarray, fewest: int, rng: np.random.Generator
+) -> tuple[Graph, np.ndarray]:
+    """The next level, and each task's number there. Only tasks with equal labels are merged."""
+    count = size_of(graph)
+    status = np.zeros(1, STATUS)[0]
+    status["rng"] = rng.bit_generator.random_raw()
+    lists = np.full((3, count), -1, np.int32)
+    clusters = Clusters(lists[0], np.zeros(count), lists[1], lists[2], np.zeros(count), status)
+    totals = np.maximum(graph.demands.sum(axis=0), 1)
+    sizes = np.full(count, 1 / count)
+    for demands, total in zip(graph.demands.T, totals, strict=True):
+        sizes += demands * (10 / total)
+    largest = sizes.sum() * min(_GROWTH / count, 2 / fewest)
+    _cluster(
+        graph, attraction_of(graph), labels.astype(np.int64, copy=False), sizes, largest, clusters
+    )
+    merged = int(status["clusters"])
+    coarse = graph._replace(
+        first_link=np.zeros(merged + 1, np.uint32),
+        **{name: np.empty_like(getattr(graph, name)) for name in ("neighbour", "weight", "table")},
+        row_of=np.zeros(merged, np.uint32),
+        execution=np.zeros(
+            (min(len(graph.execution), merged + 1), graph.execution.shape[1]), np.float32
+        ),
+        demands=np.zeros((merged, graph.demands.shape[1]), np.int64),
+    )
+    _contract(
+        graph,
+        clusters,
+        coarse,
+        np.full((min(len(graph.tables), _TABLE_CLASSES), merged), -1, np.int32),
+    )
+    used = {
+        name: getattr(coarse, name)[: status["links"]].copy()
+        for name in ("neighbour", "weight", "table")
+    }
+    return typed(
+        coarse._replace(**used, execution=coarse.execution[: status["rows"] + 1])
+    ), clusters.of_task
+
+
+@kernel
+def _cluster(
+    graph: Graph,
+    attraction: np.ndarray,
+    labels: np.ndarray,
+    sizes: np.ndarray,
+    largest: float,
+    clusters: Clusters,
+) -> None:
+    """Each task joins the neighbour, or the neighbour's cluster, to which it is tied most for its
+    size. Tasks with no links join each other."""
+    last_loner = -1
+    for task in range(len(sizes)):
+        if clusters.of_task[task] >= 0:
+            continue
+        links = range(graph.first_link[task], graph.first_link[task + 1])
+        for link in links:
+            leader = _leader(clusters, int64(graph.neighbour[link]))
+            clusters.ties[leader] += graph.weight[link] * attraction[graph.table[link]]
+        partner, strongest, room = -1, 0.0, largest - sizes[task]
+        for link in links:
+            other = _leader(clusters, int64(graph.neighbour[link]))
+            size = _size(clusters, sizes, other)
+            noise = 1 + fraction(draw_pair(clusters.status)[0])
+            strength, clusters.ties[other] = noise * clusters.ties[other] / (size * size), 0.0
+            if strength > strongest and size <= room and labels[other] == labels[task]:
+                partner, strongest = other, strength
+        if len(links) == 0:
+            if (
+                last_loner >= 0
+                and labels[last_loner] == labels[task]
+                and _size(clusters, sizes, last_loner) <= room
+            ):
+                partner = last_loner
+            last_loner = task
+        if (
+            partner < 0
+            or _regret(graph, task, partner)
+            > _WORTH * strongest * _size(clusters, sizes, partner) ** 2
+        ):
+            partner = task
+        if clusters.of_task[partner] < 0:
+            _join(clusters, sizes, partner, clusters.status.clusters)
+            clusters.status.clusters += 1
+        if partner != task:
+            _join(clusters, sizes, task, int64(clusters.of_task[partner]))
+
+
+@inline
+def _leader(clusters: Clusters, task: int) -> int:
+    cluster = clusters.of_task[task]
+    return task if cluster < 0 else int64(clusters.first_task[cluster])
+
+
+@inline
+def _size(clusters: Clusters, sizes: np.ndarray, task: int) -> float:
+    return sizes[task] if clusters.of_task[task] < 0 else clusters.sizes[clusters.of_task[task]]
+
+
+@inline
+def _regret(graph: Graph, task: int, other: int) -> float:
+    """What sharing a processor adds to two tasks' execution costs, at least."""
+    if graph.row_of[task] == 0 or graph.row_of[other] == 0:
+        return 0.0
+    first, second = graph.execution[graph.row_of[task]], graph.execution[graph.row_of[other]]
+    shared = first_alone = second_alone = np.inf
+    for k in range(len(first)):
+        shared = min(shared, first[k] + second[k])
+        first_alone, second_alone = min(first_alone, first[k]), min(second_alone, second[k])
+    return shared - first_alone - second_alone
+
+
+@inline
+def _join(clusters: Clusters, sizes: np.ndarray, task: int, cluster: int) -> None:
+    clusters.of_task[task] = cluster
+    clusters.sizes[cluster] += sizes[task]
+    clusters.next_task[task], clusters.first_task[cluster] = clusters.first_task[cluster], task
+
+
+@kernel
+def _contract(graph: Graph, clusters: Clusters, coarse: Graph, link_to: np.ndarray) -> None:
+    """Execution costs, demands and parallel links add up."""
+    status, count = clusters.status, 0
+    for cluster in range(status.clusters):
+        task, start = int64(clusters.first_task[cluster]), count
+        while task >= 0:
+            for resource in range(graph.demands.shape[1]):
+                coarse.demands[cluster, resource] += graph.demands[task, resource]
+            if graph.row_of[task]:
+                status.rows += coarse.row_of[cluster] == 0
+                coarse.row_of[cluster] = status.rows
+                total, row = coarse.execution[status.rows], graph.execution[graph.row_of[task]]
+                for k in range(len(row)):
+                    total[k] += row[k]
+            for link in range(graph.first_link[task], graph.first_link[task + 1]):
+                other, table = clusters.of_task[graph.neighbour[link]], graph.table[link]
+                if other == cluster:
+                    continue
+                at = link_to[table & (_TABLE_CLASSES - 1), other]
+                if at < start or coarse.table[at] != table:
+                    at = link_to[table & (_TABLE_CLASSES - 1), other] = count
+                    coarse.neighbour[at], coarse.table[at], coarse.weight[at] = other, table, 0
+                    count += 1
+                coarse.weight[at] += graph.weight[link]
+            task = int64(clusters.next_task[task])
+        coarse.first_link[cluster + 1] = count
+    status.links = count

@@ -1,0 +1,76 @@
+"""One level of a problem: its tasks, merged or not, and the processors that they may take.
+
+Costs are floats here, since they only steer the search; a child is scored exactly afterwards.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import frozen
+from islands.problem.model import Problem
+from islands.search.costs import lay_out_links
+from islands.search.layouts import layout_of
+
+
+class Graph(NamedTuple):
+    """As in `Costs`, but tables have a diagonal of zeros, so links inside a merged task vanish."""
+
+    first_link: np.ndarray
+    neighbour: np.ndarray
+    weight: np.ndarray
+    table: np.ndarray
+    tables: np.ndarray
+    row_of: np.ndarray
+    execution: np.ndarray
+    # A column for each resource.
+    demands: np.ndarray
+    capacities: np.ndarray
+
+
+_TYPES = {
+    "weight": np.float32,
+    "execution": np.float32,
+    "tables": np.float64,
+    "demands": np.int64,
+    "capacities": np.int64,
+}
+
+
+def typed(graph: Graph) -> Graph:
+    return Graph(*(frozen(a, _TYPES.get(name, np.uint32)) for name, a in graph._asdict().items()))
+
+
+def size_of(graph: Graph) -> int:
+    return len(graph.row_of)
+
+
+def link_costs(graph: Graph, where: np.ndarray, links: np.ndarray) -> np.ndarray:
+    owners = np.searchsorted(graph.first_link, links.astype(np.uint32), "right") - 1
+    cells = graph.table[links], where[owners], where[graph.neighbour[links]]
+    return graph.weight[links] * graph.tables[cells]
+
+
+def graph_of(problem: Problem) -> Graph:
+    costs = layout_of(problem, lay_out_links)
+    diagonals = costs.tables.diagonal(0, 1, 2)
+    halves = diagonals / 2
+    tables = costs.tables - halves[:, :, None] - halves[:, None, :]
+    rows, row_of = costs.execution, costs.row_of
+    uneven = np.flatnonzero(np.asarray(np.ptp(diagonals, axis=1) > 0)[costs.table])
+    if uneven.size:
+        owners = np.searchsorted(costs.first_link, uneven, "right") - 1
+        rows, row_of = (
+            np.vstack([rows[0], rows[row_of]]).astype(float),
+            np.arange(1, costs.tasks + 1),
+        )
+        np.add.at(rows, owners + 1, costs.weight[uneven, None] * halves[costs.table[uneven]])
+    rows = rows - rows.min(axis=1, keepdims=True)
+    links = costs.first_link, costs.neighbour, costs.weight, costs.table
+    return typed(Graph(*links, tables, row_of, rows, problem.demands, problem.capacities))
+
+
+def attraction_of(graph: Graph) -> np.ndarray:
+    """For each table, what a link of weight 1 pays on average for being cut."""
+    count = graph.tables.shape[1]
+    return graph.tables.sum(axis=(1, 2)) / max(count * (count - 1), 1)

@@ -1,0 +1,234 @@
+"""Annealing the boundary between processors, with each move priced from the task's own links.
+
+Capacities are kept by an augmented Lagrangian: a processor's resource has a price, which follows
+its overload from sweep to sweep, and rises with its load in between. So load can pass through full
+processors. As the annealing ends that rise steepens into a wall.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.compiled.intrinsics import int64, unsigned
+from islands.compiled.jit import inline, kernel
+from islands.compiled.rng import draw_pair, exponential, scaled
+from islands.search.memetic.levels.graph import Graph, size_of
+
+# The share of its rise with the load that a price keeps after a sweep.
+_PRICE_STEP = 0.1
+_LINKS_A_STEP = 3_000_000
+SCHEDULE = record_type(
+    rng="u8",
+    sweeps="i8",  # that are left
+    temperature="f8",
+    cooling="f8",
+    stiffening="f8",
+    jumps="?",  # whether every task may try any processor
+    repairing="?",  # whether those on overloaded processors may, until there are none
+    listed="i8",  # -1 until the boundary has been found
+)
+
+
+class Refinement(NamedTuple):
+    where: np.ndarray
+    heat: np.ndarray  # the factor of the temperature for each move; negative where it is barred
+    prices: np.ndarray
+    stiffness: np.ndarray  # of each resource: the rise of its price for a unit of load
+    excess: np.ndarray  # load less capacity
+    least_excess: np.ndarray  # of the first resource, below which no task may leave
+    cut_links: np.ndarray  # of each task, doubled; plus 1 if it is restless, and tried even so
+    boundary: np.ndarray
+    is_listed: np.ndarray
+    schedule: Any
+
+
+def new_refinement(
+    graph: Graph, where: np.ndarray, heat: np.ndarray, prices: np.ndarray, seed: int
+) -> Refinement:
+    schedule, count = np.zeros(1, SCHEDULE)[0], size_of(graph)
+    schedule["rng"] = seed
+    return Refinement(
+        where=where.astype(np.uint16),
+        heat=heat,
+        prices=prices,
+        stiffness=np.zeros(prices.shape[1]),
+        excess=np.empty(prices.shape, np.int64),
+        least_excess=np.full(len(prices), -(2**62)),
+        cut_links=np.empty(count, np.int32),
+        boundary=np.empty(2 * count + 1, np.uint32),
+        is_listed=np.empty(count, bool),
+        schedule=schedule,
+    )
+
+
+def anneal(
+    graph: Graph,
+    refinement: Refinement,
+    sweeps: int,
+    temperatures: tuple[float, float],
+    *,
+    stiffening: float = 1.0,
+    jumps: bool = False,
+    repairing: bool = False,
+) -> Iterator[None]:
+    """The stiffness grows by the factor `stiffening` over all the sweeps."""
+    schedule, (hot, cold) = refinement.schedule, temperatures
+    schedule["sweeps"], schedule["temperature"], schedule["listed"] = sweeps, hot, -1
+    schedule["cooling"] = (cold / hot) ** (1 / max(sweeps - 1, 1))
+    schedule["stiffening"] = stiffening ** (1 / max(sweeps, 1))
+    schedule["jumps"], schedule["repairing"] = jumps, repairing
+    while sweep_for_a_while(graph, refinement):
+        yield
+
+
+@kernel
+def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
+    """Returns whether any sweeps are left."""
+    schedule, work = refinement.schedule, 0
+    while work < _LINKS_A_STEP:
+        if schedule.listed < 0 or schedule.repairing:
+            _find_boundary(graph, refinement)
+            work += len(graph.neighbour)
+        if schedule.sweeps == 0 or (schedule.repairing and not _is_any_overloaded(refinement)):
+            return False
+        work += _sweep(graph, refinement)
+        schedule.sweeps -= 1
+        schedule.temperature *= schedule.cooling
+        for resource in range(len(refinement.stiffness)):
+            refinement.stiffness[resource] *= schedule.stiffening
+            for k in range(len(refinement.prices)):
+                rise = _PRICE_STEP * refinement.stiffness[resource] * refinement.excess[k, resource]
+                refinement.prices[k, resource] = max(refinement.prices[k, resource] + rise, 0.0)
+    return True
+
+
+@inline
+def _is_any_overloaded(refinement: Refinement) -> bool:
+    most = 0
+    for cell in range(refinement.excess.size):
+        most = max(most, refinement.excess.flat[cell])
+    return most > 0
+
+
+@inline
+def _find_boundary(graph: Graph, refinement: Refinement) -> None:
+    where, excess, schedule = refinement.where, refinement.excess, refinement.schedule
+    for cell in range(excess.size):
+        excess.flat[cell] = -graph.capacities.flat[cell]
+    for task in range(len(where)):
+        for resource in range(excess.shape[1]):
+            excess[where[task], resource] += graph.demands[task, resource]
+    listed = 0
+    for task in range(len(where)):
+        restless = schedule.jumps or graph.row_of[task] != 0
+        for resource in range(excess.shape[1] * schedule.repairing):
+            restless |= excess[where[task], resource] > 0
+        cut = 0
+        for link in range(graph.first_link[task], graph.first_link[task + 1]):
+            cut += where[graph.neighbour[link]] != where[task]
+            # A link that repels its tasks is a reason to leave.
+            restless |= graph.weight[link] * graph.tables[graph.table[link], 0, -1] < 0
+        refinement.cut_links[task] = 2 * cut + restless
+        refinement.is_listed[task], refinement.boundary[listed] = cut + restless > 0, task
+        listed += cut + restless > 0
+    schedule.listed = listed
+
+
+@inline
+def _sweep(graph: Graph, refinement: Refinement) -> int:
+    """Offer each task on the boundary one move. Returns the work done."""
+    schedule, where, boundary = refinement.schedule, refinement.where, refinement.boundary
+    count, kept, work = schedule.listed, 0, 100
+    for position in range(count):
+        task = boundary[position]
+        if refinement.cut_links[task] == 0:
+            refinement.is_listed[task] = False
+            continue
+        boundary[unsigned(kept)] = task
+        kept += 1
+        chance, choice = draw_pair(schedule)
+        here, there = where[task], _proposal(graph, refinement, task, choice)
+        heat = refinement.heat[here, there]
+        if heat < 0 or not _may_move(graph, refinement, task, there):
+            continue
+        own = graph.execution[graph.row_of[task]]
+        change = np.float64(own[there] - own[here])
+        for link in range(graph.first_link[task], graph.first_link[task + 1]):
+            other, table = where[graph.neighbour[link]], graph.table[link]
+            change += graph.weight[link] * (
+                graph.tables[table, there, other] - graph.tables[table, here, other]
+            )
+            work += 1
+        for resource in range(len(refinement.stiffness)):
+            demand = graph.demands[task, resource]
+            change += _load_cost(refinement, there, resource, demand) + _load_cost(
+                refinement, here, resource, -demand
+            )
+        if change <= schedule.temperature * heat * exponential(chance):
+            _move(graph, refinement, task, there)
+    for position in range(count, schedule.listed):
+        boundary[unsigned(kept)] = boundary[position]
+        kept += 1
+    schedule.listed = kept
+    return work + 4 * count
+
+
+@inline
+def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> np.uint16:
+    """The processor across a random cut link or, for a restless task, now and then any."""
+    where, cut = refinement.where, refinement.cut_links[task]
+    if cut == 1 or cut & draw & 1:
+        return np.uint16(scaled(draw, len(refinement.heat)))
+    chosen, there = scaled(draw, cut >> 1), where[task]
+    for link in range(graph.first_link[task], graph.first_link[task + 1]):
+        other = where[graph.neighbour[link]]
+        there = other if chosen >= 0 else there
+        chosen -= other != where[task]
+    return there
+
+
+@inline
+def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bool:
+    """No boundary move could refill an emptied processor, and a repair only scatters tasks if it
+    sends them far away to where there is no room."""
+    excess, here = refinement.excess, refinement.where[task]
+    if not excess.shape[1]:
+        return True
+    allowed = excess[here, 0] - graph.demands[task, 0] >= refinement.least_excess[here]
+    if refinement.schedule.repairing and refinement.cut_links[task] & 1 and not graph.row_of[task]:
+        adjacent, fits = False, True
+        for link in range(graph.first_link[task], graph.first_link[task + 1]):
+            adjacent |= refinement.where[graph.neighbour[link]] == there
+        for resource in range(excess.shape[1]):
+            fits &= excess[there, resource] + graph.demands[task, resource] <= max(
+                excess[here, resource] - 1, 0
+            )
+        allowed &= adjacent or fits
+    return allowed
+
+
+@inline
+def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> float:
+    stiffness = refinement.stiffness[resource]
+    before = refinement.prices[k, resource] + stiffness * refinement.excess[k, resource]
+    before, after = max(before, 0.0), max(before + stiffness * change, 0.0)
+    return (after - before) * (after + before) * (0.5 / stiffness)
+
+
+@inline
+def _move(graph: Graph, refinement: Refinement, task: int, there: int) -> None:
+    where, cut_links, schedule = refinement.where, refinement.cut_links, refinement.schedule
+    here, where[task] = where[task], there
+    for resource in range(len(refinement.stiffness)):
+        refinement.excess[here, resource] -= graph.demands[task, resource]
+        refinement.excess[there, resource] += graph.demands[task, resource]
+    for link in range(graph.first_link[task], graph.first_link[task + 1]):
+        other = graph.neighbour[link]
+        change = 2 * (int64(where[other] == here) - int64(where[other] == there))
+        cut_links[other] += change
+        cut_links[task] += change
+        if not refinement.is_listed[other]:
+            refinement.is_listed[other], refinement.boundary[schedule.listed] = True, other
+            schedule.listed += 1

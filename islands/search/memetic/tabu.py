@@ -1,0 +1,202 @@
+"""Robust tabu search (Taillard, 1991), for problems with at most one task on each processor.
+
+It counts in floats, which vectorize everywhere; a child is scored exactly afterwards.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import frozen, record_type
+from islands.compiled.jit import compile_for, inline, kernel
+from islands.compiled.rng import below
+from islands.problem.model import Problem
+from islands.search.costs import barrier, priced
+from islands.search.layouts import layout_of
+from islands.search.memetic.operator import Breeding, Operator, Steps
+from islands.search.population.genome import copy
+
+_CELLS_A_STEP = 20_000_000
+STATUS = record_type(rng="u8", iteration="i8", iterations="i8", cost="f8", best_cost="f8")
+
+
+class Matrices(NamedTuple):
+    """Tasks without costs fill the processors that would stay empty. Task i on k with j on l costs
+    the sum over t of `flows[t, j, i] * distances[t, l, k]`."""
+
+    own: np.ndarray
+    flows: np.ndarray
+    distances: np.ndarray
+
+
+class Walk(NamedTuple):
+    where: np.ndarray
+    best: np.ndarray
+    move_costs: np.ndarray  # of each task on each processor, with the others where they are
+    changes: np.ndarray  # of each swap of i < j
+    barred_until: np.ndarray  # the iteration at which a task may return to a processor
+    pull: np.ndarray  # room to work in
+    status: Any
+
+
+class Tabu(Operator):
+    """Cohesive crossover (Drezner, 2003), then a short tabu search."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._matrices = layout_of(problem, _matrices_of)
+        compile_for(_walk, self._matrices, self._new_walk(np.arange(problem.processors), 0, 0), 0)
+        self.scored(np.arange(problem.tasks))
+
+    def child(self, breeding: Breeding) -> Steps:
+        tasks, size, rng = self.problem.tasks, self.problem.processors, breeding.rng
+        where = np.full(size, -1)
+        if parents := breeding.parents:
+            mother, father = (parents[n].where for n in rng.permutation([0, -1]))
+            distance = self._matrices.distances[0, rng.integers(size)] + 1e-3 * rng.random(size)
+            near = distance < np.quantile(distance, rng.uniform(0.3, 0.7))
+            where[:tasks] = np.where(near[mother], mother, np.where(near[father], -1, father))
+            if np.array_equal(mother, father):
+                where[rng.choice(size, size // 4)] = -1
+        where[np.setdiff1d(np.arange(size), np.unique(where, return_index=True)[1])] = -1
+        where[where < 0] = rng.permutation(np.setdiff1d(np.arange(size), where))
+        walk = self._new_walk(where, breeding.sweeps, rng.bit_generator.random_raw())
+        while _walk(self._matrices, walk, _CELLS_A_STEP // size**2 + 1):
+            yield self.scored(walk.best[:tasks])
+        return self.scored(walk.best[:tasks])
+
+    def _new_walk(self, where: np.ndarray, iterations: int, seed: int) -> Walk:
+        status, square = np.zeros(1, STATUS)[0], self._matrices.own.shape
+        status["rng"], status["iterations"] = seed, iterations
+        return Walk(
+            where=where,
+            best=where.copy(),
+            move_costs=self._matrices.own.copy(),
+            changes=np.empty(square),
+            barred_until=np.zeros(square, np.int32),
+            pull=np.empty((3, len(where))),
+            status=status,
+        )
+
+
+def _matrices_of(problem: Problem) -> Matrices:
+    size, (execution, tables) = problem.processors, priced(problem)
+    own, flows, distances = np.zeros((size, size)), np.zeros((size, size)), tables[0]
+    own[: problem.tasks] = execution
+    for r in range(problem.resources):
+        own[: problem.tasks][problem.demands[:, r, None] > problem.capacities[:, r]] = barrier(
+            problem
+        )
+    np.add.at(flows, tuple(problem.pairs.T), problem.weights)
+    if (distances == distances.T).all():
+        terms = [(flows + flows.T, distances)]
+    elif (flows == flows.T).all():
+        terms = [(flows, distances + distances.T)]
+    else:
+        terms = [(flows, distances), (flows.T, distances.T)]
+    return Matrices(
+        frozen(own, np.float64), *(frozen(each, np.float64) for each in zip(*terms, strict=True))
+    )
+
+
+@kernel
+def _walk(matrices: Matrices, walk: Walk, count: int) -> bool:
+    """Make at most `count` swaps. Returns whether any are left."""
+    status, where, size = walk.status, walk.where, len(walk.where)
+    if status.iteration == 0:
+        _price_everything(matrices, walk)
+    for _ in range(min(count, status.iterations - status.iteration)):
+        status.iteration += 1
+        first, second = _best_swap(walk)
+        if first == second:
+            continue
+        status.cost += walk.changes[first, second]
+        for task in (first, second):
+            walk.barred_until[task, where[task]] = status.iteration + 2 + below(status, size)
+        where[first], where[second] = where[second], where[first]
+        for term in range(len(matrices.flows)):
+            _update_prices(matrices.flows[term], matrices.distances[term], walk, first, second)
+        for other in range(size):
+            for task in (first, second):
+                _price_swap(matrices, walk, task, other)
+        if status.cost < status.best_cost:
+            status.best_cost = status.cost
+            copy(where, walk.best)
+    return status.iteration < status.iterations
+
+
+@inline
+def _price_everything(matrices: Matrices, walk: Walk) -> None:
+    size = len(walk.where)
+    for term in range(len(matrices.flows)):
+        for i in range(size):
+            for j in range(size):
+                if matrices.flows[term, j, i] != 0:
+                    _add_scaled(
+                        walk.move_costs[i],
+                        matrices.flows[term, j, i],
+                        matrices.distances[term, walk.where[j]],
+                    )
+    for i in range(size):
+        for j in range(i):
+            _price_swap(matrices, walk, i, j)
+
+
+@inline
+def _add_scaled(row: np.ndarray, factor: float, other: np.ndarray) -> None:
+    for k in range(len(row)):
+        row[k] += factor * other[k]
+
+
+@inline
+def _price_swap(matrices: Matrices, walk: Walk, i: int, j: int) -> None:
+    prices, here, there = walk.move_costs, walk.where[i], walk.where[j]
+    change = (prices[i, there] - prices[i, here]) + (prices[j, here] - prices[j, there])
+    for term in range(len(matrices.flows)):
+        far = matrices.distances[term]
+        change += matrices.flows[term, i, j] * (
+            far[here, there] + far[there, here] - far[here, here] - far[there, there]
+        )
+    walk.changes[min(i, j), max(i, j)] = change
+
+
+@inline
+def _best_swap(walk: Walk) -> tuple[int, int]:
+    """The cheapest that is not barred, or that gives a new best."""
+    status, where = walk.status, walk.where
+    least, first, second = np.inf, 0, 0
+    for i in range(len(where) - 1):
+        row, cheaper = walk.changes[i, i + 1 :], 0
+        for n in range(len(row)):
+            cheaper += row[n] < least  # counting vectorizes, and most rows have none
+        for n in range(len(row) if cheaper else 0):
+            if row[n] < least:
+                j = i + 1 + n
+                until = min(walk.barred_until[i, where[j]], walk.barred_until[j, where[i]])
+                if until <= status.iteration or status.cost + row[n] < status.best_cost:
+                    least, first, second = row[n], i, j
+    return first, second
+
+
+@inline
+def _update_prices(
+    flows: np.ndarray, distances: np.ndarray, walk: Walk, first: int, second: int
+) -> None:
+    """A swap changes every price by a difference of flows times a difference of distances."""
+    where, by_task, by_processor, at_own = walk.where, walk.pull[0], walk.pull[1], walk.pull[2]
+    for n in range(len(where)):
+        by_task[n] = flows[first, n] - flows[second, n]
+        by_processor[n] = distances[where[first], n] - distances[where[second], n]
+    for n in range(len(where)):
+        at_own[n] = by_processor[where[n]]
+    for i in range(len(where)):
+        flow, distance = by_task[i], at_own[i]
+        if flow != 0:
+            _add_scaled(walk.move_costs[i], flow, by_processor)
+        row, later_flows, later_distances = (
+            walk.changes[i, i + 1 :],
+            by_task[i + 1 :],
+            at_own[i + 1 :],
+        )
+        for n in range(len(row)):
+            row[n] += (flow - later_flows[n]) * (later_distances[n] - distance)

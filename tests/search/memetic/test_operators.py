@@ -1,0 +1,122 @@
+"""Each of the memetic search's operators, forced on its own."""
+
+import itertools
+
+import numpy as np
+import oracle
+import pytest
+from processes import records
+
+import islands
+from islands.search.cuts import cut_between
+from islands.search.memetic.structure import suitable_operators
+
+
+def only_run(problem, **settings):
+    job = {"algorithm": "memetic", "runs": 1, "backend": "local"} | settings
+    (run,) = islands.run(problem, **job).instances[0].runs
+    return run
+
+
+@pytest.mark.parametrize("operator", ["fusion", "expansion", "levels"])
+def test_an_operator_takes_every_constraint(operator):
+    hits = 0
+    for seed in range(40):
+        document = oracle.constrained_document(seed)
+        run = only_run(oracle.problem_of(document), operator=operator, generations=10, sweeps=10)
+        assert run.cost is None or run.cost == oracle.cost_of(document, run.assignment)
+        hits += run.cost == oracle.optimum_of(document)
+    assert hits >= 36
+
+
+def test_tabu_search_finds_the_best_permutation():
+    for seed in range(24):
+        rng = np.random.default_rng(seed)
+        tasks = 5 + seed % 2
+        e, f, d = (rng.integers(-9, 30, shape) for shape in ((tasks, 6), (tasks, tasks), (6, 6)))
+        f, d = f + f.T * (seed % 3 == 0), d + d.T * (seed % 4 == 0)
+        problem = islands.from_arrays(
+            e, flows=f, distances=d, demands=[2] * tasks, capacities=[3] * 6, pinned={0: seed % 6}
+        )
+        orders = (p for p in itertools.permutations(range(6), tasks) if p[0] == seed % 6)
+        best = min(e[range(tasks), p].sum() + (f * d[np.ix_(p, p)]).sum() for p in orders)
+        assert only_run(problem, operator="tabu", generations=8).cost == best
+    with pytest.raises(islands.InputError, match="operator is tabu, but"):
+        only_run("tap_5_3_1", operator="tabu")
+
+
+def test_a_cut_is_the_best_mix_under_a_metric_and_never_worse_otherwise():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        flows = rng.integers(9, size=(9, 9)) * (rng.random((9, 9)) < 0.3)
+        distances = None if seed % 3 else rng.integers(9, size=(3, 3))
+        problem = islands.from_arrays(
+            rng.integers(25, size=(9, 3)), flows=flows, distances=distances
+        )
+        where, other = rng.integers(3, size=9), np.full(9, seed % 3)
+        steps = cut_between(problem, where, other)
+        with pytest.raises(StopIteration) as end:
+            next(steps)
+        mixes = np.where(list(itertools.product([False, True], repeat=9)), other, where)
+        costs, found = problem.costs_of(mixes), islands.evaluate(problem, end.value.value).cost
+        assert found == costs.min() if distances is None else found <= costs[0]
+
+
+def test_levels_map_a_grid_as_well_as_straight_cuts_do():
+    problem = islands.load("mesh_3600_9_1")
+    rows, columns = np.divmod(np.arange(3600), 60)
+    by_hand = islands.evaluate(problem, rows // 20 * 3 + columns // 20)
+    assert by_hand.feasible
+    assert only_run(problem, generations=8).cost <= 1.02 * by_hand.cost
+
+
+def test_levels_keep_several_resources_and_groups():
+    run = only_run("calls_1500_24_1", generations=0)
+    assert run.feasible
+
+
+@pytest.mark.parametrize(
+    ("name", "operators"),
+    [
+        ("tap_30_5_1", ("annealing",)),
+        ("mesh_900_4_1", ("levels",)),
+        ("pipeline_300_8_1", ("expansion",)),
+        ("calls_200_16_1", ("levels", "annealing")),
+    ],
+)
+def test_the_structure_chooses_the_operators(name, operators):
+    assert suitable_operators(islands.load(name)) == operators
+
+
+@pytest.mark.parametrize("name", ["mesh_900_8_1", "pipeline_300_8_1"])
+def test_a_run_is_the_same_on_any_workers_and_across_a_resume(name, tmp_path, monkeypatch):
+    job = {"algorithm": "memetic", "runs": 1, "islands": 3, "generations": 7, "backend": "local"}
+    alone = islands.run(name, workers=1, **job)
+    assert any(flow["accepted"] for flow in alone.instances[0].runs[0].flows)
+    monkeypatch.setattr(
+        "islands.experiment.coordination.coordinator.slice_for", lambda count: 0.003
+    )
+    monkeypatch.setattr("islands.experiment.coordination.coordinator._TICK_SECONDS", 0.001)
+    monkeypatch.setattr("islands.experiment.coordination.worker._CHECKPOINT_RATE", 1e12)
+
+    def interrupt(progress):
+        if records(tmp_path, "checkpoint"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(islands.Interrupted):
+        islands.run(name, workers=3, checkpoint=0.01, out=tmp_path, progress=interrupt, **job)
+    assert oracle.essence(islands.resume(tmp_path, backend="local", workers=2)) == oracle.essence(
+        alone
+    )
+
+
+def test_heavily_linked_tasks_move_as_one():
+    rng = np.random.default_rng(0)
+    execution, flows = rng.integers(100, size=(60, 8)), np.zeros((60, 60), int)
+    flows[range(0, 60, 2), range(1, 60, 2)] = 10**6
+    best = execution.reshape(30, 2, 8).sum(axis=1).min(axis=1).sum()
+    assert only_run(islands.from_arrays(execution, flows=flows), generations=5).cost == best
+
+
+def test_even_no_time_at_all_gives_a_feasible_plan():
+    assert islands.solve("mesh_10000_16_1", time_limit=0.0001).feasible
