@@ -1,53 +1,16 @@
-"""Beside other solvers: proofs against toulbar2, and everyone at equal time."""
-
-from statistics import median
+"""Beside other solvers, at equal time."""
 
 import peers
-from common import load, references, run_parts, show
+from common import load, references, run_parts, show, timed
 
 import islands
-from islands.problem.generator import BUNDLED
 
 SECONDS = 10
 
 
-def proofs():
-    """Our time includes the heuristic that the proof starts from."""
-    rows = []
-    for label, names in (
-        ("10×3", BUNDLED[:10]),
-        ("15×5", BUNDLED[10:]),
-        ("20×5", ["tap_20_5_1", "tap_20_5_2"]),
-    ):
-        times = []
-        for name in names:
-            ((cost, seconds),) = peers.in_new_processes((peers.toulbar2_once, name, 600, False))
-            ours = islands.solve(name, prove=True, workers=1)
-            assert ours.proven and ours.cost == cost, name
-            times.append((seconds, ours.seconds, seconds / ours.seconds))
-        medians = map(median, zip(*times, strict=True))
-        rows.append([f"{label}, {len(names)} instances", *medians, min(row[2] for row in times)])
-    show(
-        "Seconds to the same proven optimum, one core, medians",
-        ["", "toulbar2", "islands", "ratio", "least ratio"],
-        rows,
-    )
-
-
-def large_proofs():
-    solutions = [
-        islands.solve(name, prove=True, time_limit=600) for name in ("tap_25_5_1", "tap_30_5_1")
-    ]
-    show(
-        "Larger proofs, two cores",
-        ["", "cost", "proven", "seconds"],
-        [[s.problem.name, s.cost, s.proven, s.seconds] for s in solutions],
-    )
-
-
 def ours(name, seconds):
-    solution = islands.solve(load(name), prove=True, time_limit=seconds)
-    return solution.cost, solution.seconds if solution.proven else None
+    spent, solution = timed(islands.solve, load(name), prove=True, time_limit=seconds)
+    return solution.cost, spent if solution.proven else None
 
 
 def equal_time():
@@ -83,4 +46,4 @@ def equal_time():
 
 
 if __name__ == "__main__":
-    run_parts(proofs, large_proofs, equal_time)
+    run_parts(equal_time)

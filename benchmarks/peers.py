@@ -33,11 +33,13 @@ def best_of(outcomes):
     )
 
 
-def toulbar2_once(name, seconds, neighbourhood_search):
+def toulbar2_once(name, seconds, search):
     import pytoulbar2
 
     problem = load(name)
-    model = pytoulbar2.CFN(vns=-1 if neighbourhood_search else None)
+    model = pytoulbar2.CFN(vns=-1 if search == "vns" else None)
+    if search == "pils":
+        model.Option.pils_cmd = "3 0 0.333 100 500 10000 0.1 0.5 0.1 0.1"  # the default of -pils
     if problem.source and problem.source.endswith(".wcsp"):
         model.Read(problem.source)
     else:
@@ -52,15 +54,26 @@ def toulbar2_once(name, seconds, neighbourhood_search):
             terms = [(task, k, need) for task, need in enumerate(problem.demands[:, r].tolist())]
             model.AddGeneralizedLinearConstraint(terms, "<=", int(capacity))
     spent, found = timed(model.Solve, timeLimit=seconds)
-    proven = not model.Limit and not neighbourhood_search and spent < 0.95 * seconds
+    proven = not model.Limit and search != "vns" and spent < 0.95 * seconds
     return found and checked_cost(problem, found[0]), spent if proven else None
 
 
 def toulbar2(name, seconds):
-    """Its default exact search on one core, and its neighbourhood search on the other."""
-    return best_of(
-        in_new_processes(*((toulbar2_once, name, seconds, vns) for vns in (False, True)))
-    )
+    """The best of its exact search, its neighbourhood search and -pils, each with a core."""
+    rounds = [("exact", "vns")] + [("pils",)] * (not load(name).resources)
+    calls = [[(toulbar2_once, name, seconds, search) for search in each] for each in rounds]
+    return best_of([outcome for each in calls for outcome in in_new_processes(*each)])
+
+
+def highs(file):
+    """The optimum of an LP file, and the seconds to its proof."""
+    import highspy
+
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.readModel(str(file))
+    seconds, _ = timed(solver.run)
+    return solver.getInfo().objective_function_value, seconds
 
 
 def tight_terms(model, problem, x):

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,10 +12,10 @@ from islands.api.runner import JOB_OPTIONS, JobRunner, check_unchanged, extend, 
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import SETTING_NAMES, Policy, Settings, make_settings
 from islands.backends.base import usable_cpus
-from islands.checks import NO_LIMIT, check_names, checked
+from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported
-from islands.experiment.job import Case, Job, ProgressCallback
+from islands.experiment.job import METHODS, Case, Job, ProgressCallback, ProofSettings
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
 from islands.formats.assignments import read_assignment, read_current
@@ -30,6 +31,10 @@ from islands.report.solution import Solution, solution_of
 from islands.search.custom.settings import Evolve
 
 Folder = str | os.PathLike[str]
+
+_STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
+# The opening is one of so many parts of the heuristic's usual length.
+_OPENING_PARTS = 30
 
 
 def run(
@@ -73,6 +78,8 @@ def solve(
     instance: Instance,
     *,
     prove: bool = False,
+    gap: float | None = None,
+    method: str = "auto",
     current: Any = None,
     move_cost: float | None = None,
     machine: str | None = None,
@@ -84,13 +91,20 @@ def solve(
 ) -> Solution:
     """Find the best assignment, by default with the memetic search on all cores of this process.
 
-    With `time_limit` it uses all that time; without, it stops by itself. `prove` adds the exact
-    search, within the same limit. `options` are as for `run`.
+    It stops at once if the problem's structure gives a proof. Otherwise, with `time_limit` it uses
+    all that time; without, it stops by itself. `prove` adds a bound and an exact search, within
+    the same limit; `gap` ends them at that many percent, and `method` forces one. `options` are as
+    for `run`.
 
     `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
     Each task that leaves its processor costs `move_cost`; without one, moves only break ties.
     """
     where = _take_job_options(options)
+    check_choice("method", method, METHODS)
+    if method == "toulbar2" and not find_spec("pytoulbar2"):
+        raise InputError("the method toulbar2 needs pytoulbar2, which is not installed")
+    gap = None if gap is None else checked("gap", gap)
+    prove = prove or gap is not None or method != "auto"
     cores = checked("workers", where.get("workers") or usable_cpus())
     if options.get("time_limit") is None:
         # Without a time limit, the answer must not depend on the number of workers.
@@ -106,17 +120,22 @@ def solve(
     if current is not None:
         price = None if move_cost is None else checked("move_cost", move_cost)
         problem = replanned(problem, read_current(problem, current, encoding), price)
-    limit = settings.time_limit
+    limit, named = settings.time_limit, {name for name in options if options[name] is not None}
+    proving = ProofSettings(
+        method,
+        gap,
+        # Whoever names a search wants to see it run.
+        reduces_first=prove or not named & {"algorithm", "operator"},
+        searches_on=prove and settings.algorithm == "memetic" and not named & _STOPPING_RULES,
+        timed=limit is not None,
+    )
     if prove:
-        patience = min(2 * problem.tasks, 300)
-        stall = settings.stall or (patience if settings.algorithm == "memetic" else None)
-        settings = replace(settings, stall=stall, time_limit=limit and max(limit / 2, 1e-4))
+        settings = _before_a_proof(problem, settings, proving.searches_on)
     elif limit:
         generations = NO_LIMIT if settings.generations is None else settings.generations
         settings = replace(settings, generations=generations, stall=settings.stall or NO_LIMIT)
-    job = Job(
-        "solve", [_case(problem, settings, encoding)], 1, (limit or NO_LIMIT) if prove else None
-    )
+    proof_limit = (limit or NO_LIMIT) if prove else None
+    job = Job("solve", [_case(problem, settings, encoding)], 1, proof_limit, proving=proving)
     job.notes |= {"machine": machine, "imbalance": imbalance}
     return cast(Solution, start(job, _path(out), encoding, progress, where))
 
@@ -157,6 +176,7 @@ def resume(
         check_unchanged(job, store.folder)
         results = store.read_results(job, details=runner.details)
         results.checkpoints = store.read_checkpoints()
+        results.proof_checkpoints = store.read_proof_checkpoints()
         store.upgrade(job, results)
         if runs is not None and runs != job.runs:
             extend(job, checked("runs", runs))
@@ -194,6 +214,17 @@ def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:
     if "algorithm" in options:
         options["algorithm"] = imported(options["algorithm"])
     return {name: options.pop(name) for name in JOB_OPTIONS if name in options}
+
+
+def _before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> Settings:
+    """The heuristic gets at most half of the time, and only an opening if it will go on."""
+    limit = settings.time_limit
+    if searches_on:
+        usual = make_plan(problem, replace(settings, time_limit=None, start=None)).generations
+        settings = replace(settings, generations=max(usual // _OPENING_PARTS, 2))
+    if settings.algorithm == "memetic":
+        settings = replace(settings, stall=settings.stall or min(2 * problem.tasks, 300))
+    return replace(settings, time_limit=limit and max(limit / 2, 1e-4))
 
 
 def _case(problem: Problem, settings: Settings, encoding: str | None) -> Case:

@@ -85,6 +85,8 @@ def solve(
     /,
     *,
     prove: bool = False,
+    gap: float | None = None,
+    method: str = "auto",
     current: str | None = None,
     move_cost: float | None = None,
     machine: Machine = None,
@@ -106,6 +108,9 @@ def solve(
     Args:
         instance: A file, a folder of tables, or a generated name.
         prove: Prove it optimal, or give a lower bound if time runs out.
+        gap: Prove, and stop once the answer is at most this many percent above the optimum.
+        method: Prove by one method: assignment, cut, elimination, relaxation, dolls, highs or
+            toulbar2. By default it is chosen from the problem.
         current: The plan that runs now, as --csv writes it. The answer lists what moves.
         move_cost: For each task that leaves its processor. Without it, moves only break ties.
         csv: Write the assignment to this file, with the instance's names.
@@ -116,7 +121,7 @@ def solve(
     for file in filter(None, () if force else (csv, partition)):
         refuse_existing(file)
     options = given(search, genetic, stopping, archipelago, running)
-    options |= {"prove": prove, "out": out, "encoding": encoding}
+    options |= {"prove": prove, "gap": gap, "method": method, "out": out, "encoding": encoding}
     options |= {
         "current": current,
         "move_cost": move_cost,

@@ -48,7 +48,9 @@ def progress_bar() -> Iterator[Callable[[Any], None] | None]:
 
         def update(now: Any) -> None:
             if now.stage == "proof":
-                text = f"proving: {now.done} of {now.total} tasks"
+                text = f"proving: {now.done} of {now.total} tasks, bound {now.lower_bound:.10g}"
+                text += "" if now.cost is None else f", best {now.cost:.10g}"
+                text += "" if now.gap is None else f", gap {now.gap:.3g} %"
             elif now.total == 1:
                 text = "searching" if now.cost is None else f"searching: best {now.cost}"
             else:

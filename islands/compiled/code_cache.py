@@ -6,9 +6,12 @@ import os
 import re
 import sys
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+
+from filelock import FileLock
 
 from islands.sources import package_sources
 
@@ -48,6 +51,16 @@ def folder() -> Path | None:
             tempfile.TemporaryFile(dir=path).close()
             return path
     return None
+
+
+@contextlib.contextmanager
+def locked() -> Iterator[None]:
+    """Without locks, as on some network file systems, processes just compile side by side."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            if path := folder():
+                stack.enter_context(FileLock(path / "compile.lock"))
+        yield
 
 
 def is_compiled(module: str) -> bool:

@@ -5,20 +5,26 @@ reference counting, which would otherwise cost more than the operators themselve
 """
 
 import contextlib
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from filelock import FileLock
 from numba._dispatcher import compute_fingerprint
 from numba.core import caching
 
 from islands.compiled import code_cache
+from islands.errors import IslandsError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _addresses: dict[tuple[Any, bytes], int] = {}
+_compiling = threading.local()
+
+if numba.config.DISABLE_JIT:
+    raise IslandsError("NUMBA_DISABLE_JIT is set, and islands can only search compiled; unset it")
 
 
 def inline(function: Function) -> Function:
@@ -40,17 +46,25 @@ def subroutine(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """An entry point for Python, compiled once per machine."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if folder := code_cache.folder():
+    compile_alone = dispatcher.compile
+    if code_cache.folder():
         dispatcher._cache = _Cache(function)
-        compile_alone = dispatcher.compile
 
-        def compile_in_turn(signature: Any) -> Any:
-            # Cold workers wait here for the first one, then load what it compiled.
-            with FileLock(folder / "compile.lock"):
-                return compile_alone(signature)
+    def compile_in_turn(signature: Any) -> Any:
+        # Cold workers wait here for the first one, then load what it compiled.
+        began = working_seconds()
+        with code_cache.locked():
+            compiled = compile_alone(signature)
+        _compiling.seconds = time.perf_counter() - began
+        return compiled
 
-        dispatcher.compile = compile_in_turn
+    dispatcher.compile = compile_in_turn
     return dispatcher
+
+
+def working_seconds() -> float:
+    """A clock that stands still while this thread compiles or loads code."""
+    return time.perf_counter() - getattr(_compiling, "seconds", 0.0)
 
 
 def compile_for(function: Any, *values: Any) -> int:

@@ -26,6 +26,18 @@ class Case(NamedTuple):
         return search_form(self.problem, self.plan.algorithm.takes_groups)
 
 
+METHODS = ("auto", "assignment", "cut", "elimination", "relaxation", "dolls", "highs", "toulbar2")
+
+
+@dataclass(frozen=True)
+class ProofSettings:
+    method: str = "auto"
+    gap: float | None = None  # in percent, at which to stop
+    reduces_first: bool = False  # before any run, even if no proof was asked for
+    searches_on: bool = False  # whether the runs are only an opening, and the heuristic goes on
+    timed: bool = False
+
+
 @dataclass
 class Job:
     kind: str  # run, solve or study
@@ -35,6 +47,7 @@ class Job:
     proof_limit: float | None = None
     # What reports need beside the results: a title, a baseline, versions.
     notes: dict[str, Any] = field(default_factory=dict)
+    proving: ProofSettings = field(default_factory=ProofSettings)
 
     def functions(self) -> set[Callable[..., Any]]:
         """The user's own algorithms and policies."""
@@ -53,6 +66,13 @@ class Proof:
     seconds_to_best: float | None  # None if it did not beat its starting point
     method: str | None = None  # that gave the proof or the bound
     reason: str | None = None  # why nothing is feasible
+
+
+class ProofCheckpoint(NamedTuple):
+    """The bounds, assignments and solved dolls of an unfinished proof's parts."""
+
+    seconds: float
+    arrays: dict[str, Any]
 
 
 def gap_percent(cost: Number, bound: Number) -> float | None:
@@ -85,6 +105,7 @@ class JobResults:
     wall_seconds: dict[int, float] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
     checkpoints: dict[tuple[int, int], Checkpoint] = field(default_factory=dict)
+    proof_checkpoints: dict[int, ProofCheckpoint] = field(default_factory=dict)
     incumbent: Incumbent | None = None
 
     @classmethod
@@ -93,19 +114,27 @@ class JobResults:
 
 
 def is_settled(job: Job, results: JobResults) -> bool:
-    """A `solve` with a proof needs no more search."""
-    return job.kind == "solve" and 0 in results.proofs and results.proofs[0].proven
+    """A `solve` that is proven, outright or within its gap, needs no more search."""
+    if job.kind != "solve" or not (proof := results.proofs.get(0)):
+        return False
+    if proof.proven or proof.cost is None or proof.lower_bound is None or not job.proving.gap:
+        return proof.proven
+    gap = gap_percent(proof.cost, proof.lower_bound)
+    return gap is not None and gap <= job.proving.gap
 
 
 @dataclass(frozen=True)
 class Progress:
     """What a progress callback receives. `stage` is "search" (counting runs) or "proof" (counting
-    the tasks of the largest part proven); `cost` is the best so far, in `solve` only."""
+    the tasks of the parts solved). `cost` is the best so far, in `solve` and in a proof, which also
+    has a `lower_bound` and a `gap` in percent."""
 
     stage: str
     done: int
     total: int
     cost: Number | None = None
+    lower_bound: Number | None = None
+    gap: float | None = None
 
 
 ProgressCallback = Callable[[Progress], None]

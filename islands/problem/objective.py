@@ -109,6 +109,20 @@ def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
     return [sums_by(where, each, problem.processors) for each in demands]
 
 
+def fits_capacities(problem: Problem, where: np.ndarray) -> bool:
+    loads = sums_by(where, Fixed(problem.demands), problem.processors).units
+    return bool((loads <= problem.capacities).all())
+
+
+def keeps_placement_rules(problem: Problem, where: np.ndarray) -> bool:
+    """Forbidden placements and conflicts: in a search form, all rules but capacities."""
+    forbidden, conflicts = problem.forbidden, problem.conflicts
+    return not (
+        (forbidden is not None and forbidden[np.arange(problem.tasks), where].any())
+        or (conflicts is not None and conflicts[_table_cells(problem, where)].any())
+    )
+
+
 def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evaluation:
     """Cost an assignment: one processor for each task, counted from 0."""
     where = checked_assignment(problem, assignment)

@@ -7,6 +7,7 @@ import numpy as np
 from islands.compiled.arrays import frozen
 from islands.problem.fixed_point import largest
 from islands.problem.model import Problem
+from islands.search.layouts import layout_of
 from islands.search.population.encoding import encoding_of
 
 _SMALL_MATRIX = 2**22
@@ -53,6 +54,13 @@ def lay_out(problem: Problem) -> Costs:
 
 def lay_out_links(problem: Problem) -> Costs:
     return _laid_out(problem, dense=False)
+
+
+def reverse_links(problem: Problem) -> np.ndarray:
+    """For each link of `lay_out_links`, the same pair as seen from its other end."""
+    # Links are sorted by their owner, then their neighbour, then their pair.
+    by_neighbour = np.argsort(layout_of(problem, lay_out_links).neighbour, kind="stable")
+    return frozen(np.argsort(by_neighbour), np.uint32)
 
 
 def _laid_out(problem: Problem, dense: bool) -> Costs:

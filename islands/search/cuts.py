@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.compiled.arrays import frozen, record_type
+from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.problem.model import Problem
 from islands.search.binary import choice_between
-from islands.search.costs import Costs, lay_out_links
+from islands.search.costs import lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 
 FREE, SOURCE, SINK = 0, 1, -1
@@ -40,7 +40,7 @@ def cut_between(
 ) -> Generator[None, None, np.ndarray]:
     """A mix of two assignments, never dearer than the first, capacities aside. It is the best mix
     if no pair is dearer switching together than apart; such couplings are overestimated."""
-    costs, reverse = layout_of(problem, lay_out_links), layout_of(problem, _reverse_links)
+    costs, reverse = layout_of(problem, lay_out_links), layout_of(problem, reverse_links)
     prices, couplings = choice_between(costs, where, other)
     network = Network(
         costs.first_link,
@@ -55,12 +55,6 @@ def cut_between(
     while _augment_for_a_while(network, prices):
         yield
     return np.where(network.nodes["tree"] == SOURCE, other, where)
-
-
-def _reverse_links(problem: Problem) -> np.ndarray:
-    costs: Costs = layout_of(problem, lay_out_links)
-    # Links are sorted by their owner, then their neighbour, then their pair.
-    return frozen(np.argsort(np.argsort(costs.neighbour, kind="stable")), np.uint32)
 
 
 @kernel

@@ -1,9 +1,11 @@
 """Carries a job out from wherever its results stand."""
 
+import contextlib
 import logging
 import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from islands.archipelago.plan import Plan
 from islands.backends.base import Backend
 from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
@@ -12,6 +14,9 @@ from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Case, Job, JobResults, Proof, is_settled
 from islands.experiment.storage.records import distinct_problems
 from islands.problem.infeasibility import why_infeasible
+
+if TYPE_CHECKING:
+    from islands.experiment.coordination.proving import Proving
 
 # What imports Numba is imported once the back end is opening, so that the two waits overlap.
 _WORKER_MODULE = "islands.experiment.coordination.worker"
@@ -23,25 +28,41 @@ logger = logging.getLogger("islands")
 def execute(job: Job, recorder: Recorder, where: BackendOptions, checkpoint_seconds: float) -> None:
     results = recorder.results
     _explain_infeasibility(job, recorder)
+    unfinished = [case for case, runs in enumerate(results.runs) if len(runs) < job.runs]
+    early = None
+    if job.proving.reduces_first and not results.proofs and (unfinished or job.proof_limit):
+        early = _proving(job, 0, recorder, checkpoint_seconds)
+        early.reduce()
     if is_settled(job, results):
         return
-    unfinished = [case for case, runs in enumerate(results.runs) if len(runs) < job.runs]
-    unproven = [
+    if job.cases[0].workers is not None:
+        with _announcing_compilation(job, unfinished):
+            _time_each_case(job, recorder, where, unfinished)
+    elif unfinished or _unproven(job, results):
+        with where.open(_WORKER_MODULE) as backend:
+            if early and job.proof_limit and unfinished:
+                early.prove_if_tiny(backend)
+            if is_settled(job, results):
+                return
+            with _announcing_compilation(job, unfinished):
+                from islands.experiment.coordination.coordinator import Coordinator
+
+                backend.ship(job.functions())
+                Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
+            for case in _unproven(job, results):
+                (early or _proving(job, case, recorder, checkpoint_seconds)).prove(backend)
+
+
+def _unproven(job: Job, results: JobResults) -> list[int]:
+    return [
         case for case in range(len(job.cases)) if job.proof_limit and case not in results.proofs
     ]
-    cold = _announce_compilation([job.cases[case].plan for case in unfinished])
-    if job.cases[0].workers is not None:
-        _time_each_case(job, recorder, where, unfinished)
-    elif unfinished or unproven:
-        with where.open(_WORKER_MODULE) as backend:
-            from islands.experiment.coordination.coordinator import Coordinator
 
-            backend.ship(job.functions())
-            Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
-            for case in unproven:
-                _prove(job, case, recorder, backend)
-    for module in cold:
-        code_cache.mark_compiled(module)
+
+def _proving(job: Job, case: int, recorder: Recorder, checkpoint_seconds: float) -> "Proving":
+    from islands.experiment.coordination.proving import Proving
+
+    return Proving(job, case, recorder, checkpoint_seconds)
 
 
 def _explain_infeasibility(job: Job, recorder: Recorder) -> None:
@@ -55,7 +76,9 @@ def _explain_infeasibility(job: Job, recorder: Recorder) -> None:
     recorder.flush()
 
 
-def _announce_compilation(plans: list[Plan]) -> list[str]:
+@contextlib.contextmanager
+def _announcing_compilation(job: Job, cases: list[int]) -> Iterator[None]:
+    plans = [job.cases[case].plan for case in cases]
     needed = {plan.algorithm.module: plan.algorithm.title for plan in plans}
     if any(plan.migrants for plan in plans):
         needed[_MIGRATION_MODULE] = "migration"
@@ -63,27 +86,9 @@ def _announce_compilation(plans: list[Plan]) -> list[str]:
     if cold:
         names = " and ".join(needed[module] for module in cold)
         logger.info("Compiling %s for this machine: once only, up to 30 s.", names)
-    return cold
-
-
-def _prove(job: Job, case: int, recorder: Recorder, backend: Backend) -> None:
-    from islands.experiment.coordination.prover import Prover
-
-    assert job.proof_limit is not None
-    runs = [run for _, run in sorted(recorder.results.runs[case].items())]
-    best = min((run for run in runs if run.feasible), key=lambda run: run.cost or 0, default=None)
-    spent = sum(run.seconds for run in runs) if job.kind == "solve" else 0
-    prover = Prover(
-        job.cases[case].problem, best.assignment if best else None, backend, recorder.progress
-    )
-    try:
-        prover.prove(job.proof_limit - spent)
-    except KeyboardInterrupt:
-        # Shown but not stored, so that a resumed job tries the proof again.
-        recorder.results.proofs[case] = prover.result()
-        raise
-    recorder.add_proof(case, prover.result())
-    recorder.flush()
+    yield
+    for module in cold:
+        code_cache.mark_compiled(module)
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:

@@ -1,217 +1,241 @@
-"""Proves an optimum: solves the dolls from the smallest up, sharing out the large ones."""
+"""Proves an optimum or bounds it: reduces the problem, relaxes each part, then searches each."""
 
-import time
-from collections import deque
+import contextlib
+import logging
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from islands.backends.base import Backend, WorkerMemory
+from islands.backends.base import Backend
+from islands.compiled.jit import working_seconds
 from islands.errors import IslandsError
-from islands.experiment.coordination.coordinator import MAX_TRIES, slice_for
-from islands.experiment.job import Progress, Proof
+from islands.experiment.coordination.doll_search import DollSearch
+from islands.experiment.job import Progress, Proof, ProofCheckpoint, ProofSettings, gap_percent
+from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
-from islands.problem.objective import cost_bound, cost_units, evaluate
+from islands.problem.objective import cost_bound, evaluate
 from islands.problem.search_form import search_form
-from islands.search.exact import dolls as layout
-from islands.search.exact.branch_and_bound import Branch, explore, new_stack
-from islands.search.layouts import layout_of
+from islands.search.exact.bounds import Bounds, Steps
+from islands.search.exact.choice import is_tiny, suitable_search
+from islands.search.exact.elimination import solve_by_elimination
+from islands.search.exact.other_solvers import solve_by_highs, solve_by_toulbar2
+from islands.search.exact.parts import divide, undivided, without_ample_resources
+from islands.search.exact.relaxation import relax
+from islands.search.exact.special_cases import solve_by_assignment, solve_by_cut
 
-# A doll that is done within this time is not worth a message.
-_ALONE_SECONDS = 0.004
-_NEVER_ENOUGH = -(2**62)
+# Where the search has rounded the user's numbers anyway, this share of the cost may stay open.
+_INEXACT_TOLERANCE = 1e-8
+# Up to here, elimination is tried before a cut, since it has nothing to compile.
+_FEW_TASKS = 500
+_METHODS: dict[str, Callable[[Bounds], Steps]] = {
+    "assignment": solve_by_assignment,
+    "cut": solve_by_cut,
+    "elimination": solve_by_elimination,
+    "relaxation": relax,
+    "highs": solve_by_highs,
+    "toulbar2": solve_by_toulbar2,
+}
 
-
-class Subproblem(NamedTuple):
-    optima: np.ndarray
-    guide: np.ndarray
-    branch: Branch
-    bound: int
-    enough: int
-    seconds: float
-
-
-class SubproblemResult(NamedTuple):
-    bound: int
-    best: np.ndarray
-    rest: Branch | None
-
-
-def _ordered_dolls(problem: Problem) -> tuple[np.ndarray, layout.Dolls]:
-    order = layout.search_order(problem)
-    return order, layout.nest(problem, order)
-
-
-def solve_subproblem(memory: WorkerMemory, subproblem: Subproblem) -> SubproblemResult:
-    _, dolls = layout_of(memory.shared, _ordered_dolls)
-    if not isinstance(memory.in_progress, tuple) or memory.in_progress[0] is not dolls:
-        memory.in_progress = dolls, new_stack(dolls)
-    first, depth = subproblem.branch.first, subproblem.branch.depth
-    low, high, best = (
-        subproblem.branch.low.copy(),
-        subproblem.branch.high.copy(),
-        subproblem.guide.copy(),
-    )
-    deadline = time.perf_counter_ns() + int(subproblem.seconds * 1e9)
-    bound, depth = explore(
-        dolls, memory.in_progress[1], subproblem.optima, subproblem.guide, first, depth, low, high,
-        subproblem.bound, subproblem.enough, best, deadline,
-    )  # fmt: skip
-    return SubproblemResult(bound, best, None if depth < 0 else Branch(first, depth, low, high))
+logger = logging.getLogger("islands")
 
 
 class Prover:
-    def __init__(
-        self,
-        problem: Problem,
-        start: list[int] | None,
-        backend: Backend,
-        progress: Callable[[Progress], None],
-    ) -> None:
-        """`start` is the best feasible assignment known, if there is one."""
-        self._given, self._form = problem, search_form(problem)
-        problem = self._form.problem
-        self._problem, self._backend, self._progress = problem, backend, progress
-        self._memory = WorkerMemory()
-        self._memory.shared = problem
-        self._answer = None if start is None else self._form.contracted(np.array(start))
-        self._proven = False
-        self._found_at: float | None = None
-        self._began = self._deadline = time.perf_counter()
-        self._order, self._dolls = layout_of(problem, _ordered_dolls)
-        setup_seconds = time.perf_counter() - self._began
-        # `optima[s]` is known from `solved` on. `best` and `bound` belong to the doll in hand.
-        self._solved = size = self._dolls.size
-        self._optima, self._best = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
-        self._bound = 0
-        # The clock counts laying the problem out, but not loading the compiled code.
-        solve_subproblem(
-            self._memory, self._subproblem(self._best, Branch.whole(self._dolls, size - 1), 0)
-        )
-        self._began = time.perf_counter() - setup_seconds
+    """Its stages are generators, which the caller runs for as long as it likes."""
 
-    def prove(self, seconds: float) -> None:
-        self._deadline = self._began + seconds
-        problem, dolls = self._problem, self._dolls
-        while not self._proven and self._solved and time.perf_counter() < self._deadline:
-            first = self._solved - 1
-            self._guess(first)
-            if first == 0 and dolls.size == problem.tasks:
-                self._solve_whole()
-                return
-            if not self._search(Branch.whole(dolls, first), self._best.copy()):
-                return
-            self._optima[first], self._solved = self._bound, first
-            # If some of the tasks cannot be placed, then all of them cannot.
-            self._proven = self._bound > dolls.ceiling
+    def __init__(
+        self, problem: Problem, settings: ProofSettings, checkpoint: ProofCheckpoint | None = None
+    ) -> None:
+        self._given, self._form, self._settings = problem, search_form(problem), settings
+        self._began = working_seconds() - (checkpoint.seconds if checkpoint else 0)
+        self._stored = checkpoint.arrays if checkpoint else {}
+        tolerance = 0 if problem.exact else _INEXACT_TOLERANCE
+        self._whole = Bounds(without_ample_resources(self._form.problem), tolerance)
+        self._division, self._parts = undivided(self._whole.problem), [self._whole]
+        self._dolls: dict[int, DollSearch] = {}
+        self._found_at: float | None = None
+        self._noted = self._whole.upper
+        self._costed: tuple[int, Number] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return working_seconds() - self._began
+
+    def leave_out(self, seconds: float) -> None:
+        """Time that another clock counts."""
+        self._began += seconds
+
+    @property
+    def done(self) -> bool:
+        wanted = self._settings.gap
+        gap = None if wanted is None or self._whole.closed else self.progress().gap
+        return self._whole.closed or (gap is not None and wanted is not None and gap <= wanted)
+
+    @property
+    def is_tiny(self) -> bool:
+        return self._settings.method == "auto" and all(is_tiny(p.problem) for p in self._open())
+
+    def searches(self) -> set[str | None]:
+        """The methods that the open parts will get; None for a part that none suits."""
+        return {self._search_for(part) for part in self._open()}
+
+    def offer(self, assignment: list[int] | None, *, new: bool) -> None:
+        """`new` says that no finished run has it."""
+        if assignment is not None:
+            self._take(self._form.contracted(np.array(assignment)), new)
+
+    def reduce(self) -> Steps:
+        """The methods that solve a problem at once, or not at all."""
+        if self._settings.method == "auto":
+            yield from self._reduce(self._whole)
+            self._gather()
+
+    def divide(self) -> Steps:
+        whole = self._whole
+        if self._settings.method == "auto" and not is_tiny(whole.problem):
+            self._division = yield from divide(whole.problem)
+            self._parts = [Bounds(part.problem, whole.tolerance) for part in self._division.parts]
+            self._share_incumbent()
+        self._restore()
+        for part in self._open() if len(self._parts) > 1 else ():
+            yield from self._gathering(self._reduce(part), part)
+        self._gather()
+
+    def relax(self) -> Steps:
+        for part in self._open() if self._settings.method == "auto" else ():
+            if not is_tiny(part.problem):
+                yield from self._gathering(relax(part), part)
+
+    def search(self, backend: Backend) -> Steps:
+        for number, part in enumerate(self._parts):
+            method = None if part.closed else self._search_for(part)
+            if method and method != "dolls":
+                yield from self._try(method, part)
+            # Dolls count exactly, and so can finish what floating point leaves open.
+            exactly = method and self._settings.method == "auto" and not part.closed
+            if method == "dolls" or exactly:
+                yield from self._search_dolls(number, part, backend)
+
+    def progress(self) -> Progress:
+        whole, tasks = self._whole, self._whole.problem.tasks
+        solved = tasks - sum(part.problem.tasks for part in self._open())
+        solved += sum(d.solved_tasks for n, d in self._dolls.items() if not self._parts[n].closed)
+        if whole.incumbent is not None and (not self._costed or self._costed[0] != whole.upper):
+            self._costed = whole.upper, evaluate(self._given, self._answer()).cost
+        cost, bound = self._costed[1] if self._costed else None, self._lower_bound()
+        gap = None if cost is None else gap_percent(cost, bound)
+        return Progress("proof", solved, tasks, cost, bound, gap)
+
+    def target(self) -> float:
+        """An assignment of this cost would be within the gap asked for, or optimal."""
+        bound, factor = self._lower_bound(), 1 + (self._settings.gap or 0) / 100
+        return bound if factor == 1 else bound * factor if bound > 0 else bound / factor
 
     def result(self) -> Proof:
-        problem, answer = self._problem, self._answer
-        units = None if answer is None else sum(cost_units(problem, answer))
-        bound = units
-        if not self._proven:
-            optimum = int(self._optima[self._solved])
-            bound = layout.lower_bound(problem, self._order, self._dolls, self._solved, optimum)
-        cost = None if answer is None else evaluate(self._given, self._form.expanded(answer)).cost
+        self._gather()
+        whole, found = self._whole, self._whole.incumbent is not None
         return Proof(
-            cost=cost,
-            assignment=None if answer is None else self._form.expanded(answer).tolist(),
-            proven=self._proven or bound == units,
-            lower_bound=None
-            if bound is None
-            else cost_bound(self._given, bound // self._form.unit),
-            seconds=time.perf_counter() - self._began,
+            cost=evaluate(self._given, self._answer()).cost if found else None,
+            assignment=self._answer().tolist() if found else None,
+            proven=whole.closed,
+            lower_bound=None if whole.closed and not found else self._lower_bound(),
+            seconds=self.seconds,
             seconds_to_best=self._found_at,
+            method=whole.method,
         )
 
-    def _guess(self, first: int) -> None:
-        """Start from the last doll's optimum with one more task."""
-        self._bound = self._dolls.ceiling + 1
-        extension = layout.extend(self._dolls, first, self._best)
-        if extension and self._optima[first + 1] + extension[1] < self._bound:
-            self._best[first], self._bound = (
-                extension[0],
-                int(self._optima[first + 1]) + extension[1],
-            )
+    def checkpoint(self) -> ProofCheckpoint:
+        arrays = self._stored | {f"dolls {n}": dolls.state for n, dolls in self._dolls.items()}
+        arrays["lower"] = np.array([part.lower for part in self._parts], np.int64)
+        arrays["methods"] = np.array([part.method for part in self._parts], str)
+        arrays["where"] = np.full(self._whole.problem.tasks, -1, np.int16)
+        for part, bounds in zip(self._division.parts, self._parts, strict=True):
+            # Otherwise, which of several optima is found would depend on when this was stored.
+            if bounds.incumbent is not None and (bounds.closed or self._settings.timed):
+                arrays["where"][part.tasks] = bounds.incumbent
+        return ProofCheckpoint(self.seconds, arrays)
 
-    def _solve_whole(self) -> None:
-        problem, dolls = self._problem, self._dolls
-        if self._answer is None:
-            guide = np.zeros(dolls.size, np.int64)
-            to_beat = dolls.ceiling + 1 if problem.cost_limit is None else problem.cost_limit
-        else:
-            guide, to_beat = self._answer[self._order], sum(cost_units(problem, self._answer))
-        to_beat = min(to_beat, dolls.ceiling + 1)
-        self._bound = min(self._bound, to_beat)
-        self._proven = self._search(Branch.whole(dolls, 0), guide)
-        if self._bound == to_beat:
+    def _restore(self) -> None:
+        if not self._stored:
             return
-        self._found_at = time.perf_counter() - self._began
-        optimum = self._bound
-        if self._proven:
-            # Which of several optima the workers met first is chance. The first in the tree's
-            # order is not.
-            self._bound += 1
-            self._search(Branch.whole(dolls, 0), guide, enough=optimum)
-        self._answer = np.empty(problem.tasks, np.int64)
-        self._answer[self._order] = self._best
-        checked = evaluate(problem, self._answer)
-        assert checked.feasible and checked.cost == problem.cost(optimum)
+        stored = zip(self._stored["lower"].tolist(), self._stored["methods"].tolist(), strict=True)
+        for part, bounds, known in zip(self._division.parts, self._parts, stored, strict=True):
+            if (where := self._stored["where"][part.tasks]).min() >= 0:
+                bounds.offer(where)
+            bounds.raise_lower(*known)
 
-    def _subproblem(
-        self, guide: np.ndarray, branch: Branch, seconds: float, enough: int = _NEVER_ENOUGH
-    ) -> Subproblem:
-        seconds = min(seconds, self._deadline - time.perf_counter())
-        return Subproblem(self._optima, guide, branch, self._bound, enough, seconds)
+    def _open(self) -> list[Bounds]:
+        return [part for part in self._parts if not part.closed]
 
-    def _absorb(self, result: SubproblemResult, branches: deque[Branch]) -> None:
-        if result.bound < self._bound:
-            self._bound, self._best = result.bound, result.best
-        if result.rest:
-            branches.append(result.rest)
+    def _search_for(self, part: Bounds) -> str | None:
+        return suitable_search(part) if self._settings.method == "auto" else self._settings.method
 
-    def _search(self, root: Branch, guide: np.ndarray, enough: int = _NEVER_ENOUGH) -> bool:
-        """Returns whether the whole branch was searched in time."""
-        backend, branches = self._backend, deque[Branch]()
-        self._absorb(
-            solve_subproblem(self._memory, self._subproblem(guide, root, _ALONE_SECONDS, enough)),
-            branches,
-        )
-        busy: dict[int, Branch] = {}
-        seconds, failures = _ALONE_SECONDS, 0
-        while busy or (branches and time.perf_counter() < self._deadline):
-            backend.request_workers(100_000)
-            idle = [worker for worker in backend.workers if worker not in busy]
-            if enough == _NEVER_ENOUGH:
-                _split(branches, 2 * len(backend.workers))
-            while idle and branches and time.perf_counter() < self._deadline:
-                worker = idle.pop()
-                busy[worker] = branches.popleft()
-                subproblem = self._subproblem(guide, busy[worker], seconds, enough)
-                backend.submit(worker, self._problem, solve_subproblem, subproblem)
-            for reply in backend.wait(0.1):
-                branch = busy.pop(reply.worker)
-                if reply.error is None:
-                    self._absorb(reply.value, branches)
-                    failures = 0
-                    # Slices start short, so that a small doll is soon shared out evenly.
-                    seconds = min(seconds * 1.1, slice_for(len(backend.workers)) / 2)
-                    continue
-                failures += 1
-                if failures >= MAX_TRIES + len(busy) + len(backend.workers):
-                    raise IslandsError(
-                        f"the proof of {self._problem.name} keeps failing: {reply.error}"
-                    )
-                branches.append(branch)
-            self._progress(Progress("proof", self._dolls.size - self._solved, self._problem.tasks))
-        return not branches
+    def _reduce(self, bounds: Bounds) -> Steps:
+        methods = [solve_by_cut, solve_by_elimination]
+        for method in [
+            solve_by_assignment,
+            *methods[:: 1 if bounds.problem.tasks > _FEW_TASKS else -1],
+        ]:
+            if not bounds.closed and bounds.method == "relaxation":
+                yield from method(bounds)
 
+    def _try(self, method: str, part: Bounds) -> Steps:
+        try:
+            yield from self._gathering(_METHODS[method](part), part)
+        except IslandsError as error:
+            logger.warning("%s; the proof goes on without it.", error)
 
-def _split(branches: deque[Branch], wanted: int) -> None:
-    for _ in range(4 * wanted):
-        if not 0 < len(branches) < wanted:
+    def _search_dolls(self, number: int, part: Bounds, backend: Backend) -> Steps:
+        if number not in self._dolls:
+            self._dolls[number] = DollSearch(part, backend, self._stored.get(f"dolls {number}"))
+        dolls = self._dolls[number]
+        try:
+            yield from self._gathering(dolls.run(), part)
+        finally:
+            dolls.stop()
+
+    def _gathering(self, steps: Steps, part: Bounds) -> Steps:
+        known = part.lower, part.upper
+        with contextlib.closing(steps):
+            for _ in steps:
+                if part.closed:
+                    break
+                if known != (part.lower, part.upper):
+                    known = part.lower, part.upper
+                    self._gather()
+                yield
+        self._gather()
+
+    def _gather(self) -> None:
+        """From the parts to the whole."""
+        whole, parts, constant = self._whole, self._parts, self._division.constant
+        if parts == [whole]:
+            if whole.upper < self._noted:
+                self._noted, self._found_at = whole.upper, self.seconds
             return
-        if other := branches[0].split():
-            branches.append(other)
-        branches.rotate(-1)
+        found = [part.incumbent for part in parts if part.incumbent is not None]
+        if len(found) == len(parts) and constant + sum(p.upper for p in parts) < whole.upper:
+            self._take(self._division.joined(whole.problem.tasks, found), new=True)
+        lower = constant + sum(part.lower for part in parts)
+        if any(part.closed and part.incumbent is None for part in parts):
+            lower = whole.upper
+        methods = sorted({part.method for part in parts}) or ["elimination"]
+        whole.raise_lower(lower, " and ".join(methods))
+
+    def _take(self, where: np.ndarray, new: bool) -> None:
+        before = self._whole.upper
+        self._whole.offer(where)
+        if self._whole.upper < before:
+            self._noted, self._found_at = self._whole.upper, self.seconds if new else None
+            self._share_incumbent()
+
+    def _share_incumbent(self) -> None:
+        if (where := self._whole.incumbent) is not None:
+            for part, bounds in zip(self._division.parts, self._parts, strict=True):
+                bounds.offer(where[part.tasks])
+
+    def _answer(self) -> np.ndarray:
+        assert self._whole.incumbent is not None
+        return self._form.expanded(self._whole.incumbent)
+
+    def _lower_bound(self) -> Number:
+        return cost_bound(self._given, self._whole.lower // self._form.unit)

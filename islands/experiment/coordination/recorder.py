@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from islands.archipelago.state import Checkpoint
-from islands.experiment.job import JobResults, Progress, ProgressCallback, Proof
+from islands.experiment.job import JobResults, Progress, ProgressCallback, Proof, ProofCheckpoint
 from islands.experiment.runs import Run
 from islands.experiment.storage.store import Store
 
@@ -36,6 +36,10 @@ class Recorder:
         self.results.proofs[case] = proof
         if self._store:
             self._store.add_proof(case, proof)
+
+    def add_proof_checkpoint(self, case: int, checkpoint: ProofCheckpoint) -> None:
+        if self._store:
+            self._store.add_proof_checkpoint(case, checkpoint)
 
     def add_wall_time(self, case: int, seconds: float) -> None:
         self.results.wall_seconds[case] = seconds

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
-from islands.experiment.job import Case, Job
+from islands.experiment.job import Case, Job, ProofSettings
 from islands.experiment.storage.upgrade import problem_from_format_1, settings_from_format_1
 from islands.problem.fixed_point import largest
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
@@ -91,7 +91,7 @@ def encode_job(job: Job) -> bytes:
         for case in job.cases
     ]
     plain = {"kind": job.kind, "runs": job.runs, "proof_limit": job.proof_limit, "notes": job.notes}
-    return json.dumps({**plain, "cases": cases}).encode()
+    return json.dumps({**plain, "proving": asdict(job.proving), "cases": cases}).encode()
 
 
 def decode_job(
@@ -109,7 +109,8 @@ def decode_job(
             settings_from_format_1(settings)
         plan = make_plan(problem, make_settings(settings))
         cases.append(Case(problem, plan, case["configuration"], case["workers"]))
-    return Job(cases=cases, **document)
+    proving = ProofSettings(**document.pop("proving", {}))
+    return Job(cases=cases, proving=proving, **document)
 
 
 def _name_of(function: Callable[..., Any]) -> str:

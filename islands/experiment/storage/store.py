@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from islands.archipelago.state import Checkpoint
 from islands.errors import InputError, IslandsError
-from islands.experiment.job import Job, JobResults, Proof
+from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.runs import Run, decode_run, encode_run
 from islands.experiment.storage import records
 from islands.experiment.storage.upgrade import state_from_format_1
@@ -108,6 +108,10 @@ class Store:
     def add_proof(self, case: int, proof: Proof) -> None:
         self._pending["proof", case, 0] = json.dumps(asdict(proof)).encode()
 
+    def add_proof_checkpoint(self, case: int, checkpoint: ProofCheckpoint) -> None:
+        body = records.encode_arrays({"seconds": checkpoint.seconds}, checkpoint.arrays)
+        self._pending["proof checkpoint", case, 0] = body
+
     def add_wall_time(self, case: int, seconds: float) -> None:
         self._pending["wall", case, 0] = json.dumps(seconds).encode()
 
@@ -173,6 +177,14 @@ class Store:
             checkpoints[case, number] = Checkpoint(header["seconds"], header["until"], state)
             self._checkpointed.add(("checkpoint", case, number))
         return checkpoints
+
+    def read_proof_checkpoints(self) -> dict[int, ProofCheckpoint]:
+        decoded = {
+            case: records.decode_arrays(body) for case, _, body in self._read("proof checkpoint")
+        }
+        return {
+            case: ProofCheckpoint(h["seconds"], arrays) for case, (h, arrays) in decoded.items()
+        }
 
     @property
     def _database(self) -> sqlite3.Connection:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.intrinsics import clock_ns, unsigned
-from islands.compiled.jit import inline, kernel
+from islands.compiled.jit import inline, kernel, subroutine
 from islands.search.exact.dolls import Dolls, aligned_zeros
 from islands.search.exact.vectors import LANES, add_and_sum_minima
 
-_NODES_PER_CLOCK = 2048
+_NODES_PER_CLOCK = 512
+_DEAR = 2**62
 
 
 @dataclass
@@ -47,6 +48,9 @@ class Stack(NamedTuple):
     fields: np.ndarray
     where: np.ndarray
     room: np.ndarray
+    # For each free task: its cheapest processor, and what the next cheapest costs more.
+    favourite: np.ndarray
+    regret: np.ndarray
 
 
 def new_stack(dolls: Dolls) -> Stack:
@@ -55,6 +59,8 @@ def new_stack(dolls: Dolls) -> Stack:
         fields=aligned_zeros(dolls.size + 1, *dolls.closed.shape),
         where=np.zeros(dolls.size, np.int64),
         room=np.zeros(dolls.capacities.shape, np.int64),
+        favourite=np.zeros(dolls.size, np.int64),
+        regret=np.zeros(dolls.size, np.int64),
     )
 
 
@@ -78,9 +84,10 @@ def explore(
     Returns the new bound, and the depth at which the branch paused, or -1 if it is done.
 
     A node's lower bound is the cost of the fixed tasks, plus each free task's cheapest
-    interaction with them, plus the optimum of the doll that the free tasks make.
+    interaction with them, plus the optimum of the doll that the free tasks make, plus what it
+    costs that not all of them fit where they are cheapest.
     """
-    fixed, fields, where, room = stack
+    fixed, fields, where, room = stack.fixed, stack.fields, stack.where, stack.room
     processors, last = dolls.processors, dolls.size - 1
     for cell in range(room.size):
         room.flat[cell] = dolls.capacities.flat[cell]
@@ -98,7 +105,8 @@ def explore(
             free = add_and_sum_minima(
                 fields[below], fields[at], dolls.interaction[at, k], depth + 1
             )
-            if cost + free + optima[below] < bound and _fits(dolls, room, at, k):
+            slack = bound - (cost + free + optima[below])
+            if slack > 0 and (not room.size or _leaves_room(dolls, stack, depth, k, slack)):
                 where[at] = k
                 if depth < last:
                     _change_room(dolls, room, at, k, -1)
@@ -123,6 +131,56 @@ def explore(
         low[unsigned(depth)] += 1
         resume = min(resume, depth)
     return bound, -1
+
+
+@subroutine
+def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) -> bool:
+    """Whether a task fits on processor k, and the later ones then can for less than `slack` more
+    than their cheapest interactions."""
+    room, at = stack.room, unsigned(position)
+    if not _fits(dolls, room, at, k):
+        return False
+    _change_room(dolls, room, at, k, -1)
+    fields = stack.fields[position + 1]
+    for task in range(position + 1, dolls.size):
+        block, lane = unsigned(task // LANES), unsigned(task % LANES)
+        cheapest, least, second, favourite = _DEAR, _DEAR, _DEAR, 0
+        for other in range(dolls.processors):
+            field = fields[block, unsigned(other), lane]
+            cheapest = min(cheapest, field)
+            field = field if _fits(dolls, room, unsigned(task), unsigned(other)) else _DEAR
+            favourite = other if field < least else favourite
+            least, second = min(least, field), min(second, max(least, field))
+        slack = 0 if least == _DEAR else max(slack - (least - cheapest), 0)
+        stack.favourite[task], stack.regret[task] = favourite, second - least
+    for other in range(dolls.processors):
+        if slack > 0:
+            slack -= _eviction_cost(dolls, stack, position + 1, other)
+    _change_room(dolls, room, at, k, 1)
+    return slack > 0
+
+
+@inline
+def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> int:
+    """The least regret of the tasks that must leave their favourite k, as a fractional knapsack
+    in the first resource that they overfill."""
+    resource, excess = -1, 0
+    while excess <= 0 and resource + 1 < stack.room.shape[1]:
+        resource += 1
+        excess = -stack.room[k, resource]
+        for task in range(first, dolls.size):
+            excess += dolls.demands[task, resource] * (stack.favourite[task] == k)
+    total = 0.0
+    while excess > 0:
+        leaving, rate = 0, np.inf
+        for task in range(first, dolls.size):
+            demand = dolls.demands[task, resource]
+            if stack.favourite[task] == k and stack.regret[task] < rate * demand:
+                leaving, rate = task, stack.regret[task] / demand
+        total += rate * min(excess, dolls.demands[leaving, resource])
+        excess -= dolls.demands[leaving, resource]
+        stack.favourite[leaving] = -1
+    return int(min(total * (1 - 1e-12), float(_DEAR)))
 
 
 @inline

@@ -6,21 +6,25 @@ import pytest
 
 import islands
 from islands.backends.threads import ThreadBackend
-from islands.experiment.coordination import prover
+from islands.experiment.coordination import doll_search
+from islands.experiment.coordination.prover import Prover
+from islands.experiment.job import ProofSettings
 from islands.search.exact import dolls
+from islands.search.exact.bounds import Bounds
 
 
-def prove(problem, start=None, workers=1, seconds=600):
+def prove(problem, start=None, workers=1):
     with contextlib.closing(ThreadBackend(workers)) as backend:
-        search = prover.Prover(problem, start, backend, lambda progress: None)
-        search.prove(seconds)
-        return search.result()
+        prover = Prover(problem, ProofSettings("dolls"))
+        prover.offer(start, new=False)
+        list(prover.search(backend))
+        return prover.result()
 
 
 def test_proofs_agree_with_brute_force():
     infeasible = 0
     for seed in range(600):
-        document = oracle.random_document(seed)
+        document = (oracle.random_document, oracle.constrained_document)[seed % 2](seed)
         costs = {
             where: oracle.cost_of(document, where) for where in oracle.all_assignments(document)
         }
@@ -43,7 +47,7 @@ def test_proofs_give_toulbar2s_optima_for_the_bundled_instances():
 
 
 def test_a_shared_proof_gives_one_answer_among_many_optima(monkeypatch):
-    monkeypatch.setattr(prover, "_ALONE_SECONDS", 0)
+    monkeypatch.setattr(doll_search, "_ALONE_SECONDS", 0)
     flows = np.triu(np.random.default_rng(0).integers(-9, 10, (21, 21)), 1)
     problem = islands.from_arrays(np.zeros((21, 4)), flows=flows)
     proofs = [prove(problem, workers=workers) for workers in (1, 2, 5)]
@@ -53,7 +57,7 @@ def test_a_shared_proof_gives_one_answer_among_many_optima(monkeypatch):
 
 
 def test_splitting_loses_no_subtree(monkeypatch):
-    monkeypatch.setattr(prover, "_ALONE_SECONDS", 0)
+    monkeypatch.setattr(doll_search, "_ALONE_SECONDS", 0)
     assert prove(islands.generate(20, 5, 1), workers=7).cost == -2803  # proven by toulbar2
 
 
@@ -71,8 +75,8 @@ def test_the_bound_is_valid_at_every_doll():
         document = oracle.random_document(seed, rules=seed % 2)
         problem, optimum = oracle.problem_of(document), oracle.optimum_of(document)
         if optimum is not None:
-            search = prover.Prover(problem, None, ThreadBackend(1), lambda progress: None)
-            search.prove(600)
+            search = doll_search.DollSearch(Bounds(problem), ThreadBackend(1))
+            list(search.run())
             for first in range(1, problem.tasks + 1):
                 doll = first, int(search._optima[first])
                 assert dolls.lower_bound(problem, search._order, search._dolls, *doll) <= optimum

@@ -176,7 +176,7 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
 
 
 @inline
-def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> np.uint16:
+def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any:
     """The processor across a random cut link or, for a restless task, now and then any."""
     where, cut = refinement.where, refinement.cut_links[task]
     if cut == 1 or cut & draw & 1:

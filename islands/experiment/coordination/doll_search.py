@@ -1,0 +1,200 @@
+"""Russian doll search: solves the dolls from the smallest up, sharing out the large ones."""
+
+import time
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.backends.base import Backend, WorkerMemory
+from islands.errors import IslandsError
+from islands.experiment.coordination.coordinator import MAX_TRIES, slice_for
+from islands.problem.model import Problem
+from islands.search.exact import dolls as layout
+from islands.search.exact.bounds import Bounds, Steps
+from islands.search.exact.branch_and_bound import Branch, explore, new_stack
+from islands.search.layouts import layout_of
+
+METHOD = "Russian dolls"
+# A doll that is done within this time is not worth a message.
+_ALONE_SECONDS = 0.004
+_NEVER_ENOUGH = -(2**62)
+
+
+class Subproblem(NamedTuple):
+    optima: np.ndarray
+    guide: np.ndarray
+    branch: Branch
+    bound: int
+    enough: int
+    seconds: float
+
+
+class SubproblemResult(NamedTuple):
+    bound: int
+    best: np.ndarray
+    rest: Branch | None
+
+
+def _ordered_dolls(problem: Problem) -> tuple[np.ndarray, layout.Dolls]:
+    order = layout.search_order(problem)
+    return order, layout.nest(problem, order)
+
+
+def solve_subproblem(memory: WorkerMemory, subproblem: Subproblem) -> SubproblemResult:
+    _, dolls = layout_of(memory.shared, _ordered_dolls)
+    if not isinstance(memory.in_progress, tuple) or memory.in_progress[0] is not dolls:
+        memory.in_progress = dolls, new_stack(dolls)
+    first, depth = subproblem.branch.first, subproblem.branch.depth
+    low, high, best = (
+        subproblem.branch.low.copy(),
+        subproblem.branch.high.copy(),
+        subproblem.guide.copy(),
+    )
+    deadline = time.perf_counter_ns() + int(subproblem.seconds * 1e9)
+    bound, depth = explore(
+        dolls, memory.in_progress[1], subproblem.optima, subproblem.guide, first, depth, low, high,
+        subproblem.bound, subproblem.enough, best, deadline,
+    )  # fmt: skip
+    return SubproblemResult(bound, best, None if depth < 0 else Branch(first, depth, low, high))
+
+
+class DollSearch:
+    def __init__(self, bounds: Bounds, backend: Backend, state: np.ndarray | None = None) -> None:
+        """`state` is an earlier search's."""
+        self._bounds, self._problem, self._backend = bounds, bounds.problem, backend
+        self._memory = WorkerMemory()
+        self._memory.shared = self._problem
+        self._order, self._dolls = layout_of(self._problem, _ordered_dolls)
+        size = self._dolls.size
+        # `optima[s]` is known from `first_solved` on, and `solved_best` is that doll's assignment.
+        self._first_solved = size
+        self._optima, self._solved_best = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
+        if state is not None:
+            self._first_solved = int(state[0])
+            self._optima, self._solved_best = np.split(state[1:].copy(), [size + 1])
+        # These two belong to the doll in hand.
+        self._best, self._bound = self._solved_best, 0
+        self._busy: dict[int, Branch] = {}
+
+    @property
+    def state(self) -> np.ndarray:
+        return np.concatenate([[self._first_solved], self._optima, self._solved_best])
+
+    @property
+    def solved_tasks(self) -> int:
+        return self._dolls.size - self._first_solved
+
+    def run(self) -> Steps:
+        bounds, dolls, reported = self._bounds, self._dolls, None
+        while self._first_solved:
+            first = self._first_solved - 1
+            self._guess(first)
+            if first == 0 and dolls.size == self._problem.tasks:
+                yield from self._solve_whole()
+                return
+            for _ in self._search(Branch.whole(dolls, first), self._best.copy()):
+                if reported != first and self._busy:
+                    reported = first
+                    self._report_bound()
+                yield
+            self._optima[first], self._first_solved = self._bound, first
+            self._solved_best = self._best
+            # If some of the tasks cannot be placed, then all of them cannot.
+            if self._bound > dolls.ceiling:
+                bounds.raise_lower(bounds.upper, METHOD)
+            yield
+        self._report_bound()
+
+    def stop(self) -> None:
+        """Wait for the workers, so that they are free for other work."""
+        while self._busy:
+            for reply in self._backend.wait(0.1):
+                del self._busy[reply.worker]
+
+    def _report_bound(self) -> None:
+        doll = self._first_solved, int(self._optima[self._first_solved])
+        bound = layout.lower_bound(self._problem, self._order, self._dolls, *doll)
+        self._bounds.raise_lower(bound, METHOD)
+
+    def _guess(self, first: int) -> None:
+        """Start from the last doll's optimum with one more task."""
+        self._best, self._bound = self._solved_best.copy(), self._dolls.ceiling + 1
+        extension = layout.extend(self._dolls, first, self._best)
+        if extension and self._optima[first + 1] + extension[1] < self._bound:
+            self._best[first] = extension[0]
+            self._bound = int(self._optima[first + 1]) + extension[1]
+
+    def _solve_whole(self) -> Steps:
+        bounds, dolls = self._bounds, self._dolls
+        start = bounds.incumbent
+        guide = np.zeros(dolls.size, np.int64) if start is None else start[self._order]
+        to_beat = min(bounds.upper, dolls.ceiling + 1)
+        self._bound = min(self._bound, to_beat)
+        try:
+            for step, _ in enumerate(self._search(Branch.whole(dolls, 0), guide)):
+                if step == 1:
+                    self._report_bound()
+                yield
+            optimum = self._bound
+            if optimum < to_beat:
+                # Which of several optima the workers met first is chance. The first in the tree's
+                # order is not.
+                self._bound += 1
+                yield from self._search(Branch.whole(dolls, 0), guide, enough=optimum)
+        finally:
+            if self._bound < to_beat:
+                bounds.offer(self._best[np.argsort(self._order)])
+        assert optimum == min(bounds.upper, to_beat)
+        bounds.raise_lower(bounds.upper, METHOD)
+
+    def _subproblem(
+        self, guide: np.ndarray, branch: Branch, seconds: float, enough: int
+    ) -> Subproblem:
+        return Subproblem(self._optima, guide, branch, self._bound, enough, seconds)
+
+    def _absorb(self, result: SubproblemResult, branches: deque[Branch]) -> None:
+        if result.bound < self._bound:
+            self._bound, self._best = result.bound, result.best
+        if result.rest:
+            branches.append(result.rest)
+
+    def _search(self, root: Branch, guide: np.ndarray, enough: int = _NEVER_ENOUGH) -> Steps:
+        backend, busy, branches = self._backend, self._busy, deque[Branch]()
+        alone = self._subproblem(guide, root, _ALONE_SECONDS, enough)
+        self._absorb(solve_subproblem(self._memory, alone), branches)
+        seconds, failures = _ALONE_SECONDS, 0
+        while busy or branches:
+            backend.request_workers(100_000)
+            idle = [worker for worker in backend.workers if worker not in busy]
+            if enough == _NEVER_ENOUGH:
+                _split(branches, 2 * len(backend.workers))
+            while idle and branches:
+                worker = idle.pop()
+                busy[worker] = branches.popleft()
+                subproblem = self._subproblem(guide, busy[worker], seconds, enough)
+                backend.submit(worker, self._problem, solve_subproblem, subproblem)
+            yield
+            for reply in backend.wait(0.05):
+                branch = busy.pop(reply.worker)
+                if reply.error is None:
+                    self._absorb(reply.value, branches)
+                    failures = 0
+                    # Slices start short, so that a small doll is soon shared out evenly.
+                    seconds = min(seconds * 1.1, slice_for(len(backend.workers)) / 2)
+                    continue
+                failures += 1
+                if failures >= MAX_TRIES + len(busy) + len(backend.workers):
+                    raise IslandsError(
+                        f"the proof of {self._problem.name} keeps failing: {reply.error}"
+                    )
+                branches.append(branch)
+
+
+def _split(branches: deque[Branch], wanted: int) -> None:
+    for _ in range(4 * wanted):
+        if not 0 < len(branches) < wanted:
+            return
+        if other := branches[0].split():
+            branches.append(other)
+        branches.rotate(-1)

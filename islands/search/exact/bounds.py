@@ -1,0 +1,76 @@
+"""What is known of a problem's optimum. Every exact method reports here."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.problem.objective import cost_units, fits_capacities, keeps_placement_rules
+
+# An exact method yields wherever it may pause, and ends when it has no more to give.
+Steps = Generator[None, None, None]
+
+
+class Bounds:
+    """In the whole units of a problem's search form. Without an incumbent, `upper` is the least
+    cost that is infeasible, so that closing the bounds proves infeasibility."""
+
+    def __init__(self, problem: Problem, tolerance: float = 0) -> None:
+        """`tolerance` is the share of the avoidable cost that a proof may leave open."""
+        self.problem, self.tolerance = problem, tolerance
+        self.floor = int(cheapest_placements(problem).sum() + cheapest_entries(problem).sum())
+        self.upper = problem.magnitude + 1
+        if problem.cost_limit is not None:
+            self.upper = min(self.upper, problem.cost_limit)
+        homeless = problem.forbidden is not None and problem.forbidden.all(axis=1).any()
+        self.lower = self.upper if homeless else min(self.floor, self.upper)
+        self.incumbent: np.ndarray | None = None
+        self.method = "relaxation"
+
+    @property
+    def closed(self) -> bool:
+        slack = 0 if self.incumbent is None else self.tolerance * (self.upper - self.floor)
+        return self.upper - self.lower <= slack
+
+    def offer(self, where: np.ndarray) -> None:
+        """No assignment is taken on trust: it is costed and checked here."""
+        cost = sum(cost_units(self.problem, where))
+        if (
+            cost < self.upper
+            and fits_capacities(self.problem, where)
+            and keeps_placement_rules(self.problem, where)
+        ):
+            if cost < self.lower:
+                raise AssertionError(f"{self.method} gave {self.lower} as a bound on {cost}")
+            self.upper, self.incumbent = cost, where.astype(np.int64)
+
+    def raise_lower(self, units: int, method: str) -> None:
+        if units > self.lower or units >= self.upper:
+            self.lower, self.method = min(units, self.upper), method
+
+    def offer_unlimited_optimum(self, where: np.ndarray, method: str) -> None:
+        """The best assignment if capacities are ignored: a bound, and the answer if it fits."""
+        self.offer(where)
+        legal = keeps_placement_rules(self.problem, where)
+        self.raise_lower(sum(cost_units(self.problem, where)) if legal else self.upper, method)
+
+
+def cheapest_placements(problem: Problem) -> np.ndarray:
+    """For each task."""
+    costs = problem.execution
+    if problem.forbidden is not None:
+        costs = np.where(problem.forbidden, costs.max(axis=1, keepdims=True), costs)
+    return np.broadcast_to(costs.min(axis=1), problem.tasks)
+
+
+def cheapest_entries(problem: Problem) -> np.ndarray:
+    """For each pair."""
+    extremes = problem.tables.min(axis=(1, 2)), problem.tables.max(axis=(1, 2))
+    return np.minimum(*(problem.weights * each[problem.table_of] for each in extremes))
+
+
+def allowed_counts(problem: Problem) -> np.ndarray:
+    """How many processors each task may take; 1 for a task with nowhere to go."""
+    if problem.forbidden is None:
+        return np.full(problem.tasks, problem.processors)
+    return np.maximum(problem.processors - problem.forbidden.sum(axis=1), 1)

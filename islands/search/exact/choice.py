@@ -1,0 +1,43 @@
+"""Which exact search suits a problem."""
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.search.exact.bounds import Bounds, allowed_counts
+from islands.search.exact.other_solvers import suits_highs, suits_toulbar2
+
+# Sizes, as the binary logarithm of the number of assignments. Up to the first, Russian dolls
+# finish before a heuristic has started, and up to the second, before another solver has.
+_TINY, _SMALL = 38, 48
+# Where the relaxation closes this share of the gap, a solver that is built on it does well.
+_STRONG_RELAXATION = 0.75
+# Tables in which this share of the entries is cheapest are constraints more than costs.
+_SPARSE_TABLES = 0.3
+
+
+def is_tiny(problem: Problem) -> bool:
+    return _bits(problem) <= _TINY
+
+
+def suitable_search(bounds: Bounds) -> str | None:
+    """Given the bounds after the relaxation. None if the problem is too large for any."""
+    problem = bounds.problem
+    if _bits(problem) <= _SMALL:
+        return "dolls"
+    dense = 10 * len(problem.pairs) >= problem.tasks**2 + 5 * problem.tasks
+    weak = bounds.lower - bounds.floor < _STRONG_RELAXATION * (bounds.upper - bounds.floor)
+    if dense and weak and (problem.resources or not _has_sparse_tables(problem)):
+        return "dolls"
+    if not problem.resources and suits_toulbar2(problem):
+        return "toulbar2"
+    return "highs" if suits_highs(problem) else None
+
+
+def _bits(problem: Problem) -> float:
+    return float(np.log2(allowed_counts(problem)).sum())
+
+
+def _has_sparse_tables(problem: Problem) -> bool:
+    tables = problem.tables
+    cheapest = (tables == tables.min(axis=(1, 2), keepdims=True)).mean(axis=(1, 2))
+    return problem.processors > 3 and cheapest[problem.table_of].mean() >= _SPARSE_TABLES

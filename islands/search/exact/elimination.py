@@ -1,0 +1,175 @@
+"""Variable elimination: a task is replaced by a table of its least cost for each placement of its
+neighbours. On a tree this is Bokhari's recursion (1981)."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Generator
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.search.costs import allowed_placements, priced
+from islands.search.exact.bounds import Bounds, Steps, allowed_counts
+
+_LARGEST_TABLE, _MOST_CELLS = 4_000_000, 100_000_000
+# Under capacities the result is often only a bound, and worth less effort.
+_MOST_CELLS_FOR_A_BOUND = 5_000_000
+_PROBED_TASKS = 1000
+_TASKS_A_STEP = 256
+
+# The tasks to eliminate, in order, each with the neighbours that it has by then.
+Order = dict[int, set[int]]
+
+
+def solve_by_elimination(bounds: Bounds) -> Steps:
+    """If every table stays small."""
+    problem = bounds.problem
+    sizes, pairs = allowed_counts(problem), problem.pairs
+    budget = _MOST_CELLS_FOR_A_BOUND
+    if not problem.resources:
+        budget = _MOST_CELLS + 2 * len(pairs) * problem.processors**2
+    if _least_cells(sizes, pairs) > budget:
+        return
+    # Failing on a piece of a large graph is much quicker than failing on all of it.
+    probes = [_piece(problem)] if problem.tasks > 2 * _PROBED_TASKS else []
+    for graph in (*probes, (sizes, pairs)):
+        order = yield from elimination_order(*graph, _LARGEST_TABLE, budget)
+        if len(order) < len(graph[0]):
+            return
+    elimination = Elimination(problem, order, allowed_placements(problem))
+    yield from elimination.run()
+    where = elimination.completed(np.zeros(problem.tasks, np.int64))
+    bounds.offer_unlimited_optimum(where, "elimination")
+
+
+def _least_cells(sizes: np.ndarray, pairs: np.ndarray) -> float:
+    """Every pair widens the table of whichever task goes first; even widths are the cheapest."""
+    logs, distinct = np.log(sizes), _distinct_count(pairs, len(sizes))
+    widening = distinct * logs[pairs].min(axis=1).mean() if distinct else 0
+    return len(sizes) * math.exp(min((logs.sum() + widening) / len(sizes), 100))
+
+
+def _distinct_count(pairs: np.ndarray, tasks: int) -> int:
+    keys = np.sort(np.minimum(*pairs.T) * tasks + np.maximum(*pairs.T))
+    return int(np.count_nonzero(np.diff(keys, prepend=-1)))
+
+
+def _piece(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes and pairs of the tasks nearest to the busiest one."""
+    from scipy.sparse import coo_array, csgraph
+
+    pairs, tasks = problem.pairs, problem.tasks
+    graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(tasks, tasks))
+    busiest = np.bincount(pairs.ravel(), minlength=1).argmax()
+    near = csgraph.breadth_first_order(graph, busiest, False, False)[:_PROBED_TASKS]
+    number = np.full(tasks, -1)
+    number[near] = np.arange(len(near))
+    return allowed_counts(problem)[near], number[pairs][number[pairs].min(axis=1) >= 0]
+
+
+def elimination_order(
+    sizes: np.ndarray, pairs: np.ndarray, largest_table: float, budget: float
+) -> Generator[None, None, Order]:
+    """Smallest table first, for as long as the tables stay within both limits."""
+    logs = np.log(np.maximum(sizes, 1.5)).tolist()  # NumPy limits an array's dimensions
+    neighbours, widths = [set[int]() for _ in logs], logs.copy()
+
+    def link(task: int, other: int) -> None:
+        if other != task and other not in neighbours[task]:
+            neighbours[task].add(other)
+            widths[task] += logs[other]
+
+    for number, (first, second) in enumerate(pairs.tolist(), 1):
+        link(first, second)
+        link(second, first)
+        if number % (64 * _TASKS_A_STEP) == 0:
+            yield
+    order, waiting = Order(), sorted(zip(widths, range(len(logs)), strict=True))
+    while waiting:
+        width, task = heapq.heappop(waiting)
+        if task in order or width != widths[task]:
+            continue
+        cells = math.exp(min(width, 100))
+        budget -= cells
+        if cells > 1.001 * largest_table or budget < 0 or len(neighbours[task]) > 30:
+            break
+        order[task] = neighbours[task]
+        for other in neighbours[task]:
+            neighbours[other].remove(task)
+            widths[other] -= logs[task]
+            for third in neighbours[task]:
+                link(other, third)
+            heapq.heappush(waiting, (widths[other], other))
+        if len(order) % _TASKS_A_STEP == 0:
+            yield
+    return order
+
+
+class Elimination:
+    """Tables have an axis for each of their tasks, in the order of elimination. A broken rule
+    costs `costs.barrier`."""
+
+    def __init__(self, problem: Problem, order: Order, allowed: np.ndarray | None = None) -> None:
+        """With `allowed`, an axis spans only a task's allowed processors."""
+        self._problem, self._order = problem, order
+        self._values = None
+        if allowed is not None and not allowed.all():
+            self._values = [np.flatnonzero(row) for row in allowed]
+        self._position = np.arange(problem.tasks) + len(order)
+        self._position[list(order)] = np.arange(len(order))
+        self._choices: list[tuple[int, list[int], np.ndarray]] = []
+        self.constant = 0
+        # The tables that are left, under their first task.
+        self.tables: defaultdict[int, list[tuple[list[int], np.ndarray]]] = defaultdict(list)
+
+    def run(self) -> Steps:
+        position = self._position.tolist()
+        execution, pairs_of = priced(self._problem)[0], self._pairs_by_first_task()
+        for task, neighbours in self._order.items():
+            scope = sorted(neighbours, key=position.__getitem__)
+            total = self._restricted(execution[task % len(execution)], task)
+            total = total.reshape(-1, *[1] * len(scope))
+            for tasks, table in (*self._pair_tables(task, pairs_of), *self.tables.pop(task, ())):
+                lengths = dict(zip(tasks, table.shape, strict=True))
+                total = total + table.reshape([lengths.get(each, 1) for each in (task, *scope)])
+            self._choices.append((task, scope, total.argmin(axis=0).astype(np.uint16)))
+            if scope:
+                self.tables[scope[0]].append((scope, total.min(axis=0)))
+            else:
+                self.constant += int(total.min())
+            if len(self._choices) % _TASKS_A_STEP == 0 or total.size > 100_000:
+                yield
+
+    def completed(self, where: np.ndarray) -> np.ndarray:
+        """Given the processors of the tasks that are left, the best ones for all the others."""
+        chosen = where.tolist()
+        for task, scope, best in reversed(self._choices):
+            chosen[task] = int(best[tuple(chosen[other] for other in scope)])
+        if self._values:
+            chosen = [values[n] for values, n in zip(self._values, chosen, strict=True)]
+        return np.array(chosen, np.int64)
+
+    def _pairs_by_first_task(self) -> dict[int, list[tuple[int, int, np.ndarray]]]:
+        problem, pairs_of = self._problem, defaultdict(list)
+        tables, ends = priced(problem)[1], self._position[problem.pairs]
+        rows = np.column_stack(
+            [problem.pairs, ends[:, 0] < ends[:, 1], problem.weights, problem.table_of]
+        )
+        for i, j, in_order, weight, table in rows[ends.min(axis=1) < len(self._order)].tolist():
+            if in_order:
+                pairs_of[i].append((j, weight, tables[table]))
+            else:
+                pairs_of[j].append((i, weight, tables[table].T))
+        return pairs_of
+
+    def _pair_tables(
+        self, task: int, pairs_of: dict[int, list[tuple[int, int, np.ndarray]]]
+    ) -> list[tuple[list[int], np.ndarray]]:
+        return [
+            ([task, other], weight * self._restricted(table, task, other))
+            for other, weight, table in pairs_of.pop(task, ())
+        ]
+
+    def _restricted(self, table: np.ndarray, *tasks: int) -> np.ndarray:
+        return table[np.ix_(*(self._values[task] for task in tasks))] if self._values else table

@@ -1,0 +1,145 @@
+"""HiGHS and toulbar2. Each runs in a process of its own, which can be ended at any moment, and
+whose output is ours to read. Their assignments are costed again, and their bounds lowered by
+whatever their arithmetic may have added."""
+
+import contextlib
+import math
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Thread
+
+import numpy as np
+
+from islands.errors import IslandsError
+from islands.problem.model import Problem
+from islands.search.costs import allowed_placements
+from islands.search.exact.bounds import (
+    Bounds,
+    Steps,
+    allowed_counts,
+    cheapest_entries,
+    cheapest_placements,
+)
+from islands.search.exact.linearisation import Program, column_count
+
+_MOST_COLUMNS, _MOST_TABLE_CELLS = 400_000, 20_000_000
+# HiGHS gets totals up to this. Its bound is trusted to this share of the total, and to its
+# tolerance on reduced costs for each task and pair, with a margin of ten.
+_HIGHS_TOTAL, _HIGHS_SHARE, _HIGHS_TOLERANCE = 1e9, 1e-9, 1e-6
+# toulbar2 counts in integers, but takes them as floats and adds many up.
+_TOULBAR2_TOTAL, _TOULBAR2_AMOUNT = 10**12, 10**9
+_POLL_SECONDS = 0.005
+_BOUND = re.compile(r"(?:bound |Optimality gap: \[)([0-9.e+-]+|inf)")
+
+
+def suits_highs(problem: Problem) -> bool:
+    return column_count(problem) <= _MOST_COLUMNS
+
+
+def suits_toulbar2(problem: Problem) -> bool:
+    cells = allowed_counts(problem)[problem.pairs].prod(axis=1).sum()
+    return cells <= _MOST_TABLE_CELLS and has_toulbar2()
+
+
+def has_toulbar2() -> bool:
+    return find_spec("pytoulbar2") is not None
+
+
+def solve_by_highs(bounds: Bounds) -> Steps:
+    problem, arrays = bounds.problem, Program(bounds).arrays()
+    divisor = max((bounds.upper - bounds.floor) / _HIGHS_TOTAL, 1)
+    allowance = _HIGHS_SHARE * (bounds.upper - bounds.floor)
+    allowance += _HIGHS_TOLERANCE * divisor * (problem.tasks + len(problem.pairs))
+    arrays["costs"] = arrays["costs"] / divisor
+    start = np.zeros(0, int) if bounds.incumbent is None else bounds.incumbent
+    processors = np.broadcast_to(np.arange(problem.processors), arrays["x"].shape)
+    for bound in _bounds_from("HiGHS", bounds, arrays | {"start": start}, processors):
+        if bound is not None:
+            extra = math.ceil(min(bound * divisor - allowance, bounds.upper - bounds.floor))
+            bounds.raise_lower(bounds.floor + extra, "HiGHS")
+        yield
+
+
+def solve_by_toulbar2(bounds: Bounds) -> Steps:
+    """Costs are rounded down, if at all, and so are demands and capacities."""
+    problem = bounds.problem
+    divisor = (bounds.upper - bounds.floor) // _TOULBAR2_TOTAL + 1
+    units = problem.demands.sum(axis=0) // _TOULBAR2_AMOUNT + 1
+    allowed = allowed_placements(problem)
+    conflicts = np.zeros(problem.tables.shape, bool)
+    limit = -((bounds.floor - bounds.upper) // divisor)
+    arrays = {
+        "execution": problem.execution_rows - cheapest_placements(problem)[:, None],
+        "allowed": allowed,
+        "conflicts": conflicts if problem.conflicts is None else problem.conflicts,
+        "least": cheapest_entries(problem),
+        "demands": problem.demands // units,
+        "capacities": np.minimum(problem.capacities // units, _TOULBAR2_AMOUNT),
+        "divisor": np.array(divisor),
+        "limit": np.array(limit),
+    } | {name: getattr(problem, name) for name in ("pairs", "weights", "table_of", "tables")}
+    for bound in _bounds_from("toulbar2", bounds, arrays, np.argsort(~allowed, kind="stable")):
+        if bound is not None:
+            bounds.raise_lower(bounds.floor + int(min(bound, limit)) * divisor, "toulbar2")
+        yield
+
+
+def _bounds_from(
+    solver: str, bounds: Bounds, arrays: dict[str, np.ndarray], processors: np.ndarray
+) -> Iterator[float | None]:
+    """Each bound that the solver reports, and None while it is silent. Assignments go straight to
+    `bounds`; the solver's value v for task i is `processors[i, v]`."""
+    last_words = ""
+    with _process(solver, arrays) as lines:
+        while True:
+            try:
+                line = lines.get(timeout=_POLL_SECONDS)
+            except Empty:
+                yield None
+                continue
+            if line is None:
+                raise IslandsError(f"{solver} ended early ({last_words or 'with no message'})")
+            words, bound = line.split(), _BOUND.match(line)
+            if words == ["done"]:
+                return
+            if len(words) == len(processors) and all(map(str.isdigit, words)):
+                bounds.offer(processors[np.arange(len(words)), np.array(words, np.int64)])
+            last_words = line.strip()[:200]
+            yield float(bound[1]) if bound else None
+
+
+@contextlib.contextmanager
+def _process(solver: str, arrays: dict[str, np.ndarray]) -> Iterator[SimpleQueue[str | None]]:
+    script, lines = Path(__file__).with_name("solver_process.py"), SimpleQueue[str | None]()
+    with tempfile.TemporaryFile() as model:
+        np.savez(model, **arrays)  # type: ignore[arg-type]
+        model.seek(0)
+        process = subprocess.Popen(
+            [sys.executable, "-P", script, solver],
+            stdin=model,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,
+        )
+
+    def read() -> None:
+        assert process.stdout is not None
+        with process.stdout as output:
+            for line in output:
+                lines.put(line)
+        lines.put(None)
+
+    Thread(target=read, daemon=True).start()
+    try:
+        yield lines
+    finally:
+        process.kill()
+        process.wait()

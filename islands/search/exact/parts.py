@@ -1,0 +1,177 @@
+"""A problem reduced to separate parts, whose optima add up to its own."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.search.costs import priced
+from islands.search.exact.elimination import Elimination, Order, elimination_order
+
+# Costs that new tables may hold, and that eliminating tasks for them may read.
+_MOST_NEW_COSTS, _MOST_CELLS = 10_000_000, 300_000_000
+# A large problem is not rebuilt to save less than this share of its tasks.
+_WORTH_ELIMINATING = 0.02
+
+
+class Part(NamedTuple):
+    tasks: np.ndarray
+    problem: Problem
+
+
+class Division(NamedTuple):
+    parts: list[Part]
+    constant: int = 0
+    elimination: Elimination | None = None
+
+    def joined(self, tasks: int, assignments: list[np.ndarray]) -> np.ndarray:
+        where = np.zeros(tasks, np.int64)
+        for part, assignment in zip(self.parts, assignments, strict=True):
+            where[part.tasks] = assignment
+        return self.elimination.completed(where) if self.elimination else where
+
+
+def undivided(problem: Problem) -> Division:
+    return Division([Part(np.arange(problem.tasks), problem)])
+
+
+def divide(problem: Problem) -> Generator[None, None, Division]:
+    """Tasks with at most two neighbours are eliminated, and the rest fall into connected parts.
+    Capacities tie all tasks together."""
+    if problem.resources:
+        return undivided(with_pairs_merged(problem))
+    order = yield from _outer_tasks(problem)
+    elimination = Elimination(problem, order)
+    yield from elimination.run()
+    left = np.ones(problem.tasks, bool)
+    left[list(order)] = False
+    core = with_pairs_merged(_core(problem, elimination, left) if order else problem)
+    parts = list(_connected_parts(core, left))
+    if len(parts) == 1 and problem.cost_limit is not None:
+        limited = replace(parts[0].problem, cost_limit=problem.cost_limit - elimination.constant)
+        parts = [parts[0]._replace(problem=limited)]
+    return Division(parts, elimination.constant, elimination)
+
+
+def without_ample_resources(problem: Problem) -> Problem:
+    """Those of which any processor could hold every task."""
+    scarce = problem.demands.sum(axis=0) > problem.capacities.min(axis=0)
+    if scarce.all():
+        return problem
+    return replace(
+        problem, demands=problem.demands[:, scarce], capacities=problem.capacities[:, scarce]
+    )
+
+
+def with_pairs_merged(problem: Problem) -> Problem:
+    """One table for any two tasks, which gives stronger bounds than several."""
+    keys = np.minimum(*problem.pairs.T) * problem.tasks + np.maximum(*problem.pairs.T)
+    _, first, group, counts = np.unique(keys, True, True, True)
+    if len(first) == len(keys):
+        return problem
+    tables, conflicts = problem.tables, _conflicts(problem)
+    symmetric = ((tables == tables.mT) & (conflicts == conflicts.mT)).all(axis=(1, 2))
+    turned = problem.pairs[:, 0] != problem.pairs[first[group], 0]
+    unlike = (problem.table_of != problem.table_of[first[group]]) | (
+        turned & ~np.asarray(symmetric)[problem.table_of]
+    )
+    mixed = np.bincount(group, unlike, len(counts)) > 0
+    if mixed.sum() * problem.processors**2 > _MOST_NEW_COSTS:
+        return problem
+    weights = np.zeros(len(first), np.int64)
+    np.add.at(weights, group, problem.weights)
+    members, number = np.flatnonzero(mixed[group]), mixed.cumsum() - 1
+
+    def summed(stack: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        terms = stack[problem.table_of[members]] * factors[members, None, None]
+        sums = np.zeros((mixed.sum(), *stack.shape[1:]), stack.dtype)
+        np.add.at(
+            sums, number[group[members]], np.where(turned[members, None, None], terms.mT, terms)
+        )
+        return np.concatenate([stack, sums])
+
+    return replace(
+        problem,
+        pairs=problem.pairs[first],
+        weights=np.where(mixed, 1, weights),
+        table_of=np.where(mixed, len(tables) + number, problem.table_of[first]),
+        tables=summed(tables, problem.weights),
+        conflicts=_if_any(summed(conflicts, np.ones(len(keys), bool))),
+    )
+
+
+def _outer_tasks(problem: Problem) -> Generator[None, None, Order]:
+    count, degrees = problem.processors, np.bincount(problem.pairs.ravel(), minlength=problem.tasks)
+    if problem.tasks > 2000 and (degrees <= 2).mean() < _WORTH_ELIMINATING:
+        return {}
+    affordable = problem.tasks * count**2 <= _MOST_NEW_COSTS and count**3 <= _MOST_NEW_COSTS
+    sizes = np.full(problem.tasks, count)
+    largest = max(count, 1.5) ** (3 if affordable else 2)
+    return (yield from elimination_order(sizes, problem.pairs, largest, _MOST_CELLS))
+
+
+def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Problem:
+    """The tasks that are left pay for the eliminated ones, which keep their numbers."""
+    execution = np.broadcast_to(priced(problem)[0], problem.execution_rows.shape) * left[:, None]
+    pairs, tables = [], [np.zeros((0, *problem.tables.shape[1:]), np.int64)]
+    for scope, table in (entry for entries in elimination.tables.values() for entry in entries):
+        if len(scope) == 1:
+            execution[scope[0]] += table
+        else:
+            pairs.append(scope)
+            tables.append(table[None])
+    added, kept = np.concatenate(tables), left[problem.pairs].all(axis=1)
+    forbidden, conflicts = execution > problem.magnitude, added > problem.magnitude
+    return replace(
+        problem,
+        execution=execution * ~forbidden,
+        forbidden=_if_any(forbidden),
+        pairs=np.concatenate([problem.pairs[kept], np.array(pairs, np.int64).reshape(-1, 2)]),
+        weights=np.append(problem.weights[kept], np.ones(len(pairs), np.int64)),
+        table_of=np.append(problem.table_of[kept], len(problem.tables) + np.arange(len(pairs))),
+        tables=np.concatenate([problem.tables, added * ~conflicts]),
+        conflicts=_if_any(np.concatenate([_conflicts(problem), conflicts])),
+    )
+
+
+def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None, None]:
+    """The smallest first."""
+    from scipy.sparse import coo_array, csgraph
+
+    pairs, tasks = problem.pairs, problem.tasks
+    graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(tasks, tasks))
+    count, label = csgraph.connected_components(graph, directed=False)
+    tasks_of, pairs_of = (
+        np.split(np.argsort(each, kind="stable"), np.bincount(each, minlength=count).cumsum())
+        for each in (label, label[pairs[:, 0]])
+    )
+    number = np.empty(tasks, np.int64)
+    for n in sorted(np.unique(label[left]), key=lambda n: len(tasks_of[n])):
+        own, links = tasks_of[n], pairs_of[n]
+        number[own] = np.arange(len(own))
+        used, table_of = np.unique(problem.table_of[links], return_inverse=True)
+        part = replace(
+            problem,
+            tasks=len(own),
+            execution=problem.execution[own % len(problem.execution)],
+            forbidden=None if problem.forbidden is None else _if_any(problem.forbidden[own]),
+            demands=problem.demands[own],
+            pairs=number[pairs[links]],
+            weights=problem.weights[links],
+            table_of=table_of,
+            tables=problem.tables[used],
+            conflicts=None if problem.conflicts is None else _if_any(problem.conflicts[used]),
+            cost_limit=None,
+            task_names=None,
+        )
+        yield Part(own, part)
+
+
+def _conflicts(problem: Problem) -> np.ndarray:
+    return np.zeros(problem.tables.shape, bool) if problem.conflicts is None else problem.conflicts
+
+
+def _if_any(mask: np.ndarray) -> np.ndarray | None:
+    return mask if mask.any() else None

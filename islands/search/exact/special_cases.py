@@ -1,0 +1,93 @@
+"""Problems that are a minimum cut or a linear assignment. Each method leaves any other alone."""
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.search.binary import choice_between
+from islands.search.costs import allowed_placements, lay_out_links
+from islands.search.cuts import cut_between
+from islands.search.exact.bounds import Bounds, Steps, allowed_counts
+from islands.search.layouts import layout_of
+
+# SciPy's solver cannot pause, so it only gets what it does in about a second.
+_LARGEST_MATRIX = 10_000_000
+# Below this, floats add whole numbers exactly.
+_EXACT_FLOATS = 2**50
+
+
+def solve_by_cut(bounds: Bounds) -> Steps:
+    """Two processors for each task, and pairs that would rather be together (Stone, 1977)."""
+    problem = bounds.problem
+    if allowed_counts(problem).max() > 2:
+        return
+    allowed = allowed_placements(problem)
+    first, last = allowed.argmax(axis=1), problem.processors - 1 - allowed[:, ::-1].argmax(axis=1)
+    if (choice_between(layout_of(problem, lay_out_links), first, last).couplings <= 0).all():
+        where = yield from cut_between(problem, first, last)
+        bounds.offer_unlimited_optimum(where, "minimum cut")
+
+
+def solve_by_assignment(bounds: Bounds) -> Steps:
+    """Processors with so many places each, and traffic that costs the same wherever tasks are."""
+    problem = bounds.problem
+    places = _places(problem)
+    traffic = None if places is None else _constant_traffic(problem, shared=places.max() > 1)
+    if places is None or traffic is None or problem.tasks * places.sum() > _LARGEST_MATRIX:
+        return
+    from scipy.optimize import linear_sum_assignment
+
+    yield
+    least = problem.execution_rows.min(axis=1, keepdims=True)
+    extra = problem.execution_rows - least
+    divisor = int(extra.max(axis=1).sum()) // _EXACT_FLOATS + 1
+    costs = np.where(_fitting(problem), extra // divisor, np.inf)
+    processors = np.repeat(np.arange(problem.processors), places)
+    try:
+        tasks, chosen = linear_sum_assignment(costs[:, processors])
+    except ValueError:
+        tasks = ()
+    lower = bounds.upper
+    if len(tasks) == problem.tasks:
+        bounds.offer(processors[chosen])
+        lower = int(costs[tasks, processors[chosen]].sum()) * divisor + int(least.sum()) + traffic
+    bounds.raise_lower(lower, "linear assignment")
+
+
+def _places(problem: Problem) -> np.ndarray | None:
+    """How many tasks each processor holds, if that does not depend on which they are."""
+    demands, capacities = problem.demands, problem.capacities
+    if _all_apart(problem):
+        return np.ones(problem.processors, int)
+    if not problem.resources:
+        return None
+    if (demands == demands[0]).all():
+        counts = np.where(demands[0] > 0, capacities // np.maximum(demands[0], 1), problem.tasks)
+        return counts.min(axis=1).clip(0, problem.tasks)
+    two_smallest = np.partition(demands, 1, axis=0)[:2].sum(axis=0)
+    alone = (two_smallest > capacities).any(axis=1).all()
+    return np.ones(problem.processors, int) if alone else None
+
+
+def _all_apart(problem: Problem) -> bool:
+    needed = problem.tasks * (problem.tasks - 1) // 2
+    if problem.conflicts is None or len(problem.pairs) < needed:
+        return False
+    parting = np.asarray(problem.conflicts.diagonal(0, 1, 2).all(axis=1))[problem.table_of]
+    return len(np.unique(np.sort(problem.pairs[parting]) @ (problem.tasks, 1))) == needed
+
+
+def _constant_traffic(problem: Problem, shared: bool) -> int | None:
+    """`shared` says whether two tasks can be on one processor."""
+    possible = ~np.eye(problem.processors, dtype=bool) | shared
+    used = np.flatnonzero(np.bincount(problem.table_of))
+    entries = problem.tables[used][:, possible]
+    if (entries != entries[:, :1]).any() or (
+        problem.conflicts is not None and problem.conflicts[used][:, possible].any()
+    ):
+        return None
+    return int(problem.weights @ problem.tables[problem.table_of, 0, -1])
+
+
+def _fitting(problem: Problem) -> np.ndarray:
+    fitting = (problem.demands[:, None] <= problem.capacities).all(axis=2)
+    return np.asarray(fitting if problem.forbidden is None else fitting & ~problem.forbidden)
