@@ -33,8 +33,8 @@ from islands.search.custom.settings import Evolve
 Folder = str | os.PathLike[str]
 
 _STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
-# The opening is one of so many parts of the heuristic's usual length.
-_OPENING_PARTS = 30
+# The opening is one of so many parts of the heuristic's usual length, in generations.
+_OPENING_PARTS, _LONGEST_OPENING = 30, 80
 
 
 def run(
@@ -221,7 +221,9 @@ def _before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> 
     limit = settings.time_limit
     if searches_on:
         usual = make_plan(problem, replace(settings, time_limit=None, start=None)).generations
-        settings = replace(settings, generations=max(usual // _OPENING_PARTS, 2))
+        settings = replace(
+            settings, generations=min(max(usual // _OPENING_PARTS, 2), _LONGEST_OPENING)
+        )
     if settings.algorithm == "memetic":
         settings = replace(settings, stall=settings.stall or min(2 * problem.tasks, 300))
     return replace(settings, time_limit=limit and max(limit / 2, 1e-4))

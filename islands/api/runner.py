@@ -2,6 +2,7 @@
 
 import contextlib
 import platform
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -68,7 +69,7 @@ def start(
     options: dict[str, Any],
 ) -> Experiment | Solution:
     runner = JobRunner(job, progress, **options)
-    job.notes |= {"versions": _versions(), "encoding": encoding}
+    job.notes |= {"versions": dict(_versions()), "encoding": encoding}
     if out is None:
         return runner.finish(JobResults.empty(job), None)
     with contextlib.closing(Store.create(out, job)) as store:
@@ -102,6 +103,7 @@ def extend(job: Job, runs: int) -> None:
     job.runs = runs
 
 
+@cache
 def _versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "numba", "ray")}
     return {"islands": __version__, "python": platform.python_version(), **libraries}

@@ -16,22 +16,23 @@ from islands.problem.model import Problem
 from islands.problem.objective import cost_bound, evaluate
 from islands.problem.search_form import search_form
 from islands.search.exact.bounds import Bounds, Steps
-from islands.search.exact.choice import is_tiny, suitable_search
+from islands.search.exact.choice import is_tiny, relaxation_budget, suitable_search
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.exact.other_solvers import solve_by_highs, solve_by_toulbar2
 from islands.search.exact.parts import divide, undivided, without_ample_resources
-from islands.search.exact.relaxation import relax
+from islands.search.exact.relaxation import Relaxation
 from islands.search.exact.special_cases import solve_by_assignment, solve_by_cut
 
 # Where the search has rounded the user's numbers anyway, this share of the cost may stay open.
 _INEXACT_TOLERANCE = 1e-8
 # Up to here, elimination is tried before a cut, since it has nothing to compile.
 _FEW_TASKS = 500
+_TURN_SECONDS = 0.01
 _METHODS: dict[str, Callable[[Bounds], Steps]] = {
     "assignment": solve_by_assignment,
     "cut": solve_by_cut,
     "elimination": solve_by_elimination,
-    "relaxation": relax,
+    "relaxation": lambda bounds: Relaxation(bounds).run(),
     "highs": solve_by_highs,
     "toulbar2": solve_by_toulbar2,
 }
@@ -52,6 +53,7 @@ class Prover:
         self._whole = Bounds(without_ample_resources(self._form.problem), tolerance)
         self._division, self._parts = undivided(self._whole.problem), [self._whole]
         self._dolls: dict[int, DollSearch] = {}
+        self._relaxations: dict[Bounds, Relaxation] = {}
         self._found_at: float | None = None
         self._noted = self._whole.upper
         self._costed: tuple[int, Number] | None = None
@@ -103,17 +105,23 @@ class Prover:
     def relax(self) -> Steps:
         for part in self._open() if self._settings.method == "auto" else ():
             if not is_tiny(part.problem):
-                yield from self._gathering(relax(part), part)
+                budget = relaxation_budget(part.problem, self._settings.gap is not None)
+                yield from self._gathering(self._relaxation_of(part).run(budget), part)
 
     def search(self, backend: Backend) -> Steps:
+        free = self._settings.method == "auto"
         for number, part in enumerate(self._parts):
             method = None if part.closed else self._search_for(part)
-            if method and method != "dolls":
-                yield from self._try(method, part)
+            if method in _METHODS:
+                steps = _METHODS[method](part)
+                if free and self._settings.timed:
+                    steps = _alternating(steps, self._relaxation_of(part).run())
+                yield from self._try(steps, part)
             # Dolls count exactly, and so can finish what floating point leaves open.
-            exactly = method and self._settings.method == "auto" and not part.closed
-            if method == "dolls" or exactly:
+            if method == "dolls" or (method and free and not part.closed):
                 yield from self._search_dolls(number, part, backend)
+            if free and self._settings.timed and not part.closed:
+                yield from self._gathering(self._relaxation_of(part).run(), part)
 
     def progress(self) -> Progress:
         whole, tasks = self._whole, self._whole.problem.tasks
@@ -166,6 +174,9 @@ class Prover:
     def _open(self) -> list[Bounds]:
         return [part for part in self._parts if not part.closed]
 
+    def _relaxation_of(self, part: Bounds) -> Relaxation:
+        return self._relaxations.setdefault(part, Relaxation(part))
+
     def _search_for(self, part: Bounds) -> str | None:
         return suitable_search(part) if self._settings.method == "auto" else self._settings.method
 
@@ -178,9 +189,9 @@ class Prover:
             if not bounds.closed and bounds.method == "relaxation":
                 yield from method(bounds)
 
-    def _try(self, method: str, part: Bounds) -> Steps:
+    def _try(self, steps: Steps, part: Bounds) -> Steps:
         try:
-            yield from self._gathering(_METHODS[method](part), part)
+            yield from self._gathering(steps, part)
         except IslandsError as error:
             logger.warning("%s; the proof goes on without it.", error)
 
@@ -239,3 +250,13 @@ class Prover:
 
     def _lower_bound(self) -> Number:
         return cost_bound(self._given, self._whole.lower // self._form.unit)
+
+
+def _alternating(steps: Steps, others: Steps) -> Steps:
+    """Another process does the work of `steps`, so this one has time for `others`."""
+    with contextlib.closing(steps):
+        for _ in steps:
+            turn_ends = working_seconds() + _TURN_SECONDS
+            while working_seconds() < turn_ends and next(others, True) is None:
+                pass
+            yield

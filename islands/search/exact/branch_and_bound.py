@@ -48,9 +48,12 @@ class Stack(NamedTuple):
     fields: np.ndarray
     where: np.ndarray
     room: np.ndarray
-    # For each free task: its cheapest processor, and what the next cheapest costs more.
+    # For each free task: its cheapest processor, and what the next costs more for a unit of demand.
     favourite: np.ndarray
     regret: np.ndarray
+    # For each processor: its room, and by how much those that favour it would overfill it.
+    room_left: np.ndarray
+    excess: np.ndarray
 
 
 def new_stack(dolls: Dolls) -> Stack:
@@ -59,8 +62,10 @@ def new_stack(dolls: Dolls) -> Stack:
         fields=aligned_zeros(dolls.size + 1, *dolls.closed.shape),
         where=np.zeros(dolls.size, np.int64),
         room=np.zeros(dolls.capacities.shape, np.int64),
-        favourite=np.zeros(dolls.size, np.int64),
-        regret=np.zeros(dolls.size, np.int64),
+        favourite=np.zeros(dolls.size, np.uint64),
+        regret=np.zeros(dolls.size),
+        room_left=np.zeros(dolls.processors, np.int64),
+        excess=np.zeros(dolls.processors, np.int64),
     )
 
 
@@ -135,52 +140,49 @@ def explore(
 
 @subroutine
 def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) -> bool:
-    """Whether a task fits on processor k, and the later ones then can for less than `slack` more
-    than their cheapest interactions."""
-    room, at = stack.room, unsigned(position)
-    if not _fits(dolls, room, at, k):
+    """Whether a task fits on processor k, and the later ones then can, in the scarcest resource,
+    for less than `slack` more than their cheapest interactions."""
+    at, processors, excess = unsigned(position), unsigned(dolls.processors), stack.excess
+    if not _fits(dolls, stack.room, at, k):
         return False
-    _change_room(dolls, room, at, k, -1)
-    fields = stack.fields[position + 1]
-    for task in range(position + 1, dolls.size):
-        block, lane = unsigned(task // LANES), unsigned(task % LANES)
-        cheapest, least, second, favourite = _DEAR, _DEAR, _DEAR, 0
-        for other in range(dolls.processors):
-            field = fields[block, unsigned(other), lane]
+    room, demands, fields = stack.room_left, dolls.demands[:, 0], stack.fields[position + 1]
+    for other in range(processors):
+        room[other] = stack.room[other, 0] - demands[at] * (other == k)
+        excess[other] = -room[other]
+    for task in range(unsigned(position + 1), unsigned(dolls.size)):
+        block, lane = task // unsigned(LANES), task % unsigned(LANES)
+        cheapest, least, second, favourite = _DEAR, _DEAR, _DEAR, unsigned(0)
+        for other in range(processors):
+            field = fields[block, other, lane]
             cheapest = min(cheapest, field)
-            field = field if _fits(dolls, room, unsigned(task), unsigned(other)) else _DEAR
+            field = field if demands[task] <= room[other] else _DEAR
             favourite = other if field < least else favourite
             least, second = min(least, field), min(second, max(least, field))
-        slack = 0 if least == _DEAR else max(slack - (least - cheapest), 0)
-        stack.favourite[task], stack.regret[task] = favourite, second - least
-    for other in range(dolls.processors):
-        if slack > 0:
-            slack -= _eviction_cost(dolls, stack, position + 1, other)
-    _change_room(dolls, room, at, k, 1)
-    return slack > 0
+        if least == _DEAR or least - cheapest >= slack:
+            return False
+        slack -= least - cheapest
+        excess[favourite] += demands[task]
+        stack.favourite[task] = favourite
+        stack.regret[task] = (second - least) * dolls.reciprocals[task]
+    regrets = 0.0
+    for other in range(processors):
+        regrets += _eviction_cost(dolls, stack, position + 1, other)
+    return regrets * (1 - 1e-12) <= slack - 1
 
 
 @inline
-def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> int:
-    """The least regret of the tasks that must leave their favourite k, as a fractional knapsack
-    in the first resource that they overfill."""
-    resource, excess = -1, 0
-    while excess <= 0 and resource + 1 < stack.room.shape[1]:
-        resource += 1
-        excess = -stack.room[k, resource]
-        for task in range(first, dolls.size):
-            excess += dolls.demands[task, resource] * (stack.favourite[task] == k)
-    total = 0.0
+def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> float:
+    """The least regret of the tasks that must leave their favourite k: a fractional knapsack."""
+    total, excess = 0.0, stack.excess[k]
     while excess > 0:
-        leaving, rate = 0, np.inf
-        for task in range(first, dolls.size):
-            demand = dolls.demands[task, resource]
-            if stack.favourite[task] == k and stack.regret[task] < rate * demand:
-                leaving, rate = task, stack.regret[task] / demand
-        total += rate * min(excess, dolls.demands[leaving, resource])
-        excess -= dolls.demands[leaving, resource]
-        stack.favourite[leaving] = -1
-    return int(min(total * (1 - 1e-12), float(_DEAR)))
+        leaving, least = unsigned(0), np.inf
+        for task in range(unsigned(first), unsigned(dolls.size)):
+            regret = stack.regret[task] if stack.favourite[task] == k else np.inf
+            leaving, least = task if regret < least else leaving, min(least, regret)
+        total += least * min(excess, dolls.demands[leaving, 0])
+        excess -= dolls.demands[leaving, 0]
+        stack.regret[leaving] = np.inf
+    return total
 
 
 @inline

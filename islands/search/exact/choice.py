@@ -11,12 +11,21 @@ from islands.search.exact.other_solvers import suits_highs, suits_toulbar2
 _TINY, _SMALL = 38, 48
 # Where the relaxation closes this share of the gap, a solver that is built on it does well.
 _STRONG_RELAXATION = 0.75
-# Tables in which this share of the entries is cheapest are constraints more than costs.
-_SPARSE_TABLES = 0.3
+# Tables with this many cheapest entries to a row are constraints more than costs.
+_FREE_ENTRIES = 2
+_SEARCHABLE_TASKS = 500
+# In costs read.
+_BRIEF_RELAXATION, _LONG_RELAXATION = 2e8, 1e10
 
 
 def is_tiny(problem: Problem) -> bool:
     return _bits(problem) <= _TINY
+
+
+def relaxation_budget(problem: Problem, for_a_gap: bool) -> float:
+    """Where a search has a chance of a proof, it should start soon."""
+    brief = problem.tasks <= _SEARCHABLE_TASKS and not for_a_gap
+    return _BRIEF_RELAXATION if brief else _LONG_RELAXATION
 
 
 def suitable_search(bounds: Bounds) -> str | None:
@@ -39,5 +48,5 @@ def _bits(problem: Problem) -> float:
 
 def _has_sparse_tables(problem: Problem) -> bool:
     tables = problem.tables
-    cheapest = (tables == tables.min(axis=(1, 2), keepdims=True)).mean(axis=(1, 2))
-    return problem.processors > 3 and cheapest[problem.table_of].mean() >= _SPARSE_TABLES
+    cheapest = (tables == tables.min(axis=(1, 2), keepdims=True)).sum(axis=(1, 2))
+    return bool(cheapest[problem.table_of].mean() >= _FREE_ENTRIES * problem.processors)

@@ -15,6 +15,7 @@ from islands.search.exact.vectors import LANES
 # The layout grows with the square of tasks × processors. Past these, only inner dolls are solved.
 MAX_PLACEMENTS = 5000
 MAX_DEPTH = 1024
+_BULK_POWER = 0.6
 
 
 class Dolls(NamedTuple):
@@ -30,8 +31,10 @@ class Dolls(NamedTuple):
     interaction: np.ndarray
     # The interaction with no task at all: zero, or past the ceiling for a forbidden placement.
     closed: np.ndarray
+    # The scarcest resource comes first.
     demands: np.ndarray
     capacities: np.ndarray
+    reciprocals: np.ndarray  # of its demands
 
 
 def nest(problem: Problem, order: np.ndarray) -> Dolls:
@@ -64,6 +67,9 @@ def nest(problem: Problem, order: np.ndarray) -> Dolls:
     np.add.at(by_task, (earlier, later // LANES, later % LANES), tables)
     closed = np.zeros((blocks * LANES, processors), np.int64)
     closed[:size][forbidden] = 2 * ceiling + 1
+    spare = problem.capacities.sum(axis=0) / np.maximum(problem.demands.sum(axis=0), 1)
+    by_scarcity = np.argsort(spare, kind="stable")
+    demands = problem.demands[order][:, by_scarcity]
     return Dolls(
         size=size,
         processors=processors,
@@ -71,13 +77,17 @@ def nest(problem: Problem, order: np.ndarray) -> Dolls:
         own=frozen(own, np.int64),
         interaction=frozen(interaction, np.int64),
         closed=frozen(closed.reshape(blocks, LANES, processors).transpose(0, 2, 1), np.int64),
-        demands=frozen(problem.demands[order], np.int64),
-        capacities=frozen(problem.capacities, np.int64),
+        demands=frozen(demands, np.int64),
+        capacities=frozen(problem.capacities[:, by_scarcity], np.int64),
+        reciprocals=frozen(1 / np.maximum(demands[:, :1].sum(axis=1), 1), np.float64),
     )
 
 
 def search_order(problem: Problem) -> np.ndarray:
-    """As many tasks as the dolls can hold, each the most strongly tied to those before it."""
+    """As many tasks as the dolls can hold, each the most strongly tied to those before it.
+
+    Large tasks come later, so that even the inner dolls are short of room and have high optima.
+    """
     size = min(problem.tasks, MAX_DEPTH, MAX_PLACEMENTS // problem.processors)
     spreads = np.ptp(problem.tables, axis=(1, 2)).astype(np.float64)
     strength = np.abs(problem.weights) * spreads[problem.table_of]
@@ -87,9 +97,11 @@ def search_order(problem: Problem) -> np.ndarray:
     first = np.searchsorted(owner[by_owner], np.arange(problem.tasks + 1))
     # A task's total strength only breaks ties.
     pull = 1e-6 * np.bincount(neighbour, strength, problem.tasks).astype(np.float64)
+    shares = problem.demands / np.maximum(problem.demands.mean(axis=0), 1e-9)
+    bulk = (shares.sum(axis=1) + 0.1) ** _BULK_POWER
     order = np.empty(size, np.int64)
     for position in range(size):
-        task = order[position] = pull.argmax()
+        task = order[position] = (pull / bulk).argmax()
         links = slice(first[task], first[task + 1])
         np.add.at(pull, neighbour[links], strength[links])
         pull[task] = -np.inf

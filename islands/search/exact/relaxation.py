@@ -1,219 +1,160 @@
-"""A lower bound for any size: the linear relaxation, by sequential tree-reweighted message passing
-(Kolmogorov, 2006), with a price for each resource of each processor.
+"""A lower bound for any size, from the linear relaxation.
 
-A pass only shifts cost between tasks and their links, leaving every assignment's total as it was.
-So the sum of the cheapest entries is a bound after every pass, whatever the messages and prices.
+Under capacities, the relaxation blends assignments that overfill different processors. Splitting
+the choices of a few central tasks, weakest case first, takes such blends apart.
 """
 
+import heapq
 import itertools
 import math
 from collections import deque
 from collections.abc import Generator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from islands.compiled.intrinsics import int64
-from islands.compiled.jit import inline, kernel
-from islands.problem.model import Problem
-from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.exact.bounds import Bounds, Steps
+from islands.search.exact.messages import Passes
 
-_MOST_MESSAGE_CELLS = 130_000_000
-_CELLS_A_STEP = 20_000_000
+_MOST_MESSAGE_CELLS, _MOST_KEPT_CELLS = 130_000_000, 30_000_000
 # Passes end once so many in a row have together closed less than this share of the gap.
 _WINDOW, _LEAST_PROGRESS = 20, 0.002
-# Prices move by a subgradient step, which shrinks whenever so many have not raised the bound.
-_PATIENCE, _SHRINK, _FIRST_STEP, _LAST_STEP, _MOMENTUM = 15, 0.6, 0.3, 0.001, 0.7
+_MOMENTUM = 0.7
+_OFFER_EVERY = 10
 
 
-class Messages(NamedTuple):
-    pair_of: np.ndarray  # each link's row in `values`
-    values: np.ndarray  # to the task of the pair that the passes will reach next
-    tables: np.ndarray
-    parting: np.ndarray  # what a table charges when apart, if that is all that it does; else nan
+class Schedule(NamedTuple):
+    """Prices move by a subgradient step, which shrinks whenever `patience` of them have failed."""
+
+    first_step: float
+    last_step: float
+    shrinking: float
+    patience: int
+
+
+_THOROUGH, _BRIEF = Schedule(0.3, 0.001, 0.6, 15), Schedule(0.3, 0.03, 0.5, 6)
+
+
+class Case(NamedTuple):
+    bound: float
+    number: int
+    task: int  # to split next, before this processor
+    processor: int
+    # Where its passes ended.
+    spans: np.ndarray
+    values: np.ndarray
     prices: np.ndarray
-    shares: np.ndarray  # of the bound, by task
-    where: np.ndarray  # an assignment that the pass suggests
-    # Room to work in.
-    beliefs: np.ndarray
-    outgoing: np.ndarray
 
 
-def relax(bounds: Bounds) -> Steps:
-    problem = bounds.problem
-    if len(problem.pairs) * problem.processors > _MOST_MESSAGE_CELLS:
-        return
-    passes = _Passes(bounds)
-    recent = deque([-math.inf], _WINDOW)
-    while not bounds.closed:
-        recent.append((yield from passes.there_and_back()))
-        if recent[-1] - recent[0] <= _LEAST_PROGRESS * min(
-            bounds.upper - recent[-1], abs(recent[-1]) + 1
-        ):
-            break
-    if problem.resources:
-        yield from _price_capacities(bounds, passes, recent[-1])
-
-
-def _price_capacities(bounds: Bounds, passes: "_Passes", bound: float) -> Steps:
-    problem, prices = bounds.problem, passes.messages.prices
-    scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
-    direction, step, best, failures = np.zeros(prices.shape), _FIRST_STEP, bound, 0
-    while step > _LAST_STEP and not bounds.closed:
-        where = passes.messages.where
-        loads = [np.bincount(where, each, problem.processors) for each in problem.demands.T]
-        excess = (loads - problem.capacities.T) / scales
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
-        excess[(prices == 0) & (excess < 0)] = 0
-        if not excess.any():
-            return
-        prices += step * (bounds.upper - best) / (excess**2).sum() * direction / scales
-        prices.clip(0, out=prices)
-        bound = yield from passes.there_and_back()
-        failures = 0 if bound > best + 1e-4 * (bounds.upper - best) else failures + 1
-        best = max(best, bound)
-        if failures == _PATIENCE:
-            step, failures = step * _SHRINK, 0
-
-
-class _Passes:
+class Relaxation:
     def __init__(self, bounds: Bounds) -> None:
-        problem = bounds.problem
-        self._bounds, self._costs = bounds, lay_out_links(problem)
-        self.messages = _new_messages(problem, self._costs)
-        degrees = np.diff(self._costs.first_link).astype(np.int64)
-        link_cells = problem.processors ** (1 + np.isnan(self.messages.parting).any())
-        work = np.cumsum(degrees * link_cells + 4 * problem.processors) // _CELLS_A_STEP
-        self._steps = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), problem.tasks]
-        # A task's numbers pass through a few roundings for each of its links, each of one part
-        # in 2**53 of the largest that they can be.
-        self._roundings = 16 * (degrees + problem.resources + 8) * 2.0**-53
-        self._error = float(self._roundings @ _largest_beliefs(self._costs, self.messages.tables))
-        self._count = 0
+        self._bounds, self._problem = bounds, bounds.problem
+        self._cases: list[Case] = []
+        self._numbers = itertools.count()
+        self._count, self._most_count = 0, math.inf
+        self._settled = False
 
-    def there_and_back(self) -> Generator[None, None, float]:
-        costs, messages, tasks = self._costs, self.messages, self._costs.tasks
-        for backward in (False, True):
-            for first, end in itertools.pairwise(self._steps):
-                span = (tasks - end, tasks - first) if backward else (first, end)
-                _pass_over(costs, messages, *span, backward)
-                yield
-        rent = float((messages.prices * costs.capacities).sum())
-        dearest = messages.prices.max(axis=1) @ costs.demands
-        error = self._error + self._roundings @ dearest + 1e-13 * rent
-        bound = float(messages.shares.sum()) - rent - float(error)
-        self._bounds.raise_lower(math.ceil(bound) + costs.offset, "relaxation")
+    def run(self, most_cells: float = math.inf) -> Steps:
+        """Each of its two stages reads about `most_cells` costs at most. It can be broken off, and
+        run again."""
+        yield from self._solve(most_cells)
+        yield from self._split(most_cells)
+
+    def _solve(self, most_cells: float) -> Steps:
+        bounds, problem = self._bounds, self._problem
+        if self._settled or len(problem.pairs) * problem.processors > _MOST_MESSAGE_CELLS:
+            return
+        self._allow(most_cells)
+        recent = deque([-math.inf], _WINDOW)
+        while self._worthwhile():
+            recent.append((yield from self._there_and_back(math.inf)))
+            at_stake = min(bounds.upper - recent[-1], abs(recent[-1]) + 1)
+            if recent[-1] - recent[0] <= _LEAST_PROGRESS * at_stake:
+                break
+        if problem.resources:
+            bound, visits = yield from self._priced(recent[-1], _THOROUGH, math.inf)
+            if self._worthwhile() and self._has_room():
+                self._cases = [self._case(bound, visits)]
+        self._settled = self._worthwhile()
+
+    def _split(self, most_cells: float) -> Steps:
+        """Go on from `_solve`, for as long as there is room to keep the cases."""
+        cases = self._cases
+        if cases:
+            self._allow(most_cells)
+        while cases and self._worthwhile() and cases[0].task >= 0 and self._has_room():
+            case, halves, messages = cases[0], [], self._passes.messages
+            for side in (0, 1):
+                messages.spans[:], messages.values[:], messages.prices[:] = case[-3:]
+                messages.spans[case.task, side] = case.processor
+                halves.append(
+                    self._case(*(yield from self._priced(case.bound, _BRIEF, case.bound)))
+                )
+            if not self._worthwhile():
+                return
+            heapq.heapreplace(cases, halves[0])
+            heapq.heappush(cases, halves[1])
+            self._bounds.raise_lower(math.ceil(cases[0].bound), "relaxation")
+
+    @cached_property
+    def _passes(self) -> Passes:
+        return Passes(self._problem)
+
+    def _allow(self, cells: float) -> None:
+        self._most_count = self._count + cells / self._passes.cells
+
+    def _has_room(self) -> bool:
+        size = self._passes.messages.values.size + self._passes.messages.spans.size + 1000
+        return (len(self._cases) + 10) * size <= _MOST_KEPT_CELLS
+
+    def _worthwhile(self) -> bool:
+        return self._count < self._most_count and not self._bounds.closed
+
+    def _there_and_back(self, others: float) -> Generator[None, None, float]:
+        """`others` is a bound on the assignments that the spans leave out."""
+        bound = yield from self._passes.there_and_back()
+        self._bounds.raise_lower(math.ceil(min(bound, others)), "relaxation")
+        if self._count % _OFFER_EVERY == 0:
+            self._bounds.offer(self._passes.messages.where)
         self._count += 1
-        if self._count % 10 == 1:
-            self._bounds.offer(messages.where)
-        return bound + costs.offset
+        return bound
 
+    def _priced(
+        self, known: float, schedule: Schedule, others: float
+    ) -> Generator[None, None, tuple[float, np.ndarray]]:
+        """The best bound, and how often each task was suggested for each processor."""
+        bounds, problem, messages = self._bounds, self._problem, self._passes.messages
+        prices, where, tasks = messages.prices, messages.where, np.arange(problem.tasks)
+        scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
+        direction, visits = np.zeros(prices.shape), np.zeros(problem.execution_rows.shape, "f4")
+        step, best, failures = schedule.first_step, -math.inf, 0
+        while step > schedule.last_step and best < bounds.upper and self._worthwhile():
+            bound = yield from self._there_and_back(others)
+            failures = 0 if bound > best + 1e-4 * (bounds.upper - bound) else failures + 1
+            best = max(best, bound)
+            if failures == schedule.patience:
+                step, failures = step * schedule.shrinking, 0
+            visits[tasks, where] += 1 / step
+            loads = [np.bincount(where, each, problem.processors) for each in problem.demands.T]
+            excess = (loads - problem.capacities.T) / scales
+            direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
+            if length := (excess[(prices > 0) | (excess > 0)] ** 2).sum():
+                prices += step * (bounds.upper - max(best, known)) / length * direction / scales
+                prices.clip(0, out=prices)
+        return max(best, known), visits
 
-def _new_messages(problem: Problem, costs: Costs) -> Messages:
-    reverse, count = reverse_links(problem), problem.processors
-    links = np.arange(len(reverse))
-    tables, apart = costs.tables.astype(np.float64), costs.tables[:, 0, -1]
-    uniform = (costs.tables == apart[:, None, None] * ~np.eye(count, dtype=bool)).all(axis=(1, 2))
-    return Messages(
-        pair_of=(np.cumsum(links < reverse) - 1)[np.minimum(links, reverse)].astype(np.uint32),
-        values=np.zeros((len(problem.pairs), count)),
-        tables=tables,
-        parting=np.where(uniform, apart, np.nan),
-        prices=np.zeros(costs.capacities.shape),
-        shares=np.zeros(problem.tasks),
-        where=np.zeros(problem.tasks, np.int64),
-        beliefs=np.empty(count),
-        outgoing=np.empty(count),
-    )
+    def _case(self, bound: float, visits: np.ndarray) -> Case:
+        messages = self._passes.messages
+        state = messages.spans.copy(), messages.values.copy(), messages.prices.copy()
+        return Case(bound, next(self._numbers), *self._most_torn(visits), *state)
 
-
-def _largest_beliefs(costs: Costs, tables: np.ndarray) -> np.ndarray:
-    owners = np.repeat(np.arange(costs.tasks), np.diff(costs.first_link))
-    peaks = np.abs(costs.weight) * np.abs(tables).max(axis=(1, 2))[costs.table]
-    own = np.abs(costs.execution).max(axis=1)[costs.row_of]
-    return 2.0 * own + 4 * np.bincount(owners, peaks, costs.tasks)
-
-
-@kernel
-def _pass_over(costs: Costs, messages: Messages, first: int, end: int, backward: bool) -> None:
-    beliefs = messages.beliefs
-    for position in range(first, end):
-        task = first + end - 1 - position if backward else position
-        links = range(costs.first_link[task], costs.first_link[task + 1])
-        _gather(costs, messages, task)
-        if backward:
-            _suggest(costs, messages, task)
-        share, ahead = _take_least(beliefs), 0
-        for link in links:
-            ahead += (int64(costs.neighbour[link]) < task) == backward
-        # A hair less than an equal share, so that rounding never hands out more than there is.
-        portion = (1 - 2.0**-50) / max(ahead, len(links) - ahead, 1)
-        for link in links:
-            if (int64(costs.neighbour[link]) < task) == backward:
-                share += _send(costs, messages, link, portion)
-        messages.shares[task] = share
-
-
-@inline
-def _gather(costs: Costs, messages: Messages, task: int) -> None:
-    beliefs, own = messages.beliefs, costs.execution[costs.row_of[task]]
-    for k in range(len(beliefs)):
-        beliefs[k] = own[k]
-    for resource in range(len(costs.demands)):
-        for k in range(len(beliefs)):
-            beliefs[k] += messages.prices[resource, k] * costs.demands[resource, task]
-    for link in range(costs.first_link[task], costs.first_link[task + 1]):
-        message = messages.values[messages.pair_of[link]]
-        for k in range(len(beliefs)):
-            beliefs[k] += message[k]
-
-
-@inline
-def _suggest(costs: Costs, messages: Messages, task: int) -> None:
-    """The cheapest processor, given those of the later tasks."""
-    totals = messages.outgoing
-    for k in range(len(totals)):
-        totals[k] = messages.beliefs[k]
-    for link in range(costs.first_link[task], costs.first_link[task + 1]):
-        other, message = int64(costs.neighbour[link]), messages.values[messages.pair_of[link]]
-        if other > task:
-            table, there = messages.tables[costs.table[link]], messages.where[other]
-            for k in range(len(totals)):
-                totals[k] += costs.weight[link] * table[k, there] - message[k]
-    cheapest = 0
-    for k in range(len(totals)):
-        cheapest = k if totals[k] < totals[cheapest] else cheapest
-    messages.where[task] = cheapest
-
-
-@inline
-def _send(costs: Costs, messages: Messages, link: int, portion: float) -> float:
-    """Turn a link's message round. Returns the cost that it pays whatever happens."""
-    message, outgoing = messages.values[messages.pair_of[link]], messages.outgoing
-    weight, table = float(costs.weight[link]), messages.tables[costs.table[link]]
-    for k in range(len(message)):
-        outgoing[k] = portion * messages.beliefs[k] - message[k]
-    parting = weight * messages.parting[costs.table[link]]
-    if parting >= 0:
-        least = _take_least(outgoing)
-        for k in range(len(message)):
-            message[k] = min(outgoing[k], parting)
-        return least
-    for k in range(len(message)):
-        message[k] = np.inf
-    for here in range(len(message)):
-        row, base = table[here], outgoing[here]
-        for k in range(len(message)):
-            message[k] = min(message[k], base + weight * row[k])
-    return _take_least(message)
-
-
-@inline
-def _take_least(values: np.ndarray) -> float:
-    least = values[0]
-    for k in range(len(values)):
-        least = min(least, values[k])
-    for k in range(len(values)):
-        values[k] -= least
-    return least
+    def _most_torn(self, visits: np.ndarray) -> tuple[int, int]:
+        """The task, weighted by its traffic, that was most evenly on both sides of a processor."""
+        problem = self._problem
+        weights = np.abs(problem.weights).repeat(2)
+        strength = np.bincount(problem.pairs.ravel(), weights, problem.tasks) + 1e-9
+        before = visits.cumsum(axis=1)
+        torn = before * (before[:, -1:] - before) * strength[:, None]
+        task, last = divmod(int(torn.argmax()), problem.processors)
+        return (task if torn[task, last] > 0 else -1), last + 1

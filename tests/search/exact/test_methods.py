@@ -12,7 +12,11 @@ from islands.problem.search_form import search_form
 from islands.search.exact import other_solvers, parts, special_cases
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.elimination import solve_by_elimination
-from islands.search.exact.relaxation import relax
+from islands.search.exact.relaxation import Relaxation
+
+
+def relax(bounds):
+    return Relaxation(bounds).run()
 
 
 def finished(steps):

@@ -1,0 +1,181 @@
+"""Sequential tree-reweighted message passing (Kolmogorov, 2006), with a price for each resource of
+each processor.
+
+A pass only shifts cost between tasks and their links, leaving every assignment's total as it was.
+So the sum of the cheapest entries is a bound after every pass, whatever the messages and prices.
+"""
+
+import itertools
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.compiled.intrinsics import int64
+from islands.compiled.jit import inline, kernel
+from islands.problem.model import Problem
+from islands.search.costs import Costs, lay_out_links, reverse_links
+from islands.search.layouts import layout_of
+
+# Work is counted in costs read.
+_CELLS_A_STEP, _CELLS_A_CALL = 20_000_000, 100_000
+
+
+class Messages(NamedTuple):
+    pair_of: np.ndarray  # each link's row in `values`
+    values: np.ndarray  # to the task of the pair that the passes will reach next
+    tables: np.ndarray
+    parting: np.ndarray  # what a table charges when apart, if that is all that it does; else nan
+    prices: np.ndarray
+    spans: np.ndarray  # each task may take the processors from its first column up to its second
+    shares: np.ndarray  # of the bound, by task
+    where: np.ndarray  # an assignment that the pass suggests
+    # Room to work in.
+    beliefs: np.ndarray
+    outgoing: np.ndarray
+
+
+class Passes:
+    def __init__(self, problem: Problem) -> None:
+        self._costs = costs = layout_of(problem, lay_out_links)
+        self.messages = _new_messages(problem, costs)
+        degrees = np.diff(costs.first_link).astype(np.int64)
+        link_cells = problem.processors ** (1 + np.isnan(self.messages.parting).any())
+        work = np.cumsum(degrees * link_cells + 4 * problem.processors)
+        ends = np.flatnonzero(np.diff(work // _CELLS_A_STEP)) + 1
+        self._steps = [0, *ends.tolist(), problem.tasks]
+        self.cells = int(work[-1]) + _CELLS_A_CALL  # there and back
+        # A task's numbers pass through a few roundings for each of its links, each of one part
+        # in 2**53 of the largest that they can be.
+        self._roundings = 16 * (degrees + problem.resources + 8) * 2.0**-53
+        self._error = float(self._roundings @ _largest_beliefs(costs, self.messages.tables))
+        self._price_roundings = costs.demands @ self._roundings
+
+    def there_and_back(self) -> Generator[None, None, float]:
+        """Returns a bound, already lowered by all that rounding can have added."""
+        costs, messages, tasks = self._costs, self.messages, self._costs.tasks
+        for backward in (False, True):
+            for first, end in itertools.pairwise(self._steps):
+                span = (tasks - end, tasks - first) if backward else (first, end)
+                _pass_over(costs, messages, *span, backward)
+                if len(self._steps) > 2 or backward:
+                    yield
+        rent = float((messages.prices * costs.capacities).sum())
+        error = self._error + self._price_roundings @ messages.prices.max(axis=1) + 1e-13 * rent
+        return (
+            float(messages.shares.sum() - rent - error - 1e-15 * abs(costs.offset)) + costs.offset
+        )
+
+
+def _new_messages(problem: Problem, costs: Costs) -> Messages:
+    reverse, count = reverse_links(problem), problem.processors
+    links = np.arange(len(reverse))
+    tables, apart = costs.tables.astype(np.float64), costs.tables[:, 0, -1]
+    uniform = (costs.tables == apart[:, None, None] * ~np.eye(count, dtype=bool)).all(axis=(1, 2))
+    return Messages(
+        pair_of=(np.cumsum(links < reverse) - 1)[np.minimum(links, reverse)].astype(np.uint32),
+        values=np.zeros((len(problem.pairs), count)),
+        tables=tables,
+        parting=np.where(uniform, apart, np.nan),
+        prices=np.zeros(costs.capacities.shape),
+        spans=np.tile([0, count], (problem.tasks, 1)),
+        shares=np.zeros(problem.tasks),
+        where=np.zeros(problem.tasks, np.int64),
+        beliefs=np.empty(count),
+        outgoing=np.empty(count),
+    )
+
+
+def _largest_beliefs(costs: Costs, tables: np.ndarray) -> np.ndarray:
+    owners = np.repeat(np.arange(costs.tasks), np.diff(costs.first_link))
+    peaks = np.abs(costs.weight) * np.abs(tables).max(axis=(1, 2))[costs.table]
+    own = np.abs(costs.execution).max(axis=1)[costs.row_of]
+    return 2.0 * own + 4 * np.bincount(owners, peaks, costs.tasks)
+
+
+@kernel
+def _pass_over(costs: Costs, messages: Messages, first: int, end: int, backward: bool) -> None:
+    beliefs = messages.beliefs
+    for position in range(first, end):
+        task = first + end - 1 - position if backward else position
+        links = range(costs.first_link[task], costs.first_link[task + 1])
+        _gather(costs, messages, task)
+        if backward:
+            _suggest(costs, messages, task)
+        share, ahead = _take_least(beliefs), 0
+        for link in links:
+            ahead += (int64(costs.neighbour[link]) < task) == backward
+        # A hair less than an equal share, so that rounding never hands out more than there is.
+        portion = (1 - 2.0**-50) / max(ahead, len(links) - ahead, 1)
+        for link in links:
+            if (int64(costs.neighbour[link]) < task) == backward:
+                share += _send(costs, messages, link, portion)
+        messages.shares[task] = share
+
+
+@inline
+def _gather(costs: Costs, messages: Messages, task: int) -> None:
+    beliefs, own = messages.beliefs, costs.execution[costs.row_of[task]]
+    for k in range(len(beliefs)):
+        beliefs[k] = own[k]
+    for resource in range(len(costs.demands)):
+        for k in range(len(beliefs)):
+            beliefs[k] += messages.prices[resource, k] * costs.demands[resource, task]
+    for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        message = messages.values[messages.pair_of[link]]
+        for k in range(len(beliefs)):
+            beliefs[k] += message[k]
+    for k in range(len(beliefs)):
+        beliefs[k] = (
+            beliefs[k] if messages.spans[task, 0] <= k < messages.spans[task, 1] else np.inf
+        )
+
+
+@inline
+def _suggest(costs: Costs, messages: Messages, task: int) -> None:
+    """The cheapest processor, given those of the later tasks."""
+    totals = messages.outgoing
+    for k in range(len(totals)):
+        totals[k] = messages.beliefs[k]
+    for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        other, message = int64(costs.neighbour[link]), messages.values[messages.pair_of[link]]
+        if other > task:
+            table, there = messages.tables[costs.table[link]], messages.where[other]
+            for k in range(len(totals)):
+                totals[k] += costs.weight[link] * table[k, there] - message[k]
+    cheapest = 0
+    for k in range(len(totals)):
+        cheapest = k if totals[k] < totals[cheapest] else cheapest
+    messages.where[task] = cheapest
+
+
+@inline
+def _send(costs: Costs, messages: Messages, link: int, portion: float) -> float:
+    """Turn a link's message round. Returns the cost that it pays whatever happens."""
+    message, outgoing = messages.values[messages.pair_of[link]], messages.outgoing
+    weight, table = float(costs.weight[link]), messages.tables[costs.table[link]]
+    for k in range(len(message)):
+        outgoing[k] = portion * messages.beliefs[k] - message[k]
+    parting = weight * messages.parting[costs.table[link]]
+    if parting >= 0:
+        least = _take_least(outgoing)
+        for k in range(len(message)):
+            message[k] = min(outgoing[k], parting)
+        return least
+    for k in range(len(message)):
+        message[k] = np.inf
+    for here in range(len(message)):
+        row, base = table[here], outgoing[here]
+        for k in range(len(message)):
+            message[k] = min(message[k], base + weight * row[k])
+    return _take_least(message)
+
+
+@inline
+def _take_least(values: np.ndarray) -> float:
+    least = values[0]
+    for k in range(len(values)):
+        least = min(least, values[k])
+    for k in range(len(values)):
+        values[k] -= least
+    return least
