@@ -221,9 +221,8 @@ def _before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> 
     limit = settings.time_limit
     if searches_on:
         usual = make_plan(problem, replace(settings, time_limit=None, start=None)).generations
-        settings = replace(
-            settings, generations=min(max(usual // _OPENING_PARTS, 2), _LONGEST_OPENING)
-        )
+        opening = min(max(usual // _OPENING_PARTS, 2), _LONGEST_OPENING)
+        settings = replace(settings, generations=opening)
     if settings.algorithm == "memetic":
         settings = replace(settings, stall=settings.stall or min(2 * problem.tasks, 300))
     return replace(settings, time_limit=limit and max(limit / 2, 1e-4))

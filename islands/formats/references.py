@@ -36,8 +36,7 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
 
 def known_reference(problem: Problem) -> Reference | None:
     """A bundled optimum goes by content, so an edited file of the same name does not get it."""
-    namesake = generated(problem.name) if problem.name in BUNDLED else None
-    if namesake and problem.fingerprint == namesake.fingerprint:
+    if problem.name in BUNDLED and problem.fingerprint == _bundled_fingerprint(problem.name):
         return _bundled_optima()[problem.name]
     if problem.reference is None and problem.source:
         source = Path(problem.source)
@@ -50,6 +49,12 @@ def known_reference(problem: Problem) -> Reference | None:
             answer = evaluate(problem, read_assignment(problem, solution))
             return Reference(answer.cost, False, "published") if answer.feasible else None
     return problem.reference
+
+
+@cache
+def _bundled_fingerprint(name: str) -> str | None:
+    problem = generated(name)
+    return problem and problem.fingerprint
 
 
 @cache

@@ -1,5 +1,6 @@
 """Russian doll search: solves the dolls from the smallest up, sharing out the large ones."""
 
+import math
 import time
 from collections import deque
 from typing import NamedTuple
@@ -17,7 +18,11 @@ from islands.search.layouts import layout_of
 
 METHOD = "Russian dolls"
 # A doll that is done within this time is not worth a message.
-_ALONE_SECONDS = 0.004
+_ALONE_SECONDS = 0.01
+# The largest dolls take the longest, and only bound the first few nodes of the whole problem, which
+# are hardly ever cut off. So they are skipped.
+_UNPRUNED_NODES = 1000
+_WORTH_A_GUESS = 9
 _NEVER_ENOUGH = -(2**62)
 
 
@@ -87,12 +92,16 @@ class DollSearch:
 
     def run(self) -> Steps:
         bounds, dolls, reported = self._bounds, self._dolls, None
+        whole = dolls.size == self._problem.tasks
+        skipped = min(int(math.log(_UNPRUNED_NODES, max(dolls.processors, 2))), dolls.size // 4)
         while self._first_solved:
             first = self._first_solved - 1
-            self._guess(first)
-            if first == 0 and dolls.size == self._problem.tasks:
+            if whole and first <= skipped:
+                self._optima[: first + 1] = -dolls.ceiling
+                self._guess(0)
                 yield from self._solve_whole()
                 return
+            self._guess(first)
             for _ in self._search(Branch.whole(dolls, first), self._best.copy()):
                 if reported != first and self._busy:
                     reported = first
@@ -118,32 +127,40 @@ class DollSearch:
         self._bounds.raise_lower(bound, METHOD)
 
     def _guess(self, first: int) -> None:
-        """Start from the last doll's optimum with one more task."""
-        self._best, self._bound = self._solved_best.copy(), self._dolls.ceiling + 1
-        extension = layout.extend(self._dolls, first, self._best)
-        if extension and self._optima[first + 1] + extension[1] < self._bound:
-            self._best[first] = extension[0]
-            self._bound = int(self._optima[first + 1]) + extension[1]
+        """Start from the last doll's optimum, and add each new task where it is cheapest."""
+        dolls, self._best = self._dolls, self._solved_best.copy()
+        total = int(self._optima[self._first_solved])
+        self._bound = dolls.ceiling + 1
+        if dolls.size - first < _WORTH_A_GUESS and first:
+            return
+        for position in reversed(range(first, self._first_solved)):
+            if (extension := layout.extend(dolls, position, self._best)) is None:
+                return
+            self._best[position], total = extension[0], total + extension[1]
+        self._bound = min(self._bound, total)
 
     def _solve_whole(self) -> Steps:
         bounds, dolls = self._bounds, self._dolls
         start = bounds.incumbent
         guide = np.zeros(dolls.size, np.int64) if start is None else start[self._order]
         to_beat = min(bounds.upper, dolls.ceiling + 1)
-        self._bound = min(self._bound, to_beat)
+        # One more than the guess, so that the search itself finds the answer.
+        guessed, self._bound = self._bound, min(self._bound + 1, to_beat)
+        shared = False
         try:
-            for step, _ in enumerate(self._search(Branch.whole(dolls, 0), guide)):
-                if step == 1:
+            for _ in self._search(Branch.whole(dolls, 0), guide):
+                if not shared:
+                    shared = True
                     self._report_bound()
                 yield
             optimum = self._bound
-            if optimum < to_beat:
+            if shared and optimum < to_beat:
                 # Which of several optima the workers met first is chance. The first in the tree's
                 # order is not.
                 self._bound += 1
                 yield from self._search(Branch.whole(dolls, 0), guide, enough=optimum)
         finally:
-            if self._bound < to_beat:
+            if min(guessed, self._bound) < to_beat:
                 bounds.offer(self._best[np.argsort(self._order)])
         assert optimum == min(bounds.upper, to_beat)
         bounds.raise_lower(bounds.upper, METHOD)

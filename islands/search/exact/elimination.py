@@ -44,15 +44,16 @@ def solve_by_elimination(bounds: Bounds) -> Steps:
 
 
 def _least_cells(sizes: np.ndarray, pairs: np.ndarray) -> float:
-    """Every pair widens the table of whichever task goes first; even widths are the cheapest."""
-    logs, distinct = np.log(sizes), _distinct_count(pairs, len(sizes))
-    widening = distinct * logs[pairs].min(axis=1).mean() if distinct else 0
-    return len(sizes) * math.exp(min((logs.sum() + widening) / len(sizes), 100))
-
-
-def _distinct_count(pairs: np.ndarray, tasks: int) -> int:
+    """The first table spans all its task's neighbours. And every pair widens the table of whichever
+    task goes first, which is cheapest if all tables are equally wide."""
+    logs, tasks = np.log(sizes), len(sizes)
     keys = np.sort(np.minimum(*pairs.T) * tasks + np.maximum(*pairs.T))
-    return int(np.count_nonzero(np.diff(keys, prepend=-1)))
+    first, second = np.divmod(keys[np.diff(keys, prepend=-1) > 0], tasks)
+    widths = (
+        logs + np.bincount(first, logs[second], tasks) + np.bincount(second, logs[first], tasks)
+    )
+    mean_width = (logs.sum() + np.minimum(logs[first], logs[second]).sum()) / tasks
+    return math.exp(min(max(widths.min(), mean_width + math.log(tasks)), 100))
 
 
 def _piece(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
