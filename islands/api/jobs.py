@@ -11,7 +11,7 @@ from typing import Any, cast
 from islands.api.runner import JOB_OPTIONS, JobRunner, check_unchanged, extend, start
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import SETTING_NAMES, Policy, Settings, make_settings
-from islands.backends.base import usable_cpus
+from islands.backends.limits import usable_cpus
 from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported
@@ -108,7 +108,7 @@ def solve(
     cores = checked("workers", where.get("workers") or usable_cpus())
     if options.get("time_limit") is None:
         # Without a time limit, the answer must not depend on the number of workers.
-        cores = max(os.cpu_count() or 1, 2)
+        cores = max(usable_cpus(), 2)
     usual = {"algorithm": "memetic", "islands": cores}
     if options.get("time_limit") is not None and options.get("algorithm", "memetic") == "memetic":
         # The answer depends on timing anyway, so no island need wait for another.
@@ -177,6 +177,7 @@ def resume(
         results = store.read_results(job, details=runner.details)
         results.checkpoints = store.read_checkpoints()
         results.proof_checkpoints = store.read_proof_checkpoints()
+        store.start_writing()
         store.upgrade(job, results)
         if runs is not None and runs != job.runs:
             extend(job, checked("runs", runs))

@@ -7,7 +7,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from islands.archipelago.plan import check_memory
 from islands.backends.options import BackendOptions
 from islands.checks import checked
 from islands.errors import InputError, Interrupted, IslandsError, warn
@@ -15,7 +14,7 @@ from islands.experiment.coordination.execution import execute
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Job, JobResults, ProgressCallback
 from islands.experiment.storage.records import distinct_problems
-from islands.experiment.storage.store import Store
+from islands.experiment.storage.store import LOCK_PATIENCE, Store
 from islands.formats.instances import load
 from islands.report.experiment import Experiment, experiment_of
 from islands.report.exports import export
@@ -41,15 +40,17 @@ class JobRunner:
         )
         # A study's times to target are read from the histories.
         self.details = details or job.kind == "study"
-        if self._where.address is None:
-            for case in job.cases:
-                check_memory(case.problem, case.plan)
+        largest = max(job.cases, key=lambda case: case.plan.state_bytes)
+        self._where = self._where.within_memory(
+            largest.plan.state_bytes, job.runs * len(job.cases), largest.problem.name
+        )
 
     def finish(self, results: JobResults, store: Store | None) -> Experiment | Solution:
         job, recorder = self._job, Recorder(results, store, self._progress, self.details)
         result_of = solution_of if job.kind == "solve" else experiment_of
         try:
             execute(job, recorder, self._where, self._checkpoint)
+            recorder.flush(LOCK_PATIENCE)
         except KeyboardInterrupt:
             recorder.flush()
             raise Interrupted(result_of(job, results)) from None

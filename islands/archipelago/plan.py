@@ -1,6 +1,5 @@
 """Settings applied to a problem: every default filled in, every combination checked."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -148,15 +147,3 @@ def _target_score(form: SearchForm, target: float | None) -> int:
         return NO_TARGET
     feasible = problem.magnitude if problem.cost_limit is None else problem.cost_limit - 1
     return max(min(form.highest_score(target), problem.magnitude, feasible), NO_TARGET)
-
-
-def check_memory(problem: Problem, plan: Plan) -> None:
-    if not hasattr(os, "sysconf"):
-        return
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if plan.state_bytes > memory:
-        raise InputError(
-            f"a run of {problem.name} would need about {plan.state_bytes / 2**30:,.0f} GiB, and "
-            f"this machine has {memory / 2**30:,.0f}; use fewer islands, or a smaller population "
-            "or cache"
-        )

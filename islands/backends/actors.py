@@ -2,53 +2,69 @@
 
 import contextlib
 import itertools
+import logging
 import pickle
 import time
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-import ray
-from ray import cloudpickle
+import cloudpickle
 
-from islands.backends import host
 from islands.backends.base import Backend, Reply
-from islands.backends.ray_session import RaySession
+from islands.backends.events import Answered, Counted, Died, Event, Failed
 from islands.backends.user_code import modules_beside
 from islands.errors import IslandsError
 from islands.sources import package_sources
 
-_CPU_COUNT_SECONDS = 1.0
+_CHECK_SECONDS = 1.0
 # After the first actor is ready, how long the job waits for the others before it starts.
 _OTHER_ACTORS_SECONDS = 3.0
+# A call takes a fraction of a second, unless it is a worker's first and has to compile.
+_SILENT_SECONDS, _COMPILING_SECONDS = 10.0, 45.0
 _FAILED_STARTS = 5
+
+logger = logging.getLogger("islands")
+
+
+class Pool(Protocol):
+    def send(self, method: str, *arguments: Any) -> None:
+        """Call a method of `ActorPool`."""
+
+    def close(self) -> None: ...
+
+
+class Session(NamedTuple):
+    open_pool: Callable[[Callable[[Event], None]], Pool]
+    address: str | None  # None for a private Ray
+    # A Ray task that calls us holds a CPU while it only waits, and may hold the last one.
+    lends_a_cpu: bool = False
 
 
 class ActorBackend(Backend):
-    def __init__(
-        self, session: RaySession, workers: int | None, timeout: float, preload: str
-    ) -> None:
+    def __init__(self, session: Session, workers: int | None, timeout: float, preload: str) -> None:
         super().__init__()
-        self._session, self._limit, self._timeout, self._preload = (
-            session,
-            workers,
-            timeout,
-            preload,
-        )
-        self._cleanup = contextlib.ExitStack()
-        self._actors: dict[int, Any] = {}
+        self._session, self._limit, self._timeout = session, workers, timeout
+        self._preload, self._cleanup = preload, contextlib.ExitStack()
+        self._starting: set[int] = set()
         self._numbers = itertools.count()
+        self._lent_to: int | None = None
         self._sent: dict[int, Any] = {}
-        self._stored: tuple[Any, Any] = (None, None)
-        self._host: Any = None
-        self._sources: Any = None
-        self._useful = self._cpus = self._failed_starts = 0
-        self._next_cpu_count = self._had_workers_at = 0.0
+        self._shared: Any = None
+        self._due: dict[int, float] = {}
+        self._cpus: int | None = None  # until Ray has answered
+        self._useful = self._failed_starts = 0
+        self._next_check = self._had_workers_at = 0.0
+        self._pool = session.open_pool(self._events.put)
 
-    def request_workers(self, useful: int) -> None:
+    def request_workers(self, useful: int, idle: Iterable[int] = ()) -> None:
         self._useful = useful
-        if self._host is None:
+        if self._cpus is None:
             self._start_first_actors()
         self._add_actors()
+        surplus = len(self.workers) + len(self._starting) - useful
+        # Each actor that goes may let a paid node go. A private Ray's cost nothing.
+        for worker in [*self._starting, *idle][: max(surplus, 0) * bool(self._session.address)]:
+            self._remove(worker)
 
     def ship(self, functions: Iterable[Callable[..., Any]]) -> None:
         already = cloudpickle.list_registry_pickle_by_value()
@@ -61,87 +77,118 @@ class ActorBackend(Backend):
         self, worker: int, shared: Any, function: Callable[..., Any], *arguments: Any
     ) -> None:
         # One string of bytes crosses faster than Ray's own encoding of many small arrays.
-        message = [cloudpickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)]
-        if shared is not None and self._sent.get(worker) is not shared:
-            if self._stored[0] is not shared:
-                self._stored = shared, ray.put(shared)
+        message = cloudpickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        is_new = shared is not None and self._sent.get(worker) is not shared
+        if is_new:
             self._sent[worker] = shared
-            message.append(self._stored[1])
-        self._watch(worker, self._actors[worker].call.remote(*message))
+            if self._shared is not shared:
+                self._shared, buffers = shared, list[pickle.PickleBuffer]()
+                pickled = pickle.dumps(shared, 5, buffer_callback=buffers.append)
+                self._pool.send("keep_shared", pickled, [bytes(each.raw()) for each in buffers])
+        self._due[worker] = time.monotonic() + (_COMPILING_SECONDS if is_new else _SILENT_SECONDS)
+        self._pool.send("call", worker, message, is_new)
 
     def wait(self, seconds: float) -> list[Reply]:
-        replies = super().wait(seconds)
+        replies, now = super().wait(seconds), time.monotonic()
         if self.workers:
-            self._had_workers_at = time.monotonic()
-        elif time.monotonic() - self._had_workers_at > self._timeout:
+            self._had_workers_at = now
+        elif now - self._had_workers_at > self._timeout:
+            if self._cpus is None:
+                raise self._failure(f"no answer in {self._timeout:g} s")
             raise IslandsError(
                 f"the Ray cluster has offered no CPU for {self._timeout:g} s; "
                 "look at `ray status`, or wait longer with --connect-timeout"
             )
+        if now >= self._next_check:
+            self._next_check = now + _CHECK_SECONDS
+            self._pool.send("count_cpus")
+            self._report_silence(now)
         return replies
 
     def close(self) -> None:
-        if not self._session.private:
-            for actor in self._actors.values():
-                with contextlib.suppress(Exception):
-                    ray.kill(actor)
-        self._actors.clear()
-        self._stored = self._host = self._sources = None, None
         self._cleanup.close()
-        self._session.close()
+        self._pool.close()
 
     def _start_first_actors(self) -> None:
-        self._session.wait_until_open()
-        cloudpickle.register_pickle_by_value(host)
-        # Ray marks the class that it wraps, so each session gets a class of its own.
-        self._host = ray.remote(num_cpus=1)(type("IslandsWorker", (host.Host,), {}))
-        self._sources = ray.put(package_sources())
+        self._pool.send("keep_sources", package_sources())
         self._had_workers_at = time.monotonic()
         while not self.workers:
             self._add_actors()
-            self.wait(0.1)
-        deadline = time.monotonic() + _OTHER_ACTORS_SECONDS + self._session.private * self._timeout
+            self.wait(0.05)
+        patience = _OTHER_ACTORS_SECONDS + (self._timeout if self._session.address is None else 0)
+        deadline = time.monotonic() + patience * (not self._session.lends_a_cpu)
         while (
-            len(self.workers) < min(len(self._actors), self._cpus) and time.monotonic() < deadline
+            self._starting and len(self.workers) < (self._cpus or 0) and time.monotonic() < deadline
         ):
             self.wait(0.1)
 
     def _add_actors(self) -> None:
-        if time.monotonic() >= self._next_cpu_count:
-            self._cpus = int(ray.cluster_resources().get("CPU", 0))
-            self._next_cpu_count = time.monotonic() + _CPU_COUNT_SECONDS
+        if self._cpus is None:
+            return
         # Actors that wait for a CPU are what an autoscaler reacts to, and start when a node joins.
-        spare = max(self._cpus // 2, 1) if self._session.may_grow else 0
-        while len(self._actors) < min(self._useful, self._limit or max(self._cpus + spare, 1)):
+        spare = max(self._cpus // 2, 1) if self._session.address else 0
+        wanted = min(self._useful, self._limit or max(self._cpus + spare, 1))
+        while len(self.workers) + len(self._starting) < wanted:
             worker = next(self._numbers)
-            self._actors[worker] = self._host.remote()
-            self._watch(worker, self._actors[worker].start.remote(self._sources, self._preload))
+            if self._session.lends_a_cpu and self._lent_to not in {*self.workers, *self._starting}:
+                self._lent_to = worker
+            self._starting.add(worker)
+            self._pool.send("start", worker, int(worker != self._lent_to), self._preload)
 
-    def _watch(self, worker: int, call: Any) -> None:
-        call.future().add_done_callback(lambda future: self._events.put((worker, future)))
+    def _reply_to(self, event: Event) -> Reply | None:
+        match event:
+            case Answered(worker, value) if worker in self.workers:
+                self._due.pop(worker, None)
+                return Reply(worker, *pickle.loads(value))
+            case Answered(worker, (node, fault)) if worker in self._starting:
+                if fault:
+                    raise IslandsError(
+                        f"node {node} cannot run islands ({fault}); "
+                        "install tap-islands on every node"
+                    )
+                self._starting.remove(worker)
+                self.workers[worker], self._failed_starts = node, 0
+            case Died(worker, cause) if worker in self.workers:
+                node = self.workers[worker]
+                self._remove(worker)
+                return Reply(worker, error=f"a worker on {node} died ({cause[:200]})", lost_on=node)
+            case Died(worker, cause) if worker in self._starting:
+                self._remove(worker)
+                self._failed_starts += 1
+                if not self.workers and self._failed_starts > _FAILED_STARTS + len(self._starting):
+                    raise IslandsError(f"Ray's workers die as they start: {cause}")
+            case Counted(cpus):
+                self._cpus = cpus
+            case Failed(cause):
+                raise self._failure(cause)
+        return None
 
-    def _reply_to(self, event: Any) -> Reply | None:
-        worker, future = event
-        if error := future.exception():
-            return self._remove(worker, str(error).strip().splitlines()[-1].strip())
-        if worker in self.workers:
-            return Reply(worker, *pickle.loads(future.result()))
-        node, fault = future.result()
-        if fault:
-            raise IslandsError(
-                f"node {node} cannot run islands ({fault}); install tap-islands on every node"
+    def _remove(self, worker: int) -> None:
+        self._starting.discard(worker)
+        for table in (self.workers, self._sent, self._due):
+            table.pop(worker, None)
+        self._pool.send("kill", worker)
+
+    def _report_silence(self, now: float) -> None:
+        silent = [worker for worker, due in self._due.items() if due < now]
+        for node in sorted({self.workers[worker] for worker in silent}):
+            logger.warning(
+                "A worker on %s is silent; waiting until it answers or Ray gives it up.", node
             )
-        self.workers[worker] = node
-        self._failed_starts = 0
-        return None
+        for worker in silent:
+            del self._due[worker]
 
-    def _remove(self, worker: int, cause: str) -> Reply | None:
-        ray.kill(self._actors.pop(worker))
-        self._sent.pop(worker, None)
-        if worker in self.workers:
-            node = self.workers.pop(worker)
-            return Reply(worker, error=f"a worker on {node} died ({cause[:200]})", lost_on=node)
-        self._failed_starts += 1
-        if not self.workers and self._failed_starts > _FAILED_STARTS + len(self._actors):
-            raise IslandsError(f"Ray's workers die as they start: {cause}")
-        return None
+    def _failure(self, cause: str) -> IslandsError:
+        address = self._session.address
+        if self._cpus is not None:
+            lost = f"the Ray cluster at {address}" if address else "the private Ray"
+            return IslandsError(
+                f"lost {lost} ({cause}); with --out, `islands resume` goes on from what was stored"
+            )
+        if address is None:
+            return IslandsError(f"could not start Ray: {cause}; --backend local needs no Ray")
+        return IslandsError(
+            f"could not join the Ray cluster at {address}: {cause}; run this on one of its nodes, "
+            "with the same Ray and Python, and with its token in RAY_AUTH_TOKEN or "
+            "~/.ray/auth_token"
+        )

@@ -1,7 +1,6 @@
 """What the coordinator needs of a back end."""
 
 import contextlib
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from queue import Empty, SimpleQueue
@@ -35,8 +34,9 @@ class Backend(ABC):
         self._events: SimpleQueue[Any] = SimpleQueue()
 
     @abstractmethod
-    def request_workers(self, useful: int) -> None:
-        """Say how many workers could be kept busy. The first call waits until some are ready."""
+    def request_workers(self, useful: int, idle: Iterable[int] = ()) -> None:
+        """Say how many workers could be kept busy, and which may go if that is fewer than there
+        are. The first call waits until some are ready."""
 
     @abstractmethod
     def submit(
@@ -79,9 +79,3 @@ def outcome_of(call: Callable[[], Any]) -> tuple[Any, str | None]:
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
-
-
-def usable_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -52,7 +52,7 @@ class Host:
         from islands.backends.base import outcome_of
 
         if shared is not None:
-            self._memory.shared = shared
+            self._memory.shared = pickle.loads(shared[0], buffers=shared[1])
 
         def called() -> Any:
             function, arguments = pickle.loads(message)

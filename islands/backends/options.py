@@ -6,12 +6,24 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from importlib import metadata
 
-from islands.backends.base import Backend, usable_cpus
-from islands.backends.private_ray import PrivateNode
+from islands.backends.actors import ActorBackend, Session
+from islands.backends.base import Backend
+from islands.backends.driver_process import DriverProcess
+from islands.backends.limits import usable_cpus, usable_memory
 from islands.backends.threads import ThreadBackend
 from islands.checks import check_choice, checked
 from islands.errors import InputError
+
+# Before this, Ray has no tokens or listens on every interface, so it cannot be private.
+_FIRST_PRIVATE_RAY = (2, 52)
+_ACTOR_BYTES, _THREADS_A_CPU = 120 * 2**20, 64
+# The rest is for the coordinator, and for copies that a run makes as it ends.
+_MEMORY_SHARE = 0.75
+
+logger = logging.getLogger("islands")
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ class BackendOptions:
         check_choice("backend", backend, ("ray", "local"))
         if address and backend == "local":
             raise InputError("an address needs the ray back end, not local")
-        address = address or os.environ.get("RAY_ADDRESS")
+        address = address or (None if _has_session() else os.environ.get("RAY_ADDRESS"))
         return cls(
             backend,
             address if address and address != "local" and backend == "ray" else None,
@@ -46,28 +58,59 @@ class BackendOptions:
     def with_workers(self, workers: int) -> "BackendOptions":
         return replace(self, workers=workers)
 
+    def within_memory(self, run_bytes: int, runs: int, name: str) -> "BackendOptions":
+        """With no more workers than this machine has room for, if it does the work. `run_bytes`
+        is for the largest run, which is one of `name`."""
+        if self.backend == "ray" and (self.address or _has_session()):
+            return self
+        memory, cpus = usable_memory(), usable_cpus()
+        worker_bytes = _ACTOR_BYTES if self.backend == "ray" else 0
+        most = max(min(_THREADS_A_CPU * cpus, memory // (worker_bytes or 1)), 1)
+        if (self.workers or 0) > most:
+            raise InputError(
+                f"workers is {self.workers}; with {cpus} CPUs and {memory / 2**30:.1f} GiB here, "
+                f"it must be at most {most}"
+            )
+        if run_bytes > _MEMORY_SHARE * memory:
+            raise InputError(
+                f"a run of {name} would need about {run_bytes / 2**30:,.1f} GiB, too much of the "
+                f"{memory / 2**30:,.1f} here; use fewer islands, or a smaller population or cache"
+            )
+        workers = wanted = self.workers or cpus
+        while workers > 1 and (
+            min(workers, runs) * run_bytes + workers * worker_bytes > _MEMORY_SHARE * memory
+        ):
+            workers -= 1
+        if workers == wanted:
+            return self
+        logger.info("There is memory for %d of %d workers.", workers, wanted)
+        return self.with_workers(workers)
+
     @contextlib.contextmanager
     def open(self, preload: str) -> Iterator[Backend]:
         """`preload` names the module that a worker must import before it counts as ready."""
-        with contextlib.ExitStack() as stack:
-            backend = (
-                ThreadBackend(self.workers)
-                if self.backend == "local"
-                else self._on_ray(preload, stack)
-            )
-            stack.callback(backend.close)
+        session = self._session() if self.backend == "ray" else None
+        backend = (
+            ActorBackend(session, self.workers, self.connect_timeout, preload)
+            if session
+            else ThreadBackend(self.workers)
+        )
+        with contextlib.closing(backend):
             yield backend
 
-    def _on_ray(self, preload: str, stack: contextlib.ExitStack) -> Backend:
-        node = None
-        if self.address is None and not (
-            "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        ):
-            node = PrivateNode(self.workers or usable_cpus())
-            stack.callback(node.close)
-        # In a notebook, importing Ray would print advice on widgets.
-        logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
-        from islands.backends.actors import ActorBackend, RaySession
+    def _session(self) -> Session | None:
+        if _has_session():
+            from islands.backends import actor_pool
 
-        session = RaySession(self.address, node, self.connect_timeout)
-        return ActorBackend(session, self.workers, self.connect_timeout, preload)
+            if actor_pool.is_callers_cluster(self.address):
+                return Session(actor_pool.CallersPool, "auto", actor_pool.is_inside_a_task())
+        version = metadata.version("ray")
+        if self.address is None and tuple(map(int, version.split(".")[:2])) < _FIRST_PRIVATE_RAY:
+            logger.info("Ray %s cannot keep strangers out, so threads do the work.", version)
+            return None
+        cpus = self.workers or usable_cpus()
+        return Session(partial(DriverProcess, address=self.address, cpus=cpus), self.address)
+
+
+def _has_session() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()

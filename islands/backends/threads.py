@@ -2,13 +2,14 @@
 
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-from islands.backends.base import Backend, Reply, WorkerMemory, outcome_of, usable_cpus
+from islands.backends.base import Backend, Reply, WorkerMemory, outcome_of
+from islands.backends.limits import usable_cpus
 
 
 class ThreadBackend(Backend):
@@ -18,7 +19,7 @@ class ThreadBackend(Backend):
         self._inboxes: list[SimpleQueue[Any]] = []
         self._threads: list[Thread] = []
 
-    def request_workers(self, useful: int) -> None:
+    def request_workers(self, useful: int, idle: Iterable[int] = ()) -> None:
         for worker in range(len(self._threads), min(useful, self._limit)):
             self._inboxes.append(SimpleQueue())
             self._threads.append(Thread(target=self._serve, args=(worker,), daemon=True))

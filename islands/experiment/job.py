@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from islands.archipelago.plan import Plan
 from islands.archipelago.state import Checkpoint
-from islands.experiment.runs import Run
+from islands.experiment.batches import Runs
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
 from islands.problem.search_form import SearchForm, search_form
@@ -100,7 +100,7 @@ class Incumbent(NamedTuple):
 class JobResults:
     """Results so far, by the index of their case."""
 
-    runs: list[dict[int, Run]]
+    runs: list[Runs]
     proofs: dict[int, Proof] = field(default_factory=dict)
     wall_seconds: dict[int, float] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
@@ -110,7 +110,7 @@ class JobResults:
 
     @classmethod
     def empty(cls, job: Job) -> "JobResults":
-        return cls([{} for _ in job.cases])
+        return cls([Runs() for _ in job.cases])
 
 
 def is_settled(job: Job, results: JobResults) -> bool:

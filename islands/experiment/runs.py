@@ -1,6 +1,5 @@
 """What one finished run reports."""
 
-import json
 import math
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -70,12 +69,10 @@ class Run:
         return _rows(table_of(self, "flows"))
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in (*_PLAIN_FIELDS, *(TABLES if details else ()))
-        }
+        return {name: getattr(self, name) for name in (*PLAIN_FIELDS, *(TABLES if details else ()))}
 
 
-_PLAIN_FIELDS = [each.name for each in fields(Run) if each.name != "_details"]
+PLAIN_FIELDS = [each.name for each in fields(Run) if each.name != "_details"]
 
 
 def pack_details(tables: dict[str, np.ndarray]) -> bytes:
@@ -92,15 +89,6 @@ def table_of(run: Run, wanted: str) -> np.ndarray:
     earlier = list(TABLES)[: list(TABLES).index(wanted)]
     offset = 8 * len(TABLES) + sum(counts[name] * TABLES[name].itemsize for name in earlier)
     return np.frombuffer(run._details, TABLES[wanted], counts[wanted], offset)
-
-
-def encode_run(run: Run) -> bytes:
-    return json.dumps(run.to_dict()).encode() + b"\n" + run._details
-
-
-def decode_run(body: bytes, details: bool) -> Run:
-    plain, _, packed = body.partition(b"\n")
-    return Run(**json.loads(plain), _details=packed if details else b"")
 
 
 def _rows(table: np.ndarray) -> list[dict[str, Any]]:

@@ -54,7 +54,7 @@ def known_reference(problem: Problem) -> Reference | None:
 @cache
 def _bundled_fingerprint(name: str) -> str | None:
     problem = generated(name)
-    return problem and problem.fingerprint
+    return problem.fingerprint if problem else None
 
 
 @cache

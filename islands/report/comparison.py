@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from islands.experiment.runs import Run, table_of
+from islands.report.rank_test import rank_test
 from islands.report.summary import InstanceResult, mean
 
 CONFIDENCE = 0.95
@@ -55,8 +56,6 @@ def seconds_to_target(result: InstanceResult, run: Run, target_gap: float) -> fl
 def compare(
     results: Sequence[InstanceResult], baseline: str, target_gap: float
 ) -> list[Comparison]:
-    from scipy import stats
-
     fewest = min(result.workers or 0 for result in results)
     results = [result for result in results if result.runs and (result.workers or 0) == fewest]
     baselines = {(r.name, r.fingerprint): r for r in results if r.configuration == baseline}
@@ -65,11 +64,8 @@ def compare(
         row = _describe(result, target_gap)
         base = baselines.get((result.name, result.fingerprint))
         if base and base is not result:
-            ours, theirs = _costs(result), _costs(base)
-            test = stats.mannwhitneyu(theirs, ours)
-            all_tied = len({*ours, *theirs}) == 1
-            a12 = float(test.statistic) / (len(ours) * len(theirs))
-            row = replace(row, a12=a12, p=1.0 if all_tied else float(test.pvalue))
+            test = rank_test(_costs(result), _costs(base))
+            row = replace(row, a12=test.a12, p=test.p)
         rows.append(row)
     adjusted = iter(holm([row.p for row in rows if row.p is not None]))
     return [row if row.p is None else replace(row, p_holm=next(adjusted)) for row in rows]

@@ -4,12 +4,13 @@ import contextlib
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
+from unittest import mock
 
 import jsonschema
 import oracle
@@ -20,13 +21,24 @@ import yaml
 from processes import Command, actors_among, wait_until
 
 import islands
-from islands.backends.node_keeper import kill_descendants, start_node
-from islands.backends.ray_settings import loopback_driver
+from islands.backends import actors
+from islands.backends.actor_pool import cause_of
+from islands.backends.driver import kill_descendants
+from islands.backends.driver_process import private_settings
+from islands.backends.options import BackendOptions
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
-JOB = {"runs": 1, "islands": 6, "interval": 50, "generations": 80_000, "stall": 80_000}
+JOB = {"runs": 1, "islands": 6, "interval": 50, "generations": 50_000, "stall": 50_000}
 FLAGS = [text for name, value in JOB.items() for text in (f"--{name}", value)]
+
+
+NODE = """
+import sys, time
+from islands.backends.private_node import start_node
+print(start_node({folder!r}, **{options!r}).gcs_address, flush=True)
+time.sleep(600)
+"""
 
 
 class Cluster:
@@ -35,34 +47,43 @@ class Cluster:
     def __init__(self, folder):
         self.folder, self.nodes = folder, []
         quick = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
-        self.head = start_node(folder, head=True, num_cpus=0, _system_config=quick)
-        self.address = self.head.gcs_address
+        self.head, self.address = self.start(head=True, num_cpus=0, _system_config=quick)
+
+    def start(self, **options):
+        code = NODE.format(folder=self.folder, options=options)
+        node = psutil.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True)
+        with node.stdout:
+            return node, node.stdout.readline().strip()
 
     def add_node(self):
-        self.nodes.append(start_node(self.folder, head=False, num_cpus=1, gcs_address=self.address))
+        self.nodes.append(self.start(head=False, num_cpus=1, gcs_address=self.address)[0])
         return self.nodes[-1]
 
     def actors(self, node):
-        return actors_among(psutil.Process(node.all_processes["raylet"][0].process.pid).children())
+        return actors_among(node.children(recursive=True))
 
 
 def kill_node(node):
-    for (started,) in node.all_processes.values():
-        kill_descendants(psutil.Process(started.process.pid))
-        started.process.kill()
-        started.process.wait()
+    kill_descendants(node)
+    node.kill()
+    node.wait()
+
+
+def has_mapped(actors, name):
+    return any(name in each.path for actor in actors for each in actor.memory_maps())
+
+
+def output_of(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 @pytest.fixture(scope="module")
 def shared_cluster():
-    variables = {
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": os.urandom(32).hex(),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    }
     with (
         tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder,
-        loopback_driver(variables),
+        mock.patch.dict(os.environ, private_settings()),
     ):
         cluster = Cluster(folder)
         yield cluster
@@ -100,15 +121,13 @@ def test_a_node_joins_and_is_removed_in_the_midst_of_migration(cluster, tmp_path
     )  # fmt: skip
     command.wait_for_records(tmp_path, "checkpoint")
     # Held still, so that the job cannot end while the node starts.
-    command.process.send_signal(signal.SIGSTOP)
+    (first,) = cluster.actors(cluster.nodes[0])
+    first.suspend()
     newcomer = cluster.add_node()
-    command.process.send_signal(signal.SIGCONT)
-
-    def has_islands():
-        files = [each.path for actor in cluster.actors(newcomer) for each in actor.memory_maps()]
-        return any(file.startswith("/dev/shm/islands-") for file in files)
-
-    wait_until(has_islands)
+    wait_until(lambda: has_mapped(cluster.actors(newcomer), "llvmlite"))
+    time.sleep(1)
+    first.resume()
+    wait_until(lambda: has_mapped(cluster.actors(newcomer), "/dev/shm/islands-"))
     kill_node(cluster.nodes.pop())
     document = command.document()
     assert "died" in command.err
@@ -128,9 +147,37 @@ result = islands.run("tap_10_3_1", runs=2, islands=2, emigrants=own)
 proof = islands.solve("tap_21_5_1", backend="ray", prove=True)
 assert proof.proven and proof.cost == islands.solve("tap_21_5_1", prove=True).cost
 print(result.instances[0].summary.best, ray.get(ray.remote(lambda: "still up").remote()))
+try:
+    islands.run("tap_10_3_1", address="127.0.0.1:9")
+except islands.IslandsError as error:
+    print(str(error).partition(" at ")[0])
+@ray.remote(num_cpus=ray.cluster_resources()["CPU"])
+def sweep():
+    return islands.run("tap_10_3_1", runs=2, connect_timeout=30).instances[0].summary.best
+print(ray.get(sweep.remote()))
 """
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
-    assert done.stdout == "-723 still up\n", done.stderr
+    assert output_of(code) == "-723 still up\ncannot reach a Ray cluster\n-723\n"
+
+
+def test_it_tells_of_a_silent_worker_and_lets_idle_ones_go(cluster, monkeypatch, caplog):
+    monkeypatch.setattr(actors, "_SILENT_SECONDS", 0.2)
+    monkeypatch.setattr(actors.logger, "propagate", True)
+    with BackendOptions.chosen(address=cluster.address).open("json") as backend:
+        backend.request_workers(5)
+        (worker,), (process,) = backend.workers, cluster.actors(cluster.nodes[0])
+        process.suspend()
+        backend.submit(worker, None, id)
+        wait_until(lambda: not backend.wait(0.1) and "is silent" in caplog.text)
+        process.resume()
+        wait_until(lambda: backend.wait(0.1))
+        backend.request_workers(1, idle=[worker])
+        assert list(backend.workers) == [worker]
+        backend.request_workers(0, idle=[worker])
+        wait_until(lambda: not cluster.actors(cluster.nodes[0]))
+
+
+def test_a_death_for_lack_of_memory_is_named():
+    assert "ran out of memory" in cause_of(ray.exceptions.OutOfMemoryError("a long\nreport"))
 
 
 def run_from_a_changed_copy(cluster, folder, old, new):

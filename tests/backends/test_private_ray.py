@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import sys
 import oracle
 import psutil
 import pytest
-from processes import Command, actors_among, is_alive, records, wait_until
+from processes import Command, actors_among, is_alive, wait_until
 
 import islands
 
@@ -52,7 +53,9 @@ def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(number, t
     assert command.finish() == 130
     assert command.err.startswith("Interrupted")
     assert len(command.err.splitlines()) == 1
-    assert len(json.loads(command.out)["instances"][0]["runs"]) == records(tmp_path, "run")
+    assert len(json.loads(command.out)["instances"][0]["runs"]) == len(
+        islands.write_report(tmp_path).instances[0].runs
+    )
     wait_until(lambda: not any(map(is_alive, processes)))
 
 
@@ -74,7 +77,14 @@ def test_it_refuses_a_client_without_its_token(tmp_path):
         command.finish()
 
 
-LONG = {"runs": 3, "islands": 4, "interval": 500, "generations": 20_000, "stall": 20_000}
+LONG = {
+    "runs": 3,
+    "islands": 4,
+    "interval": 500,
+    "generations": 30_000,
+    "stall": 30_000,
+    "cache": 500,
+}
 LONG_FLAGS = [text for name, value in LONG.items() for text in (f"--{name}", value)]
 
 
@@ -134,3 +144,24 @@ print(len(result.failures), result.instances[1].summary.best)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
     assert (done.stdout, done.stderr) == ("1 -723\n", "")
+
+
+def test_the_caller_survives_the_nodes_death_and_the_next_call_works():
+    node = []
+
+    def kill_raylet(progress):
+        if not node:
+            node.extend(psutil.Process().children(recursive=True))
+            (raylet,) = (each for each in node if is_alive(each) and each.name() == "raylet")
+            assert raylet.rlimit(psutil.RLIMIT_NOFILE)[0] > 256
+            raylet.kill()
+
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
+    try:
+        with pytest.raises(islands.IslandsError, match="lost the private Ray"):
+            islands.run("tap_15_5_1", runs=10**5, workers=1, progress=kill_raylet)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    wait_until(lambda: not any(map(is_alive, node)))
+    assert islands.run("tap_10_3_1", runs=1, workers=1).instances[0].summary.best == -723

@@ -64,7 +64,9 @@ def test_an_infeasible_answer_is_never_shown_as_a_solution(cli, tmp_path):
         (None, None)
     ] * 2
     assert "found nothing feasible" in cli("run", tmp_path / "tight.dat", *LOCAL).out
-    assert "No feasible assignment was found" in cli("solve", tmp_path / "tight.dat").out
+    searched = cli("solve", tmp_path / "tight.dat", "--algorithm", "memetic")
+    assert "No feasible assignment was found" in searched.out
+    assert "There is no feasible assignment" in cli("solve", tmp_path / "tight.dat").out
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import resource
 import shutil
 import signal
+import sqlite3
 from pathlib import Path
 
 import oracle
@@ -165,3 +166,28 @@ def test_instance_and_study_files_of_each_version_open(instances):
         == islands.load(instances / "shop").fingerprint
     )
     assert islands.study(FIXTURES / "study_v1.toml", backend="local").complete
+
+
+@pytest.mark.parametrize("statement", ["SELECT * FROM records", "BEGIN IMMEDIATE"])
+def test_another_programs_hold_on_the_database_stops_no_run(statement, tmp_path):
+    held = []
+
+    def hold(progress):
+        if not held:
+            held.append(sqlite3.connect(tmp_path / "results.sqlite").execute(statement))
+        if progress.done == progress.total and statement.startswith("BEGIN"):
+            held[0].connection.rollback()
+
+    result = islands.run("tap_10_3_1", runs=40, backend="local", out=tmp_path, progress=hold)
+    assert oracle.essence(islands.write_report(tmp_path)) == oracle.essence(result)
+    assert len(result.instances[0].runs) == 40
+    held[0].connection.close()
+
+
+def test_a_disk_that_is_full_from_the_start_does_not_advise_resuming(tmp_path, monkeypatch):
+    def full(*arguments, **options):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(sqlite3, "connect", full)
+    with pytest.raises(islands.IslandsError, match=r"No space left.*start it again$"):
+        islands.run("tap_10_3_1", backend="local", out=tmp_path)

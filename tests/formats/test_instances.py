@@ -1,4 +1,5 @@
 import random
+import tracemalloc
 import warnings
 from dataclasses import replace
 
@@ -220,3 +221,15 @@ def test_names_are_dropped_and_files_replaced_only_on_request(tmp_path):
     with pytest.raises(islands.InputError, match="already exists"):
         islands.save(islands.generate(3, 2), path)
     assert islands.load(path).tasks == 2
+
+
+def test_a_wcsp_that_declares_too_many_costs_is_refused_before_they_are_held(tmp_path):
+    functions = "".join(f"2 0 1 {default} 0\n" for default in range(300))
+    (tmp_path / "wide.wcsp").write_text(f"wide 2 1000 300 99999\n1000 1000\n{functions}")
+    tracemalloc.start()
+    try:
+        with pytest.raises(islands.InputError, match="the limit is"):
+            islands.load(tmp_path / "wide.wcsp")
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()

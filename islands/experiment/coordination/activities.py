@@ -11,10 +11,10 @@ from islands.archipelago.controller import RunController, new_controller
 from islands.archipelago.state import Checkpoint, divide, joined, part_of
 from islands.backends.base import Backend, Reply
 from islands.backends.shared_memory import new_name
+from islands.experiment.batches import RunBatch, packed
 from islands.experiment.coordination import worker as calls
 from islands.experiment.coordination.collection import collect_run
 from islands.experiment.job import Case
-from islands.experiment.runs import Run
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Scheduler(Protocol):
     def release(self, worker: int) -> None: ...
     def requeue(self, work: Work) -> None: ...
     def retry(self, work: Work, cause: str) -> None: ...
-    def finish(self, case: int, runs: list[Run]) -> None: ...
+    def finish(self, case: int, batch: RunBatch) -> None: ...
     def save_checkpoint(self, work: Work) -> None: ...
     def note_incumbent(self, case: int, individual: np.ndarray, seconds: float) -> None: ...
     def could_widen(self, case: int, width: int) -> bool: ...
@@ -85,7 +85,8 @@ class Batch(Activity):
             self._release()
             return
         report: calls.BatchReport = reply.value
-        scheduler.finish(work.case, report.finished)
+        if report.finished:
+            scheduler.finish(work.case, report.finished)
         if report.unstarted:
             scheduler.requeue(replace(work, numbers=report.unstarted))
         for number, cause in report.failed:
@@ -210,7 +211,7 @@ class SpreadRun(Activity):
         run = collect_run(
             problem, plan, work.numbers[0], joined(summaries), self._controller.seconds, nodes
         )
-        self._scheduler.finish(work.case, [run])
+        self._scheduler.finish(work.case, packed([run]))
         self._release()
 
 

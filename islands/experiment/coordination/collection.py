@@ -6,6 +6,7 @@ import numpy as np
 
 from islands.archipelago.migrants import ACCEPTED, IMPROVED, SENT
 from islands.archipelago.plan import Plan
+from islands.experiment.batches import RunBatch, packed, unpacked
 from islands.experiment.job import Case
 from islands.experiment.runs import TABLES, Run, pack_details
 from islands.problem.model import Problem
@@ -18,12 +19,18 @@ def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
     return unpack(encoding_of(problem), individual).astype(np.int64)
 
 
-def in_users_terms(case: Case, run: Run) -> Run:
+def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
     problem, form = case.problem, case.form
-    if run.assignment is None or (problem.exact and form.unit == 1 and not problem.together):
-        return run
-    where = form.expanded(run.assignment)
-    return replace(run, assignment=where.tolist(), cost=evaluate(problem, where).cost)
+    if problem.exact and form.unit == 1 and not problem.together:
+        return batch
+
+    def converted(run: Run) -> Run:
+        if run.assignment is None:
+            return run
+        where = form.expanded(run.assignment)
+        return replace(run, assignment=where.tolist(), cost=evaluate(problem, where).cost)
+
+    return packed([converted(run) for run in unpacked(batch.columns, batch.details)])
 
 
 def collect_run(

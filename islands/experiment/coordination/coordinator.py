@@ -1,5 +1,6 @@
 """Assigns runs to workers as they come free, and gathers what they report."""
 
+import itertools
 import logging
 import time
 from collections import deque
@@ -9,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from islands.backends.base import Backend, Reply
+from islands.experiment.batches import RunBatch
 from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
 from islands.experiment.coordination.collection import assignment_of, in_users_terms
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Failure, Incumbent, Job, Progress
-from islands.experiment.runs import Run
 from islands.problem.objective import evaluate
 from islands.search.population.encoding import SCORE, UNSCORED
 
@@ -51,7 +52,7 @@ class Coordinator:
         next_tick = 0.0
         while self._unfinished:
             if time.monotonic() >= next_tick:
-                self.backend.request_workers(self._unfinished_islands)
+                self.backend.request_workers(self._unfinished_islands, self._idle())
                 self._report_progress()
                 next_tick = time.monotonic() + _TICK_SECONDS
             self._assign()
@@ -65,14 +66,15 @@ class Coordinator:
 
     def _enqueue(self, case: int) -> None:
         done, checkpoints = self._results.runs[case], self._results.checkpoints
-        missing = [number for number in range(self._job.runs) if number not in done]
-        fresh = [number for number in missing if (case, number) not in checkpoints]
-        if fresh:
-            self.requeue(Work(case, fresh))
-        for number in missing:
-            if (case, number) in checkpoints:
-                self.requeue(Work(case, [number], checkpoints.pop((case, number))))
-        self._count(case, len(missing))
+        paused = sorted(n for each, n in checkpoints if each == case and n not in done)
+        # Ranges, since a batch is cut off the front of each again and again.
+        edges = [-1, *sorted({*done, *paused}), self._job.runs]
+        for before, after in reversed(list(itertools.pairwise(edges))):
+            if after - before > 1:
+                self.requeue(Work(case, range(before + 1, after)))
+        for number in paused:
+            self.requeue(Work(case, [number], checkpoints.pop((case, number))))
+        self._count(case, self._job.runs - len(done))
 
     def _count(self, case: int, change: int) -> None:
         self._unfinished += change
@@ -95,6 +97,8 @@ class Coordinator:
             self._suspects.update(worker for worker in nodes if nodes[worker] == reply.lost_on)
 
     def _assign(self) -> None:
+        if self._suspects:
+            self._suspects &= self.backend.workers.keys()
         for worker in self._suspects - self._activities.keys() if self._suspects else ():
             self._activities[worker] = HealthCheck(self, worker)
         idle = (
@@ -154,9 +158,9 @@ class Coordinator:
             self._results.failures.append(Failure(work.case, work.numbers[0], cause))
             self._count(work.case, -1)
 
-    def finish(self, case: int, runs: list[Run]) -> None:
-        self._recorder.add_runs(case, [in_users_terms(self._job.cases[case], run) for run in runs])
-        self._count(case, -len(runs))
+    def finish(self, case: int, batch: RunBatch) -> None:
+        self._recorder.add_runs(case, in_users_terms(self._job.cases[case], batch))
+        self._count(case, -len(batch.numbers))
 
     def save_checkpoint(self, work: Work) -> None:
         assert work.checkpoint is not None

@@ -10,6 +10,7 @@ from islands.backends.base import Backend
 from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
+from islands.experiment.batches import Runs, packed
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Case, Job, JobResults, Proof, is_settled
 from islands.experiment.storage.records import distinct_problems
@@ -101,7 +102,7 @@ def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: 
             for case in (case for case in cases if job.cases[case].workers == workers):
                 _warm_up(backend, job.cases[case], workers, where.connect_timeout)
                 trial = JobResults(
-                    [{} if n == case else runs for n, runs in enumerate(recorder.results.runs)]
+                    [Runs() if n == case else runs for n, runs in enumerate(recorder.results.runs)]
                 )
                 began = time.perf_counter()
                 Coordinator(
@@ -110,7 +111,7 @@ def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: 
                 seconds = time.perf_counter() - began
                 recorder.results.failures += trial.failures
                 if not trial.failures:
-                    recorder.add_runs(case, list(trial.runs[case].values()))
+                    recorder.add_runs(case, packed(list(trial.runs[case].values())))
                     recorder.add_wall_time(case, seconds)
                     recorder.flush()
 

@@ -1,10 +1,8 @@
 """Passes results on as they come: to the results, the store and the progress callback."""
 
-from dataclasses import replace
-
 from islands.archipelago.state import Checkpoint
+from islands.experiment.batches import RunBatch
 from islands.experiment.job import JobResults, Progress, ProgressCallback, Proof, ProofCheckpoint
-from islands.experiment.runs import Run
 from islands.experiment.storage.store import Store
 
 
@@ -20,13 +18,10 @@ class Recorder:
         self.results = results
         self._store, self._callback, self._details = store, callback, details
 
-    def add_runs(self, case: int, runs: list[Run]) -> None:
+    def add_runs(self, case: int, batch: RunBatch) -> None:
         if self._store:
-            self._store.add_runs(case, runs)
-        for run in runs:
-            self.results.runs[case][run.number] = (
-                run if self._details else replace(run, _details=b"")
-            )
+            self._store.add_runs(case, batch)
+        self.results.runs[case].add(batch if self._details else batch._replace(details=b""))
 
     def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
         if self._store:
@@ -46,9 +41,10 @@ class Recorder:
         if self._store:
             self._store.add_wall_time(case, seconds)
 
-    def flush(self) -> None:
+    def flush(self, patience: float = 0) -> None:
+        """With no patience, what cannot be written now waits for the next time."""
         if self._store:
-            self._store.commit()
+            self._store.commit(patience)
 
     def progress(self, progress: Progress) -> None:
         if self._callback:

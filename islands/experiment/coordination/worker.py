@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from islands.archipelago.state import Checkpoint
 from islands.backends.base import WorkerMemory, describe
 from islands.backends.shared_memory import SharedMemory
 from islands.errors import AlgorithmError
+from islands.experiment.batches import RunBatch, packed
 from islands.experiment.coordination.collection import collect_run
 from islands.experiment.runs import Run
 from islands.problem.model import Problem
@@ -33,7 +34,7 @@ class RunInProgress(NamedTuple):
 
 
 class BatchReport(NamedTuple):
-    finished: list[Run]
+    finished: RunBatch | None
     failed: list[tuple[int, str]]
     unstarted: Sequence[int]
     in_progress: RunInProgress | None
@@ -82,9 +83,13 @@ def work_batch(
     finished: list[Run] = []
     failed: list[tuple[int, str]] = []
     deadline = time.perf_counter() + seconds
+
+    def report(*rest: Any) -> BatchReport:
+        return BatchReport(packed(finished) if finished else None, failed, *rest)
+
     for position, number in enumerate(numbers):
         if position and time.perf_counter() >= deadline:
-            return BatchReport(finished, failed, numbers[position:], None, None)
+            return report(numbers[position:], None, None)
         try:
             if plan is not None:
                 memory.in_progress = None
@@ -95,9 +100,7 @@ def work_batch(
             if not run.controller.finished:
                 in_progress = RunInProgress(number, run.controller.best(), run.controller.seconds)
                 rest = numbers[position + 1 :]
-                return BatchReport(
-                    finished, failed, rest, in_progress, run.checkpoint_if_due(checkpoint_seconds)
-                )
+                return report(rest, in_progress, run.checkpoint_if_due(checkpoint_seconds))
             nodes = [node] * run.plan.settings.islands
             summary = run.group.summary()
             finished.append(
@@ -108,7 +111,7 @@ def work_batch(
         except Exception as error:
             failed.append((number, describe(error)))
         memory.in_progress = None
-    return BatchReport(finished, failed, (), None, None)
+    return report((), None, None)
 
 
 def open_group(

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -11,12 +11,15 @@ import numpy as np
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
+from islands.experiment.batches import RunBatch, unpacked
 from islands.experiment.job import Case, Job, ProofSettings
+from islands.experiment.runs import Run
 from islands.experiment.storage.upgrade import problem_from_format_1, settings_from_format_1
 from islands.problem.fixed_point import largest
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
 
 _ORIGINAL = "original "
+_BATCH = b"batch "
 # The functions that a user passes again, by the setting that they are for.
 Functions = Mapping[str, Sequence[Callable[..., Any]]]
 
@@ -63,6 +66,19 @@ def _as_tuples(value: Any) -> Any:
 
 def _narrowed(array: np.ndarray) -> np.ndarray:
     return array if array.dtype == bool else array.astype(np.min_scalar_type(-largest(array) - 1))
+
+
+def encode_batch(batch: RunBatch) -> bytes:
+    return b"%s%d\n%s%s" % (_BATCH, len(batch.columns), batch.columns, batch.details)
+
+
+def decode_runs(body: bytes, details: bool) -> Iterable[Run]:
+    header, _, rest = body.partition(b"\n")
+    if not header.startswith(_BATCH):
+        # Format 1 has a record for each run.
+        return [Run(**json.loads(header), _details=rest if details else b"")]
+    size = int(header.removeprefix(_BATCH))
+    return unpacked(rest[:size], rest[size:] if details else b"")
 
 
 def settings_document(settings: Settings) -> dict[str, Any]:

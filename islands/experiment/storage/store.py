@@ -2,8 +2,11 @@
 
 import contextlib
 import json
+import logging
 import sqlite3
+import time
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import groupby
@@ -14,8 +17,9 @@ from filelock import FileLock, Timeout
 
 from islands.archipelago.state import Checkpoint
 from islands.errors import InputError, IslandsError
+from islands.experiment.batches import RunBatch, Runs
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
-from islands.experiment.runs import Run, decode_run, encode_run
+from islands.experiment.runs import Run
 from islands.experiment.storage import records
 from islands.experiment.storage.upgrade import state_from_format_1
 from islands.formats.text.files import blaming
@@ -25,6 +29,8 @@ DATABASE = "results.sqlite"
 EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "report.html")
 _APPLICATION_ID = int.from_bytes(b"isld")
 _PART_BYTES = 2**28  # SQLite refuses a value of a gigabyte
+LOCK_PATIENCE = 60.0
+_OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
 _SCHEMA = f"""
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {VERSION};
@@ -33,6 +39,8 @@ _SCHEMA = f"""
         PRIMARY KEY (kind, item, number, part)
     );
 """
+
+logger = logging.getLogger("islands")
 
 Key = tuple[str, int, int]
 
@@ -47,11 +55,14 @@ class Store:
         self._connection: sqlite3.Connection | None = None
         self._version = VERSION
         self._pending: dict[Key, bytes] = {}
-        self._checkpointed: set[Key] = set()
+        self._checkpointed: defaultdict[int, set[int]] = defaultdict(set)
+        self._outdated: list[Key] = []
+        self._logging_ahead, self._is_new, self._next_try = False, False, 0.0
 
     @classmethod
     def create(cls, folder: Path, job: Job) -> "Store":
         store = cls(folder)
+        store._is_new = True
         with store._closed_on_error(), store._explaining_errors():
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder}: is a file, not a folder for results")
@@ -72,9 +83,12 @@ class Store:
                 store._pending["problem", index, 0] = records.encode_problem(problem)
             store.set_job(job)
             store.commit()
+            store._database.execute("PRAGMA journal_mode = WAL")
             store._connection.close()
             partial.replace(store._path)
             store._connect()
+            store.start_writing()
+        store._is_new = False
         return store
 
     @classmethod
@@ -91,19 +105,26 @@ class Store:
 
     def close(self) -> None:
         if self._connection:
+            # Back to one file, unless somebody is still reading.
+            with contextlib.suppress(sqlite3.Error):
+                if self._logging_ahead:
+                    self._connection.execute("PRAGMA journal_mode = DELETE")
             self._connection.close()
         self._lock.release()
 
     def set_job(self, job: Job) -> None:
         self._pending["job", 0, 0] = records.encode_job(job)
 
-    def add_runs(self, case: int, runs: list[Run]) -> None:
-        self._pending.update((("run", case, run.number), encode_run(run)) for run in runs)
+    def add_runs(self, case: int, batch: RunBatch) -> None:
+        self._pending["run", case, batch.numbers[0]] = records.encode_batch(batch)
+        if paused := self._checkpointed.get(case):
+            self._outdated += [("checkpoint", case, n) for n in paused.intersection(batch.numbers)]
+            paused.difference_update(batch.numbers)
 
     def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
         header = {"seconds": checkpoint.seconds, "until": checkpoint.until}
         self._pending["checkpoint", case, number] = records.encode_arrays(header, checkpoint.state)
-        self._checkpointed.add(("checkpoint", case, number))
+        self._checkpointed[case].add(number)
 
     def add_proof(self, case: int, proof: Proof) -> None:
         self._pending["proof", case, 0] = json.dumps(asdict(proof)).encode()
@@ -115,25 +136,50 @@ class Store:
     def add_wall_time(self, case: int, seconds: float) -> None:
         self._pending["wall", case, 0] = json.dumps(seconds).encode()
 
-    def commit(self) -> None:
-        if not self._pending:
+    def commit(self, patience: float = LOCK_PATIENCE) -> None:
+        """If another program has locked the database, wait so many seconds and then fail; or, with
+        none, keep the additions for the next commit."""
+        deadline = time.monotonic() + patience
+        if not patience and time.monotonic() < self._next_try:
             return
-        finished = {key for key in self._checkpointed if ("run", *key[1:]) in self._pending}
+        with self._explaining_errors():
+            while self._pending:
+                try:
+                    self._write()
+                except sqlite3.OperationalError as error:
+                    if not _is_busy(error) or (patience and time.monotonic() > deadline):
+                        raise
+                    if not self._next_try:
+                        logger.warning("%s is locked by another program; results wait.", self._path)
+                    self._next_try = time.monotonic() + _RETRY_SECONDS
+                    if not patience:
+                        return
+
+    def _write(self) -> None:
         rows = (
             (*key, part, chunk, _checksum((*key, part), chunk))
             for key, body in self._pending.items()
             for part, start in enumerate(range(0, len(body), _PART_BYTES))
             for chunk in [body[start : start + _PART_BYTES]]
         )
-        with self._explaining_errors(), self._database as database:
+        with self._database as database:
             database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", rows)
             database.executemany(
-                "DELETE FROM records WHERE (kind, item, number) = (?, ?, ?)", finished
+                "DELETE FROM records WHERE (kind, item, number) = (?, ?, ?)", self._outdated
             )
             if self._version != VERSION:
                 database.execute(f"PRAGMA user_version = {VERSION}")
-        self._checkpointed -= finished
+        self._outdated.clear()
         self._pending.clear()
+
+    def start_writing(self) -> None:
+        """With a write-ahead log, no reader can hold a commit up. Waits are short from here on,
+        because Ctrl-C cannot end them."""
+        with self._explaining_errors():
+            self._database.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
+        self._logging_ahead = True
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._database.execute("PRAGMA journal_mode = WAL")
 
     def read_job(self, functions: records.Functions | None = None) -> Job:
         problems = [records.decode_problem(body) for _, _, body in self._read("problem")]
@@ -144,9 +190,10 @@ class Store:
             return records.decode_job(jobs[0], problems, functions, self._version)
 
     def read_results(self, job: Job, *, details: bool) -> JobResults:
-        results = JobResults.empty(job)
-        for case, number, body in self._read("run"):
-            results.runs[case][number] = decode_run(body, details)
+        runs: list[list[Run]] = [[] for _ in job.cases]
+        for case, _, body in self._read("run"):
+            runs[case] += records.decode_runs(body, details)
+        results = JobResults([Runs(each) for each in runs])
         results.proofs = {case: Proof(**json.loads(body)) for case, _, body in self._read("proof")}
         results.wall_seconds = {case: json.loads(body) for case, _, body in self._read("wall")}
         return results
@@ -175,7 +222,7 @@ class Store:
         for case, number, body in self._read("checkpoint"):
             header, state = records.decode_arrays(body)
             checkpoints[case, number] = Checkpoint(header["seconds"], header["until"], state)
-            self._checkpointed.add(("checkpoint", case, number))
+            self._checkpointed[case].add(number)
         return checkpoints
 
     def read_proof_checkpoints(self) -> dict[int, ProofCheckpoint]:
@@ -205,7 +252,7 @@ class Store:
                 yield item, number, b"".join(parts)
 
     def _connect(self) -> None:
-        self._connection = sqlite3.connect(self._path, timeout=600)
+        self._connection = sqlite3.connect(self._path, timeout=_OPENING_SECONDS)
 
     def _take_lock(self) -> None:
         try:
@@ -248,13 +295,21 @@ class Store:
             if not isinstance(error, OSError) and not code.startswith(_DISK_FAULTS):
                 raise self._damaged(str(error)) from None
             cause = error.strerror if isinstance(error, OSError) else error
-            raise IslandsError(
-                f"{self.folder}: cannot store results: {cause}. What was stored before is safe: "
-                "check the disk's space and permissions, then use `islands resume`"
-            ) from None
+            advice = "check the disk's space and permissions"
+            if _is_busy(error):
+                advice = f"close the other program that has {DATABASE} open"
+            if self._is_new:
+                advice = f"The job has not begun: {advice}, then start it again"
+            else:
+                advice = f"What was stored before is safe: {advice}, then use `islands resume`"
+            raise IslandsError(f"{self.folder}: cannot store results: {cause}. {advice}") from None
 
 
 _DISK_FAULTS = tuple(f"SQLITE_{name}" for name in ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY"))
+
+
+def _is_busy(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
 
 
 def _checksum(key: tuple[Any, ...], body: bytes) -> int:

@@ -1,6 +1,8 @@
 """toulbar2's .wcsp format, for cost functions of up to two variables."""
 
+import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,15 +53,29 @@ def _split_title(text: str) -> tuple[str, Numbers]:
     return header[1], Numbers("\n" * text.count("\n", 0, header.end()) + body)
 
 
+class _Function(NamedTuple):
+    """As the file gives it. Tables are only filled in once their number is known to be bearable."""
+
+    shape: tuple[int, ...]
+    default: int
+    cells: bytes
+    costs: bytes
+
+    def table(self) -> np.ndarray:
+        table = np.full(self.shape, self.default, np.int64)
+        table.flat[np.frombuffer(self.cells, np.int64)] = np.frombuffer(self.costs, np.int64)
+        return table
+
+
 class _Network:
     def __init__(self, sizes: list[int], bound: int) -> None:
         self.sizes, self.bound, self.width = sizes, bound, max(sizes)
         self.execution = np.zeros((len(sizes), self.width), dtype=np.int64)
         self.forbidden = np.arange(self.width) >= np.array(sizes)[:, None]
-        self.shared: list[np.ndarray] = []
+        self.shared: list[_Function] = []
         self.pairs: list[list[int]] = []
         self.table_of: list[int] = []
-        self.tables: dict[bytes, int] = {}
+        self.tables: dict[_Function, int] = {}
 
     def read_function(self, numbers: Numbers, what: str) -> None:
         def refuse(cause: str) -> InputError:
@@ -80,7 +96,7 @@ class _Network:
         if count < 0:
             if -count > len(self.shared) or self.shared[-count - 1].shape != shape:
                 raise refuse(f"uses shared table {-count}, but none of its size is defined")
-            costs = self.shared[-count - 1]
+            function = self.shared[-count - 1]
         else:
             listed = numbers.integers(count * (len(scope) + 1), f"the tuples of {what}")
             rows = np.array(listed, dtype=np.int64).reshape(count, len(scope) + 1)
@@ -90,22 +106,22 @@ class _Network:
             cells = np.ravel_multi_index(tuple(values.T), shape) if scope else np.zeros(count, int)
             if len(np.unique(cells)) < count:
                 raise refuse("gives the same tuple twice")
-            costs = np.full(shape, default, dtype=np.int64)
-            costs.flat[cells] = rows[:, -1]
-        if costs.min() < 0:
-            raise refuse("has a negative cost")
+            if rows[:, -1].min(initial=0) < 0 or (default < 0 and count < math.prod(shape)):
+                raise refuse("has a negative cost")
+            order = np.argsort(cells)
+            listing = (each[order].astype(np.int64).tobytes() for each in (cells, rows[:, -1]))
+            function = _Function(shape, default, *listing)
         if arity < 0:
-            self.shared.append(costs)
-        self._add(scope, costs)
+            self.shared.append(function)
+        self._add(scope, function)
 
-    def _add(self, scope: list[int], costs: np.ndarray) -> None:
+    def _add(self, scope: list[int], function: _Function) -> None:
         if len(scope) == 2:
-            table = np.zeros((self.width, self.width), dtype=np.int64)
-            table[: costs.shape[0], : costs.shape[1]] = costs
             self.pairs.append(scope)
-            self.table_of.append(self.tables.setdefault(table.tobytes(), len(self.tables)))
+            self.table_of.append(self.tables.setdefault(function, len(self.tables)))
             check_size(len(self.sizes), self.width, len(self.tables))
             return
+        costs = function.table()
         # A constant is charged to the first variable, whatever its value.
         variable = scope[0] if scope else 0
         row = np.s_[variable, : self.sizes[variable]]
@@ -113,19 +129,29 @@ class _Network:
         self.execution[row] += np.where(costs >= self.bound, 0, costs)
         self.execution[row] = np.minimum(self.execution[row], _FORBIDDEN)
 
+    def _filled_tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct tables at full width, and each pair's."""
+        distinct, numbers = dict[bytes, int](), []
+        for function in self.tables:
+            table = np.zeros((self.width, self.width), np.int64)
+            table[: function.shape[0], : function.shape[1]] = function.table()
+            numbers.append(distinct.setdefault(table.tobytes(), len(distinct)))
+        tables = np.frombuffer(b"".join(distinct), np.int64).reshape(-1, self.width, self.width)
+        return tables, np.array(numbers, np.int64)[self.table_of]
+
     def problem(self, name: str, offset: int, decimals: int) -> Problem:
-        tables = np.frombuffer(b"".join(self.tables), np.int64).reshape(-1, self.width, self.width)
+        tables, table_of = self._filled_tables()
         conflicts = tables >= self.bound
         self.execution[0] += offset
         tables, limit = np.where(conflicts, 0, tables), self.bound + offset
-        peaks = [*self.execution.max(axis=1), *tables.max(axis=(1, 2))[self.table_of]]
+        peaks = [*self.execution.max(axis=1), *tables.max(axis=(1, 2))[table_of]]
         binding = limit <= sum(map(int, peaks)) and self.bound < _FORBIDDEN
         return build_problem(
             name,
             Fixed(self.execution, decimals),
             np.array(self.pairs),
             Fixed(tables, decimals),
-            table_of=np.array(self.table_of),
+            table_of=table_of,
             forbidden=self.forbidden,
             conflicts=conflicts,
             cost_limit=Fixed(np.array(limit), decimals) if binding else None,

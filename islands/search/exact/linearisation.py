@@ -10,7 +10,12 @@ from typing import Any
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.search.exact.bounds import Bounds, cheapest_entries, cheapest_placements
+from islands.search.exact.bounds import (
+    Bounds,
+    allowed_counts,
+    cheapest_entries,
+    cheapest_placements,
+)
 
 # Larger coefficients in a row are scaled down to this.
 _LARGEST_AMOUNT = 1e6
@@ -138,8 +143,8 @@ def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
 
 def column_count(problem: Problem) -> int:
     """Roughly, and without building anything."""
-    count, uses = problem.processors, np.bincount(problem.table_of)
-    general = len(problem.pairs)
-    if general and hierarchy_of(problem, int(uses.argmax())) is not None:
-        general -= int(uses.max())
-    return (problem.tasks + len(problem.pairs)) * count + general * count**2
+    sizes, main = allowed_counts(problem), np.bincount(problem.table_of, minlength=1).argmax()
+    columns = sizes[problem.pairs].prod(axis=1)
+    if len(columns) and hierarchy_of(problem, int(main)) is not None:
+        columns[problem.table_of == main] = problem.processors
+    return int(sizes.sum() + columns.sum())

@@ -1,0 +1,94 @@
+"""The process that is Ray's driver for one job, and starts the private node if there is one.
+
+Ray ends a driver whose node dies, and reads its settings from the environment once. Both are
+reasons to keep it out of the caller's process. When the caller goes, even by SIGKILL, this process
+removes every trace of the node.
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import time
+from multiprocessing.connection import Connection, Listener
+from queue import SimpleQueue
+from threading import Lock, Thread
+from typing import Any, NoReturn
+
+import psutil
+
+from islands.backends.events import Event, Failed
+
+KEY_VARIABLE = "ISLANDS_DRIVER_KEY"
+_WATCH_SECONDS, _LEAVE_SECONDS = 0.1, 1.0
+
+
+def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") -> None:
+    """With no address, it starts a node of so many CPUs in the folder."""
+    Thread(target=_leave_with, args=(int(caller), folder), daemon=True).start()
+    with Listener(socket, authkey=os.environ.pop(KEY_VARIABLE).encode()) as listener:
+        connection: Any = listener.accept()
+    orders, sending = SimpleQueue[Any](), Lock()
+    Thread(target=_read, args=(connection, orders, folder, not address), daemon=True).start()
+
+    def report(event: Event) -> None:
+        with sending, contextlib.suppress(OSError):
+            connection.send(event)
+
+    try:
+        import ray
+
+        from islands.backends.actor_pool import ActorPool
+
+        # On Linux, Ray's processes die with the thread that started them, so this one does.
+        options: dict[str, Any] = {} if address else {"_temp_dir": folder}
+        address = address or _private_node(folder, int(cpus))
+        ray.init(address, configure_logging=False, log_to_driver=False, **options)
+        pool = ActorPool(report)
+        while order := orders.get():
+            getattr(pool, order[0])(*order[1])
+        pool.close()
+        ray.shutdown()
+    except Exception as error:
+        report(Failed((str(error).strip() or repr(error)).splitlines()[0].partition(". ")[0]))
+    _leave(folder)
+
+
+def _private_node(folder: str, cpus: int) -> str:
+    from islands.backends.private_node import start_node
+
+    return start_node(folder, head=True, num_cpus=cpus).gcs_address
+
+
+def _read(connection: Connection, orders: SimpleQueue[Any], folder: str, private: bool) -> None:
+    with contextlib.suppress(EOFError, OSError):
+        while order := connection.recv():
+            orders.put(order)
+    # Nothing in a private node needs saving, so it is spared Ray's slow, graceful shutdown.
+    if not private:
+        orders.put(None)
+        time.sleep(_LEAVE_SECONDS)
+    _leave(folder)
+
+
+def _leave_with(caller: int, folder: str) -> None:
+    """The connection stays open if the caller has forked."""
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(caller)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    _leave(folder)
+
+
+def _leave(folder: str) -> NoReturn:
+    kill_descendants(psutil.Process())
+    shutil.rmtree(folder, ignore_errors=True)
+    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)  # this process, and whatever the node started meanwhile
+    os._exit(0)
+
+
+def kill_descendants(parent: Any) -> None:
+    for process in parent.children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            process.kill()

@@ -1,0 +1,130 @@
+"""The caller's end of `driver`: an actor pool in another process."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Client
+from pathlib import Path
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any
+from urllib.parse import urlsplit
+
+from islands.backends.driver import KEY_VARIABLE
+from islands.backends.events import Event, Failed
+from islands.errors import InputError, IslandsError, quoted
+
+# Ray puts Unix sockets under its folder, and their paths may not pass about 100 bytes.
+_LONGEST_TEMP_ROOT = 20
+_REACH_SECONDS, _GRACE_SECONDS = 5.0, 1.5
+_PROGRAM = "import sys; from islands.backends.driver import main; main(*sys.argv[1:])"
+_SETTINGS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Under `uv run`, Ray would upload the working directory and rebuild the environment.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    # Each actor has one core, and NumPy's idle threads would only slow its start.
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+def private_settings() -> dict[str, str]:
+    """A node on loopback, behind a token of its own."""
+    return {
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        # On every platform, this is what keeps Ray on loopback.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    }
+
+
+class DriverProcess:
+    """Starts at once, so that the two processes load their libraries side by side."""
+
+    def __init__(self, report: Callable[[Event], None], address: str | None, cpus: int) -> None:
+        if address is not None:
+            _check_reachable(address)
+        root = tempfile.gettempdir()
+        usable = len(root) <= _LONGEST_TEMP_ROOT or not os.access("/tmp", os.W_OK)
+        self._folder = tempfile.mkdtemp(prefix="isl", dir=root if usable else "/tmp")
+        self._socket = str(Path(self._folder, "driver"))
+        if sys.platform == "win32":
+            self._socket = rf"\\.\pipe\islands-{secrets.token_hex(8)}"
+        self._key, self._report, self._orders = secrets.token_hex(32), report, SimpleQueue[Any]()
+        paths = [*map(os.path.abspath, sys.path), str(Path(__file__).parents[2])]
+        variables = {KEY_VARIABLE: self._key, "PYTHONPATH": os.pathsep.join(paths)} | _SETTINGS
+        if address is None:
+            variables |= private_settings()
+        arguments = [str(os.getpid()), self._socket, self._folder, str(cpus), address or ""]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM, *arguments],
+            env=os.environ | variables,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        Thread(target=self._write, daemon=True).start()
+
+    def send(self, method: str, *arguments: Any) -> None:
+        self._orders.put((method, arguments))
+
+    def close(self) -> None:
+        self._orders.put(None)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(_GRACE_SECONDS)
+        if hasattr(os, "killpg"):
+            # A driver that Ray has ended leaves the rest of its node behind.
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        self._process.wait()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _write(self) -> None:
+        """In a thread, so that Ctrl-C never cuts a message in two."""
+        while self._process.poll() is None:
+            try:
+                connection = Client(self._socket, authkey=self._key.encode())
+            except (OSError, EOFError):
+                time.sleep(0.005)
+                continue
+            Thread(target=self._read, args=(connection,), daemon=True).start()
+            with contextlib.suppress(OSError):
+                while order := self._orders.get():
+                    connection.send(order)
+                connection.send(None)
+            return
+        self._report(Failed("its first process ended early"))
+
+    def _read(self, connection: Any) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while True:
+                self._report(connection.recv())
+        self._report(Failed("its processes have ended"))
+
+
+def _check_reachable(address: str) -> None:
+    if address == "auto":
+        return
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        raise InputError(
+            f"the address {quoted(address)} must be HOST:PORT, ray://HOST:PORT or auto"
+        )
+    try:
+        socket.create_connection((host, port), _REACH_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        raise IslandsError(f"cannot reach a Ray cluster at {address}: {error}") from None

@@ -1,0 +1,112 @@
+"""What `solve` proves, and how a proof stops, is stored and goes on."""
+
+import numpy as np
+import oracle
+import psutil
+import pytest
+from processes import is_alive
+
+import islands
+from islands.experiment.coordination import doll_search
+from islands.search.exact import choice, other_solvers
+
+
+def test_plain_solve_proves_what_structure_makes_easy(data):
+    for file, cost, method in (
+        (data / "services" / "pipeline_200_8", 7729, "elimination"),
+        (data.parent / "cases" / "one-task-each.json", 1581, "linear assignment"),
+    ):
+        solution = islands.solve(file, time_limit=600)
+        assert (solution.cost, solution.proven, solution.gap) == (cost, True, 0)
+        assert solution.method == method
+    assert not islands.solve("pipeline_20_3_1", algorithm="memetic", stall=2).proven
+
+
+def test_a_cut_gives_what_elimination_gives():
+    by_cut, by_elimination = (
+        islands.solve("pipeline_900_2_1", method=m) for m in ("auto", "elimination")
+    )
+    assert (by_cut.method, by_elimination.method) == ("minimum cut", "elimination")
+    assert by_cut.cost == by_elimination.cost
+
+
+def test_every_stage_together_agrees_with_brute_force(monkeypatch):
+    monkeypatch.setattr(choice, "_TINY", 0)
+    monkeypatch.setattr("islands.search.exact.elimination._LARGEST_TABLE", 0)
+    for seed in range(100):
+        document = oracle.constrained_document(seed, 7, 3)
+        solution = islands.solve(oracle.problem_of(document), prove=True, generations=0)
+        assert solution.proven
+        assert solution.cost == solution.lower_bound == oracle.optimum_of(document)
+
+
+def test_separate_parts_are_proven_one_by_one():
+    rng = np.random.default_rng(0)
+    blocks = [np.triu(rng.integers(-9, 10, (14, 14)), 1) for _ in range(6)]
+    execution, flows = rng.integers(20, size=(6, 14, 5)), np.zeros((84, 84))
+    for n, block in enumerate(blocks):
+        flows[n::6, n::6] = block
+    whole = islands.from_arrays(execution.transpose(1, 0, 2).reshape(84, 5), flows=flows)
+    alone = [islands.from_arrays(own, flows=b) for own, b in zip(execution, blocks, strict=True)]
+    solution = islands.solve(whole, prove=True, generations=1)
+    assert solution.proven
+    assert solution.cost == sum(islands.solve(each, method="dolls", stall=1).cost for each in alone)
+
+
+@pytest.mark.parametrize("has_toulbar2", [True, False])
+def test_other_solvers_prove_and_print_nothing(has_toulbar2, data, capfd, monkeypatch):
+    if has_toulbar2 and not other_solvers.has_toulbar2():
+        pytest.skip("pytoulbar2 has no wheel for this platform")
+    monkeypatch.setattr(other_solvers, "has_toulbar2", lambda: has_toulbar2)
+    solution = islands.solve(data / "wcsp" / "cap131.wcsp", prove=True, generations=2)
+    assert (solution.cost, solution.proven) == (7934385, True)
+    assert solution.method == ("toulbar2" if has_toulbar2 else "HiGHS")
+    assert capfd.readouterr().out == ""
+
+
+def test_floating_point_alone_proves_no_large_total():
+    rng = np.random.default_rng(0)
+    flows = np.triu(rng.integers(10**12, size=(6, 6)), 1)
+    problem = islands.from_arrays(rng.integers(10**13, size=(6, 3)), flows=flows)
+    solution = islands.solve(problem, method="highs", generations=1)
+    assert not solution.proven
+    assert 0 < solution.gap < 1e-5
+
+
+def test_it_stops_within_the_gap_asked_for(cli):
+    answer = cli("solve", "calls_100_12_1", "--gap", 10, "--json").json
+    assert not answer["proven"]
+    assert answer["gap"] == pytest.approx(100 * (answer["cost"] / answer["lower_bound"] - 1))
+    assert answer["gap"] <= 10
+
+
+def test_an_interrupt_ends_the_other_solver_and_keeps_the_bound():
+    before, solvers = set(psutil.Process().children()), set()
+
+    def interrupt(progress):
+        solvers.update(set(psutil.Process().children()) - before)
+        if solvers and progress.gap:
+            raise KeyboardInterrupt
+
+    with pytest.raises(islands.Interrupted) as stop:
+        islands.solve("calls_100_12_1", prove=True, generations=5, progress=interrupt)
+    assert stop.value.result.lower_bound < stop.value.result.cost
+    assert not any(map(is_alive, solvers))
+
+
+def test_a_resumed_proof_goes_on_from_its_solved_dolls(tmp_path, monkeypatch):
+    def interrupt(progress):
+        if progress.stage == "proof" and progress.done >= 15:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("islands.experiment.coordination.proving._TICK_SECONDS", 0)
+    job = {"prove": True, "generations": 1}
+    with pytest.raises(islands.Interrupted):
+        islands.solve("tap_23_5_1", out=tmp_path, progress=interrupt, **job)
+    undisturbed, firsts = islands.solve("tap_23_5_1", **job), []
+    explore = doll_search.explore
+    monkeypatch.setattr(doll_search, "explore", lambda *a: firsts.append(a[4]) or explore(*a))
+    resumed = islands.resume(tmp_path)
+    assert resumed.proven
+    assert resumed.assignment == undisturbed.assignment
+    assert max(firsts) < 23 - 15
