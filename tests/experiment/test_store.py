@@ -80,9 +80,7 @@ def test_a_damaged_store_is_refused_and_left_alone(damage, folder, cli):
         "emptied": b"",
         "truncated": data[: len(data) // 2],
         "overwritten": b"x" * 5000 + data[5000:],
-        "one digit": data.replace(
-            b'"generations": 300, "evaluations"', b'"generations": 301, "evaluations"', 1
-        ),
+        "one digit": data.replace(b'"generations": 300,', b'"generations": 301,', 1),
         "newer": data[:63] + b"\x09" + data[64:],
     }[damage]
     file.write_bytes(damaged)

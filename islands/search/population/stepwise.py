@@ -4,6 +4,8 @@ import time
 from abc import abstractmethod
 from collections.abc import Iterator
 
+from typing import Any
+
 import numpy as np
 
 from islands.compiled.jit import compile_for, kernel
@@ -27,6 +29,8 @@ class StepwiseSearch(Search):
         self.encoding, self.populations = encoding_of(problem), populations
         self._status = populations.status
         self._paused: dict[int, Iterator[None]] = {}
+        self._streams = [np.random.Generator(np.random.Philox(0)) for _ in self._status]
+        self._fresh_state: Any = self._streams[0].bit_generator.state
         self._origin = self.target = 0
         compile_for(_close_generation, self.encoding, populations, 0, 0)
 
@@ -39,8 +43,7 @@ class StepwiseSearch(Search):
         while status["generation"] < until and status["best_score"] > budget.target:
             steps = self._paused.pop(k, None)
             if steps is None:
-                seed = int(status["rng"]), int(status["generation"]) + 1
-                steps = self.generation(k, np.random.default_rng(seed))
+                steps = self.generation(k, self._seeded(k))
             for _ in steps:
                 if status["best_score"] <= budget.target and status["generation"] >= 0:
                     break
@@ -50,6 +53,13 @@ class StepwiseSearch(Search):
             _close_generation(self.encoding, self.populations, k, budget.origin)
             if time.perf_counter_ns() >= budget.deadline:
                 return
+
+    def _seeded(self, k: int) -> np.random.Generator:
+        """A counter-based stream, which is far quicker to seed than to make."""
+        rng, state = self._streams[k], self._fresh_state
+        state["state"]["key"][:] = int(self._status["rng"][k]), self.generation_of(k) + 1
+        rng.bit_generator.state = state
+        return rng
 
     def generation_of(self, k: int) -> int:
         return int(self._status["generation"][k])
