@@ -7,9 +7,10 @@ from statistics import geometric_mean, mean
 import graph_peers
 import numpy as np
 from common import DATA, load, peak_memory, run_parts, show, timed
-from scipy import sparse, stats
+from scipy import sparse
 
 import islands
+from islands.report.rank_test import rank_test
 
 GRAPHS = ("4elt", "delaunay_n15")
 MACHINES = ("flat:8", "flat:64", "mesh:8x8", "torus:4x4x4", "tree:4x4x4:1,10,100")
@@ -101,18 +102,23 @@ def qaplib():
 
 def migration():
     rows = []
-    for problem, machine in (("scen06", None), ("4elt", "flat:64"), ("4elt", "mesh:8x8")):
-        job = {"algorithm": "memetic", "islands": 8, "runs": 10, "time_limit": 8}
+    for problem, machine in (
+        ("scen06", None),
+        ("4elt", "flat:64"),
+        ("delaunay_n15", "flat:64"),
+        ("4elt", "mesh:8x8"),
+    ):
+        job = {"algorithm": "memetic", "islands": 8, "runs": 12, "time_limit": 10}
         results = [
             islands.run(load(problem, machine=machine), backend="local", **job, **own).instances[0]
             for own in ({"topology": "none", "seed": 1}, {"seed": 2})
         ]
         costs = [[run.cost for run in result.runs] for result in results]
-        test = stats.mannwhitneyu(*costs)
+        test = rank_test(*costs[::-1])
         means = (f"{mean(each):.0f}" for each in costs)
-        rows.append([problem, machine or "", *means, test.statistic / 100, test.pvalue])
+        rows.append([problem, machine or "", *means, *test])
     header = ["", "machine", "isolated", "migrating", "A12", "p"]
-    show("8 islands on one core for 8 s, mean of ten runs", header, rows)
+    show("8 islands on one core for 10 s, mean of 12 runs", header, rows)
 
 
 if __name__ == "__main__":

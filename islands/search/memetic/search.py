@@ -16,8 +16,8 @@ from islands.search.population.stepwise import StepwiseSearch
 
 # A population starts afresh once this many children per member have failed in a row.
 PATIENCE = 3
-# An island keeps this many of its latest immigrants, and this share of its children has one.
-MATES, IMMIGRANT_SHARE = 3, 0.3
+# An island keeps this many of its latest immigrants.
+MATES = 3
 STATUS = record_type(hot="f8", cold="f8", founders="i8", rejections="i8", immigrants="i8")
 # For each operator, the children that it made and those that beat both their parents.
 RECORD = record_type(children="i8", successes="i8")
@@ -98,15 +98,19 @@ class MemeticSearch(StepwiseSearch):
         settings, status = self._settings[k], self.state["status"][k]
         chance, foreign, first, second = rng.random(4).tolist()
         count = min(int(status["founders"]), settings.population)
-        mates = min(int(status["immigrants"]), MATES) if foreign < IMMIGRANT_SHARE else 0
-        if chance >= settings.own["crossover"] or (
-            count < settings.population and not (mates and count)
-        ):
+        mating = settings.own["mating"]
+        mates = min(int(status["immigrants"]), MATES) if foreign < mating.immigrant_share else 0
+        ready = count == settings.population or (mates and count >= mating.founders)
+        if chance >= settings.own["crossover"] or not ready:
             return []
         members, order = self.populations.members[k], self.populations.order[k]
-        rank = int(first ** settings.own["bias"] * count)
-        other = int(second * (mates or count - 1))
-        mate = self.state["mates"][k, other] if mates else members[order[other + (other >= rank)]]
+        rank = int(first**mating.bias * count)
+        if mates:
+            immigrants = sorted(self.state["mates"][k, :mates], key=lambda row: row[SCORE])
+            mate = immigrants[int(second**mating.immigrant_bias * mates)]
+        else:
+            other = int(second * (count - 1))
+            mate = members[order[other + (other >= rank)]]
         parents = sorted([members[order[rank]], mate], key=lambda row: row[SCORE])
         return [
             Candidate(unpack(self.encoding, row).astype(int), int(row[SCORE])) for row in parents

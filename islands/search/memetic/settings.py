@@ -20,10 +20,24 @@ if TYPE_CHECKING:
 _WORK = 15 * 10**9
 
 
+class Mating(NamedTuple):
+    """A bias of 1 draws evenly, and more favours the best."""
+
+    bias: float
+    immigrant_share: float  # of the children, that have an immigrant for a parent
+    immigrant_bias: float
+    founders: int  # that an island makes for itself before it mates with immigrants
+
+
+_EVEN = Mating(bias=1, immigrant_share=0.3, immigrant_bias=1, founders=1)
+# Where children are few and dear, all islands do best to work on the best plan.
+_SELECTIVE = Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=4)
+
+
 class Defaults(NamedTuple):
     population: int
     spacing: float
-    bias: float  # 1 draws the first parent evenly; more favours the best
+    mating: Mating
     interval: int
     sweeps: int
     sweep_work: int
@@ -36,15 +50,15 @@ def _defaults(problem: Problem, operator: str) -> Defaults:
     )
     if operator == "annealing":
         return Defaults(
-            10, 0.1 if problem.resources else 0.3, 1, 10, min(5 * tasks, 1000), table_work
+            10, 0.1 if problem.resources else 0.3, _EVEN, 10, min(5 * tasks, 1000), table_work
         )
     if operator == "tabu":
-        return Defaults(30, 0.2, 1, 10, 2 * processors, 4 * processors**2)
+        return Defaults(30, 0.2, _EVEN, 10, 2 * processors, 4 * processors**2)
     if operator == "fusion":
-        return Defaults(50, 0.3, 1, 10, 10, table_work)
+        return Defaults(50, 0.3, _EVEN, 10, 10, table_work)
     if operator == "expansion":
-        return Defaults(3, 0.05, 1, 1, 30, (tasks + pairs) * (20 + processors))
-    return Defaults(5, 0.05, 2, 1, 500, 20 * (tasks + pairs))
+        return Defaults(3, 0.05, _EVEN, 1, 30, (tasks + pairs) * (20 + processors))
+    return Defaults(5, 0.05, _SELECTIVE, 1, 500, 20 * (tasks + pairs))
 
 
 class Memetic(Algorithm):
@@ -74,7 +88,7 @@ class Memetic(Algorithm):
             operators=operators,
             sweeps=sweeps,
             work=[sweeps[name] * _defaults(problem, name).sweep_work for name in operators],
-            bias=usual.bias,
+            mating=usual.mating,
             crossover=1.0 if given["crossover"] is None else given["crossover"],
             spacing=usual.spacing if given["spacing"] is None else given["spacing"],
         )._replace(founders=1, offspring=1)

@@ -3,7 +3,6 @@
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
-
 from typing import Any
 
 import numpy as np
