@@ -1,15 +1,26 @@
 """What migration, spreading, checkpoints and the coordinator cost."""
 
+import contextlib
 import json
+import pickle
 import time
 from statistics import median
 from unittest import mock
 
+import cloudpickle
 import numpy as np
 from common import SCRATCH, peak_memory, run_parts, show, timed
 
 import islands
-from islands.experiment.coordination.coordinator import slice_for
+from islands.archipelago.plan import make_plan
+from islands.archipelago.settings import make_settings
+from islands.backends.base import Backend, Reply
+from islands.experiment.batches import packed
+from islands.experiment.coordination.coordinator import Coordinator
+from islands.experiment.coordination.recorder import Recorder
+from islands.experiment.coordination.worker import BatchReport
+from islands.experiment.job import Case, Job, JobResults
+from islands.experiment.storage.store import Store
 
 FIXED_LENGTH = {"generations": 5000, "stall": 5000}
 
@@ -131,22 +142,47 @@ def many_runs():
     show("Short runs, stored", ["runs", "ms a run", "without start-up", "coordinator MB"], rows)
 
 
-def messages():
-    """The coordinator's CPU time for each message, and for each result that it stores."""
-    from islands.experiment.coordination import coordinator
+class SimulatedWorkers(Backend):
+    """They answer at once, with as many runs of 10 ms as fit in the slice. Calls and replies are
+    pickled, as on their way to Ray's driver, whose own work is on another core."""
 
-    sent = []
-    coordinator.slice_for = lambda workers: sent.append(1) or 0.002
-    _, cpu = job_seconds("tap_15_5_1", runs=2, generations=10**9, stall=10**9, time_limit=5)
-    coordinator.slice_for = slice_for
-    per_message = cpu / len(sent)
-    per_run = (
-        job_seconds("tap_10_3_1", runs=50_000, generations=20, out=SCRATCH / "results")[1] / 50_000
-    )
-    load = [f"{100 * workers * per_message / slice_for(workers):.0f} %" for workers in (100, 1000)]
-    header = ["ms a message", "ms a result", "messages of 100 workers", "of 1,000"]
-    show("The coordinator's core", header, [[1e3 * per_message, 1e3 * per_run, *load]])
+    def __init__(self, count, samples):
+        super().__init__()
+        self.workers, self._samples, self.messages = dict.fromkeys(range(count), "node"), samples, 0
+
+    def request_workers(self, useful, idle=()):
+        pass
+
+    def submit(self, worker, shared, function, *arguments):
+        cloudpickle.dumps((function, arguments))
+        numbers, count = arguments[1], int(arguments[4] / 0.01)
+        batch = self._samples[min(count, len(numbers))]._replace(numbers=list(numbers[:count]))
+        self._events.put(
+            (worker, pickle.dumps(BatchReport(batch, [], numbers[count:], None, None)))
+        )
+        self.messages += 1
+
+    def close(self):
+        pass
+
+    def _reply_to(self, event):
+        return Reply(event[0], pickle.loads(event[1]))
+
+
+def simulation():
+    """The real coordinator and store, with real runs as the payload."""
+    runs, workers = 1_000_000, 1000
+    real = islands.run("tap_15_5_1", runs=200, backend="local").instances[0].runs
+    backend = SimulatedWorkers(workers, [packed(real[:count]) for count in range(201)])
+    problem = islands.load("tap_15_5_1")
+    job = Job("run", [Case(problem, make_plan(problem, make_settings({})))], runs)
+    with contextlib.closing(Store.create(SCRATCH / "simulation", job)) as store:
+        recorder = Recorder(JobResults.empty(job), store, details=False)
+        seconds, _ = timed(Coordinator(job, recorder, backend, 5).complete, [0])
+    row = [1e6 * seconds / runs, f"{backend.messages:,}", f"{0.01 * runs / seconds:,.0f}"]
+    header = ["µs a run", "messages", "workers served, at 10 ms a run"]
+    show(f"A simulation of {workers:,} workers and {runs:,} stored runs", header, [row])
 
 
 if __name__ == "__main__":
-    run_parts(migration, spreading, many_islands, throughput, checkpoints, many_runs, messages)
+    run_parts(migration, spreading, many_islands, throughput, checkpoints, many_runs, simulation)

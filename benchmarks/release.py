@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 from statistics import median
 
@@ -11,12 +13,15 @@ CHECKOUTS = {"earlier": Path(os.environ["ISLANDS_EARLIER"]), "now": HERE.parent}
 HEADER = ["", *CHECKOUTS, "now / earlier"]
 
 
-def document_from(label, *arguments, cache="warm"):
-    variables = {
+def environment_of(label, cache="warm"):
+    return os.environ | {
         "PYTHONPATH": str(CHECKOUTS[label]),
         "ISLANDS_CACHE_DIR": str(SCRATCH / f"{cache}-{label}"),
     }
-    done = command(*arguments, "--json", cwd=CHECKOUTS[label], env=os.environ | variables)
+
+
+def document_from(label, *arguments, cache="warm"):
+    done = command(*arguments, "--json", cwd=CHECKOUTS[label], env=environment_of(label, cache))
     return json.loads(done.stdout)
 
 
@@ -54,6 +59,26 @@ def first_runs():
     show("Wall time with nothing compiled", HEADER, rows)
 
 
+COORDINATOR_SECONDS = """
+import sys, time, islands
+marks = []
+islands.run("tap_10_3_1", runs=40_000, generations=20, out=sys.argv[1], details=False,
+            progress=lambda _: marks.append(time.process_time()))
+print(marks[-1] - marks[0])
+"""
+
+
+def coordinator():
+    def measure(label, round_):
+        code = [sys.executable, "-c", COORDINATOR_SECONDS, SCRATCH / f"{label}{round_}"]
+        printed = subprocess.check_output(code, cwd=CHECKOUTS[label], env=environment_of(label))
+        return 1e6 * float(printed) / 40_000
+
+    show(
+        "The coordinator's CPU, with two actors", HEADER, [in_turns("µs a stored run", measure, 1)]
+    )
+
+
 def dense_problems():
     """Each seed's runs stop at the reference; the figure is their total time."""
     files = {file.stem: file for file in DATA.glob("*/*") if file.suffix in (".dat", ".txt")}
@@ -79,4 +104,4 @@ def dense_problems():
 
 
 if __name__ == "__main__":
-    run_parts(genetic_algorithm, first_runs, dense_problems)
+    run_parts(genetic_algorithm, first_runs, coordinator, dense_problems)

@@ -111,12 +111,21 @@ on 10 "islands run $job --backend local --json" | "$python" -c "$summary" | tee 
 echo "== on the cluster"
 on 10 "islands run $job --address 10.77.0.10:6379 --out whole"
 on 10 'cat whole/results.json' | "$python" -c "$summary" | tee $work/whole
+echo "== a large graph, on one machine and on the cluster"
+graph='mesh_100000_16_1 --islands 6 --generations 5 --json'
+cost='import json, sys, zlib
+answer = json.load(sys.stdin)
+assert answer["feasible"]
+print(answer["cost"], zlib.crc32(bytes(answer["assignment"])))'
+on 10 "islands solve $graph" | "$python" -c "$cost" | tee $work/graph_alone
+on 10 "islands solve $graph --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/graph
+cmp $work/graph_alone $work/graph
 echo "== with a wrong token"
 if on 10 "RAY_AUTH_TOKEN=wrong islands run $job --address 10.77.0.10:6379"; then exit 1; fi
 echo "== with the link of 10.77.0.12 cut in mid-run"
 on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 --out cut --json" >$work/cut.json &
 coordinator=$!
-has_checkpoint() { [ "$(stat -c %s $work/node10/cut/results.sqlite)" -gt 1000000 ]; }
+has_checkpoint() { [ "$(cat $work/node10/cut/results.sqlite* | wc -c)" -gt 1000000 ]; }
 wait_for has_checkpoint
 ip link set link12 down
 wait $coordinator

@@ -15,11 +15,13 @@ from numba._dispatcher import compute_fingerprint
 from numba.core import caching
 
 from islands.compiled import code_cache
+from islands.compiled.helpers import HelperCompiler
 from islands.errors import IslandsError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 _addresses: dict[tuple[Any, bytes], int] = {}
 _compiling = threading.local()
 
@@ -29,7 +31,7 @@ if numba.config.DISABLE_JIT:
 
 def inline(function: Function) -> Function:
     """A helper that is merged into its compiled callers. Python cannot call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)
 
 
 def macro(function: Function) -> Function:
@@ -40,7 +42,7 @@ def macro(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A helper that is too large or too rare to merge. Python cannot call it."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_HELPER_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:

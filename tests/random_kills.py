@@ -1,0 +1,87 @@
+"""Kills actors and coordinators at random, and checks that no result changes.
+
+    python tests/random_kills.py 200
+
+It takes some minutes, so it is no part of the test suite.
+"""
+
+import contextlib
+import json
+import os
+import random
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import oracle
+import psutil
+from processes import Command, actors_among, records
+
+EVOLVE = """
+import numpy as np
+def evolve(problem, population, costs, rng):
+    trials = population.copy()
+    trials[:, rng.integers(problem.tasks)] = rng.integers(problem.processors, size=len(trials))
+    return np.where((problem.costs_of(trials) <= costs)[:, None], trials, population)
+"""
+# An instance, its generations, and an algorithm: each operator of the memetic search has one.
+JOBS = [
+    ("tap_30_10_1", 100_000, "paper"),
+    ("tap_30_10_1", 4000, "climb:evolve"),
+    ("tap_40_8_1", 1200, "memetic"),
+    ("mesh_1500_8_1", 40, "memetic"),
+    ("pipeline_1500_8_1", 120, "memetic"),
+    ("mesh_49_49_1", 1000, "memetic"),
+    ("calls_100_8_1", 1500, "memetic --operator fusion"),
+]
+_KILLS_A_PROCESS = 6
+
+
+def disturbed(arguments, algorithm, folder, rng):
+    """The job's document, and how many actors and coordinators were killed on the way."""
+    actors = coordinators = 0
+    again = ["resume", folder, *["--algorithm", algorithm] * (":" in algorithm)]
+    while True:
+        job = again if records(folder, "job") else [*arguments, "--out", folder]
+        command = Command(*job, "--checkpoint", 0.05, "--workers", 2)
+        for _ in range(rng.randint(0, _KILLS_A_PROCESS)):
+            actors += kill_an_actor(command, rng)
+        time.sleep(rng.uniform(0, 4))
+        if command.process.poll() == 0:
+            return Command(*again, "--json", "--history").document(), actors, coordinators
+        coordinators += command.process.poll() is None
+        command.process.kill()
+        command.finish()
+
+
+def kill_an_actor(command, rng):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        while command.process.poll() is None:
+            if actors := actors_among(command.descendants()):
+                time.sleep(rng.uniform(0.5, 3))
+                rng.choice(actors).kill()
+                return 1
+            time.sleep(0.1)
+    return 0
+
+
+def main(wanted):
+    rng, kills, rounds = random.Random(0), 0, 0
+    Path("climb.py").write_text(EVOLVE)
+    while kills < wanted or rounds < len(JOBS):
+        instance, generations, search = JOBS[rounds % len(JOBS)]
+        length = "--generations", generations, "--stall", generations
+        arguments = ["run", instance, "--algorithm", *search.split(), *length]
+        arguments += ["--runs", 3, "--islands", 2, "--seed", rounds]
+        expected = Command(*arguments, "--backend", "local", "--json", "--history").document()
+        document, *counts = disturbed(arguments, search, Path(f"job{rounds}"), rng)
+        assert oracle.essence(document) == oracle.essence(expected), arguments
+        kills, rounds = kills + sum(counts), rounds + 1
+        print(json.dumps([instance, search, *counts]), f"{kills} kills so far", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        main(int(sys.argv[1]))
