@@ -177,12 +177,12 @@ def resume(
         results = store.read_results(job, details=runner.details)
         results.checkpoints = store.read_checkpoints()
         results.proof_checkpoints = store.read_proof_checkpoints()
-        store.start_writing()
+        store.database.start_writing()
         store.upgrade(job, results)
         if runs is not None and runs != job.runs:
             extend(job, checked("runs", runs))
             store.set_job(job)
-            store.commit()
+            store.database.commit()
         return runner.finish(results, store)
 
 

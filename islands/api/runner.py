@@ -13,8 +13,9 @@ from islands.errors import InputError, Interrupted, IslandsError, warn
 from islands.experiment.coordination.execution import execute
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.job import Job, JobResults, ProgressCallback
+from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
-from islands.experiment.storage.store import LOCK_PATIENCE, Store
+from islands.experiment.storage.store import Store
 from islands.formats.instances import load
 from islands.report.experiment import Experiment, experiment_of
 from islands.report.exports import export

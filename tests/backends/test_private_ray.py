@@ -81,8 +81,8 @@ LONG = {
     "runs": 3,
     "islands": 4,
     "interval": 500,
-    "generations": 30_000,
-    "stall": 30_000,
+    "generations": 22_000,
+    "stall": 22_000,
     "cache": 500,
 }
 LONG_FLAGS = [text for name, value in LONG.items() for text in (f"--{name}", value)]

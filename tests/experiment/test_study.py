@@ -171,7 +171,7 @@ def test_a_bad_study_is_explained(old, new, message, tmp_path):
 
 
 def test_the_shipped_studies_are_valid(instances):
-    assert [len(read_study(file).cases) for file in sorted(instances.glob("*.toml"))] == [36, 2]
+    assert [len(read_study(file).cases) for file in sorted(instances.glob("*.toml"))] == [24, 12, 2]
 
 
 def test_names_stay_text_everywhere(tmp_path):

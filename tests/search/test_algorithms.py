@@ -14,6 +14,7 @@ import islands
 from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
+from islands.problem.generator import BUNDLED
 from islands.search.costs import lay_out
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 
@@ -151,8 +152,19 @@ def test_a_starting_assignment_is_never_lost(algorithm):
 
 
 def test_the_memetic_search_hits_every_bundled_optimum_every_time():
-    results = islands.run(algorithm="memetic", backend="local").instances
-    assert [result.summary.hits for result in results] == [20] * 20
+    for problem in map(islands.load, BUNDLED):
+        # The target only spares a run the generations after it has got there.
+        job = {"algorithm": "memetic", "backend": "local", "target": problem.reference.cost}
+        assert islands.run(problem, **job).instances[0].summary.hits == 20
+
+
+def test_of_islands_that_tie_the_first_gives_the_answer():
+    job = {"runs": 1, "generations": 0, "backend": "local"}
+    free = islands.from_arrays(np.zeros((30, 4)))
+    (alone,) = islands.run(free, **job).instances[0].runs
+    for _ in range(20):
+        (spread,) = islands.run(free, islands=4, workers=4, **job).instances[0].runs
+        assert spread.assignment == alone.assignment
 
 
 def test_solve_does_not_depend_on_the_number_of_workers():

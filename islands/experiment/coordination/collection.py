@@ -37,7 +37,7 @@ def collect_run(
     problem: Problem, plan: Plan, number: int, state: State, seconds: float, nodes: list[str]
 ) -> Run:
     status = state["status"]
-    winner = np.lexsort((status["seconds_to_best"], status["improved_at"], status["best_score"]))[0]
+    winner = np.lexsort((status["improved_at"], status["best_score"]))[0]
     best = state["best"][winner]
     where = assignment_of(problem, best)
     answer = evaluate(problem, where)

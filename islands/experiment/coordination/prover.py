@@ -16,7 +16,7 @@ from islands.problem.model import Problem
 from islands.problem.objective import cost_bound, evaluate
 from islands.problem.search_form import search_form
 from islands.search.exact.bounds import Bounds, Steps
-from islands.search.exact.choice import is_tiny, relaxation_budget, suitable_search
+from islands.search.exact.choice import is_tiny, relaxation_budget, suitable_searches
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.exact.other_solvers import solve_by_highs, solve_by_toulbar2
 from islands.search.exact.parts import divide, undivided, without_ample_resources
@@ -77,8 +77,8 @@ class Prover:
         return self._settings.method == "auto" and all(is_tiny(p.problem) for p in self._open())
 
     def searches(self) -> set[str | None]:
-        """The methods that the open parts will get; None for a part that none suits."""
-        return {self._search_for(part) for part in self._open()}
+        """The methods that the open parts get first; None for a part that none suits."""
+        return {next(iter(self._searches_for(part)), None) for part in self._open()}
 
     def offer(self, assignment: list[int] | None, *, new: bool) -> None:
         """`new` says that no finished run has it."""
@@ -111,15 +111,16 @@ class Prover:
     def search(self, backend: Backend) -> Steps:
         free = self._settings.method == "auto"
         for number, part in enumerate(self._parts):
-            method = None if part.closed else self._search_for(part)
-            if method in _METHODS:
+            for method in self._searches_for(part):
+                if part.closed:
+                    break
+                if method == "dolls":
+                    yield from self._search_dolls(number, part, backend)
+                    continue
                 steps = _METHODS[method](part)
                 if free and self._settings.timed:
                     steps = _alternating(steps, self._relaxation_of(part).run())
                 yield from self._try(steps, part)
-            # Dolls count exactly, and so can finish what floating point leaves open.
-            if method == "dolls" or (method and free and not part.closed):
-                yield from self._search_dolls(number, part, backend)
             if free and self._settings.timed and not part.closed:
                 yield from self._gathering(self._relaxation_of(part).run(), part)
 
@@ -177,8 +178,12 @@ class Prover:
     def _relaxation_of(self, part: Bounds) -> Relaxation:
         return self._relaxations.setdefault(part, Relaxation(part))
 
-    def _search_for(self, part: Bounds) -> str | None:
-        return suitable_search(part) if self._settings.method == "auto" else self._settings.method
+    def _searches_for(self, part: Bounds) -> list[str]:
+        if part.closed:
+            return []
+        return (
+            suitable_searches(part) if self._settings.method == "auto" else [self._settings.method]
+        )
 
     def _reduce(self, bounds: Bounds) -> Steps:
         methods = [solve_by_cut, solve_by_elimination]

@@ -38,10 +38,13 @@ class Proving:
 
     def reduce(self) -> None:
         """Records a proof if the problem is of a kind that is solved at once."""
-        limit = self._job.proof_limit or self._job.cases[self._case].plan.time_limit
+        case = self._job.cases[self._case]
+        limit = self._job.proof_limit or case.plan.time_limit
         with self._at_work():
-            self._run(self._prover.reduce(), _EARLY_SHARE * limit)
-            self._reduced = True
+            self._reduced = self._run(self._prover.reduce(), _EARLY_SHARE * limit)
+        if not self._reduced and not self._job.proof_limit:
+            plan = replace(case.plan, time_limit=(1 - _EARLY_SHARE) * limit)
+            self._job.cases[self._case] = case._replace(plan=plan)
 
     def prove_if_tiny(self, backend: Backend) -> None:
         if self._prover.is_tiny:

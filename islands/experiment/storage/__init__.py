@@ -1,1 +1,1 @@
-"""The result folder's database."""
+"""Result folders."""

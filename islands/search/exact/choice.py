@@ -28,18 +28,18 @@ def relaxation_budget(problem: Problem, for_a_gap: bool) -> float:
     return _BRIEF_RELAXATION if brief else _LONG_RELAXATION
 
 
-def suitable_search(bounds: Bounds) -> str | None:
-    """Given the bounds after the relaxation. None if the problem is too large for any."""
+def suitable_searches(bounds: Bounds) -> list[str]:
+    """Given the bounds after the relaxation; none if the problem is too large. The later ones are
+    for when the first fails, or its floating point leaves a gap."""
     problem = bounds.problem
     if _bits(problem) <= _SMALL:
-        return "dolls"
+        return ["dolls"]
     dense = 10 * len(problem.pairs) >= problem.tasks**2 + 5 * problem.tasks
     weak = bounds.lower - bounds.floor < _STRONG_RELAXATION * (bounds.upper - bounds.floor)
     if dense and weak and (problem.resources or not _has_sparse_tables(problem)):
-        return "dolls"
-    if not problem.resources and suits_toulbar2(problem):
-        return "toulbar2"
-    return "highs" if suits_highs(problem) else None
+        return ["dolls"]
+    solvers = ["highs"] * suits_highs(problem) + ["toulbar2"] * suits_toulbar2(problem)
+    return solvers and [*(solvers if problem.resources else reversed(solvers)), "dolls"]
 
 
 def _bits(problem: Problem) -> float:

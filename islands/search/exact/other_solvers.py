@@ -43,7 +43,7 @@ def suits_highs(problem: Problem) -> bool:
 
 
 def suits_toulbar2(problem: Problem) -> bool:
-    cells = allowed_counts(problem)[problem.pairs].prod(axis=1).sum()
+    cells = int(allowed_counts(problem)[problem.pairs].prod(axis=1).sum())
     return cells <= _MOST_TABLE_CELLS and has_toulbar2()
 
 

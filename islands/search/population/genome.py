@@ -11,7 +11,7 @@ from islands.compiled.intrinsics import count_ones, unsigned
 from islands.compiled.jit import inline
 from islands.compiled.rng import GOLDEN, mix
 from islands.problem.model import OVERLOADED
-from islands.search.population.encoding import GENES, HASH, Encoding
+from islands.search.population.encoding import GENES, HASH, SCORE, Encoding
 
 
 @inline
@@ -50,10 +50,18 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @inline
+def copy_individual(source: np.ndarray, target: np.ndarray) -> None:
+    """Small problems have one word of genes, and a loop would cost more than copying it."""
+    target[SCORE], target[HASH], target[GENES] = source[SCORE], source[HASH], source[GENES]
+    for column in range(GENES + 1, len(source)):
+        target[unsigned(column)] = source[unsigned(column)]
+
+
+@inline
 def rehash(encoding: Encoding, individual: np.ndarray) -> None:
     """Genomes with equal 64-bit hashes are treated as equal."""
-    total = np.uint64(0)
-    for word in range(encoding.words):
+    total = mix(np.uint64(individual[GENES]) + GOLDEN)
+    for word in range(1, encoding.words):
         total += mix(np.uint64(individual[GENES + word]) + np.uint64(word + 1) * GOLDEN)
     individual[HASH] = np.int64(total)
 

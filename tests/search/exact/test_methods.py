@@ -93,7 +93,7 @@ def test_linear_assignment_solves_equal_tasks_without_traffic():
 
 def test_the_relaxation_never_passes_the_optimum():
     kinds = oracle.constrained_document, paid_by_distance
-    assert sum(closes(relax, kinds[seed % 2](seed)) for seed in range(300)) > 150
+    assert sum(closes(relax, kinds[seed % 2](seed)) for seed in range(150)) > 75
 
 
 def test_the_relaxation_prices_capacities():

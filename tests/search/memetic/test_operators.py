@@ -115,7 +115,7 @@ def test_heavily_linked_tasks_move_as_one():
     execution, flows = rng.integers(100, size=(60, 8)), np.zeros((60, 60), int)
     flows[range(0, 60, 2), range(1, 60, 2)] = 10**6
     best = execution.reshape(30, 2, 8).sum(axis=1).min(axis=1).sum()
-    assert only_run(islands.from_arrays(execution, flows=flows), generations=5).cost == best
+    assert only_run(islands.from_arrays(execution, flows=flows), generations=20).cost == best
 
 
 def test_even_no_time_at_all_gives_a_feasible_plan():

@@ -1,0 +1,170 @@
+"""One SQLite table of checksummed records. See docs/formats.md."""
+
+import contextlib
+import logging
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from islands.errors import InputError, IslandsError
+
+VERSION = 2
+LOCK_PATIENCE = 60.0
+_OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
+_APPLICATION_ID = int.from_bytes(b"isld")
+_PART_BYTES = 2**28  # SQLite refuses a value of a gigabyte
+_SCHEMA = f"""
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {VERSION};
+    CREATE TABLE records (
+        kind TEXT, item INTEGER, number INTEGER, part INTEGER, body BLOB, checksum INTEGER,
+        PRIMARY KEY (kind, item, number, part)
+    );
+"""
+_DISK_FAULTS = tuple(f"SQLITE_{name}" for name in ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY"))
+
+logger = logging.getLogger("islands")
+
+Key = tuple[str, int, int]
+
+
+class Database:
+    """Changes wait in memory until `commit` writes them all, or none."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.version = path, VERSION
+        self.additions: dict[Key, bytes] = {}
+        self.removals: list[Key] = []
+        self._connection: Any = None
+        self._is_writing, self._next_try = False, 0.0
+
+    def create(self) -> None:
+        """With the additions so far. It is built under another name, so that a crash leaves no
+        half of it."""
+        partial = self.path.with_name(f".{self.path.name}.partial")
+        with explaining_errors(self.path, is_new=True):
+            for leftover in partial.parent.glob(f"{partial.name}*"):
+                leftover.unlink()
+            self._connection = sqlite3.connect(partial)
+            self._connection.executescript(_SCHEMA)
+            self._write()
+            self._connection.execute("PRAGMA journal_mode = WAL")
+            self._connection.close()
+            partial.replace(self.path)
+            self._connection = sqlite3.connect(self.path, timeout=_OPENING_SECONDS)
+        self.start_writing()
+
+    def open(self) -> None:
+        def pragma(name: str) -> Any:
+            return self._connection.execute(f"PRAGMA {name}").fetchone()[0]
+
+        with explaining_errors(self.path):
+            self._connection = sqlite3.connect(self.path, timeout=_OPENING_SECONDS)
+            if pragma("application_id") != _APPLICATION_ID:
+                raise damaged(self.path, "it is not a result store")
+            self.version = pragma("user_version")
+            if not 1 <= self.version <= VERSION:
+                raise InputError(
+                    f"{self.path}: has format {self.version}, and this release reads up to "
+                    f"format {VERSION}; upgrade tap-islands"
+                )
+            if (verdict := pragma("integrity_check(1)")) != "ok":
+                raise damaged(self.path, verdict.splitlines()[-1])
+
+    def start_writing(self) -> None:
+        """With a write-ahead log, no reader can hold a commit up. Waits are short from here on,
+        because Ctrl-C cannot end them."""
+        self._is_writing = True
+        self._connection.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._connection.execute("PRAGMA journal_mode = WAL")
+
+    def close(self) -> None:
+        if self._connection:
+            # Back to one file, unless somebody is still reading.
+            with contextlib.suppress(sqlite3.Error):
+                if self._is_writing:
+                    self._connection.execute("PRAGMA journal_mode = DELETE")
+            self._connection.close()
+
+    def read(self, kind: str) -> Iterator[tuple[int, int, bytes]]:
+        query = "SELECT * FROM records WHERE kind = ? ORDER BY item, number, part"
+        with explaining_errors(self.path):
+            found = self._connection.execute(query, [kind])
+            for (item, number), rows in groupby(found, lambda row: row[1:3]):
+                parts = []
+                for *key, body, checksum in rows:
+                    if not isinstance(body, bytes) or _checksum(tuple(key), body) != checksum:
+                        raise damaged(
+                            self.path, f"{kind} record {item}.{number} fails its checksum"
+                        )
+                    parts.append(body)
+                yield item, number, b"".join(parts)
+
+    def commit(self, patience: float = LOCK_PATIENCE) -> None:
+        """If another program has locked the database, wait so many seconds and then fail; or, with
+        none, keep the changes for the next commit."""
+        deadline = time.monotonic() + patience
+        with explaining_errors(self.path):
+            while self.additions and (patience or time.monotonic() >= self._next_try):
+                try:
+                    self._write()
+                except sqlite3.OperationalError as error:
+                    if not _is_busy(error) or (patience and time.monotonic() > deadline):
+                        raise
+                    if not self._next_try:
+                        logger.warning("%s is locked by another program; results wait.", self.path)
+                    self._next_try = time.monotonic() + _RETRY_SECONDS
+
+    def _write(self) -> None:
+        rows = (
+            (*key, part, chunk, _checksum((*key, part), chunk))
+            for key, body in self.additions.items()
+            for part, start in enumerate(range(0, len(body), _PART_BYTES))
+            for chunk in [body[start : start + _PART_BYTES]]
+        )
+        with self._connection as database:
+            database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", rows)
+            database.executemany(
+                "DELETE FROM records WHERE (kind, item, number) = (?, ?, ?)", self.removals
+            )
+            if self.version != VERSION:
+                database.execute(f"PRAGMA user_version = {VERSION}")
+        self.version = VERSION
+        self.removals.clear()
+        self.additions.clear()
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: the store is damaged ({cause}); it was left as it is")
+
+
+@contextlib.contextmanager
+def explaining_errors(path: Path, is_new: bool = False) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError, UnicodeError) as error:
+        code = getattr(error, "sqlite_errorname", "")
+        if not isinstance(error, OSError) and not code.startswith(_DISK_FAULTS):
+            raise damaged(path, str(error)) from None
+        cause = error.strerror if isinstance(error, OSError) else error
+        advice = "check the disk's space and permissions"
+        if _is_busy(error):
+            advice = f"close the other program that has {path.name} open"
+        if is_new:
+            advice = f"The job has not begun: {advice}, then start it again"
+        else:
+            advice = f"What was stored before is safe: {advice}, then use `islands resume`"
+        raise IslandsError(f"{path.parent}: cannot store results: {cause}. {advice}") from None
+
+
+def _is_busy(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+
+
+def _checksum(key: tuple[Any, ...], body: bytes) -> int:
+    return zlib.crc32(body, zlib.crc32(repr(key).encode()))
