@@ -23,11 +23,8 @@ def equal_time():
     }
     names = [
         "tap_15_5_1",
-        "tap_30_10_1",
         "tap_100_10_1",
         "tassc2005Aa",
-        "tassc2005Ca",
-        "20-15-35",
         "30-20-95",
         "cap131",
         "celar6sub0",

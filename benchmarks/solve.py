@@ -72,22 +72,6 @@ def quality():
     show(f"Reaching the reference, {SEEDS} seeds each", header, rows)
 
 
-def ablation():
-    file = SCRATCH / "ablation.toml"
-    file.write_text(f"""
-instances = ["tap_120_20_2", '{DATA / "cordeau" / "35-15-95.txt"}']
-runs = 100
-budget.seconds = 1
-settings = {{ algorithm = "memetic" }}
-configuration = [
-    {{ name = "memetic" }},
-    {{ name = "no crossover", crossover = 0 }},
-    {{ name = "no spacing", spacing = 0 }},
-]
-""")
-    print(islands.study(file, backend="local").table("markdown"), end="\n\n")
-
-
 def sparse_problem(tasks, capacities):
     """Ten pairs for each task, on 64 processors in an 8×8 mesh."""
     rng = np.random.default_rng(tasks)
@@ -130,4 +114,4 @@ def large():
 
 if __name__ == "__main__":
     warnings.simplefilter("error", islands.InputWarning)
-    run_parts(bundled, quality, ablation, large)
+    run_parts(bundled, quality, large)

@@ -101,6 +101,11 @@ def qaplib():
 
 
 def migration():
+    for seconds in (3, 10):
+        migration_for(seconds)
+
+
+def migration_for(seconds):
     rows = []
     for problem, machine in (
         ("scen06", None),
@@ -108,7 +113,7 @@ def migration():
         ("delaunay_n15", "flat:64"),
         ("4elt", "mesh:8x8"),
     ):
-        job = {"algorithm": "memetic", "islands": 8, "runs": 12, "time_limit": 10}
+        job = {"algorithm": "memetic", "islands": 8, "runs": 12, "time_limit": seconds}
         results = [
             islands.run(load(problem, machine=machine), backend="local", **job, **own).instances[0]
             for own in ({"topology": "none", "seed": 1}, {"seed": 2})
@@ -118,7 +123,7 @@ def migration():
         means = (f"{mean(each):.0f}" for each in costs)
         rows.append([problem, machine or "", *means, *test])
     header = ["", "machine", "isolated", "migrating", "A12", "p"]
-    show("8 islands on one core for 10 s, mean of 12 runs", header, rows)
+    show(f"8 islands on one core for {seconds} s, mean of 12 runs", header, rows)
 
 
 if __name__ == "__main__":

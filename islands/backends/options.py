@@ -17,7 +17,7 @@ from islands.backends.threads import ThreadBackend
 from islands.checks import check_choice, checked
 from islands.errors import InputError
 
-# Before this, Ray has no tokens or listens on every interface, so it cannot be private.
+# Before this, Ray has no tokens.
 _FIRST_PRIVATE_RAY = (2, 52)
 _ACTOR_BYTES, _THREADS_A_CPU = 120 * 2**20, 64
 # The rest is for the coordinator, and for copies that a run makes as it ends.
@@ -104,12 +104,15 @@ class BackendOptions:
 
             if actor_pool.is_callers_cluster(self.address):
                 return Session(actor_pool.CallersPool, "auto", actor_pool.is_inside_a_task())
-        version = metadata.version("ray")
-        if self.address is None and tuple(map(int, version.split(".")[:2])) < _FIRST_PRIVATE_RAY:
-            logger.info("Ray %s cannot keep strangers out, so threads do the work.", version)
+        if self.address is None and not can_be_private():
+            logger.info("This Ray is too old to keep strangers out, so threads do the work.")
             return None
         cpus = self.workers or usable_cpus()
         return Session(partial(DriverProcess, address=self.address, cpus=cpus), self.address)
+
+
+def can_be_private() -> bool:
+    return tuple(map(int, metadata.version("ray").split(".")[:2])) >= _FIRST_PRIVATE_RAY
 
 
 def _has_session() -> bool:

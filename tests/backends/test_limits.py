@@ -64,3 +64,9 @@ def test_fewer_runs_go_at_once_if_memory_is_short(host, monkeypatch):
 def test_absurd_workers_are_refused(backend):
     with pytest.raises(islands.InputError, match=r"workers is 90000; with .* it must be at most"):
         islands.run("tap_10_3_1", workers=90_000, backend=backend)
+
+
+def test_a_ray_without_tokens_is_never_started(monkeypatch):
+    monkeypatch.setattr(options, "_FIRST_PRIVATE_RAY", (99, 0))
+    with BackendOptions.chosen("ray").open("json") as backend:
+        assert isinstance(backend, options.ThreadBackend)

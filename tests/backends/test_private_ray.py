@@ -13,6 +13,9 @@ import pytest
 from processes import Command, actors_among, is_alive, wait_until
 
 import islands
+from islands.backends.options import can_be_private
+
+pytestmark = pytest.mark.skipif(not can_be_private(), reason="this Ray has no tokens")
 
 SPREAD = {"runs": 1, "islands": 8, "interval": 100, "generations": 1000}
 
