@@ -14,6 +14,7 @@ from islands.problem.model import Problem
 from islands.search.exact import dolls as layout
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.branch_and_bound import Branch, explore, new_stack
+from islands.search.exact.choice import is_tiny
 from islands.search.layouts import layout_of
 
 METHOD = "Russian dolls"
@@ -68,6 +69,7 @@ class DollSearch:
     def __init__(self, bounds: Bounds, backend: Backend, state: np.ndarray | None = None) -> None:
         """`state` is an earlier search's."""
         self._bounds, self._problem, self._backend = bounds, bounds.problem, backend
+        self._is_tiny = is_tiny(self._problem)  # and then never shared
         self._memory = WorkerMemory()
         self._memory.shared = self._problem
         self._order, self._dolls = layout_of(self._problem, _ordered_dolls)
@@ -142,19 +144,20 @@ class DollSearch:
     def _solve_whole(self) -> Steps:
         bounds, dolls = self._bounds, self._dolls
         start = bounds.incumbent
-        guide = np.zeros(dolls.size, np.int64) if start is None else start[self._order]
+        # The guess is a better guide than none, but depends on timing if a doll was shared.
+        guide = self._best * self._is_tiny if start is None else start[self._order]
         to_beat = min(bounds.upper, dolls.ceiling + 1)
         # One more than the guess, so that the search itself finds the answer.
         guessed, self._bound = self._bound, min(self._bound + 1, to_beat)
-        shared = False
+        paused = False
         try:
             for _ in self._search(Branch.whole(dolls, 0), guide):
-                if not shared:
-                    shared = True
+                if not paused:
+                    paused = True
                     self._report_bound()
                 yield
             optimum = self._bound
-            if shared and optimum < to_beat:
+            if paused and not self._is_tiny and optimum < to_beat:
                 # Which of several optima the workers met first is chance. The first in the tree's
                 # order is not.
                 self._bound += 1
@@ -177,9 +180,14 @@ class DollSearch:
             branches.append(result.rest)
 
     def _search(self, root: Branch, guide: np.ndarray, enough: int = _NEVER_ENOUGH) -> Steps:
-        backend, busy, branches = self._backend, self._busy, deque[Branch]()
-        alone = self._subproblem(guide, root, _ALONE_SECONDS, enough)
-        self._absorb(solve_subproblem(self._memory, alone), branches)
+        backend, busy, branches = self._backend, self._busy, deque([root])
+        while branches:
+            alone = self._subproblem(guide, branches.pop(), _ALONE_SECONDS, enough)
+            self._absorb(solve_subproblem(self._memory, alone), branches)
+            if not self._is_tiny:
+                break
+            if branches:
+                yield
         seconds, failures = _ALONE_SECONDS, 0
         while busy or branches:
             backend.request_workers(100_000)

@@ -37,6 +37,9 @@ def run_highs(model: Any) -> None:
     )
     highs.changeColsIntegrality(len(placements), placements, np.ones(len(placements), np.uint8))
     if len(start := model["start"]):
+        # Its own heuristics would spend most of the time looking for what it has been given.
+        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
+            highs.setOptionValue(f"mip_heuristic_run_{name}", False)
         chosen = np.isin(placements, x[np.arange(len(x)), start])
         highs.setSolution(len(placements), placements, chosen.astype(np.float64))
     reported = [0.0]
