@@ -4,9 +4,10 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
+from threading import Thread
 from typing import TYPE_CHECKING
 
-from islands.backends.base import Backend
+from islands.backends.base import Backend, WorkerMemory
 from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
@@ -45,9 +46,11 @@ def execute(job: Job, recorder: Recorder, where: BackendOptions, checkpoint_seco
                 early.prove_if_tiny(backend)
             if is_settled(job, results):
                 return
-            with _announcing_compilation(job, unfinished):
+            with _announcing_compilation(job, unfinished) as cold:
                 from islands.experiment.coordination.coordinator import Coordinator
 
+                if cold and where.backend == "ray" and where.address is None:
+                    _compile_while_ray_starts(job.cases[unfinished[0]])
                 backend.ship(job.functions())
                 Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
             for case in _unproven(job, results):
@@ -78,7 +81,8 @@ def _explain_infeasibility(job: Job, recorder: Recorder) -> None:
 
 
 @contextlib.contextmanager
-def _announcing_compilation(job: Job, cases: list[int]) -> Iterator[None]:
+def _announcing_compilation(job: Job, cases: list[int]) -> Iterator[bool]:
+    """Yields whether there is anything to compile."""
     plans = [job.cases[case].plan for case in cases]
     needed = {plan.algorithm.module: plan.algorithm.title for plan in plans}
     if any(plan.migrants for plan in plans):
@@ -87,9 +91,22 @@ def _announcing_compilation(job: Job, cases: list[int]) -> Iterator[None]:
     if cold:
         names = " and ".join(needed[module] for module in cold)
         logger.info("Compiling %s for this machine: once only, up to 30 s.", names)
-    yield
+    yield bool(cold)
     for module in cold:
         code_cache.mark_compiled(module)
+
+
+def _compile_while_ray_starts(case: Case) -> None:
+    from islands.experiment.coordination.worker import open_group
+
+    def compile_search() -> None:
+        memory = WorkerMemory()
+        memory.shared = case.form.problem
+        # Any fault here is met again, and reported, by the workers.
+        with contextlib.suppress(Exception):
+            open_group(memory, case.plan, 0, range(1), None)
+
+    Thread(target=compile_search, daemon=True).start()
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
