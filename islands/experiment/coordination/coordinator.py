@@ -99,8 +99,8 @@ class Coordinator:
     def _assign(self) -> None:
         if self._suspects:
             self._suspects &= self.backend.workers.keys()
-        for worker in self._suspects - self._activities.keys() if self._suspects else ():
-            self._activities[worker] = HealthCheck(self, worker)
+            for worker in self._suspects - self._activities.keys():
+                self._activities[worker] = HealthCheck(self, worker)
         idle = (
             self._idle()
             if self._queue and len(self._activities) < len(self.backend.workers)

@@ -68,9 +68,10 @@ class Prover:
 
     @property
     def done(self) -> bool:
-        wanted = self._settings.gap
-        gap = None if wanted is None or self._whole.closed else self.progress().gap
-        return self._whole.closed or (gap is not None and wanted is not None and gap <= wanted)
+        if self._whole.closed or self._settings.gap is None:
+            return self._whole.closed
+        gap = self.progress().gap
+        return gap is not None and gap <= self._settings.gap
 
     @property
     def is_tiny(self) -> bool:
@@ -187,10 +188,9 @@ class Prover:
 
     def _reduce(self, bounds: Bounds) -> Steps:
         methods = [solve_by_cut, solve_by_elimination]
-        for method in [
-            solve_by_assignment,
-            *methods[:: 1 if bounds.problem.tasks > _FEW_TASKS else -1],
-        ]:
+        if bounds.problem.tasks <= _FEW_TASKS:
+            methods.reverse()
+        for method in (solve_by_assignment, *methods):
             if not bounds.closed and bounds.method == "relaxation":
                 yield from method(bounds)
 

@@ -74,3 +74,9 @@ def allowed_counts(problem: Problem) -> np.ndarray:
     if problem.forbidden is None:
         return np.full(problem.tasks, problem.processors)
     return np.maximum(problem.processors - problem.forbidden.sum(axis=1), 1)
+
+
+def fitting_placements(problem: Problem) -> np.ndarray:
+    """Those that are allowed, and for which an empty processor has room."""
+    fitting = (problem.demands[:, None] <= problem.capacities).all(axis=2)
+    return np.asarray(fitting if problem.forbidden is None else fitting & ~problem.forbidden)

@@ -10,6 +10,7 @@ import numpy as np
 
 from islands.compiled.arrays import frozen
 from islands.problem.model import Problem
+from islands.search.exact.bounds import cheapest_entries, cheapest_placements
 from islands.search.exact.vectors import LANES
 
 # The layout grows with the square of tasks × processors. Past these, only inner dolls are solved.
@@ -124,12 +125,7 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
 
 def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:
     """A bound for the whole problem: doll `first` at its optimum, and the rest at their least."""
-    least_own = problem.execution_rows
-    if problem.forbidden is not None:
-        least_own = np.where(problem.forbidden, least_own.max(axis=1, keepdims=True), least_own)
-    least_own = least_own.min(axis=1)
-    extremes = [problem.tables.min(axis=(1, 2)), problem.tables.max(axis=(1, 2))]
-    least_pair = np.min([problem.weights * each[problem.table_of] for each in extremes], axis=0)
+    least_own, least_pair = cheapest_placements(problem), cheapest_entries(problem)
     outside = _positions(problem, order) < 0
     total = (
         optimum + least_own[outside].sum() + least_pair[outside[problem.pairs].any(axis=1)].sum()

@@ -15,6 +15,7 @@ from islands.search.exact.bounds import (
     allowed_counts,
     cheapest_entries,
     cheapest_placements,
+    fitting_placements,
 )
 
 # Larger coefficients in a row are scaled down to this.
@@ -36,10 +37,7 @@ class Program:
         self._limits: list[tuple[np.ndarray, ...]] = []
         self._columns = self._rows = 0
         own = problem.execution_rows - cheapest_placements(problem)[:, None]
-        usable = np.asarray((problem.demands[:, None] <= problem.capacities).all(axis=2))
-        self.x = self._add_columns(
-            own, usable if problem.forbidden is None else usable & ~problem.forbidden
-        )
+        self.x = self._add_columns(own, fitting_placements(problem))
         self._add_terms(self._add_rows(problem.tasks, 1, 1)[:, None], self.x, 1)
         self._add_capacities()
         least = cheapest_entries(problem)

@@ -6,7 +6,7 @@ from islands.problem.model import Problem
 from islands.search.binary import choice_between
 from islands.search.costs import allowed_placements, lay_out_links
 from islands.search.cuts import cut_between
-from islands.search.exact.bounds import Bounds, Steps, allowed_counts
+from islands.search.exact.bounds import Bounds, Steps, allowed_counts, fitting_placements
 from islands.search.layouts import layout_of
 
 # SciPy's solver cannot pause, so it only gets what it does in about a second.
@@ -40,7 +40,7 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
     least = problem.execution_rows.min(axis=1, keepdims=True)
     extra = problem.execution_rows - least
     divisor = int(extra.max(axis=1).sum()) // _EXACT_FLOATS + 1
-    costs = np.where(_fitting(problem), extra // divisor, np.inf)
+    costs = np.where(fitting_placements(problem), extra // divisor, np.inf)
     processors = np.repeat(np.arange(problem.processors), places)
     try:
         tasks, chosen = linear_sum_assignment(costs[:, processors])
@@ -86,8 +86,3 @@ def _constant_traffic(problem: Problem, shared: bool) -> int | None:
     ):
         return None
     return int(problem.weights @ problem.tables[problem.table_of, 0, -1])
-
-
-def _fitting(problem: Problem) -> np.ndarray:
-    fitting = (problem.demands[:, None] <= problem.capacities).all(axis=2)
-    return np.asarray(fitting if problem.forbidden is None else fitting & ~problem.forbidden)
