@@ -206,8 +206,11 @@ class Prover:
         dolls = self._dolls[number]
         try:
             yield from self._gathering(dolls.run(), part)
-        finally:
+        except GeneratorExit:
+            # Not after an error: the replies may be lost with the back end, and never come.
             dolls.stop()
+            raise
+        dolls.stop()
 
     def _gathering(self, steps: Steps, part: Bounds) -> Steps:
         known = part.lower, part.upper

@@ -99,3 +99,17 @@ def test_infeasibility_is_proven(cli, tmp_path):
         False,
         None,
     ]
+
+
+def test_a_proof_does_not_wait_for_a_back_end_that_is_lost(monkeypatch):
+    waits = []
+
+    def lost(self, seconds):
+        waits.append(seconds)
+        raise islands.IslandsError("lost")
+
+    monkeypatch.setattr(doll_search, "_ALONE_SECONDS", 0)
+    monkeypatch.setattr(ThreadBackend, "wait", lost)
+    with pytest.raises(islands.IslandsError, match="lost"):
+        prove(islands.generate(20, 5, 1))
+    assert len(waits) == 1
