@@ -15,7 +15,7 @@ from islands.problem.rules.capacities import Resource, capacity_fields
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
-from islands.problem.rules.together import distinct_groups
+from islands.problem.rules.groups import distinct_groups
 from islands.problem.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.traffic import Traffic, with_finite_tables, without_loops
 

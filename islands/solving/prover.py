@@ -81,6 +81,10 @@ class Prover:
     def is_tiny(self) -> bool:
         return self._is_free and all(is_tiny(part.problem) for part in self._open())
 
+    @property
+    def has_binding_capacities(self) -> bool:
+        return self._whole.problem.resources > 0
+
     def first_searches(self) -> set[str | None]:
         """The methods that the open parts get first; None for a part that none suits."""
         lists = (self._searches_for(part, last_resort=False) for part in self._open())

@@ -23,6 +23,8 @@ _TICK_SECONDS = 0.1
 # The most that a stage gets of the time that is left. More helps where that stage decides, and
 # starves the later ones where it does not.
 _EARLY_SHARE, _RELAXATION_SHARE, _HEURISTIC_SHARE = 0.5, 0.3, 0.5
+# The reductions ignore capacities, so where there are some they mostly give only a bound.
+_EARLY_SHARE_WITH_CAPACITIES = 0.05
 # After each look at the heuristic, the time for reading an outside solver's reports.
 _CATCH_UP_SECONDS = 0.003
 
@@ -48,7 +50,8 @@ class Solver:
 
     def reduce_before_the_runs(self) -> None:
         """Some kinds of problem are solved at once."""
-        deadline = self._deadline(_EARLY_SHARE)
+        is_limited = self._prover.has_binding_capacities
+        deadline = self._deadline(_EARLY_SHARE_WITH_CAPACITIES if is_limited else _EARLY_SHARE)
         self._reduced = self._run(self._prover.reduce(), deadline)
         while self._reduced and self.refine_units():
             self._reduced = self._run(self._prover.reduce(), deadline)

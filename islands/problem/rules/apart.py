@@ -15,9 +15,9 @@ from islands.errors import InputError
 from islands.problem.fixed_point import Fixed
 from islands.problem.labels import quoted_label
 from islands.problem.model import Groups, Problem
+from islands.problem.rules.groups import distinct_groups, members_of, places_used
 from islands.problem.rules.options import Options, listed, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
-from islands.problem.rules.together import distinct_groups, processors_used
 from islands.problem.search_form import SearchForm
 
 
@@ -30,13 +30,13 @@ class _Apart(Rule):
         return bool(problem.apart)
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        tasks, processors, places = problem.task_labels, problem.processor_labels, where.tolist()
-        for group in problem.apart:
-            first_on: dict[int, int] = {}
-            for j in group:
-                if (i := first_on.setdefault(places[j], j)) != j:
-                    shared = processors[places[j]]
-                    yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
+        members = members_of(problem.apart)
+        keys = members.group * problem.processors + where[members.tasks]
+        _, first, of_member = np.unique(keys, return_index=True, return_inverse=True)
+        pairs = np.column_stack([members.tasks[first[of_member]], members.tasks])
+        for i, j in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
+            tasks, shared = problem.task_labels, problem.processor_labels[where[j]]
+            yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
         one_each = Fixed(np.ones(problem.processors, np.int64))
@@ -45,7 +45,7 @@ class _Apart(Rule):
 
     def reasons(self, options: Options) -> Iterator[str]:
         labels, places = options.problem.task_labels, np.ones(options.problem.processors, np.int64)
-        for group in map(np.array, options.problem.apart):
+        for group in _impossible_groups(options):
             units = options.unit_of[group]
             distinct, counts = np.unique(units, return_counts=True)
             for unit in distinct[counts > 1]:
@@ -82,10 +82,32 @@ class _Apart(Rule):
         return sum(math.comb(len(group), 2) for group in problem.apart)
 
     def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
-        return sum(len(group) - processors_used(assignments, group) for group in problem.apart)
+        members = members_of(problem.apart)
+        return len(members.tasks) - places_used(members, assignments)
 
 
 APART = _Apart()
+
+
+def _impossible_groups(options: Options) -> Iterator[np.ndarray]:
+    """One matching of tasks to places serves all the groups that might be short of them."""
+    groups, count = options.problem.apart, options.problem.processors
+    members = members_of(groups)
+    units = options.unit_of[members.tasks]
+    keys = np.sort(members.group * options.units + units)
+    impossible = keys[1:][np.diff(keys) == 0] // options.units
+    is_choosy = options.allowed.sum(axis=1)[units] < members.sizes[members.group]
+    if is_choosy.any():
+        from scipy.sparse import csgraph, csr_array
+
+        group_of = members.group[is_choosy]
+        rows, places = options.allowed[units[is_choosy]].nonzero()
+        slots = np.unique(group_of[rows] * count + places, return_inverse=True)[1]
+        ends = rows.astype(np.int32), slots.astype(np.int32)
+        choices = csr_array((np.ones(len(rows), bool), ends), (len(group_of), len(rows) + 1))
+        unmatched = csgraph.maximum_bipartite_matching(choices, perm_type="column") < 0
+        impossible = np.append(impossible, group_of[unmatched])
+    return (np.array(groups[number]) for number in np.unique(impossible))
 
 
 def checked_apart(groups: Sequence[Sequence[int]], names: Sequence[str] | None) -> Groups:

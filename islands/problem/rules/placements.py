@@ -21,8 +21,8 @@ class _Placements(Rule):
         return problem.forbidden is not None
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        tasks, processors = problem.task_labels, problem.processor_labels
         for i in np.flatnonzero(_mask(problem)[np.arange(problem.tasks), where]).tolist():
+            tasks, processors = problem.task_labels, problem.processor_labels
             yield f"task {tasks[i]} may not run on processor {processors[where[i]]}"
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:

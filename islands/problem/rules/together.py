@@ -3,13 +3,14 @@
 For the searches they are merged into one task, whose costs and demands are the sums of theirs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from islands.problem.fixed_point import Fixed, sums_by
-from islands.problem.model import Groups, Problem
+from islands.problem.model import Problem
+from islands.problem.rules.groups import members_of, places_used
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.search_form import SearchForm, merged_index
 from islands.problem.traffic import Traffic, without_loops
@@ -24,13 +25,14 @@ class _Together(Rule):
         return bool(problem.together)
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        tasks, processors = problem.task_labels, problem.processor_labels
-        for i, *others in problem.together:
-            for j in (j for j in others if where[i] != where[j]):
-                yield (
-                    f"tasks {tasks[i]} and {tasks[j]} must be together, "
-                    f"and are on {processors[where[i]]} and {processors[where[j]]}"
-                )
+        members = members_of(problem.together)
+        pairs = np.column_stack([members.tasks[members.first], members.tasks])
+        for i, j in pairs[where[pairs[:, 0]] != where[pairs[:, 1]]].tolist():
+            tasks, processors = problem.task_labels, problem.processor_labels
+            yield (
+                f"tasks {tasks[i]} and {tasks[j]} must be together, "
+                f"and are on {processors[where[i]]} and {processors[where[j]]}"
+            )
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
         difference, zeros = Fixed(np.array([1, -1])), Fixed(np.zeros(problem.processors, np.int64))
@@ -68,17 +70,7 @@ class _Together(Rule):
         return form._replace(problem=merged, task_of=task_of[form.task_of])
 
     def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
-        return sum(processors_used(assignments, group) - 1 for group in problem.together)
+        return places_used(members_of(problem.together), assignments) - len(problem.together)
 
 
 TOGETHER = _Together()
-
-
-def distinct_groups(groups: Sequence[Sequence[int]]) -> Groups:
-    """Each task once, and without the groups that leaves nothing to constrain."""
-    distinct = (tuple(dict.fromkeys(map(int, group))) for group in groups)
-    return tuple(group for group in distinct if len(group) > 1)
-
-
-def processors_used(assignments: np.ndarray, group: Sequence[int]) -> np.ndarray:
-    return 1 + np.count_nonzero(np.diff(np.sort(assignments[:, group])), axis=1)

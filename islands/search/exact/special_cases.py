@@ -40,7 +40,6 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
         return
     from scipy.optimize import linear_sum_assignment
 
-    yield
     least = problem.execution_rows.min(axis=1, keepdims=True)
     extra = problem.execution_rows - least
     divisor = int(extra.max(axis=1).sum()) // _EXACT_FLOATS + 1
@@ -55,6 +54,7 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
         bounds.offer(processors[chosen])
         lower = int(costs[tasks, processors[chosen]].sum()) * divisor + int(least.sum()) + traffic
     bounds.raise_lower(lower, "linear assignment")
+    yield
 
 
 def _places(problem: Problem) -> np.ndarray | None:

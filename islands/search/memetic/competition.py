@@ -6,6 +6,7 @@ does. Work is counted and not timed, so the same children are made on any machin
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,9 @@ class Tuning(NamedTuple):
     worthwhile_gain: float = 0.02
     # Gains are judged on so many of an operator's latest children. More is steadier, and staler.
     memory: int = 3
+    # While no plan is feasible, the weight of an operator that seeks feasibility for its own sake,
+    # beside 1 for any other. More finds a packing sooner, and gives the others fewer tries.
+    rescuer: float = 9.0
 
 
 TUNING = Tuning()
@@ -43,7 +47,11 @@ def shares_of(records: np.ndarray, suggested: Sequence[bool], avoidable_cost: fl
     """Of the work to come. In plain Python, which is quicker than NumPy on so few numbers."""
     gains, works = records["recent_gains"].tolist(), records["recent_work"].tolist()
     rates = [sum(gain) / (sum(work) or 1) for gain, work in zip(gains, works, strict=True)]
-    worthwhile = TUNING.worthwhile_gain * avoidable_cost / (sum(records["work"].tolist()) or 1)
+    totals = records["work"].tolist()
+    if not all(compress(totals, suggested)):
+        # Anything gains on the first plan, so that counts only once the favourites have had a go.
+        rates = [0] * len(rates)
+    worthwhile = TUNING.worthwhile_gain * avoidable_cost / (sum(totals) or 1)
     fastest = max(*rates, worthwhile) or 1
     guesses = [
         1 if is_suggested else TUNING.challenger if children else TUNING.untried
@@ -52,6 +60,11 @@ def shares_of(records: np.ndarray, suggested: Sequence[bool], avoidable_cost: fl
     weights = [
         guess + TUNING.reward * rate / fastest for guess, rate in zip(guesses, rates, strict=True)
     ]
+    return [weight / sum(weights) for weight in weights]
+
+
+def shares_until_feasible(rescuers: Sequence[bool]) -> list[float]:
+    weights = [TUNING.rescuer if is_rescuer else 1 for is_rescuer in rescuers]
     return [weight / sum(weights) for weight in weights]
 
 

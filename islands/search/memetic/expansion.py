@@ -16,8 +16,8 @@ from islands.search.memetic.structure import is_large_graph
 
 
 class Tuning(NamedTuple):
-    # Rounds over all processors, for a founder, for a child of parents, and for a plan begun on one
-    # processor. Each gains less than the last, and costs the same.
+    # Rounds over all processors, for a founder, for a child of parents or a first one, and for a
+    # plan begun on one processor. Each gains less than the last, and costs the same.
     founder_rounds: int = 4
     child_rounds: int = 1
     fresh_rounds: int = 2
@@ -61,7 +61,7 @@ class Expansion(Levels):
         child, *others = sorted([proposal, *others], key=lambda each: each.score)
         for other in others:
             child = yield from self._fused(child, other.where)
-        rounds = TUNING.child_rounds if breeding.parents else TUNING.founder_rounds
+        rounds = TUNING.child_rounds if breeding.parents or is_first else TUNING.founder_rounds
         return (yield from self._expanded(child, rounds, breeding.rng))
 
     def _expanded(self, child: Candidate, rounds: int, rng: np.random.Generator) -> ChildSteps:

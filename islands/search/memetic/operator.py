@@ -20,6 +20,11 @@ class Candidate(NamedTuple):
     score: int
 
 
+def best_of(*candidates: Candidate) -> Candidate:
+    """The first among equals."""
+    return min(candidates, key=lambda each: each.score)
+
+
 # The making of a child. It yields wherever it may pause, with a plan if it has one worth keeping.
 ChildSteps = Generator[Candidate | None, None, Candidate]
 

@@ -21,9 +21,10 @@ from islands.search.memetic.competition import (
     forget_gains,
     note_child,
     shares_of,
+    shares_until_feasible,
     whose_turn,
 )
-from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Heat, Operator
+from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Heat, Operator, best_of
 from islands.search.memetic.renumbering import renumbered
 from islands.search.memetic.ruin.operator import Ruin
 from islands.search.population.arrays import Populations
@@ -48,6 +49,16 @@ class Tuning(NamedTuple):
 
 TUNING = Tuning()
 STATUS = record_type(hot="f8", cold="f8", founders="i8", rejections="i8", immigrants="i8")
+
+
+class Turn(NamedTuple):
+    """Which of an island's operators makes the next child, and with what effort."""
+
+    chosen: int
+    children: int  # that it has made so far
+    sweeps: int
+    work: int
+    shares: list[float]  # of all the operators
 
 
 class MemeticSearch(StepwiseSearch):
@@ -94,8 +105,44 @@ class MemeticSearch(StepwiseSearch):
             self._insert(k, elite)
             self.count_evaluations(k, 1)
             return
+        turn = self._next_turn(k, records, elite, is_first)
+        chosen, operator = turn.chosen, self._operators[own["operators"][turn.chosen]]
+        from_elite = self._starts_from_elite(k, chosen, turn.children, rng)
+        parents = [elite] if from_elite else self._choose_parents(k, rng)
+        heat = Heat(status["hot"], status["cold"], self.state["penalties"][k].copy())
+        breeding = Breeding(parents, turn.sweeps, self.target, heat, rng)
+        child = yield from self._noting(k, self._child(operator, breeding))
+
+        status["hot"], status["cold"] = heat.hot, heat.cold
+        self.state["penalties"][k] = heat.penalties
+        self.count_evaluations(k, 1)
+        gain = max(elite.score - child.score, 0) if self._is_feasible(elite) else 0
+        note_child(records, chosen, turn.shares, turn.work, gain)
+        if gain and not parents and not operator.improves_one_plan:
+            # A plan from scratch has overtaken the one that was being improved step by step.
+            for other, record in zip(own["operators"], records, strict=True):
+                if other.improves_one_plan:
+                    forget_gains(record)
+        if is_first or child.score <= elite.score:
+            self.state["elite"][k] = pack(self.encoding, *best_of(child, elite))
+        # Copies of the elite would leave a population no variety.
+        if not from_elite or child.score < elite.score or self.generation_of(k) < 0:
+            self._insert(k, child, is_founder=own["suggested"][chosen])
+
+    def _first_plan(self, k: int, rng: np.random.Generator) -> Generator[None, None, Candidate]:
+        """Or the best member, in a checkpoint that has no elite."""
+        if self.generation_of(k) >= 0:
+            return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
+        steps = self._repair.first_plan(self._start, TUNING.repair_sweeps, rng)
+        return (yield from self._noting(k, steps))
+
+    def _next_turn(self, k: int, records: np.ndarray, elite: Candidate, is_first: bool) -> Turn:
+        own = self._settings[k].own
         operators = [self._operators[kind] for kind in own["operators"]]
-        shares = self._shares(k, records, elite)
+        if self._is_feasible(elite):
+            shares = shares_of(records, own["suggested"], elite.score - self._floor)
+        else:
+            shares = shares_until_feasible([each is self._repair for each in operators])
         made = records["children"].tolist()
         sweeps = [
             min(most, each.sweeps_by(n))
@@ -109,45 +156,7 @@ class MemeticSearch(StepwiseSearch):
         if is_first and self._repair in operators:
             # Its short first child shows what the first plan has to gain from local changes.
             chosen = operators.index(self._repair)
-        operator = operators[chosen]
-        from_elite = self._starts_from_elite(k, chosen, made[chosen], rng)
-        parents = [elite] if from_elite else self._choose_parents(k, rng)
-        heat = Heat(status["hot"], status["cold"], self.state["penalties"][k].copy())
-        breeding = Breeding(parents, sweeps[chosen], self.target, heat, rng)
-        child = yield from self._noting(k, self._child(operator, breeding))
-
-        status["hot"], status["cold"] = heat.hot, heat.cold
-        self.state["penalties"][k] = heat.penalties
-        self.count_evaluations(k, 1)
-        gain = max(elite.score - child.score, 0) if self._is_feasible(elite) else 0
-        note_child(records, chosen, shares, works[chosen], gain)
-        if gain and not parents and not operator.improves_one_plan:
-            # A plan from scratch has overtaken the one that was being improved step by step.
-            for other, record in zip(operators, records, strict=True):
-                if other.improves_one_plan:
-                    forget_gains(record)
-        if is_first or child.score <= elite.score:
-            self.state["elite"][k] = pack(
-                self.encoding, *min(child, elite, key=lambda each: each.score)
-            )
-        # Copies of the elite would leave a population no variety.
-        if not from_elite or child.score < elite.score or self.generation_of(k) < 0:
-            self._insert(k, child, is_founder=own["suggested"][chosen])
-
-    def _first_plan(self, k: int, rng: np.random.Generator) -> Generator[None, None, Candidate]:
-        """Or the best member, in a checkpoint that has no elite."""
-        if self.generation_of(k) >= 0:
-            return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
-        steps = self._repair.first_plan(self._start, TUNING.repair_sweeps, rng)
-        return (yield from self._noting(k, steps))
-
-    def _shares(self, k: int, records: np.ndarray, elite: Candidate) -> list[float]:
-        own = self._settings[k].own
-        if self._is_feasible(elite):
-            return shares_of(records, own["suggested"], elite.score - self._floor)
-        # Only ruin and recreate seeks feasibility for its own sake.
-        weights = [9.0 if kind is Ruin else 1.0 for kind in own["operators"]]
-        return [weight / sum(weights) for weight in weights]
+        return Turn(chosen, made[chosen], sweeps[chosen], works[chosen], shares)
 
     def _starts_from_elite(self, k: int, chosen: int, made: int, rng: np.random.Generator) -> bool:
         own = self._settings[k].own
@@ -167,13 +176,9 @@ class MemeticSearch(StepwiseSearch):
             repaired = yield from self._repair.repaired(
                 child.where, TUNING.repair_sweeps, breeding.rng
             )
-            child = min(child, repaired, key=lambda each: each.score)
+            child = best_of(child, repaired)
         if not breeding.parents and self._start is not None:
-            child = min(
-                child,
-                operator.scored(renumbered(self._problem, child.where)),
-                key=lambda each: each.score,
-            )
+            child = best_of(child, operator.scored(renumbered(self._problem, child.where)))
         return child
 
     def _noting(self, k: int, steps: ChildSteps) -> Generator[None, None, Candidate]:

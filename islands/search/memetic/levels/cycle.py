@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from islands.search.memetic.levels.coarsening import coarsened
-from islands.search.memetic.levels.graph import Graph, link_costs, mean_link, size_of
+from islands.search.memetic.levels.graph import Graph, link_costs, mean_link, off_forbidden, size_of
 from islands.search.memetic.levels.machine import Distances
 from islands.search.memetic.levels.refinement import Refinement, new_refinement, refine_boundary
 from islands.search.memetic.levels.tuning import TUNING
@@ -63,7 +63,7 @@ class Cycle:
         """Anneal the coarsest level from scratch, each task within its family of processors.
         Returns the cost, with a penalty for overload, and the assignment."""
         graph = self.coarsest
-        refinement, unit = self._refinement(graph, where)
+        refinement, unit = self._refinement(graph, off_forbidden(graph, where, families))
         refinement.families[:] = families
         refinement.stiffness[:] /= 2
         yield from refine_boundary(
@@ -135,9 +135,11 @@ class Cycle:
         links = links[graph.table[links] == self._distances.table]
         unit = mean_link(graph, self._distances.table)
         rows = graph.execution[graph.row_of[:: tasks // TUNING.sampled_tasks + 1]]
-        gap = float(np.median(np.ptp(np.sort(rows)[:, :2], axis=1)))
+        # The price of breaking a rule is no measure of the costs.
+        gaps, prices = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
+        gap = float(np.median(np.where(gaps <= graph.ceiling, gaps, 0)))
         heat = gap / unit + 1e-9
-        paid = step * link_costs(graph, where, links).clip(0).sum() / 2
+        paid = step * prices[prices <= graph.ceiling].clip(0).sum() / 2
         at_stake = paid + unit * (self._distances.widest + heat) * processors + gap * tasks
         refinement = new_refinement(
             graph,

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen
+from islands.compiled.intrinsics import unsigned
+from islands.compiled.jit import inline
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
@@ -27,6 +29,7 @@ class Graph(NamedTuple):
     # A column for each resource.
     demands: np.ndarray
     capacities: np.ndarray
+    ceiling: float  # a cost above it stands for a broken rule
 
 
 _TYPES = {
@@ -39,7 +42,9 @@ _TYPES = {
 
 
 def typed(graph: Graph) -> Graph:
-    return Graph(*(frozen(a, _TYPES.get(name, np.uint32)) for name, a in graph._asdict().items()))
+    *arrays, ceiling = graph
+    types = (_TYPES.get(name, np.uint32) for name in graph._fields)
+    return Graph._make([*map(frozen, arrays, types), float(ceiling)])
 
 
 def size_of(graph: Graph) -> int:
@@ -54,6 +59,37 @@ def link_costs(graph: Graph, where: np.ndarray, links: np.ndarray) -> np.ndarray
     owners = np.searchsorted(graph.first_link, links.astype(np.uint32), "right") - 1
     cells = graph.table[links], where[owners], where[graph.neighbour[links]]
     return graph.weight[links] * graph.tables[cells]
+
+
+def free_room(graph: Graph, where: np.ndarray) -> np.ndarray:
+    """By processor and resource; negative where it is overloaded."""
+    free = graph.capacities.copy()
+    np.subtract.at(free, where, graph.demands)
+    return free
+
+
+def off_forbidden(graph: Graph, where: np.ndarray, families: np.ndarray) -> np.ndarray:
+    """A task on a forbidden processor goes to the cheapest of the same family. Random moves would
+    take long to find the few that a merged task may use."""
+    barred = np.flatnonzero(graph.execution[graph.row_of, where] > graph.ceiling)
+    is_related = families[where[barred], None] == families
+    moved = where.copy()
+    moved[barred] = np.where(is_related, graph.execution[graph.row_of[barred]], np.inf).argmin(1)
+    return moved
+
+
+@inline
+def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
+    """What moving one task adds to the cost."""
+    at, old, new = unsigned(task), where[unsigned(task)], unsigned(there)
+    own = graph.execution[graph.row_of[at]]
+    change = np.float64(own[new] - own[old])
+    for link in range(graph.first_link[at], graph.first_link[at + unsigned(1)]):
+        other, table = where[graph.neighbour[link]], graph.table[link]
+        change += graph.weight[link] * (
+            graph.tables[table, new, other] - graph.tables[table, old, other]
+        )
+    return change
 
 
 def graph_of(problem: Problem) -> Graph:
@@ -86,6 +122,7 @@ def graph_of(problem: Problem) -> Graph:
         execution=rows,
         demands=problem.demands,
         capacities=problem.capacities,
+        ceiling=costs.ceiling,
     )
     return typed(graph)
 

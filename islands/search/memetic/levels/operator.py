@@ -11,7 +11,7 @@ from islands.problem.rules.placements import PLACEMENTS
 from islands.search.layouts import layout_of
 from islands.search.memetic.levels.coarsening import coarsened
 from islands.search.memetic.levels.cycle import Assigning, Cycle
-from islands.search.memetic.levels.graph import Graph, graph_of, size_of
+from islands.search.memetic.levels.graph import Graph, graph_of, off_forbidden, size_of
 from islands.search.memetic.levels.machine import on_domains, stages_of
 from islands.search.memetic.levels.mapping import holds_few_tasks, mapped, swapped
 from islands.search.memetic.levels.pieces import cores_of, with_pieces
@@ -40,7 +40,7 @@ class Levels(Operator):
     def is_worth_trying(problem: Problem) -> bool:
         is_large = problem.tasks > SIZES.few_tasks and rewards_closeness(problem)
         has_traffic = len(problem.pairs) > 0
-        return problem.resources > 0 and has_traffic and (is_large or is_sparse_graph(problem))
+        return has_traffic and (is_large or (problem.resources > 0 and is_sparse_graph(problem)))
 
     @staticmethod
     def defaults(problem: Problem) -> Defaults:
@@ -119,6 +119,7 @@ class Levels(Operator):
             )
         else:
             where = cycle.at_coarsest(_in_order(graph))
+            where = off_forbidden(cycle.coarsest, where, np.zeros(processors, int))
         return (yield from cycle.refined(where, feasibly=True))
 
     def _crossed(

@@ -11,7 +11,14 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.graph import Graph, attraction_of, graph_of, size_of, typed
+from islands.search.memetic.levels.graph import (
+    Graph,
+    attraction_of,
+    free_room,
+    graph_of,
+    size_of,
+    typed,
+)
 from islands.search.memetic.levels.tuning import TUNING
 from islands.search.memetic.ruin.layout import for_packing, lay_out_tasks
 from islands.search.memetic.ruin.operator import packed
@@ -67,8 +74,7 @@ def with_pieces(
     stay where an `earlier` plan had them, if they can."""
     if not len(core.demands):
         return where, True
-    free, outside = core.graph.capacities.copy(), core.piece_of >= 0
-    np.subtract.at(free, where, core.graph.demands)
+    free, outside = free_room(core.graph, where), core.piece_of >= 0
     layout = for_packing(layout_of(problem, lay_out_tasks), core.demands, free.clip(0))
     start = None
     if earlier is not None:

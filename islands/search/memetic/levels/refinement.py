@@ -14,7 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph, size_of
+from islands.search.memetic.levels.graph import Graph, move_price, size_of
 from islands.search.memetic.levels.tuning import TUNING
 
 SCHEDULE = record_type(
@@ -160,20 +160,17 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
         here, there = where[task], _proposal(graph, refinement, task, choice)
         if here == there or not _may_move(graph, refinement, task, there):
             continue
-        own = graph.execution[graph.row_of[task]]
-        change = np.float64(own[there] - own[here])
-        for link in range(graph.first_link[task], graph.first_link[task + 1]):
-            other, table = where[graph.neighbour[link]], graph.table[link]
-            change += graph.weight[link] * (
-                graph.tables[table, there, other] - graph.tables[table, here, other]
-            )
-            work += 1
+        change = move_price(graph, where, task, there)
+        work += int64(graph.first_link[task + 1]) - int64(graph.first_link[task])
         for resource in range(len(refinement.stiffness)):
             demand = graph.demands[task, resource]
             change += _load_cost(refinement, there, resource, demand) + _load_cost(
                 refinement, here, resource, -demand
             )
-        heat = refinement.bottlenecks[here, there] + schedule.heat
+        # The heat that moves a boundary would melt the inside too, where tasks jump for their own
+        # costs.
+        is_inside = refinement.cut_links[task] == 0 and graph.row_of[task] and not schedule.jumps
+        heat = schedule.heat + (0 if is_inside else refinement.bottlenecks[here, there])
         if change <= schedule.temperature * heat * exponential(chance):
             _move(graph, refinement, task, there)
     for position in range(count, schedule.listed):

@@ -14,7 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph
+from islands.search.memetic.levels.graph import Graph, free_room, move_price
 from islands.search.memetic.levels.machine import Distances
 from islands.search.memetic.levels.tuning import TUNING
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
@@ -32,9 +32,8 @@ class Swapper(NamedTuple):
 
 
 def new_swapper(graph: Graph, distances: Distances, where: np.ndarray, seed: int) -> Swapper:
-    schedule, free = np.zeros(1, SCHEDULE)[0], graph.capacities.copy()
+    schedule, free = np.zeros(1, SCHEDULE)[0], free_room(graph, where)
     schedule["rng"] = seed
-    np.subtract.at(free, where, graph.demands)
     return Swapper(where.astype(np.uint16), new_rings(where, len(free)), free, distances, schedule)
 
 
@@ -77,11 +76,11 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
             return
     if not _has_room(graph, swapper, task, other, there):
         return
-    change = _price(graph, where, task, there)
+    change = move_price(graph, where, task, there)
     if other != NOBODY:
         # The other task's price must see this one where it is going.
         where[task] = there
-        change += _price(graph, where, other, here)
+        change += move_price(graph, where, other, here)
         where[task] = here
     heat = swapper.distances.bottlenecks[unsigned(here), unsigned(there)]
     if change <= schedule.temperature * heat * exponential(chance):
@@ -115,19 +114,6 @@ def _has_room(graph: Graph, swapper: Swapper, coming: int, going: int, k: int) -
         )
         has_room &= more <= max(swapper.free[k, resource], 0)
     return has_room
-
-
-@inline
-def _price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
-    at, old, new = unsigned(task), where[unsigned(task)], unsigned(there)
-    own = graph.execution[graph.row_of[at]]
-    change = np.float64(own[new] - own[old])
-    for link in range(graph.first_link[at], graph.first_link[task + 1]):
-        other, table = where[graph.neighbour[link]], graph.table[link]
-        change += graph.weight[link] * (
-            graph.tables[table, new, other] - graph.tables[table, old, other]
-        )
-    return change
 
 
 @inline

@@ -11,7 +11,14 @@ from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
 from islands.search.layouts import layout_of
-from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, Operator
+from islands.search.memetic.operator import (
+    Breeding,
+    Candidate,
+    ChildSteps,
+    Defaults,
+    Operator,
+    best_of,
+)
 from islands.search.memetic.ruin.layout import Layout, lay_out_tasks
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
 from islands.search.memetic.ruin.steps import Walk, new_walk, take_steps
@@ -82,7 +89,7 @@ class Ruin(Operator):
         yield plan
         places = (yield from greedy_plan(self._pieces.layout, None, rng)).where
         whole = yield from self.repaired(places[self._pieces.piece_of], sweeps, rng)
-        return min(plan, whole, key=lambda each: each.score)
+        return best_of(plan, whole)
 
     def repaired(
         self, where: np.ndarray | None, sweeps: int, rng: np.random.Generator

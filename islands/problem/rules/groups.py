@@ -1,0 +1,41 @@
+"""Groups of tasks as flat arrays, so that thousands of them are checked without a loop."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.problem.model import Groups
+
+
+class Members(NamedTuple):
+    """Every group's tasks, one group after another."""
+
+    tasks: np.ndarray
+    group: np.ndarray  # that each belongs to
+    sizes: np.ndarray  # of the groups
+
+    @property
+    def first(self) -> np.ndarray:
+        """For each, the position of its group's first member."""
+        return (self.sizes.cumsum() - self.sizes)[self.group]
+
+
+def members_of(groups: Groups) -> Members:
+    sizes = np.fromiter(map(len, groups), np.int64, len(groups))
+    tasks = np.fromiter(chain.from_iterable(groups), np.int64, sizes.sum())
+    return Members(tasks, np.repeat(np.arange(len(groups)), sizes), sizes)
+
+
+def distinct_groups(groups: Sequence[Sequence[int]]) -> Groups:
+    """Each task once, and without the groups that leaves nothing to constrain."""
+    distinct = (tuple(dict.fromkeys(map(int, group))) for group in groups)
+    return tuple(group for group in distinct if len(group) > 1)
+
+
+def places_used(members: Members, assignments: np.ndarray) -> np.ndarray:
+    """For each plan, the number of different places in each group, added up."""
+    places = assignments[:, members.tasks]
+    keys = np.sort(members.group * (places.max(initial=0) + 1) + places)
+    return 1 + np.count_nonzero(np.diff(keys), axis=1)
