@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.fixed_point import Number, floor_units
-from islands.problem.model import Groups, Problem
+from islands.problem.model import Problem
 
 
 class SearchForm(NamedTuple):
@@ -29,14 +29,3 @@ class SearchForm(NamedTuple):
     def highest_score(self, cost: Number) -> int:
         """Of the assignments that cost this much or less."""
         return floor_units(cost, self.problem.decimals) // self.unit * self.unit + self.unit - 1
-
-
-def merged_index(tasks: int, groups: Groups) -> np.ndarray:
-    """Numbers the sets that overlapping groups make, in the order of their first tasks."""
-    if not groups:
-        return np.arange(tasks)
-    from scipy.sparse import coo_array, csgraph
-
-    links = np.array([(group[0], task) for group in groups for task in group[1:]])
-    graph = coo_array((np.ones(len(links)), links.T), shape=(tasks, tasks))
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)

@@ -10,7 +10,7 @@ import islands
 from islands.formats import saving
 from islands.problem.rules import catalogue
 from islands.problem.rules.apart import APART
-from islands.problem.search_form import merged_index
+from islands.problem.rules.groups import merged_index
 from islands.search.memetic.annealing import Annealing
 
 COSTS = {

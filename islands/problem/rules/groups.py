@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.problem.merging import components
 from islands.problem.model import Groups
 
 
@@ -16,16 +17,23 @@ class Members(NamedTuple):
     group: np.ndarray  # that each belongs to
     sizes: np.ndarray  # of the groups
 
-    @property
-    def first(self) -> np.ndarray:
-        """For each, the position of its group's first member."""
-        return (self.sizes.cumsum() - self.sizes)[self.group]
-
 
 def members_of(groups: Groups) -> Members:
     sizes = np.fromiter(map(len, groups), np.int64, len(groups))
     tasks = np.fromiter(chain.from_iterable(groups), np.int64, sizes.sum())
     return Members(tasks, np.repeat(np.arange(len(groups)), sizes), sizes)
+
+
+def pairs_with_the_first(groups: Groups) -> np.ndarray:
+    """Each group's first task with each of its others."""
+    tasks, group, sizes = members_of(groups)
+    first = (sizes.cumsum() - sizes)[group]
+    return np.column_stack([tasks[first], tasks])[first != np.arange(len(tasks))]
+
+
+def merged_index(tasks: int, groups: Groups) -> np.ndarray:
+    """Numbers the sets that overlapping groups make, in the order of their first tasks."""
+    return components(tasks, pairs_with_the_first(groups))
 
 
 def distinct_groups(groups: Sequence[Sequence[int]]) -> Groups:

@@ -8,7 +8,7 @@ import numpy as np
 from islands.problem.fixed_point import Fixed, sums_by
 from islands.problem.loads import coarse_resources
 from islands.problem.model import Problem
-from islands.problem.search_form import merged_index
+from islands.problem.rules.groups import merged_index
 
 _NAMES_SHOWN = 8
 

@@ -8,8 +8,8 @@ import numpy as np
 from islands.errors import AlgorithmError, InputError
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignments
+from islands.problem.rules.groups import merged_index
 from islands.problem.scoring import costs_from_scores, scores_of
-from islands.problem.search_form import merged_index
 from islands.search.custom.settings import Evolve
 from islands.search.population.arrays import Populations
 from islands.search.population.settings import IslandSettings

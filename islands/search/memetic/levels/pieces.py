@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.problem.merging import components, summed
 from islands.problem.model import Problem
 from islands.search.layouts import layout_of
 from islands.search.memetic.levels.graph import (
@@ -37,16 +38,10 @@ def cores_of(problem: Problem) -> list[Core]:
     whole = Core(graph, np.full(count, -1), graph.demands[:0])
     if not problem.resources:
         return [whole]
-    from scipy.sparse import csgraph, csr_array
-
-    links = csr_array(
-        (np.ones(len(graph.neighbour), bool), graph.neighbour, graph.first_link), (count, count)
-    )
-    pieces, piece_of = csgraph.connected_components(links, connection="strong")
-    demands = np.zeros((pieces, problem.resources), np.int64)
-    np.add.at(demands, piece_of, graph.demands)
+    piece_of = components(count, problem.pairs)
+    demands = summed(graph.demands, piece_of)
     # A piece may have other reasons to be cut, or to go to a certain processor.
-    is_bound = np.bincount(piece_of, graph.row_of, pieces) > 0
+    is_bound = np.bincount(piece_of, graph.row_of) > 0
     attracts = graph.weight * attraction_of(graph)[graph.table] >= 0
     is_bound[piece_of[graph.neighbour[~attracts]]] = True
     sizes = (demands / np.maximum(graph.capacities.max(axis=0), 1)).max(axis=1)

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from islands.compiled.arrays import frozen
 from islands.problem.model import Problem
+from islands.problem.rules.conflicts import conflicting_pairs
 from islands.search.costs import Costs, lay_out_links
 from islands.search.exact.bounds import allowed_counts
 from islands.search.layouts import layout_of
@@ -22,17 +23,21 @@ class Layout(NamedTuple):
     capacities: np.ndarray
     scales: np.ndarray
     sizes: np.ndarray  # of each task, with a mean of 1
-    difficulty: np.ndarray  # its size, over the share of the processors that it may use
+    difficulty: np.ndarray  # it grows with a task's size and conflicts, and as its choices shrink
     favourites: np.ndarray  # for each row of execution costs, its cheapest processors in order
     nearby: np.ndarray  # for each processor, the others that are nearest under the commonest table
 
 
 def lay_out_tasks(problem: Problem) -> Layout:
-    costs = layout_of(problem, lay_out_links)
+    return layout_with(problem, layout_of(problem, lay_out_links))
+
+
+def layout_with(problem: Problem, costs: Costs) -> Layout:
     scales = 1 / np.maximum(
         np.minimum(problem.capacities, problem.demands.sum(axis=0)).mean(axis=0), 1
     )
     sizes = _sizes(problem.demands, scales)
+    rivals = np.bincount(problem.pairs[conflicting_pairs(problem)].ravel(), minlength=problem.tasks)
     nearby = np.zeros((problem.processors, 0))
     if len(problem.pairs):
         table = problem.tables[np.bincount(problem.table_of).argmax()]
@@ -43,7 +48,7 @@ def lay_out_tasks(problem: Problem) -> Layout:
         capacities=frozen(problem.capacities, np.int64),
         scales=frozen(scales, np.float64),
         sizes=frozen(sizes, np.float64),
-        difficulty=frozen(sizes / allowed_counts(problem), np.float64),
+        difficulty=frozen(sizes * (1 + rivals) / allowed_counts(problem), np.float64),
         favourites=frozen(_cheapest_columns(costs.execution, TUNING.favourites), np.uint16),
         nearby=frozen(nearby, np.uint16),
     )
@@ -52,29 +57,19 @@ def lay_out_tasks(problem: Problem) -> Layout:
 def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> Layout:
     """Other tasks, which cost nothing, in the given room of the same processors."""
     costs = layout.costs._replace(
-        execution=layout.costs.execution[:1], row_of=frozen(np.zeros(len(demands)), np.uint32)
-    )
-    return of_other_tasks(layout, costs, demands, capacities)
-
-
-def of_other_tasks(
-    layout: Layout, costs: Costs, demands: np.ndarray, capacities: np.ndarray
-) -> Layout:
-    """They have the execution costs of `costs`, and no links."""
-    unlinked = costs._replace(
         offset=0,
+        execution=layout.costs.execution[:1],
+        row_of=frozen(np.zeros(len(demands)), np.uint32),
         first_link=frozen(np.zeros(len(demands) + 1), np.uint32),
-        neighbour=costs.neighbour[:0],
+        neighbour=layout.costs.neighbour[:0],
     )
-    sizes = _sizes(demands, layout.scales)
-    allowed = (costs.execution <= costs.ceiling).sum(axis=1).clip(1)[costs.row_of]
+    sizes = frozen(_sizes(demands, layout.scales), np.float64)
     return layout._replace(
-        costs=unlinked,
+        costs=costs,
         demands=frozen(demands, np.int64),
         capacities=frozen(capacities, np.int64),
-        sizes=frozen(sizes, np.float64),
-        difficulty=frozen(sizes / allowed, np.float64),
-        favourites=frozen(_cheapest_columns(costs.execution, TUNING.favourites), np.uint16),
+        sizes=sizes,
+        difficulty=sizes,
     )
 
 

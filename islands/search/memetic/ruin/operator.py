@@ -87,7 +87,7 @@ class Ruin(Operator):
         if self._pieces is None:
             return plan
         yield plan
-        places = (yield from greedy_plan(self._pieces.layout, None, rng)).where
+        places = yield from packed(self._pieces.layout, None, sweeps * self._sweep_work, rng)
         whole = yield from self.repaired(places[self._pieces.piece_of], sweeps, rng)
         return best_of(plan, whole)
 

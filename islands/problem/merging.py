@@ -1,0 +1,54 @@
+"""Making one task of several, whose costs and demands are the sums of theirs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from islands.problem.fixed_point import Fixed
+from islands.problem.model import Problem
+from islands.problem.traffic import Traffic, without_loops
+
+
+def components(tasks: int, pairs: np.ndarray) -> np.ndarray:
+    """Numbers the sets of tasks that the pairs connect, in the order of their first tasks."""
+    if not len(pairs):
+        return np.arange(tasks)
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(pairs), bool), pairs.T), shape=(tasks, tasks))
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
+    """A row for each merged task. Those of a mask are true where any of its tasks' is."""
+    from scipy.sparse import csr_array
+
+    tasks = np.arange(len(task_of))
+    return csr_array((np.ones(len(tasks), rows.dtype), (task_of, tasks))) @ rows
+
+
+def merged(problem: Problem, task_of: np.ndarray) -> Problem:
+    """Of a problem in whole units, whose groups are already rewritten."""
+    tasks, execution = int(task_of.max()) + 1, problem.execution
+    if len(execution) == problem.tasks:
+        execution = summed(execution, task_of)
+    weights, tables = Fixed(problem.weights), Fixed(problem.tables)
+    with_loops, forbidden, traffic = without_loops(
+        Fixed(execution),
+        Traffic(task_of[problem.pairs], weights, problem.table_of, tables, problem.conflicts),
+        tasks,
+    )
+    if problem.forbidden is not None:
+        forbidden = summed(problem.forbidden, task_of) | (False if forbidden is None else forbidden)
+    return replace(
+        problem,
+        tasks=tasks,
+        together=(),
+        task_names=None,
+        execution=with_loops.units,
+        pairs=traffic.pairs,
+        weights=traffic.weights.units,
+        table_of=traffic.table_of,
+        demands=summed(problem.demands, task_of),
+        forbidden=forbidden if forbidden is not None and forbidden.any() else None,
+    )
