@@ -139,12 +139,7 @@ def qaplib():
     show("QAPLIB, 5 s, mean of three seeds", ["", "best known", "gap %"], rows)
 
 
-def migration():
-    for seconds in (3, 10):
-        migration_for(seconds)
-
-
-def migration_for(seconds):
+def migration(seconds=5):
     rows = []
     for problem, machine in (
         ("scen06", None),
