@@ -148,10 +148,10 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
     if name in ("store_v1_memetic", "store_v2_memetic"):
         assert instance.earlier_search == [0, 1]
         assert "2 of 3" in islands.resume(folder, runs=3, backend="local").table()
-    else:
+    elif "paper" in name:
         again = islands.run(instance.name, runs=2, backend="local", **instance.settings)
         assert oracle.essence(resumed) == oracle.essence(again)
-        assert "earlier release" not in resumed.table()
+    assert ("earlier release" in resumed.table()) == bool(instance.earlier_search)
 
 
 def test_instance_and_study_files_of_each_version_open(instances):

@@ -105,7 +105,8 @@ class Store:
             raise damaged(self.database.path, "its description of the job is missing")
         version = self.database.version
         old = self._read("checkpoint") if version == 2 else []
-        states = {case: records.decode_arrays(body)[1] for case, _, body in old}
+        one_each = {case: body for case, _, body in old}
+        states = {case: records.decode_arrays(body)[1] for case, body in one_each.items()}
         with blaming(self.folder):
             return records.decode_job(jobs[0], problems, functions, version, states)
 

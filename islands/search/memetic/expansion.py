@@ -4,6 +4,7 @@ An expansion offers every task one and the same processor, and a cut finds the s
 best to take it. Fusion offers each task its processor in another plan instead.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,22 @@ import numpy as np
 from islands.problem.model import Problem
 from islands.search.cuts import cut_between
 from islands.search.memetic.levels.operator import Levels
-from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults
+from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, best_of
 from islands.search.memetic.structure import is_large_graph
 
 
 class Tuning(NamedTuple):
-    # Rounds over all processors, for a founder, for a child of parents or a first one, and for a
+    # Rounds over all processors, for a founder, for a child of parents, and for a
     # plan begun on one processor. Each gains less than the last, and costs the same.
     founder_rounds: int = 4
     child_rounds: int = 1
     fresh_rounds: int = 2
     # Of the children that also fuse with such a fresh plan: new ideas, at twice the cost.
     fresh_share: float = 0.5
+    # A full child's sweeps of `levels`. One with fewer ends after the square of its sweeps times
+    # this many cuts and pauses, since one cut can take a second. More shows sooner what cuts gain.
+    sweeps: int = 30
+    early_steps: float = 0.25
 
 
 TUNING = Tuning()
@@ -40,7 +45,9 @@ class Expansion(Levels):
     @staticmethod
     def defaults(problem: Problem) -> Defaults:
         work = (problem.tasks + len(problem.pairs)) * (20 + problem.processors)
-        return Defaults(population=3, spacing=0.05, interval=1, sweeps=30, sweep_work=work)
+        return Defaults(
+            population=3, spacing=0.05, interval=1, sweeps=TUNING.sweeps, sweep_work=work
+        )
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -50,6 +57,16 @@ class Expansion(Levels):
     def child(self, breeding: Breeding) -> ChildSteps:
         proposal = yield from super().child(breeding)
         yield proposal
+        steps = self._cut(proposal, breeding)
+        if breeding.sweeps >= TUNING.sweeps:
+            return (yield from steps)
+        best = best_of(proposal, *breeding.parents)
+        for candidate in islice(steps, int(TUNING.early_steps * breeding.sweeps**2)):
+            best = best_of(candidate or best, best)
+            yield candidate
+        return best
+
+    def _cut(self, proposal: Candidate, breeding: Breeding) -> ChildSteps:
         others = list(breeding.parents)
         is_first = breeding.sweeps <= self.sweeps_by(0)
         if not is_first and (not others or breeding.rng.random() < TUNING.fresh_share):
@@ -61,7 +78,7 @@ class Expansion(Levels):
         child, *others = sorted([proposal, *others], key=lambda each: each.score)
         for other in others:
             child = yield from self._fused(child, other.where)
-        rounds = TUNING.child_rounds if breeding.parents or is_first else TUNING.founder_rounds
+        rounds = TUNING.child_rounds if breeding.parents else TUNING.founder_rounds
         return (yield from self._expanded(child, rounds, breeding.rng))
 
     def _expanded(self, child: Candidate, rounds: int, rng: np.random.Generator) -> ChildSteps:

@@ -42,6 +42,9 @@ class Tuning(NamedTuple):
     # The share of its children that an operator which improves one plan makes from the elite. The
     # rest keep other plans in play.
     elite_share: float = 0.75
+    # Every operator does so while some member's avoidable cost is so many times the elite's. Less
+    # wastes fewer children on hopeless starts, and tries fewer new ones.
+    far_behind: float = 2.0
     # Sweeps of ruin and recreate for a plan that leaves tasks out. More saves more children, and
     # wastes more on hopeless ones.
     repair_sweeps: int = 8
@@ -105,7 +108,7 @@ class MemeticSearch(StepwiseSearch):
             self._insert(k, elite)
             self.count_evaluations(k, 1)
             return
-        turn = self._next_turn(k, records, elite, is_first)
+        turn = self._next_turn(k, records, elite)
         chosen, operator = turn.chosen, self._operators[own["operators"][turn.chosen]]
         from_elite = self._starts_from_elite(k, chosen, turn.children, rng)
         parents = [elite] if from_elite else self._choose_parents(k, rng)
@@ -136,7 +139,7 @@ class MemeticSearch(StepwiseSearch):
         steps = self._repair.first_plan(self._start, TUNING.repair_sweeps, rng)
         return (yield from self._noting(k, steps))
 
-    def _next_turn(self, k: int, records: np.ndarray, elite: Candidate, is_first: bool) -> Turn:
+    def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
         own = self._settings[k].own
         operators = [self._operators[kind] for kind in own["operators"]]
         if self._is_feasible(elite):
@@ -153,20 +156,25 @@ class MemeticSearch(StepwiseSearch):
             for each, count, work in zip(operators, sweeps, own["sweep_work"], strict=True)
         ]
         chosen = whose_turn(records, shares, works)
-        if is_first and self._repair in operators:
-            # Its short first child shows what the first plan has to gain from local changes.
-            chosen = operators.index(self._repair)
         return Turn(chosen, made[chosen], sweeps[chosen], works[chosen], shares)
 
     def _starts_from_elite(self, k: int, chosen: int, made: int, rng: np.random.Generator) -> bool:
         own = self._settings[k].own
         if not own["operators"][chosen].improves_one_plan:
             # Every operator first tries a plan that the user gave.
-            return made == 0 and self._start is not None
+            if made == 0:
+                return self._start is not None
+            return self._is_far_behind(k) and rng.random() < TUNING.elite_share * own["crossover"]
         # Only if no other is suggested must it also keep up the population's variety.
         if made == 0 or not own["suggested"][chosen]:
             return True
         return bool(rng.random() < TUNING.elite_share * own["crossover"])
+
+    def _is_far_behind(self, k: int) -> bool:
+        """Whether plans from scratch are no match for the elite, as when moves cost something."""
+        founders = self.populations.members[k, : self.state["status"][k]["founders"], SCORE]
+        avoidable = int(self.state["elite"][k, SCORE]) - self._floor
+        return int(founders.max(initial=self._floor)) - self._floor > TUNING.far_behind * avoidable
 
     def _child(self, operator: Operator, breeding: Breeding) -> ChildSteps:
         child = yield from operator.child(breeding)

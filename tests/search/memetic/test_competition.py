@@ -27,8 +27,15 @@ def test_an_operator_that_gains_gets_most_of_the_work():
     assert shares[1] > 0.7 > shares[0] > shares[2] > 0
 
 
+def test_no_gain_counts_until_the_suggested_operator_has_been_tried():
+    records = np.zeros(2, competition.RECORD)
+    competition.note_child(records, 1, [0, 1], 1, 7)
+    assert competition.shares_of(records, [True, False], 100)[1] < 0.1
+
+
 def test_an_operator_whose_gains_are_forgotten_is_tried_afresh():
     records = np.zeros(2, competition.RECORD)
+    competition.note_child(records, 0, [1, 0], 1, 0)
     untried = competition.shares_of(records, [True, False], 100)
     competition.note_child(records, 1, untried, 1, 7)
     assert competition.shares_of(records, [True, False], 100)[1] > 0.5

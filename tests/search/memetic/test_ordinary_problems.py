@@ -52,3 +52,20 @@ def test_small_pieces_fill_the_room_that_a_large_one_leaves():
     pairs = np.r_[inputs.grid_pairs((10, 20)), np.arange(200, 400).reshape(-1, 2)]
     flows = inputs.flows_of(np.random.default_rng(0).permutation(400)[pairs], 400)
     assert solved(islands.from_arrays(flows=flows, machine="flat:4", imbalance=0)).cost == 10
+
+
+@pytest.mark.parametrize("resources", [0, 1])
+def test_a_chain_whose_placements_are_mostly_forbidden_is_cut_little(resources):
+    rng, tasks, processors = np.random.default_rng(0), 4000, 8
+    chain, stretches = rng.permutation(tasks), np.arange(tasks) * processors // tasks
+    forbidden = rng.random((tasks, processors)) < 0.7
+    forbidden[chain, stretches] = False
+    room = {"demands": np.ones(tasks, int), "capacities": np.full(processors, 510)}
+    flows = inputs.flows_of(np.column_stack([chain[1:], chain[:-1]]), tasks)
+    problem = islands.from_arrays(
+        flows=flows,
+        forbidden=forbidden,
+        distances=1 - np.eye(processors),
+        **room if resources else {},
+    )
+    assert solved(problem, generations=4, algorithm="memetic").cost == processors - 1

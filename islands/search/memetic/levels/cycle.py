@@ -9,7 +9,14 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from islands.search.memetic.levels.coarsening import coarsened
-from islands.search.memetic.levels.graph import Graph, link_costs, mean_link, off_forbidden, size_of
+from islands.search.memetic.levels.graph import (
+    Graph,
+    irregularity,
+    link_costs,
+    mean_link,
+    off_forbidden,
+    size_of,
+)
 from islands.search.memetic.levels.machine import Distances
 from islands.search.memetic.levels.refinement import Refinement, new_refinement, refine_boundary
 from islands.search.memetic.levels.tuning import TUNING
@@ -26,7 +33,7 @@ class Cycle:
         self._distances, self._sweeps, self._rng = distances, sweeps, rng
         # Meshes do best with the usual settings. What other graphs need differs from one to the
         # next, so the more irregular a graph is, the more is left to chance, and to selection.
-        self._irregularity = _irregularity(graph)
+        self._irregularity = irregularity(graph)
         growth, self._coolness, gentleness = self._irregularity * rng.random(3)
         self._growth = TUNING.growth * (TUNING.most_growth / TUNING.growth) ** growth
         self._is_gentle = gentleness > 1 - TUNING.gentle_share
@@ -155,12 +162,6 @@ class Cycle:
         if alike and totals.size and totals[0] > TUNING.tight * graph.capacities[:, 0].sum():
             refinement.least_excess[:] = -graph.capacities[:, 0] // 2
         return refinement, unit
-
-
-def _irregularity(graph: Graph) -> float:
-    """From 0, if all tasks have equally many links, to 1, as in a graph with hubs."""
-    links = np.diff(graph.first_link)
-    return float(min(links.std() / (links.mean() or 1), 1))
 
 
 def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:

@@ -51,6 +51,12 @@ def size_of(graph: Graph) -> int:
     return len(graph.row_of)
 
 
+def irregularity(graph: Graph) -> float:
+    """From 0, if all tasks have equally many links, to 1, as in a graph with hubs."""
+    links = np.diff(graph.first_link)
+    return float(min(links.std() / (links.mean() or 1), 1))
+
+
 def scarcest_resource(graph: Graph) -> int:
     return int((graph.demands.sum(axis=0) / np.maximum(graph.capacities.sum(axis=0), 1)).argmax())
 

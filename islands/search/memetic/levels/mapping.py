@@ -72,6 +72,10 @@ def swapped(
     yield from anneal_by_swaps(
         graph, swapper, sweeps * TUNING.swap_effort, heat * unit, TUNING.swap_cold * unit
     )
+    # Links far lighter than the mean are still melted by then.
+    yield from anneal_by_swaps(
+        graph, swapper, sweeps // 2 + 2, TUNING.swap_cold * unit, TUNING.swap_frozen * unit
+    )
     return swapper.where.astype(np.int64)
 
 

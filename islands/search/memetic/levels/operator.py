@@ -11,7 +11,13 @@ from islands.problem.rules.placements import PLACEMENTS
 from islands.search.layouts import layout_of
 from islands.search.memetic.levels.coarsening import coarsened
 from islands.search.memetic.levels.cycle import Assigning, Cycle
-from islands.search.memetic.levels.graph import Graph, graph_of, off_forbidden, size_of
+from islands.search.memetic.levels.graph import (
+    Graph,
+    graph_of,
+    irregularity,
+    off_forbidden,
+    size_of,
+)
 from islands.search.memetic.levels.machine import on_domains, stages_of
 from islands.search.memetic.levels.mapping import holds_few_tasks, mapped, swapped
 from islands.search.memetic.levels.pieces import cores_of, with_pieces
@@ -44,13 +50,12 @@ class Levels(Operator):
 
     @staticmethod
     def defaults(problem: Problem) -> Defaults:
-        swaps = problem.tasks <= TUNING.dealt_tasks * problem.processors
         return Defaults(
             population=5,
             spacing=0.05,
             interval=1,
             sweeps=500,
-            sweep_work=(100 if swaps else 20) * (problem.tasks + len(problem.pairs)),
+            sweep_work=(100 if _is_dealt(problem) else 20) * (problem.tasks + len(problem.pairs)),
             # Children are few and dear, so all islands do best to work on the best plan.
             mating=Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=4),
         )
@@ -100,19 +105,26 @@ class Levels(Operator):
         if self._swaps:
             list(anneal_by_swaps(graph, new_swapper(graph, distances, nowhere, 0), 0, 1, 1))
 
+    def _chooses_swaps(self, rng: np.random.Generator) -> bool:
+        """With a few more tasks on a processor, an irregular graph may do better by single
+        moves."""
+        if not self._swaps or _is_dealt(self.problem):
+            return self._swaps
+        return bool(rng.random() >= TUNING.unswapped_share * irregularity(self._graph))
+
     def _founder(self, graph: Graph, sweeps: int, rng: np.random.Generator) -> Assigning:
         stages, processors = self._stages, self.problem.processors
         nowhere = np.zeros(size_of(graph), int)
         if 2 * np.count_nonzero(graph.row_of) > size_of(graph) and rng.random() < 0.5:
             # Where most tasks have execution costs, those may say more than the machine's shape.
             stages = [stages[-1]._replace(parent=np.zeros(processors, int))]
-        if self._swaps:
+        if self._chooses_swaps(rng):
             return (yield from mapped(graph, stages, nowhere, 4 * sweeps, rng, needs_swaps=True))
         cycle = Cycle(graph, self._distances, sweeps, rng)
         fewest = max(TUNING.mapped_tasks * processors, TUNING.fewest_mapped)
         yield from cycle.coarsen(nowhere, fewest)
         has_shrunk = size_of(cycle.coarsest) <= 4 * fewest
-        if has_shrunk or len(stages) > 1:
+        if has_shrunk or (len(stages) > 1 and sweeps > self.sweeps_by(0)):
             effort, domains = 4 * sweeps if has_shrunk else sweeps // 4, cycle.at_coarsest(nowhere)
             where = yield from mapped(
                 cycle.coarsest, stages, domains, effort, rng, needs_swaps=False
@@ -126,7 +138,7 @@ class Levels(Operator):
         self, graph: Graph, parents: list[np.ndarray], sweeps: int, rng: np.random.Generator
     ) -> Assigning:
         """How coarse is best differs from problem to problem, so chance decides."""
-        if self._swaps:
+        if self._chooses_swaps(rng):
             return (yield from self._remapped(graph, parents[0], 4 * sweeps, rng))
         processors, cycle = self.problem.processors, Cycle(graph, self._distances, sweeps, rng)
         fewest = TUNING.crossed_tasks * processors
@@ -147,6 +159,10 @@ class Levels(Operator):
             heat = TUNING.swap_cold * (TUNING.hot / TUNING.swap_cold) ** warmth
             where = yield from swapped(on_domains(graph, last), last, where, 2 * sweeps, heat, rng)
         return (yield from mapped(graph, self._stages[kept:], where, sweeps, rng, needs_swaps=True))
+
+
+def _is_dealt(problem: Problem) -> bool:
+    return problem.tasks <= TUNING.dealt_tasks * problem.processors
 
 
 def _in_order(graph: Graph) -> np.ndarray:

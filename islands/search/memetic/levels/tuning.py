@@ -48,11 +48,16 @@ class Tuning(NamedTuple):
     # second. Among more, a swap with a random task rarely helps.
     swapped_tasks: int = 32
     dealt_tasks: int = 4
+    # Between the two, up to this share of the children do without it, the more the less regular the
+    # graph. They balance less exactly, and cut a tree better.
+    unswapped_share: float = 0.8
     # Its first temperatures, after dealing and after a multilevel split, and its last. Hotter mends
     # more twists, and may melt what earlier stages have settled.
     dealt_heat: float = 1.2
     split_heat: float = 0.8
     swap_cold: float = 0.25
+    # A short quench ends at this one. Colder settles lighter links, and heavier ones less well.
+    swap_frozen: float = 0.01
     # Its sweeps for each one of single moves, since far fewer swaps succeed.
     swap_effort: int = 3
     # Processors beside a neighbour's that a task tries. More reach further, and succeed less often.
