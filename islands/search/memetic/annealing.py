@@ -76,8 +76,10 @@ class Tuning(NamedTuple):
     watch_every_move: int = 256
     # On a large graph, a table of more move costs than this is too slow beside `levels`.
     largest_table: int = 20_000
-    # Past this, even a few sweeps would take too much of a short run.
+    # Past this, even a few sweeps would take too much of a short run. Execution costs make the
+    # table worth more, up to the second size.
     largest_table_tried: int = 100_000
+    largest_unlike_table_tried: int = 2_000_000
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 1_000_000
 
@@ -110,7 +112,10 @@ class Annealing(Operator):
 
     @staticmethod
     def is_worth_trying(problem: Problem) -> bool:
-        is_small = problem.tasks * problem.processors <= TUNING.largest_table_tried
+        cells = problem.tasks * problem.processors
+        is_small = cells <= TUNING.largest_table_tried or (
+            cells <= TUNING.largest_unlike_table_tried and is_unlike(problem)
+        )
         return is_small and not is_small_permutation(problem)
 
     @staticmethod

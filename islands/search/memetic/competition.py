@@ -1,8 +1,9 @@
 """How an island shares its effort among its operators.
 
 The problem's structure gives the first guess: those that it suggests get most of the work, and the
-others a little. One that improves the best plan known, from any island, gets more for as long as it
-does. Work is counted and not timed, so the same children are made on any machine.
+others a little. One whose plans from scratch are clearly better takes their place. One that
+improves the best plan known, from any island, gets more for as long as it does. Work is counted and
+not timed, so the same children are made on any machine.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import record_type
+from islands.problem.model import OVERLOADED
 
 
 class Tuning(NamedTuple):
@@ -20,6 +22,10 @@ class Tuning(NamedTuple):
     challenger: float = 0.07
     # Its weight until it has made its first, short child.
     untried: float = 0.25
+    # A challenger takes the suggested ones' place if their plans from scratch have so many times
+    # the avoidable cost of its own. Less drops a wrong guess more surely, and a right one by
+    # chance.
+    overruling: float = 1.15
     # The weight that the operator that gains fastest gets on top. More follows a gain further, and
     # starves an operator whose gains come late.
     reward: float = 3.0
@@ -43,19 +49,30 @@ RECORD = record_type(
 )
 
 
-def shares_of(records: np.ndarray, suggested: Sequence[bool], avoidable_cost: float) -> list[float]:
+def favourites_of(suggested: Sequence[bool], fresh_costs: Sequence[int]) -> Sequence[bool]:
+    """The suggested operators, unless another's plans from scratch are clearly better than theirs.
+    `fresh_costs` has the avoidable cost of each one's best such plan."""
+    least, theirs = min(fresh_costs), min(compress(fresh_costs, suggested))
+    if theirs <= TUNING.overruling * least or theirs >= OVERLOADED // 2:
+        return suggested
+    return [cost == least for cost in fresh_costs]
+
+
+def shares_of(
+    records: np.ndarray, favourites: Sequence[bool], avoidable_cost: float
+) -> list[float]:
     """Of the work to come. In plain Python, which is quicker than NumPy on so few numbers."""
     gains, works = records["recent_gains"].tolist(), records["recent_work"].tolist()
     rates = [sum(gain) / (sum(work) or 1) for gain, work in zip(gains, works, strict=True)]
     totals = records["work"].tolist()
-    if not all(compress(totals, suggested)):
+    if not all(compress(totals, favourites)):
         # Anything gains on the first plan, so that counts only once the favourites have had a go.
         rates = [0] * len(rates)
     worthwhile = TUNING.worthwhile_gain * avoidable_cost / (sum(totals) or 1)
     fastest = max(*rates, worthwhile) or 1
     guesses = [
-        1 if is_suggested else TUNING.challenger if children else TUNING.untried
-        for is_suggested, children in zip(suggested, records["children"].tolist(), strict=True)
+        1 if is_favourite else TUNING.challenger if children else TUNING.untried
+        for is_favourite, children in zip(favourites, records["children"].tolist(), strict=True)
     ]
     weights = [
         guess + TUNING.reward * rate / fastest for guess, rate in zip(guesses, rates, strict=True)

@@ -18,6 +18,7 @@ from islands.search.layouts import layout_of
 from islands.search.memetic.catalogue import OPERATORS
 from islands.search.memetic.competition import (
     RECORD,
+    favourites_of,
     forget_gains,
     note_child,
     shares_of,
@@ -86,6 +87,7 @@ class MemeticSearch(StepwiseSearch):
             "elite": np.full((count, width), UNSCORED),
             # For the island's operators, in their order.
             "efforts": np.zeros((count, len(OPERATORS)), RECORD),
+            "fresh_scores": np.full((count, len(OPERATORS)), UNSCORED),
         }
 
     def admit(self, k: int, immigrants: np.ndarray) -> None:
@@ -121,6 +123,9 @@ class MemeticSearch(StepwiseSearch):
         self.count_evaluations(k, 1)
         gain = max(elite.score - child.score, 0) if self._is_feasible(elite) else 0
         note_child(records, chosen, turn.shares, turn.work, gain)
+        if not parents:
+            fresh_scores = self.state["fresh_scores"][k]
+            fresh_scores[chosen] = min(fresh_scores[chosen], child.score)
         if gain and not parents and not operator.improves_one_plan:
             # A plan from scratch has overtaken the one that was being improved step by step.
             for other, record in zip(own["operators"], records, strict=True):
@@ -143,7 +148,9 @@ class MemeticSearch(StepwiseSearch):
         own = self._settings[k].own
         operators = [self._operators[kind] for kind in own["operators"]]
         if self._is_feasible(elite):
-            shares = shares_of(records, own["suggested"], elite.score - self._floor)
+            scores = self.state["fresh_scores"][k, : len(operators)].tolist()
+            favourites = favourites_of(own["suggested"], [score - self._floor for score in scores])
+            shares = shares_of(records, favourites, elite.score - self._floor)
         else:
             shares = shares_until_feasible([each is self._repair for each in operators])
         made = records["children"].tolist()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from islands.search.memetic import competition
+from islands.search.population.encoding import UNSCORED
 
 
 def work_done(gains, works, turns=3000):
@@ -41,3 +42,11 @@ def test_an_operator_whose_gains_are_forgotten_is_tried_afresh():
     assert competition.shares_of(records, [True, False], 100)[1] > 0.5
     competition.forget_gains(records[1])
     assert competition.shares_of(records, [True, False], 100) == untried
+
+
+@pytest.mark.parametrize(
+    ("fresh_costs", "favourites"),
+    [([100, 95], [True, False]), ([100, 60], [False, True]), ([UNSCORED, 60], [True, False])],
+)
+def test_only_clearly_better_plans_overrule_a_suggestion(fresh_costs, favourites):
+    assert competition.favourites_of([True, False], fresh_costs) == favourites
