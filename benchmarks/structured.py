@@ -139,7 +139,7 @@ def qaplib():
     show("QAPLIB, 5 s, mean of three seeds", ["", "best known", "gap %"], rows)
 
 
-def migration(seconds=5):
+def migration(seconds=3):
     rows = []
     for problem, machine in (
         ("scen06", None),

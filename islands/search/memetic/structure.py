@@ -62,7 +62,9 @@ def rewards_closeness(problem: Problem) -> bool:
     diagonal = tables.diagonal(0, 1, 2)
     attracts = (2 * tables >= diagonal[:, :, None] + diagonal[:, None, :]).all(axis=(1, 2))
     close = np.asarray(attracts)[problem.table_of] & (problem.weights >= 0)
-    return 2 * int(close.sum()) >= len(close)
+    # Pairs that only carry a rule, as those of replicas do, have no say.
+    close = close[np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]]
+    return 2 * int(close.sum()) >= max(len(close), 1)
 
 
 def heavily_linked(problem: Problem) -> Groups:

@@ -69,3 +69,12 @@ def test_a_chain_whose_placements_are_mostly_forbidden_is_cut_little(resources):
         **room if resources else {},
     )
     assert solved(problem, generations=4, algorithm="memetic").cost == processors - 1
+
+
+def test_a_tree_is_cut_at_few_links():
+    rng, tasks = np.random.default_rng(0), 6000
+    later = np.arange(1, tasks)
+    pairs = np.column_stack([later, (later - rng.geometric(0.05, tasks - 1)).clip(0)])
+    flows = inputs.flows_of(rng.permutation(tasks)[pairs], tasks)
+    # Blocks of consecutive tasks would cut about twenty links at each of the five boundaries.
+    assert solved(islands.from_arrays(flows=flows, machine="flat:6")).cost <= 12

@@ -38,6 +38,7 @@ class Cycle:
         self._growth = TUNING.growth * (TUNING.most_growth / TUNING.growth) ** growth
         self._is_gentle = gentleness > 1 - TUNING.gentle_share
         self._prices, self._stiffness = np.zeros(graph.capacities.shape), TUNING.stiffness
+        self._chill = 1.0  # a factor on all temperatures, which falls whenever a level melts
 
     @property
     def coarsest(self) -> Graph:
@@ -76,6 +77,10 @@ class Cycle:
         yield from refine_boundary(
             graph, refinement, sweeps, (TUNING.melted * unit, TUNING.cold * unit), jumps=True
         )
+        if self._irregularity > TUNING.melting_irregularity:
+            # Light links count too when starts are compared.
+            quench = TUNING.cold * unit, TUNING.frozen * TUNING.chill * unit
+            yield from refine_boundary(graph, refinement, sweeps // 2, quench)
         self._prices[:] = 0
         overload = (refinement.excess.clip(0) ** 2.0 @ refinement.stiffness).sum() / 2
         penalty = TUNING.start_strictness**self._irregularity * overload
@@ -86,26 +91,18 @@ class Cycle:
         may do best at any heat."""
         finest, coolness = self._graphs[0], self._rng.random() if is_good else self._coolness
         warmth = 1 - (1 - TUNING.least_warmth) * coolness
-        for level, graph in reversed(list(enumerate(self._graphs))):
-            refinement, unit = self._refinement(graph, where)
-            sweeps = int(self._sweeps * (size_of(finest) / size_of(graph)) ** TUNING.coarse_effort)
-            hot = TUNING.cold * (TUNING.hot / TUNING.cold) ** warmth
-            jumps = self._is_gentle and level > 0
-            if self._is_gentle:
-                unit = TUNING.gentle_heat * self._finest_unit
-            yield from refine_boundary(
-                graph, refinement, sweeps, (hot * unit, TUNING.cold * unit), jumps=jumps
-            )
-            for _ in range(TUNING.retries):
-                if not _is_far_overloaded(graph, refinement):
+        hot = TUNING.cold * (TUNING.hot / TUNING.cold) ** warmth
+        for level in reversed(range(len(self._graphs))):
+            graph = self._graphs[level]
+            can_melt = self._irregularity > TUNING.melting_irregularity
+            before = _cost_of(graph, where) if can_melt else 0
+            for _ in range(TUNING.chills + 1):
+                refinement, unit = yield from self._annealed(level, where, hot)
+                rise = _cost_of(graph, refinement.where) - before if can_melt else 0
+                if rise <= TUNING.melting_rise * abs(before):
                     break
-                # Where no boundary leads off a processor, only a jump can start one.
-                self._stiffness *= TUNING.stiffer
-                refinement.stiffness[:] *= TUNING.stiffer
-                hot = (hot * TUNING.cold) ** 0.5
-                yield from refine_boundary(
-                    graph, refinement, sweeps, (hot * unit, TUNING.cold * unit), jumps=True
-                )
+                # As on a tree, where a boundary has no length to lose, and any heat scatters it.
+                self._chill *= TUNING.chill
             where = refinement.where[self._merges[level - 1]] if level else refinement.where
         mean_demands = np.maximum(finest.demands.mean(axis=0), 1e-9)
         wall = (
@@ -115,9 +112,9 @@ class Cycle:
             / mean_demands**2
         )
         stiffening = (wall / refinement.stiffness).max(initial=1) if feasibly else 1
-        cold, frozen = TUNING.cold * unit, TUNING.frozen * unit
+        cold, frozen = TUNING.cold * unit * self._chill, TUNING.frozen * unit * self._chill
         yield from refine_boundary(
-            finest, refinement, sweeps // 2 + 5, (cold, frozen), stiffening=stiffening
+            finest, refinement, self._sweeps // 2 + 5, (cold, frozen), stiffening=stiffening
         )
         if feasibly:
             yield from refine_boundary(
@@ -129,6 +126,28 @@ class Cycle:
                 repairing=True,
             )
         return refinement.where
+
+    def _annealed(
+        self, level: int, where: np.ndarray, hot: float
+    ) -> Generator[None, None, tuple[Refinement, float]]:
+        """And the level's unit of temperatures."""
+        graph, finest = self._graphs[level], self._graphs[0]
+        refinement, unit = self._refinement(graph, where)
+        sweeps = int(self._sweeps * (size_of(finest) / size_of(graph)) ** TUNING.coarse_effort)
+        if self._is_gentle:
+            unit = TUNING.gentle_heat * self._finest_unit
+        hot, cold = hot * unit * self._chill, TUNING.cold * unit * self._chill
+        jumps = self._is_gentle and level > 0
+        yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=jumps)
+        for _ in range(TUNING.retries):
+            if not _is_far_overloaded(graph, refinement):
+                break
+            # Where no boundary leads off a processor, only a jump can start one.
+            self._stiffness *= TUNING.stiffer
+            refinement.stiffness[:] *= TUNING.stiffer
+            hot = (hot * cold) ** 0.5
+            yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=True)
+        return refinement, unit
 
     def _refinement(self, graph: Graph, where: np.ndarray) -> tuple[Refinement, float]:
         """A level made ready for annealing, and its mean link's weight, the unit of temperatures.
@@ -170,7 +189,8 @@ def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:
 
 
 def _cost_of(graph: Graph, where: np.ndarray) -> float:
-    traffic = link_costs(graph, where, np.arange(len(graph.weight))).sum() / 2
+    here = where.repeat(np.diff(graph.first_link))
+    traffic = graph.weight @ graph.tables[graph.table, here, where[graph.neighbour]] / 2
     return float(traffic + graph.execution[graph.row_of, where].sum(dtype=np.float64))
 
 

@@ -86,6 +86,13 @@ class Tuning(NamedTuple):
     # whole, where the usual heat would melt it, and smooths boundaries less.
     gentle_share: float = 0.5
     gentle_heat: float = 0.35
+    # On a graph at least so irregular, a level whose cost rises by this share has melted. It is
+    # annealed again, colder by the next factor, up to so many times. A smaller rise guards trees
+    # better, and takes the heat from graphs that need it.
+    melting_irregularity: float = 0.3
+    melting_rise: float = 0.05
+    chill: float = 0.25
+    chills: int = 2
     # A level with a tenth of the tasks gets 10 to this power times the sweeps. More settles the
     # large shapes better, and the details worse.
     coarse_effort: float = 0.4
