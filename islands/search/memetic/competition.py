@@ -20,6 +20,10 @@ class Tuning(NamedTuple):
     # The weight of an operator that structure does not suggest, beside 1 for one that it does. More
     # finds a wrong guess sooner, and slows a right one.
     challenger: float = 0.07
+    # After so many children, that weight falls toward the least, and only gains earn it more. A
+    # longer trial finds gains that come late, and slows a right guess for longer.
+    fair_trial: int = 3
+    least_weight: float = 0.015
     # Its weight until it has made its first, short child.
     untried: float = 0.25
     # A challenger takes the suggested ones' place if their plans from scratch have so many times
@@ -71,13 +75,19 @@ def shares_of(
     worthwhile = TUNING.worthwhile_gain * avoidable_cost / (sum(totals) or 1)
     fastest = max(*rates, worthwhile) or 1
     guesses = [
-        1 if is_favourite else TUNING.challenger if children else TUNING.untried
+        1 if is_favourite else _challengers_weight(children)
         for is_favourite, children in zip(favourites, records["children"].tolist(), strict=True)
     ]
     weights = [
         guess + TUNING.reward * rate / fastest for guess, rate in zip(guesses, rates, strict=True)
     ]
     return [weight / sum(weights) for weight in weights]
+
+
+def _challengers_weight(children: int) -> float:
+    if not children:
+        return TUNING.untried
+    return max(TUNING.challenger * min(TUNING.fair_trial / children, 1), TUNING.least_weight)
 
 
 def shares_until_feasible(rescuers: Sequence[bool]) -> list[float]:
