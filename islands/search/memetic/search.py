@@ -171,7 +171,10 @@ class MemeticSearch(StepwiseSearch):
             # Every operator first tries a plan that the user gave.
             if made == 0:
                 return self._start is not None
-            return self._is_far_behind(k) and rng.random() < TUNING.elite_share * own["crossover"]
+            # Without one, a suggested operator's weak founders are what it recombines.
+            may_follow = self._start is not None or not own["suggested"][chosen]
+            is_behind = may_follow and self._is_far_behind(k)
+            return is_behind and rng.random() < TUNING.elite_share * own["crossover"]
         # Only if no other is suggested must it also keep up the population's variety.
         if made == 0 or not own["suggested"][chosen]:
             return True

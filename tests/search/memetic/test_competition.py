@@ -20,7 +20,9 @@ def work_done(gains, works, turns=3000):
 def test_work_is_shared_whatever_a_child_takes():
     challenger = competition.TUNING.least_weight
     for works in ([10, 10], [10, 1], [1, 10]):
-        assert work_done([0, 0], works)[1] == pytest.approx(challenger / (1 + challenger), rel=0.2)
+        assert work_done([0, 0], works, 30_000)[1] == pytest.approx(
+            challenger / (1 + challenger), rel=0.2
+        )
 
 
 def test_an_operator_that_gains_gets_most_of_the_work():

@@ -28,6 +28,7 @@ from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Mati
 from islands.search.memetic.structure import (
     SIZES,
     is_large_graph,
+    is_small_permutation,
     is_sparse_graph,
     rewards_closeness,
 )
@@ -45,6 +46,7 @@ class Levels(Operator):
     @staticmethod
     def is_worth_trying(problem: Problem) -> bool:
         is_large = problem.tasks > SIZES.few_tasks and rewards_closeness(problem)
+        is_large = is_large and not is_small_permutation(problem)
         has_traffic = len(problem.pairs) > 0
         return has_traffic and (is_large or (problem.resources > 0 and is_sparse_graph(problem)))
 
