@@ -1,10 +1,14 @@
 """The errors that users see, and the wording that they share."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from decimal import Decimal
 from typing import Any
+
+_caveats: ContextVar[list[str]] = ContextVar("caveats")
 
 
 class IslandsError(Exception):
@@ -33,6 +37,26 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def warn_and_repeat(message: str, caveat: str) -> None:
+    """For what changes the question: every answer about this input ends with `caveat`."""
+    warn(message)
+    if (caveats := _caveats.get(None)) is not None and caveat not in caveats:
+        caveats.append(caveat)
+
+
+def warn_of_ignoring(place: object, what: str, more: str = "") -> None:
+    warn_and_repeat(f"{place}: {what} was ignored{more}", f"{what} was ignored")
+
+
+@contextlib.contextmanager
+def gathering_caveats() -> Iterator[list[str]]:
+    token = _caveats.set([])
+    try:
+        yield _caveats.get()
+    finally:
+        _caveats.reset(token)
 
 
 def quoted(value: object) -> str:

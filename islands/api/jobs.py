@@ -18,6 +18,7 @@ from islands.experiment.pilot import with_fine_units
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
 from islands.formats.assignments import read_assignment, read_current
+from islands.formats.graphs.networkx_graph import is_graph
 from islands.formats.instances import Instance, load, load_all
 from islands.formats.text.files import write_file
 from islands.limits import usable_cpus
@@ -56,7 +57,8 @@ def run(
     where = _take_job_options(options)
     settings = make_settings(options)
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
-    sources = [instances] if isinstance(instances, Problem | str | os.PathLike) else instances
+    is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
+    sources: Any = [instances] if is_one else instances
     problems = load_all(
         BUNDLED if sources is None else sources,
         encoding,
@@ -80,6 +82,7 @@ def solve(
     method: str = "auto",
     current: Any = None,
     move_cost: float | None = None,
+    max_moves: int | None = None,
     machine: str | None = None,
     imbalance: float | None = None,
     encoding: str | None = None,
@@ -95,7 +98,8 @@ def solve(
     for `run`.
 
     `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
-    Each task that leaves its processor costs `move_cost`; without one, moves only break ties.
+    Each task that leaves its processor costs `move_cost`; without one, moves only break ties. At
+    most `max_moves` tasks leave a processor that still exists.
     """
     where = _take_job_options(options)
     check_choice("method", method, METHODS)
@@ -110,11 +114,7 @@ def solve(
         options, checked("workers", where.get("workers") or usable_cpus())
     )
     problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
-    if move_cost is not None and current is None:
-        raise InputError("a move cost needs the current plan")
-    if current is not None:
-        price = None if move_cost is None else checked("move_cost", move_cost)
-        problem = replanned(problem, read_current(problem, current, encoding), price)
+    problem = revised(problem, current, move_cost, max_moves, encoding)
     problem, pilot_seconds = with_fine_units(problem, settings.time_limit)
     proving = request.proof_settings(options, prove, method, gap)
     if prove:
@@ -189,12 +189,44 @@ def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | 
     return solution or experiment
 
 
-def evaluate(problem: Instance, assignment: Any) -> objective.Evaluation:
-    """Cost an assignment: one processor for each task, counted from 0, or a file that holds one."""
+def evaluate(
+    problem: Instance,
+    assignment: Any,
+    *,
+    current: Any = None,
+    move_cost: float | None = None,
+    max_moves: int | None = None,
+) -> objective.Evaluation:
+    """Cost an assignment: one processor for each task, counted from 0, or a file that holds one.
+
+    The other arguments are as for `solve`.
+    """
     problem = problem if isinstance(problem, Problem) else load(problem)
+    problem = revised(problem, current, move_cost, max_moves, None)
     if isinstance(assignment, str | os.PathLike):
         assignment = read_assignment(problem, os.fspath(assignment))
     return objective.evaluate(problem, assignment)
+
+
+def revised(
+    problem: Problem,
+    current: Any,
+    move_cost: float | None,
+    max_moves: int | None,
+    encoding: str | None,
+) -> Problem:
+    """With the plan that runs now, if one is given."""
+    price = None if move_cost is None else checked("move_cost", move_cost)
+    limit = None if max_moves is None else checked("max_moves", max_moves)
+    if current is not None:
+        return replanned(problem, read_current(problem, current, encoding), price, limit)
+    if price is None and limit is None:
+        return problem
+    if problem.current is None:
+        raise InputError(
+            f"a {'limit on moves' if price is None else 'move cost'} needs the current plan"
+        )
+    return replanned(problem, problem.current, problem.move_cost if price is None else price, limit)
 
 
 def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import App, Parameter
 
 from islands.cli.options import (
+    Current,
     Encoding,
     Force,
     Genetic,
@@ -22,6 +23,8 @@ from islands.cli.options import (
     Islands,
     Json,
     Machine,
+    MaxMoves,
+    MoveCost,
     Out,
     Running,
     Search,
@@ -93,8 +96,9 @@ def solve(
     prove: bool = False,
     gap: float | None = None,
     method: str = "auto",
-    current: str | None = None,
-    move_cost: float | None = None,
+    current: Current = None,
+    move_cost: MoveCost = None,
+    max_moves: MaxMoves = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
     csv: Path | None = None,
@@ -115,10 +119,8 @@ def solve(
         instance: A file, a folder of tables, or a generated name.
         prove: Prove it optimal, or give a lower bound if time runs out.
         gap: Prove, and stop once the answer is at most this many percent above the optimum.
-        method: Prove by one method: assignment, cut, elimination, relaxation, dolls, highs or
-            toulbar2. By default it is chosen from the problem.
-        current: The plan that runs now, as --csv writes it. The answer lists what moves.
-        move_cost: For each task that leaves its processor. Without it, moves only break ties.
+        method: Prove by one method: assignment, cut, elimination, enumeration, relaxation, dolls,
+            highs or toulbar2. By default it is chosen from the problem.
         csv: Write the assignment to this file, with the instance's names.
         partition: Write it as METIS does: a processor on each line, counted from 0.
     """
@@ -132,6 +134,7 @@ def solve(
     options |= {
         "current": current,
         "move_cost": move_cost,
+        "max_moves": max_moves,
         "machine": machine,
         "imbalance": imbalance,
     }
@@ -213,6 +216,9 @@ def evaluate(
     assignment: str,
     /,
     *,
+    current: Current = None,
+    move_cost: MoveCost = None,
+    max_moves: MaxMoves = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
     as_json: Json = False,
@@ -230,6 +236,7 @@ def evaluate(
     from islands.report.table import render_all
 
     problem = _api().load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
+    problem = _api().jobs.revised(problem, current, move_cost, max_moves, encoding)
     where = read_assignment(problem, assignment, encoding)
     answer = _api().evaluate(problem, where)
     if as_json:
@@ -264,6 +271,9 @@ def convert(
     file: Path,
     /,
     *,
+    current: Current = None,
+    move_cost: MoveCost = None,
+    max_moves: MaxMoves = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
     drop_names: bool = False,
@@ -278,19 +288,23 @@ def convert(
         drop_names: Allow a format that numbers tasks and processors.
     """
     problem = _api().load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
+    problem = _api().jobs.revised(problem, current, move_cost, max_moves, encoding)
     return _save(problem, file, overwrite=force, drop_names=drop_names)
 
 
 @app.command(sort_key=9)
-def example(folder: Path, /, *, force: Force = False) -> int:
+def example(
+    folder: Path, /, *, kind: Literal["shop", "fleet"] = "shop", force: Force = False
+) -> int:
     """Write example tables, to start your own from.
 
     Args:
         folder: A new folder for them.
+        kind: shop (default) has all nine tables; fleet has hosts with prices and zones.
     """
     from islands.formats.bundled import write_example
 
-    write_example(folder, overwrite=force)
+    write_example(kind, folder, overwrite=force)
     say(f"Wrote {folder}. Next: islands solve {shlex.quote(str(folder))}")
     return DONE
 

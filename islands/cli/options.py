@@ -122,6 +122,14 @@ Imbalance = Annotated[
     float | None,
     Parameter(help="The share by which a processor may pass the mean load. Default 0.03."),
 ]
+Current = Annotated[str | None, Parameter(help="The plan that runs now, as --csv writes it.")]
+MoveCost = Annotated[
+    float | None,
+    Parameter(help="For each task that leaves its processor. Without it, moves only break ties."),
+]
+MaxMoves = Annotated[
+    int | None, Parameter(help="At most so many tasks leave a processor that still exists.")
+]
 Force = Annotated[bool, Parameter(help="Replace an existing file.")]
 
 

@@ -27,7 +27,17 @@ class Case(NamedTuple):
         return search_form(self.problem, self.plan.algorithm.takes_groups)
 
 
-METHODS = ("auto", "assignment", "cut", "elimination", "relaxation", "dolls", "highs", "toulbar2")
+METHODS = (
+    "auto",
+    "assignment",
+    "cut",
+    "elimination",
+    "enumeration",
+    "relaxation",
+    "dolls",
+    "highs",
+    "toulbar2",
+)
 
 
 @dataclass(frozen=True)

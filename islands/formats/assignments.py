@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted, warn
-from islands.formats.tables.constraints import read_placements
+from islands.formats.tables.placements import read_placements
 from islands.formats.tables.sheets import csv_text, read_csv
 from islands.formats.text.documents import read_json
 from islands.formats.text.files import blaming, read_text, stem_and_suffix, write_file

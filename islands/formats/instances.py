@@ -4,14 +4,18 @@ import contextlib
 import hashlib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from islands.errors import InputError, quoted
 from islands.formats.benchmarks.metis import read_metis
 from islands.formats.benchmarks.readers import read_cordeau, read_dat, read_tap
 from islands.formats.benchmarks.wcsp import read_wcsp
+from islands.formats.graphs.edge_list import read_edge_list
+from islands.formats.graphs.matrix_market import read_matrix_market
+from islands.formats.graphs.networkx_graph import is_graph, read_graph
 from islands.formats.json_instance import read_document
 from islands.formats.references import known_reference, read_references
 from islands.formats.tables import reader as tables
@@ -24,20 +28,32 @@ from islands.formats.text.files import (
     read_text,
     stem_and_suffix,
 )
+from islands.problem.building import with_caveats
 from islands.problem.generator import generated
 from islands.problem.machines import Machine, machine_of
 from islands.problem.model import Problem
 
-Instance = Problem | str | os.PathLike[str]
+
+class Graph(Protocol):
+    """One of NetworkX's."""
+
+    def is_multigraph(self) -> bool: ...
+
+
+Instance = Problem | str | os.PathLike[str] | Graph
 
 _TEXT_READERS = {
     ".tap": (read_tap, "our .tap format"),
     ".dat": (read_dat, "Elloumi's or QAPLIB's .dat"),
-    ".txt": (read_cordeau, "Cordeau's .txt format"),
+    ".txt": (read_cordeau, "Cordeau's .txt format; an edge list or a METIS graph needs --machine"),
     ".wcsp": (read_wcsp, "toulbar2's .wcsp format"),
 }
-_GRAPHS = (".graph", ".mgraph", ".metis")
-_READABLE = (*_TEXT_READERS, *_GRAPHS, ".json", ".xlsx")
+_GRAPH_READERS: dict[str, Callable[[str, str, Machine], Problem]] = {
+    **dict.fromkeys((".graph", ".mgraph", ".metis"), read_metis),
+    **dict.fromkeys((".edges", ".edgelist", ".el"), read_edge_list),
+    ".mtx": read_matrix_market,
+}
+_READABLE = (*_TEXT_READERS, *_GRAPH_READERS, ".json", ".xlsx")
 
 
 def load(
@@ -47,7 +63,8 @@ def load(
     machine: str | None = None,
     imbalance: float | None = None,
 ) -> Problem:
-    """Read one instance: a file, a folder of tables, or a generated name such as `tap_50_10_1`.
+    """Read one instance: a file, a folder of tables, a NetworkX graph, or a generated name such as
+    `tap_50_10_1`.
 
     `encoding` is for text that is not Unicode; without it, Windows-1252 is assumed with a warning.
     `machine`, such as "mesh:8x8", and `imbalance` give processors to a graph or a traffic table.
@@ -88,8 +105,10 @@ def digest_of_source(path: Path) -> str:
 def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path) -> list[Problem]:
     if isinstance(source, Problem):
         return [_on_machine(source, machine)]
+    if is_graph(source):
+        return [with_caveats(read_graph)(source, machine)]
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{quoted(source)} is not a problem, a path or a generated name")
+        raise InputError(f"{quoted(source)} is not a problem, a graph, a path or a generated name")
     path = base / source
     if not os.path.exists(path):
         with blaming(source):
@@ -120,6 +139,7 @@ def _natural_order(path: Path) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split("([0-9]+)", path.name)]
 
 
+@with_caveats
 def _read(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if path.is_dir():
@@ -149,10 +169,13 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if suffix == ".json":
         return _on_machine(read_document(read_json(path, encoding), name), machine)
-    if suffix in _GRAPHS or (machine.distances and suffix not in (".tap", ".dat", ".wcsp")):
-        text = read_text(path, encoding)
-        with assuming("a METIS graph") if machine.distances else contextlib.nullcontext():
-            return read_metis(text, name, machine)
+    if suffix in _GRAPH_READERS:
+        reader, text = _GRAPH_READERS[suffix], read_text(path, encoding)
+        is_metis = reader is read_metis and machine.distances
+        with assuming("a METIS graph") if is_metis else contextlib.nullcontext():
+            return reader(text, name, machine)
+    if machine.distances and suffix not in (".tap", ".dat", ".wcsp"):
+        return _read_any_graph(read_text(path, encoding), name, machine)
     if suffix in _TEXT_READERS:
         (read, layout), text = _TEXT_READERS[suffix], read_text(path, encoding)
         with assuming(layout):
@@ -164,6 +187,24 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
             "of traffic, a --machine"
         )
     raise InputError(f"unknown kind of file; the name must end in {', '.join(_READABLE)}")
+
+
+def _read_any_graph(text: str, name: str, machine: Machine) -> Problem:
+    """By its content. A METIS graph lists every edge twice, so hardly any edge list passes for
+    one."""
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        return read_matrix_market(text, name, machine)
+    try:
+        return read_metis(text, name, machine)
+    except InputError as error:
+        as_metis = error
+    try:
+        return read_edge_list(text, name, machine, is_guess=True)
+    except InputError as error:
+        raise InputError(
+            f"expected a METIS graph or an edge list. Read as a METIS graph, {as_metis}. "
+            f"Read as an edge list, {error}"
+        ) from None
 
 
 def _on_machine(problem: Problem, machine: Machine) -> Problem:

@@ -1,26 +1,29 @@
 """An instance as one JSON document, which holds everything that the model can."""
 
-import json
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from islands.checks import check_names
+from islands.checks import check_names, checked
 from islands.errors import InputError, quoted
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
 from islands.problem.building import build_problem
-from islands.problem.fixed_point import Fixed, from_decimals, to_text
+from islands.problem.fixed_point import Fixed, from_decimals
 from islands.problem.model import Problem, check_size, no_execution_costs, uniform_distances
+from islands.problem.quantities import plain_amount
 from islands.problem.rules.capacities import Resource
+from islands.problem.rules.domains import PROCESSOR_LEVEL
+from islands.problem.rules.moves import NEW
 
-VERSION = 2
+VERSION = 3
 _KEYS = (
     "format", "name", "tasks", "processors", "execution", "traffic", "distances", "tables",
     "demands", "capacities", "pinned", "forbidden", "conflicts", "cost_limit",
     "resources", "resource_names", "apart", "together",
+    "prices", "domains", "max_distances", "current", "max_moves",
 )  # fmt: skip
 # The keys under which a number may be infinity.
 _UNLIMITED = ("execution", "distances", "tables", "capacities")
@@ -51,7 +54,7 @@ def read_document(document: Any, name: str) -> Problem:
         tables = _numbers(document, "tables", len(_list(document, "tables")), width, width)
     elif "distances" in document:
         tables = _numbers(document, "distances", width, width).reshape(1, width, width)
-    pairs, weights, table_of = _traffic(document, tasks, tables)
+    pairs, weights, table_of = _links(document, "traffic", tasks, tables)
     return build_problem(
         str(document.get("name", name)),
         _numbers(document, "execution", count, width) if rows else no_execution_costs(width),
@@ -63,8 +66,12 @@ def read_document(document: Any, name: str) -> Problem:
         resources=_resources(document, count, width),
         forbidden=_forbidden(document, tasks, processors),
         conflicts=_conflicts(document, processors, tables),
-        apart=_groups(document, "apart", tasks),
-        together=_groups(document, "together", tasks),
+        prices=_numbers(document, "prices", width) if "prices" in document else None,
+        domains=_domains(document),
+        **_groups_by_level(document, "apart", tasks),
+        **_groups_by_level(document, "together", tasks),
+        **_distance_limits(document, tasks, tables),
+        **_move_limit(document, tasks, processors),
         cost_limit=_numbers(document, "cost_limit") if "cost_limit" in document else None,
         task_names=tasks.labels,
         processor_names=processors.labels,
@@ -95,7 +102,8 @@ def _flattened(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> li
     def collect(item: Any, place: str, sizes: tuple[int, ...]) -> None:
         if not sizes:
             with blaming(place):
-                values.append(_number(item, key in _UNLIMITED))
+                is_amount = key in ("demands", "capacities") and isinstance(item, str)
+                values.append(_number(plain_amount(item) if is_amount else item, key in _UNLIMITED))
         elif not isinstance(item, list) or len(item) != sizes[0]:
             raise InputError(f"{place} must be a list of {sizes[0]}")
         elif len(sizes) == 1 and all(type(each) is int and abs(each) < 2**63 for each in item):
@@ -134,6 +142,44 @@ def _resources(document: dict[str, Any], tasks: int, processors: int) -> list[Re
     ]
 
 
+def _domains(document: dict[str, Any]) -> dict[str, list[Any]]:
+    domains = document.get("domains", {})
+    if not isinstance(domains, dict):
+        raise InputError('domains must be an object like {"zone": ["a", "a", "b"]}')
+    for level, labels in domains.items():
+        if not isinstance(labels, list) or any(type(each) not in (str, int) for each in labels):
+            raise InputError(f"domains[{quoted(level)}] must list a name for each processor")
+    return domains
+
+
+def _groups_by_level(document: dict[str, Any], key: str, tasks: Names) -> dict[str, Any]:
+    if not isinstance(levels := document.get(key), dict):
+        return {key: _groups(document, key, tasks)}
+    with blaming(key):
+        found = {level: _groups(levels, level, tasks) for level in levels}
+    return {key: found.pop(PROCESSOR_LEVEL, []), f"{key}_in": found}
+
+
+def _distance_limits(document: dict[str, Any], tasks: Names, tables: Fixed) -> dict[str, Any]:
+    pairs, limits, table_of = _links(document, "max_distances", tasks, tables)
+    rows = np.column_stack([pairs.reshape(-1, 2), table_of])
+    return {"limited_pairs": rows, "max_distances": limits.floats()}
+
+
+def _move_limit(document: dict[str, Any], tasks: Names, processors: Names) -> dict[str, Any]:
+    if ("current" in document) != ("max_moves" in document):
+        raise InputError("current and max_moves must be given together")
+    if "current" not in document:
+        return {}
+    if len(hosts := _list(document, "current")) != len(tasks):
+        raise InputError(f"current must list {len(tasks)} processors, with null for a new task")
+    current = np.full(len(tasks), NEW)
+    for task, host in enumerate(hosts):
+        with blaming(f"current[{task}]"):
+            current[task] = NEW if host is None else _index(host, processors)
+    return {"current": current, "max_moves": checked("max_moves", document["max_moves"])}
+
+
 def _groups(document: dict[str, Any], key: str, tasks: Names) -> list[list[int]]:
     groups = []
     for index, group in enumerate(_list(document, key)):
@@ -162,18 +208,17 @@ def _entries(document: dict[str, Any], key: str, form: str, *sizes: int) -> list
     return entries
 
 
-def _traffic(
-    document: dict[str, Any], tasks: Names, tables: Fixed
+def _links(
+    document: dict[str, Any], key: str, tasks: Names, tables: Fixed
 ) -> tuple[np.ndarray, Fixed, np.ndarray]:
     numbered = Names("table", [str(index) for index in range(len(tables.units))])
-    form, size = (
-        ("task, task, volume, table", 4) if "tables" in document else ("task, task, volume", 3)
-    )
+    is_limit, has_tables = key == "max_distances", "tables" in document
+    form = f"task, task, {'limit' if is_limit else 'volume'}" + ", table" * has_tables
     pairs, volumes, table_of = [], [], []
-    for place, (first, second, volume, *table) in _entries(document, "traffic", form, size):
+    for place, (first, second, volume, *table) in _entries(document, key, form, 3 + has_tables):
         with blaming(place):
             pairs.append((_index(first, tasks), _index(second, tasks)))
-            volumes.append(_number(volume))
+            volumes.append(_number(volume, is_limit))
             table_of.append(_index(table[0], numbered) if table else 0)
     return np.array(pairs), from_decimals(volumes), np.array(table_of)
 
@@ -201,58 +246,3 @@ def _conflicts(document: dict[str, Any], processors: Names, tables: Fixed) -> np
                 True
             )
     return mask
-
-
-def write_document(problem: Problem) -> str:
-    """Numbers are written as exact decimals, which `json` cannot do. The format is the oldest that
-    holds the problem."""
-    execution, weights, tables = problem.given_terms
-    traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
-    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
-    demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
-    free = len(problem.execution) < problem.tasks
-    newer = {
-        "resources": problem.resource_names and json.dumps(problem.resource_names),
-        "apart": problem.apart and json.dumps(problem.apart),
-        "together": problem.together and json.dumps(problem.together),
-    }
-    is_newer = any(newer.values()) or free or problem.resources > 1 or problem.originals
-    task_names, processor_names = problem.task_names, problem.processor_names
-    fields = {
-        "format": "2" if is_newer else "1",
-        "name": json.dumps(problem.name),
-        "tasks": (free or task_names) and json.dumps(problem.task_labels),
-        "processors": (free or processor_names) and json.dumps(problem.processor_labels),
-        "execution": not free and _nested(_texts(execution)),
-        "tables": _nested(_texts(tables)),
-        "traffic": _lines([f"[{i}, {j}, {weight}, {table}]" for (i, j), weight, table in traffic]),
-        "demands": amounts and _nested(demands if len(amounts) > 1 else demands[:, 0]),
-        "capacities": amounts and _nested(capacities if len(amounts) > 1 else capacities[:, 0]),
-        "forbidden": problem.forbidden is not None and _nested(np.argwhere(problem.forbidden)),
-        "conflicts": problem.conflicts is not None and _nested(np.argwhere(problem.conflicts)),
-        "cost_limit": problem.given_limit and _texts(problem.given_limit)[0],
-        **newer,
-    }
-    return (
-        "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in fields.items() if text) + "\n}\n"
-    )
-
-
-def _texts(numbers: Fixed) -> np.ndarray:
-    texts = (to_text(value, numbers.decimals) for value in numbers.units.ravel().tolist())
-    return np.array(['"inf"' if text == "inf" else text for text in texts], object).reshape(
-        numbers.units.shape
-    )
-
-
-def _nested(array: np.ndarray) -> str:
-    def flat(item: Any) -> str:
-        return f"[{', '.join(map(flat, item))}]" if isinstance(item, list) else str(item)
-
-    return (
-        flat(array.tolist()) if array.ndim == 1 else _lines([flat(row) for row in array.tolist()])
-    )
-
-
-def _lines(items: list[str]) -> str:
-    return "[" + ",".join(f"\n    {item}" for item in items) + "\n  ]"

@@ -9,31 +9,39 @@ import numpy as np
 from islands.problem.fixed_point import Fixed, times, to_text
 from islands.problem.model import Problem, check_size
 from islands.problem.rules.catalogue import rules_in
+from islands.problem.rules.rule import LinearRow
 
 # CPLEX reads lines of up to 560 characters, and some solvers fewer.
 _WIDTH = 255
 
 
 def write_lp(problem: Problem) -> str:
-    """x_i_k is 1 if task i is on processor k, and y_p_k_l is 1 if pair p is on k and l.
+    """x_i_k is 1 if task i is on processor k, and y_p_k_l is 1 if pair p is on k and l. With
+    prices, u_k is 1 if processor k is in use.
 
     The rows and columns of each pair's y sum to its tasks' x: the usual tight linearisation.
     """
     processors = range(problem.processors)
     check_size(problem.tasks, problem.processors, 10 * len(problem.pairs))
-    execution, weights, tables = problem.given_terms
+    execution, weights, tables, prices = problem.given_terms
     x = np.array([[f"x_{i + 1}_{k + 1}" for k in processors] for i in range(problem.tasks)])
     costs = [_sum(execution.holding(np.broadcast_to(execution.units, x.shape)), x.flat)]
     rules = [f"{' + '.join(names)} = 1" for names in x]
     for p, ((i, j), table) in enumerate(zip(problem.pairs, problem.table_of, strict=True)):
         y = np.array([[f"y_{p + 1}_{k + 1}_{m + 1}" for m in processors] for k in processors])
-        prices = times(weights.holding(weights.units[[p]]), tables.holding(tables.units[table]))
-        costs.append(_sum(prices, y.flat))
+        paid = times(weights.holding(weights.units[[p]]), tables.holding(tables.units[table]))
+        costs.append(_sum(paid, y.flat))
         rules += [f"{' + '.join(y[k])} - {x[i][k]} = 0" for k in processors]
         rules += [f"{' + '.join(y[:, k])} - {x[j][k]} = 0" for k in processors]
         if problem.conflicts is not None:
             rules += [f"{name} = 0" for name in y[problem.conflicts[table]]]
     rules += _rows_of_rules(problem, x)
+    used = [f"u_{k + 1}" for k in range(len(prices.units))]
+    if used:
+        costs.append(_sum(prices, used))
+        rules += [
+            f"{name} - {u} <= 0" for u, names in zip(used, x.T, strict=True) for name in names
+        ]
     objective = " ".join(costs)
     if limit := problem.given_limit:
         highest = (
@@ -51,7 +59,7 @@ def write_lp(problem: Problem) -> str:
         "Subject To",
         *(_wrapped(f"r{number}: {rule}") for number, rule in enumerate(rules, 1)),
         "Binary",
-        *(_wrapped(" ".join(names)) for names in x),
+        *(_wrapped(" ".join(names)) for names in [*x, *[used] * bool(used)]),
         "End",
     ]
     return "\n".join(lines) + "\n"
@@ -59,10 +67,19 @@ def write_lp(problem: Problem) -> str:
 
 def _rows_of_rules(problem: Problem, x: np.ndarray) -> Iterator[str]:
     for rows in (rows for rule in rules_in(problem) for rows in rule.linear_rows(problem)):
+        if isinstance(rows, LinearRow):
+            yield f"{_one_sum(rows, x)} {rows.relation} {rows.limit}"
+            continue
         for names, limit in zip(x[rows.tasks].T, rows.limits.units.tolist(), strict=True):
             if limit != np.inf:
                 total = _sum(rows.coefficients, names)
                 yield f"{total} {rows.relation} {to_text(limit, rows.limits.decimals)}"
+
+
+def _one_sum(row: LinearRow, x: np.ndarray) -> str:
+    """With each variable once, as solvers demand."""
+    names, which = np.unique(x[row.tasks, row.processors], return_inverse=True)
+    return _sum(Fixed(np.bincount(which, row.signs).astype(np.int64)), names)
 
 
 def _sum(coefficients: Fixed, names: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from islands.errors import InputError, warn
 from islands.formats.benchmarks import writers
 from islands.formats.benchmarks.wcsp import write_wcsp
-from islands.formats.json_instance import write_document
+from islands.formats.json_writer import write_document
 from islands.formats.lp import write_lp
 from islands.formats.tables.reader import TABLES
 from islands.formats.tables.sheets import csv_text
@@ -17,15 +17,19 @@ from islands.formats.tables.workbooks import workbook_bytes
 from islands.formats.tables.writer import tables_of
 from islands.formats.text.files import blaming, refuse_existing, stem_and_suffix, write_file
 from islands.problem.model import Problem
-from islands.problem.rules.apart import APART
+from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.catalogue import unsupported
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
+from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.moves import MOVES
 from islands.problem.rules.placements import PLACEMENTS
+from islands.problem.rules.prices import PRICES
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.together import TOGETHER
+from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
 
 Files = dict[Path, str | bytes]
 
@@ -53,9 +57,18 @@ def _folder(problem: Problem, folder: Path) -> Files:
     return files
 
 
-_OF_TABLES = (CAPACITIES, PLACEMENTS, APART, TOGETHER)
+_OF_TABLES = (
+    CAPACITIES,
+    PLACEMENTS,
+    APART,
+    TOGETHER,
+    PRICES,
+    APART_IN_DOMAINS,
+    TOGETHER_IN_DOMAINS,
+    DISTANCE_LIMITS,
+)
 _OF_WCSP = (PLACEMENTS, CONFLICTS, APART, COST_LIMIT)
-_OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT)
+_OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT, MOVE_LIMIT)
 WRITERS = {
     ".tap": Writer("a .tap file", _one_file(writers.write_tap), (), holds_names=False),
     ".dat": Writer(
@@ -83,25 +96,28 @@ def save(
 
     Refuses if anything would be lost. `drop_names` allows a format that has no names.
     """
-    path = Path(path)
+    path, is_limited = Path(path), MOVE_LIMIT.is_in(problem)
     if not overwrite:
         refuse_existing(path)
     with blaming(path):
         if (writer := WRITERS.get(stem_and_suffix(path)[1])) is None:
             endings = ", ".join(filter(None, WRITERS))
             raise InputError(f"the name must end in {endings}, or in nothing for a folder")
-        # A current plan is an option of `solve`, and no part of an instance.
+        # A current plan is an option of `solve`, and part of an instance only with a limit on
+        # moves.
         for rule in unsupported(problem, (*writer.rules, MOVES)):
             advice = "; write .json" * (rule in _OF_JSON)
             raise InputError(f"{writer.subject} cannot hold {rule.title}{advice}")
-        files = writer.files(replace(problem, current=None), path)
-        if (problem.task_names or problem.processor_names) and not (
+        files = writer.files(problem if is_limited else replace(problem, current=None), path)
+        if (problem.task_names or problem.processor_names or problem.domains) and not (
             writer.holds_names or drop_names
         ):
             raise InputError(
                 f"{writer.subject} cannot hold names; give --drop-names to number them"
             )
-    if MOVES.is_in(problem):
+    if is_limited and problem.move_cost:
+        warn(f"{path}: the move costs are saved among the execution costs")
+    elif MOVES.is_in(problem) and not is_limited:
         charged = "; its move costs are among the execution costs" * bool(problem.move_cost)
         warn(f"{path}: the current plan is not saved{charged}")
     for file, content in files.items():

@@ -1,20 +1,25 @@
 """Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from islands.errors import InputError, quoted, warn
-from islands.problem.building import build_problem
+from islands.problem.balance import balanced_resources
+from islands.problem.building import build_problem, with_caveats
 from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
 from islands.problem.labels import Axis, labels_of, pairs_in
-from islands.problem.machines import Machine, balanced_resources, machine_of
+from islands.problem.machines import Machine, machine_of
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
+from islands.problem.quantities import plain_amount
 from islands.problem.rules.capacities import Resource
+from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.traffic import merged_flows
 
 
+@with_caveats
 def from_arrays(
     execution: Any = None,
     communication: Any = None,
@@ -25,8 +30,11 @@ def from_arrays(
     capacities: Any = None,
     forbidden: Any = None,
     pinned: Any = None,
-    apart: Iterable[Iterable[int | str]] | None = None,
-    together: Iterable[Iterable[int | str]] | None = None,
+    apart: Any = None,
+    together: Any = None,
+    prices: Any = None,
+    domains: Any = None,
+    max_distances: Any = None,
     task_names: Sequence[str] | None = None,
     processor_names: Sequence[str] | None = None,
     resource_names: Sequence[str] | None = None,
@@ -45,10 +53,16 @@ def from_arrays(
         flows: N×N, dense or SciPy sparse. Every entry costs `flows[i, j] * distances[k, l]`,
             so a symmetric matrix counts each pair twice.
         distances: M×M. By default, 1 between different processors and 0 within one.
-        demands, capacities: N and M numbers or, for R resources, N×R and M×R.
+        demands, capacities: N and M numbers or, for R resources, N×R and M×R. Kubernetes
+            quantities, such as "4Gi", are read too.
         forbidden: An N×M mask of placements that are not allowed.
         pinned: The processor of each task that may not move, as a mapping or as pairs.
-        apart, together: Groups of tasks that must all be on different processors, or on one.
+        apart, together: Groups of tasks that must all be on different processors, or on one. Or a
+            mapping from levels to such lists, as in {"zone": groups, "processor": groups}.
+        prices: M numbers, each paid once if that processor has a task.
+        domains: For each level, such as "zone", a name for each processor.
+        max_distances: N×N and SciPy sparse. Where it stores an entry, those two tasks may be at
+            most so far apart.
         machine, imbalance: As for `load`, in place of distances and capacities. With a machine,
             or where other arguments give the sizes, `execution` may be left out.
         decimals: Round costs to this many places, with a warning. It is never needed.
@@ -57,7 +71,9 @@ def from_arrays(
         raise InputError(f"decimals is {quoted(decimals)}; it must be from 0 to {USUAL_DECIMALS}")
     if communication is not None and (flows is not None or distances is not None):
         raise InputError("give either communication, or flows and distances, not both")
-    if distances is not None and flows is None:
+    if communication is not None and max_distances is not None:
+        raise InputError("max_distances need distances, and communication has none")
+    if distances is not None and flows is None and max_distances is None:
         raise InputError("distances were given without flows")
     tasks = _axis("task", task_names, (execution, 0), (demands, 0), (flows, 0), (forbidden, 0))
     processors = _axis(
@@ -67,6 +83,7 @@ def from_arrays(
         (capacities, 0),
         (distances, 0),
         (forbidden, 1),
+        (prices, 0),
     )
 
     def costs(values: Any, what: str) -> Fixed:
@@ -75,8 +92,8 @@ def from_arrays(
     regular = machine_of(machine, imbalance)
     if execution is None:
         tasks.size, processors.size = (
-            _size(flows, demands),
-            regular.processors or _size(distances, capacities),
+            _size(flows, demands, max_distances),
+            regular.processors or _size(distances, capacities, prices),
         )
         if not tasks.size or not processors.size:
             raise InputError(
@@ -108,6 +125,12 @@ def from_arrays(
     if flows is not None:
         ends, volumes = _flow_entries(_aligned(flows, "flows", tasks, tasks), tasks.size)
         pairs, weights = merged_flows(ends, _rounded(volumes, decimals, "flows"), tables)
+    levels = _domains(domains, processors)
+    if prices is not None:
+        prices = _rounded(
+            from_array(processors.ordered(prices, 0, "prices"), "prices"), decimals, "prices"
+        )
+        _check_shape("prices", prices.units.shape, (processors.size,))
     return build_problem(
         name,
         own,
@@ -117,8 +140,11 @@ def from_arrays(
         tasks=tasks.size,
         resources=_resources(demands, capacities, resource_names, tasks, processors, regular),
         forbidden=_forbidden_mask(forbidden, pinned, tasks, processors),
-        apart=_groups(apart, "apart", tasks),
-        together=_groups(together, "together", tasks),
+        prices=prices,
+        domains=levels,
+        **_groups_by_level(apart, "apart", tasks),
+        **_groups_by_level(together, "together", tasks),
+        **_distance_limits(max_distances, tasks.size),
         task_names=tasks.names,
         processor_names=processors.names,
     )
@@ -181,7 +207,7 @@ def _resources(
     if machine.is_given and not room:
         titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
         return balanced_resources(
-            machine, dict(zip(titles, needs, strict=True)), tasks.size, processors.size
+            machine.imbalance, dict(zip(titles, needs, strict=True)), tasks.size, processors.size
         )
     if machine.imbalance is not None:
         raise InputError("give capacities or an imbalance, not both")
@@ -199,12 +225,58 @@ def _columns(given: Any, what: str, owners: Axis, resources: Axis) -> list[Fixed
     given = owners.ordered(given, 0, what)
     if getattr(given, "shape", ())[1:] != (1,):
         given = resources.ordered(given, 1, what)
+    with contextlib.suppress(ValueError):
+        if (cells := np.asarray(given)).dtype.kind in "OU" and not np.ma.isMA(given):
+            given = np.vectorize(lambda cell: plain_amount(str(cell)), [object])(cells)
     shape = from_array(given, what, unlimited=what == "capacities").units.shape
     _check_shape(what, shape, (owners.size, *shape[1:2]))
     return [
         from_array(column, what, unlimited=True)
         for column in np.asarray(given).reshape(owners.size, -1).T
     ]
+
+
+def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
+    if given is not None and not hasattr(given, "items"):
+        raise InputError(
+            'domains must map each level to a name for each processor, as in {"zone": [...]}'
+        )
+    levels = {}
+    for level, labels in () if given is None else given.items():
+        if isinstance(labels, str | Mapping) or not isinstance(labels, Iterable):
+            raise InputError(f"domains[{quoted(level)}] must list a name for each processor")
+        levels[level] = list(processors.ordered(labels, 0, "domains"))
+    return levels
+
+
+def _groups_by_level(given: Any, what: str, tasks: Axis) -> dict[str, Any]:
+    """A mapping may also just name its groups: then its values hold tasks, and not lists."""
+
+    def holds_groups(value: Any) -> bool:
+        items = value.values() if isinstance(value, Mapping) else value
+        return isinstance(items, Collection) and any(
+            isinstance(item, Collection) and not isinstance(item, str) for item in items
+        )
+
+    has_levels = isinstance(given, Mapping) and any(map(holds_groups, given.values()))
+    levels = given if has_levels else {PROCESSOR_LEVEL: given}
+    found = {level: _groups(groups, what, tasks) for level, groups in levels.items()}
+    return {what: found.pop(PROCESSOR_LEVEL, []), f"{what}_in": found}
+
+
+def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not hasattr(given, "tocoo"):
+        raise InputError(
+            "max_distances must be a SciPy sparse matrix, so that a 0 can be told from no limit"
+        )
+    _check_shape("max_distances", given.shape, (tasks, tasks))
+    entries = given.tocoo()
+    return {
+        "limited_pairs": np.column_stack([entries.row, entries.col, 0 * entries.row]),
+        "max_distances": from_array(entries.data, "max_distances.data", unlimited=True).floats(),
+    }
 
 
 def _groups(groups: Any, what: str, tasks: Axis) -> list[list[int]]:

@@ -1,11 +1,13 @@
 """From a problem's parts, as a reader found them, to a checked `Problem`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial, wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 
+from islands.errors import gathering_caveats
 from islands.problem.fixed_point import Fixed, Number, without_infinities
 from islands.problem.labels import checked_names
 from islands.problem.model import Problem, check_size
@@ -15,9 +17,15 @@ from islands.problem.rules.capacities import Resource, capacity_fields
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
+from islands.problem.rules.distance_limits import checked_limits
+from islands.problem.rules.domains import checked_domains, checked_levels
 from islands.problem.rules.groups import distinct_groups
+from islands.problem.rules.move_limit import homes_of
+from islands.problem.rules.prices import checked_prices
 from islands.problem.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.traffic import Traffic, with_finite_tables, without_loops
+
+Arguments = ParamSpec("Arguments")
 
 
 def build_problem(
@@ -29,14 +37,21 @@ def build_problem(
     tasks: int | None = None,
     weights: Fixed | None = None,
     table_of: np.ndarray | None = None,
+    prices: Fixed | None = None,
     resources: Sequence[Resource] = (),
     forbidden: np.ndarray | None = None,
     conflicts: np.ndarray | None = None,
     apart: Sequence[Sequence[int]] = (),
     together: Sequence[Sequence[int]] = (),
+    domains: Mapping[str, Sequence[Any]] | None = None,
+    apart_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
+    together_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
+    limited_pairs: np.ndarray | None = None,
+    max_distances: np.ndarray | None = None,
     cost_limit: Fixed | None = None,
     current: np.ndarray | None = None,
     move_cost: Number | None = None,
+    max_moves: int | None = None,
     task_names: Sequence[str] | None = None,
     processor_names: Sequence[str] | None = None,
 ) -> Problem:
@@ -50,7 +65,9 @@ def build_problem(
         table_of = np.zeros(len(pairs)) if len(tables.units) == 1 else np.arange(len(pairs))
     weights = weights or Fixed(np.ones(len(pairs), dtype=np.int64))
     traffic = Traffic(pairs, weights, np.asarray(table_of, np.int64), tables, conflicts)
-    traffic = with_finite_tables(traffic)
+    limited_pairs, max_distances = checked_limits(limited_pairs, max_distances, task_names)
+    traffic = with_finite_tables(traffic, limited_pairs)
+    prices, levels = checked_prices(prices, processor_names), checked_domains(domains, processors)
     execution, barred = without_infinities(execution)
     execution, clashes, traffic = without_loops(execution, traffic, tasks)
     masks = [mask for mask in (forbidden, barred, clashes) if _any(mask)]
@@ -65,19 +82,29 @@ def build_problem(
         weights=traffic.weights.units,
         table_of=traffic.table_of,
         tables=traffic.tables.units,
+        prices=prices.units,
         **capacity_fields(resources, (tasks, processors), task_names, processor_names),
         forbidden=np.logical_or.reduce(np.array(masks)) if masks else None,
         conflicts=traffic.conflicts if has_conflicts else None,
         apart=checked_apart(apart, task_names),
         together=distinct_groups(together),
+        domains=levels,
+        apart_in=checked_levels(apart_in, levels, partial(checked_apart, names=task_names)),
+        together_in=checked_levels(together_in, levels, distinct_groups),
+        limited_pairs=limited_pairs,
+        max_distances=max_distances,
         current=current,
         move_cost=move_cost,
+        homes=None if max_moves is None else homes_of(current),
+        max_moves=max_moves,
         task_names=task_names,
         processor_names=processor_names,
         objective=costs_of,
     )
     check_conflicts(unscaled)
-    return _scaled(unscaled, CostTerms(execution, traffic.weights, traffic.tables), cost_limit)
+    return _scaled(
+        unscaled, CostTerms(execution, traffic.weights, traffic.tables, prices), cost_limit
+    )
 
 
 def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem:
@@ -93,6 +120,7 @@ def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem:
         execution=np.ascontiguousarray(terms.execution.units),
         weights=terms.weights.units,
         tables=np.ascontiguousarray(terms.tables.units),
+        prices=terms.prices.units,
         decimals=terms.execution.decimals,
         table_decimals=terms.tables.decimals,
         cost_limit=limit_units(limit, terms.execution.decimals) if limit else None,
@@ -104,12 +132,28 @@ def _any(mask: np.ndarray | None) -> bool:
     return mask is not None and bool(mask.any())
 
 
+def with_caveats(read: Callable[Arguments, Problem]) -> Callable[Arguments, Problem]:
+    """The problem that a reader returns keeps the caveats that came up meanwhile."""
+
+    @wraps(read)
+    def reading(*arguments: Arguments.args, **options: Arguments.kwargs) -> Problem:
+        with gathering_caveats() as caveats:
+            problem = read(*arguments, **options)
+        return replace(problem, caveats=(*problem.caveats, *caveats)) if caveats else problem
+
+    return reading
+
+
 def parts_of(problem: Problem) -> dict[str, Any]:
     """The arguments from which `build_problem` makes it again."""
     names = problem.resource_names or [None] * problem.resources
-    kept = "name", "tasks", "pairs", "table_of", "forbidden", "conflicts", "apart", "together"
+    kept = (
+        "name", "tasks", "pairs", "table_of", "forbidden", "conflicts", "apart", "together",
+        "limited_pairs", "max_distances", "task_names", "processor_names",
+    )  # fmt: skip
     return {
-        **{name: getattr(problem, name) for name in (*kept, "task_names", "processor_names")},
+        **{name: getattr(problem, name) for name in kept},
+        **{name: dict(getattr(problem, name)) for name in ("domains", "apart_in", "together_in")},
         **problem.given_terms._asdict(),
         "resources": [Resource(*problem.given_amounts(r), name) for r, name in enumerate(names)],
         "cost_limit": problem.given_limit,

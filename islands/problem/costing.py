@@ -7,27 +7,32 @@ import numpy as np
 from islands.problem.model import Problem
 
 
-def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int]:
-    """The execution cost and the communication cost, as the searches count them."""
+def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int, int]:
+    """Execution, communication and the prices of the processors, as the searches count them."""
     execution = problem.execution_rows[np.arange(problem.tasks), where].sum()
-    return int(execution), int(problem.weights @ problem.tables[table_cells(problem, where)])
+    communication = problem.weights @ problem.tables[table_cells(problem, where)]
+    return int(execution), int(communication), int(prices_paid(problem.prices, where).sum())
 
 
-def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, float]:
+def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, ...]:
     """The same from the user's own numbers."""
-    execution, communication = map(_total, given_terms_of(problem, where))
-    return execution, communication
+    return tuple(map(_total, given_terms_of(problem, where)))
 
 
-def given_terms_of(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What each task costs, and each pair."""
-    execution = problem.given_terms.execution
+def given_terms_of(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, ...]:
+    """What each task costs, each pair, and each processor in use."""
+    execution, _, _, prices = problem.given_terms
     own = execution.units[np.arange(problem.tasks) % len(execution.units), where]
-    return execution.holding(own).floats(), pair_costs(problem, where)
+    paid = prices_paid(prices.floats(), where)
+    return execution.holding(own).floats(), pair_costs(problem, where), paid
+
+
+def prices_paid(prices: np.ndarray, where: np.ndarray) -> np.ndarray:
+    return prices[np.flatnonzero(np.bincount(where))] if len(prices) else prices
 
 
 def pair_costs(problem: Problem, where: np.ndarray) -> np.ndarray:
-    _, weights, tables = problem.given_terms
+    _, weights, tables, _ = problem.given_terms
     with np.errstate(over="ignore"):
         return weights.floats() * tables.holding(tables.units[table_cells(problem, where)]).floats()
 

@@ -6,9 +6,10 @@ import re
 import numpy as np
 
 from islands.errors import InputError
+from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
-from islands.problem.machines import balanced_resources, machine_of
+from islands.problem.machines import machine_of
 from islands.problem.model import (
     Problem,
     all_pairs,
@@ -81,7 +82,7 @@ def _mesh(tasks: int, processors: int, number: int) -> Problem:
         pairs[pairs[:, 1] < tasks],
         machine.distances,
         tasks=tasks,
-        resources=balanced_resources(machine, {}, tasks, processors),
+        resources=balanced_resources(None, {}, tasks, processors),
     )
 
 

@@ -1,10 +1,8 @@
-"""Regular machines, such as `mesh:8x8`, and capacities that balance a load over them."""
+"""Regular machines, such as `mesh:8x8`."""
 
 import math
 import re
-from collections.abc import Mapping
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +11,7 @@ from islands.checks import Range
 from islands.errors import InputError, quoted
 from islands.problem.fixed_point import Fixed, from_decimals
 from islands.problem.model import MAX_PROCESSORS
-from islands.problem.rules.capacities import Resource
 
-USUAL_IMBALANCE = 0.03
-# Demands such as 2/3 and 1/7 have a unit if the smallest is at most so many of it. With more, any
-# floats would seem to have one.
-_MOST_PARTS = 10_000
 _NUMBER = r"[0-9]{1,15}(?:\.[0-9]{1,9})?"
 _SPECIFICATION = re.compile(
     rf"(flat|mesh|torus|tree):([0-9]{{1,9}}(?:x[0-9]{{1,9}}){{0,11}})(?::({_NUMBER}(?:,{_NUMBER})*))?"
@@ -52,47 +45,6 @@ def machine_of(specification: Any = None, imbalance: Any = None) -> Machine:
     if imbalance is not None:
         imbalance = Range(float, 0, math.inf).checked("imbalance", imbalance)
     return Machine(None if specification is None else _distances(specification), imbalance)
-
-
-def balanced_resources(
-    machine: Machine, demands: Mapping[str, Fixed], tasks: int, processors: int
-) -> list[Resource]:
-    """With no demands, each task counts as one. An infinite imbalance sets no capacity."""
-    imbalance = USUAL_IMBALANCE if machine.imbalance is None else machine.imbalance
-    resources = []
-    for name, amounts in (demands or {"tasks": Fixed(np.ones(tasks, np.int64))}).items():
-        if math.isfinite(imbalance):
-            capacity = _balanced_capacity(amounts, processors, 1 + Fraction(str(imbalance)))
-            label = name if len(demands) > 1 else None
-            resources.append(Resource(amounts, from_decimals([capacity] * processors), label))
-    return resources
-
-
-def _balanced_capacity(demands: Fixed, processors: int, factor: Fraction) -> int | Decimal:
-    """The mean load is rounded up, and the capacity down, to a multiple of the demands' unit."""
-    scale = Fraction(10) ** -demands.decimals
-    total = Fraction(sum(demands.units.tolist())) * scale
-    capacity = factor * total / processors
-    if unit := _common_unit(demands):
-        mean_units = math.ceil(Fraction(round(total / unit), processors))
-        capacity = math.floor(factor * mean_units) * unit
-    return Decimal(capacity.numerator) / capacity.denominator
-
-
-def _common_unit(demands: Fixed) -> Fraction | None:
-    """1 for whole demands, and else the largest amount of which all are multiples, if any is."""
-    if not (demands.floats() % 1).any():
-        return Fraction(1)
-    if demands.exact:
-        return int(np.gcd.reduce(demands.units)) * Fraction(10) ** -demands.decimals
-    sizes = np.unique(np.abs(demands.units[demands.units != 0]))
-    parts = 1
-    for ratio in (sizes / sizes[0]).tolist():
-        nearest = Fraction(ratio).limit_denominator(_MOST_PARTS)
-        parts = math.lcm(parts, nearest.denominator)
-        if parts > _MOST_PARTS or not math.isclose(nearest, ratio, rel_tol=1e-14):
-            return None
-    return Fraction(sizes[0]) / parts
 
 
 def _distances(specification: Any) -> Fixed:

@@ -45,6 +45,9 @@ def merged(problem: Problem, task_of: np.ndarray) -> Problem:
         tasks=tasks,
         together=(),
         task_names=None,
+        homes=None
+        if problem.homes is None
+        else np.column_stack([task_of[problem.homes[:, 0]], problem.homes[:, 1]]),
         execution=with_loops.units,
         pairs=traffic.pairs,
         weights=traffic.weights.units,

@@ -28,6 +28,9 @@ class Reference(NamedTuple):
 
 
 Groups = tuple[tuple[int, ...], ...]
+# A level, such as "zone", with each processor's domain in it, or with groups of tasks.
+Domains = tuple[tuple[str, tuple[str, ...]], ...]
+GroupsByLevel = tuple[tuple[str, Groups], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,6 +49,8 @@ class Problem:
     weights: np.ndarray
     table_of: np.ndarray
     tables: np.ndarray
+    # Paid once for each processor that has a task. Empty if none has a price.
+    prices: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     decimals: int = 0
     # The share of `decimals` that came from the tables, so that writers can give it back.
     table_decimals: int = 0
@@ -60,11 +65,20 @@ class Problem:
     conflicts: np.ndarray | None = None
     apart: Groups = ()
     together: Groups = ()
+    domains: Domains = ()
+    apart_in: GroupsByLevel = ()
+    together_in: GroupsByLevel = ()
+    # Rows of task, task and table, and for each the largest entry that it may take, as a float.
+    limited_pairs: np.ndarray | None = None
+    max_distances: np.ndarray | None = None
     # A total of this or more is infeasible, as in a .wcsp file.
     cost_limit: int | None = None
     # Where each task runs now. `execution` includes the move cost, if there is one.
     current: np.ndarray | None = None
     move_cost: Number | None = None
+    # Rows of task and processor, of which a plan may leave at most so many unmet.
+    homes: np.ndarray | None = None
+    max_moves: int | None = None
     # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
     known_plan: np.ndarray | None = None
     task_names: tuple[str, ...] | None = None
@@ -72,6 +86,10 @@ class Problem:
     resource_names: tuple[str, ...] | None = None
     reference: Reference | None = None
     source: str | None = None
+    # What every answer must say about how the input was read, such as a column that was ignored.
+    caveats: tuple[str, ...] = ()
+    # An imbalance that a greedy plan meets, if it does not meet the user's.
+    workable_imbalance: float | None = None
     # What `costs_of` calls. It is passed in, since it is built on everything that uses this class.
     objective: Callable[["Problem", Any], np.ndarray]
 
@@ -111,6 +129,7 @@ class Problem:
             Fixed(self.execution, self.decimals),
             Fixed(self.weights, self.decimals - self.table_decimals),
             Fixed(self.tables, self.table_decimals),
+            Fixed(self.prices, self.decimals),
         )
 
     @property
@@ -118,7 +137,7 @@ class Problem:
         """The costs as the user gave them."""
         if self.exact:
             return self.terms
-        return CostTerms(*(Fixed(self.originals[name]) for name in CostTerms._fields))
+        return CostTerms(*(Fixed(self.originals.get(n, np.zeros(0))) for n in CostTerms._fields))
 
     @property
     def given_limit(self) -> Fixed | None:
@@ -154,18 +173,25 @@ class Problem:
         digest = hashlib.sha256(repr(units).encode())
         arrays = {name: getattr(self, name) for name in ARRAY_FIELDS if name != "known_plan"}
         # Rounding would hide a change to small numbers, so the user's own stand in.
-        for name in () if self.exact else CostTerms._fields:
-            arrays[name] = self.originals[name].view(np.int64)
+        for name, given in () if self.exact else self.given_terms._asdict().items():
+            arrays[name] = given.units.view(np.int64)
+        if self.max_distances is not None:
+            arrays["max_distances"] = self.max_distances.view(np.int64)
         for name in ("demands", "capacities") if self.resources < 2 else ():
             arrays[name] = arrays[name].ravel() if self.resources else None
-        if self.current is None:
-            del arrays["current"]
+        for name in ("current", "prices", "limited_pairs", "max_distances", "homes"):
+            if arrays[name] is None or not arrays[name].size:
+                del arrays[name]
         for array in arrays.values():
             digest.update(repr(None if array is None else array.shape).encode())
             if array is not None:
                 digest.update(np.ascontiguousarray(array, dtype="<i8").ravel().data)
         if self.apart or self.together or len(self.execution) != self.tasks:
             digest.update(repr((self.tasks, self.apart, self.together)).encode())
+        if self.apart_in or self.together_in or self.max_moves is not None:
+            digest.update(
+                repr((self.domains, self.apart_in, self.together_in, self.max_moves)).encode()
+            )
         return digest.hexdigest()
 
     def cost(self, units: int) -> Number:
@@ -187,7 +213,7 @@ class Problem:
 
 ARRAY_FIELDS = (
     "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
-    "conflicts", "current", "known_plan",
+    "conflicts", "current", "known_plan", "prices", "limited_pairs", "max_distances", "homes",
 )  # fmt: skip
 
 

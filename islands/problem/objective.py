@@ -1,6 +1,6 @@
 """A plan's costs and broken rules, from scratch. Every reported answer passes through here."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,7 @@ class Evaluation:
     feasible: bool
     loads: tuple[Any, ...]
     violations: tuple[str, ...]
+    prices: Number = 0
 
 
 def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -69,8 +70,8 @@ def _within_range(problem: Problem, where: np.ndarray, what: str) -> np.ndarray:
     return where.astype(np.int64, copy=False)
 
 
-def is_feasible(problem: Problem, where: np.ndarray, ignoring: Rule | None = None) -> bool:
-    rules = (rule for rule in rules_in(problem) if rule is not ignoring)
+def is_feasible(problem: Problem, where: np.ndarray, ignoring: Collection[Rule] = ()) -> bool:
+    rules = (rule for rule in rules_in(problem) if rule not in ignoring)
     return not any(any(rule.violations(problem, where)) for rule in rules)
 
 
@@ -79,10 +80,10 @@ def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evalua
     where = checked_assignment(problem, assignment)
     if problem.exact:
         units = cost_units(problem, where)
-        execution, communication, cost = map(problem.cost, (*units, sum(units)))
+        execution, communication, prices, cost = map(problem.cost, (*units, sum(units)))
     else:
-        execution, communication = given_costs(problem, where)
-        cost = execution + communication
+        execution, communication, prices = given_costs(problem, where)
+        cost = execution + communication + prices
     counts: list[Any] = np.bincount(where, minlength=problem.processors).tolist()
     loads = [each.numbers() for each in resource_loads(problem, where)] or [counts]
     violations = tuple(
@@ -95,6 +96,7 @@ def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evalua
         feasible=not violations,
         loads=tuple(loads[0] if len(loads) == 1 else zip(*loads, strict=True)),
         violations=violations,
+        prices=prices,
     )
 
 

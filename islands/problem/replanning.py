@@ -1,5 +1,7 @@
 """A problem whose tasks already run somewhere."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from islands.problem.building import build_problem, parts_of
@@ -11,14 +13,21 @@ from islands.problem.rules.moves import leaving
 _WITHOUT_MOVES = "execution without moves"
 
 
-def replanned(problem: Problem, current: np.ndarray, move_cost: Number | None) -> Problem:
-    """Moves count from `current` alone, even if the problem had a current plan already."""
+def replanned(
+    problem: Problem, current: np.ndarray, move_cost: Number | None, max_moves: int | None = None
+) -> Problem:
+    """Moves count from `current` alone, even if the problem had a current plan already. Its limit
+    on moves holds unless another is given."""
     execution = charged = _execution_without_moves(problem)
     if move_cost:
         charged = plus(execution, _charges(current, problem.processors, move_cost))
     parts = parts_of(problem)
     parts["execution"] = charged
-    revised = build_problem(**parts, current=current, move_cost=move_cost)
+    max_moves = problem.max_moves if max_moves is None else max_moves
+    revised = build_problem(**parts, current=current, move_cost=move_cost, max_moves=max_moves)
+    revised = replace(
+        revised, caveats=problem.caveats, workable_imbalance=problem.workable_imbalance
+    )
     if move_cost and not revised.exact:
         revised.originals[_WITHOUT_MOVES] = execution.floats()
     return revised

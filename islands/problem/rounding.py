@@ -53,13 +53,16 @@ def as_built(problem: Problem) -> Rounded:
     """In the one scale that holds all its costs, however few digits that leaves."""
     if problem.exact:
         return Rounded(replace(problem, originals={}), 0.0)
-    execution, weights, tables = (part.floats() for part in problem.terms)
-    true_execution, true_weights, true_tables = (part.units for part in problem.given_terms)
+    execution, weights, tables, prices = (part.floats() for part in problem.terms)
+    true_execution, true_weights, true_tables, true_prices = (
+        part.units for part in problem.given_terms
+    )
     peaks, errors = (
         np.abs(a).max(axis=(1, 2))[problem.table_of] for a in (tables, tables - true_tables)
     )
     with np.errstate(over="ignore"):
         excess = (execution - true_execution).max(axis=1).clip(0).sum()
+        excess += (prices - true_prices).clip(0).sum()
         excess += np.abs(weights - true_weights) @ peaks + np.abs(true_weights) @ errors
     return _finished(problem, problem, float(excess))
 
@@ -107,7 +110,7 @@ def has_coarse_units(problem: Problem) -> bool:
 
 def _legal_terms(problem: Problem) -> CostTerms:
     """The user's costs, with a legal entry of the same row or table for each illegal one."""
-    execution, weights, tables = (part.floats() for part in problem.given_terms)
+    execution, weights, tables, prices = (part.floats() for part in problem.given_terms)
 
     def legal(costs: np.ndarray, illegal: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
         least = np.where(illegal, np.inf, costs).min(axis=axes, keepdims=True)
@@ -117,21 +120,21 @@ def _legal_terms(problem: Problem) -> CostTerms:
         execution = legal(execution, problem.forbidden, (1,))
     if problem.conflicts is not None:
         tables = legal(tables, problem.conflicts, (1, 2))
-    return CostTerms(Fixed(execution), Fixed(weights), Fixed(tables))
+    return CostTerms(*map(Fixed, (execution, weights, tables, prices)))
 
 
 def _minima(problem: Problem, terms: CostTerms) -> np.ndarray:
     """The least that each task, and then each pair, can cost."""
-    execution, weights, tables = (part.units for part in terms)
+    execution, weights, tables, _ = (part.units for part in terms)
     least, most = (each(axis=(1, 2))[problem.table_of] for each in (tables.min, tables.max))
     return np.append(execution.min(axis=1), weights * np.where(weights < 0, most, least))
 
 
 def _smallest_term(terms: CostTerms) -> float:
-    execution, weights, tables = (
+    execution, weights, tables, prices = (
         float(np.abs(part.units[part.units != 0]).min(initial=np.inf)) for part in terms
     )
-    smallest = min(execution, weights * tables)
+    smallest = min(execution, weights * tables, prices)
     return smallest if 0 < smallest < math.inf else 1.0
 
 
@@ -149,7 +152,8 @@ def _volume_classes(problem: Problem, weights: np.ndarray) -> Iterator[np.ndarra
 
 def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: float) -> Rounded:
     """No term passes its minimum by more than needed to make it `headroom` dearer."""
-    execution, weights, tables = (part.units for part in terms)
+    execution, weights, tables, prices = (part.units for part in terms)
+    prices = np.minimum(prices, headroom)
     execution = np.minimum(execution, execution.min(axis=1, keepdims=True) + headroom)
     # A class's table is the cost of its heaviest pair, and a pair pays its share of that.
     _, member = np.unique(classes, return_index=True)
@@ -169,7 +173,7 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
         tables, heaviest, lightest = np.zeros((1, *tables.shape[1:])), np.ones(1), np.ones(1)
 
     plain = _with_conflicts_on_their_own(problem, len(tables))
-    magnitude = magnitude_of(CostTerms(Fixed(execution), Fixed(shares), Fixed(tables)), classes)
+    magnitude = magnitude_of(CostTerms(*map(Fixed, (execution, shares, tables, prices))), classes)
     room = MAX_MAGNITUDE / 2 / margin_of(plain).factor(plain.weights)
     decimals = math.floor(math.log10(room) - math.log10(max(magnitude, headroom)))
     # Shares and tables get equally many digits, for a pair that costs its part of the headroom.
@@ -181,6 +185,7 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
     capped = replace(
         plain,
         execution=np.floor(rescaled(execution, decimals)).astype(np.int64),
+        prices=np.floor(rescaled(prices, decimals)).astype(np.int64),
         pairs=np.concatenate([problem.pairs, plain.pairs]),
         weights=np.append(weight_units.astype(np.int64), plain.weights),
         table_of=np.append(classes, plain.table_of),

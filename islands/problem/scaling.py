@@ -24,6 +24,7 @@ class CostTerms(NamedTuple):
     execution: Fixed
     weights: Fixed
     tables: Fixed
+    prices: Fixed
 
 
 class Margin(NamedTuple):
@@ -42,11 +43,12 @@ class Margin(NamedTuple):
 
 def magnitude_of(terms: CostTerms, table_of: np.ndarray) -> float:
     """No sum of some or all of an assignment's costs is larger than this, either way."""
-    execution, weights, tables = (part.units for part in terms)
+    execution, weights, tables, prices = (part.units for part in terms)
     rows = np.maximum(execution.max(axis=1), -execution.min(axis=1))
     peaks = np.maximum(tables.max(axis=(1, 2)), -tables.min(axis=(1, 2))).astype(np.float64)
     with np.errstate(over="ignore"):
-        return float(rows.sum(dtype=np.float64) + (np.abs(weights) * peaks[table_of]).sum())
+        own = rows.sum(dtype=np.float64) + prices.sum(dtype=np.float64)
+        return float(own + (np.abs(weights) * peaks[table_of]).sum())
 
 
 def exact_costs(
@@ -56,14 +58,16 @@ def exact_costs(
     if not all(part.exact for part in terms):
         return None
     for shorten in (False, True):
-        execution, weights, tables = (part.shortest() if shorten else part for part in terms)
+        execution, weights, tables, prices = (p.shortest() if shorten else p for p in terms)
         needed = [execution.decimals, weights.decimals + tables.decimals, least_decimals]
+        needed.append(prices.decimals if prices.units.size else None)
         decimals = max(each for each in needed if each is not None)
         with suppress(OverflowError):
             scaled = CostTerms(
                 Fixed(execution.at(decimals), decimals),
                 Fixed(weights.at(decimals - tables.decimals), decimals - tables.decimals),
                 tables,
+                Fixed(prices.at(decimals) if prices.units.size else prices.units, decimals),
             )
             if _fits(scaled, table_of, margin):
                 return scaled
@@ -72,14 +76,14 @@ def exact_costs(
 
 def rounded_costs(terms: CostTerms, table_of: np.ndarray, margin: Margin) -> CostTerms:
     """In the finest units that add up without overflow."""
-    execution, weights, tables = (Fixed(part.floats()) for part in terms)
-    if not math.isfinite(magnitude_of(CostTerms(execution, weights, tables), table_of)):
+    execution, weights, tables, prices = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
+    if not math.isfinite(magnitude_of(floats, table_of)):
         with np.errstate(over="ignore"):
             if np.isinf(execution.units.min(axis=1).sum()):
                 raise InputError(_TOO_LARGE)
         lowered = (Fixed(part.floats().clip(max=_LARGEST_FACTOR)) for part in terms)
-        execution, weights, tables = terms = CostTerms(*lowered)
-    magnitude = magnitude_of(CostTerms(execution, weights, tables), table_of)
+        execution, weights, tables, prices = floats = terms = CostTerms(*lowered)
+    magnitude = magnitude_of(floats, table_of)
     if not math.isfinite(magnitude):
         raise InputError(_TOO_LARGE)
     room = math.log10(MAX_MAGNITUDE / (margin.last_digits * (1 + 3 * margin.barriers)))
@@ -92,6 +96,7 @@ def rounded_costs(terms: CostTerms, table_of: np.ndarray, margin: Margin) -> Cos
             _rounded(execution, decimals),
             _rounded(weights, decimals - table_decimals),
             _rounded(tables, table_decimals),
+            _rounded(prices, decimals),
         )
         scaled.weights.units[margin.conflicting] = scaled.weights.units[margin.conflicting].clip(1)
         if _fits(scaled, table_of, margin):

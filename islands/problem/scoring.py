@@ -29,6 +29,10 @@ def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
         np.empty(capacities.shape, np.int64),
         scores,
     )
+    if len(problem.prices):
+        is_used = np.zeros((len(assignments), problem.processors), bool)
+        np.put_along_axis(is_used, assignments.astype(np.int64), True, axis=1)
+        scores += (scores < OVERLOADED) * (is_used @ problem.prices)
     for rule in rules_in(problem):
         if np.any(faults := rule.faults(problem, assignments)):
             scores[:] = np.where(faults, np.maximum(scores, OVERLOADED) + faults, scores)

@@ -30,17 +30,20 @@ def merged_flows(ends: np.ndarray, volumes: Fixed, distances: Fixed) -> tuple[np
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), sums_by(pair_of, volumes, len(keys))
 
 
-def with_finite_tables(traffic: Traffic) -> Traffic:
-    """A pair with traffic over an infinite distance gets one more term, which only forbids."""
+def with_finite_tables(traffic: Traffic, limited_pairs: np.ndarray | None) -> Traffic:
+    """A pair with traffic, or a limit, over an infinite distance gets one more term, which only
+    forbids."""
     tables, infinite = without_infinities(traffic.tables)
     if infinite is None:
         return traffic
-    cut_off = np.asarray(infinite.any(axis=(1, 2)))[traffic.table_of] & (traffic.weights.units != 0)
+    rows = np.column_stack([traffic.pairs, traffic.table_of])[traffic.weights.units != 0]
+    rows = rows if limited_pairs is None else np.concatenate([rows, limited_pairs])
+    cut_off = rows[np.asarray(infinite.any(axis=(1, 2)))[rows[:, 2]]]
     earlier = np.zeros_like(infinite) if traffic.conflicts is None else traffic.conflicts
     return Traffic(
-        np.concatenate([traffic.pairs, traffic.pairs[cut_off]]),
-        concatenated([traffic.weights, Fixed(np.ones(cut_off.sum(), np.int64))]),
-        np.concatenate([traffic.table_of, traffic.table_of[cut_off] + len(infinite)]),
+        np.concatenate([traffic.pairs, cut_off[:, :2]]),
+        concatenated([traffic.weights, Fixed(np.ones(len(cut_off), np.int64))]),
+        np.concatenate([traffic.table_of, cut_off[:, 2] + len(infinite)]),
         tables.holding(np.concatenate([tables.units, np.zeros_like(tables.units)])),
         np.concatenate([earlier, infinite]),
     )

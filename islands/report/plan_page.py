@@ -21,11 +21,13 @@ _PANELS_IN_A_ROW, _MOST_PANELS = 4, 12
 def plan_page(solution: Solution, experiment: Experiment) -> str:
     problem = solution.problem
     lead = f"{problem.tasks:,} tasks on {problem.processors:,} processors."
-    body = f"<p>{escaped(verdict(solution))}</p>"
+    body = f"<p>{escaped(' '.join(verdict(solution)))}</p>"
     if solution.assignment is not None:
         where, moved = np.array(solution.assignment), solution.moved
         sections = {
-            "Cost": plan_tables.totals(problem, solution, len(moved or ()), []).render("html"),
+            "Cost": plan_tables.totals(
+                problem, solution, len(moved or ()), [], solution.current
+            ).render("html"),
             "What moves": render_all(plan_tables.moves(moved), "html"),
             "Use of the processors": _use_figure(problem, where)
             + plan_tables.loads(problem, where).render("html"),

@@ -1,6 +1,6 @@
 """The tables that show one assignment. Those of a large problem are summaries."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.rules.capacities import resource_loads
+from islands.problem.rules.moves import NEW
 from islands.report.table import Table
 from islands.report.views import cost_text
 
 _LISTED_TASKS, _LISTED_PROCESSORS, _SUMMARY_ROWS = 200, 64, 15
+_CAVEATS_SHOWN = 4
 _ALL_OF_THEM = "--csv FILE and --json give them all."
 
 
@@ -28,27 +30,66 @@ def placements(problem: Problem, where: np.ndarray) -> list[Table]:
     return [Table(["task", "processor"], rows, labels=2)]
 
 
-def totals(problem: Problem, costs: Any, moved: int, notes: Sequence[str]) -> Table:
-    """`costs` has execution, communication and cost."""
+def totals(
+    problem: Problem,
+    costs: Any,
+    moved: int,
+    notes: Sequence[str],
+    current: Mapping[str, Any] | None = None,
+) -> Table:
+    """`costs` has execution, communication, prices and cost, and so has the `current` plan."""
     charged = moved * (problem.move_cost or 0)
+    parts = ["execution", "communication", *["prices"] * bool(len(problem.prices))]
     rows = [
-        ["execution", cost_text(costs.execution - charged)],
-        ["communication", cost_text(costs.communication)],
-        *[["moves", cost_text(charged)]] * (problem.move_cost is not None),
-        ["total", cost_text(costs.cost)],
+        [part, cost_text(getattr(costs, part) - charged * (part == "execution"))] for part in parts
     ]
-    return Table([problem.name, "cost"], rows, notes)
+    rows += [["moves", cost_text(charged)]] * (problem.move_cost is not None)
+    rows.append(["total", cost_text(costs.cost)])
+    if current is None:
+        return Table([problem.name, "cost"], rows, notes)
+    rows = [
+        [*row, cost_text({**current, "moves": 0, "total": current["cost"]}[row[0]])] for row in rows
+    ]
+    return Table(
+        [problem.name, "cost", "current plan"], rows, [*about_the_current_plan(current), *notes]
+    )
+
+
+def about_the_current_plan(current: Mapping[str, Any] | None) -> list[str]:
+    if current is None:
+        return []
+    start, faults = (
+        f"The current plan costs {cost_text(current['cost'])}, and is",
+        current["violations"],
+    )
+    if not faults:
+        return [f"{start} feasible."]
+    more = f" (and {len(faults) - 1:,} more)" * (len(faults) > 1)
+    return [f"{start} not feasible: {faults[0]}{more}."]
+
+
+def caveats(problem: Problem) -> str:
+    """The end of an answer's last line, so that no verdict stands without them."""
+    shown, hidden = problem.caveats[:_CAVEATS_SHOWN], len(problem.caveats) - _CAVEATS_SHOWN
+    more = f"; and {hidden:,} more, as the warnings say" * (hidden > 0)
+    return f" Note: {'; '.join(shown)}{more}." if shown else ""
 
 
 def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> list[Table]:
     notes = [f"Not feasible: {violation}." for violation in answer.violations[:_SUMMARY_ROWS]]
     if (hidden := len(answer.violations) - len(notes)) > 0:
         notes.append(f"{hidden:,} more rules are broken: --json lists them all.")
+    *notes, last = notes or ["Feasible."]
     where = np.array(assignment)
+    moved = (
+        0
+        if problem.current is None
+        else int(((problem.current != NEW) & (problem.current != where)).sum())
+    )
     return [
         *placements(problem, where),
         loads(problem, where),
-        totals(problem, answer, 0, notes or ["Feasible."]),
+        totals(problem, answer, moved, [*notes, last + caveats(problem)]),
     ]
 
 
@@ -69,18 +110,28 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
         named = problem.resources > 1 or problem.resource_names
         header += [problem.resource_labels[r], "of"] if named else ["load", "capacity"]
         columns += [load.numbers(), problem.given_amounts(r)[1].numbers()]
-    shown, notes = np.arange(problem.processors), []
+    if len(problem.prices):
+        header.append("price paid")
+        prices = problem.given_terms.prices
+        columns.append(prices.holding(prices.units * (counts > 0)).numbers())
+    shown, unused = np.arange(problem.processors), int((counts == 0).sum())
+    notes = [
+        f"{unused:,} of {problem.processors:,} processors {'is' if unused == 1 else 'are'} unused."
+    ] * bool(unused)
     if problem.processors > _LISTED_PROCESSORS:
         fullness = shares_used(problem, where).max(axis=0) if problem.resources else counts
         shown = np.argsort(-fullness, kind="stable")[:_SUMMARY_ROWS]
-        notes = [
-            f"The fullest of {problem.processors:,} processors; {(counts == 0).sum():,} are empty."
-        ]
+        notes.insert(0, f"The fullest of {problem.processors:,} processors.")
     rows = [
-        [problem.processor_labels[k], *(cost_text(each[k]) for each in columns)]
+        [
+            problem.processor_labels[k],
+            *(labels[k] for _, labels in problem.domains),
+            *(cost_text(each[k]) for each in columns),
+        ]
         for k in shown.tolist()
     ]
-    return Table(header, rows, notes)
+    header[1:1] = dict(problem.domains)
+    return Table(header, rows, notes, labels=1 + len(problem.domains))
 
 
 def moves(moved: Sequence[dict[str, str | None]] | None) -> list[Table]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
+from islands.problem.current_plan import current_plan_of
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation, evaluate
@@ -40,6 +41,9 @@ class Solution(Printable):
     reason: str | None = None
     method: str | None = None
     tolerance: float | None = None
+    prices: Number | None = None
+    unused: int | None = None
+    current: dict[str, Any] | None = None
 
     def rows(self) -> list[dict[str, str]]:
         """One row for each task, by name, for `pandas.DataFrame`."""
@@ -51,27 +55,39 @@ class Solution(Printable):
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         """The document of `--json`."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-        return {"format": JSON_FORMAT, "name": self.problem.name} | plain
+        keys = "name", "task_names", "processor_names", "caveats"
+        return {"format": JSON_FORMAT, **{key: getattr(self.problem, key) for key in keys}, **plain}
 
     def _tables(self) -> list[Table]:
         if self.assignment is None:
-            return [Table([], [], [verdict(self)])]
+            return [
+                Table([], [], [*plan_tables.about_the_current_plan(self.current), *verdict(self)])
+            ]
         problem, where = self.problem, np.array(self.assignment)
         return [
             *plan_tables.placements(problem, where),
             *plan_tables.moves(self.moved),
             plan_tables.loads(problem, where),
-            plan_tables.totals(problem, self, len(self.moved or ()), [verdict(self)]),
+            plan_tables.totals(problem, self, len(self.moved or ()), verdict(self), self.current),
         ]
 
 
-def verdict(solution: Solution) -> str:
+def verdict(solution: Solution) -> list[str]:
+    """Its last paragraph has the caveats, and then little else, so that one line holds both."""
+    finding, caveats = _finding(solution), plan_tables.caveats(solution.problem)
+    if not solution.feasible:
+        return [finding + caveats]
+    times = f"Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s."
+    return [times, finding + caveats] if caveats else [f"{finding} {times}"]
+
+
+def _finding(solution: Solution) -> str:
     name, bound = solution.problem.name, solution.lower_bound
     if not solution.feasible:
         if solution.proven:
             return f"There is no feasible assignment for {name} (proven): {solution.reason}."
         hint = "" if bound is not None else " (--prove can tell whether one exists)"
-        return f"No feasible assignment was found for {name}{hint}."
+        return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
     if solution.proven:
         words = "Proven optimal" + (f", by {solution.method}" if solution.method else "")
         if solution.tolerance:
@@ -83,7 +99,14 @@ def verdict(solution: Solution) -> str:
         if solution.gap is not None:
             shown = np.format_float_positional(solution.gap * 1.005, 3, False, False, "-")
             words += f", so this is at most {shown} % above the optimum"
-    return f"{words}. Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s."
+    return f"{words}."
+
+
+def _advice(problem: Problem) -> str:
+    imbalance = problem.workable_imbalance
+    return (
+        "" if imbalance is None else f"; the weights would fit with an imbalance of {imbalance:g}"
+    )
 
 
 def evaluation_document(answer: Evaluation, assignment: list[int]) -> dict[str, Any]:
@@ -106,10 +129,12 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
     proven, bound = bool(proof and proof.proven), proof.lower_bound if proof else None
     method = proof.method if proof else None
     if assignment is None:
-        reason = (proof.reason or _NO_SIMPLE_REASON) if proof and proven else None
+        reason = (
+            (proof.reason or _NO_SIMPLE_REASON) + _advice(problem) if proof and proven else None
+        )
         return Solution(
             problem, None, None, False, proven, bound, seconds, None, None, None, None,
-            reason=reason, method=method,
+            reason=reason, method=method, current=current_plan_of(problem),
         )  # fmt: skip
     answer = evaluate(problem, assignment)
     return Solution(
@@ -127,6 +152,9 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         moved=_moves(problem, assignment),
         gap=None if bound is None else gap_percent(answer.cost, bound),
         method=method,
+        prices=answer.prices,
+        unused=problem.processors - len({*assignment}),
+        current=current_plan_of(problem),
         tolerance=float(answer.cost - bound) if proven and bound is not None else None,
     )
 

@@ -49,6 +49,7 @@ class InstanceResult:
     wall_seconds: float | None
     # The runs that were made, or begun, by release 0.1's different memetic search.
     earlier_search: list[int]
+    caveats: tuple[str, ...] = ()
 
     def gap(self, cost: float) -> float:
         """Percent over the reference; where that is 0, the absolute difference."""
@@ -95,6 +96,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 proof=proof,
                 workers=case.workers,
                 wall_seconds=job_results.wall_seconds.get(index),
+                caveats=problem.caveats,
                 earlier_search=earlier[index] if earlier else [],
             )
         )

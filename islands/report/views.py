@@ -82,6 +82,8 @@ def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
             notes.append(
                 f"{result.name}: {lost} of its runs found nothing feasible, and have no gap."
             )
+        if result.caveats:
+            notes.append(f"{result.name}: {'; '.join(result.caveats)}.")
     return notes
 
 

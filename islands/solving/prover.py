@@ -26,7 +26,7 @@ from islands.search.exact.choice import (
 )
 from islands.search.exact.fixed_tasks import open_choices
 from islands.search.exact.methods import METHODS, supports
-from islands.search.exact.parts import divide, undivided, without_ample_resources
+from islands.search.exact.parts import divide, ties_all_tasks, undivided, without_ample_resources
 from islands.search.exact.relaxation import Relaxation
 from islands.solving.doll_search import DollSearch
 from islands.solving.time_budget import TimeBudget
@@ -35,6 +35,8 @@ from islands.solving.verdict import Verdict
 # Where the search has rounded the user's numbers anyway, this share of the cost may stay open.
 _INEXACT_TOLERANCE = 1e-8
 _TURN_SECONDS = 0.01
+# On so few, the reductions take no time to speak of.
+_FEW_TASKS = 100
 
 logger = logging.getLogger("islands")
 
@@ -82,8 +84,9 @@ class Prover:
         return self._is_free and all(is_tiny(part.problem) for part in self._open())
 
     @property
-    def has_binding_capacities(self) -> bool:
-        return self._whole.problem.resources > 0
+    def is_hardly_reducible(self) -> bool:
+        """Whether the reductions would take a while, and mostly give only a bound."""
+        return ties_all_tasks(self._whole.problem) and self._whole.problem.tasks > _FEW_TASKS
 
     def first_searches(self) -> set[str | None]:
         """The methods that the open parts get first; None for a part that none suits."""
@@ -238,12 +241,9 @@ class Prover:
 
     def _reduce(self, bounds: Bounds) -> Steps:
         for method in suitable_reductions(bounds.problem):
-            # They give the same bound where more than one applies.
-            if (
-                not bounds.closed
-                and bounds.lower == bounds.floor
-                and supports(method, bounds.problem)
-            ):
+            # The others give the same bound where more than one applies.
+            may_gain = bounds.lower == bounds.first_lower or method == "enumeration"
+            if not bounds.closed and may_gain and supports(method, bounds.problem):
                 yield from METHODS[method].steps(bounds)
 
     def _search_in_one_process(self, part: Bounds, method: str) -> Steps:

@@ -16,6 +16,7 @@ from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
 from islands.search.exact.bounds import Steps, trivial_bound
+from islands.search.exact.cover import cover_of
 from islands.solving.prover import Prover
 from islands.solving.time_budget import TimeBudget
 
@@ -50,7 +51,7 @@ class Solver:
 
     def reduce_before_the_runs(self) -> None:
         """Some kinds of problem are solved at once."""
-        is_limited = self._prover.has_binding_capacities
+        is_limited = self._prover.is_hardly_reducible
         deadline = self._deadline(_EARLY_SHARE_WITH_CAPACITIES if is_limited else _EARLY_SHARE)
         self._reduced = self._run(self._prover.reduce(), deadline)
         while self._reduced and self.refine_units():
@@ -73,7 +74,9 @@ class Solver:
         limit = min(budget.spent + case.plan.time_limit, budget.limit)
         plan = replace(case.plan, seconds_before=budget.spent, time_limit=limit)
         if job.proving.stops_at_bound:
-            plan = plan.stopping_at(trivial_bound(case.form.problem))
+            plan = plan.stopping_at(
+                trivial_bound(case.form.problem) + cover_of(case.form.problem).bound
+            )
         job.cases[self._case] = case._replace(plan=plan)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)

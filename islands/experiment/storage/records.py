@@ -60,7 +60,7 @@ def decode_problem(body: bytes) -> Problem:
     values["reference"] = values["reference"] and Reference(*values["reference"])
     originals = {n.removeprefix(_ORIGINAL): a for n, a in arrays.items() if n.startswith(_ORIGINAL)}
     values |= {
-        n: a if a.dtype == bool else a.astype(np.int64)
+        n: a.astype(np.int64) if a.dtype.kind == "i" else a
         for n, a in arrays.items()
         if n in ARRAY_FIELDS
     }
@@ -72,7 +72,8 @@ def _as_tuples(value: Any) -> Any:
 
 
 def _narrowed(array: np.ndarray) -> np.ndarray:
-    return array if array.dtype == bool else array.astype(np.min_scalar_type(-largest(array) - 1))
+    is_whole = array.dtype.kind in "iu"
+    return array.astype(np.min_scalar_type(-largest(array) - 1)) if is_whole else array
 
 
 def encode_batch(batch: RunBatch) -> bytes:

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted, warn_and_repeat
+from islands.formats.graphs.building import check_machine, graph_problem
 from islands.formats.text.files import blaming
 from islands.formats.text.number_stream import plain_integers
-from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
-from islands.problem.machines import Machine, balanced_resources
-from islands.problem.model import Problem, check_size, no_execution_costs
+from islands.problem.machines import Machine
+from islands.problem.model import Problem, check_size
 
 _COMMENT = re.compile(r"^[^\S\n]*[%#].*", re.MULTILINE)
 
@@ -20,13 +20,13 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
     header = lines.values[: lines.counts[0]].tolist()
     with blaming(lines.at(0)):
         tasks, edges, has_sizes, resources, has_volumes = _header(header)
-    if not machine.distances:
-        raise InputError("a graph has no processors; give a machine, as in --machine flat:8")
+    check_machine(machine)
     lines.expect_vertices(tasks)
     # The 10th DIMACS challenge marks loops and parallel edges so, and counts the neighbours listed.
     entries = int(lines.counts[1:].sum())
     if has_sizes and not (resources or has_volumes) and entries == edges:
-        return _problem(name, machine, tasks, *_multigraph_edges(lines, tasks), {})
+        pairs, volumes = _multigraph_edges(lines, tasks)
+        return graph_problem(name, machine, tasks, pairs, Fixed(volumes), {})
     counts, leading = lines.counts[1 : tasks + 1], has_sizes + resources
     for vertex in np.flatnonzero(
         (counts < leading) | ((counts - leading) % (1 + has_volumes) != 0)
@@ -44,29 +44,10 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
             f"{lines.at(0)}: the header says {edges:,} edges, and the file has {len(pairs):,}"
         )
     if has_sizes:
-        warn(f"{name}: the vertex sizes were ignored; traffic is the weight of an edge")
+        caveat = "the vertex sizes were ignored"
+        warn_and_repeat(f"{name}: {caveat}; traffic is the weight of an edge", caveat)
     demands = {f"weight {r + 1}": Fixed(values[own[:, has_sizes + r]]) for r in range(resources)}
-    return _problem(name, machine, tasks, pairs, volumes, demands)
-
-
-def _problem(
-    name: str,
-    machine: Machine,
-    tasks: int,
-    pairs: np.ndarray,
-    volumes: np.ndarray,
-    demands: dict[str, Fixed],
-) -> Problem:
-    assert machine.distances is not None
-    return build_problem(
-        name,
-        no_execution_costs(machine.processors),
-        pairs,
-        machine.distances,
-        tasks=tasks,
-        weights=Fixed(volumes),
-        resources=balanced_resources(machine, demands, tasks, machine.processors),
-    )
+    return graph_problem(name, machine, tasks, pairs, Fixed(volumes), demands)
 
 
 class _Lines:

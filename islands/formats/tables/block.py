@@ -35,7 +35,7 @@ class Block:
         """The distinct texts of these lines, and which of them each has."""
         if not len(lines):
             return [], lines
-        encoded = self._columns[column].take(_arrow_indexes(lines)).dictionary_encode()
+        encoded = self._columns[column].take(arrow_indexes(lines)).dictionary_encode()
         return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices)
 
     def is_plain(self, column: int) -> np.ndarray:
@@ -73,7 +73,7 @@ class Block:
         if self.holds(column, ",").any():
             texts = compute.replace_substring(texts, ",", ".")
         if not plain.all():
-            texts = texts.take(_arrow_indexes(np.flatnonzero(plain)))
+            texts = texts.take(arrow_indexes(np.flatnonzero(plain)))
         if len(texts):
             values[plain] = np.from_dlpack(texts.cast("float64"))
         return values
@@ -92,7 +92,7 @@ def _mask(booleans: Any) -> np.ndarray:
     return np.from_dlpack(booleans.cast("uint8")).view(bool)
 
 
-def _arrow_indexes(indexes: np.ndarray) -> Any:
+def arrow_indexes(indexes: np.ndarray) -> Any:
     """Arrow's own conversion would import pandas."""
     import pyarrow
 

@@ -1,13 +1,15 @@
 """A sheet's data rows, read column by column. Every error names its place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from difflib import get_close_matches
+from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted, warn, warn_of_ignoring
 from islands.formats.tables.numbers import Cell, marked_cells, read_numbers
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import TOTAL, Sheet
@@ -15,6 +17,7 @@ from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import check_marks, looks_numeric, parse_exactly, parse_number
 from islands.problem.fixed_point import Fixed
+from islands.problem.quantities import quantity
 
 _REMARK = re.compile(r"(remark|note|comment|description|detail|reason|why|info|unit)s?[0-9]*")
 _INDEX = re.compile(r"|unnamed0|index|id|no|nr|row")
@@ -24,6 +27,19 @@ _SUMMARY = re.compile(r"(|sum|all|overall|mean|average|avg):?", re.IGNORECASE)
 def key_of(title: str) -> str:
     """A column's title without case, punctuation or a unit in brackets."""
     return re.sub(r"[(\[].*|[\W_]", "", title.lower())
+
+
+class Title(NamedTuple):
+    """One that we read, and a pattern of what people write when they mean it."""
+
+    text: str
+    synonyms: str = "$^"
+
+    def is_near(self, written: str) -> bool:
+        key = key_of(written)
+        return bool(
+            re.search(self.synonyms, key) or get_close_matches(key, [key_of(self.text)], 1, 0.7)
+        )
 
 
 @dataclass(frozen=True)
@@ -86,12 +102,25 @@ class Table:
             and all(map(str.isdigit, (self.rows[:-1] or self.rows).coded(0)[0]))
         )
 
-    def ignore_all_but(self, used: Sequence[int], advice: str = "") -> None:
+    def titled(self, titles: Collection[str]) -> int | None:
+        """The one column that has any of these titles."""
+        found = [n for n in range(self.width) if key_of(self.title(n)) in titles]
+        if len(found) > 1:
+            labels = " and ".join(map(self.label, found))
+            raise InputError(f"{self.sheet.place}: the columns {labels} mean the same")
+        return found[0] if found else None
+
+    def ignore_all_but(
+        self, used: Sequence[int], advice: str = "", unused: Sequence[Title] = ()
+    ) -> None:
+        """`unused` are titles that the table could have, and has not."""
         for column in sorted({*range(self.width)} - {*used}):
             if self.is_index(column):
                 warn(f"{self.sheet.place}: the first column was ignored, as an index of the rows")
             elif not self.is_remark(column):
-                warn(f"{self.sheet.place}: the column {self.label(column)} was ignored{advice}")
+                near = [title.text for title in unused if title.is_near(self.title(column))]
+                hint = f"; did you mean {quoted(near[0])}?" if near else advice
+                warn_of_ignoring(self.sheet.place, f"the column {self.label(column)}", hint)
 
     def texts(self, column: int) -> list[str]:
         distinct, which = self.rows.coded(column)
@@ -103,6 +132,8 @@ class Table:
         for row in np.flatnonzero(found[which] < 0).tolist():
             if found[which[row]] < 0:
                 with blaming(self.at(row)):
+                    if not distinct[which[row]]:
+                        raise InputError(f"the {names.kind} is missing")
                     found[which[row]] = names.index(distinct[which[row]])
         return found[which]
 
@@ -114,6 +145,10 @@ class Table:
                     f"{self.at(row)}: this {what} ({quoted(self.texts(column)[row])}) is given "
                     f"twice, first at {self.sheet.unit} {self.line(first_row[key])}"
                 )
+
+    def refuse_negative(self, column: int, numbers: np.ndarray) -> None:
+        for row in np.flatnonzero(numbers < 0)[:1]:
+            raise InputError(f"{self.at(row)}, column {self.label(column)}: is negative")
 
     def new_names(self, column: int, kind: str) -> Names:
         """From a column that has each once."""
@@ -136,7 +171,13 @@ class Table:
         return np.argsort(found)
 
     def numbers(
-        self, columns: Sequence[int], *, unlimited: bool = False, blank: str = "", advice: str = ""
+        self,
+        columns: Sequence[int],
+        *,
+        unlimited: bool = False,
+        blank: str = "",
+        advice: str = "",
+        has_quantities: bool = False,
     ) -> Fixed:
         """An empty cell reads as `blank`. With `unlimited`, a number may be infinity."""
         sheet, rows = self.sheet, self.rows
@@ -146,6 +187,8 @@ class Table:
             check_marks(places, point_is_usual=sheet.point_is_usual)
 
         def parse(text: str) -> int | Decimal:
+            if has_quantities and (amount := quantity(text)) is not None:
+                return amount
             return parse_exactly(blank if blank and text in ("", "-") else text, unlimited)
 
         def explain(cell: Cell, error: InputError) -> InputError:
@@ -173,7 +216,7 @@ class Table:
         table = replace(self, rows=self.rows[kept]) if totals else self
         for row in totals:
             if not table._adds_up_to(row, amounts, averaged=False):
-                warn(f"{self.sheet.at(row)}: was ignored as a total, though it does not add up")
+                self.sheet.ignore(row, " as a total, though it does not add up")
         while len(table.rows) > 2 and is_called(last := table.rows[-1], _SUMMARY):
             rest = replace(table, rows=table.rows[:-1])
             averaged = last.cell(named[0]).lower().startswith(("mean", "av"))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted, warn
-from islands.formats.tables.columns import Table, key_of
+from islands.formats.tables.columns import Table, Title, key_of
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list, find_matrix
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import Sheet
@@ -16,9 +16,34 @@ from islands.formats.text.names import Names, folded
 from islands.problem.fixed_point import Fixed
 from islands.problem.model import check_size
 
-_FROM = ("from", "source", "src", "caller", "task", "task1", "taska", "fromto")
-_TO = ("to", "target", "dst", "destination", "callee", "task", "task2", "taskb")
+FROM = (
+    "from",
+    "source",
+    "src",
+    "caller",
+    "task",
+    "task1",
+    "taska",
+    "fromto",
+    "node1",
+    "id1",
+    "fromnodeid",
+)
+TO = (
+    "to",
+    "target",
+    "dst",
+    "destination",
+    "callee",
+    "task",
+    "task2",
+    "taskb",
+    "node2",
+    "id2",
+    "tonodeid",
+)
 _VOLUME = ("volume", "traffic", "weight", "flow", "cost")
+_MAX_DISTANCE = Title("max_distance", "latency|distance|hops|delay|rtt|limit")
 _NOT_A_PROCESSOR = re.compile(
     r"(demand|capacity|weight|load|size|mem|memory|ram|disk|core|replica|priority|id|index|sum)s?"
     r"|.+(demand|request)s?|(mem|memory|ram|disk)[kmgt]i?b"
@@ -30,6 +55,7 @@ class Traffic(NamedTuple):
     tasks: Names
     pairs: np.ndarray
     volumes: Fixed
+    max_distances: np.ndarray | None = None
 
 
 def read_execution(sheet: Sheet, declared: Names | None) -> tuple[Names, Names, Fixed]:
@@ -60,7 +86,7 @@ def read_execution(sheet: Sheet, declared: Names | None) -> tuple[Names, Names, 
 
 def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
     """With no processors given, the table defines them."""
-    table, named, columns = find_matrix(sheet, Column((*_FROM[:2], *PROCESSOR), processors))
+    table, named, columns = find_matrix(sheet, Column((*FROM[:2], *PROCESSOR), processors))
     table.ignore_all_but([named, *columns])
     processors = processors or table.new_names(named, "processor")
     across = np.array(columns, int)[_headings(table, columns).row_of_each(0, processors)]
@@ -71,10 +97,10 @@ def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
     return processors, costs.holding(costs.units[None, down])
 
 
-def read_traffic(sheet: Sheet, tasks: Names) -> Traffic:
+def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
     """With no tasks given, the table defines them."""
     if _is_matrix(sheet, tasks):
-        table, named, columns = find_matrix(sheet, Column((*_FROM, *TASK), tasks))
+        table, named, columns = find_matrix(sheet, Column((*FROM, *TASK), tasks))
         table.ignore_all_but([named, *columns])
         headings = _headings(table, columns)
         tasks = tasks or _distinct([*table.texts(named), *headings.texts(0)])
@@ -82,16 +108,30 @@ def read_traffic(sheet: Sheet, tasks: Names) -> Traffic:
         down, across = volumes.units.nonzero()
         ends = table.indexes(named, tasks)[down], headings.indexes(0, tasks)[across]
         return Traffic(tasks, np.column_stack(ends), volumes.holding(volumes.units[down, across]))
-    table, (first, second, volume) = find_list(
-        sheet, [Column(_FROM, tasks), Column(_TO, tasks), Column(_VOLUME)]
+    wanted = [Column(FROM, tasks), Column(TO, tasks), Column(_VOLUME)]
+    everything = Table(sheet, None, sheet.rows)
+    is_edge_list = may_lack_volumes and not (
+        any(map(everything.has_numbers, range(2, everything.width))) or _has_titles(sheet, _VOLUME)
     )
-    if not tasks:
-        both = zip(table.texts(first), table.texts(second), strict=True)
-        tasks = _distinct([name for pair in both for name in pair])
+    table, (first, second, *volume) = find_list(
+        sheet, wanted[:2] if is_edge_list else wanted, optional=_MAX_DISTANCE
+    )
+    tasks = tasks or _distinct(_in_order_of_rows(table, first, second))
     pairs = np.column_stack([table.indexes(first, tasks), table.indexes(second, tasks)])
-    return Traffic(
-        tasks, pairs, table.numbers([volume], advice="; write 0 for no traffic").reshape(-1)
-    )
+    volumes, limits = Fixed(np.ones(len(pairs), np.int64)), None
+    if volume:
+        volumes = table.numbers(volume, advice="; write 0 for no traffic").reshape(-1)
+    if (column := table.titled([key_of(_MAX_DISTANCE.text)])) is not None:
+        limits = table.numbers([column], unlimited=True, blank="inf").floats().ravel()
+        table.refuse_negative(column, limits)
+    return Traffic(tasks, pairs, volumes, limits)
+
+
+def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
+    """The texts of two columns, with few repeats."""
+    (texts, which), (more, others) = table.rows.coded(first), table.rows.coded(second)
+    codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
+    return list(map([*texts, *more].__getitem__, codes[firsts.argsort()].tolist()))
 
 
 def _distinct(names: Sequence[str], kind: str = "task") -> Names:
@@ -117,12 +157,12 @@ def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
 
 def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
     """Whether a row on top has a corner, and then the names of several tasks."""
-    if _has_titles(sheet, _FROM, _TO[:5], _VOLUME):
+    if _has_titles(sheet, FROM, TO[:5], _VOLUME):
         return False
     for number, row in enumerate(sheet.rows[:10]):
         known = tasks or Names("task", list(dict.fromkeys(sheet.rows[number + 1 :].coded(0)[0])))
         names = [cell for cell in row.cells[1:] if cell in known]
-        is_corner = not row.cells[0] or key_of(row.cells[0]) in (*_FROM, *TASK, "sourcetarget")
+        is_corner = not row.cells[0] or key_of(row.cells[0]) in (*FROM, *TASK, "sourcetarget")
         if names:
             return len(names) > 1 and row.cells[0] not in known and (is_corner or len(names) > 2)
     return False

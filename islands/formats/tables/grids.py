@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
-from islands.formats.tables.columns import Table, key_of
+from islands.errors import InputError, quoted, warn_and_repeat
+from islands.formats.tables.columns import Table, Title, key_of
 from islands.formats.tables.rows import Row
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names
 from islands.formats.text.notation import looks_numeric
+from islands.problem.quantities import quantity
 
 TASK = ("task", "service", "job", "taskname", "servicename", "name", "app", "pod", "workload")
 PROCESSOR = ("processor", "machine", "host", "node", "server", "hostname", "nodename", "name")
@@ -29,19 +30,22 @@ class Column(NamedTuple):
 
 
 def find_list(
-    sheet: Sheet, columns: Sequence[Column], *, more: bool = False
+    sheet: Sheet, columns: Sequence[Column], *, more: bool = False, optional: Title | None = None
 ) -> tuple[Table, list[int]]:
     """The table, and where in it each of the columns is: by title, or else by what it holds.
 
     The header is optional, so a first row that holds a known name or a number is data, and a
-    mistake in it is reported. With `more`, the caller sees to any other columns.
+    mistake in it is reported. With `more`, the caller sees to any other columns, and else to one
+    that has the `optional` title.
     """
     table = _list_table(sheet, columns, more)
     order = _titled_columns(table.header, columns)
+    extra = table.titled([key_of(optional.text)]) if optional else None
     free = [
         n
         for n in range(max(table.width, len(columns)) if table.header or more else len(columns))
         if n not in order
+        and n != extra
         and not (table.header and table.width > len(columns) and _is_extra(table, n))
     ]
     wanted = ", ".join(column.titles[0] for column in columns)
@@ -64,7 +68,8 @@ def find_list(
         n for n in others if n not in named and table.has_numbers(n) and not table.is_index(n)
     ]
     if not more:
-        table.ignore_all_but(found)
+        used = found if extra is None else [*found, extra]
+        table.ignore_all_but(used, unused=[optional] if optional and extra is None else [])
     return table.without_totals(named, amounts, columns[0].names), found
 
 
@@ -113,8 +118,10 @@ def with_hash_names(sheet: Sheet, known: Names | None, is_title: Callable[[str],
             rows.append(Row(row.number, [first.lstrip("# "), *rest]))
             has_header = True
         elif shaped:
-            warn(
-                f"{sheet.at(row)}: was skipped as a comment; if {quoted(first)} is a name, quote it"
+            warn_and_repeat(
+                f"{sheet.at(row)}: was skipped as a comment; "
+                f"if {quoted(first)} is a name, quote it",
+                f"the row of {quoted(first)} was ignored",
             )
     if not sheet.rows and not rows:
         raise InputError(f"{sheet.place}: is empty; a table needs at least its header")
@@ -135,7 +142,10 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
 
     def is_data(row: Row) -> bool:
         cells = row.cells if len(row.cells) > 1 else [c for c in row.cells if not looks_numeric(c)]
-        return any(_is_value(cell, column.names) for cell in cells for column in columns)
+        has_quantity = more and any(quantity(cell) is not None for cell in row.cells[1:])
+        return has_quantity or any(
+            _is_value(cell, column.names) for cell in cells for column in columns
+        )
 
     sheet = with_hash_names(sheet, columns[0].names, is_title)
     rows, narrowest = sheet.rows, max(len(columns), 2)
@@ -200,7 +210,7 @@ def _below(sheet: Sheet, header: Row) -> Table:
     start = sheet.rows.index(header)
     for row in sheet.rows[:start]:
         if len(row.cells) >= len(header.cells) and any(map(looks_numeric, row.cells)):
-            warn(f"{sheet.at(row)}: was ignored, as it stands above the header")
+            sheet.ignore(row, ", as it stands above the header")
     rows = sheet.rows[start + 1 :]
     if len(rows) > 1 and _gives_units(rows[0], rows[1]):
         return Table(sheet, header, rows[1:], rows[0])

@@ -6,15 +6,28 @@ from typing import TypeVar
 
 import numpy as np
 
-from islands.errors import InputError, quoted, suggestion, warn
-from islands.formats.tables import constraints, costs
+from islands.errors import InputError, quoted, suggestion, warn_and_repeat, warn_of_ignoring
+from islands.formats.tables import costs
+from islands.formats.tables.amounts import (
+    Amounts,
+    Offer,
+    find_amounts,
+    paired_resources,
+    take_offer,
+)
+from islands.formats.tables.columns import key_of
+from islands.formats.tables.groups import by_level, read_groups
+from islands.formats.tables.placements import forbidden_mask
 from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
+from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
-from islands.problem.machines import Machine, balanced_resources
+from islands.problem.machines import Machine
 from islands.problem.model import Problem, counting_names, no_execution_costs, uniform_distances
+from islands.problem.rules.capacities import Resource
+from islands.problem.rules.domains import PROCESSOR_LEVEL
 
 TABLES = (
     "execution", "traffic", "distances", "demands", "capacities", "pinned", "forbidden", "apart",
@@ -35,7 +48,10 @@ def read_folder(folder: Path, encoding: str | None) -> dict[str, Sheet]:
     for path in folder.iterdir():
         title, suffix = stem_and_suffix(path)
         if folded(title) in TABLES and suffix not in SUFFIXES:
-            warn(f"{path}: was ignored; the tables in a folder end in {', '.join(SUFFIXES)}")
+            warn_and_repeat(
+                f"{path}: was ignored; the tables in a folder end in {', '.join(SUFFIXES)}",
+                f"the file {quoted(path.name)} was ignored",
+            )
     for title, path in known_tables(table_files(folder), folder).items():
         with blaming(path):
             sheets[title] = read_csv(path, encoding)
@@ -61,7 +77,7 @@ def known_tables(found: Iterable[tuple[str, Source]], place: Path) -> dict[str, 
         elif "did you mean" in (hint := suggestion(name, TABLES)):
             raise InputError(f"{place}: unknown table {quoted(title)}{hint}")
         elif name not in ("assignment", "readme", "notes"):
-            warn(f"{place}: the table {quoted(title)} was ignored{hint}")
+            warn_of_ignoring(place, f"the table {quoted(title)}", hint)
     return known
 
 
@@ -72,44 +88,36 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     """
     tasks, processors = Names("task", ()), Names("processor", ())
     execution = demands = capacities = None
+    is_lone_traffic = [*sheets] == ["traffic"] and place.is_file()
     if "capacities" in sheets:
-        capacities = constraints.find_amounts(sheets["capacities"], processors)
+        capacities = find_amounts(sheets["capacities"], processors)
         processors = capacities.table.new_names(capacities.named, "processor")
     if "execution" in sheets:
         headings = sheets["distances"].rows.coded(0)[0] if "distances" in sheets else []
         declared = Names("processor", [*processors.labels, *headings])
         tasks, processors, execution = costs.read_execution(sheets.pop("execution"), declared)
     if "demands" in sheets:
-        demands = constraints.find_amounts(sheets["demands"], tasks)
+        demands = find_amounts(sheets["demands"], tasks)
         tasks = tasks or demands.table.new_names(demands.named, "task")
     processors, distances = _distances(sheets, processors, machine, place)
     traffic = costs.Traffic(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
     if "traffic" in sheets:
-        traffic = costs.read_traffic(sheets.pop("traffic"), tasks)
+        traffic = costs.read_traffic(sheets.pop("traffic"), tasks, is_lone_traffic)
     if not (tasks := traffic.tasks):
         raise InputError(f"{place}: names no task; it needs execution, demands or traffic")
-    if demands and capacities and machine.imbalance is None:
-        resources = constraints.paired_resources(demands, capacities, tasks, processors)
-    elif machine.is_given and not capacities:
-        amounts = {}
-        if demands:
-            demands.table.ignore_all_but([demands.named, *demands.columns.values()])
-            amounts = {
-                demands.name_of(key): demands.of(n, tasks) for key, n in demands.columns.items()
-            }
-        resources = balanced_resources(machine, amounts, len(tasks), len(processors))
-    elif demands and capacities:
-        raise InputError(f"{place}: has capacities, so it takes no imbalance")
-    elif demands or capacities:
-        raise InputError(f"{place}: demands and capacities must be given together")
-    else:
-        resources = []
-    has_placements = "pinned" in sheets or "forbidden" in sheets
-    forbidden = constraints.forbidden_mask(sheets, tasks, processors) if has_placements else None
     apart, together = (
-        constraints.read_groups(sheets[kind], tasks, kind == "apart") if kind in sheets else []
+        read_groups(sheets[kind], tasks, kind == "apart") if kind in sheets else []
         for kind in ("apart", "together")
     )
+    offer = Offer(None, {})
+    if capacities:
+        levels = {key_of(group.level) for group in (*apart, *together)} - {"", PROCESSOR_LEVEL}
+        capacities, offer = take_offer(capacities, demands, processors, levels)
+    resources = _resources(demands, capacities, tasks, processors, machine, place)
+    has_placements = "pinned" in sheets or "forbidden" in sheets
+    forbidden = forbidden_mask(sheets, tasks, processors) if has_placements else None
+    apart_in, together_in = by_level(apart, offer.domains), by_level(together, offer.domains)
+    limited = np.pad(traffic.pairs, ((0, 0), (0, 1))) if traffic.max_distances is not None else None
     with blaming(place):
         return build_problem(
             name,
@@ -118,13 +126,46 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
             distances,
             tasks=len(tasks),
             weights=traffic.volumes,
+            prices=offer.prices,
             resources=resources,
             forbidden=forbidden,
-            apart=apart,
-            together=together,
+            apart=apart_in.pop(PROCESSOR_LEVEL),
+            together=together_in.pop(PROCESSOR_LEVEL),
+            domains=offer.domains,
+            apart_in=apart_in,
+            together_in=together_in,
+            limited_pairs=limited,
+            max_distances=traffic.max_distances,
             task_names=tasks.labels,
             processor_names=processors.labels,
         )
+
+
+def _resources(
+    demands: Amounts | None,
+    capacities: Amounts | None,
+    tasks: Names,
+    processors: Names,
+    machine: Machine,
+    place: Path,
+) -> list[Resource]:
+    if capacities and capacities.taken and not (demands and capacities.columns):
+        # It is there for its prices or its domains.
+        capacities.ignore_all_but([], "; a resource needs a column of that title in demands too")
+        capacities = None
+    if demands and capacities:
+        if machine.imbalance is not None:
+            raise InputError(f"{place}: has capacities, so it takes no imbalance")
+        return paired_resources(demands, capacities, tasks, processors)
+    if machine.is_given and not capacities:
+        amounts = {}
+        if demands:
+            demands.ignore_all_but(demands.columns)
+            amounts = {demands.name_of(k): demands.of(n, tasks) for k, n in demands.columns.items()}
+        return balanced_resources(machine.imbalance, amounts, len(tasks), len(processors))
+    if demands or capacities:
+        raise InputError(f"{place}: demands and capacities must be given together")
+    return []
 
 
 def _distances(

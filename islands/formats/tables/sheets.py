@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from islands.errors import InputError
+from islands.errors import InputError, warn_and_repeat
 from islands.formats.tables.block import Block, regular_block
 from islands.formats.tables.rows import FORMULA_START, Row, Rows, cleaned, trimmed
 from islands.formats.text.files import read_text
@@ -32,6 +32,10 @@ class Sheet(NamedTuple):
 
     def at(self, row: Row) -> str:
         return f"{self.place}, {self.unit} {row.number}"
+
+    def ignore(self, row: Row, why: str) -> None:
+        caveat = f"{self.unit} {row.number} of {Path(self.place).name} was ignored"
+        warn_and_repeat(f"{self.at(row)}: was ignored{why}", caveat)
 
 
 def is_comment(text: str) -> bool:

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted
+from islands.formats.tables.columns import key_of
 from islands.formats.tables.sheets import TOTAL
 from islands.formats.text.names import folded
 from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem, uniform_distances
+from islands.problem.rules.domains import PROCESSOR_LEVEL
 
 Grid = list[list[Any]]
 
 
 def tables_of(problem: Problem) -> dict[str, Grid]:
-    execution, volumes, given = problem.given_terms
-    used = np.unique(given.units[np.unique(problem.table_of)], axis=0)
+    execution, _, given, _ = problem.given_terms
+    of_limits = np.zeros(0) if problem.limited_pairs is None else problem.limited_pairs[:, 2]
+    used = np.unique(given.units[np.union1d(problem.table_of, of_limits).astype(int)], axis=0)
     if len(used) > 1:
         raise InputError("tables cannot hold a cost table for each pair of tasks; write .json")
     tasks, processors = problem.task_labels, problem.processor_labels
@@ -25,26 +28,14 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
         _check_writable(names)
     uniform = uniform_distances(problem.processors)
     distances = given.holding(used) if len(used) else uniform
-    traffic = zip(problem.pairs.tolist(), _decimals(volumes), strict=True)
     own = execution.holding(np.broadcast_to(execution.units, (len(tasks), len(processors))))
     tables: dict[str, Grid] = {
         "execution": _matrix("task", tasks, processors, own),
-        "traffic": [["from", "to", "volume"], *([tasks[i], tasks[j], v] for (i, j), v in traffic)],
+        "traffic": _traffic(problem),
     }
     if distances.decimals or (distances.units != uniform.units).any():
         tables["distances"] = _matrix("from", processors, processors, distances.holding(used[0]))
-    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
-    for side, (title, owner, labels, plain) in enumerate(
-        (("demands", "task", tasks, "demand"), ("capacities", "processor", processors, "capacity"))
-    ):
-        titles = problem.resource_labels if len(amounts) > 1 or problem.resource_names else [plain]
-        if amounts:
-            rows = zip(labels, *(_decimals(each[side]) for each in amounts), strict=True)
-            tables[title] = [[owner, *titles], *map(list, rows)]
-    for title, groups in (("apart", problem.apart), ("together", problem.together)):
-        if groups:
-            members = ([f"g{n}", tasks[i]] for n, group in enumerate(groups, 1) for i in group)
-            tables[title] = [["group", "task"], *members]
+    tables |= _amounts(problem) | _groups(problem)
     if problem.forbidden is not None:
         pinned = (~problem.forbidden).sum(axis=1, keepdims=True) == 1
         for title, mask in (
@@ -54,6 +45,78 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
             if mask.any():
                 placements = ([tasks[i], processors[k]] for i, k in np.argwhere(mask))
                 tables[title] = [["task", "processor"], *placements]
+    return tables
+
+
+def _traffic(problem: Problem) -> Grid:
+    """Each limit on a distance gets a row of its own, with no volume."""
+    tasks, volumes = problem.task_labels, _decimals(problem.given_terms.weights)
+    rows: Grid = [
+        [tasks[i], tasks[j], v] for (i, j), v in zip(problem.pairs.tolist(), volumes, strict=True)
+    ]
+    if problem.limited_pairs is None or problem.max_distances is None:
+        return [["from", "to", "volume"], *rows]
+    limits = zip(
+        problem.limited_pairs.tolist(), _decimals(Fixed(problem.max_distances)), strict=True
+    )
+    return [
+        ["from", "to", "volume", "max_distance"],
+        *([*row, "inf"] for row in rows),
+        *([tasks[i], tasks[j], Decimal(0), limit] for (i, j, _), limit in limits),
+    ]
+
+
+def _amounts(problem: Problem) -> dict[str, Grid]:
+    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
+    is_named = len(amounts) != 1 or problem.resource_names
+    demands, capacities = (
+        [
+            [title, *_decimals(each[side])]
+            for title, each in zip(
+                problem.resource_labels if is_named else [plain], amounts, strict=True
+            )
+        ]
+        for side, plain in enumerate(("demand", "capacity"))
+    )
+    if len(problem.prices):
+        capacities.append(["price", *_decimals(problem.given_terms.prices)])
+    for level, labels in problem.domains:
+        _check_writable(list(dict.fromkeys(labels)))
+        if key_of(level) in ("", "price"):
+            raise InputError(f"tables cannot hold a level called {quoted(level)}; write .json")
+        capacities.append([level, *labels])
+    titles = [key_of(str(column[0])) for column in capacities]
+    if len({*titles}) < len(titles):
+        raise InputError("tables cannot hold resources, prices or levels of one name; write .json")
+    columns = {
+        "demands": [["task", *problem.task_labels], *demands],
+        "capacities": [["processor", *problem.processor_labels], *capacities],
+    }
+    return {
+        title: [*map(list, zip(*each, strict=True))]
+        for title, each in columns.items()
+        if len(each) > 1
+    }
+
+
+def _groups(problem: Problem) -> dict[str, Grid]:
+    tables: dict[str, Grid] = {}
+    for title, plain, by_level in (
+        ("apart", problem.apart, problem.apart_in),
+        ("together", problem.together, problem.together_in),
+    ):
+        groups = [
+            (level, each) for level, own in ((PROCESSOR_LEVEL, plain), *by_level) for each in own
+        ]
+        rows = [
+            [f"g{n}", problem.task_labels[task], level]
+            for n, (level, group) in enumerate(groups, 1)
+            for task in group
+        ]
+        if rows:
+            tables[title] = [
+                row[: 3 if by_level else 2] for row in [["group", "task", "level"], *rows]
+            ]
     return tables
 
 

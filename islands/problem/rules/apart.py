@@ -1,4 +1,4 @@
-"""No two tasks of a group may share a processor, as with replicas.
+"""No two tasks of a group may share a processor or, at another level, a zone or the like.
 
 For the searches, each two of them become a pair whose table forbids sharing, and costs nothing.
 """
@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,99 +15,141 @@ from islands.errors import InputError
 from islands.problem.fixed_point import Fixed
 from islands.problem.labels import quoted_label
 from islands.problem.model import Groups, Problem
-from islands.problem.rules.groups import distinct_groups, members_of, places_used
+from islands.problem.rules.conflicts import with_conflicts
+from islands.problem.rules.domains import PROCESSOR_LEVEL, Level, processor_level, with_levels
+from islands.problem.rules.groups import (
+    all_pairs_in,
+    distinct_groups,
+    members_of,
+    merged_index,
+    places_used,
+)
 from islands.problem.rules.options import Options, listed, overfull_set
-from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.rules.rule import LinearRow, LinearRows, Rule, row_over
 from islands.problem.search_form import SearchForm
 
 
 class _Apart(Rule):
     title = "groups of tasks that must be apart"
-    fields = ("apart",)
+    fields: ClassVar[tuple[str, ...]] = ("apart",)
     is_grouping = True
 
     def is_in(self, problem: Problem) -> bool:
         return bool(problem.apart)
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        members = members_of(problem.apart)
-        keys = members.group * problem.processors + where[members.tasks]
-        _, first, of_member = np.unique(keys, return_index=True, return_inverse=True)
-        pairs = np.column_stack([members.tasks[first[of_member]], members.tasks])
-        for i, j in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
-            tasks, shared = problem.task_labels, problem.processor_labels[where[j]]
-            yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
+    def _levels(self, problem: Problem) -> Iterator[tuple[Level, Groups]]:
+        yield processor_level(problem), problem.apart
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
+    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+        for level, groups in self._levels(problem):
+            members, places = members_of(groups), level.domain_of[where]
+            keys = members.group * len(level.labels) + places[members.tasks]
+            _, first, of_member = np.unique(keys, return_index=True, return_inverse=True)
+            pairs = np.column_stack([members.tasks[first[of_member]], members.tasks])
+            kind = f"the {level.name} " * (level.name != PROCESSOR_LEVEL)
+            for i, j in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
+                tasks, shared = problem.task_labels, kind + level.labels[places[j]]
+                yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
+
+    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
         one_each = Fixed(np.ones(problem.processors, np.int64))
         for group in problem.apart:
             yield LinearRows(np.array(group), Fixed(np.ones(len(group), np.int64)), "<=", one_each)
 
     def reasons(self, options: Options) -> Iterator[str]:
-        labels, places = options.problem.task_labels, np.ones(options.problem.processors, np.int64)
-        for group in _impossible_groups(options):
-            units = options.unit_of[group]
-            distinct, counts = np.unique(units, return_counts=True)
-            for unit in distinct[counts > 1]:
-                yield f"{listed(labels, group[units == unit])} must be both together and apart"
-            if found := overfull_set(options.allowed[units], np.ones_like(group), places):
-                members, processors = found
-                yield (
-                    f"the {len(members)} tasks {listed(labels, group[members])} must be apart, and "
-                    f"may only use {len(processors)} processor{'s' * (len(processors) > 1)}: "
-                    f"{options.processor_names(processors)}"
+        problem = options.problem
+        for level, groups in self._levels(problem):
+            # Tasks that share a domain at this level, whatever the plan.
+            bound = (*problem.together, *dict(problem.together_in).get(level.name, ()))
+            bundle_of, allowed = merged_index(problem.tasks, bound), level.reached(options.allowed)
+            for group in _impossible_groups(groups, bundle_of, allowed, options.unit_of):
+                yield _reason(
+                    problem, level, group, bundle_of[group], allowed[options.unit_of[group]]
                 )
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         problem = form.problem
-        # One more than there are processors is already impossible.
-        groups = (group[: problem.processors + 1] for group in problem.apart)
-        pairs = np.array([pair for group in groups for pair in combinations(group, 2)])
-        sharing = np.eye(problem.processors, dtype=bool)[None]
-        earlier = (
-            np.zeros(problem.tables.shape, bool) if problem.conflicts is None else problem.conflicts
-        )
-        with_conflicts = replace(
-            problem,
-            apart=(),
-            pairs=np.concatenate([problem.pairs, pairs]),
-            weights=np.append(problem.weights, np.ones(len(pairs), np.int64)),
-            table_of=np.append(problem.table_of, np.full(len(pairs), len(problem.tables))),
-            tables=np.concatenate([problem.tables, np.zeros(sharing.shape, np.int64)]),
-            conflicts=np.concatenate([earlier, sharing]),
-        )
-        return form._replace(problem=with_conflicts)
+        for level, groups in self._levels(given):
+            # One more than there are domains is already impossible.
+            pairs = all_pairs_in(groups, len(level.labels) + 1)
+            problem = with_conflicts(problem, pairs, level.sharing[None])
+        return form._replace(problem=self._without_groups(problem))
+
+    def _without_groups(self, problem: Problem) -> Problem:
+        return replace(problem, apart=())
 
     def barriers(self, problem: Problem) -> int:
-        return sum(math.comb(len(group), 2) for group in problem.apart)
+        return sum(math.comb(len(g), 2) for _, groups in self._levels(problem) for g in groups)
 
     def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
-        members = members_of(problem.apart)
-        return len(members.tasks) - places_used(members, assignments)
+        levels = ((level, members_of(groups)) for level, groups in self._levels(problem))
+        return sum(
+            len(members.tasks) - places_used(members, level.domain_of[assignments])
+            for level, members in levels
+        )
 
 
-APART = _Apart()
+class _ApartInDomains(_Apart):
+    title = "groups of tasks that must be in different zones or the like"
+    fields = ("apart_in", "domains")
+    is_grouping = False
+
+    def is_in(self, problem: Problem) -> bool:
+        return bool(problem.apart_in)
+
+    def _levels(self, problem: Problem) -> Iterator[tuple[Level, Groups]]:
+        return with_levels(problem, problem.apart_in)
+
+    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
+        for level, groups in self._levels(problem):
+            for mask in level.masks:
+                yield from (row_over(group, [mask] * len(group), "<=", 1) for group in groups)
+
+    def _without_groups(self, problem: Problem) -> Problem:
+        return replace(problem, apart_in=())
 
 
-def _impossible_groups(options: Options) -> Iterator[np.ndarray]:
+APART, APART_IN_DOMAINS = _Apart(), _ApartInDomains()
+
+
+def _impossible_groups(
+    groups: Groups, bundle_of: np.ndarray, allowed: np.ndarray, unit_of: np.ndarray
+) -> Iterator[np.ndarray]:
     """One matching of tasks to places serves all the groups that might be short of them."""
-    groups, count = options.problem.apart, options.problem.processors
-    members = members_of(groups)
-    units = options.unit_of[members.tasks]
-    keys = np.sort(members.group * options.units + units)
-    impossible = keys[1:][np.diff(keys) == 0] // options.units
-    is_choosy = options.allowed.sum(axis=1)[units] < members.sizes[members.group]
+    members, tasks = members_of(groups), len(bundle_of)
+    keys = np.sort(members.group * tasks + bundle_of[members.tasks])
+    impossible, units = keys[1:][np.diff(keys) == 0] // tasks, unit_of[members.tasks]
+    is_choosy = allowed.sum(axis=1)[units] < members.sizes[members.group]
     if is_choosy.any():
         from scipy.sparse import csgraph, csr_array
 
-        group_of = members.group[is_choosy]
-        rows, places = options.allowed[units[is_choosy]].nonzero()
-        slots = np.unique(group_of[rows] * count + places, return_inverse=True)[1]
+        group_of, (rows, places) = members.group[is_choosy], allowed[units[is_choosy]].nonzero()
+        slots = np.unique(group_of[rows] * allowed.shape[1] + places, return_inverse=True)[1]
         ends = rows.astype(np.int32), slots.astype(np.int32)
         choices = csr_array((np.ones(len(rows), bool), ends), (len(group_of), len(rows) + 1))
         unmatched = csgraph.maximum_bipartite_matching(choices, perm_type="column") < 0
         impossible = np.append(impossible, group_of[unmatched])
     return (np.array(groups[number]) for number in np.unique(impossible))
+
+
+def _reason(
+    problem: Problem, level: Level, group: np.ndarray, bundles: np.ndarray, allowed: np.ndarray
+) -> str:
+    labels, (distinct, counts) = problem.task_labels, np.unique(bundles, return_counts=True)
+    for bundle in distinct[counts > 1]:
+        return f"{listed(labels, group[bundles == bundle])} must be both together and apart"
+    if level.name != PROCESSOR_LEVEL and len(group) > len(level.labels):
+        count = level.counted(len(level.labels))
+        return (
+            f"{len(group)} replicas, but {count}: {listed(labels, group)} must each have their own"
+        )
+    found = overfull_set(allowed, np.ones_like(group), np.ones(len(level.labels), np.int64))
+    assert found is not None
+    members, places = found
+    return (
+        f"the {len(members)} tasks {listed(labels, group[members])} must be apart, and "
+        f"may only use {level.counted(len(places))}: {listed(level.labels, places)}"
+    )
 
 
 def checked_apart(groups: Sequence[Sequence[int]], names: Sequence[str] | None) -> Groups:

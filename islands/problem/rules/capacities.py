@@ -18,11 +18,15 @@ from islands.problem.rules.options import Options, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.search_form import SearchForm
 
+# So many of the largest demands are tried as lumps. More explain more, and take longer.
+_SIZES_COUNTED = 200
+
 
 class Resource(NamedTuple):
     demands: Fixed
     capacities: Fixed
     name: str | None = None
+    workable_imbalance: float | None = None
 
 
 class _Capacities(Rule):
@@ -54,8 +58,13 @@ class _Capacities(Rule):
         for r in np.flatnonzero(demands.sum(axis=0) > capacities.sum(axis=0)).tolist():
             need, room = _need(options, everyone, r), _room(problem, everywhere, r)
             yield f"demands total {need}, and capacities only {room}"
-        if problem.forbidden is None and (demands.max(axis=0) <= capacities.min(axis=0)).all():
-            return
+        if problem.forbidden is not None or (demands.max(axis=0) > capacities.min(axis=0)).any():
+            yield from self._reasons_by_place(options)
+        for r in range(problem.resources):
+            yield from _too_many(options, r)
+
+    def _reasons_by_place(self, options: Options) -> Iterator[str]:
+        problem, demands, capacities = options.problem, options.demands, options.problem.capacities
         homeless = ~options.allowed.any(axis=1)
         for unit in np.flatnonzero(homeless & options.permitted.any(axis=1)).tolist():
             yield _too_large(options, unit)
@@ -111,6 +120,7 @@ def capacity_fields(
         "load_decimals": tuple(decimals),
         "resource_names": checked_names(named or None, len(resources), "resource"),
         "originals": originals,
+        "workable_imbalance": resources[0].workable_imbalance if resources else None,
     }
 
 
@@ -125,6 +135,17 @@ def holds_one_task_each(problem: Problem) -> bool:
         return False
     two_smallest = np.partition(problem.demands, 1, axis=0)[:2].sum(axis=0)
     return bool((two_smallest > problem.capacities).any(axis=1).all())
+
+
+def _too_many(options: Options, r: int) -> Iterator[str]:
+    """Lumps may not fit where their total does."""
+    sizes, counts = np.unique(options.demands[:, r], return_counts=True)
+    capacities, at_least = options.problem.capacities[:, r], counts[::-1].cumsum()[::-1]
+    for n in np.flatnonzero((sizes > 0) & (at_least > 1))[::-1][:_SIZES_COUNTED].tolist():
+        if 0 < (places := int((capacities // sizes[n]).sum())) < at_least[n]:
+            need = _need(options, np.flatnonzero(options.demands[:, r] == sizes[n])[:1], r)
+            what = "tasks or groups" if options.problem.together else "tasks"
+            yield f"{at_least[n]} {what} need {need} or more, and the processors hold {places} such"
 
 
 def _too_large(options: Options, unit: int) -> str:

@@ -3,18 +3,25 @@
 from collections.abc import Collection
 
 from islands.problem.model import Problem
-from islands.problem.rules.apart import APART
+from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS, conflicting_pairs
 from islands.problem.rules.cost_limit import COST_LIMIT
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
+from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.moves import MOVES, tie_break_factor
 from islands.problem.rules.placements import PLACEMENTS
+from islands.problem.rules.prices import PRICES
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.together import TOGETHER
+from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
 from islands.problem.scaling import Margin
 
 # They are rewritten in this order. Merging tasks renumbers them, so it follows all that name tasks.
-RULES = (CAPACITIES, PLACEMENTS, CONFLICTS, MOVES, APART, TOGETHER, COST_LIMIT)
+RULES = (
+    CAPACITIES, PLACEMENTS, CONFLICTS, PRICES, MOVES, MOVE_LIMIT, APART, APART_IN_DOMAINS,
+    TOGETHER_IN_DOMAINS, DISTANCE_LIMITS, TOGETHER, COST_LIMIT,
+)  # fmt: skip
 
 
 def rules_in(problem: Problem) -> list[Rule]:

@@ -5,13 +5,14 @@ feasible plan costs.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from islands.errors import InputError
 from islands.problem.costing import table_cells
 from islands.problem.labels import quoted_label
-from islands.problem.model import Problem
+from islands.problem.model import Problem, check_size
 from islands.problem.rules.rule import LinearRows, Rule
 
 
@@ -41,6 +42,42 @@ def conflicting_pairs(problem: Problem) -> np.ndarray:
     if problem.conflicts is None:
         return np.zeros(len(problem.pairs), bool)
     return np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]
+
+
+def with_conflicts(
+    problem: Problem, pairs: np.ndarray, masks: np.ndarray, mask_of: np.ndarray | int = 0
+) -> Problem:
+    """With more pairs, each of which may not take the entries of its mask, and costs nothing."""
+    check_size(
+        problem.tasks, problem.processors, len(problem.tables) + len(masks), len(problem.execution)
+    )
+    mask_of, is_loop = np.broadcast_to(mask_of, len(pairs)), pairs[:, 0] == pairs[:, 1]
+    forbidden, earlier = problem.forbidden, problem.conflicts
+    if (clashes := masks.diagonal(0, 1, 2)[mask_of[is_loop]]).any():
+        forbidden = np.zeros(problem.execution_rows.shape, bool) | (
+            forbidden is not None and forbidden
+        )
+        np.logical_or.at(forbidden, pairs[is_loop, 0], clashes)
+    kept = ~is_loop & np.asarray(masks.any(axis=(1, 2)))[mask_of]
+    if not kept.any():
+        return replace(problem, forbidden=forbidden)
+    return replace(
+        problem,
+        forbidden=forbidden,
+        pairs=np.concatenate([problem.pairs, pairs[kept]]),
+        weights=np.append(problem.weights, np.ones(kept.sum(), np.int64)),
+        table_of=np.append(problem.table_of, len(problem.tables) + mask_of[kept]),
+        tables=np.concatenate([problem.tables, np.zeros(masks.shape, np.int64)]),
+        conflicts=np.concatenate(
+            [np.zeros(problem.tables.shape, bool) if earlier is None else earlier, masks]
+        ),
+    )
+
+
+def exclusions(mask: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Sets of the first task's processors, each with those that it denies the second task."""
+    patterns, pattern_of = np.unique(mask, axis=0, return_inverse=True)
+    return ((pattern_of == n, denied) for n, denied in enumerate(patterns) if denied.any())
 
 
 def check_conflicts(problem: Problem) -> None:

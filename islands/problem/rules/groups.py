@@ -1,7 +1,7 @@
 """Groups of tasks as flat arrays, so that thousands of them are checked without a loop."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,12 @@ def pairs_with_the_first(groups: Groups) -> np.ndarray:
     tasks, group, sizes = members_of(groups)
     first = (sizes.cumsum() - sizes)[group]
     return np.column_stack([tasks[first], tasks])[first != np.arange(len(tasks))]
+
+
+def all_pairs_in(groups: Groups, most: int) -> np.ndarray:
+    """Of the first `most` tasks of each group."""
+    pairs = chain.from_iterable(combinations(group[:most], 2) for group in groups)
+    return np.fromiter(chain.from_iterable(pairs), np.int64).reshape(-1, 2)
 
 
 def merged_index(tasks: int, groups: Groups) -> np.ndarray:

@@ -39,6 +39,7 @@ class _Moves(Rule):
                 problem,
                 execution=problem.execution * unit + leaving(given.current, problem.processors),
                 tables=problem.tables * unit,
+                prices=problem.prices * unit,
                 decimals=problem.decimals + digits,
                 table_decimals=problem.table_decimals + digits,
                 cost_limit=limit and max(min(limit, magnitude + 1), -magnitude) * unit,

@@ -22,8 +22,8 @@ class Options:
         self.units = int(self.unit_of.max()) + 1
         # Demands were rounded up, which only a capacity with enough digits makes up for.
         excess = np.isin(np.arange(problem.resources), coarse_resources(problem))
-        demands = (problem.demands - excess).clip(0)
-        self.demands = sums_by(self.unit_of, Fixed(demands), self.units).units
+        self.own_demands = (problem.demands - excess).clip(0)
+        self.demands = sums_by(self.unit_of, Fixed(self.own_demands), self.units).units
 
     @cached_property
     def permitted(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the rest of the package needs of a rule. docs/architecture.md tells how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +22,30 @@ class LinearRows(NamedTuple):
     limits: Fixed
 
 
+class LinearRow(NamedTuple):
+    """Over several processors: the placements that are taken, each counted with its sign, add up
+    to the limit, or to no more."""
+
+    tasks: np.ndarray
+    processors: np.ndarray
+    signs: np.ndarray
+    relation: Literal["<=", "="]
+    limit: int
+
+
+def row_over(
+    tasks: Sequence[int],
+    masks: Sequence[np.ndarray],
+    relation: Literal["<=", "="],
+    limit: int,
+    signs: Sequence[int] | None = None,
+) -> LinearRow:
+    """Of each task on the processors of its mask."""
+    which, processors = np.nonzero(masks)
+    factors = np.ones(len(tasks), np.int64) if signs is None else np.array(signs)
+    return LinearRow(np.array(tasks)[which], processors, factors[which], relation, limit)
+
+
 class Rule(ABC):
     """It has no state: its data are fields of `Problem`. Its other methods are called only for a
     problem that it `is_in`."""
@@ -39,7 +63,7 @@ class Rule(ABC):
         """On the user's own numbers, and in the user's names."""
 
     @abstractmethod
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]: ...
+    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]: ...
 
     def reasons(self, options: Options) -> Iterator[str]:
         """Quick proofs that no plan keeps it. Only the first of all rules' is ever asked for."""

@@ -12,6 +12,8 @@ from islands.problem.costing import cost_units
 from islands.problem.model import Problem
 from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
+from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.search.exact.cover import cover_of
 
 # An exact method yields wherever it may pause, and ends when it has no more to give.
 Steps = Generator[None, None, None]
@@ -31,9 +33,11 @@ class Bounds:
         if problem.cost_limit is not None:
             self.upper = min(self.upper, problem.cost_limit)
         homeless = problem.forbidden is not None and problem.forbidden.all(axis=1).any()
-        self.lower = self.upper if homeless else min(self.floor, self.upper)
+        self._least_prices = cover_of(problem).bound
+        self.first_lower = min(self.floor + self._least_prices, self.upper)
+        self.lower = self.upper if homeless else self.first_lower
         self.incumbent: np.ndarray | None = None
-        self.method = TRIVIAL
+        self.method = "the cheapest cover" if self._least_prices else TRIVIAL
 
     @property
     def closed(self) -> bool:
@@ -52,11 +56,17 @@ class Bounds:
         if units > self.lower or units >= self.upper:
             self.lower, self.method = min(units, self.upper), method
 
+    def raise_lower_without_prices(self, units: int, method: str) -> None:
+        """From a bound on execution and communication alone."""
+        self.raise_lower(units + self._least_prices, method)
+
     def offer_unlimited_optimum(self, where: np.ndarray, method: str) -> None:
-        """The best assignment if capacities are ignored: a bound, and the answer if it fits."""
+        """The best assignment if capacities, prices and the limit on moves are ignored: a bound,
+        and the answer if they make no difference."""
         self.offer(where)
-        legal = is_feasible(self.problem, where, ignoring=CAPACITIES)
-        self.raise_lower(sum(cost_units(self.problem, where)) if legal else self.upper, method)
+        legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, MOVE_LIMIT))
+        execution, communication, _ = cost_units(self.problem, where)
+        self.raise_lower_without_prices(execution + communication if legal else self.upper, method)
 
 
 def trivial_bound(problem: Problem) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from islands.problem.model import Problem
 from islands.search.exact.bounds import Bounds, allowed_counts
 from islands.search.exact.dolls import most_nested
+from islands.search.exact.methods import supports
 from islands.search.exact.other_solvers import suits_highs, suits_toulbar2
 
 # Sizes, as the binary logarithm of the number of assignments. Up to the first, Russian dolls
@@ -23,7 +24,8 @@ _BRIEF_RELAXATION, _LONG_RELAXATION = 2e8, 1e10
 
 
 def is_tiny(problem: Problem) -> bool:
-    return _bits(problem) <= _TINY and problem.tasks <= most_nested(problem)
+    is_small = _bits(problem) <= _TINY and problem.tasks <= most_nested(problem)
+    return is_small and supports("dolls", problem)
 
 
 def relaxation_budget(problem: Problem, for_a_gap: bool) -> float:
@@ -34,7 +36,13 @@ def relaxation_budget(problem: Problem, for_a_gap: bool) -> float:
 
 def suitable_reductions(problem: Problem) -> list[str]:
     if problem.tasks <= _FEW_TASKS:
-        return ["assignment", "elimination", "cut"]
+        # Where the dolls apply, they make short work of what could be enumerated.
+        return [
+            "assignment",
+            "elimination",
+            "cut",
+            *["enumeration"] * (not supports("dolls", problem)),
+        ]
     return ["assignment", "cut", "elimination"]
 
 

@@ -75,13 +75,21 @@ def _without(problem: Problem, is_fixed: np.ndarray, where: np.ndarray) -> Probl
     assert rest.forbidden is not None
     # One task carries what the fixed ones cost, and that they break a rule, if they do.
     rest.execution[0] += sum(cost_units(settled, places))
-    rest.forbidden[0] |= not is_feasible(settled, places, ignoring=COST_LIMIT)
+    rest.forbidden[0] |= not is_feasible(settled, places, ignoring=[COST_LIMIT])
     loads = sums_by(places, Fixed(settled.demands), problem.processors).units
     room = (problem.capacities - loads).clip(0)
     for r in range(problem.resources):
         rest.forbidden[...] |= rest.demands[:, r, None] > room[:, r]
+    prices, max_moves = problem.prices.copy(), problem.max_moves
+    prices[places if len(prices) else []] = 0
+    if settled.homes is not None and max_moves is not None:
+        max_moves -= int(np.count_nonzero(places[settled.homes[:, 0]] != settled.homes[:, 1]))
     return replace(
-        rest, capacities=room, forbidden=rest.forbidden if rest.forbidden.any() else None
+        rest,
+        capacities=room,
+        prices=prices,
+        max_moves=max_moves,
+        forbidden=rest.forbidden if rest.forbidden.any() else None,
     )
 
 
@@ -97,13 +105,17 @@ def _of_tasks(problem: Problem, kept: np.ndarray) -> Problem:
         pairs=(kept.cumsum() - 1)[problem.pairs[links]],
         weights=problem.weights[links],
         table_of=problem.table_of[links],
+        homes=_renumbered(problem.homes, 0, kept),
         task_names=None,
     )
 
 
 def _on_processors(problem: Problem, kept: np.ndarray) -> Problem:
     assert problem.forbidden is not None
-    cells = slice(None), kept[:, None], kept
+    cells, max_moves = (slice(None), kept[:, None], kept), problem.max_moves
+    homes = _renumbered(problem.homes, 1, np.isin(np.arange(problem.processors), kept))
+    if homes is not None and problem.homes is not None and max_moves is not None:
+        max_moves -= len(problem.homes) - len(homes)
     return replace(
         problem,
         execution=problem.execution[:, kept],
@@ -111,5 +123,17 @@ def _on_processors(problem: Problem, kept: np.ndarray) -> Problem:
         capacities=problem.capacities[kept],
         tables=problem.tables[cells],
         conflicts=None if problem.conflicts is None else problem.conflicts[cells],
+        prices=problem.prices[kept] if len(problem.prices) else problem.prices,
+        homes=homes,
+        max_moves=max_moves,
         processor_names=None,
     )
+
+
+def _renumbered(homes: np.ndarray | None, column: int, kept: np.ndarray) -> np.ndarray | None:
+    """The rows whose task, or whose processor, is kept."""
+    if homes is None:
+        return None
+    homes = homes[kept[homes[:, column]]]
+    homes[:, column] = (kept.cumsum() - 1)[homes[:, column]]
+    return homes

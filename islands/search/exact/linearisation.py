@@ -11,8 +11,9 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import rules_in
+from islands.problem.rules.conflicts import exclusions
 from islands.problem.rules.placements import PLACEMENTS
-from islands.problem.rules.rule import Rule
+from islands.problem.rules.rule import LinearRow, Rule
 from islands.search.exact.bounds import (
     Bounds,
     allowed_counts,
@@ -42,6 +43,10 @@ class Program:
         own = problem.execution_rows - cheapest_placements(problem)[:, None]
         self.x = self._add_columns(own, fitting_placements(problem))
         self._add_terms(self._add_rows(problem.tasks, 1, 1)[:, None], self.x, 1)
+        self._is_used = self._add_columns(problem.prices, True)
+        self._binaries = self._columns
+        if len(problem.prices):
+            self._add_prices()
         # A forbidden placement has no variable, and so needs no row.
         for rule in (rule for rule in rules_in(problem) if rule is not PLACEMENTS):
             self._add_rule(rule)
@@ -55,12 +60,13 @@ class Program:
             self._add_pairs(pairs[~nested], table, least[pairs[~nested]])
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The matrix is by rows, and the variables of `x` come first."""
+        """The matrix is by rows, and the variables of `x` come first among the binary ones."""
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         low, high = map(np.concatenate, zip(*self._limits, strict=True))
         order = np.argsort(rows, kind="stable")
         return {
             "x": self.x,
+            "binaries": np.array(self._binaries),
             "costs": np.concatenate(self._costs),
             "low": low,
             "high": high,
@@ -69,12 +75,31 @@ class Program:
             "values": values[order],
         }
 
+    def _add_prices(self) -> None:
+        rows = self._add_rows(self.x.shape, -np.inf, 0)
+        self._add_terms(rows, self.x, 1)
+        self._add_terms(rows, self._is_used, -1)
+
     def _add_rule(self, rule: Rule) -> None:
-        for tasks, coefficients, relation, limits in rule.linear_rows(self._problem):
+        for given in rule.linear_rows(self._problem):
+            if isinstance(given, LinearRow):
+                row = self._add_rows(
+                    1, given.limit if given.relation == "=" else -np.inf, given.limit
+                )
+                cells, which = np.unique(self.x[given.tasks, given.processors], return_inverse=True)
+                self._add_terms(row, cells, np.bincount(which, given.signs))
+                continue
+            tasks, coefficients, relation, limits = given
             unit = max(np.abs(coefficients.units).max() / _LARGEST_AMOUNT, 1)
             # Scaling rounds, so the limit is widened: that keeps every bound valid.
             high = limits.units / unit * (1 if unit == 1 else 1 + 1e-8)
-            rows = self._add_rows(len(high), high if relation == "=" else -np.inf, high)
+            if relation == "<=" and len(self._is_used):
+                # Only a processor in use has room: far stronger than a row for each placement.
+                high = np.minimum(high, coefficients.units.clip(0).sum() / unit * (1 + 1e-8))
+                rows = self._add_rows(len(high), -np.inf, 0)
+                self._add_terms(rows, self._is_used, -high)
+            else:
+                rows = self._add_rows(len(high), high if relation == "=" else -np.inf, high)
             self._add_terms(rows, self.x[tasks], coefficients.units[:, None] / unit)
 
     def _add_pairs(self, pairs: np.ndarray, table: int, least: np.ndarray) -> None:
@@ -100,10 +125,10 @@ class Program:
         self._add_terms(rows[:, group], first[:, member], -1)
         self._add_terms(rows[:, group], second[:, member], 1)
         if problem.conflicts is not None:
-            here, there = problem.conflicts[table].nonzero()
-            rows = self._add_rows((len(pairs), len(here)), -np.inf, 1)
-            self._add_terms(rows, first[:, here], 1)
-            self._add_terms(rows, second[:, there], 1)
+            for here, there in exclusions(problem.conflicts[table]):
+                rows = self._add_rows((len(pairs), 1), -np.inf, 1)
+                self._add_terms(rows, first[:, here], 1)
+                self._add_terms(rows, second[:, there], 1)
 
     def _add_columns(self, costs: np.ndarray, usable: Any) -> np.ndarray:
         """Their numbers, with -1 for each that is left out."""
@@ -128,8 +153,8 @@ class Program:
 def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
     """If, at every distance, being that near sorts the processors into groups."""
     count, distances = problem.processors, problem.tables[table] - problem.tables[table].min()
-    conflicts = 0 if problem.conflicts is None else problem.conflicts[table].sum()
-    if distances.diagonal().any() or conflicts > (0 if distances.any() else count):
+    has_conflicts = problem.conflicts is not None and problem.conflicts[table].any()
+    if distances.diagonal().any() or (has_conflicts and distances.any()):
         return None
     levels, groups, tolls = np.unique(distances), [np.zeros((0, count), bool)], list[int]()
     for level, step in zip(levels, np.diff(levels), strict=False):
@@ -148,4 +173,5 @@ def column_count(problem: Problem) -> int:
     columns = sizes[problem.pairs].prod(axis=1)
     if len(columns) and hierarchy_of(problem, int(main)) is not None:
         columns[problem.table_of == main] = problem.processors
+    columns[~np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]] = 0
     return int(sizes.sum() + columns.sum())

@@ -12,15 +12,19 @@ from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.catalogue import unsupported
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
+from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
+from islands.problem.rules.prices import PRICES
 from islands.problem.rules.rule import Rule
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.elimination import solve_by_elimination
+from islands.search.exact.enumeration import solve_by_enumeration
 from islands.search.exact.other_solvers import solve_by_highs, solve_by_toulbar2
 from islands.search.exact.relaxation import solve_by_relaxation
 from islands.search.exact.special_cases import solve_by_assignment, solve_by_cut
 
 _USUAL_RULES = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
+_ALL_RULES = (*_USUAL_RULES, PRICES, MOVE_LIMIT)
 
 
 class Method(NamedTuple):
@@ -29,11 +33,12 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "assignment": Method(solve_by_assignment, _USUAL_RULES),
-    "cut": Method(solve_by_cut, _USUAL_RULES),
-    "elimination": Method(solve_by_elimination, _USUAL_RULES),
-    "relaxation": Method(solve_by_relaxation, _USUAL_RULES),
-    "highs": Method(solve_by_highs, _USUAL_RULES),
+    "assignment": Method(solve_by_assignment, _ALL_RULES),
+    "cut": Method(solve_by_cut, _ALL_RULES),
+    "elimination": Method(solve_by_elimination, _ALL_RULES),
+    "enumeration": Method(solve_by_enumeration, _ALL_RULES),
+    "relaxation": Method(solve_by_relaxation, _ALL_RULES),
+    "highs": Method(solve_by_highs, _ALL_RULES),
     "toulbar2": Method(solve_by_toulbar2, _USUAL_RULES),
 }
 # The dolls need workers, so `solving/doll_search.py` drives them.

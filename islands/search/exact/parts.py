@@ -11,6 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.model import Problem
+from islands.problem.rules.capacities import CAPACITIES
+from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.problem.rules.prices import PRICES
 from islands.search.costs import priced
 from islands.search.exact.elimination import Elimination, Order, elimination_order
 
@@ -41,14 +44,18 @@ class Division(NamedTuple):
         return self.elimination.completed(where) if self.elimination else where
 
 
+def ties_all_tasks(problem: Problem) -> bool:
+    return any(rule.is_in(problem) for rule in (CAPACITIES, PRICES, MOVE_LIMIT))
+
+
 def undivided(problem: Problem) -> Division:
     return Division([Part(np.arange(problem.tasks), problem)])
 
 
 def divide(problem: Problem) -> Generator[None, None, Division]:
     """Tasks with at most two neighbours are eliminated, and the rest fall into connected parts.
-    Capacities tie all tasks together."""
-    if problem.resources:
+    That needs tasks that only their links tie together."""
+    if ties_all_tasks(problem):
         return undivided(with_pairs_merged(problem))
     order = yield from _outer_tasks(problem)
     elimination = Elimination(problem, order)

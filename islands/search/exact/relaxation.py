@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.search.exact.bounds import Bounds, Steps
+from islands.search.exact.cover import cover_of
 from islands.search.exact.messages import Passes
 
 # Floats for the messages, and for all restrictions that wait: memory against reach.
@@ -72,14 +73,14 @@ class Relaxation:
         yield from self._split(most_cells)
 
     def _solve(self, most_cells: float) -> Steps:
-        bounds, problem = self._bounds, self._problem
+        problem = self._problem
         if self._settled or len(problem.pairs) * problem.processors > _MOST_MESSAGE_CELLS:
             return
         self._allow(most_cells)
         recent = deque([-math.inf], _WINDOW)
         while self._worthwhile():
             recent.append((yield from self._there_and_back(math.inf)))
-            at_stake = min(bounds.upper - recent[-1], abs(recent[-1]) + 1)
+            at_stake = min(self._goal - recent[-1], abs(recent[-1]) + 1)
             if recent[-1] - recent[0] <= _LEAST_PROGRESS * at_stake:
                 break
         if problem.resources:
@@ -109,11 +110,16 @@ class Relaxation:
                 return
             heapq.heapreplace(restrictions, halves[0])
             heapq.heappush(restrictions, halves[1])
-            self._bounds.raise_lower(math.ceil(restrictions[0].bound), "relaxation")
+            self._bounds.raise_lower_without_prices(math.ceil(restrictions[0].bound), "relaxation")
 
     @cached_property
     def _passes(self) -> Passes:
         return Passes(self._problem)
+
+    @property
+    def _goal(self) -> int:
+        """The bound that would close the gap, with the least that the processors can cost."""
+        return self._bounds.upper - cover_of(self._problem).bound
 
     def _allow(self, cells: float) -> None:
         self._most_count = self._count + cells / self._passes.cells
@@ -128,7 +134,7 @@ class Relaxation:
     def _there_and_back(self, others: float) -> Generator[None, None, float]:
         """`others` is a bound on the assignments that the spans leave out."""
         bound = yield from self._passes.there_and_back()
-        self._bounds.raise_lower(math.ceil(min(bound, others)), "relaxation")
+        self._bounds.raise_lower_without_prices(math.ceil(min(bound, others)), "relaxation")
         if self._count % _OFFER_EVERY == 0:
             self._bounds.offer(self._passes.messages.where)
         self._count += 1
@@ -138,14 +144,14 @@ class Relaxation:
         self, known: float, schedule: Schedule, others: float
     ) -> Generator[None, None, tuple[float, np.ndarray]]:
         """The best bound, and how often each task was suggested for each processor."""
-        bounds, problem, messages = self._bounds, self._problem, self._passes.messages
+        problem, messages = self._problem, self._passes.messages
         prices, where, tasks = messages.prices, messages.where, np.arange(problem.tasks)
         scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
         direction, visits = np.zeros(prices.shape), np.zeros(problem.execution_rows.shape, "f4")
         step, best, failures = schedule.first_step, -math.inf, 0
-        while step > schedule.last_step and best < bounds.upper and self._worthwhile():
+        while step > schedule.last_step and best < self._goal and self._worthwhile():
             bound = yield from self._there_and_back(others)
-            failures = 0 if bound > best + 1e-4 * (bounds.upper - bound) else failures + 1
+            failures = 0 if bound > best + 1e-4 * (self._goal - bound) else failures + 1
             best = max(best, bound)
             if failures == schedule.patience:
                 step, failures = step * schedule.shrinking, 0
@@ -154,7 +160,7 @@ class Relaxation:
             excess = (loads - problem.capacities.T) / scales
             direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
             if length := (excess[(prices > 0) | (excess > 0)] ** 2).sum():
-                prices += step * (bounds.upper - max(best, known)) / length * direction / scales
+                prices += step * (self._goal - max(best, known)) / length * direction / scales
                 prices.clip(0, out=prices)
         return max(best, known), visits
 

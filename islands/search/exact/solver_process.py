@@ -31,7 +31,8 @@ def run_highs(model: Any) -> None:
     highs.addRows(
         len(starts), model["low"], model["high"], len(columns), starts, columns, model["values"]
     )
-    highs.changeColsIntegrality(len(placements), placements, np.ones(len(placements), np.uint8))
+    binaries = np.arange(model["binaries"], dtype=np.int32)
+    highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8))
     if len(start := model["start"]):
         # Its own heuristics would spend most of the time looking for what it has been given.
         for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):

@@ -21,6 +21,7 @@ from islands.problem.rules.placements import PLACEMENTS
 from islands.problem.search_form import SearchForm
 from islands.search.costs import Costs, lay_out, lay_out_links
 from islands.search.layouts import layout_of
+from islands.search.memetic.levels.graph import execution_over_traffic
 from islands.search.memetic.moves import (
     CLIMBED,
     STAYED,
@@ -76,9 +77,10 @@ class Tuning(NamedTuple):
     watch_every_move: int = 256
     # On a large graph, a table of more move costs than this is too slow beside `levels`.
     largest_table: int = 20_000
-    # Past this, even a few sweeps would take too much of a short run. Execution costs make the
-    # table worth more, up to the second size.
+    # Past this, even a few sweeps would take too much of a short run. Execution costs of at
+    # least this share of the traffic's make the table worth more, up to the second size.
     largest_table_tried: int = 100_000
+    telling_execution: float = 0.05
     largest_unlike_table_tried: int = 2_000_000
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 1_000_000
@@ -114,7 +116,9 @@ class Annealing(Operator):
     def is_worth_trying(problem: Problem) -> bool:
         cells = problem.tasks * problem.processors
         is_small = cells <= TUNING.largest_table_tried or (
-            cells <= TUNING.largest_unlike_table_tried and is_unlike(problem)
+            cells <= TUNING.largest_unlike_table_tried
+            and is_unlike(problem)
+            and execution_over_traffic(problem) > TUNING.telling_execution
         )
         return is_small and not is_small_permutation(problem)
 

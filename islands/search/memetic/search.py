@@ -13,6 +13,7 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.problem.model import Problem
+from islands.problem.rules.catalogue import unsupported
 from islands.search.exact.bounds import trivial_bound
 from islands.search.layouts import layout_of
 from islands.search.memetic.catalogue import OPERATORS
@@ -79,6 +80,9 @@ class MemeticSearch(StepwiseSearch):
         used = dict.fromkeys(kind for each in self._settings for kind in each.own["operators"])
         self._repair = Ruin(problem)
         self._operators = {kind: self._repair if kind is Ruin else kind(problem) for kind in used}
+        self._overlooking = [
+            op for op in self._operators.values() if unsupported(problem, op.rules)
+        ]
         count, _, width = populations.members.shape
         self.state = {
             "status": np.zeros(count, STATUS),
@@ -187,7 +191,10 @@ class MemeticSearch(StepwiseSearch):
         return int(founders.max(initial=self._floor)) - self._floor > TUNING.far_behind * avoidable
 
     def _child(self, operator: Operator, breeding: Breeding) -> ChildSteps:
-        child = yield from operator.child(breeding)
+        if operator in self._overlooking:
+            child = yield from _scored_afresh(operator, breeding)
+        else:
+            child = yield from operator.child(breeding)
         if operator is self._repair:
             return child
         if not self._is_feasible(child):
@@ -255,3 +262,14 @@ class MemeticSearch(StepwiseSearch):
             status["rejections"] = 0
         if status["rejections"] >= TUNING.patience * len(members):
             status["founders"] = status["rejections"] = status["immigrants"] = 0
+
+
+def _scored_afresh(operator: Operator, breeding: Breeding) -> ChildSteps:
+    """The child of an operator that overlooks a rule, so that its own scores mean nothing."""
+    steps = operator.child(breeding._replace(target=-UNSCORED))
+    try:
+        while True:
+            next(steps)
+            yield None
+    except StopIteration as end:
+        return operator.scored(end.value.where.astype(np.int64))

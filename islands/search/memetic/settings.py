@@ -10,6 +10,8 @@ from islands.checks import NO_LIMIT, Choice, Range
 from islands.errors import InputError
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import unsupported
+from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.problem.rules.prices import PRICES
 from islands.search.algorithm import Algorithm, Option, sized
 from islands.search.population.settings import IslandSettings
 
@@ -22,6 +24,8 @@ _WORK = 15 * 10**9
 _FEWEST_GENERATIONS, _MOST_FOR_A_MEMBER = 10, 500
 # It stops after so many for each member without a better best. More finds a little more, later.
 _STALL_FOR_A_MEMBER = 30
+# An operator that lacks these may still compete: its children are scored again, and repaired.
+_REPAIRABLE = {PRICES, MOVE_LIMIT}
 
 
 def _operators() -> dict[str, type["Operator"]]:
@@ -87,9 +91,17 @@ class Memetic(Algorithm):
 
 def _competitors(problem: Problem) -> tuple[list[type["Operator"]], int]:
     """And how many of them, at the start of the list, structure suggests."""
-    able = [each for each in _operators().values() if not unsupported(problem, each.rules)]
-    suggested = [each for each in able if each.suits(problem)]
-    others = [each for each in able if each not in suggested and each.is_worth_trying(problem)]
+    lacking = {each: {*unsupported(problem, each.rules)} for each in _operators().values()}
+    suggested = [each for each in lacking if lacking[each] <= {PRICES} and each.suits(problem)]
+    others = [
+        each
+        for each, rules in lacking.items()
+        if each not in suggested
+        and rules <= _REPAIRABLE
+        # Without traffic, the rules that it lacks are all that there is to get right.
+        and not (rules and not len(problem.pairs))
+        and (each.suits(problem) or each.is_worth_trying(problem))
+    ]
     return suggested + others, len(suggested) or len(others)
 
 

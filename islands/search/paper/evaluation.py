@@ -21,6 +21,7 @@ from islands.search.population.genome import (
     get_gene,
     score_of,
 )
+from islands.search.whole_plan import moves_of
 
 
 @inline
@@ -54,7 +55,30 @@ def evaluate(costs: Costs, island: Island, born: int) -> int:
                 cost += dense_coupling(
                     costs, old_cells[a], new_cells[a], old_cells[b], new_cells[b]
                 )
+    if len(island.whole.prices):
+        cost += _prices_paid(costs, island, individual)
+    if len(island.whole.first_home):
+        overload += _excess_moves(costs, island, individual)
     return score_of(cost, overload)
+
+
+@inline
+def _prices_paid(costs: Costs, island: Island, individual: np.ndarray) -> int:
+    is_used, paid = island.scratch.is_used, 0
+    for task in range(costs.tasks):
+        is_used[get_gene(costs, individual, task)] = True
+    for k in range(costs.processors):
+        paid += is_used[k] * island.whole.prices[k]
+        is_used[k] = False
+    return paid
+
+
+@inline
+def _excess_moves(costs: Costs, island: Island, individual: np.ndarray) -> int:
+    moves = 0
+    for task in range(costs.tasks):
+        moves += moves_of(island.whole, task, get_gene(costs, individual, task))
+    return max(moves - island.whole.max_moves, 0)
 
 
 @inline
@@ -100,7 +124,8 @@ def _distant_cost(costs: Costs, island: Island, born: int) -> int:
         gap = distance(costs, child, island.population.members[slot])
         if gap < nearest and island.population.members[slot, SCORE] < OVERLOADED:
             nearest, base = gap, int64(slot)
-    if base < 0 or island.population.status.generation < 0:
+    # A member's score includes its prices, which are added afterwards.
+    if base < 0 or island.population.status.generation < 0 or len(island.whole.prices):
         return _whole_cost(costs, child, cells)
     return _cost_from(costs, island.population.members[base], child, cells)
 

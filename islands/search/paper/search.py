@@ -15,6 +15,7 @@ from islands.search.paper.island import new_islands, options_of, state_of
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import pack
 from islands.search.population.settings import IslandSettings
+from islands.search.whole_plan import whole_plan_rules
 
 
 class PaperSearch(Search):
@@ -27,7 +28,8 @@ class PaperSearch(Search):
     ) -> None:
         costs, options = layout_of(problem, lay_out), layout_of(problem, options_of)
         starts = populations.best[:0] if start is None else pack(costs, start[None])
-        self._arrays = costs, new_islands(costs, options, kinds, populations, starts)
+        whole = layout_of(problem, whole_plan_rules)
+        self._arrays = costs, new_islands(costs, options, whole, kinds, populations, starts)
         self._address = compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
         self.state = state_of(self._arrays[1])
 

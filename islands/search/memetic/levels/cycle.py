@@ -94,7 +94,8 @@ class Cycle:
         hot = TUNING.cold * (TUNING.hot / TUNING.cold) ** warmth
         for level in reversed(range(len(self._graphs))):
             graph = self._graphs[level]
-            can_melt = self._irregularity > TUNING.melting_irregularity
+            is_irregular = self._irregularity > TUNING.melting_irregularity
+            can_melt = is_irregular or len(graph.execution) > 1
             before = _cost_of(graph, where) if can_melt else 0
             for _ in range(TUNING.chills + 1):
                 refinement, unit = yield from self._annealed(level, where, hot)

@@ -86,9 +86,9 @@ class Tuning(NamedTuple):
     # whole, where the usual heat would melt it, and smooths boundaries less.
     gentle_share: float = 0.5
     gentle_heat: float = 0.35
-    # On a graph at least so irregular, a level whose cost rises by this share has melted. It is
-    # annealed again, colder by the next factor, up to so many times. A smaller rise guards trees
-    # better, and takes the heat from graphs that need it.
+    # On a graph with execution costs, or at least so irregular, a level whose cost rises by this
+    # share has melted. It is annealed again, colder by the next factor, up to so many times. A
+    # smaller rise guards trees better, and takes the heat from graphs that need it.
     melting_irregularity: float = 0.3
     melting_rise: float = 0.05
     chill: float = 0.25

@@ -10,8 +10,10 @@ from islands.problem.model import Problem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.search.costs import Costs, lay_out_links
 from islands.search.exact.bounds import allowed_counts
+from islands.search.exact.cover import cover_of
 from islands.search.layouts import layout_of
 from islands.search.memetic.ruin.tuning import TUNING
+from islands.search.whole_plan import WholePlanRules, whole_plan_rules
 
 _CELLS_AT_ONCE = 2**20
 
@@ -26,6 +28,12 @@ class Layout(NamedTuple):
     difficulty: np.ndarray  # it grows with a task's size and conflicts, and as its choices shrink
     favourites: np.ndarray  # for each row of execution costs, its cheapest processors in order
     nearby: np.ndarray  # for each processor, the others that are nearest under the commonest table
+    whole: WholePlanRules
+    cover: np.ndarray  # with prices, the processors of the cheapest fractional cover
+    bargains: np.ndarray  # and all processors, by their price over their worth
+    # For each table, whether it keeps a pair near each other, so that neither can go far alone.
+    # Empty if none does.
+    is_tether: np.ndarray
 
 
 def lay_out_tasks(problem: Problem) -> Layout:
@@ -40,17 +48,29 @@ def layout_with(problem: Problem, costs: Costs) -> Layout:
     rivals = np.bincount(problem.pairs[conflicting_pairs(problem)].ravel(), minlength=problem.tasks)
     nearby = np.zeros((problem.processors, 0))
     if len(problem.pairs):
-        table = problem.tables[np.bincount(problem.table_of).argmax()]
+        table = problem.tables[
+            np.bincount(
+                problem.table_of, np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]
+            ).argmax()
+        ]
         nearby = nearest_processors(table, TUNING.nearby)
+    cover, is_tether = cover_of(problem), np.zeros(len(costs.tables), bool)
+    if problem.conflicts is not None:
+        barred = costs.tables > costs.ceiling
+        is_tether = np.asarray(barred.any(axis=(1, 2)) & ~barred.diagonal(0, 1, 2).any(axis=1))
     return Layout(
         costs=costs,
         demands=frozen(problem.demands, np.int64),
         capacities=frozen(problem.capacities, np.int64),
         scales=frozen(scales, np.float64),
         sizes=frozen(sizes, np.float64),
-        difficulty=frozen(sizes * (1 + rivals) / allowed_counts(problem), np.float64),
+        difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
         favourites=frozen(_cheapest_columns(costs.execution, TUNING.favourites), np.uint16),
         nearby=frozen(nearby, np.uint16),
+        whole=whole_plan_rules(problem),
+        cover=frozen(np.flatnonzero(cover.shares > 1e-6), np.int64),
+        bargains=frozen(np.argsort(problem.prices / (cover.worth + 1e-9), kind="stable"), np.int64),
+        is_tether=frozen(is_tether if is_tether.any() else is_tether[:0], bool),
     )
 
 
@@ -63,6 +83,7 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
         first_link=frozen(np.zeros(len(demands) + 1), np.uint32),
         neighbour=layout.costs.neighbour[:0],
     )
+    nothing = layout.whole.prices[:0]
     sizes = frozen(_sizes(demands, layout.scales), np.float64)
     return layout._replace(
         costs=costs,
@@ -70,7 +91,18 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
         capacities=frozen(capacities, np.int64),
         sizes=sizes,
         difficulty=sizes,
+        whole=WholePlanRules(nothing, nothing, nothing, 0),
     )
+
+
+def _choices(problem: Problem) -> np.ndarray:
+    """About how many processors each task may use, and is small enough for."""
+    kinds, counts = np.unique(problem.capacities, axis=0, return_counts=True)
+    large = np.flatnonzero((problem.demands > problem.capacities.min(axis=0)).any(axis=1))
+    shares = np.ones(problem.tasks)
+    for chunk in np.array_split(large, len(large) * kinds.size // _CELLS_AT_ONCE + 1):
+        shares[chunk] = (problem.demands[chunk, None] <= kinds).all(axis=2) @ counts / counts.sum()
+    return np.maximum(allowed_counts(problem) * shares, 1)
 
 
 def _sizes(demands: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -9,7 +9,9 @@ from islands.problem.model import Problem
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
+from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
+from islands.problem.rules.prices import PRICES
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import (
     Breeding,
@@ -19,6 +21,8 @@ from islands.search.memetic.operator import (
     Operator,
     best_of,
 )
+from islands.search.memetic.ruin.bundles import with_bundles_whole, with_majorities
+from islands.search.memetic.ruin.greedy import greedy_plan
 from islands.search.memetic.ruin.layout import Layout, lay_out_tasks
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
 from islands.search.memetic.ruin.steps import Walk, new_walk, take_steps
@@ -33,13 +37,13 @@ _STAGES = 20
 
 class Ruin(Operator):
     name = "ruin"
-    rules = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
+    rules = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT, PRICES, MOVE_LIMIT)
     improves_one_plan = True
     setup_work = 1_000_000
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        return not len(problem.pairs)
+        return not len(problem.pairs) or PRICES.is_in(problem) or MOVE_LIMIT.is_in(problem)
 
     @staticmethod
     def is_worth_trying(problem: Problem) -> bool:
@@ -62,7 +66,7 @@ class Ruin(Operator):
     def child(self, breeding: Breeding) -> ChildSteps:
         rng, sweeps = breeding.rng, breeding.sweeps
         start = breeding.parents[0].where if breeding.parents else None
-        plan = yield from greedy_plan(self._layout, start, rng)
+        plan = yield from self._greedy_plan(start, rng)
         walk, work = new_walk(self._layout, plan, breeding.target), sweeps * self._sweep_work
         # How hot is best differs from problem to problem, so it is left to chance.
         visits = work / (TUNING.task_work * self.problem.tasks)
@@ -74,7 +78,7 @@ class Ruin(Operator):
             walk.schedule["climbs"] = climbs
             if not take_steps(self._layout, walk, work // stages):
                 break
-            is_new = not walk.schedule["best_absent"] and walk.schedule["best_cost"] != noted
+            is_new = _is_legal(walk) and walk.schedule["best_cost"] != noted
             noted = walk.schedule["best_cost"] if is_new else noted
             yield self._best_of(walk) if is_new else None
         return self._best_of(walk)
@@ -84,7 +88,7 @@ class Ruin(Operator):
     ) -> ChildSteps:
         """`start` repaired or, if that is better, a plan that keeps separate pieces whole."""
         plan = yield from self.repaired(start, sweeps, rng)
-        if self._pieces is None:
+        if self._pieces is None or self.problem.homes is not None:
             return plan
         yield plan
         places = yield from packed(self._pieces.layout, None, sweeps * self._sweep_work, rng)
@@ -95,16 +99,29 @@ class Ruin(Operator):
         self, where: np.ndarray | None, sweeps: int, rng: np.random.Generator
     ) -> ChildSteps:
         """A feasible plan near `where`, in which tasks may be OUT, if so many sweeps find one."""
-        plan = yield from greedy_plan(self._layout, where, rng)
-        if (plan.where != OUT).all():
+        plan = yield from self._greedy_plan(where, rng)
+        if (plan.where != OUT).all() and plan.status["moves"] <= self._layout.whole.max_moves:
             return self._candidate(plan.where, int(plan.status["cost"]))
         walk = new_walk(self._layout, plan, ANY_COST)
         yield self._best_of(walk)
         yield from _complete(self._layout, walk, sweeps * self._sweep_work)
         return self._best_of(walk)
 
+    def _greedy_plan(
+        self, start: np.ndarray | None, rng: np.random.Generator
+    ) -> Generator[None, None, Partial]:
+        if start is None and self.problem.homes is not None:
+            # A plan from scratch would move nearly everything.
+            start = np.full(self.problem.tasks, OUT)
+            start[self.problem.homes[:, 0]] = self.problem.homes[:, 1]
+        start = None if start is None else with_majorities(self._layout, start)
+        plan = yield from greedy_plan(self._layout, start, rng)
+        if self.problem.homes is not None:
+            return plan  # beginning a bundle elsewhere would move all of it
+        return (yield from with_bundles_whole(self._layout, plan, rng))
+
     def _best_of(self, walk: Walk) -> Candidate:
-        if not walk.schedule["best_absent"]:
+        if _is_legal(walk):
             return self._candidate(walk.best, int(walk.schedule["best_cost"]))
         # A plan needs every task somewhere, and is then ranked by its overload.
         cheapest = self._layout.favourites[self._layout.costs.row_of, 0]
@@ -114,6 +131,10 @@ class Ruin(Operator):
         # A task that is forbidden everywhere is placed all the same, at a prohibitive cost.
         is_plain = self.problem.cost_limit is None and cost <= self.problem.magnitude
         return Candidate(where, cost) if is_plain else self.scored(where)
+
+
+def _is_legal(walk: Walk) -> bool:
+    return not (walk.schedule["best_absent"] or walk.schedule["best_excess"])
 
 
 def _compiled(problem: Problem) -> None:
@@ -136,33 +157,4 @@ def _complete(layout: Layout, walk: Walk, work: int) -> Iterator[None]:
     """Until no task is out, for at most so much work."""
     while work > 0 and take_steps(layout, walk, min(work, TUNING.work_a_step)):
         work -= TUNING.work_a_step
-        yield
-
-
-def greedy_plan(
-    layout: Layout, start: np.ndarray | None, rng: np.random.Generator
-) -> Generator[None, None, Partial]:
-    """Tasks stay where `start` has them as far as the rules allow. The others take their best
-    places: those with the fewest choices first, and then the largest."""
-    plan, order = empty_plan(layout, rng.bit_generator.random_raw()), _hardest_first(layout, rng)
-    nowhere = np.full(len(order), OUT, np.int64)
-    if start is not None:
-        yield from _place(layout, plan, order[start[order] != OUT], start.astype(np.int64))
-    yield from _place(layout, plan, order[plan.where[order] == OUT], nowhere)
-    if start is not None or (plan.where != OUT).all():
-        return plan
-    # The cheapest places may waste room that the last tasks need.
-    packed = empty_plan(layout, rng.bit_generator.random_raw())
-    packed.status["ignores_costs"] = True
-    yield from _place(layout, packed, order, nowhere)
-    return min(plan, packed, key=lambda each: layout.sizes[each.where == OUT].sum())
-
-
-def _hardest_first(layout: Layout, rng: np.random.Generator) -> np.ndarray:
-    shuffled = rng.permutation(len(layout.sizes))
-    return shuffled[np.argsort(-layout.difficulty[shuffled], kind="stable")]
-
-
-def _place(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.ndarray) -> Iterator[None]:
-    while len(tasks := tasks[place_in_order(layout, plan, tasks, wishes) :]):
         yield

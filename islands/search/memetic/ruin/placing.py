@@ -14,11 +14,15 @@ from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
 from islands.search.memetic.ruin.layout import Layout
 from islands.search.memetic.ruin.tuning import TUNING
+from islands.search.whole_plan import moves_of
 
 OUT = -1
 STATUS = record_type(
     rng="u8",
     cost="i8",  # of the tasks that are placed, and the links between them
+    moves="i8",  # of those tasks, if there is a limit
+    toll="f8",  # what a move is taken to cost, so that the limit is kept
+    spare_room="f8",  # with prices: larger when the free room lies on few of the processors in use
     work="i8",
     # How places are chosen.
     ignores_costs="?",
@@ -29,6 +33,7 @@ STATUS = record_type(
     found="i8",
     place="i8",
     price="i8",
+    burden="i8",  # its price, with any fee and toll
     fit="f8",
 )
 
@@ -36,6 +41,9 @@ STATUS = record_type(
 class Partial(NamedTuple):
     where: np.ndarray
     free: np.ndarray  # by processor and resource
+    # With prices: each processor's tasks, and what the first of them is taken to cost.
+    counts: np.ndarray
+    fees: np.ndarray
     visited: np.ndarray  # the visit at which each processor was last tried
     status: Any
 
@@ -43,9 +51,12 @@ class Partial(NamedTuple):
 def empty_plan(layout: Layout, seed: int) -> Partial:
     status = np.zeros(1, STATUS)[0]
     status["rng"], status["cost"] = seed, layout.costs.offset
+    status["toll"] = layout.costs.ceiling / len(layout.sizes) + 1
     return Partial(
         where=np.full(len(layout.sizes), OUT, np.int32),
         free=layout.capacities.copy(),
+        counts=np.zeros(len(layout.whole.prices), np.int64),
+        fees=layout.whole.prices.copy(),
         visited=np.zeros(len(layout.capacities), np.int64),
         status=status,
     )
@@ -91,8 +102,11 @@ def begin_visit(plan: Partial) -> None:
 
 @subroutine
 def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
-    """Its cheapest processors, those of some neighbours, and those near one of them."""
+    """Its home, its cheapest processors, those of some neighbours, and those near one of them."""
     costs = layout.costs
+    whole = layout.whole
+    if len(whole.first_home) and whole.first_home[task] < whole.first_home[task + 1]:
+        try_place(layout, plan, task, whole.homes[whole.first_home[task]])
     if costs.row_of[task]:
         for k in layout.favourites[costs.row_of[task]]:
             try_place(layout, plan, task, int64(k))
@@ -117,7 +131,7 @@ def scan(layout: Layout, plan: Partial, task: int, most: int, enough: int) -> No
     for _ in range(min(most, processors)):
         if plan.status.found >= enough:
             break
-        if _fits(layout, plan, task, k):
+        if _fits(layout, plan, task, k) and _is_no_dearer(plan, k):
             try_place(layout, plan, task, k)
         plan.status.work += 3
         k = k + 1 if k + 1 < processors else 0
@@ -136,12 +150,28 @@ def try_place(layout: Layout, plan: Partial, task: int, k: int) -> None:
     price = price_of(layout, plan, task, k)
     if price > layout.costs.ceiling:
         return
-    status.found += 1
-    is_tie = status.place != OUT and (status.ignores_costs or price == status.price)
-    if status.place == OUT or is_tie or price < status.price:
+    fee = _fee(plan, k)
+    status.found += fee == 0 or status.ignores_costs
+    burden = price + fee
+    if len(layout.whole.first_home):
+        burden += int64(min(status.toll * moves_of(layout.whole, task, k), 2.0**61))
+    is_tie = status.place != OUT and (status.ignores_costs or burden == status.burden)
+    if status.place == OUT or is_tie or burden < status.burden:
         fit = _fit(layout, plan, task, k)
         if not is_tie or fit > status.fit:
-            status.place, status.price, status.fit = k, price, fit
+            status.place, status.price, status.burden, status.fit = k, price, burden, fit
+
+
+@inline
+def _fee(plan: Partial, k: int) -> int:
+    return plan.fees[unsigned(k)] if len(plan.fees) and plan.counts[unsigned(k)] == 0 else 0
+
+
+@inline
+def _is_no_dearer(plan: Partial, k: int) -> bool:
+    """To take into use than the best place so far."""
+    status = plan.status
+    return status.place == OUT or status.ignores_costs or _fee(plan, k) <= _fee(plan, status.place)
 
 
 @inline
@@ -167,14 +197,51 @@ def link_count(layout: Layout, task: int) -> int:
 
 @inline
 def put(layout: Layout, plan: Partial, task: int, k: int) -> None:
-    """Move a task to k, or out, without pricing that."""
+    """Move a task to k, or out. Of its costs, only the processors' prices are counted here."""
     at, here = unsigned(task), plan.where[unsigned(task)]
+    if len(plan.fees) or len(layout.whole.first_home):
+        if here != OUT:
+            _count(layout, plan, task, int64(here), -1)
+        if k != OUT:
+            _count(layout, plan, task, k, 1)
+        plan.where[at] = k
+        return
     for resource in range(plan.free.shape[1]):
         if here != OUT:
             plan.free[unsigned(here), resource] += layout.demands[at, resource]
         if k != OUT:
             plan.free[unsigned(k), resource] -= layout.demands[at, resource]
     plan.where[at] = k
+
+
+@subroutine
+def _count(layout: Layout, plan: Partial, task: int, k: int, sign: int) -> None:
+    """A task comes to k, or leaves it, under prices or a limit on moves."""
+    status, whole = plan.status, layout.whole
+    if len(whole.first_home):
+        status.moves += sign * moves_of(whole, task, k)
+    if len(whole.prices):
+        status.spare_room -= spare_room(layout, plan, k)
+        status.cost -= whole.prices[k] * (plan.counts[k] > 0)
+        plan.counts[k] += sign
+        status.cost += whole.prices[k] * (plan.counts[k] > 0)
+    for resource in range(plan.free.shape[1]):
+        plan.free[k, resource] -= sign * layout.demands[task, resource]
+    if len(whole.prices):
+        status.spare_room += spare_room(layout, plan, k)
+    status.work += 10
+
+
+@inline
+def spare_room(layout: Layout, plan: Partial, k: int) -> float:
+    """The price of a processor in use, times the square of the share that is free of it."""
+    if plan.counts[k] == 0:
+        return 0.0
+    least = 1.0 if plan.free.shape[1] else 1 / (1 + plan.counts[k])
+    for resource in range(plan.free.shape[1]):
+        if layout.capacities[k, resource]:
+            least = min(least, plan.free[k, resource] / layout.capacities[k, resource])
+    return layout.whole.prices[k] * least * least
 
 
 @inline

@@ -39,6 +39,7 @@ from islands.search.memetic.task_sets import (
     new_set,
     turn,
 )
+from islands.search.whole_plan import moves_of
 
 SCHEDULE = record_type(
     steps="i8",
@@ -47,9 +48,12 @@ SCHEDULE = record_type(
     target="i8",
     best_cost="i8",
     best_absent="i8",
+    best_excess="i8",  # of its moves over the limit
+    toll_rate="f8",  # the share by which the toll changes in a step
     # Of the step in hand.
     taken="i8",
     drawn="i8",
+    waived="i8",  # the processor whose fee is waived, or OUT
 )
 # Which tasks are put back first.
 LARGEST, CHOOSIEST, ANY = range(3)
@@ -59,7 +63,7 @@ class Walk(NamedTuple):
     plan: Partial
     rings: Rings
     absent: TaskSet  # the tasks that are out
-    displaced: TaskSet  # those that would cost less to run elsewhere
+    displaced: TaskSet  # those that would cost less to run elsewhere, or count as moves
     weights: np.ndarray
     # The best plan met, and the tasks that have moved since.
     best: np.ndarray
@@ -78,7 +82,12 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
     rows, is_out = costs.row_of, where == OUT
     is_displaced = costs.execution[rows, where] > costs.execution[rows, layout.favourites[rows, 0]]
     schedule["target"], schedule["best_cost"] = target, plan.status["cost"]
-    schedule["best_absent"] = is_out.sum()
+    schedule["best_absent"], schedule["toll_rate"] = is_out.sum(), TUNING.first_toll_rate
+    schedule["best_excess"] = max(plan.status["moves"] - layout.whole.max_moves, 0)
+    owners = np.repeat(
+        np.arange(len(layout.whole.first_home) - 1), np.diff(layout.whole.first_home)
+    )
+    is_displaced[owners[where[owners] != layout.whole.homes]] = True
     return Walk(
         plan=plan,
         rings=new_rings(where, len(plan.free)),
@@ -100,18 +109,24 @@ def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
     """Returns whether the target is still to be reached."""
     status, schedule = walk.plan.status, walk.schedule
     status.work, status.blinking = 0, TUNING.blinking
-    while schedule.best_absent or schedule.best_cost > schedule.target:
+    while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
         if status.work >= work:
             return True
-        before = status.cost
+        before, moves, room = status.cost, status.moves, status.spare_room
         _ruin(layout, walk)
         weight_change = _recreate(layout, walk)
-        if weight_change < 0 or (weight_change == 0 and _accepts(walk, status.cost - before)):
+        if schedule.waived != OUT:
+            walk.plan.fees[schedule.waived] = layout.whole.prices[schedule.waived]
+        change = status.cost - before + status.toll * (status.moves - moves)
+        change -= TUNING.gathering * (status.spare_room - room)
+        if weight_change < 0 or (weight_change == 0 and _accepts(walk, change)):
             _keep(layout, walk)
         else:
             for n in range(schedule.taken):
                 put(layout, walk.plan, walk.tasks[n], walk.homes[n])
-            status.cost = before
+            status.cost, status.spare_room = before, room
+        if len(layout.whole.first_home):
+            _adapt_toll(layout, walk, moves)
         for n in range(schedule.taken):
             if walk.plan.where[walk.tasks[n]] == OUT:
                 walk.weights[walk.tasks[n]] += TUNING.absence
@@ -125,7 +140,7 @@ def _ruin(layout: Layout, walk: Walk) -> None:
     """Begin at a task that is badly placed, and draw processors on which those taken would gain."""
     plan, status, schedule = walk.plan, walk.plan.status, walk.schedule
     schedule.taken = schedule.drawn = 0
-    seed = _seed(layout, walk)
+    seed, schedule.waived = _seed(layout, walk), OUT
     # Small steps are the likelier: they are cheap, and succeed more often.
     wanted = 2 + min(
         below(status, TUNING.most_processors - 1), below(status, TUNING.most_processors - 1)
@@ -134,10 +149,62 @@ def _ruin(layout: Layout, walk: Walk) -> None:
     takes_loose = walk.displaced.size[0] > 0 and below(status, 2) == 0
     k = int64(plan.where[seed])
     _take(layout, walk, seed)
-    for _ in range(wanted):
+    is_exchange = (
+        len(plan.fees) > 0 and k != OUT and fraction(draw_pair(status)[0]) < TUNING.exchanges
+    )
+    emptied = 1 + below(status, TUNING.most_emptied) if is_exchange else 0
+    for n in range(wanted):
         if k != OUT and _is_new_processor(walk, k):
-            _take_from(layout, walk, k, quota, takes_loose)
+            _take_from(
+                layout, walk, k, TUNING.most_from_a_processor if n < emptied else quota, takes_loose
+            )
         k = _related_processor(layout, walk, walk.tasks[below(status, schedule.taken)])
+    if is_exchange:
+        _offer_a_processor(layout, walk)
+    if len(layout.is_tether) and below(status, 4) == 0:
+        _take_tethered(layout, walk)
+
+
+@inline
+def _offer_a_processor(layout: Layout, walk: Walk) -> None:
+    """Waive the fee of one that is not in use, and costs about what the step has freed. Else the
+    first task to be put back would always take a small one."""
+    plan, status, prices, freed = walk.plan, walk.plan.status, layout.whole.prices, 0
+    for n in range(walk.schedule.drawn):
+        k = walk.processors[n]
+        freed += prices[k] * (plan.counts[k] == 0 and walk.rings.counts[k] > 0)
+    for _ in range(TUNING.offer_draws):
+        k = layout.bargains[min(below(status, len(prices)), below(status, len(prices)))]
+        if plan.counts[k] == 0 and prices[k] <= freed:
+            walk.schedule.waived, plan.fees[k] = k, 0
+            _is_new_processor(walk, k)
+            return
+
+
+@subroutine
+def _take_tethered(layout: Layout, walk: Walk) -> None:
+    """The tasks that must stay near those taken, and so on: only together can they go far."""
+    costs, n = layout.costs, 0
+    while n < walk.schedule.taken < TUNING.most_tasks:
+        task = walk.tasks[n]
+        for link in range(costs.first_link[task], costs.first_link[task + 1]):
+            other = int64(costs.neighbour[link])
+            if layout.is_tether[costs.table[link]] and walk.plan.where[other] != OUT:
+                _take(layout, walk, other)
+        walk.plan.status.work += link_count(layout, task)
+        n += 1
+
+
+@inline
+def _adapt_toll(layout: Layout, walk: Walk, moves_before: int) -> None:
+    """It rises while too many tasks have moved, and else falls; more slowly once it is about
+    right."""
+    status, schedule, limit = walk.plan.status, walk.schedule, layout.whole.max_moves
+    if (status.moves > limit) != (moves_before > limit):
+        schedule.toll_rate = max(schedule.toll_rate / 2, TUNING.last_toll_rate)
+    is_over = status.moves > limit or walk.absent.size[0] > 0
+    toll = status.toll * (1 + schedule.toll_rate if is_over else 1 - schedule.toll_rate)
+    status.toll = min(max(toll, 0.01), 2.0 * layout.costs.ceiling)
 
 
 @inline
@@ -168,6 +235,8 @@ def _random_neighbour(layout: Layout, status: Any, task: int) -> int:
 def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
     """A neighbour's, which may be taken too, or one near it; else a cheap one, or any allowed."""
     plan, status, costs = walk.plan, walk.plan.status, layout.costs
+    if walk.absent.position[task] >= 0 and below(status, 2):
+        return _large_enough(layout, status, task)
     if link_count(layout, task) and below(status, 8):
         neighbour = _random_neighbour(layout, status, task)
         k = int64(plan.where[neighbour])
@@ -184,6 +253,21 @@ def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
     for _ in range(TUNING.draws):
         k = below(status, len(plan.free))
         if costs.execution[row, k] <= costs.ceiling:
+            break
+    return k
+
+
+@inline
+def _large_enough(layout: Layout, status: Any, task: int) -> int:
+    """A processor that could hold the task if it were empty. There may be very few."""
+    costs, k = layout.costs, 0
+    for _ in range(TUNING.scanned):
+        k = below(status, len(layout.capacities))
+        is_possible = costs.execution[costs.row_of[task], k] <= costs.ceiling
+        for resource in range(layout.demands.shape[1]):
+            is_possible &= layout.demands[task, resource] <= layout.capacities[k, resource]
+        status.work += 4
+        if is_possible:
             break
     return k
 
@@ -287,7 +371,7 @@ def _sort_taken(layout: Layout, walk: Walk) -> None:
 
 
 @inline
-def _accepts(walk: Walk, change: int) -> bool:
+def _accepts(walk: Walk, change: float) -> bool:
     """The temperature follows the share of steps uphill that are wanted, so units do not matter."""
     schedule, status = walk.schedule, walk.plan.status
     if change <= 0 or status.ignores_costs:
@@ -318,13 +402,17 @@ def _keep(layout: Layout, walk: Walk) -> None:
             add(walk.absent, task)
             continue
         enter(walk.rings, k, task)
-        if costs.execution[row, k] > costs.execution[row, layout.favourites[row, 0]]:
+        has_moved = len(layout.whole.first_home) > 0 and moves_of(layout.whole, task, k) > 0
+        if has_moved or costs.execution[row, k] > costs.execution[row, layout.favourites[row, 0]]:
             add(walk.displaced, task)
-    absent = walk.absent.size[0]
-    if absent < schedule.best_absent or (
-        absent == schedule.best_absent and plan.status.cost <= schedule.best_cost
+    absent, excess = walk.absent.size[0], max(plan.status.moves - layout.whole.max_moves, 0)
+    if (absent, excess, plan.status.cost) <= (
+        schedule.best_absent,
+        schedule.best_excess,
+        schedule.best_cost,
     ):
-        schedule.best_absent, schedule.best_cost = absent, plan.status.cost
+        schedule.best_absent, schedule.best_excess = absent, excess
+        schedule.best_cost = plan.status.cost
         while walk.changed.size[0]:
             task = int64(walk.changed.tasks[walk.changed.size[0] - 1])
             walk.best[task] = plan.where[task]

@@ -44,6 +44,23 @@ class Tuning(NamedTuple):
     # After so many steps with tasks out, half of the steps pack without regard to cost.
     patience: int = 20_000
 
+    # Prices. This share of the steps empties up to so many processors, and makes so many draws for
+    # another to offer instead. More changes the processors in use sooner, and packs them less well.
+    exchanges: float = 0.5
+    most_emptied: int = 3
+    offer_draws: int = 20
+    # What it is worth to gather free room on few processors, beside their prices. More frees one
+    # sooner, and gives up more of the other costs for it.
+    gathering: float = 0.4
+
+    # A limit on moves. The share by which their toll changes in a step, at first and at least. More
+    # finds the right toll sooner, and strays further from the limit.
+    first_toll_rate: float = 0.02
+    last_toll_rate: float = 0.0005
+    # Tasks that must stay near each other are placed afresh so many times if some find no room.
+    # More fills zones more tightly, and delays the steps.
+    fresh_places: int = 20
+
     # A sweep's work is so much for each task and link, up to a limit, and a child's at most this.
     # Longer children anneal better, and answer the other operators and islands less often.
     task_work: int = 400

@@ -1,0 +1,1 @@
+"""Graphs as people keep them: edge lists, Matrix Market files and NetworkX objects."""

@@ -1,0 +1,49 @@
+"""From a graph's nodes and edges, and a machine, to a problem."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from islands.errors import InputError
+from islands.problem.balance import balanced_resources
+from islands.problem.building import build_problem
+from islands.problem.fixed_point import Fixed
+from islands.problem.machines import Machine
+from islands.problem.model import Problem, check_size, no_execution_costs
+from islands.problem.traffic import merged_flows
+
+
+def check_machine(machine: Machine) -> None:
+    if not machine.distances:
+        raise InputError("a graph has no processors; give a machine, as in --machine flat:8")
+
+
+def graph_problem(
+    name: str,
+    machine: Machine,
+    tasks: int,
+    pairs: np.ndarray,
+    volumes: Fixed,
+    demands: Mapping[str, Fixed],
+    task_names: Sequence[str] | None = None,
+) -> Problem:
+    assert machine.distances is not None
+    check_size(tasks, machine.processors, rows=1)
+    return build_problem(
+        name,
+        no_execution_costs(machine.processors),
+        pairs,
+        machine.distances,
+        tasks=tasks,
+        weights=volumes,
+        resources=balanced_resources(machine.imbalance, demands, tasks, machine.processors),
+        task_names=task_names,
+    )
+
+
+def summed_edges(ends: np.ndarray, volumes: Fixed, machine: Machine) -> tuple[np.ndarray, Fixed]:
+    """Repeated and reversed edges add up. A loop is left out: it costs nothing on any machine."""
+    assert machine.distances is not None
+    kept = ends[:, 0] != ends[:, 1]
+    volumes = volumes.holding(volumes.units[kept])
+    return merged_flows(ends[kept].astype(np.int64), volumes, machine.distances)

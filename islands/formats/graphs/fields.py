@@ -1,0 +1,84 @@
+"""Lines of fields with white space between them, split by Arrow. Each knows its line's number."""
+
+import contextlib
+import re
+from typing import Any
+
+import numpy as np
+
+from islands.errors import InputError, quoted
+from islands.formats.tables.block import arrow_indexes
+from islands.formats.text.files import blaming
+from islands.formats.text.notation import check_marks, parse_number
+from islands.problem.fixed_point import Fixed, from_decimals, from_floats
+
+# Floats hold whole numbers up to here exactly.
+_EXACT_FLOATS = 2**53
+
+
+class Fields:
+    """Without empty lines and comments."""
+
+    def __init__(self, text: str) -> None:
+        import pyarrow
+        from pyarrow import compute
+
+        data = text.encode()
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
+        offsets = np.concatenate([[0], ends, [len(data)]]).astype(np.int64)
+        buffers = [None, pyarrow.py_buffer(offsets), pyarrow.py_buffer(data)]
+        lines = pyarrow.Array.from_buffers(pyarrow.large_string(), len(offsets) - 1, buffers)
+        lines = compute.ascii_trim_whitespace(lines)
+        is_data = np.from_dlpack(compute.binary_length(lines)) > 0
+        for mark in "#%":
+            is_data &= np.from_dlpack(compute.starts_with(lines, mark).cast("uint8")) == 0
+        self._lines = np.flatnonzero(is_data)
+        split = compute.ascii_split_whitespace(lines.take(arrow_indexes(self._lines)))
+        starts = np.from_dlpack(split.offsets) if len(split) else np.zeros(1, np.int64)
+        self._values, self._starts, self.widths = split.values, starts[:-1], np.diff(starts)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def at(self, row: int) -> str:
+        return f"line {self._lines[row] + 1}"
+
+    def row(self, row: int) -> list[str]:
+        return self._values.slice(int(self._starts[row]), int(self.widths[row])).to_pylist()
+
+    def drop_first(self) -> None:
+        self._lines, self._starts, self.widths = self._lines[1:], self._starts[1:], self.widths[1:]
+
+    def names(self, columns: int) -> tuple[list[str], np.ndarray]:
+        """The distinct texts of the first so many columns, and which of them each cell has."""
+        cells = self._starts[:, None] + np.arange(columns)
+        encoded = self._values.take(arrow_indexes(cells.ravel())).dictionary_encode()
+        return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices).reshape(cells.shape)
+
+    def numbers(self, column: int, rows: np.ndarray) -> Fixed:
+        texts = self._values.take(arrow_indexes(self._starts[rows] + column))
+        with contextlib.suppress(ValueError):
+            floats = np.from_dlpack(texts.cast("float64"))
+            if np.abs(floats).max() < _EXACT_FLOATS:
+                return from_floats(floats.copy())
+        return self._parsed(texts, rows)
+
+    def _parsed(self, texts: Any, rows: np.ndarray) -> Fixed:
+        """The slow way, which reads decimal commas and huge numbers, and finds any fault."""
+        encoded = texts.dictionary_encode()
+        distinct, which = (
+            encoded.dictionary.to_pylist(),
+            np.from_dlpack(encoded.indices).astype(int),
+        )
+        places = list(map(self.at, rows[np.unique(which, return_index=True)[1]]))
+        cells, values = list(zip(places, distinct, strict=True)), []
+        check_marks((cell for cell in cells if re.search("[.,]", cell[1])), point_is_usual=True)
+        for place, text in cells:
+            with blaming(place):
+                values.append(parse_number(text))
+        numbers = from_decimals(values)
+        return numbers.holding(numbers.units[which])
+
+    def refuse(self, wrong: np.ndarray, expected: str) -> None:
+        for row in np.flatnonzero(wrong)[:1]:
+            raise InputError(f"{self.at(row)}: {quoted(' '.join(self.row(row)))} is not {expected}")

@@ -1,0 +1,85 @@
+"""A problem as the JSON document that `json_instance.py` reads."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from islands.problem.fixed_point import Fixed, to_text
+from islands.problem.model import Problem
+from islands.problem.rules.domains import PROCESSOR_LEVEL
+
+
+def write_document(problem: Problem) -> str:
+    """Numbers are written as exact decimals, which `json` cannot do. The format is the oldest that
+    holds the problem."""
+    execution, weights, tables, _ = problem.given_terms
+    traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
+    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
+    demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
+    free = len(problem.execution) < problem.tasks
+    newer = {
+        "resources": problem.resource_names and json.dumps(problem.resource_names),
+        "apart": problem.apart and json.dumps(problem.apart),
+        "together": problem.together and json.dumps(problem.together),
+    }
+    is_newer = any(newer.values()) or free or problem.resources > 1 or problem.originals
+    newest = _keys_of_format_3(problem)
+    task_names, processor_names = problem.task_names, problem.processor_names
+    fields = {
+        "format": "3" if newest else "2" if is_newer else "1",
+        "name": json.dumps(problem.name),
+        "tasks": (free or task_names) and json.dumps(problem.task_labels),
+        "processors": (free or processor_names) and json.dumps(problem.processor_labels),
+        "execution": not free and _nested(_texts(execution)),
+        "tables": _nested(_texts(tables)),
+        "traffic": _lines([f"[{i}, {j}, {weight}, {table}]" for (i, j), weight, table in traffic]),
+        "demands": amounts and _nested(demands if len(amounts) > 1 else demands[:, 0]),
+        "capacities": amounts and _nested(capacities if len(amounts) > 1 else capacities[:, 0]),
+        "forbidden": problem.forbidden is not None and _nested(np.argwhere(problem.forbidden)),
+        "conflicts": problem.conflicts is not None and _nested(np.argwhere(problem.conflicts)),
+        "cost_limit": problem.given_limit and _texts(problem.given_limit)[0],
+        **newer,
+        **newest,
+    }
+    return (
+        "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in fields.items() if text) + "\n}\n"
+    )
+
+
+def _keys_of_format_3(problem: Problem) -> dict[str, str]:
+    keys = {"prices": _nested(_texts(problem.given_terms.prices))} if len(problem.prices) else {}
+    if problem.domains:
+        keys["domains"] = json.dumps(dict(problem.domains))
+    for key in ("apart", "together"):
+        if by_level := dict(getattr(problem, f"{key}_in")):
+            keys[key] = json.dumps({PROCESSOR_LEVEL: getattr(problem, key), **by_level})
+    if problem.limited_pairs is not None and problem.max_distances is not None:
+        limits = zip(problem.limited_pairs.tolist(), problem.max_distances.tolist(), strict=True)
+        keys["max_distances"] = _lines(
+            [json.dumps([i, j, limit, t]) for (i, j, t), limit in limits]
+        )
+    if problem.current is not None and problem.max_moves is not None:
+        keys["current"] = json.dumps([k if k >= 0 else None for k in problem.current.tolist()])
+        keys["max_moves"] = str(problem.max_moves)
+    return keys
+
+
+def _texts(numbers: Fixed) -> np.ndarray:
+    texts = (to_text(value, numbers.decimals) for value in numbers.units.ravel().tolist())
+    return np.array(['"inf"' if text == "inf" else text for text in texts], object).reshape(
+        numbers.units.shape
+    )
+
+
+def _nested(array: np.ndarray) -> str:
+    def flat(item: Any) -> str:
+        return f"[{', '.join(map(flat, item))}]" if isinstance(item, list) else str(item)
+
+    return (
+        flat(array.tolist()) if array.ndim == 1 else _lines([flat(row) for row in array.tolist()])
+    )
+
+
+def _lines(items: list[str]) -> str:
+    return "[" + ",".join(f"\n    {item}" for item in items) + "\n  ]"

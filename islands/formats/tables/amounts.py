@@ -1,0 +1,153 @@
+"""The tables of demands and capacities, with the processors' prices and domains."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from islands.errors import InputError, quoted, warn
+from islands.formats.tables.columns import Table, Title, key_of
+from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
+from islands.formats.tables.sheets import Sheet
+from islands.formats.text.names import Names, folded
+from islands.formats.text.notation import looks_numeric
+from islands.problem.fixed_point import Fixed
+from islands.problem.quantities import quantity
+from islands.problem.rules.capacities import Resource
+
+_ROLE = re.compile(r"demands?|capacity|capacities|requests?|required|needs?|needed|available")
+_PRICE = Title("price", "cost|price|fee|rent|charge|hourly|monthly|usd|eur")
+
+
+class Amounts(NamedTuple):
+    """The demands or the capacities."""
+
+    kind: str  # of its rows
+    table: Table
+    named: int
+    columns: dict[str, int]  # by the resource that they name, if any
+    taken: tuple[int, ...] = ()  # the columns that are read as something else
+
+    def of(self, column: int, owners: Names) -> Fixed:
+        table, has_room = self.table, owners.kind == "processor"
+        if table.unit_of(column) and any(map(quantity, table.rows.other_texts(column))):
+            raise InputError(
+                f"{table.sheet.place}: the column {table.label(column)} has a unit, and its cells "
+                "have suffixes; use one or the other"
+            )
+        numbers = table.numbers([column], unlimited=has_room, has_quantities=True)
+        table.refuse_negative(column, numbers.units)
+        return numbers.holding(numbers.units[self.table.row_of_each(self.named, owners), 0])
+
+    def ignore_all_but(
+        self, keys: Iterable[str], advice: str = "", titles: Sequence[Title] = ()
+    ) -> None:
+        used = [self.named, *self.taken, *(self.columns[key] for key in keys)]
+        lacks_price = self.kind == "processor" and self.table.titled([_PRICE.text]) is None
+        self.table.ignore_all_but(used, advice, [*titles, *[_PRICE] * lacks_price])
+
+    def name_of(self, key: str) -> str:
+        return self.table.title(self.columns[key]) or f"resource {self.columns[key]}"
+
+
+def find_amounts(sheet: Sheet, owners: Names) -> Amounts:
+    titles = TASK if owners.kind == "task" else PROCESSOR
+    table, (named,) = find_list(sheet, [Column(titles, owners)], more=True)
+    others = [n for n in range(table.width) if n != named and not table.is_index(n)]
+    candidates = [
+        n
+        for n in others
+        if not table.is_remark(n)
+        and (not table.has_words(n) or any(text[:1].isdigit() for text in table.rows.coded(n)[0]))
+    ]
+    columns: dict[str, int] = {}
+    for position, n in enumerate(candidates or others[:1]):
+        key = _ROLE.sub("", key_of(table.title(n))) if table.header else "#" * position
+        if columns.setdefault(key, n) != n:
+            raise InputError(
+                f"{sheet.place}: the columns {table.label(columns[key])} and {table.label(n)} "
+                "name the same resource"
+            )
+    if not columns:
+        raise InputError(f"{sheet.place}: expected a column of numbers beside the names")
+    return Amounts(owners.kind, table, named, columns)
+
+
+class Offer(NamedTuple):
+    """What `capacities` says of the processors, besides their capacities."""
+
+    prices: Fixed | None
+    domains: dict[str, list[str]]
+
+
+def take_offer(
+    capacities: Amounts, demands: Amounts | None, processors: Names, levels: Collection[str]
+) -> tuple[Amounts, Offer]:
+    """Returns the columns that are left, too. A column of words has domains, and so has any that
+    one of the groups' `levels` names."""
+    table, rows = capacities.table, capacities.table.row_of_each(capacities.named, processors)
+    resources, prices, domains, taken = demands.columns if demands else {}, None, {}, []
+    if _PRICE.text not in resources and (column := table.titled([_PRICE.text])) is not None:
+        prices = table.numbers([column], advice="; write 0 if it is free")
+        table.refuse_negative(column, prices.units)
+        prices = prices.holding(prices.units[rows, 0])
+        taken.append(column)
+    for column in sorted({*range(table.width)} - {capacities.named, *taken}):
+        title, texts = table.title(column), table.texts(column)
+        has_amounts = any(looks_numeric(text) or quantity(text) is not None for text in texts)
+        is_other = (
+            has_amounts or key_of(title) in (*resources, *PROCESSOR[:1]) or _PRICE.is_near(title)
+        )
+        is_plain = (
+            title
+            and all(texts)
+            and not (is_other or table.is_remark(column) or table.is_index(column))
+        )
+        if key_of(title) in levels or is_plain:
+            for row in (row for row, text in enumerate(texts) if not text):
+                raise InputError(f"{table.at(row)}, column {table.label(column)}: is empty")
+            spellings: dict[str, str] = {}
+            domains[title] = [spellings.setdefault(folded(texts[n]), texts[n]) for n in rows]
+            taken.append(column)
+    left = {key: n for key, n in capacities.columns.items() if n not in taken}
+    return capacities._replace(columns=left, taken=tuple(taken)), Offer(prices, domains)
+
+
+def paired_resources(
+    demands: Amounts, capacities: Amounts, tasks: Names, processors: Names
+) -> list[Resource]:
+    """Each title that both tables have is a resource, and so is a column that each has alone."""
+    pairs = [(key, key) for key in demands.columns if key in capacities.columns]
+    if not pairs and len(demands.columns) == len(capacities.columns) == 1:
+        pairs = [(*demands.columns, *capacities.columns)]  # type: ignore[list-item]
+        if all(pairs[0]):
+            warn(
+                f"{capacities.table.sheet.place}: its column was taken to limit the demands' "
+                f"{quoted(demands.name_of(pairs[0][0]))}, though the titles differ"
+            )
+    if not pairs:
+        names = ", ".join(quoted(demands.name_of(key)) for key in demands.columns)
+        raise InputError(
+            f"{capacities.table.sheet.place}: none of its columns is titled as one of the demands "
+            f"({names}); use the same titles in both"
+        )
+    for side, (amounts, other) in enumerate(((demands, "capacities"), (capacities, "demands"))):
+        partner = (capacities, demands)[side]
+        unpaired = partner.columns.keys() - {pair[1 - side] for pair in pairs}
+        titles = [Title(partner.name_of(key)) for key in sorted(unpaired)]
+        amounts.ignore_all_but(
+            [pair[side] for pair in pairs],
+            f"; a resource needs a column of that title in {other} too",
+            titles,
+        )
+    resources = []
+    for first, second in pairs:
+        need, room = demands.columns[first], capacities.columns[second]
+        units = demands.table.unit_of(need), capacities.table.unit_of(room)
+        if all(units) and len({folded(unit).removesuffix("s") for unit in units}) > 1:
+            raise InputError(
+                f"{capacities.table.sheet.place}: the column {capacities.table.label(room)} is in "
+                f"{quoted(units[1])}, and its demands in {quoted(units[0])}; use one unit"
+            )
+        name = demands.name_of(first) if first or len(pairs) > 1 else None
+        resources.append(Resource(demands.of(need, tasks), capacities.of(room, processors), name))
+    return resources

@@ -1,0 +1,40 @@
+"""What the plan that runs now costs, though some of its tasks may have no processor."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from islands.problem.costing import given_terms_of, prices_paid
+from islands.problem.model import Problem
+from islands.problem.objective import evaluate
+from islands.problem.rules.options import listed
+
+_PARTS = ("execution", "communication", "prices")
+
+
+def current_plan_of(problem: Problem) -> dict[str, Any] | None:
+    """Tasks that are new, or whose processor is gone, cost nothing here and make it infeasible."""
+    if (current := problem.current) is None:
+        return None
+    is_placed = current >= 0
+    if is_placed.all():
+        answer = evaluate(problem, current)
+        costs = {name: getattr(answer, name) for name in ("cost", *_PARTS)}
+        return costs | {"feasible": answer.feasible, "violations": list(answer.violations)}
+    execution, traffic, _ = given_terms_of(problem, current.clip(0))
+    prices = prices_paid(problem.given_terms.prices.floats(), current[is_placed])
+    terms = execution[is_placed], traffic[is_placed[problem.pairs].all(axis=1)], prices
+    totals = [math.fsum(each.tolist()) for each in terms]
+    numbers = (_plain(problem, total) for total in (sum(totals), *totals))
+    missing = np.flatnonzero(~is_placed)
+    who = f"{listed(problem.task_labels, missing)} {'has' if len(missing) == 1 else 'have'}"
+    costs = dict(zip(("cost", *_PARTS), numbers, strict=True))
+    return costs | {"feasible": False, "violations": [f"{who} no processor, and no cost in it"]}
+
+
+def _plain(problem: Problem, total: float) -> float:
+    """Without the noise that adding floats leaves on exact data."""
+    if not problem.exact:
+        return total
+    return round(total, problem.decimals) if problem.decimals > 0 else round(total)

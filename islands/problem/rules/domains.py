@@ -1,0 +1,78 @@
+"""Zones, racks and the like. Each is a *level*, which sorts the processors into *domains*."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.errors import InputError, quoted, suggestion
+from islands.problem.model import Domains, Groups, GroupsByLevel, Problem
+
+# The level at which each processor is a domain of its own.
+PROCESSOR_LEVEL = "processor"
+
+
+class Level(NamedTuple):
+    name: str
+    domain_of: np.ndarray  # for each processor
+    labels: Sequence[str]  # of the domains
+
+    @property
+    def masks(self) -> np.ndarray:
+        """Each domain's processors."""
+        return np.arange(len(self.labels))[:, None] == self.domain_of
+
+    @property
+    def sharing(self) -> np.ndarray:
+        """For each two processors, whether they are in one domain."""
+        return self.domain_of[:, None] == self.domain_of
+
+    def reached(self, allowed: np.ndarray) -> np.ndarray:
+        """From rows that mask processors, those that mask the domains with any of them."""
+        order = np.argsort(self.domain_of, kind="stable")
+        starts = np.searchsorted(self.domain_of[order], np.arange(len(self.labels)))
+        return np.logical_or.reduceat(allowed[:, order], starts, axis=1)
+
+    def counted(self, count: int) -> str:
+        """As in "3 zones"."""
+        return f"{count} {self.name}{'s' * (count != 1)}"
+
+
+def processor_level(problem: Problem) -> Level:
+    return Level(PROCESSOR_LEVEL, np.arange(problem.processors), problem.processor_labels)
+
+
+def with_levels(problem: Problem, by_level: GroupsByLevel) -> Iterator[tuple[Level, Groups]]:
+    for name, groups in by_level:
+        labels, domain_of = np.unique(dict(problem.domains)[name], return_inverse=True)
+        yield Level(name, domain_of, labels.tolist()), groups
+
+
+def checked_domains(given: Mapping[str, Sequence[Any]] | None, processors: int) -> Domains:
+    for name, labels in (given or {}).items():
+        if not isinstance(name, str) or name.strip().lower() in ("", PROCESSOR_LEVEL):
+            raise InputError(f"{quoted(name)} cannot name a level of domains")
+        if len(labels) != processors:
+            raise InputError(
+                f"the level {quoted(name)} has {len(labels)} entries for {processors} processors"
+            )
+        for k, label in enumerate(labels):
+            if str(label).strip() in ("", "None", "nan", "<NA>"):
+                raise InputError(
+                    f"the level {quoted(name)} has nothing for processor {k + 1} of {processors}"
+                )
+    return tuple((name, tuple(map(str, labels))) for name, labels in (given or {}).items())
+
+
+def checked_levels(
+    given: Mapping[str, Sequence[Sequence[int]]] | None,
+    domains: Domains,
+    check: Callable[[Sequence[Sequence[int]]], Groups],
+) -> GroupsByLevel:
+    """In the order of the domains, and without the levels that have no group."""
+    known, given = dict(domains), given or {}
+    for name in given:
+        if name not in known:
+            hint = suggestion(name, [PROCESSOR_LEVEL, *known])
+            raise InputError(f"no domains are given for the level {quoted(name)}{hint}")
+    return tuple((name, groups) for name in known if (groups := check(given.get(name, ()))))

@@ -1,0 +1,89 @@
+"""The tasks of a group share one zone or the like, on any of its processors.
+
+For the searches, one task of each group forms a pair with each of the others, whose table forbids
+parting.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from islands.problem.merging import summed
+from islands.problem.model import Problem
+from islands.problem.rules.conflicts import with_conflicts
+from islands.problem.rules.domains import Level, with_levels
+from islands.problem.rules.groups import members_of, merged_index, pairs_with_the_first, places_used
+from islands.problem.rules.options import Options, listed
+from islands.problem.rules.rule import LinearRow, Rule, row_over
+from islands.problem.search_form import SearchForm
+
+
+class _TogetherInDomains(Rule):
+    title = "groups of tasks that must share a zone or the like"
+    fields = ("together_in", "domains")
+
+    def is_in(self, problem: Problem) -> bool:
+        return bool(problem.together_in)
+
+    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+        for level, groups in with_levels(problem, problem.together_in):
+            pairs, places = pairs_with_the_first(groups), level.domain_of[where]
+            for i, j in pairs[places[pairs[:, 0]] != places[pairs[:, 1]]].tolist():
+                tasks, domains = problem.task_labels, level.labels
+                yield (
+                    f"tasks {tasks[i]} and {tasks[j]} must share a {level.name}, "
+                    f"and are in {domains[places[i]]} and {domains[places[j]]}"
+                )
+
+    def linear_rows(self, problem: Problem) -> Iterator[LinearRow]:
+        for level, groups in with_levels(problem, problem.together_in):
+            pairs = pairs_with_the_first(groups).tolist()
+            for mask in level.masks:
+                yield from (row_over(pair, [mask, mask], "=", 0, (1, -1)) for pair in pairs)
+
+    def reasons(self, options: Options) -> Iterator[str]:
+        problem = options.problem
+        for level, groups in with_levels(problem, problem.together_in):
+            bundle_of = merged_index(problem.tasks, (*groups, *problem.together))
+            possible = _common_domains(level, options.allowed[options.unit_of], bundle_of)
+            bundle_of_unit = np.empty(options.units, np.int64)
+            bundle_of_unit[options.unit_of] = bundle_of
+            needs = summed(options.demands, bundle_of_unit)
+            fits = (needs[:, None] <= summed(problem.capacities, level.domain_of)).all(axis=2)
+            for bundle in np.flatnonzero(~(possible & fits).any(axis=1)).tolist():
+                who = listed(problem.task_labels, np.flatnonzero(bundle_of == bundle))
+                cause = "has room for them all" if possible[bundle].any() else "is open to them all"
+                yield f"{who} must share a {level.name}, and none {cause}"
+
+    def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
+        problem = form.problem
+        for level, groups in with_levels(given, given.together_in):
+            bundle_of = merged_index(problem.tasks, groups)
+            if problem.forbidden is not None:
+                # Else the first task to be placed might choose a domain that another cannot use.
+                possible = _common_domains(level, ~problem.forbidden, bundle_of)
+                barred = ~possible[bundle_of][:, level.domain_of]
+                problem = replace(problem, forbidden=problem.forbidden | barred)
+            leaders = np.unique(bundle_of, return_index=True)[1][bundle_of]
+            pairs = np.column_stack([leaders, np.arange(problem.tasks)])
+            problem = with_conflicts(problem, pairs, ~level.sharing[None])
+        return form._replace(problem=replace(problem, together_in=()))
+
+    def barriers(self, problem: Problem) -> int:
+        """Each task may part from its group, and be barred from a domain as well."""
+        return 2 * sum(len(group) for _, groups in problem.together_in for group in groups)
+
+    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
+        return sum(
+            places_used(members_of(groups), level.domain_of[assignments]) - len(groups)
+            for level, groups in with_levels(problem, problem.together_in)
+        )
+
+
+TOGETHER_IN_DOMAINS = _TogetherInDomains()
+
+
+def _common_domains(level: Level, allowed: np.ndarray, bundle_of: np.ndarray) -> np.ndarray:
+    """For each bundle of tasks, those in which every one of them has an allowed processor."""
+    return ~summed(~level.reached(allowed), bundle_of)
