@@ -67,6 +67,39 @@ def constrained_document(seed, most_tasks=6, most_processors=4):
     return document
 
 
+def cluster_document(seed, most_tasks=6, most_processors=4):
+    """The same with prices, zones, limits on distances, and a limit on moves."""
+    document, rng = (
+        constrained_document(seed, most_tasks, most_processors),
+        random.Random(f"{seed}"),
+    )
+    tasks, processors = len(document["execution"]), len(document["execution"][0])
+    # Most would be infeasible with everything at once.
+    for key in ("conflicts", "cost_limit", "forbidden", "apart", "together"):
+        document.pop(key, None) if rng.random() < 0.5 else None
+    if rng.random() < 0.6:
+        dearest = rng.choice([2, 30, 1000])
+        document["prices"] = [rng.randint(0, dearest) for _ in range(processors)]
+    document["domains"] = {
+        level: [rng.choice("abc") for _ in range(processors)] for level in ("zone", "rack")
+    }
+    for kind in ("apart", "together"):
+        document[kind] = {"processor": document.get(kind, [])} | {
+            level: [rng.sample(range(tasks), min(rng.choice([2, 2, 3]), tasks))]
+            for level in ("zone", "rack")
+            if rng.random() < 0.25
+        }
+    document["max_distances"] = []
+    for _ in range(rng.choice([0, 0, 1, 3])):
+        table = rng.randrange(len(document["tables"]))
+        limit = abs(rng.choice(rng.choice(document["tables"][table])))
+        document["max_distances"].append([rng.randrange(tasks), rng.randrange(tasks), limit, table])
+    if rng.random() < 0.5:
+        document["current"] = [rng.choice([None, *range(processors)]) for _ in range(tasks)]
+        document["max_moves"] = rng.randint(0, tasks)
+    return document
+
+
 def problem_of(document):
     return read_document(document, "random")
 
@@ -82,15 +115,30 @@ def cost_of(document, where):
         return None
     if any(where[i] != k for i, k in document.get("pinned", [])):
         return None
-    if any(len({where[i] for i in group}) < len(group) for group in document.get("apart", [])):
+    if any(len({*places}) < len(places) for places in _places(document, "apart", where)):
         return None
-    if any(len({where[i] for i in group}) > 1 for group in document.get("together", [])):
+    if any(len({*places}) > 1 for places in _places(document, "together", where)):
         return None
+    for i, j, limit, table in document.get("max_distances", []):
+        if document["tables"][table][where[i]][where[j]] > limit:
+            return None
+    homes = zip(document.get("current", []), where, strict=False)
+    if sum(home not in (None, k) for home, k in homes) > document.get("max_moves", 0):
+        return None
+    cost += sum(price for k, price in enumerate(document.get("prices", [])) if k in where)
     for k, capacity in enumerate(document.get("capacities", [])):
         here = [_listed(d) for d, p in zip(document["demands"], where, strict=True) if p == k]
         if any(sum(d[r] for d in here) > limit for r, limit in enumerate(_listed(capacity))):
             return None
     return cost if cost < document.get("cost_limit", cost + 1) else None
+
+
+def _places(document, kind, where):
+    """For each group, where its tasks are at its level."""
+    given = document.get(kind, [])
+    for level, groups in given.items() if isinstance(given, dict) else [("processor", given)]:
+        names = document.get("domains", {}).get(level, range(max(where) + 1))
+        yield from ([names[where[i]] for i in group] for group in groups)
 
 
 def _listed(amounts):

@@ -35,6 +35,7 @@ JOBS = [
     ("mesh_49_49_1", 1000, "memetic"),
     ("calls_100_8_1", 1500, "memetic --operator fusion"),
     ("calls_100_8_1", 60, "memetic --operator ruin"),
+    (Path(__file__).resolve().parent / "fixtures" / "instance_v3.json", 1500, "memetic"),
 ]
 _KILLS_A_PROCESS = 6
 
@@ -79,7 +80,7 @@ def main(wanted):
         document, *counts = disturbed(arguments, search, Path(f"job{rounds}"), rng)
         assert oracle.essence(document) == oracle.essence(expected), arguments
         kills, rounds = kills + sum(counts), rounds + 1
-        print(json.dumps([instance, search, *counts]), f"{kills} kills so far", flush=True)
+        print(json.dumps([str(instance), search, *counts]), f"{kills} kills so far", flush=True)
 
 
 if __name__ == "__main__":

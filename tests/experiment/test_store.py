@@ -163,6 +163,8 @@ def test_instance_and_study_files_of_each_version_open(instances):
         islands.load(FIXTURES / "instance_v2.json").fingerprint
         == islands.load(instances / "shop").fingerprint
     )
+    assert islands.evaluate(FIXTURES / "instance_v3.json", [0, 3, 3, 3, 3, 3, 0, 4, 4]).cost == 282
+    assert not islands.evaluate(FIXTURES / "instance_v3.json", [1] * 9).feasible
     assert islands.study(FIXTURES / "study_v1.toml", backend="local").complete
 
 

@@ -23,7 +23,17 @@ COSTS = {
     "decimals",
     "table_decimals",
 }
-OTHERS = {"name", "task_names", "processor_names", "originals", "known_plan", "reference", "source"}
+OTHERS = {
+    "name",
+    "task_names",
+    "processor_names",
+    "originals",
+    "known_plan",
+    "reference",
+    "source",
+    "caveats",
+    "workable_imbalance",
+}
 
 
 def test_every_field_of_a_problem_is_a_cost_a_label_or_part_of_a_rule():

@@ -78,3 +78,14 @@ def test_a_tree_is_cut_at_few_links():
     flows = inputs.flows_of(rng.permutation(tasks)[pairs], tasks)
     # Blocks of consecutive tasks would cut about twenty links at each of the five boundaries.
     assert solved(islands.from_arrays(flows=flows, machine="flat:6")).cost <= 12
+
+
+def test_tasks_that_each_fit_only_a_few_processors_are_all_placed():
+    rng = np.random.default_rng(0)
+    demands = rng.integers(1, 100, (500, 3))
+    loads = np.zeros((460, 3), int)
+    np.add.at(loads, np.arange(500) % 460, demands)
+    execution = rng.integers(100, size=(500, 460))
+    assert solved(
+        islands.from_arrays(execution, demands=demands, capacities=loads.clip(78))
+    ).feasible

@@ -18,6 +18,7 @@ from islands.search.paper.island import island_at, new_islands, options_of
 from islands.search.population import ranking
 from islands.search.population.arrays import new_populations
 from islands.search.population.encoding import HASH, SCORE, pack, unpack
+from islands.search.whole_plan import whole_plan_rules
 
 compiled = numba.njit(error_model="numpy", _nrt=False)
 
@@ -27,7 +28,9 @@ class Bench:
         problem = problem or islands.generate(tasks, processors)
         self.costs, kinds = lay_out(problem), make_plan(problem, make_settings(settings)).kinds
         group = new_populations(self.costs, kinds, range(1), [1])
-        self.islands = new_islands(self.costs, options_of(problem), kinds, group, group.best[:0])
+        self.islands = new_islands(
+            self.costs, options_of(problem), whole_plan_rules(problem), kinds, group, group.best[:0]
+        )
         self.members, self.order = group.members[0], group.order[0]
 
     def __call__(self, function, *arguments):

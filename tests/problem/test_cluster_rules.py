@@ -1,0 +1,220 @@
+"""Prices, zones, limits on distance and the limit on moves, against the plain objective."""
+
+import random
+
+import highspy
+import numpy as np
+import oracle
+import pytest
+from scipy import optimize, sparse
+
+import islands
+from islands.problem.infeasibility import why_infeasible
+
+
+def with_odd_numbers(document, seed):
+    """Floats that no scale holds, so that every cost is rounded."""
+    rng = random.Random(seed)
+    return document | {
+        "execution": [
+            [repr(each + rng.random() / 3) for each in row] for row in document["execution"]
+        ]
+    }
+
+
+def cases(seeds):
+    for seed in seeds:
+        document = oracle.cluster_document(seed)
+        yield seed, document, oracle.problem_of(document), oracle.optimum_of(document)
+
+
+def test_every_plan_is_costed_and_checked_as_by_the_plain_objective():
+    for seed, document, problem, optimum in cases(range(150)):
+        plans = list(oracle.all_assignments(document))
+        costs = [oracle.cost_of(document, plan) for plan in plans]
+        assert problem.costs_of(plans).tolist() == [np.inf if c is None else c for c in costs], seed
+        for plan, cost in list(zip(plans, costs, strict=True))[:: len(plans) // 15 + 1]:
+            answer = islands.evaluate(problem, plan)
+            assert (answer.cost if answer.feasible else None) == cost, seed
+            assert answer.cost == answer.execution + answer.communication + answer.prices
+        assert why_infeasible(problem) is None or optimum is None, seed
+
+
+def test_a_proof_agrees_with_brute_force():
+    for seed, _, problem, optimum in cases(range(250)):
+        solution = islands.solve(problem, prove=True)
+        assert (solution.proven, solution.cost) == (True, optimum), seed
+
+
+def test_a_proof_on_rounded_numbers_agrees_with_brute_force():
+    for seed in range(60):
+        document = with_odd_numbers(oracle.cluster_document(seed), seed)
+        plain = document | {"execution": [list(map(float, row)) for row in document["execution"]]}
+        solution = islands.solve(oracle.problem_of(document), prove=True)
+        optimum = oracle.optimum_of(plain)
+        assert solution.cost == (optimum and pytest.approx(optimum, rel=1e-6, abs=1e-4)), seed
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["assignment", "cut", "elimination", "enumeration", "relaxation", "dolls", "highs", "toulbar2"],
+)
+def test_no_method_overstates_its_bound(method):
+    if method == "toulbar2":
+        pytest.importorskip("pytoulbar2")
+    proofs = 0
+    for seed, _, problem, optimum in cases(range(14 if method in ("highs", "toulbar2") else 60)):
+        # So poor a search leaves the work to the method.
+        solution = islands.solve(
+            problem, method=method, algorithm="paper", population=3, generations=0
+        )
+        proofs += solution.proven
+        assert not solution.proven or solution.cost == optimum, seed
+        assert optimum is None or solution.lower_bound <= optimum, seed
+    assert proofs
+
+
+def random_restarts(problem, population, costs, rng):
+    return rng.integers(problem.processors, size=population.shape)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"algorithm": "memetic", "generations": 8},
+        {"algorithm": "paper", "generations": 150},
+        {"algorithm": random_restarts, "generations": 25, "population": 200},
+    ],
+)
+def test_a_search_scores_truly_and_finds_the_optimum(options):
+    for seed in range(50):
+        document = oracle.cluster_document(seed, 5, 3)
+        result = islands.run(oracle.problem_of(document), runs=1, backend="local", **options)
+        (run,) = result.instances[0].runs
+        assert run.cost == oracle.optimum_of(document), seed
+        assert run.cost is None or run.cost == oracle.cost_of(document, run.assignment), seed
+
+
+def test_the_linear_program_has_the_same_optimum(tmp_path):
+    for seed, document, problem, optimum in cases(range(80)):
+        if problem.magnitude > 10**6:
+            continue
+        islands.save(problem, tmp_path / "a.lp", overwrite=True)
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        assert highs.readModel(str(tmp_path / "a.lp")) != highspy.HighsStatus.kError, document
+        highs.run()
+        is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        assert (round(highs.getObjectiveValue()) if is_solved else None) == optimum, seed
+
+
+@pytest.mark.parametrize("ending", [".json", ".xlsx", "", ".wcsp", ".tap"])
+def test_a_format_keeps_them_or_refuses(ending, tmp_path):
+    kept = 0
+    for seed in range(50):
+        document = oracle.cluster_document(seed, 4, 3)
+        document["tables"] = [np.abs(document["tables"][0]).tolist()]
+        for key in ("traffic", "max_distances"):
+            document[key] = [[*each[:3], 0] for each in document[key]]
+        document.pop("conflicts", None)
+        problem, plans = oracle.problem_of(document), list(oracle.all_assignments(document))
+        try:
+            islands.save(problem, tmp_path / f"{seed}{ending}", drop_names=True)
+        except islands.InputError as error:
+            assert "cannot hold" in str(error)
+            continue
+        kept += 1
+        again = islands.load(tmp_path / f"{seed}{ending}")
+        assert again.costs_of(plans).tolist() == problem.costs_of(plans).tolist(), seed
+    assert kept >= {".json": 50, ".xlsx": 15, "": 15}.get(ending, 0)
+
+
+def test_a_store_keeps_them(tmp_path):
+    for seed, document, problem, optimum in cases(range(12)):
+        islands.solve(problem, prove=True, out=tmp_path / str(seed))
+        again, plans = (
+            islands.write_report(tmp_path / str(seed)),
+            [*oracle.all_assignments(document)],
+        )
+        assert (again.cost, again.problem.fingerprint) == (optimum, problem.fingerprint)
+        assert again.problem.costs_of(plans).tolist() == problem.costs_of(plans).tolist()
+
+
+def test_the_bound_is_at_least_the_cheapest_fractional_cover():
+    rng = np.random.default_rng(0)
+    demands, capacities = rng.integers(1, 9, (300, 2)), rng.integers(10, 60, (100, 2))
+    prices = capacities.sum(axis=1) + rng.integers(20, size=100)
+    cover = optimize.linprog(prices, -capacities.T, -demands.sum(axis=0), bounds=(0, 1)).fun
+    problem = islands.from_arrays(demands=demands, capacities=capacities, prices=prices)
+    solution = islands.solve(problem, gap=4, islands=2)
+    assert cover <= solution.lower_bound <= solution.cost <= 1.04 * solution.lower_bound
+
+
+ZONES = {"execution": np.zeros((4, 6)), "domains": {"zone": list("aabbcc")}}
+
+
+@pytest.mark.parametrize(
+    ("arrays", "options", "reason"),
+    [
+        ({"apart": {"zone": [range(4)]}}, {}, "4 replicas, but 3 zones"),
+        ({"apart": {"zone": [[0, 1]]}, "pinned": {0: 0, 1: 1}}, {}, "may only use 1 zone: a"),
+        ({"apart": {"zone": [[0, 1]]}, "together": [[0, 1]]}, {}, "both together and apart"),
+        ({"together": {"zone": [[0, 1]]}, "pinned": {0: 0, 1: 2}}, {}, "none is open to them all"),
+        (
+            {"together": {"zone": [range(3)]}, "demands": [1] * 4, "capacities": [1] * 6},
+            {},
+            "none has room",
+        ),
+        (
+            {"max_distances": sparse.coo_array(([0], ([0], [1])), (4, 4)), "pinned": {0: 0, 1: 2}},
+            {},
+            "at most 0 apart",
+        ),
+        ({"pinned": {0: 1, 1: 1}}, {"current": [0] * 4, "max_moves": 1}, "2 must move: 1 and 2"),
+        (
+            {"demands": [1] * 4, "capacities": [1] * 6},
+            {"current": [0] * 4, "max_moves": 2},
+            "at least 3",
+        ),
+    ],
+)
+def test_a_plain_impossibility_is_explained(arrays, options, reason):
+    solution = islands.solve(islands.from_arrays(**ZONES, **arrays), **options)
+    assert (solution.proven, solution.feasible) == (True, False)
+    assert reason in solution.reason
+
+
+def test_a_mapping_may_still_just_name_its_groups():
+    problem = islands.from_arrays(**ZONES, apart={"zone": [0, 1]})
+    assert islands.evaluate(problem, [0, 1, 0, 0]).feasible
+    assert not islands.evaluate(problem, [0, 0, 0, 0]).feasible
+
+
+def test_a_limit_counts_an_infinite_distance_as_too_far_even_without_traffic():
+    limits = sparse.coo_array(([5], ([0], [1])), (2, 2))
+    problem = islands.from_arrays(
+        [[0, 7], [9, 0]], distances=[[0, np.inf]] * 1 + [[np.inf, 0]], max_distances=limits
+    )
+    assert islands.solve(problem).cost == 7
+
+
+def test_a_task_whose_processor_is_gone_does_not_count_against_the_limit():
+    problem = islands.from_arrays(
+        [[5, 1], [5, 1]], task_names=["a", "b"], processor_names=["x", "y"]
+    )
+    with pytest.warns(islands.InputWarning, match="gone"):
+        solution = islands.solve(problem, current={"a": "old", "b": "x"}, max_moves=0)
+    assert (solution.assignment, solution.cost) == ([1, 0], 6)
+    assert (solution.current["cost"], solution.current["feasible"]) == (5, False)
+
+
+def test_large_groups_are_each_given_a_zone_that_holds_them():
+    groups = np.random.default_rng(0).permutation(600).reshape(6, 100).tolist()
+    problem = islands.from_arrays(
+        np.tile(np.arange(60), (600, 1)),
+        demands=np.ones(600, int),
+        capacities=np.full(60, 11),
+        domains={"zone": np.arange(60) // 10},
+        together={"zone": groups},
+    )
+    assert islands.solve(problem, generations=2, islands=2).feasible
