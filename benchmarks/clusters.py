@@ -1,5 +1,7 @@
-"""`solve` on full clusters: finding any plan, and draining hosts with few moves."""
+"""`solve` on full clusters: any plan, few moves, and the cheapest machines."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -148,5 +150,95 @@ def draining():
     show("Moves to drain hosts, 95 % full, 3 s", header, rows)
 
 
+def cheapest_by_highs(problem, seconds):
+    """Tasks of one size are counted together, which spares the solver their symmetry."""
+    sizes, counts = np.unique(problem.demands, axis=0, return_counts=True)
+    hosts = problem.processors
+    room = sparse.block_diag(list(problem.capacities[:, :, None]))
+    loads = sparse.hstack([sparse.kron(sparse.eye(hosts), sizes.T), -room])
+    totals = sparse.hstack(
+        [
+            sparse.kron(np.ones((1, hosts)), sparse.eye(len(sizes))),
+            sparse.coo_array((len(sizes), hosts)),
+        ]
+    )
+    found = optimize.milp(
+        np.r_[np.zeros(hosts * len(sizes)), problem.prices],
+        integrality=1,
+        bounds=optimize.Bounds(0, np.r_[np.tile(counts, hosts), np.ones(hosts)]),
+        constraints=[
+            optimize.LinearConstraint(loads, ub=0),
+            optimize.LinearConstraint(totals, counts, counts),
+        ],
+        options={"time_limit": seconds},
+    )
+    return "none" if found.x is None else round(found.fun)
+
+
+def cheapest_by_cp_sat(problem, seconds):
+    """The same model, in a process of its own, since OR-Tools brings another HiGHS."""
+    arrays = problem.demands, problem.capacities, problem.prices
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_cp_sat, *arrays, seconds).result()
+
+
+def _cp_sat(demands, capacities, prices, seconds):
+    from ortools.sat.python import cp_model
+
+    (sizes, counts), model = np.unique(demands, axis=0, return_counts=True), cp_model.CpModel()
+    total, used, held = cp_model.LinearExpr.weighted_sum, [], []
+    for room in capacities:
+        most = np.minimum((room // sizes.clip(1) + (sizes == 0) * len(demands)).min(axis=1), counts)
+        used.append(model.new_bool_var(""))
+        held.append([model.new_int_var(0, each, "") if each else 0 for each in most.tolist()])
+        for amounts, capacity in zip(sizes.T.tolist(), room.tolist(), strict=True):
+            model.add(total(held[-1], amounts) <= capacity * used[-1])
+    for on_hosts, count in zip(zip(*held, strict=True), counts.tolist(), strict=True):
+        model.add(cp_model.LinearExpr.sum(on_hosts) == count)
+    model.minimize(total(used, prices.tolist()))
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, 8
+    is_found = solver.solve(model) in (cp_model.FEASIBLE, cp_model.OPTIMAL)
+    return round(solver.objective_value) if is_found else "none"
+
+
+def prices():
+    rows = []
+    for name in ("cloud100", "cloud400", "cloud1600"):
+        problem = load(name)
+        needs = -problem.capacities.T, -problem.demands.sum(axis=0)
+        cover = optimize.linprog(problem.prices, *needs, bounds=(0, 1)).fun
+        peers = cheapest_by_highs(problem, 10), cheapest_by_cp_sat(problem, 10)
+        ours = islands.solve(problem, time_limit=10).cost
+        rows.append([name, round(cover), *peers, ours, 100 * (ours / cover - 1)])
+    header = ["", "fractional cover", "HiGHS", "CP-SAT", "islands", "over the cover, %"]
+    show("The cheapest machines, 10 s each", header, rows)
+
+
+def best_single_moves(problem, where, count):
+    """On a flat machine: the move that fits and gains most, so many times."""
+    flows = flows_of(problem.pairs, problem.tasks, problem.given_terms.weights.floats()).tocsr()
+    flows, tasks, where = flows + flows.T, np.arange(problem.tasks), where.copy()
+    for _ in range(count):
+        hosts = np.eye(problem.processors, dtype=np.int64)[where]
+        pull, free = flows @ hosts, problem.capacities - hosts.T @ problem.demands
+        gains = (pull - pull[tasks, where, None]) * (problem.demands[:, None] <= free).all(axis=2)
+        task, host = np.unravel_index(gains.argmax(), gains.shape)
+        where[task] = host if gains[task, host] > 0 else where[task]
+    return where
+
+
+def few_moves():
+    problem, file = load("affinity"), DATA / "clusters" / "affinity-current.csv"
+    rows = []
+    for limit in (20, 200, 1000):
+        ours = islands.solve(problem, current=file, max_moves=limit, time_limit=10)
+        peer = islands.evaluate(problem, best_single_moves(problem, ours.problem.current, limit))
+        costs = ours.current["cost"], peer.cost, ours.cost
+        rows.append([limit, *map(round, costs), len(ours.moved)])
+    header = ["most moves", "current", "best single moves", "islands", "its moves"]
+    show("Improving `affinity`, 10 s", header, rows)
+
+
 if __name__ == "__main__":
-    run_parts(packing, draining)
+    run_parts(packing, draining, prices, few_moves)

@@ -25,10 +25,12 @@ class Draw(NamedTuple):
         evaluation = islands.evaluate(self.problem, plan)
         moves = np.count_nonzero(plan != self.replanning.get("current", plan))
         cost = evaluation.cost + moves * self.replanning.get("move_cost", 0)
-        return int(cost) if evaluation.feasible else np.inf
+        is_legal = evaluation.feasible and moves <= self.replanning.get("max_moves", moves)
+        return int(cost) if is_legal else np.inf
 
 
-def draw(seed, most_tasks=100_000, most_processors=2000):
+def draw(seed, most_tasks=100_000, most_processors=2000, of_clusters=False):
+    """With `of_clusters`, also with prices, zones, and limits on distances and moves."""
     rng = np.random.default_rng(seed)
     shape, tasks = rng.choice(SHAPES), _between(rng, 20, most_tasks)
     tasks = min(tasks, _MOST_DENSE_TASKS) if shape == "dense" else tasks
@@ -61,7 +63,39 @@ def draw(seed, most_tasks=100_000, most_processors=2000):
         current = np.where(strays, rng.integers(processors, size=tasks), planted)
         replanning = {"current": current, "move_cost": int(rng.choice([1, 20]))}
         words.append(f"moves at {replanning['move_cost']}")
+    if of_clusters:
+        words += _add_cluster_rules(rng, arrays, replanning, planted, number[pairs])
     return Draw(", ".join(words), islands.from_arrays(**arrays), planted, replanning, arrays)
+
+
+def _add_cluster_rules(rng, arrays, replanning, planted, pairs):
+    """Some that the planted plan keeps. Returns their names."""
+    tasks, processors, words = len(planted), len(arrays["distances"]), []
+    zones = np.arange(processors) * min(rng.choice([3, 10]), processors) // processors
+    arrays["domains"] = {"zone": zones}
+    if rng.random() < 0.5:
+        arrays["prices"] = rng.integers(50, 100, processors) * rng.choice([1, 100, 10_000])
+        words.append(f"prices to {arrays['prices'].max()}")
+    if rng.random() < 0.4:
+        groups = _rule(rng, "apart", zones[planted], processors)
+        arrays["apart"] = {"processor": arrays.get("apart", []), "zone": groups}
+        words.append("apart by zone")
+    if rng.random() < 0.4:
+        some, size = rng.permutation(tasks)[: tasks // 3], rng.choice([2, 5, 100])
+        zoned = (some[zones[planted[some]] == zone] for zone in np.unique(zones))
+        groups = [g.tolist() for z in zoned for g in np.array_split(z, len(z) // size + 1)]
+        arrays["together"] = {"processor": arrays.get("together", []), "zone": groups}
+        words.append(f"together by zone in {size}s")
+    if rng.random() < 0.4 and len(pairs):
+        limited = pairs[rng.random(len(pairs)) < rng.choice([0.02, 0.3])]
+        limits = arrays["distances"][tuple(planted[limited].T)] + rng.integers(2)
+        arrays["max_distances"] = flows_of(limited, tasks, limits)
+        words.append(f"{len(limited)} limits on distance")
+    if replanning and rng.random() < 0.8:
+        needed = np.count_nonzero(replanning["current"] != planted)
+        replanning["max_moves"] = int(needed * rng.choice([1, 1.5]))
+        words.append(f"at most {replanning['max_moves']} moves")
+    return words
 
 
 def _between(rng, least, most):
@@ -129,8 +163,15 @@ def greedy(drawn):
     costs[arrays.get("forbidden", [])] = np.inf
     for task, processor in (pinned := arrays.get("pinned", {})).items():
         costs[task, np.arange(processors) != processor] = np.inf
-    rivals = {task: group for group in arrays.get("apart", []) for task in group}
-    partners = {task: list(group) for group in arrays.get("together", []) for task in group}
+    # It knows none of a cluster's rules, so its plan counts only if it happens to keep them.
+    rivals, partners = (
+        {
+            task: list(group)
+            for group in (each["processor"] if "zone" in each else each)
+            for task in group
+        }
+        for each in (arrays.get("apart", []), arrays.get("together", []))
+    )
     order = np.argsort(-(demands / room.mean(axis=0)).sum(axis=1), kind="stable")
     for task in [*pinned, *order.tolist()]:
         if where[task] >= 0:

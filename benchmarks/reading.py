@@ -1,4 +1,4 @@
-"""Reading large tables, beside pandas parsing the same files."""
+"""Reading large tables, beside pandas parsing the same files, and large graphs."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ READERS = {
     "islands": ("from islands import load", "load(folder)"),
     "pandas": ("from pandas import read_csv", "[read_csv(file) for file in folder.iterdir()]"),
 }
+BANNER = "%%MatrixMarket matrix coordinate real general"
 MEASURE = """
 import pathlib, re, sys, time
 {}
@@ -50,5 +51,22 @@ def tables():
     show("64 processors, ten links a task", header, rows)
 
 
+def graphs():
+    rng, rows = np.random.default_rng(0), []
+    edges = np.c_[rng.integers(1, 200_001, size=(10**6, 2)), rng.integers(1, 100, 10**6)]
+    for name, columns, row_format, header in (
+        ("numbers.txt", 2, "%d\t%d", "# an edge list"),
+        ("names.edges", 3, "svc-%d svc-%d %d", ""),
+        ("attributes.edgelist", 3, "%d %d {'weight': %d}", ""),
+        ("names.csv", 3, "svc-%d,svc-%d,%d", "source,target,weight"),
+        ("values.mtx", 3, "%d %d %d.5", f"{BANNER}\n200000 200000 {len(edges)}"),
+    ):
+        np.savetxt(SCRATCH / name, edges[:, :columns], row_format, header=header, comments="")
+        code = MEASURE.format("from islands import load", "load(folder, machine='flat:8')")
+        printed = subprocess.check_output([sys.executable, "-c", code, SCRATCH / name])
+        rows.append([name, *map(float, printed.split())])
+    show("A million edges between 200,000 nodes", ["file", "s", "MB"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(tables)
+    run_parts(tables, graphs)

@@ -1,8 +1,9 @@
 """Looks for problems on which plain `solve` does worse than an obvious method.
 
-    python benchmarks/robustness.py FIRST_SEED DRAWS SECONDS
+    python benchmarks/robustness.py FIRST_SEED DRAWS SECONDS [clusters]
 
-The baselines are the planted plan, a greedy one, and each operator forced for half the time.
+The baselines are the planted plan, a greedy one, and each operator forced for half the time. With
+`clusters`, the problems also have prices, zones, and limits on distances and moves.
 """
 
 import sys
@@ -34,10 +35,10 @@ def baselines(drawn, operators, **limits):
     return costs
 
 
-def main(first_seed, draws, seconds):
+def main(first_seed, draws, seconds, of_clusters):
     ratios = []
     for seed in range(first_seed, first_seed + draws):
-        drawn = draw(seed)
+        drawn = draw(seed, of_clusters=of_clusters)
         ours, is_proven = solved_cost(drawn, time_limit=seconds)
         operators = [] if is_proven else [operator.name for operator in OPERATORS]
         costs = baselines(drawn, operators, time_limit=seconds / 2)
@@ -53,4 +54,4 @@ def main(first_seed, draws, seconds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]))
+    main(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), sys.argv[4:] == ["clusters"])
