@@ -115,8 +115,11 @@ class Prover:
     def reduce(self) -> Steps:
         """The methods that solve a problem at once, or not at all."""
         if self._is_free:
-            yield from self._reduce(self._whole)
-            self._gather()
+            try:
+                yield from self._reduce(self._whole)
+            finally:
+                # The caller stops at the first pause after the bounds have met.
+                self._gather()
 
     def divide(self) -> Steps:
         whole = self._whole

@@ -56,7 +56,7 @@ def test_run_prove_fills_the_optimum(cli):
 
 
 def test_an_infeasible_answer_is_never_shown_as_a_solution(cli, tmp_path):
-    problem = islands.from_arrays(np.ones((3, 2)), demands=[2, 2, 2], capacities=[3, 3])
+    problem = islands.from_arrays(np.ones((3, 2)), demands=[3, 3, 2], capacities=[4, 4])
     islands.save(problem, tmp_path / "tight.dat")
     outcome = cli("run", tmp_path / "tight.dat", "--runs", 2, *LOCAL, "--json")
     assert outcome.status == 3

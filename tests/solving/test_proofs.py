@@ -18,7 +18,7 @@ def test_plain_solve_proves_what_structure_makes_easy(data):
         (data / "services" / "pipeline_200_8", 7729, "elimination"),
         (data.parent / "cases" / "one-task-each.json", 1581, "linear assignment"),
     ):
-        solution = islands.solve(file, time_limit=600)
+        solution = islands.solve(file, time_limit=60)
         assert (solution.cost, solution.proven, solution.gap) == (cost, True, 0)
         assert solution.method == method
     assert not islands.solve("pipeline_20_3_1", algorithm="memetic", stall=2).proven
