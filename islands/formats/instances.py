@@ -6,11 +6,12 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from islands.errors import InputError, quoted
-from islands.formats.benchmarks.metis import read_metis
+from islands.formats.benchmarks.metis import may_be_metis, read_metis
 from islands.formats.benchmarks.readers import read_cordeau, read_dat, read_tap
 from islands.formats.benchmarks.wcsp import read_wcsp
 from islands.formats.graphs.edge_list import read_edge_list
@@ -194,17 +195,17 @@ def _read_any_graph(text: str, name: str, machine: Machine) -> Problem:
     one."""
     if text.lstrip().lower().startswith("%%matrixmarket"):
         return read_matrix_market(text, name, machine)
-    try:
-        return read_metis(text, name, machine)
-    except InputError as error:
-        as_metis = error
-    try:
-        return read_edge_list(text, name, machine, is_guess=True)
-    except InputError as error:
-        raise InputError(
-            f"expected a METIS graph or an edge list. Read as a METIS graph, {as_metis}. "
-            f"Read as an edge list, {error}"
-        ) from None
+    readers: dict[str, Callable[[str, str, Machine], Problem]] = {
+        "a METIS graph": read_metis,
+        "an edge list": partial(read_edge_list, is_guess=True),
+    }
+    faults = []
+    for layout in readers if may_be_metis(text) else reversed(readers):
+        try:
+            return readers[layout](text, name, machine)
+        except InputError as error:
+            faults.append(f"Read as {layout}, {error}")
+    raise InputError(f"expected a METIS graph or an edge list. {'. '.join(sorted(faults))}")
 
 
 def _on_machine(problem: Problem, machine: Machine) -> Problem:

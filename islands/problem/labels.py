@@ -85,9 +85,9 @@ def checked_names(names: Sequence[str] | None, count: int, kind: str) -> tuple[s
     names = tuple(map(str, names))
     if len(names) != count:
         raise InputError(f"there are {len(names)} {kind} names for {count} {kind}s")
-    if not all(name.strip() for name in names):
+    if not all(map(str.strip, names)):
         raise InputError(f"a {kind} name is empty")
-    name, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
+    if len(set(names)) < count:
+        name, uses = Counter(names).most_common(1)[0]
         raise InputError(f"the {kind} name {quoted(name)} is used {uses} times")
-    return None if names == counting_names(count) else names
+    return None if names[0] == "1" and names == counting_names(count) else names

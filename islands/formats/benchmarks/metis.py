@@ -50,6 +50,14 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
     return graph_problem(name, machine, tasks, pairs, Fixed(volumes), demands)
 
 
+def may_be_metis(text: str) -> bool:
+    """A quick look at whether the file has about as many lines as a header would promise."""
+    if not (header := re.search(r"^[ \t]*([0-9]{1,9})\b", text, re.MULTILINE)):
+        return False
+    filled = text.count("\n", header.end(), len(text.rstrip())) - text.count("#") - text.count("%")
+    return filled <= int(header[1]) <= text.count("\n", header.end()) + 1
+
+
 class _Lines:
     """The numbers, and how many each line has from the header on. An empty line counts."""
 

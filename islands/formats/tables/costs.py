@@ -136,7 +136,11 @@ def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
 
 def _distinct(names: Sequence[str], kind: str = "task") -> Names:
     spellings: dict[str, str] = {}
-    for name in filter(None, dict.fromkeys(names)):
+    distinct = list(filter(None, dict.fromkeys(names)))
+    # Names that are their own folded form cannot be spellings of each other.
+    if folded(joined := "|".join(distinct)) == joined and " " not in joined:
+        return Names(kind, distinct)
+    for name in distinct:
         spellings.setdefault(folded(name), name)
     return Names(kind, list(spellings.values()))
 
