@@ -21,7 +21,7 @@ from islands.search.population.genome import (
     get_gene,
     score_of,
 )
-from islands.search.whole_plan import moves_of
+from islands.search.whole_plan import WholePlanRules, moves_of
 
 
 @inline
@@ -55,30 +55,52 @@ def evaluate(costs: Costs, island: Island, born: int) -> int:
                 cost += dense_coupling(
                     costs, old_cells[a], new_cells[a], old_cells[b], new_cells[b]
                 )
-    if len(island.whole.prices):
-        cost += _prices_paid(costs, island, individual)
-    if len(island.whole.first_home):
-        overload += _excess_moves(costs, island, individual)
+    return _with_whole_plan(costs, island.whole, island.scratch.is_used, individual, cost, overload)
+
+
+@inline
+def _with_whole_plan(
+    costs: Costs,
+    whole: WholePlanRules | None,
+    is_used: np.ndarray,
+    individual: np.ndarray,
+    cost: int,
+    overload: int,
+) -> int:
+    """The score. Where `whole` is None, Numba leaves this code out, so it costs other problems
+    nothing."""
+    if whole is not None:
+        if len(whole.prices):
+            cost += _prices_paid(costs, whole, is_used, individual)
+        if len(whole.first_home):
+            overload += _excess_moves(costs, whole, individual)
     return score_of(cost, overload)
 
 
 @inline
-def _prices_paid(costs: Costs, island: Island, individual: np.ndarray) -> int:
-    is_used, paid = island.scratch.is_used, 0
+def _is_given(whole: WholePlanRules | None) -> bool:
+    return whole is not None
+
+
+@inline
+def _prices_paid(
+    costs: Costs, whole: WholePlanRules, is_used: np.ndarray, individual: np.ndarray
+) -> int:
+    paid = 0
     for task in range(costs.tasks):
         is_used[get_gene(costs, individual, task)] = True
     for k in range(costs.processors):
-        paid += is_used[k] * island.whole.prices[k]
+        paid += is_used[k] * whole.prices[k]
         is_used[k] = False
     return paid
 
 
 @inline
-def _excess_moves(costs: Costs, island: Island, individual: np.ndarray) -> int:
+def _excess_moves(costs: Costs, whole: WholePlanRules, individual: np.ndarray) -> int:
     moves = 0
     for task in range(costs.tasks):
-        moves += moves_of(island.whole, task, get_gene(costs, individual, task))
-    return max(moves - island.whole.max_moves, 0)
+        moves += moves_of(whole, task, get_gene(costs, individual, task))
+    return max(moves - whole.max_moves, 0)
 
 
 @inline
@@ -125,7 +147,7 @@ def _distant_cost(costs: Costs, island: Island, born: int) -> int:
         if gap < nearest and island.population.members[slot, SCORE] < OVERLOADED:
             nearest, base = gap, int64(slot)
     # A member's score includes its prices, which are added afterwards.
-    if base < 0 or island.population.status.generation < 0 or len(island.whole.prices):
+    if base < 0 or island.population.status.generation < 0 or _is_given(island.whole):
         return _whole_cost(costs, child, cells)
     return _cost_from(costs, island.population.members[base], child, cells)
 

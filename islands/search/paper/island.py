@@ -54,7 +54,7 @@ class Island(NamedTuple):
     placement: Placement
     reference: np.ndarray
     options: Options
-    whole: WholePlanRules
+    whole: WholePlanRules | None  # None unless the problem has one of them
     scratch: Scratch
     start: np.ndarray  # no row, or the individual that the group's first island starts from
 
@@ -90,7 +90,7 @@ def new_islands(
         placement=new_placements(costs, count),
         reference=np.zeros((count, width), np.int64),
         options=options,
-        whole=whole,
+        whole=whole if len(whole.prices) or len(whole.first_home) else None,
         scratch=Scratch(
             tasks=np.zeros(costs.tasks, np.uint32),
             changes=np.zeros((3, costs.tasks), np.uint32),
