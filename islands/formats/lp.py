@@ -68,18 +68,13 @@ def write_lp(problem: Problem) -> str:
 def _rows_of_rules(problem: Problem, x: np.ndarray) -> Iterator[str]:
     for rows in (rows for rule in rules_in(problem) for rows in rule.linear_rows(problem)):
         if isinstance(rows, LinearRow):
-            yield f"{_one_sum(rows, x)} {rows.relation} {rows.limit}"
+            names, coefficients = rows.terms(x)
+            yield f"{_sum(Fixed(coefficients), names)} {rows.relation} {rows.limit}"
             continue
         for names, limit in zip(x[rows.tasks].T, rows.limits.units.tolist(), strict=True):
             if limit != np.inf:
                 total = _sum(rows.coefficients, names)
                 yield f"{total} {rows.relation} {to_text(limit, rows.limits.decimals)}"
-
-
-def _one_sum(row: LinearRow, x: np.ndarray) -> str:
-    """With each variable once, as solvers demand."""
-    names, which = np.unique(x[row.tasks, row.processors], return_inverse=True)
-    return _sum(Fixed(np.bincount(which, row.signs).astype(np.int64)), names)
 
 
 def _sum(coefficients: Fixed, names: Iterable[str]) -> str:

@@ -37,6 +37,11 @@ def pair_costs(problem: Problem, where: np.ndarray) -> np.ndarray:
         return weights.floats() * tables.holding(tables.units[table_cells(problem, where)]).floats()
 
 
+def pairs_with_costs(problem: Problem) -> np.ndarray:
+    """A mask that leaves out those whose table is all zeros, as when it only carries a rule."""
+    return np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]
+
+
 def table_cells(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, ...]:
     return problem.table_of, where[problem.pairs[:, 0]], where[problem.pairs[:, 1]]
 

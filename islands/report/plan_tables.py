@@ -9,7 +9,7 @@ from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.rules.capacities import resource_loads
-from islands.problem.rules.moves import NEW
+from islands.problem.rules.moves import moved_tasks
 from islands.report.table import Table
 from islands.report.views import cost_text
 
@@ -81,11 +81,7 @@ def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> l
         notes.append(f"{hidden:,} more rules are broken: --json lists them all.")
     *notes, last = notes or ["Feasible."]
     where = np.array(assignment)
-    moved = (
-        0
-        if problem.current is None
-        else int(((problem.current != NEW) & (problem.current != where)).sum())
-    )
+    moved = 0 if problem.current is None else len(moved_tasks(problem.current, where))
     return [
         *placements(problem, where),
         loads(problem, where),

@@ -10,7 +10,7 @@ from islands.problem.current_plan import current_plan_of
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation, evaluate
-from islands.problem.rules.moves import GONE, NEW
+from islands.problem.rules.moves import GONE, moved_tasks
 from islands.report import plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.table import Table
@@ -171,5 +171,5 @@ def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, str | None
             "from": None if current[i] == GONE else problem.processor_labels[current[i]],
             "to": problem.processor_labels[assignment[i]],
         }
-        for i in np.flatnonzero((current != NEW) & (current != assignment)).tolist()
+        for i in moved_tasks(current, np.array(assignment)).tolist()
     ]

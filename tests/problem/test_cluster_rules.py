@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 import oracle
 import pytest
+from round_trip import is_kept
 from scipy import optimize, sparse
 
 import islands
@@ -117,15 +118,7 @@ def test_a_format_keeps_them_or_refuses(ending, tmp_path):
         for key in ("traffic", "max_distances"):
             document[key] = [[*each[:3], 0] for each in document[key]]
         document.pop("conflicts", None)
-        problem, plans = oracle.problem_of(document), list(oracle.all_assignments(document))
-        try:
-            islands.save(problem, tmp_path / f"{seed}{ending}", drop_names=True)
-        except islands.InputError as error:
-            assert "cannot hold" in str(error)
-            continue
-        kept += 1
-        again = islands.load(tmp_path / f"{seed}{ending}")
-        assert again.costs_of(plans).tolist() == problem.costs_of(plans).tolist(), seed
+        kept += is_kept(document, tmp_path / f"{seed}{ending}", drop_names=True)
     assert kept >= {".json": 50, ".xlsx": 15, "": 15}.get(ending, 0)
 
 

@@ -5,6 +5,7 @@ from dataclasses import fields
 import numpy as np
 import oracle
 import pytest
+from round_trip import is_kept
 
 import islands
 from islands.formats import saving
@@ -56,15 +57,7 @@ def test_a_format_keeps_every_rule_or_refuses(ending, tmp_path):
         document["tables"] = [(1 - np.eye(len(document["tables"][0]), dtype=int)).tolist()]
         document["traffic"] = [[*pair[:3], 0] for pair in document["traffic"]]
         document["conflicts"] = [[0, *each[1:]] for each in document.get("conflicts", [])]
-        problem, plans = oracle.problem_of(document), list(oracle.all_assignments(document))
-        try:
-            islands.save(problem, tmp_path / f"{seed}{ending}")
-        except islands.InputError as error:
-            assert "cannot hold" in str(error)
-            continue
-        kept += 1
-        again = islands.load(tmp_path / f"{seed}{ending}")
-        assert again.costs_of(plans).tolist() == problem.costs_of(plans).tolist(), seed
+        kept += is_kept(document, tmp_path / f"{seed}{ending}")
     assert kept > 20
 
 

@@ -56,6 +56,10 @@ def tie_break_factor(problem: Problem) -> int:
     return 10 ** len(str(problem.tasks)) if breaks_ties else 1
 
 
+def moved_tasks(current: np.ndarray, where: np.ndarray) -> np.ndarray:
+    return np.flatnonzero((current != NEW) & (current != where))
+
+
 def leaving(current: np.ndarray, processors: int) -> np.ndarray:
     """The N×M mask of the placements that are moves."""
     return (current[:, None] != np.arange(processors)) & (current[:, None] != NEW)

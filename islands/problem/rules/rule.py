@@ -32,6 +32,11 @@ class LinearRow(NamedTuple):
     relation: Literal["<=", "="]
     limit: int
 
+    def terms(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its share of the N×M variables, each once, as solvers demand, and their coefficients."""
+        distinct, which = np.unique(variables[self.tasks, self.processors], return_inverse=True)
+        return distinct, np.bincount(which, self.signs).astype(np.int64)
+
 
 def row_over(
     tasks: Sequence[int],

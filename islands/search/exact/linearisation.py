@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import rules_in
 from islands.problem.rules.conflicts import exclusions
@@ -86,8 +87,7 @@ class Program:
                 row = self._add_rows(
                     1, given.limit if given.relation == "=" else -np.inf, given.limit
                 )
-                cells, which = np.unique(self.x[given.tasks, given.processors], return_inverse=True)
-                self._add_terms(row, cells, np.bincount(which, given.signs))
+                self._add_terms(row, *given.terms(self.x))
                 continue
             tasks, coefficients, relation, limits = given
             unit = max(np.abs(coefficients.units).max() / _LARGEST_AMOUNT, 1)
@@ -173,5 +173,5 @@ def column_count(problem: Problem) -> int:
     columns = sizes[problem.pairs].prod(axis=1)
     if len(columns) and hierarchy_of(problem, int(main)) is not None:
         columns[problem.table_of == main] = problem.processors
-    columns[~np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]] = 0
+    columns[~pairs_with_costs(problem)] = 0
     return int(sizes.sum() + columns.sum())

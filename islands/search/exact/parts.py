@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.problem.merging import components
 from islands.problem.model import Problem
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.move_limit import MOVE_LIMIT
@@ -155,11 +156,9 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
 
 def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None, None]:
     """The smallest first."""
-    from scipy.sparse import coo_array, csgraph
-
     pairs, tasks = problem.pairs, problem.tasks
-    graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(tasks, tasks))
-    count, label = csgraph.connected_components(graph, directed=False)
+    label = components(tasks, pairs)
+    count = int(label.max()) + 1
     tasks_of, pairs_of = (
         np.split(np.argsort(each, kind="stable"), np.bincount(each, minlength=count).cumsum())
         for each in (label, label[pairs[:, 0]])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Groups, Problem
 from islands.problem.rules.capacities import holds_one_task_each
 
@@ -63,7 +64,7 @@ def rewards_closeness(problem: Problem) -> bool:
     attracts = (2 * tables >= diagonal[:, :, None] + diagonal[:, None, :]).all(axis=(1, 2))
     close = np.asarray(attracts)[problem.table_of] & (problem.weights >= 0)
     # Pairs that only carry a rule, as those of replicas do, have no say.
-    close = close[np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]]
+    close = close[pairs_with_costs(problem)]
     return 2 * int(close.sum()) >= max(len(close), 1)
 
 

@@ -67,8 +67,7 @@ def _with_whole_plan(
     cost: int,
     overload: int,
 ) -> int:
-    """The score. Where `whole` is None, Numba leaves this code out, so it costs other problems
-    nothing."""
+    """The score. Where `whole` is None, Numba leaves this code out."""
     if whole is not None:
         if len(whole.prices):
             cost += _prices_paid(costs, whole, is_used, individual)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from islands.compiled.arrays import frozen
+from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Problem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.search.costs import Costs, lay_out_links
@@ -48,11 +49,7 @@ def layout_with(problem: Problem, costs: Costs) -> Layout:
     rivals = np.bincount(problem.pairs[conflicting_pairs(problem)].ravel(), minlength=problem.tasks)
     nearby = np.zeros((problem.processors, 0))
     if len(problem.pairs):
-        table = problem.tables[
-            np.bincount(
-                problem.table_of, np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]
-            ).argmax()
-        ]
+        table = problem.tables[np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()]
         nearby = nearest_processors(table, TUNING.nearby)
     cover, is_tether = cover_of(problem), np.zeros(len(costs.tables), bool)
     if problem.conflicts is not None:
