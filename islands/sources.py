@@ -7,11 +7,16 @@ from functools import cache
 from pathlib import Path
 
 
+def is_shipped() -> bool:
+    """Whether this process got the package from a coordinator, and has it only in memory."""
+    return hasattr(__spec__.loader, "sources")
+
+
 @cache
 def package_sources() -> dict[str, bytes]:
     """The source files, by their path inside the package."""
-    if shipped := getattr(__spec__.loader, "sources", None):
-        return shipped
+    if is_shipped():
+        return __spec__.loader.sources  # type: ignore[union-attr]
     root = Path(__file__).parent
     return {path.relative_to(root).as_posix(): path.read_bytes() for path in root.rglob("*.py")}
 

@@ -21,6 +21,7 @@ from islands.archipelago.migrants import (
 from islands.archipelago.plan import Plan
 from islands.archipelago.policies import UserPolicies
 from islands.archipelago.turns import Turns
+from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.search.algorithm import Budget, State
 from islands.search.population.arrays import STATE_FIELDS, new_populations
@@ -57,6 +58,7 @@ class StepResult(NamedTuple):
 
 
 class IslandGroup:
+    @side_by_side()
     def __init__(
         self, problem: Problem, plan: Plan, run: int, islands: range, state: State | None
     ) -> None:

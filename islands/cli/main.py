@@ -1,6 +1,7 @@
 """The entry point: signals in, and an exit status out, never a traceback."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -15,6 +16,8 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def main() -> None:
+    # Importing and compiling make millions of objects, and hardly any garbage.
+    gc.set_threshold(100_000)
     for number in _SIGNALS:
         signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):

@@ -11,7 +11,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from islands.sources import package_sources
 
@@ -55,13 +55,19 @@ def folder() -> Path | None:
 
 
 @contextlib.contextmanager
-def locked() -> Iterator[None]:
-    """Without locks, as on some network file systems, processes just compile side by side."""
+def locked(name: str, waits: bool) -> Iterator[bool]:
+    """Yields False if another process has the lock, and this one does not wait. Without locks, as
+    on some network file systems, each process compiles for itself."""
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):
+        is_ours = True
+        try:
             if path := folder():
-                stack.enter_context(FileLock(path / "compile.lock"))
-        yield
+                stack.enter_context(FileLock(path / f"{name}.lock", blocking=waits))
+        except Timeout:
+            is_ours = False
+        except (OSError, NotImplementedError):
+            pass
+        yield is_ours
 
 
 def is_compiled(module: str) -> bool:

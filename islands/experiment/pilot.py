@@ -28,7 +28,7 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> tuple[
     if problem.known_plan is not None or not has_coarse_units(problem):
         return problem, 0.0
     from islands.archipelago.island_group import IslandGroup, StepRequest
-    from islands.compiled.jit import working_seconds
+    from islands.compiled.compiling import working_seconds
 
     began, cost, size = working_seconds(), math.inf, math.inf
     deadline = began + _SHARE_OF_TIME * (time_limit or SECONDS.high)

@@ -7,28 +7,14 @@ infeasible, so that sorting by score puts the feasible first.
 import numpy as np
 
 from islands.compiled.arrays import frozen
-from islands.compiled.jit import kernel
+from islands.compiled.jit import compile_for, kernel
 from islands.problem.model import OVERLOADED, Problem
 from islands.problem.rules.catalogue import rules_in
 
 
 def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
     scores = np.empty(len(assignments), np.int64)
-    demands, capacities = problem.demands, problem.capacities
-    _score(
-        frozen(assignments, np.int64),
-        frozen(problem.execution, np.int64),
-        frozen(problem.pairs, np.int64),
-        frozen(problem.weights, np.int64),
-        frozen(problem.table_of, np.int64),
-        frozen(problem.tables, np.int64),
-        frozen(np.zeros((0, 0)) if problem.forbidden is None else problem.forbidden, bool),
-        frozen(np.zeros((0, 0, 0)) if problem.conflicts is None else problem.conflicts, bool),
-        frozen(demands, np.int64),
-        frozen(capacities, np.int64),
-        np.empty(capacities.shape, np.int64),
-        scores,
-    )
+    _score(frozen(assignments, np.int64), scores, *_arrays_of(problem))
     if len(problem.prices):
         is_used = np.zeros((len(assignments), problem.processors), bool)
         np.put_along_axis(is_used, assignments.astype(np.int64), True, axis=1)
@@ -41,6 +27,27 @@ def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
     return scores
 
 
+def compile_scoring(problem: Problem) -> None:
+    nothing = np.zeros(0, np.int64)
+    compile_for(_score, frozen(nothing[None], np.int64), nothing, *_arrays_of(problem))
+
+
+def _arrays_of(problem: Problem) -> tuple[np.ndarray, ...]:
+    demands, capacities = problem.demands, problem.capacities
+    return (
+        frozen(problem.execution, np.int64),
+        frozen(problem.pairs, np.int64),
+        frozen(problem.weights, np.int64),
+        frozen(problem.table_of, np.int64),
+        frozen(problem.tables, np.int64),
+        frozen(np.zeros((0, 0)) if problem.forbidden is None else problem.forbidden, bool),
+        frozen(np.zeros((0, 0, 0)) if problem.conflicts is None else problem.conflicts, bool),
+        frozen(demands, np.int64),
+        frozen(capacities, np.int64),
+        np.empty(capacities.shape, np.int64),
+    )
+
+
 def costs_from_scores(problem: Problem, scores: np.ndarray) -> np.ndarray:
     return np.where(scores <= problem.magnitude, problem.as_floats(scores), np.inf)
 
@@ -48,6 +55,7 @@ def costs_from_scores(problem: Problem, scores: np.ndarray) -> np.ndarray:
 @kernel
 def _score(
     assignments: np.ndarray,
+    scores: np.ndarray,
     execution: np.ndarray,
     pairs: np.ndarray,
     weights: np.ndarray,
@@ -58,7 +66,6 @@ def _score(
     demands: np.ndarray,
     capacities: np.ndarray,
     room: np.ndarray,
-    scores: np.ndarray,
 ) -> None:
     for row in range(len(assignments)):
         where, cost, faults = assignments[row], 0, 0

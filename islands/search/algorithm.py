@@ -50,8 +50,8 @@ class Search(ABC):
     def admit(self, k: int, immigrants: np.ndarray) -> None:  # noqa: B027
         """See the individuals that island k has just accepted."""
 
-    def compiled_advance(self) -> tuple[int, tuple[Any, ...]] | None:
-        """If `advance` is one kernel: its address, and the arguments before `k`. Islands then take
+    def compiled_advance(self) -> tuple[Any, tuple[Any, ...]] | None:
+        """If `advance` is one kernel: that kernel, and the arguments before `k`. Islands then take
         turns and migrate without returning to Python, and `admit` is not called."""
         return None
 
@@ -91,7 +91,7 @@ class Algorithm(ABC):
         start: np.ndarray | None,
     ) -> Search:
         """`islands` has the settings of the whole run; `populations.kind` indexes it. `start` is an
-        assignment for the group's first island. Compile here: this time is not counted."""
+        assignment for the group's first island. Call `compile_for` here: that is not timed."""
         return resolve_name(self.search)(problem, islands, populations, start)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.compiled.jit import kernel
+from islands.compiled.jit import compile_for, kernel
 from islands.search.costs import Costs
 from islands.search.placement import execution_cost
 
@@ -19,6 +19,13 @@ class Switches(NamedTuple):
 def switches_between(costs: Costs, where: np.ndarray, other: np.ndarray) -> Switches:
     switches = Switches(np.zeros(costs.tasks, np.int64), np.zeros(len(costs.neighbour), np.int64))
     _fill(costs, where.astype(np.uint16), other.astype(np.uint16), switches)
+    return switches
+
+
+def compile_switches(costs: Costs) -> Switches:
+    """Returns an empty one, to compile its users for."""
+    nowhere, switches = np.zeros(0, np.uint16), Switches(*np.zeros((2, 0), np.int64))
+    compile_for(_fill, costs, nowhere, nowhere, switches)
     return switches
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
-from islands.compiled.jit import inline, kernel
+from islands.compiled.jit import compile_for, inline, kernel
 from islands.problem.model import Problem
-from islands.search.binary import switches_between
+from islands.search.binary import compile_switches, switches_between
 from islands.search.costs import lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 
@@ -40,21 +40,30 @@ def cut_between(
 ) -> Generator[None, None, np.ndarray]:
     """A mix of two assignments, never dearer than the first, capacities aside. It is the best mix
     if no pair is dearer switching together than apart; such couplings are overestimated."""
-    costs, reverse = layout_of(problem, lay_out_links), layout_of(problem, reverse_links)
-    prices, couplings = switches_between(costs, where, other)
-    network = Network(
+    prices, couplings = switches_between(layout_of(problem, lay_out_links), where, other)
+    network = _new_network(problem, couplings)
+    while _augment_for_a_while(network, prices):
+        yield
+    return np.where(network.nodes["tree"] == SOURCE, other, where)
+
+
+def compile_cuts(problem: Problem) -> None:
+    prices, couplings = compile_switches(layout_of(problem, lay_out_links))
+    compile_for(_augment_for_a_while, _new_network(problem, couplings), prices)
+
+
+def _new_network(problem: Problem, couplings: np.ndarray) -> Network:
+    costs = layout_of(problem, lay_out_links)
+    return Network(
         costs.first_link,
         costs.neighbour,
-        reverse,
+        layout_of(problem, reverse_links),
         residual=couplings,
         nodes=np.zeros(costs.tasks, NODE),
         queue=np.empty(costs.tasks, np.uint32),
         orphans=np.empty(costs.tasks, np.uint32),
         status=np.zeros(1, STATUS)[0],
     )
-    while _augment_for_a_while(network, prices):
-        yield
-    return np.where(network.nodes["tree"] == SOURCE, other, where)
 
 
 @kernel

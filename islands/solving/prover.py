@@ -9,7 +9,7 @@ import logging
 
 import numpy as np
 
-from islands.compiled.jit import working_seconds
+from islands.compiled.compiling import working_seconds
 from islands.errors import IslandsError
 from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Progress, Proof, ProofSettings, gap_percent

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from islands.compiled.jit import working_seconds
+from islands.compiled.compiling import working_seconds
 
 
 class TimeBudget:

@@ -11,10 +11,8 @@ def test_a_file_system_without_locks_is_no_obstacle(monkeypatch):
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr("fcntl.flock", refuse)
-    entered = False
-    with code_cache.locked():
-        entered = True
-    assert entered
+    with code_cache.locked("kernel", waits=False) as is_ours:
+        assert is_ours
 
 
 def test_disabling_the_compiler_gives_a_message():

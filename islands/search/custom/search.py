@@ -9,7 +9,7 @@ from islands.errors import AlgorithmError, InputError
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignments
 from islands.problem.rules.groups import merged_index
-from islands.problem.scoring import costs_from_scores, scores_of
+from islands.problem.scoring import compile_scoring, costs_from_scores, scores_of
 from islands.search.custom.settings import Evolve
 from islands.search.population.arrays import Populations
 from islands.search.population.settings import IslandSettings
@@ -29,7 +29,7 @@ class CustomSearch(StepwiseSearch):
         self._evolve, self._problem, self._start = evolve, problem, start
         self._name = getattr(evolve, "__qualname__", "the algorithm")
         self.state = {}
-        scores_of(problem, np.zeros((0, problem.tasks), np.int64))  # compiles
+        compile_scoring(problem)
 
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
         members, scores = self.members(k)

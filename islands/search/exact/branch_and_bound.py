@@ -101,7 +101,9 @@ def explore(
     costs that not all of them fit where they are cheapest.
     """
     fixed, fields, where, room = stack.fixed, stack.fields, stack.where, stack.room
-    optima, guide, (first, resume, low, high), bound, enough = subproblem
+    optima, guide, branch = subproblem.optima, subproblem.guide, subproblem.branch
+    bound, enough = subproblem.bound, subproblem.enough
+    first, resume, low, high = branch.first, branch.depth, branch.low, branch.high
     processors, last = dolls.processors, dolls.size - 1
     for cell in range(room.size):
         room.flat[cell] = dolls.capacities.flat[cell]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.search.cuts import cut_between
+from islands.search.cuts import compile_cuts, cut_between
 from islands.search.memetic.levels.operator import Levels
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, best_of
 from islands.search.memetic.structure import is_large_graph
@@ -51,8 +51,7 @@ class Expansion(Levels):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        nowhere = np.zeros(problem.tasks, int)
-        list(cut_between(problem, nowhere, nowhere))
+        compile_cuts(problem)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         proposal = yield from super().child(breeding)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.intrinsics import int64, unsigned
-from islands.compiled.jit import inline, kernel
+from islands.compiled.jit import compile_for, inline, kernel
 from islands.problem.model import Problem
-from islands.search.binary import Switches, switches_between
+from islands.search.binary import Switches, compile_switches, switches_between
 from islands.search.costs import Costs, lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.annealing import Annealing, anneal
@@ -63,13 +63,8 @@ class Fusion(Annealing):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._links = layout_of(problem, lay_out_links)
-        nowhere = np.zeros(problem.tasks, int)
-        _run_chains(
-            self._links,
-            switches_between(self._links, nowhere, nowhere),
-            self._new_chains(),
-            nowhere[:0],
-        )
+        switches, seeds = compile_switches(self._links), np.zeros(0, np.int64)
+        compile_for(_run_chains, self._links, switches, self._new_chains(), seeds)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         if len(breeding.parents) < 2:

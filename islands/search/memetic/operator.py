@@ -9,7 +9,7 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.problem.rules.rule import Rule
-from islands.problem.scoring import scores_of
+from islands.problem.scoring import compile_scoring, scores_of
 
 # A first child's sweeps, which double with each child. Fewer give a plan sooner, and a worse.
 _FIRST_SWEEPS = 8
@@ -70,7 +70,8 @@ class Defaults(NamedTuple):
 
 
 class Operator(ABC):
-    """Recombination and local search together. It compiles when it is made, and keeps no state."""
+    """Recombination and local search together. It keeps no state, and when it is made, calls
+    `compile_for` for each kernel that it will use."""
 
     name: ClassVar[str]
     rules: ClassVar[tuple[Rule, ...]]  # of a search form, that it supports
@@ -80,6 +81,7 @@ class Operator(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        compile_scoring(problem)
 
     @staticmethod
     def refusal(problem: Problem) -> str | None:

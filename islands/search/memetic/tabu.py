@@ -85,7 +85,6 @@ class Tabu(Operator):
         super().__init__(problem)
         self._matrices = layout_of(problem, _matrices_of)
         compile_for(_walk, self._matrices, self._new_walk(np.arange(problem.processors), 0, 0), 0)
-        self.scored(np.arange(problem.tasks))
 
     def child(self, breeding: Breeding) -> ChildSteps:
         tasks, size, rng = self.problem.tasks, self.problem.processors, breeding.rng

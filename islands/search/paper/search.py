@@ -30,11 +30,11 @@ class PaperSearch(Search):
         starts = populations.best[:0] if start is None else pack(costs, start[None])
         whole = layout_of(problem, whole_plan_rules)
         self._arrays = costs, new_islands(costs, options, whole, kinds, populations, starts)
-        self._address = compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
+        compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
         self.state = state_of(self._arrays[1])
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
         advance(*self._arrays, k, until, budget)
 
-    def compiled_advance(self) -> tuple[int, tuple[Any, ...]]:
-        return self._address, self._arrays
+    def compiled_advance(self) -> tuple[Any, tuple[Any, ...]]:
+        return advance, self._arrays

@@ -10,7 +10,7 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
-from islands.compiled.jit import inline, kernel
+from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, fraction
 from islands.search.memetic.levels.graph import Graph, attraction_of, size_of, typed
 from islands.search.memetic.levels.tuning import TUNING
@@ -38,17 +38,7 @@ def coarsened(
     """The next level, and each task's number there. Only tasks with equal labels are merged,
     into at most `growth` times the mean size."""
     count = size_of(graph)
-    status = np.zeros(1, STATUS)[0]
-    status["rng"] = rng.bit_generator.random_raw()
-    clusters = Clusters(
-        of_task=np.full(count, -1, np.int32),
-        sizes=np.zeros(count),
-        first_task=np.full(count, -1, np.int32),
-        next_task=np.full(count, -1, np.int32),
-        ties=np.zeros(count),
-        waiting=np.full(count + 1, -1, np.int32),
-        status=status,
-    )
+    clusters = _new_clusters(count, rng.bit_generator.random_raw())
     # A task's size is mostly its share of the demands, and a little for being a task at all.
     totals = np.maximum(graph.demands.sum(axis=0), 1)
     sizes = np.full(count, 1 / count)
@@ -61,10 +51,29 @@ def coarsened(
     return _contracted(graph, clusters), clusters.of_task
 
 
-def _contracted(graph: Graph, clusters: Clusters) -> Graph:
-    status = clusters.status
-    merged = int(status["clusters"])
-    coarse = graph._replace(
+def compile_coarsening(graph: Graph) -> None:
+    clusters, floats = _new_clusters(0, 0), np.zeros(0)
+    compile_for(_cluster, graph, floats, np.zeros(0, np.int64), floats, 0.0, clusters)
+    compile_for(_contract, graph, clusters, _blank(graph, 0), np.zeros((0, 0), np.int32))
+
+
+def _new_clusters(count: int, seed: int) -> Clusters:
+    status = np.zeros(1, STATUS)[0]
+    status["rng"] = seed
+    return Clusters(
+        of_task=np.full(count, -1, np.int32),
+        sizes=np.zeros(count),
+        first_task=np.full(count, -1, np.int32),
+        next_task=np.full(count, -1, np.int32),
+        ties=np.zeros(count),
+        waiting=np.full(count + 1, -1, np.int32),
+        status=status,
+    )
+
+
+def _blank(graph: Graph, merged: int) -> Graph:
+    """With room for the next level."""
+    return graph._replace(
         first_link=np.zeros(merged + 1, np.uint32),
         **{name: np.empty_like(getattr(graph, name)) for name in ("neighbour", "weight", "table")},
         row_of=np.zeros(merged, np.uint32),
@@ -73,6 +82,12 @@ def _contracted(graph: Graph, clusters: Clusters) -> Graph:
         ),
         demands=np.zeros((merged, graph.demands.shape[1]), np.int64),
     )
+
+
+def _contracted(graph: Graph, clusters: Clusters) -> Graph:
+    status = clusters.status
+    merged = int(status["clusters"])
+    coarse = _blank(graph, merged)
     link_to = np.full((min(len(graph.tables), _TABLE_CLASSES), merged), -1, np.int32)
     _contract(graph, clusters, coarse, link_to)
     used = {

@@ -3,13 +3,14 @@ them, by merging only what both parents keep together and starting from the bett
 
 import numpy as np
 
+from islands.compiled.jit import compile_for
 from islands.problem.model import Problem
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.coarsening import coarsened
+from islands.search.memetic.levels.coarsening import compile_coarsening
 from islands.search.memetic.levels.cycle import Assigning, Cycle
 from islands.search.memetic.levels.graph import (
     Graph,
@@ -21,8 +22,8 @@ from islands.search.memetic.levels.graph import (
 from islands.search.memetic.levels.machine import on_domains, stages_of
 from islands.search.memetic.levels.mapping import holds_few_tasks, mapped, swapped
 from islands.search.memetic.levels.pieces import cores_of, with_pieces
-from islands.search.memetic.levels.refinement import new_refinement, refine_boundary
-from islands.search.memetic.levels.swapping import anneal_by_swaps, new_swapper
+from islands.search.memetic.levels.refinement import new_refinement, sweep_for_a_while
+from islands.search.memetic.levels.swapping import new_swapper, swap_for_a_while
 from islands.search.memetic.levels.tuning import TUNING
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Mating, Operator
 from islands.search.memetic.structure import (
@@ -98,14 +99,12 @@ class Levels(Operator):
 
     def _compile(self) -> None:
         graph, distances, nowhere = self._graph, self._distances, np.zeros(self.problem.tasks, int)
-        self.scored(nowhere)
-        coarsened(graph, nowhere, 1, 1, np.random.default_rng(0))
-        idle = new_refinement(
-            graph, nowhere, distances.bottlenecks, np.zeros(graph.capacities.shape), 0
-        )
-        list(refine_boundary(graph, idle, 0, (1, 1)))
+        compile_coarsening(graph)
+        prices = np.zeros(graph.capacities.shape)
+        refinement = new_refinement(graph, nowhere, distances.bottlenecks, prices, 0)
+        compile_for(sweep_for_a_while, graph, refinement)
         if self._swaps:
-            list(anneal_by_swaps(graph, new_swapper(graph, distances, nowhere, 0), 0, 1, 1))
+            compile_for(swap_for_a_while, graph, new_swapper(graph, distances, nowhere, 0))
 
     def _chooses_swaps(self, rng: np.random.Generator) -> bool:
         """With a few more tasks on a processor, an irregular graph may do better by single

@@ -43,12 +43,12 @@ def anneal_by_swaps(
     schedule = swapper.schedule
     schedule["sweeps"], schedule["temperature"] = sweeps, hot
     schedule["cooling"] = (cold / hot) ** (1 / max(sweeps - 1, 1))
-    while _sweep_for_a_while(graph, swapper):
+    while swap_for_a_while(graph, swapper):
         yield
 
 
 @kernel
-def _sweep_for_a_while(graph: Graph, swapper: Swapper) -> bool:
+def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
     """Returns whether any sweeps are left."""
     schedule, work = swapper.schedule, 0
     while schedule.sweeps and work < TUNING.links_a_step:

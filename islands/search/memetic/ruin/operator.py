@@ -61,7 +61,9 @@ class Ruin(Operator):
         self._layout = layout_of(problem, lay_out_tasks)
         self._pieces = layout_of(problem, lay_out_pieces)
         self._sweep_work = self.defaults(problem).sweep_work
-        layout_of(problem, _compiled)
+        plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
+        compile_for(place_in_order, self._layout, plan, nobody, nobody)
+        compile_for(take_steps, self._layout, layout_of(problem, _sample_walk), 0)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         rng, sweeps = breeding.rng, breeding.sweeps
@@ -137,11 +139,9 @@ def _is_legal(walk: Walk) -> bool:
     return not (walk.schedule["best_absent"] or walk.schedule["best_excess"])
 
 
-def _compiled(problem: Problem) -> None:
+def _sample_walk(problem: Problem) -> Walk:
     layout = layout_of(problem, lay_out_tasks)
-    plan, nobody = empty_plan(layout, 0), np.zeros(0, np.int64)
-    compile_for(place_in_order, layout, plan, nobody, nobody)
-    compile_for(take_steps, layout, new_walk(layout, plan, 0), 0)
+    return new_walk(layout, empty_plan(layout, 0), 0)
 
 
 def packed(

@@ -1,0 +1,156 @@
+"""Compiling kernels side by side.
+
+Numba compiles one function at a time in a process, so other processes help. Each goes through the
+same list, from a place of its own, and skips the kernels that another has locked or cached. Ray's
+actors on one node share the work in the same way.
+"""
+
+import contextlib
+import gc
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+from islands.compiled import code_cache
+from islands.limits import usable_cpus, usable_memory
+from islands.sources import import_path, is_shipped
+
+# A helper peaks at a quarter of this. More helpers could leave a small container no room to search.
+_BYTES_FOR_A_HELPER = 10**9
+_HELPER = "from islands.compiled.compiling import help_to_compile; help_to_compile()"
+
+logger = logging.getLogger("islands")
+_lock = threading.RLock()
+_this_thread = threading.local()
+
+
+class Request(NamedTuple):
+    """A kernel, for arguments of these types."""
+
+    kernel: Any
+    types: tuple[Any, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.kernel.py_func.__module__}.{self.kernel.py_func.__name__}"
+
+    @property
+    def is_loaded(self) -> bool:
+        return self.types in self.kernel.overloads
+
+    @property
+    def is_compiled(self) -> bool:
+        kernel = self.kernel
+        return self.is_loaded or (
+            code_cache.folder() is not None and kernel._cache.holds(self.types, kernel.targetctx)
+        )
+
+    def load(self) -> None:
+        """It is compiled first, if it must be."""
+        type(self.kernel).compile(self.kernel, self.types)
+
+
+def request(wanted: Request, *, may_wait: bool) -> None:
+    if wanted.is_loaded:
+        return
+    if may_wait and (waiting := getattr(_this_thread, "waiting", None)) is not None:
+        waiting[wanted] = None
+    else:
+        _load([wanted])
+
+
+@contextlib.contextmanager
+def side_by_side() -> Iterator[None]:
+    """The requests that may wait do so until the outermost such block ends."""
+    if getattr(_this_thread, "waiting", None) is not None:
+        yield
+        return
+    _this_thread.waiting = waiting = dict[Request, None]()
+    try:
+        yield
+    finally:
+        _this_thread.waiting = None
+    if waiting:
+        _load(list(waiting))
+
+
+def working_seconds() -> float:
+    """A clock that stands still while this thread compiles or loads code."""
+    return time.perf_counter() - getattr(_this_thread, "seconds", 0.0)
+
+
+def _load(requests: list[Request]) -> None:
+    began = working_seconds()
+    with _lock:
+        if missing := [each for each in requests if not each.is_compiled]:
+            with _helpers(missing):
+                _compile(missing)
+        for each in requests:
+            each.load()
+    _this_thread.seconds = time.perf_counter() - began
+
+
+def _compile(missing: list[Request]) -> None:
+    """First those that no other process has taken, and then any that one has left undone."""
+    reported, total = 0, len(missing)
+    logger.info("Compiling for this machine, once only: 0 of %d.", total, extra={"of": (0, total)})
+    for waits in (False, True):
+        for each in missing:
+            _compile_unless_taken(each, waits)
+            if (done := sum(other.is_compiled for other in missing)) > reported:
+                logger.info("Compiled %d of %d.", done, total, extra={"of": (done, total)})
+                reported = done
+
+
+def _compile_unless_taken(wanted: Request, waits: bool) -> None:
+    with code_cache.locked(wanted.name, waits) as is_ours:
+        if is_ours and not wanted.is_compiled:
+            wanted.load()
+
+
+@contextlib.contextmanager
+def _helpers(missing: list[Request]) -> Iterator[None]:
+    """Whatever goes wrong with one only leaves more to this process."""
+    count = min(usable_cpus(), len(missing), usable_memory() // _BYTES_FOR_A_HELPER)
+    jobs = [(each.name, each.types) for each in missing]
+    with contextlib.ExitStack() as stack:
+        for n in range(1, count) if code_cache.folder() and not is_shipped() else ():
+            with contextlib.suppress(OSError):
+                first = n * len(jobs) // count
+                stack.enter_context(_helper(jobs[first:] + jobs[:first]))
+        yield
+
+
+@contextlib.contextmanager
+def _helper(jobs: list[tuple[str, Any]]) -> Iterator[None]:
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", _HELPER],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": import_path()},
+    ) as process:
+        try:
+            assert process.stdin is not None
+            process.stdin.write(pickle.dumps(jobs))
+            yield
+        finally:
+            process.kill()
+
+
+def help_to_compile() -> None:
+    """A helper's whole life. Its input closes if the process that started it dies."""
+    gc.disable()
+    jobs = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=lambda: (sys.stdin.buffer.read(), os._exit(0)), daemon=True).start()
+    for name, types in jobs:
+        _compile_unless_taken(Request(resolve_name(name), types), waits=False)
+    os._exit(0)

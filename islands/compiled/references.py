@@ -1,0 +1,120 @@
+"""Named tuples of arrays, passed to compiled code by reference.
+
+Numba passes a tuple as all its scalars, seven or more for each array, and copies them at every call
+and assignment. For a problem's layout that is hundreds, and much of the time that compiling takes.
+Here such a tuple is laid out once, when Python calls a kernel, and compiled code gets its address.
+"""
+
+import zlib
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AttributeTemplate
+
+
+class Reference(types.Type):
+    """Its fields can be read by name, and nothing else can be done with it."""
+
+    def __init__(self, title: str, fields: dict[str, Any]) -> None:
+        self.title, self.fields = title, fields
+        super().__init__(f"{title}({', '.join(map(str, fields.values()))})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        """A short name, which differs wherever the fields do."""
+        return f"{self.title}_{zlib.crc32(self.name.encode()):x}", ()
+
+
+def type_of(value: Any) -> Any:
+    """As a kernel takes it."""
+    return _by_reference(numba.typeof(value))
+
+
+def _by_reference(kind: Any) -> Any:
+    if not isinstance(kind, types.BaseTuple):
+        return kind
+    parts = [_by_reference(part) for part in kind.types]
+    if not isinstance(kind, types.BaseNamedTuple):
+        return types.BaseTuple.from_types(parts)
+    if all(isinstance(part, types.Number) for part in parts):
+        return kind
+    return Reference(kind.instance_class.__name__, dict(zip(kind.fields, parts, strict=True)))
+
+
+class _Block(ir.LiteralStructType):
+    """What a reference points at."""
+
+    size: int
+
+
+def _block_at(kind: Any) -> _Block | None:
+    block = getattr(kind, "pointee", None)
+    return block if isinstance(block, _Block) else None
+
+
+def mark_as_constant(function: ir.Function) -> None:
+    """Nothing writes to what a reference points at, so loops need read it only once."""
+    for argument in function.args:
+        if (block := _block_at(argument.type)) is not None:
+            argument.add_attribute("noalias")
+            argument.attributes.dereferenceable = block.size
+            argument.attributes.align = 8
+
+
+@extending.register_model(Reference)
+class _Model(extending.models.PrimitiveModel):
+    """A reference within another is laid out inside it."""
+
+    def __init__(self, manager: Any, kind: Reference) -> None:
+        parts = [manager.lookup(part).get_value_type() for part in kind.fields.values()]
+        block = _Block([_block_at(part) or part for part in parts])
+        block.size = cpu_target.target_context.get_abi_sizeof(block)
+        super().__init__(manager, kind, block.as_pointer())
+
+
+@extending.infer_getattr
+class _Fields(AttributeTemplate):
+    key = Reference
+
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
+        return kind.fields.get(name)
+
+
+@extending.lower_getattr_generic(Reference)
+def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
+    field = cgutils.gep_inbounds(builder, address, 0, list(kind.fields).index(name))
+    return field if isinstance(kind.fields[name], Reference) else builder.load(field)
+
+
+@extending.unbox(Reference)
+def _from_python(kind: Reference, value: Any, call: Any) -> Any:
+    builder, cleanups = call.builder, list[Any]()
+
+    def fill(kind: Reference, value: Any, address: Any) -> Any:
+        failed = cgutils.false_bit
+        for n, part in enumerate(kind.fields.values()):
+            item = call.pyapi.tuple_getitem(value, n)
+            field = cgutils.gep_inbounds(builder, address, 0, n)
+            if isinstance(part, Reference):
+                failed = builder.or_(failed, fill(part, item, field))
+                continue
+            if isinstance(part, types.Array):
+                # Numba's own code for this is many times as long.
+                error = call.pyapi.numba_array_adaptor(
+                    item, builder.bitcast(field, cgutils.voidptr_t)
+                )
+                failed = builder.or_(failed, cgutils.is_not_null(builder, error))
+                continue
+            native = call.unbox(part, item)
+            builder.store(native.value, field)
+            failed = builder.or_(failed, native.is_error)
+            cleanups.extend(filter(None, [native.cleanup]))
+        return failed
+
+    address = cgutils.alloca_once(builder, call.context.get_value_type(kind).pointee)
+    failed = fill(kind, value, address)
+    return extending.NativeValue(address, failed, lambda: [cleanup() for cleanup in cleanups])
