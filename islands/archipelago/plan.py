@@ -73,7 +73,7 @@ class Plan:
 
 def make_plan(users_problem: Problem, given: Settings) -> Plan:
     algorithm = algorithm_for(given.algorithm)
-    form = search_form(users_problem, algorithm.takes_groups)
+    form = search_form(users_problem, algorithm.grouping)
     problem = form.problem
     kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
     places = _places_for_immigrants(kinds, given)

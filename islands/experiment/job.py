@@ -24,7 +24,7 @@ class Case(NamedTuple):
     @property
     def form(self) -> SearchForm:
         """Workers see only this. The coordinator puts their answers back in the user's terms."""
-        return search_form(self.problem, self.plan.algorithm.takes_groups)
+        return search_form(self.problem, self.plan.algorithm.grouping)
 
 
 METHODS = (

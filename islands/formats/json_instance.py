@@ -12,11 +12,13 @@ from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed, from_decimals
-from islands.problem.model import Problem, check_size, no_execution_costs, uniform_distances
+from islands.problem.model import Problem, no_execution_costs, uniform_distances
+from islands.problem.placement_list import PlacementList
 from islands.problem.quantities import plain_amount
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.moves import NEW
+from islands.problem.sizes import check_size
 
 VERSION = 3
 _KEYS = (
@@ -64,7 +66,7 @@ def read_document(document: Any, name: str) -> Problem:
         weights=weights,
         table_of=table_of,
         resources=_resources(document, count, width),
-        forbidden=_forbidden(document, tasks, processors),
+        **_placements(document, tasks, processors).arguments(),
         conflicts=_conflicts(document, processors, tables),
         prices=_numbers(document, "prices", width) if "prices" in document else None,
         domains=_domains(document),
@@ -223,16 +225,19 @@ def _links(
     return np.array(pairs), from_decimals(volumes), np.array(table_of)
 
 
-def _forbidden(document: dict[str, Any], tasks: Names, processors: Names) -> np.ndarray:
-    mask = np.zeros((len(tasks), len(processors)), dtype=bool)
-    for key in ("forbidden", "pinned"):
-        for place, (task, processor) in _entries(document, key, "task, processor", 2):
-            with blaming(place):
-                i, k = _index(task, tasks), _index(processor, processors)
-                if key == "pinned" and mask[i, k]:
-                    raise InputError("this placement is forbidden, or its task is pinned twice")
-                mask[i] |= (np.arange(len(processors)) == k) == (key == "forbidden")
-    return mask
+def _placements(document: dict[str, Any], tasks: Names, processors: Names) -> PlacementList:
+    placements, listed = PlacementList(len(tasks), len(processors)), []
+    for place, (task, processor) in _entries(document, "forbidden", "task, processor", 2):
+        with blaming(place):
+            listed.append((_index(task, tasks), _index(processor, processors)))
+    placements.forbid(*np.array(listed, np.int64).reshape(-1, 2).T)
+    for place, (task, processor) in _entries(document, "pinned", "task, processor", 2):
+        with blaming(place):
+            i, k = _index(task, tasks), _index(processor, processors)
+            if placements.excludes(i, k):
+                raise InputError("this placement is forbidden, or its task is pinned twice")
+            placements.pin(i, k)
+    return placements
 
 
 def _conflicts(document: dict[str, Any], processors: Names, tables: Fixed) -> np.ndarray:

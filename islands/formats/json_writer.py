@@ -17,7 +17,7 @@ def write_document(problem: Problem) -> str:
     traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
     amounts = [problem.given_amounts(r) for r in range(problem.resources)]
     demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
-    free = len(problem.execution) < problem.tasks
+    free = problem.rows.is_free and problem.tasks > 1
     newer = {
         "resources": problem.resource_names and json.dumps(problem.resource_names),
         "apart": problem.apart and json.dumps(problem.apart),
@@ -31,12 +31,14 @@ def write_document(problem: Problem) -> str:
         "name": json.dumps(problem.name),
         "tasks": (free or task_names) and json.dumps(problem.task_labels),
         "processors": (free or processor_names) and json.dumps(problem.processor_labels),
-        "execution": not free and _nested(_texts(execution)),
+        "execution": not free
+        and _nested(_texts(execution.holding(problem.by_task(execution.units)))),
         "tables": _nested(_texts(tables)),
         "traffic": _lines([f"[{i}, {j}, {weight}, {table}]" for (i, j), weight, table in traffic]),
         "demands": amounts and _nested(demands if len(amounts) > 1 else demands[:, 0]),
         "capacities": amounts and _nested(capacities if len(amounts) > 1 else capacities[:, 0]),
-        "forbidden": problem.forbidden is not None and _nested(np.argwhere(problem.forbidden)),
+        "forbidden": problem.forbidden is not None
+        and _nested(np.argwhere(problem.by_task(problem.forbidden))),
         "conflicts": problem.conflicts is not None and _nested(np.argwhere(problem.conflicts)),
         "cost_limit": problem.given_limit and _texts(problem.given_limit)[0],
         **newer,

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from islands.problem.fixed_point import Fixed, times, to_text
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
 from islands.problem.rules.catalogue import rules_in
 from islands.problem.rules.rule import LinearRow
+from islands.problem.sizes import check_size
 
 # CPLEX reads lines of up to 560 characters, and some solvers fewer.
 _WIDTH = 255
@@ -25,7 +26,7 @@ def write_lp(problem: Problem) -> str:
     check_size(problem.tasks, problem.processors, 10 * len(problem.pairs))
     execution, weights, tables, prices = problem.given_terms
     x = np.array([[f"x_{i + 1}_{k + 1}" for k in processors] for i in range(problem.tasks)])
-    costs = [_sum(execution.holding(np.broadcast_to(execution.units, x.shape)), x.flat)]
+    costs = [_sum(execution.holding(problem.by_task(execution.units)), x.flat)]
     rules = [f"{' + '.join(names)} = 1" for names in x]
     for p, ((i, j), table) in enumerate(zip(problem.pairs, problem.table_of, strict=True)):
         y = np.array([[f"y_{p + 1}_{k + 1}_{m + 1}" for m in processors] for k in processors])

@@ -13,6 +13,7 @@ from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_
 from islands.problem.labels import Axis, labels_of, pairs_in
 from islands.problem.machines import Machine, machine_of
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
+from islands.problem.placement_list import PlacementList
 from islands.problem.quantities import plain_amount
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
@@ -139,7 +140,7 @@ def from_arrays(
         weights=weights,
         tasks=tasks.size,
         resources=_resources(demands, capacities, resource_names, tasks, processors, regular),
-        forbidden=_forbidden_mask(forbidden, pinned, tasks, processors),
+        **_placements(forbidden, pinned, tasks, processors).arguments(),
         prices=prices,
         domains=levels,
         **_groups_by_level(apart, "apart", tasks),
@@ -310,16 +311,18 @@ def _pair_tables(communication: Fixed, pairs: np.ndarray, tasks: int, processors
     return communication.holding(upper)
 
 
-def _forbidden_mask(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> np.ndarray:
-    mask = np.zeros((tasks.size, processors.size), dtype=bool)
+def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> PlacementList:
+    placements = PlacementList(tasks.size, processors.size)
     if forbidden is not None:
-        given = from_array(_aligned(forbidden, "forbidden", tasks, processors), "forbidden").units
-        _check_shape("forbidden", given.shape, mask.shape)
-        mask |= given != 0
+        given = _aligned(forbidden, "forbidden", tasks, processors)
+        if type(given) is not np.ndarray or given.dtype != bool:
+            given = from_array(given, "forbidden").units != 0
+        _check_shape("forbidden", given.shape, (tasks.size, processors.size))
+        placements.forbid_all_of(given)
     for task, processor in () if pinned is None else pairs_in(pinned, "pinned"):
         what = f"pinned has {quoted(task)}: {quoted(processor)}"
         i, k = tasks.index(task, what), processors.index(processor, what)
-        if mask[i, k]:
+        if placements.excludes(i, k):
             raise InputError(f"{what}, but that is forbidden, or the task is pinned twice")
-        mask[i] = np.arange(processors.size) != k
-    return mask
+        placements.pin(i, k)
+    return placements

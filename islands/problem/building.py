@@ -10,8 +10,9 @@ import numpy as np
 from islands.errors import gathering_caveats
 from islands.problem.fixed_point import Fixed, Number, without_infinities
 from islands.problem.labels import checked_names
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
 from islands.problem.objective import costs_of
+from islands.problem.rows import TaskRows
 from islands.problem.rules.apart import checked_apart
 from islands.problem.rules.capacities import Resource, capacity_fields
 from islands.problem.rules.catalogue import margin_of
@@ -23,6 +24,7 @@ from islands.problem.rules.groups import distinct_groups
 from islands.problem.rules.move_limit import homes_of
 from islands.problem.rules.prices import checked_prices
 from islands.problem.scaling import CostTerms, exact_costs, rounded_costs
+from islands.problem.sizes import check_size
 from islands.problem.traffic import Traffic, with_finite_tables, without_loops
 
 Arguments = ParamSpec("Arguments")
@@ -40,6 +42,7 @@ def build_problem(
     prices: Fixed | None = None,
     resources: Sequence[Resource] = (),
     forbidden: np.ndarray | None = None,
+    row_of: np.ndarray | None = None,
     conflicts: np.ndarray | None = None,
     apart: Sequence[Sequence[int]] = (),
     together: Sequence[Sequence[int]] = (),
@@ -55,7 +58,8 @@ def build_problem(
     task_names: Sequence[str] | None = None,
     processor_names: Sequence[str] | None = None,
 ) -> Problem:
-    """Without `table_of`, pairs share one table or have one each. An infinite cost is forbidden."""
+    """Without `table_of`, pairs share one table or have one each. An infinite cost is forbidden.
+    With `row_of`, tasks share the rows of `forbidden`, and of `execution` unless that has N."""
     tasks, processors = tasks or len(execution.units), execution.units.shape[1]
     check_size(tasks, processors, len(tables.units), len(execution.units))
     task_names = checked_names(task_names, tasks, "task")
@@ -68,23 +72,20 @@ def build_problem(
     limited_pairs, max_distances = checked_limits(limited_pairs, max_distances, task_names)
     traffic = with_finite_tables(traffic, limited_pairs)
     prices, levels = checked_prices(prices, processor_names), checked_domains(domains, processors)
-    execution, barred = without_infinities(execution)
-    execution, clashes, traffic = without_loops(execution, traffic, tasks)
-    masks = [mask for mask in (forbidden, barred, clashes) if _any(mask)]
+    rows, traffic = without_loops(_task_rows(execution, forbidden, row_of, tasks), traffic)
     has_conflicts = _any(conflicts) or (
         traffic.conflicts is not None and traffic.conflicts[np.unique(traffic.table_of)].any()
     )
     unscaled = Problem(
         name=name,
         tasks=tasks,
-        execution=execution.units,
+        **rows.fields(),
         pairs=traffic.pairs,
         weights=traffic.weights.units,
         table_of=traffic.table_of,
         tables=traffic.tables.units,
         prices=prices.units,
         **capacity_fields(resources, (tasks, processors), task_names, processor_names),
-        forbidden=np.logical_or.reduce(np.array(masks)) if masks else None,
         conflicts=traffic.conflicts if has_conflicts else None,
         apart=checked_apart(apart, task_names),
         together=distinct_groups(together),
@@ -103,16 +104,27 @@ def build_problem(
     )
     check_conflicts(unscaled)
     return _scaled(
-        unscaled, CostTerms(execution, traffic.weights, traffic.tables, prices), cost_limit
+        unscaled, CostTerms(rows.execution, traffic.weights, traffic.tables, prices), cost_limit
     )
+
+
+def _task_rows(
+    execution: Fixed, forbidden: np.ndarray | None, row_of: np.ndarray | None, tasks: int
+) -> TaskRows:
+    if len(execution.units) == tasks:
+        forbidden = forbidden if forbidden is None or row_of is None else forbidden[row_of]
+        row_of = np.arange(tasks)
+    execution, barred = without_infinities(execution)
+    rows = TaskRows(execution, forbidden, np.zeros(tasks, np.int64) if row_of is None else row_of)
+    return rows if barred is None else rows.masked(barred)
 
 
 def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem:
     """With its costs in whole units, and the user's own beside them if those are not exact."""
     margin, originals = margin_of(problem), {}
-    terms = exact_costs(given, problem.table_of, margin, limit and limit.decimals)
+    terms = exact_costs(given, problem.uses, margin, limit and limit.decimals)
     if terms is None:
-        terms = rounded_costs(given, problem.table_of, margin)
+        terms = rounded_costs(given, problem.uses, margin)
         originals = {part: each.floats() for part, each in given._asdict().items()}
         originals |= {"cost_limit": limit.floats().reshape(1)} if limit else {}
     return replace(
@@ -148,8 +160,8 @@ def parts_of(problem: Problem) -> dict[str, Any]:
     """The arguments from which `build_problem` makes it again."""
     names = problem.resource_names or [None] * problem.resources
     kept = (
-        "name", "tasks", "pairs", "table_of", "forbidden", "conflicts", "apart", "together",
-        "limited_pairs", "max_distances", "task_names", "processor_names",
+        "name", "tasks", "pairs", "table_of", "forbidden", "row_of", "conflicts", "apart",
+        "together", "limited_pairs", "max_distances", "task_names", "processor_names",
     )  # fmt: skip
     return {
         **{name: getattr(problem, name) for name in kept},

@@ -9,7 +9,7 @@ from islands.problem.model import Problem
 
 def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int, int]:
     """Execution, communication and the prices of the processors, as the searches count them."""
-    execution = problem.execution_rows[np.arange(problem.tasks), where].sum()
+    execution = problem.at(problem.execution, where).sum()
     communication = problem.weights @ problem.tables[table_cells(problem, where)]
     return int(execution), int(communication), int(prices_paid(problem.prices, where).sum())
 
@@ -22,7 +22,7 @@ def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, ...]:
 def given_terms_of(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, ...]:
     """What each task costs, each pair, and each processor in use."""
     execution, _, _, prices = problem.given_terms
-    own = execution.units[np.arange(problem.tasks) % len(execution.units), where]
+    own = problem.at(execution.units, where)
     paid = prices_paid(prices.floats(), where)
     return execution.holding(own).floats(), pair_costs(problem, where), paid
 

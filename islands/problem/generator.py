@@ -10,14 +10,9 @@ from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
 from islands.problem.machines import machine_of
-from islands.problem.model import (
-    Problem,
-    all_pairs,
-    check_size,
-    no_execution_costs,
-    uniform_distances,
-)
+from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
 from islands.problem.rules.capacities import Resource
+from islands.problem.sizes import check_size
 
 BUNDLED = tuple(f"tap_{size}_{k}" for size in ("10_3", "15_5") for k in range(1, 11))
 MAX_NUMBER = 3000

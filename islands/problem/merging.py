@@ -29,29 +29,22 @@ def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
 
 def merged(problem: Problem, task_of: np.ndarray) -> Problem:
     """Of a problem in whole units, whose groups are already rewritten."""
-    tasks, execution = int(task_of.max()) + 1, problem.execution
-    if len(execution) == problem.tasks:
-        execution = summed(execution, task_of)
     weights, tables = Fixed(problem.weights), Fixed(problem.tables)
-    with_loops, forbidden, traffic = without_loops(
-        Fixed(execution),
+    rows, traffic = without_loops(
+        problem.rows.merged(task_of),
         Traffic(task_of[problem.pairs], weights, problem.table_of, tables, problem.conflicts),
-        tasks,
     )
-    if problem.forbidden is not None:
-        forbidden = summed(problem.forbidden, task_of) | (False if forbidden is None else forbidden)
     return replace(
         problem,
-        tasks=tasks,
+        tasks=len(rows.row_of),
         together=(),
         task_names=None,
         homes=None
         if problem.homes is None
         else np.column_stack([task_of[problem.homes[:, 0]], problem.homes[:, 1]]),
-        execution=with_loops.units,
+        **rows.fields(),
         pairs=traffic.pairs,
         weights=traffic.weights.units,
         table_of=traffic.table_of,
         demands=summed(problem.demands, task_of),
-        forbidden=forbidden if forbidden is not None and forbidden.any() else None,
     )

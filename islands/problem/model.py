@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError
 from islands.problem.fixed_point import Fixed, Number, rescaled, to_number
-from islands.problem.scaling import CostTerms, magnitude_of
+from islands.problem.rows import TaskRows, picked
+from islands.problem.scaling import CostTerms, Uses, magnitude_of
+from islands.problem.sizes import check_size
 
-MAX_TASKS = 1_000_000
-MAX_PROCESSORS = 4096
-MAX_NUMBERS = 200_000_000
+# Up to this size, a fingerprint does not depend on which tasks share a row.
+_CELLS_HASHED = 20_000_000
 # A score is the cost, or this plus the overload, so that feasible ranks before infeasible.
 OVERLOADED = 2**61
 
@@ -44,7 +44,9 @@ class Problem:
 
     name: str
     tasks: int
-    execution: np.ndarray  # a row for each task or, if nothing is paid, one row of zeros
+    # Each task's row of `execution` and of `forbidden`: see `rows.py`.
+    row_of: np.ndarray
+    execution: np.ndarray
     pairs: np.ndarray
     weights: np.ndarray
     table_of: np.ndarray
@@ -102,9 +104,29 @@ class Problem:
         return self.demands.shape[1]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.tasks, self.processors
+
+    @property
+    def rows(self) -> TaskRows:
+        return TaskRows(Fixed(self.execution), self.forbidden, self.row_of)
+
+    def by_task(self, rows: Any) -> np.ndarray:
+        """From an entry for each row, to one for each task. It may be a view."""
+        if len(rows) == self.tasks:
+            return rows
+        if rows.ndim > 1 and len(rows) > 1:
+            check_size(self.tasks, rows.shape[1], 0)
+        return picked(rows, self.row_of)
+
+    def at(self, rows: np.ndarray, where: np.ndarray) -> np.ndarray:
+        """Each task's entry for its processor."""
+        return rows[self.row_of if len(rows) > 1 else 0, where]
+
+    @property
     def execution_rows(self) -> np.ndarray:
-        """Always N×M; read-only."""
-        return np.broadcast_to(self.execution, (self.tasks, self.processors))
+        """Always N×M, so only for what needs that much memory anyway."""
+        return self.by_task(self.execution)
 
     @cached_property
     def task_labels(self) -> tuple[str, ...]:
@@ -157,10 +179,14 @@ class Problem:
         )
         return demands, capacities
 
+    @property
+    def uses(self) -> Uses:
+        return Uses(self.row_of, self.table_of)
+
     @cached_property
     def magnitude(self) -> int:
         # Rounded up past any error of the floating-point sums.
-        return int(magnitude_of(self.terms, self.table_of) * (1 + 1e-9)) + 1
+        return int(magnitude_of(self.terms, self.uses) * (1 + 1e-9)) + 1
 
     @cached_property
     def fingerprint(self) -> str:
@@ -175,6 +201,14 @@ class Problem:
         # Rounding would hide a change to small numbers, so the user's own stand in.
         for name, given in () if self.exact else self.given_terms._asdict().items():
             arrays[name] = given.units.view(np.int64)
+        shared = [
+            n for n in ("execution", "forbidden")[self.rows.is_free :] if arrays[n] is not None
+        ]
+        if self.tasks * self.processors <= _CELLS_HASHED or self.row_of[-1] == self.tasks - 1:
+            arrays |= {name: self.by_task(arrays[name]) for name in shared}
+            shared = []
+        if not shared:
+            del arrays["row_of"]
         if self.max_distances is not None:
             arrays["max_distances"] = self.max_distances.view(np.int64)
         for name in ("demands", "capacities") if self.resources < 2 else ():
@@ -186,7 +220,7 @@ class Problem:
             digest.update(repr(None if array is None else array.shape).encode())
             if array is not None:
                 digest.update(np.ascontiguousarray(array, dtype="<i8").ravel().data)
-        if self.apart or self.together or len(self.execution) != self.tasks:
+        if self.apart or self.together or len(arrays["execution"]) != self.tasks:
             digest.update(repr((self.tasks, self.apart, self.together)).encode())
         if self.apart_in or self.together_in or self.max_moves is not None:
             digest.update(
@@ -214,27 +248,12 @@ class Problem:
 ARRAY_FIELDS = (
     "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
     "conflicts", "current", "known_plan", "prices", "limited_pairs", "max_distances", "homes",
+    "row_of",
 )  # fmt: skip
 
 
 def counting_names(count: int) -> tuple[str, ...]:
     return tuple(map(str, range(1, count + 1)))
-
-
-def check_size(tasks: int, processors: int, tables: int = 1, rows: int | None = None) -> None:
-    """Refuse an impossible size before any memory is taken for it."""
-    if not 1 <= tasks <= MAX_TASKS:
-        raise InputError(f"the number of tasks is {tasks}; it must be from 1 to {MAX_TASKS:,}")
-    if not 1 <= processors <= MAX_PROCESSORS:
-        raise InputError(
-            f"the number of processors is {processors}; it must be from 1 to {MAX_PROCESSORS:,}"
-        )
-    numbers = (tasks if rows is None else rows) * processors + tables * processors**2
-    if numbers > MAX_NUMBERS:
-        raise InputError(
-            f"{tasks:,} tasks on {processors:,} processors need {numbers:,} costs here; "
-            f"the limit is {MAX_NUMBERS:,}"
-        )
 
 
 def all_pairs(tasks: int) -> np.ndarray:

@@ -106,7 +106,7 @@ def costs_of(problem: Problem, assignments: Any) -> np.ndarray:
     from islands.problem.scoring import costs_from_scores, scores_of
 
     where = checked_assignments(problem, assignments, "assignments")
-    units = search_form(problem, keep_groups=True).problem if problem.originals else problem
+    units = search_form(problem, "kept").problem if problem.originals else problem
     costs = costs_from_scores(units, scores_of(units, where))
     is_plain = problem.exact and units.decimals == problem.decimals
     for row in () if is_plain else np.flatnonzero(costs < np.inf):

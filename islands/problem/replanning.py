@@ -7,6 +7,7 @@ import numpy as np
 from islands.problem.building import build_problem, parts_of
 from islands.problem.fixed_point import Fixed, Number, from_array, from_floats, plus
 from islands.problem.model import Problem
+from islands.problem.rows import kinds_by
 from islands.problem.rules.moves import leaving
 
 # Taking a move cost off a float again would lose digits, so these are kept among the originals.
@@ -18,18 +19,19 @@ def replanned(
 ) -> Problem:
     """Moves count from `current` alone, even if the problem had a current plan already. Its limit
     on moves holds unless another is given."""
-    execution = charged = _execution_without_moves(problem)
+    rows = problem.rows._replace(execution=_execution_without_moves(problem))
+    charged = rows.execution
     if move_cost:
-        charged = plus(execution, _charges(current, problem.processors, move_cost))
-    parts = parts_of(problem)
-    parts["execution"] = charged
+        rows, tasks = rows.split_by(current)
+        charged = plus(rows.execution, _charges(current[tasks], problem.processors, move_cost))
+    parts = parts_of(problem) | rows._replace(execution=charged)._asdict()
     max_moves = problem.max_moves if max_moves is None else max_moves
     revised = build_problem(**parts, current=current, move_cost=move_cost, max_moves=max_moves)
     revised = replace(
         revised, caveats=problem.caveats, workable_imbalance=problem.workable_imbalance
     )
     if move_cost and not revised.exact:
-        revised.originals[_WITHOUT_MOVES] = execution.floats()
+        revised.originals[_WITHOUT_MOVES] = rows.execution.floats()
     return revised
 
 
@@ -38,7 +40,8 @@ def _execution_without_moves(problem: Problem) -> Fixed:
         return from_floats(problem.originals[_WITHOUT_MOVES])
     if problem.current is None or not problem.move_cost:
         return problem.given_terms.execution
-    refunds = _charges(problem.current, problem.processors, -problem.move_cost)
+    current = problem.current[kinds_by(problem.row_of).first]
+    refunds = _charges(current, problem.processors, -problem.move_cost)
     return plus(problem.given_terms.execution, refunds)
 
 

@@ -9,21 +9,21 @@ from islands.problem.costing import given_costs
 from islands.problem.model import Problem
 from islands.problem.rounding import Rounded, around, as_built, size_of_costs
 from islands.problem.rules.catalogue import rules_in
-from islands.problem.search_form import SearchForm
+from islands.problem.search_form import Grouping, SearchForm
 
 # The share of a plan's costs that rounding may hide from a heuristic. Less takes more tables.
 _SEARCH_PRECISION = 1e-4
 
 # No value may be its own key, or the cache would keep that alive.
 _roundings: WeakKeyDictionary[Problem, Rounded] = WeakKeyDictionary()
-_forms: WeakKeyDictionary[Problem, dict[bool, SearchForm]] = WeakKeyDictionary()
+_forms: WeakKeyDictionary[Problem, dict[Grouping, SearchForm]] = WeakKeyDictionary()
 
 
-def search_form(problem: Problem, keep_groups: bool = False) -> SearchForm:
+def search_form(problem: Problem, grouping: Grouping = "compact") -> SearchForm:
     forms = _forms.setdefault(problem, {})
-    if keep_groups not in forms:
-        forms[keep_groups] = form_of(problem, in_whole_units(problem), keep_groups)
-    return forms[keep_groups]
+    if grouping not in forms:
+        forms[grouping] = form_of(problem, in_whole_units(problem), grouping)
+    return forms[grouping]
 
 
 def in_whole_units(problem: Problem) -> Rounded:
@@ -39,10 +39,12 @@ def in_whole_units(problem: Problem) -> Rounded:
     return _roundings[problem]
 
 
-def form_of(problem: Problem, rounded: Rounded, keep_groups: bool = False) -> SearchForm:
+def form_of(problem: Problem, rounded: Rounded, grouping: Grouping = "compact") -> SearchForm:
     """With the costs in the given units."""
-    form = SearchForm(replace(rounded.problem, known_plan=None), np.arange(problem.tasks), 1)
+    form = SearchForm(
+        replace(rounded.problem, known_plan=None), np.arange(problem.tasks), 1, grouping
+    )
     for rule in rules_in(problem):
-        if not (keep_groups and rule.is_grouping):
+        if not (grouping == "kept" and rule.is_grouping):
             form = rule.rewritten(form, problem)
     return form

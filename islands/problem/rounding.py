@@ -16,7 +16,7 @@ from islands.problem.costing import cost_units, given_terms_of
 from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, rescaled
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import margin_of
-from islands.problem.scaling import CostTerms, magnitude_of
+from islands.problem.scaling import CostTerms, Uses, magnitude_of
 
 # The share by which reading, adding and multiplying floats can be off, with a margin.
 _FLOAT_ERROR = 1e-14
@@ -61,7 +61,7 @@ def as_built(problem: Problem) -> Rounded:
         np.abs(a).max(axis=(1, 2))[problem.table_of] for a in (tables, tables - true_tables)
     )
     with np.errstate(over="ignore"):
-        excess = (execution - true_execution).max(axis=1).clip(0).sum()
+        excess = problem.by_task((execution - true_execution).max(axis=1)).clip(0).sum()
         excess += (prices - true_prices).clip(0).sum()
         excess += np.abs(weights - true_weights) @ peaks + np.abs(true_weights) @ errors
     return _finished(problem, problem, float(excess))
@@ -127,7 +127,9 @@ def _minima(problem: Problem, terms: CostTerms) -> np.ndarray:
     """The least that each task, and then each pair, can cost."""
     execution, weights, tables, _ = (part.units for part in terms)
     least, most = (each(axis=(1, 2))[problem.table_of] for each in (tables.min, tables.max))
-    return np.append(execution.min(axis=1), weights * np.where(weights < 0, most, least))
+    return np.append(
+        problem.by_task(execution.min(axis=1)), weights * np.where(weights < 0, most, least)
+    )
 
 
 def _smallest_term(terms: CostTerms) -> float:
@@ -173,7 +175,8 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
         tables, heaviest, lightest = np.zeros((1, *tables.shape[1:])), np.ones(1), np.ones(1)
 
     plain = _with_conflicts_on_their_own(problem, len(tables))
-    magnitude = magnitude_of(CostTerms(*map(Fixed, (execution, shares, tables, prices))), classes)
+    capped_terms = CostTerms(*map(Fixed, (execution, shares, tables, prices)))
+    magnitude = magnitude_of(capped_terms, Uses(problem.row_of, classes))
     room = MAX_MAGNITUDE / 2 / margin_of(plain).factor(plain.weights)
     decimals = math.floor(math.log10(room) - math.log10(max(magnitude, headroom)))
     # Shares and tables get equally many digits, for a pair that costs its part of the headroom.

@@ -12,6 +12,7 @@ from islands.problem.fixed_point import (
     Fixed,
     rescaled,
 )
+from islands.problem.rows import picked
 
 # Costs that would add up to more than a float holds are lowered to this, whose square it does hold.
 _LARGEST_FACTOR = 1e140
@@ -25,6 +26,13 @@ class CostTerms(NamedTuple):
     weights: Fixed
     tables: Fixed
     prices: Fixed
+
+
+class Uses(NamedTuple):
+    """Each task's row of execution costs, and each pair's table."""
+
+    row_of: np.ndarray
+    table_of: np.ndarray
 
 
 class Margin(NamedTuple):
@@ -41,18 +49,18 @@ class Margin(NamedTuple):
         return float((1 + 3 * count) * self.last_digits)
 
 
-def magnitude_of(terms: CostTerms, table_of: np.ndarray) -> float:
+def magnitude_of(terms: CostTerms, uses: Uses) -> float:
     """No sum of some or all of an assignment's costs is larger than this, either way."""
     execution, weights, tables, prices = (part.units for part in terms)
     rows = np.maximum(execution.max(axis=1), -execution.min(axis=1))
     peaks = np.maximum(tables.max(axis=(1, 2)), -tables.min(axis=(1, 2))).astype(np.float64)
     with np.errstate(over="ignore"):
-        own = rows.sum(dtype=np.float64) + prices.sum(dtype=np.float64)
-        return float(own + (np.abs(weights) * peaks[table_of]).sum())
+        own = picked(rows, uses.row_of).sum(dtype=np.float64) + prices.sum(dtype=np.float64)
+        return float(own + (np.abs(weights) * peaks[uses.table_of]).sum())
 
 
 def exact_costs(
-    terms: CostTerms, table_of: np.ndarray, margin: Margin, least_decimals: int | None
+    terms: CostTerms, uses: Uses, margin: Margin, least_decimals: int | None
 ) -> CostTerms | None:
     """In units that add up without overflow, if there are any."""
     if not all(part.exact for part in terms):
@@ -69,21 +77,21 @@ def exact_costs(
                 tables,
                 Fixed(prices.at(decimals) if prices.units.size else prices.units, decimals),
             )
-            if _fits(scaled, table_of, margin):
+            if _fits(scaled, uses, margin):
                 return scaled
     return None
 
 
-def rounded_costs(terms: CostTerms, table_of: np.ndarray, margin: Margin) -> CostTerms:
+def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms:
     """In the finest units that add up without overflow."""
     execution, weights, tables, prices = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
-    if not math.isfinite(magnitude_of(floats, table_of)):
+    if not math.isfinite(magnitude_of(floats, uses)):
         with np.errstate(over="ignore"):
-            if np.isinf(execution.units.min(axis=1).sum()):
+            if np.isinf(picked(execution.units.min(axis=1), uses.row_of).sum()):
                 raise InputError(_TOO_LARGE)
         lowered = (Fixed(part.floats().clip(max=_LARGEST_FACTOR)) for part in terms)
         execution, weights, tables, prices = floats = terms = CostTerms(*lowered)
-    magnitude = magnitude_of(floats, table_of)
+    magnitude = magnitude_of(floats, uses)
     if not math.isfinite(magnitude):
         raise InputError(_TOO_LARGE)
     room = math.log10(MAX_MAGNITUDE / (margin.last_digits * (1 + 3 * margin.barriers)))
@@ -99,13 +107,13 @@ def rounded_costs(terms: CostTerms, table_of: np.ndarray, margin: Margin) -> Cos
             _rounded(prices, decimals),
         )
         scaled.weights.units[margin.conflicting] = scaled.weights.units[margin.conflicting].clip(1)
-        if _fits(scaled, table_of, margin):
+        if _fits(scaled, uses, margin):
             return scaled
     raise InputError("the volumes of pairs with forbidden entries are too large to add up")
 
 
-def _fits(terms: CostTerms, table_of: np.ndarray, margin: Margin) -> bool:
-    magnitude = magnitude_of(terms, table_of) * (1 + 1e-9) + 1
+def _fits(terms: CostTerms, uses: Uses, margin: Margin) -> bool:
+    magnitude = magnitude_of(terms, uses) * (1 + 1e-9) + 1
     return magnitude * margin.factor(terms.weights.units) < MAX_MAGNITUDE
 
 

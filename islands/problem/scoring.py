@@ -35,6 +35,7 @@ def compile_scoring(problem: Problem) -> None:
 def _arrays_of(problem: Problem) -> tuple[np.ndarray, ...]:
     demands, capacities = problem.demands, problem.capacities
     return (
+        frozen(problem.row_of, np.int64),
         frozen(problem.execution, np.int64),
         frozen(problem.pairs, np.int64),
         frozen(problem.weights, np.int64),
@@ -56,6 +57,7 @@ def costs_from_scores(problem: Problem, scores: np.ndarray) -> np.ndarray:
 def _score(
     assignments: np.ndarray,
     scores: np.ndarray,
+    row_of: np.ndarray,
     execution: np.ndarray,
     pairs: np.ndarray,
     weights: np.ndarray,
@@ -72,8 +74,8 @@ def _score(
         for cell in range(room.size):
             room.flat[cell] = capacities.flat[cell]
         for task in range(len(where)):
-            cost += execution[min(task, len(execution) - 1), where[task]]
-            faults += len(forbidden) > 0 and forbidden[task, where[task]]
+            cost += execution[min(row_of[task], len(execution) - 1), where[task]]
+            faults += len(forbidden) > 0 and forbidden[row_of[task], where[task]]
             for resource in range(room.shape[1]):
                 room[where[task], resource] -= demands[task, resource]
         for pair in range(len(pairs)):

@@ -3,12 +3,17 @@
 `rewriting.py` makes it. It keeps the way back, so that answers can be put in the user's terms.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from islands.problem.fixed_point import Number, floor_units
 from islands.problem.model import Problem
+
+# What becomes of groups. "kept": nothing, so that the tasks keep their numbers. "pairs": those that
+# stay together are merged, and those that stay apart become pairs. "compact": the same, except that
+# a large one of the second kind becomes a resource.
+Grouping = Literal["kept", "pairs", "compact"]
 
 
 class SearchForm(NamedTuple):
@@ -17,6 +22,7 @@ class SearchForm(NamedTuple):
     problem: Problem
     task_of: np.ndarray
     unit: int
+    grouping: Grouping
 
     def contracted(self, assignment: np.ndarray) -> np.ndarray:
         where = np.zeros(self.problem.tasks, np.int64)

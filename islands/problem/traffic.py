@@ -7,11 +7,12 @@ import numpy as np
 from islands.problem.fixed_point import (
     Fixed,
     concatenated,
-    plus,
     sums_by,
     times,
     without_infinities,
 )
+from islands.problem.rows import TaskRows
+from islands.problem.sizes import check_size
 
 
 class Traffic(NamedTuple):
@@ -49,20 +50,25 @@ def with_finite_tables(traffic: Traffic, limited_pairs: np.ndarray | None) -> Tr
     )
 
 
-def without_loops(
-    execution: Fixed, traffic: Traffic, tasks: int
-) -> tuple[Fixed, np.ndarray | None, Traffic]:
+def without_loops(rows: TaskRows, traffic: Traffic) -> tuple[TaskRows, Traffic]:
     """A task's traffic with itself becomes execution cost, and its conflicts forbid placements."""
     pairs, weights, table_of, tables, conflicts = traffic
-    loops, clashes = pairs[:, 0] == pairs[:, 1], None
-    if not loops.any():
-        return execution, None, traffic
-    owners, diagonals = pairs[loops, 0], tables.units.diagonal(0, 1, 2)[table_of[loops]]
-    if diagonals.any():
-        own = times(weights.holding(weights.units[loops, None]), tables.holding(diagonals))
-        execution = plus(execution, sums_by(owners, own, tasks))
+    is_loop = pairs[:, 0] == pairs[:, 1]
+    if not is_loop.any():
+        return rows, traffic
+
+    def loops_on(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those whose diagonal is not all zeros, and these diagonals."""
+        diagonals = stack.diagonal(0, 1, 2)
+        loops = np.flatnonzero(is_loop & np.asarray(diagonals.any(axis=1))[table_of])
+        check_size(len(rows.row_of), diagonals.shape[1], 0, len(loops))
+        return loops, diagonals[table_of[loops]]
+
+    loops, diagonals = loops_on(tables.units)
+    own = times(weights.holding(weights.units[loops, None]), tables.holding(diagonals))
+    rows = rows.charging(pairs[loops, 0], own)
     if conflicts is not None:
-        clashes = np.zeros((tasks, conflicts.shape[1]), bool)
-        np.logical_or.at(clashes, owners, conflicts.diagonal(0, 1, 2)[table_of[loops]])
-    others = pairs[~loops], weights.holding(weights.units[~loops]), table_of[~loops]
-    return execution, clashes, Traffic(*others, tables, conflicts)
+        loops, diagonals = loops_on(conflicts)
+        rows = rows.forbidding(pairs[loops, 0], diagonals)
+    others = pairs[~is_loop], weights.holding(weights.units[~is_loop]), table_of[~is_loop]
+    return rows, Traffic(*others, tables, conflicts)

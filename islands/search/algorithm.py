@@ -12,6 +12,7 @@ import numpy as np
 
 from islands.checks import Choice, Range
 from islands.problem.model import Problem
+from islands.problem.search_form import Grouping
 from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
@@ -64,8 +65,7 @@ class Algorithm(ABC):
     options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.
     caches_costs: ClassVar[bool] = False
-    # Whether it gets the groups of tasks as they are, and not as `search_form` rewrites them.
-    takes_groups: ClassVar[bool] = False
+    grouping: ClassVar[Grouping] = "compact"  # of the search form that it gets
     # Whether every island gets the start, with -1 for the tasks that have no processor in it.
     completes_its_start: ClassVar[bool] = False
 

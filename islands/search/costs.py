@@ -66,7 +66,7 @@ def reverse_links(problem: Problem) -> np.ndarray:
 def _laid_out(problem: Problem, dense: bool) -> Costs:
     execution, tables = priced(problem)
     encoding = encoding_of(problem)
-    offset, rows, row_of = _execution_rows(execution, problem.tasks)
+    offset, rows, row_of = _execution_rows(problem, execution)
     reverse_of, both_ways = _with_transposes(tables[:0] if dense else tables)
     first_link, neighbour, weight, table = _links(
         problem, 0 if dense else len(problem.pairs), reverse_of
@@ -97,13 +97,12 @@ def _laid_out(problem: Problem, dense: bool) -> Costs:
     )
 
 
-def _execution_rows(execution: np.ndarray, tasks: int) -> tuple[int, np.ndarray, np.ndarray]:
-    """`execution` has a row for each task, or one for all."""
+def _execution_rows(problem: Problem, execution: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
     varies = (execution != execution[:, :1]).any(axis=1)
-    offset = int(execution[~varies, 0].sum()) * (tasks // len(execution))
+    offset = int(problem.by_task(execution[:, 0] * ~varies).sum())
     rows = np.zeros((1 + varies.sum(), execution.shape[1]), np.int64)
     np.compress(varies, execution, axis=0, out=rows[1:])
-    return offset, rows, np.broadcast_to(varies.cumsum() * varies, tasks)
+    return offset, rows, problem.by_task(varies.cumsum() * varies)
 
 
 def _with_transposes(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,8 +128,13 @@ def priced(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def allowed_placements(problem: Problem) -> np.ndarray:
+    """N×M."""
+    return problem.by_task(allowed_rows(problem))
+
+
+def allowed_rows(problem: Problem) -> np.ndarray:
     if problem.forbidden is None:
-        return np.ones((problem.tasks, problem.processors), dtype=bool)
+        return np.ones((1, problem.processors), dtype=bool)
     # A task with nowhere to go must still be somewhere; the barrier marks the result infeasible.
     return ~problem.forbidden | problem.forbidden.all(axis=1, keepdims=True)
 

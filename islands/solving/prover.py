@@ -210,14 +210,13 @@ class Prover:
             bounds.raise_lower(*known)
 
     def _has_stored_parts(self) -> bool:
-        """Store format 2 does not say, but its parts differ only where tasks are fixed or numbers
-        are rounded."""
+        """Store format 2 does not say, but its parts differ only where tasks are fixed, numbers
+        are rounded, or a group has become a resource."""
         if "parts" in self._stored:
             return np.array_equal(self._stored["parts"], self._digest_of_parts())
         before, after = self._verdict.form.problem, self._choices.problem
-        return (
-            before.execution_rows.shape == after.execution_rows.shape and not self._given.originals
-        )
+        is_same = before.shape == after.shape and before.resources == self._given.resources
+        return is_same and not self._given.originals
 
     def _digest_of_parts(self) -> np.ndarray:
         return np.array([part.problem.fingerprint[:16] for part in self._parts], str)

@@ -16,6 +16,7 @@ from islands.experiment.job import Case, Job, ProofSettings
 from islands.experiment.runs import Run
 from islands.experiment.storage.upgrade import (
     problem_from_format_1,
+    rows_from_format_2,
     settings_from_format_1,
     settings_from_format_2,
 )
@@ -64,6 +65,8 @@ def decode_problem(body: bytes) -> Problem:
         for n, a in arrays.items()
         if n in ARRAY_FIELDS
     }
+    if "row_of" not in values:
+        values["row_of"] = rows_from_format_2(values)
     return Problem(**values, originals=originals, objective=costs_of)
 
 

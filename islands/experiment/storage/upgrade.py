@@ -34,6 +34,12 @@ def problem_from_format_1(values: dict[str, Any], arrays: dict[str, np.ndarray])
         arrays[name] = arrays[name][:, None] if name in arrays else np.zeros((count, 0), np.int64)
 
 
+def rows_from_format_2(values: dict[str, Any]) -> np.ndarray:
+    """Each task had a row of its own, unless none had costs or forbidden placements."""
+    has_rows = len(values["execution"]) > 1 or "forbidden" in values
+    return np.arange(values["tasks"]) * has_rows
+
+
 def settings_from_format_1(settings: dict[str, Any]) -> None:
     """Its checkpoints hold the ten members that were then the memetic search's default."""
     if settings["algorithm"] == "memetic" and settings["population"] is None:
@@ -47,8 +53,13 @@ def settings_from_format_2(settings: dict[str, Any], checkpoint: State | None) -
 
 
 def state_from_format_2(old: State) -> State:
-    """Its counts of each operator's children have no use today."""
-    return {name: array for name, array in old.items() if name != "search.records"}
+    """Its counts of each operator's children have no use today. Nor have its prices of overload,
+    since a large group now counts as a resource: without a temperature, both are learnt again."""
+    state = {name: old[name] for name in old.keys() - {"search.records", "search.penalties"}}
+    if "search.penalties" in old:
+        state["search.status"] = old["search.status"].copy()
+        state["search.status"]["hot"] = 0
+    return state
 
 
 def state_from_format_1(old: State, algorithm: object, resources: int) -> State:

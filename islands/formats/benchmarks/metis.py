@@ -10,7 +10,8 @@ from islands.formats.text.files import blaming
 from islands.formats.text.number_stream import plain_integers
 from islands.problem.fixed_point import Fixed
 from islands.problem.machines import Machine
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
+from islands.problem.sizes import check_size
 
 _COMMENT = re.compile(r"^[^\S\n]*[%#].*", re.MULTILINE)
 

@@ -12,11 +12,11 @@ from islands.problem.model import (
     Problem,
     Reference,
     all_pairs,
-    check_size,
     no_execution_costs,
     uniform_distances,
 )
 from islands.problem.rules.capacities import Resource
+from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
 
 

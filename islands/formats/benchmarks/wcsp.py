@@ -12,8 +12,9 @@ from islands.formats.text.notation import looks_numeric
 from islands.formats.text.number_stream import Numbers, without_comments
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
 from islands.problem.rewriting import search_form
+from islands.problem.sizes import check_size
 
 # The format has only whole costs from 0 up, so the problem's name records how ours were shifted.
 _SHIFT = re.compile(r"@offset=(-?[0-9]{1,18}),decimals=(-?[0-9]{1,3})$")
@@ -188,10 +189,10 @@ def write_wcsp(problem: Problem) -> str:
 
 def _functions(problem: Problem) -> list[tuple[list[int], np.ndarray, np.ndarray | np.bool_]]:
     """Each function's scope, costs and illegal entries."""
-    problem = search_form(problem).problem
+    problem = search_form(problem, "pairs").problem
     forbidden, conflicts = problem.forbidden, problem.conflicts
     unary = [
-        ([task], costs, np.False_ if forbidden is None else forbidden[task])
+        ([task], costs, np.False_ if forbidden is None else forbidden[problem.row_of[task]])
         for task, costs in enumerate(problem.execution_rows)
     ]
     binary = [

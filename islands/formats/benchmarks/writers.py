@@ -6,7 +6,8 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.fixed_point import to_text
-from islands.problem.model import Problem, check_size, uniform_distances
+from islands.problem.model import Problem, uniform_distances
+from islands.problem.sizes import check_size
 
 
 def write_tap(problem: Problem) -> str:
@@ -65,7 +66,7 @@ def _triangle_index(problem: Problem) -> np.ndarray:
 def _loads(problem: Problem) -> str:
     """Without capacities, demands of zero say the same."""
     if not problem.resources:
-        return _rows([np.zeros(count, int) for count in problem.execution_rows.shape], 0)
+        return _rows([np.zeros(count, int) for count in problem.shape], 0)
     return _rows([problem.demands[:, 0], problem.capacities[:, 0]], *problem.load_decimals)
 
 

@@ -9,7 +9,8 @@ from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
 from islands.problem.machines import Machine
-from islands.problem.model import Problem, check_size, no_execution_costs
+from islands.problem.model import Problem, no_execution_costs
+from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
 
 

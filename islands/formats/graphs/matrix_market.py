@@ -9,7 +9,8 @@ from islands.formats.graphs.building import check_machine, graph_problem, summed
 from islands.formats.graphs.fields import Fields
 from islands.problem.fixed_point import Fixed
 from islands.problem.machines import Machine
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
+from islands.problem.sizes import check_size
 
 _BANNER = re.compile(
     r"\s*%%?MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)"

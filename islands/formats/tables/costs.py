@@ -14,7 +14,7 @@ from islands.formats.tables.sheets import Sheet
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded
 from islands.problem.fixed_point import Fixed
-from islands.problem.model import check_size
+from islands.problem.sizes import check_size
 
 FROM = (
     "from",

@@ -17,7 +17,7 @@ from islands.formats.tables.amounts import (
 )
 from islands.formats.tables.columns import key_of
 from islands.formats.tables.groups import by_level, read_groups
-from islands.formats.tables.placements import forbidden_mask
+from islands.formats.tables.placements import placements_in
 from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
@@ -115,7 +115,7 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
         capacities, offer = take_offer(capacities, demands, processors, levels)
     resources = _resources(demands, capacities, tasks, processors, machine, place)
     has_placements = "pinned" in sheets or "forbidden" in sheets
-    forbidden = forbidden_mask(sheets, tasks, processors) if has_placements else None
+    placements = placements_in(sheets, tasks, processors).arguments() if has_placements else {}
     apart_in, together_in = by_level(apart, offer.domains), by_level(together, offer.domains)
     limited = np.pad(traffic.pairs, ((0, 0), (0, 1))) if traffic.max_distances is not None else None
     with blaming(place):
@@ -128,7 +128,7 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
             weights=traffic.volumes,
             prices=offer.prices,
             resources=resources,
-            forbidden=forbidden,
+            **placements,
             apart=apart_in.pop(PROCESSOR_LEVEL),
             together=together_in.pop(PROCESSOR_LEVEL),
             domains=offer.domains,

@@ -28,7 +28,7 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
         _check_writable(names)
     uniform = uniform_distances(problem.processors)
     distances = given.holding(used) if len(used) else uniform
-    own = execution.holding(np.broadcast_to(execution.units, (len(tasks), len(processors))))
+    own = execution.holding(problem.by_task(execution.units))
     tables: dict[str, Grid] = {
         "execution": _matrix("task", tasks, processors, own),
         "traffic": _traffic(problem),
@@ -37,10 +37,11 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
         tables["distances"] = _matrix("from", processors, processors, distances.holding(used[0]))
     tables |= _amounts(problem) | _groups(problem)
     if problem.forbidden is not None:
-        pinned = (~problem.forbidden).sum(axis=1, keepdims=True) == 1
+        forbidden = problem.by_task(problem.forbidden)
+        pinned = (~forbidden).sum(axis=1, keepdims=True) == 1
         for title, mask in (
-            ("pinned", pinned & ~problem.forbidden),
-            ("forbidden", ~pinned & problem.forbidden),
+            ("pinned", pinned & ~forbidden),
+            ("forbidden", ~pinned & forbidden),
         ):
             if mask.any():
                 placements = ([tasks[i], processors[k]] for i, k in np.argwhere(mask))

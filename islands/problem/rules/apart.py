@@ -1,6 +1,8 @@
 """No two tasks of a group may share a processor or, at another level, a zone or the like.
 
 For the searches, each two of them become a pair whose table forbids sharing, and costs nothing.
+A large group has too many pairs, and becomes a resource instead, of which each member needs one and
+each processor has one.
 """
 
 import math
@@ -27,6 +29,10 @@ from islands.problem.rules.groups import (
 from islands.problem.rules.options import Options, listed, overfull_set
 from islands.problem.rules.rule import LinearRow, LinearRows, Rule, row_over
 from islands.problem.search_form import SearchForm
+from islands.problem.sizes import MAX_GROUP_PAIRS
+
+# A group of up to so many always becomes pairs, which more exact methods can use than a resource.
+_SMALL_GROUP = 32
 
 
 class _Apart(Rule):
@@ -62,17 +68,21 @@ class _Apart(Rule):
             # Tasks that share a domain at this level, whatever the plan.
             bound = (*problem.together, *dict(problem.together_in).get(level.name, ()))
             bundle_of, allowed = merged_index(problem.tasks, bound), level.reached(options.allowed)
-            for group in _impossible_groups(groups, bundle_of, allowed, options.unit_of):
+            for group in _impossible_groups(groups, bundle_of, allowed, options.kind_of_task):
                 yield _reason(
-                    problem, level, group, bundle_of[group], allowed[options.unit_of[group]]
+                    problem, level, group, bundle_of[group], allowed[options.kind_of_task[group]]
                 )
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         problem = form.problem
         for level, groups in self._levels(given):
-            # One more than there are domains is already impossible.
-            pairs = all_pairs_in(groups, len(level.labels) + 1)
-            problem = with_conflicts(problem, pairs, level.sharing[None])
+            if form.grouping == "compact" and level.name == PROCESSOR_LEVEL:
+                problem = _with_resources(problem, [g for g in groups if _is_large(g, given)])
+                groups = tuple(group for group in groups if not _is_large(group, given))
+            if groups:
+                # One more than there are domains is already impossible.
+                pairs = all_pairs_in(groups, len(level.labels) + 1)
+                problem = with_conflicts(problem, pairs, level.sharing[None])
         return form._replace(problem=self._without_groups(problem))
 
     def _without_groups(self, problem: Problem) -> Problem:
@@ -112,18 +122,43 @@ class _ApartInDomains(_Apart):
 APART, APART_IN_DOMAINS = _Apart(), _ApartInDomains()
 
 
+def _is_large(group: Sequence[int], problem: Problem) -> bool:
+    """Whether its pairs would outnumber a resource's demands and capacities."""
+    return len(group) > _SMALL_GROUP and math.comb(len(group), 2) > sum(problem.shape)
+
+
+def _with_resources(problem: Problem, groups: Sequence[Sequence[int]]) -> Problem:
+    if not groups:
+        return problem
+    if (count := len(groups) * problem.tasks) > MAX_GROUP_PAIRS:
+        raise InputError(
+            f"{len(groups):,} large groups that must be apart, times {problem.tasks:,} tasks, make "
+            f"{count:,}; the limit is {MAX_GROUP_PAIRS:,}"
+        )
+    demands = np.zeros((problem.tasks, len(groups)), np.int64)
+    for column, group in enumerate(groups):
+        demands[list(group), column] = 1
+    return replace(
+        problem,
+        demands=np.hstack([problem.demands, demands]),
+        capacities=np.pad(problem.capacities, ((0, 0), (0, len(groups))), constant_values=1),
+        load_decimals=(*problem.load_decimals, *[0] * len(groups)),
+        resource_names=None,
+    )
+
+
 def _impossible_groups(
-    groups: Groups, bundle_of: np.ndarray, allowed: np.ndarray, unit_of: np.ndarray
+    groups: Groups, bundle_of: np.ndarray, allowed: np.ndarray, kind_of: np.ndarray
 ) -> Iterator[np.ndarray]:
     """One matching of tasks to places serves all the groups that might be short of them."""
     members, tasks = members_of(groups), len(bundle_of)
     keys = np.sort(members.group * tasks + bundle_of[members.tasks])
-    impossible, units = keys[1:][np.diff(keys) == 0] // tasks, unit_of[members.tasks]
-    is_choosy = allowed.sum(axis=1)[units] < members.sizes[members.group]
+    impossible, kinds = keys[1:][np.diff(keys) == 0] // tasks, kind_of[members.tasks]
+    is_choosy = allowed.sum(axis=1)[kinds] < members.sizes[members.group]
     if is_choosy.any():
         from scipy.sparse import csgraph, csr_array
 
-        group_of, (rows, places) = members.group[is_choosy], allowed[units[is_choosy]].nonzero()
+        group_of, (rows, places) = members.group[is_choosy], allowed[kinds[is_choosy]].nonzero()
         slots = np.unique(group_of[rows] * allowed.shape[1] + places, return_inverse=True)[1]
         ends = rows.astype(np.int32), slots.astype(np.int32)
         choices = csr_array((np.ones(len(rows), bool), ends), (len(group_of), len(rows) + 1))

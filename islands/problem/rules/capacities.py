@@ -65,12 +65,14 @@ class _Capacities(Rule):
 
     def _reasons_by_place(self, options: Options) -> Iterator[str]:
         problem, demands, capacities = options.problem, options.demands, options.problem.capacities
-        homeless = ~options.allowed.any(axis=1)
-        for unit in np.flatnonzero(homeless & options.permitted.any(axis=1)).tolist():
+        homeless, kind_of = options.allowed.sum(axis=1) == 0, options.kind_of
+        for unit in np.flatnonzero((homeless & options.permitted.any(axis=1))[kind_of]).tolist():
             yield _too_large(options, unit)
         for r in () if homeless.any() else range(problem.resources):
-            if found := overfull_set(options.allowed, demands[:, r], capacities[:, r]):
-                yield _overfull(options, *found, r)
+            totals = sums_by(kind_of, Fixed(demands[:, r]), len(homeless)).units
+            if found := overfull_set(options.allowed, totals, capacities[:, r]):
+                units = np.flatnonzero(np.isin(kind_of, found[0]) & (demands[:, r] > 0))
+                yield _overfull(options, units, found[1], r)
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         if not coarse_resources(given):
@@ -150,7 +152,8 @@ def _too_many(options: Options, r: int) -> Iterator[str]:
 
 def _too_large(options: Options, unit: int) -> str:
     problem, units = options.problem, np.array([unit])
-    (who, several), permitted = options.subject(unit), np.flatnonzero(options.permitted[unit])
+    who, several = options.subject(unit)
+    permitted = np.flatnonzero(options.permitted[options.kind_of[unit]])
     verb = "need" if several else "needs"
     for r in range(problem.resources):
         largest = permitted[[problem.capacities[permitted, r].argmax()]]

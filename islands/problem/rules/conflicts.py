@@ -12,8 +12,9 @@ import numpy as np
 from islands.errors import InputError
 from islands.problem.costing import table_cells
 from islands.problem.labels import quoted_label
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
 from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.sizes import check_size
 
 
 class _Conflicts(Rule):
@@ -52,18 +53,15 @@ def with_conflicts(
         problem.tasks, problem.processors, len(problem.tables) + len(masks), len(problem.execution)
     )
     mask_of, is_loop = np.broadcast_to(mask_of, len(pairs)), pairs[:, 0] == pairs[:, 1]
-    forbidden, earlier = problem.forbidden, problem.conflicts
-    if (clashes := masks.diagonal(0, 1, 2)[mask_of[is_loop]]).any():
-        forbidden = np.zeros(problem.execution_rows.shape, bool) | (
-            forbidden is not None and forbidden
-        )
-        np.logical_or.at(forbidden, pairs[is_loop, 0], clashes)
+    earlier, diagonals = problem.conflicts, masks.diagonal(0, 1, 2)
+    clashes = is_loop & np.asarray(diagonals.any(axis=1))[mask_of]
+    rows = problem.rows.forbidding(pairs[clashes, 0], diagonals[mask_of[clashes]])
     kept = ~is_loop & np.asarray(masks.any(axis=(1, 2)))[mask_of]
     if not kept.any():
-        return replace(problem, forbidden=forbidden)
+        return replace(problem, **rows.fields())
     return replace(
         problem,
-        forbidden=forbidden,
+        **rows.fields(),
         pairs=np.concatenate([problem.pairs, pairs[kept]]),
         weights=np.append(problem.weights, np.ones(kept.sum(), np.int64)),
         table_of=np.append(problem.table_of, len(problem.tables) + mask_of[kept]),

@@ -10,11 +10,13 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.labels import quoted_label
-from islands.problem.model import Problem, check_size
+from islands.problem.model import Problem
+from islands.problem.rows import kinds_by
 from islands.problem.rules.conflicts import exclusions, with_conflicts
 from islands.problem.rules.options import Options
 from islands.problem.rules.rule import LinearRow, Rule, row_over
 from islands.problem.search_form import SearchForm
+from islands.problem.sizes import check_size
 
 
 class _DistanceLimits(Rule):
@@ -42,12 +44,13 @@ class _DistanceLimits(Rule):
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem, (rows, limits) = options.problem, _limits(options.problem)
-        (masks, mask_of), units = _too_far(problem), options.unit_of[rows[:, :2]]
+        (masks, mask_of), kinds = _too_far(problem), options.kind_of_task[rows[:, :2]]
+        distinct = kinds_by(mask_of, *kinds.T).first
         for number, mask in enumerate(masks):
-            pairs = np.flatnonzero(mask_of == number)
-            first, second = options.allowed[units[pairs].T]
+            pairs = distinct[mask_of[distinct] == number]
+            first, second = options.allowed[kinds[pairs].T]
             for n in pairs[~(first & second & ~mask.diagonal()).any(axis=1)].tolist():
-                if mask[np.ix_(*options.allowed[units[n]])].all():
+                if mask[np.ix_(*options.allowed[kinds[n]])].all():
                     names = " and ".join(problem.task_labels[task] for task in rows[n, :2])
                     yield (
                         f"{names} may be at most {limits[n]:.15g} apart, and no processors that "

@@ -1,13 +1,16 @@
 """Groups of tasks as flat arrays, so that thousands of them are checked without a loop."""
 
+import math
 from collections.abc import Sequence
-from itertools import chain, combinations
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from islands.errors import InputError
 from islands.problem.merging import components
-from islands.problem.model import Groups
+from islands.problem.model import Groups, all_pairs
+from islands.problem.sizes import MAX_GROUP_PAIRS
 
 
 class Members(NamedTuple):
@@ -33,8 +36,13 @@ def pairs_with_the_first(groups: Groups) -> np.ndarray:
 
 def all_pairs_in(groups: Groups, most: int) -> np.ndarray:
     """Of the first `most` tasks of each group."""
-    pairs = chain.from_iterable(combinations(group[:most], 2) for group in groups)
-    return np.fromiter(chain.from_iterable(pairs), np.int64).reshape(-1, 2)
+    sizes = [min(len(group), most) for group in groups]
+    if (count := sum(math.comb(size, 2) for size in sizes)) > MAX_GROUP_PAIRS:
+        raise InputError(
+            f"the groups that must be apart make {count:,} pairs; the limit is {MAX_GROUP_PAIRS:,}"
+        )
+    positions = {size: all_pairs(size) for size in set(sizes)}
+    return np.concatenate([np.array(group)[positions[min(len(group), most)]] for group in groups])
 
 
 def merged_index(tasks: int, groups: Groups) -> np.ndarray:

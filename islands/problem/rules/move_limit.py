@@ -30,7 +30,7 @@ class _MoveLimit(Rule):
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem, (tasks, homes, limit) = options.problem, _parts(options.problem)
-        may_stay = options.allowed[options.unit_of[tasks], homes]
+        may_stay = options.allowed[options.kind_of_task[tasks], homes]
         if len(barred := tasks[~may_stay]) > limit:
             who = listed(problem.task_labels, barred)
             yield f"the limit on moves is {limit}, and {len(barred)} must move: {who}"

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from islands.problem.fixed_point import Fixed
 from islands.problem.model import Problem
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.search_form import SearchForm
@@ -35,9 +36,11 @@ class _Moves(Rule):
         if unit > 1:
             assert given.current is not None
             digits, limit, magnitude = len(str(unit)) - 1, problem.cost_limit, problem.magnitude
+            rows, tasks = problem.rows.split_by(given.current)
+            costs = rows.execution.units * unit + leaving(given.current[tasks], problem.processors)
             problem = replace(
                 problem,
-                execution=problem.execution * unit + leaving(given.current, problem.processors),
+                **rows._replace(execution=Fixed(costs)).fields(),
                 tables=problem.tables * unit,
                 prices=problem.prices * unit,
                 decimals=problem.decimals + digits,
@@ -61,5 +64,5 @@ def moved_tasks(current: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 
 def leaving(current: np.ndarray, processors: int) -> np.ndarray:
-    """The N×M mask of the placements that are moves."""
+    """For each of these tasks, a mask of the placements that are moves."""
     return (current[:, None] != np.arange(processors)) & (current[:, None] != NEW)

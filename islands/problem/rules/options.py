@@ -7,14 +7,16 @@ import numpy as np
 
 from islands.problem.fixed_point import Fixed, sums_by
 from islands.problem.loads import coarse_resources
-from islands.problem.model import Problem
+from islands.problem.model import Problem, no_execution_costs
+from islands.problem.rows import kinds_by
 from islands.problem.rules.groups import merged_index
 
 _NAMES_SHOWN = 8
 
 
 class Options:
-    """A unit is a task, or the tasks that must be together."""
+    """A unit is a task, or the tasks that must be together. Units of a kind have the same
+    processors to choose from."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -24,22 +26,31 @@ class Options:
         excess = np.isin(np.arange(problem.resources), coarse_resources(problem))
         self.own_demands = (problem.demands - excess).clip(0)
         self.demands = sums_by(self.unit_of, Fixed(self.own_demands), self.units).units
+        rows = problem.rows._replace(execution=no_execution_costs(problem.processors))
+        if problem.forbidden is None:
+            rows = rows._replace(row_of=0 * rows.row_of)
+        self._rows = rows.merged(self.unit_of) if problem.together else rows
+        keys = size_classes(self.demands, problem.capacities)
+        self._examples, self.kind_of = kinds_by(self._rows.row_of, *keys)
 
     @cached_property
     def permitted(self) -> np.ndarray:
-        """For each unit and processor, whether none of its tasks is forbidden there."""
-        permitted = np.ones((self.units, self.problem.processors), bool)
-        if self.problem.forbidden is not None:
-            np.logical_and.at(permitted, self.unit_of, ~self.problem.forbidden)
-        return permitted
+        """For each kind and processor, whether none of such a unit's tasks is forbidden there."""
+        if self._rows.forbidden is None:
+            return np.ones((len(self._examples), self.problem.processors), bool)
+        return ~self._rows.forbidden[self._rows.row_of[self._examples]]
 
     @cached_property
     def allowed(self) -> np.ndarray:
         """And whether it also fits."""
-        allowed = self.permitted.copy()
-        for demands, capacities in zip(self.demands.T, self.problem.capacities.T, strict=True):
-            allowed &= demands[:, None] <= capacities
+        allowed, demands = self.permitted.copy(), self.demands[self._examples]
+        for needs, capacities in zip(demands.T, self.problem.capacities.T, strict=True):
+            allowed &= needs[:, None] <= capacities
         return allowed
+
+    @cached_property
+    def kind_of_task(self) -> np.ndarray:
+        return self.kind_of[self.unit_of]
 
     def task_names(self, units: np.ndarray) -> str:
         return listed(self.problem.task_labels, np.flatnonzero(np.isin(self.unit_of, units)))
@@ -51,6 +62,14 @@ class Options:
         """How a sentence about a unit begins, and whether that is a plural."""
         several = bool(np.count_nonzero(self.unit_of == unit) > 1)
         return self.task_names(np.array([unit])) + ", which must be together," * several, several
+
+
+def size_classes(demands: np.ndarray, capacities: np.ndarray) -> list[np.ndarray]:
+    """For each resource, a key that is equal for the tasks that fit on the same processors."""
+    return [
+        np.searchsorted(np.unique(room), needs)
+        for needs, room in zip(demands.T, capacities.T, strict=True)
+    ]
 
 
 def listed(labels: Sequence[str], indexes: np.ndarray) -> str:

@@ -21,22 +21,22 @@ class _Placements(Rule):
         return problem.forbidden is not None
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        for i in np.flatnonzero(_mask(problem)[np.arange(problem.tasks), where]).tolist():
+        for i in np.flatnonzero(problem.at(_mask(problem), where)).tolist():
             tasks, processors = problem.task_labels, problem.processor_labels
             yield f"task {tasks[i]} may not run on processor {processors[where[i]]}"
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        for task in np.flatnonzero(_mask(problem).any(axis=1)):
-            limits = Fixed(np.where(_mask(problem)[task], 0, np.inf))
+        for task in np.flatnonzero(problem.by_task(_mask(problem).any(axis=1))):
+            limits = Fixed(np.where(_mask(problem)[problem.row_of[task]], 0, np.inf))
             yield LinearRows(np.array([task]), Fixed(np.array([1])), "=", limits)
 
     def reasons(self, options: Options) -> Iterator[str]:
-        for unit in np.flatnonzero(~options.permitted.any(axis=1)).tolist():
+        for unit in np.flatnonzero((options.permitted.sum(axis=1) == 0)[options.kind_of]).tolist():
             who, several = options.subject(unit)
             yield f"{who} {'have no processor in common' if several else 'may not run anywhere'}"
 
     def barriers(self, problem: Problem) -> int:
-        return int(_mask(problem).any(axis=1).sum())
+        return int(problem.by_task(_mask(problem).any(axis=1)).sum())
 
 
 PLACEMENTS = _Placements()

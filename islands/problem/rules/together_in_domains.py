@@ -46,7 +46,7 @@ class _TogetherInDomains(Rule):
         problem = options.problem
         for level, groups in with_levels(problem, problem.together_in):
             bundle_of = merged_index(problem.tasks, (*groups, *problem.together))
-            possible = _common_domains(level, options.allowed[options.unit_of], bundle_of)
+            possible = _common_domains(level, options.allowed, options.kind_of_task, bundle_of)
             bundle_of_unit = np.empty(options.units, np.int64)
             bundle_of_unit[options.unit_of] = bundle_of
             needs = summed(options.demands, bundle_of_unit)
@@ -62,9 +62,11 @@ class _TogetherInDomains(Rule):
             bundle_of = merged_index(problem.tasks, groups)
             if problem.forbidden is not None:
                 # Else the first task to be placed might choose a domain that another cannot use.
-                possible = _common_domains(level, ~problem.forbidden, bundle_of)
-                barred = ~possible[bundle_of][:, level.domain_of]
-                problem = replace(problem, forbidden=problem.forbidden | barred)
+                possible = _common_domains(level, ~problem.forbidden, problem.row_of, bundle_of)
+                is_grouped = np.bincount(bundle_of)[bundle_of] > 1
+                tasks = np.flatnonzero(is_grouped & ~possible[bundle_of].all(axis=1))
+                barred = ~possible[bundle_of[tasks]][:, level.domain_of]
+                problem = replace(problem, **problem.rows.forbidding(tasks, barred).fields())
             leaders = np.unique(bundle_of, return_index=True)[1][bundle_of]
             pairs = np.column_stack([leaders, np.arange(problem.tasks)])
             problem = with_conflicts(problem, pairs, ~level.sharing[None])
@@ -84,6 +86,8 @@ class _TogetherInDomains(Rule):
 TOGETHER_IN_DOMAINS = _TogetherInDomains()
 
 
-def _common_domains(level: Level, allowed: np.ndarray, bundle_of: np.ndarray) -> np.ndarray:
+def _common_domains(
+    level: Level, allowed: np.ndarray, row_of: np.ndarray, bundle_of: np.ndarray
+) -> np.ndarray:
     """For each bundle of tasks, those in which every one of them has an allowed processor."""
-    return ~summed(~level.reached(allowed), bundle_of)
+    return ~summed(~level.reached(allowed)[row_of], bundle_of)

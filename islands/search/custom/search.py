@@ -50,9 +50,9 @@ class CustomSearch(StepwiseSearch):
         if problem.forbidden is None:
             return rng.integers(problem.processors, size=(count, problem.tasks))[:, leaders]
         allowed_first = np.argsort(problem.forbidden, axis=1, kind="stable")
-        allowed = np.maximum((~problem.forbidden).sum(axis=1), 1)
+        allowed = np.maximum((~problem.forbidden).sum(axis=1), 1)[problem.row_of]
         choices = rng.integers(allowed, size=(count, problem.tasks))
-        return allowed_first[np.arange(problem.tasks), choices][:, leaders]
+        return allowed_first[problem.row_of, choices][:, leaders]
 
     def _evolved(
         self, members: np.ndarray, scores: np.ndarray, rng: np.random.Generator

@@ -17,7 +17,7 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 class Custom(Algorithm):
     title = "the evaluation of populations"
     search = "islands.search.custom.search:CustomSearch"
-    takes_groups = True
+    grouping = "kept"
 
     def __init__(self, evolve: Evolve) -> None:
         self._evolve = evolve

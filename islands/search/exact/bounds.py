@@ -79,7 +79,7 @@ def cheapest_placements(problem: Problem) -> np.ndarray:
     costs = problem.execution
     if problem.forbidden is not None:
         costs = np.where(problem.forbidden, costs.max(axis=1, keepdims=True), costs)
-    return np.broadcast_to(costs.min(axis=1), problem.tasks)
+    return problem.by_task(costs.min(axis=1))
 
 
 def cheapest_entries(problem: Problem) -> np.ndarray:
@@ -92,10 +92,12 @@ def allowed_counts(problem: Problem) -> np.ndarray:
     """How many processors each task may take; 1 for a task with nowhere to go."""
     if problem.forbidden is None:
         return np.full(problem.tasks, problem.processors)
-    return np.maximum(problem.processors - problem.forbidden.sum(axis=1), 1)
+    return problem.by_task(np.maximum(problem.processors - problem.forbidden.sum(axis=1), 1))
 
 
 def fitting_placements(problem: Problem) -> np.ndarray:
     """Those that are allowed, and for which an empty processor has room."""
     fitting = (problem.demands[:, None] <= problem.capacities).all(axis=2)
-    return np.asarray(fitting if problem.forbidden is None else fitting & ~problem.forbidden)
+    if problem.forbidden is not None:
+        fitting &= ~problem.by_task(problem.forbidden)
+    return np.asarray(fitting)

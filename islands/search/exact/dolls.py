@@ -10,6 +10,7 @@ import numpy as np
 
 from islands.compiled.arrays import frozen
 from islands.problem.model import Problem
+from islands.problem.rows import picked
 from islands.search.exact.bounds import cheapest_entries, cheapest_placements
 from islands.search.exact.vectors import LANES
 
@@ -40,8 +41,9 @@ class Dolls(NamedTuple):
 
 def nest(problem: Problem, order: np.ndarray) -> Dolls:
     size, processors = len(order), problem.processors
-    own = problem.execution_rows[order]
-    forbidden = np.zeros(own.shape, bool) if problem.forbidden is None else problem.forbidden[order]
+    rows = problem.row_of[order]
+    own = picked(problem.execution, rows).copy()
+    forbidden = np.zeros(own.shape, bool) if problem.forbidden is None else problem.forbidden[rows]
     ends = _positions(problem, order)[problem.pairs]
     inside = ends.min(axis=1) >= 0
     ends, table_of = ends[inside], problem.table_of[inside]

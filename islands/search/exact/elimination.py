@@ -9,7 +9,7 @@ from collections.abc import Generator
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.search.costs import allowed_placements, priced
+from islands.search.costs import allowed_rows, priced
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts
 
 _LARGEST_TABLE, _MOST_CELLS = 4_000_000, 100_000_000
@@ -37,7 +37,7 @@ def solve_by_elimination(bounds: Bounds) -> Steps:
         order = yield from elimination_order(*graph, _LARGEST_TABLE, budget)
         if len(order) < len(graph[0]):
             return
-    elimination = Elimination(problem, order, allowed_placements(problem))
+    elimination = Elimination(problem, order, allowed_rows(problem))
     yield from elimination.run()
     where = elimination.completed(np.zeros(problem.tasks, np.int64))
     bounds.offer_unlimited_optimum(where, "elimination")
@@ -112,11 +112,12 @@ class Elimination:
     costs `costs.barrier`."""
 
     def __init__(self, problem: Problem, order: Order, allowed: np.ndarray | None = None) -> None:
-        """With `allowed`, an axis spans only a task's allowed processors."""
+        """With `allowed`, a mask for each row, an axis spans only a task's allowed processors."""
         self._problem, self._order = problem, order
         self._values = None
         if allowed is not None and not allowed.all():
-            self._values = [np.flatnonzero(row) for row in allowed]
+            values = [np.flatnonzero(mask) for mask in allowed]
+            self._values = [values[row] for row in problem.row_of.tolist()]
         self._position = np.arange(problem.tasks) + len(order)
         self._position[list(order)] = np.arange(len(order))
         self._choices: list[tuple[int, list[int], np.ndarray]] = []
@@ -125,11 +126,11 @@ class Elimination:
         self.tables: defaultdict[int, list[tuple[list[int], np.ndarray]]] = defaultdict(list)
 
     def run(self) -> Steps:
-        position = self._position.tolist()
+        position, row_of = self._position.tolist(), self._problem.row_of.tolist()
         execution, pairs_of = priced(self._problem)[0], self._pairs_by_first_task()
         for task, neighbours in self._order.items():
             scope = sorted(neighbours, key=position.__getitem__)
-            total = self._restricted(execution[task % len(execution)], task)
+            total = self._restricted(execution[row_of[task] % len(execution)], task)
             total = total.reshape(-1, *[1] * len(scope))
             for tasks, table in (*self._pair_tables(task, pairs_of), *self.tables.pop(task, ())):
                 lengths = dict(zip(tasks, table.shape, strict=True))

@@ -14,10 +14,14 @@ from islands.problem.fixed_point import Fixed, sums_by
 from islands.problem.model import Problem
 from islands.problem.objective import is_feasible
 from islands.problem.rules.cost_limit import COST_LIMIT
+from islands.problem.rules.options import size_classes
 
 # Each round fixes the tasks that the last left no choice. A long chain of them is rare, and every
 # round reads the whole problem.
 _MOST_ROUNDS = 10
+# Each link to a fixed task makes a row of costs. More such costs take more memory, on problems that
+# are mostly too large to prove.
+_MOST_NEW_COSTS = 5_000_000
 
 
 class OpenChoices(NamedTuple):
@@ -45,11 +49,11 @@ def open_choices(problem: Problem) -> OpenChoices:
     for _ in range(_MOST_ROUNDS):
         if problem.forbidden is None:
             break
-        is_fixed = (~problem.forbidden).sum(axis=1) == 1
+        is_fixed = ((~problem.forbidden).sum(axis=1) == 1)[problem.row_of]
         is_fixed[0] &= not is_fixed.all()  # a problem needs a task
-        if not is_fixed.any():
+        if not is_fixed.any() or not _is_affordable(problem, is_fixed):
             break
-        fixed[tasks] = problem.forbidden.argmin(axis=1)
+        fixed[tasks] = problem.forbidden.argmin(axis=1)[problem.row_of]
         problem, tasks = _without(problem, is_fixed, fixed[tasks]), tasks[~is_fixed]
     if problem.forbidden is not None:
         usable = np.flatnonzero(~problem.forbidden.all(axis=0))
@@ -58,28 +62,36 @@ def open_choices(problem: Problem) -> OpenChoices:
     return OpenChoices(problem, tasks, processors, fixed)
 
 
+def _is_affordable(problem: Problem, is_fixed: np.ndarray) -> bool:
+    """A problem that has a row for each task already has paid for as many."""
+    links = int(np.count_nonzero(is_fixed[problem.pairs].sum(axis=1) == 1))
+    is_dense = len(problem.execution) == problem.tasks
+    return is_dense or links * problem.processors <= _MOST_NEW_COSTS
+
+
 def _without(problem: Problem, is_fixed: np.ndarray, where: np.ndarray) -> Problem:
-    assert problem.forbidden is not None
-    execution, forbidden = problem.execution_rows.copy(), problem.forbidden.copy()
+    settled, places = _of_tasks(problem, is_fixed), where[is_fixed]
+    rest, number = _of_tasks(problem, ~is_fixed), (~is_fixed).cumsum() - 1
+    rows = rest.rows
     for end, turned in ((0, False), (1, True)):
         owners, others = problem.pairs[:, end], problem.pairs[:, 1 - end]
         links = np.flatnonzero(~is_fixed[owners] & is_fixed[others])
         columns = problem.table_of[links], slice(None), where[others[links]]
         costs = (problem.tables.mT if turned else problem.tables)[columns]
-        np.add.at(execution, owners[links], problem.weights[links, None] * costs)
+        rows = rows.charging(number[owners[links]], Fixed(problem.weights[links, None] * costs))
         if problem.conflicts is not None:
             conflicts = (problem.conflicts.mT if turned else problem.conflicts)[columns]
-            np.logical_or.at(forbidden, owners[links], conflicts)
-    settled, places = _of_tasks(problem, is_fixed), where[is_fixed]
-    rest = _of_tasks(replace(problem, execution=execution, forbidden=forbidden), ~is_fixed)
-    assert rest.forbidden is not None
+            rows = rows.forbidding(number[owners[links]], conflicts)
     # One task carries what the fixed ones cost, and that they break a rule, if they do.
-    rest.execution[0] += sum(cost_units(settled, places))
-    rest.forbidden[0] |= not is_feasible(settled, places, ignoring=[COST_LIMIT])
+    first, everywhere = np.zeros(1, np.int64), (1, problem.processors)
+    rows = rows.charging(first, Fixed(np.full(everywhere, sum(cost_units(settled, places)))))
+    is_broken = not is_feasible(settled, places, ignoring=[COST_LIMIT])
+    rows = rows.forbidding(first, np.full(everywhere, is_broken))
     loads = sums_by(places, Fixed(settled.demands), problem.processors).units
     room = (problem.capacities - loads).clip(0)
+    rows, tasks = rows.split_by(*size_classes(rest.demands, room))
     for r in range(problem.resources):
-        rest.forbidden[...] |= rest.demands[:, r, None] > room[:, r]
+        rows = rows.masked(rest.demands[tasks, r, None] > room[:, r])
     prices, max_moves = problem.prices.copy(), problem.max_moves
     prices[places if len(prices) else []] = 0
     if settled.homes is not None and max_moves is not None:
@@ -89,18 +101,16 @@ def _without(problem: Problem, is_fixed: np.ndarray, where: np.ndarray) -> Probl
         capacities=room,
         prices=prices,
         max_moves=max_moves,
-        forbidden=rest.forbidden if rest.forbidden.any() else None,
+        **rows.fields(),
     )
 
 
 def _of_tasks(problem: Problem, kept: np.ndarray) -> Problem:
-    assert problem.forbidden is not None
     links = kept[problem.pairs].all(axis=1)
     return replace(
         problem,
         tasks=int(kept.sum()),
-        execution=problem.execution_rows[kept],
-        forbidden=problem.forbidden[kept],
+        **problem.rows.of(np.flatnonzero(kept)).fields(),
         demands=problem.demands[kept],
         pairs=(kept.cumsum() - 1)[problem.pairs[links]],
         weights=problem.weights[links],

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.problem.fixed_point import Fixed
 from islands.problem.merging import components
 from islands.problem.model import Problem
+from islands.problem.rows import TaskRows, own_keys
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.prices import PRICES
@@ -132,20 +134,24 @@ def _outer_tasks(problem: Problem) -> Generator[None, None, Order]:
 
 def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Problem:
     """The tasks that are left pay for the eliminated ones, which keep their numbers."""
-    execution = np.broadcast_to(priced(problem)[0], problem.execution_rows.shape) * left[:, None]
     pairs, tables = [], [np.zeros((0, *problem.tables.shape[1:]), np.int64)]
+    owners, charges = [], [np.zeros((0, problem.processors), np.int64)]
     for scope, table in (entry for entries in elimination.tables.values() for entry in entries):
         if len(scope) == 1:
-            execution[scope[0]] += table
+            owners.append(scope[0])
+            charges.append(table[None])
         else:
             pairs.append(scope)
             tables.append(table[None])
     added, kept = np.concatenate(tables), left[problem.pairs].all(axis=1)
+    rows = TaskRows(Fixed(priced(problem)[0]), None, problem.row_of)
+    rows, tasks = rows.split_by(left, own_keys(problem.tasks, np.array(owners, np.int64)))
+    execution = rows.execution.units * left[tasks, None]
+    np.add.at(execution, rows.row_of[owners], np.concatenate(charges))
     forbidden, conflicts = execution > problem.magnitude, added > problem.magnitude
     return replace(
         problem,
-        execution=execution * ~forbidden,
-        forbidden=_if_any(forbidden),
+        **TaskRows(Fixed(execution * ~forbidden), forbidden, rows.row_of).fields(),
         pairs=np.concatenate([problem.pairs[kept], np.array(pairs, np.int64).reshape(-1, 2)]),
         weights=np.append(problem.weights[kept], np.ones(len(pairs), np.int64)),
         table_of=np.append(problem.table_of[kept], len(problem.tables) + np.arange(len(pairs))),
@@ -171,8 +177,7 @@ def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None
         part = replace(
             problem,
             tasks=len(own),
-            execution=problem.execution[own % len(problem.execution)],
-            forbidden=None if problem.forbidden is None else _if_any(problem.forbidden[own]),
+            **problem.rows.of(own).fields(),
             demands=problem.demands[own],
             pairs=number[pairs[links]],
             weights=problem.weights[links],

@@ -147,7 +147,7 @@ class Relaxation:
         problem, messages = self._problem, self._passes.messages
         prices, where, tasks = messages.prices, messages.where, np.arange(problem.tasks)
         scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
-        direction, visits = np.zeros(prices.shape), np.zeros(problem.execution_rows.shape, "f4")
+        direction, visits = np.zeros(prices.shape), np.zeros(problem.shape, "f4")
         step, best, failures = schedule.first_step, -math.inf, 0
         while step > schedule.last_step and best < self._goal and self._worthwhile():
             bound = yield from self._there_and_back(others)

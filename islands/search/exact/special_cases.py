@@ -8,7 +8,7 @@ import numpy as np
 from islands.problem.model import Problem
 from islands.problem.rules.capacities import holds_one_task_each
 from islands.search.binary import switches_between
-from islands.search.costs import allowed_placements, lay_out_links
+from islands.search.costs import allowed_rows, lay_out_links
 from islands.search.cuts import cut_between
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts, fitting_placements
 from islands.search.layouts import layout_of
@@ -24,8 +24,9 @@ def solve_by_cut(bounds: Bounds) -> Steps:
     problem = bounds.problem
     if allowed_counts(problem).max() > 2:
         return
-    allowed = allowed_placements(problem)
-    first, last = allowed.argmax(axis=1), problem.processors - 1 - allowed[:, ::-1].argmax(axis=1)
+    allowed = allowed_rows(problem)
+    first = problem.by_task(allowed.argmax(axis=1))
+    last = problem.by_task(problem.processors - 1 - allowed[:, ::-1].argmax(axis=1))
     if (switches_between(layout_of(problem, lay_out_links), first, last).couplings <= 0).all():
         where = yield from cut_between(problem, first, last)
         bounds.offer_unlimited_optimum(where, "minimum cut")
@@ -35,8 +36,9 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
     """Processors with so many places each, and traffic that costs the same wherever tasks are."""
     problem = bounds.problem
     places = _places(problem)
-    traffic = None if places is None else _constant_traffic(problem, shared=places.max() > 1)
-    if places is None or traffic is None or problem.tasks * places.sum() > _LARGEST_MATRIX:
+    if places is None or problem.tasks * max(places.sum(), problem.processors) > _LARGEST_MATRIX:
+        return
+    if (traffic := _constant_traffic(problem, shared=places.max() > 1)) is None:
         return
     from scipy.optimize import linear_sum_assignment
 

@@ -70,7 +70,8 @@ class Expansion(Levels):
         is_first = breeding.sweeps <= self.sweeps_by(0)
         if not is_first and (not others or breeding.rng.random() < TUNING.fresh_share):
             # Where traffic outweighs execution, one cheap processor takes nearly everything.
-            ranking = np.argsort(self.problem.execution.sum(axis=0), kind="stable")
+            rows, counts = self.problem.execution, np.bincount(self.problem.row_of)
+            ranking = np.argsort(counts[: len(rows)] @ rows, kind="stable")
             chosen = ranking[int(len(ranking) * breeding.rng.random() ** 2)]
             scratch = self.scored(np.full(self.problem.tasks, chosen))
             others.append((yield from self._expanded(scratch, TUNING.fresh_rounds, breeding.rng)))

@@ -7,6 +7,7 @@ so the cheapest numbering is also the one that agrees best with that plan.
 import numpy as np
 
 from islands.problem.model import Problem
+from islands.problem.rules.capacities import resource_loads
 from islands.search.costs import priced
 from islands.search.layouts import layout_of
 
@@ -19,14 +20,16 @@ def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
     from scipy.optimize import linear_sum_assignment
     from scipy.sparse import csr_array
 
-    if len(problem.execution) < problem.tasks or problem.processors > _MOST_PROCESSORS:
+    if problem.rows.is_free or problem.processors > _MOST_PROCESSORS:
         return where
-    tasks = np.arange(problem.tasks)
-    parts = csr_array((np.ones(problem.tasks), (where, tasks)), (problem.processors, problem.tasks))
-    costs, kinds = parts @ layout_of(problem, _execution_floats), layout_of(problem, _kinds)
+    counts = csr_array(
+        (np.ones(problem.tasks), (where, problem.row_of)),
+        (problem.processors, len(problem.execution)),
+    )
+    costs, kinds = counts @ layout_of(problem, _execution_floats), layout_of(problem, _kinds)
     possible = kinds[:, None] == kinds
-    for loads, capacities in zip((parts @ problem.demands).T, problem.capacities.T, strict=True):
-        possible &= loads[:, None] <= capacities
+    for loads, capacities in zip(resource_loads(problem, where), problem.capacities.T, strict=True):
+        possible &= loads.units[:, None] <= capacities
     np.fill_diagonal(possible, True)
     return linear_sum_assignment(np.where(possible, costs, np.inf))[1][where]
 

@@ -130,7 +130,7 @@ class Tabu(Operator):
 def _matrices_of(problem: Problem) -> Matrices:
     size, (execution, tables) = problem.processors, priced(problem)
     own, flows, distances = np.zeros((size, size)), np.zeros((size, size)), tables[0]
-    own[: problem.tasks] = execution
+    own[: problem.tasks] = problem.by_task(execution)
     for r in range(problem.resources):
         too_large = problem.demands[:, r, None] > problem.capacities[:, r]
         own[: problem.tasks][too_large] = barrier(problem)

@@ -13,6 +13,8 @@ class Paper(Algorithm):
     title = "the genetic algorithm"
     search = "islands.search.paper.search:PaperSearch"
     caches_costs = True
+    # Its table of move costs is larger than any group's pairs.
+    grouping = "pairs"
     options: ClassVar = {
         "crossover": Option(Range(float, 0, 1)),
         "mutation": Option(Range(float, 0, 1_000_000), 0.4),

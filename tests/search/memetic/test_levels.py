@@ -5,15 +5,22 @@ import pytest
 from breeding import child_of
 
 import islands
+from islands.problem.replanning import replanned
 from islands.search.memetic.levels.coarsening import coarsened
-from islands.search.memetic.levels.graph import graph_of, link_costs, size_of
+from islands.search.memetic.levels.graph import (
+    graph_of,
+    link_costs,
+    own_cost_rows,
+    own_costs_at,
+    size_of,
+)
 from islands.search.memetic.levels.machine import stages_of
 from islands.search.memetic.levels.operator import Levels
 
 
 def cost_on(graph, where):
     links = link_costs(graph, where, np.arange(len(graph.weight))).sum() / 2
-    return links + graph.execution[graph.row_of, where].sum()
+    return links + own_costs_at(graph, where).sum()
 
 
 def test_heavy_links_are_merged_first():
@@ -23,18 +30,19 @@ def test_heavy_links_are_merged_first():
     assert (coarse.weight.tolist(), coarse.demands.ravel().tolist()) == ([1] * 4, [2] * 3)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
     rng = np.random.default_rng(seed)
     flows = rng.integers(20, size=(200, 200)) * (rng.random((200, 200)) < 0.02)
     demands, labels = rng.integers(9, size=(200, 2)), rng.integers(2, size=200)
     problem = islands.from_arrays(
-        rng.integers(9, size=(200, 4)),
+        rng.integers(9, size=(200, 4)) if seed % 3 else None,
         flows=flows,
         distances=rng.integers(1, 9, (4, 4)) - np.diag(rng.integers(2, size=4)),
         demands=demands,
         capacities=np.full((4, 2), 10**4),
     )
+    problem = replanned(problem, rng.integers(-2, 4, size=200), 3) if seed < 4 else problem
     graph, merged, offsets = graph_of(problem), np.arange(200), set()
     for _ in range(3):
         coarse_labels = np.zeros(size_of(graph), int)
@@ -43,6 +51,8 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
         merged, where = step[merged], rng.integers(4, size=size_of(graph))
         answer = islands.evaluate(problem, where[merged])
         offsets.add(answer.cost - cost_on(graph, where))
+        rows = own_cost_rows(graph, np.arange(size_of(graph))[::-1])[::-1]
+        assert (rows[np.arange(len(where)), where] == own_costs_at(graph, where)).all()
         assert (np.eye(4)[where].T @ graph.demands == answer.loads).all()
         assert len(set(zip(merged, labels, strict=True))) == size_of(graph)
     assert len(offsets) == 1

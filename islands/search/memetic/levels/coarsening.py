@@ -12,12 +12,19 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, fraction
-from islands.search.memetic.levels.graph import Graph, attraction_of, size_of, typed
+from islands.search.memetic.levels.graph import (
+    Graph,
+    attraction_of,
+    home_count,
+    own_cost,
+    size_of,
+    typed,
+)
 from islands.search.memetic.levels.tuning import TUNING
 
 # Links to one neighbour are merged separately for this many classes of table: a power of two.
 _TABLE_CLASSES = 4
-STATUS = record_type(rng="u8", clusters="i8", links="i8", rows="i8")
+STATUS = record_type(rng="u8", clusters="i8", links="i8", rows="i8", homes="i8")
 
 
 class Clusters(NamedTuple):
@@ -54,7 +61,8 @@ def coarsened(
 def compile_coarsening(graph: Graph) -> None:
     clusters, floats = _new_clusters(0, 0), np.zeros(0)
     compile_for(_cluster, graph, floats, np.zeros(0, np.int64), floats, 0.0, clusters)
-    compile_for(_contract, graph, clusters, _blank(graph, 0), np.zeros((0, 0), np.int32))
+    places = np.zeros(0, np.int32)
+    compile_for(_contract, graph, clusters, _blank(graph, 0), places[None], places)
 
 
 def _new_clusters(count: int, seed: int) -> Clusters:
@@ -73,13 +81,15 @@ def _new_clusters(count: int, seed: int) -> Clusters:
 
 def _blank(graph: Graph, merged: int) -> Graph:
     """With room for the next level."""
+    rows = min(int(np.count_nonzero(graph.row_of)), merged)
     return graph._replace(
         first_link=np.zeros(merged + 1, np.uint32),
         **{name: np.empty_like(getattr(graph, name)) for name in ("neighbour", "weight", "table")},
         row_of=np.zeros(merged, np.uint32),
-        execution=np.zeros(
-            (min(len(graph.execution), merged + 1), graph.execution.shape[1]), np.float32
-        ),
+        execution=np.zeros((1 + rows, len(graph.capacities)), np.float32),
+        first_home=np.zeros(merged + 1, np.uint32),
+        home=np.empty_like(graph.home),
+        leaving=np.empty_like(graph.leaving),
         demands=np.zeros((merged, graph.demands.shape[1]), np.int64),
     )
 
@@ -89,11 +99,12 @@ def _contracted(graph: Graph, clusters: Clusters) -> Graph:
     merged = int(status["clusters"])
     coarse = _blank(graph, merged)
     link_to = np.full((min(len(graph.tables), _TABLE_CLASSES), merged), -1, np.int32)
-    _contract(graph, clusters, coarse, link_to)
+    _contract(graph, clusters, coarse, link_to, np.full(len(graph.capacities), -1, np.int32))
     used = {
         name: getattr(coarse, name)[: status["links"]].copy()
         for name in ("neighbour", "weight", "table")
     }
+    used |= {name: getattr(coarse, name)[: status["homes"]] for name in ("home", "leaving")}
     return typed(coarse._replace(**used, execution=coarse.execution[: status["rows"] + 1]))
 
 
@@ -158,13 +169,20 @@ def _size(clusters: Clusters, sizes: np.ndarray, task: int) -> float:
 @inline
 def _regret(graph: Graph, task: int, other: int) -> float:
     """What sharing a processor adds to two tasks' execution costs, at least."""
-    if graph.row_of[task] == 0 or graph.row_of[other] == 0:
+    own, others = home_count(graph, task), home_count(graph, other)
+    if not (own or graph.row_of[task]) or not (others or graph.row_of[other]):
         return 0.0
-    first, second = graph.execution[graph.row_of[task]], graph.execution[graph.row_of[other]]
+    has_rows = graph.row_of[task] > 0 or graph.row_of[other] > 0
     shared = first_alone = second_alone = np.inf
-    for k in range(len(first)):
-        shared = min(shared, first[k] + second[k])
-        first_alone, second_alone = min(first_alone, first[k]), min(second_alone, second[k])
+    for n in range(len(graph.capacities) if has_rows else own + others):
+        k = n
+        if not has_rows:
+            # Only a home can be the cheapest place.
+            start = int64(graph.first_home[task]) if n < own else graph.first_home[other] - own
+            k = int64(graph.home[start + n])
+        first, second = own_cost(graph, task, k), own_cost(graph, other, k)
+        shared = min(shared, first + second)
+        first_alone, second_alone = min(first_alone, first), min(second_alone, second)
     return shared - first_alone - second_alone
 
 
@@ -176,9 +194,12 @@ def _join(clusters: Clusters, sizes: np.ndarray, task: int, cluster: int) -> Non
 
 
 @kernel
-def _contract(graph: Graph, clusters: Clusters, coarse: Graph, link_to: np.ndarray) -> None:
+def _contract(
+    graph: Graph, clusters: Clusters, coarse: Graph, link_to: np.ndarray, home_at: np.ndarray
+) -> None:
     """Execution costs, demands and parallel links add up. `link_to` has the last link made to each
-    cluster, which is the current cluster's own if it lies past that cluster's start."""
+    cluster, which is the current cluster's own if it lies past that cluster's start. `home_at` has
+    the same for the homes on each processor."""
     status, count = clusters.status, 0
     for cluster in range(status.clusters):
         task, start = int64(clusters.first_task[cluster]), count
@@ -191,6 +212,13 @@ def _contract(graph: Graph, clusters: Clusters, coarse: Graph, link_to: np.ndarr
                 total, row = coarse.execution[status.rows], graph.execution[graph.row_of[task]]
                 for k in range(len(row)):
                     total[k] += row[k]
+            for n in range(graph.first_home[task], graph.first_home[task + 1]):
+                k = graph.home[n]
+                if home_at[k] < int64(coarse.first_home[cluster]):
+                    home_at[k], coarse.home[status.homes] = status.homes, k
+                    coarse.leaving[status.homes] = 0
+                    status.homes += 1
+                coarse.leaving[home_at[k]] += graph.leaving[n]
             for link in range(graph.first_link[task], graph.first_link[task + 1]):
                 other, table = clusters.of_task[graph.neighbour[link]], graph.table[link]
                 if other == cluster:
@@ -202,5 +230,5 @@ def _contract(graph: Graph, clusters: Clusters, coarse: Graph, link_to: np.ndarr
                     count += 1
                 coarse.weight[at] += graph.weight[link]
             task = int64(clusters.next_task[task])
-        coarse.first_link[cluster + 1] = count
+        coarse.first_link[cluster + 1], coarse.first_home[cluster + 1] = count, status.homes
     status.links = count

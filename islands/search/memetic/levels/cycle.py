@@ -15,6 +15,8 @@ from islands.search.memetic.levels.graph import (
     link_costs,
     mean_link,
     off_forbidden,
+    own_cost_rows,
+    own_costs_at,
     size_of,
 )
 from islands.search.memetic.levels.machine import Distances
@@ -95,7 +97,7 @@ class Cycle:
         for level in reversed(range(len(self._graphs))):
             graph = self._graphs[level]
             is_irregular = self._irregularity > TUNING.melting_irregularity
-            can_melt = is_irregular or len(graph.execution) > 1
+            can_melt = is_irregular or len(graph.execution) > 1 or len(graph.home) > 0
             before = _cost_of(graph, where) if can_melt else 0
             for _ in range(TUNING.chills + 1):
                 refinement, unit = yield from self._annealed(level, where, hot)
@@ -161,7 +163,7 @@ class Cycle:
         links = np.arange(0, len(graph.weight), step)
         links = links[graph.table[links] == self._distances.table]
         unit = mean_link(graph, self._distances.table)
-        rows = graph.execution[graph.row_of[:: tasks // TUNING.sampled_tasks + 1]]
+        rows = own_cost_rows(graph, np.arange(0, tasks, tasks // TUNING.sampled_tasks + 1))
         # The price of breaking a rule is no measure of the costs.
         gaps, prices = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
         gap = float(np.median(np.where(gaps <= graph.ceiling, gaps, 0)))
@@ -178,7 +180,7 @@ class Cycle:
         refinement.schedule["heat"] = heat
         totals = np.maximum(graph.demands.sum(axis=0, dtype=np.float64), 1)
         refinement.stiffness[:] = self._stiffness * at_stake * processors / totals**2
-        alike = len(graph.execution) < tasks // 2
+        alike = np.count_nonzero(graph.row_of) + 1 < tasks // 2
         if alike and totals.size and totals[0] > TUNING.tight * graph.capacities[:, 0].sum():
             refinement.least_excess[:] = -graph.capacities[:, 0] // 2
         return refinement, unit
@@ -192,7 +194,7 @@ def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:
 def _cost_of(graph: Graph, where: np.ndarray) -> float:
     here = where.repeat(np.diff(graph.first_link))
     traffic = graph.weight @ graph.tables[graph.table, here, where[graph.neighbour]] / 2
-    return float(traffic + graph.execution[graph.row_of, where].sum(dtype=np.float64))
+    return float(traffic + own_costs_at(graph, where).sum())
 
 
 def _carried(values: np.ndarray, merged_into: np.ndarray, count: int) -> np.ndarray:

@@ -8,16 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen
-from islands.compiled.intrinsics import unsigned
+from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.levels.tuning import TUNING
 
+_CELLS_AT_ONCE = 2**20
+
 
 class Graph(NamedTuple):
-    """As in `Costs`, but tables have a diagonal of zeros, so links inside a merged task vanish."""
+    """As in `Costs`, but tables have a diagonal of zeros, so links inside a merged task vanish.
+
+    Beside its row of execution costs, a task may have *homes*: processors that it pays to leave.
+    Move costs and pins are held so, since a merged task would otherwise need a row of its own.
+    """
 
     first_link: np.ndarray
     neighbour: np.ndarray
@@ -26,6 +32,10 @@ class Graph(NamedTuple):
     tables: np.ndarray
     row_of: np.ndarray
     execution: np.ndarray
+    # Task i's homes are `first_home[i]` up to `first_home[i + 1]`.
+    first_home: np.ndarray
+    home: np.ndarray
+    leaving: np.ndarray
     # A column for each resource.
     demands: np.ndarray
     capacities: np.ndarray
@@ -35,6 +45,7 @@ class Graph(NamedTuple):
 _TYPES = {
     "weight": np.float32,
     "execution": np.float32,
+    "leaving": np.float32,
     "tables": np.float64,
     "demands": np.int64,
     "capacities": np.int64,
@@ -74,14 +85,57 @@ def free_room(graph: Graph, where: np.ndarray) -> np.ndarray:
     return free
 
 
-def off_forbidden(graph: Graph, where: np.ndarray, families: np.ndarray) -> np.ndarray:
-    """A task on a forbidden processor goes to the cheapest of the same family. Random moves would
-    take long to find the few that a merged task may use."""
-    barred = np.flatnonzero(graph.execution[graph.row_of, where] > graph.ceiling)
-    is_related = families[where[barred], None] == families
+def has_own_costs(graph: Graph) -> np.ndarray:
+    return (graph.row_of > 0) | (np.diff(graph.first_home) > 0)
+
+
+def own_costs_at(graph: Graph, where: np.ndarray) -> np.ndarray:
+    """For each task."""
+    owners = np.repeat(np.arange(len(where)), np.diff(graph.first_home))
+    paid = np.bincount(owners, graph.leaving * (graph.home != where[owners]), len(where))
+    return graph.execution[graph.row_of, where] + paid
+
+
+def own_cost_rows(graph: Graph, tasks: np.ndarray) -> np.ndarray:
+    """For each of these tasks, and each processor."""
+    counts = np.diff(graph.first_home)[tasks].astype(np.int64)
+    owners = np.repeat(np.arange(len(tasks)), counts)
+    homes = (graph.first_home[tasks] - (counts.cumsum() - counts))[owners] + np.arange(len(owners))
+    totals = np.bincount(owners, graph.leaving[homes], len(tasks))
+    rows = np.zeros((len(tasks), len(graph.capacities))) + totals[:, None]
+    np.subtract.at(rows, (owners, graph.home[homes]), graph.leaving[homes])
+    return rows + graph.execution[graph.row_of[tasks]]
+
+
+def cheapest_places(
+    graph: Graph, tasks: np.ndarray, where: np.ndarray, families: np.ndarray
+) -> np.ndarray:
+    """`where`, with each of these tasks on its cheapest processor of the same family."""
     moved = where.copy()
-    moved[barred] = np.where(is_related, graph.execution[graph.row_of[barred]], np.inf).argmin(1)
+    for some in np.array_split(tasks, len(tasks) * len(families) // _CELLS_AT_ONCE + 1):
+        is_related = families[where[some], None] == families
+        moved[some] = np.where(is_related, own_cost_rows(graph, some), np.inf).argmin(axis=1)
     return moved
+
+
+def off_forbidden(graph: Graph, where: np.ndarray, families: np.ndarray) -> np.ndarray:
+    """Random moves would take long to find the few processors that a merged task may use."""
+    barred = np.flatnonzero(own_costs_at(graph, where) > graph.ceiling)
+    return cheapest_places(graph, barred, where, families)
+
+
+@inline
+def home_count(graph: Graph, task: int) -> int:
+    return int64(graph.first_home[unsigned(task + 1)]) - int64(graph.first_home[unsigned(task)])
+
+
+@inline
+def own_cost(graph: Graph, task: int, k: int) -> float:
+    at = unsigned(task)
+    cost = np.float64(graph.execution[graph.row_of[at], unsigned(k)])
+    for n in range(graph.first_home[at], graph.first_home[at + unsigned(1)]):
+        cost += graph.leaving[n] * (graph.home[n] != k)
+    return cost
 
 
 @inline
@@ -90,6 +144,9 @@ def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
     at, old, new = unsigned(task), where[unsigned(task)], unsigned(there)
     own = graph.execution[graph.row_of[at]]
     change = np.float64(own[new] - own[old])
+    if len(graph.home):
+        for n in range(graph.first_home[at], graph.first_home[at + unsigned(1)]):
+            change += graph.leaving[n] * (int64(graph.home[n] == old) - int64(graph.home[n] == new))
     for link in range(graph.first_link[at], graph.first_link[at + unsigned(1)]):
         other, table = where[graph.neighbour[link]], graph.table[link]
         change += graph.weight[link] * (
@@ -108,24 +165,29 @@ def graph_of(problem: Problem) -> Graph:
     uneven = np.flatnonzero(np.asarray(np.ptp(diagonals, axis=1) > 0)[costs.table])
     if uneven.size:
         owners = np.searchsorted(costs.first_link, uneven, "right") - 1
-        rows, row_of = (
-            np.vstack([rows[0], rows[row_of]]).astype(float),
-            np.arange(1, costs.tasks + 1),
-        )
-        np.add.at(rows, owners + 1, costs.weight[uneven, None] * halves[costs.table[uneven]])
+        tasks, row_of = np.unique(owners), row_of.copy()
+        rows = np.vstack([rows, rows[row_of[tasks]]]).astype(float)
+        row_of[tasks] = len(costs.execution) + np.arange(len(tasks))
+        np.add.at(rows, row_of[owners], costs.weight[uneven, None] * halves[costs.table[uneven]])
     rows = rows - rows.min(axis=1, keepdims=True)
-    if _spreads(rows, costs.ceiling).sum() < _mean_cut(costs.weight, tables, costs.table):
+    if _spreads(rows, costs.ceiling)[row_of].sum() < _mean_cut(costs.weight, tables, costs.table):
         # They only break ties, and would make every task try every processor.
         rows = rows * (rows > costs.ceiling)
-        row_of = row_of * rows.any(axis=1)[row_of]
+    highest = rows.max(axis=1)
+    has_home = (rows < highest[:, None]).sum(axis=1) == 1
+    homed, is_kept = row_of[has_home[row_of]], ~has_home & (highest > 0)
+    is_kept[0] = True
     graph = Graph(
         first_link=costs.first_link,
         neighbour=costs.neighbour,
         weight=costs.weight,
         table=costs.table,
         tables=tables,
-        row_of=row_of,
-        execution=rows,
+        row_of=((is_kept.cumsum() - 1) * is_kept)[row_of],
+        execution=rows[is_kept],
+        first_home=np.append(0, has_home[row_of].cumsum()),
+        home=rows.argmin(axis=1)[homed],
+        leaving=highest[homed],
         demands=problem.demands,
         capacities=problem.capacities,
         ceiling=costs.ceiling,
@@ -137,6 +199,7 @@ def execution_over_traffic(problem: Problem) -> float:
     """What all tasks' choices of processor can cost, over what cutting all links does."""
     graph = layout_of(problem, graph_of)
     spreads = _spreads(graph.execution, problem.magnitude)[graph.row_of].sum()
+    spreads += graph.leaving[graph.leaving <= problem.magnitude].sum(dtype=np.float64)
     traffic = len(problem.pairs) * _mean_cut(graph.weight, graph.tables, graph.table)
     return float(spreads / (traffic + 1e-30))
 

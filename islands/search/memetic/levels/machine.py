@@ -95,7 +95,9 @@ def on_domains(graph: Graph, stage: Stage) -> Graph:
     used = np.minimum(graph.demands.sum(axis=0) / np.maximum(room.sum(axis=0), 1), 1)
     capacities = np.ceil(room * (used + stage.slack * (1 - used)))
     execution = np.minimum.reduceat(graph.execution[:, order], first, 1)
-    return typed(graph._replace(tables=stage.tables, execution=execution, capacities=capacities))
+    domain_of = np.repeat(np.arange(len(first)), np.diff(first, append=len(order)))[order.argsort()]
+    changes = {"execution": execution, "home": domain_of[graph.home], "capacities": capacities}
+    return typed(graph._replace(tables=stage.tables, **changes))
 
 
 def _symmetric(table: np.ndarray) -> np.ndarray:

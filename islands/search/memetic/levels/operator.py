@@ -14,7 +14,9 @@ from islands.search.memetic.levels.coarsening import compile_coarsening
 from islands.search.memetic.levels.cycle import Assigning, Cycle
 from islands.search.memetic.levels.graph import (
     Graph,
+    cheapest_places,
     graph_of,
+    has_own_costs,
     irregularity,
     off_forbidden,
     size_of,
@@ -116,7 +118,7 @@ class Levels(Operator):
     def _founder(self, graph: Graph, sweeps: int, rng: np.random.Generator) -> Assigning:
         stages, processors = self._stages, self.problem.processors
         nowhere = np.zeros(size_of(graph), int)
-        if 2 * np.count_nonzero(graph.row_of) > size_of(graph) and rng.random() < 0.5:
+        if 2 * has_own_costs(graph).sum() > size_of(graph) and rng.random() < 0.5:
             # Where most tasks have execution costs, those may say more than the machine's shape.
             stages = [stages[-1]._replace(parent=np.zeros(processors, int))]
         if self._chooses_swaps(rng):
@@ -169,7 +171,8 @@ def _is_dealt(problem: Problem) -> bool:
 def _in_order(graph: Graph) -> np.ndarray:
     """For a graph that does not shrink: fill the processors with the tasks as listed."""
     if not graph.demands.shape[1]:
-        return graph.execution.argmin(axis=1)[graph.row_of]
+        nowhere, one_family = np.zeros(size_of(graph), int), np.zeros(len(graph.capacities), int)
+        return cheapest_places(graph, np.flatnonzero(has_own_costs(graph)), nowhere, one_family)
     demands, capacities = graph.demands[:, 0] + 1e-9, graph.capacities[:, 0] + 1e-9
     ends = np.cumsum(capacities / capacities.sum())
     return np.searchsorted(ends[:-1], (np.cumsum(demands) - demands / 2) / demands.sum())

@@ -17,6 +17,7 @@ from islands.search.memetic.levels.graph import (
     attraction_of,
     free_room,
     graph_of,
+    has_own_costs,
     size_of,
     typed,
 )
@@ -41,7 +42,7 @@ def cores_of(problem: Problem) -> list[Core]:
     piece_of = components(count, problem.pairs)
     demands = summed(graph.demands, piece_of)
     # A piece may have other reasons to be cut, or to go to a certain processor.
-    is_bound = np.bincount(piece_of, graph.row_of) > 0
+    is_bound = np.bincount(piece_of, has_own_costs(graph)) > 0
     attracts = graph.weight * attraction_of(graph)[graph.table] >= 0
     is_bound[piece_of[graph.neighbour[~attracts]]] = True
     sizes = (demands / np.maximum(graph.capacities.max(axis=0), 1)).max(axis=1)
@@ -90,7 +91,7 @@ def with_pieces(
 
 
 def _subgraph(graph: Graph, kept: np.ndarray) -> Graph:
-    """Of tasks that have no link to any other."""
+    """Of tasks that have no link to any other, and have all the homes."""
     degrees = np.diff(graph.first_link)
     links = np.repeat(kept, degrees)
     subgraph = graph._replace(
@@ -99,6 +100,7 @@ def _subgraph(graph: Graph, kept: np.ndarray) -> Graph:
         weight=graph.weight[links],
         table=graph.table[links],
         row_of=graph.row_of[kept],
+        first_home=np.append(0, np.diff(graph.first_home)[kept].cumsum()),
         demands=graph.demands[kept],
     )
     return typed(subgraph)

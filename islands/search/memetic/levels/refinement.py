@@ -14,7 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph, move_price, size_of
+from islands.search.memetic.levels.graph import Graph, home_count, move_price, size_of
 from islands.search.memetic.levels.tuning import TUNING
 
 SCHEDULE = record_type(
@@ -132,6 +132,8 @@ def _find_boundary(graph: Graph, refinement: Refinement) -> None:
         may_jump = schedule.jumps or graph.row_of[task] != 0
         for resource in range(excess.shape[1] * schedule.repairing):
             may_jump |= excess[where[task], resource] > 0
+        for n in range(graph.first_home[task], graph.first_home[task + 1]):
+            may_jump |= graph.home[n] != where[task]
         cut = 0
         for link in range(graph.first_link[task], graph.first_link[task + 1]):
             cut += where[graph.neighbour[link]] != where[task]
@@ -169,7 +171,8 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
             )
         # The heat that moves a boundary would melt the inside too, where tasks jump for their own
         # costs.
-        is_inside = refinement.cut_links[task] == 0 and graph.row_of[task] and not schedule.jumps
+        is_inside = refinement.cut_links[task] == 0 and not schedule.jumps
+        is_inside = is_inside and (graph.row_of[task] > 0 or home_count(graph, task) > 0)
         heat = schedule.heat + (0 if is_inside else refinement.bottlenecks[here, there])
         if change <= schedule.temperature * heat * exponential(chance):
             _move(graph, refinement, task, there)
@@ -182,9 +185,13 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
 
 @inline
 def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any:
-    """The processor across a random cut link or, for a task that may jump, half the time any."""
+    """The processor across a random cut link or, for a task that may jump, half the time any. One
+    that jumps only for the sake of its homes tries those."""
     where, cut = refinement.where, refinement.cut_links[task]
     if refinement.may_jump[task] and (cut == 0 or draw % 2):
+        homes, schedule = home_count(graph, task), refinement.schedule
+        if homes and not (graph.row_of[task] or schedule.jumps or schedule.repairing):
+            return np.uint16(graph.home[int64(graph.first_home[task]) + scaled(draw, homes)])
         return np.uint16(scaled(draw, len(refinement.prices)))
     chosen, there = scaled(draw, cut), where[task]
     for link in range(graph.first_link[task], graph.first_link[task + 1]):

@@ -14,7 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph, free_room, move_price
+from islands.search.memetic.levels.graph import Graph, free_room, home_count, move_price
 from islands.search.memetic.levels.machine import Distances
 from islands.search.memetic.levels.tuning import TUNING
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
@@ -93,6 +93,9 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
 def _proposal(graph: Graph, swapper: Swapper, task: int, draw: int) -> int:
     first, nearby = int64(graph.first_link[task]), swapper.distances.nearby
     count = int64(graph.first_link[task + 1]) - first
+    homes = home_count(graph, task)
+    if homes and below(swapper.schedule, 4) == 0:
+        return int64(graph.home[int64(graph.first_home[task]) + scaled(draw, homes)])
     if count == 0 or (graph.row_of[task] and below(swapper.schedule, 4) == 0):
         return scaled(draw, len(swapper.free))
     beside = int64(swapper.where[graph.neighbour[unsigned(first + scaled(draw, count))]])

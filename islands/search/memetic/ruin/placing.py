@@ -66,7 +66,9 @@ def empty_plan(layout: Layout, seed: int) -> Partial:
 def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.ndarray) -> int:
     """Put each task on its wish or, if that is OUT, on its best place, unless that breaks a rule.
     Returns how many it has dealt with before it must pause."""
-    status, processors = plan.status, len(plan.free)
+    status, processors, costs = plan.status, len(plan.free), layout.costs
+    # Then they take no longer to compare than they took to read.
+    has_many_rows = TUNING.tasks_for_a_row * len(costs.execution) > len(plan.where)
     status.work = 0
     for n in range(len(tasks)):
         task = tasks[n]
@@ -75,15 +77,12 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
             try_place(layout, plan, task, wishes[task])
         else:
             try_own_places(layout, plan, task)
-            # Execution costs take no longer to compare than they took to read.
-            has_own_costs = layout.costs.row_of[task] > 0 and not status.ignores_costs
-            scan(
-                layout,
-                plan,
-                task,
-                processors,
-                processors if has_own_costs else TUNING.enough_at_first,
-            )
+            row = costs.row_of[task]
+            tries_all = row > 0 and has_many_rows and not status.ignores_costs
+            enough = processors if tries_all else TUNING.enough_at_first
+            # A task that is forbidden on one of its favourites has tried all that it may use.
+            if costs.execution[row, layout.favourites[row, -1]] <= costs.ceiling:
+                scan(layout, plan, task, processors, enough)
         if status.place != OUT:
             put(layout, plan, task, status.place)
             status.cost += status.price

@@ -24,6 +24,9 @@ class Tuning(NamedTuple):
     scanned: int = 300
     enough: int = 2
     enough_at_first: int = 100
+    # A first plan compares all processors for a task with execution costs, unless more tasks than
+    # this share a row of them. More gives a cheaper first plan, later.
+    tasks_for_a_row: int = 20
     # The share of places that a task overlooks. More varies the result, and wastes more steps.
     blinking: float = 0.03
     # Tasks are put back largest first, each size times a factor up to this: packing against
