@@ -79,6 +79,7 @@ def launched(label, arguments, cache="warm"):
     variables = {
         "PYTHONPATH": str(CHECKOUTS[label]),
         "ISLANDS_CACHE_DIR": str(SCRATCH / f"{cache}-{label}"),
+        "PYTHONDONTWRITEBYTECODE": "",  # an installed package has its bytecode
     }
     with (SCRATCH / "answer").open("w") as answer:
         return psutil.Popen(

@@ -7,17 +7,20 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from islands.backends.options import BackendOptions
 from islands.checks import checked
 from islands.errors import InputError, Interrupted, IslandsError, warn
 from islands.experiment.coordination.execution import do_runs, explain_infeasibility
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
-from islands.experiment.job import Job, JobResults, ProgressCallback
+from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
 from islands.experiment.storage.store import Store
 from islands.formats.instances import digest_of_source, load
+from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, experiment_of
 from islands.report.exports import export
 from islands.report.solution import Solution, solution_of
@@ -56,6 +59,8 @@ class JobRunner:
             recorder.flush(LOCK_PATIENCE)
         except KeyboardInterrupt:
             recorder.flush()
+            if job.kind == "solve":
+                results.incumbent = results.incumbent or _given_plan(job.cases[0])
             raise Interrupted(result_of(job, results)) from None
         if job.kind == "solve" and results.failures:
             raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
@@ -78,6 +83,18 @@ class JobRunner:
             from islands.solving.stages import prove_each_case
 
             prove_each_case(job, recorder, workers, self._checkpoint)
+
+
+def _given_plan(case: Case) -> Incumbent | None:
+    """The user's own, if it is feasible: the best there is until the search has begun."""
+    for plan in (case.plan.settings.start, case.problem.current):
+        if (
+            plan is not None
+            and (where := np.array(plan)).min() >= 0
+            and is_feasible(case.problem, where)
+        ):
+            return Incumbent(where.tolist(), 0.0, 0.0)
+    return None
 
 
 def start(

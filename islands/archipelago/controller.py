@@ -57,6 +57,19 @@ class RunController(ABC):
     def finished(self) -> bool:
         return self._stopped and not self._busy
 
+    @property
+    def nearness(self) -> float:
+        """From 0 to 1: how near its nearest stopping rule is. A better plan can lower it."""
+        plan, islands = self._plan, self._progress
+        generation = sum(island.generation for island in islands) / len(islands)
+        shares = (
+            (generation + 1) / (plan.generations + 1),
+            (generation - min(islands).improved_at) / plan.stall,
+            sum(island.evaluations for island in islands) / plan.evaluations,
+            self.seconds / plan.time_limit,
+        )
+        return min(max(shares), 1.0)
+
     def best(self) -> np.ndarray:
         return min(self._bests, key=lambda individual: individual[SCORE])
 

@@ -35,8 +35,8 @@ class ThreadBackend(Backend):
     def close(self) -> None:
         for inbox in self._inboxes:
             inbox.put(None)
-        # A call ends within its slice, unless it is compiling; that one is left to finish alone.
-        deadline = time.monotonic() + 0.6
+        # A call ends within its slice, unless it is setting up; that one is left to finish alone.
+        deadline = time.monotonic() + 0.35
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
 

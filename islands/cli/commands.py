@@ -32,7 +32,7 @@ from islands.cli.options import (
     given,
 )
 from islands.cli.terminal import progress_bar, say
-from islands.errors import InputError, Interrupted
+from islands.errors import InputError, Interrupted, IslandsError
 from islands.version import __version__
 
 if TYPE_CHECKING:
@@ -306,6 +306,20 @@ def example(
 
     write_example(kind, folder, overwrite=force)
     say(f"Wrote {folder}. Next: islands solve {shlex.quote(str(folder))}")
+    return DONE
+
+
+@app.command(name="compile", sort_key=10)
+def compile_everything() -> int:
+    """Compile everything now, for a container image or a cluster's nodes."""
+    from islands.api import compiling
+    from islands.compiled import code_cache
+
+    if code_cache.folder() is None:
+        raise IslandsError("no folder can hold compiled code; set ISLANDS_CACHE_DIR to one")
+    with progress_bar():
+        compiling.compile_everything()
+    say(f"Everything is compiled, in {code_cache.folder()}")
     return DONE
 
 

@@ -3,9 +3,14 @@
 import contextlib
 import logging
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
+
+_SECONDS_A_LINE = 10
+
+_logger = logging.getLogger("islands")
 
 
 def say(message: object) -> None:
@@ -20,17 +25,17 @@ class _Messages(logging.Handler):
 
 
 def show_messages() -> None:
-    logger = logging.getLogger("islands")
-    logger.handlers = [_Messages()]
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
+    _logger.handlers = [_Messages()]
+    _logger.setLevel(logging.INFO)
+    _logger.propagate = False
     warnings.showwarning = lambda message, *place, **more: say(f"warning: {message}")
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[Any], None] | None]:
+def progress_bar() -> Iterator[Callable[[Any], None]]:
+    """Without a terminal, a long `solve` writes a line now and then."""
     if not sys.stderr.isatty():
-        yield None
+        yield _Lines().update
         return
     from rich import progress
     from rich.console import Console
@@ -44,22 +49,47 @@ def progress_bar() -> Iterator[Callable[[Any], None] | None]:
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("starting", total=None)
+        job, compiling = bar.add_task("starting", total=None), bar.add_task("", visible=False)
 
         def update(now: Any) -> None:
-            if now.stage == "proof":
-                text = f"proving: {now.done} of {now.total} tasks, bound {now.lower_bound:.10g}"
-                text += "" if now.cost is None else f", best {now.cost:.10g}"
-                text += "" if now.gap is None else f", gap {now.gap:.3g} %"
-            elif now.total == 1:
-                text = "searching" if now.cost is None else f"searching: best {now.cost}"
-            else:
-                text = f"{now.done:,} of {now.total:,} runs"
+            done, total = (now.done, now.total) if now.nearness is None else (now.nearness, 1.001)
             bar.update(
-                task,
-                description=text,
-                completed=now.done,
-                total=now.total if now.total > 1 else None,
+                job, description=_text_of(now), completed=done, total=total if total > 1 else None
             )
 
-        yield update
+        def is_for_a_line(record: logging.LogRecord) -> bool:
+            if not hasattr(record, "compiled"):
+                return True
+            done, total = record.compiled
+            text = f"compiling, once only: {done} of {total}"
+            bar.update(
+                compiling, description=text, completed=done, total=total, visible=done < total
+            )
+            return False
+
+        _logger.addFilter(is_for_a_line)
+        try:
+            yield update
+        finally:
+            _logger.removeFilter(is_for_a_line)
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _SECONDS_A_LINE
+
+    def update(self, now: Any) -> None:
+        if now.nearness is not None and time.monotonic() >= self._due:
+            self._due = time.monotonic() + _SECONDS_A_LINE
+            say(_text_of(now))
+
+
+def _text_of(now: Any) -> str:
+    if now.stage == "proof":
+        text = f"proving: {now.done} of {now.total} tasks, bound {now.lower_bound:.10g}"
+        text += "" if now.cost is None else f", best {now.cost:.10g}"
+        return text + ("" if now.gap is None else f", gap {now.gap:.3g} %")
+    if now.total > 1:
+        return f"{now.done:,} of {now.total:,} runs"
+    text = "searching" if now.cost is None else f"searching: best {now.cost}"
+    return text if now.nearness is None else f"{text}, {now.nearness:.0%} of the way to stopping"

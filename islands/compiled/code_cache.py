@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import tempfile
+import zlib
 from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
@@ -70,12 +71,15 @@ def locked(name: str, waits: bool) -> Iterator[bool]:
         yield is_ours
 
 
-def is_compiled(module: str) -> bool:
-    path = folder()
-    return path is not None and (path / f"{source_digest(module)}.done").exists()
+def has_run(module: str, variant: str) -> bool:
+    return (path := folder()) is not None and (path / _mark_of(module, variant)).exists()
 
 
-def mark_compiled(module: str) -> None:
+def note_run(module: str, variant: str) -> None:
     if path := folder():
         with contextlib.suppress(OSError):
-            (path / f"{source_digest(module)}.done").touch()
+            (path / _mark_of(module, variant)).touch()
+
+
+def _mark_of(module: str, variant: str) -> str:
+    return f"{source_digest(module)}-{zlib.crc32(variant.encode()):x}.done"

@@ -100,13 +100,17 @@ def _load(requests: list[Request]) -> None:
 def _compile(missing: list[Request]) -> None:
     """First those that no other process has taken, and then any that one has left undone."""
     reported, total = 0, len(missing)
-    logger.info("Compiling for this machine, once only: 0 of %d.", total, extra={"of": (0, total)})
+    _report(0, total)
     for waits in (False, True):
         for each in missing:
             _compile_unless_taken(each, waits)
             if (done := sum(other.is_compiled for other in missing)) > reported:
-                logger.info("Compiled %d of %d.", done, total, extra={"of": (done, total)})
-                reported = done
+                _report(reported := done, total)
+
+
+def _report(done: int, total: int) -> None:
+    text = "Compiled %d of %d." if done else "Compiling for this machine, once only: %d of %d."
+    logger.info(text, done, total, extra={"compiled": (done, total)})
 
 
 def _compile_unless_taken(wanted: Request, waits: bool) -> None:

@@ -54,7 +54,7 @@ def _helper(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """An entry point for Python, compiled once per machine."""
+    """An entry point for Python, compiled once per machine. Compiled code calls it by address."""
     dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     if code_cache.folder():
         dispatcher._cache = KernelCache(function)
@@ -73,8 +73,7 @@ def compile_for(function: Any, *values: Any) -> None:
 
 
 def address_of(function: Any, *values: Any) -> int:
-    """Of a kernel's code for such values. A caller that names a kernel compiles a copy of it; one
-    that uses `intrinsics.call_at` does not."""
+    """Of a kernel's code for such values, for `intrinsics.call_at`."""
     wanted = _request_for(function, values)
     request(wanted, may_wait=False)
     compiled = function.overloads[wanted.types]

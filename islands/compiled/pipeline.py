@@ -7,6 +7,7 @@ array expressions and the like are left out, since compiled code uses none.
 
 from typing import Any
 
+from llvmlite import binding
 from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 
@@ -43,6 +44,14 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         """Numba's runs twice, to remove reference counting, of which there is none."""
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
+
+    def serialize_using_object_code(self) -> Any:
+        """With only the functions' names in place of the bitcode for callers to link, which takes
+        longer to load than all the rest."""
+        names = (function.name for function in self.get_defined_functions())
+        text = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
+        bitcode = binding.parse_assembly(text).as_bitcode()
+        return self.name, "object", (self._get_compiled_object(), bitcode)
 
 
 class _HelperLibrary(_KernelLibrary):

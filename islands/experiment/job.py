@@ -131,7 +131,8 @@ class JobResults:
 class Progress:
     """What a progress callback receives. `stage` is "search" (counting runs) or "proof" (counting
     the tasks of the parts solved). `cost` is the best so far, in `solve` and in a proof, which also
-    has a `lower_bound` and a `gap` in percent."""
+    has a `lower_bound` and a `gap` in percent. In the search of `solve`, `nearness` goes from 0 to
+    1, where it stops; a better plan can set it back."""
 
     stage: str
     done: int
@@ -139,6 +140,7 @@ class Progress:
     cost: Number | None = None
     lower_bound: Number | None = None
     gap: float | None = None
+    nearness: float | None = None
 
 
 ProgressCallback = Callable[[Progress], None]

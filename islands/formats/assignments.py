@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -80,14 +81,15 @@ def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> np
     else:
         return checked_assignment(problem, plan)
     current, listed = np.full(problem.tasks, NEW), np.zeros(problem.tasks, bool)
-    for name, host in zip(who, where, strict=True):
-        if name in tasks and host:
-            listed[tasks.index(name)] = True
-            current[tasks.index(name)] = processors.index(host) if host in processors else GONE
+    numbers, hosts = np.array(tasks.indexes(who), int), np.array(processors.indexes(where), int)
+    is_placed = np.array([*map(bool, where)], bool)
+    is_known = (numbers >= 0) & is_placed
+    listed[numbers[is_known]] = True
+    current[numbers[is_known]] = np.where(hosts < 0, GONE, hosts)[is_known]
     for names, outcome in (
-        ([name for name in who if name not in tasks], "tasks that are gone were left out"),
+        ([*compress(who, numbers < 0)], "tasks that are gone were left out"),
         (
-            [host for host in where if host and host not in processors],
+            [*compress(where, is_placed & (hosts < 0))],
             "processors are gone, so their tasks move",
         ),
         (

@@ -66,16 +66,17 @@ def _distances(specification: Any) -> Fixed:
         raise InputError(
             f"the machine has {count:,} processors; it must have from 1 to {MAX_PROCESSORS:,}"
         )
-    table = np.zeros((count, count), np.int64)
+    table = np.zeros((1, 1), np.int64)
     if kind in ("mesh", "torus"):
-        for size, position in zip(sizes, np.unravel_index(np.arange(count), sizes), strict=True):
-            steps = np.abs(position[:, None] - position)
-            table += np.minimum(steps, size - steps) if kind == "torus" else steps
+        for size in sizes:
+            steps = np.abs(np.arange(size)[:, None] - np.arange(size))
+            steps = np.minimum(steps, size - steps) if kind == "torus" else steps
+            table = (table[:, None, :, None] + steps[:, None, :]).reshape(len(table) * size, -1)
         return Fixed(table[None])
     levels = from_decimals([Decimal(text) for text in (match[3] or "1").split(",")])
     if len(levels.units) != len(sizes):
         raise InputError(f"the tree has {len(sizes)} sizes and {len(levels.units)} distances")
-    table, branch = table.astype(levels.units.dtype), np.arange(count)
+    table, branch = np.zeros((count, count), levels.units.dtype), np.arange(count)
     for size, distance in zip(sizes, levels.units, strict=True):
         table[branch[:, None] != branch] = distance
         branch //= size

@@ -8,19 +8,32 @@ from islands.problem.fixed_point import Fixed
 from islands.problem.model import Problem
 from islands.problem.traffic import Traffic, without_loops
 
+# Importing SciPy takes a fifth of a second, which only so many numbers repay.
+_WORTH_SCIPY = 500_000
+
 
 def components(tasks: int, pairs: np.ndarray) -> np.ndarray:
-    """Numbers the sets of tasks that the pairs connect, in the order of their first tasks."""
-    if not len(pairs):
-        return np.arange(tasks)
-    from scipy.sparse import coo_array, csgraph
+    """Numbers the sets of tasks that the pairs connect, in the order of their first tasks.
 
-    graph = coo_array((np.ones(len(pairs), bool), pairs.T), shape=(tasks, tasks))
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    Each set's first task joins the earliest set that it has a link to, until no link is left.
+    """
+    leaders, (first, second) = np.arange(tasks), pairs.T
+    while len(first):
+        np.minimum.at(leaders, np.maximum(first, second), np.minimum(first, second))
+        while ((higher := leaders[leaders]) != leaders).any():
+            leaders = higher
+        first, second = leaders[first], leaders[second]
+        is_open = first != second
+        first, second = first[is_open], second[is_open]
+    return ((leaders == np.arange(tasks)).cumsum() - 1)[leaders]
 
 
 def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
     """A row for each merged task. Those of a mask are true where any of its tasks' is."""
+    if rows.size < _WORTH_SCIPY:
+        sums = np.zeros((task_of.max() + 1, *rows.shape[1:]), rows.dtype)
+        np.add.at(sums, task_of, rows)
+        return sums
     from scipy.sparse import csr_array
 
     tasks = np.arange(len(task_of))

@@ -14,6 +14,9 @@ from islands.problem.fixed_point import (
 from islands.problem.rows import TaskRows
 from islands.problem.sizes import check_size
 
+# A large table is compared in strips of so many rows, which fit in the processor's cache.
+_STRIP = 64
+
 
 class Traffic(NamedTuple):
     pairs: np.ndarray
@@ -23,9 +26,21 @@ class Traffic(NamedTuple):
     conflicts: np.ndarray | None
 
 
+def is_symmetric(tables: np.ndarray) -> np.ndarray:
+    """For a table, or each of several."""
+    agrees = np.ones(tables.shape[:-2], bool)
+    for first in range(0, tables.shape[-1], _STRIP):
+        rows, columns = (
+            tables[..., first : first + _STRIP, first:],
+            tables[..., first:, first : first + _STRIP],
+        )
+        agrees &= (rows.mT == columns).all(axis=(-2, -1))
+    return agrees
+
+
 def merged_flows(ends: np.ndarray, volumes: Fixed, distances: Fixed) -> tuple[np.ndarray, Fixed]:
     """One pair for each that has flows. Under symmetric distances, both directions are one."""
-    if (distances.units == distances.units.transpose(0, 2, 1)).all():
+    if is_symmetric(distances.units).all():
         ends = np.sort(ends, axis=1)
     keys, pair_of = np.unique(ends[:, 0] << 32 | ends[:, 1], return_inverse=True)
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), sums_by(pair_of, volumes, len(keys))

@@ -60,7 +60,6 @@ class Search(ABC):
 class Algorithm(ABC):
     """A kind of search: its settings, and how to start it."""
 
-    title: ClassVar[str]
     search: ClassVar[str]  # its `Search`, as module:class, which is imported when a run starts
     options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.

@@ -7,6 +7,7 @@ import numpy as np
 from islands.compiled.arrays import frozen
 from islands.problem.fixed_point import largest
 from islands.problem.model import Problem
+from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
 from islands.search.population.encoding import encoding_of
 
@@ -101,15 +102,16 @@ def _execution_rows(problem: Problem, execution: np.ndarray) -> tuple[int, np.nd
     varies = (execution != execution[:, :1]).any(axis=1)
     offset = int(problem.by_task(execution[:, 0] * ~varies).sum())
     rows = np.zeros((1 + varies.sum(), execution.shape[1]), np.int64)
-    np.compress(varies, execution, axis=0, out=rows[1:])
+    # Without "clip", NumPy would fill a copy first.
+    execution.take(np.flatnonzero(varies), axis=0, out=rows[1:], mode="clip")
     return offset, rows, problem.by_task(varies.cumsum() * varies)
 
 
 def _with_transposes(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The index of each table's transpose, and the tables followed by those that are new."""
-    lopsided = (tables != tables.transpose(0, 2, 1)).any(axis=(1, 2))
+    lopsided = ~is_symmetric(tables)
     reverse_of = np.where(lopsided, len(tables) - 1 + lopsided.cumsum(), np.arange(len(tables)))
-    return reverse_of, np.concatenate([tables, tables[lopsided].transpose(0, 2, 1)])
+    return reverse_of, np.concatenate([tables, tables[lopsided].mT]) if lopsided.any() else tables
 
 
 def barrier(problem: Problem) -> int:

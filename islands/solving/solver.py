@@ -102,6 +102,8 @@ class Solver:
     def search_exactly(self) -> None:
         """The heuristic first goes on from its opening, if that can help. An outside solver needs
         no workers, so under a time limit it starts at once; without, timing must not matter."""
+        if self._budget.left <= 0:
+            return
         prover, settings = self._prover, self._job.proving
         methods = prover.first_searches()
         with contextlib.closing(prover.search(None)) as outside:
@@ -136,7 +138,7 @@ class Solver:
         """Returns whether the steps came to their end."""
         try:
             with contextlib.closing(steps):
-                if self._prover.done:
+                if self._prover.done or self._budget.left <= 0:
                     return False
                 for _ in steps:
                     if self._prover.done or self._budget.spent >= deadline:

@@ -15,6 +15,7 @@ from islands.problem.rules.groups import merged_index
 from islands.search.memetic.annealing import Annealing
 
 COSTS = {
+    "row_of",
     "tasks",
     "execution",
     "pairs",

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
-import numpy as np
-
 from islands.archipelago.controller import RunController, new_controller
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
 from islands.backends.base import Backend, Reply
@@ -39,7 +37,7 @@ class Scheduler(Protocol):
     def retry(self, work: Work, cause: str) -> None: ...
     def finish(self, case: int, batch: RunBatch) -> None: ...
     def save_checkpoint(self, work: Work) -> None: ...
-    def note_incumbent(self, case: int, individual: np.ndarray, seconds: float) -> None: ...
+    def note_standing(self, case: int, run: calls.RunInProgress) -> None: ...
     def could_widen(self, case: int, width: int) -> bool: ...
 
 
@@ -96,7 +94,7 @@ class Batch(Activity):
             return
         run = report.in_progress
         self._work = replace(work, numbers=[run.number])
-        scheduler.note_incumbent(work.case, run.best, run.seconds)
+        scheduler.note_standing(work.case, run)
         if report.checkpoint is None or not self._saved(report.checkpoint):
             self._send(None, None)
 
@@ -196,7 +194,9 @@ class SpreadRun(Activity):
         for index, request in controller.requests(scheduler.slice_seconds()).items():
             self._awaited += 1
             self._call(index, calls.step_group, request)
-        scheduler.note_incumbent(self._work.case, controller.best(), controller.seconds)
+        scheduler.note_standing(
+            self._work.case, calls.standing_of(self._work.numbers[0], controller)
+        )
         if controller.finished:
             self._gather(self._on_closed, calls.close_group)
 

@@ -7,13 +7,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from islands.backends.base import Backend, Reply
 from islands.experiment.batches import RunBatch
 from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
 from islands.experiment.coordination.collection import assignment_of, in_users_terms
 from islands.experiment.coordination.recorder import Recorder
+from islands.experiment.coordination.worker import RunInProgress
 from islands.experiment.job import Failure, Incumbent, Job, Progress
 from islands.problem.objective import evaluate
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -45,6 +44,7 @@ class Coordinator:
         self._waiting = self._unfinished = self._unfinished_islands = self._warnings = 0
         self._best_score = UNSCORED
         self._best_cost: float | None = None
+        self._nearness: float | None = None
 
     def complete(self, cases: Iterable[int]) -> None:
         for _ in self.steps(cases):
@@ -131,7 +131,9 @@ class Coordinator:
     def _report_progress(self) -> None:
         done = sum(map(len, self._results.runs))
         total = self._job.runs * len(self._job.cases)
-        self._recorder.progress(Progress("search", done, total, self._best_cost))
+        self._recorder.progress(
+            Progress("search", done, total, self._best_cost, nearness=self._nearness)
+        )
 
     def _warn(self, message: str) -> None:
         self._warnings += 1
@@ -172,9 +174,10 @@ class Coordinator:
         assert work.checkpoint is not None
         self._recorder.add_checkpoint(work.case, work.numbers[0], work.checkpoint)
 
-    def note_incumbent(self, case: int, individual: np.ndarray, seconds: float) -> None:
+    def note_standing(self, case: int, run: RunInProgress) -> None:
         if self._job.kind != "solve":
             return
+        individual, seconds, self._nearness = run.best, run.seconds, run.nearness
         if individual[SCORE] < self._best_score:
             problem, form = self._job.cases[case].problem, self._job.cases[case].form
             where = form.expanded(assignment_of(form.problem, individual))

@@ -3,10 +3,10 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from threading import Thread
 
-from islands.backends.base import Backend, WorkerMemory
+from islands.backends.base import Backend
 from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
@@ -17,8 +17,6 @@ from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.storage.records import distinct_problems
 from islands.problem.infeasibility import why_infeasible
 
-_MIGRATION_MODULE = "islands.archipelago.turns"
-
 logger = logging.getLogger("islands")
 
 
@@ -26,18 +24,18 @@ def do_runs(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: 
     unfinished = [case for case, runs in enumerate(recorder.results.runs) if len(runs) < job.runs]
     if not unfinished:
         return
-    if job.cases[0].workers is not None:
-        with _announcing_compilation(job, unfinished):
+    with _compiling_for_ray(job, unfinished, workers.where) as compile_meanwhile:
+        if job.cases[0].workers is not None:
+            compile_meanwhile()
             _time_each_case(job, recorder, workers.where, unfinished)
-        return
-    with workers.lent() as backend, _announcing_compilation(job, unfinished) as cold:
-        # What imports Numba is imported once the back end is opening, so that the waits overlap.
-        from islands.experiment.coordination.coordinator import Coordinator
+            return
+        with workers.lent() as backend:
+            # What imports Numba is imported while the back end opens, so that the waits overlap.
+            from islands.experiment.coordination.coordinator import Coordinator
 
-        if cold and workers.where.backend == "ray" and workers.where.address is None:
-            _compile_while_ray_starts(job.cases[unfinished[0]])
-        backend.ship(job.functions())
-        Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
+            compile_meanwhile()
+            backend.ship(job.functions())
+            Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
 
 
 def explain_infeasibility(job: Job, recorder: Recorder) -> None:
@@ -52,32 +50,42 @@ def explain_infeasibility(job: Job, recorder: Recorder) -> None:
 
 
 @contextlib.contextmanager
-def _announcing_compilation(job: Job, cases: list[int]) -> Iterator[bool]:
-    """Yields whether there is anything to compile."""
-    plans = [job.cases[case].plan for case in cases]
-    needed = {plan.algorithm.search.partition(":")[0]: plan.algorithm.title for plan in plans}
-    if any(plan.migrants for plan in plans):
-        needed[_MIGRATION_MODULE] = "migration"
-    cold = [module for module in needed if not code_cache.is_compiled(module)]
-    if cold:
-        names = " and ".join(needed[module] for module in cold)
-        logger.info("Compiling %s for this machine: once only, up to 30 s.", names)
-    yield bool(cold)
-    for module in cold:
-        code_cache.mark_compiled(module)
+def _compiling_for_ray(
+    job: Job, cases: list[int], where: BackendOptions
+) -> Iterator[Callable[[], None]]:
+    """Actors compile what they lack, but nobody hears them. So for a search that has not run from
+    this machine before, the coordinator compiles too, while Ray starts, or says that nodes will."""
+    kinds = {_kind_of(job.cases[n]): job.cases[n] for n in cases if where.backend == "ray"}
+    new = {kind: case for kind, case in kinds.items() if not code_cache.has_run(*kind)}
+
+    def begin() -> None:
+        if new and where.address is None:
+            Thread(target=_compile, args=[list(new.values())], daemon=True).start()
+        elif new:
+            logger.info("Compiling on each node that has not run `islands compile`: up to 30 s.")
+
+    yield begin
+    for kind in new:
+        code_cache.note_run(*kind)
 
 
-def _compile_while_ray_starts(case: Case) -> None:
-    from islands.experiment.coordination.worker import open_group
+def _kind_of(case: Case) -> tuple[str, str]:
+    """Its search's module, and whatever else decides the kernels that it needs."""
+    plan, problem = case.plan, case.form.problem
+    operators = {each.name for kind in plan.kinds for each in kind.own.get("operators", ())}
+    has_whole_plan_rules = len(problem.prices) > 0 or problem.homes is not None
+    variant = repr((sorted(operators), plan.migrants > 0, has_whole_plan_rules))
+    return plan.algorithm.search.partition(":")[0], variant
 
-    def compile_search() -> None:
-        memory = WorkerMemory()
-        memory.shared = case.form.problem
-        # Any fault here is met again, and reported, by the workers.
-        with contextlib.suppress(Exception):
-            open_group(memory, case.plan, 0, range(1), None)
 
-    Thread(target=compile_search, daemon=True).start()
+def _compile(cases: list[Case]) -> None:
+    from islands.archipelago.island_group import IslandGroup
+    from islands.compiled.compiling import side_by_side
+
+    # Any fault here is met again, and reported, by the workers.
+    with contextlib.suppress(Exception), side_by_side():
+        for case in cases:
+            IslandGroup(case.form.problem, case.plan, 0, range(1), None)
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago.controller import new_controller
+from islands.archipelago.controller import RunController, new_controller
 from islands.archipelago.island_group import IslandGroup, StepRequest, StepResult
 from islands.archipelago.plan import Plan
 from islands.archipelago.state import Checkpoint
@@ -31,6 +31,11 @@ class RunInProgress(NamedTuple):
     number: int
     best: np.ndarray
     seconds: float
+    nearness: float
+
+
+def standing_of(number: int, controller: RunController) -> RunInProgress:
+    return RunInProgress(number, controller.best(), controller.seconds, controller.nearness)
 
 
 class BatchReport(NamedTuple):
@@ -98,7 +103,7 @@ def work_batch(
             # A full slice for each, so that a short run is never left hanging by the slice's end.
             run.advance(seconds)
             if not run.controller.finished:
-                in_progress = RunInProgress(number, run.controller.best(), run.controller.seconds)
+                in_progress = standing_of(number, run.controller)
                 rest = numbers[position + 1 :]
                 return report(rest, in_progress, run.checkpoint_if_due(checkpoint_seconds))
             nodes = [node] * run.plan.settings.islands

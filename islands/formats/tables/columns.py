@@ -210,7 +210,8 @@ class Table:
         suspects = np.zeros(len(self), bool)
         for column in named:
             texts, which = self.rows.coded(column)
-            suspects |= np.array([bool(TOTAL.fullmatch(text)) for text in texts], bool)[which]
+            if "otal" in "".join(texts).lower():
+                suspects |= np.array([bool(TOTAL.fullmatch(text)) for text in texts], bool)[which]
         indexes = [n for n in np.flatnonzero(suspects).tolist() if is_called(self.rows[n], TOTAL)]
         totals, kept = [self.rows[n] for n in indexes], np.delete(np.arange(len(self)), indexes)
         table = replace(self, rows=self.rows[kept]) if totals else self

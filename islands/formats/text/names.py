@@ -35,6 +35,11 @@ class Names:
         """Quickly, with -1 wherever `index` must look closer."""
         return [self._exact.get(name, -1) for name in names]
 
+    def indexes(self, names: Sequence[str]) -> list[int]:
+        """With -1 for those that are unknown."""
+        found = zip(self.exact_indexes(names), names, strict=True)
+        return [self.index(name) if n < 0 and name in self else n for n, name in found]
+
     def index(self, name: str) -> int:
         if name in self._exact:
             return self._exact[name]

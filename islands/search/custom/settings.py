@@ -15,7 +15,6 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 
 class Custom(Algorithm):
-    title = "the evaluation of populations"
     search = "islands.search.custom.search:CustomSearch"
     grouping = "kept"
 

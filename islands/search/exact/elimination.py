@@ -4,7 +4,8 @@ neighbours. On a tree this is Bokhari's recursion (1981)."""
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -16,10 +17,14 @@ _LARGEST_TABLE, _MOST_CELLS = 4_000_000, 100_000_000
 # Under capacities the result is often only a bound, and worth less effort.
 _MOST_CELLS_FOR_A_BOUND = 5_000_000
 _PROBED_TASKS = 1000
-_TASKS_A_STEP = 256
+# Between pauses, where a table counts so many more for the Python around it. More spends less time
+# on pausing, and stops later.
+_TASKS_A_STEP, _PAIRS_A_STEP, _CELLS_A_STEP, _CELLS_A_TABLE = 256, 16_384, 1_000_000, 2000
 
 # The tasks to eliminate, in order, each with the neighbours that it has by then.
 Order = dict[int, set[int]]
+# Of each task, to those eliminated later: the neighbour, the weight and the table.
+Links = dict[int, list[tuple[int, int, np.ndarray]]]
 
 
 def solve_by_elimination(bounds: Bounds) -> Steps:
@@ -69,23 +74,27 @@ def _piece(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return allowed_counts(problem)[near], number[pairs][number[pairs].min(axis=1) >= 0]
 
 
+def _in_steps(pairs: np.ndarray) -> Iterator[list[list[int]]]:
+    return (pairs[n : n + _PAIRS_A_STEP].tolist() for n in range(0, len(pairs), _PAIRS_A_STEP))
+
+
 def elimination_order(
     sizes: np.ndarray, pairs: np.ndarray, largest_table: float, budget: float
 ) -> Generator[None, None, Order]:
     """Smallest table first, for as long as the tables stay within both limits."""
     logs = np.log(np.maximum(sizes, 1.5)).tolist()  # NumPy limits an array's dimensions
-    neighbours, widths = [set[int]() for _ in logs], logs.copy()
+    neighbours, widths = defaultdict[int, set[int]](set), logs.copy()
 
     def link(task: int, other: int) -> None:
         if other != task and other not in neighbours[task]:
             neighbours[task].add(other)
             widths[task] += logs[other]
 
-    for number, (first, second) in enumerate(pairs.tolist(), 1):
-        link(first, second)
-        link(second, first)
-        if number % (64 * _TASKS_A_STEP) == 0:
-            yield
+    for some in _in_steps(pairs):
+        for first, second in some:
+            link(first, second)
+            link(second, first)
+        yield
     order, waiting = Order(), sorted(zip(widths, range(len(logs)), strict=True))
     while waiting:
         width, task = heapq.heappop(waiting)
@@ -127,20 +136,24 @@ class Elimination:
 
     def run(self) -> Steps:
         position, row_of = self._position.tolist(), self._problem.row_of.tolist()
-        execution, pairs_of = priced(self._problem)[0], self._pairs_by_first_task()
+        execution, cells = priced(self._problem)[0], 0
+        pairs_of = yield from self._pairs_by_first_task()
         for task, neighbours in self._order.items():
             scope = sorted(neighbours, key=position.__getitem__)
             total = self._restricted(execution[row_of[task] % len(execution)], task)
             total = total.reshape(-1, *[1] * len(scope))
-            for tasks, table in (*self._pair_tables(task, pairs_of), *self.tables.pop(task, ())):
+            for tasks, table in chain(self._pair_tables(task, pairs_of), self.tables.pop(task, ())):
                 lengths = dict(zip(tasks, table.shape, strict=True))
                 total = total + table.reshape([lengths.get(each, 1) for each in (task, *scope)])
+                if (cells := cells + total.size + _CELLS_A_TABLE) > _CELLS_A_STEP:
+                    cells = 0
+                    yield
             self._choices.append((task, scope, total.argmin(axis=0).astype(np.uint16)))
             if scope:
                 self.tables[scope[0]].append((scope, total.min(axis=0)))
             else:
                 self.constant += int(total.min())
-            if len(self._choices) % _TASKS_A_STEP == 0 or total.size > 100_000:
+            if len(self._choices) % _TASKS_A_STEP == 0:
                 yield
 
     def completed(self, where: np.ndarray) -> np.ndarray:
@@ -152,26 +165,24 @@ class Elimination:
             chosen = [values[n] for values, n in zip(self._values, chosen, strict=True)]
         return np.array(chosen, np.int64)
 
-    def _pairs_by_first_task(self) -> dict[int, list[tuple[int, int, np.ndarray]]]:
+    def _pairs_by_first_task(self) -> Generator[None, None, Links]:
         problem, pairs_of = self._problem, defaultdict(list)
         tables, ends = priced(problem)[1], self._position[problem.pairs]
         rows = np.column_stack(
             [problem.pairs, ends[:, 0] < ends[:, 1], problem.weights, problem.table_of]
         )
-        for i, j, in_order, weight, table in rows[ends.min(axis=1) < len(self._order)].tolist():
-            if in_order:
-                pairs_of[i].append((j, weight, tables[table]))
-            else:
-                pairs_of[j].append((i, weight, tables[table].T))
+        for some in _in_steps(rows[ends.min(axis=1) < len(self._order)]):
+            for i, j, in_order, weight, table in some:
+                if in_order:
+                    pairs_of[i].append((j, weight, tables[table]))
+                else:
+                    pairs_of[j].append((i, weight, tables[table].T))
+            yield
         return pairs_of
 
-    def _pair_tables(
-        self, task: int, pairs_of: dict[int, list[tuple[int, int, np.ndarray]]]
-    ) -> list[tuple[list[int], np.ndarray]]:
-        return [
-            ([task, other], weight * self._restricted(table, task, other))
-            for other, weight, table in pairs_of.pop(task, ())
-        ]
+    def _pair_tables(self, task: int, pairs_of: Links) -> Iterator[tuple[list[int], np.ndarray]]:
+        for other, weight, table in pairs_of.pop(task, ()):
+            yield [task, other], weight * self._restricted(table, task, other)
 
     def _restricted(self, table: np.ndarray, *tasks: int) -> np.ndarray:
         return table[np.ix_(*(self._values[task] for task in tasks))] if self._values else table

@@ -5,20 +5,22 @@ A pass only shifts cost between tasks and their links, leaving every assignment'
 So the sum of the cheapest entries is a bound after every pass, whatever the messages and prices.
 """
 
-import itertools
 from collections.abc import Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
-from islands.compiled.jit import inline, kernel
+from islands.compiled.jit import compile_for, inline, kernel
 from islands.problem.model import Problem
 from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 
-# Work is counted in costs read.
-_CELLS_A_STEP, _CELLS_A_CALL = 20_000_000, 100_000
+# Work is counted in costs read. Reaching a task or a link takes as long as reading the last number.
+_CELLS_A_STEP, _CELLS_A_CALL, _CELLS_A_VISIT = 20_000_000, 100_000, 100
+# Where a pass stands. A hub's links may take many steps, so it can pause between two of them.
+STATUS = record_type(visited="i8", links_done="i8", portion="f8")
 
 
 class Messages(NamedTuple):
@@ -33,6 +35,7 @@ class Messages(NamedTuple):
     # Room to work in.
     beliefs: np.ndarray
     outgoing: np.ndarray
+    status: Any
 
 
 class Passes:
@@ -40,26 +43,24 @@ class Passes:
         self._costs = costs = layout_of(problem, lay_out_links)
         self.messages = _new_messages(problem, costs)
         degrees = np.diff(costs.first_link).astype(np.int64)
-        link_cells = problem.processors ** (1 + np.isnan(self.messages.parting).any())
-        work = np.cumsum(degrees * link_cells + 4 * problem.processors)
-        ends = np.flatnonzero(np.diff(work // _CELLS_A_STEP)) + 1
-        self._steps = [0, *ends.tolist(), problem.tasks]
-        self.cells = int(work[-1]) + _CELLS_A_CALL  # there and back
+        self._link_cells = int(problem.processors ** (1 + np.isnan(self.messages.parting).any()))
+        work = int(degrees.sum()) * self._link_cells + 4 * problem.processors * problem.tasks
+        self.cells = work + _CELLS_A_CALL  # there and back
         # A task's numbers pass through a few roundings for each of its links, each of one part
         # in 2**53 of the largest that they can be.
         self._roundings = 16 * (degrees + problem.resources + 8) * 2.0**-53
         self._error = float(self._roundings @ _largest_beliefs(costs, self.messages.tables))
         self._price_roundings = costs.demands @ self._roundings
+        compile_for(_pass_for_a_while, costs, self.messages, False, 0)
 
     def there_and_back(self) -> Generator[None, None, float]:
         """Returns a bound, already lowered by all that rounding can have added."""
-        costs, messages, tasks = self._costs, self.messages, self._costs.tasks
+        costs, messages = self._costs, self.messages
         for backward in (False, True):
-            for first, end in itertools.pairwise(self._steps):
-                span = (tasks - end, tasks - first) if backward else (first, end)
-                _pass_over(costs, messages, *span, backward)
-                if len(self._steps) > 2 or backward:
-                    yield
+            messages.status["visited"] = messages.status["links_done"] = 0
+            while _pass_for_a_while(costs, messages, backward, self._link_cells):
+                yield
+        yield
         rent = float((messages.prices * costs.capacities).sum())
         error = self._error + self._price_roundings @ messages.prices.max(axis=1) + 1e-13 * rent
         return (
@@ -83,6 +84,7 @@ def _new_messages(problem: Problem, costs: Costs) -> Messages:
         where=np.zeros(problem.tasks, np.int64),
         beliefs=np.empty(count),
         outgoing=np.empty(count),
+        status=np.zeros(1, STATUS)[0],
     )
 
 
@@ -94,23 +96,37 @@ def _largest_beliefs(costs: Costs, tables: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _pass_over(costs: Costs, messages: Messages, first: int, end: int, backward: bool) -> None:
-    beliefs = messages.beliefs
-    for position in range(first, end):
-        task = first + end - 1 - position if backward else position
-        links = range(costs.first_link[task], costs.first_link[task + 1])
-        _gather(costs, messages, task)
-        if backward:
-            _suggest(costs, messages, task)
-        share, ahead = _take_least(beliefs), 0
-        for link in links:
-            ahead += (int64(costs.neighbour[link]) < task) == backward
-        # A hair less than an equal share, so that rounding never hands out more than there is.
-        portion = (1 - 2.0**-50) / max(ahead, len(links) - ahead, 1)
-        for link in links:
+def _pass_for_a_while(costs: Costs, messages: Messages, backward: bool, link_cells: int) -> bool:
+    """Returns whether the pass has more to do."""
+    status, work = messages.status, 0
+    while status.visited < costs.tasks and work < _CELLS_A_STEP:
+        task = costs.tasks - 1 - status.visited if backward else status.visited
+        first, end = int64(costs.first_link[task]), int64(costs.first_link[task + 1])
+        if status.links_done == 0:
+            _begin_task(costs, messages, task, backward)
+            work += (4 + len(costs.demands)) * costs.processors + _CELLS_A_VISIT
+        for link in range(first + status.links_done, end):
             if (int64(costs.neighbour[link]) < task) == backward:
-                share += _send(costs, messages, link, portion)
-        messages.shares[task] = share
+                messages.shares[task] += _send(costs, messages, link, status.portion)
+            status.links_done += 1
+            work += link_cells + _CELLS_A_VISIT
+            if work >= _CELLS_A_STEP:
+                return True
+        status.visited, status.links_done = status.visited + 1, 0
+    return status.visited < costs.tasks
+
+
+@inline
+def _begin_task(costs: Costs, messages: Messages, task: int, backward: bool) -> None:
+    _gather(costs, messages, task)
+    if backward:
+        _suggest(costs, messages, task)
+    messages.shares[task] = _take_least(messages.beliefs)
+    links, ahead = range(costs.first_link[task], costs.first_link[task + 1]), 0
+    for link in links:
+        ahead += (int64(costs.neighbour[link]) < task) == backward
+    # A hair less than an equal share, so that rounding never hands out more than there is.
+    messages.status.portion = (1 - 2.0**-50) / max(ahead, len(links) - ahead, 1)
 
 
 @inline

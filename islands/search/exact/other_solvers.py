@@ -9,6 +9,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -47,7 +48,9 @@ _BOUND = re.compile(r"(?:bound |Optimality gap: \[)([0-9.e+-]+|inf)")
 
 
 def suits_highs(problem: Problem) -> bool:
-    return column_count(problem) <= _MOST_COLUMNS
+    # The placements alone are far quicker to count.
+    has_few_placements = allowed_counts(problem).sum() <= _MOST_COLUMNS
+    return bool(has_few_placements and column_count(problem) <= _MOST_COLUMNS)
 
 
 def suits_toulbar2(problem: Problem) -> bool:
@@ -55,6 +58,7 @@ def suits_toulbar2(problem: Problem) -> bool:
     return cells <= _MOST_TABLE_CELLS and has_toulbar2()
 
 
+@cache
 def has_toulbar2() -> bool:
     return find_spec("pytoulbar2") is not None
 

@@ -24,6 +24,8 @@ from islands.search.exact.elimination import Elimination, Order, elimination_ord
 _MOST_NEW_COSTS, _MOST_CELLS = 10_000_000, 300_000_000
 # A large problem is not rebuilt to save less than this share of its tasks.
 _WORTH_ELIMINATING = 0.02
+# Every new plan is offered to each part. More keeps the parts smaller, and pauses less often.
+_MOST_PARTS = 500
 
 
 class Part(NamedTuple):
@@ -66,7 +68,10 @@ def divide(problem: Problem) -> Generator[None, None, Division]:
     left = np.ones(problem.tasks, bool)
     left[list(order)] = False
     core = with_pairs_merged(_core(problem, elimination, left) if order else problem)
-    parts = list(_connected_parts(core, left))
+    parts = []
+    for part in _connected_parts(core, left):
+        parts.append(part)
+        yield
     if len(parts) == 1 and problem.cost_limit is not None:
         limited = replace(parts[0].problem, cost_limit=problem.cost_limit - elimination.constant)
         parts = [parts[0]._replace(problem=limited)]
@@ -161,9 +166,12 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
 
 
 def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None, None]:
-    """The smallest first."""
+    """The smallest first. Where there are too many, a part has several."""
     pairs, tasks = problem.pairs, problem.tasks
     label = components(tasks, pairs)
+    if len(pieces := np.unique(label[left])) > _MOST_PARTS:
+        # Tasks that are not left have no links, and go to a last part that nobody asks for.
+        label = np.where(left, np.searchsorted(pieces, label) % _MOST_PARTS, _MOST_PARTS)
     count = int(label.max()) + 1
     tasks_of, pairs_of = (
         np.split(np.argsort(each, kind="stable"), np.bincount(each, minlength=count).cumsum())

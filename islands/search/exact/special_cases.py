@@ -3,6 +3,10 @@
 Both take polynomial time, so they are tried before any search, and on plain `solve` too.
 """
 
+from collections.abc import Generator
+from concurrent.futures import Future, wait
+from threading import Thread
+
 import numpy as np
 
 from islands.problem.model import Problem
@@ -13,8 +17,9 @@ from islands.search.cuts import cut_between
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts, fitting_placements
 from islands.search.layouts import layout_of
 
-# SciPy's solver cannot pause, so it only gets what it does in about a second.
+# SciPy's solver cannot be stopped, so it only gets what it does in about a second.
 _LARGEST_MATRIX = 10_000_000
+_POLL_SECONDS = 0.02
 # Below this, floats add whole numbers exactly.
 _EXACT_FLOATS = 2**50
 
@@ -40,23 +45,39 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
         return
     if (traffic := _constant_traffic(problem, shared=places.max() > 1)) is None:
         return
-    from scipy.optimize import linear_sum_assignment
-
     least = problem.execution_rows.min(axis=1, keepdims=True)
     extra = problem.execution_rows - least
     divisor = int(extra.max(axis=1).sum()) // _EXACT_FLOATS + 1
     costs = np.where(fitting_placements(problem), extra // divisor, np.inf)
     processors = np.repeat(np.arange(problem.processors), places)
-    try:
-        tasks, chosen = linear_sum_assignment(costs[:, processors])
-    except ValueError:
-        tasks = ()
+    tasks, chosen = yield from _assignment(costs[:, processors])
     lower = bounds.upper
     if len(tasks) == problem.tasks:
         bounds.offer(processors[chosen])
         lower = int(costs[tasks, processors[chosen]].sum()) * divisor + int(least.sum()) + traffic
     bounds.raise_lower_without_prices(lower, "linear assignment")
     yield
+
+
+def _assignment(costs: np.ndarray) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
+    """Rows and their columns; none if there is no way. SciPy's solver cannot pause, so it works on
+    a thread of its own."""
+    outcome: Future[tuple[np.ndarray, np.ndarray]] = Future()
+
+    def work() -> None:
+        try:
+            from scipy.optimize import linear_sum_assignment
+
+            outcome.set_result(linear_sum_assignment(costs))
+        except ValueError:
+            outcome.set_result((np.zeros(0, int), np.zeros(0, int)))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    while not wait([outcome], _POLL_SECONDS).done:
+        yield
+    return outcome.result()
 
 
 def _places(problem: Problem) -> np.ndarray | None:

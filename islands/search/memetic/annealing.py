@@ -83,7 +83,9 @@ class Tuning(NamedTuple):
     telling_execution: float = 0.05
     largest_unlike_table_tried: int = 2_000_000
     # Table cells visited between pauses. More spends less time in Python, and stops later.
-    cells_a_step: int = 1_000_000
+    cells_a_step: int = 4_000_000
+    # The share of its visits that are taken to move a task, in that count.
+    moving_share: float = 0.1
 
 
 TUNING = Tuning()
@@ -91,6 +93,7 @@ SCHEDULE = record_type(
     rng="u8",
     sweep="i8",  # -1 until the table of move costs is filled
     sweeps="i8",
+    task="i8",  # the next of this sweep
     temperature="f8",
     cooling="f8",
     early_climbs="i8",
@@ -192,7 +195,9 @@ def anneal(costs: Costs, where: np.ndarray, breeding: Breeding, start: float) ->
     first = heat.hot * (heat.cold / heat.hot) ** start
     schedule["rng"], schedule["sweeps"] = rng.bit_generator.random_raw(), sweeps
     schedule["temperature"], schedule["cooling"] = first, (heat.cold / first) ** (1 / sweeps)
-    step = max(TUNING.cells_a_step // (costs.tasks * costs.processors), 1)
+    # Each visit may move its task, which changes a row of the table for each neighbour.
+    links = costs.tasks if costs.dense else len(costs.neighbour) / costs.tasks
+    step = int(TUNING.cells_a_step / (costs.processors * (1 + TUNING.moving_share * links))) + 1
     while run_sweeps(costs, annealer, step, target):
         yield Candidate(annealer.best, schedule["best_score"])
     visits = costs.tasks * sweeps / 4 * (TUNING.conflict_mobility if costs.has_conflicts else 1)
@@ -240,20 +245,23 @@ def _correction(wanted: float, seen: int) -> float:
 
 
 @kernel
-def run_sweeps(costs: Costs, annealer: Annealer, count: int, target: int) -> bool:
-    """Do at most `count` sweeps. Returns whether any are left."""
+def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bool:
+    """Visit at most so many tasks. Returns whether any sweeps are left."""
     schedule = annealer.schedule
     if schedule.sweep < 0:
         place(costs, annealer.placement)
         _keep_if_better(annealer)
         schedule.sweep = 0
-    for _ in range(count):
-        climbs = _sweep(costs, annealer)
-        _keep_if_better(annealer)
-        _adapt_penalties(costs, annealer)
-        quarter = 4 * schedule.sweep // schedule.sweeps
+    while visits:
+        first, end = schedule.task, min(schedule.task + visits, costs.tasks)
+        climbs, quarter = _sweep(costs, annealer, first, end), 4 * schedule.sweep // schedule.sweeps
         schedule.early_climbs += climbs * (quarter == 0)
         schedule.late_climbs += climbs * (quarter == 3)
+        visits, schedule.task = visits - (end - first), end % costs.tasks
+        if end < costs.tasks:
+            break
+        _keep_if_better(annealer)
+        _adapt_penalties(costs, annealer)
         schedule.temperature *= schedule.cooling
         schedule.sweep += 1
         if (
@@ -265,14 +273,14 @@ def run_sweeps(costs: Costs, annealer: Annealer, count: int, target: int) -> boo
 
 
 @inline
-def _sweep(costs: Costs, annealer: Annealer) -> int:
-    """Offer every task its moves. Returns how many went uphill."""
+def _sweep(costs: Costs, annealer: Annealer, first: int, end: int) -> int:
+    """Offer these tasks their moves. Returns how many went uphill."""
     schedule = annealer.schedule
     temperature = schedule.temperature if schedule.sweep < schedule.sweeps else 0.0
     swap_tries = min(costs.processors, TUNING.most_swap_tries) if len(costs.demands) else 0
     ejecting = not costs.dense and schedule.sweep % TUNING.ejection_every == 0
     climbs = 0
-    for task in range(costs.tasks):
+    for task in range(first, end):
         for attempt in range(1 + swap_tries + ejecting):
             heat, choice = draw_pair(schedule)
             threshold = temperature * exponential(heat)

@@ -36,7 +36,6 @@ def _operators() -> dict[str, type["Operator"]]:
 
 
 class Memetic(Algorithm):
-    title = "the memetic search"
     search = "islands.search.memetic.search:MemeticSearch"
     completes_its_start = True
     options: ClassVar = {

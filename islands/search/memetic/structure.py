@@ -7,6 +7,7 @@ import numpy as np
 from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Groups, Problem
 from islands.problem.rules.capacities import holds_one_task_each
+from islands.search.layouts import layout_of
 
 
 class Sizes(NamedTuple):
@@ -57,11 +58,17 @@ def is_unlike(problem: Problem) -> bool:
 
 def rewards_closeness(problem: Problem) -> bool:
     """Whether most pairs are cheapest on one processor, as under any distances."""
+    return layout_of(problem, _rewards_closeness)
+
+
+def _rewards_closeness(problem: Problem) -> bool:
     tables = problem.tables
     if problem.conflicts is not None:
         tables = np.where(problem.conflicts, problem.magnitude, tables)
     diagonal = tables.diagonal(0, 1, 2)
-    attracts = (2 * tables >= diagonal[:, :, None] + diagonal[:, None, :]).all(axis=(1, 2))
+    attracts = tables.min(axis=(1, 2)) >= diagonal.max(axis=1)
+    if np.ptp(diagonal, axis=1).any():
+        attracts = (2 * tables >= diagonal[:, :, None] + diagonal[:, None, :]).all(axis=(1, 2))
     close = np.asarray(attracts)[problem.table_of] & (problem.weights >= 0)
     # Pairs that only carry a rule, as those of replicas do, have no say.
     close = close[pairs_with_costs(problem)]

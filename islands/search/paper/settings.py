@@ -10,7 +10,6 @@ from islands.search.population.settings import IslandSettings
 
 
 class Paper(Algorithm):
-    title = "the genetic algorithm"
     search = "islands.search.paper.search:PaperSearch"
     caches_costs = True
     # Its table of move costs is larger than any group's pairs.

@@ -160,7 +160,8 @@ def graph_of(problem: Problem) -> Graph:
     costs = layout_of(problem, lay_out_links)
     diagonals = costs.tables.diagonal(0, 1, 2)
     halves = diagonals / 2
-    tables = costs.tables - halves[:, :, None] - halves[:, None, :]
+    tables = costs.tables - halves[:, :, None]
+    tables -= halves[:, None, :]
     rows, row_of = costs.execution, costs.row_of
     uneven = np.flatnonzero(np.asarray(np.ptp(diagonals, axis=1) > 0)[costs.table])
     if uneven.size:
@@ -169,10 +170,11 @@ def graph_of(problem: Problem) -> Graph:
         rows = np.vstack([rows, rows[row_of[tasks]]]).astype(float)
         row_of[tasks] = len(costs.execution) + np.arange(len(tasks))
         np.add.at(rows, row_of[owners], costs.weight[uneven, None] * halves[costs.table[uneven]])
-    rows = rows - rows.min(axis=1, keepdims=True)
-    if _spreads(rows, costs.ceiling)[row_of].sum() < _mean_cut(costs.weight, tables, costs.table):
+    rows = np.subtract(rows, rows.min(axis=1, keepdims=True), out=np.empty(rows.shape, np.float32))
+    spreads = _spreads(rows, costs.ceiling)[row_of].sum()
+    if spreads and spreads < _mean_cut(costs.weight, tables, costs.table):
         # They only break ties, and would make every task try every processor.
-        rows = rows * (rows > costs.ceiling)
+        rows *= rows > costs.ceiling
     highest = rows.max(axis=1)
     has_home = (rows < highest[:, None]).sum(axis=1) == 1
     homed, is_kept = row_of[has_home[row_of]], ~has_home & (highest > 0)
@@ -200,6 +202,8 @@ def execution_over_traffic(problem: Problem) -> float:
     graph = layout_of(problem, graph_of)
     spreads = _spreads(graph.execution, problem.magnitude)[graph.row_of].sum()
     spreads += graph.leaving[graph.leaving <= problem.magnitude].sum(dtype=np.float64)
+    if not spreads:
+        return 0.0
     traffic = len(problem.pairs) * _mean_cut(graph.weight, graph.tables, graph.table)
     return float(spreads / (traffic + 1e-30))
 

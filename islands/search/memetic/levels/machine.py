@@ -9,7 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen
+from islands.compiled.intrinsics import unsigned
+from islands.compiled.jit import inline
+from islands.problem.merging import summed
 from islands.problem.model import Problem
+from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
 from islands.search.memetic.levels.graph import (
     Graph,
@@ -23,6 +27,8 @@ from islands.search.memetic.ruin.layout import nearest_processors
 
 # A few rows of distances tell a tree from a mesh.
 _ROWS_COMPARED = 16
+
+Domains = list[np.ndarray]
 
 
 class Distances(NamedTuple):
@@ -51,20 +57,17 @@ def stages_of(problem: Problem) -> list[Stage]:
     uses = np.bincount(graph.table, minlength=len(graph.tables)) * (attraction_of(graph) > 0)
     main = int(uses.argmax())
 
-    def stage(domains: list[np.ndarray], parent: np.ndarray, slack: float) -> Stage:
-        order, first = np.concatenate(domains), np.cumsum([0, *map(len, domains[:-1])])
-        tables = graph.tables if len(domains) == count else _between(graph.tables, order, first)
-        between = _symmetric(tables[main])
+    def stage(domains: Domains, parent: np.ndarray, tables: np.ndarray, slack: float) -> Stage:
+        between = distances if tables is graph.tables else _symmetric(tables[main])
         nearby = frozen(nearest_processors(between, TUNING.nearby), np.uint16)
         bottlenecks = frozen(_bottlenecks(between), np.float32)
-        distances = Distances(main, bottlenecks, float(bottlenecks.max()), nearby)
         return Stage(
-            processors=order,
-            first=first,
+            processors=np.concatenate(domains),
+            first=np.cumsum([0, *map(len, domains[:-1])]),
             parent=parent,
             tables=tables,
-            distances=distances,
-            is_tree=np.allclose(between[:_ROWS_COMPARED], bottlenecks[:_ROWS_COMPARED]),
+            distances=Distances(main, bottlenecks, float(bottlenecks.max()), nearby),
+            is_tree=_is_tree(between, bottlenecks),
             slack=slack,
         )
 
@@ -72,18 +75,22 @@ def stages_of(problem: Problem) -> list[Stage]:
     is_staged = execution_over_traffic(problem) <= TUNING.staged_spread
     domains, parent = [np.arange(count)], np.zeros(count, int)
     while len(domains) < count and is_staged:
-        branches = [_split(distances[np.ix_(domain, domain)]) for domain in domains]
+        branches = [_split(distances, domain) for domain in domains]
         parent = np.repeat(np.arange(len(domains)), [len(parts) for parts in branches])
         domains = [
             domain[part] for domain, parts in zip(domains, branches, strict=True) for part in parts
         ]
         splits.append((domains, parent))
+    parent = parent[np.argsort(np.concatenate(domains))]
+    stages, sums = [stage(list(np.arange(count)[:, None]), parent, graph.tables, 1)], graph.tables
     slacks = np.linspace(TUNING.first_slack, 1, len(splits))
-    last = stage(list(np.arange(count)[:, None]), parent[np.argsort(np.concatenate(domains))], 1)
-    return [
-        *(stage(*split, slack) for split, slack in zip(splits[:-1], slacks, strict=False)),
-        last,
-    ]
+    # From the last stage back, since a stage's sums are those of the next, added up.
+    for n in reversed(range(len(splits) - 1)):
+        domains, parent = splits[n]
+        sums = np.array([_block_sums(table, stages[0].parent) for table in sums])
+        tables = _between(sums, np.array([len(domain) for domain in domains]))
+        stages.insert(0, stage(domains, parent, tables, slacks[n]))
+    return stages
 
 
 def on_domains(graph: Graph, stage: Stage) -> Graph:
@@ -101,36 +108,62 @@ def on_domains(graph: Graph, stage: Stage) -> Graph:
 
 
 def _symmetric(table: np.ndarray) -> np.ndarray:
-    return np.abs(table + table.T) / 2
+    is_plain = is_symmetric(table) and table.min() >= 0
+    return table if is_plain else np.abs(table + table.T) / 2
 
 
-def _between(tables: np.ndarray, order: np.ndarray, first: np.ndarray) -> np.ndarray:
+def _block_sums(table: np.ndarray, domain_of: np.ndarray) -> np.ndarray:
+    return summed(summed(table, domain_of).T, domain_of).T
+
+
+def _between(sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The mean cost between two domains, less that within them."""
-    sizes = np.diff(first, append=len(order))
-    blocks = np.add.reduceat(np.add.reduceat(tables[:, order][:, :, order], first, 1), first, 2)
-    means = blocks / sizes / sizes[:, None]
+    means = np.divide(sums, np.outer(sizes, sizes), order="C")
     within = means.diagonal(0, 1, 2) / 2
+    means -= within[:, :, None] + within[:, None, :]
     # Tasks that repel each other can still part inside a domain.
-    return (means - within[:, :, None] - within[:, None, :]).clip(0)
+    return means.clip(0, out=means)
 
 
 def _bottlenecks(distances: np.ndarray) -> np.ndarray:
     """For two processors, the longest step that a route between them cannot avoid: 1 everywhere on
-    a mesh, the distance itself on a tree. It is the scale of what their boundary costs."""
-    if len(distances) == 1:
-        return np.zeros((1, 1))
-    from scipy.cluster.hierarchy import cophenet, single
-    from scipy.spatial.distance import squareform
-
-    # That is the height at which single linkage joins them.
-    return squareform(cophenet(single(squareform(distances, checks=False))))
-
-
-def _split(distances: np.ndarray) -> list[np.ndarray]:
-    """A domain's parts: its branches if it is a tree, and else two halves."""
+    a mesh, the distance itself on a tree. It is the scale of what their boundary costs. If it is
+    the same for all, the table has that one entry."""
+    # In the order in which Prim's algorithm takes them, it is the longest step between the two.
     count = len(distances)
-    if count == 1:
-        return [np.arange(1)]
+    order, steps = np.zeros(count, int), np.zeros(count, np.float32)
+    nearest, taken = np.full(count, np.inf), np.zeros(count)
+    for n in range(1, count):
+        taken[order[n - 1]] = np.inf
+        nearest = np.minimum(nearest, distances[order[n - 1]]) + taken
+        order[n] = nearest.argmin()
+        steps[n] = nearest[order[n]]
+    if (steps[1:] == steps[-1]).all():
+        return steps[None, -1:]
+    longest = np.zeros((count, count), np.float32)
+    for n, k in enumerate(order):
+        longest[k, order[n + 1 :]] = np.maximum.accumulate(steps[n + 1 :])
+        longest[k, order[:n][::-1]] = np.maximum.accumulate(steps[n:0:-1])
+    return longest
+
+
+@inline
+def bottleneck(table: np.ndarray, here: int, there: int) -> float:
+    return table[unsigned(here), unsigned(there)] if len(table) > 1 else table[0, 0]
+
+
+def _is_tree(distances: np.ndarray, bottlenecks: np.ndarray) -> bool:
+    agrees = np.isclose(distances[:_ROWS_COMPARED], bottlenecks[:_ROWS_COMPARED])
+    return bool((agrees | (np.eye(*agrees.shape) > 0)).all())
+
+
+def _split(distances: np.ndarray, domain: np.ndarray) -> list[np.ndarray]:
+    """A domain's parts: its branches if it is a tree, and else two halves."""
+    count = len(domain)
+    if count <= 2:
+        return list(np.arange(count)[:, None])
+    if count < len(distances):
+        distances = distances[np.ix_(domain, domain)]
     near = (distances < distances.max()) | np.eye(count, dtype=bool)
     branch = near.argmax(axis=1)
     if (near == (branch[:, None] == branch)).all() and branch.any():
@@ -143,8 +176,8 @@ def _split(distances: np.ndarray) -> list[np.ndarray]:
         *np.argsort(distances[centre], kind="stable")[1 : 1 + TUNING.cut_directions],
         distances[centre].argmax(),
     ]
-    halves = [_nearer_half(distances[centre] - distances[rival]) for rival in rivals]
-    half = max(halves, key=lambda half: _separation(distances, half))
+    halves = np.array([_nearer_half(distances[centre] - distances[rival]) for rival in rivals])
+    half = halves[_separations(distances, halves).argmax()]
     return [np.flatnonzero(half), np.flatnonzero(~half)]
 
 
@@ -162,6 +195,8 @@ def _nearer_half(preference: np.ndarray) -> np.ndarray:
     return half
 
 
-def _separation(distances: np.ndarray, half: np.ndarray) -> float:
-    contrast = np.where(half, 1 / half.sum(), -1 / (~half).sum())
-    return float(-contrast @ distances @ contrast * half.sum() * (~half).sum())
+def _separations(distances: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    sizes = halves.sum(axis=1, keepdims=True)
+    others = len(distances) - sizes
+    contrasts = np.where(halves, 1 / sizes, -1 / others)
+    return -(contrasts @ distances * contrasts * sizes * others).sum(axis=1)

@@ -78,6 +78,8 @@ class Levels(Operator):
         is_first = sweeps <= self.sweeps_by(0)
         core = self._cores[0 if is_first else rng.integers(len(self._cores))]
         inside = core.piece_of < 0
+        if is_first and not parents:
+            yield self.scored(_in_order(self._graph))
         if not inside.any():
             where = np.zeros(0, np.int64)
         elif parents:
@@ -122,13 +124,15 @@ class Levels(Operator):
             # Where most tasks have execution costs, those may say more than the machine's shape.
             stages = [stages[-1]._replace(parent=np.zeros(processors, int))]
         if self._chooses_swaps(rng):
-            return (yield from mapped(graph, stages, nowhere, 4 * sweeps, rng, needs_swaps=True))
+            effort = self._mapping_sweeps(graph, sweeps)
+            return (yield from mapped(graph, stages, nowhere, effort, rng, needs_swaps=True))
         cycle = Cycle(graph, self._distances, sweeps, rng)
         fewest = max(TUNING.mapped_tasks * processors, TUNING.fewest_mapped)
         yield from cycle.coarsen(nowhere, fewest)
         has_shrunk = size_of(cycle.coarsest) <= 4 * fewest
         if has_shrunk or (len(stages) > 1 and sweeps > self.sweeps_by(0)):
-            effort, domains = 4 * sweeps if has_shrunk else sweeps // 4, cycle.at_coarsest(nowhere)
+            effort = self._mapping_sweeps(cycle.coarsest, sweeps) if has_shrunk else sweeps // 4
+            domains = cycle.at_coarsest(nowhere)
             where = yield from mapped(
                 cycle.coarsest, stages, domains, effort, rng, needs_swaps=False
             )
@@ -136,6 +140,12 @@ class Levels(Operator):
             where = cycle.at_coarsest(_in_order(graph))
             where = off_forbidden(cycle.coarsest, where, np.zeros(processors, int))
         return (yield from cycle.refined(where, feasibly=True))
+
+    def _mapping_sweeps(self, graph: Graph, sweeps: int) -> int:
+        if sweeps > self.sweeps_by(0):
+            return 4 * sweeps
+        affordable = TUNING.first_mapping_links // (len(graph.weight) * len(self._stages) + 1)
+        return min(max(affordable, 2), 4 * sweeps)
 
     def _crossed(
         self, graph: Graph, parents: list[np.ndarray], sweeps: int, rng: np.random.Generator
@@ -169,7 +179,8 @@ def _is_dealt(problem: Problem) -> bool:
 
 
 def _in_order(graph: Graph) -> np.ndarray:
-    """For a graph that does not shrink: fill the processors with the tasks as listed."""
+    """Fill the processors with the tasks as listed: for a graph that does not shrink, or a run
+    that ends before its first child."""
     if not graph.demands.shape[1]:
         nowhere, one_family = np.zeros(size_of(graph), int), np.zeros(len(graph.capacities), int)
         return cheapest_places(graph, np.flatnonzero(has_own_costs(graph)), nowhere, one_family)

@@ -15,6 +15,7 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
 from islands.search.memetic.levels.graph import Graph, home_count, move_price, size_of
+from islands.search.memetic.levels.machine import bottleneck
 from islands.search.memetic.levels.tuning import TUNING
 
 SCHEDULE = record_type(
@@ -173,7 +174,7 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
         # costs.
         is_inside = refinement.cut_links[task] == 0 and not schedule.jumps
         is_inside = is_inside and (graph.row_of[task] > 0 or home_count(graph, task) > 0)
-        heat = schedule.heat + (0 if is_inside else refinement.bottlenecks[here, there])
+        heat = schedule.heat + (0 if is_inside else bottleneck(refinement.bottlenecks, here, there))
         if change <= schedule.temperature * heat * exponential(chance):
             _move(graph, refinement, task, there)
     for position in range(count, schedule.listed):

@@ -15,7 +15,7 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.search.memetic.levels.graph import Graph, free_room, home_count, move_price
-from islands.search.memetic.levels.machine import Distances
+from islands.search.memetic.levels.machine import Distances, bottleneck
 from islands.search.memetic.levels.tuning import TUNING
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
 
@@ -82,7 +82,7 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
         where[task] = there
         change += move_price(graph, where, other, here)
         where[task] = here
-    heat = swapper.distances.bottlenecks[unsigned(here), unsigned(there)]
+    heat = bottleneck(swapper.distances.bottlenecks, here, there)
     if change <= schedule.temperature * heat * exponential(chance):
         _move(graph, swapper, task, there)
         if other != NOBODY:

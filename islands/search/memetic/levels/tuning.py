@@ -98,6 +98,8 @@ class Tuning(NamedTuple):
     coarse_effort: float = 0.4
     # The first plan gets fewer sweeps if they would visit more links than this: soon against good.
     first_links: int = 6_000_000
+    # The same for mapping it, over all the machine's stages.
+    first_mapping_links: int = 10_000_000
     # Links visited between pauses. More spends less time in Python, and stops later.
     links_a_step: int = 3_000_000
 

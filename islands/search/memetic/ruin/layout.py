@@ -16,7 +16,7 @@ from islands.search.layouts import layout_of
 from islands.search.memetic.ruin.tuning import TUNING
 from islands.search.whole_plan import WholePlanRules, whole_plan_rules
 
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**16
 
 
 class Layout(NamedTuple):
@@ -122,7 +122,8 @@ def _cheapest_columns(costs: np.ndarray, count: int) -> np.ndarray:
     count, parts = min(count, width), []
     noise = sliding_window_view(np.random.default_rng(0).random(rows + width), width)
     for chunk in np.array_split(np.arange(rows), rows * width // _CELLS_AT_ONCE + 1):
-        keys = costs[chunk] + noise[chunk] * (1e-6 + 1e-13 * np.abs(costs[chunk]))
+        own = costs[chunk]
+        keys = own + noise[chunk] * (1e-6 + 1e-13 * np.abs(own))
         best = keys.argpartition(count - 1, axis=1)[:, :count]
         parts.append(np.take_along_axis(best, np.take_along_axis(keys, best, 1).argsort(), 1))
     return np.concatenate(parts)

@@ -69,6 +69,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
     status, processors, costs = plan.status, len(plan.free), layout.costs
     # Then they take no longer to compare than they took to read.
     has_many_rows = TUNING.tasks_for_a_row * len(costs.execution) > len(plan.where)
+    usually_enough = min(TUNING.first_tries // len(plan.where) + 1, TUNING.enough_at_first)
     status.work = 0
     for n in range(len(tasks)):
         task = tasks[n]
@@ -79,7 +80,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
             try_own_places(layout, plan, task)
             row = costs.row_of[task]
             tries_all = row > 0 and has_many_rows and not status.ignores_costs
-            enough = processors if tries_all else TUNING.enough_at_first
+            enough = processors if tries_all else usually_enough
             # A task that is forbidden on one of its favourites has tried all that it may use.
             if costs.execution[row, layout.favourites[row, -1]] <= costs.ceiling:
                 scan(layout, plan, task, processors, enough)

@@ -24,6 +24,9 @@ class Tuning(NamedTuple):
     scanned: int = 300
     enough: int = 2
     enough_at_first: int = 100
+    # And all its tasks together find at most about so many. More packs a large problem better,
+    # and later.
+    first_tries: int = 1_000_000
     # A first plan compares all processors for a task with execution costs, unless more tasks than
     # this share a row of them. More gives a cheaper first plan, later.
     tasks_for_a_row: int = 20

@@ -1,0 +1,31 @@
+"""`islands compile`: every kernel, by starting each kind of search on a small problem."""
+
+import numpy as np
+
+from islands.api.jobs import solve
+from islands.archipelago.island_group import IslandGroup
+from islands.archipelago.plan import make_plan
+from islands.archipelago.settings import make_settings
+from islands.compiled.compiling import side_by_side
+from islands.formats.instances import load
+from islands.problem.arrays import from_arrays
+from islands.problem.model import Problem
+from islands.search.exact.messages import Passes
+from islands.search.memetic.catalogue import OPERATORS
+
+
+def compile_everything() -> None:
+    # Every operator works where each processor holds one task. Prices give the GA another kernel.
+    one_each = from_arrays(flows=np.eye(4, k=1), machine="mesh:2x2")
+    with side_by_side():
+        for operator in OPERATORS:
+            _start(one_each, algorithm="memetic", operator=operator.name)
+        for problem in (one_each, from_arrays(np.eye(2), prices=[1, 2])):
+            _start(problem, algorithm="paper")
+        Passes(one_each)
+    solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
+
+
+def _start(problem: Problem, **options: str) -> None:
+    plan = make_plan(problem, make_settings({"islands": 2, **options}))
+    IslandGroup(problem, plan, 0, range(2), None)
