@@ -82,6 +82,10 @@ class Tuning(NamedTuple):
     largest_table_tried: int = 100_000
     telling_execution: float = 0.05
     largest_unlike_table_tried: int = 2_000_000
+    # A child gets at least this work, unless that is more sweeps than the next for each task. With
+    # less, the Python around it takes longer than it does, and threads wait for each other.
+    least_child_work: int = 2_000_000
+    most_sweeps_a_task: int = 50
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 4_000_000
     # The share of its visits that are taken to move a task, in that count.
@@ -130,12 +134,14 @@ class Annealing(Operator):
         tasks, processors = problem.tasks, problem.processors
         # A visit costs as much as so many cells beside its row, and some lead to a move.
         visits = tasks * (processors + (100 if problem.resources else 10))
+        work = visits + len(problem.pairs) * processors // 15
+        fewest = min(TUNING.least_child_work // work, TUNING.most_sweeps_a_task * tasks)
         return Defaults(
             population=10,
             spacing=0.1 if problem.resources else 0.3,
             interval=10,
-            sweeps=min(5 * tasks, 1000),
-            sweep_work=visits + len(problem.pairs) * processors // 15,
+            sweeps=max(min(5 * tasks, 1000), fewest),
+            sweep_work=work,
         )
 
     def __init__(self, problem: Problem) -> None:
@@ -143,6 +149,10 @@ class Annealing(Operator):
         self.costs, self._merged = layout_of(problem, _laid_out), layout_of(problem, _merged)
         sample = new_annealer(self.costs, np.zeros(0), np.zeros((0, 0)))
         compile_for(run_sweeps, self.costs, sample, 0, 0)
+        self._fewest_sweeps = TUNING.least_child_work // self.defaults(problem).sweep_work
+
+    def sweeps_by(self, children: int) -> int:
+        return max(super().sweeps_by(children), self._fewest_sweeps)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         costs, parents, rng = self.costs, breeding.parents, breeding.rng
