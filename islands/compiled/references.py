@@ -60,7 +60,10 @@ def mark_as_constant(function: ir.Function) -> None:
     """Nothing writes to what a reference points at, so loops need read it only once."""
     for argument in function.args:
         if (block := _block_at(argument.type)) is not None:
+            # llvmlite does not list the second, and would refuse it.
+            argument.attributes._known = {"noalias": False, "readonly": False}
             argument.add_attribute("noalias")
+            argument.add_attribute("readonly")
             argument.attributes.dereferenceable = block.size
             argument.attributes.align = 8
 

@@ -290,7 +290,7 @@ def _sweep(costs: Costs, annealer: Annealer, first: int, end: int) -> int:
     swap_tries = min(costs.processors, TUNING.most_swap_tries) if len(costs.demands) else 0
     ejecting = not costs.dense and schedule.sweep % TUNING.ejection_every == 0
     climbs = 0
-    for task in range(first, end):
+    for task in range(max(first, 0), end):  # so that no index is tested for its sign
         for attempt in range(1 + swap_tries + ejecting):
             heat, choice = draw_pair(schedule)
             threshold = temperature * exponential(heat)
