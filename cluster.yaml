@@ -30,6 +30,7 @@ setup_commands:
     grep -qs islands-env ~/.bashrc ||
     echo 'export PATH=~/islands-env/bin:$PATH RAY_USAGE_STATS_ENABLED=0
     RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/' >> ~/.bashrc
+  - ~/islands-env/bin/islands compile
 
 # Each node takes the address at which SSH reached it. On a fixed list of machines, Ray's newer
 # autoscaler can start some workers and never the rest, so this asks for the older one.

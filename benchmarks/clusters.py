@@ -11,8 +11,6 @@ from scipy import optimize, sparse
 
 import islands
 
-CASES = ("pods30", "pods100", "pinned-packing.json", "forbidden-packing.json")
-
 
 def with_rules(hosts, fill, seed):
     """A packing with traffic, forbidden placements and replicas, which the packed plan keeps."""
@@ -33,8 +31,7 @@ def with_rules(hosts, fill, seed):
 
 
 def packing():
-    folder = DATA.parent / "cases" / "search"
-    problems = [replace(islands.load(folder / name), name=name) for name in CASES]
+    problems = [replace(drained(n, 0, 1, 0.97)[0], name="pods, 97% full") for n in (30, 300)]
     problems += [load("gpu_pods"), load("cloud1600")]
     problems += [with_rules(hosts, fill, 1) for hosts in (30, 300) for fill in (0.9, 0.97)]
     rows = []

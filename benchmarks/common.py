@@ -45,7 +45,7 @@ def references():
 
 
 def load(name, **options):
-    files = [*DATA.glob(f"*/{name}.*"), *DATA.glob(f"*/{name}"), *DATA.glob(f"../cases/{name}.*")]
+    files = [*DATA.glob(f"*/{name}.*"), *DATA.glob(f"*/{name}")]
     files = [file for file in files if file.suffix not in (".sol", ".sln")]
     return islands.load(files[0] if files else name, **options)
 

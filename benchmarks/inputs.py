@@ -50,3 +50,24 @@ def drained(hosts, gone, seed=0, fill=0.95):
 def as_current(hosts):
     """By name, since some hosts are gone."""
     return {str(pod): str(host + 1) if host >= 0 else "gone" for pod, host in enumerate(hosts, 1)}
+
+
+def separate_pieces(machine, seed=0):
+    """Forty small grids of different sizes, with no link between them."""
+    rng, pairs, tasks = np.random.default_rng(seed), [], 0
+    for shape in rng.integers(3, 13, size=(40, 2)):
+        pairs.append(grid_pairs(shape) + tasks)
+        tasks += shape.prod()
+    flows = flows_of(rng.permutation(tasks)[np.concatenate(pairs)], tasks)
+    return islands.from_arrays(flows=flows, machine=machine, name="40 small grids")
+
+
+def heavy_pairs(has_capacities, seed=0):
+    """Forty tasks on five unlike processors, in pairs that talk a thousand times as much."""
+    rng = np.random.default_rng(seed)
+    pairs = np.vstack([rng.permutation(40).reshape(-1, 2), rng.integers(40, size=(60, 2))])
+    volumes = np.append(np.full(20, 5000), rng.integers(1, 10, 60))
+    limits = {"demands": [1] * 40, "capacities": [8] * 5} if has_capacities else {}
+    name = "heavy pairs" + ", with capacities" * has_capacities
+    execution = rng.integers(100, size=(40, 5))
+    return islands.from_arrays(execution, flows=flows_of(pairs, 40, volumes), name=name, **limits)

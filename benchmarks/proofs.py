@@ -31,7 +31,7 @@ def structured():
     rows = []
     for label, make, prove in (
         ("a call tree, 20,000×16", lambda: call_tree(20_000, 16), False),
-        ("pipeline_200_8", lambda: load("pipeline_200_8"), False),
+        ("pipeline_200_8_1", lambda: load("pipeline_200_8_1"), False),
         ("delaunay_n15, 2 unlike", lambda: with_execution_costs("delaunay_n15", 2, 10), False),
         ("one to one, 100×100", lambda: one_to_one(100), False),
         ("cap131", lambda: load("cap131"), True),
@@ -46,7 +46,7 @@ def structured():
 
 def services():
     rows = []
-    for name in ("services_30_6", "services_60_8"):
+    for name in ("calls_30_6_1", "calls_60_8_1"):
         islands.save(load(name), SCRATCH / f"{name}.lp")
         ((cost, peer),) = peers.in_new_processes((peers.highs, SCRATCH / f"{name}.lp"))
         seconds, solution = timed(islands.solve, load(name), prove=True)
@@ -58,7 +58,7 @@ def services():
 def gaps():
     rows = []
     for label, problem in (
-        ("services_200_16", load("services_200_16")),
+        ("calls_200_16_1", load("calls_200_16_1")),
         ("delaunay_n15, 8 processors, costs 0 to 9", with_execution_costs("delaunay_n15", 8, 10)),
         ("the same, costs 0 to 2", with_execution_costs("delaunay_n15", 8, 3)),
         ("calls_5000_16_1", load("calls_5000_16_1")),
@@ -85,7 +85,7 @@ def elloumi():
 def dense():
     islands.solve(BUNDLED[-1], prove=True)  # loads the compiled code, as the peer's import does
     rows = []
-    for label, names in (("15×5", BUNDLED[10:]), ("20×5", ["tap_20_5_1", "tap_20_5_2"])):
+    for label, names in (("15×5", BUNDLED[10:]), ("20×5", [f"tap_20_5_{n}" for n in range(1, 7)])):
         times = []
         for name in names:
             ((cost, peer),) = peers.in_new_processes((peers.toulbar2_once, name, 600, "exact"))

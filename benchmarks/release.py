@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from statistics import median
 
-from common import DATA, HERE, SCRATCH, command, references, run_parts, show, timed
+from common import DATA, HERE, SCRATCH, command, references, run_parts, show
 
 CHECKOUTS = {"earlier": Path(os.environ["ISLANDS_EARLIER"]), "now": HERE.parent}
 HEADER = ["", *CHECKOUTS, "now / earlier"]
@@ -83,17 +83,6 @@ def solve():
     show("A dense proof and a mesh, median of 5", HEADER, rows)
 
 
-def first_runs():
-    def seconds(*job):
-        def measure(label, round_):
-            return timed(document_from, label, *job, cache=f"{job[0]}{round_}")[0]
-
-        return in_turns(" ".join(job), measure, 1)
-
-    rows = [seconds("run"), seconds("solve", "instances/services")]
-    show("Wall time with nothing compiled", HEADER, rows)
-
-
 COORDINATOR_SECONDS = """
 import sys, time, islands
 marks = []
@@ -139,4 +128,4 @@ def dense_problems():
 
 
 if __name__ == "__main__":
-    run_parts(genetic_algorithm, same_runs, solve, first_runs, coordinator, dense_problems)
+    run_parts(genetic_algorithm, same_runs, solve, coordinator, dense_problems)

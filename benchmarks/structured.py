@@ -7,7 +7,7 @@ from statistics import geometric_mean, mean
 import graph_peers
 import numpy as np
 from common import DATA, load, peak_memory, run_parts, show, timed
-from inputs import stencil
+from inputs import heavy_pairs, separate_pieces, stencil
 from scipy import sparse
 
 import islands
@@ -57,10 +57,9 @@ def graphs():
 
 def irregular_graphs():
     rows = []
-    for name in ("polblogs", "hep-th", "PGPgiantcompo", "../cases/search/components"):
+    for name in ("polblogs", "hep-th", "PGPgiantcompo", None):
         for machine in ("flat:2", "flat:8", "flat:64", "tree:4x4:1,10"):
-            (file,) = DATA.glob(f"{name}.graph" if "/" in name else f"graphs/{name}.*")
-            problem = islands.load(file, machine=machine)
+            problem = load(name, machine=machine) if name else separate_pieces(machine)
             peer, _ = graph_peers.best_of_mt_kahypar(5, problem, machine)
             ours = islands.solve(problem, time_limit=5).cost
             ratio = 1.0 if ours == peer.cost else ours / max(peer.cost, 1e-9)
@@ -110,20 +109,23 @@ def expansion():
 
 def tables():
     rows = []
-    for name, seconds, optimum in (
-        ("scen06", 20, 3389),
-        ("cap131", 1, 7934385),
-        ("heavy-pairs", 1, 1710),
-        ("heavy-pairs-capacities", 1, 1769),
-        ("services_30_6", 5, 1456),
-        ("services_60_8", 5, 2421),
+    for problem, seconds, published in (
+        (load("scen06"), 20, 3389),
+        (load("cap131"), 1, 7934385),
+        (heavy_pairs(False), 1, None),
+        (heavy_pairs(True), 1, None),
+        (load("calls_30_6_1"), 5, None),
+        (load("calls_60_8_1"), 5, None),
     ):
+        optimum = published or islands.solve(problem, prove=True).cost
         # Naming the algorithm leaves out the exact reductions; the target only ends the search.
         job = {"algorithm": "memetic", "time_limit": seconds, "target": optimum}
-        found = [islands.solve(load(name), seed=seed, **job) for seed in range(10)]
+        found = [islands.solve(problem, seed=seed, **job) for seed in range(10)]
         gaps = np.array([100 * (each.cost / optimum - 1) for each in found])
         slowest = max(each.seconds for each in found)
-        rows.append([name, seconds, (gaps == 0).sum(), (gaps <= 0.5).sum(), gaps.max(), slowest])
+        rows.append(
+            [problem.name, seconds, (gaps == 0).sum(), (gaps <= 0.5).sum(), gaps.max(), slowest]
+        )
     show("Ten seeds", ["", "limit, s", "optimal", "within 0.5 %", "worst %", "slowest s"], rows)
 
 

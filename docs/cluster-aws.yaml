@@ -36,6 +36,7 @@ setup_commands:
   - sudo apt-get update && sudo apt-get install --yes python3-venv
   - python3 -m venv ~/islands-env && ~/islands-env/bin/pip install --quiet boto3 ~/tap-islands
   - grep -qs islands-env ~/.bashrc || echo 'export PATH=~/islands-env/bin:$PATH' >> ~/.bashrc
+  - ~/islands-env/bin/islands compile
 
 head_start_ray_commands:
   - ray stop

@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +21,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """On all cores at once, and so that no test's output depends on what is compiled already."""
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "islands", "compile"], check=True)
 
 
 class Outcome(NamedTuple):

@@ -65,7 +65,7 @@ on() {
         "root@10.77.0.$1" ". ~/.bashrc; $2"
 }
 wait_for() {
-    local deadline=$((SECONDS + 90))
+    local deadline=$((SECONDS + 240))
     while ((SECONDS < deadline)); do "$@" >/dev/null 2>&1 && return || sleep 1; done
     echo "gave up waiting for: $*" >&2
     on 10 'tail -n 40 /tmp/ray/session_latest/logs/monitor.*' >&2
@@ -95,11 +95,16 @@ with open(f"{work}/cluster.yaml", "w") as file:
     yaml.safe_dump(config, file)
 PYTHON
 echo "== ray up"
-timeout 120 ray up --yes --no-config-cache $work/cluster.yaml >$work/up.log 2>&1 || { tail -n 40 $work/up.log; exit 1; }
+timeout 300 ray up --yes --no-config-cache $work/cluster.yaml >$work/up.log 2>&1 || { tail -n 40 $work/up.log; exit 1; }
 cpus=$(nproc)
 wait_for on 10 "ray status | grep -q '/$((3 * cpus)).0 CPU'"
 on 10 'ray status' | grep CPU
 echo "dashboard ports listening: $(on 10 'ss -ltn' | grep -c :8265 || true)"
+
+echo "== every node has compiled"
+for n in 10 11 12; do
+    if on $n 'islands compile' 2>&1 | grep Compiling; then exit 1; fi
+done
 
 job='tap_50_10_1 --runs 1 --islands 12 --interval 500 --generations 150000 --stall 150000'
 summary='import json, sys
@@ -120,6 +125,12 @@ print(answer["cost"], zlib.crc32(bytes(answer["assignment"])))'
 on 10 "islands solve $graph" | "$python" -c "$cost" | tee $work/graph_alone
 on 10 "islands solve $graph --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/graph
 cmp $work/graph_alone $work/graph
+echo "== ruin and recreate under prices, zones, and limits on distance and moves"
+rules='tap-islands/tests/fixtures/instance_v3.json --operator ruin --move-cost 2 --islands 6'
+rules+=' --generations 8 --json'
+on 10 "islands solve $rules" | "$python" -c "$cost" | tee $work/rules_alone
+on 10 "islands solve $rules --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/rules
+cmp $work/rules_alone $work/rules
 echo "== with a wrong token"
 if on 10 "RAY_AUTH_TOKEN=wrong islands run $job --address 10.77.0.10:6379"; then exit 1; fi
 echo "== with the link of 10.77.0.12 cut in mid-run"

@@ -14,9 +14,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import oracle
 import psutil
 from processes import Command, actors_among, records
+from scipy import sparse
+
+import islands
 
 EVOLVE = """
 import numpy as np
@@ -36,8 +40,15 @@ JOBS = [
     ("calls_100_8_1", 1500, "memetic --operator fusion"),
     ("calls_100_8_1", 60, "memetic --operator ruin"),
     (Path(__file__).resolve().parent / "fixtures" / "instance_v3.json", 1500, "memetic"),
+    ("grouped.json", 40, "memetic"),
 ]
 _KILLS_A_PROCESS = 6
+
+
+def with_pins_and_a_large_group():
+    flows = sparse.coo_array(np.eye(1600, k=1, dtype=int) + np.eye(1600, k=40, dtype=int))
+    rules = {"apart": [range(0, 1600, 25)], "together": [[1, 1599]], "pinned": {3: 0, 1500: 63}}
+    return islands.from_arrays(flows=flows, machine="mesh:8x8", **rules)
 
 
 def disturbed(arguments, algorithm, folder, rng):
@@ -71,6 +82,7 @@ def kill_an_actor(command, rng):
 def main(wanted):
     rng, kills, rounds = random.Random(0), 0, 0
     Path("climb.py").write_text(EVOLVE)
+    islands.save(with_pins_and_a_large_group(), "grouped.json")
     while kills < wanted or rounds < len(JOBS):
         instance, generations, search = JOBS[rounds % len(JOBS)]
         length = "--generations", generations, "--stall", generations

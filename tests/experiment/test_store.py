@@ -210,3 +210,11 @@ def test_an_interrupted_proof_of_each_version_resumes(name, cost, tmp_path):
     assert (records(folder, "proof checkpoint"), records(folder, "proof")) == (1, 0)
     solution = islands.resume(folder)
     assert (solution.proven, solution.cost) == (True, pytest.approx(cost))
+
+
+def test_a_stored_solve_with_shared_rows_and_every_new_rule_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "store_v3_rules", tmp_path / "out")
+    assert (records(folder, "checkpoint"), records(folder, "run")) == (1, 0)
+    solution = islands.resume(folder)
+    again = islands.evaluate(FIXTURES / "instance_v3.json", solution.assignment, move_cost=2)
+    assert (again.feasible, again.cost) == (True, solution.cost)

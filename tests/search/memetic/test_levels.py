@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from breeding import child_of
+from scipy.cluster.hierarchy import cophenet, single
+from scipy.spatial.distance import pdist, squareform
 
 import islands
 from islands.problem.replanning import replanned
@@ -81,3 +83,13 @@ def test_a_child_straightens_its_parents_ragged_cut():
     straight = islands.evaluate(problem, (columns >= 20).astype(int)).cost
     assert min(problem.costs_of(ragged)) > 1.5 * straight
     assert child_of(Levels(problem), *ragged, sweeps=100).score <= straight
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bottlenecks_are_the_heights_of_single_linkage(seed):
+    places = np.random.default_rng(seed).integers(30, size=(40, 2))
+    distances = pdist(places, "cityblock")
+    problem = islands.from_arrays(flows=np.eye(9, k=1), distances=squareform(distances))
+    assert (
+        stages_of(problem)[-1].distances.bottlenecks == squareform(cophenet(single(distances)))
+    ).all()
