@@ -5,8 +5,8 @@ from islands.errors import InputError
 MAX_TASKS = 1_000_000
 MAX_PROCESSORS = 4096
 MAX_NUMBERS = 200_000_000
-# Each takes as much memory as ten costs.
-MAX_GROUP_PAIRS = MAX_NUMBERS // 10
+# Of groups that must be apart. In the searches, one takes the memory of about four costs.
+MAX_GROUP_PAIRS = MAX_NUMBERS // 4
 
 
 def check_size(tasks: int, processors: int, tables: int = 1, rows: int | None = None) -> None:

@@ -55,7 +55,7 @@ def suits_highs(problem: Problem) -> bool:
 
 def suits_toulbar2(problem: Problem) -> bool:
     cells = int(allowed_counts(problem)[problem.pairs].prod(axis=1).sum())
-    return cells <= _MOST_TABLE_CELLS and has_toulbar2()
+    return max(cells, problem.tasks * problem.processors) <= _MOST_TABLE_CELLS and has_toulbar2()
 
 
 @cache

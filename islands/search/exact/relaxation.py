@@ -74,7 +74,8 @@ class Relaxation:
 
     def _solve(self, most_cells: float) -> Steps:
         problem = self._problem
-        if self._settled or len(problem.pairs) * problem.processors > _MOST_MESSAGE_CELLS:
+        cells = max(len(problem.pairs), problem.tasks) * problem.processors
+        if self._settled or cells > _MOST_MESSAGE_CELLS:
             return
         self._allow(most_cells)
         recent = deque([-math.inf], _WINDOW)
