@@ -106,7 +106,7 @@ def _from_python(kind: Reference, value: Any, call: Any) -> Any:
                 failed = builder.or_(failed, fill(part, item, field))
                 continue
             if isinstance(part, types.Array):
-                # Numba's own code for this is many times as long.
+                # Numba's own code adds messages for a wrong type, which was ruled out before.
                 error = call.pyapi.numba_array_adaptor(
                     item, builder.bitcast(field, cgutils.voidptr_t)
                 )

@@ -201,14 +201,15 @@ class Problem:
         # Rounding would hide a change to small numbers, so the user's own stand in.
         for name, given in () if self.exact else self.given_terms._asdict().items():
             arrays[name] = given.units.view(np.int64)
-        shared = [
-            n for n in ("execution", "forbidden")[self.rows.is_free :] if arrays[n] is not None
-        ]
-        if self.tasks * self.processors <= _CELLS_HASHED or self.row_of[-1] == self.tasks - 1:
-            arrays |= {name: self.by_task(arrays[name]) for name in shared}
-            shared = []
-        if not shared:
+        shares_rows = 0 < self.row_of.max() < self.tasks - 1
+        is_small = self.tasks * self.processors <= _CELLS_HASHED
+        if is_small or not shares_rows:
             del arrays["row_of"]
+        if is_small:
+            if not self.rows.is_free:
+                arrays["execution"] = self.by_task(arrays["execution"])
+            if self.forbidden is not None:
+                arrays["forbidden"] = self.by_task(self.forbidden)
         if self.max_distances is not None:
             arrays["max_distances"] = self.max_distances.view(np.int64)
         for name in ("demands", "capacities") if self.resources < 2 else ():

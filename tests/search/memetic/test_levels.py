@@ -9,15 +9,10 @@ from scipy.spatial.distance import pdist, squareform
 import islands
 from islands.problem.replanning import replanned
 from islands.search.memetic.levels.coarsening import coarsened
-from islands.search.memetic.levels.graph import (
-    graph_of,
-    link_costs,
-    own_cost_rows,
-    own_costs_at,
-    size_of,
-)
+from islands.search.memetic.levels.graph import graph_of, link_costs, size_of
 from islands.search.memetic.levels.machine import stages_of
 from islands.search.memetic.levels.operator import Levels
+from islands.search.memetic.levels.own_costs import own_cost_rows, own_costs_at
 
 
 def cost_on(graph, where):

@@ -15,8 +15,6 @@ from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.levels.tuning import TUNING
 
-_CELLS_AT_ONCE = 2**20
-
 
 class Graph(NamedTuple):
     """As in `Costs`, but tables have a diagonal of zeros, so links inside a merged task vanish.
@@ -85,59 +83,6 @@ def free_room(graph: Graph, where: np.ndarray) -> np.ndarray:
     return free
 
 
-def has_own_costs(graph: Graph) -> np.ndarray:
-    return (graph.row_of > 0) | (np.diff(graph.first_home) > 0)
-
-
-def own_costs_at(graph: Graph, where: np.ndarray) -> np.ndarray:
-    """For each task."""
-    owners = np.repeat(np.arange(len(where)), np.diff(graph.first_home))
-    paid = np.bincount(owners, graph.leaving * (graph.home != where[owners]), len(where))
-    return graph.execution[graph.row_of, where] + paid
-
-
-def own_cost_rows(graph: Graph, tasks: np.ndarray) -> np.ndarray:
-    """For each of these tasks, and each processor."""
-    counts = np.diff(graph.first_home)[tasks].astype(np.int64)
-    owners = np.repeat(np.arange(len(tasks)), counts)
-    homes = (graph.first_home[tasks] - (counts.cumsum() - counts))[owners] + np.arange(len(owners))
-    totals = np.bincount(owners, graph.leaving[homes], len(tasks))
-    rows = np.zeros((len(tasks), len(graph.capacities))) + totals[:, None]
-    np.subtract.at(rows, (owners, graph.home[homes]), graph.leaving[homes])
-    return rows + graph.execution[graph.row_of[tasks]]
-
-
-def cheapest_places(
-    graph: Graph, tasks: np.ndarray, where: np.ndarray, families: np.ndarray
-) -> np.ndarray:
-    """`where`, with each of these tasks on its cheapest processor of the same family."""
-    moved = where.copy()
-    for some in np.array_split(tasks, len(tasks) * len(families) // _CELLS_AT_ONCE + 1):
-        is_related = families[where[some], None] == families
-        moved[some] = np.where(is_related, own_cost_rows(graph, some), np.inf).argmin(axis=1)
-    return moved
-
-
-def off_forbidden(graph: Graph, where: np.ndarray, families: np.ndarray) -> np.ndarray:
-    """Random moves would take long to find the few processors that a merged task may use."""
-    barred = np.flatnonzero(own_costs_at(graph, where) > graph.ceiling)
-    return cheapest_places(graph, barred, where, families)
-
-
-@inline
-def home_count(graph: Graph, task: int) -> int:
-    return int64(graph.first_home[unsigned(task + 1)]) - int64(graph.first_home[unsigned(task)])
-
-
-@inline
-def own_cost(graph: Graph, task: int, k: int) -> float:
-    at = unsigned(task)
-    cost = np.float64(graph.execution[graph.row_of[at], unsigned(k)])
-    for n in range(graph.first_home[at], graph.first_home[at + unsigned(1)]):
-        cost += graph.leaving[n] * (graph.home[n] != k)
-    return cost
-
-
 @inline
 def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
     """What moving one task adds to the cost."""
@@ -175,6 +120,7 @@ def graph_of(problem: Problem) -> Graph:
     if spreads and spreads < _mean_cut(costs.weight, tables, costs.table):
         # They only break ties, and would make every task try every processor.
         rows *= rows > costs.ceiling
+    # A row that is the same everywhere but on one cheaper processor becomes a home.
     highest = rows.max(axis=1)
     has_home = (rows < highest[:, None]).sum(axis=1) == 1
     homed, is_kept = row_of[has_home[row_of]], ~has_home & (highest > 0)

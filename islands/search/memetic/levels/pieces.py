@@ -17,10 +17,10 @@ from islands.search.memetic.levels.graph import (
     attraction_of,
     free_room,
     graph_of,
-    has_own_costs,
     size_of,
     typed,
 )
+from islands.search.memetic.levels.own_costs import has_own_costs
 from islands.search.memetic.levels.tuning import TUNING
 from islands.search.memetic.ruin.layout import for_packing, lay_out_tasks
 from islands.search.memetic.ruin.operator import packed

@@ -14,8 +14,9 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph, home_count, move_price, size_of
+from islands.search.memetic.levels.graph import Graph, move_price, size_of
 from islands.search.memetic.levels.machine import bottleneck
+from islands.search.memetic.levels.own_costs import home_count
 from islands.search.memetic.levels.tuning import TUNING
 
 SCHEDULE = record_type(
