@@ -8,6 +8,7 @@ import os
 import signal
 import subprocess
 import time
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -75,10 +76,10 @@ def hub(leaves, side):
     return [folder]
 
 
-def launched(label, arguments, cache="warm"):
+def launched(label, arguments, code="warm"):
     variables = {
         "PYTHONPATH": str(CHECKOUTS[label]),
-        "ISLANDS_CACHE_DIR": str(SCRATCH / f"{cache}-{label}"),
+        "ISLANDS_CACHE_DIR": str(SCRATCH / f"{code}-{label}"),
         "PYTHONDONTWRITEBYTECODE": "",  # an installed package has its bytecode
     }
     with (SCRATCH / "answer").open("w") as answer:
@@ -91,9 +92,9 @@ def launched(label, arguments, cache="warm"):
         )
 
 
-def measured(label, arguments, cache="warm", interrupt_at=None):
+def measured(label, arguments, code="warm", interrupt_at=None):
     """Wall seconds, peak MB, and the answer: None if it gave none within our patience."""
-    began, process, peak = time.perf_counter(), launched(label, arguments, cache), 0
+    began, process, peak = time.perf_counter(), launched(label, arguments, code), 0
     while process.poll() is None:
         seconds = time.perf_counter() - began
         peak = max(peak, process.memory_info().rss)
@@ -107,10 +108,13 @@ def measured(label, arguments, cache="warm", interrupt_at=None):
     return seconds, round(peak / 1e6), json.loads(text) if text else None
 
 
+@cache
 def warm_up():
-    for label in CHECKOUTS:
-        for arguments in (grid(30, 30, 30), grid(60, 60, 3), [*hub(20, 4), "--prove"]):
-            measured(label, [*arguments, "--time-limit", 0.1])
+    """Small problems of each kind, so that no release compiles while it is timed."""
+    hubs = hub(300, 4)
+    for arguments in (grid(30, 30, 30), grid(60, 60, 3), [*hubs, "--method", "relaxation"]):
+        for label in CHECKOUTS:
+            measured(label, [*arguments, "--time-limit", 1])
 
 
 def problems():
