@@ -65,7 +65,8 @@ def irregular_graphs():
             ratio = 1.0 if ours == peer.cost else ours / max(peer.cost, 1e-9)
             rows.append([problem.name, machine, cell(peer), ours, ratio])
     header = ["graph", "machine", "Mt-KaHyPar", "islands", "ratio"]
-    show("Irregular graphs, 3 % imbalance, 5 s each", header, with_mean(rows))
+    # The small grids can cost nothing, so they are left out of the mean.
+    show("Irregular graphs, 3 % imbalance, 5 s each", header, with_mean(rows[:-4]) + rows[-4:])
 
 
 def stencils():
