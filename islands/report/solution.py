@@ -1,6 +1,7 @@
 """What `solve` returns."""
 
 from dataclasses import asdict, dataclass, fields
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
@@ -97,8 +98,8 @@ def _finding(solution: Solution) -> str:
     else:
         words = f"Not proven optimal; no assignment costs less than {cost_text(bound)}"
         if solution.gap is not None:
-            shown = np.format_float_positional(solution.gap * 1.005, 3, False, False, "-")
-            words += f", so this is at most {shown} % above the optimum"
+            shown = Context(3, ROUND_CEILING).create_decimal(f"{solution.gap:.12g}").normalize()
+            words += f", so this is at most {shown:f} % above the optimum"
     return f"{words}."
 
 

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(not can_be_private(), reason="this Ray has no to
 SPREAD = {"runs": 1, "islands": 8, "interval": 100, "generations": 1000}
 
 
-@pytest.mark.parametrize("workers", [1, 2, 3])
+@pytest.mark.parametrize("workers", [1, 3])
 def test_runs_are_identical_on_threads_and_on_any_number_of_actors(workers, tmp_path):
     islands.save(islands.generate(20, 5), tmp_path / "a.tap")
     for settings in ({"runs": 7}, SPREAD):

@@ -1,6 +1,7 @@
 """What `solve` proves, and how a proof stops, is stored and goes on."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import oracle
@@ -214,3 +215,9 @@ def test_a_method_is_passed_over_for_a_rule_that_it_does_not_list(monkeypatch):
     without_rules = methods.METHODS["elimination"]._replace(rules=())
     monkeypatch.setitem(methods.METHODS, "elimination", without_rules)
     assert not islands.solve(problem, method="elimination", generations=0).proven
+
+
+@pytest.mark.parametrize(("gap", "shown"), [(4.996, "5"), (4.361, "4.37"), (360.0, "360")])
+def test_the_gap_in_words_is_rounded_up_and_no_further(gap, shown):
+    solution = replace(islands.solve("tap_10_3_1"), proven=False, gap=gap)
+    assert f"at most {shown} % above" in " ".join(solution.table().split())
