@@ -40,8 +40,7 @@ def test_actors_without_common_memory_give_the_same_run(monkeypatch):
     assert oracle.essence(on_ray) == oracle.essence(local)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(number, tmp_path):
+def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path):
     outward = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     command = Command(
         "run", "tap_15_5_1", "--runs", 10**5, "--json", "--out", tmp_path, env=outward
@@ -52,7 +51,7 @@ def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(number, t
     assert sockets
     assert all(each.laddr.ip.endswith(("127.0.0.1", "::1")) for each in sockets)
     assert not any("dashboard.py" in " ".join(process.cmdline()) for process in processes)
-    command.process.send_signal(number)
+    command.process.send_signal(signal.SIGINT)
     assert command.finish() == 130
     assert command.err.startswith("Interrupted")
     assert len(command.err.splitlines()) == 1

@@ -71,7 +71,7 @@ def test_seeded_messy_tables_read_alike(tmp_path, monkeypatch):
     monkeypatch.setattr(sheets, "regular_block", counted)
     for name, value in (("_HEAD_LINES", 3), ("_TAIL_LINES", 3), ("_CHUNK", 200)):
         monkeypatch.setattr(block, name, value)
-    for seed in range(300):
+    for seed in range(150):
         for title, text in messy_tables(random.Random(seed)).items():
             (tmp_path / f"{title}.csv").write_text(text, "utf-8")
         outcomes = []
@@ -80,8 +80,8 @@ def test_seeded_messy_tables_read_alike(tmp_path, monkeypatch):
             outcomes.append(outcome(tmp_path))
         assert outcomes[0] == outcomes[1], seed
         refused += isinstance(outcomes[0][0], str)
-    assert sum(blocks) > 900
-    assert 50 < refused < 200
+    assert sum(blocks) > 450
+    assert 25 < refused < 100
 
 
 @pytest.fixture

@@ -181,7 +181,7 @@ def test_the_memetic_search_reaches_published_costs(data, published):
 
 
 def test_the_ga_is_feasible_on_elloumis_files_and_matches_the_published_costs(data, published):
-    results = islands.run(data / "elloumi", backend="local").instances
+    results = islands.run(data / "elloumi", runs=8, backend="local").instances
     assert len(results) == len(list(data.glob("elloumi/*.dat")))
     for result in results:
         assert result.summary.feasible

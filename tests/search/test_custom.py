@@ -56,7 +56,17 @@ def test_it_gives_the_same_on_threads_on_ray_and_across_a_kill(code, cli):
     assert on_threads.instances[0].summary.agap < 10
     assert all(flow["accepted"] for flow in on_threads.instances[0].runs[0].flows)
     first = Command(
-        "run", "tap_15_5_1", *FLAGS, "--algorithm", name, "--checkpoint", 0.01, "--out", "out"
+        "run",
+        "tap_15_5_1",
+        *FLAGS,
+        "--algorithm",
+        name,
+        "--checkpoint",
+        0.01,
+        "--out",
+        "out",
+        "--backend",
+        "local",
     )
     first.wait_for_records(code.parent / "out", "checkpoint")
     first.process.kill()

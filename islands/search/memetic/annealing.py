@@ -82,10 +82,10 @@ class Tuning(NamedTuple):
     largest_table_tried: int = 100_000
     telling_execution: float = 0.05
     largest_unlike_table_tried: int = 2_000_000
-    # A child gets at least this work, unless that is more sweeps than the next for each task. With
-    # less, the Python around it takes longer than it does, and threads wait for each other.
+    # A child gets at least this work, unless that is more sweeps than the next for each two tasks.
+    # With less, the Python around it takes longer than it does, and threads wait for each other.
     least_child_work: int = 2_000_000
-    most_sweeps_a_task: int = 50
+    most_sweeps_a_pair: int = 5
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 4_000_000
     # The share of its visits that are taken to move a task, in that count.
@@ -135,7 +135,7 @@ class Annealing(Operator):
         # A visit costs as much as so many cells beside its row, and some lead to a move.
         visits = tasks * (processors + (100 if problem.resources else 10))
         work = visits + len(problem.pairs) * processors // 15
-        fewest = min(TUNING.least_child_work // work, TUNING.most_sweeps_a_task * tasks)
+        fewest = min(TUNING.least_child_work // work, TUNING.most_sweeps_a_pair * tasks**2 // 2)
         return Defaults(
             population=10,
             spacing=0.1 if problem.resources else 0.3,
