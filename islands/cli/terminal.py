@@ -52,6 +52,7 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
         job, compiling = bar.add_task("starting", total=None), bar.add_task("", visible=False)
 
         def update(now: Any) -> None:
+            # A full bar would stop its clock, and a search may yet go on.
             done, total = (now.done, now.total) if now.nearness is None else (now.nearness, 1.001)
             bar.update(
                 job, description=_text_of(now), completed=done, total=total if total > 1 else None

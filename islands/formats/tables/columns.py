@@ -210,6 +210,7 @@ class Table:
         suspects = np.zeros(len(self), bool)
         for column in named:
             texts, which = self.rows.coded(column)
+            # Every match of TOTAL has these letters, and one search is far quicker than many.
             if "otal" in "".join(texts).lower():
                 suspects |= np.array([bool(TOTAL.fullmatch(text)) for text in texts], bool)[which]
         indexes = [n for n in np.flatnonzero(suspects).tolist() if is_called(self.rows[n], TOTAL)]

@@ -17,6 +17,7 @@ from islands.problem.rows import TaskRows, own_keys
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.prices import PRICES
+from islands.problem.traffic import is_symmetric
 from islands.search.costs import priced
 from islands.search.exact.elimination import Elimination, Order, elimination_order
 
@@ -97,10 +98,10 @@ def with_pairs_merged(problem: Problem) -> Problem:
     if len(first) == len(keys):
         return problem
     tables, conflicts = problem.tables, _conflicts(problem)
-    symmetric = ((tables == tables.mT) & (conflicts == conflicts.mT)).all(axis=(1, 2))
+    symmetric = is_symmetric(tables) & is_symmetric(conflicts)
     turned = problem.pairs[:, 0] != problem.pairs[first[group], 0]
     unlike = (problem.table_of != problem.table_of[first[group]]) | (
-        turned & ~np.asarray(symmetric)[problem.table_of]
+        turned & ~symmetric[problem.table_of]
     )
     mixed = np.bincount(group, unlike, len(counts)) > 0
     if mixed.sum() * problem.processors**2 > _MOST_NEW_COSTS:

@@ -18,6 +18,7 @@ from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
+from islands.problem.traffic import is_symmetric
 from islands.search.costs import barrier, priced
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Operator
@@ -136,9 +137,9 @@ def _matrices_of(problem: Problem) -> Matrices:
         own[: problem.tasks][too_large] = barrier(problem)
     np.add.at(flows, tuple(problem.pairs.T), problem.weights)
     # If either matrix is symmetric, a pair's two directions make one term.
-    if (distances == distances.T).all():
+    if is_symmetric(distances):
         terms = [(flows + flows.T, distances)]
-    elif (flows == flows.T).all():
+    elif is_symmetric(flows):
         terms = [(flows, distances + distances.T)]
     else:
         terms = [(flows, distances), (flows.T, distances.T)]
