@@ -59,6 +59,12 @@ def fixtures():
 
 
 @pytest.fixture(scope="session")
+def cases(fixtures):
+    """Small inputs that have been misread or missolved."""
+    return fixtures / "cases"
+
+
+@pytest.fixture(scope="session")
 def instances():
     return ROOT / "instances"
 

@@ -11,7 +11,7 @@ from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
 from islands.problem.building import build_problem
-from islands.problem.fixed_point import Fixed, from_decimals
+from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, decimal_places, from_decimals
 from islands.problem.model import Problem, no_execution_costs, uniform_distances
 from islands.problem.placement_list import PlacementList
 from islands.problem.quantities import plain_amount
@@ -74,7 +74,7 @@ def read_document(document: Any, name: str) -> Problem:
         **_groups_by_level(document, "together", tasks),
         **_distance_limits(document, tasks, tables),
         **_move_limit(document, tasks, processors),
-        cost_limit=_numbers(document, "cost_limit") if "cost_limit" in document else None,
+        cost_limit=_cost_limit(document),
         task_names=tasks.labels,
         processor_names=processors.labels,
     )
@@ -125,6 +125,15 @@ def _number(item: Any, unlimited: bool = False) -> int | Decimal:
     return parse_number(str(item).strip(), unlimited)
 
 
+def _cost_limit(document: dict[str, Any]) -> Fixed | None:
+    """One of many digits keeps them all, as the costs that it is compared with may."""
+    if "cost_limit" not in document:
+        return None
+    (limit,) = _flattened(document, "cost_limit", ())
+    is_long = decimal_places(limit) > USUAL_DECIMALS
+    return Fixed(np.array([float(limit)])) if is_long else from_decimals([limit])
+
+
 def _resources(document: dict[str, Any], tasks: int, processors: int) -> list[Resource]:
     names = _list(document, "resources") or _list(document, "resource_names")
     if not ("demands" in document and "capacities" in document):
@@ -165,7 +174,7 @@ def _groups_by_level(document: dict[str, Any], key: str, tasks: Names) -> dict[s
 def _distance_limits(document: dict[str, Any], tasks: Names, tables: Fixed) -> dict[str, Any]:
     pairs, limits, table_of = _links(document, "max_distances", tasks, tables)
     rows = np.column_stack([pairs.reshape(-1, 2), table_of])
-    return {"limited_pairs": rows, "max_distances": limits.floats()}
+    return {"limited_pairs": rows, "max_distances": limits}
 
 
 def _move_limit(document: dict[str, Any], tasks: Names, processors: Names) -> dict[str, Any]:

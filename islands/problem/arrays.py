@@ -276,7 +276,7 @@ def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
     entries = given.tocoo()
     return {
         "limited_pairs": np.column_stack([entries.row, entries.col, 0 * entries.row]),
-        "max_distances": from_array(entries.data, "max_distances.data", unlimited=True).floats(),
+        "max_distances": from_array(entries.data, "max_distances.data", unlimited=True),
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from islands.errors import gathering_caveats
-from islands.problem.fixed_point import Fixed, Number, without_infinities
+from islands.problem.fixed_point import Fixed, Number, from_floats, without_infinities
 from islands.problem.labels import checked_names
 from islands.problem.model import Problem
 from islands.problem.objective import costs_of
@@ -18,14 +18,19 @@ from islands.problem.rules.capacities import Resource, capacity_fields
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
-from islands.problem.rules.distance_limits import checked_limits
+from islands.problem.rules.distance_limits import checked_limits, with_limits_at_their_distances
 from islands.problem.rules.domains import checked_domains, checked_levels
 from islands.problem.rules.groups import distinct_groups
 from islands.problem.rules.move_limit import homes_of
 from islands.problem.rules.prices import checked_prices
 from islands.problem.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.sizes import check_size
-from islands.problem.traffic import Traffic, with_finite_tables, without_loops
+from islands.problem.traffic import (
+    Traffic,
+    with_conflicts_on_their_own,
+    with_finite_tables,
+    without_loops,
+)
 
 Arguments = ParamSpec("Arguments")
 
@@ -50,7 +55,7 @@ def build_problem(
     apart_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
     together_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
     limited_pairs: np.ndarray | None = None,
-    max_distances: np.ndarray | None = None,
+    max_distances: Fixed | None = None,
     cost_limit: Fixed | None = None,
     current: np.ndarray | None = None,
     move_cost: Number | None = None,
@@ -69,7 +74,7 @@ def build_problem(
         table_of = np.zeros(len(pairs)) if len(tables.units) == 1 else np.arange(len(pairs))
     weights = weights or Fixed(np.ones(len(pairs), dtype=np.int64))
     traffic = Traffic(pairs, weights, np.asarray(table_of, np.int64), tables, conflicts)
-    limited_pairs, max_distances = checked_limits(limited_pairs, max_distances, task_names)
+    limited_pairs, limits = checked_limits(limited_pairs, max_distances, task_names)
     traffic = with_finite_tables(traffic, limited_pairs)
     prices, levels = checked_prices(prices, processor_names), checked_domains(domains, processors)
     rows, traffic = without_loops(_task_rows(execution, forbidden, row_of, tasks), traffic)
@@ -93,7 +98,7 @@ def build_problem(
         apart_in=checked_levels(apart_in, levels, partial(checked_apart, names=task_names)),
         together_in=checked_levels(together_in, levels, distinct_groups),
         limited_pairs=limited_pairs,
-        max_distances=max_distances,
+        max_distances=limits,
         current=current,
         move_cost=move_cost,
         homes=None if max_moves is None else homes_of(current),
@@ -103,9 +108,14 @@ def build_problem(
         objective=costs_of,
     )
     check_conflicts(unscaled)
-    return _scaled(
-        unscaled, CostTerms(rows.execution, traffic.weights, traffic.tables, prices), cost_limit
+    terms = CostTerms(rows.execution, traffic.weights, traffic.tables, prices)
+    problem = _scaled(unscaled, terms, cost_limit) or _scaled_apart_from_conflicts(
+        unscaled, terms, cost_limit
     )
+    # Where neither the limits nor the distances have become decimals, no digit has changed.
+    if limits is not None and max_distances and (max_distances.exact or traffic.tables.exact):
+        return with_limits_at_their_distances(problem)
+    return problem
 
 
 def _task_rows(
@@ -119,12 +129,17 @@ def _task_rows(
     return rows if barred is None else rows.masked(barred)
 
 
-def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem:
-    """With its costs in whole units, and the user's own beside them if those are not exact."""
+def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem | None:
+    """Put the costs in whole units, and keep the user's own beside them if those are not exact.
+    Returns None if the volumes of pairs with forbidden entries leave no room for any units."""
     margin, originals = margin_of(problem), {}
+    # Exact costs have lost their binary noise, and so must a limit that is compared with them.
+    short = limit if limit is None or limit.exact else from_floats(limit.units)
     terms = exact_costs(given, problem.uses, margin, limit and limit.decimals)
     if terms is None:
-        terms = rounded_costs(given, problem.uses, margin)
+        terms, short = rounded_costs(given, problem.uses, margin), limit
+        if terms is None:
+            return None
         originals = {part: each.floats() for part, each in given._asdict().items()}
         originals |= {"cost_limit": limit.floats().reshape(1)} if limit else {}
     return replace(
@@ -135,9 +150,24 @@ def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem:
         prices=terms.prices.units,
         decimals=terms.execution.decimals,
         table_decimals=terms.tables.decimals,
-        cost_limit=limit_units(limit, terms.execution.decimals) if limit else None,
+        cost_limit=limit_units(short, terms.execution.decimals) if short else None,
         originals=originals | problem.originals,
     )
+
+
+def _scaled_apart_from_conflicts(
+    problem: Problem, given: CostTerms, limit: Fixed | None
+) -> Problem:
+    """A search multiplies the charge for a forbidden entry by its pair's volume. Here that entry
+    moves to a pair of its own, which costs nothing, so that the volume may have any size."""
+    traffic = Traffic(
+        problem.pairs, given.weights, problem.table_of, given.tables, problem.conflicts
+    )
+    pairs, weights, table_of, tables, conflicts = with_conflicts_on_their_own(traffic)
+    problem = replace(problem, pairs=pairs, table_of=table_of, conflicts=conflicts)
+    scaled = _scaled(problem, given._replace(weights=weights, tables=tables), limit)
+    assert scaled is not None
+    return scaled
 
 
 def _any(mask: np.ndarray | None) -> bool:
@@ -161,7 +191,7 @@ def parts_of(problem: Problem) -> dict[str, Any]:
     names = problem.resource_names or [None] * problem.resources
     kept = (
         "name", "tasks", "pairs", "table_of", "forbidden", "row_of", "conflicts", "apart",
-        "together", "limited_pairs", "max_distances", "task_names", "processor_names",
+        "together", "limited_pairs", "task_names", "processor_names",
     )  # fmt: skip
     return {
         **{name: getattr(problem, name) for name in kept},
@@ -169,4 +199,5 @@ def parts_of(problem: Problem) -> dict[str, Any]:
         **problem.given_terms._asdict(),
         "resources": [Resource(*problem.given_amounts(r), name) for r, name in enumerate(names)],
         "cost_limit": problem.given_limit,
+        "max_distances": None if problem.max_distances is None else Fixed(problem.max_distances),
     }

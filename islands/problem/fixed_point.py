@@ -14,8 +14,10 @@ USUAL_DECIMALS, _SHORT_DIGITS = 9, 13
 # Three bits short of int64, so that the searches can add and double totals freely.
 MAX_MAGNITUDE = 2**60
 _BINARY_NOISE = 2 * np.finfo(np.float64).eps
+# Reading may move a number by up to this share, to take off the noise of binary arithmetic. So two
+# numbers that were read apart, and are this near, may have been written alike.
+READING_ERROR = 1e-14
 _SAMPLE = 1000
-
 Number = int | float
 
 
@@ -106,6 +108,13 @@ def sums_by(index: np.ndarray, values: Fixed, count: int) -> Fixed:
     sums = np.zeros((count, *values.units.shape[1:]), values.units.dtype)
     np.add.at(sums, index, values.units)
     return values.holding(sums)
+
+
+def is_at_most(value: Any, limit: Any) -> Any:
+    """Compare two numbers, or arrays, that were converted apart, allowing for `READING_ERROR`.
+    Whole numbers are never moved, so two of them are compared exactly."""
+    is_near = value <= limit + READING_ERROR * abs(limit)
+    return (value <= limit) | (is_near & ((value % 1 != 0) | (limit % 1 != 0)))
 
 
 def decimal_places(value: int | Decimal) -> int:

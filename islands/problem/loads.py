@@ -14,6 +14,7 @@ import numpy as np
 from islands.errors import InputError
 from islands.problem.fixed_point import (
     MAX_MAGNITUDE,
+    READING_ERROR,
     USUAL_DECIMALS,
     Fixed,
     aligned,
@@ -35,7 +36,10 @@ def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed
         capacities = from_floats(np.where(np.isinf(capacities.units), ample, capacities.units))
     both = aligned([demands, capacities])
     fits = all(part.units.sum(dtype=np.float64) < most for part in both)
-    if both[0].exact and both[0].decimals <= USUAL_DECIMALS and fits:
+    # Demands and capacities were converted apart, which may have changed a 15th digit.
+    highest = min(both[0].units.sum(dtype=np.float64), both[1].units.max())
+    is_faithful = both[0].decimals == 0 or highest * READING_ERROR < 1
+    if both[0].exact and both[0].decimals <= USUAL_DECIMALS and fits and is_faithful:
         return both[0], both[1], True
     needs, total = demands.floats(), demands.floats().sum()
     if not math.isfinite(total):

@@ -82,8 +82,9 @@ def exact_costs(
     return None
 
 
-def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms:
-    """In the finest units that add up without overflow."""
+def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms | None:
+    """In the finest units that add up without overflow. There may be none if a pair with forbidden
+    entries also has costs."""
     execution, weights, tables, prices = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
     if not math.isfinite(magnitude_of(floats, uses)):
         with np.errstate(over="ignore"):
@@ -96,9 +97,11 @@ def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms:
         raise InputError(_TOO_LARGE)
     room = math.log10(MAX_MAGNITUDE / (margin.last_digits * (1 + 3 * margin.barriers)))
     finest = math.floor(room - math.log10(magnitude or 1))
+    only_forbids = ~np.asarray(terms.tables.units.any(axis=(1, 2)))[uses.table_of]
+    keeps_volumes = (margin.conflicting & ~only_forbids).any() and terms.weights.exact
     for decimals in range(finest, finest - 40, -1):
         table_decimals = _table_decimals(terms, decimals)
-        if margin.conflicting.any() and terms.weights.exact:
+        if keeps_volumes:
             table_decimals = decimals - terms.weights.decimals
         scaled = CostTerms(
             _rounded(execution, decimals),
@@ -107,9 +110,10 @@ def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms:
             _rounded(prices, decimals),
         )
         scaled.weights.units[margin.conflicting] = scaled.weights.units[margin.conflicting].clip(1)
+        scaled.weights.units[margin.conflicting & only_forbids] = 1
         if _fits(scaled, uses, margin):
             return scaled
-    raise InputError("the volumes of pairs with forbidden entries are too large to add up")
+    return None
 
 
 def _fits(terms: CostTerms, uses: Uses, margin: Margin) -> bool:

@@ -54,14 +54,26 @@ def with_finite_tables(traffic: Traffic, limited_pairs: np.ndarray | None) -> Tr
         return traffic
     rows = np.column_stack([traffic.pairs, traffic.table_of])[traffic.weights.units != 0]
     rows = rows if limited_pairs is None else np.concatenate([rows, limited_pairs])
-    cut_off = rows[np.asarray(infinite.any(axis=(1, 2)))[rows[:, 2]]]
-    earlier = np.zeros_like(infinite) if traffic.conflicts is None else traffic.conflicts
+    return _with_forbidding_pairs(traffic._replace(tables=tables), rows, infinite)
+
+
+def with_conflicts_on_their_own(traffic: Traffic) -> Traffic:
+    """Each pair with forbidden entries becomes two: one that only costs, one that only forbids."""
+    assert traffic.conflicts is not None
+    rows = np.column_stack([traffic.pairs, traffic.table_of])
+    return _with_forbidding_pairs(traffic._replace(conflicts=None), rows, traffic.conflicts)
+
+
+def _with_forbidding_pairs(traffic: Traffic, rows: np.ndarray, masks: np.ndarray) -> Traffic:
+    """`rows` of task, task and table each get a pair that forbids their table's mask."""
+    rows, tables = rows[np.asarray(masks.any(axis=(1, 2)))[rows[:, 2]]], traffic.tables
+    earlier = np.zeros_like(masks) if traffic.conflicts is None else traffic.conflicts
     return Traffic(
-        np.concatenate([traffic.pairs, cut_off[:, :2]]),
-        concatenated([traffic.weights, Fixed(np.ones(len(cut_off), np.int64))]),
-        np.concatenate([traffic.table_of, cut_off[:, 2] + len(infinite)]),
+        np.concatenate([traffic.pairs, rows[:, :2]]),
+        concatenated([traffic.weights, Fixed(np.ones(len(rows), np.int64))]),
+        np.concatenate([traffic.table_of, rows[:, 2] + len(masks)]),
         tables.holding(np.concatenate([tables.units, np.zeros_like(tables.units)])),
-        np.concatenate([earlier, infinite]),
+        np.concatenate([earlier, masks]),
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.runs import Run
 from islands.experiment.storage.records import settings_document
-from islands.problem.fixed_point import Number
+from islands.problem.fixed_point import Number, is_at_most
 from islands.problem.model import Problem, Reference
 
 BEST_SEEN = "best seen"
@@ -69,7 +69,10 @@ class InstanceResult:
 
 def gap(cost: Any, reference: Reference) -> Any:
     assert reference.cost is not None
-    return (cost - reference.cost) * (100 / abs(reference.cost) if reference.cost else 1)
+    differs = 1 - (is_at_most(cost, reference.cost) & is_at_most(reference.cost, cost))
+    return (cost * differs - reference.cost * differs) * (
+        100 / abs(reference.cost) if reference.cost else 1
+    )
 
 
 def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
@@ -107,7 +110,11 @@ def _reference(problem: Problem, proof: Proof | None, best_seen: Number | None) 
     if proof and proof.proven:
         return Reference(proof.cost, True, "proof")
     known = problem.reference
-    if known and known.cost is not None and (best_seen is None or known.cost <= best_seen):
+    if (
+        known
+        and known.cost is not None
+        and (best_seen is None or is_at_most(known.cost, best_seen))
+    ):
         return known
     return Reference(best_seen, False, BEST_SEEN)
 

@@ -55,7 +55,7 @@ class Traffic(NamedTuple):
     tasks: Names
     pairs: np.ndarray
     volumes: Fixed
-    max_distances: np.ndarray | None = None
+    max_distances: Fixed | None = None
 
 
 def read_execution(sheet: Sheet, declared: Names | None) -> tuple[Names, Names, Fixed]:
@@ -122,8 +122,8 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
     if volume:
         volumes = table.numbers(volume, advice="; write 0 for no traffic").reshape(-1)
     if (column := table.titled([key_of(_MAX_DISTANCE.text)])) is not None:
-        limits = table.numbers([column], unlimited=True, blank="inf").floats().ravel()
-        table.refuse_negative(column, limits)
+        limits = table.numbers([column], unlimited=True, blank="inf").reshape(-1)
+        table.refuse_negative(column, limits.units)
     return Traffic(tasks, pairs, volumes, limits)
 
 

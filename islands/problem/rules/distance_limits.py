@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from islands.errors import InputError
+from islands.problem.fixed_point import Fixed, is_at_most
 from islands.problem.labels import quoted_label
 from islands.problem.model import Problem
 from islands.problem.rows import kinds_by
@@ -72,15 +73,29 @@ DISTANCE_LIMITS = _DistanceLimits()
 
 
 def checked_limits(
-    pairs: np.ndarray | None, limits: np.ndarray | None, names: Sequence[str] | None
+    pairs: np.ndarray | None, given: Fixed | None, names: Sequence[str] | None
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
     """Without those that are infinite."""
-    if pairs is None or limits is None or not (kept := limits < np.inf).any():
+    limits = np.zeros(0) if given is None else given.floats()
+    if pairs is None or not (kept := limits < np.inf).any():
         return None, None
     for pair in pairs[limits < 0][:1]:
         first, second = (quoted_label(names, task) for task in pair[:2])
         raise InputError(f"the limit on the distance of {first} and {second} is negative")
     return pairs[kept].astype(np.int64), limits[kept].astype(np.float64)
+
+
+def with_limits_at_their_distances(problem: Problem) -> Problem:
+    """Raise each limit to a distance that it misses only because the two were converted apart.
+    From then on, limits and distances can be compared exactly."""
+    (rows, limits), tables = _limits(problem), problem.given_terms.tables
+    limits = limits.copy()
+    for table in np.unique(rows[:, 2]).tolist():
+        steps, own = np.unique(tables.holding(tables.units[table]).floats()), rows[:, 2] == table
+        above = steps[np.searchsorted(steps, limits[own]).clip(max=len(steps) - 1)]
+        is_missed = (above > limits[own]) & is_at_most(above, limits[own])
+        limits[own] = np.where(is_missed, above, limits[own])
+    return replace(problem, max_distances=limits)
 
 
 def _limits(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

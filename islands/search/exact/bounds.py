@@ -12,6 +12,7 @@ from islands.problem.costing import cost_units
 from islands.problem.model import Problem
 from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
+from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.search.exact.cover import cover_of
 
@@ -61,10 +62,10 @@ class Bounds:
         self.raise_lower(units + self._least_prices, method)
 
     def offer_unlimited_optimum(self, where: np.ndarray, method: str) -> None:
-        """The best assignment if capacities, prices and the limit on moves are ignored: a bound,
-        and the answer if they make no difference."""
+        """The best assignment if capacities, prices and the limits on moves and on the total are
+        ignored: a bound, and the answer if they make no difference."""
         self.offer(where)
-        legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, MOVE_LIMIT))
+        legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, MOVE_LIMIT, COST_LIMIT))
         execution, communication, _ = cost_units(self.problem, where)
         self.raise_lower_without_prices(execution + communication if legal else self.upper, method)
 
