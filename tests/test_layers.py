@@ -5,8 +5,8 @@ from pathlib import Path
 import islands
 
 LAYERS = [
-    "version", "sources", "errors", "checks", "limits", "compiled", "problem", "formats", "search",
-    "archipelago", "backends", "experiment", "solving", "report",
+    "version", "sources", "errors", "numerals", "checks", "limits", "compiled", "problem",
+    "formats", "search", "archipelago", "backends", "experiment", "solving", "report",
     "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 

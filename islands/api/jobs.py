@@ -9,7 +9,13 @@ from typing import Any, cast
 
 from islands.api.runner import JOB_OPTIONS, JobRunner, check_unchanged, extend, start
 from islands.archipelago.plan import make_plan
-from islands.archipelago.settings import SETTING_NAMES, Policy, Settings, make_settings
+from islands.archipelago.settings import (
+    SETTING_NAMES,
+    Policy,
+    Settings,
+    make_settings,
+    warn_of_unused,
+)
 from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported
@@ -20,15 +26,15 @@ from islands.experiment.study import read_study
 from islands.formats.assignments import read_assignment, read_current
 from islands.formats.graphs.networkx_graph import is_graph
 from islands.formats.instances import Instance, load, load_all
-from islands.formats.text.files import write_file
 from islands.limits import usable_cpus
 from islands.problem import objective
 from islands.problem.generator import BUNDLED
 from islands.problem.machines import machine_of
 from islands.problem.model import Problem
 from islands.problem.replanning import replanned
-from islands.report.experiment import Experiment, Study, experiment_of
-from islands.report.solution import Solution, solution_of
+from islands.report.experiment import Experiment, Study
+from islands.report.exports import check_page_name, write_page
+from islands.report.solution import Solution
 from islands.search.custom.settings import Evolve
 from islands.solving import request
 
@@ -56,6 +62,7 @@ def run(
     """
     where = _take_job_options(options)
     settings = make_settings(options)
+    warn_of_unused([settings])
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
     is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
     sources: Any = [instances] if is_one else instances
@@ -87,6 +94,7 @@ def solve(
     imbalance: float | None = None,
     encoding: str | None = None,
     out: Folder | None = None,
+    page: Folder | None = None,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Solution:
@@ -95,14 +103,14 @@ def solve(
     It stops at once if the problem's structure gives a proof. Otherwise, with `time_limit` it uses
     all that time; without, it stops by itself. `prove` adds a bound and an exact search, within
     the same limit; `gap` ends them at that many percent, and `method` forces one. `options` are as
-    for `run`.
-
+    for `run`. `page` names a file for the answer as an HTML page.
     `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
     Each task that leaves its processor costs `move_cost`; without one, moves only break ties. At
     most `max_moves` tasks leave a processor that still exists.
     """
     where = _take_job_options(options)
     check_choice("method", method, METHODS)
+    check_page_name(_path(page))
     if method == "toulbar2":
         from islands.search.exact.other_solvers import has_toulbar2
 
@@ -113,6 +121,7 @@ def solve(
     settings = request.run_settings(
         options, checked("workers", where.get("workers") or usable_cpus())
     )
+    warn_of_unused([settings])
     problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
     problem = revised(problem, current, move_cost, max_moves, encoding)
     problem, pilot_seconds = with_fine_units(problem, settings.time_limit)
@@ -124,7 +133,7 @@ def solve(
         proof_limit, settings = None, request.using_all_the_time(settings)
     job = Job("solve", [_case(problem, settings, encoding)], 1, proof_limit, proving=proving)
     job.notes |= {"machine": machine, "imbalance": imbalance, "pilot_seconds": pilot_seconds}
-    return cast(Solution, start(job, _path(out), encoding, progress, where))
+    return cast(Solution, start(job, _path(out), encoding, progress, where | {"page": _path(page)}))
 
 
 def study(
@@ -175,18 +184,12 @@ def resume(
 
 def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | Solution:
     """Read a stored job, finished or not, and write its page, by default to `report.html` in it."""
-    from islands.report.page import experiment_page
-    from islands.report.plan_page import plan_page
-
+    check_page_name(_path(page))
     with contextlib.closing(Store.open(Path(folder), writing=False)) as store:
         job = store.read_job()
         results = store.read_results(job, details=True)
-    experiment = experiment_of(job, results)
-    solution = solution_of(job, results) if job.kind == "solve" else None
-    title = store.folder.resolve().name
-    text = plan_page(solution, experiment) if solution else experiment_page(experiment, title)
-    write_file(_path(page) or store.folder / "report.html", text)
-    return solution or experiment
+    target = _path(page) or store.folder / "report.html"
+    return write_page(target, job, results, store.folder.resolve().name)
 
 
 def evaluate(

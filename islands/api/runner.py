@@ -22,7 +22,7 @@ from islands.experiment.storage.store import Store
 from islands.formats.instances import digest_of_source, load
 from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, experiment_of
-from islands.report.exports import export
+from islands.report.exports import export, write_page
 from islands.report.solution import Solution, solution_of
 from islands.version import __version__
 
@@ -36,9 +36,10 @@ class JobRunner:
         progress: ProgressCallback | None,
         checkpoint: float = 5,
         details: bool = True,
+        page: Path | None = None,
         **where: Any,
     ) -> None:
-        self._job, self._progress = job, progress
+        self._job, self._progress, self._page = job, progress, page
         self._checkpoint = checked("checkpoint", checkpoint)
         self._where = BackendOptions.chosen(
             **where, usual="local" if job.kind == "solve" else "ray"
@@ -61,13 +62,19 @@ class JobRunner:
             recorder.flush()
             if job.kind == "solve":
                 results.incumbent = results.incumbent or _given_plan(job.cases[0])
+            self._write_page(results)
             raise Interrupted(result_of(job, results)) from None
         if job.kind == "solve" and results.failures:
             raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
         result = result_of(job, results)
         if store:
             export(store.folder, result)
+        self._write_page(results)
         return result
+
+    def _write_page(self, results: JobResults) -> None:
+        if self._page:
+            write_page(self._page, self._job, results, self._page.stem)
 
     def _carry_out(self, recorder: Recorder, workers: Workers) -> None:
         """`solving` loads the compiler, which repeated runs load only while their workers start."""

@@ -3,14 +3,14 @@
 Settings do not depend on a problem; `plan.py` applies them to one.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
 from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
-from islands.errors import InputError, quoted
-from islands.search.catalogue import ALGORITHMS, OPTIONS
+from islands.errors import InputError, quoted, warn
+from islands.search.catalogue import ALGORITHMS, OPTIONS, algorithm_for
 from islands.search.custom.settings import Evolve
 
 EMIGRANTS = ("best", "random", "tournament")
@@ -63,7 +63,8 @@ class Settings:
     asynchronous: bool = False
     per_island: Sequence[Mapping[str, Any]] = ()
     start: Sequence[int] | None = None
-    # The algorithms' own options. Those of another algorithm are accepted, for studies' sake.
+    # The algorithms' own options. Those of another algorithm are accepted, since a study may
+    # share them among its configurations.
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -109,6 +110,21 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     check_names(given, SETTING_NAMES, "setting")
     options = {name: value for name, value in given.items() if name in OPTIONS}
     return Settings(**{n: v for n, v in given.items() if n not in OPTIONS}, options=options)
+
+
+def warn_of_unused(configurations: Iterable[Settings]) -> None:
+    """Name each setting that was changed from its default where no algorithm reads it."""
+    defaults, is_used = Settings().flat(), dict[str, bool]()
+    for settings in configurations:
+        algorithm = algorithm_for(settings.algorithm)
+        for island in settings.of_islands():
+            for name in (n for n in (*OPTIONS, "tournament") if island[n] != defaults[n]):
+                # An emigrant may be chosen by tournament under any algorithm.
+                is_read = algorithm.reads(name) or name == settings.emigrants
+                is_used[name] = is_used.get(name, False) or is_read
+    for name in (name for name in is_used if not is_used[name]):
+        owners = [key for key, each in ALGORITHMS.items() if each.reads(name)]
+        warn(f"the setting {name} has no effect: it is for the algorithm {' or '.join(owners)}")
 
 
 def _is_default(value: Any, default: Any) -> bool:

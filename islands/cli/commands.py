@@ -103,6 +103,7 @@ def solve(
     imbalance: Imbalance = None,
     csv: Path | None = None,
     partition: Path | None = None,
+    page: Path | None = None,
     force: Force = False,
     out: Out = None,
     as_json: Json = False,
@@ -123,15 +124,17 @@ def solve(
             highs or toulbar2. By default it is chosen from the problem.
         csv: Write the assignment to this file, with the instance's names.
         partition: Write it as METIS does: a processor on each line, counted from 0.
+        page: Write the answer to this file as an HTML page, with figures.
     """
     from islands.formats.text.files import refuse_existing
 
-    for file in (csv, partition):
+    for file in (csv, partition, page):
         if file and not force:
             refuse_existing(file)
     options = given(search, genetic, stopping, archipelago, running)
     options |= {"prove": prove, "gap": gap, "method": method, "out": out, "encoding": encoding}
     options |= {
+        "page": page,
         "current": current,
         "move_cost": move_cost,
         "max_moves": max_moves,

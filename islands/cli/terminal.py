@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from islands.numerals import number_text
+
 _SECONDS_A_LINE = 10
 
 _logger = logging.getLogger("islands")
@@ -87,10 +89,10 @@ class _Lines:
 
 def _text_of(now: Any) -> str:
     if now.stage == "proof":
-        text = f"proving: {now.done} of {now.total} tasks, bound {now.lower_bound:.10g}"
-        text += "" if now.cost is None else f", best {now.cost:.10g}"
+        text = f"proving: {now.done} of {now.total} tasks, bound {number_text(now.lower_bound)}"
+        text += "" if now.cost is None else f", best {number_text(now.cost)}"
         return text + ("" if now.gap is None else f", gap {now.gap:.3g} %")
     if now.total > 1:
         return f"{now.done:,} of {now.total:,} runs"
-    text = "searching" if now.cost is None else f"searching: best {now.cost}"
+    text = "searching" if now.cost is None else f"searching: best {number_text(now.cost)}"
     return text if now.nearness is None else f"{text}, {now.nearness:.0%} of the way to stopping"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from islands.archipelago.plan import Plan, make_plan
-from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings
+from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
 from islands.checks import NO_LIMIT, check_names, checked
 from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import imported
@@ -37,6 +37,7 @@ def read_study(path: Path, encoding: str | None = None) -> Job:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
         runs = checked("runs", study.get("runs", 20))
         configurations = _configurations(study, path.parent)
+        warn_of_unused(configurations.values())
         baseline = _get(study, "baseline", str, next(iter(configurations)))
         if baseline not in configurations:
             raise InputError(

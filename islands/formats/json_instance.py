@@ -14,7 +14,7 @@ from islands.problem.building import build_problem
 from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, decimal_places, from_decimals
 from islands.problem.model import Problem, no_execution_costs, uniform_distances
 from islands.problem.placement_list import PlacementList
-from islands.problem.quantities import plain_amount
+from islands.problem.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.moves import NEW
@@ -147,8 +147,17 @@ def _resources(document: dict[str, Any], tasks: int, processors: int) -> list[Re
         raise InputError(f"resources must be {count} names in quotes, as demands has {count}")
     demands = _flattened(document, "demands", (tasks, *row))
     capacities = _flattened(document, "capacities", (processors, *row))
+    written = [
+        np.array(document[key], object).reshape(-1, count).T.astype(str).tolist()
+        for key in ("demands", "capacities")
+    ]
     return [
-        Resource(from_decimals(demands[r::count]), from_decimals(capacities[r::count]), name)
+        Resource(
+            from_decimals(demands[r::count]),
+            from_decimals(capacities[r::count]),
+            name,
+            shared_suffix(name or f"resource {r + 1}", written[0][r], written[1][r]),
+        )
         for r, name in enumerate(names or [None] * count)
     ]
 

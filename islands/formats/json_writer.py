@@ -7,6 +7,7 @@ import numpy as np
 
 from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem
+from islands.problem.rules.capacities import written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 
 
@@ -15,7 +16,10 @@ def write_document(problem: Problem) -> str:
     holds the problem."""
     execution, weights, tables, _ = problem.given_terms
     traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
-    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
+    amounts = [
+        (problem.given_amounts(r)[0], written_capacities(problem, r))
+        for r in range(problem.resources)
+    ]
     demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
     free = problem.rows.is_free and problem.tasks > 1
     newer = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted, suggestion, warn
 from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem, with_caveats
 from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
@@ -14,7 +14,7 @@ from islands.problem.labels import Axis, labels_of, pairs_in
 from islands.problem.machines import Machine, machine_of
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
 from islands.problem.placement_list import PlacementList
-from islands.problem.quantities import plain_amount
+from islands.problem.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.traffic import merged_flows
@@ -143,8 +143,8 @@ def from_arrays(
         **_placements(forbidden, pinned, tasks, processors).arguments(),
         prices=prices,
         domains=levels,
-        **_groups_by_level(apart, "apart", tasks),
-        **_groups_by_level(together, "together", tasks),
+        **_groups_by_level(apart, "apart", tasks, levels),
+        **_groups_by_level(together, "together", tasks, levels),
         **_distance_limits(max_distances, tasks.size),
         task_names=tasks.names,
         processor_names=processors.names,
@@ -200,41 +200,46 @@ def _resources(
     machine: Machine,
 ) -> list[Resource]:
     resources = _axis("resource", names, (demands, 1), (capacities, 1))
-    needs = _columns(demands, "demands", tasks, resources)
-    room = _columns(capacities, "capacities", processors, resources)
+    needs, need_texts = _columns(demands, "demands", tasks, resources)
+    room, room_texts = _columns(capacities, "capacities", processors, resources)
     labels = resources.names or [None] * len(needs)
     if len(labels) != len(needs):
         raise InputError(f"demands has {len(needs)} resources, and {len(labels)} are named")
+    titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
     if machine.is_given and not room:
-        titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
-        return balanced_resources(
-            machine.imbalance, dict(zip(titles, needs, strict=True)), tasks.size, processors.size
-        )
+        suffixes = [shared_suffix(*each) for each in zip(titles, need_texts, strict=True)]
+        amounts = dict(zip(titles, needs, strict=True))
+        return balanced_resources(machine.imbalance, amounts, tasks.size, processors.size, suffixes)
     if machine.imbalance is not None:
         raise InputError("give capacities or an imbalance, not both")
     if bool(needs) != bool(room):
         raise InputError("demands and capacities must be given together")
     if len(needs) != len(room):
         raise InputError(f"demands has {len(needs)} resources, and capacities has {len(room)}")
-    return [Resource(*each) for each in zip(needs, room, labels, strict=True)]
+    return [
+        Resource(needs[r], room[r], labels[r], shared_suffix(title, need_texts[r], room_texts[r]))
+        for r, title in enumerate(titles)
+    ]
 
 
-def _columns(given: Any, what: str, owners: Axis, resources: Axis) -> list[Fixed]:
-    """Each resource's amounts, at a scale of its own."""
+def _columns(
+    given: Any, what: str, owners: Axis, resources: Axis
+) -> tuple[list[Fixed], list[list[str]]]:
+    """Each resource's amounts, at a scale of its own, and as they were written, if as text."""
     if given is None:
-        return []
-    given = owners.ordered(given, 0, what)
+        return [], []
+    given, texts = owners.ordered(given, 0, what), None
     if getattr(given, "shape", ())[1:] != (1,):
         given = resources.ordered(given, 1, what)
     with contextlib.suppress(ValueError):
         if (cells := np.asarray(given)).dtype.kind in "OU" and not np.ma.isMA(given):
-            given = np.vectorize(lambda cell: plain_amount(str(cell)), [object])(cells)
+            texts = cells.astype(str)
+            given = np.vectorize(plain_amount, [object])(texts)
     shape = from_array(given, what, unlimited=what == "capacities").units.shape
     _check_shape(what, shape, (owners.size, *shape[1:2]))
-    return [
-        from_array(column, what, unlimited=True)
-        for column in np.asarray(given).reshape(owners.size, -1).T
-    ]
+    columns = np.asarray(given).reshape(owners.size, -1).T
+    written = [[]] * len(columns) if texts is None else texts.reshape(owners.size, -1).T.tolist()
+    return [from_array(column, what, unlimited=True) for column in columns], written
 
 
 def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
@@ -247,22 +252,29 @@ def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
         if isinstance(labels, str | Mapping) or not isinstance(labels, Iterable):
             raise InputError(f"domains[{quoted(level)}] must list a name for each processor")
         levels[level] = list(processors.ordered(labels, 0, "domains"))
+        if any(map(_is_list, levels[level])):
+            raise InputError(
+                f"domains[{quoted(level)}] holds lists; it must list a name for each processor"
+            )
     return levels
 
 
-def _groups_by_level(given: Any, what: str, tasks: Axis) -> dict[str, Any]:
-    """A mapping may also just name its groups: then its values hold tasks, and not lists."""
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str)
 
-    def holds_groups(value: Any) -> bool:
+
+def _groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str]) -> dict[str, Any]:
+    """In a mapping, a key is a level if it names one or holds lists, and else names one group."""
+    found: dict[str, list[list[int]]] = {PROCESSOR_LEVEL: []}
+    for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
         items = value.values() if isinstance(value, Mapping) else value
-        return isinstance(items, Collection) and any(
-            isinstance(item, Collection) and not isinstance(item, str) for item in items
-        )
-
-    has_levels = isinstance(given, Mapping) and any(map(holds_groups, given.values()))
-    levels = given if has_levels else {PROCESSOR_LEVEL: given}
-    found = {level: _groups(groups, what, tasks) for level, groups in levels.items()}
-    return {what: found.pop(PROCESSOR_LEVEL, []), f"{what}_in": found}
+        level, groups = key or PROCESSOR_LEVEL, value
+        if key is not None and not (_is_list(items) and any(map(_is_list, items))):
+            level, groups = key if key in levels else PROCESSOR_LEVEL, [value]
+            if key not in levels and "did you mean" in (hint := suggestion(key, levels)):
+                warn(f"{what}[{quoted(key)}] is not a level, so it names a group of tasks{hint}")
+        found.setdefault(level, []).extend(_groups(groups, what, tasks))
+    return {what: found.pop(PROCESSOR_LEVEL), f"{what}_in": found}
 
 
 def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
@@ -316,7 +328,13 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
     if forbidden is not None:
         given = _aligned(forbidden, "forbidden", tasks, processors)
         if type(given) is not np.ndarray or given.dtype != bool:
-            given = from_array(given, "forbidden").units != 0
+            numbers = from_array(given, "forbidden").floats()
+            if not np.isin(numbers, (0, 1)).all():
+                warn(
+                    "forbidden has numbers other than 0 and 1; it was read as a mask of tasks × "
+                    "processors in which any but 0 forbids, and not as a list of pairs"
+                )
+            given = numbers != 0
         _check_shape("forbidden", given.shape, (tasks.size, processors.size))
         placements.forbid_all_of(given)
     for task, processor in () if pinned is None else pairs_in(pinned, "pinned"):

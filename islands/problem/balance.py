@@ -22,7 +22,11 @@ _MOST_EXCHANGED_CELLS = 50_000_000
 
 
 def balanced_resources(
-    imbalance: float | None, demands: Mapping[str, Fixed], tasks: int, processors: int
+    imbalance: float | None,
+    demands: Mapping[str, Fixed],
+    tasks: int,
+    processors: int,
+    suffixes: Sequence[str] = (),
 ) -> list[Resource]:
     """With no demands, each task counts as one. An infinite imbalance sets no capacity. Without
     one, the usual one is widened as far as a greedy plan needs."""
@@ -45,9 +49,10 @@ def balanced_resources(
             amounts,
             from_decimals([room] * processors),
             name if len(demands) > 1 else None,
+            suffixes[r] if suffixes else "",
             workable,
         )
-        for (name, amounts), room in zip(demands.items(), capacities, strict=True)
+        for r, ((name, amounts), room) in enumerate(zip(demands.items(), capacities, strict=True))
     ]
 
 

@@ -14,7 +14,7 @@ from islands.problem.model import Problem
 from islands.problem.objective import costs_of
 from islands.problem.rows import TaskRows
 from islands.problem.rules.apart import checked_apart
-from islands.problem.rules.capacities import Resource, capacity_fields
+from islands.problem.rules.capacities import Resource, capacity_fields, written_capacities
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
@@ -197,7 +197,15 @@ def parts_of(problem: Problem) -> dict[str, Any]:
         **{name: getattr(problem, name) for name in kept},
         **{name: dict(getattr(problem, name)) for name in ("domains", "apart_in", "together_in")},
         **problem.given_terms._asdict(),
-        "resources": [Resource(*problem.given_amounts(r), name) for r, name in enumerate(names)],
+        "resources": [
+            Resource(
+                problem.given_amounts(r)[0],
+                written_capacities(problem, r),
+                name,
+                problem.suffix_of(r),
+            )
+            for r, name in enumerate(names)
+        ],
         "cost_limit": problem.given_limit,
         "max_distances": None if problem.max_distances is None else Fixed(problem.max_distances),
     }

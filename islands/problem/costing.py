@@ -42,6 +42,25 @@ def pairs_with_costs(problem: Problem) -> np.ndarray:
     return np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]
 
 
+def has_one_cost(problem: Problem) -> bool:
+    """Whether no task, pair or price depends on where tasks run, so that all plans cost alike."""
+    execution, weights, tables, prices = (part.units for part in problem.given_terms)
+    used = np.unique(problem.table_of[weights != 0])
+    conflicts = None if problem.conflicts is None else problem.conflicts[used]
+    return (
+        not (len(prices) > 1 and prices.any())
+        and _are_constant(execution, problem.forbidden if execution.any() else None)
+        and _are_constant(tables[used], conflicts)
+    )
+
+
+def _are_constant(stack: np.ndarray, illegal: np.ndarray | None) -> bool:
+    """Whether the legal entries of each row or table are all equal."""
+    axes, legal = tuple(range(1, stack.ndim)), True if illegal is None else ~illegal
+    least = stack.min(axes, where=legal, initial=stack.max(initial=0))
+    return bool((stack.max(axes, where=legal, initial=stack.min(initial=0)) <= least).all())
+
+
 def table_cells(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, ...]:
     return problem.table_of, where[problem.pairs[:, 0]], where[problem.pairs[:, 1]]
 

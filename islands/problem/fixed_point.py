@@ -201,7 +201,7 @@ def to_number(units: Number, decimals: int) -> Number:
 def to_text(units: Number, decimals: int) -> str:
     """The exact decimal, without trailing zeros."""
     if decimals == 0:
-        return str(units)
+        return str(units).removesuffix(".0")
     value = Decimal(int(units)).scaleb(-decimals).normalize()
     return f"{value:f}" if abs(decimals) <= 20 else f"{value:e}"
 

@@ -2,7 +2,7 @@
 columns are then brought into their order. pandas is optional."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any
 
@@ -53,6 +53,8 @@ class Axis:
 
     def index(self, item: Any, what: str) -> int:
         """A name, or a number from 0."""
+        if isinstance(item, bool):
+            raise InputError(f"{what}; list {self.kind}s by name or number, and not as a mask")
         if isinstance(item, str) and item in self._named:
             return self._named[item]
         if isinstance(item, Integral) and 0 <= int(item) < self.size:
@@ -70,7 +72,11 @@ def pairs_in(given: Any, what: str) -> list[tuple[Any, Any]]:
     try:
         if isinstance(given, Mapping) or (hasattr(given, "items") and given.ndim == 1):
             return list(given.items())
-        return [(first, second) for first, second in getattr(given, "values", given)]
+        rows = list(getattr(given, "values", given))
+        # These would come apart too: into letters, into keys, or in any order.
+        if any(isinstance(row, str | Mapping | Set) for row in rows):
+            raise TypeError
+        return [(first, second) for first, second in rows]
     except (TypeError, ValueError):
         raise InputError(f"{what} must map tasks to processors, or list such pairs") from None
 

@@ -60,6 +60,9 @@ class Problem:
     demands: np.ndarray
     capacities: np.ndarray
     load_decimals: tuple[int, ...] = ()
+    # For showing each resource: the user's suffix, such as Gi, and the processors with no limit.
+    load_suffixes: tuple[str, ...] = ()
+    unlimited: Groups = ()
     # The user's own floats, by the name of their array, where whole units only come near them.
     originals: dict[str, np.ndarray] = field(default_factory=dict)
     # Masks of the placements, and the entries of `tables`, that are illegal.
@@ -168,6 +171,9 @@ class Problem:
         if "cost_limit" in self.originals:
             return Fixed(self.originals["cost_limit"])
         return Fixed(np.array([self.cost_limit]), self.decimals)
+
+    def suffix_of(self, resource: int) -> str:
+        return self.load_suffixes[resource] if resource < len(self.load_suffixes) else ""
 
     def given_amounts(self, resource: int) -> tuple[Fixed, Fixed]:
         """One resource's demands and capacities, as the user gave them."""

@@ -1,7 +1,12 @@
 """Amounts as Kubernetes writes them: 500m of a CPU, 4Gi or 2G of memory."""
 
+import contextlib
 import re
+from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
+
+from islands.errors import quoted, warn_and_repeat
 
 _FACTORS = {
     **{suffix: Decimal(1000) ** power for power, suffix in enumerate("num", -3)},
@@ -14,6 +19,10 @@ _QUANTITY = re.compile(
 )
 
 
+# Beside amounts of a million or more, one below this has more likely lost its suffix than not.
+_SUSPICIOUSLY_SMALL = 100_000
+
+
 def quantity(text: str) -> Decimal | None:
     """None unless it is a number with one of those suffixes."""
     found = _QUANTITY.fullmatch(text.strip())
@@ -23,3 +32,36 @@ def quantity(text: str) -> Decimal | None:
 def plain_amount(text: str) -> str:
     """A quantity as a plain number, and anything else as it is."""
     return text if (amount := quantity(text)) is None else f"{amount.normalize():f}"
+
+
+def shared_suffix(place: str, demands: Sequence[str], capacities: Sequence[str] = ()) -> str:
+    """The suffix in which to show a resource, given its amounts as they were written.
+
+    That is the capacities' commonest, or else the demands' if it makes numbers shorter. An amount
+    that looks like a slip beside the others, such as 512m beside 4Gi, gets a warning.
+    """
+    of_demands, of_capacities = (
+        Counter(found[2] for text in texts if (found := _QUANTITY.fullmatch(text.strip())))
+        for texts in (demands, capacities)
+    )
+    if large := [each for each in of_capacities + of_demands if _FACTORS[each] >= 10**6]:
+        _warn_of_a_slip(place, [*demands, *capacities], large[0])
+    usual = [suffix for suffix, _ in of_capacities.most_common()]
+    usual += [suffix for suffix, _ in of_demands.most_common() if _FACTORS[suffix] > 1]
+    return usual[0] if usual else ""
+
+
+def _warn_of_a_slip(place: str, texts: Sequence[str], usual_suffix: str) -> None:
+    for text in dict.fromkeys(map(str.strip, texts)):
+        meant = f"{text[:-1].strip()}Mi" if text.endswith("m") else text + usual_suffix
+        with contextlib.suppress(ValueError):
+            amount = plain_amount(text)
+            if 0 < float(amount) < _SUSPICIOUSLY_SMALL and quantity(meant):
+                caveat = f"{quoted(text)} was read as {amount}, beside amounts in {usual_suffix}"
+                warn_and_repeat(f"{place}: {caveat}; did you mean {quoted(meant)}?", caveat)
+                return
+
+
+def in_units_of(suffix: str, amount: float) -> float:
+    """How many of a suffix, which may be empty, make up an amount."""
+    return float(Decimal(str(amount)) / _FACTORS[suffix]) if suffix else amount

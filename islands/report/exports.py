@@ -1,15 +1,18 @@
-"""The CSV and JSON files in a result folder. All can be made again from its store."""
+"""A job's results as CSV, JSON and HTML files. All can be made again from its store."""
 
 import json
+import mimetypes
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from islands.errors import InputError
+from islands.experiment.job import Job, JobResults
 from islands.formats.assignments import write_assignment
 from islands.formats.tables.sheets import csv_text
 from islands.formats.text.files import write_file
-from islands.report.experiment import Experiment
-from islands.report.solution import Solution
+from islands.report.experiment import Experiment, experiment_of
+from islands.report.solution import Solution, solution_of
 
 
 def export(folder: Path, result: Experiment | Solution) -> None:
@@ -19,6 +22,26 @@ def export(folder: Path, result: Experiment | Solution) -> None:
         write_file(folder / "summary.csv", csv_text(_csv_rows(result.summary_rows())))
     elif result.assignment is not None:
         write_assignment(result.problem, result.assignment, folder / "assignment.csv")
+
+
+def check_page_name(path: Path | None) -> None:
+    """Refuse a name whose ending promises another kind of file."""
+    kind = path and mimetypes.MimeTypes().guess_type(path.name)[0]
+    if kind and "html" not in kind:
+        raise InputError(f"{path}: a page is HTML; end its name in .html")
+
+
+def write_page(path: Path, job: Job, results: JobResults, title: str) -> Experiment | Solution:
+    """Write a job's results as an HTML page, and return them. Only this loads Matplotlib."""
+    from islands.report.page import experiment_page
+    from islands.report.plan_page import plan_page
+
+    experiment = experiment_of(job, results)
+    solution = solution_of(job, results) if job.kind == "solve" else None
+    write_file(
+        path, plan_page(solution, experiment) if solution else experiment_page(experiment, title)
+    )
+    return solution or experiment
 
 
 def _csv_rows(rows: list[dict[str, Any]]) -> Iterator[list[Any]]:

@@ -8,7 +8,8 @@ import numpy as np
 from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
-from islands.problem.rules.capacities import resource_loads
+from islands.problem.quantities import in_units_of
+from islands.problem.rules.capacities import resource_loads, written_capacities
 from islands.problem.rules.moves import moved_tasks
 from islands.report.table import Table
 from islands.report.views import cost_text
@@ -92,7 +93,7 @@ def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> l
 def shares_used(problem: Problem, where: np.ndarray) -> np.ndarray:
     """Each resource's load over its capacity, on each processor."""
     used = [load.floats() for load in resource_loads(problem, where)]
-    room = [problem.given_amounts(r)[1].floats() for r in range(problem.resources)]
+    room = [written_capacities(problem, r).floats() for r in range(problem.resources)]
     return np.array(used).reshape(-1, problem.processors) / np.maximum(room, 1e-300).reshape(
         -1, problem.processors
     )
@@ -101,15 +102,18 @@ def shares_used(problem: Problem, where: np.ndarray) -> np.ndarray:
 def loads(problem: Problem, where: np.ndarray) -> Table:
     counts = np.bincount(where, minlength=problem.processors)
     header = ["processor", "tasks" if problem.resources else "load (tasks)"]
-    columns: list[Any] = [counts.tolist()]
+    columns = [list(map(str, counts))]
     for r, load in enumerate(resource_loads(problem, where)):
         named = problem.resources > 1 or problem.resource_names
         header += [problem.resource_labels[r], "of"] if named else ["load", "capacity"]
-        columns += [load.numbers(), problem.given_amounts(r)[1].numbers()]
+        columns += [
+            [_amount_text(amount, problem.suffix_of(r)) for amount in amounts.numbers()]
+            for amounts in (load, written_capacities(problem, r))
+        ]
     if len(problem.prices):
         header.append("price paid")
         prices = problem.given_terms.prices
-        columns.append(prices.holding(prices.units * (counts > 0)).numbers())
+        columns.append([*map(cost_text, prices.holding(prices.units * (counts > 0)).numbers())])
     shown, unused = np.arange(problem.processors), int((counts == 0).sum())
     notes = [
         f"{unused:,} of {problem.processors:,} processors {'is' if unused == 1 else 'are'} unused."
@@ -122,12 +126,21 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
         [
             problem.processor_labels[k],
             *(labels[k] for _, labels in problem.domains),
-            *(cost_text(each[k]) for each in columns),
+            *(each[k] for each in columns),
         ]
         for k in shown.tolist()
     ]
     header[1:1] = dict(problem.domains)
     return Table(header, rows, notes, labels=1 + len(problem.domains))
+
+
+def _amount_text(amount: float, suffix: str) -> str:
+    if amount == np.inf:
+        return "no limit"
+    if not suffix or not amount:
+        return cost_text(amount)
+    count = in_units_of(suffix, amount)
+    return cost_text(round(count, 3) if count >= 0.1 else float(f"{count:.3g}")) + suffix
 
 
 def moves(moved: Sequence[dict[str, str | None]] | None) -> list[Table]:
@@ -151,5 +164,5 @@ def costliest_links(problem: Problem, where: np.ndarray) -> list[Table]:
             for i in ends
             for name in (problem.task_labels[i], problem.processor_labels[where[i]])
         ]
-        rows += [[*names, f"{costs[link]:.12g}"]] * bool(costs[link] > 0)
+        rows += [[*names, cost_text(float(costs[link]))]] * bool(costs[link] > 0)
     return [Table(["task", "on", "with task", "on", "cost"], rows, labels=4)] if rows else []

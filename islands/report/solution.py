@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
+from islands.problem.costing import has_one_cost
 from islands.problem.current_plan import current_plan_of
 from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
@@ -89,7 +90,10 @@ def _finding(solution: Solution) -> str:
             return f"There is no feasible assignment for {name} (proven): {solution.reason}."
         hint = "" if bound is not None else " (--prove can tell whether one exists)"
         return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
-    if solution.proven:
+    if solution.proven and has_one_cost(solution.problem):
+        words = "Feasible. Every plan costs the same, so there was nothing to minimise"
+        words += " but the number of moves" * (solution.moved is not None)
+    elif solution.proven:
         words = "Proven optimal" + (f", by {solution.method}" if solution.method else "")
         if solution.tolerance:
             words += f", to within {solution.tolerance:.2g}, since the search rounds these numbers"

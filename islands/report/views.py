@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
+from islands.numerals import number_text
 from islands.problem.fixed_point import Number
 from islands.report.comparison import Comparison, Scaling
 from islands.report.summary import BEST_SEEN, InstanceResult
@@ -11,7 +12,7 @@ from islands.report.table import Table
 
 
 def cost_text(cost: Number | None) -> str:
-    return "none" if cost is None else f"{cost:.15g}" if isinstance(cost, float) else str(cost)
+    return "none" if cost is None else number_text(cost)
 
 
 def _fixed(value: float | None, places: int) -> str:

@@ -68,6 +68,10 @@ class Algorithm(ABC):
     # Whether every island gets the start, with -1 for the tasks that have no processor in it.
     completes_its_start: ClassVar[bool] = False
 
+    def reads(self, setting: str) -> bool:
+        """Whether it uses a setting that some algorithms ignore: an option, or `tournament`."""
+        return setting in self.options
+
     @abstractmethod
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
         """`given` has every island setting, None where the default is the algorithm's to choose."""

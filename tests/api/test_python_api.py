@@ -43,6 +43,11 @@ def test_flows_and_distances_count_every_entry(form):
         ({"execution": [[1], [1, 2]]}, "rectangular"),
         ({"execution": [[1]], "flows": np.ones((2, 2))}, r"flows has shape \(2, 2\)"),
         ({"execution": [[1]], "pinned": {0: 3}}, "pinned has 0: 3"),
+        ({"execution": np.ones((2, 2)), "apart": [[True, False]]}, "not as a mask"),
+        ({"execution": np.ones((2, 2)), "apart": [0, 1]}, "a list of lists"),
+        ({"execution": np.ones((2, 2)), "pinned": [{0, 1}]}, "list such pairs"),
+        ({"execution": [[1]], "task_names": "a", "pinned": ["a1"]}, "list such pairs"),
+        ({"execution": np.ones((2, 2)), "domains": {"zone": [[0], [1]]}}, "holds lists"),
         ({"execution": [[1], [1]], "task_names": "aa"}, "used 2 times"),
         (
             {"execution": np.ones((2, 2)), "communication": np.arange(16).reshape(2, 2, 2, 2)},
@@ -91,3 +96,27 @@ def test_every_public_name_exists():
 def test_a_misspelt_setting_suggests_the_right_one():
     with pytest.raises(islands.InputError, match="did you mean 'generations'"):
         islands.run(generatons=5)
+
+
+def test_pairs_in_place_of_a_mask_get_a_warning():
+    with pytest.warns(islands.InputWarning, match="not as a list of pairs"):
+        islands.from_arrays(np.ones((3, 2)), forbidden=[[0, 1], [1, 0], [2, 0]])
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("spacing", {"spacing": 0.2}),
+        ("sweeps", {"per_island": [{"sweeps": 3}]}),
+        ("mutation", {"algorithm": "memetic", "mutation": 2}),
+        ("tournament", {"algorithm": "memetic", "tournament": 2}),
+    ],
+)
+def test_a_setting_that_the_algorithm_does_not_use_is_named(name, options):
+    with pytest.warns(islands.InputWarning, match=f"the setting {name} has no effect"):
+        islands.run("tap_10_3_1", runs=1, generations=1, backend="local", **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_setting_that_is_used_gets_no_warning():
+    islands.solve("tap_10_3_1", generations=1, spacing=0.2, emigrants="tournament", tournament=2)

@@ -177,10 +177,18 @@ def test_a_plain_impossibility_is_explained(arrays, options, reason):
     assert reason in solution.reason
 
 
-def test_a_mapping_may_still_just_name_its_groups():
-    problem = islands.from_arrays(**ZONES, apart={"zone": [0, 1]})
-    assert islands.evaluate(problem, [0, 1, 0, 0]).feasible
-    assert not islands.evaluate(problem, [0, 0, 0, 0]).feasible
+@pytest.mark.parametrize("kind", ["apart", "together"])
+def test_a_key_that_names_a_level_is_that_level_and_any_other_names_a_group(kind):
+    problem = islands.from_arrays(**ZONES, **{kind: {"zone": [0, 1], "db": [2, 3]}})
+    same = islands.from_arrays(**ZONES, **{kind: {"zone": [[0, 1]], "processor": [[2, 3]]}})
+    assert problem.fingerprint == same.fingerprint
+    with pytest.warns(islands.InputWarning, match="did you mean 'zone'"):
+        islands.from_arrays(**ZONES, **{kind: {"zones": [0, 1]}})
+
+
+def test_one_group_by_zone_needs_no_list_around_it():
+    zones = {"domains": {"zone": ["a", "a", "b"]}, "apart": {"zone": [0, 1]}}
+    assert islands.solve(islands.from_arrays([[1, 9, 9], [9, 1, 9]], **zones)).cost == 10
 
 
 def test_a_limit_counts_an_infinite_distance_as_too_far_even_without_traffic():

@@ -12,7 +12,7 @@ from typing import Any
 
 from islands.errors import InputError, IslandsError
 
-VERSION = 3
+VERSION = 4
 LOCK_PATIENCE = 60.0
 _OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
 _APPLICATION_ID = int.from_bytes(b"isld")

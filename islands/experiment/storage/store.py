@@ -15,7 +15,7 @@ from islands.experiment.batches import RunBatch, Runs
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.runs import Run
 from islands.experiment.storage import records
-from islands.experiment.storage.database import VERSION, Database, damaged, explaining_errors
+from islands.experiment.storage.database import Database, damaged, explaining_errors
 from islands.experiment.storage.upgrade import (
     keeps_its_checkpoints,
     state_from_format_1,
@@ -121,7 +121,7 @@ class Store:
 
     def upgrade(self, job: Job, results: JobResults) -> None:
         """Bring an older store to today's format, all at once or not at all."""
-        if self.database.version == VERSION:
+        if self.database.version >= 3:  # format 4 only adds what has a default
             return
         for (case, number), old in list(results.checkpoints.items()):
             problem, plan = job.cases[case].problem, job.cases[case].plan

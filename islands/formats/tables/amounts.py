@@ -11,7 +11,7 @@ from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import looks_numeric
 from islands.problem.fixed_point import Fixed
-from islands.problem.quantities import quantity
+from islands.problem.quantities import quantity, shared_suffix
 from islands.problem.rules.capacities import Resource
 
 _ROLE = re.compile(r"demands?|capacity|capacities|requests?|required|needs?|needed|available")
@@ -37,6 +37,14 @@ class Amounts(NamedTuple):
         numbers = table.numbers([column], unlimited=has_room, has_quantities=True)
         table.refuse_negative(column, numbers.units)
         return numbers.holding(numbers.units[self.table.row_of_each(self.named, owners), 0])
+
+    def suffix_of(self, column: int, capacities: Sequence[str] = ()) -> str:
+        """The suffix in which to show a resource, given its column of demands."""
+        table = self.table
+        if not table.has_words(column) and not any(map(quantity, {*capacities})):
+            return ""
+        place = f"{table.sheet.place}, column {table.label(column)}, or its capacities"
+        return shared_suffix(place, table.texts(column), capacities)
 
     def ignore_all_but(
         self, keys: Iterable[str], advice: str = "", titles: Sequence[Title] = ()
@@ -149,5 +157,7 @@ def paired_resources(
                 f"{quoted(units[1])}, and its demands in {quoted(units[0])}; use one unit"
             )
         name = demands.name_of(first) if first or len(pairs) > 1 else None
-        resources.append(Resource(demands.of(need, tasks), capacities.of(room, processors), name))
+        amounts_of_both = demands.of(need, tasks), capacities.of(room, processors)
+        suffix = demands.suffix_of(need, capacities.table.texts(room))
+        resources.append(Resource(*amounts_of_both, name, suffix))
     return resources

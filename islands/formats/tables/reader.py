@@ -158,11 +158,12 @@ def _resources(
             raise InputError(f"{place}: has capacities, so it takes no imbalance")
         return paired_resources(demands, capacities, tasks, processors)
     if machine.is_given and not capacities:
-        amounts = {}
+        amounts, suffixes = {}, []
         if demands:
             demands.ignore_all_but(demands.columns)
             amounts = {demands.name_of(k): demands.of(n, tasks) for k, n in demands.columns.items()}
-        return balanced_resources(machine.imbalance, amounts, len(tasks), len(processors))
+            suffixes = [demands.suffix_of(n) for n in demands.columns.values()]
+        return balanced_resources(machine.imbalance, amounts, len(tasks), len(processors), suffixes)
     if demands or capacities:
         raise InputError(f"{place}: demands and capacities must be given together")
     return []

@@ -12,6 +12,7 @@ from islands.formats.tables.sheets import TOTAL
 from islands.formats.text.names import folded
 from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem, uniform_distances
+from islands.problem.rules.capacities import written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 
 Grid = list[list[Any]]
@@ -68,7 +69,10 @@ def _traffic(problem: Problem) -> Grid:
 
 
 def _amounts(problem: Problem) -> dict[str, Grid]:
-    amounts = [problem.given_amounts(r) for r in range(problem.resources)]
+    amounts = [
+        (problem.given_amounts(r)[0], written_capacities(problem, r))
+        for r in range(problem.resources)
+    ]
     is_named = len(amounts) != 1 or problem.resource_names
     demands, capacities = (
         [

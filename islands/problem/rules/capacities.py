@@ -14,6 +14,7 @@ from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, Number, sums_by
 from islands.problem.labels import checked_names, quoted_label
 from islands.problem.loads import LOAD_TOLERANCE, banded_loads, coarse_resources, scaled_resource
 from islands.problem.model import Problem
+from islands.problem.quantities import in_units_of
 from islands.problem.rules.options import Options, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.search_form import SearchForm
@@ -26,12 +27,20 @@ class Resource(NamedTuple):
     demands: Fixed
     capacities: Fixed
     name: str | None = None
+    suffix: str = ""  # in which the user wrote its amounts, such as Gi
     workable_imbalance: float | None = None
 
 
 class _Capacities(Rule):
     title = "demands and capacities"
-    fields = ("demands", "capacities", "load_decimals", "resource_names")
+    fields = (
+        "demands",
+        "capacities",
+        "load_decimals",
+        "resource_names",
+        "load_suffixes",
+        "unlimited",
+    )
 
     def is_in(self, problem: Problem) -> bool:
         return problem.resources > 0
@@ -45,8 +54,8 @@ class _Capacities(Rule):
         ]
         for k, r in np.argwhere(np.transpose(over)).tolist():
             name, load = problem.processor_labels[k], _total(problem, r, loads[r], [k])
-            (room,) = limits[r].holding(limits[r].units[k]).numbers()
-            yield f"processor {name} holds {load}, over its capacity of {room:.15g}"
+            room = _amount(problem, r, limits[r], [k])
+            yield f"processor {name} holds {load}, over its capacity of {room}"
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
         for demands, capacities in map(problem.given_amounts, range(problem.resources)):
@@ -121,9 +130,23 @@ def capacity_fields(
         "capacities": capacities,
         "load_decimals": tuple(decimals),
         "resource_names": checked_names(named or None, len(resources), "resource"),
+        "load_suffixes": tuple(resource.suffix for resource in resources),
+        "unlimited": tuple(
+            tuple(np.flatnonzero(np.isinf(each.capacities.units)).tolist()) for each in resources
+        ),
         "originals": originals,
         "workable_imbalance": resources[0].workable_imbalance if resources else None,
     }
+
+
+def written_capacities(problem: Problem, resource: int) -> Fixed:
+    """A resource's capacities as the user wrote them, with infinity where there is no limit."""
+    capacities = problem.given_amounts(resource)[1]
+    if not problem.unlimited or not problem.unlimited[resource]:
+        return capacities
+    floats = capacities.floats()
+    floats[list(problem.unlimited[resource])] = np.inf
+    return Fixed(floats)
 
 
 def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
@@ -185,9 +208,16 @@ def _room(problem: Problem, processors: np.ndarray, r: int) -> str:
     return _total(problem, r, problem.given_amounts(r)[1], processors)
 
 
+def _amount(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
+    """The sum of the chosen amounts, in the user's units."""
+    total: Number = amounts.holding(amounts.units[chosen].sum(keepdims=True)).numbers()[0]
+    suffix = problem.suffix_of(resource)
+    total = in_units_of(suffix, total)
+    return (f"{total:.15g}" if isinstance(total, float) else str(total)) + suffix
+
+
 def _total(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
     """With the resource's name, unless it is the only one and has none."""
-    total: Number = amounts.holding(amounts.units[chosen].sum(keepdims=True)).numbers()[0]
-    text = f"{total:.15g}" if isinstance(total, float) else str(total)
+    text = _amount(problem, resource, amounts, chosen)
     named = problem.resources > 1 or problem.resource_names
     return f"{text} of {problem.resource_labels[resource]}" if named else text

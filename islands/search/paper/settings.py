@@ -21,6 +21,9 @@ class Paper(Algorithm):
         "cache": Option(Range(int, 0, 100_000_000), 5000),
     }
 
+    def reads(self, setting: str) -> bool:
+        return setting == "tournament" or super().reads(setting)
+
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
         own = {name: given[name] for name in self.options}
         if own["crossover"] is None:
