@@ -14,13 +14,14 @@ from islands.errors import InputError, quoted
 from islands.formats.benchmarks.metis import may_be_metis, read_metis
 from islands.formats.benchmarks.readers import read_cordeau, read_dat, read_tap
 from islands.formats.benchmarks.wcsp import read_wcsp
-from islands.formats.graphs.edge_list import read_edge_list
+from islands.formats.graphs.edge_list import is_marked_as_edge_list, read_edge_list
+from islands.formats.graphs.libraries import MATRIX_SUFFIXES, read_networkx_file, read_scipy_file
 from islands.formats.graphs.matrix_market import read_matrix_market
 from islands.formats.graphs.networkx_graph import is_graph, read_graph
 from islands.formats.json_instance import read_document
 from islands.formats.references import known_reference, read_references
 from islands.formats.tables import reader as tables
-from islands.formats.tables.sheets import read_csv
+from islands.formats.tables.sheets import sheet_of
 from islands.formats.tables.workbooks import read_workbook
 from islands.formats.text.documents import read_json
 from islands.formats.text.files import (
@@ -157,21 +158,34 @@ def _read(path: Path, encoding: str | None, machine: Machine) -> Problem:
         )
         problem = tables.read_tables(tables.known_tables(filled, path), name, path, machine)
     elif suffix in (".csv", ".tsv") and machine.distances:
-        with blaming(path):
-            traffic = read_csv(path, encoding)
-        problem = tables.read_tables({"traffic": traffic}, name, path, machine)
+        problem = _read_traffic(path, encoding, machine)
     else:
         with blaming(path):
             problem = _read_file(path, encoding, machine)
     return replace(problem, source=str(path.resolve()))
 
 
+def _read_traffic(path: Path, encoding: str | None, machine: Machine) -> Problem:
+    name = stem_and_suffix(path)[0]
+    with blaming(path):
+        text = read_text(path, encoding)
+        if is_marked_as_edge_list(text):
+            return read_edge_list(text, name, machine)
+        sheets = {"traffic": sheet_of(text, str(path))}
+    del text
+    return tables.read_tables(sheets, name, path, machine)
+
+
 def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if suffix == ".json":
         return _on_machine(read_document(read_json(path, encoding), name), machine)
+    if suffix in MATRIX_SUFFIXES:
+        return read_scipy_file(path, machine)
     if suffix in _GRAPH_READERS:
         reader, text = _GRAPH_READERS[suffix], read_text(path, encoding)
+        if problem := read_networkx_file(text, name, machine):
+            return problem
         is_metis = reader is read_metis and machine.distances
         with assuming("a METIS graph") if is_metis else contextlib.nullcontext():
             return reader(text, name, machine)
@@ -187,7 +201,10 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
             "one table is not an instance; give the folder that holds the tables or, for a table "
             "of traffic, a --machine"
         )
-    raise InputError(f"unknown kind of file; the name must end in {', '.join(_READABLE)}")
+    raise InputError(
+        f"unknown kind of file; the name must end in {', '.join(_READABLE)}, "
+        "or else be a graph's, with a --machine"
+    )
 
 
 def _read_any_graph(text: str, name: str, machine: Machine) -> Problem:
@@ -195,6 +212,10 @@ def _read_any_graph(text: str, name: str, machine: Machine) -> Problem:
     one."""
     if text.lstrip().lower().startswith("%%matrixmarket"):
         return read_matrix_market(text, name, machine)
+    if problem := read_networkx_file(text, name, machine):
+        return problem
+    if is_marked_as_edge_list(text):
+        return read_edge_list(text, name, machine)
     readers: dict[str, Callable[[str, str, Machine], Problem]] = {
         "a METIS graph": read_metis,
         "an edge list": partial(read_edge_list, is_guess=True),

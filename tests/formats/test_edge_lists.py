@@ -87,6 +87,10 @@ def test_negative_values_leave_only_the_pattern(tmp_path):
         ("a.edges", "a b\n# c\nc\n", "line 3: 'c' is not two names"),
         ("a.edges", "a b 1\n\nb c x\n", "line 3: 'x' is not a number"),
         ("a.edges", "a b 1\nb c nan\n", "line 2: 'nan' is not a number"),
+        ("a.edges", "a,b,1\nb,,3\n", "line 2: a field is empty"),
+        ("a.edges", "a b {}\nshard 1 2 {}\n", "line 2: 'shard 1 2 1' is not two names"),
+        ("a.gml", "graph [ node [", "cannot be read as GML"),
+        ("a.npz", "text", "cannot be read as a sparse matrix"),
         ("a.edges", "# nothing\n", "holds no edge"),
         ("a.txt", "once upon a time\nthere was\n", "expected a METIS graph or an edge list"),
         ("a.mtx", "3 3 1\n1 2 1\n", "line 1: expected a banner"),
@@ -102,6 +106,111 @@ def test_a_damaged_file_names_the_line(name, text, words, tmp_path):
         islands.load(file, machine="flat:2")
     assert name in str(error.value)
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "tasks", "cost", "warning"),
+    [
+        ("first-line.edges", 4, 1, "line 1: 'node1 node2' was read as an edge"),
+        ("other-titles.csv", 6, 1, "line 1: 'client server' was read as an edge"),
+        ("timestamps.txt", 4, 2, "the third column was taken for times"),
+        ("timestamps.csv", 3, 1, "the column 'timestamp' was taken for times"),
+        ("spaced-names.edges", 6, 0, "'shard 1' is one name"),
+        ("two-sides.tsv", 5, 1, ""),
+        ("unsigned.mtx", 4, 1, ""),
+        ("negative-diagonal.mtx", 4, 2, ""),
+    ],
+)
+def test_what_was_once_misread(name, tasks, cost, warning, cases, cli):
+    outcome = cli("solve", cases / name, "--machine", "flat:2", "--prove", "--json")
+    assert (len(outcome.json["assignment"]), outcome.json["cost"]) == (tasks, cost)
+    assert warning in outcome.err if warning else not outcome.err
+
+
+def test_a_file_with_fewer_edges_than_it_says_is_refused(cases):
+    with pytest.raises(islands.InputError, match="line 2: says 6 edges, and the file has 3"):
+        islands.load(cases / "cut-short.edges", machine="flat:2")
+
+
+@pytest.mark.parametrize("ending", [".edges", ".csv"])
+@pytest.mark.parametrize(
+    ("text", "names", "total", "warning"),
+    [
+        ("node1,node2\na,b\nb,c\n", "a|b|c", 2, None),
+        ("task1,task2\ntask3,task4\n", "task1|task2|task3|task4", 2, "read as an edge"),
+        ("a,b\nb,target\ntarget,c\n", "a|b|target|c", 3, None),
+        ("source,target\nsource,a\n", "source|a", 1, "read as titles"),
+        ("source,target,4\nsource,a,1\n", "source|target|a", 5, None),
+        ("7,8\n7.0,9\n", "7|8|7.0|9", 2, "'7' and '7.0' were read as two tasks"),
+        ("u,v\n7,8\n8,9\n", "7|8|9", 2, "read as titles"),
+        ("client,server,calls\na,b,3\n", "a|b", 3, None),
+        ("web 1, db 1, 2\nweb 2, db 1, 3\n", "web 1|db 1|web 2", 5, None),
+        ("web 1;db 1;2,5\nweb 2;db 1;3\n", "web 1|db 1|web 2", 5.5, None),
+        ('"a, b","#c",2\n"#c",d,3\n', "a, b|#c|d", 5, None),
+        ("a,b,1600000000123\nb,c,1600000004567\n", "a|b|c", 2, "taken for times"),
+        ("from,to,volume\na,b,1600000001\n", "a|b", 1600000001, None),
+        ("from,to,time\na,b,7\n", "a|b", 7, None),
+        ("a,b,1000000000\nb,c,2000000000\n", "a|b|c", 3 * 10**9, None),
+        ("from,to,timestamp,weight\na,b,9,4\n", "a|b", 4, "'timestamp' was ignored"),
+    ],
+)
+def test_titles_names_and_volumes_are_told_apart(
+    ending, text, names, total, warning, tmp_path, recwarn
+):
+    (file := tmp_path / f"a{ending}").write_text(text)
+    problem = islands.load(file, machine="flat:4", imbalance=np.inf)
+    assert "|".join(problem.task_labels) == names
+    assert islands.evaluate(problem, range(problem.tasks)).cost == total
+    assert [warning in str(each.message) for each in recwarn] == [True] * bool(warning)
+
+
+def test_names_in_quotes_may_have_spaces(tmp_path):
+    (file := tmp_path / "a.edges").write_text(""""web 1" 'db 1' 2,5\n"web 1" o'neil 1\n""")
+    problem = islands.load(file, machine="flat:3")
+    assert problem.task_names == ("web 1", "db 1", "o'neil")
+    assert islands.evaluate(problem, [0, 1, 2]).cost == 3.5
+
+
+@pytest.mark.parametrize("ending", [".edges", ".csv"])
+@pytest.mark.parametrize("delimiter", ["\t", ",", ";"])
+@pytest.mark.parametrize("data", [False, True, ["weight"]])
+def test_networkx_may_write_names_with_spaces_between_other_delimiters(
+    ending, delimiter, data, tmp_path
+):
+    made = networkx.relabel_nodes(graph(), lambda name: f"the {name}")
+    networkx.write_edgelist(made, file := tmp_path / f"a{ending}", delimiter=delimiter, data=data)
+    if (ending, delimiter, data) == (".csv", ";", ["weight"]):
+        file.write_text(file.read_text().replace(".", ","))
+    assert_cuts_agree(islands.load(file, machine="flat:2"), made, "weight" if data else None)
+
+
+def test_the_nodes_of_a_grid_keep_their_coordinates(tmp_path):
+    networkx.write_edgelist(made := networkx.grid_2d_graph(3, 3), file := tmp_path / "a.txt")
+    assert_cuts_agree(islands.load(file, machine="flat:2"), networkx.relabel_nodes(made, str), None)
+
+
+@pytest.mark.parametrize(
+    "kind", ["graphml", "gexf", "gml", "pajek", "graph6", "sparse6", "adjlist", "multiline_adjlist"]
+)
+def test_the_other_writers_of_networkx_are_told_by_their_content(kind, tmp_path):
+    made = networkx.relabel_nodes(networkx.convert_node_labels_to_integers(graph()), str)
+    getattr(networkx, f"write_{kind}")(
+        networkx.relabel_nodes(made, int) if "6" in kind else made, file := tmp_path / "a.txt"
+    )
+    weight = None if kind in ("graph6", "sparse6", "adjlist") else "weight"
+    if "6" in kind:
+        made = networkx.relabel_nodes(made, {n: str(k) for k, n in enumerate(made)})
+    assert_cuts_agree(islands.load(file, machine="flat:2"), made, weight)
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.uint64, np.int32, np.float32, bool])
+@pytest.mark.parametrize("ending", [".mtx", ".npz", ".hb"])
+def test_what_scipy_writes_is_read(ending, kind, tmp_path):
+    matrix = np.array([[1, 2, 0], [0, 0, 5], [7, 0, 0]]).astype(float if ending == ".hb" else kind)
+    write = {".mtx": scipy.io.mmwrite, ".npz": sparse.save_npz, ".hb": scipy.io.hb_write}[ending]
+    write(str(file := tmp_path / f"a{ending}"), sparse.csc_matrix(matrix))
+    problem = islands.load(file, machine="flat:3")
+    assert islands.evaluate(problem, [0, 1, 2]).cost == matrix.sum() - 1
 
 
 def lumpy(weights):

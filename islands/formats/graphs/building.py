@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from islands.errors import InputError
+from islands.errors import InputError, warn_and_repeat
 from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed
@@ -40,6 +40,17 @@ def graph_problem(
         resources=balanced_resources(machine.imbalance, demands, tasks, machine.processors),
         task_names=task_names,
     )
+
+
+def matrix_problem(
+    name: str, machine: Machine, tasks: int, ends: np.ndarray, values: Fixed
+) -> Problem:
+    """Each entry off the diagonal is traffic. If one is negative, the values cannot be volumes."""
+    if (values.units[ends[:, 0] != ends[:, 1]] < 0).any():
+        caveat = "the values were ignored, as some are negative"
+        warn_and_repeat(f"{name}: {caveat}; each entry counts 1", caveat)
+        values = Fixed(np.ones(len(ends), np.int64))
+    return graph_problem(name, machine, tasks, *summed_edges(ends, values, machine), {})
 
 
 def summed_edges(ends: np.ndarray, volumes: Fixed, machine: Machine) -> tuple[np.ndarray, Fixed]:

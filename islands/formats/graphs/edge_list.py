@@ -4,73 +4,111 @@ import re
 
 import numpy as np
 
-from islands.errors import InputError, warn, warn_of_ignoring
+from islands.errors import InputError, quoted, warn, warn_of_ignoring
 from islands.formats.graphs.building import check_machine, graph_problem, summed_edges
 from islands.formats.graphs.fields import Fields
-from islands.formats.tables.columns import key_of
-from islands.formats.tables.costs import FROM, TO
+from islands.formats.graphs.separators import ATTRIBUTES, released, with_plain_fields
+from islands.formats.text.names import warn_of_lookalikes
+from islands.formats.text.notation import looks_numeric
+from islands.formats.text.titles import FROM, VOLUME, holds_times, holds_titles, key_of
 from islands.problem.fixed_point import Fixed, concatenated
 from islands.problem.machines import Machine
 from islands.problem.model import Problem
 
 _EXPECTED = "two names and an optional volume"
-_FIRST_LINE = re.compile(r"^[ \t]*[^\s#%].*", re.MULTILINE)
-# NetworkX writes an edge's attributes as a Python dictionary.
-_ATTRIBUTES = re.compile(r"[ \t]\{.*\}[ \t]*$", re.MULTILINE)
-_WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,)}]+)""")
-_COUNT_OF_EDGES = re.compile(r"^# Nodes: [0-9]+ Edges: ([0-9]+)", re.MULTILINE)
+# KONECT's first line names the kind of graph. Its second may count the edges and each side's nodes.
+_KONECT = re.compile(
+    r'^[ \t"]*% *(sym|asym|bip)\b.*'
+    r'(?:\s*\n[ \t"]*%[ \t]*([0-9]+)[ \t]+([0-9]+)[ \t]+([0-9]+)\b)?',
+    re.MULTILINE | re.IGNORECASE,
+)
+_SNAP_COUNT = re.compile(r"^# Nodes: [0-9]+ Edges: ([0-9]+)", re.MULTILINE)
+# What a file says of itself stands within so many characters of its top.
+_HEAD = 2000
 
 
 def read_edge_list(text: str, name: str, machine: Machine, *, is_guess: bool = False) -> Problem:
     """With `is_guess`, the file's name does not say what it is, so lines must be more alike."""
     check_machine(machine)
-    has_attributes, fields = "{" in text, Fields(_with_plain_fields(text))
-    if len(fields) and _is_header(fields.row(0)):
-        fields.drop_first()
+    if konect := _KONECT.search(text[:_HEAD]):
+        text = text.replace('"%', "%")  # a spreadsheet may have quoted its comments
+    fields = Fields(with_plain_fields(text, name))
+    titles = [] if konect else _taken_titles(fields, name)
     if not len(fields):
         raise InputError(f"holds no edge; each line must have {_EXPECTED}")
-    widths = fields.widths
     # KONECT's fourth column is a time.
-    has_times = text.startswith("%") and widths[0] == 4
-    fields.refuse((widths < 2) | (widths > 3 + has_times), _EXPECTED)
+    has_times = text.lstrip().startswith("%") and fields.widths[0] == 4
+    _check_widths(fields, name, max(3 + has_times, len(titles)), is_guess)
     if has_times:
         warn_of_ignoring(name, "the fourth column")
-    if widths.min() == 2 < widths.max() and not has_attributes:
-        fields.refuse((widths != np.bincount(widths).argmax()) & is_guess, "like the other lines")
-        warn(
-            f"{name}, {fields.at(int(widths.argmin()))}: has no volume, unlike others; it counts 1"
-        )
-    if (stated := _COUNT_OF_EDGES.search(text[:2000])) and len(fields) < int(stated[1]):
-        warn(f"{name}: its comment says {int(stated[1]):,} edges, and it has {len(fields):,}")
-    if is_guess and fields.row(0)[0] == str(len(fields) - 1):
+    _check_count_of_edges(text[:_HEAD], name, len(fields))
+    if is_guess and not konect and fields.row(0)[0] == str(len(fields) - 1):
         warn(
             f"{name}: was read as an edge list; if it is a METIS graph, it is damaged: "
             "end its name in .graph to see where"
         )
-    labels, ends = _in_natural_order(*fields.names(2))
-    if re.match(r"% *bip\b", text):
+    labels, ends = fields.names(2, np.arange(len(fields)))
+    labels, ends = _in_natural_order(released(labels), ends)
+    warn_of_lookalikes(name, labels)
+    if konect and konect[1].lower() == "bip":
         labels, ends = _in_two_modes(labels, ends)
-    pairs, volumes = summed_edges(ends, _volumes(fields), machine)
-    return graph_problem(name, machine, len(labels), pairs, volumes, {}, labels)
+    _warn_of_lost_nodes(text, name, labels)
+    # Where the format says that there are weights, no number can be taken for a time.
+    is_weighted = konect or ATTRIBUTES.search(text[:_HEAD])
+    volumes = _volumes(fields, name, titles or ["", "", "weight" if is_weighted else ""])
+    return graph_problem(
+        name, machine, len(labels), *summed_edges(ends, volumes, machine), {}, labels
+    )
 
 
-def _with_plain_fields(text: str) -> str:
-    """Only white space between the fields, and a volume in place of any attributes."""
+def _taken_titles(fields: Fields, name: str) -> list[str]:
+    """The first line's cells, if they are titles. That line is then dropped."""
+    if not len(fields) or all(map(looks_numeric, cells := released(fields.row(0)))):
+        return []
+    later = released(fields.names(2, np.flatnonzero(fields.widths[1:] > 1) + 1)[0])
+    if not holds_titles(f"{name}, {fields.at(0)}", cells, {*later}):
+        return []
+    # A heading of several words is passed over too, if names recur below it as in a graph.
+    if len(cells) > 2 and key_of(cells[0]) not in FROM and len(cells) != fields.widths[-1]:
+        if len(later) >= 2 * (len(fields) - 1):
+            return []
+        warn_of_ignoring(name, fields.at(0), ", as a heading")
+        cells = []
+    fields.drop_first()
+    return cells
 
-    def volume(attributes: re.Match[str]) -> str:
-        return f" {weight[1]}" if (weight := _WEIGHT.search(attributes[0])) else ""
 
-    if "{" in text:
-        text = _ATTRIBUTES.sub(volume, text.replace(" {}\n", "\n"))
-    first = _FIRST_LINE.search(text)
-    for delimiter in ";,":
-        if first and delimiter in first[0].split()[0]:
-            return text.replace(delimiter, " ")
-    return text
+def _check_widths(fields: Fields, name: str, most: int, is_guess: bool) -> None:
+    widths = fields.widths
+    fields.refuse((widths < 2) | (widths > most), _EXPECTED)
+    if widths.min() == 2 < widths.max():
+        fields.refuse((widths != np.bincount(widths).argmax()) & is_guess, "like the other lines")
+        warn(
+            f"{name}, {fields.at(int(widths.argmin()))}: has no volume, unlike others; it counts 1"
+        )
 
 
-def _is_header(cells: list[str]) -> bool:
-    return len(cells) > 1 and key_of(cells[0]) in FROM and key_of(cells[1]) in TO
+def _check_count_of_edges(head: str, name: str, count: int) -> None:
+    if (konect := _KONECT.search(head)) and konect[2] and int(konect[2]) != count:
+        line = head.count("\n", 0, konect.end()) + 1
+        raise InputError(f"line {line}: says {int(konect[2]):,} edges, and the file has {count:,}")
+    if (stated := _SNAP_COUNT.search(head)) and count < int(stated[1]):
+        warn(f"{name}: its comment says {int(stated[1]):,} edges, and it has {count:,}")
+
+
+def _warn_of_lost_nodes(text: str, name: str, labels: list[str]) -> None:
+    """Of those that have no edge, and those whose lines pass for comments."""
+    if (konect := _KONECT.search(text[:_HEAD])) and konect[2]:
+        stated = int(konect[3]) + int(konect[4]) * (konect[1].lower() == "bip")
+        if stated > len(labels):
+            warn(f"{name}: says {stated:,} nodes; only the {len(labels):,} with edges are tasks")
+    if marked := {label for label in labels if label.startswith(("#", "%"))}:
+        for label in sorted(marked & {*re.findall(r"^[ \t]*([#%][^\s,;]+)", text, re.MULTILINE)})[
+            :1
+        ]:
+            warn_of_ignoring(
+                name, f"a line that starts with {quoted(label)}", "; if that is a name, quote it"
+            )
 
 
 def _in_natural_order(labels: list[str], ends: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -88,11 +126,21 @@ def _in_two_modes(labels: list[str], ends: np.ndarray) -> tuple[list[str], np.nd
     return [f"{('left', 'right')[s]} {labels[n]}" for s, n in sides], renumbered.reshape(-1, 2)
 
 
-def _volumes(fields: Fields) -> Fixed:
-    is_given = fields.widths > 2
-    if not is_given.any():
-        return Fixed(np.ones(len(fields), np.int64))
-    values = concatenated(
-        [Fixed(np.ones(1, np.int64)), fields.numbers(2, np.flatnonzero(is_given))]
-    )
+def _volumes(fields: Fields, name: str, titles: list[str]) -> Fixed:
+    """From the column that is titled as volumes, or else from the third."""
+    ones = Fixed(np.ones(len(fields), np.int64))
+    column = next((n for n in range(2, len(titles)) if key_of(titles[n]) in VOLUME), 2)
+    for other in (title for n, title in enumerate(titles) if n > 1 and n != column):
+        warn_of_ignoring(name, f"the column {quoted(other)}")
+    if not (is_given := fields.widths > column).any():
+        return ones
+    given = fields.numbers(column, np.flatnonzero(is_given))
+    if holds_times(name, "".join(titles[column : column + 1]), given.floats()):
+        return ones
+    values = concatenated([ones.holding(ones.units[:1]), given])
     return values.holding(values.units[is_given.cumsum() * is_given])
+
+
+def is_marked_as_edge_list(text: str) -> bool:
+    """Whether it has KONECT's first line or NetworkX's attributes, which no table has."""
+    return bool(_KONECT.search(text[:_HEAD]) or ATTRIBUTES.search(text[:_HEAD]))

@@ -49,9 +49,11 @@ class Fields:
     def drop_first(self) -> None:
         self._lines, self._starts, self.widths = self._lines[1:], self._starts[1:], self.widths[1:]
 
-    def names(self, columns: int) -> tuple[list[str], np.ndarray]:
+    def names(self, columns: int, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The distinct texts of the first so many columns, and which of them each cell has."""
-        cells = self._starts[:, None] + np.arange(columns)
+        cells = self._starts[rows, None] + np.arange(columns)
+        if not cells.size:
+            return [], cells
         encoded = self._values.take(arrow_indexes(cells.ravel())).dictionary_encode()
         return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices).reshape(cells.shape)
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn_and_repeat
-from islands.formats.graphs.building import check_machine, graph_problem, summed_edges
+from islands.errors import InputError, quoted
+from islands.formats.graphs.building import check_machine, matrix_problem
 from islands.formats.graphs.fields import Fields
 from islands.problem.fixed_point import Fixed
 from islands.problem.machines import Machine
@@ -14,7 +14,7 @@ from islands.problem.sizes import check_size
 
 _BANNER = re.compile(
     r"\s*%%?MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)"
-    r"[ \t]+(real|double|integer|pattern|complex)"
+    r"[ \t]+(real|double|integer|unsigned-integer|pattern|complex)"
     r"[ \t]+(general|symmetric|skew-symmetric|hermitian)\b",
     re.IGNORECASE,
 )
@@ -54,11 +54,7 @@ def read_matrix_market(text: str, name: str, machine: Machine) -> Problem:
         volumes = fields.numbers(width - 1, rows)
     if not is_sparse:
         ends, volumes = ends[volumes.units != 0], volumes.holding(volumes.units[volumes.units != 0])
-    if (volumes.units < 0).any():
-        caveat = "the values were ignored, as some are negative"
-        warn_and_repeat(f"{name}: {caveat}; each entry counts 1", caveat)
-        volumes = Fixed(np.ones(len(ends), np.int64))
-    return graph_problem(name, machine, tasks, *summed_edges(ends, volumes, machine), {})
+    return matrix_problem(name, machine, tasks, ends, volumes)
 
 
 def _sizes(fields: Fields, is_sparse: bool) -> tuple[int, int]:

@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from islands.errors import InputError, quoted, warn
-from islands.formats.tables.columns import Table, Title, key_of
+from islands.formats.tables.columns import Table, Title
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import looks_numeric
+from islands.formats.text.titles import key_of
 from islands.problem.fixed_point import Fixed
 from islands.problem.quantities import quantity, shared_suffix
 from islands.problem.rules.capacities import Resource

@@ -16,17 +16,13 @@ from islands.formats.tables.sheets import TOTAL, Sheet
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import check_marks, looks_numeric, parse_exactly, parse_number
+from islands.formats.text.titles import key_of
 from islands.problem.fixed_point import Fixed
 from islands.problem.quantities import quantity
 
 _REMARK = re.compile(r"(remark|note|comment|description|detail|reason|why|info|unit)s?[0-9]*")
 _INDEX = re.compile(r"|unnamed0|index|id|no|nr|row")
 _SUMMARY = re.compile(r"(|sum|all|overall|mean|average|avg):?", re.IGNORECASE)
-
-
-def key_of(title: str) -> str:
-    """A column's title without case, punctuation or a unit in brackets."""
-    return re.sub(r"[(\[].*|[\W_]", "", title.lower())
 
 
 class Title(NamedTuple):

@@ -7,42 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted, warn
-from islands.formats.tables.columns import Table, Title, key_of
+from islands.formats.tables.columns import Table, Title
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list, find_matrix
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.files import blaming
-from islands.formats.text.names import Names, folded
+from islands.formats.text.names import Names, folded, warn_of_lookalikes
+from islands.formats.text.titles import FROM, TO, VOLUME, holds_times, holds_titles, key_of
 from islands.problem.fixed_point import Fixed
 from islands.problem.sizes import check_size
 
-FROM = (
-    "from",
-    "source",
-    "src",
-    "caller",
-    "task",
-    "task1",
-    "taska",
-    "fromto",
-    "node1",
-    "id1",
-    "fromnodeid",
-)
-TO = (
-    "to",
-    "target",
-    "dst",
-    "destination",
-    "callee",
-    "task",
-    "task2",
-    "taskb",
-    "node2",
-    "id2",
-    "tonodeid",
-)
-_VOLUME = ("volume", "traffic", "weight", "flow", "cost")
 _MAX_DISTANCE = Title("max_distance", "latency|distance|hops|delay|rtt|limit")
 _NOT_A_PROCESSOR = re.compile(
     r"(demand|capacity|weight|load|size|mem|memory|ram|disk|core|replica|priority|id|index|sum)s?"
@@ -108,23 +82,53 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
         down, across = volumes.units.nonzero()
         ends = table.indexes(named, tasks)[down], headings.indexes(0, tasks)[across]
         return Traffic(tasks, np.column_stack(ends), volumes.holding(volumes.units[down, across]))
-    wanted = [Column(FROM, tasks), Column(TO, tasks), Column(_VOLUME)]
+    wanted = [Column(FROM, tasks), Column(TO, tasks), Column(VOLUME)]
     everything = Table(sheet, None, sheet.rows)
     is_edge_list = may_lack_volumes and not (
-        any(map(everything.has_numbers, range(2, everything.width))) or _has_titles(sheet, _VOLUME)
+        any(map(everything.has_numbers, range(2, everything.width))) or _has_titles(sheet, VOLUME)
     )
     table, (first, second, *volume) = find_list(
         sheet, wanted[:2] if is_edge_list else wanted, optional=_MAX_DISTANCE
     )
-    tasks = tasks or _distinct(_in_order_of_rows(table, first, second))
+    if is_edge_list and table.width == 2:
+        table, first, second = _with_titles_settled(table, first, second)
+    if not tasks:
+        tasks = _distinct(_in_order_of_rows(table, first, second))
+        warn_of_lookalikes(sheet.place, tasks.labels)
     pairs = np.column_stack([table.indexes(first, tasks), table.indexes(second, tasks)])
     volumes, limits = Fixed(np.ones(len(pairs), np.int64)), None
     if volume:
-        volumes = table.numbers(volume, advice="; write 0 for no traffic").reshape(-1)
+        given = table.numbers(volume, advice="; write 0 for no traffic").reshape(-1)
+        title = table.title(volume[0])
+        is_open = may_lack_volumes or title
+        if not (is_open and holds_times(sheet.place, title, given.floats())):
+            volumes = given
     if (column := table.titled([key_of(_MAX_DISTANCE.text)])) is not None:
         limits = table.numbers([column], unlimited=True, blank="inf").reshape(-1)
         table.refuse_negative(column, limits.units)
     return Traffic(tasks, pairs, volumes, limits)
+
+
+def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, int, int]:
+    """With only names in a table, a row that looks like its header may be an edge, and the
+    reverse. Returns the table and its two columns."""
+    sheet = table.sheet
+
+    def names_below(row: Row) -> tuple[Rows, set[str]]:
+        rows = sheet.rows[sheet.rows.lines > row.number]
+        return rows, {*rows.coded(0)[0], *rows.coded(1)[0]} - {""}
+
+    wide = sheet.rows[sheet.rows.widths > 1]
+    if not wide:
+        return table, first, second
+    top = table.header or wide[0]
+    rows, names = names_below(top)
+    if top != wide[0] and {*wide[0].cells} & {*names, *top.cells}:
+        top, (rows, names) = wide[0], names_below(wide[0])
+    if holds_titles(sheet.at(top), [top.cell(first), top.cell(second)], names):
+        return (table, first, second) if top == table.header else (Table(sheet, top, rows), 0, 1)
+    edges = Table(sheet, None, sheet.rows[sheet.rows.lines >= top.number])
+    return edges if table.header else table, 0, 1
 
 
 def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
@@ -161,7 +165,7 @@ def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
 
 def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
     """Whether a row on top has a corner, and then the names of several tasks."""
-    if _has_titles(sheet, FROM, TO[:5], _VOLUME):
+    if _has_titles(sheet, FROM, TO[:5], VOLUME):
         return False
     for number, row in enumerate(sheet.rows[:10]):
         known = tasks or Names("task", list(dict.fromkeys(sheet.rows[number + 1 :].coded(0)[0])))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted, warn_and_repeat
-from islands.formats.tables.columns import Table, Title, key_of
+from islands.formats.tables.columns import Table, Title
 from islands.formats.tables.rows import Row
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names
 from islands.formats.text.notation import looks_numeric
+from islands.formats.text.titles import key_of
 from islands.problem.quantities import quantity
 
 TASK = ("task", "service", "job", "taskname", "servicename", "name", "app", "pod", "workload")

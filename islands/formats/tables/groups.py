@@ -5,11 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from islands.errors import InputError, quoted, suggestion, warn
-from islands.formats.tables.columns import Table, Title, key_of
+from islands.formats.tables.columns import Table, Title
 from islands.formats.tables.grids import PROCESSOR, TASK, with_hash_names
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded
+from islands.formats.text.titles import key_of
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 
 _GROUP = ("group", "groupid", "groupname", "set", "rule", "label")

@@ -15,12 +15,12 @@ from islands.formats.tables.amounts import (
     paired_resources,
     take_offer,
 )
-from islands.formats.tables.columns import key_of
 from islands.formats.tables.groups import by_level, read_groups
 from islands.formats.tables.placements import placements_in
 from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
+from islands.formats.text.titles import key_of
 from islands.problem.balance import balanced_resources
 from islands.problem.building import build_problem
 from islands.problem.fixed_point import Fixed

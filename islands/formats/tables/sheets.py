@@ -43,7 +43,10 @@ def is_comment(text: str) -> bool:
 
 
 def read_csv(path: Path, encoding: str | None) -> Sheet:
-    text = read_text(path, encoding)
+    return sheet_of(read_text(path, encoding), str(path))
+
+
+def sheet_of(text: str, place: str) -> Sheet:
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):
         text = text[declared.end() :]
     sample = _COMMENT.sub("", text[:200_000])
@@ -60,7 +63,7 @@ def read_csv(path: Path, encoding: str | None) -> Sheet:
         if is_comment(line)
         for row in tidied(_split_rows(line, delimiter, number))
     ]
-    return Sheet(str(path), "line", tidied(rows, block), delimiter != ";", comments)
+    return Sheet(place, "line", tidied(rows, block), delimiter != ";", comments)
 
 
 def _split_rows(text: str, delimiter: str, lines_before: int) -> list[Row]:

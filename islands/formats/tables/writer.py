@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.columns import key_of
 from islands.formats.tables.sheets import TOTAL
 from islands.formats.text.names import folded
+from islands.formats.text.titles import key_of
 from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem, uniform_distances
 from islands.problem.rules.capacities import written_capacities

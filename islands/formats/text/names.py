@@ -1,14 +1,33 @@
 """Finding a task or a processor by the name that a person typed."""
 
+import contextlib
+import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import cached_property
 
-from islands.errors import InputError, quoted, suggestion
+from islands.errors import InputError, quoted, suggestion, warn
 
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def warn_of_lookalikes(place: str, labels: Sequence[str]) -> None:
+    """Where a file names its tasks only by using them, a slip in spelling makes one more."""
+    if re.fullmatch(r"(?:(?:[a-z][a-z0-9_-]*|[1-9][0-9]*|0)\|)*+", "|".join(labels) + "|"):
+        return
+    first: dict[object, str] = {}
+    for label in labels:
+        key: str | Decimal = folded(unicodedata.normalize("NFKC", label)).rstrip(".")
+        if label[:1].isdigit():
+            with contextlib.suppress(ArithmeticError):
+                key = Decimal(key)
+        if (other := first.setdefault(key, label)) != label:
+            names = f"{quoted(other)} and {quoted(label)}"
+            warn(f"{place}: {names} were read as two tasks; if they are one, spell them alike")
+            return
 
 
 class Names:
