@@ -5,8 +5,8 @@ from pathlib import Path
 import islands
 
 LAYERS = [
-    "version", "sources", "errors", "numerals", "checks", "limits", "compiled", "problem",
-    "formats", "search", "archipelago", "backends", "experiment", "solving", "report",
+    "version", "sources", "errors", "numerals", "checks", "limits", "processes", "compiled",
+    "problem", "formats", "search", "archipelago", "backends", "experiment", "solving", "report",
     "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 
@@ -42,7 +42,7 @@ def test_back_ends_know_nothing_of_problems_or_searches():
         for layer, name in imports()
         if layer == "backends" and "islands." in name
     }
-    assert used <= {"backends", "errors", "checks", "limits", "sources"}
+    assert used <= {"backends", "errors", "checks", "limits", "processes", "sources"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -18,9 +18,10 @@ from typing import Any, NoReturn
 import psutil
 
 from islands.backends.events import Event, Failed
+from islands.processes import wait_for_the_end_of
 
 KEY_VARIABLE = "ISLANDS_DRIVER_KEY"
-_WATCH_SECONDS, _LEAVE_SECONDS = 0.1, 1.0
+_LEAVE_SECONDS = 1.0
 
 
 def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") -> None:
@@ -73,10 +74,7 @@ def _read(connection: Connection, orders: SimpleQueue[Any], folder: str, private
 
 def _leave_with(caller: int, folder: str) -> None:
     """The connection stays open if the caller has forked."""
-    with contextlib.suppress(psutil.Error):
-        process = psutil.Process(caller)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_WATCH_SECONDS)
+    wait_for_the_end_of(caller)
     _leave(folder)
 
 

@@ -12,6 +12,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -20,10 +21,14 @@ from typing import Any, NamedTuple
 
 from islands.compiled import code_cache
 from islands.limits import usable_cpus, usable_memory
+from islands.processes import wait_for_the_end_of
 from islands.sources import import_path, is_shipped
 
 # A helper peaks at a quarter of this. More helpers could leave a small container no room to search.
 _BYTES_FOR_A_HELPER = 10**9
+# The wait for other processes' kernels. Less compiles some twice on a busy machine; more delays a
+# job whose helper has hung.
+_PATIENCE_SECONDS = 20
 _HELPER = "from islands.compiled.compiling import help_to_compile; help_to_compile()"
 
 logger = logging.getLogger("islands")
@@ -47,10 +52,7 @@ class Request(NamedTuple):
 
     @property
     def is_compiled(self) -> bool:
-        kernel = self.kernel
-        return self.is_loaded or (
-            code_cache.folder() is not None and kernel._cache.holds(self.types, kernel.targetctx)
-        )
+        return self.is_loaded or self.kernel._cache.holds(self.types)
 
     def load(self) -> None:
         """It is compiled first, if it must be."""
@@ -98,12 +100,14 @@ def _load(requests: list[Request]) -> None:
 
 
 def _compile(missing: list[Request]) -> None:
-    """First those that no other process has taken, and then any that one has left undone."""
+    """First those that no other process has taken, and then any that one has left undone.
+    What is still locked after that is compiled when it is loaded."""
     reported, total = 0, len(missing)
     _report(0, total)
-    for waits in (False, True):
+    for patience in (0, _PATIENCE_SECONDS):
+        deadline = time.monotonic() + patience
         for each in missing:
-            _compile_unless_taken(each, waits)
+            _compile_unless_taken(each, max(deadline - time.monotonic(), 0))
             if (done := sum(other.is_compiled for other in missing)) > reported:
                 _report(reported := done, total)
 
@@ -113,8 +117,8 @@ def _report(done: int, total: int) -> None:
     logger.info(text, done, total, extra={"compiled": (done, total)})
 
 
-def _compile_unless_taken(wanted: Request, waits: bool) -> None:
-    with code_cache.locked(wanted.name, waits) as is_ours:
+def _compile_unless_taken(wanted: Request, seconds: float) -> None:
+    with code_cache.locked(wanted.name, seconds) as is_ours:
         if is_ours and not wanted.is_compiled:
             wanted.load()
 
@@ -134,27 +138,34 @@ def _helpers(missing: list[Request]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _helper(jobs: list[tuple[str, Any]]) -> Iterator[None]:
-    with subprocess.Popen(
-        [sys.executable, "-P", "-c", _HELPER],
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": import_path()},
-    ) as process:
-        try:
-            assert process.stdin is not None
-            process.stdin.write(pickle.dumps(jobs))
-            yield
-        finally:
-            process.kill()
+    with tempfile.TemporaryFile() as orders:
+        pickle.dump(jobs, orders)
+        orders.seek(0)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _HELPER, str(os.getpid())],
+            stdin=orders,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": import_path()},
+        )
+    try:
+        yield
+    finally:
+        process.kill()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(1)
 
 
 def help_to_compile() -> None:
-    """A helper's whole life. Its input closes if the process that started it dies."""
+    """A helper's whole life, which ends with that of the process that started it."""
+
+    def leave_with_the_caller() -> None:
+        wait_for_the_end_of(int(sys.argv[1]))
+        os._exit(0)
+
     gc.disable()
+    threading.Thread(target=leave_with_the_caller, daemon=True).start()
     jobs = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=lambda: (sys.stdin.buffer.read(), os._exit(0)), daemon=True).start()
     for name, types in jobs:
-        _compile_unless_taken(Request(resolve_name(name), types), waits=False)
+        _compile_unless_taken(Request(resolve_name(name), types), 0)
     os._exit(0)

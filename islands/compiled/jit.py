@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numba
 from numba._dispatcher import compute_fingerprint
 
-from islands.compiled import code_cache
 from islands.compiled.compiling import Request, request
 from islands.compiled.kernel_cache import KernelCache
 from islands.compiled.pipeline import HelperCompiler, KernelCompiler
@@ -56,8 +55,7 @@ def _helper(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """An entry point for Python, compiled once per machine. Compiled code calls it by address."""
     dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
-    if code_cache.folder():
-        dispatcher._cache = KernelCache(function)
+    dispatcher._cache = KernelCache(function)
 
     def compile_now(types: tuple[Any, ...]) -> Any:
         request(Request(dispatcher, types), may_wait=False)

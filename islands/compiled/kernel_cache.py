@@ -1,56 +1,42 @@
-"""Numba's cache of machine code, kept in our folder and under our digests."""
+"""A kernel's machine code, as files in our cache.
 
-import contextlib
+It takes the place of Numba's own cache, which needs a folder that it can write, keeps an index that
+two processes can lose each other's entries from, and lets the environment choose where it goes.
+"""
+
+import hashlib
+import pickle
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import caching
+from numba.core import serialize
+from numba.core.compiler import CompileResult
 
 from islands.compiled import code_cache
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, py_file: str, module: str) -> None:
-        self._py_file, self._module = py_file, module
+class KernelCache:
+    """Numba's dispatcher calls it. A damaged or full cache costs a compilation, never the job."""
 
-    @classmethod
-    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
-        return cls(py_file, py_func.__module__)
+    cache_path = None
 
-    def get_cache_path(self) -> str:
-        return str(code_cache.folder())
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module, self._name = function.__module__, function.__name__
 
-    def get_source_stamp(self) -> str:
-        return "in the name"
+    def holds(self, types: tuple[Any, ...]) -> bool:
+        return code_cache.find(self._file_for(types)) is not None
 
-    def get_disambiguator(self) -> str:
-        return code_cache.source_digest(self._module)
-
-
-class _CacheImpl(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class KernelCache(caching.FunctionCache):
-    """A damaged or full cache costs a compilation, never the job."""
-
-    _impl_class = _CacheImpl
-
-    def holds(self, signature: Any, context: Any) -> bool:
+    def load_overload(self, types: tuple[Any, ...], context: Any) -> Any:
         try:
-            return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+            path = code_cache.find(self._file_for(types))
+            return path and CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
         except Exception:
-            return False
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # Not `load_overload`, whose refresh imports a compiler that loading does not need.
-            return self._load_overload(signature, context)
-        except Exception:
-            with contextlib.suppress(OSError):
-                self.flush()
             return None
 
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, data)
+    def save_overload(self, types: tuple[Any, ...], result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            code_cache.save(self._file_for(types), serialize.dumps(result._reduce()))
+
+    def _file_for(self, types: tuple[Any, ...]) -> str:
+        key = f"{self._module} {code_cache.source_digest(self._module)} {tuple(map(str, types))}"
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.code"

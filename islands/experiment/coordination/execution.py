@@ -58,9 +58,11 @@ def _compiling_for_ray(
     """Actors compile what they lack, but nobody hears them. So for a search that has not run from
     this machine before, the coordinator compiles too, while Ray starts, or says that nodes will."""
     kinds = {_kind_of(job.cases[n]): job.cases[n] for n in cases if where.backend == "ray"}
-    new = {kind: case for kind, case in kinds.items() if not code_cache.has_run(*kind)}
+    new: dict[tuple[str, str], Case] = {}
 
     def begin() -> None:
+        # Not sooner, since the cache's folder is named after Numba's settings.
+        new.update((kind, case) for kind, case in kinds.items() if not code_cache.has_run(*kind))
         if new and where.address is None:
             Thread(target=_compile, args=[list(new.values())], daemon=True).start()
         elif new:

@@ -44,7 +44,7 @@ class Recorder:
     def flush(self, patience: float = 0) -> None:
         """With no patience, what cannot be written now waits for the next time."""
         if self._store:
-            self._store.database.commit(patience)
+            self._store.commit(patience)
 
     def progress(self, progress: Progress) -> None:
         if self._callback:

@@ -1,8 +1,11 @@
 """One SQLite table of checksummed records. See docs/formats.md."""
 
 import contextlib
+import filecmp
 import logging
+import shutil
 import sqlite3
+import tempfile
 import time
 import zlib
 from collections.abc import Iterator
@@ -15,6 +18,7 @@ from islands.errors import InputError, IslandsError
 VERSION = 4
 LOCK_PATIENCE = 60.0
 _OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
+_COPY_TRIES = 5
 _APPLICATION_ID = int.from_bytes(b"isld")
 _PART_BYTES = 2**28  # SQLite refuses a value of a gigabyte
 _SCHEMA = f"""
@@ -40,6 +44,7 @@ class Database:
         self.additions: dict[Key, bytes] = {}
         self.removals: list[Key] = []
         self._connection: Any = None
+        self._cleanup = contextlib.ExitStack()
         self._is_writing, self._next_try = False, 0.0
 
     def create(self) -> None:
@@ -58,12 +63,16 @@ class Database:
             self._connection = sqlite3.connect(self.path, timeout=_OPENING_SECONDS)
         self.start_writing()
 
-    def open(self) -> None:
+    def open(self, as_copy: bool = False) -> None:
+        """A write-ahead log is only safe among the processes of one host, which share memory. So
+        while a job on another host has the database, it must be read `as_copy`."""
+
         def pragma(name: str) -> Any:
             return self._connection.execute(f"PRAGMA {name}").fetchone()[0]
 
         with explaining_errors(self.path):
-            self._connection = sqlite3.connect(self.path, timeout=_OPENING_SECONDS)
+            path = self._copied() if as_copy else self.path
+            self._connection = sqlite3.connect(path, timeout=_OPENING_SECONDS)
             if pragma("application_id") != _APPLICATION_ID:
                 raise damaged(self.path, "it is not a result store")
             self.version = pragma("user_version")
@@ -74,6 +83,25 @@ class Database:
                 )
             if (verdict := pragma("integrity_check(1)")) != "ok":
                 raise damaged(self.path, verdict.splitlines()[-1])
+
+    def _copied(self) -> Path:
+        """A log only grows until it is moved into the main file. So if that has not changed
+        meanwhile, the two copies are what a crash would have left, which SQLite can recover."""
+        folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
+        copy = folder / self.path.name
+        for _ in range(_COPY_TRIES):
+            shutil.copyfile(self.path, copy)
+            for ending in ("-wal", "-journal"):
+                Path(f"{copy}{ending}").unlink(missing_ok=True)
+                with contextlib.suppress(FileNotFoundError):
+                    shutil.copyfile(f"{self.path}{ending}", f"{copy}{ending}")
+            filecmp.clear_cache()
+            if filecmp.cmp(self.path, copy, shallow=False):
+                return copy
+        raise IslandsError(
+            f"{self.path}: a job on another host changes it faster than it can be copied; read it "
+            "on that host, or when the job has ended"
+        )
 
     def start_writing(self) -> None:
         """With a write-ahead log, no reader can hold a commit up. Waits are short from here on,
@@ -90,6 +118,7 @@ class Database:
                 if self._is_writing:
                     self._connection.execute("PRAGMA journal_mode = DELETE")
             self._connection.close()
+        self._cleanup.close()
 
     def read(self, kind: str) -> Iterator[tuple[int, int, bytes]]:
         query = "SELECT * FROM records WHERE kind = ? ORDER BY item, number, part"

@@ -7,15 +7,14 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from islands.archipelago.state import Checkpoint
 from islands.errors import InputError
 from islands.experiment.batches import RunBatch, Runs
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.runs import Run
 from islands.experiment.storage import records
-from islands.experiment.storage.database import Database, damaged, explaining_errors
+from islands.experiment.storage.database import LOCK_PATIENCE, Database, damaged, explaining_errors
+from islands.experiment.storage.ownership import Ownership, other_host_of
 from islands.experiment.storage.upgrade import (
     keeps_its_checkpoints,
     state_from_format_1,
@@ -28,11 +27,11 @@ EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "report.
 
 
 class Store:
-    """Additions wait in memory until `database.commit`."""
+    """Additions wait in memory until `commit`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.database = folder, Database(folder / DATABASE)
-        self._lock = FileLock(folder / ".lock", timeout=0, thread_local=False)
+        self._ownership = Ownership(folder)
         self._pending, self._read = self.database.additions, self.database.read
         self._checkpointed: defaultdict[int, set[int]] = defaultdict(set)
 
@@ -43,7 +42,7 @@ class Store:
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder}: is a file, not a folder for results")
             folder.mkdir(parents=True, exist_ok=True)
-            store._take_lock()
+            store._ownership.take()
             if taken := [name for name in (DATABASE, *EXPORTS) if (folder / name).exists()]:
                 raise InputError(
                     f"{folder}: already holds results ({taken[0]}); "
@@ -64,13 +63,18 @@ class Store:
             if not store.database.path.is_file():
                 raise InputError(f"{folder}: holds no results: there is no {DATABASE} in it")
             if writing:
-                store._take_lock()
-            store.database.open()
+                store._ownership.take()
+            store.database.open(as_copy=not writing and other_host_of(folder) is not None)
         return store
+
+    def commit(self, patience: float = LOCK_PATIENCE) -> None:
+        if self._pending:
+            self._ownership.check()
+            self.database.commit(patience)
 
     def close(self) -> None:
         self.database.close()
-        self._lock.release()
+        self._ownership.release()
 
     def set_job(self, job: Job) -> None:
         self._pending["job", 0, 0] = records.encode_job(job)
@@ -142,7 +146,7 @@ class Store:
             for index, runs in enumerate(results.runs)
         ]
         self.set_job(job)
-        self.database.commit()
+        self.commit()
 
     def read_checkpoints(self) -> dict[tuple[int, int], Checkpoint]:
         checkpoints = {}
@@ -159,12 +163,6 @@ class Store:
         return {
             case: ProofCheckpoint(h["seconds"], arrays) for case, (h, arrays) in decoded.items()
         }
-
-    def _take_lock(self) -> None:
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(f"{self.folder}: another islands job is writing here") from None
 
     @contextlib.contextmanager
     def _closed_on_error(self) -> Iterator[None]:

@@ -1,0 +1,72 @@
+"""Result folders on file systems that lack locks, or that several hosts share."""
+
+import contextlib
+import errno
+import sqlite3
+import subprocess
+import sys
+
+import pytest
+
+import islands
+from islands.experiment.storage import ownership
+from islands.experiment.storage.store import Store
+
+JOB = {"runs": 2, "generations": 20, "backend": "local"}
+HOLDER = """
+import errno, fcntl, pathlib, socket, sys
+from islands.experiment.storage import ownership, store
+def refuse(*arguments):
+    raise OSError(errno.ENOSYS, "Function not implemented")
+fcntl.flock, ownership._BEAT_SECONDS = refuse, 0.02
+if sys.argv[2] == "elsewhere":
+    socket.gethostname = lambda: "elsewhere"
+held = store.Store.open(pathlib.Path(sys.argv[1]), writing=True)
+held.database.start_writing()
+job = held.read_job()
+job.runs = 3
+held.set_job(job)
+held.commit()
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr(ownership, "_SILENT_SECONDS", 1)
+    islands.run("tap_10_3_1", out=tmp_path, **JOB)
+    return tmp_path
+
+
+@pytest.mark.parametrize("host", ["here", "elsewhere"])
+def test_a_live_owner_keeps_others_out_and_a_killed_one_does_not(host, folder, monkeypatch):
+    opened, connect = [], sqlite3.connect
+    monkeypatch.setattr(
+        sqlite3, "connect", lambda path, **k: opened.append(path) or connect(path, **k)
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER, folder, host], **pipes) as holder:
+        assert holder.stdout.readline()
+        with pytest.raises(islands.InputError, match="another islands job is writing"):
+            islands.resume(folder, backend="local")
+        # That the job has a third run to do is only in the log.
+        assert not islands.write_report(folder).complete
+        assert (folder / "results.sqlite" in opened) == (host == "here")
+        holder.kill()
+    assert len(islands.resume(folder, backend="local").instances[0].runs) == 3
+    assert not (folder / ".owner").exists()
+
+
+def test_a_stalled_job_whose_folder_was_taken_writes_no_more(folder, monkeypatch):
+    monkeypatch.setattr(ownership, "_BEAT_SECONDS", 5)
+    with contextlib.closing(Store.open(folder, writing=True)) as stalled:
+        monkeypatch.setattr("socket.gethostname", lambda: "elsewhere")
+        with contextlib.closing(Store.open(folder, writing=True)):
+            stalled.add_wall_time(0, 1.0)
+            with pytest.raises(islands.IslandsError, match="has taken over"):
+                stalled.commit()
