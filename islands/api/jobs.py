@@ -7,7 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from islands.api.runner import JOB_OPTIONS, JobRunner, check_unchanged, extend, start
+from islands.api.runner import (
+    JOB_OPTIONS,
+    JobRunner,
+    check_unchanged,
+    extend,
+    start,
+    warn_of_changed_functions,
+)
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import (
     SETTING_NAMES,
@@ -170,6 +177,7 @@ def resume(
         job = store.read_job(functions)
         runner = JobRunner(job, progress, **options)
         check_unchanged(job, store.folder)
+        warn_of_changed_functions(job)
         results = store.read_results(job, details=runner.details)
         results.checkpoints = store.read_checkpoints()
         results.proof_checkpoints = store.read_proof_checkpoints()
@@ -177,8 +185,9 @@ def resume(
         store.upgrade(job, results)
         if runs is not None and runs != job.runs:
             extend(job, checked("runs", runs))
+        if runs is not None or "cores" in job.notes:
             store.set_job(job)
-            store.database.commit()
+            store.commit()
         return runner.finish(results, store)
 
 

@@ -11,15 +11,17 @@ import numpy as np
 
 from islands.backends.options import BackendOptions
 from islands.checks import checked
-from islands.errors import InputError, Interrupted, IslandsError, warn
+from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
 from islands.experiment.coordination.execution import do_runs, explain_infeasibility
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
+from islands.experiment.functions import digests_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
 from islands.experiment.storage.store import Store
 from islands.formats.instances import digest_of_source, load
+from islands.limits import usable_cpus
 from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, experiment_of
 from islands.report.exports import export, write_page
@@ -44,6 +46,8 @@ class JobRunner:
         self._where = BackendOptions.chosen(
             **where, usual="local" if job.kind == "solve" else "ray"
         )
+        if job.cases[0].workers and self._where.is_on_this_machine:
+            _note_cores(job)
         # A study's times to target are read from the histories.
         self.details = details or job.kind == "study"
         largest = max(job.cases, key=lambda case: case.plan.state_bytes)
@@ -92,6 +96,16 @@ class JobRunner:
             prove_each_case(job, recorder, workers, self._checkpoint)
 
 
+def _note_cores(job: Job) -> None:
+    """A scaling study keeps the fewest cores that it has run on, since more workers share them."""
+    cores = usable_cpus()
+    job.notes["cores"] = min(job.notes.get("cores", cores), cores)
+    if (most := max(case.workers or 1 for case in job.cases)) > cores:
+        warn(
+            f"the study times up to {most} workers on {cores} cores, where they can only take turns"
+        )
+
+
 def _given_plan(case: Case) -> Incumbent | None:
     """The user's own, if it is feasible: the best there is until the search has begun."""
     for plan in (case.plan.settings.start, case.problem.current):
@@ -115,10 +129,24 @@ def start(
     job.notes |= {"versions": dict(_versions()), "encoding": encoding}
     if out is None:
         return runner.finish(JobResults.empty(job), None)
+    job.notes["functions"] = digests_of(job.functions())
     sources = {problem.source for problem in distinct_problems(job) if problem.source}
     job.notes["sources"] = {source: digest_of_source(Path(source)) for source in sources}
     with contextlib.closing(Store.create(out, job)) as store:
         return runner.finish(JobResults.empty(job), store)
+
+
+def warn_of_changed_functions(job: Job) -> None:
+    """It is no error, since mending a function that failed is a good reason to change it."""
+    earlier, began_with = job.notes.get("functions", {}), job.notes["versions"]["python"]
+    is_comparable = began_with.split(".")[:2] == [*platform.python_version_tuple()[:2]]
+    for name, digest in digests_of(job.functions()).items():
+        if earlier.get(name, digest) != digest:
+            what = "has changed" if is_comparable else f"may have changed (Python was {began_with})"
+            warn(
+                f"the code of the function {quoted(name)} {what} since the job began, so its "
+                "earlier and later runs may not be comparable"
+            )
 
 
 def check_unchanged(job: Job, folder: Path) -> None:

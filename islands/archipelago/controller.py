@@ -40,7 +40,7 @@ class RunController(ABC):
         # Unless the groups share one buffer, migrants travel with requests and results.
         self.carries_migrants = len(groups) > 1 and plan.migrants > 0
         self._busy: set[int] = set()
-        self._stopped = False
+        self._stopped, self._most_evaluations = False, plan.most_evaluations
         self._prepare()
 
     @property
@@ -105,8 +105,8 @@ class RunController(ABC):
         """A copy: one group may send again before another's thread has read this."""
         return self._buffer.copy() if self.carries_migrants else None
 
-    @abstractmethod
-    def _prepare(self) -> None: ...
+    def _prepare(self) -> None:  # noqa: B027
+        """Set up what a kind of controller keeps of its own."""
 
     @abstractmethod
     def _decide(self, seconds: float, clock: float) -> dict[int, StepRequest]:
@@ -115,9 +115,6 @@ class RunController(ABC):
 
 class _Synchronous(RunController):
     """Islands go up to a generation that the run is sure to reach, whatever they find."""
-
-    def _prepare(self) -> None:
-        self._offspring = self._plan.offspring
 
     def _decide(self, seconds: float, clock: float) -> dict[int, StepRequest]:
         if self._busy:
@@ -151,7 +148,7 @@ class _Synchronous(RunController):
             # An island that is behind may yet beat that best, and at an earlier generation.
             min(leader.improved_at, generation + 1) + plan.stall,
             (generation // plan.interval + plan.window) * plan.interval,
-            generation + math.ceil(evaluations_left / self._offspring),
+            generation + math.ceil(evaluations_left / self._most_evaluations),
         )
 
     def _stop_for(self, k: int, group: range) -> int:
@@ -206,7 +203,7 @@ class _Asynchronous(RunController):
             plan.generations,
             self._stall_from[k] + plan.stall,
             generation + plan.interval - generation % plan.interval,
-            generation + 1 + evaluations_left // (plan.island(k).offspring * plan.settings.islands),
+            generation + 1 + evaluations_left // self._most_evaluations,
         )
 
 

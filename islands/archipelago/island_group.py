@@ -108,6 +108,7 @@ class IslandGroup:
 
     def open(self) -> StepResult:
         """Load the compiled code, so that no clock counts it, and say where the islands stand."""
+        self._search.warm_up()
         return self.step(
             StepRequest(until=[-1] * len(self._islands), seconds=0.0, clock=0.0, buffer=None)
         )

@@ -61,6 +61,12 @@ class Plan:
         return edges_of("random", self.settings.islands, self.settings.seed, run)
 
     @property
+    def most_evaluations(self) -> int:
+        """The most that all islands can make in a generation, if the run has a limit on them."""
+        is_known = self.algorithm.evaluates_only_offspring or self.evaluations == NO_LIMIT
+        return self.offspring if is_known else NO_LIMIT
+
+    @property
     def founders(self) -> int:
         """The individuals that all islands make for their first generation."""
         return sum(self.island(k).founders for k in range(self.settings.islands))

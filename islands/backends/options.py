@@ -55,13 +55,17 @@ class BackendOptions:
             checked("connect_timeout", connect_timeout),
         )
 
+    @property
+    def is_on_this_machine(self) -> bool:
+        return self.backend != "ray" or not (self.address or _has_session())
+
     def with_workers(self, workers: int) -> "BackendOptions":
         return replace(self, workers=workers)
 
     def within_memory(self, run_bytes: int, runs: int, name: str) -> "BackendOptions":
         """With no more workers than this machine has room for, if it does the work. `run_bytes`
         is for the largest run, which is one of `name`."""
-        if self.backend == "ray" and (self.address or _has_session()):
+        if not self.is_on_this_machine:
             return self
         memory, cpus = usable_memory(), usable_cpus()
         worker_bytes = _ACTOR_BYTES if self.backend == "ray" else 0

@@ -1,9 +1,16 @@
-"""A user's function from its name on the command line or in a study: `module:function`."""
+"""A user's functions: loading one from `module:function`, naming it, and digesting its code."""
 
+import hashlib
 import importlib
+import site
 import sys
+import sysconfig
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from numbers import Number
 from operator import attrgetter
 from pathlib import Path
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from islands.errors import InputError, quoted
@@ -30,3 +37,76 @@ def imported(algorithm: Any, folder: Path = Path()) -> Any:
     if not callable(function):
         raise InputError(f"the algorithm {quoted(algorithm)} is not a function")
     return function
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    return getattr(getattr(function, "func", function), "__qualname__", "unnamed")
+
+
+def digests_of(functions: Iterable[Callable[..., Any]]) -> dict[str, str]:
+    """For each name, a digest of what the functions of that name do: their compiled code, and the
+    user's own functions and constants that this reaches. Comments and layout do not count."""
+    found: dict[str, list[str]] = {}
+    for function in functions:
+        # Its own code counts even if it is installed.
+        own = getattr(function, "__code__", None)
+        text = "\0".join(_parts_of((own, function), set()))
+        found.setdefault(name_of(function), []).append(
+            hashlib.sha256(text.encode()).hexdigest()[:16]
+        )
+    return {name: " ".join(sorted({*digests})) for name, digests in found.items()}
+
+
+def _parts_of(value: Any, seen: set[int]) -> Iterator[str]:
+    """Lists, dictionaries and arrays are left out, since a function may change them as it runs."""
+    value = getattr(value, "py_func", value) if callable(value) else value  # Numba's
+    if value is None or isinstance(value, Number | str | bytes):
+        yield repr(value)
+    elif isinstance(value, tuple | frozenset):
+        for each in sorted(value, key=repr) if isinstance(value, frozenset) else value:
+            yield from _parts_of(each, seen)
+    elif isinstance(value, CodeType):
+        yield value.co_code.hex()
+        yield from _parts_of((value.co_names, value.co_consts), seen)
+    elif id(value) not in seen:
+        seen.add(id(value))
+        yield from _parts_of(_used_by(value), seen)
+
+
+def _used_by(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, partial):
+        return value.func, value.args, tuple(sorted(value.keywords.items()))
+    if isinstance(value, MethodType):
+        return value.__func__, value.__self__
+    owner = value if isinstance(value, FunctionType | type) else type(value)
+    if not _is_users(sys.modules.get(owner.__module__)):
+        return (getattr(value, "__wrapped__", None),) if callable(value) else ()
+    if not isinstance(value, FunctionType):
+        return tuple(each for each in vars(owner).values() if callable(each))
+    names = _names_in(value.__code__)
+    used = [value.__globals__[name] for name in names if name in value.__globals__]
+    used += [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
+    modules = [each for each in used if isinstance(each, ModuleType) and _is_users(each)]
+    used += [vars(module)[name] for module in modules for name in names if name in vars(module)]
+    defaults = value.__defaults__, tuple((value.__kwdefaults__ or {}).values())
+    return value.__code__, defaults, *used
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return [*code.co_names, *(name for each in inner for name in _names_in(each))]
+
+
+def _is_users(module: ModuleType | None) -> bool:
+    """Whether it is no installed library. A function from a notebook may have no module."""
+    if module is not None and module.__name__.partition(".")[0] in (
+        *sys.stdlib_module_names,
+        "islands",
+    ):
+        return False
+    installed = (
+        sysconfig.get_path("purelib"),
+        sysconfig.get_path("platlib"),
+        site.getusersitepackages(),
+    )
+    return not (getattr(module, "__file__", None) or "").startswith(installed)

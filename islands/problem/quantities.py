@@ -13,6 +13,7 @@ _FACTORS = {
     **{suffix: Decimal(1000) ** power for power, suffix in enumerate("kMGTPE", 1)},
     **{f"{prefix}i": Decimal(1024) ** power for power, prefix in enumerate("KMGTPE", 1)},
 }
+_LARGEST_FIRST = sorted(_FACTORS, key=_FACTORS.__getitem__, reverse=True)
 # A comma is a decimal mark, unless it could separate thousands.
 _QUANTITY = re.compile(
     rf"\+?([0-9]{{1,30}}(?:\.[0-9]{{0,30}}|,[0-9]{{1,2}})?|\.[0-9]{{1,30}}) ?({'|'.join(_FACTORS)})"
@@ -62,6 +63,15 @@ def _warn_of_a_slip(place: str, texts: Sequence[str], usual_suffix: str) -> None
                 return
 
 
-def in_units_of(suffix: str, amount: float) -> float:
-    """How many of a suffix, which may be empty, make up an amount."""
-    return float(Decimal(str(amount)) / _FACTORS[suffix]) if suffix else amount
+def with_suffix(amount: float, usual: str, *, may_round: bool) -> str | None:
+    """An amount as its user would write it: with the usual suffix or, if that takes many digits,
+    with another that makes it whole. Returns None where a plain number is better."""
+    if not usual or not amount:
+        return None
+    counts = {
+        suffix: Decimal(str(amount)) / _FACTORS[suffix] for suffix in (usual, *_LARGEST_FIRST)
+    }
+    for suffix, count in counts.items():
+        if count < 10_000 and count == round(count, 3 if suffix == usual else 0):
+            return f"{count.normalize():f}{suffix}"
+    return f"{float(counts[usual]):.5g}{usual}" if may_round else None

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from islands.experiment.runs import Run, table_of
+from islands.problem.fixed_point import is_at_most
 from islands.report.mann_whitney import mann_whitney
 from islands.report.summary import InstanceResult, mean
 
@@ -42,15 +44,22 @@ class Scaling:
     seconds: float
     speedup: float
     efficiency: float
+    cores: int | None = None  # that the workers had to share, where they were on one machine
 
 
 def seconds_to_target(result: InstanceResult, run: Run, target_gap: float) -> float | None:
-    """When the run was first seen within `target_gap` of the reference, if it ever was."""
-    if run.cost is None or result.gap(run.cost) > target_gap + 1e-12:
+    """When the run was first seen within `target_gap` of the reference, or at the `target` of its
+    own settings, if it ever was."""
+    own_target = result.settings["target"]
+
+    def is_there(cost: Any) -> Any:
+        is_near = result.gap(cost) <= target_gap + 1e-12
+        return is_near | (own_target is not None and is_at_most(cost, own_target))
+
+    if run.cost is None or not is_there(run.cost):
         return None
     history = table_of(run, "history")
-    there = result.gap(history["best"]) <= target_gap + 1e-12  # type: ignore[arg-type]
-    return float(history["seconds"][there].min(initial=run.seconds_to_best))
+    return float(history["seconds"][is_there(history["best"])].min(initial=run.seconds_to_best))
 
 
 def compare(
@@ -114,7 +123,7 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
     )
 
 
-def scaling(results: Sequence[InstanceResult]) -> list[Scaling]:
+def scaling(results: Sequence[InstanceResult], cores: int | None) -> list[Scaling]:
     """Against the fewest workers tried."""
     rows, first = [], dict[tuple[str, str, str], tuple[int, float]]()
     for result in results:
@@ -131,6 +140,7 @@ def scaling(results: Sequence[InstanceResult]) -> list[Scaling]:
                     result.wall_seconds,
                     speedup,
                     efficiency,
+                    cores,
                 )
             )
     return rows

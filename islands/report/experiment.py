@@ -141,5 +141,5 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         *common,
         **{name: job.notes[name] for name in _STUDY_NOTES},
         comparisons=compare(results, job.notes["baseline"], job.notes["target_gap"]),
-        scaling=scaling(results),
+        scaling=scaling(results, job.notes.get("cores")),
     )

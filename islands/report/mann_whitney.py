@@ -1,5 +1,5 @@
-"""The two-sided Mann–Whitney test. Its normal approximation fails when many costs are tied, as
-when most runs reach the optimum."""
+"""The two-sided Mann–Whitney test. Its normal approximation fails on small samples, and when many
+costs are tied, as when most runs reach the optimum."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,7 +23,7 @@ def mann_whitney(ours: Sequence[float], theirs: Sequence[float]) -> MannWhitney:
     centre = count * (total + 1)
     shift = int(ranks[group[:count]].sum()) - centre
     a12 = 0.5 - shift / (2 * count * len(theirs))
-    if len(sizes) == total or (total > _MOST_EXACT and len(sizes) > _MOST_SAMPLED_GROUPS):
+    if total > _MOST_EXACT and len(sizes) > _MOST_SAMPLED_GROUPS:
         return MannWhitney(a12, float(stats.mannwhitneyu(theirs, ours).pvalue))
     if total <= _MOST_EXACT:
         ways = _ways_to_sum(ranks[group], count)

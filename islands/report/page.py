@@ -48,7 +48,7 @@ def experiment_page(experiment: Experiment, folder_name: str) -> str:
         ((unit, amount),) = study.budget.items()
         lead += f", with {amount:,} {unit} for each run"
     sections = [
-        _section(group, study.target_gap if study else 0, number < _OPEN_SECTIONS)
+        _section(group, study, number < _OPEN_SECTIONS)
         for number, group in enumerate(groups[:MAX_PLOTTED_INSTANCES])
     ]
     body = f"""<h2>Results</h2>{experiment.table("html")}
@@ -88,12 +88,15 @@ def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _section(results: list[InstanceResult], target_gap: float, is_open: bool) -> str:
+def _section(results: list[InstanceResult], study: Study | None, is_open: bool) -> str:
+    target_gap = study.target_gap if study else 0
     first = results[0]
     compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
     migrating = [result for result in compared if result.runs[0].flows]
     figures = [
-        plots.scaling_figure(results) if first.wall_seconds else "",
+        plots.scaling_figure(results, study.scaling[0].cores)
+        if study and first.wall_seconds
+        else "",
         plots.search_figure(compared, target_gap) if compared else "<p>No run was feasible.</p>",
         plots.flow_figure(migrating) if migrating else "",
     ]

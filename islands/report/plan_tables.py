@@ -8,7 +8,7 @@ import numpy as np
 from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
-from islands.problem.quantities import in_units_of
+from islands.problem.quantities import with_suffix
 from islands.problem.rules.capacities import resource_loads, written_capacities
 from islands.problem.rules.moves import moved_tasks
 from islands.report.table import Table
@@ -137,10 +137,7 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
 def _amount_text(amount: float, suffix: str) -> str:
     if amount == np.inf:
         return "no limit"
-    if not suffix or not amount:
-        return cost_text(amount)
-    count = in_units_of(suffix, amount)
-    return cost_text(round(count, 3) if count >= 0.1 else float(f"{count:.3g}")) + suffix
+    return with_suffix(amount, suffix, may_round=True) or cost_text(amount)
 
 
 def moves(moved: Sequence[dict[str, str | None]] | None) -> list[Table]:

@@ -119,6 +119,7 @@ def time_to_target(axes: Axes, results: Results, target_gap: float) -> None:
         axes.step([1e-9, *times, end], shares, where="post", color=colour(number))
         start = min([start, *(max(time, 1e-6) / 1.5 for time in times[:1])])
     title = f"Time to within {target_gap:g} %" if target_gap else "Time to the reference"
+    title += " or own target" * any(r.settings["target"] is not None for r in results)
     axes.set(
         title=title,
         xscale="log",
@@ -167,7 +168,7 @@ def flow_figure(results: Results) -> str:
     return svg(draw, 10 * columns / 3, 3.1 * rows)
 
 
-def scaling_figure(results: Results) -> str:
+def scaling_figure(results: Results, cores: int | None) -> str:
     def draw(figure: Figure) -> None:
         axes, timed = figure.subplots(), [r for r in results if r.wall_seconds]
         counts = np.unique([r.workers or 1 for r in timed])
@@ -179,6 +180,8 @@ def scaling_figure(results: Results) -> str:
             axes.plot(
                 workers, seconds[0] / seconds, "o-", color=colour(number), label=printable(name)
             )
+        if cores and counts[-1] > cores:
+            axes.axvspan(cores, counts[-1], color="#eeeeee", label="more workers than cores")
         axes.set(title="Speed-up", xlabel="workers", xticks=counts)
         axes.legend()
 

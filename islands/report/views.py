@@ -116,9 +116,11 @@ def comparison_tables(
 ) -> list[Table]:
     references = {result.name: result.reference for result in results}
     groups = [(name, list(rows)) for name, rows in groupby(comparisons, lambda row: row.instance)]
+    own = " or at their own target" * any(r.settings["target"] is not None for r in results)
     legend = [
-        f"success: runs within {target_gap:g} % of the reference. gap: mean percent over it, with "
-        "its 95 % interval. ERT: expected seconds to that target, restarting failed runs.",
+        f"success: runs within {target_gap:g} % of the reference{own}. gap: mean percent over the "
+        "reference, with its 95 % interval. ERT: expected seconds to success, restarting failed "
+        "runs.",
         f"A12: the chance of beating a run of the baseline, {baseline}. p: two-sided "
         "Mann-Whitney test against it, Holm-corrected over the whole study.",
     ]
@@ -147,16 +149,21 @@ def _comparison_row(row: Comparison) -> list[str]:
 
 def scaling_table(rows: Sequence[Scaling]) -> list[Table]:
     header = ["instance", "configuration", "workers", "seconds", "speed-up", "efficiency"]
+    crowded = [row for row in rows if row.cores and row.workers > row.cores]
     cells = [
         [
             r.instance,
             r.configuration,
-            str(r.workers),
+            str(r.workers) + "*" * (r in crowded),
             _seconds(r.seconds),
             f"{r.speedup:.2f}",
             f"{r.efficiency:.2f}",
         ]
         for r in rows
     ]
-    note = "Wall time of all runs, without start-up; speed-up is against the fewest workers."
-    return [Table(header, cells, [note], labels=2)] if rows else []
+    notes = ["Wall time of all runs, without start-up; speed-up is against the fewest workers."]
+    notes += [
+        f"* More workers than cores ({row.cores}): they took turns, so this does not show scaling."
+        for row in crowded[:1]
+    ]
+    return [Table(header, cells, notes, labels=2)] if rows else []

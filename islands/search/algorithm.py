@@ -48,6 +48,9 @@ class Search(ABC):
         """Take island k to generation `until`, the target or the deadline. Where it pauses must
         not change what comes next."""
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Do, before the clock starts, whatever would make the first generation slow."""
+
     def admit(self, k: int, immigrants: np.ndarray) -> None:  # noqa: B027
         """See the individuals that island k has just accepted."""
 
@@ -64,6 +67,8 @@ class Algorithm(ABC):
     options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.
     caches_costs: ClassVar[bool] = False
+    # Whether a generation makes at most one evaluation for each of its offspring.
+    evaluates_only_offspring: ClassVar[bool] = True
     grouping: ClassVar[Grouping] = "compact"  # of the search form that it gets
     # Whether every island gets the start, with -1 for the tasks that have no processor in it.
     completes_its_start: ClassVar[bool] = False

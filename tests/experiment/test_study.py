@@ -192,3 +192,20 @@ def test_names_stay_text_everywhere(tmp_path):
         parser.feed((tmp_path / kind / "report.html").read_text("utf-8"))
         assert "svg" in tags
         assert "script" not in tags
+
+
+def test_a_run_that_reaches_its_own_target_succeeds(cases):
+    result = islands.study(cases / "own-target.toml", backend="local")
+    assert len({run.cost for run in result.instances[0].runs}) > 1
+    assert (result.comparisons[0].successes, result.comparisons[0].runs) == (4, 4)
+    assert "own target" in result.table()
+
+
+def test_more_workers_than_cores_are_marked(tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.api.runner.usable_cpus", lambda: 1)
+    text = 'instances = ["tap_10_3_1"]\nruns = 2\nbudget.offspring = 999\nscaling.workers = [1, 2]'
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.warns(islands.InputWarning, match="up to 2 workers on 1 cores"):
+        result = islands.study(tmp_path / "a.toml", backend="local")
+    assert " 2* " in result.table()
+    assert " 1* " not in result.table()

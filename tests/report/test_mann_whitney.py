@@ -19,3 +19,10 @@ def test_with_ties_it_agrees_with_trying_every_permutation():
         every = stats.PermutationMethod(n_resamples=np.inf)
         exact = stats.mannwhitneyu(ours, theirs, method=every).pvalue
         assert mann_whitney(ours, theirs).p == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(("runs", "shift"), [(10, 100), (9, 0.5), (50, 0.2)])
+def test_without_ties_it_is_exact(runs, shift):
+    ours, theirs = np.random.default_rng(0).random((2, runs)) + np.array([[0], [shift]])
+    exact = stats.mannwhitneyu(ours, theirs, method="exact").pvalue
+    assert mann_whitney(ours, theirs).p == pytest.approx(exact, rel=1e-9)

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import sqlite3
+import time
 import zlib
 
 import numpy as np
@@ -130,3 +131,56 @@ def test_code_that_a_store_names_is_never_imported(code, cli, monkeypatch):
         )
     assert all("unknown algorithm" in cli(command, "out").err for command in ("resume", "report"))
     assert not (code.parent / "sprung").exists()
+
+
+def costing_three_times(problem, population, costs, rng):
+    problem.costs_of(np.tile(population, (3, 1)))
+    return population
+
+
+@pytest.mark.parametrize(
+    ("limit", "generations"), [({"generations": 5}, 5), ({"evaluations": 400}, 10)]
+)
+def test_what_it_costs_counts_as_evaluations(limit, generations):
+    job = {"algorithm": costing_three_times, "population": 10, "runs": 1, "backend": "local"}
+    (run,) = islands.run("tap_10_3_1", **job, **limit).instances[0].runs
+    assert (run.generations, run.evaluations) == (generations, 10 + generations * 40)
+
+
+def test_its_first_call_is_off_the_clock():
+    calls = []
+
+    def slow_at_first(problem, population, costs, rng):
+        time.sleep(0 if calls else 0.5)
+        calls.append(1)
+        return population
+
+    job = {"algorithm": slow_at_first, "runs": 2, "generations": 3, "backend": "local"}
+    runs = islands.run("tap_10_3_1", time_limit=0.5, **job).instances[0].runs
+    assert ([run.generations for run in runs], len(calls)) == ([3, 3], 7)
+
+
+MODULE = """
+STEP = 1
+def shifted(population, count):
+    return (population + STEP) % count
+def evolve(problem, population, costs, rng):
+    return shifted(population, problem.processors)
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_changed"),
+    [("def evolve", "# a remark\ndef evolve", False), ("= 1", "= 2", True), (" + ", " - ", True)],
+)
+def test_resume_tells_of_a_change_to_its_code(old, new, is_changed, tmp_path, recwarn):
+    def function_of(source):
+        exec(source, names := {"__name__": "notebook"})
+        return names["evolve"]
+
+    job = {"runs": 1, "generations": 2, "backend": "local", "out": tmp_path}
+    islands.run("tap_10_3_1", algorithm=function_of(MODULE), **job)
+    islands.resume(
+        tmp_path, runs=2, algorithm=function_of(MODULE.replace(old, new)), backend="local"
+    )
+    assert ["'evolve' has changed" in str(each.message) for each in recwarn] == [True] * is_changed

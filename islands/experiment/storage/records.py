@@ -12,6 +12,7 @@ from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
 from islands.experiment.batches import RunBatch, unpacked
+from islands.experiment.functions import name_of
 from islands.experiment.job import Case, Job, ProofSettings
 from islands.experiment.runs import Run
 from islands.experiment.storage.upgrade import (
@@ -97,7 +98,7 @@ def settings_document(settings: Settings) -> dict[str, Any]:
     document = settings.flat()
     for name in FUNCTION_SETTINGS:
         if callable(document[name]):
-            document[name] = {"function": _name_of(document[name])}
+            document[name] = {"function": name_of(document[name])}
     document["per_island"] = [dict(overrides) for overrides in settings.per_island]
     return json.loads(json.dumps(document, default=lambda number: number.item()))
 
@@ -146,10 +147,6 @@ def decode_job(
     return Job(cases=cases, proving=proving, **document)
 
 
-def _name_of(function: Callable[..., Any]) -> str:
-    return getattr(getattr(function, "func", function), "__qualname__", "unnamed")
-
-
 def _function(setting: str, name: str, functions: Functions | None) -> Callable[..., Any]:
     """What a store names is never imported: a store may come from anyone."""
     way = "--algorithm MODULE:FUNCTION, or from Python" if setting == "algorithm" else "from Python"
@@ -165,12 +162,10 @@ def _function(setting: str, name: str, functions: Functions | None) -> Callable[
         absent.__qualname__ = name
         return absent
     given = functions.get(setting, ())
-    named = [function for function in given if _name_of(function) == name]
+    named = [function for function in given if name_of(function) == name]
     if len(named or given) != 1:
         raise missing
     if not named:
-        message = (
-            f"the job began with the function {quoted(name)}, not {quoted(_name_of(given[0]))}"
-        )
+        message = f"the job began with the function {quoted(name)}, not {quoted(name_of(given[0]))}"
         warn(message)
     return (named or given)[0]

@@ -14,7 +14,7 @@ from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, Number, sums_by
 from islands.problem.labels import checked_names, quoted_label
 from islands.problem.loads import LOAD_TOLERANCE, banded_loads, coarse_resources, scaled_resource
 from islands.problem.model import Problem
-from islands.problem.quantities import in_units_of
+from islands.problem.quantities import with_suffix
 from islands.problem.rules.options import Options, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.search_form import SearchForm
@@ -211,9 +211,8 @@ def _room(problem: Problem, processors: np.ndarray, r: int) -> str:
 def _amount(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
     """The sum of the chosen amounts, in the user's units."""
     total: Number = amounts.holding(amounts.units[chosen].sum(keepdims=True)).numbers()[0]
-    suffix = problem.suffix_of(resource)
-    total = in_units_of(suffix, total)
-    return (f"{total:.15g}" if isinstance(total, float) else str(total)) + suffix
+    plain = f"{total:.15g}" if isinstance(total, float) else str(total)
+    return with_suffix(total, problem.suffix_of(resource), may_round=False) or plain
 
 
 def _total(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:

@@ -1,7 +1,12 @@
 """Calls a user's function for each generation, and checks what it returns."""
 
+import contextlib
 import traceback
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from threading import Lock
+from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -14,6 +19,21 @@ from islands.search.custom.settings import Evolve
 from islands.search.population.arrays import Populations
 from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
+
+_warmed_up: WeakSet[Evolve] = WeakSet()
+_warming_up = Lock()
+
+
+class _CountingObjective:
+    """Stands in for a problem's objective, and counts the plans that it costs."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.count = problem, 0
+
+    def __call__(self, _: Problem, assignments: Any) -> np.ndarray:
+        costs = self._problem.costs_of(assignments)
+        self.count += len(costs)
+        return costs
 
 
 class CustomSearch(StepwiseSearch):
@@ -28,11 +48,25 @@ class CustomSearch(StepwiseSearch):
         evolve: Evolve = kinds[0].own["evolve"]
         self._evolve, self._problem, self._start = evolve, problem, start
         self._name = getattr(evolve, "__qualname__", "the algorithm")
+        self._objective = _CountingObjective(problem)
+        self._users_problem = replace(problem, objective=self._objective)
         self.state = {}
         compile_scoring(problem)
 
+    def warm_up(self) -> None:
+        """Call the function once in each process, in case it compiles or imports something."""
+        with _warming_up:
+            if self._evolve in _warmed_up:
+                return
+            rng = np.random.default_rng(0)
+            members = self._random_members(self.populations.rules["population"][0], rng)
+            self._evolved(members, scores_of(self._problem, members), rng)
+            with contextlib.suppress(TypeError):  # not every callable can be referred to weakly
+                _warmed_up.add(self._evolve)
+
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
         members, scores = self.members(k)
+        self._objective.count = 0
         if self.generation_of(k) < 0:
             members = self._random_members(len(members), rng)
             if k == 0 and self._start is not None:
@@ -40,7 +74,7 @@ class CustomSearch(StepwiseSearch):
         else:
             members = self._evolved(members.astype(np.int64), scores, rng)
         self.replace_members(k, slice(len(members)), members, scores_of(self._problem, members))
-        self.count_evaluations(k, len(members))
+        self.count_evaluations(k, len(members) + self._objective.count)
         return iter(())
 
     def _random_members(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -60,7 +94,7 @@ class CustomSearch(StepwiseSearch):
         count = len(members)
         try:
             answer = self._evolve(
-                self._problem, members, costs_from_scores(self._problem, scores), rng
+                self._users_problem, members, costs_from_scores(self._problem, scores), rng
             )
         except (Exception, SystemExit) as error:
             # The first frame is this one, and the second the user's function, if it was entered.

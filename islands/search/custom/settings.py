@@ -17,6 +17,7 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 class Custom(Algorithm):
     search = "islands.search.custom.search:CustomSearch"
     grouping = "kept"
+    evaluates_only_offspring = False
 
     def __init__(self, evolve: Evolve) -> None:
         self._evolve = evolve
