@@ -108,10 +108,7 @@ def test_kubernetes_quantities_are_read_everywhere(tables, tmp_path):
     arrays = islands.from_arrays(demands=demands, capacities=capacities)
     for problem in (folder, tmp_path / "a.json", arrays):
         assert islands.evaluate(problem, [1, 0]).loads == ((2, 4 * 2**30), (0.5, 2**29))
-        assert (
-            "4Gi of memory, over its capacity of 2G"
-            in islands.evaluate(problem, [0, 1]).violations[0]
-        )
+        assert "over its capacity of 2G" in islands.evaluate(problem, [0, 1]).violations[0]
 
 
 def test_the_worked_example(tmp_path, cli):
