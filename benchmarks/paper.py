@@ -7,7 +7,7 @@ import numpy as np
 from common import SCRATCH, c_runs, command, peak_memory, run_parts, show, tap_file, timed
 
 import islands
-from islands.problem.generator import BUNDLED
+from islands.problem.inputs.generator import BUNDLED
 
 
 def our_runs(name, runs, seed):

@@ -9,7 +9,7 @@ from scipy import sparse
 from structured import with_execution_costs
 
 import islands
-from islands.problem.generator import BUNDLED
+from islands.problem.inputs.generator import BUNDLED
 
 
 def call_tree(tasks, processors):

@@ -6,8 +6,8 @@ from islands.experiment.job import Progress
 from islands.experiment.runs import Run
 from islands.formats.instances import load
 from islands.formats.saving import save
-from islands.problem.arrays import from_arrays
-from islands.problem.generator import generate
+from islands.problem.inputs.arrays import from_arrays
+from islands.problem.inputs.generator import generate
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.report.experiment import Experiment, Study

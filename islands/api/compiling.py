@@ -8,7 +8,7 @@ from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
 from islands.compiled.compiling import side_by_side
 from islands.formats.instances import load
-from islands.problem.arrays import from_arrays
+from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS

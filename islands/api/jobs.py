@@ -35,10 +35,10 @@ from islands.formats.graphs.networkx_graph import is_graph
 from islands.formats.instances import Instance, load, load_all
 from islands.limits import usable_cpus
 from islands.problem import objective
-from islands.problem.generator import BUNDLED
-from islands.problem.machines import machine_of
+from islands.problem.inputs.generator import BUNDLED
+from islands.problem.inputs.machines import machine_of
+from islands.problem.inputs.replanning import replanned
 from islands.problem.model import Problem
-from islands.problem.replanning import replanned
 from islands.report.experiment import Experiment, Study
 from islands.report.exports import check_page_name, write_page
 from islands.report.solution import Solution

@@ -13,10 +13,10 @@ from islands.archipelago.settings import Settings
 from islands.archipelago.topology import edges_of, own_edges
 from islands.checks import NO_LIMIT
 from islands.errors import InputError
+from islands.problem.form.rewriting import search_form
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
-from islands.problem.rewriting import search_form
-from islands.problem.search_form import SearchForm
 from islands.search.algorithm import Algorithm
 from islands.search.catalogue import algorithm_for
 from islands.search.population.settings import IslandSettings

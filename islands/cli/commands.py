@@ -257,7 +257,7 @@ def generate(name: str, file: Path | None = None, /, *, force: Force = False) ->
         name: FAMILY_N_M_K, the K-th of N tasks on M processors: tap, pipeline, mesh or calls.
         file: Where to write it; the ending chooses the format. Default NAME.tap, or NAME.json.
     """
-    from islands.problem.generator import generated
+    from islands.problem.inputs.generator import generated
 
     if (problem := generated(name)) is None:
         raise InputError(

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from islands.archipelago.plan import Plan
 from islands.archipelago.state import Checkpoint
 from islands.experiment.batches import Runs
-from islands.problem.fixed_point import Number
+from islands.problem.form.rewriting import search_form
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.rewriting import search_form
-from islands.problem.search_form import SearchForm
+from islands.problem.numbers.fixed_point import Number
 
 
 class Case(NamedTuple):

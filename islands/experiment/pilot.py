@@ -1,7 +1,7 @@
 """A brief search before a job, for a problem whose huge numbers leave the rest too few digits.
 
 At first it sees only the huge numbers, and avoids them as far as it can. The plan that it finds
-allows finer units (see `problem/rounding.py`), in which it searches again.
+allows finer units (see `problem/numbers/rounding.py`), in which it searches again.
 """
 
 import math
@@ -10,10 +10,10 @@ from dataclasses import replace
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
 from islands.checks import SECONDS
+from islands.problem.form.rewriting import search_form
 from islands.problem.model import Problem
+from islands.problem.numbers.rounding import has_coarse_units, size_of_costs
 from islands.problem.objective import evaluate
-from islands.problem.rewriting import search_form
-from islands.problem.rounding import has_coarse_units, size_of_costs
 from islands.search.population.encoding import encoding_of, unpack
 
 # More generations give better units, and leave less time for the search itself.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.problem.fixed_point import Number
+from islands.problem.numbers.fixed_point import Number
 
 
 def _table(**columns: str) -> np.dtype:

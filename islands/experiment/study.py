@@ -16,7 +16,7 @@ from islands.experiment.pilot import with_fine_units
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
-from islands.problem.machines import machine_of
+from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
 
 VERSION = 1

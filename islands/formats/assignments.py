@@ -15,7 +15,7 @@ from islands.formats.text.documents import read_json
 from islands.formats.text.files import blaming, read_text, stem_and_suffix, write_file
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
-from islands.problem.labels import pairs_in
+from islands.problem.inputs.labels import pairs_in
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment, evaluate
 from islands.problem.rules.moves import GONE, NEW

@@ -30,9 +30,9 @@ from islands.formats.text.files import (
     read_text,
     stem_and_suffix,
 )
-from islands.problem.building import with_caveats
-from islands.problem.generator import generated
-from islands.problem.machines import Machine, machine_of
+from islands.problem.inputs.building import with_caveats
+from islands.problem.inputs.generator import generated
+from islands.problem.inputs.machines import Machine, machine_of
 from islands.problem.model import Problem
 
 

@@ -10,11 +10,11 @@ from islands.errors import InputError, quoted
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
-from islands.problem.building import build_problem
-from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, decimal_places, from_decimals
+from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem, no_execution_costs, uniform_distances
-from islands.problem.placement_list import PlacementList
-from islands.problem.quantities import plain_amount, shared_suffix
+from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, decimal_places, from_decimals
+from islands.problem.numbers.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.moves import NEW

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed, times, to_text
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, times, to_text
 from islands.problem.rules.catalogue import rules_in
 from islands.problem.rules.rule import LinearRow
 from islands.problem.sizes import check_size

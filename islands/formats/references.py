@@ -12,7 +12,7 @@ from islands.formats.tables.sheets import read_csv
 from islands.formats.text.files import blaming, read_text, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
-from islands.problem.generator import BUNDLED, generated
+from islands.problem.inputs.generator import BUNDLED, generated
 from islands.problem.model import Problem, Reference
 from islands.problem.objective import evaluate
 

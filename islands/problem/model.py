@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed, Number, rescaled, to_number
+from islands.problem.numbers.fixed_point import Fixed, Number, rescaled, to_number
+from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
 from islands.problem.rows import TaskRows, picked
-from islands.problem.scaling import CostTerms, Uses, magnitude_of
 from islands.problem.sizes import check_size
 
 # Up to this size, a fingerprint does not depend on which tasks share a row.

@@ -8,9 +8,9 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.costing import cost_units, given_costs
-from islands.problem.fixed_point import Number
+from islands.problem.form.rewriting import search_form
 from islands.problem.model import Problem
-from islands.problem.rewriting import search_form
+from islands.problem.numbers.fixed_point import Number
 from islands.problem.rules.capacities import resource_loads
 from islands.problem.rules.catalogue import rules_in
 from islands.problem.rules.cost_limit import reaches_given_limit

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed, plus, sums_by
+from islands.problem.numbers.fixed_point import Fixed, plus, sums_by
 from islands.problem.sizes import check_size
 
 

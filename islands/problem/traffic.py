@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import (
+from islands.problem.numbers.fixed_point import (
     Fixed,
     concatenated,
     sums_by,

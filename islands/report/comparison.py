@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from islands.experiment.runs import Run, table_of
-from islands.problem.fixed_point import is_at_most
+from islands.problem.numbers.fixed_point import is_at_most
 from islands.report.mann_whitney import mann_whitney
 from islands.report.summary import InstanceResult, mean
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
+from islands.problem.numbers.quantities import with_suffix
 from islands.problem.objective import Evaluation
-from islands.problem.quantities import with_suffix
 from islands.problem.rules.capacities import resource_loads, written_capacities
 from islands.problem.rules.moves import moved_tasks
 from islands.report.table import Table

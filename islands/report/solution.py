@@ -8,12 +8,12 @@ import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
 from islands.problem.costing import has_one_cost
-from islands.problem.current_plan import current_plan_of
-from islands.problem.fixed_point import Number
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import Evaluation, evaluate
 from islands.problem.rules.moves import GONE, moved_tasks
 from islands.report import plan_tables
+from islands.report.current_plan import current_plan_of
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.table import Table
 from islands.report.views import cost_text

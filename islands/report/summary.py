@@ -9,8 +9,8 @@ from typing import Any
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.runs import Run
 from islands.experiment.storage.records import settings_document
-from islands.problem.fixed_point import Number, is_at_most
 from islands.problem.model import Problem, Reference
+from islands.problem.numbers.fixed_point import Number, is_at_most
 
 BEST_SEEN = "best seen"
 

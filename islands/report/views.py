@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from islands.numerals import number_text
-from islands.problem.fixed_point import Number
+from islands.problem.numbers.fixed_point import Number
 from islands.report.comparison import Comparison, Scaling
 from islands.report.summary import BEST_SEEN, InstanceResult
 from islands.report.table import Table

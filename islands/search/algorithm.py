@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from islands.checks import Choice, Range
+from islands.problem.form.search_form import Grouping
 from islands.problem.model import Problem
-from islands.problem.search_form import Grouping
 from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:

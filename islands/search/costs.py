@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen
-from islands.problem.fixed_point import largest
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import largest
 from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
 from islands.search.population.encoding import encoding_of

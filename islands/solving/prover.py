@@ -13,9 +13,9 @@ from islands.compiled.compiling import working_seconds
 from islands.errors import IslandsError
 from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Progress, Proof, ProofSettings, gap_percent
-from islands.problem.fixed_point import Number
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.search_form import SearchForm
+from islands.problem.numbers.fixed_point import Number
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.choice import (
     is_tiny,

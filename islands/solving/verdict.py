@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import Number
+from islands.problem.form.rewriting import form_of, in_whole_units, search_form
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Number
+from islands.problem.numbers.rounding import Rounded, around, size_of_costs, sum_of_minima
 from islands.problem.objective import evaluate
-from islands.problem.rewriting import form_of, in_whole_units, search_form
-from islands.problem.rounding import Rounded, around, size_of_costs, sum_of_minima
 from islands.problem.rules.cost_limit import reaches_given_limit
 
 # A proof may leave the first share of a plan's costs open, and rounding may hide the second.

@@ -10,7 +10,7 @@ from round_trip import is_kept
 from scipy import optimize, sparse
 
 import islands
-from islands.problem.infeasibility import why_infeasible
+from islands.problem.rules.catalogue import why_infeasible
 
 
 def with_odd_numbers(document, seed):

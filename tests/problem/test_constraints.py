@@ -8,7 +8,7 @@ import oracle
 import pytest
 
 import islands
-from islands.problem.infeasibility import why_infeasible
+from islands.problem.rules.catalogue import why_infeasible
 
 A = islands.from_arrays
 

@@ -14,7 +14,7 @@ import islands
 from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
-from islands.problem.generator import BUNDLED
+from islands.problem.inputs.generator import BUNDLED
 from islands.search.costs import lay_out
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 

@@ -7,7 +7,7 @@ from breeding import finished
 from scipy.sparse import coo_array
 
 import islands
-from islands.problem.rewriting import search_form
+from islands.problem.form.rewriting import search_form
 from islands.search.exact import messages, parts
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.elimination import solve_by_elimination

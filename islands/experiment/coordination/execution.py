@@ -15,7 +15,7 @@ from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.storage.records import distinct_problems
-from islands.problem.infeasibility import why_infeasible
+from islands.problem.rules.catalogue import why_infeasible
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.prices import PRICES
 

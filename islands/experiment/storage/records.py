@@ -21,8 +21,8 @@ from islands.experiment.storage.upgrade import (
     settings_from_format_1,
     settings_from_format_2,
 )
-from islands.problem.fixed_point import largest
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
+from islands.problem.numbers.fixed_point import largest
 from islands.problem.objective import costs_of
 from islands.search.algorithm import State
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.problem.loads import coarse_resources
 from islands.problem.model import Problem
+from islands.problem.numbers.loads import coarse_resources
 from islands.search.algorithm import State
 
 _RENAMED = {"ports": "migration_status", "log": "arrivals", "posted": "sent_at"}

@@ -8,9 +8,9 @@ from islands.errors import InputError, quoted, warn_and_repeat
 from islands.formats.graphs.building import check_machine, graph_problem
 from islands.formats.text.files import blaming
 from islands.formats.text.number_stream import plain_integers
-from islands.problem.fixed_point import Fixed
-from islands.problem.machines import Machine
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.sizes import check_size
 
 _COMMENT = re.compile(r"^[^\S\n]*[%#].*", re.MULTILINE)

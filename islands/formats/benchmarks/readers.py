@@ -6,8 +6,7 @@ import numpy as np
 
 from islands.formats.text.files import assuming, blaming
 from islands.formats.text.number_stream import Numbers
-from islands.problem.building import build_problem
-from islands.problem.fixed_point import Fixed, times
+from islands.problem.inputs.building import build_problem
 from islands.problem.model import (
     Problem,
     Reference,
@@ -15,6 +14,7 @@ from islands.problem.model import (
     no_execution_costs,
     uniform_distances,
 )
+from islands.problem.numbers.fixed_point import Fixed, times
 from islands.problem.rules.capacities import Resource
 from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows

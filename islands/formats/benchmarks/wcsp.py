@@ -10,10 +10,10 @@ from islands.errors import InputError, quoted
 from islands.formats.text.files import blaming
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.number_stream import Numbers, without_comments
-from islands.problem.building import build_problem
-from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed
+from islands.problem.form.rewriting import search_form
+from islands.problem.inputs.building import build_problem
 from islands.problem.model import Problem
-from islands.problem.rewriting import search_form
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed
 from islands.problem.sizes import check_size
 
 # The format has only whole costs from 0 up, so the problem's name records how ours were shifted.

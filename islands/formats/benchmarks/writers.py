@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import to_text
 from islands.problem.model import Problem, uniform_distances
+from islands.problem.numbers.fixed_point import to_text
 from islands.problem.sizes import check_size
 
 

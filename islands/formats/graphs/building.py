@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from islands.errors import InputError, warn_and_repeat
-from islands.problem.balance import balanced_resources
-from islands.problem.building import build_problem
-from islands.problem.fixed_point import Fixed
-from islands.problem.machines import Machine
+from islands.problem.inputs.balance import balanced_resources
+from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem, no_execution_costs
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
 

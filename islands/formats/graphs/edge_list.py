@@ -11,9 +11,9 @@ from islands.formats.graphs.separators import ATTRIBUTES, released, with_plain_f
 from islands.formats.text.names import warn_of_lookalikes
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import FROM, VOLUME, holds_times, holds_titles, key_of
-from islands.problem.fixed_point import Fixed, concatenated
-from islands.problem.machines import Machine
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, concatenated
 
 _EXPECTED = "two names and an optional volume"
 # KONECT's first line names the kind of graph. Its second may count the edges and each side's nodes.

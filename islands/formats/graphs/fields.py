@@ -10,7 +10,7 @@ from islands.errors import InputError, quoted
 from islands.formats.tables.block import arrow_indexes
 from islands.formats.text.files import blaming
 from islands.formats.text.notation import check_marks, parse_number
-from islands.problem.fixed_point import Fixed, from_decimals, from_floats
+from islands.problem.numbers.fixed_point import Fixed, from_decimals, from_floats
 
 # Floats hold whole numbers up to here exactly.
 _EXACT_FLOATS = 2**53

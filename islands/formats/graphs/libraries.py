@@ -14,9 +14,9 @@ from islands.errors import InputError
 from islands.formats.graphs.building import check_machine, matrix_problem
 from islands.formats.graphs.networkx_graph import read_graph
 from islands.formats.text.files import read_bytes, stem_and_suffix
-from islands.problem.fixed_point import from_array
-from islands.problem.machines import Machine
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import from_array
 
 # Each kind of file: how it begins, and the function of NetworkX that reads it.
 _GRAPH_FILES = {

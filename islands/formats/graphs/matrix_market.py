@@ -7,9 +7,9 @@ import numpy as np
 from islands.errors import InputError, quoted
 from islands.formats.graphs.building import check_machine, matrix_problem
 from islands.formats.graphs.fields import Fields
-from islands.problem.fixed_point import Fixed
-from islands.problem.machines import Machine
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.sizes import check_size
 
 _BANNER = re.compile(

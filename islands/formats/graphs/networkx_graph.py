@@ -9,9 +9,9 @@ import numpy as np
 
 from islands.errors import InputError, quoted
 from islands.formats.graphs.building import check_machine, graph_problem, summed_edges
-from islands.problem.fixed_point import Fixed, from_array
-from islands.problem.machines import Machine
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, from_array
 
 
 def is_graph(source: object) -> bool:

@@ -11,8 +11,8 @@ from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
-from islands.problem.fixed_point import Fixed
-from islands.problem.quantities import quantity, shared_suffix
+from islands.problem.numbers.fixed_point import Fixed
+from islands.problem.numbers.quantities import quantity, shared_suffix
 from islands.problem.rules.capacities import Resource
 
 _ROLE = re.compile(r"demands?|capacity|capacities|requests?|required|needs?|needed|available")

@@ -17,8 +17,8 @@ from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import check_marks, looks_numeric, parse_exactly, parse_number
 from islands.formats.text.titles import key_of
-from islands.problem.fixed_point import Fixed
-from islands.problem.quantities import quantity
+from islands.problem.numbers.fixed_point import Fixed
+from islands.problem.numbers.quantities import quantity
 
 _REMARK = re.compile(r"(remark|note|comment|description|detail|reason|why|info|unit)s?[0-9]*")
 _INDEX = re.compile(r"|unnamed0|index|id|no|nr|row")

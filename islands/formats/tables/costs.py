@@ -14,7 +14,7 @@ from islands.formats.tables.sheets import Sheet
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded, warn_of_lookalikes
 from islands.formats.text.titles import FROM, TO, VOLUME, holds_times, holds_titles, key_of
-from islands.problem.fixed_point import Fixed
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.sizes import check_size
 
 _MAX_DISTANCE = Title("max_distance", "latency|distance|hops|delay|rtt|limit")

@@ -13,7 +13,7 @@ from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
-from islands.problem.quantities import quantity
+from islands.problem.numbers.quantities import quantity
 
 TASK = ("task", "service", "job", "taskname", "servicename", "name", "app", "pod", "workload")
 PROCESSOR = ("processor", "machine", "host", "node", "server", "hostname", "nodename", "name")

@@ -13,7 +13,7 @@ import numpy as np
 from islands.errors import InputError
 from islands.formats.tables.rows import Rows
 from islands.formats.text.notation import may_be_thousands, parse_exactly, without_noise
-from islands.problem.fixed_point import (
+from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
     USUAL_DECIMALS,
     Fixed,

@@ -9,7 +9,7 @@ from islands.formats.tables.columns import Table
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names
-from islands.problem.placement_list import PlacementList
+from islands.problem.inputs.placement_list import PlacementList
 
 
 def read_placements(sheet: Sheet, tasks: Names, processors: Names) -> tuple[Table, list[int]]:

@@ -21,11 +21,11 @@ from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.titles import key_of
-from islands.problem.balance import balanced_resources
-from islands.problem.building import build_problem
-from islands.problem.fixed_point import Fixed
-from islands.problem.machines import Machine
+from islands.problem.inputs.balance import balanced_resources
+from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem, counting_names, no_execution_costs, uniform_distances
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 

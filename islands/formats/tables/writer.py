@@ -10,8 +10,8 @@ from islands.errors import InputError, quoted
 from islands.formats.tables.sheets import TOTAL
 from islands.formats.text.names import folded
 from islands.formats.text.titles import key_of
-from islands.problem.fixed_point import Fixed, to_text
 from islands.problem.model import Problem, uniform_distances
+from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 

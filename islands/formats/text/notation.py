@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from islands.errors import InputError, quoted
-from islands.problem.fixed_point import USUAL_DECIMALS, decimal_places
+from islands.problem.numbers.fixed_point import USUAL_DECIMALS, decimal_places
 
 _NUMBER = re.compile(r"[-+]?([0-9]{1,330}\.?[0-9]{0,330}|\.[0-9]{1,330})([eE][-+]?[0-9]{1,3})?")
 _INFINITY = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)

@@ -9,7 +9,7 @@ import numpy as np
 from islands.errors import InputError, quoted
 from islands.formats.text.files import blaming
 from islands.formats.text.notation import check_marks, looks_numeric, parse_number
-from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, from_decimals, largest
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, from_decimals, largest
 
 _COMMENT = re.compile(r"(#|//|%).*")
 

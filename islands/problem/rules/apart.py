@@ -14,9 +14,10 @@ from typing import ClassVar
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import Fixed
-from islands.problem.labels import quoted_label
+from islands.problem.form.search_form import SearchForm
+from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Groups, Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.conflicts import with_conflicts
 from islands.problem.rules.domains import PROCESSOR_LEVEL, Level, processor_level, with_levels
 from islands.problem.rules.groups import (
@@ -28,7 +29,6 @@ from islands.problem.rules.groups import (
 )
 from islands.problem.rules.options import Options, listed, overfull_set
 from islands.problem.rules.rule import LinearRow, LinearRows, Rule, row_over
-from islands.problem.search_form import SearchForm
 from islands.problem.sizes import MAX_GROUP_PAIRS
 
 # A group of up to so many always becomes pairs, which more exact methods can use than a resource.

@@ -1,6 +1,6 @@
 """Each task demands some of each resource, and no processor may hold more than its capacity.
 
-The searches take it as it is, in the whole units of `problem/loads.py`.
+The searches take it as it is, in the whole units of `problem/numbers/loads.py`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,14 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, Number, sums_by
-from islands.problem.labels import checked_names, quoted_label
-from islands.problem.loads import LOAD_TOLERANCE, banded_loads, coarse_resources, scaled_resource
+from islands.problem.form.search_form import SearchForm
+from islands.problem.inputs.labels import checked_names, quoted_label
 from islands.problem.model import Problem
-from islands.problem.quantities import with_suffix
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, Number, sums_by
+from islands.problem.numbers.loads import (
+    LOAD_TOLERANCE,
+    banded_loads,
+    coarse_resources,
+    scaled_resource,
+)
+from islands.problem.numbers.quantities import with_suffix
 from islands.problem.rules.options import Options, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
-from islands.problem.search_form import SearchForm
 
 # So many of the largest demands are tried as lumps. More explain more, and take longer.
 _SIZES_COUNTED = 200

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from islands.problem.model import Problem
+from islands.problem.numbers.scaling import Margin
 from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS, conflicting_pairs
@@ -10,12 +11,12 @@ from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.moves import MOVES, tie_break_factor
+from islands.problem.rules.options import Options
 from islands.problem.rules.placements import PLACEMENTS
 from islands.problem.rules.prices import PRICES
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.together import TOGETHER
 from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
-from islands.problem.scaling import Margin
 
 # They are rewritten in this order. Merging tasks renumbers them, so it follows all that name tasks.
 RULES = (
@@ -35,3 +36,9 @@ def unsupported(problem: Problem, supported: Collection[Rule]) -> list[Rule]:
 def margin_of(problem: Problem) -> Margin:
     barriers = sum(rule.barriers(problem) for rule in rules_in(problem))
     return Margin(barriers, conflicting_pairs(problem), tie_break_factor(problem))
+
+
+def why_infeasible(problem: Problem) -> str | None:
+    """Give a quick proof that nothing is feasible, in the user's terms, if one can be found."""
+    options = Options(problem)
+    return next((reason for rule in rules_in(problem) for reason in rule.reasons(options)), None)

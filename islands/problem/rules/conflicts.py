@@ -11,7 +11,7 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.costing import table_cells
-from islands.problem.labels import quoted_label
+from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.sizes import check_size

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from islands.problem.costing import cost_units, given_costs
-from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, floor_units
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, floor_units
 from islands.problem.rules.rule import LinearRows, Rule
 
 

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import Fixed, is_at_most
-from islands.problem.labels import quoted_label
+from islands.problem.form.search_form import SearchForm
+from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, is_at_most
 from islands.problem.rows import kinds_by
 from islands.problem.rules.conflicts import exclusions, with_conflicts
 from islands.problem.rules.options import Options
 from islands.problem.rules.rule import LinearRow, Rule, row_over
-from islands.problem.search_form import SearchForm
 from islands.problem.sizes import check_size
 
 

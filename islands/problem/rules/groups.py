@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.merging import components
+from islands.problem.form.merging import components
 from islands.problem.model import Groups, all_pairs
 from islands.problem.sizes import MAX_GROUP_PAIRS
 

@@ -1,6 +1,6 @@
 """The tasks already run somewhere, and leaving has a cost or, without one, only breaks ties.
 
-A move cost is part of the execution costs (see `problem/replanning.py`). To break ties, the
+A move cost is part of the execution costs (see `problem/inputs/replanning.py`). To break ties, the
 searches get every cost with more digits, and count the moves in those.
 """
 
@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.rule import LinearRows, Rule
-from islands.problem.search_form import SearchForm
 
 # In a current plan, in place of a processor. A task whose processor is gone moves wherever it goes.
 NEW, GONE = -1, -2

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed, sums_by
-from islands.problem.loads import coarse_resources
 from islands.problem.model import Problem, no_execution_costs
+from islands.problem.numbers.fixed_point import Fixed, sums_by
+from islands.problem.numbers.loads import coarse_resources
 from islands.problem.rows import kinds_by
 from islands.problem.rules.groups import merged_index
 

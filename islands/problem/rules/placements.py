@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.options import Options
 from islands.problem.rules.rule import LinearRows, Rule
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import Fixed
-from islands.problem.labels import quoted_label
+from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.rule import LinearRows, Rule
 
 

@@ -6,10 +6,10 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.options import Options
-from islands.problem.search_form import SearchForm
 
 
 class LinearRows(NamedTuple):

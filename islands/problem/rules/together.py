@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed
-from islands.problem.merging import merged
+from islands.problem.form.merging import merged
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.groups import members_of, merged_index, pairs_with_the_first, places_used
 from islands.problem.rules.rule import LinearRows, Rule
-from islands.problem.search_form import SearchForm
 
 
 class _Together(Rule):

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.problem.merging import summed
+from islands.problem.form.merging import summed
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.rules.conflicts import with_conflicts
 from islands.problem.rules.domains import Level, with_levels
 from islands.problem.rules.groups import members_of, merged_index, pairs_with_the_first, places_used
 from islands.problem.rules.options import Options, listed
 from islands.problem.rules.rule import LinearRow, Rule, row_over
-from islands.problem.search_form import SearchForm
 
 
 class _TogetherInDomains(Rule):

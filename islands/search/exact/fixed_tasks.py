@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.costing import cost_units
-from islands.problem.fixed_point import Fixed, sums_by
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, sums_by
 from islands.problem.objective import is_feasible
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.options import size_classes

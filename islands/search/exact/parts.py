@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed
-from islands.problem.merging import components
+from islands.problem.form.merging import components
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rows import TaskRows, own_keys
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.move_limit import MOVE_LIMIT

@@ -12,16 +12,15 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
+from islands.problem.form.rewriting import search_form
+from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.rewriting import search_form
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
-from islands.problem.search_form import SearchForm
 from islands.search.costs import Costs, lay_out, lay_out_links
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.graph import execution_over_traffic
 from islands.search.memetic.moves import (
     CLIMBED,
     STAYED,
@@ -30,6 +29,7 @@ from islands.search.memetic.moves import (
     try_shift,
     try_swap,
 )
+from islands.search.memetic.multilevel.graph import execution_over_traffic
 from islands.search.memetic.operator import (
     Breeding,
     Candidate,

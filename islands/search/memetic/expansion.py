@@ -11,7 +11,7 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.search.cuts import compile_cuts, cut_between
-from islands.search.memetic.levels.operator import Levels
+from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, best_of
 from islands.search.memetic.structure import is_large_graph
 

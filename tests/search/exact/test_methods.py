@@ -10,7 +10,7 @@ import pytest
 from breeding import finished
 
 import islands
-from islands.problem.rewriting import search_form
+from islands.problem.form.rewriting import search_form
 from islands.search.exact import other_solvers, parts, special_cases
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.elimination import solve_by_elimination

@@ -7,12 +7,12 @@ from scipy.cluster.hierarchy import cophenet, single
 from scipy.spatial.distance import pdist, squareform
 
 import islands
-from islands.problem.replanning import replanned
-from islands.search.memetic.levels.coarsening import coarsened
-from islands.search.memetic.levels.graph import graph_of, link_costs, size_of
-from islands.search.memetic.levels.machine import stages_of
-from islands.search.memetic.levels.operator import Levels
-from islands.search.memetic.levels.own_costs import own_cost_rows, own_costs_at
+from islands.problem.inputs.replanning import replanned
+from islands.search.memetic.multilevel.coarsening import coarsened
+from islands.search.memetic.multilevel.graph import graph_of, link_costs, size_of
+from islands.search.memetic.multilevel.machine import stages_of
+from islands.search.memetic.multilevel.operator import Levels
+from islands.search.memetic.multilevel.own_costs import own_cost_rows, own_costs_at
 
 
 def cost_on(graph, where):

@@ -11,9 +11,9 @@ from processes import records
 import islands
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
-from islands.problem.rewriting import search_form
+from islands.problem.form.rewriting import search_form
 from islands.search.cuts import cut_between
-from islands.search.memetic.levels.operator import Levels
+from islands.search.memetic.multilevel.operator import Levels
 
 
 def only_run(problem, **settings):

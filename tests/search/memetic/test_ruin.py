@@ -6,7 +6,7 @@ import pytest
 from breeding import child_of, finished
 
 import islands
-from islands.problem.rewriting import search_form
+from islands.problem.form.rewriting import search_form
 from islands.search.memetic.ruin.operator import Ruin
 
 

@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from islands.problem.merging import components
+from islands.problem.form.merging import components
 from islands.search.memetic.ruin.greedy import hardest_first, place_all
 from islands.search.memetic.ruin.layout import Layout
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan

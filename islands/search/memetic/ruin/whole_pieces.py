@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.merging import components, merged, summed
+from islands.problem.form.merging import components, merged, summed
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.memetic.ruin.layout import Layout, layout_with

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from islands.problem.fixed_point import Number, floor_units
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Number, floor_units
 
 # What becomes of groups. "kept": nothing, so that the tasks keep their numbers. "pairs": those that
 # stay together are merged, and those that stay apart become pairs. "compact": the same, except that

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from islands.errors import warn_and_repeat
-from islands.problem.fixed_point import Fixed, from_decimals
+from islands.problem.numbers.fixed_point import Fixed, from_decimals
 from islands.problem.rules.capacities import Resource
 
 USUAL_IMBALANCE = 0.03

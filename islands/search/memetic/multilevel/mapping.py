@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from islands.search.memetic.levels.bisection import bisected
-from islands.search.memetic.levels.cycle import Assigning, Cycle
-from islands.search.memetic.levels.graph import Graph, mean_link, scarcest_resource, size_of
-from islands.search.memetic.levels.machine import Stage, on_domains
-from islands.search.memetic.levels.swapping import anneal_by_swaps, new_swapper
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.bisection import bisected
+from islands.search.memetic.multilevel.cycle import Assigning, Cycle
+from islands.search.memetic.multilevel.graph import Graph, mean_link, scarcest_resource, size_of
+from islands.search.memetic.multilevel.machine import Stage, on_domains
+from islands.search.memetic.multilevel.swapping import anneal_by_swaps, new_swapper
+from islands.search.memetic.multilevel.tuning import TUNING
 
 
 def mapped(

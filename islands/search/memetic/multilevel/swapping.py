@@ -14,10 +14,10 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph, free_room, move_price
-from islands.search.memetic.levels.machine import Distances, bottleneck
-from islands.search.memetic.levels.own_costs import home_count
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.graph import Graph, free_room, move_price
+from islands.search.memetic.multilevel.machine import Distances, bottleneck
+from islands.search.memetic.multilevel.own_costs import home_count
+from islands.search.memetic.multilevel.tuning import TUNING
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
 
 NOBODY = -1

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.problem.fixed_point import Fixed
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.traffic import Traffic, without_loops
 
 # Importing SciPy takes a fifth of a second, which only so many numbers repay.

@@ -8,12 +8,18 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from islands.search.memetic.levels.coarsening import coarsened
-from islands.search.memetic.levels.graph import Graph, irregularity, link_costs, mean_link, size_of
-from islands.search.memetic.levels.machine import Distances
-from islands.search.memetic.levels.own_costs import off_forbidden, own_cost_rows, own_costs_at
-from islands.search.memetic.levels.refinement import Refinement, new_refinement, refine_boundary
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.coarsening import coarsened
+from islands.search.memetic.multilevel.graph import (
+    Graph,
+    irregularity,
+    link_costs,
+    mean_link,
+    size_of,
+)
+from islands.search.memetic.multilevel.machine import Distances
+from islands.search.memetic.multilevel.own_costs import off_forbidden, own_cost_rows, own_costs_at
+from islands.search.memetic.multilevel.refinement import Refinement, new_refinement, refine_boundary
+from islands.search.memetic.multilevel.tuning import TUNING
 
 Assigning = Generator[None, None, np.ndarray]
 

@@ -8,9 +8,10 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from islands.errors import gathering_caveats
-from islands.problem.fixed_point import Fixed, Number, from_floats, without_infinities
-from islands.problem.labels import checked_names
+from islands.problem.inputs.labels import checked_names
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, Number, from_floats, without_infinities
+from islands.problem.numbers.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.objective import costs_of
 from islands.problem.rows import TaskRows
 from islands.problem.rules.apart import checked_apart
@@ -23,7 +24,6 @@ from islands.problem.rules.domains import checked_domains, checked_levels
 from islands.problem.rules.groups import distinct_groups
 from islands.problem.rules.move_limit import homes_of
 from islands.problem.rules.prices import checked_prices
-from islands.problem.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.sizes import check_size
 from islands.problem.traffic import (
     Traffic,

@@ -6,11 +6,11 @@ import re
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.balance import balanced_resources
-from islands.problem.building import build_problem
-from islands.problem.fixed_point import Fixed
-from islands.problem.machines import machine_of
+from islands.problem.inputs.balance import balanced_resources
+from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.capacities import Resource
 from islands.problem.sizes import check_size
 

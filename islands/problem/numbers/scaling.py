@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import (
+from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
     Fixed,
     rescaled,

@@ -4,7 +4,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline
-from islands.search.memetic.levels.graph import Graph
+from islands.search.memetic.multilevel.graph import Graph
 
 _CELLS_AT_ONCE = 2**20
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.merging import components, summed
+from islands.problem.form.merging import components, summed
 from islands.problem.model import Problem
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.graph import (
+from islands.search.memetic.multilevel.graph import (
     Graph,
     attraction_of,
     free_room,
@@ -20,8 +20,8 @@ from islands.search.memetic.levels.graph import (
     size_of,
     typed,
 )
-from islands.search.memetic.levels.own_costs import has_own_costs
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.own_costs import has_own_costs
+from islands.search.memetic.multilevel.tuning import TUNING
 from islands.search.memetic.ruin.layout import for_packing, lay_out_tasks
 from islands.search.memetic.ruin.operator import packed
 from islands.search.memetic.ruin.placing import OUT

@@ -13,7 +13,7 @@ from islands.compiled.jit import inline
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.tuning import TUNING
 
 
 class Graph(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from islands.checks import Range
 from islands.errors import InputError, quoted
-from islands.problem.fixed_point import Fixed, from_decimals
+from islands.problem.numbers.fixed_point import Fixed, from_decimals
 from islands.problem.sizes import MAX_PROCESSORS
 
 _NUMBER = r"[0-9]{1,15}(?:\.[0-9]{1,9})?"

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted, suggestion, warn
-from islands.problem.balance import balanced_resources
-from islands.problem.building import build_problem, with_caveats
-from islands.problem.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
-from islands.problem.labels import Axis, labels_of, pairs_in
-from islands.problem.machines import Machine, machine_of
+from islands.problem.inputs.balance import balanced_resources
+from islands.problem.inputs.building import build_problem, with_caveats
+from islands.problem.inputs.labels import Axis, labels_of, pairs_in
+from islands.problem.inputs.machines import Machine, machine_of
+from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
-from islands.problem.placement_list import PlacementList
-from islands.problem.quantities import plain_amount, shared_suffix
+from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
+from islands.problem.numbers.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.traffic import merged_flows

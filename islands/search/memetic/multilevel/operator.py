@@ -10,16 +10,20 @@ from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.placements import PLACEMENTS
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.coarsening import compile_coarsening
-from islands.search.memetic.levels.cycle import Assigning, Cycle
-from islands.search.memetic.levels.graph import Graph, graph_of, irregularity, size_of
-from islands.search.memetic.levels.machine import on_domains, stages_of
-from islands.search.memetic.levels.mapping import holds_few_tasks, mapped, swapped
-from islands.search.memetic.levels.own_costs import cheapest_places, has_own_costs, off_forbidden
-from islands.search.memetic.levels.pieces import cores_of, with_pieces
-from islands.search.memetic.levels.refinement import new_refinement, sweep_for_a_while
-from islands.search.memetic.levels.swapping import new_swapper, swap_for_a_while
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.coarsening import compile_coarsening
+from islands.search.memetic.multilevel.cycle import Assigning, Cycle
+from islands.search.memetic.multilevel.graph import Graph, graph_of, irregularity, size_of
+from islands.search.memetic.multilevel.machine import on_domains, stages_of
+from islands.search.memetic.multilevel.mapping import holds_few_tasks, mapped, swapped
+from islands.search.memetic.multilevel.own_costs import (
+    cheapest_places,
+    has_own_costs,
+    off_forbidden,
+)
+from islands.search.memetic.multilevel.pieces import cores_of, with_pieces
+from islands.search.memetic.multilevel.refinement import new_refinement, sweep_for_a_while
+from islands.search.memetic.multilevel.swapping import new_swapper, swap_for_a_while
+from islands.search.memetic.multilevel.tuning import TUNING
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Mating, Operator
 from islands.search.memetic.structure import (
     SIZES,

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.costing import cost_units, given_terms_of
-from islands.problem.fixed_point import MAX_MAGNITUDE, Fixed, rescaled
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, rescaled
+from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
 from islands.problem.rules.catalogue import margin_of
-from islands.problem.scaling import CostTerms, Uses, magnitude_of
 
 # The share by which reading, adding and multiplying floats can be off, with a margin.
 _FLOAT_ERROR = 1e-14

@@ -14,10 +14,10 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
-from islands.search.memetic.levels.graph import Graph, move_price, size_of
-from islands.search.memetic.levels.machine import bottleneck
-from islands.search.memetic.levels.own_costs import home_count
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.graph import Graph, move_price, size_of
+from islands.search.memetic.multilevel.machine import bottleneck
+from islands.search.memetic.multilevel.own_costs import home_count
+from islands.search.memetic.multilevel.tuning import TUNING
 
 SCHEDULE = record_type(
     rng="u8",

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from islands.search.memetic.levels.graph import Graph, scarcest_resource, size_of
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.graph import Graph, scarcest_resource, size_of
+from islands.search.memetic.multilevel.tuning import TUNING
 
 
 def bisected(

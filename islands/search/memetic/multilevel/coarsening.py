@@ -12,9 +12,9 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, fraction
-from islands.search.memetic.levels.graph import Graph, attraction_of, size_of, typed
-from islands.search.memetic.levels.own_costs import home_count, own_cost
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.graph import Graph, attraction_of, size_of, typed
+from islands.search.memetic.multilevel.own_costs import home_count, own_cost
+from islands.search.memetic.multilevel.tuning import TUNING
 
 # Links to one neighbour are merged separately for this many classes of table: a power of two.
 _TABLE_CLASSES = 4

@@ -12,7 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from islands.errors import InputError
-from islands.problem.fixed_point import (
+from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
     READING_ERROR,
     USUAL_DECIMALS,
@@ -21,7 +22,6 @@ from islands.problem.fixed_point import (
     from_floats,
     rescaled,
 )
-from islands.problem.model import Problem
 
 # Where loads cannot be held exactly, they may pass a capacity by this share.
 LOAD_TOLERANCE = 1e-9

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.problem.building import build_problem, parts_of
-from islands.problem.fixed_point import Fixed, Number, from_array, from_floats, plus
+from islands.problem.inputs.building import build_problem, parts_of
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, Number, from_array, from_floats, plus
 from islands.problem.rows import kinds_by
 from islands.problem.rules.moves import leaving
 

@@ -6,10 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from islands.problem.costing import given_costs
+from islands.problem.form.search_form import Grouping, SearchForm
 from islands.problem.model import Problem
-from islands.problem.rounding import Rounded, around, as_built, size_of_costs
+from islands.problem.numbers.rounding import Rounded, around, as_built, size_of_costs
 from islands.problem.rules.catalogue import rules_in
-from islands.problem.search_form import Grouping, SearchForm
 
 # The share of a plan's costs that rounding may hide from a heuristic. Less takes more tables.
 _SEARCH_PRECISION = 1e-4

@@ -11,18 +11,18 @@ import numpy as np
 from islands.compiled.arrays import frozen
 from islands.compiled.intrinsics import unsigned
 from islands.compiled.jit import inline
-from islands.problem.merging import summed
+from islands.problem.form.merging import summed
 from islands.problem.model import Problem
 from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
-from islands.search.memetic.levels.graph import (
+from islands.search.memetic.multilevel.graph import (
     Graph,
     attraction_of,
     execution_over_traffic,
     graph_of,
     typed,
 )
-from islands.search.memetic.levels.tuning import TUNING
+from islands.search.memetic.multilevel.tuning import TUNING
 from islands.search.memetic.ruin.layout import nearest_processors
 
 # A few rows of distances tell a tree from a mesh.

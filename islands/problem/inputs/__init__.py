@@ -1,0 +1,1 @@
+"""Building a checked `Problem` from arrays, names and machines. Begin with `building.py`."""

@@ -1,0 +1,1 @@
+"""Holding costs and loads as whole units: exactly, or rounded so that bounds stay valid."""
