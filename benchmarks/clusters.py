@@ -160,7 +160,7 @@ def cheapest_by_highs(problem, seconds):
         ]
     )
     found = optimize.milp(
-        np.r_[np.zeros(hosts * len(sizes)), problem.prices],
+        np.r_[np.zeros(hosts * len(sizes)), problem.processor_charges],
         integrality=1,
         bounds=optimize.Bounds(0, np.r_[np.tile(counts, hosts), np.ones(hosts)]),
         constraints=[
@@ -174,7 +174,7 @@ def cheapest_by_highs(problem, seconds):
 
 def cheapest_by_cp_sat(problem, seconds):
     """The same model, in a process of its own, since OR-Tools brings another HiGHS."""
-    arrays = problem.demands, problem.capacities, problem.prices
+    arrays = problem.demands, problem.capacities, problem.processor_charges
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_cp_sat, *arrays, seconds).result()
 
@@ -204,7 +204,7 @@ def prices():
     for name in ("cloud100", "cloud400", "cloud1600"):
         problem = load(name)
         needs = -problem.capacities.T, -problem.demands.sum(axis=0)
-        cover = optimize.linprog(problem.prices, *needs, bounds=(0, 1)).fun
+        cover = optimize.linprog(problem.processor_charges, *needs, bounds=(0, 1)).fun
         peers = cheapest_by_highs(problem, 10), cheapest_by_cp_sat(problem, 10)
         ours = islands.solve(problem, time_limit=10).cost
         rows.append([name, round(cover), *peers, ours, 100 * (ours / cover - 1)])

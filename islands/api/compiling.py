@@ -15,7 +15,7 @@ from islands.search.memetic.catalogue import OPERATORS
 
 
 def compile_everything() -> None:
-    # Every operator works where each processor holds one task. Prices give the GA another kernel.
+    # Every operator works where each processor holds one task. A tally gives the GA another kernel.
     one_each = from_arrays(flows=np.eye(4, k=1), machine="mesh:2x2")
     with side_by_side():
         for operator in OPERATORS:

@@ -228,17 +228,19 @@ def revised(
     encoding: str | None,
 ) -> Problem:
     """With the plan that runs now, if one is given."""
-    price = None if move_cost is None else checked("move_cost", move_cost)
+    cost = None if move_cost is None else checked("move_cost", move_cost)
     limit = None if max_moves is None else checked("max_moves", max_moves)
     if current is not None:
-        return replanned(problem, read_current(problem, current, encoding), price, limit)
-    if price is None and limit is None:
+        return replanned(problem, read_current(problem, current, encoding), cost, max_moves=limit)
+    if cost is None and limit is None:
         return problem
     if problem.current is None:
         raise InputError(
-            f"a {'limit on moves' if price is None else 'move cost'} needs the current plan"
+            f"a {'limit on moves' if cost is None else 'move cost'} needs the current plan"
         )
-    return replanned(problem, problem.current, problem.move_cost if price is None else price, limit)
+    return replanned(
+        problem, problem.current, problem.move_cost if cost is None else cost, max_moves=limit
+    )
 
 
 def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:

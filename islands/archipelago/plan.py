@@ -17,6 +17,7 @@ from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
+from islands.problem.rules.catalogue import unsupported
 from islands.search.algorithm import Algorithm
 from islands.search.catalogue import algorithm_for
 from islands.search.population.settings import IslandSettings
@@ -81,6 +82,8 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
     algorithm = algorithm_for(given.algorithm)
     form = search_form(users_problem, algorithm.grouping)
     problem = form.problem
+    for rule in unsupported(problem, algorithm.rules):
+        raise InputError(f"{problem.name}: this algorithm does not support {rule.title}")
     kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
     places = _places_for_immigrants(kinds, given)
     defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)

@@ -9,6 +9,8 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
+from islands.problem.rules.move_limit import max_moves_of
+from islands.problem.rules.prices import prices_of
 
 
 def write_document(problem: Problem) -> str:
@@ -54,7 +56,7 @@ def write_document(problem: Problem) -> str:
 
 
 def _keys_of_format_3(problem: Problem) -> dict[str, str]:
-    keys = {"prices": _nested(_texts(problem.given_terms.prices))} if len(problem.prices) else {}
+    keys = {"prices": _nested(_texts(prices))} if (prices := prices_of(problem)) else {}
     if problem.domains:
         keys["domains"] = json.dumps(dict(problem.domains))
     for key in ("apart", "together"):
@@ -65,9 +67,9 @@ def _keys_of_format_3(problem: Problem) -> dict[str, str]:
         keys["max_distances"] = _lines(
             [json.dumps([i, j, limit, t]) for (i, j, t), limit in limits]
         )
-    if problem.current is not None and problem.max_moves is not None:
+    if problem.current is not None and max_moves_of(problem) is not None:
         keys["current"] = json.dumps([k if k >= 0 else None for k in problem.current.tolist()])
-        keys["max_moves"] = str(problem.max_moves)
+        keys["max_moves"] = str(max_moves_of(problem))
     return keys
 
 

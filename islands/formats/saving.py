@@ -19,7 +19,7 @@ from islands.formats.text.files import blaming, refuse_existing, stem_and_suffix
 from islands.problem.model import Problem
 from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.catalogue import unsupported
+from islands.problem.rules.catalogue import Supported, unsupported
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
@@ -27,9 +27,9 @@ from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.moves import MOVES
 from islands.problem.rules.placements import PLACEMENTS
 from islands.problem.rules.prices import PRICES
-from islands.problem.rules.rule import Rule
 from islands.problem.rules.together import TOGETHER
 from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
+from islands.problem.tallies import Shape
 
 Files = dict[Path, str | bytes]
 
@@ -37,7 +37,7 @@ Files = dict[Path, str | bytes]
 class Writer(NamedTuple):
     subject: str  # of the sentence "... cannot hold"
     files: Callable[[Problem, Path], Files]
-    rules: tuple[Rule, ...]
+    rules: Supported
     holds_names: bool = True
 
 
@@ -78,7 +78,7 @@ WRITERS = {
         "a .txt file", _one_file(writers.write_cordeau), (CAPACITIES,), holds_names=False
     ),
     ".wcsp": Writer("a .wcsp file", _one_file(write_wcsp), _OF_WCSP, holds_names=False),
-    ".lp": Writer("an .lp file", _one_file(write_lp), _OF_JSON),
+    ".lp": Writer("an .lp file", _one_file(write_lp), (*_OF_JSON, *Shape)),
     ".json": Writer("a .json file", _one_file(write_document), _OF_JSON),
     ".xlsx": Writer("tables", _one_file(_workbook), _OF_TABLES),
     "": Writer("tables", _folder, _OF_TABLES),

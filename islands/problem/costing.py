@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from islands.problem.model import Problem
+from islands.problem.tallies import charged_bins, charges_of
 
 
 def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int, int]:
-    """Execution, communication and the prices of the processors, as the searches count them."""
+    """Add up a plan's execution costs, communication costs and charges, in whole units."""
     execution = problem.at(problem.execution, where).sum()
     communication = problem.weights @ problem.tables[table_cells(problem, where)]
-    return int(execution), int(communication), int(prices_paid(problem.prices, where).sum())
+    charges = charges_of(problem.tallies)[charged_bins(problem.tallies, where)]
+    return int(execution), int(communication), int(charges.sum())
 
 
 def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, ...]:
@@ -20,15 +22,11 @@ def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, ...]:
 
 
 def given_terms_of(problem: Problem, where: np.ndarray) -> tuple[np.ndarray, ...]:
-    """What each task costs, each pair, and each processor in use."""
-    execution, _, _, prices = problem.given_terms
+    """List what a plan pays for each task, each pair and each bin, on the user's own numbers."""
+    execution, _, _, charges = problem.given_terms
     own = problem.at(execution.units, where)
-    paid = prices_paid(prices.floats(), where)
+    paid = charges.floats()[charged_bins(problem.tallies, where)]
     return execution.holding(own).floats(), pair_costs(problem, where), paid
-
-
-def prices_paid(prices: np.ndarray, where: np.ndarray) -> np.ndarray:
-    return prices[np.flatnonzero(np.bincount(where))] if len(prices) else prices
 
 
 def pair_costs(problem: Problem, where: np.ndarray) -> np.ndarray:
@@ -43,12 +41,12 @@ def pairs_with_costs(problem: Problem) -> np.ndarray:
 
 
 def has_one_cost(problem: Problem) -> bool:
-    """Whether no task, pair or price depends on where tasks run, so that all plans cost alike."""
-    execution, weights, tables, prices = (part.units for part in problem.given_terms)
+    """Whether no task, pair or charge depends on where tasks run, so that all plans cost alike."""
+    execution, weights, tables, charges = (part.units for part in problem.given_terms)
     used = np.unique(problem.table_of[weights != 0])
     conflicts = None if problem.conflicts is None else problem.conflicts[used]
     return (
-        not (len(prices) > 1 and prices.any())
+        not (problem.processors > 1 and charges.any())
         and _are_constant(execution, problem.forbidden if execution.any() else None)
         and _are_constant(tables[used], conflicts)
     )

@@ -1,6 +1,5 @@
 """The one problem model that every reader builds and every search reads."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.problem.fingerprint import fingerprint_of
 from islands.problem.numbers.fixed_point import Fixed, Number, rescaled, to_number
 from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
 from islands.problem.rows import TaskRows, picked
 from islands.problem.sizes import check_size
+from islands.problem.tallies import Tally, charges_of
 
-# Up to this size, a fingerprint does not depend on which tasks share a row.
-_CELLS_HASHED = 20_000_000
 # A score is the cost, or this plus the overload, so that feasible ranks before infeasible.
 OVERLOADED = 2**61
 
@@ -51,8 +50,7 @@ class Problem:
     weights: np.ndarray
     table_of: np.ndarray
     tables: np.ndarray
-    # Paid once for each processor that has a task. Empty if none has a price.
-    prices: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    tallies: tuple[Tally, ...] = ()
     decimals: int = 0
     # The share of `decimals` that came from the tables, so that writers can give it back.
     table_decimals: int = 0
@@ -81,9 +79,6 @@ class Problem:
     # Where each task runs now. `execution` includes the move cost, if there is one.
     current: np.ndarray | None = None
     move_cost: Number | None = None
-    # Rows of task and processor, of which a plan may leave at most so many unmet.
-    homes: np.ndarray | None = None
-    max_moves: int | None = None
     # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
     known_plan: np.ndarray | None = None
     task_names: tuple[str, ...] | None = None
@@ -132,6 +127,12 @@ class Problem:
         return self.by_task(self.execution)
 
     @cached_property
+    def processor_charges(self) -> np.ndarray:
+        """Add up what the tallies charge for merely using each processor; empty if none does."""
+        values = [each.values for each in self.tallies if each.charges_each_processor(self.tasks)]
+        return np.sum(values, axis=0) if values else np.zeros(0, np.int64)
+
+    @cached_property
     def task_labels(self) -> tuple[str, ...]:
         return self.task_names or counting_names(self.tasks)
 
@@ -154,7 +155,7 @@ class Problem:
             Fixed(self.execution, self.decimals),
             Fixed(self.weights, self.decimals - self.table_decimals),
             Fixed(self.tables, self.table_decimals),
-            Fixed(self.prices, self.decimals),
+            Fixed(charges_of(self.tallies), self.decimals),
         )
 
     @property
@@ -196,44 +197,7 @@ class Problem:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of everything that decides costs and feasibility; names are left out.
-
-        What store format 1 could hold gets the digest that it got there.
-        """
-        scales = self.load_decimals if self.resources > 1 else sum(self.load_decimals)
-        units = (self.decimals, scales, self.cost_limit) if self.exact else scales
-        digest = hashlib.sha256(repr(units).encode())
-        arrays = {name: getattr(self, name) for name in ARRAY_FIELDS if name != "known_plan"}
-        # Rounding would hide a change to small numbers, so the user's own stand in.
-        for name, given in () if self.exact else self.given_terms._asdict().items():
-            arrays[name] = given.units.view(np.int64)
-        shares_rows = 0 < self.row_of.max() < self.tasks - 1
-        is_small = self.tasks * self.processors <= _CELLS_HASHED
-        if is_small or not shares_rows:
-            del arrays["row_of"]
-        if is_small:
-            if not self.rows.is_free:
-                arrays["execution"] = self.by_task(arrays["execution"])
-            if self.forbidden is not None:
-                arrays["forbidden"] = self.by_task(self.forbidden)
-        if self.max_distances is not None:
-            arrays["max_distances"] = self.max_distances.view(np.int64)
-        for name in ("demands", "capacities") if self.resources < 2 else ():
-            arrays[name] = arrays[name].ravel() if self.resources else None
-        for name in ("current", "prices", "limited_pairs", "max_distances", "homes"):
-            if arrays[name] is None or not arrays[name].size:
-                del arrays[name]
-        for array in arrays.values():
-            digest.update(repr(None if array is None else array.shape).encode())
-            if array is not None:
-                digest.update(np.ascontiguousarray(array, dtype="<i8").ravel().data)
-        if self.apart or self.together or len(arrays["execution"]) != self.tasks:
-            digest.update(repr((self.tasks, self.apart, self.together)).encode())
-        if self.apart_in or self.together_in or self.max_moves is not None:
-            digest.update(
-                repr((self.domains, self.apart_in, self.together_in, self.max_moves)).encode()
-            )
-        return digest.hexdigest()
+        return fingerprint_of(self)
 
     def cost(self, units: int) -> Number:
         return to_number(units, self.decimals)
@@ -254,8 +218,7 @@ class Problem:
 
 ARRAY_FIELDS = (
     "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
-    "conflicts", "current", "known_plan", "prices", "limited_pairs", "max_distances", "homes",
-    "row_of",
+    "conflicts", "current", "known_plan", "limited_pairs", "max_distances", "row_of",
 )  # fmt: skip
 
 

@@ -1,6 +1,6 @@
 """A plan's costs and broken rules, from scratch. Every reported answer passes through here."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,8 @@ from islands.problem.form.rewriting import search_form
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.rules.capacities import resource_loads
-from islands.problem.rules.catalogue import rules_in
+from islands.problem.rules.catalogue import Supported, rules_in, unsupported
 from islands.problem.rules.cost_limit import reaches_given_limit
-from islands.problem.rules.rule import Rule
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,8 @@ def _within_range(problem: Problem, where: np.ndarray, what: str) -> np.ndarray:
     return where.astype(np.int64, copy=False)
 
 
-def is_feasible(problem: Problem, where: np.ndarray, ignoring: Collection[Rule] = ()) -> bool:
-    rules = (rule for rule in rules_in(problem) if rule not in ignoring)
+def is_feasible(problem: Problem, where: np.ndarray, ignoring: Supported = ()) -> bool:
+    rules = unsupported(problem, ignoring)
     return not any(any(rule.violations(problem, where)) for rule in rules)
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from islands.problem.costing import given_terms_of, prices_paid
+from islands.problem.costing import given_terms_of
 from islands.problem.model import Problem
 from islands.problem.objective import evaluate
 from islands.problem.rules.options import listed
+from islands.problem.tallies import charged_bins
 
 _PARTS = ("execution", "communication", "prices")
 
@@ -23,7 +24,7 @@ def current_plan_of(problem: Problem) -> dict[str, Any] | None:
         costs = {name: getattr(answer, name) for name in ("cost", *_PARTS)}
         return costs | {"feasible": answer.feasible, "violations": list(answer.violations)}
     execution, traffic, _ = given_terms_of(problem, current.clip(0))
-    prices = prices_paid(problem.given_terms.prices.floats(), current[is_placed])
+    prices = problem.given_terms.charges.floats()[charged_bins(problem.tallies, current)]
     terms = execution[is_placed], traffic[is_placed[problem.pairs].all(axis=1)], prices
     totals = [math.fsum(each.tolist()) for each in terms]
     numbers = (_plain(problem, total) for total in (sum(totals), *totals))

@@ -11,6 +11,7 @@ from islands.problem.numbers.quantities import with_suffix
 from islands.problem.objective import Evaluation
 from islands.problem.rules.capacities import resource_loads, written_capacities
 from islands.problem.rules.moves import moved_tasks
+from islands.problem.rules.prices import PRICES, prices_of
 from islands.report.table import Table
 from islands.report.views import cost_text
 
@@ -40,7 +41,7 @@ def totals(
 ) -> Table:
     """`costs` has execution, communication, prices and cost, and so has the `current` plan."""
     charged = moved * (problem.move_cost or 0)
-    parts = ["execution", "communication", *["prices"] * bool(len(problem.prices))]
+    parts = ["execution", "communication", *["prices"] * PRICES.is_in(problem)]
     rows = [
         [part, cost_text(getattr(costs, part) - charged * (part == "execution"))] for part in parts
     ]
@@ -110,9 +111,8 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
             [_amount_text(amount, problem.suffix_of(r)) for amount in amounts.numbers()]
             for amounts in (load, written_capacities(problem, r))
         ]
-    if len(problem.prices):
+    if prices := prices_of(problem):
         header.append("price paid")
-        prices = problem.given_terms.prices
         columns.append([*map(cost_text, prices.holding(prices.units * (counts > 0)).numbers())])
     shown, unused = np.arange(problem.processors), int((counts == 0).sum())
     notes = [

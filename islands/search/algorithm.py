@@ -13,6 +13,7 @@ import numpy as np
 from islands.checks import Choice, Range
 from islands.problem.form.search_form import Grouping
 from islands.problem.model import Problem
+from islands.problem.rules.catalogue import Supported
 from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ class Algorithm(ABC):
     """A kind of search: its settings, and how to start it."""
 
     search: ClassVar[str]  # its `Search`, as module:class, which is imported when a run starts
+    rules: ClassVar[Supported]  # of a search form; a problem with any other is refused
     options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.
     caches_costs: ClassVar[bool] = False

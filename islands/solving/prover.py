@@ -24,9 +24,9 @@ from islands.search.exact.choice import (
     suitable_searches,
     suits_dolls,
 )
+from islands.search.exact.division import divide, ties_all_tasks, undivided, without_ample_resources
 from islands.search.exact.fixed_tasks import open_choices
 from islands.search.exact.methods import METHODS, supports
-from islands.search.exact.parts import divide, ties_all_tasks, undivided, without_ample_resources
 from islands.search.exact.relaxation import Relaxation
 from islands.solving.doll_search import DollSearch
 from islands.solving.time_budget import TimeBudget
@@ -56,7 +56,9 @@ class Prover:
         self._begin()
 
     def _begin(self) -> None:
-        self._choices = open_choices(without_ample_resources(self._verdict.form.problem))
+        self._choices, self._fixed = open_choices(
+            without_ample_resources(self._verdict.form.problem)
+        )
         tolerance = 0 if self._given.exact else _INEXACT_TOLERANCE
         self._whole = Bounds(without_ample_resources(self._choices.problem), tolerance)
         self._division, self._parts = undivided(self._whole.problem), [self._whole]
@@ -296,7 +298,9 @@ class Prover:
 
     def _answer(self) -> np.ndarray:
         assert self._whole.incumbent is not None
-        return self._verdict.form.expanded(self._choices.completed(self._whole.incumbent))
+        return self._verdict.form.expanded(
+            self._choices.completed(self._whole.incumbent, self._fixed)
+        )
 
     def _lower_bound(self) -> Number:
         return self._verdict.lower_bound(self._whole.lower)

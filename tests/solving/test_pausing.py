@@ -8,7 +8,8 @@ from scipy.sparse import coo_array
 
 import islands
 from islands.problem.form.rewriting import search_form
-from islands.search.exact import messages, parts
+from islands.search.exact import division as dividing
+from islands.search.exact import messages
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.memetic import annealing
@@ -52,11 +53,11 @@ def test_annealing_gives_the_same_wherever_a_sweep_pauses(monkeypatch):
 
 
 def test_parts_that_hold_several_pieces_add_up_to_the_optimum(monkeypatch):
-    monkeypatch.setattr(parts, "_MOST_PARTS", 2)
+    monkeypatch.setattr(dividing, "_MOST_PARTS", 2)
     document = oracle.random_document(3, rules=False) | {"tables": [[[0, 3], [2, 1]]]}
     document["execution"] = np.random.default_rng(0).integers(9, size=(13, 2)).tolist()
     document["traffic"] = [[i, j, 1, 0] for i in range(12) for j in range(i // 4 * 4, i)]
-    division = finished(parts.divide(search_form(oracle.problem_of(document)).problem))
+    division = finished(dividing.divide(search_form(oracle.problem_of(document)).problem))
     solved = [Bounds(part.problem) for part in division.parts]
     for bounds in solved:
         finished(solve_by_elimination(bounds))

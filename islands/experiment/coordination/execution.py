@@ -16,8 +16,6 @@ from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.storage.records import distinct_problems
 from islands.problem.rules.catalogue import why_infeasible
-from islands.problem.rules.move_limit import MOVE_LIMIT
-from islands.problem.rules.prices import PRICES
 
 logger = logging.getLogger("islands")
 
@@ -77,8 +75,7 @@ def _kind_of(case: Case) -> tuple[str, str]:
     """Its search's module, and whatever else decides the kernels that it needs."""
     plan, problem = case.plan, case.form.problem
     operators = {each.name for kind in plan.kinds for each in kind.own.get("operators", ())}
-    has_whole_plan_rules = PRICES.is_in(problem) or MOVE_LIMIT.is_in(problem)
-    variant = repr((sorted(operators), plan.migrants > 0, has_whole_plan_rules))
+    variant = repr((sorted(operators), plan.migrants > 0, bool(problem.tallies)))
     return plan.algorithm.search.partition(":")[0], variant
 
 

@@ -17,16 +17,18 @@ from islands.experiment.job import Case, Job, ProofSettings
 from islands.experiment.runs import Run
 from islands.experiment.storage.upgrade import (
     problem_from_format_1,
-    rows_from_format_2,
+    problem_from_format_3,
     settings_from_format_1,
     settings_from_format_2,
 )
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
 from islands.problem.numbers.fixed_point import largest
 from islands.problem.objective import costs_of
+from islands.problem.tallies import Shape, Tally
 from islands.search.algorithm import State
 
 _ORIGINAL = "original "
+_TALLY_ARRAYS = Tally._fields[2:]
 _BATCH = b"batch "
 # The functions that a user passes again, by the setting that they are for.
 Functions = Mapping[str, Sequence[Callable[..., Any]]]
@@ -51,6 +53,9 @@ def encode_problem(problem: Problem) -> bytes:
     del values["objective"]
     arrays = {name: _narrowed(a) for name in ARRAY_FIELDS if (a := values.pop(name)) is not None}
     originals = {_ORIGINAL + name: array for name, array in values.pop("originals").items()}
+    for n, tally in enumerate(problem.tallies):
+        arrays |= {f"{part} {n}": _narrowed(getattr(tally, part)) for part in _TALLY_ARRAYS}
+    values["tallies"] = [(tally.name, tally.shape.value) for tally in problem.tallies]
     return encode_arrays(values, arrays | originals)
 
 
@@ -60,15 +65,19 @@ def decode_problem(body: bytes) -> Problem:
         problem_from_format_1(values, arrays)
     values = {name: _as_tuples(value) for name, value in values.items()}
     values["reference"] = values["reference"] and Reference(*values["reference"])
-    originals = {n.removeprefix(_ORIGINAL): a for n, a in arrays.items() if n.startswith(_ORIGINAL)}
-    values |= {
-        n: a.astype(np.int64) if a.dtype.kind == "i" else a
-        for n, a in arrays.items()
-        if n in ARRAY_FIELDS
+    arrays = {n: a.astype(np.int64) if a.dtype.kind == "i" else a for n, a in arrays.items()}
+    values["originals"] = {
+        n.removeprefix(_ORIGINAL): a for n, a in arrays.items() if n.startswith(_ORIGINAL)
     }
-    if "row_of" not in values:
-        values["row_of"] = rows_from_format_2(values)
-    return Problem(**values, originals=originals, objective=costs_of)
+    values |= {name: array for name, array in arrays.items() if name in ARRAY_FIELDS}
+    if "tallies" in values:
+        values["tallies"] = tuple(
+            Tally(name, Shape(shape), *(arrays[f"{part} {n}"] for part in _TALLY_ARRAYS))
+            for n, (name, shape) in enumerate(values["tallies"])
+        )
+    else:
+        problem_from_format_3(values, arrays)
+    return Problem(**values, objective=costs_of)
 
 
 def _as_tuples(value: Any) -> Any:

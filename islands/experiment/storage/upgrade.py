@@ -11,6 +11,8 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources
+from islands.problem.rules.move_limit import move_tallies
+from islands.problem.rules.prices import price_tallies
 from islands.search.algorithm import State
 
 _RENAMED = {"ports": "migration_status", "log": "arrivals", "posted": "sent_at"}
@@ -34,10 +36,18 @@ def problem_from_format_1(values: dict[str, Any], arrays: dict[str, np.ndarray])
         arrays[name] = arrays[name][:, None] if name in arrays else np.zeros((count, 0), np.int64)
 
 
-def rows_from_format_2(values: dict[str, Any]) -> np.ndarray:
-    """Each task had a row of its own, unless none had costs or forbidden placements."""
+def problem_from_format_3(values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Turn the prices and the limit on moves into tallies. Before format 3, each task also had a
+    row of its own, unless none had costs or forbidden placements."""
     has_rows = len(values["execution"]) > 1 or "forbidden" in values
-    return np.arange(values["tasks"]) * has_rows
+    values.setdefault("row_of", np.arange(values["tasks"]) * has_rows)
+    limit, processors = values.pop("max_moves", None), values["execution"].shape[1]
+    values["tallies"] = (
+        *price_tallies(arrays.get("prices", np.zeros(0)), values["tasks"]),
+        *move_tallies(values.get("current"), limit, processors),
+    )
+    if "prices" in values["originals"]:
+        values["originals"]["charges"] = values["originals"].pop("prices")
 
 
 def settings_from_format_1(settings: dict[str, Any]) -> None:

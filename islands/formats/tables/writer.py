@@ -14,6 +14,7 @@ from islands.problem.model import Problem, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
+from islands.problem.rules.prices import prices_of
 
 Grid = list[list[Any]]
 
@@ -83,8 +84,8 @@ def _amounts(problem: Problem) -> dict[str, Grid]:
         ]
         for side, plain in enumerate(("demand", "capacity"))
     )
-    if len(problem.prices):
-        capacities.append(["price", *_decimals(problem.given_terms.prices)])
+    if prices := prices_of(problem):
+        capacities.append(["price", *_decimals(prices)])
     for level, labels in problem.domains:
         _check_writable(list(dict.fromkeys(labels)))
         if key_of(level) in ("", "price"):

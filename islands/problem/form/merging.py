@@ -52,9 +52,7 @@ def merged(problem: Problem, task_of: np.ndarray) -> Problem:
         tasks=len(rows.row_of),
         together=(),
         task_names=None,
-        homes=None
-        if problem.homes is None
-        else np.column_stack([task_of[problem.homes[:, 0]], problem.homes[:, 1]]),
+        tallies=tuple(tally.renumbered(task_of) for tally in problem.tallies),
         **rows.fields(),
         pairs=traffic.pairs,
         weights=traffic.weights.units,

@@ -22,9 +22,10 @@ from islands.problem.rules.cost_limit import limit_units
 from islands.problem.rules.distance_limits import checked_limits, with_limits_at_their_distances
 from islands.problem.rules.domains import checked_domains, checked_levels
 from islands.problem.rules.groups import distinct_groups
-from islands.problem.rules.move_limit import homes_of
-from islands.problem.rules.prices import checked_prices
+from islands.problem.rules.move_limit import max_moves_of, move_tallies
+from islands.problem.rules.prices import price_tallies, prices_of
 from islands.problem.sizes import check_size
+from islands.problem.tallies import with_charges
 from islands.problem.traffic import (
     Traffic,
     with_conflicts_on_their_own,
@@ -76,7 +77,11 @@ def build_problem(
     traffic = Traffic(pairs, weights, np.asarray(table_of, np.int64), tables, conflicts)
     limited_pairs, limits = checked_limits(limited_pairs, max_distances, task_names)
     traffic = with_finite_tables(traffic, limited_pairs)
-    prices, levels = checked_prices(prices, processor_names), checked_domains(domains, processors)
+    levels = checked_domains(domains, processors)
+    prices = prices if prices and prices.units.any() else Fixed(np.zeros(0, np.int64))
+    # Each list of charges goes into `CostTerms` too, in the order of the tallies.
+    tallies = price_tallies(prices.units, tasks, processor_names)
+    tallies += move_tallies(current, max_moves, processors)
     rows, traffic = without_loops(_task_rows(execution, forbidden, row_of, tasks), traffic)
     has_conflicts = _any(conflicts) or (
         traffic.conflicts is not None and traffic.conflicts[np.unique(traffic.table_of)].any()
@@ -89,7 +94,7 @@ def build_problem(
         weights=traffic.weights.units,
         table_of=traffic.table_of,
         tables=traffic.tables.units,
-        prices=prices.units,
+        tallies=tuple(tallies),
         **capacity_fields(resources, (tasks, processors), task_names, processor_names),
         conflicts=traffic.conflicts if has_conflicts else None,
         apart=checked_apart(apart, task_names),
@@ -101,8 +106,6 @@ def build_problem(
         max_distances=limits,
         current=current,
         move_cost=move_cost,
-        homes=None if max_moves is None else homes_of(current),
-        max_moves=max_moves,
         task_names=task_names,
         processor_names=processor_names,
         objective=costs_of,
@@ -147,7 +150,7 @@ def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem 
         execution=np.ascontiguousarray(terms.execution.units),
         weights=terms.weights.units,
         tables=np.ascontiguousarray(terms.tables.units),
-        prices=terms.prices.units,
+        tallies=with_charges(problem.tallies, terms.charges.units),
         decimals=terms.execution.decimals,
         table_decimals=terms.tables.decimals,
         cost_limit=limit_units(short, terms.execution.decimals) if short else None,
@@ -196,7 +199,9 @@ def parts_of(problem: Problem) -> dict[str, Any]:
     return {
         **{name: getattr(problem, name) for name in kept},
         **{name: dict(getattr(problem, name)) for name in ("domains", "apart_in", "together_in")},
-        **problem.given_terms._asdict(),
+        **dict(zip(("execution", "weights", "tables"), problem.given_terms, strict=False)),
+        "prices": prices_of(problem),
+        "max_moves": max_moves_of(problem),
         "resources": [
             Resource(
                 problem.given_amounts(r)[0],

@@ -1,6 +1,7 @@
 """A problem whose tasks already run somewhere."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +16,18 @@ _WITHOUT_MOVES = "execution without moves"
 
 
 def replanned(
-    problem: Problem, current: np.ndarray, move_cost: Number | None, max_moves: int | None = None
+    problem: Problem, current: np.ndarray, move_cost: Number | None, **limits: Any
 ) -> Problem:
-    """Moves count from `current` alone, even if the problem had a current plan already. Its limit
-    on moves holds unless another is given."""
+    """Moves count from `current` alone, even if the problem had a current plan already. The
+    `limits` are arguments of `build_problem`, and each holds as before where it is None."""
     rows = problem.rows._replace(execution=_execution_without_moves(problem))
     charged = rows.execution
     if move_cost:
         rows, tasks = rows.split_by(current)
         charged = plus(rows.execution, _charges(current[tasks], problem.processors, move_cost))
     parts = parts_of(problem) | rows._replace(execution=charged)._asdict()
-    max_moves = problem.max_moves if max_moves is None else max_moves
-    revised = build_problem(**parts, current=current, move_cost=move_cost, max_moves=max_moves)
+    parts |= {name: limit for name, limit in limits.items() if limit is not None}
+    revised = build_problem(**parts, current=current, move_cost=move_cost)
     revised = replace(
         revised, caveats=problem.caveats, workable_imbalance=problem.workable_imbalance
     )
@@ -46,5 +47,5 @@ def _execution_without_moves(problem: Problem) -> Fixed:
 
 
 def _charges(current: np.ndarray, processors: int, move_cost: Number) -> Fixed:
-    price = from_array([move_cost], "move_cost")
-    return price.holding(price.units * leaving(current, processors))
+    cost = from_array([move_cost], "move_cost")
+    return cost.holding(cost.units * leaving(current, processors))

@@ -17,6 +17,7 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, rescaled
 from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
 from islands.problem.rules.catalogue import margin_of
+from islands.problem.tallies import with_charges
 
 # The share by which reading, adding and multiplying floats can be off, with a margin.
 _FLOAT_ERROR = 1e-14
@@ -53,8 +54,8 @@ def as_built(problem: Problem) -> Rounded:
     """In the one scale that holds all its costs, however few digits that leaves."""
     if problem.exact:
         return Rounded(replace(problem, originals={}), 0.0)
-    execution, weights, tables, prices = (part.floats() for part in problem.terms)
-    true_execution, true_weights, true_tables, true_prices = (
+    execution, weights, tables, charges = (part.floats() for part in problem.terms)
+    true_execution, true_weights, true_tables, true_charges = (
         part.units for part in problem.given_terms
     )
     peaks, errors = (
@@ -62,7 +63,7 @@ def as_built(problem: Problem) -> Rounded:
     )
     with np.errstate(over="ignore"):
         excess = problem.by_task((execution - true_execution).max(axis=1)).clip(0).sum()
-        excess += (prices - true_prices).clip(0).sum()
+        excess += (charges - true_charges).clip(0).sum()
         excess += np.abs(weights - true_weights) @ peaks + np.abs(true_weights) @ errors
     return _finished(problem, problem, float(excess))
 
@@ -110,7 +111,7 @@ def has_coarse_units(problem: Problem) -> bool:
 
 def _legal_terms(problem: Problem) -> CostTerms:
     """The user's costs, with a legal entry of the same row or table for each illegal one."""
-    execution, weights, tables, prices = (part.floats() for part in problem.given_terms)
+    execution, weights, tables, charges = (part.floats() for part in problem.given_terms)
 
     def legal(costs: np.ndarray, illegal: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
         least = np.where(illegal, np.inf, costs).min(axis=axes, keepdims=True)
@@ -120,7 +121,7 @@ def _legal_terms(problem: Problem) -> CostTerms:
         execution = legal(execution, problem.forbidden, (1,))
     if problem.conflicts is not None:
         tables = legal(tables, problem.conflicts, (1, 2))
-    return CostTerms(*map(Fixed, (execution, weights, tables, prices)))
+    return CostTerms(*map(Fixed, (execution, weights, tables, charges)))
 
 
 def _minima(problem: Problem, terms: CostTerms) -> np.ndarray:
@@ -133,10 +134,10 @@ def _minima(problem: Problem, terms: CostTerms) -> np.ndarray:
 
 
 def _smallest_term(terms: CostTerms) -> float:
-    execution, weights, tables, prices = (
+    execution, weights, tables, charges = (
         float(np.abs(part.units[part.units != 0]).min(initial=np.inf)) for part in terms
     )
-    smallest = min(execution, weights * tables, prices)
+    smallest = min(execution, weights * tables, charges)
     return smallest if 0 < smallest < math.inf else 1.0
 
 
@@ -154,8 +155,8 @@ def _volume_classes(problem: Problem, weights: np.ndarray) -> Iterator[np.ndarra
 
 def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: float) -> Rounded:
     """No term passes its minimum by more than needed to make it `headroom` dearer."""
-    execution, weights, tables, prices = (part.units for part in terms)
-    prices = np.minimum(prices, headroom)
+    execution, weights, tables, charges = (part.units for part in terms)
+    charges = np.minimum(charges, headroom)
     execution = np.minimum(execution, execution.min(axis=1, keepdims=True) + headroom)
     # A class's table is the cost of its heaviest pair, and a pair pays its share of that.
     _, member = np.unique(classes, return_index=True)
@@ -175,7 +176,7 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
         tables, heaviest, lightest = np.zeros((1, *tables.shape[1:])), np.ones(1), np.ones(1)
 
     plain = _with_conflicts_on_their_own(problem, len(tables))
-    capped_terms = CostTerms(*map(Fixed, (execution, shares, tables, prices)))
+    capped_terms = CostTerms(*map(Fixed, (execution, shares, tables, charges)))
     magnitude = magnitude_of(capped_terms, Uses(problem.row_of, classes))
     room = MAX_MAGNITUDE / 2 / margin_of(plain).factor(plain.weights)
     decimals = math.floor(math.log10(room) - math.log10(max(magnitude, headroom)))
@@ -188,7 +189,9 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
     capped = replace(
         plain,
         execution=np.floor(rescaled(execution, decimals)).astype(np.int64),
-        prices=np.floor(rescaled(prices, decimals)).astype(np.int64),
+        tallies=with_charges(
+            problem.tallies, np.floor(rescaled(charges, decimals)).astype(np.int64)
+        ),
         pairs=np.concatenate([problem.pairs, plain.pairs]),
         weights=np.append(weight_units.astype(np.int64), plain.weights),
         table_of=np.append(classes, plain.table_of),
@@ -202,7 +205,7 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
 
 def _with_conflicts_on_their_own(problem: Problem, spare_tables: int) -> Problem:
     """The rules of its pairs without their costs, in tables that follow so many empty ones. Such a
-    pair has a weight of 1, since the searches multiply a broken rule's price by it."""
+    pair has a weight of 1, since the searches multiply a broken rule's barrier by it."""
     conflicts = np.zeros((0, *problem.tables.shape[1:]), bool)
     has_rule = np.zeros(len(problem.tables), bool)
     if problem.conflicts is not None:

@@ -25,7 +25,7 @@ class CostTerms(NamedTuple):
     execution: Fixed
     weights: Fixed
     tables: Fixed
-    prices: Fixed
+    charges: Fixed
 
 
 class Uses(NamedTuple):
@@ -51,11 +51,11 @@ class Margin(NamedTuple):
 
 def magnitude_of(terms: CostTerms, uses: Uses) -> float:
     """No sum of some or all of an assignment's costs is larger than this, either way."""
-    execution, weights, tables, prices = (part.units for part in terms)
+    execution, weights, tables, charges = (part.units for part in terms)
     rows = np.maximum(execution.max(axis=1), -execution.min(axis=1))
     peaks = np.maximum(tables.max(axis=(1, 2)), -tables.min(axis=(1, 2))).astype(np.float64)
     with np.errstate(over="ignore"):
-        own = picked(rows, uses.row_of).sum(dtype=np.float64) + prices.sum(dtype=np.float64)
+        own = picked(rows, uses.row_of).sum(dtype=np.float64) + charges.sum(dtype=np.float64)
         return float(own + (np.abs(weights) * peaks[uses.table_of]).sum())
 
 
@@ -66,16 +66,16 @@ def exact_costs(
     if not all(part.exact for part in terms):
         return None
     for shorten in (False, True):
-        execution, weights, tables, prices = (p.shortest() if shorten else p for p in terms)
+        execution, weights, tables, charges = (p.shortest() if shorten else p for p in terms)
         needed = [execution.decimals, weights.decimals + tables.decimals, least_decimals]
-        needed.append(prices.decimals if prices.units.size else None)
+        needed.append(charges.decimals if charges.units.size else None)
         decimals = max(each for each in needed if each is not None)
         with suppress(OverflowError):
             scaled = CostTerms(
                 Fixed(execution.at(decimals), decimals),
                 Fixed(weights.at(decimals - tables.decimals), decimals - tables.decimals),
                 tables,
-                Fixed(prices.at(decimals) if prices.units.size else prices.units, decimals),
+                Fixed(charges.at(decimals) if charges.units.size else charges.units, decimals),
             )
             if _fits(scaled, uses, margin):
                 return scaled
@@ -85,13 +85,13 @@ def exact_costs(
 def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms | None:
     """In the finest units that add up without overflow. There may be none if a pair with forbidden
     entries also has costs."""
-    execution, weights, tables, prices = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
+    execution, weights, tables, charges = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
     if not math.isfinite(magnitude_of(floats, uses)):
         with np.errstate(over="ignore"):
             if np.isinf(picked(execution.units.min(axis=1), uses.row_of).sum()):
                 raise InputError(_TOO_LARGE)
         lowered = (Fixed(part.floats().clip(max=_LARGEST_FACTOR)) for part in terms)
-        execution, weights, tables, prices = floats = terms = CostTerms(*lowered)
+        execution, weights, tables, charges = floats = terms = CostTerms(*lowered)
     magnitude = magnitude_of(floats, uses)
     if not math.isfinite(magnitude):
         raise InputError(_TOO_LARGE)
@@ -107,7 +107,7 @@ def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms | N
             _rounded(execution, decimals),
             _rounded(weights, decimals - table_decimals),
             _rounded(tables, table_decimals),
-            _rounded(prices, decimals),
+            _rounded(charges, decimals),
         )
         scaled.weights.units[margin.conflicting] = scaled.weights.units[margin.conflicting].clip(1)
         scaled.weights.units[margin.conflicting & only_forbids] = 1

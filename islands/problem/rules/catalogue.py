@@ -17,6 +17,7 @@ from islands.problem.rules.prices import PRICES
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.together import TOGETHER
 from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
+from islands.problem.tallies import Shape
 
 # They are rewritten in this order. Merging tasks renumbers them, so it follows all that name tasks.
 RULES = (
@@ -25,12 +26,18 @@ RULES = (
 )  # fmt: skip
 
 
+# Those that are left in a search form, apart from its tallies. Every search supports them.
+USUAL_RULES = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
+# What a search, a method or a writer supports: rules, and shapes of tallies.
+Supported = Collection[Rule | Shape]
+
+
 def rules_in(problem: Problem) -> list[Rule]:
     return [rule for rule in RULES if rule.is_in(problem)]
 
 
-def unsupported(problem: Problem, supported: Collection[Rule]) -> list[Rule]:
-    return [rule for rule in rules_in(problem) if rule not in supported]
+def unsupported(problem: Problem, supported: Supported) -> list[Rule]:
+    return [rule for rule in rules_in(problem) if not {rule, rule.shape} & {*supported}]
 
 
 def margin_of(problem: Problem) -> Margin:

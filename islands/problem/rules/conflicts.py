@@ -13,7 +13,7 @@ from islands.errors import InputError
 from islands.problem.costing import table_cells
 from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
-from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.rules.rule import Rule
 from islands.problem.sizes import check_size
 
 
@@ -29,10 +29,6 @@ class _Conflicts(Rule):
         for i, j in problem.pairs[problem.conflicts[table_cells(problem, where)]]:
             first, second = problem.task_labels[i], problem.task_labels[j]
             yield f"the placements of tasks {first} and {second} exclude each other"
-
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        """It needs none: a linear model leaves out the variables of these entries."""
-        return iter(())
 
 
 CONFLICTS = _Conflicts()

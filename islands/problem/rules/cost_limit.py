@@ -11,7 +11,7 @@ import numpy as np
 from islands.problem.costing import cost_units, given_costs
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, floor_units
-from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.rules.rule import Rule
 
 
 class _CostLimit(Rule):
@@ -30,10 +30,6 @@ class _CostLimit(Rule):
             reached = reaches_given_limit(problem, sum(given_costs(problem, where)))
         if reached:
             yield f"the cost is not below the upper bound of {limit.numbers()[0]}"
-
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        """Its one row is the objective's own, which a linear model adds."""
-        return iter(())
 
 
 COST_LIMIT = _CostLimit()

@@ -4,7 +4,6 @@ A move cost is part of the execution costs (see `problem/inputs/replanning.py`).
 searches get every cost with more digits, and count the moves in those.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,8 @@ import numpy as np
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.rules.rule import Rule
+from islands.problem.tallies import charges_of, with_charges
 
 # In a current plan, in place of a processor. A task whose processor is gone moves wherever it goes.
 NEW, GONE = -1, -2
@@ -25,12 +25,6 @@ class _Moves(Rule):
     def is_in(self, problem: Problem) -> bool:
         return problem.current is not None
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        return iter(())
-
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        return iter(())
-
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         problem, unit = replace(form.problem, current=None), tie_break_factor(given)
         if unit > 1:
@@ -42,7 +36,7 @@ class _Moves(Rule):
                 problem,
                 **rows._replace(execution=Fixed(costs)).fields(),
                 tables=problem.tables * unit,
-                prices=problem.prices * unit,
+                tallies=with_charges(problem.tallies, charges_of(problem.tallies) * unit),
                 decimals=problem.decimals + digits,
                 table_decimals=problem.table_decimals + digits,
                 cost_limit=limit and max(min(limit, magnitude + 1), -magnitude) * unit,

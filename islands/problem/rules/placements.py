@@ -8,9 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.options import Options
-from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.rules.rule import Rule
 
 
 class _Placements(Rule):
@@ -24,11 +23,6 @@ class _Placements(Rule):
         for i in np.flatnonzero(problem.at(_mask(problem), where)).tolist():
             tasks, processors = problem.task_labels, problem.processor_labels
             yield f"task {tasks[i]} may not run on processor {processors[where[i]]}"
-
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        for task in np.flatnonzero(problem.by_task(_mask(problem).any(axis=1))):
-            limits = Fixed(np.where(_mask(problem)[problem.row_of[task]], 0, np.inf))
-            yield LinearRows(np.array([task]), Fixed(np.array([1])), "=", limits)
 
     def reasons(self, options: Options) -> Iterator[str]:
         for unit in np.flatnonzero((options.permitted.sum(axis=1) == 0)[options.kind_of]).tolist():

@@ -1,10 +1,6 @@
-"""A processor may have a price, which is paid once if any task runs on it.
+"""A processor may have a price, which is paid once if any task runs on it."""
 
-It is a cost, and breaks no plan. But it ties all tasks together, as no execution cost or link does,
-so searches and writers must list it as they do a rule.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,31 +8,31 @@ from islands.errors import InputError
 from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.rules.rule import TallyRule
+from islands.problem.tallies import NOWHERE, Shape, Tally
 
 
-class _Prices(Rule):
+class _Prices(TallyRule):
     title = "prices of processors"
-    fields = ("prices",)
-
-    def is_in(self, problem: Problem) -> bool:
-        return len(problem.prices) > 0
-
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        return iter(())
-
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        """They need a variable for each processor, which a linear model adds."""
-        return iter(())
+    name, shape = "prices", Shape.CHARGE
 
 
 PRICES = _Prices()
 
 
-def checked_prices(prices: Fixed | None, names: Sequence[str] | None) -> Fixed:
-    """Empty if nothing is paid."""
-    if prices is None or not prices.units.any():
-        return Fixed(np.zeros(0, np.int64))
-    for k in np.flatnonzero(prices.units < 0)[:1]:
+def price_tallies(
+    prices: np.ndarray, tasks: int, names: Sequence[str] | None = None
+) -> list[Tally]:
+    """Make the tally that counts each processor's tasks, or none if no prices are listed."""
+    for k in np.flatnonzero(prices < 0)[:1]:
         raise InputError(f"the price of processor {quoted_label(names, k)} is negative")
-    return prices
+    entries = np.arange(tasks), np.ones(tasks, np.int64), np.full(tasks, NOWHERE)
+    return [Tally(PRICES.name, Shape.CHARGE, np.arange(len(prices)), prices, *entries)] * bool(
+        len(prices)
+    )
+
+
+def prices_of(problem: Problem) -> Fixed | None:
+    """Return the prices as the user gave them. They come first among a problem's charges."""
+    charges = problem.given_terms.charges
+    return charges.holding(charges.units[: problem.processors]) if PRICES.is_in(problem) else None

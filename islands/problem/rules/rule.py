@@ -10,6 +10,7 @@ from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.options import Options
+from islands.problem.tallies import Shape, Tally
 
 
 class LinearRows(NamedTuple):
@@ -52,37 +53,53 @@ def row_over(
 
 
 class Rule(ABC):
-    """It has no state: its data are fields of `Problem`. Its other methods are called only for a
-    problem that it `is_in`."""
+    """A rule has no state, since its data are in the `Problem`. Its other methods are called only
+    for a problem that it `is_in`."""
 
     title: ClassVar[str]  # as in "this file cannot hold ..."
     fields: ClassVar[tuple[str, ...]]
     # Whether a user's function gets it as it is, so that the tasks keep their numbers.
     is_grouping: ClassVar[bool] = False
+    # Whatever supports this shape of tally supports the rule.
+    shape: ClassVar[Shape | None] = None
 
     @abstractmethod
     def is_in(self, problem: Problem) -> bool: ...
 
-    @abstractmethod
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        """On the user's own numbers, and in the user's names."""
+        """Say how a plan breaks the rule, on the user's own numbers and in the user's names."""
+        return iter(())
 
-    @abstractmethod
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]: ...
+    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
+        """Give the rule's rows in a linear model, which adds forbidden entries and tallies."""
+        return iter(())
 
     def reasons(self, options: Options) -> Iterator[str]:
-        """Quick proofs that no plan keeps it. Only the first of all rules' is ever asked for."""
+        """Give quick proofs that no plan keeps the rule. Only the first of all is asked for."""
         return iter(())
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
-        """With this rule turned into others, or into costs. One that is left as it is reaches the
-        searches, and those that do not list it are passed over."""
+        """Turn the rule into others, or into costs. One that is left as it is reaches the searches,
+        and those that do not list it are passed over."""
         return form
 
     def barriers(self, problem: Problem) -> int:
-        """How many times a plan can pay the searches' price for breaking it."""
+        """Count how many times a plan can pay the searches' barrier for breaking the rule."""
         return 0
 
-    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
-        """How far each of many plans is from keeping it, unless `scoring`'s kernel counts that."""
-        return 0
+    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int | None:
+        """Measure how far each plan is from keeping the rule, unless `scoring`'s kernel does."""
+        return None
+
+
+class TallyRule(Rule):
+    """A rule whose data are the tallies of its `name`. It need only word its violations."""
+
+    name: ClassVar[str]
+    fields = ("tallies",)
+
+    def is_in(self, problem: Problem) -> bool:
+        return bool(self.tallies_in(problem))
+
+    def tallies_in(self, problem: Problem) -> list[Tally]:
+        return [tally for tally in problem.tallies if tally.name == self.name]

@@ -7,6 +7,10 @@ import numpy as np
 
 from islands.checks import NO_LIMIT
 from islands.problem.model import Problem
+from islands.problem.rules.apart import APART
+from islands.problem.rules.catalogue import USUAL_RULES
+from islands.problem.rules.together import TOGETHER
+from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, sized
 from islands.search.population.settings import IslandSettings
 
@@ -16,6 +20,7 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 class Custom(Algorithm):
     search = "islands.search.custom.search:CustomSearch"
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, APART, TOGETHER)
     grouping = "kept"
     evaluates_only_offspring = False
 

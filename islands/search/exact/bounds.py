@@ -13,7 +13,7 @@ from islands.problem.model import Problem
 from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.cost_limit import COST_LIMIT
-from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.problem.tallies import Shape
 from islands.search.exact.cover import cover_of
 
 # An exact method yields wherever it may pause, and ends when it has no more to give.
@@ -33,12 +33,12 @@ class Bounds:
         self.upper = problem.magnitude + 1
         if problem.cost_limit is not None:
             self.upper = min(self.upper, problem.cost_limit)
-        homeless = problem.forbidden is not None and problem.forbidden.all(axis=1).any()
-        self._least_prices = cover_of(problem).bound
-        self.first_lower = min(self.floor + self._least_prices, self.upper)
-        self.lower = self.upper if homeless else self.first_lower
+        has_no_place = problem.forbidden is not None and problem.forbidden.all(axis=1).any()
+        self._least_charges = cover_of(problem).bound
+        self.first_lower = min(self.floor + self._least_charges, self.upper)
+        self.lower = self.upper if has_no_place else self.first_lower
         self.incumbent: np.ndarray | None = None
-        self.method = "the cheapest cover" if self._least_prices else TRIVIAL
+        self.method = "the cheapest cover" if self._least_charges else TRIVIAL
 
     @property
     def closed(self) -> bool:
@@ -57,17 +57,17 @@ class Bounds:
         if units > self.lower or units >= self.upper:
             self.lower, self.method = min(units, self.upper), method
 
-    def raise_lower_without_prices(self, units: int, method: str) -> None:
+    def raise_lower_without_charges(self, units: int, method: str) -> None:
         """From a bound on execution and communication alone."""
-        self.raise_lower(units + self._least_prices, method)
+        self.raise_lower(units + self._least_charges, method)
 
     def offer_unlimited_optimum(self, where: np.ndarray, method: str) -> None:
-        """The best assignment if capacities, prices and the limits on moves and on the total are
+        """The best assignment if capacities, tallies and the limit on the total are
         ignored: a bound, and the answer if they make no difference."""
         self.offer(where)
-        legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, MOVE_LIMIT, COST_LIMIT))
+        legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, COST_LIMIT, *Shape))
         execution, communication, _ = cost_units(self.problem, where)
-        self.raise_lower_without_prices(execution + communication if legal else self.upper, method)
+        self.raise_lower_without_charges(execution + communication if legal else self.upper, method)
 
 
 def trivial_bound(problem: Problem) -> int:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.compiled.intrinsics import clock_ns, unsigned
+from islands.compiled.intrinsics import clock_ns, int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
+from islands.problem.room import fits, use_room
 from islands.search.exact.dolls import Dolls, aligned_zeros
 from islands.search.exact.vectors import LANES, add_and_sum_minima
 
@@ -125,7 +126,7 @@ def explore(
             if slack > 0 and (not room.size or _leaves_room(dolls, stack, depth, k, slack)):
                 where[at] = k
                 if depth < last:
-                    _change_room(dolls, room, at, k, -1)
+                    use_room(room, dolls.demands, depth, int64(k), 1)
                     fixed[below] = cost
                     depth += 1
                     if depth > resume:
@@ -141,7 +142,7 @@ def explore(
                     break
         elif depth > first:
             depth -= 1
-            _change_room(dolls, room, unsigned(depth), unsigned(where[unsigned(depth)]), 1)
+            use_room(room, dolls.demands, depth, where[unsigned(depth)], -1)
         else:
             break
         low[unsigned(depth)] += 1
@@ -154,7 +155,7 @@ def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) 
     """Whether a task fits on processor k, and the later ones then can, in the scarcest resource,
     for less than `slack` more than their cheapest interactions."""
     at, processors, excess = unsigned(position), unsigned(dolls.processors), stack.excess
-    if not _fits(dolls, stack.room, at, k):
+    if not fits(stack.room, dolls.demands, position, int64(k)):
         return False
     room, demands, fields = stack.room_left, dolls.demands[:, 0], stack.fields[position + 1]
     for other in range(processors):
@@ -194,17 +195,3 @@ def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> float:
         excess -= dolls.demands[leaving, 0]
         stack.regret[leaving] = np.inf
     return total
-
-
-@inline
-def _fits(dolls: Dolls, room: np.ndarray, position: int, k: int) -> bool:
-    fits = True
-    for resource in range(room.shape[1]):
-        fits &= dolls.demands[position, resource] <= room[k, resource]
-    return fits
-
-
-@inline
-def _change_room(dolls: Dolls, room: np.ndarray, position: int, k: int, sign: int) -> None:
-    for resource in range(room.shape[1]):
-        room[k, resource] += sign * dolls.demands[position, resource]

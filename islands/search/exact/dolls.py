@@ -10,6 +10,7 @@ import numpy as np
 
 from islands.compiled.arrays import frozen
 from islands.problem.model import Problem
+from islands.problem.room import free_room
 from islands.problem.rows import picked
 from islands.search.exact.bounds import cheapest_entries, cheapest_placements
 from islands.search.exact.vectors import LANES
@@ -120,8 +121,7 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
     later = np.arange(first + 1, dolls.size)
     ties = dolls.interaction[first][:, later // LANES, where[later], later % LANES]
     prices = dolls.own[first] + dolls.closed[first // LANES, :, first % LANES] + ties.sum(axis=1)
-    room = dolls.capacities.copy()
-    np.subtract.at(room, where[later], dolls.demands[later])
+    room = free_room(dolls.capacities, dolls.demands[later], where[later])
     fitting = np.flatnonzero((room >= dolls.demands[first]).all(axis=1))
     if not fitting.size:
         return None

@@ -8,14 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from islands.problem.model import Problem
-from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.catalogue import unsupported
-from islands.problem.rules.conflicts import CONFLICTS
-from islands.problem.rules.cost_limit import COST_LIMIT
-from islands.problem.rules.move_limit import MOVE_LIMIT
-from islands.problem.rules.placements import PLACEMENTS
-from islands.problem.rules.prices import PRICES
-from islands.problem.rules.rule import Rule
+from islands.problem.rules.catalogue import USUAL_RULES, Supported, unsupported
+from islands.problem.tallies import Shape
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.exact.enumeration import solve_by_enumeration
@@ -23,13 +17,12 @@ from islands.search.exact.other_solvers import solve_by_highs, solve_by_toulbar2
 from islands.search.exact.relaxation import solve_by_relaxation
 from islands.search.exact.special_cases import solve_by_assignment, solve_by_cut
 
-_USUAL_RULES = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
-_ALL_RULES = (*_USUAL_RULES, PRICES, MOVE_LIMIT)
+_ALL_RULES = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
 
 
 class Method(NamedTuple):
     steps: Callable[[Bounds], Steps]
-    rules: tuple[Rule, ...]
+    rules: Supported
 
 
 METHODS = {
@@ -39,10 +32,10 @@ METHODS = {
     "enumeration": Method(solve_by_enumeration, _ALL_RULES),
     "relaxation": Method(solve_by_relaxation, _ALL_RULES),
     "highs": Method(solve_by_highs, _ALL_RULES),
-    "toulbar2": Method(solve_by_toulbar2, _USUAL_RULES),
+    "toulbar2": Method(solve_by_toulbar2, USUAL_RULES),
 }
 # The dolls need workers, so `solving/doll_search.py` drives them.
-_RULES_OF_DOLLS = _USUAL_RULES
+_RULES_OF_DOLLS = USUAL_RULES
 
 
 def supports(method: str, problem: Problem) -> bool:

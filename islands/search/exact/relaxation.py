@@ -111,7 +111,7 @@ class Relaxation:
                 return
             heapq.heapreplace(restrictions, halves[0])
             heapq.heappush(restrictions, halves[1])
-            self._bounds.raise_lower_without_prices(math.ceil(restrictions[0].bound), "relaxation")
+            self._bounds.raise_lower_without_charges(math.ceil(restrictions[0].bound), "relaxation")
 
     @cached_property
     def _passes(self) -> Passes:
@@ -135,7 +135,7 @@ class Relaxation:
     def _there_and_back(self, others: float) -> Generator[None, None, float]:
         """`others` is a bound on the assignments that the spans leave out."""
         bound = yield from self._passes.there_and_back()
-        self._bounds.raise_lower_without_prices(math.ceil(min(bound, others)), "relaxation")
+        self._bounds.raise_lower_without_charges(math.ceil(min(bound, others)), "relaxation")
         if self._count % _OFFER_EVERY == 0:
             self._bounds.offer(self._passes.messages.where)
         self._count += 1

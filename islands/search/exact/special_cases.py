@@ -55,7 +55,7 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
     if len(tasks) == problem.tasks:
         bounds.offer(processors[chosen])
         lower = int(costs[tasks, processors[chosen]].sum()) * divisor + int(least.sum()) + traffic
-    bounds.raise_lower_without_prices(lower, "linear assignment")
+    bounds.raise_lower_without_charges(lower, "linear assignment")
     yield
 
 

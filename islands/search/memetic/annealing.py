@@ -15,10 +15,6 @@ from islands.compiled.rng import draw_pair, exponential, scaled
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.conflicts import CONFLICTS
-from islands.problem.rules.cost_limit import COST_LIMIT
-from islands.problem.rules.placements import PLACEMENTS
 from islands.search.costs import Costs, lay_out, lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.moves import (
@@ -110,7 +106,6 @@ class Annealing(Operator):
     """Uniform crossover, then annealing, mostly with heavily linked tasks moving as one."""
 
     name = "annealing"
-    rules = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
 
     @staticmethod
     def suits(problem: Problem) -> bool:

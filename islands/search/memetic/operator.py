@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.problem.rules.rule import Rule
+from islands.problem.rules.catalogue import USUAL_RULES, Supported
 from islands.problem.scoring import compile_scoring, scores_of
 
 # A first child's sweeps, which double with each child. Fewer give a plan sooner, and a worse.
@@ -74,7 +74,7 @@ class Operator(ABC):
     `compile_for` for each kernel that it will use."""
 
     name: ClassVar[str]
-    rules: ClassVar[tuple[Rule, ...]]  # of a search form, that it supports
+    rules: ClassVar[Supported] = USUAL_RULES  # of a search form, that it supports
     improves_one_plan: ClassVar[bool] = False  # and has no use for a second parent
     # A child's work beside its sweeps, which is most of it on a small problem.
     setup_work: ClassVar[int] = 0

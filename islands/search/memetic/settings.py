@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from islands.checks import NO_LIMIT, Choice, Range
 from islands.errors import InputError
 from islands.problem.model import Problem
-from islands.problem.rules.catalogue import unsupported
-from islands.problem.rules.move_limit import MOVE_LIMIT
-from islands.problem.rules.prices import PRICES
+from islands.problem.rules.catalogue import USUAL_RULES, unsupported
+from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, Option, sized
 from islands.search.population.settings import IslandSettings
 
@@ -24,8 +23,6 @@ _WORK = 15 * 10**9
 _FEWEST_GENERATIONS, _MOST_FOR_A_MEMBER = 10, 500
 # It stops after so many for each member without a better best. More finds a little more, later.
 _STALL_FOR_A_MEMBER = 30
-# An operator that lacks these may still compete: its children are scored again, and repaired.
-_REPAIRABLE = {PRICES, MOVE_LIMIT}
 
 
 def _operators() -> dict[str, type["Operator"]]:
@@ -37,6 +34,7 @@ def _operators() -> dict[str, type["Operator"]]:
 
 class Memetic(Algorithm):
     search = "islands.search.memetic.search:MemeticSearch"
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
     completes_its_start = True
     options: ClassVar = {
         "operator": Option(Choice(lambda: ["auto", *_operators()]), "auto"),
@@ -90,13 +88,19 @@ class Memetic(Algorithm):
 
 def _competitors(problem: Problem) -> tuple[list[type["Operator"]], int]:
     """And how many of them, at the start of the list, structure suggests."""
-    lacking = {each: {*unsupported(problem, each.rules)} for each in _operators().values()}
-    suggested = [each for each in lacking if lacking[each] <= {PRICES} and each.suits(problem)]
+    # An operator that lacks a tally still competes: its children are scored again, and repaired.
+    lacking = {
+        each: {rule.shape for rule in unsupported(problem, each.rules)}
+        for each in _operators().values()
+    }
+    suggested = [
+        each for each in lacking if lacking[each] <= {Shape.CHARGE} and each.suits(problem)
+    ]
     others = [
         each
         for each, rules in lacking.items()
         if each not in suggested
-        and rules <= _REPAIRABLE
+        and None not in rules
         # Without traffic, the rules that it lacks are all that there is to get right.
         and not (rules and not len(problem.pairs))
         and (each.suits(problem) or each.is_worth_trying(problem))

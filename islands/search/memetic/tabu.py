@@ -14,10 +14,6 @@ from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import below
 from islands.problem.model import Problem
-from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.conflicts import CONFLICTS
-from islands.problem.rules.cost_limit import COST_LIMIT
-from islands.problem.rules.placements import PLACEMENTS
 from islands.problem.traffic import is_symmetric
 from islands.search.costs import barrier, priced
 from islands.search.layouts import layout_of
@@ -64,7 +60,6 @@ class Tabu(Operator):
     """Cohesive crossover (Drezner, 2003), then a short tabu search."""
 
     name = "tabu"
-    rules = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
 
     @staticmethod
     def refusal(problem: Problem) -> str | None:

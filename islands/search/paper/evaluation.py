@@ -9,6 +9,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import int64, trailing_zeros
 from islands.compiled.jit import inline
+from islands.problem.counting import Counting, count_task
 from islands.problem.model import OVERLOADED
 from islands.search.costs import Costs
 from islands.search.paper.island import Island
@@ -21,7 +22,6 @@ from islands.search.population.genome import (
     get_gene,
     score_of,
 )
-from islands.search.whole_plan import WholePlanRules, moves_of
 
 
 @inline
@@ -55,51 +55,32 @@ def evaluate(costs: Costs, island: Island, born: int) -> int:
                 cost += dense_coupling(
                     costs, old_cells[a], new_cells[a], old_cells[b], new_cells[b]
                 )
-    return _with_whole_plan(costs, island.whole, island.scratch.is_used, individual, cost, overload)
+    return _score(costs, island.counting, island.scratch.totals, individual, cost, overload)
 
 
 @inline
-def _with_whole_plan(
+def _score(
     costs: Costs,
-    whole: WholePlanRules | None,
-    is_used: np.ndarray,
+    counting: Counting | None,
+    totals: np.ndarray,
     individual: np.ndarray,
     cost: int,
     overload: int,
 ) -> int:
-    """The score. Where `whole` is None, Numba leaves this code out."""
-    if whole is not None:
-        if len(whole.prices):
-            cost += _prices_paid(costs, whole, is_used, individual)
-        if len(whole.first_home):
-            overload += _excess_moves(costs, whole, individual)
+    """Add the tallies to a cost and an overload. Where there are none, Numba leaves that out."""
+    if counting is not None:
+        totals[:] = 0
+        for task in range(costs.tasks):
+            charged, excess = count_task(
+                counting, totals, task, get_gene(costs, individual, task), 1
+            )
+            cost, overload = cost + charged, overload + excess
     return score_of(cost, overload)
 
 
 @inline
-def _is_given(whole: WholePlanRules | None) -> bool:
-    return whole is not None
-
-
-@inline
-def _prices_paid(
-    costs: Costs, whole: WholePlanRules, is_used: np.ndarray, individual: np.ndarray
-) -> int:
-    paid = 0
-    for task in range(costs.tasks):
-        is_used[get_gene(costs, individual, task)] = True
-    for k in range(costs.processors):
-        paid += is_used[k] * whole.prices[k]
-        is_used[k] = False
-    return paid
-
-
-@inline
-def _excess_moves(costs: Costs, whole: WholePlanRules, individual: np.ndarray) -> int:
-    moves = 0
-    for task in range(costs.tasks):
-        moves += moves_of(whole, task, get_gene(costs, individual, task))
-    return max(moves - whole.max_moves, 0)
+def _is_given(counting: Counting | None) -> bool:
+    return counting is not None
 
 
 @inline
@@ -145,8 +126,8 @@ def _distant_cost(costs: Costs, island: Island, born: int) -> int:
         gap = distance(costs, child, island.population.members[slot])
         if gap < nearest and island.population.members[slot, SCORE] < OVERLOADED:
             nearest, base = gap, int64(slot)
-    # A member's score includes its prices, which are added afterwards.
-    if base < 0 or island.population.status.generation < 0 or _is_given(island.whole):
+    # A member's score includes its charges, which are added afterwards.
+    if base < 0 or island.population.status.generation < 0 or _is_given(island.counting):
         return _whole_cost(costs, child, cells)
     return _cost_from(costs, island.population.members[base], child, cells)
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import macro
+from islands.problem.counting import Counting
 from islands.problem.model import Problem
 from islands.search.algorithm import State
 from islands.search.costs import Costs, allowed_placements
 from islands.search.placement import Placement, new_placements, placement_at
 from islands.search.population.arrays import Populations, population_at
 from islands.search.population.settings import IslandSettings
-from islands.search.whole_plan import WholePlanRules
 
 RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8", cache="i8")
 CACHE_ENTRY = record_type(hash="i8", score="i8", used="i8")
@@ -41,7 +41,7 @@ class Scratch(NamedTuple):
     tasks: np.ndarray
     changes: np.ndarray
     loads: np.ndarray
-    is_used: np.ndarray
+    totals: np.ndarray  # of the tallies' bins
 
 
 class Island(NamedTuple):
@@ -54,7 +54,7 @@ class Island(NamedTuple):
     placement: Placement
     reference: np.ndarray
     options: Options
-    whole: WholePlanRules | None  # None unless the problem has one of them
+    counting: Counting | None  # None unless the problem has a tally
     scratch: Scratch
     start: np.ndarray  # no row, or the individual that the group's first island starts from
 
@@ -68,7 +68,7 @@ def options_of(problem: Problem) -> Options:
 def new_islands(
     costs: Costs,
     options: Options,
-    whole: WholePlanRules,
+    counting: Counting,
     kinds: Sequence[IslandSettings],
     populations: Populations,
     start: np.ndarray,
@@ -90,12 +90,12 @@ def new_islands(
         placement=new_placements(costs, count),
         reference=np.zeros((count, width), np.int64),
         options=options,
-        whole=whole if len(whole.prices) or len(whole.first_home) else None,
+        counting=counting if len(counting.limits) else None,
         scratch=Scratch(
             tasks=np.zeros(costs.tasks, np.uint32),
             changes=np.zeros((3, costs.tasks), np.uint32),
             loads=np.zeros(costs.capacities.shape, np.int64),
-            is_used=np.zeros(costs.processors, bool),
+            totals=np.zeros(len(counting.limits), np.int64),
         ),
         start=start,
     )
@@ -117,7 +117,7 @@ def island_at(islands: Island, k: int) -> Island:
         placement_at(islands.placement, k),
         islands.reference[k],
         islands.options,
-        islands.whole,
+        islands.counting,
         islands.scratch,
         islands.start,
     )

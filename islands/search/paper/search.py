@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from islands.compiled.jit import compile_for
+from islands.problem.counting import counting_of
 from islands.problem.model import Problem
 from islands.search.algorithm import Budget, Search
 from islands.search.costs import lay_out
@@ -15,7 +16,6 @@ from islands.search.paper.island import new_islands, options_of, state_of
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import pack
 from islands.search.population.settings import IslandSettings
-from islands.search.whole_plan import whole_plan_rules
 
 
 class PaperSearch(Search):
@@ -28,8 +28,8 @@ class PaperSearch(Search):
     ) -> None:
         costs, options = layout_of(problem, lay_out), layout_of(problem, options_of)
         starts = populations.best[:0] if start is None else pack(costs, start[None])
-        whole = layout_of(problem, whole_plan_rules)
-        self._arrays = costs, new_islands(costs, options, whole, kinds, populations, starts)
+        counting = counting_of(problem.tallies, problem.tasks)
+        self._arrays = costs, new_islands(costs, options, counting, kinds, populations, starts)
         compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
         self.state = state_of(self._arrays[1])
 

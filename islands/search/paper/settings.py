@@ -5,12 +5,15 @@ from typing import Any, ClassVar
 
 from islands.checks import Range
 from islands.problem.model import Problem
+from islands.problem.rules.catalogue import USUAL_RULES
+from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, Option, sized
 from islands.search.population.settings import IslandSettings
 
 
 class Paper(Algorithm):
     search = "islands.search.paper.search:PaperSearch"
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
     caches_costs = True
     # Its table of move costs is larger than any group's pairs.
     grouping = "pairs"

@@ -11,7 +11,8 @@ from breeding import finished
 
 import islands
 from islands.problem.form.rewriting import search_form
-from islands.search.exact import other_solvers, parts, special_cases
+from islands.search.exact import division as dividing
+from islands.search.exact import other_solvers, special_cases
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.exact.relaxation import Relaxation
@@ -129,7 +130,7 @@ def test_parts_add_up_to_the_optimum():
             document["execution"] = (document["execution"] * 8)[:8]
             document["traffic"] += [[i, j, 1, 0] for i in range(8) for j in range(i // 4 * 4, i)]
         form, optimum = search_form(oracle.problem_of(document)), oracle.optimum_of(document)
-        division = finished(parts.divide(form.problem))
+        division = finished(dividing.divide(form.problem))
         solved = [Bounds(part.problem) for part in division.parts]
         for bounds in solved:
             finished(solve_by_elimination(bounds))

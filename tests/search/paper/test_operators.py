@@ -11,6 +11,7 @@ import pytest
 import islands
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
+from islands.problem.counting import counting_of
 from islands.search.costs import lay_out
 from islands.search.paper import cache as lru
 from islands.search.paper import operators
@@ -18,7 +19,6 @@ from islands.search.paper.island import island_at, new_islands, options_of
 from islands.search.population import ranking
 from islands.search.population.arrays import new_populations
 from islands.search.population.encoding import HASH, SCORE, pack, unpack
-from islands.search.whole_plan import whole_plan_rules
 
 compiled = numba.njit(error_model="numpy", _nrt=False)
 
@@ -29,7 +29,7 @@ class Bench:
         self.costs, kinds = lay_out(problem), make_plan(problem, make_settings(settings)).kinds
         group = new_populations(self.costs, kinds, range(1), [1])
         self.islands = new_islands(
-            self.costs, options_of(problem), whole_plan_rules(problem), kinds, group, group.best[:0]
+            self.costs, options_of(problem), counting_of((), 0), kinds, group, group.best[:0]
         )
         self.members, self.order = group.members[0], group.order[0]
 

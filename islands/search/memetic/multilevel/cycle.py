@@ -82,7 +82,7 @@ class Cycle:
             quench = TUNING.cold * unit, TUNING.frozen * TUNING.chill * unit
             yield from refine_boundary(graph, refinement, sweeps // 2, quench)
         self._prices[:] = 0
-        overload = (refinement.excess.clip(0) ** 2.0 @ refinement.stiffness).sum() / 2
+        overload = (refinement.free.clip(max=0) ** 2.0 @ refinement.stiffness).sum() / 2
         penalty = TUNING.start_strictness**self._irregularity * overload
         return _cost_of(graph, refinement.where) + penalty, refinement.where
 
@@ -180,13 +180,13 @@ class Cycle:
         refinement.stiffness[:] = self._stiffness * at_stake * processors / totals**2
         alike = np.count_nonzero(graph.row_of) + 1 < tasks // 2
         if alike and totals.size and totals[0] > TUNING.tight * graph.capacities[:, 0].sum():
-            refinement.least_excess[:] = -graph.capacities[:, 0] // 2
+            refinement.most_free[:] = (graph.capacities[:, 0] + 1) // 2
         return refinement, unit
 
 
 def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:
     tolerance = graph.demands.max(axis=0)
-    return bool((refinement.excess > tolerance + TUNING.tolerated_share * graph.capacities).any())
+    return bool((-refinement.free > tolerance + TUNING.tolerated_share * graph.capacities).any())
 
 
 def _cost_of(graph: Graph, where: np.ndarray) -> float:

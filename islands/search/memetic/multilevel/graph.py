@@ -76,13 +76,6 @@ def link_costs(graph: Graph, where: np.ndarray, links: np.ndarray) -> np.ndarray
     return graph.weight[links] * graph.tables[cells]
 
 
-def free_room(graph: Graph, where: np.ndarray) -> np.ndarray:
-    """By processor and resource; negative where it is overloaded."""
-    free = graph.capacities.copy()
-    np.subtract.at(free, where, graph.demands)
-    return free
-
-
 @inline
 def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
     """What moving one task adds to the cost."""

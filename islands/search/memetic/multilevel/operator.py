@@ -5,10 +5,6 @@ import numpy as np
 
 from islands.compiled.jit import compile_for
 from islands.problem.model import Problem
-from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.conflicts import CONFLICTS
-from islands.problem.rules.cost_limit import COST_LIMIT
-from islands.problem.rules.placements import PLACEMENTS
 from islands.search.layouts import layout_of
 from islands.search.memetic.multilevel.coarsening import compile_coarsening
 from islands.search.memetic.multilevel.cycle import Assigning, Cycle
@@ -36,7 +32,6 @@ from islands.search.memetic.structure import (
 
 class Levels(Operator):
     name = "levels"
-    rules = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
     setup_work = 4_000_000
 
     @staticmethod

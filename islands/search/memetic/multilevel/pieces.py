@@ -11,11 +11,11 @@ import numpy as np
 
 from islands.problem.form.merging import components, summed
 from islands.problem.model import Problem
+from islands.problem.room import free_room
 from islands.search.layouts import layout_of
 from islands.search.memetic.multilevel.graph import (
     Graph,
     attraction_of,
-    free_room,
     graph_of,
     size_of,
     typed,
@@ -70,7 +70,7 @@ def with_pieces(
     stay where an `earlier` plan had them, if they can."""
     if not len(core.demands):
         return where, True
-    free, outside = free_room(core.graph, where), core.piece_of >= 0
+    free, outside = free_room(core.graph.capacities, core.graph.demands, where), core.piece_of >= 0
     layout = for_packing(layout_of(problem, lay_out_tasks), core.demands, free.clip(0))
     start = None
     if earlier is not None:

@@ -14,6 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
+from islands.problem.room import count_room, use_room
 from islands.search.memetic.multilevel.graph import Graph, move_price, size_of
 from islands.search.memetic.multilevel.machine import bottleneck
 from islands.search.memetic.multilevel.own_costs import home_count
@@ -38,8 +39,8 @@ class Refinement(NamedTuple):
     families: np.ndarray  # a task moves only between processors of one family
     prices: np.ndarray
     stiffness: np.ndarray  # of each resource: the rise of its price for a unit of load
-    excess: np.ndarray  # load less capacity
-    least_excess: np.ndarray  # of the first resource, below which no task may leave
+    free: np.ndarray
+    most_free: np.ndarray  # of the first resource, above which no task may leave
     cut_links: np.ndarray  # of each task
     may_jump: np.ndarray  # whether it also tries processors that none of its neighbours is on
     boundary: np.ndarray  # the tasks that have a move to try
@@ -58,8 +59,8 @@ def new_refinement(
         families=np.zeros(len(prices), np.int64),
         prices=prices,
         stiffness=np.zeros(prices.shape[1]),
-        excess=np.empty(prices.shape, np.int64),
-        least_excess=np.full(len(prices), -(2**62)),
+        free=np.empty(prices.shape, np.int64),
+        most_free=np.full(len(prices), 2**62),
         cut_links=np.empty(count, np.int32),
         may_jump=np.empty(count, bool),
         boundary=np.empty(2 * count + 1, np.uint32),
@@ -107,7 +108,7 @@ def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
                 rise = (
                     TUNING.price_step
                     * refinement.stiffness[resource]
-                    * refinement.excess[k, resource]
+                    * -refinement.free[k, resource]
                 )
                 refinement.prices[k, resource] = max(refinement.prices[k, resource] + rise, 0.0)
     return True
@@ -115,25 +116,21 @@ def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
 
 @inline
 def _is_any_overloaded(refinement: Refinement) -> bool:
-    most = 0
-    for cell in range(refinement.excess.size):
-        most = max(most, refinement.excess.flat[cell])
-    return most > 0
+    least = 0
+    for cell in range(refinement.free.size):
+        least = min(least, refinement.free.flat[cell])
+    return least < 0
 
 
 @inline
 def _find_boundary(graph: Graph, refinement: Refinement) -> None:
-    where, excess, schedule = refinement.where, refinement.excess, refinement.schedule
-    for cell in range(excess.size):
-        excess.flat[cell] = -graph.capacities.flat[cell]
-    for task in range(len(where)):
-        for resource in range(excess.shape[1]):
-            excess[where[task], resource] += graph.demands[task, resource]
+    where, free, schedule = refinement.where, refinement.free, refinement.schedule
+    count_room(free, graph.capacities, graph.demands, where)
     listed = 0
     for task in range(len(where)):
         may_jump = schedule.jumps or graph.row_of[task] != 0
-        for resource in range(excess.shape[1] * schedule.repairing):
-            may_jump |= excess[where[task], resource] > 0
+        for resource in range(free.shape[1] * schedule.repairing):
+            may_jump |= free[where[task], resource] < 0
         for n in range(graph.first_home[task], graph.first_home[task + 1]):
             may_jump |= graph.home[n] != where[task]
         cut = 0
@@ -207,20 +204,19 @@ def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any
 def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bool:
     """No boundary move could refill an emptied processor, and a repair only scatters tasks if it
     sends them far away to where there is no room."""
-    excess, here = refinement.excess, refinement.where[task]
+    free, here = refinement.free, refinement.where[task]
     if refinement.families[here] != refinement.families[there]:
         return False
-    if not excess.shape[1]:
+    if not free.shape[1]:
         return True
-    allowed = excess[here, 0] - graph.demands[task, 0] >= refinement.least_excess[here]
+    allowed = free[here, 0] + graph.demands[task, 0] <= refinement.most_free[here]
     if refinement.schedule.repairing and refinement.may_jump[task] and not graph.row_of[task]:
         adjacent, fits = False, True
         for link in range(graph.first_link[task], graph.first_link[task + 1]):
             adjacent |= refinement.where[graph.neighbour[link]] == there
-        for resource in range(excess.shape[1]):
-            fits &= excess[there, resource] + graph.demands[task, resource] <= max(
-                excess[here, resource] - 1, 0
-            )
+        for resource in range(free.shape[1]):
+            left = free[there, resource] - graph.demands[task, resource]
+            fits &= left >= min(free[here, resource] + 1, 0)
         allowed &= adjacent or fits
     return allowed
 
@@ -229,7 +225,7 @@ def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bo
 def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> float:
     """The area under the price as the load changes. The price is never negative."""
     stiffness = refinement.stiffness[resource]
-    before = refinement.prices[k, resource] + stiffness * refinement.excess[k, resource]
+    before = refinement.prices[k, resource] - stiffness * refinement.free[k, resource]
     before, after = max(before, 0.0), max(before + stiffness * change, 0.0)
     return (after - before) * (after + before) * (0.5 / stiffness)
 
@@ -238,9 +234,8 @@ def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> fl
 def _move(graph: Graph, refinement: Refinement, task: int, there: int) -> None:
     where, cut_links, schedule = refinement.where, refinement.cut_links, refinement.schedule
     here, where[task] = where[task], there
-    for resource in range(len(refinement.stiffness)):
-        refinement.excess[here, resource] -= graph.demands[task, resource]
-        refinement.excess[there, resource] += graph.demands[task, resource]
+    use_room(refinement.free, graph.demands, int64(task), int64(here), -1)
+    use_room(refinement.free, graph.demands, int64(task), int64(there), 1)
     for link in range(graph.first_link[task], graph.first_link[task + 1]):
         other = graph.neighbour[link]
         change = int64(where[other] == here) - int64(where[other] == there)

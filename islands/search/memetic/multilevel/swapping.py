@@ -14,7 +14,8 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
-from islands.search.memetic.multilevel.graph import Graph, free_room, move_price
+from islands.problem.room import free_room, use_room
+from islands.search.memetic.multilevel.graph import Graph, move_price
 from islands.search.memetic.multilevel.machine import Distances, bottleneck
 from islands.search.memetic.multilevel.own_costs import home_count
 from islands.search.memetic.multilevel.tuning import TUNING
@@ -33,7 +34,7 @@ class Swapper(NamedTuple):
 
 
 def new_swapper(graph: Graph, distances: Distances, where: np.ndarray, seed: int) -> Swapper:
-    schedule, free = np.zeros(1, SCHEDULE)[0], free_room(graph, where)
+    schedule, free = np.zeros(1, SCHEDULE)[0], free_room(graph.capacities, graph.demands, where)
     schedule["rng"] = seed
     return Swapper(where.astype(np.uint16), new_rings(where, len(free)), free, distances, schedule)
 
@@ -123,9 +124,8 @@ def _has_room(graph: Graph, swapper: Swapper, coming: int, going: int, k: int) -
 @inline
 def _move(graph: Graph, swapper: Swapper, task: int, there: int) -> None:
     here = int64(swapper.where[task])
-    for resource in range(swapper.free.shape[1]):
-        swapper.free[here, resource] += graph.demands[task, resource]
-        swapper.free[there, resource] -= graph.demands[task, resource]
+    use_room(swapper.free, graph.demands, task, here, -1)
+    use_room(swapper.free, graph.demands, task, there, 1)
     leave(swapper.rings, here, task)
     enter(swapper.rings, there, task)
     swapper.where[task] = there

@@ -21,7 +21,7 @@ def greedy_plan(
         # One task at a time would always take the smallest processor into use.
         plan.fees[layout.cover] = 0
     yield from place_all(layout, plan, order[plan.where[order] == OUT], nowhere)
-    plan.fees[:] = layout.whole.prices
+    plan.fees[:] = layout.charges
     if start is not None or (plan.where != OUT).all():
         return plan
     # The cheapest places may waste room that the last tasks need.

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from islands.compiled.arrays import frozen
 from islands.problem.costing import pairs_with_costs
+from islands.problem.counting import NO_LIMIT, Counting, counting_of
 from islands.problem.model import Problem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.search.costs import Costs, lay_out_links
@@ -14,7 +15,6 @@ from islands.search.exact.bounds import allowed_counts
 from islands.search.exact.cover import cover_of
 from islands.search.layouts import layout_of
 from islands.search.memetic.ruin.tuning import TUNING
-from islands.search.whole_plan import WholePlanRules, whole_plan_rules
 
 _CELLS_AT_ONCE = 2**16
 
@@ -29,9 +29,16 @@ class Layout(NamedTuple):
     difficulty: np.ndarray  # it grows with a task's size and conflicts, and as its choices shrink
     favourites: np.ndarray  # for each row of execution costs, its cheapest processors in order
     nearby: np.ndarray  # for each processor, the others that are nearest under the commonest table
-    whole: WholePlanRules
-    cover: np.ndarray  # with prices, the processors of the cheapest fractional cover
-    bargains: np.ndarray  # and all processors, by their price over their worth
+    # What is charged for using each processor, if anything is; the processors of the cheapest
+    # fractional cover; and all processors, by their charge over their worth.
+    charges: np.ndarray
+    cover: np.ndarray
+    bargains: np.ndarray
+    # The other tallies. A limit on one bin for the whole plan may be passed for a toll, since that
+    # lets a gain here pay for one there. Any other is kept as a capacity is.
+    counting: Counting
+    tolled: np.ndarray
+    strict_limits: np.ndarray
     # For each table, whether it keeps a pair near each other, so that neither can go far alone.
     # Empty if none does.
     is_tether: np.ndarray
@@ -55,6 +62,10 @@ def layout_with(problem: Problem, costs: Costs) -> Layout:
     if problem.conflicts is not None:
         barred = costs.tables > costs.ceiling
         is_tether = np.asarray(barred.any(axis=(1, 2)) & ~barred.diagonal(0, 1, 2).any(axis=1))
+    tallies = [each for each in problem.tallies if not each.charges_each_processor(problem.tasks)]
+    counting, charges = counting_of(tallies, problem.tasks), problem.processor_charges
+    bins = [len(each.values) for each in tallies]
+    is_tolled = (np.repeat(bins, bins) == 1) & (counting.limits < NO_LIMIT)
     return Layout(
         costs=costs,
         demands=frozen(problem.demands, np.int64),
@@ -64,9 +75,12 @@ def layout_with(problem: Problem, costs: Costs) -> Layout:
         difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
         favourites=frozen(_cheapest_columns(costs.execution, TUNING.favourites), np.uint16),
         nearby=frozen(nearby, np.uint16),
-        whole=whole_plan_rules(problem),
+        charges=frozen(charges, np.int64),
+        counting=counting,
+        tolled=frozen(np.flatnonzero(is_tolled), np.int64),
+        strict_limits=frozen(np.where(is_tolled, NO_LIMIT, counting.limits), np.int64),
         cover=frozen(np.flatnonzero(cover.shares > 1e-6), np.int64),
-        bargains=frozen(np.argsort(problem.prices / (cover.worth + 1e-9), kind="stable"), np.int64),
+        bargains=frozen(np.argsort(charges / (cover.worth + 1e-9), kind="stable"), np.int64),
         is_tether=frozen(is_tether if is_tether.any() else is_tether[:0], bool),
     )
 
@@ -80,7 +94,6 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
         first_link=frozen(np.zeros(len(demands) + 1), np.uint32),
         neighbour=layout.costs.neighbour[:0],
     )
-    nothing = layout.whole.prices[:0]
     sizes = frozen(_sizes(demands, layout.scales), np.float64)
     return layout._replace(
         costs=costs,
@@ -88,7 +101,9 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
         capacities=frozen(capacities, np.int64),
         sizes=sizes,
         difficulty=sizes,
-        whole=WholePlanRules(nothing, nothing, nothing, 0),
+        charges=layout.charges[:0],
+        counting=counting_of((), 0),
+        tolled=layout.tolled[:0],
     )
 
 

@@ -6,12 +6,8 @@ import numpy as np
 
 from islands.compiled.jit import compile_for
 from islands.problem.model import Problem
-from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.conflicts import CONFLICTS
-from islands.problem.rules.cost_limit import COST_LIMIT
-from islands.problem.rules.move_limit import MOVE_LIMIT
-from islands.problem.rules.placements import PLACEMENTS
-from islands.problem.rules.prices import PRICES
+from islands.problem.rules.catalogue import USUAL_RULES
+from islands.problem.tallies import NOWHERE, Shape
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import (
     Breeding,
@@ -37,13 +33,13 @@ _STAGES = 20
 
 class Ruin(Operator):
     name = "ruin"
-    rules = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT, PRICES, MOVE_LIMIT)
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
     improves_one_plan = True
     setup_work = 1_000_000
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        return not len(problem.pairs) or PRICES.is_in(problem) or MOVE_LIMIT.is_in(problem)
+        return not len(problem.pairs) or bool(problem.tallies)
 
     @staticmethod
     def is_worth_trying(problem: Problem) -> bool:
@@ -60,6 +56,7 @@ class Ruin(Operator):
         super().__init__(problem)
         self._layout = layout_of(problem, lay_out_tasks)
         self._pieces = layout_of(problem, lay_out_pieces)
+        self._exempt_plan = layout_of(problem, _exempt_plan)
         self._sweep_work = self.defaults(problem).sweep_work
         plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
         compile_for(place_in_order, self._layout, plan, nobody, nobody)
@@ -90,7 +87,7 @@ class Ruin(Operator):
     ) -> ChildSteps:
         """`start` repaired or, if that is better, a plan that keeps separate pieces whole."""
         plan = yield from self.repaired(start, sweeps, rng)
-        if self._pieces is None or self.problem.homes is not None:
+        if self._pieces is None or self._exempt_plan is not None:
             return plan
         yield plan
         places = yield from packed(self._pieces.layout, None, sweeps * self._sweep_work, rng)
@@ -102,7 +99,7 @@ class Ruin(Operator):
     ) -> ChildSteps:
         """A feasible plan near `where`, in which tasks may be OUT, if so many sweeps find one."""
         plan = yield from self._greedy_plan(where, rng)
-        if (plan.where != OUT).all() and plan.status["moves"] <= self._layout.whole.max_moves:
+        if (plan.where != OUT).all() and not plan.status["excess"]:
             return self._candidate(plan.where, int(plan.status["cost"]))
         walk = new_walk(self._layout, plan, ANY_COST)
         yield self._best_of(walk)
@@ -112,13 +109,10 @@ class Ruin(Operator):
     def _greedy_plan(
         self, start: np.ndarray | None, rng: np.random.Generator
     ) -> Generator[None, None, Partial]:
-        if start is None and self.problem.homes is not None:
-            # A plan from scratch would move nearly everything.
-            start = np.full(self.problem.tasks, OUT)
-            start[self.problem.homes[:, 0]] = self.problem.homes[:, 1]
+        start = self._exempt_plan if start is None else start
         start = None if start is None else with_majorities(self._layout, start)
         plan = yield from greedy_plan(self._layout, start, rng)
-        if self.problem.homes is not None:
+        if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
         return (yield from with_bundles_whole(self._layout, plan, rng))
 
@@ -133,6 +127,14 @@ class Ruin(Operator):
         # A task that is forbidden everywhere is placed all the same, at a prohibitive cost.
         is_plain = self.problem.cost_limit is None and cost <= self.problem.magnitude
         return Candidate(where, cost) if is_plain else self.scored(where)
+
+
+def _exempt_plan(problem: Problem) -> np.ndarray | None:
+    """Put tasks where tallies exempt them, since a plan from scratch would count nearly all."""
+    where = np.full(problem.tasks, OUT)
+    for tally in problem.tallies:
+        where[tally.tasks[tally.exempt != NOWHERE]] = tally.exempt[tally.exempt != NOWHERE]
+    return where if (where != OUT).any() else None
 
 
 def _is_legal(walk: Walk) -> bool:

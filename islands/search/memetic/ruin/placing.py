@@ -12,17 +12,18 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
+from islands.problem.counting import count_task
+from islands.problem.room import fits, use_room
+from islands.problem.tallies import NOWHERE
 from islands.search.memetic.ruin.layout import Layout
 from islands.search.memetic.ruin.tuning import TUNING
-from islands.search.whole_plan import moves_of
 
 OUT = -1
 STATUS = record_type(
     rng="u8",
     cost="i8",  # of the tasks that are placed, and the links between them
-    moves="i8",  # of those tasks, if there is a limit
-    toll="f8",  # what a move is taken to cost, so that the limit is kept
-    spare_room="f8",  # with prices: larger when the free room lies on few of the processors in use
+    excess="i8",  # of those tasks, over the tallies' limits
+    spare_room="f8",  # with charges: larger when the free room lies on few of the processors in use
     work="i8",
     # How places are chosen.
     ignores_costs="?",
@@ -41,9 +42,12 @@ STATUS = record_type(
 class Partial(NamedTuple):
     where: np.ndarray
     free: np.ndarray  # by processor and resource
-    # With prices: each processor's tasks, and what the first of them is taken to cost.
+    # With charges: each processor's tasks, and what the first of them is taken to cost.
     counts: np.ndarray
     fees: np.ndarray
+    # For each bin of the other tallies: its total, and what a unit more is taken to cost.
+    totals: np.ndarray
+    tolls: np.ndarray
     visited: np.ndarray  # the visit at which each processor was last tried
     status: Any
 
@@ -51,12 +55,15 @@ class Partial(NamedTuple):
 def empty_plan(layout: Layout, seed: int) -> Partial:
     status = np.zeros(1, STATUS)[0]
     status["rng"], status["cost"] = seed, layout.costs.offset
-    status["toll"] = layout.costs.ceiling / len(layout.sizes) + 1
+    tolls = np.zeros(len(layout.counting.limits))
+    tolls[layout.tolled] = layout.costs.ceiling / len(layout.sizes) + 1
     return Partial(
         where=np.full(len(layout.sizes), OUT, np.int32),
         free=layout.capacities.copy(),
-        counts=np.zeros(len(layout.whole.prices), np.int64),
-        fees=layout.whole.prices.copy(),
+        counts=np.zeros(len(layout.charges), np.int64),
+        fees=layout.charges.copy(),
+        totals=np.zeros(len(tolls), np.int64),
+        tolls=tolls,
         visited=np.zeros(len(layout.capacities), np.int64),
         status=status,
     )
@@ -102,11 +109,13 @@ def begin_visit(plan: Partial) -> None:
 
 @subroutine
 def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
-    """Its home, its cheapest processors, those of some neighbours, and those near one of them."""
-    costs = layout.costs
-    whole = layout.whole
-    if len(whole.first_home) and whole.first_home[task] < whole.first_home[task + 1]:
-        try_place(layout, plan, task, whole.homes[whole.first_home[task]])
+    """Try where a task is exempt from a tally, its cheapest processors, and some neighbours'."""
+    costs, counting = layout.costs, layout.counting
+    if len(plan.totals):
+        for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
+            if counting.exempt[entry] != NOWHERE:
+                try_place(layout, plan, task, counting.exempt[entry])
+                break
     if costs.row_of[task]:
         for k in layout.favourites[costs.row_of[task]]:
             try_place(layout, plan, task, int64(k))
@@ -131,7 +140,7 @@ def scan(layout: Layout, plan: Partial, task: int, most: int, enough: int) -> No
     for _ in range(min(most, processors)):
         if plan.status.found >= enough:
             break
-        if _fits(layout, plan, task, k) and _is_no_dearer(plan, k):
+        if fits(plan.free, layout.demands, task, k) and _is_no_dearer(plan, k):
             try_place(layout, plan, task, k)
         plan.status.work += 3
         k = k + 1 if k + 1 < processors else 0
@@ -142,24 +151,36 @@ def try_place(layout: Layout, plan: Partial, task: int, k: int) -> None:
     """Keep k as the task's best place, if it is legal and better than those tried on this visit."""
     status = plan.status
     status.work += 8
-    if plan.visited[unsigned(k)] == status.visit or not _fits(layout, plan, task, k):
+    if plan.visited[unsigned(k)] == status.visit or not fits(plan.free, layout.demands, task, k):
         return
     plan.visited[unsigned(k)] = status.visit
     if status.found and status.blinking and fraction(draw_pair(status)[0]) < status.blinking:
         return
     price = price_of(layout, plan, task, k)
-    if price > layout.costs.ceiling:
+    added = _tally_burden(layout, plan, task, k) if len(plan.totals) else 0.0
+    if price > layout.costs.ceiling or added == np.inf:
         return
     fee = _fee(plan, k)
     status.found += fee == 0 or status.ignores_costs
-    burden = price + fee
-    if len(layout.whole.first_home):
-        burden += int64(min(status.toll * moves_of(layout.whole, task, k), 2.0**61))
+    burden = price + fee + int64(min(added, 2.0**61))
     is_tie = status.place != OUT and (status.ignores_costs or burden == status.burden)
     if status.place == OUT or is_tie or burden < status.burden:
         fit = _fit(layout, plan, task, k)
         if not is_tie or fit > status.fit:
             status.place, status.price, status.burden, status.fit = k, price, burden, fit
+
+
+@inline
+def _tally_burden(layout: Layout, plan: Partial, task: int, k: int) -> float:
+    """Add up a task's charges and tolls on k, which are infinite past a strict limit."""
+    counting, burden = layout.counting, 0.0
+    for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
+        if counting.exempt[entry] != k:
+            at, amount = counting.bin_of[counting.tally[entry], k], counting.amount[entry]
+            if plan.totals[at] + amount > layout.strict_limits[at]:
+                return np.inf
+            burden += plan.tolls[at] * amount + counting.charges[at] * (plan.totals[at] == 0)
+    return burden
 
 
 @inline
@@ -197,59 +218,50 @@ def link_count(layout: Layout, task: int) -> int:
 
 @inline
 def put(layout: Layout, plan: Partial, task: int, k: int) -> None:
-    """Move a task to k, or out. Of its costs, only the processors' prices are counted here."""
+    """Move a task to k, or out. Of its costs, only the charges are counted here."""
     at, here = unsigned(task), plan.where[unsigned(task)]
-    if len(plan.fees) or len(layout.whole.first_home):
+    if len(plan.fees) or len(plan.totals):
         if here != OUT:
             _count(layout, plan, task, int64(here), -1)
         if k != OUT:
             _count(layout, plan, task, k, 1)
-        plan.where[at] = k
-        return
-    for resource in range(plan.free.shape[1]):
+    else:
         if here != OUT:
-            plan.free[unsigned(here), resource] += layout.demands[at, resource]
+            use_room(plan.free, layout.demands, task, int64(here), -1)
         if k != OUT:
-            plan.free[unsigned(k), resource] -= layout.demands[at, resource]
+            use_room(plan.free, layout.demands, task, k, 1)
     plan.where[at] = k
 
 
 @subroutine
 def _count(layout: Layout, plan: Partial, task: int, k: int, sign: int) -> None:
-    """A task comes to k, or leaves it, under prices or a limit on moves."""
-    status, whole = plan.status, layout.whole
-    if len(whole.first_home):
-        status.moves += sign * moves_of(whole, task, k)
-    if len(whole.prices):
+    """Count a task that comes to k, or leaves it, in a problem that has tallies."""
+    status = plan.status
+    if len(plan.totals):
+        charged, excess = count_task(layout.counting, plan.totals, task, k, sign)
+        status.cost += charged
+        status.excess += excess
+    if len(plan.fees):
         status.spare_room -= spare_room(layout, plan, k)
-        status.cost -= whole.prices[k] * (plan.counts[k] > 0)
+        status.cost -= layout.charges[k] * (plan.counts[k] > 0)
         plan.counts[k] += sign
-        status.cost += whole.prices[k] * (plan.counts[k] > 0)
-    for resource in range(plan.free.shape[1]):
-        plan.free[k, resource] -= sign * layout.demands[task, resource]
-    if len(whole.prices):
+        status.cost += layout.charges[k] * (plan.counts[k] > 0)
+    use_room(plan.free, layout.demands, task, k, sign)
+    if len(plan.fees):
         status.spare_room += spare_room(layout, plan, k)
     status.work += 10
 
 
 @inline
 def spare_room(layout: Layout, plan: Partial, k: int) -> float:
-    """The price of a processor in use, times the square of the share that is free of it."""
+    """Multiply the charge for a processor in use by the square of the share of it that is free."""
     if plan.counts[k] == 0:
         return 0.0
     least = 1.0 if plan.free.shape[1] else 1 / (1 + plan.counts[k])
     for resource in range(plan.free.shape[1]):
         if layout.capacities[k, resource]:
             least = min(least, plan.free[k, resource] / layout.capacities[k, resource])
-    return layout.whole.prices[k] * least * least
-
-
-@inline
-def _fits(layout: Layout, plan: Partial, task: int, k: int) -> bool:
-    fits = True
-    for resource in range(plan.free.shape[1]):
-        fits &= layout.demands[unsigned(task), resource] <= plan.free[unsigned(k), resource]
-    return fits
+    return layout.charges[k] * least * least
 
 
 @inline

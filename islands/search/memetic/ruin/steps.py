@@ -14,6 +14,8 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, fraction
+from islands.problem.room import fits
+from islands.problem.tallies import NOWHERE
 from islands.search.memetic.ruin.layout import Layout
 from islands.search.memetic.ruin.placing import (
     OUT,
@@ -39,7 +41,6 @@ from islands.search.memetic.task_sets import (
     new_set,
     turn,
 )
-from islands.search.whole_plan import moves_of
 
 SCHEDULE = record_type(
     steps="i8",
@@ -48,8 +49,7 @@ SCHEDULE = record_type(
     target="i8",
     best_cost="i8",
     best_absent="i8",
-    best_excess="i8",  # of its moves over the limit
-    toll_rate="f8",  # the share by which the toll changes in a step
+    best_excess="i8",  # over the tallies' limits
     # Of the step in hand.
     taken="i8",
     drawn="i8",
@@ -63,15 +63,18 @@ class Walk(NamedTuple):
     plan: Partial
     rings: Rings
     absent: TaskSet  # the tasks that are out
-    displaced: TaskSet  # those that would cost less to run elsewhere, or count as moves
+    displaced: TaskSet  # those that would cost less, or be exempt from a tally, elsewhere
     weights: np.ndarray
+    # For each tolled bin: the share by which its toll changes in a step, and its total before it.
+    toll_rates: np.ndarray
+    earlier_totals: np.ndarray
     # The best plan met, and the tasks that have moved since.
     best: np.ndarray
     changed: TaskSet
     # The step in hand: its tasks with their processors before it and their priorities, and the
     # processors drawn.
     tasks: np.ndarray
-    homes: np.ndarray
+    origins: np.ndarray
     priorities: np.ndarray
     processors: np.ndarray
     schedule: Any
@@ -82,22 +85,22 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
     rows, is_out = costs.row_of, where == OUT
     is_displaced = costs.execution[rows, where] > costs.execution[rows, layout.favourites[rows, 0]]
     schedule["target"], schedule["best_cost"] = target, plan.status["cost"]
-    schedule["best_absent"], schedule["toll_rate"] = is_out.sum(), TUNING.first_toll_rate
-    schedule["best_excess"] = max(plan.status["moves"] - layout.whole.max_moves, 0)
-    owners = np.repeat(
-        np.arange(len(layout.whole.first_home) - 1), np.diff(layout.whole.first_home)
-    )
-    is_displaced[owners[where[owners] != layout.whole.homes]] = True
+    schedule["best_absent"], schedule["best_excess"] = is_out.sum(), plan.status["excess"]
+    first_entry, exempt = layout.counting.first_entry, layout.counting.exempt
+    owners = np.repeat(np.arange(len(first_entry) - 1), np.diff(first_entry))
+    is_displaced[owners[(where[owners] != exempt) & (exempt != NOWHERE)]] = True
     return Walk(
         plan=plan,
         rings=new_rings(where, len(plan.free)),
         absent=new_set(is_out),
         displaced=new_set(is_displaced & ~is_out),
         weights=layout.sizes + TUNING.absence,
+        toll_rates=np.full(len(layout.tolled), TUNING.first_toll_rate),
+        earlier_totals=plan.totals[layout.tolled],
         best=where.copy(),
         changed=new_set(np.zeros(len(where), bool)),
         tasks=np.empty(TUNING.most_tasks, np.int64),
-        homes=np.empty(TUNING.most_tasks, np.int64),
+        origins=np.empty(TUNING.most_tasks, np.int64),
         priorities=np.empty(TUNING.most_tasks),
         processors=np.empty(TUNING.most_processors + 1, np.int64),
         schedule=schedule,
@@ -112,21 +115,23 @@ def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
     while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
         if status.work >= work:
             return True
-        before, moves, room = status.cost, status.moves, status.spare_room
+        before, room = status.cost, status.spare_room
         _ruin(layout, walk)
         weight_change = _recreate(layout, walk)
         if schedule.waived != OUT:
-            walk.plan.fees[schedule.waived] = layout.whole.prices[schedule.waived]
-        change = status.cost - before + status.toll * (status.moves - moves)
+            walk.plan.fees[schedule.waived] = layout.charges[schedule.waived]
+        change = float(status.cost - before)
+        for n, at in enumerate(layout.tolled):
+            change += walk.plan.tolls[at] * (walk.plan.totals[at] - walk.earlier_totals[n])
         change -= TUNING.gathering * (status.spare_room - room)
         if weight_change < 0 or (weight_change == 0 and _accepts(walk, change)):
             _keep(layout, walk)
         else:
             for n in range(schedule.taken):
-                put(layout, walk.plan, walk.tasks[n], walk.homes[n])
+                put(layout, walk.plan, walk.tasks[n], walk.origins[n])
             status.cost, status.spare_room = before, room
-        if len(layout.whole.first_home):
-            _adapt_toll(layout, walk, moves)
+        for n in range(len(layout.tolled)):
+            _adapt_toll(layout, walk, n)
         for n in range(schedule.taken):
             if walk.plan.where[walk.tasks[n]] == OUT:
                 walk.weights[walk.tasks[n]] += TUNING.absence
@@ -169,13 +174,13 @@ def _ruin(layout: Layout, walk: Walk) -> None:
 def _offer_a_processor(layout: Layout, walk: Walk) -> None:
     """Waive the fee of one that is not in use, and costs about what the step has freed. Else the
     first task to be put back would always take a small one."""
-    plan, status, prices, freed = walk.plan, walk.plan.status, layout.whole.prices, 0
+    plan, status, charges, freed = walk.plan, walk.plan.status, layout.charges, 0
     for n in range(walk.schedule.drawn):
         k = walk.processors[n]
-        freed += prices[k] * (plan.counts[k] == 0 and walk.rings.counts[k] > 0)
+        freed += charges[k] * (plan.counts[k] == 0 and walk.rings.counts[k] > 0)
     for _ in range(TUNING.offer_draws):
-        k = layout.bargains[min(below(status, len(prices)), below(status, len(prices)))]
-        if plan.counts[k] == 0 and prices[k] <= freed:
+        k = layout.bargains[min(below(status, len(charges)), below(status, len(charges)))]
+        if plan.counts[k] == 0 and charges[k] <= freed:
             walk.schedule.waived, plan.fees[k] = k, 0
             _is_new_processor(walk, k)
             return
@@ -196,15 +201,15 @@ def _take_tethered(layout: Layout, walk: Walk) -> None:
 
 
 @inline
-def _adapt_toll(layout: Layout, walk: Walk, moves_before: int) -> None:
-    """It rises while too many tasks have moved, and else falls; more slowly once it is about
-    right."""
-    status, schedule, limit = walk.plan.status, walk.schedule, layout.whole.max_moves
-    if (status.moves > limit) != (moves_before > limit):
-        schedule.toll_rate = max(schedule.toll_rate / 2, TUNING.last_toll_rate)
-    is_over = status.moves > limit or walk.absent.size[0] > 0
-    toll = status.toll * (1 + schedule.toll_rate if is_over else 1 - schedule.toll_rate)
-    status.toll = min(max(toll, 0.01), 2.0 * layout.costs.ceiling)
+def _adapt_toll(layout: Layout, walk: Walk, n: int) -> None:
+    """Raise the n-th toll while its limit is passed, and else lower it; slower once it is right."""
+    plan, at = walk.plan, layout.tolled[n]
+    is_over = plan.totals[at] > layout.counting.limits[at]
+    if is_over != (walk.earlier_totals[n] > layout.counting.limits[at]):
+        walk.toll_rates[n] = max(walk.toll_rates[n] / 2, TUNING.last_toll_rate)
+    rate = walk.toll_rates[n] if is_over or walk.absent.size[0] else -walk.toll_rates[n]
+    plan.tolls[at] = min(max(plan.tolls[at] * (1 + rate), 0.01), 2.0 * layout.costs.ceiling)
+    walk.earlier_totals[n] = plan.totals[at]
 
 
 @inline
@@ -263,11 +268,9 @@ def _large_enough(layout: Layout, status: Any, task: int) -> int:
     costs, k = layout.costs, 0
     for _ in range(TUNING.scanned):
         k = below(status, len(layout.capacities))
-        is_possible = costs.execution[costs.row_of[task], k] <= costs.ceiling
-        for resource in range(layout.demands.shape[1]):
-            is_possible &= layout.demands[task, resource] <= layout.capacities[k, resource]
+        is_allowed = costs.execution[costs.row_of[task], k] <= costs.ceiling
         status.work += 4
-        if is_possible:
+        if is_allowed and fits(layout.capacities, layout.demands, task, k):
             break
     return k
 
@@ -307,11 +310,11 @@ def _take(layout: Layout, walk: Walk, task: int) -> None:
         return
     if schedule.taken and below(plan.status, link_count(layout, task)) >= TUNING.usual_links:
         return
-    home = int64(plan.where[task])
-    walk.tasks[schedule.taken], walk.homes[schedule.taken] = task, home
+    origin = int64(plan.where[task])
+    walk.tasks[schedule.taken], walk.origins[schedule.taken] = task, origin
     schedule.taken += 1
-    if home != OUT:
-        plan.status.cost -= price_of(layout, plan, task, home)
+    if origin != OUT:
+        plan.status.cost -= price_of(layout, plan, task, origin)
         put(layout, plan, task, OUT)
     plan.status.work += 30
 
@@ -328,15 +331,15 @@ def _recreate(layout: Layout, walk: Walk) -> float:
     _sort_taken(layout, walk)
     gained = lost = 0.0
     for n in range(schedule.taken):
-        if walk.homes[n] == OUT:
+        if walk.origins[n] == OUT:
             gained += walk.weights[walk.tasks[n]]
     for n in range(schedule.taken):
         task = walk.tasks[n]
         begin_visit(plan)
         for position in range(schedule.drawn):
             try_place(layout, plan, task, walk.processors[position])
-        if walk.homes[n] != OUT:
-            try_place(layout, plan, task, walk.homes[n])
+        if walk.origins[n] != OUT:
+            try_place(layout, plan, task, walk.origins[n])
         try_own_places(layout, plan, task)
         # Mostly a task finds a place among these, and a scan would only take time.
         if status.found == 0 or below(status, 8) == 0:
@@ -353,10 +356,10 @@ def _recreate(layout: Layout, walk: Walk) -> float:
 
 @inline
 def _sort_taken(layout: Layout, walk: Walk) -> None:
-    status, tasks, homes, priorities = walk.plan.status, walk.tasks, walk.homes, walk.priorities
+    status, tasks, origins, priorities = walk.plan.status, walk.tasks, walk.origins, walk.priorities
     order = below(status, 3) if below(status, 2) else LARGEST
     for n in range(walk.schedule.taken):
-        task, home, noise = tasks[n], homes[n], fraction(draw_pair(status)[0])
+        task, origin, noise = tasks[n], origins[n], fraction(draw_pair(status)[0])
         priority = (
             noise if order == ANY else walk.weights[task] * (1 + (TUNING.size_noise - 1) * noise)
         )
@@ -364,9 +367,13 @@ def _sort_taken(layout: Layout, walk: Walk) -> None:
             priority = 1e30 * noise
         at = n
         while at and priorities[at - 1] < priority:
-            tasks[at], homes[at], priorities[at] = tasks[at - 1], homes[at - 1], priorities[at - 1]
+            tasks[at], origins[at], priorities[at] = (
+                tasks[at - 1],
+                origins[at - 1],
+                priorities[at - 1],
+            )
             at -= 1
-        tasks[at], homes[at], priorities[at] = task, home, priority
+        tasks[at], origins[at], priorities[at] = task, origin, priority
         status.work += n
 
 
@@ -388,24 +395,27 @@ def _accepts(walk: Walk, change: float) -> bool:
 def _keep(layout: Layout, walk: Walk) -> None:
     plan, schedule, costs = walk.plan, walk.schedule, layout.costs
     for n in range(schedule.taken):
-        task, home = walk.tasks[n], walk.homes[n]
+        task, origin = walk.tasks[n], walk.origins[n]
         k, row = int64(plan.where[task]), costs.row_of[task]
-        if k == home:
+        if k == origin:
             continue
         add(walk.changed, task)
         discard(walk.displaced, task)
-        if home == OUT:
+        if origin == OUT:
             discard(walk.absent, task)
         else:
-            leave(walk.rings, home, task)
+            leave(walk.rings, origin, task)
         if k == OUT:
             add(walk.absent, task)
             continue
         enter(walk.rings, k, task)
-        has_moved = len(layout.whole.first_home) > 0 and moves_of(layout.whole, task, k) > 0
+        has_moved, counting = False, layout.counting
+        if len(plan.totals):
+            for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
+                has_moved |= counting.exempt[entry] != NOWHERE and counting.exempt[entry] != k
         if has_moved or costs.execution[row, k] > costs.execution[row, layout.favourites[row, 0]]:
             add(walk.displaced, task)
-    absent, excess = walk.absent.size[0], max(plan.status.moves - layout.whole.max_moves, 0)
+    absent, excess = walk.absent.size[0], plan.status.excess
     if (absent, excess, plan.status.cost) <= (
         schedule.best_absent,
         schedule.best_excess,

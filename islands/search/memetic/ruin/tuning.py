@@ -50,17 +50,17 @@ class Tuning(NamedTuple):
     # After so many steps with tasks out, half of the steps pack without regard to cost.
     patience: int = 20_000
 
-    # Prices. This share of the steps empties up to so many processors, and makes so many draws for
+    # Charges. This share of the steps empties up to so many processors, and makes so many draws for
     # another to offer instead. More changes the processors in use sooner, and packs them less well.
     exchanges: float = 0.5
     most_emptied: int = 3
     offer_draws: int = 20
-    # What it is worth to gather free room on few processors, beside their prices. More frees one
+    # What it is worth to gather free room on few processors, beside their charges. More frees one
     # sooner, and gives up more of the other costs for it.
     gathering: float = 0.4
 
-    # A limit on moves. The share by which their toll changes in a step, at first and at least. More
-    # finds the right toll sooner, and strays further from the limit.
+    # Limits on the whole plan. The share by which a toll changes in a step, at first and at least.
+    # More finds the right toll sooner, and strays further from the limit.
     first_toll_rate: float = 0.02
     last_toll_rate: float = 0.0005
     # Tasks that must stay near each other are placed afresh so many times if some find no room.

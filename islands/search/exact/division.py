@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.form.merging import components
+from islands.problem.form.parts import Part, of_tasks
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rows import TaskRows, own_keys
-from islands.problem.rules.capacities import CAPACITIES
-from islands.problem.rules.move_limit import MOVE_LIMIT
-from islands.problem.rules.prices import PRICES
 from islands.problem.traffic import is_symmetric
 from islands.search.costs import priced
 from islands.search.exact.elimination import Elimination, Order, elimination_order
@@ -27,11 +25,6 @@ _MOST_NEW_COSTS, _MOST_CELLS = 10_000_000, 300_000_000
 _WORTH_ELIMINATING = 0.02
 # Every new plan is offered to each part. More keeps the parts smaller, and pauses less often.
 _MOST_PARTS = 500
-
-
-class Part(NamedTuple):
-    tasks: np.ndarray
-    problem: Problem
 
 
 class Division(NamedTuple):
@@ -51,11 +44,11 @@ class Division(NamedTuple):
 
 
 def ties_all_tasks(problem: Problem) -> bool:
-    return any(rule.is_in(problem) for rule in (CAPACITIES, PRICES, MOVE_LIMIT))
+    return bool(problem.resources or problem.tallies)
 
 
 def undivided(problem: Problem) -> Division:
-    return Division([Part(np.arange(problem.tasks), problem)])
+    return Division([Part(problem, np.arange(problem.tasks), np.arange(problem.processors))])
 
 
 def divide(problem: Problem) -> Generator[None, None, Division]:
@@ -178,25 +171,9 @@ def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None
         np.split(np.argsort(each, kind="stable"), np.bincount(each, minlength=count).cumsum())
         for each in (label, label[pairs[:, 0]])
     )
-    number = np.empty(tasks, np.int64)
     for n in sorted(np.unique(label[left]), key=lambda n: len(tasks_of[n])):
-        own, links = tasks_of[n], pairs_of[n]
-        number[own] = np.arange(len(own))
-        used, table_of = np.unique(problem.table_of[links], return_inverse=True)
-        part = replace(
-            problem,
-            tasks=len(own),
-            **problem.rows.of(own).fields(),
-            demands=problem.demands[own],
-            pairs=number[pairs[links]],
-            weights=problem.weights[links],
-            table_of=table_of,
-            tables=problem.tables[used],
-            conflicts=None if problem.conflicts is None else _if_any(problem.conflicts[used]),
-            cost_limit=None,
-            task_names=None,
-        )
-        yield Part(own, part)
+        part = replace(of_tasks(problem, tasks_of[n], pairs_of[n]), cost_limit=None)
+        yield Part(part, tasks_of[n], np.arange(problem.processors))
 
 
 def _conflicts(problem: Problem) -> np.ndarray:
