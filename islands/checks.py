@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from islands.errors import InputError, quoted, suggestion
 
 NO_LIMIT = 10**15
+
+
+class Checker(Protocol):
+    def checked(self, name: str, value: Any) -> Any: ...
 
 
 class Range(NamedTuple):

@@ -27,7 +27,6 @@ from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported
 from islands.experiment.job import METHODS, Case, Job, ProgressCallback
-from islands.experiment.pilot import with_fine_units
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
 from islands.formats.assignments import read_assignment, read_current
@@ -44,6 +43,7 @@ from islands.report.exports import check_page_name, write_page
 from islands.report.solution import Solution
 from islands.search.custom.settings import Evolve
 from islands.solving import request
+from islands.solving.pilot import with_fine_units
 
 Folder = str | os.PathLike[str]
 
@@ -81,7 +81,7 @@ def run(
     )
     if not problems:
         raise InputError("the list of instances is empty")
-    problems = [with_fine_units(problem, settings.time_limit)[0] for problem in problems]
+    problems = [with_fine_units(problem, settings.time_limit) for problem in problems]
     cases = [_case(problem, settings, encoding) for problem in problems]
     job = Job("run", cases, runs, proof_limit if prove else None)
     job.notes |= {"machine": machine, "imbalance": imbalance}
@@ -131,7 +131,6 @@ def solve(
     warn_of_unused([settings])
     problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
     problem = revised(problem, current, move_cost, max_moves, encoding)
-    problem, pilot_seconds = with_fine_units(problem, settings.time_limit)
     proving = request.proof_settings(options, prove, method, gap)
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT
@@ -139,7 +138,7 @@ def solve(
     else:
         proof_limit, settings = None, request.using_all_the_time(settings)
     job = Job("solve", [_case(problem, settings, encoding)], 1, proof_limit, proving=proving)
-    job.notes |= {"machine": machine, "imbalance": imbalance, "pilot_seconds": pilot_seconds}
+    job.notes |= {"machine": machine, "imbalance": imbalance}
     return cast(Solution, start(job, _path(out), encoding, progress, where | {"page": _path(page)}))
 
 
@@ -153,9 +152,8 @@ def study(
 ) -> Study:
     """Run a study file. `options` say where, as for `run`; the settings are in the file."""
     check_names(options, JOB_OPTIONS, "option")
-    return cast(
-        Study, start(read_study(Path(path), encoding), _path(out), encoding, progress, options)
-    )
+    job = read_study(Path(path), encoding, with_fine_units)
+    return cast(Study, start(job, _path(out), encoding, progress, options))
 
 
 def resume(

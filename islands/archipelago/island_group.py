@@ -87,8 +87,8 @@ class IslandGroup:
         self._buffer_is_shared = False
         if state is not None:
             arrays = self.state()
-            for name, array in state.items():
-                arrays[name][...] = array
+            for name in arrays.keys() & state.keys():
+                arrays[name][...] = state[name]
         self._policies = UserPolicies(problem, plan, populations)
         self._turns = Turns(self._search, populations, self._migration, plan.migrants > 0)
         self._progress = populations.status[list(IslandProgress._fields)]

@@ -104,6 +104,7 @@ class Settings:
 _RUN_SETTINGS = [each.name for each in fields(Settings) if each.name != "options"]
 SETTING_NAMES = [*_RUN_SETTINGS, *OPTIONS]
 ISLAND_SETTINGS = ["population", "elite", "same_cost", "tournament", *OPTIONS]
+ISLAND_SETTINGS.remove("tuning")  # a run's islands share their operators
 
 
 def make_settings(given: Mapping[str, Any]) -> Settings:

@@ -16,7 +16,7 @@ import numpy as np
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
 from islands.compiled.intrinsics import call_at, clock_ns
-from islands.compiled.jit import address_of, compile_for, inline, kernel
+from islands.compiled.jit import compile_for, fast, inline, kernel
 from islands.search.algorithm import Budget, Search
 from islands.search.population.arrays import Populations
 
@@ -39,20 +39,20 @@ class Turns:
         if migrating:
             compile_for(emigrate, populations, migration, 0)
             compile_for(immigrate, populations, migration, 0, 0)
-            if compiled := search.compiled_advance():
+            if compiled := fast and search.compiled_advance():
                 kernels, until = Kernels(0, compiled[1], 0, 0), np.zeros(0, np.int64)
                 compile_for(_take_turns, kernels, populations, migration, until, Budget(0, 0, 0))
 
     @cached_property
     def _kernels(self) -> Kernels | None:
-        if not self._migrating or not (compiled := self._search.compiled_advance()):
+        if not self._migrating or not (compiled := fast and self._search.compiled_advance()):
             return None
         advance, arguments = compiled
         return Kernels(
-            address_of(advance, *arguments, 0, 0, Budget(0, 0, 0)),
+            fast.address_of(advance, *arguments, 0, 0, Budget(0, 0, 0)),
             arguments,
-            address_of(emigrate, self._populations, self._migration, 0),
-            address_of(immigrate, self._populations, self._migration, 0, 0),
+            fast.address_of(emigrate, self._populations, self._migration, 0),
+            fast.address_of(immigrate, self._populations, self._migration, 0, 0),
         )
 
     def take(self, migration: MigrationState, until: np.ndarray, budget: Budget) -> None:

@@ -52,7 +52,9 @@ class Request(NamedTuple):
 
     @property
     def is_compiled(self) -> bool:
-        return self.is_loaded or self.kernel._cache.holds(self.types)
+        """Whether it is loaded or in our cache, which a kernel of the stock compiler lacks."""
+        cache = getattr(self.kernel, "_cache", None)
+        return self.is_loaded or (hasattr(cache, "holds") and cache.holds(self.types))  # type: ignore[union-attr]
 
     def load(self) -> None:
         """It is compiled first, if it must be."""

@@ -75,7 +75,7 @@ def fence(typing_context: Any) -> Any:
 
 @intrinsic
 def call_at(typing_context: Any, address: Any, values: Any) -> Any:
-    """Call the kernel that `jit.address_of` found for values of exactly these types.
+    """Call the kernel that `fast_jit.address_of` found for values of exactly these types.
 
     It must return an integer or nothing; in the second case, the result means nothing.
     """

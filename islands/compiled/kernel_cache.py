@@ -29,13 +29,21 @@ class KernelCache:
     def load_overload(self, types: tuple[Any, ...], context: Any) -> Any:
         try:
             path = code_cache.find(self._file_for(types))
-            return path and CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
+            return path and self.loaded(path.read_bytes(), context)
         except Exception:
             return None
 
     def save_overload(self, types: tuple[Any, ...], result: Any) -> None:
         if not result.library.has_dynamic_globals:
-            code_cache.save(self._file_for(types), serialize.dumps(result._reduce()))
+            code_cache.save(self._file_for(types), self.dumped(result))
+
+    @staticmethod
+    def loaded(data: bytes, context: Any) -> Any:
+        return CompileResult._rebuild(context, *pickle.loads(data))
+
+    @staticmethod
+    def dumped(result: Any) -> bytes:
+        return serialize.dumps(result._reduce())
 
     def _file_for(self, types: tuple[Any, ...]) -> str:
         key = f"{self._module} {code_cache.source_digest(self._module)} {tuple(map(str, types))}"

@@ -15,6 +15,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AttributeTemplate
 
+_SHORT = 8
+
 
 class Reference(types.Type):
     """Its fields can be read by name, and nothing else can be done with it."""
@@ -40,7 +42,8 @@ def _by_reference(kind: Any) -> Any:
     parts = [_by_reference(part) for part in kind.types]
     if not isinstance(kind, types.BaseNamedTuple):
         return types.BaseTuple.from_types(parts)
-    if all(isinstance(part, types.Number) for part in parts):
+    # Compiled code can make a short one of numbers itself, so that stays a tuple.
+    if len(parts) <= _SHORT and all(isinstance(part, types.Number) for part in parts):
         return kind
     return Reference(kind.instance_class.__name__, dict(zip(kind.fields, parts, strict=True)))
 

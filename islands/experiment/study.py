@@ -1,7 +1,7 @@
 """A study file: instances × configurations × repeats at an equal budget. See docs/studies.md."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from islands.checks import NO_LIMIT, check_names, checked
 from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import imported
 from islands.experiment.job import Case, Job
-from islands.experiment.pilot import with_fine_units
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
@@ -29,7 +28,10 @@ _STOPPING_RULES = ("generations", "stall", "evaluations", "time_limit")
 _KIND_NAMES = {dict: "a table", list: "a list", str: "text", int: "a whole number"}
 
 
-def read_study(path: Path, encoding: str | None = None) -> Job:
+def read_study(
+    path: Path, encoding: str | None = None, prepare: Callable[[Problem], Problem] = lambda p: p
+) -> Job:
+    """Make a study's job. `prepare` is applied to each instance before its runs are planned."""
     with blaming(path):
         study = read_toml(path, encoding)
         check_names(study, _KEYS, "key")
@@ -53,7 +55,7 @@ def read_study(path: Path, encoding: str | None = None) -> Job:
             "target_gap": checked("target_gap", study.get("target_gap", 0)),
         }
         cases = []
-        for problem in _problems(study, path.parent, encoding):
+        for problem in map(prepare, _problems(study, path.parent, encoding)):
             for name, settings in configurations.items():
                 with blaming(f"configuration {quoted(name)}"):
                     plan = _within_budget(problem, settings, budget)
@@ -74,8 +76,7 @@ def _problems(study: dict[str, Any], folder: Path, encoding: str | None) -> list
         raise InputError('instances must list files or names, as in instances = ["tap_30_10_1"]')
     references = _get(study, "references", str, "")
     machine = machine_of(study.get("machine"), study.get("imbalance"))
-    loaded = load_all(names, encoding, machine, folder / references if references else None, folder)
-    return [with_fine_units(problem)[0] for problem in loaded]
+    return load_all(names, encoding, machine, folder / references if references else None, folder)
 
 
 def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:

@@ -9,7 +9,7 @@ from islands.compiled.arrays import frozen
 from islands.compiled.jit import inline
 from islands.problem.tallies import Shape, Tally
 
-NO_LIMIT = 2**62
+UNLIMITED = 2**62
 
 
 class Counting(NamedTuple):
@@ -43,7 +43,7 @@ def counting_of(tallies: Sequence[Tally], tasks: int) -> Counting:
         exempt[order],
         np.array([each.bin_of for each in tallies]) + np.cumsum([0, *sizes[:-1]])[:, None],
         values * ~is_limit,
-        np.where(is_limit, values, NO_LIMIT),
+        np.where(is_limit, values, UNLIMITED),
     )
     return Counting._make(frozen(each, np.int64) for each in arrays)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from islands.checks import Choice, Range
+from islands.checks import Checker
 from islands.problem.form.search_form import Grouping
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import Supported
@@ -26,7 +26,7 @@ State = dict[str, np.ndarray]
 class Option(NamedTuple):
     """A setting of one algorithm. With a default of None, the algorithm works one out."""
 
-    values: Range | Choice
+    values: Checker
     default: Any = None
 
 

@@ -1,6 +1,6 @@
 """A problem's layouts are built once for each process, so that threads share one copy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from threading import RLock
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -15,11 +15,12 @@ _layouts: WeakKeyDictionary[Problem, dict[Any, Any]] = WeakKeyDictionary()
 _lock = RLock()
 
 
-def layout_of(problem: Problem, build: Callable[[Problem], Layout]) -> Layout:
+def layout_of(problem: Problem, build: Callable[..., Layout], *settings: Hashable) -> Layout:
+    """Return `build(problem, *settings)`, which is called only the first time."""
     with _lock:
         if problem not in _layouts and len(_layouts) >= _PROBLEMS_KEPT:
             del _layouts[next(iter(_layouts))]
         layouts = _layouts.setdefault(problem, {})
-        if build not in layouts:
-            layouts[build] = build(problem)
-        return layouts[build]
+        if (key := (build, *settings)) not in layouts:
+            layouts[key] = build(problem, *settings)
+        return layouts[key]

@@ -14,9 +14,10 @@ from islands.experiment.coordination.coordinator import Coordinator
 from islands.experiment.coordination.execution import do_runs
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
-from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
+from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
 from islands.search.exact.bounds import Steps, trivial_bound
 from islands.search.exact.cover import cover_of
+from islands.solving.pilot import with_fine_units
 from islands.solving.prover import Prover
 from islands.solving.time_budget import TimeBudget
 
@@ -38,16 +39,22 @@ class Solver:
         self._checkpoint_seconds, self._runs = checkpoint_seconds, recorder.results.runs[case]
         checkpoint = recorder.results.proof_checkpoints.pop(case, None)
         spent = self._run_seconds() + (checkpoint.seconds if checkpoint else 0)
-        self._budget = TimeBudget(
-            job.proof_limit or job.cases[case].plan.time_limit,
-            spent or job.notes.get("pilot_seconds", 0),
-        )
+        self._budget = TimeBudget(job.proof_limit or job.cases[case].plan.time_limit, spent)
+        if job.kind == "solve" and not (spent or recorder.results.checkpoints):
+            self._choose_units()
         stored = checkpoint.arrays if checkpoint else {}
         self._prover = Prover(job.cases[case].problem, job.proving, self._budget, stored)
         self._reduced = self._divided = False
         self._next_tick = self._budget.spent + _TICK_SECONDS
         self._next_checkpoint = self._budget.spent + checkpoint_seconds
         self._offer_runs()
+
+    def _choose_units(self) -> None:
+        """Run the pilot search, which every later stage must follow, since it fixes the units."""
+        case = self._job.cases[self._case]
+        if (problem := with_fine_units(case.problem, self._budget.limit)) is not case.problem:
+            self._job.cases[self._case] = Case(problem, make_plan(problem, case.plan.settings))
+            self._recorder.replace_job(self._job)
 
     def reduce_before_the_runs(self) -> None:
         """Some kinds of problem are solved at once."""

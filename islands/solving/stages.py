@@ -12,7 +12,7 @@ def solve(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: fl
     explain_infeasibility(job, recorder)
     if recorder.results.proofs:
         return
-    solver = Solver(job, 0, recorder, workers, checkpoint_seconds)
+    solver = Solver(job, 0, recorder, workers, checkpoint_seconds)  # which runs the pilot search
     if job.proving.reduces_first:
         solver.reduce_before_the_runs()
     if job.proof_limit:

@@ -12,7 +12,6 @@ from islands.search.exact import division as dividing
 from islands.search.exact import messages
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.elimination import solve_by_elimination
-from islands.search.memetic import annealing
 from islands.solving.solver import Solver
 
 
@@ -42,14 +41,12 @@ def test_elimination_pauses_after_each_large_table():
     assert (bounds.lower, bounds.upper) == (optimum, optimum)
 
 
-def test_annealing_gives_the_same_wherever_a_sweep_pauses(monkeypatch):
-    def run():
+def test_annealing_gives_the_same_wherever_a_sweep_pauses():
+    def run(**tuning):
         job = {"operator": "annealing", "generations": 4, "sweeps": 10, "islands": 1}
-        return islands.solve("calls_50_8_1", **job).assignment
+        return islands.solve("calls_50_8_1", **job, tuning={"annealing": tuning}).assignment
 
-    whole = run()
-    monkeypatch.setattr(annealing, "TUNING", annealing.TUNING._replace(cells_a_step=70))
-    assert run() == whole
+    assert run(cells_a_step=4000) == run() != run(hot_climbs=0.01)
 
 
 def test_parts_that_hold_several_pieces_add_up_to_the_optimum(monkeypatch):

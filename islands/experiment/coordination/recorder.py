@@ -2,7 +2,14 @@
 
 from islands.archipelago.state import Checkpoint
 from islands.experiment.batches import RunBatch
-from islands.experiment.job import JobResults, Progress, ProgressCallback, Proof, ProofCheckpoint
+from islands.experiment.job import (
+    Job,
+    JobResults,
+    Progress,
+    ProgressCallback,
+    Proof,
+    ProofCheckpoint,
+)
 from islands.experiment.storage.store import Store
 
 
@@ -17,6 +24,10 @@ class Recorder:
         """Without `details`, histories and migration logs go to the store alone."""
         self.results = results
         self._store, self._callback, self._details = store, callback, details
+
+    def replace_job(self, job: Job) -> None:
+        if self._store:
+            self._store.set_job(job, with_problems=True)
 
     def add_runs(self, case: int, batch: RunBatch) -> None:
         if self._store:

@@ -13,12 +13,19 @@ from islands.experiment.batches import RunBatch, Runs
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.runs import Run
 from islands.experiment.storage import records
-from islands.experiment.storage.database import LOCK_PATIENCE, Database, damaged, explaining_errors
+from islands.experiment.storage.database import (
+    LOCK_PATIENCE,
+    VERSION,
+    Database,
+    damaged,
+    explaining_errors,
+)
 from islands.experiment.storage.ownership import Ownership, other_host_of
 from islands.experiment.storage.upgrade import (
     keeps_its_checkpoints,
     state_from_format_1,
     state_from_format_2,
+    state_from_format_3,
 )
 from islands.formats.text.files import blaming
 
@@ -50,9 +57,7 @@ class Store:
                 )
             for leftover in folder.glob(f"{DATABASE}-*"):
                 leftover.unlink()  # the log of a deleted database would be replayed into this one
-            for index, problem in enumerate(records.distinct_problems(job)):
-                store._pending["problem", index, 0] = records.encode_problem(problem)
-            store.set_job(job)
+            store.set_job(job, with_problems=True)
             store.database.create()
         return store
 
@@ -76,7 +81,9 @@ class Store:
         self.database.close()
         self._ownership.release()
 
-    def set_job(self, job: Job) -> None:
+    def set_job(self, job: Job, *, with_problems: bool = False) -> None:
+        for index, problem in enumerate(records.distinct_problems(job) if with_problems else ()):
+            self._pending["problem", index, 0] = records.encode_problem(problem)
         self._pending["job", 0, 0] = records.encode_job(job)
 
     def add_runs(self, case: int, batch: RunBatch) -> None:
@@ -125,26 +132,31 @@ class Store:
 
     def upgrade(self, job: Job, results: JobResults) -> None:
         """Bring an older store to today's format, all at once or not at all."""
-        if self.database.version >= 3:  # format 4 only adds what has a default
+        if (version := self.database.version) == VERSION:
             return
         for (case, number), old in list(results.checkpoints.items()):
             problem, plan = job.cases[case].problem, job.cases[case].plan
-            if not keeps_its_checkpoints(problem):
+            if version < 3 and not keeps_its_checkpoints(problem):
                 del results.checkpoints[case, number]
                 self.database.removals.append(("checkpoint", case, number))
                 continue
-            if self.database.version == 1:
+            if version == 1:
                 state = state_from_format_1(old.state, plan.settings.algorithm, problem.resources)
             else:
-                state = state_from_format_2(old.state)
+                state = (
+                    state_from_format_2(old.state)
+                    if version == 2
+                    else state_from_format_3(old.state, plan)
+                )
             results.checkpoints[case, number] = new = old._replace(state=state)
             self.add_checkpoint(case, number, new)
-        job.notes["earlier_search"] = [
-            sorted({*runs, *(number for case, number in results.checkpoints if case == index)})
-            if job.cases[index].plan.settings.algorithm == "memetic"
-            else []
-            for index, runs in enumerate(results.runs)
-        ]
+        if version < 3:
+            job.notes["earlier_search"] = [
+                sorted({*runs, *(number for case, number in results.checkpoints if case == index)})
+                if job.cases[index].plan.settings.algorithm == "memetic"
+                else []
+                for index, runs in enumerate(results.runs)
+            ]
         self.set_job(job)
         self.commit()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.archipelago.plan import Plan
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources
 from islands.problem.rules.move_limit import move_tallies
@@ -17,6 +18,7 @@ from islands.search.algorithm import State
 
 _RENAMED = {"ports": "migration_status", "log": "arrivals", "posted": "sent_at"}
 _SHARED = ("members", "order", "best", "history", "sources", "seen", "flows", "emigrants")
+_OPERATORS_OF_3 = ("annealing", "tabu", "fusion", "expansion", "levels", "ruin")
 _STATUS = (
     "rng", "generation", "evaluations", "best_score", "improved_at", "seconds_to_best", "fit",
     "ranked", "samples", "next_sample",
@@ -60,6 +62,20 @@ def settings_from_format_2(settings: dict[str, Any], checkpoint: State | None) -
     """A memetic run keeps the population that it began with, whatever today's default is."""
     if checkpoint and settings["algorithm"] == "memetic" and settings["population"] is None:
         settings["population"] = checkpoint["members"].shape[1]
+
+
+def state_from_format_3(old: State, plan: Plan) -> State:
+    """Name each operator's records, which stood in the order of their island's operators."""
+    state = dict(old)
+    for kind in {"search.efforts", "search.fresh_scores"} & old.keys():
+        records = state.pop(kind)
+        for k, row in enumerate(records):
+            names = (
+                op.name for op in plan.island(k).own["operators"] if op.name in _OPERATORS_OF_3
+            )
+            for name, record in zip(names, row, strict=False):
+                state.setdefault(f"{kind}.{name}", records[:, -1].copy())[k] = record
+    return state
 
 
 def state_from_format_2(old: State) -> State:

@@ -5,7 +5,6 @@ best to take it. Fusion offers each task its processor in another plan instead.
 """
 
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +13,7 @@ from islands.search.cuts import compile_cuts, cut_between
 from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, best_of
 from islands.search.memetic.structure import is_large_graph
-
-
-class Tuning(NamedTuple):
-    # Rounds over all processors, for a founder, for a child of parents, and for a
-    # plan begun on one processor. Each gains less than the last, and costs the same.
-    founder_rounds: int = 4
-    child_rounds: int = 1
-    fresh_rounds: int = 2
-    # Of the children that also fuse with such a fresh plan: new ideas, at twice the cost.
-    fresh_share: float = 0.5
-    # A full child's sweeps of `levels`. One with fewer ends after the square of its sweeps times
-    # this many cuts and pauses, since one cut can take a second. More shows sooner what cuts gain.
-    sweeps: int = 30
-    early_steps: float = 0.25
-
-
-TUNING = Tuning()
+from islands.search.memetic.tuning import Tuning
 
 
 class Expansion(Levels):
@@ -39,28 +22,28 @@ class Expansion(Levels):
     name = "expansion"
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
-        return not problem.resources and is_large_graph(problem)
+    def suits(problem: Problem, tuning: Tuning) -> bool:
+        return not problem.resources and is_large_graph(problem, tuning.structure)
 
     @staticmethod
-    def defaults(problem: Problem) -> Defaults:
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
         work = (problem.tasks + len(problem.pairs)) * (20 + problem.processors)
         return Defaults(
-            population=3, spacing=0.05, interval=1, sweeps=TUNING.sweeps, sweep_work=work
+            population=3, spacing=0.05, interval=1, sweeps=tuning.expansion.sweeps, sweep_work=work
         )
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        super().__init__(problem, tuning)
         compile_cuts(problem)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         proposal = yield from super().child(breeding)
         yield proposal
         steps = self._cut(proposal, breeding)
-        if breeding.sweeps >= TUNING.sweeps:
+        if breeding.sweeps >= self.tuning.expansion.sweeps:
             return (yield from steps)
         best = best_of(proposal, *breeding.parents)
-        for candidate in islice(steps, int(TUNING.early_steps * breeding.sweeps**2)):
+        for candidate in islice(steps, int(self.tuning.expansion.early_steps * breeding.sweeps**2)):
             best = best_of(candidate or best, best)
             yield candidate
         return best
@@ -68,17 +51,29 @@ class Expansion(Levels):
     def _cut(self, proposal: Candidate, breeding: Breeding) -> ChildSteps:
         others = list(breeding.parents)
         is_first = breeding.sweeps <= self.sweeps_by(0)
-        if not is_first and (not others or breeding.rng.random() < TUNING.fresh_share):
+        if not is_first and (
+            not others or breeding.rng.random() < self.tuning.expansion.fresh_share
+        ):
             # Where traffic outweighs execution, one cheap processor takes nearly everything.
             rows, counts = self.problem.execution, np.bincount(self.problem.row_of)
             ranking = np.argsort(counts[: len(rows)] @ rows, kind="stable")
             chosen = ranking[int(len(ranking) * breeding.rng.random() ** 2)]
             scratch = self.scored(np.full(self.problem.tasks, chosen))
-            others.append((yield from self._expanded(scratch, TUNING.fresh_rounds, breeding.rng)))
+            others.append(
+                (
+                    yield from self._expanded(
+                        scratch, self.tuning.expansion.fresh_rounds, breeding.rng
+                    )
+                )
+            )
         child, *others = sorted([proposal, *others], key=lambda each: each.score)
         for other in others:
             child = yield from self._fused(child, other.where)
-        rounds = TUNING.child_rounds if breeding.parents else TUNING.founder_rounds
+        rounds = (
+            self.tuning.expansion.child_rounds
+            if breeding.parents
+            else self.tuning.expansion.founder_rounds
+        )
         return (yield from self._expanded(child, rounds, breeding.rng))
 
     def _expanded(self, child: Candidate, rounds: int, rng: np.random.Generator) -> ChildSteps:

@@ -15,28 +15,17 @@ from islands.problem.model import Problem
 from islands.search.binary import Switches, compile_switches, switches_between
 from islands.search.costs import Costs, lay_out_links
 from islands.search.layouts import layout_of
-from islands.search.memetic.annealing import Annealing, anneal
+from islands.search.memetic.annealing import Annealing
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults
 from islands.search.memetic.structure import is_dense, rewards_closeness
+from islands.search.memetic.tuning import Tuning
 
-
-class Tuning(NamedTuple):
-    # A chain ends so many switches after its best. Longer ones escape more, and mostly fail.
-    patience: int = 12
-    # Passes over all seeds, while they gain. Later ones gain little.
-    passes: int = 3
-    # The share of the sweeps that a fused child is annealed for. More mutates, and undoes, more.
-    mutation: float = 0.1
-    # Chains between pauses. More spends less time in Python, and stops later.
-    seeds_a_step: int = 2000
-
-
-TUNING = Tuning()
 UNSEEN, REACHED, LOCKED = range(3)
 
 
 class Chains(NamedTuple):
     switched: np.ndarray
+    patience: int
     # Room to work in.
     marks: np.ndarray
     reached: np.ndarray
@@ -47,21 +36,21 @@ class Fusion(Annealing):
     name = "fusion"
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
+    def suits(problem: Problem, tuning: Tuning) -> bool:
         is_sparse = 4 * len(problem.pairs) <= problem.tasks**2 or problem.conflicts is not None
         return is_sparse and not problem.resources and not rewards_closeness(problem)
 
     @staticmethod
-    def is_worth_trying(problem: Problem) -> bool:
+    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
         is_loose = not is_dense(problem) and not problem.resources
-        return is_loose and Annealing.is_worth_trying(problem)
+        return is_loose and Annealing.is_worth_trying(problem, tuning)
 
     @staticmethod
-    def defaults(problem: Problem) -> Defaults:
-        return Annealing.defaults(problem)._replace(population=50, spacing=0.3, sweeps=10)
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+        return Annealing.defaults(problem, tuning)._replace(population=50, spacing=0.3, sweeps=10)
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        super().__init__(problem, tuning)
         self._links = layout_of(problem, lay_out_links)
         switches, seeds = compile_switches(self._links), np.zeros(0, np.int64)
         compile_for(_run_chains, self._links, switches, self._new_chains(), seeds)
@@ -71,19 +60,22 @@ class Fusion(Annealing):
             return (yield from super().child(breeding))
         better, worse = breeding.parents
         fused = yield from self.fused(worse.where, better.where, breeding.rng)
-        sweeps = int(breeding.sweeps * TUNING.mutation) + 1
-        return (yield from anneal(self.costs, fused, breeding._replace(sweeps=sweeps), 0))
+        sweeps = int(breeding.sweeps * self.tuning.fusion.mutation) + 1
+        return (yield from self.anneal(self.costs, fused, breeding._replace(sweeps=sweeps), 0))
 
     def fused(
         self, where: np.ndarray, other: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, np.ndarray]:
         """A mix of the two that is no dearer than the first."""
         switches, chains = switches_between(self._links, where, other), self._new_chains()
-        for _ in range(TUNING.passes):
+        for _ in range(self.tuning.fusion.passes):
             seeds, gain = rng.permutation(np.flatnonzero(where != other)), 0
-            for first in range(0, len(seeds), TUNING.seeds_a_step):
+            for first in range(0, len(seeds), self.tuning.fusion.seeds_a_step):
                 gain += _run_chains(
-                    self._links, switches, chains, seeds[first : first + TUNING.seeds_a_step]
+                    self._links,
+                    switches,
+                    chains,
+                    seeds[first : first + self.tuning.fusion.seeds_a_step],
                 )
                 yield None
             if not gain:
@@ -94,6 +86,7 @@ class Fusion(Annealing):
         tasks = self.problem.tasks
         return Chains(
             switched=np.zeros(tasks, bool),
+            patience=self.tuning.fusion.patience,
             marks=np.zeros(tasks, np.int8),
             reached=np.empty(tasks, np.uint32),
             chain=np.empty(tasks, np.uint32),
@@ -107,7 +100,7 @@ def _run_chains(costs: Costs, switches: Switches, chains: Chains, seeds: np.ndar
     gain = 0
     for task in seeds:
         change = least = length = kept = reached = 0
-        while task >= 0 and length - kept < TUNING.patience:
+        while task >= 0 and length - kept < chains.patience:
             change += switches.prices[task]
             _switch(costs, switches, chains, task)
             chains.marks[task], chains.chain[length] = LOCKED, task

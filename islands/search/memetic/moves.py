@@ -12,6 +12,7 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import scaled
 from islands.search.costs import Costs
+from islands.search.memetic.tuning import AnnealingTuning
 from islands.search.placement import (
     Placement,
     cell,
@@ -28,6 +29,7 @@ STAYED, DESCENDED, CLIMBED = 0, 1, 2
 class Annealer(NamedTuple):
     placement: Placement
     penalties: np.ndarray
+    tuning: AnnealingTuning
     schedule: Any
     best: np.ndarray
     # Room to work in.

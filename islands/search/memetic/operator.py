@@ -10,6 +10,7 @@ import numpy as np
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported
 from islands.problem.scoring import compile_scoring, scores_of
+from islands.search.memetic.tuning import Tuning
 
 # A first child's sweeps, which double with each child. Fewer give a plan sooner, and a worse.
 _FIRST_SWEEPS = 8
@@ -79,28 +80,28 @@ class Operator(ABC):
     # A child's work beside its sweeps, which is most of it on a small problem.
     setup_work: ClassVar[int] = 0
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        self.problem, self.tuning = problem, tuning
         compile_scoring(problem)
 
     @staticmethod
-    def refusal(problem: Problem) -> str | None:
+    def refusal(problem: Problem, tuning: Tuning) -> str | None:
         """What a problem must be for it to work at all, if this one is not."""
         return None
 
     @staticmethod
     @abstractmethod
-    def suits(problem: Problem) -> bool:
+    def suits(problem: Problem, tuning: Tuning) -> bool:
         """Whether the problem's structure suggests it."""
 
     @staticmethod
-    def is_worth_trying(problem: Problem) -> bool:
+    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
         """Whether it gets a little work even if not suggested, and more if that pays."""
         return False
 
     @staticmethod
     @abstractmethod
-    def defaults(problem: Problem) -> Defaults: ...
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults: ...
 
     @abstractmethod
     def child(self, breeding: Breeding) -> ChildSteps: ...

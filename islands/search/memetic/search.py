@@ -16,7 +16,6 @@ from islands.problem.model import Problem
 from islands.problem.rules.catalogue import unsupported
 from islands.search.exact.bounds import trivial_bound
 from islands.search.layouts import layout_of
-from islands.search.memetic.catalogue import OPERATORS
 from islands.search.memetic.competition import (
     RECORD,
     favourites_of,
@@ -34,25 +33,8 @@ from islands.search.population.encoding import SCORE, UNSCORED, pack, unpack
 from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
 
-
-class Tuning(NamedTuple):
-    # A population starts afresh once so many children for each member have failed in a row. More
-    # gets the last from one population, and tries fewer.
-    patience: int = 3
-    # An island keeps so many of its latest immigrants: more variety, of older plans.
-    mates: int = 3
-    # The share of its children that an operator which improves one plan makes from the elite. The
-    # rest keep other plans in play.
-    elite_share: float = 0.75
-    # Every operator does so while some member's avoidable cost is so many times the elite's. Less
-    # wastes fewer children on hopeless starts, and tries fewer new ones.
-    far_behind: float = 2.0
-    # Sweeps of ruin and recreate for a plan that leaves tasks out. More saves more children, and
-    # wastes more on hopeless ones.
-    repair_sweeps: int = 8
-
-
-TUNING = Tuning()
+# An island keeps so many of its latest immigrants: more variety, of older plans.
+_MATES = 3
 STATUS = record_type(hot="f8", cold="f8", founders="i8", rejections="i8", immigrants="i8")
 
 
@@ -77,9 +59,15 @@ class MemeticSearch(StepwiseSearch):
         super().__init__(problem, populations)
         self._problem, self._floor = problem, layout_of(problem, trivial_bound)
         self._settings, self._start = [kinds[kind] for kind in populations.kind], start
-        used = dict.fromkeys(kind for each in self._settings for kind in each.own["operators"])
-        self._repair = Ruin(problem)
-        self._operators = {kind: self._repair if kind is Ruin else kind(problem) for kind in used}
+        self._tuning = tuning = kinds[0].own["tuning"]
+        # Each island has all the operators that compete, or one that is forced: a slice of these.
+        lists = sorted((each.own["operators"] for each in kinds), key=len, reverse=True)
+        used = list(dict.fromkeys(kind for operators in lists for kind in operators))
+        firsts = [used.index(each.own["operators"][0]) for each in self._settings]
+        self._repair = Ruin(problem, tuning)
+        self._operators = {
+            kind: self._repair if kind is Ruin else kind(problem, tuning) for kind in used
+        }
         self._overlooking = [
             op for op in self._operators.values() if unsupported(problem, op.rules)
         ]
@@ -87,24 +75,32 @@ class MemeticSearch(StepwiseSearch):
         self.state = {
             "status": np.zeros(count, STATUS),
             "penalties": np.zeros((count, problem.resources, problem.processors)),
-            "mates": np.zeros((count, TUNING.mates, width), np.int64),
+            "mates": np.zeros((count, _MATES, width), np.int64),
             "elite": np.full((count, width), UNSCORED),
-            # For the island's operators, in their order.
-            "efforts": np.zeros((count, len(OPERATORS)), RECORD),
-            "fresh_scores": np.full((count, len(OPERATORS)), UNSCORED),
         }
+        efforts, fresh = np.zeros((count, len(used)), RECORD), np.full((count, len(used)), UNSCORED)
+        # By name, so that a checkpoint outlasts a change to the list of operators.
+        for n, kind in enumerate(used):
+            self.state[f"efforts.{kind.name}"] = efforts[:, n]
+            self.state[f"fresh_scores.{kind.name}"] = fresh[:, n]
+        spans = [
+            slice(n, n + len(s.own["operators"]))
+            for n, s in zip(firsts, self._settings, strict=True)
+        ]
+        self._efforts = [efforts[k, span] for k, span in enumerate(spans)]
+        self._fresh_scores = [fresh[k, span] for k, span in enumerate(spans)]
 
     def admit(self, k: int, immigrants: np.ndarray) -> None:
         status, elite = self.state["status"][k], self.state["elite"][k]
-        for immigrant in immigrants[: TUNING.mates]:
-            self.state["mates"][k, status["immigrants"] % TUNING.mates] = immigrant
+        for immigrant in immigrants[:_MATES]:
+            self.state["mates"][k, status["immigrants"] % _MATES] = immigrant
             status["immigrants"] += 1
         if immigrants[0, SCORE] < elite[SCORE]:
             elite[:] = immigrants[0]
 
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
         own, status = self._settings[k].own, self.state["status"][k]
-        records = self.state["efforts"][k, : len(own["operators"])]
+        records = self._efforts[k]
         is_first = self.state["elite"][k, SCORE] == UNSCORED
         if is_first:
             elite = yield from self._first_plan(k, rng)
@@ -128,7 +124,7 @@ class MemeticSearch(StepwiseSearch):
         gain = max(elite.score - child.score, 0) if self._is_feasible(elite) else 0
         note_child(records, chosen, turn.shares, turn.work, gain)
         if not parents:
-            fresh_scores = self.state["fresh_scores"][k]
+            fresh_scores = self._fresh_scores[k]
             fresh_scores[chosen] = min(fresh_scores[chosen], child.score)
         if gain and not parents and not operator.improves_one_plan:
             # A plan from scratch has overtaken the one that was being improved step by step.
@@ -145,18 +141,26 @@ class MemeticSearch(StepwiseSearch):
         """Or the best member, in a checkpoint that has no elite."""
         if self.generation_of(k) >= 0:
             return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
-        steps = self._repair.first_plan(self._start, TUNING.repair_sweeps, rng)
+        steps = self._repair.first_plan(self._start, self._tuning.search.repair_sweeps, rng)
         return (yield from self._noting(k, steps))
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
         own = self._settings[k].own
         operators = [self._operators[kind] for kind in own["operators"]]
         if self._is_feasible(elite):
-            scores = self.state["fresh_scores"][k, : len(operators)].tolist()
-            favourites = favourites_of(own["suggested"], [score - self._floor for score in scores])
-            shares = shares_of(records, favourites, elite.score - self._floor)
+            scores = self._fresh_scores[k].tolist()
+            favourites = favourites_of(
+                self._tuning.competition,
+                own["suggested"],
+                [score - self._floor for score in scores],
+            )
+            shares = shares_of(
+                self._tuning.competition, records, favourites, elite.score - self._floor
+            )
         else:
-            shares = shares_until_feasible([each is self._repair for each in operators])
+            shares = shares_until_feasible(
+                self._tuning.competition, [each is self._repair for each in operators]
+            )
         made = records["children"].tolist()
         sweeps = [
             min(most, each.sweeps_by(n))
@@ -178,17 +182,20 @@ class MemeticSearch(StepwiseSearch):
             # Without one, a suggested operator's weak founders are what it recombines.
             may_follow = self._start is not None or not own["suggested"][chosen]
             is_behind = may_follow and self._is_far_behind(k)
-            return is_behind and rng.random() < TUNING.elite_share * own["crossover"]
+            return is_behind and rng.random() < self._tuning.search.elite_share * own["crossover"]
         # Only if no other is suggested must it also keep up the population's variety.
         if made == 0 or not own["suggested"][chosen]:
             return True
-        return bool(rng.random() < TUNING.elite_share * own["crossover"])
+        return bool(rng.random() < self._tuning.search.elite_share * own["crossover"])
 
     def _is_far_behind(self, k: int) -> bool:
         """Whether plans from scratch are no match for the elite, as when moves cost something."""
         founders = self.populations.members[k, : self.state["status"][k]["founders"], SCORE]
         avoidable = int(self.state["elite"][k, SCORE]) - self._floor
-        return int(founders.max(initial=self._floor)) - self._floor > TUNING.far_behind * avoidable
+        return (
+            int(founders.max(initial=self._floor)) - self._floor
+            > self._tuning.search.far_behind * avoidable
+        )
 
     def _child(self, operator: Operator, breeding: Breeding) -> ChildSteps:
         if operator in self._overlooking:
@@ -199,7 +206,7 @@ class MemeticSearch(StepwiseSearch):
             return child
         if not self._is_feasible(child):
             repaired = yield from self._repair.repaired(
-                child.where, TUNING.repair_sweeps, breeding.rng
+                child.where, self._tuning.search.repair_sweeps, breeding.rng
             )
             child = best_of(child, repaired)
         if not breeding.parents and self._start is not None:
@@ -228,9 +235,7 @@ class MemeticSearch(StepwiseSearch):
         chance, foreign, first, second = rng.random(4).tolist()
         count = min(int(status["founders"]), settings.population)
         mating = settings.own["usual"].mating
-        mates = (
-            min(int(status["immigrants"]), TUNING.mates) if foreign < mating.immigrant_share else 0
-        )
+        mates = min(int(status["immigrants"]), _MATES) if foreign < mating.immigrant_share else 0
         ready = count == settings.population or (mates and count >= mating.founders)
         if chance >= settings.own["crossover"] or not ready:
             return []
@@ -260,7 +265,7 @@ class MemeticSearch(StepwiseSearch):
         if child.score < scores[rival]:
             self.replace_members(k, rival, *child)
             status["rejections"] = 0
-        if status["rejections"] >= TUNING.patience * len(members):
+        if status["rejections"] >= self._tuning.search.patience * len(members):
             status["founders"] = status["rejections"] = status["immigrants"] = 0
 
 

@@ -12,6 +12,7 @@ from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, Option, sized
+from islands.search.memetic.tuning import Tuning
 from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
@@ -41,14 +42,17 @@ class Memetic(Algorithm):
         "crossover": Option(Range(float, 0, 1)),
         "sweeps": Option(Range(int, 1, 1_000_000_000)),
         "spacing": Option(Range(float, 0, 1)),
+        "tuning": Option(Tuning()),
     }
 
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        name = given["operator"]
+        name, tuning = given["operator"], Tuning().changed(given["tuning"])
         operators, suggested = (
-            _competitors(problem) if name == "auto" else ([_forced(problem, name)], 1)
+            _competitors(problem, tuning)
+            if name == "auto"
+            else ([_forced(problem, name, tuning)], 1)
         )
-        defaults = [operator.defaults(problem) for operator in operators]
+        defaults = [operator.defaults(problem, tuning) for operator in operators]
         # The settings of the suggested one that wants the largest population hold for all.
         usual = max(defaults[:suggested], key=lambda each: each.population)
         return sized(
@@ -60,6 +64,7 @@ class Memetic(Algorithm):
             sweeps=[given["sweeps"] or each.sweeps for each in defaults],
             sweep_work=[each.sweep_work for each in defaults],
             usual=usual,
+            tuning=tuning,
             crossover=1.0 if given["crossover"] is None else given["crossover"],
             spacing=usual.spacing if given["spacing"] is None else given["spacing"],
         )._replace(founders=1, offspring=1)
@@ -86,7 +91,7 @@ class Memetic(Algorithm):
         return 4 * problem.tasks * 2
 
 
-def _competitors(problem: Problem) -> tuple[list[type["Operator"]], int]:
+def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"]], int]:
     """And how many of them, at the start of the list, structure suggests."""
     # An operator that lacks a tally still competes: its children are scored again, and repaired.
     lacking = {
@@ -94,7 +99,7 @@ def _competitors(problem: Problem) -> tuple[list[type["Operator"]], int]:
         for each in _operators().values()
     }
     suggested = [
-        each for each in lacking if lacking[each] <= {Shape.CHARGE} and each.suits(problem)
+        each for each in lacking if lacking[each] <= {Shape.CHARGE} and each.suits(problem, tuning)
     ]
     others = [
         each
@@ -103,14 +108,14 @@ def _competitors(problem: Problem) -> tuple[list[type["Operator"]], int]:
         and None not in rules
         # Without traffic, the rules that it lacks are all that there is to get right.
         and not (rules and not len(problem.pairs))
-        and (each.suits(problem) or each.is_worth_trying(problem))
+        and (each.suits(problem, tuning) or each.is_worth_trying(problem, tuning))
     ]
     return suggested + others, len(suggested) or len(others)
 
 
-def _forced(problem: Problem, name: str) -> type["Operator"]:
+def _forced(problem: Problem, name: str, tuning: Tuning) -> type["Operator"]:
     operator = _operators()[name]
-    if refusal := operator.refusal(problem):
+    if refusal := operator.refusal(problem, tuning):
         raise InputError(f"operator is {name}, but {problem.name} is not {refusal}")
     for rule in unsupported(problem, operator.rules):
         raise InputError(f"operator is {name}, which does not support {rule.title}")

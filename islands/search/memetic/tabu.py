@@ -18,22 +18,10 @@ from islands.problem.traffic import is_symmetric
 from islands.search.costs import barrier, priced
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Operator
-from islands.search.memetic.structure import SIZES, is_one_to_one, is_small_permutation
+from islands.search.memetic.structure import is_one_to_one, is_small_permutation
+from islands.search.memetic.tuning import Tuning
 from islands.search.population.genome import copy
 
-
-class Tuning(NamedTuple):
-    # The range of the share of processors that a child takes from one parent. Near a half mixes
-    # most; further out stays closer to a parent.
-    least_inherited: float = 0.3
-    most_inherited: float = 0.7
-    # If both parents are one plan, this share of it is shuffled: enough to leave its optimum.
-    shuffled: float = 0.25
-    # Table cells visited between pauses. More spends less time in Python, and stops later.
-    cells_a_step: int = 20_000_000
-
-
-TUNING = Tuning()
 STATUS = record_type(rng="u8", iteration="i8", iterations="i8", cost="f8", best_cost="f8")
 
 
@@ -62,23 +50,24 @@ class Tabu(Operator):
     name = "tabu"
 
     @staticmethod
-    def refusal(problem: Problem) -> str | None:
-        kind = f"a problem of at most {SIZES.permutation:,} processors that each hold one task"
-        return None if is_one_to_one(problem) else kind
+    def refusal(problem: Problem, tuning: Tuning) -> str | None:
+        most = tuning.structure.permutation
+        kind = f"a problem of at most {most:,} processors that each hold one task"
+        return None if is_one_to_one(problem, tuning.structure) else kind
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
-        return len(problem.pairs) > 0 and is_small_permutation(problem)
+    def suits(problem: Problem, tuning: Tuning) -> bool:
+        return len(problem.pairs) > 0 and is_small_permutation(problem, tuning.structure)
 
     @staticmethod
-    def defaults(problem: Problem) -> Defaults:
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
         size = problem.processors
         return Defaults(
             population=30, spacing=0.2, interval=10, sweeps=2 * size, sweep_work=4 * size**2
         )
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        super().__init__(problem, tuning)
         self._matrices = layout_of(problem, _matrices_of)
         compile_for(_walk, self._matrices, self._new_walk(np.arange(problem.processors), 0, 0), 0)
 
@@ -89,13 +78,13 @@ class Tabu(Operator):
             mother, father = (breeding.parents[n].where for n in rng.permutation([0, -1]))
             where[:tasks] = self._crossed(mother, father, rng)
             if np.array_equal(mother, father):
-                where[rng.choice(size, int(size * TUNING.shuffled))] = -1
+                where[rng.choice(size, int(size * self.tuning.tabu.shuffled))] = -1
         # Each processor keeps the first task that claims it, and the others get those left over.
         first_claims = np.unique(where, return_index=True)[1]
         where[np.setdiff1d(np.arange(size), first_claims)] = -1
         where[where < 0] = rng.permutation(np.setdiff1d(np.arange(size), where))
         walk = self._new_walk(where, breeding.sweeps, rng.bit_generator.random_raw())
-        while _walk(self._matrices, walk, TUNING.cells_a_step // size**2 + 1):
+        while _walk(self._matrices, walk, self.tuning.tabu.cells_a_step // size**2 + 1):
             yield self.scored(walk.best[:tasks])
         return self.scored(walk.best[:tasks])
 
@@ -105,7 +94,7 @@ class Tabu(Operator):
         """The mother's tasks near a random processor, the father's elsewhere, -1 for the rest."""
         size = self.problem.processors
         distance = self._matrices.distances[0, rng.integers(size)] + 1e-3 * rng.random(size)
-        share = rng.uniform(TUNING.least_inherited, TUNING.most_inherited)
+        share = rng.uniform(self.tuning.tabu.least_inherited, self.tuning.tabu.most_inherited)
         near = distance < np.quantile(distance, share)
         return np.where(near[mother], mother, np.where(near[father], -1, father))
 

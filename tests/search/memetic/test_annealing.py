@@ -8,6 +8,7 @@ from islands.compiled.jit import kernel
 from islands.search.costs import lay_out, lay_out_links
 from islands.search.memetic.annealing import new_annealer, run_sweeps
 from islands.search.memetic.moves import STAYED, try_ejection, try_shift, try_swap
+from islands.search.memetic.tuning import Tuning
 
 SHIFT, SWAP, EJECTION = range(3)
 
@@ -22,7 +23,9 @@ def attempt(costs, annealer, kind, task, other, threshold):
 
 
 def annealer_at(costs, where, penalty=0.0):
-    annealer = new_annealer(costs, np.array(where), np.full(costs.capacities.shape, penalty))
+    annealer = new_annealer(
+        costs, np.array(where), np.full(costs.capacities.shape, penalty), Tuning().annealing
+    )
     run_sweeps(costs, annealer, 0, 0)
     return annealer
 

@@ -13,6 +13,7 @@ from islands.search.memetic.multilevel.graph import graph_of, link_costs, size_o
 from islands.search.memetic.multilevel.machine import stages_of
 from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.multilevel.own_costs import own_cost_rows, own_costs_at
+from islands.search.memetic.tuning import Tuning
 
 
 def cost_on(graph, where):
@@ -22,7 +23,9 @@ def cost_on(graph, where):
 
 def test_heavy_links_are_merged_first():
     chain = islands.from_arrays(flows=np.diag([9, 1, 9, 1, 9], k=1), machine="flat:2")
-    coarse, merged = coarsened(graph_of(chain), np.zeros(6, int), 3, 3, np.random.default_rng(0))
+    coarse, merged = coarsened(
+        graph_of(chain, Tuning().multilevel), np.zeros(6, int), 3, 3, np.random.default_rng(0)
+    )
     assert merged.tolist() == [0, 0, 1, 1, 2, 2]
     assert (coarse.weight.tolist(), coarse.demands.ravel().tolist()) == ([1] * 4, [2] * 3)
 
@@ -40,7 +43,7 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
         capacities=np.full((4, 2), 10**4),
     )
     problem = replanned(problem, rng.integers(-2, 4, size=200), 3) if seed < 4 else problem
-    graph, merged, offsets = graph_of(problem), np.arange(200), set()
+    graph, merged, offsets = graph_of(problem, Tuning().multilevel), np.arange(200), set()
     for _ in range(3):
         coarse_labels = np.zeros(size_of(graph), int)
         coarse_labels[merged] = labels
@@ -58,7 +61,9 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
 
 def test_a_tree_is_split_by_its_branches_and_a_mesh_by_straight_cuts():
     def first_domains(machine):
-        stage = stages_of(islands.from_arrays(flows=np.eye(2, k=1), machine=machine))[0]
+        stage = stages_of(
+            islands.from_arrays(flows=np.eye(2, k=1), machine=machine), Tuning().multilevel
+        )[0]
         return sorted(sorted(each.tolist()) for each in np.split(stage.processors, stage.first[1:]))
 
     assert first_domains("tree:2x3:1,10") == [[0, 1], [2, 3], [4, 5]]
@@ -67,7 +72,9 @@ def test_a_tree_is_split_by_its_branches_and_a_mesh_by_straight_cuts():
 
 def test_a_boundarys_scale_is_the_longest_step_that_cannot_be_avoided():
     distances = [[0, 1, 9, 7], [1, 0, 5, 9], [9, 5, 0, 2], [7, 9, 2, 0]]
-    stage = stages_of(islands.from_arrays(flows=np.eye(2, k=1), distances=distances))[-1]
+    stage = stages_of(
+        islands.from_arrays(flows=np.eye(2, k=1), distances=distances), Tuning().multilevel
+    )[-1]
     assert stage.distances.bottlenecks[0].tolist() == [0, 1, 5, 5]
 
 
@@ -77,7 +84,7 @@ def test_a_child_straightens_its_parents_ragged_cut():
     ragged = [(columns >= 18 + 4 * (rows // step % 2)).astype(int) for step in (1, 2)]
     straight = islands.evaluate(problem, (columns >= 20).astype(int)).cost
     assert min(problem.costs_of(ragged)) > 1.5 * straight
-    assert child_of(Levels(problem), *ragged, sweeps=100).score <= straight
+    assert child_of(Levels(problem, Tuning()), *ragged, sweeps=100).score <= straight
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -86,5 +93,6 @@ def test_bottlenecks_are_the_heights_of_single_linkage(seed):
     distances = pdist(places, "cityblock")
     problem = islands.from_arrays(flows=np.eye(9, k=1), distances=squareform(distances))
     assert (
-        stages_of(problem)[-1].distances.bottlenecks == squareform(cophenet(single(distances)))
+        stages_of(problem, Tuning().multilevel)[-1].distances.bottlenecks
+        == squareform(cophenet(single(distances)))
     ).all()

@@ -14,6 +14,7 @@ from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
 from islands.search.cuts import cut_between
 from islands.search.memetic.multilevel.operator import Levels
+from islands.search.memetic.tuning import Tuning
 
 
 def only_run(problem, **settings):
@@ -78,7 +79,7 @@ def test_levels_map_a_grid_as_well_as_straight_cuts_do():
 
 def test_levels_keep_several_resources_and_groups():
     problem = search_form(islands.load("calls_1500_24_1")).problem
-    assert child_of(Levels(problem), sweeps=8).score <= problem.magnitude
+    assert child_of(Levels(problem, Tuning()), sweeps=8).score <= problem.magnitude
 
 
 @pytest.mark.parametrize(

@@ -8,18 +8,19 @@ from breeding import child_of, finished
 import islands
 from islands.problem.form.rewriting import search_form
 from islands.search.memetic.ruin.operator import Ruin
+from islands.search.memetic.tuning import Tuning
 
 
 def first_plan(problem, start=None):
     start = None if start is None else np.array(start)
-    return finished(Ruin(problem).first_plan(start, 8, np.random.default_rng(0)))
+    return finished(Ruin(problem, Tuning()).first_plan(start, 8, np.random.default_rng(0)))
 
 
 def test_the_cost_kept_step_by_step_is_the_plans_cost():
     for seed in range(60):
         document = oracle.constrained_document(seed)
         problem = search_form(oracle.problem_of(document)).problem
-        operator = Ruin(problem)
+        operator = Ruin(problem, Tuning())
         child = child_of(operator, seed=seed)
         assert child.score == operator.scored(child.where).score
         assert (child.score <= problem.magnitude) == (oracle.optimum_of(document) is not None)

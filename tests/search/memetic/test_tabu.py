@@ -8,6 +8,7 @@ from breeding import child_of
 
 import islands
 from islands.search.memetic.tabu import Tabu, _walk
+from islands.search.memetic.tuning import Tuning
 
 
 def permutation_problem(seed, size=7):
@@ -20,7 +21,7 @@ def permutation_problem(seed, size=7):
 @pytest.mark.parametrize("seed", range(3))
 def test_every_swap_keeps_its_true_price_as_the_walk_goes_on(seed):
     problem = permutation_problem(seed)
-    tabu = Tabu(problem)
+    tabu = Tabu(problem, Tuning())
     walk, start = tabu._new_walk(np.arange(7), 30, seed), islands.evaluate(problem, range(7)).cost
     while _walk(tabu._matrices, walk, 1):
         cost = islands.evaluate(problem, walk.where).cost
@@ -36,7 +37,8 @@ def test_a_child_is_a_permutation_with_a_part_of_each_parent():
     line = np.abs(np.arange(20)[:, None] - np.arange(20))
     ones = [1] * 20
     tabu = Tabu(
-        islands.from_arrays(flows=np.eye(20, k=1), distances=line, demands=ones, capacities=ones)
+        islands.from_arrays(flows=np.eye(20, k=1), distances=line, demands=ones, capacities=ones),
+        Tuning(),
     )
     mother = np.arange(20)
     father = mother.reshape(10, 2)[:, ::-1].ravel()

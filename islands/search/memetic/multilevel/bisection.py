@@ -11,7 +11,6 @@ from itertools import combinations
 import numpy as np
 
 from islands.search.memetic.multilevel.graph import Graph, scarcest_resource, size_of
-from islands.search.memetic.multilevel.tuning import TUNING
 
 
 def bisected(
@@ -58,7 +57,7 @@ def _best_cut(
         return np.minimum(hops, count).astype(np.int64)
 
     distances = []
-    for _ in range(TUNING.pivots):
+    for _ in range(graph.tuning.pivots):
         distances.append(distances_from_largest(distances_from_largest(rng.random(count))))
         yield
     totals = np.bincount(groups, demands, width)

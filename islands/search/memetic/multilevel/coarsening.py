@@ -14,7 +14,6 @@ from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, fraction
 from islands.search.memetic.multilevel.graph import Graph, attraction_of, size_of, typed
 from islands.search.memetic.multilevel.own_costs import home_count, own_cost
-from islands.search.memetic.multilevel.tuning import TUNING
 
 # Links to one neighbour are merged separately for this many classes of table: a power of two.
 _TABLE_CLASSES = 4
@@ -128,7 +127,7 @@ def _cluster(
             strength, clusters.ties[other] = noise * clusters.ties[other] / (size * size), 0.0
             if strength > strongest and size <= room and labels[other] == labels[task]:
                 partner, strongest = other, strength
-        if partner < 0 and len(links) <= TUNING.leaf_links:
+        if partner < 0 and len(links) <= graph.tuning.leaf_links:
             hub = len(sizes)
             if len(links):
                 hub = _leader(clusters, int64(graph.neighbour[graph.first_link[task]]))
@@ -140,7 +139,7 @@ def _cluster(
             ):
                 partner = other
         tie = strongest * _size(clusters, sizes, max(partner, 0)) ** 2
-        if partner < 0 or _regret(graph, task, partner) > TUNING.worth_merging * tie:
+        if partner < 0 or _regret(graph, task, partner) > graph.tuning.worth_merging * tie:
             partner = task
         if clusters.of_task[partner] < 0:
             _join(clusters, sizes, partner, clusters.status.clusters)

@@ -19,7 +19,6 @@ from islands.search.memetic.multilevel.graph import (
 from islands.search.memetic.multilevel.machine import Distances
 from islands.search.memetic.multilevel.own_costs import off_forbidden, own_cost_rows, own_costs_at
 from islands.search.memetic.multilevel.refinement import Refinement, new_refinement, refine_boundary
-from islands.search.memetic.multilevel.tuning import TUNING
 
 Assigning = Generator[None, None, np.ndarray]
 
@@ -28,6 +27,7 @@ class Cycle:
     def __init__(
         self, graph: Graph, distances: Distances, sweeps: int, rng: np.random.Generator
     ) -> None:
+        self._tuning = graph.tuning
         self._graphs, self._merges = [graph], list[np.ndarray]()
         self._finest_unit = mean_link(graph, distances.table)
         self._distances, self._sweeps, self._rng = distances, sweeps, rng
@@ -35,9 +35,11 @@ class Cycle:
         # next, so the more irregular a graph is, the more is left to chance, and to selection.
         self._irregularity = irregularity(graph)
         growth, self._coolness, gentleness = self._irregularity * rng.random(3)
-        self._growth = TUNING.growth * (TUNING.most_growth / TUNING.growth) ** growth
-        self._is_gentle = gentleness > 1 - TUNING.gentle_share
-        self._prices, self._stiffness = np.zeros(graph.capacities.shape), TUNING.stiffness
+        self._growth = (
+            self._tuning.growth * (self._tuning.most_growth / self._tuning.growth) ** growth
+        )
+        self._is_gentle = gentleness > 1 - self._tuning.gentle_share
+        self._prices, self._stiffness = np.zeros(graph.capacities.shape), self._tuning.stiffness
         self._chill = 1.0  # a factor on all temperatures, which falls whenever a level melts
 
     @property
@@ -52,9 +54,9 @@ class Cycle:
             # In a large graph with no locality, merging removes too few links to save any work.
             links = len(coarse.weight)
             scattered = links > max(
-                TUNING.most_links_kept * len(self.coarsest.weight), TUNING.many_links
+                self._tuning.most_links_kept * len(self.coarsest.weight), self._tuning.many_links
             )
-            if scattered or size_of(coarse) > TUNING.most_tasks_kept * size_of(self.coarsest):
+            if scattered or size_of(coarse) > self._tuning.most_tasks_kept * size_of(self.coarsest):
                 return
             self._graphs.append(coarse)
             self._merges.append(merged_into)
@@ -75,45 +77,52 @@ class Cycle:
         refinement.families[:] = families
         refinement.stiffness[:] /= 2
         yield from refine_boundary(
-            graph, refinement, sweeps, (TUNING.melted * unit, TUNING.cold * unit), jumps=True
+            graph,
+            refinement,
+            sweeps,
+            (self._tuning.melted * unit, self._tuning.cold * unit),
+            jumps=True,
         )
-        if self._irregularity > TUNING.melting_irregularity:
+        if self._irregularity > self._tuning.melting_irregularity:
             # Light links count too when starts are compared.
-            quench = TUNING.cold * unit, TUNING.frozen * TUNING.chill * unit
+            quench = self._tuning.cold * unit, self._tuning.frozen * self._tuning.chill * unit
             yield from refine_boundary(graph, refinement, sweeps // 2, quench)
         self._prices[:] = 0
         overload = (refinement.free.clip(max=0) ** 2.0 @ refinement.stiffness).sum() / 2
-        penalty = TUNING.start_strictness**self._irregularity * overload
+        penalty = self._tuning.start_strictness**self._irregularity * overload
         return _cost_of(graph, refinement.where) + penalty, refinement.where
 
     def refined(self, where: np.ndarray, *, feasibly: bool, is_good: bool = False) -> Assigning:
         """From an assignment of the coarsest level to one of the finest. One that `is_good` already
         may do best at any heat."""
         finest, coolness = self._graphs[0], self._rng.random() if is_good else self._coolness
-        warmth = 1 - (1 - TUNING.least_warmth) * coolness
-        hot = TUNING.cold * (TUNING.hot / TUNING.cold) ** warmth
+        warmth = 1 - (1 - self._tuning.least_warmth) * coolness
+        hot = self._tuning.cold * (self._tuning.hot / self._tuning.cold) ** warmth
         for level in reversed(range(len(self._graphs))):
             graph = self._graphs[level]
-            is_irregular = self._irregularity > TUNING.melting_irregularity
+            is_irregular = self._irregularity > self._tuning.melting_irregularity
             can_melt = is_irregular or len(graph.execution) > 1 or len(graph.home) > 0
             before = _cost_of(graph, where) if can_melt else 0
-            for _ in range(TUNING.chills + 1):
+            for _ in range(self._tuning.chills + 1):
                 refinement, unit = yield from self._annealed(level, where, hot)
                 rise = _cost_of(graph, refinement.where) - before if can_melt else 0
-                if rise <= TUNING.melting_rise * abs(before):
+                if rise <= self._tuning.melting_rise * abs(before):
                     break
                 # As on a tree, where a boundary has no length to lose, and any heat scatters it.
-                self._chill *= TUNING.chill
+                self._chill *= self._tuning.chill
             where = refinement.where[self._merges[level - 1]] if level else refinement.where
         mean_demands = np.maximum(finest.demands.mean(axis=0), 1e-9)
         wall = (
-            TUNING.wall
+            self._tuning.wall
             * unit
             * (self._distances.widest + refinement.schedule["heat"])
             / mean_demands**2
         )
         stiffening = (wall / refinement.stiffness).max(initial=1) if feasibly else 1
-        cold, frozen = TUNING.cold * unit * self._chill, TUNING.frozen * unit * self._chill
+        cold, frozen = (
+            self._tuning.cold * unit * self._chill,
+            self._tuning.frozen * unit * self._chill,
+        )
         yield from refine_boundary(
             finest, refinement, self._sweeps // 2 + 5, (cold, frozen), stiffening=stiffening
         )
@@ -121,9 +130,9 @@ class Cycle:
             yield from refine_boundary(
                 finest,
                 refinement,
-                TUNING.repair_sweeps,
+                self._tuning.repair_sweeps,
                 (frozen, frozen),
-                stiffening=TUNING.repair_stiffening,
+                stiffening=self._tuning.repair_stiffening,
                 repairing=True,
             )
         return refinement.where
@@ -134,18 +143,20 @@ class Cycle:
         """And the level's unit of temperatures."""
         graph, finest = self._graphs[level], self._graphs[0]
         refinement, unit = self._refinement(graph, where)
-        sweeps = int(self._sweeps * (size_of(finest) / size_of(graph)) ** TUNING.coarse_effort)
+        sweeps = int(
+            self._sweeps * (size_of(finest) / size_of(graph)) ** self._tuning.coarse_effort
+        )
         if self._is_gentle:
-            unit = TUNING.gentle_heat * self._finest_unit
-        hot, cold = hot * unit * self._chill, TUNING.cold * unit * self._chill
+            unit = self._tuning.gentle_heat * self._finest_unit
+        hot, cold = hot * unit * self._chill, self._tuning.cold * unit * self._chill
         jumps = self._is_gentle and level > 0
         yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=jumps)
-        for _ in range(TUNING.retries):
+        for _ in range(self._tuning.retries):
             if not _is_far_overloaded(graph, refinement):
                 break
             # Where no boundary leads off a processor, only a jump can start one.
-            self._stiffness *= TUNING.stiffer
-            refinement.stiffness[:] *= TUNING.stiffer
+            self._stiffness *= self._tuning.stiffer
+            refinement.stiffness[:] *= self._tuning.stiffer
             hot = (hot * cold) ** 0.5
             yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=True)
         return refinement, unit
@@ -157,11 +168,11 @@ class Cycle:
         between a task's two cheapest processors. All are estimated from samples.
         """
         tasks, processors = size_of(graph), len(graph.capacities)
-        step = len(graph.weight) // TUNING.sampled_links + 1
+        step = len(graph.weight) // self._tuning.sampled_links + 1
         links = np.arange(0, len(graph.weight), step)
         links = links[graph.table[links] == self._distances.table]
         unit = mean_link(graph, self._distances.table)
-        rows = own_cost_rows(graph, np.arange(0, tasks, tasks // TUNING.sampled_tasks + 1))
+        rows = own_cost_rows(graph, np.arange(0, tasks, tasks // self._tuning.sampled_tasks + 1))
         # The price of breaking a rule is no measure of the costs.
         gaps, prices = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
         gap = float(np.median(np.where(gaps <= graph.ceiling, gaps, 0)))
@@ -179,14 +190,16 @@ class Cycle:
         totals = np.maximum(graph.demands.sum(axis=0, dtype=np.float64), 1)
         refinement.stiffness[:] = self._stiffness * at_stake * processors / totals**2
         alike = np.count_nonzero(graph.row_of) + 1 < tasks // 2
-        if alike and totals.size and totals[0] > TUNING.tight * graph.capacities[:, 0].sum():
+        if alike and totals.size and totals[0] > self._tuning.tight * graph.capacities[:, 0].sum():
             refinement.most_free[:] = (graph.capacities[:, 0] + 1) // 2
         return refinement, unit
 
 
 def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:
     tolerance = graph.demands.max(axis=0)
-    return bool((-refinement.free > tolerance + TUNING.tolerated_share * graph.capacities).any())
+    return bool(
+        (-refinement.free > tolerance + graph.tuning.tolerated_share * graph.capacities).any()
+    )
 
 
 def _cost_of(graph: Graph, where: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from islands.compiled.jit import inline
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
-from islands.search.memetic.multilevel.tuning import TUNING
+from islands.search.memetic.multilevel.tuning import MultilevelTuning
 
 
 class Graph(NamedTuple):
@@ -38,6 +38,7 @@ class Graph(NamedTuple):
     demands: np.ndarray
     capacities: np.ndarray
     ceiling: float  # a cost above it stands for a broken rule
+    tuning: MultilevelTuning
 
 
 _TYPES = {
@@ -51,9 +52,9 @@ _TYPES = {
 
 
 def typed(graph: Graph) -> Graph:
-    *arrays, ceiling = graph
+    *arrays, ceiling, tuning = graph
     types = (_TYPES.get(name, np.uint32) for name in graph._fields)
-    return Graph._make([*map(frozen, arrays, types), float(ceiling)])
+    return Graph._make([*map(frozen, arrays, types), float(ceiling), tuning])
 
 
 def size_of(graph: Graph) -> int:
@@ -93,7 +94,7 @@ def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
     return change
 
 
-def graph_of(problem: Problem) -> Graph:
+def graph_of(problem: Problem, tuning: MultilevelTuning) -> Graph:
     """Half of a table's diagonal moves to each end's execution costs. Constants are dropped."""
     costs = layout_of(problem, lay_out_links)
     diagonals = costs.tables.diagonal(0, 1, 2)
@@ -132,13 +133,14 @@ def graph_of(problem: Problem) -> Graph:
         demands=problem.demands,
         capacities=problem.capacities,
         ceiling=costs.ceiling,
+        tuning=tuning,
     )
     return typed(graph)
 
 
-def execution_over_traffic(problem: Problem) -> float:
+def execution_over_traffic(problem: Problem, tuning: MultilevelTuning) -> float:
     """What all tasks' choices of processor can cost, over what cutting all links does."""
-    graph = layout_of(problem, graph_of)
+    graph = layout_of(problem, graph_of, tuning)
     spreads = _spreads(graph.execution, problem.magnitude)[graph.row_of].sum()
     spreads += graph.leaving[graph.leaving <= problem.magnitude].sum(dtype=np.float64)
     if not spreads:
@@ -149,7 +151,7 @@ def execution_over_traffic(problem: Problem) -> float:
 
 def mean_link(graph: Graph, table: int) -> float:
     """The mean weight of a sample of the links of one table."""
-    step = len(graph.weight) // TUNING.sampled_links + 1
+    step = len(graph.weight) // graph.tuning.sampled_links + 1
     weights = np.abs(graph.weight[::step][graph.table[::step] == table], dtype=np.float64)
     return float(weights.mean()) if weights.any() else 1.0
 

@@ -22,7 +22,7 @@ from islands.search.memetic.multilevel.graph import (
     graph_of,
     typed,
 )
-from islands.search.memetic.multilevel.tuning import TUNING
+from islands.search.memetic.multilevel.tuning import MultilevelTuning
 from islands.search.memetic.ruin.layout import nearest_processors
 
 # A few rows of distances tell a tree from a mesh.
@@ -50,16 +50,16 @@ class Stage(NamedTuple):
     slack: float  # the share of the spare capacity that it may use
 
 
-def stages_of(problem: Problem) -> list[Stage]:
+def stages_of(problem: Problem, tuning: MultilevelTuning) -> list[Stage]:
     """The last stage's domains are the processors, in their own order. Where execution costs
     decide where a task belongs, that stage is the only one."""
-    graph, count = layout_of(problem, graph_of), problem.processors
+    graph, count = layout_of(problem, graph_of, tuning), problem.processors
     uses = np.bincount(graph.table, minlength=len(graph.tables)) * (attraction_of(graph) > 0)
     main = int(uses.argmax())
 
     def stage(domains: Domains, parent: np.ndarray, tables: np.ndarray, slack: float) -> Stage:
         between = distances if tables is graph.tables else _symmetric(tables[main])
-        nearby = frozen(nearest_processors(between, TUNING.nearby), np.uint16)
+        nearby = frozen(nearest_processors(between, tuning.nearby), np.uint16)
         bottlenecks = frozen(_bottlenecks(between), np.float32)
         return Stage(
             processors=np.concatenate(domains),
@@ -72,10 +72,10 @@ def stages_of(problem: Problem) -> list[Stage]:
         )
 
     distances, splits = _symmetric(graph.tables[main]), []
-    is_staged = execution_over_traffic(problem) <= TUNING.staged_spread
+    is_staged = execution_over_traffic(problem, tuning) <= tuning.staged_spread
     domains, parent = [np.arange(count)], np.zeros(count, int)
     while len(domains) < count and is_staged:
-        branches = [_split(distances, domain) for domain in domains]
+        branches = [_split(distances, domain, tuning) for domain in domains]
         parent = np.repeat(np.arange(len(domains)), [len(parts) for parts in branches])
         domains = [
             domain[part] for domain, parts in zip(domains, branches, strict=True) for part in parts
@@ -83,7 +83,7 @@ def stages_of(problem: Problem) -> list[Stage]:
         splits.append((domains, parent))
     parent = parent[np.argsort(np.concatenate(domains))]
     stages, sums = [stage(list(np.arange(count)[:, None]), parent, graph.tables, 1)], graph.tables
-    slacks = np.linspace(TUNING.first_slack, 1, len(splits))
+    slacks = np.linspace(tuning.first_slack, 1, len(splits))
     # From the last stage back, since a stage's sums are those of the next, added up.
     for n in reversed(range(len(splits) - 1)):
         domains, parent = splits[n]
@@ -157,7 +157,7 @@ def _is_tree(distances: np.ndarray, bottlenecks: np.ndarray) -> bool:
     return bool((agrees | (np.eye(*agrees.shape) > 0)).all())
 
 
-def _split(distances: np.ndarray, domain: np.ndarray) -> list[np.ndarray]:
+def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) -> list[np.ndarray]:
     """A domain's parts: its branches if it is a tree, and else two halves."""
     count = len(domain)
     if count <= 2:
@@ -168,12 +168,12 @@ def _split(distances: np.ndarray, domain: np.ndarray) -> list[np.ndarray]:
     branch = near.argmax(axis=1)
     if (near == (branch[:, None] == branch)).all() and branch.any():
         branches = np.unique(branch)
-        bundles = np.array_split(branches, _bundle_count(len(branches)))
+        bundles = np.array_split(branches, _bundle_count(len(branches), tuning.branches))
         return [np.flatnonzero(np.isin(branch, bundle)) for bundle in bundles]
     # A central processor and one of its neighbours face each other across a straight cut.
     centre = distances.sum(axis=1).argmin()
     rivals = [
-        *np.argsort(distances[centre], kind="stable")[1 : 1 + TUNING.cut_directions],
+        *np.argsort(distances[centre], kind="stable")[1 : 1 + tuning.cut_directions],
         distances[centre].argmax(),
     ]
     halves = np.array([_nearer_half(distances[centre] - distances[rival]) for rival in rivals])
@@ -181,11 +181,11 @@ def _split(distances: np.ndarray, domain: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(half), np.flatnonzero(~half)]
 
 
-def _bundle_count(branches: int) -> int:
+def _bundle_count(branches: int, usual: int) -> int:
     """Bundles of equal size, if there are any, since those can have equal shapes."""
-    if branches <= 2 * TUNING.branches:
+    if branches <= 2 * usual:
         return branches
-    return next((n for n in range(TUNING.branches, 1, -1) if branches % n == 0), TUNING.branches)
+    return next((n for n in range(usual, 1, -1) if branches % n == 0), usual)
 
 
 def _nearer_half(preference: np.ndarray) -> np.ndarray:

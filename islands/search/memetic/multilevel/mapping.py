@@ -13,7 +13,6 @@ from islands.search.memetic.multilevel.cycle import Assigning, Cycle
 from islands.search.memetic.multilevel.graph import Graph, mean_link, scarcest_resource, size_of
 from islands.search.memetic.multilevel.machine import Stage, on_domains
 from islands.search.memetic.multilevel.swapping import anneal_by_swaps, new_swapper
-from islands.search.memetic.multilevel.tuning import TUNING
 
 
 def mapped(
@@ -27,33 +26,35 @@ def mapped(
 ) -> Assigning:
     """From each task's domain before the first of these stages, to its processor."""
     is_tree = all(stage.is_tree for stage in stages)
-    bisects = needs_swaps and is_tree and rng.random() < TUNING.bisected_share
+    bisects = needs_swaps and is_tree and rng.random() < graph.tuning.bisected_share
     for stage in stages:
         level, tasks_each = on_domains(graph, stage), size_of(graph) / len(stage.parent)
         is_last = stage is stages[-1]
-        if needs_swaps and tasks_each <= TUNING.dealt_tasks and (is_last or not bisects):
+        if needs_swaps and tasks_each <= graph.tuning.dealt_tasks and (is_last or not bisects):
             domains = _dealt(level, stage.parent, domains, rng)
             # Which leaf of its branch a task takes hardly matters, and heat would melt the rest.
             effort, heat = (
-                (sweeps // 10 + 1, TUNING.swap_cold)
+                (sweeps // 10 + 1, graph.tuning.swap_cold)
                 if is_tree and tasks_each <= 1
-                else (sweeps, TUNING.dealt_heat)
+                else (sweeps, graph.tuning.dealt_heat)
             )
             domains = yield from swapped(level, stage, domains, effort, heat, rng)
         elif bisects:
             domains = yield from bisected(level, stage.parent, domains, rng)
         else:
-            effort = min(sweeps, TUNING.most_mapping_sweeps)
+            effort = min(sweeps, graph.tuning.most_mapping_sweeps)
             domains = yield from _split(level, stage, domains, effort, needs_swaps, rng)
-            if needs_swaps and tasks_each <= TUNING.swapped_tasks:
-                domains = yield from swapped(level, stage, domains, sweeps, TUNING.split_heat, rng)
+            if needs_swaps and tasks_each <= graph.tuning.swapped_tasks:
+                domains = yield from swapped(
+                    level, stage, domains, sweeps, graph.tuning.split_heat, rng
+                )
     return domains
 
 
 def holds_few_tasks(graph: Graph) -> bool:
     """Whether processors hold few tasks, and mostly have no room for one more."""
     tasks, processors = size_of(graph), len(graph.capacities)
-    if not graph.demands.shape[1] or tasks > TUNING.swapped_tasks * processors:
+    if not graph.demands.shape[1] or tasks > graph.tuning.swapped_tasks * processors:
         return False
     demands, capacities = graph.demands.mean(axis=0), graph.capacities.mean(axis=0)
     return bool((capacities - demands * tasks / processors < demands).any())
@@ -70,11 +71,19 @@ def swapped(
     swapper = new_swapper(graph, stage.distances, where, rng.bit_generator.random_raw())
     unit = mean_link(graph, stage.distances.table)
     yield from anneal_by_swaps(
-        graph, swapper, sweeps * TUNING.swap_effort, heat * unit, TUNING.swap_cold * unit
+        graph,
+        swapper,
+        sweeps * graph.tuning.swap_effort,
+        heat * unit,
+        graph.tuning.swap_cold * unit,
     )
     # Links far lighter than the mean are still melted by then.
     yield from anneal_by_swaps(
-        graph, swapper, sweeps // 2 + 2, TUNING.swap_cold * unit, TUNING.swap_frozen * unit
+        graph,
+        swapper,
+        sweeps // 2 + 2,
+        graph.tuning.swap_cold * unit,
+        graph.tuning.swap_frozen * unit,
     )
     return swapper.where.astype(np.int64)
 
@@ -88,10 +97,12 @@ def _split(
     rng: np.random.Generator,
 ) -> Assigning:
     cycle, parent = Cycle(graph, stage.distances, sweeps, rng), stage.parent
-    yield from cycle.coarsen(domains, max(TUNING.melted_tasks * len(parent), TUNING.fewest_melted))
+    yield from cycle.coarsen(
+        domains, max(graph.tuning.melted_tasks * len(parent), graph.tuning.fewest_melted)
+    )
     domains, counts, tries = cycle.at_coarsest(domains), np.bincount(parent), []
     first_child = (np.cumsum(counts) - counts)[domains]
-    for _ in range(max(TUNING.starts // len(parent), 1)):
+    for _ in range(max(graph.tuning.starts // len(parent), 1)):
         where = np.argsort(parent, kind="stable")[first_child + rng.integers(counts[domains])]
         tries.append((yield from cycle.melted(where, parent, 3 * sweeps + 5)))
     _, best = min(tries, key=lambda each: each[0])

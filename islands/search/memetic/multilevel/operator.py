@@ -19,15 +19,15 @@ from islands.search.memetic.multilevel.own_costs import (
 from islands.search.memetic.multilevel.pieces import cores_of, with_pieces
 from islands.search.memetic.multilevel.refinement import new_refinement, sweep_for_a_while
 from islands.search.memetic.multilevel.swapping import new_swapper, swap_for_a_while
-from islands.search.memetic.multilevel.tuning import TUNING
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Mating, Operator
+from islands.search.memetic.ruin.layout import lay_out_tasks
 from islands.search.memetic.structure import (
-    SIZES,
     is_large_graph,
     is_small_permutation,
     is_sparse_graph,
     rewards_closeness,
 )
+from islands.search.memetic.tuning import Tuning
 
 
 class Levels(Operator):
@@ -35,32 +35,36 @@ class Levels(Operator):
     setup_work = 4_000_000
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
-        return problem.resources > 0 and is_large_graph(problem)
+    def suits(problem: Problem, tuning: Tuning) -> bool:
+        return problem.resources > 0 and is_large_graph(problem, tuning.structure)
 
     @staticmethod
-    def is_worth_trying(problem: Problem) -> bool:
-        is_large = problem.tasks > SIZES.few_tasks and rewards_closeness(problem)
-        is_large = is_large and not is_small_permutation(problem)
+    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
+        is_large = problem.tasks > tuning.structure.few_tasks and rewards_closeness(problem)
+        is_large = is_large and not is_small_permutation(problem, tuning.structure)
         has_traffic = len(problem.pairs) > 0
         return has_traffic and (is_large or (problem.resources > 0 and is_sparse_graph(problem)))
 
     @staticmethod
-    def defaults(problem: Problem) -> Defaults:
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
         return Defaults(
             population=5,
             spacing=0.05,
             interval=1,
             sweeps=500,
-            sweep_work=(100 if _is_dealt(problem) else 20) * (problem.tasks + len(problem.pairs)),
+            sweep_work=(100 if _is_dealt(problem, tuning) else 20)
+            * (problem.tasks + len(problem.pairs)),
             # Children are few and dear, so all islands do best to work on the best plan.
             mating=Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=4),
         )
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self._graph, self._stages = layout_of(problem, graph_of), layout_of(problem, stages_of)
-        self._cores, self._distances = layout_of(problem, cores_of), self._stages[-1].distances
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        super().__init__(problem, tuning)
+        self._graph = layout_of(problem, graph_of, tuning.multilevel)
+        self._stages = layout_of(problem, stages_of, tuning.multilevel)
+        self._cores = layout_of(problem, cores_of, tuning.multilevel)
+        self._distances = self._stages[-1].distances
+        self._packing = layout_of(problem, lay_out_tasks, tuning.ruin)
         self._swaps = holds_few_tasks(self._graph)
         self._compile()
 
@@ -81,7 +85,7 @@ class Levels(Operator):
         else:
             where = yield from self._founder(core.graph, sweeps, rng)
         where, is_whole = yield from with_pieces(
-            self.problem, core, where, parents[0] if parents else None, rng
+            self._packing, core, where, parents[0] if parents else None, rng
         )
         if not is_whole:
             where = yield from self._crossed(self._graph, [where], sweeps, rng)
@@ -90,7 +94,9 @@ class Levels(Operator):
     def sweeps_by(self, children: int) -> int:
         """Longer annealing is what still helps once the population has settled."""
         if children == 0:
-            return int(np.clip(TUNING.first_links // (len(self._graph.weight) + 1), 2, 8))
+            return int(
+                np.clip(self._graph.tuning.first_links // (len(self._graph.weight) + 1), 2, 8)
+            )
         return min(super().sweeps_by(children), 32 + 8 * children)
 
     def _compile(self) -> None:
@@ -105,9 +111,9 @@ class Levels(Operator):
     def _chooses_swaps(self, rng: np.random.Generator) -> bool:
         """With a few more tasks on a processor, an irregular graph may do better by single
         moves."""
-        if not self._swaps or _is_dealt(self.problem):
+        if not self._swaps or _is_dealt(self.problem, self.tuning):
             return self._swaps
-        return bool(rng.random() >= TUNING.unswapped_share * irregularity(self._graph))
+        return bool(rng.random() >= self._graph.tuning.unswapped_share * irregularity(self._graph))
 
     def _founder(self, graph: Graph, sweeps: int, rng: np.random.Generator) -> Assigning:
         stages, processors = self._stages, self.problem.processors
@@ -119,7 +125,7 @@ class Levels(Operator):
             effort = self._mapping_sweeps(graph, sweeps)
             return (yield from mapped(graph, stages, nowhere, effort, rng, needs_swaps=True))
         cycle = Cycle(graph, self._distances, sweeps, rng)
-        fewest = max(TUNING.mapped_tasks * processors, TUNING.fewest_mapped)
+        fewest = max(self._graph.tuning.mapped_tasks * processors, self._graph.tuning.fewest_mapped)
         yield from cycle.coarsen(nowhere, fewest)
         has_shrunk = size_of(cycle.coarsest) <= 4 * fewest
         if has_shrunk or (len(stages) > 1 and sweeps > self.sweeps_by(0)):
@@ -136,7 +142,9 @@ class Levels(Operator):
     def _mapping_sweeps(self, graph: Graph, sweeps: int) -> int:
         if sweeps > self.sweeps_by(0):
             return 4 * sweeps
-        affordable = TUNING.first_mapping_links // (len(graph.weight) * len(self._stages) + 1)
+        affordable = self._graph.tuning.first_mapping_links // (
+            len(graph.weight) * len(self._stages) + 1
+        )
         return min(max(affordable, 2), 4 * sweeps)
 
     def _crossed(
@@ -146,7 +154,7 @@ class Levels(Operator):
         if self._chooses_swaps(rng):
             return (yield from self._remapped(graph, parents[0], 4 * sweeps, rng))
         processors, cycle = self.problem.processors, Cycle(graph, self._distances, sweeps, rng)
-        fewest = TUNING.crossed_tasks * processors
+        fewest = self._graph.tuning.crossed_tasks * processors
         fewest = int(fewest * max(size_of(graph) / fewest, 1) ** rng.random())
         yield from cycle.coarsen(parents[0].astype(np.int64) * processors + parents[-1], fewest)
         where = cycle.at_coarsest(parents[0])
@@ -160,14 +168,17 @@ class Levels(Operator):
         for stage in reversed(self._stages[kept:]):
             where = stage.parent[where]
         if kept:
-            last, warmth = self._stages[kept - 1], rng.uniform(TUNING.least_warmth, 1)
-            heat = TUNING.swap_cold * (TUNING.hot / TUNING.swap_cold) ** warmth
+            last, warmth = self._stages[kept - 1], rng.uniform(self._graph.tuning.least_warmth, 1)
+            heat = (
+                self._graph.tuning.swap_cold
+                * (self._graph.tuning.hot / self._graph.tuning.swap_cold) ** warmth
+            )
             where = yield from swapped(on_domains(graph, last), last, where, 2 * sweeps, heat, rng)
         return (yield from mapped(graph, self._stages[kept:], where, sweeps, rng, needs_swaps=True))
 
 
-def _is_dealt(problem: Problem) -> bool:
-    return problem.tasks <= TUNING.dealt_tasks * problem.processors
+def _is_dealt(problem: Problem, tuning: Tuning) -> bool:
+    return problem.tasks <= tuning.multilevel.dealt_tasks * problem.processors
 
 
 def _in_order(graph: Graph) -> np.ndarray:

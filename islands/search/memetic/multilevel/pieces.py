@@ -21,8 +21,8 @@ from islands.search.memetic.multilevel.graph import (
     typed,
 )
 from islands.search.memetic.multilevel.own_costs import has_own_costs
-from islands.search.memetic.multilevel.tuning import TUNING
-from islands.search.memetic.ruin.layout import for_packing, lay_out_tasks
+from islands.search.memetic.multilevel.tuning import MultilevelTuning
+from islands.search.memetic.ruin.layout import Layout, for_packing
 from islands.search.memetic.ruin.operator import packed
 from islands.search.memetic.ruin.placing import OUT
 
@@ -33,9 +33,9 @@ class Core(NamedTuple):
     demands: np.ndarray  # of each piece
 
 
-def cores_of(problem: Problem) -> list[Core]:
+def cores_of(problem: Problem, tuning: MultilevelTuning) -> list[Core]:
     """One for each limit on a piece's size that makes a difference."""
-    graph, count = layout_of(problem, graph_of), problem.tasks
+    graph, count = layout_of(problem, graph_of, tuning), problem.tasks
     whole = Core(graph, np.full(count, -1), graph.demands[:0])
     if not problem.resources:
         return [whole]
@@ -47,7 +47,7 @@ def cores_of(problem: Problem) -> list[Core]:
     is_bound[piece_of[graph.neighbour[~attracts]]] = True
     sizes = (demands / np.maximum(graph.capacities.max(axis=0), 1)).max(axis=1)
     cores: dict[int, Core] = {}
-    for limit in TUNING.piece_sizes:
+    for limit in (tuning.large_piece, tuning.small_piece):
         is_small = (sizes <= limit) & ~is_bound
         numbers = np.where(is_small, is_small.cumsum() - 1, -1)[piece_of]
         core = (
@@ -60,7 +60,7 @@ def cores_of(problem: Problem) -> list[Core]:
 
 
 def with_pieces(
-    problem: Problem,
+    layout: Layout,
     core: Core,
     where: np.ndarray,
     earlier: np.ndarray | None,
@@ -71,12 +71,12 @@ def with_pieces(
     if not len(core.demands):
         return where, True
     free, outside = free_room(core.graph.capacities, core.graph.demands, where), core.piece_of >= 0
-    layout = for_packing(layout_of(problem, lay_out_tasks), core.demands, free.clip(0))
+    layout = for_packing(layout, core.demands, free.clip(0))
     start = None
     if earlier is not None:
         start = np.empty(len(core.demands), np.int64)
         start[core.piece_of[outside]] = earlier[outside]
-    places = yield from packed(layout, start, TUNING.packing_work, rng)
+    places = yield from packed(layout, start, core.graph.tuning.packing_work, rng)
     left_out, scale = (
         np.flatnonzero(places == OUT),
         np.maximum(core.graph.capacities.mean(axis=0), 1),

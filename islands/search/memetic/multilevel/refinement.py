@@ -18,7 +18,6 @@ from islands.problem.room import count_room, use_room
 from islands.search.memetic.multilevel.graph import Graph, move_price, size_of
 from islands.search.memetic.multilevel.machine import bottleneck
 from islands.search.memetic.multilevel.own_costs import home_count
-from islands.search.memetic.multilevel.tuning import TUNING
 
 SCHEDULE = record_type(
     rng="u8",
@@ -93,7 +92,7 @@ def refine_boundary(
 def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
     """Returns whether any sweeps are left."""
     schedule, work = refinement.schedule, 0
-    while work < TUNING.links_a_step:
+    while work < graph.tuning.links_a_step:
         if schedule.listed < 0 or schedule.repairing:
             _find_boundary(graph, refinement)
             work += len(graph.neighbour)
@@ -106,7 +105,7 @@ def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
             refinement.stiffness[resource] *= schedule.stiffening
             for k in range(len(refinement.prices)):
                 rise = (
-                    TUNING.price_step
+                    graph.tuning.price_step
                     * refinement.stiffness[resource]
                     * -refinement.free[k, resource]
                 )

@@ -18,7 +18,6 @@ from islands.problem.room import free_room, use_room
 from islands.search.memetic.multilevel.graph import Graph, move_price
 from islands.search.memetic.multilevel.machine import Distances, bottleneck
 from islands.search.memetic.multilevel.own_costs import home_count
-from islands.search.memetic.multilevel.tuning import TUNING
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
 
 NOBODY = -1
@@ -53,7 +52,7 @@ def anneal_by_swaps(
 def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
     """Returns whether any sweeps are left."""
     schedule, work = swapper.schedule, 0
-    while schedule.sweeps and work < TUNING.links_a_step:
+    while schedule.sweeps and work < graph.tuning.links_a_step:
         for task in range(len(swapper.where)):
             _offer_a_move(graph, swapper, task)
         work += 2 * len(graph.neighbour) + 4 * len(swapper.where)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Tuning(NamedTuple):
+class MultilevelTuning(NamedTuple):
     # Merging.
     # A merged task is at most so many times the mean size on the level below. More makes fewer
     # levels, and leaves each more to mend.
@@ -70,7 +70,8 @@ class Tuning(NamedTuple):
 
     # Separate pieces up to each of these shares of a processor are set aside, in some children.
     # Large ones spare more cuts, and are harder to pack. Packing gets so much work.
-    piece_sizes: tuple[float, ...] = (1.0, 0.1)
+    large_piece: float = 1.0
+    small_piece: float = 0.1
     packing_work: int = 10_000_000
 
     # Annealing. Temperatures are in units of what cutting a level's mean link costs: higher ones
@@ -132,6 +133,3 @@ class Tuning(NamedTuple):
     # Scales are estimated from so many links and tasks. More are steadier, and slower.
     sampled_links: int = 2000
     sampled_tasks: int = 300
-
-
-TUNING = Tuning()

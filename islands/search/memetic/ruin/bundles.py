@@ -9,7 +9,6 @@ from islands.problem.form.merging import components
 from islands.search.memetic.ruin.greedy import hardest_first, place_all
 from islands.search.memetic.ruin.layout import Layout
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan
-from islands.search.memetic.ruin.tuning import TUNING
 
 
 def with_majorities(layout: Layout, start: np.ndarray) -> np.ndarray:
@@ -49,7 +48,7 @@ def with_bundles_whole(
     bundle_of, degrees = components(tasks, tethers), np.bincount(tethers[:, 0], minlength=tasks)
     order = _outward_order(tethers, bundle_of, degrees, rng)
     best, nowhere = plan, np.full(tasks, OUT, np.int64)
-    for _ in range(TUNING.fresh_places):
+    for _ in range(layout.tuning.fresh_places):
         is_broken = np.bincount(bundle_of, (best.where == OUT) & (degrees > 0)) > 0
         if not is_broken.any():
             break

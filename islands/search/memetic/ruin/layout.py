@@ -7,20 +7,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from islands.compiled.arrays import frozen
 from islands.problem.costing import pairs_with_costs
-from islands.problem.counting import NO_LIMIT, Counting, counting_of
+from islands.problem.counting import UNLIMITED, Counting, counting_of
 from islands.problem.model import Problem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.search.costs import Costs, lay_out_links
 from islands.search.exact.bounds import allowed_counts
 from islands.search.exact.cover import cover_of
 from islands.search.layouts import layout_of
-from islands.search.memetic.ruin.tuning import TUNING
+from islands.search.memetic.ruin.tuning import RuinTuning
 
 _CELLS_AT_ONCE = 2**16
 
 
 class Layout(NamedTuple):
     costs: Costs
+    tuning: RuinTuning
     # A column for each resource, and one over its mean capacity.
     demands: np.ndarray
     capacities: np.ndarray
@@ -44,11 +45,11 @@ class Layout(NamedTuple):
     is_tether: np.ndarray
 
 
-def lay_out_tasks(problem: Problem) -> Layout:
-    return layout_with(problem, layout_of(problem, lay_out_links))
+def lay_out_tasks(problem: Problem, tuning: RuinTuning) -> Layout:
+    return layout_with(problem, layout_of(problem, lay_out_links), tuning)
 
 
-def layout_with(problem: Problem, costs: Costs) -> Layout:
+def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
     scales = 1 / np.maximum(
         np.minimum(problem.capacities, problem.demands.sum(axis=0)).mean(axis=0), 1
     )
@@ -57,7 +58,7 @@ def layout_with(problem: Problem, costs: Costs) -> Layout:
     nearby = np.zeros((problem.processors, 0))
     if len(problem.pairs):
         table = problem.tables[np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()]
-        nearby = nearest_processors(table, TUNING.nearby)
+        nearby = nearest_processors(table, tuning.nearby)
     cover, is_tether = cover_of(problem), np.zeros(len(costs.tables), bool)
     if problem.conflicts is not None:
         barred = costs.tables > costs.ceiling
@@ -65,20 +66,21 @@ def layout_with(problem: Problem, costs: Costs) -> Layout:
     tallies = [each for each in problem.tallies if not each.charges_each_processor(problem.tasks)]
     counting, charges = counting_of(tallies, problem.tasks), problem.processor_charges
     bins = [len(each.values) for each in tallies]
-    is_tolled = (np.repeat(bins, bins) == 1) & (counting.limits < NO_LIMIT)
+    is_tolled = (np.repeat(bins, bins) == 1) & (counting.limits < UNLIMITED)
     return Layout(
         costs=costs,
+        tuning=tuning,
         demands=frozen(problem.demands, np.int64),
         capacities=frozen(problem.capacities, np.int64),
         scales=frozen(scales, np.float64),
         sizes=frozen(sizes, np.float64),
         difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
-        favourites=frozen(_cheapest_columns(costs.execution, TUNING.favourites), np.uint16),
+        favourites=frozen(_cheapest_columns(costs.execution, tuning.favourites), np.uint16),
         nearby=frozen(nearby, np.uint16),
         charges=frozen(charges, np.int64),
         counting=counting,
         tolled=frozen(np.flatnonzero(is_tolled), np.int64),
-        strict_limits=frozen(np.where(is_tolled, NO_LIMIT, counting.limits), np.int64),
+        strict_limits=frozen(np.where(is_tolled, UNLIMITED, counting.limits), np.int64),
         cover=frozen(np.flatnonzero(cover.shares > 1e-6), np.int64),
         bargains=frozen(np.argsort(charges / (cover.worth + 1e-9), kind="stable"), np.int64),
         is_tether=frozen(is_tether if is_tether.any() else is_tether[:0], bool),

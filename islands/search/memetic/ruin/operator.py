@@ -22,8 +22,9 @@ from islands.search.memetic.ruin.greedy import greedy_plan
 from islands.search.memetic.ruin.layout import Layout, lay_out_tasks
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
 from islands.search.memetic.ruin.steps import Walk, new_walk, take_steps
-from islands.search.memetic.ruin.tuning import TUNING
+from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.memetic.ruin.whole_pieces import lay_out_pieces
+from islands.search.memetic.tuning import Tuning
 
 # As a target, any plan that has every task.
 ANY_COST = 2**62
@@ -38,42 +39,42 @@ class Ruin(Operator):
     setup_work = 1_000_000
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
+    def suits(problem: Problem, tuning: Tuning) -> bool:
         return not len(problem.pairs) or bool(problem.tallies)
 
     @staticmethod
-    def is_worth_trying(problem: Problem) -> bool:
+    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
         return True
 
     @staticmethod
-    def defaults(problem: Problem) -> Defaults:
-        work = TUNING.task_work * problem.tasks + TUNING.link_work * len(problem.pairs)
-        work = min(work, TUNING.most_sweep_work)
-        sweeps = min(TUNING.most_child_work // work, TUNING.most_sweeps)
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+        work = tuning.ruin.task_work * problem.tasks + tuning.ruin.link_work * len(problem.pairs)
+        work = min(work, tuning.ruin.most_sweep_work)
+        sweeps = min(tuning.ruin.most_child_work // work, tuning.ruin.most_sweeps)
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self._layout = layout_of(problem, lay_out_tasks)
-        self._pieces = layout_of(problem, lay_out_pieces)
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        super().__init__(problem, tuning)
+        self._layout = layout_of(problem, lay_out_tasks, tuning.ruin)
+        self._pieces = layout_of(problem, lay_out_pieces, tuning.ruin)
         self._exempt_plan = layout_of(problem, _exempt_plan)
-        self._sweep_work = self.defaults(problem).sweep_work
+        self._sweep_work = self.defaults(problem, tuning).sweep_work
         plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
         compile_for(place_in_order, self._layout, plan, nobody, nobody)
-        compile_for(take_steps, self._layout, layout_of(problem, _sample_walk), 0)
+        compile_for(take_steps, self._layout, layout_of(problem, _sample_walk, tuning.ruin), 0)
 
     def child(self, breeding: Breeding) -> ChildSteps:
-        rng, sweeps = breeding.rng, breeding.sweeps
+        rng, sweeps, tuning = breeding.rng, breeding.sweeps, self.tuning.ruin
         start = breeding.parents[0].where if breeding.parents else None
         plan = yield from self._greedy_plan(start, rng)
         walk, work = new_walk(self._layout, plan, breeding.target), sweeps * self._sweep_work
         # How hot is best differs from problem to problem, so it is left to chance.
-        visits = work / (TUNING.task_work * self.problem.tasks)
+        visits = work / (tuning.task_work * self.problem.tasks)
         hottest = (
-            TUNING.most_climbs * min(visits / TUNING.sweeps_to_climb, 1) * 0.03 ** rng.random()
+            tuning.most_climbs * min(visits / tuning.sweeps_to_climb, 1) * 0.03 ** rng.random()
         )
-        stages, noted = max(work // TUNING.work_a_step, _STAGES), None
-        for climbs in np.geomspace(hottest, min(TUNING.last_climbs, hottest), stages):
+        stages, noted = max(work // tuning.work_a_step, _STAGES), None
+        for climbs in np.geomspace(hottest, min(tuning.last_climbs, hottest), stages):
             walk.schedule["climbs"] = climbs
             if not take_steps(self._layout, walk, work // stages):
                 break
@@ -141,8 +142,8 @@ def _is_legal(walk: Walk) -> bool:
     return not (walk.schedule["best_absent"] or walk.schedule["best_excess"])
 
 
-def _sample_walk(problem: Problem) -> Walk:
-    layout = layout_of(problem, lay_out_tasks)
+def _sample_walk(problem: Problem, tuning: RuinTuning) -> Walk:
+    layout = layout_of(problem, lay_out_tasks, tuning)
     return new_walk(layout, empty_plan(layout, 0), 0)
 
 
@@ -157,6 +158,6 @@ def packed(
 
 def _complete(layout: Layout, walk: Walk, work: int) -> Iterator[None]:
     """Until no task is out, for at most so much work."""
-    while work > 0 and take_steps(layout, walk, min(work, TUNING.work_a_step)):
-        work -= TUNING.work_a_step
+    while work > 0 and take_steps(layout, walk, min(work, layout.tuning.work_a_step)):
+        work -= layout.tuning.work_a_step
         yield

@@ -16,7 +16,6 @@ from islands.problem.counting import count_task
 from islands.problem.room import fits, use_room
 from islands.problem.tallies import NOWHERE
 from islands.search.memetic.ruin.layout import Layout
-from islands.search.memetic.ruin.tuning import TUNING
 
 OUT = -1
 STATUS = record_type(
@@ -75,8 +74,10 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
     Returns how many it has dealt with before it must pause."""
     status, processors, costs = plan.status, len(plan.free), layout.costs
     # Then they take no longer to compare than they took to read.
-    has_many_rows = TUNING.tasks_for_a_row * len(costs.execution) > len(plan.where)
-    usually_enough = min(TUNING.first_tries // len(plan.where) + 1, TUNING.enough_at_first)
+    has_many_rows = layout.tuning.tasks_for_a_row * len(costs.execution) > len(plan.where)
+    usually_enough = min(
+        layout.tuning.first_tries // len(plan.where) + 1, layout.tuning.enough_at_first
+    )
     status.work = 0
     for n in range(len(tasks)):
         task = tasks[n]
@@ -94,7 +95,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
         if status.place != OUT:
             put(layout, plan, task, status.place)
             status.cost += status.price
-        if status.work >= TUNING.work_a_step:
+        if status.work >= layout.tuning.work_a_step:
             return n + 1
     return len(tasks)
 
@@ -121,8 +122,8 @@ def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
             try_place(layout, plan, task, int64(k))
     first, count = int64(costs.first_link[task]), link_count(layout, task)
     beside, found = OUT, plan.status.found
-    for n in range(min(count, TUNING.neighbours)):
-        link = first + (n if count <= TUNING.neighbours else below(plan.status, count))
+    for n in range(min(count, layout.tuning.neighbours)):
+        link = first + (n if count <= layout.tuning.neighbours else below(plan.status, count))
         k = int64(plan.where[costs.neighbour[unsigned(link)]])
         if k != OUT:
             try_place(layout, plan, task, k)

@@ -28,7 +28,6 @@ from islands.search.memetic.ruin.placing import (
     try_own_places,
     try_place,
 )
-from islands.search.memetic.ruin.tuning import TUNING
 from islands.search.memetic.task_sets import (
     Rings,
     TaskSet,
@@ -94,15 +93,15 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
         rings=new_rings(where, len(plan.free)),
         absent=new_set(is_out),
         displaced=new_set(is_displaced & ~is_out),
-        weights=layout.sizes + TUNING.absence,
-        toll_rates=np.full(len(layout.tolled), TUNING.first_toll_rate),
+        weights=layout.sizes + layout.tuning.absence,
+        toll_rates=np.full(len(layout.tolled), layout.tuning.first_toll_rate),
         earlier_totals=plan.totals[layout.tolled],
         best=where.copy(),
         changed=new_set(np.zeros(len(where), bool)),
-        tasks=np.empty(TUNING.most_tasks, np.int64),
-        origins=np.empty(TUNING.most_tasks, np.int64),
-        priorities=np.empty(TUNING.most_tasks),
-        processors=np.empty(TUNING.most_processors + 1, np.int64),
+        tasks=np.empty(layout.tuning.most_tasks, np.int64),
+        origins=np.empty(layout.tuning.most_tasks, np.int64),
+        priorities=np.empty(layout.tuning.most_tasks),
+        processors=np.empty(layout.tuning.most_processors + 2, np.int64),
         schedule=schedule,
     )
 
@@ -111,7 +110,7 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
 def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
     """Returns whether the target is still to be reached."""
     status, schedule = walk.plan.status, walk.schedule
-    status.work, status.blinking = 0, TUNING.blinking
+    status.work, status.blinking = 0, layout.tuning.blinking
     while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
         if status.work >= work:
             return True
@@ -123,8 +122,8 @@ def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
         change = float(status.cost - before)
         for n, at in enumerate(layout.tolled):
             change += walk.plan.tolls[at] * (walk.plan.totals[at] - walk.earlier_totals[n])
-        change -= TUNING.gathering * (status.spare_room - room)
-        if weight_change < 0 or (weight_change == 0 and _accepts(walk, change)):
+        change -= layout.tuning.gathering * (status.spare_room - room)
+        if weight_change < 0 or (weight_change == 0 and _accepts(layout, walk, change)):
             _keep(layout, walk)
         else:
             for n in range(schedule.taken):
@@ -134,7 +133,7 @@ def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
             _adapt_toll(layout, walk, n)
         for n in range(schedule.taken):
             if walk.plan.where[walk.tasks[n]] == OUT:
-                walk.weights[walk.tasks[n]] += TUNING.absence
+                walk.weights[walk.tasks[n]] += layout.tuning.absence
         schedule.steps += 1
         status.work += 100
     return False
@@ -148,20 +147,25 @@ def _ruin(layout: Layout, walk: Walk) -> None:
     seed, schedule.waived = _seed(layout, walk), OUT
     # Small steps are the likelier: they are cheap, and succeed more often.
     wanted = 2 + min(
-        below(status, TUNING.most_processors - 1), below(status, TUNING.most_processors - 1)
+        below(status, layout.tuning.most_processors - 1),
+        below(status, layout.tuning.most_processors - 1),
     )
-    quota = TUNING.most_from_a_processor if below(status, 8) == 0 else below(status, 4)
+    quota = layout.tuning.most_from_a_processor if below(status, 8) == 0 else below(status, 4)
     takes_loose = walk.displaced.size[0] > 0 and below(status, 2) == 0
     k = int64(plan.where[seed])
     _take(layout, walk, seed)
     is_exchange = (
-        len(plan.fees) > 0 and k != OUT and fraction(draw_pair(status)[0]) < TUNING.exchanges
+        len(plan.fees) > 0 and k != OUT and fraction(draw_pair(status)[0]) < layout.tuning.exchanges
     )
-    emptied = 1 + below(status, TUNING.most_emptied) if is_exchange else 0
+    emptied = 1 + below(status, layout.tuning.most_emptied) if is_exchange else 0
     for n in range(wanted):
         if k != OUT and _is_new_processor(walk, k):
             _take_from(
-                layout, walk, k, TUNING.most_from_a_processor if n < emptied else quota, takes_loose
+                layout,
+                walk,
+                k,
+                layout.tuning.most_from_a_processor if n < emptied else quota,
+                takes_loose,
             )
         k = _related_processor(layout, walk, walk.tasks[below(status, schedule.taken)])
     if is_exchange:
@@ -178,7 +182,7 @@ def _offer_a_processor(layout: Layout, walk: Walk) -> None:
     for n in range(walk.schedule.drawn):
         k = walk.processors[n]
         freed += charges[k] * (plan.counts[k] == 0 and walk.rings.counts[k] > 0)
-    for _ in range(TUNING.offer_draws):
+    for _ in range(layout.tuning.offer_draws):
         k = layout.bargains[min(below(status, len(charges)), below(status, len(charges)))]
         if plan.counts[k] == 0 and charges[k] <= freed:
             walk.schedule.waived, plan.fees[k] = k, 0
@@ -190,7 +194,7 @@ def _offer_a_processor(layout: Layout, walk: Walk) -> None:
 def _take_tethered(layout: Layout, walk: Walk) -> None:
     """The tasks that must stay near those taken, and so on: only together can they go far."""
     costs, n = layout.costs, 0
-    while n < walk.schedule.taken < TUNING.most_tasks:
+    while n < walk.schedule.taken < layout.tuning.most_tasks:
         task = walk.tasks[n]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
             other = int64(costs.neighbour[link])
@@ -206,7 +210,7 @@ def _adapt_toll(layout: Layout, walk: Walk, n: int) -> None:
     plan, at = walk.plan, layout.tolled[n]
     is_over = plan.totals[at] > layout.counting.limits[at]
     if is_over != (walk.earlier_totals[n] > layout.counting.limits[at]):
-        walk.toll_rates[n] = max(walk.toll_rates[n] / 2, TUNING.last_toll_rate)
+        walk.toll_rates[n] = max(walk.toll_rates[n] / 2, layout.tuning.last_toll_rate)
     rate = walk.toll_rates[n] if is_over or walk.absent.size[0] else -walk.toll_rates[n]
     plan.tolls[at] = min(max(plan.tolls[at] * (1 + rate), 0.01), 2.0 * layout.costs.ceiling)
     walk.earlier_totals[n] = plan.totals[at]
@@ -221,7 +225,7 @@ def _seed(layout: Layout, walk: Walk) -> int:
     if walk.displaced.size[0] and below(status, 4) >= (2 if len(costs.neighbour) else 1):
         return draw(walk.displaced, status)
     task = below(status, len(plan.where))
-    for _ in range(TUNING.draws if len(costs.neighbour) else 0):
+    for _ in range(layout.tuning.draws if len(costs.neighbour) else 0):
         link = below(status, len(costs.neighbour))
         task = int64(costs.neighbour[link])
         status.work += 10
@@ -255,7 +259,7 @@ def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
     k = int64(layout.favourites[row, below(status, count) * below(status, 2)])
     if row and costs.execution[row, k] <= costs.ceiling and below(status, 2):
         return k
-    for _ in range(TUNING.draws):
+    for _ in range(layout.tuning.draws):
         k = below(status, len(plan.free))
         if costs.execution[row, k] <= costs.ceiling:
             break
@@ -266,7 +270,7 @@ def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
 def _large_enough(layout: Layout, status: Any, task: int) -> int:
     """A processor that could hold the task if it were empty. There may be very few."""
     costs, k = layout.costs, 0
-    for _ in range(TUNING.scanned):
+    for _ in range(layout.tuning.scanned):
         k = below(status, len(layout.capacities))
         is_allowed = costs.execution[costs.row_of[task], k] <= costs.ceiling
         status.work += 4
@@ -292,7 +296,7 @@ def _take_from(layout: Layout, walk: Walk, k: int, quota: int, takes_loose: bool
     """So many of its tasks at random and, with `takes_loose`, those that lose nothing by
     leaving."""
     plan, status, count = walk.plan, walk.plan.status, walk.rings.counts[k]
-    looked_at = min(count, TUNING.most_from_a_processor if takes_loose else 3 * quota)
+    looked_at = min(count, layout.tuning.most_from_a_processor if takes_loose else 3 * quota)
     for left in range(looked_at, 0, -1):
         task = turn(walk.rings, k)
         is_drawn = below(status, left) < quota
@@ -306,9 +310,9 @@ def _take_from(layout: Layout, walk: Walk, k: int, quota: int, takes_loose: bool
 @subroutine
 def _take(layout: Layout, walk: Walk, task: int) -> None:
     plan, schedule = walk.plan, walk.schedule
-    if schedule.taken == TUNING.most_tasks:
+    if schedule.taken == layout.tuning.most_tasks:
         return
-    if schedule.taken and below(plan.status, link_count(layout, task)) >= TUNING.usual_links:
+    if schedule.taken and below(plan.status, link_count(layout, task)) >= layout.tuning.usual_links:
         return
     origin = int64(plan.where[task])
     walk.tasks[schedule.taken], walk.origins[schedule.taken] = task, origin
@@ -325,7 +329,7 @@ def _recreate(layout: Layout, walk: Walk) -> float:
     plan, status, schedule = walk.plan, walk.plan.status, walk.schedule
     is_complete = walk.absent.size[0] == 0
     status.ignores_costs = (
-        not is_complete and schedule.steps > TUNING.patience and below(status, 2) == 0
+        not is_complete and schedule.steps > layout.tuning.patience and below(status, 2) == 0
     )
     status.packs_tightly = below(status, 2) == 0
     _sort_taken(layout, walk)
@@ -343,7 +347,7 @@ def _recreate(layout: Layout, walk: Walk) -> float:
         try_own_places(layout, plan, task)
         # Mostly a task finds a place among these, and a scan would only take time.
         if status.found == 0 or below(status, 8) == 0:
-            scan(layout, plan, task, TUNING.scanned, status.found + TUNING.enough)
+            scan(layout, plan, task, layout.tuning.scanned, status.found + layout.tuning.enough)
         if status.place != OUT:
             put(layout, plan, task, status.place)
             status.cost += status.price
@@ -361,7 +365,9 @@ def _sort_taken(layout: Layout, walk: Walk) -> None:
     for n in range(walk.schedule.taken):
         task, origin, noise = tasks[n], origins[n], fraction(draw_pair(status)[0])
         priority = (
-            noise if order == ANY else walk.weights[task] * (1 + (TUNING.size_noise - 1) * noise)
+            noise
+            if order == ANY
+            else walk.weights[task] * (1 + (layout.tuning.size_noise - 1) * noise)
         )
         if order == CHOOSIEST and layout.costs.row_of[task]:
             priority = 1e30 * noise
@@ -378,7 +384,7 @@ def _sort_taken(layout: Layout, walk: Walk) -> None:
 
 
 @inline
-def _accepts(walk: Walk, change: float) -> bool:
+def _accepts(layout: Layout, walk: Walk, change: float) -> bool:
     """The temperature follows the share of steps uphill that are wanted, so units do not matter."""
     schedule, status = walk.schedule, walk.plan.status
     if change <= 0 or status.ignores_costs:
@@ -387,7 +393,7 @@ def _accepts(walk: Walk, change: float) -> bool:
         # Far too hot for the small differences, as when it began from a huge one.
         schedule.temperature = schedule.temperature / 2 if schedule.temperature else change / 10
     accepted = change <= schedule.temperature * exponential(draw_pair(status)[0])
-    schedule.temperature *= 1 + TUNING.learning_rate * (schedule.climbs - accepted)
+    schedule.temperature *= 1 + layout.tuning.learning_rate * (schedule.climbs - accepted)
     return accepted
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Tuning(NamedTuple):
+class RuinTuning(NamedTuple):
     # Ruining. More processors and tasks allow longer chains of moves, and each step then takes
     # longer and fails more often.
     most_processors: int = 7
@@ -76,6 +76,3 @@ class Tuning(NamedTuple):
     most_sweeps: int = 1000
     # Work between pauses. More spends less time in Python, and stops later.
     work_a_step: int = 3_000_000
-
-
-TUNING = Tuning()

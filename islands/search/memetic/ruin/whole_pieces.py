@@ -12,6 +12,7 @@ from islands.problem.form.merging import components, merged, summed
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.memetic.ruin.layout import Layout, layout_with
+from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.memetic.structure import rewards_closeness
 
 
@@ -20,7 +21,7 @@ class Pieces(NamedTuple):
     piece_of: np.ndarray
 
 
-def lay_out_pieces(problem: Problem) -> Pieces | None:
+def lay_out_pieces(problem: Problem, tuning: RuinTuning) -> Pieces | None:
     """None unless some piece of several tasks fits on a processor."""
     if not len(problem.pairs) or not rewards_closeness(problem):
         return None
@@ -33,4 +34,4 @@ def lay_out_pieces(problem: Problem) -> Pieces | None:
     if not (fits & (sizes > 1)).any():
         return None
     pieces = merged(problem, piece_of)
-    return Pieces(layout_with(pieces, lay_out_links(pieces)), piece_of)
+    return Pieces(layout_with(pieces, lay_out_links(pieces), tuning), piece_of)

@@ -1,4 +1,4 @@
-"""A brief search before a job, for a problem whose huge numbers leave the rest too few digits.
+"""A brief search that comes first, for a problem whose huge numbers leave the rest too few digits.
 
 At first it sees only the huge numbers, and avoids them as far as it can. The plan that it finds
 allows finer units (see `problem/numbers/rounding.py`), in which it searches again.
@@ -23,15 +23,15 @@ _SHARE_OF_TIME = 0.25
 _WORTH_A_ROUND = 10
 
 
-def with_fine_units(problem: Problem, time_limit: float | None = None) -> tuple[Problem, float]:
-    """The problem with a known plan, if it needs one, and the seconds that this took."""
+def with_fine_units(problem: Problem, time_limit: float | None = None) -> Problem:
+    """Give the problem a known plan if it needs one, in at most a share of the time limit."""
     if problem.known_plan is not None or not has_coarse_units(problem):
-        return problem, 0.0
+        return problem
     from islands.archipelago.island_group import IslandGroup, StepRequest
     from islands.compiled.compiling import working_seconds
 
-    began, cost, size = working_seconds(), math.inf, math.inf
-    deadline = began + _SHARE_OF_TIME * (time_limit or SECONDS.high)
+    cost = size = math.inf
+    deadline = working_seconds() + _SHARE_OF_TIME * min(time_limit or math.inf, SECONDS.high)
     while (seconds := deadline - working_seconds()) > 0:
         form = search_form(problem)
         settings = make_settings({"algorithm": "memetic", "start": problem.known_plan})
@@ -46,4 +46,4 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> tuple[
         size, before = size_of_costs(problem, where), size
         if size * _WORTH_A_ROUND >= before:
             break
-    return problem, working_seconds() - began
+    return problem
