@@ -20,7 +20,7 @@ class Range(NamedTuple):
     high: float
 
     def checked(self, name: str, value: Any) -> Any:
-        """The value as a plain Python number."""
+        """Return the value as a plain Python number."""
         if isinstance(value, bool) or not isinstance(value, Integral if self.kind is int else Real):
             wanted = "a whole number" if self.kind is int else "a number"
             raise InputError(f"{name} is {quoted(value)}; it must be {wanted}")
@@ -70,5 +70,5 @@ _JOB_OPTIONS = {
 
 
 def checked(name: str, value: Any) -> Any:
-    """A numeric option of a job, as a plain Python number."""
+    """Return a numeric option of a job, as a plain Python number."""
     return _JOB_OPTIONS[name].checked(name, value)

@@ -40,7 +40,8 @@ def warn(message: str) -> None:
 
 
 def warn_and_repeat(message: str, caveat: str) -> None:
-    """For what changes the question: every answer about this input ends with `caveat`."""
+    """Warn of what changes the question, so that every answer about the input ends with
+    `caveat`."""
     warn(message)
     if (caveats := _caveats.get(None)) is not None and caveat not in caveats:
         caveats.append(caveat)
@@ -60,13 +61,14 @@ def gathering_caveats() -> Iterator[list[str]]:
 
 
 def quoted(value: object) -> str:
-    """A user's value, short and with control characters escaped, for a message."""
+    """Return a user's value, short and with control characters escaped, for a message."""
     text = str(value) if isinstance(value, Decimal) else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest choice, or a short list of all."""
+    """Return the end of a message about an unknown word: the nearest choice, or a short list of
+    all."""
     choices = list(choices)
     nearest = difflib.get_close_matches(str(word), choices, n=1)
     if nearest:

@@ -24,7 +24,7 @@ def usable_cpus() -> int:
 
 
 def usable_memory() -> int:
-    """In bytes."""
+    """Return the bytes of memory that this process may use."""
     limits = [psutil.virtual_memory().total]
     for folder in _control_groups("memory"):
         limits += _numbers(folder, "memory.max") + _numbers(folder, "memory.limit_in_bytes")
@@ -33,7 +33,7 @@ def usable_memory() -> int:
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
-    """This process's group and all above it, in version 1 or 2: a limit on any of them holds."""
+    """List this process's group and all above it, since a limit on any of them holds."""
     with contextlib.suppress(OSError):
         for line in _OWN_GROUPS.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
@@ -43,7 +43,7 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 
 def _numbers(folder: Path, *files: str) -> list[int]:
-    """None where a file is missing, or says that there is no limit."""
+    """Read the numbers in some files, or none if one is missing or sets no limit."""
     try:
         return [int(word) for file in files for word in (folder / file).read_text().split()]
     except (OSError, ValueError):

@@ -6,7 +6,7 @@ _EXACT_DIGITS, _ROUNDED_DIGITS = 12, 9
 
 
 def number_text(number: float) -> str:
-    """A cost or a load, without the digits that only binary arithmetic has put there."""
+    """Return a cost or a load, without the digits that only binary arithmetic has put there."""
     if not isinstance(number, float):
         return str(number)
     if f"{number:.{_EXACT_DIGITS}g}" == (whole := f"{number:.15g}"):

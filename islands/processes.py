@@ -9,7 +9,8 @@ _WATCH_SECONDS = 0.1
 
 
 def start_time_of(process_id: int) -> float | None:
-    """When a running process began, which tells it from a later one of the same id; else None."""
+    """Return when a running process began, which tells it from a later one of the same id; else
+    None."""
     with contextlib.suppress(psutil.Error):
         process = psutil.Process(process_id)
         return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()

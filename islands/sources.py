@@ -8,13 +8,12 @@ from pathlib import Path
 
 
 def is_shipped() -> bool:
-    """Whether this process got the package from a coordinator, and has it only in memory."""
+    """Tell whether this process got the package from a coordinator, and has it only in memory."""
     return hasattr(__spec__.loader, "sources")
 
 
 @cache
 def package_sources() -> dict[str, bytes]:
-    """The source files, by their path inside the package."""
     if is_shipped():
         return __spec__.loader.sources  # type: ignore[union-attr]
     root = Path(__file__).parent
@@ -22,5 +21,5 @@ def package_sources() -> dict[str, bytes]:
 
 
 def import_path() -> str:
-    """A PYTHONPATH under which another process finds the modules that this one does."""
+    """Return a PYTHONPATH under which another process finds the modules that this one does."""
     return os.pathsep.join(os.path.abspath(each) for each in sys.path if isinstance(each, str))

@@ -225,7 +225,7 @@ def revised(
     max_moves: int | None,
     encoding: str | None,
 ) -> Problem:
-    """With the plan that runs now, if one is given."""
+    """Give a problem the plan that runs now, if there is one."""
     cost = None if move_cost is None else checked("move_cost", move_cost)
     limit = None if max_moves is None else checked("max_moves", max_moves)
     if current is not None:

@@ -107,7 +107,7 @@ def _note_cores(job: Job) -> None:
 
 
 def _given_plan(case: Case) -> Incumbent | None:
-    """The user's own, if it is feasible: the best there is until the search has begun."""
+    """Return the user's own plan if it is feasible: the best there is until the search begins."""
     for plan in (case.plan.settings.start, case.problem.current):
         if (
             plan is not None
@@ -137,7 +137,7 @@ def start(
 
 
 def warn_of_changed_functions(job: Job) -> None:
-    """It is no error, since mending a function that failed is a good reason to change it."""
+    """Warn, and do not refuse: mending a function that failed is a good reason to change it."""
     earlier, began_with = job.notes.get("functions", {}), job.notes["versions"]["python"]
     is_comparable = began_with.split(".")[:2] == [*platform.python_version_tuple()[:2]]
     for name, digest in digests_of(job.functions()).items():

@@ -59,7 +59,8 @@ class RunController(ABC):
 
     @property
     def nearness(self) -> float:
-        """From 0 to 1: how near its nearest stopping rule is. A better plan can lower it."""
+        """Measure from 0 to 1 how near the run is to its nearest stopping rule. A better plan can
+        lower it."""
         plan, islands = self._plan, self._progress
         generation = sum(island.generation for island in islands) / len(islands)
         shares = (
@@ -87,7 +88,7 @@ class RunController(ABC):
         self._buffer.rows(group).overwrite_with(result.buffer)
 
     def requests(self, seconds: float) -> dict[int, StepRequest]:
-        """Requests for the groups that can work now, each for at most `seconds`."""
+        """Make requests for the groups that can work now, each for at most `seconds`."""
         if self._running_since is None:
             self._running_since = time.perf_counter()
         clock = self.seconds
@@ -102,7 +103,7 @@ class RunController(ABC):
         return requests
 
     def _buffer_to_send(self) -> MigrantBuffer | None:
-        """A copy: one group may send again before another's thread has read this."""
+        """Copy the buffer, since one group may send again before another's thread has read it."""
         return self._buffer.copy() if self.carries_migrants else None
 
     def _prepare(self) -> None:  # noqa: B027
@@ -110,7 +111,7 @@ class RunController(ABC):
 
     @abstractmethod
     def _decide(self, seconds: float, clock: float) -> dict[int, StepRequest]:
-        """No requests, with no group at work, ends the run."""
+        """Make the next requests. Making none, with no group at work, ends the run."""
 
 
 class _Synchronous(RunController):

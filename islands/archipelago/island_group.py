@@ -43,7 +43,7 @@ class StepRequest(NamedTuple):
 
 
 class IslandProgress(NamedTuple):
-    """Ordered so that the least is the run's best."""
+    """An island's progress sorts so that the least is the run's best."""
 
     best_score: int
     improved_at: int
@@ -102,7 +102,6 @@ class IslandGroup:
         )
 
     def summary(self) -> State:
-        """The part of the state that a finished run reports."""
         state = self.state()
         return {name: state[name] for name in _SUMMARY_FIELDS}
 

@@ -49,7 +49,6 @@ class MigrantBuffer(NamedTuple):
         self.emigrants[...], self.sent_at[...] = other
 
     def like_in(self, memory: memoryview) -> "MigrantBuffer":
-        """A buffer of this shape that lives in `memory`."""
         emigrants, sent_at = np.split(np.frombuffer(memory, np.int64), [self.emigrants.size])
         return MigrantBuffer(emigrants.reshape(self.emigrants.shape), sent_at)
 

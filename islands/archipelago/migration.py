@@ -100,7 +100,7 @@ def _emigrants_of(migration: MigrationState, number: int, generation: int) -> np
 
 @inline
 def _unseen(migration: MigrationState, k: int, column: int, generation: int) -> int:
-    """The generation of the new migrants that a source has for island k, or 0."""
+    """Return the generation of the new migrants that a source has for island k, or 0."""
     source = migration.log.sources[k, column]
     offered = generation if migration.rules.synchronous else migration.buffer.sent_at[source]
     return offered if source >= 0 and offered > migration.log.seen[k, column] else 0
@@ -152,7 +152,7 @@ def _accept(island: Population, migration: MigrationState, k: int) -> int:
 
 @inline
 def _is_unfit(island: Population, accepted: np.ndarray, arrival: np.ndarray) -> bool:
-    """The duplicate rules: a twin of one already there, or one too many of its cost."""
+    """Tell whether an arrival has a twin on the island, or is one too many of its cost."""
     equal, twins = 0, 0
     for group in (island.members[: island.rules.population], accepted):
         for row in range(len(group)):

@@ -30,7 +30,7 @@ _BUFFER_BYTES = 2**18
 
 @dataclass(frozen=True)
 class Plan:
-    """`settings` holds the same values, and alone is enough to make the same plan again."""
+    """A plan's `settings` hold the same values, and are enough to make the same plan again."""
 
     settings: Settings
     algorithm: Algorithm
@@ -53,7 +53,7 @@ class Plan:
         return self.kinds[k % len(self.kinds)]
 
     def stopping_at(self, score: int) -> "Plan":
-        """The same with one more target, which its settings do not hold."""
+        """Add a target to the plan, which its settings do not hold."""
         return replace(self, target=max(self.target, score), window=1)
 
     def edges_in(self, run: int) -> np.ndarray:
@@ -63,18 +63,19 @@ class Plan:
 
     @property
     def most_evaluations(self) -> int:
-        """The most that all islands can make in a generation, if the run has a limit on them."""
+        """Return the most that all islands can make in a generation, if the run has a limit on
+        them."""
         is_known = self.algorithm.evaluates_only_offspring or self.evaluations == NO_LIMIT
         return self.offspring if is_known else NO_LIMIT
 
     @property
     def founders(self) -> int:
-        """The individuals that all islands make for their first generation."""
+        """Return the individuals that all islands make for their first generation."""
         return sum(self.island(k).founders for k in range(self.settings.islands))
 
     @property
     def offspring(self) -> int:
-        """The same for each later generation."""
+        """Count the individuals that all islands make for each generation after the first."""
         return sum(self.island(k).offspring for k in range(self.settings.islands))
 
 

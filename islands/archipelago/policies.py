@@ -17,7 +17,7 @@ from islands.search.population.encoding import SCORE
 
 
 class UserPolicies:
-    """They are asked between steps, while all islands stand at a migration."""
+    """A user's policies are asked between steps, while all islands stand at a migration."""
 
     def __init__(self, problem: Problem, plan: Plan, populations: Populations) -> None:
         self._problem, self._plan, self._populations = problem, plan, populations
@@ -53,7 +53,7 @@ class UserPolicies:
     def _ask(
         self, policy: Policy, migration: MigrationState, k: int, first: int, count: int
     ) -> np.ndarray:
-        """The ranks that a policy picks among the members from rank `first` on."""
+        """Return the ranks that a policy picks among the members from rank `first` on."""
         if count == 0:
             return np.zeros(0, np.int64)
         populations = self._populations

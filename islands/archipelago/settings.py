@@ -89,11 +89,10 @@ class Settings:
             check_names(overrides, ISLAND_SETTINGS, "island setting")
 
     def flat(self) -> dict[str, Any]:
-        """As `make_settings` takes them."""
         return {name: getattr(self, name) for name in _RUN_SETTINGS} | dict(self.options)
 
     def of_islands(self) -> list[dict[str, Any]]:
-        """The distinct island settings; island k takes entry k, counting round and round."""
+        """Return the distinct island settings; island k takes entry k, counting round and round."""
         shared = replace(self, per_island=()).flat()
         return [make_settings(shared | dict(own)).flat() for own in self.per_island] or [shared]
 

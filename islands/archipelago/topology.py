@@ -25,7 +25,7 @@ def _both_ways(edges: EdgeSet) -> EdgeSet:
 
 
 def _torus(count: int) -> EdgeSet:
-    """The squarest grid that the count allows, which for a prime is a bidirectional ring."""
+    """Return the squarest grid that the count allows, which for a prime is a bidirectional ring."""
     rows = max(r for r in range(1, math.isqrt(count) + 1) if count % r == 0)
     width = count // rows
     right = {(k, k - k % width + (k + 1) % width) for k in range(count)}
@@ -75,7 +75,8 @@ NAMES = (*_FIXED, "random")
 
 
 def edges_of(topology: Any, count: int, seed: int, run: int) -> np.ndarray:
-    """Rows of (source, target), sorted by target. Only `random` depends on the seed and the run."""
+    """List a run's edges as rows of (source, target), sorted by target. Only `random` depends on
+    the seed and the run."""
     if not isinstance(topology, str):
         return _as_rows(own_edges(topology, count))
     if topology == "random":

@@ -30,7 +30,7 @@ class ActorPool:
         self._objects["sources"] = ray.put(sources)
 
     def keep_shared(self, pickled: bytes, buffers: list[Any]) -> None:
-        """As arrays, the buffers are held once on each node."""
+        """Keep a problem's buffers as arrays, which each node holds only once."""
         self._objects["shared"] = ray.put((pickled, [np.frombuffer(b, np.uint8) for b in buffers]))
 
     def start(self, worker: int, cpus: int, preload: str) -> None:
@@ -86,7 +86,7 @@ def is_callers_cluster(address: str | None) -> bool:
 
 
 def is_inside_a_task() -> bool:
-    """Or inside an actor. Ray's client has no such context."""
+    """Tell whether this code runs inside a Ray task or actor. Ray's client has no such context."""
     with contextlib.suppress(Exception):
         return bool(ray.get_runtime_context().get_assigned_resources().get("CPU"))
     return False

@@ -52,7 +52,7 @@ class Backend(ABC):
     def close(self) -> None: ...
 
     def wait(self, seconds: float) -> list[Reply]:
-        """The replies that have come, waiting at most this long for the first."""
+        """Return the replies that have come, waiting at most this long for the first."""
         events = []
         with contextlib.suppress(Empty):
             events.append(self._events.get(timeout=seconds))
@@ -70,7 +70,7 @@ class Backend(ABC):
 
 
 def outcome_of(call: Callable[[], Any]) -> tuple[Any, str | None]:
-    """A reply's value and error."""
+    """Return a reply's value and error."""
     try:
         return call(), None
     except AlgorithmError as error:

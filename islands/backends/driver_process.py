@@ -47,7 +47,7 @@ _SETTINGS = {
 
 
 def private_settings() -> dict[str, str]:
-    """A node on loopback, behind a token of its own."""
+    """Return a node on loopback, behind a token of its own."""
     return {
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
@@ -57,7 +57,7 @@ def private_settings() -> dict[str, str]:
 
 
 def has_unused_token() -> bool:
-    """Whether there is a token for a cluster, and nothing says whether to use it."""
+    """Tell whether there is a token for a cluster, and nothing says whether to use it."""
     if "RAY_AUTH_MODE" in os.environ:
         return False
     named = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
@@ -65,7 +65,7 @@ def has_unused_token() -> bool:
 
 
 class DriverProcess:
-    """Starts at once, so that the two processes load their libraries side by side."""
+    """The driver starts at once, so that the two processes load their libraries side by side."""
 
     def __init__(
         self, report: Callable[[Event], None], address: str | None, cpus: int, token: bool = False
@@ -115,7 +115,7 @@ class DriverProcess:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _write(self) -> None:
-        """In a thread, so that Ctrl-C never cuts a message in two."""
+        """Send the orders from a thread, so that Ctrl-C never cuts a message in two."""
         while self._process.poll() is None:
             try:
                 connection = Client(self._socket, authkey=self._key.encode())
@@ -137,7 +137,6 @@ class DriverProcess:
         self._report(Failed(f"its processes have ended{self._last_words()}"))
 
     def _last_words(self) -> str:
-        """The last line that the process printed as an error, for the end of a message."""
         with contextlib.suppress(OSError, ValueError):
             self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _ERROR_BYTES, 0))
             if lines := self._errors.read().decode(errors="replace").strip().splitlines():

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Imports the coordinator's copy of the package from memory, whatever a node has installed."""
+    """This finder imports the coordinator's copy of the package, whatever a node has installed."""
 
     def __init__(self, sources: dict[str, bytes]) -> None:
         self.sources = sources
@@ -32,7 +32,7 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 class Host:
     def start(self, sources: dict[str, bytes], preload: str) -> tuple[str, str | None]:
-        """This node's address, and why it cannot work, if it cannot."""
+        """Return this node's address, and why it cannot work, if it cannot."""
         import ray
 
         node = ray.util.get_node_ip_address()

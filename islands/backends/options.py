@@ -63,8 +63,8 @@ class BackendOptions:
         return replace(self, workers=workers)
 
     def within_memory(self, run_bytes: int, runs: int, name: str) -> "BackendOptions":
-        """With no more workers than this machine has room for, if it does the work. `run_bytes`
-        is for the largest run, which is one of `name`."""
+        """Limit the workers to what this machine has room for, if it does the work. `run_bytes` is
+        for the largest run, which is one of `name`."""
         if not self.is_on_this_machine:
             return self
         memory, cpus = usable_memory(), usable_cpus()

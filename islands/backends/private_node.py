@@ -34,7 +34,7 @@ def start_node(folder: str, *, head: bool, **options: Any) -> Node:
 
 
 def _raise_open_file_limit() -> None:
-    """Ray's servers inherit it, and hold several sockets for each actor."""
+    """Raise the limit, which Ray's servers inherit: they hold several sockets for each actor."""
     if sys.platform == "win32":
         return
     import resource

@@ -14,7 +14,7 @@ def new_name() -> str:
 
 
 class SharedMemory:
-    """Each member opens it by name, and sets its own flag at the end. Then each claims it.
+    """Each member opens the memory by name, and sets its own flag at the end. Then each claims it.
 
     A node's address does not tell whether two workers see the same files. The flags do.
     """
@@ -33,7 +33,7 @@ class SharedMemory:
                 self._memory[size + member] = 1
 
     def claim(self) -> memoryview | None:
-        """Zeroed memory for every member, or for none. It lasts while any of them holds it."""
+        """Return zeroed memory to every member, or to none. It lasts while any of them holds it."""
         with contextlib.suppress(OSError):
             self._path.unlink()
         if self._memory is None or not all(self._memory[self._size :]):

@@ -10,7 +10,8 @@ from typing import Any
 
 
 def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
-    """The imported source modules that are not installed, and lie where a function's own does."""
+    """Return the imported source modules that are not installed, and lie where a function's own
+    does."""
     installed = [
         *sysconfig.get_paths().values(),
         *site.getsitepackages(),

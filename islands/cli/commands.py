@@ -327,7 +327,6 @@ def compile_everything() -> int:
 
 
 def _api() -> Any:
-    """Loaded when a command runs, so that --help needs no NumPy."""
     return import_module("islands.api")
 
 

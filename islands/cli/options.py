@@ -134,7 +134,7 @@ Force = Annotated[bool, Parameter(help="Replace an existing file.")]
 
 
 def given(*groups: Any) -> dict[str, Any]:
-    """The options that were typed, as the library's keyword arguments."""
+    """Return the options that were typed, as the library's keyword arguments."""
     options = {
         name: value
         for group in groups

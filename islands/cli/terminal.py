@@ -35,7 +35,7 @@ def show_messages() -> None:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[Any], None]]:
-    """Without a terminal, a long `solve` writes a line now and then."""
+    """Show progress in a bar or, without a terminal, in a line now and then."""
     if not sys.stderr.isatty():
         yield _Lines().update
         return

@@ -10,7 +10,7 @@ def record_type(**fields: Any) -> np.dtype:
 
 
 def frozen(array: Any, dtype: type) -> np.ndarray:
-    """Always read-only, as arrays from Ray are, so that Numba compiles for one type only."""
+    """Make a read-only view, as arrays from Ray are, so that Numba compiles for one type only."""
     view: np.ndarray = np.ascontiguousarray(array, dtype=dtype).view()
     view.flags.writeable = False
     return view

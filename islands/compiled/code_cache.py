@@ -33,7 +33,7 @@ class _Folders(NamedTuple):
 
 @cache
 def source_digest(module: str) -> str:
-    """A digest of a module and all that it imports: Numba alone misses a change to a callee."""
+    """Digest a module and all that it imports, since Numba alone misses a change to a callee."""
     sources, reached = package_sources(), set()
     waiting = [module.removeprefix("islands.")]
     while waiting:
@@ -46,12 +46,13 @@ def source_digest(module: str) -> str:
 
 
 def folder() -> Path | None:
-    """The folder that new code goes to, or None if no folder can be written."""
+    """Return the folder that new code goes to, or None if no folder can be written."""
     return _folders().writable
 
 
 def find(name: str) -> Path | None:
-    """A cached file. It may be in a folder that cannot be written, as in a container image."""
+    """Return a cached file. It may be in a folder that cannot be written, as in a container
+    image."""
     return next((each / name for each in _folders().readable if os.path.exists(each / name)), None)
 
 
@@ -69,7 +70,7 @@ def save(name: str, data: bytes) -> None:
 
 @cache
 def _folders() -> _Folders:
-    """The user's choice or own cache and, if that cannot be written, a temporary one."""
+    """Return the user's choice or own cache and, if that cannot be written, a temporary one."""
     user = os.getuid() if hasattr(os, "getuid") else 0
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = os.environ.get("ISLANDS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
@@ -112,7 +113,7 @@ def _compiler_digest() -> str:
 
 @contextlib.contextmanager
 def locked(name: str, seconds: float) -> Iterator[bool]:
-    """Yields False if another process still has the lock after so many seconds.
+    """Hold a lock, or yield False if another process still has it after so many seconds.
 
     Where the file system has no locks, each process compiles for itself: a lock that is only a file
     would outlive a process that is killed.

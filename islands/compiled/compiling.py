@@ -52,12 +52,12 @@ class Request(NamedTuple):
 
     @property
     def is_compiled(self) -> bool:
-        """Whether it is loaded or in our cache, which a kernel of the stock compiler lacks."""
+        """Tell whether the kernel is loaded or in our cache, which the stock compiler does not
+        use."""
         cache = getattr(self.kernel, "_cache", None)
         return self.is_loaded or (hasattr(cache, "holds") and cache.holds(self.types))  # type: ignore[union-attr]
 
     def load(self) -> None:
-        """It is compiled first, if it must be."""
         type(self.kernel).compile(self.kernel, self.types)
 
 
@@ -86,7 +86,7 @@ def side_by_side() -> Iterator[None]:
 
 
 def working_seconds() -> float:
-    """A clock that stands still while this thread compiles or loads code."""
+    """Read a clock that stands still while this thread compiles or loads code."""
     return time.perf_counter() - getattr(_this_thread, "seconds", 0.0)
 
 
@@ -102,8 +102,8 @@ def _load(requests: list[Request]) -> None:
 
 
 def _compile(missing: list[Request]) -> None:
-    """First those that no other process has taken, and then any that one has left undone.
-    What is still locked after that is compiled when it is loaded."""
+    """Compile the kernels that no other process has taken, then any that one has left undone. What
+    is still locked after that is compiled when it is loaded."""
     reported, total = 0, len(missing)
     _report(0, total)
     for patience in (0, _PATIENCE_SECONDS):
@@ -127,7 +127,7 @@ def _compile_unless_taken(wanted: Request, seconds: float) -> None:
 
 @contextlib.contextmanager
 def _helpers(missing: list[Request]) -> Iterator[None]:
-    """Whatever goes wrong with one only leaves more to this process."""
+    """Start helper processes. Whatever goes wrong with one only leaves more to this process."""
     count = min(usable_cpus(), len(missing), usable_memory() // _BYTES_FOR_A_HELPER)
     jobs = [(each.name, each.types) for each in missing]
     with contextlib.ExitStack() as stack:
@@ -159,7 +159,6 @@ def _helper(jobs: list[tuple[str, Any]]) -> Iterator[None]:
 
 
 def help_to_compile() -> None:
-    """A helper's whole life, which ends with that of the process that started it."""
 
     def leave_with_the_caller() -> None:
         wait_for_the_end_of(int(sys.argv[1]))

@@ -92,7 +92,7 @@ def call_at(typing_context: Any, address: Any, values: Any) -> Any:
 
 @intrinsic
 def unsigned(typing_context: Any, index: Any) -> Any:
-    """An index known not to be negative, which spares Numba's wrap-around test."""
+    """Mark an index as not negative, which spares Numba's wrap-around test."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return arguments[0]

@@ -16,7 +16,8 @@ from islands.compiled import code_cache
 
 
 class KernelCache:
-    """Numba's dispatcher calls it. A damaged or full cache costs a compilation, never the job."""
+    """Numba's dispatcher loads and saves a kernel's code here. A damaged or full cache costs a
+    compilation, never the job."""
 
     cache_path = None
 

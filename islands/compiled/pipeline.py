@@ -41,13 +41,13 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        """Numba's runs twice, to remove reference counting, of which there is none."""
+        """Optimize once. Numba does so twice, to remove reference counting, of which there is
+        none."""
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
     def serialize_using_object_code(self) -> Any:
-        """With only the functions' names in place of the bitcode for callers to link, which takes
-        longer to load than all the rest."""
+        """Save only the functions' names in place of the bitcode, which is slow to load."""
         names = (function.name for function in self.get_defined_functions())
         text = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
         bitcode = binding.parse_assembly(text).as_bitcode()

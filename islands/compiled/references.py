@@ -19,7 +19,7 @@ _SHORT = 8
 
 
 class Reference(types.Type):
-    """Its fields can be read by name, and nothing else can be done with it."""
+    """A reference's fields can be read by name, and nothing else can be done with it."""
 
     def __init__(self, title: str, fields: dict[str, Any]) -> None:
         self.title, self.fields = title, fields
@@ -27,12 +27,11 @@ class Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        """A short name, which differs wherever the fields do."""
+        """Return a short name, which differs wherever the fields do."""
         return f"{self.title}_{zlib.crc32(self.name.encode()):x}", ()
 
 
 def type_of(value: Any) -> Any:
-    """As a kernel takes it."""
     return _by_reference(numba.typeof(value))
 
 

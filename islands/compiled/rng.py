@@ -21,14 +21,14 @@ def mix(z: Any) -> Any:
 
 @inline
 def draw_pair(state: Any) -> tuple[Any, Any]:
-    """Two independent 32-bit numbers for the price of one step."""
+    """Draw two independent 32-bit numbers in one step."""
     state.rng += GOLDEN
     return pair_after(state.rng, 0)
 
 
 @inline
 def pair_after(rng: Any, steps: int) -> tuple[Any, Any]:
-    """What `draw_pair` would give on that many steps from this state."""
+    """Return what `draw_pair` would give on that many steps from this state."""
     bits = mix(rng + np.uint64(steps) * GOLDEN)
     return np.int64(bits >> np.uint64(32)), np.int64(bits & np.uint64(0xFFFFFFFF))
 

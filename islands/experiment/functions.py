@@ -17,7 +17,7 @@ from islands.errors import InputError, quoted
 
 
 def imported(algorithm: Any, folder: Path = Path()) -> Any:
-    """The function, if `algorithm` names one, looking in `folder` first; else `algorithm`."""
+    """Import the function that `algorithm` names, from `folder` first, or return it as it is."""
     if not isinstance(algorithm, str) or ":" not in algorithm:
         return algorithm
     module, _, name = algorithm.rpartition(":")
@@ -44,8 +44,8 @@ def name_of(function: Callable[..., Any]) -> str:
 
 
 def digests_of(functions: Iterable[Callable[..., Any]]) -> dict[str, str]:
-    """For each name, a digest of what the functions of that name do: their compiled code, and the
-    user's own functions and constants that this reaches. Comments and layout do not count."""
+    """Digest, for each name, the code of its functions and of the user's functions and constants
+    that they reach. Comments and layout do not count."""
     found: dict[str, list[str]] = {}
     for function in functions:
         # Its own code counts even if it is installed.
@@ -98,7 +98,8 @@ def _names_in(code: CodeType) -> list[str]:
 
 
 def _is_users(module: ModuleType | None) -> bool:
-    """Whether it is no installed library. A function from a notebook may have no module."""
+    """Tell whether a module is the user's own, and not an installed library. A function from a
+    notebook may have no module."""
     if module is not None and module.__name__.partition(".")[0] in (
         *sys.stdlib_module_names,
         "islands",

@@ -23,7 +23,8 @@ class Case(NamedTuple):
 
     @property
     def form(self) -> SearchForm:
-        """Workers see only this. The coordinator puts their answers back in the user's terms."""
+        """Return the search form, which is all that workers see. The coordinator puts their answers
+        back in the user's terms."""
         return search_form(self.problem, self.plan.algorithm.grouping)
 
 
@@ -64,7 +65,7 @@ class Job:
     proving: ProofSettings = field(default_factory=ProofSettings)
 
     def functions(self) -> set[Callable[..., Any]]:
-        """The user's own algorithms and policies."""
+        """Return the user's own algorithms and policies."""
         return {each for case in self.cases for each in case.plan.settings.functions()}
 
 
@@ -90,7 +91,7 @@ class ProofCheckpoint(NamedTuple):
 
 
 def gap_percent(cost: Number, bound: Number) -> float | None:
-    """The most by which a cost can be above the optimum; None if the optimum may be 0."""
+    """Return the most by which a cost can be above the optimum; None if the optimum may be 0."""
     if cost <= bound:
         return 0.0
     return None if bound <= 0 <= cost else 100 * (cost - bound) / min(abs(cost), abs(bound))

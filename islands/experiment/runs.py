@@ -50,22 +50,22 @@ class Run:
 
     @property
     def islands(self) -> list[dict[str, Any]]:
-        """Each island's best cost, the generation that found it, and its counts."""
+        """Return each island's best cost, the generation that found it, and its counts."""
         return _rows(table_of(self, "islands"))
 
     @property
     def history(self) -> list[dict[str, Any]]:
-        """Samples of each island's best cost, mean cost and diversity."""
+        """List samples of each island's best cost, mean cost and diversity."""
         return _rows(table_of(self, "history"))
 
     @property
     def migrations(self) -> list[dict[str, Any]]:
-        """The latest arrivals on each island."""
+        """Return the latest arrivals on each island."""
         return _rows(table_of(self, "migrations"))
 
     @property
     def flows(self) -> list[dict[str, Any]]:
-        """Totals of all migrants, by edge."""
+        """List the totals of all migrants, by edge."""
         return _rows(table_of(self, "flows"))
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:

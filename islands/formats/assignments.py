@@ -25,7 +25,7 @@ _NAMES_SHOWN = 5
 
 
 def read_assignment(problem: Problem, source: str | Path, encoding: str | None = None) -> list[int]:
-    """From a CSV, JSON, .sol, .sln or partition file, or a list of processors such as "2,1,3"."""
+    """Read a CSV, JSON, .sol, .sln or partition file, or a list of processors such as "2,1,3"."""
     path = Path(source)
     if not os.path.isfile(path):
         if (path.suffix[1:].isalpha() or is_partition(path)) and "," not in str(source):
@@ -52,7 +52,7 @@ def read_assignment(problem: Problem, source: str | Path, encoding: str | None =
 
 
 def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> np.ndarray:
-    """Where each task runs now. A plan by name may be out of date: that gets warnings."""
+    """Read where each task runs now. A plan by name may be out of date: that gets warnings."""
     tasks, processors = _names_of(problem)
     if isinstance(plan, str | os.PathLike):
         path = Path(plan)
@@ -122,7 +122,8 @@ def write_assignment(
 
 
 def _layout_of(path: Path, text: str, problem: Problem) -> str:
-    """The ending that stands for it. What we write is known by its content, whatever its name."""
+    """Return the ending that stands for a file's layout. What we write is known by its content,
+    whatever its name."""
     if text.startswith("task,processor\n"):
         return ".csv"
     if _is_column_of_numbers(text) and len(text.split()) == problem.tasks:
@@ -159,7 +160,7 @@ def _from_list(problem: Problem, words: list[str]) -> list[int]:
 
 
 def _from_qaplib(problem: Problem, numbers: Numbers) -> list[int]:
-    """The size, the cost, then a permutation, which some of QAPLIB's files give inverted."""
+    """Read the size, the cost, then a permutation, which some of QAPLIB's files give inverted."""
     numbers.integers(1, "the size")
     (cost,) = numbers.take(1, "the cost").numbers()
     listed = np.array(numbers.integers(problem.tasks, "the permutation's entries"))
@@ -171,7 +172,7 @@ def _from_qaplib(problem: Problem, numbers: Numbers) -> list[int]:
 
 
 def _first_processor(problem: Problem, listed: list[int], text: str, path: Path) -> int:
-    """Whether a list counts from 0 or from 1."""
+    """Tell whether a list counts from 0 or from 1."""
     if is_partition(path) or 0 in listed:
         return 0
     if problem.processors in listed or not 0 < min(listed) <= max(listed) < problem.processors:
@@ -186,7 +187,7 @@ def _first_processor(problem: Problem, listed: list[int], text: str, path: Path)
 
 
 def _from_numbers(problem: Problem, text: str, path: Path) -> list[int]:
-    """A processor for each task. Or lines of task and processor, from 1, and then a cost."""
+    """Read a processor for each task. Or lines of task and processor, from 1, and then a cost."""
     tasks, numbers = problem.tasks, Numbers(text)
     if numbers.remaining == tasks or is_partition(path):
         listed = numbers.integers(tasks, "the processors")

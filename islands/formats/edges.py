@@ -17,7 +17,7 @@ _ISLAND = re.compile(r"0*([1-9][0-9]{0,8})(?:[.,]0*)?")
 
 
 def read_topology(text: str) -> str | list[tuple[int, int]]:
-    """Edges counted from 0, or the text itself if it is a topology's name."""
+    """Read edges and count them from 0, or return the text itself if it names a topology."""
     if os.path.isfile(text) and not text.isalpha():
         with blaming(text):
             sheet = read_csv(Path(text), None)
@@ -35,7 +35,7 @@ def read_topology(text: str) -> str | list[tuple[int, int]]:
 
 
 def _arrows_split(sheet: Sheet) -> Iterator[Row]:
-    """Gives each pair that is written as 1-2 a row of two cells."""
+    """Give each pair that is written as 1-2 a row of two cells."""
     for row in sheet.rows:
         line = ",".join(row.cells)
         if not _ARROW.sub("", line).strip(", "):

@@ -37,7 +37,7 @@ from islands.problem.model import Problem
 
 
 class Graph(Protocol):
-    """One of NetworkX's."""
+    """A NetworkX graph is known by this method."""
 
     def is_multigraph(self) -> bool: ...
 
@@ -95,7 +95,7 @@ def load_all(
 
 
 def digest_of_source(path: Path) -> str:
-    """Of the bytes of a file, or of the tables in a folder."""
+    """Digest the bytes of a file, or of the tables in a folder."""
     digest = hashlib.sha256()
     with contextlib.suppress(OSError):
         for title, file in tables.table_files(path) if path.is_dir() else [("", path)]:
@@ -208,8 +208,8 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
 
 
 def _read_any_graph(text: str, name: str, machine: Machine) -> Problem:
-    """By its content. A METIS graph lists every edge twice, so hardly any edge list passes for
-    one."""
+    """Read a graph in the format that its content shows. A METIS graph lists every edge twice, so
+    hardly any edge list passes for one."""
     if text.lstrip().lower().startswith("%%matrixmarket"):
         return read_matrix_market(text, name, machine)
     if problem := read_networkx_file(text, name, machine):

@@ -126,7 +126,6 @@ def _number(item: Any, unlimited: bool = False) -> int | Decimal:
 
 
 def _cost_limit(document: dict[str, Any]) -> Fixed | None:
-    """One of many digits keeps them all, as the costs that it is compared with may."""
     if "cost_limit" not in document:
         return None
     (limit,) = _flattened(document, "cost_limit", ())

@@ -18,7 +18,7 @@ from islands.problem.objective import evaluate
 
 
 def read_references(path: Path, encoding: str | None = None) -> dict[str, Reference]:
-    """A table of instance, cost and, optionally, a status: `optimal` marks a proven cost."""
+    """Read a table of instance, cost and an optional status, where `optimal` means proven."""
     with blaming(path):
         sheet = read_csv(path, encoding)
     columns = [Column(("instance", "name"), Names("instance", ())), Column(("cost",))]

@@ -17,7 +17,7 @@ def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int, int]:
 
 
 def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, ...]:
-    """The same from the user's own numbers."""
+    """Add up a plan's execution costs, communication costs and charges, on the user's numbers."""
     return tuple(map(_total, given_terms_of(problem, where)))
 
 
@@ -36,12 +36,13 @@ def pair_costs(problem: Problem, where: np.ndarray) -> np.ndarray:
 
 
 def pairs_with_costs(problem: Problem) -> np.ndarray:
-    """A mask that leaves out those whose table is all zeros, as when it only carries a rule."""
+    """Mask the pairs whose table is not all zeros, as it is when it only carries a rule."""
     return np.asarray(problem.tables.any(axis=(1, 2)))[problem.table_of]
 
 
 def has_one_cost(problem: Problem) -> bool:
-    """Whether no task, pair or charge depends on where tasks run, so that all plans cost alike."""
+    """Tell whether no task, pair or charge depends on where tasks run, so that all plans cost
+    alike."""
     execution, weights, tables, charges = (part.units for part in problem.given_terms)
     used = np.unique(problem.table_of[weights != 0])
     conflicts = None if problem.conflicts is None else problem.conflicts[used]
@@ -53,7 +54,6 @@ def has_one_cost(problem: Problem) -> bool:
 
 
 def _are_constant(stack: np.ndarray, illegal: np.ndarray | None) -> bool:
-    """Whether the legal entries of each row or table are all equal."""
     axes, legal = tuple(range(1, stack.ndim)), True if illegal is None else ~illegal
     least = stack.min(axes, where=legal, initial=stack.max(initial=0))
     return bool((stack.max(axes, where=legal, initial=stack.min(initial=0)) <= least).all())

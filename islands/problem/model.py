@@ -110,7 +110,7 @@ class Problem:
         return TaskRows(Fixed(self.execution), self.forbidden, self.row_of)
 
     def by_task(self, rows: Any) -> np.ndarray:
-        """From an entry for each row, to one for each task. It may be a view."""
+        """Expand an entry for each row to one for each task. It may be a view."""
         if len(rows) == self.tasks:
             return rows
         if rows.ndim > 1 and len(rows) > 1:
@@ -118,12 +118,12 @@ class Problem:
         return picked(rows, self.row_of)
 
     def at(self, rows: np.ndarray, where: np.ndarray) -> np.ndarray:
-        """Each task's entry for its processor."""
+        """Return each task's entry for its processor."""
         return rows[self.row_of if len(rows) > 1 else 0, where]
 
     @property
     def execution_rows(self) -> np.ndarray:
-        """Always N×M, so only for what needs that much memory anyway."""
+        """Expand the execution costs to N×M, for what needs that much memory anyway."""
         return self.by_task(self.execution)
 
     @cached_property
@@ -150,7 +150,7 @@ class Problem:
 
     @property
     def terms(self) -> CostTerms:
-        """The costs as the searches count them."""
+        """Return the costs as the searches count them."""
         return CostTerms(
             Fixed(self.execution, self.decimals),
             Fixed(self.weights, self.decimals - self.table_decimals),
@@ -160,7 +160,7 @@ class Problem:
 
     @property
     def given_terms(self) -> CostTerms:
-        """The costs as the user gave them."""
+        """Return the costs as the user gave them."""
         if self.exact:
             return self.terms
         return CostTerms(*(Fixed(self.originals.get(n, np.zeros(0))) for n in CostTerms._fields))
@@ -177,7 +177,7 @@ class Problem:
         return self.load_suffixes[resource] if resource < len(self.load_suffixes) else ""
 
     def given_amounts(self, resource: int) -> tuple[Fixed, Fixed]:
-        """One resource's demands and capacities, as the user gave them."""
+        """Return one resource's demands and capacities, as the user gave them."""
         demands, capacities = (
             Fixed(self.originals[f"{name} {resource}"])
             if f"{name} {resource}" in self.originals
@@ -206,7 +206,7 @@ class Problem:
         return rescaled(units, -self.decimals)
 
     def costs_of(self, assignments: Any) -> np.ndarray:
-        """The costs of a P×N array of processors, as floats: infinite where infeasible."""
+        """Cost a P×N array of processors, as floats that are infinite where infeasible."""
         return self.objective(self, assignments)
 
     def __repr__(self) -> str:
@@ -231,7 +231,7 @@ def all_pairs(tasks: int) -> np.ndarray:
 
 
 def uniform_distances(processors: int) -> Fixed:
-    """The table under which a pair pays its weight whenever its tasks are apart."""
+    """Return the table under which a pair pays its weight whenever its tasks are apart."""
     return Fixed(1 - np.eye(processors, dtype=np.int64)[None])
 
 

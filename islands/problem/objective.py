@@ -100,7 +100,7 @@ def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evalua
 
 
 def costs_of(problem: Problem, assignments: Any) -> np.ndarray:
-    """Of many assignments, on the user's own numbers: infinite where infeasible."""
+    """Cost many assignments on the user's own numbers, with infinity where infeasible."""
     # This loads the compiler, which planning a job must not wait for.
     from islands.problem.scoring import costs_from_scores, scores_of
 

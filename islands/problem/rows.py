@@ -30,14 +30,14 @@ def kinds_by(*keys: np.ndarray) -> Kinds:
 
 
 def own_keys(count: int, items: np.ndarray) -> np.ndarray:
-    """Keys under which each of these items is alone of its kind."""
+    """Make keys under which each of these items is alone of its kind."""
     keys = np.full(count, -1)
     keys[items] = items
     return keys
 
 
 def picked(rows: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """`rows[numbers]`, where a single row stands for all. It may be a read-only view."""
+    """Return `rows[numbers]`, where a single row stands for all. It may be a read-only view."""
     if len(rows) == 1:
         return np.broadcast_to(rows, (len(numbers), *rows.shape[1:]))
     return rows[numbers]
@@ -53,7 +53,6 @@ class TaskRows(NamedTuple):
         return len(self.execution.units) == 1 and not self.execution.units.any()
 
     def fields(self) -> dict[str, Any]:
-        """Of a `Problem`."""
         has_mask = self.forbidden is not None and self.forbidden.any()
         return {
             "execution": self.execution.units,
@@ -62,13 +61,13 @@ class TaskRows(NamedTuple):
         }
 
     def split_by(self, *keys: np.ndarray) -> tuple["TaskRows", np.ndarray]:
-        """A copy in which only tasks with equal keys share a row, and a task of each row."""
+        """Let only tasks with equal keys share a row, and return a task of each row too."""
         first, row_of = kinds_by(self.row_of, *keys)
         check_size(len(row_of), self.execution.units.shape[1], 0, len(first))
         return self._with_rows(self.row_of[first], row_of), first
 
     def of(self, tasks: np.ndarray) -> "TaskRows":
-        """A copy for these tasks alone."""
+        """Copy the rows for these tasks alone."""
         first, row_of = kinds_by(self.row_of[tasks])
         return self._with_rows(self.row_of[tasks][first], row_of)
 
@@ -81,7 +80,7 @@ class TaskRows(NamedTuple):
         )
 
     def charging(self, tasks: np.ndarray, costs: Fixed) -> "TaskRows":
-        """With a row of costs added for each of these tasks, which may repeat."""
+        """Add a row of costs for each of these tasks, which may repeat."""
         if not len(tasks):
             return self
         rows, first = self.split_by(own_keys(len(self.row_of), tasks))
@@ -89,7 +88,7 @@ class TaskRows(NamedTuple):
         return rows._replace(execution=plus(rows.execution, more))
 
     def forbidding(self, tasks: np.ndarray, masks: np.ndarray) -> "TaskRows":
-        """The same for masks of processors."""
+        """Forbid a mask of processors for each of these tasks, which may repeat."""
         if not masks.any():
             return self
         rows, first = self.split_by(own_keys(len(self.row_of), tasks))
@@ -98,7 +97,7 @@ class TaskRows(NamedTuple):
         return rows.masked(more)
 
     def masked(self, mask: np.ndarray) -> "TaskRows":
-        """With more that is forbidden, in each of its rows."""
+        """Forbid more in each of the rows."""
         return self._replace(forbidden=mask if self.forbidden is None else self.forbidden | mask)
 
     def merged(self, task_of: np.ndarray) -> "TaskRows":
@@ -119,7 +118,6 @@ class TaskRows(NamedTuple):
 
 
 def _equal_rows(matrix: Any) -> np.ndarray:
-    """A key for each row of a sparse matrix that has no empty one."""
     starts, lengths = matrix.indptr[:-1], np.diff(matrix.indptr)
     keys = kinds_by(matrix.indices[starts], matrix.data[starts]).kind_of
     entries, seen = np.column_stack([matrix.indices, matrix.data]), dict[bytes, int]()

@@ -27,7 +27,6 @@ class Traffic(NamedTuple):
 
 
 def is_symmetric(tables: np.ndarray) -> np.ndarray:
-    """For a table, or each of several."""
     agrees = np.ones(tables.shape[:-2], bool)
     for first in range(0, tables.shape[-1], _STRIP):
         rows, columns = (
@@ -39,7 +38,8 @@ def is_symmetric(tables: np.ndarray) -> np.ndarray:
 
 
 def merged_flows(ends: np.ndarray, volumes: Fixed, distances: Fixed) -> tuple[np.ndarray, Fixed]:
-    """One pair for each that has flows. Under symmetric distances, both directions are one."""
+    """Make one pair for each two tasks that have flows. Under symmetric distances, both directions
+    are one."""
     if is_symmetric(distances.units).all():
         ends = np.sort(ends, axis=1)
     keys, pair_of = np.unique(ends[:, 0] << 32 | ends[:, 1], return_inverse=True)
@@ -85,7 +85,6 @@ def without_loops(rows: TaskRows, traffic: Traffic) -> tuple[TaskRows, Traffic]:
         return rows, traffic
 
     def loops_on(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those whose diagonal is not all zeros, and these diagonals."""
         diagonals = stack.diagonal(0, 1, 2)
         loops = np.flatnonzero(is_loop & np.asarray(diagonals.any(axis=1))[table_of])
         check_size(len(rows.row_of), diagonals.shape[1], 0, len(loops))

@@ -48,8 +48,8 @@ class Scaling:
 
 
 def seconds_to_target(result: InstanceResult, run: Run, target_gap: float) -> float | None:
-    """When the run was first seen within `target_gap` of the reference, or at the `target` of its
-    own settings, if it ever was."""
+    """Return when a run first came within `target_gap` of the reference, or met its own
+    `target`."""
     own_target = result.settings["target"]
 
     def is_there(cost: Any) -> Any:
@@ -124,7 +124,7 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
 
 
 def scaling(results: Sequence[InstanceResult], cores: int | None) -> list[Scaling]:
-    """Against the fewest workers tried."""
+    """Work out the speed-ups against the fewest workers tried."""
     rows, first = [], dict[tuple[str, str, str], tuple[int, float]]()
     for result in results:
         if result.workers and result.wall_seconds:

@@ -35,7 +35,6 @@ def current_plan_of(problem: Problem) -> dict[str, Any] | None:
 
 
 def _plain(problem: Problem, total: float) -> float:
-    """Without the noise that adding floats leaves on exact data."""
     if not problem.exact:
         return total
     return round(total, problem.decimals) if problem.decimals > 0 else round(total)

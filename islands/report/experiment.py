@@ -13,13 +13,13 @@ JSON_FORMAT = 1
 
 
 class Printable:
-    """Prints as its tables, in a terminal and in a notebook."""
+    """A result prints as its tables, in a terminal and in a notebook."""
 
     def _tables(self) -> list[Table]:
         raise NotImplementedError
 
     def table(self, style: str = "text") -> str:
-        """The result as "text", "markdown", "latex" or "html"."""
+        """Return the result as "text", "markdown", "latex" or "html"."""
         return render_all(self._tables(), style)
 
     def __repr__(self) -> str:
@@ -39,7 +39,7 @@ class Experiment(Printable):
     versions: dict[str, str]
 
     def rows(self) -> list[dict[str, Any]]:
-        """One row for each run, for `pandas.DataFrame`."""
+        """Return one row for each run, for `pandas.DataFrame`."""
         return [
             _labels(result)
             | {"run": run.number, "seed": result.settings["seed"], "cost": run.cost}
@@ -50,7 +50,7 @@ class Experiment(Printable):
         ]
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        """One row for each line of the table."""
+        """Return one row for each line of the table."""
         return [
             _labels(result)
             | {"reference": result.reference.cost, "proven": result.reference.proven}
@@ -59,7 +59,7 @@ class Experiment(Printable):
         ]
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
-        """The document of `--json`; with `details`, that of `--json --history`."""
+        """Return the document of `--json`; with `details`, that of `--json --history`."""
         return {
             "format": JSON_FORMAT,
             "complete": self.complete,

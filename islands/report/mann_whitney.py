@@ -35,7 +35,6 @@ def mann_whitney(ours: Sequence[float], theirs: Sequence[float]) -> MannWhitney:
 
 
 def _ways_to_sum(ranks: np.ndarray, count: int) -> np.ndarray:
-    """How many choices of `count` ranks have each sum."""
     ways = np.zeros((count + 1, ranks.sum() + 1))
     ways[0, 0] = 1
     for rank in ranks:

@@ -71,7 +71,7 @@ def about_the_current_plan(current: Mapping[str, Any] | None) -> list[str]:
 
 
 def caveats(problem: Problem) -> str:
-    """The end of an answer's last line, so that no verdict stands without them."""
+    """Return the end of an answer's last line, so that no verdict stands without them."""
     shown, hidden = problem.caveats[:_CAVEATS_SHOWN], len(problem.caveats) - _CAVEATS_SHOWN
     more = f"; and {hidden:,} more, as the warnings say" * (hidden > 0)
     return f" Note: {'; '.join(shown)}{more}." if shown else ""
@@ -92,7 +92,7 @@ def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> l
 
 
 def shares_used(problem: Problem, where: np.ndarray) -> np.ndarray:
-    """Each resource's load over its capacity, on each processor."""
+    """Return each resource's load over its capacity, on each processor."""
     used = [load.floats() for load in resource_loads(problem, where)]
     room = [written_capacities(problem, r).floats() for r in range(problem.resources)]
     return np.array(used).reshape(-1, problem.processors) / np.maximum(room, 1e-300).reshape(

@@ -132,7 +132,7 @@ def time_to_target(axes: Axes, results: Results, target_gap: float) -> None:
 
 
 def flow_figure(results: Results) -> str:
-    """Accepted migrants by edge; with many islands, a cell sums a block of them."""
+    """Plot accepted migrants by edge. With many islands, a cell sums a block of them."""
     columns = min(len(results), 3)
     rows = -(-len(results) // columns)
 
@@ -191,7 +191,6 @@ def scaling_figure(results: Results, cores: int | None) -> str:
 def _curve(
     run: Run, column: str, combine: Callable[..., np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A column of the history against offspring made, combined over the islands."""
     history = table_of(run, "history")
     if not len(history):  # its time ran out in the first generation
         return np.ones(1), np.array([np.nan if column != "best" or run.cost is None else run.cost])
@@ -207,7 +206,8 @@ def _curve(
 
 
 def _band(axes: Axes, curves: list[tuple[np.ndarray, np.ndarray]], number: int) -> None:
-    """The median of the runs, and their middle half. A run that has ended keeps its last value."""
+    """Plot the median of the runs, and their middle half. A run that has ended keeps its last
+    value."""
     x = np.geomspace(max(c[0][0] for c in curves), max(c[0][-1] for c in curves), 80)
     values = [np.interp(np.log(x), np.log(xs), ys) for xs, ys in curves]
     low, median, high = np.nanpercentile(values, [25, 50, 75], axis=0)

@@ -48,14 +48,14 @@ class Solution(Printable):
     current: dict[str, Any] | None = None
 
     def rows(self) -> list[dict[str, str]]:
-        """One row for each task, by name, for `pandas.DataFrame`."""
+        """Return one row for each task, by name, for `pandas.DataFrame`."""
         placements = zip(self.problem.task_labels, self.assignment or (), strict=False)
         return [
             {"task": task, "processor": self.problem.processor_labels[k]} for task, k in placements
         ]
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
-        """The document of `--json`."""
+        """Return the document of `--json`."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         keys = "name", "task_names", "processor_names", "caveats"
         return {"format": JSON_FORMAT, **{key: getattr(self.problem, key) for key in keys}, **plain}
@@ -75,7 +75,7 @@ class Solution(Printable):
 
 
 def verdict(solution: Solution) -> list[str]:
-    """Its last paragraph has the caveats, and then little else, so that one line holds both."""
+    """Word the verdict so that its last line holds both the finding and the caveats."""
     finding, caveats = _finding(solution), plan_tables.caveats(solution.problem)
     if not solution.feasible:
         return [finding + caveats]

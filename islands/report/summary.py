@@ -52,7 +52,7 @@ class InstanceResult:
     caveats: tuple[str, ...] = ()
 
     def gap(self, cost: float) -> float:
-        """Percent over the reference; where that is 0, the absolute difference."""
+        """Return a cost's percent over the reference or, where that is 0, the difference."""
         return gap(cost, self.reference)
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:

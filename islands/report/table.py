@@ -35,7 +35,7 @@ _PARAGRAPH: dict[str, Callable[[str], str]] = {
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a name cannot steer a terminal."""
+    """Spell out control characters, so that a name cannot steer a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 

@@ -100,7 +100,6 @@ def provenance_tables(results: Sequence[InstanceResult]) -> list[Table]:
 
 
 def _node_table(results: Sequence[InstanceResult]) -> list[Table]:
-    """Shown only when more than one machine took part."""
     nodes = [run.nodes for result in results for run in result.runs]
     islands = Counter(node for used in nodes for node in used)
     runs = Counter(node for used in nodes for node in set(used))

@@ -56,8 +56,8 @@ class Search(ABC):
         """See the individuals that island k has just accepted."""
 
     def compiled_advance(self) -> tuple[Any, tuple[Any, ...]] | None:
-        """If `advance` is one kernel: that kernel, and the arguments before `k`. Islands then take
-        turns and migrate without returning to Python, and `admit` is not called."""
+        """If `advance` is one kernel, return that kernel and the arguments before `k`. Islands then
+        take turns and migrate without returning to Python, and `admit` is not called."""
         return None
 
 
@@ -76,7 +76,7 @@ class Algorithm(ABC):
     completes_its_start: ClassVar[bool] = False
 
     def reads(self, setting: str) -> bool:
-        """Whether it uses a setting that some algorithms ignore: an option, or `tournament`."""
+        """Tell whether the algorithm uses an option, or `tournament`, which some ignore."""
         return setting in self.options
 
     @abstractmethod
@@ -87,11 +87,11 @@ class Algorithm(ABC):
     def run_defaults(
         self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
     ) -> dict[str, Any]:
-        """Values for `generations`, `stall`, `interval`, `migrants` and `replace`."""
+        """Return values for `generations`, `stall`, `interval`, `migrants` and `replace`."""
 
     @abstractmethod
     def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
-        """A generous estimate of one island's `Search.state`."""
+        """Estimate generously the bytes of one island's `Search.state`."""
 
     def start(
         self,
@@ -108,7 +108,7 @@ class Algorithm(ABC):
 def sized(
     given: Mapping[str, Any], population: int, elite_share: float, **own: Any
 ) -> IslandSettings:
-    """Settings under which the non-elite are replaced in each generation."""
+    """Make settings under which the non-elite are replaced in each generation."""
     population = given["population"] or population
     elite = int(elite_share * population + 1e-9) if given["elite"] is None else given["elite"]
     same_cost, tournament = given["same_cost"], given["tournament"]

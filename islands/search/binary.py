@@ -23,7 +23,7 @@ def switches_between(costs: Costs, where: np.ndarray, other: np.ndarray) -> Swit
 
 
 def compile_switches(costs: Costs) -> Switches:
-    """Returns an empty one, to compile its users for."""
+    """Compile the kernel, and return empty switches to compile its users for."""
     nowhere, switches = np.zeros(0, np.uint16), Switches(*np.zeros((2, 0), np.int64))
     compile_for(_fill, costs, nowhere, nowhere, switches)
     return switches

@@ -49,7 +49,7 @@ class Costs(NamedTuple):
 
 
 def lay_out(problem: Problem) -> Costs:
-    """As a matrix where that is quicker."""
+    """Lay a problem out, as a matrix where that is quicker."""
     return _laid_out(problem, _suits_matrix(problem))
 
 
@@ -58,7 +58,7 @@ def lay_out_links(problem: Problem) -> Costs:
 
 
 def reverse_links(problem: Problem) -> np.ndarray:
-    """For each link of `lay_out_links`, the same pair as seen from its other end."""
+    """Find, for each link of `lay_out_links`, the same pair as seen from its other end."""
     # Links are sorted by their owner, then their neighbour, then their pair.
     by_neighbour = np.argsort(layout_of(problem, lay_out_links).neighbour, kind="stable")
     return frozen(np.argsort(by_neighbour), np.uint32)
@@ -108,19 +108,18 @@ def _execution_rows(problem: Problem, execution: np.ndarray) -> tuple[int, np.nd
 
 
 def _with_transposes(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The index of each table's transpose, and the tables followed by those that are new."""
     lopsided = ~is_symmetric(tables)
     reverse_of = np.where(lopsided, len(tables) - 1 + lopsided.cumsum(), np.arange(len(tables)))
     return reverse_of, np.concatenate([tables, tables[lopsided].mT]) if lopsided.any() else tables
 
 
 def barrier(problem: Problem) -> int:
-    """A price that lifts any total above every feasible one."""
+    """Return a cost that lifts any total above every feasible one."""
     return 2 * problem.magnitude + 1
 
 
 def priced(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Execution costs and tables, with the barrier wherever a rule forbids the entry."""
+    """Return execution costs and tables, with the barrier wherever a rule forbids the entry."""
     execution, tables = problem.execution, problem.tables
     if problem.forbidden is not None:
         execution = np.where(problem.forbidden, barrier(problem), execution)
@@ -130,7 +129,7 @@ def priced(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def allowed_placements(problem: Problem) -> np.ndarray:
-    """N×M."""
+    """Mask the N×M placements that are allowed."""
     return problem.by_task(allowed_rows(problem))
 
 
@@ -142,7 +141,8 @@ def allowed_rows(problem: Problem) -> np.ndarray:
 
 
 def _suits_matrix(problem: Problem) -> bool:
-    """Whether most of the matrix would be used, at no more than a few times the input's size."""
+    """Tell whether most of the matrix would be used, at no more than a few times the input's
+    size."""
     cells, tables = (problem.tasks * problem.processors) ** 2, problem.tables
     if 8 * len(problem.pairs) < problem.tasks**2 or cells > max(_SMALL_MATRIX, 4 * tables.size):
         return False
@@ -163,7 +163,7 @@ def _matrix(problem: Problem, tables: np.ndarray) -> np.ndarray:
 
 
 def _links(problem: Problem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The first `count` pairs as seen from each end; the far end sees the transposed table."""
+    """List the first `count` pairs from each end. The far end sees the transposed table."""
     (first, second), table_of = problem.pairs[:count].T, problem.table_of[:count]
     owner, neighbour = np.concatenate([first, second]), np.concatenate([second, first])
     order = np.argsort(owner * problem.tasks + neighbour, kind="stable")

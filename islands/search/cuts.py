@@ -38,8 +38,9 @@ class Network(NamedTuple):
 def cut_between(
     problem: Problem, where: np.ndarray, other: np.ndarray
 ) -> Generator[None, None, np.ndarray]:
-    """A mix of two assignments, never dearer than the first, capacities aside. It is the best mix
-    if no pair is dearer switching together than apart; such couplings are overestimated."""
+    """Return a mix of two assignments, never dearer than the first, capacities aside. It is the
+    best mix if no pair is dearer switching together than apart; such couplings are
+    overestimated."""
     prices, couplings = switches_between(layout_of(problem, lay_out_links), where, other)
     network = _new_network(problem, couplings)
     while _augment_for_a_while(network, prices):
@@ -68,7 +69,6 @@ def _new_network(problem: Problem, couplings: np.ndarray) -> Network:
 
 @kernel
 def _augment_for_a_while(network: Network, prices: np.ndarray) -> bool:
-    """Returns whether there is more to do."""
     status, nodes = network.status, network.nodes
     if status.time == 0:
         _plant_trees(network, prices)
@@ -118,7 +118,6 @@ def _enqueue(network: Network, task: int) -> None:
 
 @inline
 def _outward(network: Network, tree: int, link: int) -> int:
-    """The direction of a link in which flow runs away from the source's root, or to the sink's."""
     return int64(link) if tree == SOURCE else int64(network.reverse[link])
 
 
@@ -203,7 +202,7 @@ def _adopt(network: Network, task: int) -> None:
 
 @inline
 def _depth_of(network: Network, task: int) -> int:
-    """The distance to its root, or -1 if it hangs from an orphan."""
+    """Return the distance to its root, or -1 if it hangs from an orphan."""
     nodes, time, depth, at = network.nodes, network.status.time, 0, task
     while nodes[at].checked != time and nodes[at].parent != ROOT:
         if nodes[at].parent <= ORPHAN:

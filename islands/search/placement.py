@@ -103,7 +103,7 @@ def place(costs: Costs, placement: Placement) -> None:
 
 @inline
 def shift_load(costs: Costs, loads: np.ndarray, task: int, here: int, there: int) -> int:
-    """Returns the change in overload."""
+    """Move a task's load, and return the change in overload."""
     change = 0
     for resource in range(len(loads)):
         demand = costs.demands[resource, unsigned(task)]
@@ -137,13 +137,14 @@ def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
 
 @inline
 def dense_coupling(costs: Costs, old_i: int, new_i: int, old_j: int, new_j: int) -> int:
-    """What two moves made together cost beyond their two prices. The arguments are cells."""
+    """Return what two moves made together cost beyond their two prices. The arguments are cells."""
     old, new = costs.matrix[old_i], costs.matrix[new_i]
     return int64(new[new_j]) - new[old_j] - old[new_j] + old[old_j]
 
 
 @inline
 def link_coupling(costs: Costs, link: int, old_i: int, new_i: int, old_j: int, new_j: int) -> int:
-    """The same for one link of a sparse problem. The arguments are processors."""
+    """Return the coupling of two moves over one link of a sparse problem. The arguments are
+    processors."""
     old, new = costs.tables[costs.table[link], old_i], costs.tables[costs.table[link], new_i]
     return costs.weight[link] * (new[new_j] - new[old_j] - old[new_j] + old[old_j])

@@ -163,7 +163,8 @@ class DollSearch:
             branches.append(result.rest)
 
     def _search(self, root: Branch, guide: np.ndarray, enough: int = _NEVER_ENOUGH) -> Steps:
-        """In this thread at first, since most dolls are done before a message would arrive."""
+        """Search in this thread at first, since most dolls are done before a message would
+        arrive."""
         branches = deque([root])
         while branches:
             alone = self._subproblem(guide, branches.pop(), enough)

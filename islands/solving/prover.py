@@ -71,12 +71,12 @@ class Prover:
 
     @property
     def done(self) -> bool:
-        """Whether no method has more to give in these units."""
+        """Tell whether no method has more to give in these units."""
         return self._whole.closed or self.settled
 
     @property
     def settled(self) -> bool:
-        """Whether the answer is proven, outright or within the gap asked for."""
+        """Tell whether the answer is proven, outright or within the gap asked for."""
         if self._settings.gap is not None and (gap := self._gap()) is not None:
             return gap <= self._settings.gap or self._is_proven()
         return self._is_proven()
@@ -87,16 +87,16 @@ class Prover:
 
     @property
     def is_hardly_reducible(self) -> bool:
-        """Whether the reductions would take a while, and mostly give only a bound."""
+        """Tell whether the reductions would take a while, and mostly give only a bound."""
         return ties_all_tasks(self._whole.problem) and self._whole.problem.tasks > _FEW_TASKS
 
     def first_searches(self) -> set[str | None]:
-        """The methods that the open parts get first; None for a part that none suits."""
+        """Return the methods that the open parts get first; None for a part that none suits."""
         lists = (self._searches_for(part, last_resort=False) for part in self._open())
         return {methods[0] if methods else None for methods in lists}
 
     def offer(self, assignment: list[int] | np.ndarray | None, *, new: bool) -> None:
-        """A feasible plan in the user's terms. `new` says that no finished run has it."""
+        """Offer a feasible plan in the user's terms. `new` says that no finished run has it."""
         if assignment is not None:
             where, seconds = np.array(assignment), self._clock.spent if new else None
             self._verdict.consider(where, seconds, wins_ties=False)
@@ -104,7 +104,7 @@ class Prover:
             self._note_incumbent(seconds)
 
     def refine(self) -> bool:
-        """Returns whether it has begun again, in finer units."""
+        """Begin again in finer units if that can help, and tell whether it has."""
         self._gather()
         if self._whole.incumbent is None or self.settled:
             return False
@@ -115,7 +115,7 @@ class Prover:
         return True
 
     def reduce(self) -> Steps:
-        """The methods that solve a problem at once, or not at all."""
+        """Try the methods that solve a problem at once, or not at all."""
         if self._is_free:
             try:
                 yield from self._reduce(self._whole)
@@ -165,7 +165,7 @@ class Prover:
         return Progress("proof", solved, tasks, cost, self._lower_bound(), self._gap())
 
     def target(self, form: SearchForm) -> int:
-        """A plan of this score in `form` would be within the gap asked for, or optimal."""
+        """Return a score in `form` at which a plan is within the gap asked for, or optimal."""
         if not self._settings.gap and self._given.exact:
             return self._whole.lower
         bound, factor = self._lower_bound(), 1 + (self._settings.gap or 0) / 100
@@ -173,7 +173,7 @@ class Prover:
         return min(form.highest_score(cost), form.problem.magnitude)
 
     def result(self, since: float = 0) -> Proof:
-        """Its times count from `since` on the clock."""
+        """Return the proof so far, with times that count from `since` on the clock."""
         self._gather()
         best, proven = self._verdict.best, self._is_proven()
         return Proof(
@@ -187,7 +187,6 @@ class Prover:
         )
 
     def state(self) -> dict[str, np.ndarray]:
-        """For a checkpoint."""
         arrays = self._stored | {f"dolls {n}": dolls.state for n, dolls in self._dolls.items()}
         arrays["parts"] = self._digest_of_parts()
         arrays["lower"] = np.array([part.lower for part in self._parts], np.int64)
@@ -272,7 +271,6 @@ class Prover:
         self._gather()
 
     def _gather(self) -> None:
-        """From the parts to the whole."""
         whole, parts, constant = self._whole, self._parts, self._division.constant
         if parts != [whole]:
             found = [part.incumbent for part in parts if part.incumbent is not None]

@@ -18,7 +18,7 @@ _LONGEST_STALL_BEFORE_A_PROOF = 300
 
 
 def run_settings(options: dict[str, Any], workers: int) -> Settings:
-    """The user's options over the defaults of `solve`."""
+    """Return the user's options over the defaults of `solve`."""
     timed = options.get("time_limit") is not None
     # Without a time limit, the answer must not depend on the number of workers.
     usual = {"algorithm": "memetic", "islands": workers if timed else max(usable_cpus(), 2)}

@@ -57,7 +57,7 @@ class Solver:
             self._recorder.replace_job(self._job)
 
     def reduce_before_the_runs(self) -> None:
-        """Some kinds of problem are solved at once."""
+        """Try the reductions, which solve some kinds of problem at once."""
         is_limited = self._prover.is_hardly_reducible
         deadline = self._deadline(_EARLY_SHARE_WITH_CAPACITIES if is_limited else _EARLY_SHARE)
         self._reduced = self._run(self._prover.reduce(), deadline)
@@ -65,7 +65,7 @@ class Solver:
             self._reduced = self._run(self._prover.reduce(), deadline)
 
     def search_if_tiny(self) -> None:
-        """Then the exact search is over before a heuristic would have started."""
+        """Search a tiny problem exactly, which is over before a heuristic would have started."""
         deadline = self._deadline(_EARLY_SHARE)
         while self._prover.is_tiny and not self._runs:
             self.divide()
@@ -91,7 +91,7 @@ class Solver:
         self._offer_runs()
 
     def refine_units(self) -> bool:
-        """Returns whether the proof begins again, in finer units."""
+        """Change to finer units if that can help, and tell whether the proof begins again."""
         if self._budget.left <= 0 or not self._prover.refine():
             return False
         self._reduced = self._divided = False
@@ -142,7 +142,7 @@ class Solver:
         return self._budget.spent + share * self._budget.left
 
     def _run(self, steps: Steps, deadline: float) -> bool:
-        """Returns whether the steps came to their end."""
+        """Run a stage until its deadline, and tell whether it came to its end."""
         try:
             with contextlib.closing(steps):
                 if self._prover.done or self._budget.left <= 0:
@@ -177,11 +177,10 @@ class Solver:
             self._recorder.flush()
 
     def _proof(self) -> Proof:
-        """Its seconds leave out those of the runs."""
         return self._prover.result(since=self._run_seconds())
 
     def _further_heuristic(self, methods: set[str | None]) -> Steps:
-        """Its run is not stored: the proof keeps what it finds."""
+        """Run the heuristic on. That run is not stored, but the proof keeps what it finds."""
         if self._budget.left <= 0:
             return
         case = self._job.cases[self._case]
@@ -199,7 +198,8 @@ class Solver:
                 self._prover.offer(last.assignment, new=True)
 
     def _further_plan(self, methods: set[str | None]) -> Plan:
-        """It stops when it no longer improves, unless no exact search could use the time."""
+        """Plan a run that stops when it no longer improves, unless no exact search needs the
+        time."""
         case, prover = self._job.cases[self._case], self._prover
         settings = replace(case.plan.settings, generations=None, stall=None, time_limit=None)
         settings = replace(settings, seed=settings.seed ^ 1, start=prover.result().assignment)

@@ -26,7 +26,7 @@ def solve(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: fl
 def prove_each_case(
     job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: float
 ) -> None:
-    """After the runs of `run --prove`."""
+    """Prove each instance after the runs of `run --prove`."""
     for case in range(len(job.cases)):
         if case not in recorder.results.proofs:
             solver = Solver(job, case, recorder, workers, checkpoint_seconds)

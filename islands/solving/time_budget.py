@@ -7,7 +7,7 @@ from islands.compiled.compiling import working_seconds
 
 
 class TimeBudget:
-    """It stands still while code is compiled or loaded."""
+    """The budget's clock stands still while code is compiled or loaded."""
 
     def __init__(self, limit: float, spent: float) -> None:
         self.limit, self._origin = limit, working_seconds() - spent
@@ -22,7 +22,7 @@ class TimeBudget:
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """For a run, whose own clock leaves out the start of its workers."""
+        """Stop the clock for a run, whose own clock leaves out the start of its workers."""
         spent = self.spent
         yield
         self._origin = working_seconds() - spent

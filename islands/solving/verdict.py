@@ -59,7 +59,7 @@ class Verdict:
         return max(self._rounded.lower_bound(units), self._floor)
 
     def is_proven_by(self, score: int) -> bool:
-        """Given a bound that has met an incumbent in whole units."""
+        """Tell whether the best plan is proven, given a bound that has met an incumbent."""
         given, bound = self._given, self.lower_bound(score)
         if self.best is None:
             return reaches_given_limit(given, bound)
@@ -90,7 +90,6 @@ class Verdict:
         return around(self._given, plans, *self._goal(plans[0]))
 
     def _goal(self, plan: np.ndarray) -> tuple[float, float]:
-        """The cost that a bound must reach, and how much of it rounding may hide."""
         cost, limit = evaluate(self._given, plan).cost, self._given.given_limit
         if limit and cost >= (highest := limit.floats()[0]):
             return highest, _ROUNDING_SHARE * abs(highest)

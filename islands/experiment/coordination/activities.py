@@ -58,7 +58,8 @@ class Activity(ABC):
         )
 
     def _saved(self, checkpoint: Checkpoint) -> bool:
-        """Returns whether the run was handed back, to go on with more workers."""
+        """Store a checkpoint, and tell whether the run was handed back to go on with more
+        workers."""
         self._work = replace(self._work, checkpoint=checkpoint, tries=0)
         self._scheduler.save_checkpoint(self._work)
         if not self._scheduler.could_widen(self._work.case, len(self._workers)):
@@ -106,7 +107,7 @@ class Batch(Activity):
 
 
 class SpreadRun(Activity):
-    """If any group is lost, the whole run goes back to its last checkpoint."""
+    """If any group of a spread run is lost, the whole run goes back to its last checkpoint."""
 
     def start(self) -> None:
         plan, checkpoint = self._case.plan, self._work.checkpoint
@@ -216,7 +217,7 @@ class SpreadRun(Activity):
 
 
 class HealthCheck:
-    """Keeps a worker from getting work until it has answered."""
+    """A health check keeps a worker from getting work until it has answered."""
 
     def __init__(self, scheduler: Scheduler, worker: int) -> None:
         self._scheduler = scheduler

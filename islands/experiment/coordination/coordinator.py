@@ -26,12 +26,13 @@ logger = logging.getLogger("islands")
 
 
 def slice_for(workers: int) -> float:
-    """How long a worker works between messages: longer with many, so that they send no more."""
+    """Return how long a worker works between messages: longer with many, so that they send no
+    more."""
     return max(0.25, 0.002 * workers)
 
 
 class Coordinator:
-    """Each worker has at most one call in flight."""
+    """The coordinator gives each worker at most one call at a time."""
 
     def __init__(
         self, job: Job, recorder: Recorder, backend: Backend, checkpoint_seconds: float
@@ -51,7 +52,7 @@ class Coordinator:
             pass
 
     def steps(self, cases: Iterable[int]) -> Iterator[None]:
-        """Yields whenever the workers have been seen to."""
+        """Do these cases' runs, and yield whenever the workers have been seen to."""
         for case in reversed(list(cases)):
             self._enqueue(case)
         next_tick = 0.0

@@ -72,7 +72,6 @@ def _compiling_for_ray(
 
 
 def _kind_of(case: Case) -> tuple[str, str]:
-    """Its search's module, and whatever else decides the kernels that it needs."""
     plan, problem = case.plan, case.form.problem
     operators = {each.name for kind in plan.kinds for each in kind.own.get("operators", ())}
     variant = repr((sorted(operators), plan.migrants > 0, bool(problem.tallies)))
@@ -90,7 +89,8 @@ def _compile(cases: list[Case]) -> None:
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
-    """A scaling study. A case is stored whole or not at all, so that its wall time is true."""
+    """Time the cases of a scaling study. A case is stored whole or not at all, so that its wall
+    time is true."""
     from islands.experiment.coordination.coordinator import Coordinator
 
     for workers in sorted({job.cases[case].workers or 1 for case in cases}):

@@ -19,7 +19,8 @@ class Workers:
 
     @contextlib.contextmanager
     def lent(self) -> Iterator[Backend]:
-        """All of them idle. A user may leave calls unanswered: their replies are dropped here."""
+        """Lend the workers, all of them idle. A user may leave calls unanswered: their replies are
+        dropped here."""
         if self._is_lent:
             raise AssertionError("the workers are already lent")
         self._backend = self._backend or self._cleanup.enter_context(

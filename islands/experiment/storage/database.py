@@ -48,8 +48,8 @@ class Database:
         self._is_writing, self._next_try = False, 0.0
 
     def create(self) -> None:
-        """With the additions so far. It is built under another name, so that a crash leaves no
-        half of it."""
+        """Create the database with the additions so far. It is built under another name, so that a
+        crash leaves no half of it."""
         partial = self.path.with_name(f".{self.path.name}.partial")
         with explaining_errors(self.path, is_new=True):
             for leftover in partial.parent.glob(f"{partial.name}*"):

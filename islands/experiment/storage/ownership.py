@@ -35,7 +35,8 @@ class Owner(NamedTuple):
 
 
 def other_host_of(folder: Path) -> str | None:
-    """The host of the job that writes to a folder, or did until a kill, unless it is this one."""
+    """Return the host of the job that writes to a folder, or did until a kill, unless it is this
+    one."""
     owner = _owner_of(folder)
     return owner.host if owner and owner.host != socket.gethostname() else None
 

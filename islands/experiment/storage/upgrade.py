@@ -31,7 +31,7 @@ def keeps_its_checkpoints(problem: Problem) -> bool:
 
 
 def problem_from_format_1(values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    """It had one resource at most."""
+    """Give the loads a column for their one resource, if they had any."""
     values["tasks"], processors = arrays["execution"].shape
     values["load_decimals"] = [values["load_decimals"]] * ("demands" in arrays)
     for name, count in (("demands", values["tasks"]), ("capacities", processors)):
@@ -53,7 +53,7 @@ def problem_from_format_3(values: dict[str, Any], arrays: dict[str, np.ndarray])
 
 
 def settings_from_format_1(settings: dict[str, Any]) -> None:
-    """Its checkpoints hold the ten members that were then the memetic search's default."""
+    """Keep the ten members that were then the memetic search's default."""
     if settings["algorithm"] == "memetic" and settings["population"] is None:
         settings["population"] = 10
 
@@ -79,8 +79,9 @@ def state_from_format_3(old: State, plan: Plan) -> State:
 
 
 def state_from_format_2(old: State) -> State:
-    """Its counts of each operator's children have no use today. Nor have its prices of overload,
-    since a large group now counts as a resource: without a temperature, both are learnt again."""
+    """Drop the counts of each operator's children, which have no use today. Nor have its prices of
+    overload, since a large group now counts as a resource: without a temperature, both are learnt
+    again."""
     state = {name: old[name] for name in old.keys() - {"search.records", "search.penalties"}}
     if "search.penalties" in old:
         state["search.status"] = old["search.status"].copy()

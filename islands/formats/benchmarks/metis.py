@@ -52,7 +52,7 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
 
 
 def may_be_metis(text: str) -> bool:
-    """A quick look at whether the file has about as many lines as a header would promise."""
+    """Tell quickly whether a file has about as many lines as a METIS header would promise."""
     if not (header := re.search(r"^[ \t]*([0-9]{1,9})\b", text, re.MULTILINE)):
         return False
     filled = text.count("\n", header.end(), len(text.rstrip())) - text.count("#") - text.count("%")
@@ -108,7 +108,6 @@ class _Lines:
 
 
 def _header(fields: list[int]) -> tuple[int, int, int, int, int]:
-    """Vertices, edges, and how many sizes, vertex weights and edge weights each has."""
     code = f"{fields[2]:03}" if len(fields) > 2 else "000"
     if not 2 <= len(fields) <= 4 or not re.fullmatch("[01]{3}", code):
         raise InputError(
@@ -134,7 +133,7 @@ def _multigraph_edges(lines: _Lines, tasks: int) -> tuple[np.ndarray, np.ndarray
 def _edges(
     lines: _Lines, tasks: int, owners: np.ndarray, others: np.ndarray, volumes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each edge once, having checked that both of its ends list it alike."""
+    """List each edge once, having checked that both of its ends list it alike."""
 
     def refuse(wrong: np.ndarray, cause: str) -> None:
         for link in np.flatnonzero(wrong)[:1]:

@@ -36,7 +36,7 @@ def read_tap(text: str, name: str) -> Problem:
 
 
 def read_dat(text: str, name: str) -> Problem:
-    """The count of numbers tells the two libraries apart; if it fits neither, the nearer one."""
+    """Read Elloumi's or QAPLIB's layout, whichever the count of numbers is nearer to."""
     numbers = Numbers(text)
     tasks, processors = (*numbers.leading_integers(2), 0, 0)[:2]
     elloumi = 2 + tasks * (tasks + 1) // 2 + (tasks + 1) * processors

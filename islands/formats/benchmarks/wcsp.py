@@ -55,7 +55,8 @@ def _split_title(text: str) -> tuple[str, Numbers]:
 
 
 class _Function(NamedTuple):
-    """As the file gives it. Tables are only filled in once their number is known to be bearable."""
+    """A cost function, as the file gives it. Tables are only filled in once their number is known
+    to be bearable."""
 
     shape: tuple[int, ...]
     default: int
@@ -131,7 +132,6 @@ class _Network:
         self.execution[row] = np.minimum(self.execution[row], _FORBIDDEN)
 
     def _filled_tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct tables at full width, and each pair's."""
         distinct, numbers = dict[bytes, int](), []
         for function in self.tables:
             table = np.zeros((self.width, self.width), np.int64)
@@ -160,7 +160,8 @@ class _Network:
 
 
 def wcsp_offset(problem: Problem) -> int:
-    """What to add to a cost of the written file to get ours, in units of the last decimal."""
+    """Return what to add to a cost of the written file to get ours, in units of the last
+    decimal."""
     return sum(int(costs.min(initial=0)) for _, costs, _ in _functions(problem))
 
 
@@ -188,7 +189,6 @@ def write_wcsp(problem: Problem) -> str:
 
 
 def _functions(problem: Problem) -> list[tuple[list[int], np.ndarray, np.ndarray | np.bool_]]:
-    """Each function's scope, costs and illegal entries."""
     problem = search_form(problem, "pairs").problem
     forbidden, conflicts = problem.forbidden, problem.conflicts
     unary = [

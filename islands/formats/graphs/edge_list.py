@@ -62,7 +62,7 @@ def read_edge_list(text: str, name: str, machine: Machine, *, is_guess: bool = F
 
 
 def _taken_titles(fields: Fields, name: str) -> list[str]:
-    """The first line's cells, if they are titles. That line is then dropped."""
+    """Return the first line's cells, if they are titles. That line is then dropped."""
     if not len(fields) or all(map(looks_numeric, cells := released(fields.row(0)))):
         return []
     later = released(fields.names(2, np.flatnonzero(fields.widths[1:] > 1) + 1)[0])
@@ -97,7 +97,7 @@ def _check_count_of_edges(head: str, name: str, count: int) -> None:
 
 
 def _warn_of_lost_nodes(text: str, name: str, labels: list[str]) -> None:
-    """Of those that have no edge, and those whose lines pass for comments."""
+    """Warn of nodes that have no edge, and of those whose lines pass for comments."""
     if (konect := _KONECT.search(text[:_HEAD])) and konect[2]:
         stated = int(konect[3]) + int(konect[4]) * (konect[1].lower() == "bip")
         if stated > len(labels):
@@ -127,7 +127,6 @@ def _in_two_modes(labels: list[str], ends: np.ndarray) -> tuple[list[str], np.nd
 
 
 def _volumes(fields: Fields, name: str, titles: list[str]) -> Fixed:
-    """From the column that is titled as volumes, or else from the third."""
     ones = Fixed(np.ones(len(fields), np.int64))
     column = next((n for n in range(2, len(titles)) if key_of(titles[n]) in VOLUME), 2)
     for other in (title for n, title in enumerate(titles) if n > 1 and n != column):
@@ -142,5 +141,5 @@ def _volumes(fields: Fields, name: str, titles: list[str]) -> Fixed:
 
 
 def is_marked_as_edge_list(text: str) -> bool:
-    """Whether it has KONECT's first line or NetworkX's attributes, which no table has."""
+    """Tell whether a text has KONECT's first line or NetworkX's attributes, as no table does."""
     return bool(_KONECT.search(text[:_HEAD]) or ATTRIBUTES.search(text[:_HEAD]))

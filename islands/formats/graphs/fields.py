@@ -17,7 +17,7 @@ _EXACT_FLOATS = 2**53
 
 
 class Fields:
-    """Without empty lines and comments."""
+    """The fields of a text's lines, without empty lines and comments."""
 
     def __init__(self, text: str) -> None:
         import pyarrow
@@ -50,7 +50,8 @@ class Fields:
         self._lines, self._starts, self.widths = self._lines[1:], self._starts[1:], self.widths[1:]
 
     def names(self, columns: int, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """The distinct texts of the first so many columns, and which of them each cell has."""
+        """Return the distinct texts of the first so many columns, and which of them each cell
+        has."""
         cells = self._starts[rows, None] + np.arange(columns)
         if not cells.size:
             return [], cells
@@ -66,7 +67,7 @@ class Fields:
         return self._parsed(texts, rows)
 
     def _parsed(self, texts: Any, rows: np.ndarray) -> Fixed:
-        """The slow way, which reads decimal commas and huge numbers, and finds any fault."""
+        """Parse the slow way, which reads decimal commas and huge numbers, and finds any fault."""
         encoded = texts.dictionary_encode()
         distinct, which = (
             encoded.dictionary.to_pylist(),

@@ -35,7 +35,7 @@ MATRIX_SUFFIXES = (".npz", ".hb")
 
 
 def read_networkx_file(text: str, name: str, machine: Machine) -> Problem | None:
-    """Returns None unless the text begins as one of those files does."""
+    """Read one of the files that NetworkX writes, or return None if the text is not one."""
     for kind, (start, reader) in _GRAPH_FILES.items():
         if re.match(start, text[:_HEAD]):
             check_machine(machine)
@@ -51,7 +51,7 @@ def read_networkx_file(text: str, name: str, machine: Machine) -> Problem | None
 
 
 def read_scipy_file(path: Path, machine: Machine) -> Problem:
-    """A sparse matrix from `save_npz` or `hb_write`, in which each stored entry counts once."""
+    """Read a sparse matrix from `save_npz` or `hb_write`. Each stored entry counts once."""
     from scipy import sparse
     from scipy.io import hb_read
 

@@ -58,7 +58,6 @@ def read_matrix_market(text: str, name: str, machine: Machine) -> Problem:
 
 
 def _sizes(fields: Fields, is_sparse: bool) -> tuple[int, int]:
-    """The numbers of rows and of entries."""
     expected = "the numbers of rows, columns and entries" if is_sparse else "two sizes"
     if not len(fields):
         raise InputError(f"line 2: the file ends before {expected}")
@@ -83,6 +82,6 @@ def _listed_ends(fields: Fields, tasks: int) -> np.ndarray:
 
 
 def _dense_ends(tasks: int, symmetry: str) -> np.ndarray:
-    """Column by column; of a symmetric matrix, only the lower triangle."""
+    """List a dense matrix's entries by column; of a symmetric one, only the lower triangle."""
     offset = {"general": -tasks, "skew-symmetric": 1}.get(symmetry, 0)
     return np.column_stack(np.triu_indices(tasks, offset)[::-1])

@@ -35,7 +35,6 @@ def read_graph(graph: Any, machine: Machine) -> Problem:
 
 
 def _weights(items: Sequence[tuple[Any, ...]], kind: str) -> Fixed:
-    """Each item's is its last part."""
     weights = [item[-1] for item in items]
     try:
         numbers = from_array(weights, "weights")

@@ -44,7 +44,6 @@ def with_plain_fields(text: str, name: str) -> str:
 
 
 def released(names: list[str]) -> list[str]:
-    """The names as the file has them."""
     return names if "".join(names).isascii() else [name.translate(_RELEASE) for name in names]
 
 
@@ -70,7 +69,6 @@ def _with_volumes_for_attributes(text: str, name: str) -> str:
 
 
 def _separator_of(lines: list[str]) -> str | None:
-    """The first that most lines have, or None for white space."""
     for separator in ";\t,":
         having = [line for line in lines if separator in line.strip()]
         if 2 * len(having) <= len(lines):
@@ -86,7 +84,7 @@ def _separator_of(lines: list[str]) -> str | None:
 
 
 def _refuse_empty_fields(text: str, separator: str) -> None:
-    """Those at the end of a line do no harm, but any other would shift the columns."""
+    """Refuse an empty field that would shift the columns. One at a line's end does no harm."""
     if gap := re.search(rf"[\n{separator}][ \t]*{separator}[ \t]*[^\s{separator}]", f"\n{text}"):
         line = text.count("\n", 0, gap.end() - 1) + 1
         raise InputError(f"line {line}: a field is empty")

@@ -40,7 +40,6 @@ class Amounts(NamedTuple):
         return numbers.holding(numbers.units[self.table.row_of_each(self.named, owners), 0])
 
     def suffix_of(self, column: int, capacities: Sequence[str] = ()) -> str:
-        """The suffix in which to show a resource, given its column of demands."""
         table = self.table
         if not table.has_words(column) and not any(map(quantity, {*capacities})):
             return ""
@@ -91,8 +90,8 @@ class Offer(NamedTuple):
 def take_offer(
     capacities: Amounts, demands: Amounts | None, processors: Names, levels: Collection[str]
 ) -> tuple[Amounts, Offer]:
-    """Returns the columns that are left, too. A column of words has domains, and so has any that
-    one of the groups' `levels` names."""
+    """Take prices and domains out of the capacities, and return the columns that are left too. A
+    column of words has domains, and so has any that one of the groups' `levels` names."""
     table, rows = capacities.table, capacities.table.row_of_each(capacities.named, processors)
     resources, prices, domains, taken = demands.columns if demands else {}, None, {}, []
     if _PRICE.text not in resources and (column := table.titled([_PRICE.text])) is not None:

@@ -32,14 +32,14 @@ class Block:
         return self._columns[column][line].as_py()
 
     def coded(self, column: int, lines: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """The distinct texts of these lines, and which of them each has."""
+        """Return the distinct texts of these lines, and which of them each has."""
         if not len(lines):
             return [], lines
         encoded = self._columns[column].take(arrow_indexes(lines)).dictionary_encode()
         return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices)
 
     def is_plain(self, column: int) -> np.ndarray:
-        """Which lines have a plain number there."""
+        """Mask the lines that have a plain number in a column."""
         from pyarrow import compute
 
         if column not in self._plain:
@@ -65,7 +65,7 @@ class Block:
         return _mask(compute.match_substring(texts, mark))
 
     def floats(self, column: int) -> np.ndarray:
-        """NaN where there is no plain number."""
+        """Return a column's plain numbers, with NaN for any other cell."""
         from pyarrow import compute
 
         texts, plain = self._columns[column], self.is_plain(column)
@@ -80,7 +80,7 @@ class Block:
 
 
 def _has_only_numbers(texts: Any) -> bool:
-    """Far quicker than matching each cell."""
+    """Check all cells at once, which is far quicker than matching each."""
     if texts.buffers()[2].to_pybytes().translate(None, b"0123456789.-"):
         return False
     with contextlib.suppress(ValueError):
@@ -93,7 +93,7 @@ def _mask(booleans: Any) -> np.ndarray:
 
 
 def arrow_indexes(indexes: np.ndarray) -> Any:
-    """Arrow's own conversion would import pandas."""
+    """Convert indexes for Arrow, whose own conversion would import pandas."""
     import pyarrow
 
     data = pyarrow.py_buffer(np.ascontiguousarray(indexes, np.int64))
@@ -101,7 +101,7 @@ def arrow_indexes(indexes: np.ndarray) -> Any:
 
 
 def regular_block(text: str, delimiter: str) -> tuple[str, Block | None, str]:
-    """The text before the block, the block if there is one, and the text after it."""
+    """Return the text before the block, the block if there is one, and the text after it."""
     head = re.match(f"(?:.*\n){{{_HEAD_LINES}}}", text) if len(text) > _SHORTEST_FILE else None
     end = len(text)
     for _ in range(_TAIL_LINES if head else 0):
@@ -125,7 +125,7 @@ def regular_block(text: str, delimiter: str) -> tuple[str, Block | None, str]:
 
 
 def _has_simple_quotes(text: str, delimiter: str) -> bool:
-    """Parsers agree on quotes that enclose a whole cell, within one line."""
+    """Tell whether all quotes enclose a whole cell within one line, on which parsers agree."""
     if delimiter.isspace() and delimiter != "\t":
         return False
     inner = f"[^\n{re.escape(delimiter)}]"

@@ -26,7 +26,7 @@ _SUMMARY = re.compile(r"(|sum|all|overall|mean|average|avg):?", re.IGNORECASE)
 
 
 class Title(NamedTuple):
-    """One that we read, and a pattern of what people write when they mean it."""
+    """A title that we read, and a pattern of what people write when they mean it."""
 
     text: str
     synonyms: str = "$^"
@@ -82,7 +82,7 @@ class Table:
         return any(not looks_numeric(text or "0") for text in self.rows.other_texts(column))
 
     def is_remark(self, column: int) -> bool:
-        """Or a total, or nothing at all: what needs no warning."""
+        """Tell whether a column holds remarks, totals or nothing, and so needs no warning."""
         if not self.title(column):
             return not any(self.texts(column))
         remark = _REMARK.fullmatch(key_of(self.title(column)))
@@ -90,7 +90,7 @@ class Table:
         return bool(TOTAL.fullmatch(self.title(column)) or (remark and not only_numbers))
 
     def is_index(self, column: int) -> bool:
-        """Row numbers, as pandas writes them."""
+        """Tell whether a column holds row numbers, as pandas writes them."""
         titled = self.header and _INDEX.fullmatch(key_of(self.title(column)))
         return (
             bool(titled)
@@ -99,7 +99,7 @@ class Table:
         )
 
     def titled(self, titles: Collection[str]) -> int | None:
-        """The one column that has any of these titles."""
+        """Return the one column that has any of these titles."""
         found = [n for n in range(self.width) if key_of(self.title(n)) in titles]
         if len(found) > 1:
             labels = " and ".join(map(self.label, found))
@@ -147,7 +147,7 @@ class Table:
             raise InputError(f"{self.at(row)}, column {self.label(column)}: is negative")
 
     def new_names(self, column: int, kind: str) -> Names:
-        """From a column that has each once."""
+        """Take names from a column that has each once."""
         labels = self.texts(column)
         keys = list(map(folded, labels))
         for row, key in enumerate(keys):
@@ -157,7 +157,7 @@ class Table:
         return Names(kind, labels)
 
     def row_of_each(self, column: int, names: Names) -> np.ndarray:
-        """The row of each of the names, which must stand in exactly one."""
+        """Return the row of each of the names, which must stand in exactly one."""
         found = self.indexes(column, names)
         self.refuse_repeats(column, found.tolist(), names.kind)
         for missing in np.setdiff1d(np.arange(len(names)), found)[:1]:

@@ -132,7 +132,6 @@ def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, 
 
 
 def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
-    """The texts of two columns, with few repeats."""
     (texts, which), (more, others) = table.rows.coded(first), table.rows.coded(second)
     codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
     return list(map([*texts, *more].__getitem__, codes[firsts.argsort()].tolist()))
@@ -150,7 +149,6 @@ def _distinct(names: Sequence[str], kind: str = "task") -> Names:
 
 
 def _headings(table: Table, columns: Sequence[int]) -> Table:
-    """The header's names as a column of their own."""
     assert table.header is not None
     rows = [Row(table.header.number, [table.title(column)]) for column in columns]
     return Table(table.sheet, None, Rows(rows))
@@ -164,7 +162,7 @@ def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
 
 
 def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
-    """Whether a row on top has a corner, and then the names of several tasks."""
+    """Tell whether a row on top has a corner, and then the names of several tasks."""
     if _has_titles(sheet, FROM, TO[:5], VOLUME):
         return False
     for number, row in enumerate(sheet.rows[:10]):
@@ -177,7 +175,6 @@ def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
 
 
 def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
-    """A row for each task and processor."""
     columns = [Column(TASK, Names("task", ())), Column(PROCESSOR[:-1], Names("processor", ()))]
     table, (task, processor, cost) = find_list(
         sheet, [*columns, Column(("cost", "execution", "time", "price"))]

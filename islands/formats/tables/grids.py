@@ -33,7 +33,7 @@ class Column(NamedTuple):
 def find_list(
     sheet: Sheet, columns: Sequence[Column], *, more: bool = False, optional: Title | None = None
 ) -> tuple[Table, list[int]]:
-    """The table, and where in it each of the columns is: by title, or else by what it holds.
+    """Return the table, and where in it each of the columns is: by title, or else by what it holds.
 
     The header is optional, so a first row that holds a known name or a number is data, and a
     mistake in it is reported. With `more`, the caller sees to any other columns, and else to one
@@ -75,7 +75,7 @@ def find_list(
 
 
 def find_matrix(sheet: Sheet, names: Column) -> tuple[Table, int, list[int]]:
-    """The table, the column that names its rows, and the columns of numbers."""
+    """Return the table, the column that names its rows, and the columns of numbers."""
     sheet = with_hash_names(sheet, names.names, names.is_titled)
     table = _below(sheet, _matrix_header(sheet, names))
     _refuse_leftovers(table, table.width, "the columns that the header names")

@@ -25,7 +25,7 @@ class Group(NamedTuple):
 
 
 def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
-    """From the columns group and task, or from one group of names on each row."""
+    """Read groups from the columns group and task, or from one group of names on each row."""
     table = _group_table(sheet, tasks)
     width, level = max(table.width, table.rows.widths.max(initial=0)), table.titled([_LEVEL.text])
     key = next((n for n in range(width) if key_of(table.title(n)) in _GROUP), None)
@@ -77,8 +77,8 @@ def _refuse_mixed_levels(groups: Mapping[tuple[str, str], Group]) -> None:
 
 
 def by_level(groups: Sequence[Group], levels: Collection[str]) -> dict[str, list[list[int]]]:
-    """Under the titles that `capacities` has for the levels. The processors' own is always
-    there."""
+    """Sort groups under the titles that `capacities` has for their levels. The processors' own is
+    always there."""
     titles = dict.fromkeys(("", *PROCESSOR[:-1]), PROCESSOR_LEVEL) | {key_of(t): t for t in levels}
     found: dict[str, list[list[int]]] = {PROCESSOR_LEVEL: []}
     for group in groups:

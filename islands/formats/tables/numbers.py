@@ -32,8 +32,6 @@ class Cell(NamedTuple):
 
 
 class _Parsed(NamedTuple):
-    """Some cells of one column."""
-
     position: int
     rows: np.ndarray
     values: list[int | Decimal]
@@ -41,7 +39,7 @@ class _Parsed(NamedTuple):
 
 
 def marked_cells(rows: Rows, columns: Sequence[int], usual_mark: str) -> list[Cell]:
-    """In order, enough of the cells with a point or a comma to tell what those mean."""
+    """List, in order, enough cells with a point or a comma to tell what those marks mean."""
     cells = []
     for position, column in enumerate(columns):
         others = _first_cells(rows, ~rows.is_plain(column), position, column)
@@ -86,7 +84,6 @@ def read_numbers(
 
 
 def _first_cells(rows: Rows, chosen: np.ndarray, position: int, column: int) -> Iterator[Cell]:
-    """The first of the chosen cells to have each text."""
     texts, which = rows[chosen].coded(column)
     firsts = np.flatnonzero(chosen)[np.unique(which, return_index=True)[1]]
     return (Cell(row, position, text) for row, text in zip(firsts.tolist(), texts, strict=True))
@@ -121,7 +118,7 @@ def _parsed_texts(
 def _parsed_while_exact(
     rows: Rows, chosen: np.ndarray, position: int, column: int
 ) -> _Parsed | None:
-    """None if one of them has too many decimal places, since floats then serve for all."""
+    """Parse long numbers, or return None if one has so many places that floats must serve."""
     indexes = np.flatnonzero(chosen)
     sample = rows[indexes[:100]].coded(column)[0]
     if _places_of(list(map(parse_exactly, sample))) > USUAL_DECIMALS:
@@ -135,7 +132,6 @@ def _places_of(values: list[int | Decimal]) -> int:
 
 
 def _own_places(floats: np.ndarray) -> np.ndarray:
-    """The decimal places of numbers of few digits, counted to one more than is usual."""
     places = np.zeros(len(floats), np.int64)
     left = np.flatnonzero(np.abs(floats - np.rint(floats)) > 0)
     for count in range(1, USUAL_DECIMALS + 2):
@@ -145,7 +141,7 @@ def _own_places(floats: np.ndarray) -> np.ndarray:
 
 
 def _in_units(floats: np.ndarray, parsed: list[_Parsed], places: int) -> Fixed:
-    """Takes over the memory of `floats`."""
+    """Convert the numbers to whole units, in the memory of `floats`."""
     units = floats.view(np.int64)
     for position, column in enumerate(floats):
         own = _own_places(column).clip(max=places)

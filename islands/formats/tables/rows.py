@@ -22,13 +22,13 @@ class Row(NamedTuple):
 
 
 def cleaned(cell: str) -> str:
-    """Without outer spaces, or the apostrophe that keeps it text."""
+    """Strip a cell of outer spaces, and of the apostrophe that keeps it text."""
     cell = cell.strip()
     return cell[1:] if cell.startswith("'") and FORMULA_START.match(cell) else cell
 
 
 def trimmed(row: Row) -> Row:
-    """Without the empty cells at its end."""
+    """Drop the empty cells at the end of a row."""
     cells = row.cells.copy()
     while cells and not cells[-1]:
         cells.pop()
@@ -70,7 +70,6 @@ class Rows(Sequence[Row]):
         return map(self.__getitem__, range(len(self)))
 
     def including(self, more: list[Row]) -> "Rows":
-        """For the rows of a whole sheet."""
         return Rows(sorted(self._listed + more), self._block) if more else self
 
     @cached_property
@@ -79,7 +78,7 @@ class Rows(Sequence[Row]):
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """Each row's cells, up to its last filled one."""
+        """Return each row's cells, up to its last filled one."""
         in_block, widths = self._in_block, np.zeros(len(self), np.int64)
         widths[~in_block] = [len(row.cells) for row in self._listed_rows]
         for column in reversed(range(self._block.width if self._block else 0)):
@@ -92,7 +91,7 @@ class Rows(Sequence[Row]):
         return widths
 
     def coded(self, column: int) -> tuple[list[str], np.ndarray]:
-        """The texts of a column, with few repeats, and which of them each row has."""
+        """Return the texts of a column, with few repeats, and which of them each row has."""
         if column not in self._coded:
             self._coded[column] = self._code(column)
         return self._coded[column]
@@ -108,17 +107,17 @@ class Rows(Sequence[Row]):
         return texts + [""] * bool(len(self._block_lines)), which
 
     def other_texts(self, column: int) -> list[str]:
-        """Those of the cells that are not known to be plain numbers."""
+        """List the texts of a column's cells that are not known to be plain numbers."""
         if column not in self._other_texts:
             self._other_texts[column] = self[~self.is_plain(column)].coded(column)[0]
         return self._other_texts[column]
 
     def is_plain(self, column: int) -> np.ndarray:
-        """The cells that the block's parser knows to be plain numbers."""
+        """Mask the cells that the block's parser knows to be plain numbers."""
         return self._from_block(Block.is_plain, column, False)
 
     def plain_floats(self, column: int) -> np.ndarray:
-        """Their values, and NaN for the other cells."""
+        """Return a column's plain numbers, with NaN for any other cell."""
         return self._from_block(Block.floats, column, np.nan)
 
     def plain_lengths(self, column: int) -> np.ndarray:

@@ -75,7 +75,7 @@ def _split_rows(text: str, delimiter: str, lines_before: int) -> list[Row]:
 
 
 def _fit(text: str, delimiter: str) -> int:
-    """How many of the first lines this delimiter splits into the same number of cells."""
+    """Return how many of the first lines this delimiter splits into the same number of cells."""
     lines = [line for line in text.split("\n")[:200] if line.strip()]
     widths = Counter(
         re.sub(r'"[^"]*"', "x", line).rstrip(f"{delimiter} ").count(delimiter) for line in lines
@@ -84,7 +84,7 @@ def _fit(text: str, delimiter: str) -> int:
 
 
 def tidied(rows: list[Row], block: Block | None = None) -> Rows:
-    """Without empty rows, or an empty margin on the left."""
+    """Drop empty rows, and an empty margin on the left."""
     rows = [row for row in map(trimmed, rows) if row.cells]
     tables = [row for row in rows if sum(map(bool, row.cells)) > 1]
     margin = min((next(n for n, cell in enumerate(row.cells) if cell) for row in tables), default=0)

@@ -73,7 +73,7 @@ def _grid(sheet: Any) -> Grid:
 def _unsaved_formulas(
     place: str, formulas: Any, values: Any, grid: Grid, stale: bool
 ) -> Iterator[str]:
-    """Totals are not data, so theirs do not matter."""
+    """Find formulas with no saved value, except those of totals, which are not data."""
     formulas.reset_dimensions()
     total_columns: set[int] = set()
     for cells, saved, texts in zip(formulas.iter_rows(), values.iter_rows(), grid, strict=False):

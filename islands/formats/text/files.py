@@ -43,7 +43,7 @@ def assuming(layout: str) -> Iterator[None]:
 
 
 def stem_and_suffix(path: Path) -> tuple[str, str]:
-    """The name's parts, looking through a compression suffix; the suffix in lower case."""
+    """Return the name's parts, looking through a compression suffix; the suffix in lower case."""
     if path.suffix.lower() in COMPRESSION_SUFFIXES:
         path = path.with_suffix("")
     return path.stem, path.suffix.lower()
@@ -76,7 +76,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text, with Unix line ends. `encoding` is for files that are not Unicode."""
+    """Return the file's text, with Unix line ends. `encoding` is for files that are not Unicode."""
     text = _decode(read_bytes(path), encoding, path)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

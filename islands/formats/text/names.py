@@ -51,11 +51,11 @@ class Names:
         return name in self._exact or folded(name) in self._loose
 
     def exact_indexes(self, names: Sequence[str]) -> list[int]:
-        """Quickly, with -1 wherever `index` must look closer."""
+        """Look names up quickly, with -1 wherever `index` must look closer."""
         return [self._exact.get(name, -1) for name in names]
 
     def indexes(self, names: Sequence[str]) -> list[int]:
-        """With -1 for those that are unknown."""
+        """Look names up, with -1 for those that are unknown."""
         found = zip(self.exact_indexes(names), names, strict=True)
         return [self.index(name) if n < 0 and name in self else n for n, name in found]
 

@@ -19,7 +19,7 @@ def without_comments(text: str) -> str:
 
 
 class Numbers:
-    """Hands out a text's numbers in order; every error names the line."""
+    """This reader hands out a text's numbers in order, and every error names the line."""
 
     def __init__(self, text: str) -> None:
         self._text = _spaced(_without_title(without_comments(text)))
@@ -36,7 +36,7 @@ class Numbers:
         return self._count - self._next
 
     def place(self, back: int = 0) -> str:
-        """The line of the next number, or of the one `back` before it."""
+        """Return the line of the next number, or of the one `back` before it."""
         index = min(self._next - back, self._count - 1)
         for number, line in enumerate(self._text.split("\n"), 1):
             index -= len(line.split())
@@ -45,7 +45,7 @@ class Numbers:
         return "line 1"
 
     def leading_integers(self, count: int) -> list[int]:
-        """Up to so many, without taking them."""
+        """Look at up to so many whole numbers, without taking them."""
         if self._integers is not None:
             return self._integers[:count].tolist()
         return [int(word) for word in self._words[:count] if re.fullmatch("[0-9]{1,18}", word)]
@@ -120,7 +120,6 @@ def _spaced(text: str) -> str:
 
 
 def plain_integers(text: str) -> np.ndarray | None:
-    """The fast path, for a text of nothing but integers."""
     if not text.isascii() or not text or text.isspace():
         return None
     data = text.encode()

@@ -30,12 +30,13 @@ _EARLIEST, _LATEST = 6.3e8, 2.2e9
 
 
 def key_of(title: str) -> str:
-    """A column's title without case, punctuation or a unit in brackets."""
+    """Return a column's title without case, punctuation or a unit in brackets."""
     return re.sub(r"[(\[].*|[\W_]", "", title.lower())
 
 
 def holds_titles(place: str, cells: Sequence[str], later_names: Collection[str]) -> bool:
-    """Whether the first line of an edge list holds titles, given the names on the other lines."""
+    """Tell whether the first line of an edge list holds titles, given the names on the other
+    lines."""
     names = cells[:2]
     if len(names) < 2 or (len(cells) > 2 and looks_numeric(cells[2])):
         return False
@@ -62,7 +63,7 @@ def holds_titles(place: str, cells: Sequence[str], later_names: Collection[str])
 
 
 def holds_times(place: str, title: str, values: np.ndarray) -> bool:
-    """Whether the column in the place of the volumes says when each edge was seen."""
+    """Tell whether the column in the place of the volumes says when each edge was seen."""
     if key_of(title).removesuffix("s") in VOLUME or not len(values):
         return False
     is_titled_so = bool(_TIME_TITLE.fullmatch(key_of(title)))
@@ -79,7 +80,8 @@ def holds_times(place: str, title: str, values: np.ndarray) -> bool:
 
 
 def _are_unix_times(values: np.ndarray) -> bool:
-    """In seconds down to nanoseconds. Round numbers are more likely bytes."""
+    """Tell whether numbers look like Unix times, in seconds down to nanoseconds. Round numbers are
+    more likely bytes."""
     for unit in (1, 1e3, 1e6, 1e9):
         if values.min() >= _EARLIEST * unit and values.max() <= _LATEST * unit:
             return bool((values % (1e6 * unit)).any() and (values % 2**20).any())

@@ -13,7 +13,7 @@ _WORTH_SCIPY = 500_000
 
 
 def components(tasks: int, pairs: np.ndarray) -> np.ndarray:
-    """Numbers the sets of tasks that the pairs connect, in the order of their first tasks.
+    """Number the sets of tasks that the pairs connect, in the order of their first tasks.
 
     Each set's first task joins the earliest set that it has a link to, until no link is left.
     """
@@ -29,7 +29,7 @@ def components(tasks: int, pairs: np.ndarray) -> np.ndarray:
 
 
 def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
-    """A row for each merged task. Those of a mask are true where any of its tasks' is."""
+    """Add up the rows of each merged task. Those of a mask are true where any of its tasks' is."""
     if rows.size < _WORTH_SCIPY:
         sums = np.zeros((task_of.max() + 1, *rows.shape[1:]), rows.dtype)
         np.add.at(sums, task_of, rows)
@@ -41,7 +41,7 @@ def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
 
 
 def merged(problem: Problem, task_of: np.ndarray) -> Problem:
-    """Of a problem in whole units, whose groups are already rewritten."""
+    """Merge the tasks of a problem in whole units, whose groups are already rewritten."""
     weights, tables = Fixed(problem.weights), Fixed(problem.tables)
     rows, traffic = without_loops(
         problem.rows.merged(task_of),

@@ -20,7 +20,7 @@ from islands.problem.rules.options import size_classes
 
 
 class Part(NamedTuple):
-    """Its `tasks` and `processors` are the numbers that they have in the whole, in order."""
+    """A part's `tasks` and `processors` are the numbers that they have in the whole, in order."""
 
     problem: Problem
     tasks: np.ndarray

@@ -27,7 +27,6 @@ def search_form(problem: Problem, grouping: Grouping = "compact") -> SearchForm:
 
 
 def in_whole_units(problem: Problem) -> Rounded:
-    """As the heuristics count its costs."""
     if problem not in _roundings:
         if (plan := problem.known_plan) is None:
             _roundings[problem] = as_built(problem)
@@ -40,7 +39,6 @@ def in_whole_units(problem: Problem) -> Rounded:
 
 
 def form_of(problem: Problem, rounded: Rounded, grouping: Grouping = "compact") -> SearchForm:
-    """With the costs in the given units."""
     form = SearchForm(
         replace(rounded.problem, known_plan=None), np.arange(problem.tasks), 1, grouping
     )

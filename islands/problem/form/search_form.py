@@ -33,5 +33,5 @@ class SearchForm(NamedTuple):
         return np.asarray(where, np.int64)[self.task_of]
 
     def highest_score(self, cost: Number) -> int:
-        """Of the assignments that cost this much or less."""
+        """Return the highest score of any assignment that costs this much or less."""
         return floor_units(cost, self.problem.decimals) // self.unit * self.unit + self.unit - 1

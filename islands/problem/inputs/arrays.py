@@ -225,7 +225,6 @@ def _resources(
 def _columns(
     given: Any, what: str, owners: Axis, resources: Axis
 ) -> tuple[list[Fixed], list[list[str]]]:
-    """Each resource's amounts, at a scale of its own, and as they were written, if as text."""
     if given is None:
         return [], []
     given, texts = owners.ordered(given, 0, what), None

@@ -68,7 +68,7 @@ def _capacity(demands: Fixed, processors: int, imbalance: float) -> Decimal:
 
 
 def _common_unit(demands: Fixed) -> Fraction | None:
-    """1 for whole demands, and else the largest amount of which all are multiples, if any is."""
+    """Return 1 for whole demands, and else the largest amount of which all are multiples."""
     if not (demands.floats() % 1).any():
         return Fraction(1)
     if demands.exact:
@@ -86,7 +86,7 @@ def _common_unit(demands: Fixed) -> Fraction | None:
 def _workable_imbalance(
     columns: Sequence[Fixed], processors: int, imbalance: float
 ) -> float | None:
-    """In whole percent, or None if a greedy plan keeps within the one given."""
+    """Find the imbalance that a greedy plan needs, or None if it keeps within the one given."""
 
     def capacities(at: float) -> np.ndarray:
         # With a margin for the noise of floats, far within what a load may pass its capacity by.
@@ -109,8 +109,9 @@ def _workable_imbalance(
 
 
 def _greedy_peaks(shares: np.ndarray, processors: int) -> np.ndarray:
-    """Each resource's highest load, as a share of the capacity. The largest task goes first, to the
-    processor that stays emptiest. Then an overloaded one exchanges tasks while that helps."""
+    """Return each resource's highest load, as a share of the capacity. The largest task goes first,
+    to the processor that stays emptiest. Then an overloaded one exchanges tasks while that
+    helps."""
     shares = shares[np.argsort(-shares.max(axis=1, initial=0), kind="stable")]
     loads, where = np.zeros((processors, shares.shape[1])), np.empty(len(shares), np.int64)
     for task, share in enumerate(shares):

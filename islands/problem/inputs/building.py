@@ -190,7 +190,7 @@ def with_caveats(read: Callable[Arguments, Problem]) -> Callable[Arguments, Prob
 
 
 def parts_of(problem: Problem) -> dict[str, Any]:
-    """The arguments from which `build_problem` makes it again."""
+    """List the arguments from which `build_problem` makes a problem again."""
     names = problem.resource_names or [None] * problem.resources
     kept = (
         "name", "tasks", "pairs", "table_of", "forbidden", "row_of", "conflicts", "apart",

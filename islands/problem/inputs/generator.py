@@ -19,7 +19,7 @@ MAX_NUMBER = 3000
 
 
 def generate(tasks: int, processors: int, number: int = 1) -> Problem:
-    """The instance `tap_<tasks>_<processors>_<number>`: every cost uniform from -50 to 50."""
+    """Generate `tap_<tasks>_<processors>_<number>`, with every cost uniform from -50 to 50."""
     pairs = tasks * (tasks - 1) // 2
     check_size(tasks, processors, pairs)
     rng = _stream(tasks, processors, number)
@@ -44,7 +44,7 @@ def _stream(tasks: int, processors: int, number: int) -> np.random.RandomState:
 
 
 def _pipeline(tasks: int, processors: int, number: int) -> Problem:
-    """Stages that send to the next one and to the one after, on unlike processors."""
+    """Generate stages that send to the next one and to the one after, on unlike processors."""
     check_size(tasks, processors)
     rng, stages = _stream(tasks, processors, number), np.arange(tasks)
     execution = rng.randint(1, 101, (tasks, processors), dtype=np.int64)
@@ -57,7 +57,7 @@ def _pipeline(tasks: int, processors: int, number: int) -> Problem:
 
 
 def _mesh(tasks: int, processors: int, number: int) -> Problem:
-    """A grid of squares, each cut along a random diagonal, to balance over a grid of processors."""
+    """Generate a grid with random diagonals, to balance over a grid of processors."""
     check_size(tasks, processors, rows=1)
     rng, width, cells = _stream(tasks, processors, number), math.isqrt(tasks), np.arange(tasks)
     inner = cells[cells % width < width - 1]
@@ -82,7 +82,7 @@ def _mesh(tasks: int, processors: int, number: int) -> Problem:
 
 
 def _calls(tasks: int, processors: int, number: int) -> Problem:
-    """Services that each call two earlier ones, on racks of four hosts, three quarters full."""
+    """Generate services that each call two earlier ones, on racks of four hosts, 75 % full."""
     check_size(tasks, processors)
     rng, callers = _stream(tasks, processors, number), np.repeat(np.arange(1, tasks), 2)
     execution = rng.randint(10, 101, (tasks, processors), dtype=np.int64)

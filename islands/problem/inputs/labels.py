@@ -11,7 +11,7 @@ from islands.problem.model import counting_names
 
 
 def labels_of(values: Any, axis: int) -> list[Any] | None:
-    """None for an array, or for pandas' own numbering."""
+    """Return pandas' labels along an axis, or None for an array or pandas' own numbering."""
     axes = getattr(values, "axes", ())
     if axis >= len(axes) or list(axes[axis]) == list(range(len(axes[axis]))):
         return None
@@ -52,7 +52,6 @@ class Axis:
         return values.take([found[key] for key in self._keys], axis=axis)
 
     def index(self, item: Any, what: str) -> int:
-        """A name, or a number from 0."""
         if isinstance(item, bool):
             raise InputError(f"{what}; list {self.kind}s by name or number, and not as a mask")
         if isinstance(item, str) and item in self._named:
@@ -68,7 +67,6 @@ class Axis:
 
 
 def pairs_in(given: Any, what: str) -> list[tuple[Any, Any]]:
-    """From a mapping, a Series, a table of two columns, or a list of pairs."""
     try:
         if isinstance(given, Mapping) or (hasattr(given, "items") and given.ndim == 1):
             return list(given.items())

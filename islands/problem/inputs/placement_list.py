@@ -11,7 +11,7 @@ _UNPINNED = -1
 
 
 class PlacementList:
-    """Its methods take one task and one processor, or an array of each."""
+    """Each method takes one task and one processor, or an array of each."""
 
     def __init__(self, tasks: int, processors: int) -> None:
         check_size(tasks, processors, 0, 0)
@@ -36,7 +36,6 @@ class PlacementList:
         return is_elsewhere | (self._bits[tasks, processors // 8] & _bit_of(processors) > 0)
 
     def arguments(self) -> dict[str, Any]:
-        """For `build_problem`."""
         pins, bits, count = self._pins, self._bits, self._processors
         tasks = np.flatnonzero(self._has_bits & (pins == _UNPINNED))
         if not len(tasks) and (pins == _UNPINNED).all():

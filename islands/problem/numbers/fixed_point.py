@@ -35,21 +35,21 @@ class Fixed(NamedTuple):
         return rescaled(self.units, -self.decimals)
 
     def at(self, decimals: int) -> np.ndarray:
-        """The same numbers in units of a finer scale. Raises OverflowError if they do not fit."""
+        """Return the same numbers in units of a finer scale. Raises OverflowError if they do not
+        fit."""
         factor, peak = 10 ** (decimals - self.decimals), largest(self.units)
         if peak * factor >= MAX_MAGNITUDE:
             raise OverflowError
         return self.units if factor == 1 or not peak else self.units * factor
 
     def shortest(self) -> "Fixed":
-        """With the zeros that all units end in taken off."""
+        """Take off the zeros that all units end in."""
         divisor, zeros = int(np.gcd.reduce(self.units, axis=None, initial=0)), 0
         while divisor and divisor % 10 ** (zeros + 1) == 0:
             zeros += 1
         return Fixed(self.units // 10**zeros, self.decimals - zeros)
 
     def holding(self, units: np.ndarray) -> "Fixed":
-        """Other numbers at the same scale."""
         return Fixed(units, self.decimals)
 
     def reshape(self, *shape: int) -> "Fixed":
@@ -63,7 +63,7 @@ class Fixed(NamedTuple):
 
 
 def rescaled(values: Any, exponent: int) -> Any:
-    """`values * 10**exponent` as floats, rounded once where the power of ten is a float."""
+    """Return `values * 10**exponent` as floats, rounded once where the power of ten is a float."""
     if abs(exponent) > 300:
         return rescaled(rescaled(values, exponent // 2), exponent - exponent // 2)
     return values * 10.0**exponent if exponent >= 0 else values / 10.0**-exponent
@@ -74,7 +74,7 @@ def largest(units: np.ndarray) -> int:
 
 
 def aligned(parts: Sequence[Fixed]) -> list[Fixed]:
-    """At one scale or, if none holds them all, as floats."""
+    """Put numbers at one scale or, if none holds them all, convert them to floats."""
     decimals = max(part.decimals for part in parts)
     try:
         if all(part.exact for part in parts):
@@ -162,7 +162,7 @@ def _units_at(array: np.ndarray, places: int) -> np.ndarray | None:
 
 
 def without_infinities(values: Fixed) -> tuple[Fixed, np.ndarray | None]:
-    """The numbers with zeros in their place, and where they were."""
+    """Put zeros in the place of infinities, and return a mask of where they were."""
     if values.exact or not (infinite := np.isinf(values.units)).any():
         return values, None
     return from_floats(np.where(infinite, 0, values.units)), infinite
@@ -199,7 +199,7 @@ def to_number(units: Number, decimals: int) -> Number:
 
 
 def to_text(units: Number, decimals: int) -> str:
-    """The exact decimal, without trailing zeros."""
+    """Return the exact decimal, without trailing zeros."""
     if decimals == 0:
         return str(units).removesuffix(".0")
     value = Decimal(int(units)).scaleb(-decimals).normalize()
@@ -207,5 +207,5 @@ def to_text(units: Number, decimals: int) -> str:
 
 
 def floor_units(value: Number, decimals: int) -> int:
-    """The most units that do not exceed `value`."""
+    """Return the most units that do not exceed `value`."""
     return int(Decimal(str(value)).scaleb(decimals).to_integral_value("ROUND_FLOOR"))

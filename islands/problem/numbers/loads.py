@@ -30,7 +30,7 @@ _BAND_RATIO = 1000
 
 
 def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed, Fixed, bool]:
-    """One resource at one scale, its totals below `most`, and whether that is exact."""
+    """Put one resource at a scale with totals below `most`, and tell whether that is exact."""
     if not capacities.exact and np.isinf(capacities.units).any():
         ample = 2 * math.ceil(demands.floats().sum())
         capacities = from_floats(np.where(np.isinf(capacities.units), ample, capacities.units))
@@ -51,7 +51,7 @@ def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed
 
 
 def coarse_resources(problem: Problem) -> list[int]:
-    """Those whose whole units exclude plans that fit."""
+    """List the resources whose whole units would exclude plans that fit."""
     amounts = map(problem.given_amounts, range(problem.resources))
     return [
         r
@@ -62,7 +62,6 @@ def coarse_resources(problem: Problem) -> list[int]:
 
 
 def banded_loads(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Its demands and capacities, with bands in place of the coarse resources."""
     coarse, bands = coarse_resources(problem), []
     for r in coarse:
         demands, capacities = (each.units for each in problem.given_amounts(r))
@@ -77,7 +76,7 @@ def banded_loads(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _has_enough_digits(demands: np.ndarray, capacities: np.ndarray, decimals: int) -> bool:
-    """Whether the tolerance makes up for rounding up every task that a processor can hold."""
+    """Tell whether the tolerance makes up for rounding up every task that a processor can hold."""
     candidates = np.searchsorted(np.sort(demands[demands > 0]), capacities, "right")
     with np.errstate(over="ignore"):
         spare_units = rescaled(capacities * LOAD_TOLERANCE, decimals)
@@ -85,7 +84,6 @@ def _has_enough_digits(demands: np.ndarray, capacities: np.ndarray, decimals: in
 
 
 def _bands_of(capacities: np.ndarray) -> Iterator[np.ndarray]:
-    """Masks of processors, the largest first."""
     left = np.ones(len(capacities), bool)
     while left.any():
         band = left & (capacities >= capacities[left].max() / _BAND_RATIO)
@@ -96,8 +94,8 @@ def _bands_of(capacities: np.ndarray) -> Iterator[np.ndarray]:
 def _scaled_band(
     demands: np.ndarray, capacities: np.ndarray, band: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A resource that limits the band's processors alone. Demands are rounded down here, so that
-    no plan is lost however many tasks there are."""
+    """Make a resource that limits the band's processors alone. Demands are rounded down here, so
+    that no plan is lost however many tasks there are."""
     largest = capacities[band].max()
     needs = np.minimum(demands, 2 * largest) if largest else (demands > 0).astype(float)
     room = np.where(band, capacities * (1 + LOAD_TOLERANCE / 2), 2 * needs.sum())

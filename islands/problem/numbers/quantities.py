@@ -25,18 +25,18 @@ _SUSPICIOUSLY_SMALL = 100_000
 
 
 def quantity(text: str) -> Decimal | None:
-    """None unless it is a number with one of those suffixes."""
+    """Read a number with one of Kubernetes' suffixes, or return None for any other text."""
     found = _QUANTITY.fullmatch(text.strip())
     return Decimal(found[1].replace(",", ".")) * _FACTORS[found[2]] if found else None
 
 
 def plain_amount(text: str) -> str:
-    """A quantity as a plain number, and anything else as it is."""
+    """Write a quantity as a plain number, and leave any other text as it is."""
     return text if (amount := quantity(text)) is None else f"{amount.normalize():f}"
 
 
 def shared_suffix(place: str, demands: Sequence[str], capacities: Sequence[str] = ()) -> str:
-    """The suffix in which to show a resource, given its amounts as they were written.
+    """Return the suffix in which to show a resource, given its amounts as they were written.
 
     That is the capacities' commonest, or else the demands' if it makes numbers shorter. An amount
     that looks like a slip beside the others, such as 512m beside 4Gi, gets a warning.
@@ -64,8 +64,8 @@ def _warn_of_a_slip(place: str, texts: Sequence[str], usual_suffix: str) -> None
 
 
 def with_suffix(amount: float, usual: str, *, may_round: bool) -> str | None:
-    """An amount as its user would write it: with the usual suffix or, if that takes many digits,
-    with another that makes it whole. Returns None where a plain number is better."""
+    """Write an amount with its user's suffix or, if that is long, another that makes it whole.
+    Returns None where a plain number is better."""
     if not usual or not amount:
         return None
     counts = {

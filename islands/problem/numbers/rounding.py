@@ -41,17 +41,18 @@ class Rounded(NamedTuple):
     excess: float
 
     def lower_bound(self, units: int) -> float:
-        """From a bound in whole units to one on the user's own numbers."""
+        """Turn a bound in whole units into one on the user's own numbers."""
         bound = float(self.problem.cost(units))
         return bound - self.excess - _FLOAT_ERROR * abs(bound)
 
     def doubt(self, plans: np.ndarray, cost: float) -> float:
-        """How far below `cost` a proof would end, if the best in whole units were among these."""
+        """Return how far below `cost` a proof would end, if the best in whole units were among
+        these."""
         return cost - self.lower_bound(min(sum(cost_units(self.problem, each)) for each in plans))
 
 
 def as_built(problem: Problem) -> Rounded:
-    """In the one scale that holds all its costs, however few digits that leaves."""
+    """Round a problem to the one scale that holds all its costs, however few digits that leaves."""
     if problem.exact:
         return Rounded(replace(problem, originals={}), 0.0)
     execution, weights, tables, charges = (part.floats() for part in problem.terms)
@@ -69,8 +70,8 @@ def as_built(problem: Problem) -> Rounded:
 
 
 def around(problem: Problem, plans: np.ndarray, cost: float, doubt: float) -> Rounded:
-    """In units for the plans of at most `cost`, with the fewest tables that leave no more than
-    `doubt` about `plans`, or else with as many as there is room for."""
+    """Round to units for the plans of at most `cost`, with the fewest tables that leave no more
+    than `doubt` about `plans`, or else with as many as there is room for."""
     terms = _legal_terms(problem)
     minima = _minima(problem, terms)
     least_useful = _COARSE_ERROR * np.abs(minima).sum() or _smallest_term(terms)
@@ -83,18 +84,18 @@ def around(problem: Problem, plans: np.ndarray, cost: float, doubt: float) -> Ro
 
 
 def sum_of_minima(problem: Problem) -> float:
-    """The trivial bound, on the user's own numbers."""
+    """Return the trivial bound, on the user's own numbers."""
     minima = _minima(problem, _legal_terms(problem))
     return math.fsum(minima.tolist()) - _FLOAT_ERROR * float(np.abs(minima).sum())
 
 
 def size_of_costs(problem: Problem, where: np.ndarray) -> float:
-    """What a tolerance is measured against: a plan's terms added up without their signs."""
+    """Add up a plan's terms without their signs, which is what a tolerance is measured against."""
     return float(sum(np.abs(terms).sum() for terms in given_terms_of(problem, where)))
 
 
 def has_coarse_units(problem: Problem) -> bool:
-    """Whether large numbers have taken the digits from small ones. Each row of costs is judged
+    """Tell whether large numbers have taken the digits from small ones. Each row of costs is judged
     by its smallest, since that is what a good plan pays."""
     if problem.exact:
         return False
@@ -110,7 +111,6 @@ def has_coarse_units(problem: Problem) -> bool:
 
 
 def _legal_terms(problem: Problem) -> CostTerms:
-    """The user's costs, with a legal entry of the same row or table for each illegal one."""
     execution, weights, tables, charges = (part.floats() for part in problem.given_terms)
 
     def legal(costs: np.ndarray, illegal: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
@@ -125,7 +125,6 @@ def _legal_terms(problem: Problem) -> CostTerms:
 
 
 def _minima(problem: Problem, terms: CostTerms) -> np.ndarray:
-    """The least that each task, and then each pair, can cost."""
     execution, weights, tables, _ = (part.units for part in terms)
     least, most = (each(axis=(1, 2))[problem.table_of] for each in (tables.min, tables.max))
     return np.append(
@@ -142,7 +141,7 @@ def _smallest_term(terms: CostTerms) -> float:
 
 
 def _volume_classes(problem: Problem, weights: np.ndarray) -> Iterator[np.ndarray]:
-    """Ever finer numberings of the pairs. A class has one table, and volumes of one sign."""
+    """Yield ever finer numberings of the pairs. A class has one table, and volumes of one sign."""
     sizes = np.abs(weights) + (weights == 0)
     for ratio in _VOLUME_RATIOS:
         size_class = sizes if ratio == 1 else np.floor(np.log(sizes) / math.log(ratio))
@@ -204,7 +203,7 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
 
 
 def _with_conflicts_on_their_own(problem: Problem, spare_tables: int) -> Problem:
-    """The rules of its pairs without their costs, in tables that follow so many empty ones. Such a
+    """Keep the pairs' rules without their costs, in tables that follow so many empty ones. Such a
     pair has a weight of 1, since the searches multiply a broken rule's barrier by it."""
     conflicts = np.zeros((0, *problem.tables.shape[1:]), bool)
     has_rule = np.zeros(len(problem.tables), bool)
@@ -224,7 +223,7 @@ def _with_conflicts_on_their_own(problem: Problem, spare_tables: int) -> Problem
 
 
 def _finished(given: Problem, units: Problem, excess: float) -> Rounded:
-    """With the limit on the total widened, so that it excludes no plan that the user's allows."""
+    """Widen the limit on the total, so that it excludes no plan that the user's limit allows."""
     excess += _FLOAT_ERROR * float(units.cost(units.magnitude))
     limit = None
     if given.given_limit is not None:

@@ -44,7 +44,7 @@ class Margin(NamedTuple):
     last_digits: int  # a further factor, for breaking ties
 
     def factor(self, weights: np.ndarray) -> float:
-        """How many times the range of legal costs a total can be."""
+        """Return how many times the range of legal costs a total can be."""
         count = self.barriers + weights[self.conflicting].sum(dtype=np.float64)
         return float((1 + 3 * count) * self.last_digits)
 
@@ -62,7 +62,7 @@ def magnitude_of(terms: CostTerms, uses: Uses) -> float:
 def exact_costs(
     terms: CostTerms, uses: Uses, margin: Margin, least_decimals: int | None
 ) -> CostTerms | None:
-    """In units that add up without overflow, if there are any."""
+    """Scale the costs exactly, to units that add up without overflow, if there are any."""
     if not all(part.exact for part in terms):
         return None
     for shorten in (False, True):
@@ -83,8 +83,8 @@ def exact_costs(
 
 
 def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms | None:
-    """In the finest units that add up without overflow. There may be none if a pair with forbidden
-    entries also has costs."""
+    """Round the costs to the finest units that add up without overflow. There may be none if a pair
+    with forbidden entries also has costs."""
     execution, weights, tables, charges = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
     if not math.isfinite(magnitude_of(floats, uses)):
         with np.errstate(over="ignore"):

@@ -123,7 +123,6 @@ APART, APART_IN_DOMAINS = _Apart(), _ApartInDomains()
 
 
 def _is_large(group: Sequence[int], problem: Problem) -> bool:
-    """Whether its pairs would outnumber a resource's demands and capacities."""
     return len(group) > _SMALL_GROUP and math.comb(len(group), 2) > sum(problem.shape)
 
 

@@ -111,7 +111,8 @@ def capacity_fields(
     task_names: Sequence[str] | None,
     processor_names: Sequence[str] | None,
 ) -> dict[str, Any]:
-    """The checked fields of a `Problem`, with the `originals` that whole units do not hold."""
+    """Return the checked fields of a `Problem`, with the `originals` that whole units do not
+    hold."""
     demands, capacities = (np.zeros((count, len(resources)), np.int64) for count in shape)
     decimals, originals = [], {}
     for r, resource in enumerate(resources):
@@ -145,7 +146,8 @@ def capacity_fields(
 
 
 def written_capacities(problem: Problem, resource: int) -> Fixed:
-    """A resource's capacities as the user wrote them, with infinity where there is no limit."""
+    """Return a resource's capacities as the user wrote them, with infinity where there is no
+    limit."""
     capacities = problem.given_amounts(resource)[1]
     if not problem.unlimited or not problem.unlimited[resource]:
         return capacities
@@ -160,7 +162,7 @@ def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
 
 
 def holds_one_task_each(problem: Problem) -> bool:
-    """Whether no processor has room for two of the tasks."""
+    """Tell whether no processor has room for two of the tasks."""
     if problem.tasks < 2:
         return False
     two_smallest = np.partition(problem.demands, 1, axis=0)[:2].sum(axis=0)
@@ -214,14 +216,12 @@ def _room(problem: Problem, processors: np.ndarray, r: int) -> str:
 
 
 def _amount(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
-    """The sum of the chosen amounts, in the user's units."""
     total: Number = amounts.holding(amounts.units[chosen].sum(keepdims=True)).numbers()[0]
     plain = f"{total:.15g}" if isinstance(total, float) else str(total)
     return with_suffix(total, problem.suffix_of(resource), may_round=False) or plain
 
 
 def _total(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
-    """With the resource's name, unless it is the only one and has none."""
     text = _amount(problem, resource, amounts, chosen)
     named = problem.resources > 1 or problem.resource_names
     return f"{text} of {problem.resource_labels[resource]}" if named else text

@@ -35,7 +35,6 @@ CONFLICTS = _Conflicts()
 
 
 def conflicting_pairs(problem: Problem) -> np.ndarray:
-    """A mask of those whose table has a conflict."""
     if problem.conflicts is None:
         return np.zeros(len(problem.pairs), bool)
     return np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]
@@ -44,7 +43,7 @@ def conflicting_pairs(problem: Problem) -> np.ndarray:
 def with_conflicts(
     problem: Problem, pairs: np.ndarray, masks: np.ndarray, mask_of: np.ndarray | int = 0
 ) -> Problem:
-    """With more pairs, each of which may not take the entries of its mask, and costs nothing."""
+    """Add pairs that cost nothing, each of which may not take the entries of its mask."""
     check_size(
         problem.tasks, problem.processors, len(problem.tables) + len(masks), len(problem.execution)
     )
@@ -69,7 +68,7 @@ def with_conflicts(
 
 
 def exclusions(mask: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Sets of the first task's processors, each with those that it denies the second task."""
+    """Yield sets of the first task's processors, each with those that it denies the second task."""
     patterns, pattern_of = np.unique(mask, axis=0, return_inverse=True)
     return ((pattern_of == n, denied) for n, denied in enumerate(patterns) if denied.any())
 

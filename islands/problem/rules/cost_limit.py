@@ -40,7 +40,6 @@ def reaches_given_limit(problem: Problem, cost: float) -> bool:
 
 
 def limit_units(limit: Fixed, decimals: int) -> int:
-    """The fewest units that reach it."""
     (units,) = limit.units.ravel().tolist()
     above = -floor_units(-units, decimals - limit.decimals)
     return max(min(above, MAX_MAGNITUDE), -MAX_MAGNITUDE)

@@ -75,7 +75,7 @@ DISTANCE_LIMITS = _DistanceLimits()
 def checked_limits(
     pairs: np.ndarray | None, given: Fixed | None, names: Sequence[str] | None
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Without those that are infinite."""
+    """Check the limits on distance, and drop those that are infinite."""
     limits = np.zeros(0) if given is None else given.floats()
     if pairs is None or not (kept := limits < np.inf).any():
         return None, None
@@ -105,14 +105,13 @@ def _limits(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _distances(problem: Problem, where: np.ndarray) -> np.ndarray:
-    """Of each limited pair, in one plan or in each of many."""
     (first, second, table), tables = _limits(problem)[0].T, problem.given_terms.tables
     return tables.holding(tables.units[table, where[..., first], where[..., second]]).floats()
 
 
 def _too_far(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Masks of table entries, and each limited pair's. Limits that allow the same entries share
-    one."""
+    """Mask the table entries that are too far, and say which mask each limited pair has. Limits
+    that allow the same entries share one."""
     (rows, limits), tables = _limits(problem), problem.given_terms.tables.floats()
     farthest = np.empty(len(limits))
     for table in np.unique(rows[:, 2]).tolist():

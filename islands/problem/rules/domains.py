@@ -19,22 +19,21 @@ class Level(NamedTuple):
 
     @property
     def masks(self) -> np.ndarray:
-        """Each domain's processors."""
+        """Return each domain's processors."""
         return np.arange(len(self.labels))[:, None] == self.domain_of
 
     @property
     def sharing(self) -> np.ndarray:
-        """For each two processors, whether they are in one domain."""
+        """Tell for each two processors whether they are in one domain."""
         return self.domain_of[:, None] == self.domain_of
 
     def reached(self, allowed: np.ndarray) -> np.ndarray:
-        """From rows that mask processors, those that mask the domains with any of them."""
+        """Turn masks of processors into masks of the domains that have any of them."""
         order = np.argsort(self.domain_of, kind="stable")
         starts = np.searchsorted(self.domain_of[order], np.arange(len(self.labels)))
         return np.logical_or.reduceat(allowed[:, order], starts, axis=1)
 
     def counted(self, count: int) -> str:
-        """As in "3 zones"."""
         return f"{count} {self.name}{'s' * (count != 1)}"
 
 
@@ -69,7 +68,7 @@ def checked_levels(
     domains: Domains,
     check: Callable[[Sequence[Sequence[int]]], Groups],
 ) -> GroupsByLevel:
-    """In the order of the domains, and without the levels that have no group."""
+    """Check groups by level, in the domains' order, and drop the levels that have none."""
     known, given = dict(domains), given or {}
     for name in given:
         if name not in known:

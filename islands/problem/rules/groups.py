@@ -28,14 +28,14 @@ def members_of(groups: Groups) -> Members:
 
 
 def pairs_with_the_first(groups: Groups) -> np.ndarray:
-    """Each group's first task with each of its others."""
+    """Pair each group's first task with each of its others."""
     tasks, group, sizes = members_of(groups)
     first = (sizes.cumsum() - sizes)[group]
     return np.column_stack([tasks[first], tasks])[first != np.arange(len(tasks))]
 
 
 def all_pairs_in(groups: Groups, most: int) -> np.ndarray:
-    """Of the first `most` tasks of each group."""
+    """List all pairs among the first `most` tasks of each group."""
     sizes = [min(len(group), most) for group in groups]
     if (count := sum(math.comb(size, 2) for size in sizes)) > MAX_GROUP_PAIRS:
         raise InputError(
@@ -46,18 +46,18 @@ def all_pairs_in(groups: Groups, most: int) -> np.ndarray:
 
 
 def merged_index(tasks: int, groups: Groups) -> np.ndarray:
-    """Numbers the sets that overlapping groups make, in the order of their first tasks."""
+    """Number the sets that overlapping groups make, in the order of their first tasks."""
     return components(tasks, pairs_with_the_first(groups))
 
 
 def distinct_groups(groups: Sequence[Sequence[int]]) -> Groups:
-    """Each task once, and without the groups that leaves nothing to constrain."""
+    """List each task once in its group, and drop the groups that this leaves with one."""
     distinct = (tuple(dict.fromkeys(map(int, group))) for group in groups)
     return tuple(group for group in distinct if len(group) > 1)
 
 
 def places_used(members: Members, assignments: np.ndarray) -> np.ndarray:
-    """For each plan, the number of different places in each group, added up."""
+    """Count, for each plan, the different places in each group, and add them up."""
     places = assignments[:, members.tasks]
     keys = np.sort(members.group * (places.max(initial=0) + 1) + places)
     return 1 + np.count_nonzero(np.diff(keys), axis=1)

@@ -48,7 +48,7 @@ MOVES = _Moves()
 
 
 def tie_break_factor(problem: Problem) -> int:
-    """A power of ten above any number of moves, if they only break ties; else 1."""
+    """Return a power of ten above any number of moves, if they only break ties; else 1."""
     breaks_ties = problem.current is not None and problem.move_cost is None
     return 10 ** len(str(problem.tasks)) if breaks_ties else 1
 
@@ -58,5 +58,5 @@ def moved_tasks(current: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 
 def leaving(current: np.ndarray, processors: int) -> np.ndarray:
-    """For each of these tasks, a mask of the placements that are moves."""
+    """Mask, for each of these tasks, the placements that are moves."""
     return (current[:, None] != np.arange(processors)) & (current[:, None] != NEW)

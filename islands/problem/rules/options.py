@@ -35,14 +35,15 @@ class Options:
 
     @cached_property
     def permitted(self) -> np.ndarray:
-        """For each kind and processor, whether none of such a unit's tasks is forbidden there."""
+        """Tell for each kind and processor whether none of such a unit's tasks is forbidden
+        there."""
         if self._rows.forbidden is None:
             return np.ones((len(self._examples), self.problem.processors), bool)
         return ~self._rows.forbidden[self._rows.row_of[self._examples]]
 
     @cached_property
     def allowed(self) -> np.ndarray:
-        """And whether it also fits."""
+        """Tell for each kind and processor whether such a unit is permitted there, and fits."""
         allowed, demands = self.permitted.copy(), self.demands[self._examples]
         for needs, capacities in zip(demands.T, self.problem.capacities.T, strict=True):
             allowed &= needs[:, None] <= capacities
@@ -59,13 +60,13 @@ class Options:
         return listed(self.problem.processor_labels, processors)
 
     def subject(self, unit: int) -> tuple[str, bool]:
-        """How a sentence about a unit begins, and whether that is a plural."""
+        """Return how a sentence about a unit begins, and whether that is a plural."""
         several = bool(np.count_nonzero(self.unit_of == unit) > 1)
         return self.task_names(np.array([unit])) + ", which must be together," * several, several
 
 
 def size_classes(demands: np.ndarray, capacities: np.ndarray) -> list[np.ndarray]:
-    """For each resource, a key that is equal for the tasks that fit on the same processors."""
+    """Give, for each resource, equal keys to the tasks that fit on the same processors."""
     return [
         np.searchsorted(np.unique(room), needs)
         for needs, room in zip(demands.T, capacities.T, strict=True)
@@ -82,7 +83,7 @@ def listed(labels: Sequence[str], indexes: np.ndarray) -> str:
 def overfull_set(
     allowed: np.ndarray, demands: np.ndarray, capacities: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Tasks that need more than all their allowed processors hold: a minimum cut finds them."""
+    """Find tasks that need more than all their allowed processors hold, by a minimum cut."""
     shares = demands / np.maximum(allowed @ capacities.astype(np.float64), 1)
     if (shares @ allowed <= 1).all():
         return None  # each task, spread over its processors by their size, fits

@@ -34,7 +34,7 @@ class LinearRow(NamedTuple):
     limit: int
 
     def terms(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its share of the N×M variables, each once, as solvers demand, and their coefficients."""
+        """Return the row's variables, each once, as solvers demand, and their coefficients."""
         distinct, which = np.unique(variables[self.tasks, self.processors], return_inverse=True)
         return distinct, np.bincount(which, self.signs).astype(np.int64)
 
@@ -46,7 +46,7 @@ def row_over(
     limit: int,
     signs: Sequence[int] | None = None,
 ) -> LinearRow:
-    """Of each task on the processors of its mask."""
+    """Make a row over each of these tasks on the processors of its mask."""
     which, processors = np.nonzero(masks)
     factors = np.ones(len(tasks), np.int64) if signs is None else np.array(signs)
     return LinearRow(np.array(tasks)[which], processors, factors[which], relation, limit)

@@ -89,5 +89,4 @@ TOGETHER_IN_DOMAINS = _TogetherInDomains()
 def _common_domains(
     level: Level, allowed: np.ndarray, row_of: np.ndarray, bundle_of: np.ndarray
 ) -> np.ndarray:
-    """For each bundle of tasks, those in which every one of them has an allowed processor."""
     return ~summed(~level.reached(allowed)[row_of], bundle_of)

@@ -25,7 +25,7 @@ _warming_up = Lock()
 
 
 class _CountingObjective:
-    """Stands in for a problem's objective, and counts the plans that it costs."""
+    """This stands in for a problem's objective, and counts the plans that it costs."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.count = problem, 0

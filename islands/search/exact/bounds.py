@@ -23,8 +23,8 @@ TRIVIAL = "trivial bound"
 
 
 class Bounds:
-    """In the whole units of a problem's search form. Without an incumbent, `upper` is the least
-    cost that is infeasible, so that closing the bounds proves infeasibility."""
+    """Bounds are in the whole units of a problem's search form. Without an incumbent, `upper` is
+    the least cost that is infeasible, so that closing the bounds proves infeasibility."""
 
     def __init__(self, problem: Problem, tolerance: float = 0) -> None:
         """`tolerance` is the share of the avoidable cost that a proof may leave open."""
@@ -58,12 +58,12 @@ class Bounds:
             self.lower, self.method = min(units, self.upper), method
 
     def raise_lower_without_charges(self, units: int, method: str) -> None:
-        """From a bound on execution and communication alone."""
+        """Raise the lower bound, given one on execution and communication alone."""
         self.raise_lower(units + self._least_charges, method)
 
     def offer_unlimited_optimum(self, where: np.ndarray, method: str) -> None:
-        """The best assignment if capacities, tallies and the limit on the total are
-        ignored: a bound, and the answer if they make no difference."""
+        """Offer the optimum under which capacities, tallies and the limit on the total are ignored.
+        It gives a bound, and is the answer if they make no difference."""
         self.offer(where)
         legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, COST_LIMIT, *Shape))
         execution, communication, _ = cost_units(self.problem, where)
@@ -71,12 +71,12 @@ class Bounds:
 
 
 def trivial_bound(problem: Problem) -> int:
-    """Every task and every pair at its cheapest."""
+    """Add up every task and every pair at its cheapest."""
     return int(cheapest_placements(problem).sum() + cheapest_entries(problem).sum())
 
 
 def cheapest_placements(problem: Problem) -> np.ndarray:
-    """For each task."""
+    """Return each task's least execution cost."""
     costs = problem.execution
     if problem.forbidden is not None:
         costs = np.where(problem.forbidden, costs.max(axis=1, keepdims=True), costs)
@@ -84,20 +84,20 @@ def cheapest_placements(problem: Problem) -> np.ndarray:
 
 
 def cheapest_entries(problem: Problem) -> np.ndarray:
-    """For each pair."""
+    """Return each pair's least cost."""
     extremes = problem.tables.min(axis=(1, 2)), problem.tables.max(axis=(1, 2))
     return np.minimum(*(problem.weights * each[problem.table_of] for each in extremes))
 
 
 def allowed_counts(problem: Problem) -> np.ndarray:
-    """How many processors each task may take; 1 for a task with nowhere to go."""
+    """Count the processors that each task may take, with 1 for a task that has none."""
     if problem.forbidden is None:
         return np.full(problem.tasks, problem.processors)
     return problem.by_task(np.maximum(problem.processors - problem.forbidden.sum(axis=1), 1))
 
 
 def fitting_placements(problem: Problem) -> np.ndarray:
-    """Those that are allowed, and for which an empty processor has room."""
+    """Mask the placements that are allowed, and for which an empty processor has room."""
     fitting = (problem.demands[:, None] <= problem.capacities).all(axis=2)
     if problem.forbidden is not None:
         fitting &= ~problem.by_task(problem.forbidden)

@@ -93,7 +93,7 @@ def explore(
     best: np.ndarray,
     deadline: int,
 ) -> tuple[int, int]:
-    """Writes the best plan to `best`, and changes the branch to what is left of it.
+    """Search a branch, write the best plan to `best`, and leave in the branch what is left.
 
     Returns the new bound, and the depth at which the branch paused, or -1 if it is done.
 
@@ -152,8 +152,8 @@ def explore(
 
 @subroutine
 def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) -> bool:
-    """Whether a task fits on processor k, and the later ones then can, in the scarcest resource,
-    for less than `slack` more than their cheapest interactions."""
+    """Tell whether a task fits on processor k, and the later ones then can, in the scarcest
+    resource, for less than `slack` more than their cheapest interactions."""
     at, processors, excess = unsigned(position), unsigned(dolls.processors), stack.excess
     if not fits(stack.room, dolls.demands, position, int64(k)):
         return False
@@ -184,7 +184,8 @@ def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) 
 
 @inline
 def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> float:
-    """The least regret of the tasks that must leave their favourite k: a fractional knapsack."""
+    """Return the least regret of the tasks that must leave their favourite k: a fractional
+    knapsack."""
     total, excess = 0.0, stack.excess[k]
     while excess > 0:
         leaving, least = unsigned(0), np.inf

@@ -47,8 +47,8 @@ def suitable_reductions(problem: Problem) -> list[str]:
 
 
 def suitable_searches(bounds: Bounds) -> list[str]:
-    """Every search that can finish, the most promising first, given the bounds after the
-    relaxation. The later ones are for when the first fails, or its floating point leaves a gap."""
+    """List every search that can finish, the most promising first, after the relaxation. The later
+    ones are for when the first fails, or its floating point leaves a gap."""
     problem = bounds.problem
     solvers = ["highs"] * suits_highs(problem) + ["toulbar2"] * suits_toulbar2(problem)
     if not problem.resources:
@@ -59,7 +59,8 @@ def suitable_searches(bounds: Bounds) -> list[str]:
 
 
 def suits_dolls(bounds: Bounds) -> bool:
-    """Elsewhere they are a last resort, which may never end."""
+    """Tell whether the dolls suit a problem. Elsewhere they are a last resort, and may never
+    end."""
     problem = bounds.problem
     if _bits(problem) <= _SMALL:
         return True

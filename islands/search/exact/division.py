@@ -33,7 +33,6 @@ class Division(NamedTuple):
 
     @property
     def constant(self) -> int:
-        """What the tasks cost that belong to no part."""
         return self.elimination.constant if self.elimination else 0
 
     def joined(self, tasks: int, assignments: list[np.ndarray]) -> np.ndarray:
@@ -73,7 +72,7 @@ def divide(problem: Problem) -> Generator[None, None, Division]:
 
 
 def without_ample_resources(problem: Problem) -> Problem:
-    """Those of which any processor could hold every task."""
+    """Drop the resources of which any processor could hold every task."""
     scarce = problem.demands.sum(axis=0) > problem.capacities.min(axis=0)
     if scarce.all():
         return problem
@@ -83,7 +82,7 @@ def without_ample_resources(problem: Problem) -> Problem:
 
 
 def with_pairs_merged(problem: Problem) -> Problem:
-    """One table for any two tasks, which gives stronger bounds than several."""
+    """Give any two tasks one table, which makes stronger bounds than several."""
     keys = np.minimum(*problem.pairs.T) * problem.tasks + np.maximum(*problem.pairs.T)
     _, first, group, counts = np.unique(
         keys, return_index=True, return_inverse=True, return_counts=True
@@ -160,7 +159,8 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
 
 
 def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None, None]:
-    """The smallest first. Where there are too many, a part has several."""
+    """Yield the connected parts, the smallest first. Where there are too many, a part has
+    several."""
     pairs, tasks = problem.pairs, problem.tasks
     label = components(tasks, pairs)
     if len(pieces := np.unique(label[left])) > _MOST_PARTS:

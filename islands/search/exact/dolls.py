@@ -92,7 +92,7 @@ def most_nested(problem: Problem) -> int:
 
 
 def search_order(problem: Problem) -> np.ndarray:
-    """As many tasks as the dolls can hold, each the most strongly tied to those before it.
+    """Order as many tasks as the dolls hold, each the most strongly tied to those before it.
 
     Large tasks come later, so that even the inner dolls are short of room and have high optima.
     """
@@ -117,7 +117,8 @@ def search_order(problem: Problem) -> np.ndarray:
 
 
 def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | None:
-    """The cheapest processor for the task at `first` beside the later ones, and its price."""
+    """Return the cheapest processor for the task at `first` beside the later ones, and its
+    price."""
     later = np.arange(first + 1, dolls.size)
     ties = dolls.interaction[first][:, later // LANES, where[later], later % LANES]
     prices = dolls.own[first] + dolls.closed[first // LANES, :, first % LANES] + ties.sum(axis=1)
@@ -130,7 +131,8 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
 
 
 def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:
-    """A bound for the whole problem: doll `first` at its optimum, and the rest at their least."""
+    """Return a bound for the whole problem: doll `first` at its optimum, and the rest at their
+    least."""
     least_own, least_pair = cheapest_placements(problem), cheapest_entries(problem)
     outside = _positions(problem, order) < 0
     total = (
@@ -143,7 +145,7 @@ def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, o
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
-    """On a cache line's boundary, so that no vector straddles two."""
+    """Allocate zeros on a cache line's boundary, so that no vector straddles two."""
     count = int(np.prod(shape))
     padded = np.zeros(count + LANES, np.int64)
     skip = -padded.ctypes.data % 64 // 8

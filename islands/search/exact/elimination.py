@@ -28,7 +28,7 @@ Links = dict[int, list[tuple[int, int, np.ndarray]]]
 
 
 def solve_by_elimination(bounds: Bounds) -> Steps:
-    """If every table stays small."""
+    """Solve a problem by elimination, if every table stays small."""
     problem = bounds.problem
     sizes, pairs = allowed_counts(problem), problem.pairs
     budget = _MOST_CELLS_FOR_A_BOUND
@@ -62,7 +62,6 @@ def _least_cells(sizes: np.ndarray, pairs: np.ndarray) -> float:
 
 
 def _piece(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The sizes and pairs of the tasks nearest to the busiest one."""
     from scipy.sparse import coo_array, csgraph
 
     pairs, tasks = problem.pairs, problem.tasks
@@ -81,7 +80,7 @@ def _in_steps(pairs: np.ndarray) -> Iterator[list[list[int]]]:
 def elimination_order(
     sizes: np.ndarray, pairs: np.ndarray, largest_table: float, budget: float
 ) -> Generator[None, None, Order]:
-    """Smallest table first, for as long as the tables stay within both limits."""
+    """Order tasks by their tables, smallest first, for as long as those stay within both limits."""
     logs = np.log(np.maximum(sizes, 1.5)).tolist()  # NumPy limits an array's dimensions
     neighbours, widths = defaultdict[int, set[int]](set), logs.copy()
 
@@ -157,7 +156,7 @@ class Elimination:
                 yield
 
     def completed(self, where: np.ndarray) -> np.ndarray:
-        """Given the processors of the tasks that are left, the best ones for all the others."""
+        """Place all other tasks at their best, given the processors of the tasks that are left."""
         chosen = where.tolist()
         for task, scope, best in reversed(self._choices):
             chosen[task] = int(best[tuple(chosen[other] for other in scope)])

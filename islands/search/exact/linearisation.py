@@ -67,7 +67,7 @@ class Program(LinearModel):
 
 
 def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
-    """If, at every distance, being that near sorts the processors into groups."""
+    """Return a table's hierarchy if, at every distance, being that near makes groups."""
     count, distances = problem.processors, problem.tables[table] - problem.tables[table].min()
     has_conflicts = problem.conflicts is not None and problem.conflicts[table].any()
     if distances.diagonal().any() or (has_conflicts and distances.any()):
@@ -84,7 +84,7 @@ def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
 
 
 def column_count(problem: Problem) -> int:
-    """Roughly, and without building anything."""
+    """Estimate the model's variables, without building anything."""
     sizes, main = allowed_counts(problem), np.bincount(problem.table_of, minlength=1).argmax()
     columns = sizes[problem.pairs].prod(axis=1)
     if len(columns) and hierarchy_of(problem, int(main)) is not None:

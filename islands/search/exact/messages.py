@@ -54,7 +54,8 @@ class Passes:
         compile_for(_pass_for_a_while, costs, self.messages, False, 0)
 
     def there_and_back(self) -> Generator[None, None, float]:
-        """Returns a bound, already lowered by all that rounding can have added."""
+        """Make two passes, and return a bound that is lowered by all that rounding can have
+        added."""
         costs, messages = self._costs, self.messages
         for backward in (False, True):
             messages.status["visited"] = messages.status["links_done"] = 0
@@ -97,7 +98,6 @@ def _largest_beliefs(costs: Costs, tables: np.ndarray) -> np.ndarray:
 
 @kernel
 def _pass_for_a_while(costs: Costs, messages: Messages, backward: bool, link_cells: int) -> bool:
-    """Returns whether the pass has more to do."""
     status, work = messages.status, 0
     while status.visited < costs.tasks and work < _CELLS_A_STEP:
         task = costs.tasks - 1 - status.visited if backward else status.visited
@@ -149,7 +149,6 @@ def _gather(costs: Costs, messages: Messages, task: int) -> None:
 
 @inline
 def _suggest(costs: Costs, messages: Messages, task: int) -> None:
-    """The cheapest processor, given those of the later tasks."""
     totals = messages.outgoing
     for k in range(len(totals)):
         totals[k] = messages.beliefs[k]

@@ -39,5 +39,5 @@ _RULES_OF_DOLLS = USUAL_RULES
 
 
 def supports(method: str, problem: Problem) -> bool:
-    """Of a search form."""
+    """Tell whether a method supports every rule of a search form."""
     return not unsupported(problem, _RULES_OF_DOLLS if method == "dolls" else METHODS[method].rules)

@@ -105,8 +105,8 @@ def solve_by_toulbar2(bounds: Bounds) -> Steps:
 def _bounds_from(
     solver: str, bounds: Bounds, arrays: dict[str, np.ndarray], processors: np.ndarray
 ) -> Iterator[float | None]:
-    """Each bound that the solver reports, and None while it is silent. Assignments go straight to
-    `bounds`; the solver's value v for task i is `processors[i, v]`."""
+    """Yield each bound that the solver reports, and None while it is silent. Assignments go
+    straight to `bounds`; the solver's value v for task i is `processors[i, v]`."""
     last_words = ""
     with _process(solver, arrays) as lines:
         while True:
@@ -128,7 +128,7 @@ def _bounds_from(
 
 @contextlib.contextmanager
 def _process(solver: str, arrays: dict[str, np.ndarray]) -> Iterator[SimpleQueue[str | None]]:
-    """The lines that it prints, and then None."""
+    """Start a solver, and yield a queue of the lines that it prints, which ends in None."""
     lines, size = SimpleQueue[str | None](), sum(each.nbytes for each in arrays.values())
     most_bytes = int(min(_USUAL_BYTES + _MODEL_COPIES * size, _MEMORY_SHARE * usable_memory()))
 
@@ -154,7 +154,7 @@ def _process(solver: str, arrays: dict[str, np.ndarray]) -> Iterator[SimpleQueue
 
 @contextlib.contextmanager
 def _script(name: str, arguments: list[Any], stdin: Any, stdout: int) -> Iterator[Popen[str]]:
-    """In a session of its own, so that Ctrl-C reaches us alone."""
+    """Start a script in a session of its own, so that Ctrl-C reaches us alone."""
     process = Popen(
         [sys.executable, "-P", Path(__file__).with_name(name), *map(str, arguments)],
         env=os.environ | {"PYTHONPATH": import_path()},

@@ -119,7 +119,6 @@ class Relaxation:
 
     @property
     def _goal(self) -> int:
-        """The bound that would close the gap, with the least that the processors can cost."""
         return self._bounds.upper - cover_of(self._problem).bound
 
     def _allow(self, cells: float) -> None:
@@ -144,7 +143,7 @@ class Relaxation:
     def _priced(
         self, known: float, schedule: Schedule, others: float
     ) -> Generator[None, None, tuple[float, np.ndarray]]:
-        """The best bound, and how often each task was suggested for each processor."""
+        """Raise the bound by multipliers, and count how often each placement was suggested."""
         problem, messages = self._problem, self._passes.messages
         prices, where, tasks = messages.prices, messages.where, np.arange(problem.tasks)
         scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
@@ -179,7 +178,6 @@ class Relaxation:
         )
 
     def _most_torn(self, visits: np.ndarray) -> tuple[int, int]:
-        """The task, weighted by its traffic, that was most evenly on both sides of a processor."""
         problem = self._problem
         weights = np.abs(problem.weights).repeat(2)
         strength = np.bincount(problem.pairs.ravel(), weights, problem.tasks) + 1e-9

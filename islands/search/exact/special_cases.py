@@ -25,7 +25,7 @@ _EXACT_FLOATS = 2**50
 
 
 def solve_by_cut(bounds: Bounds) -> Steps:
-    """Two processors for each task, and pairs that would rather be together (Stone, 1977)."""
+    """Solve two choices for each task, with pairs that would rather be together (Stone, 1977)."""
     problem = bounds.problem
     if allowed_counts(problem).max() > 2:
         return
@@ -38,7 +38,7 @@ def solve_by_cut(bounds: Bounds) -> Steps:
 
 
 def solve_by_assignment(bounds: Bounds) -> Steps:
-    """Processors with so many places each, and traffic that costs the same wherever tasks are."""
+    """Solve processors of so many places each, if traffic costs the same wherever tasks are."""
     problem = bounds.problem
     places = _places(problem)
     if places is None or problem.tasks * max(places.sum(), problem.processors) > _LARGEST_MATRIX:
@@ -60,8 +60,8 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
 
 
 def _assignment(costs: np.ndarray) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
-    """Rows and their columns; none if there is no way. SciPy's solver cannot pause, so it works on
-    a thread of its own."""
+    """Return rows and their columns, or none if there is no way. SciPy's solver cannot pause, so it
+    works on a thread of its own."""
     outcome: Future[tuple[np.ndarray, np.ndarray]] = Future()
 
     def work() -> None:
@@ -81,7 +81,7 @@ def _assignment(costs: np.ndarray) -> Generator[None, None, tuple[np.ndarray, np
 
 
 def _places(problem: Problem) -> np.ndarray | None:
-    """How many tasks each processor holds, if that does not depend on which they are."""
+    """Return how many tasks each processor holds, if that does not depend on which they are."""
     demands, capacities = problem.demands, problem.capacities
     if _all_apart(problem):
         return np.ones(problem.processors, int)

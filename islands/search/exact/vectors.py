@@ -18,11 +18,9 @@ _VECTOR = ir.VectorType(_INT64, LANES)
 
 @intrinsic
 def add_and_sum_minima(typing_context: Any, out: Any, first: Any, second: Any, skip: Any) -> Any:
-    """For arrays shaped (blocks, rows, LANES), which hold LANES columns to a block:
-
-    out = first + second, and the result is the sum of out's column minima from column `skip` on.
-    Blocks wholly before that column are not touched.
-    """
+    """Set out = first + second, and add up out's column minima from column `skip` on. The arrays
+    are shaped (blocks, rows, LANES), with LANES columns to a block. Blocks wholly before that
+    column are not touched."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         arrays = [

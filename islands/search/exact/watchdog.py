@@ -22,7 +22,6 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def watch(caller_id: int, solver_id: int, most_bytes: int) -> int:
-    """Returns the exit status."""
     solver, status = psutil.Process(solver_id), 0
     with contextlib.suppress(psutil.Error):
         caller = psutil.Process(caller_id)

@@ -58,7 +58,8 @@ SCHEDULE = record_type(
 
 
 class Annealing(Operator):
-    """Uniform crossover, then annealing, mostly with heavily linked tasks moving as one."""
+    """A child is made by uniform crossover and annealing. Heavily linked tasks mostly move as
+    one."""
 
     name = "annealing"
 
@@ -214,7 +215,6 @@ def _guess_heat(costs: Costs, annealer: Annealer, heat: Heat) -> None:
 
 
 def _correction(wanted: float, seen: int, tuning: AnnealingTuning) -> float:
-    """The factor for a temperature: at most a halving or a doubling."""
     return min(max(((wanted + 1) / (int(seen) + 1)) ** tuning.learning_power, 0.5), 2.0)
 
 

@@ -30,8 +30,8 @@ RECORD = record_type(
 def favourites_of(
     tuning: CompetitionTuning, suggested: Sequence[bool], fresh_costs: Sequence[int]
 ) -> Sequence[bool]:
-    """The suggested operators, unless another's plans from scratch are clearly better than theirs.
-    `fresh_costs` has the avoidable cost of each one's best such plan."""
+    """Return the suggested operators, unless another's plans from scratch are clearly better than
+    theirs. `fresh_costs` has the avoidable cost of each one's best such plan."""
     least, theirs = min(fresh_costs), min(compress(fresh_costs, suggested))
     if theirs <= tuning.overruling * least or theirs >= OVERLOADED // 2:
         return suggested
@@ -44,7 +44,8 @@ def shares_of(
     favourites: Sequence[bool],
     avoidable_cost: float,
 ) -> list[float]:
-    """Of the work to come. In plain Python, which is quicker than NumPy on so few numbers."""
+    """Share out the work to come among the operators. In plain Python, which is quicker than NumPy
+    on so few numbers."""
     gains, works = records["recent_gains"].tolist(), records["recent_work"].tolist()
     rates = [sum(gain) / (sum(work) or 1) for gain, work in zip(gains, works, strict=True)]
     totals = records["work"].tolist()
@@ -75,7 +76,8 @@ def shares_until_feasible(tuning: CompetitionTuning, rescuers: Sequence[bool]) -
 
 
 def whose_turn(records: np.ndarray, shares: Sequence[float], works: Sequence[int]) -> int:
-    """The operator that would soonest have saved up for its next child, which takes that work."""
+    """Return the operator that would soonest have saved up for its next child, which takes that
+    work."""
     credits = records["credit"].tolist()
     return min(range(len(credits)), key=lambda n: (works[n] - credits[n]) / shares[n])
 
@@ -93,6 +95,6 @@ def note_child(
 
 
 def forget_gains(record: np.void) -> None:
-    """If it has any, the operator counts as untried again."""
+    """Let an operator count as untried again, if it has any gains."""
     if record["recent_gains"].any():
         record["children"] = record["recent_work"] = record["recent_gains"] = 0

@@ -66,7 +66,6 @@ class Fusion(Annealing):
     def fused(
         self, where: np.ndarray, other: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, np.ndarray]:
-        """A mix of the two that is no dearer than the first."""
         switches, chains = switches_between(self._links, where, other), self._new_chains()
         for _ in range(self.tuning.fusion.passes):
             seeds, gain = rng.permutation(np.flatnonzero(where != other)), 0

@@ -154,7 +154,7 @@ def _is_forbidden(costs: Costs, task: int, processor: int) -> bool:
 
 @inline
 def _other_allowed(costs: Costs, annealer: Annealer, task: int, draw: int) -> int:
-    """A random one, or the task's own processor if there is no other."""
+    """Draw another allowed processor, or return the task's own if there is none."""
     here, candidates, count = annealer.placement.where[task], annealer.movers[0], 0
     for k in range(costs.processors):
         candidates[unsigned(count)] = k

@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
 
 
 def best_of(*candidates: Candidate) -> Candidate:
-    """The first among equals."""
+    """Return the candidate of least score, and the first among equals."""
     return min(candidates, key=lambda each: each.score)
 
 
@@ -71,8 +71,8 @@ class Defaults(NamedTuple):
 
 
 class Operator(ABC):
-    """Recombination and local search together. It keeps no state, and when it is made, calls
-    `compile_for` for each kernel that it will use."""
+    """An operator does recombination and local search together. It keeps no state, and when it is
+    made, calls `compile_for` for each kernel that it will use."""
 
     name: ClassVar[str]
     rules: ClassVar[Supported] = USUAL_RULES  # of a search form, that it supports
@@ -86,17 +86,17 @@ class Operator(ABC):
 
     @staticmethod
     def refusal(problem: Problem, tuning: Tuning) -> str | None:
-        """What a problem must be for it to work at all, if this one is not."""
+        """Say what a problem must be for the operator to work at all, if this one is not."""
         return None
 
     @staticmethod
     @abstractmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
-        """Whether the problem's structure suggests it."""
+        """Tell whether the problem's structure suggests the operator."""
 
     @staticmethod
     def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
-        """Whether it gets a little work even if not suggested, and more if that pays."""
+        """Tell whether the operator gets a little work unsuggested, and more if that pays."""
         return False
 
     @staticmethod
@@ -107,7 +107,7 @@ class Operator(ABC):
     def child(self, breeding: Breeding) -> ChildSteps: ...
 
     def sweeps_by(self, children: int) -> int:
-        """Its first children get few sweeps, so that a large problem has an answer early."""
+        """Give the first children few sweeps, so that a large problem has an answer early."""
         return _FIRST_SWEEPS << min(children, 30)
 
     def scored(self, where: np.ndarray) -> Candidate:

@@ -16,7 +16,7 @@ _MOST_PROCESSORS = 1000
 
 
 def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
-    """With the same traffic, and no part on a processor that it does not fit."""
+    """Renumber a plan's processors, with the same traffic and no overload added."""
     from scipy.optimize import linear_sum_assignment
     from scipy.sparse import csr_array
 

@@ -138,7 +138,7 @@ class MemeticSearch(StepwiseSearch):
             self._insert(k, child, is_founder=own["suggested"][chosen])
 
     def _first_plan(self, k: int, rng: np.random.Generator) -> Generator[None, None, Candidate]:
-        """Or the best member, in a checkpoint that has no elite."""
+        """Make the first plan, or take the best member of a checkpoint that has no elite."""
         if self.generation_of(k) >= 0:
             return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
         steps = self._repair.first_plan(self._start, self._tuning.search.repair_sweeps, rng)
@@ -189,7 +189,6 @@ class MemeticSearch(StepwiseSearch):
         return bool(rng.random() < self._tuning.search.elite_share * own["crossover"])
 
     def _is_far_behind(self, k: int) -> bool:
-        """Whether plans from scratch are no match for the elite, as when moves cost something."""
         founders = self.populations.members[k, : self.state["status"][k]["founders"], SCORE]
         avoidable = int(self.state["elite"][k, SCORE]) - self._floor
         return (
@@ -214,7 +213,7 @@ class MemeticSearch(StepwiseSearch):
         return child
 
     def _noting(self, k: int, steps: ChildSteps) -> Generator[None, None, Candidate]:
-        """Keeps the best plan met on the way, in case the run ends before the child does."""
+        """Keep the best plan met on the way, in case the run ends before the child does."""
         try:
             while True:
                 if candidate := next(steps):
@@ -270,7 +269,7 @@ class MemeticSearch(StepwiseSearch):
 
 
 def _scored_afresh(operator: Operator, breeding: Breeding) -> ChildSteps:
-    """The child of an operator that overlooks a rule, so that its own scores mean nothing."""
+    """Make and score the child of an operator whose own scores overlook a rule."""
     steps = operator.child(breeding._replace(target=-UNSCORED))
     try:
         while True:

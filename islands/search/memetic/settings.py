@@ -27,7 +27,7 @@ _STALL_FOR_A_MEMBER = 30
 
 
 def _operators() -> dict[str, type["Operator"]]:
-    """They load the compiler, so a job that needs none of them never imports them."""
+    """Import the operators late, since they load the compiler, which some jobs never need."""
     from islands.search.memetic.catalogue import OPERATORS
 
     return {operator.name: operator for operator in OPERATORS}
@@ -92,7 +92,7 @@ class Memetic(Algorithm):
 
 
 def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"]], int]:
-    """And how many of them, at the start of the list, structure suggests."""
+    """List the operators that compete, and count those at the start that structure suggests."""
     # An operator that lacks a tally still competes: its children are scored again, and repaired.
     lacking = {
         each: {rule.shape for rule in unsupported(problem, each.rules)}

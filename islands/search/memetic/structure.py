@@ -10,12 +10,12 @@ from islands.search.memetic.tuning import StructureTuning
 
 
 def is_dense(problem: Problem) -> bool:
-    """A quarter of all pairs of tasks communicate."""
+    """Tell whether a quarter of all pairs of tasks communicate."""
     return 8 * len(problem.pairs) >= problem.tasks**2
 
 
 def is_one_to_one(problem: Problem, sizes: StructureTuning) -> bool:
-    """No processor holds two tasks, and all pairs share one table."""
+    """Tell whether no processor holds two tasks, and all pairs share one table."""
     fits = problem.tasks <= problem.processors <= sizes.permutation and len(problem.tables) == 1
     return fits and holds_one_task_each(problem)
 
@@ -26,7 +26,7 @@ def is_small_permutation(problem: Problem, sizes: StructureTuning) -> bool:
 
 
 def is_sparse_graph(problem: Problem) -> bool:
-    """With links that draw their tasks together: what merging tasks is good for."""
+    """Tell whether a graph is sparse, with links that draw their tasks together."""
     return len(problem.pairs) > 0 and not is_dense(problem) and rewards_closeness(problem)
 
 
@@ -35,12 +35,12 @@ def is_large_graph(problem: Problem, sizes: StructureTuning) -> bool:
 
 
 def is_unlike(problem: Problem) -> bool:
-    """Whether what a task costs to run depends on its processor."""
+    """Tell whether what a task costs to run depends on its processor."""
     return bool((problem.execution != problem.execution[:, :1]).any())
 
 
 def rewards_closeness(problem: Problem) -> bool:
-    """Whether most pairs are cheapest on one processor, as under any distances."""
+    """Tell whether most pairs are cheapest on one processor, as under any distances."""
     return layout_of(problem, _rewards_closeness)
 
 
@@ -59,7 +59,7 @@ def _rewards_closeness(problem: Problem) -> bool:
 
 
 def heavily_linked(problem: Problem, sizes: StructureTuning) -> Groups:
-    """The pairs whose parting costs far more than any other choice can."""
+    """Return the pairs whose parting costs far more than any other choice can."""
     tables, count = problem.tables, problem.processors
     if len(tables) > sizes.most_tables or count == 1 or not is_unlike(problem):
         return ()

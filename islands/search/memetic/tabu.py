@@ -45,7 +45,7 @@ class Walk(NamedTuple):
 
 
 class Tabu(Operator):
-    """Cohesive crossover (Drezner, 2003), then a short tabu search."""
+    """A child is made by cohesive crossover (Drezner, 2003), then a short tabu search."""
 
     name = "tabu"
 
@@ -91,7 +91,8 @@ class Tabu(Operator):
     def _crossed(
         self, mother: np.ndarray, father: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """The mother's tasks near a random processor, the father's elsewhere, -1 for the rest."""
+        """Take the mother's tasks near a random processor, the father's elsewhere, and -1 for the
+        rest."""
         size = self.problem.processors
         distance = self._matrices.distances[0, rng.integers(size)] + 1e-3 * rng.random(size)
         share = rng.uniform(self.tuning.tabu.least_inherited, self.tuning.tabu.most_inherited)
@@ -197,7 +198,6 @@ def _price_swap(matrices: Matrices, walk: Walk, i: int, j: int) -> None:
 
 @inline
 def _best_swap(walk: Walk) -> tuple[int, int]:
-    """The cheapest that is not barred, or that gives a new best."""
     status, where = walk.status, walk.where
     least, first, second = np.inf, 0, 0
     for i in range(len(where) - 1):

@@ -87,7 +87,6 @@ def leave(rings: Rings, k: int, task: int) -> None:
 
 @inline
 def turn(rings: Rings, k: int) -> int:
-    """The next of a processor's tasks, round and round."""
     task = rings.heads[k]
     rings.heads[k] = rings.following[task]
     return int64(task)

@@ -26,7 +26,6 @@ def expect(cache: Cache, key: int) -> None:
 
 @inline
 def find(cache: Cache, key: int) -> int:
-    """Where a hash's entry is, or would go."""
     last = len(cache.entries) - 1
     at = key & last
     while (cache.entries[unsigned(at)].hash != key) & (cache.entries[unsigned(at)].used != 0):

@@ -26,7 +26,6 @@ from islands.search.population.genome import (
 
 @inline
 def evaluate(costs: Costs, island: Island, born: int) -> int:
-    """The score of one of the offspring."""
     individual = island.population.workspace.offspring[born]
     tasks, old_cells, new_cells = (
         island.scratch.changes[0],

@@ -36,7 +36,7 @@ class Options(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Shared by a group's islands. Nothing in it outlives a generation."""
+    """A group's islands share this scratch space. Nothing in it outlives a generation."""
 
     tasks: np.ndarray
     changes: np.ndarray
@@ -73,7 +73,7 @@ def new_islands(
     populations: Populations,
     start: np.ndarray,
 ) -> Island:
-    """Padded to the run's largest cache."""
+    """Make the islands' arrays, padded to the run's largest cache."""
     count, size, width = populations.members.shape
     own = [tuple(each.own[name] for name in RATES.names or ()) for each in kinds]
     rates = np.array(own, RATES)[populations.kind]

@@ -24,7 +24,7 @@ def randomize(costs: Costs, options: Options, state: Any, individual: np.ndarray
 
 @inline
 def select_parents(island: Population, parents: np.ndarray) -> int:
-    """Fine-grained tournament selection: tournaments of two neighbouring sizes, whose mean is the
+    """Select by fine-grained tournaments: those of two neighbouring sizes, whose mean is the
     real-valued size asked for. Fills `parents` with ranks in random order; returns the lowest
     placed."""
     count, small = len(parents), int(island.rules.tournament)
@@ -42,8 +42,8 @@ def select_parents(island: Population, parents: np.ndarray) -> int:
 
 @inline
 def _hold_tournaments(island: Population, first: int, end: int, size: int) -> None:
-    """For each, the winner's rank, and a random place among those before it. They are held side by
-    side, which vectorizes, but each gets the draws that it would get in turn."""
+    """Draw for each tournament the winner's rank, and a random place among those before it. They
+    are held side by side, which vectorizes, but each gets the draws that it would get in turn."""
     winners, places = island.workspace.slots[0, first:end], island.workspace.slots[1, first:end]
     start, draws, population = island.status.rng, (size + 1) // 2 + 1, island.rules.population
     for held in range(len(winners)):
@@ -62,7 +62,7 @@ def _hold_tournaments(island: Population, first: int, end: int, size: int) -> No
 
 @inline
 def choose_cut(costs: Costs, state: Any, probability: float) -> int:
-    """How many genes a child takes from its first parent: all, when the pair is not crossed."""
+    """Draw how many genes a child takes from its first parent: all, if the pair is not crossed."""
     chance, position = draw_pair(state)
     cut = 1 + scaled(position, costs.tasks - 1)
     return cut if fraction(chance) < probability else costs.tasks
@@ -87,7 +87,7 @@ def one_point_crossover(
 
 @inline
 def mutate_offspring(costs: Costs, island: Island, offspring: np.ndarray) -> None:
-    """Simple mutation with frozen genes, which mutate at a rate of their own."""
+    """Apply simple mutation with frozen genes, which mutate at a rate of their own."""
     tasks, rates = island.scratch.tasks, island.rates
     frozen = find_frozen_genes(costs, island.population, tasks)
     mutate(costs, island, offspring, tasks[:frozen], rates.frozen_mutation / costs.tasks)
@@ -139,7 +139,6 @@ def mutate(
 
 @inline
 def other_processor(options: Options, task: int, current: int, draw: int) -> Any:
-    """An allowed processor other than the current one, if there is any."""
     allowed, last = options.processors[task], options.counts[task] - 1
     drawn, spare = np.int64(allowed[unsigned(scaled(draw, last))]), allowed[unsigned(last)]
     return drawn + (drawn == current) * (spare - drawn)

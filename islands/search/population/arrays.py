@@ -30,7 +30,7 @@ SAMPLE = record_type(generation="i8", seconds="f8", best="f8", mean="f8", divers
 
 
 class Workspace(NamedTuple):
-    """Shared by a group's islands. Nothing in it outlives a generation."""
+    """A group's islands share this workspace. Nothing in it outlives a generation."""
 
     offspring: np.ndarray
     parents: np.ndarray
@@ -49,7 +49,7 @@ class Population(NamedTuple):
 
 
 class Populations(NamedTuple):
-    """The same for a group of islands: one more leading axis on each array."""
+    """The populations of a group of islands have one more leading axis on each array."""
 
     kind: np.ndarray  # an index into the run's distinct island settings
     rules: np.ndarray
@@ -68,7 +68,7 @@ STATE_FIELDS = ("status", "members", "order", "best", "history")
 def new_populations(
     encoding: Encoding, kinds: Sequence[IslandSettings], islands: range, seeds: Sequence[int]
 ) -> Populations:
-    """Unstarted, and padded to the run's largest population."""
+    """Make populations that are not yet started, padded to the run's largest."""
     count, width = len(islands), GENES + encoding.words
     size = max(each.population for each in kinds)
     kind = np.array(islands) % len(kinds)

@@ -46,7 +46,7 @@ _GENES_OF_BYTE = {1: _genes_of_each_byte(2), 2: _genes_of_each_byte(4)}
 
 
 def unpack(encoding: Encoding, individuals: np.ndarray) -> np.ndarray:
-    """The processors of one individual, or of each in an array. It may be a view."""
+    """Return the processors of one individual, or of each in an array. It may be a view."""
     genes: np.ndarray = individuals[..., GENES:].view(
         np.uint16 if encoding.gene_shift == 4 else np.uint8
     )
@@ -57,7 +57,8 @@ def unpack(encoding: Encoding, individuals: np.ndarray) -> np.ndarray:
 
 
 def pack(encoding: Encoding, where: np.ndarray, scores: np.ndarray | int = UNSCORED) -> np.ndarray:
-    """The reverse of `unpack`. The hash is left at 0."""
+    """Pack assignments into individuals, which is the reverse of `unpack`. The hash is left at
+    0."""
     shift, rows = encoding.gene_shift, where.shape[:-1]
     genes = np.zeros((*rows, encoding.words * (64 >> shift)), np.uint16 if shift == 4 else np.uint8)
     genes[..., : encoding.tasks] = where

@@ -21,7 +21,7 @@ def score_of(cost: int, overload: int) -> int:
 
 @inline
 def locate(encoding: Encoding, task: int) -> tuple[Any, int]:
-    """The column that holds a task's gene, and the gene's first bit in it."""
+    """Return the column that holds a task's gene, and the gene's first bit in it."""
     bit = task << encoding.gene_shift
     return unsigned(GENES + (bit >> 6)), bit & 63
 
@@ -68,7 +68,8 @@ def rehash(encoding: Encoding, individual: np.ndarray) -> None:
 
 @inline
 def differing_genes(encoding: Encoding, first_word: int, second_word: int) -> int:
-    """A word with the lowest bit of each gene set where the two words differ in that gene."""
+    """Return a word with the lowest bit of each gene set where the two words differ in that
+    gene."""
     bits = first_word ^ second_word
     shift = encoding.gene_shift
     bits |= bits >> 1
@@ -87,7 +88,7 @@ def differing_genes(encoding: Encoding, first_word: int, second_word: int) -> in
 
 @inline
 def distance(encoding: Encoding, first: np.ndarray, second: np.ndarray) -> int:
-    """The number of tasks that two individuals place differently."""
+    """Return the number of tasks that two individuals place differently."""
     total = 0
     for column in range(GENES, GENES + encoding.words):
         total += count_ones(differing_genes(encoding, first[column], second[column]))

@@ -86,7 +86,7 @@ def _has_twin(members: np.ndarray, order: np.ndarray, start: int, stop: int, key
 
 @inline
 def tournament(state: Any, population: int, size: int) -> int:
-    """The rank of the fittest of `size` individuals drawn from the whole population."""
+    """Return the rank of the fittest of `size` individuals drawn from the whole population."""
     lowest = 2**32
     for _ in range(size >> 1):
         first, second = draw_pair(state)

@@ -54,7 +54,6 @@ class StepwiseSearch(Search):
                 return
 
     def _seeded(self, k: int) -> np.random.Generator:
-        """A counter-based stream, which is far quicker to seed than to make."""
         rng, state = self._streams[k], self._fresh_state
         state["state"]["key"][:] = int(self._status["rng"][k]), self.generation_of(k) + 1
         rng.bit_generator.state = state
@@ -64,7 +63,7 @@ class StepwiseSearch(Search):
         return int(self._status["generation"][k])
 
     def members(self, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each member's processors and its score, in the order of their rows."""
+        """Return each member's processors and its score, in the order of their rows."""
         rows = self.populations.members[k, : self.populations.rules["population"][k]]
         return unpack(self.encoding, rows), rows[:, SCORE]
 

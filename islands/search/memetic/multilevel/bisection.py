@@ -16,7 +16,7 @@ from islands.search.memetic.multilevel.graph import Graph, scarcest_resource, si
 def bisected(
     graph: Graph, parent: np.ndarray, domains: np.ndarray, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
-    """From each task's domain to one of that domain's parts, which `parent` lists."""
+    """Move from each task's domain to one of that domain's parts, which `parent` lists."""
     parts, resource = np.argsort(parent, kind="stable"), scarcest_resource(graph)
     room = np.append(0, graph.capacities[parts, resource].cumsum())
     # Each task is bound for one of the parts from `low` up to `high`.
@@ -38,7 +38,6 @@ def _best_cut(
     room: np.ndarray,
     rng: np.random.Generator,
 ) -> Generator[None, None, np.ndarray]:
-    """The tasks of each group that are left when others have filled the given room."""
     from scipy.sparse import csgraph, csr_array
 
     count, width = size_of(graph), int(groups.max()) + 1
@@ -51,7 +50,6 @@ def _best_cut(
     ends = np.bincount(groups).cumsum()[np.unique(groups)] - 1
 
     def distances_from_largest(keys: np.ndarray) -> np.ndarray:
-        """From the task with the largest key in each group."""
         sources = np.lexsort((keys, groups))[ends]
         hops = csgraph.dijkstra(links, indices=sources, unweighted=True, min_only=True)
         return np.minimum(hops, count).astype(np.int64)

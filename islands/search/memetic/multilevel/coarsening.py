@@ -35,7 +35,7 @@ class Clusters(NamedTuple):
 def coarsened(
     graph: Graph, labels: np.ndarray, fewest: int, growth: float, rng: np.random.Generator
 ) -> tuple[Graph, np.ndarray]:
-    """The next level, and each task's number there. Only tasks with equal labels are merged,
+    """Return the next level, and each task's number there. Only tasks with equal labels are merged,
     into at most `growth` times the mean size."""
     count = size_of(graph)
     clusters = _new_clusters(count, rng.bit_generator.random_raw())
@@ -73,7 +73,6 @@ def _new_clusters(count: int, seed: int) -> Clusters:
 
 
 def _blank(graph: Graph, merged: int) -> Graph:
-    """With room for the next level."""
     rows = min(int(np.count_nonzero(graph.row_of)), merged)
     return graph._replace(
         first_link=np.zeros(merged + 1, np.uint32),
@@ -161,7 +160,6 @@ def _size(clusters: Clusters, sizes: np.ndarray, task: int) -> float:
 
 @inline
 def _regret(graph: Graph, task: int, other: int) -> float:
-    """What sharing a processor adds to two tasks' execution costs, at least."""
     own, others = home_count(graph, task), home_count(graph, other)
     if not (own or graph.row_of[task]) or not (others or graph.row_of[other]):
         return 0.0

@@ -93,8 +93,8 @@ class Cycle:
         return _cost_of(graph, refinement.where) + penalty, refinement.where
 
     def refined(self, where: np.ndarray, *, feasibly: bool, is_good: bool = False) -> Assigning:
-        """From an assignment of the coarsest level to one of the finest. One that `is_good` already
-        may do best at any heat."""
+        """Refine an assignment of the coarsest level into one of the finest. One that `is_good`
+        already may do best at any heat."""
         finest, coolness = self._graphs[0], self._rng.random() if is_good else self._coolness
         warmth = 1 - (1 - self._tuning.least_warmth) * coolness
         hot = self._tuning.cold * (self._tuning.hot / self._tuning.cold) ** warmth
@@ -140,7 +140,7 @@ class Cycle:
     def _annealed(
         self, level: int, where: np.ndarray, hot: float
     ) -> Generator[None, None, tuple[Refinement, float]]:
-        """And the level's unit of temperatures."""
+        """Anneal one level, and return its unit of temperatures too."""
         graph, finest = self._graphs[level], self._graphs[0]
         refinement, unit = self._refinement(graph, where)
         sweeps = int(
@@ -162,7 +162,7 @@ class Cycle:
         return refinement, unit
 
     def _refinement(self, graph: Graph, where: np.ndarray) -> tuple[Refinement, float]:
-        """A level made ready for annealing, and its mean link's weight, the unit of temperatures.
+        """Make a level ready for annealing. Its mean link's weight is the unit of temperatures.
 
         A move's temperature also grows with the distance that its boundary spans, and with the gap
         between a task's two cheapest processors. All are estimated from samples.

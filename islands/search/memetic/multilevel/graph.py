@@ -17,7 +17,7 @@ from islands.search.memetic.multilevel.tuning import MultilevelTuning
 
 
 class Graph(NamedTuple):
-    """As in `Costs`, but tables have a diagonal of zeros, so links inside a merged task vanish.
+    """A graph is like `Costs`, but its tables' diagonals are zero, so links inside a task vanish.
 
     Beside its row of execution costs, a task may have *homes*: processors that it pays to leave.
     Move costs and pins are held so, since a merged task would otherwise need a row of its own.
@@ -62,7 +62,7 @@ def size_of(graph: Graph) -> int:
 
 
 def irregularity(graph: Graph) -> float:
-    """From 0, if all tasks have equally many links, to 1, as in a graph with hubs."""
+    """Measure from 0, if all tasks have equally many links, to 1, as in a graph with hubs."""
     links = np.diff(graph.first_link)
     return float(min(links.std() / (links.mean() or 1), 1))
 
@@ -79,7 +79,7 @@ def link_costs(graph: Graph, where: np.ndarray, links: np.ndarray) -> np.ndarray
 
 @inline
 def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
-    """What moving one task adds to the cost."""
+    """Return what moving one task adds to the cost."""
     at, old, new = unsigned(task), where[unsigned(task)], unsigned(there)
     own = graph.execution[graph.row_of[at]]
     change = np.float64(own[new] - own[old])
@@ -139,7 +139,7 @@ def graph_of(problem: Problem, tuning: MultilevelTuning) -> Graph:
 
 
 def execution_over_traffic(problem: Problem, tuning: MultilevelTuning) -> float:
-    """What all tasks' choices of processor can cost, over what cutting all links does."""
+    """Divide what all tasks' choices of processor can cost by what cutting all links does."""
     graph = layout_of(problem, graph_of, tuning)
     spreads = _spreads(graph.execution, problem.magnitude)[graph.row_of].sum()
     spreads += graph.leaving[graph.leaving <= problem.magnitude].sum(dtype=np.float64)
@@ -150,25 +150,22 @@ def execution_over_traffic(problem: Problem, tuning: MultilevelTuning) -> float:
 
 
 def mean_link(graph: Graph, table: int) -> float:
-    """The mean weight of a sample of the links of one table."""
     step = len(graph.weight) // graph.tuning.sampled_links + 1
     weights = np.abs(graph.weight[::step][graph.table[::step] == table], dtype=np.float64)
     return float(weights.mean()) if weights.any() else 1.0
 
 
 def _spreads(rows: np.ndarray, ceiling: int) -> np.ndarray:
-    """For rows whose least is 0, and leaving out the forbidden placements."""
     return rows.max(axis=1, where=rows <= ceiling, initial=0).astype(np.float64)
 
 
 def _mean_cut(weights: np.ndarray, tables: np.ndarray, table_of: np.ndarray) -> float:
-    """What a link costs across its table's shortest distance."""
     shortest = tables.min(axis=(1, 2), where=tables > 0, initial=np.inf)
     costs = np.abs(weights) * np.where(shortest < np.inf, shortest, 0)[table_of]
     return float(costs.sum()) / max(len(costs), 1)
 
 
 def attraction_of(graph: Graph) -> np.ndarray:
-    """For each table, what a link of weight 1 pays on average for being cut."""
+    """Return for each table what a link of weight 1 pays on average for being cut."""
     count = graph.tables.shape[1]
     return graph.tables.sum(axis=(1, 2)) / max(count * (count - 1), 1)

@@ -32,7 +32,7 @@ Domains = list[np.ndarray]
 
 
 class Distances(NamedTuple):
-    """The table that most links use."""
+    """These distances are those of the table that most links use."""
 
     table: int
     bottlenecks: np.ndarray
@@ -94,7 +94,7 @@ def stages_of(problem: Problem, tuning: MultilevelTuning) -> list[Stage]:
 
 
 def on_domains(graph: Graph, stage: Stage) -> Graph:
-    """The same tasks, with a stage's domains for processors."""
+    """Return the same tasks, with a stage's domains for processors."""
     order, first = stage.processors, stage.first
     if len(first) == len(order):
         return graph
@@ -117,7 +117,6 @@ def _block_sums(table: np.ndarray, domain_of: np.ndarray) -> np.ndarray:
 
 
 def _between(sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The mean cost between two domains, less that within them."""
     means = np.divide(sums, np.outer(sizes, sizes), order="C")
     within = means.diagonal(0, 1, 2) / 2
     means -= within[:, :, None] + within[:, None, :]
@@ -126,8 +125,8 @@ def _between(sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def _bottlenecks(distances: np.ndarray) -> np.ndarray:
-    """For two processors, the longest step that a route between them cannot avoid: 1 everywhere on
-    a mesh, the distance itself on a tree. It is the scale of what their boundary costs. If it is
+    """Find for two processors the longest step that a route between them cannot avoid: 1 everywhere
+    on a mesh, the distance itself on a tree. It is the scale of what their boundary costs. If it is
     the same for all, the table has that one entry."""
     # In the order in which Prim's algorithm takes them, it is the longest step between the two.
     count = len(distances)
@@ -158,7 +157,6 @@ def _is_tree(distances: np.ndarray, bottlenecks: np.ndarray) -> bool:
 
 
 def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) -> list[np.ndarray]:
-    """A domain's parts: its branches if it is a tree, and else two halves."""
     count = len(domain)
     if count <= 2:
         return list(np.arange(count)[:, None])
@@ -182,7 +180,6 @@ def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) 
 
 
 def _bundle_count(branches: int, usual: int) -> int:
-    """Bundles of equal size, if there are any, since those can have equal shapes."""
     if branches <= 2 * usual:
         return branches
     return next((n for n in range(usual, 1, -1) if branches % n == 0), usual)

@@ -24,7 +24,7 @@ def mapped(
     *,
     needs_swaps: bool,
 ) -> Assigning:
-    """From each task's domain before the first of these stages, to its processor."""
+    """Map each task from its domain before the first of these stages to its processor."""
     is_tree = all(stage.is_tree for stage in stages)
     bisects = needs_swaps and is_tree and rng.random() < graph.tuning.bisected_share
     for stage in stages:
@@ -52,7 +52,7 @@ def mapped(
 
 
 def holds_few_tasks(graph: Graph) -> bool:
-    """Whether processors hold few tasks, and mostly have no room for one more."""
+    """Tell whether processors hold few tasks, and mostly have no room for one more."""
     tasks, processors = size_of(graph), len(graph.capacities)
     if not graph.demands.shape[1] or tasks > graph.tuning.swapped_tasks * processors:
         return False

@@ -163,7 +163,7 @@ class Levels(Operator):
     def _remapped(
         self, graph: Graph, where: np.ndarray, sweeps: int, rng: np.random.Generator
     ) -> Assigning:
-        """Keeps some of a plan's stages, anneals the last of those, and makes the others anew."""
+        """Keep some of a plan's stages, anneal the last of those, and make the others anew."""
         kept = rng.integers(len(self._stages) + 1)
         for stage in reversed(self._stages[kept:]):
             where = stage.parent[where]

@@ -14,14 +14,14 @@ def has_own_costs(graph: Graph) -> np.ndarray:
 
 
 def own_costs_at(graph: Graph, where: np.ndarray) -> np.ndarray:
-    """For each task."""
+    """Return what each task costs on its processor, apart from its links."""
     owners = np.repeat(np.arange(len(where)), np.diff(graph.first_home))
     paid = np.bincount(owners, graph.leaving * (graph.home != where[owners]), len(where))
     return graph.execution[graph.row_of, where] + paid
 
 
 def own_cost_rows(graph: Graph, tasks: np.ndarray) -> np.ndarray:
-    """For each of these tasks, and each processor."""
+    """Return what each of these tasks would cost on each processor, apart from its links."""
     counts = np.diff(graph.first_home)[tasks].astype(np.int64)
     owners = np.repeat(np.arange(len(tasks)), counts)
     homes = (graph.first_home[tasks] - (counts.cumsum() - counts))[owners] + np.arange(len(owners))
@@ -34,7 +34,7 @@ def own_cost_rows(graph: Graph, tasks: np.ndarray) -> np.ndarray:
 def cheapest_places(
     graph: Graph, tasks: np.ndarray, where: np.ndarray, families: np.ndarray
 ) -> np.ndarray:
-    """`where`, with each of these tasks on its cheapest processor of the same family."""
+    """Put each of these tasks on its cheapest processor of the same family, in a copy."""
     moved = where.copy()
     for some in np.array_split(tasks, len(tasks) * len(families) // _CELLS_AT_ONCE + 1):
         is_related = families[where[some], None] == families
@@ -43,7 +43,7 @@ def cheapest_places(
 
 
 def off_forbidden(graph: Graph, where: np.ndarray, families: np.ndarray) -> np.ndarray:
-    """Random moves would take long to find the few processors that a merged task may use."""
+    """Move tasks off forbidden processors, which random moves would take long to do."""
     barred = np.flatnonzero(own_costs_at(graph, where) > graph.ceiling)
     return cheapest_places(graph, barred, where, families)
 

@@ -34,7 +34,7 @@ class Core(NamedTuple):
 
 
 def cores_of(problem: Problem, tuning: MultilevelTuning) -> list[Core]:
-    """One for each limit on a piece's size that makes a difference."""
+    """Make a core for each limit on a piece's size that makes a difference."""
     graph, count = layout_of(problem, graph_of, tuning), problem.tasks
     whole = Core(graph, np.full(count, -1), graph.demands[:0])
     if not problem.resources:
@@ -66,8 +66,8 @@ def with_pieces(
     earlier: np.ndarray | None,
     rng: np.random.Generator,
 ) -> Generator[None, None, tuple[np.ndarray, bool]]:
-    """From a plan of the core to one of all tasks, and whether every piece found room. Pieces
-    stay where an `earlier` plan had them, if they can."""
+    """Extend a plan of the core to all tasks, and tell whether every piece found room. Pieces stay
+    where an `earlier` plan had them, if they can."""
     if not len(core.demands):
         return where, True
     free, outside = free_room(core.graph.capacities, core.graph.demands, where), core.piece_of >= 0
@@ -91,7 +91,7 @@ def with_pieces(
 
 
 def _subgraph(graph: Graph, kept: np.ndarray) -> Graph:
-    """Of tasks that have no link to any other, and have all the homes."""
+    """Keep tasks that have no link to any other, and have all the homes."""
     degrees = np.diff(graph.first_link)
     links = np.repeat(kept, degrees)
     subgraph = graph._replace(

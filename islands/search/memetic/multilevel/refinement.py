@@ -90,7 +90,6 @@ def refine_boundary(
 
 @kernel
 def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
-    """Returns whether any sweeps are left."""
     schedule, work = refinement.schedule, 0
     while work < graph.tuning.links_a_step:
         if schedule.listed < 0 or schedule.repairing:
@@ -183,7 +182,7 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
 
 @inline
 def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any:
-    """The processor across a random cut link or, for a task that may jump, half the time any. One
+    """Propose the processor across a cut link or, for a task that may jump, half the time any. One
     that jumps only for the sake of its homes tries those."""
     where, cut = refinement.where, refinement.cut_links[task]
     if refinement.may_jump[task] and (cut == 0 or draw % 2):
@@ -222,7 +221,7 @@ def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bo
 
 @inline
 def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> float:
-    """The area under the price as the load changes. The price is never negative."""
+    """Return the area under the price as the load changes. The price is never negative."""
     stiffness = refinement.stiffness[resource]
     before = refinement.prices[k, resource] - stiffness * refinement.free[k, resource]
     before, after = max(before, 0.0), max(before + stiffness * change, 0.0)

@@ -50,7 +50,6 @@ def anneal_by_swaps(
 
 @kernel
 def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
-    """Returns whether any sweeps are left."""
     schedule, work = swapper.schedule, 0
     while schedule.sweeps and work < graph.tuning.links_a_step:
         for task in range(len(swapper.where)):

@@ -32,7 +32,6 @@ def with_majorities(layout: Layout, start: np.ndarray) -> np.ndarray:
 
 
 def _owners(layout: Layout) -> np.ndarray:
-    """Of the links."""
     return np.repeat(np.arange(len(layout.sizes)), np.diff(layout.costs.first_link))
 
 
@@ -72,7 +71,6 @@ def with_bundles_whole(
 def _outward_order(
     tethers: np.ndarray, bundle_of: np.ndarray, degrees: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The tethered tasks, the largest bundle first, each from its busiest task outward."""
     from scipy.sparse import coo_array, csgraph
 
     ranking, tasks = np.argsort(-degrees - rng.random(len(degrees))), len(degrees)

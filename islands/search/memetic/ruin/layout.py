@@ -88,7 +88,7 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
 
 
 def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> Layout:
-    """Other tasks, which cost nothing, in the given room of the same processors."""
+    """Lay out other tasks, which cost nothing, in the given room of the same processors."""
     costs = layout.costs._replace(
         offset=0,
         execution=layout.costs.execution[:1],
@@ -110,7 +110,6 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
 
 
 def _choices(problem: Problem) -> np.ndarray:
-    """About how many processors each task may use, and is small enough for."""
     kinds, counts = np.unique(problem.capacities, axis=0, return_counts=True)
     large = np.flatnonzero((problem.demands > problem.capacities.min(axis=0)).any(axis=1))
     shares = np.ones(problem.tasks)
@@ -127,14 +126,15 @@ def _sizes(demands: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 
 def nearest_processors(distances: np.ndarray, count: int) -> np.ndarray:
-    """For each processor, up to so many others."""
+    """List for each processor up to so many of the nearest others."""
     nearest = _cheapest_columns(distances, count + 1)
     is_itself = nearest == np.arange(len(nearest))[:, None]
     return np.take_along_axis(nearest, is_itself.argsort(axis=1, kind="stable"), 1)[:, :-1]
 
 
 def _cheapest_columns(costs: np.ndarray, count: int) -> np.ndarray:
-    """In order. Ties fall differently in each row, so that no column is favoured by all."""
+    """List each row's cheapest columns in order. Ties fall differently in each row, so that no
+    column is favoured by all."""
     rows, width = costs.shape
     count, parts = min(count, width), []
     noise = sliding_window_view(np.random.default_rng(0).random(rows + width), width)

@@ -86,7 +86,7 @@ class Ruin(Operator):
     def first_plan(
         self, start: np.ndarray | None, sweeps: int, rng: np.random.Generator
     ) -> ChildSteps:
-        """`start` repaired or, if that is better, a plan that keeps separate pieces whole."""
+        """Repair `start` or, if that is better, make a plan that keeps separate pieces whole."""
         plan = yield from self.repaired(start, sweeps, rng)
         if self._pieces is None or self._exempt_plan is not None:
             return plan
@@ -98,7 +98,7 @@ class Ruin(Operator):
     def repaired(
         self, where: np.ndarray | None, sweeps: int, rng: np.random.Generator
     ) -> ChildSteps:
-        """A feasible plan near `where`, in which tasks may be OUT, if so many sweeps find one."""
+        """Find a feasible plan near `where`, in which tasks may be OUT, if so many sweeps can."""
         plan = yield from self._greedy_plan(where, rng)
         if (plan.where != OUT).all() and not plan.status["excess"]:
             return self._candidate(plan.where, int(plan.status["cost"]))
@@ -150,14 +150,13 @@ def _sample_walk(problem: Problem, tuning: RuinTuning) -> Walk:
 def packed(
     layout: Layout, start: np.ndarray | None, work: int, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
-    """With as few tasks OUT as so much work can make it."""
+    """Pack the tasks, with as few OUT as so much work can make it."""
     walk = new_walk(layout, (yield from greedy_plan(layout, start, rng)), ANY_COST)
     yield from _complete(layout, walk, work)
     return walk.best.astype(np.int64)
 
 
 def _complete(layout: Layout, walk: Walk, work: int) -> Iterator[None]:
-    """Until no task is out, for at most so much work."""
     while work > 0 and take_steps(layout, walk, min(work, layout.tuning.work_a_step)):
         work -= layout.tuning.work_a_step
         yield

@@ -135,7 +135,7 @@ def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
 
 @inline
 def scan(layout: Layout, plan: Partial, task: int, most: int, enough: int) -> None:
-    """Up to `most` processors in a row, from a random one, until `enough` places are found."""
+    """Try up to `most` processors in a row, from a random one, until `enough` places are found."""
     processors = len(plan.free)
     k = below(plan.status, processors)
     for _ in range(min(most, processors)):
@@ -191,14 +191,13 @@ def _fee(plan: Partial, k: int) -> int:
 
 @inline
 def _is_no_dearer(plan: Partial, k: int) -> bool:
-    """To take into use than the best place so far."""
     status = plan.status
     return status.place == OUT or status.ignores_costs or _fee(plan, k) <= _fee(plan, status.place)
 
 
 @inline
 def price_of(layout: Layout, plan: Partial, task: int, k: int) -> int:
-    """What the task costs on k, with its links to the tasks that are placed."""
+    """Return what the task costs on k, with its links to the tasks that are placed."""
     costs, at = layout.costs, unsigned(task)
     price = costs.execution[costs.row_of[at], unsigned(k)]
     for link in range(costs.first_link[at], costs.first_link[at + unsigned(1)]):
@@ -267,8 +266,9 @@ def spare_room(layout: Layout, plan: Partial, k: int) -> float:
 
 @inline
 def _fit(layout: Layout, plan: Partial, task: int, k: int) -> float:
-    """Larger is better. It orders processors as the cosine of demands and free resources does, and
-    among those that point one way, as with a single resource, prefers the fullest."""
+    """Score how well a task fits a processor, where larger is better. It orders processors as the
+    cosine of demands and free resources does, and among those that point one way, as with a single
+    resource, prefers the fullest."""
     product, length = 0.0, 1e-30
     for resource in range(plan.free.shape[1]):
         free = plan.free[unsigned(k), resource] * layout.scales[resource]

@@ -108,7 +108,7 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
 
 @kernel
 def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
-    """Returns whether the target is still to be reached."""
+    """Take steps for so much work, and tell whether the target is still to be reached."""
     status, schedule = walk.plan.status, walk.schedule
     status.work, status.blinking = 0, layout.tuning.blinking
     while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
@@ -192,7 +192,7 @@ def _offer_a_processor(layout: Layout, walk: Walk) -> None:
 
 @subroutine
 def _take_tethered(layout: Layout, walk: Walk) -> None:
-    """The tasks that must stay near those taken, and so on: only together can they go far."""
+    """Take the tasks that must stay near those taken, since only together can they go far."""
     costs, n = layout.costs, 0
     while n < walk.schedule.taken < layout.tuning.most_tasks:
         task = walk.tasks[n]
@@ -242,7 +242,7 @@ def _random_neighbour(layout: Layout, status: Any, task: int) -> int:
 
 @inline
 def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
-    """A neighbour's, which may be taken too, or one near it; else a cheap one, or any allowed."""
+    """Draw a neighbour's processor or one near it; else a cheap one, or any that is allowed."""
     plan, status, costs = walk.plan, walk.plan.status, layout.costs
     if walk.absent.position[task] >= 0 and below(status, 2):
         return _large_enough(layout, status, task)
@@ -268,7 +268,7 @@ def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
 
 @inline
 def _large_enough(layout: Layout, status: Any, task: int) -> int:
-    """A processor that could hold the task if it were empty. There may be very few."""
+    """Return a processor that could hold the task if it were empty. There may be very few."""
     costs, k = layout.costs, 0
     for _ in range(layout.tuning.scanned):
         k = below(status, len(layout.capacities))
@@ -281,7 +281,7 @@ def _large_enough(layout: Layout, status: Any, task: int) -> int:
 
 @inline
 def _is_new_processor(walk: Walk, k: int) -> bool:
-    """Notes it, if so."""
+    """Note a processor as drawn in this step, and tell whether it is new."""
     is_new = True
     for n in range(walk.schedule.drawn):
         is_new &= walk.processors[n] != k
@@ -293,8 +293,7 @@ def _is_new_processor(walk: Walk, k: int) -> bool:
 
 @subroutine
 def _take_from(layout: Layout, walk: Walk, k: int, quota: int, takes_loose: bool) -> None:
-    """So many of its tasks at random and, with `takes_loose`, those that lose nothing by
-    leaving."""
+    """Take so many of k's tasks and, with `takes_loose`, those that lose nothing by leaving."""
     plan, status, count = walk.plan, walk.plan.status, walk.rings.counts[k]
     looked_at = min(count, layout.tuning.most_from_a_processor if takes_loose else 3 * quota)
     for left in range(looked_at, 0, -1):
@@ -325,7 +324,7 @@ def _take(layout: Layout, walk: Walk, task: int) -> None:
 
 @subroutine
 def _recreate(layout: Layout, walk: Walk) -> float:
-    """Returns the change in the weight of the tasks that are out: infinite if it gave up."""
+    """Put the tasks back. Returns the change in the weight of those out, or inf if it gave up."""
     plan, status, schedule = walk.plan, walk.plan.status, walk.schedule
     is_complete = walk.absent.size[0] == 0
     status.ignores_costs = (

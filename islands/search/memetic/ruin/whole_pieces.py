@@ -22,7 +22,7 @@ class Pieces(NamedTuple):
 
 
 def lay_out_pieces(problem: Problem, tuning: RuinTuning) -> Pieces | None:
-    """None unless some piece of several tasks fits on a processor."""
+    """Lay the pieces out, unless no piece of several tasks fits on a processor."""
     if not len(problem.pairs) or not rewards_closeness(problem):
         return None
     parts = np.zeros(len(problem.pairs), bool)
