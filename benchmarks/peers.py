@@ -11,7 +11,7 @@ import numpy as np
 from common import SCRATCH, c_program, load, tap_file, timed
 
 import islands
-from islands.search.costs import priced
+from islands.search.costs import with_barriers
 
 
 def in_new_processes(*calls):
@@ -151,7 +151,7 @@ def penalized_cost(
 
 class PygmoProblem:
     def __init__(self, problem):
-        execution, tables = priced(problem)
+        execution, tables = with_barriers(problem)
         forbidden = (
             np.zeros(execution.shape, bool) if problem.forbidden is None else problem.forbidden
         )

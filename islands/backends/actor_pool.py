@@ -11,7 +11,7 @@ from ray import cloudpickle
 from ray.exceptions import OutOfMemoryError
 
 from islands.backends import host
-from islands.backends.events import Answered, Counted, Died, Event
+from islands.backends.base import Answered, Counted, Died, Event
 
 
 class ActorPool:

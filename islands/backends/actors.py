@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 
-from islands.backends.base import Backend, Reply
-from islands.backends.events import Answered, Counted, Died, Event, Failed
+from islands.backends.base import Answered, Backend, Counted, Died, Event, Failed, Reply
 from islands.backends.user_code import modules_beside
 from islands.errors import IslandsError
 from islands.sources import package_sources

@@ -81,3 +81,26 @@ def outcome_of(call: Callable[[], Any]) -> tuple[Any, str | None]:
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
+
+
+class Counted(NamedTuple):
+    cpus: int
+
+
+class Answered(NamedTuple):
+    worker: int
+    value: Any
+
+
+class Died(NamedTuple):
+    worker: int
+    cause: str
+
+
+class Failed(NamedTuple):
+    """The pool is gone, or never opened."""
+
+    cause: str
+
+
+Event = Counted | Answered | Died | Failed

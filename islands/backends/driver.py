@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 import psutil
 
-from islands.backends.events import Event, Failed
+from islands.backends.base import Event, Failed
 from islands.processes import wait_for_the_end_of
 
 KEY_VARIABLE = "ISLANDS_DRIVER_KEY"

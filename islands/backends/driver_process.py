@@ -18,8 +18,8 @@ from threading import Thread
 from typing import Any
 from urllib.parse import urlsplit
 
+from islands.backends.base import Event, Failed
 from islands.backends.driver import KEY_VARIABLE
-from islands.backends.events import Event, Failed
 from islands.errors import InputError, IslandsError, quoted
 from islands.sources import import_path
 

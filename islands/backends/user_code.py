@@ -28,10 +28,10 @@ def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
     }
     # A function from a notebook has no file, and may use any module of the user's.
     owners = [getattr(each, "func", each).__module__ for each in functions]
-    homes = {folders.get(name) for name in owners}
+    wanted = {folders.get(name) for name in owners}
     if "__main__" in owners and "__main__" not in folders:
-        homes = {*folders.values()}
-    return [sys.modules[n] for n, folder in folders.items() if folder in homes and n != "__main__"]
+        wanted = {*folders.values()}
+    return [sys.modules[n] for n, folder in folders.items() if folder in wanted and n != "__main__"]
 
 
 def _import_root(name: str, file: Path) -> Path:

@@ -10,9 +10,9 @@ from islands.search.placement import execution_cost
 
 
 class Switches(NamedTuple):
-    """Switching a set of tasks costs their `prices`, plus `couplings` once for each pair in it."""
+    """Switching a set of tasks costs their `changes`, plus `couplings` once for each pair in it."""
 
-    prices: np.ndarray  # by task
+    changes: np.ndarray  # by task
     couplings: np.ndarray  # by link
 
 
@@ -35,11 +35,11 @@ def _fill(costs: Costs, where: np.ndarray, other: np.ndarray, switches: Switches
         here, there = where[task], other[task]
         if here == there:
             continue
-        price = execution_cost(costs, task, there) - execution_cost(costs, task, here)
+        change = execution_cost(costs, task, there) - execution_cost(costs, task, here)
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
             table, weight = costs.tables[costs.table[link]], costs.weight[link]
             stays, goes = where[costs.neighbour[link]], other[costs.neighbour[link]]
             alone = table[there, stays] - table[here, stays]
-            price += weight * alone
+            change += weight * alone
             switches.couplings[link] = weight * (table[there, goes] - table[here, goes] - alone)
-        switches.prices[task] = price
+        switches.changes[task] = change

@@ -17,7 +17,7 @@ _SMALL_MATRIX = 2**22
 class Costs(NamedTuple):
     """Read-only arrays for compiled code.
 
-    Forbidden placements and conflicts are priced so high that any total above `ceiling` is
+    Forbidden placements and conflicts cost so much that any total above `ceiling` is
     infeasible. Task i on processor k costs `execution[row_of[i], k]`; row 0 is all zeros, and
     serves every task that costs the same everywhere, whose costs add up to `offset`.
 
@@ -65,7 +65,7 @@ def reverse_links(problem: Problem) -> np.ndarray:
 
 
 def _laid_out(problem: Problem, dense: bool) -> Costs:
-    execution, tables = priced(problem)
+    execution, tables = with_barriers(problem)
     encoding = encoding_of(problem)
     offset, rows, row_of = _execution_rows(problem, execution)
     reverse_of, both_ways = _with_transposes(tables[:0] if dense else tables)
@@ -118,7 +118,7 @@ def barrier(problem: Problem) -> int:
     return 2 * problem.magnitude + 1
 
 
-def priced(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def with_barriers(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Return execution costs and tables, with the barrier wherever a rule forbids the entry."""
     execution, tables = problem.execution, problem.tables
     if problem.forbidden is not None:

@@ -41,16 +41,16 @@ def cut_between(
     """Return a mix of two assignments, never dearer than the first, capacities aside. It is the
     best mix if no pair is dearer switching together than apart; such couplings are
     overestimated."""
-    prices, couplings = switches_between(layout_of(problem, lay_out_links), where, other)
+    changes, couplings = switches_between(layout_of(problem, lay_out_links), where, other)
     network = _new_network(problem, couplings)
-    while _augment_for_a_while(network, prices):
+    while _augment_for_a_while(network, changes):
         yield
     return np.where(network.nodes["tree"] == SOURCE, other, where)
 
 
 def compile_cuts(problem: Problem) -> None:
-    prices, couplings = compile_switches(layout_of(problem, lay_out_links))
-    compile_for(_augment_for_a_while, _new_network(problem, couplings), prices)
+    changes, couplings = compile_switches(layout_of(problem, lay_out_links))
+    compile_for(_augment_for_a_while, _new_network(problem, couplings), changes)
 
 
 def _new_network(problem: Problem, couplings: np.ndarray) -> Network:
@@ -68,10 +68,10 @@ def _new_network(problem: Problem, couplings: np.ndarray) -> Network:
 
 
 @kernel
-def _augment_for_a_while(network: Network, prices: np.ndarray) -> bool:
+def _augment_for_a_while(network: Network, changes: np.ndarray) -> bool:
     status, nodes = network.status, network.nodes
     if status.time == 0:
-        _plant_trees(network, prices)
+        _plant_trees(network, changes)
     status.work = 0
     while status.waiting and status.work < _LINKS_A_STEP:
         task = int64(network.queue[status.front])
@@ -90,12 +90,12 @@ def _augment_for_a_while(network: Network, prices: np.ndarray) -> bool:
 
 
 @inline
-def _plant_trees(network: Network, prices: np.ndarray) -> None:
+def _plant_trees(network: Network, changes: np.ndarray) -> None:
     """Everything is doubled, so that each end of a link takes half of its coupling."""
     network.status.time = 1
-    for task in range(len(prices)):
+    for task in range(len(changes)):
         node = network.nodes[task]
-        node.supply = -2 * prices[task]
+        node.supply = -2 * changes[task]
         for link in range(network.first_link[task], network.first_link[task + 1]):
             node.supply -= network.residual[link]
             network.residual[link] = max(-network.residual[link], 0)

@@ -16,7 +16,7 @@ class Placement(NamedTuple):
     """One working assignment or, with one more leading axis on every field, several.
 
     `move_costs[i*M + k]` is what task i would cost on processor k with every other task where it
-    is, so the price of a move is one subtraction.
+    is, so the cost of a move is one subtraction.
     """
 
     where: np.ndarray
@@ -88,9 +88,9 @@ def place(costs: Costs, placement: Placement) -> None:
                 move_costs[column] += row[column]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
             other, weight = costs.neighbour[link], costs.weight[link]
-            prices = costs.tables[costs.table[link], where[task]]
+            row = costs.tables[costs.table[link], where[task]]
             for k in range(processors):
-                move_costs[cell(costs, other, k)] += weight * prices[k]
+                move_costs[cell(costs, other, k)] += weight * row[k]
     twice = 0
     for task in range(costs.tasks):
         twice += move_costs[cell(costs, task, where[task])] + execution_cost(
@@ -130,14 +130,15 @@ def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
         other, weight, table = costs.neighbour[link], costs.weight[link], costs.table[link]
         if costs.row_hashes[table, here] == costs.row_hashes[table, there]:
             continue
-        old_prices, new_prices = costs.tables[table, here], costs.tables[table, there]
+        old, new = costs.tables[table, here], costs.tables[table, there]
         for k in range(costs.processors):
-            move_costs[cell(costs, other, k)] += weight * (new_prices[k] - old_prices[k])
+            move_costs[cell(costs, other, k)] += weight * (new[k] - old[k])
 
 
 @inline
 def dense_coupling(costs: Costs, old_i: int, new_i: int, old_j: int, new_j: int) -> int:
-    """Return what two moves made together cost beyond their two prices. The arguments are cells."""
+    """Return what two moves made together cost beyond what each costs alone. The arguments are
+    cells."""
     old, new = costs.matrix[old_i], costs.matrix[new_i]
     return int64(new[new_j]) - new[old_j] - old[new_j] + old[old_j]
 

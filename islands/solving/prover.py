@@ -24,8 +24,13 @@ from islands.search.exact.choice import (
     suitable_searches,
     suits_dolls,
 )
-from islands.search.exact.division import divide, ties_all_tasks, undivided, without_ample_resources
-from islands.search.exact.fixed_tasks import open_choices
+from islands.search.exact.division import (
+    divide,
+    open_choices,
+    ties_all_tasks,
+    undivided,
+    without_ample_resources,
+)
 from islands.search.exact.methods import METHODS, supports
 from islands.search.exact.relaxation import Relaxation
 from islands.solving.doll_search import DollSearch

@@ -79,11 +79,11 @@ class _Capacities(Rule):
 
     def _reasons_by_place(self, options: Options) -> Iterator[str]:
         problem, demands, capacities = options.problem, options.demands, options.problem.capacities
-        homeless, kind_of = options.allowed.sum(axis=1) == 0, options.kind_of
-        for unit in np.flatnonzero((homeless & options.permitted.any(axis=1))[kind_of]).tolist():
+        unplaceable, kind_of = options.allowed.sum(axis=1) == 0, options.kind_of
+        for unit in np.flatnonzero((unplaceable & options.permitted.any(axis=1))[kind_of]).tolist():
             yield _too_large(options, unit)
-        for r in () if homeless.any() else range(problem.resources):
-            totals = sums_by(kind_of, Fixed(demands[:, r]), len(homeless)).units
+        for r in () if unplaceable.any() else range(problem.resources):
+            totals = sums_by(kind_of, Fixed(demands[:, r]), len(unplaceable)).units
             if found := overfull_set(options.allowed, totals, capacities[:, r]):
                 units = np.flatnonzero(np.isin(kind_of, found[0]) & (demands[:, r] > 0))
                 yield _overfull(options, units, found[1], r)

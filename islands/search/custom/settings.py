@@ -11,8 +11,7 @@ from islands.problem.rules.apart import APART
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.together import TOGETHER
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, sized
-from islands.search.population.settings import IslandSettings
+from islands.search.algorithm import Algorithm, IslandSettings, sized
 
 # (problem, P×N processors, their P costs, a NumPy generator) -> the next P×N processors
 Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.form.merging import components
-from islands.problem.form.parts import Part, of_tasks
+from islands.problem.form.parts import Part, of_tasks, part_of
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rows import TaskRows, own_keys
 from islands.problem.traffic import is_symmetric
-from islands.search.costs import priced
+from islands.search.costs import with_barriers
 from islands.search.exact.elimination import Elimination, Order, elimination_order
 
 # Costs that new tables may hold, and that eliminating tasks for them may read.
@@ -142,7 +142,7 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
             pairs.append(scope)
             tables.append(table[None])
     added, kept = np.concatenate(tables), left[problem.pairs].all(axis=1)
-    rows = TaskRows(Fixed(priced(problem)[0]), None, problem.row_of)
+    rows = TaskRows(Fixed(with_barriers(problem)[0]), None, problem.row_of)
     rows, tasks = rows.split_by(left, own_keys(problem.tasks, np.array(owners, np.int64)))
     execution = rows.execution.units * left[tasks, None]
     np.add.at(execution, rows.row_of[owners], np.concatenate(charges))
@@ -182,3 +182,37 @@ def _conflicts(problem: Problem) -> np.ndarray:
 
 def _if_any(mask: np.ndarray) -> np.ndarray | None:
     return mask if mask.any() else None
+
+
+# Each round fixes the tasks that the last left no choice. A long chain of them is rare, and every
+# round reads the whole problem.
+_MOST_ROUNDS = 10
+# Each link to a fixed task makes a row of costs. More such costs take more memory, on problems that
+# are mostly too large to prove.
+_MOST_NEW_COSTS = 5_000_000
+
+
+def open_choices(problem: Problem) -> tuple[Part, np.ndarray]:
+    """Return the part that is open, and a plan of the whole that has the fixed tasks' places."""
+    tasks, fixed = np.arange(problem.tasks), np.zeros(problem.tasks, np.int64)
+    for _ in range(_MOST_ROUNDS):
+        if problem.forbidden is None:
+            break
+        is_fixed = problem.by_task((~problem.forbidden).sum(axis=1) == 1).copy()
+        is_fixed[0] &= not is_fixed.all()  # a problem needs a task
+        if not is_fixed.any() or not _is_affordable(problem, is_fixed):
+            break
+        fixed[tasks] = problem.by_task(problem.forbidden.argmin(axis=1))
+        problem = part_of(problem, np.flatnonzero(~is_fixed), fixed[tasks]).problem
+        tasks = tasks[~is_fixed]
+    part = Part(problem, tasks, np.arange(problem.processors))
+    if problem.forbidden is not None and (is_usable := ~problem.forbidden.all(axis=0)).any():
+        part = part_of(problem, np.arange(problem.tasks), fixed[tasks], np.flatnonzero(is_usable))
+    return part._replace(tasks=tasks), fixed
+
+
+def _is_affordable(problem: Problem, is_fixed: np.ndarray) -> bool:
+    """A problem that has a row for each task already has paid for as many."""
+    links = int(np.count_nonzero(is_fixed[problem.pairs].sum(axis=1) == 1))
+    is_dense = len(problem.execution) == problem.tasks
+    return is_dense or links * problem.processors <= _MOST_NEW_COSTS

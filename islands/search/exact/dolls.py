@@ -118,16 +118,16 @@ def search_order(problem: Problem) -> np.ndarray:
 
 def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | None:
     """Return the cheapest processor for the task at `first` beside the later ones, and its
-    price."""
+    cost."""
     later = np.arange(first + 1, dolls.size)
     ties = dolls.interaction[first][:, later // LANES, where[later], later % LANES]
-    prices = dolls.own[first] + dolls.closed[first // LANES, :, first % LANES] + ties.sum(axis=1)
+    totals = dolls.own[first] + dolls.closed[first // LANES, :, first % LANES] + ties.sum(axis=1)
     room = free_room(dolls.capacities, dolls.demands[later], where[later])
     fitting = np.flatnonzero((room >= dolls.demands[first]).all(axis=1))
     if not fitting.size:
         return None
-    processor = fitting[prices[fitting].argmin()]
-    return int(processor), int(prices[processor])
+    processor = fitting[totals[fitting].argmin()]
+    return int(processor), int(totals[processor])
 
 
 def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.search.costs import allowed_rows, priced
+from islands.search.costs import allowed_rows, with_barriers
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts
 
 _LARGEST_TABLE, _MOST_CELLS = 4_000_000, 100_000_000
@@ -135,7 +135,7 @@ class Elimination:
 
     def run(self) -> Steps:
         position, row_of = self._position.tolist(), self._problem.row_of.tolist()
-        execution, cells = priced(self._problem)[0], 0
+        execution, cells = with_barriers(self._problem)[0], 0
         pairs_of = yield from self._pairs_by_first_task()
         for task, neighbours in self._order.items():
             scope = sorted(neighbours, key=position.__getitem__)
@@ -166,7 +166,7 @@ class Elimination:
 
     def _pairs_by_first_task(self) -> Generator[None, None, Links]:
         problem, pairs_of = self._problem, defaultdict(list)
-        tables, ends = priced(problem)[1], self._position[problem.pairs]
+        tables, ends = with_barriers(problem)[1], self._position[problem.pairs]
         rows = np.column_stack(
             [problem.pairs, ends[:, 0] < ends[:, 1], problem.weights, problem.table_of]
         )

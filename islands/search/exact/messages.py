@@ -1,8 +1,9 @@
-"""Sequential tree-reweighted message passing (Kolmogorov, 2006), with a price for each resource of
-each processor.
+"""Sequential tree-reweighted message passing (Kolmogorov, 2006), with a multiplier for each
+resource of each processor.
 
 A pass only shifts cost between tasks and their links, leaving every assignment's total as it was.
-So the sum of the cheapest entries is a bound after every pass, whatever the messages and prices.
+So the sum of the cheapest entries is a bound after every pass, whatever the messages and
+multipliers.
 """
 
 from collections.abc import Generator
@@ -28,7 +29,7 @@ class Messages(NamedTuple):
     values: np.ndarray  # to the task of the pair that the passes will reach next
     tables: np.ndarray
     parting: np.ndarray  # what a table charges when apart, if that is all that it does; else nan
-    prices: np.ndarray
+    multipliers: np.ndarray
     spans: np.ndarray  # each task may take the processors from its first column up to its second
     shares: np.ndarray  # of the bound, by task
     where: np.ndarray  # an assignment that the pass suggests
@@ -50,7 +51,7 @@ class Passes:
         # in 2**53 of the largest that they can be.
         self._roundings = 16 * (degrees + problem.resources + 8) * 2.0**-53
         self._error = float(self._roundings @ _largest_beliefs(costs, self.messages.tables))
-        self._price_roundings = costs.demands @ self._roundings
+        self._multiplier_roundings = costs.demands @ self._roundings
         compile_for(_pass_for_a_while, costs, self.messages, False, 0)
 
     def there_and_back(self) -> Generator[None, None, float]:
@@ -62,8 +63,12 @@ class Passes:
             while _pass_for_a_while(costs, messages, backward, self._link_cells):
                 yield
         yield
-        rent = float((messages.prices * costs.capacities).sum())
-        error = self._error + self._price_roundings @ messages.prices.max(axis=1) + 1e-13 * rent
+        rent = float((messages.multipliers * costs.capacities).sum())
+        error = (
+            self._error
+            + self._multiplier_roundings @ messages.multipliers.max(axis=1)
+            + 1e-13 * rent
+        )
         return (
             float(messages.shares.sum() - rent - error - 1e-15 * abs(costs.offset)) + costs.offset
         )
@@ -79,7 +84,7 @@ def _new_messages(problem: Problem, costs: Costs) -> Messages:
         values=np.zeros((len(problem.pairs), count)),
         tables=tables,
         parting=np.where(uniform, apart, np.nan),
-        prices=np.zeros(costs.capacities.shape),
+        multipliers=np.zeros(costs.capacities.shape),
         spans=np.tile([0, count], (problem.tasks, 1)),
         shares=np.zeros(problem.tasks),
         where=np.zeros(problem.tasks, np.int64),
@@ -136,7 +141,7 @@ def _gather(costs: Costs, messages: Messages, task: int) -> None:
         beliefs[k] = own[k]
     for resource in range(len(costs.demands)):
         for k in range(len(beliefs)):
-            beliefs[k] += messages.prices[resource, k] * costs.demands[resource, task]
+            beliefs[k] += messages.multipliers[resource, k] * costs.demands[resource, task]
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
         message = messages.values[messages.pair_of[link]]
         for k in range(len(beliefs)):

@@ -12,10 +12,13 @@ from islands.problem.rules.catalogue import USUAL_RULES, Supported, unsupported
 from islands.problem.tallies import Shape
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.elimination import solve_by_elimination
-from islands.search.exact.enumeration import solve_by_enumeration
 from islands.search.exact.other_solvers import solve_by_highs, solve_by_toulbar2
 from islands.search.exact.relaxation import solve_by_relaxation
-from islands.search.exact.special_cases import solve_by_assignment, solve_by_cut
+from islands.search.exact.special_cases import (
+    solve_by_assignment,
+    solve_by_cut,
+    solve_by_enumeration,
+)
 
 _ALL_RULES = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
 

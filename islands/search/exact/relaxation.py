@@ -22,14 +22,15 @@ from islands.search.exact.messages import Passes
 _MOST_MESSAGE_CELLS, _MOST_KEPT_CELLS = 130_000_000, 30_000_000
 # Passes end once so many in a row have together closed less than this share of the gap.
 _WINDOW, _LEAST_PROGRESS = 20, 0.002
-# The share of the last step's direction that prices keep. More zigzags less, and turns later.
+# The share of the last step's direction that multipliers keep. More zigzags less, and turns later.
 _MOMENTUM = 0.7
 # Every pass suggests a plan, and costing one takes about as long as a pass.
 _OFFER_EVERY = 10
 
 
 class Schedule(NamedTuple):
-    """Prices move by a subgradient step, which shrinks whenever `patience` of them have failed."""
+    """Multipliers move by a subgradient step, which shrinks whenever `patience` of them have
+    failed."""
 
     first_step: float
     last_step: float
@@ -51,7 +52,7 @@ class Restriction(NamedTuple):
     # Where its passes ended.
     spans: np.ndarray
     values: np.ndarray
-    prices: np.ndarray
+    multipliers: np.ndarray
 
 
 def solve_by_relaxation(bounds: Bounds) -> Steps:
@@ -85,7 +86,7 @@ class Relaxation:
             if recent[-1] - recent[0] <= _LEAST_PROGRESS * at_stake:
                 break
         if problem.resources:
-            bound, visits = yield from self._priced(recent[-1], _THOROUGH, math.inf)
+            bound, visits = yield from self._with_multipliers(recent[-1], _THOROUGH, math.inf)
             if self._worthwhile() and self._has_room():
                 self._restrictions = [self._restriction(bound, visits)]
         self._settled = self._worthwhile()
@@ -101,9 +102,12 @@ class Relaxation:
             restriction, halves, messages = restrictions[0], [], self._passes.messages
             for side in (0, 1):
                 messages.spans[:] = restriction.spans
-                messages.values[:], messages.prices[:] = restriction.values, restriction.prices
+                messages.values[:], messages.multipliers[:] = (
+                    restriction.values,
+                    restriction.multipliers,
+                )
                 messages.spans[restriction.task, side] = restriction.processor
-                bound, visits = yield from self._priced(
+                bound, visits = yield from self._with_multipliers(
                     restriction.bound, _BRIEF, restriction.bound
                 )
                 halves.append(self._restriction(bound, visits))
@@ -140,14 +144,14 @@ class Relaxation:
         self._count += 1
         return bound
 
-    def _priced(
+    def _with_multipliers(
         self, known: float, schedule: Schedule, others: float
     ) -> Generator[None, None, tuple[float, np.ndarray]]:
         """Raise the bound by multipliers, and count how often each placement was suggested."""
         problem, messages = self._problem, self._passes.messages
-        prices, where, tasks = messages.prices, messages.where, np.arange(problem.tasks)
+        multipliers, where, tasks = messages.multipliers, messages.where, np.arange(problem.tasks)
         scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
-        direction, visits = np.zeros(prices.shape), np.zeros(problem.shape, "f4")
+        direction, visits = np.zeros(multipliers.shape), np.zeros(problem.shape, "f4")
         step, best, failures = schedule.first_step, -math.inf, 0
         while step > schedule.last_step and best < self._goal and self._worthwhile():
             bound = yield from self._there_and_back(others)
@@ -159,9 +163,9 @@ class Relaxation:
             loads = [np.bincount(where, each, problem.processors) for each in problem.demands.T]
             excess = (loads - problem.capacities.T) / scales
             direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
-            if length := (excess[(prices > 0) | (excess > 0)] ** 2).sum():
-                prices += step * (self._goal - max(best, known)) / length * direction / scales
-                prices.clip(0, out=prices)
+            if length := (excess[(multipliers > 0) | (excess > 0)] ** 2).sum():
+                multipliers += step * (self._goal - max(best, known)) / length * direction / scales
+                multipliers.clip(0, out=multipliers)
         return max(best, known), visits
 
     def _restriction(self, bound: float, visits: np.ndarray) -> Restriction:
@@ -174,7 +178,7 @@ class Relaxation:
             processor=processor,
             spans=messages.spans.copy(),
             values=messages.values.copy(),
-            prices=messages.prices.copy(),
+            multipliers=messages.multipliers.copy(),
         )
 
     def _most_torn(self, visits: np.ndarray) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 Both take polynomial time, so they are tried before any search, and on plain `solve` too.
 """
 
+import math
 from collections.abc import Generator
 from concurrent.futures import Future, wait
 from threading import Thread
@@ -11,8 +12,9 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.problem.rules.capacities import holds_one_task_each
+from islands.problem.scoring import scores_of
 from islands.search.binary import switches_between
-from islands.search.costs import allowed_rows, lay_out_links
+from islands.search.costs import allowed_placements, allowed_rows, lay_out_links
 from islands.search.cuts import cut_between
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts, fitting_placements
 from islands.search.layouts import layout_of
@@ -111,3 +113,25 @@ def _constant_traffic(problem: Problem, shared: bool) -> int | None:
     ):
         return None
     return int(problem.weights @ problem.tables[problem.table_of, 0, -1])
+
+
+# Plans times their tasks and pairs. More proves larger problems here, where HiGHS would be quicker.
+_MOST_TERMS = 30_000_000
+_PLANS_A_STEP = 20_000
+
+
+def solve_by_enumeration(bounds: Bounds) -> Steps:
+    problem, counts = bounds.problem, allowed_counts(bounds.problem)
+    if np.log(counts).sum() > math.log(_MOST_TERMS / (problem.tasks + len(problem.pairs))):
+        return
+    options, tasks = (
+        np.argsort(~allowed_placements(problem), kind="stable"),
+        np.arange(problem.tasks),
+    )
+    total, strides = int(counts.prod()), counts.cumprod() // counts
+    for first in range(0, total, _PLANS_A_STEP):
+        numbers = np.arange(first, min(first + _PLANS_A_STEP, total))
+        plans = options[tasks, numbers[:, None] // strides % counts]
+        bounds.offer(plans[scores_of(problem, plans).argmin()])
+        yield
+    bounds.raise_lower(bounds.upper, "enumeration")

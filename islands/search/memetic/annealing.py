@@ -199,7 +199,7 @@ def new_annealer(
         tuning=tuning,
         schedule=schedule,
         best=np.empty(costs.tasks, np.int32),
-        prices=np.empty(costs.processors),
+        changes=np.empty(costs.processors),
         movers=np.zeros((2, max(costs.tasks, costs.processors) + 1), np.uint32),
     )
 

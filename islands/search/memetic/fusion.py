@@ -100,7 +100,7 @@ def _run_chains(costs: Costs, switches: Switches, chains: Chains, seeds: np.ndar
     for task in seeds:
         change = least = length = kept = reached = 0
         while task >= 0 and length - kept < chains.patience:
-            change += switches.prices[task]
+            change += switches.changes[task]
             _switch(costs, switches, chains, task)
             chains.marks[task], chains.chain[length] = LOCKED, task
             length += 1
@@ -126,17 +126,17 @@ def _run_chains(costs: Costs, switches: Switches, chains: Chains, seeds: np.ndar
 def _cheapest(switches: Switches, chains: Chains, reached: int) -> int:
     cheapest, least = -1, 2**63 - 1
     for task in chains.reached[:reached]:
-        if chains.marks[task] == REACHED and switches.prices[task] < least:
-            cheapest, least = int64(task), switches.prices[task]
+        if chains.marks[task] == REACHED and switches.changes[task] < least:
+            cheapest, least = int64(task), switches.changes[task]
     return cheapest
 
 
 @inline
 def _switch(costs: Costs, switches: Switches, chains: Chains, task: int) -> None:
-    """Prices stay those of switching each task from where it now is."""
+    """The changes stay those of switching each task from where it now is."""
     switched, at = chains.switched, unsigned(task)
-    switches.prices[at] = -switches.prices[at]
+    switches.changes[at] = -switches.changes[at]
     for link in range(costs.first_link[at], costs.first_link[task + 1]):
         other, coupling = costs.neighbour[link], switches.couplings[link]
-        switches.prices[other] += coupling if switched[other] == switched[at] else -coupling
+        switches.changes[other] += coupling if switched[other] == switched[at] else -coupling
     switched[at] = not switched[at]

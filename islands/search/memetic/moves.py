@@ -1,7 +1,8 @@
 """The annealer's moves. Each is taken if it costs no more than a random threshold.
 
 A shift moves one task, a swap exchanges two, and an ejection moves a task with some neighbours.
-Overload is allowed, at a price per unit that `penalties` sets for each resource of each processor.
+Overload is allowed, at a penalty per unit that `penalties` sets for each resource of each
+processor.
 """
 
 from typing import Any, NamedTuple
@@ -33,7 +34,7 @@ class Annealer(NamedTuple):
     schedule: Any
     best: np.ndarray
     # Room to work in.
-    prices: np.ndarray
+    changes: np.ndarray
     movers: np.ndarray
 
 
@@ -45,7 +46,7 @@ def make_move(costs: Costs, placement: Placement, task: int, there: int) -> None
 @inline
 def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, draw: int) -> int:
     """Move a task to one of the processors within the threshold, chosen evenly."""
-    placement, prices, processors = annealer.placement, annealer.prices, costs.processors
+    placement, changes, processors = annealer.placement, annealer.changes, costs.processors
     here, move_costs = placement.where[task], placement.move_costs[cell(costs, task, 0) :]
     if not len(costs.demands):
         limit, within = move_costs[here] + int(min(threshold, 2.0 * costs.ceiling)), 0
@@ -54,22 +55,22 @@ def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, dra
         if within == 1:
             return STAYED
     for k in range(processors):
-        prices[k] = move_costs[k] - move_costs[here]
+        changes[k] = move_costs[k] - move_costs[here]
     for resource in range(len(costs.demands)):
         demand = costs.demands[resource, task]
-        relief = load_price(costs, annealer, resource, here, -demand)
+        relief = overload_change(costs, annealer, resource, here, -demand)
         for k in range(processors):
-            prices[k] += load_price(costs, annealer, resource, k, demand) + relief
+            changes[k] += overload_change(costs, annealer, resource, k, demand) + relief
     candidates, count = annealer.movers[0], 0
     for k in range(processors):
         # Written always and kept only if counted, which spares a branch.
         candidates[unsigned(count)] = k
-        count += (prices[k] <= threshold) & (k != here)
+        count += (changes[k] <= threshold) & (k != here)
     there = int64(candidates[unsigned(scaled(draw, count))])
     if count == 0 or _is_forbidden(costs, task, there):
         return STAYED
     make_move(costs, placement, task, there)
-    return CLIMBED if prices[there] > 0 else DESCENDED
+    return CLIMBED if changes[there] > 0 else DESCENDED
 
 
 @inline
@@ -81,8 +82,8 @@ def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold:
         return STAYED
     old, new = cell(costs, task, here), cell(costs, task, there)
     other_old, other_new = cell(costs, other, there), cell(costs, other, here)
-    prices = placement.move_costs
-    change = prices[new] - prices[old] + prices[other_new] - prices[other_old]
+    move_costs = placement.move_costs
+    change = move_costs[new] - move_costs[old] + move_costs[other_new] - move_costs[other_old]
     if costs.dense:
         change += dense_coupling(costs, old, new, other_old, other_new)
     else:
@@ -90,16 +91,20 @@ def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold:
         while link < costs.first_link[task + 1] and costs.neighbour[link] == other:
             change += link_coupling(costs, link, here, there, there, here)
             link += 1
-    price = float(change)
+    penalized = float(change)
     for resource in range(len(costs.demands)):
         gain = costs.demands[resource, unsigned(other)] - costs.demands[resource, task]
-        price += load_price(costs, annealer, resource, here, gain)
-        price += load_price(costs, annealer, resource, there, -gain)
-    if price > threshold or _is_forbidden(costs, task, there) or _is_forbidden(costs, other, here):
+        penalized += overload_change(costs, annealer, resource, here, gain)
+        penalized += overload_change(costs, annealer, resource, there, -gain)
+    if (
+        penalized > threshold
+        or _is_forbidden(costs, task, there)
+        or _is_forbidden(costs, other, here)
+    ):
         return STAYED
     make_move(costs, placement, task, there)
     make_move(costs, placement, other, here)
-    return CLIMBED if price > 0 else DESCENDED
+    return CLIMBED if penalized > 0 else DESCENDED
 
 
 @inline
@@ -116,15 +121,15 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
             continue
         other, weight = int64(costs.neighbour[link]), costs.weight[link]
         old, new = costs.tables[costs.table[link], here], costs.tables[costs.table[link], there]
-        prices, own = move_costs[cell(costs, other, 0) :], placement.where[other]
-        least = staying = prices[own] + weight * (new[own] - old[own])
+        theirs, own = move_costs[cell(costs, other, 0) :], placement.where[other]
+        least = staying = theirs[own] + weight * (new[own] - old[own])
         for k in range(costs.processors):
-            least = min(least, prices[k] + weight * (new[k] - old[k]))
+            least = min(least, theirs[k] + weight * (new[k] - old[k]))
         if least < staying and other != movers[count - 1]:
             cheapest = 0
-            while prices[cheapest] + weight * (new[cheapest] - old[cheapest]) != least:
+            while theirs[cheapest] + weight * (new[cheapest] - old[cheapest]) != least:
                 cheapest += 1
-            if prices[cheapest] >= prices[own]:
+            if theirs[cheapest] >= theirs[own]:
                 movers[count], targets[count] = other, cheapest
                 count += 1
                 estimate += least - staying
@@ -132,15 +137,15 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
         return STAYED
     before = _penalized(costs, annealer)
     _exchange(costs, placement, movers[:count], targets)
-    price = _penalized(costs, annealer) - before
-    if price <= threshold:
-        return CLIMBED if price > 0 else DESCENDED
+    penalized = _penalized(costs, annealer) - before
+    if penalized <= threshold:
+        return CLIMBED if penalized > 0 else DESCENDED
     _exchange(costs, placement, movers[:count], targets)
     return STAYED
 
 
 @inline
-def load_price(costs: Costs, annealer: Annealer, resource: int, k: int, change: int) -> float:
+def overload_change(costs: Costs, annealer: Annealer, resource: int, k: int, change: int) -> float:
     load = annealer.placement.loads[resource, unsigned(k)]
     capacity = costs.capacities[resource, unsigned(k)]
     more = excess(load + change, capacity) - excess(load, capacity)

@@ -36,7 +36,7 @@ class Heat:
 
     hot: float
     cold: float
-    penalties: np.ndarray  # the price of a unit of overload, by resource and processor
+    penalties: np.ndarray  # the penalty for a unit of overload, by resource and processor
 
 
 class Breeding(NamedTuple):

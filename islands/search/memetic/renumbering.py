@@ -8,7 +8,7 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.problem.rules.capacities import resource_loads
-from islands.search.costs import priced
+from islands.search.costs import with_barriers
 from islands.search.layouts import layout_of
 
 # A linear assignment cannot pause, and takes about a tenth of a second at this size.
@@ -35,13 +35,13 @@ def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
 
 
 def _execution_floats(problem: Problem) -> np.ndarray:
-    return priced(problem)[0].astype(np.float64)
+    return with_barriers(problem)[0].astype(np.float64)
 
 
 def _kinds(problem: Problem) -> np.ndarray:
     """Two processors are of a kind if exchanging them changes no table: all on a flat machine, and
     those of one rack in a tree."""
-    tables, count = priced(problem)[1][np.unique(problem.table_of)], problem.processors
+    tables, count = with_barriers(problem)[1][np.unique(problem.table_of)], problem.processors
     kinds, everyone = np.arange(count), np.arange(count)
     for k in range(count):
         if kinds[k] < k:

@@ -1,7 +1,7 @@
 """Robust tabu search (Taillard, 1991), for problems with at most one task on each processor.
 
 Each step makes the best swap of two tasks, even uphill, unless it sends both back to where they
-lately were. The price of every swap is kept in a table, and updated after each.
+lately were. What every swap would change is kept in a table, and updated after each.
 
 It counts in floats, which vectorize everywhere; a child is scored exactly afterwards.
 """
@@ -15,7 +15,7 @@ from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import below
 from islands.problem.model import Problem
 from islands.problem.traffic import is_symmetric
-from islands.search.costs import barrier, priced
+from islands.search.costs import barrier, with_barriers
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Operator
 from islands.search.memetic.structure import is_one_to_one, is_small_permutation
@@ -114,7 +114,7 @@ class Tabu(Operator):
 
 
 def _matrices_of(problem: Problem) -> Matrices:
-    size, (execution, tables) = problem.processors, priced(problem)
+    size, (execution, tables) = problem.processors, with_barriers(problem)
     own, flows, distances = np.zeros((size, size)), np.zeros((size, size)), tables[0]
     own[: problem.tasks] = problem.by_task(execution)
     for r in range(problem.resources):
@@ -140,7 +140,7 @@ def _walk(matrices: Matrices, walk: Walk, count: int) -> bool:
     """Make at most `count` swaps. Returns whether any are left."""
     status, where, size = walk.status, walk.where, len(walk.where)
     if status.iteration == 0:
-        _price_everything(matrices, walk)
+        _cost_all_swaps(matrices, walk)
     for _ in range(min(count, status.iterations - status.iteration)):
         status.iteration += 1
         first, second = _best_swap(walk)
@@ -151,10 +151,10 @@ def _walk(matrices: Matrices, walk: Walk, count: int) -> bool:
             walk.barred_until[task, where[task]] = status.iteration + 2 + below(status, size)
         where[first], where[second] = where[second], where[first]
         for term in range(len(matrices.flows)):
-            _update_prices(matrices.flows[term], matrices.distances[term], walk, first, second)
+            _update_swaps(matrices.flows[term], matrices.distances[term], walk, first, second)
         for other in range(size):
             for task in (first, second):
-                _price_swap(matrices, walk, task, other)
+                _cost_swap(matrices, walk, task, other)
         if status.cost < status.best_cost:
             status.best_cost = status.cost
             copy(where, walk.best)
@@ -162,7 +162,7 @@ def _walk(matrices: Matrices, walk: Walk, count: int) -> bool:
 
 
 @inline
-def _price_everything(matrices: Matrices, walk: Walk) -> None:
+def _cost_all_swaps(matrices: Matrices, walk: Walk) -> None:
     size = len(walk.where)
     for term in range(len(matrices.flows)):
         for i in range(size):
@@ -175,7 +175,7 @@ def _price_everything(matrices: Matrices, walk: Walk) -> None:
                     )
     for i in range(size):
         for j in range(i):
-            _price_swap(matrices, walk, i, j)
+            _cost_swap(matrices, walk, i, j)
 
 
 @inline
@@ -185,9 +185,9 @@ def _add_scaled(row: np.ndarray, factor: float, other: np.ndarray) -> None:
 
 
 @inline
-def _price_swap(matrices: Matrices, walk: Walk, i: int, j: int) -> None:
-    prices, here, there = walk.move_costs, walk.where[i], walk.where[j]
-    change = (prices[i, there] - prices[i, here]) + (prices[j, here] - prices[j, there])
+def _cost_swap(matrices: Matrices, walk: Walk, i: int, j: int) -> None:
+    costs, here, there = walk.move_costs, walk.where[i], walk.where[j]
+    change = (costs[i, there] - costs[i, here]) + (costs[j, here] - costs[j, there])
     for term in range(len(matrices.flows)):
         far = matrices.distances[term]
         change += matrices.flows[term, i, j] * (
@@ -214,10 +214,11 @@ def _best_swap(walk: Walk) -> tuple[int, int]:
 
 
 @inline
-def _update_prices(
+def _update_swaps(
     flows: np.ndarray, distances: np.ndarray, walk: Walk, first: int, second: int
 ) -> None:
-    """A swap changes every price by a difference of flows times a difference of distances."""
+    """A swap changes the cost of every other by a difference of flows times a difference of
+    distances."""
     where, by_task, by_processor, at_own = walk.where, walk.pull[0], walk.pull[1], walk.pull[2]
     for n in range(len(where)):
         by_task[n] = flows[first, n] - flows[second, n]

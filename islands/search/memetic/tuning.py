@@ -76,8 +76,8 @@ class AnnealingTuning(NamedTuple):
     child_start: float = 0.25
     # Of the children, where some links are heavy. The rest find the plans that part such a pair.
     merged_share: float = 0.9
-    # A price's factor after a sweep with overload, and after one without. Nearer to 1 explores the
-    # edge of feasibility more finely, and takes longer to find it.
+    # A penalty's factor after a sweep with overload, and after one without. Nearer to 1 explores
+    # the edge of feasibility more finely, and takes longer to find it.
     penalty_rise: float = 1.1
     penalty_fall: float = 0.8
     # Swaps for each task and sweep, and sweeps for each round of ejections: both are dear, and

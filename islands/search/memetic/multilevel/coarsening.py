@@ -35,7 +35,7 @@ class Clusters(NamedTuple):
 def coarsened(
     graph: Graph, labels: np.ndarray, fewest: int, growth: float, rng: np.random.Generator
 ) -> tuple[Graph, np.ndarray]:
-    """Return the next level, and each task's number there. Only tasks with equal labels are merged,
+    """Return the next layer, and each task's number there. Only tasks with equal labels are merged,
     into at most `growth` times the mean size."""
     count = size_of(graph)
     clusters = _new_clusters(count, rng.bit_generator.random_raw())

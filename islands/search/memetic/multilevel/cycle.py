@@ -1,7 +1,7 @@
-"""One way down through the levels of a graph, and back.
+"""One way down through the layers of a graph, and back.
 
-On a coarse level one move shifts many tasks, so the large shapes settle there cheaply. Each finer
-level then starts from that plan, and only has its boundaries left to smooth.
+On a coarse layer one move shifts many tasks, so the large shapes settle there cheaply. Each finer
+layer then starts from that plan, and only has its boundaries left to smooth.
 """
 
 from collections.abc import Generator, Iterator
@@ -39,8 +39,11 @@ class Cycle:
             self._tuning.growth * (self._tuning.most_growth / self._tuning.growth) ** growth
         )
         self._is_gentle = gentleness > 1 - self._tuning.gentle_share
-        self._prices, self._stiffness = np.zeros(graph.capacities.shape), self._tuning.stiffness
-        self._chill = 1.0  # a factor on all temperatures, which falls whenever a level melts
+        self._multipliers, self._stiffness = (
+            np.zeros(graph.capacities.shape),
+            self._tuning.stiffness,
+        )
+        self._chill = 1.0  # a factor on all temperatures, which falls whenever a layer melts
 
     @property
     def coarsest(self) -> Graph:
@@ -70,7 +73,7 @@ class Cycle:
     def melted(
         self, where: np.ndarray, families: np.ndarray, sweeps: int
     ) -> Generator[None, None, tuple[float, np.ndarray]]:
-        """Anneal the coarsest level from scratch, each task within its family of processors.
+        """Anneal the coarsest layer from scratch, each task within its family of processors.
         Returns the cost, with a penalty for overload, and the assignment."""
         graph = self.coarsest
         refinement, unit = self._refinement(graph, off_forbidden(graph, where, families))
@@ -87,30 +90,30 @@ class Cycle:
             # Light links count too when starts are compared.
             quench = self._tuning.cold * unit, self._tuning.frozen * self._tuning.chill * unit
             yield from refine_boundary(graph, refinement, sweeps // 2, quench)
-        self._prices[:] = 0
+        self._multipliers[:] = 0
         overload = (refinement.free.clip(max=0) ** 2.0 @ refinement.stiffness).sum() / 2
         penalty = self._tuning.start_strictness**self._irregularity * overload
         return _cost_of(graph, refinement.where) + penalty, refinement.where
 
     def refined(self, where: np.ndarray, *, feasibly: bool, is_good: bool = False) -> Assigning:
-        """Refine an assignment of the coarsest level into one of the finest. One that `is_good`
+        """Refine an assignment of the coarsest layer into one of the finest. One that `is_good`
         already may do best at any heat."""
         finest, coolness = self._graphs[0], self._rng.random() if is_good else self._coolness
         warmth = 1 - (1 - self._tuning.least_warmth) * coolness
         hot = self._tuning.cold * (self._tuning.hot / self._tuning.cold) ** warmth
-        for level in reversed(range(len(self._graphs))):
-            graph = self._graphs[level]
+        for layer in reversed(range(len(self._graphs))):
+            graph = self._graphs[layer]
             is_irregular = self._irregularity > self._tuning.melting_irregularity
             can_melt = is_irregular or len(graph.execution) > 1 or len(graph.home) > 0
             before = _cost_of(graph, where) if can_melt else 0
             for _ in range(self._tuning.chills + 1):
-                refinement, unit = yield from self._annealed(level, where, hot)
+                refinement, unit = yield from self._annealed(layer, where, hot)
                 rise = _cost_of(graph, refinement.where) - before if can_melt else 0
                 if rise <= self._tuning.melting_rise * abs(before):
                     break
                 # As on a tree, where a boundary has no length to lose, and any heat scatters it.
                 self._chill *= self._tuning.chill
-            where = refinement.where[self._merges[level - 1]] if level else refinement.where
+            where = refinement.where[self._merges[layer - 1]] if layer else refinement.where
         mean_demands = np.maximum(finest.demands.mean(axis=0), 1e-9)
         wall = (
             self._tuning.wall
@@ -138,10 +141,10 @@ class Cycle:
         return refinement.where
 
     def _annealed(
-        self, level: int, where: np.ndarray, hot: float
+        self, layer: int, where: np.ndarray, hot: float
     ) -> Generator[None, None, tuple[Refinement, float]]:
-        """Anneal one level, and return its unit of temperatures too."""
-        graph, finest = self._graphs[level], self._graphs[0]
+        """Anneal one layer, and return its unit of temperatures too."""
+        graph, finest = self._graphs[layer], self._graphs[0]
         refinement, unit = self._refinement(graph, where)
         sweeps = int(
             self._sweeps * (size_of(finest) / size_of(graph)) ** self._tuning.coarse_effort
@@ -149,7 +152,7 @@ class Cycle:
         if self._is_gentle:
             unit = self._tuning.gentle_heat * self._finest_unit
         hot, cold = hot * unit * self._chill, self._tuning.cold * unit * self._chill
-        jumps = self._is_gentle and level > 0
+        jumps = self._is_gentle and layer > 0
         yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=jumps)
         for _ in range(self._tuning.retries):
             if not _is_far_overloaded(graph, refinement):
@@ -162,7 +165,7 @@ class Cycle:
         return refinement, unit
 
     def _refinement(self, graph: Graph, where: np.ndarray) -> tuple[Refinement, float]:
-        """Make a level ready for annealing. Its mean link's weight is the unit of temperatures.
+        """Make a layer ready for annealing. Its mean link's weight is the unit of temperatures.
 
         A move's temperature also grows with the distance that its boundary spans, and with the gap
         between a task's two cheapest processors. All are estimated from samples.
@@ -173,17 +176,17 @@ class Cycle:
         links = links[graph.table[links] == self._distances.table]
         unit = mean_link(graph, self._distances.table)
         rows = own_cost_rows(graph, np.arange(0, tasks, tasks // self._tuning.sampled_tasks + 1))
-        # The price of breaking a rule is no measure of the costs.
-        gaps, prices = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
+        # The barrier for breaking a rule is no measure of the costs.
+        gaps, paying = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
         gap = float(np.median(np.where(gaps <= graph.ceiling, gaps, 0)))
         heat = gap / unit + 1e-9
-        paid = step * prices[prices <= graph.ceiling].clip(0).sum() / 2
+        paid = step * paying[paying <= graph.ceiling].clip(0).sum() / 2
         at_stake = paid + unit * (self._distances.widest + heat) * processors + gap * tasks
         refinement = new_refinement(
             graph,
             where,
             self._distances.bottlenecks,
-            self._prices,
+            self._multipliers,
             self._rng.bit_generator.random_raw(),
         )
         refinement.schedule["heat"] = heat

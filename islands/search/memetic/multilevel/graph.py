@@ -1,4 +1,4 @@
-"""One level of a problem: its tasks, merged or not, and the processors that they may take.
+"""One layer of a problem: its tasks, merged or not, and the processors that they may take.
 
 Costs are floats here, since they only steer the search; a child is scored exactly afterwards.
 """
@@ -78,7 +78,7 @@ def link_costs(graph: Graph, where: np.ndarray, links: np.ndarray) -> np.ndarray
 
 
 @inline
-def move_price(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
+def move_change(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
     """Return what moving one task adds to the cost."""
     at, old, new = unsigned(task), where[unsigned(task)], unsigned(there)
     own = graph.execution[graph.row_of[at]]

@@ -28,25 +28,25 @@ def mapped(
     is_tree = all(stage.is_tree for stage in stages)
     bisects = needs_swaps and is_tree and rng.random() < graph.tuning.bisected_share
     for stage in stages:
-        level, tasks_each = on_domains(graph, stage), size_of(graph) / len(stage.parent)
+        layer, tasks_each = on_domains(graph, stage), size_of(graph) / len(stage.parent)
         is_last = stage is stages[-1]
         if needs_swaps and tasks_each <= graph.tuning.dealt_tasks and (is_last or not bisects):
-            domains = _dealt(level, stage.parent, domains, rng)
+            domains = _dealt(layer, stage.parent, domains, rng)
             # Which leaf of its branch a task takes hardly matters, and heat would melt the rest.
             effort, heat = (
                 (sweeps // 10 + 1, graph.tuning.swap_cold)
                 if is_tree and tasks_each <= 1
                 else (sweeps, graph.tuning.dealt_heat)
             )
-            domains = yield from swapped(level, stage, domains, effort, heat, rng)
+            domains = yield from swapped(layer, stage, domains, effort, heat, rng)
         elif bisects:
-            domains = yield from bisected(level, stage.parent, domains, rng)
+            domains = yield from bisected(layer, stage.parent, domains, rng)
         else:
             effort = min(sweeps, graph.tuning.most_mapping_sweeps)
-            domains = yield from _split(level, stage, domains, effort, needs_swaps, rng)
+            domains = yield from _split(layer, stage, domains, effort, needs_swaps, rng)
             if needs_swaps and tasks_each <= graph.tuning.swapped_tasks:
                 domains = yield from swapped(
-                    level, stage, domains, sweeps, graph.tuning.split_heat, rng
+                    layer, stage, domains, sweeps, graph.tuning.split_heat, rng
                 )
     return domains
 

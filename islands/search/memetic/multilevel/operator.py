@@ -102,8 +102,8 @@ class Levels(Operator):
     def _compile(self) -> None:
         graph, distances, nowhere = self._graph, self._distances, np.zeros(self.problem.tasks, int)
         compile_coarsening(graph)
-        prices = np.zeros(graph.capacities.shape)
-        refinement = new_refinement(graph, nowhere, distances.bottlenecks, prices, 0)
+        multipliers = np.zeros(graph.capacities.shape)
+        refinement = new_refinement(graph, nowhere, distances.bottlenecks, multipliers, 0)
         compile_for(sweep_for_a_while, graph, refinement)
         if self._swaps:
             compile_for(swap_for_a_while, graph, new_swapper(graph, distances, nowhere, 0))

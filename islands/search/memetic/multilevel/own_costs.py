@@ -1,4 +1,4 @@
-"""What a level's tasks cost apart from their links: a row of execution costs, and homes."""
+"""What a layer's tasks cost apart from their links: a row of execution costs, and homes."""
 
 import numpy as np
 

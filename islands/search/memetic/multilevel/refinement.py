@@ -1,8 +1,8 @@
-"""Annealing the boundary between processors, with each move priced from the task's own links.
+"""Annealing the boundary between processors, with each move costed from the task's own links.
 
-Capacities are kept by an augmented Lagrangian: a processor's resource has a price, which follows
-its overload from sweep to sweep, and rises with its load in between. So load can pass through full
-processors. As the annealing ends that rise steepens into a wall.
+Capacities are kept by an augmented Lagrangian: a processor's resource has a multiplier, which
+follows its overload from sweep to sweep, and rises with its load in between. So load can pass
+through full processors. As the annealing ends that rise steepens into a wall.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
 from islands.problem.room import count_room, use_room
-from islands.search.memetic.multilevel.graph import Graph, move_price, size_of
+from islands.search.memetic.multilevel.graph import Graph, move_change, size_of
 from islands.search.memetic.multilevel.machine import bottleneck
 from islands.search.memetic.multilevel.own_costs import home_count
 
@@ -36,8 +36,8 @@ class Refinement(NamedTuple):
     where: np.ndarray
     bottlenecks: np.ndarray  # plus the schedule's `heat`: the factor of a move's temperature
     families: np.ndarray  # a task moves only between processors of one family
-    prices: np.ndarray
-    stiffness: np.ndarray  # of each resource: the rise of its price for a unit of load
+    multipliers: np.ndarray
+    stiffness: np.ndarray  # of each resource: the rise of its multiplier for a unit of load
     free: np.ndarray
     most_free: np.ndarray  # of the first resource, above which no task may leave
     cut_links: np.ndarray  # of each task
@@ -48,18 +48,18 @@ class Refinement(NamedTuple):
 
 
 def new_refinement(
-    graph: Graph, where: np.ndarray, bottlenecks: np.ndarray, prices: np.ndarray, seed: int
+    graph: Graph, where: np.ndarray, bottlenecks: np.ndarray, multipliers: np.ndarray, seed: int
 ) -> Refinement:
     schedule, count = np.zeros(1, SCHEDULE)[0], size_of(graph)
     schedule["rng"] = seed
     return Refinement(
         where=where.astype(np.uint16),
         bottlenecks=bottlenecks,
-        families=np.zeros(len(prices), np.int64),
-        prices=prices,
-        stiffness=np.zeros(prices.shape[1]),
-        free=np.empty(prices.shape, np.int64),
-        most_free=np.full(len(prices), 2**62),
+        families=np.zeros(len(multipliers), np.int64),
+        multipliers=multipliers,
+        stiffness=np.zeros(multipliers.shape[1]),
+        free=np.empty(multipliers.shape, np.int64),
+        most_free=np.full(len(multipliers), 2**62),
         cut_links=np.empty(count, np.int32),
         may_jump=np.empty(count, bool),
         boundary=np.empty(2 * count + 1, np.uint32),
@@ -102,13 +102,15 @@ def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
         schedule.temperature *= schedule.cooling
         for resource in range(len(refinement.stiffness)):
             refinement.stiffness[resource] *= schedule.stiffening
-            for k in range(len(refinement.prices)):
+            for k in range(len(refinement.multipliers)):
                 rise = (
-                    graph.tuning.price_step
+                    graph.tuning.multiplier_step
                     * refinement.stiffness[resource]
                     * -refinement.free[k, resource]
                 )
-                refinement.prices[k, resource] = max(refinement.prices[k, resource] + rise, 0.0)
+                refinement.multipliers[k, resource] = max(
+                    refinement.multipliers[k, resource] + rise, 0.0
+                )
     return True
 
 
@@ -159,7 +161,7 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
         here, there = where[task], _proposal(graph, refinement, task, choice)
         if here == there or not _may_move(graph, refinement, task, there):
             continue
-        change = move_price(graph, where, task, there)
+        change = move_change(graph, where, task, there)
         work += int64(graph.first_link[task + 1]) - int64(graph.first_link[task])
         for resource in range(len(refinement.stiffness)):
             demand = graph.demands[task, resource]
@@ -189,7 +191,7 @@ def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any
         homes, schedule = home_count(graph, task), refinement.schedule
         if homes and not (graph.row_of[task] or schedule.jumps or schedule.repairing):
             return np.uint16(graph.home[int64(graph.first_home[task]) + scaled(draw, homes)])
-        return np.uint16(scaled(draw, len(refinement.prices)))
+        return np.uint16(scaled(draw, len(refinement.multipliers)))
     chosen, there = scaled(draw, cut), where[task]
     for link in range(graph.first_link[task], graph.first_link[task + 1]):
         other = where[graph.neighbour[link]]
@@ -221,9 +223,10 @@ def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bo
 
 @inline
 def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> float:
-    """Return the area under the price as the load changes. The price is never negative."""
+    """Return the area under the multiplier as the load changes. The multiplier is never
+    negative."""
     stiffness = refinement.stiffness[resource]
-    before = refinement.prices[k, resource] - stiffness * refinement.free[k, resource]
+    before = refinement.multipliers[k, resource] - stiffness * refinement.free[k, resource]
     before, after = max(before, 0.0), max(before + stiffness * change, 0.0)
     return (after - before) * (after + before) * (0.5 / stiffness)
 

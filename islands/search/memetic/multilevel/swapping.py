@@ -15,7 +15,7 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.room import free_room, use_room
-from islands.search.memetic.multilevel.graph import Graph, move_price
+from islands.search.memetic.multilevel.graph import Graph, move_change
 from islands.search.memetic.multilevel.machine import Distances, bottleneck
 from islands.search.memetic.multilevel.own_costs import home_count
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
@@ -76,11 +76,11 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
             return
     if not _has_room(graph, swapper, task, other, there):
         return
-    change = move_price(graph, where, task, there)
+    change = move_change(graph, where, task, there)
     if other != NOBODY:
-        # The other task's price must see this one where it is going.
+        # The other task's move must see this one where it is going.
         where[task] = there
-        change += move_price(graph, where, other, here)
+        change += move_change(graph, where, other, here)
         where[task] = here
     heat = bottleneck(swapper.distances.bottlenecks, here, there)
     if change <= schedule.temperature * heat * exponential(chance):

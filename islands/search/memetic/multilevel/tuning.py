@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 class MultilevelTuning(NamedTuple):
     # Merging.
-    # A merged task is at most so many times the mean size on the level below. More makes fewer
-    # levels, and leaves each more to mend.
+    # A merged task is at most so many times the mean size on the layer below. More makes fewer
+    # layers, and leaves each more to mend.
     growth: float = 3.2
     most_growth: float = 12.0
     # Two tasks are not merged if that adds so many times their tie to their execution costs. More
@@ -15,8 +15,8 @@ class MultilevelTuning(NamedTuple):
     # Tasks with at most so many links also merge for sharing a full neighbour, as around a hub.
     # More would merge the tasks of a mesh that do not touch.
     leaf_links: int = 2
-    # Merging ends when a level keeps this share of the tasks or, past so many links, this share of
-    # the links: another level would cost as much as the last, and show little more.
+    # Merging ends when a layer keeps this share of the tasks or, past so many links, this share of
+    # the links: another layer would cost as much as the last, and show little more.
     most_tasks_kept: float = 0.9
     most_links_kept: float = 0.75
     many_links: int = 200_000
@@ -74,7 +74,7 @@ class MultilevelTuning(NamedTuple):
     small_piece: float = 0.1
     packing_work: int = 10_000_000
 
-    # Annealing. Temperatures are in units of what cutting a level's mean link costs: higher ones
+    # Annealing. Temperatures are in units of what cutting a layer's mean link costs: higher ones
     # move boundaries further, and need more sweeps to smooth them again.
     melted: float = 3.0
     hot: float = 2.0
@@ -82,19 +82,19 @@ class MultilevelTuning(NamedTuple):
     frozen: float = 0.08
     # A cycle starts at least this share of the way from cold to hot.
     least_warmth: float = 0.3
-    # Up to this share of the cycles is gentle: at every level its temperatures are this factor
+    # Up to this share of the cycles is gentle: at every layer its temperatures are this factor
     # times those of the finest, and merged tasks may jump. That moves a loosely attached cluster
     # whole, where the usual heat would melt it, and smooths boundaries less.
     gentle_share: float = 0.5
     gentle_heat: float = 0.35
-    # On a graph with execution costs, or at least so irregular, a level whose cost rises by this
+    # On a graph with execution costs, or at least so irregular, a layer whose cost rises by this
     # share has melted. It is annealed again, colder by the next factor, up to so many times. A
     # smaller rise guards trees better, and takes the heat from graphs that need it.
     melting_irregularity: float = 0.3
     melting_rise: float = 0.05
     chill: float = 0.25
     chills: int = 2
-    # A level with a tenth of the tasks gets 10 to this power times the sweeps. More settles the
+    # A layer with a tenth of the tasks gets 10 to this power times the sweeps. More settles the
     # large shapes better, and the details worse.
     coarse_effort: float = 0.4
     # The first plan gets fewer sweeps if they would visit more links than this: soon against good.
@@ -108,10 +108,10 @@ class MultilevelTuning(NamedTuple):
     # Doubling a processor's load would cost so many times its share of the costs at stake. More
     # keeps the balance better, and freezes the boundaries.
     stiffness: float = 4.0
-    # The share of its rise with the load that a price keeps after a sweep. More follows an overload
-    # sooner, and swings more.
-    price_step: float = 0.1
-    # A level is annealed again, stiffer by this factor and with jumps, up to so many times, while a
+    # The share of its rise with the load that a multiplier keeps after a sweep. More follows an
+    # overload sooner, and swings more.
+    multiplier_step: float = 0.1
+    # A layer is annealed again, stiffer by this factor and with jumps, up to so many times, while a
     # processor is overloaded by more than its largest task and this share of its capacity. Less
     # tolerance mends an overload where whole clusters can still move, and takes more time.
     stiffer: float = 5.0
@@ -122,8 +122,8 @@ class MultilevelTuning(NamedTuple):
     start_strictness: float = 16.0
     # In the end, one task too many costs as much as cutting so many links.
     wall: float = 4.0
-    # If overload is left, it gets so many sweeps in which that price grows by this factor. More
-    # sweeps mend it more cheaply.
+    # If overload is left, it gets so many sweeps in which that multiplier grows by this factor.
+    # More sweeps mend it more cheaply.
     repair_sweeps: int = 100
     repair_stiffening: float = 1e6
     # Where capacities are this full, a processor keeps at least half of its own, since no move

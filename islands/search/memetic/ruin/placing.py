@@ -32,8 +32,8 @@ STATUS = record_type(
     visit="i8",
     found="i8",
     place="i8",
-    price="i8",
-    burden="i8",  # its price, with any fee and toll
+    added_cost="i8",
+    burden="i8",  # that cost, with any fee and toll
     fit="f8",
 )
 
@@ -94,7 +94,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
                 scan(layout, plan, task, processors, enough)
         if status.place != OUT:
             put(layout, plan, task, status.place)
-            status.cost += status.price
+            status.cost += status.added_cost
         if status.work >= layout.tuning.work_a_step:
             return n + 1
     return len(tasks)
@@ -157,18 +157,18 @@ def try_place(layout: Layout, plan: Partial, task: int, k: int) -> None:
     plan.visited[unsigned(k)] = status.visit
     if status.found and status.blinking and fraction(draw_pair(status)[0]) < status.blinking:
         return
-    price = price_of(layout, plan, task, k)
+    cost = placing_cost(layout, plan, task, k)
     added = _tally_burden(layout, plan, task, k) if len(plan.totals) else 0.0
-    if price > layout.costs.ceiling or added == np.inf:
+    if cost > layout.costs.ceiling or added == np.inf:
         return
     fee = _fee(plan, k)
     status.found += fee == 0 or status.ignores_costs
-    burden = price + fee + int64(min(added, 2.0**61))
+    burden = cost + fee + int64(min(added, 2.0**61))
     is_tie = status.place != OUT and (status.ignores_costs or burden == status.burden)
     if status.place == OUT or is_tie or burden < status.burden:
         fit = _fit(layout, plan, task, k)
         if not is_tie or fit > status.fit:
-            status.place, status.price, status.burden, status.fit = k, price, burden, fit
+            status.place, status.added_cost, status.burden, status.fit = k, cost, burden, fit
 
 
 @inline
@@ -196,18 +196,18 @@ def _is_no_dearer(plan: Partial, k: int) -> bool:
 
 
 @inline
-def price_of(layout: Layout, plan: Partial, task: int, k: int) -> int:
+def placing_cost(layout: Layout, plan: Partial, task: int, k: int) -> int:
     """Return what the task costs on k, with its links to the tasks that are placed."""
     costs, at = layout.costs, unsigned(task)
-    price = costs.execution[costs.row_of[at], unsigned(k)]
+    cost = costs.execution[costs.row_of[at], unsigned(k)]
     for link in range(costs.first_link[at], costs.first_link[at + unsigned(1)]):
         there = plan.where[costs.neighbour[link]]
         if there != OUT:
-            price += (
+            cost += (
                 costs.weight[link] * costs.tables[costs.table[link], unsigned(k), unsigned(there)]
             )
     plan.status.work += 5 + 2 * link_count(layout, task)
-    return price
+    return cost
 
 
 @inline

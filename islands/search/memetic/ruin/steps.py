@@ -22,7 +22,7 @@ from islands.search.memetic.ruin.placing import (
     Partial,
     begin_visit,
     link_count,
-    price_of,
+    placing_cost,
     put,
     scan,
     try_own_places,
@@ -317,7 +317,7 @@ def _take(layout: Layout, walk: Walk, task: int) -> None:
     walk.tasks[schedule.taken], walk.origins[schedule.taken] = task, origin
     schedule.taken += 1
     if origin != OUT:
-        plan.status.cost -= price_of(layout, plan, task, origin)
+        plan.status.cost -= placing_cost(layout, plan, task, origin)
         put(layout, plan, task, OUT)
     plan.status.work += 30
 
@@ -349,7 +349,7 @@ def _recreate(layout: Layout, walk: Walk) -> float:
             scan(layout, plan, task, layout.tuning.scanned, status.found + layout.tuning.enough)
         if status.place != OUT:
             put(layout, plan, task, status.place)
-            status.cost += status.price
+            status.cost += status.added_cost
             continue
         lost += walk.weights[task]
         if lost > gained:
