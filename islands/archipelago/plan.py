@@ -18,8 +18,9 @@ from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
 from islands.problem.rules.catalogue import unsupported
-from islands.search.algorithm import Algorithm, IslandSettings
+from islands.search.algorithm import Algorithm
 from islands.search.catalogue import algorithm_for
+from islands.search.population.settings import IslandSettings
 
 NO_TARGET = -(2**62)
 # A wider window keeps more emigrants in the buffer, which may travel with every request.

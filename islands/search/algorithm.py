@@ -14,19 +14,7 @@ from islands.checks import Checker
 from islands.problem.form.search_form import Grouping
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import Supported
-
-
-class IslandSettings(NamedTuple):
-    """What may differ from one island to the next, with every default filled in."""
-
-    population: int
-    elite: int
-    same_cost: int
-    tournament: float
-    founders: int  # individuals made for the first generation
-    offspring: int  # and for each later one
-    own: Mapping[str, Any]  # the algorithm's options
-
+from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
     from islands.search.population.arrays import Populations

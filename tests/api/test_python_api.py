@@ -66,6 +66,7 @@ def test_floats_are_rounded_on_request():
     assert islands.evaluate(islands.from_arrays(np.float32([[0.1]])), [0]).cost == 0.1
 
 
+@pytest.mark.slow
 def test_results_turn_into_rows_and_report_progress(instances):
     seen = []
     result = islands.run(
@@ -80,6 +81,7 @@ def test_results_turn_into_rows_and_report_progress(instances):
     assert "<table>" in solution._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_library_is_silent_and_lazy():
     code = (
         "import sys, islands; assert 'numpy' not in sys.modules; islands.solve('tap_8_3_1');"

@@ -218,6 +218,7 @@ def test_a_run_that_always_fails_is_reported_and_the_rest_complete():
         {"topology": "none", "stall": 33},
     ],
 )
+@pytest.mark.slow
 def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch, either_transport):
     settings = {"islands": 8, "generations": 400} | settings
     alone = oracle.essence(run_of(workers=1, **settings))

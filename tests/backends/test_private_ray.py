@@ -15,7 +15,10 @@ from processes import Command, actors_among, is_alive, wait_until
 import islands
 from islands.backends.options import can_be_private
 
-pytestmark = pytest.mark.skipif(not can_be_private(), reason="this Ray has no tokens")
+pytestmark = [
+    pytest.mark.skipif(not can_be_private(), reason="this Ray has no tokens"),
+    pytest.mark.slow,
+]
 
 SPREAD = {"runs": 1, "islands": 8, "interval": 100, "generations": 1000}
 

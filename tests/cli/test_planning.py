@@ -111,6 +111,7 @@ def test_kubernetes_quantities_are_read_everywhere(tables, tmp_path):
         assert "over its capacity of 2G" in islands.evaluate(problem, [0, 1]).violations[0]
 
 
+@pytest.mark.slow
 def test_the_worked_example(tmp_path, cli):
     folder, plan = tmp_path / "fleet", tmp_path / "plan.csv"
     assert cli("example", folder, "--kind", "fleet").status == 0

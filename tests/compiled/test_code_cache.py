@@ -35,6 +35,7 @@ print("loaded" if scoring._score.stats.cache_hits else "compiled")
 """
 
 
+@pytest.mark.slow
 def test_code_is_loaded_wherever_it_is_the_same_and_only_there(tmp_path):
     def outcome(*words, **variables):
         variables |= {"ISLANDS_CACHE_DIR": str(tmp_path / "image"), "TMPDIR": str(tmp_path)}

@@ -22,6 +22,7 @@ print([bool(each.stats.cache_hits) for each in (binary._fill, cuts._augment_for_
 
 
 @pytest.mark.skipif(usable_cpus() < 2, reason="with one CPU there is no helper")
+@pytest.mark.slow
 def test_a_helper_compiles_for_the_process_that_started_it(tmp_path):
     variables = os.environ | {"ISLANDS_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-c", ONLY_BY_THE_HELPER]
@@ -46,6 +47,7 @@ islands.solve("tap_10_3_1", operator="expansion", generations=3)
 """
 
 
+@pytest.mark.slow
 def test_nothing_is_left_to_compile_after_the_command(cli, instances):
     outcome = cli("compile")
     assert (outcome.status, outcome.out) == (0, "")

@@ -44,6 +44,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("host", ["here", "elsewhere"])
+@pytest.mark.slow
 def test_a_live_owner_keeps_others_out_and_a_killed_one_does_not(host, folder, monkeypatch):
     opened, connect = [], sqlite3.connect
     monkeypatch.setattr(

@@ -53,6 +53,7 @@ def test_existing_results_are_never_overwritten(folder):
     assert (folder / "results.sqlite").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused_and_a_reader_is_not(folder):
     with contextlib.closing(Store.open(folder, writing=True)):
         second = Command("resume", folder)
@@ -91,6 +92,7 @@ def test_a_damaged_store_is_refused_and_left_alone(damage, folder, cli):
     assert file.read_bytes() == damaged
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_job_and_keeps_what_was_stored(folder):
     limit = (folder / "results.sqlite").stat().st_size + 100_000
     command = Command(
@@ -114,6 +116,7 @@ def test_a_policy_function_must_be_passed_again(tmp_path):
     assert islands.resume(tmp_path, runs=5, emigrants=second_best, backend="local").complete
 
 
+@pytest.mark.slow
 def test_an_interrupted_solve_shows_its_best_and_resumes(tmp_path):
     command = Command(
         "solve", "tap_40_8_1", "--time-limit", 2, "--checkpoint", 0.1, "--json", "--out", tmp_path
@@ -129,6 +132,7 @@ def test_an_interrupted_solve_shows_its_best_and_resumes(tmp_path):
 @pytest.mark.parametrize(
     "name", [f"store_v{version}_{kind}" for version in (1, 2, 3) for kind in ("paper", "memetic")]
 )
+@pytest.mark.slow
 def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
     folder = shutil.copytree(FIXTURES / name, tmp_path / "out")
     assert (records(folder, "run"), records(folder, "checkpoint")) == (1, 1)
@@ -169,6 +173,7 @@ def test_instance_and_study_files_of_each_version_open(instances):
 
 
 @pytest.mark.parametrize("statement", ["SELECT * FROM records", "BEGIN IMMEDIATE"])
+@pytest.mark.slow
 def test_another_programs_hold_on_the_database_stops_no_run(statement, tmp_path):
     held = []
 
@@ -212,6 +217,7 @@ def test_an_interrupted_proof_of_each_version_resumes(name, cost, tmp_path):
     assert (solution.proven, solution.cost) == (True, pytest.approx(cost))
 
 
+@pytest.mark.slow
 def test_a_stored_solve_with_shared_rows_and_every_new_rule_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "store_v3_rules", tmp_path / "out")
     assert (records(folder, "checkpoint"), records(folder, "run")) == (1, 0)

@@ -78,6 +78,7 @@ def test_holms_correction_on_a_worked_example():
     assert holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
 
 
+@pytest.mark.slow
 def test_the_report_is_one_page_with_every_figure(stored, cli):
     study, folder = stored
     assert cli("report", folder).out.strip() == study.table()
@@ -102,6 +103,7 @@ def test_a_study_resumes_with_more_runs(stored, tmp_path):
     assert oracle.essence(extended) == oracle.essence(stored[0])
 
 
+@pytest.mark.slow
 def test_a_scaling_study_does_equal_work_on_each_worker_count(tmp_path):
     text = 'instances = ["tap_15_5_1"]\nbudget.offspring = 20000\nscaling.workers = [1, 2]'
     study = islands.study(written(tmp_path, text), backend="local", out=tmp_path / "out")

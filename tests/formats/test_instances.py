@@ -36,6 +36,7 @@ def document_for(suffix, seed):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
 def test_writing_then_reading_keeps_every_assignments_cost(suffix, seed, tmp_path_factory):
     document, path = document_for(suffix, seed), tmp_path_factory.mktemp("saved") / f"a{suffix}"
     islands.save(oracle.problem_of(document), path)
@@ -48,6 +49,7 @@ def test_writing_then_reading_keeps_every_assignments_cost(suffix, seed, tmp_pat
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
 def test_a_damaged_file_loads_or_ends_in_our_error(suffix, seed, tmp_path_factory):
     path, rng = tmp_path_factory.mktemp("damaged") / f"a{suffix}", random.Random(seed)
     islands.save(oracle.problem_of(document_for(suffix, seed)), path)

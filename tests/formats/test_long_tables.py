@@ -60,6 +60,7 @@ def outcome(folder):
     return result, [str(each.message) for each in caught]
 
 
+@pytest.mark.slow
 def test_seeded_messy_tables_read_alike(tmp_path, monkeypatch):
     blocks, refused = [], 0
 

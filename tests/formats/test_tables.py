@@ -167,6 +167,7 @@ def test_a_misspelt_or_lone_table_is_refused(example):
         islands.load(example)
 
 
+@pytest.mark.slow
 def test_solve_writes_names_and_evaluate_reads_them(example, cli, tmp_path):
     solved = cli("solve", example, "--csv", tmp_path / "plan.csv", "--json").json
     assert rows_of(tmp_path, "plan")[:2] == [["task", "processor"], ["gateway", "paris-1"]]

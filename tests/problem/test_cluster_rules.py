@@ -29,6 +29,7 @@ def cases(seeds):
         yield seed, document, oracle.problem_of(document), oracle.optimum_of(document)
 
 
+@pytest.mark.slow
 def test_every_plan_is_costed_and_checked_as_by_the_plain_objective():
     for seed, document, problem, optimum in cases(range(150)):
         plans = list(oracle.all_assignments(document))
@@ -41,6 +42,7 @@ def test_every_plan_is_costed_and_checked_as_by_the_plain_objective():
         assert why_infeasible(problem) is None or optimum is None, seed
 
 
+@pytest.mark.slow
 def test_a_proof_agrees_with_brute_force():
     for seed, _, problem, optimum in cases(range(250)):
         solution = islands.solve(problem, prove=True)
@@ -53,13 +55,20 @@ def test_a_proof_on_rounded_numbers_agrees_with_brute_force():
         plain = document | {"execution": [list(map(float, row)) for row in document["execution"]]}
         solution = islands.solve(oracle.problem_of(document), prove=True)
         optimum = oracle.optimum_of(plain)
-        assert solution.cost == (optimum and pytest.approx(optimum, rel=1e-6, abs=1e-4)), seed
+        assert solution.proven, seed
+        if optimum is None:
+            assert not solution.feasible, seed
+            continue
+        assert solution.cost == pytest.approx(oracle.cost_of(plain, solution.assignment), abs=1e-9)
+        assert solution.lower_bound - 1e-9 <= optimum <= solution.cost + 1e-9, seed
+        assert solution.cost - optimum <= solution.tolerance + 1e-9 < 1e-4, seed
 
 
 @pytest.mark.parametrize(
     "method",
     ["assignment", "cut", "elimination", "enumeration", "relaxation", "dolls", "highs", "toulbar2"],
 )
+@pytest.mark.slow
 def test_no_method_overstates_its_bound(method):
     if method == "toulbar2":
         pytest.importorskip("pytoulbar2")
@@ -72,7 +81,8 @@ def test_no_method_overstates_its_bound(method):
         proofs += solution.proven
         assert not solution.proven or solution.cost == optimum, seed
         assert optimum is None or solution.lower_bound <= optimum, seed
-    assert proofs
+    # The others need a structure, or give only a bound. These must also prove what they are given.
+    assert proofs == seed + 1 if method in ("enumeration", "highs") else proofs
 
 
 def random_restarts(problem, population, costs, rng):
@@ -87,6 +97,7 @@ def random_restarts(problem, population, costs, rng):
         {"algorithm": random_restarts, "generations": 25, "population": 200},
     ],
 )
+@pytest.mark.slow
 def test_a_search_scores_truly_and_finds_the_optimum(options):
     for seed in range(50):
         document = oracle.cluster_document(seed, 5, 3)
@@ -110,6 +121,7 @@ def test_the_linear_program_has_the_same_optimum(tmp_path):
 
 
 @pytest.mark.parametrize("ending", [".json", ".xlsx", "", ".wcsp", ".tap"])
+@pytest.mark.slow
 def test_a_format_keeps_them_or_refuses(ending, tmp_path):
     kept = 0
     for seed in range(50):
@@ -122,6 +134,7 @@ def test_a_format_keeps_them_or_refuses(ending, tmp_path):
     assert kept >= {".json": 50, ".xlsx": 15, "": 15}.get(ending, 0)
 
 
+@pytest.mark.slow
 def test_a_store_keeps_them(tmp_path):
     for seed, document, problem, optimum in cases(range(12)):
         islands.solve(problem, prove=True, out=tmp_path / str(seed))

@@ -28,6 +28,7 @@ def test_evaluate_and_costs_of_are_the_plain_objective():
 
 
 @pytest.mark.parametrize("algorithm", ["paper", "memetic", resample])
+@pytest.mark.slow
 def test_every_algorithm_finds_the_optimum_or_nothing(algorithm):
     for seed in range(80):
         document = oracle.constrained_document(seed, 5, 3)
@@ -37,6 +38,7 @@ def test_every_algorithm_finds_the_optimum_or_nothing(algorithm):
         assert run.cost is None or oracle.cost_of(document, run.assignment) == run.cost
 
 
+@pytest.mark.slow
 def test_proofs_agree_and_every_infeasibility_has_a_reason():
     infeasible = 0
     for seed in range(250):

@@ -111,6 +111,7 @@ def feasible_costs(document, load_slack=1e-12, cost_slack=0):
 
 
 @pytest.mark.parametrize("kind", DRAWS)
+@pytest.mark.slow
 def test_no_claim_is_false(kind, tmp_path, seeds=range(70)):
     open_answers = 0
     for seed in seeds:

@@ -88,6 +88,7 @@ def check_claims(seed, **options):
     return solution, is_optimal
 
 
+@pytest.mark.slow
 def test_no_claim_is_false_and_nearly_everything_is_proven():
     outcomes = [check_claims(seed, prove=True, stall=2) for seed in range(300)]
     assert sum(solution.proven for solution, _ in outcomes) >= 294
@@ -95,10 +96,12 @@ def test_no_claim_is_false_and_nearly_everything_is_proven():
 
 
 @pytest.mark.parametrize("method", ["assignment", "cut", "elimination", "relaxation", "dolls"])
+@pytest.mark.slow
 def test_no_method_makes_a_false_claim(method):
     assert sum(check_claims(seed, method=method, stall=2)[0].proven for seed in range(300, 340)) > 0
 
 
+@pytest.mark.slow
 def test_the_heuristic_keeps_the_digits_too():
     outcomes = [check_claims(seed, algorithm="memetic", stall=5) for seed in range(400, 460)]
     assert sum(is_optimal for _, is_optimal in outcomes) >= 58
@@ -107,8 +110,8 @@ def test_the_heuristic_keeps_the_digits_too():
 @pytest.mark.parametrize(
     ("name", "cost"), [("no-link", 28.414431747), ("no-link-whole", 5), ("mostly-pinned", 23232)]
 )
-def test_the_shared_cases(name, cost, data):
-    solution = islands.solve(data.parent / "cases" / "proofs" / f"{name}.json", prove=True)
+def test_proofs_that_once_went_wrong(name, cost, cases):
+    solution = islands.solve(*cases.glob(f"{name}.json*"), prove=True)
     assert solution.proven
     assert solution.cost == pytest.approx(cost, 1e-10)
     assert solution.tolerance <= 1e-6 * cost
@@ -140,6 +143,7 @@ def test_the_largest_float_can_stand_for_never():
 
 
 @pytest.mark.parametrize("algorithm", ["paper", "memetic"])
+@pytest.mark.slow
 def test_runs_are_as_good_with_a_huge_number_for_no_link_as_with_a_modest_one(algorithm):
     rng = np.random.default_rng(0)
     execution, distances = rng.random((25, 5)) * 9, rng.random((5, 5)) * (1 - np.eye(5))

@@ -51,6 +51,7 @@ def test_tiny_prices_and_huge_volumes_stay_exact():
     assert (solution.cost, solution.tolerance) == (65, 0)
 
 
+@pytest.mark.slow
 def test_any_floats_are_proven_within_the_stated_tolerance(tmp_path):
     for seed in range(60):
         rng = np.random.default_rng(seed)

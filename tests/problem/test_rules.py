@@ -46,6 +46,7 @@ def test_every_field_of_a_problem_is_a_cost_a_label_or_part_of_a_rule():
 
 
 @pytest.mark.parametrize("ending", [each for each in saving.WRITERS if each != ".lp"])
+@pytest.mark.slow
 def test_a_format_keeps_every_rule_or_refuses(ending, tmp_path):
     kept = 0
     for seed in range(120):

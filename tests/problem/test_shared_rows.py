@@ -42,6 +42,7 @@ def with_move_cost(document, problem, seed):
     return document | {"execution": charges}, revised
 
 
+@pytest.mark.slow
 def test_costs_and_proofs_agree_with_the_plain_objective():
     shared = 0
     for seed in range(160):
@@ -61,8 +62,9 @@ def test_the_searches_and_the_files_have_the_same_costs(tmp_path):
     for seed in range(30):
         document, problem = with_move_cost(*without_execution(seed), seed)
         for algorithm in ("paper", "memetic"):
-            found = islands.solve(problem, algorithm=algorithm, generations=20, islands=1)
-            assert not found.feasible or found.cost == oracle.cost_of(document, found.assignment)
+            found = islands.solve(problem, algorithm=algorithm, generations=40, islands=1)
+            assert found.cost == oracle.optimum_of(document), seed
+            assert found.cost is None or found.cost == oracle.cost_of(document, found.assignment)
         with pytest.warns(islands.InputWarning, match="move costs"):
             islands.save(problem, tmp_path / f"{seed}.json")
         again = islands.load(tmp_path / f"{seed}.json")
@@ -92,6 +94,7 @@ def test_too_many_rows_are_refused_before_they_are_made():
         islands.solve(problem, current=tasks % 4000, move_cost=1)
 
 
+@pytest.mark.slow
 def test_a_group_as_a_resource_agrees_with_brute_force(monkeypatch):
     monkeypatch.setattr(apart, "_is_large", lambda group, problem: True)
     grown = 0

@@ -30,6 +30,7 @@ def group_of(problem, **settings):
     return IslandGroup(problem, plan, 0, range(1), None)
 
 
+@pytest.mark.slow
 def test_the_papers_experiment_reaches_the_optima():
     results = islands.run(backend="local").instances
     assert [len(result.runs) for result in results] == [20] * 20
@@ -47,6 +48,7 @@ def test_the_ga_gives_the_very_runs_of_release_0_1(fixtures, instances):
         ]
 
 
+@pytest.mark.slow
 def test_the_ga_is_statistically_the_c_baseline(instances, tmp_path):
     if not shutil.which("cc"):
         pytest.skip("there is no C compiler")
@@ -60,6 +62,7 @@ def test_the_ga_is_statistically_the_c_baseline(instances, tmp_path):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.slow
 def test_every_members_score_is_its_true_cost(algorithm):
     layouts = set()
     for seed in range(120):
@@ -76,6 +79,7 @@ def test_every_members_score_is_its_true_cost(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.slow
 def test_small_problems_get_the_optimum_or_no_answer(algorithm):
     for seed in range(100):
         document = oracle.random_document(seed, most_tasks=5, most_processors=3)
@@ -172,6 +176,7 @@ def test_solve_does_not_depend_on_the_number_of_workers():
     assert one.assignment == two.assignment
 
 
+@pytest.mark.slow
 def test_the_memetic_search_reaches_published_costs(data, published):
     files = [*data.glob("cordeau/*"), *data.glob("elloumi/*.dat"), *data.glob("wcsp/[ew]*")]
     assert {file.parent.name for file in files} == {"cordeau", "elloumi", "wcsp"}
@@ -180,6 +185,7 @@ def test_the_memetic_search_reaches_published_costs(data, published):
         assert islands.solve(file, islands=2, target=target, stall=3000).cost <= target, file
 
 
+@pytest.mark.slow
 def test_the_ga_is_feasible_on_elloumis_files_and_matches_the_published_costs(data, published):
     results = islands.run(data / "elloumi", runs=8, backend="local").instances
     assert len(results) == len(list(data.glob("elloumi/*.dat")))

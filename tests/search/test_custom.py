@@ -51,6 +51,7 @@ def test_costs_of_is_the_plain_objective():
         assert oracle.problem_of(document).costs_of(rows).tolist() == pytest.approx(expected, 1e-14)
 
 
+@pytest.mark.slow
 def test_it_gives_the_same_on_threads_on_ray_and_across_a_kill(code, cli):
     name = "code/own_search.py:evolve"  # where Ray's workers would not find it
     on_threads = islands.run("tap_15_5_1", algorithm=name, backend="local", workers=1, **JOB)

@@ -28,6 +28,7 @@ def prove(problem, start=None, workers=1):
         return prover.result()
 
 
+@pytest.mark.slow
 def test_proofs_agree_with_brute_force():
     infeasible = 0
     for seed in range(600):

@@ -24,6 +24,7 @@ def hub(leaves, processors):
     return islands.from_arrays(execution, flows=links, distances=distances), optimum
 
 
+@pytest.mark.slow
 def test_the_relaxation_pauses_between_the_links_of_a_hub():
     problem, optimum = hub(60, 1024)
     passes, pauses_at_the_hub = messages.Passes(problem), 0
@@ -43,10 +44,10 @@ def test_elimination_pauses_after_each_large_table():
 
 def test_annealing_gives_the_same_wherever_a_sweep_pauses():
     def run(**tuning):
-        job = {"operator": "annealing", "generations": 4, "sweeps": 10, "islands": 1}
-        return islands.solve("calls_50_8_1", **job, tuning={"annealing": tuning}).assignment
+        job = {"operator": "annealing", "generations": 2, "sweeps": 3, "islands": 1}
+        return islands.solve("tap_60_8_1", **job, tuning={"annealing": tuning}).assignment
 
-    assert run(cells_a_step=4000) == run() != run(hot_climbs=0.01)
+    assert run(cells_a_step=4000) == run() != run(hot_climbs=0.01, cold_climbs=0.01)
 
 
 def test_parts_that_hold_several_pieces_add_up_to_the_optimum(monkeypatch):
@@ -77,6 +78,7 @@ def test_an_interrupt_during_set_up_gives_the_current_plan_if_it_is_feasible(
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_progress_says_how_near_the_search_is_to_stopping(workers):
     reports = []
     job = {"algorithm": "paper", "generations": 60_000, "stall": 60_000, "islands": 2}

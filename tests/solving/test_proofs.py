@@ -14,10 +14,10 @@ from islands.search.exact import choice, methods, other_solvers
 from islands.solving import doll_search, prover, solver
 
 
-def test_plain_solve_proves_what_structure_makes_easy(data):
+def test_plain_solve_proves_what_structure_makes_easy(data, cases):
     for file, cost, method in (
         (data / "services" / "pipeline_200_8", 7729, "elimination"),
-        (data.parent / "cases" / "one-task-each.json", 1581, "linear assignment"),
+        (cases / "one-task-each.json", 1581, "linear assignment"),
     ):
         solution = islands.solve(file, time_limit=60)
         assert (solution.cost, solution.proven, solution.gap) == (cost, True, 0)
@@ -76,6 +76,7 @@ def test_floating_point_alone_proves_no_large_total():
     assert 0 < solution.gap < 1e-5
 
 
+@pytest.mark.slow
 def test_it_stops_within_the_gap_asked_for(cli):
     answer = cli("solve", "calls_100_12_1", "--gap", 10, "--json").json
     assert not answer["proven"]
@@ -150,6 +151,7 @@ def test_a_solver_that_takes_too_much_memory_is_ended(monkeypatch, caplog):
     assert "HiGHS ended early (it took more than" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_solver_ends_when_its_caller_is_killed():
     command = Command("solve", "calls_150_12_1", "--method", "highs", "--generations", 1)
     wait_until(lambda: len(command.descendants()) == 2)
@@ -176,6 +178,7 @@ def test_plain_solve_stops_at_the_trivial_bound(limit):
     assert (solution.cost, solution.proven, solution.method) == (0, True, "trivial bound")
 
 
+@pytest.mark.slow
 def test_the_dolls_wait_for_the_heuristic_when_outside_solvers_leave_a_gap(monkeypatch):
     """The solvers give up at once, while the heuristic has the workers."""
     order = []

@@ -20,10 +20,10 @@ from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
 from islands.problem.tallies import Shape
 
 # They are rewritten in this order. Merging tasks renumbers them, so it follows all that name tasks.
-RULES = (
+RULES: list[Rule] = [
     CAPACITIES, PLACEMENTS, CONFLICTS, PRICES, MOVES, MOVE_LIMIT, APART, APART_IN_DOMAINS,
     TOGETHER_IN_DOMAINS, DISTANCE_LIMITS, TOGETHER, COST_LIMIT,
-)  # fmt: skip
+]  # fmt: skip
 
 
 # Those that are left in a search form, apart from its tallies. Every search supports them.

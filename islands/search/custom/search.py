@@ -15,9 +15,9 @@ from islands.problem.model import Problem
 from islands.problem.objective import checked_assignments
 from islands.problem.rules.groups import merged_index
 from islands.problem.scoring import compile_scoring, costs_from_scores, scores_of
-from islands.search.algorithm import IslandSettings
 from islands.search.custom.settings import Evolve
 from islands.search.population.arrays import Populations
+from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
 
 _warmed_up: WeakSet[Evolve] = WeakSet()

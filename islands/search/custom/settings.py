@@ -11,7 +11,8 @@ from islands.problem.rules.apart import APART
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.together import TOGETHER
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, IslandSettings, sized
+from islands.search.algorithm import Algorithm, sized
+from islands.search.population.settings import IslandSettings
 
 # (problem, P×N processors, their P costs, a NumPy generator) -> the next P×N processors
 Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]

@@ -14,7 +14,6 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import unsupported
-from islands.search.algorithm import IslandSettings
 from islands.search.exact.bounds import trivial_bound
 from islands.search.layouts import layout_of
 from islands.search.memetic.competition import (
@@ -31,6 +30,7 @@ from islands.search.memetic.renumbering import renumbered
 from islands.search.memetic.ruin.operator import Ruin
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import SCORE, UNSCORED, pack, unpack
+from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
 
 # An island keeps so many of its latest immigrants: more variety, of older plans.

@@ -11,8 +11,9 @@ from islands.errors import InputError
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, IslandSettings, Option, sized
+from islands.search.algorithm import Algorithm, Option, sized
 from islands.search.memetic.tuning import Tuning
+from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
     from islands.search.memetic.operator import Operator

@@ -9,10 +9,11 @@ from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import macro
 from islands.problem.counting import Counting
 from islands.problem.model import Problem
-from islands.search.algorithm import IslandSettings, State
+from islands.search.algorithm import State
 from islands.search.costs import Costs, allowed_placements
 from islands.search.placement import Placement, new_placements, placement_at
 from islands.search.population.arrays import Populations, population_at
+from islands.search.population.settings import IslandSettings
 
 RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8", cache="i8")
 CACHE_ENTRY = record_type(hash="i8", score="i8", used="i8")

@@ -8,13 +8,14 @@ import numpy as np
 from islands.compiled.jit import compile_for
 from islands.problem.counting import counting_of
 from islands.problem.model import Problem
-from islands.search.algorithm import Budget, IslandSettings, Search
+from islands.search.algorithm import Budget, Search
 from islands.search.costs import lay_out
 from islands.search.layouts import layout_of
 from islands.search.paper.generation import advance
 from islands.search.paper.island import new_islands, options_of, state_of
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import pack
+from islands.search.population.settings import IslandSettings
 
 
 class PaperSearch(Search):

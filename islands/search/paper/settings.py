@@ -7,7 +7,8 @@ from islands.checks import Range
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, IslandSettings, Option, sized
+from islands.search.algorithm import Algorithm, Option, sized
+from islands.search.population.settings import IslandSettings
 
 
 class Paper(Algorithm):

@@ -7,8 +7,8 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.jit import macro
-from islands.search.algorithm import IslandSettings
 from islands.search.population.encoding import GENES, SCORE, UNSCORED, Encoding
+from islands.search.population.settings import IslandSettings
 
 HISTORY_ROWS = 96
 

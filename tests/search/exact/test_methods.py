@@ -54,12 +54,14 @@ def paid_by_distance(seed, most_tasks=6, most_processors=4):
     return without(document, "conflicts", "cost_limit") | {"tables": [table] * 4}
 
 
+@pytest.mark.slow
 def test_elimination_solves_everything_small_that_has_no_capacities():
     documents = [oracle.constrained_document(seed) for seed in range(300)]
     assert all(closes(solve_by_elimination, without(d, "demands", "capacities")) for d in documents)
     assert 200 < sum(closes(solve_by_elimination, each) for each in documents) < 300
 
 
+@pytest.mark.slow
 def test_a_cut_solves_two_processors_that_pay_when_apart():
     for seed in range(100):
         document = without(paid_by_distance(seed, 9, 2), "demands", "capacities", "apart")
@@ -68,6 +70,7 @@ def test_a_cut_solves_two_processors_that_pay_when_apart():
     assert 100 < sum(closes(special_cases.solve_by_cut, each) for each in others) < 300
 
 
+@pytest.mark.slow
 def test_linear_assignment_solves_equal_tasks_without_traffic():
     for seed in range(200):
         document, rng = without(oracle.random_document(seed), "conflicts"), random.Random(seed)
@@ -86,6 +89,7 @@ def test_linear_assignment_solves_equal_tasks_without_traffic():
     assert sum(closes(special_cases.solve_by_assignment, each) for each in others) < 300
 
 
+@pytest.mark.slow
 def test_the_relaxation_never_passes_the_optimum():
     kinds = oracle.constrained_document, paid_by_distance
     assert sum(closes(relax, kinds[seed % 2](seed)) for seed in range(150)) > 75
@@ -102,6 +106,7 @@ def test_the_relaxation_prices_capacities():
 
 
 @pytest.mark.parametrize("solver", ["highs", "toulbar2"])
+@pytest.mark.slow
 def test_other_solvers_agree_with_brute_force(solver):
     if solver == "toulbar2" and not other_solvers.has_toulbar2():
         pytest.skip("pytoulbar2 has no wheel for this platform")
@@ -120,6 +125,7 @@ def test_other_solvers_agree_with_brute_force(solver):
         list(pool.map(check, range(50)))
 
 
+@pytest.mark.slow
 def test_parts_add_up_to_the_optimum():
     divided = 0
     for seed in range(300):

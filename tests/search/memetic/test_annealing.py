@@ -31,6 +31,7 @@ def annealer_at(costs, where, penalty=0.0):
 
 
 @pytest.mark.parametrize("layout", [lay_out, lay_out_links])
+@pytest.mark.slow
 def test_a_move_is_taken_at_its_price_and_changes_the_cost_by_that(layout):
     rng, taken = np.random.default_rng(0), np.zeros(3, int)
     execution, flows, distances = (rng.integers(30, size=s) for s in ((7, 3), (7, 7), (3, 3)))

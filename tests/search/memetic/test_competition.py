@@ -20,6 +20,7 @@ def work_done(gains, works, turns=3000):
     return records["work"] / records["work"].sum()
 
 
+@pytest.mark.slow
 def test_work_is_shared_whatever_a_child_takes():
     challenger = Tuning().competition.least_weight
     for works in ([10, 10], [10, 1], [1, 10]):

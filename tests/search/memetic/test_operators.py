@@ -24,6 +24,7 @@ def only_run(problem, **settings):
 
 
 @pytest.mark.parametrize("operator", ["fusion", "expansion", "levels", "ruin"])
+@pytest.mark.slow
 def test_an_operator_takes_every_constraint(operator):
     hits = 0
     for seed in range(40):
@@ -99,6 +100,7 @@ def test_the_structure_suggests_the_operators(name, operators):
 
 
 @pytest.mark.parametrize("name", ["mesh_900_8_1", "pipeline_300_8_1", "calls_200_16_1"])
+@pytest.mark.slow
 def test_a_run_is_the_same_on_any_workers_and_across_a_resume(name, tmp_path, monkeypatch):
     job = {"algorithm": "memetic", "runs": 1, "islands": 3, "generations": 7, "backend": "local"}
     job["interval"] = 1

@@ -13,6 +13,7 @@ def solved(problem, generations=12, **options):
 
 
 @pytest.mark.parametrize("seed", range(1000, 1024))
+@pytest.mark.slow
 def test_a_drawn_problem_does_no_worse_than_its_planted_and_greedy_plans(seed):
     drawn = planted.draw(seed, most_tasks=300, most_processors=40)
     plans = [plan for plan in (drawn.planted, planted.greedy(drawn)) if plan is not None]
@@ -43,6 +44,7 @@ def test_draining_a_host_moves_little_more_than_its_pods(move_cost):
         ((8, 8, 8), "tree:64x8:1,10", 768 + 576 * 10),  # blocks of 2×2×2
     ],
 )
+@pytest.mark.slow
 def test_a_shuffled_stencil_is_mapped_nearly_as_by_hand(shape, machine, by_hand):
     assert solved(inputs.stencil(shape, machine), generations=20).cost <= 1.1 * by_hand
 
@@ -80,6 +82,7 @@ def test_a_tree_is_cut_at_few_links():
     assert solved(islands.from_arrays(flows=flows, machine="flat:6")).cost <= 12
 
 
+@pytest.mark.slow
 def test_tasks_that_each_fit_only_a_few_processors_are_all_placed():
     rng = np.random.default_rng(0)
     demands = rng.integers(1, 100, (500, 3))

@@ -116,6 +116,7 @@ def tournament_winners():
     return winners
 
 
+@pytest.mark.slow
 def test_tournaments_are_30_of_five_and_20_of_six_from_the_whole_population():
     winners = tournament_winners()
     for place in (1, 5, 20, 50, 100):
@@ -148,6 +149,7 @@ def test_crossover_exchanges_all_genes_after_the_cut(tasks):
         assert children == [mother[:cut] + father[cut:], father[:cut] + mother[cut:]]
 
 
+@pytest.mark.slow
 def test_genes_mutate_at_0_4_over_n_and_frozen_ones_at_1_over_n():
     bench = Bench(20)
     bench.members[:] = bench.pack([2] * 20)
@@ -181,6 +183,7 @@ def plain_ranking(individuals, same_cost):
 
 
 @pytest.mark.parametrize("costs", [1, 3, 1000])
+@pytest.mark.slow
 def test_duplicates_and_equal_costs_past_40_rank_last(costs):
     bench, rng, expected = Bench(), random.Random(costs), []
     order = bench.order
@@ -193,6 +196,7 @@ def test_duplicates_and_equal_costs_past_40_rank_last(costs):
 
 
 @pytest.mark.parametrize("size", [0, 1, 7, 5000])
+@pytest.mark.slow
 def test_the_cache_evicts_the_least_recently_used(size):
     # Multiples of 64 collide in the table, so that probing is exercised too.
     keys = 64 * np.random.default_rng(size).integers(-size - 2, size + 2, 120_000)

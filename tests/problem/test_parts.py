@@ -1,0 +1,35 @@
+"""A part of a problem, with the other tasks fixed, against the plain objective of the whole."""
+
+import itertools
+
+import numpy as np
+import oracle
+import pytest
+
+from islands.problem.form.parts import part_of
+from islands.problem.form.rewriting import search_form
+
+
+@pytest.mark.parametrize("grouping", ["compact", "pairs", "kept"])
+def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
+    feasible = infeasible = 0
+    for seed in range(250):
+        document, rng = oracle.cluster_document(seed), np.random.default_rng(seed)
+        form = search_form(oracle.problem_of(document), grouping)
+        tasks, processors = (
+            np.sort(rng.choice(count, rng.integers(count) + 1, replace=False))
+            for count in form.problem.shape
+        )
+        plans = list(oracle.all_assignments(document))
+        legal = [plan for plan in plans if oracle.cost_of(document, plan) is not None]
+        choice = legal if legal and seed % 4 else plans
+        where = form.contracted(np.array(choice[rng.integers(len(choice))]))
+        part = part_of(form.problem, tasks, where, processors)
+        own_plans = np.array([*itertools.product(range(len(processors)), repeat=len(tasks))])
+        for plan, cost in zip(own_plans, part.problem.costs_of(own_plans), strict=True):
+            plain = oracle.cost_of(document, form.expanded(part.completed(plan, where)).tolist())
+            assert (np.inf if plain is None else plain) == (
+                cost if np.isinf(cost) else np.floor(cost + 1e-9)
+            ), seed
+            feasible, infeasible = feasible + (plain is not None), infeasible + (plain is None)
+    assert min(feasible, infeasible) > 300
