@@ -5,9 +5,10 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from common import DATA, HERE, SCRATCH, command, references, run_parts, show
+from named_cases import Checkout
 
 CHECKOUTS = {"earlier": Path(os.environ["ISLANDS_EARLIER"]), "now": HERE.parent}
 HEADER = ["", *CHECKOUTS, "now / earlier"]
@@ -83,6 +84,33 @@ def solve():
     show("A dense proof and a mesh, median of 5", HEADER, rows)
 
 
+FAMILIES = (
+    "cloud400", "cloud1600", "affinity", "affinity, 200 moves", "calls_10000_256_1",
+    "4elt on flat:8", "4elt on mesh:8x8", "delaunay_n15 on flat:64",
+    "delaunay_n15 on tree:4x4x4:1,10,100", "hep-th on flat:64", "polblogs on flat:8",
+    "32x32 on mesh:32x32", "sko100a", "tap_200_20_1",
+)  # fmt: skip
+
+
+def families(workers=1, seconds=2, seeds=2):
+    """On one core each, the two checkouts work at the same time; on two, they take turns."""
+    checkouts, rows = [Checkout(folder) for folder in CHECKOUTS.values()], []
+    for name in FAMILIES:
+        costs = []
+        for seed in range(seeds):
+            for batch in [checkouts] if workers == 1 else [checkouts[:1], checkouts[1:]]:
+                for checkout in batch:
+                    checkout.begin(name, time_limit=seconds, workers=workers, seed=seed)
+                costs += [checkout.cost() for checkout in batch]
+        earlier, now = mean(costs[::2]), mean(costs[1::2])
+        rows.append([name, round(earlier), round(now), f"{now / earlier:.4f}"])
+    show(f"Mean cost of {seeds} seeds, {seconds} s on {workers} core(s)", HEADER, rows)
+
+
+def families_on_two_cores():
+    families(workers=2)
+
+
 COORDINATOR_SECONDS = """
 import sys, time, islands
 marks = []
@@ -128,4 +156,12 @@ def dense_problems():
 
 
 if __name__ == "__main__":
-    run_parts(genetic_algorithm, same_runs, solve, coordinator, dense_problems)
+    run_parts(
+        genetic_algorithm,
+        same_runs,
+        solve,
+        families,
+        families_on_two_cores,
+        coordinator,
+        dense_problems,
+    )

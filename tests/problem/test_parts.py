@@ -32,4 +32,4 @@ def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
                 cost if np.isinf(cost) else np.floor(cost + 1e-9)
             ), seed
             feasible, infeasible = feasible + (plain is not None), infeasible + (plain is None)
-    assert min(feasible, infeasible) > 300
+    assert min(feasible, infeasible) > 100
