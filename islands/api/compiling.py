@@ -12,6 +12,7 @@ from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS
+from islands.search.regions.dealing import compile_dealing
 
 
 def compile_everything() -> None:
@@ -22,6 +23,8 @@ def compile_everything() -> None:
             _start(one_each, algorithm="memetic", operator=operator.name)
         for problem in (one_each, from_arrays(np.eye(2), prices=[1, 2])):
             _start(problem, algorithm="paper")
+        _start(one_each, algorithm="memetic", cooperation="regions")
+        compile_dealing(one_each)
         Passes(one_each)
     solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
 

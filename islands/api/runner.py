@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.archipelago.plan import why_no_regions
 from islands.backends.options import BackendOptions
 from islands.checks import checked
 from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
@@ -126,6 +127,7 @@ def start(
     options: dict[str, Any],
 ) -> Experiment | Solution:
     runner = JobRunner(job, progress, **options)
+    _warn_of_missing_regions(job)
     job.notes |= {"versions": dict(_versions()), "encoding": encoding}
     if out is None:
         return runner.finish(JobResults.empty(job), None)
@@ -134,6 +136,13 @@ def start(
     job.notes["sources"] = {source: digest_of_source(Path(source)) for source in sources}
     with contextlib.closing(Store.create(out, job)) as store:
         return runner.finish(JobResults.empty(job), store)
+
+
+def _warn_of_missing_regions(job: Job) -> None:
+    asking = (case for case in job.cases if case.plan.settings.cooperation == "regions")
+    for name, why in {c.problem.name: why_no_regions(c.form.problem) for c in asking}.items():
+        if why:
+            warn(f"{name} has no useful regions, since {why}; its islands migrate instead")
 
 
 def warn_of_changed_functions(job: Job) -> None:

@@ -1,9 +1,10 @@
 """The islands of a run that live on one worker: all of them, or a share.
 
-A group joins the islands' populations, their search and their migration. It answers one kind of
-request: take each island to a given generation, within so much time, and say where they stand.
+A group joins the islands' populations, their search and their migration. A request asks it to take
+each island to a given generation within so much time, or to do their part of a round over regions.
 """
 
+import math
 import time
 from typing import NamedTuple
 
@@ -20,7 +21,9 @@ from islands.archipelago.migrants import (
 )
 from islands.archipelago.plan import Plan
 from islands.archipelago.policies import UserPolicies
+from islands.archipelago.region_work import RegionWork, RoundRequest, RoundResult
 from islands.archipelago.turns import Turns
+from islands.archipelago.turns_by_clock import TurnsByClock
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.search.algorithm import Budget, State
@@ -29,7 +32,16 @@ from islands.search.population.encoding import encoding_of
 
 # A checkpoint's arrays of this prefix are the algorithm's own.
 SEARCH_PREFIX = "search."
-_SUMMARY_FIELDS = ("status", "best", "history", "migration_status", "sources", "flows", "arrivals")
+_SUMMARY_FIELDS = (
+    "status",
+    "best",
+    "history",
+    "migration_status",
+    "sources",
+    "flows",
+    "arrivals",
+    "clocks",
+)
 _POLL_SECONDS = 5e-5
 # In intervals. With longer turns, migrants leave a group in bursts and the next one waits between.
 _TURN_WITH_SHARED_BUFFER = 2
@@ -40,6 +52,10 @@ class StepRequest(NamedTuple):
     seconds: float  # how long to work at most
     clock: float  # the run's search time now
     buffer: MigrantBuffer | None
+    end: float = math.inf  # the simulated second at which to stop
+    # After rounds over regions: the time that they ended, and maybe the plan that they made.
+    least_clock: float = 0.0
+    shared_plan: np.ndarray | None = None
 
 
 class IslandProgress(NamedTuple):
@@ -55,6 +71,8 @@ class StepResult(NamedTuple):
     progress: list[IslandProgress]
     best: np.ndarray
     buffer: MigrantBuffer  # the rows of these islands
+    clock: float  # the simulated time that all have reached
+    clocks: list[float]  # their own
 
 
 class IslandGroup:
@@ -85,12 +103,18 @@ class IslandGroup:
             longest_turn=plan.window + 1,
         )
         self._buffer_is_shared = False
+        self._turns = Turns(self._search, plan, populations, self._migration)
         if state is not None:
             arrays = self.state()
             for name in arrays.keys() & state.keys():
                 arrays[name][...] = state[name]
+            if "clocks" not in state:  # before store format 4
+                self._turns.clocks[:] = populations.history["seconds"].max() / settings.islands
         self._policies = UserPolicies(problem, plan, populations)
-        self._turns = Turns(self._search, populations, self._migration, plan.migrants > 0)
+        self._by_clock = None
+        if settings.simulate_cores or (plan.is_asynchronous and len(islands) > 1):
+            self._by_clock = TurnsByClock(self._turns, plan, populations, self._migration)
+        self._regions = RegionWork(problem, plan, run, islands) if plan.region_methods else None
         self._progress = populations.status[list(IslandProgress._fields)]
 
     def state(self) -> State:
@@ -99,6 +123,7 @@ class IslandGroup:
             | {SEARCH_PREFIX + name: array for name, array in self._search.state.items()}
             | self._migration.log._asdict()
             | self._own_rows()._asdict()
+            | {"clocks": self._turns.clocks}
         )
 
     def summary(self) -> State:
@@ -125,6 +150,12 @@ class IslandGroup:
         self._own_rows().overwrite_with(own_rows)
         self._buffer_is_shared = True
 
+    def answer(self, request: StepRequest | RoundRequest) -> StepResult | RoundResult | None:
+        if isinstance(request, StepRequest):
+            return self.step(request)
+        assert self._regions is not None
+        return self._regions.step(request)
+
     def step(self, request: StepRequest) -> StepResult:
         now, until = time.perf_counter_ns(), np.array(request.until)
         budget = Budget(
@@ -134,15 +165,29 @@ class IslandGroup:
         )
         if request.buffer is not None:
             self._migration.buffer.overwrite_with(request.buffer)
+        if request.least_clock:
+            self._catch_up(request.least_clock, request.shared_plan)
         if self._buffer_is_shared:
             self._take_turns_as_migrants_come(until, budget)
+        elif self._by_clock:
+            self._policies.choose_replaced(self._migration)
+            self._by_clock.take(self._migration, until, budget, request.end)
+            for k in self._policies.choose_emigrants(self._by_clock.outbox):
+                self._by_clock.post(self._islands[k])
         else:
             self._policies.choose_replaced(self._migration)
             self._turns.take(self._migration, until, budget)
             self._policies.choose_emigrants(self._migration)
         progress = list(map(IslandProgress._make, self._progress.tolist()))
         best = self._populations.best[progress.index(min(progress))].copy()
-        return StepResult(progress, best, self._own_rows().copy())
+        clock, clocks = self._by_clock.now if self._by_clock else 0.0, self._turns.clocks.tolist()
+        return StepResult(progress, best, self._own_rows().copy(), clock, clocks)
+
+    def _catch_up(self, clock: float, shared_plan: np.ndarray | None) -> None:
+        self._turns.clocks[:] = self._turns.clocks.clip(clock)
+        if shared_plan is not None:
+            for k in range(len(self._islands)):
+                self._search.admit(k, shared_plan[None])
 
     def _own_rows(self) -> MigrantBuffer:
         return self._migration.buffer.rows(self._islands)

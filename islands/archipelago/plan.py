@@ -26,6 +26,10 @@ NO_TARGET = -(2**62)
 # A wider window keeps more emigrants in the buffer, which may travel with every request.
 _WIDEST_WINDOW = 31
 _BUFFER_BYTES = 2**18
+# For any algorithm but the memetic search. More solve a region better, and visit fewer.
+_GENERATIONS_IN_A_ROUND = 100
+# Up to so many tasks, even a chain has a quarter of all pairs.
+_FEW_TASKS = 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,19 @@ class Plan:
     window: int
     edges: np.ndarray
     state_bytes: int
+    # The ways in which it improves regions, if it does: see `search/regions/methods.py`.
+    region_methods: tuple[str, ...]
     seconds_before: float = 0.0  # at which the run's clock starts
+    # Whether its times are reported as if all islands shared one core evenly, as a study's are.
+    reports_one_core: bool = False
+
+    @property
+    def is_asynchronous(self) -> bool:
+        return self.settings.asynchronous and self.settings.islands > 1
+
+    @property
+    def has_own_clocks(self) -> bool:
+        return self.settings.simulate_cores or self.reports_one_core
 
     def island(self, k: int) -> IslandSettings:
         return self.kinds[k % len(self.kinds)]
@@ -88,6 +104,9 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
     kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
     places = _places_for_immigrants(kinds, given)
     defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)
+    region_methods = _region_methods(problem, given, algorithm, kinds[0])
+    if "algorithm" in region_methods:
+        defaults["interval"] = _GENERATIONS_IN_A_ROUND
     defaults["migrants"] = min(defaults["migrants"], places)
     limits = {
         name: default if getattr(given, name) is None else getattr(given, name)
@@ -117,11 +136,32 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
         time_limit=given.time_limit or float("inf"),
         target=_target_score(form, given.target),
         start=_start(form, users_problem, settings.start, algorithm),
-        interval=limits["interval"] if given.islands > 1 else NO_LIMIT,
+        interval=limits["interval"] if given.islands > 1 or region_methods else NO_LIMIT,
         migrants=migrants,
         window=_window(problem, settings, migrants),
         edges=edges,
         state_bytes=given.islands * (island_bytes + 32 * inbound + 8192),
+        region_methods=region_methods,
+    )
+
+
+def _region_methods(
+    problem: Problem, given: Settings, algorithm: Algorithm, island: IslandSettings
+) -> tuple[str, ...]:
+    if given.cooperation == "migration" or why_no_regions(problem):
+        return ()
+    return algorithm.region_methods(problem, island, is_asked=given.cooperation == "regions")
+
+
+def why_no_regions(problem: Problem) -> str | None:
+    if min(problem.tasks // 2, problem.processors) < 2:
+        return "it is too small to divide"
+    if problem.tasks > _FEW_TASKS and 8 * len(problem.pairs) >= problem.tasks**2:
+        return "a quarter or more of all pairs of its tasks are linked"
+    return (
+        "all its tasks are linked"
+        if 2 * len(problem.pairs) >= problem.tasks * (problem.tasks - 1)
+        else None
     )
 
 

@@ -22,16 +22,18 @@ class UserPolicies:
     def __init__(self, problem: Problem, plan: Plan, populations: Populations) -> None:
         self._problem, self._plan, self._populations = problem, plan, populations
 
-    def choose_emigrants(self, migration: MigrationState) -> None:
+    def choose_emigrants(self, migration: MigrationState) -> list[int]:
+        """Choose for the islands that have just reached a migration, and list those."""
         policy, populations = self._plan.settings.emigrants, self._populations
         if not callable(policy) or not self._plan.migrants:
-            return
+            return []
         emigrants, sent_at = (array[migration.first :] for array in migration.buffer)
-        for k in self._at_migration(after=sent_at[: len(populations.status)]):
+        for k in (due := self._at_migration(after=sent_at[: len(populations.status)])):
             sent_at[k] = populations.status["generation"][k]
             slots = populations.order[k, self._ask(policy, migration, k, 0, self._plan.migrants)]
             ring = emigrants[k]
             ring[sent_at[k] // self._plan.interval % len(ring)] = populations.members[k, slots]
+        return due
 
     def choose_replaced(self, migration: MigrationState) -> None:
         policy = self._plan.settings.replace

@@ -14,6 +14,7 @@ from islands.search.catalogue import ALGORITHMS, OPTIONS, algorithm_for
 from islands.search.custom.settings import Evolve
 
 EMIGRANTS = ("best", "random", "tournament")
+COOPERATIONS = ("migration", "regions", "auto")
 REPLACEMENTS = ("worst", "random", "none")
 # The settings that may be a user's Python function, which a store can only name.
 FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace")
@@ -36,6 +37,7 @@ _RANGES = {
     "islands": Range(int, 1, 100_000),
     "interval": Range(int, 1, NO_LIMIT),
     "migrants": Range(int, 1, 50_000),
+    "latency": Range(float, 0, 3600),
 }
 
 
@@ -61,6 +63,9 @@ class Settings:
     emigrants: str | Policy = "best"
     replace: str | Policy | None = None
     asynchronous: bool = False
+    cooperation: str = "migration"
+    simulate_cores: bool = False
+    latency: float = 0.0
     per_island: Sequence[Mapping[str, Any]] = ()
     start: Sequence[int] | None = None
     # The algorithms' own options. Those of another algorithm are accepted, since a study may
@@ -78,8 +83,10 @@ class Settings:
         ):
             if not callable(value := getattr(self, name)) and (name, value) != ("replace", None):
                 check_choice(name, value, choices)
-        if not isinstance(self.asynchronous, bool):
-            raise InputError(f"asynchronous is {quoted(self.asynchronous)}; use true or false")
+        check_choice("cooperation", self.cooperation, COOPERATIONS)
+        for name in ("asynchronous", "simulate_cores"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} is {quoted(value)}; use true or false")
         groups = self.per_island
         if not isinstance(groups, list | tuple) or not all(isinstance(g, Mapping) for g in groups):
             raise InputError("per_island must be a list with a table of settings for each island")
@@ -117,6 +124,8 @@ def warn_of_unused(configurations: Iterable[Settings]) -> None:
     defaults, is_used = Settings().flat(), dict[str, bool]()
     for settings in configurations:
         algorithm = algorithm_for(settings.algorithm)
+        if settings.latency and not settings.simulate_cores:
+            warn("the setting latency has no effect without simulate_cores")
         for island in settings.of_islands():
             for name in (n for n in (*OPTIONS, "tournament") if island[n] != defaults[n]):
                 # An emigrant may be chosen by tournament under any algorithm.

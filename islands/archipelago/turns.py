@@ -1,7 +1,8 @@
 """How the islands of a group share their worker.
 
-An island goes on for as long as it has its sources' emigrants, so it may get several migrations
-ahead of another. That changes no result, and long turns keep it in the processor's cache.
+A synchronous island goes on for as long as it has its sources' emigrants, so it may get several
+migrations ahead of another. That changes no result, and long turns keep it in the processor's
+cache.
 
 The loop is here twice: in Python for any search, and compiled for one whose intervals take
 microseconds. The compiled one calls kernels by address, so that none is compiled a second time.
@@ -13,8 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.archipelago.clocks import restamp
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
+from islands.archipelago.plan import Plan
 from islands.compiled.intrinsics import call_at, clock_ns
 from islands.compiled.jit import compile_for, fast, inline, kernel
 from islands.search.algorithm import Budget, Search
@@ -32,16 +35,26 @@ class Kernels(NamedTuple):
 
 class Turns:
     def __init__(
-        self, search: Search, populations: Populations, migration: MigrationState, migrating: bool
+        self, search: Search, plan: Plan, populations: Populations, migration: MigrationState
     ) -> None:
-        self._search, self._populations, self._migrating = search, populations, migrating
+        self._search, self._populations, self._migrating = search, populations, plan.migrants > 0
         self._status, self._migration = populations.status, migration
-        if migrating:
+        self.clocks = np.full(len(self._status), plan.seconds_before, float)
+        self._has_own_clocks = plan.has_own_clocks
+        if self._migrating:
             compile_for(emigrate, populations, migration, 0)
             compile_for(immigrate, populations, migration, 0, 0)
             if compiled := fast and search.compiled_advance():
                 kernels, until = Kernels(0, compiled[1], 0, 0), np.zeros(0, np.int64)
-                compile_for(_take_turns, kernels, populations, migration, until, Budget(0, 0, 0))
+                compile_for(
+                    _take_turns,
+                    kernels,
+                    populations,
+                    migration,
+                    until,
+                    Budget(0, 0, 0),
+                    self.clocks,
+                )
 
     @cached_property
     def _kernels(self) -> Kernels | None:
@@ -57,19 +70,39 @@ class Turns:
 
     def take(self, migration: MigrationState, until: np.ndarray, budget: Budget) -> None:
         """Take each island to its generation in `until`, unless it must wait or time is up."""
+        if not self._has_own_clocks:
+            self._take(migration, until, budget, self.clocks[:0])
+            return
+        before, began, cpu = self.clocks.copy(), time.perf_counter_ns(), time.thread_time_ns()
+        self._take(migration, until, budget, self.clocks)
+        ratio = min((time.thread_time_ns() - cpu + 1) / (time.perf_counter_ns() - began + 1), 1)
+        restamp(self._populations, slice(None), before, ratio)
+        self.clocks[:] = before + (self.clocks - before) * ratio
+
+    def _take(
+        self, migration: MigrationState, until: np.ndarray, budget: Budget, clocks: np.ndarray
+    ) -> None:
+        """With `clocks`, each island records its times on its own."""
         if self._kernels:
-            _take_turns(self._kernels, self._populations, migration, until, budget)
+            _take_turns(self._kernels, self._populations, migration, until, budget, clocks)
             return
         moved = True
         while moved:
             moved = False
             for k, stop in enumerate(until.tolist()):
                 now = time.perf_counter_ns()
-                share = budget._replace(deadline=now + (budget.deadline - now) // (len(until) - k))
-                moved |= self._take_turn(migration, k, stop, share)
+                origin = now - int(clocks[k] * 1e9) if len(clocks) else budget.origin
+                deadline = now + (budget.deadline - now) // (len(until) - k)
+                share = Budget(origin, deadline, budget.target)
+                moved |= self.take_turn(migration, k, stop, share, migration)
+                if len(clocks):
+                    clocks[k] += (time.perf_counter_ns() - now) * 1e-9
             moved &= time.perf_counter_ns() < budget.deadline
 
-    def _take_turn(self, migration: MigrationState, k: int, until: int, budget: Budget) -> bool:
+    def take_turn(
+        self, migration: MigrationState, k: int, until: int, budget: Budget, outbox: MigrationState
+    ) -> bool:
+        """Take island k toward its next migration, and tell whether it could work."""
         populations, status, interval = self._populations, self._status[k], migration.rules.interval
         if status["generation"] >= until or status["best_score"] <= budget.target:
             return False
@@ -84,7 +117,7 @@ class Turns:
         next_migration = (int(status["generation"]) // interval + 1) * interval
         self._search.advance(k, min(until, next_migration), budget)
         if status["generation"] == next_migration > 0:
-            emigrate(populations, migration, k)
+            emigrate(populations, outbox, k)
         return True
 
 
@@ -95,6 +128,7 @@ def _take_turns(
     migration: MigrationState,
     until: np.ndarray,
     budget: Budget,
+    clocks: np.ndarray,
 ) -> None:
     moved = True
     while moved:
@@ -102,8 +136,11 @@ def _take_turns(
         for k in range(len(until)):
             now = clock_ns()
             deadline = now + (budget.deadline - now) // (len(until) - k)
-            share = Budget(budget.origin, deadline, budget.target)
+            origin = now - int(clocks[k] * 1e9) if len(clocks) else budget.origin
+            share = Budget(origin, deadline, budget.target)
             moved |= _take_turn(kernels, populations, migration, k, until[k], share)
+            if len(clocks):
+                clocks[k] += (clock_ns() - now) * 1e-9
         moved &= clock_ns() < budget.deadline
 
 

@@ -73,6 +73,8 @@ class Stopping:
 class Islands:
     islands: int | None = None
     """Populations in a run: 1, or one for each core in solve."""
+    cooperation: str | None = None
+    """migration (the default of run), regions of one plan, or auto (the default of solve)."""
     topology: str | None = None
     """ring (default), none, biring, torus, hypercube, star, complete, random, or directed edges
     counted from 1, inline as in 1-2,2-3 or in a file."""
@@ -88,6 +90,10 @@ class Islands:
     """Let no island wait for another. Results then depend on timing."""
     per_island: Annotated[list[str] | None, Parameter(name="--island")] = None
     """One island's own settings, as in mutation=1,population=60. Repeat it for the next island."""
+    simulate_cores: bool | None = None
+    """Give each island a simulated core. Time limits and seconds are then on that clock."""
+    latency: float | None = None
+    """Simulated seconds that a message between islands takes. Default 0."""
 
 
 @Parameter(name="*", group=_RUNNING)

@@ -1,7 +1,7 @@
 """What is to be done, and what has been done."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from islands.archipelago.plan import Plan
@@ -63,6 +63,12 @@ class Job:
     # What reports need beside the results: a title, a baseline, versions.
     notes: dict[str, Any] = field(default_factory=dict)
     proving: ProofSettings = field(default_factory=ProofSettings)
+
+    def __post_init__(self) -> None:
+        if self.kind == "study":
+            self.cases = [
+                case._replace(plan=replace(case.plan, reports_one_core=True)) for case in self.cases
+            ]
 
     def functions(self) -> set[Callable[..., Any]]:
         """Return the user's own algorithms and policies."""

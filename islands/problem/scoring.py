@@ -4,7 +4,7 @@ A score is the cost in whole units, or a number above the problem's magnitude if
 infeasible, so that sorting by score puts the feasible first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -31,18 +31,36 @@ class _Arrays(NamedTuple):
     counting: Counting
 
 
+class Scored(NamedTuple):
+    """A plan with its score, the room that it leaves, and the totals of the tallies' bins."""
+
+    where: np.ndarray
+    score: int
+    free: np.ndarray
+    totals: np.ndarray
+
+
 _arrays: WeakKeyDictionary[Problem, _Arrays] = WeakKeyDictionary()
 
 
 def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
+    return _scores(problem, assignments, _arguments_for(problem))
+
+
+def _scores(problem: Problem, assignments: np.ndarray, arguments: tuple[Any, ...]) -> np.ndarray:
     scores = np.empty(len(assignments), np.int64)
-    _score(frozen(assignments, np.int64), scores, *_arguments_for(problem))
+    _score(frozen(assignments, np.int64), scores, *arguments)
     for rule in rules_in(problem):
         if (faults := rule.faults(problem, assignments)) is not None:
             scores[:] = np.where(faults, np.maximum(scores, OVERLOADED) + faults, scores)
     if problem.cost_limit is not None:
         scores[(scores >= problem.cost_limit) & (scores < OVERLOADED)] = OVERLOADED
     return scores
+
+
+def scored(problem: Problem, where: np.ndarray) -> Scored:
+    _, free, totals = arguments = _arguments_for(problem)
+    return Scored(where, int(_scores(problem, where[None], arguments)[0]), free, totals)
 
 
 def compile_scoring(problem: Problem) -> None:

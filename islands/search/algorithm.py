@@ -79,6 +79,17 @@ class Algorithm(ABC):
         """Tell whether the algorithm uses an option, or `tournament`, which some ignore."""
         return setting in self.options
 
+    def region_methods(
+        self, problem: Problem, island: IslandSettings, is_asked: bool
+    ) -> tuple[str, ...]:
+        """Name the ways to improve a region. Unless `is_asked` by the user, name them only
+        if they are likely to help."""
+        return ("algorithm",) * is_asked
+
+    def opening(self, problem: Problem, island: IslandSettings) -> int:
+        """Give the generation from which an island's best plan is worth improving by regions."""
+        return 0
+
     @abstractmethod
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
         """`given` has every island setting, None where the default is the algorithm's to choose."""

@@ -22,6 +22,7 @@ def run_settings(options: dict[str, Any], workers: int) -> Settings:
     timed = options.get("time_limit") is not None
     # Without a time limit, the answer must not depend on the number of workers.
     usual = {"algorithm": "memetic", "islands": workers if timed else max(usable_cpus(), 2)}
+    usual["cooperation"] = "auto"
     if timed and options.get("algorithm", "memetic") == "memetic":
         # The answer depends on timing anyway, so no island need wait for another.
         usual["asynchronous"] = True

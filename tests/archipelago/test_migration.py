@@ -7,7 +7,7 @@ import oracle
 import pytest
 
 import islands
-from islands.archipelago.controller import new_controller
+from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.migrants import LOG_ROWS
 from islands.archipelago.migration import immigrate
@@ -255,7 +255,7 @@ def test_a_fast_group_cannot_change_what_a_slow_one_receives():
     problem, shares = islands.generate(20, 6), [range(1), range(1, 2)]
     plan = make_plan(problem, Settings(islands=2, interval=4))
     groups = [IslandGroup(problem, plan, 0, share, None) for share in shares]
-    controller = new_controller(plan, shares, [group.open() for group in groups], None)
+    controller = RunController(plan, shares, [group.open() for group in groups], None)
     requests = controller.requests(60)
     promised = requests[1].buffer.emigrants.copy()
     controller.receive(0, groups[0].step(requests[0]))

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
-from islands.archipelago.controller import RunController, new_controller
+from islands.archipelago.controller import RunController
+from islands.archipelago.region_controller import new_controller
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
 from islands.backends.base import Backend, Reply
 from islands.backends.shared_memory import new_name
@@ -13,6 +14,8 @@ from islands.experiment.batches import RunBatch, packed
 from islands.experiment.coordination import worker as calls
 from islands.experiment.coordination.collection import collect_run
 from islands.experiment.job import Case
+
+_NOTING_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,7 @@ class SpreadRun(Activity):
         self._groups = island_ranges(plan.settings.islands, len(self._workers))
         self._controller: RunController
         self._saved_at = checkpoint.seconds if checkpoint else 0.0
+        self._noted_at = 0.0
         self._cause: str | None = None
         self._awaited = 0
         self._then: Callable[[list[Any]], None] | None = None
@@ -163,11 +167,16 @@ class SpreadRun(Activity):
 
     def _on_opened(self, reports: list[Any]) -> None:
         self._controller = new_controller(
-            self._case.plan, self._groups, reports, self._work.checkpoint
+            self._case.form.problem,
+            self._case.plan,
+            self._work.numbers[0],
+            self._groups,
+            reports,
+            self._work.checkpoint,
         )
         # Where all islands meet at every migration, a shared buffer would save no message.
         if (
-            self._controller.carries_migrants
+            self._controller.pacing.carries_migrants
             and self._case.plan.window > 1
             and len(set(self._nodes)) == 1
         ):
@@ -181,7 +190,7 @@ class SpreadRun(Activity):
             self._proceed()
 
     def _on_claimed(self, claimed: list[bool]) -> None:
-        self._controller.carries_migrants = not all(claimed)
+        self._controller.pacing.carries_migrants = not all(claimed)
         self._proceed()
 
     def _proceed(self) -> None:
@@ -195,9 +204,15 @@ class SpreadRun(Activity):
         for index, request in controller.requests(scheduler.slice_seconds()).items():
             self._awaited += 1
             self._call(index, calls.step_group, request)
-        scheduler.note_standing(
-            self._work.case, calls.standing_of(self._work.numbers[0], controller)
-        )
+        # A better plan is costed again, which would hold up short rounds over regions.
+        if (
+            controller.seconds >= self._noted_at + _NOTING_SECONDS
+            or not self._case.plan.region_methods
+        ):
+            self._noted_at = controller.seconds
+            scheduler.note_standing(
+                self._work.case, calls.standing_of(self._work.numbers[0], controller)
+            )
         if controller.finished:
             self._gather(self._on_closed, calls.close_group)
 
@@ -209,9 +224,8 @@ class SpreadRun(Activity):
     def _on_closed(self, summaries: list[Any]) -> None:
         problem, plan, work = self._case.form.problem, self._case.plan, self._work
         nodes = [node for node, group in zip(self._nodes, self._groups, strict=True) for _ in group]
-        run = collect_run(
-            problem, plan, work.numbers[0], joined(summaries), self._controller.seconds, nodes
-        )
+        summary, seconds = self._controller.concluded(joined(summaries))
+        run = collect_run(problem, plan, work.numbers[0], summary, seconds, nodes)
         self._scheduler.finish(work.case, packed([run]))
         self._release()
 

@@ -91,7 +91,9 @@ class Coordinator:
         settings = self._job.cases[case].plan.settings
         # Runs of equal time are only comparable on equal numbers of workers.
         compared = self._job.kind == "study" or self._job.runs > 1
-        return 1 if settings.time_limit and compared else settings.islands
+        return (
+            1 if settings.simulate_cores or (settings.time_limit and compared) else settings.islands
+        )
 
     def _idle(self) -> list[int]:
         return [worker for worker in self.backend.workers if worker not in self._activities]

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago.controller import RunController, new_controller
-from islands.archipelago.island_group import IslandGroup, StepRequest, StepResult
+from islands.archipelago.controller import RunController
+from islands.archipelago.island_group import IslandGroup, StepResult
 from islands.archipelago.plan import Plan
+from islands.archipelago.region_controller import new_controller
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import WorkerMemory, describe
 from islands.backends.shared_memory import SharedMemory
@@ -54,13 +55,15 @@ class _WholeRun:
         everyone = range(plan.settings.islands)
         state = checkpoint.state if checkpoint else None
         self.group = IslandGroup(problem, plan, number, everyone, state)
-        self.controller = new_controller(plan, [everyone], [self.group.open()], checkpoint)
+        self.controller = new_controller(
+            problem, plan, number, [everyone], [self.group.open()], checkpoint
+        )
         self.saved_at = self.controller.seconds
 
     def advance(self, seconds: float) -> None:
         deadline = time.perf_counter() + seconds
         while requests := self.controller.requests(seconds):
-            self.controller.receive(0, self.group.step(requests[0]))
+            self.controller.receive(0, self.group.answer(requests[0]))
             seconds = deadline - time.perf_counter()
             if seconds <= 0:
                 break
@@ -107,10 +110,8 @@ def work_batch(
                 rest = numbers[position + 1 :]
                 return report(rest, in_progress, run.checkpoint_if_due(checkpoint_seconds))
             nodes = [node] * run.plan.settings.islands
-            summary = run.group.summary()
-            finished.append(
-                collect_run(run.problem, run.plan, number, summary, run.controller.seconds, nodes)
-            )
+            summary, run_seconds = run.controller.concluded(run.group.summary())
+            finished.append(collect_run(run.problem, run.plan, number, summary, run_seconds, nodes))
         except AlgorithmError:
             raise
         except Exception as error:
@@ -137,8 +138,8 @@ def claim_shared_buffer(memory: WorkerMemory) -> bool:
     return claimed is not None
 
 
-def step_group(memory: WorkerMemory, request: StepRequest) -> StepResult:
-    return memory.in_progress.step(request)
+def step_group(memory: WorkerMemory, request: Any) -> Any:
+    return memory.in_progress.answer(request)
 
 
 def copy_group(memory: WorkerMemory) -> State:

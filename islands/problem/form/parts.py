@@ -38,11 +38,18 @@ class Part(NamedTuple):
 
 
 def part_of(
-    form: Problem, tasks: np.ndarray, where: np.ndarray, processors: np.ndarray | None = None
+    form: Problem,
+    tasks: np.ndarray,
+    where: np.ndarray,
+    processors: np.ndarray | None = None,
+    *,
+    costs_the_rest: bool = True,
 ) -> Part:
     """Take these tasks of a search form, on these processors, with the rest as `where` has them.
 
     A plan of the part costs what the whole plan does, and is feasible if and only if that is.
+    Without `costs_the_rest`, which takes most of the time, the fixed tasks must be known to break
+    no rule. Costs then differ from the whole's by a constant, and no limit on them is kept.
     """
     processors = np.arange(form.processors) if processors is None else processors
     is_open = np.zeros(form.tasks, bool)
@@ -51,12 +58,17 @@ def part_of(
     if is_open.all():
         return Part(rest, tasks, processors)
     rows = _with_fixed_neighbours(rest.rows, form, np.where(is_open, number, -1), where, processors)
-    # One task carries what the fixed ones cost, and that they break a rule, if they do.
-    fixed, places = of_tasks(form, np.flatnonzero(~is_open)), where[~is_open]
-    first, everywhere = np.zeros(1, np.int64), (1, len(processors))
-    rows = rows.charging(first, Fixed(np.full(everywhere, sum(cost_units(fixed, places)))))
-    rows = rows.forbidding(first, np.full(everywhere, not is_feasible(fixed, places, [COST_LIMIT])))
-    loads = sums_by(places, Fixed(fixed.demands), form.processors).units
+    if costs_the_rest:
+        # One task carries what the fixed ones cost, and that they break a rule, if they do.
+        fixed, places = of_tasks(form, np.flatnonzero(~is_open)), where[~is_open]
+        first, everywhere = np.zeros(1, np.int64), (1, len(processors))
+        rows = rows.charging(first, Fixed(np.full(everywhere, sum(cost_units(fixed, places)))))
+        is_broken = not is_feasible(fixed, places, [COST_LIMIT])
+        rows = rows.forbidding(first, np.full(everywhere, is_broken))
+    else:
+        rest = replace(rest, cost_limit=None)
+    beside = np.flatnonzero(np.isin(where, processors) & ~is_open)
+    loads = sums_by(where[beside], Fixed(form.demands[beside]), form.processors).units
     room = (form.capacities - loads).clip(0)[processors]
     rows, examples = rows.split_by(*size_classes(rest.demands, room))
     for r in range(form.resources):

@@ -27,13 +27,13 @@ Order = dict[int, set[int]]
 Links = dict[int, list[tuple[int, int, np.ndarray]]]
 
 
-def solve_by_elimination(bounds: Bounds) -> Steps:
+def solve_by_elimination(bounds: Bounds, most_cells: int = _MOST_CELLS) -> Steps:
     """Solve a problem by elimination, if every table stays small."""
     problem = bounds.problem
     sizes, pairs = allowed_counts(problem), problem.pairs
     budget = _MOST_CELLS_FOR_A_BOUND
     if not problem.resources:
-        budget = _MOST_CELLS + 2 * len(pairs) * problem.processors**2
+        budget = most_cells + 2 * len(pairs) * problem.processors**2
     if _least_cells(sizes, pairs) > budget:
         return
     # Failing on a piece of a large graph is much quicker than failing on all of it.

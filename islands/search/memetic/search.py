@@ -131,7 +131,10 @@ class MemeticSearch(StepwiseSearch):
             for other, record in zip(own["operators"], records, strict=True):
                 if other.improves_one_plan:
                     forget_gains(record)
-        if is_first or child.score <= elite.score:
+        # A better elite may have come from the regions while the child was being made.
+        if min(child.score, elite.score) <= self.state["elite"][k, SCORE] and (
+            is_first or child.score <= elite.score
+        ):
             self.state["elite"][k] = pack(self.encoding, *best_of(child, elite))
         # Copies of the elite would leave a population no variety.
         if not from_elite or child.score < elite.score or self.generation_of(k) < 0:

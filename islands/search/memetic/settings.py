@@ -64,6 +64,7 @@ class Memetic(Algorithm):
             sweeps=[given["sweeps"] or each.sweeps for each in defaults],
             sweep_work=[each.sweep_work for each in defaults],
             usual=usual,
+            is_forced=name != "auto",
             tuning=tuning,
             crossover=1.0 if given["crossover"] is None else given["crossover"],
             spacing=usual.spacing if given["spacing"] is None else given["spacing"],
@@ -86,6 +87,35 @@ class Memetic(Algorithm):
             "migrants": 1,
             "replace": "none",
         }
+
+    def region_methods(
+        self, problem: Problem, island: IslandSettings, is_asked: bool
+    ) -> tuple[str, ...]:
+        own = island.own
+        if own["is_forced"] or not (
+            is_asked or problem.tasks >= own["tuning"].regions.fewest_tasks
+        ):
+            return ("operator",) * is_asked
+        if len(problem.processor_charges):
+            # Single moves seldom empty a processor.
+            return ("operator", "annealing") if len(problem.pairs) else ("operator",)
+        return ("annealing", "operator")
+
+    def opening(self, problem: Problem, island: IslandSettings) -> int:
+        """Wait for a child of each suggested operator, or of all if none makes plans afresh. But
+        where execution costs decide most, annealing does as well from the greedy plan."""
+        from islands.search.memetic.multilevel.graph import execution_over_traffic
+
+        tuning = island.own["tuning"]
+        if (
+            problem.resources
+            and execution_over_traffic(problem, tuning.multilevel)
+            > tuning.regions.deciding_execution
+        ):
+            return -1
+        suggested = list(compress(island.own["operators"], island.own["suggested"]))
+        are_enough = not all(each.improves_one_plan for each in suggested)
+        return len(suggested if are_enough else island.own["operators"]) - 1
 
     def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
         return 4 * problem.tasks * 2

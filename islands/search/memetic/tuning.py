@@ -7,6 +7,7 @@ from islands.checks import Range, check_names
 from islands.errors import InputError, quoted
 from islands.search.memetic.multilevel.tuning import MultilevelTuning
 from islands.search.memetic.ruin.tuning import RuinTuning
+from islands.search.regions.tuning import RegionTuning
 
 
 class SearchTuning(NamedTuple):
@@ -151,6 +152,7 @@ class Tuning(NamedTuple):
     expansion: ExpansionTuning = ExpansionTuning()
     multilevel: MultilevelTuning = MultilevelTuning()
     ruin: RuinTuning = RuinTuning()
+    regions: RegionTuning = RegionTuning()
 
     def checked(self, name: str, changes: Any) -> dict[str, dict[str, Any]]:
         """Check changes such as {"ruin": {"blinking": 0.05}}. A number may change by a factor of

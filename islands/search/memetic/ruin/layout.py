@@ -75,7 +75,7 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
         scales=frozen(scales, np.float64),
         sizes=frozen(sizes, np.float64),
         difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
-        favourites=frozen(_cheapest_columns(costs.execution, tuning.favourites), np.uint16),
+        favourites=frozen(cheapest_columns(costs.execution, tuning.favourites), np.uint16),
         nearby=frozen(nearby, np.uint16),
         charges=frozen(charges, np.int64),
         counting=counting,
@@ -127,12 +127,12 @@ def _sizes(demands: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 def nearest_processors(distances: np.ndarray, count: int) -> np.ndarray:
     """List for each processor up to so many of the nearest others."""
-    nearest = _cheapest_columns(distances, count + 1)
+    nearest = cheapest_columns(distances, count + 1)
     is_itself = nearest == np.arange(len(nearest))[:, None]
     return np.take_along_axis(nearest, is_itself.argsort(axis=1, kind="stable"), 1)[:, :-1]
 
 
-def _cheapest_columns(costs: np.ndarray, count: int) -> np.ndarray:
+def cheapest_columns(costs: np.ndarray, count: int) -> np.ndarray:
     """List each row's cheapest columns in order. Ties fall differently in each row, so that no
     column is favoured by all."""
     rows, width = costs.shape

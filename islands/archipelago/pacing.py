@@ -1,0 +1,112 @@
+"""How far each island may go next, so that migration and the stopping rules are kept."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from islands.archipelago.island_group import IslandProgress
+from islands.archipelago.plan import Plan
+
+
+class Limits(NamedTuple):
+    generations: int
+    stall: int
+    evaluations: int
+
+
+class Pacing(ABC):
+    def __init__(self, plan: Plan, groups: list[range], until: int) -> None:
+        self._plan, self._groups, self._most_evaluations = plan, groups, plan.most_evaluations
+        self.until = until  # the generation that synchronous islands are on their way to
+        # Unless the groups share one buffer, migrants travel with requests and results.
+        self.carries_migrants = len(groups) > 1 and plan.migrants > 0
+
+    @abstractmethod
+    def stops(
+        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
+    ) -> dict[int, list[int]]:
+        """Give each group that can work a generation for each of its islands to reach. If there is
+        none, and none is busy, a limit has been reached."""
+
+
+class Synchronous(Pacing):
+    """Islands go up to a generation that the run is sure to reach, whatever they find."""
+
+    def stops(
+        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
+    ) -> dict[int, list[int]]:
+        if busy:
+            return {}
+        plan = self._plan
+        behind = [
+            island.generation
+            for island in progress
+            if island.generation < self.until and island.best_score > plan.target
+        ]
+        if not behind or plan.window > 1:
+            further = self._sure_to_reach(progress, limits, min(behind, default=self.until))
+            if not behind and further <= self.until:
+                return {}
+            self.until = max(self.until, further)
+        return {
+            index: [self._stop_for(progress[k], group) for k in group]
+            for index, group in enumerate(self._groups)
+        }
+
+    def _sure_to_reach(
+        self, progress: Sequence[IslandProgress], limits: Limits, generation: int
+    ) -> int:
+        """All islands have got to `generation`; with a window, some may have got further."""
+        plan, leader = self._plan, min(progress)
+        if leader.best_score <= plan.target:
+            return generation
+        evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
+        return min(
+            limits.generations,
+            # An island that is behind may yet beat that best, and at an earlier generation.
+            min(leader.improved_at, generation + 1) + limits.stall,
+            (generation // plan.interval + plan.window) * plan.interval,
+            generation + math.ceil(evaluations_left / self._most_evaluations),
+        )
+
+    def _stop_for(self, island: IslandProgress, group: range) -> int:
+        """Groups that migrate by message get equal steps, or they would take turns at waiting."""
+        if not self.carries_migrants:
+            return self.until
+        migrations_done = max(island.generation, 0) // self._plan.interval
+        return min(self.until, (migrations_done + len(group)) * self._plan.interval)
+
+
+class Asynchronous(Pacing):
+    """Each island migrates when it gets there, with whatever its sources last sent."""
+
+    _record: int | None = None
+    _stall_from: Sequence[int] = ()
+
+    def stops(
+        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
+    ) -> dict[int, list[int]]:
+        plan, best = self._plan, min(progress).best_score
+        generations = [island.generation for island in progress]
+        evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
+        if (best <= plan.target or evaluations_left <= 0) and min(generations) >= 0:
+            return {}
+        if best != self._record:
+            self._record, self._stall_from = best, [max(g, 0) for g in generations]
+        affordable = 1 + max(evaluations_left, 0) // self._most_evaluations
+        stops = {}
+        for index in (index for index in range(len(self._groups)) if index not in busy):
+            group = self._groups[index]
+            until = [
+                min(
+                    limits.generations,
+                    self._stall_from[k] + limits.stall,
+                    generations[k]
+                    + min(plan.interval - generations[k] % plan.interval, affordable),
+                )
+                for k in group
+            ]
+            if any(stop > generations[k] for k, stop in zip(group, until, strict=True)):
+                stops[index] = until
+        return stops

@@ -1,0 +1,183 @@
+"""Controls a run in which spells of whole islands alternate with rounds over regions."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from islands.archipelago.controller import RunController
+from islands.archipelago.island_group import StepResult
+from islands.archipelago.pacing import Limits
+from islands.archipelago.plan import Plan
+from islands.archipelago.region_work import RoundRequest, RoundResult
+from islands.archipelago.shared_plan import Round, SharedPlan
+from islands.archipelago.state import Checkpoint
+from islands.checks import NO_LIMIT
+from islands.problem.model import Problem
+from islands.search.algorithm import State
+from islands.search.population.encoding import SCORE
+
+# Seconds between looks at islands that are making their first plans. More sends fewer messages, and
+# begins the regions later.
+_OPENING_STEP = 0.03
+
+
+class RegionController(RunController):
+    def __init__(
+        self,
+        plan: Plan,
+        groups: list[range],
+        results: list[StepResult],
+        checkpoint: Checkpoint | None,
+        shared: SharedPlan,
+    ) -> None:
+        super().__init__(plan, groups, results, checkpoint)
+        self._shared, self._status = shared, shared.status
+        self._clocks = [clock for result in results for clock in result.clocks]
+        self._round: Round | None = None
+        self._results: dict[int, RoundResult] = {}
+        self._began = self._serial = 0.0
+        if checkpoint is None:
+            self._begin_spell()
+
+    @property
+    def generation(self) -> float:
+        return super().generation + self._status["generations"]
+
+    @property
+    def evaluations(self) -> int:
+        return super().evaluations + self._round_evaluations
+
+    @property
+    def _round_evaluations(self) -> int:
+        """The memetic search counts one evaluation for each child, or for that much work."""
+        worth = int(self._status["generations"] + 1e-6) * self._plan.settings.islands
+        return int(self._status["evaluations"]) or worth
+
+    @property
+    def improved_at(self) -> int:
+        return int(self._status["improved_at"])
+
+    def best(self) -> np.ndarray:
+        islands_best = super().best()
+        is_shared = self._status["best_score"] < islands_best[SCORE]
+        return self._shared.best() if is_shared else islands_best
+
+    def checkpoint(self, state: State) -> Checkpoint:
+        """A round in progress is left out, and is made again."""
+        return super().checkpoint(state | self._shared.state())
+
+    def concluded(self, summary: State) -> tuple[State, float]:
+        summary = {name: array.copy() for name, array in summary.items()}
+        self._shared.add_to(summary, self._round_evaluations)
+        summary["clocks"] = summary["clocks"].clip(self._status["clock"])
+        return super().concluded(summary)
+
+    def receive(self, index: int, result: Any) -> None:
+        if self._round is None:
+            super().receive(index, result)
+            self._clocks[self._groups[index].start : self._groups[index].stop] = result.clocks
+            return
+        self._busy.discard(index)
+        if result is not None:
+            self._results[index] = result
+        if len(self._results) == len(self._groups):
+            self._end_round(self._round)
+
+    def _decide(self, seconds: float) -> dict[int, Any]:
+        shared, status = self._shared, self._status
+        if self._round is not None:
+            waiting = set(range(len(self._groups))) - self._busy - self._results.keys()
+            return dict.fromkeys(waiting, RoundRequest(None, seconds))
+        while True:
+            if shared.is_with_the_islands:
+                if (steps := self._island_steps(seconds)) or self._busy:
+                    return steps
+            elif not self._is_over() and not shared.has_spell_ended(self.seconds, self.generation):
+                return self._begin_round(seconds)
+            leader = min(self._progress)
+            if leader.best_score < status["best_score"]:
+                status["improved_at"] = leader.improved_at + int(status["generations"])
+            if self._is_over():
+                return {}
+            self._begin_spell()
+
+    def _begin_spell(self) -> None:
+        if self._plan.settings.simulate_cores:
+            self._seconds = max(self._seconds, *self._clocks)
+        self._shared.begin_spell(self.seconds, self.generation, super().best(), self._is_ready())
+
+    def _is_ready(self) -> bool:
+        shared, leader = self._shared, min(self._progress)
+        return leader.generation >= shared.opening and leader.best_score <= shared.ceiling
+
+    def _is_over(self) -> bool:
+        plan, generation = self._plan, self.generation + 1e-6
+        # While the plan is hot, no better one can be expected.
+        has_stalled = generation - self.improved_at >= plan.stall and not self._shared.is_annealing
+        return (
+            has_stalled
+            or generation >= plan.generations
+            or self.seconds >= plan.time_limit
+            or self.evaluations >= plan.evaluations
+            or min(self._status["best_score"], min(self._progress).best_score) <= plan.target
+        )
+
+    def _island_steps(self, seconds: float) -> dict[int, Any]:
+        plan, status = self._plan, self._status
+        end, generations = self._shared.spell_end()
+        if self._shared.awaits_a_plan and not self._is_ready():
+            end, seconds = plan.time_limit, min(seconds, _OPENING_STEP)
+        limits = Limits(generations, NO_LIMIT, plan.evaluations - self._round_evaluations)
+        steps = self._steps(seconds, limits, min(end, plan.time_limit))
+        if steps and status["islands_are_behind"]:
+            shared = self._shared.best() if status["offers_its_plan"] else None
+            status["islands_are_behind"] = status["offers_its_plan"] = False
+            clock = float(status["clock"])
+            return {n: s._replace(least_clock=clock, shared_plan=shared) for n, s in steps.items()}
+        return steps
+
+    def _begin_round(self, seconds: float) -> dict[int, Any]:
+        self._began, began = self.seconds, time.thread_time()
+        self._round, self._results = self._shared.next_round(self.seconds, self.generation), {}
+        self._serial = time.thread_time() - began
+        return dict.fromkeys(range(len(self._groups)), RoundRequest(self._round, seconds))
+
+    def _end_round(self, round_: Round) -> None:
+        shared, status, settings = self._shared, self._status, self._plan.settings
+        results, self._round = [self._results[n] for n in range(len(self._groups))], None
+        outcomes, began = (
+            [each for result in results for each in result.outcomes],
+            time.thread_time(),
+        )
+        is_best = shared.merge(round_, outcomes)
+        serial = self._serial + time.thread_time() - began
+        seconds = [each for result in results for each in result.seconds]
+        if settings.simulate_cores:
+            # The plan goes out to the islands, and their outcomes come back.
+            self._seconds += max(seconds) + serial + 2 * settings.latency * (settings.islands > 1)
+            status["clock"] = self._seconds
+        else:
+            mean_clock = max(status["clock"], sum(self._clocks) / settings.islands)
+            status["clock"] = mean_clock + (sum(seconds) + serial) / settings.islands
+        status["islands_are_behind"] = True
+        if is_best:
+            stamp = status["clock"] if self._plan.reports_one_core else self.seconds
+            shared.note_best(stamp, int(self.generation))
+        if shared.is_annealing:
+            shared.note_overhead(self.seconds - self._began - round_.effort.seconds)
+            shared.adjust_temperature(round_, outcomes, self.seconds, self.generation)
+
+
+def new_controller(
+    problem: Problem,
+    plan: Plan,
+    run: int,
+    groups: list[range],
+    results: list[StepResult],
+    checkpoint: Checkpoint | None,
+) -> RunController:
+    if not plan.region_methods:
+        return RunController(plan, groups, results, checkpoint)
+    shared = SharedPlan(problem, plan, run, checkpoint.state if checkpoint else {})
+    return RegionController(plan, groups, results, checkpoint, shared)

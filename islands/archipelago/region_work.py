@@ -1,0 +1,76 @@
+"""A group's side of a round: each of its islands improves its regions."""
+
+import time
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.archipelago.plan import Plan
+from islands.archipelago.shared_plan import Round
+from islands.problem.model import Problem
+from islands.search.regions.methods import Outcome, methods_for
+
+
+class RoundRequest(NamedTuple):
+    round: Round | None  # None to go on with the last
+    seconds: float  # how long to work at most before answering
+
+
+class RoundResult(NamedTuple):
+    outcomes: list[tuple[int, Outcome]]  # with their regions
+    seconds: list[float]  # of CPU, for each island
+
+
+class RegionWork:
+    def __init__(self, problem: Problem, plan: Plan, run: int, islands: range) -> None:
+        self._plan, self._run, self._islands = plan, run, islands
+        self._methods = [
+            methods_for(problem, plan.algorithm, plan.region_methods, each) for each in plan.kinds
+        ]
+        for methods in self._methods:
+            for method in methods:
+                method.prepare()
+
+    def step(self, request: RoundRequest) -> RoundResult | None:
+        """Work on a round, and return its result unless there is more to do."""
+        deadline = time.perf_counter() + request.seconds
+        if request.round:
+            self._steps = self._round(request.round)
+        try:
+            while True:
+                next(self._steps)
+                if time.perf_counter() >= deadline:
+                    return None
+        except StopIteration as end:
+            return end.value
+
+    def _round(self, round_: Round) -> Generator[None, None, RoundResult]:
+        result, settings, count = RoundResult([], []), self._plan.settings, round_.deal.regions
+        # Islands that share a worker share its time too, unless each has a simulated core.
+        seconds = round_.effort.seconds / (1 if settings.simulate_cores else len(self._islands))
+        clock = time.thread_time if settings.simulate_cores else time.perf_counter
+        for k in self._islands:
+            began, method = time.thread_time(), self._methods[k % len(self._methods)][round_.method]
+            # Islands that are left over try a region again, and the better outcome is kept.
+            spare = [] if method.anneals else [k % count]
+            regions = list(range(k, count, settings.islands)) or spare
+            rng = np.random.default_rng([settings.seed, self._run, round_.number, k + 1])
+            for region in regions:
+                generations, share = (
+                    round_.effort.generations / len(regions),
+                    seconds / len(regions),
+                )
+                effort = round_.effort._replace(generations=generations, seconds=share)
+                steps, until = method.improve(round_.deal, region, effort, rng), clock() + share
+                try:
+                    next(steps)
+                    while True:
+                        yield
+                        steps.send(clock() >= until)
+                except StopIteration as end:
+                    result.outcomes.append((region, end.value))
+            result.seconds.append(time.thread_time() - began)
+            if k != self._islands[-1]:
+                yield
+        return result

@@ -1,0 +1,265 @@
+"""One plan that all islands improve, in rounds (after Taillard and Voss's POPMUSIC, 2002).
+
+In a round, the plan is dealt out into regions, each island improves its own with the rest held
+fixed, and the results are merged. This side deals and merges, beside the run's controller.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.archipelago import cooling
+from islands.archipelago.plan import Plan
+from islands.archipelago.spells import ISLANDS, Spells, Standing
+from islands.checks import NO_LIMIT
+from islands.compiled.arrays import record_type
+from islands.compiled.compiling import side_by_side
+from islands.problem.counting import UNLIMITED
+from islands.problem.model import Problem
+from islands.problem.scoring import Scored, compile_scoring, scored
+from islands.search.algorithm import State
+from islands.search.exact.bounds import trivial_bound
+from islands.search.exact.cover import cover_of
+from islands.search.layouts import layout_of
+from islands.search.population.arrays import HISTORY_ROWS, SAMPLE
+from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pack, unpack
+from islands.search.regions.dealing import Deal, compile_dealing, deal
+from islands.search.regions.layout import lay_out_regions
+from islands.search.regions.methods import Effort, Outcome, methods_for
+
+# A checkpoint's arrays of this prefix are the shared plan's, and have no row for each island.
+_PREFIX = "shared."
+# A run of unknown length is shared out in stretches of at most so many generations.
+_LONGEST_STRETCH = 400
+# A round of annealing cannot pause, so it lasts at most so many seconds, or as much work.
+_LONGEST_ROUND = 0.1
+_STATUS = record_type(
+    rounds="i8",
+    generations="f8",  # that the rounds have been worth, for each island
+    evaluations="i8",
+    best_score="i8",
+    improved_at="i8",
+    seconds_to_best="f8",
+    clock="f8",  # what the islands' own clocks would show after the last round
+    # Whether the islands have yet to hear of that time, and to take up the best plan.
+    islands_are_behind="?",
+    offers_its_plan="?",
+    samples="i8",
+)
+
+
+class Round(NamedTuple):
+    number: int
+    method: int
+    deal: Deal
+    effort: Effort  # for each island, over all its regions
+
+
+class SharedPlan:
+    @side_by_side()
+    def __init__(self, problem: Problem, plan: Plan, run: int, state: State) -> None:
+        self._problem, self._plan, self._run = problem, plan, run
+        self._methods = methods_for(problem, plan.algorithm, plan.region_methods, plan.kinds[0])
+        self._tuning, self._encoding = self._methods[0].tuning, encoding_of(problem)
+        self.opening = plan.algorithm.opening(problem, plan.kinds[0])
+        self.ceiling = problem.magnitude
+        self._floor = layout_of(problem, trivial_bound) + cover_of(problem).bound
+        self._is_timed = plan.time_limit < math.inf and plan.generations == NO_LIMIT
+        self._limits = layout_of(problem, lay_out_regions).counting.limits
+        mixes = plan.settings.cooperation == "auto"
+        self._spells = Spells([each.anneals for each in self._methods], self._tuning, mixes)
+        self._arrays = self._spells.state | {
+            "status": np.zeros(1, _STATUS),
+            "cooling": np.zeros(1, cooling.COOLING),
+            "where": np.zeros(problem.tasks, np.uint16),
+            "best": np.zeros(problem.tasks, np.uint16),
+            "history": np.zeros(HISTORY_ROWS // 2, SAMPLE),
+        }
+        self.status: Any = self._arrays["status"][0]
+        self._cooling, self._spell = self._arrays["cooling"][0], self._spells.spell
+        self.status["best_score"] = UNSCORED
+        for name, array in self._arrays.items():
+            array[...] = state.get(_PREFIX + name, array)
+        self._scored: Scored | None = None
+        self._overhead = 0.0  # the seconds by which a round outlasts its islands' work
+        compile_dealing(problem)
+        compile_scoring(problem)
+
+    def state(self) -> State:
+        return {_PREFIX + name: array.copy() for name, array in self._arrays.items()}
+
+    def best(self) -> np.ndarray:
+        return pack(self._encoding, self._arrays["best"], int(self.status["best_score"]))
+
+    def add_to(self, summary: State, evaluations: int) -> None:
+        """Count the rounds in the summary of the islands, each of which has had this plan."""
+        status, own = summary["status"], self.status
+        status["generation"] += int(own["generations"] + 1e-6)
+        status["evaluations"] += (evaluations + np.arange(len(status))) // len(status)
+        if not own["samples"]:
+            return
+        # The best plan may have come from an island since.
+        if (samples := self._arrays["history"][: own["samples"]])[-1]["best"] == float(
+            own["best_score"]
+        ):
+            is_behind = status["best_score"] >= own["best_score"]
+            summary["best"][is_behind] = self.best()
+            for name in ("best_score", "improved_at", "seconds_to_best"):
+                status[name][is_behind] = own[name]
+        for island, history in zip(status, summary["history"], strict=True):
+            both = np.sort(np.append(history[: island["samples"]], samples), order="seconds")
+            both["best"] = np.fmin.accumulate(both["best"])
+            both["generation"] = np.maximum.accumulate(both["generation"])
+            island["samples"] = count = min(len(both), len(history))
+            history[:count] = both[np.linspace(0, len(both) - 1, count).astype(int)]
+
+    @property
+    def is_with_the_islands(self) -> bool:
+        return bool(self._spell["method"] == ISLANDS)
+
+    @property
+    def is_annealing(self) -> bool:
+        return not self.is_with_the_islands and self._methods[self._spell["method"]].anneals
+
+    @property
+    def awaits_a_plan(self) -> bool:
+        return bool(self._spell["score_before"] == UNSCORED)
+
+    def spell_end(self) -> tuple[float, int]:
+        """Give the second, and the islands' own generation, at which their spell ends."""
+        if self._is_timed:
+            return float(self._spell["end"]), NO_LIMIT
+        return math.inf, math.ceil(self._spell["end"] - self.status["generations"] - 1e-6)
+
+    def has_spell_ended(self, seconds: float, generation: float) -> bool:
+        return bool((seconds if self._is_timed else generation) >= self._spell["end"] - 1e-6)
+
+    def begin_spell(
+        self, seconds: float, generation: float, islands_best: np.ndarray, is_ready: bool
+    ) -> None:
+        status, spell, plan = self.status, self._spell, self._plan
+        now, score = seconds if self._is_timed else generation, int(islands_best[SCORE])
+        if now >= spell["last"] - 1e-6:
+            last = min(now + min(2 * plan.stall, _LONGEST_STRETCH), plan.generations)
+            self._spells.share_out(
+                now, max(plan.time_limit if self._is_timed else last, now + 1e-3)
+            )
+        if score < status["best_score"]:
+            self._arrays["best"][:], status["best_score"] = (
+                unpack(self._encoding, islands_best),
+                score,
+            )
+        # After mere trials, the islands go on alone, to show what they gain by themselves.
+        status["offers_its_plan"] |= not (self.is_with_the_islands or spell["is_trial"])
+        self._spells.begin_next(
+            Standing(now, is_ready, int(status["best_score"]), score, self._floor)
+        )
+        self._arrays["where"][:], self._scored = self._arrays["best"], None
+        if self.is_annealing:
+            cooling.begin_heating(self._cooling)
+
+    def next_round(self, seconds: float, generation: float) -> Round:
+        spell, tuning, number = self._spell, self._tuning, int(self.status["rounds"])
+        method, plan = self._methods[spell["method"]], self._plan
+        effort = Effort(method.round_generations(plan.interval), plan.time_limit - seconds)
+        length, left = spell["length"], spell["end"] - generation
+        if method.anneals:
+            usual = (
+                self._overhead * tuning.round_over_overhead
+                if self._is_timed
+                else effort.generations
+            )
+            step = float(np.clip(usual, length / tuning.most_rounds, length / tuning.fewest_rounds))
+            longest = _LONGEST_ROUND if self._is_timed else _LONGEST_ROUND * 1e9 / method.child_work
+            step = min(step, max(longest, usual))
+            step /= 4 if self._cooling["heating"] else 1
+            if self._is_timed:
+                effort = Effort(math.inf, min(step, spell["end"] - seconds))
+            else:
+                effort = effort._replace(generations=step)
+            effort = effort._replace(
+                temperature=self._cooling["temperature"], toll=self._cooling["toll"]
+            )
+        if not self._is_timed:
+            # Another algorithm's round is of no use unless it is whole.
+            left = left if method.anneals else plan.generations - generation
+            effort = effort._replace(generations=min(effort.generations, left))
+        rng = np.random.default_rng([plan.settings.seed, self._run, number])
+        self._scored = self._scored or scored(self._problem, self._arrays["where"].copy())
+        dealt = deal(self._problem, self._scored, method.cut(plan.settings.islands), rng)
+        return Round(number, int(spell["method"]), dealt, effort)
+
+    def merge(self, round_: Round, outcomes: Sequence[tuple[int, Outcome]]) -> bool:
+        """Put each region's best outcome into the plan, and tell whether it is a new best."""
+        status, before = self.status, round_.deal.plan
+        ranked = sorted(outcomes, key=lambda each: each[1].gain)
+        after = self._merged(before, list(dict(ranked).values()))
+        if after.score > (self.ceiling if self.is_annealing else before.score):
+            # Gains need not add where a link joins two regions. One alone is sure.
+            after = min(self._merged(before, [ranked[-1][1]]), before, key=lambda each: each.score)
+        self._arrays["where"][:], self._scored = after.where, after
+        worth = sum(outcome.generations for _, outcome in outcomes) / self._plan.settings.islands
+        status["generations"] += (
+            min(worth, 1e6) if math.isinf(round_.effort.generations) else round_.effort.generations
+        )
+        status["evaluations"] += sum(outcome.evaluations for _, outcome in outcomes)
+        status["rounds"] += 1
+        if is_best := after.score < status["best_score"]:
+            self._arrays["best"][:], status["best_score"] = after.where, after.score
+        return bool(is_best)
+
+    def _merged(self, plan: Scored, outcomes: Sequence[Outcome]) -> Scored:
+        where = plan.where.copy()
+        for outcome in outcomes:
+            where[outcome.tasks] = outcome.where
+        return scored(self._problem, where)
+
+    def note_best(self, seconds: float, generation: int) -> None:
+        """Record when the best plan was found. Samples grow a tenth further apart each time."""
+        status, history = self.status, self._arrays["history"]
+        status["seconds_to_best"], status["improved_at"] = seconds, generation
+        count = int(status["samples"])
+        if count < 2 or (
+            count < len(history)
+            and history[count - 1]["seconds"] > 1.1 * history[count - 2]["seconds"]
+        ):
+            status["samples"] = count = count + 1
+        history[count - 1] = generation, seconds, status["best_score"], status["best_score"], 0
+
+    def note_overhead(self, seconds: float) -> None:
+        if self._is_timed:
+            self._overhead += (max(seconds, 0) - self._overhead) / 4
+
+    def adjust_temperature(
+        self,
+        round_: Round,
+        outcomes: Sequence[tuple[int, Outcome]],
+        seconds: float,
+        generation: float,
+    ) -> None:
+        spell, tuning, state = self._spell, self._tuning, self._cooling
+        assert self._scored is not None
+        now = seconds if self._is_timed else generation
+        slack = (self._limits - self._scored.totals)[self._limits < UNLIMITED]
+        if state["heating"]:
+            best = int(self.status["best_score"])
+            rise = tuning.melting * max(best - self._floor, 1)
+            rise *= (tuning.trial_melting if spell["is_trial"] else 1) * (
+                tuning.limited_melting if len(slack) else 1
+            )
+            is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
+            mean_rise = max(outcome.mean_rise for _, outcome in outcomes)
+            cooling.heat(state, 1 if is_late else (self._scored.score - best) / rise, mean_rise)
+            if spell["is_trial"] and self._scored.score > best:
+                self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
+            # The cooling gets the spell's whole length, as far as the run allows.
+            spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
+            elapsed = 0.0
+        else:
+            step = round_.effort.seconds if self._is_timed else round_.effort.generations
+            elapsed = (now + step - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
+            cooling.cool(state, tuning, elapsed, sum(outcome.climbing for _, outcome in outcomes))
+        if len(slack):
+            cooling.adapt_toll(state, slack.min(), round_.deal.regions * (1.2 - elapsed))

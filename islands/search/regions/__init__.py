@@ -1,0 +1,1 @@
+"""Improving one shared plan in regions: sets of processors, with the tasks that are on them."""

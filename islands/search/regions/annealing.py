@@ -1,0 +1,321 @@
+"""Simulated annealing within one region, at a temperature that all regions share.
+
+A round is short, so it must cost little more than its moves. The region's tasks and links are
+copied side by side, which also keeps them in the processor's cache. A link that leaves the region
+under a flat table is cut whatever happens, and is left out. No move breaks a rule: a task that does
+not fit changes places with another.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.compiled.intrinsics import clock_ns, int64, unsigned
+from islands.compiled.jit import inline, kernel, subroutine
+from islands.compiled.rng import below, draw_pair, exponential, scaled
+from islands.problem.counting import UNLIMITED, count_task
+from islands.problem.room import fits, use_room
+from islands.search.memetic.task_sets import Rings, enter, leave, turn
+from islands.search.regions.layout import RegionLayout
+
+# A task tries so many of its cheapest processors in the region, and so many partners for a swap.
+# More find rarer moves, and make fewer sweeps.
+_FAVOURITES, _PARTNERS = 4, 2
+ROUND = record_type(
+    rng="u8",
+    temperature="f8",
+    toll="f8",  # what a unit under a limit is taken to cost
+    tasks="i8",
+    processors="i8",
+    work="i8",
+    sweeps="i8",
+    # Of the moves that would raise the cost: how many were tried, and their rise in all, and that
+    # of those that were made.
+    uphill="i8",
+    rise="f8",
+    climbed="f8",
+)
+TASK = record_type(
+    number="u4",  # in the whole problem
+    row="u4",
+    # Its links within the region come first, and then those that leave it.
+    first="u4",
+    leaving="u4",
+    end="u4",
+    favourites=("u2", _FAVOURITES),
+    favourite_count="i8",
+    pull="i8",  # the most that its links could gain by any move
+)
+
+
+class Region(NamedTuple):
+    """Room for any region of a problem. A task outside it is number N plus its processor."""
+
+    tasks: np.ndarray
+    where: np.ndarray
+    cut_links: np.ndarray
+    demands: np.ndarray
+    neighbour: np.ndarray
+    weight: np.ndarray  # times the cut cost, if all tables are flat
+    table: np.ndarray
+    number_of: np.ndarray  # in the region, for each task of the whole; -1 outside
+    processors: np.ndarray
+    is_inside: np.ndarray
+    free: np.ndarray
+    rings: Rings
+    totals: np.ndarray  # of the tallies' bins, with the other regions' slack as if used
+    round: Any
+
+
+def new_region(layout: RegionLayout) -> Region:
+    costs, (processors, resources) = layout.costs, layout.capacities.shape
+    tasks, links = costs.tasks, len(costs.neighbour)
+    return Region(
+        tasks=np.zeros(tasks, TASK),
+        where=np.append(np.zeros(tasks), np.arange(processors)).astype(np.uint16),
+        cut_links=np.zeros(tasks, np.int32),
+        demands=np.zeros((tasks, resources), np.int64),
+        neighbour=np.zeros(links, np.uint32),
+        weight=np.zeros(links, np.int64),
+        table=np.zeros(links, np.uint32),
+        number_of=np.zeros(tasks, np.int32),
+        processors=np.zeros(processors, np.uint16),
+        is_inside=np.zeros(processors, bool),
+        free=np.zeros((processors, resources), np.int64),
+        rings=Rings(*(np.zeros(n, np.int32) for n in (processors, processors, tasks, tasks))),
+        totals=np.zeros(len(layout.counting.limits), np.int64),
+        round=np.zeros(1, ROUND)[0],
+    )
+
+
+@kernel
+def anneal_region(
+    layout: RegionLayout,
+    region: Region,
+    plan: np.ndarray,
+    is_open: np.ndarray,
+    work: int,
+    until: int,
+) -> None:
+    """Anneal the open tasks for so much work, or until that time on the clock. The region's
+    `is_inside`, `free` and `totals` must be set."""
+    status = region.round
+    status.work = status.uphill = status.sweeps = 0
+    status.rise = status.climbed = 0.0
+    _list(region, is_open)
+    links = 0
+    for task in range(status.tasks):
+        links = _copy_task(layout, region, plan, task, links)
+    while status.tasks and status.processors > 1:
+        for task in range(status.tasks):
+            if region.cut_links[task] >= 0:
+                _try_move(layout, region, task)
+        status.sweeps += 1
+        status.work += 100 + status.tasks
+        if status.work >= work or clock_ns() >= until:
+            break
+
+
+@inline
+def _list(region: Region, is_open: np.ndarray) -> None:
+    processors = tasks = 0
+    for k in range(len(region.is_inside)):
+        region.processors[processors], region.rings.counts[k] = k, 0
+        processors += region.is_inside[k]
+    for task in range(len(is_open)):
+        region.number_of[task], region.tasks[tasks].number = tasks if is_open[task] else -1, task
+        tasks += is_open[task]
+    region.round.processors, region.round.tasks = processors, tasks
+
+
+@inline
+def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int, at: int) -> int:
+    """Copy a task, with its links from position `at` on, and return where they end."""
+    costs, own = layout.costs, region.tasks[task]
+    number = int64(own.number)
+    here = region.where[task] = plan[number]
+    own.row, own.first, own.pull, own.favourite_count, cut = costs.row_of[number], at, 0, 0, 0
+    for resource in range(region.free.shape[1]):
+        region.demands[task, resource] = layout.demands[number, resource]
+    enter(region.rings, int64(here), task)
+    first, end, leaving = costs.first_link[number], costs.first_link[number + 1], 0
+    for link in range(first, end):
+        other = costs.neighbour[link]
+        if region.number_of[other] >= 0:
+            _copy_link(layout, region, task, link, region.number_of[other], at)
+            cut, at = cut + (plan[other] != here), at + 1
+        else:
+            leaving += 1
+    own.leaving = at
+    for link in range(first, end if leaving else first):
+        other, there = costs.neighbour[link], plan[costs.neighbour[link]]
+        matters = region.is_inside[there] or not layout.is_flat[costs.table[link]]
+        if matters and region.number_of[other] < 0:
+            _copy_link(layout, region, task, link, len(plan) + int64(there), at)
+            at += 1
+    own.end = at
+    for k in layout.favourites[own.row, : layout.favourites.shape[1] * (own.row > 0)]:
+        if region.is_inside[k]:
+            own.favourites[own.favourite_count] = k
+            own.favourite_count += 1
+            if own.favourite_count == _FAVOURITES:
+                break
+    # One less than the cut links, so that a task with no move to try is below 0.
+    is_restless = own.row > 0 or own.first == own.leaving or own.leaving < own.end
+    region.cut_links[task] = cut + is_restless - 1
+    region.round.work += 30 + 8 * (int64(end) - int64(first))
+    return at
+
+
+@inline
+def _copy_link(
+    layout: RegionLayout, region: Region, task: int, link: int, other: int, at: int
+) -> None:
+    weight, table = layout.costs.weight[link], layout.costs.table[link]
+    region.neighbour[unsigned(at)], region.table[unsigned(at)] = other, table
+    region.weight[unsigned(at)] = (
+        weight * layout.cut_costs[table] if layout.are_all_flat else weight
+    )
+    region.tasks[task].pull += abs(weight) * layout.spans[table]
+
+
+@inline
+def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
+    status, own, here = region.round, region.tasks[task], int64(region.where[task])
+    chance, choice = draw_pair(status)
+    there = _proposal(region, task, choice)
+    status.work += 10
+    if there == here:
+        return
+    threshold = status.temperature * exponential(chance)
+    execution = layout.costs.execution[own.row]
+    change = execution[unsigned(there)] - execution[unsigned(here)]
+    if change - own.pull > threshold + status.toll:
+        return
+    change += _link_change(layout, region, task, there)
+    if fits(region.free, region.demands, task, there):
+        if _accepts(layout, region, task, -1, there, change, threshold):
+            _move(region, task, there)
+    elif change <= threshold + status.toll and region.rings.counts[there]:
+        _try_swap(layout, region, task, there, change, threshold)
+
+
+@inline
+def _proposal(region: Region, task: int, draw: int) -> int:
+    """Propose the processor across a cut link, one of the task's cheapest, or any."""
+    own, where = region.tasks[task], region.where
+    here, chosen = where[task], scaled(draw, region.cut_links[task] + 1)
+    there = here
+    for link in range(own.first, own.leaving):
+        other = where[region.neighbour[link]]
+        there = other if chosen >= 0 else there
+        chosen -= other != here
+    region.round.work += int64(own.leaving) - int64(own.first)
+    if chosen < 0:
+        return int64(there)
+    if own.favourite_count and draw % 8:
+        return int64(own.favourites[(draw >> 3 & 255) * own.favourite_count >> 8])
+    return int64(region.processors[below(region.round, region.round.processors)])
+
+
+@inline
+def _link_change(layout: RegionLayout, region: Region, task: int, there: int) -> int:
+    own, where, change = region.tasks[task], region.where, 0
+    here, tables = where[task], layout.costs.tables
+    if layout.are_all_flat:
+        for link in range(own.first, own.end):
+            other = where[region.neighbour[link]]
+            change += region.weight[link] * (int64(other == here) - int64(other == there))
+    else:
+        for link in range(own.first, own.end):
+            other, table = where[region.neighbour[link]], region.table[link]
+            difference = tables[table, unsigned(there), other] - tables[table, here, other]
+            change += region.weight[link] * difference
+    region.round.work += 20 + 2 * (int64(own.end) - int64(own.first))
+    return change
+
+
+@subroutine
+def _try_swap(
+    layout: RegionLayout, region: Region, task: int, there: int, change: int, threshold: float
+) -> None:
+    """Find room on `there` by sending one of its tasks the other way."""
+    where, free, demands = region.where, region.free, region.demands
+    here = int64(where[task])
+    for _ in range(_PARTNERS):
+        other, is_room = turn(region.rings, there), True
+        for resource in range(free.shape[1]):
+            gain = demands[task, resource] - demands[other, resource]
+            is_room &= -free[here, resource] <= gain <= free[there, resource]
+        region.round.work += 10
+        if not is_room:
+            continue
+        execution, where[task] = layout.costs.execution[region.tasks[other].row], there
+        both = change + execution[here] - execution[there]
+        both += _link_change(layout, region, other, here)
+        where[task] = here
+        if _accepts(layout, region, task, other, there, both, threshold):
+            _move(region, task, there)
+            _move(region, other, here)
+            return
+
+
+@inline
+def _accepts(
+    layout: RegionLayout,
+    region: Region,
+    task: int,
+    other: int,
+    there: int,
+    change: int,
+    threshold: float,
+) -> bool:
+    """Judge a move, or a swap with `other`. If it is to be made, the tallies have counted it."""
+    status, burden, here = region.round, float(change), int64(region.where[task])
+    if change > layout.costs.ceiling:
+        return False
+    if len(region.totals):
+        burden += _count(layout, region, task, other, here, there)
+        if burden > threshold:
+            _count(layout, region, task, other, there, here)
+    if 0 < burden < np.inf:
+        status.uphill += 1
+        status.rise += burden
+        status.climbed += burden * (burden <= threshold)
+    return burden <= threshold
+
+
+@subroutine
+def _count(
+    layout: RegionLayout, region: Region, task: int, other: int, here: int, there: int
+) -> float:
+    """Count a move or a swap. Returns its charges and tolls, which are infinite past a limit."""
+    counting, burden, excess = layout.counting, 0.0, 0
+    for step in range(4 if other >= 0 else 2):
+        number = int64(region.tasks[task if step < 2 else other].number)
+        k, sign = here if step % 3 == 0 else there, 1 if step % 2 else -1
+        charged, over = count_task(counting, region.totals, number, k, sign)
+        burden, excess = burden + charged, excess + over
+        for entry in range(counting.first_entry[number], counting.first_entry[number + 1]):
+            is_limited = counting.limits[counting.bin_of[counting.tally[entry], k]] < UNLIMITED
+            if is_limited and counting.exempt[entry] != k:
+                burden += region.round.toll * sign * counting.amount[entry]
+    region.round.work += 30
+    return np.inf if excess > 0 else burden
+
+
+@subroutine
+def _move(region: Region, task: int, there: int) -> None:
+    own, where, here = region.tasks[task], region.where, int64(region.where[task])
+    where[task] = there
+    use_room(region.free, region.demands, task, here, -1)
+    use_room(region.free, region.demands, task, there, 1)
+    leave(region.rings, here, task)
+    enter(region.rings, there, task)
+    for link in range(own.first, own.leaving):
+        other = region.neighbour[link]
+        change = int64(where[other] == here) - int64(where[other] == there)
+        region.cut_links[other] += change
+        region.cut_links[task] += change
+    region.round.work += 40 + 2 * (int64(own.leaving) - int64(own.first))

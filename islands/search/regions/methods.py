@@ -1,0 +1,267 @@
+"""The ways in which an island can improve a region."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from islands.compiled.jit import compile_for
+from islands.problem.form.parts import Part, part_of
+from islands.problem.model import Problem
+from islands.problem.scoring import compile_scoring, scores_of
+from islands.search.algorithm import Algorithm, Budget
+from islands.search.exact.bounds import Bounds
+from islands.search.exact.elimination import solve_by_elimination
+from islands.search.layouts import layout_of, mark_as_brief
+from islands.search.memetic.operator import Breeding, Candidate, Heat, best_of
+from islands.search.population.arrays import new_populations
+from islands.search.population.encoding import UNSCORED, encoding_of, unpack
+from islands.search.population.settings import IslandSettings
+from islands.search.regions.annealing import anneal_region, new_region
+from islands.search.regions.dealing import Cut, Deal
+from islands.search.regions.layout import lay_out_regions
+from islands.search.regions.tuning import RegionTuning
+
+# How long another algorithm works on a region before it pauses.
+_STEP_NS = 20_000_000
+# Of elimination's tables, for a region. More solves wider ones, and holds up a round.
+_MOST_CELLS = 5_000_000
+
+
+class Effort(NamedTuple):
+    """An effort says how much to do for one region. It ends early after `seconds` of work."""
+
+    generations: float
+    seconds: float
+    temperature: float = 0.0
+    toll: float = 0.0
+
+
+class Outcome(NamedTuple):
+    """An outcome has the new places of a region's tasks."""
+
+    tasks: np.ndarray
+    where: np.ndarray
+    generations: float  # that it was worth
+    gain: int = 0
+    evaluations: int = 0
+    # Of annealing: for a sweep, the rise in cost from the moves that it made, and the mean rise of
+    # those that it tried.
+    climbing: float = 0.0
+    mean_rise: float = 0.0
+
+
+# It yields wherever it may pause. What it is sent there says whether its time is up.
+Improving = Generator[None, bool, Outcome]
+
+
+class RegionMethod(ABC):
+    """A method is made for each kind of island. It keeps nothing from one round to the next."""
+
+    anneals: ClassVar[bool] = False  # so that the plan may get worse on the way
+
+    def __init__(self, problem: Problem, algorithm: Algorithm, island: IslandSettings) -> None:
+        self.problem, self.algorithm, self.island = problem, algorithm, island
+        self.tuning = island.own["tuning"].regions if "tuning" in island.own else RegionTuning()
+
+    def prepare(self) -> None:
+        """Compile and lay out what `improve` needs, before the clock starts."""
+        compile_scoring(self.problem)
+
+    @abstractmethod
+    def cut(self, islands: int) -> Cut: ...
+
+    @abstractmethod
+    def round_generations(self, interval: int) -> float:
+        """Say how many generations' work a round usually is."""
+
+    @abstractmethod
+    def improve(
+        self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
+    ) -> Improving: ...
+
+    @property
+    def child_work(self) -> int:
+        own = self.island.own
+        return min(own["sweeps"][0] * own["sweep_work"][0], self.tuning.most_child_work)
+
+
+class SharedAnnealing(RegionMethod):
+    anneals = True
+
+    def prepare(self) -> None:
+        self._layout = layout_of(self.problem, lay_out_regions)
+        self._region, nobody = new_region(self._layout), np.zeros(0, np.uint16)
+        compile_for(anneal_region, self._layout, self._region, nobody, nobody > 0, 0, 0)
+
+    def cut(self, islands: int) -> Cut:
+        (tasks, processors), tuning = self.problem.shape, self.tuning
+        if processors < 2 * islands:
+            return Cut(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
+        wanted = min(tasks // tuning.annealed_tasks, processors // tuning.annealed_processors)
+        size = math.ceil(processors / (islands * max(wanted // islands, 1)))
+        return Cut(math.ceil(processors / size), size)
+
+    def round_generations(self, interval: int) -> float:
+        return self.tuning.annealing_round_work / self.child_work
+
+    def improve(
+        self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
+    ) -> Improving:
+        own, status = self._region, self._region.round
+        until = time.perf_counter_ns() + int(min(effort.seconds, 1e6) * 1e9)
+        own.is_inside[:], own.free[:] = deal.has(region), deal.free(region)
+        if len(own.totals):
+            own.totals[:] = deal.plan.totals + deal.reserved(self.problem, region)
+        status["rng"] = rng.bit_generator.random_raw()
+        status["temperature"], status["toll"] = effort.temperature, effort.toll
+        work = int(min(effort.generations * self.child_work, 2**60))
+        # Arrays from Ray are read-only, for which the kernel would be compiled again.
+        anneal_region(
+            self._layout, own, deal.plan.where.copy(), deal.of_task == region, work, until
+        )
+        count = status["tasks"]
+        return Outcome(
+            own.tasks["number"][:count].copy(),
+            own.where[:count].copy(),
+            status["work"] / self.child_work,
+            climbing=status["climbed"] / max(status["sweeps"], 1),
+            mean_rise=status["rise"] / max(status["uphill"], 1),
+        )
+        yield
+
+
+class _OnAPart(RegionMethod):
+    """Such a method gets the region as a problem of its own, and only a gain is kept."""
+
+    def improve(
+        self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
+    ) -> Improving:
+        tasks = np.flatnonzero(deal.of_task == region)
+        if not len(tasks) or deal.has(region).sum() < 2:
+            return Outcome(tasks[:0], tasks[:0], effort.generations)
+        part = self._part(deal, region, tasks)
+        where = part.restricted(deal.plan.where)
+        before = Candidate(where, int(scores_of(part.problem, where[None])[0]))
+        after, evaluations = yield from self._search(part.problem, before, effort, rng)
+        places, gain = part.processors[after.where].astype(np.uint16), before.score - after.score
+        return Outcome(tasks, places, effort.generations, gain, evaluations)
+
+    def _part(self, deal: Deal, region: int, tasks: np.ndarray) -> Part:
+        whole, reserved, tallies = self.problem, deal.reserved(self.problem, region), []
+        for tally in whole.tallies:
+            taken, reserved = np.split(reserved, [len(tally.values)])
+            tallies.append(tally._replace(values=tally.values - taken))
+        capacities = whole.capacities - deal.plan.free + deal.free(region)
+        whole = replace(whole, capacities=capacities, tallies=tuple(tallies))
+        where, processors = deal.plan.where.astype(np.int64), np.flatnonzero(deal.has(region))
+        part = part_of(whole, tasks, where, processors, costs_the_rest=False)
+        mark_as_brief(part.problem)
+        return part
+
+    @abstractmethod
+    def _search(
+        self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
+    ) -> Generator[None, bool, tuple[Candidate, int]]:
+        """Return a plan that is no worse than the start, and the evaluations that were made."""
+
+
+class OperatorOnAPart(_OnAPart):
+    """The memetic search's first operator improves the part, unless elimination can solve it."""
+
+    def cut(self, islands: int) -> Cut:
+        (tasks, processors), tuning = self.problem.shape, self.tuning
+        if processors < 2 * tuning.fewest_processors and len(self.problem.pairs):
+            regions = min(max(islands, 2), tasks)
+            return Cut(regions, math.ceil(tasks / regions), by_tasks=True)
+        size = min(max(processors // islands, tuning.fewest_processors), tuning.most_processors)
+        return Cut(min(islands, max(processors // size, 1)), size)
+
+    def round_generations(self, interval: int) -> float:
+        cutting = self.tuning.cutting_work * (self.problem.tasks + len(self.problem.pairs))
+        return min((self.tuning.round_work + cutting) / self.child_work, 1)
+
+    def _search(
+        self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
+    ) -> Generator[None, bool, tuple[Candidate, int]]:
+        if not (part.resources or part.tallies) and (solved := (yield from _eliminated(part))):
+            return best_of(solved, start), 0
+        kind, tuning = self.island.own["operators"][0], self.island.own["tuning"]
+        if kind.refusal(part, tuning):
+            return start, 0
+        operator, best = kind(part, tuning), start
+        sweeps = effort.generations * self.child_work / kind.defaults(part, tuning).sweep_work
+        children = 1 if kind.improves_one_plan else round(sweeps / self.tuning.sweeps + 0.5)
+        heat = Heat(0, 0, np.zeros((part.resources, part.processors)))
+        for _ in range(children):
+            steps = operator.child(
+                Breeding([best], int(sweeps / children) + 1, -UNSCORED, heat, rng)
+            )
+            try:
+                while not (yield):
+                    next(steps)
+                break
+            except StopIteration as end:
+                # The operator may overlook a tally.
+                best = best_of(operator.scored(end.value.where.astype(np.int64)), best)
+        return best, 0
+
+
+def _eliminated(part: Problem) -> Generator[None, bool, Candidate | None]:
+    bounds = Bounds(part)
+    for _ in solve_by_elimination(bounds, _MOST_CELLS):
+        if (yield):
+            return None
+    where = bounds.incumbent
+    return Candidate(where, bounds.upper) if bounds.closed and where is not None else None
+
+
+class AlgorithmOnAPart(_OnAPart):
+    """The island's algorithm searches the part, from a fresh population that includes its plan."""
+
+    def cut(self, islands: int) -> Cut:
+        (tasks, processors), size = self.problem.shape, self.tuning.tasks
+        count = round(size * processors / tasks)
+        if self.problem.resources and count >= 2:
+            count = max(min(count, processors // islands), 2)
+            return Cut(min(islands, processors // count), count)
+        size = max(min(size, tasks // islands), 2)
+        return Cut(min(islands, tasks // size), size, by_tasks=True)
+
+    def round_generations(self, interval: int) -> float:
+        return interval
+
+    def _search(
+        self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
+    ) -> Generator[None, bool, tuple[Candidate, int]]:
+        encoding, kinds = encoding_of(part), [self.island]
+        # The first generation counts too, so that a budget of offspring is kept.
+        last = int(effort.generations) - math.ceil(self.island.founders / self.island.offspring)
+        if last < 0:
+            return start, 0
+        populations = new_populations(encoding, kinds, range(1), [rng.bit_generator.random_raw()])
+        search, status = (
+            self.algorithm.start(part, kinds, populations, start.where),
+            populations.status[0],
+        )
+        while status["generation"] < last and not (yield):
+            search.advance(0, last, Budget(0, time.perf_counter_ns() + _STEP_NS, -UNSCORED))
+        found = Candidate(unpack(encoding, populations.best[0]), int(status["best_score"]))
+        return best_of(found, start), int(status["evaluations"])
+
+
+METHODS: dict[str, type[RegionMethod]] = {
+    "annealing": SharedAnnealing,
+    "operator": OperatorOnAPart,
+    "algorithm": AlgorithmOnAPart,
+}
+
+
+def methods_for(
+    problem: Problem, algorithm: Algorithm, names: Sequence[str], island: IslandSettings
+) -> list[RegionMethod]:
+    return [METHODS[name](problem, algorithm, island) for name in names]

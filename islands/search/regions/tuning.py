@@ -1,0 +1,60 @@
+"""The tuned numbers of the search by regions."""
+
+from typing import NamedTuple
+
+
+class RegionTuning(NamedTuple):
+    # `auto` tries regions from so many tasks on. Fewer lets them help smaller problems, where their
+    # trials mostly take time from a population that needs it.
+    fewest_tasks: int = 1000
+    # Regions begin from the greedy plan if tasks' choices of processor can cost so many times what
+    # cutting all links does. Less saves the operators' first children where they are needed.
+    deciding_execution: float = 1.5
+
+    # Spells, as shares of the run: the islands' opening, a method's trial, any later spell, and the
+    # last one. Longer ones judge more surely, and leave less to the winner.
+    opening: float = 0.1
+    trial: float = 0.04
+    spell: float = 0.12
+    last_spell: float = 0.3
+    # Regions go on only if they lead the islands by this share of the avoidable cost. Less follows
+    # a gain sooner, and gives up a population for what is only polish.
+    worthwhile_lead: float = 0.004
+
+    # Annealing heats the plan until its avoidable cost has risen by this share. More leaves deeper
+    # optima, and needs longer to cool. A trial is shorter, and a plan under a limit on the whole
+    # recovers slowly, so each gets a part of that.
+    melting: float = 0.12
+    trial_melting: float = 0.35
+    limited_melting: float = 0.15
+    # It cools until the moves uphill raise the cost at this share of their first rate, and then
+    # quenches for the last share of its time. Less settles light links better, and heavy ones
+    # worse.
+    last_climbing: float = 0.004
+    quench: float = 0.06
+    # The rounds of one cooling. More mix the regions better, and spend more on dealing and merging.
+    fewest_rounds: int = 25
+    most_rounds: int = 300
+    # A round lasts at least so many times that overhead or, where work is counted, so much work.
+    round_over_overhead: float = 5.0
+    annealing_round_work: int = 2_000_000
+    # Each island anneals regions of about so many tasks in turn, and at least so many processors.
+    # Smaller ones fit in the cache and have fewer links to read, and allow fewer moves.
+    annealed_tasks: int = 2500
+    annealed_processors: int = 32
+
+    # An operator's region has between so many processors. More allow larger changes, each slower.
+    fewest_processors: int = 12
+    most_processors: int = 200
+    # Its work in a round, and more for each task and link of the whole, which cutting it out reads.
+    # More spends less on that, and mixes the regions less often.
+    round_work: int = 30_000_000
+    cutting_work: int = 200
+    # The sweeps of an operator that makes several children in a round. More make fewer, and better.
+    sweeps: int = 30
+    # In counting generations, a child of the whole problem is at most so much work.
+    most_child_work: int = 500_000_000
+
+    # Any other algorithm gets regions of about so many tasks. A GA solves smaller ones more nearly,
+    # and more of their links lead to fixed tasks.
+    tasks: int = 40
