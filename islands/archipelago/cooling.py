@@ -14,7 +14,6 @@ from islands.search.regions.tuning import RegionTuning
 
 COOLING = record_type(
     temperature="f8",
-    toll="f8",
     hot="f8",  # the temperature at which the plan last melted
     heating="i8",  # rounds that are left for that; 0 while it cools
     first_climbing="f8",
@@ -23,9 +22,9 @@ COOLING = record_type(
 _HEATING_ROUNDS = 40
 
 
-def begin_heating(cooling: Any) -> None:
+def begin(cooling: Any) -> None:
     cooling["temperature"], cooling["heating"] = cooling["hot"] / 3, _HEATING_ROUNDS
-    cooling["first_climbing"] = cooling["toll"] = 0
+    cooling["first_climbing"] = 0
 
 
 def heat(cooling: Any, melted: float, mean_rise: float) -> None:
@@ -47,10 +46,3 @@ def cool(cooling: Any, tuning: RegionTuning, elapsed: float, climbing: float) ->
     else:
         wanted = first * tuning.last_climbing ** (elapsed / (1 - tuning.quench))
         cooling["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)
-
-
-def adapt_toll(cooling: Any, slack: float, wanted: float) -> None:
-    """Charge for what the limits count, so much that they keep some slack for the regions to use.
-    At a limit, a task could else only move once another had given up its gain by chance."""
-    toll = max(cooling["toll"], cooling["temperature"]) * (1.1 if slack < wanted else 0.9)
-    cooling["toll"] = min(toll, 2.0**60) if cooling["temperature"] else toll / 2

@@ -131,8 +131,7 @@ class RegionController(RunController):
         limits = Limits(generations, NO_LIMIT, plan.evaluations - self._round_evaluations)
         steps = self._steps(seconds, limits, min(end, plan.time_limit))
         if steps and status["islands_are_behind"]:
-            shared = self._shared.best() if status["offers_its_plan"] else None
-            status["islands_are_behind"] = status["offers_its_plan"] = False
+            shared, status["islands_are_behind"] = self._shared.take_offer(), False
             clock = float(status["clock"])
             return {n: s._replace(least_clock=clock, shared_plan=shared) for n, s in steps.items()}
         return steps

@@ -16,7 +16,6 @@ from islands.archipelago.spells import ISLANDS, Spells, Standing
 from islands.checks import NO_LIMIT
 from islands.compiled.arrays import record_type
 from islands.compiled.compiling import side_by_side
-from islands.problem.counting import UNLIMITED
 from islands.problem.model import Problem
 from islands.problem.scoring import Scored, compile_scoring, scored
 from islands.search.algorithm import State
@@ -26,7 +25,6 @@ from islands.search.layouts import layout_of
 from islands.search.population.arrays import HISTORY_ROWS, SAMPLE
 from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pack, unpack
 from islands.search.regions.dealing import Deal, compile_dealing, deal
-from islands.search.regions.layout import lay_out_regions
 from islands.search.regions.methods import Effort, Outcome, methods_for
 
 # A checkpoint's arrays of this prefix are the shared plan's, and have no row for each island.
@@ -43,9 +41,7 @@ _STATUS = record_type(
     improved_at="i8",
     seconds_to_best="f8",
     clock="f8",  # what the islands' own clocks would show after the last round
-    # Whether the islands have yet to hear of that time, and to take up the best plan.
-    islands_are_behind="?",
-    offers_its_plan="?",
+    islands_are_behind="?",  # whether they have yet to hear of that time
     samples="i8",
 )
 
@@ -67,9 +63,13 @@ class SharedPlan:
         self.ceiling = problem.magnitude
         self._floor = layout_of(problem, trivial_bound) + cover_of(problem).bound
         self._is_timed = plan.time_limit < math.inf and plan.generations == NO_LIMIT
-        self._limits = layout_of(problem, lay_out_regions).counting.limits
         mixes = plan.settings.cooperation == "auto"
-        self._spells = Spells([each.anneals for each in self._methods], self._tuning, mixes)
+        self._spells = Spells(
+            [each.anneals for each in self._methods],
+            self._tuning,
+            mixes,
+            plan.algorithm.trusts_early_gains(problem, plan.kinds[0]),
+        )
         self._arrays = self._spells.state | {
             "status": np.zeros(1, _STATUS),
             "cooling": np.zeros(1, cooling.COOLING),
@@ -127,6 +127,11 @@ class SharedPlan:
     def awaits_a_plan(self) -> bool:
         return bool(self._spell["score_before"] == UNSCORED)
 
+    def take_offer(self) -> np.ndarray | None:
+        """Give the best plan, once, if the islands are to take it up."""
+        is_offered, self._spell["offers_its_plan"] = self._spell["offers_its_plan"], False
+        return self.best() if is_offered else None
+
     def spell_end(self) -> tuple[float, int]:
         """Give the second, and the islands' own generation, at which their spell ends."""
         if self._is_timed:
@@ -151,14 +156,12 @@ class SharedPlan:
                 unpack(self._encoding, islands_best),
                 score,
             )
-        # After mere trials, the islands go on alone, to show what they gain by themselves.
-        status["offers_its_plan"] |= not (self.is_with_the_islands or spell["is_trial"])
         self._spells.begin_next(
             Standing(now, is_ready, int(status["best_score"]), score, self._floor)
         )
         self._arrays["where"][:], self._scored = self._arrays["best"], None
         if self.is_annealing:
-            cooling.begin_heating(self._cooling)
+            cooling.begin(self._cooling)
 
     def next_round(self, seconds: float, generation: float) -> Round:
         spell, tuning, number = self._spell, self._tuning, int(self.status["rounds"])
@@ -179,9 +182,7 @@ class SharedPlan:
                 effort = Effort(math.inf, min(step, spell["end"] - seconds))
             else:
                 effort = effort._replace(generations=step)
-            effort = effort._replace(
-                temperature=self._cooling["temperature"], toll=self._cooling["toll"]
-            )
+            effort = effort._replace(temperature=self._cooling["temperature"])
         if not self._is_timed:
             # Another algorithm's round is of no use unless it is whole.
             left = left if method.anneals else plan.generations - generation
@@ -242,24 +243,18 @@ class SharedPlan:
         spell, tuning, state = self._spell, self._tuning, self._cooling
         assert self._scored is not None
         now = seconds if self._is_timed else generation
-        slack = (self._limits - self._scored.totals)[self._limits < UNLIMITED]
+        mean_rise = max(outcome.mean_rise for _, outcome in outcomes)
         if state["heating"]:
             best = int(self.status["best_score"])
-            rise = tuning.melting * max(best - self._floor, 1)
-            rise *= (tuning.trial_melting if spell["is_trial"] else 1) * (
-                tuning.limited_melting if len(slack) else 1
-            )
+            melting = tuning.melting * (tuning.trial_melting if spell["is_trial"] else 1)
+            melted = (self._scored.score - best) / (melting * max(best - self._floor, 1))
             is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
-            mean_rise = max(outcome.mean_rise for _, outcome in outcomes)
-            cooling.heat(state, 1 if is_late else (self._scored.score - best) / rise, mean_rise)
-            if spell["is_trial"] and self._scored.score > best:
+            cooling.heat(state, 1 if is_late else melted, mean_rise)
+            if spell["is_trial"] and melted > 0:
                 self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
             # The cooling gets the spell's whole length, as far as the run allows.
             spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
-            elapsed = 0.0
-        else:
-            step = round_.effort.seconds if self._is_timed else round_.effort.generations
-            elapsed = (now + step - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
-            cooling.cool(state, tuning, elapsed, sum(outcome.climbing for _, outcome in outcomes))
-        if len(slack):
-            cooling.adapt_toll(state, slack.min(), round_.deal.regions * (1.2 - elapsed))
+            return
+        step = round_.effort.seconds if self._is_timed else round_.effort.generations
+        elapsed = (now + step - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
+        cooling.cool(state, tuning, elapsed, sum(outcome.climbing for _, outcome in outcomes))

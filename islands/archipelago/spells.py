@@ -1,9 +1,10 @@
 """How a run shares its time between whole islands and the methods for regions.
 
-A *spell* is a stretch of the run that is spent in one way. The islands open, with migration. Each
-method then gets a short trial from their best plan. One that has gained more than the islands still
-do goes on; annealing does so for all the time that is left, since one long cooling beats several.
-Otherwise the islands go on, and a method that has gained polishes their best plan at the end.
+A *spell* is a stretch of the run that is spent in one way. The islands open, with migration, and
+each method then gets a short trial from their best plan. Regions only mend details, while a
+population may yet find a better plan as a whole. So this early a method goes on only if its gain is
+large, or if the islands are too slow to make many plans. Halfway, the methods are tried again, and
+go on for as long as they gain faster than the islands did.
 
 Time is in seconds under a time limit, and else in generations, so that results can be repeated.
 """
@@ -28,11 +29,11 @@ SPELL = record_type(
     # The stretch of the run that is being shared out: all of it, if its length is known.
     first="f8",
     last="f8",
+    offers_its_plan="?",  # whether the islands have yet to take up the shared plan
     score_before="i8",
-    # What the islands gained on their own best plan for a unit of time in their latest spell, or
-    # NaN, and when that ended.
-    islands_rate="f8",
+    islands_rate="f8",  # their gain on their own best plan for a unit of time, in their last spell
     islands_end="f8",
+    is_slow="?",  # whether they took much of the run for their first plans
 )
 
 
@@ -45,15 +46,17 @@ class Standing(NamedTuple):
 
 
 class Spells:
-    def __init__(self, anneals: Sequence[bool], tuning: RegionTuning, mixes: bool) -> None:
+    def __init__(
+        self, anneals: Sequence[bool], tuning: RegionTuning, mixes: bool, tries_early: bool
+    ) -> None:
         """Unless the run `mixes`, the islands only make the first plan."""
         self._anneals, self._tuning, self._mixes = anneals, tuning, mixes
+        self._tries_early = tries_early
         self.state = {"spell": np.zeros(1, SPELL), "rates": np.full(len(anneals), np.nan)}
         self.spell: Any = self.state["spell"][0]
         # Each method's gain for a unit of time in its latest spell, or NaN before its trial.
         self._rates, self.spell["method"] = self.state["rates"], ISLANDS
         self.spell["score_before"], self.spell["last"] = UNSCORED, -np.inf
-        self.spell["islands_rate"] = np.nan
 
     def share_out(self, first: float, last: float) -> None:
         self.spell["first"], self.spell["last"], self._rates[:] = first, last, np.nan
@@ -64,17 +67,21 @@ class Spells:
             gain = spell["score_before"] - standing.best
             self._rates[spell["method"]] = gain / max(now - spell["begin"], 1e-9)
         elif spell["score_before"] < UNSCORED:
-            gain = spell["score_before"] - standing.islands_best
-            spell["islands_rate"], spell["islands_end"] = (
-                gain / max(now - spell["begin"], 1e-9),
-                now,
-            )
-        length = spell["last"] - spell["first"]
+            gain = max(spell["score_before"] - standing.islands_best, 0)
+            spell["islands_rate"] = gain / max(now - spell["begin"], 1e-9)
+            spell["islands_end"] = now
+        was_trial, length = spell["is_trial"], spell["last"] - spell["first"]
         method, share, spell["is_trial"] = self._chosen(standing, (now - spell["first"]) / length)
+        # After mere trials, the islands go on alone, to show what they gain by themselves.
+        spell["offers_its_plan"] |= spell["method"] != ISLANDS and not was_trial
         spell["method"], spell["begin"] = method, now
         spell["length"] = min(share * length, spell["last"] - now)
         spell["end"] = now + spell["length"]
-        score = standing.islands_best if method == ISLANDS else standing.best
+        score = (
+            standing.islands_best
+            if method == ISLANDS and not spell["offers_its_plan"]
+            else standing.best
+        )
         spell["score_before"] = score if standing.is_ready else UNSCORED
 
     def lengthen_trial(self, length: float, now: float) -> None:
@@ -86,28 +93,47 @@ class Spells:
 
     def _chosen(self, standing: Standing, elapsed: float) -> tuple[int, float, bool]:
         """Choose a method, its share of the time, and whether that is its trial."""
-        tuning, rates = self._tuning, self._rates
+        tuning, rates, spell = self._tuning, self._rates, self.spell
         if not standing.is_ready:
             return ISLANDS, tuning.opening / 10, False
-        if self._mixes and elapsed < tuning.opening * 0.99:
-            return ISLANDS, min(tuning.opening - elapsed, tuning.opening / 2), False
-        lead, avoidable = standing.islands_best - standing.best, standing.best - standing.floor
-        untried, best = np.flatnonzero(np.isnan(rates)), int(np.nan_to_num(rates).argmax())
-        # The islands' gains grow rarer with time. If none is known, they must show theirs first,
-        # unless the method anneals, which needs all the time that it can get.
-        spell, is_late = self.spell, elapsed > 0.99 - tuning.last_spell
-        age = (spell["islands_end"] - spell["first"]) / max(standing.now - spell["first"], 1e-9)
-        rival = np.nan_to_num(
-            spell["islands_rate"] * age**2, nan=0 if self._anneals[best] else np.inf
-        )
-        is_ahead = lead > tuning.worthwhile_lead * avoidable and rates[best] > (
-            rival if self._mixes else 0
-        )
-        if len(untried) and not is_ahead:
-            return int(untried[0]), tuning.trial, True
-        if rates[best] > 0 and (is_ahead or is_late or not self._mixes):
-            return best, 1 if self._anneals[best] else tuning.spell, False
+        if spell["score_before"] == UNSCORED:
+            spell["is_slow"] = elapsed > tuning.slow_opening
         if not self._mixes:
-            return (self.spell["method"] + 1) % len(rates), tuning.spell, False
-        share = max(tuning.spell, elapsed / 2)
-        return ISLANDS, share if is_late else min(share, 1 - tuning.last_spell - elapsed), False
+            return self._by_gains_alone()
+        if elapsed < 0.99 * tuning.opening:
+            return ISLANDS, tuning.opening - elapsed, False
+        is_late = elapsed > 0.99 * tuning.halfway
+        if is_late and spell["method"] == ISLANDS:
+            rates[:] = np.nan
+        best, untried = int(np.nan_to_num(rates).argmax()), np.flatnonzero(np.isnan(rates))
+        if rates[best] > 0 and (share := self._share_earned(best, standing, is_late)):
+            return best, share, False
+        if len(untried) and (is_late or self._tries_early):
+            return int(untried[0]), tuning.trial, True
+        if rates[best] > 0 and not (spell["is_trial"] or spell["method"] == ISLANDS):
+            return ISLANDS, 2 * tuning.trial, False  # to see whether they can do better now
+        # In two spells before halfway, so that their rate is then a recent one.
+        ends = (tuning.halfway / 2, tuning.halfway, np.inf)
+        return ISLANDS, next(end for end in ends if elapsed < 0.99 * end) - elapsed, False
+
+    def _share_earned(self, method: int, standing: Standing, is_late: bool) -> float:
+        """Give the share of the run that a method which has gained gets next; 0 if none."""
+        tuning, spell = self._tuning, self.spell
+        # Gains grow rarer, so the islands' rate fades from when it was measured.
+        age = (spell["islands_end"] - spell["first"]) / (standing.now - spell["first"])
+        is_faster = self._rates[method] > spell["islands_rate"] * max(age, 0) ** 2
+        lead = (standing.islands_best - standing.best) / max(standing.best - standing.floor, 1)
+        is_decisive = lead > (tuning.worthwhile_lead if spell["is_slow"] else tuning.decisive_lead)
+        if not self._anneals[method]:
+            return tuning.spell * bool(is_faster and (is_late or is_decisive))
+        # Annealing does best in one long spell, but that is hotter than its trial, and may fail.
+        if is_decisive or (is_faster and not spell["is_trial"]):
+            return 1
+        return tuning.spell * bool(is_faster and is_late)
+
+    def _by_gains_alone(self) -> tuple[int, float, bool]:
+        rates, tuning = self._rates, self._tuning
+        for untried in np.flatnonzero(np.isnan(rates)).tolist():
+            return untried, tuning.trial, True
+        best = int(rates.argmax() if rates.any() else (self.spell["method"] + 1) % len(rates))
+        return best, 1 if self._anneals[best] and rates.any() else tuning.spell, False

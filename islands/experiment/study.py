@@ -8,7 +8,7 @@ from typing import Any
 
 from islands.archipelago.plan import Plan, make_plan
 from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
-from islands.checks import NO_LIMIT, check_names, checked
+from islands.checks import NO_LIMIT, SECONDS, check_names, checked
 from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import imported
 from islands.experiment.job import Case, Job
@@ -39,15 +39,21 @@ def read_study(
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
         runs = checked("runs", study.get("runs", 20))
         configurations = _configurations(study, path.parent)
-        warn_of_unused(configurations.values())
         baseline = _get(study, "baseline", str, next(iter(configurations)))
         if baseline not in configurations:
             raise InputError(
                 f"the baseline {quoted(baseline)} is not a configuration"
                 + suggestion(baseline, configurations)
             )
-        budget, worker_counts = _budget(study, configurations), _worker_counts(study)
+        budget, worker_counts = _budget(study, configurations), _counts(study, "workers")
+        island_counts = _counts(study, "islands")
+        if worker_counts and island_counts:
+            raise InputError("[scaling] must list either workers or islands")
+        if island_counts:
+            configurations = {n: replace(s, simulate_cores=True) for n, s in configurations.items()}
+        warn_of_unused(configurations.values())
         notes = {
+            "scales_islands": bool(island_counts),
             "title": _get(study, "title", str, path.stem),
             "baseline": baseline,
             "budget": budget,
@@ -58,8 +64,10 @@ def read_study(
         for problem in map(prepare, _problems(study, path.parent, encoding)):
             for name, settings in configurations.items():
                 with blaming(f"configuration {quoted(name)}"):
-                    plan = _within_budget(problem, settings, budget)
-                cases += [Case(problem, plan, name, workers) for workers in worker_counts]
+                    plans = list(_plans(problem, settings, budget, island_counts))
+                cases += [
+                    Case(problem, p, name, n or None) for p in plans for n in worker_counts or [0]
+                ]
         return Job("study", cases, runs, notes=notes)
 
 
@@ -132,9 +140,9 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
                     f"{quoted(name)} sets {rule}, but the budget decides when runs stop"
                 )
     if "seconds" in budget:
-        if "scaling" in study:
+        if _counts(study, "workers"):
             raise InputError(
-                "a scaling study needs a budget of offspring: equal work, not equal time"
+                "a scaling study of workers needs a budget of offspring: equal work, not equal time"
             )
         return {"seconds": checked("seconds", budget["seconds"])}
     if len({settings.algorithm for settings in configurations.values()}) > 1:
@@ -142,15 +150,32 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
     return {"offspring": checked("offspring", budget["offspring"])}
 
 
-def _worker_counts(study: dict[str, Any]) -> list[int | None]:
-    if "scaling" not in study:
-        return [None]
+def _counts(study: dict[str, Any], key: str) -> list[int]:
+    """List the numbers of workers, or of islands, that `[scaling]` compares."""
     scaling = _get(study, "scaling", dict, {})
-    check_names(scaling, ("workers",), "scaling key")
-    counts = sorted({checked("workers", count) for count in _get(scaling, "workers", list, [])})
-    if not counts:
-        raise InputError("[scaling] must list worker counts, as in workers = [1, 2, 4]")
-    return counts
+    check_names(scaling, ("workers", "islands"), "scaling key")
+    if "scaling" in study and not any(_get(scaling, each, list, []) for each in scaling):
+        raise InputError(
+            "[scaling] must list worker counts or island counts, as in workers = [1, 2, 4]"
+        )
+    if key == "workers":
+        return sorted({checked(key, count) for count in scaling.get(key, [])})
+    return sorted({Settings(islands=count).islands for count in scaling.get(key, [])})
+
+
+def _plans(
+    problem: Problem, settings: Settings, budget: dict[str, float], island_counts: list[int]
+) -> Iterator[Plan]:
+    """Plan a configuration's runs: as it is, or for one island and each of the counts."""
+    for count in sorted({1, *island_counts}) if island_counts else [settings.islands]:
+        own = replace(settings, islands=count, per_island=settings.per_island[:count])
+        yield (plan := _within_budget(problem, own, budget))
+        # Regions share out the time that they are given, and annealing is good only at its end. So
+        # how soon they can reach a cost shows only under shorter limits.
+        if island_counts and "seconds" in budget and "annealing" in plan.region_methods:
+            for halvings in range(1, count.bit_length()):
+                seconds = max(budget["seconds"] / 2**halvings, SECONDS.low)
+                yield _within_budget(problem, own, {"seconds": seconds})
 
 
 def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float]) -> Plan:

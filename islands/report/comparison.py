@@ -1,6 +1,6 @@
 """A study's statistics. docs/studies.md explains each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,6 +56,11 @@ def seconds_to_target(result: InstanceResult, run: Run, target_gap: float) -> fl
         is_near = result.gap(cost) <= target_gap + 1e-12
         return is_near | (own_target is not None and is_at_most(cost, own_target))
 
+    return seconds_until(run, is_there)
+
+
+def seconds_until(run: Run, is_there: Callable[[Any], Any]) -> float | None:
+    """Return when a run first had a cost that passes a test, which also takes arrays."""
     if run.cost is None or not is_there(run.cost):
         return None
     history = table_of(run, "history")

@@ -5,7 +5,8 @@ from typing import Any
 
 from islands.experiment.job import Job, JobResults
 from islands.report import views
-from islands.report.comparison import Comparison, Scaling, compare, scaling
+from islands.report.comparison import Comparison, compare, scaling
+from islands.report.speedup import Speedup, speedups
 from islands.report.summary import InstanceResult, instance_results
 from islands.report.table import Table, render_all
 
@@ -79,7 +80,20 @@ class Study(Experiment):
     budget: dict[str, float]
     target_gap: float
     comparisons: list[Comparison]
-    scaling: list[Scaling]
+    scaling: list[Any]  # of `Scaling` for workers, or of `Speedup` for islands
+    clock: str = "one core"  # that times to target are on; else "simulated cores" or "mixed"
+
+    @property
+    def scales_islands(self) -> bool:
+        return any(isinstance(row, Speedup) for row in self.scaling)
+
+    def rows(self) -> list[dict[str, Any]]:
+        settings = [result.settings for result in self.instances for _ in result.runs]
+        keys = ("islands", "time_limit") * self.scales_islands
+        return [
+            row | {k: own[k] for k in keys}
+            for row, own in zip(super().rows(), settings, strict=True)
+        ]
 
     def summary_rows(self) -> list[dict[str, Any]]:
         return [asdict(row) for row in self.scaling or self.comparisons]
@@ -87,11 +101,14 @@ class Study(Experiment):
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         return super().to_dict(details) | {
             **{name: getattr(self, name) for name in _STUDY_NOTES},
+            "clock": self.clock,
             "comparisons": [asdict(row) for row in self.comparisons],
             "scaling": [asdict(row) for row in self.scaling],
         }
 
     def _tables(self) -> list[Table]:
+        if self.scales_islands:
+            return [views.speedup_table(self.scaling), *views.provenance_tables(self.instances)]
         return [
             *views.comparison_tables(
                 self.comparisons, self.instances, self.baseline, self.target_gap
@@ -137,9 +154,12 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
     common = results, is_complete(job, job_results), failures, job.notes["versions"]
     if job.kind != "study":
         return Experiment(*common)
+    scales_islands = job.notes.get("scales_islands")
+    compared = [r for r in results if r.settings["islands"] == 1 or not scales_islands]
     return Study(
         *common,
         **{name: job.notes[name] for name in _STUDY_NOTES},
-        comparisons=compare(results, job.notes["baseline"], job.notes["target_gap"]),
-        scaling=scaling(results, job.notes.get("cores")),
+        comparisons=compare(compared, job.notes["baseline"], job.notes["target_gap"]),
+        scaling=speedups(results) if scales_islands else scaling(results, job.notes.get("cores")),
+        clock=views.clock_of(results),
     )

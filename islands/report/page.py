@@ -1,6 +1,7 @@
 """The report: one HTML page that needs no other file and runs no script."""
 
 import html
+from dataclasses import replace
 from itertools import groupby
 
 from islands.checks import NO_LIMIT
@@ -92,8 +93,19 @@ def _section(results: list[InstanceResult], study: Study | None, is_open: bool) 
     target_gap = study.target_gap if study else 0
     first = results[0]
     compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
+    speedups = []
+    if study and study.scales_islands:
+        speedups = [row for row in study.scaling if row.instance == first.name]
+        compared = [
+            replace(
+                r, configuration=f"{r.configuration}, {_counted(r.settings['islands'], 'island')}"
+            )
+            for r in compared
+            if r.settings["time_limit"] == first.settings["time_limit"]
+        ]
     migrating = [result for result in compared if result.runs[0].flows]
     figures = [
+        plots.speedup_figure(speedups) if speedups else "",
         plots.scaling_figure(results, study.scaling[0].cores)
         if study and first.wall_seconds
         else "",

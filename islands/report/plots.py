@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from islands.experiment.runs import Run, table_of
 from islands.report.comparison import seconds_to_target
+from islands.report.speedup import Speedup
 from islands.report.summary import InstanceResult, gap
 from islands.report.table import printable
 
@@ -125,7 +126,7 @@ def time_to_target(axes: Axes, results: Results, target_gap: float) -> None:
         xscale="log",
         xlim=(start, end),
         ylim=(-3, 103),
-        xlabel="seconds",
+        xlabel="seconds" + ", simulated" * results[0].settings["simulate_cores"],
         ylabel="runs, %",
     )
     _plain_log_ticks(axes)
@@ -183,6 +184,27 @@ def scaling_figure(results: Results, cores: int | None) -> str:
         if cores and counts[-1] > cores:
             axes.axvspan(cores, counts[-1], color="#eeeeee", label="more workers than cores")
         axes.set(title="Speed-up", xlabel="workers", xticks=counts)
+        axes.legend()
+
+    return svg(draw, 5, 3.1)
+
+
+def speedup_figure(rows: Sequence[Speedup]) -> str:
+    def draw(figure: Figure) -> None:
+        axes, counts = figure.subplots(), sorted({row.islands for row in rows})
+        axes.plot(counts, counts, "--", color="#999999", label="ideal")
+        for number, name in enumerate(dict.fromkeys(row.configuration for row in rows)):
+            own = [row for row in rows if row.configuration == name]
+            x, y, low, high = np.array(
+                [(r.islands, r.speedup, r.speedup_low, r.speedup_high) for r in own], float
+            ).T
+            axes.plot(x, y, "o-", color=colour(number), label=printable(name))
+            axes.vlines(x, low, high, color=colour(number))
+        axes.set(title="Speed-up to equal quality, simulated", xscale="log", yscale="log")
+        axes.set(xlabel="islands, each on a simulated core", xticks=counts)
+        _plain_log_ticks(axes)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
         axes.legend()
 
     return svg(draw, 5, 3.1)

@@ -46,6 +46,7 @@ class Solution(Printable):
     prices: Number | None = None
     unused: int | None = None
     current: dict[str, Any] | None = None
+    simulated: bool = False  # whether the search's seconds are those of simulated cores
 
     def rows(self) -> list[dict[str, str]]:
         """Return one row for each task, by name, for `pandas.DataFrame`."""
@@ -79,7 +80,8 @@ def verdict(solution: Solution) -> list[str]:
     finding, caveats = _finding(solution), plan_tables.caveats(solution.problem)
     if not solution.feasible:
         return [finding + caveats]
-    times = f"Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s."
+    times = f"Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s"
+    times += " on simulated cores." if solution.simulated else "."
     return [times, finding + caveats] if caveats else [f"{finding} {times}"]
 
 
@@ -133,13 +135,14 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         seconds += proof.seconds
     proven, bound = bool(proof and proof.proven), proof.lower_bound if proof else None
     method = proof.method if proof else None
+    simulated = job.cases[0].plan.settings.simulate_cores
     if assignment is None:
         reason = (
             (proof.reason or _NO_SIMPLE_REASON) + _advice(problem) if proof and proven else None
         )
         return Solution(
             problem, None, None, False, proven, bound, seconds, None, None, None, None,
-            reason=reason, method=method, current=current_plan_of(problem),
+            reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
         )  # fmt: skip
     answer = evaluate(problem, assignment)
     return Solution(
@@ -160,6 +163,7 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         prices=answer.prices,
         unused=problem.processors - len({*assignment}),
         current=current_plan_of(problem),
+        simulated=simulated,
         tolerance=float(answer.cost - bound) if proven and bound is not None else None,
     )
 

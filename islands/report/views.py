@@ -7,8 +7,23 @@ from itertools import groupby
 from islands.numerals import number_text
 from islands.problem.numbers.fixed_point import Number
 from islands.report.comparison import Comparison, Scaling
+from islands.report.speedup import Speedup
 from islands.report.summary import BEST_SEEN, InstanceResult
 from islands.report.table import Table
+
+SIMULATED = "Seconds are simulated, with a core for each island."
+_CLOCKS = {
+    "one core": "Seconds are those of one core that a run's islands share evenly.",
+    "simulated cores": SIMULATED,
+    "mixed": "Seconds are simulated where a configuration sets simulate_cores, and else those of "
+    "one core that a run's islands share evenly.",
+}
+
+
+def clock_of(results: Sequence[InstanceResult]) -> str:
+    """Name the clock that a study's times are on."""
+    kinds = {result.settings["simulate_cores"] for result in results}
+    return "mixed" if len(kinds) > 1 else "simulated cores" if True in kinds else "one core"
 
 
 def cost_text(cost: Number | None) -> str:
@@ -60,6 +75,7 @@ def paper_table(results: Sequence[InstanceResult]) -> Table:
 
 def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
     notes = [f"{'exact and t are' if proofs else 't is'} in seconds; agap, σ and cache in percent."]
+    notes += [SIMULATED] * any(result.settings["simulate_cores"] for result in results)
     if known := [
         result
         for result in results
@@ -120,6 +136,7 @@ def comparison_tables(
         f"success: runs within {target_gap:g} % of the reference{own}. gap: mean percent over the "
         "reference, with its 95 % interval. ERT: expected seconds to success, restarting failed "
         "runs.",
+        _CLOCKS[clock_of(results)],
         f"A12: the chance of beating a run of the baseline, {baseline}. p: two-sided "
         "Mann-Whitney test against it, Holm-corrected over the whole study.",
     ]
@@ -166,3 +183,26 @@ def scaling_table(rows: Sequence[Scaling]) -> list[Table]:
         for row in crowded[:1]
     ]
     return [Table(header, cells, notes, labels=2)] if rows else []
+
+
+def speedup_table(rows: Sequence[Speedup]) -> Table:
+    header = ["instance", "configuration", "islands", "target", "reached", "seconds"]
+    cells = [
+        [
+            r.instance,
+            r.configuration,
+            str(r.islands),
+            cost_text(r.target),
+            f"{r.successes}/{r.runs}",
+            _seconds(r.seconds),
+            f"{_seconds(r.seconds_low)} to {_seconds(r.seconds_high)}",
+            _fixed(r.speedup, 2),
+            f"{_fixed(r.speedup_low, 2)} to {_fixed(r.speedup_high, 2)}",
+        ]
+        for r in rows
+    ]
+    note = (
+        "The target is the median cost that one island reaches within the budget. Seconds are the "
+        "median time to it, with a 95 % bootstrap interval. A dash: too few runs got there."
+    )
+    return Table([*header, "interval", "speed-up", "interval"], cells, [SIMULATED, note], labels=2)

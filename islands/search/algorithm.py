@@ -86,6 +86,10 @@ class Algorithm(ABC):
         if they are likely to help."""
         return ("algorithm",) * is_asked
 
+    def trusts_early_gains(self, problem: Problem, island: IslandSettings) -> bool:
+        """Tell whether regions may take over from the islands before half of a run has passed."""
+        return True
+
     def opening(self, problem: Problem, island: IslandSettings) -> int:
         """Give the generation from which an island's best plan is worth improving by regions."""
         return 0

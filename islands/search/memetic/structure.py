@@ -15,9 +15,9 @@ def is_dense(problem: Problem) -> bool:
 
 
 def is_one_to_one(problem: Problem, sizes: StructureTuning) -> bool:
-    """Tell whether no processor holds two tasks, and all pairs share one table."""
-    fits = problem.tasks <= problem.processors <= sizes.permutation and len(problem.tables) == 1
-    return fits and holds_one_task_each(problem)
+    """Tell whether no processor holds two tasks, and the pairs share a few tables."""
+    fits = problem.tasks <= problem.processors <= sizes.permutation
+    return fits and len(problem.tables) <= sizes.permutation_tables and holds_one_task_each(problem)
 
 
 def is_small_permutation(problem: Problem, sizes: StructureTuning) -> bool:

@@ -115,19 +115,21 @@ class Tabu(Operator):
 
 def _matrices_of(problem: Problem) -> Matrices:
     size, (execution, tables) = problem.processors, with_barriers(problem)
-    own, flows, distances = np.zeros((size, size)), np.zeros((size, size)), tables[0]
+    own, terms = np.zeros((size, size)), []
     own[: problem.tasks] = problem.by_task(execution)
     for r in range(problem.resources):
         too_large = problem.demands[:, r, None] > problem.capacities[:, r]
         own[: problem.tasks][too_large] = barrier(problem)
-    np.add.at(flows, tuple(problem.pairs.T), problem.weights)
-    # If either matrix is symmetric, a pair's two directions make one term.
-    if is_symmetric(distances):
-        terms = [(flows + flows.T, distances)]
-    elif is_symmetric(flows):
-        terms = [(flows, distances + distances.T)]
-    else:
-        terms = [(flows, distances), (flows.T, distances.T)]
+    for number, distances in enumerate(tables):
+        flows, pairs = np.zeros((size, size)), problem.table_of == number
+        np.add.at(flows, tuple(problem.pairs[pairs].T), problem.weights[pairs])
+        # If either matrix is symmetric, a pair's two directions make one term.
+        if is_symmetric(distances):
+            terms += [(flows + flows.T, distances)]
+        elif is_symmetric(flows):
+            terms += [(flows, distances + distances.T)]
+        else:
+            terms += [(flows, distances), (flows.T, distances.T)]
     return Matrices(
         own=frozen(own, np.float64),
         flows=frozen([term[0] for term in terms], np.float64),

@@ -57,6 +57,8 @@ class StructureTuning(NamedTuple):
     # graph, and up to the second on a dense one.
     sparse_permutation: int = 300
     permutation: int = 2000
+    # Each table, such as a rule by zone makes, adds as much work to a swap again.
+    permutation_tables: int = 4
     # A link is heavy at so many times all lighter choices. Less would merge pairs that should part.
     heavy_factor: int = 20
     # With more tables, looking for heavy links costs more than it is likely to find.

@@ -14,7 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import clock_ns, int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, scaled
-from islands.problem.counting import UNLIMITED, count_task
+from islands.problem.counting import count_task
 from islands.problem.room import fits, use_room
 from islands.search.memetic.task_sets import Rings, enter, leave, turn
 from islands.search.regions.layout import RegionLayout
@@ -25,7 +25,6 @@ _FAVOURITES, _PARTNERS = 4, 2
 ROUND = record_type(
     rng="u8",
     temperature="f8",
-    toll="f8",  # what a unit under a limit is taken to cost
     tasks="i8",
     processors="i8",
     work="i8",
@@ -191,13 +190,13 @@ def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
     threshold = status.temperature * exponential(chance)
     execution = layout.costs.execution[own.row]
     change = execution[unsigned(there)] - execution[unsigned(here)]
-    if change - own.pull > threshold + status.toll:
+    if change - own.pull > threshold:
         return
     change += _link_change(layout, region, task, there)
     if fits(region.free, region.demands, task, there):
         if _accepts(layout, region, task, -1, there, change, threshold):
             _move(region, task, there)
-    elif change <= threshold + status.toll and region.rings.counts[there]:
+    elif change <= threshold and region.rings.counts[there]:
         _try_swap(layout, region, task, there, change, threshold)
 
 
@@ -290,17 +289,13 @@ def _accepts(
 def _count(
     layout: RegionLayout, region: Region, task: int, other: int, here: int, there: int
 ) -> float:
-    """Count a move or a swap. Returns its charges and tolls, which are infinite past a limit."""
+    """Count a move or a swap. Returns its charges, which are infinite past a limit."""
     counting, burden, excess = layout.counting, 0.0, 0
     for step in range(4 if other >= 0 else 2):
         number = int64(region.tasks[task if step < 2 else other].number)
         k, sign = here if step % 3 == 0 else there, 1 if step % 2 else -1
         charged, over = count_task(counting, region.totals, number, k, sign)
         burden, excess = burden + charged, excess + over
-        for entry in range(counting.first_entry[number], counting.first_entry[number + 1]):
-            is_limited = counting.limits[counting.bin_of[counting.tally[entry], k]] < UNLIMITED
-            if is_limited and counting.exempt[entry] != k:
-                burden += region.round.toll * sign * counting.amount[entry]
     region.round.work += 30
     return np.inf if excess > 0 else burden
 

@@ -198,14 +198,17 @@ def _join_processors(
 
 @inline
 def _wanted(layout: RegionLayout, where: np.ndarray, stream: Any, task: int) -> int:
-    """Draw a processor that a task might go to: a neighbour's, or its cheapest."""
+    """Draw a processor that a task might go to: its cheapest, or rather a heavy link's."""
     costs, row = layout.costs, layout.costs.row_of[task]
     first = int64(costs.first_link[task])
     links = int64(costs.first_link[task + 1]) - first
-    chosen = below(stream, links + (row > 0))
-    if chosen < links:
-        return int64(where[costs.neighbour[first + chosen]])
-    return int64(layout.favourites[row, 0]) if row else int64(where[task])
+    cheapest = int64(layout.favourites[row, 0]) if row else int64(where[task])
+    if not links or (cheapest != where[task] and below(stream, 2)):
+        return cheapest
+    link, other = first + below(stream, links), first + below(stream, links)
+    return int64(
+        where[costs.neighbour[link if costs.weight[link] >= costs.weight[other] else other]]
+    )
 
 
 @inline

@@ -38,7 +38,6 @@ class Effort(NamedTuple):
     generations: float
     seconds: float
     temperature: float = 0.0
-    toll: float = 0.0
 
 
 class Outcome(NamedTuple):
@@ -118,7 +117,7 @@ class SharedAnnealing(RegionMethod):
         if len(own.totals):
             own.totals[:] = deal.plan.totals + deal.reserved(self.problem, region)
         status["rng"] = rng.bit_generator.random_raw()
-        status["temperature"], status["toll"] = effort.temperature, effort.toll
+        status["temperature"] = effort.temperature
         work = int(min(effort.generations * self.child_work, 2**60))
         # Arrays from Ray are read-only, for which the kernel would be compiled again.
         anneal_region(

@@ -11,22 +11,24 @@ class RegionTuning(NamedTuple):
     # cutting all links does. Less saves the operators' first children where they are needed.
     deciding_execution: float = 1.5
 
-    # Spells, as shares of the run: the islands' opening, a method's trial, any later spell, and the
-    # last one. Longer ones judge more surely, and leave less to the winner.
-    opening: float = 0.1
-    trial: float = 0.04
+    # Spells, as shares of the run: the islands' opening, a method's trial, and any later spell of a
+    # method. Longer ones judge more surely, and leave less to the winner.
+    opening: float = 0.08
+    trial: float = 0.03
     spell: float = 0.12
-    last_spell: float = 0.3
-    # Regions go on only if they lead the islands by this share of the avoidable cost. Less follows
-    # a gain sooner, and gives up a population for what is only polish.
-    worthwhile_lead: float = 0.004
+    # When the methods are tried again. Sooner gives a method longer, and the population less.
+    halfway: float = 0.5
+    # Before that, a method must lead the islands by the first share of the avoidable cost or, if
+    # their first plans took the last share of the run, by the second. Less follows a gain sooner,
+    # and gives up a population for what is only polish.
+    decisive_lead: float = 0.035
+    worthwhile_lead: float = 0.002
+    slow_opening: float = 0.22
 
     # Annealing heats the plan until its avoidable cost has risen by this share. More leaves deeper
-    # optima, and needs longer to cool. A trial is shorter, and a plan under a limit on the whole
-    # recovers slowly, so each gets a part of that.
+    # optima, and needs longer to cool. A trial is shorter, and gets a part of that.
     melting: float = 0.12
-    trial_melting: float = 0.35
-    limited_melting: float = 0.15
+    trial_melting: float = 0.15
     # It cools until the moves uphill raise the cost at this share of their first rate, and then
     # quenches for the last share of its time. Less settles light links better, and heavy ones
     # worse.

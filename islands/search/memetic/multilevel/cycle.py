@@ -207,7 +207,8 @@ def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:
 
 def _cost_of(graph: Graph, where: np.ndarray) -> float:
     here = where.repeat(np.diff(graph.first_link))
-    traffic = graph.weight @ graph.tables[graph.table, here, where[graph.neighbour]] / 2
+    # Not a dot product, for which BLAS would wake threads that spin on the other islands' cores.
+    traffic = (graph.weight * graph.tables[graph.table, here, where[graph.neighbour]]).sum() / 2
     return float(traffic + own_costs_at(graph, where).sum())
 
 

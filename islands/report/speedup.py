@@ -1,0 +1,82 @@
+"""How much sooner more islands, each on a simulated core, reach the cost that one island does."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from islands.problem.numbers.fixed_point import Number, is_at_most
+from islands.report.comparison import CONFIDENCE, seconds_until
+from islands.report.summary import InstanceResult
+
+# More make the intervals' ends steadier, and the report slower.
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Speedup:
+    """`target` is the median cost of one island's runs, and `seconds` the median simulated time to
+    it. A figure is None where too few runs reached the target to tell."""
+
+    instance: str
+    configuration: str
+    islands: int
+    target: Number
+    runs: int
+    successes: int
+    seconds: float | None
+    seconds_low: float | None
+    seconds_high: float | None
+    speedup: float | None
+    speedup_low: float | None
+    speedup_high: float | None
+    efficiency: float | None
+    simulated: bool = True
+
+
+def speedups(results: Sequence[InstanceResult]) -> list[Speedup]:
+    groups = groupby(results, lambda each: (each.name, each.fingerprint, each.configuration))
+    return [row for _, group in groups for row in _rows([each for each in group if each.runs])]
+
+
+def _rows(results: Sequence[InstanceResult]) -> Iterator[Speedup]:
+    if not results or (alone := results[0]).settings["islands"] > 1:
+        return
+    costs = sorted(run.cost for run in alone.runs if run.cost is not None)
+    if len(costs) <= (middle := len(alone.runs) // 2):
+        return
+    target, rng = costs[middle], np.random.default_rng(0)
+    # A run that missed counts its whole time, which can only understate a speed-up.
+    base = np.minimum(_times(alone, target), [run.seconds for run in alone.runs])
+    base_medians = _median(rng.choice(base, (_RESAMPLES, len(base))))
+    tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+    for count, limits in groupby(results, lambda each: each.settings["islands"]):
+        # Of several time limits, the one under which the target comes soonest.
+        times = min((_times(each, target) for each in limits), key=_median)
+        medians = (
+            base_medians if count == 1 else _median(rng.choice(times, (_RESAMPLES, len(times))))
+        )
+        seconds = _median(base if count == 1 else times)
+        speedup = _median(base) / seconds
+        figures = [seconds, *np.quantile(medians, tails, method="nearest"), speedup]
+        figures += [*np.quantile(base_medians / medians, tails, method="nearest"), speedup / count]
+        yield Speedup(
+            alone.name,
+            alone.configuration,
+            count,
+            target,
+            len(times),
+            int(np.isfinite(times).sum()),
+            *(float(each) if 0 < each < np.inf else None for each in figures),  # type: ignore[arg-type]
+        )
+
+
+def _times(result: InstanceResult, target: Number) -> np.ndarray:
+    times = (seconds_until(run, lambda cost: is_at_most(cost, target)) for run in result.runs)
+    return np.array([np.inf if time is None else max(time, 1e-9) for time in times])
+
+
+def _median(times: np.ndarray) -> np.ndarray:
+    """Take the lower median, which is finite if half of the runs succeeded."""
+    return np.sort(times)[..., (times.shape[-1] - 1) // 2]
