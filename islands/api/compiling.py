@@ -12,6 +12,9 @@ from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS
+from islands.search.memetic.ruin.layout import lay_out_tasks
+from islands.search.memetic.ruin.tuning import RuinTuning
+from islands.search.memetic.ruin.weighting import compile_weighting
 from islands.search.regions.dealing import compile_dealing
 
 
@@ -25,6 +28,7 @@ def compile_everything() -> None:
             _start(problem, algorithm="paper")
         _start(one_each, algorithm="memetic", cooperation="regions")
         compile_dealing(one_each)
+        compile_weighting(lay_out_tasks(one_each, RuinTuning()))
         Passes(one_each)
     solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
 

@@ -12,7 +12,8 @@ def greedy_plan(
     layout: Layout, start: np.ndarray | None, rng: np.random.Generator
 ) -> Generator[None, None, Partial]:
     """Tasks stay where `start` has them as far as the rules allow. The others take their best
-    places: those with the fewest choices first, and then the largest."""
+    places: those that stand to lose far more than others first, then those with the fewest
+    choices, and then the largest."""
     plan, order = empty_plan(layout, rng.bit_generator.random_raw()), hardest_first(layout, rng)
     nowhere = np.full(len(order), OUT, np.int64)
     if start is not None:
@@ -20,7 +21,11 @@ def greedy_plan(
     elif len(plan.fees):
         # One task at a time would always take the smallest processor into use.
         plan.fees[layout.cover] = 0
-    yield from place_all(layout, plan, order[plan.where[order] == OUT], nowhere)
+    rest = order[plan.where[order] == OUT]
+    # Where some tasks must take dear places, room that is left in scraps is room lost.
+    plan.status["packs_tightly"] = layout.stakes_differ
+    dearest_first = np.argsort(-layout.stakes[layout.costs.row_of[rest]], kind="stable")
+    yield from place_all(layout, plan, rest[dearest_first], nowhere)
     plan.fees[:] = layout.charges
     if start is not None or (plan.where != OUT).all():
         return plan

@@ -17,6 +17,9 @@ from islands.search.layouts import layout_of
 from islands.search.memetic.ruin.tuning import RuinTuning
 
 _CELLS_AT_ONCE = 2**16
+# Tasks that stand to lose so many times more than others are placed before them. Less protects
+# them better, and packs less tightly.
+_FAR_APART = 30
 
 
 class Layout(NamedTuple):
@@ -28,6 +31,9 @@ class Layout(NamedTuple):
     scales: np.ndarray
     sizes: np.ndarray  # of each task, with a mean of 1
     difficulty: np.ndarray  # it grows with a task's size and conflicts, and as its choices shrink
+    # For each row of execution costs, the order of magnitude of what a bad place can lose.
+    stakes: np.ndarray
+    stakes_differ: bool
     favourites: np.ndarray  # for each row of execution costs, its cheapest processors in order
     nearby: np.ndarray  # for each processor, the others that are nearest under the commonest table
     # What is charged for using each processor, if anything is; the processors of the cheapest
@@ -75,6 +81,8 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
         scales=frozen(scales, np.float64),
         sizes=frozen(sizes, np.float64),
         difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
+        stakes=frozen(stakes := _stakes(costs), np.float64),
+        stakes_differ=bool(stakes.any()),
         favourites=frozen(cheapest_columns(costs.execution, tuning.favourites), np.uint16),
         nearby=frozen(nearby, np.uint16),
         charges=frozen(charges, np.int64),
@@ -107,6 +115,16 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
         counting=counting_of((), 0),
         tolled=layout.tolled[:0],
     )
+
+
+def _stakes(costs: Costs) -> np.ndarray:
+    rows = costs.execution
+    least = rows.min(axis=1)
+    spreads = rows.max(axis=1, where=rows <= costs.ceiling, initial=least.min()) - least
+    # The rows that lose nothing have no say, and those near the highest are all alike.
+    below_highest = np.log(spreads.max(initial=1) / spreads.clip(1)) // np.log(_FAR_APART)
+    lowest = below_highest.max(where=spreads > 0, initial=0)
+    return (lowest - below_highest).clip(0)
 
 
 def _choices(problem: Problem) -> np.ndarray:

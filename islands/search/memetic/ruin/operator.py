@@ -23,6 +23,7 @@ from islands.search.memetic.ruin.layout import Layout, lay_out_tasks
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
 from islands.search.memetic.ruin.steps import Walk, new_walk, take_steps
 from islands.search.memetic.ruin.tuning import RuinTuning
+from islands.search.memetic.ruin.weighting import compile_weighting, mended
 from islands.search.memetic.ruin.whole_pieces import lay_out_pieces
 from islands.search.memetic.tuning import Tuning
 
@@ -62,6 +63,8 @@ class Ruin(Operator):
         plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
         compile_for(place_in_order, self._layout, plan, nobody, nobody)
         compile_for(take_steps, self._layout, layout_of(problem, _sample_walk, tuning.ruin), 0)
+        if len(self._layout.is_tether):
+            compile_weighting(self._layout)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         rng, sweeps, tuning = breeding.rng, breeding.sweeps, self.tuning.ruin
@@ -113,9 +116,22 @@ class Ruin(Operator):
         start = self._exempt_plan if start is None else start
         start = None if start is None else with_majorities(self._layout, start)
         plan = yield from greedy_plan(self._layout, start, rng)
+        if len(self._layout.is_tether) and (plan.where == OUT).any():
+            plan = yield from self._mended(plan, start, rng)
         if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
         return (yield from with_bundles_whole(self._layout, plan, rng))
+
+    def _mended(
+        self, plan: Partial, start: np.ndarray | None, rng: np.random.Generator
+    ) -> Generator[None, None, Partial]:
+        """Tasks that are tied to others may find no place until those move too."""
+        layout, where = self._layout, plan.where
+        where = where if start is None else np.where(where == OUT, start, where)
+        where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
+        where = yield from mended(layout, where, layout.tuning.mending_work * len(where), rng)
+        other = yield from greedy_plan(layout, where, rng)
+        return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
 
     def _best_of(self, walk: Walk) -> Candidate:
         if _is_legal(walk):

@@ -361,6 +361,7 @@ def _recreate(layout: Layout, walk: Walk) -> float:
 def _sort_taken(layout: Layout, walk: Walk) -> None:
     status, tasks, origins, priorities = walk.plan.status, walk.tasks, walk.origins, walk.priorities
     order = below(status, 3) if below(status, 2) else LARGEST
+    is_by_stakes = layout.stakes_differ and below(status, 4) > 0
     for n in range(walk.schedule.taken):
         task, origin, noise = tasks[n], origins[n], fraction(draw_pair(status)[0])
         priority = (
@@ -370,6 +371,8 @@ def _sort_taken(layout: Layout, walk: Walk) -> None:
         )
         if order == CHOOSIEST and layout.costs.row_of[task]:
             priority = 1e30 * noise
+        if is_by_stakes:
+            priority *= 1e3 ** layout.stakes[layout.costs.row_of[task]]
         at = n
         while at and priorities[at - 1] < priority:
             tasks[at], origins[at], priorities[at] = (

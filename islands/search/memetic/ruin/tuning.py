@@ -67,6 +67,17 @@ class RuinTuning(NamedTuple):
     # More fills zones more tightly, and delays the steps.
     fresh_places: int = 20
 
+    # Weighting. A move is sought among so many processors and, from an overloaded one, for so many
+    # of its tasks. More find better moves, and make fewer.
+    mending_places: int = 24
+    unloading_tries: int = 4
+    # What a task too many weighs at first, and gains each time, beside 1 for a broken link, is
+    # drawn from this range. More keeps the capacities better, and lets tied tasks follow each other
+    # less.
+    least_load_weight: float = 0.1
+    most_load_weight: float = 3.0
+    # Its work for each task. More mends harder plans, and wastes more on hopeless ones.
+    mending_work: int = 20_000
     # A sweep's work is so much for each task and link, up to a limit, and a child's at most this.
     # Longer children anneal better, and answer the other operators and islands less often.
     task_work: int = 400

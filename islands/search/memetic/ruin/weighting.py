@@ -1,0 +1,193 @@
+"""A search for any feasible plan, by weighting the broken rules (Morris's breakout method, 1993).
+
+Every task has a place here, and rules may be broken. A step draws a broken rule, and makes the move
+that lowers the weight of all broken rules most. If none does, that rule gains weight. So a chain of
+tasks that are tied to each other gives way in the end, where ruin and recreate would leave one out.
+Tallies are not counted.
+"""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.compiled.intrinsics import int64
+from islands.compiled.jit import compile_for, inline, kernel, subroutine
+from islands.compiled.rng import below, draw_pair, fraction
+from islands.problem.room import free_room, use_room
+from islands.search.memetic.ruin.layout import Layout
+from islands.search.memetic.task_sets import (
+    Rings,
+    TaskSet,
+    add,
+    discard,
+    draw,
+    enter,
+    leave,
+    new_rings,
+    new_set,
+    turn,
+)
+
+_STATUS = record_type(rng="u8", work="i8", load_step="f8", task="i8", place="i8", change="f8")
+
+
+class Weighting(NamedTuple):
+    where: np.ndarray
+    free: np.ndarray
+    rings: Rings
+    suspects: TaskSet  # every task that breaks a rule on a link, or its own, and maybe others
+    overloaded: TaskSet  # the same for processors
+    link_weights: np.ndarray
+    load_weights: np.ndarray  # by processor
+    units: np.ndarray  # of each resource: one over a task's mean demand
+    status: Any
+
+
+def _new_weighting(layout: Layout, where: np.ndarray, rng: np.random.Generator) -> Weighting:
+    processors, tuning = len(layout.capacities), layout.tuning
+    load_step = np.exp(rng.uniform(*np.log([tuning.least_load_weight, tuning.most_load_weight])))
+    return Weighting(
+        where=where.astype(np.int32),
+        free=free_room(layout.capacities, layout.demands, where),
+        rings=new_rings(where, processors),
+        suspects=new_set(np.ones(len(where), bool)),
+        overloaded=new_set(np.ones(processors, bool)),
+        link_weights=np.ones(len(layout.costs.neighbour), np.float32),
+        load_weights=np.full(processors, load_step),
+        units=1 / layout.demands.mean(axis=0).clip(1e-9),
+        status=np.array([(rng.bit_generator.random_raw(), 0, load_step, 0, 0, 0)], _STATUS)[0],
+    )
+
+
+def compile_weighting(layout: Layout) -> None:
+    nowhere, rng = np.zeros(len(layout.sizes), int), np.random.default_rng(0)
+    compile_for(_mend, layout, _new_weighting(layout, nowhere, rng), 0)
+
+
+def mended(
+    layout: Layout, where: np.ndarray, work: int, rng: np.random.Generator
+) -> Generator[None, None, np.ndarray]:
+    """Mend a plan as far as so much work can."""
+    weighting = _new_weighting(layout, where, rng)
+    while work > 0 and _mend(layout, weighting, min(work, layout.tuning.work_a_step)):
+        work -= layout.tuning.work_a_step
+        yield
+    return weighting.where.astype(np.int64)
+
+
+@kernel
+def _mend(layout: Layout, state: Weighting, work: int) -> bool:
+    """Take steps for so much work, and tell whether any rule may still be broken."""
+    status = state.status
+    status.work = 0
+    while state.suspects.size[0] or state.overloaded.size[0]:
+        if status.work >= work:
+            return True
+        status.change = np.inf
+        if (
+            below(status, state.suspects.size[0] + state.overloaded.size[0])
+            < state.suspects.size[0]
+        ):
+            task = draw(state.suspects, status)
+            if _broken(layout, state, task, int64(state.where[task])) == 0:
+                discard(state.suspects, task)
+                continue
+            _try_moves(layout, state, task)
+            if status.change >= 0:
+                _weigh_links(layout, state, task)
+        else:
+            k = draw(state.overloaded, status)
+            if _overload(layout, state, 0, k, 0) == 0:
+                discard(state.overloaded, k)
+                continue
+            for _ in range(min(state.rings.counts[k], layout.tuning.unloading_tries)):
+                _try_moves(layout, state, turn(state.rings, k))
+            state.load_weights[k] += status.load_step * (status.change >= 0)
+        if status.change <= 0:
+            _move(layout, state, status.task, status.place)
+    return False
+
+
+@subroutine
+def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
+    """Keep the task's best move, if it is the step's best. It tries its neighbours' processors,
+    those near them, its cheapest, and any."""
+    costs, status, here = layout.costs, state.status, int64(state.where[task])
+    relief = _broken(layout, state, task, here) + _overload(layout, state, task, here, 0)
+    relief -= _overload(layout, state, task, here, -1)
+    first, count = int64(costs.first_link[task]), len(state.free)
+    links = int64(costs.first_link[task + 1]) - first
+    for n in range(min(count, layout.tuning.mending_places)):
+        k = n if count <= layout.tuning.mending_places else below(status, count)
+        if count > layout.tuning.mending_places and n % 4 == 1:
+            k = int64(layout.favourites[costs.row_of[task], k % layout.favourites.shape[1]])
+        elif count > layout.tuning.mending_places and n % 2 == 0 and links:
+            k = int64(state.where[costs.neighbour[first + below(status, links)]])
+            if n % 4:
+                k = int64(layout.nearby[k, below(status, layout.nearby.shape[1])])
+        change = (
+            _overload(layout, state, task, k, 1) - _overload(layout, state, task, k, 0) - relief
+        )
+        if k != here and change <= status.change:
+            # Ties fall by chance.
+            change += _broken(layout, state, task, k) - 1e-6 * fraction(draw_pair(status)[0])
+            if change < status.change:
+                status.task, status.place, status.change = task, k, change
+    if status.change > -1e-5:
+        status.change = 0 if status.change <= 0 else np.inf
+
+
+@subroutine
+def _broken(layout: Layout, state: Weighting, task: int, k: int) -> float:
+    """Weigh the rules that a task would break on k. A forbidden placement outweighs all others."""
+    costs = layout.costs
+    weight = 1e9 if costs.execution[costs.row_of[task], k] > costs.ceiling else 0.0
+    for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        entry = costs.tables[costs.table[link], k, state.where[costs.neighbour[link]]]
+        weight += state.link_weights[link] * (entry > costs.ceiling)
+    state.status.work += 10 + 2 * (int64(costs.first_link[task + 1]) - costs.first_link[task])
+    return weight
+
+
+@inline
+def _overload(layout: Layout, state: Weighting, task: int, k: int, sign: int) -> float:
+    """Weigh k's overload, with the task added, taken off, or with a sign of 0 neither."""
+    overload = 0.0
+    for resource in range(state.free.shape[1]):
+        excess = sign * layout.demands[task, resource] - state.free[k, resource]
+        overload += max(excess, 0) * state.units[resource]
+    state.status.work += 3
+    return overload * state.load_weights[k]
+
+
+@inline
+def _weigh_links(layout: Layout, state: Weighting, task: int) -> None:
+    """Add weight to a task's broken links, as seen from both ends."""
+    costs, where = layout.costs, state.where
+    for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        other = int64(costs.neighbour[link])
+        if costs.tables[costs.table[link], where[task], where[other]] > costs.ceiling:
+            state.link_weights[link] += 1
+            for back in range(costs.first_link[other], costs.first_link[other + 1]):
+                is_broken = (
+                    costs.tables[costs.table[back], where[other], where[task]] > costs.ceiling
+                )
+                state.link_weights[back] += is_broken and costs.neighbour[back] == task
+
+
+@inline
+def _move(layout: Layout, state: Weighting, task: int, there: int) -> None:
+    costs, here = layout.costs, int64(state.where[task])
+    state.where[task] = there
+    use_room(state.free, layout.demands, task, here, -1)
+    use_room(state.free, layout.demands, task, there, 1)
+    leave(state.rings, here, task)
+    enter(state.rings, there, task)
+    add(state.overloaded, there)
+    add(state.suspects, task)
+    for link in range(costs.first_link[task], costs.first_link[task + 1]):
+        other = int64(costs.neighbour[link])
+        if costs.tables[costs.table[link], there, state.where[other]] > costs.ceiling:
+            add(state.suspects, other)
