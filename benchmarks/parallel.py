@@ -1,4 +1,4 @@
-"""What migration, spreading, checkpoints and the coordinator cost."""
+"""What more cores give, and what migration, spreading, checkpoints and the coordinator cost."""
 
 import contextlib
 import json
@@ -9,6 +9,7 @@ from unittest import mock
 
 import cloudpickle
 import numpy as np
+import speedup
 from common import SCRATCH, peak_memory, run_parts, show, timed
 
 import islands
@@ -185,4 +186,13 @@ def simulation():
 
 
 if __name__ == "__main__":
-    run_parts(migration, spreading, many_islands, throughput, checkpoints, many_runs, simulation)
+    run_parts(
+        *speedup.PARTS,
+        migration,
+        spreading,
+        many_islands,
+        throughput,
+        checkpoints,
+        many_runs,
+        simulation,
+    )

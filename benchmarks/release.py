@@ -88,7 +88,9 @@ FAMILIES = (
     "cloud400", "cloud1600", "affinity", "affinity, 200 moves", "calls_10000_256_1",
     "4elt on flat:8", "4elt on mesh:8x8", "delaunay_n15 on flat:64",
     "delaunay_n15 on tree:4x4x4:1,10,100", "hep-th on flat:64", "polblogs on flat:8",
-    "32x32 on mesh:32x32", "sko100a", "tap_200_20_1",
+    "PGPgiantcompo on tree:4x4:1,10", "10000 services on 256", "mesh_100000_256_1",
+    "affinity, 1000 moves", "32x32 on mesh:32x32", "16x16x16 on tree:64x64:1,10",
+    "sko100a", "tap_200_20_1",
 )  # fmt: skip
 
 

@@ -131,6 +131,20 @@ rules+=' --generations 8 --json'
 on 10 "islands solve $rules" | "$python" -c "$cost" | tee $work/rules_alone
 on 10 "islands solve $rules --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/rules
 cmp $work/rules_alone $work/rules
+echo "== regions of one plan"
+regions='calls_20000_128_1 --cooperation regions --islands 6 --generations 14 --json'
+on 10 "islands solve $regions" | "$python" -c "$cost" | tee $work/regions_alone
+echo "== the same, with the link of 10.77.0.11 cut in mid-run"
+on 10 "islands solve $regions --address 10.77.0.10:6379 --checkpoint 1 --out regions" \
+    >$work/regions.json 2>$work/regions.err &
+coordinator=$!
+wait_for grep -qa shared.status -r $work/node10/regions
+sleep 5
+ip link set link11 down
+wait $coordinator
+grep 'going on from' $work/regions.err
+"$python" -c "$cost" <$work/regions.json | tee $work/regions
+cmp $work/regions_alone $work/regions
 echo "== with a wrong token"
 if on 10 "RAY_AUTH_TOKEN=wrong islands run $job --address 10.77.0.10:6379"; then exit 1; fi
 echo "== with the link of 10.77.0.12 cut in mid-run"

@@ -41,6 +41,9 @@ JOBS = [
     ("calls_100_8_1", 60, "memetic --operator ruin"),
     (Path(__file__).resolve().parent / "fixtures" / "instance_v3.json", 1500, "memetic"),
     ("grouped.json", 40, "memetic"),
+    ("calls_3000_64_1", 12, "memetic --cooperation regions"),
+    ("mesh_5000_16_1", 30, "memetic --cooperation auto"),
+    ("pipeline_1000_8_1", 40_000, "paper --cooperation regions"),
 ]
 _KILLS_A_PROCESS = 6
 

@@ -114,7 +114,7 @@ class IslandGroup:
         self._by_clock = None
         if settings.simulate_cores or (plan.is_asynchronous and len(islands) > 1):
             self._by_clock = TurnsByClock(self._turns, plan, populations, self._migration)
-        self._regions = RegionWork(problem, plan, run, islands) if plan.region_methods else None
+        self._regions = RegionWork(problem, plan, run, islands) if plan.regions.methods else None
         self._progress = populations.status[list(IslandProgress._fields)]
 
     def state(self) -> State:

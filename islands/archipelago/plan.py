@@ -18,7 +18,7 @@ from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
 from islands.problem.rules.catalogue import unsupported
-from islands.search.algorithm import Algorithm
+from islands.search.algorithm import Algorithm, RegionUse
 from islands.search.catalogue import algorithm_for
 from islands.search.population.settings import IslandSettings
 
@@ -51,8 +51,7 @@ class Plan:
     window: int
     edges: np.ndarray
     state_bytes: int
-    # The ways in which it improves regions, if it does: see `search/regions/methods.py`.
-    region_methods: tuple[str, ...]
+    regions: RegionUse
     seconds_before: float = 0.0  # at which the run's clock starts
     # Whether its times are reported as if all islands shared one core evenly, as a study's are.
     reports_one_core: bool = False
@@ -104,8 +103,8 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
     kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
     places = _places_for_immigrants(kinds, given)
     defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)
-    region_methods = _region_methods(problem, given, algorithm, kinds[0])
-    if "algorithm" in region_methods:
+    regions = _region_use(problem, given, algorithm, kinds[0])
+    if "algorithm" in regions.methods:
         defaults["interval"] = _GENERATIONS_IN_A_ROUND
     defaults["migrants"] = min(defaults["migrants"], places)
     limits = {
@@ -136,21 +135,21 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
         time_limit=given.time_limit or float("inf"),
         target=_target_score(form, given.target),
         start=_start(form, users_problem, settings.start, algorithm),
-        interval=limits["interval"] if given.islands > 1 or region_methods else NO_LIMIT,
+        interval=limits["interval"] if given.islands > 1 or regions.methods else NO_LIMIT,
         migrants=migrants,
         window=_window(problem, settings, migrants),
         edges=edges,
         state_bytes=given.islands * (island_bytes + 32 * inbound + 8192),
-        region_methods=region_methods,
+        regions=regions,
     )
 
 
-def _region_methods(
+def _region_use(
     problem: Problem, given: Settings, algorithm: Algorithm, island: IslandSettings
-) -> tuple[str, ...]:
+) -> RegionUse:
     if given.cooperation == "migration" or why_no_regions(problem):
-        return ()
-    return algorithm.region_methods(problem, island, is_asked=given.cooperation == "regions")
+        return RegionUse()
+    return algorithm.region_use(problem, island, given.islands, given.cooperation == "regions")
 
 
 def why_no_regions(problem: Problem) -> str | None:

@@ -108,8 +108,8 @@ class RegionController(RunController):
         self._shared.begin_spell(self.seconds, self.generation, super().best(), self._is_ready())
 
     def _is_ready(self) -> bool:
-        shared, leader = self._shared, min(self._progress)
-        return leader.generation >= shared.opening and leader.best_score <= shared.ceiling
+        leader, opening = min(self._progress), self._plan.regions.opening
+        return leader.generation >= opening and leader.best_score <= self._shared.ceiling
 
     def _is_over(self) -> bool:
         plan, generation = self._plan, self.generation + 1e-6
@@ -176,7 +176,7 @@ def new_controller(
     results: list[StepResult],
     checkpoint: Checkpoint | None,
 ) -> RunController:
-    if not plan.region_methods:
+    if not plan.regions.methods:
         return RunController(plan, groups, results, checkpoint)
     shared = SharedPlan(problem, plan, run, checkpoint.state if checkpoint else {})
     return RegionController(plan, groups, results, checkpoint, shared)

@@ -26,7 +26,7 @@ class RegionWork:
     def __init__(self, problem: Problem, plan: Plan, run: int, islands: range) -> None:
         self._plan, self._run, self._islands = plan, run, islands
         self._methods = [
-            methods_for(problem, plan.algorithm, plan.region_methods, each) for each in plan.kinds
+            methods_for(problem, plan.algorithm, plan.regions.methods, each) for each in plan.kinds
         ]
         for methods in self._methods:
             for method in methods:

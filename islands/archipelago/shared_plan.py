@@ -57,19 +57,12 @@ class SharedPlan:
     @side_by_side()
     def __init__(self, problem: Problem, plan: Plan, run: int, state: State) -> None:
         self._problem, self._plan, self._run = problem, plan, run
-        self._methods = methods_for(problem, plan.algorithm, plan.region_methods, plan.kinds[0])
+        self._methods = methods_for(problem, plan.algorithm, plan.regions.methods, plan.kinds[0])
         self._tuning, self._encoding = self._methods[0].tuning, encoding_of(problem)
-        self.opening = plan.algorithm.opening(problem, plan.kinds[0])
         self.ceiling = problem.magnitude
         self._floor = layout_of(problem, trivial_bound) + cover_of(problem).bound
         self._is_timed = plan.time_limit < math.inf and plan.generations == NO_LIMIT
-        mixes = plan.settings.cooperation == "auto"
-        self._spells = Spells(
-            [each.anneals for each in self._methods],
-            self._tuning,
-            mixes,
-            plan.algorithm.trusts_early_gains(problem, plan.kinds[0]),
-        )
+        self._spells = Spells(plan, [each.anneals for each in self._methods], self._tuning)
         self._arrays = self._spells.state | {
             "status": np.zeros(1, _STATUS),
             "cooling": np.zeros(1, cooling.COOLING),

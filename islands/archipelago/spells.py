@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.archipelago.plan import Plan
 from islands.compiled.arrays import record_type
 from islands.search.population.encoding import UNSCORED
 from islands.search.regions.tuning import RegionTuning
@@ -46,12 +47,15 @@ class Standing(NamedTuple):
 
 
 class Spells:
-    def __init__(
-        self, anneals: Sequence[bool], tuning: RegionTuning, mixes: bool, tries_early: bool
-    ) -> None:
-        """Unless the run `mixes`, the islands only make the first plan."""
-        self._anneals, self._tuning, self._mixes = anneals, tuning, mixes
-        self._tries_early = tries_early
+    def __init__(self, plan: Plan, anneals: Sequence[bool], tuning: RegionTuning) -> None:
+        self._anneals, self._tuning, self._only_polishes = (
+            anneals,
+            tuning,
+            plan.regions.only_polishes,
+        )
+        # Unless the run mixes, the islands only make the first plan.
+        self._mixes = plan.settings.cooperation == "auto"
+        self._has_many_islands = plan.settings.islands >= tuning.polishing_islands
         self.state = {"spell": np.zeros(1, SPELL), "rates": np.full(len(anneals), np.nan)}
         self.spell: Any = self.state["spell"][0]
         # Each method's gain for a unit of time in its latest spell, or NaN before its trial.
@@ -108,7 +112,10 @@ class Spells:
         best, untried = int(np.nan_to_num(rates).argmax()), np.flatnonzero(np.isnan(rates))
         if rates[best] > 0 and (share := self._share_earned(best, standing, is_late)):
             return best, share, False
-        if len(untried) and (is_late or self._tries_early):
+        is_welcome = (
+            not self._only_polishes or spell["is_slow"] or (is_late and self._has_many_islands)
+        )
+        if len(untried) and is_welcome:
             return int(untried[0]), tuning.trial, True
         if rates[best] > 0 and not (spell["is_trial"] or spell["method"] == ISLANDS):
             return ISLANDS, 2 * tuning.trial, False  # to see whether they can do better now

@@ -172,7 +172,7 @@ def _plans(
         yield (plan := _within_budget(problem, own, budget))
         # Regions share out the time that they are given, and annealing is good only at its end. So
         # how soon they can reach a cost shows only under shorter limits.
-        if island_counts and "seconds" in budget and "annealing" in plan.region_methods:
+        if island_counts and "seconds" in budget and "annealing" in plan.regions.methods:
             for halvings in range(1, count.bit_length()):
                 seconds = max(budget["seconds"] / 2**halvings, SECONDS.low)
                 yield _within_budget(problem, own, {"seconds": seconds})

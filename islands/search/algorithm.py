@@ -38,6 +38,16 @@ class Budget(NamedTuple):
     target: int
 
 
+class RegionUse(NamedTuple):
+    """This says how a run improves regions, if it names any methods of `regions/methods.py`."""
+
+    methods: tuple[str, ...] = ()
+    opening: int = 0  # the generation from which an island's best plan is worth improving
+    # Whether regions keep the plan's overall shape, which the islands should first have time to
+    # find.
+    only_polishes: bool = False
+
+
 class Search(ABC):
     """An algorithm at work on a group of islands."""
 
@@ -79,20 +89,12 @@ class Algorithm(ABC):
         """Tell whether the algorithm uses an option, or `tournament`, which some ignore."""
         return setting in self.options
 
-    def region_methods(
-        self, problem: Problem, island: IslandSettings, is_asked: bool
-    ) -> tuple[str, ...]:
-        """Name the ways to improve a region. Unless `is_asked` by the user, name them only
-        if they are likely to help."""
-        return ("algorithm",) * is_asked
-
-    def trusts_early_gains(self, problem: Problem, island: IslandSettings) -> bool:
-        """Tell whether regions may take over from the islands before half of a run has passed."""
-        return True
-
-    def opening(self, problem: Problem, island: IslandSettings) -> int:
-        """Give the generation from which an island's best plan is worth improving by regions."""
-        return 0
+    def region_use(
+        self, problem: Problem, island: IslandSettings, islands: int, is_asked: bool
+    ) -> RegionUse:
+        """Say how to use regions. Unless `is_asked` by the user, only if they are likely to
+        help."""
+        return RegionUse(("algorithm",) * is_asked)
 
     @abstractmethod
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:

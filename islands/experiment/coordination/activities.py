@@ -207,7 +207,7 @@ class SpreadRun(Activity):
         # A better plan is costed again, which would hold up short rounds over regions.
         if (
             controller.seconds >= self._noted_at + _NOTING_SECONDS
-            or not self._case.plan.region_methods
+            or not self._case.plan.regions.methods
         ):
             self._noted_at = controller.seconds
             scheduler.note_standing(

@@ -11,8 +11,7 @@ from islands.errors import InputError
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, Option, sized
-from islands.search.layouts import layout_of
+from islands.search.algorithm import Algorithm, Option, RegionUse, sized
 from islands.search.memetic.tuning import Tuning
 from islands.search.population.settings import IslandSettings
 
@@ -89,34 +88,12 @@ class Memetic(Algorithm):
             "replace": "none",
         }
 
-    def region_methods(
-        self, problem: Problem, island: IslandSettings, is_asked: bool
-    ) -> tuple[str, ...]:
-        own = island.own
-        if own["is_forced"] or not (
-            is_asked or problem.tasks >= own["tuning"].regions.fewest_tasks
-        ):
-            return ("operator",) * is_asked
-        # Single moves seldom empty a processor, or trade one use of a limit for a better. And an
-        # operator that recombines does better on the whole problem, with migration, than on parts.
-        is_limited = any(tally.shape is Shape.LIMIT for tally in problem.tallies)
-        if is_limited or (len(problem.processor_charges) and not len(problem.pairs)):
-            return ("operator",)
-        if len(problem.processor_charges) or not len(problem.pairs):
-            return "operator", "annealing"
-        if is_asked or own["operators"][0].improves_one_plan:
-            return "annealing", "operator"
-        return ("annealing",)
+    def region_use(
+        self, problem: Problem, island: IslandSettings, islands: int, is_asked: bool
+    ) -> RegionUse:
+        from islands.search.memetic.region_use import region_use
 
-    def trusts_early_gains(self, problem: Problem, island: IslandSettings) -> bool:
-        return _is_regular(problem, island.own["tuning"])
-
-    def opening(self, problem: Problem, island: IslandSettings) -> int:
-        """Any operator's first child may be far the best, so each should have had its turn. But
-        where execution costs decide most, annealing does as well from the greedy plan."""
-        if _execution_decides(problem, island.own["tuning"]):
-            return -1
-        return len(island.own["operators"]) - 1
+        return region_use(problem, island, islands, is_asked)
 
     def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
         return 4 * problem.tasks * 2
@@ -151,21 +128,3 @@ def _forced(problem: Problem, name: str, tuning: Tuning) -> type["Operator"]:
     for rule in unsupported(problem, operator.rules):
         raise InputError(f"operator is {name}, which does not support {rule.title}")
     return operator
-
-
-def _is_regular(problem: Problem, tuning: Tuning) -> bool:
-    """Tell whether single moves can go far: unless tasks cluster around hubs that cost the same
-    anywhere, and may all move."""
-    from islands.search.memetic.multilevel.graph import graph_of, irregularity
-
-    if problem.tallies or _execution_decides(problem, tuning):
-        return True
-    graph = layout_of(problem, graph_of, tuning.multilevel)
-    return irregularity(graph) <= tuning.multilevel.melting_irregularity
-
-
-def _execution_decides(problem: Problem, tuning: Tuning) -> bool:
-    from islands.search.memetic.multilevel.graph import execution_over_traffic
-
-    share = execution_over_traffic(problem, tuning.multilevel)
-    return problem.resources > 0 and share > tuning.regions.deciding_execution

@@ -7,6 +7,12 @@ class RegionTuning(NamedTuple):
     # `auto` tries regions from so many tasks on. Fewer lets them help smaller problems, where their
     # trials mostly take time from a population that needs it.
     fewest_tasks: int = 1000
+    # Under a limit on the whole plan, it also needs so many processors for each island: a task must
+    # often find its own processor in its region, for another to use what it frees.
+    limited_processors: int = 64
+    # Where regions only polish, it needs so many islands, or islands too slow for a population.
+    # Fewer polish more, at the cost of the time in which a better shape might have been found.
+    polishing_islands: int = 3
     # Regions begin from the greedy plan if tasks' choices of processor can cost so many times what
     # cutting all links does. Less saves the operators' first children where they are needed.
     deciding_execution: float = 1.5

@@ -1,5 +1,7 @@
 """Plain searches, bounded by generations, on kinds of problem that no one operator suits."""
 
+import itertools
+
 import inputs
 import numpy as np
 import planted
@@ -92,3 +94,49 @@ def test_tasks_that_each_fit_only_a_few_processors_are_all_placed():
     assert solved(
         islands.from_arrays(execution, demands=demands, capacities=loads.clip(78))
     ).feasible
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [777028, 777037])
+def test_a_large_tight_problem_with_tied_tasks_gets_a_plan(seed):
+    drawn = planted.draw(seed, of_clusters=True)
+    job = {"operator": "ruin", "generations": 0, "islands": 1}
+    solution = islands.solve(drawn.problem, **drawn.replanning, **job)
+    assert drawn.cost_of(np.array(solution.assignment)) == solution.cost
+
+
+def test_penalties_that_lie_far_apart_are_no_worse_than_first_fit_by_penalty():
+    rng = np.random.default_rng(1)
+    demands, penalties = rng.integers(1, 40, (600, 2)), rng.choice([1, 1, 10**4, 10**8], 600)
+    room, first_fit = np.full((80, 2), 100), 0
+    for task in np.argsort(-penalties, kind="stable"):
+        places = np.flatnonzero((demands[task] <= room).all(axis=1))[:1]
+        room[places] -= demands[task]
+        first_fit += penalties[task] * (not len(places))
+    problem = islands.from_arrays(
+        np.column_stack([np.zeros((600, 80), int), penalties]),
+        demands=demands,
+        capacities=[[100, 100]] * 80 + [demands.sum(axis=0)],
+    )
+    assert 0 < islands.solve(problem, generations=3, islands=1).cost <= first_fit
+
+
+def test_tabu_search_keeps_a_rule_by_zone():
+    rng = np.random.default_rng(2)
+    flows, distances = np.triu(rng.integers(9, size=(7, 7)), 1), rng.integers(9, size=(7, 7))
+    zones = np.arange(7) % 3
+    problem = islands.from_arrays(
+        flows=flows,
+        distances=distances,
+        demands=[1] * 7,
+        capacities=[1] * 7,
+        domains={"zone": zones},
+        apart={"zone": [[0, 1, 2]]},
+        together={"zone": [[3, 4]]},
+    )
+    optimum = min(
+        (flows * distances[np.ix_(plan, plan)]).sum()
+        for plan in map(list, itertools.permutations(range(7)))
+        if len({*zones[plan[:3]]}) == 3 and zones[plan[3]] == zones[plan[4]]
+    )
+    assert islands.solve(problem, operator="tabu", generations=30, islands=1).cost == optimum

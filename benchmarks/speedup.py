@@ -1,0 +1,114 @@
+"""What more cores give. A speed-up is how much longer one core needs for the same cost.
+
+`parallel.py` runs these parts too. Two problems are solved at a time, one on each core.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from statistics import geometric_mean
+from threading import local
+
+import numpy as np
+from common import HERE, load, run_parts, show
+from named_cases import Checkout, solved
+
+import islands
+from islands.report.mann_whitney import mann_whitney
+
+CLUSTERS = ("cloud1600", "calls_10000_256_1", "affinity, 200 moves")
+GRAPHS = (
+    "mesh_100000_256_1", "delaunay_n15 on flat:64", "hep-th on flat:64", "10000 services on 256",
+)  # fmt: skip
+LARGE = ("calls_50000_512_1", "50000 priced pods", "mesh_100000_256_1")
+SECONDS = 3
+_pool, _own = ThreadPoolExecutor(2), local()
+
+
+@cache
+def cost(name, seconds, cores=1, folder=HERE.parent, **options):
+    """Begin a search on simulated cores, and return its future cost."""
+
+    def solve():
+        checkout = vars(_own).get(folder) or vars(_own).setdefault(folder, Checkout(folder))
+        simulation = {"simulate_cores": True, **options} if cores > 1 else {}
+        checkout.begin(name, time_limit=seconds, islands=cores, workers=1, **simulation)
+        return checkout.cost()
+
+    return _pool.submit(solve)
+
+
+def speedup(reached, factors, costs):
+    """Interpolate between one core's costs. Beyond them, only a bound is known."""
+    costs = np.minimum.accumulate(costs)
+    if not costs[-1] <= reached <= costs[0]:
+        return (factors[-1], ">") if reached < costs[-1] else (factors[0], "<")
+    return float(np.exp(np.interp(-reached, -costs, np.log(factors)))), ""
+
+
+def table(title, names, cores, factors, **options):
+    futures = {
+        name: [cost(name, SECONDS, cores, **options), *(cost(name, SECONDS * f) for f in factors)]
+        for name in names
+    }
+    rows, found = [], []
+    for name in names:
+        reached, *costs = (future.result() for future in futures[name])
+        factor, mark = speedup(reached, factors, costs)
+        rows.append([name, *map(round, [*costs, reached]), f"{mark}{factor:.1f}"])
+        found.append(factor)
+    rows.append(["geometric mean", *[""] * (len(factors) + 1), f"{geometric_mean(found):.1f}"])
+    header = [f"one core, {SECONDS * factor:g} s" for factor in factors]
+    show(title, ["", *header, f"{cores} cores, {SECONDS} s", "speed-up"], rows)
+
+
+def eight_cores():
+    table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 2, 4, 8))
+    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 2, 4, 8))
+    if earlier := os.environ.get("ISLANDS_EARLIER"):
+        costs = [cost(name, 8 * SECONDS, folder=earlier) for name in CLUSTERS]
+        rows = [[name, round(each.result())] for name, each in zip(CLUSTERS, costs, strict=True)]
+        show("The earlier checkout", ["", f"one core, {8 * SECONDS} s"], rows)
+
+
+def sixty_four_cores():
+    table("Sixty-four simulated cores, at a latency of 1 ms", LARGE, 64, (4, 16), latency=0.001)
+
+
+def two_real_cores():
+    rows, factors = [], (1, 1.5, 2, 4)
+    for name in (*CLUSTERS[:2], GRAPHS[0]):
+        futures = [cost(name, SECONDS, 2), *(cost(name, SECONDS * f) for f in factors)]
+        simulated, *costs = (future.result() for future in futures)
+        real = [
+            solved(name, time_limit=SECONDS, workers=2, backend=b).cost for b in ("local", "ray")
+        ]
+        cells = [(each, *speedup(each, factors, costs)) for each in (*real, simulated)]
+        rows.append([name, *(f"{round(each)}: {mark}{factor:.2f}" for each, factor, mark in cells)])
+    show(f"Two cores for {SECONDS} s; cost and speed-up", ["", "threads", "Ray", "simulated"], rows)
+
+
+def ga_by_regions():
+    problem, rows = load("pipeline_2000_8_1"), []
+    optimum = islands.solve(problem).cost
+    for generations in (2000, 10_000):
+        job = {"islands": 8, "generations": generations, "stall": generations, "runs": 4}
+        costs = [
+            [
+                run.cost
+                for run in islands.run(problem, cooperation=each, backend="local", **job)
+                .instances[0]
+                .runs
+            ]
+            for each in ("migration", "regions")
+        ]
+        gaps = [100 * (np.mean(each) / optimum - 1) for each in costs]
+        rows.append([generations, *gaps, mann_whitney(*costs[::-1]).a12])
+    header = ["generations", "ring", "regions", "A12"]
+    show("The paper's GA on 2,000 stages, 8 islands: percent over the optimum", header, rows)
+
+
+PARTS = eight_cores, sixty_four_cores, two_real_cores, ga_by_regions
+
+if __name__ == "__main__":
+    run_parts(*PARTS)

@@ -1,0 +1,133 @@
+"""Simulated cores, and times that do not depend on how islands share the workers.
+
+No test here depends on the machine's speed: the algorithms say how long their generations take.
+"""
+
+import threading
+import time
+
+import numpy as np
+import oracle
+import pytest
+
+import islands
+
+STEP = 0.01
+
+
+class Ticks(threading.local):
+    nanoseconds = 0
+
+
+@pytest.fixture
+def counting(monkeypatch):
+    """An algorithm whose generation takes a member's STEP / 10, and moves one task to processor
+    0."""
+    ticks = Ticks()
+    for name in ("thread_time_ns", "perf_counter_ns"):
+        monkeypatch.setattr(time, name, lambda: ticks.nanoseconds)
+
+    def evolve(problem, population, costs, rng):
+        ticks.nanoseconds += round(STEP * 1e8 * len(population))
+        population[:] = population[costs.argmin()]
+        population[:, population[0].argmax()] = 0
+        return population
+
+    return evolve
+
+
+def run_of(**options):
+    problem = islands.from_arrays(np.tile([0, 1], (400, 1)))
+    job = {"runs": 1, "backend": "local", "population": 10, "simulate_cores": True} | options
+    return islands.run(problem, **job).instances[0].runs[0]
+
+
+@pytest.mark.parametrize("count", [1, 7])
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_each_island_gets_the_whole_time_limit(counting, count, asynchronous):
+    job = {"islands": count, "interval": 4, "asynchronous": asynchronous}
+    run = run_of(algorithm=counting, time_limit=29.5 * STEP, **job)
+    assert [island["generations"] for island in run.islands] == [30] * count
+    assert run.seconds == pytest.approx(30 * STEP, 0.01)
+
+
+def test_synchronous_islands_wait_for_the_slowest_and_for_each_message(counting):
+    job = {"algorithm": counting, "islands": 2, "interval": 5, "generations": 20}
+    assert run_of(**job, latency=1).seconds == pytest.approx(3 + 20 * STEP, 0.001)
+    unequal = run_of(**job, per_island=[{}, {"population": 30}])
+    assert unequal.seconds == pytest.approx(60 * STEP, 0.01)
+
+
+@pytest.mark.parametrize("edge", [(0, 1), (1, 0)])
+@pytest.mark.parametrize(("latency", "first"), [(0.5 * STEP, 4), (5 * STEP, 8), (1, None)])
+def test_an_island_sees_only_what_has_arrived_whatever_its_number(counting, edge, latency, first):
+    job = {"islands": 2, "interval": 2, "generations": 20, "asynchronous": True}
+    run = run_of(algorithm=counting, topology=[edge], latency=latency, **job)
+    assert min((arrival["generation"] for arrival in run.migrations), default=None) == first
+
+
+@pytest.mark.parametrize("algorithm", ["paper", "memetic"])
+@pytest.mark.parametrize("limits", [{}, {"evaluations": 10**9}, {"topology": "torus", "stall": 9}])
+def test_simulation_changes_no_synchronous_run(algorithm, limits):
+    job = {"algorithm": algorithm, "islands": 6, "interval": 3, "generations": 20} | limits
+    plain, simulated = (
+        islands.run("tap_20_5_1", runs=2, backend="local", **job, **more)
+        for more in ({}, {"simulate_cores": True, "latency": 2})
+    )
+    assert oracle.essence(plain) == oracle.essence(simulated)
+    assert all(run.seconds >= 4 for run in simulated.instances[0].runs)
+    assert ("simulated" in simulated.table(), "simulated" in plain.table()) == (True, False)
+
+
+def test_solve_labels_its_seconds(cli):
+    job = "solve", "tap_20_5_1", "--islands", 3, "--generations", 3
+    assert "on simulated cores" in cli(*job, "--simulate-cores").out
+    assert cli(*job, "--simulate-cores", "--json").json["simulated"] is True
+    assert "no effect without simulate_cores" in cli(*job, "--latency", 1).err
+    assert cli(*job, "--simulate-cores", "--latency", -1).status == 2
+
+
+def spinning(problem, population, costs, rng):
+    """The same with real clocks, which compiled code reads: a generation takes STEP / 5 of CPU."""
+    end = time.thread_time() + STEP / 5
+    population[:] = population[costs.argmin()]
+    population[:, population[0].argmax()] = 0
+    while time.thread_time() < end:
+        pass
+    return population
+
+
+def study_of(tmp_path, monkeypatch, algorithm, text, **options):
+    monkeypatch.setattr("islands.experiment.study.imported", lambda *_: algorithm)
+    islands.save(islands.from_arrays(np.tile([0, 1], (40, 1))), tmp_path / "a.json")
+    (tmp_path / "study.toml").write_text(f'instances = ["a.json"]\nruns = 1\n{text}')
+    return islands.study(tmp_path / "study.toml", backend="local", **options)
+
+
+@pytest.mark.parametrize("workers", [1, 2, 4])
+def test_a_studys_times_are_those_of_one_core_shared_evenly(tmp_path, monkeypatch, workers):
+    text = "budget.offspring = 2040\n[settings]\nislands = 4\npopulation = 10\ntopology = 'none'"
+    study = study_of(tmp_path, monkeypatch, spinning, text, workers=workers)
+    (run,) = study.instances[0].runs
+    first = min(island["improved_at"] for island in run.islands)
+    assert run.seconds == pytest.approx(4 * run.generations * STEP / 5, 0.3)
+    assert study.comparisons[0].median_seconds_to_target == pytest.approx(
+        run.seconds * first / run.generations, 0.4
+    )
+    assert (study.to_dict()["clock"], "one core" in study.table()) == ("one core", True)
+
+
+def test_a_scaling_study_of_islands_gives_the_time_to_one_islands_cost(tmp_path):
+    (file := tmp_path / "study.toml").write_text(
+        'instances = ["pipeline_300_6_1"]\nruns = 5\nbudget.seconds = 0.02\nscaling.islands = [4]'
+    )
+    study = islands.study(file, backend="local", out=tmp_path / "out")
+    one, four = study.scaling
+    costs = [sorted(run.cost for run in each.runs) for each in study.instances]
+    assert (one.islands, one.target, one.speedup, four.islands) == (1, costs[0][2], 1, 4)
+    assert four.successes == sum(cost <= one.target for cost in costs[1])
+    if four.successes >= 3:
+        assert four.seconds_low <= four.seconds == pytest.approx(one.seconds / four.speedup)
+    assert "simulated" in study.table()
+    assert islands.write_report(tmp_path / "out").scaling == study.scaling
+    assert "Speed-up to equal quality, simulated" in (tmp_path / "out" / "report.html").read_text()

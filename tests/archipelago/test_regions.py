@@ -1,0 +1,214 @@
+"""Islands that improve regions of one plan."""
+
+import contextlib
+
+import numpy as np
+import oracle
+import planted
+import pytest
+
+import islands
+from islands.api.jobs import revised
+from islands.archipelago.plan import make_plan, why_no_regions
+from islands.archipelago.settings import make_settings
+from islands.problem.form.rewriting import search_form
+from islands.problem.scoring import scored
+from islands.search.regions.dealing import NO_REGION, Cut, deal
+from islands.search.regions.methods import METHODS, Effort
+
+REGIONS = {"cooperation": "regions", "backend": "local", "runs": 1}
+
+
+def climb(problem, population, costs, rng):
+    trials = population.copy()
+    trials[:, rng.integers(problem.tasks)] = rng.integers(problem.processors, size=len(trials))
+    return np.where((problem.costs_of(trials) <= costs)[:, None], trials, population)
+
+
+def drawn_problems(seeds):
+    """Sparse problems under every rule, each with a feasible plan."""
+    for seed in seeds:
+        drawn = planted.draw(seed, most_tasks=400, most_processors=40, of_clusters=seed % 3 > 0)
+        given = [drawn.replanning.get(key) for key in ("current", "move_cost", "max_moves")]
+        problem = revised(drawn.problem, *given, None)
+        if not why_no_regions(search_form(problem).problem):
+            yield seed, drawn, problem
+
+
+def outcome_of(steps):
+    try:
+        next(steps)
+        while True:
+            steps.send(False)
+    except StopIteration as end:
+        return end.value
+
+
+@pytest.mark.parametrize("by_tasks", [False, True])
+@pytest.mark.parametrize(
+    ("name", "algorithm"),
+    [
+        ("annealing", "memetic"),
+        ("operator", "memetic"),
+        ("algorithm", "paper"),
+        ("algorithm", climb),
+    ],
+)
+def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_tasks):
+    """Nothing checks the merged plan here, as it is checked in a run."""
+    moved = 0
+    for seed, drawn, problem in drawn_problems(range(14 if name == "operator" else 36)):
+        plan = make_plan(problem, make_settings({"algorithm": algorithm, "population": 10}))
+        form, rng = search_form(problem, plan.algorithm.grouping), np.random.default_rng(seed)
+        method = METHODS[name](form.problem, plan.algorithm, plan.kinds[0])
+        method.prepare()
+        where = form.contracted(drawn.planted).astype(np.uint16)
+        size = -(-form.problem.shape[not by_tasks] // 3)
+        effort = Effort(12 if name == "algorithm" else 0.002, 60, temperature=1e18)
+        for _ in range(3):
+            dealt = deal(form.problem, scored(form.problem, where), Cut(3, size, by_tasks), rng)
+            before, gains, where = drawn.cost_of(form.expanded(where)), 0, where.copy()
+            for region in range(3):
+                outcome = outcome_of(method.improve(dealt, region, effort, rng))
+                assert (dealt.of_task[outcome.tasks] == region).all()
+                where[outcome.tasks], gains = outcome.where, gains + outcome.gain
+            after, moved = (
+                drawn.cost_of(form.expanded(where)),
+                moved + (where != dealt.plan.where).sum(),
+            )
+            assert after < np.inf, seed
+            if by_tasks and not method.anneals and not problem.tallies:
+                assert before - after == gains, seed
+    assert moved > 100
+
+
+def test_cold_annealing_of_one_region_never_raises_the_cost():
+    falls = 0
+    for seed, drawn, problem in drawn_problems(range(60)):
+        form, rng = search_form(problem), np.random.default_rng(seed)
+        plan = make_plan(problem, make_settings({"algorithm": "memetic"}))
+        method = METHODS["annealing"](form.problem, plan.algorithm, plan.kinds[0])
+        method.prepare()
+        where = form.contracted(drawn.planted).astype(np.uint16)
+        for temperature in (1e18, 0, 0, 0, 0):
+            cut = Cut(2, -(-form.problem.shape[seed % 2] // 2), by_tasks=not seed % 2)
+            dealt = deal(form.problem, scored(form.problem, where), cut, rng)
+            before = drawn.cost_of(form.expanded(where))
+            outcome = outcome_of(method.improve(dealt, 0, Effort(0, 60, temperature), rng))
+            where[outcome.tasks] = outcome.where
+            assert temperature or drawn.cost_of(form.expanded(where)) <= before, seed
+            falls += drawn.cost_of(form.expanded(where)) < before
+    assert falls > 80
+
+
+def test_regions_follow_the_cut_links():
+    problem, rng = search_form(islands.load("mesh_6400_64_1")).problem, np.random.default_rng(0)
+    rows, columns = np.divmod(np.arange(6400), 80)
+    where = rng.permutation(64)[rows // 10 * 8 + columns // 10].astype(np.uint16)
+    dealt = deal(problem, scored(problem, where), Cut(8, 8), rng)
+    assert np.bincount(dealt.of_processor).tolist() == [8] * 8
+    assert NO_REGION not in dealt.of_task
+    cut_links = problem.pairs[np.ptp(where[problem.pairs], axis=1) > 0]
+    # At random, a ninth of them would lie within a region.
+    assert (np.ptp(dealt.of_task[cut_links], axis=1) == 0).mean() > 0.35
+
+
+JOBS = {
+    "memetic": ("calls_200_24_1", {"algorithm": "memetic", "generations": 8, "sweeps": 30}),
+    "few processors": ("mesh_900_4_1", {"algorithm": "memetic", "generations": 8, "sweeps": 30}),
+    "auto": (
+        "calls_1000_16_1",
+        {"algorithm": "memetic", "generations": 30, "sweeps": 8, "cooperation": "auto"},
+    ),
+    "paper": ("pipeline_300_6_1", {"generations": 600, "interval": 30}),
+    "own": ("pipeline_90_4_1", {"algorithm": climb, "generations": 100, "interval": 10}),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_a_run_is_the_same_on_any_workers_and_across_a_resume(job, tmp_path, monkeypatch):
+    name, settings = JOBS[job]
+    options = REGIONS | settings | {"islands": 3}
+    alone = islands.run(name, workers=1, **options)
+    (run,) = alone.instances[0].runs
+    assert run.generations == settings["generations"]
+    assert (
+        run.cost
+        == islands.evaluate(name, run.assignment).cost
+        == min(s["best"] for s in run.history)
+    )
+    for others in ({"workers": 2}, {"simulate_cores": True, "latency": 0.001}):
+        (same,) = islands.run(name, **options, **others).instances[0].runs
+        assert (same.assignment, same.evaluations) == (run.assignment, run.evaluations)
+
+    from islands.experiment.coordination import coordinator, recorder, worker
+
+    add, stops = recorder.Recorder.add_checkpoint, []
+
+    def add_and_stop(self, case, number, checkpoint):
+        add(self, case, number, checkpoint)
+        if checkpoint.state["shared.status"]["rounds"] > max(stops, default=0) and len(stops) < 4:
+            stops.append(checkpoint.state["shared.status"]["rounds"][0])
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(recorder.Recorder, "add_checkpoint", add_and_stop)
+    monkeypatch.setattr(coordinator, "slice_for", lambda workers: 0.002)
+    monkeypatch.setattr(worker, "checkpoint_period", lambda *_: 0.003)
+    with pytest.raises(islands.Interrupted):
+        islands.run(name, workers=2, out=tmp_path, **options)
+    resumed = None
+    while resumed is None:
+        with contextlib.suppress(islands.Interrupted):
+            again = {"algorithm": climb, "workers": 1 + len(stops) % 2}
+            resumed = islands.resume(tmp_path, backend="local", **again)
+    assert resumed.instances[0].runs[0].assignment == run.assignment
+
+
+@pytest.mark.slow
+def test_the_ga_does_better_by_regions_than_on_a_ring_at_equal_offspring():
+    job = {"islands": 8, "generations": 3000, "stall": 3000, "runs": 1, "backend": "local"}
+    ring, regions = (
+        islands.run("pipeline_1000_8_3", cooperation=each, **job).instances[0].runs[0]
+        for each in ("migration", "regions")
+    )
+    assert regions.offspring == ring.offspring >= regions.evaluations
+    assert regions.cost < ring.cost
+
+
+def test_a_region_that_is_narrow_enough_is_solved_exactly():
+    optimum = islands.solve("pipeline_600_4_1").cost
+    job = {"algorithm": "memetic", "operator": "annealing", "sweeps": 2, "islands": 2}
+    costs = [
+        islands.run("pipeline_600_4_1", **REGIONS | job | {"cooperation": each}, generations=25)
+        .instances[0]
+        .summary.best
+        for each in ("regions", "migration")
+    ]
+    assert optimum == costs[0] < costs[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "why"),
+    [("tap_20_5_1", "pairs of its tasks are linked"), ("pipeline_3_4_1", "too small")],
+)
+def test_a_problem_without_regions_says_so_and_migrates(name, why):
+    job = {"islands": 2, "generations": 60, "interval": 10}
+    with pytest.warns(islands.InputWarning, match=f"{name} has no useful regions.*{why}"):
+        asked = islands.run(name, **REGIONS, **job)
+    assert oracle.essence(asked) == oracle.essence(
+        islands.run(name, runs=1, backend="local", **job)
+    )
+
+
+@pytest.mark.parametrize("algorithm", ["memetic", "paper"])
+@pytest.mark.parametrize("rule", ["target", "stall", "evaluations", "time_limit"])
+def test_each_stopping_rule_ends_a_run(algorithm, rule):
+    problem = islands.load("pipeline_120_4_1")
+    values = {"stall": 12, "evaluations": 30, "time_limit": 0.1}
+    limit = values.get(rule) or 1.3 * islands.solve(problem).cost
+    endless = {"generations": 10**9, "stall": 10**9, "islands": 2, "interval": 10}
+    job = REGIONS | endless | {"algorithm": algorithm, rule: limit}
+    (run,) = islands.run(problem, **job).instances[0].runs
+    assert run.generations < 10**6
+    assert run.cost == islands.evaluate(problem, run.assignment).cost
+    assert {"target": run.cost <= limit, "time_limit": run.seconds >= limit}.get(rule, True)
