@@ -155,6 +155,8 @@ def _region_use(
 def why_no_regions(problem: Problem) -> str | None:
     if min(problem.tasks // 2, problem.processors) < 2:
         return "it is too small to divide"
+    if problem.limited_pairs is not None:
+        return "it has too many different limits on distance"
     if problem.tasks > _FEW_TASKS and 8 * len(problem.pairs) >= problem.tasks**2:
         return "a quarter or more of all pairs of its tasks are linked"
     return (

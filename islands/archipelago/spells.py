@@ -55,6 +55,7 @@ class Spells:
         )
         # Unless the run mixes, the islands only make the first plan.
         self._mixes = plan.settings.cooperation == "auto"
+        self._opening = tuning.opening * (plan.regions.opening >= 0)
         self._has_many_islands = plan.settings.islands >= tuning.polishing_islands
         self.state = {"spell": np.zeros(1, SPELL), "rates": np.full(len(anneals), np.nan)}
         self.spell: Any = self.state["spell"][0]
@@ -104,8 +105,8 @@ class Spells:
             spell["is_slow"] = elapsed > tuning.slow_opening
         if not self._mixes:
             return self._by_gains_alone()
-        if elapsed < 0.99 * tuning.opening:
-            return ISLANDS, tuning.opening - elapsed, False
+        if elapsed < 0.99 * self._opening:
+            return ISLANDS, self._opening - elapsed, False
         is_late = elapsed > 0.99 * tuning.halfway
         if is_late and spell["method"] == ISLANDS:
             rates[:] = np.nan

@@ -162,11 +162,16 @@ def _matrix(problem: Problem, tables: np.ndarray) -> np.ndarray:
     return matrix.reshape(tasks * processors, -1)
 
 
+def link_order(pairs: np.ndarray, tasks: int) -> np.ndarray:
+    """Order the pairs as seen from their first tasks, then from their second, as links are."""
+    return np.argsort(np.concatenate([pairs @ (tasks, 1), pairs @ (1, tasks)]), kind="stable")
+
+
 def _links(problem: Problem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
     """List the first `count` pairs from each end. The far end sees the transposed table."""
     (first, second), table_of = problem.pairs[:count].T, problem.table_of[:count]
     owner, neighbour = np.concatenate([first, second]), np.concatenate([second, first])
-    order = np.argsort(owner * problem.tasks + neighbour, kind="stable")
+    order = link_order(problem.pairs[:count], problem.tasks)
     first_link = np.append(0, np.bincount(owner, minlength=problem.tasks).cumsum())
     table = np.concatenate([table_of, reverse_of[table_of]])
     return first_link, neighbour[order], np.tile(problem.weights[:count], 2)[order], table[order]

@@ -10,6 +10,7 @@ from round_trip import is_kept
 from scipy import optimize, sparse
 
 import islands
+from islands.problem.form.rewriting import search_form
 from islands.problem.rules.catalogue import why_infeasible
 
 
@@ -232,3 +233,41 @@ def test_large_groups_are_each_given_a_zone_that_holds_them():
         together={"zone": groups},
     )
     assert islands.solve(problem, generations=2, islands=2).feasible
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"generations": 12},
+        {"prove": True},
+        {"algorithm": random_restarts, "generations": 25, "population": 300},
+    ],
+)
+def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch):
+    monkeypatch.setattr("islands.problem.rules.distance_limits._MOST_CELLS", 0)
+    left = binding = 0
+    for seed in range(260):
+        document, rng = oracle.cluster_document(seed, 5, 3), random.Random(seed)
+        tasks, entries = len(document["execution"]), np.abs(document["tables"][0]).ravel().tolist()
+        unlimited = oracle.optimum_of(document | {"max_distances": []})
+        document["max_distances"] = [
+            [rng.randrange(tasks), rng.randrange(tasks), rng.choice(entries), 0] for _ in range(4)
+        ]
+        problem, optimum = oracle.problem_of(document), oracle.optimum_of(document)
+        if search_form(problem).problem.limited_pairs is None:
+            continue
+        solution = islands.solve(problem, islands=1, **options)
+        assert solution.cost == optimum, seed
+        assert optimum is None or (solution.lower_bound or optimum) <= optimum, seed
+        left, binding = left + 1, binding + (optimum not in (None, unlimited))
+    assert left > 30 and binding >= 2
+
+
+def test_many_limits_on_distance_take_one_table():
+    chain = sparse.coo_array(np.eye(300, k=1, dtype=int))
+    limits = sparse.coo_array((np.arange(299) % 40 + 1, chain.coords), chain.shape)
+    problem = islands.from_arrays(flows=chain, max_distances=limits, machine="mesh:30x30")
+    assert len(search_form(problem).problem.tables) == 2
+    solution = islands.solve(problem, generations=1, islands=1)
+    places = np.array(np.divmod(solution.assignment, 30))
+    assert (np.abs(np.diff(places)).sum(axis=0) <= limits.data).all()

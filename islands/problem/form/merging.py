@@ -47,10 +47,14 @@ def merged(problem: Problem, task_of: np.ndarray) -> Problem:
         problem.rows.merged(task_of),
         Traffic(task_of[problem.pairs], weights, problem.table_of, tables, problem.conflicts),
     )
+    limited = problem.limited_pairs
+    if limited is not None:
+        limited = np.column_stack([task_of[limited[:, :2]], limited[:, 2]])
     return replace(
         problem,
         tasks=len(rows.row_of),
         together=(),
+        limited_pairs=limited,
         task_names=None,
         tallies=tuple(tally.renumbered(task_of) for tally in problem.tallies),
         **rows.fields(),

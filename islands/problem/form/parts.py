@@ -84,6 +84,7 @@ def part_of(
 
 def of_tasks(form: Problem, tasks: np.ndarray, pairs: np.ndarray | None = None) -> Problem:
     """Take these tasks as if there were no others. Giving the `pairs` among them saves a search."""
+    assert form.limited_pairs is None, "a part cannot hold limits that were left as they are"
     number = np.full(form.tasks, -1)
     number[tasks] = np.arange(len(tasks))
     pairs = np.flatnonzero(number[form.pairs].min(axis=1) >= 0) if pairs is None else pairs

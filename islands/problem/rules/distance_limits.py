@@ -1,6 +1,8 @@
 """The processors of two tasks may be at most so far apart.
 
 For the searches, the two become a pair whose table forbids the longer distances, and costs nothing.
+Each distinct limit then takes an M×M table. If those would be too many, the rule stays in the
+search form, with one table of the distances' ranks, and only ruin and recreate keeps it directly.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,12 +14,15 @@ from islands.errors import InputError
 from islands.problem.form.search_form import SearchForm
 from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Fixed, is_at_most
+from islands.problem.numbers.fixed_point import Fixed, is_at_most, rescaled
 from islands.problem.rows import kinds_by
 from islands.problem.rules.conflicts import exclusions, with_conflicts
 from islands.problem.rules.options import Options
 from islands.problem.rules.rule import LinearRow, Rule, row_over
 from islands.problem.sizes import check_size
+
+# Of the tables for distinct limits. More lets every search and proof keep them, in more memory.
+_MOST_CELLS = 16_000_000
 
 
 class _DistanceLimits(Rule):
@@ -37,17 +42,17 @@ class _DistanceLimits(Rule):
             )
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRow]:
-        masks, mask_of = _too_far(problem)
-        for number, mask in enumerate(masks):
+        kinds, mask_of = _kinds(problem)
+        for number, mask in enumerate(_too_far(problem, kinds)):
             pairs = _limits(problem)[0][mask_of == number, :2].tolist()
             for sides in exclusions(mask):
                 yield from (row_over(pair, sides, "<=", 1) for pair in pairs)
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem, (rows, limits) = options.problem, _limits(options.problem)
-        (masks, mask_of), kinds = _too_far(problem), options.kind_of_task[rows[:, :2]]
+        (limit_kinds, mask_of), kinds = _kinds(problem), options.kind_of_task[rows[:, :2]]
         distinct = kinds_by(mask_of, *kinds.T).first
-        for number, mask in enumerate(masks):
+        for number, mask in enumerate(_too_far(problem, limit_kinds)):
             pairs = distinct[mask_of[distinct] == number]
             first, second = options.allowed[kinds[pairs].T]
             for n in pairs[~(first & second & ~mask.diagonal()).any(axis=1)].tolist():
@@ -59,7 +64,13 @@ class _DistanceLimits(Rule):
                     )
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
-        problem = with_conflicts(form.problem, _limits(given)[0][:, :2], *_too_far(given))
+        kinds, mask_of = _kinds(given)
+        is_many = len(kinds) * given.processors**2 > _MOST_CELLS
+        if form.grouping != "pairs" and is_many and len(kinds) > len(np.unique(kinds[:, 0])):
+            return form._replace(problem=_with_ranks(form.problem, given))
+        check_size(given.tasks, given.processors, len(kinds), len(given.execution))
+        masks = np.array(list(_too_far(given, kinds)))
+        problem = with_conflicts(form.problem, _limits(given)[0][:, :2], masks, mask_of)
         return form._replace(problem=replace(problem, limited_pairs=None, max_distances=None))
 
     def barriers(self, problem: Problem) -> int:
@@ -109,14 +120,41 @@ def _distances(problem: Problem, where: np.ndarray) -> np.ndarray:
     return tables.holding(tables.units[table, where[..., first], where[..., second]]).floats()
 
 
-def _too_far(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Mask the table entries that are too far, and say which mask each limited pair has. Limits
-    that allow the same entries share one."""
+def _kinds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """List the kinds of limit, as a table and its farthest allowed entry, and each pair's kind."""
     (rows, limits), tables = _limits(problem), problem.given_terms.tables.floats()
     farthest = np.empty(len(limits))
     for table in np.unique(rows[:, 2]).tolist():
         steps, own = np.unique(np.append(tables[table], -np.inf)), rows[:, 2] == table
         farthest[own] = steps[np.searchsorted(steps, limits[own], "right") - 1]
-    kinds, mask_of = np.unique(np.column_stack([rows[:, 2], farthest]), axis=0, return_inverse=True)
-    check_size(problem.tasks, problem.processors, len(kinds), len(problem.execution))
-    return np.array([tables[int(table)] > limit for table, limit in kinds]), mask_of.ravel()
+    kinds, kind_of = np.unique(np.column_stack([rows[:, 2], farthest]), axis=0, return_inverse=True)
+    return kinds, kind_of.ravel()
+
+
+def _too_far(problem: Problem, kinds: np.ndarray) -> Iterator[np.ndarray]:
+    tables = problem.given_terms.tables.floats()
+    return (tables[int(table)] > limit for table, limit in kinds)
+
+
+def _with_ranks(form: Problem, given: Problem) -> Problem:
+    """Put the limits on tables of ranks, since a search form's own tables may be rounded."""
+    (rows, limits), tables = _limits(given), given.given_terms.tables.floats()
+    used, number = np.unique(rows[:, 2], return_inverse=True)
+    ranks, farthest = [], np.empty(len(limits), np.int64)
+    for table in used.tolist():
+        steps, own = np.unique(tables[table]), rows[:, 2] == table
+        ranks.append(np.searchsorted(steps, tables[table]))
+        farthest[own] = np.searchsorted(steps, limits[own], "right") - 1
+    padding = (0, len(used)), (0, 0), (0, 0)
+    return replace(
+        form,
+        tables=np.concatenate([form.tables, ranks]),
+        conflicts=None if form.conflicts is None else np.pad(form.conflicts, padding),
+        limited_pairs=np.column_stack([rows[:, :2], len(form.tables) + number]),
+        max_distances=Fixed(farthest, form.table_decimals).floats(),
+    )
+
+
+def limits_in_units(form: Problem) -> np.ndarray:
+    """Give the largest entry of its table that each limited pair of a search form may take."""
+    return np.rint(rescaled(_limits(form)[1], form.table_decimals)).astype(np.int64)

@@ -9,6 +9,7 @@ from islands.checks import NO_LIMIT
 from islands.problem.model import Problem
 from islands.problem.rules.apart import APART
 from islands.problem.rules.catalogue import USUAL_RULES
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.rules.together import TOGETHER
 from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, sized
@@ -20,7 +21,7 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 class Custom(Algorithm):
     search = "islands.search.custom.search:CustomSearch"
-    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, APART, TOGETHER)
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, APART, TOGETHER, DISTANCE_LIMITS)
     grouping = "kept"
     evaluates_only_offspring = False
 

@@ -43,7 +43,7 @@ class Division(NamedTuple):
 
 
 def ties_all_tasks(problem: Problem) -> bool:
-    return bool(problem.resources or problem.tallies)
+    return bool(problem.resources or problem.tallies) or problem.limited_pairs is not None
 
 
 def undivided(problem: Problem) -> Division:
@@ -53,6 +53,8 @@ def undivided(problem: Problem) -> Division:
 def divide(problem: Problem) -> Generator[None, None, Division]:
     """Tasks with at most two neighbours are eliminated, and the rest fall into connected parts.
     That needs tasks that only their links tie together."""
+    if problem.limited_pairs is not None:
+        return undivided(problem)
     if ties_all_tasks(problem):
         return undivided(with_pairs_merged(problem))
     order = yield from _outer_tasks(problem)
@@ -194,6 +196,9 @@ _MOST_NEW_COSTS = 5_000_000
 
 def open_choices(problem: Problem) -> tuple[Part, np.ndarray]:
     """Return the part that is open, and a plan of the whole that has the fixed tasks' places."""
+    if problem.limited_pairs is not None:  # of which no part can be taken
+        whole = Part(problem, np.arange(problem.tasks), np.arange(problem.processors))
+        return whole, np.zeros(problem.tasks, np.int64)
     tasks, fixed = np.arange(problem.tasks), np.zeros(problem.tasks, np.int64)
     for _ in range(_MOST_ROUNDS):
         if problem.forbidden is None:

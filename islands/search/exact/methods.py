@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported, unsupported
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.elimination import solve_by_elimination
@@ -32,7 +33,7 @@ METHODS = {
     "assignment": Method(solve_by_assignment, _ALL_RULES),
     "cut": Method(solve_by_cut, _ALL_RULES),
     "elimination": Method(solve_by_elimination, _ALL_RULES),
-    "enumeration": Method(solve_by_enumeration, _ALL_RULES),
+    "enumeration": Method(solve_by_enumeration, (*_ALL_RULES, DISTANCE_LIMITS)),
     "relaxation": Method(solve_by_relaxation, _ALL_RULES),
     "highs": Method(solve_by_highs, _ALL_RULES),
     "toulbar2": Method(solve_by_toulbar2, USUAL_RULES),

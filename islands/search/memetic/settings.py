@@ -10,6 +10,7 @@ from islands.checks import NO_LIMIT, Choice, Range
 from islands.errors import InputError
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, Option, RegionUse, sized
 from islands.search.memetic.tuning import Tuning
@@ -35,7 +36,7 @@ def _operators() -> dict[str, type["Operator"]]:
 
 class Memetic(Algorithm):
     search = "islands.search.memetic.search:MemeticSearch"
-    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, DISTANCE_LIMITS)
     completes_its_start = True
     options: ClassVar = {
         "operator": Option(Choice(lambda: ["auto", *_operators()]), "auto"),
@@ -101,9 +102,9 @@ class Memetic(Algorithm):
 
 def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"]], int]:
     """List the operators that compete, and count those at the start that structure suggests."""
-    # An operator that lacks a tally still competes: its children are scored again, and repaired.
+    # An operator that lacks a rule still competes: its children are scored again, and repaired.
     lacking = {
-        each: {rule.shape for rule in unsupported(problem, each.rules)}
+        each: {rule.shape or rule for rule in unsupported(problem, each.rules)}
         for each in _operators().values()
     }
     suggested = [
@@ -113,7 +114,6 @@ def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"
         each
         for each, rules in lacking.items()
         if each not in suggested
-        and None not in rules
         # Without traffic, the rules that it lacks are all that there is to get right.
         and not (rules and not len(problem.pairs))
         and (each.suits(problem, tuning) or each.is_worth_trying(problem, tuning))

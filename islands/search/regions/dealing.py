@@ -26,7 +26,8 @@ NO_REGION = -1
 # Pairs that are joined, and the most draws that are made to find them, for each processor. More
 # make regions with fewer links between them, and keep all islands waiting for longer.
 _PAIRS, _DRAWS = 3, 40
-_STREAM = record_type(rng="u8")
+# With `rng` alone, Numba would warn that every other record with that field is a subtype of it.
+_STREAM = record_type(rng="u8", dealing="?")
 
 
 class Cut(NamedTuple):
@@ -88,7 +89,7 @@ class _Clusters(NamedTuple):
 
 def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> Deal:
     layout, where = layout_of(problem, lay_out_regions), plan.where
-    stream = np.array([(rng.bit_generator.random_raw(),)], _STREAM)[0]
+    stream = np.array([(rng.bit_generator.random_raw(), True)], _STREAM)[0]
     if cut.by_tasks:
         of_task, of_processor = np.full(problem.tasks, NO_REGION, np.int16), None
         _grow(layout, stream, cut.regions, cut.size, np.empty(problem.tasks, np.int64), of_task)

@@ -20,12 +20,15 @@ def with_majorities(layout: Layout, start: np.ndarray) -> np.ndarray:
     owners = _owners(layout)
     links = np.flatnonzero(layout.is_tether[costs.table] & (start[costs.neighbour] != OUT))
     owners, tables, theirs = owners[links], costs.table[links], start[costs.neighbour[links]]
-    is_far = (costs.tables[tables, start[owners], theirs] > costs.ceiling) | (start[owners] == OUT)
+    most = (
+        layout.link_limits[links] if len(layout.link_limits) else np.full(len(links), costs.ceiling)
+    )
+    is_far = (costs.tables[tables, start[owners], theirs] > most) | (start[owners] == OUT)
     counts = np.bincount(owners, minlength=len(start))
     is_outvoted = (counts > 1) & (2 * np.bincount(owners, is_far, len(start)) > counts)
     for task in np.flatnonzero(is_outvoted).tolist():
         own = slice(*np.searchsorted(owners, [task, task + 1]))
-        faults = (costs.tables[tables[own], :, theirs[own]] > costs.ceiling).sum(axis=0)
+        faults = (costs.tables[tables[own], :, theirs[own]] > most[own, None]).sum(axis=0)
         is_barred = costs.execution[costs.row_of[task]] > costs.ceiling
         start[task] = (faults + is_barred * len(start)).argmin()
     return start

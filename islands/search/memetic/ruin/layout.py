@@ -1,5 +1,6 @@
 """A problem laid out for placing one task at a time."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from islands.problem.costing import pairs_with_costs
 from islands.problem.counting import UNLIMITED, Counting, counting_of
 from islands.problem.model import Problem
 from islands.problem.rules.conflicts import conflicting_pairs
-from islands.search.costs import Costs, lay_out_links
+from islands.problem.rules.distance_limits import limits_in_units
+from islands.search.costs import Costs, lay_out_links, link_order
 from islands.search.exact.bounds import allowed_counts
 from islands.search.exact.cover import cover_of
 from islands.search.layouts import layout_of
@@ -49,10 +51,29 @@ class Layout(NamedTuple):
     # For each table, whether it keeps a pair near each other, so that neither can go far alone.
     # Empty if none does.
     is_tether: np.ndarray
+    # For each link, the largest entry of its table that it may take. Empty if that is the ceiling.
+    link_limits: np.ndarray
 
 
 def lay_out_tasks(problem: Problem, tuning: RuinTuning) -> Layout:
-    return layout_with(problem, layout_of(problem, lay_out_links), tuning)
+    if (limited := problem.limited_pairs) is None:
+        return layout_with(problem, layout_of(problem, lay_out_links), tuning)
+    # Limits on distance that were left as they are become links that cost nothing.
+    is_link, count = limited[:, 0] != limited[:, 1], len(problem.pairs)
+    pairs = np.concatenate([problem.pairs, limited[is_link, :2]])
+    linked = replace(
+        problem,
+        pairs=pairs,
+        weights=np.pad(problem.weights, (0, len(pairs) - count)),
+        table_of=np.append(problem.table_of, limited[is_link, 2]),
+    )
+    costs = lay_out_links(linked)
+    limits = np.append(np.full(count, costs.ceiling), limits_in_units(problem)[is_link])
+    limits = np.tile(limits, 2)[link_order(pairs, problem.tasks)]
+    layout = layout_with(problem, costs, tuning)
+    is_tether = np.isin(np.arange(len(costs.tables)), costs.table[limits != costs.ceiling])
+    is_tether[: len(layout.is_tether)] |= layout.is_tether
+    return layout._replace(is_tether=frozen(is_tether, bool), link_limits=frozen(limits, np.int64))
 
 
 def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
@@ -62,7 +83,9 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
     sizes = _sizes(problem.demands, scales)
     rivals = np.bincount(problem.pairs[conflicting_pairs(problem)].ravel(), minlength=problem.tasks)
     nearby = np.zeros((problem.processors, 0))
-    if len(problem.pairs):
+    if problem.limited_pairs is not None:
+        nearby = nearest_processors(problem.tables[problem.limited_pairs[0, 2]], tuning.nearby)
+    elif len(problem.pairs):
         table = problem.tables[np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()]
         nearby = nearest_processors(table, tuning.nearby)
     cover, is_tether = cover_of(problem), np.zeros(len(costs.tables), bool)
@@ -92,6 +115,7 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
         cover=frozen(np.flatnonzero(cover.shares > 1e-6), np.int64),
         bargains=frozen(np.argsort(charges / (cover.worth + 1e-9), kind="stable"), np.int64),
         is_tether=frozen(is_tether if is_tether.any() else is_tether[:0], bool),
+        link_limits=frozen(np.zeros(0), np.int64),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from islands.compiled.jit import compile_for
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import NOWHERE, Shape
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import (
@@ -35,13 +36,13 @@ _STAGES = 20
 
 class Ruin(Operator):
     name = "ruin"
-    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
+    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, DISTANCE_LIMITS)
     improves_one_plan = True
     setup_work = 1_000_000
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
-        return not len(problem.pairs) or bool(problem.tallies)
+        return not len(problem.pairs) or bool(problem.tallies) or DISTANCE_LIMITS.is_in(problem)
 
     @staticmethod
     def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
@@ -142,7 +143,12 @@ class Ruin(Operator):
 
     def _candidate(self, where: np.ndarray, cost: int) -> Candidate:
         # A task that is forbidden everywhere is placed all the same, at a prohibitive cost.
-        is_plain = self.problem.cost_limit is None and cost <= self.problem.magnitude
+        problem = self.problem
+        is_plain = (
+            problem.cost_limit is None
+            and problem.limited_pairs is None
+            and cost <= problem.magnitude
+        )
         return Candidate(where, cost) if is_plain else self.scored(where)
 
 

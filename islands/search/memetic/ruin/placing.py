@@ -206,8 +206,20 @@ def placing_cost(layout: Layout, plan: Partial, task: int, k: int) -> int:
             cost += (
                 costs.weight[link] * costs.tables[costs.table[link], unsigned(k), unsigned(there)]
             )
+    if len(layout.link_limits):
+        for link in range(costs.first_link[at], costs.first_link[at + unsigned(1)]):
+            there = plan.where[costs.neighbour[link]]
+            if there != OUT and is_broken(layout, link, k, there):
+                return 2 * costs.ceiling + 1
     plan.status.work += 5 + 2 * link_count(layout, task)
     return cost
+
+
+@inline
+def is_broken(layout: Layout, link: int, k: int, there: int) -> bool:
+    """Tell whether a link breaks a rule, with its task on k and its neighbour there."""
+    most = layout.link_limits[link] if len(layout.link_limits) else layout.costs.ceiling
+    return layout.costs.tables[layout.costs.table[link], k, there] > most
 
 
 @inline

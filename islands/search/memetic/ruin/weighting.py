@@ -17,6 +17,7 @@ from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
 from islands.problem.room import free_room, use_room
 from islands.search.memetic.ruin.layout import Layout
+from islands.search.memetic.ruin.placing import is_broken
 from islands.search.memetic.task_sets import (
     Rings,
     TaskSet,
@@ -145,8 +146,9 @@ def _broken(layout: Layout, state: Weighting, task: int, k: int) -> float:
     costs = layout.costs
     weight = 1e9 if costs.execution[costs.row_of[task], k] > costs.ceiling else 0.0
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
-        entry = costs.tables[costs.table[link], k, state.where[costs.neighbour[link]]]
-        weight += state.link_weights[link] * (entry > costs.ceiling)
+        weight += state.link_weights[link] * is_broken(
+            layout, link, k, state.where[costs.neighbour[link]]
+        )
     state.status.work += 10 + 2 * (int64(costs.first_link[task + 1]) - costs.first_link[task])
     return weight
 
@@ -168,13 +170,11 @@ def _weigh_links(layout: Layout, state: Weighting, task: int) -> None:
     costs, where = layout.costs, state.where
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
         other = int64(costs.neighbour[link])
-        if costs.tables[costs.table[link], where[task], where[other]] > costs.ceiling:
+        if is_broken(layout, link, where[task], where[other]):
             state.link_weights[link] += 1
             for back in range(costs.first_link[other], costs.first_link[other + 1]):
-                is_broken = (
-                    costs.tables[costs.table[back], where[other], where[task]] > costs.ceiling
-                )
-                state.link_weights[back] += is_broken and costs.neighbour[back] == task
+                if costs.neighbour[back] == task:
+                    state.link_weights[back] += is_broken(layout, back, where[other], where[task])
 
 
 @inline
@@ -189,5 +189,5 @@ def _move(layout: Layout, state: Weighting, task: int, there: int) -> None:
     add(state.suspects, task)
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
         other = int64(costs.neighbour[link])
-        if costs.tables[costs.table[link], there, state.where[other]] > costs.ceiling:
+        if is_broken(layout, link, there, state.where[other]):
             add(state.suspects, other)

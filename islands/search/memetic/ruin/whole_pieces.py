@@ -4,6 +4,7 @@ Placing one task at a time scatters a piece before its parts have met. Where pie
 processor, placing them whole gives a far better first plan.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,5 +34,5 @@ def lay_out_pieces(problem: Problem, tuning: RuinTuning) -> Pieces | None:
     sizes = np.bincount(piece_of)
     if not (fits & (sizes > 1)).any():
         return None
-    pieces = merged(problem, piece_of)
+    pieces = merged(replace(problem, limited_pairs=None), piece_of)
     return Pieces(layout_with(pieces, lay_out_links(pieces), tuning), piece_of)
