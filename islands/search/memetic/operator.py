@@ -56,7 +56,7 @@ class Mating(NamedTuple):
     bias: float = 1
     immigrant_share: float = 0.3  # of the children, that have an immigrant for a parent
     immigrant_bias: float = 1
-    founders: int = 1  # that an island makes for itself before it mates with immigrants
+    founders: int = 1  # that all islands make between them before they mate with immigrants
 
 
 class Defaults(NamedTuple):

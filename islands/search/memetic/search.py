@@ -238,7 +238,7 @@ class MemeticSearch(StepwiseSearch):
         count = min(int(status["founders"]), settings.population)
         mating = settings.own["usual"].mating
         mates = min(int(status["immigrants"]), _MATES) if foreign < mating.immigrant_share else 0
-        ready = count == settings.population or (mates and count >= mating.founders)
+        ready = count == settings.population or (mates and count >= settings.own["founders"])
         if chance >= settings.own["crossover"] or not ready:
             return []
         members, order = self.populations.members[k], self.populations.order[k]

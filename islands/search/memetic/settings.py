@@ -1,5 +1,6 @@
 """The memetic search's settings: the user's, over those that its operators suggest."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from operator import mul
@@ -65,6 +66,7 @@ class Memetic(Algorithm):
             sweeps=[given["sweeps"] or each.sweeps for each in defaults],
             sweep_work=[each.sweep_work for each in defaults],
             usual=usual,
+            founders=math.ceil(usual.mating.founders / given["islands"]),
             is_forced=name != "auto",
             tuning=tuning,
             crossover=1.0 if given["crossover"] is None else given["crossover"],

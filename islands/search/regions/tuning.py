@@ -33,8 +33,8 @@ class RegionTuning(NamedTuple):
 
     # Annealing heats the plan until its avoidable cost has risen by this share. More leaves deeper
     # optima, and needs longer to cool. A trial is shorter, and gets a part of that.
-    melting: float = 0.12
-    trial_melting: float = 0.15
+    melting: float = 0.2
+    trial_melting: float = 0.1
     # It cools until the moves uphill raise the cost at this share of their first rate, and then
     # quenches for the last share of its time. Less settles light links better, and heavy ones
     # worse.
@@ -42,9 +42,9 @@ class RegionTuning(NamedTuple):
     quench: float = 0.06
     # The rounds of one cooling. More mix the regions better, and spend more on dealing and merging.
     fewest_rounds: int = 25
-    most_rounds: int = 300
+    most_rounds: int = 600
     # A round lasts at least so many times that overhead or, where work is counted, so much work.
-    round_over_overhead: float = 5.0
+    round_over_overhead: float = 4.0
     annealing_round_work: int = 2_000_000
     # Each island anneals regions of about so many tasks in turn, and at least so many processors.
     # Smaller ones fit in the cache and have fewer links to read, and allow fewer moves.

@@ -55,7 +55,7 @@ class Levels(Operator):
             sweep_work=(100 if _is_dealt(problem, tuning) else 20)
             * (problem.tasks + len(problem.pairs)),
             # Children are few and dear, so all islands do best to work on the best plan.
-            mating=Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=4),
+            mating=Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=8),
         )
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
