@@ -140,3 +140,9 @@ def test_tabu_search_keeps_a_rule_by_zone():
         if len({*zones[plan[:3]]}) == 3 and zones[plan[3]] == zones[plan[4]]
     )
     assert islands.solve(problem, operator="tabu", generations=30, islands=1).cost == optimum
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_full_cluster_under_many_rules_gets_a_plan(seed, cases):
+    solution = solved(cases / "many-rules.json", generations=8, seed=seed)
+    assert islands.evaluate(cases / "many-rules.json", solution.assignment).feasible

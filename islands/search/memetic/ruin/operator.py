@@ -130,7 +130,8 @@ class Ruin(Operator):
         layout, where = self._layout, plan.where
         where = where if start is None else np.where(where == OUT, start, where)
         where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
-        where = yield from mended(layout, where, layout.tuning.mending_work * len(where), rng)
+        tasks = max(len(where), min(len(where) ** 2, layout.tuning.fewest_mended))
+        where = yield from mended(layout, where, layout.tuning.mending_work * tasks, rng)
         other = yield from greedy_plan(layout, where, rng)
         return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
 

@@ -78,6 +78,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
     usually_enough = min(
         layout.tuning.first_tries // len(plan.where) + 1, layout.tuning.enough_at_first
     )
+    most = min(layout.tuning.first_comparisons // len(plan.where) + usually_enough, processors)
     status.work = 0
     for n in range(len(tasks)):
         task = tasks[n]
@@ -88,7 +89,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
             try_own_places(layout, plan, task)
             row = costs.row_of[task]
             tries_all = row > 0 and has_many_rows and not status.ignores_costs
-            enough = processors if tries_all else usually_enough
+            enough = most if tries_all else usually_enough
             # A task that is forbidden on one of its favourites has tried all that it may use.
             if costs.execution[row, layout.favourites[row, -1]] <= costs.ceiling:
                 scan(layout, plan, task, processors, enough)

@@ -30,6 +30,7 @@ class RuinTuning(NamedTuple):
     # A first plan compares all processors for a task with execution costs, unless more tasks than
     # this share a row of them. More gives a cheaper first plan, later.
     tasks_for_a_row: int = 20
+    first_comparisons: int = 5_000_000  # and at most about so many, for all tasks together
     # The share of places that a task overlooks. More varies the result, and wastes more steps.
     blinking: float = 0.03
     # Tasks are put back largest first, each size times a factor up to this: packing against
@@ -74,10 +75,15 @@ class RuinTuning(NamedTuple):
     # What a task too many weighs at first, and gains each time, beside 1 for a broken link, is
     # drawn from this range. More keeps the capacities better, and lets tied tasks follow each other
     # less.
-    least_load_weight: float = 0.1
+    least_load_weight: float = 0.15
     most_load_weight: float = 3.0
-    # Its work for each task. More mends harder plans, and wastes more on hopeless ones.
+    # Weights fade after so many raises for each task. Later remembers trouble longer, and lets the
+    # weights grow until a raise changes nothing.
+    raises_to_fade: float = 1.5
+    # Its work for each task, as if there were at least so many, or the square of their number. More
+    # mends harder plans, and wastes more on hopeless ones.
     mending_work: int = 20_000
+    fewest_mended: int = 3000
     # A sweep's work is so much for each task and link, up to a limit, and a child's at most this.
     # Longer children anneal better, and answer the other operators and islands less often.
     task_work: int = 400

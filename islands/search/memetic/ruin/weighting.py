@@ -1,9 +1,9 @@
 """A search for any feasible plan, by weighting the broken rules (Morris's breakout method, 1993).
 
 Every task has a place here, and rules may be broken. A step draws a broken rule, and makes the move
-that lowers the weight of all broken rules most. If none does, that rule gains weight. So a chain of
-tasks that are tied to each other gives way in the end, where ruin and recreate would leave one out.
-Tallies are not counted.
+or swap that lowers the weight of all broken rules most. If none does, that rule gains weight. So a
+chain of tasks that are tied to each other gives way in the end, where ruin and recreate would leave
+one out. Tallies are not counted.
 """
 
 from collections.abc import Generator
@@ -15,7 +15,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
-from islands.problem.room import free_room, use_room
+from islands.problem.room import fits, free_room, use_room
 from islands.search.memetic.ruin.layout import Layout
 from islands.search.memetic.ruin.placing import is_broken
 from islands.search.memetic.task_sets import (
@@ -31,7 +31,18 @@ from islands.search.memetic.task_sets import (
     turn,
 )
 
-_STATUS = record_type(rng="u8", work="i8", load_step="f8", task="i8", place="i8", change="f8")
+_STATUS = record_type(
+    rng="u8",
+    work="i8",
+    load_step="f8",
+    raises="i8",  # of weights, since they last faded
+    # The step's best move so far. The partner, if there is one, goes the other way.
+    task="i8",
+    place="i8",
+    partner="i8",
+    change="f8",
+)
+_NOBODY = -1
 
 
 class Weighting(NamedTuple):
@@ -58,7 +69,9 @@ def _new_weighting(layout: Layout, where: np.ndarray, rng: np.random.Generator) 
         link_weights=np.ones(len(layout.costs.neighbour), np.float32),
         load_weights=np.full(processors, load_step),
         units=1 / layout.demands.mean(axis=0).clip(1e-9),
-        status=np.array([(rng.bit_generator.random_raw(), 0, load_step, 0, 0, 0)], _STATUS)[0],
+        status=np.array([(rng.bit_generator.random_raw(), 0, load_step, 0, 0, 0, 0, 0)], _STATUS)[
+            0
+        ],
     )
 
 
@@ -107,7 +120,12 @@ def _mend(layout: Layout, state: Weighting, work: int) -> bool:
                 _try_moves(layout, state, turn(state.rings, k))
             state.load_weights[k] += status.load_step * (status.change >= 0)
         if status.change <= 0:
+            if status.partner != _NOBODY:
+                _move(layout, state, status.partner, int64(state.where[status.task]))
             _move(layout, state, status.task, status.place)
+        status.raises += status.change >= 0
+        if status.raises > layout.tuning.raises_to_fade * len(state.where):
+            _fade(state)
     return False
 
 
@@ -116,8 +134,10 @@ def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
     """Keep the task's best move, if it is the step's best. It tries its neighbours' processors,
     those near them, its cheapest, and any."""
     costs, status, here = layout.costs, state.status, int64(state.where[task])
-    relief = _broken(layout, state, task, here) + _overload(layout, state, task, here, 0)
-    relief -= _overload(layout, state, task, here, -1)
+    own = _broken(layout, state, task, here)
+    relief = (
+        own + _overload(layout, state, task, here, 0) - _overload(layout, state, task, here, -1)
+    )
     first, count = int64(costs.first_link[task]), len(state.free)
     links = int64(costs.first_link[task + 1]) - first
     for n in range(min(count, layout.tuning.mending_places)):
@@ -131,13 +151,55 @@ def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
         change = (
             _overload(layout, state, task, k, 1) - _overload(layout, state, task, k, 0) - relief
         )
-        if k != here and change <= status.change:
-            # Ties fall by chance.
-            change += _broken(layout, state, task, k) - 1e-6 * fraction(draw_pair(status)[0])
-            if change < status.change:
-                status.task, status.place, status.change = task, k, change
+        is_full = not fits(state.free, layout.demands, task, k)
+        if k == here or (change > status.change and not is_full):
+            continue
+        broken = _broken(layout, state, task, k)
+        _consider(status, task, k, _NOBODY, change + broken)
+        if is_full and broken <= relief:
+            _try_swaps(layout, state, task, k, broken - own)
     if status.change > -1e-5:
         status.change = 0 if status.change <= 0 else np.inf
+
+
+@subroutine
+def _try_swaps(layout: Layout, state: Weighting, task: int, k: int, link_change: float) -> None:
+    """Try to exchange a task with some of those on k, given what its own links would change by."""
+    status, here = state.status, int64(state.where[task])
+    before = _overload(layout, state, 0, here, 0) + _overload(layout, state, 0, k, 0)
+    _shift(layout, state, task, here, k)
+    for _ in range(min(state.rings.counts[k], layout.tuning.unloading_tries)):
+        other = turn(state.rings, k)
+        change = link_change - before + _overload(layout, state, other, here, 1)
+        change += _overload(layout, state, other, k, -1)
+        change -= _broken(layout, state, other, k)
+        if change <= status.change:
+            _consider(status, task, k, other, change + _broken(layout, state, other, here))
+    _shift(layout, state, task, k, here)
+
+
+@inline
+def _consider(status: Any, task: int, k: int, partner: int, change: float) -> None:
+    change -= 1e-6 * fraction(draw_pair(status)[0])  # so that ties fall by chance
+    if change < status.change:
+        status.task, status.place, status.partner, status.change = task, k, partner, change
+
+
+@inline
+def _shift(layout: Layout, state: Weighting, task: int, here: int, there: int) -> None:
+    state.where[task] = there
+    use_room(state.free, layout.demands, task, here, -1)
+    use_room(state.free, layout.demands, task, there, 1)
+
+
+@inline
+def _fade(state: Weighting) -> None:
+    """Halve what the weights have gained, so that old trouble does not hide the present one."""
+    state.status.raises = 0
+    for link in range(len(state.link_weights)):
+        state.link_weights[link] = (state.link_weights[link] + 1) / 2
+    for k in range(len(state.load_weights)):
+        state.load_weights[k] = (state.load_weights[k] + state.status.load_step) / 2
 
 
 @subroutine
@@ -180,9 +242,7 @@ def _weigh_links(layout: Layout, state: Weighting, task: int) -> None:
 @inline
 def _move(layout: Layout, state: Weighting, task: int, there: int) -> None:
     costs, here = layout.costs, int64(state.where[task])
-    state.where[task] = there
-    use_room(state.free, layout.demands, task, here, -1)
-    use_room(state.free, layout.demands, task, there, 1)
+    _shift(layout, state, task, here, there)
     leave(state.rings, here, task)
     enter(state.rings, there, task)
     add(state.overloaded, there)
