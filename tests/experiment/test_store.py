@@ -130,7 +130,9 @@ def test_an_interrupted_solve_shows_its_best_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", [f"store_v{version}_{kind}" for version in (1, 2, 3) for kind in ("paper", "memetic")]
+    "name",
+    [f"store_v{version}_{kind}" for version in (1, 2, 3, 4) for kind in ("paper", "memetic")]
+    + ["store_v4_regions"],
 )
 @pytest.mark.slow
 def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
