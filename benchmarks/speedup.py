@@ -31,8 +31,8 @@ def cost(name, seconds, cores=1, folder=HERE.parent, **options):
 
     def solve():
         checkout = vars(_own).get(folder) or vars(_own).setdefault(folder, Checkout(folder))
-        simulation = {"simulate_cores": True, **options} if cores > 1 else {}
-        checkout.begin(name, time_limit=seconds, islands=cores, workers=1, **simulation)
+        simulation = {"simulate_cores": True} if cores > 1 else {}
+        checkout.begin(name, time_limit=seconds, islands=cores, workers=1, **simulation, **options)
         return checkout.cost()
 
     return _pool.submit(solve)
@@ -46,14 +46,15 @@ def speedup(reached, factors, costs):
     return float(np.exp(np.interp(-reached, -costs, np.log(factors)))), ""
 
 
-def table(title, names, cores, factors, **options):
-    futures = {
-        name: [cost(name, SECONDS, cores, **options), *(cost(name, SECONDS * f) for f in factors)]
-        for name in names
-    }
+def table(title, names, cores, factors, seeds=1, **options):
+    def begun(name, seed):
+        alone = [cost(name, SECONDS * factor, seed=seed) for factor in factors]
+        return [cost(name, SECONDS, cores, seed=seed, **options), *alone]
+
+    futures = {name: [begun(name, seed) for seed in range(seeds)] for name in names}
     rows, found = [], []
     for name in names:
-        reached, *costs = (future.result() for future in futures[name])
+        reached, *costs = np.mean([[each.result() for each in row] for row in futures[name]], 0)
         factor, mark = speedup(reached, factors, costs)
         rows.append([name, *map(round, [*costs, reached]), f"{mark}{factor:.1f}"])
         found.append(factor)
@@ -63,11 +64,14 @@ def table(title, names, cores, factors, **options):
 
 
 def eight_cores():
-    table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 2, 4, 8))
-    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 2, 4, 8))
+    table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 4, 8), seeds=3)
+    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 4, 8))
     if earlier := os.environ.get("ISLANDS_EARLIER"):
-        costs = [cost(name, 8 * SECONDS, folder=earlier) for name in CLUSTERS]
-        rows = [[name, round(each.result())] for name, each in zip(CLUSTERS, costs, strict=True)]
+        costs = {
+            name: [cost(name, 8 * SECONDS, folder=earlier, seed=seed) for seed in range(3)]
+            for name in CLUSTERS
+        }
+        rows = [[name, round(np.mean([each.result() for each in costs[name]]))] for name in costs]
         show("The earlier checkout", ["", f"one core, {8 * SECONDS} s"], rows)
 
 

@@ -5,11 +5,15 @@ cooled so that the rate at which moves uphill raise its cost falls steadily. So 
 nor how widely the links' weights differ.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from islands.archipelago.spells import Spells
 from islands.compiled.arrays import record_type
+from islands.search.regions.methods import Outcome, RegionMethod
 from islands.search.regions.tuning import RegionTuning
 
 COOLING = record_type(
@@ -20,29 +24,97 @@ COOLING = record_type(
 )
 # Heating ends after so many rounds, even if the plan has not melted: it may be unable to.
 _HEATING_ROUNDS = 40
+# A round of annealing cannot pause, so it lasts at most so many seconds, or as much work.
+_LONGEST_ROUND = 0.1
 
 
-def begin(cooling: Any) -> None:
-    cooling["temperature"], cooling["heating"] = cooling["hot"] / 3, _HEATING_ROUNDS
-    cooling["first_climbing"] = 0
+class Cooling:
+    """Lengths and times are in seconds if the run `is_timed`, and else in generations."""
 
+    def __init__(self, spells: Spells, tuning: RegionTuning, islands: int, is_timed: bool) -> None:
+        self._spells, self._tuning = spells, tuning
+        self._islands, self._is_timed = islands, is_timed
+        self.array = np.zeros(1, COOLING)
+        self._state: Any = self.array[0]
+        self._overhead = 0.0  # the seconds by which a round outlasts its islands' work
 
-def heat(cooling: Any, melted: float, mean_rise: float) -> None:
-    """Set the next round's temperature. `melted` is the share of the wanted rise that there is."""
-    cooling["heating"] = 0 if melted >= 1 else cooling["heating"] - 1
-    if not cooling["heating"]:
-        cooling["hot"] = cooling["temperature"]
-    elif cooling["temperature"]:
-        cooling["temperature"] *= 1.7 if melted < 0.1 else 1.15
-    else:
-        cooling["temperature"] = mean_rise / 30
+    @property
+    def temperature(self) -> float:
+        return float(self._state["temperature"])
 
+    def begin(self) -> None:
+        state = self._state
+        state["temperature"], state["heating"] = state["hot"] / 3, _HEATING_ROUNDS
+        state["first_climbing"] = 0
 
-def cool(cooling: Any, tuning: RegionTuning, elapsed: float, climbing: float) -> None:
-    """Set the temperature for a round that ends when the share `elapsed` of the cooling has."""
-    cooling["first_climbing"] = first = cooling["first_climbing"] or climbing
-    if elapsed > 1 - tuning.quench:
-        cooling["temperature"] *= 0.6 * (elapsed < 1 - tuning.quench / 3)
-    else:
-        wanted = first * tuning.last_climbing ** (elapsed / (1 - tuning.quench))
-        cooling["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)
+    def note_overhead(self, seconds: float) -> None:
+        self._overhead += (max(seconds, 0) - self._overhead) / 4
+
+    def round_length(self, method: RegionMethod) -> float:
+        """Give the next round's length. Heating has short ones, so as not to overshoot."""
+        return self._cooling_round(method) / (4 if self._state["heating"] else 1)
+
+    def adjust(
+        self,
+        method: RegionMethod,
+        outcomes: Sequence[Outcome],
+        rise: float,
+        now: float,
+        step: float,
+    ) -> None:
+        """Set the next temperature after a round of length `step`, which has left the plan above
+        the best by the share `rise` of its avoidable cost."""
+        spell, tuning = self._spells.spell, self._tuning
+        if not self._state["heating"]:
+            elapsed = (now + step - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
+            self._cool(elapsed, sum(outcome.climbing for outcome in outcomes))
+            return
+        melted = rise / max(tuning.melting * self._recovery(method, outcomes, step), 1e-9)
+        is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
+        self._heat(1 if is_late else melted, max(outcome.mean_rise for outcome in outcomes))
+        if spell["is_trial"] and melted > 0:
+            self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
+        # The cooling gets the spell's whole length, as far as the run allows.
+        spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
+
+    def _cooling_round(self, method: RegionMethod) -> float:
+        tuning, length = self._tuning, float(self._spells.spell["length"])
+        if not self._is_timed:
+            usual, longest = method.round_generations(0), _LONGEST_ROUND * 1e9 / method.child_work
+        elif method.cut(self._islands).sharers > 1:
+            usual, longest = self._overhead * tuning.shared_round_over_overhead, _LONGEST_ROUND
+        else:
+            usual, longest = self._overhead * tuning.round_over_overhead, _LONGEST_ROUND
+        shortest = min(length / tuning.most_rounds, longest)
+        return min(max(usual, shortest), length / tuning.fewest_rounds)
+
+    def _recovery(self, method: RegionMethod, outcomes: Sequence[Outcome], step: float) -> float:
+        """Tell from 0 to 1 how much melting the spell has the sweeps, and the rounds, to undo."""
+        tuning, length, cut = self._tuning, self._spells.spell["length"], method.cut(self._islands)
+        sweeps = np.mean([outcome.sweeps for outcome in outcomes])
+        sweeps *= length / max(step + self._overhead / 2, 1e-9)
+        # A task has any one processor in its region in so many rounds, on average.
+        meetings = length / self._cooling_round(method) * cut.sharers / cut.regions
+        by_sweeps = math.sqrt(min(sweeps / tuning.ample_sweeps, 1))
+        return float(by_sweeps * min(meetings / tuning.ample_meetings, 1))
+
+    def _heat(self, melted: float, mean_rise: float) -> None:
+        """Heat a plan that has the share `melted` of the rise in cost that is wanted."""
+        state = self._state
+        state["heating"] = 0 if melted >= 1 else state["heating"] - 1
+        if not state["heating"]:
+            state["hot"] = state["temperature"]
+        elif state["temperature"]:
+            state["temperature"] *= 1.7 if melted < 0.1 else 1.15
+        else:
+            state["temperature"] = mean_rise / 30
+
+    def _cool(self, elapsed: float, climbing: float) -> None:
+        """Cool for a round that ends when the share `elapsed` of the cooling has."""
+        state, tuning = self._state, self._tuning
+        state["first_climbing"] = first = state["first_climbing"] or climbing
+        if elapsed > 1 - tuning.quench:
+            state["temperature"] *= 0.6 * (elapsed < 1 - tuning.quench / 3)
+        else:
+            wanted = first * tuning.last_climbing ** (elapsed / (1 - tuning.quench))
+            state["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)

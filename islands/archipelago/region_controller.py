@@ -164,8 +164,8 @@ class RegionController(RunController):
             stamp = status["clock"] if self._plan.reports_one_core else self.seconds
             shared.note_best(stamp, int(self.generation))
         if shared.is_annealing:
-            shared.note_overhead(self.seconds - self._began - round_.effort.seconds)
-            shared.adjust_temperature(round_, outcomes, self.seconds, self.generation)
+            timing = self.seconds, self.generation, self.seconds - self._began
+            shared.adjust_temperature(round_, [outcome for _, outcome in outcomes], timing)
 
 
 def new_controller(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago import cooling
+from islands.archipelago.cooling import Cooling
 from islands.archipelago.plan import Plan
 from islands.archipelago.spells import ISLANDS, Spells, Standing
 from islands.checks import NO_LIMIT
@@ -31,8 +31,6 @@ from islands.search.regions.methods import Effort, Outcome, methods_for
 _PREFIX = "shared."
 # A run of unknown length is shared out in stretches of at most so many generations.
 _LONGEST_STRETCH = 400
-# A round of annealing cannot pause, so it lasts at most so many seconds, or as much work.
-_LONGEST_ROUND = 0.1
 _STATUS = record_type(
     rounds="i8",
     generations="f8",  # that the rounds have been worth, for each island
@@ -63,20 +61,20 @@ class SharedPlan:
         self._floor = layout_of(problem, trivial_bound) + cover_of(problem).bound
         self._is_timed = plan.time_limit < math.inf and plan.generations == NO_LIMIT
         self._spells = Spells(plan, [each.anneals for each in self._methods], self._tuning)
+        self._cooling = Cooling(self._spells, self._tuning, plan.settings.islands, self._is_timed)
         self._arrays = self._spells.state | {
             "status": np.zeros(1, _STATUS),
-            "cooling": np.zeros(1, cooling.COOLING),
+            "cooling": self._cooling.array,
             "where": np.zeros(problem.tasks, np.uint16),
             "best": np.zeros(problem.tasks, np.uint16),
             "history": np.zeros(HISTORY_ROWS // 2, SAMPLE),
         }
         self.status: Any = self._arrays["status"][0]
-        self._cooling, self._spell = self._arrays["cooling"][0], self._spells.spell
+        self._spell = self._spells.spell
         self.status["best_score"] = UNSCORED
         for name, array in self._arrays.items():
             array[...] = state.get(_PREFIX + name, array)
         self._scored: Scored | None = None
-        self._overhead = 0.0  # the seconds by which a round outlasts its islands' work
         compile_dealing(problem)
         compile_scoring(problem)
 
@@ -154,28 +152,20 @@ class SharedPlan:
         )
         self._arrays["where"][:], self._scored = self._arrays["best"], None
         if self.is_annealing:
-            cooling.begin(self._cooling)
+            self._cooling.begin()
 
     def next_round(self, seconds: float, generation: float) -> Round:
-        spell, tuning, number = self._spell, self._tuning, int(self.status["rounds"])
+        spell, number = self._spell, int(self.status["rounds"])
         method, plan = self._methods[spell["method"]], self._plan
         effort = Effort(method.round_generations(plan.interval), plan.time_limit - seconds)
-        length, left = spell["length"], spell["end"] - generation
+        left = spell["end"] - generation
         if method.anneals:
-            usual = (
-                self._overhead * tuning.round_over_overhead
-                if self._is_timed
-                else effort.generations
-            )
-            step = float(np.clip(usual, length / tuning.most_rounds, length / tuning.fewest_rounds))
-            longest = _LONGEST_ROUND if self._is_timed else _LONGEST_ROUND * 1e9 / method.child_work
-            step = min(step, max(longest, usual))
-            step /= 4 if self._cooling["heating"] else 1
+            step = self._cooling.round_length(method)
             if self._is_timed:
                 effort = Effort(math.inf, min(step, spell["end"] - seconds))
             else:
                 effort = effort._replace(generations=step)
-            effort = effort._replace(temperature=self._cooling["temperature"])
+            effort = effort._replace(temperature=self._cooling.temperature)
         if not self._is_timed:
             # Another algorithm's round is of no use unless it is whole.
             left = left if method.anneals else plan.generations - generation
@@ -222,32 +212,18 @@ class SharedPlan:
             status["samples"] = count = count + 1
         history[count - 1] = generation, seconds, status["best_score"], status["best_score"], 0
 
-    def note_overhead(self, seconds: float) -> None:
-        if self._is_timed:
-            self._overhead += (max(seconds, 0) - self._overhead) / 4
-
     def adjust_temperature(
-        self,
-        round_: Round,
-        outcomes: Sequence[tuple[int, Outcome]],
-        seconds: float,
-        generation: float,
+        self, round_: Round, outcomes: Sequence[Outcome], timing: tuple[float, float, float]
     ) -> None:
-        spell, tuning, state = self._spell, self._tuning, self._cooling
+        """Heat or cool after a round. `timing` has the run's seconds and generation, and the
+        seconds that the round took."""
         assert self._scored is not None
-        now = seconds if self._is_timed else generation
-        mean_rise = max(outcome.mean_rise for _, outcome in outcomes)
-        if state["heating"]:
-            best = int(self.status["best_score"])
-            melting = tuning.melting * (tuning.trial_melting if spell["is_trial"] else 1)
-            melted = (self._scored.score - best) / (melting * max(best - self._floor, 1))
-            is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
-            cooling.heat(state, 1 if is_late else melted, mean_rise)
-            if spell["is_trial"] and melted > 0:
-                self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
-            # The cooling gets the spell's whole length, as far as the run allows.
-            spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
-            return
-        step = round_.effort.seconds if self._is_timed else round_.effort.generations
-        elapsed = (now + step - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
-        cooling.cool(state, tuning, elapsed, sum(outcome.climbing for _, outcome in outcomes))
+        (seconds, generation, took), effort = timing, round_.effort
+        best = int(self.status["best_score"])
+        rise = (self._scored.score - best) / max(best - self._floor, 1)
+        if self._is_timed:
+            self._cooling.note_overhead(took - effort.seconds)
+        now, step = (
+            (seconds, effort.seconds) if self._is_timed else (generation, effort.generations)
+        )
+        self._cooling.adjust(self._methods[round_.method], outcomes, rise, now, step)

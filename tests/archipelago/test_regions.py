@@ -44,7 +44,7 @@ def outcome_of(steps):
         return end.value
 
 
-@pytest.mark.parametrize("by_tasks", [False, True])
+@pytest.mark.parametrize(("by_tasks", "sharers"), [(False, 1), (False, 2), (True, 1)])
 @pytest.mark.parametrize(
     ("name", "algorithm"),
     [
@@ -54,21 +54,22 @@ def outcome_of(steps):
         ("algorithm", climb),
     ],
 )
-def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_tasks):
+@pytest.mark.slow
+def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_tasks, sharers):
     """Nothing checks the merged plan here, as it is checked in a run."""
     moved = 0
-    for seed, drawn, problem in drawn_problems(range(14 if name == "operator" else 36)):
+    for seed, drawn, problem in drawn_problems(range(12 if name == "operator" else 30)):
         plan = make_plan(problem, make_settings({"algorithm": algorithm, "population": 10}))
         form, rng = search_form(problem, plan.algorithm.grouping), np.random.default_rng(seed)
         method = METHODS[name](form.problem, plan.algorithm, plan.kinds[0])
         method.prepare()
         where = form.contracted(drawn.planted).astype(np.uint16)
-        size = -(-form.problem.shape[not by_tasks] // 3)
+        cut = Cut(4, -(-form.problem.shape[not by_tasks] // 4), by_tasks, sharers)
         effort = Effort(12 if name == "algorithm" else 0.002, 60, temperature=1e18)
         for _ in range(3):
-            dealt = deal(form.problem, scored(form.problem, where), Cut(3, size, by_tasks), rng)
+            dealt = deal(form.problem, scored(form.problem, where), cut, rng)
             before, gains, where = drawn.cost_of(form.expanded(where)), 0, where.copy()
-            for region in range(3):
+            for region in range(4):
                 outcome = outcome_of(method.improve(dealt, region, effort, rng))
                 assert (dealt.of_task[outcome.tasks] == region).all()
                 where[outcome.tasks], gains = outcome.where, gains + outcome.gain
@@ -125,6 +126,7 @@ JOBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 def test_a_run_is_the_same_on_any_workers_and_across_a_resume(job, tmp_path, monkeypatch):
     name, settings = JOBS[job]

@@ -213,6 +213,10 @@ def _proposal(region: Region, task: int, draw: int) -> int:
     region.round.work += int64(own.leaving) - int64(own.first)
     if chosen < 0:
         return int64(there)
+    if own.leaving < own.end and draw % 4 == 1:
+        link = own.leaving + below(region.round, int64(own.end) - int64(own.leaving))
+        if region.is_inside[where[region.neighbour[link]]]:
+            return int64(where[region.neighbour[link]])
     if own.favourite_count and draw % 8:
         return int64(own.favourites[(draw >> 3 & 255) * own.favourite_count >> 8])
     return int64(region.processors[below(region.round, region.round.processors)])

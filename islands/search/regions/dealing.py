@@ -4,7 +4,9 @@ Where processors are many, a region is some of them with their tasks, so that ca
 collide. Processors that have reason to exchange tasks should often share a region. Such pairs are
 drawn at random and joined, as in Kruskal's algorithm, while the result is no larger than a region.
 
-Where processors are few, a region is some linked tasks, with a share of every processor's room.
+A task only sees its region's processors, so where islands are very many, several regions share
+the free room on theirs. Where processors are few, a region is some linked tasks, with a share of
+every processor's room.
 """
 
 from typing import Any, NamedTuple
@@ -31,11 +33,15 @@ _STREAM = record_type(rng="u8", dealing="?")
 
 
 class Cut(NamedTuple):
-    """A cut asks for so many regions, each of `size` processors or, `by_tasks`, tasks."""
+    """A cut asks for so many regions, each of `size` processors or, `by_tasks`, tasks.
+
+    So many `sharers` among the regions may also use each other's processors, and share the room.
+    """
 
     regions: int
     size: int
     by_tasks: bool = False
+    sharers: int = 1
 
 
 class Deal(NamedTuple):
@@ -45,40 +51,35 @@ class Deal(NamedTuple):
     plan: Scored
     regions: int
     of_task: np.ndarray  # NO_REGION for a task that must stay
-    of_processor: np.ndarray | None  # None if every region has them all
+    of_processor: np.ndarray  # the number of its region, divided by `sharers`
+    sharers: int
 
     def has(self, region: int) -> np.ndarray:
         """Mask a region's processors."""
-        if self.of_processor is None:
-            return np.ones(len(self.plan.free), bool)
-        return np.asarray(self.of_processor == region)
+        return np.asarray(self.of_processor == region // self.sharers)
 
     def free(self, region: int) -> np.ndarray:
         """Give the room that a region may fill on each of its processors."""
-        return (
-            self.plan.free if self.of_processor is not None else self._share(self.plan.free, region)
-        )
+        return self._share(self.plan.free, region)
 
     def reserved(self, problem: Problem, region: int) -> np.ndarray:
         """Give, for each bin of the tallies, the slack that belongs to the other regions."""
         reserved, first = [self.plan.totals[:0]], 0
         for tally in problem.tallies:
             slack = tally.values - self.plan.totals[first : (first := first + len(tally.values))]
-            if tally.shape is not Shape.LIMIT:
-                own = slack
-            elif self.of_processor is None:
-                own = self._share(slack, region)
-            else:
+            own = slack
+            if tally.shape is Shape.LIMIT:
+                # A bin's slack goes to the sets of processors that add to it, in equal parts.
                 keys = (tally.bin_of * self.regions + self.of_processor)[self.of_processor >= 0]
-                bins, regions = np.divmod(np.unique(keys), self.regions)
-                sharers = np.bincount(bins, minlength=len(slack))
-                rank = np.bincount(bins[regions < region], minlength=len(slack))
-                own = (slack + rank) // sharers.clip(1)
+                bins, sets = np.divmod(np.unique(keys), self.regions)
+                parts = np.bincount(bins, minlength=len(slack))
+                rank = np.bincount(bins[sets < region // self.sharers], minlength=len(slack))
+                own = self._share((slack + rank) // parts.clip(1), region)
             reserved.append(slack - own)
         return np.concatenate(reserved)
 
     def _share(self, amounts: np.ndarray, region: int) -> np.ndarray:
-        return (amounts + region) // self.regions
+        return (amounts + region % self.sharers) // self.sharers
 
 
 class _Clusters(NamedTuple):
@@ -91,10 +92,11 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
     layout, where = layout_of(problem, lay_out_regions), plan.where
     stream = np.array([(rng.bit_generator.random_raw(), True)], _STREAM)[0]
     if cut.by_tasks:
-        of_task, of_processor = np.full(problem.tasks, NO_REGION, np.int16), None
+        of_task, sharers = np.full(problem.tasks, NO_REGION, np.int16), cut.regions
+        of_processor = np.zeros(problem.processors, np.int16)
         _grow(layout, stream, cut.regions, cut.size, np.empty(problem.tasks, np.int64), of_task)
     else:
-        of_processor = np.empty(problem.processors, np.int16)
+        of_processor, sharers = np.empty(problem.processors, np.int16), cut.sharers
         _join_processors(layout, where, _new_clusters(problem, stream), cut.size, of_processor)
         if cut.regions * cut.size < problem.processors:
             # Not all are wanted. Those with many tasks are the likelier to be taken.
@@ -104,10 +106,18 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
             number[taken] = np.arange(len(taken))
             of_processor = number[of_processor]
         of_task = of_processor.take(where)
-    if len(pairs := layout_of(problem, _fragile_pairs)):
-        ends = of_task[pairs]
-        of_task[pairs[(ends > ends[:, ::-1]) & (ends[:, ::-1] != NO_REGION)]] = NO_REGION
-    return Deal(plan, cut.regions, of_task, of_processor)
+        if sharers > 1:
+            of_processor //= sharers
+            pairs = layout_of(problem, _conflicting_pairs)
+            _hold_one_end(pairs[np.equal(*of_processor[where[pairs]].T)], of_task)
+    _hold_one_end(layout_of(problem, _fragile_pairs), of_task)
+    return Deal(plan, cut.regions, of_task, of_processor, sharers)
+
+
+def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
+    """Of each pair whose tasks are in different regions, take one out of its region."""
+    ends = of_task[pairs]
+    of_task[pairs[(ends > ends[:, ::-1]) & (ends[:, ::-1] != NO_REGION)]] = NO_REGION
 
 
 def compile_dealing(problem: Problem) -> None:
@@ -119,9 +129,7 @@ def compile_dealing(problem: Problem) -> None:
 
 
 def _fragile_pairs(problem: Problem) -> np.ndarray:
-    """List the pairs that could break a rule if both moved. Of two in different regions, one stays.
-    Links that only forbid one processor for both need no such care, as `_grow` holds one end of
-    every link."""
+    """List the pairs that could break a rule if both moved, even among different processors."""
     pairs = [problem.pairs[:0]]
     if problem.apart:
         pairs.append(all_pairs_in(problem.apart, problem.processors + 1))
@@ -129,6 +137,15 @@ def _fragile_pairs(problem: Problem) -> np.ndarray:
         is_fragile = np.asarray(off_diagonal(problem.conflicts).any(axis=(1, 2)))
         pairs.append(problem.pairs[is_fragile[problem.table_of]])
     return np.concatenate(pairs)
+
+
+def _conflicting_pairs(problem: Problem) -> np.ndarray:
+    """List the linked pairs that have any forbidden placement."""
+    if problem.conflicts is None:
+        return problem.pairs[:0]
+    return np.asarray(
+        problem.pairs[np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]]
+    )
 
 
 def _new_clusters(problem: Problem, stream: Any) -> _Clusters:

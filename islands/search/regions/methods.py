@@ -52,6 +52,7 @@ class Outcome(NamedTuple):
     # those that it tried.
     climbing: float = 0.0
     mean_rise: float = 0.0
+    sweeps: int = 0
 
 
 # It yields wherever it may pause. What it is sent there says whether its time is up.
@@ -103,7 +104,12 @@ class SharedAnnealing(RegionMethod):
             return Cut(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
         wanted = min(tasks // tuning.annealed_tasks, processors // tuning.annealed_processors)
         size = math.ceil(processors / (islands * max(wanted // islands, 1)))
-        return Cut(math.ceil(processors / size), size)
+        regions = math.ceil(processors / size)
+        has_own_costs = len(self.problem.execution) > processors
+        if regions > islands or not has_own_costs:
+            return Cut(regions, size)
+        most = max(min(tuning.shared_processors // size, regions // 2), 1)
+        return Cut(regions, size, sharers=max(n for n in range(1, most + 1) if regions % n == 0))
 
     def round_generations(self, interval: int) -> float:
         return self.tuning.annealing_round_work / self.child_work
@@ -130,6 +136,7 @@ class SharedAnnealing(RegionMethod):
             status["work"] / self.child_work,
             climbing=status["climbed"] / max(status["sweeps"], 1),
             mean_rise=status["rise"] / max(status["uphill"], 1),
+            sweeps=status["sweeps"],
         )
         yield
 
@@ -177,7 +184,9 @@ class OperatorOnAPart(_OnAPart):
         if processors < 2 * tuning.fewest_processors and len(self.problem.pairs):
             regions = min(max(islands, 2), tasks)
             return Cut(regions, math.ceil(tasks / regions), by_tasks=True)
-        size = min(max(processors // islands, tuning.fewest_processors), tuning.most_processors)
+        fewest = tuning.fewest_processors if len(self.problem.pairs) else tuning.fewest_packed
+        fewest = min(fewest, max(processors // 2, 2))
+        size = min(max(processors // islands, fewest), tuning.most_processors)
         return Cut(min(islands, max(processors // size, 1)), size)
 
     def round_generations(self, interval: int) -> float:

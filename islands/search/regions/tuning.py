@@ -32,9 +32,12 @@ class RegionTuning(NamedTuple):
     slow_opening: float = 0.22
 
     # Annealing heats the plan until its avoidable cost has risen by this share. More leaves deeper
-    # optima, and needs longer to cool. A trial is shorter, and gets a part of that.
-    melting: float = 0.2
-    trial_melting: float = 0.1
+    # optima, and needs longer to cool.
+    melting: float = 0.25
+    # It melts less unless there is time for so many sweeps, and for a task to meet each processor
+    # in so many rounds. Fewer melt more plans than can recover.
+    ample_sweeps: int = 8000
+    ample_meetings: int = 20
     # It cools until the moves uphill raise the cost at this share of their first rate, and then
     # quenches for the last share of its time. Less settles light links better, and heavy ones
     # worse.
@@ -45,15 +48,22 @@ class RegionTuning(NamedTuple):
     most_rounds: int = 600
     # A round lasts at least so many times that overhead or, where work is counted, so much work.
     round_over_overhead: float = 4.0
+    # Regions so small that they share processors soon run out of moves, so their rounds are
+    # shorter.
+    shared_round_over_overhead: float = 1.25
     annealing_round_work: int = 2_000_000
     # Each island anneals regions of about so many tasks in turn, and at least so many processors.
     # Smaller ones fit in the cache and have fewer links to read, and allow fewer moves.
     annealed_tasks: int = 2500
     annealed_processors: int = 32
+    # Where each island has only one, and execution costs may draw a task anywhere, regions share
+    # the free room on so many. More allow more moves, and leave each region less of the room.
+    shared_processors: int = 64
 
     # An operator's region has between so many processors. More allow larger changes, each slower.
     fewest_processors: int = 12
     most_processors: int = 200
+    fewest_packed: int = 100  # the least where there are no links, and so only packing can gain
     # Its work in a round, and more for each task and link of the whole, which cutting it out reads.
     # More spends less on that, and mixes the regions less often.
     round_work: int = 30_000_000
