@@ -99,8 +99,9 @@ class AnnealingTuning(NamedTuple):
     telling_execution: float = 0.05
     largest_unlike_table_tried: int = 2_000_000
     # A child gets at least this work, unless that is more sweeps than the next for each two tasks.
-    # With less, the Python around it takes longer than it does, and threads wait for each other.
-    least_child_work: int = 2_000_000
+    # More makes small runs longer. With less, the Python around a child takes longer than it does,
+    # and threads wait for each other.
+    least_child_work: int = 600_000
     most_sweeps_a_pair: int = 5
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 4_000_000
