@@ -79,6 +79,8 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
         layout.tuning.first_tries // len(plan.where) + 1, layout.tuning.enough_at_first
     )
     most = min(layout.tuning.first_comparisons // len(plan.where) + usually_enough, processors)
+    # A task that must be near others finds a place beside them, or hardly at all.
+    is_tethered = len(layout.is_tether) > 0
     status.work = 0
     for n in range(len(tasks)):
         task = tasks[n]
@@ -92,7 +94,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
             enough = most if tries_all else usually_enough
             # A task that is forbidden on one of its favourites has tried all that it may use.
             if costs.execution[row, layout.favourites[row, -1]] <= costs.ceiling:
-                scan(layout, plan, task, processors, enough)
+                scan(layout, plan, task, most if is_tethered else processors, enough)
         if status.place != OUT:
             put(layout, plan, task, status.place)
             status.cost += status.added_cost
