@@ -42,6 +42,8 @@ _STATUS = record_type(
     islands_are_behind="?",  # whether they have yet to hear of that time
     samples="i8",
 )
+# When a sample of the history was taken: the round, and the islands' own generation.
+_MOMENT = record_type(round="i8", generation="f8")
 
 
 class Round(NamedTuple):
@@ -68,6 +70,7 @@ class SharedPlan:
             "where": np.zeros(problem.tasks, np.uint16),
             "best": np.zeros(problem.tasks, np.uint16),
             "history": np.zeros(HISTORY_ROWS // 2, SAMPLE),
+            "sampled_at": np.zeros(HISTORY_ROWS // 2, _MOMENT),
         }
         self.status: Any = self._arrays["status"][0]
         self._spell = self._spells.spell
@@ -99,8 +102,13 @@ class SharedPlan:
             summary["best"][is_behind] = self.best()
             for name in ("best_score", "improved_at", "seconds_to_best"):
                 status[name][is_behind] = own[name]
+        generations = self._arrays["sampled_at"]["generation"][: len(samples)]
+        goes_by_time = self._is_timed or self._plan.is_asynchronous
         for island, history in zip(status, summary["history"], strict=True):
-            both = np.sort(np.append(history[: island["samples"]], samples), order="seconds")
+            both = np.append(own_samples := history[: island["samples"]], samples)
+            moments = np.append(own_samples["generation"], generations)
+            # Without a clock in the run's rules, the order must not depend on one.
+            both = both[np.argsort(both["seconds"] if goes_by_time else moments, kind="stable")]
             both["best"] = np.fmin.accumulate(both["best"])
             both["generation"] = np.maximum.accumulate(both["generation"])
             island["samples"] = count = min(len(both), len(history))
@@ -200,17 +208,15 @@ class SharedPlan:
             where[outcome.tasks] = outcome.where
         return scored(self._problem, where)
 
-    def note_best(self, seconds: float, generation: int) -> None:
-        """Record when the best plan was found. Samples grow a tenth further apart each time."""
-        status, history = self.status, self._arrays["history"]
-        status["seconds_to_best"], status["improved_at"] = seconds, generation
-        count = int(status["samples"])
-        if count < 2 or (
-            count < len(history)
-            and history[count - 1]["seconds"] > 1.1 * history[count - 2]["seconds"]
-        ):
+    def note_best(self, seconds: float, generation: float) -> None:
+        """Record when the best plan was found. Samples grow a fifth further apart each time."""
+        status, moments = self.status, self._arrays["sampled_at"]
+        status["seconds_to_best"], status["improved_at"] = seconds, int(generation)
+        count, rounds, score = int(status["samples"]), moments["round"], status["best_score"]
+        if count < 2 or (count < len(moments) and rounds[count - 1] > 1.2 * rounds[count - 2]):
             status["samples"] = count = count + 1
-        history[count - 1] = generation, seconds, status["best_score"], status["best_score"], 0
+        moments[count - 1] = status["rounds"], generation - status["generations"] + 1e-6
+        self._arrays["history"][count - 1] = int(generation), seconds, score, score, 0
 
     def adjust_temperature(
         self, round_: Round, outcomes: Sequence[Outcome], timing: tuple[float, float, float]

@@ -139,9 +139,9 @@ def test_a_run_is_the_same_on_any_workers_and_across_a_resume(job, tmp_path, mon
         == islands.evaluate(name, run.assignment).cost
         == min(s["best"] for s in run.history)
     )
-    for others in ({"workers": 2}, {"simulate_cores": True, "latency": 0.001}):
-        (same,) = islands.run(name, **options, **others).instances[0].runs
-        assert (same.assignment, same.evaluations) == (run.assignment, run.evaluations)
+    assert oracle.essence(islands.run(name, workers=2, **options)) == oracle.essence(alone)
+    (same,) = islands.run(name, **options, simulate_cores=True, latency=0.001).instances[0].runs
+    assert (same.assignment, same.evaluations) == (run.assignment, run.evaluations)
 
     from islands.experiment.coordination import coordinator, recorder, worker
 

@@ -137,6 +137,16 @@ def test_a_node_joins_and_is_removed_in_the_midst_of_migration(cluster, tmp_path
     wait_until(lambda: not cluster.actors(cluster.nodes[0]))
 
 
+def test_regions_on_two_nodes_give_the_run_that_one_thread_does(cluster):
+    job = {"runs": 1, "islands": 4, "generations": 6, "sweeps": 30, "algorithm": "memetic"}
+    job["cooperation"] = "regions"
+    cluster.add_node()
+    on_ray = islands.run("calls_200_24_1", address=cluster.address, **job)
+    kill_node(cluster.nodes.pop())
+    alone = islands.run("calls_200_24_1", backend="local", workers=1, **job)
+    assert oracle.essence(on_ray) == oracle.essence(alone)
+
+
 def test_it_works_inside_the_callers_session_and_leaves_it_as_it_was(cluster):
     code = f"""
 import ray, islands
