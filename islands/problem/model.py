@@ -74,6 +74,8 @@ class Problem:
     # Rows of task, task and table, and for each the largest entry that it may take, as a float.
     limited_pairs: np.ndarray | None = None
     max_distances: np.ndarray | None = None
+    # False for a problem from store format 3, whose checkpoints have a gene for each such task.
+    merges_inseparable_pairs: bool = True
     # A total of this or more is infeasible, as in a .wcsp file.
     cost_limit: int | None = None
     # Where each task runs now. `execution` includes the move cost, if there is one.

@@ -173,7 +173,8 @@ def test_a_bad_study_is_explained(old, new, message, tmp_path):
 
 
 def test_the_shipped_studies_are_valid(instances):
-    assert [len(read_study(file).cases) for file in sorted(instances.glob("*.toml"))] == [24, 12, 2]
+    counts = [len(read_study(file).cases) for file in sorted(instances.glob("*.toml"))]
+    assert counts == [24, 12, 2, 15]
 
 
 def test_names_stay_text_everywhere(tmp_path):

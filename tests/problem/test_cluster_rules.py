@@ -271,3 +271,12 @@ def test_many_limits_on_distance_take_one_table():
     solution = islands.solve(problem, generations=1, islands=1)
     places = np.array(np.divmod(solution.assignment, 30))
     assert (np.abs(np.diff(places)).sum(axis=0) <= limits.data).all()
+
+
+def test_tasks_that_no_two_processors_are_near_enough_for_are_merged():
+    limits = sparse.coo_array(([0.5, 0.5, 1], ([0, 1, 2], [1, 2, 3])), (4, 4))
+    costs = [[0, 5, 9], [9, 0, 5], [5, 9, 1], [0, 9, 9]]
+    problem = islands.from_arrays(costs, distances=1 - np.eye(3), max_distances=limits)
+    assert search_form(problem).problem.tasks == 2
+    run = islands.run(problem, runs=1, generations=5, backend="local").instances[0].runs[0]
+    assert (run.cost, len(run.assignment)) == (14, 4)

@@ -21,7 +21,7 @@ def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
 
 def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
     problem, form = case.problem, case.form
-    if not problem.originals and form.unit == 1 and not problem.together:
+    if not problem.originals and form.unit == 1 and form.problem.tasks == problem.tasks:
         return batch
 
     def converted(run: Run) -> Run:

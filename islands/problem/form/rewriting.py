@@ -9,7 +9,7 @@ from islands.problem.costing import given_costs
 from islands.problem.form.search_form import Grouping, SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.rounding import Rounded, around, as_built, size_of_costs
-from islands.problem.rules.catalogue import rules_in
+from islands.problem.rules.catalogue import RULES
 
 # The share of a plan's costs that rounding may hide from a heuristic. Less takes more tables.
 _SEARCH_PRECISION = 1e-4
@@ -42,7 +42,8 @@ def form_of(problem: Problem, rounded: Rounded, grouping: Grouping = "compact") 
     form = SearchForm(
         replace(rounded.problem, known_plan=None), np.arange(problem.tasks), 1, grouping
     )
-    for rule in rules_in(problem):
-        if not (grouping == "kept" and rule.is_grouping):
+    for rule in RULES:
+        is_in = rule.is_in(problem) or rule.is_in(form.problem)  # An earlier rule may become it.
+        if is_in and not (grouping == "kept" and rule.is_grouping):
             form = rule.rewritten(form, problem)
     return form

@@ -3,6 +3,7 @@
 For the searches, the two become a pair whose table forbids the longer distances, and costs nothing.
 Each distinct limit then takes an M×M table. If those would be too many, the rule stays in the
 search form, with one table of the distances' ranks, and only ruin and recreate keeps it directly.
+Where any two processors are too far apart, the tasks must be together, and so are merged.
 """
 
 from collections.abc import Iterator, Sequence
@@ -65,6 +66,8 @@ class _DistanceLimits(Rule):
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         kinds, mask_of = _kinds(given)
+        if form.grouping != "kept" and given.merges_inseparable_pairs:
+            form = form._replace(problem=_with_inseparable_pairs(form.problem, given))
         is_many = len(kinds) * given.processors**2 > _MOST_CELLS
         if form.grouping != "pairs" and is_many and len(kinds) > len(np.unique(kinds[:, 0])):
             return form._replace(problem=_with_ranks(form.problem, given))
@@ -134,6 +137,15 @@ def _kinds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 def _too_far(problem: Problem, kinds: np.ndarray) -> Iterator[np.ndarray]:
     tables = problem.given_terms.tables.floats()
     return (tables[int(table)] > limit for table, limit in kinds)
+
+
+def _with_inseparable_pairs(form: Problem, given: Problem) -> Problem:
+    (rows, limits), tables = _limits(given), given.given_terms.tables.floats()
+    is_between = ~np.eye(given.processors, dtype=bool)
+    used, number = np.unique(rows[:, 2], return_inverse=True)
+    nearest = np.array([tables[table].min(where=is_between, initial=np.inf) for table in used])
+    pairs = rows[limits < nearest[number], :2]
+    return replace(form, together=(*form.together, *map(tuple, pairs.tolist())))
 
 
 def _with_ranks(form: Problem, given: Problem) -> Problem:
