@@ -1,5 +1,6 @@
 """Random problems, and a plain Python objective that shares no code with the package."""
 
+import dataclasses
 import itertools
 import json
 import random
@@ -155,12 +156,17 @@ def optimum_of(document):
     return min((cost for cost in costs if cost is not None), default=None)
 
 
-def essence(result):
+def essence(result, left_out_of_history=()):
     """Everything about a job's runs that may not depend on where, or in how many goes, it ran."""
     document = result if isinstance(result, dict) else result.to_dict(details=True)
 
     def timeless(table):
-        return {k: v for k, v in table.items() if not k.startswith("seconds") and k != "nodes"}
+        left_out = ("nodes", *(left_out_of_history if "diversity" in table else ()))
+        return {k: v for k, v in table.items() if not k.startswith("seconds") and k not in left_out}
 
     stripped = json.loads(json.dumps(document["instances"]), object_hook=timeless)
     return [instance["runs"] for instance in stripped]
+
+
+def untimed(runs):
+    return [dataclasses.replace(run, seconds=0, seconds_to_best=0) for run in runs]

@@ -26,6 +26,7 @@ def compile_everything() -> None:
             _start(one_each, algorithm="memetic", operator=operator.name)
         for problem in (one_each, from_arrays(np.eye(2), prices=[1, 2])):
             _start(problem, algorithm="paper")
+            _start(problem, cross="uniform")
         _start(one_each, algorithm="memetic", cooperation="regions")
         compile_dealing(one_each)
         compile_weighting(lay_out_tasks(one_each, RuinTuning()))

@@ -29,6 +29,7 @@ from islands.problem.model import Problem
 from islands.search.algorithm import Budget, State
 from islands.search.population.arrays import STATE_FIELDS, new_populations
 from islands.search.population.encoding import encoding_of
+from islands.search.population.own_cost_history import WithCostsInHistory
 
 # A checkpoint's arrays of this prefix are the algorithm's own.
 SEARCH_PREFIX = "search."
@@ -90,8 +91,10 @@ class IslandGroup:
         self._populations = populations = new_populations(
             encoding_of(problem), plan.kinds, islands, [stream[0] for stream in streams]
         )
-        start = plan.start if islands.start == 0 or plan.algorithm.completes_its_start else None
-        self._search = plan.algorithm.start(problem, plan.kinds, populations, start)
+        is_first = islands.start == 0
+        self._search = plan.algorithm.start(problem, plan.kinds, populations, plan.start, is_first)
+        if settings.objective:
+            self._search = WithCostsInHistory(self._search, populations)
         self._migration = MigrationState(
             rules=_rules(plan),
             first=islands.start,

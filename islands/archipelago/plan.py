@@ -19,7 +19,8 @@ from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment
 from islands.problem.rules.catalogue import unsupported
 from islands.search.algorithm import Algorithm, RegionUse
-from islands.search.catalogue import algorithm_for
+from islands.search.catalogue import algorithm_of_islands
+from islands.search.own_cost import OwnCost, costs_from, scores_from
 from islands.search.population.settings import IslandSettings
 
 NO_TARGET = -(2**62)
@@ -76,11 +77,21 @@ class Plan:
             return self.edges
         return edges_of("random", self.settings.islands, self.settings.seed, run)
 
+    def costs_from(self, problem: Problem, scores: np.ndarray) -> np.ndarray:
+        """Turn the scores of a run on this search form into costs, infinite where infeasible."""
+        if self.settings.objective:
+            return costs_from(scores)
+        return np.where(scores <= problem.magnitude, problem.as_floats(scores), np.inf)
+
+    @property
+    def evaluates_only_offspring(self) -> bool:
+        return all(each.evaluates_only_offspring for each in self.kinds)
+
     @property
     def most_evaluations(self) -> int:
         """Return the most that all islands can make in a generation, if the run has a limit on
         them."""
-        is_known = self.algorithm.evaluates_only_offspring or self.evaluations == NO_LIMIT
+        is_known = self.evaluates_only_offspring or self.evaluations == NO_LIMIT
         return self.offspring if is_known else NO_LIMIT
 
     @property
@@ -95,12 +106,19 @@ class Plan:
 
 
 def make_plan(users_problem: Problem, given: Settings) -> Plan:
-    algorithm = algorithm_for(given.algorithm)
+    islands = given.of_islands()
+    algorithm = algorithm_of_islands(given.algorithms())
     form = search_form(users_problem, algorithm.grouping)
     problem = form.problem
     for rule in unsupported(problem, algorithm.rules):
         raise InputError(f"{problem.name}: this algorithm does not support {rule.title}")
-    kinds = [algorithm.island_settings(problem, each) for each in given.of_islands()]
+    if given.objective and not algorithm.takes_own_cost:
+        raise InputError(
+            "the memetic search needs the problem's own costs; an objective function is for the "
+            "algorithm paper, or one of your own"
+        )
+    own_cost = {"objective": given.objective and OwnCost(given.objective, form.task_of)}
+    kinds = [algorithm.island_settings(problem, each | own_cost) for each in islands]
     places = _places_for_immigrants(kinds, given)
     defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)
     regions = _region_use(problem, given, algorithm, kinds[0])
@@ -133,7 +151,7 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
         stall=limits["stall"],
         evaluations=given.evaluations or NO_LIMIT,
         time_limit=given.time_limit or float("inf"),
-        target=_target_score(form, given.target),
+        target=_target_score(form, given),
         start=_start(form, users_problem, settings.start, algorithm),
         interval=limits["interval"] if given.islands > 1 or regions.methods else NO_LIMIT,
         migrants=migrants,
@@ -147,12 +165,16 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
 def _region_use(
     problem: Problem, given: Settings, algorithm: Algorithm, island: IslandSettings
 ) -> RegionUse:
-    if given.cooperation == "migration" or why_no_regions(problem):
+    if given.cooperation == "migration" or why_no_regions(problem, given):
         return RegionUse()
     return algorithm.region_use(problem, island, given.islands, given.cooperation == "regions")
 
 
-def why_no_regions(problem: Problem) -> str | None:
+def why_no_regions(problem: Problem, settings: Settings) -> str | None:
+    if settings.objective:
+        return "an objective function costs only whole plans"
+    if any(each != settings.algorithms()[0] for each in settings.algorithms()):
+        return "its islands have different algorithms"
     if min(problem.tasks // 2, problem.processors) < 2:
         return "it is too small to divide"
     if problem.limited_pairs is not None:
@@ -207,9 +229,11 @@ def _start(
     return None if start is None else form.contracted(np.array(start))
 
 
-def _target_score(form: SearchForm, target: float | None) -> int:
-    problem = form.problem
+def _target_score(form: SearchForm, settings: Settings) -> int:
+    problem, target = form.problem, settings.target
     if target is None:
         return NO_TARGET
+    if settings.objective:
+        return int(scores_from(target)[0])
     feasible = problem.magnitude if problem.cost_limit is None else problem.cost_limit - 1
     return max(min(form.highest_score(target), problem.magnitude, feasible), NO_TARGET)

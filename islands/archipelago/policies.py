@@ -11,7 +11,6 @@ from islands.archipelago.plan import Plan
 from islands.archipelago.settings import Policy
 from islands.errors import InputError, quoted
 from islands.problem.model import Problem
-from islands.problem.scoring import costs_from_scores
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import SCORE
 
@@ -60,7 +59,7 @@ class UserPolicies:
             return np.zeros(0, np.int64)
         populations = self._populations
         ranked = populations.order[k, first : populations.rules["population"][k]]
-        costs = costs_from_scores(self._problem, populations.members[k, ranked, SCORE])
+        costs = self._plan.costs_from(self._problem, populations.members[k, ranked, SCORE])
         key = migration.log.migration_status["key"][k]
         seed = int(key), int(populations.status["generation"][k]), first
         answer = policy(costs, count, np.random.default_rng(seed))

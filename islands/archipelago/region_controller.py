@@ -162,7 +162,7 @@ class RegionController(RunController):
         status["islands_are_behind"] = True
         if is_best:
             stamp = status["clock"] if self._plan.reports_one_core else self.seconds
-            shared.note_best(stamp, self.generation)
+            shared.note_best(stamp, self.generation, self.evaluations)
         if shared.is_annealing:
             timing = self.seconds, self.generation, self.seconds - self._began
             shared.adjust_temperature(round_, [outcome for _, outcome in outcomes], timing)

@@ -12,12 +12,15 @@ from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
 from islands.errors import InputError, quoted, warn
 from islands.search.catalogue import ALGORITHMS, OPTIONS, algorithm_for
 from islands.search.custom.settings import Evolve
+from islands.search.own_cost import CostFunction
+from islands.search.paper.choices import MAY_BE_FUNCTIONS
 
 EMIGRANTS = ("best", "random", "tournament")
 COOPERATIONS = ("migration", "regions", "auto")
 REPLACEMENTS = ("worst", "random", "none")
 # The settings that may be a user's Python function, which a store can only name.
-FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace")
+FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace", "objective", *MAY_BE_FUNCTIONS)
+_NAMED = {"algorithm": list(ALGORITHMS), "emigrants": EMIGRANTS, "replace": REPLACEMENTS}
 
 Edges = Sequence[tuple[int, int]]
 # (the island's costs in rank order, how many to pick, a NumPy generator) -> ranks
@@ -46,6 +49,7 @@ class Settings:
     """The settings of a run. None stands for the algorithm's default; docs/options.md has all."""
 
     algorithm: str | Evolve = "paper"
+    objective: CostFunction | None = None
     seed: int = 0
     population: int | None = None
     elite: int | None = None
@@ -78,11 +82,11 @@ class Settings:
             if each.name in _RANGES and (value is not None or each.default is not None):
                 object.__setattr__(self, each.name, _RANGES[each.name].checked(each.name, value))
         object.__setattr__(self, "options", _checked_options(self.options))
-        for name, choices in zip(
-            FUNCTION_SETTINGS, (list(ALGORITHMS), EMIGRANTS, REPLACEMENTS), strict=True
-        ):
+        for name, choices in _NAMED.items():
             if not callable(value := getattr(self, name)) and (name, value) != ("replace", None):
                 check_choice(name, value, choices)
+        if self.objective is not None and not callable(self.objective):
+            raise InputError(f"objective is {quoted(self.objective)}; it must be a function")
         check_choice("cooperation", self.cooperation, COOPERATIONS)
         for name in ("asynchronous", "simulate_cores"):
             if not isinstance(value := getattr(self, name), bool):
@@ -104,12 +108,19 @@ class Settings:
         return [make_settings(shared | dict(own)).flat() for own in self.per_island] or [shared]
 
     def functions(self) -> list[Callable[..., Any]]:
-        return [value for name in FUNCTION_SETTINGS if callable(value := getattr(self, name))]
+        tables = self.flat(), *self.per_island
+        return [
+            each[name] for each in tables for name in FUNCTION_SETTINGS if callable(each.get(name))
+        ]
+
+    def algorithms(self) -> list[str | Evolve]:
+        """List the algorithm of each entry of `of_islands`."""
+        return [own.get("algorithm", self.algorithm) for own in self.per_island or [{}]]
 
 
 _RUN_SETTINGS = [each.name for each in fields(Settings) if each.name != "options"]
 SETTING_NAMES = [*_RUN_SETTINGS, *OPTIONS]
-ISLAND_SETTINGS = ["population", "elite", "same_cost", "tournament", *OPTIONS]
+ISLAND_SETTINGS = ["algorithm", "population", "elite", "same_cost", "tournament", *OPTIONS]
 ISLAND_SETTINGS.remove("tuning")  # a run's islands share their operators
 
 
@@ -123,10 +134,10 @@ def warn_of_unused(configurations: Iterable[Settings]) -> None:
     """Name each setting that was changed from its default where no algorithm reads it."""
     defaults, is_used = Settings().flat(), dict[str, bool]()
     for settings in configurations:
-        algorithm = algorithm_for(settings.algorithm)
         if settings.latency and not settings.simulate_cores:
             warn("the setting latency has no effect without simulate_cores")
         for island in settings.of_islands():
+            algorithm = algorithm_for(island["algorithm"])
             for name in (n for n in (*OPTIONS, "tournament") if island[n] != defaults[n]):
                 # An emigrant may be chosen by tournament under any algorithm.
                 is_read = algorithm.reads(name) or name == settings.emigrants

@@ -110,7 +110,8 @@ class SharedPlan:
             # Without a clock in the run's rules, the order must not depend on one.
             both = both[np.argsort(both["seconds"] if goes_by_time else moments, kind="stable")]
             both["best"] = np.fmin.accumulate(both["best"])
-            both["generation"] = np.maximum.accumulate(both["generation"])
+            for name in ("generation", "evaluations"):
+                both[name] = np.maximum.accumulate(both[name])
             island["samples"] = count = min(len(both), len(history))
             history[:count] = both[np.linspace(0, len(both) - 1, count).astype(int)]
 
@@ -208,15 +209,16 @@ class SharedPlan:
             where[outcome.tasks] = outcome.where
         return scored(self._problem, where)
 
-    def note_best(self, seconds: float, generation: float) -> None:
+    def note_best(self, seconds: float, generation: float, evaluations: int) -> None:
         """Record when the best plan was found. Samples grow a fifth further apart each time."""
         status, moments = self.status, self._arrays["sampled_at"]
         status["seconds_to_best"], status["improved_at"] = seconds, int(generation)
         count, rounds, score = int(status["samples"]), moments["round"], status["best_score"]
         if count < 2 or (count < len(moments) and rounds[count - 1] > 1.2 * rounds[count - 2]):
             status["samples"] = count = count + 1
+        each = evaluations // self._plan.settings.islands
         moments[count - 1] = status["rounds"], generation - status["generations"] + 1e-6
-        self._arrays["history"][count - 1] = int(generation), seconds, score, score, 0
+        self._arrays["history"][count - 1] = int(generation), seconds, score, score, 0, each
 
     def adjust_temperature(
         self, round_: Round, outcomes: Sequence[Outcome], timing: tuple[float, float, float]

@@ -98,6 +98,9 @@ def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str)
 @extending.unbox(Reference)
 def _from_python(kind: Reference, value: Any, call: Any) -> Any:
     builder, cleanups = call.builder, list[Any]()
+    # This borrows an array's memory without counting a reference, even in code that counts them.
+    shape = ir.FunctionType(ir.IntType(32), [call.pyapi.pyobj, cgutils.voidptr_t])
+    adapt = cgutils.get_or_insert_function(builder.module, shape, "numba_adapt_ndarray")
 
     def fill(kind: Reference, value: Any, address: Any) -> Any:
         failed = cgutils.false_bit
@@ -109,9 +112,7 @@ def _from_python(kind: Reference, value: Any, call: Any) -> Any:
                 continue
             if isinstance(part, types.Array):
                 # Numba's own code adds messages for a wrong type, which was ruled out before.
-                error = call.pyapi.numba_array_adaptor(
-                    item, builder.bitcast(field, cgutils.voidptr_t)
-                )
+                error = builder.call(adapt, [item, builder.bitcast(field, cgutils.voidptr_t)])
                 failed = builder.or_(failed, cgutils.is_not_null(builder, error))
                 continue
             native = call.unbox(part, item)

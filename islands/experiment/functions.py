@@ -1,11 +1,11 @@
-"""A user's functions: loading one from `module:function`, naming it, and digesting its code."""
+"""A user's functions: loading one from `module:function`, and digesting its code."""
 
 import hashlib
 import importlib
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from numbers import Number
 from operator import attrgetter
@@ -13,34 +13,44 @@ from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+from islands.archipelago.settings import FUNCTION_SETTINGS
 from islands.errors import InputError, quoted
+from islands.search.user_functions import name_of
 
 
-def imported(algorithm: Any, folder: Path = Path()) -> Any:
-    """Import the function that `algorithm` names, from `folder` first, or return it as it is."""
-    if not isinstance(algorithm, str) or ":" not in algorithm:
-        return algorithm
-    module, _, name = algorithm.rpartition(":")
+def with_functions(given: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
+    """Import each function that the settings name, those of single islands too."""
+    settings = {
+        name: imported(name, value, folder) if name in FUNCTION_SETTINGS else value
+        for name, value in given.items()
+    }
+    if isinstance(groups := settings.get("per_island"), list | tuple):
+        settings["per_island"] = [
+            with_functions(each, folder) if isinstance(each, Mapping) else each for each in groups
+        ]
+    return settings
+
+
+def imported(setting: str, value: Any, folder: Path = Path()) -> Any:
+    """Import the function that `value` names, from `folder` first, or return it as it is."""
+    if not isinstance(value, str) or ":" not in value:
+        return value
+    module, _, name = value.rpartition(":")
     if module.endswith(".py"):
         folder, module = (folder / module).parent, Path(module).stem
     search_path = str(folder.resolve())
     sys.path.insert(0, search_path)
     importlib.invalidate_caches()
+    what = f"the {setting if setting in ('algorithm', 'objective') else 'function'} {quoted(value)}"
     try:
         function = attrgetter(name)(importlib.import_module(module))
     except (Exception, SystemExit) as error:
-        raise InputError(
-            f"cannot load the algorithm {quoted(algorithm)}: {type(error).__name__}: {error}"
-        ) from None
+        raise InputError(f"cannot load {what}: {type(error).__name__}: {error}") from None
     finally:
         sys.path.remove(search_path)
     if not callable(function):
-        raise InputError(f"the algorithm {quoted(algorithm)} is not a function")
+        raise InputError(f"{what} is not a function")
     return function
-
-
-def name_of(function: Callable[..., Any]) -> str:
-    return getattr(getattr(function, "func", function), "__qualname__", "unnamed")
 
 
 def digests_of(functions: Iterable[Callable[..., Any]]) -> dict[str, str]:

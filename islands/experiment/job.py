@@ -71,7 +71,7 @@ class Job:
             ]
 
     def functions(self) -> set[Callable[..., Any]]:
-        """Return the user's own algorithms and policies."""
+        """Return the user's own functions."""
         return {each for case in self.cases for each in case.plan.settings.functions()}
 
 
@@ -115,6 +115,7 @@ class Incumbent(NamedTuple):
     assignment: list[int]
     seconds_to_best: float
     seconds: float
+    cost: Number | None = None
 
 
 @dataclass

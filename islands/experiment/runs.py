@@ -19,11 +19,21 @@ TABLES = {
         island="<i4", best="<f8", improved_at="<i8", generations="<i8", evaluations="<i8"
     ),
     "history": _table(
-        island="<i4", generation="<i8", seconds="<f8", best="<f8", mean="<f8", diversity="<f8"
+        island="<i4",
+        generation="<i8",
+        seconds="<f8",
+        best="<f8",
+        mean="<f8",
+        diversity="<f8",
+        evaluations="<i8",
     ),
     "migrations": _table(generation="<i8", source="<i4", target="<i4", accepted="?", improved="?"),
     "flows": _table(source="<i4", target="<i4", sent="<i8", accepted="<i8", improved="<i8"),
 }
+# Details begin with this mark. Before store format 4 they had none, nor evaluations in `history`.
+_MARK = np.array([-4], "<i8").tobytes()
+_EARLIER_TABLES = TABLES | {"history": np.dtype(TABLES["history"].descr[:-1])}
+UNCOUNTED = -1
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,8 +65,11 @@ class Run:
 
     @property
     def history(self) -> list[dict[str, Any]]:
-        """List samples of each island's best cost, mean cost and diversity."""
-        return _rows(table_of(self, "history"))
+        """List samples of each island's best cost, mean cost, diversity and evaluations."""
+        rows = _rows(table_of(self, "history"))
+        return [
+            row | {"evaluations": None} if row["evaluations"] == UNCOUNTED else row for row in rows
+        ]
 
     @property
     def migrations(self) -> list[dict[str, Any]]:
@@ -77,18 +90,32 @@ PLAIN_FIELDS = [each.name for each in fields(Run) if each.name != "_details"]
 
 def pack_details(tables: dict[str, np.ndarray]) -> bytes:
     counts = np.array([len(tables[name]) for name in TABLES], "<i8")
-    return b"".join([counts.tobytes(), *(tables[name].tobytes() for name in TABLES)])
+    return b"".join([_MARK, counts.tobytes(), *(tables[name].tobytes() for name in TABLES)])
 
 
 def table_of(run: Run, wanted: str) -> np.ndarray:
     if not run._details:
         return np.zeros(0, TABLES[wanted])
-    counts = dict(
-        zip(TABLES, np.frombuffer(run._details, "<i8", len(TABLES)).tolist(), strict=True)
+    layouts, start = (
+        (TABLES, len(_MARK)) if run._details.startswith(_MARK) else (_EARLIER_TABLES, 0)
     )
-    earlier = list(TABLES)[: list(TABLES).index(wanted)]
-    offset = 8 * len(TABLES) + sum(counts[name] * TABLES[name].itemsize for name in earlier)
-    return np.frombuffer(run._details, TABLES[wanted], counts[wanted], offset)
+    sizes = np.frombuffer(run._details, "<i8", len(TABLES), start).tolist()
+    counts, earlier = (
+        dict(zip(TABLES, sizes, strict=True)),
+        list(TABLES)[: list(TABLES).index(wanted)],
+    )
+    offset = (
+        start + 8 * len(TABLES) + sum(counts[name] * layouts[name].itemsize for name in earlier)
+    )
+    table = np.frombuffer(run._details, layouts[wanted], counts[wanted], offset)
+    return table if layouts[wanted] == TABLES[wanted] else with_evaluations(table, TABLES[wanted])
+
+
+def with_evaluations(history: np.ndarray, layout: np.dtype) -> np.ndarray:
+    """Copy a history from before store format 4 into a layout that has evaluations."""
+    wider = np.empty(history.shape, layout)
+    wider[list(history.dtype.names or ())], wider["evaluations"] = history, UNCOUNTED
+    return wider
 
 
 def _rows(table: np.ndarray) -> list[dict[str, Any]]:

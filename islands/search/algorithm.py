@@ -4,7 +4,7 @@ Nothing here, or in an algorithm's `settings.py`, imports Numba: a job is planne
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -75,13 +75,15 @@ class Algorithm(ABC):
     """A kind of search: its settings, and how to start it."""
 
     search: ClassVar[str]  # its `Search`, as module:class, which is imported when a run starts
-    rules: ClassVar[Supported]  # of a search form; a problem with any other is refused
+    rules: Supported  # of a search form; a problem with any other is refused
     options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.
     caches_costs: ClassVar[bool] = False
-    # Whether a generation makes at most one evaluation for each of its offspring.
-    evaluates_only_offspring: ClassVar[bool] = True
-    grouping: ClassVar[Grouping] = "compact"  # of the search form that it gets
+    # Whether it can search under a user's cost function, which its island settings then have.
+    takes_own_cost: bool = False
+    # What it counts as an evaluation, and as offspring. A study counts only like with like.
+    counts: ClassVar[str] = "plans"
+    grouping: Grouping = "compact"  # of the search form that it gets
     # Whether every island gets the start, with -1 for the tasks that have no processor in it.
     completes_its_start: ClassVar[bool] = False
 
@@ -110,16 +112,30 @@ class Algorithm(ABC):
     def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
         """Estimate generously the bytes of one island's `Search.state`."""
 
+    def search_for(self, islands: Sequence[IslandSettings]) -> str:
+        return self.search
+
+    def function_checks(
+        self, problem: Problem, islands: Sequence[IslandSettings]
+    ) -> dict[Hashable, Callable[[], None]]:
+        """List trials of the user's functions, by what they try. A job makes each once."""
+        return {}
+
     def start(
         self,
         problem: Problem,
         islands: Sequence[IslandSettings],
         populations: "Populations",
         start: np.ndarray | None,
+        is_first: bool = True,
     ) -> Search:
-        """`islands` has the settings of the whole run; `populations.kind` indexes it. `start` is an
-        assignment for the group's first island. Call `compile_for` here: that is not timed."""
-        return resolve_name(self.search)(problem, islands, populations, start)
+        """Start the search of a group, which `is_first` if it has the run's first island.
+
+        `islands` has the settings of the whole run; `populations.kind` indexes it. The search's
+        `start` is an assignment for its first island. It calls `compile_for`, which is not timed.
+        """
+        start = start if is_first or self.completes_its_start else None
+        return resolve_name(self.search_for(islands))(problem, islands, populations, start)
 
 
 def sized(

@@ -9,6 +9,7 @@ from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.job import ProofSettings
 from islands.limits import usable_cpus
 from islands.problem.model import Problem
+from islands.search.paper.choices import BUILT_IN
 
 _STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
 # Before a proof, the heuristic gets one of so many parts of its usual generations, up to a limit.
@@ -23,7 +24,9 @@ def run_settings(options: dict[str, Any], workers: int) -> Settings:
     # Without a time limit, the answer must not depend on the number of workers.
     usual = {"algorithm": "memetic", "islands": workers if timed else max(usable_cpus(), 2)}
     usual["cooperation"] = "auto"
-    if timed and options.get("algorithm", "memetic") == "memetic":
+    if options.get("objective") or any(name in options for name in BUILT_IN):
+        usual["algorithm"] = "paper"  # the only built-in one that takes these
+    if timed and options.get("algorithm", usual["algorithm"]) == "memetic":
         # The answer depends on timing anyway, so no island need wait for another.
         usual["asynchronous"] = True
     return make_settings(usual | options)
@@ -33,12 +36,14 @@ def proof_settings(
     options: dict[str, Any], prove: bool, method: str, gap: float | None
 ) -> ProofSettings:
     named = {name for name in options if options[name] is not None}
-    is_memetic = options.get("algorithm", "memetic") == "memetic"
+    is_memetic = (
+        options.get("algorithm", "paper" if named & {*BUILT_IN} else "memetic") == "memetic"
+    )
     return ProofSettings(
         method,
         gap,
         # Whoever names a search wants to see it run.
-        reduces_first=prove or not named & {"algorithm", "operator"},
+        reduces_first=prove or not named & {"algorithm", "operator", *BUILT_IN},
         searches_on=prove and is_memetic and not named & _STOPPING_RULES,
         timed="time_limit" in named,
         stops_at_bound=True,

@@ -97,17 +97,15 @@ def spinning(problem, population, costs, rng):
     return population
 
 
-def study_of(tmp_path, monkeypatch, algorithm, text, **options):
-    monkeypatch.setattr("islands.experiment.study.imported", lambda *_: algorithm)
-    islands.save(islands.from_arrays(np.tile([0, 1], (40, 1))), tmp_path / "a.json")
-    (tmp_path / "study.toml").write_text(f'instances = ["a.json"]\nruns = 1\n{text}')
-    return islands.study(tmp_path / "study.toml", backend="local", **options)
-
-
 @pytest.mark.parametrize("workers", [1, 2, 4])
-def test_a_studys_times_are_those_of_one_core_shared_evenly(tmp_path, monkeypatch, workers):
-    text = "budget.offspring = 2040\n[settings]\nislands = 4\npopulation = 10\ntopology = 'none'"
-    study = study_of(tmp_path, monkeypatch, spinning, text, workers=workers)
+def test_a_studys_times_are_those_of_one_core_shared_evenly(workers):
+    description = {
+        "instances": [islands.from_arrays(np.tile([0, 1], (40, 1)))],
+        "runs": 1,
+        "budget": {"offspring": 2040},
+        "settings": {"algorithm": spinning, "islands": 4, "population": 10, "topology": "none"},
+    }
+    study = islands.study(description, backend="local", workers=workers)
     (run,) = study.instances[0].runs
     first = min(island["improved_at"] for island in run.islands)
     assert run.seconds == pytest.approx(4 * run.generations * STEP / 5, 0.3)

@@ -31,7 +31,7 @@ def drawn_problems(seeds):
         drawn = planted.draw(seed, most_tasks=400, most_processors=40, of_clusters=seed % 3 > 0)
         given = [drawn.replanning.get(key) for key in ("current", "move_cost", "max_moves")]
         problem = revised(drawn.problem, *given, None)
-        if not why_no_regions(search_form(problem).problem):
+        if not why_no_regions(search_form(problem).problem, make_settings({})):
             yield seed, drawn, problem
 
 

@@ -35,6 +35,7 @@ OTHERS = {
     "source",
     "caveats",
     "workable_imbalance",
+    "merges_inseparable_pairs",
 }
 
 

@@ -10,13 +10,25 @@ from islands.experiment.batches import RunBatch, packed, unpacked
 from islands.experiment.job import Case
 from islands.experiment.runs import TABLES, Run, pack_details
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import evaluate
 from islands.search.algorithm import State
+from islands.search.own_cost import costs_from
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 
 
 def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
     return unpack(encoding_of(problem), individual).astype(np.int64)
+
+
+def cost_of(problem: Problem, plan: Plan, where: np.ndarray, score: int) -> Number | None:
+    """Cost a plan again, or return None if it is infeasible. The user's own cost may be dear or
+    noisy, and is read from the score."""
+    if not (answer := evaluate(problem, where)).feasible:
+        return None
+    if not plan.settings.objective:
+        return answer.cost
+    return cost if (cost := float(costs_from(score)[0])) < np.inf else None
 
 
 def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
@@ -30,7 +42,8 @@ def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
         where = form.expanded(run.assignment)
         if not (answer := evaluate(problem, where)).feasible:
             return replace(run, assignment=None, cost=None, feasible=False)
-        return replace(run, assignment=where.tolist(), cost=answer.cost)
+        cost = run.cost if case.plan.settings.objective else answer.cost
+        return replace(run, assignment=where.tolist(), cost=cost)
 
     return packed([converted(run) for run in unpacked(batch.columns, batch.details)])
 
@@ -42,17 +55,17 @@ def collect_run(
     winner = np.lexsort((status["improved_at"], status["best_score"]))[0]
     best = state["best"][winner]
     where = assignment_of(problem, best)
-    answer = evaluate(problem, where)
-    if answer.feasible and answer.cost != problem.cost(best[SCORE]):
-        raise AssertionError(f"the search scored {best[SCORE]} for a cost of {answer.cost}")
+    cost = cost_of(problem, plan, where, best[SCORE])
+    if cost is not None and not plan.settings.objective and cost != problem.cost(best[SCORE]):
+        raise AssertionError(f"the search scored {best[SCORE]} for a cost of {cost}")
     generations = status["generation"].tolist()
     founders = plan.founders
     tied = status["best_score"] == best[SCORE]
     return Run(
         number=number,
-        cost=answer.cost if answer.feasible else None,
-        assignment=where.tolist() if answer.feasible else None,
-        feasible=answer.feasible,
+        cost=cost,
+        assignment=None if cost is None else where.tolist(),
+        feasible=cost is not None,
         generations=max(*generations, 0),
         evaluations=int(status["evaluations"].sum()),
         founders=founders,
@@ -61,13 +74,14 @@ def collect_run(
         seconds=seconds,
         seconds_to_best=min(float(status["seconds_to_best"][tied].min()), seconds),
         nodes=nodes,
-        _details=pack_details(_details(problem, state)),
+        _details=pack_details(_details(problem, plan, state)),
     )
 
 
-def _details(problem: Problem, state: State) -> dict[str, np.ndarray]:
+def _details(problem: Problem, plan: Plan, state: State) -> dict[str, np.ndarray]:
     status = state["status"]
-    scores = status["best_score"]
+    bests = plan.costs_from(problem, status["best_score"])
+    as_costs = np.asarray if plan.settings.objective else problem.as_floats
     sampled = np.arange(state["history"].shape[1]) < status["samples"][:, None]
     samples = state["history"][sampled]
     logged = np.arange(state["arrivals"].shape[1]) < state["migration_status"]["logged"][:, None]
@@ -77,16 +91,17 @@ def _details(problem: Problem, state: State) -> dict[str, np.ndarray]:
     columns = {
         "islands": [
             np.arange(len(status)),
-            np.where(scores <= problem.magnitude, problem.as_floats(scores), np.nan),
+            np.where(bests < np.inf, bests, np.nan),
             *(status[name] for name in ("improved_at", "generation", "evaluations")),
         ],
         "history": [
             sampled.nonzero()[0],
             samples["generation"],
             samples["seconds"],
-            problem.as_floats(samples["best"]),
-            problem.as_floats(samples["mean"]),
+            as_costs(samples["best"]),
+            as_costs(samples["mean"]),
             samples["diversity"],
+            samples["evaluations"],
         ],
         "migrations": [
             column[in_time]

@@ -10,11 +10,10 @@ from dataclasses import replace
 from islands.backends.base import Backend, Reply
 from islands.experiment.batches import RunBatch
 from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
-from islands.experiment.coordination.collection import assignment_of, in_users_terms
+from islands.experiment.coordination.collection import assignment_of, cost_of, in_users_terms
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.worker import RunInProgress
 from islands.experiment.job import Failure, Incumbent, Job, Progress
-from islands.problem.objective import evaluate
 from islands.search.population.encoding import SCORE, UNSCORED
 
 MAX_TRIES = 3
@@ -182,15 +181,12 @@ class Coordinator:
             return
         individual, seconds, self._nearness = run.best, run.seconds, run.nearness
         if individual[SCORE] < self._best_score:
-            problem, form = self._job.cases[case].problem, self._job.cases[case].form
-            where = form.expanded(assignment_of(form.problem, individual))
-            answer = evaluate(problem, where)
+            own = self._job.cases[case]
+            where = own.form.expanded(assignment_of(own.form.problem, individual))
             self._best_score = individual[SCORE]
-            if answer.feasible:
-                self._results.incumbent, self._best_cost = (
-                    Incumbent(where.tolist(), seconds, seconds),
-                    answer.cost,
-                )
+            if (cost := cost_of(own.problem, own.plan, where, self._best_score)) is not None:
+                self._results.incumbent = Incumbent(where.tolist(), seconds, seconds, cost)
+                self._best_cost = cost
         elif self._results.incumbent:
             self._results.incumbent = self._results.incumbent._replace(seconds=seconds)
 

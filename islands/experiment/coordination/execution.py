@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from threading import Thread
 
 from islands.backends.base import Backend
@@ -27,6 +27,7 @@ def do_runs(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: 
     with _compiling_for_ray(job, unfinished, workers.where) as compile_meanwhile:
         if job.cases[0].workers is not None:
             compile_meanwhile()
+            _check_functions(job)
             _time_each_case(job, recorder, workers.where, unfinished)
             return
         with workers.lent() as backend:
@@ -34,8 +35,18 @@ def do_runs(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: 
             from islands.experiment.coordination.coordinator import Coordinator
 
             compile_meanwhile()
+            _check_functions(job)
             backend.ship(job.functions())
             Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
+
+
+def _check_functions(job: Job) -> None:
+    """Try the user's functions here, where a warning can be heard."""
+    checks: dict[Hashable, Callable[[], None]] = {}
+    for case in job.cases:
+        checks = case.plan.algorithm.function_checks(case.form.problem, case.plan.kinds) | checks
+    for check in checks.values():
+        check()
 
 
 def explain_infeasibility(job: Job, recorder: Recorder) -> None:
@@ -75,7 +86,7 @@ def _kind_of(case: Case) -> tuple[str, str]:
     plan, problem = case.plan, case.form.problem
     operators = {each.name for kind in plan.kinds for each in kind.own.get("operators", ())}
     variant = repr((sorted(operators), plan.migrants > 0, bool(problem.tallies)))
-    return plan.algorithm.search.partition(":")[0], variant
+    return plan.algorithm.search_for(plan.kinds).partition(":")[0], variant
 
 
 def _compile(cases: list[Case]) -> None:

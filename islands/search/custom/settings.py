@@ -23,14 +23,14 @@ class Custom(Algorithm):
     search = "islands.search.custom.search:CustomSearch"
     rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, APART, TOGETHER, DISTANCE_LIMITS)
     grouping = "kept"
-    evaluates_only_offspring = False
+    takes_own_cost = True
 
     def __init__(self, evolve: Evolve) -> None:
         self._evolve = evolve
 
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        settings = sized(given, 50, 1 / 2, evolve=self._evolve)
-        return settings._replace(offspring=settings.population)
+        settings = sized(given, 50, 1 / 2, evolve=self._evolve, objective=given["objective"])
+        return settings._replace(offspring=settings.population, evaluates_only_offspring=False)
 
     def run_defaults(
         self, problem: Problem, islands: Sequence[IslandSettings], timed: bool

@@ -39,6 +39,7 @@ class Memetic(Algorithm):
     search = "islands.search.memetic.search:MemeticSearch"
     rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, DISTANCE_LIMITS)
     completes_its_start = True
+    counts = "searched children"
     options: ClassVar = {
         "operator": Option(Choice(lambda: ["auto", *_operators()]), "auto"),
         "crossover": Option(Range(float, 0, 1)),

@@ -1,5 +1,7 @@
 """One generation of the GA, and the loop over them."""
 
+import numpy as np
+
 from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import inline, kernel
 from islands.search.algorithm import Budget
@@ -27,17 +29,17 @@ def advance(costs: Costs, islands: Island, k: int, until: int, budget: Budget) -
     island = island_at(islands, k)
     while is_due(island.population, until, budget):
         if island.population.status.generation < 0:
-            count = _first_generation(costs, island, k == 0 and len(island.start) > 0)
+            count = first_generation(costs, island, k == 0 and len(island.start) > 0)
         else:
             count = _breed(costs, island)
-        _replace_non_elite(costs, island, count, budget.origin)
+        replace_non_elite(costs, island, count, budget.origin, None)
         end_generation(costs, island.population, budget.origin)
         if clock_ns() >= budget.deadline:
             break
 
 
 @inline
-def _first_generation(costs: Costs, island: Island, has_start: bool) -> int:
+def first_generation(costs: Costs, island: Island, has_start: bool) -> int:
     population, offspring = island.population, island.population.workspace.offspring
     for child in range(population.rules.population):
         randomize(costs, island.options, population.status, offspring[child])
@@ -69,8 +71,10 @@ def _breed(costs: Costs, island: Island) -> int:
 
 
 @inline
-def _replace_non_elite(costs: Costs, island: Island, count: int, origin: int) -> None:
-    """Score the offspring and give them the last `count` places.
+def replace_non_elite(
+    costs: Costs, island: Island, count: int, origin: int, scores: np.ndarray | None
+) -> None:
+    """Score the offspring, unless their `scores` are given, and give them the last `count` places.
 
     Ranking is put off while no child can enter the elite, until a tournament reaches past it.
     A child found in the cache never can: it has had its chance, and the elite only improves.
@@ -90,7 +94,7 @@ def _replace_non_elite(costs: Costs, island: Island, count: int, origin: int) ->
         if is_cached(cache, entry):
             child[SCORE] = recall(cache, entry)
         else:
-            child[SCORE] = evaluate(costs, island, born)
+            child[SCORE] = evaluate(costs, island, born) if scores is None else scores[born]
             remember(cache, entry, child[HASH], child[SCORE])
             status.evaluations += 1
             must_rank |= child[SCORE] < worst_elite

@@ -7,12 +7,14 @@ import numpy as np
 
 from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import macro
-from islands.problem.counting import Counting
+from islands.problem.counting import Counting, counting_of
 from islands.problem.model import Problem
 from islands.search.algorithm import State
-from islands.search.costs import Costs, allowed_placements
+from islands.search.costs import Costs, allowed_placements, lay_out
+from islands.search.layouts import layout_of
 from islands.search.placement import Placement, new_placements, placement_at
 from islands.search.population.arrays import Populations, population_at
+from islands.search.population.encoding import pack
 from islands.search.population.settings import IslandSettings
 
 RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8", cache="i8")
@@ -33,6 +35,7 @@ class Options(NamedTuple):
 
     processors: np.ndarray
     counts: np.ndarray
+    is_unrestricted: bool
 
 
 class Scratch(NamedTuple):
@@ -62,7 +65,21 @@ class Island(NamedTuple):
 def options_of(problem: Problem) -> Options:
     allowed = allowed_placements(problem)
     allowed_first = np.argsort(~allowed, axis=1, kind="stable")
-    return Options(frozen(allowed_first, np.uint16), frozen(allowed.sum(axis=1), np.int64))
+    return Options(
+        frozen(allowed_first, np.uint16), frozen(allowed.sum(axis=1), np.int64), bool(allowed.all())
+    )
+
+
+def laid_out_islands(
+    problem: Problem,
+    kinds: Sequence[IslandSettings],
+    populations: Populations,
+    start: np.ndarray | None,
+) -> tuple[Costs, Island]:
+    costs, options = layout_of(problem, lay_out), layout_of(problem, options_of)
+    starts = populations.best[:0] if start is None else pack(costs, start[None])
+    counting = counting_of(problem.tallies, problem.tasks)
+    return costs, new_islands(costs, options, counting, kinds, populations, starts)
 
 
 def new_islands(

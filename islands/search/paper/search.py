@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 
 from islands.compiled.jit import compile_for
-from islands.problem.counting import counting_of
 from islands.problem.model import Problem
 from islands.search.algorithm import Budget, Search
-from islands.search.costs import lay_out
-from islands.search.layouts import layout_of
 from islands.search.paper.generation import advance
-from islands.search.paper.island import new_islands, options_of, state_of
+from islands.search.paper.island import laid_out_islands, state_of
 from islands.search.population.arrays import Populations
-from islands.search.population.encoding import pack
 from islands.search.population.settings import IslandSettings
 
 
@@ -26,10 +22,7 @@ class PaperSearch(Search):
         populations: Populations,
         start: np.ndarray | None,
     ) -> None:
-        costs, options = layout_of(problem, lay_out), layout_of(problem, options_of)
-        starts = populations.best[:0] if start is None else pack(costs, start[None])
-        counting = counting_of(problem.tallies, problem.tasks)
-        self._arrays = costs, new_islands(costs, options, counting, kinds, populations, starts)
+        self._arrays = laid_out_islands(problem, kinds, populations, start)
         compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
         self.state = state_of(self._arrays[1])
 

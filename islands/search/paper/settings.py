@@ -1,20 +1,23 @@
 """The GA's settings. The defaults are the paper's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 from islands.checks import Range
+from islands.errors import InputError
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, Option, sized
+from islands.search.paper.choices import BUILT_IN, DESCENT, OperatorChoice, chosen, is_the_papers
 from islands.search.population.settings import IslandSettings
 
 
 class Paper(Algorithm):
     search = "islands.search.paper.search:PaperSearch"
     rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
-    caches_costs = True
+    caches_costs = takes_own_cost = True
     # Its table of move costs is larger than any group's pairs.
     grouping = "pairs"
     options: ClassVar = {
@@ -22,6 +25,7 @@ class Paper(Algorithm):
         "mutation": Option(Range(float, 0, 1_000_000), 0.4),
         "frozen_mutation": Option(Range(float, 0, 1_000_000), 1.0),
         "cache": Option(Range(int, 0, 100_000_000), 5000),
+        **{name: Option(OperatorChoice(), names[0]) for name, names in BUILT_IN.items()},
     }
 
     def reads(self, setting: str) -> bool:
@@ -31,7 +35,31 @@ class Paper(Algorithm):
         own = {name: given[name] for name in self.options}
         if own["crossover"] is None:
             own["crossover"] = 0.85
-        return sized(given, 150, 2 / 3, **own)
+        own |= {name: chosen(name, given[name]) for name in BUILT_IN}
+        descends = own["improve"] == DESCENT
+        if descends and given["objective"]:
+            raise InputError(
+                "descent needs the problem's own costs, and so takes no objective function"
+            )
+        settings = sized(given, 150, 2 / 3, **own, objective=given["objective"])
+        return settings._replace(evaluates_only_offspring=not descends)
+
+    def search_for(self, islands: Sequence[IslandSettings]) -> str:
+        is_plain = all(is_the_papers(each.own) for each in islands)
+        return self.search if is_plain else "islands.search.paper.open_search:OpenSearch"
+
+    def function_checks(
+        self, problem: Problem, islands: Sequence[IslandSettings]
+    ) -> dict[Hashable, Callable[[], None]]:
+        if all(is_the_papers(each.own) for each in islands):
+            return {}
+        from islands.search.paper.user_operators import check_operator, operators_in
+
+        return {
+            (setting, id(operator.function)): partial(check_operator, problem, setting, operator)
+            for each in islands
+            for setting, operator in operators_in(each.own).items()
+        }
 
     def run_defaults(
         self, problem: Problem, islands: Sequence[IslandSettings], timed: bool

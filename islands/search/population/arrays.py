@@ -26,7 +26,9 @@ STATUS = record_type(
     samples="i8",
     next_sample="i8",
 )
-SAMPLE = record_type(generation="i8", seconds="f8", best="f8", mean="f8", diversity="f8")
+SAMPLE = record_type(
+    generation="i8", seconds="f8", best="f8", mean="f8", diversity="f8", evaluations="i8"
+)
 
 
 class Workspace(NamedTuple):

@@ -14,3 +14,5 @@ class IslandSettings(NamedTuple):
     founders: int  # individuals made for the first generation
     offspring: int  # and for each later one
     own: Mapping[str, Any]  # the algorithm's options
+    # Whether a generation makes at most one evaluation for each of its offspring.
+    evaluates_only_offspring: bool = True

@@ -47,7 +47,7 @@ def take_sample(encoding: Encoding, island: Population, origin: int) -> None:
             total += member[SCORE]
             feasible += 1
     sample = island.history[island.status.samples]
-    sample.generation = island.status.generation
+    sample.generation, sample.evaluations = island.status.generation, island.status.evaluations
     sample.seconds = (clock_ns() - origin) * 1e-9
     sample.best = island.best[SCORE] if island.best[SCORE] <= encoding.ceiling else np.nan
     sample.mean = total / feasible if feasible else np.nan

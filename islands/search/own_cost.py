@@ -1,0 +1,73 @@
+"""A user's function as the cost, in place of the problem's own. The problem's rules still hold.
+
+Searches rank whole numbers, and the size of a user's costs is not known beforehand. So a score is
+the cost's own bits as a float, with a narrower exponent: that keeps both its order and every digit.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.errors import AlgorithmError
+from islands.problem.model import OVERLOADED, Problem
+from islands.search.user_functions import blaming_function, name_of
+
+# P×N processors -> their P costs
+CostFunction = Callable[[np.ndarray], Any]
+
+FRACTION_BITS, EXPONENT_BIAS = 52, 128
+LARGEST_COST = 2.0**EXPONENT_BIAS
+_DROPPED = (1023 - EXPONENT_BIAS) << FRACTION_BITS
+
+
+def scores_from(costs: Any) -> np.ndarray:
+    """Score costs below `LARGEST_COST` in size. One under its reciprocal counts as 0."""
+    costs = np.array(costs, float, ndmin=1)
+    sizes = (np.abs(costs).clip(max=LARGEST_COST).view(np.int64) - _DROPPED).clip(0)
+    return np.where(costs == np.inf, OVERLOADED, np.where(costs < 0, -sizes, sizes))
+
+
+def costs_from(scores: Any) -> np.ndarray:
+    """Reverse `scores_from`. An infeasible plan costs infinity."""
+    scores = np.array(scores, np.int64, ndmin=1)
+    sizes = (np.abs(scores).clip(max=OVERLOADED) + _DROPPED).view(float)
+    return np.where(scores >= OVERLOADED, np.inf, np.sign(scores) * sizes)
+
+
+class OwnCost(NamedTuple):
+    function: CostFunction
+    task_of: np.ndarray  # the search form's task, for each of the user's
+
+    def scores(self, problem: Problem, plans: np.ndarray) -> np.ndarray:
+        """Score plans of a search form. The function gets the feasible ones, in one call."""
+        # This loads the compiler, which planning a job must not wait for.
+        from islands.problem.scoring import scores_of
+
+        scores = scores_of(problem, plans)
+        if (is_feasible := scores < OVERLOADED).any():
+            batch = np.ascontiguousarray(plans[is_feasible][:, self.task_of], np.int64)
+            with blaming_function(self.function):
+                answer = self.function(batch.copy())
+            scores[is_feasible] = scores_from(self._checked(answer, batch))
+        return scores
+
+    def _checked(self, answer: Any, plans: np.ndarray) -> np.ndarray:
+        start = f"the objective {name_of(self.function)} returned"
+        wanted = f"it must return {len(plans)} numbers, one for each row that it was given"
+        try:
+            costs = np.asarray(answer)
+            if answer is None or costs.dtype.kind not in "biufO":
+                raise TypeError
+            costs = costs.astype(float)
+        except (TypeError, ValueError, OverflowError):
+            raise AlgorithmError(f"{start} {answer!r:.60}; {wanted}") from None
+        if costs.shape != (len(plans),):
+            raise AlgorithmError(f"{start} shape {costs.shape}; {wanted}")
+        for row in np.flatnonzero(~(np.abs(costs) < LARGEST_COST) & (costs != np.inf))[:1]:
+            plan = np.array2string(plans[row], threshold=40, max_line_width=1000, separator=", ")
+            raise AlgorithmError(
+                f"{start} {str(costs[row]).replace('nan', 'NaN')} for the plan {plan}; a cost must "
+                f"be a number below {LARGEST_COST:.1e} in size, or inf to rule a plan out"
+            )
+        return costs

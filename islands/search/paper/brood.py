@@ -1,0 +1,65 @@
+"""A generation in the making, as plain arrays that a user's functions can read and change."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.problem.model import Problem
+from islands.search.paper.choices import BUILT_IN, USERS, UserOperator
+from islands.search.population.arrays import Populations
+from islands.search.population.settings import IslandSettings
+
+# What a generation waits for, in the order that it does. FAULT: for good, after a wrong answer.
+NOTHING, SELECT, CROSS, MUTATE, COST, FAULT = range(6)
+_CHOICES = record_type(select="i8", cross="i8", mutate="i8", improve="i8")
+_REQUEST = record_type(
+    awaited="i8",
+    count="i8",  # of the parents to choose, the children, or the plans to cost
+    population="i8",
+    # The position and the value of a wrong answer.
+    position="i8",
+    value="i8",
+)
+
+
+class Brood(NamedTuple):
+    """A group's islands share all but `choices`. Nothing else in it outlives a generation."""
+
+    choices: np.ndarray  # for each island
+    has_own_cost: bool
+    unit: float  # the cost of a score of 1
+    processors: int
+    request: Any
+    costs: np.ndarray  # of the members, in rank order
+    chosen: np.ndarray
+    genes: np.ndarray  # a row for each child, or for each plan to cost
+    is_open: np.ndarray  # whether the user's operator gets that child
+    # With the user's own cost: each child's score, its row of `genes` or -1, and each row's score.
+    scores: np.ndarray
+    rows: np.ndarray
+    answers: np.ndarray
+
+
+def new_brood(problem: Problem, kinds: Sequence[IslandSettings], populations: Populations) -> Brood:
+    choices = [
+        tuple(USERS if isinstance(each.own[n], UserOperator) else each.own[n] for n in BUILT_IN)
+        for each in kinds
+    ]
+    size = populations.members.shape[1]
+    chosen, scores, rows, answers = np.zeros((4, size), np.int64)
+    return Brood(
+        choices=np.array(choices, _CHOICES)[populations.kind],
+        has_own_cost=kinds[0].own["objective"] is not None,
+        unit=float(problem.as_floats(np.ones(1, np.int64))[0]),
+        processors=problem.processors,
+        request=np.zeros(1, _REQUEST)[0],
+        costs=np.zeros(size),
+        chosen=chosen,
+        genes=np.zeros((size, problem.tasks), np.int64),
+        is_open=np.zeros(size, bool),
+        scores=scores,
+        rows=rows,
+        answers=answers,
+    )

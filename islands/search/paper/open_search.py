@@ -1,0 +1,104 @@
+"""The GA with other operators, or with a user's own cost, as a `Search`."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from islands.compiled.jit import compile_for
+from islands.errors import AlgorithmError
+from islands.problem.model import Problem
+from islands.problem.scoring import compile_scoring
+from islands.search.algorithm import Budget, Search
+from islands.search.paper.brood import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, new_brood
+from islands.search.paper.island import laid_out_islands, state_of
+from islands.search.paper.open_generation import go_on
+from islands.search.paper.user_operators import Driver, driver_for, operators_in
+from islands.search.population.arrays import Populations
+from islands.search.population.settings import IslandSettings
+from islands.search.user_functions import failure_of, name_of
+
+_SETTING_OF = {SELECT: "select", CROSS: "cross", MUTATE: "mutate"}
+
+
+class OpenSearch(Search):
+    def __init__(
+        self,
+        problem: Problem,
+        kinds: Sequence[IslandSettings],
+        populations: Populations,
+        start: np.ndarray | None,
+    ) -> None:
+        self._problem, self._own_cost, self._kind = (
+            problem,
+            kinds[0].own["objective"],
+            populations.kind,
+        )
+        self._operators = [operators_in(each.own) for each in kinds]
+        costs, islands = laid_out_islands(problem, kinds, populations, start)
+        self._brood = new_brood(problem, kinds, populations)
+        self._arrays = costs, islands, self._brood
+        compile_for(go_on, *self._arrays, 0, 0, Budget(0, 0, 0))
+        if self._own_cost:
+            compile_scoring(problem)
+        # The user's operators draw from one generator, which takes on each island's state in turn.
+        self._rng = np.random.Generator(np.random.SFC64(0))
+        streams = [np.random.SFC64(seed).state for seed in populations.status["rng"].tolist()]
+        self._streams = np.array([_row_of(each) for each in streams], np.uint64)
+        self.state = state_of(islands) | {"streams": self._streams}
+
+    @cached_property
+    def _drivers(self) -> list[Driver]:
+        return [
+            driver_for(each, (*self._arrays, 0, 0, Budget(0, 0, 0))) for each in self._operators
+        ]
+
+    def warm_up(self) -> None:
+        assert self._drivers
+
+    def advance(self, k: int, until: int, budget: Budget) -> None:
+        brood, generator = self._brood, self._rng.bit_generator
+        generator.state = _state_of(self._streams[k])
+        while (awaited := self._drive(k, until, budget)) == COST:
+            count = brood.request["count"]
+            brood.answers[:count] = self._own_cost.scores(self._problem, brood.genes[:count])
+        if awaited == FAULT:
+            raise self._fault(k)
+        assert awaited == NOTHING
+        self._streams[k] = _row_of(generator.state)
+
+    def _drive(self, k: int, until: int, budget: Budget) -> int:
+        drive = self._drivers[self._kind[k]]
+        try:
+            return drive((*self._arrays, k, until, budget), self._brood, self._rng)
+        except (Exception, SystemExit) as error:
+            setting = _SETTING_OF[int(self._brood.request["awaited"])]
+            raise failure_of(self._operators[self._kind[k]][setting].function, error) from None
+
+    def _fault(self, k: int) -> AlgorithmError:
+        request = self._brood.request
+        setting, position, value = (
+            _SETTING_OF[request["awaited"]],
+            request["position"],
+            request["value"],
+        )
+        name = name_of(self._operators[self._kind[k]][setting].function)
+        if setting == "select":
+            return AlgorithmError(
+                f"{name} left chosen[{position}] at {value}; it must fill chosen with indexes from "
+                f"0 to {request['population'] - 1}"
+            )
+        return AlgorithmError(
+            f"{name} left gene {position} at {value}, which is out of range: processors count from "
+            f"0 to {self._problem.processors - 1}"
+        )
+
+
+def _row_of(state: Mapping[str, Any]) -> list[int]:
+    return [*state["state"]["state"].tolist(), state["has_uint32"], state["uinteger"]]
+
+
+def _state_of(row: np.ndarray) -> dict[str, Any]:
+    spare = {"has_uint32": int(row[4]), "uinteger": int(row[5])}
+    return {"bit_generator": "SFC64", "state": {"state": row[:4]}, **spare}
