@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -10,22 +10,22 @@ from typing import Any, cast
 from islands.api.runner import (
     JOB_OPTIONS,
     JobRunner,
+    add_runs,
     check_unchanged,
-    extend,
     start,
     warn_of_changed_functions,
 )
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import (
+    FUNCTION_SETTINGS,
     SETTING_NAMES,
-    Policy,
     Settings,
     make_settings,
     warn_of_unused,
 )
 from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
-from islands.experiment.functions import imported
+from islands.experiment.functions import imported, with_functions
 from islands.experiment.job import METHODS, Case, Job, ProgressCallback
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
@@ -38,10 +38,9 @@ from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.replanning import replanned
 from islands.problem.model import Problem
-from islands.report.experiment import Experiment, Study
-from islands.report.exports import check_page_name, write_page
+from islands.report.experiment import Experiment, Study, is_complete
+from islands.report.exports import check_page_name
 from islands.report.solution import Solution
-from islands.search.custom.settings import Evolve
 from islands.solving import request
 from islands.solving.pilot import with_fine_units
 
@@ -70,6 +69,7 @@ def run(
     where = _take_job_options(options)
     settings = make_settings(options)
     warn_of_unused([settings])
+    _refuse_a_proof_of_own_cost(settings, prove)
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
     is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
     sources: Any = [instances] if is_one else instances
@@ -128,6 +128,7 @@ def solve(
     settings = request.run_settings(
         options, checked("workers", where.get("workers") or usable_cpus())
     )
+    _refuse_a_proof_of_own_cost(settings, prove)
     warn_of_unused([settings])
     problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
     problem = revised(problem, current, move_cost, max_moves, encoding)
@@ -143,60 +144,60 @@ def solve(
 
 
 def study(
-    path: Folder,
+    path: Folder | Mapping[str, Any],
     *,
+    extend: bool = False,
     encoding: str | None = None,
     out: Folder | None = None,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Study:
-    """Run a study file. `options` say where, as for `run`; the settings are in the file."""
+    """Run a study file, or a dictionary with its keys. `options` say where, as for `run`.
+
+    With `extend`, `out` may hold a smaller study, and only the runs that it lacks are made.
+    """
     check_names(options, JOB_OPTIONS, "option")
-    job = read_study(Path(path), encoding, with_fine_units)
-    return cast(Study, start(job, _path(out), encoding, progress, options))
+    if extend and out is None:
+        raise InputError("to extend a study, give the folder that holds it: --out, or out=")
+    job = read_study(path if isinstance(path, Mapping) else Path(path), encoding, with_fine_units)
+    return cast(Study, start(job, _path(out), encoding, progress, options, extend))
 
 
 def resume(
     folder: Folder,
     *,
     runs: int | None = None,
-    algorithm: Evolve | str | Sequence[Evolve | str] = (),
-    emigrants: Policy | None = None,
-    replace: Policy | None = None,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Experiment | Solution:
-    """Finish a stored job, or extend it to `runs` runs. Pass again any functions that it used."""
-    check_names(options, JOB_OPTIONS, "option")
-    algorithms = algorithm if isinstance(algorithm, list | tuple) else [algorithm]
-    given = {"algorithm": map(imported, algorithms), "emigrants": [emigrants], "replace": [replace]}
-    functions = {name: list(filter(callable, each)) for name, each in given.items()}
+    """Finish a stored job, or extend it to `runs` runs.
+
+    `options` say where, as for `run`. Pass again any functions that the job used, under the names
+    of their settings; in a list, if a setting had several.
+    """
+    check_names(options, [*JOB_OPTIONS, *FUNCTION_SETTINGS], "option")
+    functions = {}
+    for name in FUNCTION_SETTINGS:
+        given = options.pop(name, ())
+        loaded = (
+            imported(name, f) for f in (given if isinstance(given, list | tuple) else [given])
+        )
+        functions[name] = list(filter(callable, loaded))
     with contextlib.closing(Store.open(Path(folder), writing=True)) as store:
         job = store.read_job(functions)
         runner = JobRunner(job, progress, **options)
         check_unchanged(job, store.folder)
         warn_of_changed_functions(job)
-        results = store.read_results(job, details=runner.details)
-        results.checkpoints = store.read_checkpoints()
-        results.proof_checkpoints = store.read_proof_checkpoints()
+        results = store.read_progress(job, details=runner.details)
         store.database.start_writing()
         store.upgrade(job, results)
         if runs is not None and runs != job.runs:
-            extend(job, checked("runs", runs))
-        if runs is not None or "cores" in job.notes:
+            add_runs(job, checked("runs", runs))
+        if not is_complete(job, results):
+            runner.note_start()
             store.set_job(job)
             store.commit()
         return runner.finish(results, store)
-
-
-def write_report(folder: Folder, *, page: Folder | None = None) -> Experiment | Solution:
-    """Read a stored job, finished or not, and write its page, by default to `report.html` in it."""
-    check_page_name(_path(page))
-    with contextlib.closing(Store.open(Path(folder), writing=False)) as store:
-        job = store.read_job()
-        results = store.read_results(job, details=True)
-    target = _path(page) or store.folder / "report.html"
-    return write_page(target, job, results, store.folder.resolve().name)
 
 
 def evaluate(
@@ -243,9 +244,13 @@ def revised(
 
 def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:
     check_names(options, [*SETTING_NAMES, *JOB_OPTIONS], "setting")
-    if "algorithm" in options:
-        options["algorithm"] = imported(options["algorithm"])
+    options |= with_functions(options)
     return {name: options.pop(name) for name in JOB_OPTIONS if name in options}
+
+
+def _refuse_a_proof_of_own_cost(settings: Settings, prove: bool) -> None:
+    if prove and settings.objective:
+        raise InputError("nothing can be proven about an objective function of your own")
 
 
 def _case(problem: Problem, settings: Settings, encoding: str | None) -> Case:

@@ -1,9 +1,6 @@
 """Running a job, new or resumed: from its store to the object that the caller gets."""
 
 import contextlib
-import platform
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +8,25 @@ import numpy as np
 
 from islands.archipelago.plan import why_no_regions
 from islands.backends.options import BackendOptions
-from islands.checks import checked
+from islands.checks import NO_LIMIT, checked
 from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
+from islands.experiment import provenance
 from islands.experiment.coordination.execution import do_runs, explain_infeasibility
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
+from islands.experiment.extension import kept_cases
 from islands.experiment.functions import digests_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
-from islands.experiment.storage.store import Store
+from islands.experiment.storage.store import DATABASE, Store
 from islands.formats.instances import digest_of_source, load
+from islands.formats.text.files import blaming
 from islands.limits import usable_cpus
 from islands.problem.objective import is_feasible
-from islands.report.experiment import Experiment, experiment_of
-from islands.report.exports import export, write_page
-from islands.report.solution import Solution, solution_of
-from islands.version import __version__
+from islands.report.experiment import Experiment
+from islands.report.exports import export, result_of, write_page
+from islands.report.solution import Solution
 
 JOB_OPTIONS = ("backend", "address", "workers", "connect_timeout", "checkpoint", "details")
 
@@ -56,9 +55,11 @@ class JobRunner:
             largest.plan.state_bytes, job.runs * len(job.cases), largest.problem.name
         )
 
+    def note_start(self) -> None:
+        provenance.note_start(self._job, self._where.backend, self._where.workers)
+
     def finish(self, results: JobResults, store: Store | None) -> Experiment | Solution:
         job, recorder = self._job, Recorder(results, store, self._progress, self.details)
-        result_of = solution_of if job.kind == "solve" else experiment_of
         try:
             with contextlib.closing(Workers(self._where)) as workers:
                 self._carry_out(recorder, workers)
@@ -84,7 +85,7 @@ class JobRunner:
     def _carry_out(self, recorder: Recorder, workers: Workers) -> None:
         """`solving` loads the compiler, which repeated runs load only while their workers start."""
         job = self._job
-        if job.kind == "solve":
+        if job.kind == "solve" and not job.cases[0].plan.settings.objective:
             from islands.solving.stages import solve
 
             solve(job, recorder, workers, self._checkpoint)
@@ -109,6 +110,8 @@ def _note_cores(job: Job) -> None:
 
 def _given_plan(case: Case) -> Incumbent | None:
     """Return the user's own plan if it is feasible: the best there is until the search begins."""
+    if case.plan.settings.objective:
+        return None
     for plan in (case.plan.settings.start, case.problem.current):
         if (
             plan is not None
@@ -125,22 +128,49 @@ def start(
     encoding: str | None,
     progress: ProgressCallback | None,
     options: dict[str, Any],
+    extends: bool = False,
 ) -> Experiment | Solution:
+    """Run a new job. One that `extends` keeps the runs of a smaller one in `out`."""
     runner = JobRunner(job, progress, **options)
     _warn_of_missing_regions(job)
-    job.notes |= {"versions": dict(_versions()), "encoding": encoding}
+    job.notes |= {"versions": dict(provenance.versions()), "encoding": encoding}
     if out is None:
         return runner.finish(JobResults.empty(job), None)
     job.notes["functions"] = digests_of(job.functions())
     sources = {problem.source for problem in distinct_problems(job) if problem.source}
     job.notes["sources"] = {source: digest_of_source(Path(source)) for source in sources}
+    if extends and (out / DATABASE).exists():
+        with contextlib.closing(Store.open(out, writing=True)) as store:
+            return runner.finish(_take_over(store, job, runner), store)
+    runner.note_start()
     with contextlib.closing(Store.create(out, job)) as store:
         return runner.finish(JobResults.empty(job), store)
 
 
+def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
+    stored = store.read_job()
+    results = store.read_progress(stored, details=False)
+    begun = {case for case, runs in enumerate(results.runs) if runs}
+    with blaming(store.folder):
+        kept = kept_cases(stored, begun | {case for case, _ in results.checkpoints}, job)
+    store.database.start_writing()
+    store.upgrade(stored, results)
+    if earlier := stored.notes.get("earlier_search"):
+        numbers = {new: earlier[old] for old, new in kept.items()}
+        job.notes["earlier_search"] = [numbers.get(case, []) for case in range(len(job.cases))]
+    if "cores" in job.notes:
+        job.notes["cores"] = min(job.notes["cores"], stored.notes.get("cores", NO_LIMIT))
+    job.notes["starts"] = stored.notes.get("starts", [])
+    runner.note_start()
+    store.replace_job(job, kept)
+    return store.read_progress(job, details=True)
+
+
 def _warn_of_missing_regions(job: Job) -> None:
     asking = (case for case in job.cases if case.plan.settings.cooperation == "regions")
-    for name, why in {c.problem.name: why_no_regions(c.form.problem) for c in asking}.items():
+    for name, why in {
+        c.problem.name: why_no_regions(c.form.problem, c.plan.settings) for c in asking
+    }.items():
         if why:
             warn(f"{name} has no useful regions, since {why}; its islands migrate instead")
 
@@ -148,7 +178,7 @@ def _warn_of_missing_regions(job: Job) -> None:
 def warn_of_changed_functions(job: Job) -> None:
     """Warn, and do not refuse: mending a function that failed is a good reason to change it."""
     earlier, began_with = job.notes.get("functions", {}), job.notes["versions"]["python"]
-    is_comparable = began_with.split(".")[:2] == [*platform.python_version_tuple()[:2]]
+    is_comparable = provenance.has_the_same_python(job)
     for name, digest in digests_of(job.functions()).items():
         if earlier.get(name, digest) != digest:
             what = "has changed" if is_comparable else f"may have changed (Python was {began_with})"
@@ -181,15 +211,9 @@ def check_unchanged(job: Job, folder: Path) -> None:
         )
 
 
-def extend(job: Job, runs: int) -> None:
+def add_runs(job: Job, runs: int) -> None:
     if job.kind == "solve" or job.cases[0].workers:
         raise InputError("neither `solve` nor a scaling study can be extended with more runs")
     if runs < job.runs:
         raise InputError(f"runs is {runs}, but the job already has {job.runs}; it can only grow")
     job.runs = runs
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "numba", "ray")}
-    return {"islands": __version__, "python": platform.python_version(), **libraries}

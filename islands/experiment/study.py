@@ -1,22 +1,28 @@
 """A study file: instances × configurations × repeats at an equal budget. See docs/studies.md."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from islands.archipelago.plan import Plan, make_plan
 from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
 from islands.checks import NO_LIMIT, SECONDS, check_names, checked
-from islands.errors import InputError, quoted, suggestion
-from islands.experiment.functions import imported
+from islands.errors import InputError, quoted, suggestion, warn
+from islands.experiment.functions import with_functions
 from islands.experiment.job import Case, Job
+from islands.formats.graphs.networkx_graph import is_graph
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
 from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
+from islands.search.catalogue import algorithm_for
+from islands.search.user_functions import name_of
 
 VERSION = 1
 MAX_CONFIGURATIONS = 1000
@@ -25,15 +31,22 @@ _KEYS = (
     "budget", "settings", "grid", "configuration", "scaling", "machine", "imbalance",
 )  # fmt: skip
 _STOPPING_RULES = ("generations", "stall", "evaluations", "time_limit")
+# A run whose children are all in the cache would never spend its evaluations. More lets a run that
+# has nearly converged spend them all, and takes longer over one that cannot.
+_GENERATIONS_FOR_AN_EVALUATION = 10
 _KIND_NAMES = {dict: "a table", list: "a list", str: "text", int: "a whole number"}
 
 
 def read_study(
-    path: Path, encoding: str | None = None, prepare: Callable[[Problem], Problem] = lambda p: p
+    source: Path | Mapping[str, Any],
+    encoding: str | None = None,
+    prepare: Callable[[Problem], Problem] = lambda p: p,
 ) -> Job:
-    """Make a study's job. `prepare` is applied to each instance before its runs are planned."""
+    """Make the job of a study file, or of a dictionary with the same keys. `prepare` is applied to
+    each instance before its runs are planned."""
+    path = source if isinstance(source, Path) else Path("study")
     with blaming(path):
-        study = read_toml(path, encoding)
+        study = read_toml(path, encoding) if isinstance(source, Path) else _plain(source)
         check_names(study, _KEYS, "key")
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
@@ -71,6 +84,17 @@ def read_study(
         return Job("study", cases, runs, notes=notes)
 
 
+def _plain(value: Any) -> Any:
+    """Give a dictionary from Python the types that TOML would."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def _get(table: dict[str, Any], key: str, kind: type, default: Any) -> Any:
     value = table.get(key, default)
     if not isinstance(value, kind):
@@ -80,7 +104,7 @@ def _get(table: dict[str, Any], key: str, kind: type, default: Any) -> Any:
 
 def _problems(study: dict[str, Any], folder: Path, encoding: str | None) -> list[Problem]:
     names = _get(study, "instances", list, [])
-    if not names or not all(isinstance(name, str) for name in names):
+    if not names or not all(isinstance(name, str | Problem) or is_graph(name) for name in names):
         raise InputError('instances must list files or names, as in instances = ["tap_30_10_1"]')
     references = _get(study, "references", str, "")
     machine = machine_of(study.get("machine"), study.get("imbalance"))
@@ -106,19 +130,31 @@ def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:
                 given = {"seed": seed + len(configurations)} | shared | own | point
                 if "async" in given:
                     given["asynchronous"] = given.pop("async")
-                given["algorithm"] = imported(given.get("algorithm", "paper"), folder)
-                configurations[name] = make_settings(given)
+                configurations[name] = make_settings(with_functions(given, folder))
                 if len(configurations) > MAX_CONFIGURATIONS:
                     raise InputError(
                         f"a study may have at most {MAX_CONFIGURATIONS:,} configurations"
                     )
     if not configurations:
         raise InputError("the list of configurations is empty")
+    first, *others = (settings.objective for settings in configurations.values())
+    if any(each != first for each in others):
+        raise InputError(
+            "the configurations have different objectives, so their costs do not compare"
+        )
     return configurations
 
 
 def _words(settings: dict[str, Any]) -> list[str]:
-    return [f"{key}={value}" for key, value in settings.items()]
+    return [f"{key}={_named(value)}" for key, value in settings.items()]
+
+
+def _named(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _named(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_named(each) for each in value]
+    return name_of(value).rpartition(".")[2] if callable(value) else value
 
 
 def _grid_points(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -130,9 +166,11 @@ def _grid_points(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[str, float]:
     budget = _get(study, "budget", dict, {})
-    check_names(budget, ("offspring", "seconds"), "budget")
+    check_names(budget, ("offspring", "evaluations", "seconds"), "budget")
     if len(budget) != 1:
-        raise InputError("[budget] must give either offspring or seconds, for each run")
+        raise InputError(
+            "[budget] must give one of offspring, evaluations or seconds, for each run"
+        )
     for name, settings in configurations.items():
         for rule in _STOPPING_RULES:
             if getattr(settings, rule) is not None:
@@ -145,9 +183,19 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
                 "a scaling study of workers needs a budget of offspring: equal work, not equal time"
             )
         return {"seconds": checked("seconds", budget["seconds"])}
-    if len({settings.algorithm for settings in configurations.values()}) > 1:
-        raise InputError("offspring of different algorithms are not equal work; budget seconds")
-    return {"offspring": checked("offspring", budget["offspring"])}
+    ((unit, amount),) = budget.items()
+    choices = (choice for each in configurations.values() for choice in each.algorithms())
+    if len(counts := sorted({algorithm_for(choice).counts for choice in choices})) > 1:
+        raise InputError(
+            f"{unit} of different algorithms are not equal work: these count "
+            f"{' and '.join(counts)}; budget seconds"
+        )
+    improvements = {own["improve"] for each in configurations.values() for own in each.of_islands()}
+    if unit == "offspring" and len(improvements) > 1:
+        warn("offspring that descend take far more work than others; budget evaluations or seconds")
+    if unit == "offspring":
+        return {unit: checked(unit, amount)}
+    return {unit: Settings(evaluations=amount).evaluations or 0}
 
 
 def _counts(study: dict[str, Any], key: str) -> list[int]:
@@ -183,8 +231,11 @@ def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float
     if "seconds" in budget:
         return make_plan(problem, replace(unlimited, time_limit=budget["seconds"]))
     plan = make_plan(problem, unlimited)
-    founders = plan.founders
-    if founders > budget["offspring"]:
-        raise InputError(f"its first generation of {founders:,} is over the budget")
-    generations = int(budget["offspring"] - founders) // plan.offspring
+    amount = int(*budget.values())
+    if plan.founders > amount:
+        raise InputError(f"its first generation of {plan.founders:,} is over the budget")
+    if "evaluations" in budget:
+        generations = min(_GENERATIONS_FOR_AN_EVALUATION * amount, NO_LIMIT)
+        return make_plan(problem, replace(unlimited, evaluations=amount, generations=generations))
+    generations = (amount - plan.founders) // plan.offspring
     return make_plan(problem, replace(unlimited, generations=generations))

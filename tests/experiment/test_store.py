@@ -156,7 +156,9 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
         assert "2 of 3" in islands.resume(folder, runs=3, backend="local").table()
     elif "paper" in name:
         again = islands.run(instance.name, runs=2, backend="local", **instance.settings)
-        assert oracle.essence(resumed) == oracle.essence(again)
+        # Before format 4, a history had no evaluations.
+        lacking = () if "v4" in name else ("evaluations",)
+        assert oracle.essence(resumed, lacking) == oracle.essence(again, lacking)
     assert ("earlier release" in resumed.table()) == bool(instance.earlier_search)
 
 

@@ -43,6 +43,7 @@ class Database:
         self.path, self.version = path, VERSION
         self.additions: dict[Key, bytes] = {}
         self.removals: list[Key] = []
+        self.replaces_all = False  # whether the additions are all that is to be kept
         self._connection: Any = None
         self._cleanup = contextlib.ExitStack()
         self._is_writing, self._next_try = False, 0.0
@@ -134,6 +135,12 @@ class Database:
                     parts.append(body)
                 yield item, number, b"".join(parts)
 
+    def items_of(self, kind: str) -> list[int]:
+        """List the item of each record of a kind, without reading it."""
+        with explaining_errors(self.path):
+            query = "SELECT item FROM records WHERE kind = ? AND part = 0"
+            return [item for (item,) in self._connection.execute(query, [kind])]
+
     def commit(self, patience: float = LOCK_PATIENCE) -> None:
         """If another program has locked the database, wait so many seconds and then fail; or, with
         none, keep the changes for the next commit."""
@@ -157,13 +164,15 @@ class Database:
             for chunk in [body[start : start + _PART_BYTES]]
         )
         with self._connection as database:
+            if self.replaces_all:
+                database.execute("DELETE FROM records")
             database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", rows)
             database.executemany(
                 "DELETE FROM records WHERE (kind, item, number) = (?, ?, ?)", self.removals
             )
             if self.version != VERSION:
                 database.execute(f"PRAGMA user_version = {VERSION}")
-        self.version = VERSION
+        self.version, self.replaces_all = VERSION, False
         self.removals.clear()
         self.additions.clear()
 

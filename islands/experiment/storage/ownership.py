@@ -41,6 +41,19 @@ def other_host_of(folder: Path) -> str | None:
     return owner.host if owner and owner.host != socket.gethostname() else None
 
 
+def is_being_written(folder: Path) -> bool:
+    return (owner := _owner_of(folder)) is not None and _is_alive(folder, owner)
+
+
+def _is_alive(folder: Path, owner: Owner) -> bool:
+    if owner.host == socket.gethostname():
+        return start_time_of(owner.process) == owner.started
+    deadline = time.monotonic() + _SILENT_SECONDS
+    while (now := _owner_of(folder)) == owner and time.monotonic() < deadline:
+        time.sleep(_BEAT_SECONDS / 10)
+    return now not in (None, owner)
+
+
 class Ownership:
     def __init__(self, folder: Path) -> None:
         self._folder, self._released = folder, Event()
@@ -57,7 +70,8 @@ class Ownership:
             raise self._refusal() from None
         except (OSError, NotImplementedError):
             pass
-        if (earlier := _owner_of(self._folder)) and self._is_alive(earlier):
+        is_settled = self._lock.is_locked and other_host_of(self._folder) is None
+        if not is_settled and is_being_written(self._folder):
             raise self._refusal()
         self._write()
         self._beating = Thread(target=self._beat, daemon=True)
@@ -80,14 +94,6 @@ class Ownership:
     def _refusal(self) -> InputError:
         where = f", from the host {quoted(host)}" if (host := other_host_of(self._folder)) else ""
         return InputError(f"{self._folder}: another islands job is writing here{where}")
-
-    def _is_alive(self, owner: Owner) -> bool:
-        if owner.host == self._own.host:
-            return not self._lock.is_locked and start_time_of(owner.process) == owner.started
-        deadline = time.monotonic() + _SILENT_SECONDS
-        while (now := _owner_of(self._folder)) == owner and time.monotonic() < deadline:
-            time.sleep(_BEAT_SECONDS / 10)
-        return now not in (None, owner)
 
     def _is_lost(self) -> bool:
         owner = _owner_of(self._folder)

@@ -12,7 +12,6 @@ from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
 from islands.experiment.batches import RunBatch, unpacked
-from islands.experiment.functions import name_of
 from islands.experiment.job import Case, Job, ProofSettings
 from islands.experiment.runs import Run
 from islands.experiment.storage.upgrade import (
@@ -26,6 +25,7 @@ from islands.problem.numbers.fixed_point import largest
 from islands.problem.objective import costs_of
 from islands.problem.tallies import Shape, Tally
 from islands.search.algorithm import State
+from islands.search.user_functions import name_of
 
 _ORIGINAL = "original "
 _TALLY_ARRAYS = Tally._fields[2:]
@@ -105,10 +105,10 @@ def decode_runs(body: bytes, details: bool) -> Iterable[Run]:
 def settings_document(settings: Settings) -> dict[str, Any]:
     """A user's function is recorded by name; it cannot be stored."""
     document = settings.flat()
-    for name in FUNCTION_SETTINGS:
-        if callable(document[name]):
-            document[name] = {"function": name_of(document[name])}
-    document["per_island"] = [dict(overrides) for overrides in settings.per_island]
+    document["per_island"] = [dict(own) for own in settings.per_island]
+    for table in (document, *document["per_island"]):
+        for name in (name for name in FUNCTION_SETTINGS if callable(table.get(name))):
+            table[name] = {"function": name_of(table[name])}
     return json.loads(json.dumps(document, default=lambda number: number.item()))
 
 
@@ -144,9 +144,9 @@ def decode_job(
     cases: list[Case] = []
     for case in document.pop("cases"):
         problem, settings = problems[case["problem"]], case["settings"]
-        for name in FUNCTION_SETTINGS:
-            if isinstance(settings[name], dict):
-                settings[name] = _function(name, settings[name]["function"], functions)
+        for table in (settings, *settings["per_island"]):
+            for name in (name for name in FUNCTION_SETTINGS if isinstance(table.get(name), dict)):
+                table[name] = _function(name, table[name]["function"], functions)
         if version == 1:
             settings_from_format_1(settings)
         settings_from_format_2(settings, old_checkpoints.get(len(cases)))
@@ -158,7 +158,7 @@ def decode_job(
 
 def _function(setting: str, name: str, functions: Functions | None) -> Callable[..., Any]:
     """What a store names is never imported: a store may come from anyone."""
-    way = "--algorithm MODULE:FUNCTION, or from Python" if setting == "algorithm" else "from Python"
+    way = f"--{setting} MODULE:FUNCTION, or from Python"
     missing = InputError(
         f"this job used the Python function {quoted(name.rpartition('.')[2])}; pass it again: "
         f"{way}, with islands.resume(folder, {setting}=...)"

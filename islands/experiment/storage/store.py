@@ -3,7 +3,7 @@
 import contextlib
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from islands.archipelago.state import Checkpoint
 from islands.errors import InputError
 from islands.experiment.batches import RunBatch, Runs
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
-from islands.experiment.runs import Run
+from islands.experiment.runs import Run, with_evaluations
 from islands.experiment.storage import records
 from islands.experiment.storage.database import (
     LOCK_PATIENCE,
@@ -28,6 +28,7 @@ from islands.experiment.storage.upgrade import (
     state_from_format_3,
 )
 from islands.formats.text.files import blaming
+from islands.search.population.arrays import SAMPLE
 
 DATABASE = "results.sqlite"
 EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "report.html")
@@ -130,6 +131,13 @@ class Store:
         results.wall_seconds = {case: json.loads(body) for case, _, body in self._read("wall")}
         return results
 
+    def read_progress(self, job: Job, *, details: bool) -> JobResults:
+        """Read the results, and the checkpoints from which the job goes on."""
+        results = self.read_results(job, details=details)
+        results.checkpoints = self.read_checkpoints()
+        results.proof_checkpoints = self.read_proof_checkpoints()
+        return results
+
     def upgrade(self, job: Job, results: JobResults) -> None:
         """Bring an older store to today's format, all at once or not at all."""
         if (version := self.database.version) == VERSION:
@@ -148,6 +156,7 @@ class Store:
                     if version == 2
                     else state_from_format_3(old.state, plan)
                 )
+            state["history"] = with_evaluations(state["history"], SAMPLE)
             results.checkpoints[case, number] = new = old._replace(state=state)
             self.add_checkpoint(case, number, new)
         if version < 3:
@@ -158,6 +167,17 @@ class Store:
                 for index, runs in enumerate(results.runs)
             ]
         self.set_job(job)
+        self.commit()
+
+    def replace_job(self, job: Job, kept: Mapping[int, int]) -> None:
+        """Hold another job instead. `kept` has the new index of each case whose results stay."""
+        for kind in ("run", "checkpoint", "wall"):
+            for case, number, body in self._read(kind):
+                if case in kept:
+                    self._pending[kind, kept[case], number] = body
+        self.set_job(job, with_problems=True)
+        self.database.replaces_all = True
+        self._checkpointed.clear()
         self.commit()
 
     def read_checkpoints(self) -> dict[tuple[int, int], Checkpoint]:

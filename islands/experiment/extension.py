@@ -1,0 +1,86 @@
+"""Which of a stored study's runs a larger study can keep."""
+
+from collections.abc import Collection
+from typing import Any
+
+from islands.errors import InputError, quoted, warn
+from islands.experiment.functions import digests_of
+from islands.experiment.job import Case, Job
+from islands.experiment.provenance import has_the_same_python
+from islands.experiment.storage.records import settings_document
+
+_ADVICE = "restore it, give it a new name, or start a new folder"
+
+
+def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, int]:
+    """Map each case that has `begun` to its index in the wanted study, if its runs are those that
+    this study would make. Refuse if the user has changed or removed it."""
+    if stored.kind != "study":
+        raise InputError(f"holds the results of `{stored.kind}`, and not of a study")
+    if begun and stored.notes["budget"] != wanted.notes["budget"]:
+        ((unit, amount),) = stored.notes["budget"].items()
+        raise InputError(f"the budget has changed from {amount:,} {unit}; {_ADVICE}")
+    if begun and wanted.runs < stored.runs:
+        raise InputError(f"runs is {wanted.runs}, but the study already has {stored.runs}")
+    if begun and stored.cases[0].workers and wanted.runs != stored.runs:
+        raise InputError("a scaling study of workers cannot be extended with more runs")
+    index_of = {_key(wanted, case): index for index, case in enumerate(wanted.cases)}
+    positions, kept, moved = [_positions(job) for job in (stored, wanted)], {}, {}
+    for index in sorted(begun):
+        old = stored.cases[index]
+        if (key := _key(stored, old)) not in index_of:
+            raise InputError(
+                f"{_missing(old, wanted)}; extending only adds, so keep it in the study"
+            )
+        new, name = wanted.cases[index_of[key]], old.configuration
+        changes = _changes(stored, old, new)
+        shift = positions[1][name] - positions[0][name]
+        if [*changes] == ["seed"] and new.plan.settings.seed - old.plan.settings.seed == shift:
+            moved[name] = quoted(name)
+        elif changes:
+            what = "; ".join(changes.values())
+            raise InputError(f"the configuration {quoted(name)} has changed ({what}); {_ADVICE}")
+        else:
+            kept[index] = index_of[key]
+    if moved:
+        warn(
+            f"a configuration's seed follows its place in the study, so the runs of "
+            f"{', '.join(moved.values())} are made again; add new configurations last to keep them"
+        )
+    return kept
+
+
+def _key(job: Job, case: Case) -> tuple[Any, ...]:
+    settings = case.plan.settings
+    scale = (settings.islands, settings.time_limit) if job.notes.get("scales_islands") else None
+    return case.problem.name, case.problem.fingerprint, case.configuration, case.workers, scale
+
+
+def _positions(job: Job) -> dict[str, int]:
+    names = dict.fromkeys(case.configuration for case in job.cases)
+    return {name: position for position, name in enumerate(names)}
+
+
+def _missing(case: Case, wanted: Job) -> str:
+    problem = case.problem
+    fingerprints = {c.problem.fingerprint for c in wanted.cases if c.problem.name == problem.name}
+    if problem.fingerprint not in fingerprints:
+        return f"the instance {quoted(problem.name)} {'has changed' if fingerprints else 'is gone'}"
+    if case.configuration not in _positions(wanted):
+        return f"the configuration {quoted(case.configuration)} is gone"
+    return "a count in [scaling] is gone"
+
+
+def _changes(stored: Job, old: Case, new: Case) -> dict[str, str]:
+    before, now = (settings_document(case.plan.settings) for case in (old, new))
+    changes = {
+        name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
+        for name in now
+        if before[name] != now[name]
+    }
+    known = stored.notes.get("functions", {}) if has_the_same_python(stored) else {}
+    for name, digests in digests_of(new.plan.settings.functions()).items():
+        if not {*digests.split()} <= {*known.get(name, digests).split()}:
+            changes[f"code of {name}"] = f"the code of {quoted(name)} is different"
+    # Limits that follow from a change say nothing more about it.
+    return {n: text for n, text in changes.items() if n != "generations" or len(changes) == 1}
