@@ -1,23 +1,20 @@
-"""Draws the manual's picture: python benchmarks/study_figure.py STUDY_FOLDER docs/migration.svg"""
+"""Draws a picture for the manual: python benchmarks/study_figure.py STUDY_FOLDER docs/NAME.svg"""
 
 import sys
-from itertools import groupby
 from pathlib import Path
 
 import islands
-from islands.report import plots
+from islands.report import drawing, figures, instance_plots, study_plots
 
 
 def main(folder, picture):
-    results = islands.write_report(folder).instances
-    groups = [list(group) for _, group in groupby(results, lambda result: result.name)]
-
-    def draw(figure):
-        for axes, group in zip(figure.subplots(1, len(groups), sharey=True), groups, strict=True):
-            plots.gap_distribution(axes, group)
-            axes.set(title=group[0].name, xlabel="gap to the best known cost, %")
-
-    Path(picture).write_text(plots.svg(draw, 10, 3.6), "utf-8")
+    study = islands.write_report(folder, page=False)
+    if study.scales_islands:
+        text = drawing.on_a_page([study_plots.speedup(study.scaling)], 1, 5)
+    else:
+        groups = figures.instances_that_ran(study)
+        text = drawing.on_a_page([instance_plots.final_gaps(g, g[0].name) for g in groups], 2)
+    Path(picture).write_text(text, "utf-8")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What people call: everything in `islands.__all__`."""
 
-from islands.api.jobs import evaluate, resume, run, solve, study, write_report
+from islands.api.jobs import evaluate, resume, run, solve, study
+from islands.api.reports import write_report
 from islands.errors import InputError, InputWarning, Interrupted, IslandsError
 from islands.experiment.job import Progress
 from islands.experiment.runs import Run

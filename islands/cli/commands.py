@@ -17,6 +17,7 @@ from islands.cli.options import (
     Current,
     Encoding,
     Force,
+    Functions,
     Genetic,
     History,
     Imbalance,
@@ -152,6 +153,7 @@ def study(
     /,
     *,
     out: Out = None,
+    extend: bool = False,
     as_json: Json = False,
     history: History = False,
     encoding: Encoding = None,
@@ -161,8 +163,9 @@ def study(
 
     Args:
         file: The study, in TOML.
+        extend: Keep the runs of a smaller study in --out, and make only those that it lacks.
     """
-    options = given(running) | {"out": out, "encoding": encoding}
+    options = given(running) | {"out": out, "encoding": encoding, "extend": extend}
     return _carry_out(_api().study, file, options, as_json=as_json, history=history, folder=out)
 
 
@@ -172,7 +175,7 @@ def resume(
     /,
     *,
     runs: int | None = None,
-    algorithm: list[str] | None = None,
+    functions: Functions | None = None,
     as_json: Json = False,
     history: History = False,
     running: Running | None = None,
@@ -182,9 +185,8 @@ def resume(
     Args:
         folder: The folder given to --out.
         runs: Extend the job to this many runs in all.
-        algorithm: If the job ran a function of yours, that again, as module:function.
     """
-    options = given(running) | {"runs": runs, "algorithm": algorithm or ()}
+    options = given(functions, running) | {"runs": runs}
     return _carry_out(
         _api().resume, folder, options, as_json=as_json, history=history, folder=folder
     )
@@ -196,20 +198,42 @@ def report(
     /,
     *,
     page: Path | None = None,
-    table: Literal["text", "markdown", "latex"] = "text",
+    table: Literal["text", "markdown", "latex"] | None = None,
+    figures: Path | None = None,
+    file_format: Annotated[Literal["pdf", "svg", "png"] | None, Parameter(name="--format")] = None,
     as_json: Json = False,
     history: History = False,
 ) -> int:
-    """Write an HTML page of what --out stored, and print its table.
+    """Print the tables of what --out stored, and write its HTML page or its figures.
 
     Args:
         folder: The folder given to --out.
-        page: Where to write the page. Default report.html in the folder.
-        table: How to print the table.
+        page: Where to write the page. Default report.html in the folder, unless --table or
+            --figures is given.
+        table: How to print the tables. LaTeX needs the package booktabs.
+        figures: Write each plot to a file in this folder, as wide as a paper's column.
+        file_format: Of those files. Default pdf.
     """
-    result = _api().write_report(folder, page=page)
-    print(json.dumps(result.to_dict(history)) if as_json else result.table(table))
-    say(f"Wrote {page or folder / 'report.html'}")
+    if file_format and not figures:
+        raise InputError("--format is that of the figures; give their folder with --figures")
+    page = page or (None if table or figures else folder / "report.html")
+    written = {"page": page or False, "figures": figures, "format": file_format or "pdf"}
+    result = _api().write_report(folder, **written)
+    print(json.dumps(result.to_dict(history)) if as_json else result.table(table or "text"))
+    for path in filter(None, (page, figures)):
+        say(f"Wrote {path}")
+    return DONE
+
+
+@app.command(sort_key=5.5)
+def status(folder: Path, /, *, as_json: Json = False) -> int:
+    """Tell what a stored job has done, while it runs or afterwards, and where it ran.
+
+    Args:
+        folder: The folder given to --out.
+    """
+    result = _api().reports.status(folder)
+    print(json.dumps(result.to_dict()) if as_json else result.table())
     return DONE
 
 

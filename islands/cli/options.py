@@ -13,6 +13,7 @@ _SEARCH, _GENETIC, _STOPPING, _ISLANDS, _RUNNING = (
     Group.create_ordered(name)
     for name in ("Search", "Genetic algorithm", "Stopping", "Islands", "Where it runs")
 )
+_FUNCTIONS = Group.create_ordered("Your functions, if the job ran any, as module:function")
 
 
 @Parameter(name="*", group=_SEARCH)
@@ -20,6 +21,8 @@ _SEARCH, _GENETIC, _STOPPING, _ISLANDS, _RUNNING = (
 class Search:
     algorithm: str | None = None
     """paper (the default of run) or memetic (the default of solve), or your own module:function."""
+    objective: str | None = None
+    """Your own cost, as module:function. By default, execution plus communication."""
     seed: int | None = None
     """Default 0."""
     start: str | None = None
@@ -51,6 +54,14 @@ class Genetic:
     """The same for frozen genes. Default 1."""
     cache: int | None = None
     """Entries of the LRU cache. Default 5000."""
+    select: str | None = None
+    """tournament (default), roulette, rank, or your own module:function."""
+    cross: str | None = None
+    """one-point (default), two-point, uniform, or your own module:function."""
+    mutate: str | None = None
+    """simple (default), swap, or your own module:function."""
+    improve: str | None = None
+    """none (default), or descent: each child descends to a local optimum of single moves."""
 
 
 @Parameter(name="*", group=_STOPPING)
@@ -89,7 +100,8 @@ class Islands:
     asynchronous: Annotated[bool | None, Parameter(name="--async")] = None
     """Let no island wait for another. Results then depend on timing."""
     per_island: Annotated[list[str] | None, Parameter(name="--island")] = None
-    """One island's own settings, as in mutation=1,population=60. Repeat it for the next island."""
+    """One island's own settings, as in mutation=1,cross=uniform or algorithm=memetic. Repeat it
+    for the next island."""
     simulate_cores: bool | None = None
     """Give each island a simulated core. Time limits and seconds are then on that clock."""
     latency: float | None = None
@@ -109,6 +121,20 @@ class Running:
     """Seconds between checkpoints of a run in progress. Default 5."""
     connect_timeout: float | None = None
     """Seconds to wait for Ray to answer, and to offer a CPU. Default 60."""
+
+
+@Parameter(name="*", group=_FUNCTIONS)
+@dataclass(kw_only=True)
+class Functions:
+    """Each function of yours that the job ran, again, as module:function."""
+
+    algorithm: list[str] | None = None
+    objective: list[str] | None = None
+    select: list[str] | None = None
+    cross: list[str] | None = None
+    mutate: list[str] | None = None
+    emigrants: list[str] | None = None
+    replace: list[str] | None = None
 
 
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON document.")]
@@ -157,13 +183,15 @@ def given(*groups: Any) -> dict[str, Any]:
     return options
 
 
-def _island_settings(text: str) -> dict[str, float]:
-    settings: dict[str, float] = {}
+def _island_settings(text: str) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
     for item in filter(None, text.split(",")):
-        match = re.fullmatch(r"\s*([\w-]+)\s*=\s*([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)\s*", item)
-        if not match:
+        if not (match := re.fullmatch(r"\s*([\w-]+)\s*=\s*(\S.*?)\s*", item)):
             raise InputError(
                 f"--island has {quoted(item)}; write settings as in mutation=1,population=60"
             )
-        settings[match[1].replace("-", "_")] = float(match[2]) if "." in match[2] else int(match[2])
+        value = match[2]
+        if re.fullmatch(r"[0-9]{1,18}(\.[0-9]*)?|\.[0-9]+", value):
+            value = float(value) if "." in value else int(value)
+        settings[match[1].replace("-", "_")] = value
     return settings

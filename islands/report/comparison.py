@@ -1,22 +1,23 @@
 """A study's statistics. docs/studies.md explains each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from islands.experiment.runs import Run, table_of
+from islands.experiment.runs import Run
 from islands.problem.numbers.fixed_point import is_at_most
 from islands.report.mann_whitney import mann_whitney
 from islands.report.summary import InstanceResult, mean
+from islands.report.traces import spent_until
 
 CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One configuration on one instance. The last three fields compare it with the baseline:
+    """One configuration on one instance. `a12`, `p` and `p_holm` compare it with the baseline:
     `a12` is the chance that its run beats the baseline's, counting ties as half."""
 
     instance: str
@@ -34,6 +35,7 @@ class Comparison:
     a12: float | None = None
     p: float | None = None
     p_holm: float | None = None
+    expected_evaluations_to_target: float | None = None
 
 
 @dataclass(frozen=True)
@@ -47,38 +49,45 @@ class Scaling:
     cores: int | None = None  # that the workers had to share, where they were on one machine
 
 
-def seconds_to_target(result: InstanceResult, run: Run, target_gap: float) -> float | None:
-    """Return when a run first came within `target_gap` of the reference, or met its own
-    `target`."""
+def spent_to_target(
+    result: InstanceResult, run: Run, target_gap: float, unit: str = "seconds"
+) -> float | None:
+    """Return what a run had spent when it first came within `target_gap` of the reference, or met
+    its own `target`."""
     own_target = result.settings["target"]
 
     def is_there(cost: Any) -> Any:
         is_near = result.gap(cost) <= target_gap + 1e-12
         return is_near | (own_target is not None and is_at_most(cost, own_target))
 
-    return seconds_until(run, is_there)
+    return spent_until(run, is_there, unit)
 
 
-def seconds_until(run: Run, is_there: Callable[[Any], Any]) -> float | None:
-    """Return when a run first had a cost that passes a test, which also takes arrays."""
-    if run.cost is None or not is_there(run.cost):
-        return None
-    history = table_of(run, "history")
-    return float(history["seconds"][is_there(history["best"])].min(initial=run.seconds_to_best))
+def _expected(result: InstanceResult, target_gap: float, unit: str) -> float | None:
+    """Divide what all runs spent until they succeeded or ended by the number of successes."""
+    amounts = [spent_to_target(result, run, target_gap, unit) for run in result.runs]
+    ends = (getattr(run, unit) for run in result.runs)
+    total = sum(end if each is None else each for each, end in zip(amounts, ends, strict=True))
+    successes = len(amounts) - amounts.count(None)
+    return total / successes if successes and np.isfinite(total) else None
+
+
+def on_the_fewest_workers(results: Sequence[InstanceResult]) -> list[InstanceResult]:
+    fewest = min(result.workers or 0 for result in results)
+    return [result for result in results if (result.workers or 0) == fewest]
 
 
 def compare(
     results: Sequence[InstanceResult], baseline: str, target_gap: float
 ) -> list[Comparison]:
-    fewest = min(result.workers or 0 for result in results)
-    results = [result for result in results if result.runs and (result.workers or 0) == fewest]
+    results = [result for result in results if result.runs]
     baselines = {(r.name, r.fingerprint): r for r in results if r.configuration == baseline}
     rows = []
     for result in results:
         row = _describe(result, target_gap)
         base = baselines.get((result.name, result.fingerprint))
         if base and base is not result:
-            test = mann_whitney(_costs(result), _costs(base))
+            test = mann_whitney(final_costs(result), final_costs(base))
             row = replace(row, a12=test.a12, p=test.p)
         rows.append(row)
     adjusted = iter(holm([row.p for row in rows if row.p is not None]))
@@ -92,7 +101,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return np.minimum(adjusted, 1).tolist()
 
 
-def _costs(result: InstanceResult) -> list[float]:
+def final_costs(result: InstanceResult) -> list[float]:
     return [np.inf if run.cost is None else run.cost for run in result.runs]
 
 
@@ -100,11 +109,8 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
     from scipy import stats
 
     runs = result.runs
-    times = [seconds_to_target(result, run, target_gap) for run in runs]
+    times = [spent_to_target(result, run, target_gap) for run in runs]
     reached = [time for time in times if time is not None]
-    spent = sum(
-        run.seconds if time is None else time for run, time in zip(runs, times, strict=True)
-    )
     success = stats.binomtest(len(reached), len(runs)).proportion_ci(CONFIDENCE, "wilson")
     gaps = [result.gap(run.cost) for run in runs if run.cost is not None]
     centre, low, high = mean(gaps), None, None
@@ -124,7 +130,8 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
         gap_low=low,
         gap_high=high,
         median_seconds_to_target=float(np.median(reached)) if reached else None,
-        expected_seconds_to_target=spent / len(reached) if reached else None,
+        expected_seconds_to_target=_expected(result, target_gap, "seconds"),
+        expected_evaluations_to_target=_expected(result, target_gap, "evaluations"),
     )
 
 

@@ -1,11 +1,12 @@
 """What `run` and `study` return."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from islands.experiment.job import Job, JobResults
-from islands.report import views
-from islands.report.comparison import Comparison, compare, scaling
+from islands.report import study_views, views
+from islands.report.comparison import Comparison, compare, on_the_fewest_workers, scaling
+from islands.report.ranking import Ranking, ranking_of
 from islands.report.speedup import Speedup, speedups
 from islands.report.summary import InstanceResult, instance_results
 from islands.report.table import Table, render_all
@@ -82,6 +83,12 @@ class Study(Experiment):
     comparisons: list[Comparison]
     scaling: list[Any]  # of `Scaling` for workers, or of `Speedup` for islands
     clock: str = "one core"  # that times to target are on; else "simulated cores" or "mixed"
+    ranking: Ranking = field(default_factory=lambda: Ranking(None, [], 0, None))
+
+    @property
+    def compared(self) -> list[InstanceResult]:
+        """Return one result for each instance and configuration, also in a scaling study."""
+        return _compared(self.instances, self.scales_islands)
 
     @property
     def scales_islands(self) -> bool:
@@ -104,16 +111,21 @@ class Study(Experiment):
             "clock": self.clock,
             "comparisons": [asdict(row) for row in self.comparisons],
             "scaling": [asdict(row) for row in self.scaling],
+            "ranking": asdict(self.ranking),
         }
 
     def _tables(self) -> list[Table]:
         if self.scales_islands:
-            return [views.speedup_table(self.scaling), *views.provenance_tables(self.instances)]
+            return [
+                *study_views.speedup_tables(self.scaling),
+                *views.provenance_tables(self.instances),
+            ]
         return [
-            *views.comparison_tables(
+            *study_views.comparison_tables(
                 self.comparisons, self.instances, self.baseline, self.target_gap
             ),
-            *views.scaling_table(self.scaling),
+            *study_views.ranking_table(self.ranking, self.baseline),
+            *study_views.scaling_table(self.scaling),
             *views.provenance_tables(self.instances),
         ]
 
@@ -138,6 +150,12 @@ def _labels(result: InstanceResult) -> dict[str, Any]:
     return {key: value for key, value in labels.items() if value}
 
 
+def _compared(results: list[InstanceResult], scales_islands: bool) -> list[InstanceResult]:
+    return on_the_fewest_workers(
+        [each for each in results if each.settings["islands"] == 1 or not scales_islands]
+    )
+
+
 def is_complete(job: Job, job_results: JobResults) -> bool:
     proofs_done = job.proof_limit is None or len(job_results.proofs) == len(job.cases)
     searched = all(len(runs) == job.runs for runs in job_results.runs)
@@ -154,12 +172,13 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
     common = results, is_complete(job, job_results), failures, job.notes["versions"]
     if job.kind != "study":
         return Experiment(*common)
-    scales_islands = job.notes.get("scales_islands")
-    compared = [r for r in results if r.settings["islands"] == 1 or not scales_islands]
+    scales_islands = job.notes.get("scales_islands", False)
+    compared = _compared(results, scales_islands)
     return Study(
         *common,
         **{name: job.notes[name] for name in _STUDY_NOTES},
         comparisons=compare(compared, job.notes["baseline"], job.notes["target_gap"]),
         scaling=speedups(results) if scales_islands else scaling(results, job.notes.get("cores")),
-        clock=views.clock_of(results),
+        clock=study_views.clock_of(results),
+        ranking=ranking_of(compared, job.notes["baseline"]),
     )

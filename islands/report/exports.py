@@ -24,6 +24,13 @@ def export(folder: Path, result: Experiment | Solution) -> None:
         write_assignment(result.problem, result.assignment, folder / "assignment.csv")
 
 
+FIGURE_FORMATS = ("pdf", "svg", "png")
+
+
+def result_of(job: Job, results: JobResults) -> Experiment | Solution:
+    return solution_of(job, results) if job.kind == "solve" else experiment_of(job, results)
+
+
 def check_page_name(path: Path | None) -> None:
     """Refuse a name whose ending promises another kind of file."""
     kind = path and mimetypes.MimeTypes().guess_type(path.name)[0]
@@ -32,7 +39,7 @@ def check_page_name(path: Path | None) -> None:
 
 
 def write_page(path: Path, job: Job, results: JobResults, title: str) -> Experiment | Solution:
-    """Write a job's results as an HTML page, and return them. Only this loads Matplotlib."""
+    """Write a job's results as an HTML page, and return them. That takes seconds."""
     from islands.report.page import experiment_page
     from islands.report.plan_page import plan_page
 

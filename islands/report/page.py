@@ -1,12 +1,17 @@
 """The report: one HTML page that needs no other file and runs no script."""
 
 import html
-from dataclasses import replace
-from itertools import groupby
 
 from islands.checks import NO_LIMIT
-from islands.report import plots
+from islands.report.drawing import PAGE_WIDTH, on_a_page
 from islands.report.experiment import Experiment, Study
+from islands.report.figures import (
+    counted,
+    instances_that_ran,
+    plots_across_instances,
+    plots_of_instance,
+)
+from islands.report.instance_plots import MAX_RUNS
 from islands.report.summary import InstanceResult
 from islands.report.table import Table, printable
 from islands.report.views import cost_text
@@ -40,22 +45,22 @@ svg { display: block; max-width: 100%; height: auto; margin: 1rem auto; }
 def experiment_page(experiment: Experiment, folder_name: str) -> str:
     study = experiment if isinstance(experiment, Study) else None
     title = study.title if study else folder_name
-    ran = [result for result in experiment.instances if result.runs]
-    groups = [list(group) for _, group in groupby(ran, lambda r: (r.name, r.fingerprint))]
-    lead = (
-        f"{_counted(sum(len(r.runs) for r in ran), 'run')} on {_counted(len(groups), 'instance')}"
-    )
+    groups = instances_that_ran(experiment)
+    runs = sum(len(result.runs) for result in experiment.instances)
+    lead = f"{counted(runs, 'run')} on {counted(len(groups), 'instance')}"
     if study:
         ((unit, amount),) = study.budget.items()
         lead += f", with {amount:,} {unit} for each run"
     sections = [
-        _section(group, study, number < _OPEN_SECTIONS)
+        _section(experiment, group, number < _OPEN_SECTIONS)
         for number, group in enumerate(groups[:MAX_PLOTTED_INSTANCES])
     ]
+    across = on_a_page(plots_across_instances(experiment), 2)
     body = f"""<h2>Results</h2>{experiment.table("html")}
+{across and f"<h2>Across instances</h2>{across}"}
 <h2>The search, by instance</h2>
 <p class="note">Lines are medians and bands the middle half of the runs, over the first
-{plots.MAX_RUNS} runs of the first {MAX_PLOTTED_INSTANCES} instances.</p>
+{MAX_RUNS} runs of the first {MAX_PLOTTED_INSTANCES} instances.</p>
 {"".join(sections)}"""
     return whole_page(title, f"{lead}.", body, experiment)
 
@@ -81,36 +86,17 @@ def whole_page(title: str, lead: str, body: str, experiment: Experiment) -> str:
 """
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _section(results: list[InstanceResult], study: Study | None, is_open: bool) -> str:
-    target_gap = study.target_gap if study else 0
-    first = results[0]
-    compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
-    speedups = []
-    if study and study.scales_islands:
-        speedups = [row for row in study.scaling if row.instance == first.name]
-        compared = [
-            replace(
-                r, configuration=f"{r.configuration}, {_counted(r.settings['islands'], 'island')}"
-            )
-            for r in compared
-            if r.settings["time_limit"] == first.settings["time_limit"]
-        ]
-    migrating = [result for result in compared if result.runs[0].flows]
+def _section(experiment: Experiment, results: list[InstanceResult], is_open: bool) -> str:
+    first, plots = results[0], plots_of_instance(experiment, results)
+    columns = min(len(plots.flows), 3)
     figures = [
-        plots.speedup_figure(speedups) if speedups else "",
-        plots.scaling_figure(results, study.scaling[0].cores)
-        if study and first.wall_seconds
-        else "",
-        plots.search_figure(compared, target_gap) if compared else "<p>No run was feasible.</p>",
-        plots.flow_figure(migrating) if migrating else "",
+        on_a_page(plots.scaling, 1, PAGE_WIDTH / 2),
+        on_a_page(plots.search, 2) or "<p>No run was feasible.</p>",
+        on_a_page(plots.flows, columns, PAGE_WIDTH * columns / 3),
     ]
     reference = cost_text(first.reference.cost)
     facts = f"{first.tasks} tasks on {first.processors} processors, reference {reference}"

@@ -46,12 +46,13 @@ def totals(
         [part, cost_text(getattr(costs, part) - charged * (part == "execution"))] for part in parts
     ]
     rows += [["moves", cost_text(charged)]] * (problem.move_cost is not None)
-    rows.append(["total", cost_text(costs.cost)])
+    objective = getattr(costs, "objective", "total")
+    rows.append(["total", cost_text(costs.cost if objective == "total" else costs.total)])
+    rows += [[objective, cost_text(costs.cost)]] * (objective != "total")
     if current is None:
         return Table([problem.name, "cost"], rows, notes)
-    rows = [
-        [*row, cost_text({**current, "moves": 0, "total": current["cost"]}[row[0]])] for row in rows
-    ]
+    before = {**current, "moves": 0, "total": current["cost"]}
+    rows = [[*row, cost_text(before[row[0]]) if row[0] in before else "-"] for row in rows]
     return Table(
         [problem.name, "cost", "current plan"], rows, [*about_the_current_plan(current), *notes]
     )

@@ -17,6 +17,7 @@ from islands.report.current_plan import current_plan_of
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.table import Table
 from islands.report.views import cost_text
+from islands.search.user_functions import name_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +48,9 @@ class Solution(Printable):
     unused: int | None = None
     current: dict[str, Any] | None = None
     simulated: bool = False  # whether the search's seconds are those of simulated cores
+    # `cost` is the value of this objective, and `total` the sum of the problem's own costs.
+    objective: str = "total"
+    total: Number | None = None
 
     def rows(self) -> list[dict[str, str]]:
         """Return one row for each task, by name, for `pandas.DataFrame`."""
@@ -126,9 +130,10 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         job_results.runs[0].get(0),
         job_results.proofs.get(0),
     )
-    assignment, found_at, seconds = job_results.incumbent or (None, None, 0.0)
+    assignment, found_at, seconds, found_cost = job_results.incumbent or (None, None, 0.0, None)
     if run:
-        assignment, found_at, seconds = run.assignment, run.seconds_to_best, run.seconds
+        assignment, found_cost = run.assignment, run.cost
+        found_at, seconds = run.seconds_to_best, run.seconds
     if proof:
         if proof.seconds_to_best is not None:
             assignment, found_at = proof.assignment, seconds + proof.seconds_to_best
@@ -144,10 +149,12 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
             problem, None, None, False, proven, bound, seconds, None, None, None, None,
             reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
         )  # fmt: skip
-    answer = evaluate(problem, assignment)
+    answer, own_cost = evaluate(problem, assignment), job.cases[0].plan.settings.objective
     return Solution(
         problem=problem,
-        cost=answer.cost,
+        cost=found_cost if own_cost else answer.cost,
+        objective=name_of(own_cost) if own_cost else "total",
+        total=answer.cost,
         assignment=assignment,
         feasible=True,
         proven=proven,

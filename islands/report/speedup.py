@@ -7,8 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from islands.problem.numbers.fixed_point import Number, is_at_most
-from islands.report.comparison import CONFIDENCE, seconds_until
+from islands.report.comparison import CONFIDENCE
 from islands.report.summary import InstanceResult
+from islands.report.traces import spent_until
 
 # More make the intervals' ends steadier, and the report slower.
 _RESAMPLES = 2000
@@ -73,7 +74,7 @@ def _rows(results: Sequence[InstanceResult]) -> Iterator[Speedup]:
 
 
 def _times(result: InstanceResult, target: Number) -> np.ndarray:
-    times = (seconds_until(run, lambda cost: is_at_most(cost, target)) for run in result.runs)
+    times = (spent_until(run, lambda cost: is_at_most(cost, target)) for run in result.runs)
     return np.array([np.inf if time is None else max(time, 1e-9) for time in times])
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from statistics import fmean
 from typing import Any
 
@@ -75,6 +76,10 @@ def gap(cost: Any, reference: Reference) -> Any:
     )
 
 
+def by_instance(results: Sequence[InstanceResult]) -> list[list[InstanceResult]]:
+    return [list(group) for _, group in groupby(results, lambda r: (r.name, r.fingerprint))]
+
+
 def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     seen: dict[Problem, list[Number]] = {case.problem: [] for case in job.cases}
     for index, case in enumerate(job.cases):
@@ -84,7 +89,9 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     for index, case in enumerate(job.cases):
         problem, proof = case.problem, job_results.proofs.get(index)
         runs = [run for _, run in sorted(job_results.runs[index].items())]
-        reference = _reference(problem, proof, min(seen[problem], default=None))
+        # An instance's reference is for its own costs, not for a user's function.
+        known = None if case.plan.settings.objective else problem.reference
+        reference = _reference(known, proof, min(seen[problem], default=None))
         results.append(
             InstanceResult(
                 name=problem.name,
@@ -106,10 +113,9 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     return results
 
 
-def _reference(problem: Problem, proof: Proof | None, best_seen: Number | None) -> Reference:
+def _reference(known: Reference | None, proof: Proof | None, best_seen: Number | None) -> Reference:
     if proof and proof.proven:
         return Reference(proof.cost, True, "proof")
-    known = problem.reference
     if (
         known
         and known.cost is not None
@@ -124,7 +130,7 @@ def _summary(case: Case, runs: Sequence[Run], reference: Reference) -> Summary:
     gaps = [gap(cost, reference) for cost in costs]
     agap = mean(gaps)
     offspring, evaluations = sum(r.offspring for r in runs), sum(r.evaluations for r in runs)
-    cached = runs and case.plan.algorithm.caches_costs
+    cached = runs and case.plan.algorithm.caches_costs and case.plan.evaluates_only_offspring
     return Summary(
         best=min(costs, default=None),
         hits=gaps.count(0),

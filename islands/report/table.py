@@ -3,33 +3,21 @@
 import html
 import re
 import textwrap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from rich.cells import cell_len
 
 from islands.checks import check_choice
+from islands.report import latex
 
 WIDTH = 80
 STYLES = ("text", "markdown", "latex", "html")
-_LATEX = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "σ": r"$\sigma$",
-    "×": r"$\times$",
-    "±": r"$\pm$",
-}
 _PARAGRAPH: dict[str, Callable[[str], str]] = {
     "text": lambda text: textwrap.fill(text, WIDTH, break_on_hyphens=False),
     "markdown": partial(re.sub, r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>"),
-    "latex": lambda text: "".join(_LATEX.get(char, char) for char in text),
+    "latex": latex.escaped,
     "html": lambda text: f'<p class="note">{html.escape(text)}</p>',
 }
 
@@ -49,6 +37,8 @@ class Table:
     notes: Sequence[str] = ()
     title: str = ""
     labels: int = 1
+    caption: str = ""  # for LaTeX, where a table needs one even if it has no title
+    key: str = ""  # by which LaTeX refers to it
 
     def render(self, style: str) -> str:
         check_choice("table style", style, STYLES)
@@ -88,12 +78,8 @@ class Table:
         return "\n\n".join([*heading, table, *map(escaped, notes)])
 
     def _latex(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
-        escaped = _PARAGRAPH["latex"]
-        header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in grid)
-        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline"]
-        heading = [rf"\textbf{{{escaped(title)}}}"] if title else []
-        return "\n\n".join([*heading, "\n".join([*lines, r"\end{tabular}"]), *map(escaped, notes)])
+        caption = title or self.caption or ", ".join(grid[0])
+        return latex.floating_table(grid, self.labels, caption, self.key, notes)
 
     def _html(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
         def row_of(tag: str, cells: list[str]) -> str:
@@ -112,4 +98,21 @@ class Table:
 
 
 def render_all(tables: Sequence[Table], style: str) -> str:
-    return "\n\n".join(table.render(style) for table in tables)
+    names = (
+        table.title.partition(": ")[0] or table.caption or " ".join(table.header)
+        for table in tables
+    )
+    keyed = (replace(table, key=key) for table, key in zip(tables, plain_names(names), strict=True))
+    return "\n\n".join(table.render(style) for table in keyed)
+
+
+def plain_names(names: Iterable[str]) -> list[str]:
+    """Make names safe for a file or a LaTeX label, and all different, whatever their case."""
+    taken: dict[str, str] = {}
+    for name in names:
+        plain = stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:100] or "unnamed"
+        copies = 1
+        while plain.lower() in taken:
+            plain = f"{stem}-{(copies := copies + 1)}"
+        taken[plain.lower()] = plain
+    return list(taken.values())

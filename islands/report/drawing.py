@@ -1,0 +1,120 @@
+"""Lays plots out: on a page with others, or each in a file as wide as a paper's column."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from islands.report.table import printable
+
+# In inches, as all sizes here. A column of IEEE's and ACM's two-column papers is at least so wide.
+COLUMN_WIDTH, PAGE_WIDTH = 3.33, 10.0
+LINE_HEIGHT = 0.16
+_CHARACTERS_AN_INCH, _LEGEND_KEY_CHARACTERS = 12, 6
+# Okabe and Ito's palette, which readers with colour blindness can tell apart, then some more.
+_COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#8C6D31",
+    "#7B3FBF", "#999999", "#B2182B", "#9BBF2A", "#1B4D3E", "#F4A582", "#332288", "#44CCBB",
+)  # fmt: skip
+GREY = "#999999"
+_STYLE = {
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": "medium",
+    "axes.titleweight": "bold",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+}
+_ON_A_PAGE = {"font.size": 9, "svg.fonttype": "none"}
+# Publishers refuse Matplotlib's usual Type 3 fonts.
+_IN_A_FILE = {"font.size": 7.5, "pdf.fonttype": 42, "savefig.dpi": 300}
+_NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate",), "png": ()}
+
+
+class Plot(NamedTuple):
+    name: str  # for its file
+    draw: Callable[[Axes], None]
+    height: float = 2.3  # at column width, without the legend
+    legend: Sequence[str] = ()  # what each colour stands for
+
+
+def on_a_page(plots: Sequence[Plot], columns: int, width: float = PAGE_WIDTH) -> str:
+    """Draw plots in a grid as SVG, under the first one's legend."""
+    if not plots:
+        return ""
+    rows, height = -(-len(plots) // columns), 1.3 * max(plot.height for plot in plots)
+    text = _drawn(plots, (rows, columns), (width, rows * height), "svg", _ON_A_PAGE).decode()
+    return text[text.index("<svg") :]
+
+
+def as_a_file(plot: Plot, file_format: str) -> bytes:
+    return _drawn([plot], (1, 1), (COLUMN_WIDTH, plot.height), file_format, _IN_A_FILE)
+
+
+def _drawn(
+    plots: Sequence[Plot],
+    grid: tuple[int, int],
+    size: tuple[float, float],
+    file_format: str,
+    style: dict[str, Any],
+) -> bytes:
+    with matplotlib.rc_context(_STYLE | style), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
+        figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
+        for number, plot in enumerate(plots, 1):
+            plot.draw(figure.add_subplot(*grid, number))
+        if len(plots[0].legend) > 1:
+            _add_legend(figure, plots[0].legend)
+        figure.savefig(
+            buffer, format=file_format, metadata=dict.fromkeys(_NO_METADATA[file_format])
+        )
+    return buffer.getvalue()
+
+
+def _add_legend(figure: Figure, names: Sequence[str]) -> None:
+    """The figure grows by the legend's height, so that many names do not squeeze the plot."""
+    room = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
+    labels = [wrapped(name, room - _LEGEND_KEY_CHARACTERS) for name in names]
+    columns = max(room // (max(map(len, names)) + _LEGEND_KEY_CHARACTERS), 1)
+    handles = [Patch(color=colour(number)) for number in range(len(names))]
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    figure.set_figheight(figure.get_figheight() + LINE_HEIGHT * -(-lines_in(labels) // columns))
+
+
+def wrapped(name: str, width: int) -> str:
+    return textwrap.fill(printable(name), width, max_lines=6, placeholder="…")
+
+
+def lines_in(labels: Sequence[str]) -> int:
+    return sum(label.count("\n") + 1 for label in labels)
+
+
+def colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Write 10k for 10,000, so that neighbouring labels do not meet."""
+
+    def label(value: float, _: Any) -> str:
+        size, suffix = next(each for each in _SUFFIXES if value >= each[0] or each[0] == 1)
+        return f"{value / size:g}{suffix}"
+
+    axis.set_major_formatter(label)
+    low, high = sorted(axis.get_view_interval())
+    # A short axis has few major ticks, or none.
+    digits = "2357" if high < 10 * low else "25" * bool(high < 100 * low)
+    axis.set_minor_formatter(lambda value, _: label(value, _) * (f"{value:e}"[0] in digits))
+
+
+_SUFFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")

@@ -1,0 +1,67 @@
+"""Configurations compared across instances by their ranks, as Demšar (2006) recommends."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from islands.report.comparison import CONFIDENCE, final_costs, holm
+from islands.report.summary import InstanceResult, by_instance
+
+# With fewer, no order of the configurations could be unusual enough to tell anything.
+FEWEST_INSTANCES = 3
+
+
+@dataclass(frozen=True)
+class Rank:
+    name: str
+    mean_rank: float | None
+    p: float | None  # against the baseline, with Holm's correction
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """A test's figures are None if too few instances have runs of every configuration."""
+
+    friedman_p: float | None
+    configurations: list[Rank]
+    instances: int
+    critical_difference: float | None  # Nemenyi's, between any two mean ranks
+
+
+def ranking_of(results: Sequence[InstanceResult], baseline: str) -> Ranking:
+    """Rank by mean final cost. A run that found nothing feasible makes its mean infinite."""
+    from scipy import stats
+
+    names = list(dict.fromkeys(result.configuration for result in results))
+    complete = [group for group in by_instance(results) if all(each.runs for each in group)]
+    if not complete:
+        return Ranking(None, [Rank(name, None, None) for name in names], 0, None)
+    means = [[fmean(final_costs(result)) for result in group] for group in complete]
+    ranks = stats.rankdata(means, axis=1)
+    (instances, count), mean_ranks = ranks.shape, ranks.mean(axis=0)
+    friedman_p, p_values, critical_difference = None, {}, None
+    if instances >= FEWEST_INSTANCES and count > 1:
+        friedman_p, base = _friedman_p(ranks), names.index(baseline)
+        standard_error = math.sqrt(count * (count + 1) / (6 * instances))
+        z = np.delete(np.abs(mean_ranks - mean_ranks[base]), base) / standard_error
+        corrected = holm(2 * stats.norm.sf(z)) if count > 2 else [friedman_p]
+        p_values = dict(zip((name for name in names if name != baseline), corrected, strict=True))
+        q = stats.studentized_range.ppf(CONFIDENCE, count, np.inf) / math.sqrt(2)
+        critical_difference = float(q * standard_error)
+    rows = [Rank(name, float(mean_ranks[n]), p_values.get(name)) for n, name in enumerate(names)]
+    return Ranking(friedman_p, rows, instances, critical_difference)
+
+
+def _friedman_p(ranks: np.ndarray) -> float:
+    """For two configurations, Friedman's test is the sign test."""
+    from scipy import stats
+
+    if (ranks == ranks[0, 0]).all():
+        return 1.0
+    if ranks.shape[1] > 2:
+        return float(stats.friedmanchisquare(*ranks.T).pvalue)
+    wins, losses = (ranks == 1).sum(axis=0)
+    return float(stats.binomtest(wins, wins + losses).pvalue)
