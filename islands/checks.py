@@ -61,6 +61,7 @@ _JOB_OPTIONS = {
     "seconds": SECONDS,
     "target_gap": Range(float, 0, 1_000_000),
     "move_cost": Range(Real, 0, 1e300),
+    "max_moved": Range(float, 0, 1e300),
     "max_moves": Range(int, 0, 10**9),
     "gap": Range(float, 0, 1_000_000),
     "proof_limit": SECONDS,

@@ -16,6 +16,12 @@ def cost_units(problem: Problem, where: np.ndarray) -> tuple[int, int, int]:
     return int(execution), int(communication), int(charges.sum())
 
 
+def plain_score(form: Problem, where: np.ndarray) -> int:
+    """Score a feasible plan of a search form, without compiled code."""
+    total = sum(cost_units(form, where))
+    return form.peak.score(form.peak.height(where), total) if form.peak else total
+
+
 def given_costs(problem: Problem, where: np.ndarray) -> tuple[float, ...]:
     """Add up a plan's execution costs, communication costs and charges, on the user's numbers."""
     return tuple(map(_total, given_terms_of(problem, where)))
@@ -41,6 +47,10 @@ def pairs_with_costs(problem: Problem) -> np.ndarray:
 
 
 def has_one_cost(problem: Problem) -> bool:
+    return problem.objective == "total" and has_one_total(problem)
+
+
+def has_one_total(problem: Problem) -> bool:
     """Tell whether no task, pair or charge depends on where tasks run, so that all plans cost
     alike."""
     execution, weights, tables, charges = (part.units for part in problem.given_terms)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen
+from islands.compiled.intrinsics import unsigned
 from islands.compiled.jit import inline
-from islands.problem.tallies import Shape, Tally
+from islands.problem.tallies import NOWHERE, Shape, Tally
 
 UNLIMITED = 2**62
 
@@ -20,6 +21,9 @@ class Counting(NamedTuple):
     tally: np.ndarray
     amount: np.ndarray
     exempt: np.ndarray
+    first_bin: np.ndarray  # of the entry's set, within its tally
+    row: np.ndarray  # of `extras`, whose first is all zeros
+    extras: np.ndarray
     bin_of: np.ndarray  # by tally and processor
     charges: np.ndarray
     limits: np.ndarray
@@ -27,25 +31,47 @@ class Counting(NamedTuple):
 
 def counting_of(tallies: Sequence[Tally], tasks: int) -> Counting:
     if not tallies:
-        return Counting._make(
-            frozen(np.zeros(size), np.int64) for size in (0, 0, 0, 0, (0, 0), 0, 0)
-        )
-    owners, amounts, exempt, values = (
+        sizes = (0, 0, 0, 0, 0, 0, (0, 0), (0, 0), 0, 0)
+        return Counting._make(frozen(np.zeros(size), np.int64) for size in sizes)
+    owners, amounts, exempt, first_bins, values = (
         np.concatenate([getattr(each, name) for each in tallies])
-        for name in ("tasks", "amounts", "exempt", "values")
+        for name in ("tasks", "amounts", "exempt", "first_bins", "values")
     )
-    order, sizes = np.argsort(owners, kind="stable"), [len(each.values) for each in tallies]
-    is_limit = np.repeat([each.shape is Shape.LIMIT for each in tallies], sizes)
+    order, bins = np.argsort(owners, kind="stable"), [len(each.values) for each in tallies]
+    rows, extras = [], [np.zeros((1, len(tallies[0].bin_of)), np.int64)]
+    for tally in tallies:
+        if tally.row_of is None or tally.extras is None:
+            rows.append(0 * tally.tasks)
+        else:
+            rows.append((tally.row_of + sum(map(len, extras))) * (tally.row_of != NOWHERE))
+            extras.append(tally.extras)
+    is_limit = np.repeat([each.shape is Shape.LIMIT for each in tallies], bins)
     arrays = (
         np.append(0, np.bincount(owners, minlength=tasks).cumsum()),
         np.repeat(np.arange(len(tallies)), [len(each.tasks) for each in tallies])[order],
         amounts[order],
         exempt[order],
-        np.array([each.bin_of for each in tallies]) + np.cumsum([0, *sizes[:-1]])[:, None],
+        first_bins[order],
+        np.concatenate(rows)[order],
+        np.concatenate(extras),
+        np.array([each.bin_of for each in tallies]) + np.cumsum([0, *bins[:-1]])[:, None],
         values * ~is_limit,
         np.where(is_limit, values, UNLIMITED),
     )
     return Counting._make(frozen(each, np.int64) for each in arrays)
+
+
+@inline
+def bin_at(counting: Counting, entry: int, k: int) -> int:
+    at = unsigned(entry)
+    return counting.bin_of[unsigned(counting.tally[at]), unsigned(k)] + counting.first_bin[at]
+
+
+@inline
+def amount_at(counting: Counting, entry: int, k: int) -> int:
+    at = unsigned(entry)
+    extra = counting.extras[unsigned(counting.row[at]), unsigned(k)]
+    return (counting.amount[at] + extra) * (counting.exempt[at] != k)
 
 
 @inline
@@ -56,9 +82,9 @@ def count_task(
     the changes in what is charged, and in the excess over the limits."""
     charged = excess = 0
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
-        at = counting.bin_of[counting.tally[entry], k]
+        at = bin_at(counting, entry, k)
         before = totals[at]
-        after = totals[at] = before + sign * counting.amount[entry] * (counting.exempt[entry] != k)
+        after = totals[at] = before + sign * amount_at(counting, entry, k)
         charged += counting.charges[at] * (min(after, 1) - min(before, 1))
         excess += max(after - counting.limits[at], 0) - max(before - counting.limits[at], 0)
     return charged, excess

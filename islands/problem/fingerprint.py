@@ -47,4 +47,11 @@ def fingerprint_of(problem: Any) -> str:
     if problem.apart_in or problem.together_in or moves:
         groups = problem.domains, problem.apart_in, problem.together_in
         digest.update(repr((*groups, moves and int(moves.values[0]))).encode())
+    if problem.varying is not None:
+        digest.update(problem.varying.astype("<i8").tobytes())
+        digest.update(problem.varying_demands.astype("<f8").tobytes())
+    if problem.limited_groups:
+        digest.update(repr((problem.domains, problem.limited_groups)).encode())
+    if problem.max_moved or problem.objective != "total":
+        digest.update(repr((problem.max_moved, problem.objective, problem.unlimited)).encode())
     return digest.hexdigest()

@@ -2,6 +2,7 @@
 
 x[i, k] is 1 if task i is on processor k. A pair gets a variable y for each two placements, whose
 rows and columns sum to its tasks' x: the usual tight linearisation. u is 1 if a bin is charged for.
+Under a peak, t stands for it, and w is as y for the pairs that count toward the loads.
 """
 
 from typing import Any, NamedTuple
@@ -9,10 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, sums_by
 from islands.problem.numbers.loads import LOAD_TOLERANCE
-from islands.problem.rules.catalogue import rules_in
+from islands.problem.peak import Peak
+from islands.problem.rows import kinds_by
+from islands.problem.rules.catalogue import all_tallies, rules_in
 from islands.problem.rules.rule import LinearRow, LinearRows
-from islands.problem.tallies import NOWHERE, Shape, Tally
+from islands.problem.tallies import Shape, Tally
 
 
 class Variables(NamedTuple):
@@ -30,7 +34,8 @@ class LinearModel:
     # Larger coefficients in a row are scaled down to this.
     largest_coefficient = np.inf
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, needs_total: bool = True) -> None:
+        """Unless it `needs_total`, pairs that only have costs are left out."""
         self.problem, self.variables = problem, list[Variables]()
         self._costs: list[np.ndarray] = []
         self._entries: list[tuple[np.ndarray, ...]] = []
@@ -47,11 +52,12 @@ class LinearModel:
         for rule in rules_in(problem):
             for rows in rule.linear_rows(problem):
                 self._add_rule(rows)
-        for tally in (each for each in problem.tallies if each.shape is Shape.LIMIT):
+        for tally in (each for each in all_tallies(problem) if each.shape is Shape.LIMIT):
             self._add_limit(tally)
         order = np.argsort(problem.table_of, kind="stable")
         for table, pairs in enumerate(np.split(order, np.bincount(problem.table_of).cumsum())[:-1]):
-            self.add_pairs(pairs, table)
+            if needs_total or (problem.conflicts is not None and problem.conflicts[table].any()):
+                self.add_pairs(pairs, table)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the matrix by rows. The binary variables come first, beginning with `x`."""
@@ -79,15 +85,55 @@ class LinearModel:
     def add_pairs(self, pairs: np.ndarray, table: int, least: Any = 0) -> None:
         """Add the pairs that use one table, with `least` taken off their costs."""
         problem, (_, weights, tables, _) = self.problem, self.problem.given_terms
-        first, second = self.x[problem.pairs[pairs].T]
-        legal = (first[:, :, None] >= 0) & (second[:, None] >= 0)
-        legal &= True if problem.conflicts is None else ~problem.conflicts[table]
+        legal = True if problem.conflicts is None else ~problem.conflicts[table]
         costs = weights.units[pairs, None, None] * tables.units[table] - least
-        y = self.add_variables("y", pairs, costs, legal)
+        self._add_placement_pairs("y", pairs, problem.pairs[pairs], costs, legal)
+
+    def add_loads(
+        self, peak: Peak, limits: np.ndarray, growth: Any = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Add a row that limits each processor's load, less the `growth` that a later term may
+        bring. Returns the rows, and the units of load that each counts as one."""
+        amounts, processors = peak.tally.table(), np.arange(self.problem.processors)
+        costs = peak.weights[:, None, None] * peak.tables[peak.table_of]
+        limits = (limits - peak.tally.values).astype(float)
+        if min(amounts.min(), costs.min(initial=0)) >= 0:
+            # What could never fit need not be large, which spares the solver's digits.
+            most = min(limits.max(), 2.0**60) + 1 if self.largest_coefficient < np.inf else np.inf
+            amounts, costs = amounts.clip(max=max(most, 1)), costs.clip(max=max(most, 1))
+        largest = np.maximum(np.abs(amounts).max(axis=0), np.abs(costs).max(initial=0))
+        units = np.maximum(largest / self.largest_coefficient, 1)
+        limits += 1e-8 * abs(limits) * (units > 1) - growth
+        rows = self.add_rows(len(limits), -np.inf, limits / units)
+        self.add_terms(rows, self.x, amounts / units)
+        w = self._add_placement_pairs("w", np.arange(len(costs)), peak.pairs, 0 * costs, True)
+        self.add_terms(rows[:, None], w, costs / units[:, None])
+        self.add_terms(rows, w, costs * (processors[:, None] != processors) / units)
+        return rows, units
+
+    def minimise_only(self, rows: np.ndarray, coefficients: np.ndarray, total_limit: float) -> None:
+        """Minimise a new variable t, which has these terms, and keep the total within a limit."""
+        if total_limit < np.inf:
+            costs = np.concatenate(self._costs)
+            unit = max(np.abs(costs).max() / self.largest_coefficient, 1)
+            limit = (total_limit + 1e-8 * abs(total_limit) * (unit > 1)) / unit
+            self.add_terms(self.add_rows(1, -np.inf, limit), np.arange(len(costs)), costs / unit)
+        self._costs = [0 * each for each in self._costs]
+        t = self.add_variables("t", np.zeros(1, int), np.zeros(1, np.int64), True)
+        self._costs[-1] += 1
+        self.add_terms(rows, t, coefficients)
+
+    def _add_placement_pairs(
+        self, letter: str, labels: np.ndarray, ends: np.ndarray, costs: np.ndarray, legal: Any
+    ) -> np.ndarray:
+        first, second = self.x[ends.T]
+        legal = legal & (first[:, :, None] >= 0) & (second[:, None] >= 0)
+        y = self.add_variables(letter, labels, costs, legal)
         for x, placements in ((first, y), (second, y.mT)):
             rows = self.add_rows(x.shape, 0, 0)
             self.add_terms(rows[:, :, None], placements, 1)
             self.add_terms(rows, x, -1)
+        return y
 
     def kept(self, costs: np.ndarray, legal: np.ndarray) -> np.ndarray:
         """Mask the variables that the model has. An illegal one that it keeps is held at 0."""
@@ -128,17 +174,21 @@ class LinearModel:
             self._is_used = u
 
     def _add_limit(self, tally: Tally) -> None:
-        for number, limit in enumerate(tally.values.tolist()):
-            is_inside = tally.bin_of == number
-            if is_inside.all():
-                # Every entry counts unless it is exempt, which takes far fewer terms to say.
-                entries = np.flatnonzero(tally.exempt != NOWHERE)
-                places, sign, limit = tally.exempt[entries], -1, limit - int(tally.amounts.sum())
-            else:
-                counts = is_inside & (tally.exempt[:, None] != np.arange(len(is_inside)))
-                (entries, places), sign = counts.nonzero(), 1
-            signs = sign * tally.amounts[entries]
-            self._add_rule(LinearRow(tally.tasks[entries], places, signs, "<=", limit))
+        if not len(tally.tasks):
+            return
+        limits, amounts, places = tally.values, tally.table(), np.arange(self.problem.processors)
+        if len(limits) == 1 and tally.extras is None:
+            # Every entry counts unless it is exempt, which takes far fewer terms to say.
+            limits, amounts = limits - tally.amounts.sum(), amounts - tally.amounts[:, None]
+        # A solver takes each variable once in a row, and a task may have several entries.
+        first, entry_of = kinds_by(tally.tasks, tally.first_bins)
+        amounts = sums_by(entry_of, Fixed(amounts), len(first)).units
+        unit = max(np.abs(amounts).max(initial=0) / self.largest_coefficient, 1)
+        rows = self.add_rows(
+            len(limits), -np.inf, (limits + 1e-8 * abs(limits) * (unit > 1)) / unit
+        )
+        bins = tally.first_bins[first, None] + tally.bin_of[places]
+        self.add_terms(rows[bins], self.x[tally.tasks[first]], amounts / unit)
 
     def _add_rule(self, given: LinearRow | LinearRows) -> None:
         if isinstance(given, LinearRow):

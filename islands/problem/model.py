@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.problem.fingerprint import fingerprint_of
-from islands.problem.numbers.fixed_point import Fixed, Number, rescaled, to_number
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, Number, rescaled, to_number
 from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
+from islands.problem.peak import Peak
 from islands.problem.rows import TaskRows, picked
 from islands.problem.sizes import check_size
 from islands.problem.tallies import Tally, charges_of
@@ -30,15 +31,17 @@ Groups = tuple[tuple[int, ...], ...]
 # A level, such as "zone", with each processor's domain in it, or with groups of tasks.
 Domains = tuple[tuple[str, tuple[str, ...]], ...]
 GroupsByLevel = tuple[tuple[str, Groups], ...]
+# Rows of a level, how many of a group may share one of its domains, and the group's tasks.
+LimitedGroups = tuple[tuple[str, int, tuple[int, ...]], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Problem:
     """N tasks to place on M processors. Get one from `load`, `generate` or `from_arrays`.
 
-    `name`, `tasks`, `processors`, the three lists of names and `costs_of` are public. The arrays
-    are internal: pair p costs `weights[p] * tables[table_of[p], k, l]` when its two tasks are on
-    processors k and l, and all costs are integers in units of `10**-decimals`.
+    `name`, `tasks`, `processors`, the three lists of names, `objective` and `costs_of` are public.
+    The arrays are internal: pair p costs `weights[p] * tables[table_of[p], k, l]` when its two
+    tasks are on processors k and l, and all costs are integers in units of `10**-decimals`.
     """
 
     name: str
@@ -61,6 +64,11 @@ class Problem:
     # For showing each resource: the user's suffix, such as Gi, and the processors with no limit.
     load_suffixes: tuple[str, ...] = ()
     unlimited: Groups = ()
+    # The names of the resources, if their capacities are a machine's balance, not the user's own.
+    balanced_names: tuple[str, ...] = ()
+    # Rows of a task and a resource, and for each the task's demand on every processor, as floats.
+    varying: np.ndarray | None = None
+    varying_demands: np.ndarray | None = None
     # The user's own floats, by the name of their array, where whole units only come near them.
     originals: dict[str, np.ndarray] = field(default_factory=dict)
     # Masks of the placements, and the entries of `tables`, that are illegal.
@@ -71,6 +79,7 @@ class Problem:
     domains: Domains = ()
     apart_in: GroupsByLevel = ()
     together_in: GroupsByLevel = ()
+    limited_groups: LimitedGroups = ()
     # Rows of task, task and table, and for each the largest entry that it may take, as a float.
     limited_pairs: np.ndarray | None = None
     max_distances: np.ndarray | None = None
@@ -80,7 +89,12 @@ class Problem:
     cost_limit: int | None = None
     # Where each task runs now. `execution` includes the move cost, if there is one.
     current: np.ndarray | None = None
-    move_cost: Number | None = None
+    move_cost: Number | str | None = None  # for each move, or the resource whose demand it costs
+    # Rows of a resource, and how much of it the tasks that move may demand in all.
+    max_moved: tuple[tuple[int, float], ...] = ()
+    # What is minimised: "total", "makespan" or "peak:NAME". A search form has a `peak` instead.
+    objective: str = "total"
+    peak: Peak | None = None
     # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
     known_plan: np.ndarray | None = None
     task_names: tuple[str, ...] | None = None
@@ -93,7 +107,7 @@ class Problem:
     # An imbalance that a greedy plan meets, if it does not meet the user's.
     workable_imbalance: float | None = None
     # What `costs_of` calls. It is passed in, since it is built on everything that uses this class.
-    objective: Callable[["Problem", Any], np.ndarray]
+    cost_function: Callable[["Problem", Any], np.ndarray]
 
     @property
     def processors(self) -> int:
@@ -179,7 +193,7 @@ class Problem:
         return self.load_suffixes[resource] if resource < len(self.load_suffixes) else ""
 
     def given_amounts(self, resource: int) -> tuple[Fixed, Fixed]:
-        """Return one resource's demands and capacities, as the user gave them."""
+        """Return each task's least demand of a resource, and the capacities, as they were given."""
         demands, capacities = (
             Fixed(self.originals[f"{name} {resource}"])
             if f"{name} {resource}" in self.originals
@@ -197,6 +211,11 @@ class Problem:
         # Rounded up past any error of the floating-point sums.
         return int(magnitude_of(self.terms, self.uses) * (1 + 1e-9)) + 1
 
+    @property
+    def score_ceiling(self) -> int:
+        """Return the number that the scores of infeasible plans pass, and no others."""
+        return MAX_MAGNITUDE if self.peak else self.magnitude
+
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint_of(self)
@@ -204,12 +223,16 @@ class Problem:
     def cost(self, units: int) -> Number:
         return to_number(units, self.decimals)
 
-    def as_floats(self, units: np.ndarray) -> np.ndarray:
-        return rescaled(units, -self.decimals)
+    def as_floats(self, scores: np.ndarray) -> np.ndarray:
+        """Return the costs that the scores of feasible plans stand for."""
+        if self.peak:
+            unit = self.peak.unit
+            return scores // self.peak.span * float(unit.numerator) / float(unit.denominator)
+        return rescaled(scores, -self.decimals)
 
     def costs_of(self, assignments: Any) -> np.ndarray:
         """Cost a P×N array of processors, as floats that are infinite where infeasible."""
-        return self.objective(self, assignments)
+        return self.cost_function(self, assignments)
 
     def __repr__(self) -> str:
         return (
@@ -220,7 +243,8 @@ class Problem:
 
 ARRAY_FIELDS = (
     "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
-    "conflicts", "current", "known_plan", "limited_pairs", "max_distances", "row_of",
+    "conflicts", "current", "known_plan", "limited_pairs", "max_distances", "row_of", "varying",
+    "varying_demands",
 )  # fmt: skip
 
 

@@ -14,6 +14,7 @@ from islands.problem.numbers.fixed_point import Number
 from islands.problem.rules.capacities import resource_loads
 from islands.problem.rules.catalogue import Supported, rules_in, unsupported
 from islands.problem.rules.cost_limit import reaches_given_limit
+from islands.problem.rules.objectives import TOTAL, objective_value
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Evaluation:
     loads: tuple[Any, ...]
     violations: tuple[str, ...]
     prices: Number = 0
+    # `cost` is the value of this objective, and `total` the sum of all costs.
+    objective: str = TOTAL
+    total: Number = 0
 
 
 def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -89,7 +93,9 @@ def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evalua
         text for rule in rules_in(problem) for text in rule.violations(problem, where)
     )
     return Evaluation(
-        cost=cost,
+        cost=cost if problem.objective == TOTAL else objective_value(problem, where),
+        objective=problem.objective,
+        total=cost,
         execution=execution,
         communication=communication,
         feasible=not violations,
@@ -105,10 +111,14 @@ def costs_of(problem: Problem, assignments: Any) -> np.ndarray:
     from islands.problem.scoring import costs_from_scores, scores_of
 
     where = checked_assignments(problem, assignments, "assignments")
-    units = search_form(problem, "kept").problem if problem.originals else problem
+    is_total = problem.objective == TOTAL
+    units = search_form(problem, "kept").problem if problem.originals or not is_total else problem
     costs = costs_from_scores(units, scores_of(units, where))
-    is_plain = problem.exact and units.decimals == problem.decimals
+    is_plain = is_total and problem.exact and units.decimals == problem.decimals
     for row in () if is_plain else np.flatnonzero(costs < np.inf):
         cost = sum(given_costs(problem, where[row]))
-        costs[row] = np.inf if reaches_given_limit(problem, cost) else cost
+        is_over = reaches_given_limit(problem, cost) and (is_total or not problem.exact)
+        costs[row] = (
+            np.inf if is_over else cost if is_total else objective_value(problem, where[row])
+        )
     return costs

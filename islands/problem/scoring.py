@@ -1,7 +1,7 @@
 """Scores of many assignments at once, compiled.
 
-A score is the cost in whole units, or a number above the problem's magnitude if the assignment is
-infeasible, so that sorting by score puts the feasible first.
+A score is the cost in whole units, or as `peak.py` says. If the assignment is infeasible, it is a
+number above the problem's `score_ceiling`, so that sorting by score puts the feasible first.
 """
 
 from typing import Any, NamedTuple
@@ -13,8 +13,9 @@ from islands.compiled.arrays import frozen
 from islands.compiled.jit import compile_for, kernel
 from islands.problem.counting import Counting, count_task, counting_of
 from islands.problem.model import OVERLOADED, Problem
+from islands.problem.peak_counting import PeakCounting, count_loads, peak_counting_of, peak_score
 from islands.problem.room import count_room
-from islands.problem.rules.catalogue import rules_in
+from islands.problem.rules.catalogue import all_tallies, rules_in
 
 
 class _Arrays(NamedTuple):
@@ -29,6 +30,7 @@ class _Arrays(NamedTuple):
     forbidden: np.ndarray
     conflicts: np.ndarray
     counting: Counting
+    peak: PeakCounting
 
 
 class Scored(NamedTuple):
@@ -53,13 +55,13 @@ def _scores(problem: Problem, assignments: np.ndarray, arguments: tuple[Any, ...
     for rule in rules_in(problem):
         if (faults := rule.faults(problem, assignments)) is not None:
             scores[:] = np.where(faults, np.maximum(scores, OVERLOADED) + faults, scores)
-    if problem.cost_limit is not None:
+    if problem.cost_limit is not None and not problem.peak:
         scores[(scores >= problem.cost_limit) & (scores < OVERLOADED)] = OVERLOADED
     return scores
 
 
 def scored(problem: Problem, where: np.ndarray) -> Scored:
-    _, free, totals = arguments = _arguments_for(problem)
+    _, free, totals, _ = arguments = _arguments_for(problem)
     return Scored(where, int(_scores(problem, where[None], arguments)[0]), free, totals)
 
 
@@ -68,24 +70,28 @@ def compile_scoring(problem: Problem) -> None:
     compile_for(_score, frozen(nothing[None], np.int64), nothing, *_arguments_for(problem))
 
 
-def _arguments_for(problem: Problem) -> tuple[_Arrays, np.ndarray, np.ndarray]:
-    """Return the problem's arrays, and fresh room for the loads and the tallies' totals."""
+def _arguments_for(problem: Problem) -> tuple[_Arrays, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the problem's arrays, and fresh ones for the room, the bins and the peak's loads."""
     if (arrays := _arrays.get(problem)) is None:
         arrays = _arrays[problem] = _Arrays(
-            **{name: frozen(getattr(problem, name), np.int64) for name in _Arrays._fields[:-3]},
+            **{name: frozen(getattr(problem, name), np.int64) for name in _Arrays._fields[:-4]},
             forbidden=frozen(
                 np.zeros((0, 0)) if problem.forbidden is None else problem.forbidden, bool
             ),
             conflicts=frozen(
                 np.zeros((0, 0, 0)) if problem.conflicts is None else problem.conflicts, bool
             ),
-            counting=counting_of(problem.tallies, problem.tasks),
+            counting=counting_of(all_tallies(problem), problem.tasks),
+            peak=peak_counting_of(problem),
         )
-    return arrays, np.empty_like(arrays.capacities), np.empty_like(arrays.counting.limits)
+    free, totals, loads = map(
+        np.empty_like, (arrays.capacities, arrays.counting.limits, arrays.peak.held)
+    )
+    return arrays, free, totals, loads
 
 
 def costs_from_scores(problem: Problem, scores: np.ndarray) -> np.ndarray:
-    return np.where(scores <= problem.magnitude, problem.as_floats(scores), np.inf)
+    return np.where(scores <= problem.score_ceiling, problem.as_floats(scores), np.inf)
 
 
 @kernel
@@ -95,6 +101,7 @@ def _score(
     arrays: _Arrays,
     room: np.ndarray,
     totals: np.ndarray,
+    loads: np.ndarray,
 ) -> None:
     row_of, execution, pairs = arrays.row_of, arrays.execution, arrays.pairs
     for row in range(len(assignments)):
@@ -113,4 +120,7 @@ def _score(
             faults += len(arrays.conflicts) > 0 and arrays.conflicts[entry]
         for cell in range(room.size):
             faults += max(-room.flat[cell], 0)
+        if len(loads) and not faults:
+            count_loads(arrays.peak, loads, where)
+            cost = peak_score(arrays.peak, loads, cost)
         scores[row] = OVERLOADED + faults if faults else cost

@@ -6,22 +6,27 @@ turns the bins' totals into a cost or a limit. Searches, bounds and linear model
 
 from collections.abc import Sequence
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.problem.numbers.fixed_point import Fixed, sums_by
+from islands.problem.rows import kinds_by
+
 # In place of a processor, for an entry that counts wherever its task runs.
 NOWHERE = -1
+_BY_ENTRY = ("tasks", "amounts", "exempt", "set_of", "row_of")
 
 
 class Shape(Enum):
     CHARGE = "charge"  # a bin costs its value, once, if its total is above zero
     LIMIT = "limit"  # a bin's total may not pass its value
+    MAXIMUM = "maximum"  # the highest total is to be least: see `peak.py`
 
 
 class Tally(NamedTuple):
-    """Entry e adds `amounts[e]`, which is positive, to the bin of the processor of `tasks[e]`,
-    unless that processor is `exempt[e]`. A task may have any number of entries."""
+    """Entry e adds `amounts[e]` to the bin of the processor of `tasks[e]`, unless that processor
+    is `exempt[e]`. A task may have any number of entries. Only a maximum's may be negative."""
 
     name: str  # by which its rule finds it
     shape: Shape
@@ -30,12 +35,40 @@ class Tally(NamedTuple):
     tasks: np.ndarray
     amounts: np.ndarray
     exempt: np.ndarray
+    # If there are several sets of bins, one after another in `values`: each entry's set.
+    set_of: np.ndarray | None = None
+    # If amounts depend on the processor: on k, entry e adds `extras[row_of[e], k]` too, unless its
+    # row is NOWHERE.
+    row_of: np.ndarray | None = None
+    extras: np.ndarray | None = None
+
+    @property
+    def bins_in_a_set(self) -> int:
+        return len(self.values) if self.set_of is None else int(self.bin_of.max()) + 1
+
+    @property
+    def first_bins(self) -> np.ndarray:
+        """Return the first bin of each entry's set."""
+        return 0 * self.tasks if self.set_of is None else self.set_of * self.bins_in_a_set
+
+    def added(self, entries: Any, places: Any) -> np.ndarray:
+        """Return what entries add on processors. The two arrays are broadcast together."""
+        amounts = self.amounts[entries]
+        if self.row_of is not None and self.extras is not None:
+            rows = self.row_of[entries]
+            amounts = amounts + self.extras[rows, places] * (rows != NOWHERE)
+        return amounts * (self.exempt[entries] != places)
+
+    def table(self) -> np.ndarray:
+        """List what each entry adds on each processor."""
+        return self.added(np.arange(len(self.tasks))[:, None], np.arange(len(self.bin_of)))
 
     def totals(self, where: np.ndarray) -> np.ndarray:
         """Add up each bin for a plan, in which a task with a negative processor counts nothing."""
-        places, totals = where[self.tasks], np.zeros(len(self.values), np.int64)
-        counts = (places >= 0) & (places != self.exempt)
-        np.add.at(totals, self.bin_of[places[counts]], self.amounts[counts])
+        entries, totals = np.flatnonzero(where[self.tasks] >= 0), np.zeros_like(self.values, int)
+        places = where[self.tasks[entries]]
+        bins = self.first_bins[entries] + self.bin_of[places]
+        np.add.at(totals, bins, self.added(entries, places))
         return totals
 
     def charges_each_processor(self, tasks: int) -> bool:
@@ -46,9 +79,36 @@ class Tally(NamedTuple):
 
     def renumbered(self, task_of: np.ndarray) -> "Tally":
         """Give the tasks new numbers, and drop the entries of those whose number is negative."""
-        kept = task_of[self.tasks] >= 0
-        tasks = task_of[self.tasks[kept]]
-        return self._replace(tasks=tasks, amounts=self.amounts[kept], exempt=self.exempt[kept])
+        tally = self._replace(tasks=task_of[self.tasks])
+        tally = tally._of_entries(np.flatnonzero(tally.tasks >= 0))
+        return tally if self.set_of is None and self.extras is None else tally.combined()
+
+    def _of_entries(self, entries: np.ndarray) -> "Tally":
+        arrays = {name: getattr(self, name) for name in _BY_ENTRY}
+        return self._replace(**{name: a[entries] for name, a in arrays.items() if a is not None})
+
+    def combined(self) -> "Tally":
+        """Make one entry of a task's that count alike, so that each can be judged on its own, and
+        keep only the rows of extras that are used."""
+        if not len(self.tasks):
+            return self
+        first, entry_of = kinds_by(self.tasks, self.first_bins, self.exempt)
+        amounts = sums_by(entry_of, Fixed(self.amounts), len(first)).units
+        tally = self._of_entries(first)._replace(amounts=amounts)
+        if self.row_of is None or self.extras is None or (self.row_of == NOWHERE).all():
+            return tally._replace(row_of=None, extras=None)
+        has_row = self.row_of != NOWHERE
+        # Entries that stay alone go on sharing their rows.
+        is_alone = np.bincount(entry_of)[entry_of] == 1
+        keys = np.where(is_alone, self.row_of, len(self.extras) + entry_of)[has_row]
+        _, once, rows = np.unique(keys, return_index=True, return_inverse=True)
+        counted = np.union1d(once, np.flatnonzero(~is_alone[has_row]))
+        extras = sums_by(
+            rows[counted], Fixed(self.extras[self.row_of[has_row][counted]]), len(once)
+        )
+        row_of = np.full(len(first), NOWHERE)
+        row_of[entry_of[has_row]] = rows
+        return tally._replace(row_of=row_of, extras=extras.units)
 
     def after(self, where: np.ndarray) -> "Tally":
         """Take off the bins' values what the placed tasks of a plan have used or paid for."""
@@ -61,7 +121,26 @@ class Tally(NamedTuple):
         bins, bin_of = np.unique(self.bin_of[processors], return_inverse=True)
         number = np.full(len(self.bin_of) + 1, NOWHERE)
         number[processors] = np.arange(len(processors))
-        return self._replace(bin_of=bin_of, values=self.values[bins], exempt=number[self.exempt])
+        return self._replace(
+            bin_of=bin_of,
+            values=self.values.reshape(-1, self.bins_in_a_set)[:, bins].ravel(),
+            exempt=number[self.exempt],
+            extras=None if self.extras is None else self.extras[:, processors],
+        )
+
+
+def tally_by_processor(
+    name: str, shape: Shape, values: np.ndarray, rows: np.ndarray, row_of: np.ndarray
+) -> Tally:
+    """Make a tally with a bin for each processor, to which task i adds `rows[row_of[i], k]`."""
+    least, tasks = rows.min(axis=1), np.arange(len(row_of))
+    entries = tasks, least[row_of], np.full(len(tasks), NOWHERE)
+    tally = Tally(name, shape, np.arange(len(values)), values, *entries)
+    varies = rows.max(axis=1) > least
+    if not varies.any():
+        return tally
+    number = np.where(varies, varies.cumsum() - 1, NOWHERE)
+    return tally._replace(row_of=number[row_of], extras=rows[varies] - least[varies, None])
 
 
 def charges_of(tallies: Sequence[Tally]) -> np.ndarray:

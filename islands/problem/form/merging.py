@@ -57,6 +57,7 @@ def merged(problem: Problem, task_of: np.ndarray) -> Problem:
         limited_pairs=limited,
         task_names=None,
         tallies=tuple(tally.renumbered(task_of) for tally in problem.tallies),
+        peak=problem.peak and problem.peak.renumbered(task_of),
         **rows.fields(),
         pairs=traffic.pairs,
         weights=traffic.weights.units,

@@ -50,6 +50,7 @@ def part_of(
     A plan of the part costs what the whole plan does, and is feasible if and only if that is.
     Without `costs_the_rest`, which takes most of the time, the fixed tasks must be known to break
     no rule. Costs then differ from the whole's by a constant, and no limit on them is kept.
+    A peak is that of these processors, and is only near the truth where links count toward it.
     """
     processors = np.arange(form.processors) if processors is None else processors
     is_open = np.zeros(form.tasks, bool)
@@ -78,7 +79,9 @@ def part_of(
         own._replace(values=whole.after(outside).on(processors).values)
         for own, whole in zip(rest.tallies, form.tallies, strict=True)
     )
-    rest = replace(rest, capacities=room, tallies=tuple(tallies), **rows.fields())
+    peak = form.peak and form.peak.holding_the_rest(np.where(is_open, number, -1), where)
+    peak = peak and peak.on(processors)
+    rest = replace(rest, capacities=room, tallies=tuple(tallies), peak=peak, **rows.fields())
     return Part(rest, tasks, processors)
 
 
@@ -108,6 +111,7 @@ def of_tasks(form: Problem, tasks: np.ndarray, pairs: np.ndarray | None = None) 
         tables=form.tables[kept],
         conflicts=conflicts if conflicts is not None and conflicts.any() else None,
         tallies=tuple(tally.renumbered(number) for tally in form.tallies),
+        peak=form.peak and form.peak.renumbered(number),
         apart=inside(form.apart),
         together=inside(form.together),
         task_names=None,
@@ -126,6 +130,7 @@ def _on_processors(form: Problem, kept: np.ndarray) -> Problem:
         tables=form.tables[cells],
         conflicts=None if form.conflicts is None else form.conflicts[cells],
         tallies=tuple(tally.on(kept) for tally in form.tallies),
+        peak=form.peak and form.peak.on(kept),
         processor_names=None,
     )
 

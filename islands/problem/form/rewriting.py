@@ -10,6 +10,7 @@ from islands.problem.form.search_form import Grouping, SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.rounding import Rounded, around, as_built, size_of_costs
 from islands.problem.rules.catalogue import RULES
+from islands.problem.rules.objectives import MAKESPAN, objective_value
 
 # The share of a plan's costs that rounding may hide from a heuristic. Less takes more tables.
 _SEARCH_PRECISION = 1e-4
@@ -32,9 +33,10 @@ def in_whole_units(problem: Problem) -> Rounded:
             _roundings[problem] = as_built(problem)
         else:
             doubt = _SEARCH_PRECISION * size_of_costs(problem, plan)
-            _roundings[problem] = around(
-                problem, plan[None], sum(given_costs(problem, plan)), doubt
-            )
+            cost = sum(given_costs(problem, plan))
+            if problem.objective == MAKESPAN:  # whose best plan may have a far higher total
+                cost += abs(objective_value(problem, plan))
+            _roundings[problem] = around(problem, plan[None], cost, doubt)
     return _roundings[problem]
 
 

@@ -3,6 +3,8 @@
 `rewriting.py` makes it. It keeps the way back, so that answers can be put in the user's terms.
 """
 
+import math
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -34,4 +36,8 @@ class SearchForm(NamedTuple):
 
     def highest_score(self, cost: Number) -> int:
         """Return the highest score of any assignment that costs this much or less."""
+        if peak := self.problem.peak:
+            # A share such as a third is a little more than the float that stands for it.
+            value = Fraction(str(cost)) + abs(Fraction(str(cost))) / 2**51
+            return (math.floor(value / peak.unit) + 1) * peak.span - 1
         return floor_units(cost, self.problem.decimals) // self.unit * self.unit + self.unit - 1

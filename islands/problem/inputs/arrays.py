@@ -1,22 +1,20 @@
 """Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
-import contextlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError, quoted, suggestion, warn
-from islands.problem.inputs.balance import balanced_resources
+from islands.errors import InputError, quoted, warn
+from islands.problem.inputs.array_groups import groups_by_level, is_list
+from islands.problem.inputs.array_resources import resources_of
 from islands.problem.inputs.building import build_problem, with_caveats
-from islands.problem.inputs.labels import Axis, labels_of, pairs_in
-from islands.problem.inputs.machines import Machine, machine_of
+from islands.problem.inputs.labels import Axis, axis_of, check_shape, pairs_in
+from islands.problem.inputs.machines import machine_of
+from islands.problem.inputs.objective_choice import for_options, with_objective
 from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
 from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
-from islands.problem.numbers.quantities import plain_amount, shared_suffix
-from islands.problem.rules.capacities import Resource
-from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.traffic import merged_flows
 
 
@@ -41,6 +39,7 @@ def from_arrays(
     resource_names: Sequence[str] | None = None,
     machine: str | None = None,
     imbalance: float | None = None,
+    objective: str | None = None,
     decimals: int | None = None,
     name: str = "problem",
 ) -> Problem:
@@ -54,18 +53,20 @@ def from_arrays(
         flows: N×N, dense or SciPy sparse. Every entry costs `flows[i, j] * distances[k, l]`,
             so a symmetric matrix counts each pair twice.
         distances: M×M. By default, 1 between different processors and 0 within one.
-        demands, capacities: N and M numbers or, for R resources, N×R and M×R. Kubernetes
-            quantities, such as "4Gi", are read too.
+        demands, capacities: N and M numbers or, for R resources, N×R and M×R. Demands that depend
+            on the processor are N×M×R. Kubernetes quantities, such as "4Gi", are read too.
         forbidden: An N×M mask of placements that are not allowed.
         pinned: The processor of each task that may not move, as a mapping or as pairs.
         apart, together: Groups of tasks that must all be on different processors, or on one. Or a
             mapping from levels to such lists, as in {"zone": groups, "processor": groups}.
+            In `apart`, {"tasks": [...], "limit": 2} is a group of which two may share a place.
         prices: M numbers, each paid once if that processor has a task.
         domains: For each level, such as "zone", a name for each processor.
         max_distances: N×N and SciPy sparse. Where it stores an entry, those two tasks may be at
             most so far apart.
         machine, imbalance: As for `load`, in place of distances and capacities. With a machine,
             or where other arguments give the sizes, `execution` may be left out.
+        objective: "total" (the default), "makespan" or "peak:NAME".
         decimals: Round costs to this many places, with a warning. It is never needed.
     """
     if decimals is not None and decimals not in range(USUAL_DECIMALS + 1):
@@ -76,8 +77,8 @@ def from_arrays(
         raise InputError("max_distances need distances, and communication has none")
     if distances is not None and flows is None and max_distances is None:
         raise InputError("distances were given without flows")
-    tasks = _axis("task", task_names, (execution, 0), (demands, 0), (flows, 0), (forbidden, 0))
-    processors = _axis(
+    tasks = axis_of("task", task_names, (execution, 0), (demands, 0), (flows, 0), (forbidden, 0))
+    processors = axis_of(
         "processor",
         processor_names,
         (execution, 1),
@@ -90,7 +91,7 @@ def from_arrays(
     def costs(values: Any, what: str) -> Fixed:
         return _rounded(from_array(values, what, np.inf, unlimited=True), decimals, what)
 
-    regular = machine_of(machine, imbalance)
+    regular = for_options(machine_of(machine, imbalance), objective)
     if execution is None:
         tasks.size, processors.size = (
             _size(flows, demands, max_distances),
@@ -121,7 +122,7 @@ def from_arrays(
         )
     if distances is not None:
         table = costs(_aligned(distances, "distances", processors, processors), "distances")
-        _check_shape("distances", table.units.shape, tables.units.shape[1:])
+        check_shape("distances", table.units.shape, tables.units.shape[1:])
         tables = table.reshape(*tables.units.shape)
     if flows is not None:
         ends, volumes = _flow_entries(_aligned(flows, "flows", tasks, tasks), tasks.size)
@@ -131,28 +132,25 @@ def from_arrays(
         prices = _rounded(
             from_array(processors.ordered(prices, 0, "prices"), "prices"), decimals, "prices"
         )
-        _check_shape("prices", prices.units.shape, (processors.size,))
-    return build_problem(
+        check_shape("prices", prices.units.shape, (processors.size,))
+    problem = build_problem(
         name,
         own,
         pairs,
         tables,
         weights=weights,
         tasks=tasks.size,
-        resources=_resources(demands, capacities, resource_names, tasks, processors, regular),
+        resources=resources_of(demands, capacities, resource_names, tasks, processors, regular),
         **_placements(forbidden, pinned, tasks, processors).arguments(),
         prices=prices,
         domains=levels,
-        **_groups_by_level(apart, "apart", tasks, levels),
-        **_groups_by_level(together, "together", tasks, levels),
+        **groups_by_level(apart, "apart", tasks, levels),
+        **groups_by_level(together, "together", tasks, levels),
         **_distance_limits(max_distances, tasks.size),
         task_names=tasks.names,
         processor_names=processors.names,
     )
-
-
-def _axis(kind: str, names: Sequence[str] | None, *candidates: tuple[Any, int]) -> Axis:
-    return Axis(kind, names, next(filter(None, (labels_of(*each) for each in candidates)), None))
+    return with_objective(problem, objective)
 
 
 def _size(*candidates: Any) -> int:
@@ -181,64 +179,14 @@ def _rounded(values: Fixed, decimals: int | None, what: str) -> Fixed:
 
 def _flow_entries(flows: Any, tasks: int) -> tuple[np.ndarray, Fixed]:
     if hasattr(flows, "tocoo"):
-        _check_shape("flows", flows.shape, (tasks, tasks))
+        check_shape("flows", flows.shape, (tasks, tasks))
         entries = flows.tocoo()
         ends = np.column_stack([entries.row, entries.col]).astype(np.int64)
         return ends, from_array(entries.data, "flows.data")
     matrix = from_array(flows, "flows", masked=0)
-    _check_shape("flows", matrix.units.shape, (tasks, tasks))
+    check_shape("flows", matrix.units.shape, (tasks, tasks))
     ends = np.argwhere(matrix.units)
     return ends, matrix.holding(matrix.units[tuple(ends.T)])
-
-
-def _resources(
-    demands: Any,
-    capacities: Any,
-    names: Sequence[str] | None,
-    tasks: Axis,
-    processors: Axis,
-    machine: Machine,
-) -> list[Resource]:
-    resources = _axis("resource", names, (demands, 1), (capacities, 1))
-    needs, need_texts = _columns(demands, "demands", tasks, resources)
-    room, room_texts = _columns(capacities, "capacities", processors, resources)
-    labels = resources.names or [None] * len(needs)
-    if len(labels) != len(needs):
-        raise InputError(f"demands has {len(needs)} resources, and {len(labels)} are named")
-    titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
-    if machine.is_given and not room:
-        suffixes = [shared_suffix(*each) for each in zip(titles, need_texts, strict=True)]
-        amounts = dict(zip(titles, needs, strict=True))
-        return balanced_resources(machine.imbalance, amounts, tasks.size, processors.size, suffixes)
-    if machine.imbalance is not None:
-        raise InputError("give capacities or an imbalance, not both")
-    if bool(needs) != bool(room):
-        raise InputError("demands and capacities must be given together")
-    if len(needs) != len(room):
-        raise InputError(f"demands has {len(needs)} resources, and capacities has {len(room)}")
-    return [
-        Resource(needs[r], room[r], labels[r], shared_suffix(title, need_texts[r], room_texts[r]))
-        for r, title in enumerate(titles)
-    ]
-
-
-def _columns(
-    given: Any, what: str, owners: Axis, resources: Axis
-) -> tuple[list[Fixed], list[list[str]]]:
-    if given is None:
-        return [], []
-    given, texts = owners.ordered(given, 0, what), None
-    if getattr(given, "shape", ())[1:] != (1,):
-        given = resources.ordered(given, 1, what)
-    with contextlib.suppress(ValueError):
-        if (cells := np.asarray(given)).dtype.kind in "OU" and not np.ma.isMA(given):
-            texts = cells.astype(str)
-            given = np.vectorize(plain_amount, [object])(texts)
-    shape = from_array(given, what, unlimited=what == "capacities").units.shape
-    _check_shape(what, shape, (owners.size, *shape[1:2]))
-    columns = np.asarray(given).reshape(owners.size, -1).T
-    written = [[]] * len(columns) if texts is None else texts.reshape(owners.size, -1).T.tolist()
-    return [from_array(column, what, unlimited=True) for column in columns], written
 
 
 def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
@@ -251,29 +199,11 @@ def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
         if isinstance(labels, str | Mapping) or not isinstance(labels, Iterable):
             raise InputError(f"domains[{quoted(level)}] must list a name for each processor")
         levels[level] = list(processors.ordered(labels, 0, "domains"))
-        if any(map(_is_list, levels[level])):
+        if any(map(is_list, levels[level])):
             raise InputError(
                 f"domains[{quoted(level)}] holds lists; it must list a name for each processor"
             )
     return levels
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Collection) and not isinstance(value, str)
-
-
-def _groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str]) -> dict[str, Any]:
-    """In a mapping, a key is a level if it names one or holds lists, and else names one group."""
-    found: dict[str, list[list[int]]] = {PROCESSOR_LEVEL: []}
-    for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
-        items = value.values() if isinstance(value, Mapping) else value
-        level, groups = key or PROCESSOR_LEVEL, value
-        if key is not None and not (_is_list(items) and any(map(_is_list, items))):
-            level, groups = key if key in levels else PROCESSOR_LEVEL, [value]
-            if key not in levels and "did you mean" in (hint := suggestion(key, levels)):
-                warn(f"{what}[{quoted(key)}] is not a level, so it names a group of tasks{hint}")
-        found.setdefault(level, []).extend(_groups(groups, what, tasks))
-    return {what: found.pop(PROCESSOR_LEVEL), f"{what}_in": found}
 
 
 def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
@@ -283,7 +213,7 @@ def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
         raise InputError(
             "max_distances must be a SciPy sparse matrix, so that a 0 can be told from no limit"
         )
-    _check_shape("max_distances", given.shape, (tasks, tasks))
+    check_shape("max_distances", given.shape, (tasks, tasks))
     entries = given.tocoo()
     return {
         "limited_pairs": np.column_stack([entries.row, entries.col, 0 * entries.row]),
@@ -291,28 +221,12 @@ def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
     }
 
 
-def _groups(groups: Any, what: str, tasks: Axis) -> list[list[int]]:
-    found = []
-    for group in (
-        () if groups is None else groups.values() if isinstance(groups, Mapping) else groups
-    ):
-        if isinstance(group, str) or not isinstance(group, Iterable):
-            raise InputError(f"{what} has {quoted(group)}; it must be a list of lists of tasks")
-        found.append([tasks.index(task, f"{what} has {quoted(task)}") for task in group])
-    return found
-
-
-def _check_shape(what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
-    if shape != expected:
-        raise InputError(f"{what} has shape {shape}; it must be {expected}")
-
-
 def _pair_tables(communication: Fixed, pairs: np.ndarray, tasks: int, processors: int) -> Fixed:
     c = communication.units
     if c.ndim != 4:
-        _check_shape("communication", c.shape, (len(pairs), processors, processors))
+        check_shape("communication", c.shape, (len(pairs), processors, processors))
         return communication
-    _check_shape("communication", c.shape, (tasks, tasks, processors, processors))
+    check_shape("communication", c.shape, (tasks, tasks, processors, processors))
     upper, lower = c[pairs[:, 0], pairs[:, 1]], c[pairs[:, 1], pairs[:, 0]]
     if lower.any() and (lower.transpose(0, 2, 1) != upper).any():
         raise InputError(
@@ -334,7 +248,7 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
                     "processors in which any but 0 forbids, and not as a list of pairs"
                 )
             given = numbers != 0
-        _check_shape("forbidden", given.shape, (tasks.size, processors.size))
+        check_shape("forbidden", given.shape, (tasks.size, processors.size))
         placements.forbid_all_of(given)
     for task, processor in () if pinned is None else pairs_in(pinned, "pinned"):
         what = f"pinned has {quoted(task)}: {quoted(processor)}"

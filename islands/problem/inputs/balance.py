@@ -1,15 +1,16 @@
 """Capacities that balance a load over equal processors, within an imbalance."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
-from islands.errors import warn_and_repeat
+from islands.errors import InputError, quoted, warn_and_repeat
+from islands.problem.inputs.machines import Machine
 from islands.problem.numbers.fixed_point import Fixed, from_decimals
-from islands.problem.rules.capacities import Resource
+from islands.problem.rules.capacities import Resource, is_called, unlimited
 
 USUAL_IMBALANCE = 0.03
 # Demands such as 2/3 and 1/7 have a unit if the smallest is at most so many of it. With more, any
@@ -22,18 +23,25 @@ _MOST_EXCHANGED_CELLS = 50_000_000
 
 
 def balanced_resources(
-    imbalance: float | None,
-    demands: Mapping[str, Fixed],
-    tasks: int,
-    processors: int,
-    suffixes: Sequence[str] = (),
+    machine: Machine, given: Sequence[Resource], tasks: int, processors: int
 ) -> list[Resource]:
-    """With no demands, each task counts as one. An infinite imbalance sets no capacity. Without
-    one, the usual one is widened as far as a greedy plan needs."""
-    if imbalance == math.inf:
+    """Give capacities to named resources that have none. With no demands, each task counts as one.
+    An infinite imbalance sets no capacity. Without one, the usual one is widened as far as a greedy
+    plan needs."""
+    imbalance = machine.imbalance if machine.is_given else math.inf
+    if imbalance == math.inf and not machine.named:
         return []
-    demands = demands or {"tasks": Fixed(np.ones(tasks, np.int64))}
-    columns, chosen = list(demands.values()), USUAL_IMBALANCE if imbalance is None else imbalance
+    given = given or [Resource(Fixed(np.ones(tasks, np.int64)), unlimited(processors), "tasks")]
+    balanced = [r for r in given if not is_called(r.name or "", machine.unbalanced or "\0")]
+    if imbalance == math.inf or not balanced:
+        return list(given)
+    for resource in (each for each in balanced if each.varying):
+        raise InputError(
+            f"the demands of {quoted(resource.name)} depend on the processor, so a machine cannot "
+            "balance them; give capacities"
+        )
+    columns = [each.demands for each in balanced]
+    chosen = USUAL_IMBALANCE if imbalance is None else imbalance
     workable = _workable_imbalance(columns, processors, chosen)
     if workable is not None and imbalance is None:
         caveat = f"the imbalance had to be {100 * workable:.0f} %"
@@ -43,16 +51,17 @@ def balanced_resources(
             caveat,
         )
         chosen, workable = workable, None
-    capacities = (_capacity(each, processors, chosen) for each in columns)
+    names = [each.name for each in balanced]
     return [
-        Resource(
-            amounts,
-            from_decimals([room] * processors),
-            name if len(demands) > 1 else None,
-            suffixes[r] if suffixes else "",
-            workable,
+        each._replace(
+            capacities=from_decimals([_capacity(each.demands, processors, chosen)] * processors),
+            name=each.name if len(given) > 1 else None,
+            balanced_name=each.name,
+            workable_imbalance=workable,
         )
-        for r, ((name, amounts), room) in enumerate(zip(demands.items(), capacities, strict=True))
+        if each.name in names
+        else each
+        for each in given
     ]
 
 

@@ -15,12 +15,13 @@ from islands.problem.numbers.scaling import CostTerms, exact_costs, rounded_cost
 from islands.problem.objective import costs_of
 from islands.problem.rows import TaskRows
 from islands.problem.rules.apart import checked_apart
-from islands.problem.rules.capacities import Resource, capacity_fields, written_capacities
+from islands.problem.rules.capacities import Resource, capacity_fields, given_resource
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
 from islands.problem.rules.distance_limits import checked_limits, with_limits_at_their_distances
 from islands.problem.rules.domains import checked_domains, checked_levels
+from islands.problem.rules.group_limits import checked_limited_groups
 from islands.problem.rules.groups import distinct_groups
 from islands.problem.rules.move_limit import max_moves_of, move_tallies
 from islands.problem.rules.prices import price_tallies, prices_of
@@ -55,12 +56,15 @@ def build_problem(
     domains: Mapping[str, Sequence[Any]] | None = None,
     apart_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
     together_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
+    limited_groups: Sequence[tuple[str, int, Sequence[int]]] = (),
     limited_pairs: np.ndarray | None = None,
     max_distances: Fixed | None = None,
     cost_limit: Fixed | None = None,
     current: np.ndarray | None = None,
-    move_cost: Number | None = None,
+    move_cost: Number | str | None = None,
     max_moves: int | None = None,
+    max_moved: Sequence[tuple[int, float]] = (),
+    objective: str = "total",
     task_names: Sequence[str] | None = None,
     processor_names: Sequence[str] | None = None,
 ) -> Problem:
@@ -102,13 +106,16 @@ def build_problem(
         domains=levels,
         apart_in=checked_levels(apart_in, levels, partial(checked_apart, names=task_names)),
         together_in=checked_levels(together_in, levels, distinct_groups),
+        limited_groups=checked_limited_groups(limited_groups, levels, task_names),
         limited_pairs=limited_pairs,
         max_distances=limits,
         current=current,
         move_cost=move_cost,
+        max_moved=tuple(max_moved),
         task_names=task_names,
         processor_names=processor_names,
-        objective=costs_of,
+        objective=objective,
+        cost_function=costs_of,
     )
     check_conflicts(unscaled)
     terms = CostTerms(rows.execution, traffic.weights, traffic.tables, prices)
@@ -191,10 +198,10 @@ def with_caveats(read: Callable[Arguments, Problem]) -> Callable[Arguments, Prob
 
 def parts_of(problem: Problem) -> dict[str, Any]:
     """List the arguments from which `build_problem` makes a problem again."""
-    names = problem.resource_names or [None] * problem.resources
     kept = (
         "name", "tasks", "pairs", "table_of", "forbidden", "row_of", "conflicts", "apart",
-        "together", "limited_pairs", "task_names", "processor_names",
+        "together", "limited_groups", "limited_pairs", "max_moved", "objective", "task_names",
+        "processor_names",
     )  # fmt: skip
     return {
         **{name: getattr(problem, name) for name in kept},
@@ -202,15 +209,7 @@ def parts_of(problem: Problem) -> dict[str, Any]:
         **dict(zip(("execution", "weights", "tables"), problem.given_terms, strict=False)),
         "prices": prices_of(problem),
         "max_moves": max_moves_of(problem),
-        "resources": [
-            Resource(
-                problem.given_amounts(r)[0],
-                written_capacities(problem, r),
-                name,
-                problem.suffix_of(r),
-            )
-            for r, name in enumerate(names)
-        ],
+        "resources": [given_resource(problem, r) for r in range(problem.resources)],
         "cost_limit": problem.given_limit,
         "max_distances": None if problem.max_distances is None else Fixed(problem.max_distances),
     }

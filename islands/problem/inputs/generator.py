@@ -77,7 +77,7 @@ def _mesh(tasks: int, processors: int, number: int) -> Problem:
         pairs[pairs[:, 1] < tasks],
         machine.distances,
         tasks=tasks,
-        resources=balanced_resources(None, {}, tasks, processors),
+        resources=balanced_resources(machine, [], tasks, processors),
     )
 
 

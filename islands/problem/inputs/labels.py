@@ -95,3 +95,12 @@ def checked_names(names: Sequence[str] | None, count: int, kind: str) -> tuple[s
         name, uses = Counter(names).most_common(1)[0]
         raise InputError(f"the {kind} name {quoted(name)} is used {uses} times")
     return None if names[0] == "1" and names == counting_names(count) else names
+
+
+def axis_of(kind: str, names: Sequence[str] | None, *candidates: tuple[Any, int]) -> Axis:
+    return Axis(kind, names, next(filter(None, (labels_of(*each) for each in candidates)), None))
+
+
+def check_shape(what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    if shape != expected:
+        raise InputError(f"{what} has shape {shape}; it must be {expected}")

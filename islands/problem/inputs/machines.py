@@ -19,10 +19,13 @@ _SPECIFICATION = re.compile(
 
 
 class Machine(NamedTuple):
-    """What --machine and --imbalance say. Either may be missing."""
+    """What --machine and --imbalance say, either of which may be missing, and which resources
+    other options name."""
 
     distances: Fixed | None = None
     imbalance: float | None = None
+    named: tuple[str, ...] = ()  # resources that are kept even if they have no capacities
+    unbalanced: str | None = None  # one of those, for which the machine sets none
 
     @property
     def is_given(self) -> bool:

@@ -21,12 +21,15 @@ from islands.problem.numbers.fixed_point import (
     aligned,
     from_floats,
     rescaled,
+    without_infinities,
 )
 
 # Where loads cannot be held exactly, they may pass a capacity by this share.
 LOAD_TOLERANCE = 1e-9
 # A band's capacities are within this factor. Wider bands are fewer, and have fewer digits.
 _BAND_RATIO = 1000
+# Of one tally, so that the excess over many still adds up within a score.
+LARGEST_TOTAL = 2**55
 
 
 def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed, Fixed, bool]:
@@ -48,6 +51,54 @@ def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed
     decimals = _finest_scale(needs, room, most)
     units = np.ceil(rescaled(needs, decimals)), np.floor(rescaled(room, decimals))
     return Fixed(units[0].astype(int), decimals), Fixed(units[1].astype(int), decimals), False
+
+
+def comparable(*parts: Fixed) -> list[Fixed]:
+    """Put amounts that were converted apart at one scale or, if that may have changed a digit that
+    it shows, turn them into floats."""
+    found = aligned(parts)
+    decimals, highest = found[0].decimals, max(part.units.max(initial=0) for part in found)
+    is_faithful = decimals <= 0 or (decimals <= USUAL_DECIMALS and highest * READING_ERROR < 1)
+    return found if is_faithful else [Fixed(part.floats()) for part in parts]
+
+
+def passes(totals: Fixed, limits: Fixed) -> np.ndarray:
+    """Mask the totals that are over their limits, which may be infinite."""
+    limits, is_unlimited = without_infinities(limits)
+    totals, limits = comparable(totals, limits)
+    over = totals.units > (limits.units if limits.exact else limits.units * (1 + LOAD_TOLERANCE))
+    return np.asarray(over if is_unlimited is None else over & ~is_unlimited)
+
+
+def whole_limits(
+    amounts: Fixed, rows: Fixed, limits: Fixed
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Put a tally's amounts, its rows of amounts by processor and its limits in whole units. If
+    none holds them exactly, yield them once for each band of limits, with the amounts rounded
+    down."""
+    limits, is_unlimited = without_infinities(limits)
+    is_unlimited = np.zeros(len(limits.units), bool) if is_unlimited is None else is_unlimited
+    amounts, rows, limits = comparable(amounts, rows, limits)
+    if limits.exact and (total := highest_total(amounts.units, rows.units)) < LARGEST_TOTAL:
+        most = 2 * math.ceil(total)
+        yield amounts.units, rows.units, np.where(is_unlimited, most, limits.units.clip(max=most))
+        return
+    room = np.where(is_unlimited, 0, limits.floats())
+    for band in _bands_of(room):
+        largest, band = room[band].max(), band & ~is_unlimited
+        needs = [
+            np.minimum(each, 2 * largest) if largest else (each > 0) * 1.0
+            for each in (amounts.floats(), rows.floats())
+        ]
+        ample = 2 * highest_total(*needs)
+        own = np.where(band, room * (1 + LOAD_TOLERANCE / 2), ample).clip(max=ample)
+        decimals = math.floor(math.log10(LARGEST_TOTAL) - math.log10(ample or 1))
+        first, second, third = (rescaled(each, decimals).astype(np.int64) for each in (*needs, own))
+        yield first, second, third
+
+
+def highest_total(amounts: np.ndarray, rows: np.ndarray) -> float:
+    return float(amounts.sum(dtype=float) + rows.max(axis=1, initial=0).sum(dtype=float))
 
 
 def coarse_resources(problem: Problem) -> list[int]:

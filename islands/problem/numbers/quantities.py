@@ -1,4 +1,4 @@
-"""Amounts as Kubernetes writes them: 500m of a CPU, 4Gi or 2G of memory."""
+"""Amounts as Kubernetes writes them: 500m of a CPU, 4Gi or 2G of memory; also 4GiB, 2 GB."""
 
 import contextlib
 import re
@@ -17,6 +17,7 @@ _LARGEST_FIRST = sorted(_FACTORS, key=_FACTORS.__getitem__, reverse=True)
 # A comma is a decimal mark, unless it could separate thousands.
 _QUANTITY = re.compile(
     rf"\+?([0-9]{{1,30}}(?:\.[0-9]{{0,30}}|,[0-9]{{1,2}})?|\.[0-9]{{1,30}}) ?({'|'.join(_FACTORS)})"
+    r"(?:(?<=[kMGTPEi])B)?"
 )
 
 

@@ -3,29 +3,58 @@
 The searches take it as it is, in the whole units of `problem/numbers/loads.py`.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from islands.errors import InputError
+from islands.errors import InputError, quoted, suggestion
 from islands.problem.form.search_form import SearchForm
 from islands.problem.inputs.labels import checked_names, quoted_label
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, Number, sums_by
+from islands.problem.numbers.fixed_point import (
+    MAX_MAGNITUDE,
+    Fixed,
+    Number,
+    aligned,
+    from_floats,
+    sums_by,
+)
 from islands.problem.numbers.loads import (
     LOAD_TOLERANCE,
     banded_loads,
     coarse_resources,
+    passes,
     scaled_resource,
 )
 from islands.problem.numbers.quantities import with_suffix
 from islands.problem.rules.options import Options, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
+from islands.problem.sizes import check_size
 
 # So many of the largest demands are tried as lumps. More explain more, and take longer.
 _SIZES_COUNTED = 200
+
+
+class Demands(NamedTuple):
+    """Each task's least demand of a resource and, for some `tasks`, a row with every
+    processor's."""
+
+    least: Fixed
+    tasks: np.ndarray
+    rows: Fixed
+
+    def at(self, where: np.ndarray) -> Fixed:
+        """Return each task's demand on its processor, or its least if that is negative."""
+        if not len(self.tasks):
+            return self.least
+        least, rows = aligned([self.least, self.rows])
+        units, placed = least.units.copy(), np.flatnonzero(where[self.tasks] >= 0)
+        units[self.tasks[placed]] = rows.units[placed, where[self.tasks[placed]]]
+        return least.holding(units)
 
 
 class Resource(NamedTuple):
@@ -33,7 +62,15 @@ class Resource(NamedTuple):
     capacities: Fixed
     name: str | None = None
     suffix: str = ""  # in which the user wrote its amounts, such as Gi
+    # Some tasks, and a row for each with its demand on every processor, which then counts instead.
+    varying: tuple[np.ndarray, Fixed] | None = None
+    # If its capacities are a machine's balance: its name, and the imbalance that would surely work.
+    balanced_name: str | None = None
     workable_imbalance: float | None = None
+
+
+def unlimited(processors: int) -> Fixed:
+    return Fixed(np.full(processors, np.inf))
 
 
 class _Capacities(Rule):
@@ -45,6 +82,7 @@ class _Capacities(Rule):
         "resource_names",
         "load_suffixes",
         "unlimited",
+        "balanced_names",
     )
 
     def is_in(self, problem: Problem) -> bool:
@@ -57,9 +95,12 @@ class _Capacities(Rule):
             load.units > (limit.units if limit.exact else limit.units * (1 + LOAD_TOLERANCE))
             for load, limit in zip(loads, limits, strict=True)
         ]
+        for r in () if problem.varying is None else np.unique(problem.varying[:, 1]).tolist():
+            limits[r] = written_capacities(problem, r)
+            over[r] = passes(loads[r], limits[r])
         for k, r in np.argwhere(np.transpose(over)).tolist():
             name, load = problem.processor_labels[k], _total(problem, r, loads[r], [k])
-            room = _amount(problem, r, limits[r], [k])
+            room = amount_text(problem, r, limits[r], [k])
             yield f"processor {name} holds {load}, over its capacity of {room}"
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
@@ -98,11 +139,13 @@ class _Capacities(Rule):
             capacities=capacities,
             load_decimals=(0,) * demands.shape[1],
             resource_names=None,
+            unlimited=(),
         )
         return form._replace(problem=banded)
 
 
 CAPACITIES = _Capacities()
+_demands: WeakKeyDictionary[Problem, dict[int, Demands]] = WeakKeyDictionary()
 
 
 def capacity_fields(
@@ -115,6 +158,8 @@ def capacity_fields(
     hold."""
     demands, capacities = (np.zeros((count, len(resources)), np.int64) for count in shape)
     decimals, originals = [], {}
+    resources = [_with_least_demands(each) for each in resources]
+    varying = [(r, *each.varying) for r, each in enumerate(resources) if each.varying]
     for r, resource in enumerate(resources):
         for what, amounts, owner, names in (
             ("demand", resource.demands.units, "task", task_names),
@@ -141,8 +186,67 @@ def capacity_fields(
             tuple(np.flatnonzero(np.isinf(each.capacities.units)).tolist()) for each in resources
         ),
         "originals": originals,
-        "workable_imbalance": resources[0].workable_imbalance if resources else None,
-    }
+        "balanced_names": tuple(each.balanced_name or "" for each in resources)
+        if any(each.balanced_name for each in resources)
+        else (),
+        "workable_imbalance": next(filter(None, (r.workable_imbalance for r in resources)), None),
+    } | _varying_fields(varying, shape)
+
+
+def _with_least_demands(resource: Resource) -> Resource:
+    """Keep only the rows that differ from processor to processor."""
+    if resource.varying is None:
+        return resource
+    tasks, (demands, rows) = resource.varying[0], aligned([resource.demands, resource.varying[1]])
+    least = demands.units.copy()
+    least[tasks] = rows.units.min(axis=1)
+    varies = rows.units.max(axis=1) > least[tasks]
+    varying = (tasks[varies], rows.holding(rows.units[varies])) if varies.any() else None
+    return resource._replace(demands=from_floats(demands.holding(least).floats()), varying=varying)
+
+
+def _varying_fields(
+    varying: Sequence[tuple[int, np.ndarray, Fixed]], shape: tuple[int, int]
+) -> dict[str, np.ndarray]:
+    if not varying:
+        return {}
+    keys = np.concatenate([np.column_stack([tasks, 0 * tasks + r]) for r, tasks, _ in varying])
+    check_size(*shape, 0, len(keys))
+    floats = np.concatenate([rows.floats() for _, _, rows in varying])
+    return {"varying": keys, "varying_demands": floats}
+
+
+def demands_of(problem: Problem, resource: int) -> Demands:
+    """Return a resource's demands as the user gave them."""
+    least, nobody = problem.given_amounts(resource)[0], np.zeros(0, np.int64)
+    if problem.varying is None:
+        return Demands(least, nobody, least.holding(least.units[:0].reshape(0, problem.processors)))
+    if resource not in (known := _demands.setdefault(problem, {})):
+        assert problem.varying_demands is not None
+        own = problem.varying[:, 1] == resource
+        least, rows = aligned([least, from_floats(problem.varying_demands[own])])
+        tasks, units = problem.varying[own, 0], least.units.copy()
+        units[tasks] = rows.units.min(axis=1)
+        known[resource] = Demands(least.holding(units), tasks, rows)
+    return known[resource]
+
+
+def resource_named(problem: Problem, name: Any, purpose: str) -> int:
+    """Find the resource that an option names. `purpose` begins the error if there is none."""
+    labels = problem.resource_names or problem.balanced_names or problem.resource_labels
+    found = [r for r, label in enumerate(labels) if label == name]
+    found = found or [r for r, label in enumerate(labels) if is_called(label, str(name))]
+    if len(found) == 1:
+        return found[0]
+    hint = suggestion(str(name), labels) if labels else "; it has no demands"
+    raise InputError(f"{purpose}, but {problem.name} has no resource {quoted(name)}{hint}")
+
+
+def is_called(title: str, name: str) -> bool:
+    """Tell whether a name is a resource's title, in any letter case and without its unit."""
+    titles = [title, re.sub(r"[(\[].*[)\]]", "", title)]
+    titles += ["demand", "load"] * (title == "resource 1")  # which has no name of its own
+    return name.strip().casefold() in (each.strip().casefold() for each in titles)
 
 
 def written_capacities(problem: Problem, resource: int) -> Fixed:
@@ -156,9 +260,24 @@ def written_capacities(problem: Problem, resource: int) -> Fixed:
     return Fixed(floats)
 
 
+def given_resource(problem: Problem, r: int) -> Resource:
+    least, tasks, rows = demands_of(problem, r)
+    return Resource(
+        least,
+        written_capacities(problem, r),
+        problem.resource_names[r] if problem.resource_names else None,
+        problem.suffix_of(r),
+        (tasks, rows) if len(tasks) else None,
+        problem.balanced_names[r] if problem.balanced_names else None,
+    )
+
+
 def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
-    demands = (problem.given_amounts(r)[0] for r in range(problem.resources))
-    return [sums_by(where, each, problem.processors) for each in demands]
+    """A task with a negative processor counts nothing."""
+    demands = (demands_of(problem, r).at(where) for r in range(problem.resources))
+    bins, count = np.where(where < 0, problem.processors, where), problem.processors
+    sums = (sums_by(bins, each, count + 1) for each in demands)
+    return [each.holding(each.units[:count]) for each in sums]
 
 
 def holds_one_task_each(problem: Problem) -> bool:
@@ -215,13 +334,13 @@ def _room(problem: Problem, processors: np.ndarray, r: int) -> str:
     return _total(problem, r, problem.given_amounts(r)[1], processors)
 
 
-def _amount(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
+def amount_text(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
     total: Number = amounts.holding(amounts.units[chosen].sum(keepdims=True)).numbers()[0]
     plain = f"{total:.15g}" if isinstance(total, float) else str(total)
     return with_suffix(total, problem.suffix_of(resource), may_round=False) or plain
 
 
 def _total(problem: Problem, resource: int, amounts: Fixed, chosen: Any) -> str:
-    text = _amount(problem, resource, amounts, chosen)
+    text = amount_text(problem, resource, amounts, chosen)
     named = problem.resources > 1 or problem.resource_names
     return f"{text} of {problem.resource_labels[resource]}" if named else text

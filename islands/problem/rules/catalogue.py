@@ -9,20 +9,26 @@ from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.conflicts import CONFLICTS, conflicting_pairs
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
+from islands.problem.rules.group_limits import GROUP_LIMITS
+from islands.problem.rules.limits import LIMITS
 from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.problem.rules.moved_sizes import MOVED_SIZES
 from islands.problem.rules.moves import MOVES, tie_break_factor
+from islands.problem.rules.objectives import OBJECTIVE
 from islands.problem.rules.options import Options
 from islands.problem.rules.placements import PLACEMENTS
 from islands.problem.rules.prices import PRICES
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.together import TOGETHER
 from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
-from islands.problem.tallies import Shape
+from islands.problem.rules.varying_demands import VARYING_DEMANDS
+from islands.problem.tallies import Shape, Tally
 
 # They are rewritten in this order. Merging tasks renumbers them, so it follows all that name tasks.
 RULES: list[Rule] = [
-    CAPACITIES, PLACEMENTS, CONFLICTS, PRICES, MOVES, MOVE_LIMIT, APART, APART_IN_DOMAINS,
-    TOGETHER_IN_DOMAINS, DISTANCE_LIMITS, TOGETHER, COST_LIMIT,
+    OBJECTIVE, CAPACITIES, VARYING_DEMANDS, PLACEMENTS, CONFLICTS, PRICES, MOVES, MOVE_LIMIT,
+    MOVED_SIZES, GROUP_LIMITS, LIMITS, APART, APART_IN_DOMAINS, TOGETHER_IN_DOMAINS,
+    DISTANCE_LIMITS, TOGETHER, COST_LIMIT,
 ]  # fmt: skip
 
 
@@ -38,6 +44,11 @@ def rules_in(problem: Problem) -> list[Rule]:
 
 def unsupported(problem: Problem, supported: Supported) -> list[Rule]:
     return [rule for rule in rules_in(problem) if not {rule, rule.shape} & {*supported}]
+
+
+def all_tallies(problem: Problem) -> list[Tally]:
+    """List a problem's tallies, and those that its rules stand for."""
+    return [*problem.tallies, *(t for rule in rules_in(problem) for t in rule.tallies(problem))]
 
 
 def margin_of(problem: Problem) -> Margin:

@@ -8,14 +8,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from islands.errors import quoted
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Fixed
+from islands.problem.numbers.fixed_point import (
+    Fixed,
+    Number,
+    from_array,
+    from_floats,
+    plus,
+    sums_by,
+)
+from islands.problem.rows import kinds_by
+from islands.problem.rules.capacities import demands_of, resource_named
 from islands.problem.rules.rule import Rule
 from islands.problem.tallies import charges_of, with_charges
 
 # In a current plan, in place of a processor. A task whose processor is gone moves wherever it goes.
 NEW, GONE = -1, -2
+# Taking a move cost off a float again would lose digits, so these are kept among the originals.
+WITHOUT_MOVES = "execution without moves"
 
 
 class _Moves(Rule):
@@ -51,6 +63,37 @@ def tie_break_factor(problem: Problem) -> int:
     """Return a power of ten above any number of moves, if they only break ties; else 1."""
     breaks_ties = problem.current is not None and problem.move_cost is None
     return 10 ** len(str(problem.tasks)) if breaks_ties else 1
+
+
+def move_charges(problem: Problem, current: np.ndarray, move_cost: Number | str) -> Fixed:
+    """Return what each task pays if it moves. Its size is its demand where it is now."""
+    if isinstance(move_cost, str):
+        resource = resource_named(problem, move_cost, f"the move cost is {quoted(move_cost)}")
+        return demands_of(problem, resource).at(current)
+    cost = from_array([move_cost], "move_cost")
+    return cost.holding(cost.units.repeat(len(current)))
+
+
+def paid_for_moves(problem: Problem, where: np.ndarray) -> Number:
+    if problem.current is None or not problem.move_cost:
+        return 0
+    charges = move_charges(problem, problem.current, problem.move_cost)
+    moved = moved_tasks(problem.current, where)
+    return sums_by(0 * moved, charges.holding(charges.units[moved]), 1).numbers()[0]
+
+
+def execution_without_moves(problem: Problem) -> Fixed:
+    """Return the rows of execution costs as they were before any move cost was added."""
+    if WITHOUT_MOVES in problem.originals:
+        return from_floats(problem.originals[WITHOUT_MOVES])
+    if problem.current is None or not problem.move_cost:
+        return problem.given_terms.execution
+    charges, tasks = (
+        move_charges(problem, problem.current, problem.move_cost),
+        kinds_by(problem.row_of).first,
+    )
+    refunds = -charges.units[tasks, None] * leaving(problem.current[tasks], problem.processors)
+    return plus(problem.given_terms.execution, charges.holding(refunds))
 
 
 def moved_tasks(current: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -83,6 +83,10 @@ class Rule(ABC):
         and those that do not list it are passed over."""
         return form
 
+    def tallies(self, problem: Problem) -> list[Tally]:
+        """Make the tallies that a `LimitRule` stands for."""
+        return []
+
     def barriers(self, problem: Problem) -> int:
         """Count how many times a plan can pay the searches' barrier for breaking the rule."""
         return 0

@@ -1,0 +1,98 @@
+"""At most so many of a group's tasks may be on one processor, or in one domain.
+
+A limit of 1 is the rule of `apart.py`. For any other, each group has a bin for each domain.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from islands.checks import Range
+from islands.errors import InputError
+from islands.problem.model import Domains, Groups, LimitedGroups, Problem
+from islands.problem.rules.apart import checked_apart
+from islands.problem.rules.domains import (
+    PROCESSOR_LEVEL,
+    Level,
+    checked_levels,
+    processor_level,
+    with_levels,
+)
+from islands.problem.rules.groups import distinct_groups, members_of
+from islands.problem.rules.limits import LIMITS, LimitRule
+from islands.problem.rules.options import Options, listed
+from islands.problem.sizes import MAX_GROUP_PAIRS
+from islands.problem.tallies import NOWHERE, Shape, Tally
+
+
+class _GroupLimits(LimitRule):
+    title = "groups with a limit above 1"
+    fields = ("limited_groups",)
+
+    def tallies(self, problem: Problem) -> list[Tally]:
+        return [_tally(*each) for each in limited_groups_by_level(problem)]
+
+    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+        for level, groups, limits in limited_groups_by_level(problem):
+            tally = _tally(level, groups, limits)
+            for number in np.flatnonzero(tally.totals(where) > tally.values).tolist():
+                n, domain = divmod(number, len(level.labels))
+                inside = np.array(groups[n])[level.domain_of[where[list(groups[n])]] == domain]
+                kind = f"the {level.name} " * (level.name != PROCESSOR_LEVEL)
+                yield (
+                    f"tasks {listed(problem.task_labels, inside)} share {kind}"
+                    f"{level.labels[domain]}, and at most {limits[n]} of their group may"
+                )
+
+    def reasons(self, options: Options) -> Iterator[str]:
+        for level, groups, limits in limited_groups_by_level(options.problem):
+            reached = level.reached(options.allowed)
+            for group, limit in zip(map(np.array, groups), limits, strict=True):
+                count = int(reached[np.unique(options.kind_of_task[group])].any(axis=0).sum())
+                if len(group) > limit * count > 0:
+                    yield (
+                        f"the {len(group)} tasks {listed(options.problem.task_labels, group)} may "
+                        f"use {level.counted(count)}, with at most {limit} to each"
+                    )
+
+
+GROUP_LIMITS = _GroupLimits()
+
+
+def limited_groups_by_level(problem: Problem) -> Iterator[tuple[Level, Groups, Sequence[int]]]:
+    for name in dict.fromkeys(level for level, _, _ in problem.limited_groups):
+        _, limits, groups = zip(*(g for g in problem.limited_groups if g[0] == name), strict=True)
+        level = processor_level(problem)
+        if name != PROCESSOR_LEVEL:
+            ((level, _),) = with_levels(problem, ((name, groups),))
+        yield level, groups, limits
+
+
+def _tally(level: Level, groups: Groups, limits: Sequence[int]) -> Tally:
+    if (count := len(groups) * len(level.labels)) > MAX_GROUP_PAIRS:
+        raise InputError(
+            f"{len(groups):,} groups with a limit, times {level.counted(len(level.labels))}, make "
+            f"{count:,}; the limit is {MAX_GROUP_PAIRS:,}"
+        )
+    tasks, group_of, _ = members_of(groups)
+    values, entries = np.repeat(limits, len(level.labels)), (0 * tasks + 1, 0 * tasks + NOWHERE)
+    return Tally(LIMITS.name, Shape.LIMIT, level.domain_of, values, tasks, *entries, group_of)
+
+
+def checked_limit(limit: Any) -> int:
+    return int(Range(int, 1, 10**9).checked("the limit", limit))
+
+
+def checked_limited_groups(
+    given: Sequence[tuple[str, int, Sequence[int]]], domains: Domains, names: Sequence[str] | None
+) -> LimitedGroups:
+    """Check rows of a level, a limit and tasks, and drop those whose limit cannot be passed."""
+    levels = {level: () for level, _, _ in given if level != PROCESSOR_LEVEL}
+    checked_levels(levels, domains, distinct_groups)
+    return tuple(
+        (level, limit, group)
+        for level, limit, tasks in given
+        for group in checked_apart([tasks], names)
+        if len(group) > limit
+    )

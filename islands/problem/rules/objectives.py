@@ -1,0 +1,211 @@
+"""What is minimised in place of the total: the makespan, or one resource's highest load.
+
+For the searches, either becomes a `Peak`.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.errors import quoted
+from islands.problem.costing import pair_costs, pairs_with_costs, table_cells
+from islands.problem.form.search_form import SearchForm
+from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import (
+    MAX_MAGNITUDE,
+    Fixed,
+    Number,
+    aligned,
+    concatenated,
+    rescaled,
+    sums_by,
+    without_infinities,
+)
+from islands.problem.numbers.loads import LARGEST_TOTAL, highest_total
+from islands.problem.peak import Peak
+from islands.problem.rules.capacities import (
+    demands_of,
+    resource_loads,
+    resource_named,
+    written_capacities,
+)
+from islands.problem.rules.moves import execution_without_moves, tie_break_factor
+from islands.problem.rules.rule import Rule
+from islands.problem.rules.varying_demands import demand_tally
+from islands.problem.tallies import Shape, Tally, tally_by_processor
+
+TOTAL, MAKESPAN, PEAK = "total", "makespan", "peak:"
+# Of a score's bits, the height keeps the first number even if the total could use them, and never
+# takes more than a float holds. More tells closer peaks apart, and fewer totals.
+_SCORE_BITS, _FEWEST_BITS, _MOST_BITS = MAX_MAGNITUDE.bit_length() - 1, 40, 50
+# In place of a capacity of 0, where any load is infeasible.
+_NO_CAPACITY = 1e-30
+
+
+class _Objective(Rule):
+    title = "an objective other than the total"
+    fields = ("objective", "peak")
+    shape = Shape.MAXIMUM
+
+    def is_in(self, problem: Problem) -> bool:
+        return problem.objective != TOTAL or problem.peak is not None
+
+    def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
+        units = form.problem
+        if units.peak:  # a user's function may take the form of the search form that it was given
+            return form
+        loads = _times(given, units) if given.objective == MAKESPAN else _demands(given)
+        # Rounding and the moves that break ties are yet to add to the totals.
+        largest_total = (int(units.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
+        peak = _peak(units, loads, largest_total)
+        return form._replace(problem=replace(units, objective=TOTAL, peak=peak))
+
+
+OBJECTIVE = _Objective()
+
+
+def is_an_objective(value: Any) -> bool:
+    """Tell whether a value is one of the objectives that have a name."""
+    return isinstance(value, str) and (value in (TOTAL, MAKESPAN) or value.startswith(PEAK))
+
+
+def peak_resource(problem: Problem) -> int | None:
+    if not problem.objective.startswith(PEAK):
+        return None
+    purpose = f"the objective is {quoted(problem.objective)}"
+    return resource_named(problem, problem.objective.removeprefix(PEAK), purpose)
+
+
+def objective_loads(problem: Problem, where: np.ndarray) -> Fixed:
+    """Return each processor's time, load or share of its capacity, on the user's own numbers. A
+    task with a negative processor counts nothing."""
+    if (resource := peak_resource(problem)) is None:
+        return _busy_times(problem, where)
+    loads = resource_loads(problem, where)[resource]
+    capacities, is_unlimited = without_infinities(written_capacities(problem, resource))
+    if is_unlimited is not None and is_unlimited.all():
+        return loads
+    used, room = (each.units for each in aligned([loads, capacities]))
+    # No share can be given of nothing, so a load there counts as it is, over and above the whole.
+    shares = np.where(room > 0, used / np.where(room > 0, room, 1), (used > 0) + loads.floats())
+    return Fixed(shares if is_unlimited is None else shares * ~is_unlimited)
+
+
+def objective_value(problem: Problem, where: np.ndarray) -> Number:
+    return max(objective_loads(problem, where).numbers())
+
+
+def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
+    execution, places = execution_without_moves(problem), where.clip(0)
+    _, first, second = cells = table_cells(problem, places)
+    traffic = Fixed(problem.weights * problem.tables[cells], problem.decimals)
+    traffic = traffic if problem.exact else Fixed(pair_costs(problem, places))
+    paid = traffic.units * (where[problem.pairs] >= 0).all(axis=1)
+    terms = [
+        execution.holding(problem.at(execution.units, places) * (where >= 0)),
+        traffic.holding(np.append(paid, paid * (first != second))),
+    ]
+    return sums_by(np.concatenate([places, first, second]), concatenated(terms), problem.processors)
+
+
+class _Loads(NamedTuple):
+    """The loads of an objective, in whole units that are each worth `unit`."""
+
+    tally: Tally
+    unit: Fraction
+    is_exact: bool
+    largest: float  # that any load can be, either way
+    traffic_factor: int = 0  # by which the pairs' costs count
+    capacities: np.ndarray | None = None  # as floats, if the loads count as shares of unlike ones
+
+
+def _times(given: Problem, units: Problem) -> _Loads:
+    rows, factor, decimals = units.execution, 1, units.decimals
+    if given.move_cost and (own := execution_without_moves(given)).exact and given.exact:
+        rows, factor, decimals = own.units, 10 ** (own.decimals - decimals), own.decimals
+    elif given.move_cost:
+        with np.errstate(over="ignore"):
+            lowered = np.floor(rescaled(own.floats(), decimals)).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
+        rows = np.minimum(rows, lowered.astype(np.int64))
+    row_of = units.row_of * (len(rows) > 1)
+    if units.forbidden is not None and len(rows) > 1:
+        rows = np.where(units.forbidden, rows.max(axis=1, keepdims=True), rows)
+    tally = tally_by_processor("peak", Shape.MAXIMUM, np.zeros(units.processors, int), rows, row_of)
+    largest = units.magnitude * factor - rows.min(axis=1)[row_of].clip(max=0).sum(dtype=float)
+    return _Loads(tally, Fraction(10) ** -decimals, given.exact, largest, factor)
+
+
+def _demands(given: Problem) -> _Loads:
+    resource = peak_resource(given)
+    assert resource is not None
+    demands, capacities = demands_of(given, resource), written_capacities(given, resource)
+    least, rows = aligned([demands.least, demands.rows])
+    is_exact = least.exact and highest_total(least.units, rows.units) < LARGEST_TOTAL
+    decimals, whole = least.decimals, [least.units, rows.units]
+    if not is_exact:
+        total = highest_total(least.floats(), rows.floats()) or 1
+        decimals = math.floor(math.log10(LARGEST_TOTAL) - math.log10(total))
+        whole = [rescaled(each.floats(), decimals).astype(np.int64) for each in (least, rows)]
+    tally = demand_tally(demands, *whole)._replace(name="peak", shape=Shape.MAXIMUM)
+    loads = _Loads(tally, Fraction(10) ** -decimals, is_exact, highest_total(*whole))
+    if np.isinf(room := capacities.floats()).all():
+        return loads
+    if (room == room[0]).all() and room[0]:
+        loads = loads._replace(largest=min(loads.largest, 1.01 * rescaled(room[0], decimals) + 1))
+        return loads._replace(unit=loads.unit / Fraction(str(capacities.numbers()[0])))
+    return loads._replace(capacities=room)
+
+
+def _peak(units: Problem, loads: _Loads, largest_total: int) -> Peak:
+    """Share a score's bits between the height and the total."""
+    linked = pairs_with_costs(units) & bool(loads.traffic_factor)
+    if loads.is_exact and not linked.any():
+        loads = _without_common_factor(loads)
+    divisors, unit, largest, wanted_steps = (
+        np.ones(units.processors),
+        loads.unit,
+        loads.largest,
+        1.0,
+    )
+    if loads.capacities is not None:
+        ratios = [Fraction(str(c)) / unit for c in np.unique(loads.capacities) if 0 < c < np.inf]
+        divisors = loads.capacities * float(unit.denominator) / float(unit.numerator)
+        divisors, unit = divisors.clip(_NO_CAPACITY), Fraction(1)
+        largest = min(largest / float(min(ratios, default=1)), 1.01) or 1
+        # Two shares that differ do so by at least one over the product of their denominators.
+        bits = max((each.numerator.bit_length() for each in ratios), default=0)
+        wanted_steps = 2.0 ** min(2 * bits + 2, 500)
+    wanted = math.ceil(math.log2(largest * wanted_steps + 2)) + 1
+    spare = _SCORE_BITS - (2 * largest_total).bit_length()
+    bits = min(wanted, max(spare, _FEWEST_BITS), _MOST_BITS)
+    steps = wanted_steps * 2.0 ** (bits - wanted)
+    span = 2 ** min(_SCORE_BITS - bits, (2 * largest_total).bit_length())
+    return Peak(
+        tally=loads.tally,
+        pairs=units.pairs[linked],
+        weights=units.weights[linked] * loads.traffic_factor,
+        table_of=units.table_of[linked],
+        tables=units.tables if linked.any() else units.tables[:0],
+        divisors=divisors,
+        steps=steps,
+        unit=unit / Fraction(steps),
+        is_exact=loads.is_exact and bits == wanted,
+        floor=1 - 2**bits,
+        top=2**bits - 1,
+        span=span,
+        total_offset=largest_total,
+        total_divisor=2 * largest_total // span + 1,
+    )
+
+
+def _without_common_factor(loads: _Loads) -> _Loads:
+    tally = loads.tally
+    arrays = {"amounts": tally.amounts} | ({} if tally.extras is None else {"extras": tally.extras})
+    factor = math.gcd(*(int(np.gcd.reduce(each, axis=None)) for each in arrays.values())) or 1
+    smaller: dict[str, Any] = {name: each // factor for name, each in arrays.items()}
+    return loads._replace(
+        tally=tally._replace(**smaller), unit=loads.unit * factor, largest=loads.largest / factor
+    )

@@ -1,0 +1,66 @@
+"""A task's demand of a resource may depend on its processor, as in generalized assignment.
+
+Only such a task has a row of demands, and `Problem.demands` has the least of it. So what is proven
+from that array holds here too. For the searches, the resource becomes a tally.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from islands.problem.form.search_form import SearchForm
+from islands.problem.model import Problem
+from islands.problem.numbers.loads import coarse_resources, whole_limits
+from islands.problem.rules.capacities import Demands, demands_of, written_capacities
+from islands.problem.rules.limits import LIMITS, LimitRule
+from islands.problem.tallies import NOWHERE, Shape, Tally
+
+
+class _VaryingDemands(LimitRule):
+    """The rule of capacities words the violations."""
+
+    title = "demands that depend on the processor"
+    fields = ("varying", "varying_demands")
+
+    def tallies(self, problem: Problem) -> list[Tally]:
+        tallies = []
+        for r in _resources(problem):
+            demands, capacities = demands_of(problem, r), written_capacities(problem, r)
+            for least, rows, limits in whole_limits(demands.least, demands.rows, capacities):
+                tallies.append(demand_tally(demands, least, rows)._replace(values=limits))
+        return tallies
+
+    def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
+        form = super().rewritten(form, given)
+        if coarse_resources(given):  # whose columns are no longer the user's
+            return form
+        kept, problem = np.setdiff1d(np.arange(given.resources), _resources(given)), form.problem
+        others = replace(
+            problem,
+            demands=problem.demands[:, kept],
+            capacities=problem.capacities[:, kept],
+            load_decimals=tuple(problem.load_decimals[r] for r in kept),
+            resource_names=None,
+            unlimited=(),
+        )
+        return form._replace(problem=others)
+
+
+VARYING_DEMANDS = _VaryingDemands()
+
+
+def _resources(problem: Problem) -> list[int]:
+    assert problem.varying is not None
+    return np.unique(problem.varying[:, 1]).tolist()
+
+
+def demand_tally(demands: Demands, least: np.ndarray, rows: np.ndarray) -> Tally:
+    """Make the tally of some demands, given in whole units, with limits of 0."""
+    tasks, processors = np.arange(len(least)), np.arange(rows.shape[1])
+    entries = tasks, least, np.full(len(tasks), NOWHERE)
+    tally = Tally(LIMITS.name, Shape.LIMIT, processors, 0 * processors, *entries)
+    if not len(rows):
+        return tally
+    row_of = np.full(len(tasks), NOWHERE)
+    row_of[demands.tasks] = np.arange(len(rows))
+    return tally._replace(row_of=row_of, extras=rows - least[demands.tasks, None])

@@ -1,0 +1,208 @@
+"""An order in which the moves from the current plan to a new one are safe to carry out.
+
+The moves of a *wave* may run at once, and a task holds both its places until its wave ends. Room
+is counted in *cells*: one resource on one processor, or one group's places in one domain. First the
+moves are put in a sequence in which each finds room, and then each gets the earliest wave that this
+sequence allows. Whether there is any such sequence is NP-hard to tell (Sirdey and others, 2007).
+"""
+
+import heapq
+import itertools
+import random
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.problem.model import Groups, Problem
+from islands.problem.numbers.fixed_point import Fixed, sums_by, without_infinities
+from islands.problem.numbers.loads import LOAD_TOLERANCE, comparable
+from islands.problem.rules.capacities import demands_of, written_capacities
+from islands.problem.rules.domains import Level, processor_level, with_levels
+from islands.problem.rules.group_limits import limited_groups_by_level
+from islands.problem.rules.groups import members_of
+from islands.problem.rules.moves import moved_tasks
+
+NO_WAVE = 0
+# If some moves find no room, other sequences are tried: up to so many, and so many moves in all.
+# More order more moves in tight cases, and take longer where no order exists.
+_MOST_TRIES, _MOST_MOVES_TRIED = 300, 15_000
+_QUICK_TRIES = 10
+# Of the moves that wait for a cell, so many try again when it gains room. More choose better, and
+# take longer where very many wait.
+_WOKEN = 8
+# So many of a group's tasks may exchange destinations. More undo longer cycles, more slowly.
+_MOST_EXCHANGED = 8
+
+Amounts = list[tuple[int, Any]]  # cells, each with an amount
+
+
+class _Cells(NamedTuple):
+    """Only cells that cannot take all their arrivals at once are listed."""
+
+    room: list[Any]
+    is_resource: list[bool]
+    takes: list[Amounts]  # for each move
+    frees: list[Amounts]
+
+
+def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> np.ndarray:
+    """Give each of `moved_tasks` its wave, from 1, or NO_WAVE if no order was found to allow it."""
+    assert problem.current is not None
+    moved = moved_tasks(problem.current, where)
+    cells, rng = _cells(problem, problem.current, where, moved), random.Random(0)
+    # As a last resort, a processor that is overloaded now may stay as full as it is.
+    lenient = [max(room, 0) if flag else room for room, flag in zip(*cells[:2], strict=True)]
+    tries = _QUICK_TRIES if is_quick else _MOST_TRIES
+    tries = min(tries, _MOST_MOVES_TRIED // (len(moved) + 1) // (1 + 3 * is_quick)) or 1
+    best: tuple[list[int], list[Any]] = [], cells.room
+    for room in [cells.room, lenient][: 1 + (lenient != cells.room)]:
+        for attempt in range(tries):
+            if len(sequence := _sequence(cells, room.copy(), rng, attempt)) > len(best[0]):
+                best = sequence, room
+            if len(sequence) == len(moved) or not sequence:
+                break
+        if len(best[0]) == len(moved):
+            break
+    return _earliest_waves(cells, *best)
+
+
+def exchanges_in_groups(
+    problem: Problem, where: np.ndarray, stuck: np.ndarray
+) -> Iterator[list[int]]:
+    """Yield pairs of a group's `stuck` tasks of which one is bound for the domain that the other is
+    in. If they exchange their destinations, that one stays. `where` may change between yields."""
+    assert problem.current is not None
+    waiting = set(stuck[problem.current[stuck] >= 0].tolist())
+    for level, groups, _ in _groups_by_level(problem):
+        for members in filter(None, ([i for i in group if i in waiting] for group in groups)):
+            for i, j in itertools.permutations(members[:_MOST_EXCHANGED], 2):
+                if (
+                    level.domain_of[where[j]]
+                    == level.domain_of[problem.current[i]]
+                    != level.domain_of[where[i]]
+                ):
+                    yield [i, j]
+
+
+def _groups_by_level(problem: Problem) -> list[tuple[Level, Groups, Sequence[int]]]:
+    """List the groups that must stay apart at each level, with their limits."""
+    apart = [(processor_level(problem), problem.apart), *with_levels(problem, problem.apart_in)]
+    with_limits = [(level, groups, [1] * len(groups)) for level, groups in apart if groups]
+    return [*with_limits, *limited_groups_by_level(problem)]
+
+
+def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) -> list[int]:
+    """A move goes first if it keeps no other out, and else if it makes room that others need."""
+    wanted = [0] * len(room)
+    for cell, amount in (each for takes in cells.takes for each in takes):
+        wanted[cell] += amount
+    waiting: dict[int, list[tuple[Any, int]]] = defaultdict(list)
+    contested: list[tuple[float, int, int]] = []
+    ready, sequence = [(move, -1) for move in range(len(cells.takes))], []
+
+    def wake(cell: int) -> None:
+        queue = waiting[cell]
+        for _ in range(_WOKEN):
+            if queue and queue[0][0] <= room[cell]:
+                ready.append((heapq.heappop(queue)[1], cell))
+
+    while ready or contested:
+        has_waited = not ready
+        move, woken_by = heapq.heappop(contested)[1:] if has_waited else ready.pop()
+        takes, frees = cells.takes[move], cells.frees[move]
+        if full := next((each for each in takes if each[1] > room[each[0]]), None):
+            heapq.heappush(waiting[full[0]], (full[1], move))
+        elif has_waited or all(wanted[cell] <= room[cell] for cell, _ in takes):
+            sequence.append(move)
+            for cell, amount in takes:
+                room[cell] -= amount
+                wanted[cell] -= amount
+            for cell, amount in frees:
+                room[cell] += amount
+                wake(cell)
+        else:
+            helps = any(wanted[cell] > room[cell] for cell, _ in frees)
+            # Every other try leaves the order wholly to chance.
+            heapq.heappush(contested, (rng.random() - helps * (1 - attempt % 2), move, woken_by))
+            continue
+        if woken_by >= 0:
+            wake(woken_by)
+    return sequence
+
+
+def _earliest_waves(cells: _Cells, sequence: list[int], room: list[Any]) -> np.ndarray:
+    """A move waits for the earliest departures that make its room, and for no others."""
+    room, waves, opens = room.copy(), np.full(len(cells.takes), NO_WAVE), [1] * len(room)
+    departures: dict[int, list[tuple[int, Any]]] = defaultdict(list)
+    for move in sequence:
+        for cell, amount in cells.takes[move]:
+            while room[cell] < amount and departures[cell]:
+                wave, freed = heapq.heappop(departures[cell])
+                room[cell], opens[cell] = room[cell] + freed, max(opens[cell], wave + 1)
+            room[cell] -= amount
+        waves[move] = wave = max((opens[cell] for cell, _ in cells.takes[move]), default=1)
+        for cell, amount in cells.frees[move]:
+            heapq.heappush(departures[cell], (wave, amount))
+    return waves
+
+
+class _Changes(NamedTuple):
+    """Some moves, each with the cell that it takes room in or frees, and the amount."""
+
+    moves: np.ndarray
+    cells: np.ndarray
+    amounts: np.ndarray
+
+
+def _cells(problem: Problem, current: np.ndarray, where: np.ndarray, moved: np.ndarray) -> _Cells:
+    cells = _Cells([], [], [[] for _ in moved], [[] for _ in moved])
+    kinds = [(True, each) for each in _resource_cells(problem, current, where, moved)]
+    kinds += [(False, each) for each in _group_cells(problem, current, where, moved)]
+    for is_resource, (room, takes, frees) in kinds:
+        is_tight = sums_by(takes.cells, Fixed(takes.amounts), len(room)).units > room
+        number = len(cells.room) + is_tight.cumsum() - 1
+        cells.room.extend(room[is_tight].tolist())
+        cells.is_resource.extend([is_resource] * int(is_tight.sum()))
+        for (moves, at, amounts), lists in ((takes, cells.takes), (frees, cells.frees)):
+            kept = is_tight[at] & (amounts > 0)
+            columns = moves[kept].tolist(), number[at[kept]].tolist(), amounts[kept].tolist()
+            for move, cell, amount in zip(*columns, strict=True):
+                lists[move].append((cell, amount))
+    return cells
+
+
+def _resource_cells(
+    problem: Problem, current: np.ndarray, where: np.ndarray, moved: np.ndarray
+) -> Iterator[tuple[np.ndarray, _Changes, _Changes]]:
+    is_placed, moves = current >= 0, np.arange(len(moved))
+    for r in range(problem.resources):
+        capacities, is_unlimited = without_infinities(written_capacities(problem, r))
+        demands = demands_of(problem, r)
+        old, new, limits = (
+            a.units for a in comparable(demands.at(current), demands.at(where), capacities)
+        )
+        limits = limits * (1 + LOAD_TOLERANCE) if limits.dtype.kind == "f" else limits
+        room = limits - sums_by(current[is_placed], Fixed(old[is_placed]), len(limits)).units
+        counts = True if is_unlimited is None else ~is_unlimited[where[moved]]
+        leaves = _Changes(moves, current[moved].clip(0), (old * is_placed)[moved])
+        yield room, _Changes(moves, where[moved], new[moved] * counts), leaves
+
+
+def _group_cells(
+    problem: Problem, current: np.ndarray, where: np.ndarray, moved: np.ndarray
+) -> Iterator[tuple[np.ndarray, _Changes, _Changes]]:
+    """A task that stays within its domain takes no new place there."""
+    move_of = np.full(problem.tasks, -1)
+    move_of[moved] = np.arange(len(moved))
+    for level, groups, limits in _groups_by_level(problem):
+        (tasks, group_of, _), width = members_of(groups), len(level.labels)
+        is_placed, moves = current[tasks] >= 0, move_of[tasks]
+        places = level.domain_of[np.array([current[tasks].clip(0), where[tasks]])]
+        keys, numbers = np.unique(group_of * width + places, return_inverse=True)
+        old, new = numbers.reshape(2, -1)
+        room = np.array(limits)[keys // width] - np.bincount(old[is_placed], minlength=len(keys))
+        goes = (moves >= 0) & ((old != new) | ~is_placed)
+        takes = _Changes(moves[goes], new[goes], np.ones(goes.sum(), int))
+        yield room, takes, _Changes(moves[goes], old[goes], is_placed[goes] * 1)
