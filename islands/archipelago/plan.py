@@ -81,7 +81,7 @@ class Plan:
         """Turn the scores of a run on this search form into costs, infinite where infeasible."""
         if self.settings.objective:
             return costs_from(scores)
-        return np.where(scores <= problem.magnitude, problem.as_floats(scores), np.inf)
+        return np.where(scores <= problem.score_ceiling, problem.as_floats(scores), np.inf)
 
     @property
     def evaluates_only_offspring(self) -> bool:
@@ -235,5 +235,7 @@ def _target_score(form: SearchForm, settings: Settings) -> int:
         return NO_TARGET
     if settings.objective:
         return int(scores_from(target)[0])
-    feasible = problem.magnitude if problem.cost_limit is None else problem.cost_limit - 1
-    return max(min(form.highest_score(target), problem.magnitude, feasible), NO_TARGET)
+    feasible = problem.score_ceiling
+    if problem.cost_limit is not None and not problem.peak:
+        feasible = min(feasible, problem.cost_limit - 1)
+    return max(min(form.highest_score(target), feasible), NO_TARGET)

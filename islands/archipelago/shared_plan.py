@@ -19,8 +19,7 @@ from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.problem.scoring import Scored, compile_scoring, scored
 from islands.search.algorithm import State
-from islands.search.exact.bounds import trivial_bound
-from islands.search.exact.cover import cover_of
+from islands.search.exact.bounds import least_score
 from islands.search.layouts import layout_of
 from islands.search.population.arrays import HISTORY_ROWS, SAMPLE
 from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pack, unpack
@@ -59,8 +58,8 @@ class SharedPlan:
         self._problem, self._plan, self._run = problem, plan, run
         self._methods = methods_for(problem, plan.algorithm, plan.regions.methods, plan.kinds[0])
         self._tuning, self._encoding = self._methods[0].tuning, encoding_of(problem)
-        self.ceiling = problem.magnitude
-        self._floor = layout_of(problem, trivial_bound) + cover_of(problem).bound
+        self.ceiling = problem.score_ceiling
+        self._floor = layout_of(problem, least_score)
         self._is_timed = plan.time_limit < math.inf and plan.generations == NO_LIMIT
         self._spells = Spells(plan, [each.anneals for each in self._methods], self._tuning)
         self._cooling = Cooling(self._spells, self._tuning, plan.settings.islands, self._is_timed)

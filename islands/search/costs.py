@@ -45,6 +45,7 @@ class Costs(NamedTuple):
     tables: np.ndarray
     row_hashes: np.ndarray  # a move between two equal rows of a table changes nothing on that link
     gene_shift: int
+    score_ceiling: int
     words: int
 
 
@@ -94,6 +95,7 @@ def _laid_out(problem: Problem, dense: bool) -> Costs:
             np.int64,
         ),
         gene_shift=encoding.gene_shift,
+        score_ceiling=encoding.score_ceiling,
         words=encoding.words,
     )
 

@@ -79,7 +79,7 @@ class CustomSearch(StepwiseSearch):
         evolve: Evolve = kinds[0].own["evolve"]
         self._evolve, self._problem, self._start = evolve, problem, start
         self._objective = _Objective(problem, kinds[0].own["objective"])
-        self._users_problem = replace(problem, objective=self._objective)
+        self._users_problem = replace(problem, cost_function=self._objective)
         self.state = {}
         compile_scoring(problem)
 

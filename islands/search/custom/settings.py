@@ -21,7 +21,7 @@ Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 class Custom(Algorithm):
     search = "islands.search.custom.search:CustomSearch"
-    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, APART, TOGETHER, DISTANCE_LIMITS)
+    rules = (*USUAL_RULES, *Shape, APART, TOGETHER, DISTANCE_LIMITS)
     grouping = "kept"
     takes_own_cost = True
 

@@ -8,13 +8,14 @@ from collections.abc import Generator
 
 import numpy as np
 
-from islands.problem.costing import cost_units
+from islands.problem.costing import cost_units, plain_score
 from islands.problem.model import Problem
 from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.tallies import Shape
 from islands.search.exact.cover import cover_of
+from islands.search.exact.peak_bound import least_height
 
 # An exact method yields wherever it may pause, and ends when it has no more to give.
 Steps = Generator[None, None, None]
@@ -23,22 +24,25 @@ TRIVIAL = "trivial bound"
 
 
 class Bounds:
-    """Bounds are in the whole units of a problem's search form. Without an incumbent, `upper` is
-    the least cost that is infeasible, so that closing the bounds proves infeasibility."""
+    """Bounds are on the scores of a problem's search form. Without an incumbent, `upper` is the
+    least score that is infeasible, so that closing the bounds proves infeasibility."""
 
     def __init__(self, problem: Problem, tolerance: float = 0) -> None:
         """`tolerance` is the share of the avoidable cost that a proof may leave open."""
         self.problem, self.tolerance = problem, tolerance
         self.floor = trivial_bound(problem)
-        self.upper = problem.magnitude + 1
+        # The least total that is infeasible.
+        self.total_limit = problem.magnitude + 1
         if problem.cost_limit is not None:
-            self.upper = min(self.upper, problem.cost_limit)
+            self.total_limit = min(self.total_limit, problem.cost_limit)
+        self.upper = problem.score_ceiling + 1 if problem.peak else self.total_limit
         has_no_place = problem.forbidden is not None and problem.forbidden.all(axis=1).any()
         self._least_charges = cover_of(problem).bound
-        self.first_lower = min(self.floor + self._least_charges, self.upper)
+        self.first_lower = min(least_score(problem), self.upper)
         self.lower = self.upper if has_no_place else self.first_lower
         self.incumbent: np.ndarray | None = None
         self.method = "the cheapest cover" if self._least_charges else TRIVIAL
+        self.method = "a bound on the loads" if problem.peak else self.method
 
     @property
     def closed(self) -> bool:
@@ -47,7 +51,7 @@ class Bounds:
 
     def offer(self, where: np.ndarray) -> None:
         """No assignment is taken on trust: it is costed and checked here."""
-        cost = sum(cost_units(self.problem, where))
+        cost = plain_score(self.problem, where)
         if cost < self.upper and is_feasible(self.problem, where):
             if cost < self.lower:
                 raise AssertionError(f"{self.method} gave {self.lower} as a bound on {cost}")
@@ -68,6 +72,12 @@ class Bounds:
         legal = is_feasible(self.problem, where, ignoring=(CAPACITIES, COST_LIMIT, *Shape))
         execution, communication, _ = cost_units(self.problem, where)
         self.raise_lower_without_charges(execution + communication if legal else self.upper, method)
+
+
+def least_score(problem: Problem) -> int:
+    """Return the bound that holds before any exact method has run."""
+    total, peak = trivial_bound(problem) + cover_of(problem).bound, problem.peak
+    return peak.score(least_height(problem, peak), total) if peak else total
 
 
 def trivial_bound(problem: Problem) -> int:

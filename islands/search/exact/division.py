@@ -43,7 +43,8 @@ class Division(NamedTuple):
 
 
 def ties_all_tasks(problem: Problem) -> bool:
-    return bool(problem.resources or problem.tallies) or problem.limited_pairs is not None
+    has_sums = problem.resources or problem.tallies or problem.peak
+    return bool(has_sums) or problem.limited_pairs is not None
 
 
 def undivided(problem: Problem) -> Division:
@@ -196,7 +197,7 @@ _MOST_NEW_COSTS = 5_000_000
 
 def open_choices(problem: Problem) -> tuple[Part, np.ndarray]:
     """Return the part that is open, and a plan of the whole that has the fixed tasks' places."""
-    if problem.limited_pairs is not None:  # of which no part can be taken
+    if problem.limited_pairs is not None or problem.peak:  # of which no exact part can be taken
         whole = Part(problem, np.arange(problem.tasks), np.arange(problem.processors))
         return whole, np.zeros(problem.tasks, np.int64)
     tasks, fixed = np.arange(problem.tasks), np.zeros(problem.tasks, np.int64)

@@ -26,13 +26,14 @@ Hierarchy = tuple[np.ndarray, np.ndarray]
 
 class Program(LinearModel):
     """Costs are those above the bounds' floor. A variable that alone would make an assignment
-    dearer than the incumbent is left out."""
+    too dear is left out."""
 
     largest_coefficient = 1e6
 
-    def __init__(self, bounds: Bounds) -> None:
-        self._dearest, self._least = bounds.upper - bounds.floor, cheapest_entries(bounds.problem)
-        super().__init__(bounds.problem)
+    def __init__(self, bounds: Bounds, total: int, needs_total: bool = True) -> None:
+        """No plan matters that has more than this `total`."""
+        self._dearest, self._least = max(total - bounds.floor, 0), cheapest_entries(bounds.problem)
+        super().__init__(bounds.problem, needs_total)
 
     def placements(self) -> tuple[np.ndarray, Any]:
         problem = self.problem
@@ -90,4 +91,6 @@ def column_count(problem: Problem) -> int:
     if len(columns) and hierarchy_of(problem, int(main)) is not None:
         columns[problem.table_of == main] = problem.processors
     columns[~pairs_with_costs(problem)] = 0
+    if problem.peak:
+        columns = np.append(columns, sizes[problem.peak.pairs].prod(axis=1))
     return int(sizes.sum() + columns.sum())

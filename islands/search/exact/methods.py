@@ -33,9 +33,9 @@ METHODS = {
     "assignment": Method(solve_by_assignment, _ALL_RULES),
     "cut": Method(solve_by_cut, _ALL_RULES),
     "elimination": Method(solve_by_elimination, _ALL_RULES),
-    "enumeration": Method(solve_by_enumeration, (*_ALL_RULES, DISTANCE_LIMITS)),
+    "enumeration": Method(solve_by_enumeration, (*_ALL_RULES, Shape.MAXIMUM, DISTANCE_LIMITS)),
     "relaxation": Method(solve_by_relaxation, _ALL_RULES),
-    "highs": Method(solve_by_highs, _ALL_RULES),
+    "highs": Method(solve_by_highs, (*_ALL_RULES, Shape.MAXIMUM)),
     "toulbar2": Method(solve_by_toulbar2, USUAL_RULES),
 }
 # The dolls need workers, so `solving/doll_search.py` drives them.

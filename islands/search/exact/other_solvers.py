@@ -21,7 +21,9 @@ import numpy as np
 
 from islands.errors import IslandsError
 from islands.limits import usable_memory
+from islands.problem.costing import cost_units
 from islands.problem.model import Problem
+from islands.problem.peak import Peak
 from islands.search.costs import allowed_placements
 from islands.search.exact import watchdog
 from islands.search.exact.bounds import (
@@ -38,6 +40,8 @@ _MOST_COLUMNS, _MOST_TABLE_CELLS = 400_000, 20_000_000
 # HiGHS gets totals up to this. Its bound is trusted to this share of the total, and to its
 # tolerance on reduced costs for each task and pair, with a margin of ten.
 _HIGHS_TOTAL, _HIGHS_SHARE, _HIGHS_TOLERANCE = 1e9, 1e-9, 1e-6
+# The same total and share for a peak, whose rows HiGHS keeps only to a tolerance.
+_HIGHS_PEAK, _HIGHS_PEAK_SHARE = 1e6, 2e-7
 # toulbar2 counts in integers, but takes them as floats and adds many up.
 _TOULBAR2_TOTAL, _TOULBAR2_AMOUNT = 10**12, 10**9
 # A solver may take so many bytes, and so many times its model, within this share of the machine's.
@@ -64,18 +68,78 @@ def has_toulbar2() -> bool:
 
 
 def solve_by_highs(bounds: Bounds) -> Steps:
-    problem, arrays = bounds.problem, Program(bounds).arrays()
-    divisor = max((bounds.upper - bounds.floor) / _HIGHS_TOTAL, 1)
-    allowance = _HIGHS_SHARE * (bounds.upper - bounds.floor)
+    """Under a peak, find the least height first, and then the least total at that height."""
+    if (peak := bounds.problem.peak) is None:
+        for total in _least_totals(bounds, Program(bounds, bounds.upper), bounds.upper):
+            bounds.raise_lower(total, "HiGHS")
+            yield
+        return
+    before = None
+    while bounds.lower // peak.span < bounds.upper // peak.span != before and not bounds.closed:
+        before = bounds.upper // peak.span
+        yield from _lower_the_peak(bounds, peak)
+    if (height := bounds.upper // peak.span) == bounds.lower // peak.span and not bounds.closed:
+        assert bounds.incumbent is not None
+        upper = sum(cost_units(bounds.problem, bounds.incumbent))
+        (program := Program(bounds, upper)).add_loads(peak, peak.limits(height))
+        for total in _least_totals(bounds, program, upper):
+            bounds.raise_lower(peak.score(height, total), "HiGHS")
+            yield
+
+
+def _least_totals(bounds: Bounds, program: Program, upper: int) -> Iterator[int]:
+    """Yield the bound on the total whenever HiGHS may pause."""
+    problem, arrays, extra = bounds.problem, program.arrays(), 0
+    divisor = max((upper - bounds.floor) / _HIGHS_TOTAL, 1)
+    allowance = _HIGHS_SHARE * (upper - bounds.floor)
     allowance += _HIGHS_TOLERANCE * divisor * (problem.tasks + len(problem.pairs))
     arrays["costs"] = arrays["costs"] / divisor
-    start = np.zeros(0, int) if bounds.incumbent is None else bounds.incumbent
-    processors = np.broadcast_to(np.arange(problem.processors), arrays["x"].shape)
-    for bound in _bounds_from("HiGHS", bounds, arrays | {"start": start}, processors):
+    for bound in _highs_bounds(bounds, arrays, bounds.incumbent):
         if bound is not None:
-            extra = math.ceil(min(bound * divisor - allowance, bounds.upper - bounds.floor))
-            bounds.raise_lower(bounds.floor + extra, "HiGHS")
+            extra = math.ceil(min(bound * divisor - allowance, upper - bounds.floor))
+        yield bounds.floor + extra
+
+
+def _lower_the_peak(bounds: Bounds, peak: Peak) -> Steps:
+    """Seek the least height below the incumbent's. The variable t runs from the bound up to
+    that."""
+    problem, (low, high) = bounds.problem, (bounds.lower // peak.span, bounds.upper // peak.span)
+    high, has_limit = min(high, peak.top + 1), problem.cost_limit is not None
+    program = Program(bounds, bounds.total_limit, has_limit)
+    room = np.where(peak.divisors < np.inf, peak.divisors / peak.steps, 0)
+    # At t = 1, a load may just reach the greatest that is lower than the incumbent's.
+    limits = np.minimum(peak.limits(high - 1), peak.largest_loads())
+    growth = (limits - low * room).clip(0) * (room > 0)
+    rows, units = program.add_loads(peak, limits, growth)
+    total_limit = bounds.total_limit - 1 - bounds.floor if has_limit else np.inf
+    program.minimise_only(rows, -growth / units, total_limit)
+    arrays = program.arrays()
+    arrays["costs"] = arrays["costs"] * _HIGHS_PEAK
+    for bound in _highs_bounds(bounds, arrays, None):
+        if bound == math.inf:
+            least = high
+        elif bound is not None:
+            # Some processor has that much, and a load is a whole number.
+            loads = limits - growth * (1 - bound / _HIGHS_PEAK + _HIGHS_PEAK_SHARE)
+            loads = np.ceil(loads - _HIGHS_PEAK_SHARE * np.abs(limits))
+            heights = peak.heights(loads)[growth > 0]
+            least = (
+                int(heights.min(initial=high)) if bound > _HIGHS_PEAK * _HIGHS_PEAK_SHARE else low
+            )
+        if bound is not None:
+            is_hopeless = least > peak.top
+            bounds.raise_lower(
+                bounds.upper if is_hopeless else peak.score(least, bounds.floor), "HiGHS"
+            )
         yield
+
+
+def _highs_bounds(
+    bounds: Bounds, arrays: dict[str, np.ndarray], start: np.ndarray | None
+) -> Iterator[float | None]:
+    arrays["start"] = np.zeros(0, int) if start is None else start
+    processors = np.broadcast_to(np.arange(bounds.problem.processors), arrays["x"].shape)
+    return _bounds_from("HiGHS", bounds, arrays, processors)
 
 
 def solve_by_toulbar2(bounds: Bounds) -> Steps:

@@ -4,7 +4,7 @@ Both take polynomial time, so they are tried before any search, and on plain `so
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, wait
 from threading import Thread
 
@@ -121,9 +121,21 @@ _PLANS_A_STEP = 20_000
 
 
 def solve_by_enumeration(bounds: Bounds) -> Steps:
-    problem, counts = bounds.problem, allowed_counts(bounds.problem)
-    if np.log(counts).sum() > math.log(_MOST_TERMS / (problem.tasks + len(problem.pairs))):
-        return
+    if can_be_enumerated(bounds.problem, _MOST_TERMS):
+        for plans in all_plans(bounds.problem):
+            bounds.offer(plans[scores_of(bounds.problem, plans).argmin()])
+            yield
+        bounds.raise_lower(bounds.upper, "enumeration")
+
+
+def can_be_enumerated(problem: Problem, most_terms: int) -> bool:
+    most_plans = most_terms / (problem.tasks + len(problem.pairs))
+    return bool(np.log(allowed_counts(problem)).sum() <= math.log(most_plans))
+
+
+def all_plans(problem: Problem) -> Iterator[np.ndarray]:
+    """Yield every plan that has no forbidden placement, in batches."""
+    counts = allowed_counts(problem)
     options, tasks = (
         np.argsort(~allowed_placements(problem), kind="stable"),
         np.arange(problem.tasks),
@@ -131,7 +143,4 @@ def solve_by_enumeration(bounds: Bounds) -> Steps:
     total, strides = int(counts.prod()), counts.cumprod() // counts
     for first in range(0, total, _PLANS_A_STEP):
         numbers = np.arange(first, min(first + _PLANS_A_STEP, total))
-        plans = options[tasks, numbers[:, None] // strides % counts]
-        bounds.offer(plans[scores_of(problem, plans).argmin()])
-        yield
-    bounds.raise_lower(bounds.upper, "enumeration")
+        yield options[tasks, numbers[:, None] // strides % counts]

@@ -10,7 +10,10 @@ import numpy as np
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported
 from islands.problem.scoring import compile_scoring, scores_of
+from islands.problem.tallies import Shape
+from islands.search.layouts import layout_of
 from islands.search.memetic.tuning import Tuning
+from islands.search.memetic.without_peak import without_peak
 
 # A first child's sweeps, which double with each child. Fewer give a plan sooner, and a worse.
 _FIRST_SWEEPS = 8
@@ -83,6 +86,12 @@ class Operator(ABC):
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning
         compile_scoring(problem)
+
+    @classmethod
+    def problem_for(cls, problem: Problem) -> Problem:
+        """Return the problem that the operator is to be made with, and asked about."""
+        is_understood = not problem.peak or Shape.MAXIMUM in cls.rules
+        return problem if is_understood else layout_of(problem, without_peak)
 
     @staticmethod
     def refusal(problem: Problem, tuning: Tuning) -> str | None:

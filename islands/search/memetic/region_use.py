@@ -4,6 +4,7 @@ from islands.problem.model import Problem
 from islands.problem.tallies import Shape
 from islands.search.algorithm import RegionUse
 from islands.search.layouts import layout_of
+from islands.search.memetic.chains.operator import Chains
 from islands.search.memetic.multilevel.graph import execution_over_traffic, graph_of, irregularity
 from islands.search.memetic.multilevel.mapping import holds_few_tasks
 from islands.search.population.settings import IslandSettings
@@ -17,6 +18,9 @@ def region_use(problem: Problem, island: IslandSettings, islands: int, is_asked:
     use = RegionUse(("operator",), opening=len(own["operators"]) - 1)
     if own["is_forced"]:
         return use
+    # A peak, and the multipliers that chains go by, concern all processors at once.
+    if Chains.suits(problem, tuning):
+        return use if is_asked else RegionUse()
     # Single moves seldom empty a processor, or trade one use of a limit for a better.
     if any(tally.shape is Shape.LIMIT for tally in problem.tallies):
         is_wide = problem.processors >= islands * tuning.regions.limited_processors

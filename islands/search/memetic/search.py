@@ -14,8 +14,9 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import unsupported
-from islands.search.exact.bounds import trivial_bound
+from islands.search.exact.bounds import least_score, trivial_bound
 from islands.search.layouts import layout_of
+from islands.search.memetic.chains.operator import Chains
 from islands.search.memetic.competition import (
     RECORD,
     favourites_of,
@@ -57,7 +58,10 @@ class MemeticSearch(StepwiseSearch):
         start: np.ndarray | None,
     ) -> None:
         super().__init__(problem, populations)
-        self._problem, self._floor = problem, layout_of(problem, trivial_bound)
+        self._problem, self._floor = (
+            problem,
+            layout_of(problem, least_score if problem.peak else trivial_bound),
+        )
         self._settings, self._start = [kinds[kind] for kind in populations.kind], start
         self._tuning = tuning = kinds[0].own["tuning"]
         # Each island has all the operators that compete, or one that is forced: a slice of these.
@@ -66,8 +70,10 @@ class MemeticSearch(StepwiseSearch):
         firsts = [used.index(each.own["operators"][0]) for each in self._settings]
         self._repair = Ruin(problem, tuning)
         self._operators = {
-            kind: self._repair if kind is Ruin else kind(problem, tuning) for kind in used
+            kind: self._repair if kind is Ruin else kind(kind.problem_for(problem), tuning)
+            for kind in used
         }
+        self._chains = next((op for op in self._operators.values() if isinstance(op, Chains)), None)
         self._overlooking = [
             op for op in self._operators.values() if unsupported(problem, op.rules)
         ]
@@ -144,8 +150,13 @@ class MemeticSearch(StepwiseSearch):
         """Make the first plan, or take the best member of a checkpoint that has no elite."""
         if self.generation_of(k) >= 0:
             return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
-        steps = self._repair.first_plan(self._start, self._tuning.search.repair_sweeps, rng)
-        return (yield from self._noting(k, steps))
+        plans, sweeps = [], self._tuning.search.repair_sweeps
+        if self._chains:
+            plans.append((yield from self._noting(k, self._chains.first_plan(self._start, rng))))
+        if not (plans and self._is_feasible(plans[0])):
+            start = plans[0].where if plans and self._problem.peak else self._start
+            plans.append((yield from self._noting(k, self._repair.first_plan(start, sweeps, rng))))
+        return best_of(*plans)
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
         own = self._settings[k].own
@@ -201,7 +212,7 @@ class MemeticSearch(StepwiseSearch):
 
     def _child(self, operator: Operator, breeding: Breeding) -> ChildSteps:
         if operator in self._overlooking:
-            child = yield from _scored_afresh(operator, breeding)
+            child = yield from self._scored_afresh(operator, breeding)
         else:
             child = yield from operator.child(breeding)
         if operator is self._repair:
@@ -212,8 +223,25 @@ class MemeticSearch(StepwiseSearch):
             )
             child = best_of(child, repaired)
         if not breeding.parents and self._start is not None:
-            child = best_of(child, operator.scored(renumbered(self._problem, child.where)))
+            child = best_of(child, self._repair.scored(renumbered(self._problem, child.where)))
+        if self._problem.peak and self._chains and operator is not self._chains:
+            sweeps = self._tuning.search.repair_sweeps
+            child = yield from self._chains.child(breeding._replace(parents=[child], sweeps=sweeps))
         return child
+
+    def _scored_afresh(self, operator: Operator, breeding: Breeding) -> ChildSteps:
+        """Make and score the child of an operator whose own scores overlook a rule."""
+        if operator.problem is not self._problem:
+            parents = [operator.scored(parent.where) for parent in breeding.parents]
+            penalties = np.zeros((operator.problem.resources, operator.problem.processors))
+            breeding = breeding._replace(parents=parents, heat=Heat(0, 0, penalties))
+        steps = operator.child(breeding._replace(target=-UNSCORED))
+        try:
+            while True:
+                next(steps)
+                yield None
+        except StopIteration as end:
+            return self._repair.scored(end.value.where.astype(np.int64))
 
     def _noting(self, k: int, steps: ChildSteps) -> Generator[None, None, Candidate]:
         """Keep the best plan met on the way, in case the run ends before the child does."""
@@ -227,7 +255,7 @@ class MemeticSearch(StepwiseSearch):
             return end.value
 
     def _is_feasible(self, candidate: Candidate) -> bool:
-        return candidate.score <= self.encoding.ceiling
+        return candidate.score <= self.encoding.score_ceiling
 
     def _unpacked(self, individual: np.ndarray) -> Candidate:
         return Candidate(unpack(self.encoding, individual).astype(int), int(individual[SCORE]))
@@ -269,14 +297,3 @@ class MemeticSearch(StepwiseSearch):
             status["rejections"] = 0
         if status["rejections"] >= self._tuning.search.patience * len(members):
             status["founders"] = status["rejections"] = status["immigrants"] = 0
-
-
-def _scored_afresh(operator: Operator, breeding: Breeding) -> ChildSteps:
-    """Make and score the child of an operator whose own scores overlook a rule."""
-    steps = operator.child(breeding._replace(target=-UNSCORED))
-    try:
-        while True:
-            next(steps)
-            yield None
-    except StopIteration as end:
-        return operator.scored(end.value.where.astype(np.int64))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from islands.checks import NO_LIMIT, Choice, Range
 from islands.errors import InputError
+from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
@@ -37,7 +38,7 @@ def _operators() -> dict[str, type["Operator"]]:
 
 class Memetic(Algorithm):
     search = "islands.search.memetic.search:MemeticSearch"
-    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT, DISTANCE_LIMITS)
+    rules = (*USUAL_RULES, *Shape, DISTANCE_LIMITS)
     completes_its_start = True
     counts = "searched children"
     options: ClassVar = {
@@ -55,7 +56,7 @@ class Memetic(Algorithm):
             if name == "auto"
             else ([_forced(problem, name, tuning)], 1)
         )
-        defaults = [operator.defaults(problem, tuning) for operator in operators]
+        defaults = [each.defaults(each.problem_for(problem), tuning) for each in operators]
         # The settings of the suggested one that wants the largest population hold for all.
         usual = max(defaults[:suggested], key=lambda each: each.population)
         return sized(
@@ -113,6 +114,17 @@ def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"
     suggested = [
         each for each in lacking if lacking[each] <= {Shape.CHARGE} and each.suits(problem, tuning)
     ]
+    if problem.peak:
+        # Those that are made for traffic offer starts with a low total.
+        others = [
+            each
+            for each in lacking
+            if each not in suggested
+            and pairs_with_costs(problem).any()
+            and not each.improves_one_plan
+            and each.suits(each.problem_for(problem), tuning)
+        ]
+        return suggested + others, len(suggested + others)
     others = [
         each
         for each, rules in lacking.items()

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from islands.checks import Range, check_names
 from islands.errors import InputError, quoted
+from islands.search.memetic.chains.tuning import ChainTuning
 from islands.search.memetic.multilevel.tuning import MultilevelTuning
 from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.regions.tuning import RegionTuning
@@ -155,6 +156,7 @@ class Tuning(NamedTuple):
     expansion: ExpansionTuning = ExpansionTuning()
     multilevel: MultilevelTuning = MultilevelTuning()
     ruin: RuinTuning = RuinTuning()
+    chains: ChainTuning = ChainTuning()
     regions: RegionTuning = RegionTuning()
 
     def checked(self, name: str, changes: Any) -> dict[str, dict[str, Any]]:

@@ -29,7 +29,9 @@ class Brood(NamedTuple):
 
     choices: np.ndarray  # for each island
     has_own_cost: bool
-    unit: float  # the cost of a score of 1
+    # A score of `span` stands for a cost of `unit`.
+    span: int
+    unit: float
     processors: int
     request: Any
     costs: np.ndarray  # of the members, in rank order
@@ -52,7 +54,8 @@ def new_brood(problem: Problem, kinds: Sequence[IslandSettings], populations: Po
     return Brood(
         choices=np.array(choices, _CHOICES)[populations.kind],
         has_own_cost=kinds[0].own["objective"] is not None,
-        unit=float(problem.as_floats(np.ones(1, np.int64))[0]),
+        span=(span := problem.peak.span if problem.peak else 1),
+        unit=float(problem.as_floats(np.array([span]))[0]),
         processors=problem.processors,
         request=np.zeros(1, _REQUEST)[0],
         costs=np.zeros(size),

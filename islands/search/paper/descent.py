@@ -4,6 +4,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import inline, subroutine
+from islands.problem import peak_counting
 from islands.problem.counting import Counting, count_task
 from islands.search.costs import Costs
 from islands.search.paper.island import Island
@@ -16,13 +17,13 @@ def descend(costs: Costs, island: Island, children: np.ndarray) -> None:
     """Each task in turn makes its best move. Every move that is costed counts as an evaluation."""
     for born in range(len(children)):
         _go_to(costs, island, children[born])
-        _count_all(costs, island.counting, island.scratch.totals, children[born])
-        task = unmoved = 0
+        charges, task, unmoved = _count_all(island.counting, island), 0, 0
         while unmoved < costs.tasks:
-            here, there = int64(island.placement.where[task]), _best_place(costs, island, task)
+            here = int64(island.placement.where[task])
+            there = _best_place(costs, island, task, island.placement.totals.cost + charges)
             if there != here:
                 move(costs, island.placement, task, there)
-                _count(island.counting, island.scratch.totals, task, here, there)
+                charges += _count(island.counting, island, task, here, there)[0]
                 set_gene(costs, children[born], task, there)
                 unmoved = 0
             task, unmoved = (task + 1) % costs.tasks, unmoved + 1
@@ -37,45 +38,57 @@ def _go_to(costs: Costs, island: Island, individual: np.ndarray) -> None:
 
 
 @inline
-def _best_place(costs: Costs, island: Island, task: int) -> int:
-    """Find the processor that lowers the overload most and, among those, the cost."""
-    placement, totals, here = (
-        island.placement,
-        island.scratch.totals,
-        int64(island.placement.where[task]),
-    )
-    best, least_overload, least_cost = here, 0, 0
+def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
+    """Find the processor that lowers the overload most and, among those, the score."""
+    placement, here = island.placement, int64(island.placement.where[task])
+    best, least_overload, least_score = here, 0, _score(island.counting, island, total)
     for option in range(island.options.counts[task]):
         there = int64(island.options.processors[task, option])
-        cost, overload = _count(island.counting, totals, task, here, there)
+        change, overload = _count(island.counting, island, task, here, there)
+        change += placement.move_costs[cell(costs, task, there)]
+        change -= placement.move_costs[cell(costs, task, here)]
+        score = _score(island.counting, island, total + change)
         overload += shift_load(costs, placement.loads, task, here, there)
         shift_load(costs, placement.loads, task, there, here)
-        _count(island.counting, totals, task, there, here)
-        cost += placement.move_costs[cell(costs, task, there)]
-        cost -= placement.move_costs[cell(costs, task, here)]
-        if overload < least_overload or (overload == least_overload and cost < least_cost):
-            best, least_overload, least_cost = there, overload, cost
+        _count(island.counting, island, task, there, here)
+        if overload < least_overload or (overload == least_overload and score < least_score):
+            best, least_overload, least_score = there, overload, score
     island.population.status.evaluations += island.options.counts[task] - 1
     return best
 
 
 @inline
-def _count_all(
-    costs: Costs, counting: Counting | None, totals: np.ndarray, individual: np.ndarray
-) -> None:
+def _count_all(counting: Counting | None, island: Island) -> int:
+    """Count the working assignment in the tallies and the peak, and return its charges."""
+    charges, where, totals = 0, island.placement.where, island.scratch.totals
     if counting is not None:
         totals[:] = 0
-        for task in range(costs.tasks):
-            count_task(counting, totals, task, get_gene(costs, individual, task), 1)
+        for task in range(len(where) if len(totals) else 0):
+            charges += count_task(counting, totals, task, int64(where[task]), 1)[0]
+        if len(island.peak.held):
+            peak_counting.count_loads(island.peak, island.scratch.peak_loads, where)
+    return charges
 
 
 @inline
 def _count(
-    counting: Counting | None, totals: np.ndarray, task: int, here: int, there: int
+    counting: Counting | None, island: Island, task: int, here: int, there: int
 ) -> tuple[int, int]:
-    """Count a move in the tallies, and return the changes in their charges and their excess."""
+    """Count a move in the tallies and the peak, and return the changes in charges and excess."""
     if counting is None:
+        return 0, 0
+    totals, loads = island.scratch.totals, island.scratch.peak_loads
+    if len(loads):
+        peak_counting.shift_load(island.peak, loads, island.placement.where, task, here, there)
+    if not len(totals):
         return 0, 0
     charged, excess = count_task(counting, totals, task, here, -1)
     more_charged, more_excess = count_task(counting, totals, task, there, 1)
     return charged + more_charged, excess + more_excess
+
+
+@inline
+def _score(counting: Counting | None, island: Island, total: int) -> int:
+    if counting is None or not len(island.peak.held):
+        return total
+    return peak_counting.peak_score(island.peak, island.scratch.peak_loads, total)

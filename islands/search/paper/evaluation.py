@@ -11,6 +11,7 @@ from islands.compiled.intrinsics import int64, trailing_zeros
 from islands.compiled.jit import inline
 from islands.problem.counting import Counting, count_task
 from islands.problem.model import OVERLOADED
+from islands.problem.peak_counting import count_loads, peak_score
 from islands.search.costs import Costs
 from islands.search.paper.island import Island
 from islands.search.placement import cell, dense_coupling, execution_cost, link_coupling, shift_load
@@ -54,26 +55,31 @@ def evaluate(costs: Costs, island: Island, born: int) -> int:
                 cost += dense_coupling(
                     costs, old_cells[a], new_cells[a], old_cells[b], new_cells[b]
                 )
-    return _score(costs, island.counting, island.scratch.totals, individual, cost, overload)
+    return _score(costs, island.counting, island, individual, cost, overload)
 
 
 @inline
 def _score(
     costs: Costs,
     counting: Counting | None,
-    totals: np.ndarray,
+    island: Island,
     individual: np.ndarray,
     cost: int,
     overload: int,
 ) -> int:
-    """Add the tallies to a cost and an overload. Where there are none, Numba leaves that out."""
+    """Add the tallies and the peak to a cost and an overload. Without any, Numba leaves that
+    out."""
     if counting is not None:
+        totals, where = island.scratch.totals, island.scratch.changes[1]
         totals[:] = 0
         for task in range(costs.tasks):
-            charged, excess = count_task(
-                counting, totals, task, get_gene(costs, individual, task), 1
-            )
-            cost, overload = cost + charged, overload + excess
+            where[task] = k = get_gene(costs, individual, task)
+            if len(totals):
+                charged, excess = count_task(counting, totals, task, k, 1)
+                cost, overload = cost + charged, overload + excess
+        if len(island.peak.held) and not overload:
+            count_loads(island.peak, island.scratch.peak_loads, where)
+            return peak_score(island.peak, island.scratch.peak_loads, cost)
     return score_of(cost, overload)
 
 

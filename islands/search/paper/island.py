@@ -9,6 +9,7 @@ from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import macro
 from islands.problem.counting import Counting, counting_of
 from islands.problem.model import Problem
+from islands.problem.peak_counting import PeakCounting, peak_counting_of
 from islands.search.algorithm import State
 from islands.search.costs import Costs, allowed_placements, lay_out
 from islands.search.layouts import layout_of
@@ -45,6 +46,7 @@ class Scratch(NamedTuple):
     changes: np.ndarray
     loads: np.ndarray
     totals: np.ndarray  # of the tallies' bins
+    peak_loads: np.ndarray
 
 
 class Island(NamedTuple):
@@ -57,7 +59,8 @@ class Island(NamedTuple):
     placement: Placement
     reference: np.ndarray
     options: Options
-    counting: Counting | None  # None unless the problem has a tally
+    counting: Counting | None  # None unless the problem has a tally or a peak
+    peak: PeakCounting
     scratch: Scratch
     start: np.ndarray  # no row, or the individual that the group's first island starts from
 
@@ -78,14 +81,15 @@ def laid_out_islands(
 ) -> tuple[Costs, Island]:
     costs, options = layout_of(problem, lay_out), layout_of(problem, options_of)
     starts = populations.best[:0] if start is None else pack(costs, start[None])
-    counting = counting_of(problem.tallies, problem.tasks)
-    return costs, new_islands(costs, options, counting, kinds, populations, starts)
+    counting, peak = counting_of(problem.tallies, problem.tasks), peak_counting_of(problem)
+    return costs, new_islands(costs, options, counting, peak, kinds, populations, starts)
 
 
 def new_islands(
     costs: Costs,
     options: Options,
     counting: Counting,
+    peak: PeakCounting,
     kinds: Sequence[IslandSettings],
     populations: Populations,
     start: np.ndarray,
@@ -107,12 +111,14 @@ def new_islands(
         placement=new_placements(costs, count),
         reference=np.zeros((count, width), np.int64),
         options=options,
-        counting=counting if len(counting.limits) else None,
+        counting=counting if len(counting.limits) or len(peak.held) else None,
+        peak=peak,
         scratch=Scratch(
             tasks=np.zeros(costs.tasks, np.uint32),
             changes=np.zeros((3, costs.tasks), np.uint32),
             loads=np.zeros(costs.capacities.shape, np.int64),
             totals=np.zeros(len(counting.limits), np.int64),
+            peak_loads=np.zeros(len(peak.held), np.int64),
         ),
         start=start,
     )
@@ -135,6 +141,7 @@ def island_at(islands: Island, k: int) -> Island:
         islands.reference[k],
         islands.options,
         islands.counting,
+        islands.peak,
         islands.scratch,
         islands.start,
     )

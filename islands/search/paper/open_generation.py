@@ -117,7 +117,7 @@ def _select(costs: Costs, island: Island, brood: Brood, choice: int, count: int)
 @inline
 def _cost(costs: Costs, brood: Brood, score: int) -> float:
     if not brood.has_own_cost:
-        return score * brood.unit if score <= costs.ceiling else np.inf
+        return score // brood.span * brood.unit if score <= costs.score_ceiling else np.inf
     if score == 0 or score >= OVERLOADED:
         return np.inf if score else 0.0
     exponent, bits = abs(score) >> FRACTION_BITS, abs(score) % (1 << FRACTION_BITS)

@@ -16,7 +16,7 @@ from islands.search.population.settings import IslandSettings
 
 class Paper(Algorithm):
     search = "islands.search.paper.search:PaperSearch"
-    rules = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
+    rules = (*USUAL_RULES, *Shape)
     caches_costs = takes_own_cost = True
     # Its table of move costs is larger than any group's pairs.
     grouping = "pairs"

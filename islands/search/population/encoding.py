@@ -20,7 +20,7 @@ class Encoding(Protocol):
     @property
     def words(self) -> int: ...
     @property
-    def ceiling(self) -> int:
+    def score_ceiling(self) -> int:
         """Any score above this is infeasible."""
 
 
@@ -28,13 +28,13 @@ class PlainEncoding(NamedTuple):
     tasks: int
     gene_shift: int
     words: int
-    ceiling: int
+    score_ceiling: int
 
 
 def encoding_of(problem: Problem) -> PlainEncoding:
     shift = next(shift for shift in range(1, 5) if problem.processors <= 1 << (1 << shift))
     return PlainEncoding(
-        problem.tasks, shift, -(-problem.tasks // (64 >> shift)), problem.magnitude
+        problem.tasks, shift, -(-problem.tasks // (64 >> shift)), problem.score_ceiling
     )
 
 

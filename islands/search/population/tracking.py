@@ -43,12 +43,12 @@ def take_sample(encoding: Encoding, island: Population, origin: int) -> None:
     for slot in range(population):
         member = island.members[slot]
         differences += distance(encoding, member, island.best)
-        if member[SCORE] <= encoding.ceiling:
+        if member[SCORE] <= encoding.score_ceiling:
             total += member[SCORE]
             feasible += 1
     sample = island.history[island.status.samples]
     sample.generation, sample.evaluations = island.status.generation, island.status.evaluations
     sample.seconds = (clock_ns() - origin) * 1e-9
-    sample.best = island.best[SCORE] if island.best[SCORE] <= encoding.ceiling else np.nan
+    sample.best = island.best[SCORE] if island.best[SCORE] <= encoding.score_ceiling else np.nan
     sample.mean = total / feasible if feasible else np.nan
     sample.diversity = differences / (population * encoding.tasks)

@@ -17,6 +17,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import below
+from islands.problem.costing import has_one_total
 from islands.problem.model import Problem
 from islands.problem.rules.groups import all_pairs_in
 from islands.problem.scoring import Scored
@@ -28,6 +29,8 @@ NO_REGION = -1
 # Pairs that are joined, and the most draws that are made to find them, for each processor. More
 # make regions with fewer links between them, and keep all islands waiting for longer.
 _PAIRS, _DRAWS = 3, 40
+# Under a peak, the share of rounds that go to the total. More lowers it, and the peak more slowly.
+_TOTAL_ROUNDS = 0.3
 # With `rng` alone, Numba would warn that every other record with that field is a subtype of it.
 _STREAM = record_type(rng="u8", dealing="?")
 
@@ -53,6 +56,8 @@ class Deal(NamedTuple):
     of_task: np.ndarray  # NO_REGION for a task that must stay
     of_processor: np.ndarray  # the number of its region, divided by `sharers`
     sharers: int
+    # Under a peak: whether regions lower the total at the plan's height, or their own peaks.
+    keeps_the_peak: bool = False
 
     def has(self, region: int) -> np.ndarray:
         """Mask a region's processors."""
@@ -72,9 +77,12 @@ class Deal(NamedTuple):
                 # A bin's slack goes to the sets of processors that add to it, in equal parts.
                 keys = (tally.bin_of * self.regions + self.of_processor)[self.of_processor >= 0]
                 bins, sets = np.divmod(np.unique(keys), self.regions)
-                parts = np.bincount(bins, minlength=len(slack))
-                rank = np.bincount(bins[sets < region // self.sharers], minlength=len(slack))
-                own = self._share((slack + rank) // parts.clip(1), region)
+                width = tally.bins_in_a_set
+                parts = np.bincount(bins, minlength=width)
+                rank = np.bincount(bins[sets < region // self.sharers], minlength=width)
+                own = self._share(
+                    (slack.reshape(-1, width) + rank) // parts.clip(1), region
+                ).ravel()
             reserved.append(slack - own)
         return np.concatenate(reserved)
 
@@ -111,7 +119,10 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
             pairs = layout_of(problem, _conflicting_pairs)
             _hold_one_end(pairs[np.equal(*of_processor[where[pairs]].T)], of_task)
     _hold_one_end(layout_of(problem, _fragile_pairs), of_task)
-    return Deal(plan, cut.regions, of_task, of_processor, sharers)
+    keeps_the_peak = bool(
+        problem.peak and not layout_of(problem, has_one_total) and rng.random() < _TOTAL_ROUNDS
+    )
+    return Deal(plan, cut.regions, of_task, of_processor, sharers, keeps_the_peak)
 
 
 def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:

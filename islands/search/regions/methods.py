@@ -15,6 +15,7 @@ from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring, scores_of
 from islands.search.algorithm import Algorithm, Budget
 from islands.search.exact.bounds import Bounds
+from islands.search.exact.division import ties_all_tasks
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.layouts import layout_of, mark_as_brief
 from islands.search.memetic.operator import Breeding, Candidate, Heat, best_of
@@ -166,6 +167,9 @@ class _OnAPart(RegionMethod):
         whole = replace(whole, capacities=capacities, tallies=tuple(tallies))
         where, processors = deal.plan.where.astype(np.int64), np.flatnonzero(deal.has(region))
         part = part_of(whole, tasks, where, processors, costs_the_rest=False)
+        if (peak := part.problem.peak) and deal.keeps_the_peak:
+            peak = replace(peak, floor=deal.plan.score // peak.span)
+            part = part._replace(problem=replace(part.problem, peak=peak))
         mark_as_brief(part.problem)
         return part
 
@@ -196,7 +200,7 @@ class OperatorOnAPart(_OnAPart):
     def _search(
         self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
     ) -> Generator[None, bool, tuple[Candidate, int]]:
-        if not (part.resources or part.tallies) and (solved := (yield from _eliminated(part))):
+        if not ties_all_tasks(part) and (solved := (yield from _eliminated(part))):
             return best_of(solved, start), 0
         kind, tuning = self.island.own["operators"][0], self.island.own["tuning"]
         if kind.refusal(part, tuning):

@@ -42,6 +42,8 @@ class Ruin(Operator):
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
+        if any(each.extras is not None for each in problem.tallies):
+            return False
         return not len(problem.pairs) or bool(problem.tallies) or DISTANCE_LIMITS.is_in(problem)
 
     @staticmethod
@@ -147,6 +149,7 @@ class Ruin(Operator):
         problem = self.problem
         is_plain = (
             problem.cost_limit is None
+            and problem.peak is None
             and problem.limited_pairs is None
             and cost <= problem.magnitude
         )

@@ -12,7 +12,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
-from islands.problem.counting import count_task
+from islands.problem.counting import amount_at, bin_at, count_task
 from islands.problem.room import fits, use_room
 from islands.problem.tallies import NOWHERE
 from islands.search.memetic.ruin.layout import Layout
@@ -180,7 +180,7 @@ def _tally_burden(layout: Layout, plan: Partial, task: int, k: int) -> float:
     counting, burden = layout.counting, 0.0
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
         if counting.exempt[entry] != k:
-            at, amount = counting.bin_of[counting.tally[entry], k], counting.amount[entry]
+            at, amount = bin_at(counting, entry, k), amount_at(counting, entry, k)
             if plan.totals[at] + amount > layout.strict_limits[at]:
                 return np.inf
             burden += plan.tolls[at] * amount + counting.charges[at] * (plan.totals[at] == 0)

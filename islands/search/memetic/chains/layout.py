@@ -1,0 +1,208 @@
+"""A problem laid out for ejection chains: every capacity, tally and load is a bin with a limit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import frozen, record_type
+from islands.problem.counting import UNLIMITED, Counting, counting_of
+from islands.problem.model import Problem
+from islands.problem.peak_counting import PeakCounting, peak_counting_of
+from islands.problem.rows import kinds_by
+from islands.problem.tallies import NOWHERE, Shape, Tally
+from islands.search.costs import allowed_rows
+from islands.search.exact.multipliers import room_multipliers, sampled_tasks
+from islands.search.exact.peak_bound import processor_weights
+from islands.search.layouts import layout_of
+from islands.search.memetic.chains.tuning import ChainTuning
+from islands.search.memetic.ruin.layout import Layout, cheapest_columns, lay_out_tasks
+from islands.search.memetic.tuning import Tuning
+
+# A bin costs `weight` for each unit over its limit, `curvature` times the square of its total, and
+# `charge` if that is above 0. It earns `credit` for each unit under the limit. The weight is never
+# below the `multiplier`. A task that is ejected from a processor relieves its `is_local` bins.
+BIN = record_type(
+    total="i8",
+    limit="i8",
+    charge="i8",
+    weight="f8",
+    multiplier="f8",
+    curvature="f8",
+    credit="f8",
+    size="f8",  # a typical amount
+    is_local="?",
+)
+# The last two bins count the broken rules of placements and links, and the total.
+BROKEN, TOTAL = -2, -1
+_CELLS_AT_ONCE = 2**20
+
+
+class ChainLayout(NamedTuple):
+    tasks: Layout  # of which the costs and the rules on links are used
+    tuning: ChainTuning
+    counting: Counting  # of the capacities, the tallies, and last the peak's loads
+    peak: PeakCounting
+    first_load: int  # the bin of the first processor's load; those before it hold rules
+    homes: np.ndarray  # where each task is exempt from a tally, or NOWHERE
+
+
+class Aim(NamedTuple):
+    """What a search minimises, in units in which a typical choice matters about 1."""
+
+    total_weight: float
+    bins: np.ndarray
+    # Each task's cheapest places at the multipliers, how many of them are worth listing, and what
+    # it costs on the first two.
+    places: np.ndarray
+    counts: np.ndarray
+    least: np.ndarray
+
+
+def lay_out_chains(problem: Problem, tuning: Tuning) -> ChainLayout:
+    counting, homes = counting_of(_tallies(problem), problem.tasks), np.full(problem.tasks, NOWHERE)
+    for tally in problem.tallies:
+        np.maximum.at(homes, tally.tasks, tally.exempt)
+    return ChainLayout(
+        tasks=layout_of(problem, lay_out_tasks, tuning.ruin),
+        tuning=tuning.chains,
+        counting=counting,
+        peak=peak_counting_of(problem),
+        first_load=len(counting.limits) - problem.processors * bool(problem.peak),
+        homes=frozen(homes, np.int64),
+    )
+
+
+def _tallies(problem: Problem) -> list[Tally]:
+    tasks, processors = np.arange(problem.tasks), np.arange(problem.processors)
+    capacities = [
+        Tally("room", Shape.LIMIT, processors, room, tasks, demands, 0 * tasks + NOWHERE)
+        for demands, room in zip(problem.demands.T, problem.capacities.T, strict=True)
+        if demands.sum() > room.min()
+    ]
+    tallies = [*capacities, *(each.combined() for each in problem.tallies)]
+    if problem.peak or not tallies:
+        nothing = Tally("room", Shape.LIMIT, processors, 0 * processors, *[tasks[:0]] * 3)
+        tallies.append(problem.peak.tally if problem.peak else nothing)
+    return tallies
+
+
+def aim_at_the_total(problem: Problem, tuning: Tuning) -> Aim:
+    """Aim at the least total. Under a peak, the loads' limits are yet to be set."""
+    bins, typical = _plain_bins(problem), _typical_cost(problem)
+    firsts, rooms = _rooms(problem)
+    if rooms and not problem.peak:
+        tasks = sampled_tasks(problem.tasks, problem.processors * len(rooms))
+        amounts = np.array([_amounts(each, tasks) for each in rooms], float)
+        limits = np.array([each.values for each in rooms]) * (len(tasks) / problem.tasks)
+        found = room_multipliers(_costs(problem, tasks), amounts, limits) / typical
+        for first, multipliers in zip(firsts, found, strict=True):
+            bins["multiplier"][first : first + problem.processors] = multipliers
+    return _aim(problem, tuning.chains, 1 / typical, bins, 0)
+
+
+def aim_at_the_peak(problem: Problem, tuning: Tuning) -> Aim:
+    """Aim at the least overload above a height, which is yet to be set."""
+    peak = problem.peak
+    assert peak is not None
+    bins, own = _plain_bins(problem), tuning.chains
+    loads, weights = bins[BROKEN - problem.processors : BROKEN], processor_weights(problem, peak)
+    weights = weights + 1e-3 * weights.mean()
+    loads["multiplier"] = weights / weights.mean() / loads["size"]
+    # The curvature keeps loads even, and at a typical load makes a unit cost the pull.
+    room = np.minimum(peak.divisors, peak.divisors.max(where=peak.divisors < np.inf, initial=1))
+    typical_loads = loads["size"] * max(problem.tasks / problem.processors, 1) * room / room.mean()
+    loads["curvature"] = own.load_pull * loads["multiplier"] / (2 * typical_loads.clip(1))
+    return _aim(problem, own, own.total_pull / _typical_cost(problem), bins, own.load_pull)
+
+
+def _plain_bins(problem: Problem) -> np.ndarray:
+    tallies = _tallies(problem)
+    counts = [len(each.values) for each in tallies]
+    bins, own = np.zeros(sum(counts) + 2, BIN), slice(BROKEN)
+    values = np.concatenate([each.values for each in tallies])
+    shapes = np.repeat([each.shape for each in tallies], counts)
+    bins["limit"][own] = np.where(shapes == Shape.LIMIT, values, UNLIMITED)
+    bins["charge"][own] = values * (shapes == Shape.CHARGE)
+    bins["total"][own] = values * (shapes == Shape.MAXIMUM)
+    bins["size"][own] = np.repeat([_typical_amount(problem, each) for each in tallies], counts)
+    bins["is_local"][own] = np.repeat([_is_local(each) for each in tallies], counts)
+    bins["size"][BROKEN:] = 1, _typical_cost(problem)
+    bins["limit"][TOTAL] = UNLIMITED if problem.cost_limit is None else problem.cost_limit - 1
+    return bins
+
+
+def _is_local(tally: Tally) -> bool:
+    return tally.shape is not Shape.CHARGE and tally.bins_in_a_set == len(tally.bin_of)
+
+
+def _rooms(problem: Problem) -> tuple[list[int], list[Tally]]:
+    """List the tallies that have a bin for each processor and an entry for each task, with the
+    first bin of each."""
+    tallies = _tallies(problem)
+    firsts = np.cumsum([0, *(len(each.values) for each in tallies)]).tolist()
+    numbers = [
+        n
+        for n, each in enumerate(tallies)
+        if _is_local(each)
+        and each.set_of is None
+        and np.array_equal(each.tasks, range(problem.tasks))
+    ]
+    return [firsts[n] for n in numbers], [tallies[n] for n in numbers]
+
+
+def _amounts(tally: Tally, tasks: np.ndarray) -> np.ndarray:
+    return tally.added(tasks[:, None], np.arange(len(tally.bin_of)))
+
+
+def _costs(problem: Problem, tasks: np.ndarray) -> np.ndarray:
+    """Return some tasks' execution costs, which are infinite where they are forbidden."""
+    costs, allowed = (
+        each[problem.row_of[tasks] * (len(each) > 1)]
+        for each in (problem.execution, allowed_rows(problem))
+    )
+    return np.where(allowed, costs, np.inf)
+
+
+def _typical_amount(problem: Problem, tally: Tally) -> float:
+    """Return the mean of what a task adds where that is least, with its links if they count."""
+    total = np.abs(tally.amounts).sum(dtype=float)
+    if not total and tally.extras is not None:
+        total = float(tally.extras.mean()) * len(tally.tasks)
+    if tally.shape is Shape.MAXIMUM and (peak := problem.peak) and len(peak.pairs):
+        total += float(np.abs(peak.weights) @ np.abs(peak.tables).mean(axis=(1, 2))[peak.table_of])
+    return max(total / max(len(tally.tasks), 1), 1)
+
+
+def _typical_cost(problem: Problem) -> float:
+    """Return the median of what a choice of processor can lose."""
+    costs = _costs(problem, sampled_tasks(problem.tasks, problem.processors))
+    above = (costs - costs.min(axis=1, keepdims=True)).ravel()
+    links = np.abs(problem.weights) * np.abs(problem.tables).mean(axis=(1, 2))[problem.table_of]
+    kinds = above[above < np.inf], links, problem.processor_charges
+    return max([1, *(float(np.median(each[each > 0])) for each in kinds if (each > 0).any())])
+
+
+def _aim(
+    problem: Problem, tuning: ChainTuning, total_weight: float, bins: np.ndarray, pull: float
+) -> Aim:
+    firsts, rooms = _rooms(problem)
+    prices = [
+        bins["multiplier"][first : first + problem.processors] * (1 + pull) for first in firsts
+    ]
+    # Only tasks that are unlike in their costs, or have amounts by processor, need a list each.
+    has_rows = any(each.extras is not None for each in rooms)
+    tasks, kind_of = kinds_by(np.arange(problem.tasks) if has_rows else problem.row_of)
+    width, parts = min(tuning.listed, problem.processors), []
+    for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
+        costs = (_costs(problem, chunk) * total_weight).clip(max=1e200)
+        for tally, price in zip(rooms, prices, strict=True) if has_rows else ():
+            costs += _amounts(tally, chunk) * price
+        places = cheapest_columns(costs, width)
+        least = np.take_along_axis(costs, places, 1)
+        counts = (least < costs.max(axis=1, keepdims=True)).sum(axis=1)
+        parts.append((places, counts, least[:, [0, min(width - 1, 1)]]))
+    places, counts, least = (np.concatenate(each)[kind_of] for each in zip(*parts, strict=True))
+    for tally, price in () if has_rows else zip(rooms, prices, strict=True):
+        least += tally.amounts[:, None] * price.min()
+    arrays = frozen(places, np.uint16), frozen(counts, np.int64), frozen(least, np.float64)
+    return Aim(float(total_weight), bins, *arrays)

@@ -1,0 +1,199 @@
+"""Ejection chains as an operator.
+
+A maximum is flat: most moves leave it alone. So under a peak, a child first minimises the overload
+above a goal, which is a height somewhat below its best, and then the total at the height reached.
+"""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from islands.compiled.jit import compile_for
+from islands.problem.costing import has_one_total
+from islands.problem.model import Problem
+from islands.problem.peak import Peak
+from islands.problem.rules.catalogue import USUAL_RULES
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
+from islands.problem.tallies import Shape
+from islands.search.exact.peak_bound import least_height
+from islands.search.layouts import layout_of
+from islands.search.memetic.chains.bins import Loaded, empty_plan, place_in_order
+from islands.search.memetic.chains.layout import (
+    BROKEN,
+    Aim,
+    aim_at_the_peak,
+    aim_at_the_total,
+    lay_out_chains,
+)
+from islands.search.memetic.chains.steps import NO_HEIGHT, Walk, new_walk, try_chains
+from islands.search.memetic.operator import (
+    Breeding,
+    Candidate,
+    ChildSteps,
+    Defaults,
+    Operator,
+)
+from islands.search.memetic.ruin.placing import OUT
+from islands.search.memetic.tuning import Tuning
+
+# Evening a plan out takes so many sweeps, within this work. More is more even, and delays the
+# answer.
+_EVENING_SWEEPS, _MOST_EVENING_WORK = 100, 30_000_000
+# A weight at which nothing else can pay for a broken rule, or for a rise in the total.
+_FORBIDDING = 1e6
+
+
+class Chains(Operator):
+    name = "chains"
+    rules = (*USUAL_RULES, *Shape, DISTANCE_LIMITS)
+    improves_one_plan = True
+    setup_work = 1_000_000
+
+    @staticmethod
+    def suits(problem: Problem, tuning: Tuning) -> bool:
+        return bool(problem.peak) or any(each.extras is not None for each in problem.tallies)
+
+    @staticmethod
+    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+        own = tuning.chains
+        work = own.task_work * problem.tasks + own.link_work * len(problem.pairs)
+        sweeps = min(max(own.most_child_work // work, 8), own.most_sweeps)
+        return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
+
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        super().__init__(problem, tuning)
+        self._layout = layout = layout_of(problem, lay_out_chains, tuning)
+        self._sweep_work = self.defaults(problem, tuning).sweep_work
+        self._has_one_total = layout_of(problem, has_one_total)
+        aim, nobody = self._first_aim(), np.zeros(0, np.int64)
+        compile_for(place_in_order, layout, plan := empty_plan(layout, aim, 0), nobody, nobody)
+        compile_for(try_chains, layout, new_walk(layout, aim, plan), 0)
+
+    def _first_aim(self) -> Aim:
+        aim_at = aim_at_the_peak if self.problem.peak else aim_at_the_total
+        return layout_of(self.problem, aim_at, self.tuning)
+
+    def child(self, breeding: Breeding) -> ChildSteps:
+        rng, work, peak = breeding.rng, breeding.sweeps * self._sweep_work, self.problem.peak
+        best = breeding.parents[0] if breeding.parents else (yield from self.first_plan(None, rng))
+        if peak and best.score // peak.span > least_height(self.problem, peak):
+            share = 1 - self.tuning.chains.total_share * (not self._has_one_total)
+            best = yield from self._lowered(peak, best, int(share * work), breeding)
+            work -= int(share * work)
+        if work and best.score > breeding.target:
+            best = yield from self._cheapened(best, work, breeding)
+        return best
+
+    def first_plan(self, start: np.ndarray | None, rng: np.random.Generator) -> ChildSteps:
+        """Complete `start`, largest task first. On like processors, that is Graham's rule
+        (1969)."""
+        problem, aim = self.problem, self._first_aim()
+        plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
+        sizes = aim.least[:, 0]
+        if peak := problem.peak:
+            self._set_goal(plan, peak, least_height(problem, peak))
+            sizes = peak.tally.amounts
+        for rules in (plan.bins[: self._layout.first_load], plan.bins[BROKEN:]):
+            rules["weight"] *= self.tuning.chains.highest_weight
+        wishes, order = self._layout.homes if start is None else start, rng.permutation(len(sizes))
+        order = order[np.lexsort((-sizes[order], wishes[order] == OUT))]
+        yield from self._place(plan, order, wishes)
+        return self.scored(plan.where)
+
+    def _lowered(self, peak: Peak, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
+        walk = yield from self._walk(self._first_aim(), best.where, breeding.rng)
+        schedule, height = walk.schedule, peak.height(best.where)
+        bound = max(least_height(self.problem, peak), breeding.target // peak.span)
+        # How far below its best the goal should be differs widely, so it is learnt.
+        step = max(height - bound, 1) * 0.01 ** breeding.rng.random()
+        for stage_work in self._stages(walk, work):
+            while stage_work > 0 and schedule["best_height"] > bound:
+                height = int(schedule["best_height"] if _is_feasible(walk) else height)
+                step = min(step, max(height - bound, 1))
+                schedule["goal"] = height - max(int(step), 1)
+                self._set_goal(walk.plan, peak, int(schedule["goal"]))
+                try_chains(self._layout, walk, stage_work)
+                stage_work -= max(walk.plan.status["work"], self.setup_work // 20)
+                step *= 2 if schedule["best_height"] <= schedule["goal"] else 0.8
+            best = yield from self._noted(walk, best)
+        return best
+
+    def _cheapened(self, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
+        aim = layout_of(self.problem, aim_at_the_total, self.tuning)
+        walk = yield from self._walk(aim, best.where, breeding.rng)
+        if peak := self.problem.peak:
+            self._set_goal(walk.plan, peak, peak.height(best.where))
+        for stage_work in self._stages(walk, work):
+            try_chains(self._layout, walk, stage_work)
+            if (best := (yield from self._noted(walk, best))).score <= breeding.target:
+                break
+        return best
+
+    def evened(self, where: np.ndarray) -> np.ndarray:
+        """Lower the sum of the loads' squares, and raise neither the peak nor the total."""
+        peak = self.problem.peak
+        assert peak is not None
+        aim = self._first_aim()._replace(total_weight=_FORBIDDING)
+        plan = empty_plan(self._layout, aim, 0)
+        loads = self._set_goal(plan, peak, peak.height(where))
+        plan.bins["weight"], plan.bins["multiplier"] = _FORBIDDING**3, 0
+        room = np.minimum(peak.divisors, np.finfo(np.float32).max)
+        loads["curvature"] = (
+            room.min(where=room >= 1, initial=room.max()) / room / loads["size"] ** 2
+        )
+        list(self._place(plan, np.arange(len(where)), where))
+        walk = new_walk(self._layout, aim, plan)
+        walk.schedule["temperature"] = 0
+        try_chains(self._layout, walk, min(_EVENING_SWEEPS * self._sweep_work, _MOST_EVENING_WORK))
+        return walk.best.astype(np.int64)
+
+    def _stages(self, walk: Walk, work: int) -> Iterator[int]:
+        """Cool a walk from stage to stage, and yield the work of each."""
+        own, bins = self.tuning.chains, walk.plan.bins
+        count = max(work // own.work_a_step, min(own.stages, work // (self.setup_work // 10)), 1)
+        climbs = np.geomspace(own.last_climbs, own.first_climbs, count)
+        credits = np.linspace(own.last_credit, own.first_credit, count)
+        for stage in reversed(range(count)):
+            walk.schedule["climbs"], bins["credit"] = (
+                climbs[stage],
+                credits[stage] * bins["multiplier"],
+            )
+            yield work // count
+
+    def _walk(
+        self, aim: Aim, where: np.ndarray, rng: np.random.Generator
+    ) -> Generator[None, None, Walk]:
+        plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
+        yield from self._place(plan, np.arange(len(where)), where)
+        return new_walk(self._layout, aim, plan)
+
+    def _place(self, plan: Loaded, tasks: np.ndarray, wishes: np.ndarray) -> Iterator[None]:
+        wishes = wishes.astype(np.int64)
+        while len(tasks := tasks[place_in_order(self._layout, plan, tasks, wishes) :]):
+            yield
+
+    def _set_goal(self, plan: Loaded, peak: Peak, height: int) -> np.ndarray:
+        """Limit the loads to a height, and return their bins."""
+        loads = plan.bins[self._layout.first_load : BROKEN]
+        loads["limit"] = peak.limits(height)
+        return loads
+
+    def _noted(self, walk: Walk, best: Candidate) -> Generator[Candidate | None, None, Candidate]:
+        """Yield the walk's best plan if it is the best so far, and return whichever is."""
+        schedule, peak = walk.schedule, self.problem.peak
+        height, total = int(schedule["best_height"]), int(schedule["best_total"])
+        score = peak.score(height, total) if peak else total
+        if not _is_feasible(walk) or score > best.score:
+            yield None
+            return best
+        found = Candidate(walk.best.copy(), score)
+        yield found if score < best.score else None
+        return found
+
+
+def _is_feasible(walk: Walk) -> bool:
+    return bool(walk.schedule["best_height"] < NO_HEIGHT)
+
+
+def evened(problem: Problem, where: np.ndarray) -> np.ndarray:
+    return Chains(problem, Tuning()).evened(where)

@@ -1,0 +1,286 @@
+"""Annealing by ejection chains (after Yagiura, Ibaraki and Glover, 2004).
+
+A chain moves a task to another processor, ejects one of that processor's tasks to make room, moves
+that one on, and so forth, until the last finds room: often where the first has left some. It is
+given up once it could not gain even then. Bins may be over their limits, at weights that rise for
+as long as they are.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
+from islands.compiled.intrinsics import int64, unsigned
+from islands.compiled.jit import inline, kernel, subroutine
+from islands.compiled.rng import below, draw_pair, exponential, fraction
+from islands.problem.peak_counting import height_of
+from islands.search.memetic.chains.bins import Loaded, put, weigh, worth
+from islands.search.memetic.chains.layout import TOTAL, Aim, ChainLayout
+from islands.search.memetic.ruin.placing import OUT, link_count
+from islands.search.memetic.task_sets import (
+    Rings,
+    TaskSet,
+    add,
+    discard,
+    draw,
+    enter,
+    leave,
+    new_rings,
+    new_set,
+    turn,
+)
+
+NO_HEIGHT = 2**62
+_SCHEDULE = record_type(
+    temperature="f8",
+    climbs="f8",  # the share of chains that should go uphill; with none, weights do not change
+    chains="i8",
+    goal="i8",  # a height at which to pause
+    best_height="i8",  # NO_HEIGHT until a plan is feasible, and 0 without a peak
+    best_total="i8",
+    witness="i8",  # a processor whose load was last seen to keep the plan from being the best
+    # Of the chain in hand: its tasks, and the best places for the last, to end and to go on.
+    length="i8",
+    end="i8",
+    end_change="f8",
+    onward="i8",
+    onward_change="f8",
+)
+# In typical costs. No temperature is needed outside these.
+_COLDEST, _HOTTEST = 1e-9, 1.0
+
+
+class Walk(NamedTuple):
+    plan: Loaded
+    aim: Aim
+    rings: Rings
+    overloaded: TaskSet  # every processor that is, and maybe others
+    displaced: TaskSet  # the tasks that are not on the first of their listed places
+    # The best plan met, and the tasks that have moved since.
+    best: np.ndarray
+    changed: TaskSet
+    # The chain in hand: its tasks, and their processors before it.
+    tasks: np.ndarray
+    origins: np.ndarray
+    schedule: Any
+
+
+def new_walk(layout: ChainLayout, aim: Aim, plan: Loaded) -> Walk:
+    where, processors = plan.where, layout.tasks.costs.processors
+    schedule = np.zeros(1, _SCHEDULE)[0]
+    schedule["temperature"], schedule["goal"] = 1e-3, -NO_HEIGHT
+    schedule["best_height"] = NO_HEIGHT
+    tasks, origins = np.zeros((2, layout.tuning.longest), np.int64)
+    return Walk(
+        plan=plan,
+        aim=aim,
+        rings=new_rings(where, processors),
+        overloaded=new_set(np.ones(processors, bool)),
+        displaced=new_set((aim.counts > 0) & (where != aim.places[:, 0])),
+        best=where.copy(),
+        changed=new_set(np.zeros(len(where), bool)),
+        tasks=tasks,
+        origins=origins,
+        schedule=schedule,
+    )
+
+
+@kernel
+def try_chains(layout: ChainLayout, walk: Walk, work: int) -> None:
+    """Try chains for so much work, or until the goal is reached."""
+    status, schedule, tuning = walk.plan.status, walk.schedule, layout.tuning
+    status.work, round_length = 0, max(tuning.chains_a_round, len(walk.plan.bins) // 64)
+    _note_if_best(layout, walk)
+    while status.work < work and schedule.best_height > schedule.goal:
+        allowed = schedule.temperature * exponential(draw_pair(status)[0])
+        change = _chain(layout, walk, allowed)
+        if change < allowed:
+            _keep(layout, walk)
+        else:
+            _undo(layout, walk)
+        has_climbed = 1e-3 * schedule.temperature < change < allowed
+        schedule.temperature *= 1 + tuning.learning_rate * (schedule.climbs - has_climbed)
+        schedule.temperature = min(max(schedule.temperature, _COLDEST), _HOTTEST)
+        schedule.chains += 1
+        if schedule.chains % round_length == 0 and schedule.climbs:
+            _adapt_weights(layout, walk)
+        status.work += 60
+
+
+@subroutine
+def _chain(layout: ChainLayout, walk: Walk, allowed: float) -> float:
+    """Make a chain, and return its change. If that is not `allowed`, its last task may be OUT."""
+    plan, schedule, task = walk.plan, walk.schedule, _first_task(layout, walk)
+    schedule.length = 0
+    change = _eject(layout, walk, task)
+    refund = worth(layout, plan, task, walk.origins[0], True)
+    while True:
+        _try_places(layout, walk, task)
+        if change + schedule.end_change < allowed:
+            return change + put(layout, plan, task, schedule.end, 1)
+        k, is_hopeless = schedule.onward, change + schedule.onward_change - refund >= allowed
+        if is_hopeless or schedule.length == len(walk.tasks):
+            return np.inf
+        change += put(layout, plan, task, k, 1)
+        task = _task_to_eject(layout, walk, k, allowed - change, refund)
+        if task == OUT:
+            return np.inf
+        change += _eject(layout, walk, task)
+
+
+@inline
+def _first_task(layout: ChainLayout, walk: Walk) -> int:
+    status, tuning = walk.plan.status, layout.tuning
+    chance = fraction(draw_pair(status)[0])
+    while chance < tuning.from_overload and walk.overloaded.size[0]:
+        k = draw(walk.overloaded, status)
+        if walk.rings.counts[k] and _is_overloaded(layout, walk, k):
+            return turn(walk.rings, k)
+        discard(walk.overloaded, k)
+    if 1 - chance < tuning.from_displaced and walk.displaced.size[0]:
+        return draw(walk.displaced, status)
+    return below(status, len(walk.best))
+
+
+@inline
+def _is_overloaded(layout: ChainLayout, walk: Walk, k: int) -> bool:
+    is_over = False
+    for tally in range(len(layout.counting.bin_of)):
+        own = walk.plan.bins[layout.counting.bin_of[tally, k]]
+        is_over |= own.is_local and own.total > own.limit
+    return is_over
+
+
+@inline
+def _eject(layout: ChainLayout, walk: Walk, task: int) -> float:
+    n, origin = walk.schedule.length, int64(walk.plan.where[task])
+    walk.tasks[n], walk.origins[n], walk.schedule.length = task, origin, n + 1
+    return put(layout, walk.plan, task, origin, -1)
+
+
+@subroutine
+def _try_places(layout: ChainLayout, walk: Walk, task: int) -> None:
+    """Find the best places for the task in hand, among its listed ones and some others."""
+    plan, schedule, costs = walk.plan, walk.schedule, layout.tasks.costs
+    schedule.end_change = schedule.onward_change = least_blurred = np.inf
+    origin, blur = walk.origins[schedule.length - 1], layout.tuning.blur * schedule.temperature
+    for n in range(-2, layout.tuning.places):
+        k = _place(layout, walk, task, n)
+        if k < 0 or k == origin or costs.execution[costs.row_of[task], k] > costs.ceiling:
+            continue
+        change, if_relieved = weigh(layout, plan, task, k, 1)
+        if change < schedule.end_change:
+            schedule.end, schedule.end_change = k, change
+        blurred = if_relieved - blur * exponential(draw_pair(plan.status)[0])
+        if blurred < least_blurred:
+            schedule.onward, schedule.onward_change, least_blurred = k, if_relieved, blurred
+        plan.status.work += 8
+
+
+@inline
+def _place(layout: ChainLayout, walk: Walk, task: int, n: int) -> int:
+    """Return the n-th place to try. The chain's first processor and the task's home come first."""
+    status, costs = walk.plan.status, layout.tasks.costs
+    if n < 0:
+        return walk.origins[0] if n == -2 else layout.homes[task]
+    if n < min(walk.aim.counts[task], layout.tuning.places - 1):
+        return int64(walk.aim.places[task, n])
+    if link_count(layout.tasks, task) and below(status, 2):
+        link = int64(costs.first_link[task]) + below(status, link_count(layout.tasks, task))
+        return int64(walk.plan.where[costs.neighbour[link]])
+    return below(status, costs.processors)
+
+
+@subroutine
+def _task_to_eject(layout: ChainLayout, walk: Walk, k: int, allowed: float, refund: float) -> int:
+    """Find a task on k that can end the chain on its first processor with an `allowed` change, or
+    else the one that promises most. OUT if there is none."""
+    plan, aim, first = walk.plan, walk.aim, walk.origins[0]
+    best, least, blur = OUT, np.inf, layout.tuning.blur * walk.schedule.temperature
+    for _ in range(min(walk.rings.counts[k], layout.tuning.ejection_tries)):
+        task = turn(walk.rings, k)
+        if plan.where[task] != k or _has_moved(walk, task):
+            continue
+        change = weigh(layout, plan, task, k, -1)[0]
+        promise = change + aim.least[unsigned(task), int64(aim.places[unsigned(task), 0] == k)]
+        may_end = k != first and promise - refund < allowed
+        if may_end and change + weigh(layout, plan, task, first, 1)[0] < allowed:
+            return task
+        change = promise - blur * exponential(draw_pair(plan.status)[0])
+        if change < least:
+            best, least = task, change
+        plan.status.work += 12
+    return best
+
+
+@inline
+def _has_moved(walk: Walk, task: int) -> bool:
+    found = False
+    for n in range(walk.schedule.length):
+        found |= walk.tasks[n] == task
+    return found
+
+
+@inline
+def _undo(layout: ChainLayout, walk: Walk) -> None:
+    for n in range(walk.schedule.length - 1, -1, -1):
+        task = walk.tasks[n]
+        if walk.plan.where[task] != OUT:
+            put(layout, walk.plan, task, int64(walk.plan.where[task]), -1)
+        put(layout, walk.plan, task, walk.origins[n], 1)
+
+
+@subroutine
+def _keep(layout: ChainLayout, walk: Walk) -> None:
+    for n in range(walk.schedule.length):
+        task = walk.tasks[n]
+        k = int64(walk.plan.where[task])
+        leave(walk.rings, walk.origins[n], task)
+        enter(walk.rings, k, task)
+        add(walk.overloaded, k)
+        add(walk.changed, task)
+        discard(walk.displaced, task)
+        if walk.aim.counts[task] and k != walk.aim.places[task, 0]:
+            add(walk.displaced, task)
+    _note_if_best(layout, walk)
+
+
+@subroutine
+def _note_if_best(layout: ChainLayout, walk: Walk) -> None:
+    """Keep a plan that is feasible, and lower than the best or as low and no dearer."""
+    bins, schedule, peak = walk.plan.bins, walk.schedule, layout.peak
+    total, height, count = bins[TOTAL].total, peak.floor, len(peak.held)
+    too_high = schedule.best_height + (total <= schedule.best_total)
+    if walk.plan.status.violations or height >= too_high:
+        return
+    for n in range(count):
+        k = (schedule.witness + n) % count
+        height = max(height, height_of(peak, bins[layout.first_load + k].total, k))
+        walk.plan.status.work += 4
+        if height >= too_high:
+            schedule.witness = k
+            return
+    schedule.best_height, schedule.best_total = height, total
+    while walk.changed.size[0]:
+        task = int64(walk.changed.tasks[walk.changed.size[0] - 1])
+        walk.best[task] = walk.plan.where[task]
+        discard(walk.changed, task)
+
+
+@subroutine
+def _adapt_weights(layout: ChainLayout, walk: Walk) -> None:
+    tuning, bins, processors = layout.tuning, walk.plan.bins, layout.tasks.costs.processors
+    for at in range(len(bins)):
+        own = bins[at]
+        sharers = processors if own.is_local else 1
+        factor = 1 + tuning.rise * (1.0 if own.total > own.limit else -tuning.fall / (sharers + 1))
+        least = walk.schedule.temperature / 100
+        above = min(
+            max((own.weight - own.multiplier) * own.size * factor, least), tuning.highest_weight
+        )
+        own.weight = own.multiplier + above / own.size
+    for k in range(processors):
+        if _is_overloaded(layout, walk, k):
+            add(walk.overloaded, k)
+    walk.plan.status.work += 3 * len(bins)
