@@ -64,7 +64,7 @@ class Prover:
         self._choices, self._fixed = open_choices(
             without_ample_resources(self._verdict.form.problem)
         )
-        tolerance = 0 if self._given.exact else _INEXACT_TOLERANCE
+        tolerance = 0 if self._given.exact or self._choices.problem.peak else _INEXACT_TOLERANCE
         self._whole = Bounds(without_ample_resources(self._choices.problem), tolerance)
         self._division, self._parts = undivided(self._whole.problem), [self._whole]
         self._dolls: dict[int, DollSearch] = {}
@@ -84,7 +84,8 @@ class Prover:
         """Tell whether the answer is proven, outright or within the gap asked for."""
         if self._settings.gap is not None and (gap := self._gap()) is not None:
             return gap <= self._settings.gap or self._is_proven()
-        return self._is_proven()
+        # Once a peak is proven, a plan of that height may yet have a lower total.
+        return self._whole.closed and self._is_proven()
 
     @property
     def is_tiny(self) -> bool:
@@ -107,6 +108,16 @@ class Prover:
             self._verdict.consider(where, seconds, wins_ties=False)
             self._whole.offer(self._choices.restricted(self._verdict.form.contracted(where)))
             self._note_incumbent(seconds)
+
+    @property
+    def best(self) -> np.ndarray | None:
+        """Return the best plan, in the user's terms."""
+        self._gather()
+        return self._verdict.best.where if self._verdict.best else None
+
+    def prefer(self, where: np.ndarray) -> None:
+        """Take a plan in the user's terms for the best, unless it is worse."""
+        self._verdict.consider(where, self._clock.spent, wins_ties=True)
 
     def refine(self) -> bool:
         """Begin again in finer units if that can help, and tell whether it has."""
@@ -140,8 +151,8 @@ class Prover:
         self._gather()
 
     def relax(self) -> Steps:
-        for part in self._open() if self._is_free else ():
-            if not is_tiny(part.problem):
+        for part in self._open():
+            if self._may_relax(part) and not is_tiny(part.problem):
                 budget = relaxation_budget(part.problem, self._settings.gap is not None)
                 yield from self._gathering(self._relaxation_of(part).run(budget), part)
 
@@ -159,7 +170,7 @@ class Prover:
                 else:
                     break
                 self._tried.add((part, method))
-            if workers and self._is_free and not part.closed:
+            if workers and self._may_relax(part) and not part.closed:
                 yield from self._gathering(self._relaxation_of(part).run(), part)
 
     def progress(self) -> Progress:
@@ -175,7 +186,7 @@ class Prover:
             return self._whole.lower
         bound, factor = self._lower_bound(), 1 + (self._settings.gap or 0) / 100
         cost = bound * factor if bound > 0 else bound / factor
-        return min(form.highest_score(cost), form.problem.magnitude)
+        return min(form.highest_score(cost), form.problem.score_ceiling)
 
     def result(self, since: float = 0) -> Proof:
         """Return the proof so far, with times that count from `since` on the clock."""
@@ -230,6 +241,9 @@ class Prover:
     def _open(self) -> list[Bounds]:
         return [part for part in self._parts if not part.closed]
 
+    def _may_relax(self, part: Bounds) -> bool:
+        return self._is_free and not part.problem.peak
+
     def _relaxation_of(self, part: Bounds) -> Relaxation:
         return self._relaxations.setdefault(part, Relaxation(part))
 
@@ -256,7 +270,7 @@ class Prover:
 
     def _search_in_one_process(self, part: Bounds, method: str) -> Steps:
         steps = METHODS[method].steps(part)
-        if self._is_free and self._settings.timed:
+        if self._may_relax(part) and self._settings.timed:
             steps = _alternating(steps, self._relaxation_of(part).run())
         try:
             yield from self._gathering(steps, part)
@@ -314,7 +328,9 @@ class Prover:
 
     def _is_proven(self) -> bool:
         whole = self._whole
-        return whole.closed and (whole.incumbent is None or self._verdict.is_proven_by(whole.lower))
+        if whole.incumbent is None:
+            return whole.closed
+        return bool(whole.closed or whole.problem.peak) and self._verdict.is_proven_by(whole.lower)
 
 
 def _alternating(steps: Steps, others: Steps) -> Steps:

@@ -8,6 +8,8 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from islands.archipelago.plan import Plan, make_plan
 from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.coordination.coordinator import Coordinator
@@ -15,10 +17,10 @@ from islands.experiment.coordination.execution import do_runs
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
-from islands.search.exact.bounds import Steps, trivial_bound
-from islands.search.exact.cover import cover_of
+from islands.search.exact.bounds import Steps, least_score
 from islands.solving.pilot import with_fine_units
 from islands.solving.prover import Prover
+from islands.solving.ties import preferred
 from islands.solving.time_budget import TimeBudget
 
 _TICK_SECONDS = 0.1
@@ -44,7 +46,7 @@ class Solver:
             self._choose_units()
         stored = checkpoint.arrays if checkpoint else {}
         self._prover = Prover(job.cases[case].problem, job.proving, self._budget, stored)
-        self._reduced = self._divided = False
+        self._reduced = self._divided = self._has_broken_a_tie = False
         self._next_tick = self._budget.spent + _TICK_SECONDS
         self._next_checkpoint = self._budget.spent + checkpoint_seconds
         self._offer_runs()
@@ -81,9 +83,7 @@ class Solver:
         limit = min(budget.spent + case.plan.time_limit, budget.limit)
         plan = replace(case.plan, seconds_before=budget.spent, time_limit=limit)
         if job.proving.stops_at_bound:
-            plan = plan.stopping_at(
-                trivial_bound(case.form.problem) + cover_of(case.form.problem).bound
-            )
+            plan = plan.stopping_at(least_score(case.form.problem))
         job.cases[self._case] = case._replace(plan=plan)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)
@@ -124,10 +124,23 @@ class Solver:
             self._run(outside, self._deadline(1))
         self._run(prover.search(self._workers), self._deadline(1))
 
+    def break_ties(self) -> None:
+        """Among the plans that are as good as the best, prefer as `ties.py` says."""
+        best, problem = self._prover.best, self._job.cases[self._case].problem
+        if best is not None and not np.array_equal(other := preferred(problem, best), best):
+            self._prover.prefer(other)
+            self._has_broken_a_tie = True
+
     def finish(self) -> None:
-        """Plain `solve` records a proof only if it has one."""
-        if self._job.proof_limit or self._prover.settled:
+        """Plain `solve` records a proof only if it has one, a bound on a peak, or another plan."""
+        has_peak = self._job.cases[self._case].form.problem.peak and self._prover.best is not None
+        if self._job.proof_limit or self._prover.settled or has_peak:
             self._recorder.add_proof(self._case, self._proof())
+            self._recorder.flush()
+        elif self._has_broken_a_tie:
+            self._recorder.add_proof(
+                self._case, replace(self._proof(), lower_bound=None, method=None)
+            )
             self._recorder.flush()
 
     def _run_seconds(self) -> float:

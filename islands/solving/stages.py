@@ -20,6 +20,7 @@ def solve(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: fl
     solver.run_islands()
     if job.proof_limit:
         _prove(solver)
+    solver.break_ties()
     solver.finish()
 
 

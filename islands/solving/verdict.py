@@ -12,10 +12,12 @@ import numpy as np
 
 from islands.problem.form.rewriting import form_of, in_whole_units, search_form
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Number
+from islands.problem.numbers.fixed_point import READING_ERROR, Number
 from islands.problem.numbers.rounding import Rounded, around, size_of_costs, sum_of_minima
 from islands.problem.objective import evaluate
+from islands.problem.peak import Peak
 from islands.problem.rules.cost_limit import reaches_given_limit
+from islands.problem.rules.objectives import MAKESPAN
 
 # A proof may leave the first share of a plan's costs open, and rounding may hide the second.
 _PROVEN_SHARE, _ROUNDING_SHARE = 1e-6, 2e-7
@@ -26,6 +28,7 @@ _MOST_REFINEMENTS = 30
 class Found(NamedTuple):
     where: np.ndarray
     cost: Number
+    total: Number
     seconds: float | None  # None if a finished run has it
 
 
@@ -46,21 +49,34 @@ class Verdict:
         if best and np.array_equal(best.where, where):
             return
         answer = evaluate(self._given, where)
-        is_better = (
-            best is None or answer.cost < best.cost or (wins_ties and answer.cost == best.cost)
-        )
-        if answer.feasible and is_better:
-            self.best = Found(where, answer.cost, seconds)
+        new, old = (answer.cost, answer.total), (best.cost, best.total) if best else (math.inf,)
+        if answer.feasible and (new < old or (wins_ties and new == old)):
+            self.best = Found(where, answer.cost, answer.total, seconds)
 
     def lower_bound(self, score: int) -> Number:
+        if peak := self.form.problem.peak:
+            return self._bound_on_the_peak(peak, score // peak.span)
         units = score // self.form.unit
         if self._given.exact:
             return self._given.cost(units)
         return max(self._rounded.lower_bound(units), self._floor)
 
+    def _bound_on_the_peak(self, peak: Peak, height: int) -> Number:
+        best, value = self.best, height * peak.unit
+        if peak.is_exact and best and height >= peak.height(self.form.contracted(best.where)):
+            return best.cost
+        if peak.is_exact:
+            return int(value) if value.denominator == 1 else float(value)
+        excess = self._rounded.excess * (self._given.objective == MAKESPAN)
+        return float(value) - excess - READING_ERROR * abs(float(value))
+
     def is_proven_by(self, score: int) -> bool:
         """Tell whether the best plan is proven, given a bound that has met an incumbent."""
         given, bound = self._given, self.lower_bound(score)
+        if peak := self.form.problem.peak:
+            if self.best is None:
+                return False
+            return self.best.cost - bound <= _PROVEN_SHARE * abs(bound) * (not peak.is_exact)
         if self.best is None:
             return reaches_given_limit(given, bound)
         tolerance = 0 if given.exact else _PROVEN_SHARE * size_of_costs(given, self.best.where)
@@ -72,6 +88,16 @@ class Verdict:
         if self._given.exact or self._refinements == _MOST_REFINEMENTS:
             return False
         plans = np.array([self.best.where if self.best else incumbent, incumbent])
+        if peak := self.form.problem.peak:
+            # A makespan gets the finest units that suit the plans, if only rounding keeps it from a
+            # proof.
+            is_closed = score // peak.span >= peak.height(self.form.contracted(incumbent))
+            is_new = self.plans is None or not np.array_equal(self.plans, plans)
+            if not (is_closed and is_new and self._given.objective == MAKESPAN):
+                return False
+            self._refinements += 1
+            self._use(plans, self._around(plans))
+            return True
         goal, allowed = self._goal(plans[0])
         doubt = self._rounded.doubt(plans, goal)
         if doubt <= allowed or math.isinf(goal):
@@ -90,7 +116,10 @@ class Verdict:
         return around(self._given, plans, *self._goal(plans[0]))
 
     def _goal(self, plan: np.ndarray) -> tuple[float, float]:
-        cost, limit = evaluate(self._given, plan).cost, self._given.given_limit
+        answer = evaluate(self._given, plan)
+        if self._given.objective == MAKESPAN:
+            return answer.total + abs(answer.cost), 0
+        cost, limit = answer.total, self._given.given_limit
         if limit and cost >= (highest := limit.floats()[0]):
             return highest, _ROUNDING_SHARE * abs(highest)
         return cost, _ROUNDING_SHARE * size_of_costs(self._given, plan)

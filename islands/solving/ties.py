@@ -1,0 +1,109 @@
+"""Choosing among plans of equal score: one whose moves can all be ordered, and then, under a peak,
+the one with the most even loads."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from islands.problem.form.rewriting import search_form
+from islands.problem.form.search_form import SearchForm
+from islands.problem.model import Problem
+from islands.problem.rules.moves import moved_tasks
+from islands.problem.scoring import scores_of
+from islands.problem.waves import NO_WAVE, exchanges_in_groups, waves_of
+from islands.search.exact.special_cases import all_plans, can_be_enumerated
+from islands.search.memetic.chains.operator import evened
+
+# The plans that are scored, times their tasks and pairs, and those whose moves are ordered, times
+# their tasks. More finds an order more often, and delays the answer.
+_MOST_TERMS, _MOST_ORDERED = 10_000_000, 30_000
+_MOST_PLANS_ORDERED = 300
+# Of the plans that move one task otherwise, so many are ordered. More leave fewer for other tasks.
+_MOST_OTHER_MOVES = 8
+
+
+def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
+    """Return a plan that scores as well as this feasible one, and is no worse in other ways."""
+    form = search_form(problem)
+    if not (form.problem.peak or len(_unordered(problem, where))):
+        return where
+    choice = _Choice(problem, form, form.contracted(where))
+    if can_be_enumerated(form.problem, _MOST_TERMS):
+        choice.consider(np.concatenate([choice.equal(each) for each in all_plans(form.problem)]))
+    else:
+        if form.problem.peak:
+            choice.consider(choice.equal(evened(form.problem, choice.best)[None]))
+        choice.consider(choice.with_exchanges()[None])
+        for plans in choice.other_moves():
+            choice.consider(choice.equal(plans)[:_MOST_OTHER_MOVES])
+    return form.expanded(choice.best)
+
+
+def _unordered(problem: Problem, where: np.ndarray) -> np.ndarray:
+    if problem.current is None:
+        return where[:0]
+    return moved_tasks(problem.current, where)[waves_of(problem, where, is_quick=True) == NO_WAVE]
+
+
+class _Choice:
+    """This keeps the best plan so far, in the search form's terms."""
+
+    def __init__(self, problem: Problem, form: SearchForm, best: np.ndarray) -> None:
+        self._given, self._form, self.best = problem, form, best
+        self._score = scores_of(form.problem, best[None])[0]
+        self._stuck = _unordered(problem, form.expanded(best))
+        self._orders_left = min(_MOST_ORDERED // problem.tasks + 3, _MOST_PLANS_ORDERED)
+
+    def equal(self, plans: np.ndarray) -> np.ndarray:
+        return plans[scores_of(self._form.problem, plans) <= self._score]
+
+    def consider(self, plans: np.ndarray) -> None:
+        """The most even are tried first, so the first whose moves can all be ordered wins."""
+        plans = np.concatenate([self.best[None], plans[(plans != self.best).any(axis=1)]])
+        fewest, unevenness = None, self._unevenness(plans)
+        for row in np.argsort(unevenness, kind="stable").tolist():
+            if row and self._orders_left <= 0:
+                continue
+            stuck = _unordered(self._given, self._form.expanded(plans[row])) if row else self._stuck
+            self._orders_left -= bool(row and self._given.current is not None)
+            if fewest is None or len(stuck) < len(fewest[1]):
+                fewest = plans[row], stuck
+            if not len(stuck):
+                break
+        assert fewest is not None
+        self.best, self._stuck = fewest
+
+    def with_exchanges(self) -> np.ndarray:
+        """Let replicas that wait for each other's domains exchange their destinations."""
+        form, where = self._form, self._form.expanded(self.best)
+        if not len(self._stuck):
+            return self.best
+        affordable = 5 * _MOST_TERMS // (form.problem.tasks + len(form.problem.pairs))
+        for pair in islice(exchanges_in_groups(self._given, where, self._stuck), affordable):
+            trial = form.contracted(where)
+            trial[form.task_of[pair]] = where[pair[::-1]]
+            if len(self.equal(trial[None])):
+                where[:] = form.expanded(trial)
+        return form.contracted(where)
+
+    def other_moves(self) -> Iterator[np.ndarray]:
+        """Yield plans in which a task without a wave goes elsewhere, alone or in an exchange."""
+        problem, rng = self._form.problem, np.random.default_rng(0)
+        affordable = _MOST_TERMS // (problem.tasks + len(problem.pairs))
+        tasks = np.unique(self._form.task_of[self._stuck]).tolist()
+        share = max(affordable // (2 * len(tasks) or 1), 4)
+        for task in tasks[: affordable // share + 1]:
+            if task in self._form.task_of[self._stuck] and self._orders_left > 0:
+                places = rng.permutation(problem.processors)[:share]
+                partners = rng.permutation(problem.tasks)[:share]
+                plans = np.tile(self.best, (len(places) + len(partners), 1))
+                plans[:, task] = np.append(places, self.best[partners])
+                plans[np.arange(len(places), len(plans)), partners] = self.best[task]
+                yield plans[plans[:, task] != self.best[task]]
+
+    def _unevenness(self, plans: np.ndarray) -> np.ndarray:
+        """Add up the squares of the loads, each over its processor's room."""
+        if (peak := self._form.problem.peak) is None:
+            return np.zeros(len(plans))
+        return np.asarray((peak.loads(plans) ** 2.0 / peak.divisors).sum(axis=1))
