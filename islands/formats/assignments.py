@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -119,6 +120,12 @@ def write_assignment(
     write_file(
         path, csv_text([("task", "processor"), *zip(problem.task_labels, names, strict=True)])
     )
+
+
+def write_moves(moved: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """A move that has no wave, or whose processor is gone, has an empty cell for that."""
+    titles = "task", "from", "to", "wave"
+    write_file(path, csv_text([titles, *([move[title] for title in titles] for move in moved)]))
 
 
 def _layout_of(path: Path, text: str, problem: Problem) -> str:

@@ -4,15 +4,17 @@ import contextlib
 import hashlib
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from islands.errors import InputError, quoted
+from islands.errors import InputError, gathering_caveats, quoted
+from islands.formats.benchmarks.gap import count_instances, read_gap
 from islands.formats.benchmarks.metis import may_be_metis, read_metis
-from islands.formats.benchmarks.readers import read_cordeau, read_dat, read_tap
+from islands.formats.benchmarks.readers import is_cordeau, read_cordeau, read_dat, read_tap
 from islands.formats.benchmarks.wcsp import read_wcsp
 from islands.formats.graphs.edge_list import is_marked_as_edge_list, read_edge_list
 from islands.formats.graphs.libraries import MATRIX_SUFFIXES, read_networkx_file, read_scipy_file
@@ -33,6 +35,7 @@ from islands.formats.text.files import (
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.generator import generated
 from islands.problem.inputs.machines import Machine, machine_of
+from islands.problem.inputs.objective_choice import checked_objective, for_options, with_objective
 from islands.problem.model import Problem
 
 
@@ -64,14 +67,22 @@ def load(
     encoding: str | None = None,
     machine: str | None = None,
     imbalance: float | None = None,
+    objective: str | None = None,
 ) -> Problem:
     """Read one instance: a file, a folder of tables, a NetworkX graph, or a generated name such as
     `tap_50_10_1`.
 
     `encoding` is for text that is not Unicode; without it, Windows-1252 is assumed with a warning.
     `machine`, such as "mesh:8x8", and `imbalance` give processors to a graph or a traffic table.
+    `objective` is "total", "makespan" or "peak:NAME"; by default it is the instance's own.
     """
-    problems = load_all([source], encoding, machine_of(machine, imbalance))
+    return load_one(source, encoding, machine_of(machine, imbalance), objective)
+
+
+def load_one(
+    source: Instance, encoding: str | None, machine: Machine, objective: str | None
+) -> Problem:
+    problems = load_all([source], encoding, machine, objective=objective)
     if len(problems) > 1:
         raise InputError(f"{source}: holds {len(problems)} instances; name one of them")
     return problems[0]
@@ -83,10 +94,14 @@ def load_all(
     machine: Machine,
     references: Path | None = None,
     base: Path = Path(),
+    objective: str | None = None,
 ) -> list[Problem]:
+    machine = for_options(machine, objective and checked_objective(objective))
     given = read_references(references, encoding) if references else {}
     problems = [
-        problem for source in sources for problem in _expand(source, encoding, machine, base)
+        with_objective(problem, objective)
+        for source in sources
+        for problem in _expand(source, encoding, machine, base)
     ]
     return [
         replace(problem, reference=given.get(problem.name) or known_reference(problem))
@@ -119,7 +134,7 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
             raise InputError("no such file or folder, and not a generated name like tap_50_10_1")
     try:
         if not path.is_dir() or tables.is_table_folder(path):
-            return [_read(path, encoding, machine)]
+            return _read_all(path, encoding, machine)
         files = sorted((each for each in path.iterdir() if _is_instance(each)), key=_natural_order)
     except OSError as error:
         raise InputError(f"{path}: cannot read the folder: {error.strerror}") from None
@@ -127,14 +142,40 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
         raise InputError(
             f"{path}: holds no execution.csv, and no file ending in {', '.join(_READABLE)}"
         )
-    return [_read(file, encoding, machine) for file in files]
+    return [problem for file in files for problem in _read_all(file, encoding, machine)]
 
 
 def _is_instance(path: Path) -> bool:
     stem, suffix = stem_and_suffix(path)
     if stem.startswith((".", "~$")) or stem.lower() in ("readme", "license"):
         return False
-    return tables.is_table_folder(path) if path.is_dir() else suffix in _READABLE
+    if path.is_dir():
+        return tables.is_table_folder(path)
+    with contextlib.suppress(InputError):
+        return suffix in _READABLE or _gap_instances(path, "latin-1") is not None
+    return False
+
+
+def _gap_instances(path: Path, encoding: str | None) -> tuple[str, int] | None:
+    """Return the text and the count of a file of generalized assignment problems, if it is one."""
+    if path.is_dir() or stem_and_suffix(path)[1] not in ("", ".txt", ".gap"):
+        return None
+    with blaming(path), warnings.catch_warnings(action="ignore"):
+        count = count_instances(text := read_text(path, encoding))
+    return None if count is None else (text, count)
+
+
+def _read_all(path: Path, encoding: str | None, machine: Machine) -> list[Problem]:
+    if machine.distances or not (found := _gap_instances(path, encoding)):
+        return [_read(path, encoding, machine)]
+    if stem_and_suffix(path)[1] == ".txt" and is_cordeau(found[0]):
+        return [_read(path, encoding, machine)]
+    with blaming(path), assuming("a GAP file"), gathering_caveats() as caveats:
+        problems = read_gap(found[0], stem_and_suffix(path)[0], found[1])
+        source = str(path.resolve())
+        return [
+            replace(_on_machine(p, machine), source=source, caveats=(*caveats,)) for p in problems
+        ]
 
 
 def _natural_order(path: Path) -> list[str]:
@@ -179,7 +220,9 @@ def _read_traffic(path: Path, encoding: str | None, machine: Machine) -> Problem
 def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if suffix == ".json":
-        return _on_machine(read_document(read_json(path, encoding), name), machine)
+        return _on_machine(
+            read_document(read_json(path, encoding), name, not machine.named), machine
+        )
     if suffix in MATRIX_SUFFIXES:
         return read_scipy_file(path, machine)
     if suffix in _GRAPH_READERS:
@@ -203,7 +246,7 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
         )
     raise InputError(
         f"unknown kind of file; the name must end in {', '.join(_READABLE)}, "
-        "or else be a graph's, with a --machine"
+        "or else be a graph's, with a --machine; nor has it the count of numbers of a GAP file"
     )
 
 

@@ -1,5 +1,6 @@
 """An instance as one JSON document, which holds everything that the model can."""
 
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,27 +12,31 @@ from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
 from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.objective_choice import checked_objective, with_objective
 from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem, no_execution_costs, uniform_distances
 from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, decimal_places, from_decimals
 from islands.problem.numbers.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
+from islands.problem.rules.group_limits import checked_limit
+from islands.problem.rules.moved_sizes import checked_max_moved
 from islands.problem.rules.moves import NEW
+from islands.problem.rules.objectives import PEAK, TOTAL
 from islands.problem.sizes import check_size
 
-VERSION = 3
+VERSION = 4
 _KEYS = (
     "format", "name", "tasks", "processors", "execution", "traffic", "distances", "tables",
     "demands", "capacities", "pinned", "forbidden", "conflicts", "cost_limit",
     "resources", "resource_names", "apart", "together",
-    "prices", "domains", "max_distances", "current", "max_moves",
+    "prices", "domains", "max_distances", "current", "max_moves", "max_moved", "objective",
 )  # fmt: skip
 # The keys under which a number may be infinity.
 _UNLIMITED = ("execution", "distances", "tables", "capacities")
 
 
-def read_document(document: Any, name: str) -> Problem:
+def read_document(document: Any, name: str, needs_capacities: bool = True) -> Problem:
     if not isinstance(document, dict) or not (
         "execution" in document or {"tasks", "processors"} <= {*document}
     ):
@@ -57,7 +62,9 @@ def read_document(document: Any, name: str) -> Problem:
     elif "distances" in document:
         tables = _numbers(document, "distances", width, width).reshape(1, width, width)
     pairs, weights, table_of = _links(document, "traffic", tasks, tables)
-    return build_problem(
+    objective = checked_objective(document.get("objective", TOTAL))
+    needs_capacities &= not objective.startswith(PEAK) and "max_moved" not in document
+    problem = build_problem(
         str(document.get("name", name)),
         _numbers(document, "execution", count, width) if rows else no_execution_costs(width),
         pairs,
@@ -65,7 +72,7 @@ def read_document(document: Any, name: str) -> Problem:
         tasks=count,
         weights=weights,
         table_of=table_of,
-        resources=_resources(document, count, width),
+        resources=_resources(document, count, width, needs_capacities),
         **_placements(document, tasks, processors).arguments(),
         conflicts=_conflicts(document, processors, tables),
         prices=_numbers(document, "prices", width) if "prices" in document else None,
@@ -78,6 +85,9 @@ def read_document(document: Any, name: str) -> Problem:
         task_names=tasks.labels,
         processor_names=processors.labels,
     )
+    if "max_moved" in document:
+        problem = replace(problem, max_moved=checked_max_moved(problem, document["max_moved"]))
+    return with_objective(problem, objective)
 
 
 def _list(document: dict[str, Any], key: str) -> list[Any]:
@@ -98,7 +108,10 @@ def _numbers(document: dict[str, Any], key: str, *shape: int) -> Fixed:
     return from_decimals(_flattened(document, key, shape)).reshape(*shape)
 
 
-def _flattened(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> list[int | Decimal]:
+def _flattened(
+    document: dict[str, Any], key: str, shape: tuple[int, ...], row: int | None = None
+) -> list[int | Decimal]:
+    """List the numbers under a key. An error names them as that `row` of it, if one is given."""
     values: list[int | Decimal] = []
 
     def collect(item: Any, place: str, sizes: tuple[int, ...]) -> None:
@@ -114,7 +127,7 @@ def _flattened(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> li
             for index, each in enumerate(item):
                 collect(each, f"{place}[{index}]", sizes[1:])
 
-    collect(document[key], key, shape)
+    collect(document[key], key if row is None else f"{key}[{row}]", shape)
     return values
 
 
@@ -133,22 +146,36 @@ def _cost_limit(document: dict[str, Any]) -> Fixed | None:
     return Fixed(np.array([float(limit)])) if is_long else from_decimals([limit])
 
 
-def _resources(document: dict[str, Any], tasks: int, processors: int) -> list[Resource]:
+def _resources(
+    document: dict[str, Any], tasks: int, processors: int, needs_capacities: bool
+) -> list[Resource]:
     names = _list(document, "resources") or _list(document, "resource_names")
-    if not ("demands" in document and "capacities" in document):
+    if "demands" not in document or (needs_capacities and "capacities" not in document):
         if "demands" in document or "capacities" in document or names:
             raise InputError("demands and capacities must be given together")
         return []
-    first = next(iter(_list(document, "demands")), None)
+    given = _list(document, "demands")
+    varying = [i for i, own in enumerate(given) if _is_filled(own) and _is_filled(own[0])]
+    first = given[0][0] if varying[:1] == [0] else next(iter(given), None)
     row = (max(len(first), 1),) if isinstance(first, list) else ()
     count = row[0] if row else 1
     if names and (len(names) != count or not all(isinstance(name, str) for name in names)):
         raise InputError(f"resources must be {count} names in quotes, as demands has {count}")
-    demands = _flattened(document, "demands", (tasks, *row))
-    capacities = _flattened(document, "capacities", (processors, *row))
+    if varying:
+        # With one resource, a task whose demand is the same everywhere may have a bare number.
+        given, row = [own if isinstance(own, list) else [own] for own in given], (count,)
+    plain = {"demands": list(given), "capacities": document.get("capacities")}
+    by_processor = []
+    for task in varying:
+        by_processor += _flattened({"demands": given[task]}, "demands", (processors, count), task)
+        plain["demands"][task] = given[task][0]  # type: ignore[index]
+    if plain["capacities"] is None and "capacities" not in document:
+        plain["capacities"] = np.full((processors, *row), "inf").tolist()
+    demands = _flattened(plain, "demands", (tasks, *row))
+    is_bare = varying and count == 1 and not any(map(_is_filled, _list(plain, "capacities")))
+    capacities = _flattened(plain, "capacities", (processors, *(() if is_bare else row)))
     written = [
-        np.array(document[key], object).reshape(-1, count).T.astype(str).tolist()
-        for key in ("demands", "capacities")
+        np.array(each, object).reshape(-1, count).T.astype(str).tolist() for each in plain.values()
     ]
     return [
         Resource(
@@ -156,9 +183,16 @@ def _resources(document: dict[str, Any], tasks: int, processors: int) -> list[Re
             from_decimals(capacities[r::count]),
             name,
             shared_suffix(name or f"resource {r + 1}", written[0][r], written[1][r]),
+            (np.array(varying), from_decimals(by_processor[r::count]).reshape(-1, processors))
+            if varying
+            else None,
         )
         for r, name in enumerate(names or [None] * count)
     ]
+
+
+def _is_filled(item: Any) -> bool:
+    return isinstance(item, list) and len(item) > 0
 
 
 def _domains(document: dict[str, Any]) -> dict[str, list[Any]]:
@@ -173,10 +207,14 @@ def _domains(document: dict[str, Any]) -> dict[str, list[Any]]:
 
 def _groups_by_level(document: dict[str, Any], key: str, tasks: Names) -> dict[str, Any]:
     if not isinstance(levels := document.get(key), dict):
-        return {key: _groups(document, key, tasks)}
-    with blaming(key):
-        found = {level: _groups(levels, level, tasks) for level in levels}
-    return {key: found.pop(PROCESSOR_LEVEL, []), f"{key}_in": found}
+        groups = {PROCESSOR_LEVEL: _groups(document, key, tasks, key == "apart")}
+    else:
+        with blaming(key):
+            groups = {level: _groups(levels, level, tasks, key == "apart") for level in levels}
+    found = {level: [group for n, group in own if n == 1] for level, own in groups.items()}
+    limited = [(level, n, group) for level, own in groups.items() for n, group in own if n > 1]
+    arguments = {key: found.pop(PROCESSOR_LEVEL, []), f"{key}_in": found}
+    return arguments | ({"limited_groups": limited} if limited else {})
 
 
 def _distance_limits(document: dict[str, Any], tasks: Names, tables: Fixed) -> dict[str, Any]:
@@ -186,8 +224,9 @@ def _distance_limits(document: dict[str, Any], tasks: Names, tables: Fixed) -> d
 
 
 def _move_limit(document: dict[str, Any], tasks: Names, processors: Names) -> dict[str, Any]:
-    if ("current" in document) != ("max_moves" in document):
-        raise InputError("current and max_moves must be given together")
+    if ("current" in document) != ("max_moves" in document or "max_moved" in document):
+        key = "max_moved" if "max_moved" in document else "max_moves"
+        raise InputError(f"current and {key} must be given together")
     if "current" not in document:
         return {}
     if len(hosts := _list(document, "current")) != len(tasks):
@@ -196,16 +235,23 @@ def _move_limit(document: dict[str, Any], tasks: Names, processors: Names) -> di
     for task, host in enumerate(hosts):
         with blaming(f"current[{task}]"):
             current[task] = NEW if host is None else _index(host, processors)
-    return {"current": current, "max_moves": checked("max_moves", document["max_moves"])}
+    limit = checked("max_moves", document["max_moves"]) if "max_moves" in document else None
+    return {"current": current, "max_moves": limit}
 
 
-def _groups(document: dict[str, Any], key: str, tasks: Names) -> list[list[int]]:
+def _groups(
+    document: dict[str, Any], key: str, tasks: Names, has_limits: bool
+) -> list[tuple[int, list[int]]]:
     groups = []
     for index, group in enumerate(_list(document, key)):
         with blaming(f"{key}[{index}]"):
+            limit = 1
+            if has_limits and isinstance(group, dict):
+                check_names(group, ("tasks", "limit"), "key")
+                limit, group = checked_limit(group.get("limit", 1)), group.get("tasks")
             if not isinstance(group, list):
                 raise InputError(f"{quoted(group)} is not a list of tasks")
-            groups.append([_index(task, tasks) for task in group])
+            groups.append((limit, [_index(task, tasks) for task in group]))
     return groups
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, to_text
-from islands.problem.rules.capacities import written_capacities
+from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.move_limit import max_moves_of
+from islands.problem.rules.objectives import TOTAL
 from islands.problem.rules.prices import prices_of
 
 
@@ -19,7 +20,7 @@ def write_document(problem: Problem) -> str:
     execution, weights, tables, _ = problem.given_terms
     traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
     amounts = [
-        (problem.given_amounts(r)[0], written_capacities(problem, r))
+        (demands_of(problem, r).least, written_capacities(problem, r))
         for r in range(problem.resources)
     ]
     demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
@@ -30,10 +31,10 @@ def write_document(problem: Problem) -> str:
         "together": problem.together and json.dumps(problem.together),
     }
     is_newer = any(newer.values()) or free or problem.resources > 1 or problem.originals
-    newest = _keys_of_format_3(problem)
+    third, fourth = _keys_of_format_3(problem), _keys_of_format_4(problem, demands)
     task_names, processor_names = problem.task_names, problem.processor_names
     fields = {
-        "format": "3" if newest else "2" if is_newer else "1",
+        "format": "4" if fourth else "3" if third else "2" if is_newer else "1",
         "name": json.dumps(problem.name),
         "tasks": (free or task_names) and json.dumps(problem.task_labels),
         "processors": (free or processor_names) and json.dumps(problem.processor_labels),
@@ -48,7 +49,8 @@ def write_document(problem: Problem) -> str:
         "conflicts": problem.conflicts is not None and _nested(np.argwhere(problem.conflicts)),
         "cost_limit": problem.given_limit and _texts(problem.given_limit)[0],
         **newer,
-        **newest,
+        **third,
+        **fourth,
     }
     return (
         "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in fields.items() if text) + "\n}\n"
@@ -67,9 +69,35 @@ def _keys_of_format_3(problem: Problem) -> dict[str, str]:
         keys["max_distances"] = _lines(
             [json.dumps([i, j, limit, t]) for (i, j, t), limit in limits]
         )
-    if problem.current is not None and max_moves_of(problem) is not None:
+    if problem.current is not None:
         keys["current"] = json.dumps([k if k >= 0 else None for k in problem.current.tolist()])
+    if max_moves_of(problem) is not None:
         keys["max_moves"] = str(max_moves_of(problem))
+    return keys
+
+
+def _keys_of_format_4(problem: Problem, least_demands: np.ndarray) -> dict[str, str]:
+    keys, names = {}, problem.resource_names or problem.balanced_names or problem.resource_labels
+    if problem.objective != TOTAL:
+        keys["objective"] = json.dumps(problem.objective)
+    if problem.max_moved:
+        keys["max_moved"] = json.dumps({names[r]: limit for r, limit in problem.max_moved})
+    if keys and problem.balanced_names and not problem.resource_names:
+        keys["resources"] = json.dumps(names)
+    if problem.limited_groups:
+        levels: dict[str, list[Any]] = {PROCESSOR_LEVEL: [*problem.apart]}
+        levels |= {level: [*groups] for level, groups in problem.apart_in}
+        for level, limit, tasks in problem.limited_groups:
+            levels.setdefault(level, []).append({"tasks": tasks, "limit": limit})
+        keys["apart"] = json.dumps(levels)
+    if problem.varying is not None:
+        own = list(least_demands)
+        for r in range(problem.resources):
+            _, owners, rows = demands_of(problem, r)
+            for task, row in zip(owners.tolist(), _texts(rows), strict=True):
+                own[task] = np.broadcast_to(own[task], (len(row), problem.resources)).copy()
+                own[task][:, r] = row
+        keys["demands"] = _lines([_flat(each.tolist()) for each in own])
     return keys
 
 
@@ -81,12 +109,12 @@ def _texts(numbers: Fixed) -> np.ndarray:
 
 
 def _nested(array: np.ndarray) -> str:
-    def flat(item: Any) -> str:
-        return f"[{', '.join(map(flat, item))}]" if isinstance(item, list) else str(item)
+    rows = array.tolist()
+    return _flat(rows) if array.ndim == 1 else _lines([_flat(row) for row in rows])
 
-    return (
-        flat(array.tolist()) if array.ndim == 1 else _lines([flat(row) for row in array.tolist()])
-    )
+
+def _flat(item: Any) -> str:
+    return f"[{', '.join(map(_flat, item))}]" if isinstance(item, list) else str(item)
 
 
 def _lines(items: list[str]) -> str:

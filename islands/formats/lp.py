@@ -2,13 +2,16 @@
 
 import math
 import textwrap
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 
+from islands.problem.form.rewriting import search_form
 from islands.problem.linear_model import LinearModel
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import to_text
+from islands.problem.rules.objectives import MAKESPAN, OBJECTIVE
 from islands.problem.sizes import check_size
 
 # CPLEX reads lines of up to 560 characters, and some solvers fewer.
@@ -16,10 +19,17 @@ _WIDTH = 255
 
 
 def write_lp(problem: Problem) -> str:
-    """Name the variables x_i_k, y_p_k_l and u_k, with tasks, pairs and processors from 1."""
+    """Name the variables x_i_k, y_p_k_l and so on, with tasks, pairs and processors from 1."""
     check_size(problem.tasks, problem.processors, 10 * len(problem.pairs))
-    model = LinearModel(problem)
-    arrays, decimals = model.arrays(), problem.given_terms.execution.decimals
+    limit, has_peak = problem.given_limit, OBJECTIVE.is_in(problem)
+    model = LinearModel(problem, needs_total=not has_peak or limit is not None)
+    costs, decimals = model.arrays()["costs"], problem.given_terms.execution.decimals
+    if has_peak and (peak := search_form(problem, "kept").problem.peak):
+        is_limited = peak.divisors < np.inf
+        rows, _ = model.add_loads(peak, np.where(is_limited, 0, peak.largest_loads()))
+        room = np.where(is_limited, peak.divisors, 0) * float(1 / peak.unit / Fraction(peak.steps))
+        model.minimise_only(rows, -room, np.inf)
+    arrays = model.arrays()
     names = [
         "_".join([letter, *(str(n + 1) for n in (labels[first], *places))])
         for letter, labels, numbers in model.variables
@@ -31,17 +41,17 @@ def write_lp(problem: Problem) -> str:
         text = " ".join(f"{'-+'[c >= 0]} {to_text(abs(c), decimals)} {names[n]}" for n, c in terms)
         return text or f"0 {names[0]}"
 
-    objective, rules = total(np.arange(len(names)), arrays["costs"], decimals), []
+    whole, rules = total(np.arange(len(costs)), costs, decimals), []
     spans = pairwise([*arrays["starts"].tolist(), len(arrays["columns"])])
     limits = (arrays[name].tolist() for name in ("low", "high", "decimals"))
     for (first, end), low, high, places in zip(spans, *limits, strict=True):
         terms = total(arrays["columns"][first:end], arrays["values"][first:end], int(places))
         rules.append(f"{terms} {'=' if low == high else '<='} {to_text(high, int(places))}")
-    if limit := problem.given_limit:
+    if limit:
         highest = (
             limit.units.item() - 1 if limit.exact else math.nextafter(limit.units[0], -math.inf)
         )
-        rules.append(f"{objective} <= {to_text(highest, limit.decimals)}")
+        rules.append(f"{whole} <= {to_text(highest, limit.decimals)}")
     lines = [
         *(f"\\ task {i}: {name!a}"[:_WIDTH] for i, name in enumerate(problem.task_names or (), 1)),
         *(
@@ -49,9 +59,10 @@ def write_lp(problem: Problem) -> str:
             for k, name in enumerate(problem.processor_names or (), 1)
         ),
         "Minimize",
-        _wrapped(f"cost: {objective}"),
+        _wrapped(f"cost: {names[-1] if has_peak else whole}"),
         "Subject To",
         *(_wrapped(f"r{number}: {rule}") for number, rule in enumerate(rules, 1)),
+        *["Bounds", f" {names[-1]} free"] * (problem.objective == MAKESPAN),
         "Binary",
         _wrapped(" ".join(names[: arrays["binaries"]])),
         "End",

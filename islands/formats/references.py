@@ -36,6 +36,8 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
 
 def known_reference(problem: Problem) -> Reference | None:
     """A bundled optimum goes by content, so an edited file of the same name does not get it."""
+    if problem.objective != "total":
+        return problem.reference
     if problem.name in BUNDLED and problem.fingerprint == _bundled_fingerprint(problem.name):
         return _bundled_optima()[problem.name]
     if problem.reference is None and problem.source:

@@ -23,12 +23,16 @@ from islands.problem.rules.catalogue import Supported, unsupported
 from islands.problem.rules.conflicts import CONFLICTS
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
+from islands.problem.rules.group_limits import GROUP_LIMITS
 from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.problem.rules.moved_sizes import MOVED_SIZES
 from islands.problem.rules.moves import MOVES
+from islands.problem.rules.objectives import MAKESPAN, OBJECTIVE
 from islands.problem.rules.placements import PLACEMENTS
 from islands.problem.rules.prices import PRICES
 from islands.problem.rules.together import TOGETHER
 from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
+from islands.problem.rules.varying_demands import VARYING_DEMANDS
 from islands.problem.tallies import Shape
 
 Files = dict[Path, str | bytes]
@@ -66,9 +70,11 @@ _OF_TABLES = (
     APART_IN_DOMAINS,
     TOGETHER_IN_DOMAINS,
     DISTANCE_LIMITS,
+    VARYING_DEMANDS,
+    GROUP_LIMITS,
 )
 _OF_WCSP = (PLACEMENTS, CONFLICTS, APART, COST_LIMIT)
-_OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT, MOVE_LIMIT)
+_OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT, MOVE_LIMIT, MOVED_SIZES, OBJECTIVE)
 WRITERS = {
     ".tap": Writer("a .tap file", _one_file(writers.write_tap), (), holds_names=False),
     ".dat": Writer(
@@ -96,7 +102,7 @@ def save(
 
     Refuses if anything would be lost. `drop_names` allows a format that has no names.
     """
-    path, is_limited = Path(path), MOVE_LIMIT.is_in(problem)
+    path, is_limited = Path(path), MOVE_LIMIT.is_in(problem) or MOVED_SIZES.is_in(problem)
     if not overwrite:
         refuse_existing(path)
     with blaming(path):
@@ -108,7 +114,12 @@ def save(
         for rule in unsupported(problem, (*writer.rules, MOVES)):
             advice = "; write .json" * (rule in _OF_JSON)
             raise InputError(f"{writer.subject} cannot hold {rule.title}{advice}")
-        files = writer.files(problem if is_limited else replace(problem, current=None), path)
+        is_model = stem_and_suffix(path)[1] == ".lp"
+        if problem.move_cost and problem.objective == MAKESPAN and not is_model:
+            raise InputError(f"{writer.subject} cannot hold move costs beside a makespan")
+        files = writer.files(
+            problem if is_limited or is_model else replace(problem, current=None), path
+        )
         if (problem.task_names or problem.processor_names or problem.domains) and not (
             writer.holds_names or drop_names
         ):

@@ -163,8 +163,8 @@ def test_what_is_left_out_is_named(tables, cost, warning, tmp_path):
             "use one unit",
         ),
         (
-            changed("demands", "db,1,16", "db,1,16GB"),
-            "line 3, column 'memory': '16GB' is not a number",
+            changed("demands", "db,1,16", "db,1,16 gigs"),
+            "line 3, column 'memory': '16 gigs' is not a number",
         ),
         (changed("demands", "db,1,16", "db,1,-1"), "line 3, column 'memory': is negative"),
         (changed("demands", "demand,memory", "cpu,ram"), "use the same titles"),

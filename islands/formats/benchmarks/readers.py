@@ -84,6 +84,13 @@ def _read_elloumi(numbers: Numbers, name: str) -> Problem:
     )
 
 
+def is_cordeau(text: str) -> bool:
+    """Tell whether a file has the count of numbers that its header asks for in Cordeau's layout."""
+    tasks, processors = (*(numbers := Numbers(text)).leading_integers(2), 0, 0)[:2]
+    expected = 3 + tasks**2 + processors**2 + tasks * processors + tasks + processors
+    return numbers.remaining in (expected, expected + 1)
+
+
 def read_cordeau(text: str, name: str) -> Problem:
     numbers = Numbers(text)
     tasks, processors = _header(numbers)

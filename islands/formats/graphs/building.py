@@ -10,6 +10,7 @@ from islands.problem.inputs.building import build_problem
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem, no_execution_costs
 from islands.problem.numbers.fixed_point import Fixed
+from islands.problem.rules.capacities import Resource, unlimited
 from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
 
@@ -30,6 +31,7 @@ def graph_problem(
 ) -> Problem:
     assert machine.distances is not None
     check_size(tasks, machine.processors, rows=1)
+    resources = [Resource(each, unlimited(machine.processors), t) for t, each in demands.items()]
     return build_problem(
         name,
         no_execution_costs(machine.processors),
@@ -37,7 +39,7 @@ def graph_problem(
         machine.distances,
         tasks=tasks,
         weights=volumes,
-        resources=balanced_resources(machine.imbalance, demands, tasks, machine.processors),
+        resources=balanced_resources(machine, resources, tasks, machine.processors),
         task_names=task_names,
     )
 

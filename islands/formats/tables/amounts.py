@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from islands.errors import InputError, quoted, warn
 from islands.formats.tables.columns import Table, Title
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet
+from islands.formats.tables.varying import Parties, demands_by_processor, processor_column
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.numbers.quantities import quantity, shared_suffix
-from islands.problem.rules.capacities import Resource
+from islands.problem.rules.capacities import Resource, is_called, unlimited
 
 _ROLE = re.compile(r"demands?|capacity|capacities|requests?|required|needs?|needed|available")
 _PRICE = Title("price", "cost|price|fee|rent|charge|hourly|monthly|usd|eur")
@@ -27,17 +31,38 @@ class Amounts(NamedTuple):
     named: int
     columns: dict[str, int]  # by the resource that they name, if any
     taken: tuple[int, ...] = ()  # the columns that are read as something else
+    placed: int | None = None  # of demands: the column that names a processor, if any
 
     def of(self, column: int, owners: Names) -> Fixed:
-        table, has_room = self.table, owners.kind == "processor"
+        numbers = self._by_row(column)
+        return numbers.holding(numbers.units[self.table.row_of_each(self.named, owners)])
+
+    def resource(self, key: str, parties: Parties) -> Resource:
+        """Read a column of demands as a resource that has no capacities yet."""
+        column, room = self.columns[key], unlimited(len(parties.processors))
+        if self.placed is None:
+            return Resource(self.of(column, parties.tasks), room, self.name_of(key))
+        columns, numbers = (self.named, self.placed, column), self._by_row(column, blank="0")
+        demands, varying = demands_by_processor(self.table, columns, numbers, parties)
+        return Resource(demands, room, self.name_of(key), varying=varying)
+
+    def task_names(self) -> Names:
+        table = self.table
+        if self.placed is not None:
+            keys = [folded(text) for text in table.texts(self.named)]
+            table = replace(table, rows=table.rows[np.sort(np.unique(keys, return_index=True)[1])])
+        return table.new_names(self.named, "task")
+
+    def _by_row(self, column: int, blank: str = "") -> Fixed:
+        table, has_room = self.table, self.kind == "processor"
         if table.unit_of(column) and any(map(quantity, table.rows.other_texts(column))):
             raise InputError(
                 f"{table.sheet.place}: the column {table.label(column)} has a unit, and its cells "
                 "have suffixes; use one or the other"
             )
-        numbers = table.numbers([column], unlimited=has_room, has_quantities=True)
+        numbers = table.numbers([column], unlimited=has_room, blank=blank, has_quantities=True)
         table.refuse_negative(column, numbers.units)
-        return numbers.holding(numbers.units[self.table.row_of_each(self.named, owners), 0])
+        return numbers.holding(numbers.units[:, 0])
 
     def suffix_of(self, column: int, capacities: Sequence[str] = ()) -> str:
         table = self.table
@@ -57,10 +82,12 @@ class Amounts(NamedTuple):
         return self.table.title(self.columns[key]) or f"resource {self.columns[key]}"
 
 
-def find_amounts(sheet: Sheet, owners: Names) -> Amounts:
+def find_amounts(sheet: Sheet, owners: Names, resources: Collection[str] = ()) -> Amounts:
+    """Find demands or capacities. `resources` are the keys of any that are known to be such."""
     titles = TASK if owners.kind == "task" else PROCESSOR
     table, (named,) = find_list(sheet, [Column(titles, owners)], more=True)
-    others = [n for n in range(table.width) if n != named and not table.is_index(n)]
+    placed = processor_column(table, named, resources) if owners.kind == "task" else None
+    others = [n for n in range(table.width) if n not in (named, placed) and not table.is_index(n)]
     candidates = [
         n
         for n in others
@@ -77,7 +104,7 @@ def find_amounts(sheet: Sheet, owners: Names) -> Amounts:
             )
     if not columns:
         raise InputError(f"{sheet.place}: expected a column of numbers beside the names")
-    return Amounts(owners.kind, table, named, columns)
+    return Amounts(owners.kind, table, named, columns, () if placed is None else (placed,), placed)
 
 
 class Offer(NamedTuple):
@@ -121,9 +148,10 @@ def take_offer(
 
 
 def paired_resources(
-    demands: Amounts, capacities: Amounts, tasks: Names, processors: Names
+    demands: Amounts, capacities: Amounts, parties: Parties, named: Collection[str]
 ) -> list[Resource]:
-    """Each title that both tables have is a resource, and so is a column that each has alone."""
+    """Each title that both tables have is a resource, and so is a column that each has alone. One
+    that an option has `named` needs no capacities."""
     pairs = [(key, key) for key in demands.columns if key in capacities.columns]
     if not pairs and len(demands.columns) == len(capacities.columns) == 1:
         pairs = [(*demands.columns, *capacities.columns)]  # type: ignore[list-item]
@@ -138,12 +166,17 @@ def paired_resources(
             f"{capacities.table.sheet.place}: none of its columns is titled as one of the demands "
             f"({names}); use the same titles in both"
         )
+    without_limits = [
+        key
+        for key in demands.columns
+        if key not in dict(pairs) and any(is_called(demands.name_of(key), name) for name in named)
+    ]
     for side, (amounts, other) in enumerate(((demands, "capacities"), (capacities, "demands"))):
         partner = (capacities, demands)[side]
         unpaired = partner.columns.keys() - {pair[1 - side] for pair in pairs}
         titles = [Title(partner.name_of(key)) for key in sorted(unpaired)]
         amounts.ignore_all_but(
-            [pair[side] for pair in pairs],
+            [pair[side] for pair in pairs] + without_limits * (amounts is demands),
             f"; a resource needs a column of that title in {other} too",
             titles,
         )
@@ -156,8 +189,15 @@ def paired_resources(
                 f"{capacities.table.sheet.place}: the column {capacities.table.label(room)} is in "
                 f"{quoted(units[1])}, and its demands in {quoted(units[0])}; use one unit"
             )
-        name = demands.name_of(first) if first or len(pairs) > 1 else None
-        amounts_of_both = demands.of(need, tasks), capacities.of(room, processors)
+        name = demands.name_of(first) if first or len(pairs) + len(without_limits) > 1 else None
+        own, limits = demands.resource(first, parties), capacities.of(room, parties.processors)
         suffix = demands.suffix_of(need, capacities.table.texts(room))
-        resources.append(Resource(*amounts_of_both, name, suffix))
-    return resources
+        resources.append(own._replace(capacities=limits, name=name, suffix=suffix))
+    return resources + unlimited_resources(demands, without_limits, parties)
+
+
+def unlimited_resources(demands: Amounts, keys: Iterable[str], parties: Parties) -> list[Resource]:
+    return [
+        demands.resource(key, parties)._replace(suffix=demands.suffix_of(demands.columns[key]))
+        for key in keys
+    ]

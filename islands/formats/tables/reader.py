@@ -1,8 +1,9 @@
 """An instance as named tables: a folder of CSV files, or the sheets of a workbook."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from islands.formats.tables.amounts import (
     find_amounts,
     paired_resources,
     take_offer,
+    unlimited_resources,
 )
-from islands.formats.tables.groups import by_level, read_groups
+from islands.formats.tables.groups import by_level, limited_groups, read_groups
 from islands.formats.tables.placements import placements_in
 from islands.formats.tables.sheets import Sheet, read_csv
+from islands.formats.tables.varying import Parties
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.titles import key_of
@@ -97,8 +100,8 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
         declared = Names("processor", [*processors.labels, *headings])
         tasks, processors, execution = costs.read_execution(sheets.pop("execution"), declared)
     if "demands" in sheets:
-        demands = find_amounts(sheets["demands"], tasks)
-        tasks = tasks or demands.table.new_names(demands.named, "task")
+        demands = find_amounts(sheets["demands"], tasks, capacities.columns if capacities else ())
+        tasks = tasks or demands.task_names()
     processors, distances = _distances(sheets, processors, machine, place)
     traffic = costs.Traffic(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
     if "traffic" in sheets:
@@ -113,9 +116,10 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     if capacities:
         levels = {key_of(group.level) for group in (*apart, *together)} - {"", PROCESSOR_LEVEL}
         capacities, offer = take_offer(capacities, demands, processors, levels)
-    resources = _resources(demands, capacities, tasks, processors, machine, place)
     has_placements = "pinned" in sheets or "forbidden" in sheets
     placements = placements_in(sheets, tasks, processors).arguments() if has_placements else {}
+    parties = Parties(tasks, processors, partial(_forbidden_for, execution, placements))
+    resources = _resources(demands, capacities, parties, machine, place)
     apart_in, together_in = by_level(apart, offer.domains), by_level(together, offer.domains)
     limited = np.pad(traffic.pairs, ((0, 0), (0, 1))) if traffic.max_distances is not None else None
     with blaming(place):
@@ -134,6 +138,7 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
             domains=offer.domains,
             apart_in=apart_in,
             together_in=together_in,
+            limited_groups=limited_groups(apart, offer.domains),
             limited_pairs=limited,
             max_distances=traffic.max_distances,
             task_names=tasks.labels,
@@ -141,11 +146,15 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
         )
 
 
+def _forbidden_for(execution: Fixed | None, placements: dict[str, Any], tasks: np.ndarray) -> Any:
+    forbidden = placements["forbidden"][placements["row_of"][tasks]] if placements else np.False_
+    return forbidden | (False if execution is None else np.isinf(execution.units[tasks]))
+
+
 def _resources(
     demands: Amounts | None,
     capacities: Amounts | None,
-    tasks: Names,
-    processors: Names,
+    parties: Parties,
     machine: Machine,
     place: Path,
 ) -> list[Resource]:
@@ -156,14 +165,13 @@ def _resources(
     if demands and capacities:
         if machine.imbalance is not None:
             raise InputError(f"{place}: has capacities, so it takes no imbalance")
-        return paired_resources(demands, capacities, tasks, processors)
-    if machine.is_given and not capacities:
-        amounts, suffixes = {}, []
+        return paired_resources(demands, capacities, parties, machine.named)
+    if (machine.is_given or (machine.named and demands)) and not capacities:
         if demands:
             demands.ignore_all_but(demands.columns)
-            amounts = {demands.name_of(k): demands.of(n, tasks) for k, n in demands.columns.items()}
-            suffixes = [demands.suffix_of(n) for n in demands.columns.values()]
-        return balanced_resources(machine.imbalance, amounts, len(tasks), len(processors), suffixes)
+        given = unlimited_resources(demands, demands.columns, parties) if demands else []
+        with blaming(place):
+            return balanced_resources(machine, given, len(parties.tasks), len(parties.processors))
     if demands or capacities:
         raise InputError(f"{place}: demands and capacities must be given together")
     return []

@@ -12,7 +12,7 @@ from islands.formats.text.names import folded
 from islands.formats.text.titles import key_of
 from islands.problem.model import Problem, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed, to_text
-from islands.problem.rules.capacities import written_capacities
+from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.prices import prices_of
 
@@ -71,7 +71,7 @@ def _traffic(problem: Problem) -> Grid:
 
 def _amounts(problem: Problem) -> dict[str, Grid]:
     amounts = [
-        (problem.given_amounts(r)[0], written_capacities(problem, r))
+        (demands_of(problem, r).least, written_capacities(problem, r))
         for r in range(problem.resources)
     ]
     is_named = len(amounts) != 1 or problem.resource_names
@@ -98,11 +98,29 @@ def _amounts(problem: Problem) -> dict[str, Grid]:
         "demands": [["task", *problem.task_labels], *demands],
         "capacities": [["processor", *problem.processor_labels], *capacities],
     }
-    return {
+    tables = {
         title: [*map(list, zip(*each, strict=True))]
         for title, each in columns.items()
         if len(each) > 1
     }
+    if problem.varying is not None:
+        if "processor" in titles:
+            raise InputError('tables cannot hold a resource called "processor" here; write .json')
+        tables["demands"] = _with_processors(problem, tables["demands"])
+    return tables
+
+
+def _with_processors(problem: Problem, defaults: Grid) -> Grid:
+    """Add a row for each processor of each task whose demands depend on that."""
+    grid = [[row[0], "" if n else "processor", *row[1:]] for n, row in enumerate(defaults)]
+    cells: dict[tuple[int, int], list[Any]] = {}
+    for r in range(problem.resources):
+        _, tasks, rows = demands_of(problem, r)
+        for task, row in zip(tasks.tolist(), rows.units, strict=True):
+            for k, amount in enumerate(_decimals(rows.holding(row))):
+                cells.setdefault((task, k), defaults[task + 1][1:])[r] = amount
+    names = problem.task_labels, problem.processor_labels
+    return grid + [[names[0][task], names[1][k], *row] for (task, k), row in sorted(cells.items())]
 
 
 def _groups(problem: Problem) -> dict[str, Grid]:
@@ -112,17 +130,20 @@ def _groups(problem: Problem) -> dict[str, Grid]:
         ("together", problem.together, problem.together_in),
     ):
         groups = [
-            (level, each) for level, own in ((PROCESSOR_LEVEL, plain), *by_level) for each in own
+            (level, 1, each) for level, own in ((PROCESSOR_LEVEL, plain), *by_level) for each in own
         ]
-        rows = [
-            [f"g{n}", problem.task_labels[task], level]
-            for n, (level, group) in enumerate(groups, 1)
+        limited = problem.limited_groups if title == "apart" else ()
+        rows: Grid = [
+            [f"g{n}", problem.task_labels[task], level, Decimal(limit)]
+            for n, (level, limit, group) in enumerate([*groups, *limited], 1)
             for task in group
         ]
         if rows:
-            tables[title] = [
-                row[: 3 if by_level else 2] for row in [["group", "task", "level"], *rows]
-            ]
+            rows, width = (
+                [["group", "task", "level", "limit"], *rows],
+                4 if limited else 2 + bool(by_level),
+            )
+            tables[title] = [row[:width] for row in rows]
     return tables
 
 
