@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+from islands.api.revision import Revision
 from islands.api.runner import (
     JOB_OPTIONS,
     JobRunner,
@@ -25,19 +26,19 @@ from islands.archipelago.settings import (
 )
 from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
-from islands.experiment.functions import imported, with_functions
+from islands.experiment.functions import imported, take_objective, with_functions
 from islands.experiment.job import METHODS, Case, Job, ProgressCallback
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
-from islands.formats.assignments import read_assignment, read_current
+from islands.formats.assignments import read_assignment
 from islands.formats.graphs.networkx_graph import is_graph
-from islands.formats.instances import Instance, load, load_all
+from islands.formats.instances import Instance, load_all
 from islands.limits import usable_cpus
-from islands.problem import objective
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
-from islands.problem.inputs.replanning import replanned
 from islands.problem.model import Problem
+from islands.problem.objective import Evaluation
+from islands.problem.objective import evaluate as evaluation_of
 from islands.report.experiment import Experiment, Study, is_complete
 from islands.report.exports import check_page_name
 from islands.report.solution import Solution
@@ -66,7 +67,7 @@ def run(
     `options` are the settings of a run, and `backend`, `address`, `workers`, `connect_timeout`,
     `checkpoint` and `details`.
     """
-    where = _take_job_options(options)
+    objective, where = take_objective(options), _take_job_options(options)
     settings = make_settings(options)
     warn_of_unused([settings])
     _refuse_a_proof_of_own_cost(settings, prove)
@@ -78,6 +79,7 @@ def run(
         encoding,
         machine_of(machine, imbalance),
         _path(references),
+        objective=objective,
     )
     if not problems:
         raise InputError("the list of instances is empty")
@@ -95,13 +97,15 @@ def solve(
     gap: float | None = None,
     method: str = "auto",
     current: Any = None,
-    move_cost: float | None = None,
+    move_cost: float | str | None = None,
     max_moves: int | None = None,
+    max_moved: Mapping[str, float | str] | None = None,
     machine: str | None = None,
     imbalance: float | None = None,
     encoding: str | None = None,
     out: Folder | None = None,
     page: Folder | None = None,
+    moves: Folder | None = None,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Solution:
@@ -112,10 +116,12 @@ def solve(
     the same limit; `gap` ends them at that many percent, and `method` forces one. `options` are as
     for `run`. `page` names a file for the answer as an HTML page.
     `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
-    Each task that leaves its processor costs `move_cost`; without one, moves only break ties. At
-    most `max_moves` tasks leave a processor that still exists.
+    Each task that leaves its processor costs `move_cost`, which may name a resource, to cost the
+    task's demand of it; without one, moves only break ties. At most `max_moves` tasks leave a
+    processor that still exists, with at most `max_moved` of a resource, as in {"disk": 500}.
+    `moves` names a CSV file for the moves, with the waves in which to carry them out.
     """
-    where = _take_job_options(options)
+    objective, where = take_objective(options), _take_job_options(options)
     check_choice("method", method, METHODS)
     check_page_name(_path(page))
     if method == "toulbar2":
@@ -130,8 +136,10 @@ def solve(
     )
     _refuse_a_proof_of_own_cost(settings, prove)
     warn_of_unused([settings])
-    problem = load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
-    problem = revised(problem, current, move_cost, max_moves, encoding)
+    revision = Revision(objective, current, move_cost, max_moves, max_moved)
+    problem = revision.load(instance, encoding, machine, imbalance)
+    if moves is not None and problem.current is None:
+        raise InputError("a file of moves needs the current plan")
     proving = request.proof_settings(options, prove, method, gap)
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT
@@ -140,7 +148,8 @@ def solve(
         proof_limit, settings = None, request.using_all_the_time(settings)
     job = Job("solve", [_case(problem, settings, encoding)], 1, proof_limit, proving=proving)
     job.notes |= {"machine": machine, "imbalance": imbalance}
-    return cast(Solution, start(job, _path(out), encoding, progress, where | {"page": _path(page)}))
+    files = {"page": _path(page), "moves": _path(moves)}
+    return cast(Solution, start(job, _path(out), encoding, progress, where | files))
 
 
 def study(
@@ -204,42 +213,22 @@ def evaluate(
     problem: Instance,
     assignment: Any,
     *,
+    objective: str | None = None,
     current: Any = None,
-    move_cost: float | None = None,
+    move_cost: float | str | None = None,
     max_moves: int | None = None,
-) -> objective.Evaluation:
+    max_moved: Mapping[str, float | str] | None = None,
+) -> Evaluation:
     """Cost an assignment: one processor for each task, counted from 0, or a file that holds one.
 
     The other arguments are as for `solve`.
     """
-    problem = problem if isinstance(problem, Problem) else load(problem)
-    problem = revised(problem, current, move_cost, max_moves, None)
+    revision = Revision(objective, current, move_cost, max_moves, max_moved)
+    if not isinstance(problem, Problem) or any(each is not None for each in revision):
+        problem = revision.load(problem)
     if isinstance(assignment, str | os.PathLike):
         assignment = read_assignment(problem, os.fspath(assignment))
-    return objective.evaluate(problem, assignment)
-
-
-def revised(
-    problem: Problem,
-    current: Any,
-    move_cost: float | None,
-    max_moves: int | None,
-    encoding: str | None,
-) -> Problem:
-    """Give a problem the plan that runs now, if there is one."""
-    cost = None if move_cost is None else checked("move_cost", move_cost)
-    limit = None if max_moves is None else checked("max_moves", max_moves)
-    if current is not None:
-        return replanned(problem, read_current(problem, current, encoding), cost, max_moves=limit)
-    if cost is None and limit is None:
-        return problem
-    if problem.current is None:
-        raise InputError(
-            f"a {'limit on moves' if cost is None else 'move cost'} needs the current plan"
-        )
-    return replanned(
-        problem, problem.current, problem.move_cost if cost is None else cost, max_moves=limit
-    )
+    return evaluation_of(problem, assignment)
 
 
 def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCal
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
 from islands.experiment.storage.store import DATABASE, Store
+from islands.formats.assignments import write_moves
 from islands.formats.instances import digest_of_source, load
 from islands.formats.text.files import blaming
 from islands.limits import usable_cpus
@@ -39,9 +40,10 @@ class JobRunner:
         checkpoint: float = 5,
         details: bool = True,
         page: Path | None = None,
+        moves: Path | None = None,
         **where: Any,
     ) -> None:
-        self._job, self._progress, self._page = job, progress, page
+        self._job, self._progress, self._page, self._moves = job, progress, page, moves
         self._checkpoint = checked("checkpoint", checkpoint)
         self._where = BackendOptions.chosen(
             **where, usual="local" if job.kind == "solve" else "ray"
@@ -68,17 +70,19 @@ class JobRunner:
             recorder.flush()
             if job.kind == "solve":
                 results.incumbent = results.incumbent or _given_plan(job.cases[0])
-            self._write_page(results)
-            raise Interrupted(result_of(job, results)) from None
+            self._write_files(results, result := result_of(job, results))
+            raise Interrupted(result) from None
         if job.kind == "solve" and results.failures:
             raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
         result = result_of(job, results)
         if store:
             export(store.folder, result)
-        self._write_page(results)
+        self._write_files(results, result)
         return result
 
-    def _write_page(self, results: JobResults) -> None:
+    def _write_files(self, results: JobResults, result: Experiment | Solution) -> None:
+        if self._moves and isinstance(result, Solution) and result.moved is not None:
+            write_moves(result.moved, self._moves)
         if self._page:
             write_page(self._page, self._job, results, self._page.stem)
 
@@ -199,7 +203,10 @@ def check_unchanged(job: Job, folder: Path) -> None:
             continue
         options = {key: job.notes.get(key) for key in ("encoding", "machine", "imbalance")}
         with contextlib.suppress(InputError):
-            if load(problem.source, **options).fingerprint == problem.fingerprint:
+            if (
+                load(problem.source, objective=problem.objective, **options).fingerprint
+                == problem.fingerprint
+            ):
                 continue
         if digests is None:
             # Earlier releases read some files differently, so the file may well be the same.

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import App, Parameter
 
 from islands.cli.options import (
-    Current,
     Encoding,
     Force,
     Functions,
@@ -24,8 +23,8 @@ from islands.cli.options import (
     Islands,
     Json,
     Machine,
-    MaxMoves,
-    MoveCost,
+    Moves,
+    Objective,
     Out,
     Running,
     Search,
@@ -97,14 +96,13 @@ def solve(
     prove: bool = False,
     gap: float | None = None,
     method: str = "auto",
-    current: Current = None,
-    move_cost: MoveCost = None,
-    max_moves: MaxMoves = None,
+    replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
     csv: Path | None = None,
     partition: Path | None = None,
     page: Path | None = None,
+    moves: Path | None = None,
     force: Force = False,
     out: Out = None,
     as_json: Json = False,
@@ -126,22 +124,16 @@ def solve(
         csv: Write the assignment to this file, with the instance's names.
         partition: Write it as METIS does: a processor on each line, counted from 0.
         page: Write the answer to this file as an HTML page, with figures.
+        moves: Write the moves from --current to this CSV file, with the waves to make them in.
     """
     from islands.formats.text.files import refuse_existing
 
-    for file in (csv, partition, page):
+    for file in (csv, partition, page, moves):
         if file and not force:
             refuse_existing(file)
-    options = given(search, genetic, stopping, archipelago, running)
+    options = given(replanning, search, genetic, stopping, archipelago, running)
     options |= {"prove": prove, "gap": gap, "method": method, "out": out, "encoding": encoding}
-    options |= {
-        "page": page,
-        "current": current,
-        "move_cost": move_cost,
-        "max_moves": max_moves,
-        "machine": machine,
-        "imbalance": imbalance,
-    }
+    options |= {"page": page, "moves": moves, "machine": machine, "imbalance": imbalance}
     return _carry_out(
         _api().solve, instance, options, as_json=as_json, folder=out, csv=csv, partition=partition
     )
@@ -243,9 +235,8 @@ def evaluate(
     assignment: str,
     /,
     *,
-    current: Current = None,
-    move_cost: MoveCost = None,
-    max_moves: MaxMoves = None,
+    objective: Objective = None,
+    replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
     as_json: Json = False,
@@ -262,8 +253,8 @@ def evaluate(
     from islands.report.solution import evaluation_document
     from islands.report.table import render_all
 
-    problem = _api().load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
-    problem = _api().jobs.revised(problem, current, move_cost, max_moves, encoding)
+    revision = _api().jobs.Revision(objective, **given(replanning))
+    problem = revision.load(instance, encoding, machine, imbalance)
     where = read_assignment(problem, assignment, encoding)
     answer = _api().evaluate(problem, where)
     if as_json:
@@ -298,9 +289,8 @@ def convert(
     file: Path,
     /,
     *,
-    current: Current = None,
-    move_cost: MoveCost = None,
-    max_moves: MaxMoves = None,
+    objective: Objective = None,
+    replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
     drop_names: bool = False,
@@ -314,20 +304,21 @@ def convert(
         file: Ending in .json, .xlsx, .tap, .dat, .txt, .wcsp or .lp, or a folder for CSV tables.
         drop_names: Allow a format that numbers tasks and processors.
     """
-    problem = _api().load(instance, encoding=encoding, machine=machine, imbalance=imbalance)
-    problem = _api().jobs.revised(problem, current, move_cost, max_moves, encoding)
+    revision = _api().jobs.Revision(objective, **given(replanning))
+    problem = revision.load(instance, encoding, machine, imbalance)
     return _save(problem, file, overwrite=force, drop_names=drop_names)
 
 
 @app.command(sort_key=9)
 def example(
-    folder: Path, /, *, kind: Literal["shop", "fleet"] = "shop", force: Force = False
+    folder: Path, /, *, kind: Literal["shop", "fleet", "hot-node"] = "shop", force: Force = False
 ) -> int:
     """Write example tables, to start your own from.
 
     Args:
         folder: A new folder for them.
-        kind: shop (default) has all nine tables; fleet has hosts with prices and zones.
+        kind: shop (default) has all nine tables; fleet has hosts with prices and zones;
+            hot-node has a load to spread.
     """
     from islands.formats.bundled import write_example
 

@@ -1,5 +1,6 @@
 """The options that commands share. An option left out is None, and the library's default holds."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +10,16 @@ from cyclopts import Group, Parameter
 
 from islands.errors import InputError, quoted
 
-_SEARCH, _GENETIC, _STOPPING, _ISLANDS, _RUNNING = (
+_MOVES, _SEARCH, _GENETIC, _STOPPING, _ISLANDS, _RUNNING = (
     Group.create_ordered(name)
-    for name in ("Search", "Genetic algorithm", "Stopping", "Islands", "Where it runs")
+    for name in (
+        "Moves from a current plan",
+        "Search",
+        "Genetic algorithm",
+        "Stopping",
+        "Islands",
+        "Where it runs",
+    )
 )
 _FUNCTIONS = Group.create_ordered("Your functions, if the job ran any, as module:function")
 
@@ -22,7 +30,7 @@ class Search:
     algorithm: str | None = None
     """paper (the default of run) or memetic (the default of solve), or your own module:function."""
     objective: str | None = None
-    """Your own cost, as module:function. By default, execution plus communication."""
+    """total (the default), makespan, peak:NAME of a resource, or your own module:function."""
     seed: int | None = None
     """Default 0."""
     start: str | None = None
@@ -32,7 +40,7 @@ class Search:
     crossover: float | None = None
     """Probability of crossover: 0.85, or 1 for memetic."""
     operator: str | None = None
-    """Memetic: auto (default), annealing, tabu, fusion, expansion, levels or ruin."""
+    """Memetic: auto (default), annealing, tabu, fusion, expansion, levels, ruin or chains."""
     sweeps: int | None = None
     """Memetic: sweeps of local search for a child. The default is its operator's."""
     spacing: float | None = None
@@ -137,6 +145,24 @@ class Functions:
     replace: list[str] | None = None
 
 
+@Parameter(name="*", group=_MOVES)
+@dataclass(kw_only=True)
+class Moves:
+    current: str | None = None
+    """The plan that runs now, as --csv writes it."""
+    move_cost: str | None = None
+    """For each task that leaves its processor: a number, or a resource, to cost the task's demand
+    of it. Without this, moves only break ties."""
+    max_moves: int | None = None
+    """At most so many tasks leave a processor that still exists."""
+    max_moved: list[str] | None = None
+    """Those tasks have at most so much of a resource in all, as in disk=500GiB. Repeat it for
+    another resource."""
+
+
+Objective = Annotated[
+    str | None, Parameter(help="total (the default), makespan, or peak:NAME of a resource.")
+]
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON document.")]
 History = Annotated[
     bool, Parameter(help="Add each island's history and the migration log to the JSON.")
@@ -153,14 +179,6 @@ Machine = Annotated[
 Imbalance = Annotated[
     float | None,
     Parameter(help="The share by which a processor may pass the mean load. Default 0.03."),
-]
-Current = Annotated[str | None, Parameter(help="The plan that runs now, as --csv writes it.")]
-MoveCost = Annotated[
-    float | None,
-    Parameter(help="For each task that leaves its processor. Without it, moves only break ties."),
-]
-MaxMoves = Annotated[
-    int | None, Parameter(help="At most so many tasks leave a processor that still exists.")
 ]
 Force = Annotated[bool, Parameter(help="Replace an existing file.")]
 
@@ -180,7 +198,19 @@ def given(*groups: Any) -> dict[str, Any]:
         options["topology"] = read_topology(options["topology"])
     if "per_island" in options:
         options["per_island"] = [_island_settings(text) for text in options["per_island"]]
+    if "move_cost" in options:
+        with contextlib.suppress(ValueError):
+            options["move_cost"] = float(options["move_cost"])
+    if "max_moved" in options:
+        options["max_moved"] = dict(map(_named_amount, options["max_moved"]))
     return options
+
+
+def _named_amount(text: str) -> tuple[str, str]:
+    name, _, amount = text.rpartition("=")
+    if not name or not amount:
+        raise InputError(f"--max-moved is {quoted(text)}; write it as in disk=500")
+    return name, amount
 
 
 def _island_settings(text: str) -> dict[str, Any]:

@@ -15,6 +15,8 @@ from typing import Any
 
 from islands.archipelago.settings import FUNCTION_SETTINGS
 from islands.errors import InputError, quoted
+from islands.problem.inputs.objective_choice import checked_objective
+from islands.problem.rules.objectives import TOTAL, is_an_objective
 from islands.search.user_functions import name_of
 
 
@@ -29,6 +31,15 @@ def with_functions(given: Mapping[str, Any], folder: Path = Path()) -> dict[str,
             with_functions(each, folder) if isinstance(each, Mapping) else each for each in groups
         ]
     return settings
+
+
+def take_objective(settings: dict[str, Any]) -> str | None:
+    """Take an objective that has a name out of the settings, since it belongs to the problem. A
+    user's function stays, and stands in for the total."""
+    given = settings.get("objective")
+    if isinstance(given, str) and (is_an_objective(given) or ":" not in given):
+        return checked_objective(settings.pop("objective"))
+    return None if given is None else TOTAL
 
 
 def imported(setting: str, value: Any, folder: Path = Path()) -> Any:

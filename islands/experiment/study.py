@@ -13,7 +13,7 @@ from islands.archipelago.plan import Plan, make_plan
 from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
 from islands.checks import NO_LIMIT, SECONDS, check_names, checked
 from islands.errors import InputError, quoted, suggestion, warn
-from islands.experiment.functions import with_functions
+from islands.experiment.functions import take_objective, with_functions
 from islands.experiment.job import Case, Job
 from islands.formats.graphs.networkx_graph import is_graph
 from islands.formats.instances import load_all
@@ -21,6 +21,7 @@ from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
 from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
+from islands.problem.rules.objectives import TOTAL
 from islands.search.catalogue import algorithm_for
 from islands.search.user_functions import name_of
 
@@ -28,7 +29,7 @@ VERSION = 1
 MAX_CONFIGURATIONS = 1000
 _KEYS = (
     "format", "title", "instances", "references", "runs", "seed", "baseline", "target_gap",
-    "budget", "settings", "grid", "configuration", "scaling", "machine", "imbalance",
+    "budget", "settings", "grid", "configuration", "scaling", "machine", "imbalance", "objective",
 )  # fmt: skip
 _STOPPING_RULES = ("generations", "stall", "evaluations", "time_limit")
 # A run whose children are all in the cache would never spend its evaluations. More lets a run that
@@ -51,7 +52,7 @@ def read_study(
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
         runs = checked("runs", study.get("runs", 20))
-        configurations = _configurations(study, path.parent)
+        configurations, objective = _configurations(study, path.parent)
         baseline = _get(study, "baseline", str, next(iter(configurations)))
         if baseline not in configurations:
             raise InputError(
@@ -74,7 +75,7 @@ def read_study(
             "target_gap": checked("target_gap", study.get("target_gap", 0)),
         }
         cases = []
-        for problem in map(prepare, _problems(study, path.parent, encoding)):
+        for problem in map(prepare, _problems(study, path.parent, encoding, objective)):
             for name, settings in configurations.items():
                 with blaming(f"configuration {quoted(name)}"):
                     plans = list(_plans(problem, settings, budget, island_counts))
@@ -102,17 +103,24 @@ def _get(table: dict[str, Any], key: str, kind: type, default: Any) -> Any:
     return value
 
 
-def _problems(study: dict[str, Any], folder: Path, encoding: str | None) -> list[Problem]:
+def _problems(
+    study: dict[str, Any], folder: Path, encoding: str | None, objective: str | None
+) -> list[Problem]:
     names = _get(study, "instances", list, [])
     if not names or not all(isinstance(name, str | Problem) or is_graph(name) for name in names):
         raise InputError('instances must list files or names, as in instances = ["tap_30_10_1"]')
     references = _get(study, "references", str, "")
     machine = machine_of(study.get("machine"), study.get("imbalance"))
-    return load_all(names, encoding, machine, folder / references if references else None, folder)
+    return load_all(
+        names, encoding, machine, folder / references if references else None, folder, objective
+    )
 
 
-def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:
+def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Settings], str | None]:
+    """Return the configurations by name, and the objective that their instances are to have."""
     shared, seed = _get(study, "settings", dict, {}), checked("seed", study.get("seed", 0))
+    shared = {key: study[key] for key in study.keys() & {"objective"}} | shared
+    objectives = set()
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
         if not isinstance(entry, dict):
@@ -130,6 +138,7 @@ def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:
                 given = {"seed": seed + len(configurations)} | shared | own | point
                 if "async" in given:
                     given["asynchronous"] = given.pop("async")
+                objectives.add(take_objective(given))
                 configurations[name] = make_settings(with_functions(given, folder))
                 if len(configurations) > MAX_CONFIGURATIONS:
                     raise InputError(
@@ -138,11 +147,11 @@ def _configurations(study: dict[str, Any], folder: Path) -> dict[str, Settings]:
     if not configurations:
         raise InputError("the list of configurations is empty")
     first, *others = (settings.objective for settings in configurations.values())
-    if any(each != first for each in others):
+    if any(each != first for each in others) or len({each or TOTAL for each in objectives}) > 1:
         raise InputError(
             "the configurations have different objectives, so their costs do not compare"
         )
-    return configurations
+    return configurations, next(filter(None, objectives), None)
 
 
 def _words(settings: dict[str, Any]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from islands.problem.costing import given_terms_of
 from islands.problem.model import Problem
 from islands.problem.objective import evaluate
+from islands.problem.rules.objectives import TOTAL, objective_value
 from islands.problem.rules.options import listed
 from islands.problem.tallies import charged_bins
 
@@ -21,7 +22,7 @@ def current_plan_of(problem: Problem) -> dict[str, Any] | None:
     is_placed = current >= 0
     if is_placed.all():
         answer = evaluate(problem, current)
-        costs = {name: getattr(answer, name) for name in ("cost", *_PARTS)}
+        costs = {name: getattr(answer, name) for name in ("cost", *_PARTS, "total")}
         return costs | {"feasible": answer.feasible, "violations": list(answer.violations)}
     execution, traffic, _ = given_terms_of(problem, current.clip(0))
     prices = problem.given_terms.charges.floats()[charged_bins(problem.tallies, current)]
@@ -31,6 +32,9 @@ def current_plan_of(problem: Problem) -> dict[str, Any] | None:
     missing = np.flatnonzero(~is_placed)
     who = f"{listed(problem.task_labels, missing)} {'has' if len(missing) == 1 else 'have'}"
     costs = dict(zip(("cost", *_PARTS), numbers, strict=True))
+    costs["total"] = costs["cost"]
+    if problem.objective != TOTAL:
+        costs["cost"] = objective_value(problem, current)
     return costs | {"feasible": False, "violations": [f"{who} no processor, and no cost in it"]}
 
 

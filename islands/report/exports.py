@@ -8,7 +8,7 @@ from typing import Any
 
 from islands.errors import InputError
 from islands.experiment.job import Job, JobResults
-from islands.formats.assignments import write_assignment
+from islands.formats.assignments import write_assignment, write_moves
 from islands.formats.tables.sheets import csv_text
 from islands.formats.text.files import write_file
 from islands.report.experiment import Experiment, experiment_of
@@ -22,6 +22,8 @@ def export(folder: Path, result: Experiment | Solution) -> None:
         write_file(folder / "summary.csv", csv_text(_csv_rows(result.summary_rows())))
     elif result.assignment is not None:
         write_assignment(result.problem, result.assignment, folder / "assignment.csv")
+        if result.moved is not None:
+            write_moves(result.moved, folder / "moves.csv")
 
 
 FIGURE_FORMATS = ("pdf", "svg", "png")

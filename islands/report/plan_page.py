@@ -24,12 +24,12 @@ def plan_page(solution: Solution, experiment: Experiment) -> str:
             plan_plots.traffic_plots(problem, where),
         )
         sections = {
-            "Cost": plan_tables.totals(
-                problem, solution, len(moved or ()), [], solution.current
-            ).render("html"),
-            "What moves": render_all(plan_tables.moves(moved), "html"),
+            "Cost": plan_tables.totals(problem, solution, where, [], solution.current).render(
+                "html"
+            ),
             "Use of the processors": on_a_page(uses, min(len(uses), _PANELS_IN_A_ROW))
             + plan_tables.loads(problem, where).render("html"),
+            "What moves": render_all(plan_tables.moves(moved), "html"),
             "Traffic between processors": on_a_page(traffic, 1, 0.6 * PAGE_WIDTH)
             or "<p>The plan pays for no traffic.</p>",
             "The costliest links": render_all(plan_tables.costliest_links(problem, where), "html"),

@@ -9,8 +9,9 @@ from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
 from islands.problem.numbers.quantities import with_suffix
 from islands.problem.objective import Evaluation
-from islands.problem.rules.capacities import resource_loads, written_capacities
-from islands.problem.rules.moves import moved_tasks
+from islands.problem.rules.capacities import resource_loads, resource_named, written_capacities
+from islands.problem.rules.moves import paid_for_moves
+from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_loads
 from islands.problem.rules.prices import PRICES, prices_of
 from islands.report.table import Table
 from islands.report.views import cost_text
@@ -35,23 +36,26 @@ def placements(problem: Problem, where: np.ndarray) -> list[Table]:
 def totals(
     problem: Problem,
     costs: Any,
-    moved: int,
+    where: np.ndarray,
     notes: Sequence[str],
     current: Mapping[str, Any] | None = None,
 ) -> Table:
-    """`costs` has execution, communication, prices and cost, and so has the `current` plan."""
-    charged = moved * (problem.move_cost or 0)
+    """`costs` is an `Evaluation` or a `Solution`, and `current` has the same for the current
+    plan."""
+    charged = paid_for_moves(problem, where)
     parts = ["execution", "communication", *["prices"] * PRICES.is_in(problem)]
     rows = [
         [part, cost_text(getattr(costs, part) - charged * (part == "execution"))] for part in parts
     ]
-    rows += [["moves", cost_text(charged)]] * (problem.move_cost is not None)
-    objective = getattr(costs, "objective", "total")
-    rows.append(["total", cost_text(costs.cost if objective == "total" else costs.total)])
-    rows += [[objective, cost_text(costs.cost)]] * (objective != "total")
+    suffix = ""
+    if isinstance(problem.move_cost, str) and charged == costs.total:  # All in a resource's unit.
+        suffix = problem.suffix_of(resource_named(problem, problem.move_cost, "the move cost"))
+    rows += [["moves", _amount_text(charged, suffix)]] * (problem.move_cost is not None)
+    rows.append(["total", _amount_text(costs.total, suffix)])
+    rows += [[costs.objective, cost_text(costs.cost)]] * (costs.objective != TOTAL)
     if current is None:
         return Table([problem.name, "cost"], rows, notes)
-    before = {**current, "moves": 0, "total": current["cost"]}
+    before = {**current, "moves": 0, problem.objective: current["cost"]}
     rows = [[*row, cost_text(before[row[0]]) if row[0] in before else "-"] for row in rows]
     return Table(
         [problem.name, "cost", "current plan"], rows, [*about_the_current_plan(current), *notes]
@@ -61,8 +65,9 @@ def totals(
 def about_the_current_plan(current: Mapping[str, Any] | None) -> list[str]:
     if current is None:
         return []
+    verb = "costs" if current["cost"] == current["total"] else "reaches"
     start, faults = (
-        f"The current plan costs {cost_text(current['cost'])}, and is",
+        f"The current plan {verb} {cost_text(current['cost'])}, and is",
         current["violations"],
     )
     if not faults:
@@ -84,11 +89,10 @@ def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> l
         notes.append(f"{hidden:,} more rules are broken: --json lists them all.")
     *notes, last = notes or ["Feasible."]
     where = np.array(assignment)
-    moved = 0 if problem.current is None else len(moved_tasks(problem.current, where))
     return [
         *placements(problem, where),
         loads(problem, where),
-        totals(problem, answer, moved, [*notes, last + caveats(problem)]),
+        totals(problem, answer, where, [*notes, last + caveats(problem)]),
     ]
 
 
@@ -112,6 +116,9 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
             [_amount_text(amount, problem.suffix_of(r)) for amount in amounts.numbers()]
             for amounts in (load, written_capacities(problem, r))
         ]
+    if problem.objective == MAKESPAN:
+        header.append("time")
+        columns.append([*map(cost_text, objective_loads(problem, where).numbers())])
     if prices := prices_of(problem):
         header.append("price paid")
         columns.append([*map(cost_text, prices.holding(prices.units * (counts > 0)).numbers())])
@@ -121,6 +128,8 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
     ] * bool(unused)
     if problem.processors > _LISTED_PROCESSORS:
         fullness = shares_used(problem, where).max(axis=0) if problem.resources else counts
+        if problem.objective != TOTAL:
+            fullness = objective_loads(problem, where).floats()
         shown = np.argsort(-fullness, kind="stable")[:_SUMMARY_ROWS]
         notes.insert(0, f"The fullest of {problem.processors:,} processors.")
     rows = [
@@ -141,14 +150,21 @@ def _amount_text(amount: float, suffix: str) -> str:
     return with_suffix(amount, suffix, may_round=True) or cost_text(amount)
 
 
-def moves(moved: Sequence[dict[str, str | None]] | None) -> list[Table]:
+def moves(moved: Sequence[dict[str, Any]] | None) -> list[Table]:
     if moved is None:
         return []
     listed = moved if len(moved) <= _LISTED_TASKS else moved[:_SUMMARY_ROWS]
-    rows = [[name or "(gone)" for name in move.values()] for move in listed]
+    rows = [[m["task"], m["from"] or "(gone)", m["to"], str(m["wave"] or "none")] for m in listed]
     note = f"{len(moved):,} task{' moves' if len(moved) == 1 else 's move'}."
-    note += " --json lists them all." * (len(listed) < len(moved))
-    return [Table(["moves", "from", "to"] if rows else [], rows, [note], labels=3)]
+    if (waves := max((move["wave"] or 0 for move in moved), default=0)) > 1:
+        note += f" Make the {waves:,} waves in turn; the moves of one may run at once."
+    if stuck := sum(move["wave"] is None for move in moved):
+        note += (
+            f" {stuck:,} {'has' if stuck == 1 else 'have'} no wave: no order was found that keeps "
+            "within the capacities and keeps groups apart. Stop such a task before it moves."
+        )
+    note += " --moves FILE and --json list them all." * (len(listed) < len(moved))
+    return [Table(["moves", "from", "to", "wave"] if rows else [], rows, [note], labels=3)]
 
 
 def costliest_links(problem: Problem, where: np.ndarray) -> list[Table]:

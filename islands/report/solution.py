@@ -12,6 +12,8 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import Evaluation, evaluate
 from islands.problem.rules.moves import GONE, moved_tasks
+from islands.problem.rules.objectives import MAKESPAN, TOTAL
+from islands.problem.waves import NO_WAVE, waves_of
 from islands.report import plan_tables
 from islands.report.current_plan import current_plan_of
 from islands.report.experiment import JSON_FORMAT, Printable
@@ -39,7 +41,7 @@ class Solution(Printable):
     execution: Number | None
     communication: Number | None
     loads: tuple[Any, ...] | None
-    moved: list[dict[str, str | None]] | None = None
+    moved: list[dict[str, Any]] | None = None
     gap: float | None = None
     reason: str | None = None
     method: str | None = None
@@ -49,7 +51,7 @@ class Solution(Printable):
     current: dict[str, Any] | None = None
     simulated: bool = False  # whether the search's seconds are those of simulated cores
     # `cost` is the value of this objective, and `total` the sum of the problem's own costs.
-    objective: str = "total"
+    objective: str = TOTAL
     total: Number | None = None
 
     def rows(self) -> list[dict[str, str]]:
@@ -75,7 +77,7 @@ class Solution(Printable):
             *plan_tables.placements(problem, where),
             *plan_tables.moves(self.moved),
             plan_tables.loads(problem, where),
-            plan_tables.totals(problem, self, len(self.moved or ()), verdict(self), self.current),
+            plan_tables.totals(problem, self, where, verdict(self), self.current),
         ]
 
 
@@ -84,6 +86,8 @@ def verdict(solution: Solution) -> list[str]:
     finding, caveats = _finding(solution), plan_tables.caveats(solution.problem)
     if not solution.feasible:
         return [finding + caveats]
+    if stuck := sum(move["wave"] is None for move in solution.moved or ()):
+        caveats += f" No safe order was found for {stuck:,} of the moves."
     times = f"Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s"
     times += " on simulated cores." if solution.simulated else "."
     return [times, finding + caveats] if caveats else [f"{finding} {times}"]
@@ -106,7 +110,9 @@ def _finding(solution: Solution) -> str:
     elif bound is None:
         words = "Not proven optimal"
     else:
-        words = f"Not proven optimal; no assignment costs less than {cost_text(bound)}"
+        less = "costs less than" if solution.objective == TOTAL else "has a lower peak than"
+        less = "has a makespan below" if solution.objective == MAKESPAN else less
+        words = f"Not proven optimal; no assignment {less} {cost_text(bound)}"
         if solution.gap is not None:
             shown = Context(3, ROUND_CEILING).create_decimal(f"{solution.gap:.12g}").normalize()
             words += f", so this is at most {shown:f} % above the optimum"
@@ -148,13 +154,14 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         return Solution(
             problem, None, None, False, proven, bound, seconds, None, None, None, None,
             reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
+            objective=problem.objective,
         )  # fmt: skip
     answer, own_cost = evaluate(problem, assignment), job.cases[0].plan.settings.objective
     return Solution(
         problem=problem,
         cost=found_cost if own_cost else answer.cost,
-        objective=name_of(own_cost) if own_cost else "total",
-        total=answer.cost,
+        objective=name_of(own_cost) if own_cost else problem.objective,
+        total=answer.total,
         assignment=assignment,
         feasible=True,
         proven=proven,
@@ -178,14 +185,18 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
 _NO_SIMPLE_REASON = "the totals fit, but every way to place the tasks breaks some constraint"
 
 
-def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, str | None]] | None:
+def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | None:
+    """List the moves by wave, and last those that have none."""
     if (current := problem.current) is None:
         return None
+    tasks, waves = moved_tasks(current, where := np.array(assignment)), waves_of(problem, where)
+    order = np.lexsort((waves, waves == NO_WAVE))
     return [
         {
             "task": problem.task_labels[i],
             "from": None if current[i] == GONE else problem.processor_labels[current[i]],
             "to": problem.processor_labels[assignment[i]],
+            "wave": None if wave == NO_WAVE else wave,
         }
-        for i in moved_tasks(current, np.array(assignment)).tolist()
+        for i, wave in zip(tasks[order].tolist(), waves[order].tolist(), strict=True)
     ]

@@ -12,6 +12,7 @@ from islands.experiment.runs import Run
 from islands.experiment.storage.records import settings_document
 from islands.problem.model import Problem, Reference
 from islands.problem.numbers.fixed_point import Number, is_at_most
+from islands.search.user_functions import name_of
 
 BEST_SEEN = "best seen"
 
@@ -51,6 +52,7 @@ class InstanceResult:
     # The runs that were made, or begun, by release 0.1's different memetic search.
     earlier_search: list[int]
     caveats: tuple[str, ...] = ()
+    objective: str = "total"  # of which the costs are the values
 
     def gap(self, cost: float) -> float:
         """Return a cost's percent over the reference or, where that is 0, the difference."""
@@ -90,7 +92,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
         problem, proof = case.problem, job_results.proofs.get(index)
         runs = [run for _, run in sorted(job_results.runs[index].items())]
         # An instance's reference is for its own costs, not for a user's function.
-        known = None if case.plan.settings.objective else problem.reference
+        known = None if (own_cost := case.plan.settings.objective) else problem.reference
         reference = _reference(known, proof, min(seen[problem], default=None))
         results.append(
             InstanceResult(
@@ -107,6 +109,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 workers=case.workers,
                 wall_seconds=job_results.wall_seconds.get(index),
                 caveats=problem.caveats,
+                objective=name_of(own_cost) if own_cost else problem.objective,
                 earlier_search=earlier[index] if earlier else [],
             )
         )

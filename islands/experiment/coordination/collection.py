@@ -9,6 +9,7 @@ from islands.archipelago.plan import Plan
 from islands.experiment.batches import RunBatch, packed, unpacked
 from islands.experiment.job import Case
 from islands.experiment.runs import TABLES, Run, pack_details
+from islands.problem.costing import plain_score
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import evaluate
@@ -27,13 +28,19 @@ def cost_of(problem: Problem, plan: Plan, where: np.ndarray, score: int) -> Numb
     if not (answer := evaluate(problem, where)).feasible:
         return None
     if not plan.settings.objective:
-        return answer.cost
+        return float(problem.as_floats(np.array(score))) if problem.peak else answer.cost
     return cost if (cost := float(costs_from(score)[0])) < np.inf else None
 
 
 def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
     problem, form = case.problem, case.form
-    if not problem.originals and form.unit == 1 and form.problem.tasks == problem.tasks:
+    # Whole units may be more lenient than the user's numbers, and a height is not a cost.
+    is_plain = not (problem.originals or problem.max_moved or form.problem.peak)
+    if (
+        is_plain
+        and problem.varying is None
+        and (form.unit, form.problem.tasks) == (1, problem.tasks)
+    ):
         return batch
 
     def converted(run: Run) -> Run:
@@ -56,8 +63,12 @@ def collect_run(
     best = state["best"][winner]
     where = assignment_of(problem, best)
     cost = cost_of(problem, plan, where, best[SCORE])
-    if cost is not None and not plan.settings.objective and cost != problem.cost(best[SCORE]):
-        raise AssertionError(f"the search scored {best[SCORE]} for a cost of {cost}")
+    if (
+        cost is not None
+        and not plan.settings.objective
+        and best[SCORE] != plain_score(problem, where)
+    ):
+        raise AssertionError(f"the search scored {best[SCORE]} for {plain_score(problem, where)}")
     generations = status["generation"].tolist()
     founders = plan.founders
     tied = status["best_score"] == best[SCORE]

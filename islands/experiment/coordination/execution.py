@@ -85,7 +85,7 @@ def _compiling_for_ray(
 def _kind_of(case: Case) -> tuple[str, str]:
     plan, problem = case.plan, case.form.problem
     operators = {each.name for kind in plan.kinds for each in kind.own.get("operators", ())}
-    variant = repr((sorted(operators), plan.migrants > 0, bool(problem.tallies)))
+    variant = repr((sorted(operators), plan.migrants > 0, bool(problem.tallies or problem.peak)))
     return plan.algorithm.search_for(plan.kinds).partition(":")[0], variant
 
 

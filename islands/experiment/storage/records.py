@@ -50,11 +50,12 @@ def decode_arrays(body: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def encode_problem(problem: Problem) -> bytes:
     values = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    del values["objective"]
+    del values["cost_function"], values["peak"]  # only a search form has a peak
     arrays = {name: _narrowed(a) for name in ARRAY_FIELDS if (a := values.pop(name)) is not None}
     originals = {_ORIGINAL + name: array for name, array in values.pop("originals").items()}
     for n, tally in enumerate(problem.tallies):
-        arrays |= {f"{part} {n}": _narrowed(getattr(tally, part)) for part in _TALLY_ARRAYS}
+        parts = ((part, getattr(tally, part)) for part in _TALLY_ARRAYS)
+        arrays |= {f"{part} {n}": _narrowed(a) for part, a in parts if a is not None}
     values["tallies"] = [(tally.name, tally.shape.value) for tally in problem.tallies]
     return encode_arrays(values, arrays | originals)
 
@@ -72,12 +73,12 @@ def decode_problem(body: bytes) -> Problem:
     values |= {name: array for name, array in arrays.items() if name in ARRAY_FIELDS}
     if "tallies" in values:
         values["tallies"] = tuple(
-            Tally(name, Shape(shape), *(arrays[f"{part} {n}"] for part in _TALLY_ARRAYS))
+            Tally(name, Shape(shape), *(arrays.get(f"{part} {n}") for part in _TALLY_ARRAYS))  # type: ignore[arg-type]
             for n, (name, shape) in enumerate(values["tallies"])
         )
     else:
         problem_from_format_3(values, arrays)
-    return Problem(**values, objective=costs_of)
+    return Problem(**values, cost_function=costs_of)
 
 
 def _as_tuples(value: Any) -> Any:
