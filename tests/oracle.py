@@ -5,6 +5,7 @@ import itertools
 import json
 import random
 from decimal import Decimal
+from fractions import Fraction
 
 from islands.formats.json_instance import read_document
 
@@ -116,30 +117,66 @@ def cost_of(document, where):
         return None
     if any(where[i] != k for i, k in document.get("pinned", [])):
         return None
-    if any(len({*places}) < len(places) for places in _places(document, "apart", where)):
+    if any(max(map(at.count, at)) > most for at, most in places_of(document, "apart", where)):
         return None
-    if any(len({*places}) > 1 for places in _places(document, "together", where)):
+    if any(len({*places}) > 1 for places, _ in places_of(document, "together", where)):
         return None
     for i, j, limit, table in document.get("max_distances", []):
         if document["tables"][table][where[i]][where[j]] > limit:
             return None
     homes = zip(document.get("current", []), where, strict=False)
-    if sum(home not in (None, k) for home, k in homes) > document.get("max_moves", 0):
+    moves = [(i, home) for i, (home, k) in enumerate(homes) if home not in (None, k)]
+    if len(moves) > document.get("max_moves", len(where)):
         return None
+    for name, most in document.get("max_moved", {}).items():
+        if sum(demand(document, *move)[document["resources"].index(name)] for move in moves) > most:
+            return None
     cost += sum(price for k, price in enumerate(document.get("prices", [])) if k in where)
     for k, capacity in enumerate(document.get("capacities", [])):
-        here = [_listed(d) for d, p in zip(document["demands"], where, strict=True) if p == k]
+        here = [demand(document, i, k) for i, p in enumerate(where) if p == k]
         if any(sum(d[r] for d in here) > limit for r, limit in enumerate(_listed(capacity))):
             return None
     return cost if cost < document.get("cost_limit", cost + 1) else None
 
 
-def _places(document, kind, where):
-    """For each group, where its tasks are at its level."""
+def loads_of(document, where):
+    """Each processor's time, or share of a resource, whichever the objective is the highest of."""
+    loads = [0] * len(document["execution"][0])
+    if document["objective"] == "makespan":
+        for i, k in enumerate(where):
+            loads[k] += document["execution"][i][k]
+        for i, j, volume, table in document["traffic"]:
+            for k in {where[i], where[j]}:
+                loads[k] += volume * document["tables"][table][where[i]][where[j]]
+        return loads
+    r = document["resources"].index(document["objective"].removeprefix("peak:"))
+    for i, k in enumerate(where):
+        loads[k] += demand(document, i, k)[r]
+    rooms = [row[r] for row in document.get("capacities", [])] or [1] * len(loads)
+    return [load and Fraction(load) / room for load, room in zip(loads, rooms, strict=True)]
+
+
+def value_of(document, where):
+    """The objective's value, or None if the assignment breaks a rule."""
+    total = cost_of(document, where)
+    return (
+        max(loads_of(document, where)) if "objective" in document and total is not None else total
+    )
+
+
+def demand(document, task, k):
+    own = _listed(document["demands"][task])
+    return own[k] if isinstance(own[0], list) else own
+
+
+def places_of(document, kind, where):
+    """For each group, where its tasks are at its level, and its limit."""
     given = document.get(kind, [])
     for level, groups in given.items() if isinstance(given, dict) else [("processor", given)]:
         names = document.get("domains", {}).get(level, range(max(where) + 1))
-        yield from ([names[where[i]] for i in group] for group in groups)
+        for group in groups:
+            tasks, limit = (group["tasks"], group["limit"]) if "limit" in group else (group, 1)
+            yield [names[where[i]] for i in tasks], limit
 
 
 def _listed(amounts):

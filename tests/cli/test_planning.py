@@ -127,3 +127,14 @@ def test_the_worked_example(tmp_path, cli):
     page = (tmp_path / "out" / "report.html").read_text()
     assert all(word in page for word in ("current plan", "price paid", "zone"))
     assert cli("evaluate", folder, plan, "--max-moves", 1).status == 2
+
+
+def test_the_hot_node_example(tmp_path, cli):
+    folder, moves, page = tmp_path / "hot", tmp_path / "moves.csv", tmp_path / "plan.html"
+    assert cli("example", folder, "--kind", "hot-node").status == 0
+    revise = "solve", folder, "--current", folder / "assignment.csv", "--objective", "peak:cpu"
+    outcome = cli(*revise, "--move-cost", "disk", "--moves", moves, "--page", page)
+    assert moves.read_text().splitlines()[1:] == ["archive,b,c,1", "orders,a,b,2"]
+    assert ["moves", "700Gi", "0"] in [line.split() for line in outcome.out.splitlines()]
+    assert page.read_text().index("<svg") < page.read_text().index(">wave<")
+    assert cli(*revise, "--max-moved", "disk=500GiB", "--json").json["cost"] == 0.8

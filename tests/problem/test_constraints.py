@@ -77,7 +77,10 @@ def test_a_current_plan_may_be_out_of_date(tmp_path, cli):
     outcome = cli(*job, "--json", "--out", tmp_path / "out")
     answer, warned = outcome.json, re.findall("warning: .* (.*)", outcome.err)
     assert warned == ["'retired'", "'sold'", "'new'"]
-    assert (answer["cost"], answer["moved"]) == (9, [{"task": "b", "from": None, "to": "x"}])
+    assert (answer["cost"], answer["moved"]) == (
+        9,
+        [{"task": "b", "from": None, "to": "x", "wave": 1}],
+    )
     assert cli("resume", tmp_path / "out", "--json").json["moved"] == answer["moved"]
 
 

@@ -42,7 +42,7 @@ OTHERS = {
 def test_every_field_of_a_problem_is_a_cost_a_label_or_part_of_a_rule():
     of_rules = {name for rule in catalogue.RULES for name in rule.fields}
     assert {each.name for each in fields(islands.Problem)} == COSTS | OTHERS | of_rules | {
-        "objective"
+        "cost_function"
     }
 
 

@@ -12,6 +12,7 @@ import islands
 from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
 from islands.problem.counting import counting_of
+from islands.problem.peak_counting import peak_counting_of
 from islands.search.costs import lay_out
 from islands.search.paper import cache as lru
 from islands.search.paper import operators
@@ -29,7 +30,13 @@ class Bench:
         self.costs, kinds = lay_out(problem), make_plan(problem, make_settings(settings)).kinds
         group = new_populations(self.costs, kinds, range(1), [1])
         self.islands = new_islands(
-            self.costs, options_of(problem), counting_of((), 0), kinds, group, group.best[:0]
+            self.costs,
+            options_of(problem),
+            counting_of((), 0),
+            peak_counting_of(problem),
+            kinds,
+            group,
+            group.best[:0],
         )
         self.members, self.order = group.members[0], group.order[0]
 
