@@ -18,7 +18,7 @@ import psutil
 import pytest
 import ray
 import yaml
-from processes import Command, actors_among, wait_until
+from processes import Command, actors_among, is_alive, wait_until
 
 import islands
 from islands.backends import actors
@@ -58,6 +58,14 @@ class Cluster:
     def add_node(self):
         self.nodes.append(self.start(head=False, num_cpus=1, gcs_address=self.address)[0])
         return self.nodes[-1]
+
+    def remove_node(self):
+        """A raylet that is asked to end tells the head; a killed one seems alive for seconds."""
+        node = self.nodes.pop()
+        (raylet,) = (each for each in node.children() if each.name() == "raylet")
+        raylet.terminate()
+        wait_until(lambda: not is_alive(raylet))
+        kill_node(node)
 
     def actors(self, node):
         return actors_among(node.children(recursive=True))
@@ -142,9 +150,20 @@ def test_regions_on_two_nodes_give_the_run_that_one_thread_does(cluster):
     job["cooperation"] = "regions"
     cluster.add_node()
     on_ray = islands.run("calls_200_24_1", address=cluster.address, **job)
-    kill_node(cluster.nodes.pop())
+    cluster.remove_node()
     alone = islands.run("calls_200_24_1", backend="local", workers=1, **job)
     assert oracle.essence(on_ray) == oracle.essence(alone)
+
+
+def test_a_users_crossover_makes_the_run_that_it_does_on_threads(cluster):
+    def swap_one_gene(mother, father, rng):
+        gene = rng.integers(0, len(mother))
+        mother[gene], father[gene] = father[gene], mother[gene]
+
+    job = {"cross": swap_one_gene, "islands": 2, "interval": 10, "runs": 1, "generations": 60}
+    on_ray = islands.run("tap_15_5_1", address=cluster.address, **job)
+    on_threads = islands.run("tap_15_5_1", backend="local", workers=2, **job)
+    assert oracle.essence(on_ray) == oracle.essence(on_threads)
 
 
 def test_it_works_inside_the_callers_session_and_leaves_it_as_it_was(cluster):

@@ -23,11 +23,10 @@ pytestmark = [
 SPREAD = {"runs": 1, "islands": 8, "interval": 100, "generations": 1000}
 
 
-@pytest.mark.parametrize("workers", [1, 3])
-def test_runs_are_identical_on_threads_and_on_any_number_of_actors(workers, tmp_path):
+def test_runs_are_identical_on_one_thread_and_on_several_actors(tmp_path):
     islands.save(islands.generate(20, 5), tmp_path / "a.tap")
     for settings in ({"runs": 7}, SPREAD):
-        on_ray = islands.run(tmp_path / "a.tap", workers=workers, **settings)
+        on_ray = islands.run(tmp_path / "a.tap", workers=3, **settings)
         local = islands.run(tmp_path / "a.tap", backend="local", workers=1, **settings)
         assert oracle.essence(on_ray) == oracle.essence(local)
     assert "RAY_AUTH_TOKEN" not in os.environ
@@ -133,9 +132,8 @@ def test_a_coordinator_killed_at_several_moments_resumes_to_the_same_runs(undist
         command.process.kill()
         assert command.finish() == -signal.SIGKILL
         wait_until(lambda processes=processes: not any(map(is_alive, processes)))
-    assert (
-        oracle.essence(Command("resume", tmp_path, "--json", "--history").document()) == undisturbed
-    )
+    last = Command("resume", tmp_path, "--backend", "local", "--json", "--history")
+    assert oracle.essence(last.document()) == undisturbed
 
 
 def test_work_that_kills_every_worker_is_given_up_and_the_rest_completes():

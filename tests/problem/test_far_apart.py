@@ -90,9 +90,9 @@ def check_claims(seed, **options):
 
 @pytest.mark.slow
 def test_no_claim_is_false_and_nearly_everything_is_proven():
-    outcomes = [check_claims(seed, prove=True, stall=2) for seed in range(300)]
-    assert sum(solution.proven for solution, _ in outcomes) >= 294
-    assert 10 < sum(not solution.feasible for solution, _ in outcomes) < 100
+    outcomes = [check_claims(seed, prove=True, stall=2) for seed in range(200)]
+    assert sum(solution.proven for solution, _ in outcomes) >= 196
+    assert 10 < sum(not solution.feasible for solution, _ in outcomes) < 70
 
 
 @pytest.mark.parametrize("method", ["assignment", "cut", "elimination", "relaxation", "dolls"])

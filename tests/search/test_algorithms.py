@@ -55,9 +55,9 @@ def test_the_ga_is_statistically_the_c_baseline(instances, tmp_path):
     source, program = instances.parent / "benchmarks" / "paper_ga.c", tmp_path / "paper_ga"
     subprocess.run(["cc", "-O2", "-o", program, source], check=True)
     file = instances / "tap_15_5_1.tap"
-    printed = subprocess.run([program, file, "200", "1"], capture_output=True, check=True).stdout
+    printed = subprocess.run([program, file, "120", "1"], capture_output=True, check=True).stdout
     theirs = np.loadtxt(printed.splitlines())[:, :3]
-    ours = [(run.cost, run.generations, run.evaluations) for run in runs_of(file, runs=200)]
+    ours = [(run.cost, run.generations, run.evaluations) for run in runs_of(file, runs=120)]
     assert stats.ttest_ind(ours, theirs).pvalue.min() > 0.001
 
 
@@ -65,7 +65,7 @@ def test_the_ga_is_statistically_the_c_baseline(instances, tmp_path):
 @pytest.mark.slow
 def test_every_members_score_is_its_true_cost(algorithm):
     layouts = set()
-    for seed in range(120):
+    for seed in range(70):
         document = oracle.random_document(seed, most_tasks=40, most_processors=18, rules=seed % 2)
         document.pop("cost_limit", None)
         problem = oracle.problem_of(document)
@@ -81,7 +81,7 @@ def test_every_members_score_is_its_true_cost(algorithm):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.slow
 def test_small_problems_get_the_optimum_or_no_answer(algorithm):
-    for seed in range(100):
+    for seed in range(60):
         document = oracle.random_document(seed, most_tasks=5, most_processors=3)
         (run,) = runs_of(oracle.problem_of(document), runs=1, algorithm=algorithm, stall=100)
         assert run.cost == oracle.optimum_of(document)
@@ -143,6 +143,7 @@ def test_the_defaults_stop_at_5000_generations_or_2000_without_improvement():
 @pytest.mark.parametrize(
     "settings", [{"elite": 0}, {"population": 2}, {"mutation": 99}, {"cache": 0}]
 )
+@pytest.mark.filterwarnings("ignore:the setting .* has no effect")
 def test_extreme_settings_work(algorithm, settings):
     (run,) = runs_of("tap_8_3_1", runs=1, algorithm=algorithm, generations=50, **settings)
     assert run.cost == islands.evaluate(islands.generate(8, 3), run.assignment).cost

@@ -124,13 +124,6 @@ def test_compiled_code_that_indexes_past_the_end_gets_an_error():
         runs_of(mutate=sometimes_past_the_end)
 
 
-@pytest.mark.slow
-def test_a_function_makes_the_same_runs_on_threads_and_on_ray():
-    options = {"cross": two_point, "islands": 2, "interval": 10, "runs": 1, "workers": 2}
-    (run,) = runs_of(**options)
-    assert runs_of(**options, backend="ray") == [run]
-
-
 def test_a_name_that_is_not_built_in_is_refused(cli):
     outcome = cli("run", "tap_10_3_1", "--cross", "unifrom")
     assert outcome.status == 2 and "uniform" in outcome.err
