@@ -76,7 +76,7 @@ def _use(problem: Problem, new: _Panel, old: _Panel | None, shade: str, axes: Ax
         peak = f"{name}{': ' * bool(name)}peak {loads.max():.4g}{' %' * bool(new.unit)}"
         axes.axvline(loads.max(), color=tint, linestyle="--", linewidth=1, label=peak)
     axes.legend(
-        loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=0, frameon=False, borderpad=0
+        loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=0.5, frameon=False, borderpad=0
     )
     axes.xaxis.tick_top()
     title = wrapped(new.title + f", {new.unit}" * bool(new.unit), 24)

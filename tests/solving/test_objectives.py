@@ -219,6 +219,15 @@ def test_a_wrong_limit_names_its_line(limit, folder):
         islands.load("two-a-rack")
 
 
+def test_a_limit_may_be_written_with_a_point(folder, fixtures):
+    text = (file := folder / "two-a-rack" / "apart.csv").read_text()
+    file.write_text(text.replace("rack,2", "rack,2.0"))
+    assert islands.solve("two-a-rack").cost == 24
+    text = (fixtures / "instance_v4.json").read_text()
+    (folder / "a.json").write_text(text.replace('"limit": 2', '"limit": 2.0'))
+    assert islands.solve("a.json").assignment == [0, 1, 2, 0]
+
+
 def test_a_resource_that_an_option_names_needs_no_capacities(folder):
     (folder / "hot-node" / "capacities.csv").write_text("processor,cpu\na,125\nb,125\nc,125\n")
     options = {"current": "hot-node-current.csv", "objective": "peak:cpu"}

@@ -62,7 +62,7 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
                 (folded(label), key_of(written)), Group([], written, table.at(row), set())
             )
             if most:
-                group.limits.add(checked_limit(_whole(most)))
+                group.limits.add(checked_limit(parse_number(most) if looks_numeric(most) else most))
             if len(group.limits) > 1:
                 raise InputError(
                     f"the limit is {most} here, and another in other rows of this group"
@@ -75,11 +75,6 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
     for group in [group for group in groups.values() if len(group.tasks) < 2][:1]:
         warn(f"{group.place}: this group has one task, so it constrains nothing")
     return list(groups.values())
-
-
-def _whole(text: str) -> object:
-    number = parse_number(text) if looks_numeric(text) else text
-    return number if isinstance(number, str) else int(number) if number % 1 == 0 else float(number)
 
 
 def _refuse_mixed_levels(groups: Mapping[tuple[str, str], Group]) -> None:

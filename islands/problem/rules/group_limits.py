@@ -4,6 +4,7 @@ A limit of 1 is the rule of `apart.py`. For any other, each group has a bin for 
 """
 
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,9 @@ def _tally(level: Level, groups: Groups, limits: Sequence[int]) -> Tally:
 
 
 def checked_limit(limit: Any) -> int:
+    """Accept 2.0 for 2, which is how pandas writes a column that has blanks."""
+    if isinstance(limit, float | Decimal):
+        limit = int(float(limit)) if float(limit).is_integer() else float(limit)
     return int(Range(int, 1, 10**9).checked("the limit", limit))
 
 
