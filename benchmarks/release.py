@@ -78,7 +78,7 @@ def solve():
 
     rows = [
         figure("seconds", "tap_26_5_1", "--prove"),
-        figure("seconds", "mesh_10000_16_1", "--generations", 10),
+        figure("seconds", "mesh_10000_16_1"),
         figure("cost", "mesh_10000_16_1", "--time-limit", 1),
     ]
     show("A dense proof and a mesh, median of 5", HEADER, rows)
