@@ -2,7 +2,7 @@
 
     python tests/random_kills.py 200
 
-It takes some minutes, so it is no part of the test suite.
+It takes about twenty minutes, so it is no part of the test suite.
 """
 
 import contextlib
