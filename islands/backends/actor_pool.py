@@ -43,6 +43,14 @@ class ActorPool:
         shared = self._objects["shared"] if with_shared else None
         self._watch(worker, self._actors[worker].call.remote(message, shared))
 
+    def deliver_shared(self, worker: int) -> None:
+        delivery = self._actors[worker].deliver.remote(self._objects["shared"])
+        self._watch(worker, delivery, is_a_reply=False)
+
+    def give_up(self, worker: int) -> None:
+        """Report an actor's death, with Ray's account of it. One that is still alive ends first."""
+        self._watch(worker, self._actors[worker].end.remote(), is_a_reply=False)
+
     def kill(self, worker: int) -> None:
         with contextlib.suppress(Exception):
             ray.kill(self._actors.pop(worker))
@@ -52,12 +60,12 @@ class ActorPool:
             self.kill(worker)
         self._objects.clear()
 
-    def _watch(self, worker: int, call: Any) -> None:
+    def _watch(self, worker: int, call: Any, *, is_a_reply: bool = True) -> None:
         def on_done(future: Any) -> None:
-            error = future.exception()
-            self._report(
-                Died(worker, cause_of(error)) if error else Answered(worker, future.result())
-            )
+            if error := future.exception():
+                self._report(Died(worker, cause_of(error)))
+            elif is_a_reply:
+                self._report(Answered(worker, future.result()))
 
         call.future().add_done_callback(on_done)
 

@@ -11,7 +11,17 @@ from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 
-from islands.backends.base import Answered, Backend, Counted, Died, Event, Failed, Reply
+from islands.backends.base import (
+    Answered,
+    Backend,
+    Counted,
+    Died,
+    Disconnected,
+    Event,
+    Failed,
+    Reply,
+)
+from islands.backends.direct_calls import DirectCalls, connect
 from islands.backends.user_code import modules_beside
 from islands.errors import IslandsError
 from islands.sources import package_sources
@@ -60,6 +70,7 @@ class ActorBackend(Backend):
         self._numbers = itertools.count()
         self._lent_to: int | None = None
         self._sent: dict[int, Any] = {}
+        self._direct: dict[int, DirectCalls] = {}
         self._shared: Any = None
         self._due: dict[int, float] = {}
         self._cpus: int | None = None  # until Ray has answered
@@ -98,7 +109,12 @@ class ActorBackend(Backend):
                 self._pool.send("keep_shared", pickled, [bytes(each.raw()) for each in buffers])
         self._due[worker] = time.monotonic() + (_COMPILING_SECONDS if is_new else _SILENT_SECONDS)
         self.busy.add(worker)
-        self._pool.send("call", worker, message, is_new)
+        if worker not in self._direct:
+            self._pool.send("call", worker, message, is_new)
+            return
+        if is_new:
+            self._pool.send("deliver_shared", worker)
+        self._direct[worker].call(message, is_new)
 
     def wait(self, seconds: float) -> list[Reply]:
         replies, now = super().wait(seconds), time.monotonic()
@@ -120,6 +136,8 @@ class ActorBackend(Backend):
     def close(self) -> None:
         self._cleanup.close()
         self._pool.close()
+        for direct in self._direct.values():
+            direct.close()
 
     def _start_first_actors(self) -> None:
         try:
@@ -163,8 +181,9 @@ class ActorBackend(Backend):
         match event:
             case Answered(worker, value) if worker in self.workers:
                 self._due.pop(worker, None)
+                self.busy.discard(worker)
                 return Reply(worker, *pickle.loads(value))
-            case Answered(worker, (node, fault)) if worker in self._starting:
+            case Answered(worker, (node, fault, address)) if worker in self._starting:
                 if fault:
                     raise IslandsError(
                         f"node {node} cannot run islands ({fault}); "
@@ -172,7 +191,11 @@ class ActorBackend(Backend):
                     )
                 self._starting.remove(worker)
                 self.workers[worker], self._failed_starts = node, 0
-            case Died(worker, cause) if worker in self.workers:
+                if connection := connect(address):
+                    self._direct[worker] = DirectCalls(worker, connection, self._events.put)
+            case Disconnected(worker) if worker in self.workers:
+                self._pool.send("give_up", worker)
+            case Died(worker, cause) if worker in self.workers and worker in self.busy:
                 node = self.workers[worker]
                 self._remove(worker)
                 return Reply(worker, error=f"a worker on {node} died ({cause[:200]})", lost_on=node)
@@ -194,6 +217,8 @@ class ActorBackend(Backend):
         self._starting.discard(worker)
         for table in (self.workers, self._sent, self._due):
             table.pop(worker, None)
+        if direct := self._direct.pop(worker, None):
+            direct.close()
         self._pool.send("kill", worker)
 
     def _report_silence(self, now: float) -> None:

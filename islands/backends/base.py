@@ -97,10 +97,16 @@ class Died(NamedTuple):
     cause: str
 
 
+class Disconnected(NamedTuple):
+    """A worker's direct connection has closed, as it does when the worker dies."""
+
+    worker: int
+
+
 class Failed(NamedTuple):
     """The pool is gone, or never opened."""
 
     cause: str
 
 
-Event = Counted | Answered | Died | Failed
+Event = Counted | Answered | Died | Disconnected | Failed

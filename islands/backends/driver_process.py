@@ -53,6 +53,8 @@ def private_settings() -> dict[str, str]:
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         # On every platform, this is what keeps Ray on loopback.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        # At Ray's own low priority, actors would get almost no time on a busy machine.
+        "RAY_worker_niceness": "0",
     }
 
 

@@ -2,8 +2,10 @@
 
 import importlib.abc
 import importlib.util
+import os
 import pickle
 import sys
+from queue import SimpleQueue
 from typing import Any
 
 
@@ -31,8 +33,9 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 class Host:
-    def start(self, sources: dict[str, bytes], preload: str) -> tuple[str, str | None]:
-        """Return this node's address, and why it cannot work, if it cannot."""
+    def start(self, sources: dict[str, bytes], preload: str) -> tuple[str, str | None, Any]:
+        """Return this node's address, why it cannot work if it cannot, and where it takes direct
+        calls."""
         import ray
 
         node = ray.util.get_node_ip_address()
@@ -42,11 +45,22 @@ class Host:
         try:
             importlib.import_module(preload)
         except Exception as error:
-            return node, f"{type(error).__name__}: {error}"
+            return node, f"{type(error).__name__}: {error}", None
         from islands.backends.base import WorkerMemory
+        from islands.backends.direct_calls import listen
 
-        self._memory = WorkerMemory()
-        return node, None
+        self._memory, self._delivered = WorkerMemory(), SimpleQueue[Any]()
+        return node, None, listen(self._call_directly)
+
+    def deliver(self, shared: Any) -> None:
+        """Take a large object from the object store, for the direct call that waits for it."""
+        self._delivered.put(shared)
+
+    def end(self) -> None:
+        os._exit(1)
+
+    def _call_directly(self, message: bytes, with_shared: bool) -> bytes:
+        return self.call(message, self._delivered.get() if with_shared else None)
 
     def call(self, message: bytes, shared: Any = None) -> bytes:
         from islands.backends.base import outcome_of
