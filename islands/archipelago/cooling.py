@@ -36,11 +36,15 @@ class Cooling:
         self._islands, self._is_timed = islands, is_timed
         self.array = np.zeros(1, COOLING)
         self._state: Any = self.array[0]
-        self._overhead = 0.0  # the seconds by which a round outlasts its islands' work
+        self._overhead = 0.0  # the seconds of a round in which no move is tried
 
     @property
     def temperature(self) -> float:
         return float(self._state["temperature"])
+
+    @property
+    def is_heating(self) -> bool:
+        return bool(self._state["heating"])
 
     def begin(self) -> None:
         state = self._state

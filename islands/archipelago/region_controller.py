@@ -95,6 +95,8 @@ class RegionController(RunController):
                     return steps
             elif not self._is_over() and not shared.has_spell_ended(self.seconds, self.generation):
                 return self._begin_round(seconds)
+            elif shared.is_annealing and shared.end_spell():
+                self._note_best()
             leader = min(self._progress)
             if leader.best_score < status["best_score"]:
                 status["improved_at"] = leader.improved_at + int(status["generations"])
@@ -161,11 +163,14 @@ class RegionController(RunController):
             status["clock"] = mean_clock + (sum(seconds) + serial) / settings.islands
         status["islands_are_behind"] = True
         if is_best:
-            stamp = status["clock"] if self._plan.reports_one_core else self.seconds
-            shared.note_best(stamp, self.generation, self.evaluations)
+            self._note_best()
         if shared.is_annealing:
             timing = self.seconds, self.generation, self.seconds - self._began
             shared.adjust_temperature(round_, [outcome for _, outcome in outcomes], timing)
+
+    def _note_best(self) -> None:
+        stamp = self._status["clock"] if self._plan.reports_one_core else self.seconds
+        self._shared.note_best(stamp, self.generation, self.evaluations)
 
 
 def new_controller(

@@ -5,7 +5,7 @@ fixed, and the results are merged. This side deals and merges, beside the run's 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from islands.checks import NO_LIMIT
 from islands.compiled.arrays import record_type
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
-from islands.problem.scoring import Scored, compile_scoring, scored
+from islands.problem.scoring import Scored, compile_counting, compile_scoring, counted, scored
 from islands.search.algorithm import State
 from islands.search.exact.bounds import least_score
 from islands.search.layouts import layout_of
@@ -79,6 +79,7 @@ class SharedPlan:
         self._scored: Scored | None = None
         compile_dealing(problem)
         compile_scoring(problem)
+        compile_counting(problem)
 
     def state(self) -> State:
         return {_PREFIX + name: array.copy() for name, array in self._arrays.items()}
@@ -138,6 +139,8 @@ class SharedPlan:
         return math.inf, math.ceil(self._spell["end"] - self.status["generations"] - 1e-6)
 
     def has_spell_ended(self, seconds: float, generation: float) -> bool:
+        if self.is_annealing and self._spells.has_trial_won(self.status["best_score"], self._floor):
+            return True
         return bool((seconds if self._is_timed else generation) >= self._spell["end"] - 1e-6)
 
     def begin_spell(
@@ -187,10 +190,15 @@ class SharedPlan:
         """Put each region's best outcome into the plan, and tell whether it is a new best."""
         status, before = self.status, round_.deal.plan
         ranked = sorted(outcomes, key=lambda each: each[1].gain)
-        after = self._merged(before, list(dict(ranked).values()))
-        if after.score > (self.ceiling if self.is_annealing else before.score):
+        where = _merged(before, dict(ranked).values())
+        if self._can_put_off_costing():
+            after = counted(self._problem, where, UNSCORED)
+        elif (after := scored(self._problem, where)).score > (
+            self.ceiling if self.is_annealing else before.score
+        ):
             # Gains need not add where a link joins two regions. One alone is sure.
-            after = min(self._merged(before, [ranked[-1][1]]), before, key=lambda each: each.score)
+            alone = scored(self._problem, _merged(before, [ranked[-1][1]]))
+            after = min(alone, before, key=lambda each: each.score)
         self._arrays["where"][:], self._scored = after.where, after
         worth = sum(outcome.generations for _, outcome in outcomes) / self._plan.settings.islands
         status["generations"] += (
@@ -198,15 +206,26 @@ class SharedPlan:
         )
         status["evaluations"] += sum(outcome.evaluations for _, outcome in outcomes)
         status["rounds"] += 1
-        if is_best := after.score < status["best_score"]:
-            self._arrays["best"][:], status["best_score"] = after.where, after.score
-        return bool(is_best)
+        return self._keep_if_best(after)
 
-    def _merged(self, plan: Scored, outcomes: Sequence[Outcome]) -> Scored:
-        where = plan.where.copy()
-        for outcome in outcomes:
-            where[outcome.tasks] = outcome.where
-        return scored(self._problem, where)
+    def end_spell(self) -> bool:
+        """Cost the plan that a spell of rounds has left, and tell whether it is a new best."""
+        return self._keep_if_best(scored(self._problem, self._arrays["where"].copy()))
+
+    def _can_put_off_costing(self) -> bool:
+        """Tell whether this round's plan can go without a score. Costing keeps all islands waiting,
+        and a cooling needs no score, since regions keep every rule but a limit on the total."""
+        return (
+            self.is_annealing
+            and not self._cooling.is_heating
+            and self._problem.cost_limit is None
+            and self.status["rounds"] % self._tuning.costed_rounds > 0
+        )
+
+    def _keep_if_best(self, plan: Scored) -> bool:
+        if is_best := plan.score < self.status["best_score"]:
+            self._arrays["best"][:], self.status["best_score"] = plan.where, plan.score
+        return bool(is_best)
 
     def note_best(self, seconds: float, generation: float, evaluations: int) -> None:
         """Record when the best plan was found. Samples grow a fifth further apart each time."""
@@ -229,8 +248,16 @@ class SharedPlan:
         best = int(self.status["best_score"])
         rise = (self._scored.score - best) / max(best - self._floor, 1)
         if self._is_timed:
-            self._cooling.note_overhead(took - effort.seconds)
+            copying = sum(outcome.copying for outcome in outcomes) / len(outcomes)
+            self._cooling.note_overhead(took - effort.seconds * (1 - copying))
         now, step = (
             (seconds, effort.seconds) if self._is_timed else (generation, effort.generations)
         )
         self._cooling.adjust(self._methods[round_.method], outcomes, rise, now, step)
+
+
+def _merged(plan: Scored, outcomes: Iterable[Outcome]) -> np.ndarray:
+    where = plan.where.copy()
+    for outcome in outcomes:
+        where[outcome.tasks] = outcome.where
+    return where

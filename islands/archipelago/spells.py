@@ -89,6 +89,12 @@ class Spells:
         )
         spell["score_before"] = score if standing.is_ready else UNSCORED
 
+    def has_trial_won(self, best: int, floor: int) -> bool:
+        """Tell whether a trial has gained so much already that the rest of it would add no news."""
+        spell = self.spell
+        lead = (spell["score_before"] - best) / max(best - floor, 1)
+        return bool(self._mixes and spell["is_trial"] and lead > self._tuning.decisive_lead)
+
     def lengthen_trial(self, length: float, now: float) -> None:
         """Give a trial the time that it needs. If that is much of the rest, it gets it all."""
         spell = self.spell

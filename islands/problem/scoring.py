@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from islands.compiled.arrays import frozen
+from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, kernel
 from islands.problem.counting import Counting, count_task, counting_of
 from islands.problem.model import OVERLOADED, Problem
@@ -65,9 +66,20 @@ def scored(problem: Problem, where: np.ndarray) -> Scored:
     return Scored(where, int(_scores(problem, where[None], arguments)[0]), free, totals)
 
 
+def counted(problem: Problem, where: np.ndarray, score: int) -> Scored:
+    """Count a plan's room and bins, and give it this score. That is far quicker than costing."""
+    arrays, free, totals, _ = _arguments_for(problem)
+    _count(frozen(where, np.uint16), arrays, free, totals)
+    return Scored(where, score, free, totals)
+
+
 def compile_scoring(problem: Problem) -> None:
     nothing = np.zeros(0, np.int64)
     compile_for(_score, frozen(nothing[None], np.int64), nothing, *_arguments_for(problem))
+
+
+def compile_counting(problem: Problem) -> None:
+    compile_for(_count, frozen(np.zeros(0), np.uint16), *_arguments_for(problem)[:3])
 
 
 def _arguments_for(problem: Problem) -> tuple[_Arrays, np.ndarray, np.ndarray, np.ndarray]:
@@ -92,6 +104,14 @@ def _arguments_for(problem: Problem) -> tuple[_Arrays, np.ndarray, np.ndarray, n
 
 def costs_from_scores(problem: Problem, scores: np.ndarray) -> np.ndarray:
     return np.where(scores <= problem.score_ceiling, problem.as_floats(scores), np.inf)
+
+
+@kernel
+def _count(where: np.ndarray, arrays: _Arrays, room: np.ndarray, totals: np.ndarray) -> None:
+    count_room(room, arrays.capacities, arrays.demands, where)
+    totals[:] = 0
+    for task in range(len(where) if len(totals) else 0):
+        count_task(arrays.counting, totals, task, int64(where[task]), 1)
 
 
 @kernel

@@ -12,7 +12,7 @@ from islands.api.jobs import Revision
 from islands.archipelago.plan import make_plan, why_no_regions
 from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
-from islands.problem.scoring import scored
+from islands.problem.scoring import counted, scored
 from islands.search.regions.dealing import NO_REGION, Cut, deal
 from islands.search.regions.methods import METHODS, Effort
 
@@ -112,6 +112,37 @@ def test_regions_follow_the_cut_links():
     cut_links = problem.pairs[np.ptp(where[problem.pairs], axis=1) > 0]
     # At random, a ninth of them would lie within a region.
     assert (np.ptp(dealt.of_task[cut_links], axis=1) == 0).mean() > 0.35
+
+
+def test_regions_that_share_processors_keep_racks_whole():
+    problem, rng = search_form(islands.load("calls_640_64_1")).problem, np.random.default_rng(0)
+    plan = scored(problem, rng.integers(64, size=640).astype(np.uint16))
+    dealt = deal(problem, plan, Cut(8, 8, sharers=2), rng)
+    is_open = dealt.of_task != NO_REGION
+    pairs = set(zip(plan.where[is_open] // 4, dealt.of_task[is_open], strict=True))
+    assert len(pairs) == 16
+    assert np.bincount([region for _, region in pairs]).tolist() == [2] * 8
+
+
+def test_counting_a_plan_gives_the_room_and_bins_that_scoring_does():
+    with_bins = 0
+    for _, drawn, problem in drawn_problems(range(12)):
+        form = search_form(problem)
+        where = form.contracted(drawn.planted).astype(np.uint16)
+        quick, whole = counted(form.problem, where, 0), scored(form.problem, where)
+        assert np.array_equal(quick.free, whole.free)
+        assert np.array_equal(quick.totals, whole.totals)
+        with_bins += whole.totals.any()
+    assert with_bins
+
+
+@pytest.mark.parametrize("costed_rounds", [1, 10_000])
+def test_a_cooling_ends_with_its_plan_costed(costed_rounds):
+    job = REGIONS | {"algorithm": "memetic", "generations": 40, "sweeps": 30, "islands": 2}
+    tuning = {"regions": {"costed_rounds": costed_rounds}}
+    (run,) = islands.run("calls_200_24_1", **job, tuning=tuning).instances[0].runs
+    first = min(each["best"] for each in run.history if each["generation"] == 0)
+    assert run.cost == islands.evaluate("calls_200_24_1", run.assignment).cost < first
 
 
 JOBS = {

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import record_type
-from islands.compiled.intrinsics import clock_ns, int64, unsigned
+from islands.compiled.intrinsics import clock_ns, int64, prefetch, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.counting import count_task
@@ -22,6 +22,9 @@ from islands.search.regions.layout import RegionLayout
 # A task tries so many of its cheapest processors in the region, and so many partners for a swap.
 # More find rarer moves, and make fewer sweeps.
 _FAVOURITES, _PARTNERS = 4, 2
+# A task's numbers are fetched from memory so many tasks before their turn. More hides a longer
+# wait, and may lose them from the cache again.
+_AHEAD = 4
 ROUND = record_type(
     rng="u8",
     temperature="f8",
@@ -29,6 +32,7 @@ ROUND = record_type(
     processors="i8",
     work="i8",
     sweeps="i8",
+    copied_at="i8",  # on the clock
     # Of the moves that would raise the cost: how many were tried, and their rise in all, and that
     # of those that were made.
     uphill="i8",
@@ -103,11 +107,15 @@ def anneal_region(
     status.work = status.uphill = status.sweeps = 0
     status.rise = status.climbed = 0.0
     _list(region, is_open)
-    links = 0
+    links, last = 0, status.tasks - 1
     for task in range(status.tasks):
+        _prefetch_task(layout, int64(region.tasks[min(task + _AHEAD, last)].number))
         links = _copy_task(layout, region, plan, task, links)
+    status.copied_at = clock_ns()
     while status.tasks and status.processors > 1:
         for task in range(status.tasks):
+            if len(layout.costs.execution) > 1:
+                _prefetch_costs(layout, region, min(task + _AHEAD, last))
             if region.cut_links[task] >= 0:
                 _try_move(layout, region, task)
         status.sweeps += 1
@@ -126,6 +134,25 @@ def _list(region: Region, is_open: np.ndarray) -> None:
         region.number_of[task], region.tasks[tasks].number = tasks if is_open[task] else -1, task
         tasks += is_open[task]
     region.round.processors, region.round.tasks = processors, tasks
+
+
+@inline
+def _prefetch_task(layout: RegionLayout, number: int) -> None:
+    costs, first = layout.costs, int64(layout.costs.first_link[number])
+    prefetch(costs.neighbour, first)
+    prefetch(costs.weight, first)
+    prefetch(costs.table, first)
+    prefetch(layout.demands, number * layout.demands.shape[1])
+    prefetch(layout.favourites, int64(costs.row_of[number]) * layout.favourites.shape[1])
+
+
+@inline
+def _prefetch_costs(layout: RegionLayout, region: Region, task: int) -> None:
+    execution, own = layout.costs.execution, region.tasks[task]
+    row = int64(own.row) * execution.shape[1]
+    prefetch(execution, row + int64(region.where[task]))
+    for position in range(_FAVOURITES):
+        prefetch(execution, row + int64(own.favourites[position]))
 
 
 @inline

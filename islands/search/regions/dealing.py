@@ -105,7 +105,10 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
         _grow(layout, stream, cut.regions, cut.size, np.empty(problem.tasks, np.int64), of_task)
     else:
         of_processor, sharers = np.empty(problem.processors, np.int16), cut.sharers
-        _join_processors(layout, where, _new_clusters(problem, stream), cut.size, of_processor)
+        clusters = _new_clusters(problem, stream)
+        if sharers > 1:
+            _join_branches(clusters, layout_of(problem, _branches), cut.size // 2)
+        _join_processors(layout, where, clusters, cut.size, of_processor)
         if cut.regions * cut.size < problem.processors:
             # Not all are wanted. Those with many tasks are the likelier to be taken.
             drawn = of_processor[where[rng.integers(len(where), size=20 * cut.regions)]]
@@ -135,6 +138,7 @@ def compile_dealing(problem: Problem) -> None:
     layout, stream = layout_of(problem, lay_out_regions), np.zeros(1, _STREAM)[0]
     clusters, regions = _new_clusters(problem, stream), np.zeros(0, np.int16)
     layout_of(problem, _fragile_pairs)
+    layout_of(problem, _branches)
     compile_for(_join_processors, layout, np.zeros(0, np.uint16), clusters, 0, regions)
     compile_for(_grow, layout, stream, 0, 0, clusters.parent, regions)
 
@@ -161,6 +165,25 @@ def _conflicting_pairs(problem: Problem) -> np.ndarray:
 
 def _new_clusters(problem: Problem, stream: Any) -> _Clusters:
     return _Clusters(np.arange(problem.processors), np.ones(problem.processors, np.int64), stream)
+
+
+def _branches(problem: Problem) -> np.ndarray:
+    """Give each processor the first one of its lowest branch, such as its rack, on a machine that
+    is a tree. On any other, each processor stands alone."""
+    costs, alone = layout_of(problem, lay_out_regions).costs, np.arange(problem.processors)
+    if not len(costs.table) or problem.processors < 2:
+        return alone
+    table = costs.tables[np.bincount(costs.table).argmax()]
+    first = (table <= off_diagonal(table[None]).min()).argmax(axis=1)
+    return first if (first[first] == first).all() else alone
+
+
+def _join_branches(clusters: _Clusters, branches: np.ndarray, most: int) -> None:
+    """Keep small branches whole. Linked tasks gather on one, and regions that shared it would each
+    follow where the other's tasks used to be."""
+    sizes = np.bincount(branches, minlength=len(branches))
+    is_small = sizes[branches] <= most
+    clusters.parent[is_small], clusters.size[is_small] = branches[is_small], sizes[is_small]
 
 
 @kernel

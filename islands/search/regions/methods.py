@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """An outcome has the new places of a region's tasks."""
+    """An outcome has new places for some of a region's tasks."""
 
     tasks: np.ndarray
     where: np.ndarray
@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     climbing: float = 0.0
     mean_rise: float = 0.0
     sweeps: int = 0
+    copying: float = 0.0  # the share of its time that went to copying the region
 
 
 # It yields wherever it may pause. What it is sent there says whether its time is up.
@@ -119,7 +120,8 @@ class SharedAnnealing(RegionMethod):
         self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving:
         own, status = self._region, self._region.round
-        until = time.perf_counter_ns() + int(min(effort.seconds, 1e6) * 1e9)
+        began = time.perf_counter_ns()
+        until = began + int(min(effort.seconds, 1e6) * 1e9)
         own.is_inside[:], own.free[:] = deal.has(region), deal.free(region)
         if len(own.totals):
             own.totals[:] = deal.plan.totals + deal.reserved(self.problem, region)
@@ -130,14 +132,16 @@ class SharedAnnealing(RegionMethod):
         anneal_region(
             self._layout, own, deal.plan.where.copy(), deal.of_task == region, work, until
         )
-        count = status["tasks"]
+        tasks = own.tasks["number"][: status["tasks"]].astype(np.int64)
+        moved = np.flatnonzero(own.where[: len(tasks)] != deal.plan.where[tasks])
         return Outcome(
-            own.tasks["number"][:count].copy(),
-            own.where[:count].copy(),
+            tasks[moved],
+            own.where[moved],
             status["work"] / self.child_work,
             climbing=status["climbed"] / max(status["sweeps"], 1),
             mean_rise=status["rise"] / max(status["uphill"], 1),
             sweeps=status["sweeps"],
+            copying=(status["copied_at"] - began) / (time.perf_counter_ns() - began + 1),
         )
         yield
 

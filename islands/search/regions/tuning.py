@@ -37,7 +37,7 @@ class RegionTuning(NamedTuple):
     # It melts less unless there is time for so many sweeps, and for a task to meet each processor
     # in so many rounds. Fewer melt more plans than can recover.
     ample_sweeps: int = 8000
-    ample_meetings: int = 20
+    ample_meetings: int = 10
     # It cools until the moves uphill raise the cost at this share of their first rate, and then
     # quenches for the last share of its time. Less settles light links better, and heavy ones
     # worse.
@@ -46,11 +46,14 @@ class RegionTuning(NamedTuple):
     # The rounds of one cooling. More mix the regions better, and spend more on dealing and merging.
     fewest_rounds: int = 25
     most_rounds: int = 600
+    # While it cools, the plan is costed once in so many rounds. More keep the islands waiting less,
+    # and notice a target later.
+    costed_rounds: int = 12
     # A round lasts at least so many times that overhead or, where work is counted, so much work.
-    round_over_overhead: float = 4.0
+    round_over_overhead: float = 3.0
     # Regions so small that they share processors soon run out of moves, so their rounds are
     # shorter.
-    shared_round_over_overhead: float = 1.25
+    shared_round_over_overhead: float = 0.7
     annealing_round_work: int = 2_000_000
     # Each island anneals regions of about so many tasks in turn, and at least so many processors.
     # Smaller ones fit in the cache and have fewer links to read, and allow fewer moves.
