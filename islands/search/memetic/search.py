@@ -26,6 +26,7 @@ from islands.search.memetic.competition import (
     shares_until_feasible,
     whose_turn,
 )
+from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Heat, Operator, best_of
 from islands.search.memetic.renumbering import renumbered
 from islands.search.memetic.ruin.operator import Ruin
@@ -150,6 +151,10 @@ class MemeticSearch(StepwiseSearch):
         """Make the first plan, or take the best member of a checkpoint that has no elite."""
         if self.generation_of(k) >= 0:
             return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
+        if operator := self._opening_operator(k):
+            heat = Heat(0, 0, np.zeros_like(self.state["penalties"][k]))
+            breeding = Breeding([], operator.sweeps_by(0), self.target, heat, rng)
+            return (yield from self._noting(k, self._child(operator, breeding)))
         plans, sweeps = [], self._tuning.search.repair_sweeps
         if self._chains:
             plans.append((yield from self._noting(k, self._chains.first_plan(self._start, rng))))
@@ -157,6 +162,18 @@ class MemeticSearch(StepwiseSearch):
             start = plans[0].where if plans and self._problem.peak else self._start
             plans.append((yield from self._noting(k, self._repair.first_plan(start, sweeps, rng))))
         return best_of(*plans)
+
+    def _opening_operator(self, k: int) -> Operator | None:
+        """Give the operator that makes this island's first plan, if the greedy method does not.
+
+        On a large graph each of the two takes a good part of a short run, so islands do them side
+        by side: one is sure to be feasible soon, and the other is far cheaper.
+        """
+        operator = self._operators[self._settings[k].own["operators"][0]]
+        is_large = self._problem.tasks >= self._tuning.search.shared_opening_tasks
+        is_second = self.populations.number[k] % 2
+        is_fresh = self._start is None and isinstance(operator, Levels)
+        return operator if is_large and is_second and is_fresh else None
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
         own = self._settings[k].own

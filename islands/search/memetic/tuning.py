@@ -24,6 +24,9 @@ class SearchTuning(NamedTuple):
     # Sweeps of ruin and recreate for a plan that leaves tasks out. More saves more children, and
     # wastes more on hopeless ones.
     repair_sweeps: int = 8
+    # From so many tasks on, every second island leaves the greedy plan to the others. Fewer gives
+    # more problems a good plan sooner, and fewer tries at a tight packing.
+    shared_opening_tasks: int = 50_000
 
 
 class CompetitionTuning(NamedTuple):

@@ -53,6 +53,7 @@ class Population(NamedTuple):
 class Populations(NamedTuple):
     """The populations of a group of islands have one more leading axis on each array."""
 
+    number: np.ndarray  # of the island, in its run
     kind: np.ndarray  # an index into the run's distinct island settings
     rules: np.ndarray
     status: np.ndarray
@@ -80,6 +81,7 @@ def new_populations(
     best = np.zeros((count, width), np.int64)
     best[:, SCORE] = UNSCORED
     return Populations(
+        number=np.array(islands),
         kind=kind,
         rules=np.array(rules, RULES)[kind],
         status=status,

@@ -1,6 +1,7 @@
 """The levels of a graph and of a machine."""
 
 import numpy as np
+import oracle
 import pytest
 from breeding import child_of
 from scipy.cluster.hierarchy import cophenet, single
@@ -13,6 +14,7 @@ from islands.search.memetic.multilevel.graph import graph_of, link_costs, size_o
 from islands.search.memetic.multilevel.machine import stages_of
 from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.multilevel.own_costs import own_cost_rows, own_costs_at
+from islands.search.memetic.ruin.operator import Ruin
 from islands.search.memetic.tuning import Tuning
 
 
@@ -96,3 +98,16 @@ def test_bottlenecks_are_the_heights_of_single_linkage(seed):
         stages_of(problem, Tuning().multilevel)[-1].distances.bottlenecks
         == squareform(cophenet(single(distances)))
     ).all()
+
+
+def test_islands_share_the_ways_to_a_large_graphs_first_plan(monkeypatch):
+    greedy, first_plan = [], Ruin.first_plan
+    monkeypatch.setattr(Ruin, "first_plan", lambda *given: greedy.append(1) or first_plan(*given))
+    job = {"algorithm": "memetic", "islands": 4, "generations": 1, "runs": 1, "backend": "local"}
+    job["tuning"] = {"search": {"shared_opening_tasks": 1000}}
+    alone, spread = (islands.run("mesh_1600_4_1", workers=n, **job) for n in (1, 2))
+    assert len(greedy) == 4  # two islands of each run
+    assert oracle.essence(alone) == oracle.essence(spread)
+    rows, columns = np.divmod(np.arange(1600), 40)
+    squares = islands.evaluate("mesh_1600_4_1", rows // 20 * 2 + columns // 20)
+    assert alone.instances[0].summary.best <= 1.2 * squares.cost
