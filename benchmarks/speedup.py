@@ -80,12 +80,17 @@ def sixty_four_cores():
 
 
 def two_real_cores():
-    rows, factors = [], (1, 1.5, 2, 4)
+    rows, factors, seeds = [], (1, 2, 4), range(3)
     for name in (*CLUSTERS[:2], GRAPHS[0]):
-        futures = [cost(name, SECONDS, 2), *(cost(name, SECONDS * f) for f in factors)]
-        simulated, *costs = (future.result() for future in futures)
+        futures = [
+            [cost(name, SECONDS, 2, seed=s), *(cost(name, SECONDS * f, seed=s) for f in factors)]
+            for s in seeds
+        ]
+        simulated, *costs = np.mean([[each.result() for each in row] for row in futures], 0)
+        job = {"time_limit": SECONDS, "workers": 2}
         real = [
-            solved(name, time_limit=SECONDS, workers=2, backend=b).cost for b in ("local", "ray")
+            np.mean([solved(name, **job, backend=backend, seed=s).cost for s in seeds])
+            for backend in ("local", "ray")
         ]
         cells = [(each, *speedup(each, factors, costs)) for each in (*real, simulated)]
         rows.append([name, *(f"{round(each)}: {mark}{factor:.2f}" for each, factor, mark in cells)])

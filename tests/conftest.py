@@ -1,5 +1,7 @@
+import compileall
 import csv
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -23,9 +25,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """On all cores at once, and so that no test's output depends on what is compiled already."""
     if not hasattr(session.config, "workerinput"):
+        # The tests start some hundred processes, which would each compile the sources where Python
+        # writes no bytecode, and each start threads for NumPy that only spin.
+        compileall.compile_dir(ROOT / "islands", quiet=1)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         subprocess.run([sys.executable, "-m", "islands", "compile"], check=True)
 
 

@@ -46,7 +46,7 @@ def wait_until(condition):
     deadline = time.monotonic() + 90
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(0.05)
 
 
 def is_alive(process):
