@@ -80,9 +80,9 @@ def state_from_format_3(old: State, plan: Plan) -> State:
 
 
 def state_from_format_2(old: State) -> State:
-    """Drop the counts of each operator's children, which have no use today. Nor have its prices of
-    overload, since a large group now counts as a resource: without a temperature, both are learnt
-    again."""
+    """Drop the counts of each operator's children, which have no use today. Nor have its penalties
+    for overload, since a large group now counts as a resource: without a temperature, both are
+    learnt again."""
     state = {name: old[name] for name in old.keys() - {"search.records", "search.penalties"}}
     if "search.penalties" in old:
         state["search.status"] = old["search.status"].copy()

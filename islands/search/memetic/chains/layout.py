@@ -186,7 +186,7 @@ def _aim(
     problem: Problem, tuning: ChainTuning, total_weight: float, bins: np.ndarray, pull: float
 ) -> Aim:
     firsts, rooms = _rooms(problem)
-    prices = [
+    multipliers = [
         bins["multiplier"][first : first + problem.processors] * (1 + pull) for first in firsts
     ]
     # Only tasks that are unlike in their costs, or have amounts by processor, need a list each.
@@ -195,14 +195,14 @@ def _aim(
     width, parts = min(tuning.listed, problem.processors), []
     for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
         costs = (_costs(problem, chunk) * total_weight).clip(max=1e200)
-        for tally, price in zip(rooms, prices, strict=True) if has_rows else ():
-            costs += _amounts(tally, chunk) * price
+        for tally, multiplier in zip(rooms, multipliers, strict=True) if has_rows else ():
+            costs += _amounts(tally, chunk) * multiplier
         places = cheapest_columns(costs, width)
         least = np.take_along_axis(costs, places, 1)
         counts = (least < costs.max(axis=1, keepdims=True)).sum(axis=1)
         parts.append((places, counts, least[:, [0, min(width - 1, 1)]]))
     places, counts, least = (np.concatenate(each)[kind_of] for each in zip(*parts, strict=True))
-    for tally, price in () if has_rows else zip(rooms, prices, strict=True):
-        least += tally.amounts[:, None] * price.min()
+    for tally, multiplier in () if has_rows else zip(rooms, multipliers, strict=True):
+        least += tally.amounts[:, None] * multiplier.min()
     arrays = frozen(places, np.uint16), frozen(counts, np.int64), frozen(least, np.float64)
     return Aim(float(total_weight), bins, *arrays)
