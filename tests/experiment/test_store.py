@@ -140,7 +140,7 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
     assert (records(folder, "run"), records(folder, "checkpoint")) == (1, 1)
     with contextlib.closing(Store.open(folder, writing=False)) as store:
         (checkpoint,) = store.read_checkpoints().values()
-    (finished,) = islands.write_report(folder).instances[0].runs
+    (finished,) = islands.write_report(folder, page=False).instances[0].runs
     assert (folder / "results.sqlite").read_bytes() == (
         FIXTURES / name / "results.sqlite"
     ).read_bytes()

@@ -148,13 +148,12 @@ class MemeticSearch(StepwiseSearch):
             self._insert(k, child, is_founder=own["suggested"][chosen])
 
     def _first_plan(self, k: int, rng: np.random.Generator) -> Generator[None, None, Candidate]:
-        """Make the first plan, or take the best member of a checkpoint that has no elite."""
+        """Make the first plan, or take the best member of a checkpoint that has no elite. An
+        island that skips it gets one that any child beats."""
         if self.generation_of(k) >= 0:
             return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
-        if operator := self._opening_operator(k):
-            heat = Heat(0, 0, np.zeros_like(self.state["penalties"][k]))
-            breeding = Breeding([], operator.sweeps_by(0), self.target, heat, rng)
-            return (yield from self._noting(k, self._child(operator, breeding)))
+        if self._skips_the_greedy_plan(k):
+            return Candidate(np.zeros(self._problem.tasks, int), UNSCORED)
         plans, sweeps = [], self._tuning.search.repair_sweeps
         if self._chains:
             plans.append((yield from self._noting(k, self._chains.first_plan(self._start, rng))))
@@ -163,17 +162,18 @@ class MemeticSearch(StepwiseSearch):
             plans.append((yield from self._noting(k, self._repair.first_plan(start, sweeps, rng))))
         return best_of(*plans)
 
-    def _opening_operator(self, k: int) -> Operator | None:
-        """Give the operator that makes this island's first plan, if the greedy method does not.
+    def _skips_the_greedy_plan(self, k: int) -> bool:
+        """Tell whether an island goes straight to its first child.
 
-        On a large graph each of the two takes a good part of a short run, so islands do them side
-        by side: one is sure to be feasible soon, and the other is far cheaper.
+        On a large graph each of the two takes a good part of a short run, so islands make them side
+        by side: the greedy plan is sure to be feasible soon, and the multilevel one is far cheaper.
         """
-        operator = self._operators[self._settings[k].own["operators"][0]]
-        is_large = self._problem.tasks >= self._tuning.search.shared_opening_tasks
-        is_second = self.populations.number[k] % 2
-        is_fresh = self._start is None and isinstance(operator, Levels)
-        return operator if is_large and is_second and is_fresh else None
+        return bool(
+            self.populations.number[k] % 2
+            and self._problem.tasks >= self._tuning.search.shared_opening_tasks
+            and self._start is None
+            and self._settings[k].own["operators"][0] is Levels
+        )
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
         own = self._settings[k].own
@@ -201,7 +201,7 @@ class MemeticSearch(StepwiseSearch):
             each.setup_work + count * work
             for each, count, work in zip(operators, sweeps, own["sweep_work"], strict=True)
         ]
-        chosen = whose_turn(records, shares, works)
+        chosen = 0 if elite.score == UNSCORED else whose_turn(records, shares, works)
         return Turn(chosen, made[chosen], sweeps[chosen], works[chosen], shares)
 
     def _starts_from_elite(self, k: int, chosen: int, made: int, rng: np.random.Generator) -> bool:
