@@ -75,7 +75,9 @@ class Cooling:
             return
         melted = rise / max(tuning.melting * self._recovery(method, outcomes, step), 1e-9)
         is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
-        self._heat(1 if is_late else melted, max(outcome.mean_rise for outcome in outcomes))
+        # The least, since a region of far-flung processors would melt all the others at once.
+        rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise)
+        self._heat(1 if is_late else melted, min(rises, default=0))
         if spell["is_trial"] and melted > 0:
             self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
         # The cooling gets the spell's whole length, as far as the run allows.
