@@ -54,9 +54,10 @@ def migration():
 def spreading():
     def seconds_each_way(job):
         seconds = [search_seconds("tap_100_10_1", **job, workers=n) for n in (1, 2)]
-        # With no memory in common, as if the actors were on two machines.
-        with mock.patch(
-            "islands.experiment.coordination.activities.new_name", lambda: "no/such/folder"
+        # With no memory or socket in common, as if the actors were on other machines.
+        with (
+            mock.patch("islands.experiment.coordination.activities.new_name", lambda: "no/folder"),
+            mock.patch("islands.backends.actors.connect", lambda address: None),
         ):
             return [*seconds, search_seconds("tap_100_10_1", **job, workers=2)]
 

@@ -68,6 +68,7 @@ def test_an_island_sees_only_what_has_arrived_whatever_its_number(counting, edge
 
 @pytest.mark.parametrize("algorithm", ["paper", "memetic"])
 @pytest.mark.parametrize("limits", [{}, {"evaluations": 10**9}, {"topology": "torus", "stall": 9}])
+@pytest.mark.slow
 def test_simulation_changes_no_synchronous_run(algorithm, limits):
     job = {"algorithm": algorithm, "islands": 6, "interval": 3, "generations": 20} | limits
     plain, simulated = (
@@ -98,7 +99,9 @@ def spinning(problem, population, costs, rng):
 
 
 @pytest.mark.parametrize("workers", [1, 2, 4])
-def test_a_studys_times_are_those_of_one_core_shared_evenly(workers):
+def test_a_studys_times_are_those_of_one_core_shared_evenly(workers, monkeypatch):
+    # A worker's waits for the CPU are spread evenly over a slice, which must be short beside a run.
+    monkeypatch.setattr("islands.experiment.coordination.coordinator.slice_for", lambda _: STEP / 2)
     description = {
         "instances": [islands.from_arrays(np.tile([0, 1], (40, 1)))],
         "runs": 1,
@@ -115,6 +118,7 @@ def test_a_studys_times_are_those_of_one_core_shared_evenly(workers):
     assert (study.to_dict()["clock"], "one core" in study.table()) == ("one core", True)
 
 
+@pytest.mark.slow
 def test_a_scaling_study_of_islands_gives_the_time_to_one_islands_cost(tmp_path):
     (file := tmp_path / "study.toml").write_text(
         'instances = ["pipeline_300_6_1"]\nruns = 5\nbudget.seconds = 0.02\nscaling.islands = [4]'
