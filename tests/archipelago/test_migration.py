@@ -233,6 +233,7 @@ def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch, either_
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_islands_that_run_ahead_end_as_if_they_had_kept_in_step(seed, either_transport):
     rng = random.Random(seed)
     count = rng.randint(2, 40)
@@ -263,6 +264,7 @@ def test_a_fast_group_cannot_change_what_a_slow_one_receives():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_a_slow_island_holds_nobody_back(workers):
     result = run_of(
         islands=2,

@@ -95,6 +95,7 @@ def test_an_infeasible_answer_is_never_shown_as_a_solution(cli, tmp_path):
         ("frobnicate", "frobnicate"),
     ],
 )
+@pytest.mark.slow
 def test_bad_usage_is_refused_before_any_back_end_opens(arguments, message, cli, monkeypatch):
     monkeypatch.delattr("islands.backends.options.BackendOptions.open")
     outcome = cli(*arguments.split())

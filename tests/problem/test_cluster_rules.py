@@ -243,6 +243,7 @@ def test_large_groups_are_each_given_a_zone_that_holds_them():
         {"algorithm": random_restarts, "generations": 25, "population": 300},
     ],
 )
+@pytest.mark.slow
 def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch):
     monkeypatch.setattr("islands.problem.rules.distance_limits._MOST_CELLS", 0)
     left = binding = 0

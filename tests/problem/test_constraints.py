@@ -17,6 +17,7 @@ def resample(problem, population, costs, rng):
     return rng.integers(problem.processors, size=population.shape)
 
 
+@pytest.mark.slow
 def test_evaluate_and_costs_of_are_the_plain_objective():
     for seed in range(150):
         document = oracle.constrained_document(seed, 4, 3)
@@ -51,6 +52,7 @@ def test_proofs_agree_and_every_infeasibility_has_a_reason():
 
 
 @pytest.mark.parametrize("move_cost", [None, 0, 2, 0.5])
+@pytest.mark.slow
 def test_replanning_gives_the_cheapest_plan_and_then_the_fewest_moves(move_cost):
     for seed in range(60):
         document = oracle.constrained_document(seed, 5, 3)

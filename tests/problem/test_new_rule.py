@@ -55,6 +55,7 @@ def with_zone_limit(seed):
         {"algorithm": "paper", "generations": 200},
     ],
 )
+@pytest.mark.slow
 def test_searches_and_proofs_keep_it_with_no_change_of_their_own(options):
     binding = 0
     for seed in range(120):

@@ -92,6 +92,7 @@ def is_plain(problem):
 
 
 @pytest.mark.parametrize("kind", DRAWS)
+@pytest.mark.slow
 def test_costs_and_proofs_agree_with_brute_force(kind, tmp_path, seeds=range(15)):
     open_answers = 0
     for seed, problem, ranks, document in problems(kind, seeds, tmp_path):
@@ -127,6 +128,7 @@ def shuffle(problem, population, costs, rng):
     ids=["paper", "descent", "own", "memetic", "regions"],
 )
 @pytest.mark.filterwarnings("ignore:.*has no useful regions")
+@pytest.mark.slow
 def test_each_search_finds_the_best(options, tmp_path, seeds=range(100, 112)):
     for seed, problem, ranks, _ in problems("whole", seeds, tmp_path):
         if is_plain(problem):

@@ -11,6 +11,7 @@ from islands.problem.form.rewriting import search_form
 
 
 @pytest.mark.parametrize("grouping", ["compact", "pairs", "kept"])
+@pytest.mark.slow
 def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
     feasible = infeasible = 0
     for seed in range(250):

@@ -70,6 +70,7 @@ def test_splitting_loses_no_subtree(monkeypatch):
 
 
 @pytest.mark.parametrize("depth", [1, 3])
+@pytest.mark.slow
 def test_the_bound_from_inner_dolls_is_valid(monkeypatch, depth):
     monkeypatch.setattr(dolls, "MAX_DEPTH", depth)
     for seed in range(150):

@@ -32,6 +32,7 @@ def folder(cases, tmp_path, monkeypatch):
         ("make-room --current make-room-current.csv", 2, 2),
     ],
 )
+@pytest.mark.slow
 def test_each_case_is_proven_evaluated_and_stored(words, cost, total, cli, folder):
     instance, *options = words.split()
     answer = cli("solve", instance, *options, "--json", "--out", "out").json
@@ -109,6 +110,7 @@ def test_the_bound_and_the_plan_are_near_the_linear_relaxation():
 
 
 @pytest.mark.parametrize("algorithm", ["memetic", "paper"])
+@pytest.mark.slow
 def test_regions_lower_a_peak(algorithm):
     job = {"runs": 1, "islands": 2, "backend": "local", "objective": "makespan", "sweeps": 8}
     job = (

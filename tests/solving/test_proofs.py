@@ -57,6 +57,7 @@ def test_separate_parts_are_proven_one_by_one():
 
 
 @pytest.mark.parametrize("has_toulbar2", [True, False])
+@pytest.mark.slow
 def test_other_solvers_prove_and_print_nothing(has_toulbar2, data, capfd, monkeypatch):
     if has_toulbar2 and not other_solvers.has_toulbar2():
         pytest.skip("pytoulbar2 has no wheel for this platform")

@@ -143,6 +143,7 @@ def test_tabu_search_keeps_a_rule_by_zone():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_small_full_cluster_under_many_rules_gets_a_plan(seed, cases):
     solution = solved(cases / "many-rules.json", generations=8, seed=seed)
     assert islands.evaluate(cases / "many-rules.json", solution.assignment).feasible

@@ -108,6 +108,7 @@ def test_a_genome_holds_one_processor_for_each_task(processors):
     assert bench.unpack([bench.pack(genes)])[0].tolist() == genes.tolist()
 
 
+@pytest.mark.slow
 def test_the_first_generation_is_uniformly_random():
     bench = Bench()
     rows = np.zeros((5000, bench.members.shape[1]), np.int64)
@@ -146,6 +147,7 @@ def test_85_percent_of_pairs_cross_at_a_uniform_inner_point():
 
 
 @pytest.mark.parametrize("tasks", [15, 16, 40])
+@pytest.mark.slow
 def test_crossover_exchanges_all_genes_after_the_cut(tasks):
     bench = Bench(tasks, 16)
     mother, father = np.random.default_rng(1).integers(16, size=(2, tasks)).tolist()
