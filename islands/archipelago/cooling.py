@@ -58,7 +58,7 @@ class Cooling:
         """Give the next round's length. Heating has short ones, so as not to overshoot."""
         return self._cooling_round(method) / (4 if self._state["heating"] else 1)
 
-    def adjust(
+    def heat(
         self,
         method: RegionMethod,
         outcomes: Sequence[Outcome],
@@ -66,22 +66,30 @@ class Cooling:
         now: float,
         step: float,
     ) -> None:
-        """Set the next temperature after a round of length `step`, which has left the plan above
-        the best by the share `rise` of its avoidable cost."""
+        """Heat after a round of length `step`, which has left the plan above the best by the
+        share `rise` of its avoidable cost."""
         spell, tuning = self._spells.spell, self._tuning
-        if not self._state["heating"]:
-            elapsed = (now + step - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
-            self._cool(elapsed, sum(outcome.climbing for outcome in outcomes))
-            return
         melted = rise / max(tuning.melting * self._recovery(method, outcomes, step), 1e-9)
         is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
         # The least, since a region of far-flung processors would melt all the others at once.
         rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise)
-        self._heat(1 if is_late else melted, min(rises, default=0))
+        self._raise_temperature(1 if is_late else melted, min(rises, default=0))
         if spell["is_trial"] and melted > 0:
             self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
         # The cooling gets the spell's whole length, as far as the run allows.
         spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
+
+    def cool(self, outcomes: Sequence[Outcome], until: float) -> None:
+        """Cool after a round with these outcomes, for the next one, which ends at `until`."""
+        state, spell, tuning = self._state, self._spells.spell, self._tuning
+        elapsed = (until - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
+        climbing = sum(outcome.climbing for outcome in outcomes)
+        state["first_climbing"] = first = state["first_climbing"] or climbing
+        if elapsed > 1 - tuning.quench:
+            state["temperature"] *= 0.6 * (elapsed < 1 - tuning.quench / 3)
+        else:
+            wanted = first * tuning.last_climbing ** (elapsed / (1 - tuning.quench))
+            state["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)
 
     def _cooling_round(self, method: RegionMethod) -> float:
         tuning, length = self._tuning, float(self._spells.spell["length"])
@@ -104,7 +112,7 @@ class Cooling:
         by_sweeps = math.sqrt(min(sweeps / tuning.ample_sweeps, 1))
         return float(by_sweeps * min(meetings / tuning.ample_meetings, 1))
 
-    def _heat(self, melted: float, mean_rise: float) -> None:
+    def _raise_temperature(self, melted: float, mean_rise: float) -> None:
         """Heat a plan that has the share `melted` of the rise in cost that is wanted."""
         state = self._state
         state["heating"] = 0 if melted >= 1 else state["heating"] - 1
@@ -114,13 +122,3 @@ class Cooling:
             state["temperature"] *= 1.7 if melted < 0.1 else 1.15
         else:
             state["temperature"] = mean_rise / 30
-
-    def _cool(self, elapsed: float, climbing: float) -> None:
-        """Cool for a round that ends when the share `elapsed` of the cooling has."""
-        state, tuning = self._state, self._tuning
-        state["first_climbing"] = first = state["first_climbing"] or climbing
-        if elapsed > 1 - tuning.quench:
-            state["temperature"] *= 0.6 * (elapsed < 1 - tuning.quench / 3)
-        else:
-            wanted = first * tuning.last_climbing ** (elapsed / (1 - tuning.quench))
-            state["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)

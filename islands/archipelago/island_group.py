@@ -91,8 +91,7 @@ class IslandGroup:
         self._populations = populations = new_populations(
             encoding_of(problem), plan.kinds, islands, [stream[0] for stream in streams]
         )
-        is_first = islands.start == 0
-        self._search = plan.algorithm.start(problem, plan.kinds, populations, plan.start, is_first)
+        self._search = plan.algorithm.start(problem, plan.kinds, populations, plan.start)
         if settings.objective:
             self._search = WithCostsInHistory(self._search, populations)
         self._migration = MigrationState(

@@ -12,7 +12,7 @@ import numpy as np
 
 from islands.archipelago.cooling import Cooling
 from islands.archipelago.plan import Plan
-from islands.archipelago.spells import ISLANDS, Spells, Standing
+from islands.archipelago.spells import ISLANDS, Spells, Standing, lead_of
 from islands.checks import NO_LIMIT
 from islands.compiled.arrays import record_type
 from islands.compiled.compiling import side_by_side
@@ -210,7 +210,9 @@ class SharedPlan:
 
     def end_spell(self) -> bool:
         """Cost the plan that a spell of rounds has left, and tell whether it is a new best."""
-        return self._keep_if_best(scored(self._problem, self._arrays["where"].copy()))
+        if self._scored is None or self._scored.score == UNSCORED:
+            self._scored = scored(self._problem, self._arrays["where"].copy())
+        return self._keep_if_best(self._scored)
 
     def _can_put_off_costing(self) -> bool:
         """Tell whether this round's plan can go without a score. Costing keeps all islands waiting,
@@ -243,17 +245,19 @@ class SharedPlan:
     ) -> None:
         """Heat or cool after a round. `timing` has the run's seconds and generation, and the
         seconds that the round took."""
-        assert self._scored is not None
         (seconds, generation, took), effort = timing, round_.effort
-        best = int(self.status["best_score"])
-        rise = (self._scored.score - best) / max(best - self._floor, 1)
         if self._is_timed:
             copying = sum(outcome.copying for outcome in outcomes) / len(outcomes)
             self._cooling.note_overhead(took - effort.seconds * (1 - copying))
         now, step = (
             (seconds, effort.seconds) if self._is_timed else (generation, effort.generations)
         )
-        self._cooling.adjust(self._methods[round_.method], outcomes, rise, now, step)
+        if not self._cooling.is_heating:
+            self._cooling.cool(outcomes, now + step)
+            return
+        assert self._scored is not None
+        rise = lead_of(int(self.status["best_score"]), self._scored.score, self._floor)
+        self._cooling.heat(self._methods[round_.method], outcomes, rise, now, step)
 
 
 def _merged(plan: Scored, outcomes: Iterable[Outcome]) -> np.ndarray:

@@ -46,6 +46,11 @@ class Standing(NamedTuple):
     floor: int  # a score that no plan beats
 
 
+def lead_of(best: int, other: int, floor: int) -> float:
+    """Tell how far another score is behind the best, as a share of the best's avoidable cost."""
+    return (other - best) / max(best - floor, 1)
+
+
 class Spells:
     def __init__(self, plan: Plan, anneals: Sequence[bool], tuning: RegionTuning) -> None:
         self._anneals, self._tuning, self._only_polishes = (
@@ -92,7 +97,7 @@ class Spells:
     def has_trial_won(self, best: int, floor: int) -> bool:
         """Tell whether a trial has gained so much already that the rest of it would add no news."""
         spell = self.spell
-        lead = (spell["score_before"] - best) / max(best - floor, 1)
+        lead = lead_of(best, spell["score_before"], floor)
         return bool(self._mixes and spell["is_trial"] and lead > self._tuning.decisive_lead)
 
     def lengthen_trial(self, length: float, now: float) -> None:
@@ -136,7 +141,7 @@ class Spells:
         # Gains grow rarer, so the islands' rate fades from when it was measured.
         age = (spell["islands_end"] - spell["first"]) / (standing.now - spell["first"])
         is_faster = self._rates[method] > spell["islands_rate"] * max(age, 0) ** 2
-        lead = (standing.islands_best - standing.best) / max(standing.best - standing.floor, 1)
+        lead = lead_of(standing.best, standing.islands_best, standing.floor)
         is_decisive = lead > (tuning.worthwhile_lead if spell["is_slow"] else tuning.decisive_lead)
         if not self._anneals[method]:
             return tuning.spell * bool(is_faster and (is_late or is_decisive))

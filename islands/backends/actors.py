@@ -181,6 +181,7 @@ class ActorBackend(Backend):
         match event:
             case Answered(worker, value) if worker in self.workers:
                 self._due.pop(worker, None)
+                # At once, so that its death later in the same `wait` gives no second reply.
                 self.busy.discard(worker)
                 return Reply(worker, *pickle.loads(value))
             case Answered(worker, (node, fault, address)) if worker in self._starting:

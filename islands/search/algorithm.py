@@ -127,14 +127,13 @@ class Algorithm(ABC):
         islands: Sequence[IslandSettings],
         populations: "Populations",
         start: np.ndarray | None,
-        is_first: bool = True,
     ) -> Search:
-        """Start the search of a group, which `is_first` if it has the run's first island.
+        """Start the search of a group of islands.
 
-        `islands` has the settings of the whole run; `populations.kind` indexes it. The search's
-        `start` is an assignment for its first island. It calls `compile_for`, which is not timed.
+        `islands` has the settings of the whole run; `populations.kind` indexes it. `start` is an
+        assignment for the run's first island. The search calls `compile_for`, which is not timed.
         """
-        start = start if is_first or self.completes_its_start else None
+        start = start if populations.number[0] == 0 or self.completes_its_start else None
         return resolve_name(self.search_for(islands))(problem, islands, populations, start)
 
 

@@ -68,10 +68,9 @@ class Mixed(Algorithm):
         islands: Sequence[IslandSettings],
         populations: "Populations",
         start: np.ndarray | None,
-        is_first: bool = True,
     ) -> Search:
         searches = [
-            algorithm.start(problem, own, populations, start, is_first)
+            algorithm.start(problem, own, populations, start)
             for algorithm, own in self._with_islands(islands)
         ]
         return MixedSearch(searches, [islands[kind].own["algorithm"] for kind in populations.kind])

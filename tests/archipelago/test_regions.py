@@ -72,6 +72,7 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
             for region in range(4):
                 outcome = outcome_of(method.improve(dealt, region, effort, rng))
                 assert (dealt.of_task[outcome.tasks] == region).all()
+                assert dealt.has(region)[outcome.where].all()
                 where[outcome.tasks], gains = outcome.where, gains + outcome.gain
             after, moved = (
                 drawn.cost_of(form.expanded(where)),

@@ -80,6 +80,8 @@ class Operator(ABC):
     name: ClassVar[str]
     rules: ClassVar[Supported] = USUAL_RULES  # of a search form, that it supports
     improves_one_plan: ClassVar[bool] = False  # and has no use for a second parent
+    # Whether its first child, on a large problem, is worth making before any feasible plan.
+    opens_large_problems: ClassVar[bool] = False
     # A child's work beside its sweeps, which is most of it on a small problem.
     setup_work: ClassVar[int] = 0
 

@@ -26,7 +26,6 @@ from islands.search.memetic.competition import (
     shares_until_feasible,
     whose_turn,
 )
-from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Heat, Operator, best_of
 from islands.search.memetic.renumbering import renumbered
 from islands.search.memetic.ruin.operator import Ruin
@@ -165,14 +164,14 @@ class MemeticSearch(StepwiseSearch):
     def _skips_the_greedy_plan(self, k: int) -> bool:
         """Tell whether an island goes straight to its first child.
 
-        On a large graph each of the two takes a good part of a short run, so islands make them side
-        by side: the greedy plan is sure to be feasible soon, and the multilevel one is far cheaper.
+        On a large problem each of the two takes a good part of a short run, so islands make them
+        side by side: the greedy plan is sure to be feasible soon, and the child is far cheaper.
         """
         return bool(
             self.populations.number[k] % 2
             and self._problem.tasks >= self._tuning.search.shared_opening_tasks
             and self._start is None
-            and self._settings[k].own["operators"][0] is Levels
+            and self._settings[k].own["operators"][0].opens_large_problems
         )
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:

@@ -32,6 +32,7 @@ from islands.search.memetic.tuning import Tuning
 
 class Levels(Operator):
     name = "levels"
+    opens_large_problems = True
     setup_work = 4_000_000
 
     @staticmethod
