@@ -1,11 +1,13 @@
 """Plain searches, bounded by generations, on kinds of problem that no one operator suits."""
 
 import itertools
+import time
 
 import inputs
 import numpy as np
 import planted
 import pytest
+from scipy import sparse
 
 import islands
 
@@ -147,3 +149,22 @@ def test_tabu_search_keeps_a_rule_by_zone():
 def test_a_small_full_cluster_under_many_rules_gets_a_plan(seed, cases):
     solution = solved(cases / "many-rules.json", generations=8, seed=seed)
     assert islands.evaluate(cases / "many-rules.json", solution.assignment).feasible
+
+
+def test_a_time_limit_can_end_the_mending_of_a_first_plan(monkeypatch):
+    def endless(*_):
+        for _ in range(3000):
+            time.sleep(0.01)
+            yield
+        raise AssertionError("the time limit did not end the run")
+
+    monkeypatch.setattr("islands.search.memetic.ruin.operator.mended", endless)
+    # Each task must be beside all the others, which no four processors of a ring are.
+    limits = sparse.coo_array(np.triu(np.ones((4, 4)), 1))
+    problem = islands.from_arrays(
+        demands=[1] * 4,
+        capacities=[1] * 8,
+        distances=[[min(abs(a - b), 8 - abs(a - b)) for a in range(8)] for b in range(8)],
+        max_distances=limits,
+    )
+    assert not islands.solve(problem, operator="ruin", time_limit=0.1, workers=1).feasible

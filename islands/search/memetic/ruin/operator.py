@@ -115,11 +115,13 @@ class Ruin(Operator):
 
     def _greedy_plan(
         self, start: np.ndarray | None, rng: np.random.Generator
-    ) -> Generator[None, None, Partial]:
+    ) -> Generator[Candidate | None, None, Partial]:
         start = self._exempt_plan if start is None else start
         start = None if start is None else with_majorities(self._layout, start)
         plan = yield from greedy_plan(self._layout, start, rng)
         if len(self._layout.is_tether) and (plan.where == OUT).any():
+            # A time limit cannot end a run that has no plan at all, and mending may take long.
+            yield self._best_of(new_walk(self._layout, plan, ANY_COST))
             plan = yield from self._mended(plan, start, rng)
         if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
