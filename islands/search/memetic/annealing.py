@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from islands.compiled.arrays import record_type
-from islands.compiled.jit import compile_for, inline, kernel
+from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import draw_pair, exponential, scaled
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
@@ -46,9 +46,11 @@ from islands.search.population.genome import copy, score_of
 
 SCHEDULE = record_type(
     rng="u8",
+    start="i8",  # the row of `starts` that is being annealed
     sweep="i8",  # -1 until the table of move costs is filled
     sweeps="i8",
     task="i8",  # the next of this sweep
+    first_temperature="f8",
     temperature="f8",
     cooling="f8",
     early_climbs="i8",
@@ -116,14 +118,19 @@ class Annealing(Operator):
 
     def child(self, breeding: Breeding) -> ChildSteps:
         costs, parents, rng = self.costs, breeding.parents, breeding.rng
+        # The sweeps that a small problem gets beyond its need go to further starts.
+        sweeps = min(breeding.sweeps, self._fewest_sweeps)
+        shape = max(sweeps // (self.tuning.annealing.restart_sweeps * costs.tasks), 1), costs.tasks
         if parents:
-            where = np.where(rng.random(costs.tasks) < 0.5, parents[0].where, parents[-1].where)
+            where = np.where(rng.random(shape) < 0.5, parents[0].where, parents[-1].where)
         else:
-            where = rng.integers(costs.processors, size=costs.tasks)
+            where = rng.integers(costs.processors, size=shape)
         start = self.tuning.annealing.child_start if parents else 0
         if self._merged and rng.random() < self.tuning.annealing.merged_share:
             form, merged_costs = self._merged
-            steps = self.anneal(merged_costs, form.contracted(where), breeding, start)
+            steps = self.anneal(
+                merged_costs, np.array([*map(form.contracted, where)]), breeding, start
+            )
             child = yield from _expanded(steps, form)
             if child.score <= costs.ceiling:
                 return child
@@ -132,17 +139,19 @@ class Annealing(Operator):
     def anneal(
         self, costs: Costs, where: np.ndarray, breeding: Breeding, start: float
     ) -> ChildSteps:
-        """Begin at the share `start` of the way from hot to cold. Updates the breeding's heat."""
+        """Anneal a plan, or each row of several, from the share `start` of the way from hot to
+        cold. Updates the breeding's heat."""
         sweeps, target, heat, rng = breeding.sweeps, breeding.target, breeding.heat, breeding.rng
         tuning = self.tuning.annealing
         annealer = new_annealer(costs, where, heat.penalties, tuning)
-        schedule = annealer.schedule
+        schedule, each = annealer.schedule, sweeps // len(annealer.starts)
         if not heat.hot:
             run_sweeps(costs, annealer, 0, target)
             _guess_heat(costs, annealer, heat)
         first = heat.hot * (heat.cold / heat.hot) ** start
-        schedule["rng"], schedule["sweeps"] = rng.bit_generator.random_raw(), sweeps
-        schedule["temperature"], schedule["cooling"] = first, (heat.cold / first) ** (1 / sweeps)
+        schedule["rng"], schedule["sweeps"] = rng.bit_generator.random_raw(), each
+        schedule["temperature"] = schedule["first_temperature"] = first
+        schedule["cooling"] = (heat.cold / first) ** (1 / each)
         # Each visit may move its task, which changes a row of the table for each neighbour.
         links = costs.tasks if costs.dense else len(costs.neighbour) / costs.tasks
         step = int(tuning.cells_a_step / (costs.processors * (1 + tuning.moving_share * links))) + 1
@@ -187,13 +196,15 @@ def new_annealer(
 ) -> Annealer:
     schedule = np.zeros(1, SCHEDULE)[0]
     schedule["sweep"], schedule["best_score"] = -1, UNSCORED
+    starts = np.array(where, np.int32, ndmin=2)
     placement = Placement(
-        where=where.astype(np.int32),
+        where=starts[0].copy(),
         move_costs=np.empty(costs.tasks * costs.processors, np.int64),
         loads=np.empty(costs.capacities.shape, np.int64),
         totals=np.zeros(1, TOTALS)[0],
     )
     return Annealer(
+        starts=starts,
         placement=placement,
         penalties=penalties,
         tuning=tuning,
@@ -223,9 +234,7 @@ def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bo
     """Visit at most so many tasks. Returns whether any sweeps are left."""
     schedule = annealer.schedule
     if schedule.sweep < 0:
-        place(costs, annealer.placement)
-        _keep_if_better(annealer)
-        schedule.sweep = 0
+        _begin(costs, annealer)
     while visits:
         first, end = schedule.task, min(schedule.task + visits, costs.tasks)
         climbs, quarter = _sweep(costs, annealer, first, end), 4 * schedule.sweep // schedule.sweeps
@@ -238,12 +247,22 @@ def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bo
         _adapt_penalties(costs, annealer)
         schedule.temperature *= schedule.cooling
         schedule.sweep += 1
-        if (
-            schedule.sweep >= schedule.sweeps + annealer.tuning.quench_sweeps
-            or schedule.best_score <= target
-        ):
+        is_cold = schedule.sweep >= schedule.sweeps + annealer.tuning.quench_sweeps
+        schedule.start += is_cold
+        if schedule.start == len(annealer.starts) or schedule.best_score <= target:
             return False
+        if is_cold:
+            schedule.temperature = schedule.first_temperature
+            _begin(costs, annealer)
     return True
+
+
+@subroutine
+def _begin(costs: Costs, annealer: Annealer) -> None:
+    copy(annealer.starts[annealer.schedule.start], annealer.placement.where)
+    place(costs, annealer.placement)
+    _keep_if_better(annealer)
+    annealer.schedule.sweep = 0
 
 
 @inline

@@ -28,6 +28,7 @@ STAYED, DESCENDED, CLIMBED = 0, 1, 2
 
 
 class Annealer(NamedTuple):
+    starts: np.ndarray  # a row for each plan that is to be annealed
     placement: Placement
     penalties: np.ndarray
     tuning: AnnealingTuning

@@ -107,6 +107,9 @@ class AnnealingTuning(NamedTuple):
     # and threads wait for each other.
     least_child_work: int = 600_000
     most_sweeps_a_pair: int = 5
+    # Such a child is the best of several starts, each with so many sweeps for each task. Fewer try
+    # more starts, and settle each less well.
+    restart_sweeps: int = 2
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 4_000_000
     # The share of its visits that are taken to move a task, in that count.

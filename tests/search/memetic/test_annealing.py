@@ -70,3 +70,15 @@ def test_only_an_ejection_moves_a_pair_with_a_heavy_link():
     assert attempt(costs, annealer, SHIFT, 0, 0, 0.0) == STAYED
     attempt(costs, annealer, EJECTION, 0, 0, 0.0)
     assert (annealer.placement.where.tolist(), annealer.placement.totals["cost"]) == ([1, 1], 1)
+
+
+@pytest.mark.parametrize("row", range(3))
+def test_each_of_several_starts_is_annealed(row):
+    """Heavy links hold all tasks on one processor, but one stray task finds its way back."""
+    problem = islands.from_arrays([[1, 0]] * 6, flows=100 * (1 - np.eye(6)))
+    starts = np.zeros((3, 6), int)
+    starts[row, 1:] = 1
+    annealer = annealer_at(costs := lay_out(problem), starts)
+    annealer.schedule["sweeps"] = 2
+    assert not run_sweeps(costs, annealer, 10**6, -1)
+    assert annealer.best.tolist() == [1] * 6
