@@ -36,7 +36,8 @@ class Cooling:
         self._islands, self._is_timed = islands, is_timed
         self.array = np.zeros(1, COOLING)
         self._state: Any = self.array[0]
-        self._overhead = 0.0  # the seconds of a round in which no move is tried
+        # The seconds in which no move is tried: between two rounds, and to copy a region once.
+        self._waiting = self._copying = 0.0
 
     @property
     def temperature(self) -> float:
@@ -51,8 +52,21 @@ class Cooling:
         state["temperature"], state["heating"] = state["hot"] / 3, _HEATING_ROUNDS
         state["first_climbing"] = 0
 
-    def note_overhead(self, seconds: float) -> None:
-        self._overhead += (max(seconds, 0) - self._overhead) / 4
+    def note_overhead(self, waiting: float, copying: float) -> None:
+        self._waiting += (max(waiting, -copying) - self._waiting) / 4
+        self._copying += (copying - self._copying) / 4
+
+    def splits(self, method: RegionMethod) -> int:
+        """Tell how often an island splits its region in the next round. Where it waits long for
+        the others, that mixes its processors more cheaply than further rounds would."""
+        subregions = method.cut(self._islands).subregions
+        if subregions == 1 or self.is_heating or not self._copying:
+            return 1
+        most = self._tuning.splits_a_subregion * subregions
+        return min(max(math.ceil(self._waiting / self._copying), 1), most)
+
+    def _overhead(self, method: RegionMethod) -> float:
+        return self._waiting + self._copying * self.splits(method)
 
     def round_length(self, method: RegionMethod) -> float:
         """Give the next round's length. Heating has short ones, so as not to overshoot."""
@@ -69,13 +83,15 @@ class Cooling:
         """Heat after a round of length `step`, which has left the plan above the best by the
         share `rise` of its avoidable cost."""
         spell, tuning = self._spells.spell, self._tuning
-        melted = rise / max(tuning.melting * self._recovery(method, outcomes, step), 1e-9)
+        if spell["is_trial"] and rise > 0:
+            self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead(method), now)
+        # A greedy plan has gains enough for a trial to find, and melting would only delay them.
+        wanted = 0 if self._spells.is_trying_the_greedy_plan else tuning.melting
+        melted = rise / max(wanted * self._recovery(method, outcomes, step), 1e-9)
         is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
         # The least, since a region of far-flung processors would melt all the others at once.
-        rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise)
+        rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise < math.inf)
         self._raise_temperature(1 if is_late else melted, min(rises, default=0))
-        if spell["is_trial"] and melted > 0:
-            self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead, now)
         # The cooling gets the spell's whole length, as far as the run allows.
         spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
 
@@ -96,9 +112,12 @@ class Cooling:
         if not self._is_timed:
             usual, longest = method.round_generations(0), _LONGEST_ROUND * 1e9 / method.child_work
         elif method.cut(self._islands).sharers > 1:
-            usual, longest = self._overhead * tuning.shared_round_over_overhead, _LONGEST_ROUND
+            usual, longest = (
+                self._overhead(method) * tuning.shared_round_over_overhead,
+                _LONGEST_ROUND,
+            )
         else:
-            usual, longest = self._overhead * tuning.round_over_overhead, _LONGEST_ROUND
+            usual, longest = self._overhead(method) * tuning.round_over_overhead, _LONGEST_ROUND
         shortest = min(length / tuning.most_rounds, longest)
         return min(max(usual, shortest), length / tuning.fewest_rounds)
 
@@ -106,9 +125,11 @@ class Cooling:
         """Tell from 0 to 1 how much melting the spell has the sweeps, and the rounds, to undo."""
         tuning, length, cut = self._tuning, self._spells.spell["length"], method.cut(self._islands)
         sweeps = np.mean([outcome.sweeps for outcome in outcomes])
-        sweeps *= length / max(step + self._overhead / 2, 1e-9)
+        sweeps *= length / max(step + self._overhead(method) / 2, 1e-9)
         # A task has any one processor in its region in so many rounds, on average.
-        meetings = length / self._cooling_round(method) * cut.sharers / cut.regions
+        meetings = (
+            length / self._cooling_round(method) * cut.sharers / (cut.regions * cut.subregions)
+        )
         by_sweeps = math.sqrt(min(sweeps / tuning.ample_sweeps, 1))
         return float(by_sweeps * min(meetings / tuning.ample_meetings, 1))
 

@@ -23,7 +23,7 @@ from islands.search.exact.bounds import least_score
 from islands.search.layouts import layout_of
 from islands.search.population.arrays import HISTORY_ROWS, SAMPLE
 from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pack, unpack
-from islands.search.regions.dealing import Deal, compile_dealing, deal
+from islands.search.regions.dealing import Deal, deal, prepare_dealing
 from islands.search.regions.methods import Effort, Outcome, methods_for
 
 # A checkpoint's arrays of this prefix are the shared plan's, and have no row for each island.
@@ -77,7 +77,7 @@ class SharedPlan:
         for name, array in self._arrays.items():
             array[...] = state.get(_PREFIX + name, array)
         self._scored: Scored | None = None
-        compile_dealing(problem)
+        prepare_dealing(problem, [each.cut(plan.settings.islands) for each in self._methods])
         compile_scoring(problem)
         compile_counting(problem)
 
@@ -173,7 +173,9 @@ class SharedPlan:
         if method.anneals:
             step = self._cooling.round_length(method)
             if self._is_timed:
-                effort = Effort(math.inf, min(step, spell["end"] - seconds))
+                effort = Effort(
+                    math.inf, min(step, spell["end"] - seconds), splits=self._cooling.splits(method)
+                )
             else:
                 effort = effort._replace(generations=step)
             effort = effort._replace(temperature=self._cooling.temperature)
@@ -217,11 +219,14 @@ class SharedPlan:
     def _can_put_off_costing(self) -> bool:
         """Tell whether this round's plan can go without a score. Costing keeps all islands waiting,
         and a cooling needs no score, since regions keep every rule but a limit on the total."""
+        tuning, is_trial = self._tuning, self._spell["is_trial"]
         return (
             self.is_annealing
             and not self._cooling.is_heating
             and self._problem.cost_limit is None
-            and self.status["rounds"] % self._tuning.costed_rounds > 0
+            and self.status["rounds"]
+            % (tuning.costed_trial_rounds if is_trial else tuning.costed_rounds)
+            > 0
         )
 
     def _keep_if_best(self, plan: Scored) -> bool:
@@ -248,7 +253,9 @@ class SharedPlan:
         (seconds, generation, took), effort = timing, round_.effort
         if self._is_timed:
             copying = sum(outcome.copying for outcome in outcomes) / len(outcomes)
-            self._cooling.note_overhead(took - effort.seconds * (1 - copying))
+            self._cooling.note_overhead(
+                took - effort.seconds, effort.seconds * copying / effort.splits
+            )
         now, step = (
             (seconds, effort.seconds) if self._is_timed else (generation, effort.generations)
         )

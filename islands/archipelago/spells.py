@@ -68,6 +68,10 @@ class Spells:
         self._rates, self.spell["method"] = self.state["rates"], ISLANDS
         self.spell["score_before"], self.spell["last"] = UNSCORED, -np.inf
 
+    @property
+    def is_trying_the_greedy_plan(self) -> bool:
+        return bool(self.spell["is_trial"] and not (self._opening or self.spell["islands_end"]))
+
     def share_out(self, first: float, last: float) -> None:
         self.spell["first"], self.spell["last"], self._rates[:] = first, last, np.nan
 

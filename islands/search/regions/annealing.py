@@ -12,7 +12,7 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import clock_ns, int64, prefetch, unsigned
-from islands.compiled.jit import inline, kernel, subroutine
+from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.counting import count_task
 from islands.problem.room import fits, use_room
@@ -30,9 +30,12 @@ ROUND = record_type(
     temperature="f8",
     tasks="i8",
     processors="i8",
+    # Over all the subregions of a round, as in an `Outcome`.
     work="i8",
     sweeps="i8",
-    copied_at="i8",  # on the clock
+    sweeping_ns="i8",
+    climbing="f8",
+    mean_rise="f8",
     # Of the moves that would raise the cost: how many were tried, and their rise in all, and that
     # of those that were made.
     uphill="i8",
@@ -82,7 +85,7 @@ def new_region(layout: RegionLayout) -> Region:
         neighbour=np.zeros(links, np.uint32),
         weight=np.zeros(links, np.int64),
         table=np.zeros(links, np.uint32),
-        number_of=np.zeros(tasks, np.int32),
+        number_of=np.full(tasks, -1, np.int32),
         processors=np.zeros(processors, np.uint16),
         is_inside=np.zeros(processors, bool),
         free=np.zeros((processors, resources), np.int64),
@@ -92,48 +95,37 @@ def new_region(layout: RegionLayout) -> Region:
     )
 
 
-@kernel
-def anneal_region(
-    layout: RegionLayout,
-    region: Region,
-    plan: np.ndarray,
-    is_open: np.ndarray,
-    work: int,
-    until: int,
+@subroutine
+def anneal_listed(
+    layout: RegionLayout, region: Region, plan: np.ndarray, work: int, until: int
 ) -> None:
-    """Anneal the open tasks for so much work, or until that time on the clock. The region's
-    `is_inside`, `free` and `totals` must be set."""
+    """Anneal the listed tasks of a plan among the listed processors, until the round's work or the
+    clock reaches these limits."""
     status = region.round
-    status.work = status.uphill = status.sweeps = 0
-    status.rise = status.climbed = 0.0
-    _list(region, is_open)
     links, last = 0, status.tasks - 1
     for task in range(status.tasks):
         _prefetch_task(layout, int64(region.tasks[min(task + _AHEAD, last)].number))
         links = _copy_task(layout, region, plan, task, links)
-    status.copied_at = clock_ns()
+    copied_at, sweeps = clock_ns(), 0
+    status.uphill, status.rise, status.climbed = 0, 0.0, 0.0
     while status.tasks and status.processors > 1:
         for task in range(status.tasks):
             if len(layout.costs.execution) > 1:
                 _prefetch_costs(layout, region, min(task + _AHEAD, last))
             if region.cut_links[task] >= 0:
                 _try_move(layout, region, task)
-        status.sweeps += 1
+        sweeps += 1
         status.work += 100 + status.tasks
         if status.work >= work or clock_ns() >= until:
             break
-
-
-@inline
-def _list(region: Region, is_open: np.ndarray) -> None:
-    processors = tasks = 0
-    for k in range(len(region.is_inside)):
-        region.processors[processors], region.rings.counts[k] = k, 0
-        processors += region.is_inside[k]
-    for task in range(len(is_open)):
-        region.number_of[task], region.tasks[tasks].number = tasks if is_open[task] else -1, task
-        tasks += is_open[task]
-    region.round.processors, region.round.tasks = processors, tasks
+    status.sweeps += sweeps
+    status.sweeping_ns += clock_ns() - copied_at
+    status.climbing += status.climbed / max(sweeps, 1)
+    if status.uphill:
+        status.mean_rise = min(status.mean_rise, status.rise / status.uphill)
+    for task in range(status.tasks):
+        number = region.tasks[task].number
+        plan[number], region.number_of[number] = region.where[task], -1
 
 
 @inline

@@ -1,21 +1,20 @@
 """Dealing a plan out into regions.
 
 Where processors are many, a region is some of them with their tasks, so that capacities cannot
-collide. Processors that have reason to exchange tasks should often share a region. Such pairs are
-drawn at random and joined, as in Kruskal's algorithm, while the result is no larger than a region.
+collide. `joining.py` chooses which.
 
 A task only sees its region's processors, so where islands are very many, several regions share
 the free room on theirs. Where processors are few, a region is some linked tasks, with a share of
-every processor's room.
+every processor's room. Where islands are few, each splits its region again, and anneals the
+subregions in turn.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.compiled.arrays import record_type
-from islands.compiled.intrinsics import int64
-from islands.compiled.jit import compile_for, inline, kernel
+from islands.compiled.jit import compile_for, kernel
 from islands.compiled.rng import below
 from islands.problem.costing import has_one_total
 from islands.problem.model import Problem
@@ -23,28 +22,33 @@ from islands.problem.rules.groups import all_pairs_in
 from islands.problem.scoring import Scored
 from islands.problem.tallies import Shape
 from islands.search.layouts import layout_of
+from islands.search.regions.joining import (
+    NO_REGION,
+    Clusters,
+    branches_of,
+    join_branches,
+    join_processors,
+    new_clusters,
+    new_stream,
+)
 from islands.search.regions.layout import RegionLayout, lay_out_regions, off_diagonal
 
-NO_REGION = -1
-# Pairs that are joined, and the most draws that are made to find them, for each processor. More
-# make regions with fewer links between them, and keep all islands waiting for longer.
-_PAIRS, _DRAWS = 3, 40
 # Under a peak, the share of rounds that go to the total. More lowers it, and the peak more slowly.
 _TOTAL_ROUNDS = 0.3
-# With `rng` alone, Numba would warn that every other record with that field is a subtype of it.
-_STREAM = record_type(rng="u8", dealing="?")
 
 
 class Cut(NamedTuple):
     """A cut asks for so many regions, each of `size` processors or, `by_tasks`, tasks.
 
     So many `sharers` among the regions may also use each other's processors, and share the room.
+    An island splits its region into so many `subregions`.
     """
 
     regions: int
     size: int
     by_tasks: bool = False
     sharers: int = 1
+    subregions: int = 1
 
 
 class Deal(NamedTuple):
@@ -56,6 +60,7 @@ class Deal(NamedTuple):
     of_task: np.ndarray  # NO_REGION for a task that must stay
     of_processor: np.ndarray  # the number of its region, divided by `sharers`
     sharers: int
+    subregions: int
     # Under a peak: whether regions lower the total at the plan's height, or their own peaks.
     keeps_the_peak: bool = False
 
@@ -90,25 +95,19 @@ class Deal(NamedTuple):
         return (amounts + region % self.sharers) // self.sharers
 
 
-class _Clusters(NamedTuple):
-    parent: np.ndarray
-    size: np.ndarray
-    stream: Any
-
-
 def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> Deal:
     layout, where = layout_of(problem, lay_out_regions), plan.where
-    stream = np.array([(rng.bit_generator.random_raw(), True)], _STREAM)[0]
+    stream = new_stream(rng.bit_generator.random_raw())
     if cut.by_tasks:
         of_task, sharers = np.full(problem.tasks, NO_REGION, np.int16), cut.regions
         of_processor = np.zeros(problem.processors, np.int16)
         _grow(layout, stream, cut.regions, cut.size, np.empty(problem.tasks, np.int64), of_task)
     else:
-        of_processor, sharers = np.empty(problem.processors, np.int16), cut.sharers
-        clusters = _new_clusters(problem, stream)
+        clusters, sharers = new_clusters(np.ones(problem.processors, bool), stream), cut.sharers
         if sharers > 1:
-            _join_branches(clusters, layout_of(problem, _branches), cut.size // 2)
-        _join_processors(layout, where, clusters, cut.size, of_processor)
+            join_branches(clusters, layout_of(problem, branches_of), cut.size // 2)
+        _deal_processors(layout, where, np.zeros(0, np.int64), clusters, cut.size)
+        of_processor = clusters.region_of
         if cut.regions * cut.size < problem.processors:
             # Not all are wanted. Those with many tasks are the likelier to be taken.
             drawn = of_processor[where[rng.integers(len(where), size=20 * cut.regions)]]
@@ -125,7 +124,7 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
     keeps_the_peak = bool(
         problem.peak and not layout_of(problem, has_one_total) and rng.random() < _TOTAL_ROUNDS
     )
-    return Deal(plan, cut.regions, of_task, of_processor, sharers, keeps_the_peak)
+    return Deal(plan, cut.regions, of_task, of_processor, sharers, cut.subregions, keeps_the_peak)
 
 
 def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
@@ -134,13 +133,15 @@ def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
     of_task[pairs[(ends > ends[:, ::-1]) & (ends[:, ::-1] != NO_REGION)]] = NO_REGION
 
 
-def compile_dealing(problem: Problem) -> None:
-    layout, stream = layout_of(problem, lay_out_regions), np.zeros(1, _STREAM)[0]
-    clusters, regions = _new_clusters(problem, stream), np.zeros(0, np.int16)
+def prepare_dealing(problem: Problem, cuts: Sequence[Cut]) -> None:
+    """Compile and lay out what these cuts need, before the clock starts."""
+    layout, stream = layout_of(problem, lay_out_regions), new_stream(0)
     layout_of(problem, _fragile_pairs)
-    layout_of(problem, _branches)
-    compile_for(_join_processors, layout, np.zeros(0, np.uint16), clusters, 0, regions)
-    compile_for(_grow, layout, stream, 0, 0, clusters.parent, regions)
+    if any(cut.sharers > 1 for cut in cuts):
+        layout_of(problem, branches_of)
+    clusters, tasks = new_clusters(np.zeros(0, bool), stream), np.zeros(0, np.int64)
+    compile_for(_deal_processors, layout, np.zeros(0, np.uint16), tasks, clusters, 0)
+    compile_for(_grow, layout, stream, 0, 0, tasks, clusters.region_of)
 
 
 def _fragile_pairs(problem: Problem) -> np.ndarray:
@@ -161,29 +162,6 @@ def _conflicting_pairs(problem: Problem) -> np.ndarray:
     return np.asarray(
         problem.pairs[np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]]
     )
-
-
-def _new_clusters(problem: Problem, stream: Any) -> _Clusters:
-    return _Clusters(np.arange(problem.processors), np.ones(problem.processors, np.int64), stream)
-
-
-def _branches(problem: Problem) -> np.ndarray:
-    """Give each processor the first one of its lowest branch, such as its rack, on a machine that
-    is a tree. On any other, each processor stands alone."""
-    costs, alone = layout_of(problem, lay_out_regions).costs, np.arange(problem.processors)
-    if not len(costs.table) or problem.processors < 2:
-        return alone
-    table = costs.tables[np.bincount(costs.table).argmax()]
-    first = (table <= off_diagonal(table[None]).min()).argmax(axis=1)
-    return first if (first[first] == first).all() else alone
-
-
-def _join_branches(clusters: _Clusters, branches: np.ndarray, most: int) -> None:
-    """Keep small branches whole. Linked tasks gather on one, and regions that shared it would each
-    follow where the other's tasks used to be."""
-    sizes = np.bincount(branches, minlength=len(branches))
-    is_small = sizes[branches] <= most
-    clusters.parent[is_small], clusters.size[is_small] = branches[is_small], sizes[is_small]
 
 
 @kernel
@@ -220,60 +198,7 @@ def _grow(
 
 
 @kernel
-def _join_processors(
-    layout: RegionLayout, where: np.ndarray, clusters: _Clusters, size: int, region_of: np.ndarray
+def _deal_processors(
+    layout: RegionLayout, where: np.ndarray, tasks: np.ndarray, clusters: Clusters, size: int
 ) -> None:
-    parent, count, pairs = clusters.parent, len(region_of), 0
-    for _ in range(_DRAWS * count if len(layout.costs.neighbour) else _PAIRS * count):
-        task = below(clusters.stream, len(where))
-        here, there = int64(where[task]), _wanted(layout, where, clusters.stream, task)
-        pairs += here != there
-        _join(clusters, here, there, size)
-        if pairs == _PAIRS * count:
-            break
-    for k in range(count):
-        other = below(clusters.stream, k + 1)
-        parent[k], region_of[k] = _root(parent, k), region_of[other]
-        region_of[other] = k
-    # The clusters stand in a row, the full ones first and else in that random order, and the row
-    # is cut into regions. A root's size becomes minus the position at which its cluster ends.
-    end = 0
-    for least in (size, 1):
-        for root in region_of:
-            if parent[root] == root and clusters.size[root] >= least:
-                end += clusters.size[root]
-                clusters.size[root] = -end
-    for k in range(count):
-        clusters.size[parent[k]] += 1
-        region_of[k] = -clusters.size[parent[k]] // size
-
-
-@inline
-def _wanted(layout: RegionLayout, where: np.ndarray, stream: Any, task: int) -> int:
-    """Draw a processor that a task might go to: its cheapest, or rather a heavy link's."""
-    costs, row = layout.costs, layout.costs.row_of[task]
-    first = int64(costs.first_link[task])
-    links = int64(costs.first_link[task + 1]) - first
-    cheapest = int64(layout.favourites[row, 0]) if row else int64(where[task])
-    if not links or (cheapest != where[task] and below(stream, 2)):
-        return cheapest
-    link, other = first + below(stream, links), first + below(stream, links)
-    return int64(
-        where[costs.neighbour[link if costs.weight[link] >= costs.weight[other] else other]]
-    )
-
-
-@inline
-def _root(parent: np.ndarray, k: int) -> int:
-    while parent[k] != k:
-        parent[k] = parent[parent[k]]
-        k = parent[k]
-    return k
-
-
-@inline
-def _join(clusters: _Clusters, first: int, second: int, most: int) -> None:
-    first, second = _root(clusters.parent, first), _root(clusters.parent, second)
-    if first != second and clusters.size[first] + clusters.size[second] <= most:
-        clusters.parent[second] = first
-        clusters.size[first] += clusters.size[second]
+    join_processors(layout, where, tasks, clusters, size)

@@ -22,9 +22,11 @@ from islands.search.memetic.operator import Breeding, Candidate, Heat, best_of
 from islands.search.population.arrays import new_populations
 from islands.search.population.encoding import UNSCORED, encoding_of, unpack
 from islands.search.population.settings import IslandSettings
-from islands.search.regions.annealing import anneal_region, new_region
+from islands.search.regions.annealing import new_region
 from islands.search.regions.dealing import Cut, Deal
+from islands.search.regions.joining import new_clusters, new_stream
 from islands.search.regions.layout import lay_out_regions
+from islands.search.regions.subregions import Schedule, anneal_region
 from islands.search.regions.tuning import RegionTuning
 
 # How long another algorithm works on a region before it pauses.
@@ -39,6 +41,7 @@ class Effort(NamedTuple):
     generations: float
     seconds: float
     temperature: float = 0.0
+    splits: int = 1  # how often a region that has subregions is split anew
 
 
 class Outcome(NamedTuple):
@@ -52,9 +55,9 @@ class Outcome(NamedTuple):
     # Of annealing: for a sweep, the rise in cost from the moves that it made, and the mean rise of
     # those that it tried.
     climbing: float = 0.0
-    mean_rise: float = 0.0
-    sweeps: int = 0
-    copying: float = 0.0  # the share of its time that went to copying the region
+    mean_rise: float = math.inf
+    sweeps: float = 0
+    copying: float = 0.0  # the share of its time that went to splitting and copying the region
 
 
 # It yields wherever it may pause. What it is sent there says whether its time is up.
@@ -97,19 +100,25 @@ class SharedAnnealing(RegionMethod):
 
     def prepare(self) -> None:
         self._layout = layout_of(self.problem, lay_out_regions)
-        self._region, nobody = new_region(self._layout), np.zeros(0, np.uint16)
-        compile_for(anneal_region, self._layout, self._region, nobody, nobody > 0, 0, 0)
+        self._region, clusters = (
+            new_region(self._layout),
+            new_clusters(np.zeros(0, bool), new_stream(0)),
+        )
+        plan, tasks = np.zeros(0, np.uint16), np.zeros(0, np.int64)
+        compile_for(
+            anneal_region, self._layout, self._region, plan, tasks, clusters, Schedule(0, 0, 0, 0)
+        )
 
     def cut(self, islands: int) -> Cut:
         (tasks, processors), tuning = self.problem.shape, self.tuning
         if processors < 2 * islands:
             return Cut(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
         wanted = min(tasks // tuning.annealed_tasks, processors // tuning.annealed_processors)
-        size = math.ceil(processors / (islands * max(wanted // islands, 1)))
+        size, subregions = math.ceil(processors / islands), max(wanted // islands, 1)
         regions = math.ceil(processors / size)
         has_own_costs = len(self.problem.execution) > processors
-        if regions > islands or not has_own_costs:
-            return Cut(regions, size)
+        if subregions > 1 or not has_own_costs:
+            return Cut(regions, size, subregions=subregions)
         most = max(min(tuning.shared_processors // size, regions // 2), 1)
         return Cut(regions, size, sharers=max(n for n in range(1, most + 1) if regions % n == 0))
 
@@ -119,29 +128,27 @@ class SharedAnnealing(RegionMethod):
     def improve(
         self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving:
-        own, status = self._region, self._region.round
-        began = time.perf_counter_ns()
-        until = began + int(min(effort.seconds, 1e6) * 1e9)
-        own.is_inside[:], own.free[:] = deal.has(region), deal.free(region)
+        own, status, began = self._region, self._region.round, time.perf_counter_ns()
+        own.free[:] = deal.free(region)
         if len(own.totals):
             own.totals[:] = deal.plan.totals + deal.reserved(self.problem, region)
-        status["rng"] = rng.bit_generator.random_raw()
+        status["rng"], seed = rng.bit_generator.random_raw(2)
         status["temperature"] = effort.temperature
+        where, tasks = deal.plan.where.copy(), np.flatnonzero(deal.of_task == region)
+        clusters = new_clusters(deal.has(region), new_stream(seed))
         work = int(min(effort.generations * self.child_work, 2**60))
-        # Arrays from Ray are read-only, for which the kernel would be compiled again.
-        anneal_region(
-            self._layout, own, deal.plan.where.copy(), deal.of_task == region, work, until
-        )
-        tasks = own.tasks["number"][: status["tasks"]].astype(np.int64)
-        moved = np.flatnonzero(own.where[: len(tasks)] != deal.plan.where[tasks])
+        until = began + int(min(effort.seconds, 1e6) * 1e9)
+        schedule = Schedule(deal.subregions, effort.splits, work, until)
+        anneal_region(self._layout, own, where, tasks, clusters, schedule)
+        moved = np.flatnonzero(where != deal.plan.where)
         return Outcome(
-            tasks[moved],
-            own.where[moved],
+            moved,
+            where[moved],
             status["work"] / self.child_work,
-            climbing=status["climbed"] / max(status["sweeps"], 1),
-            mean_rise=status["rise"] / max(status["uphill"], 1),
-            sweeps=status["sweeps"],
-            copying=(status["copied_at"] - began) / (time.perf_counter_ns() - began + 1),
+            climbing=status["climbing"] / effort.splits,
+            mean_rise=status["mean_rise"],
+            sweeps=status["sweeps"] / deal.subregions,
+            copying=1 - status["sweeping_ns"] / (time.perf_counter_ns() - began + 1),
         )
         yield
 

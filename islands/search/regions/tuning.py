@@ -47,18 +47,22 @@ class RegionTuning(NamedTuple):
     fewest_rounds: int = 25
     most_rounds: int = 600
     # While it cools, the plan is costed once in so many rounds. More keep the islands waiting less,
-    # and notice a target later.
-    costed_rounds: int = 12
+    # and notice later that a target is reached, or that a trial has won.
+    costed_rounds: int = 24
+    costed_trial_rounds: int = 4
     # A round lasts at least so many times that overhead or, where work is counted, so much work.
     round_over_overhead: float = 3.0
     # Regions so small that they share processors soon run out of moves, so their rounds are
     # shorter.
     shared_round_over_overhead: float = 0.7
     annealing_round_work: int = 2_000_000
-    # Each island anneals regions of about so many tasks in turn, and at least so many processors.
-    # Smaller ones fit in the cache and have fewer links to read, and allow fewer moves.
+    # Each island anneals subregions of about so many tasks in turn, and at least so many
+    # processors. Smaller ones fit in the cache and have fewer links to read, and allow fewer moves.
     annealed_tasks: int = 2500
     annealed_processors: int = 32
+    # In a round, it splits its region at most so often for each of those. More waits less for the
+    # other islands, and keeps a task longer from their processors.
+    splits_a_subregion: int = 2
     # Where each island has only one, and execution costs may draw a task anywhere, regions share
     # the free room on so many. More allow more moves, and leave each region less of the room.
     shared_processors: int = 64
