@@ -23,7 +23,7 @@ from islands.search.exact.bounds import least_score
 from islands.search.layouts import layout_of
 from islands.search.population.arrays import HISTORY_ROWS, SAMPLE
 from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pack, unpack
-from islands.search.regions.dealing import Deal, deal, prepare_dealing
+from islands.search.regions.dealing import Deal, compile_dealing, deal
 from islands.search.regions.methods import Effort, Outcome, methods_for
 
 # A checkpoint's arrays of this prefix are the shared plan's, and have no row for each island.
@@ -77,7 +77,7 @@ class SharedPlan:
         for name, array in self._arrays.items():
             array[...] = state.get(_PREFIX + name, array)
         self._scored: Scored | None = None
-        prepare_dealing(problem, [each.cut(plan.settings.islands) for each in self._methods])
+        compile_dealing(problem)
         compile_scoring(problem)
         compile_counting(problem)
 

@@ -64,8 +64,9 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
         method = METHODS[name](form.problem, plan.algorithm, plan.kinds[0])
         method.prepare()
         where = form.contracted(drawn.planted).astype(np.uint16)
-        cut = Cut(4, -(-form.problem.shape[not by_tasks] // 4), by_tasks, sharers)
-        effort = Effort(12 if name == "algorithm" else 0.002, 60, temperature=1e18)
+        subregions = 1 if by_tasks or sharers > 1 else 1 + seed % 2
+        cut = Cut(4, -(-form.problem.shape[not by_tasks] // 4), by_tasks, sharers, subregions)
+        effort = Effort(12 if name == "algorithm" else 0.002, 60, 1e18, splits=subregions)
         for _ in range(3):
             dealt = deal(form.problem, scored(form.problem, where), cut, rng)
             before, gains, where = drawn.cost_of(form.expanded(where)), 0, where.copy()
@@ -101,6 +102,46 @@ def test_cold_annealing_of_one_region_never_raises_the_cost():
             assert temperature or drawn.cost_of(form.expanded(where)) <= before, seed
             falls += drawn.cost_of(form.expanded(where)) < before
     assert falls > 80
+
+
+def annealed(problem, where, cut, effort, rounds=1):
+    """The plan after some rounds on the first region."""
+    plan = make_plan(problem, make_settings({"algorithm": "memetic"}))
+    form, rng = search_form(problem).problem, np.random.default_rng(0)
+    method = METHODS["annealing"](form, plan.algorithm, plan.kinds[0])
+    method.prepare()
+    where = np.array(where, np.uint16)
+    for _ in range(rounds):
+        dealt = deal(form, scored(form, where), cut, rng)
+        outcome = outcome_of(method.improve(dealt, 0, effort, rng))
+        where[outcome.tasks] = outcome.where
+    return where
+
+
+def test_a_region_that_is_split_more_often_lets_more_tasks_reach_their_processors():
+    wanted = np.random.default_rng(1).integers(32, size=400)
+    problem = islands.from_arrays((np.arange(32) != wanted[:, None]).astype(int))
+    start, cut = np.arange(400) % 32, Cut(1, 32, subregions=4)
+    once, often = (
+        (annealed(problem, start, cut, Effort(5, 60, splits=splits)) == wanted).mean()
+        for splits in (1, 30)
+    )
+    assert 0.2 < once < 0.5 and often > 0.95
+
+
+def test_a_task_finds_a_cheap_host_in_its_neighbours_rack():
+    """Each free task's best host is not among its forty cheapest, nor is it a neighbour's."""
+    rng, hosts = np.random.default_rng(2), 256
+    anchors = 4 * rng.integers(16, 64, size=50)
+    execution = np.full((100, hosts), 1000)
+    execution[:50, :40], execution[np.arange(50), anchors + 1] = 0, 10
+    execution[np.arange(50, 100), anchors] = -10_000
+    flows = 100 * np.eye(100, k=50, dtype=int)
+    racks = np.arange(hosts) // 4
+    distances = 1 - np.eye(hosts, dtype=int) + 2 * (racks[:, None] != racks)
+    problem = islands.from_arrays(execution, flows=flows, distances=distances)
+    where = annealed(problem, [*[0] * 50, *anchors], Cut(1, hosts), Effort(0, 60), rounds=40)
+    assert (where[:50] == anchors + 1).mean() > 0.8
 
 
 def test_regions_follow_the_cut_links():

@@ -22,6 +22,9 @@ from islands.search.regions.layout import RegionLayout
 # A task tries so many of its cheapest processors in the region, and so many partners for a swap.
 # More find rarer moves, and make fewer sweeps.
 _FAVOURITES, _PARTNERS = 4, 2
+# One proposal in so many is for a processor next to a neighbour's, where a task may run more
+# cheaply than beside the neighbour. Fewer find that sooner, and leave less to the other kinds.
+_NEAR_ODDS = 4
 # A task's numbers are fetched from memory so many tasks before their turn. More hides a longer
 # wait, and may lose them from the cache again.
 _AHEAD = 4
@@ -202,7 +205,7 @@ def _copy_link(
 def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
     status, own, here = region.round, region.tasks[task], int64(region.where[task])
     chance, choice = draw_pair(status)
-    there = _proposal(region, task, choice)
+    there = _proposal(layout, region, task, choice)
     status.work += 10
     if there == here:
         return
@@ -220,9 +223,21 @@ def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
 
 
 @inline
-def _proposal(region: Region, task: int, draw: int) -> int:
-    """Propose the processor across a cut link, one of the task's cheapest, or any."""
+def _proposal(layout: RegionLayout, region: Region, task: int, draw: int) -> int:
+    """Propose a processor that is next to a neighbour's, or across a cut link, or one of the task's
+    cheapest, or any."""
     own, where = region.tasks[task], region.where
+    if (
+        own.row
+        and layout.nearby.shape[1]
+        and own.first < own.end
+        and (draw >> 11) % _NEAR_ODDS == 0
+    ):
+        link = own.first + below(region.round, int64(own.end) - int64(own.first))
+        beside = where[region.neighbour[link]]
+        near = layout.nearby[beside, scaled(draw, layout.nearest_counts[beside])]
+        if region.is_inside[near]:
+            return int64(near)
     here, chosen = where[task], scaled(draw, region.cut_links[task] + 1)
     there = here
     for link in range(own.first, own.leaving):

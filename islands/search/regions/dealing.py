@@ -9,7 +9,6 @@ every processor's room. Where islands are few, each splits its region again, and
 subregions in turn.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +24,6 @@ from islands.search.layouts import layout_of
 from islands.search.regions.joining import (
     NO_REGION,
     Clusters,
-    branches_of,
-    join_branches,
     join_processors,
     new_clusters,
     new_stream,
@@ -104,8 +101,6 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
         _grow(layout, stream, cut.regions, cut.size, np.empty(problem.tasks, np.int64), of_task)
     else:
         clusters, sharers = new_clusters(np.ones(problem.processors, bool), stream), cut.sharers
-        if sharers > 1:
-            join_branches(clusters, layout_of(problem, branches_of), cut.size // 2)
         _deal_processors(layout, where, np.zeros(0, np.int64), clusters, cut.size)
         of_processor = clusters.region_of
         if cut.regions * cut.size < problem.processors:
@@ -133,12 +128,9 @@ def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
     of_task[pairs[(ends > ends[:, ::-1]) & (ends[:, ::-1] != NO_REGION)]] = NO_REGION
 
 
-def prepare_dealing(problem: Problem, cuts: Sequence[Cut]) -> None:
-    """Compile and lay out what these cuts need, before the clock starts."""
+def compile_dealing(problem: Problem) -> None:
     layout, stream = layout_of(problem, lay_out_regions), new_stream(0)
     layout_of(problem, _fragile_pairs)
-    if any(cut.sharers > 1 for cut in cuts):
-        layout_of(problem, branches_of)
     clusters, tasks = new_clusters(np.zeros(0, bool), stream), np.zeros(0, np.int64)
     compile_for(_deal_processors, layout, np.zeros(0, np.uint16), tasks, clusters, 0)
     compile_for(_grow, layout, stream, 0, 0, tasks, clusters.region_of)

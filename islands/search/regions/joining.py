@@ -12,9 +12,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, prefetch
 from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import below, pair_after, scaled
-from islands.problem.model import Problem
-from islands.search.layouts import layout_of
-from islands.search.regions.layout import RegionLayout, lay_out_regions, off_diagonal
+from islands.search.regions.layout import RegionLayout
 
 NO_REGION = -1
 # Pairs that are joined, and the most draws that are made to find them, for each cluster. More
@@ -45,31 +43,6 @@ def new_clusters(is_dealt: np.ndarray, stream: Any) -> Clusters:
     return Clusters(parent[is_dealt], parent, is_dealt.astype(np.int64), region_of, stream)
 
 
-def branches_of(problem: Problem) -> np.ndarray:
-    """Give each processor the first one of its lowest branch, such as its rack, on a machine that
-    is a tree. On any other, each processor stands alone."""
-    costs, alone = layout_of(problem, lay_out_regions).costs, np.arange(problem.processors)
-    if not len(costs.table) or problem.processors < 2:
-        return alone
-    table = costs.tables[np.bincount(costs.table).argmax()]
-    first = (table <= off_diagonal(table[None]).min()).argmax(axis=1)
-    return first if (first[first] == first).all() else alone
-
-
-def join_branches(clusters: Clusters, branches: np.ndarray, most: int) -> None:
-    """Keep small branches whole. Linked tasks gather on one, and regions that shared it would each
-    follow where the other's tasks used to be."""
-    sizes = np.bincount(branches, minlength=len(branches))
-    is_small = sizes[branches] <= most
-    clusters.parent[is_small], clusters.size[is_small] = branches[is_small], sizes[is_small]
-
-
-@inline
-def separate(clusters: Clusters) -> None:
-    for k in clusters.processors:
-        clusters.parent[k], clusters.size[k] = k, 1
-
-
 @subroutine
 def join_processors(
     layout: RegionLayout,
@@ -80,9 +53,8 @@ def join_processors(
 ) -> None:
     """Fill in `clusters.region_of`, by the wishes of these tasks or, if there are none, of all."""
     parent, processors, costs = clusters.parent, clusters.processors, layout.costs
-    count, roots, pairs, origin = len(processors), 0, 0, ~clusters.stream.rng
-    for k in processors:
-        roots += parent[k] == k
+    count, pairs, origin = len(processors), 0, ~clusters.stream.rng
+    roots = _join_branches(layout, clusters, size // 2)
     draws = _DRAWS * roots if len(costs.neighbour) else _PAIRS * roots
     for draw in range(draws if size < count else 0):
         later = _drawn_task(origin, draw + 2 * _AHEAD, tasks, len(where))
@@ -111,6 +83,20 @@ def join_processors(
     for k in processors:
         clusters.size[parent[k]] += 1
         clusters.region_of[k] = -clusters.size[parent[k]] // size
+
+
+@inline
+def _join_branches(layout: RegionLayout, clusters: Clusters, most: int) -> int:
+    """Begin afresh with small branches whole, and count the clusters. Linked tasks gather on a
+    branch, and regions that shared it would each follow where the other's tasks used to be."""
+    roots = 0
+    for k in clusters.processors:
+        clusters.parent[k], clusters.size[k] = k, 1
+    for k in clusters.processors:
+        if layout.branch_sizes[k] <= most and clusters.size[layout.branch_of[k]]:
+            _join(clusters, layout.branch_of[k], k, most)
+        roots += clusters.parent[k] == k
+    return roots
 
 
 @inline

@@ -9,11 +9,13 @@ from islands.problem.counting import Counting, counting_of
 from islands.problem.model import Problem
 from islands.search.costs import Costs, lay_out_links
 from islands.search.layouts import layout_of
-from islands.search.memetic.ruin.layout import cheapest_columns
+from islands.search.memetic.ruin.layout import cheapest_columns, nearest_processors
 
 # A task's cheapest processors that are kept. More finds one in any region, and takes longer to
 # scan.
 _FAVOURITES = 32
+# A processor's nearest others that are kept. More covers a larger rack, and takes longer to find.
+_NEARBY = 15
 
 
 class RegionLayout(NamedTuple):
@@ -23,6 +25,14 @@ class RegionLayout(NamedTuple):
     capacities: np.ndarray
     counting: Counting
     favourites: np.ndarray  # for each row of execution costs, its cheapest processors in order
+    # For each processor, by the commonest table: some of the nearest others, and how many of those
+    # are nearest of all. There are none on a flat machine, or without execution costs.
+    nearby: np.ndarray
+    nearest_counts: np.ndarray
+    # The first processor of its lowest branch, such as its rack, and that branch's size. Where it
+    # has no nearest others, or the machine is no tree, it is a branch by itself.
+    branch_of: np.ndarray
+    branch_sizes: np.ndarray
     # A table is flat if it only asks whether two tasks share a processor. Then it has a cut cost.
     is_flat: np.ndarray
     are_all_flat: bool
@@ -36,17 +46,33 @@ def lay_out_regions(problem: Problem) -> RegionLayout:
     is_flat = (off_diagonal(tables) == tables[:, :1, -1:]).all(axis=(1, 2))
     is_flat &= (diagonals == diagonals[:, :1]).all(axis=1)
     highest = tables.max(axis=(1, 2), where=tables <= costs.ceiling, initial=0)
+    branch_of = np.arange(problem.processors)
+    nearby, counts = np.zeros((len(branch_of), 0), int), np.zeros(len(branch_of))
+    is_needed = len(costs.table) and len(costs.execution) > 1
+    if is_needed and not is_flat[main := np.bincount(costs.table).argmax()]:
+        nearby, branch_of = nearest_processors(tables[main], _NEARBY), _branches(tables[main])
+        distances = np.take_along_axis(tables[main], nearby, 1)
+        counts = (distances == distances[:, :1]).sum(axis=1)
     return RegionLayout(
         costs=costs,
         demands=frozen(problem.demands, np.int64),
         capacities=frozen(problem.capacities, np.int64),
         counting=counting_of(problem.tallies, problem.tasks),
         favourites=frozen(cheapest_columns(costs.execution, _FAVOURITES), np.uint16),
+        nearby=frozen(nearby, np.uint16),
+        nearest_counts=frozen(counts, np.int64),
+        branch_of=frozen(branch_of, np.int64),
+        branch_sizes=frozen(np.bincount(branch_of)[branch_of], np.int64),
         is_flat=frozen(is_flat, bool),
         are_all_flat=bool(is_flat.all()),
         cut_costs=frozen(tables[:, 0, -1] - tables[:, 0, 0], np.int64),
         spans=frozen(highest - tables.min(axis=(1, 2)), np.int64),
     )
+
+
+def _branches(table: np.ndarray) -> np.ndarray:
+    first = (table <= off_diagonal(table[None]).min()).argmax(axis=1)
+    return first if (first[first] == first).all() else np.arange(len(table))
 
 
 def off_diagonal(tables: np.ndarray) -> np.ndarray:

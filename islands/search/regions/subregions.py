@@ -11,7 +11,7 @@ import numpy as np
 from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import inline, kernel
 from islands.search.regions.annealing import Region, anneal_listed
-from islands.search.regions.joining import Clusters, join_processors, separate
+from islands.search.regions.joining import Clusters, join_processors
 from islands.search.regions.layout import RegionLayout
 
 
@@ -40,7 +40,6 @@ def anneal_region(
     size = (len(clusters.processors) + schedule.subregions - 1) // schedule.subregions
     for turn in range(count if len(tasks) else 0):
         if turn % schedule.subregions == 0:
-            separate(clusters)
             join_processors(layout, plan, tasks, clusters, size)
         _list(region, plan, tasks, clusters.region_of, turn % schedule.subregions)
         until = began + (schedule.until - began) // count * (turn + 1)

@@ -41,7 +41,7 @@ class RegionTuning(NamedTuple):
     # It cools until the moves uphill raise the cost at this share of their first rate, and then
     # quenches for the last share of its time. Less settles light links better, and heavy ones
     # worse.
-    last_climbing: float = 0.004
+    last_climbing: float = 0.012
     quench: float = 0.06
     # The rounds of one cooling. More mix the regions better, and spend more on dealing and merging.
     fewest_rounds: int = 25
