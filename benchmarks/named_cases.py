@@ -12,6 +12,15 @@ from inputs import POD_SIZES, flows_of, stencil
 
 import islands
 
+FAMILIES = (
+    "cloud400", "cloud1600", "affinity", "affinity, 200 moves", "calls_10000_256_1",
+    "4elt on flat:8", "4elt on mesh:8x8", "delaunay_n15 on flat:64",
+    "delaunay_n15 on tree:4x4x4:1,10,100", "hep-th on flat:64", "polblogs on flat:8",
+    "PGPgiantcompo on tree:4x4:1,10", "10000 services on 256", "mesh_100000_256_1",
+    "affinity, 1000 moves", "32x32 on mesh:32x32", "16x16x16 on tree:64x64:1,10",
+    "sko100a", "tap_200_20_1",
+)  # fmt: skip
+
 
 def priced_pods(tasks, seed=0):
     """Pods of 25 sizes, and twice the hosts that they need, each of its own shape and price."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from common import DATA, HERE, SCRATCH, command, references, run_parts, show
-from named_cases import Checkout
+from named_cases import FAMILIES, Checkout
 
 CHECKOUTS = {"earlier": Path(os.environ["ISLANDS_EARLIER"]), "now": HERE.parent}
 HEADER = ["", *CHECKOUTS, "now / earlier"]
@@ -82,16 +82,6 @@ def solve():
         figure("cost", "mesh_10000_16_1", "--time-limit", 1),
     ]
     show("A dense proof and a mesh, median of 5", HEADER, rows)
-
-
-FAMILIES = (
-    "cloud400", "cloud1600", "affinity", "affinity, 200 moves", "calls_10000_256_1",
-    "4elt on flat:8", "4elt on mesh:8x8", "delaunay_n15 on flat:64",
-    "delaunay_n15 on tree:4x4x4:1,10,100", "hep-th on flat:64", "polblogs on flat:8",
-    "PGPgiantcompo on tree:4x4:1,10", "10000 services on 256", "mesh_100000_256_1",
-    "affinity, 1000 moves", "32x32 on mesh:32x32", "16x16x16 on tree:64x64:1,10",
-    "sko100a", "tap_200_20_1",
-)  # fmt: skip
 
 
 def families(workers=1, seconds=2, seeds=2):

@@ -11,7 +11,7 @@ from threading import local
 
 import numpy as np
 from common import HERE, load, run_parts, show
-from named_cases import Checkout, solved
+from named_cases import FAMILIES, Checkout, solved
 
 import islands
 from islands.report.mann_whitney import mann_whitney
@@ -22,6 +22,8 @@ GRAPHS = (
 )  # fmt: skip
 LARGE = ("calls_50000_512_1", "50000 priced pods", "mesh_100000_256_1")
 SECONDS = 3
+# What a message takes on each back end of one machine, with the waking of its receiver.
+LATENCIES = {"local": 0.0002, "ray": 0.001}
 _pool, _own = ThreadPoolExecutor(2), local()
 
 
@@ -65,7 +67,7 @@ def table(title, names, cores, factors, seeds=1, **options):
 
 def eight_cores():
     table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 4, 8), seeds=3)
-    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 4, 8))
+    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 4, 8), seeds=3)
     if earlier := os.environ.get("ISLANDS_EARLIER"):
         costs = {
             name: [cost(name, 8 * SECONDS, folder=earlier, seed=seed) for seed in range(3)]
@@ -80,21 +82,43 @@ def sixty_four_cores():
 
 
 def two_real_cores():
-    rows, factors, seeds = [], (1, 2, 4), range(3)
+    rows, factors, seeds = [], (1, 2, 4), range(5)
     for name in (*CLUSTERS[:2], GRAPHS[0]):
         futures = [
-            [cost(name, SECONDS, 2, seed=s), *(cost(name, SECONDS * f, seed=s) for f in factors)]
-            for s in seeds
+            [
+                *(cost(name, SECONDS, 2, seed=seed, latency=each) for each in LATENCIES.values()),
+                *(cost(name, SECONDS * factor, seed=seed) for factor in factors),
+            ]
+            for seed in seeds
         ]
-        simulated, *costs = np.mean([[each.result() for each in row] for row in futures], 0)
-        job = {"time_limit": SECONDS, "workers": 2}
-        real = [
-            np.mean([solved(name, **job, backend=backend, seed=s).cost for s in seeds])
-            for backend in ("local", "ray")
+        means = np.mean([[each.result() for each in row] for row in futures], 0)
+        simulated, costs = np.split(means, [len(LATENCIES)])
+        for backend, predicted in zip(LATENCIES, simulated, strict=True):
+            job = {"time_limit": SECONDS, "workers": 2, "backend": backend}
+            real = np.mean([solved(name, **job, seed=seed).cost for seed in seeds])
+            cells = [(each, *speedup(each, factors, costs)) for each in (real, predicted)]
+            figures = (f"{round(each)}: {mark}{factor:.2f}" for each, factor, mark in cells)
+            rows.append([name, backend, *figures, " ".join(str(round(each)) for each in costs)])
+    header = ["", "back end", "real", "simulated", "one core, 1, 2 and 4 times as long"]
+    show(f"Two cores for {SECONDS} s; cost and speed-up", header, rows)
+
+
+def cooperation(cores=4, seconds=1, seeds=3):
+    alone, rows = {"cooperation": "migration", "topology": "none"}, []
+    futures = {
+        name: [
+            [cost(name, seconds, cores, seed=seed, **each) for each in (alone, {})]
+            for seed in range(seeds)
         ]
-        cells = [(each, *speedup(each, factors, costs)) for each in (*real, simulated)]
-        rows.append([name, *(f"{round(each)}: {mark}{factor:.2f}" for each, factor, mark in cells)])
-    show(f"Two cores for {SECONDS} s; cost and speed-up", ["", "threads", "Ray", "simulated"], rows)
+        for name in FAMILIES
+    }
+    for name, pairs in futures.items():
+        isolated, usual = np.array([[each.result() for each in pair] for pair in pairs]).T
+        spread = np.ptp(isolated) / abs(isolated.mean())
+        change = (usual.mean() - isolated.mean()) / abs(isolated.mean())
+        rows.append([name, round(isolated.mean()), round(usual.mean()), 100 * change, 100 * spread])
+    header = ["", "isolated", "default", "change, %", "range of the isolated, %"]
+    show(f"{cores} simulated cores for {seconds} s, mean of {seeds} seeds", header, rows)
 
 
 def ga_by_regions():
@@ -117,7 +141,7 @@ def ga_by_regions():
     show("The paper's GA on 2,000 stages, 8 islands: percent over the optimum", header, rows)
 
 
-PARTS = eight_cores, sixty_four_cores, two_real_cores, ga_by_regions
+PARTS = eight_cores, sixty_four_cores, two_real_cores, cooperation, ga_by_regions
 
 if __name__ == "__main__":
     run_parts(*PARTS)
