@@ -144,6 +144,15 @@ def test_a_task_finds_a_cheap_host_in_its_neighbours_rack():
     assert (where[:50] == anchors + 1).mean() > 0.8
 
 
+def test_tasks_that_keep_apart_in_all_zones_change_places():
+    execution = np.random.default_rng(3).integers(100, size=(60, 2))
+    pairs = np.arange(60).reshape(-1, 2)
+    problem = islands.from_arrays(execution, apart=pairs.tolist())
+    where = annealed(problem, np.arange(60) % 2, Cut(1, 2), Effort(0, 60), rounds=5)
+    best = sum(min(a[0] + b[1], a[1] + b[0]) for a, b in execution[pairs])
+    assert islands.evaluate(problem, where).cost == best
+
+
 def test_regions_follow_the_cut_links():
     problem, rng = search_form(islands.load("mesh_6400_64_1")).problem, np.random.default_rng(0)
     rows, columns = np.divmod(np.arange(6400), 80)

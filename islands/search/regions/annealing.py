@@ -3,7 +3,7 @@
 A round is short, so it must cost little more than its moves. The region's tasks and links are
 copied side by side, which also keeps them in the processor's cache. A link that leaves the region
 under a flat table is cut whatever happens, and is left out. No move breaks a rule: a task that does
-not fit changes places with another.
+not fit changes places with another, and so does one that must keep apart from a task there.
 """
 
 from typing import Any, NamedTuple
@@ -215,7 +215,9 @@ def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
     if change - own.pull > threshold:
         return
     change += _link_change(layout, region, task, there)
-    if fits(region.free, region.demands, task, there):
+    if change > layout.costs.ceiling:
+        _try_swap_with_rival(layout, region, task, there, threshold)
+    elif fits(region.free, region.demands, task, there):
         if _accepts(layout, region, task, -1, there, change, threshold):
             _move(region, task, there)
     elif change <= threshold and region.rings.counts[there]:
@@ -278,24 +280,59 @@ def _try_swap(
     layout: RegionLayout, region: Region, task: int, there: int, change: int, threshold: float
 ) -> None:
     """Find room on `there` by sending one of its tasks the other way."""
-    where, free, demands = region.where, region.free, region.demands
-    here = int64(where[task])
     for _ in range(_PARTNERS):
-        other, is_room = turn(region.rings, there), True
-        for resource in range(free.shape[1]):
-            gain = demands[task, resource] - demands[other, resource]
-            is_room &= -free[here, resource] <= gain <= free[there, resource]
-        region.round.work += 10
-        if not is_room:
-            continue
-        execution, where[task] = layout.costs.execution[region.tasks[other].row], there
-        both = change + execution[here] - execution[there]
-        both += _link_change(layout, region, other, here)
-        where[task] = here
-        if _accepts(layout, region, task, other, there, both, threshold):
-            _move(region, task, there)
-            _move(region, other, here)
+        other = turn(region.rings, there)
+        if _have_room(region, task, other) and _swapped(
+            layout, region, task, other, change, threshold
+        ):
             return
+
+
+@subroutine
+def _try_swap_with_rival(
+    layout: RegionLayout, region: Region, task: int, there: int, threshold: float
+) -> None:
+    """Change places with a task that keeps this one away from `there`. Where a group has as many
+    tasks as there are zones, none of them can move alone."""
+    costs, own, where = layout.costs, region.tasks[task], region.where
+    for link in range(own.first, own.leaving):
+        rival = int64(region.neighbour[link])
+        if costs.tables[region.table[link], there, where[rival]] > costs.ceiling:
+            place, execution = int64(where[rival]), costs.execution[own.row]
+            is_allowed = execution[place] <= costs.ceiling and place != where[task]
+            if is_allowed and _have_room(region, task, rival):
+                change = execution[place] - execution[where[task]]
+                change += _link_change(layout, region, task, place)
+                _swapped(layout, region, task, rival, change, threshold)
+            return
+
+
+@inline
+def _have_room(region: Region, task: int, other: int) -> bool:
+    """Tell whether each of two tasks fits in the other's place."""
+    free, here, there, is_room = region.free, region.where[task], region.where[other], True
+    for resource in range(free.shape[1]):
+        gain = region.demands[task, resource] - region.demands[other, resource]
+        is_room &= -free[here, resource] <= gain <= free[there, resource]
+    region.round.work += 10
+    return is_room
+
+
+@subroutine
+def _swapped(
+    layout: RegionLayout, region: Region, task: int, other: int, change: int, threshold: float
+) -> bool:
+    """Swap two tasks if that is accepted, given the change that the first one's move would make."""
+    where, execution = region.where, layout.costs.execution[region.tasks[other].row]
+    here, there = int64(where[task]), int64(where[other])
+    where[task] = there
+    change += execution[here] - execution[there] + _link_change(layout, region, other, here)
+    where[task] = here
+    if not _accepts(layout, region, task, other, there, change, threshold):
+        return False
+    _move(region, task, there)
+    _move(region, other, here)
+    return True
 
 
 @inline
