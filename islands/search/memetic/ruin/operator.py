@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from islands.compiled.jit import compile_for
-from islands.problem.model import Problem
+from islands.problem.model import OVERLOADED, Problem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import NOWHERE, Shape
@@ -72,7 +72,10 @@ class Ruin(Operator):
     def child(self, breeding: Breeding) -> ChildSteps:
         rng, sweeps, tuning = breeding.rng, breeding.sweeps, self.tuning.ruin
         start = breeding.parents[0].where if breeding.parents else None
-        plan = yield from self._greedy_plan(start, rng)
+        # Mending forgets its weights when it ends, so one long try beats many short ones.
+        is_stuck = start is not None and breeding.parents[0].score >= OVERLOADED
+        patience = max(sweeps // self.tuning.search.repair_sweeps, 1) if is_stuck else 1
+        plan = yield from self._greedy_plan(start, rng, patience)
         walk, work = new_walk(self._layout, plan, breeding.target), sweeps * self._sweep_work
         # How hot is best differs from problem to problem, so it is left to chance.
         visits = work / (tuning.task_work * self.problem.tasks)
@@ -114,28 +117,29 @@ class Ruin(Operator):
         return self._best_of(walk)
 
     def _greedy_plan(
-        self, start: np.ndarray | None, rng: np.random.Generator
+        self, start: np.ndarray | None, rng: np.random.Generator, patience: int = 1
     ) -> Generator[Candidate | None, None, Partial]:
+        """Place the tasks. If some stay out, mend with `patience` times the usual work."""
         start = self._exempt_plan if start is None else start
         start = None if start is None else with_majorities(self._layout, start)
         plan = yield from greedy_plan(self._layout, start, rng)
         if len(self._layout.is_tether) and (plan.where == OUT).any():
             # A time limit cannot end a run that has no plan at all, and mending may take long.
             yield self._best_of(new_walk(self._layout, plan, ANY_COST))
-            plan = yield from self._mended(plan, start, rng)
+            plan = yield from self._mended(plan, start, patience, rng)
         if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
         return (yield from with_bundles_whole(self._layout, plan, rng))
 
     def _mended(
-        self, plan: Partial, start: np.ndarray | None, rng: np.random.Generator
+        self, plan: Partial, start: np.ndarray | None, patience: int, rng: np.random.Generator
     ) -> Generator[None, None, Partial]:
         """Tasks that are tied to others may find no place until those move too."""
         layout, where = self._layout, plan.where
         where = where if start is None else np.where(where == OUT, start, where)
         where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
         tasks = max(len(where), min(len(where) ** 2, layout.tuning.fewest_mended))
-        where = yield from mended(layout, where, layout.tuning.mending_work * tasks, rng)
+        where = yield from mended(layout, where, patience * layout.tuning.mending_work * tasks, rng)
         other = yield from greedy_plan(layout, where, rng)
         return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
 
