@@ -64,6 +64,12 @@ def shares_of(
     return [weight / sum(weights) for weight in weights]
 
 
+def is_gaining(tuning: CompetitionTuning, record: np.void, avoidable_cost: float) -> bool:
+    """Tell whether an operator's latest child removed a worthwhile share of the avoidable cost."""
+    latest = record["recent_gains"][(record["children"] - 1) % _MEMORY]
+    return bool(latest > tuning.worthwhile_gain * avoidable_cost)
+
+
 def _challengers_weight(tuning: CompetitionTuning, children: int) -> float:
     if not children:
         return tuning.untried

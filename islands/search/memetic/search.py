@@ -21,6 +21,7 @@ from islands.search.memetic.competition import (
     RECORD,
     favourites_of,
     forget_gains,
+    is_gaining,
     note_child,
     shares_of,
     shares_until_feasible,
@@ -215,6 +216,10 @@ class MemeticSearch(StepwiseSearch):
             return is_behind and rng.random() < self._tuning.search.elite_share * own["crossover"]
         # Only if no other is suggested must it also keep up the population's variety.
         if made == 0 or not own["suggested"][chosen]:
+            return True
+        # Variety can wait for as long as the elite is far from finished.
+        avoidable = int(self.state["elite"][k, SCORE]) - self._floor
+        if is_gaining(self._tuning.competition, self._efforts[k][chosen], avoidable):
             return True
         return bool(rng.random() < self._tuning.search.elite_share * own["crossover"])
 

@@ -34,6 +34,14 @@ def test_an_operator_that_gains_gets_most_of_the_work():
     assert shares[1] > 0.7 > shares[0] > shares[2] > 0
 
 
+def test_only_a_large_gain_by_its_latest_child_makes_an_operator_a_gaining_one():
+    records, verdicts = np.zeros(1, competition.RECORD), []
+    for gain in (500, 0, 1, 100, 0):
+        competition.note_child(records, 0, [1], 1, gain)
+        verdicts.append(competition.is_gaining(Tuning().competition, records[0], 1000))
+    assert verdicts == [True, False, False, True, False]
+
+
 def test_no_gain_counts_until_the_suggested_operator_has_been_tried():
     records = np.zeros(2, competition.RECORD)
     competition.note_child(records, 1, [0, 1], 1, 7)
