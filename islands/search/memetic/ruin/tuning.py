@@ -30,7 +30,7 @@ class RuinTuning(NamedTuple):
     # A first plan compares all processors for a task with execution costs, unless more tasks than
     # this share a row of them. More gives a cheaper first plan, later.
     tasks_for_a_row: int = 20
-    first_comparisons: int = 5_000_000  # and at most about so many, for all tasks together
+    first_comparisons: int = 500_000  # and at most about so many, for all tasks together
     # The share of places that a task overlooks. More varies the result, and wastes more steps.
     blinking: float = 0.03
     # Tasks are put back largest first, each size times a factor up to this: packing against
