@@ -65,16 +65,19 @@ def table(title, names, cores, factors, seeds=1, **options):
     show(title, ["", *header, f"{cores} cores, {SECONDS} s", "speed-up"], rows)
 
 
-def eight_cores():
-    table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 4, 8), seeds=3)
-    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 4, 8), seeds=3)
+def eight_cores_on_clusters(seeds=6):
+    table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 4, 8), seeds)
     if earlier := os.environ.get("ISLANDS_EARLIER"):
         costs = {
-            name: [cost(name, 8 * SECONDS, folder=earlier, seed=seed) for seed in range(3)]
+            name: [cost(name, 8 * SECONDS, folder=earlier, seed=seed) for seed in range(seeds)]
             for name in CLUSTERS
         }
         rows = [[name, round(np.mean([each.result() for each in costs[name]]))] for name in costs]
         show("The earlier checkout", ["", f"one core, {8 * SECONDS} s"], rows)
+
+
+def eight_cores_on_graphs():
+    table("Graphs on eight simulated cores", GRAPHS, 8, (1, 4, 8), seeds=3)
 
 
 def sixty_four_cores():
@@ -141,7 +144,14 @@ def ga_by_regions():
     show("The paper's GA on 2,000 stages, 8 islands: percent over the optimum", header, rows)
 
 
-PARTS = eight_cores, sixty_four_cores, two_real_cores, cooperation, ga_by_regions
+PARTS = (
+    eight_cores_on_clusters,
+    eight_cores_on_graphs,
+    sixty_four_cores,
+    two_real_cores,
+    cooperation,
+    ga_by_regions,
+)
 
 if __name__ == "__main__":
     run_parts(*PARTS)
