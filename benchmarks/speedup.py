@@ -65,7 +65,7 @@ def table(title, names, cores, factors, seeds=1, **options):
     show(title, ["", *header, f"{cores} cores, {SECONDS} s", "speed-up"], rows)
 
 
-def eight_cores_on_clusters(seeds=6):
+def eight_cores_on_clusters(seeds=3):
     table("Clusters on eight simulated cores", CLUSTERS, 8, (1, 4, 8), seeds)
     if earlier := os.environ.get("ISLANDS_EARLIER"):
         costs = {
