@@ -10,7 +10,13 @@ import numpy as np
 from islands.errors import gathering_caveats
 from islands.problem.inputs.labels import checked_names
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Fixed, Number, from_floats, without_infinities
+from islands.problem.numbers.fixed_point import (
+    Fixed,
+    Number,
+    from_floats,
+    to_number,
+    without_infinities,
+)
 from islands.problem.numbers.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.objective import costs_of
 from islands.problem.rows import TaskRows
@@ -151,16 +157,20 @@ def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem 
         if terms is None:
             return None
         originals = {part: each.floats() for part, each in given._asdict().items()}
-        originals |= {"cost_limit": limit.floats().reshape(1)} if limit else {}
+    decimals = terms.execution.decimals
+    units = limit_units(short, decimals) if short else None
+    # Whole units may clip or round a limit, and a move cost can bring what they lose into play.
+    if limit and short and (originals or short.numbers() != [to_number(units or 0, decimals)]):
+        originals["cost_limit"] = limit.floats().reshape(1)
     return replace(
         problem,
         execution=np.ascontiguousarray(terms.execution.units),
         weights=terms.weights.units,
         tables=np.ascontiguousarray(terms.tables.units),
         tallies=with_charges(problem.tallies, terms.charges.units),
-        decimals=terms.execution.decimals,
+        decimals=decimals,
         table_decimals=terms.tables.decimals,
-        cost_limit=limit_units(short, terms.execution.decimals) if short else None,
+        cost_limit=units,
         originals=originals | problem.originals,
     )
 

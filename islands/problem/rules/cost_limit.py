@@ -23,9 +23,9 @@ class _CostLimit(Rule):
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         limit = problem.given_limit
-        assert limit is not None
+        assert limit is not None and problem.cost_limit is not None
         if problem.exact:
-            reached = sum(cost_units(problem, where)) >= limit.units[0]
+            reached = sum(cost_units(problem, where)) >= problem.cost_limit
         else:
             reached = reaches_given_limit(problem, sum(given_costs(problem, where)))
         if reached:
