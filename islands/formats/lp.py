@@ -26,7 +26,7 @@ def write_lp(problem: Problem) -> str:
     costs, decimals = model.arrays()["costs"], problem.given_terms.execution.decimals
     if has_peak and (peak := search_form(problem, "kept").problem.peak):
         is_limited = peak.divisors < np.inf
-        rows, _ = model.add_loads(peak, np.where(is_limited, 0, peak.largest_loads()))
+        rows = model.add_loads(peak, np.where(is_limited, 0, peak.largest_loads()))
         room = np.where(is_limited, peak.divisors, 0) * float(1 / peak.unit / Fraction(peak.steps))
         model.minimise_only(rows, -room, np.inf)
     arrays = model.arrays()

@@ -31,9 +31,6 @@ class LinearModel:
     """Costs and coefficients are in the units of the user's own numbers. A subclass may leave
     variables out, and model pairs in another way."""
 
-    # Larger coefficients in a row are scaled down to this.
-    largest_coefficient = np.inf
-
     def __init__(self, problem: Problem, needs_total: bool = True) -> None:
         """Unless it `needs_total`, pairs that only have costs are left out."""
         self.problem, self.variables = problem, list[Variables]()
@@ -89,35 +86,22 @@ class LinearModel:
         costs = weights.units[pairs, None, None] * tables.units[table] - least
         self._add_placement_pairs("y", pairs, problem.pairs[pairs], costs, legal)
 
-    def add_loads(
-        self, peak: Peak, limits: np.ndarray, growth: Any = 0
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Add a row that limits each processor's load, less the `growth` that a later term may
-        bring. Returns the rows, and the units of load that each counts as one."""
-        amounts, processors = peak.tally.table(), np.arange(self.problem.processors)
+    def add_loads(self, peak: Peak, limits: np.ndarray) -> np.ndarray:
+        """Add a row that limits each processor's load, and return these rows."""
+        processors = np.arange(self.problem.processors)
         costs = peak.weights[:, None, None] * peak.tables[peak.table_of]
-        limits = (limits - peak.tally.values).astype(float)
-        if min(amounts.min(), costs.min(initial=0)) >= 0:
-            # What could never fit need not be large, which spares the solver's digits.
-            most = min(limits.max(), 2.0**60) + 1 if self.largest_coefficient < np.inf else np.inf
-            amounts, costs = amounts.clip(max=max(most, 1)), costs.clip(max=max(most, 1))
-        largest = np.maximum(np.abs(amounts).max(axis=0), np.abs(costs).max(initial=0))
-        units = np.maximum(largest / self.largest_coefficient, 1)
-        limits += 1e-8 * abs(limits) * (units > 1) - growth
-        rows = self.add_rows(len(limits), -np.inf, limits / units)
-        self.add_terms(rows, self.x, amounts / units)
+        rows = self.add_rows(len(limits), -np.inf, limits - peak.tally.values)
+        self.add_terms(rows, self.x, peak.tally.table())
         w = self._add_placement_pairs("w", np.arange(len(costs)), peak.pairs, 0 * costs, True)
-        self.add_terms(rows[:, None], w, costs / units[:, None])
-        self.add_terms(rows, w, costs * (processors[:, None] != processors) / units)
-        return rows, units
+        self.add_terms(rows[:, None], w, costs)
+        self.add_terms(rows, w, costs * (processors[:, None] != processors))
+        return rows
 
     def minimise_only(self, rows: np.ndarray, coefficients: np.ndarray, total_limit: float) -> None:
         """Minimise a new variable t, which has these terms, and keep the total within a limit."""
         if total_limit < np.inf:
             costs = np.concatenate(self._costs)
-            unit = max(np.abs(costs).max() / self.largest_coefficient, 1)
-            limit = (total_limit + 1e-8 * abs(total_limit) * (unit > 1)) / unit
-            self.add_terms(self.add_rows(1, -np.inf, limit), np.arange(len(costs)), costs / unit)
+            self.add_terms(self.add_rows(1, -np.inf, total_limit), np.arange(len(costs)), costs)
         self._costs = [0 * each for each in self._costs]
         t = self.add_variables("t", np.zeros(1, int), np.zeros(1, np.int64), True)
         self._costs[-1] += 1
@@ -183,12 +167,9 @@ class LinearModel:
         # A solver takes each variable once in a row, and a task may have several entries.
         first, entry_of = kinds_by(tally.tasks, tally.first_bins)
         amounts = sums_by(entry_of, Fixed(amounts), len(first)).units
-        unit = max(np.abs(amounts).max(initial=0) / self.largest_coefficient, 1)
-        rows = self.add_rows(
-            len(limits), -np.inf, (limits + 1e-8 * abs(limits) * (unit > 1)) / unit
-        )
+        rows = self.add_rows(len(limits), -np.inf, limits)
         bins = tally.first_bins[first, None] + tally.bin_of[places]
-        self.add_terms(rows[bins], self.x[tally.tasks[first]], amounts / unit)
+        self.add_terms(rows[bins], self.x[tally.tasks[first]], amounts)
 
     def _add_rule(self, given: LinearRow | LinearRows) -> None:
         if isinstance(given, LinearRow):
@@ -196,10 +177,8 @@ class LinearModel:
             self.add_terms(row, *given.terms(self.x))
             return
         tasks, coefficients, relation, limits = given
-        unit = max(np.abs(coefficients.units).max() / self.largest_coefficient, 1)
-        # Scaling rounds, so the limit is widened: that keeps every bound valid.
-        widening = 1 + 1e-8 * (unit > 1) + LOAD_TOLERANCE * (not coefficients.exact)
-        high = np.minimum(limits.units, coefficients.units.clip(0).sum()) / unit * widening
+        widening = 1 + LOAD_TOLERANCE * (not coefficients.exact)
+        high = np.minimum(limits.units, coefficients.units.clip(0).sum()) * float(widening)
         if relation == "<=" and len(self._is_used):
             # Only a processor in use has room: far stronger than a row for each placement.
             rows = self.add_rows(len(high), -np.inf, 0, limits.decimals)
@@ -208,4 +187,4 @@ class LinearModel:
             rows = self.add_rows(
                 len(high), high if relation == "=" else -np.inf, high, limits.decimals
             )
-        self.add_terms(rows, self.x[tasks], coefficients.units[:, None] / unit)
+        self.add_terms(rows, self.x[tasks], coefficients.units[:, None])

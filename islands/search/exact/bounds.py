@@ -4,6 +4,7 @@ A method may offer plans, which lower the upper bound, and raise the lower one. 
 the incumbent is optimal. So methods need not know of each other, and any can stop at any time.
 """
 
+import logging
 from collections.abc import Generator
 
 import numpy as np
@@ -21,6 +22,8 @@ from islands.search.exact.peak_bound import least_height
 Steps = Generator[None, None, None]
 
 TRIVIAL = "trivial bound"
+
+logger = logging.getLogger("islands")
 
 
 class Bounds:
@@ -42,7 +45,7 @@ class Bounds:
         self.lower = self.upper if has_no_place else self.first_lower
         self.incumbent: np.ndarray | None = None
         self.method = "the cheapest cover" if self._least_charges else TRIVIAL
-        self.method = "a bound on the loads" if problem.peak else self.method
+        self.method = self._first_method = "a bound on the loads" if problem.peak else self.method
 
     @property
     def closed(self) -> bool:
@@ -50,11 +53,14 @@ class Bounds:
         return self.upper - self.lower <= slack
 
     def offer(self, where: np.ndarray) -> None:
-        """No assignment is taken on trust: it is costed and checked here."""
+        """Cost and check a plan. Every known plan comes through here, so this is also where a
+        bound that is above one is found out, and dropped."""
         cost = plain_score(self.problem, where)
         if cost < self.upper and is_feasible(self.problem, where):
             if cost < self.lower:
-                raise AssertionError(f"{self.method} gave {self.lower} as a bound on {cost}")
+                logger.warning("A plan beats the bound of %s, which is dropped.", self.method)
+                assert self.first_lower <= cost
+                self.lower, self.method = self.first_lower, self._first_method
             self.upper, self.incumbent = cost, where.astype(np.int64)
 
     def raise_lower(self, units: int, method: str) -> None:

@@ -22,18 +22,38 @@ from islands.search.exact.bounds import (
 
 # Groups of processors, as rows of a mask, and what a pair pays for leaving each.
 Hierarchy = tuple[np.ndarray, np.ndarray]
+# A row is scaled down to this coefficient. HiGHS cannot tell its small terms from rounding then, so
+# its limit is widened by this share of it. More is safer, and lets fewer bounds reach a proof.
+_LARGEST_COEFFICIENT, _WIDENING = 1e6, 1e-7
+# Terms below this share of their row's largest mislead its presolve, and count at their least.
+_SMALLEST_SHARE = 1e-8
 
 
 class Program(LinearModel):
     """Costs are those above the bounds' floor. A variable that alone would make an assignment
     too dear is left out."""
 
-    largest_coefficient = 1e6
-
     def __init__(self, bounds: Bounds, total: int, needs_total: bool = True) -> None:
         """No plan matters that has more than this `total`."""
         self._dearest, self._least = max(total - bounds.floor, 0), cheapest_entries(bounds.problem)
         super().__init__(bounds.problem, needs_total)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the model in numbers that suit HiGHS. No row is stricter than it was."""
+        arrays = super().arrays()
+        values, high = arrays["values"], arrays["high"]
+        row_of = np.repeat(np.arange(len(high)), np.diff(arrays["starts"], append=len(values)))
+        # A term that alone breaks its row need not be huge, which spares the others' digits.
+        room = high - np.bincount(row_of, values.clip(max=0), len(high))
+        most = np.where(arrays["low"] == -np.inf, 2 * room.clip(0) + 1, np.inf)
+        values, largest = np.minimum(values, most[row_of]), np.zeros(len(high))
+        np.maximum.at(largest, row_of, np.abs(values))
+        units = np.maximum(largest / _LARGEST_COEFFICIENT, 1)
+        is_tiny = np.abs(values) < _SMALLEST_SHARE * largest[row_of]
+        high = high - np.bincount(row_of, values.clip(max=0) * is_tiny, len(high))
+        high += _WIDENING * largest * (units > 1)
+        scaled = {"values": values * ~is_tiny / units[row_of], "low": arrays["low"] / units}
+        return arrays | scaled | {"high": high / units, "is_scaled": np.array(units.max() > 1)}
 
     def placements(self) -> tuple[np.ndarray, Any]:
         problem = self.problem

@@ -110,9 +110,9 @@ def _lower_the_peak(bounds: Bounds, peak: Peak) -> Steps:
     # At t = 1, a load may just reach the greatest that is lower than the incumbent's.
     limits = np.minimum(peak.limits(high - 1), peak.largest_loads())
     growth = (limits - low * room).clip(0) * (room > 0)
-    rows, units = program.add_loads(peak, limits, growth)
+    rows = program.add_loads(peak, limits - growth)
     total_limit = bounds.total_limit - 1 - bounds.floor if has_limit else np.inf
-    program.minimise_only(rows, -growth / units, total_limit)
+    program.minimise_only(rows, -growth, total_limit)
     arrays = program.arrays()
     arrays["costs"] = arrays["costs"] * _HIGHS_PEAK
     for bound in _highs_bounds(bounds, arrays, None):

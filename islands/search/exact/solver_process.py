@@ -23,7 +23,14 @@ def run_highs(model: Any) -> None:
     if not (x >= 0).any(axis=1).all():
         return report("bound", "inf")
     highs, placements = highspy.Highs(), np.arange(x.max() + 1, dtype=np.int32)
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "threads": 1}
+    options: dict[str, Any] = {
+        "output_flag": False,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": 0.0,
+        "threads": 1,
+    }
+    # On rows that are not whole numbers, presolve has called feasible models infeasible.
+    options["presolve"] = "off" if model["is_scaled"] else "choose"
     for name, value in options.items():
         highs.setOptionValue(name, value)
     count, nothing = len(costs), np.zeros(0, np.int32)
