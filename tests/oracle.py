@@ -153,7 +153,9 @@ def loads_of(document, where):
     for i, k in enumerate(where):
         loads[k] += demand(document, i, k)[r]
     rooms = [row[r] for row in document.get("capacities", [])] or [1] * len(loads)
-    return [load and Fraction(load) / room for load, room in zip(loads, rooms, strict=True)]
+    return [
+        load and Fraction(Fraction(load) / room) for load, room in zip(loads, rooms, strict=True)
+    ]
 
 
 def value_of(document, where):

@@ -24,7 +24,7 @@ def exact(item):
         return {key: exact(value) for key, value in item.items()}
     if isinstance(item, list):
         return [exact(each) for each in item]
-    return Fraction(repr(item)) if isinstance(item, float) else item
+    return Fraction(repr(item)) if isinstance(item, float) and item < math.inf else item
 
 
 def drawn(seed, draw):

@@ -12,8 +12,14 @@ from islands.archipelago.settings import make_settings
 from islands.checks import SECONDS
 from islands.problem.form.rewriting import search_form
 from islands.problem.model import Problem
-from islands.problem.numbers.rounding import has_coarse_units, size_of_costs
+from islands.problem.numbers.rounding import (
+    has_coarse_units,
+    has_outliers,
+    size_of_costs,
+    smallest_terms,
+)
 from islands.problem.objective import evaluate
+from islands.problem.rules.objectives import TOTAL
 from islands.search.population.encoding import encoding_of, unpack
 
 # More generations give better units, and leave less time for the search itself.
@@ -25,7 +31,9 @@ _WORTH_A_ROUND = 10
 
 def with_fine_units(problem: Problem, time_limit: float | None = None) -> Problem:
     """Give the problem a known plan if it needs one, in at most a share of the time limit."""
-    if problem.known_plan is not None or not has_coarse_units(problem):
+    if problem.known_plan is not None or not (
+        has_coarse_units(problem) or _has_coarse_peak(problem)
+    ):
         return problem
     from islands.archipelago.island_group import IslandGroup, StepRequest
     from islands.compiled.compiling import working_seconds
@@ -47,3 +55,16 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         if size * _WORTH_A_ROUND >= before:
             break
     return problem
+
+
+def _has_coarse_peak(problem: Problem) -> bool:
+    """Tell whether huge numbers leave a score too few bits for both a peak and a total."""
+    if problem.objective == TOTAL:
+        return False
+    form = search_form(problem).problem
+    assert form.peak is not None
+    if form.peak.is_exact and form.peak.total_divisor == 1:
+        return False
+    return has_outliers(smallest_terms(problem), form.cost(form.magnitude)) or has_outliers(
+        form.peak.tally.amounts, form.peak.largest_loads().max()
+    )

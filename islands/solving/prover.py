@@ -118,6 +118,7 @@ class Prover:
     def prefer(self, where: np.ndarray) -> None:
         """Take a plan in the user's terms for the best, unless it is worse."""
         self._verdict.consider(where, self._clock.spent, wins_ties=True)
+        self.offer(where, new=True)
 
     def refine(self) -> bool:
         """Begin again in finer units if that can help, and tell whether it has."""
@@ -172,6 +173,13 @@ class Prover:
                 self._tried.add((part, method))
             if workers and self._may_relax(part) and not part.closed:
                 yield from self._gathering(self._relaxation_of(part).run(), part)
+
+    def resolve_rounding(self) -> Steps:
+        """Finish the proof of a tiny problem that no choice of units could prove."""
+        if self._settings.method in ("auto", "enumeration") and not self._is_proven():
+            for where in self._verdict.close_rivals():
+                self.offer(where, new=True)
+                yield
 
     def progress(self) -> Progress:
         tasks, best = self._verdict.form.problem.tasks, self._verdict.best

@@ -5,7 +5,7 @@ progress, stores checkpoints, and stops when time is up or the answer is settled
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -124,6 +124,10 @@ class Solver:
             self._run(outside, self._deadline(1))
         self._run(prover.search(self._workers), self._deadline(1))
 
+    def resolve_rounding(self) -> None:
+        if self._prover.done and self._budget.left > 0:
+            self._follow(self._prover.resolve_rounding(), lambda: self._budget.left <= 0)
+
     def break_ties(self) -> None:
         """Among the plans that are as good as the best, prefer as `ties.py` says."""
         best, problem = self._prover.best, self._job.cases[self._case].problem
@@ -156,12 +160,16 @@ class Solver:
 
     def _run(self, steps: Steps, deadline: float) -> bool:
         """Run a stage until its deadline, and tell whether it came to its end."""
+        if self._prover.done or self._budget.left <= 0:
+            steps.close()
+            return False
+        return self._follow(steps, lambda: self._prover.done or self._budget.spent >= deadline)
+
+    def _follow(self, steps: Steps, must_stop: Callable[[], bool]) -> bool:
         try:
             with contextlib.closing(steps):
-                if self._prover.done or self._budget.left <= 0:
-                    return False
                 for _ in steps:
-                    if self._prover.done or self._budget.spent >= deadline:
+                    if must_stop():
                         return False
                     self._tick()
         except KeyboardInterrupt:

@@ -44,4 +44,5 @@ def _prove(solver: Solver) -> None:
         solver.search_exactly()
         # Where the user's numbers were rounded, a better plan may allow finer units.
         if not solver.refine_units():
-            return
+            break
+    solver.resolve_rounding()

@@ -1,5 +1,5 @@
-"""Choosing among plans of equal score: one whose moves can all be ordered, and then, under a peak,
-the one with the most even loads."""
+"""Choosing among plans of equal score: one with no needless move, one whose moves can all be
+ordered, and then, under a peak, the one with the most even loads."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -9,7 +9,8 @@ import numpy as np
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.rules.moves import moved_tasks
+from islands.problem.objective import evaluate
+from islands.problem.rules.moves import moved_tasks, tie_breaking_moves
 from islands.problem.scoring import scores_of
 from islands.problem.waves import NO_WAVE, exchanges_in_groups, waves_of
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
@@ -28,6 +29,8 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
     form = search_form(problem)
     if not (form.problem.peak or len(_unordered(problem, where))):
         return where
+    if form.problem.peak and form.problem.peak.total_divisor > 1 and form.unit > 1:
+        where = _with_fewer_moves(problem, form, where)
     choice = _Choice(problem, form, form.contracted(where))
     if can_be_enumerated(form.problem, _MOST_TERMS):
         choice.consider(np.concatenate([choice.equal(each) for each in all_plans(form.problem)]))
@@ -38,6 +41,32 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
         for plans in choice.other_moves():
             choice.consider(choice.equal(plans)[:_MOST_OTHER_MOVES])
     return form.expanded(choice.best)
+
+
+def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> np.ndarray:
+    """Take back the moves that gain nothing, where a score has no bits left to count them."""
+    assert problem.current is not None
+    current, best = problem.current, evaluate(problem, where)
+    homes = np.where(current < 0, where, current)
+
+    def is_as_good(plan: np.ndarray) -> bool:
+        answer = evaluate(problem, plan)
+        return answer.feasible and (answer.cost, answer.total) <= (best.cost, best.total)
+
+    if can_be_enumerated(form.problem, _MOST_TERMS):
+        score = scores_of(form.problem, form.contracted(where)[None])[0]
+        batches = (each[scores_of(form.problem, each) <= score] for each in all_plans(form.problem))
+        plans = np.concatenate(list(batches))[:, form.task_of]
+        plans = plans[np.argsort((plans != homes).sum(axis=1), kind="stable")]
+        return next(filter(is_as_good, plans[:_MOST_PLANS_ORDERED]), where)
+    if is_as_good(homes):
+        return homes
+    affordable = _MOST_TERMS // (10 * (problem.tasks + len(problem.pairs)))
+    for task in np.flatnonzero(where != homes)[:affordable]:
+        trial = np.where(form.task_of == form.task_of[task], homes[task], where)
+        if (trial != homes).sum() < (where != homes).sum() and is_as_good(trial):
+            where = trial
+    return where
 
 
 def _unordered(problem: Problem, where: np.ndarray) -> np.ndarray:
@@ -56,7 +85,12 @@ class _Choice:
         self._orders_left = min(_MOST_ORDERED // problem.tasks + 3, _MOST_PLANS_ORDERED)
 
     def equal(self, plans: np.ndarray) -> np.ndarray:
-        return plans[scores_of(self._form.problem, plans) <= self._score]
+        plans = plans[scores_of(self._form.problem, plans) <= self._score]
+        moves, own = (
+            tie_breaking_moves(self._given, each[..., self._form.task_of])
+            for each in (plans, self.best)
+        )
+        return plans[moves <= own]
 
     def consider(self, plans: np.ndarray) -> None:
         """The most even are tried first, so the first whose moves can all be ordered wins."""

@@ -2,10 +2,13 @@
 
 Exact data needs nothing more than a change of scale. Rounded data is "proven" only if the bound
 comes within a millionth of the plan's costs; if rounding keeps it from that, finer units are chosen
-around the best plan, and the proof begins again.
+around the best plan, and the proof begins again. The same holds for a peak that shares its digits
+with huge numbers.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +17,13 @@ from islands.problem.form.rewriting import form_of, in_whole_units, search_form
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import READING_ERROR, Number
 from islands.problem.numbers.rounding import Rounded, around, size_of_costs, sum_of_minima
-from islands.problem.objective import evaluate
+from islands.problem.objective import evaluate, is_feasible
 from islands.problem.peak import Peak
 from islands.problem.rules.cost_limit import reaches_given_limit
-from islands.problem.rules.objectives import MAKESPAN
+from islands.problem.rules.moves import tie_breaking_moves
+from islands.problem.rules.objectives import MAKESPAN, TOTAL
+from islands.problem.scoring import scores_of
+from islands.search.exact.special_cases import all_plans, can_be_enumerated
 
 # A proof may leave the first share of a plan's costs open, and rounding may hide the second.
 _PROVEN_SHARE, _ROUNDING_SHARE = 1e-6, 2e-7
@@ -29,6 +35,7 @@ class Found(NamedTuple):
     where: np.ndarray
     cost: Number
     total: Number
+    moves: int
     seconds: float | None  # None if a finished run has it
 
 
@@ -38,62 +45,85 @@ class Verdict:
         self._given, self._refinements = problem, 0
         # The best on the user's own numbers, which rounding may rank below another.
         self.best: Found | None = None
-        self._floor = -math.inf if problem.exact else sum_of_minima(problem)
+        # A bound on the user's own numbers, which holds whatever the units.
+        is_plain = problem.exact or problem.objective != TOTAL
+        self._floor = -math.inf if is_plain else sum_of_minima(problem)
         self.plans, self._rounded, self.form = plans, in_whole_units(problem), search_form(problem)
         if plans is not None:
             self._use(plans, self._around(plans))
 
     def consider(self, where: np.ndarray, seconds: float | None, wins_ties: bool) -> None:
-        """A plan that is better in whole units wins a tie, since it moves fewer tasks."""
+        """Keep a plan if it has a lower cost, or else total, or else fewer moves."""
         best = self.best
         if best and np.array_equal(best.where, where):
             return
         answer = evaluate(self._given, where)
-        new, old = (answer.cost, answer.total), (best.cost, best.total) if best else (math.inf,)
+        moves = int(tie_breaking_moves(self._given, where))
+        new, old = (answer.cost, answer.total, moves), best[1:4] if best else (math.inf,)
         if answer.feasible and (new < old or (wins_ties and new == old)):
-            self.best = Found(where, answer.cost, answer.total, seconds)
+            self.best = Found(where, *new, seconds)
 
     def lower_bound(self, score: int) -> Number:
-        if peak := self.form.problem.peak:
-            return self._bound_on_the_peak(peak, score // peak.span)
-        units = score // self.form.unit
-        if self._given.exact:
-            return self._given.cost(units)
-        return max(self._rounded.lower_bound(units), self._floor)
+        units, peak = score // self.form.unit, self.form.problem.peak
+        if peak:
+            bound = self._bound_on_the_peak(peak, score // peak.span)
+        else:
+            bound = (
+                self._given.cost(units) if self._given.exact else self._rounded.lower_bound(units)
+            )
+        is_refuted = self.best and self.best.cost < self._floor
+        return bound if is_refuted else max(bound, self._floor)
 
     def _bound_on_the_peak(self, peak: Peak, height: int) -> Number:
         best, value = self.best, height * peak.unit
-        if peak.is_exact and best and height >= peak.height(self.form.contracted(best.where)):
-            return best.cost
+        if peak.is_exact and best:
+            own = peak.height(self.form.contracted(best.where))
+            # A plan that pays a capped cost, or parts a merged pair, is higher than that.
+            if own <= height and best.cost <= (own + 1) * peak.unit:
+                return best.cost
         if peak.is_exact:
             return int(value) if value.denominator == 1 else float(value)
         excess = self._rounded.excess * (self._given.objective == MAKESPAN)
         return float(value) - excess - READING_ERROR * abs(float(value))
 
+    def close_rivals(self) -> Iterator[np.ndarray]:
+        """Yield each plan that rounding cannot tell from one better than the best, if all plans can
+        be listed. Once the caller has let each be considered, the best is proven."""
+        problem, floor = self.form.problem, math.inf
+        if not can_be_enumerated(problem):
+            return
+        for plans in all_plans(problem):
+            scores = scores_of(problem, plans)
+            for row in np.argsort(scores)[: np.count_nonzero(scores <= problem.score_ceiling)]:
+                if self.best and self.is_proven_by(score := int(scores[row])):
+                    floor = min(floor, self.lower_bound(score))
+                    break
+                yield self.form.expanded(plans[row])
+        self._floor = min(floor, self.best.cost) if self.best else math.inf
+
     def is_proven_by(self, score: int) -> bool:
         """Tell whether the best plan is proven, given a bound that has met an incumbent."""
         given, bound = self._given, self.lower_bound(score)
-        if peak := self.form.problem.peak:
-            if self.best is None:
-                return False
-            return self.best.cost - bound <= _PROVEN_SHARE * abs(bound) * (not peak.is_exact)
+        peak = self.form.problem.peak
         if self.best is None:
-            return reaches_given_limit(given, bound)
+            return bound == math.inf or (not peak and reaches_given_limit(given, bound))
+        if peak:
+            return self.best.cost - bound <= _PROVEN_SHARE * abs(bound) * (not peak.is_exact)
         tolerance = 0 if given.exact else _PROVEN_SHARE * size_of_costs(given, self.best.where)
         return self.best.cost - bound <= tolerance
 
     def refine(self, incumbent: np.ndarray, score: int) -> bool:
         """Change to finer units, if these could not prove the best plan and those do better.
         `score` is the bound so far. Returns whether it has."""
-        if self._given.exact or self._refinements == _MOST_REFINEMENTS:
+        peak = self.form.problem.peak
+        if (self._given.exact and not peak) or self._refinements == _MOST_REFINEMENTS:
             return False
         plans = np.array([self.best.where if self.best else incumbent, incumbent])
-        if peak := self.form.problem.peak:
-            # A makespan gets the finest units that suit the plans, if only rounding keeps it from a
+        if peak:
+            # A peak gets the finest units that suit the plans, if only rounding keeps it from a
             # proof.
             is_closed = score // peak.span >= peak.height(self.form.contracted(incumbent))
-            is_new = self.plans is None or not np.array_equal(self.plans, plans)
-            if not (is_closed and is_new and self._given.objective == MAKESPAN):
+            if not is_closed or (self.plans is not None and np.array_equal(self.plans, plans)):
                 return False
             self._refinements += 1
             self._use(plans, self._around(plans))
@@ -110,7 +140,9 @@ class Verdict:
         return True
 
     def _use(self, plans: np.ndarray, rounded: Rounded) -> None:
-        self.plans, self._rounded, self.form = plans, rounded, form_of(self._given, rounded)
+        self.plans, self._rounded = plans, rounded
+        known = plans[0] if is_feasible(self._given, plans[0]) else None
+        self.form = form_of(replace(self._given, known_plan=known), rounded)
 
     def _around(self, plans: np.ndarray) -> Rounded:
         return around(self._given, plans, *self._goal(plans[0]))

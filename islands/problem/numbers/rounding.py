@@ -17,7 +17,7 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, rescaled
 from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
 from islands.problem.rules.catalogue import margin_of
-from islands.problem.tallies import with_charges
+from islands.problem.tallies import charges_of, with_charges
 
 # The share by which reading, adding and multiplying floats can be off, with a margin.
 _FLOAT_ERROR = 1e-14
@@ -32,6 +32,10 @@ _VOLUME_RATIOS = (math.inf, 100, 1)
 _MOST_TABLE_CELLS = 20_000_000
 # Units are too coarse to search in if so large a share of the small numbers is off by so much.
 _COARSE_SHARE, _COARSE_ERROR = 0.1, 1e-3
+# Terms whose mean is this many times a small one's have outliers. Less finds milder ones, and gives
+# more ordinary problems a pilot search that they do not need.
+_OUTLIER_RATIO = 1e4
+_NO_CAP = np.iinfo(np.int64).max
 
 
 class Rounded(NamedTuple):
@@ -72,6 +76,8 @@ def as_built(problem: Problem) -> Rounded:
 def around(problem: Problem, plans: np.ndarray, cost: float, doubt: float) -> Rounded:
     """Round to units for the plans of at most `cost`, with the fewest tables that leave no more
     than `doubt` about `plans`, or else with as many as there is room for."""
+    if problem.exact:
+        return Rounded(_capped_in_its_own_units(problem, plans[0]), 0.0)
     terms = _legal_terms(problem)
     minima = _minima(problem, terms)
     least_useful = _COARSE_ERROR * np.abs(minima).sum() or _smallest_term(terms)
@@ -108,6 +114,51 @@ def has_coarse_units(problem: Problem) -> bool:
         if (errors > _COARSE_ERROR * sizes[cells]).sum() > _COARSE_SHARE * len(sizes):
             return True
     return False
+
+
+def has_outliers(smallest: np.ndarray, magnitude: float) -> bool:
+    """Tell whether a few huge terms make up a sum's `magnitude`, given each one's least size."""
+    sizes = np.abs(smallest[smallest != 0])
+    return len(sizes) > 0 and magnitude > _OUTLIER_RATIO * len(sizes) * np.quantile(sizes, 0.1)
+
+
+def smallest_terms(problem: Problem) -> np.ndarray:
+    """List the smallest cost other than 0 that each task and each pair has, or else 0."""
+    execution, weights, tables, _ = (np.abs(part.floats()) for part in problem.given_terms)
+    rows, steps = (
+        np.nan_to_num(costs.min(axes, where=costs > 0, initial=np.inf), posinf=0)
+        for costs, axes in ((execution, 1), (tables, (1, 2)))
+    )
+    with np.errstate(over="ignore"):
+        return np.append(problem.by_task(rows), weights * steps[problem.table_of])
+
+
+def _capped_in_its_own_units(problem: Problem, plan: np.ndarray) -> Problem:
+    """Cap an exact problem's terms far above a plan's costs. Cheaper plans cost the same."""
+    size = size_of_costs(problem, plan) + np.abs(_minima(problem, _legal_terms(problem))).sum()
+    cap = min(_CAP_MARGIN * math.ceil(rescaled(size, problem.decimals) + 1), MAX_MAGNITUDE)
+    if problem.cost_limit is not None and problem.cost_limit <= problem.magnitude:
+        cap += max(problem.cost_limit, 0)  # so that no plan comes under the limit by a cap
+    tables, table_of = problem.tables, problem.table_of
+    # Where a volume or an entry is negative, lowering the other would raise a cost.
+    is_positive = tables.min(axis=(1, 2)) >= 0
+    is_positive[table_of[problem.weights < 0]] = False
+    steps = tables.min(axis=(1, 2), where=tables > 0, initial=cap)
+    weights = np.minimum(
+        problem.weights, np.where(is_positive, -(-cap // steps), _NO_CAP)[table_of]
+    )
+    lightest = np.full(len(tables), _NO_CAP)
+    np.minimum.at(lightest, table_of, weights.clip(1))
+    return replace(
+        problem,
+        execution=np.minimum(problem.execution, cap),
+        weights=weights,
+        tables=np.minimum(
+            tables, np.where(is_positive, -(-cap // lightest), _NO_CAP)[:, None, None]
+        ),
+        tallies=with_charges(problem.tallies, np.minimum(charges_of(problem.tallies), cap)),
+        originals={},
+    )
 
 
 def _legal_terms(problem: Problem) -> CostTerms:

@@ -103,3 +103,10 @@ def moved_tasks(current: np.ndarray, where: np.ndarray) -> np.ndarray:
 def leaving(current: np.ndarray, processors: int) -> np.ndarray:
     """Mask, for each of these tasks, the placements that are moves."""
     return (current[:, None] != np.arange(processors)) & (current[:, None] != NEW)
+
+
+def tie_breaking_moves(problem: Problem, plans: np.ndarray) -> np.ndarray:
+    """Count the moves of a plan, or of each of several, if they only break ties; else give 0."""
+    if problem.current is None or problem.move_cost is not None:
+        return np.zeros(plans.shape[:-1], int)
+    return np.asarray(((plans != problem.current) & (problem.current != NEW)).sum(axis=-1))

@@ -13,7 +13,7 @@ import numpy as np
 from islands.errors import quoted
 from islands.problem.costing import pair_costs, pairs_with_costs, table_cells
 from islands.problem.form.search_form import SearchForm
-from islands.problem.model import Problem
+from islands.problem.model import Groups, Problem
 from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
     Fixed,
@@ -43,6 +43,9 @@ TOTAL, MAKESPAN, PEAK = "total", "makespan", "peak:"
 _SCORE_BITS, _FEWEST_BITS, _MOST_BITS = MAX_MAGNITUDE.bit_length() - 1, 40, 50
 # In place of a capacity of 0, where any load is infeasible.
 _NO_CAPACITY = 1e-30
+# A term of this many times a known peak only says "never". More costs digits, and lets a search
+# that is still far from that peak tell more choices apart.
+_CAP_MARGIN = 10
 
 
 class _Objective(Rule):
@@ -61,7 +64,8 @@ class _Objective(Rule):
         # Rounding and the moves that break ties are yet to add to the totals.
         largest_total = (int(units.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
         peak = _peak(units, loads, largest_total)
-        return form._replace(problem=replace(units, objective=TOTAL, peak=peak))
+        together = units.together + _never_parted(given) * (form.grouping != "kept")
+        return form._replace(problem=replace(units, objective=TOTAL, peak=peak, together=together))
 
 
 OBJECTIVE = _Objective()
@@ -111,6 +115,23 @@ def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
     return sums_by(np.concatenate([places, first, second]), concatenated(terms), problem.processors)
 
 
+def _never_parted(given: Problem) -> Groups:
+    """List the pairs that cost far more apart than a known plan's makespan. Merged, they can move
+    as one."""
+    plan, terms = given.known_plan, given.given_terms
+    if plan is None or given.objective != MAKESPAN or given.cost_limit is not None:
+        return ()
+    weights, tables = terms.weights.floats(), terms.tables.floats()
+    if min(weights.min(initial=0), tables.min()) < 0:
+        return ()
+    refunds = given.by_task(execution_without_moves(given).floats().min(axis=1)).clip(max=0).sum()
+    limit = _CAP_MARGIN * (abs(objective_value(given, plan)) - refunds + given.cost(1))
+    nearest = tables.min(axis=(1, 2), where=~np.eye(given.processors, dtype=bool), initial=np.inf)
+    with np.errstate(over="ignore", invalid="ignore"):
+        pairs = given.pairs[weights * nearest[given.table_of] > limit]
+    return tuple(map(tuple, pairs.tolist()))
+
+
 class _Loads(NamedTuple):
     """The loads of an objective, in whole units that are each worth `unit`."""
 
@@ -125,7 +146,8 @@ class _Loads(NamedTuple):
 def _times(given: Problem, units: Problem) -> _Loads:
     rows, factor, decimals = units.execution, 1, units.decimals
     if given.move_cost and (own := execution_without_moves(given)).exact and given.exact:
-        rows, factor, decimals = own.units, 10 ** (own.decimals - decimals), own.decimals
+        factor, decimals = 10 ** (own.decimals - decimals), own.decimals
+        rows = np.minimum(own.units, rows * factor)  # which may have been capped
     elif given.move_cost:
         with np.errstate(over="ignore"):
             lowered = np.floor(rescaled(own.floats(), decimals)).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
@@ -143,6 +165,10 @@ def _demands(given: Problem) -> _Loads:
     assert resource is not None
     demands, capacities = demands_of(given, resource), written_capacities(given, resource)
     least, rows = aligned([demands.least, demands.rows])
+    if given.known_plan is not None and np.isinf(capacities.floats()).all():
+        cap = rescaled(_CAP_MARGIN * objective_value(given, given.known_plan), rows.decimals)
+        cap = min(math.ceil(cap) + 1, MAX_MAGNITUDE) if rows.exact else cap or math.inf
+        rows = rows.holding(np.minimum(rows.units, cap))
     is_exact = least.exact and highest_total(least.units, rows.units) < LARGEST_TOTAL
     decimals, whole = least.decimals, [least.units, rows.units]
     if not is_exact:

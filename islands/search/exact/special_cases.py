@@ -121,14 +121,14 @@ _PLANS_A_STEP = 20_000
 
 
 def solve_by_enumeration(bounds: Bounds) -> Steps:
-    if can_be_enumerated(bounds.problem, _MOST_TERMS):
+    if can_be_enumerated(bounds.problem):
         for plans in all_plans(bounds.problem):
             bounds.offer(plans[scores_of(bounds.problem, plans).argmin()])
             yield
         bounds.raise_lower(bounds.upper, "enumeration")
 
 
-def can_be_enumerated(problem: Problem, most_terms: int) -> bool:
+def can_be_enumerated(problem: Problem, most_terms: int = _MOST_TERMS) -> bool:
     most_plans = most_terms / (problem.tasks + len(problem.pairs))
     return bool(np.log(allowed_counts(problem)).sum() <= math.log(most_plans))
 
