@@ -69,7 +69,7 @@ def run(
     """
     objective, where = take_objective(options), _take_job_options(options)
     settings = make_settings(options)
-    warn_of_unused([settings])
+    warn_of_unused({"": settings})
     _refuse_a_proof_of_own_cost(settings, prove)
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
     is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
@@ -135,7 +135,7 @@ def solve(
         options, checked("workers", where.get("workers") or usable_cpus())
     )
     _refuse_a_proof_of_own_cost(settings, prove)
-    warn_of_unused([settings])
+    warn_of_unused({"": settings})
     revision = Revision(objective, current, move_cost, max_moves, max_moved)
     problem = revision.load(instance, encoding, machine, imbalance)
     if moves is not None and problem.current is None:

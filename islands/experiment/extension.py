@@ -4,7 +4,6 @@ from collections.abc import Collection
 from typing import Any
 
 from islands.errors import InputError, quoted, warn
-from islands.experiment.functions import digests_of
 from islands.experiment.job import Case, Job
 from islands.experiment.provenance import has_the_same_python
 from islands.experiment.storage.records import settings_document
@@ -33,7 +32,7 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
                 f"{_missing(old, wanted)}; extending only adds, so keep it in the study"
             )
         new, name = wanted.cases[index_of[key]], old.configuration
-        changes = _changes(stored, old, new)
+        changes = _changes(old, new) or _changed_functions(stored, index, wanted, index_of[key])
         shift = positions[1][name] - positions[0][name]
         if [*changes] == ["seed"] and new.plan.settings.seed - old.plan.settings.seed == shift:
             moved[name] = quoted(name)
@@ -71,16 +70,27 @@ def _missing(case: Case, wanted: Job) -> str:
     return "a count in [scaling] is gone"
 
 
-def _changes(stored: Job, old: Case, new: Case) -> dict[str, str]:
+def _changes(old: Case, new: Case) -> dict[str, str]:
     before, now = (settings_document(case.plan.settings) for case in (old, new))
     changes = {
         name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
         for name in now
         if before[name] != now[name]
     }
-    known = stored.notes.get("functions", {}) if has_the_same_python(stored) else {}
-    for name, digests in digests_of(new.plan.settings.functions()).items():
-        if not {*digests.split()} <= {*known.get(name, digests).split()}:
-            changes[f"code of {name}"] = f"the code of {quoted(name)} is different"
     # Limits that follow from a change say nothing more about it.
     return {n: text for n, text in changes.items() if n != "generations" or len(changes) == 1}
+
+
+def _changed_functions(stored: Job, old: int, wanted: Job, new: int) -> dict[str, str]:
+    """Compare the functions of two cases that have the same settings."""
+    in_use = {digest for own in wanted.identities for each in own for digest in each.digests}
+    for before, now in zip(stored.identities[old], wanted.identities[new], strict=True):
+        if before.digests and has_the_same_python(stored):
+            is_same = {*now.digests} <= {*before.digests} <= in_use and before.twin == now.twin
+        else:
+            is_same = before.module in ("", now.module)
+        if not is_same and before.module in ("", now.module):
+            return {"code": f"the code of {quoted(now.name)} is different"}
+        if not is_same:
+            return {"code": f"the function {quoted(str(before))} is now {quoted(str(now))}"}
+    return {}

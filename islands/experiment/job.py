@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from islands.archipelago.plan import Plan
 from islands.archipelago.state import Checkpoint
 from islands.experiment.batches import Runs
+from islands.experiment.functions import Identity
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
@@ -63,6 +64,8 @@ class Job:
     # What reports need beside the results: a title, a baseline, versions.
     notes: dict[str, Any] = field(default_factory=dict)
     proving: ProofSettings = field(default_factory=ProofSettings)
+    # For each case of a stored job, its functions as they were when the job began.
+    identities: list[list[Identity]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.kind == "study":

@@ -80,5 +80,12 @@ def status_of(job: Job, results: JobResults, checkpoints: Counter[int], is_runni
         hosts=dict(sorted(Counter(nodes).items())),
         versions=job.notes["versions"],
         starts=job.notes.get("starts", []),
-        functions=job.notes.get("functions", {}),
+        functions=_digests_by_name(job),
     )
+
+
+def _digests_by_name(job: Job) -> dict[str, str]:
+    found: dict[str, set[str]] = {}
+    for identity in (each for own in job.identities for each in own if each.digests):
+        found.setdefault(identity.name, set()).update(identity.digests)
+    return {name: " ".join(sorted(digests)) for name, digests in found.items()}

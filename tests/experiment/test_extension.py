@@ -1,10 +1,13 @@
 """Living with a study: as a dictionary, extended, and asked for its status."""
 
+import shutil
+
 import oracle
 import pytest
 
 import islands
 from islands.api.reports import status
+from islands.experiment.functions import imported
 
 STUDY = {
     "instances": ["tap_10_3_1", "tap_15_5_1"],
@@ -94,6 +97,37 @@ def test_changed_code_is_a_changed_configuration(tmp_path):
     study({"settings": {"objective": lambda plans: plans[:, 0]}}, out=tmp_path)
     with pytest.raises(islands.InputError, match=r"'paper' has changed .*the code of"):
         study({"settings": {"objective": lambda plans: plans[:, 1]}}, out=tmp_path, extend=True)
+
+
+def test_two_functions_of_one_name_resume_and_do_not_mix(cases, cli, tmp_path, recwarn):
+    folder = cases / "same-name"
+    names = [f"{folder / each}.py:mutate" for each in ("gentle", "rough")]
+    gentle, rough = (imported("mutate", name) for name in names)
+    grid = {"configuration": [{}], "grid": {"mutate": [gentle, rough]}}
+    study(grid, out=tmp_path / "a")
+    assert (
+        "'gentle:mutate', 'rough:mutate'" in cli("resume", tmp_path / "a", "--mutate", names[0]).err
+    )
+    resumed = islands.resume(tmp_path / "a", runs=3, mutate=names[::-1], backend="local")
+    assert oracle.essence(resumed) == oracle.essence(study(grid | {"runs": 3}))
+    assert not recwarn
+
+    def pair(first, second):
+        return {"configuration": [{"name": "a", "mutate": first}, {"name": "b", "mutate": second}]}
+
+    study(pair(gentle, rough), out=tmp_path / "b")
+    with pytest.raises(islands.InputError, match=r"'a' has changed .*'gentle:mutate' is now"):
+        study(pair(rough, rough), out=tmp_path / "b", extend=True)
+
+
+def test_a_store_that_knows_functions_only_by_name_resumes(cases, fixtures, tmp_path, recwarn):
+    folder = shutil.copytree(fixtures / "store_v4_same_name", tmp_path / "out")
+    names = [f"{cases / 'same-name' / each}.py:mutate" for each in ("rough", "gentle")]
+    resumed = islands.resume(folder, runs=4, mutate=names, backend="local")
+    islands.study(cases / "same-name" / "study.toml", backend="local", out=tmp_path / "new")
+    fresh = islands.resume(tmp_path / "new", runs=4, mutate=names, backend="local")
+    assert oracle.essence(resumed) == oracle.essence(fresh)
+    assert not [each for each in recwarn if "has changed" in str(each.message)]
 
 
 def test_status_tells_a_running_job_from_a_stopped_and_a_finished_one(tmp_path, cli):

@@ -132,7 +132,7 @@ def test_an_interrupted_solve_shows_its_best_and_resumes(tmp_path):
 @pytest.mark.parametrize(
     "name",
     [f"store_v{version}_{kind}" for version in (1, 2, 3, 4) for kind in ("paper", "memetic")]
-    + ["store_v4_regions"],
+    + ["store_v4_regions", "store_v5_paper"],
 )
 @pytest.mark.slow
 def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
@@ -157,7 +157,7 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
     elif "paper" in name:
         again = islands.run(instance.name, runs=2, backend="local", **instance.settings)
         # Before format 4, a history had no evaluations.
-        lacking = () if "v4" in name else ("evaluations",)
+        lacking = () if name >= "store_v4" else ("evaluations",)
         assert oracle.essence(resumed, lacking) == oracle.essence(again, lacking)
     assert ("earlier release" in resumed.table()) == bool(instance.earlier_search)
 

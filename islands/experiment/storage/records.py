@@ -12,13 +12,16 @@ from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
 from islands.experiment.batches import RunBatch, unpacked
+from islands.experiment.functions import Identity, function_with
 from islands.experiment.job import Case, Job, ProofSettings
 from islands.experiment.runs import Run
 from islands.experiment.storage.upgrade import (
+    identities_from_format_4,
     problem_from_format_1,
     problem_from_format_3,
     settings_from_format_1,
     settings_from_format_2,
+    settings_from_format_4,
 )
 from islands.problem.model import ARRAY_FIELDS, Problem, Reference
 from islands.problem.numbers.fixed_point import largest
@@ -129,7 +132,8 @@ def encode_job(job: Job) -> bytes:
         for case in job.cases
     ]
     plain = {"kind": job.kind, "runs": job.runs, "proof_limit": job.proof_limit, "notes": job.notes}
-    return json.dumps({**plain, "proving": asdict(job.proving), "cases": cases}).encode()
+    plain |= {"proving": asdict(job.proving), "identities": job.identities}
+    return json.dumps({**plain, "cases": cases}).encode()
 
 
 def decode_job(
@@ -142,40 +146,66 @@ def decode_job(
     """`functions` is None if the job is only to be read. `old_checkpoints` has, for a store of
     format 2, a checkpoint of each case that has any."""
     document = json.loads(body)
+    if version < 5:
+        document["identities"] = [
+            identities_from_format_4(_named_functions(case["settings"]), case, document["notes"])
+            for case in document["cases"]
+        ]
+        document["notes"].pop("functions", None)
+    identities = [[Identity(*each) for each in own] for own in document.pop("identities")]
+    named = [
+        (setting, table, identity)
+        for case, own in zip(document["cases"], identities, strict=True)
+        for (setting, table), identity in zip(_named_functions(case["settings"]), own, strict=True)
+    ]
+    for setting, table, identity in named:
+        used = [each for name, _, each in named if name == setting]
+        table[setting] = _function(setting, identity, used, functions)
     cases: list[Case] = []
     for case in document.pop("cases"):
         problem, settings = problems[case["problem"]], case["settings"]
-        for table in (settings, *settings["per_island"]):
-            for name in (name for name in FUNCTION_SETTINGS if isinstance(table.get(name), dict)):
-                table[name] = _function(name, table[name]["function"], functions)
         if version == 1:
             settings_from_format_1(settings)
         settings_from_format_2(settings, old_checkpoints.get(len(cases)))
+        settings_from_format_4(settings)
         plan = make_plan(problem, make_settings(settings))
         cases.append(Case(problem, plan, case["configuration"], case["workers"]))
     proving = ProofSettings(**document.pop("proving", {}))
-    return Job(cases=cases, proving=proving, **document)
+    return Job(cases=cases, proving=proving, identities=identities, **document)
 
 
-def _function(setting: str, name: str, functions: Functions | None) -> Callable[..., Any]:
-    """What a store names is never imported: a store may come from anyone."""
-    way = f"--{setting} MODULE:FUNCTION, or from Python"
-    missing = InputError(
-        f"this job used the Python function {quoted(name.rpartition('.')[2])}; pass it again: "
-        f"{way}, with islands.resume(folder, {setting}=...)"
-    )
+def _named_functions(settings: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    """List each stored setting that names a function, with the table that holds it."""
+    tables = settings, *settings["per_island"]
+    return [(n, t) for t in tables for n in FUNCTION_SETTINGS if isinstance(t.get(n), dict)]
 
-    def absent(*arguments: Any) -> None:
-        raise missing
 
+def _function(
+    setting: str, identity: Identity, used: list[Identity], functions: Functions | None
+) -> Callable[..., Any]:
+    """Find a stored function among those passed again. `used` has all that the job had for this
+    setting. What a store names is never imported: a store may come from anyone."""
+    distinct = {repr(each): quoted(str(each)) for each in used}
     if functions is None:
-        absent.__qualname__ = name
-        return absent
+        return _stand_in(identity.name)
     given = functions.get(setting, ())
-    named = [function for function in given if name_of(function) == name]
-    if len(named or given) != 1:
-        raise missing
-    if not named:
-        message = f"the job began with the function {quoted(name)}, not {quoted(name_of(given[0]))}"
-        warn(message)
-    return (named or given)[0]
+    function = function_with(identity, given) if len({*given}) >= len(distinct) else None
+    if function is None:
+        what = "functions {}; pass them" if len(distinct) > 1 else "function {}; pass it"
+        raise InputError(
+            f"this job used the Python {what.format(', '.join(distinct.values()))} again: "
+            f"--{setting} MODULE:FUNCTION{' for each' * (len(distinct) > 1)}, or from Python, "
+            f"with islands.resume(folder, {setting}=...)"
+        )
+    if name_of(function) != identity.name:
+        began, now = quoted(identity.name), quoted(name_of(function))
+        warn(f"the job began with the function {began}, not {now}")
+    return function
+
+
+def _stand_in(name: str) -> Callable[..., Any]:
+    def absent(*arguments: Any) -> None:
+        raise AssertionError("the job was opened only to be read")
+
+    absent.__qualname__ = name
+    return absent

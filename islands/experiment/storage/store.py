@@ -19,6 +19,7 @@ from islands.experiment.storage.database import (
     Database,
     damaged,
     explaining_errors,
+    has_locks,
 )
 from islands.experiment.storage.ownership import Ownership, other_host_of
 from islands.experiment.storage.upgrade import (
@@ -70,7 +71,8 @@ class Store:
                 raise InputError(f"{folder}: holds no results: there is no {DATABASE} in it")
             if writing:
                 store._ownership.take()
-            store.database.open(as_copy=not writing and other_host_of(folder) is not None)
+            is_shared_safely = other_host_of(folder) is None and has_locks(folder)
+            store.database.open(as_copy=not (writing or is_shared_safely))
         return store
 
     def commit(self, patience: float = LOCK_PATIENCE) -> None:
@@ -144,9 +146,11 @@ class Store:
             return
         for (case, number), old in list(results.checkpoints.items()):
             problem, plan = job.cases[case].problem, job.cases[case].plan
-            if version < 3 and not keeps_its_checkpoints(problem):
+            if not keeps_its_checkpoints(problem, version):
                 del results.checkpoints[case, number]
                 self.database.removals.append(("checkpoint", case, number))
+                continue
+            if version == 4:
                 continue
             if version == 1:
                 state = state_from_format_1(old.state, plan.settings.algorithm, problem.resources)
@@ -159,6 +163,10 @@ class Store:
             state["history"] = with_evaluations(state["history"], SAMPLE)
             results.checkpoints[case, number] = new = old._replace(state=state)
             self.add_checkpoint(case, number, new)
+        for case in list(results.proof_checkpoints):
+            if not keeps_its_checkpoints(job.cases[case].problem, version):
+                del results.proof_checkpoints[case]
+                self.database.removals.append(("proof checkpoint", case, 0))
         if version < 3:
             job.notes["earlier_search"] = [
                 sorted({*runs, *(number for case, number in results.checkpoints if case == index)})

@@ -5,11 +5,13 @@ no longer here: such a run keeps its population, best, history and migrants, and
 on from them.
 """
 
+import re
 from typing import Any
 
 import numpy as np
 
 from islands.archipelago.plan import Plan
+from islands.experiment.functions import Identity
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources
 from islands.problem.rules.move_limit import move_tallies
@@ -25,9 +27,27 @@ _STATUS = (
 )  # fmt: skip
 
 
-def keeps_its_checkpoints(problem: Problem) -> bool:
-    """Up to format 2, loads on a tiny capacity were overstated. Such a run begins again."""
-    return not coarse_resources(problem)
+def keeps_its_checkpoints(problem: Problem, version: int) -> bool:
+    """Tell whether a run can go on, since its scores still mean the same. Otherwise it begins
+    again. Up to format 2, loads on a tiny capacity were overstated. Up to format 4, a peak whose
+    numbers were rounded had other units."""
+    if version < 3 and coarse_resources(problem):
+        return False
+    return problem.objective == "total" or problem.known_plan is None
+
+
+def identities_from_format_4(
+    named: list[tuple[str, dict[str, Any]]], case: dict[str, Any], notes: dict[str, Any]
+) -> list[Identity]:
+    """Identify a case's functions, which were stored by name. Its configuration's name may tell
+    their modules."""
+    identities = []
+    for setting, table in named:
+        name = table[setting]["function"]
+        typed = re.search(rf"\b{setting}=(?:\S*/)?(\S+?)(?:\.py)?:", case["configuration"])
+        digests = notes.get("functions", {}).get(name, "").split()
+        identities.append(Identity(name, typed[1] if typed else "", digests))
+    return identities
 
 
 def problem_from_format_1(values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
@@ -63,6 +83,12 @@ def settings_from_format_2(settings: dict[str, Any], checkpoint: State | None) -
     """A memetic run keeps the population that it began with, whatever today's default is."""
     if checkpoint and settings["algorithm"] == "memetic" and settings["population"] is None:
         settings["population"] = checkpoint["members"].shape[1]
+
+
+def settings_from_format_4(settings: dict[str, Any]) -> None:
+    """Raise a tuned number that was accepted, and made some searches endless."""
+    if (multilevel := (settings.get("tuning") or {}).get("multilevel", {})).get("branches") == 1:
+        multilevel["branches"] = 2
 
 
 def state_from_format_3(old: State, plan: Plan) -> State:
