@@ -25,15 +25,16 @@ def compile_everything() -> None:
         for operator in OPERATORS:
             _start(one_each, algorithm="memetic", operator=operator.name)
         for problem in (one_each, from_arrays(np.eye(2), prices=[1, 2])):
-            _start(problem, algorithm="paper")
+            _start(problem, algorithm="paper", simulate_cores=True)
             _start(problem, cross="uniform")
         _start(one_each, algorithm="memetic", cooperation="regions")
+        _start(one_each, algorithm=lambda problem, plans, costs, rng: plans)
         compile_dealing(one_each)
         compile_weighting(lay_out_tasks(one_each, RuinTuning()))
         Passes(one_each)
     solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
 
 
-def _start(problem: Problem, **options: str) -> None:
+def _start(problem: Problem, **options: object) -> None:
     plan = make_plan(problem, make_settings({"islands": 2, **options}))
     IslandGroup(problem, plan, 0, range(2), None)

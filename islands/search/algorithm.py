@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # Named arrays, each with one row for each island.
 State = dict[str, np.ndarray]
+NEVER = 2**62
 
 
 class Option(NamedTuple):
@@ -34,8 +35,15 @@ class Budget(NamedTuple):
     """Times are on the clock of time.perf_counter_ns."""
 
     origin: int  # when the run's search time was zero
-    deadline: int
+    deadline: int  # at which to pause
     target: int
+    # When the run's time is up. Work that cannot pause is cut short there, and none is begun.
+    end: int = NEVER
+
+
+def after(now: int, seconds: float) -> int:
+    """Return the clock's reading some seconds from now. They may be infinite."""
+    return now + int(min(seconds * 1e9, NEVER))
 
 
 class RegionUse(NamedTuple):
@@ -84,6 +92,8 @@ class Algorithm(ABC):
     # What it counts as an evaluation, and as offspring. A study counts only like with like.
     counts: ClassVar[str] = "plans"
     grouping: Grouping = "compact"  # of the search form that it gets
+    # Whether immigrants become parents even if they replace no member.
+    mates_immigrants: ClassVar[bool] = False
     # Whether every island gets the start, with -1 for the tasks that have no processor in it.
     completes_its_start: ClassVar[bool] = False
 

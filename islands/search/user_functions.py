@@ -1,15 +1,31 @@
-"""What all of a user's functions have in common: a name, and an error if they raise."""
+"""What all of a user's functions have in common: a name, the values that they read, and an error
+if they raise."""
 
 import contextlib
+import dis
+import random
+import site
+import sys
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
+from functools import partial
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from islands.errors import AlgorithmError
+import numpy as np
+
+from islands.errors import AlgorithmError, warn
+
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 
 
 def name_of(function: Callable[..., Any]) -> str:
     return getattr(getattr(function, "func", function), "__qualname__", "unnamed")
+
+
+def module_of(function: Callable[..., Any]) -> str:
+    return getattr(getattr(function, "func", function), "__module__", None) or ""
 
 
 def failure_of(function: Callable[..., Any], error: BaseException) -> AlgorithmError:
@@ -17,7 +33,10 @@ def failure_of(function: Callable[..., Any], error: BaseException) -> AlgorithmE
     code = getattr(getattr(function, "func", function), "__code__", None)
     lines = (n for frame, n in traceback.walk_tb(error.__traceback__) if frame.f_code is code)
     place = f" ({code.co_filename}, line {line})" if (line := next(lines, 0)) and code else ""
-    return AlgorithmError(f"{name_of(function)}{place} raised {type(error).__name__}: {error}")
+    advice = "; the back end ray calls it in a main thread" * ("in main thread" in str(error))
+    return AlgorithmError(
+        f"{name_of(function)}{place} raised {type(error).__name__}: {error}{advice}"
+    )
 
 
 @contextlib.contextmanager
@@ -28,3 +47,87 @@ def blaming_function(function: Callable[..., Any]) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         raise failure_of(function, error) from None
+
+
+def warn_of_other_generators(function: Callable[..., Any]) -> None:
+    """Warn if a function that is given `rng` also reads a generator that no seed of ours sets."""
+    for value in values_read_by(function):
+        if isinstance(getattr(value, "__self__", value), _GENERATORS):
+            warn(
+                f"{name_of(function)} draws random numbers from another source than its argument "
+                "rng, such as np.random, so the same seed will not give the same runs"
+            )
+            return
+
+
+def values_read_by(function: Callable[..., Any]) -> list[Any]:
+    """List a function's code, and the globals, module attributes and defaults that it reads, also
+    through the user's other functions. A function comes after everything that it reads."""
+    found: list[Any] = []
+    seen: dict[int, Any] = {}
+
+    def visit(value: Any) -> None:
+        if isinstance(value, tuple):
+            for each in value:
+                visit(each)
+        elif not callable(value):
+            found.append(value)
+        elif id(value) not in seen:
+            seen[id(value)] = value
+            visit(_parts_of(value, is_own=value is function))
+            found.append(value)
+
+    visit(function)
+    return found
+
+
+def _parts_of(function: Any, is_own: bool) -> tuple[Any, ...]:
+    if isinstance(function, partial):
+        return function.func, function.args, tuple(function.keywords.items())
+    if isinstance(function, MethodType):
+        return (function.__func__,)
+    function = getattr(function, "py_func", function)  # Numba's
+    if not isinstance(function, FunctionType):
+        call = type(function).__call__
+        return (call,) if isinstance(call, FunctionType) else ()
+    if not (is_own or is_users(sys.modules.get(function.__module__))):
+        return ()
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    closure = {name: cell.cell_contents for name, cell in cells if cell != CellType()}
+    defaults = function.__defaults__, tuple((function.__kwdefaults__ or {}).values())
+    return *defaults, *_loaded_by(function.__code__, function.__globals__, closure)
+
+
+def _loaded_by(code: CodeType, names: dict[str, Any], closure: dict[str, Any]) -> Iterator[Any]:
+    """Yield the code itself, its constants, and the value of each dotted name that it loads."""
+    yield code.co_code, code.co_names
+    for constant in code.co_consts:
+        is_code = isinstance(constant, CodeType)
+        yield from _loaded_by(constant, names, closure) if is_code else [constant]
+    value = None
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
+            value = getattr(value, step.argval, None)
+        elif step.opname in ("PRECALL", "CALL") and value is np.random.default_rng:
+            value = value()  # a call without a seed
+        elif step.opname not in ("EXTENDED_ARG", "PUSH_NULL"):
+            if value is not None:
+                yield value
+            scope = {"LOAD_GLOBAL": names, "LOAD_DEREF": closure}.get(step.opname)
+            value = scope.get(step.argval) if scope else None
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Tell whether a module is the user's own, and not an installed library. A function from a
+    notebook may have no module."""
+    if module is not None and module.__name__.partition(".")[0] in (
+        *sys.stdlib_module_names,
+        "islands",
+    ):
+        return False
+    installed = (
+        sysconfig.get_path("purelib"),
+        sysconfig.get_path("platlib"),
+        site.getusersitepackages(),
+    )
+    return not (getattr(module, "__file__", None) or "").startswith(installed)

@@ -134,18 +134,22 @@ def test_code_that_a_store_names_is_never_imported(code, cli, monkeypatch):
     assert not (code.parent / "sprung").exists()
 
 
-def costing_three_times(problem, population, costs, rng):
-    problem.costs_of(np.tile(population, (3, 1)))
-    return population
+@pytest.mark.parametrize("limit", [{"generations": 5}, {"evaluations": 400}])
+def test_each_new_plan_that_it_costs_is_one_evaluation_as_in_the_ga(limit):
+    seen, counts = set(), []
 
+    def costing_thrice(problem, population, costs, rng):
+        trials = rng.integers(problem.processors, size=population.shape)
+        problem.costs_of(np.tile(trials, (3, 1)))
+        if counts:  # the first call is a trial
+            seen.update(map(bytes, (*population, *trials)))
+        counts.append(len(seen))
+        return trials
 
-@pytest.mark.parametrize(
-    ("limit", "generations"), [({"generations": 5}, 5), ({"evaluations": 400}, 10)]
-)
-def test_what_it_costs_counts_as_evaluations(limit, generations):
-    job = {"algorithm": costing_three_times, "population": 10, "runs": 1, "backend": "local"}
-    (run,) = islands.run("tap_10_3_1", **job, **limit).instances[0].runs
-    assert (run.generations, run.evaluations) == (generations, 10 + generations * 40)
+    job = {"algorithm": costing_thrice, "population": 10, "runs": 1, "backend": "local"}
+    (run,) = islands.run("tap_6_3_1", **job, **limit).instances[0].runs
+    assert run.evaluations == len(seen)
+    assert run.generations == limit.get("generations", np.searchsorted(counts, 400))
 
 
 def test_its_first_call_is_off_the_clock():

@@ -1,6 +1,7 @@
 """A user's function as the cost."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -44,6 +45,8 @@ def test_only_feasible_plans_are_costed_once_each_and_the_best_is_found(algorith
     feasible = plans[np.isfinite(PROBLEM.costs_of(plans))]
     options = {"algorithm": algorithm, "generations": 300, "islands": 1}
     solution = islands.solve(PROBLEM, objective=objective, **options)
+    *batches, answer = batches
+    assert answer.tolist() == [solution.assignment]
     costed = np.concatenate(batches)
     assert len(np.unique(costed, axis=0)) == len(costed) > len(batches)
     assert np.isfinite(PROBLEM.costs_of(costed)).all()
@@ -77,8 +80,52 @@ def test_a_wrong_answer_gets_a_clear_error(objective, message):
         islands.solve(PROBLEM, objective=objective)
 
 
+@pytest.mark.parametrize("spread", [{}, {"islands": 2, "workers": 2, "runs": 1}])
+def test_a_noisy_cost_is_drawn_again_with_one_warning(spread):
+    problem, rng, last = islands.load("tap_15_5_1"), np.random.default_rng(0), {}
+
+    def noisy(plans):
+        costs = problem.costs_of(plans) + rng.normal(0, 300, len(plans))
+        last.update(zip(map(bytes, plans), costs, strict=True))
+        return costs
+
+    job = {"runs": 2, "workers": 1, "backend": "local", "generations": 50} | spread
+    with pytest.warns(islands.InputWarning, match="noisy") as caught:
+        run = islands.run(problem, objective=noisy, **job).instances[0].runs[-1]
+    assert len(caught) == 1
+    assert run.cost == last[bytes(np.array(run.assignment))] > run.islands[0]["best"]
+
+
+@pytest.mark.parametrize("more", [{}, {"workers": 4}, {"asynchronous": True}])
+@pytest.mark.parametrize("limit", [100, 160, 1000])
+def test_a_limit_on_evaluations_is_passed_by_less_than_one_call(limit, more):
+    problem, sizes = islands.load("tap_30_10_1"), []
+
+    def objective(plans):
+        sizes.append(len(plans))
+        return problem.costs_of(plans)
+
+    job = {"runs": 1, "backend": "local", "workers": 1, "islands": 4} | more
+    (run,) = islands.run(problem, objective=objective, evaluations=limit, **job).instances[0].runs
+    assert limit <= run.evaluations == sum(sizes) - 1 < limit + (150 if limit < 600 else 50)
+
+
+def test_no_island_begins_a_call_after_the_time_limit():
+    calls = []
+
+    def slow(plans):
+        calls.append(len(plans))
+        time.sleep(0.05)
+        return rugged(plans)
+
+    islands.run(
+        PROBLEM, objective=slow, islands=4, time_limit=0.01, runs=1, backend="local", workers=1
+    )
+    assert len(calls) == 2 and calls[1] == 1
+
+
 def test_finished_runs_outlive_a_failure(tmp_path):
-    left = [4]
+    left = [7]
 
     def objective(plans):
         left[0] -= 1

@@ -1,16 +1,15 @@
 """Calls a user's function for each generation, and checks what it returns."""
 
 import contextlib
-from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from hashlib import blake2b
 from threading import Lock
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
 
+from islands.compiled.jit import compile_for, kernel
 from islands.errors import AlgorithmError, InputError
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignments
@@ -19,52 +18,25 @@ from islands.problem.scoring import compile_scoring, costs_from_scores, scores_o
 from islands.search.custom.settings import Evolve
 from islands.search.own_cost import OwnCost, costs_from
 from islands.search.population.arrays import Populations
+from islands.search.population.cache import (
+    Cache,
+    cache_at,
+    cache_state,
+    find,
+    is_cached,
+    make_room,
+    new_caches,
+    recall,
+    remember,
+)
+from islands.search.population.encoding import HASH, SCORE, UNSCORED, Encoding, pack
+from islands.search.population.genome import rehash
 from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
 from islands.search.user_functions import blaming_function, name_of
 
 _warmed_up: WeakSet[Evolve] = WeakSet()
 _warming_up = Lock()
-
-
-# With the user's own cost, so many of the latest plans are not costed again. More spare more calls,
-# and take more memory.
-_CACHED_PLANS = 5000
-
-
-class _Objective:
-    """This stands in for a problem's objective, and counts the plans that it costs."""
-
-    def __init__(self, problem: Problem, own_cost: OwnCost | None) -> None:
-        self._problem, self.own_cost, self.count = problem, own_cost, 0
-        self._cache: OrderedDict[bytes, int] = OrderedDict()
-
-    def __call__(self, _: Problem, assignments: Any) -> np.ndarray:
-        if self.own_cost:
-            costs = self.costs(
-                self.scores(checked_assignments(self._problem, assignments, "assignments"))
-            )
-        else:
-            costs = self._problem.costs_of(assignments)
-        self.count += len(costs)
-        return costs
-
-    def costs(self, scores: np.ndarray) -> np.ndarray:
-        return costs_from(scores) if self.own_cost else costs_from_scores(self._problem, scores)
-
-    def scores(self, plans: np.ndarray) -> np.ndarray:
-        if not self.own_cost:
-            return scores_of(self._problem, plans)
-        keys, cache = [blake2b(plan).digest() for plan in plans.astype(np.uint16, "C")], self._cache
-        if misses := {key: row for row, key in enumerate(keys) if key not in cache}:
-            found = self.own_cost.scores(self._problem, plans[list(misses.values())])
-            cache.update(zip(misses, found.tolist(), strict=True))
-        scores = np.array([cache[key] for key in keys], np.int64)
-        for key in keys:
-            cache.move_to_end(key)
-        while len(cache) > _CACHED_PLANS:
-            cache.popitem(last=False)
-        return scores
 
 
 class CustomSearch(StepwiseSearch):
@@ -78,9 +50,13 @@ class CustomSearch(StepwiseSearch):
         super().__init__(problem, populations)
         evolve: Evolve = kinds[0].own["evolve"]
         self._evolve, self._problem, self._start = evolve, problem, start
-        self._objective = _Objective(problem, kinds[0].own["objective"])
-        self._users_problem = replace(problem, cost_function=self._objective)
-        self.state = {}
+        self._own_cost: OwnCost | None = kinds[0].own["objective"]
+        self._caches = new_caches(kinds, populations)
+        self.state = cache_state(self._caches)
+        # What the user's function costs through this problem counts for the island at work.
+        self._users_problem, self._island = replace(problem, cost_function=self._costs_of), 0
+        compile_for(_look_up, self.encoding, self._caches, 0, populations.best)
+        compile_for(_remember, self._caches, 0, populations.best)
         compile_scoring(problem)
 
     def warm_up(self) -> None:
@@ -91,24 +67,40 @@ class CustomSearch(StepwiseSearch):
             rng = np.random.default_rng(0)
             members = self._random_members(self.populations.rules["population"][0], rng)
             # The user's own cost may be dear, so the problem's stands in for it.
-            own_cost, self._objective.own_cost = self._objective.own_cost, None
-            self._evolved(members, self._objective.scores(members), rng)
-            self._objective.own_cost = own_cost
+            self._evolved(self._problem, members, self._problem.costs_of(members), rng)
             with contextlib.suppress(TypeError):  # not every callable can be referred to weakly
                 _warmed_up.add(self._evolve)
 
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
         members, scores = self.members(k)
-        self._objective.count = 0
         if self.generation_of(k) < 0:
             members = self._random_members(len(members), rng)
             if k == 0 and self._start is not None:
                 members[0] = self._start
         else:
-            members = self._evolved(members.astype(np.int64), scores, rng)
-        self.replace_members(k, slice(len(members)), members, self._objective.scores(members))
-        self.count_evaluations(k, len(members) + self._objective.count)
+            problem, self._island = self._users_problem, k
+            members = self._evolved(problem, members.astype(np.int64), self._costs(scores), rng)
+        self.replace_members(k, slice(len(members)), members, self._scores(k, members))
         return iter(())
+
+    def _costs_of(self, _: Problem, assignments: Any) -> np.ndarray:
+        plans = checked_assignments(self._problem, assignments, "assignments")
+        return self._costs(self._scores(self._island, plans))
+
+    def _costs(self, scores: np.ndarray) -> np.ndarray:
+        return costs_from(scores) if self._own_cost else costs_from_scores(self._problem, scores)
+
+    def _scores(self, k: int, plans: np.ndarray) -> np.ndarray:
+        """Score plans. As in the paper's GA, each that island k's cache lacks is an evaluation."""
+        individuals = pack(self.encoding, plans)
+        _look_up(self.encoding, self._caches, k, individuals)
+        if len(misses := np.flatnonzero(individuals[:, SCORE] == UNSCORED)):
+            _, first, twin = np.unique(individuals[misses, HASH], True, True)
+            score = self._own_cost.scores if self._own_cost else scores_of
+            individuals[misses, SCORE] = score(self._problem, plans[misses[first]])[twin]
+            self.count_evaluations(k, len(first))
+        _remember(self._caches, k, individuals)
+        return individuals[:, SCORE]
 
     def _random_members(self, count: int, rng: np.random.Generator) -> np.ndarray:
         problem = self._problem
@@ -122,14 +114,37 @@ class CustomSearch(StepwiseSearch):
         return allowed_first[problem.row_of, choices][:, leaders]
 
     def _evolved(
-        self, members: np.ndarray, scores: np.ndarray, rng: np.random.Generator
+        self, problem: Problem, members: np.ndarray, costs: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         count = len(members)
         with blaming_function(self._evolve):
-            answer = self._evolve(self._users_problem, members, self._objective.costs(scores), rng)
+            answer = self._evolve(problem, members, costs, rng)
         try:
             return checked_assignments(self._problem, answer, "its population", count)
         except InputError as error:
             raise AlgorithmError(
                 f"{name_of(self._evolve)} returned a wrong result: {error}"
             ) from None
+
+
+@kernel
+def _look_up(encoding: Encoding, caches: Cache, k: int, individuals: np.ndarray) -> None:
+    """Give each individual its hash, and its score if that is in island k's cache."""
+    cache = cache_at(caches, k)
+    for row in range(len(individuals)):
+        rehash(encoding, individuals[row])
+        entry = find(cache, individuals[row, HASH])
+        if is_cached(cache, entry):
+            individuals[row, SCORE] = cache.entries[entry].score
+
+
+@kernel
+def _remember(caches: Cache, k: int, individuals: np.ndarray) -> None:
+    cache = cache_at(caches, k)
+    for row in range(len(individuals)):
+        make_room(cache, 1)
+        entry = find(cache, individuals[row, HASH])
+        if is_cached(cache, entry):
+            recall(cache, entry)
+        else:
+            remember(cache, entry, individuals[row, HASH], individuals[row, SCORE])

@@ -28,8 +28,12 @@ class Custom(Algorithm):
     def __init__(self, evolve: Evolve) -> None:
         self._evolve = evolve
 
+    def reads(self, setting: str) -> bool:
+        return setting == "cache"
+
     def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        settings = sized(given, 50, 1 / 2, evolve=self._evolve, objective=given["objective"])
+        own = {name: given[name] for name in ("objective", "cache")}
+        settings = sized(given, 50, 1 / 2, evolve=self._evolve, **own)
         return settings._replace(offspring=settings.population, evaluates_only_offspring=False)
 
     def run_defaults(
@@ -40,4 +44,4 @@ class Custom(Algorithm):
         return usual | length | {"replace": "worst"}
 
     def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
-        return 0
+        return 100 * island.own["cache"]

@@ -39,7 +39,7 @@ def _operators() -> dict[str, type["Operator"]]:
 class Memetic(Algorithm):
     search = "islands.search.memetic.search:MemeticSearch"
     rules = (*USUAL_RULES, *Shape, DISTANCE_LIMITS)
-    completes_its_start = True
+    completes_its_start = mates_immigrants = True
     counts = "searched children"
     options: ClassVar = {
         "operator": Option(Choice(lambda: ["auto", *_operators()]), "auto"),

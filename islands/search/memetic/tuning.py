@@ -152,6 +152,10 @@ class ExpansionTuning(NamedTuple):
     early_steps: float = 0.25
 
 
+# A domain that was split into one part would be split for ever.
+_LEAST = {"branches": 2}
+
+
 class Tuning(NamedTuple):
     search: SearchTuning = SearchTuning()
     competition: CompetitionTuning = CompetitionTuning()
@@ -178,7 +182,8 @@ class Tuning(NamedTuple):
             usual = getattr(self, part)._asdict()
             check_names(numbers, list(usual), f"number of {name}.{part}")
             for key, value in numbers.items():
-                allowed = Range(type(usual[key]), usual[key] / 1000, usual[key] * 1000)
+                least = _LEAST.get(key, usual[key] / 1000)
+                allowed = Range(type(usual[key]), least, usual[key] * 1000)
                 found[part][key] = allowed.checked(f"{name}.{part}.{key}", value)
         return found
 

@@ -1,12 +1,14 @@
 """The genetic operators that can take the place of the paper's: built in, or a user's function."""
 
 import hashlib
-import uuid
 from collections.abc import Callable, Mapping
 from types import FunctionType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from islands.checks import check_choice
+from islands.search.user_functions import module_of, name_of, values_read_by
 
 # The paper's own comes first. Compiled code knows each by its position.
 BUILT_IN = {
@@ -43,15 +45,13 @@ def is_the_papers(own: Mapping[str, Any]) -> bool:
     return own["objective"] is None and all(own[name] == PAPERS for name in BUILT_IN)
 
 
-def _key_of(function: Any) -> str:
-    """Digest a function with the globals that it reads, since Numba takes those for constants."""
-    import cloudpickle
-
-    function = getattr(function, "py_func", function)
-    try:
-        # A copy cannot be imported, and so is pickled whole.
-        parts = function.__globals__, None, function.__defaults__, function.__closure__
-        copy = FunctionType(function.__code__, *parts)
-        return hashlib.sha256(cloudpickle.dumps(copy)).hexdigest()
-    except Exception:
-        return uuid.uuid4().hex
+def _key_of(function: Callable[..., Any]) -> str:
+    """Digest a function with the values that it reads, since Numba takes those for constants."""
+    digest = hashlib.sha256()
+    for value in values_read_by(function):
+        if isinstance(value, np.ndarray):
+            value = value.dtype, value.shape, value.tobytes()
+        elif isinstance(value, FunctionType | list | dict | set):
+            value = module_of(value), name_of(value)  # type: ignore[arg-type]
+        digest.update(repr(value).encode() + b"\0")
+    return digest.hexdigest()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from islands.compiled.intrinsics import int64
+from islands.compiled.intrinsics import clock_ns, int64
 from islands.compiled.jit import inline, subroutine
 from islands.problem import peak_counting
 from islands.problem.counting import Counting, count_task
@@ -11,14 +11,20 @@ from islands.search.paper.island import Island
 from islands.search.placement import cell, move, shift_load
 from islands.search.population.genome import get_gene, set_gene
 
+# More looks at the clock less often, and passes a time limit by more.
+_TASKS_BETWEEN_LOOKS = 32
+
 
 @subroutine
-def descend(costs: Costs, island: Island, children: np.ndarray) -> None:
-    """Each task in turn makes its best move. Every move that is costed counts as an evaluation."""
+def descend(costs: Costs, island: Island, children: np.ndarray, end: int) -> None:
+    """Let each task in turn make its best move, until none gains or the clock reaches `end`. Every
+    move that is costed counts as an evaluation."""
     for born in range(len(children)):
+        if clock_ns() >= end:
+            break
         _go_to(costs, island, children[born])
         charges, task, unmoved = _count_all(island.counting, island), 0, 0
-        while unmoved < costs.tasks:
+        while unmoved < costs.tasks and (task % _TASKS_BETWEEN_LOOKS or clock_ns() < end):
             here = int64(island.placement.where[task])
             there = _best_place(costs, island, task, island.placement.totals.cost + charges)
             if there != here:

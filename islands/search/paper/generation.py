@@ -6,7 +6,6 @@ from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import inline, kernel
 from islands.search.algorithm import Budget
 from islands.search.costs import Costs
-from islands.search.paper.cache import expect, find, is_cached, make_room, recall, remember
 from islands.search.paper.evaluation import evaluate
 from islands.search.paper.island import Island, island_at
 from islands.search.paper.operators import (
@@ -17,6 +16,7 @@ from islands.search.paper.operators import (
     select_parents,
 )
 from islands.search.placement import move, place
+from islands.search.population.cache import expect, find, is_cached, make_room, recall, remember
 from islands.search.population.encoding import HASH, SCORE
 from islands.search.population.genome import copy, copy_individual, get_gene, rehash
 from islands.search.population.ranking import rank, unsettle

@@ -15,20 +15,11 @@ from islands.search.costs import Costs, allowed_placements, lay_out
 from islands.search.layouts import layout_of
 from islands.search.placement import Placement, new_placements, placement_at
 from islands.search.population.arrays import Populations, population_at
+from islands.search.population.cache import Cache, cache_at, cache_state, new_caches
 from islands.search.population.encoding import pack
 from islands.search.population.settings import IslandSettings
 
-RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8", cache="i8")
-CACHE_ENTRY = record_type(hash="i8", score="i8", used="i8")
-# Its live entries, those and the evicted ones still in its table, and its times.
-CACHE_STATUS = record_type(cached="i8", occupied="i8", time="i8", horizon="i8")
-
-
-class Cache(NamedTuple):
-    size: Any
-    status: Any
-    entries: np.ndarray
-    uses: np.ndarray
+RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8")
 
 
 class Options(NamedTuple):
@@ -94,20 +85,13 @@ def new_islands(
     populations: Populations,
     start: np.ndarray,
 ) -> Island:
-    """Make the islands' arrays, padded to the run's largest cache."""
-    count, size, width = populations.members.shape
+    count, _, width = populations.members.shape
     own = [tuple(each.own[name] for name in RATES.names or ()) for each in kinds]
     rates = np.array(own, RATES)[populations.kind]
-    entries = size + max(each.own["cache"] for each in kinds)
     return Island(
         population=populations,
         rates=rates,
-        cache=Cache(
-            size=rates["cache"].copy(),
-            status=np.zeros(count, CACHE_STATUS),
-            entries=np.zeros((count, 1 << (2 * entries).bit_length()), CACHE_ENTRY),
-            uses=np.zeros((count, 2, entries // 4 + 1), np.int64),
-        ),
+        cache=new_caches(kinds, populations),
         placement=new_placements(costs, count),
         reference=np.zeros((count, width), np.int64),
         options=options,
@@ -125,18 +109,16 @@ def new_islands(
 
 
 def state_of(islands: Island) -> State:
-    cache = islands.cache
-    cached = {"cache": cache.entries, "cache_status": cache.status, "uses": cache.uses}
-    return islands.placement._asdict() | cached | {"reference": islands.reference}
+    own = {"reference": islands.reference}
+    return islands.placement._asdict() | cache_state(islands.cache) | own
 
 
 @macro
 def island_at(islands: Island, k: int) -> Island:
-    cache = islands.cache
     return Island(
         population_at(islands.population, k),
         islands.rates[k],
-        Cache(cache.size[k], cache.status[k], cache.entries[k], cache.uses[k]),
+        cache_at(islands.cache, k),
         placement_at(islands.placement, k),
         islands.reference[k],
         islands.options,

@@ -17,7 +17,6 @@ from islands.search.algorithm import Budget
 from islands.search.costs import Costs
 from islands.search.own_cost import EXPONENT_BIAS, FRACTION_BITS
 from islands.search.paper.brood import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, Brood
-from islands.search.paper.cache import find, is_cached
 from islands.search.paper.choices import DESCENT, PAPERS, ROULETTE, SWAP, TWO_POINT, USERS
 from islands.search.paper.descent import descend
 from islands.search.paper.generation import first_generation, replace_non_elite
@@ -37,6 +36,7 @@ from islands.search.paper.other_operators import (
     two_point_crossover,
     uniform_crossover,
 )
+from islands.search.population.cache import find, is_cached
 from islands.search.population.encoding import GENES, HASH, SCORE
 from islands.search.population.genome import copy, gene_mask, rehash
 from islands.search.population.ranking import rank
@@ -58,7 +58,9 @@ def go_on(costs: Costs, islands: Island, brood: Brood, k: int, until: int, budge
             first_generation(costs, island, k == 0 and len(island.start) > 0)
         answered = max(request.awaited, MUTATE if is_first else NOTHING)
         request.count, request.population = count, population.rules.population
-        request.awaited = _breed(costs, island, brood, brood.choices[k], children, answered)
+        request.awaited = _breed(
+            costs, island, brood, brood.choices[k], children, answered, budget.end
+        )
         if request.awaited != NOTHING:
             return request.awaited
         if brood.has_own_cost:
@@ -75,7 +77,13 @@ def go_on(costs: Costs, islands: Island, brood: Brood, k: int, until: int, budge
 
 @inline
 def _breed(
-    costs: Costs, island: Island, brood: Brood, choices: Any, children: np.ndarray, answered: int
+    costs: Costs,
+    island: Island,
+    brood: Brood,
+    choices: Any,
+    children: np.ndarray,
+    answered: int,
+    end: int,
 ) -> int:
     """Do the steps after the one that was answered, up to the next that is the user's."""
     if answered < SELECT:
@@ -91,7 +99,7 @@ def _breed(
         if choices.mutate == USERS:
             return MUTATE
     if answered < COST and choices.improve == DESCENT:
-        descend(costs, island, children)
+        descend(costs, island, children, end)
     if answered < COST and brood.has_own_cost and _list_misses(costs, island, brood, children):
         return COST
     return NOTHING

@@ -1,10 +1,5 @@
-"""A user's genetic operators: compiled by Numba's stock `njit` if they can be, or else as Python.
+"""A user's genetic operators: compiled once in each process if they can be, or else as Python."""
 
-Unlike our own code, they may allocate and their indexes are checked. A process compiles each once.
-"""
-
-import re
-import warnings
 from collections.abc import Callable, Mapping
 from threading import RLock
 from typing import Any
@@ -14,12 +9,13 @@ import numpy as np
 
 from islands.compiled.intrinsics import call_at
 from islands.compiled.jit import fast
+from islands.compiled.user_code import compiled_or_why_not
 from islands.errors import AlgorithmError, warn
 from islands.problem.model import Problem
 from islands.search.paper.brood import CROSS, MUTATE, SELECT, Brood
 from islands.search.paper.choices import MAY_BE_FUNCTIONS, UserOperator
 from islands.search.paper.open_generation import go_on
-from islands.search.user_functions import blaming_function, name_of
+from islands.search.user_functions import blaming_function, name_of, values_read_by
 
 # It takes the arguments of `go_on`, the brood and a generator. It calls the user's operators for as
 # long as the generation waits for one, and returns what it then waits for.
@@ -38,6 +34,8 @@ def operators_in(own: Mapping[str, Any]) -> dict[str, UserOperator]:
 def check_operator(problem: Problem, setting: str, operator: UserOperator) -> None:
     """Try an operator once as Python, where errors have lines, and warn if it must stay Python."""
     function, arguments = _plain(operator), _samples(setting, *problem.shape)
+    # First, since that gives its compiled helpers their bounds checks.
+    reason = _compiled_or_why_not(setting, operator)
     with blaming_function(function):
         answer = function(*arguments)
     returned = answer if isinstance(answer, tuple) else (answer,)
@@ -46,7 +44,7 @@ def check_operator(problem: Problem, setting: str, operator: UserOperator) -> No
             f"{name_of(function)} returned a result, which would be lost: a function for {setting} "
             "must change the arrays that it is given"
         )
-    if isinstance(reason := _compiled_or_why_not(setting, operator), str):
+    if isinstance(reason, str):
         warn(f"{name_of(function)} runs as Python, which is far slower, since {reason}")
 
 
@@ -123,21 +121,8 @@ def _samples(setting: str, tasks: int, processors: int) -> tuple[Any, ...]:
 
 
 def _compiled_or_why_not(setting: str, operator: UserOperator) -> Any:
-    with _lock, warnings.catch_warnings(action="ignore"):
+    with _lock:
         if (key := (setting, operator.key)) not in _compiled:
-            try:
-                function = numba.njit(boundscheck=True)(_plain(operator))
-                function.compile(tuple(map(numba.typeof, _samples(setting, 2, 2))))
-                _compiled[key] = function
-            except Exception as error:
-                _compiled[key] = f"Numba cannot compile it: {_gist(error)}"
+            function, samples = _plain(operator), _samples(setting, 2, 2)
+            _compiled[key] = compiled_or_why_not(function, values_read_by(function), samples)
         return _compiled[key]
-
-
-def _gist(error: Exception) -> str:
-    """Take the cause and its line from one of Numba's long messages."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = (line.strip() for line in text.splitlines() if not line.startswith("Failed in "))
-    cause = next(filter(None, lines), type(error).__name__)
-    place = re.search(r'File "[^"]*", line (\d+)', text)
-    return cause[:200].rstrip(":. ") + (f" (line {place[1]})" if place else "")

@@ -13,7 +13,7 @@ from islands.compiled.jit import compile_for
 from islands.problem.form.parts import Part, part_of
 from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring, scores_of
-from islands.search.algorithm import Algorithm, Budget
+from islands.search.algorithm import Algorithm, Budget, after
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.division import ties_all_tasks
 from islands.search.exact.elimination import solve_by_elimination
@@ -137,7 +137,7 @@ class SharedAnnealing(RegionMethod):
         where, tasks = deal.plan.where.copy(), np.flatnonzero(deal.of_task == region)
         clusters = new_clusters(deal.has(region), new_stream(seed))
         work = int(min(effort.generations * self.child_work, 2**60))
-        until = began + int(min(effort.seconds, 1e6) * 1e9)
+        until = after(began, effort.seconds)
         schedule = Schedule(deal.subregions, effort.splits, work, until)
         anneal_region(self._layout, own, where, tasks, clusters, schedule)
         moved = np.flatnonzero(where != deal.plan.where)
@@ -272,7 +272,10 @@ class AlgorithmOnAPart(_OnAPart):
             populations.status[0],
         )
         while status["generation"] < last and not (yield):
-            search.advance(0, last, Budget(0, time.perf_counter_ns() + _STEP_NS, -UNSCORED))
+            now = time.perf_counter_ns()
+            search.advance(
+                0, last, Budget(0, now + _STEP_NS, -UNSCORED, after(now, effort.seconds))
+            )
         found = Candidate(unpack(encoding, populations.best[0]), int(status["best_score"]))
         return best_of(found, start), int(status["evaluations"])
 

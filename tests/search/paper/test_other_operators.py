@@ -2,7 +2,9 @@
 
 import random
 from collections import Counter
+from types import ModuleType
 
+import numba
 import numpy as np
 import oracle
 import pytest
@@ -122,6 +124,52 @@ def test_compiled_code_that_indexes_past_the_end_gets_an_error():
 
     with pytest.raises(AlgorithmError, match=r"sometimes_past_the_end.* raised IndexError"):
         runs_of(mutate=sometimes_past_the_end)
+
+
+@pytest.mark.slow
+def test_compiled_code_follows_a_changed_value_and_checks_its_helpers(recwarn):
+    params = ModuleType("params")
+
+    @numba.njit
+    def put(genes, processor):
+        genes[params.GENE] = processor
+
+    def mutate(genes, processors, rng):
+        put(genes, rng.integers(processors))
+
+    params.GENE = 0
+    plain = runs_of(mutate=lambda genes, m, rng: genes.put(0, rng.integers(0, m)))
+    recwarn.clear()
+    assert runs_of(mutate=mutate) == plain
+    assert not recwarn
+    params.GENE = 15
+    with pytest.raises(AlgorithmError, match="raised IndexError"):
+        runs_of(mutate=mutate)
+
+
+GENERATOR = np.random.default_rng()
+
+
+@pytest.mark.parametrize(
+    ("draw", "is_own"),
+    [
+        (lambda rng: np.random.randint(3), True),
+        (lambda rng: random.randrange(3), True),
+        (lambda rng: GENERATOR.integers(3), True),
+        (lambda rng: np.random.default_rng().integers(3), True),
+        (lambda rng: np.random.default_rng(rng.integers(9)).integers(3), False),
+        (lambda rng: np.int64(3 * rng.random()), False),
+    ],
+)
+def test_random_numbers_from_another_source_get_a_warning(draw, is_own, recwarn):
+    runs_of(algorithm=lambda problem, plans, costs, rng: 0 * plans + draw(rng), generations=1)
+    assert ["same seed" in str(each.message) for each in recwarn] == [True] * is_own
+
+
+def test_descent_is_cut_short_at_the_time_limit():
+    job = {"improve": "descent", "objective": "makespan", "runs": 1, "time_limit": 0.001}
+    (run,) = runs_of("calls_1000_32_1", **job)
+    assert run.evaluations < 150 * 1000 * 31 / 10  # a tenth of one sweep by each founder
 
 
 def test_a_name_that_is_not_built_in_is_refused(cli):

@@ -1,4 +1,4 @@
-"""The paper's least-recently-used cache of scores.
+"""The paper's least-recently-used cache of scores. A plan that is not in it is an evaluation.
 
 Each entry of a hash table bears the time of its last use, and `uses` has a bit set for each such
 time. Evicting clears the earliest bit and moves the horizon past it: entries from before the
@@ -6,9 +6,52 @@ horizon are gone. Unlike a linked list, this reads one place in memory for each 
 advance, which matters when islands take turns in a processor's cache.
 """
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import count_ones, prefetch, trailing_zeros, unsigned
-from islands.compiled.jit import inline, subroutine
-from islands.search.paper.island import Cache
+from islands.compiled.jit import inline, macro, subroutine
+from islands.search.algorithm import State
+from islands.search.population.arrays import Populations
+from islands.search.population.settings import IslandSettings
+
+CACHE_ENTRY = record_type(hash="i8", score="i8", used="i8")
+# Its live entries, those and the evicted ones still in its table, and its times.
+CACHE_STATUS = record_type(cached="i8", occupied="i8", time="i8", horizon="i8")
+
+
+class Cache(NamedTuple):
+    """One island's cache or, with one more leading axis on each field, those of a group."""
+
+    size: Any
+    status: Any
+    entries: np.ndarray
+    uses: np.ndarray
+
+
+def new_caches(kinds: Sequence[IslandSettings], populations: Populations) -> Cache:
+    """Make a group's caches, padded to the run's largest."""
+    count, members, _ = populations.members.shape
+    sizes = np.array([each.own["cache"] for each in kinds], np.int64)
+    entries = members + int(sizes.max())
+    return Cache(
+        size=sizes[populations.kind],
+        status=np.zeros(count, CACHE_STATUS),
+        entries=np.zeros((count, 1 << (2 * entries).bit_length()), CACHE_ENTRY),
+        uses=np.zeros((count, 2, entries // 4 + 1), np.int64),
+    )
+
+
+def cache_state(caches: Cache) -> State:
+    return {"cache": caches.entries, "cache_status": caches.status, "uses": caches.uses}
+
+
+@macro
+def cache_at(caches: Cache, k: int) -> Cache:
+    return Cache(caches.size[k], caches.status[k], caches.entries[k], caches.uses[k])
 
 
 @inline
