@@ -20,7 +20,7 @@ class InputError(IslandsError, ValueError):
 
 
 class AlgorithmError(InputError):
-    """A user's own algorithm failed. Trying again cannot help, so it ends the job."""
+    """A user's own function failed. Trying again cannot help, so it ends the job."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -15,7 +15,7 @@ from islands.experiment.coordination.execution import do_runs, explain_infeasibi
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.workers import Workers
 from islands.experiment.extension import kept_cases
-from islands.experiment.functions import digests_of
+from islands.experiment.functions import digest_of, identities_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
@@ -74,6 +74,9 @@ class JobRunner:
             raise Interrupted(result) from None
         if job.kind == "solve" and results.failures:
             raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
+        if results.failures:
+            count, cause = len(results.failures), results.failures[0].cause
+            warn(f"the result lacks runs: {count} failed every time, the first with {cause}")
         result = result_of(job, results)
         if store:
             export(store.folder, result)
@@ -140,7 +143,7 @@ def start(
     job.notes |= {"versions": dict(provenance.versions()), "encoding": encoding}
     if out is None:
         return runner.finish(JobResults.empty(job), None)
-    job.notes["functions"] = digests_of(job.functions())
+    job.identities = identities_of(case.plan.settings for case in job.cases)
     sources = {problem.source for problem in distinct_problems(job) if problem.source}
     job.notes["sources"] = {source: digest_of_source(Path(source)) for source in sources}
     if extends and (out / DATABASE).exists():
@@ -181,10 +184,14 @@ def _warn_of_missing_regions(job: Job) -> None:
 
 def warn_of_changed_functions(job: Job) -> None:
     """Warn, and do not refuse: mending a function that failed is a good reason to change it."""
-    earlier, began_with = job.notes.get("functions", {}), job.notes["versions"]["python"]
-    is_comparable = provenance.has_the_same_python(job)
-    for name, digest in digests_of(job.functions()).items():
-        if earlier.get(name, digest) != digest:
+    began_with, is_comparable = job.notes["versions"]["python"], provenance.has_the_same_python(job)
+    identities = {
+        function: identity
+        for case, own in zip(job.cases, job.identities, strict=True)
+        for function, identity in zip(case.plan.settings.functions(), own, strict=True)
+    }
+    for function, (name, _, digests, _) in identities.items():
+        if digests and digest_of(function) not in digests:
             what = "has changed" if is_comparable else f"may have changed (Python was {began_with})"
             warn(
                 f"the code of the function {quoted(name)} {what} since the job began, so its "

@@ -4,15 +4,18 @@ Compiled migration cannot call them. So their choices are written into its array
 is told that they are given.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.plan import Plan
 from islands.archipelago.settings import Policy
-from islands.errors import InputError, quoted
+from islands.errors import AlgorithmError, quoted
 from islands.problem.model import Problem
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import SCORE
+from islands.search.user_functions import blaming_function, name_of
 
 
 class UserPolicies:
@@ -62,15 +65,16 @@ class UserPolicies:
         costs = self._plan.costs_from(self._problem, populations.members[k, ranked, SCORE])
         key = migration.log.migration_status["key"][k]
         seed = int(key), int(populations.status["generation"][k]), first
-        answer = policy(costs, count, np.random.default_rng(seed))
-        picked = np.asarray(list(answer))
+        with blaming_function(policy):
+            answer = policy(costs, count, np.random.default_rng(seed))
+            picked = np.asarray(list(answer) if isinstance(answer, Iterable) else None)
         if (
             picked.shape != (count,)
             or picked.dtype.kind not in "iu"
             or len(set(picked.tolist()) & set(range(len(costs)))) < count
         ):
-            raise InputError(
-                f"a migration policy returned {quoted(answer)}; it must return {count} different "
-                f"indexes from 0 to {len(costs) - 1}"
+            raise AlgorithmError(
+                f"the migration policy {name_of(policy)} returned {quoted(answer)}; it must return "
+                f"{count} different indexes from 0 to {len(costs) - 1}"
             )
         return picked + first

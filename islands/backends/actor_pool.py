@@ -43,9 +43,9 @@ class ActorPool:
         shared = self._objects["shared"] if with_shared else None
         self._watch(worker, self._actors[worker].call.remote(message, shared))
 
-    def deliver_shared(self, worker: int) -> None:
-        delivery = self._actors[worker].deliver.remote(self._objects["shared"])
-        self._watch(worker, delivery, is_a_reply=False)
+    def serve(self, worker: int, with_shared: bool) -> None:
+        shared = self._objects["shared"] if with_shared else None
+        self._watch(worker, self._actors[worker].serve.remote(shared), is_a_reply=False)
 
     def give_up(self, worker: int) -> None:
         """Report an actor's death, with Ray's account of it. One that is still alive ends first."""

@@ -5,7 +5,7 @@ import itertools
 import logging
 import pickle
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from queue import SimpleQueue
 from typing import Any, NamedTuple, Protocol
 
@@ -23,7 +23,7 @@ from islands.backends.base import (
 )
 from islands.backends.direct_calls import DirectCalls, connect
 from islands.backends.user_code import modules_beside
-from islands.errors import IslandsError
+from islands.errors import InputError, IslandsError
 from islands.sources import package_sources
 
 _CHECK_SECONDS = 1.0
@@ -88,12 +88,21 @@ class ActorBackend(Backend):
         for worker in [*self._starting, *idle][: max(surplus, 0) * bool(self._session.address)]:
             self._remove(worker)
 
-    def ship(self, functions: Iterable[Callable[..., Any]]) -> None:
+    def ship(self, functions: Collection[Callable[..., Any]]) -> None:
         already = cloudpickle.list_registry_pickle_by_value()
         for module in modules_beside(functions):
             if module.__name__ not in already:
                 cloudpickle.register_pickle_by_value(module)
                 self._cleanup.callback(cloudpickle.unregister_pickle_by_value, module)
+        for function in functions:
+            try:
+                cloudpickle.dumps(function)
+            except Exception as error:
+                name = getattr(function, "__name__", type(function).__name__)
+                raise InputError(
+                    f"{name} cannot be sent to Ray's workers ({error}); open such an object inside "
+                    "the function, or use --backend local"
+                ) from None
 
     def submit(
         self, worker: int, shared: Any, function: Callable[..., Any], *arguments: Any
@@ -113,7 +122,7 @@ class ActorBackend(Backend):
             self._pool.send("call", worker, message, is_new)
             return
         if is_new:
-            self._pool.send("deliver_shared", worker)
+            self._pool.send("serve", worker, True)
         self._direct[worker].call(message, is_new)
 
     def wait(self, seconds: float) -> list[Reply]:
@@ -194,6 +203,7 @@ class ActorBackend(Backend):
                 self.workers[worker], self._failed_starts = node, 0
                 if connection := connect(address):
                     self._direct[worker] = DirectCalls(worker, connection, self._events.put)
+                    self._pool.send("serve", worker, False)
             case Disconnected(worker) if worker in self.workers:
                 self._pool.send("give_up", worker)
             case Died(worker, cause) if worker in self.workers and worker in self.busy:

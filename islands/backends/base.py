@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
@@ -45,7 +45,7 @@ class Backend(ABC):
     ) -> None:
         """Call `function(memory, *arguments)` on a worker, with `shared`, if any, on its memory."""
 
-    def ship(self, functions: Iterable[Callable[..., Any]]) -> None:  # noqa: B027
+    def ship(self, functions: Collection[Callable[..., Any]]) -> None:  # noqa: B027
         """Make sure that workers get the code of a user's functions, which calls will name."""
 
     @abstractmethod

@@ -31,30 +31,44 @@ class Address(NamedTuple):
     key: bytes
 
 
-def listen(answer: Callable[..., bytes]) -> Address | None:
-    """Answer, in a thread, the first caller that has the key. Returns None where that cannot be."""
-    if sys.platform != "linux":
-        return None
-    address = Address(f"\0islands-{secrets.token_hex(16)}", secrets.token_bytes(_KEY_BYTES))
-    try:
-        server = socket.create_server(address.name, family=socket.AF_UNIX)
-    except OSError:
-        return None
-    Thread(target=_serve, args=(server, address.key, answer), daemon=True).start()
-    return address
+class Listener:
+    """The actor's end. It answers the first caller that has the key."""
 
+    def __init__(self, answer: Callable[[bytes], bytes]) -> None:
+        self._answer, self._connection = answer, None
+        self._waiting: bytes | None = None
+        # None where there can be no such socket.
+        self.address: Address | None = None
+        address = Address(f"\0islands-{secrets.token_hex(16)}", secrets.token_bytes(_KEY_BYTES))
+        if sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                self._server = socket.create_server(address.name, family=socket.AF_UNIX)
+                self.address = address
 
-def _serve(server: socket.socket, key: bytes, answer: Callable[..., bytes]) -> None:
-    with server:
-        connection = _accept(server, key)
-    # A process that a user's function forks would keep it open after this actor has died.
-    os.register_at_fork(after_in_child=connection.close)
-    # So that this thread, once woken, leaves the core to the caller, who has others to call.
-    with contextlib.suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    with connection, contextlib.suppress(EOFError, OSError):
-        while True:
-            connection.send_bytes(answer(*connection.recv()))
+    def serve(self) -> None:
+        """Answer calls until the caller goes, or a call needs a large object that Ray has yet to
+        bring. The next `serve` begins with that call."""
+        connection = self._connection = self._connection or self._accepted()
+        with contextlib.suppress(EOFError, OSError):
+            message, self._waiting = self._waiting, None
+            while not self._waiting:
+                if message is not None:
+                    connection.send_bytes(self._answer(message))
+                message, needs_object = connection.recv()
+                self._waiting = message if needs_object else None
+            return
+        connection.close()
+
+    def _accepted(self) -> Any:
+        assert self.address is not None
+        with self._server:
+            connection = _accept(self._server, self.address.key)
+        # A process that a user's function forks would keep it open after this actor has died.
+        os.register_at_fork(after_in_child=connection.close)
+        # So that this thread, once woken, leaves the core to the caller, who has others to call.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        return connection
 
 
 def _accept(server: socket.socket, key: bytes) -> Connection:

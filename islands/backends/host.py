@@ -5,7 +5,6 @@ import importlib.util
 import os
 import pickle
 import sys
-from queue import SimpleQueue
 from typing import Any
 
 
@@ -47,29 +46,38 @@ class Host:
         except Exception as error:
             return node, f"{type(error).__name__}: {error}", None
         from islands.backends.base import WorkerMemory
-        from islands.backends.direct_calls import listen
+        from islands.backends.direct_calls import Listener
 
-        self._memory, self._delivered = WorkerMemory(), SimpleQueue[Any]()
-        return node, None, listen(self._call_directly)
+        self._memory, self._listener = WorkerMemory(), Listener(self.call)
+        return node, None, self._listener.address
 
-    def deliver(self, shared: Any) -> None:
-        """Take a large object from the object store, for the direct call that waits for it."""
-        self._delivered.put(shared)
+    def serve(self, shared: Any = None) -> None:
+        """Answer direct calls, until one needs another large object. They so run in the main
+        thread, where a user's function can handle signals."""
+        self._take(shared)
+        self._listener.serve()
 
     def end(self) -> None:
         os._exit(1)
 
-    def _call_directly(self, message: bytes, with_shared: bool) -> bytes:
-        return self.call(message, self._delivered.get() if with_shared else None)
-
-    def call(self, message: bytes, shared: Any = None) -> bytes:
-        from islands.backends.base import outcome_of
-
+    def _take(self, shared: Any) -> None:
         if shared is not None:
             self._memory.shared = pickle.loads(shared[0], buffers=shared[1])
 
+    def call(self, message: bytes, shared: Any = None) -> bytes:
+        from islands.backends.base import outcome_of
+        from islands.errors import AlgorithmError
+
+        self._take(shared)
+
         def called() -> Any:
-            function, arguments = pickle.loads(message)
+            try:
+                function, arguments = pickle.loads(message)
+            except Exception as error:
+                raise AlgorithmError(
+                    f"a Ray worker cannot load your function: {type(error).__name__}: {error}; "
+                    "install what it imports on every node, or use --backend local"
+                ) from None
             return function(self._memory, *arguments)
 
         return pickle.dumps(outcome_of(called), pickle.HIGHEST_PROTOCOL)

@@ -294,3 +294,17 @@ def test_history_and_log_stay_bounded():
     assert len(run.history) < 2 * 60
     assert run.history[0]["diversity"] == pytest.approx(5 / 6, abs=0.04)
     assert all(sample["best"] <= sample["mean"] for sample in run.history)
+
+
+@pytest.mark.parametrize("setting", ["emigrants", "replace"])
+def test_a_policy_that_raises_ends_the_job_at_once(setting):
+    calls = []
+
+    def policy(costs, count, rng):
+        calls.append(count)
+        return {}["missing"]
+
+    job = {"islands": 2, "interval": 1, "runs": 1, "backend": "local", "workers": 1}
+    with pytest.raises(islands.InputError, match=r"policy .*line \d+\) raised KeyError"):
+        islands.run("tap_10_3_1", **job, **{setting: policy})
+    assert len(calls) == 1

@@ -4,10 +4,12 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 from unittest import mock
@@ -164,6 +166,21 @@ def test_a_users_crossover_makes_the_run_that_it_does_on_threads(cluster):
     on_ray = islands.run("tap_15_5_1", address=cluster.address, **job)
     on_threads = islands.run("tap_15_5_1", backend="local", workers=2, **job)
     assert oracle.essence(on_ray) == oracle.essence(on_threads)
+
+
+def test_a_cost_function_may_use_signals_and_one_that_cannot_travel_is_named(cluster):
+    def with_a_timeout(plans):
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        return plans.sum(axis=1)
+
+    def locked(plans, lock=threading.Lock()):  # noqa: B008
+        return plans.sum(axis=1)
+
+    job = {"runs": 1, "generations": 50, "address": cluster.address}
+    result = islands.run(["tap_5_2_1", "tap_6_2_1"], objective=with_a_timeout, **job)
+    assert [each.summary.best for each in result.instances] == [0, 0]
+    with pytest.raises(islands.InputError, match="locked cannot be sent to Ray's workers"):
+        islands.run("tap_5_2_1", objective=locked, **job)
 
 
 def test_it_works_inside_the_callers_session_and_leaves_it_as_it_was(cluster):

@@ -10,9 +10,8 @@ from islands.archipelago.region_controller import new_controller
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
 from islands.backends.base import Backend, Reply
 from islands.backends.shared_memory import new_name
-from islands.experiment.batches import RunBatch, packed
+from islands.experiment.batches import RunBatch
 from islands.experiment.coordination import worker as calls
-from islands.experiment.coordination.collection import collect_run
 from islands.experiment.job import Case
 
 _NOTING_SECONDS = 0.2
@@ -158,10 +157,10 @@ class SpreadRun(Activity):
         function: Callable[..., Any],
         arguments: Sequence[tuple[Any, ...]] = (),
     ) -> None:
-        """Call every group, and pass `then` all the answers."""
+        """Call a group with each of the arguments, or else all, and pass `then` the answers."""
         self._then = then
         self._answers: list[Any] = [None] * len(self._workers)
-        for index in range(len(self._workers)):
+        for index in range(len(arguments or self._workers)):
             self._awaited += 1
             self._call(index, function, *(arguments[index] if arguments else ()))
 
@@ -222,11 +221,14 @@ class SpreadRun(Activity):
             self._proceed()
 
     def _on_closed(self, summaries: list[Any]) -> None:
-        problem, plan, work = self._case.form.problem, self._case.plan, self._work
         nodes = [node for node, group in zip(self._nodes, self._groups, strict=True) for _ in group]
         summary, seconds = self._controller.concluded(joined(summaries))
-        run = collect_run(problem, plan, work.numbers[0], summary, seconds, nodes)
-        self._scheduler.finish(work.case, packed([run]))
+        # On a worker, since that may call the user's cost function.
+        arguments = self._case.plan, self._work.numbers[0], summary, seconds, nodes
+        self._gather(self._on_reported, calls.report_run, [arguments])
+
+    def _on_reported(self, batches: list[RunBatch]) -> None:
+        self._scheduler.finish(self._work.case, batches[0])
         self._release()
 
 

@@ -1,5 +1,6 @@
 """From the final state of a run's islands to its report."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import evaluate
 from islands.search.algorithm import State
-from islands.search.own_cost import costs_from
+from islands.search.own_cost import OwnCost, costs_from
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 
 
@@ -69,8 +70,12 @@ def collect_run(
         and best[SCORE] != plain_score(problem, where)
     ):
         raise AssertionError(f"the search scored {best[SCORE]} for {plain_score(problem, where)}")
+    if cost is not None and (own_cost := plan.own_cost):
+        cost = _costed_again(own_cost, problem, where, cost)
     generations = status["generation"].tolist()
-    founders = plan.founders
+    # A limit may end a run before every island has made its first generation.
+    begun = [(plan.island(k), count) for k, count in enumerate(generations) if count >= 0]
+    founders = sum(island.founders for island, _ in begun)
     tied = status["best_score"] == best[SCORE]
     return Run(
         number=number,
@@ -80,13 +85,32 @@ def collect_run(
         generations=max(*generations, 0),
         evaluations=int(status["evaluations"].sum()),
         founders=founders,
-        offspring=founders
-        + sum(plan.island(k).offspring * count for k, count in enumerate(generations)),
+        offspring=founders + sum(island.offspring * count for island, count in begun),
         seconds=seconds,
         seconds_to_best=min(float(status["seconds_to_best"][tied].min()), seconds),
         nodes=nodes,
         _details=pack_details(_details(problem, plan, state)),
     )
+
+
+def _costed_again(
+    own_cost: OwnCost, problem: Problem, where: np.ndarray, cost: float
+) -> float | None:
+    """Ask the user's function once more, since the search has kept a noisy cost's luckiest draw."""
+    again = float(costs_from(own_cost.scores(problem, where[None]))[0])
+    # A sum in a batch of another size may differ in its last digits.
+    return cost if math.isclose(again, cost) else again if again < np.inf else None
+
+
+def noise_in(batch: RunBatch) -> str | None:
+    """Describe the first run whose answer had another cost when the user's function was asked
+    again."""
+    for run in unpacked(batch.columns, batch.details):
+        seen = min((each["best"] for each in run.islands if each["best"] is not None), default=None)
+        if seen is not None and run.cost != seen:
+            again = "infinity" if run.cost is None else f"{run.cost:g}"
+            return f"the best plan of run {run.number + 1} cost {seen:g}, and then {again}"
+    return None
 
 
 def _details(problem: Problem, plan: Plan, state: State) -> dict[str, np.ndarray]:

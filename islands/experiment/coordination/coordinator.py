@@ -8,13 +8,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from islands.backends.base import Backend, Reply
+from islands.errors import warn
 from islands.experiment.batches import RunBatch
 from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
-from islands.experiment.coordination.collection import assignment_of, cost_of, in_users_terms
+from islands.experiment.coordination.collection import (
+    assignment_of,
+    cost_of,
+    in_users_terms,
+    noise_in,
+)
 from islands.experiment.coordination.recorder import Recorder
 from islands.experiment.coordination.worker import RunInProgress
 from islands.experiment.job import Failure, Incumbent, Job, Progress
 from islands.search.population.encoding import SCORE, UNSCORED
+from islands.search.user_functions import name_of
 
 MAX_TRIES = 3
 MAX_BATCH = 1000
@@ -42,7 +49,7 @@ class Coordinator:
         self._activities: dict[int, Activity | HealthCheck] = {}
         self._suspects: set[int] = set()
         self._waiting = self._unfinished = self._unfinished_islands = self._warnings = 0
-        self._best_score = UNSCORED
+        self._best_score, self._has_warned_of_noise = UNSCORED, False
         self._best_cost: float | None = None
         self._nearness: float | None = None
 
@@ -169,6 +176,13 @@ class Coordinator:
             self._count(work.case, -1)
 
     def finish(self, case: int, batch: RunBatch) -> None:
+        objective = self._job.cases[case].plan.settings.objective
+        if objective and not self._has_warned_of_noise and (noise := noise_in(batch)):
+            self._has_warned_of_noise = True
+            warn(
+                f"the objective {name_of(objective)} is noisy: {noise}. A run's cost is that last "
+                "call's, but the search and its history favour lucky draws"
+            )
         self._recorder.add_runs(case, in_users_terms(self._job.cases[case], batch))
         self._count(case, -len(batch.numbers))
 

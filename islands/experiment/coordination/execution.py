@@ -16,6 +16,7 @@ from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.storage.records import distinct_problems
 from islands.problem.rules.catalogue import why_infeasible
+from islands.search.user_functions import warn_of_other_generators
 
 logger = logging.getLogger("islands")
 
@@ -47,6 +48,9 @@ def _check_functions(job: Job) -> None:
         checks = case.plan.algorithm.function_checks(case.form.problem, case.plan.kinds) | checks
     for check in checks.values():
         check()
+    # A cost function gets no `rng`, and one that is noisy shows when its answer is costed again.
+    for function in job.functions() - {case.plan.settings.objective for case in job.cases}:
+        warn_of_other_generators(function)
 
 
 def explain_infeasibility(job: Job, recorder: Recorder) -> None:

@@ -151,6 +151,10 @@ def close_group(memory: WorkerMemory) -> State:
     return group.summary()
 
 
+def report_run(memory: WorkerMemory, *arguments: Any) -> RunBatch:
+    return packed([collect_run(memory.shared, *arguments)])
+
+
 def clear_memory(memory: WorkerMemory) -> None:
     memory.in_progress = None
 
