@@ -51,6 +51,23 @@ def migration():
     show(title, ["islands", "time", "evaluations"], rows)
 
 
+def simulated_clock():
+    def seconds(**settings):
+        return search_seconds("tap_50_10_1", runs=1, backend="local", workers=1, **settings)
+
+    four, rows = {"islands": 4, "simulate_cores": True}, []
+    kinds = {"ring": {}, "async": {"asynchronous": True}, "with a target": {"target": -(10**9)}}
+    for name, more in kinds.items():
+        ratios = [
+            median(seconds(seed=n, interval=i, **four, **more) / seconds(seed=n) for n in range(15))
+            for i in (1, 10, 500)
+        ]
+        limited = median(seconds(seed=n, time_limit=0.01, **four, **more) for n in range(15))
+        rows.append([name, *ratios, 1000 * limited])
+    header = ["", "interval 1", "10", "500", "a limit of 10 ms"]
+    show("Four simulated cores over one core on 50×10; medians of 15", header, rows)
+
+
 def spreading():
     def seconds_each_way(job):
         seconds = [search_seconds("tap_100_10_1", **job, workers=n) for n in (1, 2)]
@@ -190,6 +207,7 @@ if __name__ == "__main__":
     run_parts(
         *speedup.PARTS,
         migration,
+        simulated_clock,
         spreading,
         many_islands,
         throughput,

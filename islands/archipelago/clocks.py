@@ -4,10 +4,35 @@ On simulated cores, it also counts the time that the island waits. In a study, i
 island had got with its share of the work, however the islands were spread over the workers.
 """
 
+import time
+
 import numpy as np
 
 from islands.search.algorithm import State
 from islands.search.population.arrays import Populations
+
+# Windows counts a thread's CPU time in ticks of this many nanoseconds.
+_COARSE_TICK = 16_000_000
+
+
+class Stopwatch:
+    """This measures the CPU time of a thread's work, also where the system counts that coarsely."""
+
+    def __init__(self) -> None:
+        earlier, self._cpu = time.thread_time_ns(), time.thread_time_ns()
+        self._doubt = 0 if 0 < self._cpu - earlier < _COARSE_TICK // 100 else _COARSE_TICK
+        self._began = time.perf_counter_ns()
+
+    def read(self) -> tuple[float, float]:
+        """Return the seconds that have passed, and those of them that surely went to no work."""
+        passed = time.perf_counter_ns() - self._began
+        lost = passed - (time.thread_time_ns() - self._cpu) - self._doubt
+        return passed * 1e-9, max(lost, 0) * 1e-9
+
+    @property
+    def seconds(self) -> float:
+        passed, lost = self.read()
+        return passed - lost
 
 
 def restamp(populations: Populations, k: int | slice, since: np.ndarray, ratio: float) -> None:

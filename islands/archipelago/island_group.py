@@ -26,7 +26,7 @@ from islands.archipelago.turns import Turns
 from islands.archipelago.turns_by_clock import TurnsByClock
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
-from islands.search.algorithm import Budget, State
+from islands.search.algorithm import NEVER, Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, new_populations
 from islands.search.population.encoding import encoding_of
 from islands.search.population.own_cost_history import WithCostsInHistory
@@ -53,7 +53,7 @@ class StepRequest(NamedTuple):
     seconds: float  # how long to work at most
     clock: float  # the run's search time now
     buffer: MigrantBuffer | None
-    end: float = math.inf  # the simulated second at which to stop
+    end: float = math.inf  # the second at which to stop
     # After rounds over regions: the time that they ended, and maybe the plan that they made.
     least_clock: float = 0.0
     shared_plan: np.ndarray | None = None
@@ -82,7 +82,8 @@ class IslandGroup:
         self, problem: Problem, plan: Plan, run: int, islands: range, state: State | None
     ) -> None:
         self._islands, settings = islands, plan.settings
-        self._target = plan.target
+        self._target, self._time_limit = plan.target, plan.time_limit
+        self._is_simulated = settings.simulate_cores
         # Two seeds for each island: one for its search, and one for its migration.
         streams = [
             np.random.SeedSequence(settings.seed, spawn_key=(run, k)).generate_state(2, np.uint64)
@@ -164,6 +165,7 @@ class IslandGroup:
             origin=now - int(request.clock * 1e9),
             deadline=now + int(request.seconds * 1e9),
             target=self._target,
+            end=NEVER if self._is_simulated else after(now, self._time_limit - request.clock),
         )
         if request.buffer is not None:
             self._migration.buffer.overwrite_with(request.buffer)
@@ -175,7 +177,7 @@ class IslandGroup:
             self._policies.choose_replaced(self._migration)
             self._by_clock.take(self._migration, until, budget, request.end)
             for k in self._policies.choose_emigrants(self._by_clock.outbox):
-                self._by_clock.post(self._islands[k])
+                self._by_clock.post(k)
         else:
             self._policies.choose_replaced(self._migration)
             self._turns.take(self._migration, until, budget)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from islands.archipelago.island_group import IslandProgress
 from islands.archipelago.plan import Plan
+from islands.checks import NO_LIMIT
 
 
 class Limits(NamedTuple):
@@ -22,18 +23,43 @@ class Pacing(ABC):
         # Unless the groups share one buffer, migrants travel with requests and results.
         self.carries_migrants = len(groups) > 1 and plan.migrants > 0
 
-    @abstractmethod
     def stops(
         self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
     ) -> dict[int, list[int]]:
         """Give each group that can work a generation for each of its islands to reach. If there is
         none, and none is busy, a limit has been reached."""
+        stops = self._stops(progress, busy, limits)
+        if self._plan.evaluations == NO_LIMIT:
+            return stops
+        # Where evaluations are dear, islands go in order for as long as some are left, so that a
+        # run passes its limit by one island's generation at most.
+        left, moves = limits.evaluations - sum(each.evaluations for each in progress), False
+        for index, until in stops.items():
+            for row, k in enumerate(self._groups[index]):
+                generation = progress[k].generation
+                if until[row] > generation and (cost := self._dear_evaluations(k, generation)):
+                    until[row], left = until[row] if left > 0 else generation, left - cost
+                moves |= until[row] > generation and progress[k].best_score > self._plan.target
+        return stops if moves else {}
+
+    def _dear_evaluations(self, k: int, generation: int) -> int:
+        """Return the most evaluations that an island's next generation can make, if that is known
+        and they are its founders' or calls of a user's function; else 0."""
+        island, has_own_cost = self._plan.island(k), self._plan.own_cost is not None
+        if generation < 0:
+            return island.founders * (island.evaluates_only_offspring or has_own_cost)
+        return island.offspring * (island.evaluates_only_offspring and has_own_cost)
+
+    @abstractmethod
+    def _stops(
+        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
+    ) -> dict[int, list[int]]: ...
 
 
 class Synchronous(Pacing):
     """Islands go up to a generation that the run is sure to reach, whatever they find."""
 
-    def stops(
+    def _stops(
         self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
     ) -> dict[int, list[int]]:
         if busy:
@@ -62,12 +88,15 @@ class Synchronous(Pacing):
         if leader.best_score <= plan.target:
             return generation
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
+        affordable = math.ceil(evaluations_left / self._most_evaluations)
+        if plan.own_cost and affordable > 1:
+            affordable -= 1  # the last generation is a step of its own
         return min(
             limits.generations,
             # An island that is behind may yet beat that best, and at an earlier generation.
             min(leader.improved_at, generation + 1) + limits.stall,
             (generation // plan.interval + plan.window) * plan.interval,
-            generation + math.ceil(evaluations_left / self._most_evaluations),
+            generation + affordable,
         )
 
     def _stop_for(self, island: IslandProgress, group: range) -> int:
@@ -84,7 +113,7 @@ class Asynchronous(Pacing):
     _record: int | None = None
     _stall_from: Sequence[int] = ()
 
-    def stops(
+    def _stops(
         self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
     ) -> dict[int, list[int]]:
         plan, best = self._plan, min(progress).best_score
@@ -94,7 +123,7 @@ class Asynchronous(Pacing):
             return {}
         if best != self._record:
             self._record, self._stall_from = best, [max(g, 0) for g in generations]
-        affordable = 1 + max(evaluations_left, 0) // self._most_evaluations
+        affordable = max(evaluations_left // self._most_evaluations, 1)
         stops = {}
         for index in (index for index in range(len(self._groups)) if index not in busy):
             group = self._groups[index]

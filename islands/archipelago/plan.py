@@ -65,6 +65,10 @@ class Plan:
     def has_own_clocks(self) -> bool:
         return self.settings.simulate_cores or self.reports_one_core
 
+    @property
+    def own_cost(self) -> OwnCost | None:
+        return self.kinds[0].own.get("objective")
+
     def island(self, k: int) -> IslandSettings:
         return self.kinds[k % len(self.kinds)]
 

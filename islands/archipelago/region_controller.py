@@ -1,10 +1,10 @@
 """Controls a run in which spells of whole islands alternate with rounds over regions."""
 
-import time
 from typing import Any
 
 import numpy as np
 
+from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import StepResult
 from islands.archipelago.pacing import Limits
@@ -139,20 +139,17 @@ class RegionController(RunController):
         return steps
 
     def _begin_round(self, seconds: float) -> dict[int, Any]:
-        self._began, began = self.seconds, time.thread_time()
+        self._began, watch = self.seconds, Stopwatch()
         self._round, self._results = self._shared.next_round(self.seconds, self.generation), {}
-        self._serial = time.thread_time() - began
+        self._serial = watch.seconds
         return dict.fromkeys(range(len(self._groups)), RoundRequest(self._round, seconds))
 
     def _end_round(self, round_: Round) -> None:
         shared, status, settings = self._shared, self._status, self._plan.settings
         results, self._round = [self._results[n] for n in range(len(self._groups))], None
-        outcomes, began = (
-            [each for result in results for each in result.outcomes],
-            time.thread_time(),
-        )
+        outcomes, watch = [each for result in results for each in result.outcomes], Stopwatch()
         is_best = shared.merge(round_, outcomes)
-        serial = self._serial + time.thread_time() - began
+        serial = self._serial + watch.seconds
         seconds = [each for result in results for each in result.seconds]
         if settings.simulate_cores:
             # The plan goes out to the islands, and their outcomes come back.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.plan import Plan
 from islands.archipelago.shared_plan import Round
 from islands.problem.model import Problem
@@ -49,9 +50,10 @@ class RegionWork:
         result, settings, count = RoundResult([], []), self._plan.settings, round_.deal.regions
         # Islands that share a worker share its time too, unless each has a simulated core.
         seconds = round_.effort.seconds / (1 if settings.simulate_cores else len(self._islands))
-        clock = time.thread_time if settings.simulate_cores else time.perf_counter
+        watch = Stopwatch()
+        clock = (lambda: watch.seconds) if settings.simulate_cores else time.perf_counter
         for k in self._islands:
-            began, method = time.thread_time(), self._methods[k % len(self._methods)][round_.method]
+            began, method = watch.seconds, self._methods[k % len(self._methods)][round_.method]
             # Islands that are left over try a region again, and the better outcome is kept.
             spare = [] if method.anneals else [k % count]
             regions = list(range(k, count, settings.islands)) or spare
@@ -70,7 +72,7 @@ class RegionWork:
                         steps.send(clock() >= until)
                 except StopIteration as end:
                     result.outcomes.append((region, end.value))
-            result.seconds.append(time.thread_time() - began)
+            result.seconds.append(watch.seconds - began)
             if k != self._islands[-1]:
                 yield
         return result

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago.clocks import restamp
+from islands.archipelago.clocks import Stopwatch, restamp
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
 from islands.archipelago.plan import Plan
@@ -22,6 +22,7 @@ from islands.compiled.intrinsics import call_at, clock_ns
 from islands.compiled.jit import compile_for, fast, inline, kernel
 from islands.search.algorithm import Budget, Search
 from islands.search.population.arrays import Populations
+from islands.search.population.encoding import UNSCORED
 
 
 class Kernels(NamedTuple):
@@ -41,23 +42,18 @@ class Turns:
         self._status, self._migration = populations.status, migration
         self.clocks = np.full(len(self._status), plan.seconds_before, float)
         self._has_own_clocks = plan.has_own_clocks
+        # The types of `kernels`, whose addresses are known only after compiling.
+        compiled = self._migrating and fast and search.compiled_advance()
+        self.kernels_like = Kernels(0, compiled[1], 0, 0) if compiled else None
         if self._migrating:
             compile_for(emigrate, populations, migration, 0)
             compile_for(immigrate, populations, migration, 0, 0)
-            if compiled := fast and search.compiled_advance():
-                kernels, until = Kernels(0, compiled[1], 0, 0), np.zeros(0, np.int64)
-                compile_for(
-                    _take_turns,
-                    kernels,
-                    populations,
-                    migration,
-                    until,
-                    Budget(0, 0, 0),
-                    self.clocks,
-                )
+        if self.kernels_like:
+            arguments = populations, migration, np.zeros(0, np.int64), Budget(0, 0, 0), self.clocks
+            compile_for(_take_turns, self.kernels_like, *arguments)
 
     @cached_property
-    def _kernels(self) -> Kernels | None:
+    def kernels(self) -> Kernels | None:
         if not self._migrating or not (compiled := fast and self._search.compiled_advance()):
             return None
         advance, arguments = compiled
@@ -73,9 +69,10 @@ class Turns:
         if not self._has_own_clocks:
             self._take(migration, until, budget, self.clocks[:0])
             return
-        before, began, cpu = self.clocks.copy(), time.perf_counter_ns(), time.thread_time_ns()
+        before, watch = self.clocks.copy(), Stopwatch()
         self._take(migration, until, budget, self.clocks)
-        ratio = min((time.thread_time_ns() - cpu + 1) / (time.perf_counter_ns() - began + 1), 1)
+        passed, lost = watch.read()
+        ratio = 1 - lost / (passed + 1e-9)
         restamp(self._populations, slice(None), before, ratio)
         self.clocks[:] = before + (self.clocks - before) * ratio
 
@@ -83,17 +80,19 @@ class Turns:
         self, migration: MigrationState, until: np.ndarray, budget: Budget, clocks: np.ndarray
     ) -> None:
         """With `clocks`, each island records its times on its own."""
-        if self._kernels:
-            _take_turns(self._kernels, self._populations, migration, until, budget, clocks)
+        if self.kernels:
+            _take_turns(self.kernels, self._populations, migration, until, budget, clocks)
             return
         moved = True
         while moved:
             moved = False
             for k, stop in enumerate(until.tolist()):
                 now = time.perf_counter_ns()
+                if now >= budget.end and self._status["best_score"].min() < UNSCORED:
+                    return
                 origin = now - int(clocks[k] * 1e9) if len(clocks) else budget.origin
                 deadline = now + (budget.deadline - now) // (len(until) - k)
-                share = Budget(origin, deadline, budget.target)
+                share = Budget(origin, deadline, budget.target, budget.end)
                 moved |= self.take_turn(migration, k, stop, share, migration)
                 if len(clocks):
                     clocks[k] += (time.perf_counter_ns() - now) * 1e-9
@@ -135,9 +134,11 @@ def _take_turns(
         moved = False
         for k in range(len(until)):
             now = clock_ns()
+            if now >= budget.end and populations.status[0].best_score < UNSCORED:
+                return
             deadline = now + (budget.deadline - now) // (len(until) - k)
             origin = now - int(clocks[k] * 1e9) if len(clocks) else budget.origin
-            share = Budget(origin, deadline, budget.target)
+            share = Budget(origin, deadline, budget.target, budget.end)
             moved |= _take_turn(kernels, populations, migration, k, until[k], share)
             if len(clocks):
                 clocks[k] += (clock_ns() - now) * 1e-9
@@ -153,17 +154,34 @@ def _take_turn(
     until: int,
     budget: Budget,
 ) -> bool:
-    status, interval, moved = populations.status[k], migration.rules.interval, False
+    status, moved = populations.status[k], False
     for _ in range(migration.longest_turn):
         if status.generation >= until or status.best_score <= budget.target:
             break
         if moved and clock_ns() >= budget.deadline:
             break
-        if call_at(kernels.immigrate, (populations, migration, k, budget.origin)) == MUST_WAIT:
+        if not take_interval(kernels, populations, migration, migration, k, until, budget):
             break
-        next_migration = (status.generation // interval + 1) * interval
-        call_at(kernels.advance, (*kernels.arguments, k, min(until, next_migration), budget))
-        if status.generation == next_migration > 0:
-            call_at(kernels.emigrate, (populations, migration, k))
         moved = True
     return moved
+
+
+@inline
+def take_interval(
+    kernels: Kernels,
+    populations: Populations,
+    migration: MigrationState,
+    outbox: MigrationState,
+    k: int,
+    until: int,
+    budget: Budget,
+) -> bool:
+    """Take island k toward its next migration, and tell whether it could work."""
+    status, interval = populations.status[k], migration.rules.interval
+    if call_at(kernels.immigrate, (populations, migration, k, budget.origin)) == MUST_WAIT:
+        return False
+    next_migration = (status.generation // interval + 1) * interval
+    call_at(kernels.advance, (*kernels.arguments, k, min(until, next_migration), budget))
+    if status.generation == next_migration > 0:
+        call_at(kernels.emigrate, (populations, outbox, k))
+    return True

@@ -1,29 +1,49 @@
 """Islands that share a worker as if each had a core: a discrete-event simulation.
 
-The island whose own clock is least goes next, and sees only the migrants that have arrived by that
-time. So no island gains from its number. Asynchronous islands always take turns so, and with
-`simulate_cores` all do.
+An island's clock counts only its own work, and its waits for migrants. Asynchronous islands always
+take turns so, and with `simulate_cores` all do.
+
+- A synchronous island takes the migrants of its own generation, so the order of turns changes
+  nothing. Its clock just moves on to their arrival.
+- Of asynchronous islands, the one whose clock is least goes next, and sees only the migrants that
+  have arrived by that time. So no island gains from its number.
 """
 
 import heapq
 import math
 import time
-from collections import defaultdict
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from islands.archipelago.clocks import restamp
+from islands.archipelago.clocks import Stopwatch, restamp
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.plan import Plan
-from islands.archipelago.turns import Turns
-from islands.search.algorithm import Budget
+from islands.archipelago.turns import Kernels, Turns, take_interval
+from islands.compiled.intrinsics import clock_ns
+from islands.compiled.jit import compile_for, inline, kernel
+from islands.search.algorithm import Budget, after
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
 
 # A turn lasts this share of the island's time so far, or at least so many seconds. Longer turns
 # keep an island in the cache, and let it get further ahead of the others when a run ends.
 _TURN_SHARE, _SHORTEST_TURN = 0.05, 0.002
+# An interval that takes more seconds may have lost the CPU meanwhile, which Python then checks.
+# Less finds shorter losses, and leaves compiled code more often.
+_SUSPECT_SECONDS = 2e-4
+
+
+class Timeline(NamedTuple):
+    clocks: np.ndarray
+    # When each migration's emigrants arrive, in the buffer's rows, and the last that were posted.
+    arrivals: np.ndarray
+    posted: np.ndarray
+    latency: float
+    until: np.ndarray  # the generation for each island to reach
+    horizon: float  # the second at which each island pauses
+    end: float  # the second at which the run's time is up
 
 
 class TurnsByClock:
@@ -32,7 +52,6 @@ class TurnsByClock:
     ) -> None:
         self._turns, self._plan, self._populations = turns, plan, populations
         self._status, self._clocks = populations.status, turns.clocks
-        self._latency = plan.settings.latency * plan.settings.simulate_cores
         # Asynchronous emigrants wait here, then in the heap, until the least clock is past their
         # arrival. Synchronous ones are delivered at once, and their receiver's clock waits instead.
         self.outbox = (
@@ -41,65 +60,100 @@ class TurnsByClock:
             else migration
         )
         self._on_the_way: list[tuple[float, int, int, int, np.ndarray]] = []
-        self._arrivals = np.zeros(migration.buffer.emigrants.shape[:2])
-        self._posted = migration.buffer.sent_at.copy()
         self._numbers, self._meeting = count(), -1
         self.now = 0.0  # the least clock of an island that could work
+        self._line = Timeline(
+            clocks=turns.clocks,
+            arrivals=np.zeros(migration.buffer.emigrants.shape[:2]),
+            posted=migration.buffer.sent_at.copy(),
+            latency=float(
+                plan.settings.latency * plan.settings.simulate_cores * (plan.migrants > 0)
+            ),
+            until=np.zeros(len(turns.clocks), np.int64),
+            horizon=0.0,
+            end=0.0,
+        )
+        arrays = self._line, populations, migration
+        compile_for(_next_island, *arrays, 0, 0)
+        compile_for(_post, self._line, migration, 0)
+        if kernels := turns.kernels_like:
+            compile_for(_take_short_intervals, kernels, *arrays, migration, 0, Budget(0, 0, 0))
 
     def take(
         self, migration: MigrationState, until: np.ndarray, budget: Budget, end: float
     ) -> None:
         """Take the islands toward `until`, and on simulated cores no further than the second `end`.
         Asynchronous ones stop when the next in turn is there, and needs a new goal."""
-        status, clocks, plan = self._status, self._clocks, self._plan
-        is_simulated, generations = plan.settings.simulate_cores, status["generation"]
+        status, plan = self._status, self._plan
         if plan.window == 1 and not plan.is_asynchronous and len(until) > 1:
-            self._meet(int(until.max()))
-        end = end if is_simulated and status["best_score"].min() < UNSCORED else math.inf
-        is_due = (generations < until) & (status["best_score"] > budget.target)
+            self._meet(int(until.max()), end)
+        is_due = (status["generation"] < until) & (status["best_score"] > budget.target)
+        end = end if plan.settings.simulate_cores else math.inf
+        self._line = self._line._replace(until=until, end=float(end))
         if plan.is_asynchronous:
-            clocks[is_due] = clocks[is_due].clip(self.now)  # one that had stalled has been idle
-        queue = sorted((clocks[k], k) for k in np.flatnonzero(is_due & (clocks < end)).tolist())
-        waiting, has_worked = defaultdict(list), False
-        while queue and generations[queue[0][1]] < until[queue[0][1]]:
-            clock, k = heapq.heappop(queue)
-            if (source := self._awaited(migration, k)) is not None:
-                waiting[source].append(k)
-                continue
-            if clocks[k] == clock:
-                self.now, has_worked = clock, True
-                self._deliver(migration, clock)
-                self._take_turn(migration, k, int(until[k]), budget, end)
-                self.post(migration.first + k)
-            is_done = generations[k] >= until[k] and not plan.is_asynchronous
+            has_worked = self._take_by_least_clock(migration, is_due, budget)
+        else:
+            has_worked = self._take_in_any_order(migration, budget)
+        if is_due.any() and not has_worked:
+            self.now = float(self._clocks.max())
+
+    def post(self, k: int) -> None:
+        """Send island k's emigrants on their way, if it has new ones."""
+        if (row := _post(self._line, self.outbox, k)) >= 0 and self._plan.is_asynchronous:
+            number = self.outbox.first + k
+            letter = (
+                number,
+                self._line.posted[number],
+                self.outbox.buffer.emigrants[number, row].copy(),
+            )
+            arrival = self._line.arrivals[number, row]
+            heapq.heappush(self._on_the_way, (arrival, next(self._numbers), *letter))
+
+    def _take_in_any_order(self, migration: MigrationState, budget: Budget) -> bool:
+        """Take all islands to one horizon after another, and tell whether any could work."""
+        has_worked, arrays = False, (self._populations, migration)
+        while True:
+            self._line = self._line._replace(horizon=self._last_second())
+            k = _next_island(self._line, *arrays, int(self._clocks.argmin()), budget.target)
+            if k < 0:
+                return has_worked
+            self.now, has_worked = max(self.now, float(self._clocks[k])), True
+            self._set_horizon(self.now)
+            while k >= 0:
+                k = self._work(migration, k, budget)
+                if time.perf_counter_ns() >= budget.deadline:
+                    return True
+                k = _next_island(self._line, *arrays, k, budget.target)
+
+    def _take_by_least_clock(
+        self, migration: MigrationState, is_due: np.ndarray, budget: Budget
+    ) -> bool:
+        status, clocks, has_worked = self._status, self._clocks, False
+        clocks[is_due] = clocks[is_due].clip(self.now)  # one that had stalled has been idle
+        waiting = np.flatnonzero(is_due & (clocks < self._last_second())).tolist()
+        queue = sorted((clocks[k], k) for k in waiting)
+        while queue and status["generation"][queue[0][1]] < self._line.until[queue[0][1]]:
+            (self.now, k), has_worked = heapq.heappop(queue), True
+            self._deliver(migration, self.now)
+            self._set_horizon(self.now)
+            self._work(migration, k, budget)
             has_hit = status["best_score"][k] <= budget.target
-            goes_on = not is_done and not has_hit and clocks[k] < end
-            for each in waiting.pop(k, []) + [k] * bool(goes_on):
-                heapq.heappush(queue, (clocks[each], each))
-            is_late = has_worked and time.perf_counter_ns() >= budget.deadline
-            if is_late or (has_hit and plan.is_asynchronous):
+            if not has_hit and clocks[k] < self._last_second():
+                heapq.heappush(queue, (clocks[k], k))
+            if has_hit or time.perf_counter_ns() >= min(budget.deadline, budget.end):
                 break
         self._deliver(migration, queue[0][0] if queue else clocks.min())
-        if not has_worked and is_due.any():
-            self.now = float(clocks.max())
+        return has_worked
 
-    def post(self, number: int) -> None:
-        """Send an island's emigrants on their way, if it has new ones."""
-        emigrants, sent_at = self.outbox.buffer
-        if sent_at[number] > self._posted[number]:
-            generation = self._posted[number] = int(sent_at[number])
-            row = generation // self._plan.interval % emigrants.shape[1]
-            arrival = self._clocks[number - self.outbox.first] + self._latency
-            self._arrivals[number, row] = arrival
-            if self._plan.is_asynchronous:
-                letter = (
-                    arrival,
-                    next(self._numbers),
-                    number,
-                    generation,
-                    emigrants[number, row].copy(),
-                )
-                heapq.heappush(self._on_the_way, letter)
+    def _last_second(self) -> float:
+        """Return the time limit, unless that would leave the run without any plan."""
+        end = self._line.end
+        is_lifted = self._clocks.max() >= end and self._status["best_score"].min() == UNSCORED
+        return math.inf if is_lifted else end
+
+    def _set_horizon(self, clock: float) -> None:
+        horizon = min(clock + max(_TURN_SHARE * clock, _SHORTEST_TURN), self._last_second())
+        self._line = self._line._replace(horizon=float(horizon))
 
     def _deliver(self, migration: MigrationState, clock: float) -> None:
         emigrants, sent_at = migration.buffer
@@ -108,44 +162,109 @@ class TurnsByClock:
             emigrants[number, generation // self._plan.interval % emigrants.shape[1]] = migrants
             sent_at[number] = generation
 
-    def _meet(self, generation: int) -> None:
-        """All islands wait for each other before they set out for a new generation."""
+    def _meet(self, generation: int, end: float) -> None:
+        """Let all islands wait for each other before they set out for a new generation."""
         if generation > self._meeting >= 0:
-            self._clocks[:] = self._clocks.max() + self._latency
+            last = self._clocks.max()
+            self._clocks[:] = max(min(last + self._line.latency, end), last)
         self._meeting = max(generation, self._meeting)
 
-    def _awaited(self, migration: MigrationState, k: int) -> int | None:
-        """Name a source whose emigrants a synchronous island lacks. If there is none, move its
-        clock on to their arrival."""
-        generation, plan = int(self._status["generation"][k]), self._plan
-        if (
-            plan.is_asynchronous
-            or not plan.migrants
-            or generation <= 0
-            or generation % plan.interval
-        ):
-            return None
-        for source in migration.log.sources[k].tolist():
-            if source >= 0:
-                if migration.buffer.sent_at[source] < generation:
-                    return source
-                row = generation // plan.interval % len(self._arrivals[0])
-                self._clocks[k] = max(self._clocks[k], self._arrivals[source, row])
-        return None
+    def _work(self, migration: MigrationState, k: int, budget: Budget) -> int:
+        """Take island k toward its next migration, and charge its clock. Compiled code may go on
+        with other islands, so return the last that worked."""
+        line, kernels, watch = self._line, self._turns.kernels, Stopwatch()
+        if kernels and self._plan.has_own_clocks:
+            arrays = line, self._populations, migration, self.outbox
+            k, seconds = _take_short_intervals(kernels, *arrays, k, budget)
+            lost = watch.read()[1]
+        else:
+            now, clock = time.perf_counter_ns(), float(self._clocks[k])
+            origin = now - int(clock * 1e9) if self._plan.has_own_clocks else budget.origin
+            deadline = min(after(now, line.horizon - clock), max(budget.deadline, now + 10**5))
+            own = Budget(
+                origin, deadline, budget.target, min(budget.end, after(now, line.end - clock))
+            )
+            self._turns.take_turn(migration, k, int(line.until[k]), own, self.outbox)
+            seconds, lost = watch.read()
+        lost = min(lost, seconds) * (seconds > _SUSPECT_SECONDS)
+        if self._plan.has_own_clocks and lost > 0.05 * seconds:
+            restamp(self._populations, slice(k, k + 1), self._clocks[k : k + 1], 1 - lost / seconds)
+        # At least a nanosecond, so that the least clock passes to another island.
+        self._clocks[k] += max(seconds - lost, 1e-9)
+        self.post(k)
+        return k
 
-    def _take_turn(
-        self, migration: MigrationState, k: int, until: int, budget: Budget, end: float
-    ) -> None:
-        clock, now, began = float(self._clocks[k]), time.perf_counter_ns(), time.thread_time_ns()
-        length = min(max(_TURN_SHARE * clock, _SHORTEST_TURN), end - clock)
-        deadline = (
-            now + int(length * 1e9) if len(self._clocks) > 1 or end < math.inf else budget.deadline
-        )
-        origin = now - int(clock * 1e9) if self._plan.has_own_clocks else budget.origin
-        own = Budget(origin, min(deadline, max(budget.deadline, now + 10**5)), budget.target)
-        self._turns.take_turn(migration, k, until, own, self.outbox)
-        # At least a microsecond, for a system whose clock ticks more slowly than a turn lasts.
-        spent, passed = max(time.thread_time_ns() - began, 1000), time.perf_counter_ns() - now
-        if self._plan.has_own_clocks and spent < 0.95 * passed:
-            restamp(self._populations, slice(k, k + 1), self._clocks[k : k + 1], spent / passed)
-        self._clocks[k] += spent * 1e-9
+
+@kernel
+def _take_short_intervals(
+    kernels: Kernels,
+    line: Timeline,
+    populations: Populations,
+    migration: MigrationState,
+    outbox: MigrationState,
+    k: int,
+    budget: Budget,
+) -> tuple[int, float]:
+    """Time intervals here, where Python would take longer than they do. Return the island of the
+    last one and its seconds, which are yet to be charged."""
+    while True:
+        clock, began = line.clocks[k], clock_ns()
+        deadline = min(began + int((line.horizon - clock) * 1e9), budget.deadline)
+        own = Budget(began - int(clock * 1e9), deadline, budget.target, budget.end)
+        take_interval(kernels, populations, migration, outbox, k, line.until[k], own)
+        now = clock_ns()
+        seconds = (now - began) * 1e-9
+        if seconds > _SUSPECT_SECONDS or now >= budget.deadline or not migration.rules.synchronous:
+            return k, seconds
+        line.clocks[k] += seconds
+        _posted(line, outbox, k)
+        last, k = k, _able_island(line, populations, migration, k, budget.target)
+        if k < 0:
+            return last, 0.0
+
+
+@kernel
+def _next_island(
+    line: Timeline, populations: Populations, migration: MigrationState, first: int, target: int
+) -> int:
+    return _able_island(line, populations, migration, first, target)
+
+
+@inline
+def _able_island(
+    line: Timeline, populations: Populations, migration: MigrationState, first: int, target: int
+) -> int:
+    """Find the next synchronous island that can work before the horizon, from `first` on, or -1.
+    Its clock moves on to the arrival of its immigrants."""
+    interval, buffer = migration.rules.interval, migration.buffer
+    for step in range(len(line.clocks)):
+        k = (first + step) % len(line.clocks)
+        generation, clock = populations.status[k].generation, line.clocks[k]
+        if generation >= line.until[k] or populations.status[k].best_score <= target:
+            continue
+        for source in migration.log.sources[k]:
+            if source >= 0 and generation > 0 and generation % interval == 0:
+                arrival = line.arrivals[source, generation // interval % line.arrivals.shape[1]]
+                clock = max(clock, arrival if buffer.sent_at[source] >= generation else np.inf)
+        if clock < np.inf:
+            line.clocks[k] = max(line.clocks[k], min(clock, line.end))
+        if clock < line.horizon:
+            return k
+    return -1
+
+
+@kernel
+def _post(line: Timeline, outbox: MigrationState, k: int) -> int:
+    return _posted(line, outbox, k)
+
+
+@inline
+def _posted(line: Timeline, outbox: MigrationState, k: int) -> int:
+    """Note when island k's new emigrants arrive, and return their row in the buffer, or -1."""
+    number = outbox.first + k
+    if outbox.buffer.sent_at[number] <= line.posted[number]:
+        return -1
+    line.posted[number] = outbox.buffer.sent_at[number]
+    row = line.posted[number] // outbox.rules.interval % line.arrivals.shape[1]
+    line.arrivals[number, row] = line.clocks[k] + line.latency
+    return row

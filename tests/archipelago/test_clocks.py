@@ -58,6 +58,19 @@ def test_synchronous_islands_wait_for_the_slowest_and_for_each_message(counting)
     assert unequal.seconds == pytest.approx(60 * STEP, 0.01)
 
 
+def test_a_limit_is_kept_whatever_the_latency_and_isolated_islands_pay_none(counting):
+    job = {"algorithm": counting, "islands": 2, "interval": 2, "latency": 1}
+    assert run_of(**job, time_limit=4.5 * STEP).seconds == pytest.approx(4.5 * STEP)
+    isolated = run_of(**job, topology="none", target=-1, generations=20)
+    assert isolated.seconds == pytest.approx(20 * STEP, 0.01)
+
+
+def test_a_coarse_clock_of_cpu_time_does_not_make_short_runs_free(counting, monkeypatch):
+    monkeypatch.setattr(time, "thread_time_ns", lambda: time.perf_counter_ns() >> 24 << 24)
+    run = run_of(algorithm=counting, islands=2, generations=1)
+    assert run.seconds == pytest.approx(STEP, 0.01)
+
+
 @pytest.mark.parametrize("edge", [(0, 1), (1, 0)])
 @pytest.mark.parametrize(("latency", "first"), [(0.5 * STEP, 4), (5 * STEP, 8), (1, None)])
 def test_an_island_sees_only_what_has_arrived_whatever_its_number(counting, edge, latency, first):
@@ -120,16 +133,20 @@ def test_a_studys_times_are_those_of_one_core_shared_evenly(workers, monkeypatch
 
 @pytest.mark.slow
 def test_a_scaling_study_of_islands_gives_the_time_to_one_islands_cost(tmp_path):
+    # At equal offspring, the runs do not depend on the machine's speed.
     (file := tmp_path / "study.toml").write_text(
-        'instances = ["pipeline_300_6_1"]\nruns = 5\nbudget.seconds = 0.02\nscaling.islands = [4]'
+        'instances = ["pipeline_300_6_1"]\nruns = 5\nbudget.offspring = 500\n'
+        'scaling.islands = [4]\ngrid.improve = ["none", "descent"]\n'
+        "settings = {population = 100, elite = 98}"
     )
-    study = islands.study(file, backend="local", out=tmp_path / "out")
-    one, four = study.scaling
+    with pytest.warns(islands.InputWarning, match="descend"):
+        study = islands.study(file, backend="local", out=tmp_path / "out")
+    one, _, other_one, four = study.scaling
     costs = [sorted(run.cost for run in each.runs) for each in study.instances]
     assert (one.islands, one.target, one.speedup, four.islands) == (1, costs[0][2], 1, 4)
-    assert four.successes == sum(cost <= one.target for cost in costs[1])
-    if four.successes >= 3:
-        assert four.seconds_low <= four.seconds == pytest.approx(one.seconds / four.speedup)
+    assert {row.target for row in study.scaling} == {one.target}
+    assert four.successes == sum(cost <= one.target for cost in costs[3]) == 5
+    assert four.seconds_low <= four.seconds == pytest.approx(other_one.seconds / four.speedup)
     assert "simulated" in study.table()
     assert islands.write_report(tmp_path / "out").scaling == study.scaling
     assert "Speed-up to equal quality, simulated" in (tmp_path / "out" / "report.html").read_text()
