@@ -1,5 +1,6 @@
 """The entry point: signals in, and an exit status out, never a traceback."""
 
+import codecs
 import contextlib
 import gc
 import io
@@ -13,6 +14,8 @@ from islands.cli.terminal import say, show_messages
 from islands.errors import InputError, IslandsError
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# For a terminal or a file whose code page lacks these. Each has the width of its sign.
+_SPELLINGS = {"σ": "s", "×": "x", "−": "-", "–": "-", "≤": "<", "≥": ">"}
 
 
 def main() -> None:
@@ -20,9 +23,10 @@ def main() -> None:
     gc.set_threshold(100_000)
     for number in _SIGNALS:
         signal.signal(number, _interrupt)
+    codecs.register_error("spelled", _spelled)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="spelled")
     status = exit_status(sys.argv[1:])
     with contextlib.suppress(OSError):
         sys.stdout.flush()
@@ -57,6 +61,11 @@ def _dispatch(arguments: Sequence[str]) -> int:
         return app(list(arguments), exit_on_error=False, print_error=False) or 0
     except CycloptsError as error:
         raise InputError(str(error)) from None
+
+
+def _spelled(error: Any) -> tuple[str, int]:
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLINGS.get(c) or ascii(c)[1:-1] for c in lacking), error.end
 
 
 def _interrupt(number: int, frame: Any) -> None:

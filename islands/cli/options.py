@@ -221,7 +221,8 @@ def _island_settings(text: str) -> dict[str, Any]:
                 f"--island has {quoted(item)}; write settings as in mutation=1,population=60"
             )
         value = match[2]
-        if re.fullmatch(r"[0-9]{1,18}(\.[0-9]*)?|\.[0-9]+", value):
-            value = float(value) if "." in value else int(value)
+        with contextlib.suppress(ValueError):
+            value = float(value)
+            value = int(match[2])
         settings[match[1].replace("-", "_")] = value
     return settings

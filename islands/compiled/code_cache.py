@@ -33,9 +33,10 @@ class _Folders(NamedTuple):
 
 @cache
 def source_digest(module: str) -> str:
-    """Digest a module and all that it imports, since Numba alone misses a change to a callee."""
+    """Digest a module, all that it imports and our compiler, since Numba alone misses a change to
+    any but the first."""
     sources, reached = package_sources(), set()
-    waiting = [module.removeprefix("islands.")]
+    waiting = [module.removeprefix("islands."), "compiled.fast_jit"]
     while waiting:
         file = waiting.pop().replace(".", "/") + ".py"
         if file in sources and file not in reached:

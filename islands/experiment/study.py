@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
 from islands.problem.rules.objectives import TOTAL
 from islands.search.catalogue import algorithm_for
-from islands.search.user_functions import name_of
+from islands.search.user_functions import module_of, name_of
 
 VERSION = 1
 MAX_CONFIGURATIONS = 1000
@@ -47,7 +48,11 @@ def read_study(
     each instance before its runs are planned."""
     path = source if isinstance(source, Path) else Path("study")
     with blaming(path):
-        study = read_toml(path, encoding) if isinstance(source, Path) else _plain(source)
+        study = (
+            read_toml(path, encoding, [*_KEYS, *SETTING_NAMES])
+            if isinstance(source, Path)
+            else _plain(source)
+        )
         check_names(study, _KEYS, "key")
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
@@ -65,7 +70,12 @@ def read_study(
             raise InputError("[scaling] must list either workers or islands")
         if island_counts:
             configurations = {n: replace(s, simulate_cores=True) for n, s in configurations.items()}
-        warn_of_unused(configurations.values())
+        warn_of_unused(
+            {
+                n: replace(s, islands=max([s.islands, *island_counts]))
+                for n, s in configurations.items()
+            }
+        )
         notes = {
             "scales_islands": bool(island_counts),
             "title": _get(study, "title", str, path.stem),
@@ -120,7 +130,7 @@ def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Sett
     """Return the configurations by name, and the objective that their instances are to have."""
     shared, seed = _get(study, "settings", dict, {}), checked("seed", study.get("seed", 0))
     shared = {key: study[key] for key in study.keys() & {"objective"}} | shared
-    objectives = set()
+    objectives, namesakes = set(), _namesakes(study)
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
         if not isinstance(entry, dict):
@@ -130,8 +140,10 @@ def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Sett
             own = {key: value for key, value in entry.items() if key not in ("name", "grid")}
             grid = _get(study, "grid", dict, {}) | _get(entry, "grid", dict, {})
             for point in _grid_points({k: v for k, v in grid.items() if k not in own}):
-                words = [_get(entry, "name", str, "")] if "name" in entry else _words(own)
-                name = " ".join(words + _words(point)) or "default"
+                words = (
+                    [_get(entry, "name", str, "")] if "name" in entry else _words(own, namesakes)
+                )
+                name = " ".join(words + _words(point, namesakes)) or "default"
                 if name in configurations:
                     raise InputError(f"the name {quoted(name)} is used twice")
                 # A seed of its own keeps the samples independent, as the rank tests assume.
@@ -154,16 +166,29 @@ def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Sett
     return configurations, next(filter(None, objectives), None)
 
 
-def _words(settings: dict[str, Any]) -> list[str]:
-    return [f"{key}={_named(value)}" for key, value in settings.items()]
+def _words(settings: dict[str, Any], namesakes: set[str]) -> list[str]:
+    def named(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: named(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [named(each) for each in value]
+        if not callable(value):
+            return value
+        name = name_of(value).rpartition(".")[2]
+        return f"{module_of(value)}:{name}" if name in namesakes else name
+
+    return [f"{key}={named(value)}" for key, value in settings.items()]
 
 
-def _named(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _named(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_named(each) for each in value]
-    return name_of(value).rpartition(".")[2] if callable(value) else value
+def _namesakes(study: dict[str, Any]) -> set[str]:
+    """Find the names that functions of several modules have, and so do not tell them apart."""
+    modules, waiting = defaultdict(set), [*study.values()]
+    while waiting:
+        if isinstance(value := waiting.pop(), dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif callable(value):
+            modules[name_of(value).rpartition(".")[2]].add(module_of(value))
+    return {name for name in modules if len(modules[name]) > 1}
 
 
 def _grid_points(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Loading instances, by the kind of name or file."""
 
 import contextlib
+import glob
 import hashlib
 import os
 import re
@@ -84,7 +85,9 @@ def load_one(
 ) -> Problem:
     problems = load_all([source], encoding, machine, objective=objective)
     if len(problems) > 1:
-        raise InputError(f"{source}: holds {len(problems)} instances; name one of them")
+        is_one_file = problems[0].source == problems[1].source
+        example = f", as in {Path(str(source)).parent / problems[0].name}" * is_one_file
+        raise InputError(f"{source}: holds {len(problems)} instances; name one of them{example}")
     return problems[0]
 
 
@@ -128,6 +131,8 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
         raise InputError(f"{quoted(source)} is not a problem, a graph, a path or a generated name")
     path = base / source
     if not os.path.exists(path):
+        if found := _one_of_a_gap_file(path, encoding, machine):
+            return found
         with blaming(source):
             if problem := generated(str(source)):
                 return [_on_machine(problem, machine)]
@@ -163,6 +168,18 @@ def _gap_instances(path: Path, encoding: str | None) -> tuple[str, int] | None:
     with blaming(path), warnings.catch_warnings(action="ignore"):
         count = count_instances(text := read_text(path, encoding))
     return None if count is None else (text, count)
+
+
+def _one_of_a_gap_file(path: Path, encoding: str | None, machine: Machine) -> list[Problem]:
+    """Read the instance NAME_3 from a file NAME of several, if there is one."""
+    stem, _, number = path.name.rpartition("_")
+    files = path.parent.glob(f"{glob.escape(stem)}*") if stem and number.isdecimal() else ()
+    for file in sorted(each for each in files if stem_and_suffix(each)[0] == stem):
+        if (found := _gap_instances(file, encoding)) and found[1] > 1:
+            if named := [p for p in _read_all(file, encoding, machine) if p.name == path.name]:
+                return named
+            raise InputError(f"{file}: holds {stem}_1 to {stem}_{found[1]}, and no {path.name}")
+    return []
 
 
 def _read_all(path: Path, encoding: str | None, machine: Machine) -> list[Problem]:
@@ -233,6 +250,11 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
         with assuming("a METIS graph") if is_metis else contextlib.nullcontext():
             return reader(text, name, machine)
     if machine.distances and suffix not in (".tap", ".dat", ".wcsp"):
+        if path.name.startswith("out.") and suffix not in (
+            "",
+            ".txt",
+        ):  # KONECT calls every file out.NAME
+            name = path.name.removeprefix("out.").removesuffix(".gz").removesuffix(".xz")
         return _read_any_graph(read_text(path, encoding), name, machine)
     if suffix in _TEXT_READERS:
         (read, layout), text = _TEXT_READERS[suffix], read_text(path, encoding)

@@ -1,5 +1,6 @@
 """An instance as one JSON document, which holds everything that the model can."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from islands.checks import check_names, checked
 from islands.errors import InputError, quoted
+from islands.formats.text.documents import key_of, with_plain_keys
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
@@ -86,7 +88,8 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
         processor_names=processors.labels,
     )
     if "max_moved" in document:
-        problem = replace(problem, max_moved=checked_max_moved(problem, document["max_moved"]))
+        limits = _spelled_as(problem.resource_labels, document["max_moved"])
+        problem = replace(problem, max_moved=checked_max_moved(problem, limits))
     return with_objective(problem, objective)
 
 
@@ -205,8 +208,18 @@ def _domains(document: dict[str, Any]) -> dict[str, list[Any]]:
     return domains
 
 
+def _spelled_as(names: Sequence[str], value: Any) -> Any:
+    """Give an object's keys the spelling of the names that they match in all but case and
+    spacing."""
+    if not isinstance(value, dict):
+        return value
+    spellings = {key_of(name): name for name in names}
+    return {k if k in names else spellings.get(key_of(k), k): each for k, each in value.items()}
+
+
 def _groups_by_level(document: dict[str, Any], key: str, tasks: Names) -> dict[str, Any]:
-    if not isinstance(levels := document.get(key), dict):
+    levels = _spelled_as([PROCESSOR_LEVEL, *_domains(document)], document.get(key))
+    if not isinstance(levels, dict):
         groups = {PROCESSOR_LEVEL: _groups(document, key, tasks, key == "apart")}
     else:
         with blaming(key):
@@ -247,6 +260,7 @@ def _groups(
         with blaming(f"{key}[{index}]"):
             limit = 1
             if has_limits and isinstance(group, dict):
+                group = with_plain_keys(group)
                 check_names(group, ("tasks", "limit"), "key")
                 limit, group = checked_limit(group.get("limit", 1)), group.get("tasks")
             if not isinstance(group, list):

@@ -12,7 +12,7 @@ from islands.formats.tables.sheets import read_csv
 from islands.formats.text.files import blaming, read_text, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
-from islands.problem.inputs.generator import BUNDLED, generated
+from islands.problem.inputs.generator import generated
 from islands.problem.model import Problem, Reference
 from islands.problem.objective import evaluate
 
@@ -38,7 +38,9 @@ def known_reference(problem: Problem) -> Reference | None:
     """A bundled optimum goes by content, so an edited file of the same name does not get it."""
     if problem.objective != "total":
         return problem.reference
-    if problem.name in BUNDLED and problem.fingerprint == _bundled_fingerprint(problem.name):
+    if problem.name in _bundled_optima() and problem.fingerprint == _bundled_fingerprint(
+        problem.name
+    ):
         return _bundled_optima()[problem.name]
     if problem.reference is None and problem.source:
         source = Path(problem.source)
@@ -61,4 +63,5 @@ def _bundled_fingerprint(name: str) -> str | None:
 
 @cache
 def _bundled_optima() -> dict[str, Reference]:
-    return read_references(bundled("optima.csv"))
+    known = read_references(bundled("optima.csv")) | read_references(bundled("best_known.csv"))
+    return {name: reference for name, reference in known.items() if reference.proven}

@@ -54,3 +54,11 @@ def test_disabling_the_compiler_gives_a_message():
     done = subprocess.run(command, capture_output=True, text=True, env=variables)
     assert done.returncode == 1
     assert "error: NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+@pytest.mark.parametrize("file", ["pipeline", "references", "fast_jit"])
+def test_a_change_to_the_compiler_changes_every_kernels_key(file, monkeypatch):
+    digest, sources = code_cache.source_digest.__wrapped__, code_cache.package_sources()
+    before = digest("islands.problem.scoring")
+    monkeypatch.setitem(sources, f"compiled/{file}.py", sources[f"compiled/{file}.py"] + b"#")
+    assert digest("islands.problem.scoring") != before

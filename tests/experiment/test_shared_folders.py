@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import fcntl
+import os
 import sqlite3
 import subprocess
 import sys
@@ -71,3 +73,29 @@ def test_a_stalled_job_whose_folder_was_taken_writes_no_more(folder, monkeypatch
             stalled.add_wall_time(0, 1.0)
             with pytest.raises(islands.IslandsError, match="has taken over"):
                 stalled.commit()
+
+
+def test_a_job_is_stored_and_read_where_sqlite_gets_no_locks(folder, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    def connect(path, plain=sqlite3.connect, **options):
+        assert str(folder) not in str(path) or str(path).endswith("vfs=unix-none")
+        return plain(path, **options)
+
+    lockf, counts = fcntl.lockf, []
+    monkeypatch.setattr("sqlite3.connect", connect)
+    monkeypatch.setattr(
+        "fcntl.lockf",
+        lambda file, how: (refuse if str(folder) in _path_of(file) else lockf)(file, how),
+    )
+
+    def read(progress):
+        counts.append(len(islands.write_report(folder, page=False).instances[0].runs))
+
+    assert islands.resume(folder, runs=4, backend="local", progress=read).complete
+    assert (counts[0], counts[-1]) == (2, 4)
+
+
+def _path_of(file):
+    return os.readlink(f"/proc/self/fd/{file.fileno()}")

@@ -5,6 +5,7 @@ import filecmp
 import logging
 import shutil
 import sqlite3
+import sys
 import tempfile
 import time
 import zlib
@@ -15,7 +16,7 @@ from typing import Any
 
 from islands.errors import InputError, IslandsError
 
-VERSION = 4
+VERSION = 5
 LOCK_PATIENCE = 60.0
 _OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
 _COPY_TRIES = 5
@@ -55,25 +56,26 @@ class Database:
         with explaining_errors(self.path, is_new=True):
             for leftover in partial.parent.glob(f"{partial.name}*"):
                 leftover.unlink()
-            self._connection = sqlite3.connect(partial)
+            self._connection = _connected(partial)
             self._connection.executescript(_SCHEMA)
             self._write()
             self._connection.execute("PRAGMA journal_mode = WAL")
             self._connection.close()
             partial.replace(self.path)
-            self._connection = sqlite3.connect(self.path, timeout=_OPENING_SECONDS)
+            self._connection = _connected(self.path)
         self.start_writing()
 
     def open(self, as_copy: bool = False) -> None:
         """A write-ahead log is only safe among the processes of one host, which share memory. So
-        while a job on another host has the database, it must be read `as_copy`."""
+        while a job on another host has the database, it must be read `as_copy`, and likewise where
+        there are no locks."""
 
         def pragma(name: str) -> Any:
             return self._connection.execute(f"PRAGMA {name}").fetchone()[0]
 
         with explaining_errors(self.path):
             path = self._copied() if as_copy else self.path
-            self._connection = sqlite3.connect(path, timeout=_OPENING_SECONDS)
+            self._connection = _connected(path)
             if pragma("application_id") != _APPLICATION_ID:
                 raise damaged(self.path, "it is not a result store")
             self.version = pragma("user_version")
@@ -175,6 +177,29 @@ class Database:
         self.version, self.replaces_all = VERSION, False
         self.removals.clear()
         self.additions.clear()
+
+
+def has_locks(folder: Path) -> bool:
+    """Tell whether this process can take, in a folder, the kind of lock that SQLite does."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _connected(path: Path) -> sqlite3.Connection:
+    if has_locks(path.parent):
+        return sqlite3.connect(path, timeout=_OPENING_SECONDS)
+    # Safe, since `Ownership` keeps other jobs out, and readers take a copy.
+    connection = sqlite3.connect(f"{path.resolve().as_uri()}?vfs=unix-none", uri=True)
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # whose log needs no shared memory
+    return connection
 
 
 def damaged(path: Path, cause: str) -> InputError:

@@ -47,12 +47,18 @@ def graph_problem(
 def matrix_problem(
     name: str, machine: Machine, tasks: int, ends: np.ndarray, values: Fixed
 ) -> Problem:
-    """Each entry off the diagonal is traffic. If one is negative, the values cannot be volumes."""
-    if (values.units[ends[:, 0] != ends[:, 1]] < 0).any():
-        caveat = "the values were ignored, as some are negative"
-        warn_and_repeat(f"{name}: {caveat}; each entry counts 1", caveat)
-        values = Fixed(np.ones(len(ends), np.int64))
-    return graph_problem(name, machine, tasks, *summed_edges(ends, values, machine), {})
+    """Build the problem in which each entry off the diagonal is traffic."""
+    volumes = without_signs(name, ends, values)
+    return graph_problem(name, machine, tasks, *summed_edges(ends, volumes, machine), {})
+
+
+def without_signs(name: str, ends: np.ndarray, values: Fixed) -> Fixed:
+    """Count each edge as 1 if any value is negative, since such values are no volumes."""
+    if not (values.units[ends[:, 0] != ends[:, 1]] < 0).any():
+        return values
+    caveat = "the values were ignored, as some are negative"
+    warn_and_repeat(f"{name}: {caveat}; each entry counts 1", caveat)
+    return Fixed(np.ones(len(ends), np.int64))
 
 
 def summed_edges(ends: np.ndarray, volumes: Fixed, machine: Machine) -> tuple[np.ndarray, Fixed]:

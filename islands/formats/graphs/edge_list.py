@@ -5,7 +5,12 @@ import re
 import numpy as np
 
 from islands.errors import InputError, quoted, warn, warn_of_ignoring
-from islands.formats.graphs.building import check_machine, graph_problem, summed_edges
+from islands.formats.graphs.building import (
+    check_machine,
+    graph_problem,
+    summed_edges,
+    without_signs,
+)
 from islands.formats.graphs.fields import Fields
 from islands.formats.graphs.separators import ATTRIBUTES, released, with_plain_fields
 from islands.formats.text.names import warn_of_lookalikes
@@ -56,6 +61,8 @@ def read_edge_list(text: str, name: str, machine: Machine, *, is_guess: bool = F
     # Where the format says that there are weights, no number can be taken for a time.
     is_weighted = konect or ATTRIBUTES.search(text[:_HEAD])
     volumes = _volumes(fields, name, titles or ["", "", "weight" if is_weighted else ""])
+    if konect:
+        volumes = without_signs(name, ends, volumes)
     return graph_problem(
         name, machine, len(labels), *summed_edges(ends, volumes, machine), {}, labels
     )

@@ -3,7 +3,9 @@
 import json
 import re
 import tomllib
+from collections.abc import Collection, Iterable
 from decimal import Decimal
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from islands.formats.text.files import read_text
 _JSON_COMMENT = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
 _JSON_TITLE = re.compile(r"(?:[^\n{\[\"]*\n)+")
 _TOML_TITLE = re.compile(r"(?:[^\n=\[]*\n)+")
+# A key, and then a colon, a number, a quote, or at most one word.
+_MISTYPED_SETTING = re.compile(r"""\s*([\w-]+)[\w.]*\s*(?::|[-\d"'{]|\S*\s*(?:#.*)?$)""")
 
 
 def key_of(text: str) -> str:
@@ -20,9 +24,14 @@ def key_of(text: str) -> str:
 
 
 def read_json(path: Path, encoding: str | None) -> Any:
+    """Read a document. Only its outermost keys are made plain, since others may be the user's
+    names."""
     text = _without_title(_JSON_COMMENT.sub("", read_text(path, encoding)), _JSON_TITLE)
     try:
-        return json.loads(text, parse_float=Decimal, parse_constant=str, object_pairs_hook=_table)
+        document = json.loads(
+            text, parse_float=Decimal, parse_constant=str, object_pairs_hook=_table
+        )
+        return with_plain_keys(document) if isinstance(document, dict) else document
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
@@ -35,10 +44,19 @@ def read_json(path: Path, encoding: str | None) -> Any:
         ) from None
 
 
-def read_toml(path: Path, encoding: str | None) -> dict[str, Any]:
-    text = _without_title(read_text(path, encoding), _TOML_TITLE).replace("\xa0", " ")
+def read_toml(path: Path, encoding: str | None, keys: Collection[str]) -> dict[str, Any]:
+    """Read a document that may have these keys, and so no title that looks like one of them."""
+    text = read_text(path, encoding).replace("\xa0", " ")
+    for number, line in enumerate(_title_of(text, _TOML_TITLE).splitlines(), 1):
+        setting = _MISTYPED_SETTING.match(line)
+        if setting and get_close_matches(key_of(setting[1]), keys, 1, 0.75):
+            raise InputError(
+                f"line {number}: {quoted(line.strip())} has no '='; write a setting as in "
+                "runs = 5, and begin a title with #"
+            )
+    text = _without_title(text, _TOML_TITLE)
     try:
-        return _with_plain_keys(tomllib.loads(text))
+        return _all_plain(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         comma = re.search(r"=\s*[0-9]+,[0-9]", text)
         raise InputError(
@@ -48,21 +66,30 @@ def read_toml(path: Path, encoding: str | None) -> dict[str, Any]:
         raise InputError("not usable TOML: it is nested too deeply") from None
 
 
+def with_plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    return {key_of(key): value for key, value in table.items()}
+
+
+def _title_of(text: str, title: re.Pattern[str]) -> str:
+    return match[0] if (match := title.match(text)) else ""
+
+
 def _without_title(text: str, title: re.Pattern[str]) -> str:
-    match = title.match(text)
-    return "\n" * match[0].count("\n") + text[match.end() :] if match else text
+    lines = _title_of(text, title)
+    return "\n" * lines.count("\n") + text[len(lines) :]
 
 
-def _table(pairs: Any) -> dict[str, Any]:
-    table = {}
+def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table, plain = {}, set()
     for key, value in pairs:
-        if key_of(key) in table:
+        if key_of(key) in plain:
             raise InputError(f"the key {quoted(key)} is given twice")
-        table[key_of(key)] = value
+        table[key] = value
+        plain.add(key_of(key))
     return table
 
 
-def _with_plain_keys(value: Any) -> Any:
+def _all_plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return _table((key, _with_plain_keys(item)) for key, item in value.items())
-    return [_with_plain_keys(item) for item in value] if isinstance(value, list) else value
+        return with_plain_keys(_table((key, _all_plain(item)) for key, item in value.items()))
+    return [_all_plain(item) for item in value] if isinstance(value, list) else value
