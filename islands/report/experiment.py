@@ -178,7 +178,9 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         *common,
         **{name: job.notes[name] for name in _STUDY_NOTES},
         comparisons=compare(compared, job.notes["baseline"], job.notes["target_gap"]),
-        scaling=speedups(results) if scales_islands else scaling(results, job.notes.get("cores")),
+        scaling=speedups(results, job.notes["baseline"])
+        if scales_islands
+        else scaling(results, job.notes.get("cores")),
         clock=study_views.clock_of(results),
         ranking=ranking_of(compared, job.notes["baseline"]),
     )

@@ -18,6 +18,16 @@ _COMMANDS = {
     "±": r"$\pm$",
 }
 _OTHER_LETTERS, _OGONEK = "ßøØæÆœŒłŁ", "\u0328"
+# The width of the text in LaTeX's class `article`, and the room between two columns, in points.
+_TEXT_WIDTH, _COLUMN_GAP = 345, 6
+# The sizes of type, each with the mean width of a character of a table.
+_SIZES = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.05, "tiny": 3.45}
+# A name of more characters is broken into lines before the type shrinks.
+_WHOLE_NAME = 18
+# A float cannot break, so a table of more lines goes on in another. Fewer leave room for notes.
+_LINES_ON_A_PAGE = 36
+# LaTeX stops with an error if more than 18 floats wait for a place.
+_WAITING_FLOATS = 12
 
 
 def escaped(text: str, has_numbers: bool = True) -> str:
@@ -38,18 +48,54 @@ def _character(char: str) -> str:
 def floating_table(
     grid: Sequence[Sequence[str]], labels: int, caption: str, label: str, notes: Sequence[str]
 ) -> str:
-    """The first row of `grid` is the header, and its first `labels` columns hold words."""
+    """Set a table to fit a page. The first row of `grid` is the header, and its first `labels`
+    columns hold words."""
+    lengths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    size, widths = _fitted(lengths, labels)
+    columns = "".join(
+        f"p{{{width * _SIZES[size]:.0f}pt}}" if width < length else "lr"[n >= labels]
+        for n, (width, length) in enumerate(zip(widths, lengths, strict=True))
+    )
 
     def cell(column: int, text: str) -> str:
-        is_number = column >= labels
-        return "--" if is_number and text == "-" else escaped(text, is_number)
+        if len(text) > widths[column]:
+            pieces = re.findall(r"[^\W_]{1,8}|.", text)
+            broken = r"\allowbreak{}".join(escaped(piece, False) for piece in pieces)
+            return rf"\parbox[t]{{\hsize}}{{\raggedright {broken}\strut}}"
+        return "--" if column >= labels and text == "-" else escaped(text, column >= labels)
 
     header, *body = (" & ".join(cell(*each) for each in enumerate(row)) + r" \\" for row in grid)
-    columns = "l" * labels + "r" * (len(grid[0]) - labels)
-    lines = [r"\begin{table}[htbp]", r"\centering\small"]
-    lines += [rf"\caption{{{escaped(caption)}}}", rf"\label{{tab:{label}}}"]
-    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body]
-    lines += [r"\bottomrule", r"\end{tabular}"]
-    if notes:
-        lines += [r"\par\smallskip\footnotesize\raggedright", *map(escaped, notes)]
-    return "\n".join([*lines, r"\end{table}"])
+    most_lines = max(-(-length // max(w, 1)) for length, w in zip(lengths, widths, strict=True))
+    lines, count = [], max(_LINES_ON_A_PAGE // max(most_lines, 1), 1)
+    for start in range(0, max(len(body), 1), count):
+        lines += [r"\begin{table}[htbp]", rf"\centering\{size}"]
+        if start:
+            lines += [rf"\addtocounter{{table}}{{-1}}\caption[]{{{escaped(caption)} (continued)}}"]
+        else:
+            lines += [rf"\caption{{{escaped(caption)}}}", rf"\label{{tab:{label}}}"]
+        lines += [rf"\setlength{{\tabcolsep}}{{{_COLUMN_GAP // 2}pt}}"]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
+        lines += [*body[start : start + count], r"\bottomrule", r"\end{tabular}"]
+        if notes and start + count >= len(body):
+            lines += [r"\par\smallskip\footnotesize\raggedright", *map(escaped, notes)]
+        lines += [r"\end{table}"]
+    return "\n".join(lines)
+
+
+def _fitted(lengths: Sequence[int], labels: int) -> tuple[str, list[int]]:
+    """Choose the largest type in which a table fits, and the characters in each column."""
+    names, numbers = lengths[:labels], lengths[labels:]
+    for size, character in _SIZES.items():  # noqa: B007
+        room = int((_TEXT_WIDTH - _COLUMN_GAP * len(lengths)) / character) - sum(numbers)
+        longest = next((n for n in range(room, 0, -1) if sum(min(n, m) for m in names) <= room), 0)
+        if room >= 0 and longest >= min(max(names, default=0), _WHOLE_NAME):
+            break
+    return size, [*(min(length, max(longest, 8)) for length in names), *numbers]
+
+
+def with_page_breaks(tables: str) -> str:
+    """Make LaTeX place the floats of a large study as it goes."""
+    floats = re.split(r"(?m)^(?=\\begin\{table\})", tables)
+    for number in range(_WAITING_FLOATS, len(floats) - 1, _WAITING_FLOATS):
+        floats[number] += "\\clearpage\n"
+    return "".join(floats)

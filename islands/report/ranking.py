@@ -56,7 +56,8 @@ def ranking_of(results: Sequence[InstanceResult], baseline: str) -> Ranking:
 
 
 def _friedman_p(ranks: np.ndarray) -> float:
-    """For two configurations, Friedman's test is the sign test."""
+    """Make Friedman's test, which SciPy corrects for ties. Two configurations get the sign test,
+    with ties split evenly between them, and an odd one left out."""
     from scipy import stats
 
     if (ranks == ranks[0, 0]).all():
@@ -64,4 +65,5 @@ def _friedman_p(ranks: np.ndarray) -> float:
     if ranks.shape[1] > 2:
         return float(stats.friedmanchisquare(*ranks.T).pvalue)
     wins, losses = (ranks == 1).sum(axis=0)
-    return float(stats.binomtest(wins, wins + losses).pvalue)
+    half_of_ties = (len(ranks) - wins - losses) // 2
+    return float(stats.binomtest(wins + half_of_ties, wins + losses + 2 * half_of_ties).pvalue)

@@ -8,7 +8,7 @@ import numpy as np
 
 from islands.problem.numbers.fixed_point import Number, is_at_most
 from islands.report.comparison import CONFIDENCE
-from islands.report.summary import InstanceResult
+from islands.report.summary import InstanceResult, by_instance
 from islands.report.traces import spent_until
 
 # More make the intervals' ends steadier, and the report slower.
@@ -17,8 +17,8 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True)
 class Speedup:
-    """`target` is the median cost of one island's runs, and `seconds` the median simulated time to
-    it. A figure is None where too few runs reached the target to tell."""
+    """`target` is the median cost of the baseline's runs on one island, and `seconds` the median
+    simulated time to it. A figure is None where too few runs reached the target to tell."""
 
     instance: str
     configuration: str
@@ -36,18 +36,30 @@ class Speedup:
     simulated: bool = True
 
 
-def speedups(results: Sequence[InstanceResult]) -> list[Speedup]:
-    groups = groupby(results, lambda each: (each.name, each.fingerprint, each.configuration))
-    return [row for _, group in groups for row in _rows([each for each in group if each.runs])]
+def speedups(results: Sequence[InstanceResult], baseline: str) -> list[Speedup]:
+    rows: list[Speedup] = []
+    for group in by_instance(results):
+        configurations = {
+            name: [each for each in own if each.runs]
+            for name, own in groupby(group, lambda each: each.configuration)
+        }
+        if (target := _target_of(configurations[baseline])) is not None:
+            rows += (row for own in configurations.values() for row in _rows(own, target))
+    return rows
 
 
-def _rows(results: Sequence[InstanceResult]) -> Iterator[Speedup]:
+def _target_of(results: Sequence[InstanceResult]) -> Number | None:
+    """Return the median cost of one island's runs, if they have one."""
+    if not results or (alone := results[0]).settings["islands"] > 1:
+        return None
+    costs = sorted(run.cost for run in alone.runs if run.cost is not None)
+    return costs[middle] if len(costs) > (middle := len(alone.runs) // 2) else None
+
+
+def _rows(results: Sequence[InstanceResult], target: Number) -> Iterator[Speedup]:
     if not results or (alone := results[0]).settings["islands"] > 1:
         return
-    costs = sorted(run.cost for run in alone.runs if run.cost is not None)
-    if len(costs) <= (middle := len(alone.runs) // 2):
-        return
-    target, rng = costs[middle], np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     # A run that missed counts its whole time, which can only understate a speed-up.
     base = np.minimum(_times(alone, target), [run.seconds for run in alone.runs])
     base_medians = _median(rng.choice(base, (_RESAMPLES, len(base))))
@@ -55,10 +67,9 @@ def _rows(results: Sequence[InstanceResult]) -> Iterator[Speedup]:
     for count, limits in groupby(results, lambda each: each.settings["islands"]):
         # Of several time limits, the one under which the target comes soonest.
         times = min((_times(each, target) for each in limits), key=_median)
-        medians = (
-            base_medians if count == 1 else _median(rng.choice(times, (_RESAMPLES, len(times))))
-        )
-        seconds = _median(base if count == 1 else times)
+        is_base = count == 1 and _median(times) < np.inf
+        medians = base_medians if is_base else _median(rng.choice(times, (_RESAMPLES, len(times))))
+        seconds = _median(base if is_base else times)
         speedup = _median(base) / seconds
         figures = [seconds, *np.quantile(medians, tails, method="nearest"), speedup]
         figures += [*np.quantile(base_medians / medians, tails, method="nearest"), speedup / count]

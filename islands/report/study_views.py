@@ -78,9 +78,14 @@ def ranking_table(ranking: Ranking, baseline: str) -> list[Table]:
     if ranking.friedman_p is None:
         notes.append(f"Too few instances for a test across them: it takes {FEWEST_INSTANCES}.")
     else:
+        test = (
+            "Friedman's test of no difference, corrected for ties"
+            if len(ranking.configurations) > 2
+            else "Friedman's test for two, the sign test, with ties split evenly"
+        )
         notes.append(
-            f"Friedman's test of no difference: p {_p_text(ranking.friedman_p)}. p: against the "
-            f"baseline, {baseline}, Holm-corrected."
+            f"{test}: p {_p_text(ranking.friedman_p)}. p: against the baseline, {baseline}, "
+            "Holm-corrected."
         )
         if ranking.instances < _ENOUGH_INSTANCES:
             notes.append("With so few instances, these tests are rough, and miss small effects.")
@@ -127,8 +132,9 @@ def speedup_tables(rows: Sequence[Speedup]) -> list[Table]:
             ]
         )
     note = (
-        "The target is the median cost that one island reaches within the budget. Seconds are the "
-        "median time to it, with a 95 % bootstrap interval. A dash: too few runs got there."
+        "The target is the median cost that one island of the baseline reaches within the budget. "
+        "Seconds are the median time to it, with a 95 % bootstrap interval. A speed-up is against "
+        "one island of the same configuration. A dash: too few runs got there."
     )
     tables = [Table(header, own, title=title, labels=0) for title, own in cells.items()]
     return [*tables, Table([], [], [SIMULATED, note])]

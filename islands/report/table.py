@@ -103,7 +103,8 @@ def render_all(tables: Sequence[Table], style: str) -> str:
         for table in tables
     )
     keyed = (replace(table, key=key) for table, key in zip(tables, plain_names(names), strict=True))
-    return "\n\n".join(table.render(style) for table in keyed)
+    text = "\n\n".join(table.render(style) for table in keyed)
+    return latex.with_page_breaks(text) if style == "latex" else text
 
 
 def plain_names(names: Iterable[str]) -> list[str]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from islands.numerals import number_text
+from islands.problem.inputs.generator import BUNDLED
 from islands.problem.numbers.fixed_point import Number
 from islands.report.summary import BEST_SEEN, InstanceResult
 from islands.report.table import Table
@@ -70,6 +71,8 @@ def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
     ]:
         reached = sum(result.summary.hits > 0 for result in known)
         notes.insert(0, f"Reached {reached} of {len(known)} known optima.")
+    if any(result.name in BUNDLED for result in results):
+        notes.append("The tap_10_3 and tap_15_5 instances are generated stand-ins for the paper's.")
     unproven = {
         result.reference.source == BEST_SEEN for result in results if not result.reference.proven
     }

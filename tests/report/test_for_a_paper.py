@@ -1,6 +1,7 @@
 """Statistics across instances, figures and LaTeX."""
 
 import math
+import os
 import re
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
+from processes import Command
 
 import islands
 from islands.report import drawing, figures
@@ -64,6 +66,24 @@ def test_two_configurations_get_the_sign_test_and_two_instances_none(study):
     assert few.ranking.friedman_p is None and "Too few instances" in few.table()
 
 
+@pytest.mark.parametrize(("ties", "p"), [(10, 0.2101), (11, 0.2101), (0, 0.03125)])
+def test_the_sign_test_splits_ties_as_demsar_does(study, ties, p):
+    base, pairs = study.instances[0], []
+    for number in range(6 + ties):
+        runs = [replace(run, cost=run.cost + (number < 6)) for run in base.runs]
+        own = replace(base, name=str(number))
+        pairs += [own, replace(own, configuration="worse", runs=runs)]
+    assert ranking_of(pairs, "paper").friedman_p == pytest.approx(p, 1e-3)
+    assert "corrected for ties" in study.table()
+
+
+def test_table_1_says_what_its_instances_are_and_prints_in_any_code_page():
+    variables = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    command = Command("run", "tap_10_3_1", "--runs", 1, "--backend", "local", env=variables)
+    assert command.finish() == 0
+    assert "stand-ins" in command.out and "agap, s and" in command.out and "?" not in command.out
+
+
 def test_expected_evaluations_are_those_of_runs_that_stop_at_the_target():
     optimum = islands.load("tap_15_5_1").reference.cost
     job = {"instances": ["tap_15_5_1"], "runs": 8, "budget": {"evaluations": 20_000}}
@@ -99,10 +119,15 @@ def test_latex_compiles_whatever_the_names(study, tmp_path):
     labels = re.findall(r"\\label{(.*)}", text)
     assert len({*labels}) == text.count(r"\caption") == text.count(r"\toprule") == 9
     assert "& $-$1.5" in text and "reference $-$1863" in text
+    table_1 = islands.run(runs=1, generations=1, backend="local")
+    text += replace(table_1, instances=table_1.instances * 5).table("latex")
+    text += render_all([study._tables()[0]] * 120, "latex")
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "paper.tex").write_text(preamble + text + r"\end{document}", "utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"]
     assert subprocess.run(command, cwd=tmp_path, check=False).returncode == 0
+    log = (tmp_path / "paper.log").read_text("latin-1")
+    assert "Overfull" not in log and "Float too large" not in log
 
 
 @pytest.mark.slow
