@@ -11,7 +11,7 @@ import numpy as np
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.plan import Plan
 from islands.archipelago.settings import Policy
-from islands.errors import AlgorithmError, quoted
+from islands.errors import InputError, quoted
 from islands.problem.model import Problem
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import SCORE
@@ -73,7 +73,7 @@ class UserPolicies:
             or picked.dtype.kind not in "iu"
             or len(set(picked.tolist()) & set(range(len(costs)))) < count
         ):
-            raise AlgorithmError(
+            raise InputError(
                 f"the migration policy {name_of(policy)} returned {quoted(answer)}; it must return "
                 f"{count} different indexes from 0 to {len(costs) - 1}"
             )

@@ -12,7 +12,7 @@ from islands.formats.tables.sheets import read_csv
 from islands.formats.text.files import blaming, read_text, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
-from islands.problem.inputs.generator import generated
+from islands.problem.inputs.generator import FAMILIES, generated
 from islands.problem.model import Problem, Reference
 from islands.problem.objective import evaluate
 
@@ -38,10 +38,10 @@ def known_reference(problem: Problem) -> Reference | None:
     """A bundled optimum goes by content, so an edited file of the same name does not get it."""
     if problem.objective != "total":
         return problem.reference
-    if problem.name in _bundled_optima() and problem.fingerprint == _bundled_fingerprint(
-        problem.name
-    ):
-        return _bundled_optima()[problem.name]
+    is_generated = problem.name.partition("_")[0] in FAMILIES
+    optimum = _bundled_optima().get(problem.name) if is_generated else None
+    if optimum and problem.fingerprint == _bundled_fingerprint(problem.name):
+        return optimum
     if problem.reference is None and problem.source:
         source = Path(problem.source)
         with contextlib.suppress(InputError):

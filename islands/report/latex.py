@@ -59,7 +59,7 @@ def floating_table(
 
     def cell(column: int, text: str) -> str:
         if len(text) > widths[column]:
-            pieces = re.findall(r"[^\W_]{1,8}|.", text)
+            pieces = re.findall(r"[^_/.,= -]{1,16}[_/.,= -]?|.", text)
             broken = r"\allowbreak{}".join(escaped(piece, False) for piece in pieces)
             return rf"\parbox[t]{{\hsize}}{{\raggedright {broken}\strut}}"
         return "--" if column >= labels and text == "-" else escaped(text, column >= labels)

@@ -146,7 +146,9 @@ result = islands.run(problems, runs=1, islands=2, emigrants=fatal, workers=1)
 print(len(result.failures), result.instances[1].summary.best)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
-    assert (done.stdout, done.stderr) == ("1 -723\n", "")
+    assert done.stdout == "1 -723\n"
+    assert "the result lacks runs: 1 failed" in done.stderr.splitlines()[0]
+    assert done.stderr.count("Warning") == 1
 
 
 def test_the_caller_survives_the_nodes_death_and_the_next_call_works():

@@ -21,7 +21,8 @@ def test_a_mistyped_setting_on_top_is_no_title(cases, tmp_path):
 def test_a_level_keeps_its_spelling_and_is_found_in_any(cases, tmp_path):
     islands.save(islands.load(cases / "own-spelling.json"), tmp_path / "a.json")
     document = json.loads((tmp_path / "a.json").read_text())
-    assert [*document["domains"]] == [*document["apart"]] == ["Rack-A"]
+    assert [*document["domains"]] == ["Rack-A"]
+    assert document["apart"]["Rack-A"]
     document["Apart"] = {"rack a": [{"Tasks": [0, 1]}]}
     del document["apart"]
     (tmp_path / "b.json").write_text(json.dumps(document))

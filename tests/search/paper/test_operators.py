@@ -14,7 +14,7 @@ from islands.archipelago.settings import make_settings
 from islands.problem.counting import counting_of
 from islands.problem.peak_counting import peak_counting_of
 from islands.search.costs import lay_out
-from islands.search.paper import cache as lru
+from islands.search.population import cache as lru
 from islands.search.paper import operators
 from islands.search.paper.island import island_at, new_islands, options_of
 from islands.search.population import ranking
