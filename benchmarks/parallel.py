@@ -53,7 +53,8 @@ def migration():
 
 def simulated_clock():
     def seconds(**settings):
-        return search_seconds("tap_50_10_1", runs=1, backend="local", workers=1, **settings)
+        job = {"runs": 1, "backend": "local", "workers": 1} | settings
+        return min(search_seconds("tap_50_10_1", **job) for _ in range(3))
 
     four, rows = {"islands": 4, "simulate_cores": True}, []
     kinds = {"ring": {}, "async": {"asynchronous": True}, "with a target": {"target": -(10**9)}}
@@ -65,7 +66,7 @@ def simulated_clock():
         limited = median(seconds(seed=n, time_limit=0.01, **four, **more) for n in range(15))
         rows.append([name, *ratios, 1000 * limited])
     header = ["", "interval 1", "10", "500", "a limit of 10 ms"]
-    show("Four simulated cores over one core on 50×10; medians of 15", header, rows)
+    show("Four simulated cores over one core on 50×10; medians of 15 seeds, each the best of 3", header, rows)
 
 
 def spreading():
