@@ -13,7 +13,7 @@ import speedup
 from common import SCRATCH, peak_memory, run_parts, show, timed
 
 import islands
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.backends.base import Backend, Reply
 from islands.experiment.batches import packed
@@ -66,7 +66,11 @@ def simulated_clock():
         limited = median(seconds(seed=n, time_limit=0.01, **four, **more) for n in range(15))
         rows.append([name, *ratios, 1000 * limited])
     header = ["", "interval 1", "10", "500", "a limit of 10 ms"]
-    show("Four simulated cores over one core on 50×10; medians of 15 seeds, each the best of 3", header, rows)
+    show(
+        "Four simulated cores over one core on 50×10; medians of 15 seeds, each the best of 3",
+        header,
+        rows,
+    )
 
 
 def spreading():
@@ -195,7 +199,7 @@ def simulation():
     real = islands.run("tap_15_5_1", runs=200, backend="local").instances[0].runs
     backend = SimulatedWorkers(workers, [packed(real[:count]) for count in range(201)])
     problem = islands.load("tap_15_5_1")
-    job = Job("run", [Case(problem, make_plan(problem, make_settings({})))], runs)
+    job = Job("run", [Case(problem, make_config(problem, make_settings({})))], runs)
     with contextlib.closing(Store.create(SCRATCH / "simulation", job)) as store:
         recorder = Recorder(JobResults.empty(job), store, details=False)
         seconds, _ = timed(Coordinator(job, recorder, backend, 5).complete, [0])

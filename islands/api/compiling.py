@@ -3,19 +3,19 @@
 import numpy as np
 
 from islands.api.jobs import solve
+from islands.archipelago.config import make_config
 from islands.archipelago.island_group import IslandGroup
-from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
 from islands.compiled.compiling import side_by_side
 from islands.formats.instances import load
 from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
+from islands.regions.partition import compile_partitioning
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS
 from islands.search.memetic.ruin.layout import lay_out_tasks
 from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.memetic.ruin.weighting import compile_weighting
-from islands.search.regions.dealing import compile_dealing
 
 
 def compile_everything() -> None:
@@ -28,13 +28,13 @@ def compile_everything() -> None:
             _start(problem, algorithm="paper", simulate_cores=True)
             _start(problem, cross="uniform")
         _start(one_each, algorithm="memetic", cooperation="regions")
-        _start(one_each, algorithm=lambda problem, plans, costs, rng: plans)
-        compile_dealing(one_each)
+        _start(one_each, algorithm=lambda problem, configs, costs, rng: configs)
+        compile_partitioning(one_each)
         compile_weighting(lay_out_tasks(one_each, RuinTuning()))
         Passes(one_each)
     solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
 
 
 def _start(problem: Problem, **options: object) -> None:
-    plan = make_plan(problem, make_settings({"islands": 2, **options}))
-    IslandGroup(problem, plan, 0, range(2), None)
+    config = make_config(problem, make_settings({"islands": 2, **options}))
+    IslandGroup(problem, config, 0, range(2), None)

@@ -16,7 +16,7 @@ from islands.api.runner import (
     start,
     warn_of_changed_functions,
 )
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
     FUNCTION_SETTINGS,
     SETTING_NAMES,
@@ -245,7 +245,7 @@ def _refuse_a_proof_of_own_cost(settings: Settings, prove: bool) -> None:
 def _case(problem: Problem, settings: Settings, encoding: str | None) -> Case:
     if isinstance(settings.start, str | os.PathLike):
         settings = replace(settings, start=read_assignment(problem, settings.start, encoding))
-    return Case(problem, make_plan(problem, settings))
+    return Case(problem, make_config(problem, settings))
 
 
 def _path(path: Folder | None) -> Path | None:

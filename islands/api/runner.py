@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.archipelago.plan import why_no_regions
+from islands.archipelago.config import why_no_regions
 from islands.backends.options import BackendOptions
 from islands.checks import NO_LIMIT, checked
 from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
@@ -52,9 +52,9 @@ class JobRunner:
             _note_cores(job)
         # A study's times to target are read from the histories.
         self.details = details or job.kind == "study"
-        largest = max(job.cases, key=lambda case: case.plan.state_bytes)
+        largest = max(job.cases, key=lambda case: case.config.state_bytes)
         self._where = self._where.within_memory(
-            largest.plan.state_bytes, job.runs * len(job.cases), largest.problem.name
+            largest.config.state_bytes, job.runs * len(job.cases), largest.problem.name
         )
 
     def note_start(self) -> None:
@@ -92,7 +92,7 @@ class JobRunner:
     def _carry_out(self, recorder: Recorder, workers: Workers) -> None:
         """`solving` loads the compiler, which repeated runs load only while their workers start."""
         job = self._job
-        if job.kind == "solve" and not job.cases[0].plan.settings.objective:
+        if job.kind == "solve" and not job.cases[0].config.settings.objective:
             from islands.solving.stages import solve
 
             solve(job, recorder, workers, self._checkpoint)
@@ -117,9 +117,9 @@ def _note_cores(job: Job) -> None:
 
 def _given_plan(case: Case) -> Incumbent | None:
     """Return the user's own plan if it is feasible: the best there is until the search begins."""
-    if case.plan.settings.objective:
+    if case.config.settings.objective:
         return None
-    for plan in (case.plan.settings.start, case.problem.current):
+    for plan in (case.config.settings.start, case.problem.current):
         if (
             plan is not None
             and (where := np.array(plan)).min() >= 0
@@ -143,7 +143,7 @@ def start(
     job.notes |= {"versions": dict(provenance.versions()), "encoding": encoding}
     if out is None:
         return runner.finish(JobResults.empty(job), None)
-    job.identities = identities_of(case.plan.settings for case in job.cases)
+    job.identities = identities_of(case.config.settings for case in job.cases)
     sources = {problem.source for problem in distinct_problems(job) if problem.source}
     job.notes["sources"] = {source: digest_of_source(Path(source)) for source in sources}
     if extends and (out / DATABASE).exists():
@@ -174,9 +174,9 @@ def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
 
 
 def _warn_of_missing_regions(job: Job) -> None:
-    asking = (case for case in job.cases if case.plan.settings.cooperation == "regions")
+    asking = (case for case in job.cases if case.config.settings.cooperation == "regions")
     for name, why in {
-        c.problem.name: why_no_regions(c.form.problem, c.plan.settings) for c in asking
+        c.problem.name: why_no_regions(c.form.problem, c.config.settings) for c in asking
     }.items():
         if why:
             warn(f"{name} has no useful regions, since {why}; its islands migrate instead")
@@ -188,7 +188,7 @@ def warn_of_changed_functions(job: Job) -> None:
     identities = {
         function: identity
         for case, own in zip(job.cases, job.identities, strict=True)
-        for function, identity in zip(case.plan.settings.functions(), own, strict=True)
+        for function, identity in zip(case.config.settings.functions(), own, strict=True)
     }
     for function, (name, _, digests, _) in identities.items():
         if digests and digest_of(function) not in digests:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from islands.archipelago.clocks import on_one_core
+from islands.archipelago.config import RunConfig
 from islands.archipelago.island_group import StepRequest, StepResult
 from islands.archipelago.migrants import MigrantBuffer
 from islands.archipelago.pacing import Asynchronous, Limits, Synchronous
-from islands.archipelago.plan import Plan
 from islands.archipelago.state import Checkpoint
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -23,16 +23,16 @@ from islands.search.population.encoding import SCORE, UNSCORED
 class RunController:
     def __init__(
         self,
-        plan: Plan,
+        config: RunConfig,
         groups: list[range],
         results: list[StepResult],
         checkpoint: Checkpoint | None,
     ) -> None:
         """`results` are the groups' opening results. The clock starts paused."""
-        self._plan, self._groups = plan, groups
-        kind = Asynchronous if plan.is_asynchronous else Synchronous
-        self.pacing = kind(plan, groups, checkpoint.until if checkpoint else 0)
-        self._seconds = checkpoint.seconds if checkpoint else plan.seconds_before
+        self._config, self._groups = config, groups
+        kind = Asynchronous if config.is_asynchronous else Synchronous
+        self.pacing = kind(config, groups, checkpoint.until if checkpoint else 0)
+        self._seconds = checkpoint.seconds if checkpoint else config.seconds_before
         self._running_since: float | None = None
         self._progress = [island for result in results for island in result.progress]
         self._buffer = MigrantBuffer(
@@ -74,12 +74,12 @@ class RunController:
     def nearness(self) -> float:
         """Measure from 0 to 1 how near the run is to its nearest stopping rule. A better plan can
         lower it."""
-        plan, generation = self._plan, self.generation
+        config, generation = self._config, self.generation
         shares = (
-            (generation + 1) / (plan.generations + 1),
-            (generation - self.improved_at) / plan.stall,
-            self.evaluations / plan.evaluations,
-            self.seconds / plan.time_limit,
+            (generation + 1) / (config.generations + 1),
+            (generation - self.improved_at) / config.stall,
+            self.evaluations / config.evaluations,
+            self.seconds / config.time_limit,
         )
         return min(max(shares), 1.0)
 
@@ -94,11 +94,11 @@ class RunController:
 
     def concluded(self, summary: State) -> tuple[State, float]:
         """Return the islands' summary and the run's seconds, both on the clock that it reports."""
-        if self._plan.settings.simulate_cores:
+        if self._config.settings.simulate_cores:
             return summary, max(self.seconds, float(summary["clocks"].max()))
-        if not self._plan.reports_one_core:
+        if not self._config.reports_one_core:
             return summary, self.seconds
-        is_timed = self._plan.time_limit < math.inf
+        is_timed = self._config.time_limit < math.inf
         seconds = self.seconds if is_timed else float(summary["clocks"].sum())
         return on_one_core(summary, seconds), seconds
 
@@ -108,12 +108,12 @@ class RunController:
         self._progress[group.start : group.stop] = result.progress
         self._bests[index] = result.best
         self._buffer.rows(group).overwrite_with(result.buffer)
-        if self._plan.settings.simulate_cores:
+        if self._config.settings.simulate_cores:
             self._seconds = max(self._seconds, result.clock)
 
     def requests(self, seconds: float) -> dict[int, Any]:
         """Make requests for the groups that can work now, each for at most `seconds`."""
-        if self._running_since is None and not self._plan.settings.simulate_cores:
+        if self._running_since is None and not self._config.settings.simulate_cores:
             self._running_since = time.perf_counter()
         requests = {} if self._stopped else self._decide(seconds)
         self._busy.update(requests)
@@ -124,16 +124,16 @@ class RunController:
 
     def _decide(self, seconds: float) -> dict[int, Any]:
         """Make the next requests. Making none, with no group at work, ends the run."""
-        plan = self._plan
-        limits = Limits(plan.generations, plan.stall, plan.evaluations)
-        return self._steps(seconds, limits, plan.time_limit)
+        config = self._config
+        limits = Limits(config.generations, config.stall, config.evaluations)
+        return self._steps(seconds, limits, config.time_limit)
 
     def _steps(self, seconds: float, limits: Limits, end: float) -> dict[int, StepRequest]:
         """Let the islands go on, up to these limits and the second `end`."""
         clock, started = self.seconds, min(self._progress).best_score < UNSCORED
         if started and clock >= end:
             return {}
-        if not self._plan.settings.simulate_cores:
+        if not self._config.settings.simulate_cores:
             seconds = max(min(seconds, end - clock), 0.0)
         stops = self.pacing.stops(self._progress, self._busy, limits)
         # A copy, since one group may send again before another's thread has read it.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import (
     GIVEN,
     POLICIES,
@@ -19,13 +20,12 @@ from islands.archipelago.migrants import (
     new_buffer,
     new_log,
 )
-from islands.archipelago.plan import Plan
 from islands.archipelago.policies import UserPolicies
-from islands.archipelago.region_work import RegionWork, RoundRequest, RoundResult
 from islands.archipelago.turns import Turns
 from islands.archipelago.turns_by_clock import TurnsByClock
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
+from islands.regions.group import RegionWork, RoundRequest, RoundResult
 from islands.search.algorithm import NEVER, Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, new_populations
 from islands.search.population.encoding import encoding_of
@@ -79,10 +79,10 @@ class StepResult(NamedTuple):
 class IslandGroup:
     @side_by_side()
     def __init__(
-        self, problem: Problem, plan: Plan, run: int, islands: range, state: State | None
+        self, problem: Problem, config: RunConfig, run: int, islands: range, state: State | None
     ) -> None:
-        self._islands, settings = islands, plan.settings
-        self._target, self._time_limit = plan.target, plan.time_limit
+        self._islands, settings = islands, config.settings
+        self._target, self._time_limit = config.target, config.time_limit
         self._is_simulated = settings.simulate_cores
         # Two seeds for each island: one for its search, and one for its migration.
         streams = [
@@ -90,34 +90,36 @@ class IslandGroup:
             for k in islands
         ]
         self._populations = populations = new_populations(
-            encoding_of(problem), plan.kinds, islands, [stream[0] for stream in streams]
+            encoding_of(problem), config.kinds, islands, [stream[0] for stream in streams]
         )
-        self._search = plan.algorithm.start(problem, plan.kinds, populations, plan.start)
+        self._search = config.algorithm.start(problem, config.kinds, populations, config.start)
         if settings.objective:
             self._search = WithCostsInHistory(self._search, populations)
         self._migration = MigrationState(
-            rules=_rules(plan),
+            rules=_rules(config),
             first=islands.start,
-            log=new_log(plan.edges_in(run), islands, [stream[1] for stream in streams]),
+            log=new_log(config.edges_in(run), islands, [stream[1] for stream in streams]),
             buffer=new_buffer(
-                settings.islands, plan.window, plan.migrants, len(populations.best[0])
+                settings.islands, config.window, config.migrants, len(populations.best[0])
             ),
             replaced=np.zeros(populations.order.shape, np.int64),
-            longest_turn=plan.window + 1,
+            longest_turn=config.window + 1,
         )
         self._buffer_is_shared = False
-        self._turns = Turns(self._search, plan, populations, self._migration)
+        self._turns = Turns(self._search, config, populations, self._migration)
         if state is not None:
             arrays = self.state()
             for name in arrays.keys() & state.keys():
                 arrays[name][...] = state[name]
             if "clocks" not in state:  # before store format 4
                 self._turns.clocks[:] = populations.history["seconds"].max() / settings.islands
-        self._policies = UserPolicies(problem, plan, populations)
+        self._policies = UserPolicies(problem, config, populations)
         self._by_clock = None
-        if settings.simulate_cores or (plan.is_asynchronous and len(islands) > 1):
-            self._by_clock = TurnsByClock(self._turns, plan, populations, self._migration)
-        self._regions = RegionWork(problem, plan, run, islands) if plan.regions.methods else None
+        if settings.simulate_cores or (config.is_asynchronous and len(islands) > 1):
+            self._by_clock = TurnsByClock(self._turns, config, populations, self._migration)
+        self._regions = (
+            RegionWork(problem, config, run, islands) if config.regions.methods else None
+        )
         self._progress = populations.status[list(IslandProgress._fields)]
 
     def state(self) -> State:
@@ -212,9 +214,9 @@ class IslandGroup:
                 return
 
 
-def _rules(plan: Plan) -> MigrationRules:
-    policies = plan.settings.emigrants, plan.settings.replace
+def _rules(config: RunConfig) -> MigrationRules:
+    policies = config.settings.emigrants, config.settings.replace
     emigrants, replace = (GIVEN if callable(each) else POLICIES[str(each)] for each in policies)
     return MigrationRules(
-        plan.interval, emigrants, replace, synchronous=not plan.settings.asynchronous
+        config.interval, emigrants, replace, synchronous=not config.settings.asynchronous
     )

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from islands.archipelago.config import RunConfig
 from islands.archipelago.island_group import IslandProgress
-from islands.archipelago.plan import Plan
 from islands.checks import NO_LIMIT
 
 
@@ -17,11 +17,11 @@ class Limits(NamedTuple):
 
 
 class Pacing(ABC):
-    def __init__(self, plan: Plan, groups: list[range], until: int) -> None:
-        self._plan, self._groups, self._most_evaluations = plan, groups, plan.most_evaluations
+    def __init__(self, config: RunConfig, groups: list[range], until: int) -> None:
+        self._config, self._groups, self._most_evaluations = config, groups, config.most_evaluations
         self.until = until  # the generation that synchronous islands are on their way to
         # Unless the groups share one buffer, migrants travel with requests and results.
-        self.carries_migrants = len(groups) > 1 and plan.migrants > 0
+        self.carries_migrants = len(groups) > 1 and config.migrants > 0
 
     def stops(
         self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
@@ -29,7 +29,7 @@ class Pacing(ABC):
         """Give each group that can work a generation for each of its islands to reach. If there is
         none, and none is busy, a limit has been reached."""
         stops = self._stops(progress, busy, limits)
-        if self._plan.evaluations == NO_LIMIT:
+        if self._config.evaluations == NO_LIMIT:
             return stops
         # Where evaluations are dear, islands go in order for as long as some are left, so that a
         # run passes its limit by one island's generation at most.
@@ -39,13 +39,13 @@ class Pacing(ABC):
                 generation = progress[k].generation
                 if until[row] > generation and (cost := self._dear_evaluations(k, generation)):
                     until[row], left = until[row] if left > 0 else generation, left - cost
-                moves |= until[row] > generation and progress[k].best_score > self._plan.target
+                moves |= until[row] > generation and progress[k].best_score > self._config.target
         return stops if moves else {}
 
     def _dear_evaluations(self, k: int, generation: int) -> int:
         """Return the most evaluations that an island's next generation can make, if that is known
         and they are its founders' or calls of a user's function; else 0."""
-        island, has_own_cost = self._plan.island(k), self._plan.own_cost is not None
+        island, has_own_cost = self._config.island(k), self._config.own_cost is not None
         if generation < 0:
             return island.founders * (island.evaluates_only_offspring or has_own_cost)
         return island.offspring * (island.evaluates_only_offspring and has_own_cost)
@@ -64,13 +64,13 @@ class Synchronous(Pacing):
     ) -> dict[int, list[int]]:
         if busy:
             return {}
-        plan = self._plan
+        config = self._config
         behind = [
             island.generation
             for island in progress
-            if island.generation < self.until and island.best_score > plan.target
+            if island.generation < self.until and island.best_score > config.target
         ]
-        if not behind or plan.window > 1:
+        if not behind or config.window > 1:
             further = self._sure_to_reach(progress, limits, min(behind, default=self.until))
             if not behind and further <= self.until:
                 return {}
@@ -84,18 +84,18 @@ class Synchronous(Pacing):
         self, progress: Sequence[IslandProgress], limits: Limits, generation: int
     ) -> int:
         """All islands have got to `generation`; with a window, some may have got further."""
-        plan, leader = self._plan, min(progress)
-        if leader.best_score <= plan.target:
+        config, leader = self._config, min(progress)
+        if leader.best_score <= config.target:
             return generation
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
         affordable = math.ceil(evaluations_left / self._most_evaluations)
-        if plan.own_cost and affordable > 1:
+        if config.own_cost and affordable > 1:
             affordable -= 1  # the last generation is a step of its own
         return min(
             limits.generations,
             # An island that is behind may yet beat that best, and at an earlier generation.
             min(leader.improved_at, generation + 1) + limits.stall,
-            (generation // plan.interval + plan.window) * plan.interval,
+            (generation // config.interval + config.window) * config.interval,
             generation + affordable,
         )
 
@@ -103,8 +103,8 @@ class Synchronous(Pacing):
         """Groups that migrate by message get equal steps, or they would take turns at waiting."""
         if not self.carries_migrants:
             return self.until
-        migrations_done = max(island.generation, 0) // self._plan.interval
-        return min(self.until, (migrations_done + len(group)) * self._plan.interval)
+        migrations_done = max(island.generation, 0) // self._config.interval
+        return min(self.until, (migrations_done + len(group)) * self._config.interval)
 
 
 class Asynchronous(Pacing):
@@ -116,10 +116,10 @@ class Asynchronous(Pacing):
     def _stops(
         self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
     ) -> dict[int, list[int]]:
-        plan, best = self._plan, min(progress).best_score
+        config, best = self._config, min(progress).best_score
         generations = [island.generation for island in progress]
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
-        if (best <= plan.target or evaluations_left <= 0) and min(generations) >= 0:
+        if (best <= config.target or evaluations_left <= 0) and min(generations) >= 0:
             return {}
         if best != self._record:
             self._record, self._stall_from = best, [max(g, 0) for g in generations]
@@ -132,7 +132,7 @@ class Asynchronous(Pacing):
                     limits.generations,
                     self._stall_from[k] + limits.stall,
                     generations[k]
-                    + min(plan.interval - generations[k] % plan.interval, affordable),
+                    + min(config.interval - generations[k] % config.interval, affordable),
                 )
                 for k in group
             ]

@@ -1,6 +1,6 @@
 """Everything that decides a run's result, checked before any work starts.
 
-Settings do not depend on a problem; `plan.py` applies them to one.
+Settings do not depend on a problem; `config.py` applies them to one.
 """
 
 from collections.abc import Callable, Mapping, Sequence

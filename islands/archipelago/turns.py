@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.archipelago.clocks import Stopwatch, restamp
+from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
-from islands.archipelago.plan import Plan
 from islands.compiled.intrinsics import call_at, clock_ns
 from islands.compiled.jit import compile_for, fast, inline, kernel
 from islands.search.algorithm import Budget, Search
@@ -36,12 +36,12 @@ class Kernels(NamedTuple):
 
 class Turns:
     def __init__(
-        self, search: Search, plan: Plan, populations: Populations, migration: MigrationState
+        self, search: Search, config: RunConfig, populations: Populations, migration: MigrationState
     ) -> None:
-        self._search, self._populations, self._migrating = search, populations, plan.migrants > 0
+        self._search, self._populations, self._migrating = search, populations, config.migrants > 0
         self._status, self._migration = populations.status, migration
-        self.clocks = np.full(len(self._status), plan.seconds_before, float)
-        self._has_own_clocks = plan.has_own_clocks
+        self.clocks = np.full(len(self._status), config.seconds_before, float)
+        self._has_own_clocks = config.has_own_clocks
         # The types of `kernels`, whose addresses are known only after compiling.
         compiled = self._migrating and fast and search.compiled_advance()
         self.kernels_like = Kernels(0, compiled[1], 0, 0) if compiled else None

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.archipelago.clocks import Stopwatch, restamp
+from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrationState
-from islands.archipelago.plan import Plan
 from islands.archipelago.turns import Kernels, Turns, take_interval
 from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import compile_for, inline, kernel
@@ -48,15 +48,15 @@ class Timeline(NamedTuple):
 
 class TurnsByClock:
     def __init__(
-        self, turns: Turns, plan: Plan, populations: Populations, migration: MigrationState
+        self, turns: Turns, config: RunConfig, populations: Populations, migration: MigrationState
     ) -> None:
-        self._turns, self._plan, self._populations = turns, plan, populations
+        self._turns, self._config, self._populations = turns, config, populations
         self._status, self._clocks = populations.status, turns.clocks
         # Asynchronous emigrants wait here, then in the heap, until the least clock is past their
         # arrival. Synchronous ones are delivered at once, and their receiver's clock waits instead.
         self.outbox = (
             migration._replace(buffer=migration.buffer.copy())
-            if plan.is_asynchronous
+            if config.is_asynchronous
             else migration
         )
         self._on_the_way: list[tuple[float, int, int, int, np.ndarray]] = []
@@ -67,7 +67,7 @@ class TurnsByClock:
             arrivals=np.zeros(migration.buffer.emigrants.shape[:2]),
             posted=migration.buffer.sent_at.copy(),
             latency=float(
-                plan.settings.latency * plan.settings.simulate_cores * (plan.migrants > 0)
+                config.settings.latency * config.settings.simulate_cores * (config.migrants > 0)
             ),
             until=np.zeros(len(turns.clocks), np.int64),
             horizon=0.0,
@@ -84,13 +84,13 @@ class TurnsByClock:
     ) -> None:
         """Take the islands toward `until`, and on simulated cores no further than the second `end`.
         Asynchronous ones stop when the next in turn is there, and needs a new goal."""
-        status, plan = self._status, self._plan
-        if plan.window == 1 and not plan.is_asynchronous and len(until) > 1:
+        status, config = self._status, self._config
+        if config.window == 1 and not config.is_asynchronous and len(until) > 1:
             self._meet(int(until.max()), end)
         is_due = (status["generation"] < until) & (status["best_score"] > budget.target)
-        end = end if plan.settings.simulate_cores else math.inf
+        end = end if config.settings.simulate_cores else math.inf
         self._line = self._line._replace(until=until, end=float(end))
-        if plan.is_asynchronous:
+        if config.is_asynchronous:
             has_worked = self._take_by_least_clock(migration, is_due, budget)
         else:
             has_worked = self._take_in_any_order(migration, budget)
@@ -99,7 +99,7 @@ class TurnsByClock:
 
     def post(self, k: int) -> None:
         """Send island k's emigrants on their way, if it has new ones."""
-        if (row := _post(self._line, self.outbox, k)) >= 0 and self._plan.is_asynchronous:
+        if (row := _post(self._line, self.outbox, k)) >= 0 and self._config.is_asynchronous:
             number = self.outbox.first + k
             letter = (
                 number,
@@ -159,7 +159,7 @@ class TurnsByClock:
         emigrants, sent_at = migration.buffer
         while self._on_the_way and self._on_the_way[0][0] <= clock:
             _, _, number, generation, migrants = heapq.heappop(self._on_the_way)
-            emigrants[number, generation // self._plan.interval % emigrants.shape[1]] = migrants
+            emigrants[number, generation // self._config.interval % emigrants.shape[1]] = migrants
             sent_at[number] = generation
 
     def _meet(self, generation: int, end: float) -> None:
@@ -173,13 +173,13 @@ class TurnsByClock:
         """Take island k toward its next migration, and charge its clock. Compiled code may go on
         with other islands, so return the last that worked."""
         line, kernels, watch = self._line, self._turns.kernels, Stopwatch()
-        if kernels and self._plan.has_own_clocks:
+        if kernels and self._config.has_own_clocks:
             arrays = line, self._populations, migration, self.outbox
             k, seconds = _take_short_intervals(kernels, *arrays, k, budget)
             lost = watch.read()[1]
         else:
             now, clock = time.perf_counter_ns(), float(self._clocks[k])
-            origin = now - int(clock * 1e9) if self._plan.has_own_clocks else budget.origin
+            origin = now - int(clock * 1e9) if self._config.has_own_clocks else budget.origin
             deadline = min(after(now, line.horizon - clock), max(budget.deadline, now + 10**5))
             own = Budget(
                 origin, deadline, budget.target, min(budget.end, after(now, line.end - clock))
@@ -187,7 +187,7 @@ class TurnsByClock:
             self._turns.take_turn(migration, k, int(line.until[k]), own, self.outbox)
             seconds, lost = watch.read()
         lost = min(lost, seconds) * (seconds > _SUSPECT_SECONDS)
-        if self._plan.has_own_clocks and lost > 0.05 * seconds:
+        if self._config.has_own_clocks and lost > 0.05 * seconds:
             restamp(self._populations, slice(k, k + 1), self._clocks[k : k + 1], 1 - lost / seconds)
         # At least a nanosecond, so that the least clock passes to another island.
         self._clocks[k] += max(seconds - lost, 1e-9)

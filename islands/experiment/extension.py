@@ -34,7 +34,7 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
         new, name = wanted.cases[index_of[key]], old.configuration
         changes = _changes(old, new) or _changed_functions(stored, index, wanted, index_of[key])
         shift = positions[1][name] - positions[0][name]
-        if [*changes] == ["seed"] and new.plan.settings.seed - old.plan.settings.seed == shift:
+        if [*changes] == ["seed"] and new.config.settings.seed - old.config.settings.seed == shift:
             moved[name] = quoted(name)
         elif changes:
             what = "; ".join(changes.values())
@@ -50,7 +50,7 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
 
 
 def _key(job: Job, case: Case) -> tuple[Any, ...]:
-    settings = case.plan.settings
+    settings = case.config.settings
     scale = (settings.islands, settings.time_limit) if job.notes.get("scales_islands") else None
     return case.problem.name, case.problem.fingerprint, case.configuration, case.workers, scale
 
@@ -71,7 +71,7 @@ def _missing(case: Case, wanted: Job) -> str:
 
 
 def _changes(old: Case, new: Case) -> dict[str, str]:
-    before, now = (settings_document(case.plan.settings) for case in (old, new))
+    before, now = (settings_document(case.config.settings) for case in (old, new))
     changes = {
         name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
         for name in now

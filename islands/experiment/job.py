@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from islands.archipelago.plan import Plan
+from islands.archipelago.config import RunConfig
 from islands.archipelago.state import Checkpoint
 from islands.experiment.batches import Runs
 from islands.experiment.functions import Identity
@@ -18,7 +18,7 @@ class Case(NamedTuple):
     """One instance under one configuration. In a scaling study, also on so many workers."""
 
     problem: Problem
-    plan: Plan
+    config: RunConfig
     configuration: str = ""
     workers: int | None = None
 
@@ -26,7 +26,7 @@ class Case(NamedTuple):
     def form(self) -> SearchForm:
         """Return the search form, which is all that workers see. The coordinator puts their answers
         back in the user's terms."""
-        return search_form(self.problem, self.plan.algorithm.grouping)
+        return search_form(self.problem, self.config.algorithm.grouping)
 
 
 METHODS = (
@@ -70,12 +70,13 @@ class Job:
     def __post_init__(self) -> None:
         if self.kind == "study":
             self.cases = [
-                case._replace(plan=replace(case.plan, reports_one_core=True)) for case in self.cases
+                case._replace(config=replace(case.config, reports_one_core=True))
+                for case in self.cases
             ]
 
     def functions(self) -> set[Callable[..., Any]]:
         """Return the user's own functions."""
-        return {each for case in self.cases for each in case.plan.settings.functions()}
+        return {each for case in self.cases for each in case.config.settings.functions()}
 
 
 @dataclass(frozen=True)

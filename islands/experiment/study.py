@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.archipelago.plan import Plan, make_plan
+from islands.archipelago.config import RunConfig, make_config
 from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
 from islands.checks import NO_LIMIT, SECONDS, check_names, checked
 from islands.errors import InputError, quoted, suggestion, warn
@@ -88,9 +88,9 @@ def read_study(
         for problem in map(prepare, _problems(study, path.parent, encoding, objective)):
             for name, settings in configurations.items():
                 with blaming(f"configuration {quoted(name)}"):
-                    plans = list(_plans(problem, settings, budget, island_counts))
+                    configs = list(_configs(problem, settings, budget, island_counts))
                 cases += [
-                    Case(problem, p, name, n or None) for p in plans for n in worker_counts or [0]
+                    Case(problem, p, name, n or None) for p in configs for n in worker_counts or [0]
                 ]
         return Job("study", cases, runs, notes=notes)
 
@@ -245,31 +245,31 @@ def _counts(study: dict[str, Any], key: str) -> list[int]:
     return sorted({Settings(islands=count).islands for count in scaling.get(key, [])})
 
 
-def _plans(
+def _configs(
     problem: Problem, settings: Settings, budget: dict[str, float], island_counts: list[int]
-) -> Iterator[Plan]:
-    """Plan a configuration's runs: as it is, or for one island and each of the counts."""
+) -> Iterator[RunConfig]:
+    """Configure the runs of one configuration: as it is, or for one island and each of the counts."""
     for count in sorted({1, *island_counts}) if island_counts else [settings.islands]:
         own = replace(settings, islands=count, per_island=settings.per_island[:count])
-        yield (plan := _within_budget(problem, own, budget))
+        yield (config := _within_budget(problem, own, budget))
         # Regions share out the time that they are given, and annealing is good only at its end. So
         # how soon they can reach a cost shows only under shorter limits.
-        if island_counts and "seconds" in budget and "annealing" in plan.regions.methods:
+        if island_counts and "seconds" in budget and "annealing" in config.regions.methods:
             for halvings in range(1, count.bit_length()):
                 seconds = max(budget["seconds"] / 2**halvings, SECONDS.low)
                 yield _within_budget(problem, own, {"seconds": seconds})
 
 
-def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float]) -> Plan:
+def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float]) -> RunConfig:
     unlimited = replace(settings, generations=NO_LIMIT, stall=NO_LIMIT)
     if "seconds" in budget:
-        return make_plan(problem, replace(unlimited, time_limit=budget["seconds"]))
-    plan = make_plan(problem, unlimited)
+        return make_config(problem, replace(unlimited, time_limit=budget["seconds"]))
+    config = make_config(problem, unlimited)
     amount = int(*budget.values())
-    if plan.founders > amount:
+    if config.founders > amount:
         raise InputError(f"its first generation of {plan.founders:,} is over the budget")
     if "evaluations" in budget:
         generations = min(_GENERATIONS_FOR_AN_EVALUATION * amount, NO_LIMIT)
-        return make_plan(problem, replace(unlimited, evaluations=amount, generations=generations))
-    generations = (amount - plan.founders) // plan.offspring
-    return make_plan(problem, replace(unlimited, generations=generations))
+        return make_config(problem, replace(unlimited, evaluations=amount, generations=generations))
+    generations = (amount - config.founders) // config.offspring
+    return make_config(problem, replace(unlimited, generations=generations))

@@ -146,7 +146,7 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         seconds += proof.seconds
     proven, bound = bool(proof and proof.proven), proof.lower_bound if proof else None
     method = proof.method if proof else None
-    simulated = job.cases[0].plan.settings.simulate_cores
+    simulated = job.cases[0].config.settings.simulate_cores
     if assignment is None:
         reason = (
             (proof.reason or _NO_SIMPLE_REASON) + _advice(problem) if proof and proven else None
@@ -156,7 +156,7 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
             reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
             objective=problem.objective,
         )  # fmt: skip
-    answer, own_cost = evaluate(problem, assignment), job.cases[0].plan.settings.objective
+    answer, own_cost = evaluate(problem, assignment), job.cases[0].config.settings.objective
     return Solution(
         problem=problem,
         cost=found_cost if own_cost else answer.cost,

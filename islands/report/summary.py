@@ -92,7 +92,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
         problem, proof = case.problem, job_results.proofs.get(index)
         runs = [run for _, run in sorted(job_results.runs[index].items())]
         # An instance's reference is for its own costs, not for a user's function.
-        known = None if (own_cost := case.plan.settings.objective) else problem.reference
+        known = None if (own_cost := case.config.settings.objective) else problem.reference
         reference = _reference(known, proof, min(seen[problem], default=None))
         results.append(
             InstanceResult(
@@ -101,7 +101,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 processors=problem.processors,
                 fingerprint=problem.fingerprint,
                 configuration=case.configuration,
-                settings=settings_document(case.plan.settings),
+                settings=settings_document(case.config.settings),
                 reference=reference,
                 summary=_summary(case, runs, reference),
                 runs=runs,
@@ -133,7 +133,7 @@ def _summary(case: Case, runs: Sequence[Run], reference: Reference) -> Summary:
     gaps = [gap(cost, reference) for cost in costs]
     agap = mean(gaps)
     offspring, evaluations = sum(r.offspring for r in runs), sum(r.evaluations for r in runs)
-    cached = runs and case.plan.algorithm.caches_costs and case.plan.evaluates_only_offspring
+    cached = runs and case.config.algorithm.caches_costs and case.config.evaluates_only_offspring
     return Summary(
         best=min(costs, default=None),
         hits=gaps.count(0),

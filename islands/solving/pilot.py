@@ -7,7 +7,7 @@ allows finer units (see `problem/numbers/rounding.py`), in which it searches aga
 import math
 from dataclasses import replace
 
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.checks import SECONDS
 from islands.problem.form.rewriting import search_form
@@ -43,7 +43,7 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
     while (seconds := deadline - working_seconds()) > 0:
         form = search_form(problem)
         settings = make_settings({"algorithm": "memetic", "start": problem.known_plan})
-        island = IslandGroup(form.problem, make_plan(problem, settings), 0, range(1), None)
+        island = IslandGroup(form.problem, make_config(problem, settings), 0, range(1), None)
         best = island.step(StepRequest([_GENERATIONS], seconds, 0.0, None)).best
         where = form.expanded(unpack(encoding_of(form.problem), best))
         # A limit on the total only makes the plans that matter cheaper than this one.

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import Settings, make_settings
 from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.job import ProofSettings
@@ -61,7 +61,7 @@ def before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> S
     """The heuristic gets at most half of the time, and only an opening if it will go on."""
     limit = settings.time_limit
     if searches_on:
-        usual = make_plan(problem, replace(settings, time_limit=None, start=None)).generations
+        usual = make_config(problem, replace(settings, time_limit=None, start=None)).generations
         opening = min(max(usual // _OPENING_PARTS, 2), _LONGEST_OPENING)
         settings = replace(settings, generations=opening)
     if settings.algorithm == "memetic":

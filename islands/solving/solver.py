@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.archipelago.plan import Plan, make_plan
+from islands.archipelago.config import RunConfig, make_config
 from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.coordination.coordinator import Coordinator
 from islands.experiment.coordination.execution import do_runs
@@ -41,7 +41,7 @@ class Solver:
         self._checkpoint_seconds, self._runs = checkpoint_seconds, recorder.results.runs[case]
         checkpoint = recorder.results.proof_checkpoints.pop(case, None)
         spent = self._run_seconds() + (checkpoint.seconds if checkpoint else 0)
-        self._budget = TimeBudget(job.proof_limit or job.cases[case].plan.time_limit, spent)
+        self._budget = TimeBudget(job.proof_limit or job.cases[case].config.time_limit, spent)
         if job.kind == "solve" and not (spent or recorder.results.checkpoints):
             self._choose_units()
         stored = checkpoint.arrays if checkpoint else {}
@@ -55,7 +55,7 @@ class Solver:
         """Run the pilot search, which every later stage must follow, since it fixes the units."""
         case = self._job.cases[self._case]
         if (problem := with_fine_units(case.problem, self._budget.limit)) is not case.problem:
-            self._job.cases[self._case] = Case(problem, make_plan(problem, case.plan.settings))
+            self._job.cases[self._case] = Case(problem, make_config(problem, case.config.settings))
             self._recorder.replace_job(self._job)
 
     def reduce_before_the_runs(self) -> None:
@@ -80,14 +80,14 @@ class Solver:
             return
         job, case, budget = self._job, self._job.cases[self._case], self._budget
         # The run's clock goes on from the budget's, so that a checkpoint holds all time spent.
-        limit = min(budget.spent + case.plan.time_limit, budget.limit)
-        plan = replace(case.plan, seconds_before=budget.spent, time_limit=limit)
+        limit = min(budget.spent + case.config.time_limit, budget.limit)
+        config = replace(case.config, seconds_before=budget.spent, time_limit=limit)
         if job.proving.stops_at_bound:
-            plan = plan.stopping_at(least_score(case.form.problem))
-        job.cases[self._case] = case._replace(plan=plan)
+            config = config.stopping_at(least_score(case.form.problem))
+        job.cases[self._case] = case._replace(config=config)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)
-        budget.charge(max(self._run_seconds() - plan.seconds_before, 0))
+        budget.charge(max(self._run_seconds() - config.seconds_before, 0))
         self._offer_runs()
 
     def refine_units(self) -> bool:
@@ -205,7 +205,7 @@ class Solver:
         if self._budget.left <= 0:
             return
         case = self._job.cases[self._case]
-        job = Job("solve", [case._replace(plan=self._further_plan(methods))], 1)
+        job = Job("solve", [case._replace(config=self._further_config(methods))], 1)
         results, offered = JobResults.empty(job), None
         try:
             with self._workers.lent() as backend:
@@ -218,17 +218,17 @@ class Solver:
             if last := results.runs[0].get(0) or results.incumbent:
                 self._prover.offer(last.assignment, new=True)
 
-    def _further_plan(self, methods: set[str | None]) -> Plan:
-        """Plan a run that stops when it no longer improves, unless no exact search needs the
+    def _further_config(self, methods: set[str | None]) -> RunConfig:
+        """Configure a run that stops when it no longer improves, unless no exact search needs the
         time."""
         case, prover = self._job.cases[self._case], self._prover
-        settings = replace(case.plan.settings, generations=None, stall=None, time_limit=None)
+        settings = replace(case.config.settings, generations=None, stall=None, time_limit=None)
         settings = replace(settings, seed=settings.seed ^ 1, start=prover.result().assignment)
         if self._job.proving.timed:
-            stall = None if None in methods else make_plan(case.problem, settings).stall
+            stall = None if None in methods else make_config(case.problem, settings).stall
             seconds = self._budget.left * (_HEURISTIC_SHARE if "dolls" in methods else 1)
             settings = replace(settings, stall=stall, time_limit=max(seconds, SECONDS.low))
-        return make_plan(case.problem, settings).stopping_at(prover.target(case.form))
+        return make_config(case.problem, settings).stopping_at(prover.target(case.form))
 
     def _beside(self, heuristic: Steps, outside: Iterator[None]) -> Steps:
         with contextlib.closing(heuristic):

@@ -7,11 +7,11 @@ import oracle
 import pytest
 
 import islands
+from islands.archipelago.config import make_config
 from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.migrants import LOG_ROWS
 from islands.archipelago.migration import immigrate
-from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import Settings
 from islands.search.population.encoding import SCORE
 
@@ -115,8 +115,8 @@ class Meeting:
 
     def __init__(self, **settings):
         problem = islands.generate(20, 6)
-        plan = make_plan(problem, Settings(islands=3, interval=4, migrants=5, **settings))
-        self.group = IslandGroup(problem, plan, 0, range(3), None)
+        config = make_config(problem, Settings(islands=3, interval=4, migrants=5, **settings))
+        self.group = IslandGroup(problem, config, 0, range(3), None)
         self.buffer = self.group.step(StepRequest([4] * 3, 60, 0, None)).buffer
         self.emigrants = self.buffer.emigrants[:, 1]
         self.before = [self.ranked(k) for k in range(3)]
@@ -254,9 +254,9 @@ def test_islands_that_run_ahead_end_as_if_they_had_kept_in_step(seed, either_tra
 
 def test_a_fast_group_cannot_change_what_a_slow_one_receives():
     problem, shares = islands.generate(20, 6), [range(1), range(1, 2)]
-    plan = make_plan(problem, Settings(islands=2, interval=4))
-    groups = [IslandGroup(problem, plan, 0, share, None) for share in shares]
-    controller = RunController(plan, shares, [group.open() for group in groups], None)
+    config = make_config(problem, Settings(islands=2, interval=4))
+    groups = [IslandGroup(problem, config, 0, share, None) for share in shares]
+    controller = RunController(config, shares, [group.open() for group in groups], None)
     requests = controller.requests(60)
     promised = requests[1].buffer.emigrants.copy()
     controller.receive(0, groups[0].step(requests[0]))

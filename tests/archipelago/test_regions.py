@@ -9,12 +9,12 @@ import pytest
 
 import islands
 from islands.api.jobs import Revision
-from islands.archipelago.plan import make_plan, why_no_regions
+from islands.archipelago.config import make_config, why_no_regions
 from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
 from islands.problem.scoring import counted, scored
-from islands.search.regions.dealing import NO_REGION, Cut, deal
-from islands.search.regions.methods import METHODS, Effort
+from islands.regions.methods import METHODS, Effort
+from islands.regions.partition import NO_REGION, PartitionShape, partition_of
 
 REGIONS = {"cooperation": "regions", "backend": "local", "runs": 1}
 
@@ -59,25 +59,27 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
     """Nothing checks the merged plan here, as it is checked in a run."""
     moved = 0
     for seed, drawn, problem in drawn_problems(range(12 if name == "operator" else 30)):
-        plan = make_plan(problem, make_settings({"algorithm": algorithm, "population": 10}))
+        plan = make_config(problem, make_settings({"algorithm": algorithm, "population": 10}))
         form, rng = search_form(problem, plan.algorithm.grouping), np.random.default_rng(seed)
         method = METHODS[name](form.problem, plan.algorithm, plan.kinds[0])
         method.prepare()
         where = form.contracted(drawn.planted).astype(np.uint16)
         subregions = 1 if by_tasks or sharers > 1 else 1 + seed % 2
-        cut = Cut(4, -(-form.problem.shape[not by_tasks] // 4), by_tasks, sharers, subregions)
+        shape = PartitionShape(
+            4, -(-form.problem.shape[not by_tasks] // 4), by_tasks, sharers, subregions
+        )
         effort = Effort(12 if name == "algorithm" else 0.002, 60, 1e18, splits=subregions)
         for _ in range(3):
-            dealt = deal(form.problem, scored(form.problem, where), cut, rng)
+            partition = partition_of(form.problem, scored(form.problem, where), shape, rng)
             before, gains, where = drawn.cost_of(form.expanded(where)), 0, where.copy()
             for region in range(4):
-                outcome = outcome_of(method.improve(dealt, region, effort, rng))
-                assert (dealt.of_task[outcome.tasks] == region).all()
-                assert dealt.has(region)[outcome.where].all()
+                outcome = outcome_of(method.improve(partition, region, effort, rng))
+                assert (partition.of_task[outcome.tasks] == region).all()
+                assert partition.has(region)[outcome.where].all()
                 where[outcome.tasks], gains = outcome.where, gains + outcome.gain
             after, moved = (
                 drawn.cost_of(form.expanded(where)),
-                moved + (where != dealt.plan.where).sum(),
+                moved + (where != partition.plan.where).sum(),
             )
             assert after < np.inf, seed
             if by_tasks and not method.anneals and not problem.tallies:
@@ -89,31 +91,31 @@ def test_cold_annealing_of_one_region_never_raises_the_cost():
     falls = 0
     for seed, drawn, problem in drawn_problems(range(60)):
         form, rng = search_form(problem), np.random.default_rng(seed)
-        plan = make_plan(problem, make_settings({"algorithm": "memetic"}))
+        plan = make_config(problem, make_settings({"algorithm": "memetic"}))
         method = METHODS["annealing"](form.problem, plan.algorithm, plan.kinds[0])
         method.prepare()
         where = form.contracted(drawn.planted).astype(np.uint16)
         for temperature in (1e18, 0, 0, 0, 0):
-            cut = Cut(2, -(-form.problem.shape[seed % 2] // 2), by_tasks=not seed % 2)
-            dealt = deal(form.problem, scored(form.problem, where), cut, rng)
+            shape = PartitionShape(2, -(-form.problem.shape[seed % 2] // 2), by_tasks=not seed % 2)
+            partition = partition_of(form.problem, scored(form.problem, where), shape, rng)
             before = drawn.cost_of(form.expanded(where))
-            outcome = outcome_of(method.improve(dealt, 0, Effort(0, 60, temperature), rng))
+            outcome = outcome_of(method.improve(partition, 0, Effort(0, 60, temperature), rng))
             where[outcome.tasks] = outcome.where
             assert temperature or drawn.cost_of(form.expanded(where)) <= before, seed
             falls += drawn.cost_of(form.expanded(where)) < before
     assert falls > 80
 
 
-def annealed(problem, where, cut, effort, rounds=1):
+def annealed(problem, where, shape, effort, rounds=1):
     """The plan after some rounds on the first region."""
-    plan = make_plan(problem, make_settings({"algorithm": "memetic"}))
+    plan = make_config(problem, make_settings({"algorithm": "memetic"}))
     form, rng = search_form(problem).problem, np.random.default_rng(0)
     method = METHODS["annealing"](form, plan.algorithm, plan.kinds[0])
     method.prepare()
     where = np.array(where, np.uint16)
     for _ in range(rounds):
-        dealt = deal(form, scored(form, where), cut, rng)
-        outcome = outcome_of(method.improve(dealt, 0, effort, rng))
+        partition = partition_of(form, scored(form, where), shape, rng)
+        outcome = outcome_of(method.improve(partition, 0, effort, rng))
         where[outcome.tasks] = outcome.where
     return where
 
@@ -121,9 +123,9 @@ def annealed(problem, where, cut, effort, rounds=1):
 def test_a_region_that_is_split_more_often_lets_more_tasks_reach_their_processors():
     wanted = np.random.default_rng(1).integers(32, size=400)
     problem = islands.from_arrays((np.arange(32) != wanted[:, None]).astype(int))
-    start, cut = np.arange(400) % 32, Cut(1, 32, subregions=4)
+    start, shape = np.arange(400) % 32, PartitionShape(1, 32, subregions=4)
     once, often = (
-        (annealed(problem, start, cut, Effort(5, 60, splits=splits)) == wanted).mean()
+        (annealed(problem, start, shape, Effort(5, 60, splits=splits)) == wanted).mean()
         for splits in (1, 30)
     )
     assert 0.2 < once < 0.5 and often > 0.95
@@ -140,7 +142,9 @@ def test_a_task_finds_a_cheap_host_in_its_neighbours_rack():
     racks = np.arange(hosts) // 4
     distances = 1 - np.eye(hosts, dtype=int) + 2 * (racks[:, None] != racks)
     problem = islands.from_arrays(execution, flows=flows, distances=distances)
-    where = annealed(problem, [*[0] * 50, *anchors], Cut(1, hosts), Effort(0, 60), rounds=40)
+    where = annealed(
+        problem, [*[0] * 50, *anchors], PartitionShape(1, hosts), Effort(0, 60), rounds=40
+    )
     assert (where[:50] == anchors + 1).mean() > 0.8
 
 
@@ -148,7 +152,7 @@ def test_tasks_that_keep_apart_in_all_zones_change_places():
     execution = np.random.default_rng(3).integers(100, size=(60, 2))
     pairs = np.arange(60).reshape(-1, 2)
     problem = islands.from_arrays(execution, apart=pairs.tolist())
-    where = annealed(problem, np.arange(60) % 2, Cut(1, 2), Effort(0, 60), rounds=5)
+    where = annealed(problem, np.arange(60) % 2, PartitionShape(1, 2), Effort(0, 60), rounds=5)
     best = sum(min(a[0] + b[1], a[1] + b[0]) for a, b in execution[pairs])
     assert islands.evaluate(problem, where).cost == best
 
@@ -157,20 +161,20 @@ def test_regions_follow_the_cut_links():
     problem, rng = search_form(islands.load("mesh_6400_64_1")).problem, np.random.default_rng(0)
     rows, columns = np.divmod(np.arange(6400), 80)
     where = rng.permutation(64)[rows // 10 * 8 + columns // 10].astype(np.uint16)
-    dealt = deal(problem, scored(problem, where), Cut(8, 8), rng)
-    assert np.bincount(dealt.of_processor).tolist() == [8] * 8
-    assert NO_REGION not in dealt.of_task
+    partition = partition_of(problem, scored(problem, where), PartitionShape(8, 8), rng)
+    assert np.bincount(partition.of_processor).tolist() == [8] * 8
+    assert NO_REGION not in partition.of_task
     cut_links = problem.pairs[np.ptp(where[problem.pairs], axis=1) > 0]
     # At random, a ninth of them would lie within a region.
-    assert (np.ptp(dealt.of_task[cut_links], axis=1) == 0).mean() > 0.35
+    assert (np.ptp(partition.of_task[cut_links], axis=1) == 0).mean() > 0.35
 
 
 def test_regions_that_share_processors_keep_racks_whole():
     problem, rng = search_form(islands.load("calls_640_64_1")).problem, np.random.default_rng(0)
     plan = scored(problem, rng.integers(64, size=640).astype(np.uint16))
-    dealt = deal(problem, plan, Cut(8, 8, sharers=2), rng)
-    is_open = dealt.of_task != NO_REGION
-    pairs = set(zip(plan.where[is_open] // 4, dealt.of_task[is_open], strict=True))
+    partition = partition_of(problem, plan, PartitionShape(8, 8, sharers=2), rng)
+    is_open = partition.of_task != NO_REGION
+    pairs = set(zip(plan.where[is_open] // 4, partition.of_task[is_open], strict=True))
     assert len(pairs) == 16
     assert np.bincount([region for _, region in pairs]).tolist() == [2] * 8
 

@@ -11,8 +11,8 @@ import pytest
 from scipy import stats
 
 import islands
+from islands.archipelago.config import make_config
 from islands.archipelago.island_group import IslandGroup, StepRequest
-from islands.archipelago.plan import make_plan
 from islands.archipelago.settings import make_settings
 from islands.problem.inputs.generator import BUNDLED
 from islands.search.costs import lay_out
@@ -26,8 +26,8 @@ def runs_of(instance, **settings):
 
 
 def group_of(problem, **settings):
-    plan = make_plan(problem, make_settings(settings))
-    return IslandGroup(problem, plan, 0, range(1), None)
+    config = make_config(problem, make_settings(settings))
+    return IslandGroup(problem, config, 0, range(1), None)
 
 
 @pytest.mark.slow

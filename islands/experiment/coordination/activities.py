@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from islands.archipelago.controller import RunController
-from islands.archipelago.region_controller import new_controller
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
 from islands.backends.base import Backend, Reply
 from islands.backends.shared_memory import new_name
 from islands.experiment.batches import RunBatch
 from islands.experiment.coordination import worker as calls
 from islands.experiment.job import Case
+from islands.regions.controller import new_controller
 
 _NOTING_SECONDS = 0.2
 
@@ -77,7 +77,7 @@ class Activity(ABC):
 
 class Batch(Activity):
     def start(self) -> None:
-        self._send(self._case.plan, self._work.checkpoint)
+        self._send(self._case.config, self._work.checkpoint)
 
     def handle(self, reply: Reply) -> None:
         scheduler, work = self._scheduler, self._work
@@ -101,10 +101,10 @@ class Batch(Activity):
         if report.checkpoint is None or not self._saved(report.checkpoint):
             self._send(None, None)
 
-    def _send(self, plan: Any, checkpoint: Checkpoint | None) -> None:
+    def _send(self, config: Any, checkpoint: Checkpoint | None) -> None:
         timing = self._scheduler.slice_seconds(), self._scheduler.checkpoint_seconds
         self._call(
-            0, calls.work_batch, plan, self._work.numbers, checkpoint, self._nodes[0], *timing
+            0, calls.work_batch, config, self._work.numbers, checkpoint, self._nodes[0], *timing
         )
 
 
@@ -112,8 +112,8 @@ class SpreadRun(Activity):
     """If any group of a spread run is lost, the whole run goes back to its last checkpoint."""
 
     def start(self) -> None:
-        plan, checkpoint = self._case.plan, self._work.checkpoint
-        self._groups = island_ranges(plan.settings.islands, len(self._workers))
+        config, checkpoint = self._case.config, self._work.checkpoint
+        self._groups = island_ranges(config.settings.islands, len(self._workers))
         self._controller: RunController
         self._saved_at = checkpoint.seconds if checkpoint else 0.0
         self._noted_at = 0.0
@@ -125,7 +125,7 @@ class SpreadRun(Activity):
             calls.open_group,
             [
                 (
-                    plan,
+                    config,
                     self._work.numbers[0],
                     group,
                     checkpoint and part_of(checkpoint.state, group),
@@ -167,7 +167,7 @@ class SpreadRun(Activity):
     def _on_opened(self, reports: list[Any]) -> None:
         self._controller = new_controller(
             self._case.form.problem,
-            self._case.plan,
+            self._case.config,
             self._work.numbers[0],
             self._groups,
             reports,
@@ -176,7 +176,7 @@ class SpreadRun(Activity):
         # Where all islands meet at every migration, a shared buffer would save no message.
         if (
             self._controller.pacing.carries_migrants
-            and self._case.plan.window > 1
+            and self._case.config.window > 1
             and len(set(self._nodes)) == 1
         ):
             name, count = new_name(), len(self._workers)
@@ -195,7 +195,7 @@ class SpreadRun(Activity):
     def _proceed(self) -> None:
         controller, scheduler = self._controller, self._scheduler
         if controller.seconds - self._saved_at >= calls.checkpoint_period(
-            self._case.plan, scheduler.checkpoint_seconds
+            self._case.config, scheduler.checkpoint_seconds
         ):
             if controller.idle:
                 self._gather(self._on_copied, calls.copy_group)
@@ -206,7 +206,7 @@ class SpreadRun(Activity):
         # A better plan is costed again, which would hold up short rounds over regions.
         if (
             controller.seconds >= self._noted_at + _NOTING_SECONDS
-            or not self._case.plan.regions.methods
+            or not self._case.config.regions.methods
         ):
             self._noted_at = controller.seconds
             scheduler.note_standing(
@@ -224,7 +224,7 @@ class SpreadRun(Activity):
         nodes = [node for node, group in zip(self._nodes, self._groups, strict=True) for _ in group]
         summary, seconds = self._controller.concluded(joined(summaries))
         # On a worker, since that may call the user's cost function.
-        arguments = self._case.plan, self._work.numbers[0], summary, seconds, nodes
+        arguments = self._case.config, self._work.numbers[0], summary, seconds, nodes
         self._gather(self._on_reported, calls.report_run, [arguments])
 
     def _on_reported(self, batches: list[RunBatch]) -> None:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import ACCEPTED, IMPROVED, SENT
-from islands.archipelago.plan import Plan
 from islands.experiment.batches import RunBatch, packed, unpacked
 from islands.experiment.job import Case
 from islands.experiment.runs import TABLES, Run, pack_details
@@ -23,12 +23,12 @@ def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
     return unpack(encoding_of(problem), individual).astype(np.int64)
 
 
-def cost_of(problem: Problem, plan: Plan, where: np.ndarray, score: int) -> Number | None:
+def cost_of(problem: Problem, config: RunConfig, where: np.ndarray, score: int) -> Number | None:
     """Cost a plan again, or return None if it is infeasible. The user's own cost may be dear or
     noisy, and is read from the score."""
     if not (answer := evaluate(problem, where)).feasible:
         return None
-    if not plan.settings.objective:
+    if not config.settings.objective:
         return float(problem.as_floats(np.array(score))) if problem.peak else answer.cost
     return cost if (cost := float(costs_from(score)[0])) < np.inf else None
 
@@ -50,31 +50,31 @@ def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
         where = form.expanded(run.assignment)
         if not (answer := evaluate(problem, where)).feasible:
             return replace(run, assignment=None, cost=None, feasible=False)
-        cost = run.cost if case.plan.settings.objective else answer.cost
+        cost = run.cost if case.config.settings.objective else answer.cost
         return replace(run, assignment=where.tolist(), cost=cost)
 
     return packed([converted(run) for run in unpacked(batch.columns, batch.details)])
 
 
 def collect_run(
-    problem: Problem, plan: Plan, number: int, state: State, seconds: float, nodes: list[str]
+    problem: Problem, config: RunConfig, number: int, state: State, seconds: float, nodes: list[str]
 ) -> Run:
     status = state["status"]
     winner = np.lexsort((status["improved_at"], status["best_score"]))[0]
     best = state["best"][winner]
     where = assignment_of(problem, best)
-    cost = cost_of(problem, plan, where, best[SCORE])
+    cost = cost_of(problem, config, where, best[SCORE])
     if (
         cost is not None
-        and not plan.settings.objective
+        and not config.settings.objective
         and best[SCORE] != plain_score(problem, where)
     ):
         raise AssertionError(f"the search scored {best[SCORE]} for {plain_score(problem, where)}")
-    if cost is not None and (own_cost := plan.own_cost):
+    if cost is not None and (own_cost := config.own_cost):
         cost = _costed_again(own_cost, problem, where, cost)
     generations = status["generation"].tolist()
     # A limit may end a run before every island has made its first generation.
-    begun = [(plan.island(k), count) for k, count in enumerate(generations) if count >= 0]
+    begun = [(config.island(k), count) for k, count in enumerate(generations) if count >= 0]
     founders = sum(island.founders for island, _ in begun)
     tied = status["best_score"] == best[SCORE]
     return Run(
@@ -89,7 +89,7 @@ def collect_run(
         seconds=seconds,
         seconds_to_best=min(float(status["seconds_to_best"][tied].min()), seconds),
         nodes=nodes,
-        _details=pack_details(_details(problem, plan, state)),
+        _details=pack_details(_details(problem, config, state)),
     )
 
 
@@ -113,10 +113,10 @@ def noise_in(batch: RunBatch) -> str | None:
     return None
 
 
-def _details(problem: Problem, plan: Plan, state: State) -> dict[str, np.ndarray]:
+def _details(problem: Problem, config: RunConfig, state: State) -> dict[str, np.ndarray]:
     status = state["status"]
-    bests = plan.costs_from(problem, status["best_score"])
-    as_costs = np.asarray if plan.settings.objective else problem.as_floats
+    bests = config.costs_from(problem, status["best_score"])
+    as_costs = np.asarray if config.settings.objective else problem.as_floats
     sampled = np.arange(state["history"].shape[1]) < status["samples"][:, None]
     samples = state["history"][sampled]
     logged = np.arange(state["arrivals"].shape[1]) < state["migration_status"]["logged"][:, None]

@@ -94,7 +94,7 @@ class Coordinator:
         self._unfinished_islands += change * self._widest(case)
 
     def _widest(self, case: int) -> int:
-        settings = self._job.cases[case].plan.settings
+        settings = self._job.cases[case].config.settings
         # Runs of equal time are only comparable on equal numbers of workers.
         compared = self._job.kind == "study" or self._job.runs > 1
         return (
@@ -176,7 +176,7 @@ class Coordinator:
             self._count(work.case, -1)
 
     def finish(self, case: int, batch: RunBatch) -> None:
-        objective = self._job.cases[case].plan.settings.objective
+        objective = self._job.cases[case].config.settings.objective
         if objective and not self._has_warned_of_noise and (noise := noise_in(batch)):
             self._has_warned_of_noise = True
             warn(
@@ -198,7 +198,7 @@ class Coordinator:
             own = self._job.cases[case]
             where = own.form.expanded(assignment_of(own.form.problem, individual))
             self._best_score = individual[SCORE]
-            if (cost := cost_of(own.problem, own.plan, where, self._best_score)) is not None:
+            if (cost := cost_of(own.problem, own.config, where, self._best_score)) is not None:
                 self._results.incumbent = Incumbent(where.tolist(), seconds, seconds, cost)
                 self._best_cost = cost
         elif self._results.incumbent:

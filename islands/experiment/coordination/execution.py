@@ -45,11 +45,13 @@ def _check_functions(job: Job) -> None:
     """Try the user's functions here, where a warning can be heard."""
     checks: dict[Hashable, Callable[[], None]] = {}
     for case in job.cases:
-        checks = case.plan.algorithm.function_checks(case.form.problem, case.plan.kinds) | checks
+        checks = (
+            case.config.algorithm.function_checks(case.form.problem, case.config.kinds) | checks
+        )
     for check in checks.values():
         check()
     # A cost function gets no `rng`, and one that is noisy shows when its answer is costed again.
-    for function in job.functions() - {case.plan.settings.objective for case in job.cases}:
+    for function in job.functions() - {case.config.settings.objective for case in job.cases}:
         warn_of_other_generators(function)
 
 
@@ -87,10 +89,10 @@ def _compiling_for_ray(
 
 
 def _kind_of(case: Case) -> tuple[str, str]:
-    plan, problem = case.plan, case.form.problem
-    operators = {each.name for kind in plan.kinds for each in kind.own.get("operators", ())}
-    variant = repr((sorted(operators), plan.migrants > 0, bool(problem.tallies or problem.peak)))
-    return plan.algorithm.search_for(plan.kinds).partition(":")[0], variant
+    config, problem = case.config, case.form.problem
+    operators = {each.name for kind in config.kinds for each in kind.own.get("operators", ())}
+    variant = repr((sorted(operators), config.migrants > 0, bool(problem.tallies or problem.peak)))
+    return config.algorithm.search_for(config.kinds).partition(":")[0], variant
 
 
 def _compile(cases: list[Case]) -> None:
@@ -100,7 +102,7 @@ def _compile(cases: list[Case]) -> None:
     # Any fault here is met again, and reported, by the workers.
     with contextlib.suppress(Exception), side_by_side():
         for case in cases:
-            IslandGroup(case.form.problem, case.plan, 0, range(1), None)
+            IslandGroup(case.form.problem, case.config, 0, range(1), None)
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
@@ -138,6 +140,6 @@ def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None
             raise IslandsError(f"the study needs {workers} workers, and got {len(backend.workers)}")
         backend.wait(0.1)
     for worker in backend.workers:
-        backend.submit(worker, case.form.problem, open_group, case.plan, 0, range(1), None)
+        backend.submit(worker, case.form.problem, open_group, case.config, 0, range(1), None)
     while workers:
         workers -= len(backend.wait(0.1))

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import IslandGroup, StepResult
-from islands.archipelago.plan import Plan
-from islands.archipelago.region_controller import new_controller
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import WorkerMemory, describe
 from islands.backends.shared_memory import SharedMemory
@@ -18,14 +17,15 @@ from islands.experiment.batches import RunBatch, packed
 from islands.experiment.coordination.collection import collect_run
 from islands.experiment.runs import Run
 from islands.problem.model import Problem
+from islands.regions.controller import new_controller
 from islands.search.algorithm import State
 
 # Checkpoints are spaced so that copying them stays below this many bytes a second.
 _CHECKPOINT_RATE = 4e6
 
 
-def checkpoint_period(plan: Plan, checkpoint_seconds: float) -> float:
-    return max(checkpoint_seconds, plan.state_bytes / _CHECKPOINT_RATE)
+def checkpoint_period(config: RunConfig, checkpoint_seconds: float) -> float:
+    return max(checkpoint_seconds, config.state_bytes / _CHECKPOINT_RATE)
 
 
 class RunInProgress(NamedTuple):
@@ -49,14 +49,14 @@ class BatchReport(NamedTuple):
 
 class _WholeRun:
     def __init__(
-        self, problem: Problem, plan: Plan, number: int, checkpoint: Checkpoint | None
+        self, problem: Problem, config: RunConfig, number: int, checkpoint: Checkpoint | None
     ) -> None:
-        self.problem, self.plan, self.number = problem, plan, number
-        everyone = range(plan.settings.islands)
+        self.problem, self.config, self.number = problem, config, number
+        everyone = range(config.settings.islands)
         state = checkpoint.state if checkpoint else None
-        self.group = IslandGroup(problem, plan, number, everyone, state)
+        self.group = IslandGroup(problem, config, number, everyone, state)
         self.controller = new_controller(
-            problem, plan, number, [everyone], [self.group.open()], checkpoint
+            problem, config, number, [everyone], [self.group.open()], checkpoint
         )
         self.saved_at = self.controller.seconds
 
@@ -71,7 +71,7 @@ class _WholeRun:
 
     def checkpoint_if_due(self, checkpoint_seconds: float) -> Checkpoint | None:
         if self.controller.seconds - self.saved_at < checkpoint_period(
-            self.plan, checkpoint_seconds
+            self.config, checkpoint_seconds
         ):
             return None
         self.saved_at = self.controller.seconds
@@ -80,7 +80,7 @@ class _WholeRun:
 
 def work_batch(
     memory: WorkerMemory,
-    plan: Plan | None,
+    config: RunConfig | None,
     numbers: Sequence[int],
     checkpoint: Checkpoint | None,
     node: str,
@@ -99,9 +99,9 @@ def work_batch(
         if position and time.perf_counter() >= deadline:
             return report(numbers[position:], None, None)
         try:
-            if plan is not None:
+            if config is not None:
                 memory.in_progress = None
-                memory.in_progress = _WholeRun(memory.shared, plan, number, checkpoint)
+                memory.in_progress = _WholeRun(memory.shared, config, number, checkpoint)
             run: _WholeRun = memory.in_progress
             # A full slice for each, so that a short run is never left hanging by the slice's end.
             run.advance(seconds)
@@ -109,9 +109,11 @@ def work_batch(
                 in_progress = standing_of(number, run.controller)
                 rest = numbers[position + 1 :]
                 return report(rest, in_progress, run.checkpoint_if_due(checkpoint_seconds))
-            nodes = [node] * run.plan.settings.islands
+            nodes = [node] * run.config.settings.islands
             summary, run_seconds = run.controller.concluded(run.group.summary())
-            finished.append(collect_run(run.problem, run.plan, number, summary, run_seconds, nodes))
+            finished.append(
+                collect_run(run.problem, run.config, number, summary, run_seconds, nodes)
+            )
         except AlgorithmError:
             raise
         except Exception as error:
@@ -121,9 +123,9 @@ def work_batch(
 
 
 def open_group(
-    memory: WorkerMemory, plan: Plan, number: int, islands: range, state: State | None
+    memory: WorkerMemory, config: RunConfig, number: int, islands: range, state: State | None
 ) -> StepResult:
-    memory.in_progress = IslandGroup(memory.shared, plan, number, islands, state)
+    memory.in_progress = IslandGroup(memory.shared, config, number, islands, state)
     return memory.in_progress.open()
 
 

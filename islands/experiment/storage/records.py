@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
 from islands.experiment.batches import RunBatch, unpacked
@@ -127,7 +127,7 @@ def encode_job(job: Job) -> bytes:
             "problem": index_of[case.problem],
             "configuration": case.configuration,
             "workers": case.workers,
-            "settings": settings_document(case.plan.settings),
+            "settings": settings_document(case.config.settings),
         }
         for case in job.cases
     ]
@@ -168,8 +168,8 @@ def decode_job(
             settings_from_format_1(settings)
         settings_from_format_2(settings, old_checkpoints.get(len(cases)))
         settings_from_format_4(settings)
-        plan = make_plan(problem, make_settings(settings))
-        cases.append(Case(problem, plan, case["configuration"], case["workers"]))
+        config = make_config(problem, make_settings(settings))
+        cases.append(Case(problem, config, case["configuration"], case["workers"]))
     proving = ProofSettings(**document.pop("proving", {}))
     return Job(cases=cases, proving=proving, identities=identities, **document)
 

@@ -145,7 +145,7 @@ class Store:
         if (version := self.database.version) == VERSION:
             return
         for (case, number), old in list(results.checkpoints.items()):
-            problem, plan = job.cases[case].problem, job.cases[case].plan
+            problem, config = job.cases[case].problem, job.cases[case].config
             if not keeps_its_checkpoints(problem, version):
                 del results.checkpoints[case, number]
                 self.database.removals.append(("checkpoint", case, number))
@@ -153,12 +153,12 @@ class Store:
             if version == 4:
                 continue
             if version == 1:
-                state = state_from_format_1(old.state, plan.settings.algorithm, problem.resources)
+                state = state_from_format_1(old.state, config.settings.algorithm, problem.resources)
             else:
                 state = (
                     state_from_format_2(old.state)
                     if version == 2
-                    else state_from_format_3(old.state, plan)
+                    else state_from_format_3(old.state, config)
                 )
             state["history"] = with_evaluations(state["history"], SAMPLE)
             results.checkpoints[case, number] = new = old._replace(state=state)
@@ -170,7 +170,7 @@ class Store:
         if version < 3:
             job.notes["earlier_search"] = [
                 sorted({*runs, *(number for case, number in results.checkpoints if case == index)})
-                if job.cases[index].plan.settings.algorithm == "memetic"
+                if job.cases[index].config.settings.algorithm == "memetic"
                 else []
                 for index, runs in enumerate(results.runs)
             ]

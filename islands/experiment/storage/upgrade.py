@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.archipelago.plan import Plan
+from islands.archipelago.config import RunConfig
 from islands.experiment.functions import Identity
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources
@@ -91,14 +91,14 @@ def settings_from_format_4(settings: dict[str, Any]) -> None:
         multilevel["branches"] = 2
 
 
-def state_from_format_3(old: State, plan: Plan) -> State:
+def state_from_format_3(old: State, config: RunConfig) -> State:
     """Name each operator's records, which stood in the order of their island's operators."""
     state = dict(old)
     for kind in {"search.efforts", "search.fresh_scores"} & old.keys():
         records = state.pop(kind)
         for k, row in enumerate(records):
             names = (
-                op.name for op in plan.island(k).own["operators"] if op.name in _OPERATORS_OF_3
+                op.name for op in config.island(k).own["operators"] if op.name in _OPERATORS_OF_3
             )
             for name, record in zip(names, row, strict=False):
                 state.setdefault(f"{kind}.{name}", records[:, -1].copy())[k] = record

@@ -34,7 +34,7 @@ class Matrices(NamedTuple):
     distances: np.ndarray
 
 
-class Walk(NamedTuple):
+class TabuState(NamedTuple):
     where: np.ndarray
     best: np.ndarray
     move_costs: np.ndarray  # of each task on each processor, with the others where they are
@@ -83,10 +83,10 @@ class Tabu(Operator):
         first_claims = np.unique(where, return_index=True)[1]
         where[np.setdiff1d(np.arange(size), first_claims)] = -1
         where[where < 0] = rng.permutation(np.setdiff1d(np.arange(size), where))
-        walk = self._new_walk(where, breeding.sweeps, rng.bit_generator.random_raw())
-        while _walk(self._matrices, walk, self.tuning.tabu.cells_a_step // size**2 + 1):
-            yield self.scored(walk.best[:tasks])
-        return self.scored(walk.best[:tasks])
+        state = self._new_walk(where, breeding.sweeps, rng.bit_generator.random_raw())
+        while _walk(self._matrices, state, self.tuning.tabu.cells_a_step // size**2 + 1):
+            yield self.scored(state.best[:tasks])
+        return self.scored(state.best[:tasks])
 
     def _crossed(
         self, mother: np.ndarray, father: np.ndarray, rng: np.random.Generator
@@ -99,10 +99,10 @@ class Tabu(Operator):
         near = distance < np.quantile(distance, share)
         return np.where(near[mother], mother, np.where(near[father], -1, father))
 
-    def _new_walk(self, where: np.ndarray, iterations: int, seed: int) -> Walk:
+    def _new_walk(self, where: np.ndarray, iterations: int, seed: int) -> TabuState:
         status, square = np.zeros(1, STATUS)[0], self._matrices.own.shape
         status["rng"], status["iterations"] = seed, iterations
-        return Walk(
+        return TabuState(
             where=where,
             best=where.copy(),
             move_costs=self._matrices.own.copy(),
@@ -138,46 +138,46 @@ def _matrices_of(problem: Problem) -> Matrices:
 
 
 @kernel
-def _walk(matrices: Matrices, walk: Walk, count: int) -> bool:
+def _walk(matrices: Matrices, state: TabuState, count: int) -> bool:
     """Make at most `count` swaps. Returns whether any are left."""
-    status, where, size = walk.status, walk.where, len(walk.where)
+    status, where, size = state.status, state.where, len(state.where)
     if status.iteration == 0:
-        _cost_all_swaps(matrices, walk)
+        _cost_all_swaps(matrices, state)
     for _ in range(min(count, status.iterations - status.iteration)):
         status.iteration += 1
-        first, second = _best_swap(walk)
+        first, second = _best_swap(state)
         if first == second:
             continue
-        status.cost += walk.changes[first, second]
+        status.cost += state.changes[first, second]
         for task in (first, second):
-            walk.barred_until[task, where[task]] = status.iteration + 2 + below(status, size)
+            state.barred_until[task, where[task]] = status.iteration + 2 + below(status, size)
         where[first], where[second] = where[second], where[first]
         for term in range(len(matrices.flows)):
-            _update_swaps(matrices.flows[term], matrices.distances[term], walk, first, second)
+            _update_swaps(matrices.flows[term], matrices.distances[term], state, first, second)
         for other in range(size):
             for task in (first, second):
-                _cost_swap(matrices, walk, task, other)
+                _cost_swap(matrices, state, task, other)
         if status.cost < status.best_cost:
             status.best_cost = status.cost
-            copy(where, walk.best)
+            copy(where, state.best)
     return status.iteration < status.iterations
 
 
 @inline
-def _cost_all_swaps(matrices: Matrices, walk: Walk) -> None:
-    size = len(walk.where)
+def _cost_all_swaps(matrices: Matrices, state: TabuState) -> None:
+    size = len(state.where)
     for term in range(len(matrices.flows)):
         for i in range(size):
             for j in range(size):
                 if matrices.flows[term, j, i] != 0:
                     _add_scaled(
-                        walk.move_costs[i],
+                        state.move_costs[i],
                         matrices.flows[term, j, i],
-                        matrices.distances[term, walk.where[j]],
+                        matrices.distances[term, state.where[j]],
                     )
     for i in range(size):
         for j in range(i):
-            _cost_swap(matrices, walk, i, j)
+            _cost_swap(matrices, state, i, j)
 
 
 @inline
@@ -187,29 +187,29 @@ def _add_scaled(row: np.ndarray, factor: float, other: np.ndarray) -> None:
 
 
 @inline
-def _cost_swap(matrices: Matrices, walk: Walk, i: int, j: int) -> None:
-    costs, here, there = walk.move_costs, walk.where[i], walk.where[j]
+def _cost_swap(matrices: Matrices, state: TabuState, i: int, j: int) -> None:
+    costs, here, there = state.move_costs, state.where[i], state.where[j]
     change = (costs[i, there] - costs[i, here]) + (costs[j, here] - costs[j, there])
     for term in range(len(matrices.flows)):
         far = matrices.distances[term]
         change += matrices.flows[term, i, j] * (
             far[here, there] + far[there, here] - far[here, here] - far[there, there]
         )
-    walk.changes[min(i, j), max(i, j)] = change
+    state.changes[min(i, j), max(i, j)] = change
 
 
 @inline
-def _best_swap(walk: Walk) -> tuple[int, int]:
-    status, where = walk.status, walk.where
+def _best_swap(state: TabuState) -> tuple[int, int]:
+    status, where = state.status, state.where
     least, first, second = np.inf, 0, 0
     for i in range(len(where) - 1):
-        row, cheaper = walk.changes[i, i + 1 :], 0
+        row, cheaper = state.changes[i, i + 1 :], 0
         for n in range(len(row)):
             cheaper += row[n] < least  # counting vectorizes, and most rows have none
         for n in range(len(row) if cheaper else 0):
             if row[n] < least:
                 j = i + 1 + n
-                until = min(walk.barred_until[i, where[j]], walk.barred_until[j, where[i]])
+                until = min(state.barred_until[i, where[j]], state.barred_until[j, where[i]])
                 if until <= status.iteration or status.cost + row[n] < status.best_cost:
                     least, first, second = row[n], i, j
     return first, second
@@ -217,11 +217,11 @@ def _best_swap(walk: Walk) -> tuple[int, int]:
 
 @inline
 def _update_swaps(
-    flows: np.ndarray, distances: np.ndarray, walk: Walk, first: int, second: int
+    flows: np.ndarray, distances: np.ndarray, state: TabuState, first: int, second: int
 ) -> None:
     """A swap changes the cost of every other by a difference of flows times a difference of
     distances."""
-    where, by_task, by_processor, at_own = walk.where, walk.pull[0], walk.pull[1], walk.pull[2]
+    where, by_task, by_processor, at_own = state.where, state.pull[0], state.pull[1], state.pull[2]
     for n in range(len(where)):
         by_task[n] = flows[first, n] - flows[second, n]
         by_processor[n] = distances[where[first], n] - distances[where[second], n]
@@ -230,9 +230,9 @@ def _update_swaps(
     for i in range(len(where)):
         flow, distance = by_task[i], at_own[i]
         if flow != 0:
-            _add_scaled(walk.move_costs[i], flow, by_processor)
+            _add_scaled(state.move_costs[i], flow, by_processor)
         row, later_flows, later_distances = (
-            walk.changes[i, i + 1 :],
+            state.changes[i, i + 1 :],
             by_task[i + 1 :],
             at_own[i + 1 :],
         )

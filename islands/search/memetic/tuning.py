@@ -7,8 +7,8 @@ from islands.checks import Range, check_names
 from islands.errors import InputError, quoted
 from islands.search.memetic.chains.tuning import ChainTuning
 from islands.search.memetic.multilevel.tuning import MultilevelTuning
+from islands.search.memetic.region_tuning import RegionTuning
 from islands.search.memetic.ruin.tuning import RuinTuning
-from islands.search.regions.tuning import RegionTuning
 
 
 class SearchTuning(NamedTuple):

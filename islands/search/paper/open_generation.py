@@ -1,7 +1,7 @@
 """The GA's generation, open to other operators and to a user's own cost.
 
 This code is compiled once, and cannot know a user's functions. So where it needs one, it lays the
-question out in the `Brood` and returns. It is called again once the answer is there. With the
+question out in the `Offspring` and returns. It is called again once the answer is there. With the
 paper's operators, it makes the same runs as `generation.py` does, a little more slowly.
 """
 
@@ -16,11 +16,11 @@ from islands.problem.model import OVERLOADED
 from islands.search.algorithm import Budget
 from islands.search.costs import Costs
 from islands.search.own_cost import EXPONENT_BIAS, FRACTION_BITS
-from islands.search.paper.brood import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, Brood
 from islands.search.paper.choices import DESCENT, PAPERS, ROULETTE, SWAP, TWO_POINT, USERS
 from islands.search.paper.descent import descend
 from islands.search.paper.generation import first_generation, replace_non_elite
 from islands.search.paper.island import Island, island_at
+from islands.search.paper.offspring import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, Offspring
 from islands.search.paper.operators import (
     choose_cut,
     find_frozen_genes,
@@ -44,28 +44,30 @@ from islands.search.population.tracking import end_generation, is_due
 
 
 @kernel
-def go_on(costs: Costs, islands: Island, brood: Brood, k: int, until: int, budget: Budget) -> int:
+def go_on(
+    costs: Costs, islands: Island, offspring: Offspring, k: int, until: int, budget: Budget
+) -> int:
     """Take island k toward generation `until`, and return what it waits for, if anything."""
-    island, request = island_at(islands, k), brood.request
+    island, request = island_at(islands, k), offspring.request
     population = island.population
     while request.awaited != NOTHING or is_due(population, until, budget):
         is_first = population.status.generation < 0
         count = population.rules.population - (0 if is_first else population.rules.elite)
         children = population.workspace.offspring[:count]
-        if not _take_answer(costs, island, brood, children):
+        if not _take_answer(costs, island, offspring, children):
             return FAULT
         if is_first and request.awaited == NOTHING:
             first_generation(costs, island, k == 0 and len(island.start) > 0)
         answered = max(request.awaited, MUTATE if is_first else NOTHING)
         request.count, request.population = count, population.rules.population
         request.awaited = _breed(
-            costs, island, brood, brood.choices[k], children, answered, budget.end
+            costs, island, offspring, offspring.choices[k], children, answered, budget.end
         )
         if request.awaited != NOTHING:
             return request.awaited
-        if brood.has_own_cost:
+        if offspring.has_own_cost:
             evaluations = population.status.evaluations
-            replace_non_elite(costs, island, count, budget.origin, brood.scores)
+            replace_non_elite(costs, island, count, budget.origin, offspring.scores)
             population.status.evaluations = evaluations  # `_list_misses` has counted them
         else:
             replace_non_elite(costs, island, count, budget.origin, None)
@@ -79,7 +81,7 @@ def go_on(costs: Costs, islands: Island, brood: Brood, k: int, until: int, budge
 def _breed(
     costs: Costs,
     island: Island,
-    brood: Brood,
+    offspring: Offspring,
     choices: Any,
     children: np.ndarray,
     answered: int,
@@ -87,26 +89,30 @@ def _breed(
 ) -> int:
     """Do the steps after the one that was answered, up to the next that is the user's."""
     if answered < SELECT:
-        _select(costs, island, brood, choices.select, len(children))
+        _select(costs, island, offspring, choices.select, len(children))
         if choices.select == USERS:
             return SELECT
     if answered < CROSS:
-        _cross(costs, island, brood, choices.cross, children)
+        _cross(costs, island, offspring, choices.cross, children)
         if choices.cross == USERS:
             return CROSS
     if answered < MUTATE:
-        _mutate(costs, island, brood, choices.mutate, children)
+        _mutate(costs, island, offspring, choices.mutate, children)
         if choices.mutate == USERS:
             return MUTATE
     if answered < COST and choices.improve == DESCENT:
         descend(costs, island, children, end)
-    if answered < COST and brood.has_own_cost and _list_misses(costs, island, brood, children):
+    if (
+        answered < COST
+        and offspring.has_own_cost
+        and _list_misses(costs, island, offspring, children)
+    ):
         return COST
     return NOTHING
 
 
 @inline
-def _select(costs: Costs, island: Island, brood: Brood, choice: int, count: int) -> None:
+def _select(costs: Costs, island: Island, offspring: Offspring, choice: int, count: int) -> None:
     population, size = island.population, island.population.rules.population
     parents, status = population.workspace.parents[:count], population.status
     if choice != PAPERS or select_parents(population, parents) >= status.fit:
@@ -115,17 +121,17 @@ def _select(costs: Costs, island: Island, brood: Brood, choice: int, count: int)
         return
     for position in range(size):
         score = population.members[population.order[position], SCORE]
-        brood.costs[position], brood.chosen[position] = _cost(costs, brood, score), -1
+        offspring.costs[position], offspring.chosen[position] = _cost(costs, offspring, score), -1
     if choice == ROULETTE:
-        select_by_roulette(status, brood.costs[:size], status.fit, parents)
+        select_by_roulette(status, offspring.costs[:size], status.fit, parents)
     elif choice != USERS:
         select_by_rank(status, size, parents)
 
 
 @inline
-def _cost(costs: Costs, brood: Brood, score: int) -> float:
-    if not brood.has_own_cost:
-        return score // brood.span * brood.unit if score <= costs.score_ceiling else np.inf
+def _cost(costs: Costs, offspring: Offspring, score: int) -> float:
+    if not offspring.has_own_cost:
+        return score // offspring.span * offspring.unit if score <= costs.score_ceiling else np.inf
     if score == 0 or score >= OVERLOADED:
         return np.inf if score else 0.0
     exponent, bits = abs(score) >> FRACTION_BITS, abs(score) % (1 << FRACTION_BITS)
@@ -134,12 +140,14 @@ def _cost(costs: Costs, brood: Brood, score: int) -> float:
 
 
 @inline
-def _cross(costs: Costs, island: Island, brood: Brood, choice: int, children: np.ndarray) -> None:
+def _cross(
+    costs: Costs, island: Island, offspring: Offspring, choice: int, children: np.ndarray
+) -> None:
     population, status = island.population, island.population.status
     members, order, parents = population.members, population.order, population.workspace.parents
     for born in range(len(children)):
         copy(members[order[parents[born]]], children[born])
-        brood.is_open[born] = False
+        offspring.is_open[born] = False
     for first in range(0, len(children) - 1, 2):
         a, b = children[first], children[first + 1]
         if choice == PAPERS:
@@ -149,8 +157,8 @@ def _cross(costs: Costs, island: Island, brood: Brood, choice: int, children: np
         elif fraction(draw_pair(status)[0]) >= island.rates.crossover:
             continue
         elif choice == USERS:
-            _open(costs, brood, a, first)
-            _open(costs, brood, b, first + 1)
+            _open(costs, offspring, a, first)
+            _open(costs, offspring, b, first + 1)
         elif choice == TWO_POINT:
             two_point_crossover(costs, status, a, b)
         else:
@@ -158,7 +166,9 @@ def _cross(costs: Costs, island: Island, brood: Brood, choice: int, children: np
 
 
 @inline
-def _mutate(costs: Costs, island: Island, brood: Brood, choice: int, children: np.ndarray) -> None:
+def _mutate(
+    costs: Costs, island: Island, offspring: Offspring, choice: int, children: np.ndarray
+) -> None:
     """Frozen genes mutate as in the paper, whatever the choice."""
     tasks, rates = island.scratch.tasks, island.rates
     frozen = find_frozen_genes(costs, island.population, tasks)
@@ -169,11 +179,11 @@ def _mutate(costs: Costs, island: Island, brood: Brood, choice: int, children: n
         swap_mutation(costs, island.population.status, children, rates.mutation / costs.tasks)
     else:
         for born in range(len(children)):
-            _open(costs, brood, children[born], born)
+            _open(costs, offspring, children[born], born)
 
 
 @subroutine
-def _list_misses(costs: Costs, island: Island, brood: Brood, children: np.ndarray) -> int:
+def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: np.ndarray) -> int:
     """Score the children that are cached, lay the others out once each, and count those."""
     misses = 0
     for born in range(len(children)):
@@ -183,21 +193,21 @@ def _list_misses(costs: Costs, island: Island, brood: Brood, children: np.ndarra
         while children[twin, HASH] != child[HASH]:
             twin += 1
         if is_cached(island.cache, entry):
-            brood.scores[born], brood.rows[born] = island.cache.entries[entry].score, -1
+            offspring.scores[born], offspring.rows[born] = island.cache.entries[entry].score, -1
         elif twin < born:
-            brood.rows[born] = brood.rows[twin]
+            offspring.rows[born] = offspring.rows[twin]
         else:
-            _open(costs, brood, child, misses)
-            brood.rows[born], misses = misses, misses + 1
+            _open(costs, offspring, child, misses)
+            offspring.rows[born], misses = misses, misses + 1
     island.population.status.evaluations += misses
-    brood.request.count = misses
+    offspring.request.count = misses
     return misses
 
 
 @subroutine
-def _open(costs: Costs, brood: Brood, individual: np.ndarray, row: int) -> None:
+def _open(costs: Costs, offspring: Offspring, individual: np.ndarray, row: int) -> None:
     """Unpack an individual's genes for the user."""
-    genes, per_word, brood.is_open[row] = brood.genes[row], 64 >> costs.gene_shift, True
+    genes, per_word, offspring.is_open[row] = offspring.genes[row], 64 >> costs.gene_shift, True
     for word in range(costs.words):
         bits, own = individual[GENES + word], genes[word * per_word : (word + 1) * per_word]
         for gene in range(len(own)):
@@ -205,33 +215,35 @@ def _open(costs: Costs, brood: Brood, individual: np.ndarray, row: int) -> None:
 
 
 @inline
-def _take_answer(costs: Costs, island: Island, brood: Brood, children: np.ndarray) -> bool:
-    """Take what the user's function has left in the brood, and tell whether it is in range."""
-    request = brood.request
+def _take_answer(costs: Costs, island: Island, offspring: Offspring, children: np.ndarray) -> bool:
+    """Take what the user's function has left in the offspring, and tell whether it is in range."""
+    request = offspring.request
     for born in range(len(children) if request.awaited != NOTHING else 0):
         if request.awaited == SELECT:
-            request.position, request.value = born, brood.chosen[born]
+            request.position, request.value = born, offspring.chosen[born]
             if not 0 <= request.value < request.population:
                 return False
             island.population.workspace.parents[born] = request.value
         elif request.awaited == COST:
-            if brood.rows[born] >= 0:
-                brood.scores[born] = brood.answers[brood.rows[born]]
-        elif brood.is_open[born] and not _close(costs, island, brood, born, children[born]):
+            if offspring.rows[born] >= 0:
+                offspring.scores[born] = offspring.answers[offspring.rows[born]]
+        elif offspring.is_open[born] and not _close(costs, island, offspring, born, children[born]):
             return False
     return True
 
 
 @inline
-def _close(costs: Costs, island: Island, brood: Brood, row: int, individual: np.ndarray) -> bool:
+def _close(
+    costs: Costs, island: Island, offspring: Offspring, row: int, individual: np.ndarray
+) -> bool:
     """Pack a row of genes, unless one is out of range. A forbidden one is drawn afresh."""
-    genes, per_word, options = brood.genes[row], 64 >> costs.gene_shift, island.options
+    genes, per_word, options = offspring.genes[row], 64 >> costs.gene_shift, island.options
     is_plain = options.is_unrestricted
     for task in range(costs.tasks):
         is_plain &= unsigned(genes[task]) < unsigned(costs.processors)
     for task in range(0 if is_plain else costs.tasks):
         if not 0 <= genes[task] < costs.processors:
-            brood.request.position, brood.request.value = task, genes[task]
+            offspring.request.position, offspring.request.value = task, genes[task]
             return False
         if not is_allowed(costs, task, genes[task]):
             option = below(island.population.status, options.counts[task])

@@ -11,8 +11,16 @@ from islands.errors import AlgorithmError
 from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
-from islands.search.paper.brood import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, new_brood
 from islands.search.paper.island import laid_out_islands, state_of
+from islands.search.paper.offspring import (
+    COST,
+    CROSS,
+    FAULT,
+    MUTATE,
+    NOTHING,
+    SELECT,
+    new_offspring,
+)
 from islands.search.paper.open_generation import go_on
 from islands.search.paper.user_operators import Driver, driver_for, operators_in
 from islands.search.population.arrays import Populations
@@ -37,8 +45,8 @@ class OpenSearch(Search):
         )
         self._operators = [operators_in(each.own) for each in kinds]
         costs, islands = laid_out_islands(problem, kinds, populations, start)
-        self._brood = new_brood(problem, kinds, populations)
-        self._arrays = costs, islands, self._brood
+        self._offspring = new_offspring(problem, kinds, populations)
+        self._arrays = costs, islands, self._offspring
         compile_for(go_on, *self._arrays, 0, 0, Budget(0, 0, 0))
         if self._own_cost:
             compile_scoring(problem)
@@ -58,11 +66,13 @@ class OpenSearch(Search):
         assert self._drivers
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
-        brood, generator = self._brood, self._rng.bit_generator
+        offspring, generator = self._offspring, self._rng.bit_generator
         generator.state = _state_of(self._streams[k])
         while (awaited := self._drive(k, until, budget)) == COST:
-            count = brood.request["count"]
-            brood.answers[:count] = self._own_cost.scores(self._problem, brood.genes[:count])
+            count = offspring.request["count"]
+            offspring.answers[:count] = self._own_cost.scores(
+                self._problem, offspring.genes[:count]
+            )
         if awaited == FAULT:
             raise self._fault(k)
         assert awaited == NOTHING
@@ -71,13 +81,13 @@ class OpenSearch(Search):
     def _drive(self, k: int, until: int, budget: Budget) -> int:
         drive = self._drivers[self._kind[k]]
         try:
-            return drive((*self._arrays, k, until, budget), self._brood, self._rng)
+            return drive((*self._arrays, k, until, budget), self._offspring, self._rng)
         except (Exception, SystemExit) as error:
-            setting = _SETTING_OF[int(self._brood.request["awaited"])]
+            setting = _SETTING_OF[int(self._offspring.request["awaited"])]
             raise failure_of(self._operators[self._kind[k]][setting].function, error) from None
 
     def _fault(self, k: int) -> AlgorithmError:
-        request = self._brood.request
+        request = self._offspring.request
         setting, position, value = (
             _SETTING_OF[request["awaited"]],
             request["position"],

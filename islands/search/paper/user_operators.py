@@ -12,14 +12,14 @@ from islands.compiled.jit import fast
 from islands.compiled.user_code import compiled_or_why_not
 from islands.errors import AlgorithmError, warn
 from islands.problem.model import Problem
-from islands.search.paper.brood import CROSS, MUTATE, SELECT, Brood
 from islands.search.paper.choices import MAY_BE_FUNCTIONS, UserOperator
+from islands.search.paper.offspring import CROSS, MUTATE, SELECT, Offspring
 from islands.search.paper.open_generation import go_on
 from islands.search.user_functions import blaming_function, name_of, values_read_by
 
-# It takes the arguments of `go_on`, the brood and a generator. It calls the user's operators for as
+# It takes the arguments of `go_on`, the offspring and a generator. It calls the user's operators for as
 # long as the generation waits for one, and returns what it then waits for.
-Driver = Callable[[tuple[Any, ...], Brood, np.random.Generator], int]
+Driver = Callable[[tuple[Any, ...], Offspring, np.random.Generator], int]
 
 _lock = RLock()
 # By the setting and the operator's key: its compiled form, or why it has none.
@@ -61,18 +61,18 @@ def driver_for(operators: Mapping[str, UserOperator], arguments: tuple[Any, ...]
 
 
 def _answering(select: Any, cross: Any, mutate: Any) -> Callable[..., bool]:
-    def answer(awaited: int, brood: Brood, count: int, size: int, rng: Any) -> bool:
+    def answer(awaited: int, offspring: Offspring, count: int, size: int, rng: Any) -> bool:
         """Call the operator that is awaited, and tell whether there was one."""
-        genes = brood.genes
+        genes = offspring.genes
         if awaited == SELECT:
-            select(brood.costs[:size], brood.chosen[:count], rng)
+            select(offspring.costs[:size], offspring.chosen[:count], rng)
         elif awaited == CROSS:
             for first in range(0, count - 1, 2):
-                if brood.is_open[first]:
+                if offspring.is_open[first]:
                     cross(genes[first], genes[first + 1], rng)
         elif awaited == MUTATE:
             for born in range(count):
-                mutate(genes[born], brood.processors, rng)
+                mutate(genes[born], offspring.processors, rng)
         return SELECT <= awaited <= MUTATE
 
     return answer
@@ -81,10 +81,12 @@ def _answering(select: Any, cross: Any, mutate: Any) -> Callable[..., bool]:
 def _python_driver(functions: Mapping[str, Any]) -> Driver:
     answer = _answering(*map(functions.get, MAY_BE_FUNCTIONS))
 
-    def drive(arguments: tuple[Any, ...], brood: Brood, rng: np.random.Generator) -> int:
+    def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
         while True:
-            awaited, request = go_on(*arguments), brood.request
-            if not answer(awaited, brood, int(request["count"]), int(request["population"]), rng):
+            awaited, request = go_on(*arguments), offspring.request
+            if not answer(
+                awaited, offspring, int(request["count"]), int(request["population"]), rng
+            ):
                 return awaited
 
     return drive
@@ -98,10 +100,10 @@ def _compiled_driver(
     answer = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(_answering(*operators))
 
     @numba.njit(nogil=True, no_cfunc_wrapper=True)
-    def drive(arguments: tuple[Any, ...], brood: Brood, rng: np.random.Generator) -> int:
+    def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
         while True:
-            awaited, request = call_at(address, arguments), brood.request
-            if not answer(awaited, brood, request.count, request.population, rng):
+            awaited, request = call_at(address, arguments), offspring.request
+            if not answer(awaited, offspring, request.count, request.population, rng):
                 return awaited
 
     types = fast.types_of((arguments, arguments[2]))

@@ -9,7 +9,7 @@ from breeding import child_of
 from processes import records
 
 import islands
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
 from islands.search.cuts import cut_between
@@ -93,7 +93,7 @@ def test_levels_keep_several_resources_and_groups():
     ],
 )
 def test_the_structure_suggests_the_operators(name, operators):
-    own = make_plan(islands.load(name), make_settings({"algorithm": "memetic"})).kinds[0].own
+    own = make_config(islands.load(name), make_settings({"algorithm": "memetic"})).kinds[0].own
     names = [each.name for each in own["operators"]]
     assert tuple(itertools.compress(names, own["suggested"])) == operators
     assert "ruin" in names

@@ -22,15 +22,15 @@ def permutation_problem(seed, size=7):
 def test_every_swap_keeps_its_true_price_as_the_walk_goes_on(seed):
     problem = permutation_problem(seed)
     tabu = Tabu(problem, Tuning())
-    walk, start = tabu._new_walk(np.arange(7), 30, seed), islands.evaluate(problem, range(7)).cost
-    while _walk(tabu._matrices, walk, 1):
-        cost = islands.evaluate(problem, walk.where).cost
-        assert start + walk.status["cost"] == cost
+    state, start = tabu._new_walk(np.arange(7), 30, seed), islands.evaluate(problem, range(7)).cost
+    while _walk(tabu._matrices, state, 1):
+        cost = islands.evaluate(problem, state.where).cost
+        assert start + state.status["cost"] == cost
         for i, j in itertools.combinations(range(7), 2):
-            swapped = walk.where.copy()
+            swapped = state.where.copy()
             swapped[[i, j]] = swapped[[j, i]]
-            assert walk.changes[i, j] == islands.evaluate(problem, swapped).cost - cost
-    assert walk.status["iteration"] == 30
+            assert state.changes[i, j] == islands.evaluate(problem, swapped).cost - cost
+    assert state.status["iteration"] == 30
 
 
 def test_a_child_is_a_permutation_with_a_part_of_each_parent():

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import islands
-from islands.archipelago.plan import make_plan
+from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.problem.counting import counting_of
 from islands.problem.peak_counting import peak_counting_of
 from islands.search.costs import lay_out
-from islands.search.population import cache as lru
 from islands.search.paper import operators
 from islands.search.paper.island import island_at, new_islands, options_of
+from islands.search.population import cache as lru
 from islands.search.population import ranking
 from islands.search.population.arrays import new_populations
 from islands.search.population.encoding import HASH, SCORE, pack, unpack
@@ -27,7 +27,7 @@ compiled = numba.njit(error_model="numpy", _nrt=False)
 class Bench:
     def __init__(self, tasks=15, processors=5, problem=None, **settings):
         problem = problem or islands.generate(tasks, processors)
-        self.costs, kinds = lay_out(problem), make_plan(problem, make_settings(settings)).kinds
+        self.costs, kinds = lay_out(problem), make_config(problem, make_settings(settings)).kinds
         group = new_populations(self.costs, kinds, range(1), [1])
         self.islands = new_islands(
             self.costs,

@@ -25,7 +25,7 @@ from islands.search.memetic.chains.layout import (
     aim_at_the_total,
     lay_out_chains,
 )
-from islands.search.memetic.chains.steps import NO_HEIGHT, Walk, new_walk, try_chains
+from islands.search.memetic.chains.steps import NO_HEIGHT, ChainState, new_state, try_chains
 from islands.search.memetic.operator import (
     Breeding,
     Candidate,
@@ -67,7 +67,7 @@ class Chains(Operator):
         self._has_one_total = layout_of(problem, has_one_total)
         aim, nobody = self._first_aim(), np.zeros(0, np.int64)
         compile_for(place_in_order, layout, plan := empty_plan(layout, aim, 0), nobody, nobody)
-        compile_for(try_chains, layout, new_walk(layout, aim, plan), 0)
+        compile_for(try_chains, layout, new_state(layout, aim, plan), 0)
 
     def _first_aim(self) -> Aim:
         aim_at = aim_at_the_peak if self.problem.peak else aim_at_the_total
@@ -101,31 +101,31 @@ class Chains(Operator):
         return self.scored(plan.where)
 
     def _lowered(self, peak: Peak, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
-        walk = yield from self._walk(self._first_aim(), best.where, breeding.rng)
-        schedule, height = walk.schedule, peak.height(best.where)
+        state = yield from self._walk(self._first_aim(), best.where, breeding.rng)
+        schedule, height = state.schedule, peak.height(best.where)
         bound = max(least_height(self.problem, peak), breeding.target // peak.span)
         # How far below its best the goal should be differs widely, so it is learnt.
         step = max(height - bound, 1) * 0.01 ** breeding.rng.random()
-        for stage_work in self._stages(walk, work):
+        for stage_work in self._stages(state, work):
             while stage_work > 0 and schedule["best_height"] > bound:
-                height = int(schedule["best_height"] if _is_feasible(walk) else height)
+                height = int(schedule["best_height"] if _is_feasible(state) else height)
                 step = min(step, max(height - bound, 1))
                 schedule["goal"] = height - max(int(step), 1)
-                self._set_goal(walk.plan, peak, int(schedule["goal"]))
-                try_chains(self._layout, walk, stage_work)
-                stage_work -= max(walk.plan.status["work"], self.setup_work // 20)
+                self._set_goal(state.plan, peak, int(schedule["goal"]))
+                try_chains(self._layout, state, stage_work)
+                stage_work -= max(state.plan.status["work"], self.setup_work // 20)
                 step *= 2 if schedule["best_height"] <= schedule["goal"] else 0.8
-            best = yield from self._noted(walk, best)
+            best = yield from self._noted(state, best)
         return best
 
     def _cheapened(self, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
         aim = layout_of(self.problem, aim_at_the_total, self.tuning)
-        walk = yield from self._walk(aim, best.where, breeding.rng)
+        state = yield from self._walk(aim, best.where, breeding.rng)
         if peak := self.problem.peak:
-            self._set_goal(walk.plan, peak, peak.height(best.where))
-        for stage_work in self._stages(walk, work):
-            try_chains(self._layout, walk, stage_work)
-            if (best := (yield from self._noted(walk, best))).score <= breeding.target:
+            self._set_goal(state.plan, peak, peak.height(best.where))
+        for stage_work in self._stages(state, work):
+            try_chains(self._layout, state, stage_work)
+            if (best := (yield from self._noted(state, best))).score <= breeding.target:
                 break
         return best
 
@@ -142,19 +142,19 @@ class Chains(Operator):
             room.min(where=room >= 1, initial=room.max()) / room / loads["size"] ** 2
         )
         list(self._place(plan, np.arange(len(where)), where))
-        walk = new_walk(self._layout, aim, plan)
-        walk.schedule["temperature"] = 0
-        try_chains(self._layout, walk, min(_EVENING_SWEEPS * self._sweep_work, _MOST_EVENING_WORK))
-        return walk.best.astype(np.int64)
+        state = new_state(self._layout, aim, plan)
+        state.schedule["temperature"] = 0
+        try_chains(self._layout, state, min(_EVENING_SWEEPS * self._sweep_work, _MOST_EVENING_WORK))
+        return state.best.astype(np.int64)
 
-    def _stages(self, walk: Walk, work: int) -> Iterator[int]:
+    def _stages(self, state: ChainState, work: int) -> Iterator[int]:
         """Cool a walk from stage to stage, and yield the work of each."""
-        own, bins = self.tuning.chains, walk.plan.bins
+        own, bins = self.tuning.chains, state.plan.bins
         count = max(work // own.work_a_step, min(own.stages, work // (self.setup_work // 10)), 1)
         climbs = np.geomspace(own.last_climbs, own.first_climbs, count)
         credits = np.linspace(own.last_credit, own.first_credit, count)
         for stage in reversed(range(count)):
-            walk.schedule["climbs"], bins["credit"] = (
+            state.schedule["climbs"], bins["credit"] = (
                 climbs[stage],
                 credits[stage] * bins["multiplier"],
             )
@@ -162,10 +162,10 @@ class Chains(Operator):
 
     def _walk(
         self, aim: Aim, where: np.ndarray, rng: np.random.Generator
-    ) -> Generator[None, None, Walk]:
+    ) -> Generator[None, None, ChainState]:
         plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
         yield from self._place(plan, np.arange(len(where)), where)
-        return new_walk(self._layout, aim, plan)
+        return new_state(self._layout, aim, plan)
 
     def _place(self, plan: Loaded, tasks: np.ndarray, wishes: np.ndarray) -> Iterator[None]:
         wishes = wishes.astype(np.int64)
@@ -178,21 +178,23 @@ class Chains(Operator):
         loads["limit"] = peak.limits(height)
         return loads
 
-    def _noted(self, walk: Walk, best: Candidate) -> Generator[Candidate | None, None, Candidate]:
+    def _noted(
+        self, state: ChainState, best: Candidate
+    ) -> Generator[Candidate | None, None, Candidate]:
         """Yield the walk's best plan if it is the best so far, and return whichever is."""
-        schedule, peak = walk.schedule, self.problem.peak
+        schedule, peak = state.schedule, self.problem.peak
         height, total = int(schedule["best_height"]), int(schedule["best_total"])
         score = peak.score(height, total) if peak else total
-        if not _is_feasible(walk) or score > best.score:
+        if not _is_feasible(state) or score > best.score:
             yield None
             return best
-        found = Candidate(walk.best.copy(), score)
+        found = Candidate(state.best.copy(), score)
         yield found if score < best.score else None
         return found
 
 
-def _is_feasible(walk: Walk) -> bool:
-    return bool(walk.schedule["best_height"] < NO_HEIGHT)
+def _is_feasible(state: ChainState) -> bool:
+    return bool(state.schedule["best_height"] < NO_HEIGHT)
 
 
 def evened(problem: Problem, where: np.ndarray) -> np.ndarray:

@@ -51,7 +51,7 @@ _SCHEDULE = record_type(
 _COLDEST, _HOTTEST = 1e-9, 1.0
 
 
-class Walk(NamedTuple):
+class ChainState(NamedTuple):
     plan: Loaded
     aim: Aim
     rings: Rings
@@ -66,13 +66,13 @@ class Walk(NamedTuple):
     schedule: Any
 
 
-def new_walk(layout: ChainLayout, aim: Aim, plan: Loaded) -> Walk:
+def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
     where, processors = plan.where, layout.tasks.costs.processors
     schedule = np.zeros(1, _SCHEDULE)[0]
     schedule["temperature"], schedule["goal"] = 1e-3, -NO_HEIGHT
     schedule["best_height"] = NO_HEIGHT
     tasks, origins = np.zeros((2, layout.tuning.longest), np.int64)
-    return Walk(
+    return ChainState(
         plan=plan,
         aim=aim,
         rings=new_rings(where, processors),
@@ -87,86 +87,86 @@ def new_walk(layout: ChainLayout, aim: Aim, plan: Loaded) -> Walk:
 
 
 @kernel
-def try_chains(layout: ChainLayout, walk: Walk, work: int) -> None:
+def try_chains(layout: ChainLayout, state: ChainState, work: int) -> None:
     """Try chains for so much work, or until the goal is reached."""
-    status, schedule, tuning = walk.plan.status, walk.schedule, layout.tuning
-    status.work, round_length = 0, max(tuning.chains_a_round, len(walk.plan.bins) // 64)
-    _note_if_best(layout, walk)
+    status, schedule, tuning = state.plan.status, state.schedule, layout.tuning
+    status.work, round_length = 0, max(tuning.chains_a_round, len(state.plan.bins) // 64)
+    _note_if_best(layout, state)
     while status.work < work and schedule.best_height > schedule.goal:
         allowed = schedule.temperature * exponential(draw_pair(status)[0])
-        change = _chain(layout, walk, allowed)
+        change = _chain(layout, state, allowed)
         if change < allowed:
-            _keep(layout, walk)
+            _keep(layout, state)
         else:
-            _undo(layout, walk)
+            _undo(layout, state)
         has_climbed = 1e-3 * schedule.temperature < change < allowed
         schedule.temperature *= 1 + tuning.learning_rate * (schedule.climbs - has_climbed)
         schedule.temperature = min(max(schedule.temperature, _COLDEST), _HOTTEST)
         schedule.chains += 1
         if schedule.chains % round_length == 0 and schedule.climbs:
-            _adapt_weights(layout, walk)
+            _adapt_weights(layout, state)
         status.work += 60
 
 
 @subroutine
-def _chain(layout: ChainLayout, walk: Walk, allowed: float) -> float:
+def _chain(layout: ChainLayout, state: ChainState, allowed: float) -> float:
     """Make a chain, and return its change. If that is not `allowed`, its last task may be OUT."""
-    plan, schedule, task = walk.plan, walk.schedule, _first_task(layout, walk)
+    plan, schedule, task = state.plan, state.schedule, _first_task(layout, state)
     schedule.length = 0
-    change = _eject(layout, walk, task)
-    refund = worth(layout, plan, task, walk.origins[0], True)
+    change = _eject(layout, state, task)
+    refund = worth(layout, plan, task, state.origins[0], True)
     while True:
-        _try_places(layout, walk, task)
+        _try_places(layout, state, task)
         if change + schedule.end_change < allowed:
             return change + put(layout, plan, task, schedule.end, 1)
         k, is_hopeless = schedule.onward, change + schedule.onward_change - refund >= allowed
-        if is_hopeless or schedule.length == len(walk.tasks):
+        if is_hopeless or schedule.length == len(state.tasks):
             return np.inf
         change += put(layout, plan, task, k, 1)
-        task = _task_to_eject(layout, walk, k, allowed - change, refund)
+        task = _task_to_eject(layout, state, k, allowed - change, refund)
         if task == OUT:
             return np.inf
-        change += _eject(layout, walk, task)
+        change += _eject(layout, state, task)
 
 
 @inline
-def _first_task(layout: ChainLayout, walk: Walk) -> int:
-    status, tuning = walk.plan.status, layout.tuning
+def _first_task(layout: ChainLayout, state: ChainState) -> int:
+    status, tuning = state.plan.status, layout.tuning
     chance = fraction(draw_pair(status)[0])
-    while chance < tuning.from_overload and walk.overloaded.size[0]:
-        k = draw(walk.overloaded, status)
-        if walk.rings.counts[k] and _is_overloaded(layout, walk, k):
-            return turn(walk.rings, k)
-        discard(walk.overloaded, k)
-    if 1 - chance < tuning.from_displaced and walk.displaced.size[0]:
-        return draw(walk.displaced, status)
-    return below(status, len(walk.best))
+    while chance < tuning.from_overload and state.overloaded.size[0]:
+        k = draw(state.overloaded, status)
+        if state.rings.counts[k] and _is_overloaded(layout, state, k):
+            return turn(state.rings, k)
+        discard(state.overloaded, k)
+    if 1 - chance < tuning.from_displaced and state.displaced.size[0]:
+        return draw(state.displaced, status)
+    return below(status, len(state.best))
 
 
 @inline
-def _is_overloaded(layout: ChainLayout, walk: Walk, k: int) -> bool:
+def _is_overloaded(layout: ChainLayout, state: ChainState, k: int) -> bool:
     is_over = False
     for tally in range(len(layout.counting.bin_of)):
-        own = walk.plan.bins[layout.counting.bin_of[tally, k]]
+        own = state.plan.bins[layout.counting.bin_of[tally, k]]
         is_over |= own.is_local and own.total > own.limit
     return is_over
 
 
 @inline
-def _eject(layout: ChainLayout, walk: Walk, task: int) -> float:
-    n, origin = walk.schedule.length, int64(walk.plan.where[task])
-    walk.tasks[n], walk.origins[n], walk.schedule.length = task, origin, n + 1
-    return put(layout, walk.plan, task, origin, -1)
+def _eject(layout: ChainLayout, state: ChainState, task: int) -> float:
+    n, origin = state.schedule.length, int64(state.plan.where[task])
+    state.tasks[n], state.origins[n], state.schedule.length = task, origin, n + 1
+    return put(layout, state.plan, task, origin, -1)
 
 
 @subroutine
-def _try_places(layout: ChainLayout, walk: Walk, task: int) -> None:
+def _try_places(layout: ChainLayout, state: ChainState, task: int) -> None:
     """Find the best places for the task in hand, among its listed ones and some others."""
-    plan, schedule, costs = walk.plan, walk.schedule, layout.tasks.costs
+    plan, schedule, costs = state.plan, state.schedule, layout.tasks.costs
     schedule.end_change = schedule.onward_change = least_blurred = np.inf
-    origin, blur = walk.origins[schedule.length - 1], layout.tuning.blur * schedule.temperature
+    origin, blur = state.origins[schedule.length - 1], layout.tuning.blur * schedule.temperature
     for n in range(-2, layout.tuning.places):
-        k = _place(layout, walk, task, n)
+        k = _place(layout, state, task, n)
         if k < 0 or k == origin or costs.execution[costs.row_of[task], k] > costs.ceiling:
             continue
         change, if_relieved = weigh(layout, plan, task, k, 1)
@@ -179,28 +179,30 @@ def _try_places(layout: ChainLayout, walk: Walk, task: int) -> None:
 
 
 @inline
-def _place(layout: ChainLayout, walk: Walk, task: int, n: int) -> int:
+def _place(layout: ChainLayout, state: ChainState, task: int, n: int) -> int:
     """Return the n-th place to try. The chain's first processor and the task's home come first."""
-    status, costs = walk.plan.status, layout.tasks.costs
+    status, costs = state.plan.status, layout.tasks.costs
     if n < 0:
-        return walk.origins[0] if n == -2 else layout.homes[task]
-    if n < min(walk.aim.counts[task], layout.tuning.places - 1):
-        return int64(walk.aim.places[task, n])
+        return state.origins[0] if n == -2 else layout.homes[task]
+    if n < min(state.aim.counts[task], layout.tuning.places - 1):
+        return int64(state.aim.places[task, n])
     if link_count(layout.tasks, task) and below(status, 2):
         link = int64(costs.first_link[task]) + below(status, link_count(layout.tasks, task))
-        return int64(walk.plan.where[costs.neighbour[link]])
+        return int64(state.plan.where[costs.neighbour[link]])
     return below(status, costs.processors)
 
 
 @subroutine
-def _task_to_eject(layout: ChainLayout, walk: Walk, k: int, allowed: float, refund: float) -> int:
+def _task_to_eject(
+    layout: ChainLayout, state: ChainState, k: int, allowed: float, refund: float
+) -> int:
     """Find a task on k that can end the chain on its first processor with an `allowed` change, or
     else the one that promises most. OUT if there is none."""
-    plan, aim, first = walk.plan, walk.aim, walk.origins[0]
-    best, least, blur = OUT, np.inf, layout.tuning.blur * walk.schedule.temperature
-    for _ in range(min(walk.rings.counts[k], layout.tuning.ejection_tries)):
-        task = turn(walk.rings, k)
-        if plan.where[task] != k or _has_moved(walk, task):
+    plan, aim, first = state.plan, state.aim, state.origins[0]
+    best, least, blur = OUT, np.inf, layout.tuning.blur * state.schedule.temperature
+    for _ in range(min(state.rings.counts[k], layout.tuning.ejection_tries)):
+        task = turn(state.rings, k)
+        if plan.where[task] != k or _has_moved(state, task):
             continue
         change = weigh(layout, plan, task, k, -1)[0]
         promise = change + aim.least[unsigned(task), int64(aim.places[unsigned(task), 0] == k)]
@@ -215,72 +217,72 @@ def _task_to_eject(layout: ChainLayout, walk: Walk, k: int, allowed: float, refu
 
 
 @inline
-def _has_moved(walk: Walk, task: int) -> bool:
+def _has_moved(state: ChainState, task: int) -> bool:
     found = False
-    for n in range(walk.schedule.length):
-        found |= walk.tasks[n] == task
+    for n in range(state.schedule.length):
+        found |= state.tasks[n] == task
     return found
 
 
 @inline
-def _undo(layout: ChainLayout, walk: Walk) -> None:
-    for n in range(walk.schedule.length - 1, -1, -1):
-        task = walk.tasks[n]
-        if walk.plan.where[task] != OUT:
-            put(layout, walk.plan, task, int64(walk.plan.where[task]), -1)
-        put(layout, walk.plan, task, walk.origins[n], 1)
+def _undo(layout: ChainLayout, state: ChainState) -> None:
+    for n in range(state.schedule.length - 1, -1, -1):
+        task = state.tasks[n]
+        if state.plan.where[task] != OUT:
+            put(layout, state.plan, task, int64(state.plan.where[task]), -1)
+        put(layout, state.plan, task, state.origins[n], 1)
 
 
 @subroutine
-def _keep(layout: ChainLayout, walk: Walk) -> None:
-    for n in range(walk.schedule.length):
-        task = walk.tasks[n]
-        k = int64(walk.plan.where[task])
-        leave(walk.rings, walk.origins[n], task)
-        enter(walk.rings, k, task)
-        add(walk.overloaded, k)
-        add(walk.changed, task)
-        discard(walk.displaced, task)
-        if walk.aim.counts[task] and k != walk.aim.places[task, 0]:
-            add(walk.displaced, task)
-    _note_if_best(layout, walk)
+def _keep(layout: ChainLayout, state: ChainState) -> None:
+    for n in range(state.schedule.length):
+        task = state.tasks[n]
+        k = int64(state.plan.where[task])
+        leave(state.rings, state.origins[n], task)
+        enter(state.rings, k, task)
+        add(state.overloaded, k)
+        add(state.changed, task)
+        discard(state.displaced, task)
+        if state.aim.counts[task] and k != state.aim.places[task, 0]:
+            add(state.displaced, task)
+    _note_if_best(layout, state)
 
 
 @subroutine
-def _note_if_best(layout: ChainLayout, walk: Walk) -> None:
+def _note_if_best(layout: ChainLayout, state: ChainState) -> None:
     """Keep a plan that is feasible, and lower than the best or as low and no dearer."""
-    bins, schedule, peak = walk.plan.bins, walk.schedule, layout.peak
+    bins, schedule, peak = state.plan.bins, state.schedule, layout.peak
     total, height, count = bins[TOTAL].total, peak.floor, len(peak.held)
     too_high = schedule.best_height + (total <= schedule.best_total)
-    if walk.plan.status.violations or height >= too_high:
+    if state.plan.status.violations or height >= too_high:
         return
     for n in range(count):
         k = (schedule.witness + n) % count
         height = max(height, height_of(peak, bins[layout.first_load + k].total, k))
-        walk.plan.status.work += 4
+        state.plan.status.work += 4
         if height >= too_high:
             schedule.witness = k
             return
     schedule.best_height, schedule.best_total = height, total
-    while walk.changed.size[0]:
-        task = int64(walk.changed.tasks[walk.changed.size[0] - 1])
-        walk.best[task] = walk.plan.where[task]
-        discard(walk.changed, task)
+    while state.changed.size[0]:
+        task = int64(state.changed.tasks[state.changed.size[0] - 1])
+        state.best[task] = state.plan.where[task]
+        discard(state.changed, task)
 
 
 @subroutine
-def _adapt_weights(layout: ChainLayout, walk: Walk) -> None:
-    tuning, bins, processors = layout.tuning, walk.plan.bins, layout.tasks.costs.processors
+def _adapt_weights(layout: ChainLayout, state: ChainState) -> None:
+    tuning, bins, processors = layout.tuning, state.plan.bins, layout.tasks.costs.processors
     for at in range(len(bins)):
         own = bins[at]
         sharers = processors if own.is_local else 1
         factor = 1 + tuning.rise * (1.0 if own.total > own.limit else -tuning.fall / (sharers + 1))
-        least = walk.schedule.temperature / 100
+        least = state.schedule.temperature / 100
         above = min(
             max((own.weight - own.multiplier) * own.size * factor, least), tuning.highest_weight
         )
         own.weight = own.multiplier + above / own.size
     for k in range(processors):
-        if _is_overloaded(layout, walk, k):
-            add(walk.overloaded, k)
-    walk.plan.status.work += 3 * len(bins)
+        if _is_overloaded(layout, state, k):
+            add(state.overloaded, k)
+    state.plan.status.work += 3 * len(bins)

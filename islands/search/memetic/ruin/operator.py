@@ -22,7 +22,7 @@ from islands.search.memetic.ruin.bundles import with_bundles_whole, with_majorit
 from islands.search.memetic.ruin.greedy import greedy_plan
 from islands.search.memetic.ruin.layout import Layout, lay_out_tasks
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
-from islands.search.memetic.ruin.steps import Walk, new_walk, take_steps
+from islands.search.memetic.ruin.steps import RuinState, new_state, take_steps
 from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.memetic.ruin.weighting import compile_weighting, mended
 from islands.search.memetic.ruin.whole_pieces import lay_out_pieces
@@ -76,7 +76,7 @@ class Ruin(Operator):
         is_stuck = start is not None and breeding.parents[0].score >= OVERLOADED
         patience = max(sweeps // self.tuning.search.repair_sweeps, 1) if is_stuck else 1
         plan = yield from self._greedy_plan(start, rng, patience)
-        walk, work = new_walk(self._layout, plan, breeding.target), sweeps * self._sweep_work
+        state, work = new_state(self._layout, plan, breeding.target), sweeps * self._sweep_work
         # How hot is best differs from problem to problem, so it is left to chance.
         visits = work / (tuning.task_work * self.problem.tasks)
         hottest = (
@@ -84,13 +84,13 @@ class Ruin(Operator):
         )
         stages, noted = max(work // tuning.work_a_step, _STAGES), None
         for climbs in np.geomspace(hottest, min(tuning.last_climbs, hottest), stages):
-            walk.schedule["climbs"] = climbs
-            if not take_steps(self._layout, walk, work // stages):
+            state.schedule["climbs"] = climbs
+            if not take_steps(self._layout, state, work // stages):
                 break
-            is_new = _is_legal(walk) and walk.schedule["best_cost"] != noted
-            noted = walk.schedule["best_cost"] if is_new else noted
-            yield self._best_of(walk) if is_new else None
-        return self._best_of(walk)
+            is_new = _is_legal(state) and state.schedule["best_cost"] != noted
+            noted = state.schedule["best_cost"] if is_new else noted
+            yield self._best_of(state) if is_new else None
+        return self._best_of(state)
 
     def first_plan(
         self, start: np.ndarray | None, sweeps: int, rng: np.random.Generator
@@ -111,10 +111,10 @@ class Ruin(Operator):
         plan = yield from self._greedy_plan(where, rng)
         if (plan.where != OUT).all() and not plan.status["excess"]:
             return self._candidate(plan.where, int(plan.status["cost"]))
-        walk = new_walk(self._layout, plan, ANY_COST)
-        yield self._best_of(walk)
-        yield from _complete(self._layout, walk, sweeps * self._sweep_work)
-        return self._best_of(walk)
+        state = new_state(self._layout, plan, ANY_COST)
+        yield self._best_of(state)
+        yield from _complete(self._layout, state, sweeps * self._sweep_work)
+        return self._best_of(state)
 
     def _greedy_plan(
         self, start: np.ndarray | None, rng: np.random.Generator, patience: int = 1
@@ -125,7 +125,7 @@ class Ruin(Operator):
         plan = yield from greedy_plan(self._layout, start, rng)
         if len(self._layout.is_tether) and (plan.where == OUT).any():
             # A time limit cannot end a run that has no plan at all, and mending may take long.
-            yield self._best_of(new_walk(self._layout, plan, ANY_COST))
+            yield self._best_of(new_state(self._layout, plan, ANY_COST))
             plan = yield from self._mended(plan, start, patience, rng)
         if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
@@ -143,12 +143,12 @@ class Ruin(Operator):
         other = yield from greedy_plan(layout, where, rng)
         return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
 
-    def _best_of(self, walk: Walk) -> Candidate:
-        if _is_legal(walk):
-            return self._candidate(walk.best, int(walk.schedule["best_cost"]))
+    def _best_of(self, state: RuinState) -> Candidate:
+        if _is_legal(state):
+            return self._candidate(state.best, int(state.schedule["best_cost"]))
         # A plan needs every task somewhere, and is then ranked by its overload.
         cheapest = self._layout.favourites[self._layout.costs.row_of, 0]
-        return self.scored(np.where(walk.best == OUT, cheapest, walk.best))
+        return self.scored(np.where(state.best == OUT, cheapest, state.best))
 
     def _candidate(self, where: np.ndarray, cost: int) -> Candidate:
         # A task that is forbidden everywhere is placed all the same, at a prohibitive cost.
@@ -170,25 +170,25 @@ def _exempt_plan(problem: Problem) -> np.ndarray | None:
     return where if (where != OUT).any() else None
 
 
-def _is_legal(walk: Walk) -> bool:
-    return not (walk.schedule["best_absent"] or walk.schedule["best_excess"])
+def _is_legal(state: RuinState) -> bool:
+    return not (state.schedule["best_absent"] or state.schedule["best_excess"])
 
 
-def _sample_walk(problem: Problem, tuning: RuinTuning) -> Walk:
+def _sample_walk(problem: Problem, tuning: RuinTuning) -> RuinState:
     layout = layout_of(problem, lay_out_tasks, tuning)
-    return new_walk(layout, empty_plan(layout, 0), 0)
+    return new_state(layout, empty_plan(layout, 0), 0)
 
 
 def packed(
     layout: Layout, start: np.ndarray | None, work: int, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
     """Pack the tasks, with as few OUT as so much work can make it."""
-    walk = new_walk(layout, (yield from greedy_plan(layout, start, rng)), ANY_COST)
-    yield from _complete(layout, walk, work)
-    return walk.best.astype(np.int64)
+    state = new_state(layout, (yield from greedy_plan(layout, start, rng)), ANY_COST)
+    yield from _complete(layout, state, work)
+    return state.best.astype(np.int64)
 
 
-def _complete(layout: Layout, walk: Walk, work: int) -> Iterator[None]:
-    while work > 0 and take_steps(layout, walk, min(work, layout.tuning.work_a_step)):
+def _complete(layout: Layout, state: RuinState, work: int) -> Iterator[None]:
+    while work > 0 and take_steps(layout, state, min(work, layout.tuning.work_a_step)):
         work -= layout.tuning.work_a_step
         yield

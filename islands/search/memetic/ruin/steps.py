@@ -58,7 +58,7 @@ SCHEDULE = record_type(
 LARGEST, CHOOSIEST, ANY = range(3)
 
 
-class Walk(NamedTuple):
+class RuinState(NamedTuple):
     plan: Partial
     rings: Rings
     absent: TaskSet  # the tasks that are out
@@ -79,7 +79,7 @@ class Walk(NamedTuple):
     schedule: Any
 
 
-def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
+def new_state(layout: Layout, plan: Partial, target: int) -> RuinState:
     costs, where, schedule = layout.costs, plan.where, np.zeros(1, SCHEDULE)[0]
     rows, is_out = costs.row_of, where == OUT
     is_displaced = costs.execution[rows, where] > costs.execution[rows, layout.favourites[rows, 0]]
@@ -88,7 +88,7 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
     first_entry, exempt = layout.counting.first_entry, layout.counting.exempt
     owners = np.repeat(np.arange(len(first_entry) - 1), np.diff(first_entry))
     is_displaced[owners[(where[owners] != exempt) & (exempt != NOWHERE)]] = True
-    return Walk(
+    return RuinState(
         plan=plan,
         rings=new_rings(where, len(plan.free)),
         absent=new_set(is_out),
@@ -107,123 +107,123 @@ def new_walk(layout: Layout, plan: Partial, target: int) -> Walk:
 
 
 @kernel
-def take_steps(layout: Layout, walk: Walk, work: int) -> bool:
+def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
     """Take steps for so much work, and tell whether the target is still to be reached."""
-    status, schedule = walk.plan.status, walk.schedule
+    status, schedule = state.plan.status, state.schedule
     status.work, status.blinking = 0, layout.tuning.blinking
     while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
         if status.work >= work:
             return True
         before, room = status.cost, status.spare_room
-        _ruin(layout, walk)
-        weight_change = _recreate(layout, walk)
+        _ruin(layout, state)
+        weight_change = _recreate(layout, state)
         if schedule.waived != OUT:
-            walk.plan.fees[schedule.waived] = layout.charges[schedule.waived]
+            state.plan.fees[schedule.waived] = layout.charges[schedule.waived]
         change = float(status.cost - before)
         for n, at in enumerate(layout.tolled):
-            change += walk.plan.tolls[at] * (walk.plan.totals[at] - walk.earlier_totals[n])
+            change += state.plan.tolls[at] * (state.plan.totals[at] - state.earlier_totals[n])
         change -= layout.tuning.gathering * (status.spare_room - room)
-        if weight_change < 0 or (weight_change == 0 and _accepts(layout, walk, change)):
-            _keep(layout, walk)
+        if weight_change < 0 or (weight_change == 0 and _accepts(layout, state, change)):
+            _keep(layout, state)
         else:
             for n in range(schedule.taken):
-                put(layout, walk.plan, walk.tasks[n], walk.origins[n])
+                put(layout, state.plan, state.tasks[n], state.origins[n])
             status.cost, status.spare_room = before, room
         for n in range(len(layout.tolled)):
-            _adapt_toll(layout, walk, n)
+            _adapt_toll(layout, state, n)
         for n in range(schedule.taken):
-            if walk.plan.where[walk.tasks[n]] == OUT:
-                walk.weights[walk.tasks[n]] += layout.tuning.absence
+            if state.plan.where[state.tasks[n]] == OUT:
+                state.weights[state.tasks[n]] += layout.tuning.absence
         schedule.steps += 1
         status.work += 100
     return False
 
 
 @subroutine
-def _ruin(layout: Layout, walk: Walk) -> None:
+def _ruin(layout: Layout, state: RuinState) -> None:
     """Begin at a task that is badly placed, and draw processors on which those taken would gain."""
-    plan, status, schedule = walk.plan, walk.plan.status, walk.schedule
+    plan, status, schedule = state.plan, state.plan.status, state.schedule
     schedule.taken = schedule.drawn = 0
-    seed, schedule.waived = _seed(layout, walk), OUT
+    seed, schedule.waived = _seed(layout, state), OUT
     # Small steps are the likelier: they are cheap, and succeed more often.
     wanted = 2 + min(
         below(status, layout.tuning.most_processors - 1),
         below(status, layout.tuning.most_processors - 1),
     )
     quota = layout.tuning.most_from_a_processor if below(status, 8) == 0 else below(status, 4)
-    takes_loose = walk.displaced.size[0] > 0 and below(status, 2) == 0
+    takes_loose = state.displaced.size[0] > 0 and below(status, 2) == 0
     k = int64(plan.where[seed])
-    _take(layout, walk, seed)
+    _take(layout, state, seed)
     is_exchange = (
         len(plan.fees) > 0 and k != OUT and fraction(draw_pair(status)[0]) < layout.tuning.exchanges
     )
     emptied = 1 + below(status, layout.tuning.most_emptied) if is_exchange else 0
     for n in range(wanted):
-        if k != OUT and _is_new_processor(walk, k):
+        if k != OUT and _is_new_processor(state, k):
             _take_from(
                 layout,
-                walk,
+                state,
                 k,
                 layout.tuning.most_from_a_processor if n < emptied else quota,
                 takes_loose,
             )
-        k = _related_processor(layout, walk, walk.tasks[below(status, schedule.taken)])
+        k = _related_processor(layout, state, state.tasks[below(status, schedule.taken)])
     if is_exchange:
-        _offer_a_processor(layout, walk)
+        _offer_a_processor(layout, state)
     if len(layout.is_tether) and below(status, 4) == 0:
-        _take_tethered(layout, walk)
+        _take_tethered(layout, state)
 
 
 @inline
-def _offer_a_processor(layout: Layout, walk: Walk) -> None:
+def _offer_a_processor(layout: Layout, state: RuinState) -> None:
     """Waive the fee of one that is not in use, and costs about what the step has freed. Else the
     first task to be put back would always take a small one."""
-    plan, status, charges, freed = walk.plan, walk.plan.status, layout.charges, 0
-    for n in range(walk.schedule.drawn):
-        k = walk.processors[n]
-        freed += charges[k] * (plan.counts[k] == 0 and walk.rings.counts[k] > 0)
+    plan, status, charges, freed = state.plan, state.plan.status, layout.charges, 0
+    for n in range(state.schedule.drawn):
+        k = state.processors[n]
+        freed += charges[k] * (plan.counts[k] == 0 and state.rings.counts[k] > 0)
     for _ in range(layout.tuning.offer_draws):
         k = layout.bargains[min(below(status, len(charges)), below(status, len(charges)))]
         if plan.counts[k] == 0 and charges[k] <= freed:
-            walk.schedule.waived, plan.fees[k] = k, 0
-            _is_new_processor(walk, k)
+            state.schedule.waived, plan.fees[k] = k, 0
+            _is_new_processor(state, k)
             return
 
 
 @subroutine
-def _take_tethered(layout: Layout, walk: Walk) -> None:
+def _take_tethered(layout: Layout, state: RuinState) -> None:
     """Take the tasks that must stay near those taken, since only together can they go far."""
     costs, n = layout.costs, 0
-    while n < walk.schedule.taken < layout.tuning.most_tasks:
-        task = walk.tasks[n]
+    while n < state.schedule.taken < layout.tuning.most_tasks:
+        task = state.tasks[n]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
             other = int64(costs.neighbour[link])
-            if layout.is_tether[costs.table[link]] and walk.plan.where[other] != OUT:
-                _take(layout, walk, other)
-        walk.plan.status.work += link_count(layout, task)
+            if layout.is_tether[costs.table[link]] and state.plan.where[other] != OUT:
+                _take(layout, state, other)
+        state.plan.status.work += link_count(layout, task)
         n += 1
 
 
 @inline
-def _adapt_toll(layout: Layout, walk: Walk, n: int) -> None:
+def _adapt_toll(layout: Layout, state: RuinState, n: int) -> None:
     """Raise the n-th toll while its limit is passed, and else lower it; slower once it is right."""
-    plan, at = walk.plan, layout.tolled[n]
+    plan, at = state.plan, layout.tolled[n]
     is_over = plan.totals[at] > layout.counting.limits[at]
-    if is_over != (walk.earlier_totals[n] > layout.counting.limits[at]):
-        walk.toll_rates[n] = max(walk.toll_rates[n] / 2, layout.tuning.last_toll_rate)
-    rate = walk.toll_rates[n] if is_over or walk.absent.size[0] else -walk.toll_rates[n]
+    if is_over != (state.earlier_totals[n] > layout.counting.limits[at]):
+        state.toll_rates[n] = max(state.toll_rates[n] / 2, layout.tuning.last_toll_rate)
+    rate = state.toll_rates[n] if is_over or state.absent.size[0] else -state.toll_rates[n]
     plan.tolls[at] = min(max(plan.tolls[at] * (1 + rate), 0.01), 2.0 * layout.costs.ceiling)
-    walk.earlier_totals[n] = plan.totals[at]
+    state.earlier_totals[n] = plan.totals[at]
 
 
 @inline
-def _seed(layout: Layout, walk: Walk) -> int:
-    plan, status, costs = walk.plan, walk.plan.status, layout.costs
+def _seed(layout: Layout, state: RuinState) -> int:
+    plan, status, costs = state.plan, state.plan.status, layout.costs
     # Steps elsewhere help the absent too, by gathering the free room.
-    if walk.absent.size[0] and below(status, 4):
-        return draw(walk.absent, status)
-    if walk.displaced.size[0] and below(status, 4) >= (2 if len(costs.neighbour) else 1):
-        return draw(walk.displaced, status)
+    if state.absent.size[0] and below(status, 4):
+        return draw(state.absent, status)
+    if state.displaced.size[0] and below(status, 4) >= (2 if len(costs.neighbour) else 1):
+        return draw(state.displaced, status)
     task = below(status, len(plan.where))
     for _ in range(layout.tuning.draws if len(costs.neighbour) else 0):
         link = below(status, len(costs.neighbour))
@@ -241,10 +241,10 @@ def _random_neighbour(layout: Layout, status: Any, task: int) -> int:
 
 
 @inline
-def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
+def _related_processor(layout: Layout, state: RuinState, task: int) -> int:
     """Draw a neighbour's processor or one near it; else a cheap one, or any that is allowed."""
-    plan, status, costs = walk.plan, walk.plan.status, layout.costs
-    if walk.absent.position[task] >= 0 and below(status, 2):
+    plan, status, costs = state.plan, state.plan.status, layout.costs
+    if state.absent.position[task] >= 0 and below(status, 2):
         return _large_enough(layout, status, task)
     if link_count(layout, task) and below(status, 8):
         neighbour = _random_neighbour(layout, status, task)
@@ -253,7 +253,7 @@ def _related_processor(layout: Layout, walk: Walk, task: int) -> int:
             return int64(layout.nearby[k, below(status, layout.nearby.shape[1])])
         if k != OUT:
             if below(status, 3):
-                _take(layout, walk, neighbour)
+                _take(layout, state, neighbour)
             return k
     row, count = costs.row_of[task], layout.favourites.shape[1]
     k = int64(layout.favourites[row, below(status, count) * below(status, 2)])
@@ -280,41 +280,41 @@ def _large_enough(layout: Layout, status: Any, task: int) -> int:
 
 
 @inline
-def _is_new_processor(walk: Walk, k: int) -> bool:
+def _is_new_processor(state: RuinState, k: int) -> bool:
     """Note a processor as drawn in this step, and tell whether it is new."""
     is_new = True
-    for n in range(walk.schedule.drawn):
-        is_new &= walk.processors[n] != k
+    for n in range(state.schedule.drawn):
+        is_new &= state.processors[n] != k
     if is_new:
-        walk.processors[walk.schedule.drawn] = k
-        walk.schedule.drawn += 1
+        state.processors[state.schedule.drawn] = k
+        state.schedule.drawn += 1
     return is_new
 
 
 @subroutine
-def _take_from(layout: Layout, walk: Walk, k: int, quota: int, takes_loose: bool) -> None:
+def _take_from(layout: Layout, state: RuinState, k: int, quota: int, takes_loose: bool) -> None:
     """Take so many of k's tasks and, with `takes_loose`, those that lose nothing by leaving."""
-    plan, status, count = walk.plan, walk.plan.status, walk.rings.counts[k]
+    plan, status, count = state.plan, state.plan.status, state.rings.counts[k]
     looked_at = min(count, layout.tuning.most_from_a_processor if takes_loose else 3 * quota)
     for left in range(looked_at, 0, -1):
-        task = turn(walk.rings, k)
+        task = turn(state.rings, k)
         is_drawn = below(status, left) < quota
         quota -= is_drawn
-        is_loose = layout.costs.row_of[task] == 0 or walk.displaced.position[task] >= 0
+        is_loose = layout.costs.row_of[task] == 0 or state.displaced.position[task] >= 0
         if plan.where[task] != OUT and (is_drawn or (takes_loose and is_loose)):
-            _take(layout, walk, task)
+            _take(layout, state, task)
         status.work += 6
 
 
 @subroutine
-def _take(layout: Layout, walk: Walk, task: int) -> None:
-    plan, schedule = walk.plan, walk.schedule
+def _take(layout: Layout, state: RuinState, task: int) -> None:
+    plan, schedule = state.plan, state.schedule
     if schedule.taken == layout.tuning.most_tasks:
         return
     if schedule.taken and below(plan.status, link_count(layout, task)) >= layout.tuning.usual_links:
         return
     origin = int64(plan.where[task])
-    walk.tasks[schedule.taken], walk.origins[schedule.taken] = task, origin
+    state.tasks[schedule.taken], state.origins[schedule.taken] = task, origin
     schedule.taken += 1
     if origin != OUT:
         plan.status.cost -= placing_cost(layout, plan, task, origin)
@@ -323,26 +323,26 @@ def _take(layout: Layout, walk: Walk, task: int) -> None:
 
 
 @subroutine
-def _recreate(layout: Layout, walk: Walk) -> float:
+def _recreate(layout: Layout, state: RuinState) -> float:
     """Put the tasks back. Returns the change in the weight of those out, or inf if it gave up."""
-    plan, status, schedule = walk.plan, walk.plan.status, walk.schedule
-    is_complete = walk.absent.size[0] == 0
+    plan, status, schedule = state.plan, state.plan.status, state.schedule
+    is_complete = state.absent.size[0] == 0
     status.ignores_costs = (
         not is_complete and schedule.steps > layout.tuning.patience and below(status, 2) == 0
     )
     status.packs_tightly = below(status, 2) == 0
-    _sort_taken(layout, walk)
+    _sort_taken(layout, state)
     gained = lost = 0.0
     for n in range(schedule.taken):
-        if walk.origins[n] == OUT:
-            gained += walk.weights[walk.tasks[n]]
+        if state.origins[n] == OUT:
+            gained += state.weights[state.tasks[n]]
     for n in range(schedule.taken):
-        task = walk.tasks[n]
+        task = state.tasks[n]
         begin_visit(plan)
         for position in range(schedule.drawn):
-            try_place(layout, plan, task, walk.processors[position])
-        if walk.origins[n] != OUT:
-            try_place(layout, plan, task, walk.origins[n])
+            try_place(layout, plan, task, state.processors[position])
+        if state.origins[n] != OUT:
+            try_place(layout, plan, task, state.origins[n])
         try_own_places(layout, plan, task)
         # Mostly a task finds a place among these, and a scan would only take time.
         if status.found == 0 or below(status, 8) == 0:
@@ -351,23 +351,28 @@ def _recreate(layout: Layout, walk: Walk) -> float:
             put(layout, plan, task, status.place)
             status.cost += status.added_cost
             continue
-        lost += walk.weights[task]
+        lost += state.weights[task]
         if lost > gained:
             return np.inf
     return lost - gained
 
 
 @inline
-def _sort_taken(layout: Layout, walk: Walk) -> None:
-    status, tasks, origins, priorities = walk.plan.status, walk.tasks, walk.origins, walk.priorities
+def _sort_taken(layout: Layout, state: RuinState) -> None:
+    status, tasks, origins, priorities = (
+        state.plan.status,
+        state.tasks,
+        state.origins,
+        state.priorities,
+    )
     order = below(status, 3) if below(status, 2) else LARGEST
     is_by_stakes = layout.stakes_differ and below(status, 4) > 0
-    for n in range(walk.schedule.taken):
+    for n in range(state.schedule.taken):
         task, origin, noise = tasks[n], origins[n], fraction(draw_pair(status)[0])
         priority = (
             noise
             if order == ANY
-            else walk.weights[task] * (1 + (layout.tuning.size_noise - 1) * noise)
+            else state.weights[task] * (1 + (layout.tuning.size_noise - 1) * noise)
         )
         if order == CHOOSIEST and layout.costs.row_of[task]:
             priority = 1e30 * noise
@@ -386,9 +391,9 @@ def _sort_taken(layout: Layout, walk: Walk) -> None:
 
 
 @inline
-def _accepts(layout: Layout, walk: Walk, change: float) -> bool:
+def _accepts(layout: Layout, state: RuinState, change: float) -> bool:
     """The temperature follows the share of steps uphill that are wanted, so units do not matter."""
-    schedule, status = walk.schedule, walk.plan.status
+    schedule, status = state.schedule, state.plan.status
     if change <= 0 or status.ignores_costs:
         return True
     if schedule.temperature == 0 or change < schedule.temperature / 10:
@@ -400,30 +405,30 @@ def _accepts(layout: Layout, walk: Walk, change: float) -> bool:
 
 
 @inline
-def _keep(layout: Layout, walk: Walk) -> None:
-    plan, schedule, costs = walk.plan, walk.schedule, layout.costs
+def _keep(layout: Layout, state: RuinState) -> None:
+    plan, schedule, costs = state.plan, state.schedule, layout.costs
     for n in range(schedule.taken):
-        task, origin = walk.tasks[n], walk.origins[n]
+        task, origin = state.tasks[n], state.origins[n]
         k, row = int64(plan.where[task]), costs.row_of[task]
         if k == origin:
             continue
-        add(walk.changed, task)
-        discard(walk.displaced, task)
+        add(state.changed, task)
+        discard(state.displaced, task)
         if origin == OUT:
-            discard(walk.absent, task)
+            discard(state.absent, task)
         else:
-            leave(walk.rings, origin, task)
+            leave(state.rings, origin, task)
         if k == OUT:
-            add(walk.absent, task)
+            add(state.absent, task)
             continue
-        enter(walk.rings, k, task)
+        enter(state.rings, k, task)
         has_moved, counting = False, layout.counting
         if len(plan.totals):
             for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
                 has_moved |= counting.exempt[entry] != NOWHERE and counting.exempt[entry] != k
         if has_moved or costs.execution[row, k] > costs.execution[row, layout.favourites[row, 0]]:
-            add(walk.displaced, task)
-    absent, excess = walk.absent.size[0], plan.status.excess
+            add(state.displaced, task)
+    absent, excess = state.absent.size[0], plan.status.excess
     if (absent, excess, plan.status.cost) <= (
         schedule.best_absent,
         schedule.best_excess,
@@ -431,7 +436,7 @@ def _keep(layout: Layout, walk: Walk) -> None:
     ):
         schedule.best_absent, schedule.best_excess = absent, excess
         schedule.best_cost = plan.status.cost
-        while walk.changed.size[0]:
-            task = int64(walk.changed.tasks[walk.changed.size[0] - 1])
-            walk.best[task] = plan.where[task]
-            discard(walk.changed, task)
+        while state.changed.size[0]:
+            task = int64(state.changed.tasks[state.changed.size[0] - 1])
+            state.best[task] = plan.where[task]
+            discard(state.changed, task)

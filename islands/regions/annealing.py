@@ -4,6 +4,9 @@ A round is short, so it must cost little more than its moves. The region's tasks
 copied side by side, which also keeps them in the processor's cache. A link that leaves the region
 under a flat table is cut whatever happens, and is left out. No move breaks a rule: a task that does
 not fit changes places with another, and so does one that must keep apart from a task there.
+
+An island may split its region into subregions. They take turns on one plan, so each sees the
+others' moves, and needs no share of the room.
 """
 
 from typing import Any, NamedTuple
@@ -12,12 +15,13 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import clock_ns, int64, prefetch, unsigned
-from islands.compiled.jit import inline, subroutine
+from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.counting import count_task
 from islands.problem.room import fits, use_room
+from islands.regions.joining import Clusters, join_processors
+from islands.regions.layout import RegionLayout
 from islands.search.memetic.task_sets import Rings, enter, leave, turn
-from islands.search.regions.layout import RegionLayout
 
 # A task tries so many of its cheapest processors in the region, and so many partners for a swap.
 # More find rarer moves, and make fewer sweeps.
@@ -156,7 +160,7 @@ def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int
     costs, own = layout.costs, region.tasks[task]
     number = int64(own.number)
     here = region.where[task] = plan[number]
-    own.row, own.first, own.pull, own.favourite_count, cut = costs.row_of[number], at, 0, 0, 0
+    own.row, own.first, own.pull, own.favourite_count, shape = costs.row_of[number], at, 0, 0, 0
     for resource in range(region.free.shape[1]):
         region.demands[task, resource] = layout.demands[number, resource]
     enter(region.rings, int64(here), task)
@@ -165,7 +169,7 @@ def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int
         other = costs.neighbour[link]
         if region.number_of[other] >= 0:
             _copy_link(layout, region, task, link, region.number_of[other], at)
-            cut, at = cut + (plan[other] != here), at + 1
+            shape, at = shape + (plan[other] != here), at + 1
         else:
             leaving += 1
     own.leaving = at
@@ -184,7 +188,7 @@ def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int
                 break
     # One less than the cut links, so that a task with no move to try is below 0.
     is_restless = own.row > 0 or own.first == own.leaving or own.leaving < own.end
-    region.cut_links[task] = cut + is_restless - 1
+    region.cut_links[task] = shape + is_restless - 1
     region.round.work += 30 + 8 * (int64(end) - int64(first))
     return at
 
@@ -389,3 +393,50 @@ def _move(region: Region, task: int, there: int) -> None:
         region.cut_links[other] += change
         region.cut_links[task] += change
     region.round.work += 40 + 2 * (int64(own.leaving) - int64(own.first))
+
+
+class Schedule(NamedTuple):
+    subregions: int
+    splits: int
+    # For all turns together.
+    work: int
+    until: int  # on the clock
+
+
+@kernel
+def anneal_region(
+    layout: RegionLayout,
+    region: Region,
+    plan: np.ndarray,
+    tasks: np.ndarray,
+    clusters: Clusters,
+    schedule: Schedule,
+) -> None:
+    """Anneal these tasks of a plan among the clusters' processors. The region's `free` and `totals`
+    must be set."""
+    status, began, count = region.round, clock_ns(), schedule.splits * schedule.subregions
+    status.work = status.sweeps = status.sweeping_ns = 0
+    status.climbing, status.mean_rise = 0.0, np.inf
+    size = (len(clusters.processors) + schedule.subregions - 1) // schedule.subregions
+    for turn in range(count if len(tasks) else 0):
+        if turn % schedule.subregions == 0:
+            join_processors(layout, plan, tasks, clusters, size)
+        _list(region, plan, tasks, clusters.region_of, turn % schedule.subregions)
+        until = began + (schedule.until - began) // count * (turn + 1)
+        anneal_listed(layout, region, plan, schedule.work // count * (turn + 1), until)
+
+
+@inline
+def _list(
+    region: Region, plan: np.ndarray, tasks: np.ndarray, region_of: np.ndarray, subregion: int
+) -> None:
+    processors = count = 0
+    for k in range(len(region_of)):
+        region.is_inside[k] = region_of[k] == subregion
+        region.processors[processors], region.rings.counts[k] = k, 0
+        processors += region.is_inside[k]
+    for task in tasks:
+        is_listed = region.is_inside[plan[task]]
+        region.number_of[task], region.tasks[count].number = count if is_listed else -1, task
+        count += is_listed
+    region.round.processors, region.round.tasks = processors, count

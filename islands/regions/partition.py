@@ -20,21 +20,21 @@ from islands.problem.model import Problem
 from islands.problem.rules.groups import all_pairs_in
 from islands.problem.scoring import Scored
 from islands.problem.tallies import Shape
-from islands.search.layouts import layout_of
-from islands.search.regions.joining import (
+from islands.regions.joining import (
     NO_REGION,
     Clusters,
     join_processors,
     new_clusters,
     new_stream,
 )
-from islands.search.regions.layout import RegionLayout, lay_out_regions, off_diagonal
+from islands.regions.layout import RegionLayout, lay_out_regions, off_diagonal
+from islands.search.layouts import layout_of
 
 # Under a peak, the share of rounds that go to the total. More lowers it, and the peak more slowly.
 _TOTAL_ROUNDS = 0.3
 
 
-class Cut(NamedTuple):
+class PartitionShape(NamedTuple):
     """A cut asks for so many regions, each of `size` processors or, `by_tasks`, tasks.
 
     So many `sharers` among the regions may also use each other's processors, and share the room.
@@ -48,7 +48,7 @@ class Cut(NamedTuple):
     subregions: int = 1
 
 
-class Deal(NamedTuple):
+class Partition(NamedTuple):
     """A deal has the regions of one round. Whatever each does within its share of the room and of
     the limits, the merged plan keeps every rule."""
 
@@ -92,21 +92,23 @@ class Deal(NamedTuple):
         return (amounts + region % self.sharers) // self.sharers
 
 
-def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> Deal:
+def partition_of(
+    problem: Problem, plan: Scored, shape: PartitionShape, rng: np.random.Generator
+) -> Partition:
     layout, where = layout_of(problem, lay_out_regions), plan.where
     stream = new_stream(rng.bit_generator.random_raw())
-    if cut.by_tasks:
-        of_task, sharers = np.full(problem.tasks, NO_REGION, np.int16), cut.regions
+    if shape.by_tasks:
+        of_task, sharers = np.full(problem.tasks, NO_REGION, np.int16), shape.regions
         of_processor = np.zeros(problem.processors, np.int16)
-        _grow(layout, stream, cut.regions, cut.size, np.empty(problem.tasks, np.int64), of_task)
+        _grow(layout, stream, shape.regions, shape.size, np.empty(problem.tasks, np.int64), of_task)
     else:
-        clusters, sharers = new_clusters(np.ones(problem.processors, bool), stream), cut.sharers
-        _deal_processors(layout, where, np.zeros(0, np.int64), clusters, cut.size)
+        clusters, sharers = new_clusters(np.ones(problem.processors, bool), stream), shape.sharers
+        _partition_processors(layout, where, np.zeros(0, np.int64), clusters, shape.size)
         of_processor = clusters.region_of
-        if cut.regions * cut.size < problem.processors:
+        if shape.regions * shape.size < problem.processors:
             # Not all are wanted. Those with many tasks are the likelier to be taken.
-            drawn = of_processor[where[rng.integers(len(where), size=20 * cut.regions)]]
-            taken = list(dict.fromkeys(drawn.tolist()))[: cut.regions]
+            drawn = of_processor[where[rng.integers(len(where), size=20 * shape.regions)]]
+            taken = list(dict.fromkeys(drawn.tolist()))[: shape.regions]
             number = np.full(problem.processors, NO_REGION, np.int16)
             number[taken] = np.arange(len(taken))
             of_processor = number[of_processor]
@@ -119,7 +121,9 @@ def deal(problem: Problem, plan: Scored, cut: Cut, rng: np.random.Generator) -> 
     keeps_the_peak = bool(
         problem.peak and not layout_of(problem, has_one_total) and rng.random() < _TOTAL_ROUNDS
     )
-    return Deal(plan, cut.regions, of_task, of_processor, sharers, cut.subregions, keeps_the_peak)
+    return Partition(
+        plan, shape.regions, of_task, of_processor, sharers, shape.subregions, keeps_the_peak
+    )
 
 
 def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
@@ -128,11 +132,11 @@ def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
     of_task[pairs[(ends > ends[:, ::-1]) & (ends[:, ::-1] != NO_REGION)]] = NO_REGION
 
 
-def compile_dealing(problem: Problem) -> None:
+def compile_partitioning(problem: Problem) -> None:
     layout, stream = layout_of(problem, lay_out_regions), new_stream(0)
     layout_of(problem, _fragile_pairs)
     clusters, tasks = new_clusters(np.zeros(0, bool), stream), np.zeros(0, np.int64)
-    compile_for(_deal_processors, layout, np.zeros(0, np.uint16), tasks, clusters, 0)
+    compile_for(_partition_processors, layout, np.zeros(0, np.uint16), tasks, clusters, 0)
     compile_for(_grow, layout, stream, 0, 0, tasks, clusters.region_of)
 
 
@@ -190,7 +194,7 @@ def _grow(
 
 
 @kernel
-def _deal_processors(
+def _partition_processors(
     layout: RegionLayout, where: np.ndarray, tasks: np.ndarray, clusters: Clusters, size: int
 ) -> None:
     join_processors(layout, where, tasks, clusters, size)

@@ -13,21 +13,20 @@ from islands.compiled.jit import compile_for
 from islands.problem.form.parts import Part, part_of
 from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring, scores_of
+from islands.regions.annealing import Schedule, anneal_region, new_region
+from islands.regions.joining import new_clusters, new_stream
+from islands.regions.layout import lay_out_regions
+from islands.regions.partition import Partition, PartitionShape
 from islands.search.algorithm import Algorithm, Budget, after
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.division import ties_all_tasks
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.layouts import layout_of, mark_as_brief
 from islands.search.memetic.operator import Breeding, Candidate, Heat, best_of
+from islands.search.memetic.region_tuning import RegionTuning
 from islands.search.population.arrays import new_populations
 from islands.search.population.encoding import UNSCORED, encoding_of, unpack
 from islands.search.population.settings import IslandSettings
-from islands.search.regions.annealing import new_region
-from islands.search.regions.dealing import Cut, Deal
-from islands.search.regions.joining import new_clusters, new_stream
-from islands.search.regions.layout import lay_out_regions
-from islands.search.regions.subregions import Schedule, anneal_region
-from islands.search.regions.tuning import RegionTuning
 
 # How long another algorithm works on a region before it pauses.
 _STEP_NS = 20_000_000
@@ -78,7 +77,7 @@ class RegionMethod(ABC):
         compile_scoring(self.problem)
 
     @abstractmethod
-    def cut(self, islands: int) -> Cut: ...
+    def partition_shape(self, islands: int) -> PartitionShape: ...
 
     @abstractmethod
     def round_generations(self, interval: int) -> float:
@@ -86,7 +85,7 @@ class RegionMethod(ABC):
 
     @abstractmethod
     def improve(
-        self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
+        self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving: ...
 
     @property
@@ -109,45 +108,47 @@ class SharedAnnealing(RegionMethod):
             anneal_region, self._layout, self._region, plan, tasks, clusters, Schedule(0, 0, 0, 0)
         )
 
-    def cut(self, islands: int) -> Cut:
+    def partition_shape(self, islands: int) -> PartitionShape:
         (tasks, processors), tuning = self.problem.shape, self.tuning
         if processors < 2 * islands:
-            return Cut(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
+            return PartitionShape(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
         wanted = min(tasks // tuning.annealed_tasks, processors // tuning.annealed_processors)
         size, subregions = math.ceil(processors / islands), max(wanted // islands, 1)
         regions = math.ceil(processors / size)
         has_own_costs = len(self.problem.execution) > processors
         if subregions > 1 or not has_own_costs:
-            return Cut(regions, size, subregions=subregions)
+            return PartitionShape(regions, size, subregions=subregions)
         most = max(min(tuning.shared_processors // size, regions // 2), 1)
-        return Cut(regions, size, sharers=max(n for n in range(1, most + 1) if regions % n == 0))
+        return PartitionShape(
+            regions, size, sharers=max(n for n in range(1, most + 1) if regions % n == 0)
+        )
 
     def round_generations(self, interval: int) -> float:
         return self.tuning.annealing_round_work / self.child_work
 
     def improve(
-        self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
+        self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving:
         own, status, began = self._region, self._region.round, time.perf_counter_ns()
-        own.free[:] = deal.free(region)
+        own.free[:] = partition.free(region)
         if len(own.totals):
-            own.totals[:] = deal.plan.totals + deal.reserved(self.problem, region)
+            own.totals[:] = partition.plan.totals + partition.reserved(self.problem, region)
         status["rng"], seed = rng.bit_generator.random_raw(2)
         status["temperature"] = effort.temperature
-        where, tasks = deal.plan.where.copy(), np.flatnonzero(deal.of_task == region)
-        clusters = new_clusters(deal.has(region), new_stream(seed))
+        where, tasks = partition.plan.where.copy(), np.flatnonzero(partition.of_task == region)
+        clusters = new_clusters(partition.has(region), new_stream(seed))
         work = int(min(effort.generations * self.child_work, 2**60))
         until = after(began, effort.seconds)
-        schedule = Schedule(deal.subregions, effort.splits, work, until)
+        schedule = Schedule(partition.subregions, effort.splits, work, until)
         anneal_region(self._layout, own, where, tasks, clusters, schedule)
-        moved = np.flatnonzero(where != deal.plan.where)
+        moved = np.flatnonzero(where != partition.plan.where)
         return Outcome(
             moved,
             where[moved],
             status["work"] / self.child_work,
             climbing=status["climbing"] / effort.splits,
             mean_rise=status["mean_rise"],
-            sweeps=status["sweeps"] / deal.subregions,
+            sweeps=status["sweeps"] / partition.subregions,
             copying=1 - status["sweeping_ns"] / (time.perf_counter_ns() - began + 1),
         )
         yield
@@ -157,29 +158,32 @@ class _OnAPart(RegionMethod):
     """Such a method gets the region as a problem of its own, and only a gain is kept."""
 
     def improve(
-        self, deal: Deal, region: int, effort: Effort, rng: np.random.Generator
+        self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving:
-        tasks = np.flatnonzero(deal.of_task == region)
-        if not len(tasks) or deal.has(region).sum() < 2:
+        tasks = np.flatnonzero(partition.of_task == region)
+        if not len(tasks) or partition.has(region).sum() < 2:
             return Outcome(tasks[:0], tasks[:0], effort.generations)
-        part = self._part(deal, region, tasks)
-        where = part.restricted(deal.plan.where)
+        part = self._part(partition, region, tasks)
+        where = part.restricted(partition.plan.where)
         before = Candidate(where, int(scores_of(part.problem, where[None])[0]))
         after, evaluations = yield from self._search(part.problem, before, effort, rng)
         places, gain = part.processors[after.where].astype(np.uint16), before.score - after.score
         return Outcome(tasks, places, effort.generations, gain, evaluations)
 
-    def _part(self, deal: Deal, region: int, tasks: np.ndarray) -> Part:
-        whole, reserved, tallies = self.problem, deal.reserved(self.problem, region), []
+    def _part(self, partition: Partition, region: int, tasks: np.ndarray) -> Part:
+        whole, reserved, tallies = self.problem, partition.reserved(self.problem, region), []
         for tally in whole.tallies:
             taken, reserved = np.split(reserved, [len(tally.values)])
             tallies.append(tally._replace(values=tally.values - taken))
-        capacities = whole.capacities - deal.plan.free + deal.free(region)
+        capacities = whole.capacities - partition.plan.free + partition.free(region)
         whole = replace(whole, capacities=capacities, tallies=tuple(tallies))
-        where, processors = deal.plan.where.astype(np.int64), np.flatnonzero(deal.has(region))
+        where, processors = (
+            partition.plan.where.astype(np.int64),
+            np.flatnonzero(partition.has(region)),
+        )
         part = part_of(whole, tasks, where, processors, costs_the_rest=False)
-        if (peak := part.problem.peak) and deal.keeps_the_peak:
-            peak = replace(peak, floor=deal.plan.score // peak.span)
+        if (peak := part.problem.peak) and partition.keeps_the_peak:
+            peak = replace(peak, floor=partition.plan.score // peak.span)
             part = part._replace(problem=replace(part.problem, peak=peak))
         mark_as_brief(part.problem)
         return part
@@ -194,15 +198,15 @@ class _OnAPart(RegionMethod):
 class OperatorOnAPart(_OnAPart):
     """The memetic search's first operator improves the part, unless elimination can solve it."""
 
-    def cut(self, islands: int) -> Cut:
+    def partition_shape(self, islands: int) -> PartitionShape:
         (tasks, processors), tuning = self.problem.shape, self.tuning
         if processors < 2 * tuning.fewest_processors and len(self.problem.pairs):
             regions = min(max(islands, 2), tasks)
-            return Cut(regions, math.ceil(tasks / regions), by_tasks=True)
+            return PartitionShape(regions, math.ceil(tasks / regions), by_tasks=True)
         fewest = tuning.fewest_processors if len(self.problem.pairs) else tuning.fewest_packed
         fewest = min(fewest, max(processors // 2, 2))
         size = min(max(processors // islands, fewest), tuning.most_processors)
-        return Cut(min(islands, max(processors // size, 1)), size)
+        return PartitionShape(min(islands, max(processors // size, 1)), size)
 
     def round_generations(self, interval: int) -> float:
         cutting = self.tuning.cutting_work * (self.problem.tasks + len(self.problem.pairs))
@@ -246,14 +250,14 @@ def _eliminated(part: Problem) -> Generator[None, bool, Candidate | None]:
 class AlgorithmOnAPart(_OnAPart):
     """The island's algorithm searches the part, from a fresh population that includes its plan."""
 
-    def cut(self, islands: int) -> Cut:
+    def partition_shape(self, islands: int) -> PartitionShape:
         (tasks, processors), size = self.problem.shape, self.tuning.tasks
         count = round(size * processors / tasks)
         if self.problem.resources and count >= 2:
             count = max(min(count, processors // islands), 2)
-            return Cut(min(islands, processors // count), count)
+            return PartitionShape(min(islands, processors // count), count)
         size = max(min(size, tasks // islands), 2)
-        return Cut(min(islands, tasks // size), size, by_tasks=True)
+        return PartitionShape(min(islands, tasks // size), size, by_tasks=True)
 
     def round_generations(self, interval: int) -> float:
         return interval

@@ -1,6 +1,6 @@
 """How a run shares its time between whole islands and the methods for regions.
 
-A *spell* is a stretch of the run that is spent in one way. The islands open, with migration, and
+A *phase* is a stretch of the run that is spent in one way. The islands open, with migration, and
 each method then gets a short trial from their best plan. Regions only mend details, while a
 population may yet find a better plan as a whole. So this early a method goes on only if its gain is
 large, or if the islands are too slow to make many plans. Halfway, the methods are tried again, and
@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago.plan import Plan
+from islands.archipelago.config import RunConfig
 from islands.compiled.arrays import record_type
+from islands.search.memetic.region_tuning import RegionTuning
 from islands.search.population.encoding import UNSCORED
-from islands.search.regions.tuning import RegionTuning
 
 ISLANDS = -1
-SPELL = record_type(
+PHASE = record_type(
     method="i8",  # or ISLANDS
     is_trial="?",
     begin="f8",
@@ -32,7 +32,7 @@ SPELL = record_type(
     last="f8",
     offers_its_plan="?",  # whether the islands have yet to take up the shared plan
     score_before="i8",
-    islands_rate="f8",  # their gain on their own best plan for a unit of time, in their last spell
+    islands_rate="f8",  # their gain on their own best plan for a unit of time, in their last phase
     islands_end="f8",
     is_slow="?",  # whether they took much of the run for their first plans
 )
@@ -51,106 +51,106 @@ def lead_of(best: int, other: int, floor: int) -> float:
     return (other - best) / max(best - floor, 1)
 
 
-class Spells:
-    def __init__(self, plan: Plan, anneals: Sequence[bool], tuning: RegionTuning) -> None:
+class Phases:
+    def __init__(self, config: RunConfig, anneals: Sequence[bool], tuning: RegionTuning) -> None:
         self._anneals, self._tuning, self._only_polishes = (
             anneals,
             tuning,
-            plan.regions.only_polishes,
+            config.regions.only_polishes,
         )
         # Unless the run mixes, the islands only make the first plan.
-        self._mixes = plan.settings.cooperation == "auto"
-        self._opening = tuning.opening * (plan.regions.opening >= 0)
-        self._has_many_islands = plan.settings.islands >= tuning.polishing_islands
-        self.state = {"spell": np.zeros(1, SPELL), "rates": np.full(len(anneals), np.nan)}
-        self.spell: Any = self.state["spell"][0]
-        # Each method's gain for a unit of time in its latest spell, or NaN before its trial.
-        self._rates, self.spell["method"] = self.state["rates"], ISLANDS
-        self.spell["score_before"], self.spell["last"] = UNSCORED, -np.inf
+        self._mixes = config.settings.cooperation == "auto"
+        self._opening = tuning.opening * (config.regions.opening >= 0)
+        self._has_many_islands = config.settings.islands >= tuning.polishing_islands
+        self.state = {"spell": np.zeros(1, PHASE), "rates": np.full(len(anneals), np.nan)}
+        self.phase: Any = self.state["spell"][0]
+        # Each method's gain for a unit of time in its latest phase, or NaN before its trial.
+        self._rates, self.phase["method"] = self.state["rates"], ISLANDS
+        self.phase["score_before"], self.phase["last"] = UNSCORED, -np.inf
 
     @property
     def is_trying_the_greedy_plan(self) -> bool:
-        return bool(self.spell["is_trial"] and not (self._opening or self.spell["islands_end"]))
+        return bool(self.phase["is_trial"] and not (self._opening or self.phase["islands_end"]))
 
     def share_out(self, first: float, last: float) -> None:
-        self.spell["first"], self.spell["last"], self._rates[:] = first, last, np.nan
+        self.phase["first"], self.phase["last"], self._rates[:] = first, last, np.nan
 
     def begin_next(self, standing: Standing) -> None:
-        spell, now = self.spell, standing.now
-        if spell["method"] != ISLANDS:
-            gain = spell["score_before"] - standing.best
-            self._rates[spell["method"]] = gain / max(now - spell["begin"], 1e-9)
-        elif spell["score_before"] < UNSCORED:
-            gain = max(spell["score_before"] - standing.islands_best, 0)
-            spell["islands_rate"] = gain / max(now - spell["begin"], 1e-9)
-            spell["islands_end"] = now
-        was_trial, length = spell["is_trial"], spell["last"] - spell["first"]
-        method, share, spell["is_trial"] = self._chosen(standing, (now - spell["first"]) / length)
+        phase, now = self.phase, standing.now
+        if phase["method"] != ISLANDS:
+            gain = phase["score_before"] - standing.best
+            self._rates[phase["method"]] = gain / max(now - phase["begin"], 1e-9)
+        elif phase["score_before"] < UNSCORED:
+            gain = max(phase["score_before"] - standing.islands_best, 0)
+            phase["islands_rate"] = gain / max(now - phase["begin"], 1e-9)
+            phase["islands_end"] = now
+        was_trial, length = phase["is_trial"], phase["last"] - phase["first"]
+        method, share, phase["is_trial"] = self._chosen(standing, (now - phase["first"]) / length)
         # After mere trials, the islands go on alone, to show what they gain by themselves.
-        spell["offers_its_plan"] |= spell["method"] != ISLANDS and not was_trial
-        spell["method"], spell["begin"] = method, now
-        spell["length"] = min(share * length, spell["last"] - now)
-        spell["end"] = now + spell["length"]
+        phase["offers_its_plan"] |= phase["method"] != ISLANDS and not was_trial
+        phase["method"], phase["begin"] = method, now
+        phase["length"] = min(share * length, phase["last"] - now)
+        phase["end"] = now + phase["length"]
         score = (
             standing.islands_best
-            if method == ISLANDS and not spell["offers_its_plan"]
+            if method == ISLANDS and not phase["offers_its_plan"]
             else standing.best
         )
-        spell["score_before"] = score if standing.is_ready else UNSCORED
+        phase["score_before"] = score if standing.is_ready else UNSCORED
 
     def has_trial_won(self, best: int, floor: int) -> bool:
         """Tell whether a trial has gained so much already that the rest of it would add no news."""
-        spell = self.spell
-        lead = lead_of(best, spell["score_before"], floor)
-        return bool(self._mixes and spell["is_trial"] and lead > self._tuning.decisive_lead)
+        phase = self.phase
+        lead = lead_of(best, phase["score_before"], floor)
+        return bool(self._mixes and phase["is_trial"] and lead > self._tuning.decisive_lead)
 
     def lengthen_trial(self, length: float, now: float) -> None:
         """Give a trial the time that it needs. If that is much of the rest, it gets it all."""
-        spell = self.spell
-        spell["length"] = max(spell["length"], length)
-        if 3 * length > spell["last"] - now:
-            spell["length"], spell["is_trial"] = spell["last"] - now, False
+        phase = self.phase
+        phase["length"] = max(phase["length"], length)
+        if 3 * length > phase["last"] - now:
+            phase["length"], phase["is_trial"] = phase["last"] - now, False
 
     def _chosen(self, standing: Standing, elapsed: float) -> tuple[int, float, bool]:
         """Choose a method, its share of the time, and whether that is its trial."""
-        tuning, rates, spell = self._tuning, self._rates, self.spell
+        tuning, rates, phase = self._tuning, self._rates, self.phase
         if not standing.is_ready:
             return ISLANDS, tuning.opening / 10, False
-        if spell["score_before"] == UNSCORED:
-            spell["is_slow"] = elapsed > tuning.slow_opening
+        if phase["score_before"] == UNSCORED:
+            phase["is_slow"] = elapsed > tuning.slow_opening
         if not self._mixes:
             return self._by_gains_alone()
         if elapsed < 0.99 * self._opening:
             return ISLANDS, self._opening - elapsed, False
         is_late = elapsed > 0.99 * tuning.halfway
-        if is_late and spell["method"] == ISLANDS:
+        if is_late and phase["method"] == ISLANDS:
             rates[:] = np.nan
         best, untried = int(np.nan_to_num(rates).argmax()), np.flatnonzero(np.isnan(rates))
         if rates[best] > 0 and (share := self._share_earned(best, standing, is_late)):
             return best, share, False
         is_welcome = (
-            not self._only_polishes or spell["is_slow"] or (is_late and self._has_many_islands)
+            not self._only_polishes or phase["is_slow"] or (is_late and self._has_many_islands)
         )
         if len(untried) and is_welcome:
             return int(untried[0]), tuning.trial, True
-        if rates[best] > 0 and not (spell["is_trial"] or spell["method"] == ISLANDS):
+        if rates[best] > 0 and not (phase["is_trial"] or phase["method"] == ISLANDS):
             return ISLANDS, 2 * tuning.trial, False  # to see whether they can do better now
-        # In two spells before halfway, so that their rate is then a recent one.
+        # In two phases before halfway, so that their rate is then a recent one.
         ends = (tuning.halfway / 2, tuning.halfway, np.inf)
         return ISLANDS, next(end for end in ends if elapsed < 0.99 * end) - elapsed, False
 
     def _share_earned(self, method: int, standing: Standing, is_late: bool) -> float:
         """Give the share of the run that a method which has gained gets next; 0 if none."""
-        tuning, spell = self._tuning, self.spell
+        tuning, phase = self._tuning, self.phase
         # Gains grow rarer, so the islands' rate fades from when it was measured.
-        age = (spell["islands_end"] - spell["first"]) / (standing.now - spell["first"])
-        is_faster = self._rates[method] > spell["islands_rate"] * max(age, 0) ** 2
+        age = (phase["islands_end"] - phase["first"]) / (standing.now - phase["first"])
+        is_faster = self._rates[method] > phase["islands_rate"] * max(age, 0) ** 2
         lead = lead_of(standing.best, standing.islands_best, standing.floor)
-        is_decisive = lead > (tuning.worthwhile_lead if spell["is_slow"] else tuning.decisive_lead)
+        is_decisive = lead > (tuning.worthwhile_lead if phase["is_slow"] else tuning.decisive_lead)
         if not self._anneals[method]:
             return tuning.spell * bool(is_faster and (is_late or is_decisive))
-        # Annealing does best in one long spell, but that is hotter than its trial, and may fail.
-        if is_decisive or (is_faster and not spell["is_trial"]):
+        # Annealing does best in one long phase, but that is hotter than its trial, and may fail.
+        if is_decisive or (is_faster and not phase["is_trial"]):
             return 1
         return tuning.spell * bool(is_faster and is_late)
 
@@ -158,5 +158,5 @@ class Spells:
         rates, tuning = self._rates, self._tuning
         for untried in np.flatnonzero(np.isnan(rates)).tolist():
             return untried, tuning.trial, True
-        best = int(rates.argmax() if rates.any() else (self.spell["method"] + 1) % len(rates))
+        best = int(rates.argmax() if rates.any() else (self.phase["method"] + 1) % len(rates))
         return best, 1 if self._anneals[best] and rates.any() else tuning.spell, False

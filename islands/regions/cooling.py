@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from islands.archipelago.spells import Spells
 from islands.compiled.arrays import record_type
-from islands.search.regions.methods import Outcome, RegionMethod
-from islands.search.regions.tuning import RegionTuning
+from islands.regions.methods import Outcome, RegionMethod
+from islands.regions.phases import Phases
+from islands.search.memetic.region_tuning import RegionTuning
 
 COOLING = record_type(
     temperature="f8",
@@ -31,8 +31,8 @@ _LONGEST_ROUND = 0.1
 class Cooling:
     """Lengths and times are in seconds if the run `is_timed`, and else in generations."""
 
-    def __init__(self, spells: Spells, tuning: RegionTuning, islands: int, is_timed: bool) -> None:
-        self._spells, self._tuning = spells, tuning
+    def __init__(self, phases: Phases, tuning: RegionTuning, islands: int, is_timed: bool) -> None:
+        self._phases, self._tuning = phases, tuning
         self._islands, self._is_timed = islands, is_timed
         self.array = np.zeros(1, COOLING)
         self._state: Any = self.array[0]
@@ -59,7 +59,7 @@ class Cooling:
     def splits(self, method: RegionMethod) -> int:
         """Tell how often an island splits its region in the next round. Where it waits long for
         the others, that mixes its processors more cheaply than further rounds would."""
-        subregions = method.cut(self._islands).subregions
+        subregions = method.partition_shape(self._islands).subregions
         if subregions == 1 or self.is_heating or not self._copying:
             return 1
         most = self._tuning.splits_a_subregion * subregions
@@ -82,23 +82,23 @@ class Cooling:
     ) -> None:
         """Heat after a round of length `step`, which has left the plan above the best by the
         share `rise` of its avoidable cost."""
-        spell, tuning = self._spells.spell, self._tuning
-        if spell["is_trial"] and rise > 0:
-            self._spells.lengthen_trial(2 * tuning.fewest_rounds * self._overhead(method), now)
+        phase, tuning = self._phases.phase, self._tuning
+        if phase["is_trial"] and rise > 0:
+            self._phases.lengthen_trial(2 * tuning.fewest_rounds * self._overhead(method), now)
         # A greedy plan has gains enough for a trial to find, and melting would only delay them.
-        wanted = 0 if self._spells.is_trying_the_greedy_plan else tuning.melting
-        melted = rise / max(wanted * self._recovery(method, outcomes, step), 1e-9)
-        is_late = now - spell["begin"] > (spell["last"] - spell["begin"]) / 4
+        wanted = 0 if self._phases.is_trying_the_greedy_plan else tuning.melting
+        reheated = rise / max(wanted * self._recovery(method, outcomes, step), 1e-9)
+        is_late = now - phase["begin"] > (phase["last"] - phase["begin"]) / 4
         # The least, since a region of far-flung processors would melt all the others at once.
         rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise < math.inf)
-        self._raise_temperature(1 if is_late else melted, min(rises, default=0))
-        # The cooling gets the spell's whole length, as far as the run allows.
-        spell["cooled_from"], spell["end"] = now, min(now + spell["length"], spell["last"])
+        self._raise_temperature(1 if is_late else reheated, min(rises, default=0))
+        # The cooling gets the phase's whole length, as far as the run allows.
+        phase["cooled_from"], phase["end"] = now, min(now + phase["length"], phase["last"])
 
     def cool(self, outcomes: Sequence[Outcome], until: float) -> None:
         """Cool after a round with these outcomes, for the next one, which ends at `until`."""
-        state, spell, tuning = self._state, self._spells.spell, self._tuning
-        elapsed = (until - spell["cooled_from"]) / (spell["end"] - spell["cooled_from"])
+        state, phase, tuning = self._state, self._phases.phase, self._tuning
+        elapsed = (until - phase["cooled_from"]) / (phase["end"] - phase["cooled_from"])
         climbing = sum(outcome.climbing for outcome in outcomes)
         state["first_climbing"] = first = state["first_climbing"] or climbing
         if elapsed > 1 - tuning.quench:
@@ -108,10 +108,10 @@ class Cooling:
             state["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)
 
     def _cooling_round(self, method: RegionMethod) -> float:
-        tuning, length = self._tuning, float(self._spells.spell["length"])
+        tuning, length = self._tuning, float(self._phases.phase["length"])
         if not self._is_timed:
             usual, longest = method.round_generations(0), _LONGEST_ROUND * 1e9 / method.child_work
-        elif method.cut(self._islands).sharers > 1:
+        elif method.partition_shape(self._islands).sharers > 1:
             usual, longest = (
                 self._overhead(method) * tuning.shared_round_over_overhead,
                 _LONGEST_ROUND,
@@ -122,24 +122,31 @@ class Cooling:
         return min(max(usual, shortest), length / tuning.fewest_rounds)
 
     def _recovery(self, method: RegionMethod, outcomes: Sequence[Outcome], step: float) -> float:
-        """Tell from 0 to 1 how much melting the spell has the sweeps, and the rounds, to undo."""
-        tuning, length, cut = self._tuning, self._spells.spell["length"], method.cut(self._islands)
+        """Tell from 0 to 1 how much melting the phase has the sweeps, and the rounds, to undo."""
+        tuning, length, shape = (
+            self._tuning,
+            self._phases.phase["length"],
+            method.partition_shape(self._islands),
+        )
         sweeps = np.mean([outcome.sweeps for outcome in outcomes])
         sweeps *= length / max(step + self._overhead(method) / 2, 1e-9)
         # A task has any one processor in its region in so many rounds, on average.
         meetings = (
-            length / self._cooling_round(method) * cut.sharers / (cut.regions * cut.subregions)
+            length
+            / self._cooling_round(method)
+            * shape.sharers
+            / (shape.regions * shape.subregions)
         )
         by_sweeps = math.sqrt(min(sweeps / tuning.ample_sweeps, 1))
         return float(by_sweeps * min(meetings / tuning.ample_meetings, 1))
 
-    def _raise_temperature(self, melted: float, mean_rise: float) -> None:
+    def _raise_temperature(self, reheated: float, mean_rise: float) -> None:
         """Heat a plan that has the share `melted` of the rise in cost that is wanted."""
         state = self._state
-        state["heating"] = 0 if melted >= 1 else state["heating"] - 1
+        state["heating"] = 0 if reheated >= 1 else state["heating"] - 1
         if not state["heating"]:
             state["hot"] = state["temperature"]
         elif state["temperature"]:
-            state["temperature"] *= 1.7 if melted < 0.1 else 1.15
+            state["temperature"] *= 1.7 if reheated < 0.1 else 1.15
         else:
             state["temperature"] = mean_rise / 30

@@ -1,19 +1,19 @@
-"""Controls a run in which spells of whole islands alternate with rounds over regions."""
+"""Controls a run in which phases of whole islands alternate with rounds over regions."""
 
 from typing import Any
 
 import numpy as np
 
 from islands.archipelago.clocks import Stopwatch
+from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import StepResult
 from islands.archipelago.pacing import Limits
-from islands.archipelago.plan import Plan
-from islands.archipelago.region_work import RoundRequest, RoundResult
-from islands.archipelago.shared_plan import Round, SharedPlan
 from islands.archipelago.state import Checkpoint
 from islands.checks import NO_LIMIT
 from islands.problem.model import Problem
+from islands.regions.group import RoundRequest, RoundResult
+from islands.regions.shared_plan import Round, SharedPlan
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE
 
@@ -25,20 +25,20 @@ _OPENING_STEP = 0.03
 class RegionController(RunController):
     def __init__(
         self,
-        plan: Plan,
+        config: RunConfig,
         groups: list[range],
         results: list[StepResult],
         checkpoint: Checkpoint | None,
         shared: SharedPlan,
     ) -> None:
-        super().__init__(plan, groups, results, checkpoint)
+        super().__init__(config, groups, results, checkpoint)
         self._shared, self._status = shared, shared.status
         self._clocks = [clock for result in results for clock in result.clocks]
         self._round: Round | None = None
         self._results: dict[int, RoundResult] = {}
         self._began = self._serial = 0.0
         if checkpoint is None:
-            self._begin_spell()
+            self._begin_phase()
 
     @property
     def generation(self) -> float:
@@ -51,7 +51,7 @@ class RegionController(RunController):
     @property
     def _round_evaluations(self) -> int:
         """The memetic search counts one evaluation for each child, or for that much work."""
-        worth = int(self._status["generations"] + 1e-6) * self._plan.settings.islands
+        worth = int(self._status["generations"] + 1e-6) * self._config.settings.islands
         return int(self._status["evaluations"]) or worth
 
     @property
@@ -93,45 +93,47 @@ class RegionController(RunController):
             if shared.is_with_the_islands:
                 if (steps := self._island_steps(seconds)) or self._busy:
                     return steps
-            elif not self._is_over() and not shared.has_spell_ended(self.seconds, self.generation):
+            elif not self._is_over() and not shared.has_phase_ended(self.seconds, self.generation):
                 return self._begin_round(seconds)
-            elif shared.is_annealing and shared.end_spell():
+            elif shared.is_annealing and shared.end_phase():
                 self._note_best()
             leader = min(self._progress)
             if leader.best_score < status["best_score"]:
                 status["improved_at"] = leader.improved_at + int(status["generations"])
             if self._is_over():
                 return {}
-            self._begin_spell()
+            self._begin_phase()
 
-    def _begin_spell(self) -> None:
-        if self._plan.settings.simulate_cores:
+    def _begin_phase(self) -> None:
+        if self._config.settings.simulate_cores:
             self._seconds = max(self._seconds, *self._clocks)
-        self._shared.begin_spell(self.seconds, self.generation, super().best(), self._is_ready())
+        self._shared.begin_phase(self.seconds, self.generation, super().best(), self._is_ready())
 
     def _is_ready(self) -> bool:
-        leader, opening = min(self._progress), self._plan.regions.opening
+        leader, opening = min(self._progress), self._config.regions.opening
         return leader.generation >= opening and leader.best_score <= self._shared.ceiling
 
     def _is_over(self) -> bool:
-        plan, generation = self._plan, self.generation + 1e-6
+        config, generation = self._config, self.generation + 1e-6
         # While the plan is hot, no better one can be expected.
-        has_stalled = generation - self.improved_at >= plan.stall and not self._shared.is_annealing
+        has_stalled = (
+            generation - self.improved_at >= config.stall and not self._shared.is_annealing
+        )
         return (
             has_stalled
-            or generation >= plan.generations
-            or self.seconds >= plan.time_limit
-            or self.evaluations >= plan.evaluations
-            or min(self._status["best_score"], min(self._progress).best_score) <= plan.target
+            or generation >= config.generations
+            or self.seconds >= config.time_limit
+            or self.evaluations >= config.evaluations
+            or min(self._status["best_score"], min(self._progress).best_score) <= config.target
         )
 
     def _island_steps(self, seconds: float) -> dict[int, Any]:
-        plan, status = self._plan, self._status
-        end, generations = self._shared.spell_end()
+        config, status = self._config, self._status
+        end, generations = self._shared.phase_end()
         if self._shared.awaits_a_plan and not self._is_ready():
-            end, seconds = plan.time_limit, min(seconds, _OPENING_STEP)
-        limits = Limits(generations, NO_LIMIT, plan.evaluations - self._round_evaluations)
-        steps = self._steps(seconds, limits, min(end, plan.time_limit))
+            end, seconds = config.time_limit, min(seconds, _OPENING_STEP)
+        limits = Limits(generations, NO_LIMIT, config.evaluations - self._round_evaluations)
+        steps = self._steps(seconds, limits, min(end, config.time_limit))
         if steps and status["islands_are_behind"]:
             shared, status["islands_are_behind"] = self._shared.take_offer(), False
             clock = float(status["clock"])
@@ -145,7 +147,7 @@ class RegionController(RunController):
         return dict.fromkeys(range(len(self._groups)), RoundRequest(self._round, seconds))
 
     def _end_round(self, round_: Round) -> None:
-        shared, status, settings = self._shared, self._status, self._plan.settings
+        shared, status, settings = self._shared, self._status, self._config.settings
         results, self._round = [self._results[n] for n in range(len(self._groups))], None
         outcomes, watch = [each for result in results for each in result.outcomes], Stopwatch()
         is_best = shared.merge(round_, outcomes)
@@ -166,19 +168,19 @@ class RegionController(RunController):
             shared.adjust_temperature(round_, [outcome for _, outcome in outcomes], timing)
 
     def _note_best(self) -> None:
-        stamp = self._status["clock"] if self._plan.reports_one_core else self.seconds
+        stamp = self._status["clock"] if self._config.reports_one_core else self.seconds
         self._shared.note_best(stamp, self.generation, self.evaluations)
 
 
 def new_controller(
     problem: Problem,
-    plan: Plan,
+    config: RunConfig,
     run: int,
     groups: list[range],
     results: list[StepResult],
     checkpoint: Checkpoint | None,
 ) -> RunController:
-    if not plan.regions.methods:
-        return RunController(plan, groups, results, checkpoint)
-    shared = SharedPlan(problem, plan, run, checkpoint.state if checkpoint else {})
-    return RegionController(plan, groups, results, checkpoint, shared)
+    if not config.regions.methods:
+        return RunController(config, groups, results, checkpoint)
+    shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})
+    return RegionController(config, groups, results, checkpoint, shared)

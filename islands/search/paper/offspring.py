@@ -24,7 +24,7 @@ _REQUEST = record_type(
 )
 
 
-class Brood(NamedTuple):
+class Offspring(NamedTuple):
     """A group's islands share all but `choices`. Nothing else in it outlives a generation."""
 
     choices: np.ndarray  # for each island
@@ -44,14 +44,16 @@ class Brood(NamedTuple):
     answers: np.ndarray
 
 
-def new_brood(problem: Problem, kinds: Sequence[IslandSettings], populations: Populations) -> Brood:
+def new_offspring(
+    problem: Problem, kinds: Sequence[IslandSettings], populations: Populations
+) -> Offspring:
     choices = [
         tuple(USERS if isinstance(each.own[n], UserOperator) else each.own[n] for n in BUILT_IN)
         for each in kinds
     ]
     size = populations.members.shape[1]
     chosen, scores, rows, answers = np.zeros((4, size), np.int64)
-    return Brood(
+    return Offspring(
         choices=np.array(choices, _CHOICES)[populations.kind],
         has_own_cost=kinds[0].own["objective"] is not None,
         span=(span := problem.peak.span if problem.peak else 1),

@@ -1,6 +1,6 @@
 """Settings applied to a problem: every default filled in, every combination checked.
 
-A plan is all that a worker needs for a run, beside the problem's search form. So its target and its
+A `RunConfig` is all that a worker needs for a run, beside the problem's search form. So its target and its
 start are in that form's terms.
 """
 
@@ -34,8 +34,8 @@ _FEW_TASKS = 16
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A plan's `settings` hold the same values, and are enough to make the same plan again."""
+class RunConfig:
+    """The configuration of a run. Its `settings` are enough to make the same one again."""
 
     settings: Settings
     algorithm: Algorithm
@@ -72,8 +72,8 @@ class Plan:
     def island(self, k: int) -> IslandSettings:
         return self.kinds[k % len(self.kinds)]
 
-    def stopping_at(self, score: int) -> "Plan":
-        """Add a target to the plan, which its settings do not hold."""
+    def stopping_at(self, score: int) -> "RunConfig":
+        """Add a target, which the settings do not hold."""
         return replace(self, target=max(self.target, score), window=1)
 
     def edges_in(self, run: int) -> np.ndarray:
@@ -109,7 +109,7 @@ class Plan:
         return sum(self.island(k).offspring for k in range(self.settings.islands))
 
 
-def make_plan(users_problem: Problem, given: Settings) -> Plan:
+def make_config(users_problem: Problem, given: Settings) -> RunConfig:
     islands = given.of_islands()
     algorithm = algorithm_of_islands(given.algorithms())
     form = search_form(users_problem, algorithm.grouping)
@@ -147,7 +147,7 @@ def make_plan(users_problem: Problem, given: Settings) -> Plan:
         algorithm.state_bytes(problem, each) + each.population * (_member_bytes(problem) + 100)
         for each in kinds
     )
-    return Plan(
+    return RunConfig(
         settings=settings,
         algorithm=algorithm,
         kinds=kinds,

@@ -12,7 +12,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, prefetch
 from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import below, pair_after, scaled
-from islands.search.regions.layout import RegionLayout
+from islands.regions.layout import RegionLayout
 
 NO_REGION = -1
 # Pairs that are joined, and the most draws that are made to find them, for each cluster. More
@@ -27,7 +27,7 @@ _STREAM = record_type(rng="u8", dealing="?")
 class Clusters(NamedTuple):
     """Processors that have been joined so far, as a forest."""
 
-    processors: np.ndarray  # that are to be dealt
+    processors: np.ndarray  # that are to be partition
     parent: np.ndarray
     size: np.ndarray  # 0 for any other processor
     region_of: np.ndarray
@@ -38,9 +38,9 @@ def new_stream(seed: int) -> Any:
     return np.array([(seed, True)], _STREAM)[0]
 
 
-def new_clusters(is_dealt: np.ndarray, stream: Any) -> Clusters:
-    parent, region_of = np.arange(len(is_dealt)), np.full(len(is_dealt), NO_REGION, np.int16)
-    return Clusters(parent[is_dealt], parent, is_dealt.astype(np.int64), region_of, stream)
+def new_clusters(is_included: np.ndarray, stream: Any) -> Clusters:
+    parent, region_of = np.arange(len(is_included)), np.full(len(is_included), NO_REGION, np.int16)
+    return Clusters(parent[is_included], parent, is_included.astype(np.int64), region_of, stream)
 
 
 @subroutine

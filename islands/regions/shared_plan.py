@@ -1,6 +1,6 @@
 """One plan that all islands improve, in rounds (after Taillard and Voss's POPMUSIC, 2002).
 
-In a round, the plan is dealt out into regions, each island improves its own with the rest held
+In a round, the plan is partition out into regions, each island improves its own with the rest held
 fixed, and the results are merged. This side deals and merges, beside the run's controller.
 """
 
@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.archipelago.cooling import Cooling
-from islands.archipelago.plan import Plan
-from islands.archipelago.spells import ISLANDS, Spells, Standing, lead_of
+from islands.archipelago.config import RunConfig
 from islands.checks import NO_LIMIT
 from islands.compiled.arrays import record_type
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.problem.scoring import Scored, compile_counting, compile_scoring, counted, scored
+from islands.regions.cooling import Cooling
+from islands.regions.methods import Effort, Outcome, methods_for
+from islands.regions.partition import Partition, compile_partitioning, partition_of
+from islands.regions.phases import ISLANDS, Phases, Standing, lead_of
 from islands.search.algorithm import State
 from islands.search.exact.bounds import least_score
 from islands.search.layouts import layout_of
 from islands.search.population.arrays import HISTORY_ROWS, SAMPLE
 from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pack, unpack
-from islands.search.regions.dealing import Deal, compile_dealing, deal
-from islands.search.regions.methods import Effort, Outcome, methods_for
 
 # A checkpoint's arrays of this prefix are the shared plan's, and have no row for each island.
 _PREFIX = "shared."
@@ -48,22 +48,24 @@ _MOMENT = record_type(round="i8", generation="f8")
 class Round(NamedTuple):
     number: int
     method: int
-    deal: Deal
+    partition: Partition
     effort: Effort  # for each island, over all its regions
 
 
 class SharedPlan:
     @side_by_side()
-    def __init__(self, problem: Problem, plan: Plan, run: int, state: State) -> None:
-        self._problem, self._plan, self._run = problem, plan, run
-        self._methods = methods_for(problem, plan.algorithm, plan.regions.methods, plan.kinds[0])
+    def __init__(self, problem: Problem, config: RunConfig, run: int, state: State) -> None:
+        self._problem, self._config, self._run = problem, config, run
+        self._methods = methods_for(
+            problem, config.algorithm, config.regions.methods, config.kinds[0]
+        )
         self._tuning, self._encoding = self._methods[0].tuning, encoding_of(problem)
         self.ceiling = problem.score_ceiling
         self._floor = layout_of(problem, least_score)
-        self._is_timed = plan.time_limit < math.inf and plan.generations == NO_LIMIT
-        self._spells = Spells(plan, [each.anneals for each in self._methods], self._tuning)
-        self._cooling = Cooling(self._spells, self._tuning, plan.settings.islands, self._is_timed)
-        self._arrays = self._spells.state | {
+        self._is_timed = config.time_limit < math.inf and config.generations == NO_LIMIT
+        self._phases = Phases(config, [each.anneals for each in self._methods], self._tuning)
+        self._cooling = Cooling(self._phases, self._tuning, config.settings.islands, self._is_timed)
+        self._arrays = self._phases.state | {
             "status": np.zeros(1, _STATUS),
             "cooling": self._cooling.array,
             "where": np.zeros(problem.tasks, np.uint16),
@@ -72,12 +74,12 @@ class SharedPlan:
             "sampled_at": np.zeros(HISTORY_ROWS // 2, _MOMENT),
         }
         self.status: Any = self._arrays["status"][0]
-        self._spell = self._spells.spell
+        self._phase = self._phases.phase
         self.status["best_score"] = UNSCORED
         for name, array in self._arrays.items():
             array[...] = state.get(_PREFIX + name, array)
         self._scored: Scored | None = None
-        compile_dealing(problem)
+        compile_partitioning(problem)
         compile_scoring(problem)
         compile_counting(problem)
 
@@ -103,7 +105,7 @@ class SharedPlan:
             for name in ("best_score", "improved_at", "seconds_to_best"):
                 status[name][is_behind] = own[name]
         generations = self._arrays["sampled_at"]["generation"][: len(samples)]
-        goes_by_time = self._is_timed or self._plan.is_asynchronous
+        goes_by_time = self._is_timed or self._config.is_asynchronous
         for island, history in zip(status, summary["history"], strict=True):
             both = np.append(own_samples := history[: island["samples"]], samples)
             moments = np.append(own_samples["generation"], generations)
@@ -117,48 +119,48 @@ class SharedPlan:
 
     @property
     def is_with_the_islands(self) -> bool:
-        return bool(self._spell["method"] == ISLANDS)
+        return bool(self._phase["method"] == ISLANDS)
 
     @property
     def is_annealing(self) -> bool:
-        return not self.is_with_the_islands and self._methods[self._spell["method"]].anneals
+        return not self.is_with_the_islands and self._methods[self._phase["method"]].anneals
 
     @property
     def awaits_a_plan(self) -> bool:
-        return bool(self._spell["score_before"] == UNSCORED)
+        return bool(self._phase["score_before"] == UNSCORED)
 
     def take_offer(self) -> np.ndarray | None:
         """Give the best plan, once, if the islands are to take it up."""
-        is_offered, self._spell["offers_its_plan"] = self._spell["offers_its_plan"], False
+        is_offered, self._phase["offers_its_plan"] = self._phase["offers_its_plan"], False
         return self.best() if is_offered else None
 
-    def spell_end(self) -> tuple[float, int]:
-        """Give the second, and the islands' own generation, at which their spell ends."""
+    def phase_end(self) -> tuple[float, int]:
+        """Give the second, and the islands' own generation, at which their phase ends."""
         if self._is_timed:
-            return float(self._spell["end"]), NO_LIMIT
-        return math.inf, math.ceil(self._spell["end"] - self.status["generations"] - 1e-6)
+            return float(self._phase["end"]), NO_LIMIT
+        return math.inf, math.ceil(self._phase["end"] - self.status["generations"] - 1e-6)
 
-    def has_spell_ended(self, seconds: float, generation: float) -> bool:
-        if self.is_annealing and self._spells.has_trial_won(self.status["best_score"], self._floor):
+    def has_phase_ended(self, seconds: float, generation: float) -> bool:
+        if self.is_annealing and self._phases.has_trial_won(self.status["best_score"], self._floor):
             return True
-        return bool((seconds if self._is_timed else generation) >= self._spell["end"] - 1e-6)
+        return bool((seconds if self._is_timed else generation) >= self._phase["end"] - 1e-6)
 
-    def begin_spell(
+    def begin_phase(
         self, seconds: float, generation: float, islands_best: np.ndarray, is_ready: bool
     ) -> None:
-        status, spell, plan = self.status, self._spell, self._plan
+        status, phase, config = self.status, self._phase, self._config
         now, score = seconds if self._is_timed else generation, int(islands_best[SCORE])
-        if now >= spell["last"] - 1e-6:
-            last = min(now + min(2 * plan.stall, _LONGEST_STRETCH), plan.generations)
-            self._spells.share_out(
-                now, max(plan.time_limit if self._is_timed else last, now + 1e-3)
+        if now >= phase["last"] - 1e-6:
+            last = min(now + min(2 * config.stall, _LONGEST_STRETCH), config.generations)
+            self._phases.share_out(
+                now, max(config.time_limit if self._is_timed else last, now + 1e-3)
             )
         if score < status["best_score"]:
             self._arrays["best"][:], status["best_score"] = (
                 unpack(self._encoding, islands_best),
                 score,
             )
-        self._spells.begin_next(
+        self._phases.begin_next(
             Standing(now, is_ready, int(status["best_score"]), score, self._floor)
         )
         self._arrays["where"][:], self._scored = self._arrays["best"], None
@@ -166,31 +168,33 @@ class SharedPlan:
             self._cooling.begin()
 
     def next_round(self, seconds: float, generation: float) -> Round:
-        spell, number = self._spell, int(self.status["rounds"])
-        method, plan = self._methods[spell["method"]], self._plan
-        effort = Effort(method.round_generations(plan.interval), plan.time_limit - seconds)
-        left = spell["end"] - generation
+        phase, number = self._phase, int(self.status["rounds"])
+        method, config = self._methods[phase["method"]], self._config
+        effort = Effort(method.round_generations(config.interval), config.time_limit - seconds)
+        left = phase["end"] - generation
         if method.anneals:
             step = self._cooling.round_length(method)
             if self._is_timed:
                 effort = Effort(
-                    math.inf, min(step, spell["end"] - seconds), splits=self._cooling.splits(method)
+                    math.inf, min(step, phase["end"] - seconds), splits=self._cooling.splits(method)
                 )
             else:
                 effort = effort._replace(generations=step)
             effort = effort._replace(temperature=self._cooling.temperature)
         if not self._is_timed:
             # Another algorithm's round is of no use unless it is whole.
-            left = left if method.anneals else plan.generations - generation
+            left = left if method.anneals else config.generations - generation
             effort = effort._replace(generations=min(effort.generations, left))
-        rng = np.random.default_rng([plan.settings.seed, self._run, number])
+        rng = np.random.default_rng([config.settings.seed, self._run, number])
         self._scored = self._scored or scored(self._problem, self._arrays["where"].copy())
-        dealt = deal(self._problem, self._scored, method.cut(plan.settings.islands), rng)
-        return Round(number, int(spell["method"]), dealt, effort)
+        partition = partition_of(
+            self._problem, self._scored, method.partition_shape(config.settings.islands), rng
+        )
+        return Round(number, int(phase["method"]), partition, effort)
 
     def merge(self, round_: Round, outcomes: Sequence[tuple[int, Outcome]]) -> bool:
         """Put each region's best outcome into the plan, and tell whether it is a new best."""
-        status, before = self.status, round_.deal.plan
+        status, before = self.status, round_.partition.plan
         ranked = sorted(outcomes, key=lambda each: each[1].gain)
         where = _merged(before, dict(ranked).values())
         if self._can_put_off_costing():
@@ -202,7 +206,7 @@ class SharedPlan:
             alone = scored(self._problem, _merged(before, [ranked[-1][1]]))
             after = min(alone, before, key=lambda each: each.score)
         self._arrays["where"][:], self._scored = after.where, after
-        worth = sum(outcome.generations for _, outcome in outcomes) / self._plan.settings.islands
+        worth = sum(outcome.generations for _, outcome in outcomes) / self._config.settings.islands
         status["generations"] += (
             min(worth, 1e6) if math.isinf(round_.effort.generations) else round_.effort.generations
         )
@@ -210,8 +214,8 @@ class SharedPlan:
         status["rounds"] += 1
         return self._keep_if_best(after)
 
-    def end_spell(self) -> bool:
-        """Cost the plan that a spell of rounds has left, and tell whether it is a new best."""
+    def end_phase(self) -> bool:
+        """Cost the plan that a phase of rounds has left, and tell whether it is a new best."""
         if self._scored is None or self._scored.score == UNSCORED:
             self._scored = scored(self._problem, self._arrays["where"].copy())
         return self._keep_if_best(self._scored)
@@ -219,7 +223,7 @@ class SharedPlan:
     def _can_put_off_costing(self) -> bool:
         """Tell whether this round's plan can go without a score. Costing keeps all islands waiting,
         and a cooling needs no score, since regions keep every rule but a limit on the total."""
-        tuning, is_trial = self._tuning, self._spell["is_trial"]
+        tuning, is_trial = self._tuning, self._phase["is_trial"]
         return (
             self.is_annealing
             and not self._cooling.is_heating
@@ -241,7 +245,7 @@ class SharedPlan:
         count, rounds, score = int(status["samples"]), moments["round"], status["best_score"]
         if count < 2 or (count < len(moments) and rounds[count - 1] > 1.2 * rounds[count - 2]):
             status["samples"] = count = count + 1
-        each = evaluations // self._plan.settings.islands
+        each = evaluations // self._config.settings.islands
         moments[count - 1] = status["rounds"], generation - status["generations"] + 1e-6
         self._arrays["history"][count - 1] = int(generation), seconds, score, score, 0, each
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.archipelago.clocks import Stopwatch
-from islands.archipelago.plan import Plan
-from islands.archipelago.shared_plan import Round
+from islands.archipelago.config import RunConfig
 from islands.problem.model import Problem
-from islands.search.regions.methods import Outcome, methods_for
+from islands.regions.methods import Outcome, methods_for
+from islands.regions.shared_plan import Round
 
 
 class RoundRequest(NamedTuple):
@@ -24,10 +24,11 @@ class RoundResult(NamedTuple):
 
 
 class RegionWork:
-    def __init__(self, problem: Problem, plan: Plan, run: int, islands: range) -> None:
-        self._plan, self._run, self._islands = plan, run, islands
+    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
+        self._config, self._run, self._islands = config, run, islands
         self._methods = [
-            methods_for(problem, plan.algorithm, plan.regions.methods, each) for each in plan.kinds
+            methods_for(problem, config.algorithm, config.regions.methods, each)
+            for each in config.kinds
         ]
         for methods in self._methods:
             for method in methods:
@@ -47,7 +48,11 @@ class RegionWork:
             return end.value
 
     def _round(self, round_: Round) -> Generator[None, None, RoundResult]:
-        result, settings, count = RoundResult([], []), self._plan.settings, round_.deal.regions
+        result, settings, count = (
+            RoundResult([], []),
+            self._config.settings,
+            round_.partition.regions,
+        )
         # Islands that share a worker share its time too, unless each has a simulated core.
         seconds = round_.effort.seconds / (1 if settings.simulate_cores else len(self._islands))
         watch = Stopwatch()
@@ -64,7 +69,10 @@ class RegionWork:
                     seconds / len(regions),
                 )
                 effort = round_.effort._replace(generations=generations, seconds=share)
-                steps, until = method.improve(round_.deal, region, effort, rng), clock() + share
+                steps, until = (
+                    method.improve(round_.partition, region, effort, rng),
+                    clock() + share,
+                )
                 try:
                     next(steps)
                     while True:

@@ -1,1 +1,0 @@
-"""Improving one shared plan in regions: sets of processors, with the tasks that are on them."""
