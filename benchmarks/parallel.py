@@ -17,11 +17,11 @@ from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.backends.base import Backend, Reply
 from islands.experiment.batches import packed
-from islands.experiment.coordination.coordinator import Coordinator
-from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.coordination.worker import BatchReport
 from islands.experiment.job import Case, Job, JobResults
+from islands.experiment.recorder import Recorder
 from islands.experiment.storage.store import Store
+from islands.runner.coordinator import Coordinator
+from islands.runner.worker import BatchReport
 
 FIXED_LENGTH = {"generations": 5000, "stall": 5000}
 
@@ -78,8 +78,8 @@ def spreading():
         seconds = [search_seconds("tap_100_10_1", **job, workers=n) for n in (1, 2)]
         # With no memory or socket in common, as if the actors were on other machines.
         with (
-            mock.patch("islands.experiment.coordination.activities.new_name", lambda: "no/folder"),
-            mock.patch("islands.backends.actors.connect", lambda address: None),
+            mock.patch("islands.runner.run.new_name", lambda: "no/folder"),
+            mock.patch("islands.backends.ray_backend.connect", lambda address: None),
         ):
             return [*seconds, search_seconds("tap_100_10_1", **job, workers=2)]
 
@@ -177,9 +177,9 @@ class SimulatedWorkers(Backend):
     def request_workers(self, useful, idle=()):
         pass
 
-    def submit(self, worker, shared, function, *arguments):
-        cloudpickle.dumps((function, arguments))
-        numbers, count = arguments[1], int(arguments[4] / 0.01)
+    def submit(self, worker, problem, method, *arguments):
+        cloudpickle.dumps((method, arguments))
+        numbers, count = arguments[1], int(arguments[3].slice_seconds / 0.01)
         batch = self._samples[min(count, len(numbers))]._replace(numbers=list(numbers[:count]))
         self._events.put(
             (worker, pickle.dumps(BatchReport(batch, [], numbers[count:], None, None)))

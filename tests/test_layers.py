@@ -6,8 +6,8 @@ import islands
 
 LAYERS = [
     "version", "sources", "errors", "numerals", "checks", "limits", "processes", "compiled",
-    "problem", "formats", "search", "archipelago", "backends", "experiment", "solving", "report",
-    "api", "cli", "__main__", "__init__",
+    "problem", "formats", "search", "archipelago", "regions", "backends", "experiment", "runner",
+    "solving", "report", "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from islands.api.jobs import solve
 from islands.archipelago.config import make_config
-from islands.archipelago.island_group import IslandGroup
 from islands.archipelago.settings import make_settings
 from islands.compiled.compiling import side_by_side
 from islands.formats.instances import load
 from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
 from islands.regions.partition import compile_partitioning
+from islands.runner.worker import new_group
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS
 from islands.search.memetic.ruin.layout import lay_out_tasks
@@ -37,4 +37,4 @@ def compile_everything() -> None:
 
 def _start(problem: Problem, **options: object) -> None:
     config = make_config(problem, make_settings({"islands": 2, **options}))
-    IslandGroup(problem, config, 0, range(2), None)
+    new_group(problem, config, 0, range(2), None)

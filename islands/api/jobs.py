@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from islands.api.revision import Revision
-from islands.api.runner import (
+from islands.api.job_runner import (
     JOB_OPTIONS,
     JobRunner,
     add_runs,
@@ -16,6 +15,7 @@ from islands.api.runner import (
     start,
     warn_of_changed_functions,
 )
+from islands.api.revision import Revision
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
     FUNCTION_SETTINGS,

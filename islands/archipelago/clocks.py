@@ -1,18 +1,54 @@
-"""Each island's own clock, which counts the CPU time of its work.
+"""The clocks of a run, and of its islands.
 
-On simulated cores, it also counts the time that the island waits. In a study, it tells how far the
-island had got with its share of the work, however the islands were spread over the workers.
+An island's own clock counts the CPU time of its work. In a study, it tells how far the island had
+got with its share of the work, however the islands were spread over the workers.
 """
 
+import math
 import time
 
 import numpy as np
 
+from islands.archipelago.config import RunConfig
 from islands.search.algorithm import State
 from islands.search.population.arrays import Populations
 
 # Windows counts a thread's CPU time in ticks of this many nanoseconds.
 _COARSE_TICK = 16_000_000
+
+
+class RunClock:
+    """The clock that a run's time limit is on. This one is the wall's, and starts paused."""
+
+    def __init__(self, config: RunConfig, seconds: float) -> None:
+        self._config, self._seconds = config, seconds
+        self._running_since: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        if self._running_since is None:
+            return self._seconds
+        return self._seconds + time.perf_counter() - self._running_since
+
+    def start(self) -> None:
+        self._running_since = self._running_since or time.perf_counter()
+
+    def pause(self) -> None:
+        self._seconds, self._running_since = self.seconds, None
+
+    def move_to(self, seconds: float) -> None:
+        """Hear of the time that the islands have reached. Only a simulated clock goes by it."""
+
+    def wall_seconds_until(self, end: float) -> float:
+        return max(end - self.seconds, 0.0)
+
+    def concluded(self, summary: State) -> tuple[State, float]:
+        """Return the islands' summary and the run's seconds, both as the run reports them."""
+        if not self._config.reports_one_core:
+            return summary, self.seconds
+        is_timed = self._config.time_limit < math.inf
+        seconds = self.seconds if is_timed else float(summary["clocks"].sum())
+        return _on_one_core(summary, seconds), seconds
 
 
 class Stopwatch:
@@ -45,7 +81,7 @@ def restamp(populations: Populations, k: int | slice, since: np.ndarray, ratio: 
         times -= (times - start).clip(0) * (1 - ratio)
 
 
-def on_one_core(summary: State, seconds: float) -> State:
+def _on_one_core(summary: State, seconds: float) -> State:
     """Put the islands' times on the clock of one core that all share evenly for so long."""
     status, history = summary["status"].copy(), summary["history"].copy()
     factors = seconds / summary["clocks"].clip(1e-12)

@@ -1,7 +1,7 @@
 """Settings applied to a problem: every default filled in, every combination checked.
 
-A `RunConfig` is all that a worker needs for a run, beside the problem's search form. So its target and its
-start are in that form's terms.
+A `RunConfig` is all that a worker needs for a run, beside the problem's search form. So its target
+and its start are in that form's terms.
 """
 
 from collections.abc import Sequence

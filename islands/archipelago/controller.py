@@ -4,13 +4,11 @@ A controller only exchanges requests and results, so it works alike beside its o
 worker and in the coordinator with groups on many.
 """
 
-import math
-import time
 from typing import Any
 
 import numpy as np
 
-from islands.archipelago.clocks import on_one_core
+from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
 from islands.archipelago.island_group import StepRequest, StepResult
 from islands.archipelago.migrants import MigrantBuffer
@@ -27,13 +25,12 @@ class RunController:
         groups: list[range],
         results: list[StepResult],
         checkpoint: Checkpoint | None,
+        clock: RunClock,
     ) -> None:
-        """`results` are the groups' opening results. The clock starts paused."""
-        self._config, self._groups = config, groups
+        """`results` are the groups' opening results."""
+        self._config, self._groups, self.clock = config, groups, clock
         kind = Asynchronous if config.is_asynchronous else Synchronous
         self.pacing = kind(config, groups, checkpoint.until if checkpoint else 0)
-        self._seconds = checkpoint.seconds if checkpoint else config.seconds_before
-        self._running_since: float | None = None
         self._progress = [island for result in results for island in result.progress]
         self._buffer = MigrantBuffer(
             emigrants=np.concatenate([result.buffer.emigrants for result in results]),
@@ -45,14 +42,7 @@ class RunController:
 
     @property
     def seconds(self) -> float:
-        """Read the clock that the time limit is on: the wall's, or the simulated one."""
-        if self._running_since is None:
-            return self._seconds
-        return self._seconds + time.perf_counter() - self._running_since
-
-    @property
-    def idle(self) -> bool:
-        return not self._busy
+        return self.clock.seconds
 
     @property
     def finished(self) -> bool:
@@ -86,21 +76,11 @@ class RunController:
     def best(self) -> np.ndarray:
         return min(self._bests, key=lambda individual: individual[SCORE])
 
-    def pause(self) -> None:
-        self._seconds, self._running_since = self.seconds, None
-
     def checkpoint(self, state: State) -> Checkpoint:
         return Checkpoint(self.seconds, self.pacing.until, state)
 
     def concluded(self, summary: State) -> tuple[State, float]:
-        """Return the islands' summary and the run's seconds, both on the clock that it reports."""
-        if self._config.settings.simulate_cores:
-            return summary, max(self.seconds, float(summary["clocks"].max()))
-        if not self._config.reports_one_core:
-            return summary, self.seconds
-        is_timed = self._config.time_limit < math.inf
-        seconds = self.seconds if is_timed else float(summary["clocks"].sum())
-        return on_one_core(summary, seconds), seconds
+        return self.clock.concluded(summary)
 
     def receive(self, index: int, result: Any) -> None:
         group = self._groups[index]
@@ -108,18 +88,16 @@ class RunController:
         self._progress[group.start : group.stop] = result.progress
         self._bests[index] = result.best
         self._buffer.rows(group).overwrite_with(result.buffer)
-        if self._config.settings.simulate_cores:
-            self._seconds = max(self._seconds, result.clock)
+        self.clock.move_to(result.clock)
 
     def requests(self, seconds: float) -> dict[int, Any]:
         """Make requests for the groups that can work now, each for at most `seconds`."""
-        if self._running_since is None and not self._config.settings.simulate_cores:
-            self._running_since = time.perf_counter()
+        self.clock.start()
         requests = {} if self._stopped else self._decide(seconds)
         self._busy.update(requests)
         self._stopped |= not self._busy
         if self.finished:
-            self.pause()
+            self.clock.pause()
         return requests
 
     def _decide(self, seconds: float) -> dict[int, Any]:
@@ -133,8 +111,7 @@ class RunController:
         clock, started = self.seconds, min(self._progress).best_score < UNSCORED
         if started and clock >= end:
             return {}
-        if not self._config.settings.simulate_cores:
-            seconds = max(min(seconds, end - clock), 0.0)
+        seconds = min(seconds, self.clock.wall_seconds_until(end))
         stops = self.pacing.stops(self._progress, self._busy, limits)
         # A copy, since one group may send again before another's thread has read it.
         buffer = self._buffer.copy() if stops and self.pacing.carries_migrants else None

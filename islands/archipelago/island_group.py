@@ -1,12 +1,12 @@
 """The islands of a run that live on one worker: all of them, or a share.
 
 A group joins the islands' populations, their search and their migration. A request asks it to take
-each island to a given generation within so much time, or to do their part of a round over regions.
+each island to a given generation within a given time.
 """
 
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,10 @@ from islands.archipelago.migrants import (
     new_buffer,
     new_log,
 )
-from islands.archipelago.policies import UserPolicies
 from islands.archipelago.turns import Turns
-from islands.archipelago.turns_by_clock import TurnsByClock
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
-from islands.regions.group import RegionWork, RoundRequest, RoundResult
-from islands.search.algorithm import NEVER, Budget, State, after
+from islands.search.algorithm import Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, new_populations
 from islands.search.population.encoding import encoding_of
 from islands.search.population.own_cost_history import WithCostsInHistory
@@ -54,9 +51,6 @@ class StepRequest(NamedTuple):
     clock: float  # the run's search time now
     buffer: MigrantBuffer | None
     end: float = math.inf  # the second at which to stop
-    # After rounds over regions: the time that they ended, and maybe the plan that they made.
-    least_clock: float = 0.0
-    shared_plan: np.ndarray | None = None
 
 
 class IslandProgress(NamedTuple):
@@ -83,7 +77,6 @@ class IslandGroup:
     ) -> None:
         self._islands, settings = islands, config.settings
         self._target, self._time_limit = config.target, config.time_limit
-        self._is_simulated = settings.simulate_cores
         # Two seeds for each island: one for its search, and one for its migration.
         streams = [
             np.random.SeedSequence(settings.seed, spawn_key=(run, k)).generate_state(2, np.uint64)
@@ -106,20 +99,19 @@ class IslandGroup:
             longest_turn=config.window + 1,
         )
         self._buffer_is_shared = False
-        self._turns = Turns(self._search, config, populations, self._migration)
+        turns = Turns
+        if settings.simulate_cores or (config.is_asynchronous and len(islands) > 1):
+            from islands.archipelago.simulated_cores import TurnsByClock
+
+            turns = TurnsByClock
+        self._turns = turns(problem, self._search, config, populations, self._migration)
         if state is not None:
             arrays = self.state()
             for name in arrays.keys() & state.keys():
                 arrays[name][...] = state[name]
+            self._turns.note_restored()
             if "clocks" not in state:  # before store format 4
                 self._turns.clocks[:] = populations.history["seconds"].max() / settings.islands
-        self._policies = UserPolicies(problem, config, populations)
-        self._by_clock = None
-        if settings.simulate_cores or (config.is_asynchronous and len(islands) > 1):
-            self._by_clock = TurnsByClock(self._turns, config, populations, self._migration)
-        self._regions = (
-            RegionWork(problem, config, run, islands) if config.regions.methods else None
-        )
         self._progress = populations.status[list(IslandProgress._fields)]
 
     def state(self) -> State:
@@ -155,11 +147,8 @@ class IslandGroup:
         self._own_rows().overwrite_with(own_rows)
         self._buffer_is_shared = True
 
-    def answer(self, request: StepRequest | RoundRequest) -> StepResult | RoundResult | None:
-        if isinstance(request, StepRequest):
-            return self.step(request)
-        assert self._regions is not None
-        return self._regions.step(request)
+    def answer(self, request: Any) -> Any:
+        return self.step(request)
 
     def step(self, request: StepRequest) -> StepResult:
         now, until = time.perf_counter_ns(), np.array(request.until)
@@ -167,33 +156,18 @@ class IslandGroup:
             origin=now - int(request.clock * 1e9),
             deadline=now + int(request.seconds * 1e9),
             target=self._target,
-            end=NEVER if self._is_simulated else after(now, self._time_limit - request.clock),
+            end=after(now, self._time_limit - request.clock),
         )
         if request.buffer is not None:
             self._migration.buffer.overwrite_with(request.buffer)
-        if request.least_clock:
-            self._catch_up(request.least_clock, request.shared_plan)
         if self._buffer_is_shared:
             self._take_turns_as_migrants_come(until, budget)
-        elif self._by_clock:
-            self._policies.choose_replaced(self._migration)
-            self._by_clock.take(self._migration, until, budget, request.end)
-            for k in self._policies.choose_emigrants(self._by_clock.outbox):
-                self._by_clock.post(k)
         else:
-            self._policies.choose_replaced(self._migration)
-            self._turns.take(self._migration, until, budget)
-            self._policies.choose_emigrants(self._migration)
+            self._turns.take(self._migration, until, budget, request.end)
         progress = list(map(IslandProgress._make, self._progress.tolist()))
         best = self._populations.best[progress.index(min(progress))].copy()
-        clock, clocks = self._by_clock.now if self._by_clock else 0.0, self._turns.clocks.tolist()
+        clock, clocks = self._turns.now, self._turns.clocks.tolist()
         return StepResult(progress, best, self._own_rows().copy(), clock, clocks)
-
-    def _catch_up(self, clock: float, shared_plan: np.ndarray | None) -> None:
-        self._turns.clocks[:] = self._turns.clocks.clip(clock)
-        if shared_plan is not None:
-            for k in range(len(self._islands)):
-                self._search.admit(k, shared_plan[None])
 
     def _own_rows(self) -> MigrantBuffer:
         return self._migration.buffer.rows(self._islands)
@@ -205,7 +179,7 @@ class IslandGroup:
         )
         while True:
             before = sent_at.sum()
-            self._turns.take(self._migration, until, budget)
+            self._turns.take(self._migration, until, budget, math.inf)
             if (generations >= until).all():
                 return
             while sent_at.sum() == before and time.perf_counter_ns() < budget.deadline:

@@ -18,8 +18,10 @@ from islands.archipelago.clocks import Stopwatch, restamp
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
+from islands.archipelago.policies import UserPolicies
 from islands.compiled.intrinsics import call_at, clock_ns
 from islands.compiled.jit import compile_for, fast, inline, kernel
+from islands.problem.model import Problem
 from islands.search.algorithm import Budget, Search
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
@@ -36,12 +38,18 @@ class Kernels(NamedTuple):
 
 class Turns:
     def __init__(
-        self, search: Search, config: RunConfig, populations: Populations, migration: MigrationState
+        self,
+        problem: Problem,
+        search: Search,
+        config: RunConfig,
+        populations: Populations,
+        migration: MigrationState,
     ) -> None:
+        self._config, self._policies = config, UserPolicies(problem, config, populations)
+        self.now = 0.0  # on simulated cores, the least clock of an island that could work
         self._search, self._populations, self._migrating = search, populations, config.migrants > 0
         self._status, self._migration = populations.status, migration
         self.clocks = np.full(len(self._status), config.seconds_before, float)
-        self._has_own_clocks = config.has_own_clocks
         # The types of `kernels`, whose addresses are known only after compiling.
         compiled = self._migrating and fast and search.compiled_advance()
         self.kernels_like = Kernels(0, compiled[1], 0, 0) if compiled else None
@@ -64,11 +72,24 @@ class Turns:
             fast.address_of(immigrate, self._populations, self._migration, 0, 0),
         )
 
-    def take(self, migration: MigrationState, until: np.ndarray, budget: Budget) -> None:
-        """Take each island to its generation in `until`, unless it must wait or time is up."""
-        if not self._has_own_clocks:
+    def note_restored(self) -> None:
+        """Hear that the group's arrays have been filled from a checkpoint."""
+
+    def take(
+        self, migration: MigrationState, until: np.ndarray, budget: Budget, end: float
+    ) -> None:
+        """Take each island to its generation in `until`, unless it must wait or time is up. `end`
+        is the second at which the run's time is up, on its own clock."""
+        self._policies.choose_replaced(migration)
+        if self._config.has_own_clocks:
+            self._take_on_own_clocks(migration, until, budget)
+        else:
             self._take(migration, until, budget, self.clocks[:0])
-            return
+        self._policies.choose_emigrants(migration)
+
+    def _take_on_own_clocks(
+        self, migration: MigrationState, until: np.ndarray, budget: Budget
+    ) -> None:
         before, watch = self.clocks.copy(), Stopwatch()
         self._take(migration, until, budget, self.clocks)
         passed, lost = watch.read()

@@ -10,7 +10,7 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import OutOfMemoryError
 
-from islands.backends import host
+from islands.backends import actor as actor_module
 from islands.backends.base import Answered, Counted, Died, Event
 
 
@@ -19,9 +19,11 @@ class ActorPool:
         self._report = report
         self._actors: dict[int, Any] = {}
         self._objects: dict[str, Any] = {}
-        cloudpickle.register_pickle_by_value(host)
+        cloudpickle.register_pickle_by_value(actor_module)
         # Ray marks the class that it wraps, so each session gets a class of its own.
-        self._host: Any = ray.remote(type("IslandsWorker", (host.Host,), {}))
+        self._actor_class: Any = ray.remote(
+            type("IslandsWorker", (actor_module.IslandsWorker,), {})
+        )
 
     def count_cpus(self) -> None:
         self._report(Counted(int(ray.cluster_resources().get("CPU", 0))))
@@ -29,23 +31,23 @@ class ActorPool:
     def keep_sources(self, sources: dict[str, bytes]) -> None:
         self._objects["sources"] = ray.put(sources)
 
-    def keep_shared(self, pickled: bytes, buffers: list[Any]) -> None:
+    def keep_problem(self, pickled: bytes, buffers: list[Any]) -> None:
         """Keep a problem's buffers as arrays, which each node holds only once."""
-        self._objects["shared"] = ray.put((pickled, [np.frombuffer(b, np.uint8) for b in buffers]))
+        self._objects["problem"] = ray.put((pickled, [np.frombuffer(b, np.uint8) for b in buffers]))
 
-    def start(self, worker: int, cpus: int, preload: str) -> None:
+    def start(self, worker: int, cpus: int, worker_class: str) -> None:
         # Ray's record of every call would make the head's memory grow for as long as the job runs.
-        actor = self._host.options(num_cpus=cpus, enable_task_events=False).remote()
+        actor = self._actor_class.options(num_cpus=cpus, enable_task_events=False).remote()
         self._actors[worker] = actor
-        self._watch(worker, actor.start.remote(self._objects["sources"], preload))
+        self._watch(worker, actor.start.remote(self._objects["sources"], worker_class))
 
-    def call(self, worker: int, message: bytes, with_shared: bool) -> None:
-        shared = self._objects["shared"] if with_shared else None
-        self._watch(worker, self._actors[worker].call.remote(message, shared))
+    def call(self, worker: int, message: bytes, with_problem: bool) -> None:
+        problem = self._objects["problem"] if with_problem else None
+        self._watch(worker, self._actors[worker].call.remote(message, problem))
 
-    def serve(self, worker: int, with_shared: bool) -> None:
-        shared = self._objects["shared"] if with_shared else None
-        self._watch(worker, self._actors[worker].serve.remote(shared), is_a_reply=False)
+    def serve(self, worker: int, with_problem: bool) -> None:
+        problem = self._objects["problem"] if with_problem else None
+        self._watch(worker, self._actors[worker].serve.remote(problem), is_a_reply=False)
 
     def give_up(self, worker: int) -> None:
         """Report an actor's death, with Ray's account of it. One that is still alive ends first."""

@@ -9,15 +9,6 @@ from typing import Any, NamedTuple
 from islands.errors import AlgorithmError
 
 
-class WorkerMemory:
-    """What a worker keeps between calls."""
-
-    def __init__(self) -> None:
-        self.shared: Any = None  # the last large object sent to it
-        self.in_progress: Any = None
-        self.unclaimed: Any = None  # shared memory that it has opened
-
-
 class Reply(NamedTuple):
     worker: int
     value: Any = None
@@ -40,10 +31,8 @@ class Backend(ABC):
         are. The first call waits until some are ready."""
 
     @abstractmethod
-    def submit(
-        self, worker: int, shared: Any, function: Callable[..., Any], *arguments: Any
-    ) -> None:
-        """Call `function(memory, *arguments)` on a worker, with `shared`, if any, on its memory."""
+    def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
+        """Call a worker's method. First, its attribute `problem` is set, unless that is None."""
 
     def ship(self, functions: Collection[Callable[..., Any]]) -> None:  # noqa: B027
         """Make sure that workers get the code of a user's functions, which calls will name."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib import metadata
 
-from islands.backends.actors import ActorBackend, Session
 from islands.backends.base import Backend
 from islands.backends.driver_process import DriverProcess, has_unused_token
+from islands.backends.ray_backend import RayBackend, Session
 from islands.backends.threads import ThreadBackend
 from islands.checks import check_choice, checked
 from islands.errors import InputError
@@ -91,13 +91,13 @@ class BackendOptions:
         return self.with_workers(workers)
 
     @contextlib.contextmanager
-    def open(self, preload: str) -> Iterator[Backend]:
-        """`preload` names the module that a worker must import before it counts as ready."""
+    def open(self, worker_class: str) -> Iterator[Backend]:
+        """Each thread or actor holds one object of `worker_class`, which is module:class."""
         session = self._session() if self.backend == "ray" else None
         backend = (
-            ActorBackend(session, self.workers, self.connect_timeout, preload)
+            RayBackend(session, self.workers, self.connect_timeout, worker_class)
             if session
-            else ThreadBackend(self.workers)
+            else ThreadBackend(self.workers, worker_class)
         )
         with contextlib.closing(backend):
             yield backend

@@ -2,35 +2,36 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
+from operator import methodcaller
+from pkgutil import resolve_name
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-from islands.backends.base import Backend, Reply, WorkerMemory, outcome_of
+from islands.backends.base import Backend, Reply, outcome_of
 from islands.limits import usable_cpus
 
 
 class ThreadBackend(Backend):
-    def __init__(self, workers: int | None) -> None:
+    def __init__(self, workers: int | None, worker_class: str) -> None:
         super().__init__()
-        self._limit = workers or usable_cpus()
+        self._limit, self._worker_class = workers or usable_cpus(), worker_class
         self._inboxes: list[SimpleQueue[Any]] = []
         self._threads: list[Thread] = []
 
     def request_workers(self, useful: int, idle: Iterable[int] = ()) -> None:
         for worker in range(len(self._threads), min(useful, self._limit)):
             self._inboxes.append(SimpleQueue())
-            self._threads.append(Thread(target=self._serve, args=(worker,), daemon=True))
-            self._threads[worker].start()
             self.workers[worker] = socket.gethostname()
+            held = resolve_name(self._worker_class)(self.workers[worker])
+            self._threads.append(Thread(target=self._serve, args=(worker, held), daemon=True))
+            self._threads[worker].start()
 
-    def submit(
-        self, worker: int, shared: Any, function: Callable[..., Any], *arguments: Any
-    ) -> None:
+    def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         self.busy.add(worker)
-        self._inboxes[worker].put((shared, function, arguments))
+        self._inboxes[worker].put((problem, methodcaller(method, *arguments)))
 
     def close(self) -> None:
         for inbox in self._inboxes:
@@ -40,8 +41,7 @@ class ThreadBackend(Backend):
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
 
-    def _serve(self, worker: int) -> None:
-        memory = WorkerMemory()
-        while call := self._inboxes[worker].get():
-            memory.shared, function, arguments = call
-            self._events.put(Reply(worker, *outcome_of(partial(function, memory, *arguments))))
+    def _serve(self, worker: int, held: Any) -> None:
+        while order := self._inboxes[worker].get():
+            held.problem, call = order
+            self._events.put(Reply(worker, *outcome_of(partial(call, held))))

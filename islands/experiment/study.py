@@ -248,7 +248,7 @@ def _counts(study: dict[str, Any], key: str) -> list[int]:
 def _configs(
     problem: Problem, settings: Settings, budget: dict[str, float], island_counts: list[int]
 ) -> Iterator[RunConfig]:
-    """Configure the runs of one configuration: as it is, or for one island and each of the counts."""
+    """Configure some runs: as the settings are, or for one island and each of the counts."""
     for count in sorted({1, *island_counts}) if island_counts else [settings.islands]:
         own = replace(settings, islands=count, per_island=settings.per_island[:count])
         yield (config := _within_budget(problem, own, budget))
@@ -267,7 +267,7 @@ def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float
     config = make_config(problem, unlimited)
     amount = int(*budget.values())
     if config.founders > amount:
-        raise InputError(f"its first generation of {plan.founders:,} is over the budget")
+        raise InputError(f"its first generation of {config.founders:,} is over the budget")
     if "evaluations" in budget:
         generations = min(_GENERATIONS_FOR_AN_EVALUATION * amount, NO_LIMIT)
         return make_config(problem, replace(unlimited, evaluations=amount, generations=generations))

@@ -418,12 +418,12 @@ def anneal_region(
     status.work = status.sweeps = status.sweeping_ns = 0
     status.climbing, status.mean_rise = 0.0, np.inf
     size = (len(clusters.processors) + schedule.subregions - 1) // schedule.subregions
-    for turn in range(count if len(tasks) else 0):
-        if turn % schedule.subregions == 0:
+    for number in range(count if len(tasks) else 0):
+        if number % schedule.subregions == 0:
             join_processors(layout, plan, tasks, clusters, size)
-        _list(region, plan, tasks, clusters.region_of, turn % schedule.subregions)
-        until = began + (schedule.until - began) // count * (turn + 1)
-        anneal_listed(layout, region, plan, schedule.work // count * (turn + 1), until)
+        _list(region, plan, tasks, clusters.region_of, number % schedule.subregions)
+        until = began + (schedule.until - began) // count * (number + 1)
+        anneal_listed(layout, region, plan, schedule.work // count * (number + 1), until)
 
 
 @inline

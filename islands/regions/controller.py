@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.archipelago.clocks import Stopwatch
+from islands.archipelago.clocks import RunClock, Stopwatch
 from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import StepResult
@@ -12,7 +12,7 @@ from islands.archipelago.pacing import Limits
 from islands.archipelago.state import Checkpoint
 from islands.checks import NO_LIMIT
 from islands.problem.model import Problem
-from islands.regions.group import RoundRequest, RoundResult
+from islands.regions.group import CatchUp, RoundRequest, RoundResult
 from islands.regions.shared_plan import Round, SharedPlan
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE
@@ -25,14 +25,17 @@ _OPENING_STEP = 0.03
 class RegionController(RunController):
     def __init__(
         self,
+        problem: Problem,
+        run: int,
         config: RunConfig,
         groups: list[range],
         results: list[StepResult],
         checkpoint: Checkpoint | None,
-        shared: SharedPlan,
+        clock: RunClock,
     ) -> None:
-        super().__init__(config, groups, results, checkpoint)
-        self._shared, self._status = shared, shared.status
+        super().__init__(config, groups, results, checkpoint, clock)
+        self._shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})
+        self._status = self._shared.status
         self._clocks = [clock for result in results for clock in result.clocks]
         self._round: Round | None = None
         self._results: dict[int, RoundResult] = {}
@@ -105,8 +108,7 @@ class RegionController(RunController):
             self._begin_phase()
 
     def _begin_phase(self) -> None:
-        if self._config.settings.simulate_cores:
-            self._seconds = max(self._seconds, *self._clocks)
+        self.clock.move_to(max(self._clocks))
         self._shared.begin_phase(self.seconds, self.generation, super().best(), self._is_ready())
 
     def _is_ready(self) -> bool:
@@ -137,7 +139,7 @@ class RegionController(RunController):
         if steps and status["islands_are_behind"]:
             shared, status["islands_are_behind"] = self._shared.take_offer(), False
             clock = float(status["clock"])
-            return {n: s._replace(least_clock=clock, shared_plan=shared) for n, s in steps.items()}
+            return {n: CatchUp(clock, shared, s) for n, s in steps.items()}
         return steps
 
     def _begin_round(self, seconds: float) -> dict[int, Any]:
@@ -155,8 +157,9 @@ class RegionController(RunController):
         seconds = [each for result in results for each in result.seconds]
         if settings.simulate_cores:
             # The plan goes out to the islands, and their outcomes come back.
-            self._seconds += max(seconds) + serial + 2 * settings.latency * (settings.islands > 1)
-            status["clock"] = self._seconds
+            messages = 2 * settings.latency * (settings.islands > 1)
+            status["clock"] = self.seconds + max(seconds) + serial + messages
+            self.clock.move_to(float(status["clock"]))
         else:
             mean_clock = max(status["clock"], sum(self._clocks) / settings.islands)
             status["clock"] = mean_clock + (sum(seconds) + serial) / settings.islands
@@ -170,17 +173,3 @@ class RegionController(RunController):
     def _note_best(self) -> None:
         stamp = self._status["clock"] if self._config.reports_one_core else self.seconds
         self._shared.note_best(stamp, self.generation, self.evaluations)
-
-
-def new_controller(
-    problem: Problem,
-    config: RunConfig,
-    run: int,
-    groups: list[range],
-    results: list[StepResult],
-    checkpoint: Checkpoint | None,
-) -> RunController:
-    if not config.regions.methods:
-        return RunController(config, groups, results, checkpoint)
-    shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})
-    return RegionController(config, groups, results, checkpoint, shared)

@@ -1,4 +1,4 @@
-"""A group's side of a round: each of its islands improves its regions."""
+"""A group of islands that also works in rounds, in which each island improves its regions."""
 
 import time
 from collections.abc import Generator
@@ -8,9 +8,12 @@ import numpy as np
 
 from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.config import RunConfig
+from islands.archipelago.island_group import IslandGroup, StepRequest, StepResult
+from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.regions.methods import Outcome, methods_for
 from islands.regions.shared_plan import Round
+from islands.search.algorithm import State
 
 
 class RoundRequest(NamedTuple):
@@ -23,9 +26,21 @@ class RoundResult(NamedTuple):
     seconds: list[float]  # of CPU, for each island
 
 
-class RegionWork:
-    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
-        self._config, self._run, self._islands = config, run, islands
+class CatchUp(NamedTuple):
+    """The islands' first step after some rounds."""
+
+    clock: float  # at which those ended
+    plan: np.ndarray | None  # that they made, if the islands are to take it up
+    step: StepRequest
+
+
+class RegionGroup(IslandGroup):
+    @side_by_side()
+    def __init__(
+        self, problem: Problem, config: RunConfig, run: int, islands: range, state: State | None
+    ) -> None:
+        super().__init__(problem, config, run, islands, state)
+        self._config, self._run = config, run
         self._methods = [
             methods_for(problem, config.algorithm, config.regions.methods, each)
             for each in config.kinds
@@ -34,7 +49,20 @@ class RegionWork:
             for method in methods:
                 method.prepare()
 
-    def step(self, request: RoundRequest) -> RoundResult | None:
+    def answer(
+        self, request: StepRequest | CatchUp | RoundRequest
+    ) -> StepResult | RoundResult | None:
+        if isinstance(request, RoundRequest):
+            return self._work_on_round(request)
+        if isinstance(request, StepRequest):
+            return self.step(request)
+        self._turns.clocks[:] = self._turns.clocks.clip(request.clock)
+        if request.plan is not None:
+            for k in range(len(self._islands)):
+                self._search.admit(k, request.plan[None])
+        return self.step(request.step)
+
+    def _work_on_round(self, request: RoundRequest) -> RoundResult | None:
         """Work on a round, and return its result unless there is more to do."""
         deadline = time.perf_counter() + request.seconds
         if request.round:

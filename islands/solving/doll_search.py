@@ -5,22 +5,18 @@ slice of time, and returns what is left of it, which may then be split among sev
 """
 
 import math
-import time
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
-from islands.backends.base import Backend, WorkerMemory
+from islands.backends.base import Backend
 from islands.errors import IslandsError
-from islands.experiment.coordination.coordinator import MAX_TRIES, slice_for
-from islands.experiment.coordination.workers import Workers
-from islands.problem.model import Problem
+from islands.runner.coordinator import MAX_TRIES, slice_for
+from islands.runner.execution import WorkerPool
 from islands.search.exact import dolls as layout
 from islands.search.exact.bounds import Bounds, Steps
-from islands.search.exact.branch_and_bound import Branch, Subproblem, explore, new_stack
+from islands.search.exact.branch_and_bound import Branch, BranchResult, BranchSearch, Subproblem
 from islands.search.exact.choice import is_tiny
-from islands.search.layouts import layout_of
 
 METHOD = "Russian dolls"
 # A doll that is done within this time is not worth a message.
@@ -33,38 +29,15 @@ _WORTH_A_GUESS = 9
 _NEVER_ENOUGH = -(2**62)
 
 
-class SubproblemResult(NamedTuple):
-    bound: int
-    best: np.ndarray
-    rest: Branch | None
-
-
-def _ordered_dolls(problem: Problem) -> tuple[np.ndarray, layout.Dolls]:
-    order = layout.search_order(problem)
-    return order, layout.nest(problem, order)
-
-
-def solve_subproblem(
-    memory: WorkerMemory, subproblem: Subproblem, seconds: float
-) -> SubproblemResult:
-    _, dolls = layout_of(memory.shared, _ordered_dolls)
-    if not isinstance(memory.in_progress, tuple) or memory.in_progress[0] is not dolls:
-        memory.in_progress = dolls, new_stack(dolls)
-    branch, best = subproblem.branch.copy(), subproblem.guide.copy()
-    deadline = time.perf_counter_ns() + int(seconds * 1e9)
-    stack = memory.in_progress[1]
-    bound, depth = explore(dolls, stack, subproblem._replace(branch=branch), best, deadline)
-    return SubproblemResult(bound, best, None if depth < 0 else branch._replace(depth=depth))
-
-
 class DollSearch:
-    def __init__(self, bounds: Bounds, workers: Workers, state: np.ndarray | None = None) -> None:
+    def __init__(
+        self, bounds: Bounds, workers: WorkerPool, state: np.ndarray | None = None
+    ) -> None:
         """`state` is an earlier search's."""
         self._bounds, self._problem, self._workers = bounds, bounds.problem, workers
         self._is_tiny = is_tiny(self._problem)  # and then never shared
-        self._memory = WorkerMemory()
-        self._memory.shared = self._problem
-        self._order, self._dolls = layout_of(self._problem, _ordered_dolls)
+        self._alone = BranchSearch(self._problem)
+        self._order, self._dolls = self._alone.order, self._alone.dolls
         size = self._dolls.size
         # `optima[s]` is known from `first_solved` on, and `solved_best` is that doll's assignment.
         self._first_solved = size
@@ -156,7 +129,7 @@ class DollSearch:
     def _subproblem(self, guide: np.ndarray, branch: Branch, enough: int) -> Subproblem:
         return Subproblem(self._optima, guide, branch, self._bound, enough)
 
-    def _absorb(self, result: SubproblemResult, branches: deque[Branch]) -> None:
+    def _absorb(self, result: BranchResult, branches: deque[Branch]) -> None:
         if result.bound < self._bound:
             self._bound, self._best = result.bound, result.best
         if result.rest:
@@ -168,7 +141,7 @@ class DollSearch:
         branches = deque([root])
         while branches:
             alone = self._subproblem(guide, branches.pop(), enough)
-            self._absorb(solve_subproblem(self._memory, alone, _ALONE_SECONDS), branches)
+            self._absorb(self._alone.search(alone, _ALONE_SECONDS), branches)
             if branches and self._is_tiny:
                 yield
             elif branches:
@@ -189,7 +162,7 @@ class DollSearch:
                 worker = idle.pop()
                 busy[worker] = branches.popleft()
                 subproblem = self._subproblem(guide, busy[worker], enough)
-                backend.submit(worker, self._problem, solve_subproblem, subproblem, seconds)
+                backend.submit(worker, self._problem, "search_branch", subproblem, seconds)
             yield
             for reply in backend.wait(0.05):
                 branch = busy.pop(reply.worker)

@@ -11,11 +11,11 @@ import numpy as np
 
 from islands.compiled.compiling import working_seconds
 from islands.errors import IslandsError
-from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Progress, Proof, ProofSettings, gap_percent
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
+from islands.runner.execution import WorkerPool
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.choice import (
     is_tiny,
@@ -157,7 +157,7 @@ class Prover:
                 budget = relaxation_budget(part.problem, self._settings.gap is not None)
                 yield from self._gathering(self._relaxation_of(part).run(budget), part)
 
-    def search(self, workers: Workers | None) -> Steps:
+    def search(self, workers: WorkerPool | None) -> Steps:
         """Each part gets, in turn, the methods that it has not had. With no `workers`, it waits at
         the first that needs some."""
         for number, part in enumerate(self._parts):
@@ -255,7 +255,7 @@ class Prover:
     def _relaxation_of(self, part: Bounds) -> Relaxation:
         return self._relaxations.setdefault(part, Relaxation(part))
 
-    def _dolls_of(self, number: int, workers: Workers) -> DollSearch:
+    def _dolls_of(self, number: int, workers: WorkerPool) -> DollSearch:
         if number not in self._dolls:
             state = self._stored.get(f"dolls {number}")
             self._dolls[number] = DollSearch(self._parts[number], workers, state)

@@ -12,11 +12,10 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig, make_config
 from islands.checks import NO_LIMIT, SECONDS
-from islands.experiment.coordination.coordinator import Coordinator
-from islands.experiment.coordination.execution import do_runs
-from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
+from islands.experiment.recorder import Recorder
+from islands.runner.coordinator import Coordinator
+from islands.runner.execution import WorkerPool, do_runs
 from islands.search.exact.bounds import Steps, least_score
 from islands.solving.pilot import with_fine_units
 from islands.solving.prover import Prover
@@ -35,7 +34,12 @@ _CATCH_UP_SECONDS = 0.003
 
 class Solver:
     def __init__(
-        self, job: Job, case: int, recorder: Recorder, workers: Workers, checkpoint_seconds: float
+        self,
+        job: Job,
+        case: int,
+        recorder: Recorder,
+        workers: WorkerPool,
+        checkpoint_seconds: float,
     ) -> None:
         self._job, self._case, self._recorder, self._workers = job, case, recorder, workers
         self._checkpoint_seconds, self._runs = checkpoint_seconds, recorder.results.runs[case]

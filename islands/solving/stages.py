@@ -1,13 +1,12 @@
 """The order in which a problem is solved. docs/proofs.md has the same list for users."""
 
-from islands.experiment.coordination.execution import explain_infeasibility
-from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Job
+from islands.experiment.recorder import Recorder
+from islands.runner.execution import WorkerPool, explain_infeasibility
 from islands.solving.solver import Solver
 
 
-def solve(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: float) -> None:
+def solve(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float) -> None:
     """Each stage does nothing once the answer is settled, or if a resumed job is past it."""
     explain_infeasibility(job, recorder)
     if recorder.results.proofs:
@@ -25,7 +24,7 @@ def solve(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: fl
 
 
 def prove_each_case(
-    job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: float
+    job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float
 ) -> None:
     """Prove each instance after the runs of `run --prove`."""
     for case in range(len(job.cases)):

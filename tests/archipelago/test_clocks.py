@@ -114,7 +114,7 @@ def spinning(problem, population, costs, rng):
 @pytest.mark.parametrize("workers", [1, 2, 4])
 def test_a_studys_times_are_those_of_one_core_shared_evenly(workers, monkeypatch):
     # A worker's waits for the CPU are spread evenly over a slice, which must be short beside a run.
-    monkeypatch.setattr("islands.experiment.coordination.coordinator.slice_for", lambda _: STEP / 2)
+    monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda _: STEP / 2)
     description = {
         "instances": [islands.from_arrays(np.tile([0, 1], (40, 1)))],
         "runs": 1,

@@ -7,6 +7,7 @@ import oracle
 import pytest
 
 import islands
+from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import make_config
 from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import IslandGroup, StepRequest
@@ -222,12 +223,8 @@ def test_a_run_that_always_fails_is_reported_and_the_rest_complete():
 def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch, either_transport):
     settings = {"islands": 8, "generations": 400} | settings
     alone = oracle.essence(run_of(workers=1, **settings))
-    monkeypatch.setattr(
-        "islands.experiment.coordination.coordinator.slice_for", lambda workers: 1e-4
-    )
-    monkeypatch.setattr(
-        "islands.experiment.coordination.worker.checkpoint_period", lambda *given: 0.004
-    )
+    monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 1e-4)
+    monkeypatch.setattr("islands.runner.run.checkpoint_period", lambda *given: 0.004)
     for workers in (1, 2, 3):
         assert oracle.essence(run_of(workers=workers, **settings)) == alone
 
@@ -256,7 +253,9 @@ def test_a_fast_group_cannot_change_what_a_slow_one_receives():
     problem, shares = islands.generate(20, 6), [range(1), range(1, 2)]
     config = make_config(problem, Settings(islands=2, interval=4))
     groups = [IslandGroup(problem, config, 0, share, None) for share in shares]
-    controller = RunController(config, shares, [group.open() for group in groups], None)
+    controller = RunController(
+        config, shares, [group.open() for group in groups], None, RunClock(config, 0)
+    )
     requests = controller.requests(60)
     promised = requests[1].buffer.emigrants.copy()
     controller.receive(0, groups[0].step(requests[0]))

@@ -229,7 +229,8 @@ def test_a_run_is_the_same_on_any_workers_and_across_a_resume(job, tmp_path, mon
     (same,) = islands.run(name, **options, simulate_cores=True, latency=0.001).instances[0].runs
     assert (same.assignment, same.evaluations) == (run.assignment, run.evaluations)
 
-    from islands.experiment.coordination import coordinator, recorder, worker
+    from islands.experiment import recorder
+    from islands.runner import coordinator
 
     add, stops = recorder.Recorder.add_checkpoint, []
 
@@ -241,7 +242,7 @@ def test_a_run_is_the_same_on_any_workers_and_across_a_resume(job, tmp_path, mon
 
     monkeypatch.setattr(recorder.Recorder, "add_checkpoint", add_and_stop)
     monkeypatch.setattr(coordinator, "slice_for", lambda workers: 0.002)
-    monkeypatch.setattr(worker, "checkpoint_period", lambda *_: 0.003)
+    monkeypatch.setattr("islands.runner.run.checkpoint_period", lambda *_: 0.003)
     with pytest.raises(islands.Interrupted):
         islands.run(name, workers=2, out=tmp_path, **options)
     resumed = None

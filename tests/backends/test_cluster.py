@@ -23,7 +23,7 @@ import yaml
 from processes import Command, actors_among, is_alive, wait_until
 
 import islands
-from islands.backends import actors
+from islands.backends import ray_backend
 from islands.backends.actor_pool import cause_of
 from islands.backends.driver import kill_descendants
 from islands.backends.driver_process import private_settings
@@ -206,8 +206,8 @@ print(ray.get(sweep.remote()))
 
 
 def test_it_tells_of_a_silent_worker_and_lets_idle_ones_go(cluster, monkeypatch, caplog):
-    monkeypatch.setattr(actors, "_SILENT_SECONDS", 0.2)
-    monkeypatch.setattr(actors.logger, "propagate", True)
+    monkeypatch.setattr(ray_backend, "_SILENT_SECONDS", 0.2)
+    monkeypatch.setattr(ray_backend.logger, "propagate", True)
     with BackendOptions.chosen(address=cluster.address).open("json") as backend:
         backend.request_workers(5)
         (worker,), (process,) = backend.workers, cluster.actors(cluster.nodes[0])
@@ -229,7 +229,7 @@ def test_a_death_for_lack_of_memory_is_named():
 def run_from_a_changed_copy(cluster, folder, old, new):
     """The coordinator imports from `folder`, which the nodes know nothing of."""
     other = shutil.copytree(Path(islands.__file__).parent, folder / "islands")
-    collection = other / "experiment" / "coordination" / "collection.py"
+    collection = other / "runner" / "collection.py"
     collection.write_text(collection.read_text().replace(old, new))
     return run_from(folder, cluster)
 
@@ -238,7 +238,7 @@ def run_from(folder, cluster):
     code = f"""
 import sys
 sys.path.insert(0, {str(folder)!r})
-import islands.api, islands.experiment.coordination.collection
+import islands.api, islands.runner.collection
 del sys.path[0]
 try:
     result = islands.run("tap_5_2_1", runs=1, address={cluster.address!r})

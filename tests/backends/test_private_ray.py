@@ -34,9 +34,7 @@ def test_runs_are_identical_on_one_thread_and_on_several_actors(tmp_path):
 
 
 def test_actors_without_common_memory_give_the_same_run(monkeypatch):
-    monkeypatch.setattr(
-        "islands.experiment.coordination.activities.new_name", lambda: "no/such/folder"
-    )
+    monkeypatch.setattr("islands.runner.run.new_name", lambda: "no/such/folder")
     on_ray = islands.run("tap_20_5_1", workers=2, **SPREAD)
     local = islands.run("tap_20_5_1", backend="local", workers=1, **SPREAD)
     assert oracle.essence(on_ray) == oracle.essence(local)

@@ -6,7 +6,7 @@ import pytest
 import islands
 from islands.backends import shared_memory
 from islands.backends.shared_memory import SharedMemory
-from islands.experiment.coordination import worker
+from islands.runner.worker import Worker
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="no common memory here")
 
@@ -34,9 +34,9 @@ def test_nobody_gets_it_unless_all_have_opened_the_same(elsewhere, folder):
 
 
 def test_a_shared_buffer_saves_messages_and_changes_no_result(folder, monkeypatch):
-    steps, step = [], worker.step_group
-    monkeypatch.setattr(worker, "step_group", lambda *given: steps.append(1) or step(*given))
-    monkeypatch.setattr("islands.experiment.coordination.coordinator.slice_for", lambda workers: 60)
+    steps, step = [], Worker.step_group
+    monkeypatch.setattr(Worker, "step_group", lambda *given: steps.append(1) or step(*given))
+    monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 60)
 
     def result_and_messages():
         steps.clear()

@@ -205,7 +205,7 @@ def test_a_run_that_reaches_its_own_target_succeeds(cases):
 
 
 def test_more_workers_than_cores_are_marked(tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.api.runner.usable_cpus", lambda: 1)
+    monkeypatch.setattr("islands.api.job_runner.usable_cpus", lambda: 1)
     text = 'instances = ["tap_10_3_1"]\nruns = 2\nbudget.offspring = 999\nscaling.workers = [1, 2]'
     (tmp_path / "a.toml").write_text(text)
     with pytest.warns(islands.InputWarning, match="up to 2 workers on 1 cores"):

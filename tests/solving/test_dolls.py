@@ -7,8 +7,8 @@ import pytest
 import islands
 from islands.backends.options import BackendOptions
 from islands.backends.threads import ThreadBackend
-from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import ProofSettings
+from islands.runner.execution import WorkerPool
 from islands.search.exact import dolls
 from islands.search.exact.bounds import Bounds
 from islands.solving import doll_search
@@ -17,7 +17,7 @@ from islands.solving.time_budget import TimeBudget
 
 
 def threads(count):
-    return contextlib.closing(Workers(BackendOptions.chosen("local", workers=count)))
+    return contextlib.closing(WorkerPool(BackendOptions.chosen("local", workers=count)))
 
 
 def prove(problem, start=None, workers=1):

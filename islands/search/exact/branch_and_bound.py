@@ -4,15 +4,19 @@ Tasks are fixed in the dolls' order. A *field* holds, for each free task and pro
 its links to the fixed tasks; fixing one more adds that task's row of interactions to it.
 """
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from islands.compiled.intrinsics import clock_ns, int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
+from islands.problem.model import Problem
 from islands.problem.room import fits, use_room
-from islands.search.exact.dolls import Dolls, aligned_zeros
+from islands.search.algorithm import after
+from islands.search.exact.dolls import Dolls, aligned_zeros, nest, search_order
 from islands.search.exact.vectors import LANES, add_and_sum_minima
+from islands.search.layouts import layout_of
 
 _NODES_PER_CLOCK = 512
 _DEAR = 2**62
@@ -196,3 +200,29 @@ def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> float:
         excess -= dolls.demands[leaving, 0]
         stack.regret[leaving] = np.inf
     return total
+
+
+class BranchResult(NamedTuple):
+    bound: int
+    best: np.ndarray
+    rest: Branch | None
+
+
+class BranchSearch:
+    """A problem's dolls, with the room to search them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.order, self.dolls = layout_of(problem, _ordered_dolls)
+        self._stack = new_stack(self.dolls)
+
+    def search(self, subproblem: Subproblem, seconds: float) -> BranchResult:
+        branch, best = subproblem.branch.copy(), subproblem.guide.copy()
+        deadline, own = after(time.perf_counter_ns(), seconds), subproblem._replace(branch=branch)
+        bound, depth = explore(self.dolls, self._stack, own, best, deadline)
+        return BranchResult(bound, best, None if depth < 0 else branch._replace(depth=depth))
+
+
+def _ordered_dolls(problem: Problem) -> tuple[np.ndarray, Dolls]:
+    order = search_order(problem)
+    return order, nest(problem, order)

@@ -69,7 +69,9 @@ class Tabu(Operator):
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._matrices = layout_of(problem, _matrices_of)
-        compile_for(_walk, self._matrices, self._new_walk(np.arange(problem.processors), 0, 0), 0)
+        compile_for(
+            _take_swaps, self._matrices, self._new_state(np.arange(problem.processors), 0, 0), 0
+        )
 
     def child(self, breeding: Breeding) -> ChildSteps:
         tasks, size, rng = self.problem.tasks, self.problem.processors, breeding.rng
@@ -83,8 +85,8 @@ class Tabu(Operator):
         first_claims = np.unique(where, return_index=True)[1]
         where[np.setdiff1d(np.arange(size), first_claims)] = -1
         where[where < 0] = rng.permutation(np.setdiff1d(np.arange(size), where))
-        state = self._new_walk(where, breeding.sweeps, rng.bit_generator.random_raw())
-        while _walk(self._matrices, state, self.tuning.tabu.cells_a_step // size**2 + 1):
+        state = self._new_state(where, breeding.sweeps, rng.bit_generator.random_raw())
+        while _take_swaps(self._matrices, state, self.tuning.tabu.cells_a_step // size**2 + 1):
             yield self.scored(state.best[:tasks])
         return self.scored(state.best[:tasks])
 
@@ -99,7 +101,7 @@ class Tabu(Operator):
         near = distance < np.quantile(distance, share)
         return np.where(near[mother], mother, np.where(near[father], -1, father))
 
-    def _new_walk(self, where: np.ndarray, iterations: int, seed: int) -> TabuState:
+    def _new_state(self, where: np.ndarray, iterations: int, seed: int) -> TabuState:
         status, square = np.zeros(1, STATUS)[0], self._matrices.own.shape
         status["rng"], status["iterations"] = seed, iterations
         return TabuState(
@@ -138,7 +140,7 @@ def _matrices_of(problem: Problem) -> Matrices:
 
 
 @kernel
-def _walk(matrices: Matrices, state: TabuState, count: int) -> bool:
+def _take_swaps(matrices: Matrices, state: TabuState, count: int) -> bool:
     """Make at most `count` swaps. Returns whether any are left."""
     status, where, size = state.status, state.where, len(state.where)
     if status.iteration == 0:

@@ -17,8 +17,8 @@ from islands.search.paper.offspring import CROSS, MUTATE, SELECT, Offspring
 from islands.search.paper.open_generation import go_on
 from islands.search.user_functions import blaming_function, name_of, values_read_by
 
-# It takes the arguments of `go_on`, the offspring and a generator. It calls the user's operators for as
-# long as the generation waits for one, and returns what it then waits for.
+# It takes the arguments of `go_on`, the offspring and a generator. It calls the user's operators for
+# as long as the generation waits for one, and returns what it then waits for.
 Driver = Callable[[tuple[Any, ...], Offspring, np.random.Generator], int]
 
 _lock = RLock()

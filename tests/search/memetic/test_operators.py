@@ -106,11 +106,9 @@ def test_a_run_is_the_same_on_any_workers_and_across_a_resume(name, tmp_path, mo
     job["interval"] = 1
     alone = islands.run(name, workers=1, **job)
     assert any(flow["accepted"] for flow in alone.instances[0].runs[0].flows)
-    monkeypatch.setattr(
-        "islands.experiment.coordination.coordinator.slice_for", lambda count: 0.003
-    )
-    monkeypatch.setattr("islands.experiment.coordination.coordinator._TICK_SECONDS", 0.001)
-    monkeypatch.setattr("islands.experiment.coordination.worker._CHECKPOINT_RATE", 1e12)
+    monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda count: 0.003)
+    monkeypatch.setattr("islands.runner.coordinator._TICK_SECONDS", 0.001)
+    monkeypatch.setattr("islands.runner.run._CHECKPOINT_RATE", 1e12)
 
     def interrupt(progress):
         if records(tmp_path, "checkpoint"):

@@ -7,7 +7,7 @@ import pytest
 from breeding import child_of
 
 import islands
-from islands.search.memetic.tabu import Tabu, _walk
+from islands.search.memetic.tabu import Tabu, _take_swaps
 from islands.search.memetic.tuning import Tuning
 
 
@@ -22,8 +22,8 @@ def permutation_problem(seed, size=7):
 def test_every_swap_keeps_its_true_price_as_the_walk_goes_on(seed):
     problem = permutation_problem(seed)
     tabu = Tabu(problem, Tuning())
-    state, start = tabu._new_walk(np.arange(7), 30, seed), islands.evaluate(problem, range(7)).cost
-    while _walk(tabu._matrices, state, 1):
+    state, start = tabu._new_state(np.arange(7), 30, seed), islands.evaluate(problem, range(7)).cost
+    while _take_swaps(tabu._matrices, state, 1):
         cost = islands.evaluate(problem, state.where).cost
         assert start + state.status["cost"] == cost
         for i, j in itertools.combinations(range(7), 2):

@@ -101,7 +101,7 @@ class Chains(Operator):
         return self.scored(plan.where)
 
     def _lowered(self, peak: Peak, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
-        state = yield from self._walk(self._first_aim(), best.where, breeding.rng)
+        state = yield from self._new_state(self._first_aim(), best.where, breeding.rng)
         schedule, height = state.schedule, peak.height(best.where)
         bound = max(least_height(self.problem, peak), breeding.target // peak.span)
         # How far below its best the goal should be differs widely, so it is learnt.
@@ -120,7 +120,7 @@ class Chains(Operator):
 
     def _cheapened(self, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
         aim = layout_of(self.problem, aim_at_the_total, self.tuning)
-        state = yield from self._walk(aim, best.where, breeding.rng)
+        state = yield from self._new_state(aim, best.where, breeding.rng)
         if peak := self.problem.peak:
             self._set_goal(state.plan, peak, peak.height(best.where))
         for stage_work in self._stages(state, work):
@@ -148,7 +148,7 @@ class Chains(Operator):
         return state.best.astype(np.int64)
 
     def _stages(self, state: ChainState, work: int) -> Iterator[int]:
-        """Cool a walk from stage to stage, and yield the work of each."""
+        """Cool from stage to stage, and yield the work of each."""
         own, bins = self.tuning.chains, state.plan.bins
         count = max(work // own.work_a_step, min(own.stages, work // (self.setup_work // 10)), 1)
         climbs = np.geomspace(own.last_climbs, own.first_climbs, count)
@@ -160,7 +160,7 @@ class Chains(Operator):
             )
             yield work // count
 
-    def _walk(
+    def _new_state(
         self, aim: Aim, where: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, ChainState]:
         plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
@@ -181,7 +181,7 @@ class Chains(Operator):
     def _noted(
         self, state: ChainState, best: Candidate
     ) -> Generator[Candidate | None, None, Candidate]:
-        """Yield the walk's best plan if it is the best so far, and return whichever is."""
+        """Yield the state's best plan if it is the best so far, and return whichever is."""
         schedule, peak = state.schedule, self.problem.peak
         height, total = int(schedule["best_height"]), int(schedule["best_total"])
         score = peak.score(height, total) if peak else total

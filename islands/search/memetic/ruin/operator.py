@@ -65,7 +65,7 @@ class Ruin(Operator):
         self._sweep_work = self.defaults(problem, tuning).sweep_work
         plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
         compile_for(place_in_order, self._layout, plan, nobody, nobody)
-        compile_for(take_steps, self._layout, layout_of(problem, _sample_walk, tuning.ruin), 0)
+        compile_for(take_steps, self._layout, layout_of(problem, _sample_state, tuning.ruin), 0)
         if len(self._layout.is_tether):
             compile_weighting(self._layout)
 
@@ -174,7 +174,7 @@ def _is_legal(state: RuinState) -> bool:
     return not (state.schedule["best_absent"] or state.schedule["best_excess"])
 
 
-def _sample_walk(problem: Problem, tuning: RuinTuning) -> RuinState:
+def _sample_state(problem: Problem, tuning: RuinTuning) -> RuinState:
     layout = layout_of(problem, lay_out_tasks, tuning)
     return new_state(layout, empty_plan(layout, 0), 0)
 

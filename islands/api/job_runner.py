@@ -11,12 +11,10 @@ from islands.backends.options import BackendOptions
 from islands.checks import NO_LIMIT, checked
 from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
 from islands.experiment import provenance
-from islands.experiment.coordination.execution import do_runs, explain_infeasibility
-from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.coordination.workers import Workers
 from islands.experiment.extension import kept_cases
 from islands.experiment.functions import digest_of, identities_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
+from islands.experiment.recorder import Recorder
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
 from islands.experiment.storage.store import DATABASE, Store
@@ -28,6 +26,7 @@ from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment
 from islands.report.exports import export, result_of, write_page
 from islands.report.solution import Solution
+from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 
 JOB_OPTIONS = ("backend", "address", "workers", "connect_timeout", "checkpoint", "details")
 
@@ -63,7 +62,7 @@ class JobRunner:
     def finish(self, results: JobResults, store: Store | None) -> Experiment | Solution:
         job, recorder = self._job, Recorder(results, store, self._progress, self.details)
         try:
-            with contextlib.closing(Workers(self._where)) as workers:
+            with contextlib.closing(WorkerPool(self._where)) as workers:
                 self._carry_out(recorder, workers)
             recorder.flush(LOCK_PATIENCE)
         except KeyboardInterrupt:
@@ -89,7 +88,7 @@ class JobRunner:
         if self._page:
             write_page(self._page, self._job, results, self._page.stem)
 
-    def _carry_out(self, recorder: Recorder, workers: Workers) -> None:
+    def _carry_out(self, recorder: Recorder, workers: WorkerPool) -> None:
         """`solving` loads the compiler, which repeated runs load only while their workers start."""
         job = self._job
         if job.kind == "solve" and not job.cases[0].config.settings.objective:

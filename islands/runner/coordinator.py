@@ -1,25 +1,26 @@
-"""Assigns runs to workers as they come free, and gathers what they report."""
+"""The coordinator: it hands runs to workers as they come free, and gathers what they report.
+
+With enough runs to fill the workers, each worker gets a batch of whole runs. With fewer, a run's
+islands are spread over several workers. If one is lost, its run goes on from the last checkpoint.
+"""
 
 import itertools
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+from islands.archipelago.state import Checkpoint
 from islands.backends.base import Backend, Reply
 from islands.errors import warn
-from islands.experiment.batches import RunBatch
-from islands.experiment.coordination.activities import Activity, Batch, HealthCheck, SpreadRun, Work
-from islands.experiment.coordination.collection import (
-    assignment_of,
-    cost_of,
-    in_users_terms,
-    noise_in,
-)
-from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.coordination.worker import RunInProgress
+from islands.experiment.batches import RunBatch, packed
 from islands.experiment.job import Failure, Incumbent, Job, Progress
+from islands.experiment.recorder import Recorder
+from islands.runner.collection import assignment_of, cost_of, in_users_terms, noise_in
+from islands.runner.run import ActiveRun, RunInProgress, Team, Timing, WorkerFailed
+from islands.runner.worker import BatchReport
 from islands.search.population.encoding import SCORE, UNSCORED
 from islands.search.user_functions import name_of
 
@@ -37,16 +38,34 @@ def slice_for(workers: int) -> float:
     return max(0.25, 0.002 * workers)
 
 
+@dataclass
+class Work:
+    """Runs of one case. Only a lone run has a checkpoint or failed tries."""
+
+    case: int
+    numbers: Sequence[int]
+    checkpoint: Checkpoint | None = None
+    tries: int = 0
+
+
+class Activity(NamedTuple):
+    """What some workers are busy with. Its `steps` yield whenever they wait for a reply."""
+
+    workers: list[int]
+    team: Team
+    steps: Iterator[None]
+
+
 class Coordinator:
     """The coordinator gives each worker at most one call at a time."""
 
     def __init__(
         self, job: Job, recorder: Recorder, backend: Backend, checkpoint_seconds: float
     ) -> None:
-        self.backend, self.checkpoint_seconds = backend, checkpoint_seconds
+        self._backend, self._checkpoint_seconds = backend, checkpoint_seconds
         self._job, self._recorder, self._results = job, recorder, recorder.results
         self._queue: deque[Work] = deque()
-        self._activities: dict[int, Activity | HealthCheck] = {}
+        self._activities: dict[int, Activity] = {}
         self._suspects: set[int] = set()
         self._waiting = self._unfinished = self._unfinished_islands = self._warnings = 0
         self._best_score, self._has_warned_of_noise = UNSCORED, False
@@ -64,16 +83,19 @@ class Coordinator:
         next_tick = 0.0
         while self._unfinished:
             if time.monotonic() >= next_tick:
-                self.backend.request_workers(self._unfinished_islands, self._idle())
+                self._backend.request_workers(self._unfinished_islands, self._idle())
                 self._report_progress()
                 next_tick = time.monotonic() + _TICK_SECONDS
             self._assign()
             # After assigning, so that workers are busy while the disk is.
             self._recorder.flush()
             yield
-            for reply in self.backend.wait(_TICK_SECONDS):
+            for reply in self._backend.wait(_TICK_SECONDS):
                 self._note_health(reply)
-                self._activities[reply.worker].handle(reply)
+                activity = self._activities[reply.worker]
+                index = activity.workers.index(reply.worker)
+                activity.team.replies.append((index, reply.value, reply.error))
+                self._proceed(activity)
         self._recorder.flush()
         self._report_progress()
 
@@ -84,9 +106,9 @@ class Coordinator:
         edges = [-1, *sorted({*done, *paused}), self._job.runs]
         for before, after in reversed(list(itertools.pairwise(edges))):
             if after - before > 1:
-                self.requeue(Work(case, range(before + 1, after)))
+                self._requeue(Work(case, range(before + 1, after)))
         for number in paused:
-            self.requeue(Work(case, [number], checkpoints.pop((case, number))))
+            self._requeue(Work(case, [number], checkpoints.pop((case, number))))
         self._count(case, self._job.runs - len(done))
 
     def _count(self, case: int, change: int) -> None:
@@ -102,40 +124,115 @@ class Coordinator:
         )
 
     def _idle(self) -> list[int]:
-        return [worker for worker in self.backend.workers if worker not in self._activities]
+        return [worker for worker in self._backend.workers if worker not in self._activities]
 
     def _note_health(self, reply: Reply) -> None:
         """Idle workers die unnoticed with their node, and must not use up a run's tries."""
         self._suspects.discard(reply.worker)
         if reply.lost_on:
-            nodes = self.backend.workers
+            nodes = self._backend.workers
             self._suspects.update(worker for worker in nodes if nodes[worker] == reply.lost_on)
 
     def _assign(self) -> None:
         if self._suspects:
-            self._suspects &= self.backend.workers.keys()
+            self._suspects &= self._backend.workers.keys()
             for worker in self._suspects - self._activities.keys():
-                self._activities[worker] = HealthCheck(self, worker)
+                self._begin(None, [worker])
         idle = (
             self._idle()
-            if self._queue and len(self._activities) < len(self.backend.workers)
+            if self._queue and len(self._activities) < len(self._backend.workers)
             else []
         )
         while idle and self._queue:
             work = self._queue.popleft()
             width = max(min(self._widest(work.case), len(idle) // self._waiting), 1)
             # Batches shrink toward the end, so that all workers finish together.
-            share = self._waiting // (2 * len(self.backend.workers))
+            share = self._waiting // (2 * len(self._backend.workers))
             size = min(max(share, 1), MAX_BATCH)
             if len(work.numbers) > size:
                 self._queue.appendleft(replace(work, numbers=work.numbers[size:]))
                 work = replace(work, numbers=work.numbers[:size])
             self._waiting -= len(work.numbers)
-            workers = [idle.pop() for _ in range(width)]
-            kind = Batch if width == 1 else SpreadRun
-            activity = kind(self, self._job.cases[work.case], work, workers)
-            self._activities.update(dict.fromkeys(workers, activity))
-            activity.start()
+            self._begin(work, [idle.pop() for _ in range(width)])
+
+    def _begin(self, work: Work | None, workers: list[int]) -> None:
+        problem = self._job.cases[work.case].form.problem if work else None
+
+        def submit(index: int, method: str, *arguments: Any) -> None:
+            self._backend.submit(workers[index], problem, method, *arguments)
+
+        team = Team([self._backend.workers[worker] for worker in workers], submit)
+        activity = Activity(workers, team, self._carry_out(work, team))
+        self._activities.update(dict.fromkeys(workers, activity))
+        self._proceed(activity)
+
+    def _proceed(self, activity: Activity) -> None:
+        try:
+            next(activity.steps)
+        except StopIteration:
+            for worker in activity.workers:
+                del self._activities[worker]
+
+    def _carry_out(self, work: Work | None, team: Team) -> Iterator[None]:
+        """Do the work, or with none, see whether a worker is alive."""
+        try:
+            if work is None:
+                yield from team.gather("clear")
+            elif len(team.nodes) == 1:
+                yield from self._run_batch(work, team)
+            else:
+                yield from self._run_spread(work, team)
+        except WorkerFailed as failure:
+            while len(team.replies) < team.awaited:
+                yield
+            if work:
+                self._retry(work, str(failure))
+
+    def _run_batch(self, work: Work, team: Team) -> Generator[None, None, None]:
+        order: Any = self._job.cases[work.case].config, work.numbers, work.checkpoint
+        while True:
+            report: BatchReport
+            (report,) = yield from team.gather("run_batch", [(*order, self._timing())])
+            if report.finished:
+                self._finish(work.case, report.finished)
+            if report.unstarted:
+                self._requeue(replace(work, numbers=report.unstarted))
+            for number, cause in report.failed:
+                self._retry(replace(work, numbers=[number]), cause)
+            if report.in_progress is None:
+                return
+            work.numbers = [report.in_progress.number]
+            self._note_standing(work.case, report.in_progress)
+            if report.checkpoint and self._save_and_widen(work, report.checkpoint, 1):
+                return
+            order = None, work.numbers, None
+
+    def _run_spread(self, work: Work, team: Team) -> Generator[None, None, None]:
+        case, noted_at = self._job.cases[work.case], 0.0
+        run = ActiveRun(case.form.problem, case.config, work.numbers[0], team, self._timing())
+        life = run.life(work.checkpoint)
+        try:
+            while True:
+                if checkpoint := next(life):
+                    if self._save_and_widen(work, checkpoint, len(team.nodes)):
+                        return
+                    continue
+                # A better plan is costed again, which would hold up short rounds over regions.
+                if time.monotonic() >= noted_at + _TICK_SECONDS and (standing := run.standing()):
+                    self._note_standing(work.case, standing)
+                    noted_at = time.monotonic() if case.config.regions.methods else 0.0
+                yield
+        except StopIteration as end:
+            self._finish(work.case, packed([end.value]))
+
+    def _save_and_widen(self, work: Work, checkpoint: Checkpoint, width: int) -> bool:
+        """Store a checkpoint, and tell whether the run is queued to go on with more workers."""
+        work.checkpoint, work.tries = checkpoint, 0
+        self._recorder.add_checkpoint(work.case, work.numbers[0], checkpoint)
+        if self._queue or width >= self._widest(work.case) or not self._idle():
+            return False
+        self._requeue(work)
+        return True
 
     def _report_progress(self) -> None:
         done = sum(map(len, self._results.runs))
@@ -150,32 +247,29 @@ class Coordinator:
             last = " (further retries are not shown)" * (self._warnings == _MAX_WARNINGS)
             logger.warning("%s%s", message, last)
 
-    def slice_seconds(self) -> float:
-        return slice_for(len(self.backend.workers))
+    def _timing(self) -> Timing:
+        return Timing(slice_for(len(self._backend.workers)), self._checkpoint_seconds)
 
-    def release(self, worker: int) -> None:
-        del self._activities[worker]
-
-    def requeue(self, work: Work) -> None:
+    def _requeue(self, work: Work) -> None:
         self._queue.appendleft(work)
         self._waiting += len(work.numbers)
 
-    def retry(self, work: Work, cause: str) -> None:
+    def _retry(self, work: Work, cause: str) -> None:
         name = self._job.cases[work.case].problem.name
         if len(work.numbers) > 1:
             # Any of them may be the culprit, so they go on one by one, and none is blamed yet.
             self._warn(f"{name}: {cause}; its runs go on elsewhere")
             for number in reversed(work.numbers):
-                self.requeue(Work(work.case, [number]))
+                self._requeue(Work(work.case, [number]))
         elif work.tries + 1 < MAX_TRIES:
             number, kept = work.numbers[0] + 1, work.checkpoint.seconds if work.checkpoint else 0
             self._warn(f"{name}, run {number}: {cause}; going on from its state at {kept:.1f} s")
-            self.requeue(replace(work, tries=work.tries + 1))
+            self._requeue(replace(work, tries=work.tries + 1))
         else:
             self._results.failures.append(Failure(work.case, work.numbers[0], cause))
             self._count(work.case, -1)
 
-    def finish(self, case: int, batch: RunBatch) -> None:
+    def _finish(self, case: int, batch: RunBatch) -> None:
         objective = self._job.cases[case].config.settings.objective
         if objective and not self._has_warned_of_noise and (noise := noise_in(batch)):
             self._has_warned_of_noise = True
@@ -186,11 +280,7 @@ class Coordinator:
         self._recorder.add_runs(case, in_users_terms(self._job.cases[case], batch))
         self._count(case, -len(batch.numbers))
 
-    def save_checkpoint(self, work: Work) -> None:
-        assert work.checkpoint is not None
-        self._recorder.add_checkpoint(work.case, work.numbers[0], work.checkpoint)
-
-    def note_standing(self, case: int, run: RunInProgress) -> None:
+    def _note_standing(self, case: int, run: RunInProgress) -> None:
         if self._job.kind != "solve":
             return
         individual, seconds, self._nearness = run.best, run.seconds, run.nearness
@@ -203,6 +293,3 @@ class Coordinator:
                 self._best_cost = cost
         elif self._results.incumbent:
             self._results.incumbent = self._results.incumbent._replace(seconds=seconds)
-
-    def could_widen(self, case: int, width: int) -> bool:
-        return not self._queue and width < self._widest(case) and bool(self._idle())

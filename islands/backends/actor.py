@@ -1,10 +1,11 @@
-"""The Ray actor. It travels to the nodes by value, so it imports nothing of ours at the top."""
+"""The Ray actor that holds a worker. It travels by value, and so imports our modules late."""
 
 import importlib.abc
 import importlib.util
 import os
 import pickle
 import sys
+from pkgutil import resolve_name
 from typing import Any
 
 
@@ -31,8 +32,8 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return next((f for f in files if package == "islands" and f in self.sources), None)
 
 
-class Host:
-    def start(self, sources: dict[str, bytes], preload: str) -> tuple[str, str | None, Any]:
+class IslandsWorker:
+    def start(self, sources: dict[str, bytes], worker_class: str) -> tuple[str, str | None, Any]:
         """Return this node's address, why it cannot work if it cannot, and where it takes direct
         calls."""
         import ray
@@ -42,42 +43,41 @@ class Host:
             del sys.modules[name]
         sys.meta_path.insert(0, ShippedSources(sources))
         try:
-            importlib.import_module(preload)
+            self._worker = resolve_name(worker_class)(node)
         except Exception as error:
             return node, f"{type(error).__name__}: {error}", None
-        from islands.backends.base import WorkerMemory
         from islands.backends.direct_calls import Listener
 
-        self._memory, self._listener = WorkerMemory(), Listener(self.call)
+        self._listener = Listener(self.call)
         return node, None, self._listener.address
 
-    def serve(self, shared: Any = None) -> None:
-        """Answer direct calls, until one needs another large object. They so run in the main
+    def serve(self, problem: Any = None) -> None:
+        """Answer direct calls, until one needs another problem. They so run in the main
         thread, where a user's function can handle signals."""
-        self._take(shared)
+        self._take(problem)
         self._listener.serve()
 
     def end(self) -> None:
         os._exit(1)
 
-    def _take(self, shared: Any) -> None:
-        if shared is not None:
-            self._memory.shared = pickle.loads(shared[0], buffers=shared[1])
+    def _take(self, problem: Any) -> None:
+        if problem is not None:
+            self._worker.problem = pickle.loads(problem[0], buffers=problem[1])
 
-    def call(self, message: bytes, shared: Any = None) -> bytes:
+    def call(self, message: bytes, problem: Any = None) -> bytes:
         from islands.backends.base import outcome_of
         from islands.errors import AlgorithmError
 
-        self._take(shared)
+        self._take(problem)
 
         def called() -> Any:
             try:
-                function, arguments = pickle.loads(message)
+                method, arguments = pickle.loads(message)
             except Exception as error:
                 raise AlgorithmError(
                     f"a Ray worker cannot load your function: {type(error).__name__}: {error}; "
                     "install what it imports on every node, or use --backend local"
                 ) from None
-            return function(self._memory, *arguments)
+            return getattr(self._worker, method)(*arguments)
 
         return pickle.dumps(outcome_of(called), pickle.HIGHEST_PROTOCOL)

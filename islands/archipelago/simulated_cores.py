@@ -17,13 +17,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.archipelago.clocks import Stopwatch, restamp
+from islands.archipelago.clocks import RunClock, Stopwatch, restamp
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrationState
 from islands.archipelago.turns import Kernels, Turns, take_interval
 from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import compile_for, inline, kernel
-from islands.search.algorithm import Budget, after
+from islands.problem.model import Problem
+from islands.search.algorithm import NEVER, Budget, Search, State, after
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
 
@@ -46,38 +47,61 @@ class Timeline(NamedTuple):
     end: float  # the second at which the run's time is up
 
 
-class TurnsByClock:
+class SimulatedClock(RunClock):
+    """A run's time on simulated cores, which only its islands move on."""
+
+    def start(self) -> None:
+        pass
+
+    def move_to(self, seconds: float) -> None:
+        self._seconds = max(self._seconds, seconds)
+
+    def wall_seconds_until(self, end: float) -> float:
+        return math.inf
+
+    def concluded(self, summary: State) -> tuple[State, float]:
+        return summary, max(self.seconds, float(summary["clocks"].max()))
+
+
+class TurnsByClock(Turns):
     def __init__(
-        self, turns: Turns, config: RunConfig, populations: Populations, migration: MigrationState
+        self,
+        problem: Problem,
+        search: Search,
+        config: RunConfig,
+        populations: Populations,
+        migration: MigrationState,
     ) -> None:
-        self._turns, self._config, self._populations = turns, config, populations
-        self._status, self._clocks = populations.status, turns.clocks
+        super().__init__(problem, search, config, populations, migration)
         # Asynchronous emigrants wait here, then in the heap, until the least clock is past their
         # arrival. Synchronous ones are delivered at once, and their receiver's clock waits instead.
-        self.outbox = (
+        self._outbox = (
             migration._replace(buffer=migration.buffer.copy())
             if config.is_asynchronous
             else migration
         )
         self._on_the_way: list[tuple[float, int, int, int, np.ndarray]] = []
         self._numbers, self._meeting = count(), -1
-        self.now = 0.0  # the least clock of an island that could work
         self._line = Timeline(
-            clocks=turns.clocks,
+            clocks=self.clocks,
             arrivals=np.zeros(migration.buffer.emigrants.shape[:2]),
             posted=migration.buffer.sent_at.copy(),
             latency=float(
                 config.settings.latency * config.settings.simulate_cores * (config.migrants > 0)
             ),
-            until=np.zeros(len(turns.clocks), np.int64),
+            until=np.zeros(len(self.clocks), np.int64),
             horizon=0.0,
             end=0.0,
         )
         arrays = self._line, populations, migration
         compile_for(_next_island, *arrays, 0, 0)
         compile_for(_post, self._line, migration, 0)
-        if kernels := turns.kernels_like:
+        if kernels := self.kernels_like:
             compile_for(_take_short_intervals, kernels, *arrays, migration, 0, Budget(0, 0, 0))
+
+    def note_restored(self) -> None:
+        self._outbox.buffer.overwrite_with(self._migration.buffer)
+        self._line.posted[:] = self._migration.buffer.sent_at
 
     def take(
         self, migration: MigrationState, until: np.ndarray, budget: Budget, end: float
@@ -85,6 +109,9 @@ class TurnsByClock:
         """Take the islands toward `until`, and on simulated cores no further than the second `end`.
         Asynchronous ones stop when the next in turn is there, and needs a new goal."""
         status, config = self._status, self._config
+        self._policies.choose_replaced(migration)
+        if config.settings.simulate_cores:
+            budget = budget._replace(end=NEVER)
         if config.window == 1 and not config.is_asynchronous and len(until) > 1:
             self._meet(int(until.max()), end)
         is_due = (status["generation"] < until) & (status["best_score"] > budget.target)
@@ -95,16 +122,18 @@ class TurnsByClock:
         else:
             has_worked = self._take_in_any_order(migration, budget)
         if is_due.any() and not has_worked:
-            self.now = float(self._clocks.max())
+            self.now = float(self.clocks.max())
+        for k in self._policies.choose_emigrants(self._outbox):
+            self._send(k)
 
-    def post(self, k: int) -> None:
+    def _send(self, k: int) -> None:
         """Send island k's emigrants on their way, if it has new ones."""
-        if (row := _post(self._line, self.outbox, k)) >= 0 and self._config.is_asynchronous:
-            number = self.outbox.first + k
+        if (row := _post(self._line, self._outbox, k)) >= 0 and self._config.is_asynchronous:
+            number = self._outbox.first + k
             letter = (
                 number,
                 self._line.posted[number],
-                self.outbox.buffer.emigrants[number, row].copy(),
+                self._outbox.buffer.emigrants[number, row].copy(),
             )
             arrival = self._line.arrivals[number, row]
             heapq.heappush(self._on_the_way, (arrival, next(self._numbers), *letter))
@@ -114,10 +143,10 @@ class TurnsByClock:
         has_worked, arrays = False, (self._populations, migration)
         while True:
             self._line = self._line._replace(horizon=self._last_second())
-            k = _next_island(self._line, *arrays, int(self._clocks.argmin()), budget.target)
+            k = _next_island(self._line, *arrays, int(self.clocks.argmin()), budget.target)
             if k < 0:
                 return has_worked
-            self.now, has_worked = max(self.now, float(self._clocks[k])), True
+            self.now, has_worked = max(self.now, float(self.clocks[k])), True
             self._set_horizon(self.now)
             while k >= 0:
                 k = self._work(migration, k, budget)
@@ -128,7 +157,7 @@ class TurnsByClock:
     def _take_by_least_clock(
         self, migration: MigrationState, is_due: np.ndarray, budget: Budget
     ) -> bool:
-        status, clocks, has_worked = self._status, self._clocks, False
+        status, clocks, has_worked = self._status, self.clocks, False
         clocks[is_due] = clocks[is_due].clip(self.now)  # one that had stalled has been idle
         waiting = np.flatnonzero(is_due & (clocks < self._last_second())).tolist()
         queue = sorted((clocks[k], k) for k in waiting)
@@ -148,7 +177,7 @@ class TurnsByClock:
     def _last_second(self) -> float:
         """Return the time limit, unless that would leave the run without any plan."""
         end = self._line.end
-        is_lifted = self._clocks.max() >= end and self._status["best_score"].min() == UNSCORED
+        is_lifted = self.clocks.max() >= end and self._status["best_score"].min() == UNSCORED
         return math.inf if is_lifted else end
 
     def _set_horizon(self, clock: float) -> None:
@@ -165,33 +194,33 @@ class TurnsByClock:
     def _meet(self, generation: int, end: float) -> None:
         """Let all islands wait for each other before they set out for a new generation."""
         if generation > self._meeting >= 0:
-            last = self._clocks.max()
-            self._clocks[:] = max(min(last + self._line.latency, end), last)
+            last = self.clocks.max()
+            self.clocks[:] = max(min(last + self._line.latency, end), last)
         self._meeting = max(generation, self._meeting)
 
     def _work(self, migration: MigrationState, k: int, budget: Budget) -> int:
         """Take island k toward its next migration, and charge its clock. Compiled code may go on
         with other islands, so return the last that worked."""
-        line, kernels, watch = self._line, self._turns.kernels, Stopwatch()
+        line, kernels, watch = self._line, self.kernels, Stopwatch()
         if kernels and self._config.has_own_clocks:
-            arrays = line, self._populations, migration, self.outbox
+            arrays = line, self._populations, migration, self._outbox
             k, seconds = _take_short_intervals(kernels, *arrays, k, budget)
             lost = watch.read()[1]
         else:
-            now, clock = time.perf_counter_ns(), float(self._clocks[k])
+            now, clock = time.perf_counter_ns(), float(self.clocks[k])
             origin = now - int(clock * 1e9) if self._config.has_own_clocks else budget.origin
             deadline = min(after(now, line.horizon - clock), max(budget.deadline, now + 10**5))
             own = Budget(
                 origin, deadline, budget.target, min(budget.end, after(now, line.end - clock))
             )
-            self._turns.take_turn(migration, k, int(line.until[k]), own, self.outbox)
+            self.take_turn(migration, k, int(line.until[k]), own, self._outbox)
             seconds, lost = watch.read()
         lost = min(lost, seconds) * (seconds > _SUSPECT_SECONDS)
         if self._config.has_own_clocks and lost > 0.05 * seconds:
-            restamp(self._populations, slice(k, k + 1), self._clocks[k : k + 1], 1 - lost / seconds)
+            restamp(self._populations, slice(k, k + 1), self.clocks[k : k + 1], 1 - lost / seconds)
         # At least a nanosecond, so that the least clock passes to another island.
-        self._clocks[k] += max(seconds - lost, 1e-9)
-        self.post(k)
+        self.clocks[k] += max(seconds - lost, 1e-9)
+        self._send(k)
         return k
 
 

@@ -61,17 +61,19 @@ class _ActorsDie(IslandsError):
     pass
 
 
-class ActorBackend(Backend):
-    def __init__(self, session: Session, workers: int | None, timeout: float, preload: str) -> None:
+class RayBackend(Backend):
+    def __init__(
+        self, session: Session, workers: int | None, timeout: float, worker_class: str
+    ) -> None:
         super().__init__()
         self._session, self._limit, self._timeout = session, workers, timeout
-        self._preload, self._cleanup = preload, contextlib.ExitStack()
+        self._worker_class, self._cleanup = worker_class, contextlib.ExitStack()
         self._starting: set[int] = set()
         self._numbers = itertools.count()
         self._lent_to: int | None = None
         self._sent: dict[int, Any] = {}
         self._direct: dict[int, DirectCalls] = {}
-        self._shared: Any = None
+        self._problem: Any = None
         self._due: dict[int, float] = {}
         self._cpus: int | None = None  # until Ray has answered
         self._useful = self._failed_starts = 0
@@ -104,18 +106,16 @@ class ActorBackend(Backend):
                     "the function, or use --backend local"
                 ) from None
 
-    def submit(
-        self, worker: int, shared: Any, function: Callable[..., Any], *arguments: Any
-    ) -> None:
+    def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         # One string of bytes crosses faster than Ray's own encoding of many small arrays.
-        message = cloudpickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        is_new = shared is not None and self._sent.get(worker) is not shared
+        message = cloudpickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL)
+        is_new = problem is not None and self._sent.get(worker) is not problem
         if is_new:
-            self._sent[worker] = shared
-            if self._shared is not shared:
-                self._shared, buffers = shared, list[pickle.PickleBuffer]()
-                pickled = pickle.dumps(shared, 5, buffer_callback=buffers.append)
-                self._pool.send("keep_shared", pickled, [bytes(each.raw()) for each in buffers])
+            self._sent[worker] = problem
+            if self._problem is not problem:
+                self._problem, buffers = problem, list[pickle.PickleBuffer]()
+                pickled = pickle.dumps(problem, 5, buffer_callback=buffers.append)
+                self._pool.send("keep_problem", pickled, [bytes(each.raw()) for each in buffers])
         self._due[worker] = time.monotonic() + (_COMPILING_SECONDS if is_new else _SILENT_SECONDS)
         self.busy.add(worker)
         if worker not in self._direct:
@@ -184,7 +184,7 @@ class ActorBackend(Backend):
             if self._session.lends_a_cpu and self._lent_to not in {*self.workers, *self._starting}:
                 self._lent_to = worker
             self._starting.add(worker)
-            self._pool.send("start", worker, int(worker != self._lent_to), self._preload)
+            self._pool.send("start", worker, int(worker != self._lent_to), self._worker_class)
 
     def _reply_to(self, event: Event) -> Reply | None:
         match event:

@@ -1,4 +1,4 @@
-"""Does a job's runs, from wherever its results stand."""
+"""Starts a job's workers, and has the coordinator do the runs that its results lack."""
 
 import contextlib
 import logging
@@ -11,17 +11,46 @@ from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
 from islands.experiment.batches import Runs, packed
-from islands.experiment.coordination.recorder import Recorder
-from islands.experiment.coordination.workers import Workers
 from islands.experiment.job import Case, Job, JobResults, Proof
+from islands.experiment.recorder import Recorder
 from islands.experiment.storage.records import distinct_problems
 from islands.problem.rules.catalogue import why_infeasible
 from islands.search.user_functions import warn_of_other_generators
 
+# By name, so that its imports load while the back end opens.
+_WORKER = "islands.runner.worker:Worker"
 logger = logging.getLogger("islands")
 
 
-def do_runs(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: float) -> None:
+class WorkerPool:
+    """The one owner of a job's workers. It starts them when first needed, and lends them to one
+    user at a time, so that no reply can reach anybody but the caller."""
+
+    def __init__(self, where: BackendOptions) -> None:
+        self.where = where
+        self._cleanup, self._is_lent = contextlib.ExitStack(), False
+        self._backend: Backend | None = None
+
+    @contextlib.contextmanager
+    def lent(self) -> Iterator[Backend]:
+        """Lend the workers, all of them idle. A user may leave calls unanswered: their replies are
+        dropped here."""
+        if self._is_lent:
+            raise AssertionError("the workers are already lent")
+        self._backend = self._backend or self._cleanup.enter_context(self.where.open(_WORKER))
+        while self._backend.busy:
+            self._backend.wait(0.1)
+        self._is_lent = True
+        try:
+            yield self._backend
+        finally:
+            self._is_lent = False
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+
+def do_runs(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float) -> None:
     unfinished = [case for case, runs in enumerate(recorder.results.runs) if len(runs) < job.runs]
     if not unfinished:
         return
@@ -33,7 +62,7 @@ def do_runs(job: Job, recorder: Recorder, workers: Workers, checkpoint_seconds: 
             return
         with workers.lent() as backend:
             # What imports Numba is imported while the back end opens, so that the waits overlap.
-            from islands.experiment.coordination.coordinator import Coordinator
+            from islands.runner.coordinator import Coordinator
 
             compile_meanwhile()
             _check_functions(job)
@@ -96,22 +125,25 @@ def _kind_of(case: Case) -> tuple[str, str]:
 
 
 def _compile(cases: list[Case]) -> None:
-    from islands.archipelago.island_group import IslandGroup
     from islands.compiled.compiling import side_by_side
+    from islands.runner.worker import new_group
 
     # Any fault here is met again, and reported, by the workers.
     with contextlib.suppress(Exception), side_by_side():
         for case in cases:
-            IslandGroup(case.form.problem, case.config, 0, range(1), None)
+            new_group(case.form.problem, case.config, 0, range(1), None)
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
     """Time the cases of a scaling study. A case is stored whole or not at all, so that its wall
     time is true."""
-    from islands.experiment.coordination.coordinator import Coordinator
+    from islands.runner.coordinator import Coordinator
 
     for workers in sorted({job.cases[case].workers or 1 for case in cases}):
-        with contextlib.closing(Workers(where.with_workers(workers))) as own, own.lent() as backend:
+        with (
+            contextlib.closing(WorkerPool(where.with_workers(workers))) as own,
+            own.lent() as backend,
+        ):
             backend.ship(job.functions())
             for case in (case for case in cases if job.cases[case].workers == workers):
                 _warm_up(backend, job.cases[case], workers, where.connect_timeout)
@@ -131,8 +163,6 @@ def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: 
 
 
 def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None:
-    from islands.experiment.coordination.worker import open_group
-
     deadline = time.monotonic() + timeout
     backend.request_workers(workers)
     while len(backend.workers) < workers:
@@ -140,6 +170,6 @@ def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None
             raise IslandsError(f"the study needs {workers} workers, and got {len(backend.workers)}")
         backend.wait(0.1)
     for worker in backend.workers:
-        backend.submit(worker, case.form.problem, open_group, case.config, 0, range(1), None)
+        backend.submit(worker, case.form.problem, "open_group", case.config, 0, range(1), None)
     while workers:
         workers -= len(backend.wait(0.1))

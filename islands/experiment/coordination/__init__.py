@@ -1,1 +1,0 @@
-"""Carrying a job out: the coordinator, and what workers do for it."""
