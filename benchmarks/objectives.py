@@ -17,7 +17,7 @@ from common import DATA, HERE, references, run_parts, show, timed
 from scipy import optimize, sparse
 
 import islands
-from islands.problem.inputs.replanning import replanned
+from islands.api.revision import replanned
 from islands.problem.waves import waves_of
 
 SECONDS = 5

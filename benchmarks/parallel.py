@@ -16,9 +16,9 @@ import islands
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.backends.base import Backend, Reply
-from islands.experiment.batches import packed
 from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.recorder import Recorder
+from islands.experiment.runs import packed
 from islands.experiment.storage.store import Store
 from islands.runner.coordinator import Coordinator
 from islands.runner.worker import BatchReport

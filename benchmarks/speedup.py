@@ -14,7 +14,7 @@ from common import HERE, load, run_parts, show
 from named_cases import FAMILIES, Checkout, solved
 
 import islands
-from islands.report.mann_whitney import mann_whitney
+from islands.report.comparison import mann_whitney
 
 CLUSTERS = ("cloud1600", "calls_10000_256_1", "affinity, 200 moves")
 GRAPHS = (

@@ -11,7 +11,7 @@ from inputs import heavy_pairs, separate_pieces, stencil
 from scipy import sparse
 
 import islands
-from islands.report.mann_whitney import mann_whitney
+from islands.report.comparison import mann_whitney
 
 GRAPHS = ("4elt", "delaunay_n15")
 MACHINES = ("flat:8", "flat:64", "mesh:8x8", "torus:4x4x4", "tree:4x4x4:1,10,100")

@@ -4,13 +4,13 @@ import sys
 from pathlib import Path
 
 import islands
-from islands.report import drawing, figures, instance_plots, study_plots
+from islands.report import drawing, figures, instance_plots
 
 
 def main(folder, picture):
     study = islands.write_report(folder, page=False)
     if study.scales_islands:
-        text = drawing.on_a_page([study_plots.speedup(study.scaling)], 1, 5)
+        text = drawing.on_a_page([figures.speedup(study.scaling)], 1, 5)
     else:
         groups = figures.instances_that_ran(study)
         text = drawing.on_a_page([instance_plots.final_gaps(g, g[0].name) for g in groups], 2)

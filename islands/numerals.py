@@ -1,7 +1,7 @@
 """Numbers as people like to read them."""
 
-# A number of up to so many digits is shown whole: it is probably exact. A longer one is rounded to
-# the second count, but keeps its cents.
+# A number of up to this number of digits is shown whole: it is probably exact. A longer one is
+# rounded to the second count, but keeps its cents.
 _EXACT_DIGITS, _ROUNDED_DIGITS = 12, 9
 
 

@@ -14,8 +14,8 @@ from islands.runner.worker import new_group
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS
 from islands.search.memetic.ruin.layout import lay_out_tasks
-from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.memetic.ruin.weighting import compile_weighting
+from islands.search.memetic.tuning import RuinTuning
 
 
 def compile_everything() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from islands.archipelago.config import why_no_regions
 from islands.backends.options import BackendOptions
-from islands.checks import NO_LIMIT, checked
+from islands.checks import checked
 from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
 from islands.experiment import provenance
 from islands.experiment.extension import kept_cases
@@ -92,14 +92,14 @@ class JobRunner:
         """`solving` loads the compiler, which repeated runs load only while their workers start."""
         job = self._job
         if job.kind == "solve" and not job.cases[0].config.settings.objective:
-            from islands.solving.stages import solve
+            from islands.solving.solver import solve
 
             solve(job, recorder, workers, self._checkpoint)
             return
         explain_infeasibility(job, recorder)
         do_runs(job, recorder, workers, self._checkpoint)
         if job.proof_limit:
-            from islands.solving.stages import prove_each_case
+            from islands.solving.solver import prove_each_case
 
             prove_each_case(job, recorder, workers, self._checkpoint)
 
@@ -107,7 +107,7 @@ class JobRunner:
 def _note_cores(job: Job) -> None:
     """A scaling study keeps the fewest cores that it has run on, since more workers share them."""
     cores = usable_cpus()
-    job.notes["cores"] = min(job.notes.get("cores", cores), cores)
+    job.provenance.cores = min(job.provenance.cores or cores, cores)
     if (most := max(case.workers or 1 for case in job.cases)) > cores:
         warn(
             f"the study times up to {most} workers on {cores} cores, where they can only take turns"
@@ -139,12 +139,12 @@ def start(
     """Run a new job. One that `extends` keeps the runs of a smaller one in `out`."""
     runner = JobRunner(job, progress, **options)
     _warn_of_missing_regions(job)
-    job.notes |= {"versions": dict(provenance.versions()), "encoding": encoding}
+    job.provenance.versions, job.provenance.encoding = dict(provenance.versions()), encoding
     if out is None:
         return runner.finish(JobResults.empty(job), None)
     job.identities = identities_of(case.config.settings for case in job.cases)
     sources = {problem.source for problem in distinct_problems(job) if problem.source}
-    job.notes["sources"] = {source: digest_of_source(Path(source)) for source in sources}
+    job.provenance.sources = {source: digest_of_source(Path(source)) for source in sources}
     if extends and (out / DATABASE).exists():
         with contextlib.closing(Store.open(out, writing=True)) as store:
             return runner.finish(_take_over(store, job, runner), store)
@@ -161,12 +161,12 @@ def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
         kept = kept_cases(stored, begun | {case for case, _ in results.checkpoints}, job)
     store.database.start_writing()
     store.upgrade(stored, results)
-    if earlier := stored.notes.get("earlier_search"):
+    if earlier := stored.provenance.earlier_search:
         numbers = {new: earlier[old] for old, new in kept.items()}
-        job.notes["earlier_search"] = [numbers.get(case, []) for case in range(len(job.cases))]
-    if "cores" in job.notes:
-        job.notes["cores"] = min(job.notes["cores"], stored.notes.get("cores", NO_LIMIT))
-    job.notes["starts"] = stored.notes.get("starts", [])
+        job.provenance.earlier_search = [numbers.get(case, []) for case in range(len(job.cases))]
+    if cores := job.provenance.cores:
+        job.provenance.cores = min(cores, stored.provenance.cores or cores)
+    job.provenance.starts = stored.provenance.starts
     runner.note_start()
     store.replace_job(job, kept)
     return store.read_progress(job, details=True)
@@ -183,7 +183,10 @@ def _warn_of_missing_regions(job: Job) -> None:
 
 def warn_of_changed_functions(job: Job) -> None:
     """Warn, and do not refuse: mending a function that failed is a good reason to change it."""
-    began_with, is_comparable = job.notes["versions"]["python"], provenance.has_the_same_python(job)
+    began_with, is_comparable = (
+        job.provenance.versions["python"],
+        provenance.has_the_same_python(job),
+    )
     identities = {
         function: identity
         for case, own in zip(job.cases, job.identities, strict=True)
@@ -204,10 +207,12 @@ def check_unchanged(job: Job, folder: Path) -> None:
         if problem.source is None or not Path(problem.source).exists():
             continue
         # The bytes tell without knowing how they were read: `load` may have been given a machine.
-        digests = job.notes.get("sources")
+        digests = job.provenance.sources
         if digests and digests.get(problem.source) == digest_of_source(Path(problem.source)):
             continue
-        options = {key: job.notes.get(key) for key in ("encoding", "machine", "imbalance")}
+        options = {
+            key: getattr(job.provenance, key) for key in ("encoding", "machine", "imbalance")
+        }
         with contextlib.suppress(InputError):
             if (
                 load(problem.source, objective=problem.objective, **options).fingerprint

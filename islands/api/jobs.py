@@ -27,11 +27,11 @@ from islands.archipelago.settings import (
 from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported, take_objective, with_functions
-from islands.experiment.job import METHODS, Case, Job, ProgressCallback
+from islands.experiment.job import METHODS, Case, Job, ProgressCallback, Provenance
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
 from islands.formats.assignments import read_assignment
-from islands.formats.graphs.networkx_graph import is_graph
+from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import Instance, load_all
 from islands.limits import usable_cpus
 from islands.problem.inputs.generator import BUNDLED
@@ -85,8 +85,7 @@ def run(
         raise InputError("the list of instances is empty")
     problems = [with_fine_units(problem, settings.time_limit) for problem in problems]
     cases = [_case(problem, settings, encoding) for problem in problems]
-    job = Job("run", cases, runs, proof_limit if prove else None)
-    job.notes |= {"machine": machine, "imbalance": imbalance}
+    job = Job("run", cases, runs, proof_limit if prove else None, Provenance(machine, imbalance))
     return cast(Experiment, start(job, _path(out), encoding, progress, where))
 
 
@@ -146,8 +145,14 @@ def solve(
         settings = request.before_a_proof(problem, settings, proving.searches_on)
     else:
         proof_limit, settings = None, request.using_all_the_time(settings)
-    job = Job("solve", [_case(problem, settings, encoding)], 1, proof_limit, proving=proving)
-    job.notes |= {"machine": machine, "imbalance": imbalance}
+    job = Job(
+        "solve",
+        [_case(problem, settings, encoding)],
+        1,
+        proof_limit,
+        Provenance(machine, imbalance),
+        proving=proving,
+    )
     files = {"page": _path(page), "moves": _path(moves)}
     return cast(Solution, start(job, _path(out), encoding, progress, where | files))
 

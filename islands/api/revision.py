@@ -1,17 +1,27 @@
 """An instance under the options that change it: an objective, and the plan that runs now."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from islands.checks import checked
 from islands.errors import InputError
 from islands.formats.assignments import read_current
 from islands.formats.instances import Instance, load_one
+from islands.problem.inputs.building import build_problem, parts_of
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import for_options
-from islands.problem.inputs.replanning import replanned
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Number, plus
 from islands.problem.rules.moved_sizes import checked_max_moved
+from islands.problem.rules.moves import (
+    WITHOUT_MOVES,
+    execution_without_moves,
+    leaving,
+    move_charges,
+)
 
 
 class Revision(NamedTuple):
@@ -51,3 +61,26 @@ class Revision(NamedTuple):
             )
         cost = problem.move_cost if cost is None else cost
         return replanned(problem, problem.current, cost, **limits)
+
+
+def replanned(
+    problem: Problem, current: np.ndarray, move_cost: Number | str | None, **limits: Any
+) -> Problem:
+    """Moves count from `current` alone, even if the problem had a current plan already. The
+    `limits` are arguments of `build_problem`, and each holds as before where it is None."""
+    rows = problem.rows._replace(execution=execution_without_moves(problem))
+    charged = rows.execution
+    if move_cost:
+        charges = move_charges(problem, current, move_cost)
+        rows, tasks = rows.split_by(current, np.unique(charges.units, return_inverse=True)[1])
+        paid = charges.units[tasks, None] * leaving(current[tasks], problem.processors)
+        charged = plus(rows.execution, charges.holding(paid))
+    parts = parts_of(problem) | rows._replace(execution=charged)._asdict()
+    parts |= {name: limit for name, limit in limits.items() if limit is not None}
+    revised = build_problem(**parts, current=current, move_cost=move_cost)
+    revised = replace(
+        revised, caveats=problem.caveats, workable_imbalance=problem.workable_imbalance
+    )
+    if move_cost and not revised.exact:
+        revised.originals[WITHOUT_MOVES] = rows.execution.floats()
+    return revised

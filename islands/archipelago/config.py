@@ -29,7 +29,7 @@ _WIDEST_WINDOW = 31
 _BUFFER_BYTES = 2**18
 # For any algorithm but the memetic search. More solve a region better, and visit fewer.
 _GENERATIONS_IN_A_ROUND = 100
-# Up to so many tasks, even a chain has a quarter of all pairs.
+# Up to this number of tasks, even a chain has a quarter of all pairs.
 _FEW_TASKS = 16
 
 
@@ -67,7 +67,7 @@ class RunConfig:
 
     @property
     def own_cost(self) -> OwnCost | None:
-        return self.kinds[0].own.get("objective")
+        return self.kinds[0].own_cost
 
     def island(self, k: int) -> IslandSettings:
         return self.kinds[k % len(self.kinds)]
@@ -110,8 +110,7 @@ class RunConfig:
 
 
 def make_config(users_problem: Problem, given: Settings) -> RunConfig:
-    islands = given.of_islands()
-    algorithm = algorithm_of_islands(given.algorithms())
+    algorithm, numbers = algorithm_of_islands(given.algorithms())
     form = search_form(users_problem, algorithm.grouping)
     problem = form.problem
     for rule in unsupported(problem, algorithm.rules):
@@ -121,8 +120,11 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
             "the memetic search needs the problem's own costs; an objective function is for the "
             "algorithm paper, or one of your own"
         )
-    own_cost = {"objective": given.objective and OwnCost(given.objective, form.task_of)}
-    kinds = [algorithm.island_settings(problem, each | own_cost) for each in islands]
+    own_cost = OwnCost(given.objective, form.task_of) if given.objective else None
+    kinds = [
+        algorithm.island_settings(problem, each.given(own_cost, number))
+        for each, number in zip(given.of_islands(), numbers, strict=True)
+    ]
     places = _places_for_immigrants(kinds, given)
     defaults = algorithm.run_defaults(problem, kinds, timed=given.time_limit is not None)
     regions = _region_use(problem, given, algorithm, kinds[0])

@@ -26,7 +26,7 @@ from islands.problem.model import Problem
 from islands.search.algorithm import Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, new_populations
 from islands.search.population.encoding import encoding_of
-from islands.search.population.own_cost_history import WithCostsInHistory
+from islands.search.population.stepwise import WithCostsInHistory
 
 # A checkpoint's arrays of this prefix are the algorithm's own.
 SEARCH_PREFIX = "search."

@@ -11,9 +11,10 @@ from typing import Any
 from islands.archipelago.topology import own_edges
 from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
 from islands.errors import InputError, quoted, warn
+from islands.search.algorithm import Given
 from islands.search.catalogue import ALGORITHMS, OPTIONS, algorithm_for
 from islands.search.custom.settings import Evolve
-from islands.search.own_cost import CostFunction
+from islands.search.own_cost import CostFunction, OwnCost
 from islands.search.paper.choices import MAY_BE_FUNCTIONS
 
 EMIGRANTS = ("best", "random", "tournament")
@@ -103,10 +104,14 @@ class Settings:
     def flat(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _RUN_SETTINGS} | dict(self.options)
 
-    def of_islands(self) -> list[dict[str, Any]]:
+    def of_islands(self) -> list["Settings"]:
         """Return the distinct island settings; island k takes entry k, counting round and round."""
-        shared = replace(self, per_island=()).flat()
-        return [make_settings(shared | dict(own)).flat() for own in self.per_island] or [shared]
+        shared = replace(self, per_island=())
+        return [make_settings(shared.flat() | dict(own)) for own in self.per_island] or [shared]
+
+    def given(self, own_cost: OwnCost | None, algorithm: int) -> Given:
+        sizes = self.population, self.elite, self.same_cost, self.tournament
+        return Given(*sizes, own_cost, algorithm, self.islands, self.options)
 
     def functions(self) -> list[Callable[..., Any]]:
         tables = self.flat(), *self.per_island
@@ -139,8 +144,8 @@ def warn_of_unused(configurations: Mapping[str, Settings]) -> None:
         if settings.latency and not settings.simulate_cores:
             warn("the setting latency has no effect without simulate_cores")
         for island in settings.of_islands():
-            algorithm = algorithm_for(island["algorithm"])
-            for name in (n for n in (*OPTIONS, "tournament") if island[n] != defaults[n]):
+            algorithm, values = algorithm_for(island.algorithm), island.flat()
+            for name in (n for n in (*OPTIONS, "tournament") if values[n] != defaults[n]):
                 # An emigrant may be chosen by tournament under any algorithm.
                 is_read = algorithm.reads(name) or name == settings.emigrants
                 is_used[name] = is_used.get(name, False) or is_read

@@ -28,8 +28,8 @@ from islands.search.algorithm import NEVER, Budget, Search, State, after
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
 
-# A turn lasts this share of the island's time so far, or at least so many seconds. Longer turns
-# keep an island in the cache, and let it get further ahead of the others when a run ends.
+# A turn lasts this share of the island's time so far, or at least this number of seconds. Longer
+# turns keep an island in the cache, and let it get further ahead of the others when a run ends.
 _TURN_SHARE, _SHORTEST_TURN = 0.05, 0.002
 # An interval that takes more seconds may have lost the CPU meanwhile, which Python then checks.
 # Less finds shorter losses, and leaves compiled code more often.

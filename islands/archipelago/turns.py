@@ -16,9 +16,8 @@ import numpy as np
 
 from islands.archipelago.clocks import Stopwatch, restamp
 from islands.archipelago.config import RunConfig
-from islands.archipelago.migrants import MigrationState
+from islands.archipelago.migrants import MigrationState, UserPolicies
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
-from islands.archipelago.policies import UserPolicies
 from islands.compiled.intrinsics import call_at, clock_ns
 from islands.compiled.jit import compile_for, fast, inline, kernel
 from islands.problem.model import Problem

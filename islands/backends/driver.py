@@ -25,7 +25,8 @@ _LEAVE_SECONDS = 1.0
 
 
 def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") -> None:
-    """Serve the caller's orders. With no address, start a node of so many CPUs in the folder."""
+    """Serve the caller's orders. With no address, start a node of the given number of CPUs in the
+    folder."""
     Thread(target=_leave_with, args=(int(caller), folder), daemon=True).start()
     with Listener(socket, authkey=os.environ.pop(KEY_VARIABLE).encode()) as listener:
         connection: Any = listener.accept()

@@ -4,9 +4,14 @@ import contextlib
 import itertools
 import logging
 import pickle
+import site
+import sys
+import sysconfig
 import time
 from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
 from queue import SimpleQueue
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
@@ -22,7 +27,6 @@ from islands.backends.base import (
     Reply,
 )
 from islands.backends.direct_calls import DirectCalls, connect
-from islands.backends.user_code import modules_beside
 from islands.errors import InputError, IslandsError
 from islands.sources import package_sources
 
@@ -254,3 +258,34 @@ class RayBackend(Backend):
             f"could not join the Ray cluster at {address}: {cause}; run this on one of its nodes, "
             f"with the same Ray and Python; {_AUTH_ADVICE}"
         )
+
+
+def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
+    """Return the imported source modules that are not installed, and lie where a function's own
+    does."""
+    installed = [
+        *sysconfig.get_paths().values(),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+    ]
+    installed.remove(sysconfig.get_path("data"))
+    folders = {
+        name: _import_root(name, Path(file))
+        for name, module in list(sys.modules.items())
+        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and file.endswith(".py")
+        and not file.startswith(tuple(installed))
+        and name.partition(".")[0] != "islands"
+    }
+    # A function from a notebook has no file, and may use any module of the user's.
+    owners = [getattr(each, "func", each).__module__ for each in functions]
+    wanted = {folders.get(name) for name in owners}
+    if "__main__" in owners and "__main__" not in folders:
+        wanted = {*folders.values()}
+    return [sys.modules[n] for n, folder in folders.items() if folder in wanted and n != "__main__"]
+
+
+def _import_root(name: str, file: Path) -> Path:
+    for _ in range(1 + name.count(".") + (file.name == "__init__.py")):
+        file = file.parent
+    return file

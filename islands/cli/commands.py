@@ -38,7 +38,7 @@ from islands.version import __version__
 if TYPE_CHECKING:
     from islands.problem.model import Problem
 
-DONE, FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
+DONE, FAILED, INFEASIBLE, INTERRUPTED = 0, 1, 3, 130
 
 app = App(
     name="islands",
@@ -320,7 +320,7 @@ def example(
         kind: shop (default) has all nine tables; fleet has hosts with prices and zones;
             hot-node has a load to spread.
     """
-    from islands.formats.bundled import write_example
+    from islands.formats.references import write_example
 
     write_example(kind, folder, overwrite=force)
     say(f"Wrote {folder}. Next: islands solve {shlex.quote(str(folder))}")

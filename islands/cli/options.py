@@ -154,9 +154,9 @@ class Moves:
     """For each task that leaves its processor: a number, or a resource, to cost the task's demand
     of it. Without this, moves only break ties."""
     max_moves: int | None = None
-    """At most so many tasks leave a processor that still exists."""
+    """The most tasks that may leave a processor that still exists."""
     max_moved: list[str] | None = None
-    """Those tasks have at most so much of a resource in all, as in disk=500GiB. Repeat it for
+    """The most of a resource that those tasks may have in all, as in disk=500GiB. Repeat it for
     another resource."""
 
 
@@ -193,7 +193,7 @@ def given(*groups: Any) -> dict[str, Any]:
         if value is not None
     }
     if "topology" in options:
-        from islands.formats.edges import read_topology
+        from islands.archipelago.topology import read_topology
 
         options["topology"] = read_topology(options["topology"])
     if "per_island" in options:

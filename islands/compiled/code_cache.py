@@ -114,7 +114,8 @@ def _compiler_digest() -> str:
 
 @contextlib.contextmanager
 def locked(name: str, seconds: float) -> Iterator[bool]:
-    """Hold a lock, or yield False if another process still has it after so many seconds.
+    """Hold a lock, or yield False if another process still has it after the given number of
+    seconds.
 
     Where the file system has no locks, each process compiles for itself: a lock that is only a file
     would outlive a process that is killed.

@@ -9,8 +9,7 @@ from numba._dispatcher import compute_fingerprint
 
 from islands.compiled.compiling import Request, request
 from islands.compiled.intrinsics import call_at
-from islands.compiled.kernel_cache import KernelCache
-from islands.compiled.pipeline import HelperCompiler, KernelCompiler
+from islands.compiled.pipeline import HelperCompiler, KernelCache, KernelCompiler
 from islands.compiled.references import type_of
 
 OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

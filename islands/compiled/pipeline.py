@@ -3,14 +3,24 @@
 Numba would optimize each helper and make machine code of it, and then do both again inside each
 caller, at every level. Here that happens once, in the kernel. The passes for closures, `with`,
 array expressions and the like are left out, since compiled code uses none.
+
+A kernel's machine code, as files in our cache.
+
+It takes the place of Numba's own cache, which needs a folder that it can write, keeps an index that
+two processes can lose each other's entries from, and lets the environment choose where it goes.
 """
 
+import hashlib
+import pickle
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, typed_passes, untyped_passes
+from numba.core import codegen, compiler, serialize, typed_passes, untyped_passes
+from numba.core.compiler import CompileResult
 from numba.core.compiler_machinery import PassManager
 
+from islands.compiled import code_cache
 from islands.compiled.references import mark_as_constant
 
 _PASSES = (
@@ -93,3 +103,39 @@ class HelperCompiler(_Compiler):
         entry_point = object().__sizeof__
         context.insert_user_function(entry_point, result.fndesc, [result.library])
         return result._replace(entry_point=entry_point)
+
+
+class KernelCache:
+    """Numba's dispatcher loads and saves a kernel's code here. A damaged or full cache costs a
+    compilation, never the job."""
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module, self._name = function.__module__, function.__name__
+
+    def holds(self, types: tuple[Any, ...]) -> bool:
+        return code_cache.find(self._file_for(types)) is not None
+
+    def load_overload(self, types: tuple[Any, ...], context: Any) -> Any:
+        try:
+            path = code_cache.find(self._file_for(types))
+            return path and self.loaded(path.read_bytes(), context)
+        except Exception:
+            return None
+
+    def save_overload(self, types: tuple[Any, ...], result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            code_cache.save(self._file_for(types), self.dumped(result))
+
+    @staticmethod
+    def loaded(data: bytes, context: Any) -> Any:
+        return CompileResult._rebuild(context, *pickle.loads(data))
+
+    @staticmethod
+    def dumped(result: Any) -> bytes:
+        return serialize.dumps(result._reduce())
+
+    def _file_for(self, types: tuple[Any, ...]) -> str:
+        key = f"{self._module} {code_cache.source_digest(self._module)} {tuple(map(str, types))}"
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.code"

@@ -14,10 +14,10 @@ _ADVICE = "restore it, give it a new name, or start a new folder"
 def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, int]:
     """Map each case that has `begun` to its index in the wanted study, if its runs are those that
     this study would make. Refuse if the user has changed or removed it."""
-    if stored.kind != "study":
+    if stored.design is None or wanted.design is None:
         raise InputError(f"holds the results of `{stored.kind}`, and not of a study")
-    if begun and stored.notes["budget"] != wanted.notes["budget"]:
-        ((unit, amount),) = stored.notes["budget"].items()
+    if begun and stored.design.budget != wanted.design.budget:
+        ((unit, amount),) = stored.design.budget.items()
         raise InputError(f"the budget has changed from {amount:,} {unit}; {_ADVICE}")
     if begun and wanted.runs < stored.runs:
         raise InputError(f"runs is {wanted.runs}, but the study already has {stored.runs}")
@@ -51,7 +51,8 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
 
 def _key(job: Job, case: Case) -> tuple[Any, ...]:
     settings = case.config.settings
-    scale = (settings.islands, settings.time_limit) if job.notes.get("scales_islands") else None
+    scales_islands = job.design and job.design.scales_islands
+    scale = (settings.islands, settings.time_limit) if scales_islands else None
     return case.problem.name, case.problem.fingerprint, case.configuration, case.workers, scale
 
 

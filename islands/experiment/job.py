@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from islands.archipelago.config import RunConfig
 from islands.archipelago.state import Checkpoint
-from islands.experiment.batches import Runs
 from islands.experiment.functions import Identity
+from islands.experiment.runs import Runs
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
@@ -15,7 +15,7 @@ from islands.problem.numbers.fixed_point import Number
 
 
 class Case(NamedTuple):
-    """One instance under one configuration. In a scaling study, also on so many workers."""
+    """One instance under one configuration. In a scaling study, also on a number of workers."""
 
     problem: Problem
     config: RunConfig
@@ -54,6 +54,30 @@ class ProofSettings:
     stops_at_bound: bool = False  # whether the runs end at the trivial bound
 
 
+@dataclass(frozen=True)
+class StudyDesign:
+    title: str
+    baseline: str  # the configuration that the others are compared with
+    budget: dict[str, float]
+    target_gap: float
+    scales_islands: bool = False
+
+
+@dataclass
+class Provenance:
+    """How a job's instances were read, and where and with what it ran."""
+
+    machine: str | None = None
+    imbalance: float | None = None
+    encoding: str | None = None
+    sources: dict[str, str] | None = None  # a digest of each instance's file
+    versions: dict[str, str] = field(default_factory=dict)
+    starts: list[dict[str, Any]] = field(default_factory=list)
+    cores: int | None = None  # the fewest that a scaling study has run on
+    # For each case, the runs that release 0.1's different memetic search made or began.
+    earlier_search: list[list[int]] | None = None
+
+
 @dataclass
 class Job:
     kind: str  # run, solve or study
@@ -61,8 +85,8 @@ class Job:
     runs: int
     # Seconds for each case's proof; None for no proofs.
     proof_limit: float | None = None
-    # What reports need beside the results: a title, a baseline, versions.
-    notes: dict[str, Any] = field(default_factory=dict)
+    provenance: Provenance = field(default_factory=Provenance)
+    design: StudyDesign | None = None
     proving: ProofSettings = field(default_factory=ProofSettings)
     # For each case of a stored job, its functions as they were when the job began.
     identities: list[list[Identity]] = field(default_factory=list)

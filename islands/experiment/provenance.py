@@ -1,4 +1,4 @@
-"""Where, when and with what a job ran. Its store keeps this among the job's notes."""
+"""Where, when and with what a job ran."""
 
 import platform
 import shlex
@@ -37,12 +37,14 @@ def note_start(job: Job, backend: str, workers: int | None) -> None:
         "workers": workers,
         "versions": versions(),
     }
-    job.notes["starts"] = [*job.notes.get("starts", ()), record]
+    job.provenance.starts.append(record)
 
 
 def has_the_same_python(job: Job) -> bool:
     """Only then do digests of code compare."""
-    return job.notes["versions"]["python"].split(".")[:2] == [*platform.python_version_tuple()[:2]]
+    return job.provenance.versions["python"].split(".")[:2] == [
+        *platform.python_version_tuple()[:2]
+    ]
 
 
 def _processor() -> str:

@@ -1,7 +1,6 @@
 """Passes results on as they come: to the results, the store and the progress callback."""
 
 from islands.archipelago.state import Checkpoint
-from islands.experiment.batches import RunBatch
 from islands.experiment.job import (
     Job,
     JobResults,
@@ -10,6 +9,7 @@ from islands.experiment.job import (
     Proof,
     ProofCheckpoint,
 )
+from islands.experiment.runs import RunBatch
 from islands.experiment.storage.store import Store
 
 

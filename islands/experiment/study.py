@@ -15,8 +15,8 @@ from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings,
 from islands.checks import NO_LIMIT, SECONDS, check_names, checked
 from islands.errors import InputError, quoted, suggestion, warn
 from islands.experiment.functions import take_objective, with_functions
-from islands.experiment.job import Case, Job
-from islands.formats.graphs.networkx_graph import is_graph
+from islands.experiment.job import Case, Job, Provenance, StudyDesign
+from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
@@ -76,14 +76,9 @@ def read_study(
                 for n, s in configurations.items()
             }
         )
-        notes = {
-            "scales_islands": bool(island_counts),
-            "title": _get(study, "title", str, path.stem),
-            "baseline": baseline,
-            "budget": budget,
-            **{key: study.get(key) for key in ("machine", "imbalance")},
-            "target_gap": checked("target_gap", study.get("target_gap", 0)),
-        }
+        title = _get(study, "title", str, path.stem)
+        target_gap = checked("target_gap", study.get("target_gap", 0))
+        design = StudyDesign(title, baseline, budget, target_gap, bool(island_counts))
         cases = []
         for problem in map(prepare, _problems(study, path.parent, encoding, objective)):
             for name, settings in configurations.items():
@@ -92,7 +87,8 @@ def read_study(
                 cases += [
                     Case(problem, p, name, n or None) for p in configs for n in worker_counts or [0]
                 ]
-        return Job("study", cases, runs, notes=notes)
+        provenance = Provenance(study.get("machine"), study.get("imbalance"))
+        return Job("study", cases, runs, None, provenance, design)
 
 
 def _plain(value: Any) -> Any:
@@ -224,7 +220,9 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
             f"{unit} of different algorithms are not equal work: these count "
             f"{' and '.join(counts)}; budget seconds"
         )
-    improvements = {own["improve"] for each in configurations.values() for own in each.of_islands()}
+    improvements = {
+        own.options["improve"] for each in configurations.values() for own in each.of_islands()
+    }
     if unit == "offspring" and len(improvements) > 1:
         warn("offspring that descend take far more work than others; budget evaluations or seconds")
     if unit == "offspring":

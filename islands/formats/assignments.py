@@ -1,4 +1,4 @@
-"""Assignments in files and on the command line."""
+"""Assignments and other placements of tasks, in files and on the command line."""
 
 import os
 import re
@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted, warn
-from islands.formats.tables.placements import read_placements
-from islands.formats.tables.sheets import csv_text, read_csv
+from islands.formats.tables.columns import Table
+from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
+from islands.formats.tables.sheets import Sheet, csv_text, read_csv
 from islands.formats.text.documents import read_json
 from islands.formats.text.files import blaming, read_text, stem_and_suffix, write_file
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
 from islands.problem.inputs.labels import pairs_in
+from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment, evaluate
 from islands.problem.rules.moves import GONE, NEW
@@ -215,3 +217,22 @@ def _from_numbers(problem: Problem, text: str, path: Path) -> list[int]:
         if not 1 <= placed.get(task, 0) <= problem.processors:
             raise InputError(f"task {task} needs one processor from 1 to {problem.processors}")
     return [placed[task] - 1 for task in range(1, tasks + 1)]
+
+
+def read_placements(sheet: Sheet, tasks: Names, processors: Names) -> tuple[Table, list[int]]:
+    return find_list(sheet, [Column(TASK, tasks), Column(PROCESSOR[:-1], processors)])
+
+
+def placements_in(sheets: Mapping[str, Sheet], tasks: Names, processors: Names) -> PlacementList:
+    placements = PlacementList(len(tasks), len(processors))
+    for title in (title for title in ("forbidden", "pinned") if title in sheets):
+        table, (task, processor) = read_placements(sheets[title], tasks, processors)
+        who, where = table.indexes(task, tasks), table.indexes(processor, processors)
+        if title == "forbidden":
+            placements.forbid(who, where)
+            continue
+        table.refuse_repeats(task, who.tolist(), "task")
+        for row in np.flatnonzero(placements.excludes(who, where))[:1]:
+            raise InputError(f"{table.at(row)}: this placement is both pinned and forbidden")
+        placements.pin(who, where)
+    return placements

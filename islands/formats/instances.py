@@ -13,14 +13,25 @@ from pathlib import Path
 from typing import Protocol
 
 from islands.errors import InputError, gathering_caveats, quoted
-from islands.formats.benchmarks.gap import count_instances, read_gap
 from islands.formats.benchmarks.metis import may_be_metis, read_metis
-from islands.formats.benchmarks.readers import is_cordeau, read_cordeau, read_dat, read_tap
+from islands.formats.benchmarks.plain_numbers import (
+    count_instances,
+    is_cordeau,
+    read_cordeau,
+    read_dat,
+    read_gap,
+    read_tap,
+)
 from islands.formats.benchmarks.wcsp import read_wcsp
 from islands.formats.graphs.edge_list import is_marked_as_edge_list, read_edge_list
-from islands.formats.graphs.libraries import MATRIX_SUFFIXES, read_networkx_file, read_scipy_file
+from islands.formats.graphs.libraries import (
+    MATRIX_SUFFIXES,
+    is_graph,
+    read_graph,
+    read_networkx_file,
+    read_scipy_file,
+)
 from islands.formats.graphs.matrix_market import read_matrix_market
-from islands.formats.graphs.networkx_graph import is_graph, read_graph
 from islands.formats.json_instance import read_document
 from islands.formats.references import known_reference, read_references
 from islands.formats.tables import reader as tables

@@ -1,4 +1,4 @@
-"""Known costs: the bundled optima, a solution beside an instance, or the user's own list."""
+"""Bundled files, and known costs: optima, a solution beside an instance, or the user's list."""
 
 import contextlib
 from functools import cache
@@ -6,10 +6,16 @@ from pathlib import Path
 
 from islands.errors import InputError
 from islands.formats.assignments import read_assignment
-from islands.formats.bundled import bundled
 from islands.formats.tables.grids import Column, find_list
 from islands.formats.tables.sheets import read_csv
-from islands.formats.text.files import blaming, read_text, stem_and_suffix
+from islands.formats.text.files import (
+    blaming,
+    read_bytes,
+    read_text,
+    refuse_existing,
+    stem_and_suffix,
+    write_file,
+)
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
 from islands.problem.inputs.generator import FAMILIES, generated
@@ -65,3 +71,15 @@ def _bundled_fingerprint(name: str) -> str | None:
 def _bundled_optima() -> dict[str, Reference]:
     known = read_references(bundled("optima.csv")) | read_references(bundled("best_known.csv"))
     return {name: reference for name, reference in known.items() if reference.proven}
+
+
+def bundled(name: str) -> Path:
+    installed = Path(__file__).with_name("bundled_files") / name
+    return installed if installed.exists() else Path(__file__).parents[2] / "instances" / name
+
+
+def write_example(kind: str, folder: Path, *, overwrite: bool) -> None:
+    if not overwrite:
+        refuse_existing(folder)
+    for table in sorted(bundled(kind).glob("*.csv")):
+        write_file(folder / table.name, read_bytes(table))

@@ -1,22 +1,30 @@
 """Saving an instance. Each format lists the rules that it holds, and any other is refused."""
 
+import math
 import os
+import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from islands.errors import InputError, warn
-from islands.formats.benchmarks import writers
+from islands.formats.benchmarks import plain_numbers
 from islands.formats.benchmarks.wcsp import write_wcsp
 from islands.formats.json_writer import write_document
-from islands.formats.lp import write_lp
 from islands.formats.tables.reader import TABLES
 from islands.formats.tables.sheets import csv_text
 from islands.formats.tables.workbooks import workbook_bytes
 from islands.formats.tables.writer import tables_of
 from islands.formats.text.files import blaming, refuse_existing, stem_and_suffix, write_file
+from islands.problem.form.rewriting import search_form
+from islands.problem.linear_model import LinearModel
 from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import to_text
 from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.catalogue import Supported, unsupported
@@ -33,9 +41,71 @@ from islands.problem.rules.prices import PRICES
 from islands.problem.rules.together import TOGETHER
 from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
 from islands.problem.rules.varying_demands import VARYING_DEMANDS
+from islands.problem.sizes import check_size
 from islands.problem.tallies import Shape
 
+# CPLEX reads lines of up to 560 characters, and some solvers fewer.
+_WIDTH = 255
 Files = dict[Path, str | bytes]
+
+
+def write_lp(problem: Problem) -> str:
+    """Name the variables x_i_k, y_p_k_l and so on, with tasks, pairs and processors from 1."""
+    check_size(problem.tasks, problem.processors, 10 * len(problem.pairs))
+    limit, has_peak = problem.given_limit, OBJECTIVE.is_in(problem)
+    model = LinearModel(problem, needs_total=not has_peak or limit is not None)
+    costs, decimals = model.arrays()["costs"], problem.given_terms.execution.decimals
+    if has_peak and (peak := search_form(problem, "kept").problem.peak):
+        is_limited = peak.divisors < np.inf
+        rows = model.add_loads(peak, np.where(is_limited, 0, peak.largest_loads()))
+        room = np.where(is_limited, peak.divisors, 0) * float(1 / peak.unit / Fraction(peak.steps))
+        model.minimise_only(rows, -room, np.inf)
+    arrays = model.arrays()
+    names = [
+        "_".join([letter, *(str(n + 1) for n in (labels[first], *places))])
+        for letter, labels, numbers in model.variables
+        for first, *places in np.ndindex(numbers.shape)
+    ]
+
+    def total(columns: np.ndarray, values: np.ndarray, decimals: int) -> str:
+        terms = zip(columns.tolist(), values.tolist(), strict=True)
+        text = " ".join(f"{'-+'[c >= 0]} {to_text(abs(c), decimals)} {names[n]}" for n, c in terms)
+        return text or f"0 {names[0]}"
+
+    whole, rules = total(np.arange(len(costs)), costs, decimals), []
+    spans = pairwise([*arrays["starts"].tolist(), len(arrays["columns"])])
+    limits = (arrays[name].tolist() for name in ("low", "high", "decimals"))
+    for (first, end), low, high, places in zip(spans, *limits, strict=True):
+        terms = total(arrays["columns"][first:end], arrays["values"][first:end], int(places))
+        rules.append(f"{terms} {'=' if low == high else '<='} {to_text(high, int(places))}")
+    if limit:
+        highest = (
+            limit.units.item() - 1 if limit.exact else math.nextafter(limit.units[0], -math.inf)
+        )
+        rules.append(f"{whole} <= {to_text(highest, limit.decimals)}")
+    lines = [
+        *(f"\\ task {i}: {name!a}"[:_WIDTH] for i, name in enumerate(problem.task_names or (), 1)),
+        *(
+            f"\\ processor {k}: {name!a}"[:_WIDTH]
+            for k, name in enumerate(problem.processor_names or (), 1)
+        ),
+        "Minimize",
+        _wrapped(f"cost: {names[-1] if has_peak else whole}"),
+        "Subject To",
+        *(_wrapped(f"r{number}: {rule}") for number, rule in enumerate(rules, 1)),
+        *["Bounds", f" {names[-1]} free"] * (problem.objective == MAKESPAN),
+        "Binary",
+        _wrapped(" ".join(names[: arrays["binaries"]])),
+        "End",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _wrapped(line: str) -> str:
+    if len(line) < _WIDTH:
+        return f" {line}"
+    lines = textwrap.wrap(line, _WIDTH - 1, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(f" {each}" for each in lines)
 
 
 class Writer(NamedTuple):
@@ -76,12 +146,12 @@ _OF_TABLES = (
 _OF_WCSP = (PLACEMENTS, CONFLICTS, APART, COST_LIMIT)
 _OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT, MOVE_LIMIT, MOVED_SIZES, OBJECTIVE)
 WRITERS = {
-    ".tap": Writer("a .tap file", _one_file(writers.write_tap), (), holds_names=False),
+    ".tap": Writer("a .tap file", _one_file(plain_numbers.write_tap), (), holds_names=False),
     ".dat": Writer(
-        "a .dat file", _one_file(writers.write_elloumi), (CAPACITIES,), holds_names=False
+        "a .dat file", _one_file(plain_numbers.write_elloumi), (CAPACITIES,), holds_names=False
     ),
     ".txt": Writer(
-        "a .txt file", _one_file(writers.write_cordeau), (CAPACITIES,), holds_names=False
+        "a .txt file", _one_file(plain_numbers.write_cordeau), (CAPACITIES,), holds_names=False
     ),
     ".wcsp": Writer("a .wcsp file", _one_file(write_wcsp), _OF_WCSP, holds_names=False),
     ".lp": Writer("an .lp file", _one_file(write_lp), (*_OF_JSON, *Shape)),

@@ -22,7 +22,7 @@ class Peak:
     weights: np.ndarray
     table_of: np.ndarray
     tables: np.ndarray
-    # A load's height is `floor(load / divisors[k] * steps)`, which is worth so many `unit`s.
+    # A load's height is `floor(load / divisors[k] * steps)`, and each step is worth one `unit`.
     divisors: np.ndarray
     steps: float
     unit: Fraction

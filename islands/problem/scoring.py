@@ -12,9 +12,16 @@ import numpy as np
 from islands.compiled.arrays import frozen
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, kernel
-from islands.problem.counting import Counting, count_task, counting_of
+from islands.problem.counting import (
+    Counting,
+    PeakCounting,
+    count_loads,
+    count_task,
+    counting_of,
+    peak_counting_of,
+    peak_score,
+)
 from islands.problem.model import OVERLOADED, Problem
-from islands.problem.peak_counting import PeakCounting, count_loads, peak_counting_of, peak_score
 from islands.problem.room import count_room
 from islands.problem.rules.catalogue import all_tallies, rules_in
 

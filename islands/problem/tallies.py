@@ -72,7 +72,7 @@ class Tally(NamedTuple):
         return totals
 
     def charges_each_processor(self, tasks: int) -> bool:
-        """Tell whether the tally charges for each processor that has any of so many tasks."""
+        """Tell whether the tally charges for each processor that has any task."""
         is_by_processor = np.array_equal(self.bin_of, np.arange(len(self.values)))
         counted = np.bincount(self.tasks[self.exempt == NOWHERE], minlength=tasks)
         return self.shape is Shape.CHARGE and is_by_processor and bool(counted.all())

@@ -14,7 +14,7 @@ from islands.problem.numbers.fixed_point import (
 from islands.problem.rows import TaskRows
 from islands.problem.sizes import check_size
 
-# A large table is compared in strips of so many rows, which fit in the processor's cache.
+# A large table is compared in strips of this number of rows, which fit in the processor's cache.
 _STRIP = 64
 
 

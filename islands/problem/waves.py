@@ -25,14 +25,14 @@ from islands.problem.rules.groups import members_of
 from islands.problem.rules.moves import moved_tasks
 
 NO_WAVE = 0
-# If some moves find no room, other sequences are tried: up to so many, and so many moves in all.
-# More order more moves in tight cases, and take longer where no order exists.
+# If some moves find no room, other sequences are tried: up to these numbers of sequences and of
+# moves. More order more moves in tight cases, and take longer where no order exists.
 _MOST_TRIES, _MOST_MOVES_TRIED = 300, 15_000
 _QUICK_TRIES = 10
-# Of the moves that wait for a cell, so many try again when it gains room. More choose better, and
-# take longer where very many wait.
+# Of the moves that wait for a cell, this number try again when it gains room. More choose better,
+# and take longer where very many wait.
 _WOKEN = 8
-# So many of a group's tasks may exchange destinations. More undo longer cycles, more slowly.
+# This number of a group's tasks may exchange destinations. More undo longer cycles, more slowly.
 _MOST_EXCHANGED = 8
 
 Amounts = list[tuple[int, Any]]  # cells, each with an amount

@@ -19,18 +19,18 @@ from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.counting import count_task
 from islands.problem.room import fits, use_room
-from islands.regions.joining import Clusters, join_processors
 from islands.regions.layout import RegionLayout
+from islands.regions.partition import Clusters, join_processors
 from islands.search.memetic.task_sets import Rings, enter, leave, turn
 
-# A task tries so many of its cheapest processors in the region, and so many partners for a swap.
+# The numbers of its cheapest processors in the region, and of swap partners, that a task tries.
 # More find rarer moves, and make fewer sweeps.
 _FAVOURITES, _PARTNERS = 4, 2
-# One proposal in so many is for a processor next to a neighbour's, where a task may run more
-# cheaply than beside the neighbour. Fewer find that sooner, and leave less to the other kinds.
+# One in this number of proposals is for a processor next to a neighbour's, where a task may run
+# more cheaply than beside the neighbour. Fewer find that sooner, and leave less to the other kinds.
 _NEAR_ODDS = 4
-# A task's numbers are fetched from memory so many tasks before their turn. More hides a longer
-# wait, and may lose them from the cache again.
+# A task's numbers are fetched from memory this number of tasks before their turn. More hides a
+# longer wait, and may lose them from the cache again.
 _AHEAD = 4
 ROUND = record_type(
     rng="u8",

@@ -1,8 +1,9 @@
-"""The temperature that all regions share. Annealing needs one cooling over many rounds.
+"""The temperature that all regions share, over the rounds of one phase of annealing.
 
-The plan is first heated until it has melted a little: its cost has risen by some share. It is then
-cooled so that the rate at which moves uphill raise its cost falls steadily. So units do not matter,
-nor how widely the links' weights differ.
+Reheating raises the temperature until the plan's cost has risen by a set share. Cooling then steers
+by the *climbing*: the rise in cost from the uphill moves that one sweep accepts. When the share t
+of the phase has passed, the climbing should be its first value times _LAST_CLIMBING^t, and the
+temperature is corrected toward that. So neither the costs' units nor their spread matter.
 """
 
 import math
@@ -14,25 +15,42 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.regions.methods import Outcome, RegionMethod
 from islands.regions.phases import Phases
-from islands.search.memetic.region_tuning import RegionTuning
 
 COOLING = record_type(
     temperature="f8",
-    hot="f8",  # the temperature at which the plan last melted
+    hot="f8",  # the temperature at which reheating last ended
     heating="i8",  # rounds that are left for that; 0 while it cools
     first_climbing="f8",
 )
-# Heating ends after so many rounds, even if the plan has not melted: it may be unable to.
+# Heating ends after this number of rounds, even if the cost has not risen: it may be unable to.
 _HEATING_ROUNDS = 40
-# A round of annealing cannot pause, so it lasts at most so many seconds, or as much work.
+# A round of annealing cannot pause, so it lasts at most this number of seconds, or as much work.
 _LONGEST_ROUND = 0.1
+# Reheating raises the avoidable cost by this share. More leaves deeper optima, and needs longer to
+# cool.
+_REHEATING = 0.25
+# It raises it less unless there is time for this number of sweeps, and for a task to meet each
+# processor in this number of rounds. Fewer reheat more plans than can recover.
+_AMPLE_SWEEPS, _AMPLE_MEETINGS = 8000, 10
+# Cooling goes on until the moves uphill raise the cost at this share of their first rate, and then
+# quenches for the last share of its time. Less settles light links better, and heavy ones worse.
+_LAST_CLIMBING, _QUENCH = 0.012, 0.06
+# The rounds of one cooling. More mix the regions better, and spend more on partitioning and
+# merging.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 25, 600
+# A round lasts at least this multiple of that overhead. Regions so small that they share processors
+# soon run out of moves, so their rounds are shorter.
+_ROUND_OVER_OVERHEAD, _SHARED_ROUND_OVER_OVERHEAD = 3.0, 0.7
+# In a round, an island splits its region at most this often for each subregion. More waits less for
+# the other islands, and keeps a task longer from their processors.
+_SPLITS_A_SUBREGION = 2
 
 
 class Cooling:
     """Lengths and times are in seconds if the run `is_timed`, and else in generations."""
 
-    def __init__(self, phases: Phases, tuning: RegionTuning, islands: int, is_timed: bool) -> None:
-        self._phases, self._tuning = phases, tuning
+    def __init__(self, phases: Phases, islands: int, is_timed: bool) -> None:
+        self._phases = phases
         self._islands, self._is_timed = islands, is_timed
         self.array = np.zeros(1, COOLING)
         self._state: Any = self.array[0]
@@ -62,7 +80,7 @@ class Cooling:
         subregions = method.partition_shape(self._islands).subregions
         if subregions == 1 or self.is_heating or not self._copying:
             return 1
-        most = self._tuning.splits_a_subregion * subregions
+        most = _SPLITS_A_SUBREGION * subregions
         return min(max(math.ceil(self._waiting / self._copying), 1), most)
 
     def _overhead(self, method: RegionMethod) -> float:
@@ -82,14 +100,14 @@ class Cooling:
     ) -> None:
         """Heat after a round of length `step`, which has left the plan above the best by the
         share `rise` of its avoidable cost."""
-        phase, tuning = self._phases.phase, self._tuning
+        phase = self._phases.phase
         if phase["is_trial"] and rise > 0:
-            self._phases.lengthen_trial(2 * tuning.fewest_rounds * self._overhead(method), now)
-        # A greedy plan has gains enough for a trial to find, and melting would only delay them.
-        wanted = 0 if self._phases.is_trying_the_greedy_plan else tuning.melting
+            self._phases.lengthen_trial(2 * _FEWEST_ROUNDS * self._overhead(method), now)
+        # A greedy plan has gains enough for a trial to find, and reheating would only delay them.
+        wanted = 0 if self._phases.is_trying_the_greedy_plan else _REHEATING
         reheated = rise / max(wanted * self._recovery(method, outcomes, step), 1e-9)
         is_late = now - phase["begin"] > (phase["last"] - phase["begin"]) / 4
-        # The least, since a region of far-flung processors would melt all the others at once.
+        # The least, since a region of far-flung processors would overheat all the others at once.
         rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise < math.inf)
         self._raise_temperature(1 if is_late else reheated, min(rises, default=0))
         # The cooling gets the phase's whole length, as far as the run allows.
@@ -97,51 +115,53 @@ class Cooling:
 
     def cool(self, outcomes: Sequence[Outcome], until: float) -> None:
         """Cool after a round with these outcomes, for the next one, which ends at `until`."""
-        state, phase, tuning = self._state, self._phases.phase, self._tuning
+        state, phase = self._state, self._phases.phase
         elapsed = (until - phase["cooled_from"]) / (phase["end"] - phase["cooled_from"])
         climbing = sum(outcome.climbing for outcome in outcomes)
         state["first_climbing"] = first = state["first_climbing"] or climbing
-        if elapsed > 1 - tuning.quench:
-            state["temperature"] *= 0.6 * (elapsed < 1 - tuning.quench / 3)
+        if elapsed > 1 - _QUENCH:
+            state["temperature"] *= 0.6 * (elapsed < 1 - _QUENCH / 3)
         else:
-            wanted = first * tuning.last_climbing ** (elapsed / (1 - tuning.quench))
+            wanted = first * _LAST_CLIMBING ** (elapsed / (1 - _QUENCH))
             state["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)
 
     def _cooling_round(self, method: RegionMethod) -> float:
-        tuning, length = self._tuning, float(self._phases.phase["length"])
+        length = float(self._phases.phase["length"])
         if not self._is_timed:
             usual, longest = method.round_generations(0), _LONGEST_ROUND * 1e9 / method.child_work
         elif method.partition_shape(self._islands).sharers > 1:
             usual, longest = (
-                self._overhead(method) * tuning.shared_round_over_overhead,
+                self._overhead(method) * _SHARED_ROUND_OVER_OVERHEAD,
                 _LONGEST_ROUND,
             )
         else:
-            usual, longest = self._overhead(method) * tuning.round_over_overhead, _LONGEST_ROUND
-        shortest = min(length / tuning.most_rounds, longest)
-        return min(max(usual, shortest), length / tuning.fewest_rounds)
+            usual, longest = self._overhead(method) * _ROUND_OVER_OVERHEAD, _LONGEST_ROUND
+        shortest = min(length / _MOST_ROUNDS, longest)
+        return min(max(usual, shortest), length / _FEWEST_ROUNDS)
 
     def _recovery(self, method: RegionMethod, outcomes: Sequence[Outcome], step: float) -> float:
-        """Tell from 0 to 1 how much melting the phase has the sweeps, and the rounds, to undo."""
-        tuning, length, shape = (
-            self._tuning,
+        """Return the share of the usual reheating that this phase has time to cool from again.
+
+        It is √(sweeps / ample sweeps) × meetings / ample meetings, with each ratio at most 1.
+        """
+        length, shape = (
             self._phases.phase["length"],
             method.partition_shape(self._islands),
         )
         sweeps = np.mean([outcome.sweeps for outcome in outcomes])
         sweeps *= length / max(step + self._overhead(method) / 2, 1e-9)
-        # A task has any one processor in its region in so many rounds, on average.
+        # The mean number of rounds in which any one processor is in a task's region.
         meetings = (
             length
             / self._cooling_round(method)
             * shape.sharers
             / (shape.regions * shape.subregions)
         )
-        by_sweeps = math.sqrt(min(sweeps / tuning.ample_sweeps, 1))
-        return float(by_sweeps * min(meetings / tuning.ample_meetings, 1))
+        by_sweeps = math.sqrt(min(sweeps / _AMPLE_SWEEPS, 1))
+        return float(by_sweeps * min(meetings / _AMPLE_MEETINGS, 1))
 
     def _raise_temperature(self, reheated: float, mean_rise: float) -> None:
-        """Heat a plan that has the share `melted` of the rise in cost that is wanted."""
+        """Heat a plan that has the share `reheated` of the rise in cost that is wanted."""
         state = self._state
         state["heating"] = 0 if reheated >= 1 else state["heating"] - 1
         if not state["heating"]:

@@ -1,4 +1,4 @@
-"""A problem laid out for dealing it into regions, and for annealing those."""
+"""A problem laid out for partitioning it into regions, and for annealing those."""
 
 from typing import NamedTuple
 

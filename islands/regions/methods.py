@@ -14,16 +14,16 @@ from islands.problem.form.parts import Part, part_of
 from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring, scores_of
 from islands.regions.annealing import Schedule, anneal_region, new_region
-from islands.regions.joining import new_clusters, new_stream
 from islands.regions.layout import lay_out_regions
-from islands.regions.partition import Partition, PartitionShape
+from islands.regions.partition import Partition, PartitionShape, new_clusters, new_stream
 from islands.search.algorithm import Algorithm, Budget, after
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.division import ties_all_tasks
 from islands.search.exact.elimination import solve_by_elimination
 from islands.search.layouts import layout_of, mark_as_brief
 from islands.search.memetic.operator import Breeding, Candidate, Heat, best_of
-from islands.search.memetic.region_tuning import RegionTuning
+from islands.search.memetic.settings import MemeticSettings
+from islands.search.memetic.tuning import RegionTuning
 from islands.search.population.arrays import new_populations
 from islands.search.population.encoding import UNSCORED, encoding_of, unpack
 from islands.search.population.settings import IslandSettings
@@ -32,6 +32,23 @@ from islands.search.population.settings import IslandSettings
 _STEP_NS = 20_000_000
 # Of elimination's tables, for a region. More solves wider ones, and holds up a round.
 _MOST_CELLS = 5_000_000
+# A round of annealing, where work is counted. More spends less on partitioning, and mixes less.
+_ANNEALING_ROUND_WORK = 2_000_000
+# The fewest processors of a subregion. Fewer fit better in the cache, and allow fewer moves.
+_ANNEALED_PROCESSORS = 32
+# Where each island has one subregion, and execution costs may draw a task anywhere, regions share
+# the room on this number of processors. More allow more moves, and leave each less room.
+_SHARED_PROCESSORS = 64
+# The range of the processors in an operator's region, and the least where there are no links, so
+# that only packing can gain. More allow larger changes, each slower.
+_FEWEST_PROCESSORS, _MOST_PROCESSORS, _FEWEST_PACKED = 12, 200, 100
+# Its work in a round, and more for each task and link of the whole, which making the part reads.
+# More spends less on that, and mixes the regions less often.
+_ROUND_WORK, _PART_WORK = 30_000_000, 200
+# The sweeps of an operator that makes several children in a round. More make fewer, and better.
+_SWEEPS = 30
+# The most work that a child of the whole problem is worth, in counting generations.
+_MOST_CHILD_WORK = 500_000_000
 
 
 class Effort(NamedTuple):
@@ -70,7 +87,9 @@ class RegionMethod(ABC):
 
     def __init__(self, problem: Problem, algorithm: Algorithm, island: IslandSettings) -> None:
         self.problem, self.algorithm, self.island = problem, algorithm, island
-        self.tuning = island.own["tuning"].regions if "tuning" in island.own else RegionTuning()
+        self.tuning = (
+            island.tuning.regions if isinstance(island, MemeticSettings) else RegionTuning()
+        )
 
     def prepare(self) -> None:
         """Compile and lay out what `improve` needs, before the clock starts."""
@@ -89,9 +108,13 @@ class RegionMethod(ABC):
     ) -> Improving: ...
 
     @property
+    def memetic(self) -> MemeticSettings:
+        assert isinstance(self.island, MemeticSettings)
+        return self.island
+
+    @property
     def child_work(self) -> int:
-        own = self.island.own
-        return min(own["sweeps"][0] * own["sweep_work"][0], self.tuning.most_child_work)
+        return min(self.memetic.sweeps[0] * self.memetic.sweep_work[0], _MOST_CHILD_WORK)
 
 
 class SharedAnnealing(RegionMethod):
@@ -112,19 +135,19 @@ class SharedAnnealing(RegionMethod):
         (tasks, processors), tuning = self.problem.shape, self.tuning
         if processors < 2 * islands:
             return PartitionShape(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
-        wanted = min(tasks // tuning.annealed_tasks, processors // tuning.annealed_processors)
+        wanted = min(tasks // tuning.annealed_tasks, processors // _ANNEALED_PROCESSORS)
         size, subregions = math.ceil(processors / islands), max(wanted // islands, 1)
         regions = math.ceil(processors / size)
         has_own_costs = len(self.problem.execution) > processors
         if subregions > 1 or not has_own_costs:
             return PartitionShape(regions, size, subregions=subregions)
-        most = max(min(tuning.shared_processors // size, regions // 2), 1)
+        most = max(min(_SHARED_PROCESSORS // size, regions // 2), 1)
         return PartitionShape(
             regions, size, sharers=max(n for n in range(1, most + 1) if regions % n == 0)
         )
 
     def round_generations(self, interval: int) -> float:
-        return self.tuning.annealing_round_work / self.child_work
+        return _ANNEALING_ROUND_WORK / self.child_work
 
     def improve(
         self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
@@ -199,30 +222,30 @@ class OperatorOnAPart(_OnAPart):
     """The memetic search's first operator improves the part, unless elimination can solve it."""
 
     def partition_shape(self, islands: int) -> PartitionShape:
-        (tasks, processors), tuning = self.problem.shape, self.tuning
-        if processors < 2 * tuning.fewest_processors and len(self.problem.pairs):
+        tasks, processors = self.problem.shape
+        if processors < 2 * _FEWEST_PROCESSORS and len(self.problem.pairs):
             regions = min(max(islands, 2), tasks)
             return PartitionShape(regions, math.ceil(tasks / regions), by_tasks=True)
-        fewest = tuning.fewest_processors if len(self.problem.pairs) else tuning.fewest_packed
+        fewest = _FEWEST_PROCESSORS if len(self.problem.pairs) else _FEWEST_PACKED
         fewest = min(fewest, max(processors // 2, 2))
-        size = min(max(processors // islands, fewest), tuning.most_processors)
+        size = min(max(processors // islands, fewest), _MOST_PROCESSORS)
         return PartitionShape(min(islands, max(processors // size, 1)), size)
 
     def round_generations(self, interval: int) -> float:
-        cutting = self.tuning.cutting_work * (self.problem.tasks + len(self.problem.pairs))
-        return min((self.tuning.round_work + cutting) / self.child_work, 1)
+        cutting = _PART_WORK * (self.problem.tasks + len(self.problem.pairs))
+        return min((_ROUND_WORK + cutting) / self.child_work, 1)
 
     def _search(
         self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
     ) -> Generator[None, bool, tuple[Candidate, int]]:
         if not ties_all_tasks(part) and (solved := (yield from _eliminated(part))):
             return best_of(solved, start), 0
-        kind, tuning = self.island.own["operators"][0], self.island.own["tuning"]
+        kind, tuning = self.memetic.operators[0], self.memetic.tuning
         if kind.refusal(part, tuning):
             return start, 0
         operator, best = kind(part, tuning), start
         sweeps = effort.generations * self.child_work / kind.defaults(part, tuning).sweep_work
-        children = 1 if kind.improves_one_plan else round(sweeps / self.tuning.sweeps + 0.5)
+        children = 1 if kind.improves_one_plan else round(sweeps / _SWEEPS + 0.5)
         heat = Heat(0, 0, np.zeros((part.resources, part.processors)))
         for _ in range(children):
             steps = operator.child(

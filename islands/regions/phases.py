@@ -16,7 +16,6 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.compiled.arrays import record_type
-from islands.search.memetic.region_tuning import RegionTuning
 from islands.search.population.encoding import UNSCORED
 
 ISLANDS = -1
@@ -36,6 +35,18 @@ PHASE = record_type(
     islands_end="f8",
     is_slow="?",  # whether they took much of the run for their first plans
 )
+# Where regions only polish, they need this number of islands, or islands too slow for a population.
+# Fewer polish more, at the cost of the time in which a better shape might have been found.
+_POLISHING_ISLANDS = 3
+# Phases, as shares of the run: the islands' opening, a method's trial, and any later phase of a
+# method. Longer ones judge more surely, and leave less to the winner.
+_OPENING, _TRIAL, _PHASE_SHARE = 0.08, 0.03, 0.12
+# When the methods are tried again. Sooner gives a method longer, and the population less.
+_HALFWAY = 0.5
+# Before that, a method must lead the islands by the first share of the avoidable cost or, if their
+# first plans took the last share of the run, by the second. Less follows a gain sooner, and gives
+# up a population for what is only polish.
+_DECISIVE_LEAD, _WORTHWHILE_LEAD, _SLOW_OPENING = 0.035, 0.002, 0.22
 
 
 class Standing(NamedTuple):
@@ -52,16 +63,13 @@ def lead_of(best: int, other: int, floor: int) -> float:
 
 
 class Phases:
-    def __init__(self, config: RunConfig, anneals: Sequence[bool], tuning: RegionTuning) -> None:
-        self._anneals, self._tuning, self._only_polishes = (
-            anneals,
-            tuning,
-            config.regions.only_polishes,
-        )
+    def __init__(self, config: RunConfig, anneals: Sequence[bool]) -> None:
+        self._anneals, self._only_polishes = anneals, config.regions.only_polishes
         # Unless the run mixes, the islands only make the first plan.
         self._mixes = config.settings.cooperation == "auto"
-        self._opening = tuning.opening * (config.regions.opening >= 0)
-        self._has_many_islands = config.settings.islands >= tuning.polishing_islands
+        self._opening = _OPENING * (config.regions.opening >= 0)
+        self._has_many_islands = config.settings.islands >= _POLISHING_ISLANDS
+        # Stored checkpoints call a phase a spell.
         self.state = {"spell": np.zeros(1, PHASE), "rates": np.full(len(anneals), np.nan)}
         self.phase: Any = self.state["spell"][0]
         # Each method's gain for a unit of time in its latest phase, or NaN before its trial.
@@ -99,10 +107,10 @@ class Phases:
         phase["score_before"] = score if standing.is_ready else UNSCORED
 
     def has_trial_won(self, best: int, floor: int) -> bool:
-        """Tell whether a trial has gained so much already that the rest of it would add no news."""
+        """Tell whether a trial has gained enough already to be cut short."""
         phase = self.phase
         lead = lead_of(best, phase["score_before"], floor)
-        return bool(self._mixes and phase["is_trial"] and lead > self._tuning.decisive_lead)
+        return bool(self._mixes and phase["is_trial"] and lead > _DECISIVE_LEAD)
 
     def lengthen_trial(self, length: float, now: float) -> None:
         """Give a trial the time that it needs. If that is much of the rest, it gets it all."""
@@ -113,16 +121,16 @@ class Phases:
 
     def _chosen(self, standing: Standing, elapsed: float) -> tuple[int, float, bool]:
         """Choose a method, its share of the time, and whether that is its trial."""
-        tuning, rates, phase = self._tuning, self._rates, self.phase
+        rates, phase = self._rates, self.phase
         if not standing.is_ready:
-            return ISLANDS, tuning.opening / 10, False
+            return ISLANDS, _OPENING / 10, False
         if phase["score_before"] == UNSCORED:
-            phase["is_slow"] = elapsed > tuning.slow_opening
+            phase["is_slow"] = elapsed > _SLOW_OPENING
         if not self._mixes:
             return self._by_gains_alone()
         if elapsed < 0.99 * self._opening:
             return ISLANDS, self._opening - elapsed, False
-        is_late = elapsed > 0.99 * tuning.halfway
+        is_late = elapsed > 0.99 * _HALFWAY
         if is_late and phase["method"] == ISLANDS:
             rates[:] = np.nan
         best, untried = int(np.nan_to_num(rates).argmax()), np.flatnonzero(np.isnan(rates))
@@ -132,31 +140,31 @@ class Phases:
             not self._only_polishes or phase["is_slow"] or (is_late and self._has_many_islands)
         )
         if len(untried) and is_welcome:
-            return int(untried[0]), tuning.trial, True
+            return int(untried[0]), _TRIAL, True
         if rates[best] > 0 and not (phase["is_trial"] or phase["method"] == ISLANDS):
-            return ISLANDS, 2 * tuning.trial, False  # to see whether they can do better now
+            return ISLANDS, 2 * _TRIAL, False  # to see whether they can do better now
         # In two phases before halfway, so that their rate is then a recent one.
-        ends = (tuning.halfway / 2, tuning.halfway, np.inf)
+        ends = (_HALFWAY / 2, _HALFWAY, np.inf)
         return ISLANDS, next(end for end in ends if elapsed < 0.99 * end) - elapsed, False
 
     def _share_earned(self, method: int, standing: Standing, is_late: bool) -> float:
         """Give the share of the run that a method which has gained gets next; 0 if none."""
-        tuning, phase = self._tuning, self.phase
+        phase = self.phase
         # Gains grow rarer, so the islands' rate fades from when it was measured.
         age = (phase["islands_end"] - phase["first"]) / (standing.now - phase["first"])
         is_faster = self._rates[method] > phase["islands_rate"] * max(age, 0) ** 2
         lead = lead_of(standing.best, standing.islands_best, standing.floor)
-        is_decisive = lead > (tuning.worthwhile_lead if phase["is_slow"] else tuning.decisive_lead)
+        is_decisive = lead > (_WORTHWHILE_LEAD if phase["is_slow"] else _DECISIVE_LEAD)
         if not self._anneals[method]:
-            return tuning.spell * bool(is_faster and (is_late or is_decisive))
+            return _PHASE_SHARE * bool(is_faster and (is_late or is_decisive))
         # Annealing does best in one long phase, but that is hotter than its trial, and may fail.
         if is_decisive or (is_faster and not phase["is_trial"]):
             return 1
-        return tuning.spell * bool(is_faster and is_late)
+        return _PHASE_SHARE * bool(is_faster and is_late)
 
     def _by_gains_alone(self) -> tuple[int, float, bool]:
-        rates, tuning = self._rates, self._tuning
+        rates = self._rates
         for untried in np.flatnonzero(np.isnan(rates)).tolist():
-            return untried, tuning.trial, True
+            return untried, _TRIAL, True
         best = int(rates.argmax() if rates.any() else (self.phase["method"] + 1) % len(rates))
-        return best, 1 if self._anneals[best] and rates.any() else tuning.spell, False
+        return best, 1 if self._anneals[best] and rates.any() else _PHASE_SHARE, False

@@ -1,7 +1,7 @@
 """One plan that all islands improve, in rounds (after Taillard and Voss's POPMUSIC, 2002).
 
 In a round, the plan is partition out into regions, each island improves its own with the rest held
-fixed, and the results are merged. This side deals and merges, beside the run's controller.
+fixed, and the results are merged. This side partitions and merges, beside the run's controller.
 """
 
 import math
@@ -28,7 +28,7 @@ from islands.search.population.encoding import SCORE, UNSCORED, encoding_of, pac
 
 # A checkpoint's arrays of this prefix are the shared plan's, and have no row for each island.
 _PREFIX = "shared."
-# A run of unknown length is shared out in stretches of at most so many generations.
+# A run of unknown length is shared out in stretches of at most this number of generations.
 _LONGEST_STRETCH = 400
 _STATUS = record_type(
     rounds="i8",
@@ -43,6 +43,8 @@ _STATUS = record_type(
 )
 # When a sample of the history was taken: the round, and the islands' own generation.
 _MOMENT = record_type(round="i8", generation="f8")
+# As `costed_rounds`, in a trial. More notice later that it has won.
+_COSTED_TRIAL_ROUNDS = 4
 
 
 class Round(NamedTuple):
@@ -63,8 +65,8 @@ class SharedPlan:
         self.ceiling = problem.score_ceiling
         self._floor = layout_of(problem, least_score)
         self._is_timed = config.time_limit < math.inf and config.generations == NO_LIMIT
-        self._phases = Phases(config, [each.anneals for each in self._methods], self._tuning)
-        self._cooling = Cooling(self._phases, self._tuning, config.settings.islands, self._is_timed)
+        self._phases = Phases(config, [each.anneals for each in self._methods])
+        self._cooling = Cooling(self._phases, config.settings.islands, self._is_timed)
         self._arrays = self._phases.state | {
             "status": np.zeros(1, _STATUS),
             "cooling": self._cooling.array,
@@ -228,8 +230,7 @@ class SharedPlan:
             self.is_annealing
             and not self._cooling.is_heating
             and self._problem.cost_limit is None
-            and self.status["rounds"]
-            % (tuning.costed_trial_rounds if is_trial else tuning.costed_rounds)
+            and self.status["rounds"] % (_COSTED_TRIAL_ROUNDS if is_trial else tuning.costed_rounds)
             > 0
         )
 

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from islands.experiment.job import Job, JobResults
-from islands.report import study_views, views
+from islands.report import views
 from islands.report.comparison import Comparison, compare, on_the_fewest_workers, scaling
 from islands.report.ranking import Ranking, ranking_of
 from islands.report.speedup import Speedup, speedups
@@ -95,7 +95,7 @@ class Study(Experiment):
         return any(isinstance(row, Speedup) for row in self.scaling)
 
     def rows(self) -> list[dict[str, Any]]:
-        settings = [result.settings for result in self.instances for _ in result.runs]
+        settings = [dict(result.settings) for result in self.instances for _ in result.runs]
         keys = ("islands", "time_limit") * self.scales_islands
         return [
             row | {k: own[k] for k in keys}
@@ -117,15 +117,15 @@ class Study(Experiment):
     def _tables(self) -> list[Table]:
         if self.scales_islands:
             return [
-                *study_views.speedup_tables(self.scaling),
+                *views.speedup_tables(self.scaling),
                 *views.provenance_tables(self.instances),
             ]
         return [
-            *study_views.comparison_tables(
+            *views.comparison_tables(
                 self.comparisons, self.instances, self.baseline, self.target_gap
             ),
-            *study_views.ranking_table(self.ranking, self.baseline),
-            *study_views.scaling_table(self.scaling),
+            *views.ranking_table(self.ranking, self.baseline),
+            *views.scaling_table(self.scaling),
             *views.provenance_tables(self.instances),
         ]
 
@@ -169,18 +169,18 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         _labels(results[failure.case]) | {"run": failure.run, "cause": failure.cause}
         for failure in job_results.failures
     ]
-    common = results, is_complete(job, job_results), failures, job.notes["versions"]
-    if job.kind != "study":
+    common = results, is_complete(job, job_results), failures, job.provenance.versions
+    if (design := job.design) is None:
         return Experiment(*common)
-    scales_islands = job.notes.get("scales_islands", False)
+    scales_islands = design.scales_islands
     compared = _compared(results, scales_islands)
     return Study(
         *common,
-        **{name: job.notes[name] for name in _STUDY_NOTES},
-        comparisons=compare(compared, job.notes["baseline"], job.notes["target_gap"]),
-        scaling=speedups(results, job.notes["baseline"])
+        **{name: getattr(design, name) for name in _STUDY_NOTES},
+        comparisons=compare(compared, design.baseline, design.target_gap),
+        scaling=speedups(results, design.baseline)
         if scales_islands
-        else scaling(results, job.notes.get("cores")),
-        clock=study_views.clock_of(results),
-        ranking=ranking_of(compared, job.notes["baseline"]),
+        else scaling(results, job.provenance.cores),
+        clock=views.clock_of(results),
+        ranking=ranking_of(compared, design.baseline),
     )

@@ -42,8 +42,7 @@ def check_page_name(path: Path | None) -> None:
 
 def write_page(path: Path, job: Job, results: JobResults, title: str) -> Experiment | Solution:
     """Write a job's results as an HTML page, and return them. That takes seconds."""
-    from islands.report.page import experiment_page
-    from islands.report.plan_page import plan_page
+    from islands.report.page import experiment_page, plan_page
 
     experiment = experiment_of(job, results)
     solution = solution_of(job, results) if job.kind == "solve" else None

@@ -1,18 +1,38 @@
-"""Which plots a job has, for its page and for files of their own."""
+"""The plots of a whole study, and which plots a job has for its page and its files."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from islands.formats.text.files import write_file
-from islands.report import instance_plots, plan_plots, study_plots
-from islands.report.drawing import Plot, as_a_file
+from islands.report import instance_plots, plan_plots
+from islands.report.drawing import (
+    GREY,
+    LINE_HEIGHT,
+    Plot,
+    as_a_file,
+    colour,
+    lines_in,
+    plain_log_ticks,
+    wrapped,
+)
 from islands.report.experiment import Experiment, Study
+from islands.report.instance_plots import MAX_RUNS, Results, axis_label
+from islands.report.ranking import Ranking
 from islands.report.solution import Solution
+from islands.report.speedup import Speedup
 from islands.report.summary import InstanceResult, by_instance
 from islands.report.table import plain_names
+from islands.report.traces import trace_of
+
+# Gaps to the reference, in percent: five in each power of ten as in COCO, and the reference itself.
+TARGET_GAPS = np.append(np.logspace(1, -2, 16), 0)
 
 
 class InstancePlots(NamedTuple):
@@ -30,9 +50,9 @@ def plots_across_instances(experiment: Experiment) -> list[Plot]:
         return []
     if not any(each.runs for each in experiment.compared):
         return []
-    plots = [study_plots.targets_reached(experiment.compared, _unit_of(experiment))]
+    plots = [targets_reached(experiment.compared, _unit_of(experiment))]
     if experiment.ranking.critical_difference:
-        plots.append(study_plots.critical_difference(experiment.ranking))
+        plots.append(critical_difference(experiment.ranking))
     return plots
 
 
@@ -41,7 +61,7 @@ def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> 
     compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
     if study and study.scales_islands:
         if rows := [row for row in study.scaling if row.instance == first.name]:
-            scaling.append(study_plots.speedup(rows))
+            scaling.append(speedup(rows))
         compared = [
             replace(
                 r, configuration=f"{r.configuration}, {counted(r.settings['islands'], 'island')}"
@@ -50,7 +70,7 @@ def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> 
             if r.settings["time_limit"] == first.settings["time_limit"]
         ]
     elif study and first.wall_seconds:
-        scaling.append(study_plots.scaling(results, study.scaling[0].cores))
+        scaling.append(worker_scaling(results, study.scaling[0].cores))
     target_gap = study.target_gap if study else 0
     search = instance_plots.search_plots(compared, target_gap, _unit_of(experiment))
     return InstancePlots(scaling, search, instance_plots.flow_plots(compared))
@@ -81,3 +101,104 @@ def _unit_of(experiment: Experiment) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def targets_reached(results: Results, unit: str) -> Plot:
+    """Plot the share of all pairs of a run and a target that are reached: COCO's ECDF."""
+    names = list(dict.fromkeys(result.configuration for result in results))
+
+    def draw(axes: Axes) -> None:
+        end = max(getattr(run, unit) for result in results for run in result.runs)
+        amounts = [
+            _spent_on_targets([r for r in results if r.configuration == n], unit) for n in names
+        ]
+        start = min(min(each.min(initial=end) for each in amounts) / 1.5, end / 10)
+        x = np.geomspace(max(start, end * 1e-7), end, 300)
+        for number, each in enumerate(amounts):
+            shares = 100 * np.searchsorted(np.sort(each), x, "right") / max(len(each), 1)
+            axes.step(x, shares, where="post", color=colour(number))
+        axes.set(title="Targets reached", xscale="log", xlabel=axis_label(results, unit))
+        axes.set(ylabel="pairs of run and target, %", ylim=(-2, 102))
+        plain_log_ticks(axes.xaxis)
+
+    return Plot("targets-reached", draw, legend=names)
+
+
+def _spent_on_targets(results: Results, unit: str) -> np.ndarray:
+    amounts: list[float] = []
+    for result in results:
+        for run in result.runs[:MAX_RUNS]:
+            spent, costs = trace_of(run, unit)
+            gaps = costs if result.reference.cost is None else result.gap(costs)  # type: ignore[arg-type]
+            amounts += np.where(gaps <= TARGET_GAPS[:, None], spent, np.inf).min(axis=1).tolist()
+    return np.array(amounts)
+
+
+def critical_difference(ranking: Ranking) -> Plot:
+    """Plot the mean ranks. A bar joins configurations that Nemenyi's test cannot tell apart."""
+    rows = sorted(
+        (each.mean_rank or 0, n, each.name) for n, each in enumerate(ranking.configurations)
+    )
+    ranks, labels = [row[0] for row in rows], [wrapped(row[2], 22) for row in rows]
+    difference = ranking.critical_difference or 0
+    ends = np.searchsorted(ranks, np.add(ranks, difference), "right") - 1
+    # Each longest stretch of ranks that lie within the critical difference.
+    bars = [(n, end) for n, end in enumerate(ends) if end > n and end not in ends[:n]]
+
+    def draw(axes: Axes) -> None:
+        bottom = len(rows) + 0.5 * len(bars)
+        for row, (rank, number, _) in enumerate(rows):
+            axes.plot([rank, rank], [row, bottom], color=colour(number), linewidth=0.6)
+            axes.plot(rank, row, "o", color=colour(number), markersize=5)
+        for row, (first, last) in enumerate(bars):
+            height = len(rows) - 0.1 + 0.5 * row
+            axes.plot([ranks[first], ranks[last]], [height] * 2, color="black", linewidth=2.5)
+        axes.set_yticks(range(len(rows)), labels)
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        axes.set(title="Mean ranks", xlim=(0.8, len(rows) + 0.2), ylim=(bottom, -0.6))
+        label = f"mean rank on {ranking.instances} instances"
+        axes.set(xlabel=f"{label}\ncritical difference {difference:.2f}")
+
+    row_height = LINE_HEIGHT * max(*(lines_in([label]) for label in labels), 1.3)
+    return Plot("critical-difference", draw, 0.9 + row_height * (len(rows) + 0.5 * len(bars)))
+
+
+def worker_scaling(results: Results, cores: int | None) -> Plot:
+    timed = [result for result in results if result.wall_seconds]
+    names = list(dict.fromkeys(result.configuration for result in timed))
+
+    def draw(axes: Axes) -> None:
+        counts = np.unique([r.workers or 1 for r in timed])
+        axes.plot(counts, counts / counts[0], "--", color=GREY, label="ideal")
+        for number, name in enumerate(names):
+            own = [(r.workers, r.wall_seconds) for r in timed if r.configuration == name]
+            workers, seconds = np.array(own).T
+            axes.plot(workers, seconds[0] / seconds, "o-", color=colour(number))
+        if cores and counts[-1] > cores:
+            axes.axvspan(cores, counts[-1], color="#eeeeee", label="more workers than cores")
+        axes.set(title="Speed-up", xlabel="workers", xticks=counts)
+        axes.legend()
+
+    return Plot("speed-up", draw, legend=names)
+
+
+def speedup(rows: Sequence[Speedup]) -> Plot:
+    names = list(dict.fromkeys(row.configuration for row in rows))
+    return Plot("speed-up", partial(_speedup, rows, names), legend=names)
+
+
+def _speedup(rows: Sequence[Speedup], names: list[str], axes: Axes) -> None:
+    counts = sorted({row.islands for row in rows})
+    axes.plot(counts, counts, "--", color=GREY, label="ideal")
+    for number, name in enumerate(names):
+        own = [row for row in rows if row.configuration == name]
+        figures = [(r.islands, r.speedup, r.speedup_low, r.speedup_high) for r in own]
+        x, y, low, high = np.array(figures, float).T
+        axes.plot(x, y, "o-", color=colour(number))
+        axes.vlines(x, low, high, color=colour(number))
+    axes.set(title="Speed-up to equal quality, simulated", xscale="log", yscale="log")
+    axes.set(xlabel="islands, each on a simulated core", xticks=counts, yticks=counts)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    axes.legend()

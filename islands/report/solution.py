@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+import math
 from dataclasses import asdict, dataclass, fields
 from decimal import ROUND_CEILING, Context
 from typing import Any
@@ -7,19 +8,22 @@ from typing import Any
 import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
-from islands.problem.costing import has_one_cost
+from islands.problem.costing import given_terms_of, has_one_cost
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import Evaluation, evaluate
 from islands.problem.rules.moves import GONE, moved_tasks
-from islands.problem.rules.objectives import MAKESPAN, TOTAL
+from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_value
+from islands.problem.rules.options import listed
+from islands.problem.tallies import charged_bins
 from islands.problem.waves import NO_WAVE, waves_of
 from islands.report import plan_tables
-from islands.report.current_plan import current_plan_of
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.table import Table
 from islands.report.views import cost_text
 from islands.search.user_functions import name_of
+
+_PARTS = ("execution", "communication", "prices")
 
 
 @dataclass(frozen=True, repr=False)
@@ -200,3 +204,32 @@ def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | No
         }
         for i, wave in zip(tasks[order].tolist(), waves[order].tolist(), strict=True)
     ]
+
+
+def current_plan_of(problem: Problem) -> dict[str, Any] | None:
+    """Tasks that are new, or whose processor is gone, cost nothing here and make it infeasible."""
+    if (current := problem.current) is None:
+        return None
+    is_placed = current >= 0
+    if is_placed.all():
+        answer = evaluate(problem, current)
+        costs = {name: getattr(answer, name) for name in ("cost", *_PARTS, "total")}
+        return costs | {"feasible": answer.feasible, "violations": list(answer.violations)}
+    execution, traffic, _ = given_terms_of(problem, current.clip(0))
+    prices = problem.given_terms.charges.floats()[charged_bins(problem.tallies, current)]
+    terms = execution[is_placed], traffic[is_placed[problem.pairs].all(axis=1)], prices
+    totals = [math.fsum(each.tolist()) for each in terms]
+    numbers = (_plain(problem, total) for total in (sum(totals), *totals))
+    missing = np.flatnonzero(~is_placed)
+    who = f"{listed(problem.task_labels, missing)} {'has' if len(missing) == 1 else 'have'}"
+    costs = dict(zip(("cost", *_PARTS), numbers, strict=True))
+    costs["total"] = costs["cost"]
+    if problem.objective != TOTAL:
+        costs["cost"] = objective_value(problem, current)
+    return costs | {"feasible": False, "violations": [f"{who} no processor, and no cost in it"]}
+
+
+def _plain(problem: Problem, total: float) -> float:
+    if not problem.exact:
+        return total
+    return round(total, problem.decimals) if problem.decimals > 0 else round(total)

@@ -78,8 +78,8 @@ def status_of(job: Job, results: JobResults, checkpoints: Counter[int], is_runni
         runs=job.runs * len(job.cases),
         cases=cases,
         hosts=dict(sorted(Counter(nodes).items())),
-        versions=job.notes["versions"],
-        starts=job.notes.get("starts", []),
+        versions=job.provenance.versions,
+        starts=job.provenance.starts,
         functions=_digests_by_name(job),
     )
 

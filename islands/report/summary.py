@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import groupby
 from statistics import fmean
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.runs import Run
@@ -34,6 +34,17 @@ class Summary:
     feasible: int
 
 
+class ReportedSettings(TypedDict):
+    """Those of a case's stored settings that reports read."""
+
+    algorithm: str | dict[str, str]
+    seed: int
+    islands: int
+    target: float | None
+    time_limit: float | None
+    simulate_cores: bool
+
+
 @dataclass(frozen=True, repr=False)
 class InstanceResult:
     name: str
@@ -41,7 +52,7 @@ class InstanceResult:
     processors: int
     fingerprint: str
     configuration: str
-    settings: dict[str, Any]
+    settings: ReportedSettings
     reference: Reference
     summary: Summary
     runs: list[Run]
@@ -87,7 +98,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     for index, case in enumerate(job.cases):
         found = [*job_results.runs[index].values(), *filter(None, [job_results.proofs.get(index)])]
         seen[case.problem] += [each.cost for each in found if each.cost is not None]  # type: ignore[attr-defined]
-    results, earlier = [], job.notes.get("earlier_search")
+    results, earlier = [], job.provenance.earlier_search
     for index, case in enumerate(job.cases):
         problem, proof = case.problem, job_results.proofs.get(index)
         runs = [run for _, run in sorted(job_results.runs[index].items())]
@@ -101,7 +112,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 processors=problem.processors,
                 fingerprint=problem.fingerprint,
                 configuration=case.configuration,
-                settings=settings_document(case.config.settings),
+                settings=cast(ReportedSettings, settings_document(case.config.settings)),
                 reference=reference,
                 summary=_summary(case, runs, reference),
                 runs=runs,

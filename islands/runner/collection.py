@@ -7,9 +7,8 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import ACCEPTED, IMPROVED, SENT
-from islands.experiment.batches import RunBatch, packed, unpacked
 from islands.experiment.job import Case
-from islands.experiment.runs import TABLES, Run, pack_details
+from islands.experiment.runs import TABLES, Run, RunBatch, pack_details, packed, unpacked
 from islands.problem.costing import plain_score
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number

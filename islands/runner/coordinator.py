@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import Backend, Reply
 from islands.errors import warn
-from islands.experiment.batches import RunBatch, packed
 from islands.experiment.job import Failure, Incumbent, Job, Progress
 from islands.experiment.recorder import Recorder
+from islands.experiment.runs import RunBatch, packed
 from islands.runner.collection import assignment_of, cost_of, in_users_terms, noise_in
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing, WorkerFailed
 from islands.runner.worker import BatchReport

@@ -10,9 +10,9 @@ from islands.backends.base import Backend
 from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
-from islands.experiment.batches import Runs, packed
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.recorder import Recorder
+from islands.experiment.runs import Runs, packed
 from islands.experiment.storage.records import distinct_problems
 from islands.problem.rules.catalogue import why_infeasible
 from islands.search.user_functions import warn_of_other_generators
@@ -119,8 +119,8 @@ def _compiling_for_ray(
 
 def _kind_of(case: Case) -> tuple[str, str]:
     config, problem = case.config, case.form.problem
-    operators = {each.name for kind in config.kinds for each in kind.own.get("operators", ())}
-    variant = repr((sorted(operators), config.migrants > 0, bool(problem.tallies or problem.peak)))
+    has_tallies = bool(problem.tallies or problem.peak)
+    variant = repr((config.algorithm.variant(config.kinds), config.migrants > 0, has_tallies))
     return config.algorithm.search_for(config.kinds).partition(":")[0], variant
 
 

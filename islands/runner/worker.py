@@ -10,8 +10,7 @@ from islands.archipelago.state import Checkpoint
 from islands.backends.base import describe
 from islands.backends.shared_memory import SharedMemory
 from islands.errors import AlgorithmError
-from islands.experiment.batches import RunBatch, packed
-from islands.experiment.runs import Run
+from islands.experiment.runs import Run, RunBatch, packed
 from islands.problem.model import Problem
 from islands.runner.collection import collect_run
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing

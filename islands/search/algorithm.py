@@ -6,7 +6,7 @@ Nothing here, or in an algorithm's `settings.py`, imports Numba: a job is planne
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from islands.checks import Checker
 from islands.problem.form.search_form import Grouping
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import Supported
+from islands.search.own_cost import OwnCost
 from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # Named arrays, each with one row for each island.
 State = dict[str, np.ndarray]
 NEVER = 2**62
+OwnSettings = TypeVar("OwnSettings", bound=IslandSettings)
 
 
 class Option(NamedTuple):
@@ -29,6 +31,36 @@ class Option(NamedTuple):
 
     values: Checker
     default: Any = None
+
+
+class Given(NamedTuple):
+    """What the user has set for one island. None leaves a value to the algorithm."""
+
+    population: int | None
+    elite: int | None
+    same_cost: int
+    tournament: float
+    own_cost: OwnCost | None
+    algorithm: int
+    islands: int  # of the run
+    options: Mapping[str, Any]  # of all algorithms, as their `Option`s have checked them
+
+    def sized(self, population: int, elite_share: float) -> IslandSettings:
+        """Fill in the sizes, so that the non-elite are replaced in each generation."""
+        size = self.population or population
+        elite = int(elite_share * size + 1e-9) if self.elite is None else self.elite
+        return IslandSettings(
+            population=size,
+            elite=elite,
+            same_cost=self.same_cost,
+            tournament=self.tournament,
+            own_cost=self.own_cost,
+            algorithm=self.algorithm,
+            founders=size,
+            offspring=size - elite,
+            evaluates_only_offspring=True,
+            cache=self.options["cache"],
+        )
 
 
 class Budget(NamedTuple):
@@ -79,7 +111,7 @@ class Search(ABC):
         return None
 
 
-class Algorithm(ABC):
+class Algorithm(ABC, Generic[OwnSettings]):
     """A kind of search: its settings, and how to start it."""
 
     search: ClassVar[str]  # its `Search`, as module:class, which is imported when a run starts
@@ -102,31 +134,35 @@ class Algorithm(ABC):
         return setting in self.options
 
     def region_use(
-        self, problem: Problem, island: IslandSettings, islands: int, is_asked: bool
+        self, problem: Problem, island: OwnSettings, islands: int, is_asked: bool
     ) -> RegionUse:
         """Say how to use regions. Unless `is_asked` by the user, only if they are likely to
         help."""
         return RegionUse(("algorithm",) * is_asked)
 
     @abstractmethod
-    def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        """`given` has every island setting, None where the default is the algorithm's to choose."""
+    def island_settings(self, problem: Problem, given: Given) -> OwnSettings:
+        """Fill in the defaults for one island."""
 
     @abstractmethod
     def run_defaults(
-        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+        self, problem: Problem, islands: Sequence[OwnSettings], timed: bool
     ) -> dict[str, Any]:
         """Return values for `generations`, `stall`, `interval`, `migrants` and `replace`."""
 
     @abstractmethod
-    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
+    def state_bytes(self, problem: Problem, island: OwnSettings) -> int:
         """Estimate generously the bytes of one island's `Search.state`."""
 
-    def search_for(self, islands: Sequence[IslandSettings]) -> str:
+    def search_for(self, islands: Sequence[OwnSettings]) -> str:
         return self.search
 
+    def variant(self, islands: Sequence[OwnSettings]) -> str:
+        """Name what else decides which kernels the search needs."""
+        return ""
+
     def function_checks(
-        self, problem: Problem, islands: Sequence[IslandSettings]
+        self, problem: Problem, islands: Sequence[OwnSettings]
     ) -> dict[Hashable, Callable[[], None]]:
         """List trials of the user's functions, by what they try. A job makes each once."""
         return {}
@@ -134,7 +170,7 @@ class Algorithm(ABC):
     def start(
         self,
         problem: Problem,
-        islands: Sequence[IslandSettings],
+        islands: Sequence[OwnSettings],
         populations: "Populations",
         start: np.ndarray | None,
     ) -> Search:
@@ -145,15 +181,3 @@ class Algorithm(ABC):
         """
         start = start if populations.number[0] == 0 or self.completes_its_start else None
         return resolve_name(self.search_for(islands))(problem, islands, populations, start)
-
-
-def sized(
-    given: Mapping[str, Any], population: int, elite_share: float, **own: Any
-) -> IslandSettings:
-    """Make settings under which the non-elite are replaced in each generation."""
-    population = given["population"] or population
-    elite = int(elite_share * population + 1e-9) if given["elite"] is None else given["elite"]
-    same_cost, tournament = given["same_cost"], given["tournament"]
-    return IslandSettings(
-        population, elite, same_cost, tournament, population, population - elite, own
-    )

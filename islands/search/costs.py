@@ -17,7 +17,7 @@ _SMALL_MATRIX = 2**22
 class Costs(NamedTuple):
     """Read-only arrays for compiled code.
 
-    Forbidden placements and conflicts cost so much that any total above `ceiling` is
+    Forbidden placements and conflicts cost enough that any total above `ceiling` is
     infeasible. Task i on processor k costs `execution[row_of[i], k]`; row 0 is all zeros, and
     serves every task that costs the same everywhere, whose costs add up to `offset`.
 

@@ -12,9 +12,9 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.problem.model import Problem
-from islands.search.binary import compile_switches, switches_between
-from islands.search.costs import lay_out_links, reverse_links
+from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
+from islands.search.placement import execution_cost
 
 FREE, SOURCE, SINK = 0, 1, -1
 ROOT, ORPHAN = -1, -2
@@ -22,6 +22,42 @@ _LINKS_A_STEP = 2_000_000
 STATUS = record_type(front="i8", waiting="i8", orphans="i8", time="i8", work="i8")
 # `parent` is the link toward the root, and `depth` was the distance to it at the time `checked`.
 NODE = record_type(supply="i8", parent="i4", depth="i4", checked="i4", tree="i1", queued="?")
+
+
+class Switches(NamedTuple):
+    """Switching a set of tasks costs their `changes`, plus `couplings` once for each pair in it."""
+
+    changes: np.ndarray  # by task
+    couplings: np.ndarray  # by link
+
+
+def switches_between(costs: Costs, where: np.ndarray, other: np.ndarray) -> Switches:
+    switches = Switches(np.zeros(costs.tasks, np.int64), np.zeros(len(costs.neighbour), np.int64))
+    _fill(costs, where.astype(np.uint16), other.astype(np.uint16), switches)
+    return switches
+
+
+def compile_switches(costs: Costs) -> Switches:
+    """Compile the kernel, and return empty switches to compile its users for."""
+    nowhere, switches = np.zeros(0, np.uint16), Switches(*np.zeros((2, 0), np.int64))
+    compile_for(_fill, costs, nowhere, nowhere, switches)
+    return switches
+
+
+@kernel
+def _fill(costs: Costs, where: np.ndarray, other: np.ndarray, switches: Switches) -> None:
+    for task in range(costs.tasks):
+        here, there = where[task], other[task]
+        if here == there:
+            continue
+        change = execution_cost(costs, task, there) - execution_cost(costs, task, here)
+        for link in range(costs.first_link[task], costs.first_link[task + 1]):
+            table, weight = costs.tables[costs.table[link]], costs.weight[link]
+            stays, goes = where[costs.neighbour[link]], other[costs.neighbour[link]]
+            alone = table[there, stays] - table[here, stays]
+            change += weight * alone
+            switches.couplings[link] = weight * (table[there, goes] - table[here, goes] - alone)
+        switches.changes[task] = change
 
 
 class Network(NamedTuple):

@@ -6,6 +6,7 @@ then searched part by part. Each of these is a generator, which the caller runs 
 
 import contextlib
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from islands.problem.numbers.fixed_point import Number
 from islands.runner.execution import WorkerPool
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.choice import (
+    METHODS,
     is_tiny,
     relaxation_budget,
     suitable_reductions,
     suitable_searches,
     suits_dolls,
+    supports,
 )
 from islands.search.exact.division import (
     divide,
@@ -31,10 +34,8 @@ from islands.search.exact.division import (
     undivided,
     without_ample_resources,
 )
-from islands.search.exact.methods import METHODS, supports
 from islands.search.exact.relaxation import Relaxation
 from islands.solving.doll_search import DollSearch
-from islands.solving.time_budget import TimeBudget
 from islands.solving.verdict import Verdict
 
 # Where the search has rounded the user's numbers anyway, this share of the cost may stay open.
@@ -44,6 +45,31 @@ _TURN_SECONDS = 0.01
 _FEW_TASKS = 100
 
 logger = logging.getLogger("islands")
+
+
+class TimeBudget:
+    """The budget's clock stands still while code is compiled or loaded."""
+
+    def __init__(self, limit: float, spent: float) -> None:
+        self.limit, self._origin = limit, working_seconds() - spent
+
+    @property
+    def spent(self) -> float:
+        return working_seconds() - self._origin
+
+    @property
+    def left(self) -> float:
+        return self.limit - self.spent
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock for a run, whose own clock leaves out the start of its workers."""
+        spent = self.spent
+        yield
+        self._origin = working_seconds() - spent
+
+    def charge(self, seconds: float) -> None:
+        self._origin -= seconds
 
 
 class Prover:

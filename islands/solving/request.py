@@ -12,7 +12,7 @@ from islands.problem.model import Problem
 from islands.search.paper.choices import BUILT_IN
 
 _STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
-# Before a proof, the heuristic gets one of so many parts of its usual generations, up to a limit.
+# Before a proof, the heuristic gets its usual generations divided by this, up to a limit.
 # More gives the proof a better incumbent, and delays the easy proofs.
 _OPENING_PARTS, _LONGEST_OPENING = 30, 80
 _LONGEST_STALL_BEFORE_A_PROOF = 300

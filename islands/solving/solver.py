@@ -15,12 +15,11 @@ from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.recorder import Recorder
 from islands.runner.coordinator import Coordinator
-from islands.runner.execution import WorkerPool, do_runs
+from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.search.exact.bounds import Steps, least_score
 from islands.solving.pilot import with_fine_units
-from islands.solving.prover import Prover
+from islands.solving.prover import Prover, TimeBudget
 from islands.solving.ties import preferred
-from islands.solving.time_budget import TimeBudget
 
 _TICK_SECONDS = 0.1
 # The most that a stage gets of the time that is left. More helps where that stage decides, and
@@ -30,6 +29,47 @@ _EARLY_SHARE, _RELAXATION_SHARE, _HEURISTIC_SHARE = 0.5, 0.3, 0.5
 _EARLY_SHARE_WITH_CAPACITIES = 0.05
 # After each look at the heuristic, the time for reading an outside solver's reports.
 _CATCH_UP_SECONDS = 0.003
+
+
+def solve(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float) -> None:
+    """Each stage does nothing once the answer is settled, or if a resumed job is past it."""
+    explain_infeasibility(job, recorder)
+    if recorder.results.proofs:
+        return
+    solver = Solver(job, 0, recorder, workers, checkpoint_seconds)  # which runs the pilot search
+    if job.proving.reduces_first:
+        solver.reduce_before_the_runs()
+    if job.proof_limit:
+        solver.search_if_tiny()
+    solver.run_islands()
+    if job.proof_limit:
+        _prove(solver)
+    solver.break_ties()
+    solver.finish()
+
+
+def prove_each_case(
+    job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float
+) -> None:
+    """Prove each instance after the runs of `run --prove`."""
+    for case in range(len(job.cases)):
+        if case not in recorder.results.proofs:
+            solver = Solver(job, case, recorder, workers, checkpoint_seconds)
+            _prove(solver)
+            solver.finish()
+
+
+def _prove(solver: "Solver") -> None:
+    solver.refine_units()
+    while True:
+        solver.reduce()
+        solver.divide()
+        solver.bound()
+        solver.search_exactly()
+        # Where the user's numbers were rounded, a better plan may allow finer units.
+        if not solver.refine_units():
+            break
+    solver.resolve_rounding()
 
 
 class Solver:

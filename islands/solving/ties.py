@@ -20,7 +20,8 @@ from islands.search.memetic.chains.operator import evened
 # their tasks. More finds an order more often, and delays the answer.
 _MOST_TERMS, _MOST_ORDERED = 10_000_000, 30_000
 _MOST_PLANS_ORDERED = 300
-# Of the plans that move one task otherwise, so many are ordered. More leave fewer for other tasks.
+# The number of plans that are ordered, of those that move one task otherwise. More leave fewer for
+# other tasks.
 _MOST_OTHER_MOVES = 8
 
 

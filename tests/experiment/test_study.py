@@ -141,7 +141,7 @@ def test_a_budget_of_time_compares_algorithms(tmp_path):
 )
 def test_study_files_as_people_save_them(saved, tmp_path):
     job, clean = read_study(written(tmp_path, saved)), read_study(written(tmp_path, STUDY))
-    assert job.notes == clean.notes
+    assert (job.design, job.provenance) == (clean.design, clean.provenance)
     assert [case.config.settings for case in job.cases] == [
         case.config.settings for case in clean.cases
     ]

@@ -8,9 +8,9 @@ import pytest
 from scipy.sparse import coo_array, csgraph
 
 import islands
+from islands.api.revision import replanned
 from islands.problem.form import merging
 from islands.problem.form.rewriting import search_form
-from islands.problem.inputs.replanning import replanned
 from islands.problem.rules import apart
 
 

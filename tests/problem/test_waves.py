@@ -10,7 +10,7 @@ import oracle
 import pytest
 
 import islands
-from islands.problem.inputs.replanning import replanned
+from islands.api.revision import replanned
 from islands.problem.waves import waves_of
 
 

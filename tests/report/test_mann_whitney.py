@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from islands.report.mann_whitney import mann_whitney
+from islands.report.comparison import mann_whitney
 
 
 @pytest.mark.parametrize(("runs", "ours", "theirs"), [(20, 20, 16), (20, 9, 9), (100, 100, 95)])

@@ -12,8 +12,7 @@ from islands.runner.execution import WorkerPool
 from islands.search.exact import dolls
 from islands.search.exact.bounds import Bounds
 from islands.solving import doll_search
-from islands.solving.prover import Prover
-from islands.solving.time_budget import TimeBudget
+from islands.solving.prover import Prover, TimeBudget
 
 
 def threads(count):

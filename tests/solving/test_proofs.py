@@ -10,7 +10,7 @@ import pytest
 from processes import Command, is_alive, wait_until
 
 import islands
-from islands.search.exact import choice, methods, other_solvers
+from islands.search.exact import choice, other_solvers
 from islands.solving import doll_search, prover, solver
 
 
@@ -189,7 +189,7 @@ def test_the_dolls_wait_for_the_heuristic_when_outside_solvers_leave_a_gap(monke
         yield
 
     for name in ("highs", "toulbar2"):
-        monkeypatch.setitem(methods.METHODS, name, methods.METHODS[name]._replace(steps=giving_up))
+        monkeypatch.setitem(choice.METHODS, name, choice.METHODS[name]._replace(steps=giving_up))
     further = solver.Solver._further_heuristic
 
     def watched(self, *arguments):
@@ -216,8 +216,8 @@ def test_a_reduction_that_proves_nothing_is_charged(monkeypatch):
 def test_a_method_is_passed_over_for_a_rule_that_it_does_not_list(monkeypatch):
     problem = islands.from_arrays([[1, 5, 9], [2, 9, 3]], apart=[[0, 1]])
     assert islands.solve(problem, method="elimination", generations=0).proven
-    without_rules = methods.METHODS["elimination"]._replace(rules=())
-    monkeypatch.setitem(methods.METHODS, "elimination", without_rules)
+    without_rules = choice.METHODS["elimination"]._replace(rules=())
+    monkeypatch.setitem(choice.METHODS, "elimination", without_rules)
     assert not islands.solve(problem, method="elimination", generations=0).proven
 
 

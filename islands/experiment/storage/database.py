@@ -144,8 +144,8 @@ class Database:
             return [item for (item,) in self._connection.execute(query, [kind])]
 
     def commit(self, patience: float = LOCK_PATIENCE) -> None:
-        """If another program has locked the database, wait so many seconds and then fail; or, with
-        none, keep the changes for the next commit."""
+        """If another program has locked the database, wait `patience` seconds and then fail; or,
+        with none, keep the changes for the next commit."""
         deadline = time.monotonic() + patience
         with explaining_errors(self.path):
             while self.additions and (patience or time.monotonic() >= self._next_try):

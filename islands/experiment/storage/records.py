@@ -11,10 +11,9 @@ import numpy as np
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
 from islands.errors import InputError, quoted, warn
-from islands.experiment.batches import RunBatch, unpacked
 from islands.experiment.functions import Identity, function_with
-from islands.experiment.job import Case, Job, ProofSettings
-from islands.experiment.runs import Run
+from islands.experiment.job import Case, Job, ProofSettings, Provenance, StudyDesign
+from islands.experiment.runs import Run, RunBatch, unpacked
 from islands.experiment.storage.upgrade import (
     identities_from_format_4,
     problem_from_format_1,
@@ -131,7 +130,8 @@ def encode_job(job: Job) -> bytes:
         }
         for case in job.cases
     ]
-    plain = {"kind": job.kind, "runs": job.runs, "proof_limit": job.proof_limit, "notes": job.notes}
+    notes = asdict(job.provenance) | (asdict(job.design) if job.design else {})
+    plain = {"kind": job.kind, "runs": job.runs, "proof_limit": job.proof_limit, "notes": notes}
     plain |= {"proving": asdict(job.proving), "identities": job.identities}
     return json.dumps({**plain, "cases": cases}).encode()
 
@@ -171,7 +171,19 @@ def decode_job(
         config = make_config(problem, make_settings(settings))
         cases.append(Case(problem, config, case["configuration"], case["workers"]))
     proving = ProofSettings(**document.pop("proving", {}))
-    return Job(cases=cases, proving=proving, identities=identities, **document)
+    notes = document.pop("notes")
+    provenance, design = (
+        {each.name: notes[each.name] for each in fields(record) if each.name in notes}
+        for record in (Provenance, StudyDesign)
+    )
+    return Job(
+        cases=cases,
+        provenance=Provenance(**provenance),
+        design=StudyDesign(**design) if design else None,
+        proving=proving,
+        identities=identities,
+        **document,
+    )
 
 
 def _named_functions(settings: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from islands.archipelago.state import Checkpoint
 from islands.errors import InputError
-from islands.experiment.batches import RunBatch, Runs
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
-from islands.experiment.runs import Run, with_evaluations
+from islands.experiment.runs import Run, RunBatch, Runs, with_evaluations
 from islands.experiment.storage import records
 from islands.experiment.storage.database import (
     LOCK_PATIENCE,
@@ -168,7 +167,7 @@ class Store:
                 del results.proof_checkpoints[case]
                 self.database.removals.append(("proof checkpoint", case, 0))
         if version < 3:
-            job.notes["earlier_search"] = [
+            job.provenance.earlier_search = [
                 sorted({*runs, *(number for case, number in results.checkpoints if case == index)})
                 if job.cases[index].config.settings.algorithm == "memetic"
                 else []

@@ -17,6 +17,7 @@ from islands.problem.numbers.loads import coarse_resources
 from islands.problem.rules.move_limit import move_tallies
 from islands.problem.rules.prices import price_tallies
 from islands.search.algorithm import State
+from islands.search.memetic.settings import MemeticSettings
 
 _RENAMED = {"ports": "migration_status", "log": "arrivals", "posted": "sent_at"}
 _SHARED = ("members", "order", "best", "history", "sources", "seen", "flows", "emigrants")
@@ -97,9 +98,9 @@ def state_from_format_3(old: State, config: RunConfig) -> State:
     for kind in {"search.efforts", "search.fresh_scores"} & old.keys():
         records = state.pop(kind)
         for k, row in enumerate(records):
-            names = (
-                op.name for op in config.island(k).own["operators"] if op.name in _OPERATORS_OF_3
-            )
+            island = config.island(k)
+            assert isinstance(island, MemeticSettings)
+            names = (each.name for each in island.operators if each.name in _OPERATORS_OF_3)
             for name, record in zip(names, row, strict=False):
                 state.setdefault(f"{kind}.{name}", records[:, -1].copy())[k] = record
     return state

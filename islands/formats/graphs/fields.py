@@ -50,7 +50,7 @@ class Fields:
         self._lines, self._starts, self.widths = self._lines[1:], self._starts[1:], self.widths[1:]
 
     def names(self, columns: int, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """Return the distinct texts of the first so many columns, and which of them each cell
+        """Return the distinct texts of the first `columns`, and which of them each cell
         has."""
         cells = self._starts[rows, None] + np.arange(columns)
         if not cells.size:

@@ -1,22 +1,28 @@
-"""The other files that NetworkX and SciPy write. Each is read by the library that writes it."""
+"""NetworkX graphs, and the other files that NetworkX and SciPy write, which they also read."""
 
 import io
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError
-from islands.formats.graphs.building import check_machine, matrix_problem
-from islands.formats.graphs.networkx_graph import read_graph
+from islands.errors import InputError, quoted
+from islands.formats.graphs.building import (
+    check_machine,
+    graph_problem,
+    matrix_problem,
+    summed_edges,
+)
 from islands.formats.text.files import read_bytes, stem_and_suffix
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import from_array
+from islands.problem.numbers.fixed_point import Fixed, from_array
 
 # Each kind of file: how it begins, and the function of NetworkX that reads it.
 _GRAPH_FILES = {
@@ -32,6 +38,43 @@ _GRAPH_FILES = {
 _HEAD = 2000
 
 MATRIX_SUFFIXES = (".npz", ".hb")
+
+
+def is_graph(source: object) -> bool:
+    return all(hasattr(source, name) for name in ("nodes", "edges", "is_multigraph"))
+
+
+def read_graph(graph: Any, machine: Machine) -> Problem:
+    """`weight` is an edge's volume and a node's demand, and 1 where it is missing."""
+    check_machine(machine)
+    nodes, edges = (
+        list(graph.nodes(data="weight", default=1)),
+        list(graph.edges(data="weight", default=1)),
+    )
+    number = {node: n for n, (node, _) in enumerate(nodes)}
+    ends = np.array([(number[first], number[second]) for first, second, _ in edges], np.int64)
+    pairs, volumes = summed_edges(ends.reshape(-1, 2), _weights(edges, "edge"), machine)
+    demands, names = {"weight": _weights(nodes, "node")}, list(map(str, number))
+    return graph_problem(
+        str(graph.name or "graph"), machine, len(nodes), pairs, volumes, demands, names
+    )
+
+
+def _weights(items: Sequence[tuple[Any, ...]], kind: str) -> Fixed:
+    weights = [item[-1] for item in items]
+    try:
+        numbers = from_array(weights, "weights")
+        if numbers.units.ndim == 1:
+            return numbers
+    except InputError:
+        pass
+    *owner, weight = next(
+        i for i in items if not (isinstance(i[-1], Real) and math.isfinite(i[-1]))
+    )
+    names = " to ".join(map(quoted, owner))
+    raise InputError(
+        f"the {kind} {names} has the weight {quoted(weight)}, which is not a finite number"
+    )
 
 
 def read_networkx_file(text: str, name: str, machine: Machine) -> Problem | None:

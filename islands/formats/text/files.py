@@ -1,6 +1,5 @@
 """The one place where a file's bytes become text, and text becomes a file."""
 
-import codecs
 import contextlib
 import gzip
 import lzma
@@ -9,18 +8,15 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from islands.errors import InputError, IslandsError, quoted, warn
 
 MAX_BYTES = 2**30
 COMPRESSION_SUFFIXES = (".gz", ".xz")
 _CHUNK = 2**24
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Latin-1 decodes any bytes, and so stands for every code page.
+_ENCODINGS = ["utf_8", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 @contextlib.contextmanager
@@ -85,14 +81,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _decode(data: bytes, encoding: str | None, path: Path) -> str:
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    head = data[:4096]
-    if not marked and head.count(0) > len(head) // 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if not marked:
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode("utf-8")
-    chosen = marked or encoding or "cp1252"
+    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=1e9, preemptive_behaviour=False)
+    found = min(readings, key=_preference).encoding
+    chosen = (encoding or "cp1252") if found == "latin_1" else found
     try:
         text = data.decode(chosen)
     except LookupError:
@@ -102,13 +93,18 @@ def _decode(data: bytes, encoding: str | None, path: Path) -> str:
         raise InputError(
             f"line {line} is not valid {chosen} text; save it as UTF-8, or give --encoding"
         ) from None
-    if not marked and not encoding:
+    if found == "latin_1" and not encoding:
         word = next((word for word in text.replace(",", " ").split() if not word.isascii()), "")
         warn(
             f"{path} is not UTF-8, and was read as Windows-1252; "
             f"if {quoted(word)} looks wrong, give --encoding"
         )
     return text
+
+
+def _preference(reading: CharsetMatch) -> int:
+    """Trust valid UTF-8 before the library's guess by language, which misreads short lists."""
+    return min(_ENCODINGS.index(reading.encoding) + 2 * ("\0" in str(reading)), 2)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -45,7 +45,7 @@ class Numbers:
         return "line 1"
 
     def leading_integers(self, count: int) -> list[int]:
-        """Look at up to so many whole numbers, without taking them."""
+        """Look at up to the given number of whole numbers, without taking them."""
         if self._integers is not None:
             return self._integers[:count].tolist()
         return [int(word) for word in self._words[:count] if re.fullmatch("[0-9]{1,18}", word)]

@@ -8,7 +8,7 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.traffic import Traffic, without_loops
 
-# Importing SciPy takes a fifth of a second, which only so many numbers repay.
+# Importing SciPy takes a fifth of a second, which only arrays of this size repay.
 _WORTH_SCIPY = 500_000
 
 

@@ -1,20 +1,24 @@
 """Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
-from islands.problem.inputs.array_groups import groups_by_level, is_list
-from islands.problem.inputs.array_resources import resources_of
+from islands.errors import InputError, quoted, suggestion, warn
+from islands.problem.inputs.balance import balanced_resources
 from islands.problem.inputs.building import build_problem, with_caveats
 from islands.problem.inputs.labels import Axis, axis_of, check_shape, pairs_in
-from islands.problem.inputs.machines import machine_of
+from islands.problem.inputs.machines import Machine, machine_of
 from islands.problem.inputs.objective_choice import for_options, with_objective
 from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
 from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
+from islands.problem.numbers.quantities import plain_amount, shared_suffix
+from islands.problem.rules.capacities import Resource, unlimited
+from islands.problem.rules.domains import PROCESSOR_LEVEL
+from islands.problem.rules.group_limits import checked_limit
 from islands.problem.traffic import merged_flows
 
 
@@ -257,3 +261,140 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
             raise InputError(f"{what}, but that is forbidden, or the task is pinned twice")
         placements.pin(i, k)
     return placements
+
+
+class _Group(list[Any]):
+    """A group's tasks, of which at most `limit` may share a place."""
+
+    limit = 1
+
+
+def _with_limits(given: Any, what: str) -> Any:
+    """Turn each {"tasks": [...], "limit": 2}, however deep it lies, into a group."""
+    if isinstance(given, list | tuple) and any(isinstance(each, Mapping) for each in given):
+        return [_with_limits(each, what) for each in given]
+    if not isinstance(given, Mapping):
+        return given
+    tasks = given.get("tasks")
+    is_group = is_list(tasks) and not any(map(is_list, given["tasks"]))
+    if not is_group or any(is_list(given[key]) for key in given.keys() - {"tasks"}):
+        return {key: _with_limits(value, what) for key, value in given.items()}
+    for key in given.keys() - {"tasks", *["limit"] * (what == "apart")}:
+        raise InputError(f"a group in {what} has the unknown key {quoted(key)}")
+    group = _Group(given["tasks"])
+    try:
+        group.limit = checked_limit(given.get("limit", 1))
+    except InputError as error:
+        raise InputError(f"{what} has the group {quoted(group[:3])}: {error}") from None
+    return group
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str)
+
+
+def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str]) -> dict[str, Any]:
+    """In a mapping, a key is a level if it names one or holds lists, and else names one group."""
+    found: dict[str, list[list[int]]] = {PROCESSOR_LEVEL: []}
+    limited, given = [], _with_limits(given, what)
+    given = [given] if isinstance(given, _Group) else given
+    for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
+        items = value.values() if isinstance(value, Mapping) else value
+        level, groups = key or PROCESSOR_LEVEL, value
+        if key is not None and not (is_list(items) and any(map(is_list, items))):
+            level, groups = key if key in levels else PROCESSOR_LEVEL, [value]
+            if key not in levels and "did you mean" in (hint := suggestion(key, levels)):
+                warn(f"{what}[{quoted(key)}] is not a level, so it names a group of tasks{hint}")
+        found.setdefault(level, [])
+        for limit, group in _groups(groups, what, tasks):
+            found[level] += [group] * (limit == 1)
+            limited += [(level, limit, group)] * (limit > 1)
+    arguments = {what: found.pop(PROCESSOR_LEVEL), f"{what}_in": found}
+    return arguments | ({"limited_groups": limited} if limited else {})
+
+
+def _groups(groups: Any, what: str, tasks: Axis) -> list[tuple[int, list[int]]]:
+    found = []
+    for group in (
+        () if groups is None else groups.values() if isinstance(groups, Mapping) else groups
+    ):
+        if isinstance(group, str) or not isinstance(group, Iterable):
+            raise InputError(f"{what} has {quoted(group)}; it must be a list of lists of tasks")
+        members = [tasks.index(task, f"{what} has {quoted(task)}") for task in group]
+        found.append((getattr(group, "limit", 1), members))
+    return found
+
+
+def resources_of(
+    demands: Any,
+    capacities: Any,
+    names: Sequence[str] | None,
+    tasks: Axis,
+    processors: Axis,
+    machine: Machine,
+) -> list[Resource]:
+    resources = axis_of("resource", names, (demands, 1), (capacities, 1))
+    needs, need_texts = _columns(demands, "demands", tasks, resources, processors.size)
+    room, room_texts = _columns(capacities, "capacities", processors, resources)
+    labels = resources.names or [None] * len(needs)
+    if len(labels) != len(needs):
+        raise InputError(f"demands has {len(needs)} resources, and {len(labels)} are named")
+    titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
+    drafts = [
+        _resource(each, processors.size)._replace(name=title)
+        for each, title in zip(needs, titles, strict=True)
+    ]
+    if (machine.is_given or machine.named) and not room:
+        drafts = [
+            each._replace(suffix=shared_suffix(title, texts))
+            for each, title, texts in zip(drafts, titles, need_texts, strict=True)
+        ]
+        return balanced_resources(machine, drafts, tasks.size, processors.size)
+    if machine.imbalance is not None:
+        raise InputError("give capacities or an imbalance, not both")
+    if bool(needs) != bool(room):
+        raise InputError("demands and capacities must be given together")
+    if len(needs) != len(room):
+        hint = "; demands by processor are shaped N×M×R" * (len(needs) == processors.size)
+        raise InputError(
+            f"demands has {len(needs)} resources, and capacities has {len(room)}{hint}"
+        )
+    return [
+        drafts[r]._replace(
+            capacities=room[r],
+            name=labels[r],
+            suffix=shared_suffix(title, need_texts[r], room_texts[r]),
+        )
+        for r, title in enumerate(titles)
+    ]
+
+
+def _resource(demands: Fixed, processors: int) -> Resource:
+    """Make a resource without capacities, from N or N×M demands."""
+    if demands.units.ndim == 1:
+        return Resource(demands, unlimited(processors))
+    tasks = np.flatnonzero((demands.units != demands.units[:, :1]).any(axis=1))
+    varying = (tasks, demands.holding(demands.units[tasks])) if len(tasks) else None
+    return Resource(demands.holding(demands.units[:, 0]), unlimited(processors), varying=varying)
+
+
+def _columns(
+    given: Any, what: str, owners: Axis, resources: Axis, processors: int | None = None
+) -> tuple[list[Fixed], list[list[str]]]:
+    """Return each resource's amounts, and their texts if they were written with suffixes."""
+    if given is None:
+        return [], []
+    given, texts = owners.ordered(given, 0, what), None
+    if getattr(given, "shape", ())[1:] != (1,):
+        given = resources.ordered(given, 1, what)
+    with contextlib.suppress(ValueError):
+        if (cells := np.asarray(given)).dtype.kind in "OU" and not np.ma.isMA(given):
+            texts = cells.astype(str)
+            given = np.vectorize(plain_amount, [object])(texts)
+    shape = from_array(given, what, unlimited=what == "capacities").units.shape
+    by_processor = (processors,) if processors and len(shape) == 3 else ()
+    count = shape[1 + len(by_processor) :][:1]
+    check_shape(what, shape, (owners.size, *by_processor, *count))
+    columns = np.moveaxis(np.asarray(given).reshape(owners.size, *by_processor, -1), -1, 0)
+    written = [[]] * len(columns) if texts is None else texts.reshape(-1, len(columns)).T.tolist()
+    return [from_array(column, what, unlimited=True) for column in columns], written

@@ -13,8 +13,8 @@ from islands.problem.numbers.fixed_point import Fixed, from_decimals
 from islands.problem.rules.capacities import Resource, is_called, unlimited
 
 USUAL_IMBALANCE = 0.03
-# Demands such as 2/3 and 1/7 have a unit if the smallest is at most so many of it. With more, any
-# floats would seem to have one.
+# Demands such as 2/3 and 1/7 have a unit if the smallest is at most this multiple of it. With more,
+# any floats would seem to have one.
 _MOST_PARTS = 10_000
 # Exchanges that may mend a greedy plan, and the tasks of its fullest processor that each tries.
 # More widen the imbalance less often, and delay the start.

@@ -30,7 +30,7 @@ _CAP_MARGIN = 10
 # more tables, which take memory and hide the machine from the searches.
 _VOLUME_RATIOS = (math.inf, 100, 1)
 _MOST_TABLE_CELLS = 20_000_000
-# Units are too coarse to search in if so large a share of the small numbers is off by so much.
+# Units are too coarse to search in if the first share of the small numbers is off by the second.
 _COARSE_SHARE, _COARSE_ERROR = 0.1, 1e-3
 # Terms whose mean is this many times a small one's have outliers. Less finds milder ones, and gives
 # more ordinary problems a pilot search that they do not need.
@@ -254,8 +254,9 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
 
 
 def _with_conflicts_on_their_own(problem: Problem, spare_tables: int) -> Problem:
-    """Keep the pairs' rules without their costs, in tables that follow so many empty ones. Such a
-    pair has a weight of 1, since the searches multiply a broken rule's barrier by it."""
+    """Keep the pairs' rules without their costs, in tables that follow a given number of empty
+    ones. Such a pair has a weight of 1, since the searches multiply a broken rule's barrier by
+    it."""
     conflicts = np.zeros((0, *problem.tables.shape[1:]), bool)
     has_rule = np.zeros(len(problem.tables), bool)
     if problem.conflicts is not None:

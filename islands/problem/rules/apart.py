@@ -31,7 +31,7 @@ from islands.problem.rules.options import Options, listed, overfull_set
 from islands.problem.rules.rule import LinearRow, LinearRows, Rule, row_over
 from islands.problem.sizes import MAX_GROUP_PAIRS
 
-# A group of up to so many always becomes pairs, which more exact methods can use than a resource.
+# A group of up to this size always becomes pairs, which more exact methods can use than a resource.
 _SMALL_GROUP = 32
 
 

@@ -35,7 +35,7 @@ from islands.problem.rules.options import Options, overfull_set
 from islands.problem.rules.rule import LinearRows, Rule
 from islands.problem.sizes import check_size
 
-# So many of the largest demands are tried as lumps. More explain more, and take longer.
+# This number of the largest demands are tried as lumps. More explain more, and take longer.
 _SIZES_COUNTED = 200
 
 

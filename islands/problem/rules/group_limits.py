@@ -1,4 +1,4 @@
-"""At most so many of a group's tasks may be on one processor, or in one domain.
+"""A limit on the number of a group's tasks on one processor, or in one domain.
 
 A limit of 1 is the rule of `apart.py`. For any other, each group has a bin for each domain.
 """

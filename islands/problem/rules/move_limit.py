@@ -1,4 +1,4 @@
-"""At most so many tasks may leave a processor that still exists.
+"""A limit on the number of tasks that leave a processor that still exists.
 
 Its tally has one bin, to which each such task adds 1 unless it stays where it is.
 """

@@ -1,4 +1,4 @@
-"""The tasks that leave a processor that still exists may demand so much of a resource in all."""
+"""A limit on the total size of the tasks that leave a processor that still exists."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

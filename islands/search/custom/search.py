@@ -15,8 +15,8 @@ from islands.problem.model import Problem
 from islands.problem.objective import checked_assignments
 from islands.problem.rules.groups import merged_index
 from islands.problem.scoring import compile_scoring, costs_from_scores, scores_of
-from islands.search.custom.settings import Evolve
-from islands.search.own_cost import OwnCost, costs_from
+from islands.search.custom.settings import CustomSettings, Evolve
+from islands.search.own_cost import costs_from
 from islands.search.population.arrays import Populations
 from islands.search.population.cache import (
     Cache,
@@ -31,7 +31,6 @@ from islands.search.population.cache import (
 )
 from islands.search.population.encoding import HASH, SCORE, UNSCORED, Encoding, pack
 from islands.search.population.genome import rehash
-from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
 from islands.search.user_functions import blaming_function, name_of
 
@@ -43,14 +42,13 @@ class CustomSearch(StepwiseSearch):
     def __init__(
         self,
         problem: Problem,
-        kinds: Sequence[IslandSettings],
+        kinds: Sequence[CustomSettings],
         populations: Populations,
         start: np.ndarray | None,
     ) -> None:
         super().__init__(problem, populations)
-        evolve: Evolve = kinds[0].own["evolve"]
-        self._evolve, self._problem, self._start = evolve, problem, start
-        self._own_cost: OwnCost | None = kinds[0].own["objective"]
+        self._evolve, self._problem, self._start = kinds[0].evolve, problem, start
+        self._own_cost = kinds[0].own_cost
         self._caches = new_caches(kinds, populations)
         self.state = cache_state(self._caches)
         # What the user's function costs through this problem counts for the island at work.

@@ -1,6 +1,7 @@
 """The settings under which a user's function runs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,19 @@ from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.rules.together import TOGETHER
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, sized
+from islands.search.algorithm import Algorithm, Given
 from islands.search.population.settings import IslandSettings
 
 # (problem, P×N processors, their P costs, a NumPy generator) -> the next P×N processors
 Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 
-class Custom(Algorithm):
+@dataclass(frozen=True)
+class CustomSettings(IslandSettings):
+    evolve: Evolve
+
+
+class Custom(Algorithm[CustomSettings]):
     search = "islands.search.custom.search:CustomSearch"
     rules = (*USUAL_RULES, *Shape, APART, TOGETHER, DISTANCE_LIMITS)
     grouping = "kept"
@@ -31,17 +37,17 @@ class Custom(Algorithm):
     def reads(self, setting: str) -> bool:
         return setting == "cache"
 
-    def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        own = {name: given[name] for name in ("objective", "cache")}
-        settings = sized(given, 50, 1 / 2, evolve=self._evolve, **own)
-        return settings._replace(offspring=settings.population, evaluates_only_offspring=False)
+    def island_settings(self, problem: Problem, given: Given) -> CustomSettings:
+        sized = given.sized(50, 1 / 2)
+        sized = replace(sized, offspring=sized.population, evaluates_only_offspring=False)
+        return CustomSettings(**vars(sized), evolve=self._evolve)
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+        self, problem: Problem, islands: Sequence[CustomSettings], timed: bool
     ) -> dict[str, Any]:
         length = {"generations": NO_LIMIT, "stall": NO_LIMIT} if timed else {}
         usual = {"generations": 1000, "stall": 300, "interval": 50, "migrants": 2}
         return usual | length | {"replace": "worst"}
 
-    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
-        return 100 * island.own["cache"]
+    def state_bytes(self, problem: Problem, island: CustomSettings) -> int:
+        return 100 * island.cache

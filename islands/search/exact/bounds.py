@@ -2,10 +2,17 @@
 
 A method may offer plans, which lower the upper bound, and raise the lower one. When the two meet,
 the incumbent is optimal. So methods need not know of each other, and any can stop at any time.
+
+The cheapest fractional choice of processors whose capacities cover the total demand.
+
+Every plan pays at least that in charges. The choice also says which processors are worth theirs.
 """
 
 import logging
+import math
 from collections.abc import Generator
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,7 +22,6 @@ from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.tallies import Shape
-from islands.search.exact.cover import cover_of
 from islands.search.exact.peak_bound import least_height
 
 # An exact method yields wherever it may pause, and ends when it has no more to give.
@@ -24,6 +30,8 @@ Steps = Generator[None, None, None]
 TRIVIAL = "trivial bound"
 
 logger = logging.getLogger("islands")
+# The share by which adding a few thousand floats can be off, with a margin.
+_FLOAT_ERROR = 1e-12
 
 
 class Bounds:
@@ -118,3 +126,43 @@ def fitting_placements(problem: Problem) -> np.ndarray:
     if problem.forbidden is not None:
         fitting &= ~problem.by_task(problem.forbidden)
     return np.asarray(fitting)
+
+
+class Cover(NamedTuple):
+    bound: int
+    shares: np.ndarray  # of each processor, that the cover takes
+    worth: np.ndarray  # of each processor's capacity, at the dual values of the resources
+
+
+_covers: WeakKeyDictionary[Problem, Cover] = WeakKeyDictionary()
+
+
+def cover_of(problem: Problem) -> Cover:
+    if not problem.processor_charges.any():
+        return Cover(
+            0, np.ones(len(problem.processor_charges)), np.zeros(len(problem.processor_charges))
+        )
+    if problem not in _covers:
+        _covers[problem] = _solved(problem)
+    return _covers[problem]
+
+
+def _solved(problem: Problem) -> Cover:
+    """The bound comes from the dual values alone, so it holds however roughly they are found."""
+    from scipy.optimize import linprog
+
+    totals, charges = problem.demands.sum(axis=0), problem.processor_charges.astype(np.float64)
+    # As shares of the totals. The first row says that some processor is used.
+    offers = np.vstack(
+        [np.ones(len(charges)), (problem.capacities[:, totals > 0] / totals[totals > 0]).T]
+    )
+    offers, unit = offers.clip(max=1), np.median(charges[charges > 0])
+    found = linprog(charges / unit, A_ub=-offers, b_ub=-np.ones(len(offers)), bounds=(0, 1))
+    if not found.success:
+        return Cover(0, np.ones(len(charges)), charges)
+    values = (-found.ineqlin.marginals).clip(0) * unit
+    worth = values @ offers
+    bound = values.sum() + (charges - worth).clip(max=0).sum()
+    bound -= _FLOAT_ERROR * (values.sum() + worth.sum())
+    step = int(np.gcd.reduce(problem.processor_charges))
+    return Cover(max(-(-math.ceil(bound) // step) * step, 0), found.x, worth)

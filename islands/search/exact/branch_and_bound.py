@@ -14,8 +14,14 @@ from islands.compiled.jit import inline, kernel, subroutine
 from islands.problem.model import Problem
 from islands.problem.room import fits, use_room
 from islands.search.algorithm import after
-from islands.search.exact.dolls import Dolls, aligned_zeros, nest, search_order
-from islands.search.exact.vectors import LANES, add_and_sum_minima
+from islands.search.exact.dolls import (
+    LANES,
+    Dolls,
+    add_and_sum_minima,
+    aligned_zeros,
+    nest,
+    search_order,
+)
 from islands.search.layouts import layout_of
 
 _NODES_PER_CLOCK = 512

@@ -1,13 +1,35 @@
-"""Which exact methods suit a problem, judged by its size, its density and its first bounds."""
+"""The exact methods, the rules that each supports, and which of them suit a problem.
+
+A method supports a rule if its bounds are valid under it. One that only ignores a rule still gives
+a valid bound, since every plan that it offers is checked.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from islands.problem.model import Problem
-from islands.search.exact.bounds import Bounds, allowed_counts
+from islands.problem.rules.catalogue import USUAL_RULES, Supported, unsupported
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS
+from islands.problem.tallies import Shape
+from islands.search.exact.bounds import Bounds, Steps, allowed_counts
 from islands.search.exact.dolls import most_nested
-from islands.search.exact.methods import supports
-from islands.search.exact.other_solvers import suits_highs, suits_toulbar2
+from islands.search.exact.elimination import solve_by_elimination
+from islands.search.exact.other_solvers import (
+    solve_by_highs,
+    solve_by_toulbar2,
+    suits_highs,
+    suits_toulbar2,
+)
+from islands.search.exact.relaxation import solve_by_relaxation
+from islands.search.exact.special_cases import (
+    solve_by_assignment,
+    solve_by_cut,
+    solve_by_enumeration,
+)
 
+_ALL_RULES = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
 # Sizes, as the binary logarithm of the number of assignments. Up to the first, Russian dolls
 # finish before a heuristic has started, and up to the second, before another solver has.
 _TINY, _SMALL = 38, 48
@@ -17,10 +39,33 @@ _STRONG_RELAXATION = 0.75
 _FREE_ENTRIES = 2
 # Up to here, elimination is tried before a cut, since it has nothing to compile.
 _FEW_TASKS = 500
-# Up to so many tasks a search may end, and the relaxation should not keep it waiting.
+# Up to this number of tasks a search may end, and the relaxation should not keep it waiting.
 _SEARCHABLE_TASKS = 500
 # In costs read. More gives a better bound, later.
 _BRIEF_RELAXATION, _LONG_RELAXATION = 2e8, 1e10
+
+
+class Method(NamedTuple):
+    steps: Callable[[Bounds], Steps]
+    rules: Supported
+
+
+METHODS = {
+    "assignment": Method(solve_by_assignment, _ALL_RULES),
+    "cut": Method(solve_by_cut, _ALL_RULES),
+    "elimination": Method(solve_by_elimination, _ALL_RULES),
+    "enumeration": Method(solve_by_enumeration, (*_ALL_RULES, Shape.MAXIMUM, DISTANCE_LIMITS)),
+    "relaxation": Method(solve_by_relaxation, _ALL_RULES),
+    "highs": Method(solve_by_highs, (*_ALL_RULES, Shape.MAXIMUM)),
+    "toulbar2": Method(solve_by_toulbar2, USUAL_RULES),
+}
+# The dolls need workers, so `solving/doll_search.py` drives them.
+_RULES_OF_DOLLS = USUAL_RULES
+
+
+def supports(method: str, problem: Problem) -> bool:
+    """Tell whether a method supports every rule of a search form."""
+    return not unsupported(problem, _RULES_OF_DOLLS if method == "dolls" else METHODS[method].rules)
 
 
 def is_tiny(problem: Problem) -> bool:

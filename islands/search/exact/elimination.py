@@ -17,8 +17,8 @@ _LARGEST_TABLE, _MOST_CELLS = 4_000_000, 100_000_000
 # Under capacities the result is often only a bound, and worth less effort.
 _MOST_CELLS_FOR_A_BOUND = 5_000_000
 _PROBED_TASKS = 1000
-# Between pauses, where a table counts so many more for the Python around it. More spends less time
-# on pausing, and stops later.
+# Between pauses, where a table counts this number of cells more for the Python around it. More
+# spends less time on pausing, and stops later.
 _TASKS_A_STEP, _PAIRS_A_STEP, _CELLS_A_STEP, _CELLS_A_TABLE = 256, 16_384, 1_000_000, 2000
 
 # The tasks to eliminate, in order, each with the neighbours that it has by then.

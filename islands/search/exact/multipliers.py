@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-# Larger problems are judged by a sample of their tasks, with so many amounts. More is nearer to the
-# relaxation, and delays the search.
+# Larger problems are judged by a sample of their tasks, with this number of amounts. More is nearer
+# to the relaxation, and delays the search.
 _MOST_CELLS = 150_000
 # The widths of the smooth minimum, in turn, as shares of a typical cost, and the steps for each.
 # Narrower ones and more steps come nearer to the relaxation too.

@@ -44,7 +44,7 @@ _HIGHS_TOTAL, _HIGHS_SHARE, _HIGHS_TOLERANCE = 1e9, 1e-9, 1e-6
 _HIGHS_PEAK, _HIGHS_PEAK_SHARE = 1e6, 2e-7
 # toulbar2 counts in integers, but takes them as floats and adds many up.
 _TOULBAR2_TOTAL, _TOULBAR2_AMOUNT = 10**12, 10**9
-# A solver may take so many bytes, and so many times its model, within this share of the machine's.
+# A solver may take these bytes, and this multiple of its model, within this share of the machine's.
 # More lets it keep a larger search tree; less ends one that has run away sooner.
 _USUAL_BYTES, _MODEL_COPIES, _MEMORY_SHARE = 10**9, 50, 0.5
 _POLL_SECONDS = 0.005

@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.search.exact.bounds import Bounds, Steps
-from islands.search.exact.cover import cover_of
+from islands.search.exact.bounds import Bounds, Steps, cover_of
 from islands.search.exact.messages import Passes
 
 # Floats for the messages, and for all restrictions that wait: memory against reach.
 _MOST_MESSAGE_CELLS, _MOST_KEPT_CELLS = 130_000_000, 30_000_000
-# Passes end once so many in a row have together closed less than this share of the gap.
+# Passes end once this number of them in a row have together closed less than this share of the gap.
 _WINDOW, _LEAST_PROGRESS = 20, 0.002
 # The share of the last step's direction that multipliers keep. More zigzags less, and turns later.
 _MOMENTUM = 0.7

@@ -13,9 +13,8 @@ import numpy as np
 from islands.problem.model import Problem
 from islands.problem.rules.capacities import holds_one_task_each
 from islands.problem.scoring import scores_of
-from islands.search.binary import switches_between
 from islands.search.costs import allowed_placements, allowed_rows, lay_out_links
-from islands.search.cuts import cut_between
+from islands.search.cuts import cut_between, switches_between
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts, fitting_placements
 from islands.search.layouts import layout_of
 
@@ -40,7 +39,8 @@ def solve_by_cut(bounds: Bounds) -> Steps:
 
 
 def solve_by_assignment(bounds: Bounds) -> Steps:
-    """Solve processors of so many places each, if traffic costs the same wherever tasks are."""
+    """Solve processors that each hold a fixed number of tasks, if traffic costs the same wherever
+    tasks are."""
     problem = bounds.problem
     places = _places(problem)
     if places is None or problem.tasks * max(places.sum(), problem.processors) > _LARGEST_MATRIX:

@@ -39,7 +39,7 @@ from islands.search.memetic.structure import (
     is_small_permutation,
     is_unlike,
 )
-from islands.search.memetic.tuning import AnnealingTuning, StructureTuning, Tuning
+from islands.search.memetic.tuning import AnnealingTuning, Tuning
 from islands.search.placement import TOTALS, Placement, place
 from islands.search.population.encoding import UNSCORED
 from islands.search.population.genome import copy, score_of
@@ -57,6 +57,36 @@ SCHEDULE = record_type(
     late_climbs="i8",
     best_score="i8",
 )
+# Conflicts pin most tasks down, so this share of the moves uphill is all that can be expected.
+_CONFLICT_MOBILITY = 0.1
+# The power of (moves wanted / moves seen) by which a temperature is corrected after a child. More
+# learns sooner, and follows chance more.
+_LEARNING_POWER = 0.3
+# Of the children, where some links are heavy. The rest find the plans that part such a pair.
+_MERGED_SHARE = 0.9
+# A penalty's factor after a sweep with overload, and after one without. Nearer to 1 explores the
+# edge of feasibility more finely, and takes longer to find it.
+_PENALTY_RISE, _PENALTY_FALL = 1.1, 0.8
+# Swaps for each task and sweep, and sweeps for each round of ejections: both are dear, and make
+# moves that shifts cannot.
+_MOST_SWAP_TRIES, _EJECTION_EVERY = 8, 4
+# Sweeps at no temperature, which end in a local optimum nearly always.
+_QUENCH_SWEEPS = 3
+# Up to this number of tasks, copying the plan is cheap enough to watch every move for a record.
+_WATCH_EVERY_MOVE = 256
+# On a large graph, a table of more move costs than this is too slow beside `levels`.
+_LARGEST_TABLE = 20_000
+# Past this, even a few sweeps would take too much of a short run. Execution costs of at least the
+# given share of the traffic's make the table worth more, up to the second size.
+_LARGEST_TABLE_TRIED, _TELLING_EXECUTION, _LARGEST_UNLIKE_TABLE_TRIED = 100_000, 0.05, 2_000_000
+# A child's least work, and its most sweeps for each two tasks. More makes small runs longer. With
+# less, the Python around a child takes longer than it does, and threads wait for each other.
+_LEAST_CHILD_WORK, _MOST_SWEEPS_A_PAIR = 600_000, 5
+# Such a child is the best of several starts, each with these sweeps for each task. Fewer try more
+# starts, and settle each less well.
+_RESTART_SWEEPS = 2
+# The share of a sweep's visits that are taken to move a task, in counting its work.
+_MOVING_SHARE = 0.1
 
 
 class Annealing(Operator):
@@ -67,31 +97,30 @@ class Annealing(Operator):
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
-        if is_large_graph(problem, tuning.structure):
-            is_small = problem.tasks * problem.processors <= tuning.annealing.largest_table
+        if is_large_graph(problem):
+            is_small = problem.tasks * problem.processors <= _LARGEST_TABLE
             return is_small and problem.resources > 0 and is_unlike(problem)
-        return len(problem.pairs) > 0 and not is_small_permutation(problem, tuning.structure)
+        return len(problem.pairs) > 0 and not is_small_permutation(problem)
 
     @staticmethod
     def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
         cells = problem.tasks * problem.processors
-        is_small = cells <= tuning.annealing.largest_table_tried or (
-            cells <= tuning.annealing.largest_unlike_table_tried
+        is_small = cells <= _LARGEST_TABLE_TRIED or (
+            cells <= _LARGEST_UNLIKE_TABLE_TRIED
             and is_unlike(problem)
-            and execution_over_traffic(problem, tuning.multilevel)
-            > tuning.annealing.telling_execution
+            and execution_over_traffic(problem, tuning.multilevel) > _TELLING_EXECUTION
         )
-        return is_small and not is_small_permutation(problem, tuning.structure)
+        return is_small and not is_small_permutation(problem)
 
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
         tasks, processors = problem.tasks, problem.processors
-        # A visit costs as much as so many cells beside its row, and some lead to a move.
+        # A visit costs some cells beside its row, and some lead to a move.
         visits = tasks * (processors + (100 if problem.resources else 10))
         work = visits + len(problem.pairs) * processors // 15
         fewest = min(
-            tuning.annealing.least_child_work // work,
-            tuning.annealing.most_sweeps_a_pair * tasks**2 // 2,
+            _LEAST_CHILD_WORK // work,
+            _MOST_SWEEPS_A_PAIR * tasks**2 // 2,
         )
         return Defaults(
             population=10,
@@ -105,13 +134,11 @@ class Annealing(Operator):
         super().__init__(problem, tuning)
         self.costs, self._merged = (
             layout_of(problem, _laid_out),
-            layout_of(problem, _merged, tuning.structure),
+            layout_of(problem, _merged),
         )
         sample = new_annealer(self.costs, np.zeros(0), np.zeros((0, 0)), tuning.annealing)
         compile_for(run_sweeps, self.costs, sample, 0, 0)
-        self._fewest_sweeps = (
-            tuning.annealing.least_child_work // self.defaults(problem, tuning).sweep_work
-        )
+        self._fewest_sweeps = _LEAST_CHILD_WORK // self.defaults(problem, tuning).sweep_work
 
     def sweeps_by(self, children: int) -> int:
         return max(super().sweeps_by(children), self._fewest_sweeps)
@@ -120,13 +147,13 @@ class Annealing(Operator):
         costs, parents, rng = self.costs, breeding.parents, breeding.rng
         # The sweeps that a small problem gets beyond its need go to further starts.
         sweeps = min(breeding.sweeps, self._fewest_sweeps)
-        shape = max(sweeps // (self.tuning.annealing.restart_sweeps * costs.tasks), 1), costs.tasks
+        shape = max(sweeps // (_RESTART_SWEEPS * costs.tasks), 1), costs.tasks
         if parents:
             where = np.where(rng.random(shape) < 0.5, parents[0].where, parents[-1].where)
         else:
             where = rng.integers(costs.processors, size=shape)
         start = self.tuning.annealing.child_start if parents else 0
-        if self._merged and rng.random() < self.tuning.annealing.merged_share:
+        if self._merged and rng.random() < _MERGED_SHARE:
             form, merged_costs = self._merged
             steps = self.anneal(
                 merged_costs, np.array([*map(form.contracted, where)]), breeding, start
@@ -154,13 +181,13 @@ class Annealing(Operator):
         schedule["cooling"] = (heat.cold / first) ** (1 / each)
         # Each visit may move its task, which changes a row of the table for each neighbour.
         links = costs.tasks if costs.dense else len(costs.neighbour) / costs.tasks
-        step = int(tuning.cells_a_step / (costs.processors * (1 + tuning.moving_share * links))) + 1
+        step = int(tuning.cells_a_step / (costs.processors * (1 + _MOVING_SHARE * links))) + 1
         while run_sweeps(costs, annealer, step, target):
             yield Candidate(annealer.best, schedule["best_score"])
-        visits = costs.tasks * sweeps / 4 * (tuning.conflict_mobility if costs.has_conflicts else 1)
+        visits = costs.tasks * sweeps / 4 * (_CONFLICT_MOBILITY if costs.has_conflicts else 1)
         if start == 0:
-            heat.hot *= _correction(tuning.hot_climbs * visits, schedule["early_climbs"], tuning)
-        heat.cold *= _correction(tuning.cold_climbs * visits, schedule["late_climbs"], tuning)
+            heat.hot *= _correction(tuning.hot_climbs * visits, schedule["early_climbs"])
+        heat.cold *= _correction(tuning.cold_climbs * visits, schedule["late_climbs"])
         # Below a fraction of a unit nothing climbs, and above the whole range everything does.
         heat.hot = min(max(heat.hot, 0.1), 2.0 * costs.ceiling)
         heat.cold = min(max(heat.cold, 0.05), heat.hot / 1.5)
@@ -171,8 +198,10 @@ def _laid_out(problem: Problem) -> Costs:
     return lay_out(problem) if problem.conflicts is None else lay_out_links(problem)
 
 
-def _merged(problem: Problem, sizes: StructureTuning) -> tuple[SearchForm, Costs] | None:
-    if not (groups := heavily_linked(problem, sizes)):
+def _merged(
+    problem: Problem,
+) -> tuple[SearchForm, Costs] | None:
+    if not (groups := heavily_linked(problem)):
         return None
     form = search_form(replace(problem, together=groups))
     return form, _laid_out(form.problem)
@@ -225,13 +254,13 @@ def _guess_heat(costs: Costs, annealer: Annealer, heat: Heat) -> None:
     heat.penalties[:] = heat.hot / np.maximum(costs.demands.mean(axis=1, keepdims=True), 1e-3)
 
 
-def _correction(wanted: float, seen: int, tuning: AnnealingTuning) -> float:
-    return min(max(((wanted + 1) / (int(seen) + 1)) ** tuning.learning_power, 0.5), 2.0)
+def _correction(wanted: float, seen: int) -> float:
+    return min(max(((wanted + 1) / (int(seen) + 1)) ** _LEARNING_POWER, 0.5), 2.0)
 
 
 @kernel
 def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bool:
-    """Visit at most so many tasks. Returns whether any sweeps are left."""
+    """Visit at most the given number of tasks. Returns whether any sweeps are left."""
     schedule = annealer.schedule
     if schedule.sweep < 0:
         _begin(costs, annealer)
@@ -247,7 +276,7 @@ def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bo
         _adapt_penalties(costs, annealer)
         schedule.temperature *= schedule.cooling
         schedule.sweep += 1
-        is_cold = schedule.sweep >= schedule.sweeps + annealer.tuning.quench_sweeps
+        is_cold = schedule.sweep >= schedule.sweeps + _QUENCH_SWEEPS
         schedule.start += is_cold
         if schedule.start == len(annealer.starts) or schedule.best_score <= target:
             return False
@@ -270,8 +299,8 @@ def _sweep(costs: Costs, annealer: Annealer, first: int, end: int) -> int:
     """Offer these tasks their moves. Returns how many went uphill."""
     schedule = annealer.schedule
     temperature = schedule.temperature if schedule.sweep < schedule.sweeps else 0.0
-    swap_tries = min(costs.processors, annealer.tuning.most_swap_tries) if len(costs.demands) else 0
-    ejecting = not costs.dense and schedule.sweep % annealer.tuning.ejection_every == 0
+    swap_tries = min(costs.processors, _MOST_SWAP_TRIES) if len(costs.demands) else 0
+    ejecting = not costs.dense and schedule.sweep % _EJECTION_EVERY == 0
     climbs = 0
     for task in range(max(first, 0), end):  # so that no index is tested for its sign
         for attempt in range(1 + swap_tries + ejecting):
@@ -286,7 +315,7 @@ def _sweep(costs: Costs, annealer: Annealer, first: int, end: int) -> int:
                 outcome = try_ejection(costs, annealer, task, threshold, choice)
             if outcome != STAYED:
                 climbs += outcome == CLIMBED
-                if costs.tasks <= annealer.tuning.watch_every_move:
+                if costs.tasks <= _WATCH_EVERY_MOVE:
                     _keep_if_better(annealer)
     return climbs
 
@@ -304,12 +333,10 @@ def _adapt_penalties(costs: Costs, annealer: Annealer) -> None:
     """An overloaded resource gets dearer; all get cheaper while none is."""
     schedule, placement, penalties = annealer.schedule, annealer.placement, annealer.penalties
     # At the end it must become feasible, whatever that costs.
-    rise = annealer.tuning.penalty_rise if schedule.sweep < schedule.sweeps - 1 else 2.0
+    rise = _PENALTY_RISE if schedule.sweep < schedule.sweeps - 1 else 2.0
     for resource in range(len(penalties)):
         for k in range(costs.processors):
             if placement.totals.overload == 0:
-                penalties[resource, k] = max(
-                    penalties[resource, k] * annealer.tuning.penalty_fall, 1e-20
-                )
+                penalties[resource, k] = max(penalties[resource, k] * _PENALTY_FALL, 1e-20)
             elif placement.loads[resource, k] > costs.capacities[resource, k]:
                 penalties[resource, k] = min(penalties[resource, k] * rise, 4.0 * costs.ceiling)

@@ -13,10 +13,9 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.problem.model import OVERLOADED
-from islands.search.memetic.tuning import CompetitionTuning
 
-# Gains are judged on so many of an operator's latest children. More is steadier, and staler. It
-# shapes checkpoints, and so is no part of the tuning.
+# Gains are judged on this number of an operator's latest children. More is steadier, and staler. It
+# shapes checkpoints.
 _MEMORY = 3
 RECORD = record_type(
     children="i8",
@@ -25,21 +24,38 @@ RECORD = record_type(
     recent_work=("f8", _MEMORY),
     recent_gains=("f8", _MEMORY),
 )
+# The weight of an operator that structure does not suggest, beside 1 for one that it does. More
+# finds a wrong guess sooner, and slows a right one.
+_CHALLENGER = 0.07
+# The number of children after which that weight falls toward the least, and only gains earn it
+# more. A longer trial finds gains that come late, and slows a right guess for longer.
+_FAIR_TRIAL, _LEAST_WEIGHT = 3, 0.015
+# Its weight until it has made its first, short child.
+_UNTRIED = 0.25
+# A challenger takes the suggested ones' place if their plans from scratch have this multiple of the
+# avoidable cost of its own. Less drops a wrong guess more surely, and a right one by chance.
+_OVERRULING = 1.15
+# The weight that the operator that gains fastest gets on top. More follows a gain further, and
+# starves an operator whose gains come late.
+_REWARD = 3.0
+# A gain earns all that only if, kept up for as long again as the run has lasted, it would remove
+# this share of the avoidable cost. Less lets polishing crowd out the larger changes.
+_WORTHWHILE_GAIN = 0.02
+# While no plan is feasible, the weight of an operator that seeks feasibility for its own sake,
+# beside 1 for any other. More finds a packing sooner, and gives the others fewer tries.
+_RESCUER = 9.0
 
 
-def favourites_of(
-    tuning: CompetitionTuning, suggested: Sequence[bool], fresh_costs: Sequence[int]
-) -> Sequence[bool]:
+def favourites_of(suggested: Sequence[bool], fresh_costs: Sequence[int]) -> Sequence[bool]:
     """Return the suggested operators, unless another's plans from scratch are clearly better than
     theirs. `fresh_costs` has the avoidable cost of each one's best such plan."""
     least, theirs = min(fresh_costs), min(compress(fresh_costs, suggested))
-    if theirs <= tuning.overruling * least or theirs >= OVERLOADED // 2:
+    if theirs <= _OVERRULING * least or theirs >= OVERLOADED // 2:
         return suggested
     return [cost == least for cost in fresh_costs]
 
 
 def shares_of(
-    tuning: CompetitionTuning,
     records: np.ndarray,
     favourites: Sequence[bool],
     avoidable_cost: float,
@@ -52,32 +68,30 @@ def shares_of(
     if not all(compress(totals, favourites)):
         # Anything gains on the first plan, so that counts only once the favourites have had a go.
         rates = [0] * len(rates)
-    worthwhile = tuning.worthwhile_gain * avoidable_cost / (sum(totals) or 1)
+    worthwhile = _WORTHWHILE_GAIN * avoidable_cost / (sum(totals) or 1)
     fastest = max(*rates, worthwhile) or 1
     guesses = [
-        1 if is_favourite else _challengers_weight(tuning, children)
+        1 if is_favourite else _challengers_weight(children)
         for is_favourite, children in zip(favourites, records["children"].tolist(), strict=True)
     ]
-    weights = [
-        guess + tuning.reward * rate / fastest for guess, rate in zip(guesses, rates, strict=True)
-    ]
+    weights = [guess + _REWARD * rate / fastest for guess, rate in zip(guesses, rates, strict=True)]
     return [weight / sum(weights) for weight in weights]
 
 
-def is_gaining(tuning: CompetitionTuning, record: np.void, avoidable_cost: float) -> bool:
+def is_gaining(record: np.void, avoidable_cost: float) -> bool:
     """Tell whether an operator's latest child removed a worthwhile share of the avoidable cost."""
     latest = record["recent_gains"][(record["children"] - 1) % _MEMORY]
-    return bool(latest > tuning.worthwhile_gain * avoidable_cost)
+    return bool(latest > _WORTHWHILE_GAIN * avoidable_cost)
 
 
-def _challengers_weight(tuning: CompetitionTuning, children: int) -> float:
+def _challengers_weight(children: int) -> float:
     if not children:
-        return tuning.untried
-    return max(tuning.challenger * min(tuning.fair_trial / children, 1), tuning.least_weight)
+        return _UNTRIED
+    return max(_CHALLENGER * min(_FAIR_TRIAL / children, 1), _LEAST_WEIGHT)
 
 
-def shares_until_feasible(tuning: CompetitionTuning, rescuers: Sequence[bool]) -> list[float]:
-    weights = [tuning.rescuer if is_rescuer else 1 for is_rescuer in rescuers]
+def shares_until_feasible(rescuers: Sequence[bool]) -> list[float]:
+    weights = [_RESCUER if is_rescuer else 1 for is_rescuer in rescuers]
     return [weight / sum(weights) for weight in weights]
 
 

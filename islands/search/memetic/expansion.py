@@ -15,6 +15,15 @@ from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Def
 from islands.search.memetic.structure import is_large_graph
 from islands.search.memetic.tuning import Tuning
 
+# Rounds over all processors: for a founder, a child of parents, and a plan begun on one processor.
+# Each gains less than the last, and costs the same.
+_FOUNDER_ROUNDS, _CHILD_ROUNDS, _FRESH_ROUNDS = 4, 1, 2
+# Of the children that also fuse with such a fresh plan: new ideas, at twice the cost.
+_FRESH_SHARE = 0.5
+# A full child's sweeps of `levels`. One with fewer ends after _EARLY_STEPS × sweeps² cuts and
+# pauses, since one cut can take a second. More shows sooner what cuts gain.
+_SWEEPS, _EARLY_STEPS = 30, 0.25
+
 
 class Expansion(Levels):
     """Levels give plans that are better in places, and cuts keep those places."""
@@ -23,14 +32,12 @@ class Expansion(Levels):
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
-        return not problem.resources and is_large_graph(problem, tuning.structure)
+        return not problem.resources and is_large_graph(problem)
 
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
         work = (problem.tasks + len(problem.pairs)) * (20 + problem.processors)
-        return Defaults(
-            population=3, spacing=0.05, interval=1, sweeps=tuning.expansion.sweeps, sweep_work=work
-        )
+        return Defaults(population=3, spacing=0.05, interval=1, sweeps=_SWEEPS, sweep_work=work)
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
@@ -40,10 +47,10 @@ class Expansion(Levels):
         proposal = yield from super().child(breeding)
         yield proposal
         steps = self._cut(proposal, breeding)
-        if breeding.sweeps >= self.tuning.expansion.sweeps:
+        if breeding.sweeps >= _SWEEPS:
             return (yield from steps)
         best = best_of(proposal, *breeding.parents)
-        for candidate in islice(steps, int(self.tuning.expansion.early_steps * breeding.sweeps**2)):
+        for candidate in islice(steps, int(_EARLY_STEPS * breeding.sweeps**2)):
             best = best_of(candidate or best, best)
             yield candidate
         return best
@@ -51,29 +58,17 @@ class Expansion(Levels):
     def _cut(self, proposal: Candidate, breeding: Breeding) -> ChildSteps:
         others = list(breeding.parents)
         is_first = breeding.sweeps <= self.sweeps_by(0)
-        if not is_first and (
-            not others or breeding.rng.random() < self.tuning.expansion.fresh_share
-        ):
+        if not is_first and (not others or breeding.rng.random() < _FRESH_SHARE):
             # Where traffic outweighs execution, one cheap processor takes nearly everything.
             rows, counts = self.problem.execution, np.bincount(self.problem.row_of)
             ranking = np.argsort(counts[: len(rows)] @ rows, kind="stable")
             chosen = ranking[int(len(ranking) * breeding.rng.random() ** 2)]
             scratch = self.scored(np.full(self.problem.tasks, chosen))
-            others.append(
-                (
-                    yield from self._expanded(
-                        scratch, self.tuning.expansion.fresh_rounds, breeding.rng
-                    )
-                )
-            )
+            others.append((yield from self._expanded(scratch, _FRESH_ROUNDS, breeding.rng)))
         child, *others = sorted([proposal, *others], key=lambda each: each.score)
         for other in others:
             child = yield from self._fused(child, other.where)
-        rounds = (
-            self.tuning.expansion.child_rounds
-            if breeding.parents
-            else self.tuning.expansion.founder_rounds
-        )
+        rounds = _CHILD_ROUNDS if breeding.parents else _FOUNDER_ROUNDS
         return (yield from self._expanded(child, rounds, breeding.rng))
 
     def _expanded(self, child: Candidate, rounds: int, rng: np.random.Generator) -> ChildSteps:

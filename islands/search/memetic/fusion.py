@@ -12,8 +12,8 @@ import numpy as np
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.problem.model import Problem
-from islands.search.binary import Switches, compile_switches, switches_between
 from islands.search.costs import Costs, lay_out_links
+from islands.search.cuts import Switches, compile_switches, switches_between
 from islands.search.layouts import layout_of
 from islands.search.memetic.annealing import Annealing
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults
@@ -21,6 +21,10 @@ from islands.search.memetic.structure import is_dense, rewards_closeness
 from islands.search.memetic.tuning import Tuning
 
 UNSEEN, REACHED, LOCKED = range(3)
+# Passes over all seeds, while they gain. Later ones gain little.
+_PASSES = 3
+# Chains between pauses. More spends less time in Python, and stops later.
+_SEEDS_A_STEP = 2000
 
 
 class Chains(NamedTuple):
@@ -67,14 +71,14 @@ class Fusion(Annealing):
         self, where: np.ndarray, other: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, np.ndarray]:
         switches, chains = switches_between(self._links, where, other), self._new_chains()
-        for _ in range(self.tuning.fusion.passes):
+        for _ in range(_PASSES):
             seeds, gain = rng.permutation(np.flatnonzero(where != other)), 0
-            for first in range(0, len(seeds), self.tuning.fusion.seeds_a_step):
+            for first in range(0, len(seeds), _SEEDS_A_STEP):
                 gain += _run_chains(
                     self._links,
                     switches,
                     chains,
-                    seeds[first : first + self.tuning.fusion.seeds_a_step],
+                    seeds[first : first + _SEEDS_A_STEP],
                 )
                 yield None
             if not gain:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported
 from islands.problem.scoring import compile_scoring, scores_of
 from islands.problem.tallies import Shape
+from islands.search.exact.peak_bound import least_height
 from islands.search.layouts import layout_of
 from islands.search.memetic.tuning import Tuning
-from islands.search.memetic.without_peak import without_peak
 
 # A first child's sweeps, which double with each child. Fewer give a plan sooner, and a worse.
 _FIRST_SWEEPS = 8
@@ -123,3 +123,22 @@ class Operator(ABC):
 
     def scored(self, where: np.ndarray) -> Candidate:
         return Candidate(where, int(scores_of(self.problem, where[None])[0]))
+
+
+def without_peak(problem: Problem) -> Problem:
+    """Where tasks load all processors alike, capacities keep the loads within one task of the
+    bound. A low total is then a good start for chains, which lower the peak."""
+    peak = problem.peak
+    assert peak is not None
+    amounts, plain = peak.tally.amounts, replace(problem, peak=None)
+    if peak.tally.extras is not None or amounts.min() < 0 or not amounts.any():
+        return plain
+    room = peak.limits(least_height(problem, peak)) - peak.tally.values + amounts.max() - 1
+    return replace(
+        plain,
+        demands=np.column_stack([problem.demands, amounts]),
+        capacities=np.column_stack([problem.capacities, room.clip(0, amounts.sum())]),
+        load_decimals=(*problem.load_decimals, 0),
+        resource_names=None,
+        unlimited=(),
+    )

@@ -5,25 +5,34 @@ from islands.problem.tallies import Shape
 from islands.search.algorithm import RegionUse
 from islands.search.layouts import layout_of
 from islands.search.memetic.chains.operator import Chains
+from islands.search.memetic.multilevel.cycle import IRREGULAR
 from islands.search.memetic.multilevel.graph import execution_over_traffic, graph_of, irregularity
 from islands.search.memetic.multilevel.mapping import holds_few_tasks
-from islands.search.population.settings import IslandSettings
+from islands.search.memetic.tuning import Tuning
+
+# Under a limit on the whole plan, `auto` needs this number of processors for each island: a task
+# must often find its own processor in its region, for another to use what it frees.
+_LIMITED_PROCESSORS = 64
+# Regions begin from the greedy plan if tasks' choices of processor can cost this multiple of what
+# cutting all links does. Less saves the operators' first children where they are needed.
+_DECIDING_EXECUTION = 1.5
 
 
-def region_use(problem: Problem, island: IslandSettings, islands: int, is_asked: bool) -> RegionUse:
-    own, tuning = island.own, island.own["tuning"]
-    if not is_asked and (own["is_forced"] or problem.tasks < tuning.regions.fewest_tasks):
+def region_use(
+    problem: Problem, tuning: Tuning, operators: int, is_forced: bool, islands: int, is_asked: bool
+) -> RegionUse:
+    if not is_asked and (is_forced or problem.tasks < tuning.regions.fewest_tasks):
         return RegionUse()
     # Any operator's first child may be far the best, so each should have had its turn.
-    use = RegionUse(("operator",), opening=len(own["operators"]) - 1)
-    if own["is_forced"]:
+    use = RegionUse(("operator",), opening=operators - 1)
+    if is_forced:
         return use
     # A peak, and the multipliers that chains go by, concern all processors at once.
     if Chains.suits(problem, tuning):
         return use if is_asked else RegionUse()
     # Single moves seldom empty a processor, or trade one use of a limit for a better.
     if any(tally.shape is Shape.LIMIT for tally in problem.tallies):
-        is_wide = problem.processors >= islands * tuning.regions.limited_processors
+        is_wide = problem.processors >= islands * _LIMITED_PROCESSORS
         return use if is_asked or (islands > 1 and is_wide) else RegionUse()
     if problem.tallies or not len(problem.pairs):
         is_worthwhile = is_asked or islands > 1 or not problem.tallies
@@ -34,10 +43,10 @@ def region_use(problem: Problem, island: IslandSettings, islands: int, is_asked:
     # An operator that recombines does better on the whole problem, with migration, than on parts.
     use = use._replace(methods=("annealing", "operator") if is_asked else ("annealing",))
     share = execution_over_traffic(problem, tuning.multilevel)
-    if problem.resources and share > tuning.regions.deciding_execution:
+    if problem.resources and share > _DECIDING_EXECUTION:
         return use._replace(opening=-1)  # annealing does as well from the greedy plan
     graph = layout_of(problem, graph_of, tuning.multilevel)
-    is_mesh = irregularity(graph) <= tuning.multilevel.melting_irregularity
+    is_mesh = irregularity(graph) <= IRREGULAR
     if is_asked or (is_mesh and not holds_few_tasks(graph)):
         return use._replace(only_polishes=True)
     return RegionUse()

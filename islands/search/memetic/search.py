@@ -4,6 +4,11 @@ The first generation begins with a quick plan that respects every rule. The oper
 to make the children (see `competition.py`), and a child that breaks a rule is repaired. Beside its
 population, which starts afresh when it has converged, an island keeps the *elite*: the best plan
 that it has finished or been sent.
+
+Renumbering the processors that are interchangeable, so that a plan runs as cheaply as it can.
+
+A plan made from scratch numbers its parts at random. Moves from a current plan are execution costs,
+so the cheapest numbering is also the one that agrees best with that plan.
 """
 
 from collections.abc import Generator, Iterator, Sequence
@@ -13,7 +18,9 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.problem.model import Problem
+from islands.problem.rules.capacities import resource_loads
 from islands.problem.rules.catalogue import unsupported
+from islands.search.costs import with_barriers
 from islands.search.exact.bounds import least_score, trivial_bound
 from islands.search.layouts import layout_of
 from islands.search.memetic.chains.operator import Chains
@@ -28,16 +35,20 @@ from islands.search.memetic.competition import (
     whose_turn,
 )
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Heat, Operator, best_of
-from islands.search.memetic.renumbering import renumbered
 from islands.search.memetic.ruin.operator import Ruin
+from islands.search.memetic.settings import MemeticSettings
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import SCORE, UNSCORED, pack, unpack
-from islands.search.population.settings import IslandSettings
 from islands.search.population.stepwise import StepwiseSearch
 
-# An island keeps so many of its latest immigrants: more variety, of older plans.
+# The number of its latest immigrants that an island keeps. More are more varied, and older.
 _MATES = 3
 STATUS = record_type(hot="f8", cold="f8", founders="i8", rejections="i8", immigrants="i8")
+# A linear assignment cannot pause, and takes about a tenth of a second at this size.
+_MOST_PROCESSORS = 1000
+# Every operator starts from the elite while some member's avoidable cost is this multiple of the
+# elite's. Less wastes fewer children on hopeless starts, and tries fewer new ones.
+_FAR_BEHIND = 2.0
 
 
 class Turn(NamedTuple):
@@ -54,7 +65,7 @@ class MemeticSearch(StepwiseSearch):
     def __init__(
         self,
         problem: Problem,
-        kinds: Sequence[IslandSettings],
+        kinds: Sequence[MemeticSettings],
         populations: Populations,
         start: np.ndarray | None,
     ) -> None:
@@ -64,11 +75,11 @@ class MemeticSearch(StepwiseSearch):
             layout_of(problem, least_score if problem.peak else trivial_bound),
         )
         self._settings, self._start = [kinds[kind] for kind in populations.kind], start
-        self._tuning = tuning = kinds[0].own["tuning"]
+        self._tuning = tuning = kinds[0].tuning
         # Each island has all the operators that compete, or one that is forced: a slice of these.
-        lists = sorted((each.own["operators"] for each in kinds), key=len, reverse=True)
+        lists = sorted((each.operators for each in kinds), key=len, reverse=True)
         used = list(dict.fromkeys(kind for operators in lists for kind in operators))
-        firsts = [used.index(each.own["operators"][0]) for each in self._settings]
+        firsts = [used.index(each.operators[0]) for each in self._settings]
         self._repair = Ruin(problem, tuning)
         self._operators = {
             kind: self._repair if kind is Ruin else kind(kind.problem_for(problem), tuning)
@@ -91,8 +102,7 @@ class MemeticSearch(StepwiseSearch):
             self.state[f"efforts.{kind.name}"] = efforts[:, n]
             self.state[f"fresh_scores.{kind.name}"] = fresh[:, n]
         spans = [
-            slice(n, n + len(s.own["operators"]))
-            for n, s in zip(firsts, self._settings, strict=True)
+            slice(n, n + len(s.operators)) for n, s in zip(firsts, self._settings, strict=True)
         ]
         self._efforts = [efforts[k, span] for k, span in enumerate(spans)]
         self._fresh_scores = [fresh[k, span] for k, span in enumerate(spans)]
@@ -106,7 +116,7 @@ class MemeticSearch(StepwiseSearch):
             elite[:] = immigrants[0]
 
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
-        own, status = self._settings[k].own, self.state["status"][k]
+        own, status = self._settings[k], self.state["status"][k]
         records = self._efforts[k]
         is_first = self.state["elite"][k, SCORE] == UNSCORED
         if is_first:
@@ -118,7 +128,7 @@ class MemeticSearch(StepwiseSearch):
             self.count_evaluations(k, 1)
             return
         turn = self._next_turn(k, records, elite)
-        chosen, operator = turn.chosen, self._operators[own["operators"][turn.chosen]]
+        chosen, operator = turn.chosen, self._operators[own.operators[turn.chosen]]
         from_elite = self._starts_from_elite(k, chosen, turn.children, rng)
         parents = [elite] if from_elite else self._choose_parents(k, rng)
         heat = Heat(status["hot"], status["cold"], self.state["penalties"][k].copy())
@@ -135,7 +145,7 @@ class MemeticSearch(StepwiseSearch):
             fresh_scores[chosen] = min(fresh_scores[chosen], child.score)
         if gain and not parents and not operator.improves_one_plan:
             # A plan from scratch has overtaken the one that was being improved step by step.
-            for other, record in zip(own["operators"], records, strict=True):
+            for other, record in zip(own.operators, records, strict=True):
                 if other.improves_one_plan:
                     forget_gains(record)
         # A better elite may have come from the regions while the child was being made.
@@ -145,7 +155,7 @@ class MemeticSearch(StepwiseSearch):
             self.state["elite"][k] = pack(self.encoding, *best_of(child, elite))
         # Copies of the elite would leave a population no variety.
         if not from_elite or child.score < elite.score or self.generation_of(k) < 0:
-            self._insert(k, child, is_founder=own["suggested"][chosen])
+            self._insert(k, child, is_founder=own.suggested[chosen])
 
     def _first_plan(self, k: int, rng: np.random.Generator) -> Generator[None, None, Candidate]:
         """Make the first plan, or take the best member of a checkpoint that has no elite. An
@@ -172,64 +182,56 @@ class MemeticSearch(StepwiseSearch):
             self.populations.number[k] % 2
             and self._problem.tasks >= self._tuning.search.shared_opening_tasks
             and self._start is None
-            and self._settings[k].own["operators"][0].opens_large_problems
+            and self._settings[k].operators[0].opens_large_problems
         )
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
-        own = self._settings[k].own
-        operators = [self._operators[kind] for kind in own["operators"]]
+        own = self._settings[k]
+        operators = [self._operators[kind] for kind in own.operators]
         if self._is_feasible(elite):
             scores = self._fresh_scores[k].tolist()
             favourites = favourites_of(
-                self._tuning.competition,
-                own["suggested"],
+                own.suggested,
                 [score - self._floor for score in scores],
             )
-            shares = shares_of(
-                self._tuning.competition, records, favourites, elite.score - self._floor
-            )
+            shares = shares_of(records, favourites, elite.score - self._floor)
         else:
-            shares = shares_until_feasible(
-                self._tuning.competition, [each is self._repair for each in operators]
-            )
+            shares = shares_until_feasible([each is self._repair for each in operators])
         made = records["children"].tolist()
         sweeps = [
             min(most, each.sweeps_by(n))
-            for each, most, n in zip(operators, own["sweeps"], made, strict=True)
+            for each, most, n in zip(operators, own.sweeps, made, strict=True)
         ]
         works = [
             each.setup_work + count * work
-            for each, count, work in zip(operators, sweeps, own["sweep_work"], strict=True)
+            for each, count, work in zip(operators, sweeps, own.sweep_work, strict=True)
         ]
         chosen = 0 if elite.score == UNSCORED else whose_turn(records, shares, works)
         return Turn(chosen, made[chosen], sweeps[chosen], works[chosen], shares)
 
     def _starts_from_elite(self, k: int, chosen: int, made: int, rng: np.random.Generator) -> bool:
-        own = self._settings[k].own
-        if not own["operators"][chosen].improves_one_plan:
+        own = self._settings[k]
+        if not own.operators[chosen].improves_one_plan:
             # Every operator first tries a plan that the user gave.
             if made == 0:
                 return self._start is not None
             # Without one, a suggested operator's weak founders are what it recombines.
-            may_follow = self._start is not None or not own["suggested"][chosen]
+            may_follow = self._start is not None or not own.suggested[chosen]
             is_behind = may_follow and self._is_far_behind(k)
-            return is_behind and rng.random() < self._tuning.search.elite_share * own["crossover"]
+            return is_behind and rng.random() < self._tuning.search.elite_share * own.crossover
         # Only if no other is suggested must it also keep up the population's variety.
-        if made == 0 or not own["suggested"][chosen]:
+        if made == 0 or not own.suggested[chosen]:
             return True
         # Variety can wait for as long as the elite is far from finished.
         avoidable = int(self.state["elite"][k, SCORE]) - self._floor
-        if is_gaining(self._tuning.competition, self._efforts[k][chosen], avoidable):
+        if is_gaining(self._efforts[k][chosen], avoidable):
             return True
-        return bool(rng.random() < self._tuning.search.elite_share * own["crossover"])
+        return bool(rng.random() < self._tuning.search.elite_share * own.crossover)
 
     def _is_far_behind(self, k: int) -> bool:
         founders = self.populations.members[k, : self.state["status"][k]["founders"], SCORE]
         avoidable = int(self.state["elite"][k, SCORE]) - self._floor
-        return (
-            int(founders.max(initial=self._floor)) - self._floor
-            > self._tuning.search.far_behind * avoidable
-        )
+        return int(founders.max(initial=self._floor)) - self._floor > _FAR_BEHIND * avoidable
 
     def _child(self, operator: Operator, breeding: Breeding) -> ChildSteps:
         if operator in self._overlooking:
@@ -285,10 +287,10 @@ class MemeticSearch(StepwiseSearch):
         settings, status = self._settings[k], self.state["status"][k]
         chance, foreign, first, second = rng.random(4).tolist()
         count = min(int(status["founders"]), settings.population)
-        mating = settings.own["usual"].mating
+        mating = settings.usual.mating
         mates = min(int(status["immigrants"]), _MATES) if foreign < mating.immigrant_share else 0
-        ready = count == settings.population or (mates and count >= settings.own["founders"])
-        if chance >= settings.own["crossover"] or not ready:
+        ready = count == settings.population or (mates and count >= settings.founders_before_mating)
+        if chance >= settings.crossover or not ready:
             return []
         members, order = self.populations.members[k], self.populations.order[k]
         rank = int(first**mating.bias * count)
@@ -310,7 +312,7 @@ class MemeticSearch(StepwiseSearch):
             status["founders"] += is_founder
             return
         gaps = (members != child.where).sum(axis=1)
-        near = gaps.min() <= self._settings[k].own["spacing"] * len(child.where)
+        near = gaps.min() <= self._settings[k].spacing * len(child.where)
         rival = int(gaps.argmin() if near else scores.argmax())
         status["rejections"] += 1
         if child.score < scores[rival]:
@@ -318,3 +320,51 @@ class MemeticSearch(StepwiseSearch):
             status["rejections"] = 0
         if status["rejections"] >= self._tuning.search.patience * len(members):
             status["founders"] = status["rejections"] = status["immigrants"] = 0
+
+
+def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
+    """Renumber a plan's processors, with the same traffic and no overload added."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.sparse import csr_array
+
+    if problem.rows.is_free or problem.processors > _MOST_PROCESSORS:
+        return where
+    counts = csr_array(
+        (np.ones(problem.tasks), (where, problem.row_of)),
+        (problem.processors, len(problem.execution)),
+    )
+    costs, kinds = counts @ layout_of(problem, _execution_floats), layout_of(problem, _kinds)
+    possible = kinds[:, None] == kinds
+    for loads, capacities in zip(resource_loads(problem, where), problem.capacities.T, strict=True):
+        possible &= loads.units[:, None] <= capacities
+    np.fill_diagonal(possible, True)
+    return linear_sum_assignment(np.where(possible, costs, np.inf))[1][where]
+
+
+def _execution_floats(problem: Problem) -> np.ndarray:
+    return with_barriers(problem)[0].astype(np.float64)
+
+
+def _kinds(problem: Problem) -> np.ndarray:
+    """Two processors are of a kind if exchanging them changes no table: all on a flat machine, and
+    those of one rack in a tree."""
+    tables, count = with_barriers(problem)[1][np.unique(problem.table_of)], problem.processors
+    kinds, everyone = np.arange(count), np.arange(count)
+    for k in range(count):
+        if kinds[k] < k:
+            continue
+        others = everyone[k + 1 :][kinds[k + 1 :] == everyone[k + 1 :]]
+        # Only one that is as far from a third processor as k is can be of its kind.
+        for third in (0, count - 1):
+            others = others[
+                (tables[:, others, third] == tables[:, [k], third]).all(axis=0)
+                | (third == k)
+                | (others == third)
+            ]
+        for other in others.tolist():
+            swapped = everyone.copy()
+            swapped[[k, other]] = other, k
+            rows_agree = (tables[:, other, swapped] == tables[:, k]).all()
+            if rows_agree and (tables[:, swapped, other] == tables[:, :, k]).all():
+                kinds[other] = k
+    return kinds

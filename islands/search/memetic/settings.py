@@ -1,7 +1,8 @@
 """The memetic search's settings: the user's, over those that its operators suggest."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
 from operator import mul
 from statistics import harmonic_mean
@@ -14,18 +15,20 @@ from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, Option, RegionUse, sized
+from islands.search.algorithm import Algorithm, Given, Option, RegionUse
 from islands.search.memetic.tuning import Tuning
 from islands.search.population.settings import IslandSettings
 
 if TYPE_CHECKING:
-    from islands.search.memetic.operator import Operator
+    from islands.search.memetic.operator import Defaults, Operator
 
-# Without a time limit, a run reads about so many table cells: some fifteen seconds of one core.
+# Without a time limit, a run reads about this number of table cells: some fifteen seconds of one
+# core.
 _WORK = 15 * 10**9
 # And it makes at least the first number of children, and at most the second for each member.
 _FEWEST_GENERATIONS, _MOST_FOR_A_MEMBER = 10, 500
-# It stops after so many for each member without a better best. More finds a little more, later.
+# It stops after this number of children for each member without a better best. More finds a little
+# more, later.
 _STALL_FOR_A_MEMBER = 30
 
 
@@ -36,7 +39,22 @@ def _operators() -> dict[str, type["Operator"]]:
     return {operator.name: operator for operator in OPERATORS}
 
 
-class Memetic(Algorithm):
+@dataclass(frozen=True)
+class MemeticSettings(IslandSettings):
+    operators: list[type["Operator"]]  # that compete
+    # For each of those: whether the problem's structure suggests it, and its effort.
+    suggested: list[bool]
+    sweeps: list[int]
+    sweep_work: list[int]
+    usual: "Defaults"
+    founders_before_mating: int
+    is_forced: bool  # whether the user has named the one operator
+    tuning: Tuning
+    crossover: float
+    spacing: float
+
+
+class Memetic(Algorithm[MemeticSettings]):
     search = "islands.search.memetic.search:MemeticSearch"
     rules = (*USUAL_RULES, *Shape, DISTANCE_LIMITS)
     completes_its_start = mates_immigrants = True
@@ -49,8 +67,9 @@ class Memetic(Algorithm):
         "tuning": Option(Tuning()),
     }
 
-    def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        name, tuning = given["operator"], Tuning().changed(given["tuning"])
+    def island_settings(self, problem: Problem, given: Given) -> MemeticSettings:
+        options = given.options
+        name, tuning = options["operator"], Tuning().changed(options["tuning"])
         operators, suggested = (
             _competitors(problem, tuning)
             if name == "auto"
@@ -59,29 +78,27 @@ class Memetic(Algorithm):
         defaults = [each.defaults(each.problem_for(problem), tuning) for each in operators]
         # The settings of the suggested one that wants the largest population hold for all.
         usual = max(defaults[:suggested], key=lambda each: each.population)
-        return sized(
-            given,
-            usual.population,
-            1 / 2,
+        return MemeticSettings(
+            **vars(replace(given.sized(usual.population, 1 / 2), founders=1, offspring=1)),
             operators=operators,
             suggested=[n < suggested for n in range(len(operators))],
-            sweeps=[given["sweeps"] or each.sweeps for each in defaults],
+            sweeps=[options["sweeps"] or each.sweeps for each in defaults],
             sweep_work=[each.sweep_work for each in defaults],
             usual=usual,
-            founders=math.ceil(usual.mating.founders / given["islands"]),
+            founders_before_mating=math.ceil(usual.mating.founders / given.islands),
             is_forced=name != "auto",
             tuning=tuning,
-            crossover=1.0 if given["crossover"] is None else given["crossover"],
-            spacing=usual.spacing if given["spacing"] is None else given["spacing"],
-        )._replace(founders=1, offspring=1)
+            crossover=1.0 if options["crossover"] is None else options["crossover"],
+            spacing=usual.spacing if options["spacing"] is None else options["spacing"],
+        )
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+        self, problem: Problem, islands: Sequence[MemeticSettings], timed: bool
     ) -> dict[str, Any]:
-        own = islands[0].own
-        usual, works = own["usual"], map(mul, own["sweeps"], own["sweep_work"])
+        own = islands[0]
+        usual, works = own.usual, map(mul, own.sweeps, own.sweep_work)
         affordable = max(
-            int(_WORK / harmonic_mean(compress(works, own["suggested"]))), _FEWEST_GENERATIONS
+            int(_WORK / harmonic_mean(compress(works, own.suggested))), _FEWEST_GENERATIONS
         )
         return {
             "generations": NO_LIMIT
@@ -94,13 +111,17 @@ class Memetic(Algorithm):
         }
 
     def region_use(
-        self, problem: Problem, island: IslandSettings, islands: int, is_asked: bool
+        self, problem: Problem, island: MemeticSettings, islands: int, is_asked: bool
     ) -> RegionUse:
         from islands.search.memetic.region_use import region_use
 
-        return region_use(problem, island, islands, is_asked)
+        operators = len(island.operators)
+        return region_use(problem, island.tuning, operators, island.is_forced, islands, is_asked)
 
-    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
+    def variant(self, islands: Sequence[MemeticSettings]) -> str:
+        return repr(sorted({each.name for island in islands for each in island.operators}))
+
+    def state_bytes(self, problem: Problem, island: MemeticSettings) -> int:
         return 4 * problem.tasks * 2
 
 

@@ -6,7 +6,18 @@ from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Groups, Problem
 from islands.problem.rules.capacities import holds_one_task_each
 from islands.search.layouts import layout_of
-from islands.search.memetic.tuning import StructureTuning
+
+# Up to this number of tasks, annealing alone is as good as anything, and compiles sooner.
+FEW_TASKS = 120
+# Tabu search keeps tables of all pairs of processors. That pays up to the first size on any graph,
+# and up to the second on a dense one.
+_SPARSE_PERMUTATION, PERMUTATION = 300, 2000
+# Each table, such as a rule by zone makes, adds as much work to a swap again.
+_PERMUTATION_TABLES = 4
+# A link is heavy at this multiple of all lighter choices. Less would merge pairs that should part.
+_HEAVY_FACTOR = 20
+# With more tables, looking for heavy links costs more than it is likely to find.
+_MOST_TABLES = 16
 
 
 def is_dense(problem: Problem) -> bool:
@@ -14,15 +25,19 @@ def is_dense(problem: Problem) -> bool:
     return 8 * len(problem.pairs) >= problem.tasks**2
 
 
-def is_one_to_one(problem: Problem, sizes: StructureTuning) -> bool:
+def is_one_to_one(
+    problem: Problem,
+) -> bool:
     """Tell whether no processor holds two tasks, and the pairs share a few tables."""
-    fits = problem.tasks <= problem.processors <= sizes.permutation
-    return fits and len(problem.tables) <= sizes.permutation_tables and holds_one_task_each(problem)
+    fits = problem.tasks <= problem.processors <= PERMUTATION
+    return fits and len(problem.tables) <= _PERMUTATION_TABLES and holds_one_task_each(problem)
 
 
-def is_small_permutation(problem: Problem, sizes: StructureTuning) -> bool:
-    is_small = is_dense(problem) or problem.processors <= sizes.sparse_permutation
-    return is_small and is_one_to_one(problem, sizes)
+def is_small_permutation(
+    problem: Problem,
+) -> bool:
+    is_small = is_dense(problem) or problem.processors <= _SPARSE_PERMUTATION
+    return is_small and is_one_to_one(problem)
 
 
 def is_sparse_graph(problem: Problem) -> bool:
@@ -30,8 +45,10 @@ def is_sparse_graph(problem: Problem) -> bool:
     return len(problem.pairs) > 0 and not is_dense(problem) and rewards_closeness(problem)
 
 
-def is_large_graph(problem: Problem, sizes: StructureTuning) -> bool:
-    return problem.tasks > sizes.few_tasks and is_sparse_graph(problem)
+def is_large_graph(
+    problem: Problem,
+) -> bool:
+    return problem.tasks > FEW_TASKS and is_sparse_graph(problem)
 
 
 def is_unlike(problem: Problem) -> bool:
@@ -58,15 +75,17 @@ def _rewards_closeness(problem: Problem) -> bool:
     return 2 * int(close.sum()) >= max(len(close), 1)
 
 
-def heavily_linked(problem: Problem, sizes: StructureTuning) -> Groups:
+def heavily_linked(
+    problem: Problem,
+) -> Groups:
     """Return the pairs whose parting costs far more than any other choice can."""
     tables, count = problem.tables, problem.processors
-    if len(tables) > sizes.most_tables or count == 1 or not is_unlike(problem):
+    if len(tables) > _MOST_TABLES or count == 1 or not is_unlike(problem):
         return ()
     together = tables.diagonal(0, 1, 2).max(axis=1)
     apart = tables[:, ~np.eye(count, dtype=bool)].min(axis=1)
     ties = problem.weights.clip(0) * (apart - together)[problem.table_of]
     spread = np.ptp(problem.execution, axis=1).max()
     scales = np.unique(np.append(ties[ties > spread], spread))
-    gaps = np.flatnonzero(scales[1:] / sizes.heavy_factor > scales[:-1])
+    gaps = np.flatnonzero(scales[1:] / _HEAVY_FACTOR > scales[:-1])
     return tuple(map(tuple, problem.pairs[ties > scales[gaps[0]]].tolist())) if gaps.size else ()

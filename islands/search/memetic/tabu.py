@@ -18,11 +18,18 @@ from islands.problem.traffic import is_symmetric
 from islands.search.costs import barrier, with_barriers
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Operator
-from islands.search.memetic.structure import is_one_to_one, is_small_permutation
+from islands.search.memetic.structure import PERMUTATION, is_one_to_one, is_small_permutation
 from islands.search.memetic.tuning import Tuning
 from islands.search.population.genome import copy
 
 STATUS = record_type(rng="u8", iteration="i8", iterations="i8", cost="f8", best_cost="f8")
+# The range of the share of processors that a child takes from one parent. Near a half mixes most;
+# further out stays closer to a parent.
+_LEAST_INHERITED, _MOST_INHERITED = 0.3, 0.7
+# If both parents are one plan, this share of it is shuffled: enough to leave its optimum.
+_SHUFFLED = 0.25
+# Table cells visited between pauses. More spends less time in Python, and stops later.
+_CELLS_A_STEP = 20_000_000
 
 
 class Matrices(NamedTuple):
@@ -51,13 +58,13 @@ class Tabu(Operator):
 
     @staticmethod
     def refusal(problem: Problem, tuning: Tuning) -> str | None:
-        most = tuning.structure.permutation
+        most = PERMUTATION
         kind = f"a problem of at most {most:,} processors that each hold one task"
-        return None if is_one_to_one(problem, tuning.structure) else kind
+        return None if is_one_to_one(problem) else kind
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
-        return len(problem.pairs) > 0 and is_small_permutation(problem, tuning.structure)
+        return len(problem.pairs) > 0 and is_small_permutation(problem)
 
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
@@ -80,13 +87,13 @@ class Tabu(Operator):
             mother, father = (breeding.parents[n].where for n in rng.permutation([0, -1]))
             where[:tasks] = self._crossed(mother, father, rng)
             if np.array_equal(mother, father):
-                where[rng.choice(size, int(size * self.tuning.tabu.shuffled))] = -1
+                where[rng.choice(size, int(size * _SHUFFLED))] = -1
         # Each processor keeps the first task that claims it, and the others get those left over.
         first_claims = np.unique(where, return_index=True)[1]
         where[np.setdiff1d(np.arange(size), first_claims)] = -1
         where[where < 0] = rng.permutation(np.setdiff1d(np.arange(size), where))
         state = self._new_state(where, breeding.sweeps, rng.bit_generator.random_raw())
-        while _take_swaps(self._matrices, state, self.tuning.tabu.cells_a_step // size**2 + 1):
+        while _take_swaps(self._matrices, state, _CELLS_A_STEP // size**2 + 1):
             yield self.scored(state.best[:tasks])
         return self.scored(state.best[:tasks])
 
@@ -97,7 +104,7 @@ class Tabu(Operator):
         rest."""
         size = self.problem.processors
         distance = self._matrices.distances[0, rng.integers(size)] + 1e-3 * rng.random(size)
-        share = rng.uniform(self.tuning.tabu.least_inherited, self.tuning.tabu.most_inherited)
+        share = rng.uniform(_LEAST_INHERITED, _MOST_INHERITED)
         near = distance < np.quantile(distance, share)
         return np.where(near[mother], mother, np.where(near[father], -1, father))
 

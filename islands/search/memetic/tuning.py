@@ -1,72 +1,28 @@
-"""The tuned numbers of the memetic search, each with what it trades against what."""
+"""The tuned numbers that a user can change, each with what it trades against what.
+
+All others are constants beside their use.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from islands.checks import Range, check_names
-from islands.errors import InputError, quoted
-from islands.search.memetic.chains.tuning import ChainTuning
-from islands.search.memetic.multilevel.tuning import MultilevelTuning
-from islands.search.memetic.region_tuning import RegionTuning
-from islands.search.memetic.ruin.tuning import RuinTuning
+from islands.errors import InputError, quoted, warn
 
 
 class SearchTuning(NamedTuple):
-    # A population starts afresh once so many children for each member have failed in a row. More
+    # The children for each member that may fail in a row before a population starts afresh. More
     # gets the last from one population, and tries fewer.
     patience: int = 3
     # The share of its children that an operator which improves one plan makes from the elite. The
     # rest keep other plans in play.
     elite_share: float = 0.75
-    # Every operator does so while some member's avoidable cost is so many times the elite's. Less
-    # wastes fewer children on hopeless starts, and tries fewer new ones.
-    far_behind: float = 2.0
     # Sweeps of ruin and recreate for a plan that leaves tasks out. More saves more children, and
     # wastes more on hopeless ones.
     repair_sweeps: int = 8
-    # From so many tasks on, every second island leaves the greedy plan to the others. Fewer gives
-    # more problems a good plan sooner, and fewer tries at a tight packing.
+    # From this number of tasks on, every second island leaves the greedy plan to the others. Fewer
+    # gives more problems a good plan sooner, and fewer tries at a tight packing.
     shared_opening_tasks: int = 50_000
-
-
-class CompetitionTuning(NamedTuple):
-    # The weight of an operator that structure does not suggest, beside 1 for one that it does. More
-    # finds a wrong guess sooner, and slows a right one.
-    challenger: float = 0.07
-    # After so many children, that weight falls toward the least, and only gains earn it more. A
-    # longer trial finds gains that come late, and slows a right guess for longer.
-    fair_trial: int = 3
-    least_weight: float = 0.015
-    # Its weight until it has made its first, short child.
-    untried: float = 0.25
-    # A challenger takes the suggested ones' place if their plans from scratch have so many times
-    # the avoidable cost of its own. Less drops a wrong guess more surely, and a right one by
-    # chance.
-    overruling: float = 1.15
-    # The weight that the operator that gains fastest gets on top. More follows a gain further, and
-    # starves an operator whose gains come late.
-    reward: float = 3.0
-    # A gain earns all that only if, kept up for as long again as the run has lasted, it would
-    # remove this share of the avoidable cost. Less lets polishing crowd out the larger changes.
-    worthwhile_gain: float = 0.02
-    # While no plan is feasible, the weight of an operator that seeks feasibility for its own sake,
-    # beside 1 for any other. More finds a packing sooner, and gives the others fewer tries.
-    rescuer: float = 9.0
-
-
-class StructureTuning(NamedTuple):
-    # Up to so many tasks, annealing alone is as good as anything, and compiles sooner.
-    few_tasks: int = 120
-    # Tabu search keeps tables of all pairs of processors. That pays up to the first size on any
-    # graph, and up to the second on a dense one.
-    sparse_permutation: int = 300
-    permutation: int = 2000
-    # Each table, such as a rule by zone makes, adds as much work to a swap again.
-    permutation_tables: int = 4
-    # A link is heavy at so many times all lighter choices. Less would merge pairs that should part.
-    heavy_factor: int = 20
-    # With more tables, looking for heavy links costs more than it is likely to find.
-    most_tables: int = 16
 
 
 class AnnealingTuning(NamedTuple):
@@ -74,96 +30,134 @@ class AnnealingTuning(NamedTuple):
     # More at first forgets more of the parents; more at the end leaves more to the quench.
     hot_climbs: float = 0.15
     cold_climbs: float = 0.01
-    # Conflicts pin most tasks down, so this share of those moves is all that can be expected.
-    conflict_mobility: float = 0.1
-    # The power of (moves wanted / moves seen) by which a temperature is corrected after a child.
-    # More learns sooner, and follows chance more.
-    learning_power: float = 0.3
     # How far from hot to cold a child of two parents starts. Later keeps more of them.
     child_start: float = 0.25
-    # Of the children, where some links are heavy. The rest find the plans that part such a pair.
-    merged_share: float = 0.9
-    # A penalty's factor after a sweep with overload, and after one without. Nearer to 1 explores
-    # the edge of feasibility more finely, and takes longer to find it.
-    penalty_rise: float = 1.1
-    penalty_fall: float = 0.8
-    # Swaps for each task and sweep, and sweeps for each round of ejections: both are dear, and
-    # make moves that shifts cannot.
-    most_swap_tries: int = 8
-    ejection_every: int = 4
-    # Sweeps at no temperature, which end in a local optimum nearly always.
-    quench_sweeps: int = 3
-    # Up to so many tasks, copying the plan is cheap enough to watch every move for a record.
-    watch_every_move: int = 256
-    # On a large graph, a table of more move costs than this is too slow beside `levels`.
-    largest_table: int = 20_000
-    # Past this, even a few sweeps would take too much of a short run. Execution costs of at
-    # least this share of the traffic's make the table worth more, up to the second size.
-    largest_table_tried: int = 100_000
-    telling_execution: float = 0.05
-    largest_unlike_table_tried: int = 2_000_000
-    # A child gets at least this work, unless that is more sweeps than the next for each two tasks.
-    # More makes small runs longer. With less, the Python around a child takes longer than it does,
-    # and threads wait for each other.
-    least_child_work: int = 600_000
-    most_sweeps_a_pair: int = 5
-    # Such a child is the best of several starts, each with so many sweeps for each task. Fewer try
-    # more starts, and settle each less well.
-    restart_sweeps: int = 2
     # Table cells visited between pauses. More spends less time in Python, and stops later.
     cells_a_step: int = 4_000_000
-    # The share of its visits that are taken to move a task, in that count.
-    moving_share: float = 0.1
-
-
-class TabuTuning(NamedTuple):
-    # The range of the share of processors that a child takes from one parent. Near a half mixes
-    # most; further out stays closer to a parent.
-    least_inherited: float = 0.3
-    most_inherited: float = 0.7
-    # If both parents are one plan, this share of it is shuffled: enough to leave its optimum.
-    shuffled: float = 0.25
-    # Table cells visited between pauses. More spends less time in Python, and stops later.
-    cells_a_step: int = 20_000_000
 
 
 class FusionTuning(NamedTuple):
-    # A chain ends so many switches after its best. Longer ones escape more, and mostly fail.
+    # The switches that a chain makes after its best. Longer ones escape more, and mostly fail.
     patience: int = 12
-    # Passes over all seeds, while they gain. Later ones gain little.
-    passes: int = 3
     # The share of the sweeps that a fused child is annealed for. More mutates, and undoes, more.
     mutation: float = 0.1
-    # Chains between pauses. More spends less time in Python, and stops later.
-    seeds_a_step: int = 2000
 
 
-class ExpansionTuning(NamedTuple):
-    # Rounds over all processors, for a founder, for a child of parents, and for a
-    # plan begun on one processor. Each gains less than the last, and costs the same.
-    founder_rounds: int = 4
-    child_rounds: int = 1
-    fresh_rounds: int = 2
-    # Of the children that also fuse with such a fresh plan: new ideas, at twice the cost.
-    fresh_share: float = 0.5
-    # A full child's sweeps of `levels`. One with fewer ends after the square of its sweeps times
-    # this many cuts and pauses, since one cut can take a second. More shows sooner what cuts gain.
-    sweeps: int = 30
-    early_steps: float = 0.25
+class MultilevelTuning(NamedTuple):
+    # A merged task is at most this multiple of the mean size on the layer below. More makes fewer
+    # layers, and leaves each more to mend.
+    growth: float = 3.2
+    # The parts that a domain splits into, or up to twice that if those are its own branches. More
+    # make fewer stages, each harder.
+    branches: int = 4
+    # The starts that a stage tries, divided by its domains: the first stages cannot undo a twist.
+    starts: int = 16
+    # Temperatures, in units of what cutting a layer's mean link costs. Higher ones move boundaries
+    # further, and need more sweeps to smooth them again.
+    hot: float = 2.0
+    cold: float = 0.4
+    # Doubling a processor's load would cost this multiple of its share of the costs at stake. More
+    # keeps the balance better, and freezes the boundaries.
+    stiffness: float = 4.0
+
+
+class RuinTuning(NamedTuple):
+    # What one step takes out. More allows longer chains of moves, and each step then takes longer
+    # and fails more often.
+    most_processors: int = 7
+    most_tasks: int = 64
+    # The share of places that a task overlooks. More varies the result, and wastes more steps.
+    blinking: float = 0.03
+    # The share of the steps uphill that are taken at first, at most, and at the end. More leaves
+    # deeper optima, and needs more steps to come down again.
+    most_climbs: float = 0.15
+    last_climbs: float = 0.0005
+
+
+class ChainTuning(NamedTuple):
+    # The processors that a task tries, and the most tasks that a chain moves. More find rarer
+    # chains, and fewer in a second.
+    places: int = 4
+    longest: int = 8
+    # The share of chains that go uphill, at the start of a child and at its end. More at first
+    # forgets more of its parent; more at the end leaves more undone.
+    first_climbs: float = 0.02
+    last_climbs: float = 0.003
+
+
+class RegionTuning(NamedTuple):
+    # `auto` tries regions from this number of tasks on. Fewer lets them help smaller problems,
+    # where their trials mostly take time from a population that needs it.
+    fewest_tasks: int = 1000
+    # The rounds between two costings of a plan that cools. More keep the islands waiting less, and
+    # notice later that a target is reached.
+    costed_rounds: int = 24
+    # The tasks of a subregion that is annealed. Smaller ones fit in the cache and have fewer links
+    # to read, and allow fewer moves.
+    annealed_tasks: int = 2500
+    # The tasks of a region for any algorithm but the memetic search. A GA solves smaller ones more
+    # nearly, and more of their links lead to fixed tasks.
+    tasks: int = 40
 
 
 # A domain that was split into one part would be split for ever.
 _LEAST = {"branches": 2}
+# Programs and stored jobs may name these numbers, which they could change up to release 0.3.
+_FIXED = {
+    "search": ("far_behind"),
+    "competition": (
+        "challenger fair_trial least_weight untried overruling reward worthwhile_gain rescuer"
+    ),
+    "structure": (
+        "few_tasks sparse_permutation permutation permutation_tables heavy_factor most_tables"
+    ),
+    "annealing": (
+        "conflict_mobility learning_power merged_share penalty_rise penalty_fall most_swap_tries "
+        "ejection_every quench_sweeps watch_every_move largest_table largest_table_tried "
+        "telling_execution largest_unlike_table_tried least_child_work most_sweeps_a_pair "
+        "restart_sweeps moving_share"
+    ),
+    "tabu": ("least_inherited most_inherited shuffled cells_a_step"),
+    "fusion": ("passes seeds_a_step"),
+    "expansion": ("founder_rounds child_rounds fresh_rounds fresh_share sweeps early_steps"),
+    "chains": (
+        "listed load_pull total_pull work_a_step ejection_tries blur from_overload from_displaced "
+        "learning_rate chains_a_round rise fall highest_weight first_credit last_credit "
+        "total_share stages task_work link_work most_child_work most_sweeps"
+    ),
+    "multilevel": (
+        "sampled_links links_a_step worth_merging leaf_links cut_directions first_slack "
+        "staged_spread nearby multiplier_step most_growth most_tasks_kept most_links_kept "
+        "many_links melted frozen least_warmth gentle_share gentle_heat melting_irregularity "
+        "melting_rise chill chills coarse_effort stiffer retries tolerated_share start_strictness "
+        "wall repair_sweeps repair_stiffening tight sampled_tasks melted_tasks fewest_melted "
+        "most_mapping_sweeps swapped_tasks dealt_tasks dealt_heat split_heat swap_cold "
+        "swap_frozen swap_effort bisected_share pivots mapped_tasks fewest_mapped crossed_tasks "
+        "unswapped_share large_piece small_piece packing_work first_links first_mapping_links"
+    ),
+    "ruin": (
+        "favourites nearby work_a_step neighbours enough_at_first first_tries tasks_for_a_row "
+        "first_comparisons fresh_places most_from_a_processor usual_links draws scanned enough "
+        "size_noise learning_rate absence patience exchanges most_emptied offer_draws gathering "
+        "first_toll_rate last_toll_rate mending_places unloading_tries least_load_weight "
+        "most_load_weight raises_to_fade sweeps_to_climb mending_work fewest_mended task_work "
+        "link_work most_sweep_work most_child_work most_sweeps"
+    ),
+    "regions": (
+        "limited_processors deciding_execution polishing_islands opening trial spell halfway "
+        "decisive_lead worthwhile_lead slow_opening melting ample_sweeps ample_meetings "
+        "last_climbing quench fewest_rounds most_rounds round_over_overhead "
+        "shared_round_over_overhead splits_a_subregion costed_trial_rounds annealing_round_work "
+        "annealed_processors shared_processors fewest_processors most_processors fewest_packed "
+        "round_work cutting_work sweeps most_child_work"
+    ),
+}
 
 
 class Tuning(NamedTuple):
     search: SearchTuning = SearchTuning()
-    competition: CompetitionTuning = CompetitionTuning()
-    structure: StructureTuning = StructureTuning()
     annealing: AnnealingTuning = AnnealingTuning()
-    tabu: TabuTuning = TabuTuning()
     fusion: FusionTuning = FusionTuning()
-    expansion: ExpansionTuning = ExpansionTuning()
     multilevel: MultilevelTuning = MultilevelTuning()
     ruin: RuinTuning = RuinTuning()
     chains: ChainTuning = ChainTuning()
@@ -175,16 +169,20 @@ class Tuning(NamedTuple):
         if not isinstance(changes, Mapping) or not all(
             isinstance(c, Mapping) for c in changes.values()
         ):
-            raise InputError(f"{name} is {quoted(changes)}; write it as {{'ruin': {{'draws': 3}}}}")
-        check_names(changes, self._fields, f"part of {name}")
-        found: dict[str, dict[str, Any]] = {part: {} for part in changes}
+            example = "{'ruin': {'most_tasks': 32}}"
+            raise InputError(f"{name} is {quoted(changes)}; write it as {example}")
+        found: dict[str, dict[str, Any]] = {}
         for part, numbers in changes.items():
-            usual = getattr(self, part)._asdict()
-            check_names(numbers, list(usual), f"number of {name}.{part}")
             for key, value in numbers.items():
+                if key in _FIXED.get(part, "").split():
+                    warn(f"{name}.{part}.{key} has no effect: that number is now a constant")
+                    continue
+                check_names([part], self._fields, f"part of {name}")
+                usual = getattr(self, part)._asdict()
+                check_names([key], list(usual), f"number of {name}.{part}")
                 least = _LEAST.get(key, usual[key] / 1000)
                 allowed = Range(type(usual[key]), least, usual[key] * 1000)
-                found[part][key] = allowed.checked(f"{name}.{part}.{key}", value)
+                found.setdefault(part, {})[key] = allowed.checked(f"{name}.{part}.{key}", value)
         return found
 
     def changed(self, changes: Mapping[str, Mapping[str, Any]] | None) -> "Tuning":

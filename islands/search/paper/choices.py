@@ -1,7 +1,7 @@
 """The genetic operators that can take the place of the paper's: built in, or a user's function."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -39,10 +39,6 @@ class UserOperator(NamedTuple):
 
 def chosen(name: str, value: Any) -> int | UserOperator:
     return UserOperator(value, _key_of(value)) if callable(value) else BUILT_IN[name].index(value)
-
-
-def is_the_papers(own: Mapping[str, Any]) -> bool:
-    return own["objective"] is None and all(own[name] == PAPERS for name in BUILT_IN)
 
 
 def _key_of(function: Callable[..., Any]) -> str:

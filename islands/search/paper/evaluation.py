@@ -9,9 +9,8 @@ import numpy as np
 
 from islands.compiled.intrinsics import int64, trailing_zeros
 from islands.compiled.jit import inline
-from islands.problem.counting import Counting, count_task
+from islands.problem.counting import Counting, count_loads, count_task, peak_score
 from islands.problem.model import OVERLOADED
-from islands.problem.peak_counting import count_loads, peak_score
 from islands.search.costs import Costs
 from islands.search.paper.island import Island
 from islands.search.placement import cell, dense_coupling, execution_cost, link_coupling, shift_load

@@ -1,13 +1,17 @@
 """One generation of the GA, and the loop over them."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from islands.compiled.intrinsics import clock_ns
-from islands.compiled.jit import inline, kernel
-from islands.search.algorithm import Budget
+from islands.compiled.jit import compile_for, inline, kernel
+from islands.problem.model import Problem
+from islands.search.algorithm import Budget, Search
 from islands.search.costs import Costs
 from islands.search.paper.evaluation import evaluate
-from islands.search.paper.island import Island, island_at
+from islands.search.paper.island import Island, island_at, laid_out_islands, state_of
 from islands.search.paper.operators import (
     choose_cut,
     mutate_offspring,
@@ -15,7 +19,9 @@ from islands.search.paper.operators import (
     randomize,
     select_parents,
 )
+from islands.search.paper.settings import PaperSettings
 from islands.search.placement import move, place
+from islands.search.population.arrays import Populations
 from islands.search.population.cache import expect, find, is_cached, make_room, recall, remember
 from islands.search.population.encoding import HASH, SCORE
 from islands.search.population.genome import copy, copy_individual, get_gene, rehash
@@ -109,3 +115,22 @@ def replace_non_elite(
             if processor != island.placement.where[task]:
                 move(costs, island.placement, task, processor)
         copy(population.best, island.reference)
+
+
+class PaperSearch(Search):
+    def __init__(
+        self,
+        problem: Problem,
+        kinds: Sequence[PaperSettings],
+        populations: Populations,
+        start: np.ndarray | None,
+    ) -> None:
+        self._arrays = laid_out_islands(problem, kinds, populations, start)
+        compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
+        self.state = state_of(self._arrays[1])
+
+    def advance(self, k: int, until: int, budget: Budget) -> None:
+        advance(*self._arrays, k, until, budget)
+
+    def compiled_advance(self) -> tuple[Any, tuple[Any, ...]]:
+        return advance, self._arrays

@@ -7,17 +7,16 @@ import numpy as np
 
 from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import macro
-from islands.problem.counting import Counting, counting_of
+from islands.problem.counting import Counting, PeakCounting, counting_of, peak_counting_of
 from islands.problem.model import Problem
-from islands.problem.peak_counting import PeakCounting, peak_counting_of
 from islands.search.algorithm import State
 from islands.search.costs import Costs, allowed_placements, lay_out
 from islands.search.layouts import layout_of
+from islands.search.paper.settings import PaperSettings
 from islands.search.placement import Placement, new_placements, placement_at
 from islands.search.population.arrays import Populations, population_at
 from islands.search.population.cache import Cache, cache_at, cache_state, new_caches
 from islands.search.population.encoding import pack
-from islands.search.population.settings import IslandSettings
 
 RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8")
 
@@ -66,7 +65,7 @@ def options_of(problem: Problem) -> Options:
 
 def laid_out_islands(
     problem: Problem,
-    kinds: Sequence[IslandSettings],
+    kinds: Sequence[PaperSettings],
     populations: Populations,
     start: np.ndarray | None,
 ) -> tuple[Costs, Island]:
@@ -81,12 +80,12 @@ def new_islands(
     options: Options,
     counting: Counting,
     peak: PeakCounting,
-    kinds: Sequence[IslandSettings],
+    kinds: Sequence[PaperSettings],
     populations: Populations,
     start: np.ndarray,
 ) -> Island:
     count, _, width = populations.members.shape
-    own = [tuple(each.own[name] for name in RATES.names or ()) for each in kinds]
+    own = [tuple(getattr(each, name) for name in RATES.names or ()) for each in kinds]
     rates = np.array(own, RATES)[populations.kind]
     return Island(
         population=populations,

@@ -7,9 +7,9 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.problem.model import Problem
-from islands.search.paper.choices import BUILT_IN, USERS, UserOperator
+from islands.search.paper.choices import USERS, UserOperator
+from islands.search.paper.settings import PaperSettings
 from islands.search.population.arrays import Populations
-from islands.search.population.settings import IslandSettings
 
 # What a generation waits for, in the order that it does. FAULT: for good, after a wrong answer.
 NOTHING, SELECT, CROSS, MUTATE, COST, FAULT = range(6)
@@ -45,17 +45,17 @@ class Offspring(NamedTuple):
 
 
 def new_offspring(
-    problem: Problem, kinds: Sequence[IslandSettings], populations: Populations
+    problem: Problem, kinds: Sequence[PaperSettings], populations: Populations
 ) -> Offspring:
     choices = [
-        tuple(USERS if isinstance(each.own[n], UserOperator) else each.own[n] for n in BUILT_IN)
+        tuple(USERS if isinstance(n, UserOperator) else n for n in each.operators.values())
         for each in kinds
     ]
     size = populations.members.shape[1]
     chosen, scores, rows, answers = np.zeros((4, size), np.int64)
     return Offspring(
         choices=np.array(choices, _CHOICES)[populations.kind],
-        has_own_cost=kinds[0].own["objective"] is not None,
+        has_own_cost=kinds[0].own_cost is not None,
         span=(span := problem.peak.span if problem.peak else 1),
         unit=float(problem.as_floats(np.array([span]))[0]),
         processors=problem.processors,

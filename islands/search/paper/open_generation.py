@@ -17,7 +17,6 @@ from islands.search.algorithm import Budget
 from islands.search.costs import Costs
 from islands.search.own_cost import EXPONENT_BIAS, FRACTION_BITS
 from islands.search.paper.choices import DESCENT, PAPERS, ROULETTE, SWAP, TWO_POINT, USERS
-from islands.search.paper.descent import descend
 from islands.search.paper.generation import first_generation, replace_non_elite
 from islands.search.paper.island import Island, island_at
 from islands.search.paper.offspring import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, Offspring
@@ -29,6 +28,7 @@ from islands.search.paper.operators import (
     select_parents,
 )
 from islands.search.paper.other_operators import (
+    descend,
     is_allowed,
     select_by_rank,
     select_by_roulette,

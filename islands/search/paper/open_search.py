@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from islands.errors import AlgorithmError
 from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
+from islands.search.own_cost import OwnCost
 from islands.search.paper.island import laid_out_islands, state_of
 from islands.search.paper.offspring import (
     COST,
@@ -22,9 +23,9 @@ from islands.search.paper.offspring import (
     new_offspring,
 )
 from islands.search.paper.open_generation import go_on
-from islands.search.paper.user_operators import Driver, driver_for, operators_in
+from islands.search.paper.settings import PaperSettings
+from islands.search.paper.user_operators import Driver, driver_for
 from islands.search.population.arrays import Populations
-from islands.search.population.settings import IslandSettings
 from islands.search.user_functions import failure_of, name_of
 
 _SETTING_OF = {SELECT: "select", CROSS: "cross", MUTATE: "mutate"}
@@ -34,16 +35,16 @@ class OpenSearch(Search):
     def __init__(
         self,
         problem: Problem,
-        kinds: Sequence[IslandSettings],
+        kinds: Sequence[PaperSettings],
         populations: Populations,
         start: np.ndarray | None,
     ) -> None:
         self._problem, self._own_cost, self._kind = (
             problem,
-            kinds[0].own["objective"],
+            kinds[0].own_cost,
             populations.kind,
         )
-        self._operators = [operators_in(each.own) for each in kinds]
+        self._operators = [each.user_operators for each in kinds]
         costs, islands = laid_out_islands(problem, kinds, populations, start)
         self._offspring = new_offspring(problem, kinds, populations)
         self._arrays = costs, islands, self._offspring
@@ -70,7 +71,7 @@ class OpenSearch(Search):
         generator.state = _state_of(self._streams[k])
         while (awaited := self._drive(k, until, budget)) == COST:
             count = offspring.request["count"]
-            offspring.answers[:count] = self._own_cost.scores(
+            offspring.answers[:count] = cast(OwnCost, self._own_cost).scores(
                 self._problem, offspring.genes[:count]
             )
         if awaited == FAULT:

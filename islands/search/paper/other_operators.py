@@ -1,16 +1,22 @@
-"""The textbook operators that are built in beside the paper's (Eiben and Smith, 2015)."""
+"""Operators that are built in beside the paper's: Eiben and Smith's (2015), and descent."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from islands.compiled.intrinsics import int64
+from islands.compiled.intrinsics import clock_ns, int64
 from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
+from islands.problem import counting as peaks
+from islands.problem.counting import Counting, count_task
 from islands.search.costs import Costs
-from islands.search.placement import execution_cost
+from islands.search.paper.island import Island
+from islands.search.placement import cell, execution_cost, move, shift_load
 from islands.search.population.genome import get_gene, set_gene
+
+# More looks at the clock less often, and passes a time limit by more.
+_TASKS_BETWEEN_LOOKS = 32
 
 
 @subroutine
@@ -84,3 +90,88 @@ def _exchange(costs: Costs, a: np.ndarray, task: int, b: np.ndarray, other: int)
     gene = int64(get_gene(costs, a, task))
     set_gene(costs, a, task, get_gene(costs, b, other))
     set_gene(costs, b, other, gene)
+
+
+@subroutine
+def descend(costs: Costs, island: Island, children: np.ndarray, end: int) -> None:
+    """Let each task in turn make its best move, until none gains or the clock reaches `end`. Every
+    move that is costed counts as an evaluation."""
+    for born in range(len(children)):
+        if clock_ns() >= end:
+            break
+        _go_to(costs, island, children[born])
+        charges, task, unmoved = _count_all(island.counting, island), 0, 0
+        while unmoved < costs.tasks and (task % _TASKS_BETWEEN_LOOKS or clock_ns() < end):
+            here = int64(island.placement.where[task])
+            there = _best_place(costs, island, task, island.placement.totals.cost + charges)
+            if there != here:
+                move(costs, island.placement, task, there)
+                charges += _count(island.counting, island, task, here, there)[0]
+                set_gene(costs, children[born], task, there)
+                unmoved = 0
+            task, unmoved = (task + 1) % costs.tasks, unmoved + 1
+    _go_to(costs, island, island.reference)
+
+
+@subroutine
+def _go_to(costs: Costs, island: Island, individual: np.ndarray) -> None:
+    for task in range(costs.tasks):
+        if get_gene(costs, individual, task) != island.placement.where[task]:
+            move(costs, island.placement, task, get_gene(costs, individual, task))
+
+
+@inline
+def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
+    """Find the processor that lowers the overload most and, among those, the score."""
+    placement, here = island.placement, int64(island.placement.where[task])
+    best, least_overload, least_score = here, 0, _score(island.counting, island, total)
+    for option in range(island.options.counts[task]):
+        there = int64(island.options.processors[task, option])
+        change, overload = _count(island.counting, island, task, here, there)
+        change += placement.move_costs[cell(costs, task, there)]
+        change -= placement.move_costs[cell(costs, task, here)]
+        score = _score(island.counting, island, total + change)
+        overload += shift_load(costs, placement.loads, task, here, there)
+        shift_load(costs, placement.loads, task, there, here)
+        _count(island.counting, island, task, there, here)
+        if overload < least_overload or (overload == least_overload and score < least_score):
+            best, least_overload, least_score = there, overload, score
+    island.population.status.evaluations += island.options.counts[task] - 1
+    return best
+
+
+@inline
+def _count_all(counting: Counting | None, island: Island) -> int:
+    """Count the working assignment in the tallies and the peak, and return its charges."""
+    charges, where, totals = 0, island.placement.where, island.scratch.totals
+    if counting is not None:
+        totals[:] = 0
+        for task in range(len(where) if len(totals) else 0):
+            charges += count_task(counting, totals, task, int64(where[task]), 1)[0]
+        if len(island.peak.held):
+            peaks.count_loads(island.peak, island.scratch.peak_loads, where)
+    return charges
+
+
+@inline
+def _count(
+    counting: Counting | None, island: Island, task: int, here: int, there: int
+) -> tuple[int, int]:
+    """Count a move in the tallies and the peak, and return the changes in charges and excess."""
+    if counting is None:
+        return 0, 0
+    totals, loads = island.scratch.totals, island.scratch.peak_loads
+    if len(loads):
+        peaks.shift_load(island.peak, loads, island.placement.where, task, here, there)
+    if not len(totals):
+        return 0, 0
+    charged, excess = count_task(counting, totals, task, here, -1)
+    more_charged, more_excess = count_task(counting, totals, task, there, 1)
+    return charged + more_charged, excess + more_excess
+
+
+@inline
+def _score(counting: Counting | None, island: Island, total: int) -> int:
+    if counting is None or not len(island.peak.held):
+        return total
+    return peaks.peak_score(island.peak, island.scratch.peak_loads, total)

@@ -1,6 +1,7 @@
 """The GA's settings. The defaults are the paper's."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,13 +10,37 @@ from islands.errors import InputError
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, Option, sized
-from islands.search.paper.choices import BUILT_IN, DESCENT, OperatorChoice, chosen, is_the_papers
+from islands.search.algorithm import Algorithm, Given, Option
+from islands.search.paper.choices import (
+    BUILT_IN,
+    DESCENT,
+    PAPERS,
+    OperatorChoice,
+    UserOperator,
+    chosen,
+)
 from islands.search.population.settings import IslandSettings
 
 
-class Paper(Algorithm):
-    search = "islands.search.paper.search:PaperSearch"
+@dataclass(frozen=True)
+class PaperSettings(IslandSettings):
+    crossover: float
+    mutation: float
+    frozen_mutation: float
+    # By the setting that chooses each: its position in BUILT_IN, or a user's function.
+    operators: Mapping[str, int | UserOperator]
+
+    @property
+    def user_operators(self) -> dict[str, UserOperator]:
+        return {n: each for n, each in self.operators.items() if isinstance(each, UserOperator)}
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self.own_cost is None and all(each == PAPERS for each in self.operators.values())
+
+
+class Paper(Algorithm[PaperSettings]):
+    search = "islands.search.paper.generation:PaperSearch"
     rules = (*USUAL_RULES, *Shape)
     caches_costs = takes_own_cost = True
     # Its table of move costs is larger than any group's pairs.
@@ -31,38 +56,41 @@ class Paper(Algorithm):
     def reads(self, setting: str) -> bool:
         return setting == "tournament" or super().reads(setting)
 
-    def island_settings(self, problem: Problem, given: Mapping[str, Any]) -> IslandSettings:
-        own = {name: given[name] for name in self.options}
-        if own["crossover"] is None:
-            own["crossover"] = 0.85
-        own |= {name: chosen(name, given[name]) for name in BUILT_IN}
-        descends = own["improve"] == DESCENT
-        if descends and given["objective"]:
+    def island_settings(self, problem: Problem, given: Given) -> PaperSettings:
+        options = given.options
+        operators = {name: chosen(name, options[name]) for name in BUILT_IN}
+        descends = operators["improve"] == DESCENT
+        if descends and given.own_cost:
             raise InputError(
                 "descent needs the problem's own costs, and so takes no objective function"
             )
-        settings = sized(given, 150, 2 / 3, **own, objective=given["objective"])
-        return settings._replace(evaluates_only_offspring=not descends)
+        return PaperSettings(
+            **vars(replace(given.sized(150, 2 / 3), evaluates_only_offspring=not descends)),
+            crossover=0.85 if options["crossover"] is None else options["crossover"],
+            mutation=options["mutation"],
+            frozen_mutation=options["frozen_mutation"],
+            operators=operators,
+        )
 
-    def search_for(self, islands: Sequence[IslandSettings]) -> str:
-        is_plain = all(is_the_papers(each.own) for each in islands)
+    def search_for(self, islands: Sequence[PaperSettings]) -> str:
+        is_plain = all(each.is_the_papers for each in islands)
         return self.search if is_plain else "islands.search.paper.open_search:OpenSearch"
 
     def function_checks(
-        self, problem: Problem, islands: Sequence[IslandSettings]
+        self, problem: Problem, islands: Sequence[PaperSettings]
     ) -> dict[Hashable, Callable[[], None]]:
-        if all(is_the_papers(each.own) for each in islands):
+        if all(each.is_the_papers for each in islands):
             return {}
-        from islands.search.paper.user_operators import check_operator, operators_in
+        from islands.search.paper.user_operators import check_operator
 
         return {
             (setting, id(operator.function)): partial(check_operator, problem, setting, operator)
             for each in islands
-            for setting, operator in operators_in(each.own).items()
+            for setting, operator in each.user_operators.items()
         }
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+        self, problem: Problem, islands: Sequence[PaperSettings], timed: bool
     ) -> dict[str, Any]:
         return {
             "generations": 5000,
@@ -72,5 +100,5 @@ class Paper(Algorithm):
             "replace": "worst",
         }
 
-    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
-        return 8 * problem.tasks * problem.processors + 100 * island.own["cache"]
+    def state_bytes(self, problem: Problem, island: PaperSettings) -> int:
+        return 8 * problem.tasks * problem.processors + 100 * island.cache

@@ -35,7 +35,7 @@ class Cache(NamedTuple):
 def new_caches(kinds: Sequence[IslandSettings], populations: Populations) -> Cache:
     """Make a group's caches, padded to the run's largest."""
     count, members, _ = populations.members.shape
-    sizes = np.array([each.own["cache"] for each in kinds], np.int64)
+    sizes = np.array([each.cache for each in kinds], np.int64)
     entries = members + int(sizes.max())
     return Cache(
         size=sizes[populations.kind],

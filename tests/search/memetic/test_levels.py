@@ -8,12 +8,17 @@ from scipy.cluster.hierarchy import cophenet, single
 from scipy.spatial.distance import pdist, squareform
 
 import islands
-from islands.problem.inputs.replanning import replanned
+from islands.api.revision import replanned
 from islands.search.memetic.multilevel.coarsening import coarsened
-from islands.search.memetic.multilevel.graph import graph_of, link_costs, size_of
+from islands.search.memetic.multilevel.graph import (
+    graph_of,
+    link_costs,
+    own_cost_rows,
+    own_costs_at,
+    size_of,
+)
 from islands.search.memetic.multilevel.machine import stages_of
 from islands.search.memetic.multilevel.operator import Levels
-from islands.search.memetic.multilevel.own_costs import own_cost_rows, own_costs_at
 from islands.search.memetic.ruin.operator import Ruin
 from islands.search.memetic.tuning import Tuning
 

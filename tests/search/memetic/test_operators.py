@@ -93,9 +93,9 @@ def test_levels_keep_several_resources_and_groups():
     ],
 )
 def test_the_structure_suggests_the_operators(name, operators):
-    own = make_config(islands.load(name), make_settings({"algorithm": "memetic"})).kinds[0].own
-    names = [each.name for each in own["operators"]]
-    assert tuple(itertools.compress(names, own["suggested"])) == operators
+    own = make_config(islands.load(name), make_settings({"algorithm": "memetic"})).kinds[0]
+    names = [each.name for each in own.operators]
+    assert tuple(itertools.compress(names, own.suggested)) == operators
     assert "ruin" in names
 
 

@@ -11,8 +11,7 @@ import pytest
 import islands
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
-from islands.problem.counting import counting_of
-from islands.problem.peak_counting import peak_counting_of
+from islands.problem.counting import counting_of, peak_counting_of
 from islands.search.costs import lay_out
 from islands.search.paper import operators
 from islands.search.paper.island import island_at, new_islands, options_of

@@ -33,7 +33,7 @@ def runs_of(instance="tap_15_5_1", **options):
 def test_the_open_generation_with_the_papers_operators_makes_the_papers_runs(monkeypatch):
     options = {"islands": 2, "interval": 20, "generations": 300}
     plain = runs_of(**options)
-    monkeypatch.setattr("islands.search.paper.settings.is_the_papers", lambda own: False)
+    monkeypatch.setattr("islands.search.paper.settings.PaperSettings.is_the_papers", False)
     assert runs_of(**options) == plain
 
 

@@ -1,4 +1,9 @@
-"""A plan whose bins may be over their limits, and what putting a task on a processor changes."""
+"""The loads of a plan that may break its limits, and what placing a task does to its penalty.
+
+Every limit is a *bin* with a total: one resource on one processor, a bin of a tally, or one
+processor's load under a peak. Ejection chains minimise the plan's cost plus each bin's excess over
+its limit times that bin's weight. `put` adds or removes a task, and returns the change in that sum.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,8 +12,7 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
-from islands.problem.counting import amount_at, bin_at
-from islands.problem.peak_counting import link_load
+from islands.problem.counting import amount_at, bin_at, link_load
 from islands.search.memetic.chains.layout import BROKEN, TOTAL, Aim, ChainLayout
 from islands.search.memetic.ruin.placing import OUT, is_broken
 
@@ -18,6 +22,8 @@ _STATUS = record_type(
     total_weight="f8",
     violations="i8",  # the bins of rules that are over their limits
 )
+# Work between pauses. More spends less time in Python, and stops later.
+WORK_A_STEP = 5_000_000
 
 
 class Loaded(NamedTuple):
@@ -46,7 +52,7 @@ def place_in_order(layout: ChainLayout, plan: Loaded, tasks: np.ndarray, wishes:
             if best == OUT or cost < least:
                 best, least = k, cost
         put(layout, plan, tasks[n], best, 1)
-        if plan.status.work >= layout.tuning.work_a_step:
+        if plan.status.work >= WORK_A_STEP:
             return n + 1
     return len(tasks)
 

@@ -5,18 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen, record_type
-from islands.problem.counting import UNLIMITED, Counting, counting_of
+from islands.problem.counting import (
+    UNLIMITED,
+    Counting,
+    PeakCounting,
+    counting_of,
+    peak_counting_of,
+)
 from islands.problem.model import Problem
-from islands.problem.peak_counting import PeakCounting, peak_counting_of
 from islands.problem.rows import kinds_by
 from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.search.costs import allowed_rows
 from islands.search.exact.multipliers import room_multipliers, sampled_tasks
 from islands.search.exact.peak_bound import processor_weights
 from islands.search.layouts import layout_of
-from islands.search.memetic.chains.tuning import ChainTuning
 from islands.search.memetic.ruin.layout import Layout, cheapest_columns, lay_out_tasks
-from islands.search.memetic.tuning import Tuning
+from islands.search.memetic.tuning import ChainTuning, Tuning
 
 # A bin costs `weight` for each unit over its limit, `curvature` times the square of its total, and
 # `charge` if that is above 0. It earns `credit` for each unit under the limit. The weight is never
@@ -35,6 +39,13 @@ BIN = record_type(
 # The last two bins count the broken rules of placements and links, and the total.
 BROKEN, TOTAL = -2, -1
 _CELLS_AT_ONCE = 2**20
+# The number of processors, cheapest at the multipliers, that a task tries first. More find rarer
+# chains, and fewer in a second.
+_LISTED = 3
+# While a peak is lowered, any load costs this share of what overload does, and the total counts
+# with this weight. More of the first keeps more room free, and more of the second keeps the total
+# lower; both hinder the last steps down.
+_LOAD_PULL, _TOTAL_PULL = 0.02, 0.02
 
 
 class ChainLayout(NamedTuple):
@@ -86,7 +97,7 @@ def _tallies(problem: Problem) -> list[Tally]:
     return tallies
 
 
-def aim_at_the_total(problem: Problem, tuning: Tuning) -> Aim:
+def aim_at_the_total(problem: Problem) -> Aim:
     """Aim at the least total. Under a peak, the loads' limits are yet to be set."""
     bins, typical = _plain_bins(problem), _typical_cost(problem)
     firsts, rooms = _rooms(problem)
@@ -97,22 +108,22 @@ def aim_at_the_total(problem: Problem, tuning: Tuning) -> Aim:
         found = room_multipliers(_costs(problem, tasks), amounts, limits) / typical
         for first, multipliers in zip(firsts, found, strict=True):
             bins["multiplier"][first : first + problem.processors] = multipliers
-    return _aim(problem, tuning.chains, 1 / typical, bins, 0)
+    return _aim(problem, 1 / typical, bins, 0)
 
 
-def aim_at_the_peak(problem: Problem, tuning: Tuning) -> Aim:
+def aim_at_the_peak(problem: Problem) -> Aim:
     """Aim at the least overload above a height, which is yet to be set."""
     peak = problem.peak
     assert peak is not None
-    bins, own = _plain_bins(problem), tuning.chains
+    bins = _plain_bins(problem)
     loads, weights = bins[BROKEN - problem.processors : BROKEN], processor_weights(problem, peak)
     weights = weights + 1e-3 * weights.mean()
     loads["multiplier"] = weights / weights.mean() / loads["size"]
     # The curvature keeps loads even, and at a typical load makes a unit cost the pull.
     room = np.minimum(peak.divisors, peak.divisors.max(where=peak.divisors < np.inf, initial=1))
     typical_loads = loads["size"] * max(problem.tasks / problem.processors, 1) * room / room.mean()
-    loads["curvature"] = own.load_pull * loads["multiplier"] / (2 * typical_loads.clip(1))
-    return _aim(problem, own, own.total_pull / _typical_cost(problem), bins, own.load_pull)
+    loads["curvature"] = _LOAD_PULL * loads["multiplier"] / (2 * typical_loads.clip(1))
+    return _aim(problem, _TOTAL_PULL / _typical_cost(problem), bins, _LOAD_PULL)
 
 
 def _plain_bins(problem: Problem) -> np.ndarray:
@@ -182,9 +193,7 @@ def _typical_cost(problem: Problem) -> float:
     return max([1, *(float(np.median(each[each > 0])) for each in kinds if (each > 0).any())])
 
 
-def _aim(
-    problem: Problem, tuning: ChainTuning, total_weight: float, bins: np.ndarray, pull: float
-) -> Aim:
+def _aim(problem: Problem, total_weight: float, bins: np.ndarray, pull: float) -> Aim:
     firsts, rooms = _rooms(problem)
     multipliers = [
         bins["multiplier"][first : first + problem.processors] * (1 + pull) for first in firsts
@@ -192,7 +201,7 @@ def _aim(
     # Only tasks that are unlike in their costs, or have amounts by processor, need a list each.
     has_rows = any(each.extras is not None for each in rooms)
     tasks, kind_of = kinds_by(np.arange(problem.tasks) if has_rows else problem.row_of)
-    width, parts = min(tuning.listed, problem.processors), []
+    width, parts = min(_LISTED, problem.processors), []
     for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
         costs = (_costs(problem, chunk) * total_weight).clip(max=1e200)
         for tally, multiplier in zip(rooms, multipliers, strict=True) if has_rows else ():

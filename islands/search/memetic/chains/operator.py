@@ -17,7 +17,7 @@ from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
 from islands.search.exact.peak_bound import least_height
 from islands.search.layouts import layout_of
-from islands.search.memetic.chains.bins import Loaded, empty_plan, place_in_order
+from islands.search.memetic.chains.bins import WORK_A_STEP, Loaded, empty_plan, place_in_order
 from islands.search.memetic.chains.layout import (
     BROKEN,
     Aim,
@@ -25,7 +25,13 @@ from islands.search.memetic.chains.layout import (
     aim_at_the_total,
     lay_out_chains,
 )
-from islands.search.memetic.chains.steps import NO_HEIGHT, ChainState, new_state, try_chains
+from islands.search.memetic.chains.steps import (
+    HIGHEST_WEIGHT,
+    NO_HEIGHT,
+    ChainState,
+    new_state,
+    try_chains,
+)
 from islands.search.memetic.operator import (
     Breeding,
     Candidate,
@@ -36,11 +42,23 @@ from islands.search.memetic.operator import (
 from islands.search.memetic.ruin.placing import OUT
 from islands.search.memetic.tuning import Tuning
 
-# Evening a plan out takes so many sweeps, within this work. More is more even, and delays the
-# answer.
+# Evening a plan out takes this number of sweeps, within this work. More is more even, and delays
+# the answer.
 _EVENING_SWEEPS, _MOST_EVENING_WORK = 100, 30_000_000
 # A weight at which nothing else can pay for a broken rule, or for a rise in the total.
 _FORBIDDING = 1e6
+# Free room counts as a gain of this share of its multiplier, at the start of a child and at its
+# end. More lets chains be made whose sizes match less well, and leaves more room unused.
+_FIRST_CREDIT, _LAST_CREDIT = 0.95, 0.6
+# The share of a child's work that goes to the total, at the height that it has reached.
+_TOTAL_SHARE = 0.2
+# The stages of a child, each with its own goal. More adapt sooner, and give up on a goal sooner.
+_STAGES = 40
+# A sweep's work for each task and link, and a child's most. More gives better children, and fewer.
+_TASK_WORK = 1500
+_LINK_WORK = 1000
+_MOST_CHILD_WORK = 400_000_000
+_MOST_SWEEPS = 2000
 
 
 class Chains(Operator):
@@ -55,9 +73,8 @@ class Chains(Operator):
 
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
-        own = tuning.chains
-        work = own.task_work * problem.tasks + own.link_work * len(problem.pairs)
-        sweeps = min(max(own.most_child_work // work, 8), own.most_sweeps)
+        work = _TASK_WORK * problem.tasks + _LINK_WORK * len(problem.pairs)
+        sweeps = min(max(_MOST_CHILD_WORK // work, 8), _MOST_SWEEPS)
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
@@ -71,13 +88,13 @@ class Chains(Operator):
 
     def _first_aim(self) -> Aim:
         aim_at = aim_at_the_peak if self.problem.peak else aim_at_the_total
-        return layout_of(self.problem, aim_at, self.tuning)
+        return layout_of(self.problem, aim_at)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         rng, work, peak = breeding.rng, breeding.sweeps * self._sweep_work, self.problem.peak
         best = breeding.parents[0] if breeding.parents else (yield from self.first_plan(None, rng))
         if peak and best.score // peak.span > least_height(self.problem, peak):
-            share = 1 - self.tuning.chains.total_share * (not self._has_one_total)
+            share = 1 - _TOTAL_SHARE * (not self._has_one_total)
             best = yield from self._lowered(peak, best, int(share * work), breeding)
             work -= int(share * work)
         if work and best.score > breeding.target:
@@ -94,7 +111,7 @@ class Chains(Operator):
             self._set_goal(plan, peak, least_height(problem, peak))
             sizes = peak.tally.amounts
         for rules in (plan.bins[: self._layout.first_load], plan.bins[BROKEN:]):
-            rules["weight"] *= self.tuning.chains.highest_weight
+            rules["weight"] *= HIGHEST_WEIGHT
         wishes, order = self._layout.homes if start is None else start, rng.permutation(len(sizes))
         order = order[np.lexsort((-sizes[order], wishes[order] == OUT))]
         yield from self._place(plan, order, wishes)
@@ -119,7 +136,7 @@ class Chains(Operator):
         return best
 
     def _cheapened(self, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
-        aim = layout_of(self.problem, aim_at_the_total, self.tuning)
+        aim = layout_of(self.problem, aim_at_the_total)
         state = yield from self._new_state(aim, best.where, breeding.rng)
         if peak := self.problem.peak:
             self._set_goal(state.plan, peak, peak.height(best.where))
@@ -150,9 +167,9 @@ class Chains(Operator):
     def _stages(self, state: ChainState, work: int) -> Iterator[int]:
         """Cool from stage to stage, and yield the work of each."""
         own, bins = self.tuning.chains, state.plan.bins
-        count = max(work // own.work_a_step, min(own.stages, work // (self.setup_work // 10)), 1)
+        count = max(work // WORK_A_STEP, min(_STAGES, work // (self.setup_work // 10)), 1)
         climbs = np.geomspace(own.last_climbs, own.first_climbs, count)
-        credits = np.linspace(own.last_credit, own.first_credit, count)
+        credits = np.linspace(_LAST_CREDIT, _FIRST_CREDIT, count)
         for stage in reversed(range(count)):
             state.schedule["climbs"], bins["credit"] = (
                 climbs[stage],

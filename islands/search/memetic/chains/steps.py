@@ -14,7 +14,7 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, fraction
-from islands.problem.peak_counting import height_of
+from islands.problem.counting import height_of
 from islands.search.memetic.chains.bins import Loaded, put, weigh, worth
 from islands.search.memetic.chains.layout import TOTAL, Aim, ChainLayout
 from islands.search.memetic.ruin.placing import OUT, link_count
@@ -49,6 +49,23 @@ _SCHEDULE = record_type(
 )
 # In typical costs. No temperature is needed outside these.
 _COLDEST, _HOTTEST = 1e-9, 1.0
+# The number of a processor's tasks among which one is chosen to be ejected. More find rarer chains,
+# and fewer in a second.
+_EJECTION_TRIES = 32
+# The noise on choices within a chain, in temperatures. More is more varied, and blinder.
+_BLUR = 3.0
+# The share of chains that begin on an overloaded processor, and with a task that is not on its
+# cheapest. The rest begin anywhere, and so make room for those.
+_FROM_OVERLOAD, _FROM_DISPLACED = 0.5, 0.25
+# How fast the temperature follows the share of chains that should go uphill. More learns sooner,
+# and follows chance more.
+_LEARNING_RATE = 0.05
+# After each round of chains, an overloaded bin's weight rises by the share _RISE, and the others'
+# fall by _FALL times that in all. A faster rise mends sooner, and more crudely. A faster fall keeps
+# more bins overloaded, which is freer, and less often feasible.
+_CHAINS_A_ROUND, _RISE, _FALL = 128, 0.1, 2.5
+# In typical costs. A higher weight enforces more, and hides the costs more.
+HIGHEST_WEIGHT = 30.0
 
 
 class ChainState(NamedTuple):
@@ -88,9 +105,9 @@ def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
 
 @kernel
 def try_chains(layout: ChainLayout, state: ChainState, work: int) -> None:
-    """Try chains for so much work, or until the goal is reached."""
-    status, schedule, tuning = state.plan.status, state.schedule, layout.tuning
-    status.work, round_length = 0, max(tuning.chains_a_round, len(state.plan.bins) // 64)
+    """Try chains for the given work, or until the goal is reached."""
+    status, schedule = state.plan.status, state.schedule
+    status.work, round_length = 0, max(_CHAINS_A_ROUND, len(state.plan.bins) // 64)
     _note_if_best(layout, state)
     while status.work < work and schedule.best_height > schedule.goal:
         allowed = schedule.temperature * exponential(draw_pair(status)[0])
@@ -100,7 +117,7 @@ def try_chains(layout: ChainLayout, state: ChainState, work: int) -> None:
         else:
             _undo(layout, state)
         has_climbed = 1e-3 * schedule.temperature < change < allowed
-        schedule.temperature *= 1 + tuning.learning_rate * (schedule.climbs - has_climbed)
+        schedule.temperature *= 1 + _LEARNING_RATE * (schedule.climbs - has_climbed)
         schedule.temperature = min(max(schedule.temperature, _COLDEST), _HOTTEST)
         schedule.chains += 1
         if schedule.chains % round_length == 0 and schedule.climbs:
@@ -131,14 +148,14 @@ def _chain(layout: ChainLayout, state: ChainState, allowed: float) -> float:
 
 @inline
 def _first_task(layout: ChainLayout, state: ChainState) -> int:
-    status, tuning = state.plan.status, layout.tuning
+    status = state.plan.status
     chance = fraction(draw_pair(status)[0])
-    while chance < tuning.from_overload and state.overloaded.size[0]:
+    while chance < _FROM_OVERLOAD and state.overloaded.size[0]:
         k = draw(state.overloaded, status)
         if state.rings.counts[k] and _is_overloaded(layout, state, k):
             return turn(state.rings, k)
         discard(state.overloaded, k)
-    if 1 - chance < tuning.from_displaced and state.displaced.size[0]:
+    if 1 - chance < _FROM_DISPLACED and state.displaced.size[0]:
         return draw(state.displaced, status)
     return below(status, len(state.best))
 
@@ -164,7 +181,7 @@ def _try_places(layout: ChainLayout, state: ChainState, task: int) -> None:
     """Find the best places for the task in hand, among its listed ones and some others."""
     plan, schedule, costs = state.plan, state.schedule, layout.tasks.costs
     schedule.end_change = schedule.onward_change = least_blurred = np.inf
-    origin, blur = state.origins[schedule.length - 1], layout.tuning.blur * schedule.temperature
+    origin, blur = state.origins[schedule.length - 1], _BLUR * schedule.temperature
     for n in range(-2, layout.tuning.places):
         k = _place(layout, state, task, n)
         if k < 0 or k == origin or costs.execution[costs.row_of[task], k] > costs.ceiling:
@@ -199,8 +216,8 @@ def _task_to_eject(
     """Find a task on k that can end the chain on its first processor with an `allowed` change, or
     else the one that promises most. OUT if there is none."""
     plan, aim, first = state.plan, state.aim, state.origins[0]
-    best, least, blur = OUT, np.inf, layout.tuning.blur * state.schedule.temperature
-    for _ in range(min(state.rings.counts[k], layout.tuning.ejection_tries)):
+    best, least, blur = OUT, np.inf, _BLUR * state.schedule.temperature
+    for _ in range(min(state.rings.counts[k], _EJECTION_TRIES)):
         task = turn(state.rings, k)
         if plan.where[task] != k or _has_moved(state, task):
             continue
@@ -272,15 +289,13 @@ def _note_if_best(layout: ChainLayout, state: ChainState) -> None:
 
 @subroutine
 def _adapt_weights(layout: ChainLayout, state: ChainState) -> None:
-    tuning, bins, processors = layout.tuning, state.plan.bins, layout.tasks.costs.processors
+    bins, processors = state.plan.bins, layout.tasks.costs.processors
     for at in range(len(bins)):
         own = bins[at]
         sharers = processors if own.is_local else 1
-        factor = 1 + tuning.rise * (1.0 if own.total > own.limit else -tuning.fall / (sharers + 1))
+        factor = 1 + _RISE * (1.0 if own.total > own.limit else -_FALL / (sharers + 1))
         least = state.schedule.temperature / 100
-        above = min(
-            max((own.weight - own.multiplier) * own.size * factor, least), tuning.highest_weight
-        )
+        above = min(max((own.weight - own.multiplier) * own.size * factor, least), HIGHEST_WEIGHT)
         own.weight = own.multiplier + above / own.size
     for k in range(processors):
         if _is_overloaded(layout, state, k):

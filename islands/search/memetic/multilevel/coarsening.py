@@ -12,12 +12,24 @@ from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, fraction
-from islands.search.memetic.multilevel.graph import Graph, attraction_of, size_of, typed
-from islands.search.memetic.multilevel.own_costs import home_count, own_cost
+from islands.search.memetic.multilevel.graph import (
+    Graph,
+    attraction_of,
+    home_count,
+    own_cost,
+    size_of,
+    typed,
+)
 
 # Links to one neighbour are merged separately for this many classes of table: a power of two.
 _TABLE_CLASSES = 4
 STATUS = record_type(rng="u8", clusters="i8", links="i8", rows="i8", homes="i8")
+# Two tasks are not merged if that adds this multiple of their tie to their execution costs. More
+# reaches smaller graphs, whose plans are further from the best.
+_WORTH_MERGING = 4.0
+# Tasks with at most this number of links also merge for sharing a full neighbour, as around a hub.
+# More would merge the tasks of a mesh that do not touch.
+_LEAF_LINKS = 2
 
 
 class Clusters(NamedTuple):
@@ -126,7 +138,7 @@ def _cluster(
             strength, clusters.ties[other] = noise * clusters.ties[other] / (size * size), 0.0
             if strength > strongest and size <= room and labels[other] == labels[task]:
                 partner, strongest = other, strength
-        if partner < 0 and len(links) <= graph.tuning.leaf_links:
+        if partner < 0 and len(links) <= _LEAF_LINKS:
             hub = len(sizes)
             if len(links):
                 hub = _leader(clusters, int64(graph.neighbour[graph.first_link[task]]))
@@ -138,7 +150,7 @@ def _cluster(
             ):
                 partner = other
         tie = strongest * _size(clusters, sizes, max(partner, 0)) ** 2
-        if partner < 0 or _regret(graph, task, partner) > graph.tuning.worth_merging * tie:
+        if partner < 0 or _regret(graph, task, partner) > _WORTH_MERGING * tie:
             partner = task
         if clusters.of_task[partner] < 0:
             _join(clusters, sizes, partner, clusters.status.clusters)

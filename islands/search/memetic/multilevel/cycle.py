@@ -10,17 +10,60 @@ import numpy as np
 
 from islands.search.memetic.multilevel.coarsening import coarsened
 from islands.search.memetic.multilevel.graph import (
+    SAMPLED_LINKS,
     Graph,
     irregularity,
     link_costs,
     mean_link,
+    off_forbidden,
+    own_cost_rows,
+    own_costs_at,
     size_of,
 )
 from islands.search.memetic.multilevel.machine import Distances
-from islands.search.memetic.multilevel.own_costs import off_forbidden, own_cost_rows, own_costs_at
 from islands.search.memetic.multilevel.refinement import Refinement, new_refinement, refine_boundary
 
 Assigning = Generator[None, None, np.ndarray]
+# On an irregular graph, a cycle draws its `growth` up to this. More varies the children more.
+_MOST_GROWTH = 12.0
+# Merging ends when a layer keeps the first share of the tasks or, past _MANY_LINKS, the second
+# share of the links: another layer would cost as much as the last, and show little more.
+_MOST_TASKS_KEPT, _MOST_LINKS_KEPT, _MANY_LINKS = 0.9, 0.75, 200_000
+# The temperatures at which a split from scratch begins, and a cycle ends, in the units of `hot`.
+_SCRATCH_HEAT, _FROZEN = 3.0, 0.08
+# A cycle starts at least this share of the way from cold to hot.
+LEAST_WARMTH = 0.3
+# Up to this share of the cycles is gentle: at every layer its temperatures are this factor times
+# those of the finest, and merged tasks may jump. That moves a loosely attached cluster whole, where
+# the usual heat would scatter it, and smooths boundaries less.
+_GENTLE_SHARE, _GENTLE_HEAT = 0.5, 0.35
+# On a graph with execution costs, or at least this irregular, a layer whose cost rises by the given
+# share was too hot. It is annealed again, colder by the factor _CHILL, up to _CHILLS times. A
+# smaller rise guards trees better, and takes the heat from graphs that need it.
+IRREGULAR = 0.3
+_TOO_HOT_RISE = 0.05
+_CHILL = 0.25
+_CHILLS = 2
+# A layer with a tenth of the tasks gets 10 to this power times the sweeps. More settles the large
+# shapes better, and the details worse.
+_COARSE_EFFORT = 0.4
+# A layer is annealed again, stiffer by this factor and with jumps, up to _RETRIES times, while a
+# processor is overloaded by more than its largest task and this share of its capacity. Less
+# tolerance mends an overload where whole clusters can still move, and takes more time.
+_STIFFER, _RETRIES, _TOLERATED_SHARE = 5.0, 3, 0.02
+# When starts are compared, overload counts up to this factor more than while they are annealed.
+# Less prefers one that has given up the balance.
+_START_STRICTNESS = 16.0
+# The number of cut links that one task too many is worth in the end.
+_WALL = 4.0
+# If overload is left, it gets these sweeps, in which that multiplier grows by this factor. More
+# sweeps mend it more cheaply.
+_REPAIR_SWEEPS, _REPAIR_STIFFENING = 100, 1000000.0
+# Where capacities are this full, a processor keeps at least half of its own, since no move across a
+# boundary could fill an emptied one again.
+_TIGHT = 0.75
+# The number of tasks from which scales are estimated. More are steadier, and slower.
+_SAMPLED_TASKS = 300
 
 
 class Cycle:
@@ -35,15 +78,13 @@ class Cycle:
         # next, so the more irregular a graph is, the more is left to chance, and to selection.
         self._irregularity = irregularity(graph)
         growth, self._coolness, gentleness = self._irregularity * rng.random(3)
-        self._growth = (
-            self._tuning.growth * (self._tuning.most_growth / self._tuning.growth) ** growth
-        )
-        self._is_gentle = gentleness > 1 - self._tuning.gentle_share
+        self._growth = self._tuning.growth * (_MOST_GROWTH / self._tuning.growth) ** growth
+        self._is_gentle = gentleness > 1 - _GENTLE_SHARE
         self._multipliers, self._stiffness = (
             np.zeros(graph.capacities.shape),
             self._tuning.stiffness,
         )
-        self._chill = 1.0  # a factor on all temperatures, which falls whenever a layer melts
+        self._chill = 1.0  # a factor on all temperatures, which falls whenever a layer was too hot
 
     @property
     def coarsest(self) -> Graph:
@@ -56,10 +97,8 @@ class Cycle:
             yield
             # In a large graph with no locality, merging removes too few links to save any work.
             links = len(coarse.weight)
-            scattered = links > max(
-                self._tuning.most_links_kept * len(self.coarsest.weight), self._tuning.many_links
-            )
-            if scattered or size_of(coarse) > self._tuning.most_tasks_kept * size_of(self.coarsest):
+            scattered = links > max(_MOST_LINKS_KEPT * len(self.coarsest.weight), _MANY_LINKS)
+            if scattered or size_of(coarse) > _MOST_TASKS_KEPT * size_of(self.coarsest):
                 return
             self._graphs.append(coarse)
             self._merges.append(merged_into)
@@ -70,7 +109,7 @@ class Cycle:
             values = _carried(values, merged_into, size_of(graph))
         return values
 
-    def melted(
+    def split_from_scratch(
         self, where: np.ndarray, families: np.ndarray, sweeps: int
     ) -> Generator[None, None, tuple[float, np.ndarray]]:
         """Anneal the coarsest layer from scratch, each task within its family of processors.
@@ -83,48 +122,45 @@ class Cycle:
             graph,
             refinement,
             sweeps,
-            (self._tuning.melted * unit, self._tuning.cold * unit),
+            (_SCRATCH_HEAT * unit, self._tuning.cold * unit),
             jumps=True,
         )
-        if self._irregularity > self._tuning.melting_irregularity:
+        if self._irregularity > IRREGULAR:
             # Light links count too when starts are compared.
-            quench = self._tuning.cold * unit, self._tuning.frozen * self._tuning.chill * unit
+            quench = self._tuning.cold * unit, _FROZEN * _CHILL * unit
             yield from refine_boundary(graph, refinement, sweeps // 2, quench)
         self._multipliers[:] = 0
         overload = (refinement.free.clip(max=0) ** 2.0 @ refinement.stiffness).sum() / 2
-        penalty = self._tuning.start_strictness**self._irregularity * overload
+        penalty = _START_STRICTNESS**self._irregularity * overload
         return _cost_of(graph, refinement.where) + penalty, refinement.where
 
     def refined(self, where: np.ndarray, *, feasibly: bool, is_good: bool = False) -> Assigning:
         """Refine an assignment of the coarsest layer into one of the finest. One that `is_good`
         already may do best at any heat."""
         finest, coolness = self._graphs[0], self._rng.random() if is_good else self._coolness
-        warmth = 1 - (1 - self._tuning.least_warmth) * coolness
+        warmth = 1 - (1 - LEAST_WARMTH) * coolness
         hot = self._tuning.cold * (self._tuning.hot / self._tuning.cold) ** warmth
         for layer in reversed(range(len(self._graphs))):
             graph = self._graphs[layer]
-            is_irregular = self._irregularity > self._tuning.melting_irregularity
-            can_melt = is_irregular or len(graph.execution) > 1 or len(graph.home) > 0
-            before = _cost_of(graph, where) if can_melt else 0
-            for _ in range(self._tuning.chills + 1):
+            is_irregular = self._irregularity > IRREGULAR
+            can_overheat = is_irregular or len(graph.execution) > 1 or len(graph.home) > 0
+            before = _cost_of(graph, where) if can_overheat else 0
+            for _ in range(_CHILLS + 1):
                 refinement, unit = yield from self._annealed(layer, where, hot)
-                rise = _cost_of(graph, refinement.where) - before if can_melt else 0
-                if rise <= self._tuning.melting_rise * abs(before):
+                rise = _cost_of(graph, refinement.where) - before if can_overheat else 0
+                if rise <= _TOO_HOT_RISE * abs(before):
                     break
                 # As on a tree, where a boundary has no length to lose, and any heat scatters it.
-                self._chill *= self._tuning.chill
+                self._chill *= _CHILL
             where = refinement.where[self._merges[layer - 1]] if layer else refinement.where
         mean_demands = np.maximum(finest.demands.mean(axis=0), 1e-9)
         wall = (
-            self._tuning.wall
-            * unit
-            * (self._distances.widest + refinement.schedule["heat"])
-            / mean_demands**2
+            _WALL * unit * (self._distances.widest + refinement.schedule["heat"]) / mean_demands**2
         )
         stiffening = (wall / refinement.stiffness).max(initial=1) if feasibly else 1
         cold, frozen = (
             self._tuning.cold * unit * self._chill,
-            self._tuning.frozen * unit * self._chill,
+            _FROZEN * unit * self._chill,
         )
         yield from refine_boundary(
             finest, refinement, self._sweeps // 2 + 5, (cold, frozen), stiffening=stiffening
@@ -133,9 +169,9 @@ class Cycle:
             yield from refine_boundary(
                 finest,
                 refinement,
-                self._tuning.repair_sweeps,
+                _REPAIR_SWEEPS,
                 (frozen, frozen),
-                stiffening=self._tuning.repair_stiffening,
+                stiffening=_REPAIR_STIFFENING,
                 repairing=True,
             )
         return refinement.where
@@ -146,20 +182,18 @@ class Cycle:
         """Anneal one layer, and return its unit of temperatures too."""
         graph, finest = self._graphs[layer], self._graphs[0]
         refinement, unit = self._refinement(graph, where)
-        sweeps = int(
-            self._sweeps * (size_of(finest) / size_of(graph)) ** self._tuning.coarse_effort
-        )
+        sweeps = int(self._sweeps * (size_of(finest) / size_of(graph)) ** _COARSE_EFFORT)
         if self._is_gentle:
-            unit = self._tuning.gentle_heat * self._finest_unit
+            unit = _GENTLE_HEAT * self._finest_unit
         hot, cold = hot * unit * self._chill, self._tuning.cold * unit * self._chill
         jumps = self._is_gentle and layer > 0
         yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=jumps)
-        for _ in range(self._tuning.retries):
+        for _ in range(_RETRIES):
             if not _is_far_overloaded(graph, refinement):
                 break
             # Where no boundary leads off a processor, only a jump can start one.
-            self._stiffness *= self._tuning.stiffer
-            refinement.stiffness[:] *= self._tuning.stiffer
+            self._stiffness *= _STIFFER
+            refinement.stiffness[:] *= _STIFFER
             hot = (hot * cold) ** 0.5
             yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=True)
         return refinement, unit
@@ -171,11 +205,11 @@ class Cycle:
         between a task's two cheapest processors. All are estimated from samples.
         """
         tasks, processors = size_of(graph), len(graph.capacities)
-        step = len(graph.weight) // self._tuning.sampled_links + 1
+        step = len(graph.weight) // SAMPLED_LINKS + 1
         links = np.arange(0, len(graph.weight), step)
         links = links[graph.table[links] == self._distances.table]
         unit = mean_link(graph, self._distances.table)
-        rows = own_cost_rows(graph, np.arange(0, tasks, tasks // self._tuning.sampled_tasks + 1))
+        rows = own_cost_rows(graph, np.arange(0, tasks, tasks // _SAMPLED_TASKS + 1))
         # The barrier for breaking a rule is no measure of the costs.
         gaps, paying = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
         gap = float(np.median(np.where(gaps <= graph.ceiling, gaps, 0)))
@@ -193,16 +227,14 @@ class Cycle:
         totals = np.maximum(graph.demands.sum(axis=0, dtype=np.float64), 1)
         refinement.stiffness[:] = self._stiffness * at_stake * processors / totals**2
         alike = np.count_nonzero(graph.row_of) + 1 < tasks // 2
-        if alike and totals.size and totals[0] > self._tuning.tight * graph.capacities[:, 0].sum():
+        if alike and totals.size and totals[0] > _TIGHT * graph.capacities[:, 0].sum():
             refinement.most_free[:] = (graph.capacities[:, 0] + 1) // 2
         return refinement, unit
 
 
 def _is_far_overloaded(graph: Graph, refinement: Refinement) -> bool:
     tolerance = graph.demands.max(axis=0)
-    return bool(
-        (-refinement.free > tolerance + graph.tuning.tolerated_share * graph.capacities).any()
-    )
+    return bool((-refinement.free > tolerance + _TOLERATED_SHARE * graph.capacities).any())
 
 
 def _cost_of(graph: Graph, where: np.ndarray) -> float:

@@ -13,7 +13,13 @@ from islands.compiled.jit import inline
 from islands.problem.model import Problem
 from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
-from islands.search.memetic.multilevel.tuning import MultilevelTuning
+from islands.search.memetic.tuning import MultilevelTuning
+
+_CELLS_AT_ONCE = 2**20
+# The number of links from which scales are estimated. More are steadier, and slower.
+SAMPLED_LINKS = 2000
+# Links visited between pauses. More spends less time in Python, and stops later.
+LINKS_A_STEP = 3_000_000
 
 
 class Graph(NamedTuple):
@@ -150,7 +156,7 @@ def execution_over_traffic(problem: Problem, tuning: MultilevelTuning) -> float:
 
 
 def mean_link(graph: Graph, table: int) -> float:
-    step = len(graph.weight) // graph.tuning.sampled_links + 1
+    step = len(graph.weight) // SAMPLED_LINKS + 1
     weights = np.abs(graph.weight[::step][graph.table[::step] == table], dtype=np.float64)
     return float(weights.mean()) if weights.any() else 1.0
 
@@ -169,3 +175,56 @@ def attraction_of(graph: Graph) -> np.ndarray:
     """Return for each table what a link of weight 1 pays on average for being cut."""
     count = graph.tables.shape[1]
     return graph.tables.sum(axis=(1, 2)) / max(count * (count - 1), 1)
+
+
+def has_own_costs(graph: Graph) -> np.ndarray:
+    return (graph.row_of > 0) | (np.diff(graph.first_home) > 0)
+
+
+def own_costs_at(graph: Graph, where: np.ndarray) -> np.ndarray:
+    """Return what each task costs on its processor, apart from its links."""
+    owners = np.repeat(np.arange(len(where)), np.diff(graph.first_home))
+    paid = np.bincount(owners, graph.leaving * (graph.home != where[owners]), len(where))
+    return graph.execution[graph.row_of, where] + paid
+
+
+def own_cost_rows(graph: Graph, tasks: np.ndarray) -> np.ndarray:
+    """Return what each of these tasks would cost on each processor, apart from its links."""
+    counts = np.diff(graph.first_home)[tasks].astype(np.int64)
+    owners = np.repeat(np.arange(len(tasks)), counts)
+    homes = (graph.first_home[tasks] - (counts.cumsum() - counts))[owners] + np.arange(len(owners))
+    totals = np.bincount(owners, graph.leaving[homes], len(tasks))
+    rows = np.zeros((len(tasks), len(graph.capacities))) + totals[:, None]
+    np.subtract.at(rows, (owners, graph.home[homes]), graph.leaving[homes])
+    return rows + graph.execution[graph.row_of[tasks]]
+
+
+def cheapest_places(
+    graph: Graph, tasks: np.ndarray, where: np.ndarray, families: np.ndarray
+) -> np.ndarray:
+    """Put each of these tasks on its cheapest processor of the same family, in a copy."""
+    moved = where.copy()
+    for some in np.array_split(tasks, len(tasks) * len(families) // _CELLS_AT_ONCE + 1):
+        is_related = families[where[some], None] == families
+        moved[some] = np.where(is_related, own_cost_rows(graph, some), np.inf).argmin(axis=1)
+    return moved
+
+
+def off_forbidden(graph: Graph, where: np.ndarray, families: np.ndarray) -> np.ndarray:
+    """Move tasks off forbidden processors, which random moves would take long to do."""
+    barred = np.flatnonzero(own_costs_at(graph, where) > graph.ceiling)
+    return cheapest_places(graph, barred, where, families)
+
+
+@inline
+def home_count(graph: Graph, task: int) -> int:
+    return int64(graph.first_home[unsigned(task + 1)]) - int64(graph.first_home[unsigned(task)])
+
+
+@inline
+def own_cost(graph: Graph, task: int, k: int) -> float:
+    at = unsigned(task)
+    cost = np.float64(graph.execution[graph.row_of[at], unsigned(k)])
+    for n in range(graph.first_home[at], graph.first_home[at + unsigned(1)]):
+        cost += graph.leaving[n] * (graph.home[n] != k)
+    return cost

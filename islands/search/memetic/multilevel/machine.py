@@ -22,13 +22,23 @@ from islands.search.memetic.multilevel.graph import (
     graph_of,
     typed,
 )
-from islands.search.memetic.multilevel.tuning import MultilevelTuning
 from islands.search.memetic.ruin.layout import nearest_processors
+from islands.search.memetic.tuning import MultilevelTuning
 
 # A few rows of distances tell a tree from a mesh.
 _ROWS_COMPARED = 16
 
 Domains = list[np.ndarray]
+# Directions tried for a straight cut. More find it on more machines, and cost set-up time.
+_CUT_DIRECTIONS = 8
+# The share of the spare capacity that the first split may use; later ones get more. More cuts the
+# dear links better, and leaves the cheap ones less choice.
+_FIRST_SLACK = 0.6
+# The machine is split by stages unless the tasks' execution costs differ by more than this share of
+# what their links cost. Past that, they say where a task belongs, and domains blur it.
+_STAGED_SPREAD = 0.5
+# Processors beside a neighbour's that a task tries. More reach further, and succeed less often.
+_NEARBY = 6
 
 
 class Distances(NamedTuple):
@@ -59,7 +69,7 @@ def stages_of(problem: Problem, tuning: MultilevelTuning) -> list[Stage]:
 
     def stage(domains: Domains, parent: np.ndarray, tables: np.ndarray, slack: float) -> Stage:
         between = distances if tables is graph.tables else _symmetric(tables[main])
-        nearby = frozen(nearest_processors(between, tuning.nearby), np.uint16)
+        nearby = frozen(nearest_processors(between, _NEARBY), np.uint16)
         bottlenecks = frozen(_bottlenecks(between), np.float32)
         return Stage(
             processors=np.concatenate(domains),
@@ -72,7 +82,7 @@ def stages_of(problem: Problem, tuning: MultilevelTuning) -> list[Stage]:
         )
 
     distances, splits = _symmetric(graph.tables[main]), []
-    is_staged = execution_over_traffic(problem, tuning) <= tuning.staged_spread
+    is_staged = execution_over_traffic(problem, tuning) <= _STAGED_SPREAD
     domains, parent = [np.arange(count)], np.zeros(count, int)
     while len(domains) < count and is_staged:
         branches = [_split(distances, domain, tuning) for domain in domains]
@@ -83,7 +93,7 @@ def stages_of(problem: Problem, tuning: MultilevelTuning) -> list[Stage]:
         splits.append((domains, parent))
     parent = parent[np.argsort(np.concatenate(domains))]
     stages, sums = [stage(list(np.arange(count)[:, None]), parent, graph.tables, 1)], graph.tables
-    slacks = np.linspace(tuning.first_slack, 1, len(splits))
+    slacks = np.linspace(_FIRST_SLACK, 1, len(splits))
     # From the last stage back, since a stage's sums are those of the next, added up.
     for n in reversed(range(len(splits) - 1)):
         domains, parent = splits[n]
@@ -171,7 +181,7 @@ def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) 
     # A central processor and one of its neighbours face each other across a straight cut.
     centre = distances.sum(axis=1).argmin()
     rivals = [
-        *np.argsort(distances[centre], kind="stable")[1 : 1 + tuning.cut_directions],
+        *np.argsort(distances[centre], kind="stable")[1 : 1 + _CUT_DIRECTIONS],
         distances[centre].argmax(),
     ]
     halves = np.array([_nearer_half(distances[centre] - distances[rival]) for rival in rivals])

@@ -1,18 +1,43 @@
 """Mapping a graph onto the machine stage by stage: each domain's tasks are shared among its parts.
 
 While a domain holds many tasks, a multilevel cycle does that. Once it holds few, single moves
-cannot keep the balance, so the tasks are dealt out exactly, and then swapped.
+cannot keep the balance, so the tasks are divided evenly, and then swapped.
+
+Recursive bisection by distances in the graph, for machines that are trees.
+
+Tasks are sorted by how much nearer they are to one far-flung task than to another, and the list is
+cut in two. On a regular stencil some such pair gives a perfectly straight cut, which annealing only
+comes near. All domains are bisected at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from itertools import combinations
 
 import numpy as np
 
-from islands.search.memetic.multilevel.bisection import bisected
 from islands.search.memetic.multilevel.cycle import Assigning, Cycle
 from islands.search.memetic.multilevel.graph import Graph, mean_link, scarcest_resource, size_of
 from islands.search.memetic.multilevel.machine import Stage, on_domains
 from islands.search.memetic.multilevel.swapping import anneal_by_swaps, new_swapper
+
+# The tasks for each domain, and in all, that a split starts from. More balance better, and anneal
+# more slowly.
+_COARSEST_TASKS, _FEWEST_COARSEST = 10, 60
+# More sweeps map better, and leave fewer for the finer layers.
+_MOST_MAPPING_SWEEPS = 100
+# Swapping is used up to the first number of tasks for each domain, and alone up to the second.
+# Among more, a swap with a random task rarely helps.
+_SWAPPED_TASKS, ONLY_SWAPPED_TASKS = 32, 4
+# Its first temperatures, from a random start and after a multilevel split, and its last. Hotter
+# mends more twists, and may undo what earlier stages have settled.
+_RANDOM_START_HEAT, _SPLIT_HEAT, SWAP_COLD = 1.2, 0.8, 0.25
+# A short quench ends at this one. Colder settles lighter links, and heavier ones less well.
+_SWAP_FROZEN = 0.01
+# Its sweeps for each one of single moves, since far fewer swaps succeed.
+_SWAP_EFFORT = 3
+# On a tree, this share of the children bisect by distances from _PIVOTS tasks, which is perfect on
+# a stencil and poor on most else. More pivots find a straight cut more surely, and more slowly.
+_BISECTED_SHARE, _PIVOTS = 0.5, 8
 
 
 def mapped(
@@ -26,35 +51,33 @@ def mapped(
 ) -> Assigning:
     """Map each task from its domain before the first of these stages to its processor."""
     is_tree = all(stage.is_tree for stage in stages)
-    bisects = needs_swaps and is_tree and rng.random() < graph.tuning.bisected_share
+    bisects = needs_swaps and is_tree and rng.random() < _BISECTED_SHARE
     for stage in stages:
         layer, tasks_each = on_domains(graph, stage), size_of(graph) / len(stage.parent)
         is_last = stage is stages[-1]
-        if needs_swaps and tasks_each <= graph.tuning.dealt_tasks and (is_last or not bisects):
-            domains = _dealt(layer, stage.parent, domains, rng)
-            # Which leaf of its branch a task takes hardly matters, and heat would melt the rest.
+        if needs_swaps and tasks_each <= ONLY_SWAPPED_TASKS and (is_last or not bisects):
+            domains = _divided_evenly(layer, stage.parent, domains, rng)
+            # Which leaf of its branch a task takes hardly matters, and heat would scatter the rest.
             effort, heat = (
-                (sweeps // 10 + 1, graph.tuning.swap_cold)
+                (sweeps // 10 + 1, SWAP_COLD)
                 if is_tree and tasks_each <= 1
-                else (sweeps, graph.tuning.dealt_heat)
+                else (sweeps, _RANDOM_START_HEAT)
             )
             domains = yield from swapped(layer, stage, domains, effort, heat, rng)
         elif bisects:
             domains = yield from bisected(layer, stage.parent, domains, rng)
         else:
-            effort = min(sweeps, graph.tuning.most_mapping_sweeps)
+            effort = min(sweeps, _MOST_MAPPING_SWEEPS)
             domains = yield from _split(layer, stage, domains, effort, needs_swaps, rng)
-            if needs_swaps and tasks_each <= graph.tuning.swapped_tasks:
-                domains = yield from swapped(
-                    layer, stage, domains, sweeps, graph.tuning.split_heat, rng
-                )
+            if needs_swaps and tasks_each <= _SWAPPED_TASKS:
+                domains = yield from swapped(layer, stage, domains, sweeps, _SPLIT_HEAT, rng)
     return domains
 
 
 def holds_few_tasks(graph: Graph) -> bool:
     """Tell whether processors hold few tasks, and mostly have no room for one more."""
     tasks, processors = size_of(graph), len(graph.capacities)
-    if not graph.demands.shape[1] or tasks > graph.tuning.swapped_tasks * processors:
+    if not graph.demands.shape[1] or tasks > _SWAPPED_TASKS * processors:
         return False
     demands, capacities = graph.demands.mean(axis=0), graph.capacities.mean(axis=0)
     return bool((capacities - demands * tasks / processors < demands).any())
@@ -73,17 +96,17 @@ def swapped(
     yield from anneal_by_swaps(
         graph,
         swapper,
-        sweeps * graph.tuning.swap_effort,
+        sweeps * _SWAP_EFFORT,
         heat * unit,
-        graph.tuning.swap_cold * unit,
+        SWAP_COLD * unit,
     )
-    # Links far lighter than the mean are still melted by then.
+    # Links far lighter than the mean have not settled by then.
     yield from anneal_by_swaps(
         graph,
         swapper,
         sweeps // 2 + 2,
-        graph.tuning.swap_cold * unit,
-        graph.tuning.swap_frozen * unit,
+        SWAP_COLD * unit,
+        _SWAP_FROZEN * unit,
     )
     return swapper.where.astype(np.int64)
 
@@ -97,19 +120,17 @@ def _split(
     rng: np.random.Generator,
 ) -> Assigning:
     cycle, parent = Cycle(graph, stage.distances, sweeps, rng), stage.parent
-    yield from cycle.coarsen(
-        domains, max(graph.tuning.melted_tasks * len(parent), graph.tuning.fewest_melted)
-    )
+    yield from cycle.coarsen(domains, max(_COARSEST_TASKS * len(parent), _FEWEST_COARSEST))
     domains, counts, tries = cycle.at_coarsest(domains), np.bincount(parent), []
     first_child = (np.cumsum(counts) - counts)[domains]
     for _ in range(max(graph.tuning.starts // len(parent), 1)):
         where = np.argsort(parent, kind="stable")[first_child + rng.integers(counts[domains])]
-        tries.append((yield from cycle.melted(where, parent, 3 * sweeps + 5)))
+        tries.append((yield from cycle.split_from_scratch(where, parent, 3 * sweeps + 5)))
     _, best = min(tries, key=lambda each: each[0])
     return (yield from cycle.refined(best, feasibly=feasibly))
 
 
-def _dealt(
+def _divided_evenly(
     graph: Graph, parent: np.ndarray, domains: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Each domain's tasks, in random order, fill its parts in turn. What is too much for a domain
@@ -127,3 +148,61 @@ def _dealt(
     where = np.empty(len(tasks), np.int64)
     where[tasks] = parts[np.searchsorted(ends[:-1], before + gaps + demands / 2, "right")]
     return where
+
+
+def bisected(
+    graph: Graph, parent: np.ndarray, domains: np.ndarray, rng: np.random.Generator
+) -> Generator[None, None, np.ndarray]:
+    """Move from each task's domain to one of that domain's parts, which `parent` lists."""
+    parts, resource = np.argsort(parent, kind="stable"), scarcest_resource(graph)
+    room = np.append(0, graph.capacities[parts, resource].cumsum())
+    # Each task is bound for one of the parts from `low` up to `high`.
+    low, high = (np.searchsorted(parent[parts], domains, side) for side in ("left", "right"))
+    while (high - low > 1).any():
+        middle = (low + high) // 2
+        is_later = yield from _best_cut(
+            graph, low, graph.demands[:, resource], room[middle] - room[low], rng
+        )
+        is_later |= middle == low
+        low, high = np.where(is_later, middle, low), np.where(is_later, high, middle)
+    return parts[low]
+
+
+def _best_cut(
+    graph: Graph,
+    groups: np.ndarray,
+    demands: np.ndarray,
+    room: np.ndarray,
+    rng: np.random.Generator,
+) -> Generator[None, None, np.ndarray]:
+    from scipy.sparse import csgraph, csr_array
+
+    count, width = size_of(graph), int(groups.max()) + 1
+    owners = np.repeat(np.arange(count), np.diff(graph.first_link))
+    inner = groups[owners] == groups[graph.neighbour]
+    first, second, weights = owners[inner], graph.neighbour[inner], graph.weight[inner]
+    links = csr_array(
+        (np.ones(len(first)), (first.astype(np.int32), second.astype(np.int32))), (count, count)
+    )
+    ends = np.bincount(groups).cumsum()[np.unique(groups)] - 1
+
+    def distances_from_largest(keys: np.ndarray) -> np.ndarray:
+        sources = np.lexsort((keys, groups))[ends]
+        hops = csgraph.dijkstra(links, indices=sources, unweighted=True, min_only=True)
+        return np.minimum(hops, count).astype(np.int64)
+
+    distances = []
+    for _ in range(_PIVOTS):
+        distances.append(distances_from_largest(distances_from_largest(rng.random(count))))
+        yield
+    totals = np.bincount(groups, demands, width)
+    earlier_groups = (totals.cumsum() - totals)[groups]
+    best, least = np.zeros(count, bool), np.full(width, np.inf)
+    for near, far in combinations(distances, 2):
+        order = np.argsort((groups * (2 * count + 1) + near - far) * (count + 1) + near)
+        is_later = np.empty(count, bool)
+        is_later[order] = demands[order].cumsum() - earlier_groups[order] > room[order]
+        cuts = np.bincount(groups[first], weights * (is_later[first] != is_later[second]), width)
+        best, least = np.where((cuts < least)[groups], is_later, best), np.minimum(cuts, least)
+        yield
+    return best

@@ -1,33 +1,149 @@
 """Founders by mapping onto the machine stage by stage; children as Sanders and Schulz (2012) make
-them, by merging only what both parents keep together and starting from the better one."""
+them, by merging only what both parents keep together and starting from the better one.
+
+Separate pieces of a graph that are small enough to go on one processor, whole and for nothing.
+
+They are left out while the rest, the *core*, is mapped, so that it may use their room. Then they
+are packed into the room that is left.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
 from islands.compiled.jit import compile_for
+from islands.problem.form.merging import components, summed
 from islands.problem.model import Problem
+from islands.problem.room import free_room
 from islands.search.layouts import layout_of
 from islands.search.memetic.multilevel.coarsening import compile_coarsening
-from islands.search.memetic.multilevel.cycle import Assigning, Cycle
-from islands.search.memetic.multilevel.graph import Graph, graph_of, irregularity, size_of
-from islands.search.memetic.multilevel.machine import on_domains, stages_of
-from islands.search.memetic.multilevel.mapping import holds_few_tasks, mapped, swapped
-from islands.search.memetic.multilevel.own_costs import (
+from islands.search.memetic.multilevel.cycle import LEAST_WARMTH, Assigning, Cycle
+from islands.search.memetic.multilevel.graph import (
+    Graph,
+    attraction_of,
     cheapest_places,
+    graph_of,
     has_own_costs,
+    irregularity,
     off_forbidden,
+    size_of,
+    typed,
 )
-from islands.search.memetic.multilevel.pieces import cores_of, with_pieces
+from islands.search.memetic.multilevel.machine import on_domains, stages_of
+from islands.search.memetic.multilevel.mapping import (
+    ONLY_SWAPPED_TASKS,
+    SWAP_COLD,
+    holds_few_tasks,
+    mapped,
+    swapped,
+)
 from islands.search.memetic.multilevel.refinement import new_refinement, sweep_for_a_while
 from islands.search.memetic.multilevel.swapping import new_swapper, swap_for_a_while
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Mating, Operator
-from islands.search.memetic.ruin.layout import lay_out_tasks
+from islands.search.memetic.ruin.layout import Layout, for_packing, lay_out_tasks
+from islands.search.memetic.ruin.operator import packed
+from islands.search.memetic.ruin.placing import OUT
 from islands.search.memetic.structure import (
+    FEW_TASKS,
     is_large_graph,
     is_small_permutation,
     is_sparse_graph,
     rewards_closeness,
 )
-from islands.search.memetic.tuning import Tuning
+from islands.search.memetic.tuning import MultilevelTuning, Tuning
+
+# Tasks for each processor, and in all, where mapping starts; and for each processor on a child's
+# coarsest layer. More balance better, and anneal more slowly.
+_MAPPED_TASKS, _FEWEST_MAPPED, _CROSSED_TASKS = 15, 500, 8
+# Up to this share of the children do without swaps, the more the less regular the graph. They
+# balance less exactly, and cut a tree better.
+_UNSWAPPED_SHARE = 0.8
+# Separate pieces up to each of these shares of a processor are set aside, in some children. Large
+# ones spare more cuts, and are harder to pack within the given work.
+_LARGE_PIECE, _SMALL_PIECE, _PACKING_WORK = 1.0, 0.1, 10_000_000
+# The first plan gets fewer sweeps if they would visit more links than this: soon against good. The
+# second limit is for mapping it, over all the machine's stages.
+_FIRST_LINKS, _FIRST_MAPPING_LINKS = 6_000_000, 10_000_000
+
+
+class Core(NamedTuple):
+    graph: Graph
+    piece_of: np.ndarray  # for each of the problem's tasks, or -1 if it is in the core
+    demands: np.ndarray  # of each piece
+
+
+def cores_of(problem: Problem, tuning: MultilevelTuning) -> list[Core]:
+    """Make a core for each limit on a piece's size that makes a difference."""
+    graph, count = layout_of(problem, graph_of, tuning), problem.tasks
+    whole = Core(graph, np.full(count, -1), graph.demands[:0])
+    if not problem.resources:
+        return [whole]
+    piece_of = components(count, problem.pairs)
+    demands = summed(graph.demands, piece_of)
+    # A piece may have other reasons to be cut, or to go to a certain processor.
+    is_bound = np.bincount(piece_of, has_own_costs(graph)) > 0
+    attracts = graph.weight * attraction_of(graph)[graph.table] >= 0
+    is_bound[piece_of[graph.neighbour[~attracts]]] = True
+    sizes = (demands / np.maximum(graph.capacities.max(axis=0), 1)).max(axis=1)
+    cores: dict[int, Core] = {}
+    for limit in (_LARGE_PIECE, _SMALL_PIECE):
+        is_small = (sizes <= limit) & ~is_bound
+        numbers = np.where(is_small, is_small.cumsum() - 1, -1)[piece_of]
+        core = (
+            Core(_subgraph(graph, numbers < 0), numbers, demands[is_small])
+            if is_small.any()
+            else whole
+        )
+        cores.setdefault(size_of(core.graph), core)
+    return list(cores.values())
+
+
+def with_pieces(
+    layout: Layout,
+    core: Core,
+    where: np.ndarray,
+    earlier: np.ndarray | None,
+    rng: np.random.Generator,
+) -> Generator[None, None, tuple[np.ndarray, bool]]:
+    """Extend a plan of the core to all tasks, and tell whether every piece found room. Pieces stay
+    where an `earlier` plan had them, if they can."""
+    if not len(core.demands):
+        return where, True
+    free, outside = free_room(core.graph.capacities, core.graph.demands, where), core.piece_of >= 0
+    layout = for_packing(layout, core.demands, free.clip(0))
+    start = None
+    if earlier is not None:
+        start = np.empty(len(core.demands), np.int64)
+        start[core.piece_of[outside]] = earlier[outside]
+    places = yield from packed(layout, start, _PACKING_WORK, rng)
+    left_out, scale = (
+        np.flatnonzero(places == OUT),
+        np.maximum(core.graph.capacities.mean(axis=0), 1),
+    )
+    np.subtract.at(free, places[places != OUT], core.demands[places != OUT])
+    for piece in left_out.tolist():
+        places[piece] = (free / scale).min(axis=1).argmax()
+        free[places[piece]] -= core.demands[piece]
+    everyone = places[core.piece_of]
+    everyone[~outside] = where
+    return everyone, not len(left_out)
+
+
+def _subgraph(graph: Graph, kept: np.ndarray) -> Graph:
+    """Keep tasks that have no link to any other, and have all the homes."""
+    degrees = np.diff(graph.first_link)
+    links = np.repeat(kept, degrees)
+    subgraph = graph._replace(
+        first_link=np.append(0, degrees[kept].cumsum()),
+        neighbour=(kept.cumsum() - 1)[graph.neighbour[links]],
+        weight=graph.weight[links],
+        table=graph.table[links],
+        row_of=graph.row_of[kept],
+        first_home=np.append(0, np.diff(graph.first_home)[kept].cumsum()),
+        demands=graph.demands[kept],
+    )
+    return typed(subgraph)
 
 
 class Levels(Operator):
@@ -37,12 +153,12 @@ class Levels(Operator):
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
-        return problem.resources > 0 and is_large_graph(problem, tuning.structure)
+        return problem.resources > 0 and is_large_graph(problem)
 
     @staticmethod
     def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
-        is_large = problem.tasks > tuning.structure.few_tasks and rewards_closeness(problem)
-        is_large = is_large and not is_small_permutation(problem, tuning.structure)
+        is_large = problem.tasks > FEW_TASKS and rewards_closeness(problem)
+        is_large = is_large and not is_small_permutation(problem)
         has_traffic = len(problem.pairs) > 0
         return has_traffic and (is_large or (problem.resources > 0 and is_sparse_graph(problem)))
 
@@ -53,7 +169,7 @@ class Levels(Operator):
             spacing=0.05,
             interval=1,
             sweeps=500,
-            sweep_work=(100 if _is_dealt(problem, tuning) else 20)
+            sweep_work=(100 if _is_only_swapped(problem) else 20)
             * (problem.tasks + len(problem.pairs)),
             # Children are few and dear, so all islands do best to work on the best plan.
             mating=Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=8),
@@ -95,9 +211,7 @@ class Levels(Operator):
     def sweeps_by(self, children: int) -> int:
         """Longer annealing is what still helps once the population has settled."""
         if children == 0:
-            return int(
-                np.clip(self._graph.tuning.first_links // (len(self._graph.weight) + 1), 2, 8)
-            )
+            return int(np.clip(_FIRST_LINKS // (len(self._graph.weight) + 1), 2, 8))
         return min(super().sweeps_by(children), 32 + 8 * children)
 
     def _compile(self) -> None:
@@ -112,9 +226,9 @@ class Levels(Operator):
     def _chooses_swaps(self, rng: np.random.Generator) -> bool:
         """With a few more tasks on a processor, an irregular graph may do better by single
         moves."""
-        if not self._swaps or _is_dealt(self.problem, self.tuning):
+        if not self._swaps or _is_only_swapped(self.problem):
             return self._swaps
-        return bool(rng.random() >= self._graph.tuning.unswapped_share * irregularity(self._graph))
+        return bool(rng.random() >= _UNSWAPPED_SHARE * irregularity(self._graph))
 
     def _founder(self, graph: Graph, sweeps: int, rng: np.random.Generator) -> Assigning:
         stages, processors = self._stages, self.problem.processors
@@ -126,7 +240,7 @@ class Levels(Operator):
             effort = self._mapping_sweeps(graph, sweeps)
             return (yield from mapped(graph, stages, nowhere, effort, rng, needs_swaps=True))
         cycle = Cycle(graph, self._distances, sweeps, rng)
-        fewest = max(self._graph.tuning.mapped_tasks * processors, self._graph.tuning.fewest_mapped)
+        fewest = max(_MAPPED_TASKS * processors, _FEWEST_MAPPED)
         yield from cycle.coarsen(nowhere, fewest)
         has_shrunk = size_of(cycle.coarsest) <= 4 * fewest
         if has_shrunk or (len(stages) > 1 and sweeps > self.sweeps_by(0)):
@@ -143,9 +257,7 @@ class Levels(Operator):
     def _mapping_sweeps(self, graph: Graph, sweeps: int) -> int:
         if sweeps > self.sweeps_by(0):
             return 4 * sweeps
-        affordable = self._graph.tuning.first_mapping_links // (
-            len(graph.weight) * len(self._stages) + 1
-        )
+        affordable = _FIRST_MAPPING_LINKS // (len(graph.weight) * len(self._stages) + 1)
         return min(max(affordable, 2), 4 * sweeps)
 
     def _crossed(
@@ -155,7 +267,7 @@ class Levels(Operator):
         if self._chooses_swaps(rng):
             return (yield from self._remapped(graph, parents[0], 4 * sweeps, rng))
         processors, cycle = self.problem.processors, Cycle(graph, self._distances, sweeps, rng)
-        fewest = self._graph.tuning.crossed_tasks * processors
+        fewest = _CROSSED_TASKS * processors
         fewest = int(fewest * max(size_of(graph) / fewest, 1) ** rng.random())
         yield from cycle.coarsen(parents[0].astype(np.int64) * processors + parents[-1], fewest)
         where = cycle.at_coarsest(parents[0])
@@ -169,17 +281,14 @@ class Levels(Operator):
         for stage in reversed(self._stages[kept:]):
             where = stage.parent[where]
         if kept:
-            last, warmth = self._stages[kept - 1], rng.uniform(self._graph.tuning.least_warmth, 1)
-            heat = (
-                self._graph.tuning.swap_cold
-                * (self._graph.tuning.hot / self._graph.tuning.swap_cold) ** warmth
-            )
+            last, warmth = self._stages[kept - 1], rng.uniform(LEAST_WARMTH, 1)
+            heat = SWAP_COLD * (self._graph.tuning.hot / SWAP_COLD) ** warmth
             where = yield from swapped(on_domains(graph, last), last, where, 2 * sweeps, heat, rng)
         return (yield from mapped(graph, self._stages[kept:], where, sweeps, rng, needs_swaps=True))
 
 
-def _is_dealt(problem: Problem, tuning: Tuning) -> bool:
-    return problem.tasks <= tuning.multilevel.dealt_tasks * problem.processors
+def _is_only_swapped(problem: Problem) -> bool:
+    return problem.tasks <= ONLY_SWAPPED_TASKS * problem.processors
 
 
 def _in_order(graph: Graph) -> np.ndarray:

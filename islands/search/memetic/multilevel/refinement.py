@@ -15,9 +15,14 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import draw_pair, exponential, scaled
 from islands.problem.room import count_room, use_room
-from islands.search.memetic.multilevel.graph import Graph, move_change, size_of
+from islands.search.memetic.multilevel.graph import (
+    LINKS_A_STEP,
+    Graph,
+    home_count,
+    move_change,
+    size_of,
+)
 from islands.search.memetic.multilevel.machine import bottleneck
-from islands.search.memetic.multilevel.own_costs import home_count
 
 SCHEDULE = record_type(
     rng="u8",
@@ -30,6 +35,9 @@ SCHEDULE = record_type(
     repairing="?",  # whether those on overloaded processors may, until there are none
     listed="i8",  # -1 until the boundary has been found
 )
+# The share of its rise with the load that a multiplier keeps after a sweep. More follows an
+# overload sooner, and swings more.
+_MULTIPLIER_STEP = 0.1
 
 
 class Refinement(NamedTuple):
@@ -91,7 +99,7 @@ def refine_boundary(
 @kernel
 def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
     schedule, work = refinement.schedule, 0
-    while work < graph.tuning.links_a_step:
+    while work < LINKS_A_STEP:
         if schedule.listed < 0 or schedule.repairing:
             _find_boundary(graph, refinement)
             work += len(graph.neighbour)
@@ -104,7 +112,7 @@ def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
             refinement.stiffness[resource] *= schedule.stiffening
             for k in range(len(refinement.multipliers)):
                 rise = (
-                    graph.tuning.multiplier_step
+                    _MULTIPLIER_STEP
                     * refinement.stiffness[resource]
                     * -refinement.free[k, resource]
                 )
@@ -168,8 +176,8 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
             change += _load_cost(refinement, there, resource, demand) + _load_cost(
                 refinement, here, resource, -demand
             )
-        # The heat that moves a boundary would melt the inside too, where tasks jump for their own
-        # costs.
+        # The heat that moves a boundary would scatter the inside too, where tasks jump for their
+        # own costs.
         is_inside = refinement.cut_links[task] == 0 and not schedule.jumps
         is_inside = is_inside and (graph.row_of[task] > 0 or home_count(graph, task) > 0)
         heat = schedule.heat + (0 if is_inside else bottleneck(refinement.bottlenecks, here, there))

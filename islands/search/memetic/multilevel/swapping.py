@@ -15,9 +15,8 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.room import free_room, use_room
-from islands.search.memetic.multilevel.graph import Graph, move_change
+from islands.search.memetic.multilevel.graph import LINKS_A_STEP, Graph, home_count, move_change
 from islands.search.memetic.multilevel.machine import Distances, bottleneck
-from islands.search.memetic.multilevel.own_costs import home_count
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
 
 NOBODY = -1
@@ -51,7 +50,7 @@ def anneal_by_swaps(
 @kernel
 def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
     schedule, work = swapper.schedule, 0
-    while schedule.sweeps and work < graph.tuning.links_a_step:
+    while schedule.sweeps and work < LINKS_A_STEP:
         for task in range(len(swapper.where)):
             _offer_a_move(graph, swapper, task)
         work += 2 * len(graph.neighbour) + 4 * len(swapper.where)

@@ -13,15 +13,19 @@ from islands.problem.model import Problem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.problem.rules.distance_limits import limits_in_units
 from islands.search.costs import Costs, lay_out_links, link_order
-from islands.search.exact.bounds import allowed_counts
-from islands.search.exact.cover import cover_of
+from islands.search.exact.bounds import allowed_counts, cover_of
 from islands.search.layouts import layout_of
-from islands.search.memetic.ruin.tuning import RuinTuning
+from islands.search.memetic.tuning import RuinTuning
 
 _CELLS_AT_ONCE = 2**16
-# Tasks that stand to lose so many times more than others are placed before them. Less protects
+# Tasks that stand to lose this multiple of what others do are placed before them. Less protects
 # them better, and packs less tightly.
 _FAR_APART = 30
+# The numbers of its cheapest processors that a task tries, and of those near a neighbour's. More
+# find better places, more slowly.
+_FAVOURITES, _NEARBY = 4, 8
+# Work between pauses. More spends less time in Python, and stops later.
+WORK_A_STEP = 3_000_000
 
 
 class Layout(NamedTuple):
@@ -84,10 +88,10 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
     rivals = np.bincount(problem.pairs[conflicting_pairs(problem)].ravel(), minlength=problem.tasks)
     nearby = np.zeros((problem.processors, 0))
     if problem.limited_pairs is not None:
-        nearby = nearest_processors(problem.tables[problem.limited_pairs[0, 2]], tuning.nearby)
+        nearby = nearest_processors(problem.tables[problem.limited_pairs[0, 2]], _NEARBY)
     elif len(problem.pairs):
         table = problem.tables[np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()]
-        nearby = nearest_processors(table, tuning.nearby)
+        nearby = nearest_processors(table, _NEARBY)
     cover, is_tether = cover_of(problem), np.zeros(len(costs.tables), bool)
     if problem.conflicts is not None:
         barred = costs.tables > costs.ceiling
@@ -106,7 +110,7 @@ def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
         difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
         stakes=frozen(stakes := _stakes(costs), np.float64),
         stakes_differ=bool(stakes.any()),
-        favourites=frozen(cheapest_columns(costs.execution, tuning.favourites), np.uint16),
+        favourites=frozen(cheapest_columns(costs.execution, _FAVOURITES), np.uint16),
         nearby=frozen(nearby, np.uint16),
         charges=frozen(charges, np.int64),
         counting=counting,
@@ -168,7 +172,7 @@ def _sizes(demands: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 
 def nearest_processors(distances: np.ndarray, count: int) -> np.ndarray:
-    """List for each processor up to so many of the nearest others."""
+    """List for each processor its nearest others, up to `count`."""
     nearest = cheapest_columns(distances, count + 1)
     is_itself = nearest == np.arange(len(nearest))[:, None]
     return np.take_along_axis(nearest, is_itself.argsort(axis=1, kind="stable"), 1)[:, :-1]

@@ -18,20 +18,34 @@ from islands.search.memetic.operator import (
     Operator,
     best_of,
 )
-from islands.search.memetic.ruin.bundles import with_bundles_whole, with_majorities
-from islands.search.memetic.ruin.greedy import greedy_plan
-from islands.search.memetic.ruin.layout import Layout, lay_out_tasks
+from islands.search.memetic.ruin.greedy import (
+    greedy_plan,
+    lay_out_pieces,
+    with_bundles_whole,
+    with_majorities,
+)
+from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout, lay_out_tasks
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
 from islands.search.memetic.ruin.steps import RuinState, new_state, take_steps
-from islands.search.memetic.ruin.tuning import RuinTuning
 from islands.search.memetic.ruin.weighting import compile_weighting, mended
-from islands.search.memetic.ruin.whole_pieces import lay_out_pieces
-from islands.search.memetic.tuning import Tuning
+from islands.search.memetic.tuning import RuinTuning, Tuning
 
 # As a target, any plan that has every task.
 ANY_COST = 2**62
-# A child anneals in at least so many stages, each with its own share of steps uphill.
+# A child anneals in at least this number of stages, each with its own share of steps uphill.
 _STAGES = 20
+# With fewer sweeps than this, proportionally fewer steps climb.
+_SWEEPS_TO_CLIMB = 300
+# The work of weighting for each task, counting at least _FEWEST_MENDED tasks or the square of their
+# number. More mends harder plans, and wastes more on hopeless ones.
+_MENDING_WORK, _FEWEST_MENDED = 20_000, 3000
+# A sweep's work for each task and link, its most, and a child's most. Longer children anneal
+# better, and answer the other operators and islands less often.
+_TASK_WORK = 400
+_LINK_WORK = 40
+_MOST_SWEEP_WORK = 1_000_000
+_MOST_CHILD_WORK = 300_000_000
+_MOST_SWEEPS = 1000
 
 
 class Ruin(Operator):
@@ -52,9 +66,9 @@ class Ruin(Operator):
 
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
-        work = tuning.ruin.task_work * problem.tasks + tuning.ruin.link_work * len(problem.pairs)
-        work = min(work, tuning.ruin.most_sweep_work)
-        sweeps = min(tuning.ruin.most_child_work // work, tuning.ruin.most_sweeps)
+        work = _TASK_WORK * problem.tasks + _LINK_WORK * len(problem.pairs)
+        work = min(work, _MOST_SWEEP_WORK)
+        sweeps = min(_MOST_CHILD_WORK // work, _MOST_SWEEPS)
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
@@ -78,11 +92,9 @@ class Ruin(Operator):
         plan = yield from self._greedy_plan(start, rng, patience)
         state, work = new_state(self._layout, plan, breeding.target), sweeps * self._sweep_work
         # How hot is best differs from problem to problem, so it is left to chance.
-        visits = work / (tuning.task_work * self.problem.tasks)
-        hottest = (
-            tuning.most_climbs * min(visits / tuning.sweeps_to_climb, 1) * 0.03 ** rng.random()
-        )
-        stages, noted = max(work // tuning.work_a_step, _STAGES), None
+        visits = work / (_TASK_WORK * self.problem.tasks)
+        hottest = tuning.most_climbs * min(visits / _SWEEPS_TO_CLIMB, 1) * 0.03 ** rng.random()
+        stages, noted = max(work // WORK_A_STEP, _STAGES), None
         for climbs in np.geomspace(hottest, min(tuning.last_climbs, hottest), stages):
             state.schedule["climbs"] = climbs
             if not take_steps(self._layout, state, work // stages):
@@ -107,7 +119,7 @@ class Ruin(Operator):
     def repaired(
         self, where: np.ndarray | None, sweeps: int, rng: np.random.Generator
     ) -> ChildSteps:
-        """Find a feasible plan near `where`, in which tasks may be OUT, if so many sweeps can."""
+        """Find a feasible plan near `where`, in which tasks may be OUT, within the given sweeps."""
         plan = yield from self._greedy_plan(where, rng)
         if (plan.where != OUT).all() and not plan.status["excess"]:
             return self._candidate(plan.where, int(plan.status["cost"]))
@@ -138,8 +150,8 @@ class Ruin(Operator):
         layout, where = self._layout, plan.where
         where = where if start is None else np.where(where == OUT, start, where)
         where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
-        tasks = max(len(where), min(len(where) ** 2, layout.tuning.fewest_mended))
-        where = yield from mended(layout, where, patience * layout.tuning.mending_work * tasks, rng)
+        tasks = max(len(where), min(len(where) ** 2, _FEWEST_MENDED))
+        where = yield from mended(layout, where, patience * _MENDING_WORK * tasks, rng)
         other = yield from greedy_plan(layout, where, rng)
         return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
 
@@ -182,13 +194,13 @@ def _sample_state(problem: Problem, tuning: RuinTuning) -> RuinState:
 def packed(
     layout: Layout, start: np.ndarray | None, work: int, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
-    """Pack the tasks, with as few OUT as so much work can make it."""
+    """Pack the tasks, with as few OUT as the given work allows."""
     state = new_state(layout, (yield from greedy_plan(layout, start, rng)), ANY_COST)
     yield from _complete(layout, state, work)
     return state.best.astype(np.int64)
 
 
 def _complete(layout: Layout, state: RuinState, work: int) -> Iterator[None]:
-    while work > 0 and take_steps(layout, state, min(work, layout.tuning.work_a_step)):
-        work -= layout.tuning.work_a_step
+    while work > 0 and take_steps(layout, state, min(work, WORK_A_STEP)):
+        work -= WORK_A_STEP
         yield

@@ -15,7 +15,7 @@ from islands.compiled.rng import below, draw_pair, fraction
 from islands.problem.counting import amount_at, bin_at, count_task
 from islands.problem.room import fits, use_room
 from islands.problem.tallies import NOWHERE
-from islands.search.memetic.ruin.layout import Layout
+from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout
 
 OUT = -1
 STATUS = record_type(
@@ -36,6 +36,14 @@ STATUS = record_type(
     burden="i8",  # that cost, with any fee and toll
     fit="f8",
 )
+# The number of neighbours whose processors a task tries. More find better places, more slowly.
+_NEIGHBOURS = 8
+# In a first plan, a task looks on until it has found this number of processors with room, and all
+# tasks together find at most about the second number. More packs a large problem better, and later.
+_ENOUGH_AT_FIRST, _FIRST_TRIES = 100, 1_000_000
+# A first plan compares all processors for a task with execution costs, unless more tasks than this
+# share a row of them, up to the second number in all. More gives a cheaper plan, later.
+_TASKS_FOR_A_ROW, _FIRST_COMPARISONS = 20, 500_000
 
 
 class Partial(NamedTuple):
@@ -74,11 +82,9 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
     Returns how many it has dealt with before it must pause."""
     status, processors, costs = plan.status, len(plan.free), layout.costs
     # Then they take no longer to compare than they took to read.
-    has_many_rows = layout.tuning.tasks_for_a_row * len(costs.execution) > len(plan.where)
-    usually_enough = min(
-        layout.tuning.first_tries // len(plan.where) + 1, layout.tuning.enough_at_first
-    )
-    most = min(layout.tuning.first_comparisons // len(plan.where) + usually_enough, processors)
+    has_many_rows = _TASKS_FOR_A_ROW * len(costs.execution) > len(plan.where)
+    usually_enough = min(_FIRST_TRIES // len(plan.where) + 1, _ENOUGH_AT_FIRST)
+    most = min(_FIRST_COMPARISONS // len(plan.where) + usually_enough, processors)
     # A task that must be near others finds a place beside them, or hardly at all.
     is_tethered = len(layout.is_tether) > 0
     status.work = 0
@@ -98,7 +104,7 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
         if status.place != OUT:
             put(layout, plan, task, status.place)
             status.cost += status.added_cost
-        if status.work >= layout.tuning.work_a_step:
+        if status.work >= WORK_A_STEP:
             return n + 1
     return len(tasks)
 
@@ -125,8 +131,8 @@ def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
             try_place(layout, plan, task, int64(k))
     first, count = int64(costs.first_link[task]), link_count(layout, task)
     beside, found = OUT, plan.status.found
-    for n in range(min(count, layout.tuning.neighbours)):
-        link = first + (n if count <= layout.tuning.neighbours else below(plan.status, count))
+    for n in range(min(count, _NEIGHBOURS)):
+        link = first + (n if count <= _NEIGHBOURS else below(plan.status, count))
         k = int64(plan.where[costs.neighbour[unsigned(link)]])
         if k != OUT:
             try_place(layout, plan, task, k)

@@ -56,6 +56,33 @@ SCHEDULE = record_type(
 )
 # Which tasks are put back first.
 LARGEST, CHOOSIEST, ANY = range(3)
+# More tasks from one processor allow longer chains of moves, and make a step slower.
+_MOST_FROM_A_PROCESSOR = 24
+# A task with more links than this is taken only so often that it costs no more than others.
+_USUAL_LINKS = 100
+# Draws to find a task with a cut link, or an allowed processor. More aim better, and cost more.
+_DRAWS = 6
+# A task looks through up to _SCANNED other processors, until it has found _ENOUGH with room. More
+# find better places, more slowly.
+_SCANNED, _ENOUGH = 300, 2
+# Tasks are put back largest first, each size times a factor up to this: packing against variety.
+_SIZE_NOISE = 2.0
+# What each step uphill changes the temperature by, at most. More follows sooner, less steadily.
+_LEARNING_RATE = 0.05
+# What a task's weight grows by whenever it stays out, as a share of the mean. More rotates the
+# tasks that are out sooner, and undoes more of the packing.
+_ABSENCE = 0.02
+# After this number of steps with tasks out, half of the steps pack without regard to cost.
+_PATIENCE = 20_000
+# This share of the steps empties up to _MOST_EMPTIED processors, and draws another to offer
+# instead. More changes the processors in use sooner, and packs them less well.
+_EXCHANGES, _MOST_EMPTIED, _OFFER_DRAWS = 0.5, 3, 20
+# What it is worth to gather free room on few processors, beside their charges. More frees one
+# sooner, and gives up more of the other costs for it.
+_GATHERING = 0.4
+# The share by which a toll changes in a step, at first and at least. More finds the right toll
+# sooner, and strays further from the limit.
+_FIRST_TOLL_RATE, _LAST_TOLL_RATE = 0.02, 0.0005
 
 
 class RuinState(NamedTuple):
@@ -93,8 +120,8 @@ def new_state(layout: Layout, plan: Partial, target: int) -> RuinState:
         rings=new_rings(where, len(plan.free)),
         absent=new_set(is_out),
         displaced=new_set(is_displaced & ~is_out),
-        weights=layout.sizes + layout.tuning.absence,
-        toll_rates=np.full(len(layout.tolled), layout.tuning.first_toll_rate),
+        weights=layout.sizes + _ABSENCE,
+        toll_rates=np.full(len(layout.tolled), _FIRST_TOLL_RATE),
         earlier_totals=plan.totals[layout.tolled],
         best=where.copy(),
         changed=new_set(np.zeros(len(where), bool)),
@@ -108,7 +135,7 @@ def new_state(layout: Layout, plan: Partial, target: int) -> RuinState:
 
 @kernel
 def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
-    """Take steps for so much work, and tell whether the target is still to be reached."""
+    """Take steps for the given work, and tell whether the target is still to be reached."""
     status, schedule = state.plan.status, state.schedule
     status.work, status.blinking = 0, layout.tuning.blinking
     while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
@@ -122,7 +149,7 @@ def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
         change = float(status.cost - before)
         for n, at in enumerate(layout.tolled):
             change += state.plan.tolls[at] * (state.plan.totals[at] - state.earlier_totals[n])
-        change -= layout.tuning.gathering * (status.spare_room - room)
+        change -= _GATHERING * (status.spare_room - room)
         if weight_change < 0 or (weight_change == 0 and _accepts(layout, state, change)):
             _keep(layout, state)
         else:
@@ -133,7 +160,7 @@ def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
             _adapt_toll(layout, state, n)
         for n in range(schedule.taken):
             if state.plan.where[state.tasks[n]] == OUT:
-                state.weights[state.tasks[n]] += layout.tuning.absence
+                state.weights[state.tasks[n]] += _ABSENCE
         schedule.steps += 1
         status.work += 100
     return False
@@ -150,21 +177,19 @@ def _ruin(layout: Layout, state: RuinState) -> None:
         below(status, layout.tuning.most_processors - 1),
         below(status, layout.tuning.most_processors - 1),
     )
-    quota = layout.tuning.most_from_a_processor if below(status, 8) == 0 else below(status, 4)
+    quota = _MOST_FROM_A_PROCESSOR if below(status, 8) == 0 else below(status, 4)
     takes_loose = state.displaced.size[0] > 0 and below(status, 2) == 0
     k = int64(plan.where[seed])
     _take(layout, state, seed)
-    is_exchange = (
-        len(plan.fees) > 0 and k != OUT and fraction(draw_pair(status)[0]) < layout.tuning.exchanges
-    )
-    emptied = 1 + below(status, layout.tuning.most_emptied) if is_exchange else 0
+    is_exchange = len(plan.fees) > 0 and k != OUT and fraction(draw_pair(status)[0]) < _EXCHANGES
+    emptied = 1 + below(status, _MOST_EMPTIED) if is_exchange else 0
     for n in range(wanted):
         if k != OUT and _is_new_processor(state, k):
             _take_from(
                 layout,
                 state,
                 k,
-                layout.tuning.most_from_a_processor if n < emptied else quota,
+                _MOST_FROM_A_PROCESSOR if n < emptied else quota,
                 takes_loose,
             )
         k = _related_processor(layout, state, state.tasks[below(status, schedule.taken)])
@@ -182,7 +207,7 @@ def _offer_a_processor(layout: Layout, state: RuinState) -> None:
     for n in range(state.schedule.drawn):
         k = state.processors[n]
         freed += charges[k] * (plan.counts[k] == 0 and state.rings.counts[k] > 0)
-    for _ in range(layout.tuning.offer_draws):
+    for _ in range(_OFFER_DRAWS):
         k = layout.bargains[min(below(status, len(charges)), below(status, len(charges)))]
         if plan.counts[k] == 0 and charges[k] <= freed:
             state.schedule.waived, plan.fees[k] = k, 0
@@ -210,7 +235,7 @@ def _adapt_toll(layout: Layout, state: RuinState, n: int) -> None:
     plan, at = state.plan, layout.tolled[n]
     is_over = plan.totals[at] > layout.counting.limits[at]
     if is_over != (state.earlier_totals[n] > layout.counting.limits[at]):
-        state.toll_rates[n] = max(state.toll_rates[n] / 2, layout.tuning.last_toll_rate)
+        state.toll_rates[n] = max(state.toll_rates[n] / 2, _LAST_TOLL_RATE)
     rate = state.toll_rates[n] if is_over or state.absent.size[0] else -state.toll_rates[n]
     plan.tolls[at] = min(max(plan.tolls[at] * (1 + rate), 0.01), 2.0 * layout.costs.ceiling)
     state.earlier_totals[n] = plan.totals[at]
@@ -225,7 +250,7 @@ def _seed(layout: Layout, state: RuinState) -> int:
     if state.displaced.size[0] and below(status, 4) >= (2 if len(costs.neighbour) else 1):
         return draw(state.displaced, status)
     task = below(status, len(plan.where))
-    for _ in range(layout.tuning.draws if len(costs.neighbour) else 0):
+    for _ in range(_DRAWS if len(costs.neighbour) else 0):
         link = below(status, len(costs.neighbour))
         task = int64(costs.neighbour[link])
         status.work += 10
@@ -259,7 +284,7 @@ def _related_processor(layout: Layout, state: RuinState, task: int) -> int:
     k = int64(layout.favourites[row, below(status, count) * below(status, 2)])
     if row and costs.execution[row, k] <= costs.ceiling and below(status, 2):
         return k
-    for _ in range(layout.tuning.draws):
+    for _ in range(_DRAWS):
         k = below(status, len(plan.free))
         if costs.execution[row, k] <= costs.ceiling:
             break
@@ -270,7 +295,7 @@ def _related_processor(layout: Layout, state: RuinState, task: int) -> int:
 def _large_enough(layout: Layout, status: Any, task: int) -> int:
     """Return a processor that could hold the task if it were empty. There may be very few."""
     costs, k = layout.costs, 0
-    for _ in range(layout.tuning.scanned):
+    for _ in range(_SCANNED):
         k = below(status, len(layout.capacities))
         is_allowed = costs.execution[costs.row_of[task], k] <= costs.ceiling
         status.work += 4
@@ -293,9 +318,10 @@ def _is_new_processor(state: RuinState, k: int) -> bool:
 
 @subroutine
 def _take_from(layout: Layout, state: RuinState, k: int, quota: int, takes_loose: bool) -> None:
-    """Take so many of k's tasks and, with `takes_loose`, those that lose nothing by leaving."""
+    """Take the given number of k's tasks and, with `takes_loose`, those that lose nothing by
+    leaving."""
     plan, status, count = state.plan, state.plan.status, state.rings.counts[k]
-    looked_at = min(count, layout.tuning.most_from_a_processor if takes_loose else 3 * quota)
+    looked_at = min(count, _MOST_FROM_A_PROCESSOR if takes_loose else 3 * quota)
     for left in range(looked_at, 0, -1):
         task = turn(state.rings, k)
         is_drawn = below(status, left) < quota
@@ -311,7 +337,7 @@ def _take(layout: Layout, state: RuinState, task: int) -> None:
     plan, schedule = state.plan, state.schedule
     if schedule.taken == layout.tuning.most_tasks:
         return
-    if schedule.taken and below(plan.status, link_count(layout, task)) >= layout.tuning.usual_links:
+    if schedule.taken and below(plan.status, link_count(layout, task)) >= _USUAL_LINKS:
         return
     origin = int64(plan.where[task])
     state.tasks[schedule.taken], state.origins[schedule.taken] = task, origin
@@ -327,9 +353,7 @@ def _recreate(layout: Layout, state: RuinState) -> float:
     """Put the tasks back. Returns the change in the weight of those out, or inf if it gave up."""
     plan, status, schedule = state.plan, state.plan.status, state.schedule
     is_complete = state.absent.size[0] == 0
-    status.ignores_costs = (
-        not is_complete and schedule.steps > layout.tuning.patience and below(status, 2) == 0
-    )
+    status.ignores_costs = not is_complete and schedule.steps > _PATIENCE and below(status, 2) == 0
     status.packs_tightly = below(status, 2) == 0
     _sort_taken(layout, state)
     gained = lost = 0.0
@@ -346,7 +370,7 @@ def _recreate(layout: Layout, state: RuinState) -> float:
         try_own_places(layout, plan, task)
         # Mostly a task finds a place among these, and a scan would only take time.
         if status.found == 0 or below(status, 8) == 0:
-            scan(layout, plan, task, layout.tuning.scanned, status.found + layout.tuning.enough)
+            scan(layout, plan, task, _SCANNED, status.found + _ENOUGH)
         if status.place != OUT:
             put(layout, plan, task, status.place)
             status.cost += status.added_cost
@@ -369,11 +393,7 @@ def _sort_taken(layout: Layout, state: RuinState) -> None:
     is_by_stakes = layout.stakes_differ and below(status, 4) > 0
     for n in range(state.schedule.taken):
         task, origin, noise = tasks[n], origins[n], fraction(draw_pair(status)[0])
-        priority = (
-            noise
-            if order == ANY
-            else state.weights[task] * (1 + (layout.tuning.size_noise - 1) * noise)
-        )
+        priority = noise if order == ANY else state.weights[task] * (1 + (_SIZE_NOISE - 1) * noise)
         if order == CHOOSIEST and layout.costs.row_of[task]:
             priority = 1e30 * noise
         if is_by_stakes:
@@ -400,7 +420,7 @@ def _accepts(layout: Layout, state: RuinState, change: float) -> bool:
         # Far too hot for the small differences, as when it began from a huge one.
         schedule.temperature = schedule.temperature / 2 if schedule.temperature else change / 10
     accepted = change <= schedule.temperature * exponential(draw_pair(status)[0])
-    schedule.temperature *= 1 + layout.tuning.learning_rate * (schedule.climbs - accepted)
+    schedule.temperature *= 1 + _LEARNING_RATE * (schedule.climbs - accepted)
     return accepted
 
 

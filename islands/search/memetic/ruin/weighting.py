@@ -16,7 +16,7 @@ from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
 from islands.problem.room import fits, free_room, use_room
-from islands.search.memetic.ruin.layout import Layout
+from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout
 from islands.search.memetic.ruin.placing import is_broken
 from islands.search.memetic.task_sets import (
     Rings,
@@ -43,6 +43,15 @@ _STATUS = record_type(
     change="f8",
 )
 _NOBODY = -1
+# The numbers of processors among which a move is sought, and of an overloaded one's tasks that try
+# it. More find better moves, and make fewer.
+_MENDING_PLACES, _UNLOADING_TRIES = 24, 4
+# What a task too many weighs at first, and gains each time, beside 1 for a broken link, is drawn
+# from this range. More keeps the capacities better, and lets tied tasks follow each other less.
+_LEAST_LOAD_WEIGHT, _MOST_LOAD_WEIGHT = 0.15, 3.0
+# The raises for each task after which weights fade. Later remembers trouble longer, and lets the
+# weights grow until a raise changes nothing.
+_RAISES_TO_FADE = 1.5
 
 
 class Weighting(NamedTuple):
@@ -58,8 +67,8 @@ class Weighting(NamedTuple):
 
 
 def _new_weighting(layout: Layout, where: np.ndarray, rng: np.random.Generator) -> Weighting:
-    processors, tuning = len(layout.capacities), layout.tuning
-    load_step = np.exp(rng.uniform(*np.log([tuning.least_load_weight, tuning.most_load_weight])))
+    processors = len(layout.capacities)
+    load_step = np.exp(rng.uniform(*np.log([_LEAST_LOAD_WEIGHT, _MOST_LOAD_WEIGHT])))
     return Weighting(
         where=where.astype(np.int32),
         free=free_room(layout.capacities, layout.demands, where),
@@ -83,17 +92,17 @@ def compile_weighting(layout: Layout) -> None:
 def mended(
     layout: Layout, where: np.ndarray, work: int, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
-    """Mend a plan as far as so much work can."""
+    """Mend a plan as far as the given work allows."""
     weighting = _new_weighting(layout, where, rng)
-    while work > 0 and _mend(layout, weighting, min(work, layout.tuning.work_a_step)):
-        work -= layout.tuning.work_a_step
+    while work > 0 and _mend(layout, weighting, min(work, WORK_A_STEP)):
+        work -= WORK_A_STEP
         yield
     return weighting.where.astype(np.int64)
 
 
 @kernel
 def _mend(layout: Layout, state: Weighting, work: int) -> bool:
-    """Take steps for so much work, and tell whether any rule may still be broken."""
+    """Take steps for the given work, and tell whether any rule may still be broken."""
     status = state.status
     status.work = 0
     while state.suspects.size[0] or state.overloaded.size[0]:
@@ -116,7 +125,7 @@ def _mend(layout: Layout, state: Weighting, work: int) -> bool:
             if _overload(layout, state, 0, k, 0) == 0:
                 discard(state.overloaded, k)
                 continue
-            for _ in range(min(state.rings.counts[k], layout.tuning.unloading_tries)):
+            for _ in range(min(state.rings.counts[k], _UNLOADING_TRIES)):
                 _try_moves(layout, state, turn(state.rings, k))
             state.load_weights[k] += status.load_step * (status.change >= 0)
         if status.change <= 0:
@@ -124,7 +133,7 @@ def _mend(layout: Layout, state: Weighting, work: int) -> bool:
                 _move(layout, state, status.partner, int64(state.where[status.task]))
             _move(layout, state, status.task, status.place)
         status.raises += status.change >= 0
-        if status.raises > layout.tuning.raises_to_fade * len(state.where):
+        if status.raises > _RAISES_TO_FADE * len(state.where):
             _fade(state)
     return False
 
@@ -140,11 +149,11 @@ def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
     )
     first, count = int64(costs.first_link[task]), len(state.free)
     links = int64(costs.first_link[task + 1]) - first
-    for n in range(min(count, layout.tuning.mending_places)):
-        k = n if count <= layout.tuning.mending_places else below(status, count)
-        if count > layout.tuning.mending_places and n % 4 == 1:
+    for n in range(min(count, _MENDING_PLACES)):
+        k = n if count <= _MENDING_PLACES else below(status, count)
+        if count > _MENDING_PLACES and n % 4 == 1:
             k = int64(layout.favourites[costs.row_of[task], k % layout.favourites.shape[1]])
-        elif count > layout.tuning.mending_places and n % 2 == 0 and links:
+        elif count > _MENDING_PLACES and n % 2 == 0 and links:
             k = int64(state.where[costs.neighbour[first + below(status, links)]])
             if n % 4:
                 k = int64(layout.nearby[k, below(status, layout.nearby.shape[1])])
@@ -168,7 +177,7 @@ def _try_swaps(layout: Layout, state: Weighting, task: int, k: int, link_change:
     status, here = state.status, int64(state.where[task])
     before = _overload(layout, state, 0, here, 0) + _overload(layout, state, 0, k, 0)
     _shift(layout, state, task, here, k)
-    for _ in range(min(state.rings.counts[k], layout.tuning.unloading_tries)):
+    for _ in range(min(state.rings.counts[k], _UNLOADING_TRIES)):
         other = turn(state.rings, k)
         change = link_change - before + _overload(layout, state, other, here, 1)
         change += _overload(layout, state, other, k, -1)
