@@ -1,6 +1,7 @@
 """The Ray actor that holds a worker. It travels by value, and so imports our modules late."""
 
 import importlib.abc
+import importlib.machinery
 import importlib.util
 import os
 import pickle
@@ -13,7 +14,8 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """This finder imports the coordinator's copy of the package, whatever a node has installed."""
 
     def __init__(self, sources: dict[str, bytes]) -> None:
-        self.sources = sources
+        self.sources, installed = sources, importlib.util.find_spec("islands")
+        self._installed = (installed and installed.submodule_search_locations) or []
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         file = self._file_of(name)
@@ -24,7 +26,15 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def exec_module(self, module: Any) -> None:
         file = self._file_of(module.__name__)
         assert file is not None
-        exec(compile(self.sources[file], f"<shipped>/islands/{file}", "exec"), module.__dict__)
+        exec(self._code_of(file), module.__dict__)
+
+    def _code_of(self, file: str) -> Any:
+        """Where the node has the same file, use its bytecode, so that the actor starts sooner."""
+        for path in (os.path.join(folder, file) for folder in self._installed):
+            loader = importlib.machinery.SourceFileLoader(file, path)
+            if os.path.isfile(path) and loader.get_data(path) == self.sources[file]:
+                return loader.get_code(file)
+        return compile(self.sources[file], f"<shipped>/islands/{file}", "exec")
 
     def _file_of(self, name: str) -> str | None:
         package, *parts = name.split(".")

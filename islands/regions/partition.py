@@ -41,7 +41,7 @@ _STREAM = record_type(rng="u8", partitioning="?")
 class Clusters(NamedTuple):
     """Processors that have been joined so far, as a forest."""
 
-    processors: np.ndarray  # that are to be partition
+    processors: np.ndarray  # that are to be partitioned
     parent: np.ndarray
     size: np.ndarray  # 0 for any other processor
     region_of: np.ndarray

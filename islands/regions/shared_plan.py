@@ -1,6 +1,6 @@
 """One plan that all islands improve, in rounds (after Taillard and Voss's POPMUSIC, 2002).
 
-In a round, the plan is partition out into regions, each island improves its own with the rest held
+In a round, the plan is partitioned into regions, each island improves its own with the rest held
 fixed, and the results are merged. This side partitions and merges, beside the run's controller.
 """
 

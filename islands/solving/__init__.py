@@ -1,1 +1,1 @@
-"""What `solve` does, and the proofs of `run --prove`. Begin with `solve` in `stages.py`."""
+"""What `solve` does, and the proofs of `run --prove`. Begin with `solve` in `solver.py`."""

@@ -208,11 +208,11 @@ print(ray.get(sweep.remote()))
 def test_it_tells_of_a_silent_worker_and_lets_idle_ones_go(cluster, monkeypatch, caplog):
     monkeypatch.setattr(ray_backend, "_SILENT_SECONDS", 0.2)
     monkeypatch.setattr(ray_backend.logger, "propagate", True)
-    with BackendOptions.chosen(address=cluster.address).open("json") as backend:
+    with BackendOptions.chosen(address=cluster.address).open("builtins:str") as backend:
         backend.request_workers(5)
         (worker,), (process,) = backend.workers, cluster.actors(cluster.nodes[0])
         process.suspend()
-        backend.submit(worker, None, id)
+        backend.submit(worker, None, "upper")
         wait_until(lambda: not backend.wait(0.1) and "is silent" in caplog.text)
         process.resume()
         wait_until(lambda: backend.wait(0.1))
@@ -226,9 +226,15 @@ def test_a_death_for_lack_of_memory_is_named():
     assert "ran out of memory" in cause_of(ray.exceptions.OutOfMemoryError("a long\nreport"))
 
 
+def copy_of_the_package(folder):
+    package = Path(islands.__file__).parent
+    (folder / "instances").symlink_to(package.parent / "instances")
+    return shutil.copytree(package, folder / "islands")
+
+
 def run_from_a_changed_copy(cluster, folder, old, new):
     """The coordinator imports from `folder`, which the nodes know nothing of."""
-    other = shutil.copytree(Path(islands.__file__).parent, folder / "islands")
+    other = copy_of_the_package(folder)
     collection = other / "runner" / "collection.py"
     collection.write_text(collection.read_text().replace(old, new))
     return run_from(folder, cluster)
@@ -287,7 +293,7 @@ def test_a_token_is_used_without_a_mode_and_a_wrong_mode_is_named(cluster, monke
 
 
 def test_the_driver_imports_its_callers_package_and_its_error_is_shown(cluster, tmp_path):
-    other = shutil.copytree(Path(islands.__file__).parent, tmp_path / "islands")
+    other = copy_of_the_package(tmp_path)
     driver = other / "backends" / "driver.py"
     driver.write_text(driver.read_text() + "\ndef main(*_): raise OSError('in the copy')\n")
     assert "ended early: OSError: in the copy" in run_from(tmp_path, cluster)

@@ -10,7 +10,7 @@ import pytest
 from processes import Command, is_alive, wait_until
 
 import islands
-from islands.search.exact import choice, other_solvers
+from islands.search.exact import branch_and_bound, choice, other_solvers
 from islands.solving import doll_search, prover, solver
 
 
@@ -109,9 +109,9 @@ def test_a_resumed_proof_goes_on_from_its_solved_dolls(tmp_path, monkeypatch):
     with pytest.raises(islands.Interrupted):
         islands.solve("tap_23_5_1", out=tmp_path, progress=interrupt, **job)
     undisturbed, firsts = islands.solve("tap_23_5_1", **job), []
-    explore = doll_search.explore
+    explore = branch_and_bound.explore
     monkeypatch.setattr(
-        doll_search, "explore", lambda *a: firsts.append(a[2].branch.first) or explore(*a)
+        branch_and_bound, "explore", lambda *a: firsts.append(a[2].branch.first) or explore(*a)
     )
     resumed = islands.resume(tmp_path)
     assert resumed.proven

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any, ClassVar
 
 from islands.checks import Range
@@ -81,8 +82,8 @@ class Paper(Algorithm[PaperSettings]):
     ) -> dict[Hashable, Callable[[], None]]:
         if all(each.is_the_papers for each in islands):
             return {}
-        from islands.search.paper.user_operators import check_operator
-
+        # By name, as the search is, since it loads the compiler and imports these settings.
+        check_operator = resolve_name("islands.search.paper.user_operators:check_operator")
         return {
             (setting, id(operator.function)): partial(check_operator, problem, setting, operator)
             for each in islands
