@@ -6,7 +6,7 @@ import islands
 
 LAYERS = [
     "version", "sources", "errors", "numerals", "checks", "limits", "processes", "compiled",
-    "problem", "formats", "search", "archipelago", "regions", "backends", "experiment", "runner",
+    "problem", "formats", "search", "backends", "archipelago", "regions", "experiment", "runner",
     "solving", "report", "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 

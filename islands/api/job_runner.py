@@ -1,6 +1,7 @@
 """Running a job, new or resumed: from its store to the object that the caller gets."""
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from islands.backends.options import BackendOptions
 from islands.checks import checked
 from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
 from islands.experiment import provenance
-from islands.experiment.extension import kept_cases
+from islands.experiment.extension import kept_cases, resumed_as
 from islands.experiment.functions import digest_of, identities_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.recorder import Recorder
@@ -23,12 +24,20 @@ from islands.formats.instances import digest_of_source, load
 from islands.formats.text.files import blaming
 from islands.limits import usable_cpus
 from islands.problem.objective import is_feasible
-from islands.report.experiment import Experiment
+from islands.report.experiment import Experiment, is_complete
 from islands.report.exports import export, result_of, write_page
 from islands.report.solution import Solution
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 
-JOB_OPTIONS = ("backend", "address", "workers", "connect_timeout", "checkpoint", "details")
+JOB_OPTIONS = (
+    "backend",
+    "address",
+    "workers",
+    "connect_timeout",
+    "actor_options",
+    "checkpoint",
+    "details",
+)
 
 
 class JobRunner:
@@ -47,6 +56,8 @@ class JobRunner:
         self._where = BackendOptions.chosen(
             **where, usual="local" if job.kind == "solve" else "ray"
         )
+        if any(case.config.settings.evaluators > 1 for case in job.cases):
+            self._where = replace(self._where, has_evaluators=True)
         if job.cases[0].workers and self._where.is_on_this_machine:
             _note_cores(job)
         # A study's times to target are read from the histories.
@@ -134,9 +145,13 @@ def start(
     encoding: str | None,
     progress: ProgressCallback | None,
     options: dict[str, Any],
+    resumes: bool,
     extends: bool = False,
 ) -> Experiment | Solution:
-    """Run a new job. One that `extends` keeps the runs of a smaller one in `out`."""
+    """Run a new job. One that `resumes` may be in `out` already, and one that `extends` keeps the
+    runs of a smaller one there."""
+    if resumes and out is None:
+        raise InputError("to resume a job, give the folder that is to hold it: --out, or out=")
     runner = JobRunner(job, progress, **options)
     _warn_of_missing_regions(job)
     job.provenance.versions, job.provenance.encoding = dict(provenance.versions()), encoding
@@ -148,9 +163,38 @@ def start(
     if extends and (out / DATABASE).exists():
         with contextlib.closing(Store.open(out, writing=True)) as store:
             return runner.finish(_take_over(store, job, runner), store)
+    if resumes and (out / DATABASE).exists():
+        with contextlib.closing(Store.open(out, writing=True)) as store:
+            with blaming(out):
+                stored = resumed_as(store.read_job(), job)
+            return go_on(store, stored, JobRunner(stored, progress, **options))
     runner.note_start()
     with contextlib.closing(Store.create(out, job)) as store:
         return runner.finish(JobResults.empty(job), store)
+
+
+def go_on(
+    store: Store, job: Job, runner: JobRunner, runs: int | None = None
+) -> Experiment | Solution:
+    """Finish a stored job, or extend it to `runs` runs."""
+    _warn_of_changed_functions(job)
+    results = store.read_progress(job, details=runner.details)
+    store.database.start_writing()
+    store.upgrade(job, results)
+    if runs is not None and runs != job.runs:
+        _add_runs(job, checked("runs", runs))
+    if not is_complete(job, results):
+        runner.note_start()
+        store.set_job(job)
+        store.commit()
+    return runner.finish(results, store)
+
+
+def stored_islands(out: Path | None) -> int | None:
+    if out is None or not (out / DATABASE).exists():
+        return None
+    with contextlib.closing(Store.open(out, writing=False)) as store:
+        return store.read_job().cases[0].config.settings.islands
 
 
 def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
@@ -181,7 +225,7 @@ def _warn_of_missing_regions(job: Job) -> None:
             warn(f"{name} has no useful regions, since {why}; its islands migrate instead")
 
 
-def warn_of_changed_functions(job: Job) -> None:
+def _warn_of_changed_functions(job: Job) -> None:
     """Warn, and do not refuse: mending a function that failed is a good reason to change it."""
     began_with, is_comparable = (
         job.provenance.versions["python"],
@@ -229,7 +273,7 @@ def check_unchanged(job: Job, folder: Path) -> None:
         )
 
 
-def add_runs(job: Job, runs: int) -> None:
+def _add_runs(job: Job, runs: int) -> None:
     if job.kind == "solve" or job.cases[0].workers:
         raise InputError("neither `solve` nor a scaling study can be extended with more runs")
     if runs < job.runs:

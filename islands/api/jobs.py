@@ -10,10 +10,10 @@ from typing import Any, cast
 from islands.api.job_runner import (
     JOB_OPTIONS,
     JobRunner,
-    add_runs,
     check_unchanged,
+    go_on,
     start,
-    warn_of_changed_functions,
+    stored_islands,
 )
 from islands.api.revision import Revision
 from islands.archipelago.config import make_config
@@ -39,7 +39,7 @@ from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.objective import evaluate as evaluation_of
-from islands.report.experiment import Experiment, Study, is_complete
+from islands.report.experiment import Experiment, Study
 from islands.report.exports import check_page_name
 from islands.report.solution import Solution
 from islands.solving import request
@@ -59,13 +59,14 @@ def run(
     imbalance: float | None = None,
     encoding: str | None = None,
     out: Folder | None = None,
+    resume: bool = False,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Experiment:
     """Repeat a search on each instance, by default the paper's GA on the bundled twenty, on Ray.
 
     `options` are the settings of a run, and `backend`, `address`, `workers`, `connect_timeout`,
-    `checkpoint` and `details`.
+    `actor_options`, `checkpoint` and `details`. With `resume`, `out` may hold this job already.
     """
     objective, where = take_objective(options), _take_job_options(options)
     settings = make_settings(options)
@@ -86,7 +87,7 @@ def run(
     problems = [with_fine_units(problem, settings.time_limit) for problem in problems]
     cases = [_case(problem, settings, encoding) for problem in problems]
     job = Job("run", cases, runs, proof_limit if prove else None, Provenance(machine, imbalance))
-    return cast(Experiment, start(job, _path(out), encoding, progress, where))
+    return cast(Experiment, start(job, _path(out), encoding, progress, where, resume))
 
 
 def solve(
@@ -103,6 +104,7 @@ def solve(
     imbalance: float | None = None,
     encoding: str | None = None,
     out: Folder | None = None,
+    resume: bool = False,
     page: Folder | None = None,
     moves: Folder | None = None,
     progress: ProgressCallback | None = None,
@@ -130,8 +132,10 @@ def solve(
             raise InputError("the method toulbar2 needs pytoulbar2, which is not installed")
     gap = None if gap is None else checked("gap", gap)
     prove = prove or gap is not None or method != "auto"
+    cores = checked("workers", where.get("workers") or usable_cpus())
+    # A resumed job keeps its islands, on however many cores it now has.
     settings = request.run_settings(
-        options, checked("workers", where.get("workers") or usable_cpus())
+        options, stored_islands(_path(out) if resume else None) or cores
     )
     _refuse_a_proof_of_own_cost(settings, prove)
     warn_of_unused({"": settings})
@@ -154,7 +158,7 @@ def solve(
         proving=proving,
     )
     files = {"page": _path(page), "moves": _path(moves)}
-    return cast(Solution, start(job, _path(out), encoding, progress, where | files))
+    return cast(Solution, start(job, _path(out), encoding, progress, where | files, resume))
 
 
 def study(
@@ -163,6 +167,7 @@ def study(
     extend: bool = False,
     encoding: str | None = None,
     out: Folder | None = None,
+    resume: bool = False,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Study:
@@ -174,13 +179,14 @@ def study(
     if extend and out is None:
         raise InputError("to extend a study, give the folder that holds it: --out, or out=")
     job = read_study(path if isinstance(path, Mapping) else Path(path), encoding, with_fine_units)
-    return cast(Study, start(job, _path(out), encoding, progress, options, extend))
+    return cast(Study, start(job, _path(out), encoding, progress, options, resume, extend))
 
 
 def resume(
     folder: Folder,
     *,
     runs: int | None = None,
+    evaluators: int | None = None,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Experiment | Solution:
@@ -199,19 +205,12 @@ def resume(
         functions[name] = list(filter(callable, loaded))
     with contextlib.closing(Store.open(Path(folder), writing=True)) as store:
         job = store.read_job(functions)
+        for n, case in enumerate(job.cases if evaluators is not None else ()):
+            settings = replace(case.config.settings, evaluators=cast(int, evaluators))
+            job.cases[n] = case._replace(config=replace(case.config, settings=settings))
         runner = JobRunner(job, progress, **options)
         check_unchanged(job, store.folder)
-        warn_of_changed_functions(job)
-        results = store.read_progress(job, details=runner.details)
-        store.database.start_writing()
-        store.upgrade(job, results)
-        if runs is not None and runs != job.runs:
-            add_runs(job, checked("runs", runs))
-        if not is_complete(job, results):
-            runner.note_start()
-            store.set_job(job)
-            store.commit()
-        return runner.finish(results, store)
+        return go_on(store, job, runner, runs)
 
 
 def evaluate(

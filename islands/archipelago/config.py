@@ -24,7 +24,7 @@ from islands.search.own_cost import OwnCost, costs_from, scores_from
 from islands.search.population.settings import IslandSettings
 
 NO_TARGET = -(2**62)
-# A wider window keeps more emigrants in the buffer, which may travel with every request.
+# A wider window keeps more emigrants in the buffer, and so in every checkpoint.
 _WIDEST_WINDOW = 31
 _BUFFER_BYTES = 2**18
 # For any algorithm but the memetic search. More solve a region better, and visit fewer.
@@ -60,6 +60,11 @@ class RunConfig:
     @property
     def is_asynchronous(self) -> bool:
         return self.settings.asynchronous and self.settings.islands > 1
+
+    @property
+    def migrations_kept(self) -> int:
+        """An island that is a window ahead must not overwrite what the last has yet to take."""
+        return self.window + 1 + self.settings.delay
 
     @property
     def has_own_clocks(self) -> bool:
@@ -149,6 +154,7 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         algorithm.state_bytes(problem, each) + each.population * (_member_bytes(problem) + 100)
         for each in kinds
     )
+    island_bytes += 3 * given.delay * migrants * _member_bytes(problem)
     return RunConfig(
         settings=settings,
         algorithm=algorithm,
@@ -216,7 +222,9 @@ def _window(problem: Problem, settings: Settings, migrants: int) -> int:
     if may_end or own_policy or settings.asynchronous:
         return 1
     migrant_bytes = settings.islands * migrants * _member_bytes(problem)
-    return min(max(_BUFFER_BYTES // (migrant_bytes + 1), 1), _WIDEST_WINDOW)
+    usual = min(max(_BUFFER_BYTES // (migrant_bytes + 1), 1), _WIDEST_WINDOW)
+    # Half a window is how far one group can always be ahead of another.
+    return max(usual, 2 * settings.delay + 2) if settings.delay else usual
 
 
 def _member_bytes(problem: Problem) -> int:

@@ -1,7 +1,7 @@
-"""Controls one run: how far its groups go next, and when the run is over.
+"""Controls one run: it keeps its groups at work, a slice of time each, until the run is over.
 
 A controller only exchanges requests and results, so it works alike beside its one group in a
-worker and in the coordinator with groups on many.
+worker and in the coordinator with groups on many. No migrant passes through it.
 """
 
 from typing import Any
@@ -11,8 +11,7 @@ import numpy as np
 from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
 from islands.archipelago.island_group import StepRequest, StepResult
-from islands.archipelago.migrants import MigrantBuffer
-from islands.archipelago.pacing import Asynchronous, Limits, Synchronous
+from islands.archipelago.pacing import Limits
 from islands.archipelago.state import Checkpoint
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -24,19 +23,12 @@ class RunController:
         config: RunConfig,
         groups: list[range],
         results: list[StepResult],
-        checkpoint: Checkpoint | None,
         clock: RunClock,
     ) -> None:
         """`results` are the groups' opening results."""
         self._config, self._groups, self.clock = config, groups, clock
-        kind = Asynchronous if config.is_asynchronous else Synchronous
-        self.pacing = kind(config, groups, checkpoint.until if checkpoint else 0)
         self._progress = [island for result in results for island in result.progress]
-        self._buffer = MigrantBuffer(
-            emigrants=np.concatenate([result.buffer.emigrants for result in results]),
-            sent_at=np.concatenate([result.buffer.sent_at for result in results]),
-        )
-        self._bests = [result.best for result in results]
+        self._results = results  # each group's last
         self._busy: set[int] = set()
         self._stopped = False
 
@@ -74,10 +66,10 @@ class RunController:
         return min(max(shares), 1.0)
 
     def best(self) -> np.ndarray:
-        return min(self._bests, key=lambda individual: individual[SCORE])
+        return min((each.best for each in self._results), key=lambda individual: individual[SCORE])
 
     def checkpoint(self, state: State) -> Checkpoint:
-        return Checkpoint(self.seconds, self.pacing.until, state)
+        return Checkpoint(self.seconds, max(each.until for each in self._results), state)
 
     def concluded(self, summary: State) -> tuple[State, float]:
         return self.clock.concluded(summary)
@@ -86,8 +78,7 @@ class RunController:
         group = self._groups[index]
         self._busy.discard(index)
         self._progress[group.start : group.stop] = result.progress
-        self._bests[index] = result.best
-        self._buffer.rows(group).overwrite_with(result.buffer)
+        self._results[index] = result
         self.clock.move_to(result.clock)
 
     def requests(self, seconds: float) -> dict[int, Any]:
@@ -112,7 +103,11 @@ class RunController:
         if started and clock >= end:
             return {}
         seconds = min(seconds, self.clock.wall_seconds_until(end))
-        stops = self.pacing.stops(self._progress, self._busy, limits)
-        # A copy, since one group may send again before another's thread has read it.
-        buffer = self._buffer.copy() if stops and self.pacing.carries_migrants else None
-        return {n: StepRequest(until, seconds, clock, buffer, end) for n, until in stops.items()}
+        # An asynchronous group that has stalled goes on if another has since set a record.
+        progress = list(self._progress) if self._config.is_asynchronous else []
+        ending = limits, min(progress).best_score if progress else None
+        return {
+            index: StepRequest(limits, seconds, clock, end, progress)
+            for index, result in enumerate(self._results)
+            if index not in self._busy and result.ended_by != ending
+        }

@@ -1,31 +1,34 @@
 """The islands of a run that live on one worker: all of them, or a share.
 
-A group joins the islands' populations, their search and their migration. A request asks it to take
-each island to a given generation within a given time.
+A group joins the islands' populations, their search and their migration. A request asks it to go
+on for some time, or until the run's limits are reached.
 """
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from islands.archipelago.config import RunConfig
+from islands.archipelago.exchange import Exchange, Host, feeds_for
 from islands.archipelago.migrants import (
     GIVEN,
     POLICIES,
-    MigrantBuffer,
     MigrationRules,
     MigrationState,
     new_buffer,
     new_log,
 )
+from islands.archipelago.pacing import Asynchronous, Limits, Synchronous
+from islands.archipelago.state import Checkpoint, IslandProgress
 from islands.archipelago.turns import Turns
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.search.algorithm import Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, new_populations
-from islands.search.population.encoding import encoding_of
+from islands.search.population.encoding import UNSCORED, encoding_of
 from islands.search.population.stepwise import WithCostsInHistory
 
 # A checkpoint's arrays of this prefix are the algorithm's own.
@@ -40,32 +43,24 @@ _SUMMARY_FIELDS = (
     "arrivals",
     "clocks",
 )
-_POLL_SECONDS = 5e-5
 # In intervals. With longer turns, migrants leave a group in bursts and the next one waits between.
-_TURN_WITH_SHARED_BUFFER = 2
+_TURN_AMONG_GROUPS = 2
 
 
 class StepRequest(NamedTuple):
-    until: list[int]  # the generation for each island to reach
+    limits: Limits
     seconds: float  # how long to work at most
     clock: float  # the run's search time now
-    buffer: MigrantBuffer | None
-    end: float = math.inf  # the second at which to stop
-
-
-class IslandProgress(NamedTuple):
-    """An island's progress sorts so that the least is the run's best."""
-
-    best_score: int
-    improved_at: int
-    generation: int
-    evaluations: int
+    end: float  # the second at which to stop
+    progress: Sequence[IslandProgress]  # of all islands, if they are asynchronous
 
 
 class StepResult(NamedTuple):
     progress: list[IslandProgress]
     best: np.ndarray
-    buffer: MigrantBuffer  # the rows of these islands
+    until: int  # the generation that its synchronous islands are on their way to
+    # If a limit has ended its work: the limits, and the record that asynchronous islands knew of.
+    ended_by: tuple[Limits, int | None] | None
     clock: float  # the simulated time that all have reached
     clocks: list[float]  # their own
 
@@ -73,10 +68,14 @@ class StepResult(NamedTuple):
 class IslandGroup:
     @side_by_side()
     def __init__(
-        self, problem: Problem, config: RunConfig, run: int, islands: range, state: State | None
+        self,
+        problem: Problem,
+        config: RunConfig,
+        run: int,
+        islands: range,
+        checkpoint: Checkpoint | None,
     ) -> None:
-        self._islands, settings = islands, config.settings
-        self._target, self._time_limit = config.target, config.time_limit
+        self._config, self._run, self._islands, settings = config, run, islands, config.settings
         # Two seeds for each island: one for its search, and one for its migration.
         streams = [
             np.random.SeedSequence(settings.seed, spawn_key=(run, k)).generate_state(2, np.uint64)
@@ -93,20 +92,21 @@ class IslandGroup:
             first=islands.start,
             log=new_log(config.edges_in(run), islands, [stream[1] for stream in streams]),
             buffer=new_buffer(
-                settings.islands, config.window, config.migrants, len(populations.best[0])
+                settings.islands, config.migrations_kept, config.migrants, len(populations.best[0])
             ),
             replaced=np.zeros(populations.order.shape, np.int64),
             longest_turn=config.window + 1,
         )
-        self._buffer_is_shared = False
+        pacing = Asynchronous if config.is_asynchronous else Synchronous
+        self._pacing = pacing(config, islands, checkpoint.until if checkpoint else 0)
         turns = Turns
         if settings.simulate_cores or (config.is_asynchronous and len(islands) > 1):
             from islands.archipelago.simulated_cores import TurnsByClock
 
             turns = TurnsByClock
         self._turns = turns(problem, self._search, config, populations, self._migration)
-        if state is not None:
-            arrays = self.state()
+        if checkpoint is not None:
+            arrays, state = self.state(), checkpoint.state
             for name in arrays.keys() & state.keys():
                 arrays[name][...] = state[name]
             self._turns.note_restored()
@@ -119,7 +119,7 @@ class IslandGroup:
             {name: getattr(self._populations, name) for name in STATE_FIELDS}
             | {SEARCH_PREFIX + name: array for name, array in self._search.state.items()}
             | self._migration.log._asdict()
-            | self._own_rows()._asdict()
+            | self._migration.buffer.rows(self._islands)._asdict()
             | {"clocks": self._turns.clocks}
         )
 
@@ -130,67 +130,88 @@ class IslandGroup:
     def open(self) -> StepResult:
         """Load the compiled code, so that no clock counts it, and say where the islands stand."""
         self._search.warm_up()
-        return self.step(
-            StepRequest(until=[-1] * len(self._islands), seconds=0.0, clock=0.0, buffer=None)
-        )
+        nowhere = np.full(len(self._islands), -1)
+        self._turns.take(self._migration, nowhere, self._budget(0.0, 0.0), math.inf)
+        return self._result(None)
 
     @property
-    def buffer_bytes(self) -> int:
-        return sum(array.nbytes for array in self._migration.buffer)
+    def shared_bytes(self) -> int:
+        return feeds_for(self._config, self._migration.buffer)[-1].end
 
-    def share_buffer(self, memory: memoryview) -> None:
-        """From now on, exchange migrants through memory that all the run's groups share."""
-        own_rows = self._own_rows()
-        self._migration = self._migration._replace(
-            buffer=self._migration.buffer.like_in(memory), longest_turn=_TURN_WITH_SHARED_BUFFER
+    def connect(self, hosts: Sequence[Host]) -> None:
+        """From now on, exchange migrants and progress with the run's other groups."""
+        edges, buffer = self._config.edges_in(self._run), self._migration.buffer
+        self._pacing.exchange = exchange = Exchange(
+            self._config, edges, self._islands, hosts, buffer
         )
-        self._own_rows().overwrite_with(own_rows)
-        self._buffer_is_shared = True
+        self._migration = self._migration._replace(
+            buffer=exchange.buffer, longest_turn=_TURN_AMONG_GROUPS
+        )
 
     def answer(self, request: Any) -> Any:
         return self.step(request)
 
     def step(self, request: StepRequest) -> StepResult:
-        now, until = time.perf_counter_ns(), np.array(request.until)
-        budget = Budget(
-            origin=now - int(request.clock * 1e9),
-            deadline=now + int(request.seconds * 1e9),
-            target=self._target,
-            end=after(now, self._time_limit - request.clock),
-        )
-        if request.buffer is not None:
-            self._migration.buffer.overwrite_with(request.buffer)
-        if self._buffer_is_shared:
-            self._take_turns_as_migrants_come(until, budget)
-        else:
-            self._turns.take(self._migration, until, budget, request.end)
-        progress = list(map(IslandProgress._make, self._progress.tolist()))
-        best = self._populations.best[progress.index(min(progress))].copy()
-        clock, clocks = self._turns.now, self._turns.clocks.tolist()
-        return StepResult(progress, best, self._own_rows().copy(), clock, clocks)
-
-    def _own_rows(self) -> MigrantBuffer:
-        return self._migration.buffer.rows(self._islands)
-
-    def _take_turns_as_migrants_come(self, until: np.ndarray, budget: Budget) -> None:
-        generations, sent_at = (
-            self._populations.status["generation"],
-            self._migration.buffer.sent_at,
-        )
+        budget, pacing = self._budget(request.clock, request.seconds), self._pacing
+        pacing.hear_of(request.progress)
+        exchange = pacing.exchange
         while True:
-            before = sent_at.sum()
-            self._turns.take(self._migration, until, budget, math.inf)
-            if (generations >= until).all():
-                return
-            while sent_at.sum() == before and time.perf_counter_ns() < budget.deadline:
-                time.sleep(_POLL_SECONDS)
-            if time.perf_counter_ns() >= budget.deadline:
-                return
+            mark = exchange.news_mark() if exchange else 0
+            if (stops := pacing.stops(self._own_progress(), request.limits)) is None:
+                break
+            if exchange:
+                self._take_among_groups(exchange, stops, budget, mark)
+            else:
+                self._turns.take(self._migration, np.array(stops), budget, request.end)
+            if time.perf_counter_ns() >= budget.deadline or self._is_simulated_time_up(request.end):
+                break
+        if exchange:
+            exchange.pass_on(is_pausing=True)
+        return self._result((request.limits, pacing.record) if stops is None else None)
+
+    def _take_among_groups(
+        self, exchange: Exchange, stops: list[int], budget: Budget, mark: int
+    ) -> None:
+        """Take the islands toward their stops, or wait for news if none of them can move."""
+        generations, config = self._populations.status["generation"], self._config
+        before = generations.tolist()
+        if exchange.sends_abroad:
+            # Half of the delay goes to filling a message, and the other half to its journey.
+            batch = max(math.ceil(config.settings.delay / 2), 1)
+            stops = [
+                min(stop, (max(generation, 0) // config.interval + batch) * config.interval)
+                for generation, stop in zip(before, stops, strict=True)
+            ]
+        exchange.pass_on()
+        self._turns.take(self._migration, np.array(stops), budget, math.inf)
+        if generations.tolist() == before:
+            exchange.wait_for_news(mark, budget.deadline)
+
+    def _is_simulated_time_up(self, end: float) -> bool:
+        is_up = self._config.settings.simulate_cores and self._turns.now >= end
+        return is_up and self._populations.status["best_score"].min() < UNSCORED
+
+    def _budget(self, clock: float, seconds: float) -> Budget:
+        now = time.perf_counter_ns()
+        return Budget(
+            origin=now - int(clock * 1e9),
+            deadline=now + int(seconds * 1e9),
+            target=self._config.target,
+            end=after(now, self._config.time_limit - clock),
+        )
+
+    def _own_progress(self) -> list[IslandProgress]:
+        return list(map(IslandProgress._make, self._progress.tolist()))
+
+    def _result(self, ended_by: tuple[Limits, int | None] | None) -> StepResult:
+        progress, turns = self._own_progress(), self._turns
+        best = self._populations.best[progress.index(min(progress))].copy()
+        until = self._pacing.until
+        return StepResult(progress, best, until, ended_by, turns.now, turns.clocks.tolist())
 
 
 def _rules(config: RunConfig) -> MigrationRules:
     policies = config.settings.emigrants, config.settings.replace
     emigrants, replace = (GIVEN if callable(each) else POLICIES[str(each)] for each in policies)
-    return MigrationRules(
-        config.interval, emigrants, replace, synchronous=not config.settings.asynchronous
-    )
+    delay, is_synchronous = config.settings.delay, not config.settings.asynchronous
+    return MigrationRules(config.interval, delay, emigrants, replace, is_synchronous)

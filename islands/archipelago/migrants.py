@@ -1,12 +1,8 @@
 """The arrays of migration: the migrants on their way, and the log of those that arrived.
 
 They are plain arrays, so that compiled code can use them, a checkpoint store them, and workers on
-one machine share them.
-
-Migration policies that are a user's Python functions.
-
-Compiled migration cannot call them. So their choices are written into its arrays beforehand, and it
-is told that they are given.
+one machine share them. Compiled migration cannot call a user's policies, so their choices are
+written into these arrays beforehand.
 """
 
 from collections.abc import Iterable
@@ -61,16 +57,13 @@ class MigrantBuffer(NamedTuple):
     def overwrite_with(self, other: "MigrantBuffer") -> None:
         self.emigrants[...], self.sent_at[...] = other
 
-    def like_in(self, memory: memoryview) -> "MigrantBuffer":
-        emigrants, sent_at = np.split(np.frombuffer(memory, np.int64), [self.emigrants.size])
-        return MigrantBuffer(emigrants.reshape(self.emigrants.shape), sent_at)
-
     def rows(self, islands: range) -> "MigrantBuffer":
         return MigrantBuffer(*(array[islands.start : islands.stop] for array in self))
 
 
 class MigrationRules(NamedTuple):
     interval: int
+    delay: int
     emigrants: int
     replace: int
     synchronous: bool
@@ -99,9 +92,8 @@ def new_log(edges: np.ndarray, islands: range, keys: list[int]) -> MigrationLog:
     return MigrationLog(status, sources, seen, flows, arrivals)
 
 
-def new_buffer(islands: int, window: int, migrants: int, width: int) -> MigrantBuffer:
-    """An island `window` migrations ahead must not overwrite what the last has yet to take."""
-    emigrants = np.zeros((islands, window + 1, migrants, width), np.int64)
+def new_buffer(islands: int, migrations: int, migrants: int, width: int) -> MigrantBuffer:
+    emigrants = np.zeros((islands, migrations, migrants, width), np.int64)
     return MigrantBuffer(emigrants, np.zeros(islands, np.int64))
 
 

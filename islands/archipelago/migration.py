@@ -2,7 +2,7 @@
 
 At each migration an island puts its emigrants in the buffer, and later takes its sources'.
 Synchronously, it waits for those of the same generation. Asynchronously, it takes the latest, if
-it has not seen them before.
+it has not seen them before. With a delay, it takes those that left that many migrations earlier.
 """
 
 from typing import Any
@@ -67,8 +67,9 @@ def immigrate(populations: Populations, migration: MigrationState, k: int, origi
     generation, size = island.status.generation, island.rules.population
     if generation % rules.interval or generation <= status.collected_at:
         return 0
+    due = generation - rules.delay * rules.interval
     for source in migration.log.sources[k]:
-        if rules.synchronous and source >= 0 and migration.buffer.sent_at[source] < generation:
+        if rules.synchronous and source >= 0 and migration.buffer.sent_at[source] < due:
             return MUST_WAIT
     fence()  # pairs with the one in `emigrate`
     accepted = _accept(island, migration, k)
@@ -101,8 +102,9 @@ def _emigrants_of(migration: MigrationState, number: int, generation: int) -> np
 @inline
 def _unseen(migration: MigrationState, k: int, column: int, generation: int) -> int:
     """Return the generation of the new migrants that a source has for island k, or 0."""
-    source = migration.log.sources[k, column]
-    offered = generation if migration.rules.synchronous else migration.buffer.sent_at[source]
+    source, rules = migration.log.sources[k, column], migration.rules
+    latest = generation if rules.synchronous else migration.buffer.sent_at[source]
+    offered = latest - rules.delay * rules.interval
     return offered if source >= 0 and offered > migration.log.seen[k, column] else 0
 
 

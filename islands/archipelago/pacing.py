@@ -1,4 +1,7 @@
-"""How far each island may go next, so that migration and the stopping rules are kept."""
+"""How far a group's islands may go next, so that migration and the stopping rules are kept.
+
+Every group works this out for itself, from the progress of all the run's islands.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,7 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from islands.archipelago.config import RunConfig
-from islands.archipelago.island_group import IslandProgress
+from islands.archipelago.exchange import Exchange
+from islands.archipelago.state import IslandProgress
 from islands.checks import NO_LIMIT
 
 
@@ -17,30 +21,49 @@ class Limits(NamedTuple):
 
 
 class Pacing(ABC):
-    def __init__(self, config: RunConfig, groups: list[range], until: int) -> None:
-        self._config, self._groups, self._most_evaluations = config, groups, config.most_evaluations
+    def __init__(self, config: RunConfig, islands: range, until: int) -> None:
+        self._config, self._islands = config, islands
+        self._most_evaluations = config.most_evaluations
         self.until = until  # the generation that synchronous islands are on their way to
-        # Unless the groups share one buffer, migrants travel with requests and results.
-        self.carries_migrants = len(groups) > 1 and config.migrants > 0
+        self.record: int | None = None  # the best score that asynchronous islands know of
+        self.exchange: Exchange | None = None  # unless the group has all the islands
 
-    def stops(
-        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
-    ) -> dict[int, list[int]]:
-        """Give each group that can work a generation for each of its islands to reach. If there is
-        none, and none is busy, a limit has been reached."""
-        stops = self._stops(progress, busy, limits)
-        if self._config.evaluations == NO_LIMIT:
-            return stops
-        # Where evaluations are dear, islands go in order for as long as some are left, so that a
-        # run passes its limit by one island's generation at most.
-        left, moves = limits.evaluations - sum(each.evaluations for each in progress), False
-        for index, until in stops.items():
-            for row, k in enumerate(self._groups[index]):
+    def hear_of(self, progress: Sequence[IslandProgress]) -> None:  # noqa: B027
+        """Take note of what the controller knows of all islands."""
+
+    @abstractmethod
+    def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
+        """Return the generation for each of the group's islands to reach, or None at a limit. While
+        the group must wait for others, these are the generations that it has reached."""
+
+    def _rationed(
+        self, stops: list[int], islands: range, progress: Sequence[IslandProgress], limits: Limits
+    ) -> list[int] | None:
+        """Where evaluations are dear, islands go in order for as long as some are left, so that a
+        run passes its limit by one island's generation at most."""
+        if self._config.evaluations < NO_LIMIT:
+            left = limits.evaluations - sum(each.evaluations for each in progress)
+            for row, k in enumerate(islands):
                 generation = progress[k].generation
-                if until[row] > generation and (cost := self._dear_evaluations(k, generation)):
-                    until[row], left = until[row] if left > 0 else generation, left - cost
-                moves |= until[row] > generation and progress[k].best_score > self._config.target
-        return stops if moves else {}
+                if stops[row] > generation and (cost := self._dear_evaluations(k, generation)):
+                    if left <= 0 and not self._has_been_passed(k, progress):
+                        stops[row] = generation
+                    left -= cost
+        return stops if self._can_move(progress[islands.start : islands.stop], stops) else None
+
+    def _has_been_passed(self, k: int, progress: Sequence[IslandProgress]) -> bool:
+        """Tell whether a later island has had its ration first, as a checkpoint may show."""
+        generation = progress[k].generation
+        return not self._config.is_asynchronous and any(
+            progress[later].generation > generation and self._dear_evaluations(later, generation)
+            for later in range(k + 1, len(progress))
+        )
+
+    def _can_move(self, progress: Sequence[IslandProgress], stops: list[int]) -> bool:
+        return any(
+            island.generation < stop and island.best_score > self._config.target
+            for island, stop in zip(progress, stops, strict=True)
+        )
 
     def _dear_evaluations(self, k: int, generation: int) -> int:
         """Return the most evaluations that an island's next generation can make, if that is known
@@ -50,20 +73,39 @@ class Pacing(ABC):
             return island.founders * (island.evaluates_only_offspring or has_own_cost)
         return island.offspring * (island.evaluates_only_offspring and has_own_cost)
 
-    @abstractmethod
-    def _stops(
-        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
-    ) -> dict[int, list[int]]: ...
-
 
 class Synchronous(Pacing):
-    """Islands go up to a generation that the run is sure to reach, whatever they find."""
+    """Islands go in steps, each to a generation that the run is sure to reach, whatever they find.
 
-    def _stops(
-        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
-    ) -> dict[int, list[int]]:
-        if busy:
-            return {}
+    All groups choose a step from the same progress, and so agree. Where the window allows, that is
+    the progress before the last step, so that no group waits for the others to finish it.
+    """
+
+    def __init__(self, config: RunConfig, islands: range, until: int) -> None:
+        super().__init__(config, islands, until)
+        self._stops, self._has_posted = [-1] * len(islands), False
+
+    def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
+        exchange = self.exchange
+        while not self._can_move(own, self._stops):
+            if exchange and not self._has_posted:
+                exchange.post_progress(own)
+                self._has_posted = True
+            for steps_ago in (1, 0) if exchange and self._config.window > 1 else (0,):
+                progress = exchange.progress_of_all(steps_ago) if exchange else own
+                if progress is None:
+                    return self._stops
+                if stops := self._next_step(progress, limits, is_current=steps_ago == 0):
+                    self._stops = stops[self._islands.start : self._islands.stop]
+                    self._has_posted = False
+                    break
+            else:
+                return None
+        return self._stops
+
+    def _next_step(
+        self, progress: Sequence[IslandProgress], limits: Limits, is_current: bool
+    ) -> list[int] | None:
         config = self._config
         behind = [
             island.generation
@@ -72,13 +114,13 @@ class Synchronous(Pacing):
         ]
         if not behind or config.window > 1:
             further = self._sure_to_reach(progress, limits, min(behind, default=self.until))
-            if not behind and further <= self.until:
-                return {}
+            if self.exchange:  # two steps must fit in the window
+                migration = self.until // config.interval + max(config.window // 2, 1)
+                further = min(further, migration * config.interval)
+            if further <= self.until and not (behind and is_current):
+                return None
             self.until = max(self.until, further)
-        return {
-            index: [self._stop_for(progress[k], group) for k in group]
-            for index, group in enumerate(self._groups)
-        }
+        return self._rationed([self.until] * len(progress), range(len(progress)), progress, limits)
 
     def _sure_to_reach(
         self, progress: Sequence[IslandProgress], limits: Limits, generation: int
@@ -99,43 +141,41 @@ class Synchronous(Pacing):
             generation + affordable,
         )
 
-    def _stop_for(self, island: IslandProgress, group: range) -> int:
-        """Groups that migrate by message get equal steps, or they would take turns at waiting."""
-        if not self.carries_migrants:
-            return self.until
-        migrations_done = max(island.generation, 0) // self._config.interval
-        return min(self.until, (migrations_done + len(group)) * self._config.interval)
-
 
 class Asynchronous(Pacing):
     """Each island migrates when it gets there, with whatever its sources last sent."""
 
-    _record: int | None = None
+    _progress: list[IslandProgress]
     _stall_from: Sequence[int] = ()
 
-    def _stops(
-        self, progress: Sequence[IslandProgress], busy: set[int], limits: Limits
-    ) -> dict[int, list[int]]:
-        config, best = self._config, min(progress).best_score
-        generations = [island.generation for island in progress]
+    def hear_of(self, progress: Sequence[IslandProgress]) -> None:
+        if self.record is None:
+            self._progress = list(progress)
+        self._update(list(enumerate(progress)))
+
+    def _update(self, news: list[tuple[int, IslandProgress]]) -> None:
+        for k, island in news:
+            known = self._progress[k]
+            self._progress[k] = max(known, island, key=lambda x: (x.generation, -x.best_score))
+
+    def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
+        config, progress, islands = self._config, self._progress, self._islands
+        if self.exchange:
+            self.exchange.post_progress(own)
+            self._update(self.exchange.new_progress())
+        progress[islands.start : islands.stop], generations = own, [x.generation for x in own]
+        if (best := min(progress).best_score) != self.record:
+            self.record, self._stall_from = best, [max(each, 0) for each in generations]
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
         if (best <= config.target or evaluations_left <= 0) and min(generations) >= 0:
-            return {}
-        if best != self._record:
-            self._record, self._stall_from = best, [max(g, 0) for g in generations]
+            return None
         affordable = max(evaluations_left // self._most_evaluations, 1)
-        stops = {}
-        for index in (index for index in range(len(self._groups)) if index not in busy):
-            group = self._groups[index]
-            until = [
-                min(
-                    limits.generations,
-                    self._stall_from[k] + limits.stall,
-                    generations[k]
-                    + min(config.interval - generations[k] % config.interval, affordable),
-                )
-                for k in group
-            ]
-            if any(stop > generations[k] for k, stop in zip(group, until, strict=True)):
-                stops[index] = until
-        return stops
+        stops = [
+            min(
+                limits.generations,
+                stall_from + limits.stall,
+                generation + min(config.interval - generation % config.interval, affordable),
+            )
+            for generation, stall_from in zip(generations, self._stall_from, strict=True)
+        ]
+        return self._rationed(stops, islands, progress, limits)

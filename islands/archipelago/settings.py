@@ -42,6 +42,8 @@ _RANGES = {
     "islands": Range(int, 1, 100_000),
     "interval": Range(int, 1, NO_LIMIT),
     "migrants": Range(int, 1, 50_000),
+    "delay": Range(int, 0, 1000),
+    "evaluators": Range(int, 1, 100_000),
     "latency": Range(float, 0, 3600),
 }
 
@@ -52,6 +54,7 @@ class Settings:
 
     algorithm: str | Evolve = "paper"
     objective: CostFunction | None = None
+    evaluators: int = 1
     seed: int = 0
     population: int | None = None
     elite: int | None = None
@@ -68,6 +71,7 @@ class Settings:
     migrants: int | None = None
     emigrants: str | Policy = "best"
     replace: str | Policy | None = None
+    delay: int = 0
     asynchronous: bool = False
     cooperation: str = "migration"
     simulate_cores: bool = False
@@ -143,6 +147,8 @@ def warn_of_unused(configurations: Mapping[str, Settings]) -> None:
     for settings in configurations.values():
         if settings.latency and not settings.simulate_cores:
             warn("the setting latency has no effect without simulate_cores")
+        if settings.evaluators > 1 and not settings.objective:
+            warn("the setting evaluators has no effect without an objective function of your own")
         for island in settings.of_islands():
             algorithm, values = algorithm_for(island.algorithm), island.flat()
             for name in (n for n in (*OPTIONS, "tournament") if values[n] != defaults[n]):
@@ -162,7 +168,7 @@ def _warn_of_idle_migration(configurations: Mapping[str, Settings]) -> None:
             warn(f"migration does nothing{f' in {quoted(name)}' * bool(name)}: {why}")
     # An isolated configuration may share these with others that use them.
     if not any(_may_migrate(each) for each in configurations.values()):
-        for name in ("migrants", "emigrants", "replace", "interval"):
+        for name in ("migrants", "emigrants", "replace", "interval", "delay"):
             if any(getattr(c, name) != getattr(defaults, name) for c in configurations.values()):
                 warn(f"the setting {name} has no effect: there are no migrants among these islands")
 
@@ -182,7 +188,8 @@ def _why_migration_is_idle(settings: Settings) -> str | None:
     mates = any(algorithm_for(each).mates_immigrants for each in settings.algorithms())
     if settings.replace == "none" and not mates:
         return "with replace none, this algorithm gives immigrants no place and no children"
-    if settings.generations is not None and settings.generations <= (settings.interval or -1):
+    first_arrival = (settings.interval or -1) * (settings.delay + 1)
+    if settings.generations is not None and settings.generations <= first_arrival:
         return f"the run ends at generation {settings.generations}, before the first migration"
     return None
 

@@ -271,10 +271,11 @@ def _able_island(
         generation, clock = populations.status[k].generation, line.clocks[k]
         if generation >= line.until[k] or populations.status[k].best_score <= target:
             continue
+        due = generation - migration.rules.delay * interval
         for source in migration.log.sources[k]:
-            if source >= 0 and generation > 0 and generation % interval == 0:
-                arrival = line.arrivals[source, generation // interval % line.arrivals.shape[1]]
-                clock = max(clock, arrival if buffer.sent_at[source] >= generation else np.inf)
+            if source >= 0 and generation > 0 and due > 0 and due % interval == 0:
+                arrival = line.arrivals[source, due // interval % line.arrivals.shape[1]]
+                clock = max(clock, arrival if buffer.sent_at[source] >= due else np.inf)
         if clock < np.inf:
             line.clocks[k] = max(line.clocks[k], min(clock, line.end))
         if clock < line.horizon:

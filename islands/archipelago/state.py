@@ -11,6 +11,15 @@ import numpy as np
 from islands.search.algorithm import State
 
 
+class IslandProgress(NamedTuple):
+    """An island's progress sorts so that the least is the run's best."""
+
+    best_score: int
+    improved_at: int
+    generation: int
+    evaluations: int
+
+
 class Checkpoint(NamedTuple):
     """All that a run needs to go on, on any number of workers."""
 

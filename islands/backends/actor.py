@@ -1,13 +1,19 @@
 """The Ray actor that holds a worker. It travels by value, and so imports our modules late."""
 
+import contextlib
 import importlib.abc
 import importlib.machinery
 import importlib.util
+import io
 import os
 import pickle
 import sys
 from pkgutil import resolve_name
 from typing import Any
+
+ABOUT_TO_COMPILE = "about to compile"  # the value of a call that is to be made again
+# Of what a user's function prints, the characters that one reply carries back.
+_MOST_PRINTED = 100_000
 
 
 class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -43,23 +49,24 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 class IslandsWorker:
-    def start(self, sources: dict[str, bytes], worker_class: str) -> tuple[str, str | None, Any]:
-        """Return this node's address, why it cannot work if it cannot, and where it takes direct
-        calls."""
+    def start(self, sources: dict[str, bytes], worker_class: str) -> tuple[str, str, Any, Any]:
+        """Return this node's address and Ray's name for it, why it cannot work if it cannot, and
+        where it takes direct calls."""
         import ray
 
-        node = ray.util.get_node_ip_address()
+        node, host = ray.util.get_node_ip_address(), ray.get_runtime_context().get_node_id()
+        self._printed = ""
         for name in [name for name in sys.modules if name.partition(".")[0] == "islands"]:
             del sys.modules[name]
         sys.meta_path.insert(0, ShippedSources(sources))
         try:
             self._worker = resolve_name(worker_class)(node)
         except Exception as error:
-            return node, f"{type(error).__name__}: {error}", None
+            return node, host, f"{type(error).__name__}: {error}", None
         from islands.backends.direct_calls import Listener
 
         self._listener = Listener(self.call)
-        return node, None, self._listener.address
+        return node, host, None, self._listener.address
 
     def serve(self, problem: Any = None) -> None:
         """Answer direct calls, until one needs another problem. They so run in the main
@@ -74,8 +81,10 @@ class IslandsWorker:
         if problem is not None:
             self._worker.problem = pickle.loads(problem[0], buffers=problem[1])
 
-    def call(self, message: bytes, problem: Any = None) -> bytes:
+    def call(self, message: bytes, problem: Any = None, is_from_a_peer: bool = False) -> bytes:
+        """Return a call's value and error, and for the coordinator what has been printed."""
         from islands.backends.base import outcome_of
+        from islands.compiled.compiling import AboutToCompile
         from islands.errors import AlgorithmError
 
         self._take(problem)
@@ -88,6 +97,18 @@ class IslandsWorker:
                     f"a Ray worker cannot load your function: {type(error).__name__}: {error}; "
                     "install what it imports on every node, or use --backend local"
                 ) from None
-            return getattr(self._worker, method)(*arguments)
+            try:
+                return getattr(self._worker, method)(*arguments)
+            except AboutToCompile:
+                return ABOUT_TO_COMPILE
 
-        return pickle.dumps(outcome_of(called), pickle.HIGHEST_PROTOCOL)
+        with (
+            contextlib.redirect_stdout(io.StringIO()) as output,
+            contextlib.redirect_stderr(output),
+        ):
+            value, error = outcome_of(called)
+        printed = self._printed + output.getvalue()
+        if len(printed) > _MOST_PRINTED:
+            printed = "[earlier output is left out]\n" + printed[-_MOST_PRINTED:]
+        self._printed, printed = (printed, "") if is_from_a_peer else ("", printed)
+        return pickle.dumps((value, error, printed), pickle.HIGHEST_PROTOCOL)

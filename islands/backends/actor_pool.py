@@ -2,16 +2,19 @@
 is reported as an event, so that the pool can live in another process."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import ray
 from ray import cloudpickle
+from ray._private.state import available_resources_per_node
 from ray.exceptions import OutOfMemoryError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from islands.backends import actor as actor_module
-from islands.backends.base import Answered, Counted, Died, Event
+from islands.backends.base import Answered, Counted, Died, Event, Refused
 
 
 class ActorPool:
@@ -25,21 +28,63 @@ class ActorPool:
             type("IslandsWorker", (actor_module.IslandsWorker,), {})
         )
 
-    def count_cpus(self) -> None:
-        self._report(Counted(int(ray.cluster_resources().get("CPU", 0))))
+    def prepare(
+        self, sources: dict[str, bytes], worker_class: str, options: dict[str, Any]
+    ) -> None:
+        """Keep what every actor starts with. `options` are the user's."""
+        self._start_with = ray.put(sources), worker_class
+        # Ray's record of every call would make the head's memory grow for as long as the job runs.
+        self._options: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False} | options
+        try:
+            self._actor_class.options(**self._options)
+        except (TypeError, ValueError) as error:
+            self._report(Refused(str(error).partition(". Valid")[0]))
+            self._options = {}
+        self.count_places()
 
-    def keep_sources(self, sources: dict[str, bytes]) -> None:
-        self._objects["sources"] = ray.put(sources)
+    def count_places(self) -> None:
+        in_all = sum(self._places_in(node["Resources"]) for node in ray.nodes() if node["Alive"])
+        self._report(Counted(in_all, sum(self._free_places().values())))
+
+    def _free_places(self) -> dict[str | None, int]:
+        """Count the actors that each node has room for. Ray's client knows only the total."""
+        is_client = ray.util.client.ray.is_connected()
+        free = {None: ray.available_resources()} if is_client else available_resources_per_node()
+        return {node: self._places_in(resources) for node, resources in free.items()}
+
+    def _places_in(self, resources: dict[str, float]) -> int:
+        get = self._options.get
+        needs = {"CPU": get("num_cpus") or 1, "GPU": get("num_gpus"), "memory": get("memory")}
+        needs |= get("resources") or {}
+        return min(
+            int(resources.get(name, 0) / need + 1e-6) for name, need in needs.items() if need
+        )
 
     def keep_problem(self, pickled: bytes, buffers: list[Any]) -> None:
         """Keep a problem's buffers as arrays, which each node holds only once."""
         self._objects["problem"] = ray.put((pickled, [np.frombuffer(b, np.uint8) for b in buffers]))
 
-    def start(self, worker: int, cpus: int, worker_class: str) -> None:
-        # Ray's record of every call would make the head's memory grow for as long as the job runs.
-        actor = self._actor_class.options(num_cpus=cpus, enable_task_events=False).remote()
-        self._actors[worker] = actor
-        self._watch(worker, actor.start.remote(self._objects["sources"], worker_class))
+    def start(self, names: dict[int, str], lent: set[int], together: int) -> None:
+        """Start actors. Those that are `lent` the caller's own CPUs ask Ray for none."""
+        nodes = iter(self._packed(together, len(names)))
+        for worker, name in names.items():
+            if worker in lent:
+                options = self._options | {"num_cpus": 0}
+                options = _preferring(ray.get_runtime_context().get_node_id()) | options
+            else:
+                options = _preferring(next(nodes, None)) | self._options
+            self._actors[worker] = actor = self._actor_class.options(**options, name=name).remote()
+            self._watch(worker, actor.start.remote(*self._start_with))
+
+    def _packed(self, together: int, count: int) -> list[str | None]:
+        """List a node for each free place, in the order of filling: the roomiest nodes first, with
+        whole runs. Ray would spread actors, and so cut runs that fit on one node."""
+        if "label_selector" in self._options:
+            return []
+        free = sorted(self._free_places().items(), key=lambda each: -each[1])
+        whole = [node for node, places in free for _ in range(places - places % together)]
+        rest = [node for node, places in free for _ in range(places % together)]
+        return (whole + rest)[:count]
 
     def call(self, worker: int, message: bytes, with_problem: bool) -> None:
         problem = self._objects["problem"] if with_problem else None
@@ -72,10 +117,22 @@ class ActorPool:
         call.future().add_done_callback(on_done)
 
 
+def _preferring(node: str | None) -> dict[str, Any]:
+    """Return an actor's scheduling option. It stays in the caller's placement group only if that
+    has bundles to spare: a trial of Ray Tune fills its only one."""
+    group = ray.util.get_current_placement_group()
+    if group and group.bundle_count > 1:
+        return {}
+    strategy = node and NodeAffinitySchedulingStrategy(node, soft=True, _spill_on_unavailable=True)
+    return {"scheduling_strategy": strategy or "DEFAULT"}
+
+
 def cause_of(error: BaseException) -> str:
     if isinstance(error, OutOfMemoryError) or "low on memory" in str(error):
         return "Ray ended it because its node ran out of memory; use fewer --workers or islands"
-    return (str(error).strip() or repr(error)).splitlines()[-1].strip()
+    lines = [line.strip() for line in (str(error).strip() or repr(error)).splitlines()]
+    # Ray's last line may only say that the actor never ran, after one about its node.
+    return next((line for line in reversed(lines) if "node" in line.lower()), lines[-1])
 
 
 class CallersPool:
@@ -95,8 +152,12 @@ def is_callers_cluster(address: str | None) -> bool:
     return address in (None, "auto") or address == ray.get_runtime_context().gcs_address
 
 
-def is_inside_a_task() -> bool:
-    """Tell whether this code runs inside a Ray task or actor. Ray's client has no such context."""
+def callers_cpus() -> tuple[int, int | None]:
+    """Count the CPUs of the Ray task or actor that this code runs in, if any, and those of its
+    placement group. Ray's client has no such context."""
     with contextlib.suppress(Exception):
-        return bool(ray.get_runtime_context().get_assigned_resources().get("CPU"))
-    return False
+        own = math.ceil(ray.get_runtime_context().get_assigned_resources().get("CPU", 0))
+        group = ray.util.get_current_placement_group()
+        reserved = sum(bundle.get("CPU", 0) for bundle in group.bundle_specs) if group else 0
+        return own, math.ceil(reserved) or None
+    return 0, None

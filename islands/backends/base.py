@@ -1,19 +1,41 @@
 """What the coordinator needs of a back end."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from islands.errors import AlgorithmError
+
+# It waits at most the given seconds for a call's value, and may raise if there is none.
+Answer = Callable[[float], Any]
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Where a worker is, and how another can call it while the coordinator does not."""
+
+    node: str  # the name that results show
+    host: str  # the same for workers that can share memory
+
+    def call(self, method: str, *arguments: Any) -> Answer:
+        raise NotImplementedError
+
+
+class Demand(NamedTuple):
+    workers: int  # that could be kept busy
+    seconds: float = math.inf  # that one worker would take for the work that is left, if known
+    together: int = 1  # the workers of one run, which are best on one host
 
 
 class Reply(NamedTuple):
     worker: int
     value: Any = None
     error: str | None = None
-    lost_on: str | None = None  # the node, if the worker died
+    lost_on: str | None = None  # the host, if the worker died
 
 
 class Backend(ABC):
@@ -21,14 +43,14 @@ class Backend(ABC):
     leaves `workers`; others may join at any `wait`."""
 
     def __init__(self) -> None:
-        self.workers: dict[int, str] = {}  # the node of each
+        self.workers: dict[int, Peer] = {}
         self.busy: set[int] = set()  # those that owe a reply
         self._events: SimpleQueue[Any] = SimpleQueue()
 
     @abstractmethod
-    def request_workers(self, useful: int, idle: Iterable[int] = ()) -> None:
-        """Say how many workers could be kept busy, and which may go if that is fewer than there
-        are. The first call waits until some are ready."""
+    def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
+        """Say what work there is, and which workers may go if there are too many for it. The first
+        call waits until some are ready."""
 
     @abstractmethod
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
@@ -73,7 +95,10 @@ def describe(error: BaseException) -> str:
 
 
 class Counted(NamedTuple):
-    cpus: int
+    """The number of workers that the cluster has room for: in all, and now."""
+
+    places: int
+    free: int
 
 
 class Answered(NamedTuple):
@@ -98,4 +123,10 @@ class Failed(NamedTuple):
     cause: str
 
 
-Event = Counted | Answered | Died | Disconnected | Failed
+class Refused(NamedTuple):
+    """Ray does not accept the user's options for actors."""
+
+    cause: str
+
+
+Event = Counted | Answered | Died | Disconnected | Failed | Refused

@@ -4,17 +4,18 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import metadata
+from typing import Any
 
 from islands.backends.base import Backend
 from islands.backends.driver_process import DriverProcess, has_unused_token
 from islands.backends.ray_backend import RayBackend, Session
 from islands.backends.threads import ThreadBackend
 from islands.checks import check_choice, checked
-from islands.errors import InputError
+from islands.errors import InputError, quoted
 from islands.limits import usable_cpus, usable_memory
 
 # Before this, Ray has no tokens.
@@ -22,6 +23,10 @@ _FIRST_PRIVATE_RAY = (2, 52)
 _ACTOR_BYTES, _THREADS_A_CPU = 120 * 2**20, 64
 # The rest is for the coordinator, and for copies that a run makes as it ends.
 _MEMORY_SHARE = 0.75
+_OWN_OPTIONS = {
+    "name", "namespace", "get_if_exists", "lifetime", "max_restarts", "max_task_retries",
+    "max_concurrency", "concurrency_groups",
+}  # fmt: skip
 
 logger = logging.getLogger("islands")
 
@@ -32,6 +37,9 @@ class BackendOptions:
     address: str | None
     workers: int | None
     connect_timeout: float
+    actor_options: dict[str, Any]
+    # An actor that takes direct calls from the coordinator can take none from other workers.
+    has_evaluators: bool = False
 
     @classmethod
     def chosen(
@@ -40,19 +48,26 @@ class BackendOptions:
         address: str | None = None,
         workers: int | None = None,
         connect_timeout: float = 60,
+        actor_options: Mapping[str, Any] | None = None,
         *,
         usual: str = "ray",
     ) -> "BackendOptions":
-        backend = backend or ("ray" if address else usual)
+        backend = backend or ("ray" if address or actor_options else usual)
         check_choice("backend", backend, ("ray", "local"))
-        if address and backend == "local":
-            raise InputError("an address needs the ray back end, not local")
+        if (address or actor_options) and backend == "local":
+            what = "an address needs" if address else "actor options need"
+            raise InputError(f"{what} the ray back end, not local")
+        if not isinstance(actor_options or {}, Mapping):
+            raise InputError(f"actor_options is {quoted(actor_options)}; it must be a dictionary")
+        for name in _OWN_OPTIONS & set(actor_options or ()):
+            raise InputError(f"the actor option {name} is not yours to set: workers depend on it")
         address = address or (None if _has_session() else os.environ.get("RAY_ADDRESS"))
         return cls(
             backend,
             address if address and address != "local" and backend == "ray" else None,
             None if workers is None else checked("workers", workers),
             checked("connect_timeout", connect_timeout),
+            dict(actor_options or {}),
         )
 
     @property
@@ -93,12 +108,17 @@ class BackendOptions:
     @contextlib.contextmanager
     def open(self, worker_class: str) -> Iterator[Backend]:
         """Each thread or actor holds one object of `worker_class`, which is module:class."""
-        session = self._session() if self.backend == "ray" else None
-        backend = (
-            RayBackend(session, self.workers, self.connect_timeout, worker_class)
-            if session
-            else ThreadBackend(self.workers, worker_class)
-        )
+        backend: Backend
+        if session := self._session() if self.backend == "ray" else None:
+            options = (
+                self.connect_timeout,
+                worker_class,
+                self.actor_options,
+                not self.has_evaluators,
+            )
+            backend = RayBackend(session, self.workers or session.reserved_cpus, *options)
+        else:
+            backend = ThreadBackend(self.workers, worker_class)
         with contextlib.closing(backend):
             yield backend
 
@@ -107,7 +127,7 @@ class BackendOptions:
             from islands.backends import actor_pool
 
             if actor_pool.is_callers_cluster(self.address):
-                return Session(actor_pool.CallersPool, "auto", actor_pool.is_inside_a_task())
+                return Session(actor_pool.CallersPool, "auto", *actor_pool.callers_cpus())
         if self.address is None and not can_be_private():
             logger.info("This Ray is too old to keep strangers out, so threads do the work.")
             return None

@@ -3,38 +3,48 @@
 import contextlib
 import itertools
 import logging
+import math
 import pickle
-import site
+import secrets
 import sys
-import sysconfig
 import time
 from collections.abc import Callable, Collection, Iterable
-from pathlib import Path
 from queue import SimpleQueue
-from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 
+from islands.backends.actor import ABOUT_TO_COMPILE
 from islands.backends.base import (
     Answered,
     Backend,
     Counted,
+    Demand,
     Died,
     Disconnected,
     Event,
     Failed,
+    Refused,
     Reply,
 )
 from islands.backends.direct_calls import DirectCalls, connect
+from islands.backends.peers import RayPeer
+from islands.backends.shipping import shipping
 from islands.errors import InputError, IslandsError
 from islands.sources import package_sources
 
 _CHECK_SECONDS = 1.0
-# After the first actor is ready, how long the job waits for the others before it starts.
-_OTHER_ACTORS_SECONDS = 3.0
-# A call takes a fraction of a second, unless it is a worker's first and has to compile.
-_SILENT_SECONDS, _COMPILING_SECONDS = 10.0, 45.0
+# How long the job waits for one more of the actors that have a place, before it starts without.
+_OTHER_ACTORS_SECONDS = 5.0
+# A call takes a fraction of a second, unless it sets up a problem, or compiles.
+_SILENT_SECONDS, _SETUP_SECONDS, _COMPILING_SECONDS = 10.0, 45.0, 600.0
+# The seconds of work that pay for an actor on a node that is there, and on one to be launched. Less
+# ends a job sooner, and leaves more actors or nodes with little to do.
+_WORTH_AN_ACTOR, _WORTH_A_NEW_PLACE = 0.5, 15.0
+# Each actor that waits for a place costs the head some work, and more let a cluster grow faster.
+_MOST_PENDING = 256
+# A job's own actors also fill a cluster while they start, though not for this number of seconds.
+_STARTING_SECONDS = 20.0
 _FAILED_STARTS = 5
 _AUTH_ADVICE = (
     "RAY_AUTH_MODE must be the cluster's: `token`, with its token in RAY_AUTH_TOKEN or "
@@ -54,8 +64,9 @@ class Pool(Protocol):
 class Session(NamedTuple):
     open_pool: Callable[[Callable[[Event], None]], Pool]
     address: str | None  # None for a private Ray
-    # A Ray task that calls us holds a CPU while it only waits, and may hold the last one.
-    lends_a_cpu: bool = False
+    # A Ray task that calls us holds its CPUs while it only waits, and they may be the last.
+    lent_cpus: int = 0
+    reserved_cpus: int | None = None  # by its placement group, to which the job keeps
     # Before 2.61, Ray uses a token only if told to, and with one it starts no actor on a cluster
     # that has none. So the token is tried first, and then Ray's default.
     open_other_pool: Callable[[Callable[[Event], None]], Pool] | None = None
@@ -67,48 +78,45 @@ class _ActorsDie(IslandsError):
 
 class RayBackend(Backend):
     def __init__(
-        self, session: Session, workers: int | None, timeout: float, worker_class: str
+        self,
+        session: Session,
+        workers: int | None,
+        timeout: float,
+        worker_class: str,
+        actor_options: dict[str, Any],
+        calls_directly: bool,
     ) -> None:
         super().__init__()
         self._session, self._limit, self._timeout = session, workers, timeout
-        self._worker_class, self._cleanup = worker_class, contextlib.ExitStack()
+        self._worker_class, self._actor_options = worker_class, actor_options
+        self._calls_directly, self._cleanup = calls_directly, contextlib.ExitStack()
         self._starting: set[int] = set()
-        self._numbers = itertools.count()
-        self._lent_to: int | None = None
+        self._lent: set[int] = set()
+        self._numbers, self._name = itertools.count(), f"islands-{secrets.token_hex(8)}"
         self._sent: dict[int, Any] = {}
+        self._messages: dict[int, bytes] = {}
         self._direct: dict[int, DirectCalls] = {}
         self._problem: Any = None
         self._due: dict[int, float] = {}
-        self._cpus: int | None = None  # until Ray has answered
-        self._useful = self._failed_starts = 0
-        self._next_check = self._had_workers_at = 0.0
+        self._room: Counted | None = None  # until Ray has answered
+        self._demand, self._failed_starts = Demand(0), 0
+        self._next_check = self._had_workers_at = self._had_hope_at = 0.0
+        self._has_said: set[str] = set()
         self._pool = session.open_pool(self._events.put)
 
-    def request_workers(self, useful: int, idle: Iterable[int] = ()) -> None:
-        self._useful = useful
-        if self._cpus is None:
+    def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
+        self._demand = demand
+        if self._room is None:
             self._start_first_actors()
         self._add_actors()
-        surplus = len(self.workers) + len(self._starting) - useful
+        surplus = len(self.workers) + len(self._starting) - self._wanted()
         # Each actor that goes may let a paid node go. A private Ray's cost nothing.
-        for worker in [*self._starting, *idle][: max(surplus, 0) * bool(self._session.address)]:
+        leaving = [*sorted(self._starting, reverse=True), *idle]
+        for worker in leaving[: max(surplus, 0) * bool(self._session.address)]:
             self._remove(worker)
 
     def ship(self, functions: Collection[Callable[..., Any]]) -> None:
-        already = cloudpickle.list_registry_pickle_by_value()
-        for module in modules_beside(functions):
-            if module.__name__ not in already:
-                cloudpickle.register_pickle_by_value(module)
-                self._cleanup.callback(cloudpickle.unregister_pickle_by_value, module)
-        for function in functions:
-            try:
-                cloudpickle.dumps(function)
-            except Exception as error:
-                name = getattr(function, "__name__", type(function).__name__)
-                raise InputError(
-                    f"{name} cannot be sent to Ray's workers ({error}); open such an object inside "
-                    "the function, or use --backend local"
-                ) from None
+        self._cleanup.enter_context(shipping(functions))
 
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         # One string of bytes crosses faster than Ray's own encoding of many small arrays.
@@ -120,29 +128,31 @@ class RayBackend(Backend):
                 self._problem, buffers = problem, list[pickle.PickleBuffer]()
                 pickled = pickle.dumps(problem, 5, buffer_callback=buffers.append)
                 self._pool.send("keep_problem", pickled, [bytes(each.raw()) for each in buffers])
-        self._due[worker] = time.monotonic() + (_COMPILING_SECONDS if is_new else _SILENT_SECONDS)
+        self._call(worker, message, is_new, _SETUP_SECONDS if is_new else _SILENT_SECONDS)
+
+    def _call(self, worker: int, message: bytes, with_problem: bool, seconds: float) -> None:
+        self._due[worker], self._messages[worker] = time.monotonic() + seconds, message
         self.busy.add(worker)
         if worker not in self._direct:
-            self._pool.send("call", worker, message, is_new)
+            self._pool.send("call", worker, message, with_problem)
             return
-        if is_new:
+        if with_problem:
             self._pool.send("serve", worker, True)
-        self._direct[worker].call(message, is_new)
+        self._direct[worker].call(message, with_problem)
 
     def wait(self, seconds: float) -> list[Reply]:
         replies, now = super().wait(seconds), time.monotonic()
         if self.workers:
-            self._had_workers_at = now
-        elif now - self._had_workers_at > self._timeout:
-            if self._cpus is None:
-                raise self._failure(f"no answer in {self._timeout:g} s")
-            raise IslandsError(
-                f"the Ray cluster has offered no CPU for {self._timeout:g} s; "
-                "look at `ray status`, or wait longer with --connect-timeout"
-            )
+            self._had_workers_at = self._had_hope_at = now
+        elif self._is_full:
+            self._had_hope_at = now
+            if now - self._had_workers_at > _STARTING_SECONDS:
+                self._say_that_it_waits()
+        elif now - self._had_hope_at > self._timeout:
+            raise self._lack_of_workers()
         if now >= self._next_check:
             self._next_check = now + _CHECK_SECONDS
-            self._pool.send("count_cpus")
+            self._pool.send("count_places")
             self._report_silence(now)
         return replies
 
@@ -159,61 +169,122 @@ class RayBackend(Backend):
             if self._session.open_other_pool is None:
                 raise
             self._pool.close()
-            self._events, self._cpus, self._failed_starts = SimpleQueue(), None, 0
+            self._events, self._room, self._failed_starts = SimpleQueue(), None, 0
             self._starting.clear()
             self._pool = self._session.open_other_pool(self._events.put)
             self._start_one_actor()
         patience = _OTHER_ACTORS_SECONDS + (self._timeout if self._session.address is None else 0)
-        deadline = time.monotonic() + patience * (not self._session.lends_a_cpu)
+        count, deadline = 0, math.inf
         while (
-            self._starting and len(self.workers) < (self._cpus or 0) and time.monotonic() < deadline
+            self._starting
+            and len(self.workers) < self._first_places
+            and time.monotonic() < deadline
         ):
-            self.wait(0.1)
+            if len(self.workers) > count:
+                count, deadline = len(self.workers), time.monotonic() + patience
+            self.wait(0.05)
 
     def _start_one_actor(self) -> None:
-        self._pool.send("keep_sources", package_sources())
-        self._had_workers_at = time.monotonic()
+        self._pool.send("prepare", package_sources(), self._worker_class, self._actor_options)
+        self._had_workers_at = self._had_hope_at = time.monotonic()
+        while self._room is None:
+            self.wait(0.05)
+        self._first_places = self._room.free + self._session.lent_cpus
+        if self._is_full and not self._first_places:
+            self._say_that_it_waits()
+        if not self._room.places and self._session.address is None:
+            raise InputError(
+                f"the private Ray has no room for a worker with {self._actor_options}; it has only "
+                "CPUs, so use `ray start --head` and --address auto"
+            )
         while not self.workers:
             self._add_actors()
             self.wait(0.05)
 
+    def _wanted(self) -> int:
+        """Count the actors to have. Those that wait for a place are what an autoscaler reacts
+        to."""
+        (useful, seconds, _), places = self._demand, self._room.places if self._room else 0
+        worth: float = self._limit or places
+        if self._session.address and not self._limit and seconds < math.inf:
+            worth = max(
+                min(seconds / _WORTH_AN_ACTOR, places),
+                min(seconds / _WORTH_A_NEW_PLACE, places + _MOST_PENDING),
+            )
+        return min(useful, max(math.ceil(worth), 1))
+
     def _add_actors(self) -> None:
-        if self._cpus is None:
-            return
-        # Actors that wait for a CPU are what an autoscaler reacts to, and start when a node joins.
-        spare = max(self._cpus // 2, 1) if self._session.address else 0
-        wanted = min(self._useful, self._limit or max(self._cpus + spare, 1))
-        while len(self.workers) + len(self._starting) < wanted:
-            worker = next(self._numbers)
-            if self._session.lends_a_cpu and self._lent_to not in {*self.workers, *self._starting}:
-                self._lent_to = worker
-            self._starting.add(worker)
-            self._pool.send("start", worker, int(worker != self._lent_to), self._worker_class)
+        lacking = self._wanted() - len(self.workers) - len(self._starting)
+        if new := list(itertools.islice(self._numbers, max(lacking, 0))):
+            self._lent.update(new[: self._session.lent_cpus - len(self._lent)])
+            self._starting.update(new)
+            names = {worker: f"{self._name}-{worker}" for worker in new}
+            self._pool.send("start", names, set(self._lent), self._demand.together)
+
+    @property
+    def _is_full(self) -> bool:
+        room = self._room
+        return bool(self._session.address and room and room.places and not room.free)
+
+    def _say_that_it_waits(self) -> None:
+        self._say_once(
+            "Waiting for a free CPU: other work fills the Ray cluster, as `ray status` shows. "
+            "This job takes CPUs as they come free."
+        )
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._has_said:
+            self._has_said.add(message)
+            logger.info("%s", message)
+
+    def _lack_of_workers(self) -> IslandsError:
+        if self._room is None:
+            return self._failure(f"no answer in {self._timeout:g} s")
+        what = f"place for a worker with {self._actor_options}" if self._actor_options else "CPU"
+        return IslandsError(
+            f"the Ray cluster has offered no {what} for {self._timeout:g} s; "
+            "look at `ray status`, or wait longer with --connect-timeout"
+        )
+
+    def _answered(self, worker: int, value: Any, error: str | None, printed: str) -> Reply | None:
+        print(printed, end="", file=sys.stderr, flush=bool(printed))
+        message = self._messages.pop(worker)
+        if isinstance(value, str) and value == ABOUT_TO_COMPILE:
+            if self._session.address:
+                node = self.workers[worker].node
+                self._say_once(f"Compiling on {node}, which `islands compile` there would spare.")
+            self._call(worker, message, False, _COMPILING_SECONDS)
+            return None
+        self._due.pop(worker, None)
+        # At once, so that its death later in the same `wait` gives no second reply.
+        self.busy.discard(worker)
+        return Reply(worker, value, error)
 
     def _reply_to(self, event: Event) -> Reply | None:
         match event:
             case Answered(worker, value) if worker in self.workers:
-                self._due.pop(worker, None)
-                # At once, so that its death later in the same `wait` gives no second reply.
-                self.busy.discard(worker)
-                return Reply(worker, *pickle.loads(value))
-            case Answered(worker, (node, fault, address)) if worker in self._starting:
+                return self._answered(worker, *pickle.loads(value))
+            case Answered(worker, (node, host, fault, address)) if worker in self._starting:
                 if fault:
                     raise IslandsError(
                         f"node {node} cannot run islands ({fault}); "
                         "install tap-islands on every node"
                     )
                 self._starting.remove(worker)
-                self.workers[worker], self._failed_starts = node, 0
-                if connection := connect(address):
+                self.workers[worker], self._failed_starts = (
+                    RayPeer(node, host, f"{self._name}-{worker}"),
+                    0,
+                )
+                if self._calls_directly and (connection := connect(address)):
                     self._direct[worker] = DirectCalls(worker, connection, self._events.put)
                     self._pool.send("serve", worker, False)
             case Disconnected(worker) if worker in self.workers:
                 self._pool.send("give_up", worker)
             case Died(worker, cause) if worker in self.workers and worker in self.busy:
-                node = self.workers[worker]
+                peer = self.workers[worker]
                 self._remove(worker)
-                return Reply(worker, error=f"a worker on {node} died ({cause[:200]})", lost_on=node)
+                error = f"a worker on {peer.node} died ({cause[:300]})"
+                return Reply(worker, error=error, lost_on=peer.host)
             case Died(worker, cause) if worker in self._starting:
                 self._remove(worker)
                 self._failed_starts += 1
@@ -222,15 +293,18 @@ class RayBackend(Backend):
                     raise _ActorsDie(
                         f"Ray's workers die as they start: {cause.rstrip('.')}{advice}"
                     )
-            case Counted(cpus):
-                self._cpus = cpus
+            case Counted():
+                self._room = event
+            case Refused(cause):
+                raise InputError(f"Ray refuses the actor options {self._actor_options}: {cause}")
             case Failed(cause):
                 raise self._failure(cause)
         return None
 
     def _remove(self, worker: int) -> None:
         self._starting.discard(worker)
-        for table in (self.workers, self._sent, self._due):
+        self._lent.discard(worker)
+        for table in (self.workers, self._sent, self._due, self._messages):
             table.pop(worker, None)
         if direct := self._direct.pop(worker, None):
             direct.close()
@@ -238,7 +312,7 @@ class RayBackend(Backend):
 
     def _report_silence(self, now: float) -> None:
         silent = [worker for worker, due in self._due.items() if due < now]
-        for node in sorted({self.workers[worker] for worker in silent}):
+        for node in sorted({self.workers[worker].node for worker in silent}):
             logger.warning(
                 "A worker on %s is silent; waiting until it answers or Ray gives it up.", node
             )
@@ -247,7 +321,7 @@ class RayBackend(Backend):
 
     def _failure(self, cause: str) -> IslandsError:
         address = self._session.address
-        if self._cpus is not None:
+        if self._room is not None:
             lost = f"the Ray cluster at {address}" if address else "the private Ray"
             return IslandsError(
                 f"lost {lost} ({cause}); with --out, `islands resume` goes on from what was stored"
@@ -258,34 +332,3 @@ class RayBackend(Backend):
             f"could not join the Ray cluster at {address}: {cause}; run this on one of its nodes, "
             f"with the same Ray and Python; {_AUTH_ADVICE}"
         )
-
-
-def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
-    """Return the imported source modules that are not installed, and lie where a function's own
-    does."""
-    installed = [
-        *sysconfig.get_paths().values(),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-    ]
-    installed.remove(sysconfig.get_path("data"))
-    folders = {
-        name: _import_root(name, Path(file))
-        for name, module in list(sys.modules.items())
-        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
-        and file.endswith(".py")
-        and not file.startswith(tuple(installed))
-        and name.partition(".")[0] != "islands"
-    }
-    # A function from a notebook has no file, and may use any module of the user's.
-    owners = [getattr(each, "func", each).__module__ for each in functions]
-    wanted = {folders.get(name) for name in owners}
-    if "__main__" in owners and "__main__" not in folders:
-        wanted = {*folders.values()}
-    return [sys.modules[n] for n, folder in folders.items() if folder in wanted and n != "__main__"]
-
-
-def _import_root(name: str, file: Path) -> Path:
-    for _ in range(1 + name.count(".") + (file.name == "__init__.py")):
-        file = file.parent
-    return file

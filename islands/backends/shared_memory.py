@@ -1,41 +1,72 @@
-"""Memory that the workers on one machine share, where the system offers it."""
+"""Memory that the workers of one host share, and the relay by which other hosts write to it.
+
+A worker's main thread is busy with its islands, and Ray gives it no call meanwhile. So a small
+actor beside it takes the writes. That actor travels by value, and so this module imports none of
+ours.
+"""
 
 import contextlib
 import mmap
 import os
-import secrets
-from pathlib import Path
+import tempfile
+from collections.abc import Iterable
+from threading import Lock
+from typing import IO
 
-_FOLDER = Path("/dev/shm")
+Write = tuple[int, bytes]  # an offset, and what to put there
+# The first that has room. A container's /dev/shm may be small, and other systems have none.
+_FOLDERS = ("/dev/shm", None)
 
 
-def new_name() -> str:
-    return f"islands-{secrets.token_hex(16)}"
+class LinkError(Exception):
+    """A worker cannot reach another, although both may be alive."""
 
 
-class SharedMemory:
-    """Each member opens the memory by name, and sets its own flag at the end. Then each claims it.
+def new_file(size: int) -> IO[bytes]:
+    """Make a file of zeros. Closing removes it, and its memory lasts while anybody has it
+    mapped."""
+    for folder in _FOLDERS:
+        with contextlib.suppress(OSError), contextlib.ExitStack() as on_error:
+            file = on_error.enter_context(
+                tempfile.NamedTemporaryFile(prefix="islands-", dir=folder)
+            )
+            # Written now, since touching a page that does not fit would kill the process.
+            file.write(bytes(size))
+            file.flush()
+            on_error.pop_all()
+            return file
+    raise LinkError(f"there is no room for {size:,} bytes of shared memory")
 
-    A node's address does not tell whether two workers see the same files. The flags do.
-    """
 
-    def __init__(self, name: str, size: int, member: int, members: int) -> None:
-        self._path, self._size = _FOLDER / name, size
-        self._memory: mmap.mmap | None = None
-        if not hasattr(os, "posix_fallocate"):
-            return
-        with contextlib.suppress(OSError):
-            descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
-            with open(descriptor, "r+b"):
-                # Reserved now, since touching a page that does not fit would kill the process.
-                os.posix_fallocate(descriptor, 0, size + members)
-                self._memory = mmap.mmap(descriptor, size + members)
-                self._memory[size + member] = 1
+def mapped(path: str) -> mmap.mmap:
+    try:
+        with open(os.open(path, os.O_RDWR | getattr(os, "O_TEMPORARY", 0)), "r+b") as file:
+            return mmap.mmap(file.fileno(), 0)
+    except OSError as error:
+        raise LinkError(f"the workers of one node cannot share memory: {error}") from None
 
-    def claim(self) -> memoryview | None:
-        """Return zeroed memory to every member, or to none. It lasts while any of them holds it."""
-        with contextlib.suppress(OSError):
-            self._path.unlink()
-        if self._memory is None or not all(self._memory[self._size :]):
-            return None
-        return memoryview(self._memory)[: self._size]
+
+def fence() -> None:
+    """Keep the reads and writes before this ahead of those after it, as other processes see them.
+    Python has no such call, but releasing one lock and taking another does it."""
+    for _ in range(2):
+        with Lock():
+            pass
+
+
+def write_in_order(memory: mmap.mmap, writes: Iterable[Write]) -> None:
+    for offset, data in writes:
+        memory[offset : offset + len(data)] = data
+        fence()
+
+
+class IslandsRelay:
+    def attach(self, path: str) -> None:
+        self._path, self._memory, self._received = path, mapped(path), dict[int, int]()
+
+    def write(self, path: str, sender: int, number: int, writes: list[Write]) -> None:
+        """Refuse a message for an earlier attempt's memory, or one that follows a lost one."""
+        if path != self._path or number != self._received.get(sender, 0):
+            raise LinkError("a message came out of turn")
+        self._received[sender] = number + 1
+        write_in_order(self._memory, writes)

@@ -26,6 +26,7 @@ from islands.cli.options import (
     Moves,
     Objective,
     Out,
+    Resume,
     Running,
     Search,
     Stopping,
@@ -63,6 +64,7 @@ def run(
     machine: Machine = None,
     imbalance: Imbalance = None,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
     history: History = False,
     encoding: Encoding = None,
@@ -82,7 +84,13 @@ def run(
     """
     options = given(search, genetic, stopping, archipelago, running)
     options |= {"runs": runs, "prove": prove, "proof_limit": proof_limit, "references": references}
-    options |= {"out": out, "encoding": encoding, "machine": machine, "imbalance": imbalance}
+    options |= {
+        "out": out,
+        "resume": resume,
+        "encoding": encoding,
+        "machine": machine,
+        "imbalance": imbalance,
+    }
     return _carry_out(
         _api().run, instances or None, options, as_json=as_json, history=history, folder=out
     )
@@ -105,6 +113,7 @@ def solve(
     moves: Path | None = None,
     force: Force = False,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
     encoding: Encoding = None,
     search: Search | None = None,
@@ -129,10 +138,17 @@ def solve(
     from islands.formats.text.files import refuse_existing
 
     for file in (csv, partition, page, moves):
-        if file and not force:
+        if file and not (force or resume):
             refuse_existing(file)
     options = given(replanning, search, genetic, stopping, archipelago, running)
-    options |= {"prove": prove, "gap": gap, "method": method, "out": out, "encoding": encoding}
+    options |= {
+        "prove": prove,
+        "gap": gap,
+        "method": method,
+        "out": out,
+        "resume": resume,
+        "encoding": encoding,
+    }
     options |= {"page": page, "moves": moves, "machine": machine, "imbalance": imbalance}
     return _carry_out(
         _api().solve, instance, options, as_json=as_json, folder=out, csv=csv, partition=partition
@@ -145,6 +161,7 @@ def study(
     /,
     *,
     out: Out = None,
+    resume: Resume = False,
     extend: bool = False,
     as_json: Json = False,
     history: History = False,
@@ -157,7 +174,12 @@ def study(
         file: The study, in TOML.
         extend: Keep the runs of a smaller study in --out, and make only those that it lacks.
     """
-    options = given(running) | {"out": out, "encoding": encoding, "extend": extend}
+    options = given(running) | {
+        "out": out,
+        "resume": resume,
+        "encoding": encoding,
+        "extend": extend,
+    }
     return _carry_out(_api().study, file, options, as_json=as_json, history=history, folder=out)
 
 
@@ -167,6 +189,7 @@ def resume(
     /,
     *,
     runs: int | None = None,
+    evaluators: int | None = None,
     functions: Functions | None = None,
     as_json: Json = False,
     history: History = False,
@@ -177,8 +200,9 @@ def resume(
     Args:
         folder: The folder given to --out.
         runs: Extend the job to this many runs in all.
+        evaluators: Workers that share each call of your own objective, if not as before.
     """
-    options = given(functions, running) | {"runs": runs}
+    options = given(functions, running) | {"runs": runs, "evaluators": evaluators}
     return _carry_out(
         _api().resume, folder, options, as_json=as_json, history=history, folder=folder
     )

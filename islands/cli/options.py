@@ -1,6 +1,7 @@
 """The options that commands share. An option left out is None, and the library's default holds."""
 
 import contextlib
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +32,8 @@ class Search:
     """paper (the default of run) or memetic (the default of solve), or your own module:function."""
     objective: str | None = None
     """total (the default), makespan, peak:NAME of a resource, or your own module:function."""
+    evaluators: int | None = None
+    """Workers that share each call of your own objective, by rows. Default 1."""
     seed: int | None = None
     """Default 0."""
     start: str | None = None
@@ -105,6 +108,9 @@ class Islands:
     """best (default), random or tournament."""
     replace: str | None = None
     """Whom immigrants replace: worst (default), random, or none (memetic's: they only mate)."""
+    delay: int | None = None
+    """Emigrants arrive this number of migrations after they leave, which hides the time that a
+    network takes. Default 0."""
     asynchronous: Annotated[bool | None, Parameter(name="--async")] = None
     """Let no island wait for another. Results then depend on timing."""
     per_island: Annotated[list[str] | None, Parameter(name="--island")] = None
@@ -128,7 +134,10 @@ class Running:
     checkpoint: float | None = None
     """Seconds between checkpoints of a run in progress. Default 5."""
     connect_timeout: float | None = None
-    """Seconds to wait for Ray to answer, and to offer a CPU. Default 60."""
+    """Seconds to wait for Ray to answer, and to have a CPU at all. Default 60."""
+    actor_options: Annotated[list[str] | None, Parameter(name="--actor-option")] = None
+    """One of Ray's options for each worker, as in num_cpus=2 or resources={"fast":1}. Repeat it for
+    another."""
 
 
 @Parameter(name="*", group=_FUNCTIONS)
@@ -168,6 +177,9 @@ History = Annotated[
     bool, Parameter(help="Add each island's history and the migration log to the JSON.")
 ]
 Out = Annotated[Path | None, Parameter(help="Store results in this folder, for resume and report.")]
+Resume = Annotated[
+    bool, Parameter(help="Go on with this job if --out holds it, and else start it.")
+]
 Encoding = Annotated[str | None, Parameter(help="Of files that are not Unicode, such as cp1250.")]
 Machine = Annotated[
     str | None,
@@ -198,12 +210,27 @@ def given(*groups: Any) -> dict[str, Any]:
         options["topology"] = read_topology(options["topology"])
     if "per_island" in options:
         options["per_island"] = [_island_settings(text) for text in options["per_island"]]
+    if "actor_options" in options:
+        options["actor_options"] = dict(map(_actor_option, options["actor_options"]))
     if "move_cost" in options:
         with contextlib.suppress(ValueError):
             options["move_cost"] = float(options["move_cost"])
     if "max_moved" in options:
         options["max_moved"] = dict(map(_named_amount, options["max_moved"]))
     return options
+
+
+def _actor_option(text: str) -> tuple[str, Any]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    try:
+        return name.replace("-", "_"), json.loads(value)
+    except ValueError:
+        if name and value[:1].isalpha():
+            return name.replace("-", "_"), value
+    raise InputError(
+        f"--actor-option is {quoted(text)}; write it as in num_cpus=2, or with JSON in quotes, "
+        """as in 'resources={"fast": 1}'"""
+    )
 
 
 def _named_amount(text: str) -> tuple[str, str]:

@@ -82,7 +82,7 @@ class _Lines:
         self._due = time.monotonic() + _SECONDS_A_LINE
 
     def update(self, now: Any) -> None:
-        if now.nearness is not None and time.monotonic() >= self._due:
+        if time.monotonic() >= self._due:
             self._due = time.monotonic() + _SECONDS_A_LINE
             say(_text_of(now))
 

@@ -26,9 +26,9 @@ from islands.sources import import_path, is_shipped
 
 # A helper peaks at a quarter of this. More helpers could leave a small container no room to search.
 _BYTES_FOR_A_HELPER = 10**9
-# The wait for other processes' kernels. Less compiles some twice on a busy machine; more delays a
-# job whose helper has hung.
-_PATIENCE_SECONDS = 20
+# The wait for a kernel that another process is compiling. Less compiles some twice on a busy
+# machine; more delays a job whose helper has hung.
+_PATIENCE_SECONDS = 120
 _HELPER = "from islands.compiled.compiling import help_to_compile; help_to_compile()"
 
 logger = logging.getLogger("islands")
@@ -85,6 +85,22 @@ def side_by_side() -> Iterator[None]:
         _load(list(waiting))
 
 
+class AboutToCompile(BaseException):
+    """A worker breaks off a call to say that it will take long, and is then called again."""
+
+
+@contextlib.contextmanager
+def announcing() -> Iterator[None]:
+    """Mark work that can be repeated. On a Ray worker, whose log nobody reads, the first attempt
+    raises AboutToCompile if code is missing."""
+    _this_thread.announces = is_shipped() and not getattr(_this_thread, "has_announced", False)
+    try:
+        _this_thread.has_announced = False
+        yield
+    finally:
+        _this_thread.announces = False
+
+
 def working_seconds() -> float:
     """Read a clock that stands still while this thread compiles or loads code."""
     return time.perf_counter() - getattr(_this_thread, "seconds", 0.0)
@@ -94,6 +110,9 @@ def _load(requests: list[Request]) -> None:
     began = working_seconds()
     with _lock:
         if missing := [each for each in requests if not each.is_compiled]:
+            if getattr(_this_thread, "announces", False):
+                _this_thread.has_announced = True
+                raise AboutToCompile
             with _helpers(missing):
                 _compile(missing)
         for each in requests:
@@ -107,9 +126,8 @@ def _compile(missing: list[Request]) -> None:
     reported, total = 0, len(missing)
     _report(0, total)
     for patience in (0, _PATIENCE_SECONDS):
-        deadline = time.monotonic() + patience
         for each in missing:
-            _compile_unless_taken(each, max(deadline - time.monotonic(), 0))
+            _compile_unless_taken(each, patience)
             if (done := sum(other.is_compiled for other in missing)) > reported:
                 _report(reported := done, total)
 

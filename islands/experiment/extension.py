@@ -1,8 +1,11 @@
-"""Which of a stored study's runs a larger study can keep."""
+"""How a stored job compares with the one that is asked for: the same, or a part of it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
+from islands.archipelago.config import make_config
 from islands.errors import InputError, quoted, warn
 from islands.experiment.job import Case, Job
 from islands.experiment.provenance import has_the_same_python
@@ -49,6 +52,50 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
     return kept
 
 
+def resumed_as(stored: Job, wanted: Job) -> Job:
+    """Return the stored job with the wanted one's functions and evaluators, or refuse if they
+    differ in anything else."""
+    if difference := next(_differences(stored, wanted), None):
+        raise InputError(f"holds another job ({difference}); repeat that, or choose another folder")
+    cases = [
+        old._replace(config=make_config(old.problem, new.config.settings))
+        for old, new in zip(stored.cases, wanted.cases, strict=True)
+    ]
+    return replace(stored, cases=cases)
+
+
+def _differences(stored: Job, wanted: Job) -> Iterator[str]:
+    before, now = _outline(stored), _outline(wanted)
+    for name in (name for name in now if before[name] != now[name]):
+        old, new = before[name], now[name]
+        if isinstance(old, list):
+            old, new = next(pair for pair in zip_longest(old, new) if pair[0] != pair[1])
+        yield f"{name} was {quoted(old)}, and is {quoted(new)}"
+    for index, (old, new) in enumerate(zip(stored.cases, wanted.cases, strict=True)):
+        if old.problem.fingerprint != new.problem.fingerprint:
+            yield f"the data, rules or objective of {quoted(new.problem.name)} have changed"
+        yield from _changes(old, new).values()
+        for was, function in zip(stored.identities[index], wanted.identities[index], strict=True):
+            if was.module not in ("", function.module):
+                yield f"the function {quoted(str(was))} is now {quoted(str(function))}"
+
+
+def _outline(job: Job) -> dict[str, Any]:
+    return {
+        "the command": job.kind,
+        "an instance": [case.problem.name for case in job.cases],
+        "a configuration": [case.configuration for case in job.cases],
+        "a count of workers": [case.workers for case in job.cases],
+        "runs": job.runs,
+        "prove": job.proof_limit is not None,
+        "method": job.proving.method,
+        "gap": job.proving.gap,
+        "the time for a proof": job.proof_limit,
+        "baseline": job.design and job.design.baseline,
+        "target_gap": job.design and job.design.target_gap,
+    }
+
+
 def _key(job: Job, case: Case) -> tuple[Any, ...]:
     settings = case.config.settings
     scales_islands = job.design and job.design.scales_islands
@@ -76,7 +123,7 @@ def _changes(old: Case, new: Case) -> dict[str, str]:
     changes = {
         name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
         for name in now
-        if before[name] != now[name]
+        if before[name] != now[name] and name != "evaluators"  # which changes no result
     }
     # Limits that follow from a change say nothing more about it.
     return {n: text for n, text in changes.items() if n != "generations" or len(changes) == 1}

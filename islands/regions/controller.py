@@ -27,18 +27,18 @@ class RegionController(RunController):
         self,
         problem: Problem,
         run: int,
+        checkpoint: Checkpoint | None,
         config: RunConfig,
         groups: list[range],
         results: list[StepResult],
-        checkpoint: Checkpoint | None,
         clock: RunClock,
     ) -> None:
-        super().__init__(config, groups, results, checkpoint, clock)
+        super().__init__(config, groups, results, clock)
         self._shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})
         self._status = self._shared.status
         self._clocks = [clock for result in results for clock in result.clocks]
         self._round: Round | None = None
-        self._results: dict[int, RoundResult] = {}
+        self._answers: dict[int, RoundResult] = {}
         self._began = self._serial = 0.0
         if checkpoint is None:
             self._begin_phase()
@@ -83,14 +83,14 @@ class RegionController(RunController):
             return
         self._busy.discard(index)
         if result is not None:
-            self._results[index] = result
-        if len(self._results) == len(self._groups):
+            self._answers[index] = result
+        if len(self._answers) == len(self._groups):
             self._end_round(self._round)
 
     def _decide(self, seconds: float) -> dict[int, Any]:
         shared, status = self._shared, self._status
         if self._round is not None:
-            waiting = set(range(len(self._groups))) - self._busy - self._results.keys()
+            waiting = set(range(len(self._groups))) - self._busy - self._answers.keys()
             return dict.fromkeys(waiting, RoundRequest(None, seconds))
         while True:
             if shared.is_with_the_islands:
@@ -144,13 +144,13 @@ class RegionController(RunController):
 
     def _begin_round(self, seconds: float) -> dict[int, Any]:
         self._began, watch = self.seconds, Stopwatch()
-        self._round, self._results = self._shared.next_round(self.seconds, self.generation), {}
+        self._round, self._answers = self._shared.next_round(self.seconds, self.generation), {}
         self._serial = watch.seconds
         return dict.fromkeys(range(len(self._groups)), RoundRequest(self._round, seconds))
 
     def _end_round(self, round_: Round) -> None:
         shared, status, settings = self._shared, self._status, self._config.settings
-        results, self._round = [self._results[n] for n in range(len(self._groups))], None
+        results, self._round = [self._answers[n] for n in range(len(self._groups))], None
         outcomes, watch = [each for result in results for each in result.outcomes], Stopwatch()
         is_best = shared.merge(round_, outcomes)
         serial = self._serial + watch.seconds

@@ -9,11 +9,11 @@ import numpy as np
 from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.config import RunConfig
 from islands.archipelago.island_group import IslandGroup, StepRequest, StepResult
+from islands.archipelago.state import Checkpoint
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.regions.methods import Outcome, methods_for
 from islands.regions.shared_plan import Round
-from islands.search.algorithm import State
 
 
 class RoundRequest(NamedTuple):
@@ -37,10 +37,14 @@ class CatchUp(NamedTuple):
 class RegionGroup(IslandGroup):
     @side_by_side()
     def __init__(
-        self, problem: Problem, config: RunConfig, run: int, islands: range, state: State | None
+        self,
+        problem: Problem,
+        config: RunConfig,
+        run: int,
+        islands: range,
+        checkpoint: Checkpoint | None,
     ) -> None:
-        super().__init__(problem, config, run, islands, state)
-        self._config, self._run = config, run
+        super().__init__(problem, config, run, islands, checkpoint)
         self._methods = [
             methods_for(problem, config.algorithm, config.regions.methods, each)
             for each in config.kinds

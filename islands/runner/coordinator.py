@@ -13,12 +13,15 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from islands.archipelago.state import Checkpoint
-from islands.backends.base import Backend, Reply
+from islands.backends.base import Backend, Reply, describe
+from islands.backends.shared_memory import LinkError
 from islands.errors import warn
 from islands.experiment.job import Failure, Incumbent, Job, Progress
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import RunBatch, packed
 from islands.runner.collection import assignment_of, cost_of, in_users_terms, noise_in
+from islands.runner.demand import WorkLeft
+from islands.runner.placement import in_order_of_groups, nearby_workers, useful_width
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing, WorkerFailed
 from islands.runner.worker import BatchReport
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -27,7 +30,11 @@ from islands.search.user_functions import name_of
 MAX_TRIES = 3
 MAX_BATCH = 1000
 _MAX_WARNINGS = 20
+# After the first number of faults in links between workers, each run keeps to one host, and after
+# the second to one worker. The first fault may be a passing one.
+_FAULTS_TO_ONE_HOST, _FAULTS_TO_ONE_WORKER = 2, 3
 _TICK_SECONDS = 0.1
+_LINK_ERROR = describe(LinkError())
 
 logger = logging.getLogger("islands")
 
@@ -67,7 +74,8 @@ class Coordinator:
         self._queue: deque[Work] = deque()
         self._activities: dict[int, Activity] = {}
         self._suspects: set[int] = set()
-        self._waiting = self._unfinished = self._unfinished_islands = self._warnings = 0
+        self._left = WorkLeft(job)
+        self._waiting = self._unfinished = self._warnings = self._link_faults = 0
         self._best_score, self._has_warned_of_noise = UNSCORED, False
         self._best_cost: float | None = None
         self._nearness: float | None = None
@@ -83,7 +91,9 @@ class Coordinator:
         next_tick = 0.0
         while self._unfinished:
             if time.monotonic() >= next_tick:
-                self._backend.request_workers(self._unfinished_islands, self._idle())
+                self._backend.request_workers(
+                    self._left.demand(), () if self._queue else self._idle()
+                )
                 self._report_progress()
                 next_tick = time.monotonic() + _TICK_SECONDS
             self._assign()
@@ -113,15 +123,7 @@ class Coordinator:
 
     def _count(self, case: int, change: int) -> None:
         self._unfinished += change
-        self._unfinished_islands += change * self._widest(case)
-
-    def _widest(self, case: int) -> int:
-        settings = self._job.cases[case].config.settings
-        # Runs of equal time are only comparable on equal numbers of workers.
-        compared = self._job.kind == "study" or self._job.runs > 1
-        return (
-            1 if settings.simulate_cores or (settings.time_limit and compared) else settings.islands
-        )
+        self._left.runs[case] += change
 
     def _idle(self) -> list[int]:
         return [worker for worker in self._backend.workers if worker not in self._activities]
@@ -130,22 +132,17 @@ class Coordinator:
         """Idle workers die unnoticed with their node, and must not use up a run's tries."""
         self._suspects.discard(reply.worker)
         if reply.lost_on:
-            nodes = self._backend.workers
-            self._suspects.update(worker for worker in nodes if nodes[worker] == reply.lost_on)
+            peers = self._backend.workers
+            self._suspects.update(each for each in peers if peers[each].host == reply.lost_on)
 
     def _assign(self) -> None:
         if self._suspects:
             self._suspects &= self._backend.workers.keys()
             for worker in self._suspects - self._activities.keys():
                 self._begin(None, [worker])
-        idle = (
-            self._idle()
-            if self._queue and len(self._activities) < len(self._backend.workers)
-            else []
-        )
-        while idle and self._queue:
+        while self._queue and (idle := self._idle()):
             work = self._queue.popleft()
-            width = max(min(self._widest(work.case), len(idle) // self._waiting), 1)
+            workers = self._placed(work, idle, self._waiting)
             # Batches shrink toward the end, so that all workers finish together.
             share = self._waiting // (2 * len(self._backend.workers))
             size = min(max(share, 1), MAX_BATCH)
@@ -153,7 +150,19 @@ class Coordinator:
                 self._queue.appendleft(replace(work, numbers=work.numbers[size:]))
                 work = replace(work, numbers=work.numbers[:size])
             self._waiting -= len(work.numbers)
-            self._begin(work, [idle.pop() for _ in range(width)])
+            self._begin(work, workers)
+
+    def _placed(self, work: Work, idle: list[int], runs: int) -> list[int]:
+        """Choose a run's share of the idle workers, for which this number of runs is waiting."""
+        config, peers = self._job.cases[work.case].config, self._backend.workers
+        width = min(self._left.widest[work.case], len(idle) // runs)
+        if width <= 1 or self._link_faults >= _FAULTS_TO_ONE_WORKER:
+            return idle[:1]
+        islands, host_of = config.settings.islands, {each: peers[each].host for each in idle}
+        may_span = self._link_faults < _FAULTS_TO_ONE_HOST
+        workers = nearby_workers(host_of, useful_width(width, islands, runs > 1), may_span)
+        workers = workers[: useful_width(len(workers), islands, False)]
+        return in_order_of_groups(workers, host_of, islands, config.edges_in(work.numbers[0]))
 
     def _begin(self, work: Work | None, workers: list[int]) -> None:
         problem = self._job.cases[work.case].form.problem if work else None
@@ -162,7 +171,7 @@ class Coordinator:
             self._backend.submit(workers[index], problem, method, *arguments)
 
         team = Team([self._backend.workers[worker] for worker in workers], submit)
-        activity = Activity(workers, team, self._carry_out(work, team))
+        activity = Activity(workers, team, self._carry_out(work, workers, team))
         self._activities.update(dict.fromkeys(workers, activity))
         self._proceed(activity)
 
@@ -173,27 +182,33 @@ class Coordinator:
             for worker in activity.workers:
                 del self._activities[worker]
 
-    def _carry_out(self, work: Work | None, team: Team) -> Iterator[None]:
+    def _carry_out(self, work: Work | None, workers: list[int], team: Team) -> Iterator[None]:
         """Do the work, or with none, see whether a worker is alive."""
         try:
             if work is None:
-                yield from team.gather("clear")
-            elif len(team.nodes) == 1:
-                yield from self._run_batch(work, team)
+                yield from team.tell(range(1), "clear")
+            elif len(workers) == 1:
+                yield from self._run_batch(work, workers, team)
             else:
-                yield from self._run_spread(work, team)
+                yield from self._run_spread(work, workers, team)
         except WorkerFailed as failure:
             while len(team.replies) < team.awaited:
                 yield
-            if work:
-                self._retry(work, str(failure))
+            causes = [str(failure), *(error for _, _, error in team.replies if error)]
+            # A worker's death also breaks the links to it.
+            cause = min(causes, key=lambda each: each.startswith(_LINK_ERROR))
+            if work and cause.startswith(_LINK_ERROR):
+                self._retry_closer(work, cause.removeprefix(_LINK_ERROR))
+            elif work:
+                self._retry(work, cause)
 
-    def _run_batch(self, work: Work, team: Team) -> Generator[None, None, None]:
+    def _run_batch(self, work: Work, workers: list[int], team: Team) -> Generator[None, None, None]:
         order: Any = self._job.cases[work.case].config, work.numbers, work.checkpoint
         while True:
             report: BatchReport
-            (report,) = yield from team.gather("run_batch", [(*order, self._timing())])
+            (report,) = yield from team.gather("run_batch", {0: (*order, self._timing())})
             if report.finished:
+                self._left.note_run(work.case, report.seconds / len(report.finished.numbers))
                 self._finish(work.case, report.finished)
             if report.unstarted:
                 self._requeue(replace(work, numbers=report.unstarted))
@@ -202,37 +217,46 @@ class Coordinator:
             if report.in_progress is None:
                 return
             work.numbers = [report.in_progress.number]
-            self._note_standing(work.case, report.in_progress)
-            if report.checkpoint and self._save_and_widen(work, report.checkpoint, 1):
+            self._note_standing(work.case, report.in_progress, 1)
+            if report.checkpoint and self._save_and_widen(work, report.checkpoint, workers):
                 return
             order = None, work.numbers, None
 
-    def _run_spread(self, work: Work, team: Team) -> Generator[None, None, None]:
+    def _run_spread(
+        self, work: Work, workers: list[int], team: Team
+    ) -> Generator[None, None, None]:
         case, noted_at = self._job.cases[work.case], 0.0
         run = ActiveRun(case.form.problem, case.config, work.numbers[0], team, self._timing())
         life = run.life(work.checkpoint)
         try:
             while True:
                 if checkpoint := next(life):
-                    if self._save_and_widen(work, checkpoint, len(team.nodes)):
+                    if self._save_and_widen(work, checkpoint, workers):
                         return
                     continue
                 # A better plan is costed again, which would hold up short rounds over regions.
                 if time.monotonic() >= noted_at + _TICK_SECONDS and (standing := run.standing()):
-                    self._note_standing(work.case, standing)
+                    self._note_standing(work.case, standing, len(workers))
                     noted_at = time.monotonic() if case.config.regions.methods else 0.0
                 yield
         except StopIteration as end:
             self._finish(work.case, packed([end.value]))
 
-    def _save_and_widen(self, work: Work, checkpoint: Checkpoint, width: int) -> bool:
-        """Store a checkpoint, and tell whether the run is queued to go on with more workers."""
+    def _save_and_widen(self, work: Work, checkpoint: Checkpoint, workers: list[int]) -> bool:
+        """Store a checkpoint, and tell whether the run is queued to go on with more workers, or on
+        fewer hosts."""
         work.checkpoint, work.tries = checkpoint, 0
         self._recorder.add_checkpoint(work.case, work.numbers[0], checkpoint)
-        if self._queue or width >= self._widest(work.case) or not self._idle():
+        if self._queue or not (idle := self._idle()):
             return False
-        self._requeue(work)
-        return True
+        peers = self._backend.workers
+        present, possible = (
+            (len(team), -len({peers[worker].host for worker in team}))
+            for team in (workers, self._placed(work, workers + idle, 1))
+        )
+        if possible > present:
+            self._requeue(work)
+        return possible > present
 
     def _report_progress(self) -> None:
         done = sum(map(len, self._results.runs))
@@ -269,6 +293,15 @@ class Coordinator:
             self._results.failures.append(Failure(work.case, work.numbers[0], cause))
             self._count(work.case, -1)
 
+    def _retry_closer(self, work: Work, cause: str) -> None:
+        self._link_faults += 1
+        outcome = "trying again"
+        if self._link_faults >= _FAULTS_TO_ONE_HOST:
+            place = "worker" if self._link_faults >= _FAULTS_TO_ONE_WORKER else "host"
+            outcome = f"from now on, each run keeps to one {place}"
+        self._warn(f"{self._job.cases[work.case].problem.name}: {cause}; {outcome}")
+        self._requeue(work)
+
     def _finish(self, case: int, batch: RunBatch) -> None:
         objective = self._job.cases[case].config.settings.objective
         if objective and not self._has_warned_of_noise and (noise := noise_in(batch)):
@@ -280,7 +313,9 @@ class Coordinator:
         self._recorder.add_runs(case, in_users_terms(self._job.cases[case], batch))
         self._count(case, -len(batch.numbers))
 
-    def _note_standing(self, case: int, run: RunInProgress) -> None:
+    def _note_standing(self, case: int, run: RunInProgress, width: int) -> None:
+        if run.nearness:
+            self._left.note_run(case, width * run.seconds / run.nearness)
         if self._job.kind != "solve":
             return
         individual, seconds, self._nearness = run.best, run.seconds, run.nearness

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Hashable, Iterator
 from threading import Thread
 
-from islands.backends.base import Backend
+from islands.backends.base import Backend, Demand
 from islands.backends.options import BackendOptions
 from islands.compiled import code_cache
 from islands.errors import IslandsError
@@ -99,18 +99,17 @@ def explain_infeasibility(job: Job, recorder: Recorder) -> None:
 def _compiling_for_ray(
     job: Job, cases: list[int], where: BackendOptions
 ) -> Iterator[Callable[[], None]]:
-    """Actors compile what they lack, but nobody hears them. So for a search that has not run from
-    this machine before, the coordinator compiles too, while Ray starts, or says that nodes will."""
-    kinds = {_kind_of(job.cases[n]): job.cases[n] for n in cases if where.backend == "ray"}
+    """For a search that has not run on this machine before, the coordinator compiles too, while a
+    private Ray starts."""
+    is_private = where.backend == "ray" and where.is_on_this_machine
+    kinds = {_kind_of(job.cases[n]): job.cases[n] for n in cases if is_private}
     new: dict[tuple[str, str], Case] = {}
 
     def begin() -> None:
         # Not sooner, since the cache's folder is named after Numba's settings.
         new.update((kind, case) for kind, case in kinds.items() if not code_cache.has_run(*kind))
-        if new and where.address is None:
+        if new:
             Thread(target=_compile, args=[list(new.values())], daemon=True).start()
-        elif new:
-            logger.info("Compiling on each node that has not run `islands compile`: up to 30 s.")
 
     yield begin
     for kind in new:
@@ -164,7 +163,7 @@ def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: 
 
 def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None:
     deadline = time.monotonic() + timeout
-    backend.request_workers(workers)
+    backend.request_workers(Demand(workers))
     while len(backend.workers) < workers:
         if time.monotonic() > deadline:
             raise IslandsError(f"the study needs {workers} workers, and got {len(backend.workers)}")

@@ -7,7 +7,7 @@ coordinator for one that is spread. To recover from a failure, a new life opens 
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ import numpy as np
 from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
+from islands.archipelago.exchange import Host
 from islands.archipelago.island_group import StepResult
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
-from islands.backends.shared_memory import new_name
+from islands.backends.base import Peer
 from islands.experiment.runs import Run
 from islands.problem.model import Problem
 
@@ -42,10 +43,11 @@ class WorkerFailed(Exception):
 
 
 class Team:
-    """The workers that a run has. A call names a method of `Worker`, and waiting is by `yield`."""
+    """The workers that a run has: one for each group, then their evaluators. A call names a method
+    of `Worker`, and waiting is by `yield`."""
 
-    def __init__(self, nodes: Sequence[str], submit: Callable[..., None]) -> None:
-        self.nodes, self._submit = nodes, submit
+    def __init__(self, peers: Sequence[Peer], submit: Callable[..., None]) -> None:
+        self.peers, self._submit = peers, submit
         self.awaited = 0
         # Each is a worker's index, with a value or an error.
         self.replies: deque[tuple[int, Any, str | None]] = deque()
@@ -65,15 +67,21 @@ class Team:
         return index, value
 
     def gather(
-        self, method: str, arguments: Sequence[tuple[Any, ...]] = ()
+        self, method: str, arguments: Mapping[int, tuple[Any, ...]]
     ) -> Generator[None, None, list[Any]]:
-        """Call a worker with each of the arguments, or all without any, and list the answers."""
-        answers: list[Any] = [None] * len(arguments or self.nodes)
-        for index in range(len(answers)):
-            self.call(index, method, *(arguments[index] if arguments else ()))
+        """Call the workers of these indexes, each with its arguments, and list their answers."""
+        answers = dict.fromkeys(arguments)
+        for index in arguments:
+            self.call(index, method, *arguments[index])
         while self.awaited:
             index, answers[index] = yield from self.answer()
-        return answers
+        return list(answers.values())
+
+    def tell(
+        self, indexes: range, method: str, *arguments: Any
+    ) -> Generator[None, None, list[Any]]:
+        """Make the same call of several workers."""
+        return self.gather(method, dict.fromkeys(indexes, arguments))
 
 
 class ActiveRun:
@@ -82,7 +90,9 @@ class ActiveRun:
     ) -> None:
         self._problem, self._config, self._number = problem, config, number
         self._team, self._timing = team, timing
-        self._groups = island_ranges(config.settings.islands, len(team.nodes))
+        count = min(len(team.peers), config.settings.islands)
+        self._groups = island_ranges(config.settings.islands, count)
+        self._holders, self._evaluators = range(count), range(count, len(team.peers))
         self.controller: RunController | None = None
         self.pause_at = math.inf  # on the clock of time.perf_counter
 
@@ -90,15 +100,17 @@ class ActiveRun:
         """Yield each checkpoint, and None to wait for a worker or at `pause_at`."""
         team, period = self._team, checkpoint_period(self._config, self._timing)
         self.controller = controller = yield from self._open(checkpoint)
-        saved_at = controller.seconds
-        while self._send_requests(controller):
+        due = controller.seconds + period
+        while self._send_requests(controller, due):
             controller.receive(*(yield from team.answer()))
-            if controller.seconds - saved_at >= period:
+            if controller.seconds >= due:
                 while team.awaited:
                     controller.receive(*(yield from team.answer()))
-                states = yield from team.gather("snapshot_group")
+                states = yield from team.tell(self._holders, "snapshot_group")
                 yield controller.checkpoint(joined(states))
-                saved_at = controller.seconds
+                # So that an evaluator's death is noticed, and another takes its place.
+                yield from team.tell(self._evaluators, "clear")
+                due = controller.seconds + period
             elif time.perf_counter() >= self.pause_at:
                 yield None
         return (yield from self._close(controller))
@@ -111,24 +123,35 @@ class ActiveRun:
         )
 
     def _open(self, checkpoint: Checkpoint | None) -> Generator[None, None, RunController]:
-        config, team = self._config, self._team
-        orders = [
-            (config, self._number, islands, checkpoint and part_of(checkpoint.state, islands))
-            for islands in self._groups
-        ]
-        controller = self._new_controller(
-            (yield from team.gather("open_group", orders)), checkpoint
-        )
-        # Where all islands meet at every migration, a shared buffer would save no message.
-        if controller.pacing.carries_migrants and config.window > 1 and len({*team.nodes}) == 1:
-            name, count = new_name(), len(team.nodes)
-            yield from team.gather("open_shared_buffer", [(name, n, count) for n in range(count)])
-            claimed = yield from team.gather("claim_shared_buffer")
-            controller.pacing.carries_migrants = not all(claimed)
+        config, team, count = self._config, self._team, len(self._groups)
+        yield from team.tell(self._evaluators, "become_evaluator", config.own_cost)
+        orders = {}
+        for index, islands in enumerate(self._groups):
+            part = checkpoint and checkpoint._replace(state=part_of(checkpoint.state, islands))
+            orders[index] = config, self._number, islands, part, team.peers[index + count :: count]
+        results = yield from team.gather("open_group", orders)
+        if count > 1:
+            yield from self._connect()
+        controller = self._new_controller(results, checkpoint)
         if self.pause_at < math.inf:
             # Opening may have compiled, and a short run should end within its first slice.
             self.pause_at = time.perf_counter() + self._timing.slice_seconds
         return controller
+
+    def _connect(self) -> Generator[None, None, None]:
+        """Let the first group of each host make its shared memory, and tell all groups where."""
+        team, of_host = self._team, dict[str, list[int]]()
+        for index in self._holders:
+            of_host.setdefault(team.peers[index].host, []).append(index)
+        orders = {indexes[0]: (len(of_host) > 1,) for indexes in of_host.values()}
+        memories = yield from team.gather("share_memory", orders)
+        hosts = [
+            Host(
+                team.peers[indexes[0]].node, [k for n in indexes for k in self._groups[n]], *memory
+            )
+            for indexes, memory in zip(of_host.values(), memories, strict=True)
+        ]
+        yield from team.tell(self._holders, "connect_group", hosts)
 
     def _new_controller(
         self, results: list[StepResult], checkpoint: Checkpoint | None
@@ -139,27 +162,31 @@ class ActiveRun:
 
             clock_type = SimulatedClock
         clock = clock_type(config, checkpoint.seconds if checkpoint else config.seconds_before)
-        arguments = config, self._groups, results, checkpoint, clock
+        arguments = config, self._groups, results, clock
         if config.regions.methods:
             from islands.regions.controller import RegionController
 
-            return RegionController(self._problem, self._number, *arguments)
+            return RegionController(self._problem, self._number, checkpoint, *arguments)
         return RunController(*arguments)
 
-    def _send_requests(self, controller: RunController) -> bool:
+    def _send_requests(self, controller: RunController, checkpoint_at: float) -> bool:
         """Give work to the groups that can do some, and tell whether the run goes on."""
         seconds = min(self._timing.slice_seconds, self.pause_at - time.perf_counter())
+        if len(self._groups) > 1:  # so that all groups pause for the checkpoint together
+            seconds = min(seconds, checkpoint_at - controller.seconds)
         for index, request in controller.requests(max(seconds, 0.0)).items():
             self._team.call(index, "step_group", request)
         return not controller.finished
 
     def _close(self, controller: RunController) -> Generator[None, None, Run]:
         team = self._team
-        summary, seconds = controller.concluded(joined((yield from team.gather("close_group"))))
-        nodes = [node for node, group in zip(team.nodes, self._groups, strict=True) for _ in group]
+        summaries = yield from team.tell(self._holders, "close_group")
+        summary, seconds = controller.concluded(joined(summaries))
+        yield from team.tell(self._evaluators, "clear")
+        nodes = [team.peers[n].node for n, group in enumerate(self._groups) for _ in group]
         # On a worker, since that may call the user's cost function.
         order = self._config, self._number, summary, seconds, nodes
-        return (yield from team.gather("report_run", [order]))[0]
+        return (yield from team.gather("report_run", {0: order}))[0]
 
 
 def checkpoint_period(config: RunConfig, timing: Timing) -> float:

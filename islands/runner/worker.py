@@ -2,24 +2,32 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from islands.archipelago.config import RunConfig
+from islands.archipelago.exchange import Host
 from islands.archipelago.island_group import IslandGroup, StepResult
 from islands.archipelago.state import Checkpoint
-from islands.backends.base import describe
-from islands.backends.shared_memory import SharedMemory
+from islands.backends.base import Peer, describe
+from islands.backends.peers import relay_for
+from islands.backends.shared_memory import new_file
+from islands.compiled.compiling import announcing
 from islands.errors import AlgorithmError
 from islands.experiment.runs import Run, RunBatch, packed
 from islands.problem.model import Problem
 from islands.runner.collection import collect_run
+from islands.runner.evaluators import with_evaluators
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing
 from islands.search.algorithm import State
 from islands.search.exact.branch_and_bound import BranchResult, BranchSearch, Subproblem
+from islands.search.own_cost import OwnCost
 
 
 class BatchReport(NamedTuple):
     finished: RunBatch | None
+    seconds: float  # of those runs
     failed: list[tuple[int, str]]
     unstarted: Sequence[int]
     in_progress: RunInProgress | None = None
@@ -35,6 +43,7 @@ class Worker:
     def __init__(self, node: str) -> None:
         self._node = node
         self._group: IslandGroup | None = None
+        self._file: IO[bytes] | None = None
         self._branches: BranchSearch | None = None
 
     def run_batch(
@@ -50,7 +59,8 @@ class Worker:
         deadline = time.perf_counter() + timing.slice_seconds
 
         def report(*rest: Any) -> BatchReport:
-            return BatchReport(packed(finished) if finished else None, failed, *rest)
+            seconds = sum(run.seconds for run in finished)
+            return BatchReport(packed(finished) if finished else None, seconds, failed, *rest)
 
         for position, number in enumerate(numbers):
             if position and time.perf_counter() >= deadline:
@@ -73,22 +83,31 @@ class Worker:
         return report(())
 
     def open_group(
-        self, config: RunConfig, number: int, islands: range, state: State | None
+        self,
+        config: RunConfig,
+        number: int,
+        islands: range,
+        checkpoint: Checkpoint | None,
+        evaluators: Sequence[Peer] = (),
     ) -> StepResult:
         """Take on some islands of a run: new, or as a checkpoint has them."""
         self.clear()
-        self._group = new_group(self.problem, config, number, islands, state)
-        return self._group.open()
+        config = with_evaluators(config, evaluators)
+        with announcing():
+            self._group = new_group(self.problem, config, number, islands, checkpoint)
+            return self._group.open()
 
-    def open_shared_buffer(self, name: str, member: int, members: int) -> None:
-        self._unclaimed = SharedMemory(name, self._open_group.buffer_bytes, member, members)
+    def share_memory(self, needs_relay: bool) -> tuple[str, str]:
+        """Make the memory for the run's groups on this host. Return its path, and its relay's
+        name."""
+        self._file = new_file(self._open_group.shared_bytes)
+        return self._file.name, relay_for(self._file.name) if needs_relay else ""
 
-    def claim_shared_buffer(self) -> bool:
-        if (claimed := self._unclaimed.claim()) is not None:
-            self._open_group.share_buffer(claimed)
-        return claimed is not None
+    def connect_group(self, hosts: Sequence[Host]) -> None:
+        self._open_group.connect(hosts)
 
     def step_group(self, request: Any) -> Any:
+        self._remove_file()
         return self._open_group.answer(request)
 
     def snapshot_group(self) -> State:
@@ -104,6 +123,14 @@ class Worker:
     ) -> Run:
         return collect_run(self.problem, config, number, summary, seconds, nodes)
 
+    def become_evaluator(self, own_cost: OwnCost) -> None:
+        self.clear()
+        self._own_cost = own_cost
+
+    def cost_plans(self, plans: np.ndarray) -> np.ndarray:
+        """Cost plans for another worker's island."""
+        return self._own_cost.costs(plans)
+
     def search_branch(self, subproblem: Subproblem, seconds: float) -> BranchResult:
         """Search one branch of a proof."""
         if self._branches is None or self._branches.problem is not self.problem:
@@ -113,6 +140,13 @@ class Worker:
     def clear(self) -> None:
         """Free the last group's memory. An answer also shows that the worker is alive."""
         self._group = None
+        self._remove_file()
+
+    def _remove_file(self) -> None:
+        """Once all have mapped the shared memory, a killed worker need leave no file behind."""
+        if self._file:
+            self._file.close()
+            self._file = None
 
     @property
     def _open_group(self) -> IslandGroup:
@@ -123,15 +157,15 @@ class Worker:
         def call_at_once(index: int, method: str, *arguments: Any) -> None:
             replies.append((index, getattr(self, method)(*arguments), None))
 
-        replies = (team := Team([self._node], call_at_once)).replies
+        replies = (team := Team([Peer(self._node, self._node)], call_at_once)).replies
         return team
 
 
 def new_group(
-    problem: Problem, config: RunConfig, number: int, islands: range, state: State | None
+    problem: Problem, config: RunConfig, number: int, islands: range, checkpoint: Checkpoint | None
 ) -> IslandGroup:
     if config.regions.methods:
         from islands.regions.group import RegionGroup
 
-        return RegionGroup(problem, config, number, islands, state)
-    return IslandGroup(problem, config, number, islands, state)
+        return RegionGroup(problem, config, number, islands, checkpoint)
+    return IslandGroup(problem, config, number, islands, checkpoint)

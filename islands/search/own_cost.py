@@ -38,6 +38,8 @@ def costs_from(scores: Any) -> np.ndarray:
 class OwnCost(NamedTuple):
     function: CostFunction
     task_of: np.ndarray  # the search form's task, for each of the user's
+    # Stands in for `costs` where several workers share a call.
+    shared_costs: Callable[[np.ndarray], np.ndarray] | None = None
 
     def scores(self, problem: Problem, plans: np.ndarray) -> np.ndarray:
         """Score plans of a search form. The function gets the feasible ones, in one call."""
@@ -47,10 +49,14 @@ class OwnCost(NamedTuple):
         scores = scores_of(problem, plans)
         if (is_feasible := scores < OVERLOADED).any():
             batch = np.ascontiguousarray(plans[is_feasible][:, self.task_of], np.int64)
-            with blaming_function(self.function):
-                answer = self.function(batch.copy())
-            scores[is_feasible] = scores_from(self._checked(answer, batch))
+            scores[is_feasible] = scores_from((self.shared_costs or self.costs)(batch))
         return scores
+
+    def costs(self, plans: np.ndarray) -> np.ndarray:
+        """Call the function on plans in the user's terms, and check its answer."""
+        with blaming_function(self.function):
+            answer = self.function(plans.copy())
+        return self._checked(answer, plans)
 
     def _checked(self, answer: Any, plans: np.ndarray) -> np.ndarray:
         start = f"the objective {name_of(self.function)} returned"

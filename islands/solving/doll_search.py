@@ -5,11 +5,12 @@ slice of time, and returns what is left of it, which may then be split among sev
 """
 
 import math
+import time
 from collections import deque
 
 import numpy as np
 
-from islands.backends.base import Backend
+from islands.backends.base import Backend, Demand
 from islands.errors import IslandsError
 from islands.runner.coordinator import MAX_TRIES, slice_for
 from islands.runner.execution import WorkerPool
@@ -152,9 +153,13 @@ class DollSearch:
         self, backend: Backend, branches: deque[Branch], guide: np.ndarray, enough: int
     ) -> Steps:
         busy: dict[int, Branch] = {}
-        seconds, failures = _ALONE_SECONDS, 0
+        seconds, failures, began = _ALONE_SECONDS, 0, time.monotonic()
         while busy or branches:
-            backend.request_workers(100_000)
+            # A search is likely to go on for as long again as it has so far.
+            work = (time.monotonic() - began) * len(backend.workers)
+            backend.request_workers(
+                Demand(100_000, work if work > len(backend.workers) else math.inf)
+            )
             idle = [worker for worker in backend.workers if worker not in busy]
             if enough == _NEVER_ENOUGH:
                 _split(branches, 2 * len(backend.workers))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
-from islands.checks import SECONDS
+from islands.checks import NO_LIMIT, SECONDS
 from islands.problem.form.rewriting import search_form
 from islands.problem.model import Problem
 from islands.problem.numbers.rounding import (
@@ -36,6 +36,7 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
     ):
         return problem
     from islands.archipelago.island_group import IslandGroup, StepRequest
+    from islands.archipelago.pacing import Limits
     from islands.compiled.compiling import working_seconds
 
     cost = size = math.inf
@@ -44,7 +45,8 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         form = search_form(problem)
         settings = make_settings({"algorithm": "memetic", "start": problem.known_plan})
         island = IslandGroup(form.problem, make_config(problem, settings), 0, range(1), None)
-        best = island.step(StepRequest([_GENERATIONS], seconds, 0.0, None)).best
+        limits = Limits(_GENERATIONS, NO_LIMIT, NO_LIMIT)
+        best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
         where = form.expanded(unpack(encoding_of(form.problem), best))
         # A limit on the total only makes the plans that matter cheaper than this one.
         answer = evaluate(replace(problem, cost_limit=None), where)

@@ -7,25 +7,19 @@ import oracle
 import pytest
 
 import islands
-from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import make_config
-from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.migrants import LOG_ROWS
 from islands.archipelago.migration import immigrate
+from islands.archipelago.pacing import Limits
 from islands.archipelago.settings import Settings
+from islands.checks import NO_LIMIT
 from islands.search.population.encoding import SCORE
 
 
 def run_of(**settings):
     settings = {"generations": 30, "interval": 10, "runs": 1} | settings
     return islands.run("tap_20_6_1", backend="local", **settings)
-
-
-@pytest.fixture(params=["shared buffer", "messages"])
-def either_transport(request, monkeypatch, tmp_path):
-    if request.param == "messages":
-        monkeypatch.setattr("islands.backends.shared_memory._FOLDER", tmp_path / "missing")
 
 
 def logged_edges(**settings):
@@ -118,8 +112,8 @@ class Meeting:
         problem = islands.generate(20, 6)
         config = make_config(problem, Settings(islands=3, interval=4, migrants=5, **settings))
         self.group = IslandGroup(problem, config, 0, range(3), None)
-        self.buffer = self.group.step(StepRequest([4] * 3, 60, 0, None)).buffer
-        self.emigrants = self.buffer.emigrants[:, 1]
+        self.group.step(StepRequest(Limits(4, 99, NO_LIMIT), 60, 0, 60, []))
+        self.emigrants = self.group.state()["emigrants"][:, 1]
         self.before = [self.ranked(k) for k in range(3)]
 
     def ranked(self, k):
@@ -130,7 +124,6 @@ class Meeting:
         return list(map(tuple, self.emigrants[k].tolist()))
 
     def deliver(self):
-        self.group._migration.buffer.overwrite_with(self.buffer)
         for k in range(3):
             immigrate(self.group._populations, self.group._migration, k, 0)
 
@@ -216,11 +209,13 @@ def test_a_run_that_always_fails_is_reported_and_the_rest_complete():
         {"topology": "complete", "migrants": 20, "per_island": [{"population": 64}, {"cache": 9}]},
         {"algorithm": "memetic", "generations": 25, "interval": 4},
         {"target": -2500},
+        {"topology": "biring", "delay": 3, "stall": 90},
+        {"delay": 2, "target": -2500},
         {"topology": "none", "stall": 33},
     ],
 )
 @pytest.mark.slow
-def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch, either_transport):
+def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch):
     settings = {"islands": 8, "generations": 400} | settings
     alone = oracle.essence(run_of(workers=1, **settings))
     monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 1e-4)
@@ -231,7 +226,7 @@ def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch, either_
 
 @pytest.mark.parametrize("seed", range(24))
 @pytest.mark.slow
-def test_islands_that_run_ahead_end_as_if_they_had_kept_in_step(seed, either_transport):
+def test_islands_that_run_ahead_end_as_if_they_had_kept_in_step(seed):
     rng = random.Random(seed)
     count = rng.randint(2, 40)
     edges = rng.sample(list(itertools.permutations(range(count), 2)), count)
@@ -243,23 +238,11 @@ def test_islands_that_run_ahead_end_as_if_they_had_kept_in_step(seed, either_tra
         "generations": 300,
         "population": 12,
         "seed": seed,
+        "delay": rng.choice([0, 0, 1, 5, 20]),
     }
     # A limit on evaluations makes all islands meet at every migration.
     in_step = run_of(workers=1, evaluations=10**12, **settings)
     assert oracle.essence(run_of(workers=1 + seed % 3, **settings)) == oracle.essence(in_step)
-
-
-def test_a_fast_group_cannot_change_what_a_slow_one_receives():
-    problem, shares = islands.generate(20, 6), [range(1), range(1, 2)]
-    config = make_config(problem, Settings(islands=2, interval=4))
-    groups = [IslandGroup(problem, config, 0, share, None) for share in shares]
-    controller = RunController(
-        config, shares, [group.open() for group in groups], None, RunClock(config, 0)
-    )
-    requests = controller.requests(60)
-    promised = requests[1].buffer.emigrants.copy()
-    controller.receive(0, groups[0].step(requests[0]))
-    assert (requests[1].buffer.emigrants == promised).all()
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -25,6 +25,7 @@ from processes import Command, actors_among, is_alive, wait_until
 import islands
 from islands.backends import ray_backend
 from islands.backends.actor_pool import cause_of
+from islands.backends.base import Demand
 from islands.backends.driver import kill_descendants
 from islands.backends.driver_process import private_settings
 from islands.backends.options import BackendOptions, can_be_private
@@ -209,16 +210,16 @@ def test_it_tells_of_a_silent_worker_and_lets_idle_ones_go(cluster, monkeypatch,
     monkeypatch.setattr(ray_backend, "_SILENT_SECONDS", 0.2)
     monkeypatch.setattr(ray_backend.logger, "propagate", True)
     with BackendOptions.chosen(address=cluster.address).open("builtins:str") as backend:
-        backend.request_workers(5)
+        backend.request_workers(Demand(5))
         (worker,), (process,) = backend.workers, cluster.actors(cluster.nodes[0])
         process.suspend()
         backend.submit(worker, None, "upper")
         wait_until(lambda: not backend.wait(0.1) and "is silent" in caplog.text)
         process.resume()
         wait_until(lambda: backend.wait(0.1))
-        backend.request_workers(1, idle=[worker])
+        backend.request_workers(Demand(1), idle=[worker])
         assert list(backend.workers) == [worker]
-        backend.request_workers(0, idle=[worker])
+        backend.request_workers(Demand(0), idle=[worker])
         wait_until(lambda: not cluster.actors(cluster.nodes[0]))
 
 

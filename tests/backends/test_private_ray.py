@@ -33,13 +33,6 @@ def test_runs_are_identical_on_one_thread_and_on_several_actors(tmp_path):
     assert not [child for child in psutil.Process().children() if is_alive(child)]
 
 
-def test_actors_without_common_memory_give_the_same_run(monkeypatch):
-    monkeypatch.setattr("islands.runner.run.new_name", lambda: "no/such/folder")
-    on_ray = islands.run("tap_20_5_1", workers=2, **SPREAD)
-    local = islands.run("tap_20_5_1", backend="local", workers=1, **SPREAD)
-    assert oracle.essence(on_ray) == oracle.essence(local)
-
-
 def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path):
     outward = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     command = Command(

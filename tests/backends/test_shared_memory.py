@@ -1,50 +1,95 @@
-import os
+import itertools
+import random
 
+import numpy as np
 import oracle
 import pytest
 
 import islands
+from islands.archipelago.exchange import Feed
+from islands.archipelago.topology import edges_of
 from islands.backends import shared_memory
-from islands.backends.shared_memory import SharedMemory
+from islands.backends.shared_memory import IslandsRelay, LinkError, mapped, new_file, write_in_order
+from islands.runner.placement import in_order_of_groups, nearby_workers
 from islands.runner.worker import Worker
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="no common memory here")
+JOB = {"runs": 1, "islands": 2, "interval": 2, "generations": 600, "backend": "local"}
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(shared_memory, "_FOLDER", tmp_path)
+    monkeypatch.setattr(shared_memory, "_FOLDERS", [tmp_path / "missing", tmp_path])
     return tmp_path
 
 
 def test_members_see_each_others_writes_and_leave_no_file(folder):
-    members = [SharedMemory("buffer", 16, member, 2) for member in range(2)]
-    assert (folder / "buffer").stat().st_mode & 0o077 == 0
-    first, second = (member.claim() for member in members)
+    with new_file(16) as file:
+        assert next(folder.iterdir()).stat().st_mode & 0o077 == 0
+        first, second = mapped(file.name), mapped(file.name)
     first[3] = 7
     assert bytes(second) == bytes([0, 0, 0, 7] + [0] * 12)
     assert not list(folder.iterdir())
 
 
-@pytest.mark.parametrize("elsewhere", ["another", "missing/folder"])
-def test_nobody_gets_it_unless_all_have_opened_the_same(elsewhere, folder):
-    members = [SharedMemory(name, 16, n, 3) for n, name in enumerate(["one", "one", elsewhere])]
-    assert [member.claim() for member in members] == [None] * 3
+def test_a_relay_takes_no_message_that_is_late_or_follows_a_lost_one():
+    with new_file(2) as file:
+        relay, memory = IslandsRelay(), mapped(file.name)
+        relay.attach(file.name)
+    relay.write(file.name, 5, 0, [(0, b"a")])
+    for path, number in (("an earlier attempt", 1), (file.name, 2)):
+        with pytest.raises(LinkError):
+            relay.write(path, 5, number, [(1, b"b")])
+    assert bytes(memory) == b"a\0"
+
+
+def test_a_feed_gives_each_entry_once_and_none_that_was_overwritten():
+    feed, seen = Feed(0, (2, 3, 1), 10), {1: 0}
+    with new_file(feed.end) as file:
+        feed.lay_over(memory := mapped(file.name))
+    entries = [(1, 10 * n, bytes([n] * 8)) for n in range(1, 8)]
+    for added, expected in ((entries[:2], entries[:2]), ([], []), (entries[2:], entries[4:])):
+        write_in_order(memory, feed.writes(added))
+        assert feed.news(seen) == expected
+
+
+@pytest.mark.parametrize("more", [{}, {"target": -(10**9)}, {"evaluations": 10**9}, {"delay": 4}])
+def test_no_migration_takes_a_call_from_the_coordinator(more, folder, monkeypatch):
+    steps, step = [], Worker.step_group
+    alone = islands.run("tap_20_6_1", workers=1, **JOB, **more)
+    monkeypatch.setattr(Worker, "step_group", lambda *given: steps.append(1) or step(*given))
+    monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 60)
+    spread = islands.run("tap_20_6_1", workers=2, checkpoint=60, **JOB, **more)
+    assert oracle.essence(spread) == oracle.essence(alone)
+    assert len(steps) == 2
     assert not list(folder.iterdir())
 
 
-def test_a_shared_buffer_saves_messages_and_changes_no_result(folder, monkeypatch):
-    steps, step = [], Worker.step_group
-    monkeypatch.setattr(Worker, "step_group", lambda *given: steps.append(1) or step(*given))
-    monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 60)
+def test_workers_without_common_memory_give_the_same_run(folder, monkeypatch, caplog):
+    monkeypatch.setattr("islands.runner.coordinator.logger.propagate", True)
+    monkeypatch.setattr(shared_memory, "_FOLDERS", [folder / "missing"])
+    spread, alone = (islands.run("tap_20_6_1", workers=count, **JOB) for count in (2, 1))
+    assert oracle.essence(spread) == oracle.essence(alone)
+    assert "each run keeps to one worker" in caplog.text
 
-    def result_and_messages():
-        steps.clear()
-        job = {"runs": 1, "islands": 2, "interval": 2, "generations": 600, "workers": 2}
-        return oracle.essence(islands.run("tap_20_6_1", backend="local", **job)), len(steps)
 
-    shared, few = result_and_messages()
-    monkeypatch.setattr(shared_memory, "_FOLDER", folder / "missing")
-    carried, many = result_and_messages()
-    assert shared == carried
-    assert few < many / 10
+def test_a_run_takes_the_smallest_host_that_it_fits_or_else_the_largest():
+    idle = dict(enumerate("abcabcabbb"))
+    hosts = {w: "".join(idle[n] for n in nearby_workers(idle, w, True)) for w in (2, 3, 4, 7)}
+    assert hosts == {2: "cc", 3: "aaa", 4: "bbbb", 7: "bbbbbcc"}
+    assert len(nearby_workers(idle, 7, False)) == 5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_ring_is_cut_once_for_each_host_however_it_is_numbered(seed):
+    order = random.Random(seed).sample(range(16), 16)
+    edges = np.array(order)[edges_of("ring", 16, 0, 0)]
+    host_of = dict(enumerate("ddddaaaaaacccbbb"))
+    workers = in_order_of_groups(range(16), host_of, 16, edges)
+    assert sorted(workers) == list(range(16))
+    assert sum(host_of[workers[a]] != host_of[workers[b]] for a, b in edges) == 4
+
+
+def test_an_islands_evaluators_are_on_its_host():
+    host_of = dict(enumerate("aaabbb"))
+    workers = in_order_of_groups(range(6), host_of, 2, np.array([*itertools.permutations((0, 1))]))
+    assert [{host_of[n] for n in workers[group::2]} for group in (0, 1)] == [{"a"}, {"b"}]

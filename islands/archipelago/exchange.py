@@ -1,0 +1,198 @@
+"""How the groups of a spread run get each other's emigrants and progress, without the coordinator.
+
+Each host has one block of shared memory, with a row for every island of the run. A group writes its
+own rows there. It also sends them to each other host that has an island to receive them. Progress
+is for all hosts, so a host's first group sends that of its neighbours with its own, in one message.
+"""
+
+import mmap
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.archipelago.config import RunConfig
+from islands.archipelago.migrants import MigrantBuffer
+from islands.archipelago.state import IslandProgress
+from islands.backends.peers import Link
+from islands.backends.shared_memory import Write, fence, mapped, write_in_order
+
+# A waiting group sleeps for a quarter of its wait so far, within these seconds. Less notices news
+# sooner, and takes more time from workers that share its core.
+_SHORTEST_SLEEP, _LONGEST_SLEEP = 5e-5, 1e-3
+# The seconds between an asynchronous host's reports of progress. Less stops all hosts sooner at a
+# target or a limit, and sends more messages.
+_REPORT_SECONDS = 0.02
+# A group may read the progress of two steps ago while another has finished the next.
+_STEPS_KEPT = 4
+
+Entry = tuple[int, int, bytes]  # an island, the entry's stamp, and its data
+
+
+class Host(NamedTuple):
+    node: str
+    islands: list[int]
+    path: str  # of its shared memory
+    relay: str  # the name of the actor that takes other hosts' writes
+
+
+class Feed:
+    """A ring of each island's latest entries, whose stamps rise by `stride`, and its last stamp."""
+
+    def __init__(self, offset: int, shape: tuple[int, ...], stride: int) -> None:
+        self._offset, self._shape, self._stride = offset, shape, stride
+        self._entry_bytes = 8 * int(np.prod(shape[2:]))
+        self.end = offset + shape[0] * (8 + shape[1] * self._entry_bytes)
+
+    def lay_over(self, memory: mmap.mmap) -> None:
+        words = np.frombuffer(memory, np.int64)[self._offset // 8 : self.end // 8]
+        self.stamps, self.ring = (
+            words[: self._shape[0]],
+            words[self._shape[0] :].reshape(self._shape),
+        )
+
+    def writes(self, entries: Iterable[Entry]) -> list[Write]:
+        """List the writes that add entries. The stamp is 0 meanwhile, so that readers can tell."""
+        (islands, slots), writes = self._shape[:2], []
+        for k, stamp, data in entries:
+            slot, at = k * slots + stamp // self._stride % slots, self._offset + 8 * k
+            writes += [
+                (at, bytes(8)),
+                (self._offset + 8 * islands + slot * self._entry_bytes, data),
+                (at, stamp.to_bytes(8, sys.byteorder)),
+            ]
+        return writes
+
+    def news(self, seen: dict[int, int]) -> list[Entry]:
+        """Read the entries that follow each island's stamp in `seen`, and move those stamps on."""
+        entries, stride, slots = [], self._stride, self._shape[1]
+        for k, before in seen.items():
+            if (last := int(self.stamps[k])) > before:
+                fence()
+                stamps = range(max(before, last - slots * stride) + stride, last + 1, stride)
+                read = [
+                    (k, each, self.ring[k, each // stride % slots].tobytes()) for each in stamps
+                ]
+                fence()
+                if self.stamps[k] == last:
+                    entries += read
+                    seen[k] = last
+        return entries
+
+
+def feeds_for(config: RunConfig, buffer: MigrantBuffer) -> tuple[Feed, Feed]:
+    """Lay out the emigrants and the progress. Asynchronous islands only want the latest."""
+    islands, slots, *entry = buffer.emigrants.shape
+    slots, steps = (1, 1) if config.is_asynchronous else (slots, _STEPS_KEPT)
+    emigrants = Feed(0, (islands, slots, *entry), config.interval)
+    return emigrants, Feed(emigrants.end, (islands, steps, len(IslandProgress._fields)), 1)
+
+
+class Route(NamedTuple):
+    """A link to another host, with the stamps of what has been sent there, by island."""
+
+    link: Link
+    emigrants: dict[int, int]
+    progress: dict[int, int]
+
+
+class Exchange:
+    def __init__(
+        self,
+        config: RunConfig,
+        edges: np.ndarray,
+        islands: range,
+        hosts: Sequence[Host],
+        buffer: MigrantBuffer,
+    ) -> None:
+        self._config, self._islands = config, islands
+        home = next(host for host in hosts if islands.start in host.islands)
+        self._memory = mapped(home.path)
+        self._emigrants, self._progress = feeds = feeds_for(config, buffer)
+        for feed in feeds:
+            feed.lay_over(self._memory)
+        leaves, arrives = np.isin(edges, islands).T
+        self._sources = np.unique(edges[arrives & ~leaves, 0])
+        self._reported = home.islands if home.islands[0] == islands.start else []
+        self._routes = []
+        for host in (host for host in hosts if host is not home):
+            wanted = edges[leaves & np.isin(edges[:, 1], host.islands), 0].tolist()
+            if wanted or self._reported:
+                link = Link(islands.start, host.node, host.path, host.relay)
+                stamps = dict.fromkeys(wanted, 0), dict.fromkeys(self._reported, 0)
+                self._routes.append(Route(link, *stamps))
+        self.sends_abroad = any(route.emigrants for route in self._routes)
+        self._step, self._last_report = 0, 0.0
+        self._emigrants_seen = dict.fromkeys(self._sources.tolist(), 0)
+        self._progress_seen = dict.fromkeys(range(config.settings.islands), 0)
+        # A synchronous island reads shared memory itself. An asynchronous one could be overtaken
+        # there while it reads, and so keeps its own buffer.
+        self.buffer = buffer
+        if not config.is_asynchronous:
+            self.buffer = MigrantBuffer(self._emigrants.ring, self._emigrants.stamps)
+            self.buffer.rows(islands).overwrite_with(buffer.rows(islands))
+
+    def post_progress(self, own: Sequence[IslandProgress]) -> None:
+        """Publish where the group's islands stand at the end of a step."""
+        self._step += 1
+        rows = zip(self._islands, np.array(own, np.int64), strict=True)
+        entries = [(k, self._step, row.tobytes()) for k, row in rows]
+        write_in_order(self._memory, self._progress.writes(entries))
+
+    def progress_of_all(self, steps_ago: int) -> list[IslandProgress] | None:
+        """Return where all islands stood after a step, or None if some have yet to say."""
+        if self._progress.stamps.min() < (step := max(self._step - steps_ago, 1)):
+            return None
+        fence()
+        return list(map(IslandProgress._make, self._progress.ring[:, step % _STEPS_KEPT].tolist()))
+
+    def new_progress(self) -> list[tuple[int, IslandProgress]]:
+        news = self._progress.news(self._progress_seen)
+        return [(k, IslandProgress._make(memoryview(data).cast("q"))) for k, _, data in news]
+
+    def pass_on(self, is_pausing: bool = False) -> None:
+        """Send what is new and, for asynchronous islands, fetch what has come."""
+        is_asynchronous = self._config.is_asynchronous
+        if is_asynchronous:
+            self._copy_emigrants()
+        if not self._routes:
+            return
+        if is_asynchronous:
+            moment = time.monotonic() // _REPORT_SECONDS
+        else:
+            moment = min(self._progress.stamps[self._reported].tolist(), default=0)
+        reports = moment > self._last_report or (is_asynchronous and is_pausing)
+        self._last_report = max(moment, self._last_report)
+        for link, emigrants, progress in self._routes:
+            # Asynchronous news is soon replaced, so it does not queue behind a slow link.
+            if link.has_delivered_all() or not is_asynchronous or is_pausing:
+                writes = self._emigrants.writes(self._emigrants.news(emigrants))
+                writes += self._progress.writes(self._progress.news(progress) if reports else ())
+                if writes:
+                    link.send(writes)
+
+    def _copy_emigrants(self) -> None:
+        """Publish the own buffer's emigrants whose delay is over, and fetch the sources'."""
+        (emigrants, sent_at), config = self.buffer, self._config
+        for k in self._islands:
+            if (stamp := int(sent_at[k])) > self._emigrants.stamps[k]:
+                slot = (stamp // config.interval - config.settings.delay) % emigrants.shape[1]
+                entry = k, stamp, emigrants[k, slot].tobytes()
+                write_in_order(self._memory, self._emigrants.writes([entry]))
+        for k, stamp, data in self._emigrants.news(self._emigrants_seen):
+            emigrants[k], sent_at[k] = (
+                np.frombuffer(data, np.int64).reshape(emigrants.shape[2:]),
+                stamp,
+            )
+
+    def news_mark(self) -> int:
+        """Return a number that changes whenever something comes that the group may wait for."""
+        return sum(self._emigrants.stamps[self._sources].tolist() + self._progress.stamps.tolist())
+
+    def wait_for_news(self, mark: int, deadline: int) -> None:
+        began = now = time.perf_counter_ns()
+        while self.news_mark() == mark and now < deadline:
+            time.sleep(min(max((now - began) * 0.25e-9, _SHORTEST_SLEEP), _LONGEST_SLEEP))
+            now = time.perf_counter_ns()
