@@ -16,15 +16,15 @@ import numpy as np
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrantBuffer
 from islands.archipelago.state import IslandProgress
-from islands.backends.peers import Link
+from islands.backends.links import Address, Link
 from islands.backends.shared_memory import Write, fence, mapped, write_in_order
 
-# A waiting group sleeps for a quarter of its wait so far, within these seconds. Less notices news
-# sooner, and takes more time from workers that share its core.
-_SHORTEST_SLEEP, _LONGEST_SLEEP = 5e-5, 1e-3
-# The seconds between an asynchronous host's reports of progress. Less stops all hosts sooner at a
-# target or a limit, and sends more messages.
-_REPORT_SECONDS = 0.02
+# A waiting group sleeps for this share of its last turn or of its wait so far, within these
+# seconds. Less notices news sooner, and takes more time from workers that share its core.
+_SLEEP_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 1 / 8, 5e-5, 2e-3
+# The least seconds between an asynchronous group's messages, for each of its links. Less keeps
+# other hosts' news fresher, and spends more on sending it.
+_MESSAGE_SECONDS = 0.002
 # A group may read the progress of two steps ago while another has finished the next.
 _STEPS_KEPT = 4
 
@@ -32,10 +32,9 @@ Entry = tuple[int, int, bytes]  # an island, the entry's stamp, and its data
 
 
 class Host(NamedTuple):
-    node: str
     islands: list[int]
     path: str  # of its shared memory
-    relay: str  # the name of the actor that takes other hosts' writes
+    address: Address | None  # for other hosts, if the run has any
 
 
 class Feed:
@@ -119,12 +118,11 @@ class Exchange:
         self._routes = []
         for host in (host for host in hosts if host is not home):
             wanted = edges[leaves & np.isin(edges[:, 1], host.islands), 0].tolist()
-            if wanted or self._reported:
-                link = Link(islands.start, host.node, host.path, host.relay)
+            if host.address and (wanted or self._reported):
                 stamps = dict.fromkeys(wanted, 0), dict.fromkeys(self._reported, 0)
-                self._routes.append(Route(link, *stamps))
+                self._routes.append(Route(Link(host.address), *stamps))
         self.sends_abroad = any(route.emigrants for route in self._routes)
-        self._step, self._last_report = 0, 0.0
+        self._step, self._reported_step, self._next_message = 0, 0, 0.0
         self._emigrants_seen = dict.fromkeys(self._sources.tolist(), 0)
         self._progress_seen = dict.fromkeys(range(config.settings.islands), 0)
         # A synchronous island reads shared memory itself. An asynchronous one could be overtaken
@@ -154,24 +152,28 @@ class Exchange:
 
     def pass_on(self, is_pausing: bool = False) -> None:
         """Send what is new and, for asynchronous islands, fetch what has come."""
-        is_asynchronous = self._config.is_asynchronous
-        if is_asynchronous:
+        if self._config.is_asynchronous:
             self._copy_emigrants()
-        if not self._routes:
-            return
-        if is_asynchronous:
-            moment = time.monotonic() // _REPORT_SECONDS
-        else:
-            moment = min(self._progress.stamps[self._reported].tolist(), default=0)
-        reports = moment > self._last_report or (is_asynchronous and is_pausing)
-        self._last_report = max(moment, self._last_report)
+            if (now := time.monotonic()) < self._next_message and not is_pausing:
+                return
+            self._next_message, reports = now + _MESSAGE_SECONDS * len(self._routes), True
+        elif self._routes:
+            step = min(self._progress.stamps[self._reported].tolist(), default=0)
+            reports, self._reported_step = (
+                step > self._reported_step,
+                max(step, self._reported_step),
+            )
         for link, emigrants, progress in self._routes:
-            # Asynchronous news is soon replaced, so it does not queue behind a slow link.
-            if link.has_delivered_all() or not is_asynchronous or is_pausing:
-                writes = self._emigrants.writes(self._emigrants.news(emigrants))
-                writes += self._progress.writes(self._progress.news(progress) if reports else ())
-                if writes:
-                    link.send(writes)
+            writes = self._emigrants.writes(self._emigrants.news(emigrants))
+            writes += self._progress.writes(self._progress.news(progress) if reports else ())
+            if writes:
+                link.send(writes)
+            if is_pausing:
+                link.check()
+
+    def close(self) -> None:
+        for route in self._routes:
+            route.link.close()
 
     def _copy_emigrants(self) -> None:
         """Publish the own buffer's emigrants whose delay is over, and fetch the sources'."""
@@ -191,8 +193,10 @@ class Exchange:
         """Return a number that changes whenever something comes that the group may wait for."""
         return sum(self._emigrants.stamps[self._sources].tolist() + self._progress.stamps.tolist())
 
-    def wait_for_news(self, mark: int, deadline: int) -> None:
+    def wait_for_news(self, mark: int, deadline: int, last_turn: int) -> None:
+        """Wait until the mark changes. Times are in nanoseconds."""
         began = now = time.perf_counter_ns()
         while self.news_mark() == mark and now < deadline:
-            time.sleep(min(max((now - began) * 0.25e-9, _SHORTEST_SLEEP), _LONGEST_SLEEP))
+            seconds = _SLEEP_SHARE * max(now - began, last_turn) * 1e-9
+            time.sleep(min(max(seconds, _SHORTEST_SLEEP), _LONGEST_SLEEP))
             now = time.perf_counter_ns()

@@ -97,6 +97,9 @@ class IslandGroup:
             replaced=np.zeros(populations.order.shape, np.int64),
             longest_turn=config.window + 1,
         )
+        self._last_turn = (
+            0  # the nanoseconds that an island last took from one migration to the next
+        )
         pacing = Asynchronous if config.is_asynchronous else Synchronous
         self._pacing = pacing(config, islands, checkpoint.until if checkpoint else 0)
         turns = Turns
@@ -148,6 +151,10 @@ class IslandGroup:
             buffer=exchange.buffer, longest_turn=_TURN_AMONG_GROUPS
         )
 
+    def close(self) -> None:
+        if self._pacing.exchange:
+            self._pacing.exchange.close()
+
     def answer(self, request: Any) -> Any:
         return self.step(request)
 
@@ -183,9 +190,12 @@ class IslandGroup:
                 for generation, stop in zip(before, stops, strict=True)
             ]
         exchange.pass_on()
+        began = time.perf_counter_ns()
         self._turns.take(self._migration, np.array(stops), budget, math.inf)
-        if generations.tolist() == before:
-            exchange.wait_for_news(mark, budget.deadline)
+        if made := sum(generations.tolist()) - sum(before):
+            self._last_turn = (time.perf_counter_ns() - began) * min(config.interval, made) // made
+        else:
+            exchange.wait_for_news(mark, budget.deadline, self._last_turn)
 
     def _is_simulated_time_up(self, end: float) -> bool:
         is_up = self._config.settings.simulate_cores and self._turns.now >= end

@@ -9,6 +9,8 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import cache
 from queue import SimpleQueue
 from typing import Any, NamedTuple, Protocol
 
@@ -16,6 +18,7 @@ import cloudpickle
 
 from islands.backends.actor import ABOUT_TO_COMPILE
 from islands.backends.base import (
+    Answer,
     Answered,
     Backend,
     Counted,
@@ -24,11 +27,11 @@ from islands.backends.base import (
     Disconnected,
     Event,
     Failed,
+    Peer,
     Refused,
     Reply,
 )
 from islands.backends.direct_calls import DirectCalls, connect
-from islands.backends.peers import RayPeer
 from islands.backends.shipping import shipping
 from islands.errors import InputError, IslandsError
 from islands.sources import package_sources
@@ -70,6 +73,28 @@ class Session(NamedTuple):
     # Before 2.61, Ray uses a token only if told to, and with one it starts no actor on a cluster
     # that has none. So the token is tried first, and then Ray's default.
     open_other_pool: Callable[[Callable[[Event], None]], Pool] | None = None
+
+
+@cache
+def _actor(name: str) -> Any:
+    import ray
+
+    return ray.get_actor(name)
+
+
+@dataclass(frozen=True)
+class RayPeer(Peer):
+    name: str
+
+    def call(self, method: str, *arguments: Any) -> Answer:
+        import ray
+
+        message = pickle.dumps((method, arguments))
+        try:
+            call = _actor(self.name).call.remote(message, is_from_a_peer=True)
+        except ValueError:  # Ray has forgotten the name of an actor that died
+            return lambda seconds: None
+        return lambda seconds: pickle.loads(ray.get(call, timeout=seconds))[0]
 
 
 class _ActorsDie(IslandsError):

@@ -1,9 +1,4 @@
-"""Memory that the workers of one host share, and the relay by which other hosts write to it.
-
-A worker's main thread is busy with its islands, and Ray gives it no call meanwhile. So a small
-actor beside it takes the writes. That actor travels by value, and so this module imports none of
-ours.
-"""
+"""Memory that the workers of one host share."""
 
 import contextlib
 import mmap
@@ -58,15 +53,3 @@ def write_in_order(memory: mmap.mmap, writes: Iterable[Write]) -> None:
     for offset, data in writes:
         memory[offset : offset + len(data)] = data
         fence()
-
-
-class IslandsRelay:
-    def attach(self, path: str) -> None:
-        self._path, self._memory, self._received = path, mapped(path), dict[int, int]()
-
-    def write(self, path: str, sender: int, number: int, writes: list[Write]) -> None:
-        """Refuse a message for an earlier attempt's memory, or one that follows a lost one."""
-        if path != self._path or number != self._received.get(sender, 0):
-            raise LinkError("a message came out of turn")
-        self._received[sender] = number + 1
-        write_in_order(self._memory, writes)

@@ -146,9 +146,7 @@ class ActiveRun:
         orders = {indexes[0]: (len(of_host) > 1,) for indexes in of_host.values()}
         memories = yield from team.gather("share_memory", orders)
         hosts = [
-            Host(
-                team.peers[indexes[0]].node, [k for n in indexes for k in self._groups[n]], *memory
-            )
+            Host([k for n in indexes for k in self._groups[n]], *memory)
             for indexes, memory in zip(of_host.values(), memories, strict=True)
         ]
         yield from team.tell(self._holders, "connect_group", hosts)

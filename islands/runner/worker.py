@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from typing import IO, Any, NamedTuple
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from islands.archipelago.exchange import Host
 from islands.archipelago.island_group import IslandGroup, StepResult
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import Peer, describe
-from islands.backends.peers import relay_for
-from islands.backends.shared_memory import new_file
+from islands.backends.links import Address, Receiver
+from islands.backends.shared_memory import mapped, new_file
 from islands.compiled.compiling import announcing
 from islands.errors import AlgorithmError
 from islands.experiment.runs import Run, RunBatch, packed
@@ -43,7 +44,9 @@ class Worker:
     def __init__(self, node: str) -> None:
         self._node = node
         self._group: IslandGroup | None = None
-        self._file: IO[bytes] | None = None
+        # The shared memory's file and the open port go once all groups are connected, so that a
+        # killed worker leaves nothing behind.
+        self._until_connected, self._until_cleared = ExitStack(), ExitStack()
         self._branches: BranchSearch | None = None
 
     def run_batch(
@@ -95,19 +98,24 @@ class Worker:
         config = with_evaluators(config, evaluators)
         with announcing():
             self._group = new_group(self.problem, config, number, islands, checkpoint)
+            self._until_cleared.callback(self._group.close)
             return self._group.open()
 
-    def share_memory(self, needs_relay: bool) -> tuple[str, str]:
-        """Make the memory for the run's groups on this host. Return its path, and its relay's
-        name."""
-        self._file = new_file(self._open_group.shared_bytes)
-        return self._file.name, relay_for(self._file.name) if needs_relay else ""
+    def share_memory(self, has_other_hosts: bool) -> tuple[str, Address | None]:
+        """Make the memory for the run's groups on this host, and say how to reach it."""
+        file = self._until_connected.enter_context(new_file(self._open_group.shared_bytes))
+        if not has_other_hosts:
+            return file.name, None
+        receiver = Receiver(self._node, mapped(file.name))
+        self._until_connected.callback(receiver.stop_listening)
+        self._until_cleared.callback(receiver.close)
+        return file.name, receiver.address
 
     def connect_group(self, hosts: Sequence[Host]) -> None:
         self._open_group.connect(hosts)
 
     def step_group(self, request: Any) -> Any:
-        self._remove_file()
+        self._until_connected.close()
         return self._open_group.answer(request)
 
     def snapshot_group(self) -> State:
@@ -140,13 +148,8 @@ class Worker:
     def clear(self) -> None:
         """Free the last group's memory. An answer also shows that the worker is alive."""
         self._group = None
-        self._remove_file()
-
-    def _remove_file(self) -> None:
-        """Once all have mapped the shared memory, a killed worker need leave no file behind."""
-        if self._file:
-            self._file.close()
-            self._file = None
+        self._until_connected.close()
+        self._until_cleared.close()
 
     @property
     def _open_group(self) -> IslandGroup:

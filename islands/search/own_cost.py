@@ -11,6 +11,7 @@ import numpy as np
 
 from islands.errors import AlgorithmError
 from islands.problem.model import OVERLOADED, Problem
+from islands.problem.rules.catalogue import rules_in
 from islands.search.user_functions import blaming_function, name_of
 
 # P×N processors -> their P costs
@@ -46,7 +47,9 @@ class OwnCost(NamedTuple):
         # This loads the compiler, which planning a job must not wait for.
         from islands.problem.scoring import scores_of
 
-        scores = scores_of(problem, plans)
+        # The problem's own score only tells what is feasible, which without rules is everything.
+        has_rules = problem.tallies or rules_in(problem)
+        scores = scores_of(problem, plans) if has_rules else np.zeros(len(plans), np.int64)
         if (is_feasible := scores < OVERLOADED).any():
             batch = np.ascontiguousarray(plans[is_feasible][:, self.task_of], np.int64)
             scores[is_feasible] = scores_from((self.shared_costs or self.costs)(batch))

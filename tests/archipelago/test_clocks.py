@@ -102,8 +102,8 @@ def test_solve_labels_its_seconds(cli):
 
 
 def spinning(problem, population, costs, rng):
-    """The same with real clocks, which compiled code reads: a generation takes STEP / 5 of CPU."""
-    end = time.thread_time() + STEP / 5
+    """The same with real clocks, which compiled code reads: a generation takes STEP / 2 of CPU."""
+    end = time.thread_time() + STEP / 2
     population[:] = population[costs.argmin()]
     population[:, population[0].argmax()] = 0
     while time.thread_time() < end:
@@ -118,13 +118,13 @@ def test_a_studys_times_are_those_of_one_core_shared_evenly(workers, monkeypatch
     description = {
         "instances": [islands.from_arrays(np.tile([0, 1], (40, 1)))],
         "runs": 1,
-        "budget": {"offspring": 2040},
+        "budget": {"offspring": 1240},
         "settings": {"algorithm": spinning, "islands": 4, "population": 10, "topology": "none"},
     }
     study = islands.study(description, backend="local", workers=workers)
     (run,) = study.instances[0].runs
     first = min(island["improved_at"] for island in run.islands)
-    assert run.seconds == pytest.approx(4 * run.generations * STEP / 5, 0.3)
+    assert run.seconds == pytest.approx(4 * run.generations * STEP / 2, 0.3)
     assert study.comparisons[0].median_seconds_to_target == pytest.approx(
         run.seconds * first / run.generations, 0.4
     )

@@ -4,12 +4,14 @@ import random
 import numpy as np
 import oracle
 import pytest
+from processes import wait_until
 
 import islands
 from islands.archipelago.exchange import Feed
 from islands.archipelago.topology import edges_of
 from islands.backends import shared_memory
-from islands.backends.shared_memory import IslandsRelay, LinkError, mapped, new_file, write_in_order
+from islands.backends.links import Link, Receiver
+from islands.backends.shared_memory import LinkError, mapped, new_file, write_in_order
 from islands.runner.placement import in_order_of_groups, nearby_workers
 from islands.runner.worker import Worker
 
@@ -31,15 +33,22 @@ def test_members_see_each_others_writes_and_leave_no_file(folder):
     assert not list(folder.iterdir())
 
 
-def test_a_relay_takes_no_message_that_is_late_or_follows_a_lost_one():
+def test_a_link_needs_its_key_and_tells_when_the_other_end_is_gone():
     with new_file(2) as file:
-        relay, memory = IslandsRelay(), mapped(file.name)
-        relay.attach(file.name)
-    relay.write(file.name, 5, 0, [(0, b"a")])
-    for path, number in (("an earlier attempt", 1), (file.name, 2)):
-        with pytest.raises(LinkError):
-            relay.write(path, 5, number, [(1, b"b")])
-    assert bytes(memory) == b"a\0"
+        receiver = Receiver("127.0.0.1", memory := mapped(file.name))
+    with pytest.raises(LinkError, match="it closed the connection"):
+        Link(receiver.address._replace(key=bytes(32)))
+    link = Link(receiver.address)
+    receiver.stop_listening()
+    with pytest.raises(LinkError, match=r"cannot reach 127\.0\.0\.1, port 19"):
+        Link(receiver.address)
+    link.send([(0, b"ab"), (0, b"c")])
+    wait_until(lambda: bytes(memory) == b"cb")
+    link.check()
+    receiver.close()
+    with pytest.raises(LinkError):
+        wait_until(link.check)
+    link.close()
 
 
 def test_a_feed_gives_each_entry_once_and_none_that_was_overwritten():
