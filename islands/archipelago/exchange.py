@@ -8,7 +8,8 @@ is for all hosts, so a host's first group sends that of its neighbours with its 
 import mmap
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +47,10 @@ class Feed:
         self.end = offset + shape[0] * (8 + shape[1] * self._entry_bytes)
 
     def lay_over(self, memory: mmap.mmap) -> None:
-        words = np.frombuffer(memory, np.int64)[self._offset // 8 : self.end // 8]
-        self.stamps, self.ring = (
-            words[: self._shape[0]],
-            words[self._shape[0] :].reshape(self._shape),
-        )
+        words = memoryview(memory)[self._offset : self.end].cast("q")
+        # No array, since these are polled, and NumPy takes long over one number.
+        self.stamps = words[: self._shape[0]]
+        self.ring = np.frombuffer(words[self._shape[0] :], np.int64).reshape(self._shape)
 
     def writes(self, entries: Iterable[Entry]) -> list[Write]:
         """List the writes that add entries. The stamp is 0 meanwhile, so that readers can tell."""
@@ -68,7 +68,7 @@ class Feed:
         """Read the entries that follow each island's stamp in `seen`, and move those stamps on."""
         entries, stride, slots = [], self._stride, self._shape[1]
         for k, before in seen.items():
-            if (last := int(self.stamps[k])) > before:
+            if (last := self.stamps[k]) > before:
                 fence()
                 stamps = range(max(before, last - slots * stride) + stride, last + 1, stride)
                 read = [
@@ -113,35 +113,38 @@ class Exchange:
         for feed in feeds:
             feed.lay_over(self._memory)
         leaves, arrives = np.isin(edges, islands).T
-        self._sources = np.unique(edges[arrives & ~leaves, 0])
-        self._reported = home.islands if home.islands[0] == islands.start else []
+        self._sources = {k: edges[edges[:, 1] == k, 0].tolist() for k in islands}
+        reported = home.islands if home.islands[0] == islands.start else []
         self._routes = []
         for host in (host for host in hosts if host is not home):
             wanted = edges[leaves & np.isin(edges[:, 1], host.islands), 0].tolist()
-            if host.address and (wanted or self._reported):
-                stamps = dict.fromkeys(wanted, 0), dict.fromkeys(self._reported, 0)
+            if host.address and (wanted or reported):
+                stamps = dict.fromkeys(wanted, 0), dict.fromkeys(reported, 0)
                 self._routes.append(Route(Link(host.address), *stamps))
         self.sends_abroad = any(route.emigrants for route in self._routes)
-        self._step, self._reported_step, self._next_message = 0, 0, 0.0
-        self._emigrants_seen = dict.fromkeys(self._sources.tolist(), 0)
+        self._step, self._awaited_step, self._next_message = 0, 0, 0.0
+        self._emigrants_seen = dict.fromkeys(edges[arrives & ~leaves, 0].tolist(), 0)
         self._progress_seen = dict.fromkeys(range(config.settings.islands), 0)
         # A synchronous island reads shared memory itself. An asynchronous one could be overtaken
         # there while it reads, and so keeps its own buffer.
         self.buffer = buffer
         if not config.is_asynchronous:
-            self.buffer = MigrantBuffer(self._emigrants.ring, self._emigrants.stamps)
+            self.buffer = MigrantBuffer(
+                self._emigrants.ring, np.frombuffer(self._emigrants.stamps, np.int64)
+            )
             self.buffer.rows(islands).overwrite_with(buffer.rows(islands))
 
     def post_progress(self, own: Sequence[IslandProgress]) -> None:
         """Publish where the group's islands stand at the end of a step."""
         self._step += 1
-        rows = zip(self._islands, np.array(own, np.int64), strict=True)
-        entries = [(k, self._step, row.tobytes()) for k, row in rows]
+        rows = zip(self._islands, own, strict=True)
+        entries = [(k, self._step, array("q", row).tobytes()) for k, row in rows]
         write_in_order(self._memory, self._progress.writes(entries))
 
     def progress_of_all(self, steps_ago: int) -> list[IslandProgress] | None:
         """Return where all islands stood after a step, or None if some have yet to say."""
-        if self._progress.stamps.min() < (step := max(self._step - steps_ago, 1)):
+        self._awaited_step = step = max(self._step - steps_ago, 1)
+        if min(self._progress.stamps) < step:
             return None
         fence()
         return list(map(IslandProgress._make, self._progress.ring[:, step % _STEPS_KEPT].tolist()))
@@ -156,13 +159,8 @@ class Exchange:
             self._copy_emigrants()
             if (now := time.monotonic()) < self._next_message and not is_pausing:
                 return
-            self._next_message, reports = now + _MESSAGE_SECONDS * len(self._routes), True
-        elif self._routes:
-            step = min(self._progress.stamps[self._reported].tolist(), default=0)
-            reports, self._reported_step = (
-                step > self._reported_step,
-                max(step, self._reported_step),
-            )
+            self._next_message = now + _MESSAGE_SECONDS * len(self._routes)
+        reports = self._config.is_asynchronous or self._has_a_report()
         for link, emigrants, progress in self._routes:
             writes = self._emigrants.writes(self._emigrants.news(emigrants))
             writes += self._progress.writes(self._progress.news(progress) if reports else ())
@@ -170,6 +168,11 @@ class Exchange:
                 link.send(writes)
             if is_pausing:
                 link.check()
+
+    def _has_a_report(self) -> bool:
+        """Tell whether this group reports for its host, all of which has finished another step."""
+        sent, stamps = self._routes[0].progress if self._routes else {}, self._progress.stamps
+        return bool(sent) and min(stamps[k] for k in sent) > min(sent.values())
 
     def close(self) -> None:
         for route in self._routes:
@@ -189,14 +192,22 @@ class Exchange:
                 stamp,
             )
 
-    def news_mark(self) -> int:
-        """Return a number that changes whenever something comes that the group may wait for."""
-        return sum(self._emigrants.stamps[self._sources].tolist() + self._progress.stamps.tolist())
-
-    def wait_for_news(self, mark: int, deadline: int, last_turn: int) -> None:
-        """Wait until the mark changes. Times are in nanoseconds."""
-        began = now = time.perf_counter_ns()
-        while self.news_mark() == mark and now < deadline:
+    def wait(self, blocked: Mapping[int, int], deadline: int, last_turn: int) -> None:
+        """Wait until one of the `blocked` islands has the immigrants for its generation or, if
+        there are none, for the progress that was last asked for. Times are in nanoseconds."""
+        config, began = self._config, time.perf_counter_ns()
+        needs = [
+            (
+                self._emigrants.stamps,
+                self._sources[k],
+                (g // config.interval - config.settings.delay) * config.interval,
+            )
+            for k, g in blocked.items()
+        ] or [(self._progress.stamps, range(config.settings.islands), self._awaited_step)]
+        while not any(all(stamps[k] >= due for k in rows) for stamps, rows, due in needs):
+            if (now := time.perf_counter_ns()) >= deadline:
+                return
             seconds = _SLEEP_SHARE * max(now - began, last_turn) * 1e-9
             time.sleep(min(max(seconds, _SHORTEST_SLEEP), _LONGEST_SLEEP))
-            now = time.perf_counter_ns()
+            if self._has_a_report():
+                self.pass_on()

@@ -163,11 +163,10 @@ class IslandGroup:
         pacing.hear_of(request.progress)
         exchange = pacing.exchange
         while True:
-            mark = exchange.news_mark() if exchange else 0
-            if (stops := pacing.stops(self._own_progress(), request.limits)) is None:
+            if (stops := pacing.stops(own := self._own_progress(), request.limits)) is None:
                 break
             if exchange:
-                self._take_among_groups(exchange, stops, budget, mark)
+                self._take_among_groups(exchange, own, stops, budget)
             else:
                 self._turns.take(self._migration, np.array(stops), budget, request.end)
             if time.perf_counter_ns() >= budget.deadline or self._is_simulated_time_up(request.end):
@@ -177,25 +176,36 @@ class IslandGroup:
         return self._result((request.limits, pacing.record) if stops is None else None)
 
     def _take_among_groups(
-        self, exchange: Exchange, stops: list[int], budget: Budget, mark: int
+        self, exchange: Exchange, before: list[IslandProgress], stops: list[int], budget: Budget
     ) -> None:
-        """Take the islands toward their stops, or wait for news if none of them can move."""
-        generations, config = self._populations.status["generation"], self._config
-        before = generations.tolist()
+        """Take the islands toward their stops, and wait if other groups hold them all up."""
+        config = self._config
         if exchange.sends_abroad:
             # Half of the delay goes to filling a message, and the other half to its journey.
             batch = max(math.ceil(config.settings.delay / 2), 1)
             stops = [
-                min(stop, (max(generation, 0) // config.interval + batch) * config.interval)
-                for generation, stop in zip(before, stops, strict=True)
+                min(stop, (max(each.generation, 0) // config.interval + batch) * config.interval)
+                for each, stop in zip(before, stops, strict=True)
             ]
         exchange.pass_on()
-        began = time.perf_counter_ns()
-        self._turns.take(self._migration, np.array(stops), budget, math.inf)
-        if made := sum(generations.tolist()) - sum(before):
+        began, reached = time.perf_counter_ns(), before
+        if any(each.generation < stop for each, stop in zip(before, stops, strict=True)):
+            self._turns.take(self._migration, np.array(stops), budget, math.inf)
+            reached = self._own_progress()
+        if made := sum(each.generation for each in reached) - sum(
+            each.generation for each in before
+        ):
             self._last_turn = (time.perf_counter_ns() - began) * min(config.interval, made) // made
-        else:
-            exchange.wait_for_news(mark, budget.deadline, self._last_turn)
+        blocked = {
+            k: each.generation
+            for k, each, stop in zip(self._islands, reached, stops, strict=True)
+            if each.generation < stop and each.best_score > config.target
+        }
+        # An island that stopped only to send its batch can go on at once.
+        has_paused = made and exchange.sends_abroad and len(blocked) < len(stops)
+        if (blocked or not made) and not has_paused and not config.is_asynchronous:
+            exchange.pass_on()
+            exchange.wait(blocked, budget.deadline, self._last_turn)
 
     def _is_simulated_time_up(self, end: float) -> bool:
         is_up = self._config.settings.simulate_cores and self._turns.now >= end

@@ -23,17 +23,17 @@ class Evaluators:
         self._own_cost, self._peers = own_cost, list(peers)
 
     def costs(self, plans: np.ndarray) -> np.ndarray:
-        own, *parts = np.array_split(plans, min(len(self._peers) + 1, len(plans)))
+        *parts, own = np.array_split(plans, min(len(self._peers) + 1, len(plans)))
         shares = list(zip(self._peers, parts, strict=False))
         answers = [peer.call("cost_plans", part) for peer, part in shares]
         began = time.monotonic()
-        costs, now = [self._own_cost.costs(own)], time.monotonic()
+        own_costs, now, costs = self._own_cost.costs(own), time.monotonic(), []
         deadline = now + _PATIENCE_SECONDS + _PATIENCE_FACTOR * (now - began)
         for (peer, part), answer in zip(shares, answers, strict=True):
             if (theirs := _costs_in(answer, deadline)) is None:
                 self._peers.remove(peer)
             costs.append(self._own_cost.costs(part) if theirs is None else theirs)
-        return np.concatenate(costs)
+        return np.concatenate([*costs, own_costs])
 
 
 def _costs_in(answer: Answer, deadline: float) -> np.ndarray | None:
