@@ -121,7 +121,7 @@ def delays(rounds=3, latency=0.001):
 def regions(seeds=3):
     """Two hosts of one CPU."""
     rows, address = [], os.environ["RAY_ADDRESS"]
-    for name in ("cloud1600", "calls_10000_256_1"):
+    for name in ("cloud1600", "calls_10000_256_1", "10000 services on 256"):
         jobs = (
             {"time_limit": 4, "workers": 2, "address": address},
             {"time_limit": 5.6, "workers": 1},

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # A head and two workers on one Linux machine, each with its own network, process table, home,
 # /tmp and SSH server. Brings them up with `ray up`, runs migrating islands across them, and cuts
-# one worker's link in mid-run.
+# links in mid-run: between two workers, and from a worker to all others.
 #
 # Needs root, iproute2, openssh-server and rsync, and an active virtual environment with this
 # checkout's test extra. No namespace has a route outward.
@@ -106,7 +106,7 @@ for n in 10 11 12; do
     if on $n 'islands compile' 2>&1 | grep Compiling; then exit 1; fi
 done
 
-job='tap_50_10_1 --runs 1 --islands 12 --interval 500 --generations 150000 --stall 150000'
+job='tap_50_10_1 --runs 1 --islands 12 --interval 500 --generations 250000 --stall 250000'
 summary='import json, sys
 run = json.load(sys.stdin)["instances"][0]["runs"][0]
 print("islands on", *run["nodes"], file=sys.stderr)
@@ -125,6 +125,20 @@ print(answer["cost"], zlib.crc32(bytes(answer["assignment"])))'
 on 10 "islands solve $graph" | "$python" -c "$cost" | tee $work/graph_alone
 on 10 "islands solve $graph --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/graph
 cmp $work/graph_alone $work/graph
+echo "== with the link between 10.77.0.11 and 10.77.0.12 cut in mid-run, and not to the head"
+on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 --out apart --json" \
+    >$work/apart.json 2>$work/apart.err &
+coordinator=$!
+has_checkpoint() { [ "$(cat $work/node10/$1/results.sqlite* | wc -c)" -gt 1000000 ]; }
+wait_for has_checkpoint apart
+# Isolated ports of a bridge drop each other's packets in silence.
+for n in 11 12; do bridge link set dev link$n isolated on; done
+SECONDS=0
+wait $coordinator
+echo "it ended $SECONDS s later"
+grep 'each run keeps to one host' $work/apart.err
+"$python" -c "$summary" <$work/apart.json | cmp - $work/alone
+for n in 11 12; do bridge link set dev link$n isolated off; done
 echo "== ruin and recreate under prices, zones, and limits on distance and moves"
 rules='tap-islands/tests/fixtures/instance_v3.json --operator ruin --move-cost 2 --islands 6'
 rules+=' --generations 8 --json'
@@ -150,8 +164,7 @@ if on 10 "RAY_AUTH_TOKEN=wrong islands run $job --address 10.77.0.10:6379"; then
 echo "== with the link of 10.77.0.12 cut in mid-run"
 on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 --out cut --json" >$work/cut.json &
 coordinator=$!
-has_checkpoint() { [ "$(cat $work/node10/cut/results.sqlite* | wc -c)" -gt 1000000 ]; }
-wait_for has_checkpoint
+wait_for has_checkpoint cut
 ip link set link12 down
 wait $coordinator
 "$python" -c "$summary" <$work/cut.json 2>$work/cut.nodes | tee $work/cut
@@ -159,4 +172,4 @@ cat $work/cut.nodes
 if grep -q 10.77.0.12 $work/cut.nodes; then exit 1; fi
 cmp $work/alone $work/whole
 cmp $work/alone $work/cut
-echo "== all three results are identical"
+echo "== all results are identical"

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import oracle
 import psutil
-from processes import Command, actors_among, records
+from processes import Command, actors_among
 from scipy import sparse
 
 import islands
@@ -28,10 +28,14 @@ def evolve(problem, population, costs, rng):
     trials = population.copy()
     trials[:, rng.integers(problem.tasks)] = rng.integers(problem.processors, size=len(trials))
     return np.where((problem.costs_of(trials) <= costs)[:, None], trials, population)
+def cost(plans):
+    return (plans * np.arange(plans.shape[1]) % 7).sum(axis=1)
 """
 # An instance, its generations, and an algorithm: each operator of the memetic search has one.
 JOBS = [
     ("tap_30_10_1", 100_000, "paper"),
+    ("tap_30_10_1", 100_000, "paper --delay 5 --interval 20"),
+    ("tap_30_10_1", 2000, "paper --objective climb:cost --evaluators 2 --delay 1 --interval 9"),
     ("tap_30_10_1", 4000, "climb:evolve"),
     ("tap_40_8_1", 1200, "memetic"),
     ("mesh_1500_8_1", 40, "memetic"),
@@ -54,18 +58,17 @@ def with_pins_and_a_large_group():
     return islands.from_arrays(flows=flows, machine="mesh:8x8", **rules)
 
 
-def disturbed(arguments, algorithm, folder, rng):
+def disturbed(arguments, folder, rng):
     """The job's document, and how many actors and coordinators were killed on the way."""
     actors = coordinators = 0
-    again = ["resume", folder, *["--algorithm", algorithm] * (":" in algorithm)]
+    job = [*arguments, "--out", folder, "--resume"]
     while True:
-        job = again if records(folder, "job") else [*arguments, "--out", folder]
-        command = Command(*job, "--checkpoint", 0.05, "--workers", 2)
+        command = Command(*job, "--checkpoint", 0.05, "--workers", 2 + 2 * ("--evaluators" in job))
         for _ in range(rng.randint(0, _KILLS_A_PROCESS)):
             actors += kill_an_actor(command, rng)
         time.sleep(rng.uniform(0, 4))
         if command.process.poll() == 0:
-            return Command(*again, "--json", "--history").document(), actors, coordinators
+            return Command(*job, "--json", "--history").document(), actors, coordinators
         coordinators += command.process.poll() is None
         command.process.kill()
         command.finish()
@@ -90,9 +93,10 @@ def main(wanted):
         instance, generations, search = JOBS[rounds % len(JOBS)]
         length = "--generations", generations, "--stall", generations
         arguments = ["run", instance, "--algorithm", *search.split(), *length]
-        arguments += ["--runs", 3, "--islands", 2, "--seed", rounds]
+        # Only a run that is spread has evaluators, or migrants between workers.
+        arguments += ["--runs", 1 if "--delay" in search else 3, "--islands", 2, "--seed", rounds]
         expected = Command(*arguments, "--backend", "local", "--json", "--history").document()
-        document, *counts = disturbed(arguments, search, Path(f"job{rounds}"), rng)
+        document, *counts = disturbed(arguments, Path(f"job{rounds}"), rng)
         assert oracle.essence(document) == oracle.essence(expected), arguments
         kills, rounds = kills + sum(counts), rounds + 1
         print(json.dumps([str(instance), search, *counts]), f"{kills} kills so far", flush=True)

@@ -17,8 +17,9 @@ import numpy as np
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrantBuffer
 from islands.archipelago.state import IslandProgress
-from islands.backends.links import Address, Link
+from islands.backends.links import Link
 from islands.backends.shared_memory import Write, fence, mapped, write_in_order
+from islands.backends.sockets import Address
 
 # A waiting group sleeps for this share of its last turn or of its wait so far, within these
 # seconds. Less notices news sooner, and takes more time from workers that share its core.

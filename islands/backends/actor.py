@@ -49,7 +49,9 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 class IslandsWorker:
-    def start(self, sources: dict[str, bytes], worker_class: str) -> tuple[str, str, Any, Any]:
+    def start(
+        self, sources: dict[str, bytes], worker_class: str, listens: bool
+    ) -> tuple[str, str, Any, Any]:
         """Return this node's address and Ray's name for it, why it cannot work if it cannot, and
         where it takes direct calls."""
         import ray
@@ -65,7 +67,9 @@ class IslandsWorker:
             return node, host, f"{type(error).__name__}: {error}", None
         from islands.backends.direct_calls import Listener
 
-        self._listener = Listener(self.call)
+        if not listens:
+            return node, host, None, None
+        self._listener = Listener(node, self.call)
         return node, host, None, self._listener.address
 
     def serve(self, problem: Any = None) -> None:

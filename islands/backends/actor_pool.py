@@ -29,10 +29,10 @@ class ActorPool:
         )
 
     def prepare(
-        self, sources: dict[str, bytes], worker_class: str, options: dict[str, Any]
+        self, sources: dict[str, bytes], worker_class: str, listens: bool, options: dict[str, Any]
     ) -> None:
         """Keep what every actor starts with. `options` are the user's."""
-        self._start_with = ray.put(sources), worker_class
+        self._start_with = ray.put(sources), worker_class, listens
         # Ray's record of every call would make the head's memory grow for as long as the job runs.
         self._options: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False} | options
         try:

@@ -1,4 +1,4 @@
-"""Calls to an actor on the caller's own Linux machine, over a Unix socket.
+"""Calls from the coordinator to an actor, over a connection of their own.
 
 A call through Ray's driver takes some milliseconds, as long as a whole round over regions. Ray
 still starts these actors, gives them their problems, and says why one has died.
@@ -6,44 +6,34 @@ still starts these actors, gives them their problems, and says why one has died.
 
 import contextlib
 import os
-import secrets
 import socket
-import struct
 import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any, NamedTuple
+from typing import Any
 
 from islands.backends.base import Answered, Disconnected, Event
+from islands.backends.sockets import Address, Server, connected
 
-_KEY_BYTES = 32
-# How long a stranger who connects and sends no key can keep the real caller waiting.
-_KEY_SECONDS = 5.0
-_CREDENTIALS = struct.Struct("iII")  # the process, user and group at the other end
-
-
-class Address(NamedTuple):
-    """The name of a socket that has no file, and so leaves nothing behind, and the key to it."""
-
-    name: str
-    key: bytes
+# A node that does not answer in this number of seconds is called through Ray. More waits longer at
+# a firewall.
+_CONNECT_SECONDS = 2.0
 
 
 class Listener:
-    """The actor's end. It answers the first caller that has the key."""
+    """The actor's end. It answers the first caller that has the key, and then stops listening."""
 
-    def __init__(self, answer: Callable[[bytes], bytes]) -> None:
+    def __init__(self, node: str, answer: Callable[[bytes], bytes]) -> None:
         self._answer, self._connection = answer, None
         self._waiting: bytes | None = None
-        # None where there can be no such socket.
-        self.address: Address | None = None
-        address = Address(f"\0islands-{secrets.token_hex(16)}", secrets.token_bytes(_KEY_BYTES))
+        self._callers = SimpleQueue[Connection]()
+        self.address: Address | None = None  # where there can be no such connection
         if sys.platform == "linux":
             with contextlib.suppress(OSError):
-                self._server = socket.create_server(address.name, family=socket.AF_UNIX)
-                self.address = address
+                self._server = Server(node, lambda caller: self._callers.put(_connection(caller)))
+                self.address = self._server.address
 
     def serve(self) -> None:
         """Answer calls until the caller goes, or a call needs a large object that Ray has yet to
@@ -60,9 +50,8 @@ class Listener:
         connection.close()
 
     def _accepted(self) -> Any:
-        assert self.address is not None
-        with self._server:
-            connection = _accept(self._server, self.address.key)
+        connection = self._callers.get()
+        self._server.stop_listening()
         # A process that a user's function forks would keep it open after this actor has died.
         os.register_at_fork(after_in_child=connection.close)
         # So that this thread, once woken, leaves the core to the caller, who has others to call.
@@ -71,28 +60,16 @@ class Listener:
         return connection
 
 
-def _accept(server: socket.socket, key: bytes) -> Connection:
-    while True:
-        with contextlib.suppress(OSError), server.accept()[0] as caller:
-            caller.settimeout(_KEY_SECONDS)
-            if secrets.compare_digest(caller.recv(_KEY_BYTES), key):
-                caller.setblocking(True)
-                return Connection(caller.detach())
-
-
 def connect(address: Address | None) -> Connection | None:
-    """Connect to an actor, unless it is on another machine or belongs to another user."""
-    if address is None or sys.platform != "linux":
-        return None
-    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as actor:
-        actor.settimeout(_KEY_SECONDS)
-        actor.connect(address.name)
-        peer = actor.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-        if _CREDENTIALS.unpack(peer)[1] == os.geteuid():
-            actor.sendall(address.key)
-            actor.setblocking(True)
-            return Connection(actor.detach())
+    """Connect to an actor, unless that cannot be done from here."""
+    with contextlib.suppress(OSError):
+        return _connection(connected(address, _CONNECT_SECONDS)) if address else None
     return None
+
+
+def _connection(other: socket.socket) -> Connection:
+    other.setblocking(True)
+    return Connection(other.detach())
 
 
 class DirectCalls:

@@ -126,6 +126,7 @@ class RayBackend(Backend):
         self._room: Counted | None = None  # until Ray has answered
         self._demand, self._failed_starts = Demand(0), 0
         self._next_check = self._had_workers_at = self._had_hope_at = 0.0
+        self._out_of_reach: set[str] = set()  # the hosts that take calls only through Ray
         self._has_said: set[str] = set()
         self._pool = session.open_pool(self._events.put)
 
@@ -210,7 +211,8 @@ class RayBackend(Backend):
             self.wait(0.05)
 
     def _start_one_actor(self) -> None:
-        self._pool.send("prepare", package_sources(), self._worker_class, self._actor_options)
+        start_with = package_sources(), self._worker_class, self._calls_directly
+        self._pool.send("prepare", *start_with, self._actor_options)
         self._had_workers_at = self._had_hope_at = time.monotonic()
         while self._room is None:
             self.wait(0.05)
@@ -300,7 +302,9 @@ class RayBackend(Backend):
                     RayPeer(node, host, f"{self._name}-{worker}"),
                     0,
                 )
-                if self._calls_directly and (connection := connect(address)):
+                if host in self._out_of_reach or not (connection := connect(address)):
+                    self._out_of_reach.add(host)
+                else:
                     self._direct[worker] = DirectCalls(worker, connection, self._events.put)
                     self._pool.send("serve", worker, False)
             case Disconnected(worker) if worker in self.workers:

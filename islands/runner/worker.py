@@ -12,8 +12,9 @@ from islands.archipelago.exchange import Host
 from islands.archipelago.island_group import IslandGroup, StepResult
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import Peer, describe
-from islands.backends.links import Address, Receiver
+from islands.backends.links import Receiver
 from islands.backends.shared_memory import mapped, new_file
+from islands.backends.sockets import Address
 from islands.compiled.compiling import announcing
 from islands.errors import AlgorithmError
 from islands.experiment.runs import Run, RunBatch, packed
@@ -107,9 +108,9 @@ class Worker:
         if not has_other_hosts:
             return file.name, None
         receiver = Receiver(self._node, mapped(file.name))
-        self._until_connected.callback(receiver.stop_listening)
+        self._until_connected.callback(receiver.server.stop_listening)
         self._until_cleared.callback(receiver.close)
-        return file.name, receiver.address
+        return file.name, receiver.server.address
 
     def connect_group(self, hosts: Sequence[Host]) -> None:
         self._open_group.connect(hosts)

@@ -268,6 +268,36 @@ def test_asynchronous_islands_all_reach_the_last_generation():
     assert [island["generations"] for island in run.islands] == [95] * 5
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_emigrants_arrive_as_many_migrations_later_as_the_delay(delay, workers):
+    seen = {4: [], 5: []}
+
+    def count_down(problem, population, costs, rng):
+        """The smaller island's plans all become new and better ones. The other only watches."""
+        seen[len(population)].append(int(costs.min()))
+        if len(population) == 4:
+            population[:] = np.arange(40) < min(costs.min(), 21) - 1
+        return population
+
+    problem = islands.from_arrays(np.tile([0, 1], (40, 1)))
+    job = {"algorithm": count_down, "islands": 2, "topology": [(0, 1)], "migrants": 1, "elite": 1}
+    job |= {"per_island": [{"population": 4}, {"population": 5}], "interval": 2, "generations": 13}
+    result = islands.run(problem, runs=1, backend="local", workers=workers, delay=delay, **job)
+    (run,) = result.instances[0].runs
+    assert [each["generation"] for each in run.migrations] == list(range(2 + 2 * delay, 13, 2))
+    sent, received = seen[4][-13:], seen[5][-13:]
+    for generation in range(2 + 2 * delay, 13, 2):
+        assert received[generation] == min(sent[generation - 2 * delay], received[0])
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_asynchronous_islands_keep_a_delay_too(workers):
+    job = {"islands": 3, "asynchronous": True, "generations": 3000, "stall": 3000, "delay": 100}
+    (run,) = run_of(workers=workers, **job).instances[0].runs
+    assert 0 < max(flow["sent"] for flow in run.flows) <= 2 * 200
+
+
 def test_history_and_log_stay_bounded():
     (run,) = run_of(islands=2, interval=5, generations=20_000, stall=10**9).instances[0].runs
     assert len(run.migrations) == 2 * LOG_ROWS

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import lzma
 import os
 import shutil
 import signal
@@ -32,7 +33,7 @@ from islands.backends.options import BackendOptions, can_be_private
 
 pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 
-JOB = {"runs": 1, "islands": 6, "interval": 50, "generations": 50_000, "stall": 50_000}
+JOB = {"runs": 1, "islands": 6, "interval": 50, "delay": 2, "generations": 50_000, "stall": 50_000}
 FLAGS = [text for name, value in JOB.items() for text in (f"--{name}", value)]
 
 
@@ -59,7 +60,9 @@ class Cluster:
             return node, node.stdout.readline().strip()
 
     def add_node(self):
-        self.nodes.append(self.start(head=False, num_cpus=1, gcs_address=self.address)[0])
+        labels = {"turn": str(len(self.nodes))}
+        options = {"num_cpus": 1, "gcs_address": self.address, "labels": labels}
+        self.nodes.append(self.start(head=False, **options)[0])
         return self.nodes[-1]
 
     def remove_node(self):
@@ -128,7 +131,7 @@ def test_an_unreachable_address_ends_in_a_message(cli):
 def test_a_node_joins_and_is_removed_in_the_midst_of_migration(cluster, tmp_path):
     command = Command(
         "run", "tap_30_10_1", *FLAGS, "--address", cluster.address, "--checkpoint", 0.1,
-        "--json", "--history", "--out", tmp_path,
+        "--json", "--history", "--out", tmp_path, "--workers", 2,
     )  # fmt: skip
     command.wait_for_records(tmp_path, "checkpoint")
     # Held still, so that the job cannot end while the node starts.
@@ -148,14 +151,39 @@ def test_a_node_joins_and_is_removed_in_the_midst_of_migration(cluster, tmp_path
     wait_until(lambda: not cluster.actors(cluster.nodes[0]))
 
 
-def test_regions_on_two_nodes_give_the_run_that_one_thread_does(cluster):
-    job = {"runs": 1, "islands": 4, "generations": 6, "sweeps": 30, "algorithm": "memetic"}
-    job["cooperation"] = "regions"
+def test_two_nodes_give_the_runs_that_one_thread_does(cluster, capsys):
+    def talking(plans):
+        print("costing", len(plans))
+        return plans.sum(axis=1)
+
+    def same_on_both(instance, **job):
+        on_ray = islands.run(instance, runs=1, address=cluster.address, workers=2, **job)
+        printed = capsys.readouterr().err
+        alone = islands.run(instance, runs=1, backend="local", workers=1, **job)
+        assert oracle.essence(on_ray) == oracle.essence(alone)
+        return printed
+
     cluster.add_node()
-    on_ray = islands.run("calls_200_24_1", address=cluster.address, **job)
+    regions = {"algorithm": "memetic", "cooperation": "regions", "sweeps": 30}
+    same_on_both("calls_200_24_1", islands=4, generations=6, **regions)
+    printed = same_on_both("tap_20_5_1", objective=talking, evaluators=2, generations=3)
     cluster.remove_node()
-    alone = islands.run("calls_200_24_1", backend="local", workers=1, **job)
-    assert oracle.essence(on_ray) == oracle.essence(alone)
+    assert printed.count("costing 75\n") == 2
+
+
+def test_a_job_waits_for_a_busy_cluster_and_keeps_to_its_actor_options(cluster):
+    job = "run", "tap_5_2_1", "--runs", 1, "--address", cluster.address, "--connect-timeout", 3
+    with BackendOptions.chosen(address=cluster.address).open("builtins:str") as first:
+        first.request_workers(Demand(1))
+        second = Command(*job, "--actor-option", 'label_selector={"turn": "0"}')
+        elsewhere = Command(*job, "--actor-option", "num_gpus=1")
+        assert "Waiting for a free CPU" in second.process.stderr.readline()
+        assert elsewhere.finish() == 1
+        assert "no place for a worker with {'num_gpus': 1}" in elsewhere.err
+        time.sleep(1)
+    assert second.finish() == 0
+    with pytest.raises(islands.InputError, match=r"Ray refuses the actor options .*cpus"):
+        islands.run("tap_5_2_1", address=cluster.address, actor_options={"cpus": 1})
 
 
 def test_a_users_crossover_makes_the_run_that_it_does_on_threads(cluster):
@@ -300,7 +328,25 @@ def test_the_driver_imports_its_callers_package_and_its_error_is_shown(cluster, 
     assert "ended early: OSError: in the copy" in run_from(tmp_path, cluster)
 
 
-@pytest.mark.parametrize("name", ["cluster.yaml", "docs/cluster-aws.yaml"])
+def test_the_ray_job_fits_kuberays_schema(instances, data):
+    job = yaml.safe_load((instances.parent / "deploy" / "rayjob.yaml").read_text())
+    packed = (data / "kuberay" / "ray.io_rayjobs.yaml.xz").read_bytes()
+    definition = yaml.load(lzma.decompress(packed), yaml.CSafeLoader)
+    (version,) = (each for each in definition["spec"]["versions"] if each["name"] == "v1")
+
+    def closed(schema):
+        """Kubernetes drops an unknown key in silence, so a misspelt one must fail here."""
+        if isinstance(schema, dict):
+            schema = {key: closed(value) for key, value in schema.items()}
+            if schema.get("type") == "object" and "properties" in schema:
+                schema["additionalProperties"] = False
+        return schema
+
+    jsonschema.validate(job, closed(version["schema"]["openAPIV3Schema"]))
+    assert job["spec"]["rayClusterSpec"]["authOptions"] == {"mode": "token"}
+
+
+@pytest.mark.parametrize("name", ["cluster.yaml", "deploy/cluster-aws.yaml"])
 def test_launcher_files_fit_rays_schema_and_keep_the_token_on(name, instances):
     config = yaml.safe_load((instances.parent / name).read_text())
     schema = json.loads((Path(ray.__file__).parent / "autoscaler" / "ray-schema.json").read_text())

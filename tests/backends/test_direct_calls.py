@@ -1,4 +1,5 @@
-"""Calls over a Unix socket. Those to real actors, and their deaths, are in the tests of Ray."""
+"""Calls over a connection of their own. Those to real actors, and their deaths, are in the tests of
+Ray."""
 
 import socket
 import sys
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="its sockets are
 
 
 def listen(answer):
-    listener = Listener(answer)
+    listener = Listener("127.0.0.1", answer)
     Thread(target=listener.serve, daemon=True).start()
     return listener.address
 
@@ -40,11 +41,8 @@ def test_a_large_call_is_answered_and_a_failure_is_reported():
 def test_a_caller_without_the_key_is_not_heard_and_blocks_nobody():
     heard = []
     address = listen(lambda message: heard.append(message) or b"done")
-    stranger, refusals = calls_to(address._replace(key=bytes(len(address.key))))
-    stranger.call(b"stranger", False)
-    assert refusals.get(timeout=20) == Disconnected(7)
-    with socket.socket(socket.AF_UNIX) as passer_by:
-        passer_by.connect(address.name)
+    assert connect(address._replace(callers_key=bytes(32))) is None
+    socket.create_connection(address[:2]).close()
     calls, events = calls_to(address)
     calls.call(b"owner", False)
     assert events.get(timeout=20) == Answered(7, b"done")
@@ -52,8 +50,9 @@ def test_a_caller_without_the_key_is_not_heard_and_blocks_nobody():
     calls.close()
 
 
-def test_an_actor_on_another_machine_or_of_another_user_gets_no_connection(monkeypatch):
-    address = listen(bytes)
-    assert connect(address._replace(name=address.name + "elsewhere")) is None
-    monkeypatch.setattr("os.geteuid", lambda: 54_321)
+def test_a_server_that_is_gone_or_is_not_the_actor_gets_no_connection():
+    assert connect(listen(bytes)._replace(servers_key=bytes(32))) is None
+    calls, events = calls_to(address := listen(bytes))
+    calls.call(b"first", False)
+    assert events.get(timeout=20) == Answered(7, b"first")
     assert connect(address) is None

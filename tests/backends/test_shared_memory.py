@@ -36,12 +36,14 @@ def test_members_see_each_others_writes_and_leave_no_file(folder):
 def test_a_link_needs_its_key_and_tells_when_the_other_end_is_gone():
     with new_file(2) as file:
         receiver = Receiver("127.0.0.1", memory := mapped(file.name))
-    with pytest.raises(LinkError, match="it closed the connection"):
-        Link(receiver.address._replace(key=bytes(32)))
-    link = Link(receiver.address)
-    receiver.stop_listening()
+    address = receiver.server.address
+    for key in ("callers_key", "servers_key"):
+        with pytest.raises(LinkError, match="not this job's"):
+            Link(address._replace(**{key: bytes(32)}))
+    link = Link(address)
+    receiver.server.stop_listening()
     with pytest.raises(LinkError, match=r"cannot reach 127\.0\.0\.1, port 19"):
-        Link(receiver.address)
+        Link(address)
     link.send([(0, b"ab"), (0, b"c")])
     wait_until(lambda: bytes(memory) == b"cb")
     link.check()

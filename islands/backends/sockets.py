@@ -1,0 +1,79 @@
+"""TCP connections between the processes of one job, which know each other by keys sent through Ray.
+
+A call through Ray takes ten times the CPU of a message here, and reaches no actor that is at work.
+"""
+
+import contextlib
+import secrets
+import socket
+from collections.abc import Callable
+from threading import Thread
+from typing import NamedTuple
+
+# The top of the range that Ray gives its workers, and that a cluster's firewall so leaves open.
+_PORTS = range(19999, 19000, -1)
+_KEY_BYTES = 32
+# How long a stranger who connects and sends no key holds a thread.
+_KEY_SECONDS = 20.0
+
+
+class Address(NamedTuple):
+    node: str
+    port: int
+    callers_key: bytes
+    servers_key: bytes
+
+
+class Server:
+    """A server hands each caller that has the key to a function, in a thread of its own."""
+
+    def __init__(self, node: str, serve: Callable[[socket.socket], None]) -> None:
+        self._socket, self._serve = _listening_on(node), serve
+        keys = secrets.token_bytes(_KEY_BYTES), secrets.token_bytes(_KEY_BYTES)
+        self.address = Address(node, self._socket.getsockname()[1], *keys)
+        Thread(target=self._accept, daemon=True).start()
+
+    def stop_listening(self) -> None:
+        end(self._socket)
+
+    def _accept(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                Thread(target=self._greet, args=[self._socket.accept()[0]], daemon=True).start()
+
+    def _greet(self, caller: socket.socket) -> None:
+        with contextlib.suppress(OSError), caller:
+            caller.settimeout(_KEY_SECONDS)
+            _expect(caller, self.address.callers_key)
+            caller.sendall(self.address.servers_key)
+            caller.settimeout(None)
+            self._serve(caller)
+
+
+def connected(address: Address, seconds: float) -> socket.socket:
+    """Connect, with this limit on every wait, or raise OSError."""
+    with contextlib.ExitStack() as on_error:
+        server = on_error.enter_context(socket.create_connection(address[:2], seconds))
+        server.sendall(address.callers_key)
+        _expect(server, address.servers_key)
+        on_error.pop_all()
+    return server
+
+
+def end(each: socket.socket) -> None:
+    with each, contextlib.suppress(OSError):
+        each.shutdown(socket.SHUT_RDWR)  # which also wakes a thread that waits on it
+
+
+def _expect(other: socket.socket, key: bytes) -> None:
+    other.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if not secrets.compare_digest(other.recv(_KEY_BYTES), key):
+        raise ConnectionError("the other end is not this job's")
+
+
+def _listening_on(node: str) -> socket.socket:
+    family = socket.AF_INET6 if ":" in node else socket.AF_INET
+    for port in _PORTS:
+        with contextlib.suppress(OSError):
+            return socket.create_server((node, port), family=family, backlog=socket.SOMAXCONN)
+    raise OSError(f"cannot listen on {node}, on any port from {_PORTS[-1]} to {_PORTS[0]}")
