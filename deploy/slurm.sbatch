@@ -12,10 +12,14 @@
 #SBATCH --signal B:USR1@60
 set -euo pipefail
 trap 'scontrol requeue "$SLURM_JOB_ID"' USR1
+# Some Slurms lose track of a process whose parent has ended, so this script ends its own.
+trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
 
 # A token and a port of its own keep this job out of any other Ray on its nodes.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
-port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
+free_port() { python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])'; }
+port=$(free_port) client=()
+if python -c 'import grpc' 2>/dev/null; then client=(--ray-client-server-port "$(free_port)"); fi
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 OPENBLAS_NUM_THREADS=1
 export cpus=${SLURM_CPUS_PER_TASK:-1}
 
@@ -34,10 +38,10 @@ export -f own_address start_ray
 
 address=$(own_address):$port
 srun --cpus-per-task "$cpus" islands compile
-start_ray --head --port "$port" --include-dashboard false --ray-client-server-port 0 \
-    --temp-dir "/tmp/ray-$SLURM_JOB_ID-${SLURM_RESTART_COUNT:-0}" &
+start_ray --head --port "$port" --include-dashboard false "${client[@]}" \
+    --temp-dir "${RAY_TMPDIR:-/tmp}/ray-$SLURM_JOB_ID-${SLURM_RESTART_COUNT:-0}" &
 head=$!
-until ray health-check --address "$address" 2>/dev/null; do
+until (: >"/dev/tcp/${address/://}") 2>/dev/null; do
     kill -0 $head
     sleep 1
 done

@@ -16,9 +16,9 @@ provider:
   launch_multiple: true
   head_node_id: $head
   gcs_address: 127.0.0.1:6379
-head_node_type: head
+head_node_type: ray.head.default
 available_node_types:
-  head: {resources: {CPU: 0}, node_config: {}, max_workers: 0}
+  ray.head.default: {resources: {CPU: 0}, node_config: {}, max_workers: 0}
   plain:
     resources: {CPU: 2, plain: 2, object_store_memory: 100000000}
     node_config: {}
@@ -50,6 +50,7 @@ RAY_FAKE_CLUSTER=1 AUTOSCALER_UPDATE_INTERVAL_S=1 RAY_enable_autoscaler_v2=$((ve
     RAY_CLOUD_INSTANCE_ID=$head RAY_OVERRIDE_NODE_ID_FOR_TESTING=$head \
     ray start --head --node-ip-address 127.0.0.1 --num-cpus 0 --include-dashboard false \
     --temp-dir $work/ray --object-store-memory 100000000 --autoscaling-config cluster.yaml >ray.log
+trap 'tail -n 20 ray/session_latest/logs/monitor.*' ERR
 workers() { pgrep -f 'raylet/raylet .*plain'; }
 has_workers() { [ "$(workers | wc -l)" = "$1" ]; }
 

@@ -19,7 +19,7 @@ ip link set lo up
 cd $work
 
 wait_for() {
-    local deadline=$((SECONDS + 120))
+    local deadline=$((SECONDS + ${PATIENCE:-120}))
     while ((SECONDS < deadline)); do "$@" >/dev/null 2>&1 && return || sleep 0.5; done
     echo "gave up waiting for: $*" >&2
     return 1
@@ -38,5 +38,5 @@ cat >slow.py <<'PYTHON'
 import os, time
 def cost(plans):
     time.sleep(float(os.environ.get("SLEEP", 0.01)))
-    return (plans * range(plans.shape[1]) % 7).sum(axis=1)
+    return ((plans[:, 1:] + 1) * (plans[:, :-1] + range(1, plans.shape[1])) % 97).sum(axis=1)
 PYTHON

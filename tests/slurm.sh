@@ -3,7 +3,7 @@
 # two jobs at once, one of them requeued, and a job on one node.
 # Needs Debian's slurmctld, slurmd, slurm-client and munge.
 source "$(dirname "$0")/isolated.sh"
-export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1 SLURM_CONF=$work/slurm.conf
+export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1 RAY_TMPDIR=$work SLURM_CONF=$work/slurm.conf
 printf '127.0.0.1 localhost\n10.77.0.10 login\n10.77.0.11 node1\n10.77.0.12 node2\n' >hosts
 mount --bind hosts /etc/hosts
 hostname login
@@ -46,7 +46,7 @@ for n in 1 2; do
     nsenter --net=/run/netns/node$n unshare --mount --uts bash -ec \
         "hostname node$n; mount -t tmpfs none /dev/shm; slurmd -N node$n"
 done
-trap 'tail -n 20 slurm-*.out *.log' ERR
+trap '[ $? = 0 ] || tail -n 20 slurm-*.out' EXIT
 are_idle() { [ "$(sinfo --noheader --states idle --format %D)" = 2 ]; }
 wait_for are_idle
 

@@ -79,12 +79,12 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
 
 class _Lines:
     def __init__(self) -> None:
-        self._due = time.monotonic() + _SECONDS_A_LINE
+        self._began = self._said_at = time.monotonic()
 
     def update(self, now: Any) -> None:
-        if time.monotonic() >= self._due:
-            self._due = time.monotonic() + _SECONDS_A_LINE
-            say(_text_of(now))
+        if time.monotonic() >= self._said_at + _SECONDS_A_LINE:
+            self._said_at = time.monotonic()
+            say(f"{_text_of(now)}, after {self._said_at - self._began:,.0f} s")
 
 
 def _text_of(now: Any) -> str:

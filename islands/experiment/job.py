@@ -167,7 +167,7 @@ class JobResults:
 class Progress:
     """What a progress callback receives. `stage` is "search" (counting runs) or "proof" (counting
     the tasks of the parts solved). `cost` is the best so far, in `solve` and in a proof, which also
-    has a `lower_bound` and a `gap` in percent. In the search of `solve`, `nearness` goes from 0 to
+    has a `lower_bound` and a `gap` in percent. In a job of one run, `nearness` goes from 0 to
     1, where it stops; a better plan can set it back."""
 
     stage: str

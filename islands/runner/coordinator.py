@@ -316,9 +316,11 @@ class Coordinator:
     def _note_standing(self, case: int, run: RunInProgress, width: int) -> None:
         if run.nearness:
             self._left.note_run(case, width * run.seconds / run.nearness)
+        if self._job.runs * len(self._job.cases) == 1:
+            self._nearness = run.nearness
         if self._job.kind != "solve":
             return
-        individual, seconds, self._nearness = run.best, run.seconds, run.nearness
+        individual, seconds = run.best, run.seconds
         if individual[SCORE] < self._best_score:
             own = self._job.cases[case]
             where = own.form.expanded(assignment_of(own.form.problem, individual))
