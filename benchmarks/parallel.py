@@ -5,7 +5,6 @@ import json
 import pickle
 import time
 from statistics import median
-from unittest import mock
 
 import cloudpickle
 import numpy as np
@@ -15,7 +14,7 @@ from common import SCRATCH, peak_memory, run_parts, show, timed
 import islands
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
-from islands.backends.base import Backend, Reply
+from islands.backends.base import Backend, Peer, Reply
 from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import packed
@@ -75,13 +74,7 @@ def simulated_clock():
 
 def spreading():
     def seconds_each_way(job):
-        seconds = [search_seconds("tap_100_10_1", **job, workers=n) for n in (1, 2)]
-        # With no memory or socket in common, as if the actors were on other machines.
-        with (
-            mock.patch("islands.runner.run.new_name", lambda: "no/folder"),
-            mock.patch("islands.backends.ray_backend.connect", lambda address: None),
-        ):
-            return [*seconds, search_seconds("tap_100_10_1", **job, workers=2)]
+        return [search_seconds("tap_100_10_1", **job, workers=n) for n in (1, 2)]
 
     rows = []
     for generations, interval in ((5000, 500), (50_000, 500), (5000, 50)):
@@ -95,7 +88,7 @@ def spreading():
         rounds = np.array([seconds_each_way(job | {"seed": seed}) for seed in range(9)])
         speedups = np.median(rounds[:, :1] / rounds[:, 1:], axis=0)
         rows.append([f"{generations:,}", interval, median(rounds[:, 0]), *speedups])
-    header = ["generations", "interval", "one actor, s", "speed-up on two", "two, by messages"]
+    header = ["generations", "interval", "one actor, s", "speed-up on two"]
     show("One run of 8 islands on 100×10", header, rows)
 
 
@@ -172,9 +165,13 @@ class SimulatedWorkers(Backend):
 
     def __init__(self, count, samples):
         super().__init__()
-        self.workers, self._samples, self.messages = dict.fromkeys(range(count), "node"), samples, 0
+        self.workers, self._samples, self.messages = (
+            dict.fromkeys(range(count), Peer("a", "a")),
+            samples,
+            0,
+        )
 
-    def request_workers(self, useful, idle=()):
+    def request_workers(self, demand, idle=()):
         pass
 
     def submit(self, worker, problem, method, *arguments):
@@ -182,7 +179,10 @@ class SimulatedWorkers(Backend):
         numbers, count = arguments[1], int(arguments[3].slice_seconds / 0.01)
         batch = self._samples[min(count, len(numbers))]._replace(numbers=list(numbers[:count]))
         self._events.put(
-            (worker, pickle.dumps(BatchReport(batch, [], numbers[count:], None, None)))
+            (
+                worker,
+                pickle.dumps(BatchReport(batch, 0.01 * count, [], numbers[count:], None, None)),
+            )
         )
         self.messages += 1
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from statistics import geometric_mean
 from threading import local
+from types import SimpleNamespace
 
 import numpy as np
 from common import HERE, load, run_parts, show
@@ -15,6 +16,8 @@ from named_cases import FAMILIES, Checkout, solved
 
 import islands
 from islands.report.comparison import mann_whitney
+from islands.report.drawing import on_a_page
+from islands.report.figures import speedup as speedup_plot
 
 CLUSTERS = ("cloud1600", "calls_10000_256_1", "affinity, 200 moves")
 GRAPHS = (
@@ -78,6 +81,41 @@ def eight_cores_on_clusters(seeds=3):
 
 def eight_cores_on_graphs():
     table("Graphs on eight simulated cores", GRAPHS, 8, (1, 4, 8), seeds=3)
+
+
+def curve(seconds=24, seeds=6, counts=(2, 4, 8, 16)):
+    """Draw the README's picture. Each count of cores has the same CPU time as one core."""
+    name, limits = "calls_10000_256_1", seconds * np.array([1 / 6, 1 / 2, 1, 2])
+    jobs = [(limit, 1, {"simulate_cores": True}) for limit in limits.tolist()]
+    jobs += [(seconds / count, count, {"latency": LATENCIES["local"]}) for count in counts]
+    futures = [
+        [cost(name, s, n, seed=seed, **more) for seed in range(seeds)] for s, n, more in jobs
+    ]
+    costs, rng = (
+        np.array([[each.result() for each in row] for row in futures]),
+        np.random.default_rng(0),
+    )
+
+    def speedups(sample):
+        alone, reached = np.split(sample.mean(axis=1), [len(limits)])
+        return [
+            speedup(each, limits / seconds, alone)[0] * n
+            for each, n in zip(reached, counts, strict=True)
+        ]
+
+    resampled = [speedups(np.array([rng.choice(row, seeds) for row in costs])) for _ in range(2000)]
+    (low, high), found = np.percentile(resampled, [2.5, 97.5], axis=0), speedups(costs)
+    rows = [[n, s, round(row.mean())] for (s, n, _), row in zip(jobs, costs, strict=True)]
+    show(f"{name}, mean of {seeds} seeds", ["simulated cores", "s", "cost"], rows)
+    figures = [(1, 1.0, 1.0, 1.0), *zip(counts, found, low, high, strict=True)]
+    show("Speed-up, with its 95 % bootstrap interval", ["cores", "speed-up", "from", "to"], figures)
+    keys = "islands", "speedup", "speedup_low", "speedup_high"
+    points = [
+        SimpleNamespace(configuration="", **dict(zip(keys, each, strict=True))) for each in figures
+    ]
+    (HERE.parent / "docs" / "speedup.svg").write_text(
+        on_a_page([speedup_plot(points)], 1, 5), "utf-8"
+    )
 
 
 def sixty_four_cores():
@@ -145,6 +183,7 @@ def ga_by_regions():
 
 
 PARTS = (
+    curve,
     eight_cores_on_clusters,
     eight_cores_on_graphs,
     sixty_four_cores,

@@ -9,11 +9,8 @@ from islands.report import drawing, figures, instance_plots
 
 def main(folder, picture):
     study = islands.write_report(folder, page=False)
-    if study.scales_islands:
-        text = drawing.on_a_page([figures.speedup(study.scaling)], 1, 5)
-    else:
-        groups = figures.instances_that_ran(study)
-        text = drawing.on_a_page([instance_plots.final_gaps(g, g[0].name) for g in groups], 2)
+    groups = figures.instances_that_ran(study)
+    text = drawing.on_a_page([instance_plots.final_gaps(g, g[0].name) for g in groups], 2)
     Path(picture).write_text(text, "utf-8")
 
 

@@ -1,4 +1,4 @@
-"""Starting a Ray node that contacts nothing. This is the one use of Ray's internals.
+"""Starting a Ray node that contacts nothing.
 
 `ray.init` would also start a dashboard process, which probes cloud metadata addresses even with
 statistics off and takes a third of the start-up time.

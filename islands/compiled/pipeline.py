@@ -4,9 +4,7 @@ Numba would optimize each helper and make machine code of it, and then do both a
 caller, at every level. Here that happens once, in the kernel. The passes for closures, `with`,
 array expressions and the like are left out, since compiled code uses none.
 
-A kernel's machine code, as files in our cache.
-
-It takes the place of Numba's own cache, which needs a folder that it can write, keeps an index that
+Machine code goes to our own cache. Numba's needs a folder that it can write, keeps an index that
 two processes can lose each other's entries from, and lets the environment choose where it goes.
 """
 

@@ -1,9 +1,8 @@
 """The one problem model that every reader builds and every search reads.
 
-A digest of everything in a problem that decides costs and feasibility; names are left out.
-
-Users compare fingerprints across releases, so what is hashed, and in what order, never changes for
-a problem that an earlier release could hold.
+Its fingerprint digests everything that decides costs and feasibility, and no names. Users compare
+fingerprints across releases, so what is hashed, and in what order, never changes for a problem that
+an earlier release could hold.
 """
 
 import hashlib

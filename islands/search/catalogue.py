@@ -1,9 +1,8 @@
 """The algorithms by name, and the options that they bring.
 
-Islands of one run that have different algorithms, as in pagmo's archipelagos.
-
-Migration needs only the populations, which all algorithms have alike. So each algorithm gets a
-search over the whole group, and is asked to advance only its own islands.
+`Mixed` gives a run's islands different algorithms, as in pagmo's archipelagos. Migration needs only
+the populations, which all algorithms have alike. So each algorithm gets a search over the whole
+group, and is asked to advance only its own islands.
 """
 
 from collections.abc import Callable, Hashable, Sequence

@@ -1,9 +1,8 @@
 """A sheet's data rows, read column by column. Every error names its place.
 
-A table's cells as numbers, exactly where whole units can hold them all.
-
-In a long file most cells arrive as floats. One of few digits is told by its float alone. Every
-other cell that can change the result is read from its text, as all cells of a short file are.
+Numbers are exact wherever whole units can hold them all. In a long file most cells arrive as
+floats. One of few digits is told by its float alone. Every other cell that can change the result is
+read from its text, as all cells of a short file are.
 """
 
 import re

@@ -3,9 +3,8 @@
 A method may offer plans, which lower the upper bound, and raise the lower one. When the two meet,
 the incumbent is optimal. So methods need not know of each other, and any can stop at any time.
 
-The cheapest fractional choice of processors whose capacities cover the total demand.
-
-Every plan pays at least that in charges. The choice also says which processors are worth theirs.
+The simplest bounds are here too. Where processors have prices, every plan pays at least for the
+cheapest fractional choice of them that covers the total demand.
 """
 
 import logging

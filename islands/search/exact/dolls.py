@@ -3,9 +3,8 @@
 The tasks are put in an order, and doll s is the problem of the tasks from position s on. Each
 doll's optimum bounds the search of the larger ones.
 
-The exact search's inner step, written with vector instructions.
-
-Its loops are a few elements long, too short for the compiler to vectorize by itself.
+The inner step is written with vector instructions, since its loops are too short for the compiler
+to vectorize by itself.
 """
 
 from typing import Any, NamedTuple

@@ -4,11 +4,6 @@ The first generation begins with a quick plan that respects every rule. The oper
 to make the children (see `competition.py`), and a child that breaks a rule is repaired. Beside its
 population, which starts afresh when it has converged, an island keeps the *elite*: the best plan
 that it has finished or been sent.
-
-Renumbering the processors that are interchangeable, so that a plan runs as cheaply as it can.
-
-A plan made from scratch numbers its parts at random. Moves from a current plan are execution costs,
-so the cheapest numbering is also the one that agrees best with that plan.
 """
 
 from collections.abc import Generator, Iterator, Sequence
@@ -323,7 +318,11 @@ class MemeticSearch(StepwiseSearch):
 
 
 def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
-    """Renumber a plan's processors, with the same traffic and no overload added."""
+    """Renumber a plan's processors, with the same traffic and no overload added.
+
+    A plan made from scratch numbers its parts at random. Moves from a current plan are execution
+    costs, so the cheapest numbering is also the one that agrees best with that plan.
+    """
     from scipy.optimize import linear_sum_assignment
     from scipy.sparse import csr_array
 

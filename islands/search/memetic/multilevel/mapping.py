@@ -3,11 +3,10 @@
 While a domain holds many tasks, a multilevel cycle does that. Once it holds few, single moves
 cannot keep the balance, so the tasks are divided evenly, and then swapped.
 
-Recursive bisection by distances in the graph, for machines that are trees.
-
-Tasks are sorted by how much nearer they are to one far-flung task than to another, and the list is
-cut in two. On a regular stencil some such pair gives a perfectly straight cut, which annealing only
-comes near. All domains are bisected at once.
+A machine that is a tree also gets recursive bisection by distances in the graph. Tasks are sorted
+by how much nearer they are to one far-flung task than to another, and the list is cut in two. On a
+regular stencil some such pair gives a perfectly straight cut, which annealing only comes near. All
+domains are bisected at once.
 """
 
 from collections.abc import Generator, Sequence

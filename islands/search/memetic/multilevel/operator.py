@@ -1,10 +1,8 @@
 """Founders by mapping onto the machine stage by stage; children as Sanders and Schulz (2012) make
 them, by merging only what both parents keep together and starting from the better one.
 
-Separate pieces of a graph that are small enough to go on one processor, whole and for nothing.
-
-They are left out while the rest, the *core*, is mapped, so that it may use their room. Then they
-are packed into the room that is left.
+Separate pieces of the graph that fit on one processor are left out while the rest, the *core*, is
+mapped, so that it may use their room. Then they are packed into the room that is left.
 """
 
 from collections.abc import Generator

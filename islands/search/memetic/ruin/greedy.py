@@ -1,7 +1,5 @@
 """A quick plan that breaks no rule, and may leave tasks out.
 
-The separate pieces of a graph, laid out as if each were one task.
-
 Placing one task at a time scatters a piece before its parts have met. Where pieces fit on one
 processor, placing them whole gives a far better first plan.
 """
