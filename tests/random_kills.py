@@ -30,12 +30,19 @@ def evolve(problem, population, costs, rng):
     return np.where((problem.costs_of(trials) <= costs)[:, None], trials, population)
 def cost(plans):
     return (plans * np.arange(plans.shape[1]) % 7).sum(axis=1)
+def steer(run, rng):
+    run.memory["sum"] = run.memory.get("sum", 0) + run.islands[0].costs[:3]
+    run.send(1, 0, rng.integers(150, size=3))
+    run.replace(rng.integers(2), rng.integers(10, size=(rng.integers(151), 30)))
+    run.interval = rng.integers(50, 500)
+    run.note(sum=run.memory["sum"])
 """
 # An instance, its generations, and an algorithm: each operator of the memetic search has one.
 JOBS = [
     ("tap_30_10_1", 100_000, "paper"),
     ("tap_30_10_1", 100_000, "paper --delay 5 --interval 20"),
     ("tap_30_10_1", 2000, "paper --objective climb:cost --evaluators 2 --delay 1 --interval 9"),
+    ("tap_30_10_1", 300_000, "paper --steer climb:steer --delay 1 --populations"),
     ("tap_30_10_1", 4000, "climb:evolve"),
     ("tap_40_8_1", 1200, "memetic"),
     ("mesh_1500_8_1", 40, "memetic"),

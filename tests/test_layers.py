@@ -6,8 +6,8 @@ import islands
 
 LAYERS = [
     "version", "sources", "errors", "numerals", "checks", "limits", "processes", "compiled",
-    "problem", "formats", "search", "backends", "archipelago", "regions", "experiment", "runner",
-    "solving", "report", "api", "cli", "__main__", "__init__",
+    "problem", "formats", "search", "backends", "archipelago", "regions", "steering", "experiment",
+    "runner", "solving", "report", "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 
 

@@ -29,6 +29,7 @@ def compile_everything() -> None:
             _start(problem, cross="uniform")
         _start(one_each, algorithm="memetic", cooperation="regions")
         _start(one_each, algorithm=lambda problem, configs, costs, rng: configs)
+        _start(one_each, steer=lambda run, rng: None)
         compile_partitioning(one_each)
         compile_weighting(lay_out_tasks(one_each, RuinTuning()))
         Passes(one_each)
@@ -37,4 +38,4 @@ def compile_everything() -> None:
 
 def _start(problem: Problem, **options: object) -> None:
     config = make_config(problem, make_settings({"islands": 2, **options}))
-    new_group(problem, config, 0, range(2), None)
+    new_group(problem, config, 0, range(2))

@@ -129,7 +129,8 @@ def _given_plan(case: Case) -> Incumbent | None:
     """Return the user's own plan if it is feasible: the best there is until the search begins."""
     if case.config.settings.objective:
         return None
-    for plan in (case.config.settings.start, case.problem.current):
+    start = case.config.settings.start
+    for plan in (*np.reshape(start or [], (-1, case.problem.tasks)), case.problem.current):
         if (
             plan is not None
             and (where := np.array(plan)).min() >= 0

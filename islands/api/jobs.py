@@ -247,8 +247,14 @@ def _refuse_a_proof_of_own_cost(settings: Settings, prove: bool) -> None:
 
 
 def _case(problem: Problem, settings: Settings, encoding: str | None) -> Case:
-    if isinstance(settings.start, str | os.PathLike):
-        settings = replace(settings, start=read_assignment(problem, settings.start, encoding))
+    def read(plan: Any) -> Any:
+        is_text = isinstance(plan, str | os.PathLike)
+        return read_assignment(problem, plan, encoding) if is_text else plan
+
+    start = read(settings.start)
+    settings = replace(
+        settings, start=[*map(read, start)] if isinstance(start, list | tuple) else start
+    )
     return Case(problem, make_config(problem, settings))
 
 

@@ -6,6 +6,7 @@ and its start are in that form's terms.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from islands.errors import InputError
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
-from islands.problem.objective import checked_assignment
+from islands.problem.objective import checked_assignment, checked_assignments
 from islands.problem.rules.catalogue import unsupported
 from islands.search.algorithm import Algorithm, RegionUse
 from islands.search.catalogue import algorithm_of_islands
@@ -46,6 +47,9 @@ class RunConfig:
     time_limit: float
     target: int
     start: np.ndarray | None
+    # The plans of a `start` that has several, which go to the islands in turn.
+    given_members: np.ndarray
+    task_of: np.ndarray  # the search form's task, for each of the user's, if members are shown
     interval: int
     migrants: int
     # How many intervals the first island may be ahead of the last.
@@ -140,16 +144,17 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         name: default if getattr(given, name) is None else getattr(given, name)
         for name, default in defaults.items()
     }
-    topology, start = given.topology, given.start
+    topology, starts = given.topology, _checked_starts(users_problem, given, kinds)
+    start = starts[0].tolist() if len(starts) == 1 else None
     settings = replace(
         given,
         topology=topology if isinstance(topology, str) else own_edges(topology, given.islands),
-        start=None if start is None else checked_assignment(users_problem, start).tolist(),
+        start=start or starts.tolist() or None,
         **limits,
     )
     edges = edges_of(settings.topology, settings.islands, settings.seed, 0)
     migrants = limits["migrants"] if len(edges) else 0
-    inbound = int(np.bincount(edges[:, 1]).max(initial=0))
+    inbound = given.islands if given.steer else int(np.bincount(edges[:, 1]).max(initial=0))
     island_bytes = max(
         algorithm.state_bytes(problem, each) + each.population * (_member_bytes(problem) + 100)
         for each in kinds
@@ -164,7 +169,9 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         evaluations=given.evaluations or NO_LIMIT,
         time_limit=given.time_limit or float("inf"),
         target=_target_score(form, given),
-        start=_start(form, users_problem, settings.start, algorithm),
+        start=_start(form, users_problem, start, algorithm),
+        given_members=form.contracted(starts[:0] if start else starts),
+        task_of=form.task_of if given.steer or given.populations else form.task_of[:0],
         interval=limits["interval"] if given.islands > 1 or regions.methods else NO_LIMIT,
         migrants=migrants,
         window=_window(problem, settings, migrants),
@@ -177,7 +184,7 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
 def _region_use(
     problem: Problem, given: Settings, algorithm: Algorithm, island: IslandSettings
 ) -> RegionUse:
-    if given.cooperation == "migration" or why_no_regions(problem, given):
+    if given.cooperation == "migration" or given.steer or why_no_regions(problem, given):
         return RegionUse()
     return algorithm.region_use(problem, island, given.islands, given.cooperation == "regions")
 
@@ -229,6 +236,22 @@ def _window(problem: Problem, settings: Settings, migrants: int) -> int:
 
 def _member_bytes(problem: Problem) -> int:
     return problem.tasks * problem.processors.bit_length() // 4 + 32
+
+
+def _checked_starts(problem: Problem, given: Settings, kinds: list[IslandSettings]) -> np.ndarray:
+    """Return the plans of `start` as rows: none, one or several."""
+    start: Any = given.start
+    if start is None:
+        return np.zeros((0, problem.tasks), np.int64)
+    if not (np.iterable(start) and np.iterable(next(iter(start), None))):
+        return checked_assignment(problem, start)[None]
+    plans = checked_assignments(problem, start, "start")
+    for k in range(min(given.islands, len(plans))):
+        if (count := len(plans[k :: given.islands])) > (size := kinds[k % len(kinds)].population):
+            raise InputError(
+                f"start has {count:,} plans for an island whose population is {size:,}"
+            )
+    return plans
 
 
 def _start(

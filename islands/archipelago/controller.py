@@ -41,6 +41,10 @@ class RunController:
         return self._stopped and not self._busy
 
     @property
+    def may_checkpoint(self) -> bool:
+        return True
+
+    @property
     def generation(self) -> float:
         return sum(island.generation for island in self._progress) / len(self._progress)
 

@@ -25,10 +25,12 @@ from islands.archipelago.pacing import Asynchronous, Limits, Synchronous
 from islands.archipelago.state import Checkpoint, IslandProgress
 from islands.archipelago.turns import Turns
 from islands.compiled.compiling import side_by_side
+from islands.compiled.jit import compile_for
 from islands.problem.model import Problem
 from islands.search.algorithm import Budget, State, after
-from islands.search.population.arrays import STATE_FIELDS, new_populations
+from islands.search.population.arrays import STATE_FIELDS, give_members, new_populations
 from islands.search.population.encoding import UNSCORED, encoding_of
+from islands.search.population.ranking import rank_all
 from islands.search.population.stepwise import WithCostsInHistory
 
 # A checkpoint's arrays of this prefix are the algorithm's own.
@@ -67,14 +69,7 @@ class StepResult(NamedTuple):
 
 class IslandGroup:
     @side_by_side()
-    def __init__(
-        self,
-        problem: Problem,
-        config: RunConfig,
-        run: int,
-        islands: range,
-        checkpoint: Checkpoint | None,
-    ) -> None:
+    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
         self._config, self._run, self._islands, settings = config, run, islands, config.settings
         # Two seeds for each island: one for its search, and one for its migration.
         streams = [
@@ -84,11 +79,12 @@ class IslandGroup:
         self._populations = populations = new_populations(
             encoding_of(problem), config.kinds, islands, [stream[0] for stream in streams]
         )
+        give_members(encoding_of(problem), populations, config.given_members, settings.islands)
         self._search = config.algorithm.start(problem, config.kinds, populations, config.start)
         if settings.objective:
             self._search = WithCostsInHistory(self._search, populations)
         self._migration = MigrationState(
-            rules=_rules(config),
+            rules=rules_of(config),
             first=islands.start,
             log=new_log(config.edges_in(run), islands, [stream[1] for stream in streams]),
             buffer=new_buffer(
@@ -101,21 +97,25 @@ class IslandGroup:
             0  # the nanoseconds that an island last took from one migration to the next
         )
         pacing = Asynchronous if config.is_asynchronous else Synchronous
-        self._pacing = pacing(config, islands, checkpoint.until if checkpoint else 0)
+        self._pacing = pacing(config, islands)
         turns = Turns
         if settings.simulate_cores or (config.is_asynchronous and len(islands) > 1):
             from islands.archipelago.simulated_cores import TurnsByClock
 
             turns = TurnsByClock
         self._turns = turns(problem, self._search, config, populations, self._migration)
-        if checkpoint is not None:
-            arrays, state = self.state(), checkpoint.state
-            for name in arrays.keys() & state.keys():
-                arrays[name][...] = state[name]
-            self._turns.note_restored()
-            if "clocks" not in state:  # before store format 4
-                self._turns.clocks[:] = populations.history["seconds"].max() / settings.islands
         self._progress = populations.status[list(IslandProgress._fields)]
+        if settings.populations:
+            compile_for(rank_all, populations)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        arrays, state, self._pacing.until = self.state(), checkpoint.state, checkpoint.until
+        for name in arrays.keys() & state.keys():
+            arrays[name][...] = state[name]
+        self._turns.note_restored()
+        if "clocks" not in state:  # before store format 4
+            seconds = self._populations.history["seconds"].max()
+            self._turns.clocks[:] = seconds / self._config.settings.islands
 
     def state(self) -> State:
         return (
@@ -128,7 +128,14 @@ class IslandGroup:
 
     def summary(self) -> State:
         state = self.state()
-        return {name: state[name] for name in _SUMMARY_FIELDS}
+        summary = {name: state[name] for name in _SUMMARY_FIELDS}
+        if self._config.settings.populations:
+            summary["members"] = self._ranked_members()
+        return summary
+
+    def _ranked_members(self) -> np.ndarray:
+        rank_all(populations := self._populations)
+        return populations.members[np.arange(len(self._islands))[:, None], populations.order]
 
     def open(self) -> StepResult:
         """Load the compiled code, so that no clock counts it, and say where the islands stand."""
@@ -230,7 +237,7 @@ class IslandGroup:
         return StepResult(progress, best, until, ended_by, turns.now, turns.clocks.tolist())
 
 
-def _rules(config: RunConfig) -> MigrationRules:
+def rules_of(config: RunConfig) -> MigrationRules:
     policies = config.settings.emigrants, config.settings.replace
     emigrants, replace = (GIVEN if callable(each) else POLICIES[str(each)] for each in policies)
     delay, is_synchronous = config.settings.delay, not config.settings.asynchronous

@@ -6,7 +6,7 @@ written into these arrays beforehand.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -105,28 +105,29 @@ class UserPolicies:
 
     def choose_emigrants(self, migration: MigrationState) -> list[int]:
         """Choose for the islands that have just reached a migration, and list those."""
-        policy, populations = self._config.settings.emigrants, self._populations
-        if not callable(policy) or not self._config.migrants:
+        if not callable(self._config.settings.emigrants) or not self._config.migrants:
             return []
         emigrants, sent_at = (array[migration.first :] for array in migration.buffer)
-        for k in (due := self._at_migration(after=sent_at[: len(populations.status)])):
-            sent_at[k] = populations.status["generation"][k]
-            slots = populations.order[k, self._ask(policy, migration, k, 0, self._config.migrants)]
-            ring = emigrants[k]
-            ring[sent_at[k] // self._config.interval % len(ring)] = populations.members[k, slots]
+        for k in (due := self._at_migration(after=sent_at[: len(self._populations.status)])):
+            sent_at[k], ring = self._populations.status["generation"][k], emigrants[k]
+            ring[sent_at[k] // self._config.interval % len(ring)] = self.emigrants_of(migration, k)
         return due
 
+    def emigrants_of(self, migration: MigrationState, k: int) -> np.ndarray:
+        policy, populations = cast(Policy, self._config.settings.emigrants), self._populations
+        ranks = self._ask(policy, migration, k, 0, self._config.migrants)
+        return populations.members[k, populations.order[k, ranks]]
+
     def choose_replaced(self, migration: MigrationState) -> None:
-        policy = self._config.settings.replace
-        if not callable(policy) or not self._config.migrants:
-            return
-        for k in self._at_migration(after=migration.log.migration_status["collected_at"]):
-            rules = self._populations.rules[k]
-            arrivals = self._config.migrants * (migration.log.sources[k] >= 0).sum()
-            count = int(min(arrivals, rules["population"] - rules["elite"]))
-            migration.replaced[k, :count] = self._ask(
-                policy, migration, k, int(rules["elite"]), count
-            )
+        if callable(self._config.settings.replace) and self._config.migrants:
+            for k in self._at_migration(after=migration.log.migration_status["collected_at"]):
+                sources = (migration.log.sources[k] >= 0).sum()
+                self.make_room(migration, k, self._config.migrants * sources)
+
+    def make_room(self, migration: MigrationState, k: int, arrivals: int) -> None:
+        policy, rules = cast(Policy, self._config.settings.replace), self._populations.rules[k]
+        count = int(min(arrivals, rules["population"] - rules["elite"]))
+        migration.replaced[k, :count] = self._ask(policy, migration, k, int(rules["elite"]), count)
 
     def _at_migration(self, after: np.ndarray) -> list[int]:
         generations = self._populations.status["generation"]

@@ -25,7 +25,7 @@ from islands.compiled.intrinsics import fence, int64
 from islands.compiled.jit import inline, kernel, macro
 from islands.compiled.rng import below, mix
 from islands.search.population.arrays import Population, Populations, population_at
-from islands.search.population.encoding import HASH, SCORE
+from islands.search.population.encoding import HASH, SCORE, UNSCORED
 from islands.search.population.genome import copy
 from islands.search.population.ranking import rank, tournament, unsettle
 from islands.search.population.tracking import note_best
@@ -137,6 +137,8 @@ def _accept(island: Population, migration: MigrationState, k: int) -> int:
         arrivals = _emigrants_of(migration, int64(migration.log.sources[k, column]), sent_at)
         for row in range(len(arrivals)):
             arrival = arrivals[row]
+            if arrival[SCORE] == UNSCORED:  # where a steered source sends fewer than another
+                break
             if count == places and arrival[SCORE] >= accepted[places - 1, SCORE]:
                 continue
             if _is_unfit(island, accepted[:count], arrival):
@@ -173,7 +175,10 @@ def _record(island: Population, migration: MigrationState, k: int, accepted: int
         if not sent_at:
             continue
         log.seen[k, column] = sent_at
+        arrivals = _emigrants_of(migration, int64(log.sources[k, column]), sent_at)
         for number in range(column * migrants, (column + 1) * migrants):
+            if arrivals[number - column * migrants, SCORE] == UNSCORED:
+                break
             entry = log.arrivals[k, status.logged % LOG_ROWS]
             entry.generation, entry.source = island.status.generation, log.sources[k, column]
             entry.accepted = False

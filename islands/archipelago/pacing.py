@@ -21,15 +21,18 @@ class Limits(NamedTuple):
 
 
 class Pacing(ABC):
-    def __init__(self, config: RunConfig, islands: range, until: int) -> None:
+    def __init__(self, config: RunConfig, islands: range) -> None:
         self._config, self._islands = config, islands
         self._most_evaluations = config.most_evaluations
-        self.until = until  # the generation that synchronous islands are on their way to
+        self.until = 0  # the generation that synchronous islands are on their way to
         self.record: int | None = None  # the best score that asynchronous islands know of
         self.exchange: Exchange | None = None  # unless the group has all the islands
 
     def hear_of(self, progress: Sequence[IslandProgress]) -> None:  # noqa: B027
         """Take note of what the controller knows of all islands."""
+
+    def note_change(self) -> None:  # noqa: B027
+        """Hear that all groups' progress may have changed between steps."""
 
     @abstractmethod
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
@@ -81,9 +84,12 @@ class Synchronous(Pacing):
     the progress before the last step, so that no group waits for the others to finish it.
     """
 
-    def __init__(self, config: RunConfig, islands: range, until: int) -> None:
-        super().__init__(config, islands, until)
+    def __init__(self, config: RunConfig, islands: range) -> None:
+        super().__init__(config, islands)
         self._stops, self._has_posted = [-1] * len(islands), False
+
+    def note_change(self) -> None:
+        self._has_posted = False
 
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
         exchange = self.exchange

@@ -11,6 +11,7 @@ from typing import Any
 from islands.archipelago.topology import own_edges
 from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
 from islands.errors import InputError, quoted, warn
+from islands.formats.graphs.libraries import is_graph
 from islands.search.algorithm import Given
 from islands.search.catalogue import ALGORITHMS, OPTIONS, algorithm_for
 from islands.search.custom.settings import Evolve
@@ -21,16 +22,21 @@ EMIGRANTS = ("best", "random", "tournament")
 COOPERATIONS = ("migration", "regions", "auto")
 REPLACEMENTS = ("worst", "random", "none")
 # The settings that may be a user's Python function, which a store can only name.
-FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace", "objective", *MAY_BE_FUNCTIONS)
+FUNCTION_SETTINGS = ("algorithm", "emigrants", "replace", "objective", *MAY_BE_FUNCTIONS, "steer")
 _NAMED = {"algorithm": list(ALGORITHMS), "emigrants": EMIGRANTS, "replace": REPLACEMENTS}
 
 Edges = Sequence[tuple[int, int]]
 # (the island's costs in rank order, how many to pick, a NumPy generator) -> ranks
 Policy = Callable[[Any, int, Any], Sequence[int]]
+# (the run as it stands, a NumPy generator)
+Steer = Callable[[Any, Any], Any]
+# A steered island counts the migrants from every other, so its state grows with their number.
+_MOST_STEERED_ISLANDS = 1000
 
 _RANGES = {
     "seed": Range(int, 0, 2**128),
     "population": Range(int, 2, 50_000),
+    "total_population": Range(int, 2, NO_LIMIT),
     "elite": Range(int, 0, 50_000),
     "same_cost": Range(int, 1, NO_LIMIT),
     "tournament": Range(float, 1, 1000),
@@ -57,6 +63,7 @@ class Settings:
     evaluators: int = 1
     seed: int = 0
     population: int | None = None
+    total_population: int | None = None
     elite: int | None = None
     same_cost: int = 40
     tournament: float = 5.4
@@ -77,7 +84,9 @@ class Settings:
     simulate_cores: bool = False
     latency: float = 0.0
     per_island: Sequence[Mapping[str, Any]] = ()
-    start: Sequence[int] | None = None
+    start: Sequence[int] | Sequence[Sequence[int]] | None = None
+    steer: Steer | None = None
+    populations: bool = False
     # The algorithms' own options. Those of another algorithm are accepted, since a study may
     # share them among its configurations.
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -91,10 +100,11 @@ class Settings:
         for name, choices in _NAMED.items():
             if not callable(value := getattr(self, name)) and (name, value) != ("replace", None):
                 check_choice(name, value, choices)
-        if self.objective is not None and not callable(self.objective):
-            raise InputError(f"objective is {quoted(self.objective)}; it must be a function")
+        for name in ("objective", "steer"):
+            if (value := getattr(self, name)) is not None and not callable(value):
+                raise InputError(f"{name} is {quoted(value)}; it must be a function")
         check_choice("cooperation", self.cooperation, COOPERATIONS)
-        for name in ("asynchronous", "simulate_cores"):
+        for name in ("asynchronous", "simulate_cores", "populations"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} is {quoted(value)}; use true or false")
         groups = self.per_island
@@ -104,14 +114,50 @@ class Settings:
             raise InputError(f"{len(groups)} islands have settings, but islands is {self.islands}")
         for overrides in groups:
             check_names(overrides, ISLAND_SETTINGS, "island setting")
+        if self.total_population:
+            self._check_total_population(self.total_population)
+        if self.steer:
+            self._check_steering()
+
+    def _check_total_population(self, total: int) -> None:
+        if self.population or any("population" in own for own in self.per_island):
+            raise InputError("give population or total_population, and not both")
+        sizes = _RANGES["population"]
+        if not sizes.low <= total / self.islands <= sizes.high:
+            raise InputError(
+                f"total_population is {total:,}; it must give each of the {self.islands:,} islands "
+                f"from {sizes.low} to {sizes.high:,} individuals"
+            )
+
+    def _check_steering(self) -> None:
+        if self.asynchronous:
+            raise InputError(
+                "steer needs all islands at one generation, and asynchronous islands never meet"
+            )
+        if self.cooperation == "regions":
+            raise InputError(
+                "steer needs a population on each island, and with regions they share one plan"
+            )
+        if self.islands > _MOST_STEERED_ISLANDS:
+            raise InputError(f"steer is for at most {_MOST_STEERED_ISLANDS:,} islands")
 
     def flat(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _RUN_SETTINGS} | dict(self.options)
 
     def of_islands(self) -> list["Settings"]:
         """Return the distinct island settings; island k takes entry k, counting round and round."""
-        shared = replace(self, per_island=())
-        return [make_settings(shared.flat() | dict(own)) for own in self.per_island] or [shared]
+        shared = replace(self, per_island=(), total_population=None).flat()
+        return [make_settings(shared | own) for own in self._own_settings()]
+
+    def _own_settings(self) -> list[dict[str, Any]]:
+        tables = [dict(own) for own in self.per_island] or [{}]
+        if not self.total_population:
+            return tables
+        each, left_over = divmod(self.total_population, self.islands)
+        return [
+            tables[k % len(tables)] | {"population": each + (k < left_over)}
+            for k in range(self.islands if left_over else len(tables))
+        ]
 
     def given(self, own_cost: OwnCost | None, algorithm: int) -> Given:
         sizes = self.population, self.elite, self.same_cost, self.tournament
@@ -125,7 +171,7 @@ class Settings:
 
     def algorithms(self) -> list[str | Evolve]:
         """List the algorithm of each entry of `of_islands`."""
-        return [own.get("algorithm", self.algorithm) for own in self.per_island or [{}]]
+        return [own.get("algorithm", self.algorithm) for own in self._own_settings()]
 
 
 _RUN_SETTINGS = [each.name for each in fields(Settings) if each.name != "options"]
@@ -137,6 +183,8 @@ ISLAND_SETTINGS.remove("tuning")  # a run's islands share their operators
 def make_settings(given: Mapping[str, Any]) -> Settings:
     check_names(given, SETTING_NAMES, "setting")
     options = {name: value for name, value in given.items() if name in OPTIONS}
+    if is_graph(given.get("topology")):
+        given = {"islands": len(given["topology"]), **given}
     return Settings(**{n: v for n, v in given.items() if n not in OPTIONS}, options=options)
 
 
@@ -175,11 +223,12 @@ def _warn_of_idle_migration(configurations: Mapping[str, Settings]) -> None:
 
 def _may_migrate(settings: Settings) -> bool:
     has_edges = settings.islands > 1 and settings.topology != "none"
-    return has_edges or settings.cooperation != "migration"
+    return has_edges or settings.cooperation != "migration" or bool(settings.steer)
 
 
 def _why_migration_is_idle(settings: Settings) -> str | None:
-    if settings.islands == 1 or settings.topology == "none" or settings.cooperation == "regions":
+    is_isolated = settings.islands == 1 or settings.topology == "none"
+    if is_isolated or settings.cooperation == "regions" or settings.steer:
         return None
     if not isinstance(settings.topology, str) and not own_edges(
         settings.topology, settings.islands

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted, suggestion
+from islands.formats.graphs.libraries import is_graph
 from islands.formats.tables.grids import Column, find_list
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import Sheet, read_csv
@@ -108,8 +109,10 @@ def _as_rows(edges: Iterable[tuple[int, int]]) -> np.ndarray:
 
 
 def own_edges(topology: Any, count: int) -> list[tuple[int, int]]:
-    """Check a user's list of edges, or the list that a user's function gives for this count."""
+    """Check a user's edges or graph, or those that a user's function gives for this count."""
     given = topology(count) if callable(topology) else topology
+    if is_graph(given):
+        given = _edges_of_graph(given, count)
     try:
         edges = [(source, target) for source, target in given]
     except (TypeError, ValueError):
@@ -125,6 +128,16 @@ def own_edges(topology: Any, count: int) -> list[tuple[int, int]]:
             raise InputError(f"edge {number} of the topology {cause}")
         seen.add(edge)
     return [(int(source), int(target)) for source, target in edges]
+
+
+def _edges_of_graph(graph: Any, count: int) -> list[tuple[int, int]]:
+    """Nodes are islands by their numbers if they count from 0, and else in the graph's order."""
+    if len(graph) != count:
+        raise InputError(f"the topology has {len(graph):,} nodes, but islands is {count:,}")
+    nodes = range(count) if set(graph) == set(range(count)) else graph
+    island_of = {node: k for k, node in enumerate(nodes)}
+    edges = {(island_of[a], island_of[b]) for a, b in graph.edges() if a != b}
+    return sorted(edges if graph.is_directed() else _both_ways(edges))
 
 
 def read_topology(text: str) -> str | list[tuple[int, int]]:

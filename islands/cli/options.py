@@ -36,10 +36,15 @@ class Search:
     """Workers that share each call of your own objective, by rows. Default 1."""
     seed: int | None = None
     """Default 0."""
-    start: str | None = None
-    """An assignment to start from: a file, or processors as in 2,1,3."""
+    start: list[str] | None = None
+    """An assignment to start from: a file, or processors as in 2,1,3. Repeat it for several, which
+    go to the islands in turn."""
     population: int | None = None
     """Individuals on an island: 150, or for memetic 3 to 50, by its operator."""
+    total_population: int | None = None
+    """Individuals that all islands share, in place of --population."""
+    populations: bool | None = None
+    """Keep each island's final plans, in the JSON and in --out."""
     crossover: float | None = None
     """Probability of crossover: 0.85, or 1 for memetic."""
     operator: str | None = None
@@ -66,7 +71,7 @@ class Genetic:
     cache: int | None = None
     """Entries of the LRU cache. Default 5000."""
     select: str | None = None
-    """tournament (default), roulette, rank, or your own module:function."""
+    """tournament (default), roulette, rank, reduced-elite, or your own module:function."""
     cross: str | None = None
     """one-point (default), two-point, uniform, or your own module:function."""
     mutate: str | None = None
@@ -116,6 +121,8 @@ class Islands:
     per_island: Annotated[list[str] | None, Parameter(name="--island")] = None
     """One island's own settings, as in mutation=1,cross=uniform or algorithm=memetic. Repeat it
     for the next island."""
+    steer: str | None = None
+    """Your module:function, which sees all islands at each interval, and may change the run."""
     simulate_cores: bool | None = None
     """Give each island a simulated core. Time limits and seconds are then on that clock."""
     latency: float | None = None
@@ -152,6 +159,7 @@ class Functions:
     mutate: list[str] | None = None
     emigrants: list[str] | None = None
     replace: list[str] | None = None
+    steer: list[str] | None = None
 
 
 @Parameter(name="*", group=_MOVES)

@@ -61,6 +61,8 @@ class StudyDesign:
     budget: dict[str, float]
     target_gap: float
     scales_islands: bool = False
+    # For each configuration that a grid has made, the level of each factor, as text.
+    levels: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 @dataclass

@@ -44,7 +44,7 @@ class Run:
     """One repeat. `cost` and `assignment` are None if it found nothing feasible.
 
     `offspring` counts every individual made, the `founders` of the first generation included.
-    `nodes` names the machine on which each island finished.
+    `nodes` names the machine on which each island finished. `notes` are those of `steer`.
     """
 
     number: int
@@ -58,8 +58,15 @@ class Run:
     seconds: float
     seconds_to_best: float
     nodes: list[str] = field(compare=False)
+    notes: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    _populations: list[list[list[int]]] | None = field(default=None, repr=False)
     # Packed, since a job may hold a great many runs and look inside few.
     _details: bytes = field(default=b"", repr=False, compare=False)
+
+    @property
+    def populations(self) -> list[np.ndarray] | None:
+        """Return each island's final plans in rank order, if the job was asked for them."""
+        return None if self._populations is None else [*map(np.array, self._populations)]
 
     @property
     def islands(self) -> list[dict[str, Any]]:
@@ -85,10 +92,14 @@ class Run:
         return _rows(table_of(self, "flows"))
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*PLAIN_FIELDS, *(TABLES if details else ()))}
+        names = *_USUAL_FIELDS, *(TABLES if details else ())
+        rare = {name.lstrip("_"): value for name in _RARE_FIELDS if (value := getattr(self, name))}
+        return {name: getattr(self, name) for name in names} | rare
 
 
-PLAIN_FIELDS = [each.name for each in fields(Run) if each.name != "_details"]
+# These are left out of a document or a batch that has no use for them.
+_RARE_FIELDS = ("notes", "_populations")
+_USUAL_FIELDS = [each.name for each in fields(Run) if each.name not in (*_RARE_FIELDS, "_details")]
 
 
 def pack_details(tables: dict[str, np.ndarray]) -> bytes:
@@ -136,7 +147,8 @@ class RunBatch(NamedTuple):
 
 
 def packed(runs: Sequence[Run]) -> RunBatch:
-    columns = {name: [getattr(run, name) for run in runs] for name in PLAIN_FIELDS}
+    rare = [name for name in _RARE_FIELDS if any(getattr(run, name) for run in runs)]
+    columns = {name: [getattr(run, name) for run in runs] for name in (*_USUAL_FIELDS, *rare)}
     columns["detail_bytes"] = [len(run._details) for run in runs]
     return RunBatch(
         columns["number"],
@@ -148,8 +160,9 @@ def packed(runs: Sequence[Run]) -> RunBatch:
 def unpacked(columns: bytes, details: bytes) -> Iterator[Run]:
     lists, start = json.loads(zlib.decompress(columns)), 0
     details = details and zlib.decompress(details)
-    for *values, size in zip(*map(lists.get, [*PLAIN_FIELDS, "detail_bytes"]), strict=True):
-        yield Run(*values, _details=details[start : start + size])  # type: ignore[misc]
+    sizes = lists.pop("detail_bytes")
+    for size, *values in zip(sizes, *lists.values(), strict=True):
+        yield Run(**dict(zip(lists, values, strict=True)), _details=details[start : start + size])
         start += size
 
 

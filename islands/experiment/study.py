@@ -57,7 +57,7 @@ def read_study(
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
         runs = checked("runs", study.get("runs", 20))
-        configurations, objective = _configurations(study, path.parent)
+        configurations, levels, objective = _configurations(study, path.parent)
         baseline = _get(study, "baseline", str, next(iter(configurations)))
         if baseline not in configurations:
             raise InputError(
@@ -78,7 +78,7 @@ def read_study(
         )
         title = _get(study, "title", str, path.stem)
         target_gap = checked("target_gap", study.get("target_gap", 0))
-        design = StudyDesign(title, baseline, budget, target_gap, bool(island_counts))
+        design = StudyDesign(title, baseline, budget, target_gap, bool(island_counts), levels)
         cases = []
         for problem in map(prepare, _problems(study, path.parent, encoding, objective)):
             for name, settings in configurations.items():
@@ -122,11 +122,14 @@ def _problems(
     )
 
 
-def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Settings], str | None]:
-    """Return the configurations by name, and the objective that their instances are to have."""
+def _configurations(
+    study: dict[str, Any], folder: Path
+) -> tuple[dict[str, Settings], dict[str, dict[str, str]], str | None]:
+    """Return the configurations by name, the levels of those on a grid, and the objective that
+    their instances are to have."""
     shared, seed = _get(study, "settings", dict, {}), checked("seed", study.get("seed", 0))
     shared = {key: study[key] for key in study.keys() & {"objective"}} | shared
-    objectives, namesakes = set(), _namesakes(study)
+    objectives, namesakes, levels = set(), _namesakes(study), {}
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
         if not isinstance(entry, dict):
@@ -142,6 +145,9 @@ def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Sett
                 name = " ".join(words + _words(point, namesakes)) or "default"
                 if name in configurations:
                     raise InputError(f"the name {quoted(name)} is used twice")
+                if point:
+                    pairs = (word.split("=", 1) for word in _words(point, namesakes))
+                    levels[name] = {"configuration": " ".join(words)} | dict(pairs)
                 # A seed of its own keeps the samples independent, as the rank tests assume.
                 given = {"seed": seed + len(configurations)} | shared | own | point
                 if "async" in given:
@@ -159,7 +165,7 @@ def _configurations(study: dict[str, Any], folder: Path) -> tuple[dict[str, Sett
         raise InputError(
             "the configurations have different objectives, so their costs do not compare"
         )
-    return configurations, next(filter(None, objectives), None)
+    return configurations, levels, next(filter(None, objectives), None)
 
 
 def _words(settings: dict[str, Any], namesakes: set[str]) -> list[str]:
@@ -196,10 +202,10 @@ def _grid_points(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[str, float]:
     budget = _get(study, "budget", dict, {})
-    check_names(budget, ("offspring", "evaluations", "seconds"), "budget")
+    check_names(budget, ("generations", "offspring", "evaluations", "seconds"), "budget")
     if len(budget) != 1:
         raise InputError(
-            "[budget] must give one of offspring, evaluations or seconds, for each run"
+            "[budget] must give one of generations, offspring, evaluations or seconds, for each run"
         )
     for name, settings in configurations.items():
         for rule in _STOPPING_RULES:
@@ -223,11 +229,11 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
     improvements = {
         own.options["improve"] for each in configurations.values() for own in each.of_islands()
     }
-    if unit == "offspring" and len(improvements) > 1:
+    if unit != "evaluations" and len(improvements) > 1:
         warn("offspring that descend take far more work than others; budget evaluations or seconds")
     if unit == "offspring":
         return {unit: checked(unit, amount)}
-    return {unit: Settings(evaluations=amount).evaluations or 0}
+    return {unit: getattr(make_settings({unit: amount}), unit)}
 
 
 def _counts(study: dict[str, Any], key: str) -> list[int]:
@@ -262,6 +268,8 @@ def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float
     unlimited = replace(settings, generations=NO_LIMIT, stall=NO_LIMIT)
     if "seconds" in budget:
         return make_config(problem, replace(unlimited, time_limit=budget["seconds"]))
+    if "generations" in budget:
+        return make_config(problem, replace(unlimited, generations=int(budget["generations"])))
     config = make_config(problem, unlimited)
     amount = int(*budget.values())
     if config.founders > amount:

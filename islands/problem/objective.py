@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class Evaluation:
     total: Number = 0
 
 
+class Sizes(NamedTuple):
+    tasks: int
+    processors: int
+
+
 def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray) -> np.ndarray:
     try:
         where = np.asarray(assignment)
@@ -48,7 +53,7 @@ def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray)
 
 
 def checked_assignments(
-    problem: Problem, assignments: Any, what: str, count: int | None = None
+    problem: Problem | Sizes, assignments: Any, what: str, count: int | None = None
 ) -> np.ndarray:
     wanted = f"({'any' if count is None else count}, {problem.tasks})"
     try:
@@ -63,7 +68,7 @@ def checked_assignments(
     return _within_range(problem, where, what)
 
 
-def _within_range(problem: Problem, where: np.ndarray, what: str) -> np.ndarray:
+def _within_range(problem: Problem | Sizes, where: np.ndarray, what: str) -> np.ndarray:
     if where.size and (where.min() < 0 or where.max() >= problem.processors):
         place = np.argwhere((where < 0) | (where >= problem.processors))[0].tolist()
         raise InputError(

@@ -9,7 +9,6 @@ import numpy as np
 from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.config import RunConfig
 from islands.archipelago.island_group import IslandGroup, StepRequest, StepResult
-from islands.archipelago.state import Checkpoint
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.regions.methods import Outcome, methods_for
@@ -36,15 +35,8 @@ class CatchUp(NamedTuple):
 
 class RegionGroup(IslandGroup):
     @side_by_side()
-    def __init__(
-        self,
-        problem: Problem,
-        config: RunConfig,
-        run: int,
-        islands: range,
-        checkpoint: Checkpoint | None,
-    ) -> None:
-        super().__init__(problem, config, run, islands, checkpoint)
+    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
+        super().__init__(problem, config, run, islands)
         self._methods = [
             methods_for(problem, config.algorithm, config.regions.methods, each)
             for each in config.kinds

@@ -1,9 +1,10 @@
 """Lays plots out: on a page with others, or each in a file as wide as a paper's column."""
 
+import contextlib
 import io
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -47,37 +48,65 @@ class Plot(NamedTuple):
     draw: Callable[[Axes], None]
     height: float = 2.3  # at column width, without the legend
     legend: Sequence[str] = ()  # what each colour stands for
+    note: str = ""  # below the figure, such as what it leaves out
+
+
+class NotebookFigure(Figure):
+    """A notebook shows this figure by itself, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=150)
+        return buffer.getvalue()
 
 
 def on_a_page(plots: Sequence[Plot], columns: int, width: float = PAGE_WIDTH) -> str:
     """Draw plots in a grid as SVG, under the first one's legend."""
     if not plots:
         return ""
-    rows, height = -(-len(plots) // columns), 1.3 * max(plot.height for plot in plots)
-    text = _drawn(plots, (rows, columns), (width, rows * height), "svg", _ON_A_PAGE).decode()
+    with _styled(_ON_A_PAGE):
+        text = _saved(_drawn(plots, columns, width, 1.3), "svg").decode()
     return text[text.index("<svg") :]
 
 
-def as_a_file(plot: Plot, file_format: str) -> bytes:
-    return _drawn([plot], (1, 1), (COLUMN_WIDTH, plot.height), file_format, _IN_A_FILE)
+def as_a_file(plots: Sequence[Plot], file_format: str) -> bytes:
+    with _styled(_IN_A_FILE):
+        return _saved(_for_a_paper(plots), file_format)
 
 
-def _drawn(
-    plots: Sequence[Plot],
-    grid: tuple[int, int],
-    size: tuple[float, float],
-    file_format: str,
-    style: dict[str, Any],
-) -> bytes:
+def as_a_figure(plots: Sequence[Plot]) -> Figure:
+    with _styled(_IN_A_FILE):
+        (figure := _for_a_paper(plots)).draw_without_rendering()  # so that its ticks get the style
+    return figure
+
+
+def _for_a_paper(plots: Sequence[Plot]) -> Figure:
+    """One plot is as wide as a column, and several take two."""
+    columns = min(len(plots), 2)
+    return _drawn(plots, columns, columns * COLUMN_WIDTH, 1)
+
+
+@contextlib.contextmanager
+def _styled(style: dict[str, Any]) -> Iterator[None]:
     with matplotlib.rc_context(_STYLE | style), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
-        figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
-        for number, plot in enumerate(plots, 1):
-            plot.draw(figure.add_subplot(*grid, number))
-        if len(plots[0].legend) > 1:
-            _add_legend(figure, plots[0].legend)
-        figure.savefig(
-            buffer, format=file_format, metadata=dict.fromkeys(_NO_METADATA[file_format])
-        )
+        yield
+
+
+def _drawn(plots: Sequence[Plot], columns: int, width: float, stretch: float) -> Figure:
+    rows, height = -(-len(plots) // columns), stretch * max(plot.height for plot in plots)
+    figure = NotebookFigure((width, rows * height), layout="constrained")
+    for number, plot in enumerate(plots, 1):
+        plot.draw(figure.add_subplot(rows, columns, number))
+    if len(plots[0].legend) > 1:
+        _add_legend(figure, plots[0].legend)
+    if note := wrapped(plots[0].note, int(1.4 * width * _CHARACTERS_AN_INCH)):
+        figure.supxlabel(note, fontsize="small", color="#556070")
+        figure.set_figheight(figure.get_figheight() + LINE_HEIGHT * lines_in([note]))
+    return figure
+
+
+def _saved(figure: Figure, file_format: str) -> bytes:
+    metadata, buffer = dict.fromkeys(_NO_METADATA[file_format]), io.BytesIO()
+    figure.savefig(buffer, format=file_format, metadata=metadata)
     return buffer.getvalue()
 
 

@@ -1,6 +1,9 @@
 """What `run` and `study` return."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from pkgutil import resolve_name
 from typing import Any
 
 from islands.experiment.job import Job, JobResults
@@ -8,7 +11,7 @@ from islands.report import views
 from islands.report.comparison import Comparison, compare, on_the_fewest_workers, scaling
 from islands.report.ranking import Ranking, ranking_of
 from islands.report.speedup import Speedup, speedups
-from islands.report.summary import InstanceResult, instance_results
+from islands.report.summary import InstanceResult, by_instance, instance_results
 from islands.report.table import Table, render_all
 
 JSON_FORMAT = 1
@@ -60,6 +63,10 @@ class Experiment(Printable):
             for result in self.instances
         ]
 
+    def figures(self) -> dict[str, Any]:
+        """Return the report's plots by name, as Matplotlib figures that a notebook shows."""
+        return dict(resolve_name("islands.report.figures:notebook_figures")(self))
+
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         """Return the document of `--json`; with `details`, that of `--json --history`."""
         return {
@@ -84,6 +91,8 @@ class Study(Experiment):
     scaling: list[Any]  # of `Scaling` for workers, or of `Speedup` for islands
     clock: str = "one core"  # that times to target are on; else "simulated cores" or "mixed"
     ranking: Ranking = field(default_factory=lambda: Ranking(None, [], 0, None))
+    # For each configuration that a grid has made, the level of each factor.
+    _levels: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def compared(self) -> list[InstanceResult]:
@@ -95,15 +104,26 @@ class Study(Experiment):
         return any(isinstance(row, Speedup) for row in self.scaling)
 
     def rows(self) -> list[dict[str, Any]]:
-        settings = [dict(result.settings) for result in self.instances for _ in result.runs]
-        keys = ("islands", "time_limit") * self.scales_islands
-        return [
-            row | {k: own[k] for k in keys}
-            for row, own in zip(super().rows(), settings, strict=True)
-        ]
+        """Return one row for each run, with each setting that differs among the configurations."""
+        keys = *self._varied_settings(), *("islands", "time_limit") * self.scales_islands
+        columns = [_cells(result, keys) for result in self.instances for _ in result.runs]
+        return [row | own for row, own in zip(super().rows(), columns, strict=True)]
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        return [asdict(row) for row in self.scaling or self.comparisons]
+        keys = self._varied_settings()
+        columns = {(each.name, each.configuration): _cells(each, keys) for each in self.compared}
+        rows = map(asdict, self.scaling or self.comparisons)
+        return [row | columns[row["instance"], row["configuration"]] | row for row in rows]
+
+    def _varied_settings(self) -> list[str]:
+        """List the settings that differ on some instance, but for the seed and the budget's."""
+        groups = [[dict(each.settings) for each in group] for group in by_instance(self.compared)]
+        return [
+            key
+            for key in self.instances[0].settings
+            if key not in ("seed", "generations", "evaluations")
+            and any(own[key] != group[0][key] for group in groups for own in group)
+        ]
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         return super().to_dict(details) | {
@@ -150,6 +170,18 @@ def _labels(result: InstanceResult) -> dict[str, Any]:
     return {key: value for key, value in labels.items() if value}
 
 
+def _cells(result: InstanceResult, keys: Iterable[str]) -> dict[str, Any]:
+    """Give settings as a table's cells: a function by its name, and a list or a table as JSON."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, dict) and "function" in value:
+            return value["function"]
+        return json.dumps(value) if isinstance(value, dict | list) else value
+
+    settings = dict(result.settings)
+    return {key: cell(settings[key]) for key in keys}
+
+
 def _compared(results: list[InstanceResult], scales_islands: bool) -> list[InstanceResult]:
     return on_the_fewest_workers(
         [each for each in results if each.settings["islands"] == 1 or not scales_islands]
@@ -183,4 +215,5 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         else scaling(results, job.provenance.cores),
         clock=views.clock_of(results),
         ranking=ranking_of(compared, design.baseline),
+        _levels=design.levels,
     )

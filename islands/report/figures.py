@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from islands.formats.text.files import write_file
@@ -16,6 +17,7 @@ from islands.report.drawing import (
     GREY,
     LINE_HEIGHT,
     Plot,
+    as_a_figure,
     as_a_file,
     colour,
     lines_in,
@@ -23,6 +25,7 @@ from islands.report.drawing import (
     wrapped,
 )
 from islands.report.experiment import Experiment, Study
+from islands.report.factor_plots import factor_plots
 from islands.report.instance_plots import MAX_RUNS, Results, axis_label
 from islands.report.ranking import Ranking
 from islands.report.solution import Solution
@@ -33,6 +36,8 @@ from islands.report.traces import trace_of
 
 # Gaps to the reference, in percent: five in each power of ten as in COCO, and the reference itself.
 TARGET_GAPS = np.append(np.logspace(1, -2, 16), 0)
+# The configurations that one plot shows. More make its lines and its legend hard to read.
+_MOST_SHOWN, _WORST_SHOWN = 8, 2
 
 
 class InstancePlots(NamedTuple):
@@ -50,17 +55,50 @@ def plots_across_instances(experiment: Experiment) -> list[Plot]:
         return []
     if not any(each.runs for each in experiment.compared):
         return []
-    plots = [targets_reached(experiment.compared, _unit_of(experiment))]
+    shown, note = _shown(experiment)
+    results = [each for each in experiment.compared if each.configuration in shown]
+    plots = [targets_reached(results, _unit_of(experiment))]
     if experiment.ranking.critical_difference:
-        plots.append(critical_difference(experiment.ranking))
-    return plots
+        plots.append(critical_difference(experiment.ranking, shown))
+    return _noted(plots, note)
+
+
+def plots_of_factors(experiment: Experiment) -> list[Plot]:
+    if not isinstance(experiment, Study) or experiment.scales_islands:
+        return []
+    return factor_plots(experiment.compared, experiment._levels)
+
+
+def _shown(experiment: Experiment) -> tuple[set[str], str]:
+    """Choose the configurations to plot, and say which they are unless they are all."""
+    names = list(dict.fromkeys(each.configuration for each in experiment.instances))
+    if not isinstance(experiment, Study) or len(names) <= _MOST_SHOWN:
+        return {*names}, ""
+    ran = {each.configuration for each in experiment.compared if each.runs}
+    ranked = sorted(experiment.ranking.configurations, key=lambda each: each.mean_rank or 0)
+    others = [each.name for each in ranked if each.name in ran - {experiment.baseline}]
+    best = _MOST_SHOWN - _WORST_SHOWN - 1
+    shown = {experiment.baseline, *others[:best], *others[-_WORST_SHOWN:]}
+    which = f"the baseline, and the {best} best and {_WORST_SHOWN} worst by mean rank"
+    which = which if experiment.ranking.instances else "the baseline, and some that have run"
+    return shown, f"{len(shown)} of {len(names):,} configurations: {which}."
+
+
+def _noted(plots: list[Plot], note: str) -> list[Plot]:
+    return [plot._replace(note=note) for plot in plots]
 
 
 def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> InstancePlots:
     study, first, scaling = experiment if isinstance(experiment, Study) else None, results[0], []
+    shown, note = _shown(experiment)
+    results = [each for each in results if each.configuration in shown]
     compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
     if study and study.scales_islands:
-        if rows := [row for row in study.scaling if row.instance == first.name]:
+        if rows := [
+            row
+            for row in study.scaling
+            if row.instance == first.name and row.configuration in shown
+        ]:
             scaling.append(speedup(rows))
         compared = [
             replace(
@@ -73,26 +111,35 @@ def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> 
         scaling.append(worker_scaling(results, study.scaling[0].cores))
     target_gap = study.target_gap if study else 0
     search = instance_plots.search_plots(compared, target_gap, _unit_of(experiment))
-    return InstancePlots(scaling, search, instance_plots.flow_plots(compared))
+    kinds = scaling, search, instance_plots.flow_plots(compared)
+    return InstancePlots(*(_noted(plots, note) for plots in kinds))
 
 
-def write_figures(folder: Path, result: Experiment | Solution, file_format: str) -> list[Path]:
+def _figures_of(result: Experiment | Solution) -> dict[str, list[Plot]]:
+    """Name each figure, with its plots. Only an instance's flows share one."""
+    named: list[tuple[str, list[Plot]]] = []
     if isinstance(result, Experiment):
-        plots = plots_across_instances(result) + [
-            plot._replace(name=f"{results[0].name}-{plot.name}")
-            for results in instances_that_ran(result)
-            for kind in plots_of_instance(result, results)
-            for plot in kind
-        ]
+        named += [(p.name, [p]) for p in plots_across_instances(result) + plots_of_factors(result)]
+        for results in instances_that_ran(result):
+            (scaling, search, flows), instance = plots_of_instance(result, results), results[0].name
+            named += [(f"{instance}-{plot.name}", [plot]) for plot in scaling + search]
+            named += [(f"{instance}-migration", flows)] * bool(flows)
     elif result.assignment is not None:
         plan = result.problem, np.array(result.assignment)
-        plots = [*plan_plots.use_plots(*plan), *plan_plots.traffic_plots(*plan)]
-    else:
-        plots = []
-    paths = [folder / f"{name}.{file_format}" for name in plain_names(each.name for each in plots)]
-    for path, plot in zip(paths, plots, strict=True):
-        write_file(path, as_a_file(plot, file_format))
-    return paths
+        named += [
+            (p.name, [p]) for p in plan_plots.use_plots(*plan) + plan_plots.traffic_plots(*plan)
+        ]
+    names = plain_names(name for name, _ in named)
+    return {name: plots for name, (_, plots) in zip(names, named, strict=True)}
+
+
+def write_figures(folder: Path, result: Experiment | Solution, file_format: str) -> None:
+    for name, plots in _figures_of(result).items():
+        write_file(folder / f"{name}.{file_format}", as_a_file(plots, file_format))
+
+
+def notebook_figures(result: Experiment) -> dict[str, Figure]:
+    return {name: as_a_figure(plots) for name, plots in _figures_of(result).items()}
 
 
 def _unit_of(experiment: Experiment) -> str:
@@ -134,10 +181,11 @@ def _spent_on_targets(results: Results, unit: str) -> np.ndarray:
     return np.array(amounts)
 
 
-def critical_difference(ranking: Ranking) -> Plot:
+def critical_difference(ranking: Ranking, shown: set[str]) -> Plot:
     """Plot the mean ranks. A bar joins configurations that Nemenyi's test cannot tell apart."""
     rows = sorted(
-        (each.mean_rank or 0, n, each.name) for n, each in enumerate(ranking.configurations)
+        (each.mean_rank or 0, n, each.name)
+        for n, each in enumerate(each for each in ranking.configurations if each.name in shown)
     )
     ranks, labels = [row[0] for row in rows], [wrapped(row[2], 22) for row in rows]
     difference = ranking.critical_difference or 0
@@ -155,7 +203,9 @@ def critical_difference(ranking: Ranking) -> Plot:
             axes.plot([ranks[first], ranks[last]], [height] * 2, color="black", linewidth=2.5)
         axes.set_yticks(range(len(rows)), labels)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-        axes.set(title="Mean ranks", xlim=(0.8, len(rows) + 0.2), ylim=(bottom, -0.6))
+        axes.set(
+            title="Mean ranks", xlim=(0.8, len(ranking.configurations) + 0.2), ylim=(bottom, -0.6)
+        )
         label = f"mean rank on {ranking.instances} instances"
         axes.set(xlabel=f"{label}\ncritical difference {difference:.2f}")
 

@@ -94,7 +94,7 @@ def _time_to_target(results: Results, target_gap: float, axes: Axes) -> None:
 
 def flow_plots(results: Results) -> list[Plot]:
     migrating = [each for each in results if table_of(each.runs[0], "flows")["sent"].any()]
-    return [Plot(f"migration-{_name(each)}", partial(_flows, each), 2.6) for each in migrating]
+    return [Plot("migration", partial(_flows, each), 2.6) for each in migrating]
 
 
 def _flows(result: InstanceResult, axes: Axes) -> None:
@@ -135,7 +135,10 @@ def _curve(
     sums = np.bincount(row, history["seconds" if unit == "seconds" else "generation"])
     when = sums / np.bincount(row)
     spent = np.append(when if unit == "seconds" else spent_by(run, when, unit), getattr(run, unit))
-    return np.maximum.accumulate(spent.clip(1e-6)), np.append(values, last)
+    # A logarithmic axis has no place for generation 0.
+    return np.maximum.accumulate(spent.clip(0.5 if unit == "generations" else 1e-6)), np.append(
+        values, last
+    )
 
 
 def _band(axes: Axes, curves: list[tuple[np.ndarray, np.ndarray]], number: int) -> None:

@@ -12,6 +12,7 @@ from islands.report.figures import (
     counted,
     instances_that_ran,
     plots_across_instances,
+    plots_of_factors,
     plots_of_instance,
 )
 from islands.report.instance_plots import MAX_RUNS
@@ -61,7 +62,9 @@ def experiment_page(experiment: Experiment, folder_name: str) -> str:
         for number, group in enumerate(groups[:MAX_PLOTTED_INSTANCES])
     ]
     across = on_a_page(plots_across_instances(experiment), 2)
+    factors = on_a_page(plots_of_factors(experiment), _PANELS_IN_A_ROW)
     body = f"""<h2>Results</h2>{experiment.table("html")}
+{factors and f"<h2>By factor</h2>{factors}"}
 {across and f"<h2>Across instances</h2>{across}"}
 <h2>The search, by instance</h2>
 <p class="note">Lines are medians and bands the middle half of the runs, over the first

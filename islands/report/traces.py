@@ -1,4 +1,4 @@
-"""A run's best cost against what it had spent by then, in seconds, offspring or evaluations."""
+"""A run's best cost against what it had spent by then, in any unit of a budget."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +11,8 @@ from islands.experiment.runs import UNCOUNTED, Run, table_of
 def spent_by(run: Run, generations: np.ndarray, unit: str) -> np.ndarray:
     """Return what a run had spent by some generations, interpolated between its samples. That is
     NaN for evaluations that an earlier release did not record."""
+    if unit == "generations":
+        return np.asarray(generations, float)
     if unit == "offspring":
         return run.founders + generations * (run.offspring - run.founders) / max(run.generations, 1)
     history, by_island = table_of(run, "history"), []

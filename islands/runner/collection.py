@@ -1,5 +1,6 @@
 """From the final state of a run's islands to its report."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -88,8 +89,17 @@ def collect_run(
         seconds=seconds,
         seconds_to_best=min(float(status["seconds_to_best"][tied].min()), seconds),
         nodes=nodes,
+        notes=json.loads(state["notes"].tobytes()) if "notes" in state else [],
+        _populations=_populations(problem, config, state) if "members" in state else None,
         _details=pack_details(_details(problem, config, state)),
     )
+
+
+def _populations(problem: Problem, config: RunConfig, state: State) -> list[list[list[int]]]:
+    """An island that a limit has left without a first generation has no plans."""
+    plans = unpack(encoding_of(problem), state["members"])[..., config.task_of]
+    begun = state["status"]["generation"] >= 0
+    return [own[: config.island(k).population * begun[k]].tolist() for k, own in enumerate(plans)]
 
 
 def _costed_again(

@@ -130,7 +130,7 @@ def _compile(cases: list[Case]) -> None:
     # Any fault here is met again, and reported, by the workers.
     with contextlib.suppress(Exception), side_by_side():
         for case in cases:
-            new_group(case.form.problem, case.config, 0, range(1), None)
+            new_group(case.form.problem, case.config, 0, range(1))
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:

@@ -103,7 +103,7 @@ class ActiveRun:
         due = controller.seconds + period
         while self._send_requests(controller, due):
             controller.receive(*(yield from team.answer()))
-            if controller.seconds >= due:
+            if controller.seconds >= due and controller.may_checkpoint:
                 while team.awaited:
                     controller.receive(*(yield from team.answer()))
                 states = yield from team.tell(self._holders, "snapshot_group")
@@ -165,6 +165,10 @@ class ActiveRun:
             from islands.regions.controller import RegionController
 
             return RegionController(self._problem, self._number, checkpoint, *arguments)
+        if config.settings.steer:
+            from islands.steering.controller import SteeredController
+
+            return SteeredController(self._problem, self._number, checkpoint, *arguments)
         return RunController(*arguments)
 
     def _send_requests(self, controller: RunController, checkpoint_at: float) -> bool:

@@ -98,7 +98,9 @@ class Worker:
         self.clear()
         config = with_evaluators(config, evaluators)
         with announcing():
-            self._group = new_group(self.problem, config, number, islands, checkpoint)
+            self._group = new_group(self.problem, config, number, islands)
+            if checkpoint:
+                self._group.restore(checkpoint)
             self._until_cleared.callback(self._group.close)
             return self._group.open()
 
@@ -165,11 +167,13 @@ class Worker:
         return team
 
 
-def new_group(
-    problem: Problem, config: RunConfig, number: int, islands: range, checkpoint: Checkpoint | None
-) -> IslandGroup:
+def new_group(problem: Problem, config: RunConfig, number: int, islands: range) -> IslandGroup:
     if config.regions.methods:
         from islands.regions.group import RegionGroup
 
-        return RegionGroup(problem, config, number, islands, checkpoint)
-    return IslandGroup(problem, config, number, islands, checkpoint)
+        return RegionGroup(problem, config, number, islands)
+    if config.settings.steer:
+        from islands.steering.group import SteeredGroup
+
+        return SteeredGroup(problem, config, number, islands)
+    return IslandGroup(problem, config, number, islands)

@@ -105,6 +105,9 @@ class Search(ABC):
     def admit(self, k: int, immigrants: np.ndarray) -> None:  # noqa: B027
         """See the individuals that island k has just accepted."""
 
+    def note_replaced(self, k: int, count: int) -> None:  # noqa: B027
+        """Hear that a user has replaced this number of island k's worst members. It is ranked."""
+
     def compiled_advance(self) -> tuple[Any, tuple[Any, ...]] | None:
         """If `advance` is one kernel, return that kernel and the arguments before `k`. Islands then
         take turns and migrate without returning to Python, and `admit` is not called."""

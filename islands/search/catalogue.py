@@ -123,3 +123,6 @@ class MixedSearch(Search):
 
     def admit(self, k: int, immigrants: np.ndarray) -> None:
         self._of_island[k].admit(k, immigrants)
+
+    def note_replaced(self, k: int, count: int) -> None:
+        self._of_island[k].note_replaced(k, count)

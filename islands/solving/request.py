@@ -7,6 +7,7 @@ from islands.archipelago.config import make_config
 from islands.archipelago.settings import Settings, make_settings
 from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.job import ProofSettings
+from islands.formats.graphs.libraries import is_graph
 from islands.limits import usable_cpus
 from islands.problem.model import Problem
 from islands.search.paper.choices import BUILT_IN
@@ -26,9 +27,15 @@ def run_settings(options: dict[str, Any], workers: int) -> Settings:
     usual["cooperation"] = "auto"
     if options.get("objective") or any(name in options for name in BUILT_IN):
         usual["algorithm"] = "paper"  # the only built-in one that takes these
-    if timed and options.get("algorithm", usual["algorithm"]) == "memetic":
+    if (
+        timed
+        and options.get("algorithm", usual["algorithm"]) == "memetic"
+        and not options.get("steer")
+    ):
         # The answer depends on timing anyway, so no island need wait for another.
         usual["asynchronous"] = True
+    if is_graph(options.get("topology")):
+        del usual["islands"]
     return make_settings(usual | options)
 
 
@@ -43,7 +50,7 @@ def proof_settings(
         method,
         gap,
         # Whoever names a search wants to see it run.
-        reduces_first=prove or not named & {"algorithm", "operator", *BUILT_IN},
+        reduces_first=prove or not named & {"algorithm", "operator", "steer", *BUILT_IN},
         searches_on=prove and is_memetic and not named & _STOPPING_RULES,
         timed="time_limit" in named,
         stops_at_bound=True,

@@ -111,7 +111,7 @@ class Meeting:
     def __init__(self, **settings):
         problem = islands.generate(20, 6)
         config = make_config(problem, Settings(islands=3, interval=4, migrants=5, **settings))
-        self.group = IslandGroup(problem, config, 0, range(3), None)
+        self.group = IslandGroup(problem, config, 0, range(3))
         self.group.step(StepRequest(Limits(4, 99, NO_LIMIT), 60, 0, 60, []))
         self.emigrants = self.group.state()["emigrants"][:, 1]
         self.before = [self.ranked(k) for k in range(3)]

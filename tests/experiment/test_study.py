@@ -174,7 +174,7 @@ def test_a_bad_study_is_explained(old, new, message, tmp_path):
 
 def test_the_shipped_studies_are_valid(instances):
     counts = [len(read_study(file).cases) for file in sorted(instances.glob("*.toml"))]
-    assert counts == [24, 12, 2, 15]
+    assert counts == [21, 24, 12, 80, 2, 15]
 
 
 def test_names_stay_text_everywhere(tmp_path):

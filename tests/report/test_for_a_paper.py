@@ -133,7 +133,9 @@ def test_latex_compiles_whatever_the_names(study, tmp_path):
 @pytest.mark.slow
 def test_the_walk_through_goes_from_a_crossover_to_a_table_and_a_figure(cli, tmp_path, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
-    blocks = re.findall(r"```(\w+)\n(.*?)```", page.partition("## 2.")[2], re.DOTALL)
+    blocks = re.findall(
+        r"```(\w+)\n(.*?)```", page.partition("## 2.")[2].partition("## Steering")[0], re.DOTALL
+    )
     monkeypatch.chdir(tmp_path)
     outcomes = []
     for language, text in blocks:

@@ -27,7 +27,7 @@ def runs_of(instance, **settings):
 
 def group_of(problem, **settings):
     config = make_config(problem, make_settings(settings))
-    return IslandGroup(problem, config, 0, range(1), None)
+    return IslandGroup(problem, config, 0, range(1))
 
 
 @pytest.mark.slow

@@ -27,8 +27,8 @@ class SearchForm(NamedTuple):
     grouping: Grouping
 
     def contracted(self, assignment: np.ndarray) -> np.ndarray:
-        where = np.zeros(self.problem.tasks, np.int64)
-        where[self.task_of] = assignment
+        where = np.zeros((*np.shape(assignment)[:-1], self.problem.tasks), np.int64)
+        where[..., self.task_of] = assignment
         return where
 
     def expanded(self, where: np.ndarray | list[int]) -> np.ndarray:

@@ -75,6 +75,8 @@ class CustomSearch(StepwiseSearch):
             members = self._random_members(len(members), rng)
             if k == 0 and self._start is not None:
                 members[0] = self._start
+            given = self.populations.rules["given"][k]
+            members[:given] = self.members(k)[0][:given]
         else:
             problem, self._island = self._users_problem, k
             members = self._evolved(problem, members.astype(np.int64), self._costs(scores), rng)

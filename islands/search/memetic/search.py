@@ -110,15 +110,30 @@ class MemeticSearch(StepwiseSearch):
         if immigrants[0, SCORE] < elite[SCORE]:
             elite[:] = immigrants[0]
 
+    def note_replaced(self, k: int, count: int) -> None:
+        status, elite, size = (
+            self.state["status"][k],
+            self.state["elite"][k],
+            self._settings[k].population,
+        )
+        best = self.populations.members[k, self.populations.order[k, 0]]
+        status["founders"], status["rejections"] = size, 0
+        if count == size:
+            status["immigrants"] = 0
+        if count == size or best[SCORE] < elite[SCORE]:
+            elite[:] = best
+
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
         own, status = self._settings[k], self.state["status"][k]
         records = self._efforts[k]
         is_first = self.state["elite"][k, SCORE] == UNSCORED
+        given = self._given_members(k)
         if is_first:
-            elite = yield from self._first_plan(k, rng)
+            elite = best_of(*given, (yield from self._first_plan(k, rng)))
         else:
             elite = self._unpacked(self.state["elite"][k])
         if elite.score <= self.target:
+            self._insert_given(k, given)
             self._insert(k, elite)
             self.count_evaluations(k, 1)
             return
@@ -148,9 +163,23 @@ class MemeticSearch(StepwiseSearch):
             is_first or child.score <= elite.score
         ):
             self.state["elite"][k] = pack(self.encoding, *best_of(child, elite))
+        self._insert_given(k, given)
+        if len(given) == own.population:
+            return
         # Copies of the elite would leave a population no variety.
         if not from_elite or child.score < elite.score or self.generation_of(k) < 0:
             self._insert(k, child, is_founder=own.suggested[chosen])
+
+    def _given_members(self, k: int) -> list[Candidate]:
+        """Score the user's plans, if the island is in its first generation."""
+        count = self.populations.rules["given"][k] if self.generation_of(k) < 0 else 0
+        rows = self.populations.members[k, :count]
+        return [self._repair.scored(self._unpacked(row).where) for row in rows]
+
+    def _insert_given(self, k: int, given: list[Candidate]) -> None:
+        self.count_evaluations(k, len(given))
+        for plan in given:
+            self._insert(k, plan)
 
     def _first_plan(self, k: int, rng: np.random.Generator) -> Generator[None, None, Candidate]:
         """Make the first plan, or take the best member of a checkpoint that has no elite. An

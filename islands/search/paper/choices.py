@@ -12,13 +12,14 @@ from islands.search.user_functions import module_of, name_of, values_read_by
 
 # The paper's own comes first. Compiled code knows each by its position.
 BUILT_IN = {
-    "select": ("tournament", "roulette", "rank"),
+    "select": ("tournament", "roulette", "rank", "reduced-elite"),
     "cross": ("one-point", "two-point", "uniform"),
     "mutate": ("simple", "swap"),
     "improve": ("none", "descent"),
 }
 PAPERS, USERS = 0, -1
 ROULETTE, TWO_POINT, SWAP, DESCENT = 1, 1, 1, 1
+REDUCED_ELITE = 3
 MAY_BE_FUNCTIONS = ("select", "cross", "mutate")
 
 

@@ -11,7 +11,13 @@ from islands.problem.model import Problem
 from islands.search.algorithm import Budget, Search
 from islands.search.costs import Costs
 from islands.search.paper.evaluation import evaluate
-from islands.search.paper.island import Island, island_at, laid_out_islands, state_of
+from islands.search.paper.island import (
+    Island,
+    forget_unless_elite_stays,
+    island_at,
+    laid_out_islands,
+    state_of,
+)
 from islands.search.paper.operators import (
     choose_cut,
     mutate_offspring,
@@ -51,6 +57,8 @@ def first_generation(costs: Costs, island: Island, has_start: bool) -> int:
         randomize(costs, island.options, population.status, offspring[child])
     if has_start:
         copy(island.start[0], offspring[0])
+    for child in range(population.rules.given):
+        copy(population.members[child], offspring[child])
     copy(offspring[0], island.reference)
     for task in range(costs.tasks):
         island.placement.where[task] = get_gene(costs, island.reference, task)
@@ -131,6 +139,9 @@ class PaperSearch(Search):
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
         advance(*self._arrays, k, until, budget)
+
+    def note_replaced(self, k: int, count: int) -> None:
+        forget_unless_elite_stays(self._arrays[1], k, count)
 
     def compiled_advance(self) -> tuple[Any, tuple[Any, ...]]:
         return advance, self._arrays

@@ -126,3 +126,11 @@ def island_at(islands: Island, k: int) -> Island:
         islands.scratch,
         islands.start,
     )
+
+
+def forget_unless_elite_stays(islands: Island, k: int, replaced: int) -> None:
+    """Empty an island's cache if its elite may have got worse, since no cached child enters it."""
+    rules = islands.population.rules[k]
+    if replaced > rules["population"] - rules["elite"]:
+        for array in cache_state(islands.cache).values():
+            array[k] = 0

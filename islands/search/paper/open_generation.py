@@ -16,7 +16,15 @@ from islands.problem.model import OVERLOADED
 from islands.search.algorithm import Budget
 from islands.search.costs import Costs
 from islands.search.own_cost import EXPONENT_BIAS, FRACTION_BITS
-from islands.search.paper.choices import DESCENT, PAPERS, ROULETTE, SWAP, TWO_POINT, USERS
+from islands.search.paper.choices import (
+    DESCENT,
+    PAPERS,
+    REDUCED_ELITE,
+    ROULETTE,
+    SWAP,
+    TWO_POINT,
+    USERS,
+)
 from islands.search.paper.generation import first_generation, replace_non_elite
 from islands.search.paper.island import Island, island_at
 from islands.search.paper.offspring import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, Offspring
@@ -32,6 +40,7 @@ from islands.search.paper.other_operators import (
     is_allowed,
     select_by_rank,
     select_by_roulette,
+    select_with_reduced_elite,
     swap_mutation,
     two_point_crossover,
     uniform_crossover,
@@ -124,6 +133,8 @@ def _select(costs: Costs, island: Island, offspring: Offspring, choice: int, cou
         offspring.costs[position], offspring.chosen[position] = _cost(costs, offspring, score), -1
     if choice == ROULETTE:
         select_by_roulette(status, offspring.costs[:size], status.fit, parents)
+    elif choice == REDUCED_ELITE:
+        select_with_reduced_elite(status, population.rules, offspring.costs[:size], parents)
     elif choice != USERS:
         select_by_rank(status, size, parents)
 

@@ -12,7 +12,7 @@ from islands.problem.model import Problem
 from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
 from islands.search.own_cost import OwnCost
-from islands.search.paper.island import laid_out_islands, state_of
+from islands.search.paper.island import forget_unless_elite_stays, laid_out_islands, state_of
 from islands.search.paper.offspring import (
     COST,
     CROSS,
@@ -78,6 +78,9 @@ class OpenSearch(Search):
             raise self._fault(k)
         assert awaited == NOTHING
         self._streams[k] = _row_of(generator.state)
+
+    def note_replaced(self, k: int, count: int) -> None:
+        forget_unless_elite_stays(self._arrays[1], k, count)
 
     def _drive(self, k: int, until: int, budget: Budget) -> int:
         drive = self._drivers[self._kind[k]]

@@ -45,6 +45,37 @@ def select_by_rank(state: Any, population: int, parents: np.ndarray) -> None:
 
 
 @inline
+def select_with_reduced_elite(
+    state: Any, rules: Any, costs: np.ndarray, parents: np.ndarray
+) -> None:
+    """Hold the paper's tournaments, with the population's mean fitness taken off the elite's."""
+    fitness = costs  # in their place
+    least, highest, total = costs[0], costs[0], 0.0
+    for cost in costs:
+        highest = max(highest, cost) if cost < np.inf else highest
+    for rank in range(len(costs)):
+        if rank >= state.fit or costs[rank] == np.inf:
+            fitness[rank] = 0
+        else:
+            fitness[rank] = (highest - costs[rank]) / (highest - least) if highest > least else 1
+        total += fitness[rank]
+    for rank in range(rules.elite):
+        fitness[rank] = max(fitness[rank] - total / len(fitness), 0)
+    small = int(rules.tournament)
+    large_tournaments = int((rules.tournament - small) * len(parents) + 0.5)
+    for held in range(len(parents)):
+        winner = below(state, len(fitness))
+        for _ in range(small - (held >= large_tournaments)):
+            rival = below(state, len(fitness))
+            # Without a feasible member all have no fitness, and the ranking leads to one.
+            is_fitter = fitness[rival] > fitness[winner] if least < np.inf else rival < winner
+            winner = rival if is_fitter else winner
+        place = below(state, held + 1)
+        parents[held] = parents[place]
+        parents[place] = winner
+
+
+@inline
 def two_point_crossover(costs: Costs, state: Any, a: np.ndarray, b: np.ndarray) -> None:
     """Exchange the genes between two different cuts."""
     one, other = below(state, costs.tasks + 1), below(state, costs.tasks)

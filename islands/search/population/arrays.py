@@ -7,12 +7,13 @@ import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.jit import macro
-from islands.search.population.encoding import GENES, SCORE, UNSCORED, Encoding
+from islands.search.population.encoding import GENES, SCORE, UNSCORED, Encoding, pack
 from islands.search.population.settings import IslandSettings
 
 HISTORY_ROWS = 96
 
-RULES = record_type(population="i8", elite="i8", same_cost="i8", tournament="f8")
+# The first `given` members are the user's, and are there, unscored, before the first generation.
+RULES = record_type(population="i8", elite="i8", same_cost="i8", tournament="f8", given="i8")
 STATUS = record_type(
     rng="u8",
     generation="i8",  # -1 until the first population exists
@@ -75,7 +76,7 @@ def new_populations(
     count, width = len(islands), GENES + encoding.words
     size = max(each.population for each in kinds)
     kind = np.array(islands) % len(kinds)
-    rules = [(each.population, each.elite, each.same_cost, each.tournament) for each in kinds]
+    rules = [(each.population, each.elite, each.same_cost, each.tournament, 0) for each in kinds]
     status = np.zeros(count, STATUS)
     status["rng"], status["generation"], status["best_score"] = seeds, -1, UNSCORED
     best = np.zeros((count, width), np.int64)
@@ -96,6 +97,16 @@ def new_populations(
             slots=np.zeros((2, size), np.uint32),
         ),
     )
+
+
+def give_members(
+    encoding: Encoding, populations: Populations, plans: np.ndarray, islands: int
+) -> None:
+    """Deal plans out in turn to a run's islands, of which these populations are some."""
+    for row, k in enumerate(populations.number[populations.number < len(plans)].tolist()):
+        own = plans[k::islands]
+        populations.members[row, : len(own)] = pack(encoding, own)
+        populations.rules["given"][row] = len(own)
 
 
 @macro

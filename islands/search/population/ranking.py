@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from islands.compiled.intrinsics import unsigned
-from islands.compiled.jit import inline, subroutine
+from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import draw_pair, scaled
-from islands.search.population.arrays import Population
+from islands.search.population.arrays import Population, Populations, population_at
 from islands.search.population.encoding import HASH, SCORE
 
 
@@ -20,6 +20,13 @@ def rank(island: Population) -> None:
         _merge_newcomers(island)
         _demote_unfit(island)
         island.status.ranked = True
+
+
+@kernel
+def rank_all(populations: Populations) -> None:
+    for k in range(len(populations.status)):
+        if populations.status[k].generation >= 0:
+            rank(population_at(populations, k))
 
 
 @inline

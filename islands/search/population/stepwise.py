@@ -105,6 +105,9 @@ class WithCostsInHistory(Search):
     def warm_up(self) -> None:
         self._search.warm_up()
 
+    def note_replaced(self, k: int, count: int) -> None:
+        self._search.note_replaced(k, count)
+
     def advance(self, k: int, until: int, budget: Budget) -> None:
         status = self._populations.status[k]
         while status["generation"] < until and status["best_score"] > budget.target:
