@@ -51,6 +51,19 @@ def agreement():
     show("Means of 1,000 runs, with standard errors", ["", "agap %", "gen", "eval"], rows)
 
 
+def table_1():
+    rows = []
+    for select in ("tournament", "reduced-elite"):
+        results = islands.run(select=select, backend="local").instances
+        for size, own in (("10×3", results[:10]), ("15×5", results[10:])):
+            agap, *counts = (
+                np.mean([getattr(each.summary, name) for each in own])
+                for name in ("agap", "gen", "eval", "cache")
+            )
+            rows.append([f"{size}, {select}", agap, *map(round, counts)])
+    show("Two readings of the paper, 200 runs each", ["", "agap %", "gen", "eval", "cache %"], rows)
+
+
 def whole_job():
     for name in BUNDLED:
         tap_file(name)
@@ -77,4 +90,4 @@ def whole_job():
 
 
 if __name__ == "__main__":
-    run_parts(speed, agreement, whole_job)
+    run_parts(speed, agreement, table_1, whole_job)

@@ -95,5 +95,19 @@ def own_cost():
     show("A cost of 10 ms a plan, on Ray; wall seconds", ["", "1 worker", "2", "speed-up"], rows)
 
 
+def idle_steer(seeds=31):
+    job = {"islands": 8, "runs": 1, "stall": 5000, "backend": "local", "workers": 1}
+
+    def seconds(**more):
+        return islands.run("tap_100_10_1", **job, **more).instances[0].runs[0].seconds
+
+    ratios = [seconds(seed=n, steer=lambda run, rng: None) / seconds(seed=n) for n in range(seeds)]
+    show(
+        "A steer that does nothing, eight islands",
+        ["time over none, median"],
+        [[np.median(ratios)]],
+    )
+
+
 if __name__ == "__main__":
-    run_parts(own_crossover, own_cost)
+    run_parts(own_crossover, own_cost, idle_steer)

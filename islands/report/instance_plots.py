@@ -40,7 +40,10 @@ def _convergence(results: Results, unit: str, axes: Axes) -> None:
     for number, result in enumerate(results):
         curves = [_curve(run, "best", np.fmin.reduce, unit) for run in result.runs[:MAX_RUNS]]
         _band(axes, [(x, gap(y, result.reference)) for x, y in curves], number)
-    axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+    # Where no run comes near the reference, a logarithmic axis would squeeze all the lines
+    # together.
+    if axes.dataLim.y0 < axes.dataLim.y1 / 10:
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(title="Convergence", xlabel=axis_label(results, unit))
     axes.set(ylabel=f"gap of the best, {_gap_unit(results)}", ylim=(-0.05, None))

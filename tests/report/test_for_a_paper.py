@@ -106,7 +106,7 @@ def test_no_label_of_a_figure_is_cut_off(study, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", measure)
     _, search, flows = figures.plots_of_instance(study, study.instances[:3])
     for plot in (*figures.plots_across_instances(study), *search, *flows):
-        drawing.as_a_file(plot, "pdf")
+        drawing.as_a_file([plot], "pdf")
     assert len(overhangs) == 7 and max(overhangs) < 0.01
 
 
