@@ -54,6 +54,7 @@ def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
 
 SECONDS = Range(float, 0.0001, 1_000_000_000)
 _JOB_OPTIONS = {
+    "wave_limit": Range(int, 1, 10**9),
     "runs": Range(int, 1, 10_000_000),
     "workers": Range(int, 1, 100_000),
     "seed": Range(int, 0, 2**128),

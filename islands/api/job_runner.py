@@ -95,7 +95,7 @@ class JobRunner:
 
     def _write_files(self, results: JobResults, result: Experiment | Solution) -> None:
         if self._moves and isinstance(result, Solution) and result.moved is not None:
-            write_moves(result.moved, self._moves)
+            write_moves(result.problem, result.moved, self._moves)
         if self._page:
             write_page(self._page, self._job, results, self._page.stem)
 

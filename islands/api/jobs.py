@@ -36,6 +36,7 @@ from islands.formats.instances import Instance, load_all
 from islands.limits import usable_cpus
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
+from islands.problem.inputs.objective_choice import with_enough
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.objective import evaluate as evaluation_of
@@ -100,6 +101,8 @@ def solve(
     move_cost: float | str | None = None,
     max_moves: int | None = None,
     max_moved: Mapping[str, float | str] | None = None,
+    enough: float | str | None = None,
+    wave_limit: int | None = None,
     machine: str | None = None,
     imbalance: float | None = None,
     encoding: str | None = None,
@@ -120,7 +123,9 @@ def solve(
     Each task that leaves its processor costs `move_cost`, which may name a resource, to cost the
     task's demand of it; without one, moves only break ties. At most `max_moves` tasks leave a
     processor that still exists, with at most `max_moved` of a resource, as in {"disk": 500}.
-    `moves` names a CSV file for the moves, with the waves in which to carry them out.
+    `moves` names a CSV file for the moves, with the waves in which to carry them out, and in
+    each wave at most `wave_limit` moves leave or enter a processor. Peaks count as equal up to
+    `enough`, which is a level, or a margin such as "3%" above the lowest peak found.
     """
     objective, where = take_objective(options), _take_job_options(options)
     check_choice("method", method, METHODS)
@@ -143,6 +148,12 @@ def solve(
     problem = revision.load(instance, encoding, machine, imbalance)
     if moves is not None and problem.current is None:
         raise InputError("a file of moves needs the current plan")
+    if wave_limit is not None:
+        if problem.current is None:
+            raise InputError("a limit on waves needs the current plan")
+        problem = replace(problem, wave_limit=checked("wave_limit", wave_limit))
+    if enough is not None:
+        problem = with_enough(problem, enough)
     proving = request.proof_settings(options, prove, method, gap)
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT

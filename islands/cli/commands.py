@@ -104,6 +104,8 @@ def solve(
     prove: bool = False,
     gap: float | None = None,
     method: str = "auto",
+    enough: str | None = None,
+    wave_limit: int | None = None,
     replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
@@ -130,10 +132,15 @@ def solve(
         gap: Prove, and stop once the answer is at most this many percent above the optimum.
         method: Prove by one method: assignment, cut, elimination, enumeration, relaxation, dolls,
             highs or toulbar2. By default it is chosen from the problem.
+        enough: Peaks up to this level count as equal, so that the total decides, and then the
+        number
+            of moves: 0.8, or 3% above the lowest peak found.
+        wave_limit: The most moves that leave or enter a processor in one wave. At most one task of
+            each group that stays apart then moves in a wave.
         csv: Write the assignment to this file, with the instance's names.
         partition: Write it as METIS does: a processor on each line, counted from 0.
         page: Write the answer to this file as an HTML page, with figures.
-        moves: Write the moves from --current to this CSV file, with the waves to make them in.
+        moves: Write the moves from --current to this CSV file, with their waves and sizes.
     """
     from islands.formats.text.files import refuse_existing
 
@@ -149,6 +156,7 @@ def solve(
         "resume": resume,
         "encoding": encoding,
     }
+    options |= {"enough": enough, "wave_limit": wave_limit}
     options |= {"page": page, "moves": moves, "machine": machine, "imbalance": imbalance}
     return _carry_out(
         _api().solve, instance, options, as_json=as_json, folder=out, csv=csv, partition=partition

@@ -31,7 +31,8 @@ class Search:
     algorithm: str | None = None
     """paper (the default of run) or memetic (the default of solve), or your own module:function."""
     objective: str | None = None
-    """total (the default), makespan, peak:NAME of a resource, or your own module:function."""
+    """total (the default), makespan, peak:NAME or peak:NAME,NAME of resources, or your
+    module:function."""
     evaluators: int | None = None
     """Workers that share each call of your own objective, by rows. Default 1."""
     seed: int | None = None

@@ -21,7 +21,7 @@ from islands.problem.inputs.labels import pairs_in
 from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment, evaluate
-from islands.problem.rules.moves import GONE, NEW
+from islands.problem.rules.moves import GONE, NEW, sizes_of_moves
 
 _PARTITION = re.compile(r"\.part(\.[0-9]+)?(\.gz|\.xz)?$", re.IGNORECASE)
 _NAMES_SHOWN = 5
@@ -124,10 +124,14 @@ def write_assignment(
     )
 
 
-def write_moves(moved: Sequence[Mapping[str, Any]], path: Path) -> None:
+def write_moves(problem: Problem, moved: Sequence[Mapping[str, Any]], path: Path) -> None:
     """A move that has no wave, or whose processor is gone, has an empty cell for that."""
-    titles = "task", "from", "to", "wave"
-    write_file(path, csv_text([titles, *([move[title] for title in titles] for move in moved)]))
+    titles, sizes = ("task", "from", "to", "wave"), sizes_of_moves(problem, moved)
+    columns = [
+        *([move[title] for move in moved] for title in titles),
+        *(each.numbers() for each in sizes),
+    ]
+    write_file(path, csv_text([(*titles, *problem.resource_labels), *zip(*columns, strict=True)]))
 
 
 def _layout_of(path: Path, text: str, problem: Problem) -> str:

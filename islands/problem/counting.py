@@ -149,13 +149,19 @@ def height_of(peak: PeakCounting, load: int, k: int) -> int:
     return int64(min(max(np.floor(load / peak.divisors[k] * peak.steps), peak.floor), peak.top))
 
 
+@inline
+def _add_load(counting: Counting, loads: np.ndarray, task: int, k: int, sign: int) -> None:
+    for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
+        loads[k + counting.first_bin[entry]] += sign * amount_at(counting, entry, k)
+
+
 @subroutine
 def count_loads(peak: PeakCounting, loads: np.ndarray, where: np.ndarray) -> None:
     """Work out a plan's loads from scratch."""
     for k in range(len(loads)):
         loads[k] = peak.held[k]
     for task in range(len(where)):
-        loads[where[task]] += amount_at(peak.counting, task, int64(where[task]))
+        _add_load(peak.counting, loads, task, int64(where[task]), 1)
     for pair in range(len(peak.pairs)):
         first, second = where[peak.pairs[pair, 0]], where[peak.pairs[pair, 1]]
         cost = peak.weights[pair] * peak.tables[peak.table_of[pair], first, second]
@@ -169,7 +175,7 @@ def shift_load(
 ) -> None:
     """Change the loads as a task's move does, with its neighbours as `where` has them."""
     for k, sign in ((here, -1), (there, 1)):
-        loads[k] += sign * amount_at(peak.counting, task, k)
+        _add_load(peak.counting, loads, task, k, sign)
         for link in range(peak.first_link[task], peak.first_link[task + 1]):
             cost, other = link_load(peak, link, k, where)
             loads[k] += sign * cost

@@ -91,10 +91,11 @@ class LinearModel:
         processors = np.arange(self.problem.processors)
         costs = peak.weights[:, None, None] * peak.tables[peak.table_of]
         rows = self.add_rows(len(limits), -np.inf, limits - peak.tally.values)
-        self.add_terms(rows, self.x, peak.tally.table())
+        for own, each in zip(rows.reshape(-1, len(processors)), peak.by_resource, strict=True):
+            self.add_terms(own, self.x, each.tally.table())
         w = self._add_placement_pairs("w", np.arange(len(costs)), peak.pairs, 0 * costs, True)
-        self.add_terms(rows[:, None], w, costs)
-        self.add_terms(rows, w, costs * (processors[:, None] != processors))
+        self.add_terms(rows[processors, None], w, costs)
+        self.add_terms(rows[processors], w, costs * (processors[:, None] != processors))
         return rows
 
     def minimise_only(self, rows: np.ndarray, coefficients: np.ndarray, total_limit: float) -> None:

@@ -102,6 +102,11 @@ class Problem:
     # What is minimised: "total", "makespan" or "peak:NAME". A search form has a `peak` instead.
     objective: str = "total"
     peak: Peak | None = None
+    # As given to `solve`: a level up to which peaks count as equal, or a margin such as "3%".
+    enough: Number | str | None = None
+    level: Number | None = None  # the same as a number, once that is known
+    counts_moves: bool = False  # whether the searches' last digits do, though moves have a cost
+    wave_limit: int | None = None
     # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
     known_plan: np.ndarray | None = None
     task_names: tuple[str, ...] | None = None
@@ -313,4 +318,6 @@ def fingerprint_of(problem: Any) -> str:
         digest.update(repr((problem.domains, problem.limited_groups)).encode())
     if problem.max_moved or problem.objective != "total":
         digest.update(repr((problem.max_moved, problem.objective, problem.unlimited)).encode())
+    if (problem.enough, problem.wave_limit) != (None, None):
+        digest.update(repr((problem.enough, problem.wave_limit)).encode())
     return digest.hexdigest()

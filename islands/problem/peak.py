@@ -2,11 +2,13 @@
 
 A processor's *load* is its bin of a tally, plus, once, the cost of each pair that has a task on it.
 The *height* of a load is a whole number that compares across processors, and a plan's height is
-that of its highest load. Its score has the height in the leading digits, and its total in the last.
+that of its highest load. With several resources, the tally has a set of bins for each. Its score
+has the height in the leading digits, and its total in the last.
 """
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +19,8 @@ _ANY_LOAD = 2**61
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Peak:
-    tally: Tally  # whose entry i is task i's; its values are loads that no plan changes
+    # With one set of bins, entry i is task i's. The values are loads that no plan changes.
+    tally: Tally
     pairs: np.ndarray
     weights: np.ndarray
     table_of: np.ndarray
@@ -35,12 +38,25 @@ class Peak:
     total_offset: int
     total_divisor: int
 
+    @cached_property
+    def by_resource(self) -> list["Peak"]:
+        """Split the peak into one for each set of bins, all with the same heights."""
+        if self.tally.set_of is None:
+            return [self]
+        sets = self.tally.sets()
+        divisors = self.divisors.reshape(len(sets), -1)
+        return [replace(self, tally=t, divisors=d) for t, d in zip(sets, divisors, strict=True)]
+
     def loads(self, where: np.ndarray) -> np.ndarray:
         """Return the loads of a plan, or of each of several."""
         plans, tally = np.atleast_2d(where), self.tally
         loads, rows = np.tile(tally.values, (len(plans), 1)), np.arange(len(plans))[:, None]
         places = plans[:, tally.tasks]
-        np.add.at(loads, (rows, places), tally.added(np.arange(len(tally.tasks)), places))
+        np.add.at(
+            loads,
+            (rows, tally.first_bins + places),
+            tally.added(np.arange(len(tally.tasks)), places),
+        )
         first, second = plans[:, self.pairs[:, 0]], plans[:, self.pairs[:, 1]]
         costs = self.weights * self.tables[self.table_of, first, second]
         np.add.at(loads, (rows, first), costs)
@@ -67,7 +83,8 @@ class Peak:
     def largest_loads(self) -> np.ndarray:
         """Return a load that no plan passes, for each processor."""
         pairs = np.abs(self.weights) @ np.abs(self.tables).max(axis=(1, 2))[self.table_of]
-        return self.tally.values + self.tally.table().clip(0).sum(axis=0) + pairs
+        added = [each.tally.table().clip(0).sum(axis=0) for each in self.by_resource]
+        return self.tally.values + np.concatenate(added) + pairs
 
     def score(self, height: int, total: int) -> int:
         return height * self.span + (total + self.total_offset) // self.total_divisor
@@ -107,8 +124,8 @@ class Peak:
     def on(self, processors: np.ndarray) -> "Peak":
         """Keep only these processors, which are in order."""
         tables = self.tables[:, processors[:, None], processors]
-        tally = self.tally.on(processors)
-        return replace(self, tally=tally, tables=tables, divisors=self.divisors[processors])
+        divisors = self.divisors.reshape(-1, len(self.tally.bin_of))[:, processors].ravel()
+        return replace(self, tally=self.tally.on(processors), tables=tables, divisors=divisors)
 
     def holding_the_rest(self, number: np.ndarray, where: np.ndarray) -> "Peak":
         """Keep the tasks whose `number` is not negative, with the others where a plan has them.

@@ -87,6 +87,14 @@ class Tally(NamedTuple):
         arrays = {name: getattr(self, name) for name in _BY_ENTRY}
         return self._replace(**{name: a[entries] for name, a in arrays.items() if a is not None})
 
+    def sets(self) -> list["Tally"]:
+        """Make a tally of each set of bins, with its entries in the order of their tasks."""
+        order, tallies = np.argsort(self.tasks, kind="stable"), []
+        for n, values in enumerate(self.values.reshape(-1, self.bins_in_a_set)):
+            own = self._of_entries(order[self.first_bins[order] == n * len(values)])
+            tallies.append(own._replace(values=values, set_of=None))
+        return tallies
+
     def combined(self) -> "Tally":
         """Make one entry of a task's that count alike, so that each can be judged on its own, and
         keep only the rows of extras that are used."""
@@ -141,6 +149,23 @@ def tally_by_processor(
         return tally
     number = np.where(varies, varies.cumsum() - 1, NOWHERE)
     return tally._replace(row_of=number[row_of], extras=rows[varies] - least[varies, None])
+
+
+def as_sets(tallies: Sequence[Tally]) -> Tally:
+    """Join tallies that have the same bins into one, with a set of bins for each."""
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in tallies])
+        for name in ("values", "tasks", "amounts", "exempt")
+    }
+    joined["set_of"] = np.repeat(range(len(tallies)), [len(each.tasks) for each in tallies])
+    rows, extras = [], list[np.ndarray]()
+    for each in tallies:
+        own = 0 * each.tasks + NOWHERE if each.row_of is None else each.row_of
+        rows.append(np.where(own == NOWHERE, NOWHERE, own + sum(map(len, extras))))
+        extras += [] if each.extras is None else [each.extras]
+    if extras:
+        joined |= {"row_of": np.concatenate(rows), "extras": np.concatenate(extras)}
+    return tallies[0]._replace(**joined)
 
 
 def charges_of(tallies: Sequence[Tally]) -> np.ndarray:

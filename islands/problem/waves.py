@@ -8,8 +8,9 @@ sequence allows. Whether there is any such sequence is NP-hard to tell (Sirdey a
 
 import heapq
 import itertools
+import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -34,7 +35,10 @@ _QUICK_TRIES = 10
 _WOKEN = 8
 # This number of a group's tasks may exchange destinations. More undo longer cycles, more slowly.
 _MOST_EXCHANGED = 8
+# Under a limit, the orders of the moves that are tried. More come nearer to the fewest waves.
+_MOST_ORDERS = 20
 
+Slot = tuple[int, int]  # a processor or a group, and the number of its moves that a wave may have
 Amounts = list[tuple[int, Any]]  # cells, each with an amount
 
 
@@ -51,6 +55,57 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
     """Give each of `moved_tasks` its wave, from 1, or NO_WAVE if no order was found to allow it."""
     assert problem.current is not None
     moved = moved_tasks(problem.current, where)
+    if not problem.wave_limit or is_quick:
+        return _waves(problem, where, moved, is_quick)
+    slots, best = _slots(problem, where, moved), None
+    busiest = Counter(slot for own in slots for slot in own)
+    # No fewer waves will do than the busiest slot needs, so its moves are the most urgent.
+    needs = np.array(
+        [
+            sorted((busiest[each] / each[1] for each in own), reverse=True)[:2]
+            + [0] * (len(own) < 2)
+            for own in slots
+        ]
+    ).reshape(-1, 2)
+    rng = np.random.default_rng(0)
+    for attempt in range(min(_MOST_ORDERS, _MOST_MOVES_TRIED // (len(moved) + 1)) or 1):
+        noise = (
+            rng.random(len(moved)) * min(attempt, 1) * needs.max(initial=0) * attempt / _MOST_ORDERS
+        )
+        order = np.lexsort((needs[:, 1], needs[:, 0] + noise))
+        waves = np.empty_like(order)
+        waves[order] = _waves(problem, where, moved[order], attempt > 0, [slots[n] for n in order])
+        rank = np.count_nonzero(waves == NO_WAVE), waves.max(initial=0)
+        best = min(best or (rank, waves), (rank, waves), key=lambda each: each[0])
+        if best[0] <= (0, math.ceil(needs.max(initial=0))):
+            break
+    assert best is not None
+    return best[1]
+
+
+def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> list[list[Slot]]:
+    """List what each move takes up for its wave: its processors, and its groups."""
+    assert problem.current is not None and problem.wave_limit
+    slots = {
+        i: [(int(k), problem.wave_limit) for k in (problem.current[i], where[i]) if k >= 0]
+        for i in moved.tolist()
+    }
+    groups = (group for _, groups, _ in _groups_by_level(problem) for group in groups)
+    for number, group in enumerate(groups, problem.processors):
+        for i in slots.keys() & group:
+            slots[i].append((number, 1))
+    return list(slots.values())
+
+
+def _waves(
+    problem: Problem,
+    where: np.ndarray,
+    moved: np.ndarray,
+    is_quick: bool,
+    slots: Sequence[list[Slot]] = (),
+) -> np.ndarray:
+    """Where there is a choice, the moves that are listed last go first."""
+    assert problem.current is not None
     cells, rng = _cells(problem, problem.current, where, moved), random.Random(0)
     # As a last resort, a processor that is overloaded now may stay as full as it is.
     lenient = [max(room, 0) if flag else room for room, flag in zip(*cells[:2], strict=True)]
@@ -65,7 +120,7 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
                 break
         if len(best[0]) == len(moved):
             break
-    return _earliest_waves(cells, *best)
+    return _earliest_waves(cells, *best, slots)
 
 
 def exchanges_in_groups(
@@ -132,8 +187,12 @@ def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) 
     return sequence
 
 
-def _earliest_waves(cells: _Cells, sequence: list[int], room: list[Any]) -> np.ndarray:
-    """A move waits for the earliest departures that make its room, and for no others."""
+def _earliest_waves(
+    cells: _Cells, sequence: list[int], room: list[Any], slots: Sequence[list[Slot]]
+) -> np.ndarray:
+    """A move waits for the earliest departures that make its room, and then for a wave in which its
+    slots are free."""
+    used = Counter[tuple[int, int]]()
     room, waves, opens = room.copy(), np.full(len(cells.takes), NO_WAVE), [1] * len(room)
     departures: dict[int, list[tuple[int, Any]]] = defaultdict(list)
     for move in sequence:
@@ -142,7 +201,12 @@ def _earliest_waves(cells: _Cells, sequence: list[int], room: list[Any]) -> np.n
                 wave, freed = heapq.heappop(departures[cell])
                 room[cell], opens[cell] = room[cell] + freed, max(opens[cell], wave + 1)
             room[cell] -= amount
-        waves[move] = wave = max((opens[cell] for cell, _ in cells.takes[move]), default=1)
+        wave = max((opens[cell] for cell, _ in cells.takes[move]), default=1)
+        own = slots[move] if slots else []
+        while any(used[slot, wave] >= limit for slot, limit in own):
+            wave += 1
+        used.update((slot, wave) for slot, _ in own)
+        waves[move] = wave
         for cell, amount in cells.frees[move]:
             heapq.heappush(departures[cell], (wave, amount))
     return waves

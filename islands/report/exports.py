@@ -23,7 +23,7 @@ def export(folder: Path, result: Experiment | Solution) -> None:
     elif result.assignment is not None:
         write_assignment(result.problem, result.assignment, folder / "assignment.csv")
         if result.moved is not None:
-            write_moves(result.moved, folder / "moves.csv")
+            write_moves(result.problem, result.moved, folder / "moves.csv")
 
 
 FIGURE_FORMATS = ("pdf", "svg", "png")

@@ -142,13 +142,14 @@ def plan_page(solution: Solution, experiment: Experiment) -> str:
             ),
             "Use of the processors": on_a_page(uses, min(len(uses), _PANELS_IN_A_ROW))
             + plan_tables.loads(problem, where).render("html"),
-            "What moves": render_all(plan_tables.moves(moved), "html"),
+            "What moves": render_all(plan_tables.moves(problem, moved), "html"),
             "Traffic between processors": on_a_page(traffic, 1, 0.6 * PAGE_WIDTH)
             or "<p>The plan pays for no traffic.</p>",
             "The costliest links": render_all(plan_tables.costliest_links(problem, where), "html"),
             "Where each task runs": render_all(plan_tables.placements(problem, where), "html"),
         }
+        value = plan_tables.objective_text(problem, solution.cost or 0)
         heading = escaped(solution.objective[0].upper() + solution.objective[1:])
-        body = f'<p class="total">{heading} {cost_text(solution.cost)}</p>{body}'
+        body = f'<p class="total">{heading} {escaped(value)}</p>{body}'
         body += "".join(f"<h2>{title}</h2>{html}" for title, html in sections.items() if html)
     return whole_page(problem.name, lead, body, experiment)

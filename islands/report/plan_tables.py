@@ -1,6 +1,7 @@
 """The tables that show one assignment. Those of a large problem are summaries."""
 
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_HALF_EVEN, Context
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,22 @@ from islands.problem.model import Problem
 from islands.problem.numbers.quantities import with_suffix
 from islands.problem.objective import Evaluation
 from islands.problem.rules.capacities import resource_loads, resource_named, written_capacities
-from islands.problem.rules.moves import paid_for_moves
-from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_loads
+from islands.problem.rules.moves import paid_for_moves, sizes_of_moves
+from islands.problem.rules.objectives import (
+    MAKESPAN,
+    TOTAL,
+    has_capacities,
+    objective_loads,
+    peak_resources,
+)
 from islands.problem.rules.prices import PRICES, prices_of
 from islands.report.table import Table
 from islands.report.views import cost_text
 
 _LISTED_TASKS, _LISTED_PROCESSORS, _SUMMARY_ROWS = 200, 64, 15
 _CAVEATS_SHOWN = 4
+# Each takes three columns beside a current plan, so more would not fit on a screen.
+_COMPARED_RESOURCES = 3
 _ALL_OF_THEM = "--csv FILE and --json give them all."
 
 
@@ -44,32 +53,38 @@ def totals(
     plan."""
     charged = paid_for_moves(problem, where)
     parts = ["execution", "communication", *["prices"] * PRICES.is_in(problem)]
+    suffix = ""
+    if isinstance(problem.move_cost, str):
+        suffix = problem.suffix_of(resource_named(problem, problem.move_cost, "the move cost"))
     rows = [
         [part, cost_text(getattr(costs, part) - charged * (part == "execution"))] for part in parts
     ]
-    suffix = ""
-    if isinstance(problem.move_cost, str) and charged == costs.total:  # All in a resource's unit.
-        suffix = problem.suffix_of(resource_named(problem, problem.move_cost, "the move cost"))
     rows += [["moves", _amount_text(charged, suffix)]] * (problem.move_cost is not None)
-    rows.append(["total", _amount_text(costs.total, suffix)])
-    rows += [[costs.objective, cost_text(costs.cost)]] * (costs.objective != TOTAL)
+    rows.append(["total", _amount_text(costs.total, suffix * (charged == costs.total))])
+    rows += [[costs.objective, objective_text(problem, costs.cost)]] * (costs.objective != TOTAL)
     if current is None:
         return Table([problem.name, "cost"], rows, notes)
-    before = {**current, "moves": 0, problem.objective: current["cost"]}
-    rows = [[*row, cost_text(before[row[0]]) if row[0] in before else "-"] for row in rows]
-    return Table(
-        [problem.name, "cost", "current plan"], rows, [*about_the_current_plan(current), *notes]
-    )
+    before = {name: cost_text(current[name]) for name in (*parts, "total")} | {"moves": "0"}
+    before[problem.objective] = objective_text(problem, current["cost"])
+    rows = [[*row, before.get(row[0], "-")] for row in rows]
+    notes = [*about_the_current_plan(problem, current), *notes]
+    return Table([problem.name, "cost", "current plan"], rows, notes)
 
 
-def about_the_current_plan(current: Mapping[str, Any] | None) -> list[str]:
+def objective_text(problem: Problem, value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Write a share as a percentage, and a load in its user's unit."""
+    if not (resources := peak_resources(problem)):
+        return cost_text(value)
+    if not has_capacities(problem, resources[0]):
+        return _amount_text(value, problem.suffix_of(resources[0]))
+    return f"{Context(4, rounding).create_decimal(f'{100 * value:.12g}').normalize():f} %"
+
+
+def about_the_current_plan(problem: Problem, current: Mapping[str, Any] | None) -> list[str]:
     if current is None:
         return []
-    verb = "costs" if current["cost"] == current["total"] else "reaches"
-    start, faults = (
-        f"The current plan {verb} {cost_text(current['cost'])}, and is",
-        current["violations"],
-    )
+    verb, faults = "costs" if problem.objective == TOTAL else "reaches", current["violations"]
+    start = f"The current plan {verb} {objective_text(problem, current['cost'])}, and is"
     if not faults:
         return [f"{start} feasible."]
     more = f" (and {len(faults) - 1:,} more)" * (len(faults) > 1)
@@ -100,37 +115,68 @@ def shares_used(problem: Problem, where: np.ndarray) -> np.ndarray:
     """Return each resource's load over its capacity, on each processor."""
     used = [load.floats() for load in resource_loads(problem, where)]
     room = [written_capacities(problem, r).floats() for r in range(problem.resources)]
-    return np.array(used).reshape(-1, problem.processors) / np.maximum(room, 1e-300).reshape(
+    return np.array(used).reshape(-1, problem.processors) / np.maximum(room, 1e-200).reshape(
         -1, problem.processors
     )
 
 
-def loads(problem: Problem, where: np.ndarray) -> Table:
-    counts = np.bincount(where, minlength=problem.processors)
-    header = ["processor", "tasks" if problem.resources else "load (tasks)"]
-    columns = [list(map(str, counts))]
-    for r, load in enumerate(resource_loads(problem, where)):
-        named = problem.resources > 1 or problem.resource_names
-        header += [problem.resource_labels[r], "of"] if named else ["load", "capacity"]
-        columns += [
-            [_amount_text(amount, problem.suffix_of(r)) for amount in amounts.numbers()]
-            for amounts in (load, written_capacities(problem, r))
+def _resource_columns(
+    problem: Problem, r: int, plans: Mapping[str, np.ndarray]
+) -> dict[str, list[str]]:
+    """Give a resource's loads under each plan, with their shares, and last its capacities."""
+    is_named, suffix = problem.resources > 1 or problem.resource_names, problem.suffix_of(r)
+    capacities, columns = written_capacities(problem, r).numbers(), {}
+    for when, plan in plans.items():
+        amounts = zip(resource_loads(problem, plan)[r].numbers(), capacities, strict=True)
+        columns[(problem.resource_labels[r] if is_named else "load") + when] = [
+            _amount_text(load, suffix)
+            + (f" ({100 * load / room:.1f} %)" if 0 < room < np.inf else "")
+            for load, room in amounts
         ]
-    if problem.objective == MAKESPAN:
-        header.append("time")
-        columns.append([*map(cost_text, objective_loads(problem, where).numbers())])
+    return columns | {
+        "of" if is_named else "capacity": [_amount_text(c, suffix) for c in capacities]
+    }
+
+
+def _fullness(problem: Problem, where: np.ndarray) -> np.ndarray:
+    if problem.objective != TOTAL:
+        return objective_loads(problem, where).floats()
+    if problem.resources:
+        return np.asarray(shares_used(problem, where).max(axis=0))
+    return np.bincount(where[where >= 0], minlength=problem.processors)
+
+
+def loads(problem: Problem, where: np.ndarray) -> Table:
+    """Tabulate the processors, fullest first, and with a current plan before and after."""
+    plans = (
+        {"": where} if problem.current is None else {" before": problem.current, " after": where}
+    )
+    counts, notes = np.bincount(where, minlength=problem.processors), []
+    header = ["processor", "tasks" if problem.resources else "load (tasks)"]
+    columns, resources = [list(map(str, counts))], list(range(problem.resources))
+    if problem.current is not None and problem.resources > _COMPARED_RESOURCES:
+        named, highest = peak_resources(problem), shares_used(problem, where).max(axis=1)
+        resources = sorted(resources, key=lambda r: (r not in named, -highest[r]))[
+            :_COMPARED_RESOURCES
+        ]
+        notes.append(
+            f"{len(resources)} of {problem.resources} resources; --json has all the loads."
+        )
+    for r in resources:
+        own = _resource_columns(problem, r, plans)
+        header, columns = [*header, *own], [*columns, *own.values()]
+    for when, plan in plans.items() if problem.objective == MAKESPAN else ():
+        header.append("time" + when)
+        columns.append([*map(cost_text, objective_loads(problem, plan).numbers())])
     if prices := prices_of(problem):
         header.append("price paid")
         columns.append([*map(cost_text, prices.holding(prices.units * (counts > 0)).numbers())])
-    shown, unused = np.arange(problem.processors), int((counts == 0).sum())
-    notes = [
-        f"{unused:,} of {problem.processors:,} processors {'is' if unused == 1 else 'are'} unused."
-    ] * bool(unused)
+    if unused := int((counts == 0).sum()):
+        verb = "is" if unused == 1 else "are"
+        notes.append(f"{unused:,} of {problem.processors:,} processors {verb} unused.")
+    shown = np.lexsort([-_fullness(problem, plan) for plan in plans.values()])
     if problem.processors > _LISTED_PROCESSORS:
-        fullness = shares_used(problem, where).max(axis=0) if problem.resources else counts
-        if problem.objective != TOTAL:
-            fullness = objective_loads(problem, where).floats()
-        shown = np.argsort(-fullness, kind="stable")[:_SUMMARY_ROWS]
+        shown = shown[:_SUMMARY_ROWS]
         notes.insert(0, f"The fullest of {problem.processors:,} processors.")
     rows = [
         [
@@ -150,7 +196,7 @@ def _amount_text(amount: float, suffix: str) -> str:
     return with_suffix(amount, suffix, may_round=True) or cost_text(amount)
 
 
-def moves(moved: Sequence[dict[str, Any]] | None) -> list[Table]:
+def moves(problem: Problem, moved: Sequence[dict[str, Any]] | None) -> list[Table]:
     if moved is None:
         return []
     listed = moved if len(moved) <= _LISTED_TASKS else moved[:_SUMMARY_ROWS]
@@ -164,7 +210,23 @@ def moves(moved: Sequence[dict[str, Any]] | None) -> list[Table]:
             "within the capacities and keeps groups apart. Stop such a task before it moves."
         )
     note += " --moves FILE and --json list them all." * (len(listed) < len(moved))
-    return [Table(["moves", "from", "to", "wave"] if rows else [], rows, [note], labels=3)]
+    table = Table(["moves", "from", "to", "wave"] if rows else [], rows, [note], labels=3)
+    return [table, _waves(problem, moved)] if moved and problem.resources else [table]
+
+
+def _waves(problem: Problem, moved: Sequence[dict[str, Any]]) -> Table:
+    """Tabulate what each wave moves."""
+    wave_of, sizes = np.array([move["wave"] or 0 for move in moved]), sizes_of_moves(problem, moved)
+    waves = list(dict.fromkeys(wave_of.tolist()))
+    parts = {str(wave or "none"): wave_of == wave for wave in waves[:_LISTED_PROCESSORS]}
+    parts |= {"all": wave_of >= 0} if len(waves) > 1 else {}
+    rows = []
+    for name, is_in in parts.items():
+        sums = (each.holding(each.units[is_in].sum(keepdims=True)).numbers()[0] for each in sizes)
+        amounts = (_amount_text(amount, problem.suffix_of(r)) for r, amount in enumerate(sums))
+        rows.append([name, f"{is_in.sum():,}", *amounts])
+    notes = [f"The first of {len(waves):,} waves."] * (len(waves) > _LISTED_PROCESSORS)
+    return Table(["wave", "moves", *problem.resource_labels], rows, notes)
 
 
 def costliest_links(problem: Problem, where: np.ndarray) -> list[Table]:

@@ -1,9 +1,9 @@
 """What `solve` returns."""
 
 import math
-from dataclasses import asdict, dataclass, fields
-from decimal import ROUND_CEILING, Context
-from typing import Any
+from dataclasses import asdict, dataclass, fields, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from islands.problem.tallies import charged_bins
 from islands.problem.waves import NO_WAVE, waves_of
 from islands.report import plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable
+from islands.report.plan_tables import objective_text
 from islands.report.table import Table
-from islands.report.views import cost_text
 from islands.search.user_functions import name_of
 
 _PARTS = ("execution", "communication", "prices")
@@ -57,6 +57,7 @@ class Solution(Printable):
     # `cost` is the value of this objective, and `total` the sum of the problem's own costs.
     objective: str = TOTAL
     total: Number | None = None
+    enough: Number | None = None  # the level up to which peaks counted as equal
 
     def rows(self) -> list[dict[str, str]]:
         """Return one row for each task, by name, for `pandas.DataFrame`."""
@@ -74,12 +75,19 @@ class Solution(Printable):
     def _tables(self) -> list[Table]:
         if self.assignment is None:
             return [
-                Table([], [], [*plan_tables.about_the_current_plan(self.current), *verdict(self)])
+                Table(
+                    [],
+                    [],
+                    [
+                        *plan_tables.about_the_current_plan(self.problem, self.current),
+                        *verdict(self),
+                    ],
+                )
             ]
         problem, where = self.problem, np.array(self.assignment)
         return [
             *plan_tables.placements(problem, where),
-            *plan_tables.moves(self.moved),
+            *plan_tables.moves(problem, self.moved),
             plan_tables.loads(problem, where),
             plan_tables.totals(problem, self, where, verdict(self), self.current),
         ]
@@ -104,6 +112,11 @@ def _finding(solution: Solution) -> str:
             return f"There is no feasible assignment for {name} (proven): {solution.reason}."
         hint = "" if bound is not None else " (--prove can tell whether one exists)"
         return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
+    if solution.enough is not None and cast(Number, solution.cost) <= solution.enough:
+        words = f"Within the level of {objective_text(solution.problem, solution.enough)}"
+        if solution.proven:
+            return f"{words}, and proven to have the least total there, by {solution.method}."
+        return f"{words}; not proven to have the least total there."
     if solution.proven and has_one_cost(solution.problem):
         words = "Feasible. Every plan costs the same, so there was nothing to minimise"
         words += " but the number of moves" * (solution.moved is not None)
@@ -116,10 +129,16 @@ def _finding(solution: Solution) -> str:
     else:
         less = "costs less than" if solution.objective == TOTAL else "has a lower peak than"
         less = "has a makespan below" if solution.objective == MAKESPAN else less
-        words = f"Not proven optimal; no assignment {less} {cost_text(bound)}"
+        least = objective_text(solution.problem, bound, ROUND_FLOOR)
+        words = f"Not proven optimal; no assignment {less} {least}"
         if solution.gap is not None:
             shown = Context(3, ROUND_CEILING).create_decimal(f"{solution.gap:.12g}").normalize()
             words += f", so this is at most {shown:f} % above the optimum"
+    if solution.enough is not None:
+        is_beyond = bound is not None and bound > solution.enough
+        level = objective_text(solution.problem, solution.enough)
+        how = "reaches" if is_beyond else "was found within"
+        words = f"No plan {how} the level of {level}, so this is the lowest peak found. {words}"
     return f"{words}."
 
 
@@ -151,18 +170,23 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
     proven, bound = bool(proof and proof.proven), proof.lower_bound if proof else None
     method = proof.method if proof else None
     simulated = job.cases[0].config.settings.simulate_cores
+    without_options = problem
+    if (problem.enough, problem.wave_limit) != (None, None):
+        options: Any = {"enough": None, "level": None, "counts_moves": False, "wave_limit": None}
+        without_options = replace(problem, **options)
     if assignment is None:
         reason = (
             (proof.reason or _NO_SIMPLE_REASON) + _advice(problem) if proof and proven else None
         )
         return Solution(
-            problem, None, None, False, proven, bound, seconds, None, None, None, None,
+            without_options, None, None, False, proven, bound, seconds, None, None, None, None,
             reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
             objective=problem.objective,
         )  # fmt: skip
     answer, own_cost = evaluate(problem, assignment), job.cases[0].config.settings.objective
     return Solution(
-        problem=problem,
+        problem=without_options,
+        enough=problem.level,
         cost=found_cost if own_cost else answer.cost,
         objective=name_of(own_cost) if own_cost else problem.objective,
         total=answer.total,

@@ -216,7 +216,7 @@ class Prover:
 
     def target(self, form: SearchForm) -> int:
         """Return a score in `form` at which a plan is within the gap asked for, or optimal."""
-        if not self._settings.gap and self._given.exact:
+        if (not self._settings.gap and self._given.exact) or self._given.level is not None:
             return self._whole.lower
         bound, factor = self._lower_bound(), 1 + (self._settings.gap or 0) / 100
         cost = bound * factor if bound > 0 else bound / factor
@@ -226,11 +226,12 @@ class Prover:
         """Return the proof so far, with times that count from `since` on the clock."""
         self._gather()
         best, proven = self._verdict.best, self._is_proven()
+        is_bounded = self._verdict.bounds_the_cost(self._whole.lower) and (best or not proven)
         return Proof(
             cost=best.cost if best else None,
             assignment=best.where.tolist() if best else None,
             proven=proven,
-            lower_bound=None if proven and not best else self._lower_bound(),
+            lower_bound=self._lower_bound() if is_bounded else None,
             seconds=self._clock.spent - since,
             seconds_to_best=None if not best or best.seconds is None else best.seconds - since,
             method=self._whole.method,
@@ -357,13 +358,15 @@ class Prover:
         return self._verdict.lower_bound(self._whole.lower)
 
     def _gap(self) -> float | None:
-        best = self._verdict.best
+        best = self._verdict.best if self._verdict.bounds_the_cost(self._whole.lower) else None
         return gap_percent(best.cost, self._lower_bound()) if best else None
 
     def _is_proven(self) -> bool:
         whole = self._whole
         if whole.incumbent is None:
             return whole.closed
+        if self._verdict.is_enough:
+            return whole.closed and self._verdict.compares_totals_exactly
         return bool(whole.closed or whole.problem.peak) and self._verdict.is_proven_by(whole.lower)
 
 

@@ -25,6 +25,9 @@ _TICK_SECONDS = 0.1
 # The most that a stage gets of the time that is left. More helps where that stage decides, and
 # starves the later ones where it does not.
 _EARLY_SHARE, _RELAXATION_SHARE, _HEURISTIC_SHARE = 0.5, 0.3, 0.5
+# Under a margin, the share that seeks the lowest peak. More finds a lower level, and leaves less
+# for the total within it.
+_LEVEL_SHARE = 0.6
 # The reductions ignore capacities, so where there are some they mostly give only a bound.
 _EARLY_SHARE_WITH_CAPACITIES = 0.05
 # After each look at the heuristic, the time for reading an outside solver's reports.
@@ -88,12 +91,47 @@ class Solver:
         self._budget = TimeBudget(job.proof_limit or job.cases[case].config.time_limit, spent)
         if job.kind == "solve" and not (spent or recorder.results.checkpoints):
             self._choose_units()
+        lowest = self._choose_level()
         stored = checkpoint.arrays if checkpoint else {}
         self._prover = Prover(job.cases[case].problem, job.proving, self._budget, stored)
         self._reduced = self._divided = self._has_broken_a_tie = False
         self._next_tick = self._budget.spent + _TICK_SECONDS
         self._next_checkpoint = self._budget.spent + checkpoint_seconds
         self._offer_runs()
+        self._prover.offer(lowest, new=True)
+
+    def _choose_level(self) -> list[int] | None:
+        """Turn a margin into a level, by first seeking the lowest peak. Return that plan."""
+        case, job, budget = self._job.cases[self._case], self._job, self._budget
+        if not isinstance(margin := case.problem.enough, str) or case.problem.level is not None:
+            return None
+        problem = replace(case.problem, enough=None, counts_moves=False)
+        settings, limit = case.config.settings, job.proof_limit and job.proof_limit * _LEVEL_SHARE
+        if settings.time_limit:
+            settings = replace(
+                settings, time_limit=max(settings.time_limit * _LEVEL_SHARE, SECONDS.low)
+            )
+        first = replace(
+            job, cases=[Case(problem, make_config(problem, settings))], proof_limit=limit
+        )
+        results = JobResults.empty(first)
+        try:
+            with budget.paused():
+                solve(
+                    first, Recorder(results, None, self._recorder.progress), self._workers, NO_LIMIT
+                )
+        finally:
+            self._recorder.results.incumbent = results.incumbent  # for Ctrl-C to show
+        budget.charge(sum(run.seconds for run in results.runs[0].values()))
+        if (proof := results.proofs.get(0)) is None or proof.cost is None:
+            return None
+        budget.charge(proof.seconds)
+        # A plan at exactly the margin is within it, whatever the floats' last digits.
+        level = proof.cost + abs(proof.cost) * (float(margin[:-1]) / 100 + 1e-15)
+        problem = replace(case.problem, level=level)
+        job.cases[self._case] = Case(problem, make_config(problem, case.config.settings))
+        self._recorder.replace_job(job)
+        return proof.assignment
 
     def _choose_units(self) -> None:
         """Run the pilot search, which every later stage must follow, since it fixes the units."""

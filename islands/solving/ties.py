@@ -1,7 +1,8 @@
 """Choosing among plans of equal score: one with no needless move, one whose moves can all be
-ordered, and then, under a peak, the one with the most even loads."""
+ordered, and then the one with most headroom."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -10,7 +11,9 @@ from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import evaluate
-from islands.problem.rules.moves import moved_tasks, tie_breaking_moves
+from islands.problem.rules.capacities import demands_of, written_capacities
+from islands.problem.rules.moves import move_counts, moved_tasks
+from islands.problem.rules.objectives import PEAK, counted_cost, has_capacities
 from islands.problem.scoring import scores_of
 from islands.problem.waves import NO_WAVE, exchanges_in_groups, waves_of
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
@@ -23,25 +26,44 @@ _MOST_PLANS_ORDERED = 300
 # The number of plans that are ordered, of those that move one task otherwise. More leave fewer for
 # other tasks.
 _MOST_OTHER_MOVES = 8
+# Without a peak, the tasks of the largest plan that is evened. More delays the answer by seconds.
+_MOST_EVENED = 20_000
 
 
 def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
     """Return a plan that scores as well as this feasible one, and is no worse in other ways."""
     form = search_form(problem)
-    if not (form.problem.peak or len(_unordered(problem, where))):
+    if not (form.problem.peak or move_counts(problem, where)):
         return where
-    if form.problem.peak and form.problem.peak.total_divisor > 1 and form.unit > 1:
+    are_uncounted = form.unit == 1 and problem.enough is not None and problem.current is not None
+    if form.problem.peak and (
+        are_uncounted or (form.problem.peak.total_divisor > 1 and form.unit > 1)
+    ):
         where = _with_fewer_moves(problem, form, where)
     choice = _Choice(problem, form, form.contracted(where))
     if can_be_enumerated(form.problem, _MOST_TERMS):
         choice.consider(np.concatenate([choice.equal(each) for each in all_plans(form.problem)]))
     else:
-        if form.problem.peak:
-            choice.consider(choice.equal(evened(form.problem, choice.best)[None]))
+        if (even := _evened(problem, form, form.expanded(choice.best))) is not None:
+            choice.consider(choice.equal(form.contracted(even)[None]))
         choice.consider(choice.with_exchanges()[None])
         for plans in choice.other_moves():
             choice.consider(choice.equal(plans)[:_MOST_OTHER_MOVES])
     return form.expanded(choice.best)
+
+
+def _evened(problem: Problem, form: SearchForm, where: np.ndarray) -> np.ndarray | None:
+    """Even the loads of the peak or, without one, of all resources that have capacities."""
+    if not form.problem.peak:
+        names = [problem.resource_labels[r] for r in _limited_resources(problem)]
+        if not names or problem.tasks > _MOST_EVENED or any("," in name for name in names):
+            return None
+        form = search_form(replace(problem, objective=PEAK + ",".join(names), balanced_names=()))
+    return form.expanded(evened(form.problem, form.contracted(where)))
+
+
+def _limited_resources(problem: Problem) -> list[int]:
+    return [r for r in range(problem.resources) if has_capacities(problem, r)]
 
 
 def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> np.ndarray:
@@ -52,7 +74,8 @@ def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> 
 
     def is_as_good(plan: np.ndarray) -> bool:
         answer = evaluate(problem, plan)
-        return answer.feasible and (answer.cost, answer.total) <= (best.cost, best.total)
+        new, old = ((counted_cost(problem, each.cost), each.total) for each in (answer, best))
+        return answer.feasible and new <= old
 
     if can_be_enumerated(form.problem, _MOST_TERMS):
         score = scores_of(form.problem, form.contracted(where)[None])[0]
@@ -88,16 +111,16 @@ class _Choice:
     def equal(self, plans: np.ndarray) -> np.ndarray:
         plans = plans[scores_of(self._form.problem, plans) <= self._score]
         moves, own = (
-            tie_breaking_moves(self._given, each[..., self._form.task_of])
-            for each in (plans, self.best)
+            move_counts(self._given, each[..., self._form.task_of]) for each in (plans, self.best)
         )
         return plans[moves <= own]
 
     def consider(self, plans: np.ndarray) -> None:
-        """The most even are tried first, so the first whose moves can all be ordered wins."""
+        """Those with most headroom are tried first, so the first whose moves can all be ordered
+        wins."""
         plans = np.concatenate([self.best[None], plans[(plans != self.best).any(axis=1)]])
-        fewest, unevenness = None, self._unevenness(plans)
-        for row in np.argsort(unevenness, kind="stable").tolist():
+        fewest = None
+        for row in np.lexsort(self._unevenness(plans).T).tolist():
             if row and self._orders_left <= 0:
                 continue
             stuck = _unordered(self._given, self._form.expanded(plans[row])) if row else self._stuck
@@ -138,7 +161,27 @@ class _Choice:
                 yield plans[plans[:, task] != self.best[task]]
 
     def _unevenness(self, plans: np.ndarray) -> np.ndarray:
-        """Add up the squares of the loads, each over its processor's room."""
-        if (peak := self._form.problem.peak) is None:
-            return np.zeros(len(plans))
-        return np.asarray((peak.loads(plans) ** 2.0 / peak.divisors).sum(axis=1))
+        """Give each plan a row of keys, of which the last decides first. A plan that is revised
+        goes by its fullest processor, then the next; another by the squares of its loads."""
+        peak, given = self._form.problem.peak, self._given
+        if peak is None:
+            users = plans[:, self._form.task_of]
+            shares = [_shares(given, r, users) for r in _limited_resources(given)]
+            return np.sort(np.max([np.zeros((len(plans), given.processors)), *shares], axis=0))
+        loads = peak.loads(plans)
+        if given.current is None:
+            return np.asarray((loads**2.0 / peak.divisors).sum(axis=1, keepdims=True))
+        return np.sort(
+            (loads / peak.divisors).reshape(len(plans), -1, given.processors).max(axis=1)
+        )
+
+
+def _shares(problem: Problem, resource: int, plans: np.ndarray) -> np.ndarray:
+    demands, loads = demands_of(problem, resource), np.zeros((len(plans), problem.processors))
+    amounts = np.tile(demands.least.floats(), (len(plans), 1))
+    if len(demands.tasks):
+        amounts[:, demands.tasks] = demands.rows.floats()[
+            np.arange(len(demands.tasks)), plans[:, demands.tasks]
+        ]
+    np.add.at(loads, (np.arange(len(plans))[:, None], plans), amounts)
+    return loads / written_capacities(problem, resource).floats().clip(1e-200)

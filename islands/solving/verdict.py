@@ -21,7 +21,7 @@ from islands.problem.objective import evaluate, is_feasible
 from islands.problem.peak import Peak
 from islands.problem.rules.cost_limit import reaches_given_limit
 from islands.problem.rules.moves import tie_breaking_moves
-from islands.problem.rules.objectives import MAKESPAN, TOTAL
+from islands.problem.rules.objectives import MAKESPAN, TOTAL, counted_cost
 from islands.problem.scoring import scores_of
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
 
@@ -59,9 +59,25 @@ class Verdict:
             return
         answer = evaluate(self._given, where)
         moves = int(tie_breaking_moves(self._given, where))
-        new, old = (answer.cost, answer.total, moves), best[1:4] if best else (math.inf,)
+        new = counted_cost(self._given, answer.cost), answer.total, moves
+        old = (counted_cost(self._given, best.cost), *best[2:4]) if best else (math.inf,)
         if answer.feasible and (new < old or (wins_ties and new == old)):
-            self.best = Found(where, *new, seconds)
+            self.best = Found(where, answer.cost, answer.total, moves, seconds)
+
+    @property
+    def is_enough(self) -> bool:
+        """Tell whether the best plan is within the level, so that its total is what counts."""
+        return bool(self.best and counted_cost(self._given, self.best.cost) == self._given.level)
+
+    @property
+    def compares_totals_exactly(self) -> bool:
+        peak = self.form.problem.peak
+        return self._given.exact and peak is not None and peak.total_divisor == 1
+
+    def bounds_the_cost(self, score: int) -> bool:
+        """Tell whether a bound on the scores is one on the cost, as it is not within the level."""
+        peak = self.form.problem.peak
+        return self._given.level is None or peak is None or score // peak.span > peak.floor
 
     def lower_bound(self, score: int) -> Number:
         units, peak = score // self.form.unit, self.form.problem.peak

@@ -4,7 +4,9 @@ A move cost is part of the execution costs (see `api/revision.py`). To break tie
 searches get every cost with more digits, and count the moves in those.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +34,7 @@ WITHOUT_MOVES = "execution without moves"
 
 class _Moves(Rule):
     title = "a current plan"
-    fields = ("current", "move_cost")
+    fields = ("current", "move_cost", "counts_moves", "wave_limit")
 
     def is_in(self, problem: Problem) -> bool:
         return problem.current is not None
@@ -60,8 +62,10 @@ MOVES = _Moves()
 
 
 def tie_break_factor(problem: Problem) -> int:
-    """Return a power of ten above any number of moves, if they only break ties; else 1."""
-    breaks_ties = problem.current is not None and problem.move_cost is None
+    """Return a power of ten above any number of moves, if they break ties; else 1."""
+    breaks_ties = problem.current is not None and (
+        problem.move_cost is None or problem.counts_moves
+    )
     return 10 ** len(str(problem.tasks)) if breaks_ties else 1
 
 
@@ -105,8 +109,23 @@ def leaving(current: np.ndarray, processors: int) -> np.ndarray:
     return (current[:, None] != np.arange(processors)) & (current[:, None] != NEW)
 
 
-def tie_breaking_moves(problem: Problem, plans: np.ndarray) -> np.ndarray:
-    """Count the moves of a plan, or of each of several, if they only break ties; else give 0."""
-    if problem.current is None or problem.move_cost is not None:
+def move_counts(problem: Problem, plans: np.ndarray) -> np.ndarray:
+    """Count the moves of a plan, or of each of several."""
+    if problem.current is None:
         return np.zeros(plans.shape[:-1], int)
     return np.asarray(((plans != problem.current) & (problem.current != NEW)).sum(axis=-1))
+
+
+def tie_breaking_moves(problem: Problem, plans: np.ndarray) -> np.ndarray:
+    """Count the moves if they break ties, as they do without a move cost or with a level; else give
+    0."""
+    return move_counts(problem, plans) * (problem.move_cost is None or problem.enough is not None)
+
+
+def sizes_of_moves(problem: Problem, moved: Sequence[Mapping[str, Any]]) -> list[Fixed]:
+    """Return, for each resource, what a solution's moves demand of it where they are now."""
+    assert problem.current is not None
+    number = {label: i for i, label in enumerate(problem.task_labels)}
+    tasks = np.array([number[move["task"]] for move in moved], int)
+    demands = (demands_of(problem, r).at(problem.current) for r in range(problem.resources))
+    return [each.holding(each.units[tasks]) for each in demands]

@@ -1,4 +1,4 @@
-"""What is minimised in place of the total: the makespan, or one resource's highest load.
+"""What is minimised in place of the total: the makespan, or the highest load of some resources.
 
 For the searches, either becomes a `Peak`.
 """
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.errors import quoted
+from islands.errors import InputError, quoted
 from islands.problem.costing import pair_costs, pairs_with_costs, table_cells
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Groups, Problem
@@ -28,6 +28,7 @@ from islands.problem.numbers.loads import LARGEST_TOTAL, highest_total
 from islands.problem.peak import Peak
 from islands.problem.rules.capacities import (
     demands_of,
+    is_called,
     resource_loads,
     resource_named,
     written_capacities,
@@ -35,7 +36,14 @@ from islands.problem.rules.capacities import (
 from islands.problem.rules.moves import execution_without_moves, tie_break_factor
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.varying_demands import demand_tally
-from islands.problem.tallies import Shape, Tally, tally_by_processor
+from islands.problem.tallies import (
+    Shape,
+    Tally,
+    as_sets,
+    charges_of,
+    tally_by_processor,
+    with_charges,
+)
 
 TOTAL, MAKESPAN, PEAK = "total", "makespan", "peak:"
 # Of a score's bits, the height keeps the first number even if the total could use them, and never
@@ -50,7 +58,7 @@ _CAP_MARGIN = 10
 
 class _Objective(Rule):
     title = "an objective other than the total"
-    fields = ("objective", "peak")
+    fields = ("objective", "peak", "enough", "level")
     shape = Shape.MAXIMUM
 
     def is_in(self, problem: Problem) -> bool:
@@ -61,9 +69,12 @@ class _Objective(Rule):
         if units.peak:  # a user's function may take the form of the search form that it was given
             return form
         loads = _times(given, units) if given.objective == MAKESPAN else _demands(given)
+        smaller = in_fewer_digits(units) if given.enough is not None else units
         # Rounding and the moves that break ties are yet to add to the totals.
-        largest_total = (int(units.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
-        peak = _peak(units, loads, largest_total)
+        largest_total = (int(smaller.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
+        peak, units = _peak(units, loads, largest_total), smaller
+        if given.level is not None:
+            peak = replace(peak, floor=_highest_within(peak, Fraction(str(given.level))))
         together = units.together + _never_parted(given) * (form.grouping != "kept")
         return form._replace(problem=replace(units, objective=TOTAL, peak=peak, together=together))
 
@@ -76,18 +87,64 @@ def is_an_objective(value: Any) -> bool:
     return isinstance(value, str) and (value in (TOTAL, MAKESPAN) or value.startswith(PEAK))
 
 
-def peak_resource(problem: Problem) -> int | None:
+def in_fewer_digits(problem: Problem) -> Problem:
+    """Divide all costs by their common factor, as sizes in bytes have one. Traffic is left alone,
+    since other rules read its tables."""
+    charges, limit = charges_of(problem.tallies), problem.cost_limit
+    factor = int(np.gcd.reduce(np.append(problem.execution, charges)))
+    if factor <= 1 or problem.tables.any():
+        return problem
+    return replace(
+        problem,
+        execution=problem.execution // factor,
+        tallies=with_charges(problem.tallies, charges // factor),
+        cost_limit=limit and -(-limit // factor),
+    )
+
+
+def _highest_within(peak: Peak, level: Fraction) -> int:
+    """Return the greatest height that no load above a level has."""
+    divisors = np.unique(peak.divisors[peak.divisors < np.inf])
+    per_unit = level / peak.unit / Fraction(peak.steps)
+    above = [float(min(math.floor(per_unit * Fraction(str(d))) + 1, 2**62)) for d in divisors]
+    # A processor without room has no load in any feasible plan.
+    heights = np.floor(above / divisors * peak.steps)[divisors > _NO_CAPACITY]
+    return int(np.clip(heights.min(initial=np.inf) - 1, peak.floor, peak.top))
+
+
+def peak_resources(problem: Problem) -> list[int]:
+    """List the resources that the objective names. One name may itself have a comma."""
     if not problem.objective.startswith(PEAK):
-        return None
-    purpose = f"the objective is {quoted(problem.objective)}"
-    return resource_named(problem, problem.objective.removeprefix(PEAK), purpose)
+        return []
+    text, purpose = (
+        problem.objective.removeprefix(PEAK),
+        f"the objective is {quoted(problem.objective)}",
+    )
+    is_one = any(is_called(label, text) for label in problem.resource_labels)
+    names = [text] if is_one else [name.strip() for name in text.split(",")]
+    resources = list(dict.fromkeys(resource_named(problem, name, purpose) for name in names))
+    for r in (r for r in resources if len(resources) > 1 and not has_capacities(problem, r)):
+        raise InputError(
+            f"{purpose}, but {quoted(problem.resource_labels[r])} has no capacities, and resources "
+            "compare only as shares of theirs"
+        )
+    return resources
+
+
+def has_capacities(problem: Problem, resource: int) -> bool:
+    return not np.isinf(written_capacities(problem, resource).floats()).all()
 
 
 def objective_loads(problem: Problem, where: np.ndarray) -> Fixed:
-    """Return each processor's time, load or share of its capacity, on the user's own numbers. A
-    task with a negative processor counts nothing."""
-    if (resource := peak_resource(problem)) is None:
-        return _busy_times(problem, where)
+    """Return each processor's time, load or highest share of a capacity, on the user's own numbers.
+    A task with a negative processor counts nothing."""
+    loads = [_resource_use(problem, r, where) for r in peak_resources(problem)]
+    if len(loads) > 1:
+        return Fixed(np.max([each.floats() for each in loads], axis=0))
+    return loads[0] if loads else _busy_times(problem, where)
+
+
+def _resource_use(problem: Problem, resource: int, where: np.ndarray) -> Fixed:
     loads = resource_loads(problem, where)[resource]
     capacities, is_unlimited = without_infinities(written_capacities(problem, resource))
     if is_unlimited is not None and is_unlimited.all():
@@ -100,6 +157,11 @@ def objective_loads(problem: Problem, where: np.ndarray) -> Fixed:
 
 def objective_value(problem: Problem, where: np.ndarray) -> Number:
     return max(objective_loads(problem, where).numbers())
+
+
+def counted_cost(problem: Problem, cost: Number) -> Number:
+    """Return a cost as plans are compared by it: all that are within the level count alike."""
+    return cost if problem.level is None else max(cost, problem.level)
 
 
 def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
@@ -161,8 +223,33 @@ def _times(given: Problem, units: Problem) -> _Loads:
 
 
 def _demands(given: Problem) -> _Loads:
-    resource = peak_resource(given)
-    assert resource is not None
+    """Several resources each keep their own whole units, and their capacities are put in those."""
+    resources = peak_resources(given)
+    parts = [_one_demand(given, r) for r in resources]
+    rooms = [written_capacities(given, r).floats() for r in resources]
+    if len(parts) > 1:
+        capacities = [
+            float(Fraction(str(c)) / loads.unit) if c < np.inf else c
+            for loads, room in zip(parts, rooms, strict=True)
+            for c in room.tolist()
+        ]
+        tally, largest = (
+            as_sets([each.tally for each in parts]),
+            max(each.largest for each in parts),
+        )
+        is_exact = all(each.is_exact for each in parts)
+        return _Loads(tally, Fraction(1), is_exact, largest, capacities=np.array(capacities))
+    (loads,), (room,) = parts, rooms
+    if np.isinf(room).all():
+        return loads
+    if (room == room[0]).all() and room[0]:
+        capacity = Fraction(str(written_capacities(given, resources[0]).numbers()[0]))
+        largest = min(loads.largest, 1.01 * float(capacity / loads.unit) + 1)
+        return loads._replace(largest=largest, unit=loads.unit / capacity)
+    return loads._replace(capacities=room)
+
+
+def _one_demand(given: Problem, resource: int) -> _Loads:
     demands, capacities = demands_of(given, resource), written_capacities(given, resource)
     least, rows = aligned([demands.least, demands.rows])
     if given.known_plan is not None and np.isinf(capacities.floats()).all():
@@ -176,13 +263,7 @@ def _demands(given: Problem) -> _Loads:
         decimals = math.floor(math.log10(LARGEST_TOTAL) - math.log10(total))
         whole = [rescaled(each.floats(), decimals).astype(np.int64) for each in (least, rows)]
     tally = demand_tally(demands, *whole)._replace(name="peak", shape=Shape.MAXIMUM)
-    loads = _Loads(tally, Fraction(10) ** -decimals, is_exact, highest_total(*whole))
-    if np.isinf(room := capacities.floats()).all():
-        return loads
-    if (room == room[0]).all() and room[0]:
-        loads = loads._replace(largest=min(loads.largest, 1.01 * rescaled(room[0], decimals) + 1))
-        return loads._replace(unit=loads.unit / Fraction(str(capacities.numbers()[0])))
-    return loads._replace(capacities=room)
+    return _Loads(tally, Fraction(10) ** -decimals, is_exact, highest_total(*whole))
 
 
 def _peak(units: Problem, loads: _Loads, largest_total: int) -> Peak:

@@ -22,6 +22,8 @@ from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.tallies import Shape
 from islands.search.exact.peak_bound import least_height
+from islands.search.exact.shedding import shedding
+from islands.search.layouts import layout_of
 
 # An exact method yields wherever it may pause, and ends when it has no more to give.
 Steps = Generator[None, None, None]
@@ -90,6 +92,7 @@ class Bounds:
 def least_score(problem: Problem) -> int:
     """Return the bound that holds before any exact method has run."""
     total, peak = trivial_bound(problem) + cover_of(problem).bound, problem.peak
+    total += layout_of(problem, shedding).bound if peak and problem.level is not None else 0
     return peak.score(least_height(problem, peak), total) if peak else total
 
 

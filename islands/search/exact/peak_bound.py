@@ -36,6 +36,8 @@ def processor_weights(problem: Problem, peak: Peak) -> np.ndarray:
 
 
 def least_height(problem: Problem, peak: Peak) -> int:
+    if peak.tally.set_of is not None:
+        return max(least_height(problem, each) for each in peak.by_resource)
     if peak not in _heights:
         # Pairs that may cost less than nothing could make up for any task.
         extremes = peak.tables.min(axis=(1, 2)), peak.tables.max(axis=(1, 2))

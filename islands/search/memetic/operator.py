@@ -130,15 +130,17 @@ def without_peak(problem: Problem) -> Problem:
     bound. A low total is then a good start for chains, which lower the peak."""
     peak = problem.peak
     assert peak is not None
-    amounts, plain = peak.tally.amounts, replace(problem, peak=None)
-    if peak.tally.extras is not None or amounts.min() < 0 or not amounts.any():
-        return plain
-    room = peak.limits(least_height(problem, peak)) - peak.tally.values + amounts.max() - 1
-    return replace(
-        plain,
-        demands=np.column_stack([problem.demands, amounts]),
-        capacities=np.column_stack([problem.capacities, room.clip(0, amounts.sum())]),
-        load_decimals=(*problem.load_decimals, 0),
-        resource_names=None,
-        unlimited=(),
-    )
+    plain, height = replace(problem, peak=None), least_height(problem, peak)
+    for each in peak.by_resource:
+        amounts = each.tally.amounts
+        if each.tally.extras is None and amounts.min() >= 0 and amounts.any():
+            room = each.limits(height) - each.tally.values + amounts.max() - 1
+            plain = replace(
+                plain,
+                demands=np.column_stack([plain.demands, amounts]),
+                capacities=np.column_stack([plain.capacities, room.clip(0, amounts.sum())]),
+                load_decimals=(*plain.load_decimals, 0),
+                resource_names=None,
+                unlimited=(),
+            )
+    return plain

@@ -30,6 +30,9 @@ _FEWEST_GENERATIONS, _MOST_FOR_A_MEMBER = 10, 500
 # It stops after this number of children for each member without a better best. More finds a little
 # more, later.
 _STALL_FOR_A_MEMBER = 30
+# Under a peak, each child is a long search, so a small problem gets only one for this number of
+# tasks. Fewer find a lower peak now and then, and keep the user waiting.
+_TASKS_FOR_A_STALLED_CHILD = 8
 
 
 def _operators() -> dict[str, type["Operator"]]:
@@ -100,11 +103,16 @@ class Memetic(Algorithm[MemeticSettings]):
         affordable = max(
             int(_WORK / harmonic_mean(compress(works, own.suggested))), _FEWEST_GENERATIONS
         )
+        stall = _STALL_FOR_A_MEMBER * usual.population
+        if problem.peak:
+            stall = min(
+                stall, max(problem.tasks // _TASKS_FOR_A_STALLED_CHILD, _FEWEST_GENERATIONS)
+            )
         return {
             "generations": NO_LIMIT
             if timed
             else min(affordable, _MOST_FOR_A_MEMBER * usual.population),
-            "stall": NO_LIMIT if timed else _STALL_FOR_A_MEMBER * usual.population,
+            "stall": NO_LIMIT if timed else stall,
             "interval": usual.interval,
             "migrants": 1,
             "replace": "none",

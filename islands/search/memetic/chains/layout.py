@@ -78,7 +78,7 @@ def lay_out_chains(problem: Problem, tuning: Tuning) -> ChainLayout:
         tuning=tuning.chains,
         counting=counting,
         peak=peak_counting_of(problem),
-        first_load=len(counting.limits) - problem.processors * bool(problem.peak),
+        first_load=len(counting.limits) - (len(problem.peak.divisors) if problem.peak else 0),
         homes=frozen(homes, np.int64),
     )
 
@@ -91,10 +91,8 @@ def _tallies(problem: Problem) -> list[Tally]:
         if demands.sum() > room.min()
     ]
     tallies = [*capacities, *(each.combined() for each in problem.tallies)]
-    if problem.peak or not tallies:
-        nothing = Tally("room", Shape.LIMIT, processors, 0 * processors, *[tasks[:0]] * 3)
-        tallies.append(problem.peak.tally if problem.peak else nothing)
-    return tallies
+    tallies += [each.tally for each in problem.peak.by_resource] if problem.peak else []
+    return tallies or [Tally("room", Shape.LIMIT, processors, 0 * processors, *[tasks[:0]] * 3)]
 
 
 def aim_at_the_total(problem: Problem) -> Aim:
@@ -116,13 +114,15 @@ def aim_at_the_peak(problem: Problem) -> Aim:
     peak = problem.peak
     assert peak is not None
     bins = _plain_bins(problem)
-    loads, weights = bins[BROKEN - problem.processors : BROKEN], processor_weights(problem, peak)
-    weights = weights + 1e-3 * weights.mean()
-    loads["multiplier"] = weights / weights.mean() / loads["size"]
-    # The curvature keeps loads even, and at a typical load makes a unit cost the pull.
-    room = np.minimum(peak.divisors, peak.divisors.max(where=peak.divisors < np.inf, initial=1))
-    typical_loads = loads["size"] * max(problem.tasks / problem.processors, 1) * room / room.mean()
-    loads["curvature"] = _LOAD_PULL * loads["multiplier"] / (2 * typical_loads.clip(1))
+    by_resource = bins[BROKEN - len(peak.divisors) : BROKEN].reshape(-1, problem.processors)
+    for loads, each in zip(by_resource, peak.by_resource, strict=True):
+        weights, divisors = processor_weights(problem, each), each.divisors
+        weights = weights + 1e-3 * weights.mean()
+        loads["multiplier"] = weights / weights.mean() / loads["size"]
+        # The curvature keeps loads even, and at a typical load makes a unit cost the pull.
+        room = np.minimum(divisors, divisors.max(where=divisors < np.inf, initial=1))
+        typical = loads["size"] * max(problem.tasks / problem.processors, 1) * room / room.mean()
+        loads["curvature"] = _LOAD_PULL * loads["multiplier"] / (2 * typical.clip(1))
     return _aim(problem, _TOTAL_PULL / _typical_cost(problem), bins, _LOAD_PULL)
 
 

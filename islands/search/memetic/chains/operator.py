@@ -16,6 +16,7 @@ from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
 from islands.search.exact.peak_bound import least_height
+from islands.search.exact.shedding import shedding
 from islands.search.layouts import layout_of
 from islands.search.memetic.chains.bins import WORK_A_STEP, Loaded, empty_plan, place_in_order
 from islands.search.memetic.chains.layout import (
@@ -38,6 +39,7 @@ from islands.search.memetic.operator import (
     ChildSteps,
     Defaults,
     Operator,
+    best_of,
 )
 from islands.search.memetic.ruin.placing import OUT
 from islands.search.memetic.tuning import Tuning
@@ -104,15 +106,26 @@ class Chains(Operator):
     def first_plan(self, start: np.ndarray | None, rng: np.random.Generator) -> ChildSteps:
         """Complete `start`, largest task first. On like processors, that is Graham's rule
         (1969)."""
+        problem, wishes = self.problem, self._layout.homes if start is None else start
+        best = yield from self._completed(wishes, rng)
+        if problem.level is not None:
+            shed = yield from self._completed(layout_of(problem, shedding).wishes, rng)
+            best = best_of(best, shed)
+        return best
+
+    def _completed(self, wishes: np.ndarray, rng: np.random.Generator) -> ChildSteps:
         problem, aim = self.problem, self._first_aim()
         plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
         sizes = aim.least[:, 0]
         if peak := problem.peak:
             self._set_goal(plan, peak, least_height(problem, peak))
-            sizes = peak.tally.amounts
+            tallies = [each.tally for each in peak.by_resource]
+            sizes = np.sum(
+                [each.amounts / (np.abs(each.amounts).mean() or 1) for each in tallies], axis=0
+            )
         for rules in (plan.bins[: self._layout.first_load], plan.bins[BROKEN:]):
             rules["weight"] *= HIGHEST_WEIGHT
-        wishes, order = self._layout.homes if start is None else start, rng.permutation(len(sizes))
+        order = rng.permutation(len(sizes))
         order = order[np.lexsort((-sizes[order], wishes[order] == OUT))]
         yield from self._place(plan, order, wishes)
         return self.scored(plan.where)
@@ -154,10 +167,11 @@ class Chains(Operator):
         plan = empty_plan(self._layout, aim, 0)
         loads = self._set_goal(plan, peak, peak.height(where))
         plan.bins["weight"], plan.bins["multiplier"] = _FORBIDDING**3, 0
-        room = np.minimum(peak.divisors, np.finfo(np.float32).max)
-        loads["curvature"] = (
-            room.min(where=room >= 1, initial=room.max()) / room / loads["size"] ** 2
+        room = np.minimum(peak.divisors, np.finfo(np.float32).max).reshape(
+            len(peak.by_resource), -1
         )
+        least = room.min(axis=1, where=room >= 1, initial=room.max(), keepdims=True)
+        loads["curvature"] = (least / room).ravel() / loads["size"] ** 2
         list(self._place(plan, np.arange(len(where)), where))
         state = new_state(self._layout, aim, plan)
         state.schedule["temperature"] = 0

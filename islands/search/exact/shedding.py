@@ -1,0 +1,76 @@
+"""The cheapest way for each processor to shed its load above the lowest height.
+
+Every task is first put where it is cheapest, which under a move cost is where it runs now. A
+processor that is then too high must give up tasks that cover its excess, and each of those pays at
+least what its second cheapest place costs more. The best choice is a knapsack problem. Its cost
+bounds the total, and if its tasks find room elsewhere, they make an optimal plan.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.problem.model import Problem
+from islands.problem.tallies import NOWHERE
+from islands.search.costs import allowed_rows
+from islands.search.exact.peak_bound import least_height
+
+# An excess is counted in at most this number of steps, and all tasks together get the second. More
+# cover it more closely, and take longer. Coarse steps give a plan, but no bound.
+_MOST_STEPS, _MOST_CELLS = 8192, 200_000_000
+_NEVER = 2**62
+
+
+class Shedding(NamedTuple):
+    bound: int  # on what a plan of the lowest height pays above every task's cheapest place
+    wishes: (
+        np.ndarray
+    )  # each task's cheapest place, or NOWHERE if it must leave that or has several
+
+
+def shedding(problem: Problem) -> Shedding:
+    peak, bound = problem.peak, 0
+    assert peak is not None
+    costs = np.where(allowed_rows(problem), problem.execution, _NEVER)
+    rows, wishes = problem.row_of * (len(costs) > 1), np.full(problem.tasks, NOWHERE)
+    if problem.processors == 1 or len(peak.pairs) or peak.tally.amounts.min() < 0:
+        return Shedding(bound, wishes)
+    least, second = np.partition(costs, 1, axis=1)[rows, :2].T
+    regrets, may_leave = second - least, second < _NEVER
+    wishes = np.where(regrets > 0, costs.argmin(axis=1)[rows], NOWHERE)
+    has_shed, steps = set(), min(_MOST_STEPS, _MOST_CELLS // problem.tasks)
+    for each in peak.by_resource:
+        loads = each.tally.added(np.arange(problem.tasks), wishes)
+        limits = each.limits(least_height(problem, peak)) - each.tally.values
+        excesses = each.tally.totals(wishes) - limits
+        for k in np.flatnonzero(excesses > 0).tolist():
+            tasks, excess = (
+                np.flatnonzero((wishes == k) & may_leave & (loads > 0)),
+                int(excesses[k]),
+            )
+            step = -(-excess // steps)
+            chosen = tasks[
+                _cheapest_cover(loads[tasks] // step, regrets[tasks], -(-excess // step))
+            ]
+            # After another resource's choice, this one need not be the cheapest.
+            bound += int(regrets[chosen].sum()) * (step == 1 and k not in has_shed)
+            wishes[chosen] = NOWHERE
+            has_shed.add(k)
+    return Shedding(bound, wishes)
+
+
+def _cheapest_cover(sizes: np.ndarray, costs: np.ndarray, needed: int) -> list[int]:
+    """Choose the cheapest items whose sizes add up to `needed` or more; none if there are no
+    such."""
+    least, taken = np.full(needed + 1, _NEVER), np.zeros((len(sizes), needed + 1), bool)
+    least[0], amounts = 0, np.arange(needed + 1)
+    for item, (size, cost) in enumerate(zip(sizes.tolist(), costs.tolist(), strict=True)):
+        with_it = least[(amounts - size).clip(0)] + cost
+        taken[item] = with_it < least
+        np.minimum(least, with_it, out=least)
+    chosen = []
+    for item in reversed(range(len(sizes))):
+        if taken[item, needed]:
+            chosen.append(item)
+            needed = max(needed - int(sizes[item]), 0)
+    return chosen
