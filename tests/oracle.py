@@ -149,7 +149,12 @@ def loads_of(document, where):
             for k in {where[i], where[j]}:
                 loads[k] += volume * document["tables"][table][where[i]][where[j]]
         return loads
-    r = document["resources"].index(document["objective"].removeprefix("peak:"))
+    names = document["objective"].removeprefix("peak:").split(",")
+    return [max(each) for each in zip(*(shares_of(document, n, where) for n in names), strict=True)]
+
+
+def shares_of(document, resource, where):
+    r, loads = document["resources"].index(resource), [0] * len(document["execution"][0])
     for i, k in enumerate(where):
         loads[k] += demand(document, i, k)[r]
     rooms = [row[r] for row in document.get("capacities", [])] or [1] * len(loads)

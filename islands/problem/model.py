@@ -105,7 +105,7 @@ class Problem:
     # As given to `solve`: a level up to which peaks count as equal, or a margin such as "3%".
     enough: Number | str | None = None
     level: Number | None = None  # the same as a number, once that is known
-    counts_moves: bool = False  # whether the searches' last digits do, though moves have a cost
+    counts_moves: bool = False  # whether exact totals leave the searches digits to count them in
     wave_limit: int | None = None
     # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
     known_plan: np.ndarray | None = None

@@ -72,7 +72,7 @@ class Verdict:
     @property
     def compares_totals_exactly(self) -> bool:
         peak = self.form.problem.peak
-        return self._given.exact and peak is not None and peak.total_divisor == 1
+        return self._given.counts_moves and peak is not None and peak.total_divisor == 1
 
     def bounds_the_cost(self, score: int) -> bool:
         """Tell whether a bound on the scores is one on the cost, as it is not within the level."""

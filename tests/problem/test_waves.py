@@ -4,6 +4,7 @@ import csv
 import itertools
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import oracle
@@ -66,16 +67,28 @@ def drawn(seed, tasks, processors):
     return document, old, new
 
 
-def replayed(document, old, new):
+def replayed(document, old, new, limit=None):
     """Check each wave, and return the count of moves that have none."""
     problem, where = replanned(oracle.problem_of(document), np.array(old), None), list(old)
     moved = [task for task in range(len(old)) if old[task] != new[task]]
-    waves = waves_of(problem, np.array(new)).tolist()
+    waves = waves_of(replace(problem, wave_limit=limit), np.array(new)).tolist()
     for wave in range(1, max(waves, default=0) + 1):
         moving = {task: new[task] for task, own in zip(moved, waves, strict=True) if own == wave}
         assert moving and is_safe(document, old, where, moving)
+        if limit:
+            assert (
+                max(Counter([*moving.values(), *(old[task] for task in moving)]).values()) <= limit
+            )
+            groups = (g["tasks"] for g in document["apart"]["rack"] if g["limit"] < 3)
+            assert all(len(moving.keys() & group) <= 1 for group in groups)
         where = [moving.get(task, k) for task, k in enumerate(where)]
     return waves.count(0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_limit_keeps_waves_safe_and_leaves_no_more_moves_out(seed):
+    case = drawn(seed, 40, 8)
+    assert replayed(*case, limit=1 + seed % 3) <= replayed(*case)
 
 
 def has_an_order(document, old, new):
@@ -118,8 +131,8 @@ def test_the_answer_lists_moves_by_wave(cli, cases, tmp_path):
     assert [(m["task"], m["wave"]) for m in answer["moved"]] == [("second", 1), ("first", 2)]
     for file in (tmp_path / "moves.csv", tmp_path / "out" / "moves.csv"):
         assert list(csv.reader(file.read_text().splitlines()))[:2] == [
-            ["task", "from", "to", "wave"],
-            ["second", "b", "c", "1"],
+            ["task", "from", "to", "wave", "memory"],
+            ["second", "b", "c", "1", "6000000000"],
         ]
 
 

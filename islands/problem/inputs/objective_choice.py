@@ -15,7 +15,7 @@ from islands.problem.rules.objectives import (
     MAKESPAN,
     PEAK,
     TOTAL,
-    in_fewer_digits,
+    in_largest_units,
     is_an_objective,
     peak_resources,
 )
@@ -57,11 +57,12 @@ def with_enough(problem: Problem, enough: Any) -> Problem:
         )
     enough = _checked_enough(enough)
     digits = 10 ** len(str(problem.tasks)) * (margin_of(problem).barriers + 2)
+    exact = in_largest_units(problem, problem) or (problem if problem.exact else None)
     return replace(
         problem,
         enough=enough,
         level=None if isinstance(enough, str) else enough,
-        counts_moves=problem.exact and in_fewer_digits(problem).magnitude * digits < MAX_MAGNITUDE,
+        counts_moves=exact is not None and exact.magnitude * digits < MAX_MAGNITUDE,
     )
 
 

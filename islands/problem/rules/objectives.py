@@ -40,7 +40,6 @@ from islands.problem.tallies import (
     Shape,
     Tally,
     as_sets,
-    charges_of,
     tally_by_processor,
     with_charges,
 )
@@ -69,7 +68,7 @@ class _Objective(Rule):
         if units.peak:  # a user's function may take the form of the search form that it was given
             return form
         loads = _times(given, units) if given.objective == MAKESPAN else _demands(given)
-        smaller = in_fewer_digits(units) if given.enough is not None else units
+        smaller = (given.enough is not None and in_largest_units(given, units)) or units
         # Rounding and the moves that break ties are yet to add to the totals.
         largest_total = (int(smaller.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
         peak, units = _peak(units, loads, largest_total), smaller
@@ -87,19 +86,21 @@ def is_an_objective(value: Any) -> bool:
     return isinstance(value, str) and (value in (TOTAL, MAKESPAN) or value.startswith(PEAK))
 
 
-def in_fewer_digits(problem: Problem) -> Problem:
-    """Divide all costs by their common factor, as sizes in bytes have one. Traffic is left alone,
-    since other rules read its tables."""
-    charges, limit = charges_of(problem.tallies), problem.cost_limit
-    factor = int(np.gcd.reduce(np.append(problem.execution, charges)))
-    if factor <= 1 or problem.tables.any():
-        return problem
-    return replace(
-        problem,
-        execution=problem.execution // factor,
-        tallies=with_charges(problem.tallies, charges // factor),
-        cost_limit=limit and -(-limit // factor),
-    )
+def in_largest_units(given: Problem, units: Problem) -> Problem | None:
+    """Give `units` the user's exact costs, divided by their common factor: sizes in bytes have a
+    large one. Returns None where there is none, or traffic or a limit ties costs to their units."""
+    execution, _, _, charges = (part.units for part in given.given_terms)
+    costs = np.append(execution, charges)
+    is_whole = (np.abs(costs) < 2**53).all() and (costs % 1 == 0).all()
+    if not is_whole or pairs_with_costs(given).any() or given.cost_limit is not None:
+        return None
+    if (
+        factor := int(np.gcd.reduce(costs.astype(np.int64)))
+    ) <= 1 or execution.shape != units.execution.shape:
+        return None
+    execution, charges = (each.astype(np.int64) // factor for each in (execution, charges))
+    smaller = replace(units, execution=execution, tallies=with_charges(units.tallies, charges))
+    return smaller if np.abs(execution).max() <= np.abs(units.execution).max() else None
 
 
 def _highest_within(peak: Peak, level: Fraction) -> int:

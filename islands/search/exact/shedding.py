@@ -48,6 +48,7 @@ def shedding(problem: Problem) -> Shedding:
                 np.flatnonzero((wishes == k) & may_leave & (loads > 0)),
                 int(excesses[k]),
             )
+            tasks = tasks[np.argsort(-loads[tasks], kind="stable")]  # so that ties take few tasks
             step = -(-excess // steps)
             chosen = tasks[
                 _cheapest_cover(loads[tasks] // step, regrets[tasks], -(-excess // step))
