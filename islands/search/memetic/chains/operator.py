@@ -56,6 +56,9 @@ _FIRST_CREDIT, _LAST_CREDIT = 0.95, 0.6
 _TOTAL_SHARE = 0.2
 # The stages of a child, each with its own goal. More adapt sooner, and give up on a goal sooner.
 _STAGES = 40
+# Where a task has over the first share of the highest load, the second share of the children force
+# this number of moves. More get past more such tasks, and leave less work for lowering the rest.
+_LARGE_SHARE, _FORCING_SHARE, _FORCED_MOVES = 0.15, 0.7, 16
 # A sweep's work for each task and link, and a child's most. More gives better children, and fewer.
 _TASK_WORK = 1500
 _LINK_WORK = 1000
@@ -97,7 +100,8 @@ class Chains(Operator):
         best = breeding.parents[0] if breeding.parents else (yield from self.first_plan(None, rng))
         if peak and best.score // peak.span > least_height(self.problem, peak):
             share = 1 - _TOTAL_SHARE * (not self._has_one_total)
-            best = yield from self._lowered(peak, best, int(share * work), breeding)
+            lower = self._lowered_by_force if self._is_blocked(peak, best, rng) else self._lowered
+            best = yield from lower(peak, best, int(share * work), breeding)
             work -= int(share * work)
         if work and best.score > breeding.target:
             best = yield from self._cheapened(best, work, breeding)
@@ -147,6 +151,57 @@ class Chains(Operator):
                 step *= 2 if schedule["best_height"] <= schedule["goal"] else 0.8
             best = yield from self._noted(state, best)
         return best
+
+    def _is_blocked(self, peak: Peak, best: Candidate, rng: np.random.Generator) -> bool:
+        """Tell whether a child is to force moves, as some do where a large task sets the peak."""
+        if self.problem.resources < 2 or len(peak.pairs) or not self._is_feasible(best):
+            return False
+        return (
+            rng.random() < _FORCING_SHARE and self._forced_move(peak, best.where, rng) is not None
+        )
+
+    def _is_feasible(self, plan: Candidate) -> bool:
+        return plan.score <= self.problem.score_ceiling
+
+    def _lowered_by_force(
+        self, peak: Peak, best: Candidate, work: int, breeding: Breeding
+    ) -> ChildSteps:
+        """A large task may fit nowhere until several others have left, which no one chain does. So
+        put it on another processor, hold it there, and let chains make its room."""
+        rng, share = breeding.rng, work // _FORCED_MOVES
+        for _ in range(_FORCED_MOVES):
+            where, goal = best.where.copy(), best.score // peak.span - 1
+            if move := self._forced_move(peak, where, rng):
+                where[move[0]] = move[1]
+                state = yield from self._new_state(self._first_aim(), where, rng)
+                state.schedule["held"], state.schedule["goal"] = move[0], goal
+                self._set_goal(state.plan, peak, goal)
+                for stage_work in self._stages(state, share):
+                    try_chains(self._layout, state, stage_work)
+                best = yield from self._noted(state, best)
+            if not move or best.score // peak.span <= goal:
+                best = yield from self._lowered(peak, best, share, breeding)
+        return best
+
+    def _forced_move(
+        self, peak: Peak, where: np.ndarray, rng: np.random.Generator
+    ) -> tuple[int, int] | None:
+        """Draw a large task of the highest processor, and another where it would fit if alone."""
+        problem, loads = self.problem, peak.loads(where)
+        highest = int((heights := peak.heights(loads)).argmax())
+        resource, k = divmod(highest, problem.processors)
+        own, tasks = peak.by_resource[resource], np.flatnonzero(where == k)
+        tasks = tasks[own.tally.added(tasks, k) > max(_LARGE_SHARE * loads[highest], 0)]
+        for task in rng.permutation(tasks).tolist():
+            amounts = own.tally.values + own.tally.added(task, np.arange(problem.processors))
+            fits = (problem.demands[task] <= problem.capacities).all(axis=1)
+            fits &= own.heights(amounts) < heights[highest]
+            if problem.forbidden is not None:
+                fits &= ~problem.forbidden[problem.row_of[task]]
+            fits[k] = False
+            if fits.any():
+                return task, int(rng.choice(np.flatnonzero(fits)))
+        return None
 
     def _cheapened(self, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
         aim = layout_of(self.problem, aim_at_the_total)

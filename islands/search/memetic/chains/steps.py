@@ -39,6 +39,7 @@ _SCHEDULE = record_type(
     goal="i8",  # a height at which to pause
     best_height="i8",  # NO_HEIGHT until a plan is feasible, and 0 without a peak
     best_total="i8",
+    held="i8",  # a task that must stay where it is, or OUT
     witness="i8",  # a processor whose load was last seen to keep the plan from being the best
     # Of the chain in hand: its tasks, and the best places for the last, to end and to go on.
     length="i8",
@@ -87,7 +88,7 @@ def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
     where, processors = plan.where, layout.tasks.costs.processors
     schedule = np.zeros(1, _SCHEDULE)[0]
     schedule["temperature"], schedule["goal"] = 1e-3, -NO_HEIGHT
-    schedule["best_height"] = NO_HEIGHT
+    schedule["best_height"], schedule["held"] = NO_HEIGHT, OUT
     tasks, origins = np.zeros((2, layout.tuning.longest), np.int64)
     return ChainState(
         plan=plan,
@@ -130,6 +131,8 @@ def _chain(layout: ChainLayout, state: ChainState, allowed: float) -> float:
     """Make a chain, and return its change. If that is not `allowed`, its last task may be OUT."""
     plan, schedule, task = state.plan, state.schedule, _first_task(layout, state)
     schedule.length = 0
+    if task == schedule.held:
+        return np.inf
     change = _eject(layout, state, task)
     refund = worth(layout, plan, task, state.origins[0], True)
     while True:
@@ -219,7 +222,7 @@ def _task_to_eject(
     best, least, blur = OUT, np.inf, _BLUR * state.schedule.temperature
     for _ in range(min(state.rings.counts[k], _EJECTION_TRIES)):
         task = turn(state.rings, k)
-        if plan.where[task] != k or _has_moved(state, task):
+        if plan.where[task] != k or _must_stay(state, task):
             continue
         change = weigh(layout, plan, task, k, -1)[0]
         promise = change + aim.least[unsigned(task), int64(aim.places[unsigned(task), 0] == k)]
@@ -234,8 +237,8 @@ def _task_to_eject(
 
 
 @inline
-def _has_moved(state: ChainState, task: int) -> bool:
-    found = False
+def _must_stay(state: ChainState, task: int) -> bool:
+    found = task == state.schedule.held
     for n in range(state.schedule.length):
         found |= state.tasks[n] == task
     return found
