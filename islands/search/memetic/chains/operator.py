@@ -64,6 +64,8 @@ _TASK_WORK = 1500
 _LINK_WORK = 1000
 _MOST_CHILD_WORK = 400_000_000
 _MOST_SWEEPS = 2000
+# Where a task loads every processor alike, a child settles far sooner.
+_MOST_PLAIN_SWEEPS = 250
 
 
 class Chains(Operator):
@@ -79,7 +81,12 @@ class Chains(Operator):
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
         work = _TASK_WORK * problem.tasks + _LINK_WORK * len(problem.pairs)
-        sweeps = min(max(_MOST_CHILD_WORK // work, 8), _MOST_SWEEPS)
+        is_plain = (
+            problem.peak and problem.peak.tally.extras is None and not len(problem.peak.pairs)
+        )
+        sweeps = min(
+            max(_MOST_CHILD_WORK // work, 8), _MOST_PLAIN_SWEEPS if is_plain else _MOST_SWEEPS
+        )
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
