@@ -31,6 +31,10 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
+class AboutToCompile(BaseException):
+    """A worker breaks off a call to say that it will take long, and is then called again."""
+
+
 class InputWarning(UserWarning):
     """A file was read under an assumption that its owner should check."""
 

@@ -88,8 +88,7 @@ class IslandsWorker:
     def call(self, message: bytes, problem: Any = None, is_from_a_peer: bool = False) -> bytes:
         """Return a call's value and error, and for the coordinator what has been printed."""
         from islands.backends.base import outcome_of
-        from islands.compiled.compiling import AboutToCompile
-        from islands.errors import AlgorithmError
+        from islands.errors import AboutToCompile, AlgorithmError
 
         self._take(problem)
 

@@ -20,6 +20,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from islands.compiled import code_cache
+from islands.errors import AboutToCompile
 from islands.limits import usable_cpus, usable_memory
 from islands.processes import wait_for_the_end_of
 from islands.sources import import_path, is_shipped
@@ -83,10 +84,6 @@ def side_by_side() -> Iterator[None]:
         _this_thread.waiting = None
     if waiting:
         _load(list(waiting))
-
-
-class AboutToCompile(BaseException):
-    """A worker breaks off a call to say that it will take long, and is then called again."""
 
 
 @contextlib.contextmanager

@@ -46,8 +46,8 @@ def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path)
     assert not any("dashboard.py" in " ".join(process.cmdline()) for process in processes)
     command.process.send_signal(signal.SIGINT)
     assert command.finish() == 130
-    assert command.err.startswith("Interrupted")
-    assert len(command.err.splitlines()) == 1
+    (message,) = (line for line in command.err.splitlines() if " runs, after " not in line)
+    assert message.startswith("Interrupted")
     assert len(json.loads(command.out)["instances"][0]["runs"]) == len(
         islands.write_report(tmp_path).instances[0].runs
     )

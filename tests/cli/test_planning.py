@@ -134,7 +134,10 @@ def test_the_hot_node_example(tmp_path, cli):
     assert cli("example", folder, "--kind", "hot-node").status == 0
     revise = "solve", folder, "--current", folder / "assignment.csv", "--objective", "peak:cpu"
     outcome = cli(*revise, "--move-cost", "disk", "--moves", moves, "--page", page)
-    assert moves.read_text().splitlines()[1:] == ["archive,b,c,1", "orders,a,b,2"]
+    assert moves.read_text().splitlines()[1:] == [
+        f"archive,b,c,1,1,{300 * 2**30}",
+        f"orders,a,b,2,4,{400 * 2**30}",
+    ]
     assert ["moves", "700Gi", "0"] in [line.split() for line in outcome.out.splitlines()]
     assert page.read_text().index("<svg") < page.read_text().index(">wave<")
     assert cli(*revise, "--max-moved", "disk=500GiB", "--json").json["cost"] == 0.8

@@ -26,8 +26,8 @@ def test_a_cost_has_sensible_digits(number, text):
 def test_loads_are_in_the_users_units_after_a_revision_and_from_a_store(cases, tmp_path):
     islands.solve(cases / "unlimited", current=[0, 1], out=tmp_path)
     rows = [line.split() for line in islands.write_report(tmp_path).table().splitlines()]
-    assert ["a", "1", "1Gi", "2Gi"] in rows
-    assert ["b", "1", "3Gi", "no", "limit"] in rows
+    assert ["a", "1", *["1Gi", "(50.0", "%)"] * 2, "2Gi"] in rows
+    assert ["b", "1", "3Gi", "3Gi", "no", "limit"] in rows
     (violation,) = islands.evaluate(cases / "unlimited", [0, 0]).violations
     assert violation == "processor a holds 4Gi of memory, over its capacity of 2Gi"
 

@@ -13,6 +13,7 @@ from scipy import stats
 import islands
 from islands.archipelago.config import make_config
 from islands.archipelago.island_group import IslandGroup, StepRequest
+from islands.archipelago.pacing import Limits
 from islands.archipelago.settings import make_settings
 from islands.problem.inputs.generator import BUNDLED
 from islands.search.costs import lay_out
@@ -23,6 +24,10 @@ ALGORITHMS = ["paper", "memetic"]
 
 def runs_of(instance, **settings):
     return islands.run(instance, backend="local", **settings).instances[0].runs
+
+
+def up_to(generation, seconds):
+    return StepRequest(Limits(generation, 10**9, 10**15), seconds, 0, float("inf"), ())
 
 
 def group_of(problem, **settings):
@@ -71,7 +76,7 @@ def test_every_members_score_is_its_true_cost(algorithm):
         problem = oracle.problem_of(document)
         layouts.add(lay_out(problem).dense)
         group = group_of(problem, algorithm=algorithm, population=9, sweeps=8)
-        group.step(StepRequest([25], 60, 0, None))
+        group.step(up_to(25, 60))
         for member in group.state()["members"][0]:
             cost = oracle.cost_of(document, unpack(encoding_of(problem), member).tolist())
             assert member[SCORE] > problem.magnitude if cost is None else member[SCORE] == cost
@@ -92,7 +97,7 @@ def test_small_problems_get_the_optimum_or_no_answer(algorithm):
 def test_the_elite_are_the_best_100_distinct_of_the_last_generation():
     group, previous = group_of(islands.generate(12, 4)), set()
     for generation in range(400):
-        group.step(StepRequest([generation], 60, 0, None))
+        group.step(up_to(generation, 60))
         members, order = group.state()["members"][0], group.state()["order"][0]
         everyone, elite = (
             set(map(tuple, members.tolist())),
@@ -107,9 +112,9 @@ def test_the_elite_are_the_best_100_distinct_of_the_last_generation():
 def test_slicing_changes_nothing(algorithm):
     problem = islands.generate(20, 6)
     whole, sliced = (group_of(problem, algorithm=algorithm) for _ in range(2))
-    whole.step(StepRequest([40], 60, 0, None))
+    whole.step(up_to(40, 60))
     steps = 1
-    while sliced.step(StepRequest([40], 0, 0, None)).progress[0].generation < 40:
+    while sliced.step(up_to(40, 0)).progress[0].generation < 40:
         steps += 1
     assert steps >= 40
     assert (sliced.state()["members"] == whole.state()["members"]).all()
