@@ -133,7 +133,9 @@ def test_the_hot_node_example(tmp_path, cli):
     folder, moves, page = tmp_path / "hot", tmp_path / "moves.csv", tmp_path / "plan.html"
     assert cli("example", folder, "--kind", "hot-node").status == 0
     revise = "solve", folder, "--current", folder / "assignment.csv", "--objective", "peak:cpu"
-    outcome = cli(*revise, "--move-cost", "disk", "--moves", moves, "--page", page)
+    level = "--objective", "peak:cpu,disk", "--enough", 0.8, "--wave-limit", 2
+    outcome = cli(*revise, *level, "--move-cost", "disk", "--moves", moves, "--page", page)
+    assert "Within the level of 80 %, and proven" in outcome.out
     assert moves.read_text().splitlines()[1:] == [
         f"archive,b,c,1,1,{300 * 2**30}",
         f"orders,a,b,2,4,{400 * 2**30}",
