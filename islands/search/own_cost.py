@@ -12,6 +12,7 @@ import numpy as np
 from islands.errors import AlgorithmError
 from islands.problem.model import OVERLOADED, Problem
 from islands.problem.rules.catalogue import rules_in
+from islands.search.layouts import layout_of
 from islands.search.user_functions import blaming_function, name_of
 
 # P×N processors -> their P costs
@@ -25,7 +26,7 @@ _DROPPED = (1023 - EXPONENT_BIAS) << FRACTION_BITS
 def scores_from(costs: Any) -> np.ndarray:
     """Score costs below `LARGEST_COST` in size. One under its reciprocal counts as 0."""
     costs = np.array(costs, float, ndmin=1)
-    sizes = (np.abs(costs).clip(max=LARGEST_COST).view(np.int64) - _DROPPED).clip(0)
+    sizes = np.maximum(np.minimum(np.abs(costs), LARGEST_COST).view(np.int64) - _DROPPED, 0)
     return np.where(costs == np.inf, OVERLOADED, np.where(costs < 0, -sizes, sizes))
 
 
@@ -48,7 +49,7 @@ class OwnCost(NamedTuple):
         from islands.problem.scoring import scores_of
 
         # The problem's own score only tells what is feasible, which without rules is everything.
-        has_rules = problem.tallies or rules_in(problem)
+        has_rules = layout_of(problem, rules_in) or problem.tallies
         scores = scores_of(problem, plans) if has_rules else np.zeros(len(plans), np.int64)
         if (is_feasible := scores < OVERLOADED).any():
             batch = np.ascontiguousarray(plans[is_feasible][:, self.task_of], np.int64)

@@ -68,7 +68,8 @@ class OpenSearch(Search):
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
         offspring, generator = self._offspring, self._rng.bit_generator
-        generator.state = _state_of(self._streams[k])
+        if draws := bool(self._operators[self._kind[k]]):
+            generator.state = _state_of(self._streams[k])
         while (awaited := self._drive(k, until, budget)) == COST:
             count = offspring.request["count"]
             offspring.answers[:count] = cast(OwnCost, self._own_cost).scores(
@@ -77,7 +78,8 @@ class OpenSearch(Search):
         if awaited == FAULT:
             raise self._fault(k)
         assert awaited == NOTHING
-        self._streams[k] = _row_of(generator.state)
+        if draws:
+            self._streams[k] = _row_of(generator.state)
 
     def note_replaced(self, k: int, count: int) -> None:
         forget_unless_elite_stays(self._arrays[1], k, count)
