@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import islands
 from islands.api.revision import replanned
-from islands.search.memetic.multilevel.coarsening import coarsened
+from islands.search.memetic.multilevel.coarsening import coarsened, merging_attraction
 from islands.search.memetic.multilevel.graph import (
     graph_of,
     link_costs,
@@ -30,9 +30,8 @@ def cost_on(graph, where):
 
 def test_heavy_links_are_merged_first():
     chain = islands.from_arrays(flows=np.diag([9, 1, 9, 1, 9], k=1), machine="flat:2")
-    coarse, merged = coarsened(
-        graph_of(chain, Tuning().multilevel), np.zeros(6, int), 3, 3, np.random.default_rng(0)
-    )
+    graph, rng = graph_of(chain, Tuning().multilevel), np.random.default_rng(0)
+    coarse, merged = coarsened(graph, merging_attraction(graph), np.zeros(6, int), 3, 3, rng)
     assert merged.tolist() == [0, 0, 1, 1, 2, 2]
     assert (coarse.weight.tolist(), coarse.demands.ravel().tolist()) == ([1] * 4, [2] * 3)
 
@@ -54,7 +53,7 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
     for _ in range(3):
         coarse_labels = np.zeros(size_of(graph), int)
         coarse_labels[merged] = labels
-        graph, step = coarsened(graph, coarse_labels, 8, 3, rng)
+        graph, step = coarsened(graph, merging_attraction(graph), coarse_labels, 8, 3, rng)
         merged, where = step[merged], rng.integers(4, size=size_of(graph))
         answer = islands.evaluate(problem, where[merged])
         offsets.add(answer.cost - cost_on(graph, where))

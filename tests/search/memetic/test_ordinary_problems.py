@@ -107,6 +107,14 @@ def test_a_large_tight_problem_with_tied_tasks_gets_a_plan(seed):
     assert drawn.cost_of(np.array(solution.assignment)) == solution.cost
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "ratio"), [(46028, 1), (90128, 3)])
+def test_rules_between_distant_tasks_do_not_hide_a_mesh(seed, ratio):
+    drawn = planted.draw(seed, of_clusters=True)
+    solution = islands.solve(drawn.problem, operator="levels", generations=1, islands=1)
+    assert solution.cost <= ratio * drawn.cost_of(drawn.planted)
+
+
 def test_penalties_that_lie_far_apart_are_no_worse_than_first_fit_by_penalty():
     rng = np.random.default_rng(1)
     demands, penalties = rng.integers(1, 40, (600, 2)), rng.choice([1, 1, 10**4, 10**8], 600)

@@ -14,7 +14,6 @@ from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import draw_pair, fraction
 from islands.search.memetic.multilevel.graph import (
     Graph,
-    attraction_of,
     home_count,
     own_cost,
     size_of,
@@ -44,8 +43,30 @@ class Clusters(NamedTuple):
     status: Any
 
 
+def merging_attraction(graph: Graph) -> np.ndarray:
+    """Return for each table how strongly a link of weight 1 draws its tasks into one cluster.
+
+    A rule that keeps two tasks near adds nothing. It would outweigh all traffic, and merge tasks
+    from distant parts of the graph that only have to share a zone.
+    """
+    count, is_allowed = graph.tables.shape[1], graph.tables <= graph.ceiling
+    return graph.tables.sum(axis=(1, 2), where=is_allowed) / max(count * (count - 1), 1)
+
+
+def removable_links(graph: Graph, attraction: np.ndarray) -> int:
+    """Count the links that merging could remove, unlike those between tasks that are kept apart."""
+    if attraction.min(initial=0) >= 0:
+        return len(graph.table)
+    return int(np.count_nonzero((attraction >= 0)[graph.table]))
+
+
 def coarsened(
-    graph: Graph, labels: np.ndarray, fewest: int, growth: float, rng: np.random.Generator
+    graph: Graph,
+    attraction: np.ndarray,
+    labels: np.ndarray,
+    fewest: int,
+    growth: float,
+    rng: np.random.Generator,
 ) -> tuple[Graph, np.ndarray]:
     """Return the next layer, and each task's number there. Only tasks with equal labels are merged,
     into at most `growth` times the mean size."""
@@ -57,9 +78,7 @@ def coarsened(
     for demands, total in zip(graph.demands.T, totals, strict=True):
         sizes += demands * (10 / total)
     largest = sizes.sum() * min(growth / count, 2 / fewest)
-    _cluster(
-        graph, attraction_of(graph), labels.astype(np.int64, copy=False), sizes, largest, clusters
-    )
+    _cluster(graph, attraction, labels.astype(np.int64, copy=False), sizes, largest, clusters)
     return _contracted(graph, clusters), clusters.of_task
 
 

@@ -8,7 +8,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from islands.search.memetic.multilevel.coarsening import coarsened
+from islands.search.memetic.multilevel.coarsening import (
+    coarsened,
+    merging_attraction,
+    removable_links,
+)
 from islands.search.memetic.multilevel.graph import (
     SAMPLED_LINKS,
     Graph,
@@ -92,13 +96,18 @@ class Cycle:
 
     def coarsen(self, labels: np.ndarray, fewest: int) -> Iterator[None]:
         """Only tasks with equal labels are merged."""
-        while size_of(self.coarsest) > fewest:
-            coarse, merged_into = coarsened(self.coarsest, labels, fewest, self._growth, self._rng)
+        if size_of(self.coarsest) <= fewest:
+            return
+        attraction = merging_attraction(self.coarsest)
+        while size_of(fine := self.coarsest) > fewest:
+            coarse, merged_into = coarsened(
+                fine, attraction, labels, fewest, self._growth, self._rng
+            )
             yield
             # In a large graph with no locality, merging removes too few links to save any work.
-            links = len(coarse.weight)
-            scattered = links > max(_MOST_LINKS_KEPT * len(self.coarsest.weight), _MANY_LINKS)
-            if scattered or size_of(coarse) > _MOST_TASKS_KEPT * size_of(self.coarsest):
+            before, after = (removable_links(each, attraction) for each in (fine, coarse))
+            scattered = after > max(_MOST_LINKS_KEPT * before, _MANY_LINKS)
+            if scattered or size_of(coarse) > _MOST_TASKS_KEPT * size_of(fine):
                 return
             self._graphs.append(coarse)
             self._merges.append(merged_into)
