@@ -132,7 +132,7 @@ def test_the_worked_example(tmp_path, cli):
 def test_the_hot_node_example(tmp_path, cli):
     folder, moves, page = tmp_path / "hot", tmp_path / "moves.csv", tmp_path / "plan.html"
     assert cli("example", folder, "--kind", "hot-node").status == 0
-    revise = "solve", folder, "--current", folder / "assignment.csv", "--objective", "peak:cpu"
+    revise = "solve", folder, "--current", folder / "assignment.csv"
     level = "--objective", "peak:cpu,disk", "--enough", 0.8, "--wave-limit", 2
     outcome = cli(*revise, *level, "--move-cost", "disk", "--moves", moves, "--page", page)
     assert "Within the level of 80 %, and proven" in outcome.out
@@ -142,4 +142,5 @@ def test_the_hot_node_example(tmp_path, cli):
     ]
     assert ["moves", "700Gi", "0"] in [line.split() for line in outcome.out.splitlines()]
     assert page.read_text().index("<svg") < page.read_text().index(">wave<")
-    assert cli(*revise, "--max-moved", "disk=500GiB", "--json").json["cost"] == 0.8
+    limited = "--objective", "peak:cpu", "--max-moved", "disk=500GiB"
+    assert cli(*revise, *limited, "--json").json["cost"] == 0.8
