@@ -1,5 +1,6 @@
 import compileall
 import csv
+import gc
 import json
 import os
 import subprocess
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+from sampling import FACTOR
 
 from islands.cli.main import exit_status
 
@@ -19,7 +21,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=100,
+    max_examples=25 * FACTOR,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -34,6 +36,12 @@ def pytest_sessionstart(session):
         compileall.compile_dir(ROOT / "islands", quiet=1)
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         subprocess.run([sys.executable, "-m", "islands", "compile"], check=True)
+
+
+def pytest_collection_finish():
+    """The collector of garbage would otherwise walk all that the tests imported, again and
+    again."""
+    gc.freeze()
 
 
 class Outcome(NamedTuple):

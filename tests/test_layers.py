@@ -1,4 +1,5 @@
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -11,14 +12,23 @@ LAYERS = [
 ]  # fmt: skip
 
 
+@cache
+def import_statements():
+    root, kinds = Path(islands.__file__).parent, ast.Import | ast.ImportFrom
+    return {
+        file.relative_to(root).with_suffix("").parts: [
+            node for node in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(node, kinds)
+        ]
+        for file in root.rglob("*.py")
+    }
+
+
 def imports():
-    root = Path(islands.__file__).parent
-    for file in root.rglob("*.py"):
-        layer = file.relative_to(root).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+    for (layer, *_), nodes in import_statements().items():
+        for node in nodes:
             if isinstance(node, ast.Import):
                 yield from ((layer, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 yield layer, node.module
 
 
@@ -47,12 +57,10 @@ def test_back_ends_know_nothing_of_problems_or_searches():
 
 def test_no_modules_import_each_other_in_a_circle():
     """Imports inside functions, and those for type checking, count too."""
-    root, graph = Path(islands.__file__).parent, {}
-    for file in root.rglob("*.py"):
-        nodes = [
-            n for n in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
-        ]
-        name = ".".join(file.relative_to(root.parent).with_suffix("").parts)
+    graph = {}
+    for parts, statements in import_statements().items():
+        nodes = [node for node in statements if isinstance(node, ast.ImportFrom)]
+        name = ".".join(["islands", *parts])
         graph[name] = {n.module for n in nodes} | {
             f"{n.module}.{a.name}" for n in nodes for a in n.names
         }

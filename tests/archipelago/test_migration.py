@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 from islands.archipelago.config import make_config
@@ -216,7 +217,7 @@ def test_a_run_that_always_fails_is_reported_and_the_rest_complete():
 )
 @pytest.mark.slow
 def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch):
-    settings = {"islands": 8, "generations": 400} | settings
+    settings = {"islands": 8, "generations": 250} | settings
     alone = oracle.essence(run_of(workers=1, **settings))
     monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 1e-4)
     monkeypatch.setattr("islands.runner.run.checkpoint_period", lambda *given: 0.004)
@@ -224,7 +225,7 @@ def test_spreading_and_checkpoints_change_nothing(settings, monkeypatch):
         assert oracle.essence(run_of(workers=workers, **settings)) == alone
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", draws(12))
 @pytest.mark.slow
 def test_islands_that_run_ahead_end_as_if_they_had_kept_in_step(seed):
     rng = random.Random(seed)

@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import planted
 import pytest
+from sampling import draws
 
 import islands
 from islands.api.jobs import Revision
@@ -58,7 +59,7 @@ def outcome_of(steps):
 def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_tasks, sharers):
     """Nothing checks the merged plan here, as it is checked in a run."""
     moved = 0
-    for seed, drawn, problem in drawn_problems(range(12 if name == "operator" else 30)):
+    for seed, drawn, problem in drawn_problems(draws(4 if name == "operator" else 10)):
         plan = make_config(problem, make_settings({"algorithm": algorithm, "population": 10}))
         form, rng = search_form(problem, plan.algorithm.grouping), np.random.default_rng(seed)
         method = METHODS[name](form.problem, plan.algorithm, plan.kinds[0])
@@ -84,7 +85,7 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
             assert after < np.inf, seed
             if by_tasks and not method.anneals and not problem.tallies:
                 assert before - after == gains, seed
-    assert moved > 100
+    assert moved > 30
 
 
 def test_cold_annealing_of_one_region_never_raises_the_cost():

@@ -10,6 +10,7 @@ import networkx
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 
@@ -130,7 +131,7 @@ def restless(run, rng):
     run.note(total=memory["total"], kind=repr(memory["seen"][max(len(memory["seen"]) - 2, 0)]))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", draws(3))
 @pytest.mark.slow
 def test_workers_checkpoints_and_resumes_change_nothing(seed, tmp_path, monkeypatch):
     rng = random.Random(seed)

@@ -31,7 +31,7 @@ from islands.backends.driver import kill_descendants
 from islands.backends.driver_process import private_settings
 from islands.backends.options import BackendOptions, can_be_private
 
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
+pytestmark = pytest.mark.slow
 
 JOB = {"runs": 1, "islands": 6, "interval": 50, "delay": 2, "generations": 50_000, "stall": 50_000}
 FLAGS = [text for name, value in JOB.items() for text in (f"--{name}", value)]

@@ -33,18 +33,42 @@ def test_runs_are_identical_on_one_thread_and_on_several_actors(tmp_path):
     assert not [child for child in psutil.Process().children() if is_alive(child)]
 
 
+def assert_a_client_without_the_token_is_refused(processes):
+    (server,) = (each for each in processes if each.name() == "gcs_server")
+    port = next(each.laddr.port for each in server.net_connections() if each.status == "LISTEN")
+    stranger = Command(
+        "run", "tap_10_3_1", "--address", f"127.0.0.1:{port}", "--connect-timeout", 5,
+        env=os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "0" * 64},
+    )  # fmt: skip
+    assert stranger.finish() == 1
+    assert "token" in stranger.err
+    assert "Traceback" not in stranger.err
+
+
 def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path):
     outward = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     command = Command(
-        "run", "tap_15_5_1", "--runs", 10**5, "--json", "--out", tmp_path, env=outward
+        "run",
+        "tap_15_5_1",
+        "--runs",
+        10**5,
+        "--workers",
+        1,
+        "--json",
+        "--out",
+        tmp_path,
+        env=outward,
     )
-    command.wait_for_records(tmp_path, "run")
-    processes = command.descendants()
-    sockets = [each for process in processes for each in process.net_connections()]
-    assert sockets
-    assert all(each.laddr.ip.endswith(("127.0.0.1", "::1")) for each in sockets)
-    assert not any("dashboard.py" in " ".join(process.cmdline()) for process in processes)
-    command.process.send_signal(signal.SIGINT)
+    try:
+        command.wait_for_records(tmp_path, "run")
+        processes = command.descendants()
+        sockets = [each for process in processes for each in process.net_connections()]
+        assert sockets
+        assert all(each.laddr.ip.endswith(("127.0.0.1", "::1")) for each in sockets)
+        assert not any("dashboard.py" in " ".join(process.cmdline()) for process in processes)
+        assert_a_client_without_the_token_is_refused(processes)
+    finally:
+        command.process.send_signal(signal.SIGINT)
     assert command.finish() == 130
     (message,) = (line for line in command.err.splitlines() if " runs, after " not in line)
     assert message.startswith("Interrupted")
@@ -52,24 +76,6 @@ def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path)
         islands.write_report(tmp_path).instances[0].runs
     )
     wait_until(lambda: not any(map(is_alive, processes)))
-
-
-def test_it_refuses_a_client_without_its_token(tmp_path):
-    command = Command("run", "tap_15_5_1", "--runs", 10**5, "--out", tmp_path)
-    try:
-        command.wait_for_records(tmp_path, "run")
-        (server,) = (each for each in command.descendants() if each.name() == "gcs_server")
-        port = next(each.laddr.port for each in server.net_connections() if each.status == "LISTEN")
-        stranger = Command(
-            "run", "tap_10_3_1", "--address", f"127.0.0.1:{port}", "--connect-timeout", 5,
-            env=os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "0" * 64},
-        )  # fmt: skip
-        assert stranger.finish() == 1
-        assert "token" in stranger.err
-        assert "Traceback" not in stranger.err
-    finally:
-        command.process.terminate()
-        command.finish()
 
 
 LONG = {
@@ -88,7 +94,6 @@ def undisturbed():
     return oracle.essence(islands.run("tap_30_10_1", backend="local", **LONG))
 
 
-@pytest.mark.xdist_group("undisturbed")
 def test_a_killed_actors_work_goes_on_elsewhere(undisturbed, tmp_path):
     command = Command(
         "run",
@@ -109,7 +114,6 @@ def test_a_killed_actors_work_goes_on_elsewhere(undisturbed, tmp_path):
     assert "died" in command.err
 
 
-@pytest.mark.xdist_group("undisturbed")
 def test_a_coordinator_killed_at_several_moments_resumes_to_the_same_runs(undisturbed, tmp_path):
     first = ["run", "tap_30_10_1", *LONG_FLAGS, "--out", tmp_path]
     for arguments, kind in (

@@ -45,7 +45,7 @@ def test_only_like_things_are_counted_against_each_other():
     def keep(problem, population, costs, rng):
         return population
 
-    both = study({"configuration": [{}], "grid": {"algorithm": ["paper", keep]}})
+    both = study({"runs": 1, "configuration": [{}], "grid": {"algorithm": ["paper", keep]}})
     assert [rank.name for rank in both.ranking.configurations][1] == "algorithm=keep"
     with pytest.raises(islands.InputError, match=r"not equal work.*budget seconds"):
         study({"grid": {"algorithm": ["paper", "memetic"]}})

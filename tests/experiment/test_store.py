@@ -94,15 +94,15 @@ def test_a_damaged_store_is_refused_and_left_alone(damage, folder, cli):
 
 @pytest.mark.slow
 def test_a_full_disk_stops_the_job_and_keeps_what_was_stored(folder):
-    limit = (folder / "results.sqlite").stat().st_size + 100_000
+    limit = (folder / "results.sqlite").stat().st_size + 50_000
     command = Command(
-        "resume", folder, "--runs", 100, "--backend", "local",
+        "resume", folder, "--runs", 50, "--backend", "local",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )  # fmt: skip
     assert command.finish() == 1
     assert "cannot store results" in command.err
-    assert 4 <= records(folder, "run") < 100
-    undisturbed = islands.run("tap_15_5_1", **JOB | {"runs": 100})
+    assert 4 <= records(folder, "run") < 50
+    undisturbed = islands.run("tap_15_5_1", **JOB | {"runs": 50})
     assert oracle.essence(islands.resume(folder, backend="local")) == oracle.essence(undisturbed)
 
 

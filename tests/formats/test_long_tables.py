@@ -4,6 +4,7 @@ import random
 import warnings
 
 import pytest
+from sampling import draws
 
 import islands
 from islands.formats.tables import block, sheets
@@ -72,7 +73,7 @@ def test_seeded_messy_tables_read_alike(tmp_path, monkeypatch):
     monkeypatch.setattr(sheets, "regular_block", counted)
     for name, value in (("_HEAD_LINES", 3), ("_TAIL_LINES", 3), ("_CHUNK", 200)):
         monkeypatch.setattr(block, name, value)
-    for seed in range(150):
+    for seed in (seeds := draws(40)):
         for title, text in messy_tables(random.Random(seed)).items():
             (tmp_path / f"{title}.csv").write_text(text, "utf-8")
         outcomes = []
@@ -81,8 +82,8 @@ def test_seeded_messy_tables_read_alike(tmp_path, monkeypatch):
             outcomes.append(outcome(tmp_path))
         assert outcomes[0] == outcomes[1], seed
         refused += isinstance(outcomes[0][0], str)
-    assert sum(blocks) > 450
-    assert 25 < refused < 100
+    assert sum(blocks) > 3 * len(seeds)
+    assert 1 / 6 < refused / len(seeds) < 2 / 3
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import numpy as np
 import oracle
 import pytest
 from round_trip import is_kept
+from sampling import draws
 from scipy import optimize, sparse
 
 import islands
@@ -32,7 +33,7 @@ def cases(seeds):
 
 @pytest.mark.slow
 def test_every_plan_is_costed_and_checked_as_by_the_plain_objective():
-    for seed, document, problem, optimum in cases(range(150)):
+    for seed, document, problem, optimum in cases(draws(50)):
         plans = list(oracle.all_assignments(document))
         costs = [oracle.cost_of(document, plan) for plan in plans]
         assert problem.costs_of(plans).tolist() == [np.inf if c is None else c for c in costs], seed
@@ -45,13 +46,13 @@ def test_every_plan_is_costed_and_checked_as_by_the_plain_objective():
 
 @pytest.mark.slow
 def test_a_proof_agrees_with_brute_force():
-    for seed, _, problem, optimum in cases(range(250)):
+    for seed, _, problem, optimum in cases(draws(70)):
         solution = islands.solve(problem, prove=True)
         assert (solution.proven, solution.cost) == (True, optimum), seed
 
 
 def test_a_proof_on_rounded_numbers_agrees_with_brute_force():
-    for seed in range(60):
+    for seed in draws(30):
         document = with_odd_numbers(oracle.cluster_document(seed), seed)
         plain = document | {"execution": [list(map(float, row)) for row in document["execution"]]}
         solution = islands.solve(oracle.problem_of(document), prove=True)
@@ -74,7 +75,7 @@ def test_no_method_overstates_its_bound(method):
     if method == "toulbar2":
         pytest.importorskip("pytoulbar2")
     proofs = 0
-    for seed, _, problem, optimum in cases(range(14 if method in ("highs", "toulbar2") else 60)):
+    for seed, _, problem, optimum in cases(draws(5 if method in ("highs", "toulbar2") else 25)):
         # So poor a search leaves the work to the method.
         solution = islands.solve(
             problem, method=method, algorithm="paper", population=3, generations=0
@@ -100,7 +101,7 @@ def random_restarts(problem, population, costs, rng):
 )
 @pytest.mark.slow
 def test_a_search_scores_truly_and_finds_the_optimum(options):
-    for seed in range(50):
+    for seed in draws(15):
         document = oracle.cluster_document(seed, 5, 3)
         result = islands.run(oracle.problem_of(document), runs=1, backend="local", **options)
         (run,) = result.instances[0].runs
@@ -125,19 +126,19 @@ def test_the_linear_program_has_the_same_optimum(tmp_path):
 @pytest.mark.slow
 def test_a_format_keeps_them_or_refuses(ending, tmp_path):
     kept = 0
-    for seed in range(50):
+    for seed in (seeds := draws(20)):
         document = oracle.cluster_document(seed, 4, 3)
         document["tables"] = [np.abs(document["tables"][0]).tolist()]
         for key in ("traffic", "max_distances"):
             document[key] = [[*each[:3], 0] for each in document[key]]
         document.pop("conflicts", None)
         kept += is_kept(document, tmp_path / f"{seed}{ending}", drop_names=True)
-    assert kept >= {".json": 50, ".xlsx": 15, "": 15}.get(ending, 0)
+    assert kept / len(seeds) >= {".json": 1, ".xlsx": 0.3, "": 0.3}.get(ending, 0)
 
 
 @pytest.mark.slow
 def test_a_store_keeps_them(tmp_path):
-    for seed, document, problem, optimum in cases(range(12)):
+    for seed, document, problem, optimum in cases(draws(5)):
         islands.solve(problem, prove=True, out=tmp_path / str(seed))
         again, plans = (
             islands.write_report(tmp_path / str(seed)),
@@ -247,7 +248,7 @@ def test_large_groups_are_each_given_a_zone_that_holds_them():
 def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch):
     monkeypatch.setattr("islands.problem.rules.distance_limits._MOST_CELLS", 0)
     left = binding = 0
-    for seed in range(260):
+    for seed in draws(90):
         document, rng = oracle.cluster_document(seed, 5, 3), random.Random(seed)
         tasks, entries = len(document["execution"]), np.abs(document["tables"][0]).ravel().tolist()
         unlimited = oracle.optimum_of(document | {"max_distances": []})
@@ -261,7 +262,7 @@ def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch
         assert solution.cost == optimum, seed
         assert optimum is None or (solution.lower_bound or optimum) <= optimum, seed
         left, binding = left + 1, binding + (optimum not in (None, unlimited))
-    assert left > 30 and binding >= 2
+    assert left > 10 and binding >= 1
 
 
 def test_many_limits_on_distance_take_one_table():

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 from islands.problem.rules.catalogue import why_infeasible
@@ -19,7 +20,7 @@ def resample(problem, population, costs, rng):
 
 @pytest.mark.slow
 def test_evaluate_and_costs_of_are_the_plain_objective():
-    for seed in range(150):
+    for seed in draws(50):
         document = oracle.constrained_document(seed, 4, 3)
         problem, rows = oracle.problem_of(document), list(oracle.all_assignments(document))
         for where, batched in zip(rows, problem.costs_of(rows), strict=True):
@@ -31,7 +32,7 @@ def test_evaluate_and_costs_of_are_the_plain_objective():
 @pytest.mark.parametrize("algorithm", ["paper", "memetic", resample])
 @pytest.mark.slow
 def test_every_algorithm_finds_the_optimum_or_nothing(algorithm):
-    for seed in range(80):
+    for seed in draws(20):
         document = oracle.constrained_document(seed, 5, 3)
         job = {"runs": 1, "algorithm": algorithm, "stall": 60, "backend": "local"}
         (run,) = islands.run(oracle.problem_of(document), **job).instances[0].runs
@@ -42,19 +43,19 @@ def test_every_algorithm_finds_the_optimum_or_nothing(algorithm):
 @pytest.mark.slow
 def test_proofs_agree_and_every_infeasibility_has_a_reason():
     infeasible = 0
-    for seed in range(250):
+    for seed in (seeds := draws(70)):
         document = oracle.constrained_document(seed)
         solution = islands.solve(oracle.problem_of(document), prove=True, generations=0, islands=1)
         assert (solution.cost, solution.proven) == (oracle.optimum_of(document), True), seed
         assert (solution.reason is None) == solution.feasible
         infeasible += not solution.feasible
-    assert 40 < infeasible < 200
+    assert 0.16 < infeasible / len(seeds) < 0.8
 
 
 @pytest.mark.parametrize("move_cost", [None, 0, 2, 0.5])
 @pytest.mark.slow
 def test_replanning_gives_the_cheapest_plan_and_then_the_fewest_moves(move_cost):
-    for seed in range(60):
+    for seed in draws(20):
         document = oracle.constrained_document(seed, 5, 3)
         document.pop("cost_limit", None)
         problem, rng = oracle.problem_of(document), random.Random(seed)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from sampling import draws
 from scipy import sparse
 from tight_documents import DRAWS, drawn, feasible_costs
 
@@ -13,8 +14,8 @@ import islands
 
 @pytest.mark.parametrize("kind", DRAWS)
 @pytest.mark.slow
-def test_no_claim_is_false(kind, tmp_path, seeds=range(70)):
-    open_answers = 0
+def test_no_claim_is_false(kind, tmp_path):
+    seeds, open_answers = draws(18), 0
     for seed in seeds:
         (file := tmp_path / "a.json").write_text(json.dumps(document := drawn(seed, DRAWS[kind])))
         # A long total that is within noise of its limit may fall on either side of it.

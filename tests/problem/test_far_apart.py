@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 from scipy import sparse
 
 import islands
@@ -90,21 +91,21 @@ def check_claims(seed, **options):
 
 @pytest.mark.slow
 def test_no_claim_is_false_and_nearly_everything_is_proven():
-    outcomes = [check_claims(seed, prove=True, stall=2) for seed in range(200)]
-    assert sum(solution.proven for solution, _ in outcomes) >= 196
-    assert 10 < sum(not solution.feasible for solution, _ in outcomes) < 70
+    outcomes = [check_claims(seed, prove=True, stall=2) for seed in draws(50)]
+    assert sum(solution.proven for solution, _ in outcomes) >= 0.98 * len(outcomes)
+    assert 0.05 < np.mean([not solution.feasible for solution, _ in outcomes]) < 0.35
 
 
 @pytest.mark.parametrize("method", ["assignment", "cut", "elimination", "relaxation", "dolls"])
 @pytest.mark.slow
 def test_no_method_makes_a_false_claim(method):
-    assert sum(check_claims(seed, method=method, stall=2)[0].proven for seed in range(300, 340)) > 0
+    assert sum(check_claims(seed, method=method, stall=2)[0].proven for seed in draws(10, 300)) > 0
 
 
 @pytest.mark.slow
 def test_the_heuristic_keeps_the_digits_too():
-    outcomes = [check_claims(seed, algorithm="memetic", stall=5) for seed in range(400, 460)]
-    assert sum(is_optimal for _, is_optimal in outcomes) >= 58
+    outcomes = [check_claims(seed, algorithm="memetic", stall=5) for seed in draws(30, 400)]
+    assert sum(is_optimal for _, is_optimal in outcomes) >= 0.96 * len(outcomes)
 
 
 @pytest.mark.parametrize(

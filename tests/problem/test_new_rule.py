@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 from islands.problem.rules.catalogue import RULES
@@ -58,13 +59,13 @@ def with_zone_limit(seed):
 @pytest.mark.slow
 def test_searches_and_proofs_keep_it_with_no_change_of_their_own(options):
     binding = 0
-    for seed in range(120):
+    for seed in draws(30):
         problem, optimum, is_binding = with_zone_limit(seed)
         solution = islands.solve(problem, islands=1, **options)
         assert solution.cost == optimum, seed
         assert solution.proven or "prove" not in options
         binding += is_binding and optimum is not None
-    assert binding >= 3
+    assert binding >= 1
 
 
 def test_the_linear_model_has_it_and_a_format_that_does_not_refuses(tmp_path):

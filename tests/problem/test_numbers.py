@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+from sampling import draws
 
 import islands
 
@@ -53,7 +54,7 @@ def test_tiny_prices_and_huge_volumes_stay_exact():
 
 @pytest.mark.slow
 def test_any_floats_are_proven_within_the_stated_tolerance(tmp_path):
-    for seed in range(60):
+    for seed in draws(15):
         rng = np.random.default_rng(seed)
         scale, split = 10.0 ** rng.integers(-25, 25, 2)
         e, d = rng.normal(size=(4, 3)) * scale, rng.random((3, 3)) * split

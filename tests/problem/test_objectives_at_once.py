@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 from tight_documents import DRAWS, drawn, exact
 
 import islands
@@ -93,8 +94,8 @@ def is_plain(problem):
 
 @pytest.mark.parametrize("kind", DRAWS)
 @pytest.mark.slow
-def test_costs_and_proofs_agree_with_brute_force(kind, tmp_path, seeds=range(15)):
-    open_answers = 0
+def test_costs_and_proofs_agree_with_brute_force(kind, tmp_path):
+    seeds, open_answers = draws(4), 0
     for seed, problem, ranks, document in problems(kind, seeds, tmp_path):
         plans = list(oracle.all_assignments(document))
         values = [float(ranks[plan][0]) if plan in ranks else math.inf for plan in plans]
@@ -129,16 +130,16 @@ def shuffle(problem, population, costs, rng):
 )
 @pytest.mark.filterwarnings("ignore:.*has no useful regions")
 @pytest.mark.slow
-def test_each_search_finds_the_best(options, tmp_path, seeds=range(100, 112)):
-    for seed, problem, ranks, _ in problems("whole", seeds, tmp_path):
+def test_each_search_finds_the_best(options, tmp_path):
+    for seed, problem, ranks, _ in problems("whole", draws(6, 100), tmp_path):
         if is_plain(problem):
             (run,) = islands.run(problem, runs=1, backend="local", **options).instances[0].runs
             assert run.cost == (float(min(ranks.values())[0]) if ranks else None), seed
 
 
 @pytest.mark.slow
-def test_highs_proves_the_same(tmp_path, seeds=range(200, 208), kind="whole"):
-    for seed, problem, ranks, _ in problems(kind, seeds, tmp_path):
+def test_highs_proves_the_same(tmp_path):
+    for seed, problem, ranks, _ in problems("whole", draws(3, 200), tmp_path):
         options = {"algorithm": "paper", "generations": 0, "population": 2, "islands": 1}
         solution = islands.solve(problem, method="highs", **options)
         if is_plain(problem):
@@ -152,7 +153,8 @@ def test_highs_proves_the_same(tmp_path, seeds=range(200, 208), kind="whole"):
 
 
 @pytest.mark.filterwarnings("ignore:.*current plan")
-def test_files_hold_it_all(tmp_path, seeds=range(300, 330)):
+def test_files_hold_it_all(tmp_path):
+    seeds = draws(15, 300)
     for seed, problem, ranks, _ in problems("cents", seeds, tmp_path):
         islands.save(problem, tmp_path / "b.json", overwrite=True)
         assert islands.load(tmp_path / "b.json").fingerprint == problem.fingerprint, seed

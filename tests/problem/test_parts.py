@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 from islands.problem.form.parts import part_of
 from islands.problem.form.rewriting import search_form
@@ -14,7 +15,7 @@ from islands.problem.form.rewriting import search_form
 @pytest.mark.slow
 def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
     feasible = infeasible = 0
-    for seed in range(250):
+    for seed in (seeds := draws(70)):
         document, rng = oracle.cluster_document(seed), np.random.default_rng(seed)
         form = search_form(oracle.problem_of(document), grouping)
         tasks, processors = (
@@ -33,4 +34,4 @@ def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
                 cost if np.isinf(cost) else np.floor(cost + 1e-9)
             ), seed
             feasible, infeasible = feasible + (plain is not None), infeasible + (plain is None)
-    assert min(feasible, infeasible) > 100
+    assert min(feasible, infeasible) > 0.4 * len(seeds)

@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from round_trip import is_kept
+from sampling import draws
 
 import islands
 from islands.formats import saving
@@ -50,7 +51,7 @@ def test_every_field_of_a_problem_is_a_cost_a_label_or_part_of_a_rule():
 @pytest.mark.slow
 def test_a_format_keeps_every_rule_or_refuses(ending, tmp_path):
     kept = 0
-    for seed in range(120):
+    for seed in (seeds := draws(35)):
         document = oracle.constrained_document(seed, 4, 3)
         rules = ["demands", "forbidden", "pinned", "conflicts", "apart", "together", "cost_limit"]
         dropped = {*rules} - {rules[seed % 7]}
@@ -61,7 +62,7 @@ def test_a_format_keeps_every_rule_or_refuses(ending, tmp_path):
         document["traffic"] = [[*pair[:3], 0] for pair in document["traffic"]]
         document["conflicts"] = [[0, *each[1:]] for each in document.get("conflicts", [])]
         kept += is_kept(document, tmp_path / f"{seed}{ending}")
-    assert kept > 20
+    assert kept > len(seeds) / 6
 
 
 def test_a_writer_refuses_a_rule_that_it_does_not_list(tmp_path, monkeypatch):

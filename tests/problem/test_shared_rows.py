@@ -5,6 +5,7 @@ import random
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 from scipy.sparse import coo_array, csgraph
 
 import islands
@@ -45,7 +46,7 @@ def with_move_cost(document, problem, seed):
 @pytest.mark.slow
 def test_costs_and_proofs_agree_with_the_plain_objective():
     shared = 0
-    for seed in range(160):
+    for seed in (seeds := draws(40)):
         document, problem = without_execution(seed)
         if seed % 2:
             document, problem = with_move_cost(document, problem, seed)
@@ -55,11 +56,11 @@ def test_costs_and_proofs_agree_with_the_plain_objective():
         solution = islands.solve(problem, prove=True)
         assert (solution.proven, solution.cost) == (True, oracle.optimum_of(document)), seed
         shared += 0 < problem.row_of.max() < problem.tasks - 1
-    assert shared > 60
+    assert shared > 0.375 * len(seeds)
 
 
 def test_the_searches_and_the_files_have_the_same_costs(tmp_path):
-    for seed in range(30):
+    for seed in draws(10):
         document, problem = with_move_cost(*without_execution(seed), seed)
         for algorithm in ("paper", "memetic"):
             found = islands.solve(problem, algorithm=algorithm, generations=40, islands=1)
@@ -98,13 +99,13 @@ def test_too_many_rows_are_refused_before_they_are_made():
 def test_a_group_as_a_resource_agrees_with_brute_force(monkeypatch):
     monkeypatch.setattr(apart, "_is_large", lambda group, problem: True)
     grown = 0
-    for seed in range(150):
+    for seed in (seeds := draws(40)):
         document = oracle.cluster_document(seed) if seed % 2 else oracle.constrained_document(seed)
         problem = oracle.problem_of(document)
         solution = islands.solve(problem, prove=True)
         assert (solution.proven, solution.cost) == (True, oracle.optimum_of(document)), seed
         grown += search_form(problem).problem.resources > problem.resources
-    assert grown > 40
+    assert grown > len(seeds) / 4
 
 
 def test_a_large_group_makes_no_pairs_except_for_the_ga():

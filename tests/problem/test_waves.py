@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 from islands.api.revision import replanned
@@ -85,7 +86,7 @@ def replayed(document, old, new, limit=None):
     return waves.count(0)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", draws(6))
 def test_a_limit_keeps_waves_safe_and_leaves_no_more_moves_out(seed):
     case = drawn(seed, 40, 8)
     assert replayed(*case, limit=1 + seed % 3) <= replayed(*case)

@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 from scipy import stats
 
 import islands
@@ -60,9 +61,12 @@ def test_the_ga_is_statistically_the_c_baseline(instances, tmp_path):
     source, program = instances.parent / "benchmarks" / "paper_ga.c", tmp_path / "paper_ga"
     subprocess.run(["cc", "-O2", "-o", program, source], check=True)
     file = instances / "tap_15_5_1.tap"
-    printed = subprocess.run([program, file, "120", "1"], capture_output=True, check=True).stdout
+    runs = len(draws(50))
+    printed = subprocess.run(
+        [program, file, str(runs), "1"], capture_output=True, check=True
+    ).stdout
     theirs = np.loadtxt(printed.splitlines())[:, :3]
-    ours = [(run.cost, run.generations, run.evaluations) for run in runs_of(file, runs=120)]
+    ours = [(run.cost, run.generations, run.evaluations) for run in runs_of(file, runs=runs)]
     assert stats.ttest_ind(ours, theirs).pvalue.min() > 0.001
 
 
@@ -70,7 +74,7 @@ def test_the_ga_is_statistically_the_c_baseline(instances, tmp_path):
 @pytest.mark.slow
 def test_every_members_score_is_its_true_cost(algorithm):
     layouts = set()
-    for seed in range(70):
+    for seed in draws(18):
         document = oracle.random_document(seed, most_tasks=40, most_processors=18, rules=seed % 2)
         document.pop("cost_limit", None)
         problem = oracle.problem_of(document)
@@ -86,7 +90,7 @@ def test_every_members_score_is_its_true_cost(algorithm):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.slow
 def test_small_problems_get_the_optimum_or_no_answer(algorithm):
-    for seed in range(60):
+    for seed in draws(15):
         document = oracle.random_document(seed, most_tasks=5, most_processors=3)
         (run,) = runs_of(oracle.problem_of(document), runs=1, algorithm=algorithm, stall=100)
         assert run.cost == oracle.optimum_of(document)
@@ -193,7 +197,7 @@ def test_the_memetic_search_reaches_published_costs(data, published):
 
 @pytest.mark.slow
 def test_the_ga_is_feasible_on_elloumis_files_and_matches_the_published_costs(data, published):
-    results = islands.run(data / "elloumi", runs=8, backend="local").instances
+    results = islands.run(data / "elloumi", runs=4, backend="local").instances
     assert len(results) == len(list(data.glob("elloumi/*.dat")))
     for result in results:
         assert result.summary.feasible

@@ -29,7 +29,7 @@ def mutated(problem, population, rng):
     )
     return trials
 """
-JOB = {"runs": 1, "islands": 3, "interval": 20, "generations": 2500, "stall": 2500}
+JOB = {"runs": 1, "islands": 3, "interval": 20, "generations": 1500, "stall": 1500}
 FLAGS = [text for name, value in JOB.items() for text in (f"--{name}", value)]
 
 

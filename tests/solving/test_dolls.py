@@ -3,6 +3,7 @@ import contextlib
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 from islands.backends.options import BackendOptions
@@ -30,7 +31,7 @@ def prove(problem, start=None, workers=1):
 @pytest.mark.slow
 def test_proofs_agree_with_brute_force():
     infeasible = 0
-    for seed in range(600):
+    for seed in (seeds := draws(150)):
         document = (oracle.random_document, oracle.constrained_document)[seed % 2](seed)
         costs = {
             where: oracle.cost_of(document, where) for where in oracle.all_assignments(document)
@@ -43,7 +44,7 @@ def test_proofs_agree_with_brute_force():
         assert proof.cost == proof.lower_bound == (costs[feasible[0]] if feasible else None)
         assert not feasible or costs[tuple(proof.assignment)] == proof.cost
         infeasible += not feasible
-    assert 50 < infeasible < 300
+    assert 1 / 12 < infeasible / len(seeds) < 1 / 2
 
 
 def test_proofs_give_toulbar2s_optima_for_the_bundled_instances():
@@ -72,7 +73,7 @@ def test_splitting_loses_no_subtree(monkeypatch):
 @pytest.mark.slow
 def test_the_bound_from_inner_dolls_is_valid(monkeypatch, depth):
     monkeypatch.setattr(dolls, "MAX_DEPTH", depth)
-    for seed in range(150):
+    for seed in draws(60):
         document = oracle.random_document(seed)
         proof, optimum = prove(oracle.problem_of(document)), oracle.optimum_of(document)
         assert optimum is None or proof.lower_bound <= optimum

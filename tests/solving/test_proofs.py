@@ -8,6 +8,7 @@ import oracle
 import psutil
 import pytest
 from processes import Command, is_alive, wait_until
+from sampling import draws
 
 import islands
 from islands.search.exact import branch_and_bound, choice, other_solvers
@@ -36,7 +37,7 @@ def test_a_cut_gives_what_elimination_gives():
 def test_every_stage_together_agrees_with_brute_force(monkeypatch):
     monkeypatch.setattr(choice, "_TINY", 0)
     monkeypatch.setattr("islands.search.exact.elimination._LARGEST_TABLE", 0)
-    for seed in range(100):
+    for seed in draws(40):
         document = oracle.constrained_document(seed, 7, 3)
         solution = islands.solve(oracle.problem_of(document), prove=True, generations=0)
         assert solution.proven
@@ -79,7 +80,7 @@ def test_floating_point_alone_proves_no_large_total():
 
 @pytest.mark.slow
 def test_it_stops_within_the_gap_asked_for(cli):
-    answer = cli("solve", "calls_100_12_1", "--gap", 10, "--json").json
+    answer = cli("solve", "calls_100_12_1", "--gap", 10, "--stall", 10, "--json").json
     assert not answer["proven"]
     assert answer["gap"] == pytest.approx(100 * (answer["cost"] / answer["lower_bound"] - 1))
     assert answer["gap"] <= 10

@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 
 import islands
 
@@ -86,10 +87,9 @@ def check(seed, folder):
     return solution
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
 @pytest.mark.slow
-def test_the_options_agree_with_brute_force(first, tmp_path):
-    solutions = [check(seed, tmp_path) for seed in range(first, first + 30)]
+def test_the_options_agree_with_brute_force(tmp_path):
+    solutions = [check(seed, tmp_path) for seed in draws(40)]
     assert any(each and each.enough is not None and each.proven for each in solutions)
 
 

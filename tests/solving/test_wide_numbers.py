@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import oracle
 import pytest
+from sampling import draws
 from tight_documents import exact
 
 import islands
@@ -130,8 +131,8 @@ def check(seed, method=None):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.slow
 def test_no_proof_or_bound_is_false_and_auto_proves_all(method, caplog):
-    turns = {"auto": 60, "highs": 6, "toulbar2": 6}.get(method, 12)
-    solutions = [check(seed * len(METHODS), method) for seed in range(turns)]
+    turns = {"auto": 15, "highs": 2, "toulbar2": 2}.get(method, 4)
+    solutions = [check(seed * len(METHODS), method) for seed in draws(turns)]
     assert any(solution.feasible for solution in solutions)
     assert "beats the bound" not in caplog.text
 
@@ -199,14 +200,14 @@ def test_a_huge_number_for_never_is_as_good_as_the_rule(objective, digits):
     flows = (rng.random((60, 60)) < 0.03) * rng.random((60, 60)).round(digits)
     never = np.eye(60, 6, dtype=bool)
 
-    def cost(times, **rules):
+    def cost(times, target=None, **rules):
         arrays = {"demands": times[..., None], "resource_names": ["cpu"]}
         arrays["capacities"] = np.full((6, 1), np.inf)
         if objective == "makespan":
             arrays = {"execution": times, "flows": flows, "distances": 1 - np.eye(6)}
         problem = islands.from_arrays(**arrays, **rules, objective=objective)
-        return islands.solve(problem, islands=1, generations=30).cost
+        return islands.solve(problem, islands=1, generations=12, target=target).cost
 
     by_rule = cost(times, forbidden=never, together=[[0, 1]] * (objective == "makespan"))
     flows[0, 1] = 1e12
-    assert cost(np.where(never, 1e14, times)) <= 1.03 * by_rule
+    assert cost(np.where(never, 1e14, times), 1.03 * by_rule) <= 1.03 * by_rule

@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pytest
 from breeding import finished
+from sampling import draws
 
 import islands
 from islands.problem.form.rewriting import search_form
@@ -56,23 +57,23 @@ def paid_by_distance(seed, most_tasks=6, most_processors=4):
 
 @pytest.mark.slow
 def test_elimination_solves_everything_small_that_has_no_capacities():
-    documents = [oracle.constrained_document(seed) for seed in range(300)]
+    documents = [oracle.constrained_document(seed) for seed in draws(75)]
     assert all(closes(solve_by_elimination, without(d, "demands", "capacities")) for d in documents)
-    assert 200 < sum(closes(solve_by_elimination, each) for each in documents) < 300
+    assert 2 / 3 < np.mean([closes(solve_by_elimination, each) for each in documents]) < 1
 
 
 @pytest.mark.slow
 def test_a_cut_solves_two_processors_that_pay_when_apart():
-    for seed in range(100):
+    for seed in draws(30):
         document = without(paid_by_distance(seed, 9, 2), "demands", "capacities", "apart")
         assert closes(special_cases.solve_by_cut, document)
-    others = [oracle.constrained_document(seed, 6, 3) for seed in range(300)]
-    assert 100 < sum(closes(special_cases.solve_by_cut, each) for each in others) < 300
+    others = [oracle.constrained_document(seed, 6, 3) for seed in draws(75)]
+    assert 1 / 3 < np.mean([closes(special_cases.solve_by_cut, each) for each in others]) < 1
 
 
 @pytest.mark.slow
 def test_linear_assignment_solves_equal_tasks_without_traffic():
-    for seed in range(200):
+    for seed in draws(50):
         document, rng = without(oracle.random_document(seed), "conflicts"), random.Random(seed)
         tasks, processors = np.shape(document["execution"])
         document |= {
@@ -85,14 +86,14 @@ def test_linear_assignment_solves_equal_tasks_without_traffic():
         if seed % 3 == 1 and 1 < tasks <= processors:
             document = without(document, "demands", "capacities") | {"apart": [list(range(tasks))]}
         assert closes(special_cases.solve_by_assignment, document)
-    others = [oracle.constrained_document(seed) for seed in range(300)]
-    assert sum(closes(special_cases.solve_by_assignment, each) for each in others) < 300
+    others = [oracle.constrained_document(seed) for seed in draws(75)]
+    assert sum(closes(special_cases.solve_by_assignment, each) for each in others) < len(others)
 
 
 @pytest.mark.slow
 def test_the_relaxation_never_passes_the_optimum():
     kinds = oracle.constrained_document, paid_by_distance
-    assert sum(closes(relax, kinds[seed % 2](seed)) for seed in range(150)) > 75
+    assert np.mean([closes(relax, kinds[seed % 2](seed)) for seed in draws(40)]) > 0.5
 
 
 def test_the_relaxation_prices_capacities():
@@ -122,13 +123,13 @@ def test_other_solvers_agree_with_brute_force(solver):
         assert proven or (solver == "highs" and np.abs(document["execution"]).max() > 10**6)
 
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(check, range(50)))
+        list(pool.map(check, draws(13)))
 
 
 @pytest.mark.slow
 def test_parts_add_up_to_the_optimum():
     divided = 0
-    for seed in range(300):
+    for seed in (seeds := draws(75)):
         document = without(
             oracle.constrained_document(seed, 8, 3), "demands", "capacities", "cost_limit"
         )
@@ -147,7 +148,7 @@ def test_parts_add_up_to_the_optimum():
         where = division.joined(form.problem.tasks, [bounds.incumbent for bounds in solved])
         assert oracle.cost_of(document, form.expanded(where)) == optimum
         assert optimum in (None, division.constant + sum(bounds.upper for bounds in solved))
-    assert divided > 5
+    assert divided > len(seeds) / 60
 
 
 def test_elimination_probes_a_large_graph_and_solves_it_only_if_narrow():

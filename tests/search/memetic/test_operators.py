@@ -7,6 +7,7 @@ import oracle
 import pytest
 from breeding import child_of
 from processes import records
+from sampling import draws
 
 import islands
 from islands.archipelago.config import make_config
@@ -27,14 +28,14 @@ def only_run(problem, **settings):
 @pytest.mark.slow
 def test_an_operator_takes_every_constraint(operator):
     hits = 0
-    for seed in range(40):
+    for seed in (seeds := draws(10)):
         document = oracle.constrained_document(seed)
         run = only_run(
             oracle.problem_of(document), operator=operator, generations=10, sweeps=10, population=4
         )
         assert run.cost is None or run.cost == oracle.cost_of(document, run.assignment)
         hits += run.cost == oracle.optimum_of(document)
-    assert hits >= 36
+    assert hits >= 0.9 * len(seeds)
 
 
 def test_tabu_search_finds_the_best_permutation():

@@ -11,6 +11,9 @@ from scipy import sparse
 
 import islands
 
+# As a target, it ends a search at its first feasible plan.
+ANY_COST = 10**12
+
 
 def solved(problem, generations=12, **options):
     return islands.solve(problem, islands=2, generations=generations, **options)
@@ -21,9 +24,10 @@ def solved(problem, generations=12, **options):
 def test_a_drawn_problem_does_no_worse_than_its_planted_and_greedy_plans(seed):
     drawn = planted.draw(seed, most_tasks=300, most_processors=40)
     plans = [plan for plan in (drawn.planted, planted.greedy(drawn)) if plan is not None]
-    solution = solved(drawn.problem, **drawn.replanning)
+    baseline = min(map(drawn.cost_of, plans))
+    solution = solved(drawn.problem, target=baseline, **drawn.replanning)
     assert solution.feasible
-    assert drawn.cost_of(np.array(solution.assignment)) <= min(map(drawn.cost_of, plans))
+    assert drawn.cost_of(np.array(solution.assignment)) <= baseline
 
 
 def test_a_full_cluster_is_packed():
@@ -50,7 +54,8 @@ def test_draining_a_host_moves_little_more_than_its_pods(move_cost):
 )
 @pytest.mark.slow
 def test_a_shuffled_stencil_is_mapped_nearly_as_by_hand(shape, machine, by_hand):
-    assert solved(inputs.stencil(shape, machine), generations=20).cost <= 1.1 * by_hand
+    most = 1.1 * by_hand
+    assert solved(inputs.stencil(shape, machine), generations=20, target=most).cost <= most
 
 
 def test_small_pieces_fill_the_room_that_a_large_one_leaves():
@@ -93,9 +98,8 @@ def test_tasks_that_each_fit_only_a_few_processors_are_all_placed():
     loads = np.zeros((460, 3), int)
     np.add.at(loads, np.arange(500) % 460, demands)
     execution = rng.integers(100, size=(500, 460))
-    assert solved(
-        islands.from_arrays(execution, demands=demands, capacities=loads.clip(78))
-    ).feasible
+    problem = islands.from_arrays(execution, demands=demands, capacities=loads.clip(78))
+    assert solved(problem, target=ANY_COST).feasible
 
 
 @pytest.mark.slow
@@ -155,7 +159,7 @@ def test_tabu_search_keeps_a_rule_by_zone():
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
 def test_a_small_full_cluster_under_many_rules_gets_a_plan(seed, cases):
-    solution = solved(cases / "many-rules.json", generations=8, seed=seed)
+    solution = solved(cases / "many-rules.json", generations=8, target=ANY_COST, seed=seed)
     assert islands.evaluate(cases / "many-rules.json", solution.assignment).feasible
 
 

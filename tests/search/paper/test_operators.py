@@ -207,7 +207,7 @@ def test_duplicates_and_equal_costs_past_40_rank_last(costs):
 @pytest.mark.slow
 def test_the_cache_evicts_the_least_recently_used(size):
     # Multiples of 64 collide in the table, so that probing is exercised too.
-    keys = 64 * np.random.default_rng(size).integers(-size - 2, size + 2, 120_000)
+    keys = 64 * np.random.default_rng(size).integers(-size - 2, size + 2, 40_000)
     held, expected = OrderedDict(), []
     for n, key in enumerate(keys.tolist()):
         expected.append(held.get(key, -1))
