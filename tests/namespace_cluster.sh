@@ -25,9 +25,8 @@ ssh-keygen -q -t ed25519 -N '' -f $work/host_key
 cp ~/.ssh/islands_cluster.pub $work/authorized_keys
 
 ip link set lo up
-ip link add bridge0 type bridge
-ip address add 10.77.0.1/24 dev bridge0
-ip link set bridge0 up
+source "$checkout/tests/bridge.sh"
+add_bridge 10.77.0.1
 # Root gets a home of its own on each node, and every node a name that needs no DNS.
 sed -E "s|^(root(:[^:]*){4}):[^:]*|\1:$work/home|" /etc/passwd >$work/passwd
 printf '127.0.0.1 localhost\n' >$work/hosts
@@ -40,12 +39,7 @@ mount --bind "$libraries" $work/libraries
 
 start_node() {
     local n=$1
-    ip netns add node$n
-    ip link add link$n type veth peer name eth0 netns node$n
-    ip link set link$n master bridge0 up
-    ip -n node$n address add 10.77.0.$n/24 dev eth0
-    ip -n node$n link set eth0 up
-    ip -n node$n link set lo up
+    add_node_network $n 10.77.0.$n
     mkdir $work/node$n
     touch $work/node$n/.bashrc
     echo '. ~/.bashrc' >$work/node$n/.bash_profile

@@ -3,6 +3,7 @@
 # two jobs at once, one of them requeued, and a job on one node.
 # Needs Debian's slurmctld, slurmd, slurm-client and munge.
 source "$(dirname "$0")/isolated.sh"
+source "$checkout/tests/bridge.sh"
 export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1 RAY_TMPDIR=$work SLURM_CONF=$work/slurm.conf
 printf '127.0.0.1 localhost\n10.77.0.10 login\n10.77.0.11 node1\n10.77.0.12 node2\n' >hosts
 mount --bind hosts /etc/hosts
@@ -32,17 +33,10 @@ echo CgroupPlugin=cgroup/v1 >cgroup.conf
 mkdir state /run/munge
 head -c 128 /dev/urandom >munge.key
 munged --force --key-file munge.key --log-file $work/munge.log --seed-file $work/munge.seed 2>/dev/null
-ip link add bridge0 type bridge
-ip address add 10.77.0.10/24 dev bridge0
-ip link set bridge0 up
+add_bridge 10.77.0.10
 slurmctld
 for n in 1 2; do
-    ip netns add node$n
-    ip link add link$n type veth peer name eth0 netns node$n
-    ip link set link$n master bridge0 up
-    ip -n node$n address add 10.77.0.1$n/24 dev eth0
-    ip -n node$n link set eth0 up
-    ip -n node$n link set lo up
+    add_node_network $n 10.77.0.1$n
     nsenter --net=/run/netns/node$n unshare --mount --uts bash -ec \
         "hostname node$n; mount -t tmpfs none /dev/shm; slurmd -N node$n"
 done
