@@ -43,16 +43,6 @@ class Clusters(NamedTuple):
     status: Any
 
 
-def merging_attraction(graph: Graph) -> np.ndarray:
-    """Return for each table how strongly a link of weight 1 draws its tasks into one cluster.
-
-    A rule that keeps two tasks near adds nothing. It would outweigh all traffic, and merge tasks
-    from distant parts of the graph that only have to share a zone.
-    """
-    count, is_allowed = graph.tables.shape[1], graph.tables <= graph.ceiling
-    return graph.tables.sum(axis=(1, 2), where=is_allowed) / max(count * (count - 1), 1)
-
-
 def removable_links(graph: Graph, attraction: np.ndarray) -> int:
     """Count the links that merging could remove, unlike those between tasks that are kept apart."""
     if attraction.min(initial=0) >= 0:

@@ -10,12 +10,12 @@ import numpy as np
 
 from islands.search.memetic.multilevel.coarsening import (
     coarsened,
-    merging_attraction,
     removable_links,
 )
 from islands.search.memetic.multilevel.graph import (
     SAMPLED_LINKS,
     Graph,
+    attraction_of,
     irregularity,
     link_costs,
     mean_link,
@@ -98,15 +98,18 @@ class Cycle:
         """Only tasks with equal labels are merged."""
         if size_of(self.coarsest) <= fewest:
             return
-        attraction = merging_attraction(self.coarsest)
+        # A rule that keeps two tasks near would outweigh all traffic, and merge tasks from distant
+        # parts of the graph that only have to share a zone.
+        attraction = attraction_of(self.coarsest, most=self.coarsest.ceiling)
+        links = removable_links(self.coarsest, attraction)
         while size_of(fine := self.coarsest) > fewest:
             coarse, merged_into = coarsened(
                 fine, attraction, labels, fewest, self._growth, self._rng
             )
             yield
             # In a large graph with no locality, merging removes too few links to save any work.
-            before, after = (removable_links(each, attraction) for each in (fine, coarse))
-            scattered = after > max(_MOST_LINKS_KEPT * before, _MANY_LINKS)
+            before, links = links, removable_links(coarse, attraction)
+            scattered = links > max(_MOST_LINKS_KEPT * before, _MANY_LINKS)
             if scattered or size_of(coarse) > _MOST_TASKS_KEPT * size_of(fine):
                 return
             self._graphs.append(coarse)

@@ -171,10 +171,11 @@ def _mean_cut(weights: np.ndarray, tables: np.ndarray, table_of: np.ndarray) -> 
     return float(costs.sum()) / max(len(costs), 1)
 
 
-def attraction_of(graph: Graph) -> np.ndarray:
-    """Return for each table what a link of weight 1 pays on average for being cut."""
+def attraction_of(graph: Graph, most: float = np.inf) -> np.ndarray:
+    """Return for each table what a link of weight 1 pays on average for being cut. Entries above
+    `most` count as zero."""
     count = graph.tables.shape[1]
-    return graph.tables.sum(axis=(1, 2)) / max(count * (count - 1), 1)
+    return graph.tables.sum(axis=(1, 2), where=graph.tables <= most) / max(count * (count - 1), 1)
 
 
 def has_own_costs(graph: Graph) -> np.ndarray:
