@@ -84,6 +84,8 @@ class Operator(ABC):
     opens_large_problems: ClassVar[bool] = False
     # A child's work beside its sweeps, which is most of it on a small problem.
     setup_work: ClassVar[int] = 0
+    # The least work between a child's pauses, if those tell of more work than its sweeps do.
+    pause_work: ClassVar[int] = 0
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning

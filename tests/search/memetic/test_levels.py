@@ -1,5 +1,7 @@
 """The levels of a graph and of a machine."""
 
+from dataclasses import replace
+
 import numpy as np
 import oracle
 import pytest
@@ -9,16 +11,23 @@ from scipy.spatial.distance import pdist, squareform
 
 import islands
 from islands.api.revision import replanned
-from islands.search.memetic.multilevel.coarsening import coarsened, merging_attraction
+from islands.problem.form.rewriting import search_form
+from islands.problem.model import OVERLOADED
+from islands.problem.scoring import scores_of
+from islands.problem.tallies import NOWHERE
+from islands.search.memetic.multilevel.coarsening import coarsened
 from islands.search.memetic.multilevel.graph import (
+    attraction_of,
     graph_of,
     link_costs,
     own_cost_rows,
     own_costs_at,
     size_of,
+    with_homes,
 )
 from islands.search.memetic.multilevel.machine import stages_of
 from islands.search.memetic.multilevel.operator import Levels
+from islands.search.memetic.multilevel.soft_rules import with_soft_rules
 from islands.search.memetic.ruin.operator import Ruin
 from islands.search.memetic.tuning import Tuning
 
@@ -31,7 +40,7 @@ def cost_on(graph, where):
 def test_heavy_links_are_merged_first():
     chain = islands.from_arrays(flows=np.diag([9, 1, 9, 1, 9], k=1), machine="flat:2")
     graph, rng = graph_of(chain, Tuning().multilevel), np.random.default_rng(0)
-    coarse, merged = coarsened(graph, merging_attraction(graph), np.zeros(6, int), 3, 3, rng)
+    coarse, merged = coarsened(graph, attraction_of(graph), np.zeros(6, int), 3, 3, rng)
     assert merged.tolist() == [0, 0, 1, 1, 2, 2]
     assert (coarse.weight.tolist(), coarse.demands.ravel().tolist()) == ([1] * 4, [2] * 3)
 
@@ -53,7 +62,7 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
     for _ in range(3):
         coarse_labels = np.zeros(size_of(graph), int)
         coarse_labels[merged] = labels
-        graph, step = coarsened(graph, merging_attraction(graph), coarse_labels, 8, 3, rng)
+        graph, step = coarsened(graph, attraction_of(graph), coarse_labels, 8, 3, rng)
         merged, where = step[merged], rng.integers(4, size=size_of(graph))
         answer = islands.evaluate(problem, where[merged])
         offsets.add(answer.cost - cost_on(graph, where))
@@ -63,6 +72,41 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
         assert len(set(zip(merged, labels, strict=True))) == size_of(graph)
     assert len(offsets) == 1
     assert size_of(graph) < 100
+
+
+def test_added_homes_cost_what_leaving_them_does():
+    rng = np.random.default_rng(0)
+    chain = islands.from_arrays(flows=np.eye(30, k=1), machine="flat:4")
+    graph = graph_of(replanned(chain, rng.integers(-1, 4, size=30), 3), Tuning().multilevel)
+    tasks, homes, where = rng.integers(30, size=20), *rng.integers(4, size=(2, 30))
+    homed = with_homes(graph, tasks, homes[:20], np.arange(20))
+    left = [n for n, task in enumerate(tasks) if where[task] != homes[n]]
+    assert cost_on(homed, where) == cost_on(graph, where) + sum(left)
+
+
+@pytest.mark.parametrize("gone", [0, 20])
+def test_a_child_spends_a_limit_on_moves_where_it_pays(gone):
+    """A third of the limit takes strays home. Straightening the cut would pass it. Some tasks count
+    as moved wherever they go, as in a part that lacks their processor."""
+    problem, columns = islands.load("mesh_1600_2_1"), np.arange(1600) % 40
+    ragged = (columns >= 12 + 16 * (np.arange(1600) >= 800)).astype(int)
+    current, strays = ragged.copy(), np.flatnonzero(np.isin(columns, (2, 37)))[::3]
+    current[strays] ^= 1
+    form = search_form(replanned(problem, current, None, max_moves=3 * len(strays) + gone)).problem
+    (tally,) = form.tallies
+    tally = tally._replace(exempt=np.where(tally.tasks < gone, NOWHERE, tally.exempt))
+    where = child_of(Levels(replace(form, tallies=(tally,)), Tuning()), sweeps=100).where
+    assert np.count_nonzero((current != where)[gone:]) <= 3 * len(strays)
+    assert islands.evaluate(problem, where).cost <= 1.1 * islands.evaluate(problem, ragged).cost
+
+
+def test_soft_rules_cost_something_and_forbid_nothing():
+    flows = np.diag([5, 5, 5], k=1)
+    hard = search_form(islands.from_arrays(flows=flows, distances=1 - np.eye(2), apart=[[0, 3]]))
+    plans = np.array([[0, 0, 1, 1], [0, 0, 0, 0]])
+    kept, broken = scores_of(with_soft_rules(hard.problem), plans)
+    assert kept == 5 < broken <= 4 * 5
+    assert scores_of(hard.problem, plans)[1] >= OVERLOADED
 
 
 def test_a_tree_is_split_by_its_branches_and_a_mesh_by_straight_cuts():

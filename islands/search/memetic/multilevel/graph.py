@@ -178,6 +178,18 @@ def attraction_of(graph: Graph, most: float = np.inf) -> np.ndarray:
     return graph.tables.sum(axis=(1, 2), where=graph.tables <= most) / max(count * (count - 1), 1)
 
 
+def with_homes(graph: Graph, tasks: np.ndarray, homes: np.ndarray, leaving: np.ndarray) -> Graph:
+    """Give each of these tasks one more home, and its cost of leaving."""
+    owners = np.append(np.repeat(np.arange(size_of(graph)), np.diff(graph.first_home)), tasks)
+    order = np.argsort(owners, kind="stable")
+    homed = graph._replace(
+        first_home=np.append(0, np.bincount(owners, minlength=size_of(graph)).cumsum()),
+        home=np.append(graph.home, homes)[order],
+        leaving=np.append(graph.leaving, leaving)[order],
+    )
+    return typed(homed)
+
+
 def has_own_costs(graph: Graph) -> np.ndarray:
     return (graph.row_of > 0) | (np.diff(graph.first_home) > 0)
 

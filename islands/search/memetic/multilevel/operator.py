@@ -6,6 +6,7 @@ mapped, so that it may use their room. Then they are packed into the room that i
 """
 
 from collections.abc import Generator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from islands.compiled.jit import compile_for
 from islands.problem.form.merging import components, summed
 from islands.problem.model import Problem
 from islands.problem.room import free_room
+from islands.problem.rules.move_limit import MOVE_LIMIT
+from islands.problem.tallies import NOWHERE
 from islands.search.layouts import layout_of
 from islands.search.memetic.multilevel.coarsening import compile_coarsening
 from islands.search.memetic.multilevel.cycle import LEAST_WARMTH, Assigning, Cycle
@@ -24,9 +27,11 @@ from islands.search.memetic.multilevel.graph import (
     graph_of,
     has_own_costs,
     irregularity,
+    mean_link,
     off_forbidden,
     size_of,
     typed,
+    with_homes,
 )
 from islands.search.memetic.multilevel.machine import on_domains, stages_of
 from islands.search.memetic.multilevel.mapping import (
@@ -37,9 +42,10 @@ from islands.search.memetic.multilevel.mapping import (
     swapped,
 )
 from islands.search.memetic.multilevel.refinement import new_refinement, sweep_for_a_while
+from islands.search.memetic.multilevel.soft_rules import with_soft_rules
 from islands.search.memetic.multilevel.swapping import new_swapper, swap_for_a_while
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Mating, Operator
-from islands.search.memetic.ruin.layout import Layout, for_packing, lay_out_tasks
+from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout, for_packing, lay_out_tasks
 from islands.search.memetic.ruin.operator import packed
 from islands.search.memetic.ruin.placing import OUT
 from islands.search.memetic.structure import (
@@ -57,6 +63,13 @@ _MAPPED_TASKS, _FEWEST_MAPPED, _CROSSED_TASKS = 15, 500, 8
 # Up to this share of the children do without swaps, the more the less regular the graph. They
 # balance less exactly, and cut a tree better.
 _UNSWAPPED_SHARE = 0.8
+# This share of the children are made with a price on the rules between tasks. They find the shapes
+# that those rules hide, and leave more to be mended.
+_SOFT_SHARE = 0.5
+# Under a limit on moves, a child's first toll is drawn between this share of a cut link's cost and
+# all of it, and rises by the factor in each of its tries. A lower toll makes more use of the limit,
+# and passes it more often.
+_LEAST_TOLL, _TOLL_RISE, _TOLL_TRIES = 0.03, 4.0, 3
 # Separate pieces up to each of these shares of a processor are set aside, in some children. Large
 # ones spare more cuts, and are harder to pack within the given work.
 _LARGE_PIECE, _SMALL_PIECE, _PACKING_WORK = 1.0, 0.1, 10_000_000
@@ -147,7 +160,7 @@ def _subgraph(graph: Graph, kept: np.ndarray) -> Graph:
 class Levels(Operator):
     name = "levels"
     opens_large_problems = True
-    setup_work = 4_000_000
+    setup_work, pause_work = 4_000_000, WORK_A_STEP
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
@@ -187,6 +200,13 @@ class Levels(Operator):
         parents = [each.where for each in breeding.parents]
         sweeps, rng = breeding.sweeps, breeding.rng
         is_first = sweeps <= self.sweeps_by(0)
+        may_soften = self.problem.conflicts is not None and (parents or not is_first)
+        if may_soften and rng.random() < _SOFT_SHARE and self._soft:
+            where = (yield from self._soft.child(breeding)).where
+            cycle = Cycle(self._graph, self._distances, sweeps // 2, rng)
+            return self.scored((yield from cycle.refined(where, feasibly=True, is_good=True)))
+        if MOVE_LIMIT.is_in(self.problem):
+            return self.scored((yield from self._within_move_limit(parents, sweeps, rng)))
         core = self._cores[0 if is_first else rng.integers(len(self._cores))]
         inside = core.piece_of < 0
         if is_first and not parents:
@@ -211,6 +231,12 @@ class Levels(Operator):
         if children == 0:
             return int(np.clip(_FIRST_LINKS // (len(self._graph.weight) + 1), 2, 8))
         return min(super().sweeps_by(children), 32 + 8 * children)
+
+    @cached_property
+    def _soft(self) -> "Levels | None":
+        """The same operator with soft rules, made when first needed so that a run starts sooner."""
+        soft = layout_of(self.problem, with_soft_rules)
+        return None if soft is None else Levels(soft, self.tuning)
 
     def _compile(self) -> None:
         graph, distances, nowhere = self._graph, self._distances, np.zeros(self.problem.tasks, int)
@@ -270,6 +296,28 @@ class Levels(Operator):
         yield from cycle.coarsen(parents[0].astype(np.int64) * processors + parents[-1], fewest)
         where = cycle.at_coarsest(parents[0])
         return (yield from cycle.refined(where, feasibly=True, is_good=True))
+
+    def _within_move_limit(
+        self, parents: list[np.ndarray], sweeps: int, rng: np.random.Generator
+    ) -> Assigning:
+        """Charge a toll for each move, and raise it until few enough tasks move. A founder starts
+        from the current plan."""
+        (tally,) = MOVE_LIMIT.tallies_in(self.problem)
+        # In a part, a task's current processor may lie outside.
+        may_stay = tally.exempt != NOWHERE
+        tasks, homes = tally.tasks[may_stay], tally.exempt[may_stay]
+        if not parents:
+            parents = [_in_order(self._graph)]
+            parents[0][tasks] = homes
+        cut_link = mean_link(self._graph, self._distances.table) * self._distances.widest
+        toll = cut_link * _LEAST_TOLL ** rng.random()
+        for _ in range(_TOLL_TRIES):
+            graph = with_homes(self._graph, tasks, homes, toll * tally.amounts[may_stay])
+            where = yield from self._crossed(graph, parents, sweeps, rng)
+            if tally.totals(where)[0] <= tally.values[0]:
+                break
+            toll *= _TOLL_RISE
+        return where
 
     def _remapped(
         self, graph: Graph, where: np.ndarray, sweeps: int, rng: np.random.Generator

@@ -1,0 +1,33 @@
+"""A problem in which the rules between tasks have a price, and may be broken.
+
+One task can mend a broken rule by leaving its neighbours, so for a merged task the rule is worth
+about that. As a barrier, it outweighs all traffic, and freezes the coarse layers at the first plan
+that keeps it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from islands.problem.costing import pairs_with_costs
+from islands.problem.model import Problem
+from islands.search.layouts import mark_as_brief
+
+# A broken rule costs this multiple of what a mean task pays if all its links are cut. More leaves
+# fewer rules to be mended, and cuts more links to keep them.
+_PRICE = 1.5
+
+
+def with_soft_rules(problem: Problem) -> Problem | None:
+    """Price the forbidden entries of a problem's tables, if it has both those and traffic."""
+    if problem.conflicts is None or not pairs_with_costs(problem).any():
+        return None
+    count, weights = len(problem.tables), np.abs(problem.weights, dtype=np.float64)
+    totals = np.bincount(problem.table_of, weights, count)
+    cut_cost = 2 * totals @ np.abs(problem.tables).mean(axis=(1, 2)) / problem.tasks
+    mean_weights = totals / np.bincount(problem.table_of, minlength=count).clip(1)
+    prices = problem.tables.max(axis=(1, 2)) + np.ceil(_PRICE * cut_cost / mean_weights.clip(1))
+    tables = np.where(problem.conflicts, prices.astype(np.int64)[:, None, None], problem.tables)
+    soft = replace(problem, tables=tables, conflicts=None)
+    mark_as_brief(soft)
+    return soft
