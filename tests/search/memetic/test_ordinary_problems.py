@@ -30,6 +30,15 @@ def test_a_drawn_problem_does_no_worse_than_its_planted_and_greedy_plans(seed):
     assert drawn.cost_of(np.array(solution.assignment)) <= baseline
 
 
+@pytest.mark.parametrize("seed", [47114, 47181])
+@pytest.mark.slow
+def test_a_drawn_cluster_with_tight_rules_does_no_worse_than_its_planted_plan(seed):
+    drawn = planted.draw(seed, of_clusters=True)
+    baseline = drawn.cost_of(drawn.planted)
+    solution = solved(drawn.problem, generations=30, target=baseline, **drawn.replanning)
+    assert drawn.cost_of(np.array(solution.assignment)) <= baseline
+
+
 def test_a_full_cluster_is_packed():
     problem, _ = inputs.drained(30, 0, fill=0.99)
     assert solved(problem).feasible

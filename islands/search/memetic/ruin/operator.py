@@ -80,17 +80,23 @@ class Ruin(Operator):
         plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
         compile_for(place_in_order, self._layout, plan, nobody, nobody)
         compile_for(take_steps, self._layout, layout_of(problem, _sample_state, tuning.ruin), 0)
+        # Unless tasks are tied to each other, steps are tried first, and mostly do.
+        self._mending_work = 0
         if len(self._layout.is_tether):
+            tasks = max(problem.tasks, min(problem.tasks**2, _FEWEST_MENDED))
+            self._mending_work = _MENDING_WORK * tasks
             compile_weighting(self._layout)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         rng, sweeps, tuning = breeding.rng, breeding.sweeps, self.tuning.ruin
         start = breeding.parents[0].where if breeding.parents else None
-        # Mending forgets its weights when it ends, so one long try beats many short ones.
-        is_stuck = start is not None and breeding.parents[0].score >= OVERLOADED
-        patience = max(sweeps // self.tuning.search.repair_sweeps, 1) if is_stuck else 1
-        plan = yield from self._greedy_plan(start, rng, patience)
-        state, work = new_state(self._layout, plan, breeding.target), sweeps * self._sweep_work
+        work, mending_work = sweeps * self._sweep_work, self._mending_work
+        if start is not None and breeding.parents[0].score >= OVERLOADED:
+            # Mending forgets its weights when it ends, so one long try beats many short ones.
+            patience = max(sweeps // self.tuning.search.repair_sweeps, 1)
+            mending_work = max(patience * mending_work, work)
+        plan = yield from self._greedy_plan(start, mending_work, rng)
+        state = new_state(self._layout, plan, breeding.target)
         # How hot is best differs from problem to problem, so it is left to chance.
         visits = work / (_TASK_WORK * self.problem.tasks)
         hottest = tuning.most_climbs * min(visits / _SWEEPS_TO_CLIMB, 1) * 0.03 ** rng.random()
@@ -120,7 +126,7 @@ class Ruin(Operator):
         self, where: np.ndarray | None, sweeps: int, rng: np.random.Generator
     ) -> ChildSteps:
         """Find a feasible plan near `where`, in which tasks may be OUT, within the given sweeps."""
-        plan = yield from self._greedy_plan(where, rng)
+        plan = yield from self._greedy_plan(where, self._mending_work, rng)
         if (plan.where != OUT).all() and not plan.status["excess"]:
             return self._candidate(plan.where, int(plan.status["cost"]))
         state = new_state(self._layout, plan, ANY_COST)
@@ -129,29 +135,28 @@ class Ruin(Operator):
         return self._best_of(state)
 
     def _greedy_plan(
-        self, start: np.ndarray | None, rng: np.random.Generator, patience: int = 1
+        self, start: np.ndarray | None, mending_work: int, rng: np.random.Generator
     ) -> Generator[Candidate | None, None, Partial]:
-        """Place the tasks. If some stay out, mend with `patience` times the usual work."""
+        """Place the tasks. If some stay out, mend the plan within the given work."""
         start = self._exempt_plan if start is None else start
         start = None if start is None else with_majorities(self._layout, start)
         plan = yield from greedy_plan(self._layout, start, rng)
-        if len(self._layout.is_tether) and (plan.where == OUT).any():
+        if mending_work and (plan.where == OUT).any():
             # A time limit cannot end a run that has no plan at all, and mending may take long.
             yield self._best_of(new_state(self._layout, plan, ANY_COST))
-            plan = yield from self._mended(plan, start, patience, rng)
+            plan = yield from self._mended(plan, start, mending_work, rng)
         if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
         return (yield from with_bundles_whole(self._layout, plan, rng))
 
     def _mended(
-        self, plan: Partial, start: np.ndarray | None, patience: int, rng: np.random.Generator
+        self, plan: Partial, start: np.ndarray | None, work: int, rng: np.random.Generator
     ) -> Generator[None, None, Partial]:
-        """Tasks that are tied to others may find no place until those move too."""
+        """A task may find no place until those tied to it, or a chain of others, move too."""
         layout, where = self._layout, plan.where
         where = where if start is None else np.where(where == OUT, start, where)
         where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
-        tasks = max(len(where), min(len(where) ** 2, _FEWEST_MENDED))
-        where = yield from mended(layout, where, patience * _MENDING_WORK * tasks, rng)
+        where = yield from mended(layout, where, work, rng)
         other = yield from greedy_plan(layout, where, rng)
         return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
 
