@@ -16,6 +16,9 @@ _LIMITED_PROCESSORS = 64
 # Regions begin from the greedy plan if tasks' choices of processor can cost this multiple of what
 # cutting all links does. Less saves the operators' first children where they are needed.
 _DECIDING_EXECUTION = 1.5
+# With tallies or rules between tasks, the first plans are rough, so regions wait for this number of
+# further children. Fewer begin regions sooner, and let an easy gain win them the whole run.
+_SHORT_CHILDREN = 6
 
 
 def region_use(
@@ -30,6 +33,8 @@ def region_use(
     # A peak, and the multipliers that chains go by, concern all processors at once.
     if Chains.suits(problem, tuning):
         return use if is_asked else RegionUse()
+    if problem.tallies or problem.conflicts is not None:
+        use = use._replace(opening=use.opening + _SHORT_CHILDREN)
     # Single moves seldom empty a processor, or trade one use of a limit for a better.
     if any(tally.shape is Shape.LIMIT for tally in problem.tallies):
         is_wide = problem.processors >= islands * _LIMITED_PROCESSORS

@@ -21,6 +21,7 @@ from islands.search.layouts import layout_of
 from islands.search.memetic.chains.operator import Chains
 from islands.search.memetic.competition import (
     RECORD,
+    UNTRIED,
     favourites_of,
     forget_gains,
     is_gaining,
@@ -129,7 +130,9 @@ class MemeticSearch(StepwiseSearch):
         is_first = self.state["elite"][k, SCORE] == UNSCORED
         given = self._given_members(k)
         if is_first:
-            elite = best_of(*given, (yield from self._first_plan(k, rng)))
+            first = yield from self._first_plan(k, rng)
+            elite = best_of(*given, first)
+            self._note_first_plan(k, first)
         else:
             elite = self._unpacked(self.state["elite"][k])
         if elite.score <= self.target:
@@ -143,13 +146,13 @@ class MemeticSearch(StepwiseSearch):
         parents = [elite] if from_elite else self._choose_parents(k, rng)
         heat = Heat(status["hot"], status["cold"], self.state["penalties"][k].copy())
         breeding = Breeding(parents, turn.sweeps, self.target, heat, rng)
-        child = yield from self._noting(k, self._child(operator, breeding))
+        child, pauses = yield from _with_pauses(self._noting(k, self._child(operator, breeding)))
 
         status["hot"], status["cold"] = heat.hot, heat.cold
         self.state["penalties"][k] = heat.penalties
         self.count_evaluations(k, 1)
         gain = max(elite.score - child.score, 0) if self._is_feasible(elite) else 0
-        note_child(records, chosen, turn.shares, turn.work, gain)
+        note_child(records, chosen, turn.shares, max(turn.work, pauses * operator.pause_work), gain)
         if not parents:
             fresh_scores = self._fresh_scores[k]
             fresh_scores[chosen] = min(fresh_scores[chosen], child.score)
@@ -195,6 +198,12 @@ class MemeticSearch(StepwiseSearch):
             start = plans[0].where if plans and self._problem.peak else self._start
             plans.append((yield from self._noting(k, self._repair.first_plan(start, sweeps, rng))))
         return best_of(*plans)
+
+    def _note_first_plan(self, k: int, first: Candidate) -> None:
+        """Count the greedy plan as ruin's own, so that it can overrule another's founders."""
+        operators = self._settings[k].operators
+        if self._start is None and Ruin in operators and not operators[0].improves_one_plan:
+            self._fresh_scores[k][operators.index(Ruin)] = first.score
 
     def _skips_the_greedy_plan(self, k: int) -> bool:
         """Tell whether an island goes straight to its first child.
@@ -243,11 +252,14 @@ class MemeticSearch(StepwiseSearch):
             may_follow = self._start is not None or not own.suggested[chosen]
             is_behind = may_follow and self._is_far_behind(k)
             return is_behind and rng.random() < self._tuning.search.elite_share * own.crossover
-        # Only if no other is suggested must it also keep up the population's variety.
         if made == 0 or not own.suggested[chosen]:
             return True
-        # Variety can wait for as long as the elite is far from finished.
+        # It leaves the population's variety to another, if its own plans from scratch are hopeless.
         avoidable = int(self.state["elite"][k, SCORE]) - self._floor
+        fresh_cost = int(self._fresh_scores[k][chosen]) - self._floor
+        if sum(own.suggested) > 1 and _FAR_BEHIND * avoidable < fresh_cost < UNTRIED:
+            return True
+        # Variety can wait for as long as the elite is far from finished.
         if is_gaining(self._efforts[k][chosen], avoidable):
             return True
         return bool(rng.random() < self._tuning.search.elite_share * own.crossover)
@@ -344,6 +356,19 @@ class MemeticSearch(StepwiseSearch):
             status["rejections"] = 0
         if status["rejections"] >= self._tuning.search.patience * len(members):
             status["founders"] = status["rejections"] = status["immigrants"] = 0
+
+
+def _with_pauses(
+    steps: Generator[None, None, Candidate],
+) -> Generator[None, None, tuple[Candidate, int]]:
+    """Make a child, and count the times that it pauses."""
+    pauses = 0
+    try:
+        while True:
+            yield next(steps)
+            pauses += 1
+    except StopIteration as end:
+        return end.value, pauses
 
 
 def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from islands.problem.model import OVERLOADED
 from islands.search.memetic import competition
 from islands.search.population.encoding import UNSCORED
 
@@ -57,7 +58,13 @@ def test_an_operator_whose_gains_are_forgotten_is_tried_afresh():
 
 @pytest.mark.parametrize(
     ("fresh_costs", "favourites"),
-    [([100, 95], [True, False]), ([100, 60], [False, True]), ([UNSCORED, 60], [True, False])],
+    [
+        ([100, 95], [True, False]),
+        ([100, 60], [False, True]),
+        ([UNSCORED, 60], [True, False]),
+        ([OVERLOADED + 5, 60], [False, True]),
+        ([OVERLOADED + 5, OVERLOADED + 1], [True, False]),
+    ],
 )
 def test_only_clearly_better_plans_overrule_a_suggestion(fresh_costs, favourites):
     assert competition.favourites_of([True, False], fresh_costs) == favourites
