@@ -85,7 +85,7 @@ class Operator(ABC):
     # A child's work beside its sweeps, which is most of it on a small problem.
     setup_work: ClassVar[int] = 0
     # The least work between a child's pauses, if those tell of more work than its sweeps do.
-    pause_work: ClassVar[int] = 0
+    pause_work = 0
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning

@@ -15,6 +15,8 @@ from islands.compiled.jit import compile_for
 from islands.problem.form.merging import components, summed
 from islands.problem.model import Problem
 from islands.problem.room import free_room
+from islands.problem.rules.capacities import CAPACITIES
+from islands.problem.rules.catalogue import unsupported
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.tallies import NOWHERE
 from islands.search.layouts import layout_of
@@ -160,7 +162,7 @@ def _subgraph(graph: Graph, kept: np.ndarray) -> Graph:
 class Levels(Operator):
     name = "levels"
     opens_large_problems = True
-    setup_work, pause_work = 4_000_000, WORK_A_STEP
+    setup_work = 4_000_000
 
     @staticmethod
     def suits(problem: Problem, tuning: Tuning) -> bool:
@@ -175,6 +177,12 @@ class Levels(Operator):
 
     @staticmethod
     def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+        # Children are few and dear, so all islands do best to work on the best plan. But no child
+        # mends a plan that lies twisted on a mesh of processors, so there they make more founders.
+        is_tree = layout_of(problem, stages_of, tuning.multilevel)[-1].is_tree
+        mating = Mating(
+            bias=2, immigrant_share=0.9 if is_tree else 0.5, immigrant_bias=8, founders=8
+        )
         return Defaults(
             population=5,
             spacing=0.05,
@@ -182,8 +190,7 @@ class Levels(Operator):
             sweeps=500,
             sweep_work=(100 if _is_only_swapped(problem) else 20)
             * (problem.tasks + len(problem.pairs)),
-            # Children are few and dear, so all islands do best to work on the best plan.
-            mating=Mating(bias=2, immigrant_share=0.9, immigrant_bias=8, founders=8),
+            mating=mating,
         )
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
@@ -194,6 +201,8 @@ class Levels(Operator):
         self._distances = self._stages[-1].distances
         self._packing = layout_of(problem, lay_out_tasks, tuning.ruin)
         self._swaps = holds_few_tasks(self._graph)
+        # Rules add work that sweeps do not count, and give the other operators more to gain.
+        self.pause_work = WORK_A_STEP * bool(unsupported(problem, [CAPACITIES]))
         self._compile()
 
     def child(self, breeding: Breeding) -> ChildSteps:
