@@ -206,17 +206,17 @@ class MemeticSearch(StepwiseSearch):
             self._fresh_scores[k][operators.index(Ruin)] = first.score
 
     def _skips_the_greedy_plan(self, k: int) -> bool:
-        """Tell whether an island goes straight to its first child.
+        opens = self._settings[k].operators[0].opens_large_problems
+        return opens and self._start is None and self._opens_with_a_child(k)
 
-        On a large problem each of the two takes a good part of a short run, so islands make them
+    def _opens_with_a_child(self, k: int) -> bool:
+        """Tell whether an island goes straight to a child of an operator for large problems.
+
+        That child and the greedy plan each take a good part of a short run, so islands make them
         side by side: the greedy plan is sure to be feasible soon, and the child is far cheaper.
         """
-        return bool(
-            self.populations.number[k] % 2
-            and self._problem.tasks >= self._tuning.search.shared_opening_tasks
-            and self._start is None
-            and self._settings[k].operators[0].opens_large_problems
-        )
+        is_large = self._problem.tasks >= self._tuning.search.shared_opening_tasks
+        return bool(is_large and self.populations.number[k] % 2)
 
     def _next_turn(self, k: int, records: np.ndarray, elite: Candidate) -> Turn:
         own = self._settings[k]
@@ -240,6 +240,13 @@ class MemeticSearch(StepwiseSearch):
             for each, count, work in zip(operators, sweeps, own.sweep_work, strict=True)
         ]
         chosen = 0 if elite.score == UNSCORED else whose_turn(records, shares, works)
+        if elite.score != UNSCORED and not any(made) and self._opens_with_a_child(k):
+            openers = (
+                n
+                for n, each in enumerate(operators)
+                if each.opens_large_problems and each.suits(each.problem, self._tuning)
+            )
+            chosen = next(openers, chosen)
         return Turn(chosen, made[chosen], sweeps[chosen], works[chosen], shares)
 
     def _starts_from_elite(self, k: int, chosen: int, made: int, rng: np.random.Generator) -> bool:

@@ -309,20 +309,21 @@ class Levels(Operator):
     def _within_move_limit(
         self, parents: list[np.ndarray], sweeps: int, rng: np.random.Generator
     ) -> Assigning:
-        """Charge a toll for each move, and raise it until few enough tasks move. A founder starts
-        from the current plan."""
+        """Charge a toll for each move, and raise it until few enough tasks move. The first child
+        is a founder, since a current plan's stray tasks would keep a crossing from merging much."""
         (tally,) = MOVE_LIMIT.tallies_in(self.problem)
         # In a part, a task's current processor may lie outside.
         may_stay = tally.exempt != NOWHERE
         tasks, homes = tally.tasks[may_stay], tally.exempt[may_stay]
-        if not parents:
-            parents = [_in_order(self._graph)]
-            parents[0][tasks] = homes
         cut_link = mean_link(self._graph, self._distances.table) * self._distances.widest
         toll = cut_link * _LEAST_TOLL ** rng.random()
         for _ in range(_TOLL_TRIES):
             graph = with_homes(self._graph, tasks, homes, toll * tally.amounts[may_stay])
-            where = yield from self._crossed(graph, parents, sweeps, rng)
+            where = yield from (
+                self._crossed(graph, parents, sweeps, rng)
+                if parents and sweeps > self.sweeps_by(0)
+                else self._founder(graph, sweeps, rng)
+            )
             if tally.totals(where)[0] <= tally.values[0]:
                 break
             toll *= _TOLL_RISE
