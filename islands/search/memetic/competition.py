@@ -25,7 +25,7 @@ RECORD = record_type(
     recent_gains=("f8", _MEMORY),
 )
 # The least fresh cost of an operator with no plan from scratch: above any overloaded plan's.
-UNTRIED = 3 * OVERLOADED // 2
+NO_FRESH_COST = 3 * OVERLOADED // 2
 # The weight of an operator that structure does not suggest, beside 1 for one that it does. More
 # finds a wrong guess sooner, and slows a right one.
 _CHALLENGER = 0.07
@@ -33,7 +33,7 @@ _CHALLENGER = 0.07
 # more. A longer trial finds gains that come late, and slows a right guess for longer.
 _FAIR_TRIAL, _LEAST_WEIGHT = 3, 0.015
 # Its weight until it has made its first, short child.
-_UNTRIED_WEIGHT = 0.25
+_UNTRIED = 0.25
 # A challenger takes the suggested ones' place if their plans from scratch have this multiple of the
 # avoidable cost of its own. Less drops a wrong guess more surely, and a right one by chance.
 _OVERRULING = 1.15
@@ -52,7 +52,7 @@ def favourites_of(suggested: Sequence[bool], fresh_costs: Sequence[int]) -> Sequ
     """Return the suggested operators, unless another's plans from scratch are clearly better than
     theirs. `fresh_costs` has the avoidable cost of each one's best such plan."""
     least, theirs = min(fresh_costs), min(compress(fresh_costs, suggested))
-    if theirs <= _OVERRULING * least or theirs >= UNTRIED or least >= OVERLOADED // 2:
+    if theirs <= _OVERRULING * least or theirs >= NO_FRESH_COST or least >= OVERLOADED // 2:
         return suggested
     return [cost == least for cost in fresh_costs]
 
@@ -88,7 +88,7 @@ def is_gaining(record: np.void, avoidable_cost: float) -> bool:
 
 def _challengers_weight(children: int) -> float:
     if not children:
-        return _UNTRIED_WEIGHT
+        return _UNTRIED
     return max(_CHALLENGER * min(_FAIR_TRIAL / children, 1), _LEAST_WEIGHT)
 
 

@@ -20,8 +20,8 @@ from islands.search.exact.bounds import least_score, trivial_bound
 from islands.search.layouts import layout_of
 from islands.search.memetic.chains.operator import Chains
 from islands.search.memetic.competition import (
+    NO_FRESH_COST,
     RECORD,
-    UNTRIED,
     favourites_of,
     forget_gains,
     is_gaining,
@@ -239,8 +239,10 @@ class MemeticSearch(StepwiseSearch):
             each.setup_work + count * work
             for each, count, work in zip(operators, sweeps, own.sweep_work, strict=True)
         ]
-        chosen = 0 if elite.score == UNSCORED else whose_turn(records, shares, works)
-        if elite.score != UNSCORED and not any(made) and self._opens_with_a_child(k):
+        chosen = whose_turn(records, shares, works)
+        if elite.score == UNSCORED:
+            chosen = 0
+        elif not any(made) and self._opens_with_a_child(k):
             openers = (
                 n
                 for n, each in enumerate(operators)
@@ -264,7 +266,7 @@ class MemeticSearch(StepwiseSearch):
         # It leaves the population's variety to another, if its own plans from scratch are hopeless.
         avoidable = int(self.state["elite"][k, SCORE]) - self._floor
         fresh_cost = int(self._fresh_scores[k][chosen]) - self._floor
-        if sum(own.suggested) > 1 and _FAR_BEHIND * avoidable < fresh_cost < UNTRIED:
+        if sum(own.suggested) > 1 and _FAR_BEHIND * avoidable < fresh_cost < NO_FRESH_COST:
             return True
         # Variety can wait for as long as the elite is far from finished.
         if is_gaining(self._efforts[k][chosen], avoidable):

@@ -178,9 +178,13 @@ def attraction_of(graph: Graph, most: float = np.inf) -> np.ndarray:
     return graph.tables.sum(axis=(1, 2), where=graph.tables <= most) / max(count * (count - 1), 1)
 
 
+def _home_owners(graph: Graph) -> np.ndarray:
+    return np.repeat(np.arange(size_of(graph)), np.diff(graph.first_home))
+
+
 def with_homes(graph: Graph, tasks: np.ndarray, homes: np.ndarray, leaving: np.ndarray) -> Graph:
     """Give each of these tasks one more home, and its cost of leaving."""
-    owners = np.append(np.repeat(np.arange(size_of(graph)), np.diff(graph.first_home)), tasks)
+    owners = np.append(_home_owners(graph), tasks)
     order = np.argsort(owners, kind="stable")
     homed = graph._replace(
         first_home=np.append(0, np.bincount(owners, minlength=size_of(graph)).cumsum()),
@@ -196,7 +200,7 @@ def has_own_costs(graph: Graph) -> np.ndarray:
 
 def own_costs_at(graph: Graph, where: np.ndarray) -> np.ndarray:
     """Return what each task costs on its processor, apart from its links."""
-    owners = np.repeat(np.arange(len(where)), np.diff(graph.first_home))
+    owners = _home_owners(graph)
     paid = np.bincount(owners, graph.leaving * (graph.home != where[owners]), len(where))
     return graph.execution[graph.row_of, where] + paid
 
