@@ -1,14 +1,10 @@
 """The errors that users see, and the wording that they share."""
 
-import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
-from contextvars import ContextVar
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
-
-_caveats: ContextVar[list[str]] = ContextVar("caveats")
 
 
 class IslandsError(Exception):
@@ -36,7 +32,7 @@ class AboutToCompile(BaseException):
 
 
 class InputWarning(UserWarning):
-    """A file was read under an assumption that its owner should check."""
+    """A notice of something that does not change the answer, such as a setting without effect."""
 
 
 def warn(message: str) -> None:
@@ -44,24 +40,11 @@ def warn(message: str) -> None:
 
 
 def warn_and_repeat(message: str, caveat: str) -> None:
-    """Warn of what changes the question, so that every answer about the input ends with
-    `caveat`."""
     warn(message)
-    if (caveats := _caveats.get(None)) is not None and caveat not in caveats:
-        caveats.append(caveat)
 
 
 def warn_of_ignoring(place: object, what: str, more: str = "") -> None:
-    warn_and_repeat(f"{place}: {what} was ignored{more}", f"{what} was ignored")
-
-
-@contextlib.contextmanager
-def gathering_caveats() -> Iterator[list[str]]:
-    token = _caveats.set([])
-    try:
-        yield _caveats.get()
-    finally:
-        _caveats.reset(token)
+    warn(f"{place}: {what} was ignored{more}")
 
 
 def quoted(value: object) -> str:

@@ -34,6 +34,7 @@ from islands.formats.assignments import read_assignment
 from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import Instance, load_all
 from islands.limits import usable_cpus
+from islands.problem.doubts import ignoring
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import with_enough
@@ -57,7 +58,8 @@ def run(
     proof_limit: float = 60,
     references: Folder | None = None,
     machine: str | None = None,
-    imbalance: float | None = None,
+    imbalance: float | str | None = None,
+    ignore: Iterable[str] = (),
     encoding: str | None = None,
     out: Folder | None = None,
     resume: bool = False,
@@ -76,13 +78,14 @@ def run(
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
     is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
     sources: Any = [instances] if is_one else instances
-    problems = load_all(
-        BUNDLED if sources is None else sources,
-        encoding,
-        machine_of(machine, imbalance),
-        _path(references),
-        objective=objective,
-    )
+    with ignoring(ignore):
+        problems = load_all(
+            BUNDLED if sources is None else sources,
+            encoding,
+            machine_of(machine, imbalance),
+            _path(references),
+            objective=objective,
+        )
     if not problems:
         raise InputError("the list of instances is empty")
     problems = [with_fine_units(problem, settings.time_limit) for problem in problems]
@@ -104,7 +107,8 @@ def solve(
     enough: float | str | None = None,
     wave_limit: int | None = None,
     machine: str | None = None,
-    imbalance: float | None = None,
+    imbalance: float | str | None = None,
+    ignore: Iterable[str] = (),
     encoding: str | None = None,
     out: Folder | None = None,
     resume: bool = False,
@@ -145,7 +149,7 @@ def solve(
     _refuse_a_proof_of_own_cost(settings, prove)
     warn_of_unused({"": settings})
     revision = Revision(objective, current, move_cost, max_moves, max_moved)
-    problem = revision.load(instance, encoding, machine, imbalance)
+    problem = revision.load(instance, encoding, machine, imbalance, ignore)
     if moves is not None and problem.current is None:
         raise InputError("a file of moves needs the current plan")
     if wave_limit is not None:

@@ -1,6 +1,6 @@
 """An instance under the options that change it: an objective, and the plan that runs now."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from islands.checks import checked
 from islands.errors import InputError
 from islands.formats.assignments import read_current
 from islands.formats.instances import Instance, load_one
+from islands.problem.doubts import ignoring
 from islands.problem.inputs.building import build_problem, parts_of
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import for_options
@@ -38,11 +39,13 @@ class Revision(NamedTuple):
         instance: Instance,
         encoding: str | None = None,
         machine: str | None = None,
-        imbalance: float | None = None,
+        imbalance: float | str | None = None,
+        ignore: Iterable[str] = (),
     ) -> Problem:
         limited = self.max_moved if isinstance(self.max_moved, Mapping) else ()
         regular = for_options(machine_of(machine, imbalance), None, self.move_cost, *limited)
-        return self._replanned(load_one(instance, encoding, regular, self.objective), encoding)
+        with ignoring(ignore):
+            return self._replanned(load_one(instance, encoding, regular, self.objective), encoding)
 
     def _replanned(self, problem: Problem, encoding: str | None) -> Problem:
         cost, count, sizes = self.move_cost, self.max_moves, self.max_moved

@@ -19,6 +19,7 @@ from islands.cli.options import (
     Functions,
     Genetic,
     History,
+    Ignore,
     Imbalance,
     Islands,
     Json,
@@ -31,6 +32,7 @@ from islands.cli.options import (
     Search,
     Stopping,
     given,
+    names_in,
 )
 from islands.cli.terminal import progress_bar, say
 from islands.errors import InputError, Interrupted, IslandsError
@@ -63,6 +65,7 @@ def run(
     references: Path | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
+    ignore: Ignore = None,
     out: Out = None,
     resume: Resume = False,
     as_json: Json = False,
@@ -90,6 +93,7 @@ def run(
         "encoding": encoding,
         "machine": machine,
         "imbalance": imbalance,
+        "ignore": names_in(ignore),
     }
     return _carry_out(
         _api().run, instances or None, options, as_json=as_json, history=history, folder=out
@@ -109,6 +113,7 @@ def solve(
     replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
+    ignore: Ignore = None,
     csv: Path | None = None,
     partition: Path | None = None,
     page: Path | None = None,
@@ -133,8 +138,7 @@ def solve(
         method: Prove by one method: assignment, cut, elimination, enumeration, relaxation, dolls,
             highs or toulbar2. By default it is chosen from the problem.
         enough: Peaks up to this level count as equal, so that the total decides, and then the
-        number
-            of moves: 0.8, or 3% above the lowest peak found.
+            number of moves. 80% and 0.8 are levels, and +3% a margin above the lowest peak found.
         wave_limit: The most moves that leave or enter a processor in one wave. At most one task of
             each group that stays apart then moves in a wave.
         csv: Write the assignment to this file, with the instance's names.
@@ -156,7 +160,7 @@ def solve(
         "resume": resume,
         "encoding": encoding,
     }
-    options |= {"enough": enough, "wave_limit": wave_limit}
+    options |= {"enough": enough, "wave_limit": wave_limit, "ignore": names_in(ignore)}
     options |= {"page": page, "moves": moves, "machine": machine, "imbalance": imbalance}
     return _carry_out(
         _api().solve, instance, options, as_json=as_json, folder=out, csv=csv, partition=partition
@@ -271,6 +275,7 @@ def evaluate(
     replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
+    ignore: Ignore = None,
     as_json: Json = False,
     encoding: Encoding = None,
 ) -> int:
@@ -286,7 +291,7 @@ def evaluate(
     from islands.report.table import render_all
 
     revision = _api().jobs.Revision(objective, **given(replanning))
-    problem = revision.load(instance, encoding, machine, imbalance)
+    problem = revision.load(instance, encoding, machine, imbalance, names_in(ignore))
     where = read_assignment(problem, assignment, encoding)
     answer = _api().evaluate(problem, where)
     if as_json:
@@ -325,6 +330,7 @@ def convert(
     replanning: Moves | None = None,
     machine: Machine = None,
     imbalance: Imbalance = None,
+    ignore: Ignore = None,
     drop_names: bool = False,
     force: Force = False,
     encoding: Encoding = None,
@@ -337,7 +343,7 @@ def convert(
         drop_names: Allow a format that numbers tasks and processors.
     """
     revision = _api().jobs.Revision(objective, **given(replanning))
-    problem = revision.load(instance, encoding, machine, imbalance)
+    problem = revision.load(instance, encoding, machine, imbalance, names_in(ignore))
     return _save(problem, file, overwrite=force, drop_names=drop_names)
 
 

@@ -47,7 +47,9 @@ def exit_status(arguments: Sequence[str]) -> int:
         if os.environ.get("ISLANDS_DEBUG"):
             raise
         unexpected = f"{type(error).__name__}: {error} (ISLANDS_DEBUG=1 shows where)"
-        say(f"error: {error if isinstance(error, IslandsError) else unexpected}")
+        message = str(error) if isinstance(error, IslandsError) else unexpected
+        for line in message.split("\n"):
+            say(f"error: {line}")
         return 2 if isinstance(error, InputError) else 1
 
 

@@ -1,6 +1,7 @@
 """The options that commands share. An option left out is None, and the library's default holds."""
 
 import contextlib
+import csv
 import json
 import re
 from dataclasses import dataclass
@@ -198,8 +199,12 @@ Machine = Annotated[
     ),
 ]
 Imbalance = Annotated[
-    float | None,
-    Parameter(help="The share by which a processor may pass the mean load. Default 0.03."),
+    str | None,
+    Parameter(help="How far a processor may pass the mean load, as in 3% (the default) or 0.03."),
+]
+Ignore = Annotated[
+    list[str] | None,
+    Parameter(help="Tables or columns that are not part of the problem, as in replicas,owners."),
 ]
 Force = Annotated[bool, Parameter(help="Replace an existing file.")]
 
@@ -227,6 +232,12 @@ def given(*groups: Any) -> dict[str, Any]:
     if "max_moved" in options:
         options["max_moved"] = dict(map(_named_amount, options["max_moved"]))
     return options
+
+
+def names_in(lists: list[str] | None) -> list[str]:
+    """Split at commas, as in a row of CSV, so that a name in quotes may have one."""
+    rows = csv.reader(lists or [], skipinitialspace=True)
+    return [name for row in rows for name in row if name]
 
 
 def _actor_option(text: str) -> tuple[str, Any]:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from islands.errors import InputWarning
 from islands.numerals import number_text
 
 _SECONDS_A_LINE = 10
@@ -30,6 +31,8 @@ def show_messages() -> None:
     _logger.handlers = [_Messages()]
     _logger.setLevel(logging.INFO)
     _logger.propagate = False
+    # They are the command's own output, so no setting of Python's hides them or makes them errors.
+    warnings.simplefilter("default", InputWarning)
     warnings.showwarning = lambda message, *place, **more: say(f"warning: {message}")
 
 

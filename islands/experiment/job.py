@@ -70,7 +70,7 @@ class Provenance:
     """How a job's instances were read, and where and with what it ran."""
 
     machine: str | None = None
-    imbalance: float | None = None
+    imbalance: float | str | None = None
     encoding: str | None = None
     sources: dict[str, str] | None = None  # a digest of each instance's file
     versions: dict[str, str] = field(default_factory=dict)

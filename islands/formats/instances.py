@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from islands.errors import InputError, gathering_caveats, quoted
+from islands.errors import InputError, quoted
 from islands.formats.benchmarks.metis import may_be_metis, read_metis
 from islands.formats.benchmarks.plain_numbers import (
     count_instances,
@@ -44,6 +44,7 @@ from islands.formats.text.files import (
     read_text,
     stem_and_suffix,
 )
+from islands.problem.doubts import ignoring, refusing_doubts
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.generator import generated
 from islands.problem.inputs.machines import Machine, machine_of
@@ -78,17 +79,19 @@ def load(
     *,
     encoding: str | None = None,
     machine: str | None = None,
-    imbalance: float | None = None,
+    imbalance: float | str | None = None,
     objective: str | None = None,
+    ignore: Iterable[str] = (),
 ) -> Problem:
     """Read one instance: a file, a folder of tables, a NetworkX graph, or a generated name such as
     `tap_50_10_1`.
 
-    `encoding` is for text that is not Unicode; without it, Windows-1252 is assumed with a warning.
+    `encoding` is for text that is not Unicode. `ignore` names tables and columns to leave out.
     `machine`, such as "mesh:8x8", and `imbalance` give processors to a graph or a traffic table.
     `objective` is "total", "makespan" or "peak:NAME"; by default it is the instance's own.
     """
-    return load_one(source, encoding, machine_of(machine, imbalance), objective)
+    with ignoring(ignore):
+        return load_one(source, encoding, machine_of(machine, imbalance), objective)
 
 
 def load_one(
@@ -198,7 +201,7 @@ def _read_all(path: Path, encoding: str | None, machine: Machine) -> list[Proble
         return [_read(path, encoding, machine)]
     if stem_and_suffix(path)[1] == ".txt" and is_cordeau(found[0]):
         return [_read(path, encoding, machine)]
-    with blaming(path), assuming("a GAP file"), gathering_caveats() as caveats:
+    with blaming(path), assuming("a GAP file"), refusing_doubts() as caveats:
         problems = read_gap(found[0], stem_and_suffix(path)[0], found[1])
         source = str(path.resolve())
         return [

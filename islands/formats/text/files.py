@@ -1,22 +1,21 @@
 """The one place where a file's bytes become text, and text becomes a file."""
 
+import codecs
 import contextlib
 import gzip
+import json
 import lzma
 import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from charset_normalizer import CharsetMatch, from_bytes
-
-from islands.errors import InputError, IslandsError, quoted, warn
+from islands.errors import InputError, IslandsError, quoted
 
 MAX_BYTES = 2**30
 COMPRESSION_SUFFIXES = (".gz", ".xz")
 _CHUNK = 2**24
-# Latin-1 decodes any bytes, and so stands for every code page.
-_ENCODINGS = ["utf_8", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 @contextlib.contextmanager
@@ -73,38 +72,27 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the file's text, with Unix line ends. `encoding` is for files that are not Unicode."""
-    text = _decode(read_bytes(path), encoding, path)
+    text = _decode(read_bytes(path), encoding)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"line {line} holds a zero byte, so this is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes, encoding: str | None, path: Path) -> str:
-    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=1e9, preemptive_behaviour=False)
-    found = min(readings, key=_preference).encoding
-    chosen = (encoding or "cp1252") if found == "latin_1" else found
+def _decode(data: bytes, encoding: str | None) -> str:
+    # A byte-order mark says the file's own encoding, as in a plan that we wrote.
+    if encoding is None or data.startswith(_BYTE_ORDER_MARKS):
+        encoding = json.detect_encoding(data)
     try:
-        text = data.decode(chosen)
+        return data.decode(encoding)
     except LookupError:
         raise InputError(f"unknown encoding {quoted(encoding)}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"line {line} is not valid {chosen} text; save it as UTF-8, or give --encoding"
+            f"line {line} is not valid {encoding} text; save the file as UTF-8, or give its code "
+            "page, such as --encoding cp1252 (Western European) or cp1250 (Central European)"
         ) from None
-    if found == "latin_1" and not encoding:
-        word = next((word for word in text.replace(",", " ").split() if not word.isascii()), "")
-        warn(
-            f"{path} is not UTF-8, and was read as Windows-1252; "
-            f"if {quoted(word)} looks wrong, give --encoding"
-        )
-    return text
-
-
-def _preference(reading: CharsetMatch) -> int:
-    """Trust valid UTF-8 before the library's guess by language, which misreads short lists."""
-    return min(_ENCODINGS.index(reading.encoding) + 2 * ("\0" in str(reading)), 2)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from islands.errors import gathering_caveats
+from islands.problem.doubts import refusing_doubts
 from islands.problem.inputs.labels import checked_names
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import (
@@ -195,11 +195,11 @@ def _any(mask: np.ndarray | None) -> bool:
 
 
 def with_caveats(read: Callable[Arguments, Problem]) -> Callable[Arguments, Problem]:
-    """The problem that a reader returns keeps the caveats that came up meanwhile."""
+    """Refuse what a reader doubts, and have its problem keep the caveats."""
 
     @wraps(read)
     def reading(*arguments: Arguments.args, **options: Arguments.kwargs) -> Problem:
-        with gathering_caveats() as caveats:
+        with refusing_doubts() as caveats:
             problem = read(*arguments, **options)
         return replace(problem, caveats=(*problem.caveats, *caveats)) if caveats else problem
 

@@ -45,6 +45,8 @@ class Machine(NamedTuple):
 
 
 def machine_of(specification: Any = None, imbalance: Any = None) -> Machine:
+    if isinstance(imbalance, str):
+        imbalance = float(imbalance)
     if imbalance is not None:
         imbalance = Range(float, 0, math.inf).checked("imbalance", imbalance)
     return Machine(None if specification is None else _distances(specification), imbalance)
