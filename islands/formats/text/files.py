@@ -6,6 +6,9 @@ import gzip
 import json
 import lzma
 import os
+import secrets
+import stat
+import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +18,8 @@ from islands.errors import InputError, IslandsError, quoted
 MAX_BYTES = 2**30
 COMPRESSION_SUFFIXES = (".gz", ".xz")
 _CHUNK = 2**24
-_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_STANDARD_OUTPUT = 1
 
 
 @contextlib.contextmanager
@@ -33,8 +37,9 @@ def assuming(layout: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        said = "; the file was read as " in str(error)
-        raise InputError(str(error) + f"; the file was read as {layout}" * (not said)) from None
+        if "; the file was read as " in str(error):
+            raise
+        raise InputError(f"{error}; the file was read as {layout}") from None
 
 
 def stem_and_suffix(path: Path) -> tuple[str, str]:
@@ -71,12 +76,17 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """Return the file's text, with Unix line ends. `encoding` is for files that are not Unicode."""
+    """Return the file's text, with Unix line ends."""
+    return decoded_text(path, encoding).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoded_text(path: Path, encoding: str | None = None) -> str:
+    """Return the file's text, with its own line ends. Without an `encoding`, it must be Unicode."""
     text = _decode(read_bytes(path), encoding)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"line {line} holds a zero byte, so this is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def _decode(data: bytes, encoding: str | None) -> str:
@@ -85,33 +95,72 @@ def _decode(data: bytes, encoding: str | None) -> str:
         encoding = json.detect_encoding(data)
     try:
         return data.decode(encoding)
-    except LookupError:
-        raise InputError(f"unknown encoding {quoted(encoding)}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"line {line} is not valid {encoding} text; save the file as UTF-8, or give its code "
             "page, such as --encoding cp1252 (Western European) or cp1250 (Central European)"
         ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"unknown encoding {quoted(encoding)}; give a name such as utf-8, cp1252 or cp1250"
+        ) from None
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """Write whole or not at all, compressed if the name says so."""
+    """Write whole or not at all, compressed if the name says so.
+
+    A file that is replaced keeps its mode, and a symbolic link is followed.
+    """
     data = content.encode() if isinstance(content, str) else content
     if path.suffix.lower() in COMPRESSION_SUFFIXES:
         data = gzip.compress(data, 6) if path.suffix.lower() == ".gz" else lzma.compress(data)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(data)
-        partial.replace(path)
+        if _is_standard_output(path):
+            # Opened anew, a file that the shell has redirected to would be written over.
+            sys.stdout.flush()
+            with open(_STANDARD_OUTPUT, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif _is_device_or_pipe(path):
+            path.write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise IslandsError(f"{path}: cannot write the file: {error.strerror}") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    old = path.stat() if os.path.lexists(path) else None
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    mode = 0o666 if old is None else 0o600
+    try:
+        with open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(data)
+        if old is not None:
+            with contextlib.suppress(PermissionError):  # only its members may choose a group
+                os.chown(partial, -1, old.st_gid)
+            partial.chmod(stat.S_IMODE(old.st_mode))
+        partial.replace(path)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
 
 
+def _is_standard_output(path: Path) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.fstat(_STANDARD_OUTPUT))
+    except OSError:
+        return False
+
+
+def _is_device_or_pipe(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
 def refuse_existing(path: Path) -> None:
-    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+    """Refuse a path where writing would lose something. A link to nothing counts as existing."""
+    if not os.path.lexists(path) or _is_device_or_pipe(path) or _is_standard_output(path):
+        return
+    if not path.is_dir() or any(path.iterdir()):
         raise InputError(f"{path}: already exists; choose another name, or give --force")
