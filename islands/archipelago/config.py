@@ -66,6 +66,11 @@ class RunConfig:
         return self.settings.asynchronous and self.settings.islands > 1
 
     @property
+    def is_meant_to_migrate(self) -> bool:
+        """Islands that improve regions share one plan, and so need no migrants."""
+        return self.settings.has_topology and not self.regions.methods
+
+    @property
     def migrations_kept(self) -> int:
         """An island that is a window ahead must not overwrite what the last has yet to take."""
         return self.window + 1 + self.settings.delay

@@ -141,6 +141,10 @@ class Settings:
         if self.islands > _MOST_STEERED_ISLANDS:
             raise InputError(f"steer is for at most {_MOST_STEERED_ISLANDS:,} islands")
 
+    @property
+    def has_topology(self) -> bool:
+        return self.islands > 1 and self.topology != "none"
+
     def flat(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _RUN_SETTINGS} | dict(self.options)
 

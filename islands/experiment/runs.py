@@ -4,11 +4,12 @@ import json
 import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.archipelago.config import RunConfig
 from islands.problem.numbers.fixed_point import Number
 
 
@@ -45,6 +46,8 @@ class Run:
 
     `offspring` counts every individual made, the `founders` of the first generation included.
     `nodes` names the machine on which each island finished. `notes` are those of `steer`.
+    `noisy` means that the user's function gave the answer another cost when it was asked again, and
+    `never_migrated` that no migrant arrived, though the islands were meant to migrate.
     """
 
     number: int
@@ -59,6 +62,8 @@ class Run:
     seconds_to_best: float
     nodes: list[str] = field(compare=False)
     notes: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    noisy: bool = field(default=False, repr=False)
+    never_migrated: bool = field(default=False, repr=False)
     _populations: list[list[list[int]]] | None = field(default=None, repr=False)
     # Packed, since a job may hold a great many runs and look inside few.
     _details: bytes = field(default=b"", repr=False, compare=False)
@@ -98,8 +103,25 @@ class Run:
 
 
 # These are left out of a document or a batch that has no use for them.
-_RARE_FIELDS = ("notes", "_populations")
+_RARE_FIELDS = ("notes", "noisy", "never_migrated", "_populations")
 _USUAL_FIELDS = [each.name for each in fields(Run) if each.name not in (*_RARE_FIELDS, "_details")]
+
+
+def with_findings(run: Run, config: RunConfig) -> Run:
+    """Set `noisy` and `never_migrated` where a run's details show them. A new run then keeps them
+    without its details; one that an earlier release stored has only the details."""
+    if not run._details:
+        return run
+    if config.settings.objective and run.feasible and run.cost != best_seen(run):
+        run = replace(run, noisy=True)
+    if config.is_meant_to_migrate and not table_of(run, "flows")["sent"].any():
+        run = replace(run, never_migrated=True)
+    return run
+
+
+def best_seen(run: Run) -> float:
+    """Return the least cost that any island saw, or NaN if none saw a feasible plan."""
+    return float(np.fmin.reduce(table_of(run, "islands")["best"]))
 
 
 def pack_details(tables: dict[str, np.ndarray]) -> bytes:

@@ -9,7 +9,16 @@ import numpy as np
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import ACCEPTED, IMPROVED, SENT
 from islands.experiment.job import Case
-from islands.experiment.runs import TABLES, Run, RunBatch, pack_details, packed, unpacked
+from islands.experiment.runs import (
+    TABLES,
+    Run,
+    RunBatch,
+    best_seen,
+    pack_details,
+    packed,
+    unpacked,
+    with_findings,
+)
 from islands.problem.costing import plain_score
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
@@ -70,6 +79,7 @@ def collect_run(
         and best[SCORE] != plain_score(problem, where)
     ):
         raise AssertionError(f"the search scored {best[SCORE]} for {plain_score(problem, where)}")
+    first_cost = cost
     if cost is not None and (own_cost := config.own_cost):
         cost = _costed_again(own_cost, problem, where, cost)
     generations = status["generation"].tolist()
@@ -77,7 +87,7 @@ def collect_run(
     begun = [(config.island(k), count) for k, count in enumerate(generations) if count >= 0]
     founders = sum(island.founders for island, _ in begun)
     tied = status["best_score"] == best[SCORE]
-    return Run(
+    run = Run(
         number=number,
         cost=cost,
         assignment=None if cost is None else where.tolist(),
@@ -90,9 +100,11 @@ def collect_run(
         seconds_to_best=min(float(status["seconds_to_best"][tied].min()), seconds),
         nodes=nodes,
         notes=json.loads(state["notes"].tobytes()) if "notes" in state else [],
+        noisy=cost != first_cost,
         _populations=_populations(problem, config, state) if "members" in state else None,
         _details=pack_details(_details(problem, config, state)),
     )
+    return with_findings(run, config)
 
 
 def _populations(problem: Problem, config: RunConfig, state: State) -> list[list[list[int]]]:
@@ -115,8 +127,8 @@ def noise_in(batch: RunBatch) -> str | None:
     """Describe the first run whose answer had another cost when the user's function was asked
     again."""
     for run in unpacked(batch.columns, batch.details):
-        seen = min((each["best"] for each in run.islands if each["best"] is not None), default=None)
-        if seen is not None and run.cost != seen:
+        if run.noisy:
+            seen = best_seen(run)
             again = "infinity" if run.cost is None else f"{run.cost:g}"
             return f"the best plan of run {run.number + 1} cost {seen:g}, and then {again}"
     return None
