@@ -9,6 +9,7 @@ import numpy as np
 from islands.errors import InputError
 from islands.problem.costing import cost_units, given_costs
 from islands.problem.form.rewriting import search_form
+from islands.problem.inputs.labels import labels_of
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.rules.capacities import resource_loads
@@ -43,6 +44,11 @@ class Sizes(NamedTuple):
 
 
 def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray) -> np.ndarray:
+    if labels_of(assignment, 0):
+        raise InputError(
+            "an assignment takes no labels; give a list in the tasks' order, with processors "
+            "counted from 0"
+        )
     try:
         where = np.asarray(assignment)
     except ValueError:

@@ -60,9 +60,9 @@ def test_bad_arrays_are_refused(arguments, message):
         islands.from_arrays(**arguments)
 
 
+@pytest.mark.filterwarnings("error")
 def test_floats_are_rounded_on_request():
-    with pytest.warns(islands.InputWarning):
-        assert islands.evaluate(islands.from_arrays([[1 / 3]], decimals=4), [0]).cost == 0.3333
+    assert islands.evaluate(islands.from_arrays([[1 / 3]], decimals=4), [0]).cost == 0.3333
     assert islands.evaluate(islands.from_arrays(np.float32([[0.1]])), [0]).cost == 0.1
 
 
@@ -100,8 +100,8 @@ def test_a_misspelt_setting_suggests_the_right_one():
         islands.run(generatons=5)
 
 
-def test_pairs_in_place_of_a_mask_get_a_warning():
-    with pytest.warns(islands.InputWarning, match="not as a list of pairs"):
+def test_pairs_in_place_of_a_mask_are_refused():
+    with pytest.raises(islands.InputError, match="not a list of pairs"):
         islands.from_arrays(np.ones((3, 2)), forbidden=[[0, 1], [1, 0], [2, 0]])
 
 

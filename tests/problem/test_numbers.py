@@ -41,10 +41,9 @@ def test_the_right_value(execution, more, cost):
     assert proven_cost(A(execution, **more)) == pytest.approx(cost, 1e-14, 0)
 
 
-def test_rounding_on_request_says_what_it_changed():
-    with pytest.warns(islands.InputWarning) as caught:
+def test_rounding_on_request_drops_no_link():
+    with pytest.raises(islands.InputError, match="distances into 0, such as 9e-11"):
         A([[1 / 3, 5], [5, 1 / 3]], **PRICED, decimals=6)
-    assert "distances, such as 9e-11 to 0" in str(caught[-1].message)
 
 
 def test_tiny_prices_and_huge_volumes_stay_exact():

@@ -1,14 +1,16 @@
 """Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
 import contextlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError, quoted, suggestion, warn
+from islands.errors import InputError, quoted, suggestion
+from islands.problem.doubts import doubt, ignoring
 from islands.problem.inputs.balance import balanced_resources
 from islands.problem.inputs.building import build_problem, with_caveats
+from islands.problem.inputs.frames import check_one_resource, numeric_columns, without_ignored
 from islands.problem.inputs.labels import Axis, axis_of, check_shape, pairs_in
 from islands.problem.inputs.machines import Machine, machine_of
 from islands.problem.inputs.objective_choice import for_options, with_objective
@@ -42,14 +44,16 @@ def from_arrays(
     processor_names: Sequence[str] | None = None,
     resource_names: Sequence[str] | None = None,
     machine: str | None = None,
-    imbalance: float | None = None,
+    imbalance: float | str | None = None,
     objective: str | None = None,
     decimals: int | None = None,
+    ignore: Iterable[str] = (),
     name: str = "problem",
 ) -> Problem:
     """Build a problem from N×M execution costs and, optionally, one kind of communication.
 
     An infinite or masked cost is forbidden. pandas labels give the names, and align the arguments.
+    A task or a processor is given by its name, or by its index unless names look like indexes.
 
     Args:
         communication: The paper's c, shaped (N, N, M, M) and read for i < j, or one M×M table
@@ -71,7 +75,8 @@ def from_arrays(
         machine, imbalance: As for `load`, in place of distances and capacities. With a machine,
             or where other arguments give the sizes, `execution` may be left out.
         objective: "total" (the default), "makespan" or "peak:NAME".
-        decimals: Round costs to this many places, with a warning. It is never needed.
+        decimals: Round costs, flows and distances to this many places. It is never needed.
+        ignore: The titles of columns in frames that are not part of the problem.
     """
     if decimals is not None and decimals not in range(USUAL_DECIMALS + 1):
         raise InputError(f"decimals is {quoted(decimals)}; it must be from 0 to {USUAL_DECIMALS}")
@@ -81,6 +86,15 @@ def from_arrays(
         raise InputError("max_distances need distances, and communication has none")
     if distances is not None and flows is None and max_distances is None:
         raise InputError("distances were given without flows")
+    with ignoring(ignore):
+        execution = numeric_columns(execution, "execution")
+        demands = numeric_columns(demands, "demands")
+        capacities = numeric_columns(capacities, "capacities")
+        flows = numeric_columns(flows, "flows")
+        distances = numeric_columns(distances, "distances")
+        forbidden = without_ignored(forbidden, "forbidden")
+        pinned = without_ignored(pinned, "pinned")
+        domains = without_ignored(domains, "domains")
     tasks = axis_of("task", task_names, (execution, 0), (demands, 0), (flows, 0), (forbidden, 0))
     processors = axis_of(
         "processor",
@@ -120,6 +134,8 @@ def from_arrays(
         )
         tables = regular.distances
     if communication is not None:
+        tasks.ordered(communication, 0, "communication")
+        processors.ordered(communication, 2, "communication")
         pairs = all_pairs(tasks.size)
         tables = _pair_tables(
             costs(communication, "communication"), pairs, tasks.size, processors.size
@@ -150,10 +166,12 @@ def from_arrays(
         domains=levels,
         **groups_by_level(apart, "apart", tasks, levels),
         **groups_by_level(together, "together", tasks, levels),
-        **_distance_limits(max_distances, tasks.size),
+        **_distance_limits(max_distances, tasks),
         task_names=tasks.names,
         processor_names=processors.names,
     )
+    tasks.check_order()
+    processors.check_order()
     return with_objective(problem, objective)
 
 
@@ -171,12 +189,12 @@ def _rounded(values: Fixed, decimals: int | None, what: str) -> Fixed:
         return values
     before = values.floats()
     after = before.round(decimals)
-    if (changed := before != after).any():
-        old, new = before[changed], after[changed]
-        worst = np.abs(new / old - 1).argmax()
-        warn(
-            f"decimals={decimals} changed {len(old):,} of the numbers in {what}, such as "
-            f"{old[worst]:.15g} to {new[worst]:.15g}; leave decimals out to keep them"
+    lost = before[(after == 0) & (before != 0)]
+    # These are factors, so however small one is, the cost that goes with it may be large.
+    if len(lost) and what in ("flows", "distances"):
+        doubt(
+            f"decimals={decimals} would turn {len(lost):,} of the {what} into 0, such as "
+            f"{lost[0]:.15g}; leave decimals out to keep them, or set them to 0"
         )
     return from_floats(after)
 
@@ -200,7 +218,7 @@ def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
         )
     levels = {}
     for level, labels in () if given is None else given.items():
-        if isinstance(labels, str | Mapping) or not isinstance(labels, Iterable):
+        if isinstance(labels, str | Mapping | Set) or not isinstance(labels, Iterable):
             raise InputError(f"domains[{quoted(level)}] must list a name for each processor")
         levels[level] = list(processors.ordered(labels, 0, "domains"))
         if any(map(is_list, levels[level])):
@@ -210,15 +228,15 @@ def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
     return levels
 
 
-def _distance_limits(given: Any, tasks: int) -> dict[str, Any]:
+def _distance_limits(given: Any, tasks: Axis) -> dict[str, Any]:
     if given is None:
         return {}
     if not hasattr(given, "tocoo"):
         raise InputError(
             "max_distances must be a SciPy sparse matrix, so that a 0 can be told from no limit"
         )
-    check_shape("max_distances", given.shape, (tasks, tasks))
-    entries = given.tocoo()
+    check_shape("max_distances", given.shape, (tasks.size, tasks.size))
+    entries = tasks.ordered(given, 0, "max_distances").tocoo()
     return {
         "limited_pairs": np.column_stack([entries.row, entries.col, 0 * entries.row]),
         "max_distances": from_array(entries.data, "max_distances.data", unlimited=True),
@@ -237,6 +255,11 @@ def _pair_tables(communication: Fixed, pairs: np.ndarray, tasks: int, processors
             "communication is read for i < j, but its entries for i > j are neither zero nor "
             "the mirror image; add them to the upper triangle, or set them to zero"
         )
+    if np.einsum("iikk->ik", c).any():
+        doubt(
+            "communication is read for i < j, but has costs at [i, i, k, k]; add them to "
+            "execution[i, k] if they count, and set them to zero"
+        )
     return communication.holding(upper)
 
 
@@ -247,9 +270,9 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
         if type(given) is not np.ndarray or given.dtype != bool:
             numbers = from_array(given, "forbidden").floats()
             if not np.isin(numbers, (0, 1)).all():
-                warn(
-                    "forbidden has numbers other than 0 and 1; it was read as a mask of tasks × "
-                    "processors in which any but 0 forbids, and not as a list of pairs"
+                raise InputError(
+                    "forbidden has numbers other than 0 and 1; it must be a mask of tasks × "
+                    "processors, such as `forbidden != 0`, and not a list of pairs"
                 )
             given = numbers != 0
         check_shape("forbidden", given.shape, (tasks.size, processors.size))
@@ -279,8 +302,9 @@ def _with_limits(given: Any, what: str) -> Any:
     is_group = is_list(tasks) and not any(map(is_list, given["tasks"]))
     if not is_group or any(is_list(given[key]) for key in given.keys() - {"tasks"}):
         return {key: _with_limits(value, what) for key, value in given.items()}
-    for key in given.keys() - {"tasks", *["limit"] * (what == "apart")}:
-        raise InputError(f"a group in {what} has the unknown key {quoted(key)}")
+    known = ("tasks", "limit") if what == "apart" else ("tasks",)
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"a group in {what} has the unknown key {quoted(unknown[0])}")
     group = _Group(given["tasks"])
     try:
         group.limit = checked_limit(given.get("limit", 1))
@@ -294,22 +318,28 @@ def is_list(value: Any) -> bool:
 
 
 def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str]) -> dict[str, Any]:
-    """In a mapping, a key is a level if it names one or holds lists, and else names one group."""
-    found: dict[str, list[list[int]]] = {PROCESSOR_LEVEL: []}
-    limited, given = [], _with_limits(given, what)
+    """In a mapping, a key that is text is a level. Any other key just names a group."""
+    found: dict[str, list[list[int]]] = {}
+    limited = []
+    given = _with_limits(given, what)
     given = [given] if isinstance(given, _Group) else given
     for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
+        level = key if isinstance(key, str) else PROCESSOR_LEVEL
+        if level != PROCESSOR_LEVEL and level not in levels:
+            doubt(
+                f"{what} has the key {quoted(key)}, but no domains are given for that level; give "
+                f"domains={{{quoted(key)}: [...]}} or, if it only names a group, put it in a "
+                f"mapping under {quoted(PROCESSOR_LEVEL)}{suggestion(key, levels)}"
+            )
+            continue
         items = value.values() if isinstance(value, Mapping) else value
-        level, groups = key or PROCESSOR_LEVEL, value
-        if key is not None and not (is_list(items) and any(map(is_list, items))):
-            level, groups = key if key in levels else PROCESSOR_LEVEL, [value]
-            if key not in levels and "did you mean" in (hint := suggestion(key, levels)):
-                warn(f"{what}[{quoted(key)}] is not a level, so it names a group of tasks{hint}")
-        found.setdefault(level, [])
-        for limit, group in _groups(groups, what, tasks):
-            found[level] += [group] * (limit == 1)
-            limited += [(level, limit, group)] * (limit > 1)
-    arguments = {what: found.pop(PROCESSOR_LEVEL), f"{what}_in": found}
+        is_one_group = key is not None and not (is_list(items) and any(map(is_list, items)))
+        for limit, group in _groups([value] if is_one_group else value, what, tasks):
+            if limit == 1:
+                found.setdefault(level, []).append(group)
+            else:
+                limited.append((level, limit, group))
+    arguments = {what: found.pop(PROCESSOR_LEVEL, []), f"{what}_in": found}
     return arguments | ({"limited_groups": limited} if limited else {})
 
 
@@ -333,6 +363,7 @@ def resources_of(
     processors: Axis,
     machine: Machine,
 ) -> list[Resource]:
+    check_one_resource(demands, capacities)
     resources = axis_of("resource", names, (demands, 1), (capacities, 1))
     needs, need_texts = _columns(demands, "demands", tasks, resources, processors.size)
     room, room_texts = _columns(capacities, "capacities", processors, resources)
@@ -385,7 +416,7 @@ def _columns(
     if given is None:
         return [], []
     given, texts = owners.ordered(given, 0, what), None
-    if getattr(given, "shape", ())[1:] != (1,):
+    if getattr(given, "shape", ())[1:] != (1,) or len(resources.names or ()) > 1:
         given = resources.ordered(given, 1, what)
     with contextlib.suppress(ValueError):
         if (cells := np.asarray(given)).dtype.kind in "OU" and not np.ma.isMA(given):
