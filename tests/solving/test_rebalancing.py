@@ -70,9 +70,11 @@ def check(seed, folder):
     if found and "objective" in document and rng.random() < 0.8:
         values = sorted(value for value, _, _ in found.values())
         options["enough"] = round(float(rng.choice(values)) + rng.choice([0, -0.05]), 2)
+        if document["objective"] != "makespan":
+            options["enough"] = min(options["enough"], 1)
         level = Fraction(str(options["enough"]))
         if rng.random() < 0.3:
-            options["enough"], level = "25%", values[0] + abs(values[0]) / Fraction(4)
+            options["enough"], level = "+25%", values[0] + abs(values[0]) / Fraction(4)
     solution = islands.solve(file, wave_limit=rng.choice([None, 1]), **options)
     assert solution.feasible == bool(found), seed
     if not found:
@@ -135,14 +137,14 @@ def test_a_level_that_no_plan_reaches_gives_the_lowest_peak_and_says_so(cli):
     assert "No plan reaches the level of 50 %" in solution.table()
     assert "the objective is the total" in cli("solve", "tap_5_2_1", "--enough", 3).err
     assert (
-        "as in 0.8 or 3%"
+        "as in 80%, 0.8 or +3%"
         in cli("solve", "tap_5_2_1", "--objective", "makespan", "--enough", "x").err
     )
     assert "needs the current plan" in cli("solve", "tap_5_2_1", "--wave-limit", 3).err
 
 
 def test_a_margin_is_stored_with_the_level_that_it_gave(tmp_path):
-    job = {"objective": "makespan", "enough": "10%", "out": tmp_path, "resume": True, "islands": 1}
+    job = {"objective": "makespan", "enough": "+10%", "out": tmp_path, "resume": True, "islands": 1}
     first, again = (islands.solve("calls_8_3_1", **job) for _ in range(2))
     assert again.to_dict() == first.to_dict()
     assert first.enough == pytest.approx(

@@ -1,5 +1,6 @@
 """Giving a problem the objective that an option names."""
 
+import math
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -8,17 +9,27 @@ from islands.checks import Range
 from islands.errors import InputError, quoted, suggestion
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Number
-from islands.problem.rules.capacities import capacity_fields, given_resource, unlimited
+from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Number, is_at_most
+from islands.problem.numbers.percentages import is_percentage, number_of, percentage_text
+from islands.problem.rules.capacities import (
+    capacity_fields,
+    demands_of,
+    given_resource,
+    unlimited,
+    written_capacities,
+)
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.objectives import (
     MAKESPAN,
     PEAK,
     TOTAL,
+    has_capacities,
     in_largest_units,
     is_an_objective,
     peak_resources,
 )
+
+_EXAMPLES = "80%, 0.8 or +3%"
 
 
 def checked_objective(objective: Any) -> str:
@@ -50,12 +61,13 @@ def with_objective(problem: Problem, objective: str | None) -> Problem:
 
 
 def with_enough(problem: Problem, enough: Any) -> Problem:
-    """Let peaks count as equal up to a level, or up to a margin such as "3%" above the lowest."""
+    """Let peaks count as equal up to a level, or up to a margin such as "+3%" above the lowest."""
     if problem.objective == TOTAL:
         raise InputError(
             "enough is a level for a peak or a makespan, and the objective is the total"
         )
-    enough = _checked_enough(enough)
+    is_margin = isinstance(enough, str) and enough.strip().startswith("+")
+    enough = _checked_margin(enough) if is_margin else _checked_level(problem, enough)
     digits = 10 ** len(str(problem.tasks)) * (margin_of(problem).barriers + 2)
     exact = in_largest_units(problem, problem) or (problem if problem.exact else None)
     return replace(
@@ -66,14 +78,48 @@ def with_enough(problem: Problem, enough: Any) -> Problem:
     )
 
 
-def _checked_enough(enough: Any) -> Number | str:
-    is_margin = isinstance(enough, str) and enough.strip().endswith("%")
-    try:
-        number = float(enough.strip().removesuffix("%")) if isinstance(enough, str) else enough
-    except ValueError:
-        raise InputError(f"enough is {quoted(enough)}; write it as in 0.8 or 3%") from None
-    number = Range(Real, 0 if is_margin else -(10**18), 10**18).checked("enough", number)
-    return f"{number!r}%" if is_margin else number
+def _checked_margin(given: str) -> str:
+    """Return a margin as stores and fingerprints have it, which is without its sign."""
+    if not is_percentage(given):
+        raise InputError(
+            f"enough is {quoted(given)}; write a margin as a percentage, as in +3%, and a level "
+            "without a sign"
+        )
+    Range(Real, 0, 10**16).checked("enough", number_of("enough", given, _EXAMPLES))
+    return f"{float(given.strip().removesuffix('%'))!r}%"
+
+
+def _checked_level(problem: Problem, given: Any) -> Number:
+    number = number_of("enough", given, _EXAMPLES)
+    level: Number = Range(Real, -(10**18), 10**18).checked("enough", number)
+    resources = peak_resources(problem)
+    is_share = bool(resources) and has_capacities(problem, resources[0])
+    if not is_percentage(given):
+        if is_share and level > 1:
+            raise InputError(
+                f"enough is {level:g}, but the peak is a share of the capacities; write a level "
+                "as in 80% or 0.8, or a margin above the lowest peak as in +3%"
+            )
+        return level
+    as_margin = f"write +{percentage_text(abs(level))} for a margin above the lowest found"
+    if not is_share:
+        raise InputError(
+            f"enough is {percentage_text(level)}, but {problem.objective} is no share of a "
+            f"capacity; {as_margin}, or a plain number for a level"
+        )
+    mean = max(_mean_share(problem, r) for r in resources)
+    if not is_at_most(mean, level):
+        raise InputError(
+            f"enough is {percentage_text(level)}, which no plan can reach, since the mean load is "
+            f"{100 * mean:.6g} %; {as_margin}, or give a higher level"
+        )
+    return level
+
+
+def _mean_share(problem: Problem, resource: int) -> float:
+    demand = math.fsum(demands_of(problem, resource).least.floats())
+    capacity = math.fsum(written_capacities(problem, resource).floats())
+    return demand / capacity if capacity else 0
 
 
 def for_options(machine: Machine, objective: Any, *others: Any) -> Machine:
