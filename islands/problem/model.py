@@ -73,6 +73,8 @@ class Problem:
     unlimited: Groups = ()
     # The names of the resources, if their capacities are a machine's balance, not the user's own.
     balanced_names: tuple[str, ...] = ()
+    # The imbalance of those capacities, if counting showed that no plan meets the default.
+    widened_imbalance: float | None = None
     # Rows of a task and a resource, and for each the task's demand on every processor, as floats.
     varying: np.ndarray | None = None
     varying_demands: np.ndarray | None = None
@@ -102,7 +104,7 @@ class Problem:
     # What is minimised: "total", "makespan" or "peak:NAME". A search form has a `peak` instead.
     objective: str = "total"
     peak: Peak | None = None
-    # As given to `solve`: a level up to which peaks count as equal, or a margin such as "3%".
+    # A level up to which peaks count as equal, or a margin as text: "3.0%" is the user's +3%.
     enough: Number | str | None = None
     level: Number | None = None  # the same as a number, once that is known
     counts_moves: bool = False  # whether exact totals leave the searches digits to count them in
@@ -114,7 +116,7 @@ class Problem:
     resource_names: tuple[str, ...] | None = None
     reference: Reference | None = None
     source: str | None = None
-    # What every answer must say about how the input was read, such as a column that was ignored.
+    # The tables and columns that the user chose to ignore, which every answer lists.
     caveats: tuple[str, ...] = ()
     # An imbalance that a greedy plan meets, if it does not meet the user's.
     workable_imbalance: float | None = None

@@ -92,10 +92,14 @@ def about_the_current_plan(problem: Problem, current: Mapping[str, Any] | None) 
 
 
 def caveats(problem: Problem) -> str:
-    """Return the end of an answer's last line, so that no verdict stands without them."""
-    shown, hidden = problem.caveats[:_CAVEATS_SHOWN], len(problem.caveats) - _CAVEATS_SHOWN
-    more = f"; and {hidden:,} more, as the warnings say" * (hidden > 0)
-    return f" Note: {'; '.join(shown)}{more}." if shown else ""
+    """Return the end of an answer's last line, so that no verdict stands without what was ignored,
+    or without a change to the default imbalance."""
+    notes = list(problem.caveats[:_CAVEATS_SHOWN])
+    if problem.widened_imbalance:
+        notes.insert(0, f"the imbalance had to be {100 * problem.widened_imbalance:.0f} %")
+    if (hidden := len(problem.caveats) - _CAVEATS_SHOWN) > 0:
+        notes.append(f"and {hidden:,} more, which --json lists")
+    return f" Note: {'; '.join(notes)}." if notes else ""
 
 
 def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> list[Table]:

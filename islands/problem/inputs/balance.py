@@ -4,30 +4,58 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn_and_repeat
+from islands.errors import InputError, quoted
 from islands.problem.inputs.machines import Machine
-from islands.problem.numbers.fixed_point import Fixed, from_decimals
-from islands.problem.rules.capacities import Resource, is_called, unlimited
+from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, from_decimals, sums_by
+from islands.problem.rules.capacities import Resource, is_called, unlimited, written_capacities
+from islands.problem.rules.groups import merged_index
 
 USUAL_IMBALANCE = 0.03
 # Demands such as 2/3 and 1/7 have a unit if the smallest is at most this multiple of it. With more,
 # any floats would seem to have one.
 _MOST_PARTS = 10_000
 # Exchanges that may mend a greedy plan, and the tasks of its fullest processor that each tries.
-# More widen the imbalance less often, and delay the start.
+# More lead to advice of a smaller imbalance, and delay it.
 _MOST_EXCHANGES, _TASKS_TRIED = 2000, 40
 _MOST_EXCHANGED_CELLS = 50_000_000
+# The share by which a sum of floats may be off: far less than a load may pass its capacity by.
+_NOISE = 1e-12
+
+
+class _MeanLoad(NamedTuple):
+    """A resource's mean load, rounded up to a multiple of its demands' unit if they have one."""
+
+    amount: Fraction
+    unit: Fraction | None
+
+    def capacities(self, imbalance: float, processors: int) -> Fixed:
+        capacity = (1 + Fraction(str(imbalance))) * self.amount
+        if self.unit:
+            capacity -= capacity % self.unit
+        return from_decimals([Decimal(capacity.numerator) / capacity.denominator] * processors)
+
+    def imbalance_for(self, load: float) -> float:
+        """Return the least imbalance, in whole per cent, whose capacity holds this load."""
+        if self.amount <= 0:
+            return 0
+        if self.unit:
+            needed = round(Fraction(load) / self.unit) * self.unit
+        else:
+            needed = Fraction(load * (1 - _NOISE))
+        return math.ceil(100 * (needed / self.amount - 1)) / 100
 
 
 def balanced_resources(
     machine: Machine, given: Sequence[Resource], tasks: int, processors: int
 ) -> list[Resource]:
     """Give capacities to named resources that have none. With no demands, each task counts as one.
-    An infinite imbalance sets no capacity. Without one, the usual one is widened as far as a greedy
-    plan needs."""
+    An infinite imbalance sets no capacity. Without one, the usual one is widened as far as
+    counting shows to be necessary."""
     imbalance = machine.imbalance if machine.is_given else math.inf
     if imbalance == math.inf and not machine.named:
         return []
@@ -35,45 +63,35 @@ def balanced_resources(
     balanced = [r for r in given if not is_called(r.name or "", machine.unbalanced or "\0")]
     if imbalance == math.inf or not balanced:
         return list(given)
-    for resource in (each for each in balanced if each.varying):
+    if varying := [each.name for each in balanced if each.varying]:
         raise InputError(
-            f"the demands of {quoted(resource.name)} depend on the processor, so a machine cannot "
+            f"the demands of {quoted(varying[0])} depend on the processor, so a machine cannot "
             "balance them; give capacities"
         )
-    columns = [each.demands for each in balanced]
-    chosen = USUAL_IMBALANCE if imbalance is None else imbalance
-    workable = _workable_imbalance(columns, processors, chosen)
-    if workable is not None and imbalance is None:
-        caveat = f"the imbalance had to be {100 * workable:.0f} %"
-        warn_and_repeat(
-            f"{caveat}: the weights are so lumpy that no greedy plan keeps within "
-            f"{100 * chosen:.0f} %; give --imbalance to insist on less",
-            caveat,
-        )
-        chosen, workable = workable, None
-    names = [each.name for each in balanced]
+    means = {each.name: _mean_load(each.demands, processors) for each in balanced}
+    widened = None
+    if imbalance is None:
+        needed = max(_least_imbalance(r.demands, means[r.name], processors) for r in balanced)
+        widened = needed if needed > USUAL_IMBALANCE else None
+        imbalance = widened or USUAL_IMBALANCE
     return [
         each._replace(
-            capacities=from_decimals([_capacity(each.demands, processors, chosen)] * processors),
+            capacities=means[each.name].capacities(imbalance, processors),
             name=each.name if len(given) > 1 else None,
             balanced_name=each.name,
-            workable_imbalance=workable,
+            widened_imbalance=widened,
         )
-        if each.name in names
+        if each.name in means
         else each
         for each in given
     ]
 
 
-def _capacity(demands: Fixed, processors: int, imbalance: float) -> Decimal:
-    """The mean load is rounded up, and the capacity down, to a multiple of the demands' unit."""
-    factor, scale = 1 + Fraction(str(imbalance)), Fraction(10) ** -demands.decimals
-    total = Fraction(sum(demands.units.tolist())) * scale
-    capacity = factor * total / processors
+def _mean_load(demands: Fixed, processors: int) -> _MeanLoad:
+    total = Fraction(sum(demands.units.tolist())) * Fraction(10) ** -demands.decimals
     if unit := _common_unit(demands):
-        mean_units = math.ceil(Fraction(round(total / unit), processors))
-        capacity = math.floor(factor * mean_units) * unit
-    return Decimal(capacity.numerator) / capacity.denominator
+        return _MeanLoad(math.ceil(Fraction(round(total / unit), processors)) * unit, unit)
+    return _MeanLoad(total / processors, None)
 
 
 def _common_unit(demands: Fixed) -> Fraction | None:
@@ -92,29 +110,53 @@ def _common_unit(demands: Fixed) -> Fraction | None:
     return Fraction(sizes[0]) / parts
 
 
-def _workable_imbalance(
-    columns: Sequence[Fixed], processors: int, imbalance: float
-) -> float | None:
-    """Find the imbalance that a greedy plan needs, or None if it keeps within the one given."""
+def _least_imbalance(demands: Fixed, mean: _MeanLoad, processors: int) -> float:
+    """Bound from below the imbalance that any plan needs, by the n largest tasks, for each n.
 
-    def capacities(at: float) -> np.ndarray:
-        # With a margin for the noise of floats, far within what a load may pass its capacity by.
-        return np.array([float(_capacity(each, processors, at)) for each in columns]) * (1 + 1e-12)
+    With n = k·M + r, some r processors hold at least k + 1 of them each on average. And the load
+    that they put on a processor is a multiple of their greatest common divisor.
+    """
+    sizes = np.sort(demands.floats())[::-1]
+    sizes = sizes[sizes > 0]
+    unit = float(mean.unit or 1)
+    is_whole = mean.unit is not None and sizes.sum() / unit < 2**53
+    sizes = np.rint(sizes / unit) if is_whole else sizes / unit
+    totals = np.append(0, sizes.cumsum())
+    count = np.arange(1, len(sizes) + 1)
+    crowded = (count - 1) % processors + 1
+    held = crowded * ((count - 1) // processors + 1)
+    loads = np.maximum((totals[count] - totals[count - held]) / crowded, totals[count] / processors)
+    if is_whole:
+        divisors = np.gcd.accumulate(sizes.astype(np.int64))
+        loads = np.ceil(loads / divisors) * divisors
+    return mean.imbalance_for(loads.max(initial=0) * unit)
 
-    demands, room = np.column_stack([each.floats() for each in columns]), capacities(imbalance)
-    if demands.min() < 0:
+
+def workable_imbalance(problem: Problem) -> float | None:
+    """Find the imbalance that a greedy plan needs, or None if it keeps within the problem's.
+    Of the other rules, it heeds only that some tasks must be together."""
+    balanced = [r for r, name in enumerate(problem.balanced_names) if name]
+    if not balanced:
         return None
-    # A task that fits on top of the mean load of the others can come last, and always finds room.
-    others = (demands.sum(axis=0) - demands) / processors
-    is_lump = (demands + (others if (demands % 1).any() else np.floor(others)) > room).any(axis=1)
-    scales = np.maximum(room, 1e-300)
-    peaks = _greedy_peaks(demands[is_lump] / scales, processors) * scales
+    columns = [problem.given_amounts(r)[0] for r in balanced]
+    group_of = merged_index(problem.tasks, problem.together)
+    demands = np.column_stack(
+        [sums_by(group_of, each, group_of.max() + 1).floats() for each in columns]
+    )
+    room = np.array([written_capacities(problem, r).floats()[0] for r in balanced])
+    room = np.maximum(room * (1 + _NOISE), 1e-300)
+    if len(balanced) == 1:
+        # A task that fits on top of the mean load of the others can come last, and finds room.
+        others = (demands.sum() - demands) / problem.processors
+        others = others if (demands % 1).any() else np.floor(others)
+        demands = demands[(demands + others > room)[:, 0]]
+    peaks = _greedy_peaks(demands / room, problem.processors) * room
     if (peaks <= room).all():
         return None
-    percent = max(math.floor(100 * (peaks / np.maximum(capacities(0), 1e-300)).max()) - 100, 1)
-    while (peaks > capacities(percent / 100)).any():
-        percent += 1
-    return percent / 100
+    return max(
+        _mean_load(each, problem.processors).imbalance_for(peak)
+        for each, peak in zip(columns, peaks, strict=True)
+    )
 
 
 def _greedy_peaks(shares: np.ndarray, processors: int) -> np.ndarray:

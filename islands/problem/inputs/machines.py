@@ -10,6 +10,7 @@ import numpy as np
 from islands.checks import Range
 from islands.errors import InputError, quoted
 from islands.problem.numbers.fixed_point import Fixed, from_decimals
+from islands.problem.numbers.percentages import is_percentage, number_of, percentage_text
 from islands.problem.sizes import MAX_PROCESSORS
 
 _NUMBER = r"[0-9]{1,15}(?:\.[0-9]{1,9})?"
@@ -45,11 +46,20 @@ class Machine(NamedTuple):
 
 
 def machine_of(specification: Any = None, imbalance: Any = None) -> Machine:
-    if isinstance(imbalance, str):
-        imbalance = float(imbalance)
     if imbalance is not None:
-        imbalance = Range(float, 0, math.inf).checked("imbalance", imbalance)
+        imbalance = _checked_imbalance(imbalance)
     return Machine(None if specification is None else _distances(specification), imbalance)
+
+
+def _checked_imbalance(given: Any) -> float:
+    number = number_of("imbalance", given, "3% or 0.03")
+    imbalance: float = Range(float, 0, math.inf).checked("imbalance", number)
+    if 1 <= imbalance < math.inf and not is_percentage(given):
+        raise InputError(
+            f"imbalance is {imbalance:g}; write {imbalance:g}% for so many per cent, or "
+            f"{percentage_text(imbalance)} to allow {1 + imbalance:g} times the mean load"
+        )
+    return imbalance
 
 
 def _distances(specification: Any) -> Fixed:

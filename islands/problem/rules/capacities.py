@@ -64,9 +64,9 @@ class Resource(NamedTuple):
     suffix: str = ""  # in which the user wrote its amounts, such as Gi
     # Some tasks, and a row for each with its demand on every processor, which then counts instead.
     varying: tuple[np.ndarray, Fixed] | None = None
-    # If its capacities are a machine's balance: its name, and the imbalance that would surely work.
+    # If its capacities are a machine's balance: its name, and the imbalance if that was widened.
     balanced_name: str | None = None
-    workable_imbalance: float | None = None
+    widened_imbalance: float | None = None
 
 
 def unlimited(processors: int) -> Fixed:
@@ -83,6 +83,7 @@ class _Capacities(Rule):
         "load_suffixes",
         "unlimited",
         "balanced_names",
+        "widened_imbalance",
     )
 
     def is_in(self, problem: Problem) -> bool:
@@ -189,7 +190,9 @@ def capacity_fields(
         "balanced_names": tuple(each.balanced_name or "" for each in resources)
         if any(each.balanced_name for each in resources)
         else (),
-        "workable_imbalance": next(filter(None, (r.workable_imbalance for r in resources)), None),
+        "widened_imbalance": next(
+            (r.widened_imbalance for r in resources if r.balanced_name), None
+        ),
     } | _varying_fields(varying, shape)
 
 
@@ -269,6 +272,7 @@ def given_resource(problem: Problem, r: int) -> Resource:
         problem.suffix_of(r),
         (tasks, rows) if len(tasks) else None,
         problem.balanced_names[r] if problem.balanced_names else None,
+        problem.widened_imbalance,
     )
 
 
