@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.archipelago.interval import fitted_interval
 from islands.archipelago.settings import Settings
 from islands.archipelago.topology import edges_of, own_edges
 from islands.checks import NO_LIMIT
@@ -20,7 +21,7 @@ from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment, checked_assignments
 from islands.problem.rules.catalogue import unsupported
 from islands.search.algorithm import Algorithm, RegionUse
-from islands.search.catalogue import algorithm_of_islands
+from islands.search.catalogue import algorithm_for, algorithm_of_islands
 from islands.search.own_cost import OwnCost, costs_from, scores_from
 from islands.search.population.settings import IslandSettings
 
@@ -69,6 +70,12 @@ class RunConfig:
     def is_meant_to_migrate(self) -> bool:
         """Islands that improve regions share one plan, and so need no migrants."""
         return self.settings.has_topology and not self.regions.methods
+
+    @property
+    def discards_immigrants(self) -> bool:
+        """Tell whether migrants arrive, and get neither a place nor children."""
+        mates = any(algorithm_for(each).mates_immigrants for each in self.settings.algorithms())
+        return self.is_meant_to_migrate and self.settings.replace == "none" and not mates
 
     @property
     def migrations_kept(self) -> int:
@@ -149,6 +156,11 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         name: default if getattr(given, name) is None else getattr(given, name)
         for name, default in defaults.items()
     }
+    uses_interval = given.has_topology or given.steer
+    if given.interval is None and uses_interval and not regions.methods:
+        limits["interval"] = fitted_interval(
+            defaults["interval"], problem, given, kinds, limits["generations"], limits["stall"]
+        )
     topology, starts = given.topology, _checked_starts(users_problem, given, kinds)
     start = starts[0].tolist() if len(starts) == 1 else None
     settings = replace(
