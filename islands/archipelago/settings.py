@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
-from islands.archipelago.topology import own_edges
 from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
 from islands.errors import InputError, quoted, warn
 from islands.formats.graphs.libraries import is_graph
@@ -194,7 +193,6 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 
 def warn_of_unused(configurations: Mapping[str, Settings]) -> None:
     """Name each setting that was changed from its default where nothing reads it."""
-    _warn_of_idle_migration(configurations)
     defaults, is_used = Settings().flat(), dict[str, bool]()
     for settings in configurations.values():
         if settings.latency and not settings.simulate_cores:
@@ -210,41 +208,15 @@ def warn_of_unused(configurations: Mapping[str, Settings]) -> None:
     for name in (name for name in is_used if not is_used[name]):
         owners = [key for key, each in ALGORITHMS.items() if each.reads(name)]
         warn(f"the setting {name} has no effect: it is for the algorithm {' or '.join(owners)}")
-
-
-def _warn_of_idle_migration(configurations: Mapping[str, Settings]) -> None:
-    """Name each configuration whose migration can change nothing, unless that is what it asks."""
-    defaults = Settings()
-    for name, settings in configurations.items():
-        if why := _why_migration_is_idle(settings):
-            warn(f"migration does nothing{f' in {quoted(name)}' * bool(name)}: {why}")
     # An isolated configuration may share these with others that use them.
     if not any(_may_migrate(each) for each in configurations.values()):
         for name in ("migrants", "emigrants", "replace", "interval", "delay"):
-            if any(getattr(c, name) != getattr(defaults, name) for c in configurations.values()):
+            if any(getattr(c, name) != defaults[name] for c in configurations.values()):
                 warn(f"the setting {name} has no effect: there are no migrants among these islands")
 
 
 def _may_migrate(settings: Settings) -> bool:
-    has_edges = settings.islands > 1 and settings.topology != "none"
-    return has_edges or settings.cooperation != "migration" or bool(settings.steer)
-
-
-def _why_migration_is_idle(settings: Settings) -> str | None:
-    is_isolated = settings.islands == 1 or settings.topology == "none"
-    if is_isolated or settings.cooperation == "regions" or settings.steer:
-        return None
-    if not isinstance(settings.topology, str) and not own_edges(
-        settings.topology, settings.islands
-    ):
-        return "the topology has no edges, so there are no migrants"
-    mates = any(algorithm_for(each).mates_immigrants for each in settings.algorithms())
-    if settings.replace == "none" and not mates:
-        return "with replace none, this algorithm gives immigrants no place and no children"
-    first_arrival = (settings.interval or -1) * (settings.delay + 1)
-    if settings.generations is not None and settings.generations <= first_arrival:
-        return f"the run ends at generation {settings.generations}, before the first migration"
-    return None
+    return settings.has_topology or settings.cooperation != "migration" or bool(settings.steer)
 
 
 def _is_default(value: Any, default: Any) -> bool:

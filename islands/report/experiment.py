@@ -1,13 +1,14 @@
 """What `run` and `study` return."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
 from islands.experiment.job import Job, JobResults
 from islands.report import views
+from islands.report.cautions import cautions, unequal_work
 from islands.report.comparison import Comparison, compare, on_the_fewest_workers, scaling
 from islands.report.ranking import Ranking, ranking_of
 from islands.report.speedup import Speedup, speedups
@@ -134,15 +135,18 @@ class Study(Experiment):
             "ranking": asdict(self.ranking),
         }
 
+    def _notes_of(self, results: Sequence[InstanceResult]) -> list[str]:
+        return cautions(results) + unequal_work(results, self.budget)
+
     def _tables(self) -> list[Table]:
         if self.scales_islands:
             return [
-                *views.speedup_tables(self.scaling),
+                *views.speedup_tables(self.scaling, self._notes_of(self.instances)),
                 *views.provenance_tables(self.instances),
             ]
         return [
             *views.comparison_tables(
-                self.comparisons, self.instances, self.baseline, self.target_gap
+                self.comparisons, self.instances, self.baseline, self.target_gap, self._notes_of
             ),
             *views.ranking_table(self.ranking, self.baseline),
             *views.scaling_table(self.scaling),

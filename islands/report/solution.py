@@ -1,13 +1,14 @@
 """What `solve` returns."""
 
 import math
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, cast
 
 import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
+from islands.experiment.runs import Run, with_findings
 from islands.problem.costing import given_terms_of, has_one_cost
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
@@ -17,7 +18,7 @@ from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_value
 from islands.problem.rules.options import listed
 from islands.problem.tallies import charged_bins
 from islands.problem.waves import NO_WAVE, waves_of
-from islands.report import plan_tables
+from islands.report import cautions, plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.plan_tables import objective_text
 from islands.report.table import Table
@@ -58,6 +59,16 @@ class Solution(Printable):
     objective: str = TOTAL
     total: Number | None = None
     enough: Number | None = None  # the level up to which peaks counted as equal
+    notes: list[dict[str, Any]] | None = None  # those of `steer`, if there is one
+    noisy: bool = False  # whether the user's function gave the answer two different costs
+    _populations: list[list[list[int]]] | None = None
+    _cautions: list[str] = field(default_factory=list)
+
+    @property
+    def populations(self) -> list[np.ndarray] | None:
+        """Return each island's final plans in rank order, if the job was asked for them. The list
+        is empty if no search was finished."""
+        return None if self._populations is None else [*map(np.array, self._populations)]
 
     def rows(self) -> list[dict[str, str]]:
         """Return one row for each task, by name, for `pandas.DataFrame`."""
@@ -68,7 +79,14 @@ class Solution(Printable):
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         """Return the document of `--json`."""
-        plain = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        plain = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        plain["populations"] = plain.pop("_populations")
+        del plain["_cautions"]
+        for name in ("notes", "populations"):
+            if plain[name] is None:
+                del plain[name]
+        if not self.noisy:
+            del plain["noisy"]
         keys = "name", "task_names", "processor_names", "caveats"
         return {"format": JSON_FORMAT, **{key: getattr(self.problem, key) for key in keys}, **plain}
 
@@ -95,6 +113,10 @@ class Solution(Printable):
 
 def verdict(solution: Solution) -> list[str]:
     """Word the verdict so that its last line holds both the finding and the caveats."""
+    return [*solution._cautions, *_outcome(solution)]
+
+
+def _outcome(solution: Solution) -> list[str]:
     finding, caveats = _finding(solution), plan_tables.caveats(solution.problem)
     if not solution.feasible:
         return [finding + caveats]
@@ -154,6 +176,40 @@ def evaluation_document(answer: Evaluation, assignment: list[int]) -> dict[str, 
 
 
 def solution_of(job: Job, job_results: JobResults) -> Solution:
+    config = job.cases[0].config
+    solution = _best_found(job, job_results)
+    if config.settings.steer:
+        solution = replace(solution, notes=[])
+    if config.settings.populations:
+        solution = replace(solution, _populations=[])
+    if (run := job_results.runs[0].get(0)) is None:
+        return solution
+    run = with_findings(run, config)
+    return replace(
+        solution,
+        notes=run.notes or solution.notes,
+        noisy=run.noisy,
+        _populations=run._populations,
+        _cautions=_cautions(job, run, solution.proven),
+    )
+
+
+def _cautions(job: Job, run: Run, is_proven: bool) -> list[str]:
+    config = job.cases[0].config
+    settings = config.settings
+    found = []
+    if run.noisy and settings.objective:
+        found.append(cautions.noisy_cost(name_of(settings.objective)))
+    # Migration is beside the point where the run was only an opening, or had nothing to improve.
+    if run.generations and not is_proven and not job.proving.searches_on:
+        if run.never_migrated:
+            found.append(cautions.no_migrants(settings.topology, config.interval, settings.delay))
+        elif config.discards_immigrants:
+            found.append(cautions.DISCARDED_IMMIGRANTS)
+    return [f"{text[0].upper()}{text[1:]}." for text in found]
+
+
+def _best_found(job: Job, job_results: JobResults) -> Solution:
     problem, run, proof = (
         job.cases[0].problem,
         job_results.runs[0].get(0),

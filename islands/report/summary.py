@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any, TypedDict, cast
 
 from islands.experiment.job import Case, Job, JobResults, Proof
-from islands.experiment.runs import Run
+from islands.experiment.runs import Run, with_findings
 from islands.experiment.storage.records import settings_document
 from islands.problem.model import Problem, Reference
 from islands.problem.numbers.fixed_point import Number, is_at_most
@@ -43,6 +43,11 @@ class ReportedSettings(TypedDict):
     target: float | None
     time_limit: float | None
     simulate_cores: bool
+    interval: int
+    delay: int
+    topology: str | list[list[int]]
+    improve: str | dict[str, str]
+    per_island: list[dict[str, Any]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +69,7 @@ class InstanceResult:
     earlier_search: list[int]
     caveats: tuple[str, ...] = ()
     objective: str = "total"  # of which the costs are the values
+    discards_immigrants: bool = False
 
     def gap(self, cost: float) -> float:
         """Return a cost's percent over the reference or, where that is 0, the difference."""
@@ -101,7 +107,9 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     results, earlier = [], job.provenance.earlier_search
     for index, case in enumerate(job.cases):
         problem, proof = case.problem, job_results.proofs.get(index)
-        runs = [run for _, run in sorted(job_results.runs[index].items())]
+        runs = [
+            with_findings(run, case.config) for _, run in sorted(job_results.runs[index].items())
+        ]
         # An instance's reference is for its own costs, not for a user's function.
         known = None if (own_cost := case.config.settings.objective) else problem.reference
         reference = _reference(known, proof, min(seen[problem], default=None))
@@ -121,6 +129,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 wall_seconds=job_results.wall_seconds.get(index),
                 caveats=problem.caveats,
                 objective=name_of(own_cost) if own_cost else problem.objective,
+                discards_immigrants=case.config.discards_immigrants,
                 earlier_search=earlier[index] if earlier else [],
             )
         )

@@ -1,12 +1,13 @@
 """The paper's table and a study's tables, and how numbers read in them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from islands.numerals import number_text
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.numbers.fixed_point import Number
+from islands.report.cautions import cautions
 from islands.report.comparison import Comparison, Scaling
 from islands.report.ranking import FEWEST_INSTANCES, Ranking
 from islands.report.speedup import Speedup
@@ -103,7 +104,7 @@ def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
             )
         if result.caveats:
             notes.append(f"{result.name}: {'; '.join(result.caveats)}.")
-    return notes
+    return notes + cautions(results)
 
 
 def provenance_tables(results: Sequence[InstanceResult]) -> list[Table]:
@@ -136,7 +137,10 @@ def comparison_tables(
     results: Sequence[InstanceResult],
     baseline: str,
     target_gap: float,
+    notes_of: Callable[[Sequence[InstanceResult]], list[str]],
 ) -> list[Table]:
+    """`notes_of` gives the notes on one instance's results. They stand under its own table, which
+    LaTeX may move away from the others."""
     references = {result.name: result.reference for result in results}
     groups = [(name, list(rows)) for name, rows in groupby(comparisons, lambda row: row.instance)]
     own = " or at their own target" * any(r.settings["target"] is not None for r in results)
@@ -148,15 +152,15 @@ def comparison_tables(
         f"A12: the chance of beating a run of the baseline, {baseline}. p: two-sided "
         "Mann-Whitney test against it, Holm-corrected over the whole study.",
     ]
-    return [
-        Table(
-            ["configuration", "success", "gap", "95 % interval", "ERT", "evals", "A12", "p"],
-            [_comparison_row(row) for row in rows],
-            legend if number == len(groups) else (),
-            f"{name}: reference {cost_text(references[name].cost)} ({references[name].source})",
-        )
-        for number, (name, rows) in enumerate(groups, 1)
-    ]
+    header = ["configuration", "success", "gap", "95 % interval", "ERT", "evals", "A12", "p"]
+    tables = []
+    for number, (name, rows) in enumerate(groups, 1):
+        notes = notes_of([result for result in results if result.name == name])
+        if number == len(groups):
+            notes += legend
+        title = f"{name}: reference {cost_text(references[name].cost)} ({references[name].source})"
+        tables.append(Table(header, [_comparison_row(row) for row in rows], notes, title))
+    return tables
 
 
 def _comparison_row(row: Comparison) -> list[str]:
@@ -221,7 +225,7 @@ def scaling_table(rows: Sequence[Scaling]) -> list[Table]:
     return [Table(header, cells, notes, labels=2, caption="Scaling with workers")] if rows else []
 
 
-def speedup_tables(rows: Sequence[Speedup]) -> list[Table]:
+def speedup_tables(rows: Sequence[Speedup], notes: Sequence[str]) -> list[Table]:
     header = ["islands", "target", "reached", "seconds", "interval", "speed-up", "interval"]
     cells: dict[str, list[list[str]]] = {}
     for r in rows:
@@ -242,4 +246,4 @@ def speedup_tables(rows: Sequence[Speedup]) -> list[Table]:
         "one island of the same configuration. A dash: too few runs got there."
     )
     tables = [Table(header, own, title=title, labels=0) for title, own in cells.items()]
-    return [*tables, Table([], [], [SIMULATED, note])]
+    return [*tables, Table([], [], [*notes, SIMULATED, note])]

@@ -139,8 +139,8 @@ def test_a_scaling_study_of_islands_gives_the_time_to_one_islands_cost(tmp_path)
         'scaling.islands = [4]\ngrid.improve = ["none", "descent"]\n'
         "settings = {population = 100, elite = 98}"
     )
-    with pytest.warns(islands.InputWarning, match="descend"):
-        study = islands.study(file, backend="local", out=tmp_path / "out")
+    study = islands.study(file, backend="local", out=tmp_path / "out")
+    assert "not equal work" in study.table()
     one, _, other_one, four = study.scaling
     costs = [sorted(run.cost for run in each.runs) for each in study.instances]
     assert (one.islands, one.target, one.speedup, four.islands) == (1, costs[0][2], 1, 4)

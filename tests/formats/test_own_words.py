@@ -69,11 +69,8 @@ def test_a_split_into_one_part_is_refused():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"islands": 2, "replace": "none"}, "no place and no children"),
-        ({"islands": 2, "topology": []}, "no migrants"),
         ({"islands": 2, "topology": "none", "migrants": 5}, "no migrants"),
         ({"interval": 1}, "no migrants"),
-        ({"islands": 2, "interval": 3}, "before the first migration"),
         ({"islands": 2, "replace": "none", "algorithm": "memetic"}, None),
         ({"islands": 2, "topology": "none"}, None),
     ],
