@@ -3,7 +3,7 @@
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ import numpy as np
 from islands.archipelago.config import RunConfig, make_config
 from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
 from islands.checks import NO_LIMIT, SECONDS, check_names, checked
-from islands.errors import InputError, quoted, suggestion, warn
+from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import take_objective, with_functions
 from islands.experiment.job import Case, Job, Provenance, StudyDesign
 from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
+from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
 from islands.problem.rules.objectives import TOTAL
@@ -31,6 +32,7 @@ MAX_CONFIGURATIONS = 1000
 _KEYS = (
     "format", "title", "instances", "references", "runs", "seed", "baseline", "target_gap",
     "budget", "settings", "grid", "configuration", "scaling", "machine", "imbalance", "objective",
+    "ignore",
 )  # fmt: skip
 _STOPPING_RULES = ("generations", "stall", "evaluations", "time_limit")
 # A run whose children are all in the cache would never spend its evaluations. More lets a run that
@@ -43,9 +45,10 @@ def read_study(
     source: Path | Mapping[str, Any],
     encoding: str | None = None,
     prepare: Callable[[Problem], Problem] = lambda p: p,
+    ignore: Iterable[str] = (),
 ) -> Job:
     """Make the job of a study file, or of a dictionary with the same keys. `prepare` is applied to
-    each instance before its runs are planned."""
+    each instance before its runs are planned. `ignore` adds to the file's key of that name."""
     path = source if isinstance(source, Path) else Path("study")
     with blaming(path):
         study = (
@@ -79,8 +82,10 @@ def read_study(
         title = _get(study, "title", str, path.stem)
         target_gap = checked("target_gap", study.get("target_gap", 0))
         design = StudyDesign(title, baseline, budget, target_gap, bool(island_counts), levels)
+        with ignoring([*checked_ignore(study.get("ignore")), *checked_ignore(ignore)]):
+            problems = _problems(study, path.parent, encoding, objective)
         cases = []
-        for problem in map(prepare, _problems(study, path.parent, encoding, objective)):
+        for problem in map(prepare, problems):
             for name, settings in configurations.items():
                 with blaming(f"configuration {quoted(name)}"):
                     configs = list(_configs(problem, settings, budget, island_counts))
@@ -226,11 +231,6 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
             f"{unit} of different algorithms are not equal work: these count "
             f"{' and '.join(counts)}; budget seconds"
         )
-    improvements = {
-        own.options["improve"] for each in configurations.values() for own in each.of_islands()
-    }
-    if unit != "evaluations" and len(improvements) > 1:
-        warn("offspring that descend take far more work than others; budget evaluations or seconds")
     if unit == "offspring":
         return {unit: checked(unit, amount)}
     return {unit: getattr(make_settings({unit: amount}), unit)}

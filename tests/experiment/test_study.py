@@ -125,19 +125,26 @@ def test_a_budget_of_time_compares_algorithms(tmp_path):
     assert all(run.seconds >= 0.05 for result in results for run in result.runs)
 
 
+def test_a_study_file_in_a_code_page_needs_its_name(tmp_path):
+    clean = read_study(written(tmp_path, STUDY))
+    file = written(tmp_path, STUDY.encode("cp1252"))
+    with pytest.raises(islands.InputError, match="--encoding"):
+        read_study(file)
+    assert read_study(file, "cp1252").design == clean.design
+
+
 @pytest.mark.filterwarnings("ignore::islands.InputWarning")
 @pytest.mark.parametrize(
     "saved",
     [
         STUDY.encode("utf-8-sig"),
         STUDY.encode("utf-16"),
-        STUDY.encode("cp1252"),
         STUDY.replace("\n", " \r\n\r\n").replace(" = ", "\t=\t"),
         "My study\n# a comment\n"
         + STUDY.replace("target_gap", "Target-Gap").replace("[budget", "[BUDGET"),
         gzip.compress(STUDY.encode()),
     ],
-    ids=["mark", "UTF-16", "code page", "spacing", "title and case", "gzip"],
+    ids=["mark", "UTF-16", "spacing", "title and case", "gzip"],
 )
 def test_study_files_as_people_save_them(saved, tmp_path):
     job, clean = read_study(written(tmp_path, saved)), read_study(written(tmp_path, STUDY))
@@ -212,3 +219,14 @@ def test_more_workers_than_cores_are_marked(tmp_path, monkeypatch):
         result = islands.study(tmp_path / "a.toml", backend="local")
     assert " 2* " in result.table()
     assert " 1* " not in result.table()
+
+
+def test_the_file_and_the_caller_both_name_what_to_ignore(tmp_path):
+    study = 'instances = ["tap_10_3_1"]\nbudget.generations = 1\nignore = '
+    (file := tmp_path / "study.toml").write_text(study + '["rack"]')
+    with pytest.warns(islands.InputWarning, match="no table or column") as caught:
+        read_study(file, ignore=["owner"])
+    assert [str(each.message).split("'")[1] for each in caught] == ["rack", "owner"]
+    file.write_text(study + "[3]")
+    with pytest.raises(islands.InputError, match=r"study\.toml: ignore is"):
+        read_study(file)
