@@ -20,9 +20,17 @@ auth:
 # `ray up` makes ~/.ray/auth_token if there is none, and copies it to every node.
 auth_mode: token
 
+# Only what installs the package. Send your own inputs with `ray rsync-up`.
 file_mounts:
-  ~/tap-islands: .
-rsync_exclude: [.git, .venv, __pycache__]
+  ~/tap-islands/pyproject.toml: pyproject.toml
+  ~/tap-islands/README.md: README.md
+  ~/tap-islands/islands: islands
+  ~/tap-islands/instances/optima.csv: instances/optima.csv
+  ~/tap-islands/instances/best_known.csv: instances/best_known.csv
+  ~/tap-islands/instances/fleet: instances/fleet
+  ~/tap-islands/instances/hot-node: instances/hot-node
+  ~/tap-islands/instances/shop: instances/shop
+rsync_exclude: [__pycache__]
 
 setup_commands:
   - python3 -m venv ~/islands-env && ~/islands-env/bin/pip install --quiet ~/tap-islands

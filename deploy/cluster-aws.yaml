@@ -1,4 +1,4 @@
-# An autoscaling cluster on AWS. From the checkout's top folder: ray up docs/cluster-aws.yaml
+# An autoscaling cluster on AWS. From the checkout's top folder: ray up deploy/cluster-aws.yaml
 cluster_name: islands
 max_workers: 10
 idle_timeout_minutes: 5
@@ -28,9 +28,17 @@ available_node_types:
       ImageId: YOUR_UBUNTU_24_04_IMAGE
       InstanceMarketOptions: {MarketType: spot}
 
+# Only what installs the package. Send your own inputs with `ray rsync-up`.
 file_mounts:
-  ~/tap-islands: .
-rsync_exclude: [.git, .venv, __pycache__]
+  ~/tap-islands/pyproject.toml: pyproject.toml
+  ~/tap-islands/README.md: README.md
+  ~/tap-islands/islands: islands
+  ~/tap-islands/instances/optima.csv: instances/optima.csv
+  ~/tap-islands/instances/best_known.csv: instances/best_known.csv
+  ~/tap-islands/instances/fleet: instances/fleet
+  ~/tap-islands/instances/hot-node: instances/hot-node
+  ~/tap-islands/instances/shop: instances/shop
+rsync_exclude: [__pycache__]
 
 setup_commands:
   - sudo apt-get update && sudo apt-get install --yes python3-venv

@@ -134,7 +134,8 @@ grep 'each run keeps to one host' $work/apart.err
 "$python" -c "$summary" <$work/apart.json | cmp - $work/alone
 for n in 11 12; do bridge link set dev link$n isolated off; done
 echo "== ruin and recreate under prices, zones, and limits on distance and moves"
-rules='tap-islands/tests/fixtures/instance_v3.json --operator ruin --move-cost 2 --islands 6'
+on 10 'cat >instance.json' <tests/fixtures/instance_v3.json
+rules='instance.json --operator ruin --move-cost 2 --islands 6'
 rules+=' --generations 8 --json'
 on 10 "islands solve $rules" | "$python" -c "$cost" | tee $work/rules_alone
 on 10 "islands solve $rules --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/rules
