@@ -1,15 +1,20 @@
-"""Where compiled code is kept: one folder for each kind of CPU, compiler and compiler setting."""
+"""Where compiled code is kept: one folder for each kind of CPU, compiler and compiler setting.
+
+Cached code is executed, so it is only taken from where nobody but this user or root can put it.
+"""
 
 import contextlib
 import hashlib
+import logging
 import os
 import re
+import stat
 import sys
 import tempfile
 import uuid
 import zlib
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +29,10 @@ _CODE_SETTINGS = (
     "DEBUG_JIT", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING",
     "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS",
 )  # fmt: skip
+# Windows has neither such owners nor such modes. A user's cache is private there.
+_HAS_OWNERS = hasattr(os, "getuid")
+
+logger = logging.getLogger("islands")
 
 
 class _Folders(NamedTuple):
@@ -51,49 +60,79 @@ def folder() -> Path | None:
     return _folders().writable
 
 
+def private_folder(name: str) -> Path | None:
+    """Return a folder that only this user can enter, for files whose modes we do not choose."""
+    with contextlib.suppress(OSError):
+        if path := folder():
+            return _safe_folder(path / name, 0o700)
+    return None
+
+
 def find(name: str) -> Path | None:
     """Return a cached file. It may be in a folder that cannot be written, as in a container
     image."""
-    return next((each / name for each in _folders().readable if os.path.exists(each / name)), None)
+    for each in _folders().readable:
+        with contextlib.suppress(OSError):
+            if _is_safe((each / name).lstat()):
+                return each / name
+    return None
 
 
 def save(name: str, data: bytes) -> None:
     """Write a file whole or not at all, so that readers need no lock. A full disk is no error."""
     if path := folder():
-        partial = path / f"{uuid.uuid4().hex}.partial"
+        draft = path / f"{uuid.uuid4().hex}.partial"
         with contextlib.suppress(OSError):
             try:
-                partial.write_bytes(data)
-                partial.replace(path / name)
+                with open(draft, "xb", opener=partial(os.open, mode=0o644)) as file:
+                    file.write(data)
+                draft.replace(path / name)
             finally:
-                partial.unlink(missing_ok=True)
+                draft.unlink(missing_ok=True)
 
 
 @cache
 def _folders() -> _Folders:
-    """Return the user's choice or own cache and, if that cannot be written, a temporary one."""
-    user = os.getuid() if hasattr(os, "getuid") else 0
+    """Return the user's choice or own cache and, if that will not do, a temporary one."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = os.environ.get("ISLANDS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    readable = [Path(chosen or Path(user_cache, "islands"), _compiler_digest())]
+    name = _compiler_digest()
+    readable = []
     with contextlib.suppress(OSError):
+        root = Path(os.path.realpath(chosen or Path(user_cache, "islands")))
         # A chosen folder may be for an image whose jobs run as another user.
-        return _Folders(readable, _made_writable(readable[0], 0o755 if chosen else 0o700))
+        readable.append(_safe_folder(root / name, 0o755 if chosen else 0o700))
+        tempfile.TemporaryFile(dir=root / name).close()
+        return _Folders(readable, root / name)
     with contextlib.suppress(OSError):
-        root = Path(tempfile.gettempdir(), f"islands-cache-{user}")
-        root.mkdir(mode=0o700, exist_ok=True)
-        # Cached code is executed, so another user's folder of the same name will not do.
-        if root.lstat().st_uid == user:
-            spare = _made_writable(root / readable[0].name, 0o700)
-            return _Folders([spare, *readable], spare)
+        user = os.getuid() if _HAS_OWNERS else 0
+        root = Path(os.path.realpath(tempfile.gettempdir()), f"islands-cache-{user}")
+        spare = _safe_folder(root / name, 0o700)
+        tempfile.TemporaryFile(dir=spare).close()
+        return _Folders([spare, *readable], spare)
     return _Folders(readable, None)
 
 
-def _made_writable(path: Path, mode: int) -> Path:
-    path.parent.mkdir(mode=mode, parents=True, exist_ok=True)
-    path.mkdir(exist_ok=True)
-    tempfile.TemporaryFile(dir=path).close()
+def _safe_folder(path: Path, mode: int) -> Path:
+    """Make a folder and its parents. Raise OSError if another user could change or replace one."""
+    for each in [*reversed(path.parents), path]:
+        if not os.path.lexists(each):
+            each.mkdir(mode=mode, exist_ok=True)
+        if not _is_safe(each.lstat(), is_parent=each != path):
+            logger.info("Compiled code is not kept under %s, which other users can change.", each)
+            raise PermissionError(each)
     return path
+
+
+def _is_safe(status: os.stat_result, *, is_parent: bool = False) -> bool:
+    if not _HAS_OWNERS:
+        return True
+    if status.st_uid not in (0, os.getuid()) or stat.S_ISLNK(status.st_mode):
+        return False
+    # In a sticky folder, such as /tmp, others can add entries but cannot replace ours.
+    if is_parent and status.st_mode & stat.S_ISVTX:
+        return True
+    return not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def _compiler_digest() -> str:
@@ -109,7 +148,7 @@ def _compiler_digest() -> str:
     cpu = binding.get_process_triple(), config.CPU_NAME or binding.get_host_cpu_name(), features
     settings = [getattr(config, name, None) for name in _CODE_SETTINGS]
     versions = sys.version, numba.__version__, llvmlite.__version__
-    return hashlib.sha256(repr((versions, cpu, settings)).encode()).hexdigest()[:20]
+    return hashlib.sha256(repr((versions, cpu, settings)).encode()).hexdigest()[:16]
 
 
 @contextlib.contextmanager
@@ -125,7 +164,7 @@ def locked(name: str, seconds: float) -> Iterator[bool]:
         try:
             if path := folder():
                 stack.enter_context(
-                    FileLock(path / f"{name}.lock", seconds, fallback_to_soft=False)
+                    FileLock(path / f"{name}.lock", seconds, mode=0o600, fallback_to_soft=False)
                 )
         except Timeout:
             is_ours = False

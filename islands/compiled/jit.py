@@ -77,9 +77,10 @@ def kernel(function: Function) -> Function:
     if fast:
         return fast.kernel(function)
     # Numba's own cache misses a change to a callee, so each version of the source gets a folder.
-    usual, folder = numba.config.CACHE_DIR, code_cache.folder()
+    folder = code_cache.private_folder(code_cache.source_digest(function.__module__))
+    usual = numba.config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = f"{folder}/{code_cache.source_digest(function.__module__)}"
+        numba.config.CACHE_DIR = str(folder)
         return numba.njit(cache=bool(folder), **_STOCK_OPTIONS)(function)
     except RuntimeError:  # it has no file, as on a cluster's node
         return numba.njit(**_STOCK_OPTIONS)(function)
