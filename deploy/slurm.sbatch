@@ -12,8 +12,18 @@
 #SBATCH --signal B:USR1@60
 set -euo pipefail
 trap 'scontrol requeue "$SLURM_JOB_ID"' USR1
-# Some Slurms lose track of a process whose parent has ended, so this script ends its own.
-trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
+# Ray opens its folder to all users, so on each node that lies inside one that only we can enter.
+private=$(mktemp -d "${RAY_TMPDIR:-/tmp}/islands-XXXXXX")
+export private
+clean_up() {
+    # Some Slurms lose track of a process whose parent has ended, so this script ends its own.
+    kill $(jobs -p) 2>/dev/null || true
+    wait
+    rm -rf "$private"
+    # A job that is being cancelled can start no step, and leaves the other nodes' folders.
+    srun --overlap --immediate=10 rm -rf "$private" 2>/dev/null || true
+}
+trap clean_up EXIT
 
 # A token and a port of its own keep this job out of any other Ray on its nodes.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
@@ -29,6 +39,11 @@ own_address() {
     python -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$name"
 }
 start_ray() {
+    mkdir -p -m 700 "$private"
+    if [ -L "$private" ] || [ ! -O "$private" ]; then
+        echo "$private on $SLURMD_NODENAME is not this user's folder" >&2
+        exit 1
+    fi
     ulimit -n "$(ulimit -Hn)" # Ray holds several sockets for each actor
     # Without --num-cpus, Ray would count CPUs that the job does not have.
     exec ray start --block --node-ip-address "$(own_address)" --num-cpus "$cpus" --num-gpus 0 \
@@ -38,8 +53,7 @@ export -f own_address start_ray
 
 address=$(own_address):$port
 srun --cpus-per-task "$cpus" islands compile
-start_ray --head --port "$port" --include-dashboard false "${client[@]}" \
-    --temp-dir "${RAY_TMPDIR:-/tmp}/ray-$SLURM_JOB_ID-${SLURM_RESTART_COUNT:-0}" &
+start_ray --head --port "$port" --include-dashboard false "${client[@]}" --temp-dir "$private/ray" &
 head=$!
 until (: >"/dev/tcp/${address/://}") 2>/dev/null; do
     kill -0 $head

@@ -69,4 +69,5 @@ islands status results1
 grep -q 10.77.0.11 results2/results.json
 grep -q 10.77.0.12 results2/results.json
 check "$third" 3
+if compgen -G "$work/islands-??????/ray"; then exit 1; fi
 echo "== all three results are those of one machine"

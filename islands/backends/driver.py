@@ -42,9 +42,11 @@ def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") ->
 
         from islands.backends.actor_pool import ActorPool
 
+        # Ray opens its folder to all users, so that lies inside ours, which only we can enter.
+        rays_folder = os.path.join(folder, "ray")
+        options: dict[str, Any] = {} if address else {"_temp_dir": rays_folder}
         # On Linux, Ray's processes die with the thread that started them, so this one does.
-        options: dict[str, Any] = {} if address else {"_temp_dir": folder}
-        address = address or _private_node(folder, int(cpus))
+        address = address or _private_node(rays_folder, int(cpus))
         ray.init(address, configure_logging=False, log_to_driver=False, **options)
         pool = ActorPool(report)
         while order := orders.get():

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import oracle
 import psutil
@@ -45,6 +46,14 @@ def assert_a_client_without_the_token_is_refused(processes):
     assert "Traceback" not in stranger.err
 
 
+def assert_rays_folder_is_closed_to_other_users(processes):
+    (raylet,) = (each for each in processes if each.name() == "raylet")
+    (option,) = (word for word in raylet.cmdline() if word.startswith("--temp_dir="))
+    around = Path(option.partition("=")[2]).parent
+    assert around.name.startswith("isl")
+    assert around.stat().st_mode & 0o777 == 0o700
+
+
 def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path):
     outward = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     command = Command(
@@ -66,6 +75,7 @@ def test_it_is_private_and_a_signal_shows_what_is_finished_and_ends_it(tmp_path)
         assert sockets
         assert all(each.laddr.ip.endswith(("127.0.0.1", "::1")) for each in sockets)
         assert not any("dashboard.py" in " ".join(process.cmdline()) for process in processes)
+        assert_rays_folder_is_closed_to_other_users(processes)
         assert_a_client_without_the_token_is_refused(processes)
     finally:
         command.process.send_signal(signal.SIGINT)
