@@ -44,7 +44,9 @@ def _costs_in(answer: Answer, deadline: float) -> np.ndarray | None:
 
 
 def with_evaluators(config: RunConfig, peers: Sequence[Peer]) -> RunConfig:
-    if not peers or config.own_cost is None:
+    if config.own_cost is None or config.settings.evaluators == 1:
         return config
-    shared = config.own_cost._replace(shared_costs=Evaluators(config.own_cost, peers).costs)
+    shared = config.own_cost._replace(is_shared=True)
+    if peers:
+        shared = shared._replace(shared_costs=Evaluators(shared, peers).costs)
     return replace(config, kinds=[replace(each, own_cost=shared) for each in config.kinds])

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Callable, Hashable, Iterator
 from threading import Thread
 
 from islands.backends.base import Backend, Demand
 from islands.backends.options import BackendOptions
+from islands.backends.threads import ThreadBackend
 from islands.compiled import code_cache
 from islands.errors import IslandsError
 from islands.experiment.job import Case, Job, JobResults, Proof
@@ -67,16 +69,30 @@ def do_runs(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_second
             compile_meanwhile()
             _check_functions(job)
             backend.ship(job.functions())
-            Coordinator(job, recorder, backend, checkpoint_seconds).complete(unfinished)
+            is_on_threads = isinstance(backend, ThreadBackend)
+            serial = [n for n in unfinished if is_on_threads and _is_serial(job.cases[n])]
+            if parallel := sorted(set(unfinished) - set(serial)):
+                Coordinator(job, recorder, backend, checkpoint_seconds).complete(parallel)
+        if serial:
+            with contextlib.closing(ThreadBackend(1, _WORKER)) as one_thread:
+                Coordinator(job, recorder, one_thread, checkpoint_seconds).complete(serial)
+
+
+def _is_serial(case: Case) -> bool:
+    """Tell whether more threads would only wait for the user's function, while their runs' clocks
+    go on."""
+    settings = case.config.settings
+    if settings.objective:
+        return settings.evaluators == 1
+    return bool(settings.time_limit) and all(map(callable, settings.algorithms()))
 
 
 def _check_functions(job: Job) -> None:
     """Try the user's functions here, where a warning can be heard."""
     checks: dict[Hashable, Callable[[], None]] = {}
-    for case in job.cases:
-        checks = (
-            case.config.algorithm.function_checks(case.form.problem, case.config.kinds) | checks
-        )
+    # Each is tried on the largest problem, where it has most to change.
+    for case in sorted(job.cases, key=lambda each: math.prod(each.form.problem.shape)):
+        checks |= case.config.algorithm.function_checks(case.form.problem, case.config.kinds)
     for check in checks.values():
         check()
     # A cost function gets no `rng`, and one that is noisy shows when its answer is costed again.

@@ -136,7 +136,7 @@ class Worker:
 
     def become_evaluator(self, own_cost: OwnCost) -> None:
         self.clear()
-        self._own_cost = own_cost
+        self._own_cost = own_cost._replace(is_shared=True)
 
     def cost_plans(self, plans: np.ndarray) -> np.ndarray:
         """Cost plans for another worker's island."""

@@ -42,6 +42,8 @@ class OwnCost(NamedTuple):
     task_of: np.ndarray  # the search form's task, for each of the user's
     # Stands in for `costs` where several workers share a call.
     shared_costs: Callable[[np.ndarray], np.ndarray] | None = None
+    # Whether threads may call the function at once, as the user allows by asking for evaluators.
+    is_shared: bool = False
 
     def scores(self, problem: Problem, plans: np.ndarray) -> np.ndarray:
         """Score plans of a search form. The function gets the feasible ones, in one call."""
@@ -58,7 +60,7 @@ class OwnCost(NamedTuple):
 
     def costs(self, plans: np.ndarray) -> np.ndarray:
         """Call the function on plans in the user's terms, and check its answer."""
-        with blaming_function(self.function):
+        with blaming_function(self.function, is_shared=self.is_shared):
             answer = self.function(plans.copy())
         return self._checked(answer, plans)
 
@@ -74,7 +76,9 @@ class OwnCost(NamedTuple):
             raise AlgorithmError(f"{start} {answer!r:.60}; {wanted}") from None
         if costs.shape != (len(plans),):
             raise AlgorithmError(f"{start} shape {costs.shape}; {wanted}")
-        for row in np.flatnonzero(~(np.abs(costs) < LARGEST_COST) & (costs != np.inf))[:1]:
+        is_wrong = ~(np.abs(costs) < LARGEST_COST) & (costs != np.inf)
+        if is_wrong.any():
+            row = is_wrong.argmax()
             plan = np.array2string(plans[row], threshold=40, max_line_width=1000, separator=", ")
             raise AlgorithmError(
                 f"{start} {str(costs[row]).replace('nan', 'NaN')} for the plan {plan}; a cost must "

@@ -1,5 +1,5 @@
-"""What all of a user's functions have in common: a name, the values that they read, and an error
-if they raise."""
+"""What all of a user's functions have in common: a name, the values that they read, one caller
+at a time, and an error if they raise."""
 
 import contextlib
 import dis
@@ -10,14 +10,19 @@ import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from functools import partial
+from threading import Lock, RLock
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from islands.errors import AlgorithmError, warn
 
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+
+_locks: WeakValueDictionary[int, RLock] = WeakValueDictionary()
+_finding_a_lock = Lock()
 
 
 def name_of(function: Callable[..., Any]) -> str:
@@ -39,10 +44,20 @@ def failure_of(function: Callable[..., Any], error: BaseException) -> AlgorithmE
     )
 
 
+def lock_of(function: Callable[..., Any]) -> RLock:
+    """Return what a thread holds while it calls a function, which may have state. The methods of
+    one object share a lock."""
+    owner = function.__self__ if isinstance(function, MethodType) else function
+    with _finding_a_lock:
+        return _locks.setdefault(id(owner), RLock())
+
+
 @contextlib.contextmanager
-def blaming_function(function: Callable[..., Any]) -> Iterator[None]:
+def blaming_function(function: Callable[..., Any], *, is_shared: bool = False) -> Iterator[None]:
+    """Surround a call of a user's function. Unless it `is_shared`, threads take turns."""
     try:
-        yield
+        with contextlib.nullcontext() if is_shared else lock_of(function):
+            yield
     except AlgorithmError:
         raise
     except (Exception, SystemExit) as error:
