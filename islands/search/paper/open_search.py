@@ -13,22 +13,14 @@ from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
 from islands.search.own_cost import OwnCost
 from islands.search.paper.island import forget_unless_elite_stays, laid_out_islands, state_of
-from islands.search.paper.offspring import (
-    COST,
-    CROSS,
-    FAULT,
-    MUTATE,
-    NOTHING,
-    SELECT,
-    new_offspring,
-)
+from islands.search.paper.offspring import COST, FAULT, NOTHING, new_offspring
 from islands.search.paper.open_generation import go_on
 from islands.search.paper.settings import PaperSettings
-from islands.search.paper.user_operators import Driver, driver_for
+from islands.search.paper.user_operators import STEP_OF, Driver, driver_for, operator_failure
 from islands.search.population.arrays import Populations
-from islands.search.user_functions import failure_of, name_of
+from islands.search.user_functions import name_of
 
-_SETTING_OF = {SELECT: "select", CROSS: "cross", MUTATE: "mutate"}
+_SETTING_OF = {step: setting for setting, step in STEP_OF.items()}
 
 
 class OpenSearch(Search):
@@ -90,7 +82,8 @@ class OpenSearch(Search):
             return drive((*self._arrays, k, until, budget), self._offspring, self._rng)
         except (Exception, SystemExit) as error:
             setting = _SETTING_OF[int(self._offspring.request["awaited"])]
-            raise failure_of(self._operators[self._kind[k]][setting].function, error) from None
+            function = self._operators[self._kind[k]][setting].function
+            raise operator_failure(setting, function, error) from None
 
     def _fault(self, k: int) -> AlgorithmError:
         request = self._offspring.request

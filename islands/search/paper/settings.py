@@ -83,7 +83,7 @@ class Paper(Algorithm[PaperSettings]):
         if all(each.is_the_papers for each in islands):
             return {}
         # By name, as the search is, since it loads the compiler and imports these settings.
-        check_operator = resolve_name("islands.search.paper.user_operators:check_operator")
+        check_operator = resolve_name("islands.search.paper.operator_trial:check_operator")
         return {
             (setting, id(operator.function)): partial(check_operator, problem, setting, operator)
             for each in islands

@@ -14,16 +14,17 @@ from numba.core.rewrites import Rewrite, register_rewrite
 
 from islands.compiled.intrinsics import call_at
 from islands.compiled.jit import fast
-from islands.errors import AlgorithmError, warn
-from islands.problem.model import Problem
+from islands.errors import AlgorithmError
 from islands.search.paper.choices import MAY_BE_FUNCTIONS, UserOperator
 from islands.search.paper.offspring import CROSS, MUTATE, SELECT, Offspring
 from islands.search.paper.open_generation import go_on
-from islands.search.user_functions import blaming_function, name_of, values_read_by
+from islands.search.user_functions import failure_of, lock_of, name_of, values_read_by
 
 # It takes the arguments of `go_on`, the offspring and a generator. It calls the user's operators
 # while the generation waits for one, and returns what it then waits for.
 Driver = Callable[[tuple[Any, ...], Offspring, np.random.Generator], int]
+
+STEP_OF = {"select": SELECT, "cross": CROSS, "mutate": MUTATE}
 
 _lock = RLock()
 # By the setting and the operator's key: its compiled form, or why it has none.
@@ -32,28 +33,26 @@ _drivers: dict[tuple[Any, ...], Driver] = {}
 _is_compiling = ContextVar("is_compiling", default=False)
 
 
-def check_operator(problem: Problem, setting: str, operator: UserOperator) -> None:
-    """Try an operator once as Python, where errors have lines, and warn if it must stay Python."""
-    function, arguments = _plain(operator), _samples(setting, *problem.shape)
-    # First, since that gives its compiled helpers their bounds checks.
-    reason = _compiled_or_why_not(setting, operator)
-    with blaming_function(function):
-        answer = function(*arguments)
-    returned = answer if isinstance(answer, tuple) else (answer,)
-    if not all(each is None or any(each is given for given in arguments) for each in returned):
-        raise AlgorithmError(
-            f"{name_of(function)} returned a result, which would be lost: a function for {setting} "
-            "must change the arrays that it is given"
-        )
-    if isinstance(reason, str):
-        warn(f"{name_of(function)} runs as Python, which is far slower, since {reason}")
+class LostResult(Exception):
+    """An operator has returned something other than the arrays that it was given."""
+
+
+def operator_failure(
+    setting: str, function: Callable[..., Any], error: BaseException
+) -> AlgorithmError:
+    if not isinstance(error, LostResult):
+        return failure_of(function, error)
+    return AlgorithmError(
+        f"{name_of(function)} returned a result, which would be lost: a function for {setting} "
+        "must change the arrays that it is given"
+    )
 
 
 def driver_for(operators: Mapping[str, UserOperator], arguments: tuple[Any, ...]) -> Driver:
     """Make the driver of an island with these operators, for arguments like these."""
-    compiled = {name: _compiled_or_why_not(name, each) for name, each in operators.items()}
+    compiled = {name: compiled_operator(name, each) for name, each in operators.items()}
     if not fast or not operators or any(isinstance(each, str) for each in compiled.values()):
-        return _python_driver({name: _plain(each) for name, each in operators.items()})
+        return _python_driver({name: plain_function(each) for name, each in operators.items()})
     address = fast.address_of(go_on, *arguments)
     with _lock:
         if (key := (address, *compiled.items())) not in _drivers:
@@ -61,34 +60,77 @@ def driver_for(operators: Mapping[str, UserOperator], arguments: tuple[Any, ...]
         return _drivers[key]
 
 
+def _is_lost(result: Any, first: Any, second: Any) -> bool:
+    """Tell whether an operator's result holds anything but its first two arguments."""
+    if result is None:
+        return False
+    if isinstance(result, tuple):
+        return any(_is_lost(each, first, second) for each in result)
+    return result is not first and result is not second
+
+
+@numba.extending.overload(_is_lost)
+def _compiled_is_lost(result, first, second):  # type: ignore[no-untyped-def]
+    """Choose the code by the result's type. Numba wants the same signature as that code has."""
+    if isinstance(result, numba.types.Optional):
+        signature = numba.boolean(result.type, first, second)
+        is_lost = numba.njit(signature)(lambda value, a, b: _is_lost(value, a, b))
+        return lambda result, first, second: result is not None and is_lost(result, first, second)
+    if not isinstance(result, numba.types.BaseTuple):
+        return lambda result, first, second: (
+            not (result is None or result is first or result is second)
+        )
+    if len(result) == 0:
+        return lambda result, first, second: False
+    return lambda result, first, second: (
+        _is_lost(result[0], first, second) or _is_lost(result[1:], first, second)
+    )
+
+
+@numba.extending.register_jitable
+def _call(operator: Any, first: Any, second: Any, rng: Any) -> None:
+    if _is_lost(operator(first, second, rng), first, second):
+        raise LostResult
+
+
 def _answering(select: Any, cross: Any, mutate: Any) -> Callable[..., bool]:
     def answer(awaited: int, offspring: Offspring, count: int, size: int, rng: Any) -> bool:
         """Call the operator that is awaited, and tell whether there was one."""
         genes = offspring.genes
         if awaited == SELECT:
-            select(offspring.costs[:size], offspring.chosen[:count], rng)
+            _call(select, offspring.costs[:size], offspring.chosen[:count], rng)
         elif awaited == CROSS:
             for first in range(0, count - 1, 2):
                 if offspring.is_open[first]:
-                    cross(genes[first], genes[first + 1], rng)
+                    _call(cross, genes[first], genes[first + 1], rng)
         elif awaited == MUTATE:
             for born in range(count):
-                mutate(genes[born], offspring.processors, rng)
+                _call(mutate, genes[born], offspring.processors, rng)
         return SELECT <= awaited <= MUTATE
 
     return answer
 
 
+def python_answer(functions: Mapping[str, Any]) -> Callable[..., bool]:
+    return _answering(*map(functions.get, MAY_BE_FUNCTIONS))
+
+
+def compiled_answer(functions: Mapping[str, Any], **options: bool) -> Callable[..., bool]:
+    unused = numba.njit(lambda first, second, rng: None)
+    operators = (functions.get(name, unused) for name in MAY_BE_FUNCTIONS)
+    return numba.njit(no_cfunc_wrapper=True, **options)(_answering(*operators))
+
+
 def _python_driver(functions: Mapping[str, Any]) -> Driver:
-    answer = _answering(*map(functions.get, MAY_BE_FUNCTIONS))
+    answer = python_answer(functions)
+    locks = {STEP_OF[name]: lock_of(function) for name, function in functions.items()}
 
     def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
-        while True:
-            awaited, request = go_on(*arguments), offspring.request
-            if not answer(
-                awaited, offspring, int(request["count"]), int(request["population"]), rng
-            ):
-                return awaited
+        request = offspring.request
+        while (awaited := go_on(*arguments)) in locks:
+            with locks[awaited]:
+                answer(awaited, offspring, int(request["count"]), int(request["population"]), rng)
+        return awaited
 
     return drive
 
@@ -96,9 +138,7 @@ def _python_driver(functions: Mapping[str, Any]) -> Driver:
 def _compiled_driver(
     functions: Mapping[str, Any], address: int, arguments: tuple[Any, ...]
 ) -> Driver:
-    unused = numba.njit(lambda first, second, rng: None)
-    operators = (functions.get(name, unused) for name in MAY_BE_FUNCTIONS)
-    answer = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(_answering(*operators))
+    answer = compiled_answer(functions, no_cpython_wrapper=True)
 
     @numba.njit(nogil=True, no_cfunc_wrapper=True)
     def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
@@ -111,22 +151,24 @@ def _compiled_driver(
     return drive.compile((*types, numba.typeof(np.random.default_rng())))
 
 
-def _plain(operator: UserOperator) -> Callable[..., Any]:
+def plain_function(operator: UserOperator) -> Callable[..., Any]:
     return getattr(operator.function, "py_func", operator.function)
 
 
-def _samples(setting: str, tasks: int, processors: int) -> tuple[Any, ...]:
-    rng = np.random.default_rng(0)
-    if setting == "select":
-        return np.arange(1.0, 151), np.zeros(50, np.int64), rng
-    mother, father = rng.integers(processors, size=(2, tasks))
-    return mother, father if setting == "cross" else processors, rng
+def _samples(setting: str) -> tuple[Any, ...]:
+    """Return arguments of the types that an operator gets."""
+    genes = np.zeros(2, np.int64)
+    first = np.zeros(2) if setting == "select" else genes
+    second = 2 if setting == "mutate" else genes
+    return first, second, np.random.default_rng(0)
 
 
-def _compiled_or_why_not(setting: str, operator: UserOperator) -> Any:
+def compiled_operator(setting: str, operator: UserOperator) -> Any:
+    """Return an operator's compiled form, or the reason why it has none."""
     with _lock:
         if (key := (setting, operator.key)) not in _compiled:
-            function, samples = _plain(operator), _samples(setting, 2, 2)
+            function = plain_function(operator)
+            samples = _samples(setting)
             _compiled[key] = compiled_or_why_not(function, values_read_by(function), samples)
         return _compiled[key]
 

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from functools import partial
 from types import ModuleType
 
 import numba
@@ -94,7 +95,12 @@ class TestFunctionsInPython:
 
     def test_each_island_has_its_own(self):
         calls = Counter()
-        own = [{"mutate": lambda *_, name=name: calls.update(name)} for name in "ab"]
+
+        def counted(name, genes, processors, rng):
+            calls.update(name)
+            genes[0] = (genes[0] + 1) % processors
+
+        own = [{"mutate": partial(counted, name)} for name in "ab"]
         runs_of(islands=3, per_island=own, runs=1, generations=10)
         assert calls == {"a": 1 + 2 * 10 * 50, "b": 1 + 10 * 50}  # each is tried once first
 
@@ -111,7 +117,7 @@ class TestFunctionsInPython:
     )
     def test_a_wrong_function_gets_a_clear_error(self, options, message, monkeypatch):
         monkeypatch.setattr(
-            "islands.search.paper.user_operators._compiled_or_why_not", lambda *_: "of this test"
+            "islands.search.paper.user_operators.compiled_or_why_not", lambda *_: "of this test"
         )
         with pytest.raises(AlgorithmError, match=message):
             runs_of(**options)
