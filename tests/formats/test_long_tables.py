@@ -109,8 +109,16 @@ def test_a_member_in_mid_file_is_kept(comma, long_folder):
 
 
 def test_a_total_in_mid_file_is_no_task(long_folder):
-    with pytest.warns(islands.InputWarning, match="line 5002: was ignored as a total"):
-        assert long_folder([*COSTS[:5000], "Total,0,5000,10000", *COSTS[5000:]]).tasks == len(NAMES)
+    assert long_folder([*COSTS[:5000], "Total,0,5000,10000", *COSTS[5000:]]).tasks == len(NAMES)
+    with pytest.raises(islands.InputError, match="line 5002: 'Total' is not the sum"):
+        long_folder([*COSTS[:5000], "Total,0,1,2", *COSTS[5000:]])
+
+
+def test_a_column_of_a_long_file_can_be_ignored(long_folder, tmp_path):
+    long_folder(COSTS)
+    problem = islands.load(tmp_path, ignore=["n2"])
+    assert problem.processor_names == ("n1", "n3")
+    assert islands.evaluate(problem, [1] * problem.tasks).cost == 2 * len(NAMES)
 
 
 def test_a_long_number_in_mid_file_is_exact(long_folder):

@@ -19,7 +19,7 @@ def example(instances, tmp_path):
 
 
 def rows_of(folder, table):
-    return list(csv.reader((folder / f"{table}.csv").read_text("utf-8").splitlines()))
+    return list(csv.reader((folder / f"{table}.csv").read_text("utf-8-sig").splitlines()))
 
 
 def assert_is_the_example(path, instances):
@@ -36,7 +36,6 @@ FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "Windows code page": lambda text: text.encode("cp1252"),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
     "CR": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: text.replace(",", "\t"),
@@ -57,7 +56,6 @@ FORMS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::islands.InputWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_saved_form_is_the_same_instance(form, example, instances):
     for file in list(example.iterdir()):
@@ -76,10 +74,10 @@ def test_columns_are_found_by_title_and_headers_are_optional(example, instances)
     assert_is_the_example(example, instances)
 
 
-def test_a_code_page_is_assumed_aloud_or_given(tmp_path):
+def test_a_code_page_must_be_given(tmp_path):
     (tmp_path / "execution.csv").write_bytes("task,Łódź\na,1".encode("cp1250"))
     (tmp_path / "traffic.csv").write_text("from,to,volume")
-    with pytest.warns(islands.InputWarning, match="--encoding"):
+    with pytest.raises(islands.InputError, match="--encoding"):
         islands.load(tmp_path)
     assert islands.load(tmp_path, encoding="cp1250").processor_names == ("Łódź",)
 
@@ -163,7 +161,7 @@ def test_a_misspelt_or_lone_table_is_refused(example):
     with pytest.raises(islands.InputError, match="did you mean 'capacities'"):
         islands.load(example)
     (example / "capacity.csv").unlink()
-    with pytest.raises(islands.InputError, match="demands and capacities must be given together"):
+    with pytest.raises(islands.InputError, match="use the same title in capacities"):
         islands.load(example)
 
 

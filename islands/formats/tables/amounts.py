@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
-from islands.formats.tables.columns import Table, Title
+from islands.errors import InputError, quoted
+from islands.formats.tables.columns import Table, Title, is_amount
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
+from islands.problem.doubts import doubt
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.numbers.quantities import quantity, shared_suffix
 from islands.problem.rules.capacities import Resource, is_called, unlimited
@@ -79,12 +80,12 @@ class Amounts(NamedTuple):
         place = f"{table.sheet.place}, column {table.label(column)}, or its capacities"
         return shared_suffix(place, table.texts(column), capacities)
 
-    def ignore_all_but(
+    def refuse_unused(
         self, keys: Iterable[str], advice: str = "", titles: Sequence[Title] = ()
     ) -> None:
         used = [self.named, *self.taken, *(self.columns[key] for key in keys)]
         lacks_price = self.kind == "processor" and self.table.titled([_PRICE.text]) is None
-        self.table.ignore_all_but(used, advice, [*titles, *[_PRICE] * lacks_price])
+        self.table.refuse_unused(used, advice, [*titles, *[_PRICE] * lacks_price])
 
     def name_of(self, key: str) -> str:
         return self.table.title(self.columns[key]) or f"resource {self.columns[key]}"
@@ -95,24 +96,31 @@ def find_amounts(sheet: Sheet, owners: Names, resources: Collection[str] = ()) -
     titles = TASK if owners.kind == "task" else PROCESSOR
     table, (named,) = find_list(sheet, [Column(titles, owners)], more=True)
     placed = processor_column(table, named, resources) if owners.kind == "task" else None
-    others = [n for n in range(table.width) if n not in (named, placed) and not table.is_index(n)]
+    if owners.kind == "processor" or placed is not None:
+        table = table.without_ignored_processors(named if placed is None else placed)
     candidates = [
         n
-        for n in others
-        if not table.is_remark(n)
-        and (not table.has_words(n) or any(text[:1].isdigit() for text in table.rows.coded(n)[0]))
+        for n in range(table.width)
+        if n not in (named, placed) and _may_be_a_resource(table, n, resources)
     ]
     columns: dict[str, int] = {}
-    for position, n in enumerate(candidates or others[:1]):
+    for position, n in enumerate(candidates):
         key = _ROLE.sub("", key_of(table.title(n))) if table.header else "#" * position
         if columns.setdefault(key, n) != n:
             raise InputError(
                 f"{sheet.place}: the columns {table.label(columns[key])} and {table.label(n)} "
                 "name the same resource"
             )
-    if not columns:
-        raise InputError(f"{sheet.place}: expected a column of numbers beside the names")
     return Amounts(owners.kind, table, named, columns, () if placed is None else (placed,), placed)
+
+
+def _may_be_a_resource(table: Table, column: int, resources: Collection[str]) -> bool:
+    title = key_of(table.title(column))
+    if title and (title in resources or not _ROLE.sub("", title)):
+        return True
+    texts = table.rows.other_texts(column)
+    has_amounts = table.has_numbers(column) or any(map(is_amount, texts))
+    return not table.is_extra(column) and (has_amounts or not table.has_words(column))
 
 
 class Offer(NamedTuple):
@@ -143,7 +151,7 @@ def take_offer(
         is_plain = (
             title
             and all(texts)
-            and not (is_other or table.is_remark(column) or table.is_index(column))
+            and not (is_other or table.is_extra(column) or table.holds_data(column))
         )
         if key_of(title) in levels or is_plain:
             for row in (row for row, text in enumerate(texts) if not text):
@@ -158,22 +166,14 @@ def take_offer(
 def paired_resources(
     demands: Amounts, capacities: Amounts, parties: Parties, named: Collection[str]
 ) -> list[Resource]:
-    """Each title that both tables have is a resource, and so is a column that each has alone. One
-    that an option has `named` needs no capacities."""
+    """Each title that both tables have is a resource, and so is a column that each has alone, if
+    one is untitled or just called demand or capacity. One that an option has `named` needs no
+    capacities."""
     pairs = [(key, key) for key in demands.columns if key in capacities.columns]
     if not pairs and len(demands.columns) == len(capacities.columns) == 1:
-        pairs = [(*demands.columns, *capacities.columns)]  # type: ignore[list-item]
-        if all(pairs[0]):
-            warn(
-                f"{capacities.table.sheet.place}: its column was taken to limit the demands' "
-                f"{quoted(demands.name_of(pairs[0][0]))}, though the titles differ"
-            )
-    if not pairs:
-        names = ", ".join(quoted(demands.name_of(key)) for key in demands.columns)
-        raise InputError(
-            f"{capacities.table.sheet.place}: none of its columns is titled as one of the demands "
-            f"({names}); use the same titles in both"
-        )
+        (need_key,), (room_key,) = demands.columns, capacities.columns
+        if not need_key or not room_key:
+            pairs = [(need_key, room_key)]
     without_limits = [
         key
         for key in demands.columns
@@ -183,25 +183,36 @@ def paired_resources(
         partner = (capacities, demands)[side]
         unpaired = partner.columns.keys() - {pair[1 - side] for pair in pairs}
         titles = [Title(partner.name_of(key)) for key in sorted(unpaired)]
-        amounts.ignore_all_but(
-            [pair[side] for pair in pairs] + without_limits * (amounts is demands),
-            f"; a resource needs a column of that title in {other} too",
+        amounts.refuse_unused(
+            [pair[side] for pair in pairs] + (without_limits if amounts is demands else []),
+            f"; for a resource, use the same title in {other}",
             titles,
         )
     resources = []
     for first, second in pairs:
         need, room = demands.columns[first], capacities.columns[second]
-        units = demands.table.unit_of(need), capacities.table.unit_of(room)
-        if all(units) and len({folded(unit).removesuffix("s") for unit in units}) > 1:
-            raise InputError(
-                f"{capacities.table.sheet.place}: the column {capacities.table.label(room)} is in "
-                f"{quoted(units[1])}, and its demands in {quoted(units[0])}; use one unit"
-            )
+        _refuse_two_units(demands.table, need, capacities.table, room)
         name = demands.name_of(first) if first or len(pairs) + len(without_limits) > 1 else None
         own, limits = demands.resource(first, parties), capacities.of(room, parties.processors)
         suffix = demands.suffix_of(need, capacities.table.texts(room))
         resources.append(own._replace(capacities=limits, name=name, suffix=suffix))
     return resources + unlimited_resources(demands, without_limits, parties)
+
+
+def _refuse_two_units(demands: Table, need: int, capacities: Table, room: int) -> None:
+    """A suffix multiplies bytes or cores, so it conflicts with any other unit."""
+    units = [demands.unit_of(need), capacities.unit_of(room)]
+    distinct = {folded(unit).removesuffix("s") for unit in units if unit}
+    has_suffixes = any(
+        any(map(quantity, table.rows.other_texts(column)))
+        for table, column in ((demands, need), (capacities, room))
+    )
+    if len(distinct) > 1 or (has_suffixes and distinct - {"b", "byte", "core", "cpu", "vcpu"}):
+        written = [f"is in {quoted(unit)}" if unit else "has suffixes" for unit in units]
+        doubt(
+            f"{capacities.sheet.place}: the column {capacities.label(room)} {written[1]}, and that "
+            f"of demands {written[0]}; use one unit"
+        )
 
 
 def unlimited_resources(demands: Amounts, keys: Iterable[str], parties: Parties) -> list[Resource]:

@@ -5,7 +5,9 @@ decided elsewhere, by the code that reads short files too.
 """
 
 import contextlib
+import copy
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,13 @@ class Block:
         self.first_line, self.lines, self.width = first_line, cells.num_rows, cells.num_columns
         self._columns = [compute.ascii_trim(each.combine_chunks(), " \t") for each in cells.columns]
         self._plain: dict[int, np.ndarray] = {}
+
+    def without(self, columns: Collection[int]) -> "Block":
+        block = copy.copy(self)
+        block._columns = [each for n, each in enumerate(self._columns) if n not in columns]
+        block.width = len(block._columns)
+        block._plain = {}
+        return block
 
     def cell(self, line: int, column: int) -> str:
         return self._columns[column][line].as_py()

@@ -6,15 +6,18 @@ read from its text, as all cells of a short file are.
 """
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn, warn_of_ignoring
+from islands.errors import InputError, quoted
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import TOTAL, Sheet
 from islands.formats.text.files import blaming
@@ -24,10 +27,10 @@ from islands.formats.text.notation import (
     looks_numeric,
     may_be_thousands,
     parse_exactly,
-    parse_number,
     without_noise,
 )
 from islands.formats.text.titles import key_of
+from islands.problem.doubts import doubt, is_ignored
 from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
     USUAL_DECIMALS,
@@ -38,6 +41,19 @@ from islands.problem.numbers.fixed_point import (
 from islands.problem.numbers.quantities import quantity
 
 _REMARK = re.compile(r"(remark|note|comment|description|detail|reason|why|info|unit)s?[0-9]*")
+_TIMESTAMP = re.compile(r".*(timestamp|datetime)s?|date|(created|updated|modified)(at|on)?")
+_UNIT = re.compile(
+    r"[%$€£]|usd|eur|gbp|chf|cents?|[mnuµ]?s|(milli|micro|nano)?sec(ond)?s?|min(ute)?s?|[hd]"
+    r"|(hour|day)s?|[kmgtp]i?(b|bit)?(ps|/s)?|bytes?|(milli)?cores?|[kmg]hz|k?w",
+    re.IGNORECASE,
+)
+_AMOUNT = re.compile(
+    rf"[<>=~≤≥$€£ ]*[-+]?[0-9]+([,' ][0-9]{{3}})*([.,][0-9]+)?({_UNIT.pattern}|x| \S+)?",
+    re.IGNORECASE,
+)
+_TRUTH = re.compile(r"yes|no|[ynx✓✔]|true|false|on|off|(en|dis)abled", re.IGNORECASE)
+_BLANK = re.compile(r"-*|#?n/?a|nan|none|null|<none>", re.IGNORECASE)
+RULES = ("pinned", "forbidden", "apart", "together")
 _INDEX = re.compile(r"|unnamed0|index|id|no|nr|row")
 _SUMMARY = re.compile(r"(|sum|all|overall|mean|average|avg):?", re.IGNORECASE)
 # No two numbers of this number of digits have the same float.
@@ -57,12 +73,25 @@ class Title(NamedTuple):
         )
 
 
+def is_amount(text: str) -> bool:
+    """Tell whether a cell is a number, with or without a unit."""
+    return looks_numeric(text) or quantity(text) is not None or bool(_AMOUNT.fullmatch(text))
+
+
+def ignore_option(name: str) -> str:
+    """Write the option that ignores a table or a column, as it must be typed in a shell."""
+    if re.search('[,"]', name):
+        name = '"' + name.replace('"', '""') + '"'
+    return f"--ignore {shlex.quote(name)}"
+
+
 @dataclass(frozen=True)
 class Table:
     sheet: Sheet
     header: Row | None
     rows: Rows
     units: Row | None = None
+    ignored: tuple[str, ...] = ()  # the titles of the columns that the user has left out
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -78,14 +107,28 @@ class Table:
         return quoted(self.title(column)) if self.title(column) else str(column + 1)
 
     def unit_of(self, column: int) -> str:
-        bracketed = re.search(r"[(\[](.*)[)\]]", self.title(column))
-        return (
-            bracketed[1]
-            if bracketed
-            else self.units.cell(column).strip("([])")
-            if self.units
-            else ""
-        )
+        """Find a column's unit in its title, in the row of units, or in a column beside it."""
+        if bracketed := re.search(r"[(\[](.*)[)\]]", self.title(column)):
+            return bracketed[1]
+        if self.units:
+            return self.units.cell(column).strip("([])")
+        return min(self._units_in(column + 1), default="")
+
+    def _units_in(self, column: int) -> set[str]:
+        if key_of(self.title(column)) not in ("unit", "units"):
+            return set()
+        return {text for text in self.rows.coded(column)[0] if _UNIT.fullmatch(text)}
+
+    def refuse_mixed_units(self, columns: Sequence[int] = ()) -> None:
+        """Doubt a column that gives each row its own unit, and `columns` of different units."""
+        mixes = [self._units_in(column) for column in range(self.width)]
+        across = {self.unit_of(column) for column in columns} - {""}
+        # In a title, brackets may hold any remark.
+        mixes.append(across if self.units else set(filter(_UNIT.fullmatch, across)))
+        for units in mixes:
+            if len(set(map(folded, units))) > 1:
+                listed = " and ".join(map(quoted, sorted(units)))
+                doubt(f"{self.sheet.place}: mixes the units {listed}; convert its numbers to one")
 
     def line(self, index: int) -> int:
         return int(self.rows.lines[index])
@@ -100,13 +143,59 @@ class Table:
     def has_words(self, column: int) -> bool:
         return any(not looks_numeric(text or "0") for text in self.rows.other_texts(column))
 
+    def holds_names(self, column: int) -> bool:
+        return self.has_words(column) and not any(map(quantity, self.rows[:30].coded(column)[0]))
+
+    def holds_data(self, column: int) -> bool:
+        """Tell whether half or more of what a column says is amounts, or yes and no."""
+        texts = [text for text in {*self.rows.coded(column)[0]} if not _BLANK.fullmatch(text)]
+        data = sum(is_amount(text) or bool(_TRUTH.fullmatch(text)) for text in texts)
+        return data > 0 and 2 * data >= len(texts)
+
     def is_remark(self, column: int) -> bool:
-        """Tell whether a column holds remarks, totals or nothing, and so needs no warning."""
-        if not self.title(column):
-            return not any(self.texts(column))
-        remark = _REMARK.fullmatch(key_of(self.title(column)))
-        only_numbers = self.has_numbers(column) and not self.has_words(column)
-        return bool(TOTAL.fullmatch(self.title(column)) or (remark and not only_numbers))
+        """Tell whether a column holds remarks, totals or, without a title, nothing."""
+        title = self.title(column)
+        if not title:
+            return not any(self.rows.coded(column)[0])
+        if _REMARK.fullmatch(key_of(title)):
+            return self.has_words(column) or "" in self.rows.other_texts(column)
+        return column in self._total_columns
+
+    def is_timestamp(self, column: int) -> bool:
+        return bool(_TIMESTAMP.fullmatch(key_of(self.title(column))))
+
+    def is_extra(self, column: int) -> bool:
+        """Tell whether a column is one of those that exports add to their data."""
+        return self.is_index(column) or self.is_remark(column) or self.is_timestamp(column)
+
+    @cached_property
+    def _total_columns(self) -> list[int]:
+        """A column called Total is one only if it adds up the other columns of numbers."""
+        titled = [n for n in range(self.width) if TOTAL.fullmatch(self.title(n))]
+        if not titled:
+            return []
+        parts = [
+            n
+            for n in range(self.width)
+            if n not in titled and not self.is_timestamp(n) and not self.holds_names(n)
+        ]
+        if not parts:
+            return []
+        # Numbers in the first column may be the rows' names or their index.
+        sums = [self._rough_numbers(each).sum(axis=1) for each in (parts, [n for n in parts if n])]
+        return [
+            n for n in titled if any(_agree(each, self._rough_numbers([n])[:, 0]) for each in sums)
+        ]
+
+    def _rough_numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """Read columns as a spreadsheet adds them up, with 0 for all but finite numbers."""
+        numbers = np.zeros((len(self), len(columns)))
+        for position, column in enumerate(columns):
+            is_plain = self.rows.is_plain(column)
+            texts, which = self.rows[~is_plain].coded(column)
+            numbers[:, position] = self.rows.plain_floats(column)
+            numbers[~is_plain, position] = np.array(list(map(_rough_number, texts)))[which]
+        return numbers
 
     def is_index(self, column: int) -> bool:
         """Tell whether a column holds row numbers, as pandas writes them."""
@@ -125,17 +214,46 @@ class Table:
             raise InputError(f"{self.sheet.place}: the columns {labels} mean the same")
         return found[0] if found else None
 
-    def ignore_all_but(
-        self, used: Sequence[int], advice: str = "", unused: Sequence[Title] = ()
+    def refuse_unused(
+        self, used: Sequence[int], advice: str = "", absent: Sequence[Title] = ()
     ) -> None:
-        """`unused` are titles that the table could have, and has not."""
+        """Doubt each other column that might be a rule. `advice` says how to have one read, and
+        `absent` are titles that the table could have, and has not."""
         for column in sorted({*range(self.width)} - {*used}):
-            if self.is_index(column):
-                warn(f"{self.sheet.place}: the first column was ignored, as an index of the rows")
-            elif not self.is_remark(column):
-                near = [title.text for title in unused if title.is_near(self.title(column))]
-                hint = f"; did you mean {quoted(near[0])}?" if near else advice
-                warn_of_ignoring(self.sheet.place, f"the column {self.label(column)}", hint)
+            if self._may_be_a_rule(column):
+                near = [title.text for title in absent if title.is_near(self.title(column))]
+                hint = f"; did you mean {quoted(near[0])}?" if near else f"{advice}."
+                doubt(
+                    f"{self.sheet.place}: the column {self.label(column)} would not be used{hint} "
+                    f"If it is no part of the problem, {self.how_to_ignore(column)}"
+                )
+
+    def _may_be_a_rule(self, column: int) -> bool:
+        if self.is_index(column) or self.is_remark(column):
+            return False
+        if self.sheet.name in RULES:
+            return any(self.rows.coded(column)[0])
+        return not self.is_timestamp(column) and self.holds_data(column)
+
+    def how_to_ignore(self, column: int) -> str:
+        title, sheet = self.title(column), self.sheet
+        if not title or not sheet.name:
+            return "delete it"
+        is_shared = folded(title) in sheet.words_elsewhere
+        return "give " + ignore_option(f"{sheet.name}.{title}" if is_shared else title)
+
+    def without_ignored_processors(self, column: int) -> "Table":
+        """Drop the rows of the processors whose columns the user has left out."""
+        texts, which = self.rows.coded(column)
+        dropped = {
+            text
+            for text in dict.fromkeys(texts)
+            if folded(text) in self.sheet.headings
+            and is_ignored(text, f"the processor {quoted(text)}")
+        }
+        if not dropped:
+            return self
+        return replace(self, rows=self.rows[np.array([t not in dropped for t in texts])[which]])
 
     def texts(self, column: int) -> list[str]:
         distinct, which = self.rows.coded(column)
@@ -216,7 +334,8 @@ class Table:
     def without_totals(
         self, named: Sequence[int], amounts: Sequence[int], known: Names | None
     ) -> "Table":
-        """A row called Total is never data. One called Sum, or nothing, is unless it adds up."""
+        """A row called Total is never data, and must add up if it could be a new name. One called
+        Sum, or nothing, is data unless it adds up."""
 
         def is_called(row: Row, pattern: re.Pattern[str]) -> bool:
             names = [name for column in named if (name := row.cell(column))] or [""]
@@ -229,31 +348,42 @@ class Table:
             if "otal" in "".join(texts).lower():
                 suspects |= np.array([bool(TOTAL.fullmatch(text)) for text in texts], bool)[which]
         indexes = [n for n in np.flatnonzero(suspects).tolist() if is_called(self.rows[n], TOTAL)]
-        totals, kept = [self.rows[n] for n in indexes], np.delete(np.arange(len(self)), indexes)
-        table = replace(self, rows=self.rows[kept]) if totals else self
-        for row in totals:
-            if not table._adds_up_to(row, amounts, averaged=False):
-                self.sheet.ignore(row, " as a total, though it does not add up")
+        kept = np.delete(np.arange(len(self)), indexes)
+        table = replace(self, rows=self.rows[kept]) if indexes else self
+        for start, index in pairwise([-1, *indexes]):
+            row = self.rows[index]
+            could_be_a_name = not known and all(folded(row.cell(n)) == "total" for n in named)
+            part = replace(self, rows=self.rows[start + 1 : index])
+            if could_be_a_name and not any(t._adds_up_to(row, amounts) for t in (table, part)):
+                doubt(
+                    f"{self.at(index)}: {quoted(row.cell(named[0]))} is not the sum of the other "
+                    "rows; if it is a name, choose another, and if it is a total, delete the row"
+                )
         while len(table.rows) > 2 and is_called(last := table.rows[-1], _SUMMARY):
             rest = replace(table, rows=table.rows[:-1])
             averaged = last.cell(named[0]).lower().startswith(("mean", "av"))
-            if not any(map(last.cell, amounts)) or not rest._adds_up_to(last, amounts, averaged):
+            has_amounts = any(_rough_number(last.cell(column)) for column in amounts)
+            if not has_amounts or not rest._adds_up_to(last, amounts, averaged):
                 break
             table = rest
         return table
 
-    def _adds_up_to(self, total: Row, amounts: Sequence[int], averaged: bool) -> bool:
-        columns = [column for column in amounts if total.cell(column) not in ("", "0")]
-        try:
-            stated = [float(parse_number(total.cell(column), True)) for column in columns]
-            sums = (
-                self.numbers(columns, unlimited=True, blank="0").floats().sum(axis=0)
-                if columns
-                else 0
-            )
-        except InputError:
-            return False
-        return np.allclose(sums / (len(self) if averaged else 1), stated, 1e-3, 0)
+    def _adds_up_to(self, total: Row, amounts: Sequence[int], averaged: bool = False) -> bool:
+        sums = self._rough_numbers(amounts).sum(axis=0)
+        stated = np.array([_rough_number(total.cell(column)) for column in amounts])
+        return _agree(sums / len(self) if averaged else sums, stated)
+
+
+def _rough_number(text: str) -> float:
+    try:
+        return float(quantity(text) or parse_exactly(text))
+    except InputError:
+        return 0.0
+
+
+def _agree(sums: np.ndarray, stated: np.ndarray) -> bool:
+    """A total may be rounded, or left out: a formula that was never calculated gives 0."""
+    return np.allclose(sums[stated != 0], stated[stated != 0], 1e-3, 0)
 
 
 class Cell(NamedTuple):

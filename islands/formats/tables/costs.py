@@ -1,12 +1,12 @@
 """The tables of costs: execution, distances and traffic."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted
 from islands.formats.tables.columns import Table, Title
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list, find_matrix
 from islands.formats.tables.rows import Row, Rows
@@ -14,6 +14,7 @@ from islands.formats.tables.sheets import Sheet
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names, folded, warn_of_lookalikes
 from islands.formats.text.titles import FROM, TO, VOLUME, holds_times, holds_titles, key_of
+from islands.problem.doubts import doubt, is_ignored
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.sizes import check_size
 
@@ -32,36 +33,44 @@ class Traffic(NamedTuple):
     max_distances: Fixed | None = None
 
 
-def read_execution(sheet: Sheet, declared: Names | None) -> tuple[Names, Names, Fixed]:
-    """`declared` are the processors that another table names, if any does."""
+def read_execution(sheet: Sheet, declared: Collection[str]) -> tuple[Names, Names, Fixed]:
+    """`declared` are the folded names that other tables have for processors, if any do."""
     if _has_titles(sheet, TASK, PROCESSOR[:-1], ("cost", "execution", "time", "price")):
         return _listed_execution(sheet)
     table, named, columns = find_matrix(sheet, Column(TASK, Names("task", ())))
-    table.ignore_all_but([named, *columns], "; it holds no costs")
     with blaming(sheet.place):
         check_size(len(table), len(columns))
     titles = [table.title(column) for column in columns]
-    for title in (title for title in titles if title not in (declared or ())):
-        if _NOT_A_PROCESSOR.fullmatch(key_of(title)):
-            raise InputError(
-                f"{sheet.place}: the column {quoted(title)} does not look like a processor; move "
-                "it to demands or, if it is one, list it in capacities or distances"
+    doubtful = titles_like_demands(titles)
+    for column, title in zip(columns, titles, strict=True):
+        if title and folded(title) not in declared and (declared or title in doubtful):
+            remedy = "list it in capacities or distances" if declared else "rename it"
+            doubt(
+                f"{sheet.place}: the column {quoted(title)} does not look like a processor; if it "
+                f"is one, {remedy}, and if it is a resource, move it to demands. If it is no part "
+                f"of the problem, {table.how_to_ignore(column)}"
             )
-        if key_of(title) == "cpu" and not re.search(
-            "pu|fpga|dsp", "".join({*titles} - {title}), re.I
-        ):
-            warn(f"{sheet.place}: the column {quoted(title)} was read as a processor, not a demand")
-    if table.units and len({table.units.cell(column) for column in columns} - {""}) > 1:
-        warn(f"{sheet.at(table.units)}: the columns have different units, which are not converted")
     processors = _headings(table, columns).new_names(0, "processor")
     costs = table.numbers(columns, unlimited=True, advice=_BLANK_ADVICE)
     return table.new_names(named, "task"), processors, costs
 
 
+def titles_like_demands(titles: Sequence[str]) -> set[str]:
+    """Find the titles that are likelier a resource's than a processor's. Beside a GPU or the like,
+    a CPU is a processor."""
+    others = "".join(title for title in titles if key_of(title) != "cpu")
+    has_devices = re.search("pu|fpga|dsp", others, re.IGNORECASE)
+    return {
+        title
+        for title in titles
+        if _NOT_A_PROCESSOR.fullmatch(key_of(title)) or (key_of(title) == "cpu" and not has_devices)
+    }
+
+
 def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
     """With no processors given, the table defines them."""
     table, named, columns = find_matrix(sheet, Column((*FROM[:2], *PROCESSOR), processors))
-    table.ignore_all_but([named, *columns])
+    table = table.without_ignored_processors(named)
     processors = processors or table.new_names(named, "processor")
     across = np.array(columns, int)[_headings(table, columns).row_of_each(0, processors)]
     down, costs = (
@@ -75,29 +84,31 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
     """With no tasks given, the table defines them."""
     if _is_matrix(sheet, tasks):
         table, named, columns = find_matrix(sheet, Column((*FROM, *TASK), tasks))
-        table.ignore_all_but([named, *columns])
         headings = _headings(table, columns)
-        tasks = tasks or _distinct([*table.texts(named), *headings.texts(0)])
+        tasks = tasks or _new_tasks(sheet, [*table.texts(named), *headings.texts(0)])
         volumes = table.numbers(columns, blank="0")
         down, across = volumes.units.nonzero()
         ends = table.indexes(named, tasks)[down], headings.indexes(0, tasks)[across]
-        return Traffic(tasks, np.column_stack(ends), volumes.holding(volumes.units[down, across]))
-    wanted = [Column(FROM, tasks), Column(TO, tasks), Column(VOLUME)]
+        volumes = volumes.holding(volumes.units[down, across])
+        if is_ignored("volume", "the traffic's volume"):
+            volumes = Fixed(np.ones(len(down), np.int64))
+        return Traffic(tasks, np.column_stack(ends), volumes)
+    wanted = [Column(FROM, tasks), Column(TO, tasks)]
     everything = Table(sheet, None, sheet.rows)
     is_edge_list = may_lack_volumes and not (
         any(map(everything.has_numbers, range(2, everything.width))) or _has_titles(sheet, VOLUME)
     )
-    table, (first, second, *volume) = find_list(
-        sheet, wanted[:2] if is_edge_list else wanted, optional=_MAX_DISTANCE
-    )
+    if not is_edge_list:
+        is_optional = may_lack_volumes and _has_titles(sheet, FROM, TO[:5])
+        wanted.append(Column(VOLUME, is_optional=is_optional))
+    table, (first, second, *volume) = find_list(sheet, wanted, optional=_MAX_DISTANCE)
     if is_edge_list and table.width == 2:
         table, first, second = _with_titles_settled(table, first, second)
-    if not tasks:
-        tasks = _distinct(_in_order_of_rows(table, first, second))
-        warn_of_lookalikes(sheet.place, tasks.labels)
+    tasks = tasks or _new_tasks(sheet, _in_order_of_rows(table, first, second))
     pairs = np.column_stack([table.indexes(first, tasks), table.indexes(second, tasks)])
     volumes, limits = Fixed(np.ones(len(pairs), np.int64)), None
-    if volume:
+    is_replaced = "volume" in map(folded, table.ignored)
+    if volume and (is_replaced or not is_ignored("volume", "the traffic's volume")):
         given = table.numbers(volume, advice="; write 0 for no traffic").reshape(-1)
         title = table.title(volume[0])
         is_open = may_lack_volumes or title
@@ -135,6 +146,15 @@ def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
     (texts, which), (more, others) = table.rows.coded(first), table.rows.coded(second)
     codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
     return list(map([*texts, *more].__getitem__, codes[firsts.argsort()].tolist()))
+
+
+def _new_tasks(sheet: Sheet, mentioned: Sequence[str]) -> Names:
+    """Whole numbers go by their value, as the lines of a partition file do."""
+    tasks = _distinct(mentioned)
+    warn_of_lookalikes(sheet.place, tasks.labels)
+    if all(label.isdecimal() and len(label) < 19 for label in tasks.labels):
+        return Names("task", sorted(tasks.labels, key=int))
+    return tasks
 
 
 def _distinct(names: Sequence[str], kind: str = "task") -> Names:
@@ -176,9 +196,11 @@ def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
 
 def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
     columns = [Column(TASK, Names("task", ())), Column(PROCESSOR[:-1], Names("processor", ()))]
-    table, (task, processor, cost) = find_list(
+    table, (task, processor, *cost) = find_list(
         sheet, [*columns, Column(("cost", "execution", "time", "price"))]
     )
+    if not cost:
+        raise InputError(f"{sheet.place}: has no costs left; give --ignore execution instead")
     tasks, processors = _distinct(table.texts(task)), _distinct(table.texts(processor), "processor")
     with blaming(sheet.place):
         check_size(len(tasks), len(processors))
@@ -190,5 +212,5 @@ def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
             f"{sheet.place}: no cost for {quoted(tasks.labels[i])} on "
             f"{quoted(processors.labels[k])}{_BLANK_ADVICE}"
         )
-    costs = table.numbers([cost], unlimited=True, advice=_BLANK_ADVICE)
+    costs = table.numbers(cost, unlimited=True, advice=_BLANK_ADVICE)
     return tasks, processors, costs.holding(costs.units[np.argsort(cells)].reshape(len(tasks), -1))

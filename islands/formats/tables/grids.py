@@ -2,22 +2,25 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn_and_repeat
-from islands.formats.tables.columns import Table, Title
+from islands.errors import InputError, quoted
+from islands.formats.tables.columns import Table, Title, is_amount
 from islands.formats.tables.rows import Row
-from islands.formats.tables.sheets import Sheet
+from islands.formats.tables.sheets import TOTAL, Sheet
 from islands.formats.text.names import Names
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
+from islands.problem.doubts import doubt, is_ignored
 from islands.problem.numbers.quantities import quantity
 
 TASK = ("task", "service", "job", "taskname", "servicename", "name", "app", "pod", "workload")
 PROCESSOR = ("processor", "machine", "host", "node", "server", "hostname", "nodename", "name")
-_TOP_ROWS = 30
+TOP_ROWS = 30
 
 
 class Column(NamedTuple):
@@ -25,6 +28,7 @@ class Column(NamedTuple):
 
     titles: tuple[str, ...]
     names: Names | None = None
+    is_optional: bool = False  # only the last may be
 
     def is_titled(self, cell: str) -> bool:
         return key_of(cell) in self.titles or key_of(cell).removesuffix("s") in self.titles
@@ -42,13 +46,11 @@ def find_list(
     table = _list_table(sheet, columns, more)
     order = _titled_columns(table.header, columns)
     extra = table.titled([key_of(optional.text)]) if optional else None
-    free = [
-        n
-        for n in range(max(table.width, len(columns)) if table.header or more else len(columns))
-        if n not in order
-        and n != extra
-        and not (table.header and table.width > len(columns) and _is_extra(table, n))
-    ]
+    free = [n for n in _free_columns(table, columns, order, more) if n != extra]
+    # A last column of numbers may be missing if the user has left it out.
+    may_lack_last = columns[-1].is_optional or (table.ignored and columns[-1].names is None)
+    if may_lack_last and order[-1] is None and len(free) < order.count(None):
+        columns, order = columns[:-1], order[:-1]
     wanted = ", ".join(column.titles[0] for column in columns)
     if table.header and not more and len(free) > order.count(None) > 0:
         raise InputError(
@@ -59,25 +61,45 @@ def find_list(
         if position is None:
             if not free:
                 raise InputError(f"{sheet.place}: expected the columns {wanted}")
-            position = min(free, key=lambda n: table.has_words(n) == (column.names is None))
+            position = min(free, key=lambda n: table.holds_names(n) == (column.names is None))
             free.remove(position)
         found.append(position)
     _refuse_leftovers(table, table.width if table.header or more else len(columns), wanted)
     named = [n for n, column in zip(found, columns, strict=True) if column.names is not None]
     others = range(table.width) if more else found
-    amounts = [
-        n for n in others if n not in named and table.has_numbers(n) and not table.is_index(n)
-    ]
+    amounts = [n for n in others if n not in named and not table.is_extra(n)]
+    table = table.without_totals(named, amounts, columns[0].names)
+    table.refuse_mixed_units()
     if not more:
         used = found if extra is None else [*found, extra]
-        table.ignore_all_but(used, unused=[optional] if optional and extra is None else [])
-    return table.without_totals(named, amounts, columns[0].names), found
+        table.refuse_unused(used, absent=[optional] if optional and extra is None else [])
+    return table, found
+
+
+def _free_columns(
+    table: Table, columns: Sequence[Column], order: list[int | None], more: bool
+) -> list[int]:
+    """List the columns that could be those for which `order` has found no title."""
+    width = max(table.width, len(columns)) if table.header or more else len(columns)
+    if table.header and (table.ignored or columns[-1].is_optional):
+        width = table.width
+    free = [n for n in range(width) if n not in order]
+    missing = [column for column, n in zip(columns, order, strict=True) if n is None]
+    if not table.header or not missing:
+        return free
+    lacks_names = any(column.names is not None for column in missing)
+    if table.width > len(columns) or table.ignored:
+        plain = [n for n in free if not table.is_extra(n)]
+        if more and lacks_names and not any(map(table.holds_names, plain)):
+            return [n for n in free if n in plain or table.is_index(n)]
+        free = [n for n in plain if lacks_names or not table.has_words(n) or table.has_numbers(n)]
+    return [n for n in free if lacks_names or len(missing) == len(columns) or not table.is_index(n)]
 
 
 def find_matrix(sheet: Sheet, names: Column) -> tuple[Table, int, list[int]]:
     """Return the table, the column that names its rows, and the columns of numbers."""
     sheet = with_hash_names(sheet, names.names, names.is_titled)
-    table = _below(sheet, _matrix_header(sheet, names))
+    table = _below(sheet, _matrix_header(sheet, names), names.names)
     _refuse_leftovers(table, table.width, "the columns that the header names")
     everything = range(table.width)
     titled = sorted(
@@ -97,32 +119,40 @@ def find_matrix(sheet: Sheet, names: Column) -> tuple[Table, int, list[int]]:
         n
         for n in everything
         if n != named
-        and (table.title(n) in (names.names or ()) or not (_is_extra(table, n) or n in worded))
+        and (
+            table.title(n) in (names.names or ())
+            or not (table.is_extra(n) or n in worded or TOTAL.fullmatch(table.title(n)))
+        )
     ]
-    return table.without_totals([named], amounts, names.names), named, amounts
+    table = table.without_totals([named], amounts, names.names)
+    table.refuse_mixed_units(amounts)
+    table.refuse_unused([named, *amounts])
+    return table, named, amounts
 
 
 def with_hash_names(sheet: Sheet, known: Names | None, is_title: Callable[[str], bool]) -> Sheet:
-    """A line that starts with # is a row if it has a row's shape and its name is known or, where
-    the table defines the names, if no space follows the #. Other such rows get a warning."""
+    """A line that starts with # is a row if its name is known. Where the table defines the names,
+    one of a row's shape is a row if its name is like #2, and unclear if it is like #web."""
     if sheet.fault:
         raise InputError(sheet.fault)
     widths = sheet.rows.widths[sheet.rows.widths > 1]
     rows, narrowest = [], widths.min() if widths.size else 2
-    has_header = any(is_title(cell) for row in sheet.rows[:_TOP_ROWS] for cell in row.cells)
+    top = list(sheet.rows[:TOP_ROWS])
+    has_header = any(is_title(cell) for row in top for cell in row.cells)
     for row in sheet.comments:
         first, *rest = row.cells
-        shaped = len(row.cells) >= narrowest and any(_is_value(cell, known) for cell in rest)
-        if first in known if known else shaped and not first[1:2].isspace():
+        is_shaped = len(row.cells) >= narrowest and any(map(is_amount, rest))
+        may_be_new = not known and is_shaped and bool(re.match(r"#+[^#\s]", first))
+        is_numbered = first[1:2].isdigit() and not any(each.cells[0][:1].isdigit() for each in top)
+        if first in (known or ()) or (may_be_new and is_numbered):
             rows.append(row)
         elif rest and not has_header and any(map(is_title, row.cells)):
             rows.append(Row(row.number, [first.lstrip("# "), *rest]))
             has_header = True
-        elif shaped:
-            warn_and_repeat(
-                f"{sheet.at(row)}: was skipped as a comment; "
-                f"if {quoted(first)} is a name, quote it",
-                f"the row of {quoted(first)} was ignored",
+        elif may_be_new:
+            doubt(
+                f"{sheet.at(row)}: {quoted(first)} could start a row or a comment; put a name in "
+                "double quotes, or a space after a comment's #"
             )
     if not sheet.rows and not rows:
         raise InputError(f"{sheet.place}: is empty; a table needs at least its header")
@@ -131,10 +161,6 @@ def with_hash_names(sheet: Sheet, known: Names | None, is_title: Callable[[str],
 
 def _is_value(cell: str, known: Names | None) -> bool:
     return looks_numeric(cell) or cell in (known or ())
-
-
-def _is_extra(table: Table, column: int) -> bool:
-    return table.is_index(column) or table.is_remark(column)
 
 
 def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
@@ -148,20 +174,34 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
             _is_value(cell, column.names) for cell in cells for column in columns
         )
 
+    def is_header(row: Row) -> bool:
+        """Titles may be names too, or numbers. Then only our own titles make a header."""
+        order = _titled_columns(row, columns)
+        titles = [(row.cells[n], c) for n, c in zip(order, columns, strict=True) if n is not None]
+        if len(titles) < len(columns) - columns[-1].is_optional:
+            return False
+        has_numbers = any(looks_numeric(cell) or quantity(cell) for cell in row.cells)
+        if all(cell == column.titles[0] for cell, column in titles):
+            return row == top[0] or not has_numbers
+        return not has_numbers and not all(cell in (column.names or ()) for cell, column in titles)
+
+    def below(header: Row) -> Table:
+        # Only an instance's tables, and plans, have columns to ignore.
+        return _below(sheet, header, columns[0].names, may_ignore=bool(sheet.name) or not more)
+
     sheet = with_hash_names(sheet, columns[0].names, is_title)
-    rows, narrowest = sheet.rows, max(len(columns), 2)
-    top = [row for row in rows[:_TOP_ROWS] if len(row.cells) >= narrowest]
-    for row in top:
-        if None not in _titled_columns(row, columns) and not (more and is_data(row)):
-            return _below(sheet, row)
+    rows, narrowest = sheet.rows, max(len(columns) - columns[-1].is_optional, 2)
+    top = [row for row in rows[:TOP_ROWS] if len(row.cells) >= narrowest]
+    if header := next(filter(is_header, top), None):
+        return below(header)
     first_data = next((row for row in rows if is_data(row)), None)
     above = [row for row in top if first_data is None or row < first_data]
     for row in above:
         if any(map(is_title, row.cells)):
-            return _below(sheet, row)
+            return below(row)
     # With no column of numbers, only a known title tells a header from a misspelt row.
     if above and (more or any(column.names is None for column in columns)):
-        return _below(sheet, max(above, key=lambda row: len(row.cells)))
+        return below(max(above, key=lambda row: len(row.cells)))
     if not above and not first_data:
         wanted = ", ".join(column.titles[0] for column in columns)
         raise InputError(f"{sheet.at(rows[0])}: expected the columns {wanted}")
@@ -186,9 +226,9 @@ def _matrix_header(sheet: Sheet, names: Column) -> Row:
             f"{sheet.place}: expected a header of processors, then a row for each name"
         )
     usual = np.sort(rows.widths)[(len(rows) - 1) // 2]
-    wide = [row for row in rows[:_TOP_ROWS] if len(row.cells) >= usual]
+    wide = [row for row in rows[:TOP_ROWS] if len(row.cells) >= usual]
     numeric = next((row for row in wide or rows if any(map(looks_numeric, row.cells[1:]))), None)
-    above = [row for row in rows[:_TOP_ROWS] if numeric is None or row < numeric]
+    above = [row for row in rows[:TOP_ROWS] if numeric is None or row < numeric]
     for row in [*(row for row in above if row in wide), *filter(None, [numeric])]:
         if any(map(names.is_titled, row.cells)) and (
             row != numeric or not any(each in wide for each in above)
@@ -206,22 +246,50 @@ def _matrix_header(sheet: Sheet, names: Column) -> Row:
     )
 
 
-def _below(sheet: Sheet, header: Row) -> Table:
+def _below(sheet: Sheet, header: Row, known: Names | None, may_ignore: bool = True) -> Table:
     """Rows above the header are titles, and a row of words just below it may give units."""
     start = sheet.rows.index(header)
+    width = sheet.rows.widths[start : start + 2].min()
     for row in sheet.rows[:start]:
-        if len(row.cells) >= len(header.cells) and any(map(looks_numeric, row.cells)):
-            sheet.ignore(row, ", as it stands above the header")
-    rows = sheet.rows[start + 1 :]
+        has_data = any(cell in known if known else looks_numeric(cell) for cell in row.cells)
+        if len(row.cells) >= max(width, 2) and has_data:
+            doubt(
+                f"{sheet.at(row)}: stands above the header; if it is data, move it below, and if "
+                "it is a title, delete it"
+            )
+    table = Table(sheet, header, sheet.rows[start + 1 :])
+    if may_ignore:
+        table = without_ignored_columns(table)
+    rows = table.rows
     if len(rows) > 1 and _gives_units(rows[0], rows[1]):
-        return Table(sheet, header, rows[1:], rows[0])
-    return Table(sheet, header, rows)
+        return replace(table, rows=rows[1:], units=rows[0])
+    return table
+
+
+def without_ignored_columns(table: Table) -> Table:
+    """Return a table as it would be if it lacked the columns that the user has left out."""
+    sheet, header = table.sheet, table.header
+    dropped = [n for n in range(table.width) if _is_ignored_title(sheet, table.title(n))]
+    if header is None or not dropped:
+        return table
+    rows = sheet.rows.without({*dropped})
+    return Table(
+        sheet._replace(rows=rows),
+        header.without(dropped),
+        rows[rows.lines > header.number],
+        ignored=tuple(map(table.title, dropped)),
+    )
+
+
+def _is_ignored_title(sheet: Sheet, title: str) -> bool:
+    what = f"the column {quoted(title)} of {sheet.name or Path(sheet.place).name}"
+    return bool(title) and any([is_ignored(title, what), is_ignored(f"{sheet.name}.{title}", what)])
 
 
 def _gives_units(row: Row, next_row: Row) -> bool:
-    if any(map(looks_numeric, row.cells)) or not any(map(looks_numeric, next_row.cells)):
+    if any(map(is_amount, row.cells)) or not any(map(is_amount, next_row.cells)):
         return False
-    names = [row.cell(n) for n, cell in enumerate(next_row.cells) if not looks_numeric(cell)]
+    names = [row.cell(n) for n, cell in enumerate(next_row.cells) if not is_amount(cell)]
     return all(key_of(name) in ("", "unit", "units") for name in names or row.cells[:1])
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from islands.errors import InputError, quoted, suggestion, warn, warn_and_repeat, warn_of_ignoring
-from islands.formats.assignments import placements_in
+from islands.errors import InputError, quoted, suggestion, warn
+from islands.formats.assignments import placements_in, read_placements
 from islands.formats.tables import costs
 from islands.formats.tables.amounts import (
     Amounts,
@@ -20,13 +20,22 @@ from islands.formats.tables.amounts import (
     take_offer,
     unlimited_resources,
 )
-from islands.formats.tables.columns import Table, Title
-from islands.formats.tables.grids import PROCESSOR, TASK, with_hash_names
+from islands.formats.tables.columns import Table, Title, ignore_option
+from islands.formats.tables.grids import (
+    PROCESSOR,
+    TASK,
+    TOP_ROWS,
+    Column,
+    with_hash_names,
+    without_ignored_columns,
+)
+from islands.formats.tables.other_tables import is_plan_or_prose
 from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import looks_numeric, parse_number
 from islands.formats.text.titles import key_of
+from islands.problem.doubts import doubt, is_ignored
 from islands.problem.inputs.balance import balanced_resources
 from islands.problem.inputs.building import build_problem
 from islands.problem.inputs.machines import Machine
@@ -41,6 +50,7 @@ TABLES = (
     "together",
 )  # fmt: skip
 SUFFIXES = (".csv", ".tsv", ".txt")
+_NOTES = ("readme", "notes", "license", "licence")
 
 Source = TypeVar("Source")
 _GROUP = ("group", "groupid", "groupname", "set", "rule", "label")
@@ -55,17 +65,24 @@ def is_table_folder(folder: Path) -> bool:
 
 
 def read_folder(folder: Path, encoding: str | None) -> dict[str, Sheet]:
-    sheets = {}
-    for path in folder.iterdir():
-        title, suffix = stem_and_suffix(path)
-        if folded(title) in TABLES and suffix not in SUFFIXES:
-            warn_and_repeat(
-                f"{path}: was ignored; the tables in a folder end in {', '.join(SUFFIXES)}",
-                f"the file {quoted(path.name)} was ignored",
+    files = table_files(folder)
+    for path in sorted(folder.iterdir()):
+        title = folded(stem_and_suffix(path)[0])
+        is_unread = title in TABLES and all(folded(stem) != title for stem, _ in files)
+        if is_unread and not _is_ignored_table(title, path):
+            doubt(
+                f"{path}: the tables in a folder end in {', '.join(SUFFIXES)}, so save it as one. "
+                f"If it is no part of the problem, give {ignore_option(path.name)}"
             )
-    for title, path in known_tables(table_files(folder), folder).items():
-        with blaming(path):
-            sheets[title] = read_csv(path, encoding)
+    sheets = {}
+    for title, path in known_tables(files, folder).items():
+        try:
+            with blaming(path):
+                sheets[title] = read_csv(path, encoding)
+        except InputError as error:
+            if title in TABLES:
+                raise
+            doubt(f"{error}. If it is no part of the problem, give {ignore_option(title)}")
     return sheets
 
 
@@ -77,26 +94,68 @@ def table_files(folder: Path) -> list[tuple[str, Path]]:
 
 
 def known_tables(found: Iterable[tuple[str, Source]], place: Path) -> dict[str, Source]:
-    """A misspelt table must not be dropped in silence: it may hold constraints."""
+    """Leave out notes, and the tables that the user has named. Ours get their own titles, and any
+    other that of its sheet or file, for `read_tables` to judge."""
     known: dict[str, Source] = {}
     for title, source in found:
         name = folded(title)
-        if name in known:
+        if _is_ignored_table(name, source) or name in _NOTES:
+            continue
+        if name in known and name in TABLES:
             raise InputError(f"{place}: holds two tables called {quoted(name)}")
-        if name in TABLES:
-            known[name] = source
-        elif "did you mean" in (hint := suggestion(name, TABLES)):
-            raise InputError(f"{place}: unknown table {quoted(title)}{hint}")
-        elif name not in ("assignment", "readme", "notes"):
-            warn_of_ignoring(place, f"the table {quoted(title)}", hint)
+        own_title = source.name if isinstance(source, Path) else title
+        known[name if name in TABLES else own_title] = source
     return known
 
 
-def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
-    """The first table that has them gives the names: execution, demands or capacities, the rest.
+def _is_ignored_table(name: str, source: object = None) -> bool:
+    """A file goes by its whole name too."""
+    if isinstance(source, Path) and is_ignored(source.name, f"the file {quoted(source.name)}"):
+        return True
+    return is_ignored(name, f"the table {quoted(name)}")
 
-    The large sheets are taken out of `sheets` as they are read, which frees their text.
-    """
+
+def _introduce(sheets: dict[str, Sheet]) -> None:
+    """Tell each sheet its name, and what stands at the top of the others."""
+    words = {
+        title: {folded(cell) for row in sheet.rows[:TOP_ROWS] for cell in row.cells}
+        for title, sheet in sheets.items()
+    }
+    headings = {*words.get("execution", ()), *words.get("distances", ())} - {""}
+    for title, sheet in sheets.items():
+        elsewhere = {*sheets, "volume"}.union(*(words[other] for other in words if other != title))
+        sheets[title] = sheet._replace(name=title, words_elsewhere=elsewhere, headings=headings)
+
+
+def _refuse_unknown(sheets: Mapping[str, Sheet], tasks: Names, processors: Names) -> None:
+    for title, sheet in sheets.items():
+        if not is_plan_or_prose(title, sheet, tasks, processors):
+            hint = suggestion(folded(stem_and_suffix(Path(title))[0]), TABLES)
+            end = "" if hint.endswith("?") else "."
+            doubt(
+                f"{sheet.place}: unknown table{hint}{end} If it is no part of the problem, give "
+                + ignore_option(title)
+            )
+
+
+def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
+    """The large sheets are taken out of `sheets` as they are read, which frees their text."""
+    unknown = {title: sheets.pop(title) for title in [*sheets] if title not in TABLES}
+    _introduce(sheets)
+    tasks, processors = Names("task", ()), Names("processor", ())
+    try:
+        problem = _problem_of(sheets, name, place, machine)
+        if unknown:
+            tasks = Names("task", problem.task_labels)
+            processors = Names("processor", problem.processor_labels)
+    finally:
+        # Also after an error, which a misspelt table may have caused.
+        _refuse_unknown(unknown, tasks, processors)
+    return problem
+
+
+def _problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
+    """The first table that has them gives the names: execution, demands or capacities, the rest."""
     tasks, processors = Names("task", ()), Names("processor", ())
     execution = demands = capacities = None
     is_lone_traffic = [*sheets] == ["traffic"] and place.is_file()
@@ -104,8 +163,10 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
         capacities = find_amounts(sheets["capacities"], processors)
         processors = capacities.table.new_names(capacities.named, "processor")
     if "execution" in sheets:
-        headings = sheets["distances"].rows.coded(0)[0] if "distances" in sheets else []
-        declared = Names("processor", [*processors.labels, *headings])
+        declared = {*map(folded, processors.labels)}
+        if "distances" in sheets:
+            rows = sheets["distances"].rows[:TOP_ROWS]
+            declared |= {folded(cell) for row in rows for cell in row.cells}
         tasks, processors, execution = costs.read_execution(sheets.pop("execution"), declared)
     if "demands" in sheets:
         demands = find_amounts(sheets["demands"], tasks, capacities.columns if capacities else ())
@@ -124,6 +185,8 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     if capacities:
         levels = {key_of(group.level) for group in (*apart, *together)} - {"", PROCESSOR_LEVEL}
         capacities, offer = take_offer(capacities, demands, processors, levels)
+    if "forbidden" in sheets:
+        sheets["forbidden"] = _without_ignored_processors(sheets["forbidden"], tasks, processors)
     has_placements = "pinned" in sheets or "forbidden" in sheets
     placements = placements_in(sheets, tasks, processors).arguments() if has_placements else {}
     parties = Parties(tasks, processors, partial(_forbidden_for, execution, placements))
@@ -154,6 +217,13 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
         )
 
 
+def _without_ignored_processors(sheet: Sheet, tasks: Names, processors: Names) -> Sheet:
+    sheet = with_hash_names(sheet, tasks, Column(TASK).is_titled)
+    table, (_, processor) = read_placements(sheet, tasks, processors)
+    dropped = np.setdiff1d(table.rows.lines, table.without_ignored_processors(processor).rows.lines)
+    return sheet._replace(rows=sheet.rows[~np.isin(sheet.rows.lines, dropped)])
+
+
 def _forbidden_for(execution: Fixed | None, placements: dict[str, Any], tasks: np.ndarray) -> Any:
     forbidden = placements["forbidden"][placements["row_of"][tasks]] if placements else np.False_
     return forbidden | (False if execution is None else np.isinf(execution.units[tasks]))
@@ -166,9 +236,12 @@ def _resources(
     machine: Machine,
     place: Path,
 ) -> list[Resource]:
-    if capacities and capacities.taken and not (demands and capacities.columns):
-        # It is there for its prices or its domains.
-        capacities.ignore_all_but([], "; a resource needs a column of that title in demands too")
+    if capacities and not (demands and capacities.columns):
+        # It is there for its names, its prices or its domains.
+        is_moot = not demands and _is_ignored_table("demands")
+        capacities.refuse_unused(
+            capacities.columns if is_moot else [], "; for a resource, use the same title in demands"
+        )
         capacities = None
     if demands and capacities:
         if machine.imbalance is not None:
@@ -176,12 +249,15 @@ def _resources(
         return paired_resources(demands, capacities, parties, machine.named)
     if (machine.is_given or (machine.named and demands)) and not capacities:
         if demands:
-            demands.ignore_all_but(demands.columns)
+            demands.refuse_unused(demands.columns)
         given = unlimited_resources(demands, demands.columns, parties) if demands else []
         with blaming(place):
             return balanced_resources(machine, given, len(parties.tasks), len(parties.processors))
-    if demands or capacities:
-        raise InputError(f"{place}: demands and capacities must be given together")
+    if demands:
+        demands.refuse_unused(
+            demands.columns if _is_ignored_table("capacities") else [],
+            "; for a resource, use the same title in capacities",
+        )
     return []
 
 
@@ -212,25 +288,26 @@ class Group(NamedTuple):
 
 def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
     """Read groups from the columns group and task, or from one group of names on each row."""
-    table = _group_table(sheet, tasks)
+    table = without_ignored_columns(_group_table(sheet, tasks))
     width, level = max(table.width, table.rows.widths.max(initial=0)), table.titled([_LEVEL.text])
     limit = table.titled([_LIMIT.text]) if distinct else None
     key = next((n for n in range(width) if key_of(table.title(n)) in _GROUP), None)
-    members = [
-        n
-        for n in range(width)
-        if n not in (key, level, limit)
-        and not table.is_index(n)
-        and (
-            not table.title(n)
-            or _MEMBER.fullmatch(key_of(table.title(n)))
-            or any(text in tasks for text in table.rows.coded(n)[0])
-        )
-    ]
+    others = [n for n in range(width) if n not in (key, level, limit) and not table.is_index(n)]
+    members = [n for n in others if not table.title(n) or _MEMBER.fullmatch(key_of(table.title(n)))]
+    if key is None or not members:
+        members += [
+            n
+            for n in others
+            if n not in members
+            and not table.is_remark(n)
+            and any(text in tasks for text in table.rows.coded(n)[0])
+        ]
+        members.sort()
     used = [*members, *(column for column in (key, level, limit) if column is not None)]
-    table.ignore_all_but(
-        used, unused=[_LEVEL] * (level is None) + [_LIMIT] * (distinct and limit is None)
-    )
+    absent = [_LEVEL] if level is None else []
+    if distinct and limit is None:
+        absent.append(_LIMIT)
+    table.refuse_unused(used, absent=absent)
     labels = list(map(str, range(len(table)))) if key is None else table.texts(key)
     levels = [""] * len(table) if level is None else table.texts(level)
     groups: dict[tuple[str, str], Group] = {}
@@ -254,8 +331,14 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
                     raise InputError(f"{quoted(name)} is in its group twice")
                 group.tasks.append(tasks.index(name))
     _refuse_mixed_levels(groups)
-    for group in [group for group in groups.values() if len(group.tasks) < 2][:1]:
-        warn(f"{group.place}: this group has one task, so it constrains nothing")
+    lone = [group for group in groups.values() if len(group.tasks) < 2]
+    if key is None and len(lone) > 1:
+        doubt(
+            f"{lone[0].place}: has one task, and so have other rows; if they are one group, put "
+            "them on one row or add a column 'group', and if not, delete them"
+        )
+    elif lone:
+        warn(f"{lone[0].place}: this group has one task, so it constrains nothing")
     return list(groups.values())
 
 

@@ -1,7 +1,7 @@
 """A sheet's rows. In a long file most lie in a block, and become Python objects only on demand."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, overload
 
@@ -19,6 +19,10 @@ class Row(NamedTuple):
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+    def without(self, columns: Collection[int]) -> "Row":
+        cells = [cell for n, cell in enumerate(self.cells) if n not in columns]
+        return trimmed(Row(self.number, cells))
 
 
 def cleaned(cell: str) -> str:
@@ -71,6 +75,12 @@ class Rows(Sequence[Row]):
 
     def including(self, more: list[Row]) -> "Rows":
         return Rows(sorted(self._listed + more), self._block) if more else self
+
+    def without(self, columns: Collection[int]) -> "Rows":
+        """Drop some columns, and the rows that have nothing else."""
+        listed = [row.without(columns) for row in self._listed]
+        rows = Rows(listed, self._block and self._block.without(columns), self._order)
+        return rows[rows.widths > 0]
 
     @cached_property
     def lines(self) -> np.ndarray:

@@ -4,20 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from islands.errors import InputError, warn_and_repeat
+from islands.errors import InputError
 from islands.formats.tables.block import Block, regular_block
 from islands.formats.tables.rows import FORMULA_START, Row, Rows, cleaned, trimmed
-from islands.formats.text.files import read_text
+from islands.formats.text.files import decoded_text
 
 TOTAL = re.compile(r"(grand |sub-?)?totals?:?( *[(\[].*)?", re.IGNORECASE)
 _DELIMITERS = "\t;,|"
 # Only a bare # starts a comment: a quoted "#name" is data, and so is a failed formula's #N/A.
 _COMMENT = re.compile(r"^[ \t]*#(?!N/[AV]|NV\b|[A-Z¡¿/0]+[!?]).*", re.MULTILINE)
+_NEEDS_QUOTES = re.compile(r'[",;|\x00-\x1f]')
 
 
 class Sheet(NamedTuple):
@@ -29,13 +31,12 @@ class Sheet(NamedTuple):
     point_is_usual: bool
     comments: Sequence[Row] = ()  # some may turn out to be rows whose name starts with #
     fault: str | None = None  # why it cannot be used, if anything is to use it
+    name: str = ""  # of the table, if it is one of an instance's
+    words_elsewhere: Collection[str] = ()  # folded: what else --ignore could take a title for
+    headings: Collection[str] = ()  # folded: what may title a processor's column in any table
 
     def at(self, row: Row) -> str:
         return f"{self.place}, {self.unit} {row.number}"
-
-    def ignore(self, row: Row, why: str) -> None:
-        caveat = f"{self.unit} {row.number} of {Path(self.place).name} was ignored"
-        warn_and_repeat(f"{self.at(row)}: was ignored{why}", caveat)
 
 
 def is_comment(text: str) -> bool:
@@ -43,35 +44,46 @@ def is_comment(text: str) -> bool:
 
 
 def read_csv(path: Path, encoding: str | None) -> Sheet:
-    return sheet_of(read_text(path, encoding), str(path))
+    return sheet_of(decoded_text(path, encoding), str(path))
 
 
 def sheet_of(text: str, place: str) -> Sheet:
-    if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):
+    if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text, re.IGNORECASE):
         text = text[declared.end() :]
-    sample = _COMMENT.sub("", text[:200_000])
+    unix = text.replace("\r\n", "\n").replace("\r", "\n")
+    sample = _COMMENT.sub("", unix[:200_000])
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(sample, each))
-    head, block, tail = regular_block(text, delimiter)
-    parts = [(head, 0), *([(tail, block.first_line + block.lines - 1)] if block else [])]
-    rows = [
-        row for part, skip in parts for row in _split_rows(_COMMENT.sub("", part), delimiter, skip)
-    ]
-    comments = [
-        row
-        for part, skip in parts
-        for number, line in enumerate(part.split("\n") if "#" in part else (), skip)
-        if is_comment(line)
-        for row in tidied(_split_rows(line, delimiter, number))
-    ]
+    head, block, tail = regular_block(unix, delimiter)
+    # Only without a block may a cell hold line ends, and it keeps its own.
+    parts = [(head, 0), (tail, block.first_line + block.lines - 1)] if block else [(text, 0)]
+    rows: list[Row] = []
+    comments: list[Row] = []
+    for part, lines_before in parts:
+        rows += _split_rows(part, delimiter, lines_before, comments)
     return Sheet(place, "line", tidied(rows, block), delimiter != ";", comments)
 
 
-def _split_rows(text: str, delimiter: str, lines_before: int) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _split_rows(text: str, delimiter: str, lines_before: int, comments: list[Row]) -> list[Row]:
+    """Split text into rows. The comments between them are added to `comments`."""
+    rows: list[Row] = []
+    split = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+
+    def lines() -> Iterator[str]:
+        for number, line in enumerate(io.StringIO(text, newline=""), lines_before + 1):
+            is_in_a_cell = number - 1 > (rows[-1].number if rows else lines_before)
+            if is_in_a_cell or not is_comment(line):
+                yield line
+            else:
+                comments.append(trimmed(Row(number, list(map(cleaned, next(split([line])))))))
+                yield "\n"
+
+    reader = split(lines())
     try:
-        return [Row(lines_before + reader.line_num, list(map(cleaned, cells))) for cells in reader]
+        for cells in reader:
+            rows.append(Row(lines_before + reader.line_num, list(map(cleaned, cells))))
     except csv.Error as error:
         raise InputError(f"line {lines_before + reader.line_num}: {error}") from None
+    return rows
 
 
 def _fit(text: str, delimiter: str) -> int:
@@ -95,13 +107,17 @@ def tidied(rows: list[Row], block: Block | None = None) -> Rows:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """Strings stay text in a spreadsheet; pass numbers as numbers."""
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
-    return buffer.getvalue()
+    """Strings stay text in a spreadsheet; pass numbers as numbers. Text that is not ASCII gets a
+    byte-order mark, by which spreadsheets and our readers know it for UTF-8."""
+    text = "".join(",".join(map(_written, row)) + "\n" for row in rows)
+    return text if text.isascii() else f"\ufeff{text}"
 
 
-def _guarded(cell: Any) -> Any:
+def _written(cell: Any) -> str:
     if isinstance(cell, Decimal):
         return f"{cell:f}" if abs(cell.adjusted()) <= 20 else str(cell)
-    return f"'{cell}" if isinstance(cell, str) and FORMULA_START.match(cell) else cell
+    text = "" if cell is None else str(cell)
+    if isinstance(cell, str) and FORMULA_START.match(cell):
+        text = f"'{text}"
+    # Python's `csv` would leave a carriage return bare, and the other delimiters that we read.
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

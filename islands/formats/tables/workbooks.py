@@ -16,7 +16,9 @@ from islands.formats.text.notation import looks_numeric
 
 MAX_WORKBOOK_CELLS = 20_000_000
 _WORKBOOK_ROWS = 1_048_576
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f]")
+_LONGEST_CELL = 32_767
+# What XML cannot hold, and what spreadsheets take for an escaped character.
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_x[0-9A-Fa-f]{4}_|x005F_")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
@@ -122,7 +124,7 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
             for column, value in enumerate(row, 1):
                 if not isinstance(value, str) and len(value.as_tuple().digits) > 15:
                     value = str(value)  # a cell's number has fifteen digits; its text has all
-                if isinstance(value, str) and _CONTROL.search(value):
+                if isinstance(value, str) and not _fits_a_cell(value):
                     raise InputError(
                         f"a workbook cannot hold {quoted(str(value))} exactly; write .json"
                     )
@@ -132,3 +134,7 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def _fits_a_cell(text: str) -> bool:
+    return len(text) <= _LONGEST_CELL and not _UNWRITABLE.search(text)

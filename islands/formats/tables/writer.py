@@ -1,15 +1,21 @@
 """A problem as the tables that `reader.py` reads."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.sheets import TOTAL
-from islands.formats.text.names import folded
-from islands.formats.text.titles import key_of
+from islands.formats.tables.costs import titles_like_demands
+from islands.formats.tables.reader import read_tables
+from islands.formats.tables.sheets import csv_text, sheet_of
+from islands.problem.doubts import ignoring, refusing_doubts
+from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import demands_of, written_capacities
@@ -17,6 +23,7 @@ from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.prices import prices_of
 
 Grid = list[list[Any]]
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 
 
 def tables_of(problem: Problem) -> dict[str, Grid]:
@@ -26,8 +33,6 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
     if len(used) > 1:
         raise InputError("tables cannot hold a cost table for each pair of tasks; write .json")
     tasks, processors = problem.task_labels, problem.processor_labels
-    for names in (tasks, processors):
-        _check_writable(names)
     uniform = uniform_distances(problem.processors)
     distances = given.holding(used) if len(used) else uniform
     own = execution.holding(problem.by_task(execution.units))
@@ -35,8 +40,11 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
         "execution": _matrix("task", tasks, processors, own),
         "traffic": _traffic(problem),
     }
-    if distances.decimals or (distances.units != uniform.units).any():
-        tables["distances"] = _matrix("from", processors, processors, distances.holding(used[0]))
+    is_uniform = not distances.decimals and (distances.units == uniform.units).all()
+    # The distances also show that a column of costs with a resource's title is a processor's.
+    if not is_uniform or titles_like_demands(processors):
+        matrix = distances.holding(distances.units[0])
+        tables["distances"] = _matrix("from", processors, processors, matrix)
     tables |= _amounts(problem) | _groups(problem)
     if problem.forbidden is not None:
         forbidden = problem.by_task(problem.forbidden)
@@ -48,6 +56,7 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
             if mask.any():
                 placements = ([tasks[i], processors[k]] for i, k in np.argwhere(mask))
                 tables[title] = [["task", "processor"], *placements]
+    _check_reading(problem, tables)
     return tables
 
 
@@ -87,13 +96,7 @@ def _amounts(problem: Problem) -> dict[str, Grid]:
     if prices := prices_of(problem):
         capacities.append(["price", *_decimals(prices)])
     for level, labels in problem.domains:
-        _check_writable(list(dict.fromkeys(labels)))
-        if key_of(level) in ("", "price"):
-            raise InputError(f"tables cannot hold a level called {quoted(level)}; write .json")
         capacities.append([level, *labels])
-    titles = [key_of(str(column[0])) for column in capacities]
-    if len({*titles}) < len(titles):
-        raise InputError("tables cannot hold resources, prices or levels of one name; write .json")
     columns = {
         "demands": [["task", *problem.task_labels], *demands],
         "capacities": [["processor", *problem.processor_labels], *capacities],
@@ -104,8 +107,6 @@ def _amounts(problem: Problem) -> dict[str, Grid]:
         if len(each) > 1
     }
     if problem.varying is not None:
-        if "processor" in titles:
-            raise InputError('tables cannot hold a resource called "processor" here; write .json')
         tables["demands"] = _with_processors(problem, tables["demands"])
     return tables
 
@@ -147,19 +148,37 @@ def _groups(problem: Problem) -> dict[str, Grid]:
     return tables
 
 
-def _check_writable(names: Sequence[str]) -> None:
-    seen = {""}
-    for name in names:
-        if (
-            folded(name) in seen
-            or TOTAL.fullmatch(name)
-            or name != name.strip()
-            or not name.isprintable()
-        ):
-            raise InputError(
-                f"the name {quoted(name)} would not be read back from a table; write .json"
-            )
-        seen.add(folded(name))
+def _check_reading(problem: Problem, tables: dict[str, Grid]) -> None:
+    """Read the tables back, since a name may be taken for a title, a total or another name."""
+    written = _outline(problem)
+    for kind, name in written:
+        if _NOT_TEXT.search(name):
+            raise InputError(f"tables cannot hold the {kind} {quoted(name)}; write .json")
+    try:
+        with ignoring(None), refusing_doubts(), warnings.catch_warnings(action="ignore"):
+            sheets = {
+                title: sheet_of(csv_text(rows).removeprefix("\ufeff"), title)
+                for title, rows in tables.items()
+            }
+            read = _outline(read_tables(sheets, problem.name, Path("tables"), Machine()))
+    except InputError as error:
+        raise InputError(
+            f"tables cannot hold these names; write .json. Reading them back gives: {error}"
+        ) from None
+    for ours, theirs in zip_longest(written, read):
+        if ours != theirs:
+            kind, name = ours or theirs
+            raise InputError(f"tables cannot hold the {kind} {quoted(name)}; write .json")
+
+
+def _outline(problem: Problem) -> list[tuple[str, str]]:
+    """List each name with its kind."""
+    names = [("task", name) for name in problem.task_labels]
+    names += [("processor", name) for name in problem.processor_labels]
+    names += [("resource", name) for name in problem.resource_labels]
+    for level, labels in problem.domains:
+        names += [("level", level), *(("domain", label) for label in labels)]
+    return names
 
 
 def _decimals(numbers: Fixed) -> list[Decimal | str]:

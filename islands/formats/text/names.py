@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 
-from islands.errors import InputError, quoted, suggestion, warn
+from islands.errors import InputError, quoted, suggestion
+from islands.problem.doubts import doubt
 
 
 def folded(name: str) -> str:
@@ -26,8 +27,7 @@ def warn_of_lookalikes(place: str, labels: Sequence[str]) -> None:
                 key = Decimal(key)
         if (other := first.setdefault(key, label)) != label:
             names = f"{quoted(other)} and {quoted(label)}"
-            warn(f"{place}: {names} were read as two tasks; if they are one, spell them alike")
-            return
+            doubt(f"{place}: {names} could be one task or two; spell them alike, or rename one")
 
 
 class Names:

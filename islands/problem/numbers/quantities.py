@@ -1,12 +1,12 @@
 """Amounts as Kubernetes writes them: 500m of a CPU, 4Gi or 2G of memory; also 4GiB, 2 GB."""
 
-import contextlib
 import re
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-from islands.errors import quoted, warn_and_repeat
+from islands.errors import quoted
+from islands.problem.doubts import doubt
 
 _FACTORS = {
     **{suffix: Decimal(1000) ** power for power, suffix in enumerate("num", -3)},
@@ -19,10 +19,11 @@ _QUANTITY = re.compile(
     rf"\+?([0-9]{{1,30}}(?:\.[0-9]{{0,30}}|,[0-9]{{1,2}})?|\.[0-9]{{1,30}}) ?({'|'.join(_FACTORS)})"
     r"(?:(?<=[kMGTPEi])B)?"
 )
-
-
-# Beside amounts of a million or more, one below this has more likely lost its suffix than not.
-_SUSPICIOUSLY_SMALL = 100_000
+_BARE = re.compile(r"\+?[0-9]{1,30}([.,][0-9]{0,30})?")
+# Amounts of this size or more are taken to count bytes, or the like.
+_LARGE = 10**6
+# A bare number of this size or more counts bytes, however large the other amounts are.
+_SURELY_BYTES = 10**8
 
 
 def quantity(text: str) -> Decimal | None:
@@ -40,28 +41,49 @@ def shared_suffix(place: str, demands: Sequence[str], capacities: Sequence[str] 
     """Return the suffix in which to show a resource, given its amounts as they were written.
 
     That is the capacities' commonest, or else the demands' if it makes numbers shorter. An amount
-    that looks like a slip beside the others, such as 512m beside 4Gi, gets a warning.
+    that looks like a slip beside the others, such as 512m beside 4Gi, is refused.
     """
     of_demands, of_capacities = (
         Counter(found[2] for text in texts if (found := _QUANTITY.fullmatch(text.strip())))
         for texts in (demands, capacities)
     )
-    if large := [each for each in of_capacities + of_demands if _FACTORS[each] >= 10**6]:
-        _warn_of_a_slip(place, [*demands, *capacities], large[0])
+    if of_demands or of_capacities:
+        _refuse_slips(place, [*dict.fromkeys(map(str.strip, [*demands, *capacities]))])
     usual = [suffix for suffix, _ in of_capacities.most_common()]
     usual += [suffix for suffix, _ in of_demands.most_common() if _FACTORS[suffix] > 1]
     return usual[0] if usual else ""
 
 
-def _warn_of_a_slip(place: str, texts: Sequence[str], usual_suffix: str) -> None:
-    for text in dict.fromkeys(map(str.strip, texts)):
-        meant = f"{text[:-1].strip()}Mi" if text.endswith("m") else text + usual_suffix
-        with contextlib.suppress(ValueError):
-            amount = plain_amount(text)
-            if 0 < float(amount) < _SUSPICIOUSLY_SMALL and quantity(meant):
-                caveat = f"{quoted(text)} was read as {amount}, beside amounts in {usual_suffix}"
-                warn_and_repeat(f"{place}: {caveat}; did you mean {quoted(meant)}?", caveat)
-                return
+def _refuse_slips(place: str, texts: Sequence[str]) -> None:
+    """Doubt the first amount whose suffix, or lack of one, does not suit the others."""
+    suffixed = {text: amount for text in texts if (amount := quantity(text))}
+    bare = {text: Decimal(text.replace(",", ".")) for text in texts if _BARE.fullmatch(text)}
+    small = [text for text in suffixed if _FACTORS[_suffix(text)] < 1 and suffixed[text] < _LARGE]
+    large = [text for text in suffixed if max(suffixed[text], _FACTORS[_suffix(text)]) >= _LARGE]
+    if large:
+        largest = max(large, key=suffixed.__getitem__)
+        least = min(max(_LARGE, int(suffixed[largest] / 1000)), _SURELY_BYTES)
+        if small:
+            _doubt_unit(place, small[0], suffixed[small[0]], largest, "Mi")
+        if slip := next((text for text in bare if 0 < bare[text] < least), None):
+            usual = _suffix(largest) if bare[slip] < 1000 else "Mi"
+            _doubt_unit(place, slip, bare[slip], largest, usual)
+    elif small and (slip := next((text for text in bare if bare[text] >= 1000), None)):
+        _doubt_unit(place, slip, bare[slip], small[0], _suffix(small[0]))
+
+
+def _suffix(text: str) -> str:
+    found = _QUANTITY.fullmatch(text)
+    return found[2] if found else ""
+
+
+def _doubt_unit(place: str, text: str, amount: Decimal, other: str, likely_suffix: str) -> None:
+    number = (amount / _FACTORS.get(_suffix(text), 1)).normalize()
+    doubt(
+        f"{place}: the unit of {quoted(text)} is unclear beside {quoted(other)}; give each amount "
+        f"its suffix, as in '{number:f}{likely_suffix}', or write "
+        f"'{(amount / 1000).normalize():f}k' if it is just {amount.normalize():f}"
+    )
 
 
 def with_suffix(amount: float, usual: str, *, may_round: bool) -> str | None:
