@@ -284,6 +284,7 @@ def test_a_group_of_one_task_gets_a_notice(tmp_path):
     ("text", "names", "total"),
     [
         ("src,dst,bytes\n0,2,100\n1,10,100\n0,1,1", "0 1 2 10", 201),
+        ("from,to\n10.0,2.0", "2.0 10.0", 1),
         ("3,1\n2,1", "1 2 3", 2),
         (",from,to\n0,7,5\n1,6,5\n2,6,7", "5 6 7", 3),
         ("from,2,0,1\n2,0,4,0\n0,0,0,1\n1,0,0,0", "0 1 2", 5),
@@ -365,6 +366,7 @@ def test_an_unclear_unit_is_refused_with_a_way_to_write_it(demand, capacity, mea
         ),
         (changed("traffic", "db,3", "db,inf"), "line 2, column 'volume': 'inf' is not a finite"),
         ({"apart": "group,task\ng,api\ng,dbb"}, "line 3: unknown task 'dbb'"),
+        ({"apart": "group,task\ng,api\ng.,db"}, "could be one group or two"),
         ({"apart": "apo,dbb"}, "line 1: unknown task 'apo'"),
         ({"apart": "api,db,api"}, "line 1: 'api' is in its group twice"),
         (FREE | {"execution": None}, "names no processor"),

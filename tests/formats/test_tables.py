@@ -51,6 +51,7 @@ FORMS = {
     "a title": lambda text: "Plan for May, draft\n\n" + text,
     "a padded title": lambda text: european("Plan for May,,,,,\n" + text),
     "comments": lambda text: "# from monitoring, May\n" + text + "# end\n",
+    "a code fence": lambda text: f"```csv\n{text}```\n",
     "gzip": lambda text: gzip.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }

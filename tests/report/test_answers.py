@@ -37,13 +37,13 @@ def test_a_capacity_without_a_limit_is_written_as_such(cases, tmp_path):
     assert json.loads((tmp_path / "a.json").read_text())["capacities"] == [2**31, "inf"]
 
 
-def test_an_amount_with_a_slip_in_its_suffix_gets_a_warning(cases, tmp_path):
+def test_an_amount_with_a_slip_in_its_suffix_is_refused(cases, tmp_path):
     amounts = {"demands": ["512m", "1Gi"], "capacities": ["3Gi"]}
     (tmp_path / "a.json").write_text(json.dumps({"execution": [[0], [0]], **amounts}))
     for source in (cases / "milli-memory", tmp_path / "a.json"):
-        with pytest.warns(islands.InputWarning, match="did you mean '512Mi'"):
-            assert islands.load(source).caveats
-    with pytest.warns(islands.InputWarning, match="did you mean '4Gi'"):
+        with pytest.raises(islands.InputError, match="as in '512Mi'"):
+            islands.load(source)
+    with pytest.raises(islands.InputError, match="as in '4Gi'"):
         islands.from_arrays(demands=["4", "1Gi"], capacities=["8Gi"])
     assert not islands.from_arrays(demands=["500m", "1"], capacities=["4"]).caveats
 

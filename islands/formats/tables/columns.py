@@ -111,7 +111,7 @@ class Table:
         if bracketed := re.search(r"[(\[](.*)[)\]]", self.title(column)):
             return bracketed[1]
         if self.units:
-            return self.units.cell(column).strip("([])")
+            return self.units.cell(column).strip("([-])")
         return min(self._units_in(column + 1), default="")
 
     def _units_in(self, column: int) -> set[str]:

@@ -23,6 +23,7 @@ _NOT_A_PROCESSOR = re.compile(
     r"(demand|capacity|weight|load|size|mem|memory|ram|disk|core|replica|priority|id|index|sum)s?"
     r"|.+(demand|request)s?|(mem|memory|ram|disk)[kmgt]i?b"
 )
+_WHOLE = re.compile(r"[0-9]{1,18}(\.0)?")
 _BLANK_ADVICE = "; write 0 if it is free, and inf, or a row in forbidden, if it may not run there"
 
 
@@ -152,8 +153,8 @@ def _new_tasks(sheet: Sheet, mentioned: Sequence[str]) -> Names:
     """Whole numbers go by their value, as the lines of a partition file do."""
     tasks = _distinct(mentioned)
     warn_of_lookalikes(sheet.place, tasks.labels)
-    if all(label.isdecimal() and len(label) < 19 for label in tasks.labels):
-        return Names("task", sorted(tasks.labels, key=int))
+    if all(map(_WHOLE.fullmatch, tasks.labels)):
+        return Names("task", sorted(tasks.labels, key=lambda label: int(label.removesuffix(".0"))))
     return tasks
 
 

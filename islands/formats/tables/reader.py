@@ -32,7 +32,7 @@ from islands.formats.tables.grids import (
 from islands.formats.tables.other_tables import is_plan_or_prose
 from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
-from islands.formats.text.names import Names, folded
+from islands.formats.text.names import Names, folded, warn_of_lookalikes
 from islands.formats.text.notation import looks_numeric, parse_number
 from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt, is_ignored
@@ -331,6 +331,8 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
                     raise InputError(f"{quoted(name)} is in its group twice")
                 group.tasks.append(tasks.index(name))
     _refuse_mixed_levels(groups)
+    if key is not None:
+        warn_of_lookalikes(sheet.place, [*dict.fromkeys(label for label, _ in groups)], "group")
     lone = [group for group in groups.values() if len(group.tasks) < 2]
     if key is None and len(lone) > 1:
         doubt(

@@ -18,7 +18,8 @@ from islands.formats.text.files import decoded_text
 TOTAL = re.compile(r"(grand |sub-?)?totals?:?( *[(\[].*)?", re.IGNORECASE)
 _DELIMITERS = "\t;,|"
 # Only a bare # starts a comment: a quoted "#name" is data, and so is a failed formula's #N/A.
-_COMMENT = re.compile(r"^[ \t]*#(?!N/[AV]|NV\b|[A-Z¡¿/0]+[!?]).*", re.MULTILINE)
+# Markdown's fence around a pasted table is one too.
+_COMMENT = re.compile(r"^[ \t]*(#(?!N/[AV]|NV\b|[A-Z¡¿/0]+[!?])|```).*", re.MULTILINE)
 _NEEDS_QUOTES = re.compile(r'[",;|\x00-\x1f]')
 
 

@@ -15,8 +15,8 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
-def warn_of_lookalikes(place: str, labels: Sequence[str]) -> None:
-    """Where a file names its tasks only by using them, a slip in spelling makes one more."""
+def warn_of_lookalikes(place: str, labels: Sequence[str], kind: str = "task") -> None:
+    """Where a file names things only by using them, a slip in spelling makes one more."""
     if re.fullmatch(r"(?:(?:[a-z][a-z0-9_-]*|[1-9][0-9]*|0)\|)*+", "|".join(labels) + "|"):
         return
     first: dict[object, str] = {}
@@ -27,7 +27,7 @@ def warn_of_lookalikes(place: str, labels: Sequence[str]) -> None:
                 key = Decimal(key)
         if (other := first.setdefault(key, label)) != label:
             names = f"{quoted(other)} and {quoted(label)}"
-            doubt(f"{place}: {names} could be one task or two; spell them alike, or rename one")
+            doubt(f"{place}: {names} could be one {kind} or two; spell them alike, or rename one")
 
 
 class Names:
