@@ -162,8 +162,10 @@ def _check_reading(problem: Problem, tables: dict[str, Grid]) -> None:
             }
             read = _outline(read_tables(sheets, problem.name, Path("tables"), Machine()))
     except InputError as error:
+        # The reader's advice is for tables that exist.
+        cause = re.split("[;\n]", str(error))[0]
         raise InputError(
-            f"tables cannot hold these names; write .json. Reading them back gives: {error}"
+            f"tables cannot hold these names, as reading them shows ({cause}); write .json"
         ) from None
     for ours, theirs in zip_longest(written, read):
         if ours != theirs:
@@ -175,7 +177,11 @@ def _outline(problem: Problem) -> list[tuple[str, str]]:
     """List each name with its kind."""
     names = [("task", name) for name in problem.task_labels]
     names += [("processor", name) for name in problem.processor_labels]
-    names += [("resource", name) for name in problem.resource_labels]
+    # A lone column called demand is a resource without a name.
+    resources = (
+        ["resource 1"] if problem.resource_labels == ("demand",) else problem.resource_labels
+    )
+    names += [("resource", name) for name in resources]
     for level, labels in problem.domains:
         names += [("level", level), *(("domain", label) for label in labels)]
     return names
