@@ -5,7 +5,6 @@ import glob
 import hashlib
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -41,6 +40,7 @@ from islands.formats.text.documents import read_json
 from islands.formats.text.files import (
     assuming,
     blaming,
+    check_encoding,
     read_text,
     stem_and_suffix,
 )
@@ -113,6 +113,7 @@ def load_all(
     base: Path = Path(),
     objective: str | None = None,
 ) -> list[Problem]:
+    check_encoding(encoding)
     machine = for_options(machine, objective and checked_objective(objective))
     given = read_references(references, encoding) if references else {}
     problems = [
@@ -121,7 +122,7 @@ def load_all(
         for problem in _expand(source, encoding, machine, base)
     ]
     return [
-        replace(problem, reference=given.get(problem.name) or known_reference(problem))
+        replace(problem, reference=given.get(problem.name) or known_reference(problem, encoding))
         for problem in problems
     ]
 
@@ -154,7 +155,9 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
     try:
         if not path.is_dir() or tables.is_table_folder(path):
             return _read_all(path, encoding, machine)
-        files = sorted((each for each in path.iterdir() if _is_instance(each)), key=_natural_order)
+        files = sorted(
+            (each for each in path.iterdir() if _is_instance(each, encoding)), key=_natural_order
+        )
     except OSError as error:
         raise InputError(f"{path}: cannot read the folder: {error.strerror}") from None
     if not files:
@@ -164,14 +167,14 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
     return [problem for file in files for problem in _read_all(file, encoding, machine)]
 
 
-def _is_instance(path: Path) -> bool:
+def _is_instance(path: Path, encoding: str | None) -> bool:
     stem, suffix = stem_and_suffix(path)
     if stem.startswith((".", "~$")) or stem.lower() in ("readme", "license"):
         return False
     if path.is_dir():
         return tables.is_table_folder(path)
     with contextlib.suppress(InputError):
-        return suffix in _READABLE or _gap_instances(path, "latin-1") is not None
+        return suffix in _READABLE or _gap_instances(path, encoding) is not None
     return False
 
 
@@ -179,7 +182,7 @@ def _gap_instances(path: Path, encoding: str | None) -> tuple[str, int] | None:
     """Return the text and the count of a file of generalized assignment problems, if it is one."""
     if path.is_dir() or stem_and_suffix(path)[1] not in ("", ".txt", ".gap"):
         return None
-    with blaming(path), warnings.catch_warnings(action="ignore"):
+    with blaming(path):
         count = count_instances(text := read_text(path, encoding))
     return None if count is None else (text, count)
 
@@ -201,12 +204,9 @@ def _read_all(path: Path, encoding: str | None, machine: Machine) -> list[Proble
         return [_read(path, encoding, machine)]
     if stem_and_suffix(path)[1] == ".txt" and is_cordeau(found[0]):
         return [_read(path, encoding, machine)]
-    with blaming(path), assuming("a GAP file"), refusing_doubts() as caveats:
+    with blaming(path), refusing_doubts(), assuming("a GAP file"):
         problems = read_gap(found[0], stem_and_suffix(path)[0], found[1])
-        source = str(path.resolve())
-        return [
-            replace(_on_machine(p, machine), source=source, caveats=(*caveats,)) for p in problems
-        ]
+        return [replace(_on_machine(p, machine), source=str(path.resolve())) for p in problems]
 
 
 def _natural_order(path: Path) -> list[str]:
@@ -232,14 +232,14 @@ def _read(path: Path, encoding: str | None, machine: Machine) -> Problem:
     elif suffix in (".csv", ".tsv") and machine.distances:
         problem = _read_traffic(path, encoding, machine)
     else:
-        with blaming(path):
+        with blaming(path), refusing_doubts():
             problem = _read_file(path, encoding, machine)
     return replace(problem, source=str(path.resolve()))
 
 
 def _read_traffic(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name = stem_and_suffix(path)[0]
-    with blaming(path):
+    with blaming(path), refusing_doubts():
         text = read_text(path, encoding)
         if is_marked_as_edge_list(text):
             return read_edge_list(text, name, machine)
@@ -255,7 +255,7 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
             read_document(read_json(path, encoding), name, not machine.named), machine
         )
     if suffix in MATRIX_SUFFIXES:
-        return read_scipy_file(path, machine)
+        return read_scipy_file(path, encoding, machine)
     if suffix in _GRAPH_READERS:
         reader, text = _GRAPH_READERS[suffix], read_text(path, encoding)
         if problem := read_networkx_file(text, name, machine):
@@ -264,10 +264,8 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
         with assuming("a METIS graph") if is_metis else contextlib.nullcontext():
             return reader(text, name, machine)
     if machine.distances and suffix not in (".tap", ".dat", ".wcsp"):
-        if path.name.startswith("out.") and suffix not in (
-            "",
-            ".txt",
-        ):  # KONECT calls every file out.NAME
+        # KONECT calls every file out.NAME.
+        if path.name.startswith("out.") and suffix not in ("", ".txt"):
             name = path.name.removeprefix("out.").removesuffix(".gz").removesuffix(".xz")
         return _read_any_graph(read_text(path, encoding), name, machine)
     if suffix in _TEXT_READERS:

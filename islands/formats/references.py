@@ -31,6 +31,10 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
     if any("status" in map(folded, row.cells) for row in sheet.rows):
         columns.append(Column(("status",), Names("status", ())))
     table, (name, cost, *status) = find_list(sheet, columns, more=True)
+    amounts = [n for n in range(table.width) if n != name and table.has_numbers(n)]
+    if len(amounts) > 1 and not columns[1].is_titled(table.title(cost)):
+        labels = " or ".join(map(table.label, amounts))
+        raise InputError(f"{path}: the costs could be the column {labels}; title one of them cost")
     names, references = table.texts(name), {}
     table.refuse_repeats(name, names, "instance")
     statuses = map(folded, table.texts(status[0])) if status else [""] * len(names)
@@ -40,7 +44,7 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
     return references
 
 
-def known_reference(problem: Problem) -> Reference | None:
+def known_reference(problem: Problem, encoding: str | None = None) -> Reference | None:
     """A bundled optimum goes by content, so an edited file of the same name does not get it."""
     if problem.objective != "total":
         return problem.reference
@@ -51,12 +55,13 @@ def known_reference(problem: Problem) -> Reference | None:
     if problem.reference is None and problem.source:
         source = Path(problem.source)
         with contextlib.suppress(InputError):
-            qaplib = Numbers(read_text(source.with_name(f"{stem_and_suffix(source)[0]}.sln")))
+            solution = source.with_name(f"{stem_and_suffix(source)[0]}.sln")
+            qaplib = Numbers(read_text(solution, encoding))
             if qaplib.integers(1, "the size") == [problem.tasks]:
                 return Reference(qaplib.take(1, "the cost").numbers()[0], False, "published")
         with contextlib.suppress(InputError):
             solution = source.with_name(f"{stem_and_suffix(source)[0]}.sol")
-            answer = evaluate(problem, read_assignment(problem, solution))
+            answer = evaluate(problem, read_assignment(problem, solution, encoding))
             return Reference(answer.cost, False, "published") if answer.feasible else None
     return problem.reference
 

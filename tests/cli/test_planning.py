@@ -1,6 +1,7 @@
 """What a user who plans a cluster writes, and is told."""
 
 import json
+import re
 
 import pytest
 
@@ -45,7 +46,10 @@ def tables(tmp_path):
     ],
 )
 def test_the_columns_are_read(texts, cost, tables, cli):
-    answer = cli("solve", tables(**texts), "--prove", "--json").json
+    # Racks are numbers, which only a group can show to be a level.
+    has_unused_racks = "apart" in texts and "rack" not in texts["apart"]
+    ignore = ["--ignore", "rack"] if has_unused_racks else []
+    answer = cli("solve", tables(**texts), "--prove", "--json", *ignore).json
     assert (answer["cost"], answer["proven"]) == (cost, True)
 
 
@@ -59,12 +63,14 @@ def test_the_columns_are_read(texts, cost, tables, cli):
         (ZONED | {"apart": "group,task,topology\ndb,r0,zone\ndb,r1,zone\n"}, "level"),
     ],
 )
-def test_an_ignored_column_gets_a_suggestion_and_the_last_word(texts, title, tables):
-    with pytest.warns(islands.InputWarning) as warned:
-        solution = islands.solve(tables(**texts), prove=True)
-    assert any(f"did you mean '{title}'" in str(each.message) for each in warned)
+def test_an_unused_column_is_refused_with_a_suggestion_unless_it_is_ignored(texts, title, tables):
+    folder = tables(**texts)
+    with pytest.raises(islands.InputError, match=f"did you mean '{title}'") as error:
+        islands.load(folder)
+    ignore = re.findall(r"--ignore (\w+)", str(error.value))
+    solution = islands.solve(folder, prove=True, ignore=ignore)
     assert solution.proven
-    assert "was ignored" in solution.table().splitlines()[-1]
+    assert " ".join(solution.table().split()).endswith("was ignored.")
 
 
 @pytest.mark.parametrize(

@@ -75,12 +75,6 @@ def test_each_stored_entry_of_a_matrix_counts_once(symmetry, is_dense, tmp_path)
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 
 
-def test_negative_values_leave_only_the_pattern(tmp_path):
-    (file := tmp_path / "a.mtx").write_text(f"{BANNER}3 3 2\n1 2 -5\n2 3 7\n")
-    with pytest.warns(islands.InputWarning, match="each entry counts 1"):
-        assert islands.evaluate(islands.load(file, machine="flat:3"), [0, 1, 2]).cost == 2
-
-
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
@@ -91,6 +85,8 @@ def test_negative_values_leave_only_the_pattern(tmp_path):
         ("a.edges", "a b {}\nshard 1 2 {}\n", "line 2: 'shard 1 2 1' is not two names"),
         ("a.gml", "graph [ node [", "cannot be read as GML"),
         ("a.npz", "text", "cannot be read as a sparse matrix"),
+        ("a.edges", "from\tto\tvolume\n\tdb\t3\n", "line 2: has no volume, or an empty field"),
+        ("a.edges", "a\tb\t1\nb\tc\tabout 2\n", "line 2: 'about 2' is not a number"),
         ("a.edges", "# nothing\n", "holds no edge"),
         ("a.txt", "once upon a time\nthere was\n", "expected a METIS graph or an edge list"),
         ("a.mtx", "3 3 1\n1 2 1\n", "line 1: expected a banner"),
@@ -109,22 +105,142 @@ def test_a_damaged_file_names_the_line(name, text, words, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "tasks", "cost", "warning"),
+    ("name", "options", "tasks", "cost"),
     [
-        ("first-line.edges", 4, 1, "line 1: 'node1 node2' was read as an edge"),
-        ("other-titles.csv", 6, 1, "line 1: 'client server' was read as an edge"),
-        ("timestamps.txt", 4, 2, "the third column was taken for times"),
-        ("timestamps.csv", 3, 1, "the column 'timestamp' was taken for times"),
-        ("spaced-names.edges", 6, 0, "'shard 1' is one name"),
-        ("two-sides.tsv", 5, 1, ""),
-        ("unsigned.mtx", 4, 1, ""),
-        ("negative-diagonal.mtx", 4, 2, ""),
+        ("first-line.edges", [], 4, 1),
+        ("timestamps.txt", ["--ignore", "volume"], 4, 2),
+        ("timestamps.csv", [], 3, 1),
+        ("two-sides.tsv", [], 5, 1),
+        ("unsigned.mtx", [], 4, 1),
+        ("negative-diagonal.mtx", [], 4, 2),
     ],
 )
-def test_what_was_once_misread(name, tasks, cost, warning, cases, cli):
-    outcome = cli("solve", cases / name, "--machine", "flat:2", "--prove", "--json")
+def test_what_was_once_misread(name, options, tasks, cost, cases, cli):
+    outcome = cli("solve", cases / name, "--machine", "flat:2", "--prove", "--json", *options)
     assert (len(outcome.json["assignment"]), outcome.json["cost"]) == (tasks, cost)
-    assert warning in outcome.err if warning else not outcome.err
+    assert "warning" not in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("other-titles.csv", "line 1: 'client server' could be titles or an edge"),
+        ("timestamps.txt", "line 1: the third column could hold times or volumes"),
+        ("spaced-names.edges", "'shard 1' could be a name, or a name and a volume"),
+    ],
+)
+def test_what_was_once_guessed_is_refused(name, words, cases, cli):
+    outcome = cli("solve", cases / name, "--machine", "flat:2")
+    assert outcome.status == 2
+    assert name in outcome.err
+    assert words in outcome.err
+
+
+def total_traffic(source, **options):
+    problem = islands.load(source, machine="flat:8", imbalance=np.inf, **options)
+    return islands.evaluate(problem, range(problem.tasks)).cost
+
+
+TITLES = "source target volume\n"
+
+
+# Each reading is a text, or what to ignore, and the total traffic that then results.
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "text", "words", "readings"),
+    [
+        ("a.mtx", f"{BANNER}3 3 2\n1 2 -5\n2 3 7\n", "line 3: is negative", {("volume",): 2}),
+        ("a.edges", "% sym\n1 2 4\n2 3 -1\n", "line 3: is negative", {("volume",): 2}),
+        ("a.edges", "a b -4\n", "line 1: is negative", {("volume",): 1, f"{TITLES}a b -4": -4}),
+        ("a.edges", "a b 3\nb c\n", "line 2: has no volume", {("volume",): 2}),
+        (
+            "a.edges",
+            "a b 1600000001\n",
+            "times or volumes",
+            {("volume",): 1, f"{TITLES}a b 1600000001": 1600000001},
+        ),
+        ("a.edges", "from to weight hops\na b 3 2\n", "--ignore hops", {("hops",): 3}),
+        ("a.edges", "from to weight open\na b 3 no\n", "--ignore open", {("open",): 3}),
+        ("a.edges", "from to in out\na b 3 2\n", "--ignore in", {("in",): 2, ("out",): 3}),
+        ("a.edges", "a b {'weight': 2, 'rate': 9}\n", "line 1: .*'rate'", {("rate",): 2}),
+        ("a.edges", "% sym\n% 1 3 3\n1 2\n", "line 2: says 3 nodes", {"% sym\n1 2\n": 1}),
+        ("a.txt", "# Nodes: 2 Edges: 2\n7 8\n", "line 1: says 2 edges", {"7 8\n": 1}),
+        ("a.txt", "2 9\n2 1\n1 5\n", "line 1: .* damaged METIS", {}),
+        (
+            "a.edges",
+            "a #b 1\n#b c 2\n",
+            "line 2: could be a comment",
+            {'a "#b" 1\n"#b" c 2\n': 3, "a #b 1\n# b c 2\n": 1},
+        ),
+        (
+            "a.edges",
+            "x\tdb 2\ny\tdb 3\n",
+            "a name and a volume",
+            {"source\ttarget\nx\tdb 2\ny\tdb 3\n": 2, "x\tdb\t2\ny\tdb\t3\n": 5},
+        ),
+        (
+            "a.edges",
+            "source target\nsource a\na target\n",
+            "call them from and to",
+            {"from to\nsource a\na target\n": 2, "from to\nsource target\nsource a\n": 2},
+        ),
+        ("a.edges", "task1 task2\ntask3 task4\n", "titles or an edge", {}),
+        ("a.graph", "2 1 101\n1 2 6\n4 1 6\n", "line 3: the vertex sizes", {("size",): 6}),
+        ("a.graph", "2 1 101\n1 2 6\n4 1 6\n", "--ignore size", {("size", "volume"): 1}),
+    ],
+)
+def test_two_readings_are_refused_and_the_advice_works(name, text, words, readings, tmp_path):
+    (file := tmp_path / name).write_text(text)
+    with pytest.raises(islands.InputError, match=f"{name}: .*{words}"):
+        total_traffic(file)
+    for reading, total in readings.items():
+        is_text = isinstance(reading, str)
+        file.write_text(reading if is_text else text)
+        assert total_traffic(file, ignore=() if is_text else reading) == total
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "total"),
+    [
+        ("from to owner calls\na b ann 3\nb c bob 4\n", 7),
+        ("from,to,volume,remark\na,b,3,see above\nb,c,4\n", 7),
+        ("weight source target\n3 7 8\n4 8 9\n", 7),
+        ("Calls\nsource target\na b\nb c\n", 2),
+        ("# src dst timestamp\na b 5\nb c 6\n", 2),
+        ("% sym\n1 2 3 1600000001\n", 3),
+        ("a b {'weight': 2, 'colour': 'red', 'timestamp': 5}\nb c {}\n", 3),
+    ],
+)
+def test_remarks_and_times_are_passed_over_in_silence(text, total, tmp_path):
+    (file := tmp_path / "a.edges").write_text(text)
+    assert total_traffic(file) == total
+
+
+def test_unused_numbers_on_a_networkx_graph_are_refused_together():
+    made = networkx.Graph([("a", "b", {"weight": 4, "bytes": 9, "kind": "rpc"})])
+    made.nodes["a"]["cpu"] = 2
+    with pytest.raises(islands.InputError, match=r"node 'a'.*'cpu'.*\n.*'a' to 'b'.*'bytes'"):
+        total_traffic(made)
+    assert total_traffic(made, ignore=["cpu", "bytes"]) == 4
+    assert total_traffic(made, ignore=["cpu", "bytes", "volume"]) == 1
+    assert len(islands.load(made, machine="flat:2", ignore=["cpu", "bytes"]).caveats) == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tošić b 1\n",
+        'graph [ node [ id 0 label "Tošić" ] ]',
+        '<?xml version="1.0" encoding="windows-1250"?><graphml xmlns="http://graphml.graphdrawing'
+        '.org/xmlns"><graph edgedefault="undirected"><node id="Tošić"/></graph></graphml>',
+    ],
+)
+def test_a_graph_is_read_in_the_given_encoding(text, tmp_path):
+    (file := tmp_path / "a.txt").write_bytes(text.encode("cp1250"))
+    assert islands.load(file, machine="flat:2", encoding="cp1250").task_names[0] == "Tošić"
+    with pytest.raises(islands.InputError, match="--encoding"):
+        islands.load(file, machine="flat:2")
 
 
 def test_a_file_with_fewer_edges_than_it_says_is_refused(cases):
@@ -134,34 +250,44 @@ def test_a_file_with_fewer_edges_than_it_says_is_refused(cases):
 
 @pytest.mark.parametrize("ending", [".edges", ".csv"])
 @pytest.mark.parametrize(
-    ("text", "names", "total", "warning"),
+    ("text", "names", "total"),
     [
-        ("node1,node2\na,b\nb,c\n", "a|b|c", 2, None),
-        ("task1,task2\ntask3,task4\n", "task1|task2|task3|task4", 2, "read as an edge"),
-        ("a,b\nb,target\ntarget,c\n", "a|b|target|c", 3, None),
-        ("source,target\nsource,a\n", "source|a", 1, "read as titles"),
-        ("source,target,4\nsource,a,1\n", "source|target|a", 5, None),
-        ("7,8\n7.0,9\n", "7|8|7.0|9", 2, "'7' and '7.0' were read as two tasks"),
-        ("u,v\n7,8\n8,9\n", "7|8|9", 2, "read as titles"),
-        ("client,server,calls\na,b,3\n", "a|b", 3, None),
-        ("web 1, db 1, 2\nweb 2, db 1, 3\n", "web 1|db 1|web 2", 5, None),
-        ("web 1;db 1;2,5\nweb 2;db 1;3\n", "web 1|db 1|web 2", 5.5, None),
-        ('"a, b","#c",2\n"#c",d,3\n', "a, b|#c|d", 5, None),
-        ("a,b,1600000000123\nb,c,1600000004567\n", "a|b|c", 2, "taken for times"),
-        ("from,to,volume\na,b,1600000001\n", "a|b", 1600000001, None),
-        ("from,to,time\na,b,7\n", "a|b", 7, None),
-        ("a,b,1000000000\nb,c,2000000000\n", "a|b|c", 3 * 10**9, None),
-        ("from,to,timestamp,weight\na,b,9,4\n", "a|b", 4, "'timestamp' was ignored"),
+        ("node1,node2\na,b\nb,c\n", "a|b|c", 2),
+        ("task1,task2\ntask2,task3\n", "task1|task2|task3", 2),
+        ("a,b\nb,target\ntarget,c\n", "a|b|target|c", 3),
+        ("source,target\nsource,a\n", "source|a", 1),
+        ("source,target,4\nsource,a,1\n", "source|target|a", 5),
+        ("u,v\n7,8\n8,9\n", "7|8|9", 2),
+        ("client,server,calls\na,b,3\n", "a|b", 3),
+        ("web 1, db 1, 2\nweb 2, db 1, 3\n", "web 1|db 1|web 2", 5),
+        ("web 1;db 1;2,5\nweb 2;db 1;3\n", "web 1|db 1|web 2", 5.5),
+        ('"a, b","#c",2\n"#c",d,3\n', "a, b|#c|d", 5),
+        ("from,to,volume\na,b,1600000001\n", "a|b", 1600000001),
+        ("from,to,time\na,b,7\n", "a|b", 7),
+        ("a,b,1000000000\nb,c,2000000000\n", "a|b|c", 3 * 10**9),
+        ("from,to,timestamp,weight\na,b,9,4\n", "a|b", 4),
     ],
 )
-def test_titles_names_and_volumes_are_told_apart(
-    ending, text, names, total, warning, tmp_path, recwarn
-):
+@pytest.mark.filterwarnings("error")
+def test_titles_names_and_volumes_are_told_apart(ending, text, names, total, tmp_path):
     (file := tmp_path / f"a{ending}").write_text(text)
-    problem = islands.load(file, machine="flat:4", imbalance=np.inf)
-    assert "|".join(problem.task_labels) == names
-    assert islands.evaluate(problem, range(problem.tasks)).cost == total
-    assert [warning in str(each.message) for each in recwarn] == [True] * bool(warning)
+    assert "|".join(islands.load(file, machine="flat:4").task_labels) == names
+    assert total_traffic(file) == total
+
+
+@pytest.mark.parametrize("ending", [".edges", ".csv"])
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("task1,task2\ntask3,task4\n", "could be titles or an edge"),
+        ("7,8\n7.0,9\n", "'7' and '7.0' could be one task or two"),
+        ("a,b,1600000000123\nb,c,1600000004567\n", "could hold times or volumes"),
+    ],
+)
+def test_a_list_and_a_table_have_the_same_doubts(ending, text, words, tmp_path):
+    (file := tmp_path / f"a{ending}").write_text(text)
+    with pytest.raises(islands.InputError, match=words):
+        total_traffic(file)
 
 
 def test_names_in_quotes_may_have_spaces(tmp_path):

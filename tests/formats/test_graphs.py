@@ -22,7 +22,6 @@ def graph_text(code, resources):
     return "\r\n".join(lines)
 
 
-@pytest.mark.filterwarnings("ignore:.*vertex sizes")
 @pytest.mark.parametrize("code", [f"{number:03b}" for number in range(8)])
 def test_every_format_code(code, tmp_path):
     resources = 1 + int(code[1])

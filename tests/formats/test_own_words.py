@@ -34,8 +34,9 @@ def test_a_level_keeps_its_spelling_and_is_found_in_any(cases, tmp_path):
 
 def test_konects_files_have_their_own_names_and_signs_are_no_volumes(tmp_path):
     (tmp_path / "out.wiki-RfA").write_text("% asym signed\n1 2 -1\n2 1 1\n2 3 -1\n3 4 1\n")
-    with pytest.warns(islands.InputWarning, match="some are negative"):
-        problem = islands.load(tmp_path / "out.wiki-RfA", machine="flat:2")
+    with pytest.raises(islands.InputError, match="line 2: is negative"):
+        islands.load(tmp_path / "out.wiki-RfA", machine="flat:2")
+    problem = islands.load(tmp_path / "out.wiki-RfA", machine="flat:2", ignore=["volume"])
     assert (problem.name, islands.solve(problem).cost) == ("wiki-RfA", 1)
 
 

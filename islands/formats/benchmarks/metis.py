@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn_and_repeat
+from islands.errors import InputError, quoted
 from islands.formats.graphs.building import check_machine, graph_problem
 from islands.formats.text.files import blaming
 from islands.formats.text.number_stream import plain_integers
+from islands.formats.text.titles import ignores_volumes
+from islands.problem.doubts import doubt, is_ignored
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
@@ -44,11 +46,21 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
         raise InputError(
             f"{lines.at(0)}: the header says {edges:,} edges, and the file has {len(pairs):,}"
         )
-    if has_sizes:
-        caveat = "the vertex sizes were ignored"
-        warn_and_repeat(f"{name}: {caveat}; traffic is the weight of an edge", caveat)
+    if has_sizes and not is_ignored("size", "the size of each vertex"):
+        _doubt_sizes(lines, values[starts])
+    if has_volumes and ignores_volumes():
+        volumes = np.ones_like(volumes)
     demands = {f"weight {r + 1}": Fixed(values[own[:, has_sizes + r]]) for r in range(resources)}
     return graph_problem(name, machine, tasks, pairs, Fixed(volumes), demands)
+
+
+def _doubt_sizes(lines: "_Lines", sizes: np.ndarray) -> None:
+    """METIS takes a size of 1 where a file gives none."""
+    if (sizes != 1).any():
+        doubt(
+            f"{lines.at(int((sizes != 1).argmax()) + 1)}: the vertex sizes would not be used; if "
+            "they are traffic, write them as edge weights; if not, give --ignore size"
+        )
 
 
 def may_be_metis(text: str) -> bool:

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.errors import InputError, warn_and_repeat
+from islands.errors import InputError
 from islands.formats.text.files import assuming, blaming
 from islands.formats.text.number_stream import Numbers
+from islands.problem.doubts import doubt
 from islands.problem.inputs.building import build_problem
 from islands.problem.model import (
     Problem,
@@ -96,7 +97,9 @@ def _read_elloumi(numbers: Numbers, name: str) -> Problem:
 
 
 def is_cordeau(text: str) -> bool:
-    """Tell whether a file has the count of numbers that its header asks for in Cordeau's layout."""
+    """Tell whether a file has Cordeau's header of three numbers, and the count that it asks for."""
+    if len(text[:1000].lstrip().partition("\n")[0].split()) < 3:
+        return False
     tasks, processors = (*(numbers := Numbers(text)).leading_integers(2), 0, 0)[:2]
     expected = 3 + tasks**2 + processors**2 + tasks * processors + tasks + processors
     return numbers.remaining in (expected, expected + 1)
@@ -164,8 +167,10 @@ def read_gap(text: str, name: str, count: int) -> list[Problem]:
     numbers = Numbers(text)
     numbers.take(min(count, 1), "the count of instances")
     if name.lower() in _MAXIMISED:
-        caveat = "its costs were minimised, and its published values are maxima"
-        warn_and_repeat(f"{name}: {caveat}", caveat)
+        doubt(
+            "OR-Library's file of this name holds profits, and costs are minimised here; to "
+            "minimise these numbers, rename the file; to maximise them, negate them as well"
+        )
     names = [f"{name}_{n + 1}" for n in range(count)] if count > 1 else [name]
     return [_read_one(numbers, each) for each in names]
 

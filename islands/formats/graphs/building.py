@@ -1,10 +1,13 @@
 """From a graph's nodes and edges, and a machine, to a problem."""
 
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from islands.errors import InputError, warn_and_repeat
+from islands.errors import InputError, quoted
+from islands.formats.text.titles import ignores_volumes, is_title_of_times
+from islands.problem.doubts import doubt, is_ignored
 from islands.problem.inputs.balance import balanced_resources
 from islands.problem.inputs.building import build_problem
 from islands.problem.inputs.machines import Machine
@@ -13,6 +16,9 @@ from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.capacities import Resource, unlimited
 from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
+
+# Attributes that only name or draw a node or an edge.
+_DESCRIPTIVE = ("id", "key", "networkx_key", "label", "x", "y", "z")
 
 
 def check_machine(machine: Machine) -> None:
@@ -45,20 +51,45 @@ def graph_problem(
 
 
 def matrix_problem(
-    name: str, machine: Machine, tasks: int, ends: np.ndarray, values: Fixed
+    name: str,
+    machine: Machine,
+    tasks: int,
+    ends: np.ndarray,
+    values: Fixed,
+    place_of: Callable[[int], str],
 ) -> Problem:
     """Build the problem in which each entry off the diagonal is traffic."""
-    volumes = without_signs(name, ends, values)
-    return graph_problem(name, machine, tasks, *summed_edges(ends, volumes, machine), {})
+    if ignores_volumes():
+        values = unit_volumes(len(ends))
+    doubt_negative(ends, values, place_of, "for volumes, write them without their signs")
+    return graph_problem(name, machine, tasks, *summed_edges(ends, values, machine), {})
 
 
-def without_signs(name: str, ends: np.ndarray, values: Fixed) -> Fixed:
-    """Count each edge as 1 if any value is negative, since such values are no volumes."""
-    if not (values.units[ends[:, 0] != ends[:, 1]] < 0).any():
-        return values
-    caveat = "the values were ignored, as some are negative"
-    warn_and_repeat(f"{name}: {caveat}; each entry counts 1", caveat)
-    return Fixed(np.ones(len(ends), np.int64))
+def unit_volumes(edges: int) -> Fixed:
+    return Fixed(np.ones(edges, np.int64))
+
+
+def doubt_negative(
+    ends: np.ndarray, values: Fixed, place_of: Callable[[int], str], advice: str
+) -> None:
+    """Signed values are more often a matrix's coefficients, or ratings, than traffic."""
+    is_negative = (values.units < 0) & (ends[:, 0] != ends[:, 1])
+    if is_negative.any():
+        doubt(
+            f"{place_of(int(is_negative.argmax()))}: is negative, so the values may be no volumes; "
+            f"give --ignore volume, and each edge counts 1; or, {advice}"
+        )
+
+
+def doubt_attribute(place: str, name: str, meaning: str) -> None:
+    """Refuse an attribute of numbers, other than `weight`, that nothing would use."""
+    if name in _DESCRIPTIVE or is_ignored(name, f"the attribute {quoted(name)}"):
+        return
+    if not is_title_of_times(name):
+        doubt(
+            f"{place}: the attribute {quoted(name)} would not be used; if it is the {meaning}, "
+            f"call it weight; if not, give --ignore {shlex.quote(name)}"
+        )
 
 
 def summed_edges(ends: np.ndarray, volumes: Fixed, machine: Machine) -> tuple[np.ndarray, Fixed]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,16 @@ from islands.problem.numbers.fixed_point import Fixed, from_decimals, from_float
 
 # Floats hold whole numbers up to here exactly.
 _EXACT_FLOATS = 2**53
+# Inside a name, each of these characters is held as a Unicode noncharacter, which no text has.
+_SPECIAL = " \t,;#%"
+_HELD = "".join(chr(0xFDD0 + n) for n in range(len(_SPECIAL)))
+HOLD = str.maketrans(_SPECIAL, _HELD)
+_RELEASE = str.maketrans(_HELD, _SPECIAL)
+
+
+def _released(values: Any) -> list[str]:
+    texts = values.to_pylist()
+    return texts if "".join(texts).isascii() else [text.translate(_RELEASE) for text in texts]
 
 
 class Fields:
@@ -44,19 +55,18 @@ class Fields:
         return f"line {self._lines[row] + 1}"
 
     def row(self, row: int) -> list[str]:
-        return self._values.slice(int(self._starts[row]), int(self.widths[row])).to_pylist()
+        return _released(self._values.slice(int(self._starts[row]), int(self.widths[row])))
 
     def drop_first(self) -> None:
         self._lines, self._starts, self.widths = self._lines[1:], self._starts[1:], self.widths[1:]
 
-    def names(self, columns: int, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """Return the distinct texts of the first `columns`, and which of them each cell
-        has."""
-        cells = self._starts[rows, None] + np.arange(columns)
+    def names(self, columns: Sequence[int], rows: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """Return the distinct texts of these columns, and which of them each cell has."""
+        cells = self._starts[rows, None] + np.array(columns)
         if not cells.size:
             return [], cells
         encoded = self._values.take(arrow_indexes(cells.ravel())).dictionary_encode()
-        return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices).reshape(cells.shape)
+        return _released(encoded.dictionary), np.from_dlpack(encoded.indices).reshape(cells.shape)
 
     def numbers(self, column: int, rows: np.ndarray) -> Fixed:
         texts = self._values.take(arrow_indexes(self._starts[rows] + column))
@@ -69,10 +79,8 @@ class Fields:
     def _parsed(self, texts: Any, rows: np.ndarray) -> Fixed:
         """Parse the slow way, which reads decimal commas and huge numbers, and finds any fault."""
         encoded = texts.dictionary_encode()
-        distinct, which = (
-            encoded.dictionary.to_pylist(),
-            np.from_dlpack(encoded.indices).astype(int),
-        )
+        distinct = _released(encoded.dictionary)
+        which = np.from_dlpack(encoded.indices).astype(int)
         places = list(map(self.at, rows[np.unique(which, return_index=True)[1]]))
         cells, values = list(zip(places, distinct, strict=True)), []
         check_marks((cell for cell in cells if re.search("[.,]", cell[1])), point_is_usual=True)
@@ -83,5 +91,6 @@ class Fields:
         return numbers.holding(numbers.units[which])
 
     def refuse(self, wrong: np.ndarray, expected: str) -> None:
-        for row in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            row = int(wrong.argmax())
             raise InputError(f"{self.at(row)}: {quoted(' '.join(self.row(row)))} is not {expected}")

@@ -3,10 +3,10 @@
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from importlib import import_module
-from numbers import Real
+from numbers import Number, Real
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,15 @@ import numpy as np
 from islands.errors import InputError, quoted
 from islands.formats.graphs.building import (
     check_machine,
+    doubt_attribute,
     graph_problem,
     matrix_problem,
     summed_edges,
+    unit_volumes,
 )
-from islands.formats.text.files import read_bytes, stem_and_suffix
+from islands.formats.text.files import read_bytes, read_text, stem_and_suffix
+from islands.formats.text.titles import ignores_volumes
+from islands.problem.doubts import is_ignored
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, from_array
@@ -36,6 +40,7 @@ _GRAPH_FILES = {
     "an adjacency list": (r"#.*\n# GMT .*\n", "read_adjlist"),
 }
 _HEAD = 2000
+_XML_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 
 MATRIX_SUFFIXES = (".npz", ".hb")
 
@@ -47,17 +52,36 @@ def is_graph(source: object) -> bool:
 def read_graph(graph: Any, machine: Machine) -> Problem:
     """`weight` is an edge's volume and a node's demand, and 1 where it is missing."""
     check_machine(machine)
-    nodes, edges = (
-        list(graph.nodes(data="weight", default=1)),
-        list(graph.edges(data="weight", default=1)),
-    )
+    _doubt_attributes(graph.nodes(data=True), "node", "demand")
+    _doubt_attributes(graph.edges(data=True), "edge", "volume")
+    nodes = list(graph.nodes(data="weight", default=1))
+    edges = list(graph.edges(data="weight", default=1))
     number = {node: n for n, (node, _) in enumerate(nodes)}
     ends = np.array([(number[first], number[second]) for first, second, _ in edges], np.int64)
-    pairs, volumes = summed_edges(ends.reshape(-1, 2), _weights(edges, "edge"), machine)
-    demands, names = {"weight": _weights(nodes, "node")}, list(map(str, number))
-    return graph_problem(
-        str(graph.name or "graph"), machine, len(nodes), pairs, volumes, demands, names
+    is_weighted = not is_ignored("weight", "the attribute 'weight'")
+    has_volumes = is_weighted and not ignores_volumes()
+    volumes = _weights(edges, "edge") if has_volumes else unit_volumes(len(edges))
+    names = tuple(map(str, number))
+    problem = graph_problem(
+        str(graph.name or "graph"),
+        machine,
+        len(nodes),
+        *summed_edges(ends.reshape(-1, 2), volumes, machine),
+        {"weight": _weights(nodes, "node")} if is_weighted else {},
+        names,
     )
+    # Nodes 1 to N stay labels too, so that a current plan is not taken for indexes.
+    return replace(problem, task_names=names)
+
+
+def _doubt_attributes(items: Iterable[tuple[Any, ...]], kind: str, meaning: str) -> None:
+    seen = {"weight"}
+    for item in items:
+        for name, value in item[-1].items():
+            if name not in seen and isinstance(value, Number | np.bool_):
+                seen.add(name)
+                owner = " to ".join(map(quoted, item[:-1]))
+                doubt_attribute(f"the {kind} {owner}", str(name), meaning)
 
 
 def _weights(items: Sequence[tuple[Any, ...]], kind: str) -> Fixed:
@@ -86,29 +110,37 @@ def read_networkx_file(text: str, name: str, machine: Machine) -> Problem | None
                 read = getattr(import_module("networkx"), reader)
             except ImportError:
                 raise InputError(f"reading {kind} needs NetworkX: pip install networkx") from None
-            graph = _read_as(kind, read, io.BytesIO(text.encode()))
+            # The text is decoded already, whatever it declares. GML must be ASCII.
+            text = _XML_DECLARATION.sub("", text)
+            data = text.encode("ascii" if kind == "GML" else "utf-8", "xmlcharrefreplace")
+            graph = _read_as(kind, read, io.BytesIO(data))
             if isinstance(graph, list):
                 raise InputError(f"holds {len(graph)} graphs; an instance is one")
             return replace(read_graph(graph, machine), name=name)
     return None
 
 
-def read_scipy_file(path: Path, machine: Machine) -> Problem:
+def read_scipy_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     """Read a sparse matrix from `save_npz` or `hb_write`. Each stored entry counts once."""
     from scipy import sparse
     from scipy.io import hb_read
 
     check_machine(machine)
-    (name, suffix), data = stem_and_suffix(path), read_bytes(path)
+    name, suffix = stem_and_suffix(path)
     if suffix == ".npz":
-        matrix = _read_as("a sparse matrix of SciPy's", sparse.load_npz, io.BytesIO(data))
+        data = io.BytesIO(read_bytes(path))
+        matrix = _read_as("a sparse matrix of SciPy's", sparse.load_npz, data)
     else:
-        matrix = _read_as("a Harwell-Boeing matrix", hb_read, io.StringIO(data.decode("latin-1")))
+        text = io.StringIO(read_text(path, encoding))
+        matrix = _read_as("a Harwell-Boeing matrix", hb_read, text)
     if matrix.shape != (matrix.shape[0],) * 2:
         raise InputError(f"the matrix is {'×'.join(map(str, matrix.shape))}; a graph's is square")
     entries = matrix.tocoo()
     ends = np.column_stack([entries.row, entries.col])
-    return matrix_problem(name, machine, matrix.shape[0], ends, from_array(entries.data, "values"))
+    values = from_array(entries.data, "values")
+    return matrix_problem(
+        name, machine, matrix.shape[0], ends, values, lambda n: f"the entry {ends[n].tolist()}"
+    )
 
 
 def _read_as(kind: str, read: Callable[[Any], Any], stream: io.IOBase) -> Any:

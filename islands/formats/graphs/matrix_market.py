@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.graphs.building import check_machine, matrix_problem
+from islands.formats.graphs.building import check_machine, matrix_problem, unit_volumes
 from islands.formats.graphs.fields import Fields
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.sizes import check_size
 
 _BANNER = re.compile(
@@ -49,12 +48,14 @@ def read_matrix_market(text: str, name: str, machine: Machine) -> Problem:
         )
     rows = np.arange(stated)
     ends = _listed_ends(fields, tasks) if is_sparse else _dense_ends(tasks, symmetry)
-    volumes = Fixed(np.ones(stated, np.int64))
+    volumes = unit_volumes(stated)
     if kind != "pattern" and stated:
         volumes = fields.numbers(width - 1, rows)
     if not is_sparse:
-        ends, volumes = ends[volumes.units != 0], volumes.holding(volumes.units[volumes.units != 0])
-    return matrix_problem(name, machine, tasks, ends, volumes)
+        rows = np.flatnonzero(volumes.units)
+        ends = ends[rows]
+        volumes = volumes.holding(volumes.units[rows])
+    return matrix_problem(name, machine, tasks, ends, volumes, lambda n: fields.at(rows[n]))
 
 
 def _sizes(fields: Fields, is_sparse: bool) -> tuple[int, int]:

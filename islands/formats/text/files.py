@@ -24,11 +24,12 @@ _STANDARD_OUTPUT = 1
 
 @contextlib.contextmanager
 def blaming(place: object) -> Iterator[None]:
-    """Put a file's name in front of the input errors raised inside."""
+    """Put a file's name in front of the input errors raised inside, which have a line each."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        lines = (f"{place}: {line}" for line in str(error).split("\n"))
+        raise InputError("\n".join(lines)) from None
 
 
 @contextlib.contextmanager
@@ -89,7 +90,19 @@ def decoded_text(path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
+def check_encoding(encoding: str | None) -> None:
+    if encoding is None:
+        return
+    try:
+        b"a".decode(encoding, "ignore")
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"unknown encoding {quoted(encoding)}; give a name such as utf-8, cp1252 or cp1250"
+        ) from None
+
+
 def _decode(data: bytes, encoding: str | None) -> str:
+    check_encoding(encoding)
     # A byte-order mark says the file's own encoding, as in a plan that we wrote.
     if encoding is None or data.startswith(_BYTE_ORDER_MARKS):
         encoding = json.detect_encoding(data)
@@ -100,10 +113,6 @@ def _decode(data: bytes, encoding: str | None) -> str:
         raise InputError(
             f"line {line} is not valid {encoding} text; save the file as UTF-8, or give its code "
             "page, such as --encoding cp1252 (Western European) or cp1250 (Central European)"
-        ) from None
-    except (LookupError, ValueError):
-        raise InputError(
-            f"unknown encoding {quoted(encoding)}; give a name such as utf-8, cp1252 or cp1250"
         ) from None
 
 

@@ -1,7 +1,7 @@
 """The titles of columns, and two things that a list of edges leaves open: whether its first line
 holds titles, and whether its third column holds volumes.
 
-Where a file allows both readings, a warning says which was taken and how to get the other.
+A file that allows both readings is refused, with what to type for each.
 """
 
 import re
@@ -9,8 +9,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from islands.errors import quoted, warn, warn_and_repeat
+from islands.errors import quoted
 from islands.formats.text.notation import looks_numeric
+from islands.problem.doubts import doubt, is_ignored
 
 FROM = (
     "from", "source", "src", "caller", "task", "task1", "taska", "fromto", "node1", "id1",
@@ -25,6 +26,7 @@ VOLUME = ("volume", "traffic", "weight", "flow", "cost")
 # Titles that could as well be the first of a series of names.
 _SERIAL = re.compile(r"(task|node|id)[0-9]+|task[a-z]")
 _TIME_TITLE = re.compile(r".*(timestamp|datetime)s?|(date|epoch|year|ts|unixtime|created(at)?)s?")
+_STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?[0-9]")
 # Seconds from 1970 to 1990 and to 2040.
 _EARLIEST, _LATEST = 6.3e8, 2.2e9
 
@@ -34,49 +36,63 @@ def key_of(title: str) -> str:
     return re.sub(r"[(\[].*|[\W_]", "", title.lower())
 
 
+def starts_as_number(text: str) -> bool:
+    return looks_numeric(text) or bool(_STARTS_AS_NUMBER.match(text))
+
+
+def is_title_of_times(title: str) -> bool:
+    return bool(_TIME_TITLE.fullmatch(key_of(title)))
+
+
 def holds_titles(place: str, cells: Sequence[str], later_names: Collection[str]) -> bool:
     """Tell whether the first line of an edge list holds titles, given the names on the other
     lines."""
     names = cells[:2]
-    if len(names) < 2 or (len(cells) > 2 and looks_numeric(cells[2])):
+    if len(names) < 2 or all(map(looks_numeric, names)):
         return False
     are_known = key_of(names[0]) in FROM and key_of(names[1]) in TO
-    recur = any(name in later_names for name in names)
+    recurring = sum(name in later_names for name in names)
     if len(cells) > 2:
-        return are_known or not recur
+        return not starts_as_number(cells[2]) and (are_known or not recurring)
     if are_known and _SERIAL.fullmatch(key_of(names[0])):
-        is_edge = not later_names or any(_SERIAL.fullmatch(key_of(each)) for each in later_names)
+        if recurring == 1 or not later_names:
+            return False
+        if not any(_SERIAL.fullmatch(key_of(each)) for each in later_names):
+            return True
     elif are_known:
-        is_edge = False
-    elif recur or not later_names or re.search("[0-9]", "".join(names)):
+        if recurring < 2:
+            return True
+    elif recurring or not later_names or re.search("[0-9]", "".join(names)):
         return False
-    else:
-        is_edge = not all(map(looks_numeric, later_names))
-    line = quoted(" ".join(names))
-    if is_edge:
-        warn(
-            f"{place}: {line} was read as an edge; if these are titles, call them source and target"
-        )
-    elif recur or not are_known:
-        warn(f"{place}: {line} was read as titles; if it is an edge, put titles above it")
-    return not is_edge
+    elif all(map(looks_numeric, later_names)):
+        return True
+    plain = "from and to" if "source" in (*names, *later_names) else "source and target"
+    doubt(
+        f"{place}: {quoted(' '.join(names))} could be titles or an edge; if titles, call them "
+        f"{plain}; if an edge, put those titles above it; if a heading, begin it with #"
+    )
+    return False
 
 
 def holds_times(place: str, title: str, values: np.ndarray) -> bool:
-    """Tell whether the column in the place of the volumes says when each edge was seen."""
-    if key_of(title).removesuffix("s") in VOLUME or not len(values):
+    """Tell whether the column in the place of the volumes says when each edge was seen, or is to
+    be ignored. Each edge then counts 1."""
+    if not len(values):
         return False
-    is_titled_so = bool(_TIME_TITLE.fullmatch(key_of(title)))
+    if is_title_of_times(title) or ignores_volumes():
+        return True
     # Any other title, such as bytes, tells more than the size of the numbers does.
-    if not is_titled_so and not (key_of(title) in ("", "time", "t") and _are_unix_times(values)):
-        return False
-    column = f"the column {quoted(title)}" if title else "the third column"
-    caveat = f"{column} was taken for times, so each edge counts 1"
-    warn_and_repeat(
-        f"{place}: {caveat}; if it holds volumes, title the columns source, target and volume",
-        caveat,
-    )
-    return True
+    if key_of(title) in ("", "time", "t") and _are_unix_times(values):
+        column = f"the column {quoted(title)}" if title else "the third column"
+        doubt(
+            f"{place}: {column} could hold times or volumes; if times, give --ignore volume, and "
+            "each edge counts 1; if volumes, title the columns source, target and volume"
+        )
+    return False
+
+
+def ignores_volumes() -> bool:
+    return is_ignored("volume", "the volume of each edge")
 
 
 def _are_unix_times(values: np.ndarray) -> bool:
