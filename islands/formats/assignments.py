@@ -3,13 +3,12 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted
 from islands.formats.tables.columns import Table
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet, csv_text, read_csv
@@ -17,14 +16,21 @@ from islands.formats.text.documents import read_json
 from islands.formats.text.files import blaming, read_text, stem_and_suffix, write_file
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
-from islands.problem.inputs.labels import pairs_in
+from islands.problem.doubts import refusing_doubts
 from islands.problem.inputs.placement_list import PlacementList
-from islands.problem.model import Problem
+from islands.problem.model import Problem, counting_names
 from islands.problem.objective import checked_assignment, evaluate
-from islands.problem.rules.moves import GONE, NEW, sizes_of_moves
+from islands.problem.rules.moves import sizes_of_moves
 
 _PARTITION = re.compile(r"\.part(\.[0-9]+)?(\.gz|\.xz)?$", re.IGNORECASE)
-_NAMES_SHOWN = 5
+_FIRST_LINE = "task,processor\n"
+
+
+class NamedPlan(NamedTuple):
+    """Tasks and their processors by name, which need not be those of the problem."""
+
+    tasks: list[str]
+    processors: list[str]
 
 
 def read_assignment(problem: Problem, source: str | Path, encoding: str | None = None) -> list[int]:
@@ -37,75 +43,33 @@ def read_assignment(problem: Problem, source: str | Path, encoding: str | None =
             return _from_list(
                 problem, re.split(r"\s*,\s*" if "," in str(source) else r"\s+", str(source).strip())
             )
+    plan = read_plan(problem, path, encoding, is_complete=True)
+    assert not isinstance(plan, NamedPlan)
+    return plan
+
+
+def read_plan(
+    problem: Problem, path: Path, encoding: str | None, *, is_complete: bool = False
+) -> list[int] | NamedPlan:
+    """Read a file. With `is_complete`, its names must be the problem's, and become indexes."""
     with blaming(path):
         text = read_text(path, encoding)
         suffix = _layout_of(path, text, problem)
         if suffix == ".json":
-            document = read_json(path, encoding)
-            listed: Any = document.get("assignment") if isinstance(document, dict) else document
-            return checked_assignment(problem, listed).tolist()
+            plan = _from_document(problem, read_json(path, encoding))
+            return _completed(problem, plan) if is_complete else plan
         if suffix == ".sln":
             return _from_qaplib(problem, Numbers(text.replace(",", " ")))
         if suffix != ".csv":
             return _from_numbers(problem, text, path)
         sheet = read_csv(path, encoding)
-    tasks, processors = _names_of(problem)
-    table, (task, processor) = read_placements(sheet, tasks, processors)
-    return table.indexes(processor, processors)[table.row_of_each(task, tasks)].tolist()
-
-
-def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> np.ndarray:
-    """Read where each task runs now. A plan by name may be out of date: that gets warnings."""
-    tasks, processors = _names_of(problem)
-    if isinstance(plan, str | os.PathLike):
-        path = Path(plan)
-        with blaming(path):
-            by_name = (
-                os.path.isfile(path)
-                and _layout_of(path, read_text(path, encoding), problem) == ".csv"
-            )
-            sheet = read_csv(path, encoding) if by_name else None
-        if sheet is None:
-            return np.array(read_assignment(problem, str(plan), encoding))
+    tasks, processors = names_of(problem)
+    with refusing_doubts():
         table, (task, processor) = read_placements(sheet, tasks, processors)
-        who, where, place = table.texts(task), table.texts(processor), str(path)
-        table.refuse_repeats(task, [_key(name, tasks) for name in who], "task")
-    elif hasattr(plan, "rows") or hasattr(plan, "items"):
-        entries = (
-            [tuple(row.values()) for row in plan.rows()]
-            if hasattr(plan, "rows")
-            else pairs_in(plan, "current")
-        )
-        who, where = (
-            [_label(entry[n], names) for entry in entries]
-            for n, names in enumerate((tasks, processors))
-        )
-        place = "current"
-    else:
-        return checked_assignment(problem, plan)
-    current, listed = np.full(problem.tasks, NEW), np.zeros(problem.tasks, bool)
-    numbers, hosts = np.array(tasks.indexes(who), int), np.array(processors.indexes(where), int)
-    is_placed = np.array([*map(bool, where)], bool)
-    is_known = (numbers >= 0) & is_placed
-    listed[numbers[is_known]] = True
-    current[numbers[is_known]] = np.where(hosts < 0, GONE, hosts)[is_known]
-    for names, outcome in (
-        ([*compress(who, numbers < 0)], "tasks that are gone were left out"),
-        (
-            [*compress(where, is_placed & (hosts < 0))],
-            "processors are gone, so their tasks move",
-        ),
-        (
-            [tasks.labels[i] for i in np.flatnonzero(~listed).tolist()],
-            "tasks are new, and are placed freely",
-        ),
-    ):
-        if distinct := list(dict.fromkeys(names)):
-            more = f" and {len(distinct) - _NAMES_SHOWN:,} more" * (len(distinct) > _NAMES_SHOWN)
-            warn(
-                f"{place}: these {outcome}: {', '.join(map(quoted, distinct[:_NAMES_SHOWN]))}{more}"
-            )
-    return current
+    if is_complete:
+        return table.indexes(processor, processors)[table.row_of_each(task, tasks)].tolist()
+    table.refuse_repeats(task, [_key(name, tasks) for name in table.texts(task)], "task")
+    return NamedPlan(table.texts(task), table.texts(processor))
 
 
 def is_partition(path: Path) -> bool:
@@ -116,12 +80,21 @@ def write_assignment(
     problem: Problem, assignment: list[int], path: Path, partition: bool = False
 ) -> None:
     if partition or is_partition(path):
-        write_file(path, "".join(f"{processor}\n" for processor in assignment))
+        write_file(path, _partition_text(problem, assignment, path))
         return
     names = (problem.processor_labels[k] for k in assignment)
     write_file(
         path, csv_text([("task", "processor"), *zip(problem.task_labels, names, strict=True)])
     )
+
+
+def _partition_text(problem: Problem, assignment: list[int], path: Path) -> str:
+    """Where nothing else shows that the numbers count from 0, they get a plus sign, as offsets.
+    Unlike a comment, that leaves a file which other programs read as before."""
+    by_label = _by_label(assignment, problem.processor_names)
+    is_clear = 0 in assignment and by_label in (None, list(assignment))
+    sign = "" if is_clear or is_partition(path) else "+"
+    return "".join(f"{sign}{processor}\n" for processor in assignment)
 
 
 def write_moves(problem: Problem, moved: Sequence[Mapping[str, Any]], path: Path) -> None:
@@ -137,7 +110,7 @@ def write_moves(problem: Problem, moved: Sequence[Mapping[str, Any]], path: Path
 def _layout_of(path: Path, text: str, problem: Problem) -> str:
     """Return the ending that stands for a file's layout. What we write is known by its content,
     whatever its name."""
-    if text.startswith("task,processor\n"):
+    if text.startswith(_FIRST_LINE):
         return ".csv"
     if _is_column_of_numbers(text) and len(text.split()) == problem.tasks:
         return ".part"
@@ -146,10 +119,10 @@ def _layout_of(path: Path, text: str, problem: Problem) -> str:
 
 
 def _is_column_of_numbers(text: str) -> bool:
-    return all(line.strip().isdecimal() for line in text.strip().split("\n"))
+    return all(line.strip().removeprefix("+").isdecimal() for line in text.strip().split("\n"))
 
 
-def _names_of(problem: Problem) -> tuple[Names, Names]:
+def names_of(problem: Problem) -> tuple[Names, Names]:
     return Names("task", problem.task_labels), Names("processor", problem.processor_labels)
 
 
@@ -157,9 +130,43 @@ def _key(name: str, names: Names) -> int | str:
     return names.index(name) if name in names else folded(name)
 
 
-def _label(item: Any, names: Names) -> str:
-    is_index = isinstance(item, int | np.integer) and 0 <= item < len(names)
-    return names.labels[item] if is_index else str(item)
+def _from_document(problem: Problem, document: Any) -> NamedPlan:
+    """Read the JSON of `solve`, by the names that it has, or a list of processors."""
+    given = document if isinstance(document, dict) else {"assignment": document}
+    listed = given.get("assignment")
+    tasks = given.get("task_names") or problem.task_labels
+    processors = given.get("processor_names") or problem.processor_labels
+    if not isinstance(tasks, list | tuple) or not isinstance(processors, list | tuple):
+        raise InputError("task_names and processor_names must be lists")
+    if not isinstance(listed, list) or [*map(type, listed)] != [int] * len(tasks):
+        raise InputError(f"an assignment must be {len(tasks)} whole numbers, one for each task")
+    if "format" not in given:
+        listed = _by_label(listed, problem.processor_names) or listed
+    for task, k in enumerate(listed):
+        if not 0 <= k < len(processors):
+            raise InputError(
+                f"assignment[{task}] is {k}; processors count from 0 to {len(processors) - 1}"
+            )
+    return NamedPlan(list(map(str, tasks)), [str(processors[k]) for k in listed])
+
+
+def _completed(problem: Problem, plan: NamedPlan) -> list[int]:
+    tasks, processors = names_of(problem)
+    placed = dict(zip(map(tasks.index, plan.tasks), plan.processors, strict=True))
+    for task, label in enumerate(tasks.labels):
+        if task not in placed:
+            raise InputError(f"has no processor for the task {quoted(label)}")
+    return [processors.index(placed[task]) for task in range(problem.tasks)]
+
+
+def _by_label(numbers: Sequence[int], names: Sequence[str] | None) -> list[int] | None:
+    """Return the indexes of these numbers, if all are names."""
+    if names is None:
+        return None
+    indexes = {name: index for index, name in enumerate(names)}
+    if not all(str(number) in indexes for number in numbers):
+        return None
+    return [indexes[str(number)] for number in numbers]
 
 
 def _from_list(problem: Problem, words: list[str]) -> list[int]:
@@ -167,7 +174,7 @@ def _from_list(problem: Problem, words: list[str]) -> list[int]:
         raise InputError(f"it names {len(words)} processors, and there are {problem.tasks} tasks")
     labels = list(problem.processor_labels)
     if all(map(str.isdecimal, words)) and not any(map(str.isdecimal, labels)):
-        labels = [str(k) for k in range(1, problem.processors + 1)]
+        labels = list(counting_names(problem.processors))
     names = Names("processor", labels)
     return [names.index(word) for word in words]
 
@@ -184,43 +191,51 @@ def _from_qaplib(problem: Problem, numbers: Numbers) -> list[int]:
     return (inverse if inverted and evaluate(problem, inverse).cost == cost else where).tolist()
 
 
-def _first_processor(problem: Problem, listed: list[int], text: str, path: Path) -> int:
-    """Tell whether a list counts from 0 or from 1."""
-    if is_partition(path) or 0 in listed:
-        return 0
-    if problem.processors in listed or not 0 < min(listed) <= max(listed) < problem.processors:
-        return 1
-    first = 0 if _is_column_of_numbers(text) else 1
-    advice = "as --partition writes them; if they count from 1, put them on one line"
-    warn(
-        f"{path}: has neither a 0 nor a {problem.processors}; its processors were counted from "
-        + (f"0, {advice}" if first == 0 else "1; if they count from 0, end the name in .part")
-    )
-    return first
-
-
 def _from_numbers(problem: Problem, text: str, path: Path) -> list[int]:
-    """Read a processor for each task. Or lines of task and processor, from 1, and then a cost."""
-    tasks, numbers = problem.tasks, Numbers(text)
-    if numbers.remaining == tasks or is_partition(path):
-        listed = numbers.integers(tasks, "the processors")
-        numbers.finish()
-        first = _first_processor(problem, listed, text, path)
-        for task, k in enumerate(listed):
-            if not 0 <= k - first < problem.processors:
-                raise InputError(
-                    f"{numbers.place(tasks - task)}: task {task + 1} needs one processor from "
-                    f"{first} to {problem.processors - 1 + first}"
-                )
-        return [k - first for k in listed]
-    listed = numbers.integers(2 * tasks, "the tasks and their processors")
+    """Read a processor for each task, or lines of task and processor and then a cost."""
+    numbers = Numbers(text)
+    if numbers.remaining != problem.tasks and not is_partition(path):
+        return _from_pairs(problem, numbers)
+    listed = numbers.integers(problem.tasks, "the processors")
+    numbers.finish()
+    if is_partition(path) or all(word.startswith("+") for word in text.split()):
+        first = 0
+    elif by_label := _by_label(listed, problem.processor_names):
+        return by_label
+    else:
+        first = _first_processor(problem, listed, path)
+    for task, k in enumerate(listed):
+        if not 0 <= k - first < problem.processors:
+            raise InputError(
+                f"{numbers.place(problem.tasks - task)}: task {task + 1} needs one processor from "
+                f"{first} to {problem.processors - 1 + first}"
+            )
+    return [k - first for k in listed]
+
+
+def _first_processor(problem: Problem, listed: list[int], path: Path) -> int:
+    if min(listed) <= 0:
+        return 0
+    if max(listed) >= problem.processors or stem_and_suffix(path)[1] == ".sol":
+        return 1
+    raise InputError(
+        f"has neither a 0 nor a {problem.processors}, so its processors could count from 0 or "
+        "from 1; if from 0, as METIS writes them, end its name in .part; if from 1, in .sol"
+    )
+
+
+def _from_pairs(problem: Problem, numbers: Numbers) -> list[int]:
+    """Tasks and processors are labels, or else count from 1."""
+    listed = numbers.integers(2 * problem.tasks, "the tasks and their processors")
     numbers.take(min(numbers.remaining, 1), "the cost")
     numbers.finish()
-    placed = dict(zip(listed[::2], listed[1::2], strict=True))
-    for task in range(1, tasks + 1):
-        if not 1 <= placed.get(task, 0) <= problem.processors:
-            raise InputError(f"task {task} needs one processor from 1 to {problem.processors}")
-    return [placed[task] - 1 for task in range(1, tasks + 1)]
+    who = _by_label(listed[::2], problem.task_names) or [i - 1 for i in listed[::2]]
+    where = _by_label(listed[1::2], problem.processor_names) or [k - 1 for k in listed[1::2]]
+    placed = dict(zip(who, where, strict=True))
+    for task in range(problem.tasks):
+        if not 0 <= placed.get(task, -1) < problem.processors:
+            raise InputError(f"task {task + 1} needs one processor from 1 to {problem.processors}")
+    return [placed[task] for task in range(problem.tasks)]
 
 
 def read_placements(sheet: Sheet, tasks: Names, processors: Names) -> tuple[Table, list[int]]:

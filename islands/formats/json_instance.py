@@ -1,8 +1,8 @@
 """An instance as one JSON document, which holds everything that the model can."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,26 +16,48 @@ from islands.formats.text.notation import parse_number
 from islands.problem.inputs.building import build_problem
 from islands.problem.inputs.objective_choice import checked_objective, with_objective
 from islands.problem.inputs.placement_list import PlacementList
+from islands.problem.inputs.replanning import replanned
 from islands.problem.model import Problem, no_execution_costs, uniform_distances
-from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, decimal_places, from_decimals
+from islands.problem.numbers.fixed_point import (
+    USUAL_DECIMALS,
+    Fixed,
+    Number,
+    decimal_places,
+    from_decimals,
+)
 from islands.problem.numbers.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.group_limits import checked_limit
 from islands.problem.rules.moved_sizes import checked_max_moved
-from islands.problem.rules.moves import NEW
+from islands.problem.rules.moves import GONE, NEW
 from islands.problem.rules.objectives import PEAK, TOTAL
 from islands.problem.sizes import check_size
 
-VERSION = 4
+VERSION = 5
 _KEYS = (
     "format", "name", "tasks", "processors", "execution", "traffic", "distances", "tables",
     "demands", "capacities", "pinned", "forbidden", "conflicts", "cost_limit",
     "resources", "resource_names", "apart", "together",
     "prices", "domains", "max_distances", "current", "max_moves", "max_moved", "objective",
+    "move_cost",
 )  # fmt: skip
 # The keys under which a number may be infinity.
 _UNLIMITED = ("execution", "distances", "tables", "capacities")
+
+# Before this format, a whole number was always an index.
+_LABELS_WIN = 5
+
+
+class _Items(Names):
+    """Tasks, processors or tables, which go by name or by index."""
+
+    labels_win = False
+
+    @cached_property
+    def has_labels_like_indexes(self) -> bool:
+        found = self.exact_indexes([str(n) for n in range(len(self))])
+        return any(index not in (-1, n) for n, index in enumerate(found))
 
 
 def read_document(document: Any, name: str, needs_capacities: bool = True) -> Problem:
@@ -66,6 +88,7 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
     pairs, weights, table_of = _links(document, "traffic", tasks, tables)
     objective = checked_objective(document.get("objective", TOTAL))
     needs_capacities &= not objective.startswith(PEAK) and "max_moved" not in document
+    needs_capacities &= not isinstance(document.get("move_cost"), str)
     problem = build_problem(
         str(document.get("name", name)),
         _numbers(document, "execution", count, width) if rows else no_execution_costs(width),
@@ -82,15 +105,35 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
         **_groups_by_level(document, "apart", tasks),
         **_groups_by_level(document, "together", tasks),
         **_distance_limits(document, tasks, tables),
-        **_move_limit(document, tasks, processors),
         cost_limit=_cost_limit(document),
         task_names=tasks.labels,
         processor_names=processors.labels,
     )
+    problem = with_objective(problem, objective)
+    if "current" in document:
+        return _replanned(document, problem, _current(document, tasks, processors))
+    for key in ("move_cost", "max_moves", "max_moved"):
+        if key in document:
+            raise InputError(f"current and {key} must be given together")
+    return problem
+
+
+def _replanned(document: dict[str, Any], problem: Problem, current: np.ndarray) -> Problem:
+    limits = {}
+    if "max_moves" in document:
+        limits["max_moves"] = checked("max_moves", document["max_moves"])
     if "max_moved" in document:
-        limits = _spelled_as(problem.resource_labels, document["max_moved"])
-        problem = replace(problem, max_moved=checked_max_moved(problem, limits))
-    return with_objective(problem, objective)
+        sizes = _spelled_as(problem.resource_labels, document["max_moved"])
+        limits["max_moved"] = checked_max_moved(problem, sizes)
+    move_cost = _move_cost(document["move_cost"]) if "move_cost" in document else None
+    return replanned(problem, current, move_cost, **limits)
+
+
+def _move_cost(item: Any) -> Number | str:
+    """Text names a resource, even if it looks like a number."""
+    if isinstance(item, str):
+        return item
+    return checked("move_cost", float(item) if isinstance(item, Decimal) else item)
 
 
 def _list(document: dict[str, Any], key: str) -> list[Any]:
@@ -100,11 +143,15 @@ def _list(document: dict[str, Any], key: str) -> list[Any]:
     return value
 
 
-def _names(document: dict[str, Any], kind: str, count: int) -> Names:
-    labels = _list(document, f"{kind}s") or [str(number + 1) for number in range(count)]
-    if len(labels) != count or not all(isinstance(label, str) for label in labels):
+def _names(document: dict[str, Any], kind: str, count: int) -> _Items:
+    given = _list(document, f"{kind}s")
+    labels = given or range(1, count + 1)
+    if len(labels) != count or not all(type(label) in (str, int) for label in labels):
         raise InputError(f"{kind}s must be {count} names in quotes, as execution has {count}")
-    return Names(kind, labels)
+    names = _Items(kind, list(map(str, labels)))
+    is_new = document.get("format", VERSION) >= _LABELS_WIN
+    names.labels_win = bool(given) and (is_new or int in map(type, given))
+    return names
 
 
 def _numbers(document: dict[str, Any], key: str, *shape: int) -> Fixed:
@@ -217,7 +264,7 @@ def _spelled_as(names: Sequence[str], value: Any) -> Any:
     return {k if k in names else spellings.get(key_of(k), k): each for k, each in value.items()}
 
 
-def _groups_by_level(document: dict[str, Any], key: str, tasks: Names) -> dict[str, Any]:
+def _groups_by_level(document: dict[str, Any], key: str, tasks: _Items) -> dict[str, Any]:
     levels = _spelled_as([PROCESSOR_LEVEL, *_domains(document)], document.get(key))
     if not isinstance(levels, dict):
         groups = {PROCESSOR_LEVEL: _groups(document, key, tasks, key == "apart")}
@@ -230,30 +277,25 @@ def _groups_by_level(document: dict[str, Any], key: str, tasks: Names) -> dict[s
     return arguments | ({"limited_groups": limited} if limited else {})
 
 
-def _distance_limits(document: dict[str, Any], tasks: Names, tables: Fixed) -> dict[str, Any]:
+def _distance_limits(document: dict[str, Any], tasks: _Items, tables: Fixed) -> dict[str, Any]:
     pairs, limits, table_of = _links(document, "max_distances", tasks, tables)
     rows = np.column_stack([pairs.reshape(-1, 2), table_of])
     return {"limited_pairs": rows, "max_distances": limits}
 
 
-def _move_limit(document: dict[str, Any], tasks: Names, processors: Names) -> dict[str, Any]:
-    if ("current" in document) != ("max_moves" in document or "max_moved" in document):
-        key = "max_moved" if "max_moved" in document else "max_moves"
-        raise InputError(f"current and {key} must be given together")
-    if "current" not in document:
-        return {}
+def _current(document: dict[str, Any], tasks: _Items, processors: _Items) -> np.ndarray:
     if len(hosts := _list(document, "current")) != len(tasks):
         raise InputError(f"current must list {len(tasks)} processors, with null for a new task")
     current = np.full(len(tasks), NEW)
     for task, host in enumerate(hosts):
         with blaming(f"current[{task}]"):
-            current[task] = NEW if host is None else _index(host, processors)
-    limit = checked("max_moves", document["max_moves"]) if "max_moves" in document else None
-    return {"current": current, "max_moves": limit}
+            if host is not None:
+                current[task] = GONE if host is False else _index(host, processors)
+    return current
 
 
 def _groups(
-    document: dict[str, Any], key: str, tasks: Names, has_limits: bool
+    document: dict[str, Any], key: str, tasks: _Items, has_limits: bool
 ) -> list[tuple[int, list[int]]]:
     groups = []
     for index, group in enumerate(_list(document, key)):
@@ -269,9 +311,18 @@ def _groups(
     return groups
 
 
-def _index(item: Any, names: Names) -> int:
+def _index(item: Any, names: _Items) -> int:
+    """A label wins over an index, and where the two could be confused, only labels count."""
     if isinstance(item, str):
         return names.index(item)
+    if names.labels_win and type(item) in (int, Decimal) and abs(item) < 10**18 and not item % 1:
+        if str(int(item)) in names:
+            return names.index(str(int(item)))
+        if names.has_labels_like_indexes:
+            raise InputError(
+                f"no {names.kind} is called {item}, and here a number is a label; for indexes "
+                'from 0, quote the labels and write "format": 4'
+            )
     if type(item) not in (int, Decimal) or not 0 <= item < len(names) or item % 1:
         raise InputError(
             f"{quoted(item)} is not a {names.kind}'s name or an index below {len(names)}"
@@ -288,9 +339,9 @@ def _entries(document: dict[str, Any], key: str, form: str, *sizes: int) -> list
 
 
 def _links(
-    document: dict[str, Any], key: str, tasks: Names, tables: Fixed
+    document: dict[str, Any], key: str, tasks: _Items, tables: Fixed
 ) -> tuple[np.ndarray, Fixed, np.ndarray]:
-    numbered = Names("table", [str(index) for index in range(len(tables.units))])
+    numbered = _Items("table", [str(index) for index in range(len(tables.units))])
     is_limit, has_tables = key == "max_distances", "tables" in document
     form = f"task, task, {'limit' if is_limit else 'volume'}" + ", table" * has_tables
     pairs, volumes, table_of = [], [], []
@@ -302,7 +353,7 @@ def _links(
     return np.array(pairs), from_decimals(volumes), np.array(table_of)
 
 
-def _placements(document: dict[str, Any], tasks: Names, processors: Names) -> PlacementList:
+def _placements(document: dict[str, Any], tasks: _Items, processors: _Items) -> PlacementList:
     placements, listed = PlacementList(len(tasks), len(processors)), []
     for place, (task, processor) in _entries(document, "forbidden", "task, processor", 2):
         with blaming(place):
@@ -317,9 +368,9 @@ def _placements(document: dict[str, Any], tasks: Names, processors: Names) -> Pl
     return placements
 
 
-def _conflicts(document: dict[str, Any], processors: Names, tables: Fixed) -> np.ndarray:
+def _conflicts(document: dict[str, Any], processors: _Items, tables: Fixed) -> np.ndarray:
     mask = np.zeros(tables.units.shape, dtype=bool)
-    numbered = Names("table", [str(index) for index in range(len(mask))])
+    numbered = _Items("table", [str(index) for index in range(len(mask))])
     for place, (table, first, second) in _entries(
         document, "conflicts", "table, processor, processor", 3
     ):

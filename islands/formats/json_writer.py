@@ -1,104 +1,128 @@
 """A problem as the JSON document that `json_instance.py` reads."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.formats.json_instance import VERSION
+from islands.problem.model import Groups, GroupsByLevel, Problem
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.move_limit import max_moves_of
+from islands.problem.rules.moves import GONE, NEW, execution_without_moves
 from islands.problem.rules.objectives import TOTAL
 from islands.problem.rules.prices import prices_of
 
 
 def write_document(problem: Problem) -> str:
-    """Numbers are written as exact decimals, which `json` cannot do. The format is the oldest that
-    holds the problem."""
-    execution, weights, tables, _ = problem.given_terms
-    traffic = zip(problem.pairs.tolist(), _texts(weights), problem.table_of.tolist(), strict=True)
-    amounts = [
-        (demands_of(problem, r).least, written_capacities(problem, r))
-        for r in range(problem.resources)
-    ]
-    demands, capacities = (np.array([_texts(each[side]) for each in amounts]).T for side in (0, 1))
-    free = problem.rows.is_free and problem.tasks > 1
-    newer = {
-        "resources": problem.resource_names and json.dumps(problem.resource_names),
-        "apart": problem.apart and json.dumps(problem.apart),
-        "together": problem.together and json.dumps(problem.together),
-    }
-    is_newer = any(newer.values()) or free or problem.resources > 1 or problem.originals
-    third, fourth = _keys_of_format_3(problem), _keys_of_format_4(problem, demands)
-    task_names, processor_names = problem.task_names, problem.processor_names
-    fields = {
-        "format": "4" if fourth else "3" if third else "2" if is_newer else "1",
-        "name": json.dumps(problem.name),
-        "tasks": (free or task_names) and json.dumps(problem.task_labels),
-        "processors": (free or processor_names) and json.dumps(problem.processor_labels),
-        "execution": not free
-        and _nested(_texts(execution.holding(problem.by_task(execution.units)))),
-        "tables": _nested(_texts(tables)),
-        "traffic": _lines([f"[{i}, {j}, {weight}, {table}]" for (i, j), weight, table in traffic]),
-        "demands": amounts and _nested(demands if len(amounts) > 1 else demands[:, 0]),
-        "capacities": amounts and _nested(capacities if len(amounts) > 1 else capacities[:, 0]),
-        "forbidden": problem.forbidden is not None
-        and _nested(np.argwhere(problem.by_task(problem.forbidden))),
-        "conflicts": problem.conflicts is not None and _nested(np.argwhere(problem.conflicts)),
-        "cost_limit": problem.given_limit and _texts(problem.given_limit)[0],
-        **newer,
-        **third,
-        **fourth,
-    }
-    return (
-        "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in fields.items() if text) + "\n}\n"
-    )
+    """Numbers are written as exact decimals, which `json` cannot do. Tasks and processors go by
+    name, since an index could be taken for a label."""
+    tasks = np.array(list(map(json.dumps, problem.task_labels)), object)
+    processors = np.array(list(map(json.dumps, problem.processor_labels)), object)
+    keys = {"format": str(VERSION), "name": json.dumps(problem.name)}
+    execution = execution_without_moves(problem)
+    is_free = problem.tasks > 1 and not execution.units.any()
+    if is_free or problem.task_names:
+        keys["tasks"] = _nested(tasks)
+    if is_free or problem.processor_names:
+        keys["processors"] = _nested(processors)
+    if not is_free:
+        keys["execution"] = _nested(_texts(execution.holding(problem.by_task(execution.units))))
+    keys |= _cost_keys(problem, tasks)
+    keys |= _resource_keys(problem)
+    keys |= _placement_keys(problem, tasks, processors)
+    keys |= _group_keys(problem)
+    keys |= _move_keys(problem)
+    return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in keys.items()) + "\n}\n"
 
 
-def _keys_of_format_3(problem: Problem) -> dict[str, str]:
-    keys = {"prices": _nested(_texts(prices))} if (prices := prices_of(problem)) else {}
-    if problem.domains:
-        keys["domains"] = json.dumps(dict(problem.domains))
-    for key in ("apart", "together"):
-        if by_level := dict(getattr(problem, f"{key}_in")):
-            keys[key] = json.dumps({PROCESSOR_LEVEL: getattr(problem, key), **by_level})
+def _cost_keys(problem: Problem, tasks: np.ndarray) -> dict[str, str]:
+    terms = problem.given_terms
+    traffic = [tasks[problem.pairs], _texts(terms.weights), problem.table_of]
+    keys = {"tables": _nested(_texts(terms.tables)), "traffic": _nested(np.column_stack(traffic))}
+    if prices := prices_of(problem):
+        keys["prices"] = _nested(_texts(prices))
+    if problem.given_limit:
+        keys["cost_limit"] = _texts(problem.given_limit)[0]
+    if problem.objective != TOTAL:
+        keys["objective"] = json.dumps(problem.objective)
+    return keys
+
+
+def _resource_keys(problem: Problem) -> dict[str, str]:
+    if not problem.resources:
+        return {}
+    keys = {}
+    if names := problem.resource_names or problem.balanced_names:
+        keys["resources"] = json.dumps(names)
+    resources = range(problem.resources)
+    demands = np.column_stack([_texts(demands_of(problem, r).least) for r in resources])
+    capacities = np.column_stack([_texts(written_capacities(problem, r)) for r in resources])
+    if problem.varying is not None:
+        keys["demands"] = _varying_demands(problem, demands)
+    else:
+        keys["demands"] = _nested(demands if problem.resources > 1 else demands[:, 0])
+    keys["capacities"] = _nested(capacities if problem.resources > 1 else capacities[:, 0])
+    return keys
+
+
+def _varying_demands(problem: Problem, least_demands: np.ndarray) -> str:
+    own = list(least_demands)
+    for r in range(problem.resources):
+        _, owners, rows = demands_of(problem, r)
+        for task, row in zip(owners.tolist(), _texts(rows), strict=True):
+            own[task] = np.broadcast_to(own[task], (len(row), problem.resources)).copy()
+            own[task][:, r] = row
+    return _lines([_flat(each.tolist()) for each in own])
+
+
+def _placement_keys(problem: Problem, tasks: np.ndarray, processors: np.ndarray) -> dict[str, str]:
+    keys = {}
+    if problem.forbidden is not None:
+        who, where = problem.by_task(problem.forbidden).nonzero()
+        keys["forbidden"] = _nested(np.column_stack([tasks[who], processors[where]]))
+    if problem.conflicts is not None:
+        entries = np.argwhere(problem.conflicts)
+        keys["conflicts"] = _nested(np.column_stack([entries[:, 0], processors[entries[:, 1:]]]))
     if problem.limited_pairs is not None and problem.max_distances is not None:
         limits = zip(problem.limited_pairs.tolist(), problem.max_distances.tolist(), strict=True)
         keys["max_distances"] = _lines(
-            [json.dumps([i, j, limit, t]) for (i, j, t), limit in limits]
+            [_flat([tasks[i], tasks[j], json.dumps(limit), t]) for (i, j, t), limit in limits]
         )
-    if problem.current is not None:
-        keys["current"] = json.dumps([k if k >= 0 else None for k in problem.current.tolist()])
-    if max_moves_of(problem) is not None:
-        keys["max_moves"] = str(max_moves_of(problem))
     return keys
 
 
-def _keys_of_format_4(problem: Problem, least_demands: np.ndarray) -> dict[str, str]:
-    keys, names = {}, problem.resource_names or problem.balanced_names or problem.resource_labels
-    if problem.objective != TOTAL:
-        keys["objective"] = json.dumps(problem.objective)
-    if problem.max_moved:
-        keys["max_moved"] = json.dumps({names[r]: limit for r, limit in problem.max_moved})
-    if keys and problem.balanced_names and not problem.resource_names:
-        keys["resources"] = json.dumps(names)
-    if problem.limited_groups:
-        levels: dict[str, list[Any]] = {PROCESSOR_LEVEL: [*problem.apart]}
-        levels |= {level: [*groups] for level, groups in problem.apart_in}
-        for level, limit, tasks in problem.limited_groups:
-            levels.setdefault(level, []).append({"tasks": tasks, "limit": limit})
-        keys["apart"] = json.dumps(levels)
-    if problem.varying is not None:
-        own = list(least_demands)
-        for r in range(problem.resources):
-            _, owners, rows = demands_of(problem, r)
-            for task, row in zip(owners.tolist(), _texts(rows), strict=True):
-                own[task] = np.broadcast_to(own[task], (len(row), problem.resources)).copy()
-                own[task][:, r] = row
-        keys["demands"] = _lines([_flat(each.tolist()) for each in own])
-    return keys
+def _group_keys(problem: Problem) -> dict[str, str]:
+    def named(group: Sequence[int]) -> list[str]:
+        return [problem.task_labels[task] for task in group]
+
+    def by_level(plain: Groups, by_domain: GroupsByLevel) -> dict[str, list[Any]]:
+        levels = [(PROCESSOR_LEVEL, plain), *by_domain]
+        return {level: list(map(named, groups)) for level, groups in levels if groups}
+
+    apart = by_level(problem.apart, problem.apart_in)
+    for level, limit, group in problem.limited_groups:
+        apart.setdefault(level, []).append({"tasks": named(group), "limit": limit})
+    together = by_level(problem.together, problem.together_in)
+    keys = {"domains": dict(problem.domains), "apart": apart, "together": together}
+    return {key: json.dumps(value) for key, value in keys.items() if value}
+
+
+def _move_keys(problem: Problem) -> dict[str, str]:
+    if problem.current is None:
+        return {}
+    hosts = {NEW: None, GONE: False, **dict(enumerate(problem.processor_labels))}
+    names = problem.resource_names or problem.balanced_names or problem.resource_labels
+    keys = {
+        "current": [hosts[k] for k in problem.current.tolist()],
+        "move_cost": problem.move_cost,
+        "max_moves": max_moves_of(problem),
+        "max_moved": {names[r]: limit for r, limit in problem.max_moved} or None,
+    }
+    return {key: json.dumps(value) for key, value in keys.items() if value is not None}
 
 
 def _texts(numbers: Fixed) -> np.ndarray:

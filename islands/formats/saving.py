@@ -4,7 +4,6 @@ import math
 import os
 import textwrap
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, warn
+from islands.errors import InputError
 from islands.formats.benchmarks import plain_numbers
 from islands.formats.benchmarks.wcsp import write_wcsp
 from islands.formats.json_writer import write_document
@@ -23,7 +22,7 @@ from islands.formats.tables.writer import tables_of
 from islands.formats.text.files import blaming, refuse_existing, stem_and_suffix, write_file
 from islands.problem.form.rewriting import search_form
 from islands.problem.linear_model import LinearModel
-from islands.problem.model import Problem
+from islands.problem.model import Problem, counting_names
 from islands.problem.numbers.fixed_point import to_text
 from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
@@ -144,7 +143,7 @@ _OF_TABLES = (
     GROUP_LIMITS,
 )
 _OF_WCSP = (PLACEMENTS, CONFLICTS, APART, COST_LIMIT)
-_OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT, MOVE_LIMIT, MOVED_SIZES, OBJECTIVE)
+_OF_JSON = (*_OF_TABLES, CONFLICTS, COST_LIMIT, MOVES, MOVE_LIMIT, MOVED_SIZES, OBJECTIVE)
 WRITERS = {
     ".tap": Writer("a .tap file", _one_file(plain_numbers.write_tap), (), holds_names=False),
     ".dat": Writer(
@@ -172,37 +171,32 @@ def save(
 
     Refuses if anything would be lost. `drop_names` allows a format that has no names.
     """
-    path, is_limited = Path(path), MOVE_LIMIT.is_in(problem) or MOVED_SIZES.is_in(problem)
+    path = Path(path)
     if not overwrite:
         refuse_existing(path)
     with blaming(path):
         if (writer := WRITERS.get(stem_and_suffix(path)[1])) is None:
             endings = ", ".join(filter(None, WRITERS))
             raise InputError(f"the name must end in {endings}, or in nothing for a folder")
-        # A current plan is an option of `solve`, and part of an instance only with a limit on
-        # moves.
-        for rule in unsupported(problem, (*writer.rules, MOVES)):
-            advice = "; write .json" * (rule in _OF_JSON)
-            raise InputError(f"{writer.subject} cannot hold {rule.title}{advice}")
-        is_model = stem_and_suffix(path)[1] == ".lp"
-        if problem.move_cost and problem.objective == MAKESPAN and not is_model:
-            raise InputError(f"{writer.subject} cannot hold move costs beside a makespan")
-        files = writer.files(
-            problem if is_limited or is_model else replace(problem, current=None), path
-        )
-        if (problem.task_names or problem.processor_names or problem.domains) and not (
-            writer.holds_names or drop_names
-        ):
+        if lost := unsupported(problem, writer.rules):
+            titles = ", nor ".join(rule.title for rule in lost)
+            advice = "; write .json" if all(rule in _OF_JSON for rule in lost) else ""
+            raise InputError(f"{writer.subject} cannot hold {titles}{advice}")
+        files = writer.files(problem, path)
+        if _has_names(problem) and not (writer.holds_names or drop_names):
             raise InputError(
                 f"{writer.subject} cannot hold names; give --drop-names to number them"
             )
-    if is_limited and problem.move_cost:
-        warn(f"{path}: the move costs are saved among the execution costs")
-    elif MOVES.is_in(problem) and not is_limited:
-        charged = "; its move costs are among the execution costs" * bool(problem.move_cost)
-        warn(f"{path}: the current plan is not saved{charged}")
     for file, content in files.items():
         write_file(file, content)
+
+
+def _has_names(problem: Problem) -> bool:
+    return (
+        problem.task_labels != counting_names(problem.tasks)
+        or problem.processor_labels != counting_names(problem.processors)
+        or bool(problem.domains)
+    )
 
 
 def _refuse_stale_tables(folder: Path, written: Iterable[Path]) -> None:

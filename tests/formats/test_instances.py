@@ -112,7 +112,7 @@ def test_a_damaged_file_loads_or_ends_in_our_error(suffix, seed, tmp_path_factor
         ("a.json", '{"execution": [[1]], "trafic": []}', "did you mean 'traffic'"),
         ("a.json", '{"execution": [[1]], "execution": [[2]]}', "given twice"),
         ("a.json", '{"execution": [[null]]}', "null is not a number.*forbidden"),
-        ("a.json", '{"format": 5, "execution": [[1]]}', "format is 5"),
+        ("a.json", '{"format": 6, "execution": [[1]]}', "format is 6"),
         ("a.xlsx", "text", "not a readable .xlsx workbook"),
         ("a.doc", "text", "unknown kind of file"),
     ],

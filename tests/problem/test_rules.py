@@ -78,10 +78,11 @@ def test_a_forced_operator_refuses_a_rule_that_it_does_not_list(monkeypatch):
         islands.solve("calls_10_3_1", operator="annealing")
 
 
-def test_saving_says_that_a_current_plan_is_left_out(tmp_path):
+def test_a_current_plan_is_saved_or_refused(tmp_path):
     solution = islands.solve(islands.from_arrays([[1, 9]]), current=[1], move_cost=5)
-    with pytest.warns(islands.InputWarning, match="current plan is not saved"):
-        islands.save(solution.problem, tmp_path / "a.json")
+    with pytest.raises(islands.InputError, match="cannot hold a current plan"):
+        islands.save(solution.problem, tmp_path / "a.tap")
+    islands.save(solution.problem, tmp_path / "a.json")
     assert islands.evaluate(tmp_path / "a.json", [0]).cost == solution.cost == 6
 
 

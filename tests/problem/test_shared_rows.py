@@ -66,8 +66,7 @@ def test_the_searches_and_the_files_have_the_same_costs(tmp_path):
             found = islands.solve(problem, algorithm=algorithm, generations=40, islands=1)
             assert found.cost == oracle.optimum_of(document), seed
             assert found.cost is None or found.cost == oracle.cost_of(document, found.assignment)
-        with pytest.warns(islands.InputWarning, match="move costs"):
-            islands.save(problem, tmp_path / f"{seed}.json")
+        islands.save(problem, tmp_path / f"{seed}.json")
         again = islands.load(tmp_path / f"{seed}.json")
         plans = list(oracle.all_assignments(document))
         assert (again.costs_of(plans) == problem.costs_of(plans)).all(), seed

@@ -1,6 +1,6 @@
 """The tasks already run somewhere, and leaving has a cost or, without one, only breaks ties.
 
-A move cost is part of the execution costs (see `api/revision.py`). To break ties, the
+A move cost is part of the execution costs (see `inputs/replanning.py`). To break ties, the
 searches get every cost with more digits, and count the moves in those.
 """
 
