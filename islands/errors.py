@@ -19,6 +19,14 @@ class AlgorithmError(InputError):
     """A user's own function failed. Trying again cannot help, so it ends the job."""
 
 
+class NotWritten(IslandsError):
+    """A job is finished, and one of its files could not be written. `result` holds its answer."""
+
+    def __init__(self, message: str, result: Any) -> None:
+        super().__init__(message)
+        self.result = result
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a job. `result` holds what was finished."""
 
@@ -37,14 +45,6 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def warn_and_repeat(message: str, caveat: str) -> None:
-    warn(message)
-
-
-def warn_of_ignoring(place: object, what: str, more: str = "") -> None:
-    warn(f"{place}: {what} was ignored{more}")
 
 
 def quoted(value: object) -> str:

@@ -7,27 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from islands.api.output_files import OutputFiles
 from islands.archipelago.config import why_no_regions
 from islands.backends.options import BackendOptions
 from islands.checks import checked
-from islands.errors import InputError, Interrupted, IslandsError, quoted, warn
+from islands.errors import InputError, Interrupted, IslandsError, NotWritten, warn
 from islands.experiment import provenance
-from islands.experiment.extension import kept_cases, resumed_as
-from islands.experiment.functions import digest_of, identities_of
+from islands.experiment.extension import kept_cases, resumed_as, with_kept_cases
+from islands.experiment.functions import identities_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.recorder import Recorder
 from islands.experiment.storage.database import LOCK_PATIENCE
 from islands.experiment.storage.records import distinct_problems
 from islands.experiment.storage.store import DATABASE, Store
-from islands.formats.assignments import write_moves
-from islands.formats.instances import digest_of_source, load
+from islands.formats.assignments import assignment_text, moves_text
+from islands.formats.instances import digest_of_source
 from islands.formats.text.files import blaming
 from islands.limits import usable_cpus
 from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, is_complete
-from islands.report.exports import export, result_of, write_page
+from islands.report.exports import export, page_of, result_of
 from islands.report.solution import Solution
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
+from islands.runner.replay import check_functions
 
 JOB_OPTIONS = (
     "backend",
@@ -47,11 +49,12 @@ class JobRunner:
         progress: ProgressCallback | None,
         checkpoint: float = 5,
         details: bool = True,
-        page: Path | None = None,
-        moves: Path | None = None,
+        outputs: OutputFiles | None = None,
         **where: Any,
     ) -> None:
-        self._job, self._progress, self._page, self._moves = job, progress, page, moves
+        self._job = job
+        self._progress = progress
+        self._outputs = outputs
         self._checkpoint = checked("checkpoint", checkpoint)
         self._where = BackendOptions.chosen(
             **where, usual="local" if job.kind == "solve" else "ray"
@@ -88,16 +91,31 @@ class JobRunner:
             count, cause = len(results.failures), results.failures[0].cause
             warn(f"the result lacks runs: {count} failed every time, the first with {cause}")
         result = result_of(job, results)
-        if store:
-            export(store.folder, result)
-        self._write_files(results, result)
+        try:
+            self._write_files(results, result)
+            if store:
+                export(store.folder, result)
+        except IslandsError as error:
+            raise NotWritten(str(error), result) from None
         return result
 
+    def check_functions(self, job: Job, results: JobResults) -> None:
+        """Refuse functions that do not give the results that are stored."""
+        with contextlib.closing(WorkerPool(self._where)) as workers:
+            check_functions(job, results, workers)
+
     def _write_files(self, results: JobResults, result: Experiment | Solution) -> None:
-        if self._moves and isinstance(result, Solution) and result.moved is not None:
-            write_moves(result.problem, result.moved, self._moves)
-        if self._page:
-            write_page(self._page, self._job, results, self._page.stem)
+        if self._outputs is None or not isinstance(result, Solution):
+            return
+        problem = result.problem
+        for option, path in self._outputs.paths.items():
+            if option == "page":
+                self._outputs.write(path, page_of(self._job, results, path.stem))
+            elif option == "moves" and result.moved is not None:
+                self._outputs.write(path, moves_text(problem, result.moved))
+            elif option != "moves" and result.assignment is not None:
+                text = assignment_text(problem, result.assignment, path, option == "partition")
+                self._outputs.write(path, text)
 
     def _carry_out(self, recorder: Recorder, workers: WorkerPool) -> None:
         """`solving` loads the compiler, which repeated runs load only while their workers start."""
@@ -178,8 +196,10 @@ def go_on(
     store: Store, job: Job, runner: JobRunner, runs: int | None = None
 ) -> Experiment | Solution:
     """Finish a stored job, or extend it to `runs` runs."""
-    _warn_of_changed_functions(job)
-    results = store.read_progress(job, details=runner.details)
+    results = store.read_progress(job, details=runner.details or bool(job.functions()))
+    with blaming(store.folder):
+        runner.check_functions(job, results)
+    job.identities = identities_of(case.config.settings for case in job.cases)
     store.database.start_writing()
     store.upgrade(job, results)
     if runs is not None and runs != job.runs:
@@ -200,10 +220,11 @@ def stored_islands(out: Path | None) -> int | None:
 
 def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
     stored = store.read_job()
-    results = store.read_progress(stored, details=False)
+    results = store.read_progress(stored, details=bool(job.functions()))
     begun = {case for case, runs in enumerate(results.runs) if runs}
     with blaming(store.folder):
         kept = kept_cases(stored, begun | {case for case, _ in results.checkpoints}, job)
+        runner.check_functions(*with_kept_cases(stored, results, job, kept))
     store.database.start_writing()
     store.upgrade(stored, results)
     if earlier := stored.provenance.earlier_search:
@@ -224,54 +245,6 @@ def _warn_of_missing_regions(job: Job) -> None:
     }.items():
         if why:
             warn(f"{name} has no useful regions, since {why}; its islands migrate instead")
-
-
-def _warn_of_changed_functions(job: Job) -> None:
-    """Warn, and do not refuse: mending a function that failed is a good reason to change it."""
-    began_with, is_comparable = (
-        job.provenance.versions["python"],
-        provenance.has_the_same_python(job),
-    )
-    identities = {
-        function: identity
-        for case, own in zip(job.cases, job.identities, strict=True)
-        for function, identity in zip(case.config.settings.functions(), own, strict=True)
-    }
-    for function, (name, _, digests, _) in identities.items():
-        if digests and digest_of(function) not in digests:
-            what = "has changed" if is_comparable else f"may have changed (Python was {began_with})"
-            warn(
-                f"the code of the function {quoted(name)} {what} since the job began, so its "
-                "earlier and later runs may not be comparable"
-            )
-
-
-def check_unchanged(job: Job, folder: Path) -> None:
-    """The store has its own copy of each instance, so a source that is gone is no obstacle."""
-    for problem in distinct_problems(job):
-        if problem.source is None or not Path(problem.source).exists():
-            continue
-        # The bytes tell without knowing how they were read: `load` may have been given a machine.
-        digests = job.provenance.sources
-        if digests and digests.get(problem.source) == digest_of_source(Path(problem.source)):
-            continue
-        options = {
-            key: getattr(job.provenance, key) for key in ("encoding", "machine", "imbalance")
-        }
-        with contextlib.suppress(InputError):
-            if (
-                load(problem.source, objective=problem.objective, **options).fingerprint
-                == problem.fingerprint
-            ):
-                continue
-        if digests is None:
-            # Earlier releases read some files differently, so the file may well be the same.
-            warn(f"{problem.source}: no longer reads as it did; going on with the stored copy")
-            continue
-        raise InputError(
-            f"{problem.source}: has changed since the job in {folder} began; restore it, move it "
-            "away to go on with the stored copy, or start a new job"
-        )
 
 
 def _add_runs(job: Job, runs: int) -> None:

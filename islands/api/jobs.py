@@ -10,11 +10,11 @@ from typing import Any, cast
 from islands.api.job_runner import (
     JOB_OPTIONS,
     JobRunner,
-    check_unchanged,
     go_on,
     start,
     stored_islands,
 )
+from islands.api.output_files import OutputFiles
 from islands.api.revision import Revision
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
@@ -28,13 +28,14 @@ from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported, take_objective, with_functions
 from islands.experiment.job import METHODS, Case, Job, ProgressCallback, Provenance
+from islands.experiment.sources import check_unchanged
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
-from islands.formats.assignments import read_assignment
+from islands.formats.assignments import check_lines_are_tasks, is_partition, read_assignment
 from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import Instance, load_all
 from islands.limits import usable_cpus
-from islands.problem.doubts import ignoring
+from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import with_enough
@@ -42,7 +43,6 @@ from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.objective import evaluate as evaluation_of
 from islands.report.experiment import Experiment, Study
-from islands.report.exports import check_page_name
 from islands.report.solution import Solution
 from islands.solving import request
 from islands.solving.pilot import with_fine_units
@@ -78,6 +78,7 @@ def run(
     runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
     is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
     sources: Any = [instances] if is_one else instances
+    ignore = checked_ignore(ignore)
     with ignoring(ignore):
         problems = load_all(
             BUNDLED if sources is None else sources,
@@ -86,11 +87,15 @@ def run(
             _path(references),
             objective=objective,
         )
+        starts = [_starts(problem, settings.start, encoding) for problem in problems]
     if not problems:
         raise InputError("the list of instances is empty")
-    problems = [with_fine_units(problem, settings.time_limit) for problem in problems]
-    cases = [_case(problem, settings, encoding) for problem in problems]
-    job = Job("run", cases, runs, proof_limit if prove else None, Provenance(machine, imbalance))
+    cases = []
+    for given, plans in zip(problems, starts, strict=True):
+        problem = with_fine_units(given, settings.time_limit)
+        cases.append(Case(problem, make_config(problem, replace(settings, start=plans))))
+    provenance = Provenance(machine, imbalance, ignore, _resolved(references))
+    job = Job("run", cases, runs, proof_limit if prove else None, provenance)
     return cast(Experiment, start(job, _path(out), encoding, progress, where, resume))
 
 
@@ -112,8 +117,11 @@ def solve(
     encoding: str | None = None,
     out: Folder | None = None,
     resume: bool = False,
-    page: Folder | None = None,
+    csv: Folder | None = None,
+    partition: Folder | None = None,
     moves: Folder | None = None,
+    page: Folder | None = None,
+    force: bool = False,
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Solution:
@@ -122,18 +130,20 @@ def solve(
     It stops at once if the problem's structure gives a proof. Otherwise, with `time_limit` it uses
     all that time; without, it stops by itself. `prove` adds a bound and an exact search, within
     the same limit; `gap` ends them at that many percent, and `method` forces one. `options` are as
-    for `run`. `page` names a file for the answer as an HTML page.
+    for `run`. `csv`, `partition` and `page` name files for the answer, which only with `force`
+    replace a file that this stored job did not write.
     `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
     Each task that leaves its processor costs `move_cost`, which may name a resource, to cost the
     task's demand of it; without one, moves only break ties. At most `max_moves` tasks leave a
     processor that still exists, with at most `max_moved` of a resource, as in {"disk": 500}.
     `moves` names a CSV file for the moves, with the waves in which to carry them out, and in
     each wave at most `wave_limit` moves leave or enter a processor. Peaks count as equal up to
-    `enough`, which is a level, or a margin such as "3%" above the lowest peak found.
+    `enough`, which is a level, or a margin such as "+3%" above the lowest peak found.
     """
     objective, where = take_objective(options), _take_job_options(options)
     check_choice("method", method, METHODS)
-    check_page_name(_path(page))
+    paths = {"csv": csv, "partition": partition, "moves": moves, "page": page}
+    outputs = OutputFiles({name: _path(paths[name]) for name in paths}, _path(out), force)
     if method == "toulbar2":
         from islands.search.exact.other_solvers import has_toulbar2
 
@@ -148,8 +158,14 @@ def solve(
     )
     _refuse_a_proof_of_own_cost(settings, prove)
     warn_of_unused({"": settings})
+    ignore = checked_ignore(ignore)
     revision = Revision(objective, current, move_cost, max_moves, max_moved)
-    problem = revision.load(instance, encoding, machine, imbalance, ignore)
+    with ignoring(ignore):
+        problem = revision.load(instance, encoding, machine, imbalance)
+        settings = replace(settings, start=_starts(problem, settings.start, encoding))
+    for option, path in outputs.paths.items():
+        if option == "partition" or (option == "csv" and is_partition(path)):
+            check_lines_are_tasks(problem, path)
     if moves is not None and problem.current is None:
         raise InputError("a file of moves needs the current plan")
     if wave_limit is not None:
@@ -166,20 +182,21 @@ def solve(
         proof_limit, settings = None, request.using_all_the_time(settings)
     job = Job(
         "solve",
-        [_case(problem, settings, encoding)],
+        [Case(problem, make_config(problem, settings))],
         1,
         proof_limit,
-        Provenance(machine, imbalance),
+        Provenance(machine, imbalance, ignore),
         proving=proving,
     )
-    files = {"page": _path(page), "moves": _path(moves)}
-    return cast(Solution, start(job, _path(out), encoding, progress, where | files, resume))
+    where["outputs"] = outputs
+    return cast(Solution, start(job, _path(out), encoding, progress, where, resume))
 
 
 def study(
     path: Folder | Mapping[str, Any],
     *,
     extend: bool = False,
+    ignore: Iterable[str] = (),
     encoding: str | None = None,
     out: Folder | None = None,
     resume: bool = False,
@@ -193,7 +210,9 @@ def study(
     check_names(options, JOB_OPTIONS, "option")
     if extend and out is None:
         raise InputError("to extend a study, give the folder that holds it: --out, or out=")
-    job = read_study(path if isinstance(path, Mapping) else Path(path), encoding, with_fine_units)
+    job = read_study(
+        path if isinstance(path, Mapping) else Path(path), encoding, with_fine_units, ignore
+    )
     return cast(Study, start(job, _path(out), encoding, progress, options, resume, extend))
 
 
@@ -237,16 +256,19 @@ def evaluate(
     move_cost: float | str | None = None,
     max_moves: int | None = None,
     max_moved: Mapping[str, float | str] | None = None,
+    encoding: str | None = None,
+    ignore: Iterable[str] = (),
 ) -> Evaluation:
     """Cost an assignment: one processor for each task, counted from 0, or a file that holds one.
 
     The other arguments are as for `solve`.
     """
     revision = Revision(objective, current, move_cost, max_moves, max_moved)
-    if not isinstance(problem, Problem) or any(each is not None for each in revision):
-        problem = revision.load(problem)
-    if isinstance(assignment, str | os.PathLike):
-        assignment = read_assignment(problem, os.fspath(assignment))
+    with ignoring(ignore):
+        if not isinstance(problem, Problem) or any(each is not None for each in revision):
+            problem = revision.load(problem, encoding)
+        if isinstance(assignment, str | os.PathLike):
+            assignment = read_assignment(problem, os.fspath(assignment), encoding)
     return evaluation_of(problem, assignment)
 
 
@@ -261,16 +283,19 @@ def _refuse_a_proof_of_own_cost(settings: Settings, prove: bool) -> None:
         raise InputError("nothing can be proven about an objective function of your own")
 
 
-def _case(problem: Problem, settings: Settings, encoding: str | None) -> Case:
+def _starts(problem: Problem, given: Any, encoding: str | None) -> Any:
+    """Read the plans of `start` that are files or text."""
+
     def read(plan: Any) -> Any:
         is_text = isinstance(plan, str | os.PathLike)
         return read_assignment(problem, plan, encoding) if is_text else plan
 
-    start = read(settings.start)
-    settings = replace(
-        settings, start=[*map(read, start)] if isinstance(start, list | tuple) else start
-    )
-    return Case(problem, make_config(problem, settings))
+    plans = read(given)
+    return [*map(read, plans)] if isinstance(plans, list | tuple) else plans
+
+
+def _resolved(path: Folder | None) -> str | None:
+    return None if path is None else os.path.realpath(path)
 
 
 def _path(path: Folder | None) -> Path | None:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Literal
 
 from islands.api.jobs import Folder
+from islands.api.output_files import OutputFiles
 from islands.checks import check_choice
 from islands.experiment.storage.ownership import is_being_written
 from islands.experiment.storage.store import Store
 from islands.report.experiment import Experiment
-from islands.report.exports import FIGURE_FORMATS, check_page_name, result_of, write_page
+from islands.report.exports import FIGURE_FORMATS, page_of, result_of
 from islands.report.solution import Solution
 from islands.report.status import Status, status_of
 
@@ -21,24 +22,34 @@ def write_report(
     page: Folder | Literal[False] | None = None,
     figures: Folder | None = None,
     format: str = "pdf",
+    force: bool = False,
 ) -> Experiment | Solution:
     """Read a stored job, finished or not, and write its page, by default to `report.html` in it.
 
     `page=False` writes none. `figures` names a folder for each plot as a file of its own, whose
-    `format` is "pdf", "svg" or "png".
+    `format` is "pdf", "svg" or "png". Only with `force` is a file replaced that this job did not
+    write.
     """
     check_choice("format", format, FIGURE_FORMATS)
-    target = None if page is False else Path(page or Path(folder, "report.html"))
-    check_page_name(target)
-    with contextlib.closing(Store.open(Path(folder), writing=False)) as store:
+    folder = Path(folder)
+    with contextlib.closing(Store.open(folder, writing=False)) as store:
         job = store.read_job()
         results = store.read_results(job, details=True)
-    title = store.folder.resolve().name
-    result = write_page(target, job, results, title) if target else result_of(job, results)
+    own_page = folder / "report.html"
+    target = None if page is False else Path(page or own_page)
+    outputs = OutputFiles({"page": None if target == own_page else target}, folder, force)
+    result = result_of(job, results)
+    files: dict[Path, str | bytes] = {}
     if figures is not None:
-        from islands.report.figures import write_figures
+        from islands.report.figures import figure_files
 
-        write_figures(Path(figures), result, format)
+        for name, content in figure_files(result, format).items():
+            outputs.check(Path(figures, name))
+            files[Path(figures, name)] = content
+    if target:
+        files[target] = page_of(job, results, folder.resolve().name)
+    for path in files:
+        outputs.write(path, files[path])
     return result
 
 

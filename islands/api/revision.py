@@ -1,13 +1,12 @@
 """An instance under the options that change it: an objective, and the plan that runs now."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from islands.checks import checked
 from islands.errors import InputError
 from islands.formats.current_plan import read_current
 from islands.formats.instances import Instance, load_one
-from islands.problem.doubts import ignoring
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import for_options
@@ -31,13 +30,11 @@ class Revision(NamedTuple):
         encoding: str | None = None,
         machine: str | None = None,
         imbalance: float | str | None = None,
-        ignore: Iterable[str] = (),
     ) -> Problem:
         limited = self.max_moved if isinstance(self.max_moved, Mapping) else ()
         regular = for_options(machine_of(machine, imbalance), None, self.move_cost, *limited)
-        with ignoring(ignore):
-            problem = load_one(instance, encoding, regular, self.objective)
-            return with_caveats(self._replanned)(problem, encoding)
+        problem = load_one(instance, encoding, regular, self.objective)
+        return with_caveats(self._replanned)(problem, encoding)
 
     def _replanned(self, problem: Problem, encoding: str | None) -> Problem:
         options = (self.current, self.move_cost, self.max_moves, self.max_moved)

@@ -35,7 +35,8 @@ from islands.cli.options import (
     names_in,
 )
 from islands.cli.terminal import progress_bar, say
-from islands.errors import InputError, Interrupted, IslandsError
+from islands.errors import InputError, Interrupted, IslandsError, NotWritten
+from islands.problem.doubts import ignoring
 from islands.version import __version__
 
 if TYPE_CHECKING:
@@ -146,11 +147,6 @@ def solve(
         page: Write the answer to this file as an HTML page, with figures.
         moves: Write the moves from --current to this CSV file, with their waves and sizes.
     """
-    from islands.formats.text.files import refuse_existing
-
-    for file in (csv, partition, page, moves):
-        if file and not (force or resume):
-            refuse_existing(file)
     options = given(replanning, search, genetic, stopping, archipelago, running)
     options |= {
         "prove": prove,
@@ -161,10 +157,9 @@ def solve(
         "encoding": encoding,
     }
     options |= {"enough": enough, "wave_limit": wave_limit, "ignore": names_in(ignore)}
-    options |= {"page": page, "moves": moves, "machine": machine, "imbalance": imbalance}
-    return _carry_out(
-        _api().solve, instance, options, as_json=as_json, folder=out, csv=csv, partition=partition
-    )
+    options |= {"machine": machine, "imbalance": imbalance, "force": force}
+    options |= {"csv": csv, "partition": partition, "page": page, "moves": moves}
+    return _carry_out(_api().solve, instance, options, as_json=as_json, folder=out)
 
 
 @app.command(sort_key=3)
@@ -175,6 +170,7 @@ def study(
     out: Out = None,
     resume: Resume = False,
     extend: bool = False,
+    ignore: Ignore = None,
     as_json: Json = False,
     history: History = False,
     encoding: Encoding = None,
@@ -191,6 +187,7 @@ def study(
         "resume": resume,
         "encoding": encoding,
         "extend": extend,
+        "ignore": names_in(ignore),
     }
     return _carry_out(_api().study, file, options, as_json=as_json, history=history, folder=out)
 
@@ -229,6 +226,7 @@ def report(
     table: Literal["text", "markdown", "latex"] | None = None,
     figures: Path | None = None,
     file_format: Annotated[Literal["pdf", "svg", "png"] | None, Parameter(name="--format")] = None,
+    force: Force = False,
     as_json: Json = False,
     history: History = False,
 ) -> int:
@@ -246,7 +244,7 @@ def report(
         raise InputError("--format is that of the figures; give their folder with --figures")
     page = page or (None if table or figures else folder / "report.html")
     written = {"page": page or False, "figures": figures, "format": file_format or "pdf"}
-    result = _api().write_report(folder, **written)
+    result = _api().write_report(folder, **written, force=force)
     print(json.dumps(result.to_dict(history)) if as_json else result.table(table or "text"))
     for path in filter(None, (page, figures)):
         say(f"Wrote {path}")
@@ -291,8 +289,9 @@ def evaluate(
     from islands.report.table import render_all
 
     revision = _api().jobs.Revision(objective, **given(replanning))
-    problem = revision.load(instance, encoding, machine, imbalance, names_in(ignore))
-    where = read_assignment(problem, assignment, encoding)
+    with ignoring(names_in(ignore)):
+        problem = revision.load(instance, encoding, machine, imbalance)
+        where = read_assignment(problem, assignment, encoding)
     answer = _api().evaluate(problem, where)
     if as_json:
         print(json.dumps(evaluation_document(answer, where)))
@@ -343,7 +342,8 @@ def convert(
         drop_names: Allow a format that numbers tasks and processors.
     """
     revision = _api().jobs.Revision(objective, **given(replanning))
-    problem = revision.load(instance, encoding, machine, imbalance, names_in(ignore))
+    with ignoring(names_in(ignore)):
+        problem = revision.load(instance, encoding, machine, imbalance)
     return _save(problem, file, overwrite=force, drop_names=drop_names)
 
 
@@ -406,8 +406,6 @@ def _carry_out(
     as_json: bool,
     history: bool = False,
     folder: Path | None,
-    csv: Path | None = None,
-    partition: Path | None = None,
 ) -> int:
     """Run a job and print its result, which after Ctrl-C is what was finished."""
     try:
@@ -416,12 +414,10 @@ def _carry_out(
         status = _status_of(result)
     except Interrupted as interruption:
         result, status = interruption.result, INTERRUPTED
+    except NotWritten as error:
+        say(f"error: {error}")
+        result, status = error.result, FAILED
     print(json.dumps(result.to_dict(history)) if as_json else result.table())
-    for file in filter(None, (csv, partition)):
-        from islands.formats.assignments import write_assignment
-
-        if result.assignment is not None:
-            write_assignment(result.problem, result.assignment, file, file is partition)
     for failure in getattr(result, "failures", [])[:20]:
         culprit = f"{failure['instance']}, run {failure['run'] + 1}"
         say(f"error: {culprit}, failed every time: {failure['cause']}")

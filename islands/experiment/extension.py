@@ -1,15 +1,15 @@
 """How a stored job compares with the one that is asked for: the same, or a part of it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
 from islands.archipelago.config import make_config
 from islands.errors import InputError, quoted, warn
-from islands.experiment.job import Case, Job
-from islands.experiment.provenance import has_the_same_python
+from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.storage.records import settings_document
+from islands.problem.model import Problem, Reference
 
 _ADVICE = "restore it, give it a new name, or start a new folder"
 
@@ -35,7 +35,9 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
                 f"{_missing(old, wanted)}; extending only adds, so keep it in the study"
             )
         new, name = wanted.cases[index_of[key]], old.configuration
-        changes = _changes(old, new) or _changed_functions(stored, index, wanted, index_of[key])
+        if difference := difference_between(old.problem, new.problem):
+            raise InputError(f"{difference}; restore that, or start a new folder")
+        changes = _changes(old, new) or _renamed_functions(stored, index, wanted, index_of[key])
         shift = positions[1][name] - positions[0][name]
         if [*changes] == ["seed"] and new.config.settings.seed - old.config.settings.seed == shift:
             moved[name] = quoted(name)
@@ -50,6 +52,19 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
             f"{', '.join(moved.values())} are made again; add new configurations last to keep them"
         )
     return kept
+
+
+def with_kept_cases(
+    stored: Job, results: JobResults, wanted: Job, kept: Mapping[int, int]
+) -> tuple[Job, JobResults]:
+    """Return the stored job with the wanted one's functions, and the results that it keeps."""
+    cases = list(stored.cases)
+    own = JobResults.empty(stored)
+    for old, new in kept.items():
+        cases[old] = wanted.cases[new]
+        own.runs[old] = results.runs[old]
+    own.checkpoints = {key: each for key, each in results.checkpoints.items() if key[0] in kept}
+    return replace(stored, cases=cases), own
 
 
 def resumed_as(stored: Job, wanted: Job) -> Job:
@@ -72,12 +87,51 @@ def _differences(stored: Job, wanted: Job) -> Iterator[str]:
             old, new = next(pair for pair in zip_longest(old, new) if pair[0] != pair[1])
         yield f"{name} was {quoted(old)}, and is {quoted(new)}"
     for index, (old, new) in enumerate(zip(stored.cases, wanted.cases, strict=True)):
-        if old.problem.fingerprint != new.problem.fingerprint:
-            yield f"the data, rules or objective of {quoted(new.problem.name)} have changed"
+        if difference := difference_between(old.problem, new.problem):
+            yield difference
         yield from _changes(old, new).values()
-        for was, function in zip(stored.identities[index], wanted.identities[index], strict=True):
-            if was.module not in ("", function.module):
-                yield f"the function {quoted(str(was))} is now {quoted(str(function))}"
+        yield from _renamed_functions(stored, index, wanted, index).values()
+
+
+def difference_between(old: Problem, new: Problem) -> str | None:
+    """Say the first thing that differs between a stored problem and the one that is read now."""
+    if old.fingerprint != new.fingerprint:
+        return f"the data, rules or objective of {quoted(new.name)} have changed"
+    return renaming_between(old, new) or difference_in_reference(old, new.reference)
+
+
+def renaming_between(old: Problem, new: Problem) -> str | None:
+    """A fingerprint has no names, but a plan is only as good as the names in it."""
+    names_now = _names_in(new)
+    for kind, names in _names_in(old).items():
+        for number, (before, now) in enumerate(zip_longest(names, names_now.get(kind, ())), 1):
+            if before != now:
+                where = f"{kind} {number} of {quoted(old.name)}"
+                return f"{where} was called {quoted(before)}, and is {quoted(now)}"
+    return None
+
+
+def difference_in_reference(old: Problem, reference: Reference | None) -> str | None:
+    before = _reference_text(old.reference)
+    now = _reference_text(reference)
+    if before == now:
+        return None
+    return f"the reference of {quoted(old.name)} was {before}, and is {now}"
+
+
+def _names_in(problem: Problem) -> dict[str, tuple[str, ...]]:
+    return {
+        "task": problem.task_labels,
+        "processor": problem.processor_labels,
+        "resource": problem.resource_labels,
+    }
+
+
+def _reference_text(reference: Reference | None) -> str:
+    if reference is None or reference.cost is None:
+        return "unknown"
+    cost = str(int(reference.cost) if reference.cost % 1 == 0 else reference.cost)
+    return f"the optimum {cost}" if reference.proven else cost
 
 
 def _outline(job: Job) -> dict[str, Any]:
@@ -125,20 +179,16 @@ def _changes(old: Case, new: Case) -> dict[str, str]:
         for name in now
         if before[name] != now[name] and name != "evaluators"  # which changes no result
     }
-    # Limits that follow from a change say nothing more about it.
-    return {n: text for n, text in changes.items() if n != "generations" or len(changes) == 1}
+    # Defaults that follow from another change say nothing more about it.
+    for name in ("interval", "generations"):
+        if len(changes) > 1:
+            changes.pop(name, None)
+    return changes
 
 
-def _changed_functions(stored: Job, old: int, wanted: Job, new: int) -> dict[str, str]:
-    """Compare the functions of two cases that have the same settings."""
-    in_use = {digest for own in wanted.identities for each in own for digest in each.digests}
+def _renamed_functions(stored: Job, old: int, wanted: Job, new: int) -> dict[str, str]:
+    """Compare the modules of the functions of two cases that have the same settings."""
     for before, now in zip(stored.identities[old], wanted.identities[new], strict=True):
-        if before.digests and has_the_same_python(stored):
-            is_same = {*now.digests} <= {*before.digests} <= in_use and before.twin == now.twin
-        else:
-            is_same = before.module in ("", now.module)
-        if not is_same and before.module in ("", now.module):
-            return {"code": f"the code of {quoted(now.name)} is different"}
-        if not is_same:
-            return {"code": f"the function {quoted(str(before))} is now {quoted(str(now))}"}
+        if before.module not in ("", now.module):
+            return {"function": f"the function {quoted(str(before))} is now {quoted(str(now))}"}
     return {}

@@ -1,15 +1,12 @@
 """A user's functions: loading one from `module:function`, and telling one from another."""
 
-import hashlib
 import importlib
 import importlib.machinery
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
-from numbers import Number
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings
@@ -78,26 +75,27 @@ def _is_same(file: str, other: str) -> bool:
 
 
 class Identity(NamedTuple):
-    """What a store keeps of a user's function, to know it again."""
+    """What a store keeps of a user's function, to find it among those that are passed again."""
 
     name: str
     module: str
-    # Of its code. A store before format 5 has those of all functions of its name, or none.
-    digests: list[str]
-    # Its place among the job's functions that are alike in all of these, as closures may be.
+    # Its place among the job's functions of this name and module, which closures may share.
     twin: int = 0
 
     def __str__(self) -> str:
-        return f"{self.module}:" * bool(self.module) + self.name.rpartition(".")[2]
+        name = self.name.rpartition(".")[2]
+        return f"{self.module}:{name}" if self.module else name
 
 
 def identities_of(configurations: Iterable[Settings]) -> list[list[Identity]]:
     """Identify the functions of each configuration, in the order of `Settings.functions`."""
     lists = [each.functions() for each in configurations]
     known: dict[Callable[..., Any], Identity] = {}
+    twins: Counter[tuple[str, str]] = Counter()
     for function in dict.fromkeys(function for own in lists for function in own):
-        own = Identity(name_of(function), module_of(function), [digest_of(function)])
-        known[function] = own._replace(twin=sum(own[:3] == each[:3] for each in known.values()))
+        names = name_of(function), module_of(function)
+        known[function] = Identity(*names, twins[names])
+        twins[names] += 1
     return [[known[function] for function in own] for own in lists]
 
 
@@ -107,57 +105,8 @@ def function_with(
     """Find the one function that has an identity, by as much of it as still fits any."""
     found = list(dict.fromkeys(given))
     found = [each for each in found if name_of(each) == identity.name] or found
-    if len(found) > 1:
-        found = [each for each in found if digest_of(each) in identity.digests] or found
-        found = [each for each in found if module_of(each) == identity.module] or found
-    if all([digest_of(each)] == identity.digests for each in found):
-        found = found[identity.twin : identity.twin + 1]
-    return found[0] if len(found) == 1 else None
-
-
-def digest_of(function: Callable[..., Any]) -> str:
-    """Digest the code of a function, and of the user's functions and constants that it reaches.
-    Comments and layout do not count. Stores hold these digests, so the method must not change."""
-    own = getattr(function, "__code__", None)  # which counts even if it is installed
-    text = "\0".join(_parts_of((own, function), set()))
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _parts_of(value: Any, seen: set[int]) -> Iterator[str]:
-    """Lists, dictionaries and arrays are left out, since a function may change them as it runs."""
-    value = getattr(value, "py_func", value) if callable(value) else value  # Numba's
-    if value is None or isinstance(value, Number | str | bytes):
-        yield repr(value)
-    elif isinstance(value, tuple | frozenset):
-        for each in sorted(value, key=repr) if isinstance(value, frozenset) else value:
-            yield from _parts_of(each, seen)
-    elif isinstance(value, CodeType):
-        yield value.co_code.hex()
-        yield from _parts_of((value.co_names, value.co_consts), seen)
-    elif id(value) not in seen:
-        seen.add(id(value))
-        yield from _parts_of(_used_by(value), seen)
-
-
-def _used_by(value: Any) -> tuple[Any, ...]:
-    if isinstance(value, partial):
-        return value.func, value.args, tuple(sorted(value.keywords.items()))
-    if isinstance(value, MethodType):
-        return value.__func__, value.__self__
-    owner = value if isinstance(value, FunctionType | type) else type(value)
-    if not is_users(sys.modules.get(owner.__module__)):
-        return (getattr(value, "__wrapped__", None),) if callable(value) else ()
-    if not isinstance(value, FunctionType):
-        return tuple(each for each in vars(owner).values() if callable(each))
-    names = _names_in(value.__code__)
-    used = [value.__globals__[name] for name in names if name in value.__globals__]
-    used += [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
-    modules = [each for each in used if isinstance(each, ModuleType) and is_users(each)]
-    used += [vars(module)[name] for module in modules for name in names if name in vars(module)]
-    defaults = value.__defaults__, tuple((value.__kwdefaults__ or {}).values())
-    return value.__code__, defaults, *used
-
-
-def _names_in(code: CodeType) -> list[str]:
-    inner = (each for each in code.co_consts if isinstance(each, CodeType))
-    return [*code.co_names, *(name for each in inner for name in _names_in(each))]
+    found = [each for each in found if module_of(each) == identity.module] or found
+    if len(found) == 1:
+        return found[0]
+    are_twins = len({(name_of(each), module_of(each)) for each in found}) == 1
+    return found[identity.twin] if are_twins and identity.twin < len(found) else None

@@ -1,6 +1,6 @@
 """What is to be done, and what has been done."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -71,6 +71,8 @@ class Provenance:
 
     machine: str | None = None
     imbalance: float | str | None = None
+    ignore: Sequence[str] = ()
+    references: str | None = None  # the file that gave them
     encoding: str | None = None
     sources: dict[str, str] | None = None  # a digest of each instance's file
     versions: dict[str, str] = field(default_factory=dict)

@@ -13,6 +13,8 @@ from islands.experiment.job import Job
 from islands.limits import usable_cpus
 from islands.version import __version__
 
+_PRIVATE_OPTIONS = ("--actor-option", "--address")
+
 
 @cache
 def versions() -> dict[str, str]:
@@ -22,13 +24,9 @@ def versions() -> dict[str, str]:
 
 def note_start(job: Job, backend: str, workers: int | None) -> None:
     """Add a record of this start, since a job may be resumed elsewhere."""
-    program, *arguments = sys.argv or [""]
-    program = (
-        "islands" if Path(program).parts[-2:] == ("islands", "__main__.py") else Path(program).name
-    )
     record = {
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
-        "command": shlex.join([program, *arguments]),
+        "command": _command(),
         "host": socket.gethostname(),
         "system": f"{platform.system()} {platform.machine()}",
         "processor": _processor(),
@@ -40,11 +38,26 @@ def note_start(job: Job, backend: str, workers: int | None) -> None:
     job.provenance.starts.append(record)
 
 
-def has_the_same_python(job: Job) -> bool:
-    """Only then do digests of code compare."""
-    return job.provenance.versions["python"].split(".")[:2] == [
-        *platform.python_version_tuple()[:2]
-    ]
+def _command() -> str:
+    """A script's arguments may be passwords, so only our own are kept, and of those not the ones
+    that can hold a token."""
+    program, *arguments = sys.argv or [""]
+    path = Path(program)
+    if path.name not in ("islands", "islands.exe") and path.parts[-2:] != (
+        "islands",
+        "__main__.py",
+    ):
+        return path.name
+    words = ["islands"]
+    for argument in arguments:
+        option = argument.partition("=")[0]
+        if words[-1] in _PRIVATE_OPTIONS:
+            words.append("...")
+        elif option in _PRIVATE_OPTIONS and option != argument:
+            words.append(f"{option}=...")
+        else:
+            words.append(argument)
+    return shlex.join(words)
 
 
 def _processor() -> str:

@@ -82,8 +82,11 @@ def read_study(
         title = _get(study, "title", str, path.stem)
         target_gap = checked("target_gap", study.get("target_gap", 0))
         design = StudyDesign(title, baseline, budget, target_gap, bool(island_counts), levels)
-        with ignoring([*checked_ignore(study.get("ignore")), *checked_ignore(ignore)]):
-            problems = _problems(study, path.parent, encoding, objective)
+        ignore = [*checked_ignore(study.get("ignore")), *checked_ignore(ignore)]
+        listed = _get(study, "references", str, "")
+        references = path.parent / listed if listed else None
+        with ignoring(ignore):
+            problems = _problems(study, path.parent, encoding, objective, references)
         cases = []
         for problem in map(prepare, problems):
             for name, settings in configurations.items():
@@ -92,7 +95,8 @@ def read_study(
                 cases += [
                     Case(problem, p, name, n or None) for p in configs for n in worker_counts or [0]
                 ]
-        provenance = Provenance(study.get("machine"), study.get("imbalance"))
+        provenance = Provenance(study.get("machine"), study.get("imbalance"), ignore)
+        provenance.references = os.path.realpath(references) if references else None
         return Job("study", cases, runs, None, provenance, design)
 
 
@@ -115,16 +119,17 @@ def _get(table: dict[str, Any], key: str, kind: type, default: Any) -> Any:
 
 
 def _problems(
-    study: dict[str, Any], folder: Path, encoding: str | None, objective: str | None
+    study: dict[str, Any],
+    folder: Path,
+    encoding: str | None,
+    objective: str | None,
+    references: Path | None,
 ) -> list[Problem]:
     names = _get(study, "instances", list, [])
     if not names or not all(isinstance(name, str | Problem) or is_graph(name) for name in names):
         raise InputError('instances must list files or names, as in instances = ["tap_30_10_1"]')
-    references = _get(study, "references", str, "")
     machine = machine_of(study.get("machine"), study.get("imbalance"))
-    return load_all(
-        names, encoding, machine, folder / references if references else None, folder, objective
-    )
+    return load_all(names, encoding, machine, references, folder, objective)
 
 
 def _configurations(

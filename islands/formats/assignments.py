@@ -13,7 +13,7 @@ from islands.formats.tables.columns import Table
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet, csv_text, read_csv
 from islands.formats.text.documents import read_json
-from islands.formats.text.files import blaming, read_text, stem_and_suffix, write_file
+from islands.formats.text.files import blaming, read_text, stem_and_suffix
 from islands.formats.text.names import Names, folded
 from islands.formats.text.number_stream import Numbers
 from islands.problem.doubts import refusing_doubts
@@ -76,16 +76,29 @@ def is_partition(path: Path) -> bool:
     return bool(_PARTITION.search(path.name))
 
 
-def write_assignment(
+def assignment_text(
     problem: Problem, assignment: list[int], path: Path, partition: bool = False
-) -> None:
+) -> str:
+    """Return the content for the file `path`, whose name may make it a partition too."""
     if partition or is_partition(path):
-        write_file(path, _partition_text(problem, assignment, path))
-        return
+        return _partition_text(problem, assignment, path)
     names = (problem.processor_labels[k] for k in assignment)
-    write_file(
-        path, csv_text([("task", "processor"), *zip(problem.task_labels, names, strict=True)])
-    )
+    return csv_text([("task", "processor"), *zip(problem.task_labels, names, strict=True)])
+
+
+def check_lines_are_tasks(problem: Problem, path: Path) -> None:
+    """A partition names no task, so where tasks are numbers, line i would be taken for task i."""
+    if not all(name.isdecimal() and len(name) < 10 for name in problem.task_labels):
+        return
+    numbers = list(map(int, problem.task_labels))
+    if max(numbers) > 2 * problem.tasks:
+        return  # ids, which nobody takes for lines
+    for line, number in enumerate(numbers, min(numbers[0], 1)):
+        if number != line:
+            raise InputError(
+                f"{path}: the line for task {line} would be that of task {number}; list every task "
+                f"in order, one without traffic as in {line},{line},0, or write names with --csv"
+            )
 
 
 def _partition_text(problem: Problem, assignment: list[int], path: Path) -> str:
@@ -97,14 +110,14 @@ def _partition_text(problem: Problem, assignment: list[int], path: Path) -> str:
     return "".join(f"{sign}{processor}\n" for processor in assignment)
 
 
-def write_moves(problem: Problem, moved: Sequence[Mapping[str, Any]], path: Path) -> None:
+def moves_text(problem: Problem, moved: Sequence[Mapping[str, Any]]) -> str:
     """A move that has no wave, or whose processor is gone, has an empty cell for that."""
     titles, sizes = ("task", "from", "to", "wave"), sizes_of_moves(problem, moved)
     columns = [
         *([move[title] for move in moved] for title in titles),
         *(each.numbers() for each in sizes),
     ]
-    write_file(path, csv_text([(*titles, *problem.resource_labels), *zip(*columns, strict=True)]))
+    return csv_text([(*titles, *problem.resource_labels), *zip(*columns, strict=True)])
 
 
 def _layout_of(path: Path, text: str, problem: Problem) -> str:

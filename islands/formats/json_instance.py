@@ -106,8 +106,8 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
         **_groups_by_level(document, "together", tasks),
         **_distance_limits(document, tasks, tables),
         cost_limit=_cost_limit(document),
-        task_names=tasks.labels,
-        processor_names=processors.labels,
+        task_names=tasks.labels if document.get("tasks") else None,
+        processor_names=processors.labels if document.get("processors") else None,
     )
     problem = with_objective(problem, objective)
     if "current" in document:

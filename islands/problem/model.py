@@ -118,8 +118,6 @@ class Problem:
     source: str | None = None
     # The tables and columns that the user chose to ignore, which every answer lists.
     caveats: tuple[str, ...] = ()
-    # An imbalance that a greedy plan meets, if it does not meet the user's.
-    workable_imbalance: float | None = None
     # What `costs_of` calls. It is passed in, since it is built on everything that uses this class.
     cost_function: Callable[["Problem", Any], np.ndarray]
 

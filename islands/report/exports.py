@@ -8,7 +8,7 @@ from typing import Any
 
 from islands.errors import InputError
 from islands.experiment.job import Job, JobResults
-from islands.formats.assignments import write_assignment, write_moves
+from islands.formats.assignments import assignment_text, moves_text
 from islands.formats.tables.sheets import csv_text
 from islands.formats.text.files import write_file
 from islands.report.experiment import Experiment, experiment_of
@@ -21,9 +21,10 @@ def export(folder: Path, result: Experiment | Solution) -> None:
         write_file(folder / "runs.csv", csv_text(_csv_rows(result.rows())))
         write_file(folder / "summary.csv", csv_text(_csv_rows(result.summary_rows())))
     elif result.assignment is not None:
-        write_assignment(result.problem, result.assignment, folder / "assignment.csv")
+        plan = folder / "assignment.csv"
+        write_file(plan, assignment_text(result.problem, result.assignment, plan))
         if result.moved is not None:
-            write_moves(result.problem, result.moved, folder / "moves.csv")
+            write_file(folder / "moves.csv", moves_text(result.problem, result.moved))
 
 
 FIGURE_FORMATS = ("pdf", "svg", "png")
@@ -40,16 +41,14 @@ def check_page_name(path: Path | None) -> None:
         raise InputError(f"{path}: a page is HTML; end its name in .html")
 
 
-def write_page(path: Path, job: Job, results: JobResults, title: str) -> Experiment | Solution:
-    """Write a job's results as an HTML page, and return them. That takes seconds."""
+def page_of(job: Job, results: JobResults, title: str) -> str:
+    """Return a job's results as an HTML page. That takes seconds."""
     from islands.report.page import experiment_page, plan_page
 
     experiment = experiment_of(job, results)
-    solution = solution_of(job, results) if job.kind == "solve" else None
-    write_file(
-        path, plan_page(solution, experiment) if solution else experiment_page(experiment, title)
-    )
-    return solution or experiment
+    if job.kind == "solve":
+        return plan_page(solution_of(job, results), experiment)
+    return experiment_page(experiment, title)
 
 
 def _csv_rows(rows: list[dict[str, Any]]) -> Iterator[list[Any]]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from islands.formats.text.files import write_file
 from islands.report import instance_plots, plan_plots
 from islands.report.drawing import (
     GREY,
@@ -133,9 +131,10 @@ def _figures_of(result: Experiment | Solution) -> dict[str, list[Plot]]:
     return {name: plots for name, (_, plots) in zip(names, named, strict=True)}
 
 
-def write_figures(folder: Path, result: Experiment | Solution, file_format: str) -> None:
-    for name, plots in _figures_of(result).items():
-        write_file(folder / f"{name}.{file_format}", as_a_file(plots, file_format))
+def figure_files(result: Experiment | Solution, file_format: str) -> dict[str, bytes]:
+    """Return the content of each plot's file, by its name."""
+    figures = _figures_of(result).items()
+    return {f"{name}.{file_format}": as_a_file(plots, file_format) for name, plots in figures}
 
 
 def notebook_figures(result: Experiment) -> dict[str, Figure]:

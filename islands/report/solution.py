@@ -10,8 +10,10 @@ import numpy as np
 from islands.experiment.job import Job, JobResults, gap_percent
 from islands.experiment.runs import Run, with_findings
 from islands.problem.costing import given_terms_of, has_one_cost
+from islands.problem.inputs.balance import workable_imbalance
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
+from islands.problem.numbers.percentages import percentage_text
 from islands.problem.objective import Evaluation, evaluate
 from islands.problem.rules.moves import GONE, moved_tasks
 from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_value
@@ -87,7 +89,7 @@ class Solution(Printable):
                 del plain[name]
         if not self.noisy:
             del plain["noisy"]
-        keys = "name", "task_names", "processor_names", "caveats"
+        keys = "name", "task_names", "processor_names", "caveats", "widened_imbalance"
         return {"format": JSON_FORMAT, **{key: getattr(self.problem, key) for key in keys}, **plain}
 
     def _tables(self) -> list[Table]:
@@ -165,10 +167,10 @@ def _finding(solution: Solution) -> str:
 
 
 def _advice(problem: Problem) -> str:
-    imbalance = problem.workable_imbalance
-    return (
-        "" if imbalance is None else f"; the weights would fit with an imbalance of {imbalance:g}"
-    )
+    imbalance = workable_imbalance(problem)
+    if imbalance is None:
+        return ""
+    return f"; the weights would fit with an imbalance of {percentage_text(imbalance)}"
 
 
 def evaluation_document(answer: Evaluation, assignment: list[int]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ class Status(Printable):
     hosts: dict[str, int]  # the finished runs that each had a part in
     versions: dict[str, str]
     starts: list[dict[str, Any]]  # empty in a store from before format 4
-    functions: dict[str, str]  # the digest of each
+    functions: dict[str, str]  # the module of each
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         return {"format": JSON_FORMAT, **asdict(self)}
@@ -43,7 +43,7 @@ class Status(Printable):
         tables += [Table([], [], _about(start)) for start in self.starts]
         notes = [f"Began with {_listed(self.versions)}."] * (not self.starts)
         notes += [f"Runs by host: {_listed(self.hosts)}."] * bool(self.hosts)
-        notes += [f"Function {name}: digest {digest}" for name, digest in self.functions.items()]
+        notes += [f"Function {name}, from {module}." for name, module in self.functions.items()]
         return tables + [Table([], [], notes)] * bool(notes)
 
 
@@ -80,12 +80,12 @@ def status_of(job: Job, results: JobResults, checkpoints: Counter[int], is_runni
         hosts=dict(sorted(Counter(nodes).items())),
         versions=job.provenance.versions,
         starts=job.provenance.starts,
-        functions=_digests_by_name(job),
+        functions=_modules_by_name(job),
     )
 
 
-def _digests_by_name(job: Job) -> dict[str, str]:
+def _modules_by_name(job: Job) -> dict[str, str]:
     found: dict[str, set[str]] = {}
-    for identity in (each for own in job.identities for each in own if each.digests):
-        found.setdefault(identity.name, set()).update(identity.digests)
-    return {name: " ".join(sorted(digests)) for name, digests in found.items()}
+    for identity in (each for own in job.identities for each in own):
+        found.setdefault(identity.name, set()).add(identity.module or "unknown")
+    return {name: " ".join(sorted(modules)) for name, modules in found.items()}

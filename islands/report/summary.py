@@ -68,6 +68,7 @@ class InstanceResult:
     # The runs that were made, or begun, by release 0.1's different memetic search.
     earlier_search: list[int]
     caveats: tuple[str, ...] = ()
+    widened_imbalance: float | None = None
     objective: str = "total"  # of which the costs are the values
     discards_immigrants: bool = False
 
@@ -128,6 +129,7 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 workers=case.workers,
                 wall_seconds=job_results.wall_seconds.get(index),
                 caveats=problem.caveats,
+                widened_imbalance=problem.widened_imbalance,
                 objective=name_of(own_cost) if own_cost else problem.objective,
                 discards_immigrants=case.config.discards_immigrants,
                 earlier_search=earlier[index] if earlier else [],

@@ -102,6 +102,8 @@ def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
             notes.append(
                 f"{result.name}: {lost} of its runs found nothing feasible, and have no gap."
             )
+        if widened := result.widened_imbalance:
+            notes.append(f"{result.name}: the imbalance had to be {100 * widened:.0f} %.")
         if result.caveats:
             notes.append(f"{result.name}: {'; '.join(result.caveats)}.")
     return notes + cautions(results)

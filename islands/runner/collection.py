@@ -102,7 +102,7 @@ def collect_run(
         notes=json.loads(state["notes"].tobytes()) if "notes" in state else [],
         noisy=cost != first_cost,
         _populations=_populations(problem, config, state) if "members" in state else None,
-        _details=pack_details(_details(problem, config, state)),
+        _details=pack_details(details_of(problem, config, state)),
     )
     return with_findings(run, config)
 
@@ -134,7 +134,7 @@ def noise_in(batch: RunBatch) -> str | None:
     return None
 
 
-def _details(problem: Problem, config: RunConfig, state: State) -> dict[str, np.ndarray]:
+def details_of(problem: Problem, config: RunConfig, state: State) -> dict[str, np.ndarray]:
     status = state["status"]
     bests = config.costs_from(problem, status["best_score"])
     as_costs = np.asarray if config.settings.objective else problem.as_floats

@@ -43,14 +43,15 @@ def proof_settings(
     options: dict[str, Any], prove: bool, method: str, gap: float | None
 ) -> ProofSettings:
     named = {name for name in options if options[name] is not None}
+    names_a_search = bool(named & {"algorithm", "operator", "steer", *BUILT_IN})
     is_memetic = (
         options.get("algorithm", "paper" if named & {*BUILT_IN} else "memetic") == "memetic"
     )
     return ProofSettings(
         method,
         gap,
-        # Whoever names a search wants to see it run.
-        reduces_first=prove or not named & {"algorithm", "operator", "steer", *BUILT_IN},
+        # Whoever names a search, or asks for its populations, wants to see it run.
+        reduces_first=prove or not (names_a_search or options.get("populations")),
         searches_on=prove and is_memetic and not named & _STOPPING_RULES,
         timed="time_limit" in named,
         stops_at_bound=True,
@@ -68,9 +69,10 @@ def before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> S
     """The heuristic gets at most half of the time, and only an opening if it will go on."""
     limit = settings.time_limit
     if searches_on:
-        usual = make_config(problem, replace(settings, time_limit=None, start=None)).generations
-        opening = min(max(usual // _OPENING_PARTS, 2), _LONGEST_OPENING)
-        settings = replace(settings, generations=opening)
+        usual = make_config(problem, replace(settings, time_limit=None, start=None))
+        opening = min(max(usual.generations // _OPENING_PARTS, 2), _LONGEST_OPENING)
+        # The run that goes on takes these settings, so the interval must not fit the opening alone.
+        settings = replace(settings, generations=opening, interval=usual.settings.interval)
     if settings.algorithm == "memetic":
         stall = min(2 * problem.tasks, _LONGEST_STALL_BEFORE_A_PROOF)
         settings = replace(settings, stall=settings.stall or stall)

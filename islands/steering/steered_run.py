@@ -17,7 +17,7 @@ from islands.errors import AlgorithmError, InputError, quoted
 from islands.problem.model import Problem
 from islands.problem.objective import Sizes, checked_assignments
 from islands.search.population.encoding import SCORE, encoding_of, unpack
-from islands.search.user_functions import failure_of, name_of
+from islands.search.user_functions import failure_of, lock_of, name_of
 from islands.steering.values import plain
 
 # Of a run's notes, as JSON. Every checkpoint holds them, and so does the coordinator for all runs.
@@ -58,7 +58,8 @@ class Steering:
         )
         where = f"in generation {run.generation:,} of run {self.number + 1}"
         try:
-            function(run, rng)
+            with lock_of(function):
+                function(run, rng)
             with _checking("run.interval"):
                 self.interval = Range(int, 1, NO_LIMIT).checked("it", run.interval)
             with _checking("run.memory"):

@@ -95,7 +95,7 @@ def test_a_change_is_refused_by_name_and_nothing_is_lost(changes, message, tmp_p
 
 def test_changed_code_is_a_changed_configuration(tmp_path):
     study({"settings": {"objective": lambda plans: plans[:, 0]}}, out=tmp_path)
-    with pytest.raises(islands.InputError, match=r"'paper' has changed .*the code of"):
+    with pytest.raises(islands.InputError, match=r"<lambda>' has changed .* under 'paper'"):
         study({"settings": {"objective": lambda plans: plans[:, 1]}}, out=tmp_path, extend=True)
 
 

@@ -1,3 +1,4 @@
+import csv
 import gzip
 import itertools
 import re
@@ -194,7 +195,8 @@ def test_names_stay_text_everywhere(tmp_path):
     assert "\x1b" not in result.table() + solution.table()
     assert r"\$\textbackslash{}frac\{" in result.table("latex")
     assert r"\<script\>" in result.table("markdown")
-    assert (tmp_path / "run" / "runs.csv").read_text().splitlines()[1].startswith("'=")
+    rows = csv.reader((tmp_path / "run" / "runs.csv").read_text().splitlines())
+    assert list(rows)[1][0].startswith("'=")
     for kind in ("run", "solve"):
         islands.write_report(tmp_path / kind)
         tags, parser = [], HTMLParser()

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import islands
-from islands.formats.assignments import read_assignment, write_assignment
+from islands.formats.assignments import assignment_text, read_assignment
 from islands.formats.current_plan import read_current
+from islands.formats.text.files import write_file
 from islands.problem.rules.moves import GONE, NEW
 
 NAMES = ["plan.txt", "plan.part", "plan.csv", "plan.json", "plan.sol", "plan.sln", "plan", "a.gz"]
@@ -23,7 +24,7 @@ def test_a_plan_reads_back_under_any_name(name, partition, tmp_path):
             problem = islands.from_arrays(
                 np.zeros((len(plan), 3)), task_names=tasks, processor_names=processors
             )
-            write_assignment(problem, plan, tmp_path / name, partition)
+            write_file(tmp_path / name, assignment_text(problem, plan, tmp_path / name, partition))
             assert read_assignment(problem, tmp_path / name) == plan
             if partition and not name.endswith(".gz"):
                 assert np.loadtxt(tmp_path / name, int, ndmin=1).tolist() == plan
@@ -98,7 +99,7 @@ def test_tasks_and_processors_come_and_go(tmp_path):
     document = {"format": 1, "task_names": last_week.task_names, "assignment": [0, 0, 1, 0]}
     document["processor_names"] = last_week.processor_names
     (tmp_path / "now.json").write_text(json.dumps(document))
-    write_assignment(last_week, document["assignment"], tmp_path / "now.csv")
+    write_file(now := tmp_path / "now.csv", assignment_text(last_week, document["assignment"], now))
     problem = named(["log", "db", "web-2", "shard-b"], ["node-2", "node-4"])
     for name in ("now.json", "now.csv"):
         with pytest.warns(islands.InputWarning, match="gone|new"):
@@ -111,3 +112,25 @@ def test_a_plan_and_a_solution_beside_an_instance_obey_the_encoding(tmp_path):
     (tmp_path / "a.tap").write_text("1 2\n5 7\n")
     (tmp_path / "a.sol").write_bytes("# Tošić\n1 2\n".encode("cp1250"))
     assert islands.load(tmp_path / "a.tap", encoding="cp1250").reference.cost == 7
+
+
+def test_a_partition_whose_lines_would_skip_a_rank_is_refused(cli, tmp_path):
+    (ranks := tmp_path / "ranks.csv").write_text("src,dst,bytes\n0,1,5\n1,3,5\n")
+    job = "solve", ranks, "--machine", "flat:2", "--partition", tmp_path / "ranks.part"
+    assert "the line for task 2 would be that of task 3" in cli(*job).err
+    ranks.write_text(ranks.read_text() + "2,2,0\n")
+    assert cli(*job).status == 0
+    assert len((tmp_path / "ranks.part").read_text().split()) == 4
+
+
+def test_labels_from_one_win_over_indexes_in_a_current_plan():
+    problem = islands.from_arrays([[1, 1, 1]], task_names=["x"], processor_names=["1", "2", "3"])
+    assert islands.solve(problem, current={"x": 2}).rows() == [{"task": "x", "processor": "2"}]
+
+
+def test_ignore_covers_the_plans_that_a_command_reads(cli, tmp_path):
+    rows = "".join(f"{task},1,{task}\n" for task in range(1, 11))
+    (plan := tmp_path / "plan.csv").write_text(f"task,processor,age\n{rows}")
+    for command in (["evaluate", "tap_10_3_1", plan], ["solve", "tap_10_3_1", "--start", plan]):
+        assert cli(*command).status == 2
+        assert cli(*command, "--ignore", "age")[::2] == (0, "")

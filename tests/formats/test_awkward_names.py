@@ -8,7 +8,8 @@ import pytest
 from sampling import draws
 
 import islands
-from islands.formats.assignments import read_assignment, write_assignment
+from islands.formats.assignments import assignment_text, read_assignment
+from islands.formats.text.files import write_file
 
 NAMES = [
     "task", "processor", "from", "to", "volume", "group", "level", "limit", "name", "host", "cost",
@@ -73,5 +74,5 @@ def test_these_names_are_held(tasks, processors, resources, tmp_path):
 
 def test_a_plan_reads_back_under_any_code_page(tmp_path):
     problem = problem_with(["task", "a\rb", "Tošić"], ["processor", "a\nb"], ["r", "s"], ["a", "b"])
-    write_assignment(problem, [0, 1, 1], tmp_path / "plan.csv")
+    write_file(tmp_path / "plan.csv", assignment_text(problem, [0, 1, 1], tmp_path / "plan.csv"))
     assert read_assignment(problem, tmp_path / "plan.csv", "cp1250") == [0, 1, 1]

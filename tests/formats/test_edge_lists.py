@@ -346,18 +346,17 @@ def lumpy(weights):
 
 
 def test_the_usual_imbalance_is_widened_for_lumps_and_a_given_one_is_not():
-    with pytest.warns(islands.InputWarning, match="had to be 12 %"):
-        solution = islands.solve(lumpy([10] * 50), machine="flat:8", generations=3)
-    assert max(solution.loads) == 70
+    solution = islands.solve(lumpy([10] * 50), machine="flat:8", generations=3)
+    assert (max(solution.loads), solution.to_dict()["widened_imbalance"]) == (70, 0.12)
     assert "had to be 12 %" in solution.table().splitlines()[-1]
     refused = islands.solve(lumpy([10] * 50), machine="flat:8", imbalance=0.03)
     assert (refused.proven, refused.feasible) == (True, False)
-    assert "an imbalance of 0.12" in refused.reason
+    assert "an imbalance of 12%" in refused.reason
 
 
 def test_lumps_that_can_be_balanced_keep_the_usual_imbalance():
     # Largest first gives 70 and 50.
-    assert islands.load(lumpy([30, 30, 20, 20, 20]), machine="flat:2").caveats == ()
+    assert islands.load(lumpy([30, 30, 20, 20, 20]), machine="flat:2").widened_imbalance is None
 
 
 def test_unused_processors_are_counted():

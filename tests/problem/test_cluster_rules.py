@@ -193,9 +193,14 @@ def test_a_plain_impossibility_is_explained(arrays, options, reason):
 
 
 @pytest.mark.parametrize("kind", ["apart", "together"])
-def test_a_key_that_is_text_is_a_level_and_any_other_names_a_group(kind):
+def test_a_key_that_may_be_a_level_is_one_and_any_other_names_a_group(kind):
     same = islands.from_arrays(**ZONES, **{kind: {"zone": [[0, 1]], "processor": [[2, 3]]}})
-    for named in ({"processor": {"db": [2, 3]}}, {"processor": [2, 3]}, {7: [2, 3]}):
+    for named in (
+        {"processor": {"db": [2, 3]}},
+        {"processor": [2, 3]},
+        {7: [2, 3]},
+        {"db": [2, 3]},
+    ):
         problem = islands.from_arrays(**ZONES, **{kind: {"zone": [0, 1]} | named})
         assert problem.fingerprint == same.fingerprint
     with pytest.raises(islands.InputError, match="did you mean 'zone'"):

@@ -35,7 +35,6 @@ OTHERS = {
     "reference",
     "source",
     "caveats",
-    "workable_imbalance",
     "merges_inseparable_pairs",
 }
 

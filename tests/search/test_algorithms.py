@@ -133,8 +133,12 @@ def test_stopping_rules_hold_for_the_whole_archipelago(count):
     stalled = only(stall=77)
     found = min(each["improved_at"] for each in stalled.islands if each["best"] == stalled.cost)
     assert stalled.generations == found + 77
-    spent = only(evaluations=5000)
-    assert spent.evaluations >= 5000 > only(generations=spent.generations - 1).evaluations
+    spent = only(evaluations=5000, interval=500)
+    assert (
+        spent.evaluations
+        >= 5000
+        > only(generations=spent.generations - 1, interval=500).evaluations
+    )
     reached = only(target=-5000)
     assert reached.cost <= -5000
     assert reached.generations <= 500

@@ -178,14 +178,16 @@ def evolve(problem, population, costs, rng):
     ("old", "new", "is_changed"),
     [("def evolve", "# a remark\ndef evolve", False), ("= 1", "= 2", True), (" + ", " - ", True)],
 )
-def test_resume_tells_of_a_change_to_its_code(old, new, is_changed, tmp_path, recwarn):
+def test_resume_refuses_a_change_to_its_code(old, new, is_changed, tmp_path):
     def function_of(source):
         exec(source, names := {"__name__": "notebook"})
         return names["evolve"]
 
     job = {"runs": 1, "generations": 2, "backend": "local", "out": tmp_path}
     islands.run("tap_10_3_1", algorithm=function_of(MODULE), **job)
-    islands.resume(
-        tmp_path, runs=2, algorithm=function_of(MODULE.replace(old, new)), backend="local"
-    )
-    assert ["'evolve' has changed" in str(each.message) for each in recwarn] == [True] * is_changed
+    again = {"runs": 2, "algorithm": function_of(MODULE.replace(old, new)), "backend": "local"}
+    if is_changed:
+        with pytest.raises(islands.InputError, match="'evolve' has changed"):
+            islands.resume(tmp_path, **again)
+    else:
+        assert islands.resume(tmp_path, **again).complete

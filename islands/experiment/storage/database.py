@@ -16,7 +16,7 @@ from typing import Any
 
 from islands.errors import InputError, IslandsError
 
-VERSION = 5
+VERSION = 6
 LOCK_PATIENCE = 60.0
 _OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
 _COPY_TRIES = 5

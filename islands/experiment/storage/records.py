@@ -10,12 +10,13 @@ import numpy as np
 
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import FUNCTION_SETTINGS, Settings, make_settings
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted
 from islands.experiment.functions import Identity, function_with
 from islands.experiment.job import Case, Job, ProofSettings, Provenance, StudyDesign
 from islands.experiment.runs import Run, RunBatch, unpacked
 from islands.experiment.storage.upgrade import (
     identities_from_format_4,
+    identities_from_format_5,
     problem_from_format_1,
     problem_from_format_3,
     settings_from_format_1,
@@ -64,6 +65,7 @@ def encode_problem(problem: Problem) -> bytes:
 
 def decode_problem(body: bytes) -> Problem:
     values, arrays = decode_arrays(body)
+    values.pop("workable_imbalance", None)  # advice, which is now worked out when it is needed
     if "tasks" not in values:
         problem_from_format_1(values, arrays)
     values = {name: _as_tuples(value) for name, value in values.items()}
@@ -152,6 +154,8 @@ def decode_job(
             for case in document["cases"]
         ]
         document["notes"].pop("functions", None)
+    if version < 6:
+        document["identities"] = identities_from_format_5(document["identities"])
     identities = [[Identity(*each) for each in own] for own in document.pop("identities")]
     named = [
         (setting, table, identity)
@@ -209,9 +213,6 @@ def _function(
             f"--{setting} MODULE:FUNCTION{' for each' * (len(distinct) > 1)}, or from Python, "
             f"with islands.resume(folder, {setting}=...)"
         )
-    if name_of(function) != identity.name:
-        began, now = quoted(identity.name), quoted(name_of(function))
-        warn(f"the job began with the function {began}, not {now}")
     return function
 
 

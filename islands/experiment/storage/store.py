@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -31,7 +32,9 @@ from islands.formats.text.files import blaming
 from islands.search.population.arrays import SAMPLE
 
 DATABASE = "results.sqlite"
-EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "report.html")
+EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "moves.csv", "report.html")
+WRITTEN = ".written"  # digests of the files that the job wrote elsewhere
+_LOGS = tuple(DATABASE + ending for ending in ("-wal", "-shm", "-journal"))
 
 
 class Store:
@@ -51,13 +54,19 @@ class Store:
                 raise InputError(f"{folder}: is a file, not a folder for results")
             folder.mkdir(parents=True, exist_ok=True)
             store._ownership.take()
-            if taken := [name for name in (DATABASE, *EXPORTS) if (folder / name).exists()]:
+            if (folder / DATABASE).exists():
                 raise InputError(
-                    f"{folder}: already holds results ({taken[0]}); "
+                    f"{folder}: already holds results ({DATABASE}); "
                     "continue them with `islands resume`, or choose another folder"
                 )
-            for leftover in folder.glob(f"{DATABASE}-*"):
-                leftover.unlink()  # the log of a deleted database would be replayed into this one
+            if taken := [name for name in EXPORTS if os.path.lexists(folder / name)]:
+                raise InputError(
+                    f"{folder}: already holds {', '.join(taken)}, which results would replace; "
+                    "choose another folder"
+                )
+            # What a deleted database has left would count as this one's.
+            for leftover in (*_LOGS, WRITTEN):
+                (folder / leftover).unlink(missing_ok=True)
             store.set_job(job, with_problems=True)
             store.database.create()
         return store
@@ -149,7 +158,7 @@ class Store:
                 del results.checkpoints[case, number]
                 self.database.removals.append(("checkpoint", case, number))
                 continue
-            if version == 4:
+            if version >= 4:
                 continue
             if version == 1:
                 state = state_from_format_1(old.state, config.settings.algorithm, problem.resources)

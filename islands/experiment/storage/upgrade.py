@@ -18,6 +18,7 @@ from islands.problem.rules.move_limit import move_tallies
 from islands.problem.rules.prices import price_tallies
 from islands.search.algorithm import State
 from islands.search.memetic.settings import MemeticSettings
+from islands.search.memetic.tuning import Tuning
 
 _RENAMED = {"ports": "migration_status", "log": "arrivals", "posted": "sent_at"}
 _SHARED = ("members", "order", "best", "history", "sources", "seen", "flows", "emigrants")
@@ -34,12 +35,12 @@ def keeps_its_checkpoints(problem: Problem, version: int) -> bool:
     numbers were rounded had other units."""
     if version < 3 and coarse_resources(problem):
         return False
-    return problem.objective == "total" or problem.known_plan is None
+    return version >= 5 or problem.objective == "total" or problem.known_plan is None
 
 
 def identities_from_format_4(
     named: list[tuple[str, dict[str, Any]]], case: dict[str, Any], notes: dict[str, Any]
-) -> list[Identity]:
+) -> list[tuple[str, str, list[str], int]]:
     """Identify a case's functions, which were stored by name. Its configuration's name may tell
     their modules."""
     identities = []
@@ -47,7 +48,21 @@ def identities_from_format_4(
         name = table[setting]["function"]
         typed = re.search(rf"\b{setting}=(?:\S*/)?(\S+?)(?:\.py)?:", case["configuration"])
         digests = notes.get("functions", {}).get(name, "").split()
-        identities.append(Identity(name, typed[1] if typed else "", digests))
+        identities.append((name, typed[1] if typed else "", digests, 0))
+    return identities
+
+
+def identities_from_format_5(cases: list[list[Any]]) -> list[list[Identity]]:
+    """Count as twins the functions that digests of their code told apart."""
+    twins: dict[tuple[str, str], list[Any]] = {}
+    identities: list[list[Identity]] = []
+    for stored in cases:
+        identities.append([])
+        for name, module, digests, twin in stored:
+            known = twins.setdefault((name, module), [])
+            if (digests, twin) not in known:
+                known.append((digests, twin))
+            identities[-1].append(Identity(name, module, known.index((digests, twin))))
     return identities
 
 
@@ -87,7 +102,12 @@ def settings_from_format_2(settings: dict[str, Any], checkpoint: State | None) -
 
 
 def settings_from_format_4(settings: dict[str, Any]) -> None:
-    """Raise a tuned number that was accepted, and made some searches endless."""
+    """Drop the tuned numbers that have become constants. Raise one that was accepted, and made some
+    searches endless."""
+    known = {part: numbers._fields for part, numbers in Tuning()._asdict().items()}
+    for part, numbers in (settings.get("tuning") or {}).items():
+        for name in numbers.keys() - known.get(part, ()):
+            del numbers[name]
     if (multilevel := (settings.get("tuning") or {}).get("multilevel", {})).get("branches") == 1:
         multilevel["branches"] = 2
 

@@ -16,7 +16,7 @@ from islands.formats.graphs.building import (
     unit_volumes,
 )
 from islands.formats.graphs.fields import HOLD, Fields
-from islands.formats.text.names import warn_of_lookalikes
+from islands.formats.text.names import refuse_lookalikes
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import (
     FROM,
@@ -83,7 +83,7 @@ def read_edge_list(text: str, name: str, machine: Machine, *, is_guess: bool = F
         )
     labels, ends = fields.names(columns, np.arange(len(fields)))
     labels, ends = _in_natural_order(labels, ends)
-    warn_of_lookalikes("the nodes", labels)
+    refuse_lookalikes("the nodes", labels)
     _doubt_comments(text, labels)
     if konect and konect[1].lower() == "bip":
         labels, ends = _in_two_modes(labels, ends)

@@ -61,17 +61,14 @@ def read_graph(graph: Any, machine: Machine) -> Problem:
     is_weighted = not is_ignored("weight", "the attribute 'weight'")
     has_volumes = is_weighted and not ignores_volumes()
     volumes = _weights(edges, "edge") if has_volumes else unit_volumes(len(edges))
-    names = tuple(map(str, number))
-    problem = graph_problem(
+    return graph_problem(
         str(graph.name or "graph"),
         machine,
         len(nodes),
         *summed_edges(ends.reshape(-1, 2), volumes, machine),
         {"weight": _weights(nodes, "node")} if is_weighted else {},
-        names,
+        list(map(str, number)),
     )
-    # Nodes 1 to N stay labels too, so that a current plan is not taken for indexes.
-    return replace(problem, task_names=names)
 
 
 def _doubt_attributes(items: Iterable[tuple[Any, ...]], kind: str, meaning: str) -> None:

@@ -11,7 +11,7 @@ from islands.errors import InputError, quoted
 from islands.formats.tables.columns import Table, Title, is_amount
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet
-from islands.formats.text.names import Names, folded, warn_of_lookalikes
+from islands.formats.text.names import Names, folded, refuse_lookalikes
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt
@@ -159,7 +159,7 @@ def take_offer(
             spellings: dict[str, str] = {}
             domains[title] = [spellings.setdefault(folded(texts[n]), texts[n]) for n in rows]
             if key_of(title) in levels:
-                warn_of_lookalikes(table.sheet.place, [*spellings.values()], title)
+                refuse_lookalikes(table.sheet.place, [*spellings.values()], title)
             taken.append(column)
     left = {key: n for key, n in capacities.columns.items() if n not in taken}
     return capacities._replace(columns=left, taken=tuple(taken)), Offer(prices, domains)

@@ -12,7 +12,7 @@ from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list, fin
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.files import blaming
-from islands.formats.text.names import Names, folded, warn_of_lookalikes
+from islands.formats.text.names import Names, folded, refuse_lookalikes
 from islands.formats.text.titles import FROM, TO, VOLUME, holds_times, holds_titles, key_of
 from islands.problem.doubts import doubt, is_ignored
 from islands.problem.numbers.fixed_point import Fixed
@@ -152,7 +152,7 @@ def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
 def _new_tasks(sheet: Sheet, mentioned: Sequence[str]) -> Names:
     """Whole numbers go by their value, as the lines of a partition file do."""
     tasks = _distinct(mentioned)
-    warn_of_lookalikes(sheet.place, tasks.labels)
+    refuse_lookalikes(sheet.place, tasks.labels)
     if all(map(_WHOLE.fullmatch, tasks.labels)):
         return Names("task", sorted(tasks.labels, key=lambda label: int(label.removesuffix(".0"))))
     return tasks

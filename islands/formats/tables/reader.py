@@ -32,7 +32,7 @@ from islands.formats.tables.grids import (
 from islands.formats.tables.other_tables import is_plan_or_prose
 from islands.formats.tables.sheets import Sheet, read_csv
 from islands.formats.text.files import blaming, stem_and_suffix
-from islands.formats.text.names import Names, folded, warn_of_lookalikes
+from islands.formats.text.names import Names, folded, refuse_lookalikes
 from islands.formats.text.notation import looks_numeric, parse_number
 from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt, is_ignored
@@ -171,6 +171,7 @@ def _problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     if "demands" in sheets:
         demands = find_amounts(sheets["demands"], tasks, capacities.columns if capacities else ())
         tasks = tasks or demands.task_names()
+    has_named_processors = bool(processors) or "distances" in sheets
     processors, distances = _distances(sheets, processors, machine, place)
     traffic = costs.Traffic(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
     if "traffic" in sheets:
@@ -213,7 +214,7 @@ def _problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
             limited_pairs=limited,
             max_distances=traffic.max_distances,
             task_names=tasks.labels,
-            processor_names=processors.labels,
+            processor_names=processors.labels if has_named_processors else None,
         )
 
 
@@ -332,7 +333,7 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
                 group.tasks.append(tasks.index(name))
     _refuse_mixed_levels(groups)
     if key is not None:
-        warn_of_lookalikes(sheet.place, [*dict.fromkeys(label for label, _ in groups)], "group")
+        refuse_lookalikes(sheet.place, [*dict.fromkeys(label for label, _ in groups)], "group")
     lone = [group for group in groups.values() if len(group.tasks) < 2]
     if key is None and len(lone) > 1:
         doubt(

@@ -15,7 +15,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
-def warn_of_lookalikes(place: str, labels: Sequence[str], kind: str = "task") -> None:
+def refuse_lookalikes(place: str, labels: Sequence[str], kind: str = "task") -> None:
     """Where a file names things only by using them, a slip in spelling makes one more."""
     if re.fullmatch(r"(?:(?:[a-z][a-z0-9_-]*|[1-9][0-9]*|0)\|)*+", "|".join(labels) + "|"):
         return

@@ -1,6 +1,8 @@
 """Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
 import contextlib
+import difflib
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from typing import Any
 
@@ -22,6 +24,13 @@ from islands.problem.rules.capacities import Resource, unlimited
 from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.group_limits import checked_limit
 from islands.problem.traffic import merged_flows
+
+# Words for what holds several processors. A key with one is not taken for the name of a group.
+_PLACES = {
+    "az", "building", "cabinet", "cell", "chassis", "city", "cloud", "cluster", "country", "dc",
+    "datacenter", "datacentre", "domain", "floor", "hall", "level", "location", "numa", "provider",
+    "rack", "region", "room", "row", "site", "socket", "subnet", "switch", "topology", "zone",
+}  # fmt: skip
 
 
 @with_caveats
@@ -318,13 +327,16 @@ def is_list(value: Any) -> bool:
 
 
 def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str]) -> dict[str, Any]:
-    """In a mapping, a key that is text is a level. Any other key just names a group."""
+    """In a mapping, a key is a level if it holds lists or may name one, and else names a group."""
     found: dict[str, list[list[int]]] = {}
     limited = []
     given = _with_limits(given, what)
     given = [given] if isinstance(given, _Group) else given
     for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
-        level = key if isinstance(key, str) else PROCESSOR_LEVEL
+        items = value.values() if isinstance(value, Mapping) else value
+        is_one_group = key is not None and not (is_list(items) and any(map(is_list, items)))
+        is_level = isinstance(key, str) and (not is_one_group or _may_be_a_level(key, levels))
+        level = str(key) if is_level else PROCESSOR_LEVEL
         if level != PROCESSOR_LEVEL and level not in levels:
             doubt(
                 f"{what} has the key {quoted(key)}, but no domains are given for that level; give "
@@ -332,8 +344,6 @@ def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str])
                 f"mapping under {quoted(PROCESSOR_LEVEL)}{suggestion(key, levels)}"
             )
             continue
-        items = value.values() if isinstance(value, Mapping) else value
-        is_one_group = key is not None and not (is_list(items) and any(map(is_list, items)))
         for limit, group in _groups([value] if is_one_group else value, what, tasks):
             if limit == 1:
                 found.setdefault(level, []).append(group)
@@ -341,6 +351,12 @@ def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str])
                 limited.append((level, limit, group))
     arguments = {what: found.pop(PROCESSOR_LEVEL, []), f"{what}_in": found}
     return arguments | ({"limited_groups": limited} if limited else {})
+
+
+def _may_be_a_level(key: str, levels: Collection[str]) -> bool:
+    words = set(re.findall("[a-z]+", key.casefold()))
+    words |= {word.removesuffix("s") for word in words}
+    return bool(words & _PLACES or difflib.get_close_matches(key.casefold(), levels))
 
 
 def _groups(groups: Any, what: str, tasks: Axis) -> list[tuple[int, list[int]]]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from islands.errors import InputError, quoted, suggestion
 from islands.problem.doubts import doubt
-from islands.problem.model import counting_names
 
 
 def labels_of(values: Any, axis: int) -> list[Any] | None:
@@ -145,7 +144,7 @@ def checked_names(names: Sequence[str] | None, count: int, kind: str) -> tuple[s
     if len(set(names)) < count:
         name, uses = Counter(names).most_common(1)[0]
         raise InputError(f"the {kind} name {quoted(name)} is used {uses} times")
-    return None if names[0] == "1" and names == counting_names(count) else names
+    return names
 
 
 def axis_of(kind: str, names: Sequence[str] | None, *candidates: tuple[Any, int]) -> Axis:

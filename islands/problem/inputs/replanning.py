@@ -31,12 +31,7 @@ def replanned(
     parts = parts_of(problem) | rows._replace(execution=charged)._asdict()
     parts |= {name: limit for name, limit in limits.items() if limit is not None}
     revised = build_problem(**parts, current=current, move_cost=move_cost)
-    revised = replace(
-        revised,
-        task_names=problem.task_names,
-        processor_names=problem.processor_names,
-        caveats=problem.caveats,
-    )
+    revised = replace(revised, caveats=problem.caveats)
     if move_cost and not revised.exact:
         revised.originals[WITHOUT_MOVES] = rows.execution.floats()
     return revised

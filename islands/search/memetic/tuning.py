@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from islands.checks import Range, check_names
-from islands.errors import InputError, quoted, warn
+from islands.errors import InputError, quoted
 
 
 class SearchTuning(NamedTuple):
@@ -102,56 +102,6 @@ class RegionTuning(NamedTuple):
 
 # A domain that was split into one part would be split for ever.
 _LEAST = {"branches": 2}
-# Programs and stored jobs may name these numbers, which they could change up to release 0.3.
-_FIXED = {
-    "search": ("far_behind"),
-    "competition": (
-        "challenger fair_trial least_weight untried overruling reward worthwhile_gain rescuer"
-    ),
-    "structure": (
-        "few_tasks sparse_permutation permutation permutation_tables heavy_factor most_tables"
-    ),
-    "annealing": (
-        "conflict_mobility learning_power merged_share penalty_rise penalty_fall most_swap_tries "
-        "ejection_every quench_sweeps watch_every_move largest_table largest_table_tried "
-        "telling_execution largest_unlike_table_tried least_child_work most_sweeps_a_pair "
-        "restart_sweeps moving_share"
-    ),
-    "tabu": ("least_inherited most_inherited shuffled cells_a_step"),
-    "fusion": ("passes seeds_a_step"),
-    "expansion": ("founder_rounds child_rounds fresh_rounds fresh_share sweeps early_steps"),
-    "chains": (
-        "listed load_pull total_pull work_a_step ejection_tries blur from_overload from_displaced "
-        "learning_rate chains_a_round rise fall highest_weight first_credit last_credit "
-        "total_share stages task_work link_work most_child_work most_sweeps"
-    ),
-    "multilevel": (
-        "sampled_links links_a_step worth_merging leaf_links cut_directions first_slack "
-        "staged_spread nearby multiplier_step most_growth most_tasks_kept most_links_kept "
-        "many_links melted frozen least_warmth gentle_share gentle_heat melting_irregularity "
-        "melting_rise chill chills coarse_effort stiffer retries tolerated_share start_strictness "
-        "wall repair_sweeps repair_stiffening tight sampled_tasks melted_tasks fewest_melted "
-        "most_mapping_sweeps swapped_tasks dealt_tasks dealt_heat split_heat swap_cold "
-        "swap_frozen swap_effort bisected_share pivots mapped_tasks fewest_mapped crossed_tasks "
-        "unswapped_share large_piece small_piece packing_work first_links first_mapping_links"
-    ),
-    "ruin": (
-        "favourites nearby work_a_step neighbours enough_at_first first_tries tasks_for_a_row "
-        "first_comparisons fresh_places most_from_a_processor usual_links draws scanned enough "
-        "size_noise learning_rate absence patience exchanges most_emptied offer_draws gathering "
-        "first_toll_rate last_toll_rate mending_places unloading_tries least_load_weight "
-        "most_load_weight raises_to_fade sweeps_to_climb mending_work fewest_mended task_work "
-        "link_work most_sweep_work most_child_work most_sweeps"
-    ),
-    "regions": (
-        "limited_processors deciding_execution polishing_islands opening trial spell halfway "
-        "decisive_lead worthwhile_lead slow_opening melting ample_sweeps ample_meetings "
-        "last_climbing quench fewest_rounds most_rounds round_over_overhead "
-        "shared_round_over_overhead splits_a_subregion costed_trial_rounds annealing_round_work "
-        "annealed_processors shared_processors fewest_processors most_processors fewest_packed "
-        "round_work cutting_work sweeps most_child_work"
-    ),
-}
 
 
 class Tuning(NamedTuple):
@@ -174,9 +124,6 @@ class Tuning(NamedTuple):
         found: dict[str, dict[str, Any]] = {}
         for part, numbers in changes.items():
             for key, value in numbers.items():
-                if key in _FIXED.get(part, "").split():
-                    warn(f"{name}.{part}.{key} has no effect: that number is now a constant")
-                    continue
                 check_names([part], self._fields, f"part of {name}")
                 usual = getattr(self, part)._asdict()
                 check_names([key], list(usual), f"number of {name}.{part}")

@@ -1,0 +1,222 @@
+"""Judges whether a stored job's functions still do what they did, by what they do.
+
+No look at their code would see an array, an attribute or a file that has changed. So the first
+generations of a stored run are made again, and its answer is costed again. A function whose
+comments, or whose crash, were mended passes.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.archipelago.config import make_config
+from islands.archipelago.settings import Settings
+from islands.checks import NO_LIMIT
+from islands.errors import InputError, quoted
+from islands.experiment.job import Case, Job, JobResults
+from islands.experiment.recorder import Recorder
+from islands.experiment.runs import Run, Runs, table_of, with_findings
+from islands.runner.execution import WorkerPool, do_runs
+from islands.search.user_functions import name_of
+from islands.version import __version__
+
+# What the replayed generations of all cases took, unless the fewest take longer. More finds a
+# change that acts only late in a run, and delays the job.
+_SECONDS = 2.0
+# Enough for an operator or an algorithm to show, and for a policy, in intervals.
+_FEWEST_GENERATIONS = 3
+_FEWEST_INTERVALS = 2
+_COMPARED = ("best", "mean", "diversity")
+
+
+class Opening(NamedTuple):
+    """The first generations of a stored run."""
+
+    case: Case  # whose runs end there
+    number: int
+    samples: np.ndarray
+
+
+def check_functions(job: Job, results: JobResults, workers: WorkerPool) -> None:
+    """Refuse the job's functions unless they give what is stored, or, where nothing can show
+    that, have the stored names."""
+    begun = [
+        index
+        for index, case in enumerate(job.cases)
+        if case.config.settings.functions() and _numbers_begun(results, index)
+    ]
+    steady = [index for index in begun if not _is_noisy(job.cases[index], results.runs[index])]
+    _check_answers(job, results, steady, workers)
+    openings = {
+        index: _opening(job, results, index, _SECONDS / len(steady))
+        for index in steady
+        if _can_be_replayed(job, job.cases[index])
+    }
+    confirmed = _confirmed(openings, workers)
+    for index in begun:
+        if index not in confirmed:
+            _check_names(job, index)
+
+
+def _is_noisy(case: Case, runs: Runs) -> bool:
+    return any(with_findings(run, case.config).noisy for run in runs.values())
+
+
+def _numbers_begun(results: JobResults, index: int) -> list[int]:
+    paused = [number for case, number in results.checkpoints if case == index]
+    return [*results.runs[index], *paused]
+
+
+def _can_be_replayed(job: Job, case: Case) -> bool:
+    """Regions, and the memetic search, adapt to a time limit. The latter also changes between
+    releases."""
+    settings = case.config.settings
+    if "memetic" not in settings.algorithms():
+        return not (settings.time_limit and case.config.regions.methods)
+    is_same_release = job.provenance.versions["islands"] == __version__
+    return is_same_release and not settings.time_limit and not case.config.regions.methods
+
+
+def _check_answers(job: Job, results: JobResults, indexes: list[int], workers: WorkerPool) -> None:
+    """Cost the best plan of each case again. A change may concern only good plans, which the
+    first generations do not reach."""
+    answers: list[Run] = []
+    cases = []
+    for index in indexes:
+        case = job.cases[index]
+        feasible = [run for run in results.runs[index].values() if run.feasible]
+        if case.config.settings.objective and feasible:
+            answers.append(min(feasible, key=lambda run: run.cost or 0))
+            cases.append(_costing(case, answers[-1].assignment or []))
+    for case, answer, again in zip(cases, answers, _runs_of(cases, 0, workers), strict=True):
+        if again.cost is None or not math.isclose(again.cost, answer.cost or 0):
+            now = "infinity" if again.cost is None else f"{again.cost:.10g}"
+            what = f"the answer of run {answer.number + 1} cost {answer.cost:.10g}"
+            raise _changed(case, f"{what}, and now costs {now}")
+
+
+def _costing(case: Case, plan: list[int]) -> Case:
+    """Make a case whose run only costs this plan."""
+    settings = Settings(
+        objective=case.config.settings.objective,
+        population=2,
+        elite=1,
+        start=[plan, plan],
+        generations=0,
+    )
+    return Case(case.problem, make_config(case.problem, settings))
+
+
+def _opening(job: Job, results: JobResults, index: int, seconds: float) -> Opening:
+    # This loads the compiler, which a job without functions does only while its workers start.
+    from islands.runner.collection import details_of
+
+    case = job.cases[index]
+    number = min(_numbers_begun(results, index))
+    if number in results.runs[index]:
+        samples = table_of(results.runs[index][number], "history")
+    else:
+        state = results.checkpoints[index, number].state
+        samples = details_of(case.form.problem, case.config, state)["history"]
+    last = _last_generation(case, samples, seconds)
+    config = replace(case.config, generations=last + 1, time_limit=math.inf)
+    is_kept = (samples["generation"] >= 0) & (samples["generation"] <= last)
+    return Opening(case._replace(config=config, workers=None), number, samples[is_kept])
+
+
+def _last_generation(case: Case, samples: np.ndarray, seconds: float) -> int:
+    """Choose the sample up to which to replay: as far as the time goes, and at least until each
+    function has had an effect."""
+    config = case.config
+    settings = config.settings
+    generations = samples["generation"]
+    fewest = int(generations[~np.isnan(samples["best"])].min(initial=NO_LIMIT))
+    if not settings.objective:
+        fewest = 0
+    if settings.functions() != [settings.objective]:
+        fewest = max(fewest, _FEWEST_GENERATIONS)
+    if settings.steer or callable(settings.emigrants) or callable(settings.replace):
+        fewest = max(fewest, _FEWEST_INTERVALS * (settings.interval or 0) * (settings.delay + 1))
+    # A run's seconds are those of all its workers at once, and here it may have only one.
+    is_quick = samples["seconds"] * settings.islands <= seconds
+    last = max(
+        generations[is_quick].max(initial=0),
+        generations[generations >= fewest].min(initial=generations.max(initial=0)),
+    )
+    if config.is_asynchronous:
+        last = min(last, config.interval - 1)  # what arrives later depends on timing
+    return int(last)
+
+
+def _confirmed(openings: dict[int, Opening], workers: WorkerPool) -> set[int]:
+    """Return the cases whose opening comes out as stored, and refuse one that is now another."""
+    confirmed = set()
+    for number in {opening.number for opening in openings.values()}:
+        indexes = [index for index in openings if openings[index].number == number]
+        replays = _runs_of([openings[index].case for index in indexes], number, workers)
+        for index, replay in zip(indexes, replays, strict=True):
+            case, _, stored = openings[index]
+            samples = table_of(replay, "history")
+            generation = _first_difference(stored, samples)
+            if generation is None:
+                confirmed.add(index)
+                continue
+            # Functions that never give the same run twice can only be judged by their names.
+            (again,) = _runs_of([case], number, workers)
+            if _first_difference(samples, table_of(again, "history"), generation) is None:
+                raise _changed(case, f"run {number + 1} now differs by generation {generation}")
+    return confirmed
+
+
+def _first_difference(stored: np.ndarray, now: np.ndarray, last: int = NO_LIMIT) -> int | None:
+    """Return the first generation, up to `last`, whose sample differs on some island."""
+    by_place = {(sample["island"], sample["generation"]): sample for sample in now}
+    for sample in np.sort(stored[stored["generation"] <= last], order="generation"):
+        other = by_place.get((sample["island"], sample["generation"]))
+        if other is not None and not _are_equal(sample, other):
+            return int(sample["generation"])
+    return None
+
+
+def _are_equal(sample: np.void, other: np.void) -> bool:
+    # A sum in a batch of another size may differ in its last digits.
+    return all(
+        np.isclose(sample[name], other[name], rtol=1e-9, atol=0, equal_nan=True)
+        for name in _COMPARED
+    )
+
+
+def _runs_of(cases: Sequence[Case], number: int, workers: WorkerPool) -> list[Run]:
+    """Make the run of this number for each case, on the workers, where its functions must run."""
+    job = Job("run", list(cases), number + 1)
+    results = JobResults.empty(job)
+    do_runs(job, Recorder(results), workers, NO_LIMIT)
+    for failure in results.failures:
+        if failure.run == number:
+            raise _changed(cases[failure.case], f"a stored run now fails with {failure.cause}")
+    return [runs[number] for runs in results.runs]
+
+
+def _check_names(job: Job, index: int) -> None:
+    functions = job.cases[index].config.settings.functions()
+    for identity, function in zip(job.identities[index], functions, strict=True):
+        if name_of(function) != identity.name:
+            raise InputError(
+                f"the job began with the function {quoted(identity.name)}, and its runs cannot be "
+                f"repeated to show that {quoted(name_of(function))} does the same; pass the former"
+            )
+
+
+def _changed(case: Case, evidence: str) -> InputError:
+    functions = case.config.settings.functions()
+    names = dict.fromkeys(quoted(name_of(each).rpartition(".")[2]) for each in functions)
+    where = quoted(case.problem.name)
+    if case.configuration:
+        where += f" under {quoted(case.configuration)}"
+    return InputError(
+        f"the function {' or '.join(names)} has changed since the job began: on {where}, "
+        f"{evidence}; restore it and the data that it reads, or start a new folder"
+    )
