@@ -429,3 +429,14 @@ def test_a_sheet_of_notes_is_no_rule_and_any_other_is_refused(tmp_path):
         islands.load(path := workbook(tmp_path / "a.xlsx", edit))
     assert advised(error.value) == ["Spread"]
     assert optimum(islands.load(path, ignore=["Spread"])) == 4
+
+
+@pytest.mark.parametrize("usual", ["yes", "110"])
+def test_a_few_words_do_not_make_a_column_of_data_a_remark(usual, tmp_path):
+    cells = [usual] * 4 + ["draining", "cordoned"]
+    hosts = "".join(f"h{number},4,{cell}\n" for number, cell in enumerate(cells))
+    (tmp_path / "capacities.csv").write_text("processor,cpu,takes\n" + hosts)
+    (tmp_path / "demands.csv").write_text("task,cpu\nweb,1\ndb,2\n")
+    with pytest.raises(islands.InputError, match="'takes' would not be used"):
+        islands.load(tmp_path)
+    assert islands.load(tmp_path, ignore=["takes"]).processors == 6

@@ -7,6 +7,7 @@ read from its text, as all cells of a short file are.
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -147,10 +148,14 @@ class Table:
         return self.has_words(column) and not any(map(quantity, self.rows[:30].coded(column)[0]))
 
     def holds_data(self, column: int) -> bool:
-        """Tell whether half or more of what a column says is amounts, or yes and no."""
-        texts = [text for text in {*self.rows.coded(column)[0]} if not _BLANK.fullmatch(text)]
-        data = sum(is_amount(text) or bool(_TRUTH.fullmatch(text)) for text in texts)
-        return data > 0 and 2 * data >= len(texts)
+        """Tell whether amounts, or yes and no, are half or more of a column's filled cells, or of
+        its different texts."""
+        rows_with = Counter(self.texts(column))
+        texts = [text for text in rows_with if not _BLANK.fullmatch(text)]
+        data = [text for text in texts if is_amount(text) or _TRUTH.fullmatch(text)]
+        filled_rows = sum(rows_with[text] for text in texts)
+        data_rows = sum(rows_with[text] for text in data)
+        return bool(data) and (2 * len(data) >= len(texts) or 2 * data_rows >= filled_rows)
 
     def is_remark(self, column: int) -> bool:
         """Tell whether a column holds remarks, totals or, without a title, nothing."""
