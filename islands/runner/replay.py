@@ -6,9 +6,9 @@ comments, or whose crash, were mended passes.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,9 @@ _SECONDS = 2.0
 # Enough for an operator or an algorithm to show, and for a policy, in intervals.
 _FEWEST_GENERATIONS = 3
 _FEWEST_INTERVALS = 2
+# Noise of few values often gives the same result twice. A replay costs many plans, so few will do.
+_CALLS_TO_SHOW_NOISE = 20
+_REPLAYS_TO_SHOW_NOISE = 4
 _COMPARED = ("best", "mean", "diversity")
 
 
@@ -92,10 +95,22 @@ def _check_answers(job: Job, results: JobResults, indexes: list[int], workers: W
             answers.append(min(feasible, key=lambda run: run.cost or 0))
             cases.append(_costing(case, answers[-1].assignment or []))
     for case, answer, again in zip(cases, answers, _runs_of(cases, 0, workers), strict=True):
-        if again.cost is None or not math.isclose(again.cost, answer.cost or 0):
+        if not _cost_the_same(again, answer) and _repeats(case, again, workers):
             now = "infinity" if again.cost is None else f"{again.cost:.10g}"
             what = f"the answer of run {answer.number + 1} cost {answer.cost:.10g}"
             raise _changed(case, f"{what}, and now costs {now}")
+
+
+def _cost_the_same(run: Run, other: Run) -> bool:
+    if run.cost is None or other.cost is None:
+        return run.cost == other.cost
+    return math.isclose(run.cost, other.cost)
+
+
+def _repeats(case: Case, run: Run, workers: WorkerPool) -> bool:
+    """Tell whether a case that costs one plan keeps giving the cost of this run."""
+    runs = (_runs_of([case], 0, workers)[0] for _ in range(_CALLS_TO_SHOW_NOISE))
+    return all(_cost_the_same(each, run) for each in runs)
 
 
 def _costing(case: Case, plan: list[int]) -> Case:
@@ -165,8 +180,10 @@ def _confirmed(openings: dict[int, Opening], workers: WorkerPool) -> set[int]:
                 confirmed.add(index)
                 continue
             # Functions that never give the same run twice can only be judged by their names.
-            (again,) = _runs_of([case], number, workers)
-            if _first_difference(samples, table_of(again, "history"), generation) is None:
+            short = case._replace(config=replace(case.config, generations=generation + 1))
+            repeats = (_runs_of([short], number, workers)[0] for _ in range(_REPLAYS_TO_SHOW_NOISE))
+            histories = (table_of(each, "history") for each in repeats)
+            if all(_first_difference(samples, each, generation) is None for each in histories):
                 raise _changed(case, f"run {number + 1} now differs by generation {generation}")
     return confirmed
 
@@ -210,9 +227,14 @@ def _check_names(job: Job, index: int) -> None:
             )
 
 
+def _short_name(function: Callable[..., Any]) -> str:
+    inner = getattr(function, "func", function)
+    return getattr(inner, "__name__", type(inner).__name__)
+
+
 def _changed(case: Case, evidence: str) -> InputError:
     functions = case.config.settings.functions()
-    names = dict.fromkeys(quoted(name_of(each).rpartition(".")[2]) for each in functions)
+    names = dict.fromkeys(quoted(_short_name(each)) for each in functions)
     where = quoted(case.problem.name)
     if case.configuration:
         where += f" under {quoted(case.configuration)}"

@@ -73,7 +73,7 @@ def test_a_cost_whose_array_has_changed_is_refused_and_nothing_is_lost(tmp_path)
     cost.weights = cost.weights * 10
     with pytest.raises(islands.InputError, match=r"answer of run 1 cost 0, and now costs 171"):
         islands.resume(tmp_path, runs=4, objective=cost, **LOCAL)
-    with pytest.raises(islands.InputError, match="has changed since the job began"):
+    with pytest.raises(islands.InputError, match="'Busiest' has changed since the job began"):
         islands.run("tap_10_3_1", resume=True, **job)
     assert islands.write_report(tmp_path, page=False).table() == before.table()
     assert islands.resume(tmp_path, runs=3, objective=Busiest(), **LOCAL).complete
@@ -159,3 +159,18 @@ def test_no_password_is_stored(arguments, command, cli, tmp_path, monkeypatch):
     islands.run("tap_10_3_1", runs=1, generations=1, out=tmp_path, **LOCAL)
     assert cli("status", tmp_path, "--json").json["starts"][0]["command"] == command
     assert not any(b"hunter2" in file.read_bytes() for file in tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:the objective .* is noisy")
+def test_noise_that_did_not_show_in_the_stored_runs_is_no_change(tmp_path):
+    rng = np.random.default_rng(0)
+    chance = [0.0]
+
+    def cost(plans):
+        return Busiest()(plans) + (rng.random(len(plans)) < chance[0])
+
+    job = {"objective": cost, "runs": 1, "generations": 10, "out": tmp_path, **LOCAL}
+    islands.run("tap_10_3_1", **job)
+    chance[0] = 0.6
+    for _ in range(5):
+        assert islands.run("tap_10_3_1", resume=True, **job).complete
