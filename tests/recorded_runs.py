@@ -20,7 +20,7 @@ import islands
 
 RECORD = Path(__file__).with_suffix(".json")
 OPERATORS = "annealing", "tabu", "fusion", "expansion", "levels", "ruin", "chains", "auto"
-METHODS = "assignment cut elimination enumeration relaxation dolls highs toulbar2 auto".split()
+METHODS = ["assignment", "cut", "elimination", "enumeration", "relaxation", "dolls", "highs", "toulbar2", "auto"]
 
 
 def cluster(tasks, hosts, *features, **more):
@@ -106,7 +106,7 @@ def solve(make, **settings):
 def revise(make, **settings):
     current = islands.solve(make(), islands=1, generations=0, algorithm="memetic").assignment
     current[:30] = current[:30][::-1]
-    return solve(make, current=current, generations=6, **settings)
+    return solve(make, current=current, generations=6, interval=2, **settings)
 
 
 def digest(value):
@@ -121,10 +121,13 @@ def jobs():
         yield f"paper ring {name}", partial(run, make, islands=3, interval=9, generations=40)
         others = {"select": "rank", "cross": "uniform", "mutate": "swap", "improve": "descent"}
         yield f"paper others {name}", partial(run, make, generations=3, **others)
-        regions = {"cooperation": "regions", "islands": 3}
+        regions = {"cooperation": "regions", "islands": 3, "interval": 100}
         yield f"regions paper {name}", partial(run, make, generations=250, **regions)
         if name not in ("makespan", "varying"):  # slow
-            yield f"regions memetic {name}", partial(run, make, **regions, **memetic)
+            yield (
+                f"regions memetic {name}",
+                partial(run, make, **regions | memetic | {"interval": 2}),
+            )
     for name in ("mesh", "packing", "ruled", "peak"):
         yield f"revision cost {name}", partial(revise, PROBLEMS[name], move_cost=2)
         yield f"revision limit {name}", partial(revise, PROBLEMS[name], max_moves=25, wave_limit=2)

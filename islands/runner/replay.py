@@ -26,7 +26,7 @@ from islands.version import __version__
 # What the replayed generations of all cases took, unless the fewest take longer. More finds a
 # change that acts only late in a run, and delays the job.
 _SECONDS = 2.0
-# Enough for an operator or an algorithm to show, and for a policy, in intervals.
+# Enough for an operator or an algorithm to show, and for a policy or regions, in intervals.
 _FEWEST_GENERATIONS = 3
 _FEWEST_INTERVALS = 2
 # Noise of few values often gives the same result twice. A replay costs many plans, so few will do.
@@ -122,7 +122,7 @@ def _costing(case: Case, plan: list[int]) -> Case:
         start=[plan, plan],
         generations=0,
     )
-    return Case(case.problem, make_config(case.problem, settings))
+    return Case(case.problem, make_config(case.problem, settings), case.configuration)
 
 
 def _opening(job: Job, results: JobResults, index: int, seconds: float) -> Opening:
@@ -137,7 +137,8 @@ def _opening(job: Job, results: JobResults, index: int, seconds: float) -> Openi
         state = results.checkpoints[index, number].state
         samples = details_of(case.form.problem, case.config, state)["history"]
     last = _last_generation(case, samples, seconds)
-    config = replace(case.config, generations=last + 1, time_limit=math.inf)
+    generations = min(last + 1, case.config.generations)
+    config = replace(case.config, generations=generations, time_limit=math.inf)
     is_kept = (samples["generation"] >= 0) & (samples["generation"] <= last)
     return Opening(case._replace(config=config, workers=None), number, samples[is_kept])
 
@@ -153,7 +154,8 @@ def _last_generation(case: Case, samples: np.ndarray, seconds: float) -> int:
         fewest = 0
     if settings.functions() != [settings.objective]:
         fewest = max(fewest, _FEWEST_GENERATIONS)
-    if settings.steer or callable(settings.emigrants) or callable(settings.replace):
+    has_policy = callable(settings.emigrants) or callable(settings.replace)
+    if has_policy or settings.steer or config.regions.methods:
         fewest = max(fewest, _FEWEST_INTERVALS * (settings.interval or 0) * (settings.delay + 1))
     # A run's seconds are those of all its workers at once, and here it may have only one.
     is_quick = samples["seconds"] * settings.islands <= seconds

@@ -174,3 +174,20 @@ def test_noise_that_did_not_show_in_the_stored_runs_is_no_change(tmp_path):
     chance[0] = 0.6
     for _ in range(5):
         assert islands.run("tap_10_3_1", resume=True, **job).complete
+
+
+def test_an_algorithm_under_regions_is_judged_too(tmp_path, monkeypatch):
+    def descent(step):
+        def evolve(problem, population, costs, rng):
+            trials = population.copy()
+            trials[:, ::step] = rng.integers(problem.processors, size=trials[:, ::step].shape)
+            return np.where((problem.costs_of(trials) < costs)[:, None], trials, population)
+
+        return {"algorithm": evolve, **LOCAL}
+
+    monkeypatch.setattr("islands.runner.replay._SECONDS", 0)
+    job = {"cooperation": "regions", "islands": 2, "interval": 5, "generations": 25}
+    islands.run("pipeline_60_4_1", runs=1, out=tmp_path, **job, **descent(7))
+    with pytest.raises(islands.InputError, match="run 1 now differs"):
+        islands.resume(tmp_path, runs=2, **descent(3))
+    assert islands.resume(tmp_path, runs=2, **descent(7)).complete
