@@ -1,9 +1,9 @@
 """Compares seeded runs with their record, to show that a change leaves every search as it was.
 
-    python tests/recorded_runs.py [WORD...]    # only the jobs whose names have one of these words
-    python tests/recorded_runs.py --record     # before a change, or after one that is meant to differ
+    python tests/recorded_runs.py [WORD...]    # only the jobs with one of these words
+    python tests/recorded_runs.py --record     # after a change that is meant to differ
 
-It is no part of the suite, since another CPU or another release of a solver may give other runs.
+It is no part of the suite, since another CPU or release of a solver may give other runs.
 """
 
 import json
@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 
 import islands
+from islands.experiment.job import METHODS
 
 RECORD = Path(__file__).with_suffix(".json")
 OPERATORS = "annealing", "tabu", "fusion", "expansion", "levels", "ruin", "chains", "auto"
-METHODS = ["assignment", "cut", "elimination", "enumeration", "relaxation", "dolls", "highs", "toulbar2", "auto"]
 
 
 def cluster(tasks, hosts, *features, **more):

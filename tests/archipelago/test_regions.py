@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import planted
 import pytest
-from sampling import draws
+from sampling import FACTOR, draws
 
 import islands
 from islands.api.jobs import Revision
@@ -85,7 +85,7 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
             assert after < np.inf, seed
             if by_tasks and not method.anneals and not problem.tallies:
                 assert before - after == gains, seed
-    assert moved > 30
+    assert moved > 100 / 3 * FACTOR
 
 
 def test_cold_annealing_of_one_region_never_raises_the_cost():

@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pytest
 from round_trip import is_kept
-from sampling import draws
+from sampling import FACTOR, draws
 from scipy import optimize, sparse
 
 import islands
@@ -268,7 +268,7 @@ def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch
         assert solution.cost == optimum, seed
         assert optimum is None or (solution.lower_bound or optimum) <= optimum, seed
         left, binding = left + 1, binding + (optimum not in (None, unlimited))
-    assert left > 10 and binding >= 1
+    assert left > 10 * FACTOR and binding >= max(FACTOR // 2, 1)
 
 
 def test_many_limits_on_distance_take_one_table():

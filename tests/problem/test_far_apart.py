@@ -105,7 +105,7 @@ def test_no_method_makes_a_false_claim(method):
 @pytest.mark.slow
 def test_the_heuristic_keeps_the_digits_too():
     outcomes = [check_claims(seed, algorithm="memetic", stall=5) for seed in draws(30, 400)]
-    assert sum(is_optimal for _, is_optimal in outcomes) >= 0.96 * len(outcomes)
+    assert sum(is_optimal for _, is_optimal in outcomes) >= 58 * len(outcomes) // 60
 
 
 @pytest.mark.parametrize(

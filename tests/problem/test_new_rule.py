@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from sampling import draws
+from sampling import FACTOR, draws
 
 import islands
 from islands.problem.rules.catalogue import RULES
@@ -65,7 +65,7 @@ def test_searches_and_proofs_keep_it_with_no_change_of_their_own(options):
         assert solution.cost == optimum, seed
         assert solution.proven or "prove" not in options
         binding += is_binding and optimum is not None
-    assert binding >= 1
+    assert binding >= max(FACTOR - 1, 1)
 
 
 def test_the_linear_model_has_it_and_a_format_that_does_not_refuses(tmp_path):
