@@ -6,7 +6,7 @@ from pathlib import Path
 import islands
 
 LAYERS = [
-    "version", "sources", "errors", "numerals", "checks", "limits", "processes", "compiled",
+    "version", "errors", "options", "host", "compiled",
     "problem", "formats", "search", "backends", "archipelago", "regions", "steering", "experiment",
     "runner", "solving", "report", "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
@@ -52,7 +52,7 @@ def test_back_ends_know_nothing_of_problems_or_searches():
         for layer, name in imports()
         if layer == "backends" and "islands." in name
     }
-    assert used <= {"backends", "errors", "checks", "limits", "processes", "sources"}
+    assert used <= {"backends", "errors", "options", "host"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -3,9 +3,9 @@ import os
 import pytest
 
 import islands
-from islands import limits
 from islands.backends import options
 from islands.backends.options import BackendOptions
+from islands.host import limits
 
 GIB = 2**30
 

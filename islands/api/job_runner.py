@@ -10,7 +10,6 @@ import numpy as np
 from islands.api.output_files import OutputFiles
 from islands.archipelago.config import why_no_regions
 from islands.backends.options import BackendOptions
-from islands.checks import checked
 from islands.errors import InputError, Interrupted, IslandsError, NotWritten, warn
 from islands.experiment import provenance
 from islands.experiment.extension import kept_cases, resumed_as, with_kept_cases
@@ -23,7 +22,8 @@ from islands.experiment.storage.store import DATABASE, Store
 from islands.formats.assignments import assignment_text, moves_text
 from islands.formats.instances import digest_of_source
 from islands.formats.text.files import blaming
-from islands.limits import usable_cpus
+from islands.host.limits import usable_cpus
+from islands.options.checks import checked
 from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, is_complete
 from islands.report.exports import export, page_of, result_of

@@ -24,7 +24,6 @@ from islands.archipelago.settings import (
     make_settings,
     warn_of_unused,
 )
-from islands.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.errors import InputError
 from islands.experiment.functions import imported, take_objective, with_functions
 from islands.experiment.job import METHODS, Case, Job, ProgressCallback, Provenance
@@ -34,7 +33,8 @@ from islands.experiment.study import read_study
 from islands.formats.assignments import check_lines_are_tasks, is_partition, read_assignment
 from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import Instance, load_all
-from islands.limits import usable_cpus
+from islands.host.limits import usable_cpus
+from islands.options.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of

@@ -7,9 +7,9 @@ from typing import Literal
 
 from islands.api.jobs import Folder
 from islands.api.output_files import OutputFiles
-from islands.checks import check_choice
 from islands.experiment.storage.ownership import is_being_written
 from islands.experiment.storage.store import Store
+from islands.options.checks import check_choice
 from islands.report.experiment import Experiment
 from islands.report.exports import FIGURE_FORMATS, page_of, result_of
 from islands.report.solution import Solution

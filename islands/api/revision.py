@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from islands.checks import checked
 from islands.errors import InputError
 from islands.formats.current_plan import read_current
 from islands.formats.instances import Instance, load_one
+from islands.options.checks import checked
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import for_options

@@ -13,8 +13,8 @@ import numpy as np
 from islands.archipelago.interval import fitted_interval
 from islands.archipelago.settings import Settings
 from islands.archipelago.topology import edges_of, own_edges
-from islands.checks import NO_LIMIT
 from islands.errors import InputError
+from islands.options.checks import NO_LIMIT
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem

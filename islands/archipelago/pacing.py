@@ -11,7 +11,7 @@ from typing import NamedTuple
 from islands.archipelago.config import RunConfig
 from islands.archipelago.exchange import Exchange
 from islands.archipelago.state import IslandProgress
-from islands.checks import NO_LIMIT
+from islands.options.checks import NO_LIMIT
 
 
 class Limits(NamedTuple):

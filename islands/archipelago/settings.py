@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
-from islands.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
 from islands.errors import InputError, quoted, warn
 from islands.formats.graphs.libraries import is_graph
+from islands.options.checks import NO_LIMIT, SECONDS, Range, check_choice, check_names
 from islands.search.algorithm import Given
 from islands.search.catalogue import ALGORITHMS, OPTIONS, algorithm_for
 from islands.search.custom.settings import Evolve

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 import psutil
 
 from islands.backends.base import Event, Failed
-from islands.processes import wait_for_the_end_of
+from islands.host.processes import wait_for_the_end_of
 
 KEY_VARIABLE = "ISLANDS_DRIVER_KEY"
 _LEAVE_SECONDS = 1.0

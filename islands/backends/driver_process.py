@@ -21,7 +21,7 @@ from urllib.parse import urlsplit
 from islands.backends.base import Event, Failed
 from islands.backends.driver import KEY_VARIABLE
 from islands.errors import InputError, IslandsError, quoted
-from islands.sources import import_path
+from islands.host.sources import import_path
 
 # Ray puts Unix sockets under its folder, and their paths may not pass about 100 bytes.
 _LONGEST_TEMP_ROOT = 20

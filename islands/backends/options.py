@@ -14,9 +14,9 @@ from islands.backends.base import Backend
 from islands.backends.driver_process import DriverProcess, has_unused_token
 from islands.backends.ray_backend import RayBackend, Session
 from islands.backends.threads import ThreadBackend
-from islands.checks import check_choice, checked
 from islands.errors import InputError, quoted
-from islands.limits import usable_cpus, usable_memory
+from islands.host.limits import usable_cpus, usable_memory
+from islands.options.checks import check_choice, checked
 
 # Before this, Ray has no tokens.
 _FIRST_PRIVATE_RAY = (2, 52)

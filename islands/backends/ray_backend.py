@@ -34,7 +34,7 @@ from islands.backends.base import (
 from islands.backends.direct_calls import DirectCalls, connect
 from islands.backends.shipping import shipping
 from islands.errors import InputError, IslandsError
-from islands.sources import package_sources
+from islands.host.sources import package_sources
 
 _CHECK_SECONDS = 1.0
 # How long the job waits for one more of the actors that have a place, before it starts without.

@@ -12,7 +12,7 @@ from threading import Thread
 from typing import Any
 
 from islands.backends.base import Answer, Backend, Demand, Peer, Reply, outcome_of
-from islands.limits import usable_cpus
+from islands.host.limits import usable_cpus
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from islands.errors import InputWarning
-from islands.numerals import number_text
+from islands.report.numerals import number_text
 
 _SECONDS_A_LINE = 10
 

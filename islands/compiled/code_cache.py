@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from islands.sources import package_sources
+from islands.host.sources import package_sources
 
 _IMPORT = re.compile(rb"^from islands\.([\w.]+) import (\w*)", re.MULTILINE)
 # Those of Numba's settings that change the machine code.

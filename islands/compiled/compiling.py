@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 
 from islands.compiled import code_cache
 from islands.errors import AboutToCompile
-from islands.limits import usable_cpus, usable_memory
-from islands.processes import wait_for_the_end_of
-from islands.sources import import_path, is_shipped
+from islands.host.limits import usable_cpus, usable_memory
+from islands.host.processes import wait_for_the_end_of
+from islands.host.sources import import_path, is_shipped
 
 # A helper peaks at a quarter of this. More helpers could leave a small container no room to search.
 _BYTES_FOR_A_HELPER = 10**9

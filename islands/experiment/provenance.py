@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 from islands.experiment.job import Job
-from islands.limits import usable_cpus
+from islands.host.limits import usable_cpus
 from islands.version import __version__
 
 _PRIVATE_OPTIONS = ("--actor-option", "--address")

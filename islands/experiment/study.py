@@ -12,7 +12,6 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig, make_config
 from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
-from islands.checks import NO_LIMIT, SECONDS, check_names, checked
 from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import take_objective, with_functions
 from islands.experiment.job import Case, Job, Provenance, StudyDesign
@@ -20,6 +19,7 @@ from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
+from islands.options.checks import NO_LIMIT, SECONDS, check_names, checked
 from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem

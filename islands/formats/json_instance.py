@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from islands.checks import check_names, checked
 from islands.errors import InputError, quoted
 from islands.formats.text.documents import key_of, with_plain_keys
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
+from islands.options.checks import check_names, checked
 from islands.problem.inputs.building import build_problem
 from islands.problem.inputs.objective_choice import checked_objective, with_objective
 from islands.problem.inputs.placement_list import PlacementList

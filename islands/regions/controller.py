@@ -10,7 +10,7 @@ from islands.archipelago.controller import RunController
 from islands.archipelago.island_group import StepResult
 from islands.archipelago.pacing import Limits
 from islands.archipelago.state import Checkpoint
-from islands.checks import NO_LIMIT
+from islands.options.checks import NO_LIMIT
 from islands.problem.model import Problem
 from islands.regions.group import CatchUp, RoundRequest, RoundResult
 from islands.regions.shared_plan import Round, SharedPlan

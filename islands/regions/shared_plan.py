@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.archipelago.config import RunConfig
-from islands.checks import NO_LIMIT
 from islands.compiled.arrays import record_type
 from islands.compiled.compiling import side_by_side
+from islands.options.checks import NO_LIMIT
 from islands.problem.model import Problem
 from islands.problem.scoring import Scored, compile_counting, compile_scoring, counted, scored
 from islands.regions.cooling import Cooling

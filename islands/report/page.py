@@ -4,7 +4,7 @@ import html
 
 import numpy as np
 
-from islands.checks import NO_LIMIT
+from islands.options.checks import NO_LIMIT
 from islands.report import plan_plots, plan_tables
 from islands.report.drawing import PAGE_WIDTH, on_a_page
 from islands.report.experiment import Experiment, Study

@@ -9,7 +9,7 @@ from functools import partial
 
 from rich.cells import cell_len
 
-from islands.checks import check_choice
+from islands.options.checks import check_choice
 from islands.report import latex
 
 WIDTH = 80

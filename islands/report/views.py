@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from islands.numerals import number_text
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.numbers.fixed_point import Number
 from islands.report.cautions import cautions
 from islands.report.comparison import Comparison, Scaling
+from islands.report.numerals import number_text
 from islands.report.ranking import FEWEST_INSTANCES, Ranking
 from islands.report.speedup import Speedup
 from islands.report.summary import BEST_SEEN, InstanceResult

@@ -6,8 +6,8 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.backends.base import Demand
-from islands.checks import NO_LIMIT
 from islands.experiment.job import Case, Job
+from islands.options.checks import NO_LIMIT
 
 # The paper's GA takes about this number of seconds for each task of a child, on a slow core.
 _SECONDS_A_GENE = 1e-8

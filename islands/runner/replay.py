@@ -14,11 +14,11 @@ import numpy as np
 
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import Settings
-from islands.checks import NO_LIMIT
 from islands.errors import InputError, quoted
 from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import Run, Runs, table_of, with_findings
+from islands.options.checks import NO_LIMIT
 from islands.runner.execution import WorkerPool, do_runs
 from islands.search.user_functions import name_of
 from islands.version import __version__

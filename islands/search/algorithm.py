@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from islands.checks import Checker
+from islands.options.checks import Checker
 from islands.problem.form.search_form import Grouping
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import Supported

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
-from islands.checks import NO_LIMIT, SECONDS
+from islands.options.checks import NO_LIMIT, SECONDS
 from islands.problem.form.rewriting import search_form
 from islands.problem.model import Problem
 from islands.problem.numbers.rounding import (

@@ -5,10 +5,10 @@ from typing import Any
 
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import Settings, make_settings
-from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.job import ProofSettings
 from islands.formats.graphs.libraries import is_graph
-from islands.limits import usable_cpus
+from islands.host.limits import usable_cpus
+from islands.options.checks import NO_LIMIT, SECONDS
 from islands.problem.model import Problem
 from islands.search.paper.choices import BUILT_IN
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from islands.archipelago.config import RunConfig, make_config
-from islands.checks import NO_LIMIT, SECONDS
 from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.recorder import Recorder
+from islands.options.checks import NO_LIMIT, SECONDS
 from islands.runner.coordinator import Coordinator
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.search.exact.bounds import Steps, least_score

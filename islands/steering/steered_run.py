@@ -12,8 +12,8 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.archipelago.settings import Steer
-from islands.checks import NO_LIMIT, Range
 from islands.errors import AlgorithmError, InputError, quoted
+from islands.options.checks import NO_LIMIT, Range
 from islands.problem.model import Problem
 from islands.problem.objective import Sizes, checked_assignments
 from islands.search.population.encoding import SCORE, encoding_of, unpack

@@ -14,7 +14,7 @@ from islands.archipelago.migrants import LOG_ROWS
 from islands.archipelago.migration import immigrate
 from islands.archipelago.pacing import Limits
 from islands.archipelago.settings import Settings
-from islands.checks import NO_LIMIT
+from islands.options.checks import NO_LIMIT
 from islands.search.population.encoding import SCORE
 
 

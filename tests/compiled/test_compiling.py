@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from islands.limits import usable_cpus
+from islands.host.limits import usable_cpus
 
 ONLY_BY_THE_HELPER = """
 import logging, time, islands

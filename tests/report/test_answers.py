@@ -5,7 +5,7 @@ import json
 import pytest
 
 import islands
-from islands.numerals import number_text
+from islands.report.numerals import number_text
 
 
 @pytest.mark.parametrize(

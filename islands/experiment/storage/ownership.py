@@ -18,7 +18,7 @@ from typing import NamedTuple
 from filelock import FileLock, Timeout
 
 from islands.errors import InputError, IslandsError, quoted
-from islands.processes import start_time_of
+from islands.host.processes import start_time_of
 
 _BEAT_SECONDS = 1.0
 # An owner on another host that is silent for so long counts as killed. More waits longer after a

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.checks import Range
 from islands.errors import InputError, quoted
+from islands.options.checks import Range
 from islands.problem.numbers.fixed_point import Fixed, from_decimals
 from islands.problem.numbers.percentages import is_percentage, number_of, percentage_text
 from islands.problem.sizes import MAX_PROCESSORS

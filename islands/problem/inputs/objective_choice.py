@@ -5,8 +5,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from islands.checks import Range
 from islands.errors import InputError, quoted, suggestion
+from islands.options.checks import Range
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Number, is_at_most

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.checks import Range
 from islands.errors import InputError
+from islands.options.checks import Range
 from islands.problem.model import Domains, Groups, LimitedGroups, Problem
 from islands.problem.rules.apart import checked_apart
 from islands.problem.rules.domains import (

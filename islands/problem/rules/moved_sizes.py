@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.checks import checked
 from islands.errors import InputError, quoted
+from islands.options.checks import checked
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, from_floats, sums_by
 from islands.problem.numbers.loads import passes, whole_limits

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.checks import NO_LIMIT
+from islands.options.checks import NO_LIMIT
 from islands.problem.model import Problem
 from islands.problem.rules.apart import APART
 from islands.problem.rules.catalogue import USUAL_RULES

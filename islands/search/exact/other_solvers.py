@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 
 from islands.errors import IslandsError
-from islands.limits import usable_memory
+from islands.host.limits import usable_memory
+from islands.host.sources import import_path
 from islands.problem.costing import cost_units
 from islands.problem.model import Problem
 from islands.problem.peak import Peak
@@ -34,7 +35,6 @@ from islands.search.exact.bounds import (
     cheapest_placements,
 )
 from islands.search.exact.linearisation import Program, column_count
-from islands.sources import import_path
 
 _MOST_COLUMNS, _MOST_TABLE_CELLS = 400_000, 20_000_000
 # HiGHS gets totals up to this. Its bound is trusted to this share of the total, and to its

@@ -8,8 +8,8 @@ from operator import mul
 from statistics import harmonic_mean
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from islands.checks import NO_LIMIT, Choice, Range
 from islands.errors import InputError
+from islands.options.checks import NO_LIMIT, Choice, Range
 from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported

@@ -6,8 +6,8 @@ All others are constants beside their use.
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from islands.checks import Range, check_names
 from islands.errors import InputError, quoted
+from islands.options.checks import Range, check_names
 
 
 class SearchTuning(NamedTuple):

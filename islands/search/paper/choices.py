@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.checks import check_choice
+from islands.options.checks import check_choice
 from islands.search.user_functions import module_of, name_of, values_read_by
 
 # The paper's own comes first. Compiled code knows each by its position.

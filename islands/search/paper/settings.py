@@ -6,8 +6,8 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any, ClassVar
 
-from islands.checks import Range
 from islands.errors import InputError
+from islands.options.checks import Range
 from islands.problem.model import Problem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.tallies import Shape

@@ -16,7 +16,7 @@ def is_shipped() -> bool:
 def package_sources() -> dict[str, bytes]:
     if is_shipped():
         return __spec__.loader.sources  # type: ignore[union-attr]
-    root = Path(__file__).parent
+    root = Path(__file__).parents[1]
     return {path.relative_to(root).as_posix(): path.read_bytes() for path in root.rglob("*.py")}
 
 
