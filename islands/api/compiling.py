@@ -10,7 +10,7 @@ from islands.formats.instances import load
 from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
 from islands.regions.partition import compile_partitioning
-from islands.runner.worker import new_group
+from islands.runner.worker import new_shard
 from islands.search.exact.messages import Passes
 from islands.search.memetic.catalogue import OPERATORS
 from islands.search.memetic.ruin.layout import lay_out_tasks
@@ -38,4 +38,4 @@ def compile_everything() -> None:
 
 def _start(problem: Problem, **options: object) -> None:
     config = make_config(problem, make_settings({"islands": 2, **options}))
-    new_group(problem, config, 0, range(2))
+    new_shard(problem, config, 0, range(2))

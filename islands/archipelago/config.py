@@ -247,7 +247,7 @@ def _window(problem: Problem, settings: Settings, migrants: int) -> int:
         return 1
     migrant_bytes = settings.islands * migrants * _member_bytes(problem)
     usual = min(max(_BUFFER_BYTES // (migrant_bytes + 1), 1), _WIDEST_WINDOW)
-    # Half a window is how far one group can always be ahead of another.
+    # Half a window is how far one shard can always be ahead of another.
     return max(usual, 2 * settings.delay + 2) if settings.delay else usual
 
 

@@ -1,7 +1,7 @@
-"""Controls one run: it keeps its groups at work, a slice of time each, until the run is over.
+"""Controls one run: it keeps its shards at work, a slice of time each, until the run is over.
 
-A controller only exchanges requests and results, so it works alike beside its one group in a
-worker and in the coordinator with groups on many. No migrant passes through it.
+A controller only exchanges requests and results, so it works alike beside its one shard in a
+worker and in the coordinator with shards on many. No migrant passes through it.
 """
 
 from typing import Any
@@ -10,8 +10,8 @@ import numpy as np
 
 from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
-from islands.archipelago.island_group import StepRequest, StepResult
 from islands.archipelago.pacing import Limits
+from islands.archipelago.shard import StepRequest, StepResult
 from islands.archipelago.state import Checkpoint
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -21,14 +21,14 @@ class RunController:
     def __init__(
         self,
         config: RunConfig,
-        groups: list[range],
+        shards: list[range],
         results: list[StepResult],
         clock: RunClock,
     ) -> None:
-        """`results` are the groups' opening results."""
-        self._config, self._groups, self.clock = config, groups, clock
+        """`results` are the shards' opening results."""
+        self._config, self._shards, self.clock = config, shards, clock
         self._progress = [island for result in results for island in result.progress]
-        self._results = results  # each group's last
+        self._results = results  # each shard's last
         self._busy: set[int] = set()
         self._stopped = False
 
@@ -79,14 +79,14 @@ class RunController:
         return self.clock.concluded(summary)
 
     def receive(self, index: int, result: Any) -> None:
-        group = self._groups[index]
+        shard = self._shards[index]
         self._busy.discard(index)
-        self._progress[group.start : group.stop] = result.progress
+        self._progress[shard.start : shard.stop] = result.progress
         self._results[index] = result
         self.clock.move_to(result.clock)
 
     def requests(self, seconds: float) -> dict[int, Any]:
-        """Make requests for the groups that can work now, each for at most `seconds`."""
+        """Make requests for the shards that can work now, each for at most `seconds`."""
         self.clock.start()
         requests = {} if self._stopped else self._decide(seconds)
         self._busy.update(requests)
@@ -96,7 +96,7 @@ class RunController:
         return requests
 
     def _decide(self, seconds: float) -> dict[int, Any]:
-        """Make the next requests. Making none, with no group at work, ends the run."""
+        """Make the next requests. Making none, with no shard at work, ends the run."""
         config = self._config
         limits = Limits(config.generations, config.stall, config.evaluations)
         return self._steps(seconds, limits, config.time_limit)
@@ -107,7 +107,7 @@ class RunController:
         if started and clock >= end:
             return {}
         seconds = min(seconds, self.clock.wall_seconds_until(end))
-        # An asynchronous group that has stalled goes on if another has since set a record.
+        # An asynchronous shard that has stalled goes on if another has since set a record.
         progress = list(self._progress) if self._config.is_asynchronous else []
         ending = limits, min(progress).best_score if progress else None
         return {

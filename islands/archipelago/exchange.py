@@ -1,8 +1,8 @@
-"""How the groups of a spread run get each other's emigrants and progress, without the coordinator.
+"""How the shards of a spread run get each other's emigrants and progress, without the coordinator.
 
-Each host has one block of shared memory, with a row for every island of the run. A group writes its
+Each host has one block of shared memory, with a row for every island of the run. A shard writes its
 own rows there. It also sends them to each other host that has an island to receive them. Progress
-is for all hosts, so a host's first group sends that of its neighbours with its own, in one message.
+is for all hosts, so a host's first shard sends that of its neighbours with its own, in one message.
 """
 
 import mmap
@@ -21,13 +21,13 @@ from islands.backends.links import Link
 from islands.backends.shared_memory import Write, fence, mapped, write_in_order
 from islands.backends.sockets import Address
 
-# A waiting group sleeps for this share of its last turn or of its wait so far, within these
+# A waiting shard sleeps for this share of its last turn or of its wait so far, within these
 # seconds. Less notices news sooner, and takes more time from workers that share its core.
 _SLEEP_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 1 / 8, 5e-5, 2e-3
-# The least seconds between an asynchronous group's messages, for each of its links. Less keeps
+# The least seconds between an asynchronous shard's messages, for each of its links. Less keeps
 # other hosts' news fresher, and spends more on sending it.
 _MESSAGE_SECONDS = 0.002
-# A group may read the progress of two steps ago while another has finished the next.
+# A shard may read the progress of two steps ago while another has finished the next.
 _STEPS_KEPT = 4
 
 Entry = tuple[int, int, bytes]  # an island, the entry's stamp, and its data
@@ -136,7 +136,7 @@ class Exchange:
             self.buffer.rows(islands).overwrite_with(buffer.rows(islands))
 
     def post_progress(self, own: Sequence[IslandProgress]) -> None:
-        """Publish where the group's islands stand at the end of a step."""
+        """Publish where the shard's islands stand at the end of a step."""
         self._step += 1
         rows = zip(self._islands, own, strict=True)
         entries = [(k, self._step, array("q", row).tobytes()) for k, row in rows]
@@ -171,7 +171,7 @@ class Exchange:
                 link.check()
 
     def _has_a_report(self) -> bool:
-        """Tell whether this group reports for its host, all of which has finished another step."""
+        """Tell whether this shard reports for its host, all of which has finished another step."""
         sent, stamps = self._routes[0].progress if self._routes else {}, self._progress.stamps
         return bool(sent) and min(stamps[k] for k in sent) > min(sent.values())
 

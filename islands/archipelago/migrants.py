@@ -36,7 +36,7 @@ ARRIVAL = record_type(generation="i8", source="i4", accepted="?", improved="?")
 
 
 class MigrationLog(NamedTuple):
-    """What migration adds to the state of a group of islands."""
+    """What migration adds to the state of a shard of islands."""
 
     migration_status: np.ndarray
     sources: np.ndarray  # padded with -1
@@ -71,7 +71,7 @@ class MigrationRules(NamedTuple):
 
 class MigrationState(NamedTuple):
     rules: MigrationRules
-    first: int  # the number, in the run, of the group's first island
+    first: int  # the number, in the run, of the shard's first island
     log: MigrationLog
     buffer: MigrantBuffer
     replaced: np.ndarray  # the ranks that a user's policy gives up to immigrants

@@ -1,6 +1,6 @@
-"""How far a group's islands may go next, so that migration and the stopping rules are kept.
+"""How far a shard's islands may go next, so that migration and the stopping rules are kept.
 
-Every group works this out for itself, from the progress of all the run's islands.
+Every shard works this out for itself, from the progress of all the run's islands.
 """
 
 import math
@@ -26,18 +26,18 @@ class Pacing(ABC):
         self._most_evaluations = config.most_evaluations
         self.until = 0  # the generation that synchronous islands are on their way to
         self.record: int | None = None  # the best score that asynchronous islands know of
-        self.exchange: Exchange | None = None  # unless the group has all the islands
+        self.exchange: Exchange | None = None  # unless the shard has all the islands
 
     def hear_of(self, progress: Sequence[IslandProgress]) -> None:  # noqa: B027
         """Take note of what the controller knows of all islands."""
 
     def note_change(self) -> None:  # noqa: B027
-        """Hear that all groups' progress may have changed between steps."""
+        """Hear that all shards' progress may have changed between steps."""
 
     @abstractmethod
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
-        """Return the generation for each of the group's islands to reach, or None at a limit. While
-        the group must wait for others, these are the generations that it has reached."""
+        """Return the generation for each of the shard's islands to reach, or None at a limit. While
+        the shard must wait for others, these are the generations that it has reached."""
 
     def _rationed(
         self, stops: list[int], islands: range, progress: Sequence[IslandProgress], limits: Limits
@@ -80,8 +80,8 @@ class Pacing(ABC):
 class Synchronous(Pacing):
     """Islands go in steps, each to a generation that the run is sure to reach, whatever they find.
 
-    All groups choose a step from the same progress, and so agree. Where the window allows, that is
-    the progress before the last step, so that no group waits for the others to finish it.
+    All shards choose a step from the same progress, and so agree. Where the window allows, that is
+    the progress before the last step, so that no shard waits for the others to finish it.
     """
 
     def __init__(self, config: RunConfig, islands: range) -> None:

@@ -1,4 +1,4 @@
-"""How the islands of a group share their worker.
+"""How the islands of a shard share their worker.
 
 A synchronous island goes on for as long as it has its sources' emigrants, so it may get several
 migrations ahead of another. That changes no result, and long turns keep it in the processor's
@@ -72,7 +72,7 @@ class Turns:
         )
 
     def note_restored(self) -> None:
-        """Hear that the group's arrays have been filled from a checkpoint."""
+        """Hear that the shard's arrays have been filled from a checkpoint."""
 
     def take(
         self, migration: MigrationState, until: np.ndarray, budget: Budget, end: float

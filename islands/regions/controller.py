@@ -7,12 +7,12 @@ import numpy as np
 from islands.archipelago.clocks import RunClock, Stopwatch
 from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
-from islands.archipelago.island_group import StepResult
 from islands.archipelago.pacing import Limits
+from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint
 from islands.options.checks import NO_LIMIT
 from islands.problem.model import Problem
-from islands.regions.group import CatchUp, RoundRequest, RoundResult
+from islands.regions.shard import CatchUp, RoundRequest, RoundResult
 from islands.regions.shared_plan import Round, SharedPlan
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE
@@ -29,11 +29,11 @@ class RegionController(RunController):
         run: int,
         checkpoint: Checkpoint | None,
         config: RunConfig,
-        groups: list[range],
+        shards: list[range],
         results: list[StepResult],
         clock: RunClock,
     ) -> None:
-        super().__init__(config, groups, results, clock)
+        super().__init__(config, shards, results, clock)
         self._shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})
         self._status = self._shared.status
         self._clocks = [clock for result in results for clock in result.clocks]
@@ -79,18 +79,18 @@ class RegionController(RunController):
     def receive(self, index: int, result: Any) -> None:
         if self._round is None:
             super().receive(index, result)
-            self._clocks[self._groups[index].start : self._groups[index].stop] = result.clocks
+            self._clocks[self._shards[index].start : self._shards[index].stop] = result.clocks
             return
         self._busy.discard(index)
         if result is not None:
             self._answers[index] = result
-        if len(self._answers) == len(self._groups):
+        if len(self._answers) == len(self._shards):
             self._end_round(self._round)
 
     def _decide(self, seconds: float) -> dict[int, Any]:
         shared, status = self._shared, self._status
         if self._round is not None:
-            waiting = set(range(len(self._groups))) - self._busy - self._answers.keys()
+            waiting = set(range(len(self._shards))) - self._busy - self._answers.keys()
             return dict.fromkeys(waiting, RoundRequest(None, seconds))
         while True:
             if shared.is_with_the_islands:
@@ -146,11 +146,11 @@ class RegionController(RunController):
         self._began, watch = self.seconds, Stopwatch()
         self._round, self._answers = self._shared.next_round(self.seconds, self.generation), {}
         self._serial = watch.seconds
-        return dict.fromkeys(range(len(self._groups)), RoundRequest(self._round, seconds))
+        return dict.fromkeys(range(len(self._shards)), RoundRequest(self._round, seconds))
 
     def _end_round(self, round_: Round) -> None:
         shared, status, settings = self._shared, self._status, self._config.settings
-        results, self._round = [self._answers[n] for n in range(len(self._groups))], None
+        results, self._round = [self._answers[n] for n in range(len(self._shards))], None
         outcomes, watch = [each for result in results for each in result.outcomes], Stopwatch()
         is_best = shared.merge(round_, outcomes)
         serial = self._serial + watch.seconds

@@ -21,7 +21,7 @@ from islands.experiment.recorder import Recorder
 from islands.experiment.runs import RunBatch, packed
 from islands.runner.collection import assignment_of, cost_of, in_users_terms, noise_in
 from islands.runner.demand import WorkLeft
-from islands.runner.placement import in_order_of_groups, nearby_workers, useful_width
+from islands.runner.placement import in_order_of_shards, nearby_workers, useful_width
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing, WorkerFailed
 from islands.runner.worker import BatchReport
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -162,7 +162,7 @@ class Coordinator:
         may_span = self._link_faults < _FAULTS_TO_ONE_HOST
         workers = nearby_workers(host_of, useful_width(width, islands, runs > 1), may_span)
         workers = workers[: useful_width(len(workers), islands, False)]
-        return in_order_of_groups(workers, host_of, islands, config.edges_in(work.numbers[0]))
+        return in_order_of_shards(workers, host_of, islands, config.edges_in(work.numbers[0]))
 
     def _begin(self, work: Work | None, workers: list[int]) -> None:
         problem = self._job.cases[work.case].form.problem if work else None

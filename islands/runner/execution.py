@@ -141,12 +141,12 @@ def _kind_of(case: Case) -> tuple[str, str]:
 
 def _compile(cases: list[Case]) -> None:
     from islands.compiled.compiling import side_by_side
-    from islands.runner.worker import new_group
+    from islands.runner.worker import new_shard
 
     # Any fault here is met again, and reported, by the workers.
     with contextlib.suppress(Exception), side_by_side():
         for case in cases:
-            new_group(case.form.problem, case.config, 0, range(1))
+            new_shard(case.form.problem, case.config, 0, range(1))
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
@@ -185,6 +185,6 @@ def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None
             raise IslandsError(f"the study needs {workers} workers, and got {len(backend.workers)}")
         backend.wait(0.1)
     for worker in backend.workers:
-        backend.submit(worker, case.form.problem, "open_group", case.config, 0, range(1), None)
+        backend.submit(worker, case.form.problem, "open_shard", case.config, 0, range(1), None)
     while workers:
         workers -= len(backend.wait(0.1))

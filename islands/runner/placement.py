@@ -10,8 +10,8 @@ from islands.archipelago.state import island_ranges
 
 
 def useful_width(width: int, islands: int, others_wait: bool) -> int:
-    """Leave out the workers that would not shorten a run. Every group gets equally many evaluators,
-    and the largest group sets the pace."""
+    """Leave out the workers that would not shorten a run. Every shard gets equally many evaluators,
+    and the largest shard sets the pace."""
     if width >= islands:
         return width - width % islands
     return math.ceil(islands / math.ceil(islands / width)) if others_wait else width
@@ -30,17 +30,17 @@ def nearby_workers(idle: Mapping[int, str], width: int, may_span: bool) -> list[
     return chosen
 
 
-def in_order_of_groups(
+def in_order_of_shards(
     workers: Sequence[int], host_of: Mapping[int, str], islands: int, edges: np.ndarray
 ) -> list[int]:
-    """Order workers that are listed host by host: one for each group, then an evaluator for each
-    group, and so on."""
+    """Order workers that are listed host by host: one for each shard, then an evaluator for each
+    shard, and so on."""
     count = min(len(workers), islands)
     blocks = np.reshape(workers, (count, -1))
     hosts = np.unique([host_of[worker] for worker in blocks[:, 0]], return_inverse=True)[1]
     if hosts.any():
-        group_of = np.repeat(range(count), [len(each) for each in island_ranges(islands, count)])
-        pairs = group_of[edges]
+        shard_of = np.repeat(range(count), [len(each) for each in island_ranges(islands, count)])
+        pairs = shard_of[edges]
         # Consecutive islands are neighbours in most topologies, but not in all.
         choices = np.arange(count), _grown_hosts(pairs, hosts)
         blocks = blocks[min(choices, key=lambda block: np.not_equal(*hosts[block][pairs].T).sum())]
@@ -48,8 +48,8 @@ def in_order_of_groups(
 
 
 def _grown_hosts(pairs: np.ndarray, hosts: np.ndarray) -> np.ndarray:
-    """Fill one host after another, each time with the group that has most edges into it, and
-    return the place of each group among `hosts`."""
+    """Fill one host after another, each time with the shard that has most edges into it, and
+    return the place of each shard among `hosts`."""
     links = np.zeros((len(hosts), len(hosts)))
     np.add.at(links, tuple(np.concatenate([pairs, pairs[:, ::-1]]).T), 1)
     place_of, attraction = np.full(len(hosts), -1), np.zeros(len(hosts))
@@ -57,7 +57,7 @@ def _grown_hosts(pairs: np.ndarray, hosts: np.ndarray) -> np.ndarray:
         if hosts[place] != hosts[place - 1]:
             # Edges to full hosts now only break ties, so that no small piece is left between them.
             attraction /= 2 * len(pairs) + 1
-        group = np.where(place_of < 0, attraction, -1).argmax()
-        place_of[group] = place
-        attraction += links[group]
+        shard = np.where(place_of < 0, attraction, -1).argmax()
+        place_of[shard] = place
+        attraction += links[shard]
     return place_of

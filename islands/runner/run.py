@@ -16,7 +16,7 @@ from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
 from islands.archipelago.exchange import Host
-from islands.archipelago.island_group import StepResult
+from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
 from islands.backends.base import Peer
 from islands.experiment.runs import Run
@@ -43,7 +43,7 @@ class WorkerFailed(Exception):
 
 
 class Team:
-    """The workers that a run has: one for each group, then their evaluators. A call names a method
+    """The workers that a run has: one for each shard, then their evaluators. A call names a method
     of `Worker`, and waiting is by `yield`."""
 
     def __init__(self, peers: Sequence[Peer], submit: Callable[..., None]) -> None:
@@ -91,7 +91,7 @@ class ActiveRun:
         self._problem, self._config, self._number = problem, config, number
         self._team, self._timing = team, timing
         count = min(len(team.peers), config.settings.islands)
-        self._groups = island_ranges(config.settings.islands, count)
+        self._shards = island_ranges(config.settings.islands, count)
         self._holders, self._evaluators = range(count), range(count, len(team.peers))
         self.controller: RunController | None = None
         self.pause_at = math.inf  # on the clock of time.perf_counter
@@ -106,7 +106,7 @@ class ActiveRun:
             if controller.seconds >= due and controller.may_checkpoint:
                 while team.awaited:
                     controller.receive(*(yield from team.answer()))
-                states = yield from team.tell(self._holders, "snapshot_group")
+                states = yield from team.tell(self._holders, "snapshot_shard")
                 yield controller.checkpoint(joined(states))
                 # So that an evaluator's death is noticed, and another takes its place.
                 yield from team.tell(self._evaluators, "clear")
@@ -123,13 +123,13 @@ class ActiveRun:
         )
 
     def _open(self, checkpoint: Checkpoint | None) -> Generator[None, None, RunController]:
-        config, team, count = self._config, self._team, len(self._groups)
+        config, team, count = self._config, self._team, len(self._shards)
         yield from team.tell(self._evaluators, "become_evaluator", config.own_cost)
         orders = {}
-        for index, islands in enumerate(self._groups):
+        for index, islands in enumerate(self._shards):
             part = checkpoint and checkpoint._replace(state=part_of(checkpoint.state, islands))
             orders[index] = config, self._number, islands, part, team.peers[index + count :: count]
-        results = yield from team.gather("open_group", orders)
+        results = yield from team.gather("open_shard", orders)
         if count > 1:
             yield from self._connect()
         controller = self._new_controller(results, checkpoint)
@@ -139,17 +139,17 @@ class ActiveRun:
         return controller
 
     def _connect(self) -> Generator[None, None, None]:
-        """Let the first group of each host make its shared memory, and tell all groups where."""
+        """Let the first shard of each host make its shared memory, and tell all shards where."""
         team, of_host = self._team, dict[str, list[int]]()
         for index in self._holders:
             of_host.setdefault(team.peers[index].host, []).append(index)
         orders = {indexes[0]: (len(of_host) > 1,) for indexes in of_host.values()}
         memories = yield from team.gather("share_memory", orders)
         hosts = [
-            Host([k for n in indexes for k in self._groups[n]], *memory)
+            Host([k for n in indexes for k in self._shards[n]], *memory)
             for indexes, memory in zip(of_host.values(), memories, strict=True)
         ]
-        yield from team.tell(self._holders, "connect_group", hosts)
+        yield from team.tell(self._holders, "connect_shard", hosts)
 
     def _new_controller(
         self, results: list[StepResult], checkpoint: Checkpoint | None
@@ -160,7 +160,7 @@ class ActiveRun:
 
             clock_type = SimulatedClock
         clock = clock_type(config, checkpoint.seconds if checkpoint else config.seconds_before)
-        arguments = config, self._groups, results, clock
+        arguments = config, self._shards, results, clock
         if config.regions.methods:
             from islands.regions.controller import RegionController
 
@@ -172,20 +172,20 @@ class ActiveRun:
         return RunController(*arguments)
 
     def _send_requests(self, controller: RunController, checkpoint_at: float) -> bool:
-        """Give work to the groups that can do some, and tell whether the run goes on."""
+        """Give work to the shards that can do some, and tell whether the run goes on."""
         seconds = min(self._timing.slice_seconds, self.pause_at - time.perf_counter())
-        if len(self._groups) > 1:  # so that all groups pause for the checkpoint together
+        if len(self._shards) > 1:  # so that all shards pause for the checkpoint together
             seconds = min(seconds, checkpoint_at - controller.seconds)
         for index, request in controller.requests(max(seconds, 0.0)).items():
-            self._team.call(index, "step_group", request)
+            self._team.call(index, "step_shard", request)
         return not controller.finished
 
     def _close(self, controller: RunController) -> Generator[None, None, Run]:
         team = self._team
-        summaries = yield from team.tell(self._holders, "close_group")
+        summaries = yield from team.tell(self._holders, "close_shard")
         summary, seconds = controller.concluded(joined(summaries))
         yield from team.tell(self._evaluators, "clear")
-        nodes = [team.peers[n].node for n, group in enumerate(self._groups) for _ in group]
+        nodes = [team.peers[n].node for n, shard in enumerate(self._shards) for _ in shard]
         # On a worker, since that may call the user's cost function.
         order = self._config, self._number, summary, seconds, nodes
         return (yield from team.gather("report_run", {0: order}))[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.archipelago.exchange import Host
-from islands.archipelago.island_group import IslandGroup, StepResult
+from islands.archipelago.shard import Shard, StepResult
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import Peer, describe
 from islands.backends.links import Receiver
@@ -37,15 +37,15 @@ class BatchReport(NamedTuple):
 
 
 class Worker:
-    """A worker has one group of islands at a time. Each call returns within about a slice of time,
+    """A worker has one shard of islands at a time. Each call returns within about a slice of time,
     so that the coordinator can report progress, store checkpoints, and stop."""
 
     problem: Problem  # a search form, which the back end sets before a call
 
     def __init__(self, node: str) -> None:
         self._node = node
-        self._group: IslandGroup | None = None
-        # The shared memory's file and the open port go once all groups are connected, so that a
+        self._shard: Shard | None = None
+        # The shared memory's file and the open port go once all shards are connected, so that a
         # killed worker leaves nothing behind.
         self._until_connected, self._until_cleared = ExitStack(), ExitStack()
         self._branches: BranchSearch | None = None
@@ -86,7 +86,7 @@ class Worker:
                 failed.append((number, describe(error)))
         return report(())
 
-    def open_group(
+    def open_shard(
         self,
         config: RunConfig,
         number: int,
@@ -98,15 +98,15 @@ class Worker:
         self.clear()
         config = with_evaluators(config, evaluators)
         with announcing():
-            self._group = new_group(self.problem, config, number, islands)
+            self._shard = new_shard(self.problem, config, number, islands)
             if checkpoint:
-                self._group.restore(checkpoint)
-            self._until_cleared.callback(self._group.close)
-            return self._group.open()
+                self._shard.restore(checkpoint)
+            self._until_cleared.callback(self._shard.close)
+            return self._shard.open()
 
     def share_memory(self, has_other_hosts: bool) -> tuple[str, Address | None]:
-        """Make the memory for the run's groups on this host, and say how to reach it."""
-        file = self._until_connected.enter_context(new_file(self._open_group.shared_bytes))
+        """Make the memory for the run's shards on this host, and say how to reach it."""
+        file = self._until_connected.enter_context(new_file(self._open_shard.shared_bytes))
         if not has_other_hosts:
             return file.name, None
         receiver = Receiver(self._node, mapped(file.name))
@@ -114,18 +114,18 @@ class Worker:
         self._until_cleared.callback(receiver.close)
         return file.name, receiver.server.address
 
-    def connect_group(self, hosts: Sequence[Host]) -> None:
-        self._open_group.connect(hosts)
+    def connect_shard(self, hosts: Sequence[Host]) -> None:
+        self._open_shard.connect(hosts)
 
-    def step_group(self, request: Any) -> Any:
+    def step_shard(self, request: Any) -> Any:
         self._until_connected.close()
-        return self._open_group.answer(request)
+        return self._open_shard.answer(request)
 
-    def snapshot_group(self) -> State:
-        return {name: array.copy() for name, array in self._open_group.state().items()}
+    def snapshot_shard(self) -> State:
+        return {name: array.copy() for name, array in self._open_shard.state().items()}
 
-    def close_group(self) -> State:
-        summary = self._open_group.summary()
+    def close_shard(self) -> State:
+        summary = self._open_shard.summary()
         self.clear()
         return summary
 
@@ -149,15 +149,15 @@ class Worker:
         return self._branches.search(subproblem, seconds)
 
     def clear(self) -> None:
-        """Free the last group's memory. An answer also shows that the worker is alive."""
-        self._group = None
+        """Free the last shard's memory. An answer also shows that the worker is alive."""
+        self._shard = None
         self._until_connected.close()
         self._until_cleared.close()
 
     @property
-    def _open_group(self) -> IslandGroup:
-        assert self._group is not None
-        return self._group
+    def _open_shard(self) -> Shard:
+        assert self._shard is not None
+        return self._shard
 
     def _own_team(self) -> Team:
         def call_at_once(index: int, method: str, *arguments: Any) -> None:
@@ -167,13 +167,13 @@ class Worker:
         return team
 
 
-def new_group(problem: Problem, config: RunConfig, number: int, islands: range) -> IslandGroup:
+def new_shard(problem: Problem, config: RunConfig, number: int, islands: range) -> Shard:
     if config.regions.methods:
-        from islands.regions.group import RegionGroup
+        from islands.regions.shard import RegionShard
 
-        return RegionGroup(problem, config, number, islands)
+        return RegionShard(problem, config, number, islands)
     if config.settings.steer:
-        from islands.steering.group import SteeredGroup
+        from islands.steering.shard import SteeredShard
 
-        return SteeredGroup(problem, config, number, islands)
-    return IslandGroup(problem, config, number, islands)
+        return SteeredShard(problem, config, number, islands)
+    return Shard(problem, config, number, islands)

@@ -35,8 +35,8 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         has_coarse_units(problem) or _has_coarse_peak(problem)
     ):
         return problem
-    from islands.archipelago.island_group import IslandGroup, StepRequest
     from islands.archipelago.pacing import Limits
+    from islands.archipelago.shard import Shard, StepRequest
     from islands.compiled.compiling import working_seconds
 
     cost = size = math.inf
@@ -44,7 +44,7 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
     while (seconds := deadline - working_seconds()) > 0:
         form = search_form(problem)
         settings = make_settings({"algorithm": "memetic", "start": problem.known_plan})
-        island = IslandGroup(form.problem, make_config(problem, settings), 0, range(1))
+        island = Shard(form.problem, make_config(problem, settings), 0, range(1))
         limits = Limits(_GENERATIONS, NO_LIMIT, NO_LIMIT)
         best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
         where = form.expanded(unpack(encoding_of(form.problem), best))

@@ -9,16 +9,16 @@ import numpy as np
 from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
-from islands.archipelago.island_group import StepResult
 from islands.archipelago.pacing import Limits
+from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint
 from islands.problem.model import Problem
 from islands.search.algorithm import State
-from islands.steering.group import Change, Changed, Emigrate
+from islands.steering.shard import Change, Changed, Emigrate
 from islands.steering.steered_run import Steering
 from islands.steering.values import decoded, encoded
 
-# It yields a request for each group, and is sent their answers.
+# It yields a request for each shard, and is sent their answers.
 Meeting = Generator[list[Any], list[Any], None]
 
 
@@ -29,11 +29,11 @@ class SteeredController(RunController):
         run: int,
         checkpoint: Checkpoint | None,
         config: RunConfig,
-        groups: list[range],
+        shards: list[range],
         results: list[StepResult],
         clock: RunClock,
     ) -> None:
-        super().__init__(config, groups, results, clock)
+        super().__init__(config, shards, results, clock)
         self._steering, self._edges = Steering(problem, config, run), config.edges_in(run).tolist()
         self._delayed: list[np.ndarray] = []  # the emigrants of each migration, on their way
         if checkpoint:
@@ -68,7 +68,7 @@ class SteeredController(RunController):
             if self._busy:
                 return {}
             try:
-                answers = [self._answers.pop(n) for n in range(len(self._groups))]
+                answers = [self._answers.pop(n) for n in range(len(self._shards))]
                 return dict(enumerate(self._meeting.send(answers)))
             except StopIteration:
                 self._meeting = None
@@ -90,7 +90,7 @@ class SteeredController(RunController):
         latest = max(max(each.clocks) for each in self._results)
         self.clock.move_to(latest + 2 * settings.latency * (settings.islands > 1))
         if self._edges:
-            self._delayed.append(np.concatenate((yield [Emigrate()] * len(self._groups))))
+            self._delayed.append(np.concatenate((yield [Emigrate()] * len(self._shards))))
         if len(self._delayed) > settings.delay:
             emigrants = self._delayed.pop(0)
             for source, target in self._edges:
@@ -106,9 +106,9 @@ class SteeredController(RunController):
         return [
             Change(
                 self.seconds,
-                {k: plans[k] for k in group if k in plans},
-                {k: immigrants[k] for k in group if k in immigrants},
+                {k: plans[k] for k in shard if k in plans},
+                {k: immigrants[k] for k in shard if k in immigrants},
                 shows_members,
             )
-            for group in self._groups
+            for shard in self._shards
         ]

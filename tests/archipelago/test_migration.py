@@ -9,11 +9,11 @@ from sampling import draws
 
 import islands
 from islands.archipelago.config import make_config
-from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.migrants import LOG_ROWS
 from islands.archipelago.migration import immigrate
 from islands.archipelago.pacing import Limits
 from islands.archipelago.settings import Settings
+from islands.archipelago.shard import Shard, StepRequest
 from islands.options.checks import NO_LIMIT
 from islands.search.population.encoding import SCORE
 
@@ -112,13 +112,13 @@ class Meeting:
     def __init__(self, **settings):
         problem = islands.generate(20, 6)
         config = make_config(problem, Settings(islands=3, interval=4, migrants=5, **settings))
-        self.group = IslandGroup(problem, config, 0, range(3))
-        self.group.step(StepRequest(Limits(4, 99, NO_LIMIT), 60, 0, 60, []))
-        self.emigrants = self.group.state()["emigrants"][:, 1]
+        self.shard = Shard(problem, config, 0, range(3))
+        self.shard.step(StepRequest(Limits(4, 99, NO_LIMIT), 60, 0, 60, []))
+        self.emigrants = self.shard.state()["emigrants"][:, 1]
         self.before = [self.ranked(k) for k in range(3)]
 
     def ranked(self, k):
-        state = self.group.state()
+        state = self.shard.state()
         return list(map(tuple, state["members"][k, state["order"][k]].tolist()))
 
     def sent(self, k):
@@ -126,7 +126,7 @@ class Meeting:
 
     def deliver(self):
         for k in range(3):
-            immigrate(self.group._populations, self.group._migration, k, 0)
+            immigrate(self.shard._populations, self.shard._migration, k, 0)
 
 
 def test_the_best_replace_the_worst_of_the_next_island():
@@ -159,7 +159,7 @@ def test_duplicate_immigrants_are_refused():
     meeting = Meeting()
     meeting.emigrants[0] = [*meeting.before[1][:3], *[meeting.sent(0)[0]] * 2]
     meeting.deliver()
-    assert meeting.group.state()["arrivals"]["accepted"][1, :5].tolist() == [False] * 3 + [
+    assert meeting.shard.state()["arrivals"]["accepted"][1, :5].tolist() == [False] * 3 + [
         True,
         False,
     ]
@@ -171,7 +171,7 @@ def test_the_log_marks_arrivals_that_improve_the_best():
     for k in range(3):
         better = meeting.sent(k - 1)[0][SCORE] < meeting.before[k][0][SCORE]
         assert (
-            meeting.group.state()["arrivals"]["improved"][k, :5].tolist() == [better] + [False] * 4
+            meeting.shard.state()["arrivals"]["improved"][k, :5].tolist() == [better] + [False] * 4
         )
 
 

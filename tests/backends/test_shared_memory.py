@@ -12,7 +12,7 @@ from islands.archipelago.topology import edges_of
 from islands.backends import shared_memory
 from islands.backends.links import Link, Receiver
 from islands.backends.shared_memory import LinkError, mapped, new_file, write_in_order
-from islands.runner.placement import in_order_of_groups, nearby_workers
+from islands.runner.placement import in_order_of_shards, nearby_workers
 from islands.runner.worker import Worker
 
 JOB = {"runs": 1, "islands": 2, "interval": 2, "generations": 600, "backend": "local"}
@@ -65,9 +65,9 @@ def test_a_feed_gives_each_entry_once_and_none_that_was_overwritten():
 
 @pytest.mark.parametrize("more", [{}, {"target": -(10**9)}, {"evaluations": 10**9}, {"delay": 4}])
 def test_no_migration_takes_a_call_from_the_coordinator(more, folder, monkeypatch):
-    steps, step = [], Worker.step_group
+    steps, step = [], Worker.step_shard
     alone = islands.run("tap_20_6_1", workers=1, **JOB, **more)
-    monkeypatch.setattr(Worker, "step_group", lambda *given: steps.append(1) or step(*given))
+    monkeypatch.setattr(Worker, "step_shard", lambda *given: steps.append(1) or step(*given))
     monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 60)
     spread = islands.run("tap_20_6_1", workers=2, checkpoint=60, **JOB, **more)
     assert oracle.essence(spread) == oracle.essence(alone)
@@ -95,12 +95,12 @@ def test_a_ring_is_cut_once_for_each_host_however_it_is_numbered(seed):
     order = random.Random(seed).sample(range(16), 16)
     edges = np.array(order)[edges_of("ring", 16, 0, 0)]
     host_of = dict(enumerate("ddddaaaaaacccbbb"))
-    workers = in_order_of_groups(range(16), host_of, 16, edges)
+    workers = in_order_of_shards(range(16), host_of, 16, edges)
     assert sorted(workers) == list(range(16))
     assert sum(host_of[workers[a]] != host_of[workers[b]] for a, b in edges) == 4
 
 
 def test_an_islands_evaluators_are_on_its_host():
     host_of = dict(enumerate("aaabbb"))
-    workers = in_order_of_groups(range(6), host_of, 2, np.array([*itertools.permutations((0, 1))]))
-    assert [{host_of[n] for n in workers[group::2]} for group in (0, 1)] == [{"a"}, {"b"}]
+    workers = in_order_of_shards(range(6), host_of, 2, np.array([*itertools.permutations((0, 1))]))
+    assert [{host_of[n] for n in workers[shard::2]} for shard in (0, 1)] == [{"a"}, {"b"}]

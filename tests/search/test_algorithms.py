@@ -13,9 +13,9 @@ from scipy import stats
 
 import islands
 from islands.archipelago.config import make_config
-from islands.archipelago.island_group import IslandGroup, StepRequest
 from islands.archipelago.pacing import Limits
 from islands.archipelago.settings import make_settings
+from islands.archipelago.shard import Shard, StepRequest
 from islands.problem.inputs.generator import BUNDLED
 from islands.search.costs import lay_out
 from islands.search.population.encoding import SCORE, encoding_of, unpack
@@ -31,9 +31,9 @@ def up_to(generation, seconds):
     return StepRequest(Limits(generation, 10**9, 10**15), seconds, 0, float("inf"), ())
 
 
-def group_of(problem, **settings):
+def shard_of(problem, **settings):
     config = make_config(problem, make_settings(settings))
-    return IslandGroup(problem, config, 0, range(1))
+    return Shard(problem, config, 0, range(1))
 
 
 @pytest.mark.slow
@@ -79,9 +79,9 @@ def test_every_members_score_is_its_true_cost(algorithm):
         document.pop("cost_limit", None)
         problem = oracle.problem_of(document)
         layouts.add(lay_out(problem).dense)
-        group = group_of(problem, algorithm=algorithm, population=9, sweeps=8)
-        group.step(up_to(25, 60))
-        for member in group.state()["members"][0]:
+        shard = shard_of(problem, algorithm=algorithm, population=9, sweeps=8)
+        shard.step(up_to(25, 60))
+        for member in shard.state()["members"][0]:
             cost = oracle.cost_of(document, unpack(encoding_of(problem), member).tolist())
             assert member[SCORE] > problem.magnitude if cost is None else member[SCORE] == cost
     assert layouts == {True, False}
@@ -99,10 +99,10 @@ def test_small_problems_get_the_optimum_or_no_answer(algorithm):
 
 
 def test_the_elite_are_the_best_100_distinct_of_the_last_generation():
-    group, previous = group_of(islands.generate(12, 4)), set()
+    shard, previous = shard_of(islands.generate(12, 4)), set()
     for generation in range(400):
-        group.step(up_to(generation, 60))
-        members, order = group.state()["members"][0], group.state()["order"][0]
+        shard.step(up_to(generation, 60))
+        members, order = shard.state()["members"][0], shard.state()["order"][0]
         everyone, elite = (
             set(map(tuple, members.tolist())),
             set(map(tuple, members[order[:100]].tolist())),
@@ -115,7 +115,7 @@ def test_the_elite_are_the_best_100_distinct_of_the_last_generation():
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_slicing_changes_nothing(algorithm):
     problem = islands.generate(20, 6)
-    whole, sliced = (group_of(problem, algorithm=algorithm) for _ in range(2))
+    whole, sliced = (shard_of(problem, algorithm=algorithm) for _ in range(2))
     whole.step(up_to(40, 60))
     steps = 1
     while sliced.step(up_to(40, 0)).progress[0].generation < 40:

@@ -1,6 +1,6 @@
 """The islands of a run that live on one worker: all of them, or a share.
 
-A group joins the islands' populations, their search and their migration. A request asks it to go
+A shard joins the islands' populations, their search and their migration. A request asks it to go
 on for some time, or until the run's limits are reached.
 """
 
@@ -45,8 +45,8 @@ _SUMMARY_FIELDS = (
     "arrivals",
     "clocks",
 )
-# In intervals. With longer turns, migrants leave a group in bursts and the next one waits between.
-_TURN_AMONG_GROUPS = 2
+# In intervals. With longer turns, migrants leave a shard in bursts and the next one waits between.
+_TURN_AMONG_SHARDS = 2
 
 
 class StepRequest(NamedTuple):
@@ -67,7 +67,7 @@ class StepResult(NamedTuple):
     clocks: list[float]  # their own
 
 
-class IslandGroup:
+class Shard:
     @side_by_side()
     def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
         self._config, self._run, self._islands, settings = config, run, islands, config.settings
@@ -149,13 +149,13 @@ class IslandGroup:
         return feeds_for(self._config, self._migration.buffer)[-1].end
 
     def connect(self, hosts: Sequence[Host]) -> None:
-        """From now on, exchange migrants and progress with the run's other groups."""
+        """From now on, exchange migrants and progress with the run's other shards."""
         edges, buffer = self._config.edges_in(self._run), self._migration.buffer
         self._pacing.exchange = exchange = Exchange(
             self._config, edges, self._islands, hosts, buffer
         )
         self._migration = self._migration._replace(
-            buffer=exchange.buffer, longest_turn=_TURN_AMONG_GROUPS
+            buffer=exchange.buffer, longest_turn=_TURN_AMONG_SHARDS
         )
 
     def close(self) -> None:
@@ -173,7 +173,7 @@ class IslandGroup:
             if (stops := pacing.stops(own := self._own_progress(), request.limits)) is None:
                 break
             if exchange:
-                self._take_among_groups(exchange, own, stops, budget)
+                self._take_among_shards(exchange, own, stops, budget)
             else:
                 self._turns.take(self._migration, np.array(stops), budget, request.end)
             if time.perf_counter_ns() >= budget.deadline or self._is_simulated_time_up(request.end):
@@ -182,10 +182,10 @@ class IslandGroup:
             exchange.pass_on(is_pausing=True)
         return self._result((request.limits, pacing.record) if stops is None else None)
 
-    def _take_among_groups(
+    def _take_among_shards(
         self, exchange: Exchange, before: list[IslandProgress], stops: list[int], budget: Budget
     ) -> None:
-        """Take the islands toward their stops, and wait if other groups hold them all up."""
+        """Take the islands toward their stops, and wait if other shards hold them all up."""
         config = self._config
         if exchange.sends_abroad:
             # Half of the delay goes to filling a message, and the other half to its journey.

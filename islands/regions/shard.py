@@ -1,4 +1,4 @@
-"""A group of islands that also works in rounds, in which each island improves its regions."""
+"""A shard of islands that also works in rounds, in which each island improves its regions."""
 
 import time
 from collections.abc import Generator
@@ -8,7 +8,7 @@ import numpy as np
 
 from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.config import RunConfig
-from islands.archipelago.island_group import IslandGroup, StepRequest, StepResult
+from islands.archipelago.shard import Shard, StepRequest, StepResult
 from islands.compiled.compiling import side_by_side
 from islands.problem.model import Problem
 from islands.regions.methods import Outcome, methods_for
@@ -33,7 +33,7 @@ class CatchUp(NamedTuple):
     step: StepRequest
 
 
-class RegionGroup(IslandGroup):
+class RegionShard(Shard):
     @side_by_side()
     def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
         super().__init__(problem, config, run, islands)

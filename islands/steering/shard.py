@@ -1,4 +1,4 @@
-"""A group of steered islands. They work in isolation, and migrate only when the controller says."""
+"""A shard of steered islands. They work in isolation, and migrate only when the controller says."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.archipelago.config import RunConfig
-from islands.archipelago.island_group import IslandGroup, StepResult, rules_of
 from islands.archipelago.migrants import (
     GIVEN,
     SENT,
@@ -17,6 +16,7 @@ from islands.archipelago.migrants import (
     new_log,
 )
 from islands.archipelago.migration import emigrate, immigrate
+from islands.archipelago.shard import Shard, StepResult, rules_of
 from islands.compiled.compiling import side_by_side
 from islands.compiled.jit import compile_for, kernel
 from islands.problem.model import Problem
@@ -47,7 +47,7 @@ class Changed(NamedTuple):
     members: np.ndarray | None  # in rank order
 
 
-class SteeredGroup(IslandGroup):
+class SteeredShard(Shard):
     @side_by_side()
     def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
         settings, self._problem, self._edges = config.settings, problem, config.edges_in(run)
