@@ -15,7 +15,7 @@ from islands.api.job_runner import (
     stored_islands,
 )
 from islands.api.output_files import OutputFiles
-from islands.api.revision import Revision
+from islands.api.revision import ProblemOptions
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
     FUNCTION_SETTINGS,
@@ -38,7 +38,6 @@ from islands.options.checks import NO_LIMIT, check_choice, check_names, checked
 from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
-from islands.problem.inputs.objective_choice import with_enough
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.objective import evaluate as evaluation_of
@@ -159,7 +158,9 @@ def solve(
     _refuse_a_proof_of_own_cost(settings, prove)
     warn_of_unused({"": settings})
     ignore = checked_ignore(ignore)
-    revision = Revision(objective, current, move_cost, max_moves, max_moved)
+    revision = ProblemOptions(
+        objective, current, move_cost, max_moves, max_moved, enough, wave_limit
+    )
     with ignoring(ignore):
         problem = revision.load(instance, encoding, machine, imbalance)
         settings = replace(settings, start=_starts(problem, settings.start, encoding))
@@ -168,12 +169,6 @@ def solve(
             check_lines_are_tasks(problem, path)
     if moves is not None and problem.current is None:
         raise InputError("a file of moves needs the current plan")
-    if wave_limit is not None:
-        if problem.current is None:
-            raise InputError("a limit on waves needs the current plan")
-        problem = replace(problem, wave_limit=checked("wave_limit", wave_limit))
-    if enough is not None:
-        problem = with_enough(problem, enough)
     proving = request.proof_settings(options, prove, method, gap)
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT
@@ -263,7 +258,7 @@ def evaluate(
 
     The other arguments are as for `solve`.
     """
-    revision = Revision(objective, current, move_cost, max_moves, max_moved)
+    revision = ProblemOptions(objective, current, move_cost, max_moves, max_moved)
     with ignoring(ignore):
         if not isinstance(problem, Problem) or any(each is not None for each in revision):
             problem = revision.load(problem, encoding)

@@ -1,6 +1,7 @@
 """An instance under the options that change it: an objective, and the plan that runs now."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from islands.errors import InputError
@@ -9,13 +10,13 @@ from islands.formats.instances import Instance, load_one
 from islands.options.checks import checked
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.machines import machine_of
-from islands.problem.inputs.objective_choice import for_options
+from islands.problem.inputs.objective_choice import for_options, with_enough
 from islands.problem.inputs.replanning import replanned
 from islands.problem.model import Problem
 from islands.problem.rules.moved_sizes import checked_max_moved
 
 
-class Revision(NamedTuple):
+class ProblemOptions(NamedTuple):
     """The options of `solve` that have these names."""
 
     objective: str | None = None
@@ -23,6 +24,8 @@ class Revision(NamedTuple):
     move_cost: float | str | None = None
     max_moves: int | None = None
     max_moved: Any = None
+    enough: float | str | None = None
+    wave_limit: int | None = None
 
     def load(
         self,
@@ -34,7 +37,14 @@ class Revision(NamedTuple):
         limited = self.max_moved if isinstance(self.max_moved, Mapping) else ()
         regular = for_options(machine_of(machine, imbalance), None, self.move_cost, *limited)
         problem = load_one(instance, encoding, regular, self.objective)
-        return with_caveats(self._replanned)(problem, encoding)
+        problem = with_caveats(self._replanned)(problem, encoding)
+        if self.wave_limit is not None:
+            if problem.current is None:
+                raise InputError("a limit on waves needs the current plan")
+            problem = replace(problem, wave_limit=checked("wave_limit", self.wave_limit))
+        if self.enough is not None:
+            problem = with_enough(problem, self.enough)
+        return problem
 
     def _replanned(self, problem: Problem, encoding: str | None) -> Problem:
         options = (self.current, self.move_cost, self.max_moves, self.max_moved)

@@ -288,7 +288,7 @@ def evaluate(
     from islands.report.solution import evaluation_document
     from islands.report.table import render_all
 
-    revision = _api().jobs.Revision(objective, **given(replanning))
+    revision = _api().jobs.ProblemOptions(objective, **given(replanning))
     with ignoring(names_in(ignore)):
         problem = revision.load(instance, encoding, machine, imbalance)
         where = read_assignment(problem, assignment, encoding)
@@ -341,7 +341,7 @@ def convert(
         file: Ending in .json, .xlsx, .tap, .dat, .txt, .wcsp or .lp, or a folder for CSV tables.
         drop_names: Allow a format that numbers tasks and processors.
     """
-    revision = _api().jobs.Revision(objective, **given(replanning))
+    revision = _api().jobs.ProblemOptions(objective, **given(replanning))
     with ignoring(names_in(ignore)):
         problem = revision.load(instance, encoding, machine, imbalance)
     return _save(problem, file, overwrite=force, drop_names=drop_names)

@@ -11,7 +11,7 @@ from islands.archipelago.pacing import Limits
 from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint
 from islands.options.checks import NO_LIMIT
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.regions.shard import CatchUp, RoundRequest, RoundResult
 from islands.regions.shared_plan import Round, SharedPlan
 from islands.search.algorithm import State
@@ -25,7 +25,7 @@ _OPENING_STEP = 0.03
 class RegionController(RunController):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         run: int,
         checkpoint: Checkpoint | None,
         config: RunConfig,

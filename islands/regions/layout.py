@@ -6,7 +6,7 @@ import numpy as np
 
 from islands.compiled.arrays import frozen
 from islands.problem.counting import Counting, counting_of
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import Costs, lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.ruin.layout import cheapest_columns, nearest_processors
@@ -40,7 +40,7 @@ class RegionLayout(NamedTuple):
     spans: np.ndarray  # of each table, from its least entry to its largest legal one
 
 
-def lay_out_regions(problem: Problem) -> RegionLayout:
+def lay_out_regions(problem: SearchProblem) -> RegionLayout:
     costs = layout_of(problem, lay_out_links)
     tables, diagonals = costs.tables, costs.tables.diagonal(0, 1, 2)
     is_flat = (off_diagonal(tables) == tables[:, :1, -1:]).all(axis=(1, 2))

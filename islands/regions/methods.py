@@ -11,7 +11,7 @@ import numpy as np
 
 from islands.compiled.jit import compile_for
 from islands.problem.form.parts import Part, part_of
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import compile_scoring, scores_of
 from islands.regions.annealing import Schedule, anneal_region, new_region
 from islands.regions.layout import lay_out_regions
@@ -85,7 +85,9 @@ class RegionMethod(ABC):
 
     anneals: ClassVar[bool] = False  # so that the plan may get worse on the way
 
-    def __init__(self, problem: Problem, algorithm: Algorithm, island: IslandSettings) -> None:
+    def __init__(
+        self, problem: SearchProblem, algorithm: Algorithm, island: IslandSettings
+    ) -> None:
         self.problem, self.algorithm, self.island = problem, algorithm, island
         self.tuning = (
             island.tuning.regions if isinstance(island, MemeticSettings) else RegionTuning()
@@ -213,7 +215,7 @@ class _OnAPart(RegionMethod):
 
     @abstractmethod
     def _search(
-        self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
+        self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
     ) -> Generator[None, bool, tuple[Candidate, int]]:
         """Return a plan that is no worse than the start, and the evaluations that were made."""
 
@@ -236,7 +238,7 @@ class OperatorOnAPart(_OnAPart):
         return min((_ROUND_WORK + cutting) / self.child_work, 1)
 
     def _search(
-        self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
+        self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
     ) -> Generator[None, bool, tuple[Candidate, int]]:
         if not ties_all_tasks(part) and (solved := (yield from _eliminated(part))):
             return best_of(solved, start), 0
@@ -261,7 +263,7 @@ class OperatorOnAPart(_OnAPart):
         return best, 0
 
 
-def _eliminated(part: Problem) -> Generator[None, bool, Candidate | None]:
+def _eliminated(part: SearchProblem) -> Generator[None, bool, Candidate | None]:
     bounds = Bounds(part)
     for _ in solve_by_elimination(bounds, _MOST_CELLS):
         if (yield):
@@ -286,7 +288,7 @@ class AlgorithmOnAPart(_OnAPart):
         return interval
 
     def _search(
-        self, part: Problem, start: Candidate, effort: Effort, rng: np.random.Generator
+        self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
     ) -> Generator[None, bool, tuple[Candidate, int]]:
         encoding, kinds = encoding_of(part), [self.island]
         # The first generation counts too, so that a budget of offspring is kept.
@@ -315,6 +317,6 @@ METHODS: dict[str, type[RegionMethod]] = {
 
 
 def methods_for(
-    problem: Problem, algorithm: Algorithm, names: Sequence[str], island: IslandSettings
+    problem: SearchProblem, algorithm: Algorithm, names: Sequence[str], island: IslandSettings
 ) -> list[RegionMethod]:
     return [METHODS[name](problem, algorithm, island) for name in names]

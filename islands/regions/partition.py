@@ -19,7 +19,7 @@ from islands.compiled.intrinsics import int64, prefetch
 from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import below, pair_after, scaled
 from islands.problem.costing import has_one_total
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.groups import all_pairs_in
 from islands.problem.scoring import Scored
 from islands.problem.tallies import Shape
@@ -79,7 +79,7 @@ class Partition(NamedTuple):
         """Give the room that a region may fill on each of its processors."""
         return self._share(self.plan.free, region)
 
-    def reserved(self, problem: Problem, region: int) -> np.ndarray:
+    def reserved(self, problem: SearchProblem, region: int) -> np.ndarray:
         """Give, for each bin of the tallies, the slack that belongs to the other regions."""
         reserved, first = [self.plan.totals[:0]], 0
         for tally in problem.tallies:
@@ -103,7 +103,7 @@ class Partition(NamedTuple):
 
 
 def partition_of(
-    problem: Problem, plan: Scored, shape: PartitionShape, rng: np.random.Generator
+    problem: SearchProblem, plan: Scored, shape: PartitionShape, rng: np.random.Generator
 ) -> Partition:
     layout, where = layout_of(problem, lay_out_regions), plan.where
     stream = new_stream(rng.bit_generator.random_raw())
@@ -142,7 +142,7 @@ def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
     of_task[pairs[(ends > ends[:, ::-1]) & (ends[:, ::-1] != NO_REGION)]] = NO_REGION
 
 
-def compile_partitioning(problem: Problem) -> None:
+def compile_partitioning(problem: SearchProblem) -> None:
     layout, stream = layout_of(problem, lay_out_regions), new_stream(0)
     layout_of(problem, _fragile_pairs)
     clusters, tasks = new_clusters(np.zeros(0, bool), stream), np.zeros(0, np.int64)
@@ -150,7 +150,7 @@ def compile_partitioning(problem: Problem) -> None:
     compile_for(_grow, layout, stream, 0, 0, tasks, clusters.region_of)
 
 
-def _fragile_pairs(problem: Problem) -> np.ndarray:
+def _fragile_pairs(problem: SearchProblem) -> np.ndarray:
     """List the pairs that could break a rule if both moved, even among different processors."""
     pairs = [problem.pairs[:0]]
     if problem.apart:
@@ -161,7 +161,7 @@ def _fragile_pairs(problem: Problem) -> np.ndarray:
     return np.concatenate(pairs)
 
 
-def _conflicting_pairs(problem: Problem) -> np.ndarray:
+def _conflicting_pairs(problem: SearchProblem) -> np.ndarray:
     """List the linked pairs that have any forbidden placement."""
     if problem.conflicts is None:
         return problem.pairs[:0]

@@ -10,7 +10,7 @@ from islands.archipelago.clocks import Stopwatch
 from islands.archipelago.config import RunConfig
 from islands.archipelago.shard import Shard, StepRequest, StepResult
 from islands.compiled.compiling import side_by_side
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.regions.methods import Outcome, methods_for
 from islands.regions.shared_plan import Round
 
@@ -35,7 +35,7 @@ class CatchUp(NamedTuple):
 
 class RegionShard(Shard):
     @side_by_side()
-    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
+    def __init__(self, problem: SearchProblem, config: RunConfig, run: int, islands: range) -> None:
         super().__init__(problem, config, run, islands)
         self._methods = [
             methods_for(problem, config.algorithm, config.regions.methods, each)

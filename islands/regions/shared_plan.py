@@ -14,7 +14,7 @@ from islands.archipelago.config import RunConfig
 from islands.compiled.arrays import record_type
 from islands.compiled.compiling import side_by_side
 from islands.options.checks import NO_LIMIT
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import Scored, compile_counting, compile_scoring, counted, scored
 from islands.regions.cooling import Cooling
 from islands.regions.methods import Effort, Outcome, methods_for
@@ -56,7 +56,7 @@ class Round(NamedTuple):
 
 class SharedPlan:
     @side_by_side()
-    def __init__(self, problem: Problem, config: RunConfig, run: int, state: State) -> None:
+    def __init__(self, problem: SearchProblem, config: RunConfig, run: int, state: State) -> None:
         self._problem, self._config, self._run = problem, config, run
         self._methods = methods_for(
             problem, config.algorithm, config.regions.methods, config.kinds[0]

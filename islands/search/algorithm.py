@@ -12,7 +12,7 @@ import numpy as np
 
 from islands.options.checks import Checker
 from islands.problem.form.search_form import Grouping
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import Supported
 from islands.search.own_cost import OwnCost
 from islands.search.population.settings import IslandSettings
@@ -137,24 +137,24 @@ class Algorithm(ABC, Generic[OwnSettings]):
         return setting in self.options
 
     def region_use(
-        self, problem: Problem, island: OwnSettings, islands: int, is_asked: bool
+        self, problem: SearchProblem, island: OwnSettings, islands: int, is_asked: bool
     ) -> RegionUse:
         """Say how to use regions. Unless `is_asked` by the user, only if they are likely to
         help."""
         return RegionUse(("algorithm",) * is_asked)
 
     @abstractmethod
-    def island_settings(self, problem: Problem, given: Given) -> OwnSettings:
+    def island_settings(self, problem: SearchProblem, given: Given) -> OwnSettings:
         """Fill in the defaults for one island."""
 
     @abstractmethod
     def run_defaults(
-        self, problem: Problem, islands: Sequence[OwnSettings], timed: bool
+        self, problem: SearchProblem, islands: Sequence[OwnSettings], timed: bool
     ) -> dict[str, Any]:
         """Return values for `generations`, `stall`, `interval`, `migrants` and `replace`."""
 
     @abstractmethod
-    def state_bytes(self, problem: Problem, island: OwnSettings) -> int:
+    def state_bytes(self, problem: SearchProblem, island: OwnSettings) -> int:
         """Estimate generously the bytes of one island's `Search.state`."""
 
     def search_for(self, islands: Sequence[OwnSettings]) -> str:
@@ -165,14 +165,14 @@ class Algorithm(ABC, Generic[OwnSettings]):
         return ""
 
     def function_checks(
-        self, problem: Problem, islands: Sequence[OwnSettings]
+        self, problem: SearchProblem, islands: Sequence[OwnSettings]
     ) -> dict[Hashable, Callable[[], None]]:
         """List trials of the user's functions, by what they try. A job makes each once."""
         return {}
 
     def start(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         islands: Sequence[OwnSettings],
         populations: "Populations",
         start: np.ndarray | None,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Algorithm, Budget, Given, RegionUse, Search
 from islands.search.custom.settings import Custom, Evolve
 from islands.search.memetic.settings import Memetic
@@ -46,11 +46,11 @@ class Mixed(Algorithm[IslandSettings]):
         self.grouping = groupings.pop() if len(groupings) == 1 else "pairs"
         self.takes_own_cost = all(each.takes_own_cost for each in algorithms)
 
-    def island_settings(self, problem: Problem, given: Given) -> IslandSettings:
+    def island_settings(self, problem: SearchProblem, given: Given) -> IslandSettings:
         return self._algorithms[given.algorithm].island_settings(problem, given)
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[IslandSettings], timed: bool
+        self, problem: SearchProblem, islands: Sequence[IslandSettings], timed: bool
     ) -> dict[str, Any]:
         """The shortest run keeps the slowest generations affordable, and a time limit lifts it."""
         usual = [a.run_defaults(problem, own, timed) for a, own in self._with_islands(islands)]
@@ -63,11 +63,11 @@ class Mixed(Algorithm[IslandSettings]):
         }
 
     def region_use(
-        self, problem: Problem, island: IslandSettings, islands: int, is_asked: bool
+        self, problem: SearchProblem, island: IslandSettings, islands: int, is_asked: bool
     ) -> RegionUse:
         return RegionUse()
 
-    def state_bytes(self, problem: Problem, island: IslandSettings) -> int:
+    def state_bytes(self, problem: SearchProblem, island: IslandSettings) -> int:
         own = self._algorithms[island.algorithm]
         return len(self._algorithms) * own.state_bytes(problem, island)
 
@@ -75,14 +75,14 @@ class Mixed(Algorithm[IslandSettings]):
         return repr([(a.search_for(own), a.variant(own)) for a, own in self._with_islands(islands)])
 
     def function_checks(
-        self, problem: Problem, islands: Sequence[IslandSettings]
+        self, problem: SearchProblem, islands: Sequence[IslandSettings]
     ) -> dict[Hashable, Callable[[], None]]:
         checks = (a.function_checks(problem, own) for a, own in self._with_islands(islands))
         return {key: check for each in checks for key, check in each.items()}
 
     def start(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         islands: Sequence[IslandSettings],
         populations: "Populations",
         start: np.ndarray | None,

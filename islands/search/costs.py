@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import frozen
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.numbers.fixed_point import largest
 from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
@@ -49,23 +49,23 @@ class Costs(NamedTuple):
     words: int
 
 
-def lay_out(problem: Problem) -> Costs:
+def lay_out(problem: SearchProblem) -> Costs:
     """Lay a problem out, as a matrix where that is quicker."""
     return _laid_out(problem, _suits_matrix(problem))
 
 
-def lay_out_links(problem: Problem) -> Costs:
+def lay_out_links(problem: SearchProblem) -> Costs:
     return _laid_out(problem, dense=False)
 
 
-def reverse_links(problem: Problem) -> np.ndarray:
+def reverse_links(problem: SearchProblem) -> np.ndarray:
     """Find, for each link of `lay_out_links`, the same pair as seen from its other end."""
     # Links are sorted by their owner, then their neighbour, then their pair.
     by_neighbour = np.argsort(layout_of(problem, lay_out_links).neighbour, kind="stable")
     return frozen(np.argsort(by_neighbour), np.uint32)
 
 
-def _laid_out(problem: Problem, dense: bool) -> Costs:
+def _laid_out(problem: SearchProblem, dense: bool) -> Costs:
     execution, tables = with_barriers(problem)
     encoding = encoding_of(problem)
     offset, rows, row_of = _execution_rows(problem, execution)
@@ -100,7 +100,9 @@ def _laid_out(problem: Problem, dense: bool) -> Costs:
     )
 
 
-def _execution_rows(problem: Problem, execution: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+def _execution_rows(
+    problem: SearchProblem, execution: np.ndarray
+) -> tuple[int, np.ndarray, np.ndarray]:
     varies = (execution != execution[:, :1]).any(axis=1)
     offset = int(problem.by_task(execution[:, 0] * ~varies).sum())
     rows = np.zeros((1 + varies.sum(), execution.shape[1]), np.int64)
@@ -115,12 +117,12 @@ def _with_transposes(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return reverse_of, np.concatenate([tables, tables[lopsided].mT]) if lopsided.any() else tables
 
 
-def barrier(problem: Problem) -> int:
+def barrier(problem: SearchProblem) -> int:
     """Return a cost that lifts any total above every feasible one."""
     return 2 * problem.magnitude + 1
 
 
-def with_barriers(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def with_barriers(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray]:
     """Return execution costs and tables, with the barrier wherever a rule forbids the entry."""
     execution, tables = problem.execution, problem.tables
     if problem.forbidden is not None:
@@ -130,19 +132,19 @@ def with_barriers(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return execution, tables
 
 
-def allowed_placements(problem: Problem) -> np.ndarray:
+def allowed_placements(problem: SearchProblem) -> np.ndarray:
     """Mask the N×M placements that are allowed."""
     return problem.by_task(allowed_rows(problem))
 
 
-def allowed_rows(problem: Problem) -> np.ndarray:
+def allowed_rows(problem: SearchProblem) -> np.ndarray:
     if problem.forbidden is None:
         return np.ones((1, problem.processors), dtype=bool)
     # A task with nowhere to go must still be somewhere; the barrier marks the result infeasible.
     return ~problem.forbidden | problem.forbidden.all(axis=1, keepdims=True)
 
 
-def _suits_matrix(problem: Problem) -> bool:
+def _suits_matrix(problem: SearchProblem) -> bool:
     """Tell whether most of the matrix would be used, at no more than a few times the input's
     size."""
     cells, tables = (problem.tasks * problem.processors) ** 2, problem.tables
@@ -153,7 +155,7 @@ def _suits_matrix(problem: Problem) -> bool:
     return largest(problem.weights) * peak * int(repeats) < 2**31
 
 
-def _matrix(problem: Problem, tables: np.ndarray) -> np.ndarray:
+def _matrix(problem: SearchProblem, tables: np.ndarray) -> np.ndarray:
     tasks, processors = problem.tasks, problem.processors
     blocks = tables.astype(np.int32)[problem.table_of]
     blocks *= problem.weights.astype(np.int32)[:, None, None]
@@ -169,7 +171,7 @@ def link_order(pairs: np.ndarray, tasks: int) -> np.ndarray:
     return np.argsort(np.concatenate([pairs @ (tasks, 1), pairs @ (1, tasks)]), kind="stable")
 
 
-def _links(problem: Problem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
+def _links(problem: SearchProblem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
     """List the first `count` pairs from each end. The far end sees the transposed table."""
     (first, second), table_of = problem.pairs[:count].T, problem.table_of[:count]
     owner, neighbour = np.concatenate([first, second]), np.concatenate([second, first])

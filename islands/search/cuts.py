@@ -11,7 +11,7 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import compile_for, inline, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 from islands.search.placement import execution_cost
@@ -72,7 +72,7 @@ class Network(NamedTuple):
 
 
 def cut_between(
-    problem: Problem, where: np.ndarray, other: np.ndarray
+    problem: SearchProblem, where: np.ndarray, other: np.ndarray
 ) -> Generator[None, None, np.ndarray]:
     """Return a mix of two assignments, never dearer than the first, capacities aside. It is the
     best mix if no pair is dearer switching together than apart; such couplings are
@@ -84,12 +84,12 @@ def cut_between(
     return np.where(network.nodes["tree"] == SOURCE, other, where)
 
 
-def compile_cuts(problem: Problem) -> None:
+def compile_cuts(problem: SearchProblem) -> None:
     changes, couplings = compile_switches(layout_of(problem, lay_out_links))
     compile_for(_augment_for_a_while, _new_network(problem, couplings), changes)
 
 
-def _new_network(problem: Problem, couplings: np.ndarray) -> Network:
+def _new_network(problem: SearchProblem, couplings: np.ndarray) -> Network:
     costs = layout_of(problem, lay_out_links)
     return Network(
         costs.first_link,

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.errors import AlgorithmError
-from islands.problem.model import OVERLOADED, Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.model import OVERLOADED
 from islands.problem.rules.catalogue import rules_in
 from islands.search.layouts import layout_of
 from islands.search.user_functions import blaming_function, name_of
@@ -45,7 +46,7 @@ class OwnCost(NamedTuple):
     # Whether threads may call the function at once, as the user allows by asking for evaluators.
     is_shared: bool = False
 
-    def scores(self, problem: Problem, plans: np.ndarray) -> np.ndarray:
+    def scores(self, problem: SearchProblem, plans: np.ndarray) -> np.ndarray:
         """Score plans of a search form. The function gets the feasible ones, in one call."""
         # This loads the compiler, which planning a job must not wait for.
         from islands.problem.scoring import scores_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from islands.problem.costing import given_costs
 from islands.problem.form.search_form import Grouping, SearchForm
-from islands.problem.model import Problem
+from islands.problem.model import Groups, Problem
 from islands.problem.numbers.rounding import Rounded, around, as_built, size_of_costs
 from islands.problem.rules.catalogue import RULES
 from islands.problem.rules.objectives import MAKESPAN, objective_value
@@ -25,6 +25,11 @@ def search_form(problem: Problem, grouping: Grouping = "compact") -> SearchForm:
     if grouping not in forms:
         forms[grouping] = form_of(problem, in_whole_units(problem), grouping)
     return forms[grouping]
+
+
+def with_merged_tasks(problem: Problem, groups: Groups) -> SearchForm:
+    """Make each of these groups of a search form's tasks one task."""
+    return search_form(replace(problem, together=groups))
 
 
 def in_whole_units(problem: Problem) -> Rounded:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from islands.options.checks import NO_LIMIT
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.apart import APART
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
@@ -17,7 +17,7 @@ from islands.search.algorithm import Algorithm, Given
 from islands.search.population.settings import IslandSettings
 
 # (problem, P×N processors, their P costs, a NumPy generator) -> the next P×N processors
-Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
+Evolve = Callable[[SearchProblem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,17 @@ class Custom(Algorithm[CustomSettings]):
     def reads(self, setting: str) -> bool:
         return setting == "cache"
 
-    def island_settings(self, problem: Problem, given: Given) -> CustomSettings:
+    def island_settings(self, problem: SearchProblem, given: Given) -> CustomSettings:
         sized = given.sized(50, 1 / 2)
         sized = replace(sized, offspring=sized.population, evaluates_only_offspring=False)
         return CustomSettings(**vars(sized), evolve=self._evolve)
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[CustomSettings], timed: bool
+        self, problem: SearchProblem, islands: Sequence[CustomSettings], timed: bool
     ) -> dict[str, Any]:
         length = {"generations": NO_LIMIT, "stall": NO_LIMIT} if timed else {}
         usual = {"generations": 1000, "stall": 300, "interval": 50, "migrants": 2}
         return usual | length | {"replace": "worst"}
 
-    def state_bytes(self, problem: Problem, island: CustomSettings) -> int:
+    def state_bytes(self, problem: SearchProblem, island: CustomSettings) -> int:
         return 100 * island.cache

@@ -4,16 +4,15 @@ It needs no tuning for a problem's units: each island learns the temperatures at
 share of moves go uphill, and the penalties that keep it near the edge of feasibility.
 """
 
-from dataclasses import replace
 
 import numpy as np
 
 from islands.compiled.arrays import record_type
 from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import draw_pair, exponential, scaled
-from islands.problem.form.rewriting import search_form
+from islands.problem.form.rewriting import with_merged_tasks
 from islands.problem.form.search_form import SearchForm
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import Costs, lay_out, lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.moves import (
@@ -96,14 +95,14 @@ class Annealing(Operator):
     name = "annealing"
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         if is_large_graph(problem):
             is_small = problem.tasks * problem.processors <= _LARGEST_TABLE
             return is_small and problem.resources > 0 and is_unlike(problem)
         return len(problem.pairs) > 0 and not is_small_permutation(problem)
 
     @staticmethod
-    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
+    def is_worth_trying(problem: SearchProblem, tuning: Tuning) -> bool:
         cells = problem.tasks * problem.processors
         is_small = cells <= _LARGEST_TABLE_TRIED or (
             cells <= _LARGEST_UNLIKE_TABLE_TRIED
@@ -113,7 +112,7 @@ class Annealing(Operator):
         return is_small and not is_small_permutation(problem)
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         tasks, processors = problem.tasks, problem.processors
         # A visit costs some cells beside its row, and some lead to a move.
         visits = tasks * (processors + (100 if problem.resources else 10))
@@ -130,7 +129,7 @@ class Annealing(Operator):
             sweep_work=work,
         )
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self.costs, self._merged = (
             layout_of(problem, _laid_out),
@@ -194,16 +193,16 @@ class Annealing(Operator):
         return Candidate(annealer.best, int(schedule["best_score"]))
 
 
-def _laid_out(problem: Problem) -> Costs:
+def _laid_out(problem: SearchProblem) -> Costs:
     return lay_out(problem) if problem.conflicts is None else lay_out_links(problem)
 
 
 def _merged(
-    problem: Problem,
+    problem: SearchProblem,
 ) -> tuple[SearchForm, Costs] | None:
     if not (groups := heavily_linked(problem)):
         return None
-    form = search_form(replace(problem, together=groups))
+    form = with_merged_tasks(problem, groups)
     return form, _laid_out(form.problem)
 
 

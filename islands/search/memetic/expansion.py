@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.cuts import compile_cuts, cut_between
 from islands.search.memetic.multilevel.operator import Levels
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, best_of
@@ -31,15 +31,15 @@ class Expansion(Levels):
     name = "expansion"
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         return not problem.resources and is_large_graph(problem)
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         work = (problem.tasks + len(problem.pairs)) * (20 + problem.processors)
         return Defaults(population=3, spacing=0.05, interval=1, sweeps=_SWEEPS, sweep_work=work)
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         compile_cuts(problem)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import compile_for, inline, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import Costs, lay_out_links
 from islands.search.cuts import Switches, compile_switches, switches_between
 from islands.search.layouts import layout_of
@@ -40,20 +40,20 @@ class Fusion(Annealing):
     name = "fusion"
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         is_sparse = 4 * len(problem.pairs) <= problem.tasks**2 or problem.conflicts is not None
         return is_sparse and not problem.resources and not rewards_closeness(problem)
 
     @staticmethod
-    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
+    def is_worth_trying(problem: SearchProblem, tuning: Tuning) -> bool:
         is_loose = not is_dense(problem) and not problem.resources
         return is_loose and Annealing.is_worth_trying(problem, tuning)
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         return Annealing.defaults(problem, tuning)._replace(population=50, spacing=0.3, sweeps=10)
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._links = layout_of(problem, lay_out_links)
         switches, seeds = compile_switches(self._links), np.zeros(0, np.int64)

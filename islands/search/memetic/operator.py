@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported
 from islands.problem.scoring import compile_scoring, scores_of
 from islands.problem.tallies import Shape
@@ -87,34 +87,34 @@ class Operator(ABC):
     # The least work between a child's pauses, if those tell of more work than its sweeps do.
     pause_work = 0
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning
         compile_scoring(problem)
 
     @classmethod
-    def problem_for(cls, problem: Problem) -> Problem:
+    def problem_for(cls, problem: SearchProblem) -> SearchProblem:
         """Return the problem that the operator is to be made with, and asked about."""
         is_understood = not problem.peak or Shape.MAXIMUM in cls.rules
         return problem if is_understood else layout_of(problem, without_peak)
 
     @staticmethod
-    def refusal(problem: Problem, tuning: Tuning) -> str | None:
+    def refusal(problem: SearchProblem, tuning: Tuning) -> str | None:
         """Say what a problem must be for the operator to work at all, if this one is not."""
         return None
 
     @staticmethod
     @abstractmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         """Tell whether the problem's structure suggests the operator."""
 
     @staticmethod
-    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
+    def is_worth_trying(problem: SearchProblem, tuning: Tuning) -> bool:
         """Tell whether the operator gets a little work unsuggested, and more if that pays."""
         return False
 
     @staticmethod
     @abstractmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults: ...
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults: ...
 
     @abstractmethod
     def child(self, breeding: Breeding) -> ChildSteps: ...
@@ -127,7 +127,7 @@ class Operator(ABC):
         return Candidate(where, int(scores_of(self.problem, where[None])[0]))
 
 
-def without_peak(problem: Problem) -> Problem:
+def without_peak(problem: SearchProblem) -> SearchProblem:
     """Where tasks load all processors alike, capacities keep the loads within one task of the
     bound. A low total is then a good start for chains, which lower the peak."""
     peak = problem.peak

@@ -1,6 +1,6 @@
 """Where regions help the memetic search, and by which methods. docs/studies.md has the reasons."""
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.tallies import Shape
 from islands.search.algorithm import RegionUse
 from islands.search.layouts import layout_of
@@ -22,7 +22,12 @@ _SHORT_CHILDREN = 6
 
 
 def region_use(
-    problem: Problem, tuning: Tuning, operators: int, is_forced: bool, islands: int, is_asked: bool
+    problem: SearchProblem,
+    tuning: Tuning,
+    operators: int,
+    is_forced: bool,
+    islands: int,
+    is_asked: bool,
 ) -> RegionUse:
     if not is_asked and (is_forced or problem.tasks < tuning.regions.fewest_tasks):
         return RegionUse()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import record_type
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.capacities import resource_loads
 from islands.problem.rules.catalogue import unsupported
 from islands.search.costs import with_barriers
@@ -60,7 +60,7 @@ class Turn(NamedTuple):
 class MemeticSearch(StepwiseSearch):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         kinds: Sequence[MemeticSettings],
         populations: Populations,
         start: np.ndarray | None,
@@ -380,7 +380,7 @@ def _with_pauses(
         return end.value, pauses
 
 
-def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
+def renumbered(problem: SearchProblem, where: np.ndarray) -> np.ndarray:
     """Renumber a plan's processors, with the same traffic and no overload added.
 
     A plan made from scratch numbers its parts at random. Moves from a current plan are execution
@@ -403,11 +403,11 @@ def renumbered(problem: Problem, where: np.ndarray) -> np.ndarray:
     return linear_sum_assignment(np.where(possible, costs, np.inf))[1][where]
 
 
-def _execution_floats(problem: Problem) -> np.ndarray:
+def _execution_floats(problem: SearchProblem) -> np.ndarray:
     return with_barriers(problem)[0].astype(np.float64)
 
 
-def _kinds(problem: Problem) -> np.ndarray:
+def _kinds(problem: SearchProblem) -> np.ndarray:
     """Two processors are of a kind if exchanging them changes no table: all on a flat machine, and
     those of one rack in a tree."""
     tables, count = with_barriers(problem)[1][np.unique(problem.table_of)], problem.processors

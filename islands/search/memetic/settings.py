@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from islands.errors import InputError
 from islands.options.checks import NO_LIMIT, Choice, Range
 from islands.problem.costing import pairs_with_costs
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
@@ -70,7 +70,7 @@ class Memetic(Algorithm[MemeticSettings]):
         "tuning": Option(Tuning()),
     }
 
-    def island_settings(self, problem: Problem, given: Given) -> MemeticSettings:
+    def island_settings(self, problem: SearchProblem, given: Given) -> MemeticSettings:
         options = given.options
         name, tuning = options["operator"], Tuning().changed(options["tuning"])
         operators, suggested = (
@@ -96,7 +96,7 @@ class Memetic(Algorithm[MemeticSettings]):
         )
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[MemeticSettings], timed: bool
+        self, problem: SearchProblem, islands: Sequence[MemeticSettings], timed: bool
     ) -> dict[str, Any]:
         own = islands[0]
         usual, works = own.usual, map(mul, own.sweeps, own.sweep_work)
@@ -119,7 +119,7 @@ class Memetic(Algorithm[MemeticSettings]):
         }
 
     def region_use(
-        self, problem: Problem, island: MemeticSettings, islands: int, is_asked: bool
+        self, problem: SearchProblem, island: MemeticSettings, islands: int, is_asked: bool
     ) -> RegionUse:
         from islands.search.memetic.region_use import region_use
 
@@ -129,11 +129,11 @@ class Memetic(Algorithm[MemeticSettings]):
     def variant(self, islands: Sequence[MemeticSettings]) -> str:
         return repr(sorted({each.name for island in islands for each in island.operators}))
 
-    def state_bytes(self, problem: Problem, island: MemeticSettings) -> int:
+    def state_bytes(self, problem: SearchProblem, island: MemeticSettings) -> int:
         return 4 * problem.tasks * 2
 
 
-def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"]], int]:
+def _competitors(problem: SearchProblem, tuning: Tuning) -> tuple[list[type["Operator"]], int]:
     """List the operators that compete, and count those at the start that structure suggests."""
     # An operator that lacks a rule still competes: its children are scored again, and repaired.
     lacking = {
@@ -165,7 +165,7 @@ def _competitors(problem: Problem, tuning: Tuning) -> tuple[list[type["Operator"
     return suggested + others, len(suggested) or len(others)
 
 
-def _forced(problem: Problem, name: str, tuning: Tuning) -> type["Operator"]:
+def _forced(problem: SearchProblem, name: str, tuning: Tuning) -> type["Operator"]:
     operator = _operators()[name]
     if refusal := operator.refusal(problem, tuning):
         raise InputError(f"operator is {name}, but {problem.name} is not {refusal}")

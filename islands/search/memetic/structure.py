@@ -3,7 +3,8 @@
 import numpy as np
 
 from islands.problem.costing import pairs_with_costs
-from islands.problem.model import Groups, Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.model import Groups
 from islands.problem.rules.capacities import holds_one_task_each
 from islands.search.layouts import layout_of
 
@@ -20,13 +21,13 @@ _HEAVY_FACTOR = 20
 _MOST_TABLES = 16
 
 
-def is_dense(problem: Problem) -> bool:
+def is_dense(problem: SearchProblem) -> bool:
     """Tell whether a quarter of all pairs of tasks communicate."""
     return 8 * len(problem.pairs) >= problem.tasks**2
 
 
 def is_one_to_one(
-    problem: Problem,
+    problem: SearchProblem,
 ) -> bool:
     """Tell whether no processor holds two tasks, and the pairs share a few tables."""
     fits = problem.tasks <= problem.processors <= PERMUTATION
@@ -34,34 +35,34 @@ def is_one_to_one(
 
 
 def is_small_permutation(
-    problem: Problem,
+    problem: SearchProblem,
 ) -> bool:
     is_small = is_dense(problem) or problem.processors <= _SPARSE_PERMUTATION
     return is_small and is_one_to_one(problem)
 
 
-def is_sparse_graph(problem: Problem) -> bool:
+def is_sparse_graph(problem: SearchProblem) -> bool:
     """Tell whether a graph is sparse, with links that draw their tasks together."""
     return len(problem.pairs) > 0 and not is_dense(problem) and rewards_closeness(problem)
 
 
 def is_large_graph(
-    problem: Problem,
+    problem: SearchProblem,
 ) -> bool:
     return problem.tasks > FEW_TASKS and is_sparse_graph(problem)
 
 
-def is_unlike(problem: Problem) -> bool:
+def is_unlike(problem: SearchProblem) -> bool:
     """Tell whether what a task costs to run depends on its processor."""
     return bool((problem.execution != problem.execution[:, :1]).any())
 
 
-def rewards_closeness(problem: Problem) -> bool:
+def rewards_closeness(problem: SearchProblem) -> bool:
     """Tell whether most pairs are cheapest on one processor, as under any distances."""
     return layout_of(problem, _rewards_closeness)
 
 
-def _rewards_closeness(problem: Problem) -> bool:
+def _rewards_closeness(problem: SearchProblem) -> bool:
     tables = problem.tables
     if problem.conflicts is not None:
         tables = np.where(problem.conflicts, problem.magnitude, tables)
@@ -76,7 +77,7 @@ def _rewards_closeness(problem: Problem) -> bool:
 
 
 def heavily_linked(
-    problem: Problem,
+    problem: SearchProblem,
 ) -> Groups:
     """Return the pairs whose parting costs far more than any other choice can."""
     tables, count = problem.tables, problem.processors

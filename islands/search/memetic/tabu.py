@@ -13,7 +13,7 @@ import numpy as np
 from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import compile_for, inline, kernel
 from islands.compiled.rng import below
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.traffic import is_symmetric
 from islands.search.costs import barrier, with_barriers
 from islands.search.layouts import layout_of
@@ -57,23 +57,23 @@ class Tabu(Operator):
     name = "tabu"
 
     @staticmethod
-    def refusal(problem: Problem, tuning: Tuning) -> str | None:
+    def refusal(problem: SearchProblem, tuning: Tuning) -> str | None:
         most = PERMUTATION
         kind = f"a problem of at most {most:,} processors that each hold one task"
         return None if is_one_to_one(problem) else kind
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         return len(problem.pairs) > 0 and is_small_permutation(problem)
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         size = problem.processors
         return Defaults(
             population=30, spacing=0.2, interval=10, sweeps=2 * size, sweep_work=4 * size**2
         )
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._matrices = layout_of(problem, _matrices_of)
         compile_for(
@@ -122,7 +122,7 @@ class Tabu(Operator):
         )
 
 
-def _matrices_of(problem: Problem) -> Matrices:
+def _matrices_of(problem: SearchProblem) -> Matrices:
     size, (execution, tables) = problem.processors, with_barriers(problem)
     own, terms = np.zeros((size, size)), []
     own[: problem.tasks] = problem.by_task(execution)

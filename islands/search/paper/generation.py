@@ -7,7 +7,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import compile_for, inline, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, Search
 from islands.search.costs import Costs
 from islands.search.paper.evaluation import evaluate
@@ -128,7 +128,7 @@ def replace_non_elite(
 class PaperSearch(Search):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         kinds: Sequence[PaperSettings],
         populations: Populations,
         start: np.ndarray | None,

@@ -8,7 +8,7 @@ import numpy as np
 from islands.compiled.arrays import frozen, record_type
 from islands.compiled.jit import macro
 from islands.problem.counting import Counting, PeakCounting, counting_of, peak_counting_of
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import State
 from islands.search.costs import Costs, allowed_placements, lay_out
 from islands.search.layouts import layout_of
@@ -55,7 +55,7 @@ class Island(NamedTuple):
     start: np.ndarray  # no row, or the individual that the group's first island starts from
 
 
-def options_of(problem: Problem) -> Options:
+def options_of(problem: SearchProblem) -> Options:
     allowed = allowed_placements(problem)
     allowed_first = np.argsort(~allowed, axis=1, kind="stable")
     return Options(
@@ -64,7 +64,7 @@ def options_of(problem: Problem) -> Options:
 
 
 def laid_out_islands(
-    problem: Problem,
+    problem: SearchProblem,
     kinds: Sequence[PaperSettings],
     populations: Populations,
     start: np.ndarray | None,

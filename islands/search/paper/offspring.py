@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.compiled.arrays import record_type
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.paper.choices import USERS, UserOperator
 from islands.search.paper.settings import PaperSettings
 from islands.search.population.arrays import Populations
@@ -45,7 +45,7 @@ class Offspring(NamedTuple):
 
 
 def new_offspring(
-    problem: Problem, kinds: Sequence[PaperSettings], populations: Populations
+    problem: SearchProblem, kinds: Sequence[PaperSettings], populations: Populations
 ) -> Offspring:
     choices = [
         tuple(USERS if isinstance(n, UserOperator) else n for n in each.operators.values())

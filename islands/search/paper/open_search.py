@@ -8,7 +8,7 @@ import numpy as np
 
 from islands.compiled.jit import compile_for
 from islands.errors import AlgorithmError
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
 from islands.search.own_cost import OwnCost
@@ -26,7 +26,7 @@ _SETTING_OF = {step: setting for setting, step in STEP_OF.items()}
 class OpenSearch(Search):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         kinds: Sequence[PaperSettings],
         populations: Populations,
         start: np.ndarray | None,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import AlgorithmError, warn
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.paper.choices import UserOperator
 from islands.search.paper.user_operators import (
     STEP_OF,
@@ -37,7 +37,7 @@ class _Sample(NamedTuple):
     chosen: np.ndarray
 
 
-def check_operator(problem: Problem, setting: str, operator: UserOperator) -> None:
+def check_operator(problem: SearchProblem, setting: str, operator: UserOperator) -> None:
     """Refuse an operator that fails or never changes anything, and warn if it must stay Python."""
     function = plain_function(operator)
     # First, since that gives its compiled helpers their bounds checks.
@@ -57,7 +57,7 @@ def check_operator(problem: Problem, setting: str, operator: UserOperator) -> No
 
 
 def _is_idle(
-    problem: Problem, setting: str, function: Callable[..., object], compiled: object
+    problem: SearchProblem, setting: str, function: Callable[..., object], compiled: object
 ) -> bool:
     """Call an operator until it changes a plan. The first call is as Python, where errors have
     lines."""
@@ -89,7 +89,7 @@ def _is_idle(
     return not any(changes(answer, _varied_plans(problem, rng), 2**n) for n in range(_ROUNDS))
 
 
-def _varied_plans(problem: Problem, rng: np.random.Generator) -> np.ndarray:
+def _varied_plans(problem: SearchProblem, rng: np.random.Generator) -> np.ndarray:
     """Draw plans from crowded to even, and two that are equal: an operator may act only on such."""
     tasks, processors = problem.shape
     used = np.linspace(1, processors + 1, _PLANS, endpoint=False).astype(int)

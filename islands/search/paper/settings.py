@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from islands.errors import InputError
 from islands.options.checks import Range
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.tallies import Shape
 from islands.search.algorithm import Algorithm, Given, Option
@@ -57,7 +57,7 @@ class Paper(Algorithm[PaperSettings]):
     def reads(self, setting: str) -> bool:
         return setting == "tournament" or super().reads(setting)
 
-    def island_settings(self, problem: Problem, given: Given) -> PaperSettings:
+    def island_settings(self, problem: SearchProblem, given: Given) -> PaperSettings:
         options = given.options
         operators = {name: chosen(name, options[name]) for name in BUILT_IN}
         descends = operators["improve"] == DESCENT
@@ -78,7 +78,7 @@ class Paper(Algorithm[PaperSettings]):
         return self.search if is_plain else "islands.search.paper.open_search:OpenSearch"
 
     def function_checks(
-        self, problem: Problem, islands: Sequence[PaperSettings]
+        self, problem: SearchProblem, islands: Sequence[PaperSettings]
     ) -> dict[Hashable, Callable[[], None]]:
         if all(each.is_the_papers for each in islands):
             return {}
@@ -91,7 +91,7 @@ class Paper(Algorithm[PaperSettings]):
         }
 
     def run_defaults(
-        self, problem: Problem, islands: Sequence[PaperSettings], timed: bool
+        self, problem: SearchProblem, islands: Sequence[PaperSettings], timed: bool
     ) -> dict[str, Any]:
         return {
             "generations": 5000,
@@ -101,5 +101,5 @@ class Paper(Algorithm[PaperSettings]):
             "replace": "worst",
         }
 
-    def state_bytes(self, problem: Problem, island: PaperSettings) -> int:
+    def state_bytes(self, problem: SearchProblem, island: PaperSettings) -> int:
         return 8 * problem.tasks * problem.processors + 100 * island.cache

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 
 SCORE, HASH, GENES = 0, 1, 2
 UNSCORED = 2**62
@@ -31,7 +31,7 @@ class PlainEncoding(NamedTuple):
     score_ceiling: int
 
 
-def encoding_of(problem: Problem) -> PlainEncoding:
+def encoding_of(problem: SearchProblem) -> PlainEncoding:
     shift = next(shift for shift in range(1, 5) if problem.processors <= 1 << (1 << shift))
     return PlainEncoding(
         problem.tasks, shift, -(-problem.tasks // (64 >> shift)), problem.score_ceiling

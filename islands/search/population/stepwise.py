@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from islands.compiled.jit import compile_for, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, Search
 from islands.search.own_cost import costs_from
 from islands.search.population.arrays import Populations, population_at
@@ -25,7 +25,7 @@ class StepwiseSearch(Search):
     that it is given. So a checkpoint can leave a generation in progress out: it is made again.
     """
 
-    def __init__(self, problem: Problem, populations: Populations) -> None:
+    def __init__(self, problem: SearchProblem, populations: Populations) -> None:
         self.encoding, self.populations = encoding_of(problem), populations
         self._status = populations.status
         self._paused: dict[int, Iterator[None]] = {}

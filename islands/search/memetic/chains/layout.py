@@ -12,7 +12,7 @@ from islands.problem.counting import (
     counting_of,
     peak_counting_of,
 )
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rows import kinds_by
 from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.search.costs import allowed_rows
@@ -69,7 +69,7 @@ class Aim(NamedTuple):
     least: np.ndarray
 
 
-def lay_out_chains(problem: Problem, tuning: Tuning) -> ChainLayout:
+def lay_out_chains(problem: SearchProblem, tuning: Tuning) -> ChainLayout:
     counting, homes = counting_of(_tallies(problem), problem.tasks), np.full(problem.tasks, NOWHERE)
     for tally in problem.tallies:
         np.maximum.at(homes, tally.tasks, tally.exempt)
@@ -83,7 +83,7 @@ def lay_out_chains(problem: Problem, tuning: Tuning) -> ChainLayout:
     )
 
 
-def _tallies(problem: Problem) -> list[Tally]:
+def _tallies(problem: SearchProblem) -> list[Tally]:
     tasks, processors = np.arange(problem.tasks), np.arange(problem.processors)
     capacities = [
         Tally("room", Shape.LIMIT, processors, room, tasks, demands, 0 * tasks + NOWHERE)
@@ -95,7 +95,7 @@ def _tallies(problem: Problem) -> list[Tally]:
     return tallies or [Tally("room", Shape.LIMIT, processors, 0 * processors, *[tasks[:0]] * 3)]
 
 
-def aim_at_the_total(problem: Problem) -> Aim:
+def aim_at_the_total(problem: SearchProblem) -> Aim:
     """Aim at the least total. Under a peak, the loads' limits are yet to be set."""
     bins, typical = _plain_bins(problem), _typical_cost(problem)
     firsts, rooms = _rooms(problem)
@@ -109,7 +109,7 @@ def aim_at_the_total(problem: Problem) -> Aim:
     return _aim(problem, 1 / typical, bins, 0)
 
 
-def aim_at_the_peak(problem: Problem) -> Aim:
+def aim_at_the_peak(problem: SearchProblem) -> Aim:
     """Aim at the least overload above a height, which is yet to be set."""
     peak = problem.peak
     assert peak is not None
@@ -126,7 +126,7 @@ def aim_at_the_peak(problem: Problem) -> Aim:
     return _aim(problem, _TOTAL_PULL / _typical_cost(problem), bins, _LOAD_PULL)
 
 
-def _plain_bins(problem: Problem) -> np.ndarray:
+def _plain_bins(problem: SearchProblem) -> np.ndarray:
     tallies = _tallies(problem)
     counts = [len(each.values) for each in tallies]
     bins, own = np.zeros(sum(counts) + 2, BIN), slice(BROKEN)
@@ -146,7 +146,7 @@ def _is_local(tally: Tally) -> bool:
     return tally.shape is not Shape.CHARGE and tally.bins_in_a_set == len(tally.bin_of)
 
 
-def _rooms(problem: Problem) -> tuple[list[int], list[Tally]]:
+def _rooms(problem: SearchProblem) -> tuple[list[int], list[Tally]]:
     """List the tallies that have a bin for each processor and an entry for each task, with the
     first bin of each."""
     tallies = _tallies(problem)
@@ -165,7 +165,7 @@ def _amounts(tally: Tally, tasks: np.ndarray) -> np.ndarray:
     return tally.added(tasks[:, None], np.arange(len(tally.bin_of)))
 
 
-def _costs(problem: Problem, tasks: np.ndarray) -> np.ndarray:
+def _costs(problem: SearchProblem, tasks: np.ndarray) -> np.ndarray:
     """Return some tasks' execution costs, which are infinite where they are forbidden."""
     costs, allowed = (
         each[problem.row_of[tasks] * (len(each) > 1)]
@@ -174,7 +174,7 @@ def _costs(problem: Problem, tasks: np.ndarray) -> np.ndarray:
     return np.where(allowed, costs, np.inf)
 
 
-def _typical_amount(problem: Problem, tally: Tally) -> float:
+def _typical_amount(problem: SearchProblem, tally: Tally) -> float:
     """Return the mean of what a task adds where that is least, with its links if they count."""
     total = np.abs(tally.amounts).sum(dtype=float)
     if not total and tally.extras is not None:
@@ -184,7 +184,7 @@ def _typical_amount(problem: Problem, tally: Tally) -> float:
     return max(total / max(len(tally.tasks), 1), 1)
 
 
-def _typical_cost(problem: Problem) -> float:
+def _typical_cost(problem: SearchProblem) -> float:
     """Return the median of what a choice of processor can lose."""
     costs = _costs(problem, sampled_tasks(problem.tasks, problem.processors))
     above = (costs - costs.min(axis=1, keepdims=True)).ravel()
@@ -193,7 +193,7 @@ def _typical_cost(problem: Problem) -> float:
     return max([1, *(float(np.median(each[each > 0])) for each in kinds if (each > 0).any())])
 
 
-def _aim(problem: Problem, total_weight: float, bins: np.ndarray, pull: float) -> Aim:
+def _aim(problem: SearchProblem, total_weight: float, bins: np.ndarray, pull: float) -> Aim:
     firsts, rooms = _rooms(problem)
     multipliers = [
         bins["multiplier"][first : first + problem.processors] * (1 + pull) for first in firsts

@@ -10,7 +10,7 @@ import numpy as np
 
 from islands.compiled.jit import compile_for
 from islands.problem.costing import has_one_total
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.peak import Peak
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
@@ -75,11 +75,11 @@ class Chains(Operator):
     setup_work = 1_000_000
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         return bool(problem.peak) or any(each.extras is not None for each in problem.tallies)
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         work = _TASK_WORK * problem.tasks + _LINK_WORK * len(problem.pairs)
         is_plain = (
             problem.peak and problem.peak.tally.extras is None and not len(problem.peak.pairs)
@@ -89,7 +89,7 @@ class Chains(Operator):
         )
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._layout = layout = layout_of(problem, lay_out_chains, tuning)
         self._sweep_work = self.defaults(problem, tuning).sweep_work
@@ -290,5 +290,5 @@ def _is_feasible(state: ChainState) -> bool:
     return bool(state.schedule["best_height"] < NO_HEIGHT)
 
 
-def evened(problem: Problem, where: np.ndarray) -> np.ndarray:
+def evened(problem: SearchProblem, where: np.ndarray) -> np.ndarray:
     return Chains(problem, Tuning()).evened(where)

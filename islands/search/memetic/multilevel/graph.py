@@ -10,7 +10,7 @@ import numpy as np
 from islands.compiled.arrays import frozen
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import lay_out_links
 from islands.search.layouts import layout_of
 from islands.search.memetic.tuning import MultilevelTuning
@@ -100,7 +100,7 @@ def move_change(graph: Graph, where: np.ndarray, task: int, there: int) -> float
     return change
 
 
-def graph_of(problem: Problem, tuning: MultilevelTuning) -> Graph:
+def graph_of(problem: SearchProblem, tuning: MultilevelTuning) -> Graph:
     """Half of a table's diagonal moves to each end's execution costs. Constants are dropped."""
     costs = layout_of(problem, lay_out_links)
     diagonals = costs.tables.diagonal(0, 1, 2)
@@ -144,7 +144,7 @@ def graph_of(problem: Problem, tuning: MultilevelTuning) -> Graph:
     return typed(graph)
 
 
-def execution_over_traffic(problem: Problem, tuning: MultilevelTuning) -> float:
+def execution_over_traffic(problem: SearchProblem, tuning: MultilevelTuning) -> float:
     """Divide what all tasks' choices of processor can cost by what cutting all links does."""
     graph = layout_of(problem, graph_of, tuning)
     spreads = _spreads(graph.execution, problem.magnitude)[graph.row_of].sum()

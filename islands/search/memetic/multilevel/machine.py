@@ -12,7 +12,7 @@ from islands.compiled.arrays import frozen
 from islands.compiled.intrinsics import unsigned
 from islands.compiled.jit import inline
 from islands.problem.form.merging import summed
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
 from islands.search.memetic.multilevel.graph import (
@@ -60,7 +60,7 @@ class Stage(NamedTuple):
     slack: float  # the share of the spare capacity that it may use
 
 
-def stages_of(problem: Problem, tuning: MultilevelTuning) -> list[Stage]:
+def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
     """The last stage's domains are the processors, in their own order. Where execution costs
     decide where a task belongs, that stage is the only one."""
     graph, count = layout_of(problem, graph_of, tuning), problem.processors

@@ -13,7 +13,7 @@ import numpy as np
 
 from islands.compiled.jit import compile_for
 from islands.problem.form.merging import components, summed
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.room import free_room
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.catalogue import unsupported
@@ -86,7 +86,7 @@ class Core(NamedTuple):
     demands: np.ndarray  # of each piece
 
 
-def cores_of(problem: Problem, tuning: MultilevelTuning) -> list[Core]:
+def cores_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Core]:
     """Make a core for each limit on a piece's size that makes a difference."""
     graph, count = layout_of(problem, graph_of, tuning), problem.tasks
     whole = Core(graph, np.full(count, -1), graph.demands[:0])
@@ -165,18 +165,18 @@ class Levels(Operator):
     setup_work = 4_000_000
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         return problem.resources > 0 and is_large_graph(problem)
 
     @staticmethod
-    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
+    def is_worth_trying(problem: SearchProblem, tuning: Tuning) -> bool:
         is_large = problem.tasks > FEW_TASKS and rewards_closeness(problem)
         is_large = is_large and not is_small_permutation(problem)
         has_traffic = len(problem.pairs) > 0
         return has_traffic and (is_large or (problem.resources > 0 and is_sparse_graph(problem)))
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         # Children are few and dear, so all islands do best to work on the best plan. But no child
         # mends a plan that lies twisted on a mesh of processors, so there they make more founders.
         is_tree = layout_of(problem, stages_of, tuning.multilevel)[-1].is_tree
@@ -193,7 +193,7 @@ class Levels(Operator):
             mating=mating,
         )
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._graph = layout_of(problem, graph_of, tuning.multilevel)
         self._stages = layout_of(problem, stages_of, tuning.multilevel)
@@ -343,7 +343,7 @@ class Levels(Operator):
         return (yield from mapped(graph, self._stages[kept:], where, sweeps, rng, needs_swaps=True))
 
 
-def _is_only_swapped(problem: Problem) -> bool:
+def _is_only_swapped(problem: SearchProblem) -> bool:
     return problem.tasks <= ONLY_SWAPPED_TASKS * problem.processors
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from islands.problem.costing import pairs_with_costs
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.layouts import mark_as_brief
 
 # A broken rule costs this multiple of what a mean task pays if all its links are cut. More leaves
@@ -18,7 +18,7 @@ from islands.search.layouts import mark_as_brief
 _PRICE = 1.5
 
 
-def with_soft_rules(problem: Problem) -> Problem | None:
+def with_soft_rules(problem: SearchProblem) -> SearchProblem | None:
     """Price the forbidden entries of a problem's tables, if it has both those and traffic."""
     if problem.conflicts is None or not pairs_with_costs(problem).any():
         return None

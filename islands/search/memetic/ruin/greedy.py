@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.form.merging import components, merged, summed
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import lay_out_links
 from islands.search.memetic.ruin.layout import Layout, layout_with
 from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
@@ -156,7 +156,7 @@ class Pieces(NamedTuple):
     piece_of: np.ndarray
 
 
-def lay_out_pieces(problem: Problem, tuning: RuinTuning) -> Pieces | None:
+def lay_out_pieces(problem: SearchProblem, tuning: RuinTuning) -> Pieces | None:
     """Lay the pieces out, unless no piece of several tasks fits on a processor."""
     if not len(problem.pairs) or not rewards_closeness(problem):
         return None

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from islands.compiled.arrays import frozen
 from islands.problem.costing import pairs_with_costs
 from islands.problem.counting import UNLIMITED, Counting, counting_of
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.problem.rules.distance_limits import limits_in_units
 from islands.search.costs import Costs, lay_out_links, link_order
@@ -59,7 +59,7 @@ class Layout(NamedTuple):
     link_limits: np.ndarray
 
 
-def lay_out_tasks(problem: Problem, tuning: RuinTuning) -> Layout:
+def lay_out_tasks(problem: SearchProblem, tuning: RuinTuning) -> Layout:
     if (limited := problem.limited_pairs) is None:
         return layout_with(problem, layout_of(problem, lay_out_links), tuning)
     # Limits on distance that were left as they are become links that cost nothing.
@@ -80,7 +80,7 @@ def lay_out_tasks(problem: Problem, tuning: RuinTuning) -> Layout:
     return layout._replace(is_tether=frozen(is_tether, bool), link_limits=frozen(limits, np.int64))
 
 
-def layout_with(problem: Problem, costs: Costs, tuning: RuinTuning) -> Layout:
+def layout_with(problem: SearchProblem, costs: Costs, tuning: RuinTuning) -> Layout:
     scales = 1 / np.maximum(
         np.minimum(problem.capacities, problem.demands.sum(axis=0)).mean(axis=0), 1
     )
@@ -155,7 +155,7 @@ def _stakes(costs: Costs) -> np.ndarray:
     return (lowest - below_highest).clip(0)
 
 
-def _choices(problem: Problem) -> np.ndarray:
+def _choices(problem: SearchProblem) -> np.ndarray:
     kinds, counts = np.unique(problem.capacities, axis=0, return_counts=True)
     large = np.flatnonzero((problem.demands > problem.capacities.min(axis=0)).any(axis=1))
     shares = np.ones(problem.tasks)

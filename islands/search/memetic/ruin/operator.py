@@ -5,7 +5,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from islands.compiled.jit import compile_for
-from islands.problem.model import OVERLOADED, Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.model import OVERLOADED
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import NOWHERE, Shape
@@ -55,23 +56,23 @@ class Ruin(Operator):
     setup_work = 1_000_000
 
     @staticmethod
-    def suits(problem: Problem, tuning: Tuning) -> bool:
+    def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         if any(each.extras is not None for each in problem.tallies):
             return False
         return not len(problem.pairs) or bool(problem.tallies) or DISTANCE_LIMITS.is_in(problem)
 
     @staticmethod
-    def is_worth_trying(problem: Problem, tuning: Tuning) -> bool:
+    def is_worth_trying(problem: SearchProblem, tuning: Tuning) -> bool:
         return True
 
     @staticmethod
-    def defaults(problem: Problem, tuning: Tuning) -> Defaults:
+    def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         work = _TASK_WORK * problem.tasks + _LINK_WORK * len(problem.pairs)
         work = min(work, _MOST_SWEEP_WORK)
         sweeps = min(_MOST_CHILD_WORK // work, _MOST_SWEEPS)
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+    def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._layout = layout_of(problem, lay_out_tasks, tuning.ruin)
         self._pieces = layout_of(problem, lay_out_pieces, tuning.ruin)
@@ -179,7 +180,7 @@ class Ruin(Operator):
         return Candidate(where, cost) if is_plain else self.scored(where)
 
 
-def _exempt_plan(problem: Problem) -> np.ndarray | None:
+def _exempt_plan(problem: SearchProblem) -> np.ndarray | None:
     """Put tasks where tallies exempt them, since a plan from scratch would count nearly all."""
     where = np.full(problem.tasks, OUT)
     for tally in problem.tallies:
@@ -191,7 +192,7 @@ def _is_legal(state: RuinState) -> bool:
     return not (state.schedule["best_absent"] or state.schedule["best_excess"])
 
 
-def _sample_state(problem: Problem, tuning: RuinTuning) -> RuinState:
+def _sample_state(problem: SearchProblem, tuning: RuinTuning) -> RuinState:
     layout = layout_of(problem, lay_out_tasks, tuning)
     return new_state(layout, empty_plan(layout, 0), 0)
 
