@@ -74,7 +74,8 @@ class JobRunner:
         provenance.note_start(self._job, self._where.backend, self._where.workers)
 
     def finish(self, results: JobResults, store: Store | None) -> Experiment | Solution:
-        job, recorder = self._job, Recorder(results, store, self._progress, self.details)
+        job = self._job
+        recorder = Recorder(results, store, self._progress, self.details)
         try:
             with contextlib.closing(WorkerPool(self._where)) as workers:
                 self._carry_out(recorder, workers)
@@ -88,7 +89,8 @@ class JobRunner:
         if job.kind == "solve" and results.failures:
             raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
         if results.failures:
-            count, cause = len(results.failures), results.failures[0].cause
+            count = len(results.failures)
+            cause = results.failures[0].cause
             warn(f"the result lacks runs: {count} failed every time, the first with {cause}")
         result = result_of(job, results)
         try:
@@ -173,7 +175,8 @@ def start(
         raise InputError("to resume a job, give the folder that is to hold it: --out, or out=")
     runner = JobRunner(job, progress, **options)
     _warn_of_missing_regions(job)
-    job.provenance.versions, job.provenance.encoding = dict(provenance.versions()), encoding
+    job.provenance.versions = dict(provenance.versions())
+    job.provenance.encoding = encoding
     if out is None:
         return runner.finish(JobResults.empty(job), None)
     job.identities = identities_of(case.config.settings for case in job.cases)

@@ -70,11 +70,13 @@ def run(
     `options` are the settings of a run, and `backend`, `address`, `workers`, `connect_timeout`,
     `actor_options`, `checkpoint` and `details`. With `resume`, `out` may hold this job already.
     """
-    objective, where = take_objective(options), _take_job_options(options)
+    objective = take_objective(options)
+    where = _take_job_options(options)
     settings = make_settings(options)
     warn_of_unused({"": settings})
     _refuse_a_proof_of_own_cost(settings, prove)
-    runs, proof_limit = checked("runs", runs), checked("proof_limit", proof_limit)
+    runs = checked("runs", runs)
+    proof_limit = checked("proof_limit", proof_limit)
     is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
     sources: Any = [instances] if is_one else instances
     ignore = checked_ignore(ignore)
@@ -139,7 +141,8 @@ def solve(
     each wave at most `wave_limit` moves leave or enter a processor. Peaks count as equal up to
     `enough`, which is a level, or a margin such as "+3%" above the lowest peak found.
     """
-    objective, where = take_objective(options), _take_job_options(options)
+    objective = take_objective(options)
+    where = _take_job_options(options)
     check_choice("method", method, METHODS)
     paths = {"csv": csv, "partition": partition, "moves": moves, "page": page}
     outputs = OutputFiles({name: _path(paths[name]) for name in paths}, _path(out), force)
@@ -174,7 +177,8 @@ def solve(
         proof_limit = settings.time_limit or NO_LIMIT
         settings = request.before_a_proof(problem, settings, proving.searches_on)
     else:
-        proof_limit, settings = None, request.using_all_the_time(settings)
+        proof_limit = None
+        settings = request.using_all_the_time(settings)
     job = Job(
         "solve",
         [Case(problem, make_config(problem, settings))],

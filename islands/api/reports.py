@@ -55,6 +55,7 @@ def write_report(
 
 def status(folder: Folder) -> Status:
     with contextlib.closing(Store.open(Path(folder), writing=False)) as store:
-        is_running, job = is_being_written(store.folder), store.read_job()
+        is_running = is_being_written(store.folder)
+        job = store.read_job()
         results = store.read_results(job, details=False)
         return status_of(job, results, Counter(store.database.items_of("checkpoint")), is_running)

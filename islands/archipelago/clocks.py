@@ -21,7 +21,8 @@ class RunClock:
     """The clock that a run's time limit is on. This one is the wall's, and starts paused."""
 
     def __init__(self, config: RunConfig, seconds: float) -> None:
-        self._config, self._seconds = config, seconds
+        self._config = config
+        self._seconds = seconds
         self._running_since: float | None = None
 
     @property
@@ -34,7 +35,8 @@ class RunClock:
         self._running_since = self._running_since or time.perf_counter()
 
     def pause(self) -> None:
-        self._seconds, self._running_since = self.seconds, None
+        self._seconds = self.seconds
+        self._running_since = None
 
     def move_to(self, seconds: float) -> None:
         """Hear of the time that the islands have reached. Only a simulated clock goes by it."""
@@ -55,7 +57,8 @@ class Stopwatch:
     """This measures the CPU time of a thread's work, also where the system counts that coarsely."""
 
     def __init__(self) -> None:
-        earlier, self._cpu = time.thread_time_ns(), time.thread_time_ns()
+        earlier = time.thread_time_ns()
+        self._cpu = time.thread_time_ns()
         self._doubt = 0 if 0 < self._cpu - earlier < _COARSE_TICK // 100 else _COARSE_TICK
         self._began = time.perf_counter_ns()
 
@@ -83,7 +86,8 @@ def restamp(populations: Populations, k: int | slice, since: np.ndarray, ratio: 
 
 def _on_one_core(summary: State, seconds: float) -> State:
     """Put the islands' times on the clock of one core that all share evenly for so long."""
-    status, history = summary["status"].copy(), summary["history"].copy()
+    status = summary["status"].copy()
+    history = summary["history"].copy()
     factors = seconds / summary["clocks"].clip(1e-12)
     status["seconds_to_best"] = (status["seconds_to_best"] * factors).clip(max=seconds)
     history["seconds"] = (history["seconds"] * factors[:, None]).clip(max=seconds)

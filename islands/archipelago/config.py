@@ -161,7 +161,8 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         limits["interval"] = fitted_interval(
             defaults["interval"], problem, given, kinds, limits["generations"], limits["stall"]
         )
-    topology, starts = given.topology, _checked_starts(users_problem, given, kinds)
+    topology = given.topology
+    starts = _checked_starts(users_problem, given, kinds)
     start = starts[0].tolist() if len(starts) == 1 else None
     settings = replace(
         given,
@@ -284,7 +285,8 @@ def _start(
 
 
 def _target_score(form: SearchForm, settings: Settings) -> int:
-    problem, target = form.problem, settings.target
+    problem = form.problem
+    target = settings.target
     if target is None:
         return NO_TARGET
     if settings.objective:

@@ -26,7 +26,9 @@ class RunController:
         clock: RunClock,
     ) -> None:
         """`results` are the shards' opening results."""
-        self._config, self._shards, self.clock = config, shards, clock
+        self._config = config
+        self._shards = shards
+        self.clock = clock
         self._progress = [island for result in results for island in result.progress]
         self._results = results  # each shard's last
         self._busy: set[int] = set()
@@ -60,7 +62,8 @@ class RunController:
     def nearness(self) -> float:
         """Measure from 0 to 1 how near the run is to its nearest stopping rule. A better plan can
         lower it."""
-        config, generation = self._config, self.generation
+        config = self._config
+        generation = self.generation
         shares = (
             (generation + 1) / (config.generations + 1),
             (generation - self.improved_at) / config.stall,
@@ -103,7 +106,8 @@ class RunController:
 
     def _steps(self, seconds: float, limits: Limits, end: float) -> dict[int, StepRequest]:
         """Let the islands go on, up to these limits and the second `end`."""
-        clock, started = self.seconds, min(self._progress).best_score < UNSCORED
+        clock = self.seconds
+        started = min(self._progress).best_score < UNSCORED
         if started and clock >= end:
             return {}
         seconds = min(seconds, self.clock.wall_seconds_until(end))

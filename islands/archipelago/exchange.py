@@ -23,7 +23,9 @@ from islands.backends.sockets import Address
 
 # A waiting shard sleeps for this share of its last turn or of its wait so far, within these
 # seconds. Less notices news sooner, and takes more time from workers that share its core.
-_SLEEP_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 1 / 8, 5e-5, 2e-3
+_SLEEP_SHARE = 1 / 8
+_SHORTEST_SLEEP = 5e-5
+_LONGEST_SLEEP = 2e-3
 # The least seconds between an asynchronous shard's messages, for each of its links. Less keeps
 # other hosts' news fresher, and spends more on sending it.
 _MESSAGE_SECONDS = 0.002
@@ -43,7 +45,9 @@ class Feed:
     """A ring of each island's latest entries, whose stamps rise by `stride`, and its last stamp."""
 
     def __init__(self, offset: int, shape: tuple[int, ...], stride: int) -> None:
-        self._offset, self._shape, self._stride = offset, shape, stride
+        self._offset = offset
+        self._shape = shape
+        self._stride = stride
         self._entry_bytes = 8 * int(np.prod(shape[2:]))
         self.end = offset + shape[0] * (8 + shape[1] * self._entry_bytes)
 
@@ -55,9 +59,11 @@ class Feed:
 
     def writes(self, entries: Iterable[Entry]) -> list[Write]:
         """List the writes that add entries. The stamp is 0 meanwhile, so that readers can tell."""
-        (islands, slots), writes = self._shape[:2], []
+        (islands, slots) = self._shape[:2]
+        writes = []
         for k, stamp, data in entries:
-            slot, at = k * slots + stamp // self._stride % slots, self._offset + 8 * k
+            slot = k * slots + stamp // self._stride % slots
+            at = self._offset + 8 * k
             writes += [
                 (at, bytes(8)),
                 (self._offset + 8 * islands + slot * self._entry_bytes, data),
@@ -67,7 +73,9 @@ class Feed:
 
     def news(self, seen: dict[int, int]) -> list[Entry]:
         """Read the entries that follow each island's stamp in `seen`, and move those stamps on."""
-        entries, stride, slots = [], self._stride, self._shape[1]
+        entries = []
+        stride = self._stride
+        slots = self._shape[1]
         for k, before in seen.items():
             if (last := self.stamps[k]) > before:
                 fence()
@@ -107,7 +115,8 @@ class Exchange:
         hosts: Sequence[Host],
         buffer: MigrantBuffer,
     ) -> None:
-        self._config, self._islands = config, islands
+        self._config = config
+        self._islands = islands
         home = next(host for host in hosts if islands.start in host.islands)
         self._memory = mapped(home.path)
         self._emigrants, self._progress = feeds = feeds_for(config, buffer)
@@ -123,7 +132,9 @@ class Exchange:
                 stamps = dict.fromkeys(wanted, 0), dict.fromkeys(reported, 0)
                 self._routes.append(Route(Link(host.address), *stamps))
         self.sends_abroad = any(route.emigrants for route in self._routes)
-        self._step, self._awaited_step, self._next_message = 0, 0, 0.0
+        self._step = 0
+        self._awaited_step = 0
+        self._next_message = 0.0
         self._emigrants_seen = dict.fromkeys(edges[arrives & ~leaves, 0].tolist(), 0)
         self._progress_seen = dict.fromkeys(range(config.settings.islands), 0)
         # A synchronous island reads shared memory itself. An asynchronous one could be overtaken
@@ -172,7 +183,8 @@ class Exchange:
 
     def _has_a_report(self) -> bool:
         """Tell whether this shard reports for its host, all of which has finished another step."""
-        sent, stamps = self._routes[0].progress if self._routes else {}, self._progress.stamps
+        sent = self._routes[0].progress if self._routes else {}
+        stamps = self._progress.stamps
         return bool(sent) and min(stamps[k] for k in sent) > min(sent.values())
 
     def close(self) -> None:
@@ -181,22 +193,22 @@ class Exchange:
 
     def _copy_emigrants(self) -> None:
         """Publish the own buffer's emigrants whose delay is over, and fetch the sources'."""
-        (emigrants, sent_at), config = self.buffer, self._config
+        (emigrants, sent_at) = self.buffer
+        config = self._config
         for k in self._islands:
             if (stamp := int(sent_at[k])) > self._emigrants.stamps[k]:
                 slot = (stamp // config.interval - config.settings.delay) % emigrants.shape[1]
                 entry = k, stamp, emigrants[k, slot].tobytes()
                 write_in_order(self._memory, self._emigrants.writes([entry]))
         for k, stamp, data in self._emigrants.news(self._emigrants_seen):
-            emigrants[k], sent_at[k] = (
-                np.frombuffer(data, np.int64).reshape(emigrants.shape[2:]),
-                stamp,
-            )
+            emigrants[k] = np.frombuffer(data, np.int64).reshape(emigrants.shape[2:])
+            sent_at[k] = stamp
 
     def wait(self, blocked: Mapping[int, int], deadline: int, last_turn: int) -> None:
         """Wait until one of the `blocked` islands has the immigrants for its generation or, if
         there are none, for the progress that was last asked for. Times are in nanoseconds."""
-        config, began = self._config, time.perf_counter_ns()
+        config = self._config
+        began = time.perf_counter_ns()
         needs = [
             (
                 self._emigrants.stamps,

@@ -88,7 +88,8 @@ def new_log(edges: np.ndarray, islands: range, keys: list[int]) -> MigrationLog:
     status = np.zeros(len(islands), MIGRATION_STATUS)
     status["key"] = keys
     arrivals = np.zeros((len(islands), LOG_ROWS if len(edges) else 0), ARRIVAL)
-    seen, flows = np.zeros(sources.shape, np.int64), np.zeros((*sources.shape, 3), np.int64)
+    seen = np.zeros(sources.shape, np.int64)
+    flows = np.zeros((*sources.shape, 3), np.int64)
     return MigrationLog(status, sources, seen, flows, arrivals)
 
 
@@ -101,7 +102,9 @@ class UserPolicies:
     """A user's policies are asked between steps, while all islands stand at a migration."""
 
     def __init__(self, problem: Problem, config: RunConfig, populations: Populations) -> None:
-        self._problem, self._config, self._populations = problem, config, populations
+        self._problem = problem
+        self._config = config
+        self._populations = populations
 
     def choose_emigrants(self, migration: MigrationState) -> list[int]:
         """Choose for the islands that have just reached a migration, and list those."""
@@ -114,7 +117,8 @@ class UserPolicies:
         return due
 
     def emigrants_of(self, migration: MigrationState, k: int) -> np.ndarray:
-        policy, populations = cast(Policy, self._config.settings.emigrants), self._populations
+        policy = cast(Policy, self._config.settings.emigrants)
+        populations = self._populations
         ranks = self._ask(policy, migration, k, 0, self._config.migrants)
         return populations.members[k, populations.order[k, ranks]]
 
@@ -125,7 +129,8 @@ class UserPolicies:
                 self.make_room(migration, k, self._config.migrants * sources)
 
     def make_room(self, migration: MigrationState, k: int, arrivals: int) -> None:
-        policy, rules = cast(Policy, self._config.settings.replace), self._populations.rules[k]
+        policy = cast(Policy, self._config.settings.replace)
+        rules = self._populations.rules[k]
         count = int(min(arrivals, rules["population"] - rules["elite"]))
         migration.replaced[k, :count] = self._ask(policy, migration, k, int(rules["elite"]), count)
 

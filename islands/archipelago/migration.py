@@ -35,9 +35,13 @@ MUST_WAIT = -1
 
 @kernel
 def emigrate(populations: Populations, migration: MigrationState, k: int) -> None:
-    island, rules, number = population_at(populations, k), migration.rules, migration.first + k
-    generation, size = island.status.generation, island.rules.population
-    emigrants, ranks = _emigrants_of(migration, number, generation), island.workspace.parents
+    island = population_at(populations, k)
+    rules = migration.rules
+    number = migration.first + k
+    generation = island.status.generation
+    size = island.rules.population
+    emigrants = _emigrants_of(migration, number, generation)
+    ranks = island.workspace.parents
     if rules.emigrants != BY_RANK or rules.replace == GIVEN or len(emigrants) > island.status.fit:
         rank(island)
     if rules.emigrants == GIVEN:
@@ -62,9 +66,12 @@ def immigrate(populations: Populations, migration: MigrationState, k: int, origi
 
     Returns MUST_WAIT, or how many it accepted; they are left in the workspace's offspring.
     """
-    island, rules = population_at(populations, k), migration.rules
-    status, ranks = migration.log.migration_status[k], island.workspace.parents
-    generation, size = island.status.generation, island.rules.population
+    island = population_at(populations, k)
+    rules = migration.rules
+    status = migration.log.migration_status[k]
+    ranks = island.workspace.parents
+    generation = island.status.generation
+    size = island.rules.population
     if generation % rules.interval or generation <= status.collected_at:
         return 0
     due = generation - rules.delay * rules.interval
@@ -102,7 +109,8 @@ def _emigrants_of(migration: MigrationState, number: int, generation: int) -> np
 @inline
 def _unseen(migration: MigrationState, k: int, column: int, generation: int) -> int:
     """Return the generation of the new migrants that a source has for island k, or 0."""
-    source, rules = migration.log.sources[k, column], migration.rules
+    source = migration.log.sources[k, column]
+    rules = migration.rules
     latest = generation if rules.synchronous else migration.buffer.sent_at[source]
     offered = latest - rules.delay * rules.interval
     return offered if source >= 0 and offered > migration.log.seen[k, column] else 0
@@ -127,9 +135,11 @@ def _draw_distinct(status: Any, pool: np.ndarray, first: int, stop: int, count: 
 @inline
 def _accept(island: Population, migration: MigrationState, k: int) -> int:
     """Gather the new arrivals in the workspace, fittest first, as long as there are places."""
-    places, count = island.rules.population - island.rules.elite, 0
+    places = island.rules.population - island.rules.elite
+    count = 0
     # An arrival's number is its source's column times the number of migrants, plus its own row.
-    accepted, numbers = island.workspace.offspring, island.workspace.slots[0]
+    accepted = island.workspace.offspring
+    numbers = island.workspace.slots[0]
     for column in range(migration.log.sources.shape[1]):
         sent_at = _unseen(migration, k, column, island.status.generation)
         if not sent_at:
@@ -157,7 +167,8 @@ def _accept(island: Population, migration: MigrationState, k: int) -> int:
 @inline
 def _is_unfit(island: Population, accepted: np.ndarray, arrival: np.ndarray) -> bool:
     """Tell whether an arrival has a twin on the island, or is one too many of its cost."""
-    equal, twins = 0, 0
+    equal = 0
+    twins = 0
     for group in (island.members[: island.rules.population], accepted):
         for row in range(len(group)):
             equal += group[row, SCORE] == arrival[SCORE]
@@ -167,8 +178,10 @@ def _is_unfit(island: Population, accepted: np.ndarray, arrival: np.ndarray) -> 
 
 @inline
 def _record(island: Population, migration: MigrationState, k: int, accepted: int) -> None:
-    log, migrants = migration.log, migration.buffer.emigrants.shape[2]
-    status, numbers = log.migration_status[k], island.workspace.slots[0, :accepted]
+    log = migration.log
+    migrants = migration.buffer.emigrants.shape[2]
+    status = log.migration_status[k]
+    numbers = island.workspace.slots[0, :accepted]
     improved = accepted > 0 and island.workspace.offspring[0, SCORE] < island.status.best_score
     for column in range(log.sources.shape[1]):
         sent_at = _unseen(migration, k, column, island.status.generation)
@@ -180,7 +193,8 @@ def _record(island: Population, migration: MigrationState, k: int, accepted: int
             if arrivals[number - column * migrants, SCORE] == UNSCORED:
                 break
             entry = log.arrivals[k, status.logged % LOG_ROWS]
-            entry.generation, entry.source = island.status.generation, log.sources[k, column]
+            entry.generation = island.status.generation
+            entry.source = log.sources[k, column]
             entry.accepted = False
             for kept in numbers:
                 entry.accepted |= kept == number

@@ -22,7 +22,8 @@ class Limits(NamedTuple):
 
 class Pacing(ABC):
     def __init__(self, config: RunConfig, islands: range) -> None:
-        self._config, self._islands = config, islands
+        self._config = config
+        self._islands = islands
         self._most_evaluations = config.most_evaluations
         self.until = 0  # the generation that synchronous islands are on their way to
         self.record: int | None = None  # the best score that asynchronous islands know of
@@ -71,7 +72,8 @@ class Pacing(ABC):
     def _dear_evaluations(self, k: int, generation: int) -> int:
         """Return the most evaluations that an island's next generation can make, if that is known
         and they are its founders' or calls of a user's function; else 0."""
-        island, has_own_cost = self._config.island(k), self._config.own_cost is not None
+        island = self._config.island(k)
+        has_own_cost = self._config.own_cost is not None
         if generation < 0:
             return island.founders * (island.evaluates_only_offspring or has_own_cost)
         return island.offspring * (island.evaluates_only_offspring and has_own_cost)
@@ -86,7 +88,8 @@ class Synchronous(Pacing):
 
     def __init__(self, config: RunConfig, islands: range) -> None:
         super().__init__(config, islands)
-        self._stops, self._has_posted = [-1] * len(islands), False
+        self._stops = [-1] * len(islands)
+        self._has_posted = False
 
     def note_change(self) -> None:
         self._has_posted = False
@@ -132,7 +135,8 @@ class Synchronous(Pacing):
         self, progress: Sequence[IslandProgress], limits: Limits, generation: int
     ) -> int:
         """All islands have got to `generation`; with a window, some may have got further."""
-        config, leader = self._config, min(progress)
+        config = self._config
+        leader = min(progress)
         if leader.best_score <= config.target:
             return generation
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
@@ -165,13 +169,17 @@ class Asynchronous(Pacing):
             self._progress[k] = max(known, island, key=lambda x: (x.generation, -x.best_score))
 
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
-        config, progress, islands = self._config, self._progress, self._islands
+        config = self._config
+        progress = self._progress
+        islands = self._islands
         if self.exchange:
             self.exchange.post_progress(own)
             self._update(self.exchange.new_progress())
-        progress[islands.start : islands.stop], generations = own, [x.generation for x in own]
+        progress[islands.start : islands.stop] = own
+        generations = [x.generation for x in own]
         if (best := min(progress).best_score) != self.record:
-            self.record, self._stall_from = best, [max(each, 0) for each in generations]
+            self.record = best
+            self._stall_from = [max(each, 0) for each in generations]
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
         if (best <= config.target or evaluations_left <= 0) and min(generations) >= 0:
             return None

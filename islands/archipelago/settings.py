@@ -193,14 +193,16 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 
 def warn_of_unused(configurations: Mapping[str, Settings]) -> None:
     """Name each setting that was changed from its default where nothing reads it."""
-    defaults, is_used = Settings().flat(), dict[str, bool]()
+    defaults = Settings().flat()
+    is_used = dict[str, bool]()
     for settings in configurations.values():
         if settings.latency and not settings.simulate_cores:
             warn("the setting latency has no effect without simulate_cores")
         if settings.evaluators > 1 and not settings.objective:
             warn("the setting evaluators has no effect without an objective function of your own")
         for island in settings.of_islands():
-            algorithm, values = algorithm_for(island.algorithm), island.flat()
+            algorithm = algorithm_for(island.algorithm)
+            values = island.flat()
             for name in (n for n in (*OPTIONS, "tournament") if values[n] != defaults[n]):
                 # An emigrant may be chosen by tournament under any algorithm.
                 is_read = algorithm.reads(name) or name == settings.emigrants

@@ -70,7 +70,10 @@ class StepResult(NamedTuple):
 class Shard:
     @side_by_side()
     def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
-        self._config, self._run, self._islands, settings = config, run, islands, config.settings
+        self._config = config
+        self._run = run
+        self._islands = islands
+        settings = config.settings
         # Two seeds for each island: one for its search, and one for its migration.
         streams = [
             np.random.SeedSequence(settings.seed, spawn_key=(run, k)).generate_state(2, np.uint64)
@@ -109,7 +112,9 @@ class Shard:
             compile_for(rank_all, populations)
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        arrays, state, self._pacing.until = self.state(), checkpoint.state, checkpoint.until
+        arrays = self.state()
+        state = checkpoint.state
+        self._pacing.until = checkpoint.until
         for name in arrays.keys() & state.keys():
             arrays[name][...] = state[name]
         self._turns.note_restored()
@@ -150,7 +155,8 @@ class Shard:
 
     def connect(self, hosts: Sequence[Host]) -> None:
         """From now on, exchange migrants and progress with the run's other shards."""
-        edges, buffer = self._config.edges_in(self._run), self._migration.buffer
+        edges = self._config.edges_in(self._run)
+        buffer = self._migration.buffer
         self._pacing.exchange = exchange = Exchange(
             self._config, edges, self._islands, hosts, buffer
         )
@@ -166,7 +172,8 @@ class Shard:
         return self.step(request)
 
     def step(self, request: StepRequest) -> StepResult:
-        budget, pacing = self._budget(request.clock, request.seconds), self._pacing
+        budget = self._budget(request.clock, request.seconds)
+        pacing = self._pacing
         pacing.hear_of(request.progress)
         exchange = pacing.exchange
         while True:
@@ -195,7 +202,8 @@ class Shard:
                 for each, stop in zip(before, stops, strict=True)
             ]
         exchange.pass_on()
-        began, reached = time.perf_counter_ns(), before
+        began = time.perf_counter_ns()
+        reached = before
         if any(each.generation < stop for each, stop in zip(before, stops, strict=True)):
             self._turns.take(self._migration, np.array(stops), budget, math.inf)
             reached = self._own_progress()
@@ -231,7 +239,8 @@ class Shard:
         return list(map(IslandProgress._make, self._progress.tolist()))
 
     def _result(self, ended_by: tuple[Limits, int | None] | None) -> StepResult:
-        progress, turns = self._own_progress(), self._turns
+        progress = self._own_progress()
+        turns = self._turns
         best = self._populations.best[progress.index(min(progress))].copy()
         until = self._pacing.until
         return StepResult(progress, best, until, ended_by, turns.now, turns.clocks.tolist())
@@ -240,5 +249,6 @@ class Shard:
 def rules_of(config: RunConfig) -> MigrationRules:
     policies = config.settings.emigrants, config.settings.replace
     emigrants, replace = (GIVEN if callable(each) else POLICIES[str(each)] for each in policies)
-    delay, is_synchronous = config.settings.delay, not config.settings.asynchronous
+    delay = config.settings.delay
+    is_synchronous = not config.settings.asynchronous
     return MigrationRules(config.interval, delay, emigrants, replace, is_synchronous)

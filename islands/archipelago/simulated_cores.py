@@ -30,7 +30,8 @@ from islands.search.population.encoding import UNSCORED
 
 # A turn lasts this share of the island's time so far, or at least this number of seconds. Longer
 # turns keep an island in the cache, and let it get further ahead of the others when a run ends.
-_TURN_SHARE, _SHORTEST_TURN = 0.05, 0.002
+_TURN_SHARE = 0.05
+_SHORTEST_TURN = 0.002
 # An interval that takes more seconds may have lost the CPU meanwhile, which Python then checks.
 # Less finds shorter losses, and leaves compiled code more often.
 _SUSPECT_SECONDS = 2e-4
@@ -81,7 +82,8 @@ class TurnsByClock(Turns):
             else migration
         )
         self._on_the_way: list[tuple[float, int, int, int, np.ndarray]] = []
-        self._numbers, self._meeting = count(), -1
+        self._numbers = count()
+        self._meeting = -1
         self._line = Timeline(
             clocks=self.clocks,
             arrivals=np.zeros(migration.buffer.emigrants.shape[:2]),
@@ -108,7 +110,8 @@ class TurnsByClock(Turns):
     ) -> None:
         """Take the islands toward `until`, and on simulated cores no further than the second `end`.
         Asynchronous ones stop when the next in turn is there, and needs a new goal."""
-        status, config = self._status, self._config
+        status = self._status
+        config = self._config
         self._policies.choose_replaced(migration)
         if config.settings.simulate_cores:
             budget = budget._replace(end=NEVER)
@@ -140,13 +143,15 @@ class TurnsByClock(Turns):
 
     def _take_in_any_order(self, migration: MigrationState, budget: Budget) -> bool:
         """Take all islands to one horizon after another, and tell whether any could work."""
-        has_worked, arrays = False, (self._populations, migration)
+        has_worked = False
+        arrays = (self._populations, migration)
         while True:
             self._line = self._line._replace(horizon=self._last_second())
             k = _next_island(self._line, *arrays, int(self.clocks.argmin()), budget.target)
             if k < 0:
                 return has_worked
-            self.now, has_worked = max(self.now, float(self.clocks[k])), True
+            self.now = max(self.now, float(self.clocks[k]))
+            has_worked = True
             self._set_horizon(self.now)
             while k >= 0:
                 k = self._work(migration, k, budget)
@@ -157,12 +162,15 @@ class TurnsByClock(Turns):
     def _take_by_least_clock(
         self, migration: MigrationState, is_due: np.ndarray, budget: Budget
     ) -> bool:
-        status, clocks, has_worked = self._status, self.clocks, False
+        status = self._status
+        clocks = self.clocks
+        has_worked = False
         clocks[is_due] = clocks[is_due].clip(self.now)  # one that had stalled has been idle
         waiting = np.flatnonzero(is_due & (clocks < self._last_second())).tolist()
         queue = sorted((clocks[k], k) for k in waiting)
         while queue and status["generation"][queue[0][1]] < self._line.until[queue[0][1]]:
-            (self.now, k), has_worked = heapq.heappop(queue), True
+            (self.now, k) = heapq.heappop(queue)
+            has_worked = True
             self._deliver(migration, self.now)
             self._set_horizon(self.now)
             self._work(migration, k, budget)
@@ -201,13 +209,16 @@ class TurnsByClock(Turns):
     def _work(self, migration: MigrationState, k: int, budget: Budget) -> int:
         """Take island k toward its next migration, and charge its clock. Compiled code may go on
         with other islands, so return the last that worked."""
-        line, kernels, watch = self._line, self.kernels, Stopwatch()
+        line = self._line
+        kernels = self.kernels
+        watch = Stopwatch()
         if kernels and self._config.has_own_clocks:
             arrays = line, self._populations, migration, self._outbox
             k, seconds = _take_short_intervals(kernels, *arrays, k, budget)
             lost = watch.read()[1]
         else:
-            now, clock = time.perf_counter_ns(), float(self.clocks[k])
+            now = time.perf_counter_ns()
+            clock = float(self.clocks[k])
             origin = now - int(clock * 1e9) if self._config.has_own_clocks else budget.origin
             deadline = min(after(now, line.horizon - clock), max(budget.deadline, now + 10**5))
             own = Budget(
@@ -237,7 +248,8 @@ def _take_short_intervals(
     """Time intervals here, where Python would take longer than they do. Return the island of the
     last one and its seconds, which are yet to be charged."""
     while True:
-        clock, began = line.clocks[k], clock_ns()
+        clock = line.clocks[k]
+        began = clock_ns()
         deadline = min(began + int((line.horizon - clock) * 1e9), budget.deadline)
         own = Budget(began - int(clock * 1e9), deadline, budget.target, budget.end)
         take_interval(kernels, populations, migration, outbox, k, line.until[k], own)
@@ -247,7 +259,8 @@ def _take_short_intervals(
             return k, seconds
         line.clocks[k] += seconds
         _posted(line, outbox, k)
-        last, k = k, _able_island(line, populations, migration, k, budget.target)
+        last = k
+        k = _able_island(line, populations, migration, k, budget.target)
         if k < 0:
             return last, 0.0
 
@@ -265,10 +278,12 @@ def _able_island(
 ) -> int:
     """Find the next synchronous island that can work before the horizon, from `first` on, or -1.
     Its clock moves on to the arrival of its immigrants."""
-    interval, buffer = migration.rules.interval, migration.buffer
+    interval = migration.rules.interval
+    buffer = migration.buffer
     for step in range(len(line.clocks)):
         k = (first + step) % len(line.clocks)
-        generation, clock = populations.status[k].generation, line.clocks[k]
+        generation = populations.status[k].generation
+        clock = line.clocks[k]
         if generation >= line.until[k] or populations.status[k].best_score <= target:
             continue
         due = generation - migration.rules.delay * interval

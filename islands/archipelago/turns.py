@@ -44,10 +44,14 @@ class Turns:
         populations: Populations,
         migration: MigrationState,
     ) -> None:
-        self._config, self._policies = config, UserPolicies(problem, config, populations)
+        self._config = config
+        self._policies = UserPolicies(problem, config, populations)
         self.now = 0.0  # on simulated cores, the least clock of an island that could work
-        self._search, self._populations, self._migrating = search, populations, config.migrants > 0
-        self._status, self._migration = populations.status, migration
+        self._search = search
+        self._populations = populations
+        self._migrating = config.migrants > 0
+        self._status = populations.status
+        self._migration = migration
         self.clocks = np.full(len(self._status), config.seconds_before, float)
         # The types of `kernels`, whose addresses are known only after compiling.
         compiled = self._migrating and fast and search.compiled_advance()
@@ -89,7 +93,8 @@ class Turns:
     def _take_on_own_clocks(
         self, migration: MigrationState, until: np.ndarray, budget: Budget
     ) -> None:
-        before, watch = self.clocks.copy(), Stopwatch()
+        before = self.clocks.copy()
+        watch = Stopwatch()
         self._take(migration, until, budget, self.clocks)
         passed, lost = watch.read()
         ratio = 1 - lost / (passed + 1e-9)
@@ -122,7 +127,9 @@ class Turns:
         self, migration: MigrationState, k: int, until: int, budget: Budget, outbox: MigrationState
     ) -> bool:
         """Take island k toward its next migration, and tell whether it could work."""
-        populations, status, interval = self._populations, self._status[k], migration.rules.interval
+        populations = self._populations
+        status = self._status[k]
+        interval = migration.rules.interval
         if status["generation"] >= until or status["best_score"] <= budget.target:
             return False
         if not self._migrating:
@@ -174,7 +181,8 @@ def _take_turn(
     until: int,
     budget: Budget,
 ) -> bool:
-    status, moved = populations.status[k], False
+    status = populations.status[k]
+    moved = False
     for _ in range(migration.longest_turn):
         if status.generation >= until or status.best_score <= budget.target:
             break
@@ -197,7 +205,8 @@ def take_interval(
     budget: Budget,
 ) -> bool:
     """Take island k toward its next migration, and tell whether it could work."""
-    status, interval = populations.status[k], migration.rules.interval
+    status = populations.status[k]
+    interval = migration.rules.interval
     if call_at(kernels.immigrate, (populations, migration, k, budget.origin)) == MUST_WAIT:
         return False
     next_migration = (status.generation // interval + 1) * interval

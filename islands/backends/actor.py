@@ -20,7 +20,8 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """This finder imports the coordinator's copy of the package, whatever a node has installed."""
 
     def __init__(self, sources: dict[str, bytes]) -> None:
-        self.sources, installed = sources, importlib.util.find_spec("islands")
+        self.sources = sources
+        installed = importlib.util.find_spec("islands")
         self._installed = (installed and installed.submodule_search_locations) or []
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
@@ -56,7 +57,8 @@ class IslandsWorker:
         where it takes direct calls."""
         import ray
 
-        node, host = ray.util.get_node_ip_address(), ray.get_runtime_context().get_node_id()
+        node = ray.util.get_node_ip_address()
+        host = ray.get_runtime_context().get_node_id()
         self._printed = ""
         for name in [name for name in sys.modules if name.partition(".")[0] == "islands"]:
             del sys.modules[name]

@@ -26,7 +26,8 @@ class Listener:
     """The actor's end. It answers the first caller that has the key, and then stops listening."""
 
     def __init__(self, node: str, answer: Callable[[bytes], bytes]) -> None:
-        self._answer, self._connection = answer, None
+        self._answer = answer
+        self._connection = None
         self._waiting: bytes | None = None
         self._callers = SimpleQueue[Connection]()
         self.address: Address | None = None  # where there can be no such connection
@@ -40,7 +41,8 @@ class Listener:
         bring. The next `serve` begins with that call."""
         connection = self._connection = self._connection or self._accepted()
         with contextlib.suppress(EOFError, OSError):
-            message, self._waiting = self._waiting, None
+            message = self._waiting
+            self._waiting = None
             while not self._waiting:
                 if message is not None:
                     connection.send_bytes(self._answer(message))
@@ -79,7 +81,9 @@ class DirectCalls:
     def __init__(
         self, worker: int, connection: Connection, report: Callable[[Event], None]
     ) -> None:
-        self._worker, self._connection, self._report = worker, connection, report
+        self._worker = worker
+        self._connection = connection
+        self._report = report
         self._calls = SimpleQueue[Any]()
         Thread(target=self._make_calls, daemon=True).start()
 

@@ -30,7 +30,8 @@ def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") ->
     Thread(target=_leave_with, args=(int(caller), folder), daemon=True).start()
     with Listener(socket, authkey=os.environ.pop(KEY_VARIABLE).encode()) as listener:
         connection: Any = listener.accept()
-    orders, sending = SimpleQueue[Any](), Lock()
+    orders = SimpleQueue[Any]()
+    sending = Lock()
     Thread(target=_read, args=(connection, orders, folder, not address), daemon=True).start()
 
     def report(event: Event) -> None:

@@ -25,7 +25,8 @@ from islands.host.sources import import_path
 
 # Ray puts Unix sockets under its folder, and their paths may not pass about 100 bytes.
 _LONGEST_TEMP_ROOT = 20
-_REACH_SECONDS, _GRACE_SECONDS = 5.0, 1.5
+_REACH_SECONDS = 5.0
+_GRACE_SECONDS = 1.5
 _ERROR_BYTES = 4096
 # The package is loaded from its file, since the caller's path may lead to another copy by now.
 _PROGRAM = """
@@ -81,7 +82,9 @@ class DriverProcess:
         self._socket = str(Path(self._folder, "driver"))
         if sys.platform == "win32":
             self._socket = rf"\\.\pipe\islands-{secrets.token_hex(8)}"
-        self._key, self._report, self._orders = secrets.token_hex(32), report, SimpleQueue[Any]()
+        self._key = secrets.token_hex(32)
+        self._report = report
+        self._orders = SimpleQueue[Any]()
         variables = {KEY_VARIABLE: self._key, "PYTHONPATH": import_path()} | _SETTINGS
         if address is None:
             variables |= private_settings()
@@ -151,7 +154,8 @@ def _check_reachable(address: str) -> None:
         return
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
-        host, port = parts.hostname, parts.port
+        host = parts.hostname
+        port = parts.port
     except ValueError:
         host = port = None
     if not host or not port:

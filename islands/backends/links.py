@@ -18,7 +18,8 @@ class Receiver:
     """A host's end of its links. A thread for each applies the writes as they come."""
 
     def __init__(self, node: str, memory: mmap.mmap) -> None:
-        self._memory, self._connections = memory, list[socket.socket]()
+        self._memory = memory
+        self._connections = list[socket.socket]()
         try:
             self.server = Server(node, self._receive)
         except OSError as error:

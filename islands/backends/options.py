@@ -20,7 +20,8 @@ from islands.options.checks import check_choice, checked
 
 # Before this, Ray has no tokens.
 _FIRST_PRIVATE_RAY = (2, 52)
-_ACTOR_BYTES, _THREADS_A_CPU = 120 * 2**20, 64
+_ACTOR_BYTES = 120 * 2**20
+_THREADS_A_CPU = 64
 # The rest is for the coordinator, and for copies that a run makes as it ends.
 _MEMORY_SHARE = 0.75
 _OWN_OPTIONS = {
@@ -82,7 +83,8 @@ class BackendOptions:
         for the largest run, which is one of `name`."""
         if not self.is_on_this_machine:
             return self
-        memory, cpus = usable_memory(), usable_cpus()
+        memory = usable_memory()
+        cpus = usable_cpus()
         worker_bytes = _ACTOR_BYTES if self.backend == "ray" else 0
         most = max(min(_THREADS_A_CPU * cpus, memory // (worker_bytes or 1)), 1)
         if (self.workers or 0) > most:

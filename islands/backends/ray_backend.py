@@ -40,10 +40,13 @@ _CHECK_SECONDS = 1.0
 # How long the job waits for one more of the actors that have a place, before it starts without.
 _OTHER_ACTORS_SECONDS = 5.0
 # A call takes a fraction of a second, unless it sets up a problem, or compiles.
-_SILENT_SECONDS, _SETUP_SECONDS, _COMPILING_SECONDS = 10.0, 45.0, 600.0
+_SILENT_SECONDS = 10.0
+_SETUP_SECONDS = 45.0
+_COMPILING_SECONDS = 600.0
 # The seconds of work that pay for an actor on a node that is there, and on one to be launched. Less
 # ends a job sooner, and leaves more actors or nodes with little to do.
-_WORTH_AN_ACTOR, _WORTH_A_NEW_PLACE = 0.5, 15.0
+_WORTH_AN_ACTOR = 0.5
+_WORTH_A_NEW_PLACE = 15.0
 # Each actor that waits for a place costs the head some work, and more let a cluster grow faster.
 _MOST_PENDING = 256
 # A job's own actors also fill a cluster while they start, though not for this number of seconds.
@@ -112,19 +115,25 @@ class RayBackend(Backend):
         calls_directly: bool,
     ) -> None:
         super().__init__()
-        self._session, self._limit, self._timeout = session, workers, timeout
-        self._worker_class, self._actor_options = worker_class, actor_options
-        self._calls_directly, self._cleanup = calls_directly, contextlib.ExitStack()
+        self._session = session
+        self._limit = workers
+        self._timeout = timeout
+        self._worker_class = worker_class
+        self._actor_options = actor_options
+        self._calls_directly = calls_directly
+        self._cleanup = contextlib.ExitStack()
         self._starting: set[int] = set()
         self._lent: set[int] = set()
-        self._numbers, self._name = itertools.count(), f"islands-{secrets.token_hex(8)}"
+        self._numbers = itertools.count()
+        self._name = f"islands-{secrets.token_hex(8)}"
         self._sent: dict[int, Any] = {}
         self._messages: dict[int, bytes] = {}
         self._direct: dict[int, DirectCalls] = {}
         self._problem: Any = None
         self._due: dict[int, float] = {}
         self._room: Counted | None = None  # until Ray has answered
-        self._demand, self._failed_starts = Demand(0), 0
+        self._demand = Demand(0)
+        self._failed_starts = 0
         self._next_check = self._had_workers_at = self._had_hope_at = 0.0
         self._out_of_reach: set[str] = set()  # the hosts that take calls only through Ray
         self._has_said: set[str] = set()
@@ -151,13 +160,15 @@ class RayBackend(Backend):
         if is_new:
             self._sent[worker] = problem
             if self._problem is not problem:
-                self._problem, buffers = problem, list[pickle.PickleBuffer]()
+                self._problem = problem
+                buffers = list[pickle.PickleBuffer]()
                 pickled = pickle.dumps(problem, 5, buffer_callback=buffers.append)
                 self._pool.send("keep_problem", pickled, [bytes(each.raw()) for each in buffers])
         self._call(worker, message, is_new, _SETUP_SECONDS if is_new else _SILENT_SECONDS)
 
     def _call(self, worker: int, message: bytes, with_problem: bool, seconds: float) -> None:
-        self._due[worker], self._messages[worker] = time.monotonic() + seconds, message
+        self._due[worker] = time.monotonic() + seconds
+        self._messages[worker] = message
         self.busy.add(worker)
         if worker not in self._direct:
             self._pool.send("call", worker, message, with_problem)
@@ -167,7 +178,8 @@ class RayBackend(Backend):
         self._direct[worker].call(message, with_problem)
 
     def wait(self, seconds: float) -> list[Reply]:
-        replies, now = super().wait(seconds), time.monotonic()
+        replies = super().wait(seconds)
+        now = time.monotonic()
         if self.workers:
             self._had_workers_at = self._had_hope_at = now
         elif self._is_full:
@@ -195,19 +207,23 @@ class RayBackend(Backend):
             if self._session.open_other_pool is None:
                 raise
             self._pool.close()
-            self._events, self._room, self._failed_starts = SimpleQueue(), None, 0
+            self._events = SimpleQueue()
+            self._room = None
+            self._failed_starts = 0
             self._starting.clear()
             self._pool = self._session.open_other_pool(self._events.put)
             self._start_one_actor()
         patience = _OTHER_ACTORS_SECONDS + (self._timeout if self._session.address is None else 0)
-        count, deadline = 0, math.inf
+        count = 0
+        deadline = math.inf
         while (
             self._starting
             and len(self.workers) < self._first_places
             and time.monotonic() < deadline
         ):
             if len(self.workers) > count:
-                count, deadline = len(self.workers), time.monotonic() + patience
+                count = len(self.workers)
+                deadline = time.monotonic() + patience
             self.wait(0.05)
 
     def _start_one_actor(self) -> None:
@@ -231,7 +247,8 @@ class RayBackend(Backend):
     def _wanted(self) -> int:
         """Count the actors to have. Those that wait for a place are what an autoscaler reacts
         to."""
-        (useful, seconds, _), places = self._demand, self._room.places if self._room else 0
+        (useful, seconds, _) = self._demand
+        places = self._room.places if self._room else 0
         worth: float = self._limit or places
         if self._session.address and not self._limit and seconds < math.inf:
             worth = max(
@@ -298,10 +315,8 @@ class RayBackend(Backend):
                         "install tap-islands on every node"
                     )
                 self._starting.remove(worker)
-                self.workers[worker], self._failed_starts = (
-                    RayPeer(node, host, f"{self._name}-{worker}"),
-                    0,
-                )
+                self.workers[worker] = RayPeer(node, host, f"{self._name}-{worker}")
+                self._failed_starts = 0
                 if host in self._out_of_reach or not (connection := connect(address)):
                     self._out_of_reach.add(host)
                 else:

@@ -28,7 +28,8 @@ class Server:
     """A server hands each caller that has the key to a function, in a thread of its own."""
 
     def __init__(self, node: str, serve: Callable[[socket.socket], None]) -> None:
-        self._socket, self._serve = _listening_on(node), serve
+        self._socket = _listening_on(node)
+        self._serve = serve
         keys = secrets.token_bytes(_KEY_BYTES), secrets.token_bytes(_KEY_BYTES)
         self.address = Address(node, self._socket.getsockname()[1], *keys)
         Thread(target=self._accept, daemon=True).start()

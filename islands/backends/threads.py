@@ -29,7 +29,8 @@ class ThreadPeer(Peer):
 class ThreadBackend(Backend):
     def __init__(self, workers: int | None, worker_class: str) -> None:
         super().__init__()
-        self._limit, self._worker_class = workers or usable_cpus(), worker_class
+        self._limit = workers or usable_cpus()
+        self._worker_class = worker_class
         self._inboxes: list[SimpleQueue[Any]] = []
         self._threads: list[Thread] = []
 

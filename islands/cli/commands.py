@@ -42,7 +42,10 @@ from islands.version import __version__
 if TYPE_CHECKING:
     from islands.problem.model import Problem
 
-DONE, FAILED, INFEASIBLE, INTERRUPTED = 0, 1, 3, 130
+DONE = 0
+FAILED = 1
+INFEASIBLE = 3
+INTERRUPTED = 130
 
 app = App(
     name="islands",
@@ -413,10 +416,12 @@ def _carry_out(
             result = job(subject, progress=progress, details=history, **options)
         status = _status_of(result)
     except Interrupted as interruption:
-        result, status = interruption.result, INTERRUPTED
+        result = interruption.result
+        status = INTERRUPTED
     except NotWritten as error:
         say(f"error: {error}")
-        result, status = error.result, FAILED
+        result = error.result
+        status = FAILED
     print(json.dumps(result.to_dict(history)) if as_json else result.table())
     for failure in getattr(result, "failures", [])[:20]:
         culprit = f"{failure['instance']}, run {failure['run'] + 1}"

@@ -54,7 +54,8 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
-        job, compiling = bar.add_task("starting", total=None), bar.add_task("", visible=False)
+        job = bar.add_task("starting", total=None)
+        compiling = bar.add_task("", visible=False)
 
         def update(now: Any) -> None:
             # A full bar would stop its clock, and a search may yet go on.

@@ -44,7 +44,8 @@ class _Folders(NamedTuple):
 def source_digest(module: str) -> str:
     """Digest a module, all that it imports and our compiler, since Numba alone misses a change to
     any but the first."""
-    sources, reached = package_sources(), set()
+    sources = package_sources()
+    reached = set()
     waiting = [module.removeprefix("islands."), "compiled.fast_jit"]
     while waiting:
         file = waiting.pop().replace(".", "/") + ".py"

@@ -120,7 +120,8 @@ def _load(requests: list[Request]) -> None:
 def _compile(missing: list[Request]) -> None:
     """Compile the kernels that no other process has taken, then any that one has left undone. What
     is still locked after that is compiled when it is loaded."""
-    reported, total = 0, len(missing)
+    reported = 0
+    total = len(missing)
     _report(0, total)
     for patience in (0, _PATIENCE_SECONDS):
         for each in missing:

@@ -36,7 +36,8 @@ def kernel(function: Callable[..., Any]) -> Any:
         request(Request(dispatcher, types), may_wait=False)
         return dispatcher.overloads[types].entry_point
 
-    dispatcher.typeof_pyval, dispatcher.compile = type_of, compile_now
+    dispatcher.typeof_pyval = type_of
+    dispatcher.compile = compile_now
     return dispatcher
 
 
@@ -61,7 +62,8 @@ class _Sample(NamedTuple):
 
 def try_out() -> None:
     """Use each of Numba's internals once on a tiny kernel, and raise if anything goes wrong."""
-    sample, product = _Sample(np.arange(3), 7), helper(lambda each: each.numbers[2] * each.factor)
+    sample = _Sample(np.arange(3), 7)
+    product = helper(lambda each: each.numbers[2] * each.factor)
     inner, outer = (
         numba.njit(pipeline_class=KernelCompiler, **OPTIONS)(function)
         for function in (
@@ -70,6 +72,7 @@ def try_out() -> None:
         )
     )
     inner.typeof_pyval = outer.typeof_pyval = type_of
-    address, types = address_of(inner, sample), types_of((sample,))
+    address = address_of(inner, sample)
+    types = types_of((sample,))
     loaded = KernelCache.loaded(KernelCache.dumped(inner.overloads[types]), inner.targetctx)
     assert outer(address, sample) == loaded.entry_point(sample) == 14

@@ -81,7 +81,8 @@ def call_at(typing_context: Any, address: Any, values: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        convention, kinds = context.call_conv, values.types
+        convention = context.call_conv
+        kinds = values.types
         shape = convention.get_function_type(types.int64, kinds)
         function = builder.inttoptr(arguments[0], shape.as_pointer())
         unpacked = cgutils.unpack_tuple(builder, arguments[1])

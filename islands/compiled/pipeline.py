@@ -110,7 +110,8 @@ class KernelCache:
     cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._module, self._name = function.__module__, function.__name__
+        self._module = function.__module__
+        self._name = function.__name__
 
     def holds(self, types: tuple[Any, ...]) -> bool:
         return code_cache.find(self._file_for(types)) is not None

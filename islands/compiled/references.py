@@ -22,7 +22,8 @@ class Reference(types.Type):
     """A reference's fields can be read by name, and nothing else can be done with it."""
 
     def __init__(self, title: str, fields: dict[str, Any]) -> None:
-        self.title, self.fields = title, fields
+        self.title = title
+        self.fields = fields
         super().__init__(f"{title}({', '.join(map(str, fields.values()))})")
 
     @property
@@ -97,7 +98,8 @@ def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str)
 
 @extending.unbox(Reference)
 def _from_python(kind: Reference, value: Any, call: Any) -> Any:
-    builder, cleanups = call.builder, list[Any]()
+    builder = call.builder
+    cleanups = list[Any]()
     # This borrows an array's memory without counting a reference, even in code that counts them.
     shape = ir.FunctionType(ir.IntType(32), [call.pyapi.pyobj, cgutils.voidptr_t])
     adapt = cgutils.get_or_insert_function(builder.module, shape, "numba_adapt_ndarray")

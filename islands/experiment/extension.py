@@ -27,14 +27,17 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
     if begun and stored.cases[0].workers and wanted.runs != stored.runs:
         raise InputError("a scaling study of workers cannot be extended with more runs")
     index_of = {_key(wanted, case): index for index, case in enumerate(wanted.cases)}
-    positions, kept, moved = [_positions(job) for job in (stored, wanted)], {}, {}
+    positions = [_positions(job) for job in (stored, wanted)]
+    kept = {}
+    moved = {}
     for index in sorted(begun):
         old = stored.cases[index]
         if (key := _key(stored, old)) not in index_of:
             raise InputError(
                 f"{_missing(old, wanted)}; extending only adds, so keep it in the study"
             )
-        new, name = wanted.cases[index_of[key]], old.configuration
+        new = wanted.cases[index_of[key]]
+        name = old.configuration
         if difference := difference_between(old.problem, new.problem):
             raise InputError(f"{difference}; restore that, or start a new folder")
         changes = _changes(old, new) or _renamed_functions(stored, index, wanted, index_of[key])
@@ -80,9 +83,11 @@ def resumed_as(stored: Job, wanted: Job) -> Job:
 
 
 def _differences(stored: Job, wanted: Job) -> Iterator[str]:
-    before, now = _outline(stored), _outline(wanted)
+    before = _outline(stored)
+    now = _outline(wanted)
     for name in (name for name in now if before[name] != now[name]):
-        old, new = before[name], now[name]
+        old = before[name]
+        new = now[name]
         if isinstance(old, list):
             old, new = next(pair for pair in zip_longest(old, new) if pair[0] != pair[1])
         yield f"{name} was {quoted(old)}, and is {quoted(new)}"

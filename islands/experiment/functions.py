@@ -44,7 +44,8 @@ def imported(setting: str, value: Any, folder: Path = Path()) -> Any:
         return value
     module, _, name = value.rpartition(":")
     if module.endswith(".py"):
-        folder, module = (folder / module).parent, Path(module).stem
+        folder = (folder / module).parent
+        module = Path(module).stem
     search_path = str(folder.resolve())
     sys.path.insert(0, search_path)
     importlib.invalidate_caches()
@@ -63,7 +64,8 @@ def imported(setting: str, value: Any, folder: Path = Path()) -> Any:
 
 def _forget_namesake(name: str, folder: str) -> None:
     """Drop a module of the user's that has the name of one in this folder, and another file."""
-    loaded, here = sys.modules.get(name), importlib.machinery.PathFinder.find_spec(name, [folder])
+    loaded = sys.modules.get(name)
+    here = importlib.machinery.PathFinder.find_spec(name, [folder])
     file = getattr(loaded, "__file__", None)
     if file and here and here.origin and is_users(loaded) and not _is_same(file, here.origin):
         for each in [each for each in sys.modules if each.partition(".")[0] == name]:

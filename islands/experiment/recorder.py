@@ -23,7 +23,9 @@ class Recorder:
     ) -> None:
         """Without `details`, histories and migration logs go to the store alone."""
         self.results = results
-        self._store, self._callback, self._details = store, callback, details
+        self._store = store
+        self._callback = callback
+        self._details = details
 
     def replace_job(self, job: Job) -> None:
         if self._store:

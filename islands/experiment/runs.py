@@ -136,10 +136,8 @@ def table_of(run: Run, wanted: str) -> np.ndarray:
         (TABLES, len(_MARK)) if run._details.startswith(_MARK) else (_EARLIER_TABLES, 0)
     )
     sizes = np.frombuffer(run._details, "<i8", len(TABLES), start).tolist()
-    counts, earlier = (
-        dict(zip(TABLES, sizes, strict=True)),
-        list(TABLES)[: list(TABLES).index(wanted)],
-    )
+    counts = dict(zip(TABLES, sizes, strict=True))
+    earlier = list(TABLES)[: list(TABLES).index(wanted)]
     offset = (
         start + 8 * len(TABLES) + sum(counts[name] * layouts[name].itemsize for name in earlier)
     )
@@ -150,7 +148,8 @@ def table_of(run: Run, wanted: str) -> np.ndarray:
 def with_evaluations(history: np.ndarray, layout: np.dtype) -> np.ndarray:
     """Copy a history from before store format 4 into a layout that has evaluations."""
     wider = np.empty(history.shape, layout)
-    wider[list(history.dtype.names or ())], wider["evaluations"] = history, UNCOUNTED
+    wider[list(history.dtype.names or ())] = history
+    wider["evaluations"] = UNCOUNTED
     return wider
 
 
@@ -180,7 +179,8 @@ def packed(runs: Sequence[Run]) -> RunBatch:
 
 
 def unpacked(columns: bytes, details: bytes) -> Iterator[Run]:
-    lists, start = json.loads(zlib.decompress(columns)), 0
+    lists = json.loads(zlib.decompress(columns))
+    start = 0
     details = details and zlib.decompress(details)
     sizes = lists.pop("detail_bytes")
     for size, *values in zip(sizes, *lists.values(), strict=True):

@@ -67,7 +67,8 @@ def read_study(
                 f"the baseline {quoted(baseline)} is not a configuration"
                 + suggestion(baseline, configurations)
             )
-        budget, worker_counts = _budget(study, configurations), _counts(study, "workers")
+        budget = _budget(study, configurations)
+        worker_counts = _counts(study, "workers")
         island_counts = _counts(study, "islands")
         if worker_counts and island_counts:
             raise InputError("[scaling] must list either workers or islands")
@@ -137,9 +138,12 @@ def _configurations(
 ) -> tuple[dict[str, Settings], dict[str, dict[str, str]], str | None]:
     """Return the configurations by name, the levels of those on a grid, and the objective that
     their instances are to have."""
-    shared, seed = _get(study, "settings", dict, {}), checked("seed", study.get("seed", 0))
+    shared = _get(study, "settings", dict, {})
+    seed = checked("seed", study.get("seed", 0))
     shared = {key: study[key] for key in study.keys() & {"objective"}} | shared
-    objectives, namesakes, levels = set(), _namesakes(study), {}
+    objectives = set()
+    namesakes = _namesakes(study)
+    levels = {}
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
         if not isinstance(entry, dict):
@@ -194,7 +198,8 @@ def _words(settings: dict[str, Any], namesakes: set[str]) -> list[str]:
 
 def _namesakes(study: dict[str, Any]) -> set[str]:
     """Find the names that functions of several modules have, and so do not tell them apart."""
-    modules, waiting = defaultdict(set), [*study.values()]
+    modules = defaultdict(set)
+    waiting = [*study.values()]
     while waiting:
         if isinstance(value := waiting.pop(), dict | list):
             waiting += value.values() if isinstance(value, dict) else value

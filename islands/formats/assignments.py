@@ -112,7 +112,8 @@ def _partition_text(problem: Problem, assignment: list[int], path: Path) -> str:
 
 def moves_text(problem: Problem, moved: Sequence[Mapping[str, Any]]) -> str:
     """A move that has no wave, or whose processor is gone, has an empty cell for that."""
-    titles, sizes = ("task", "from", "to", "wave"), sizes_of_moves(problem, moved)
+    titles = ("task", "from", "to", "wave")
+    sizes = sizes_of_moves(problem, moved)
     columns = [
         *([move[title] for move in moved] for title in titles),
         *(each.numbers() for each in sizes),
@@ -259,7 +260,8 @@ def placements_in(sheets: Mapping[str, Sheet], tasks: Names, processors: Names) 
     placements = PlacementList(len(tasks), len(processors))
     for title in (title for title in ("forbidden", "pinned") if title in sheets):
         table, (task, processor) = read_placements(sheets[title], tasks, processors)
-        who, where = table.indexes(task, tasks), table.indexes(processor, processors)
+        who = table.indexes(task, tasks)
+        where = table.indexes(processor, processors)
         if title == "forbidden":
             placements.forbid(who, where)
             continue

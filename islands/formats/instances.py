@@ -257,7 +257,8 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     if suffix in MATRIX_SUFFIXES:
         return read_scipy_file(path, encoding, machine)
     if suffix in _GRAPH_READERS:
-        reader, text = _GRAPH_READERS[suffix], read_text(path, encoding)
+        reader = _GRAPH_READERS[suffix]
+        text = read_text(path, encoding)
         if problem := read_networkx_file(text, name, machine):
             return problem
         is_metis = reader is read_metis and machine.distances
@@ -269,7 +270,8 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
             name = path.name.removeprefix("out.").removesuffix(".gz").removesuffix(".xz")
         return _read_any_graph(read_text(path, encoding), name, machine)
     if suffix in _TEXT_READERS:
-        (read, layout), text = _TEXT_READERS[suffix], read_text(path, encoding)
+        (read, layout) = _TEXT_READERS[suffix]
+        text = read_text(path, encoding)
         with assuming(layout):
             problem = read(text, name)
         return _on_machine(problem, machine)

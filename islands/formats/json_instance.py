@@ -73,11 +73,14 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
             f"format is {quoted(document['format'])}; this release reads up to {VERSION}"
         )
     rows = _list(document, "execution")
-    count, width = len(rows), len(rows[0]) if rows and isinstance(rows[0], list) else 0
+    count = len(rows)
+    width = len(rows[0]) if rows and isinstance(rows[0], list) else 0
     if "execution" not in document:
-        count, width = len(_list(document, "tasks")), len(_list(document, "processors"))
+        count = len(_list(document, "tasks"))
+        width = len(_list(document, "processors"))
     check_size(count, width, rows=len(rows))
-    tasks, processors = _names(document, "task", count), _names(document, "processor", width)
+    tasks = _names(document, "task", count)
+    processors = _names(document, "processor", width)
     if "tables" in document and "distances" in document:
         raise InputError("give distances or tables, not both")
     tables = uniform_distances(width)
@@ -213,7 +216,8 @@ def _resources(
         raise InputError(f"resources must be {count} names in quotes, as demands has {count}")
     if varying:
         # With one resource, a task whose demand is the same everywhere may have a bare number.
-        given, row = [own if isinstance(own, list) else [own] for own in given], (count,)
+        given = [own if isinstance(own, list) else [own] for own in given]
+        row = (count,)
     plain = {"demands": list(given), "capacities": document.get("capacities")}
     by_processor = []
     for task in varying:
@@ -304,7 +308,8 @@ def _groups(
             if has_limits and isinstance(group, dict):
                 group = with_plain_keys(group)
                 check_names(group, ("tasks", "limit"), "key")
-                limit, group = checked_limit(group.get("limit", 1)), group.get("tasks")
+                limit = checked_limit(group.get("limit", 1))
+                group = group.get("tasks")
             if not isinstance(group, list):
                 raise InputError(f"{quoted(group)} is not a list of tasks")
             groups.append((limit, [_index(task, tasks) for task in group]))
@@ -342,9 +347,12 @@ def _links(
     document: dict[str, Any], key: str, tasks: _Items, tables: Fixed
 ) -> tuple[np.ndarray, Fixed, np.ndarray]:
     numbered = _Items("table", [str(index) for index in range(len(tables.units))])
-    is_limit, has_tables = key == "max_distances", "tables" in document
+    is_limit = key == "max_distances"
+    has_tables = "tables" in document
     form = f"task, task, {'limit' if is_limit else 'volume'}" + ", table" * has_tables
-    pairs, volumes, table_of = [], [], []
+    pairs = []
+    volumes = []
+    table_of = []
     for place, (first, second, volume, *table) in _entries(document, key, form, 3 + has_tables):
         with blaming(place):
             pairs.append((_index(first, tasks), _index(second, tasks)))
@@ -354,14 +362,16 @@ def _links(
 
 
 def _placements(document: dict[str, Any], tasks: _Items, processors: _Items) -> PlacementList:
-    placements, listed = PlacementList(len(tasks), len(processors)), []
+    placements = PlacementList(len(tasks), len(processors))
+    listed = []
     for place, (task, processor) in _entries(document, "forbidden", "task, processor", 2):
         with blaming(place):
             listed.append((_index(task, tasks), _index(processor, processors)))
     placements.forbid(*np.array(listed, np.int64).reshape(-1, 2).T)
     for place, (task, processor) in _entries(document, "pinned", "task, processor", 2):
         with blaming(place):
-            i, k = _index(task, tasks), _index(processor, processors)
+            i = _index(task, tasks)
+            k = _index(processor, processors)
             if placements.excludes(i, k):
                 raise InputError("this placement is forbidden, or its task is pinned twice")
             placements.pin(i, k)

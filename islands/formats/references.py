@@ -35,7 +35,8 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
     if len(amounts) > 1 and not columns[1].is_titled(table.title(cost)):
         labels = " or ".join(map(table.label, amounts))
         raise InputError(f"{path}: the costs could be the column {labels}; title one of them cost")
-    names, references = table.texts(name), {}
+    names = table.texts(name)
+    references = {}
     table.refuse_repeats(name, names, "instance")
     statuses = map(folded, table.texts(status[0])) if status else [""] * len(names)
     for instance, value, kind in zip(names, table.numbers([cost]).numbers(), statuses, strict=True):

@@ -51,9 +51,11 @@ Files = dict[Path, str | bytes]
 def write_lp(problem: Problem) -> str:
     """Name the variables x_i_k, y_p_k_l and so on, with tasks, pairs and processors from 1."""
     check_size(problem.tasks, problem.processors, 10 * len(problem.pairs))
-    limit, has_peak = problem.given_limit, OBJECTIVE.is_in(problem)
+    limit = problem.given_limit
+    has_peak = OBJECTIVE.is_in(problem)
     model = LinearModel(problem, needs_total=not has_peak or limit is not None)
-    costs, decimals = model.arrays()["costs"], problem.given_terms.execution.decimals
+    costs = model.arrays()["costs"]
+    decimals = problem.given_terms.execution.decimals
     if has_peak and (peak := search_form(problem, "kept").problem.peak):
         is_limited = peak.divisors < np.inf
         rows = model.add_loads(peak, np.where(is_limited, 0, peak.largest_loads()))
@@ -71,7 +73,8 @@ def write_lp(problem: Problem) -> str:
         text = " ".join(f"{'-+'[c >= 0]} {to_text(abs(c), decimals)} {names[n]}" for n, c in terms)
         return text or f"0 {names[0]}"
 
-    whole, rules = total(np.arange(len(costs)), costs, decimals), []
+    whole = total(np.arange(len(costs)), costs, decimals)
+    rules = []
     spans = pairwise([*arrays["starts"].tolist(), len(arrays["columns"])])
     limits = (arrays[name].tolist() for name in ("low", "high", "decimals"))
     for (first, end), low, high, places in zip(spans, *limits, strict=True):

@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def usable_cpus() -> int:

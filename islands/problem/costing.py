@@ -64,7 +64,8 @@ def has_one_total(problem: Problem) -> bool:
 
 
 def _are_constant(stack: np.ndarray, illegal: np.ndarray | None) -> bool:
-    axes, legal = tuple(range(1, stack.ndim)), True if illegal is None else ~illegal
+    axes = tuple(range(1, stack.ndim))
+    legal = True if illegal is None else ~illegal
     least = stack.min(axes, where=legal, initial=stack.max(initial=0))
     return bool((stack.max(axes, where=legal, initial=stack.min(initial=0)) <= least).all())
 

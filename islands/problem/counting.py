@@ -38,8 +38,10 @@ def counting_of(tallies: Sequence[Tally], tasks: int) -> Counting:
         np.concatenate([getattr(each, name) for each in tallies])
         for name in ("tasks", "amounts", "exempt", "first_bins", "values")
     )
-    order, bins = np.argsort(owners, kind="stable"), [len(each.values) for each in tallies]
-    rows, extras = [], [np.zeros((1, len(tallies[0].bin_of)), np.int64)]
+    order = np.argsort(owners, kind="stable")
+    bins = [len(each.values) for each in tallies]
+    rows = []
+    extras = [np.zeros((1, len(tallies[0].bin_of)), np.int64)]
     for tally in tallies:
         if tally.row_of is None or tally.extras is None:
             rows.append(0 * tally.tasks)
@@ -118,7 +120,8 @@ def peak_counting_of(problem: Problem) -> PeakCounting:
         empty = (frozen(np.zeros(size), np.int64) for size in (0, 0, 0, (0, 0), 0, 0, (0, 0, 0)))
         fields: list[Any] = [counting_of((), 0), *empty, frozen(np.zeros(0), np.float64)]
         return PeakCounting(*fields)
-    owners, limit = peak.pairs.ravel(), problem.cost_limit
+    owners = peak.pairs.ravel()
+    limit = problem.cost_limit
     first_link = np.append(0, np.bincount(owners, minlength=problem.tasks).cumsum())
     arrays = (peak.tally.values, first_link, np.argsort(owners, kind="stable"), peak.pairs)
     return PeakCounting._make(
@@ -136,7 +139,8 @@ def peak_counting_of(problem: Problem) -> PeakCounting:
 def link_load(peak: PeakCounting, link: int, k: int, where: np.ndarray) -> tuple[int, int]:
     """Return what a link costs with its task on k, and the processor of its other task. The cost
     is 0 if that is negative."""
-    pair, is_second = peak.links[link] >> 1, peak.links[link] & 1
+    pair = peak.links[link] >> 1
+    is_second = peak.links[link] & 1
     there = int64(where[peak.pairs[pair, 1 - is_second]])
     if there < 0:
         return 0, there

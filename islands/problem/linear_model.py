@@ -33,14 +33,16 @@ class LinearModel:
 
     def __init__(self, problem: Problem, needs_total: bool = True) -> None:
         """Unless it `needs_total`, pairs that only have costs are left out."""
-        self.problem, self.variables = problem, list[Variables]()
+        self.problem = problem
+        self.variables = list[Variables]()
         self._costs: list[np.ndarray] = []
         self._entries: list[tuple[np.ndarray, ...]] = []
         self._limits: list[tuple[np.ndarray, ...]] = []
         self._columns = self._rows = 0
         self.x = self.add_variables("x", np.arange(problem.tasks), *self.placements())
         self.add_terms(self.add_rows(problem.tasks, 1, 1)[:, None], self.x, 1)
-        charges, self._is_used = problem.given_terms.charges.units, np.zeros(0, np.int64)
+        charges = problem.given_terms.charges.units
+        self._is_used = np.zeros(0, np.int64)
         u = self.add_variables("u", np.arange(len(charges)), charges, True)
         self._binaries = self._columns
         for tally in (each for each in problem.tallies if each.shape is Shape.CHARGE):
@@ -81,7 +83,8 @@ class LinearModel:
 
     def add_pairs(self, pairs: np.ndarray, table: int, least: Any = 0) -> None:
         """Add the pairs that use one table, with `least` taken off their costs."""
-        problem, (_, weights, tables, _) = self.problem, self.problem.given_terms
+        problem = self.problem
+        (_, weights, tables, _) = self.problem.given_terms
         legal = True if problem.conflicts is None else ~problem.conflicts[table]
         costs = weights.units[pairs, None, None] * tables.units[table] - least
         self._add_placement_pairs("y", pairs, problem.pairs[pairs], costs, legal)
@@ -161,10 +164,13 @@ class LinearModel:
     def _add_limit(self, tally: Tally) -> None:
         if not len(tally.tasks):
             return
-        limits, amounts, places = tally.values, tally.table(), np.arange(self.problem.processors)
+        limits = tally.values
+        amounts = tally.table()
+        places = np.arange(self.problem.processors)
         if len(limits) == 1 and tally.extras is None:
             # Every entry counts unless it is exempt, which takes far fewer terms to say.
-            limits, amounts = limits - tally.amounts.sum(), amounts - tally.amounts[:, None]
+            limits = limits - tally.amounts.sum()
+            amounts = amounts - tally.amounts[:, None]
         # A solver takes each variable once in a row, and a task may have several entries.
         first, entry_of = kinds_by(tally.tasks, tally.first_bins)
         amounts = sums_by(entry_of, Fixed(amounts), len(first)).units

@@ -285,7 +285,8 @@ def fingerprint_of(problem: Any) -> str:
     execution, weights, tables, charges = (
         each.units.view(np.int64) for each in problem.given_terms
     )
-    forbidden, is_small = problem.forbidden, problem.tasks * problem.processors <= _CELLS_HASHED
+    forbidden = problem.forbidden
+    is_small = problem.tasks * problem.processors <= _CELLS_HASHED
     if is_small:
         execution = execution if problem.rows.is_free else problem.by_task(execution)
         forbidden = None if forbidden is None else problem.by_task(forbidden)

@@ -49,8 +49,10 @@ class Peak:
 
     def loads(self, where: np.ndarray) -> np.ndarray:
         """Return the loads of a plan, or of each of several."""
-        plans, tally = np.atleast_2d(where), self.tally
-        loads, rows = np.tile(tally.values, (len(plans), 1)), np.arange(len(plans))[:, None]
+        plans = np.atleast_2d(where)
+        tally = self.tally
+        loads = np.tile(tally.values, (len(plans), 1))
+        rows = np.arange(len(plans))[:, None]
         places = plans[:, tally.tasks]
         np.add.at(
             loads,
@@ -93,7 +95,8 @@ class Peak:
         """Give the tasks new numbers, under which several may become one. Drop those whose number
         is negative, with their pairs."""
         first, second = ends = task_of[self.pairs.T]
-        loops, kept = (first == second) & (first >= 0), (first != second) & (ends.min(axis=0) >= 0)
+        loops = (first == second) & (first >= 0)
+        kept = (first != second) & (ends.min(axis=0) >= 0)
         diagonals = self.tables.diagonal(0, 1, 2)
         loops &= np.asarray(diagonals.any(axis=1))[self.table_of]
         own = self.weights[loops, None] * diagonals[self.table_of[loops]]

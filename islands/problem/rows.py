@@ -20,7 +20,8 @@ class Kinds(NamedTuple):
 
 def kinds_by(*keys: np.ndarray) -> Kinds:
     """Items are of a kind if all their keys, which are small whole numbers, are equal."""
-    first, kind_of = np.zeros(1, np.int64), np.zeros(len(keys[0]), np.int64)
+    first = np.zeros(1, np.int64)
+    kind_of = np.zeros(len(keys[0]), np.int64)
     for key in keys:
         if len(first) < len(kind_of) and (spread := int(key.max()) - int(key.min())):
             combined = kind_of * (spread + 1) + key
@@ -108,7 +109,8 @@ class TaskRows(NamedTuple):
 
         counts = csr_array((np.ones(len(task_of), np.int64), (task_of, self.row_of)))
         first, row_of = kinds_by(_equal_rows(counts))
-        counts, execution = counts[first], self.execution
+        counts = counts[first]
+        execution = self.execution
         check_size(len(row_of), execution.units.shape[1], 0, len(first))
         return TaskRows(
             execution if self.is_free else execution.holding(counts @ execution.units),
@@ -118,9 +120,11 @@ class TaskRows(NamedTuple):
 
 
 def _equal_rows(matrix: Any) -> np.ndarray:
-    starts, lengths = matrix.indptr[:-1], np.diff(matrix.indptr)
+    starts = matrix.indptr[:-1]
+    lengths = np.diff(matrix.indptr)
     keys = kinds_by(matrix.indices[starts], matrix.data[starts]).kind_of
-    entries, seen = np.column_stack([matrix.indices, matrix.data]), dict[bytes, int]()
+    entries = np.column_stack([matrix.indices, matrix.data])
+    seen = dict[bytes, int]()
     for n in np.flatnonzero(lengths > 1).tolist():
         keys[n] = seen.setdefault(entries[starts[n] : starts[n] + lengths[n]].tobytes(), -1 - n)
     return keys

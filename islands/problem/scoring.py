@@ -130,9 +130,13 @@ def _score(
     totals: np.ndarray,
     loads: np.ndarray,
 ) -> None:
-    row_of, execution, pairs = arrays.row_of, arrays.execution, arrays.pairs
+    row_of = arrays.row_of
+    execution = arrays.execution
+    pairs = arrays.pairs
     for row in range(len(assignments)):
-        where, cost, faults = assignments[row], 0, 0
+        where = assignments[row]
+        cost = 0
+        faults = 0
         count_room(room, arrays.capacities, arrays.demands, where)
         totals[:] = 0
         for task in range(len(where)):
@@ -140,7 +144,8 @@ def _score(
             faults += len(arrays.forbidden) > 0 and arrays.forbidden[row_of[task], where[task]]
         for task in range(len(where) if len(totals) else 0):
             charged, excess = count_task(arrays.counting, totals, task, where[task], 1)
-            cost, faults = cost + charged, faults + excess
+            cost = cost + charged
+            faults = faults + excess
         for pair in range(len(pairs)):
             entry = arrays.table_of[pair], where[pairs[pair, 0]], where[pairs[pair, 1]]
             cost += arrays.weights[pair] * arrays.tables[entry]

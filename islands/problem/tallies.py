@@ -65,7 +65,8 @@ class Tally(NamedTuple):
 
     def totals(self, where: np.ndarray) -> np.ndarray:
         """Add up each bin for a plan, in which a task with a negative processor counts nothing."""
-        entries, totals = np.flatnonzero(where[self.tasks] >= 0), np.zeros_like(self.values, int)
+        entries = np.flatnonzero(where[self.tasks] >= 0)
+        totals = np.zeros_like(self.values, int)
         places = where[self.tasks[entries]]
         bins = self.first_bins[entries] + self.bin_of[places]
         np.add.at(totals, bins, self.added(entries, places))
@@ -89,7 +90,8 @@ class Tally(NamedTuple):
 
     def sets(self) -> list["Tally"]:
         """Make a tally of each set of bins, with its entries in the order of their tasks."""
-        order, tallies = np.argsort(self.tasks, kind="stable"), []
+        order = np.argsort(self.tasks, kind="stable")
+        tallies = []
         for n, values in enumerate(self.values.reshape(-1, self.bins_in_a_set)):
             own = self._of_entries(order[self.first_bins[order] == n * len(values)])
             tallies.append(own._replace(values=values, set_of=None))
@@ -141,7 +143,8 @@ def tally_by_processor(
     name: str, shape: Shape, values: np.ndarray, rows: np.ndarray, row_of: np.ndarray
 ) -> Tally:
     """Make a tally with a bin for each processor, to which task i adds `rows[row_of[i], k]`."""
-    least, tasks = rows.min(axis=1), np.arange(len(row_of))
+    least = rows.min(axis=1)
+    tasks = np.arange(len(row_of))
     entries = tasks, least[row_of], np.full(len(tasks), NOWHERE)
     tally = Tally(name, shape, np.arange(len(values)), values, *entries)
     varies = rows.max(axis=1) > least
@@ -158,7 +161,8 @@ def as_sets(tallies: Sequence[Tally]) -> Tally:
         for name in ("values", "tasks", "amounts", "exempt")
     }
     joined["set_of"] = np.repeat(range(len(tallies)), [len(each.tasks) for each in tallies])
-    rows, extras = [], list[np.ndarray]()
+    rows = []
+    extras = list[np.ndarray]()
     for each in tallies:
         own = 0 * each.tasks + NOWHERE if each.row_of is None else each.row_of
         rows.append(np.where(own == NOWHERE, NOWHERE, own + sum(map(len, extras))))

@@ -66,7 +66,8 @@ def with_conflicts_on_their_own(traffic: Traffic) -> Traffic:
 
 def _with_forbidding_pairs(traffic: Traffic, rows: np.ndarray, masks: np.ndarray) -> Traffic:
     """`rows` of task, task and table each get a pair that forbids their table's mask."""
-    rows, tables = rows[np.asarray(masks.any(axis=(1, 2)))[rows[:, 2]]], traffic.tables
+    rows = rows[np.asarray(masks.any(axis=(1, 2)))[rows[:, 2]]]
+    tables = traffic.tables
     earlier = np.zeros_like(masks) if traffic.conflicts is None else traffic.conflicts
     return Traffic(
         np.concatenate([traffic.pairs, rows[:, :2]]),

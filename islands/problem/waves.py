@@ -28,7 +28,8 @@ from islands.problem.rules.moves import moved_tasks
 NO_WAVE = 0
 # If some moves find no room, other sequences are tried: up to these numbers of sequences and of
 # moves. More order more moves in tight cases, and take longer where no order exists.
-_MOST_TRIES, _MOST_MOVES_TRIED = 300, 15_000
+_MOST_TRIES = 300
+_MOST_MOVES_TRIED = 15_000
 _QUICK_TRIES = 10
 # Of the moves that wait for a cell, this number try again when it gains room. More choose better,
 # and take longer where very many wait.
@@ -57,7 +58,8 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
     moved = moved_tasks(problem.current, where)
     if not problem.wave_limit or is_quick:
         return _waves(problem, where, moved, is_quick)
-    slots, best = _slots(problem, where, moved), None
+    slots = _slots(problem, where, moved)
+    best = None
     busiest = Counter(slot for own in slots for slot in own)
     # No fewer waves will do than the busiest slot needs, so its moves are the most urgent.
     needs = np.array(
@@ -106,7 +108,8 @@ def _waves(
 ) -> np.ndarray:
     """Where there is a choice, the moves that are listed last go first."""
     assert problem.current is not None
-    cells, rng = _cells(problem, problem.current, where, moved), random.Random(0)
+    cells = _cells(problem, problem.current, where, moved)
+    rng = random.Random(0)
     # As a last resort, a processor that is overloaded now may stay as full as it is.
     lenient = [max(room, 0) if flag else room for room, flag in zip(*cells[:2], strict=True)]
     tries = _QUICK_TRIES if is_quick else _MOST_TRIES
@@ -155,7 +158,8 @@ def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) 
         wanted[cell] += amount
     waiting: dict[int, list[tuple[Any, int]]] = defaultdict(list)
     contested: list[tuple[float, int, int]] = []
-    ready, sequence = [(move, -1) for move in range(len(cells.takes))], []
+    ready = [(move, -1) for move in range(len(cells.takes))]
+    sequence = []
 
     def wake(cell: int) -> None:
         queue = waiting[cell]
@@ -166,7 +170,8 @@ def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) 
     while ready or contested:
         has_waited = not ready
         move, woken_by = heapq.heappop(contested)[1:] if has_waited else ready.pop()
-        takes, frees = cells.takes[move], cells.frees[move]
+        takes = cells.takes[move]
+        frees = cells.frees[move]
         if full := next((each for each in takes if each[1] > room[each[0]]), None):
             heapq.heappush(waiting[full[0]], (full[1], move))
         elif has_waited or all(wanted[cell] <= room[cell] for cell, _ in takes):
@@ -240,7 +245,8 @@ def _cells(problem: Problem, current: np.ndarray, where: np.ndarray, moved: np.n
 def _resource_cells(
     problem: Problem, current: np.ndarray, where: np.ndarray, moved: np.ndarray
 ) -> Iterator[tuple[np.ndarray, _Changes, _Changes]]:
-    is_placed, moves = current >= 0, np.arange(len(moved))
+    is_placed = current >= 0
+    moves = np.arange(len(moved))
     for r in range(problem.resources):
         capacities, is_unlimited = without_infinities(written_capacities(problem, r))
         demands = demands_of(problem, r)
@@ -261,8 +267,10 @@ def _group_cells(
     move_of = np.full(problem.tasks, -1)
     move_of[moved] = np.arange(len(moved))
     for level, groups, limits in _groups_by_level(problem):
-        (tasks, group_of, _), width = members_of(groups), len(level.labels)
-        is_placed, moves = current[tasks] >= 0, move_of[tasks]
+        (tasks, group_of, _) = members_of(groups)
+        width = len(level.labels)
+        is_placed = current[tasks] >= 0
+        moves = move_of[tasks]
         places = level.domain_of[np.array([current[tasks].clip(0), where[tasks]])]
         keys, numbers = np.unique(group_of * width + places, return_inverse=True)
         old, new = numbers.reshape(2, -1)

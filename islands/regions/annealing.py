@@ -25,7 +25,8 @@ from islands.search.memetic.task_sets import Rings, enter, leave, turn
 
 # The numbers of its cheapest processors in the region, and of swap partners, that a task tries.
 # More find rarer moves, and make fewer sweeps.
-_FAVOURITES, _PARTNERS = 4, 2
+_FAVOURITES = 4
+_PARTNERS = 2
 # One in this number of proposals is for a processor next to a neighbour's, where a task may run
 # more cheaply than beside the neighbour. Fewer find that sooner, and leave less to the other kinds.
 _NEAR_ODDS = 4
@@ -82,8 +83,10 @@ class Region(NamedTuple):
 
 
 def new_region(layout: RegionLayout) -> Region:
-    costs, (processors, resources) = layout.costs, layout.capacities.shape
-    tasks, links = costs.tasks, len(costs.neighbour)
+    costs = layout.costs
+    (processors, resources) = layout.capacities.shape
+    tasks = costs.tasks
+    links = len(costs.neighbour)
     return Region(
         tasks=np.zeros(tasks, TASK),
         where=np.append(np.zeros(tasks), np.arange(processors)).astype(np.uint16),
@@ -109,12 +112,16 @@ def anneal_listed(
     """Anneal the listed tasks of a plan among the listed processors, until the round's work or the
     clock reaches these limits."""
     status = region.round
-    links, last = 0, status.tasks - 1
+    links = 0
+    last = status.tasks - 1
     for task in range(status.tasks):
         _prefetch_task(layout, int64(region.tasks[min(task + _AHEAD, last)].number))
         links = _copy_task(layout, region, plan, task, links)
-    copied_at, sweeps = clock_ns(), 0
-    status.uphill, status.rise, status.climbed = 0, 0.0, 0.0
+    copied_at = clock_ns()
+    sweeps = 0
+    status.uphill = 0
+    status.rise = 0.0
+    status.climbed = 0.0
     while status.tasks and status.processors > 1:
         for task in range(status.tasks):
             if len(layout.costs.execution) > 1:
@@ -132,12 +139,14 @@ def anneal_listed(
         status.mean_rise = min(status.mean_rise, status.rise / status.uphill)
     for task in range(status.tasks):
         number = region.tasks[task].number
-        plan[number], region.number_of[number] = region.where[task], -1
+        plan[number] = region.where[task]
+        region.number_of[number] = -1
 
 
 @inline
 def _prefetch_task(layout: RegionLayout, number: int) -> None:
-    costs, first = layout.costs, int64(layout.costs.first_link[number])
+    costs = layout.costs
+    first = int64(layout.costs.first_link[number])
     prefetch(costs.neighbour, first)
     prefetch(costs.weight, first)
     prefetch(costs.table, first)
@@ -147,7 +156,8 @@ def _prefetch_task(layout: RegionLayout, number: int) -> None:
 
 @inline
 def _prefetch_costs(layout: RegionLayout, region: Region, task: int) -> None:
-    execution, own = layout.costs.execution, region.tasks[task]
+    execution = layout.costs.execution
+    own = region.tasks[task]
     row = int64(own.row) * execution.shape[1]
     prefetch(execution, row + int64(region.where[task]))
     for position in range(_FAVOURITES):
@@ -157,24 +167,33 @@ def _prefetch_costs(layout: RegionLayout, region: Region, task: int) -> None:
 @inline
 def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int, at: int) -> int:
     """Copy a task, with its links from position `at` on, and return where they end."""
-    costs, own = layout.costs, region.tasks[task]
+    costs = layout.costs
+    own = region.tasks[task]
     number = int64(own.number)
     here = region.where[task] = plan[number]
-    own.row, own.first, own.pull, own.favourite_count, shape = costs.row_of[number], at, 0, 0, 0
+    own.row = costs.row_of[number]
+    own.first = at
+    own.pull = 0
+    own.favourite_count = 0
+    shape = 0
     for resource in range(region.free.shape[1]):
         region.demands[task, resource] = layout.demands[number, resource]
     enter(region.rings, int64(here), task)
-    first, end, leaving = costs.first_link[number], costs.first_link[number + 1], 0
+    first = costs.first_link[number]
+    end = costs.first_link[number + 1]
+    leaving = 0
     for link in range(first, end):
         other = costs.neighbour[link]
         if region.number_of[other] >= 0:
             _copy_link(layout, region, task, link, region.number_of[other], at)
-            shape, at = shape + (plan[other] != here), at + 1
+            shape = shape + (plan[other] != here)
+            at = at + 1
         else:
             leaving += 1
     own.leaving = at
     for link in range(first, end if leaving else first):
-        other, there = costs.neighbour[link], plan[costs.neighbour[link]]
+        other = costs.neighbour[link]
+        there = plan[costs.neighbour[link]]
         matters = region.is_inside[there] or not layout.is_flat[costs.table[link]]
         if matters and region.number_of[other] < 0:
             _copy_link(layout, region, task, link, len(plan) + int64(there), at)
@@ -197,8 +216,10 @@ def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int
 def _copy_link(
     layout: RegionLayout, region: Region, task: int, link: int, other: int, at: int
 ) -> None:
-    weight, table = layout.costs.weight[link], layout.costs.table[link]
-    region.neighbour[unsigned(at)], region.table[unsigned(at)] = other, table
+    weight = layout.costs.weight[link]
+    table = layout.costs.table[link]
+    region.neighbour[unsigned(at)] = other
+    region.table[unsigned(at)] = table
     region.weight[unsigned(at)] = (
         weight * layout.cut_costs[table] if layout.are_all_flat else weight
     )
@@ -207,7 +228,9 @@ def _copy_link(
 
 @inline
 def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
-    status, own, here = region.round, region.tasks[task], int64(region.where[task])
+    status = region.round
+    own = region.tasks[task]
+    here = int64(region.where[task])
     chance, choice = draw_pair(status)
     there = _proposal(layout, region, task, choice)
     status.work += 10
@@ -232,7 +255,8 @@ def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
 def _proposal(layout: RegionLayout, region: Region, task: int, draw: int) -> int:
     """Propose a processor that is next to a neighbour's, or across a cut link, or one of the task's
     cheapest, or any."""
-    own, where = region.tasks[task], region.where
+    own = region.tasks[task]
+    where = region.where
     if (
         own.row
         and layout.nearby.shape[1]
@@ -244,7 +268,8 @@ def _proposal(layout: RegionLayout, region: Region, task: int, draw: int) -> int
         near = layout.nearby[beside, scaled(draw, layout.nearest_counts[beside])]
         if region.is_inside[near]:
             return int64(near)
-    here, chosen = where[task], scaled(draw, region.cut_links[task] + 1)
+    here = where[task]
+    chosen = scaled(draw, region.cut_links[task] + 1)
     there = here
     for link in range(own.first, own.leaving):
         other = where[region.neighbour[link]]
@@ -264,15 +289,19 @@ def _proposal(layout: RegionLayout, region: Region, task: int, draw: int) -> int
 
 @inline
 def _link_change(layout: RegionLayout, region: Region, task: int, there: int) -> int:
-    own, where, change = region.tasks[task], region.where, 0
-    here, tables = where[task], layout.costs.tables
+    own = region.tasks[task]
+    where = region.where
+    change = 0
+    here = where[task]
+    tables = layout.costs.tables
     if layout.are_all_flat:
         for link in range(own.first, own.end):
             other = where[region.neighbour[link]]
             change += region.weight[link] * (int64(other == here) - int64(other == there))
     else:
         for link in range(own.first, own.end):
-            other, table = where[region.neighbour[link]], region.table[link]
+            other = where[region.neighbour[link]]
+            table = region.table[link]
             difference = tables[table, unsigned(there), other] - tables[table, here, other]
             change += region.weight[link] * difference
     region.round.work += 20 + 2 * (int64(own.end) - int64(own.first))
@@ -298,11 +327,14 @@ def _try_swap_with_rival(
 ) -> None:
     """Change places with a task that keeps this one away from `there`. Where a group has as many
     tasks as there are zones, none of them can move alone."""
-    costs, own, where = layout.costs, region.tasks[task], region.where
+    costs = layout.costs
+    own = region.tasks[task]
+    where = region.where
     for link in range(own.first, own.leaving):
         rival = int64(region.neighbour[link])
         if costs.tables[region.table[link], there, where[rival]] > costs.ceiling:
-            place, execution = int64(where[rival]), costs.execution[own.row]
+            place = int64(where[rival])
+            execution = costs.execution[own.row]
             is_allowed = execution[place] <= costs.ceiling and place != where[task]
             if is_allowed and _have_room(region, task, rival):
                 change = execution[place] - execution[where[task]]
@@ -314,7 +346,10 @@ def _try_swap_with_rival(
 @inline
 def _have_room(region: Region, task: int, other: int) -> bool:
     """Tell whether each of two tasks fits in the other's place."""
-    free, here, there, is_room = region.free, region.where[task], region.where[other], True
+    free = region.free
+    here = region.where[task]
+    there = region.where[other]
+    is_room = True
     for resource in range(free.shape[1]):
         gain = region.demands[task, resource] - region.demands[other, resource]
         is_room &= -free[here, resource] <= gain <= free[there, resource]
@@ -327,8 +362,10 @@ def _swapped(
     layout: RegionLayout, region: Region, task: int, other: int, change: int, threshold: float
 ) -> bool:
     """Swap two tasks if that is accepted, given the change that the first one's move would make."""
-    where, execution = region.where, layout.costs.execution[region.tasks[other].row]
-    here, there = int64(where[task]), int64(where[other])
+    where = region.where
+    execution = layout.costs.execution[region.tasks[other].row]
+    here = int64(where[task])
+    there = int64(where[other])
     where[task] = there
     change += execution[here] - execution[there] + _link_change(layout, region, other, here)
     where[task] = here
@@ -350,7 +387,9 @@ def _accepts(
     threshold: float,
 ) -> bool:
     """Judge a move, or a swap with `other`. If it is to be made, the tallies have counted it."""
-    status, burden, here = region.round, float(change), int64(region.where[task])
+    status = region.round
+    burden = float(change)
+    here = int64(region.where[task])
     if change > layout.costs.ceiling:
         return False
     if len(region.totals):
@@ -369,19 +408,25 @@ def _count(
     layout: RegionLayout, region: Region, task: int, other: int, here: int, there: int
 ) -> float:
     """Count a move or a swap. Returns its charges, which are infinite past a limit."""
-    counting, burden, excess = layout.counting, 0.0, 0
+    counting = layout.counting
+    burden = 0.0
+    excess = 0
     for step in range(4 if other >= 0 else 2):
         number = int64(region.tasks[task if step < 2 else other].number)
-        k, sign = here if step % 3 == 0 else there, 1 if step % 2 else -1
+        k = here if step % 3 == 0 else there
+        sign = 1 if step % 2 else -1
         charged, over = count_task(counting, region.totals, number, k, sign)
-        burden, excess = burden + charged, excess + over
+        burden = burden + charged
+        excess = excess + over
     region.round.work += 30
     return np.inf if excess > 0 else burden
 
 
 @subroutine
 def _move(region: Region, task: int, there: int) -> None:
-    own, where, here = region.tasks[task], region.where, int64(region.where[task])
+    own = region.tasks[task]
+    where = region.where
+    here = int64(region.where[task])
     where[task] = there
     use_room(region.free, region.demands, task, here, -1)
     use_room(region.free, region.demands, task, there, 1)
@@ -414,9 +459,12 @@ def anneal_region(
 ) -> None:
     """Anneal these tasks of a plan among the clusters' processors. The region's `free` and `totals`
     must be set."""
-    status, began, count = region.round, clock_ns(), schedule.splits * schedule.subregions
+    status = region.round
+    began = clock_ns()
+    count = schedule.splits * schedule.subregions
     status.work = status.sweeps = status.sweeping_ns = 0
-    status.climbing, status.mean_rise = 0.0, np.inf
+    status.climbing = 0.0
+    status.mean_rise = np.inf
     size = (len(clusters.processors) + schedule.subregions - 1) // schedule.subregions
     for number in range(count if len(tasks) else 0):
         if number % schedule.subregions == 0:
@@ -433,10 +481,13 @@ def _list(
     processors = count = 0
     for k in range(len(region_of)):
         region.is_inside[k] = region_of[k] == subregion
-        region.processors[processors], region.rings.counts[k] = k, 0
+        region.processors[processors] = k
+        region.rings.counts[k] = 0
         processors += region.is_inside[k]
     for task in tasks:
         is_listed = region.is_inside[plan[task]]
-        region.number_of[task], region.tasks[count].number = count if is_listed else -1, task
+        region.number_of[task] = count if is_listed else -1
+        region.tasks[count].number = task
         count += is_listed
-    region.round.processors, region.round.tasks = processors, count
+    region.round.processors = processors
+    region.round.tasks = count

@@ -88,7 +88,8 @@ class RegionController(RunController):
             self._end_round(self._round)
 
     def _decide(self, seconds: float) -> dict[int, Any]:
-        shared, status = self._shared, self._status
+        shared = self._shared
+        status = self._status
         if self._round is not None:
             waiting = set(range(len(self._shards))) - self._busy - self._answers.keys()
             return dict.fromkeys(waiting, RoundRequest(None, seconds))
@@ -112,11 +113,13 @@ class RegionController(RunController):
         self._shared.begin_phase(self.seconds, self.generation, super().best(), self._is_ready())
 
     def _is_ready(self) -> bool:
-        leader, opening = min(self._progress), self._config.regions.opening
+        leader = min(self._progress)
+        opening = self._config.regions.opening
         return leader.generation >= opening and leader.best_score <= self._shared.ceiling
 
     def _is_over(self) -> bool:
-        config, generation = self._config, self.generation + 1e-6
+        config = self._config
+        generation = self.generation + 1e-6
         # While the plan is hot, no better one can be expected.
         has_stalled = (
             generation - self.improved_at >= config.stall and not self._shared.is_annealing
@@ -130,28 +133,37 @@ class RegionController(RunController):
         )
 
     def _island_steps(self, seconds: float) -> dict[int, Any]:
-        config, status = self._config, self._status
+        config = self._config
+        status = self._status
         end, generations = self._shared.phase_end()
         if self._shared.awaits_a_plan and not self._is_ready():
-            end, seconds = config.time_limit, min(seconds, _OPENING_STEP)
+            end = config.time_limit
+            seconds = min(seconds, _OPENING_STEP)
         limits = Limits(generations, NO_LIMIT, config.evaluations - self._round_evaluations)
         steps = self._steps(seconds, limits, min(end, config.time_limit))
         if steps and status["islands_are_behind"]:
-            shared, status["islands_are_behind"] = self._shared.take_offer(), False
+            shared = self._shared.take_offer()
+            status["islands_are_behind"] = False
             clock = float(status["clock"])
             return {n: CatchUp(clock, shared, s) for n, s in steps.items()}
         return steps
 
     def _begin_round(self, seconds: float) -> dict[int, Any]:
-        self._began, watch = self.seconds, Stopwatch()
-        self._round, self._answers = self._shared.next_round(self.seconds, self.generation), {}
+        self._began = self.seconds
+        watch = Stopwatch()
+        self._round = self._shared.next_round(self.seconds, self.generation)
+        self._answers = {}
         self._serial = watch.seconds
         return dict.fromkeys(range(len(self._shards)), RoundRequest(self._round, seconds))
 
     def _end_round(self, round_: Round) -> None:
-        shared, status, settings = self._shared, self._status, self._config.settings
-        results, self._round = [self._answers[n] for n in range(len(self._shards))], None
-        outcomes, watch = [each for result in results for each in result.outcomes], Stopwatch()
+        shared = self._shared
+        status = self._status
+        settings = self._config.settings
+        results = [self._answers[n] for n in range(len(self._shards))]
+        self._round = None
+        outcomes = [each for result in results for each in result.outcomes]
+        watch = Stopwatch()
         is_best = shared.merge(round_, outcomes)
         serial = self._serial + watch.seconds
         seconds = [each for result in results for each in result.seconds]

@@ -31,16 +31,20 @@ _LONGEST_ROUND = 0.1
 _REHEATING = 0.25
 # It raises it less unless there is time for this number of sweeps, and for a task to meet each
 # processor in this number of rounds. Fewer reheat more plans than can recover.
-_AMPLE_SWEEPS, _AMPLE_MEETINGS = 8000, 10
+_AMPLE_SWEEPS = 8000
+_AMPLE_MEETINGS = 10
 # Cooling goes on until the moves uphill raise the cost at this share of their first rate, and then
 # quenches for the last share of its time. Less settles light links better, and heavy ones worse.
-_LAST_CLIMBING, _QUENCH = 0.012, 0.06
+_LAST_CLIMBING = 0.012
+_QUENCH = 0.06
 # The rounds of one cooling. More mix the regions better, and spend more on partitioning and
 # merging.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 25, 600
+_FEWEST_ROUNDS = 25
+_MOST_ROUNDS = 600
 # A round lasts at least this multiple of that overhead. Regions so small that they share processors
 # soon run out of moves, so their rounds are shorter.
-_ROUND_OVER_OVERHEAD, _SHARED_ROUND_OVER_OVERHEAD = 3.0, 0.7
+_ROUND_OVER_OVERHEAD = 3.0
+_SHARED_ROUND_OVER_OVERHEAD = 0.7
 # In a round, an island splits its region at most this often for each subregion. More waits less for
 # the other islands, and keeps a task longer from their processors.
 _SPLITS_A_SUBREGION = 2
@@ -51,7 +55,8 @@ class Cooling:
 
     def __init__(self, phases: Phases, islands: int, is_timed: bool) -> None:
         self._phases = phases
-        self._islands, self._is_timed = islands, is_timed
+        self._islands = islands
+        self._is_timed = is_timed
         self.array = np.zeros(1, COOLING)
         self._state: Any = self.array[0]
         # The seconds in which no move is tried: between two rounds, and to copy a region once.
@@ -67,7 +72,8 @@ class Cooling:
 
     def begin(self) -> None:
         state = self._state
-        state["temperature"], state["heating"] = state["hot"] / 3, _HEATING_ROUNDS
+        state["temperature"] = state["hot"] / 3
+        state["heating"] = _HEATING_ROUNDS
         state["first_climbing"] = 0
 
     def note_overhead(self, waiting: float, copying: float) -> None:
@@ -115,7 +121,8 @@ class Cooling:
 
     def cool(self, outcomes: Sequence[Outcome], until: float) -> None:
         """Cool after a round with these outcomes, for the next one, which ends at `until`."""
-        state, phase = self._state, self._phases.phase
+        state = self._state
+        phase = self._phases.phase
         elapsed = (until - phase["cooled_from"]) / (phase["end"] - phase["cooled_from"])
         climbing = sum(outcome.climbing for outcome in outcomes)
         state["first_climbing"] = first = state["first_climbing"] or climbing
@@ -128,14 +135,14 @@ class Cooling:
     def _cooling_round(self, method: RegionMethod) -> float:
         length = float(self._phases.phase["length"])
         if not self._is_timed:
-            usual, longest = method.round_generations(0), _LONGEST_ROUND * 1e9 / method.child_work
+            usual = method.round_generations(0)
+            longest = _LONGEST_ROUND * 1e9 / method.child_work
         elif method.partition_shape(self._islands).sharers > 1:
-            usual, longest = (
-                self._overhead(method) * _SHARED_ROUND_OVER_OVERHEAD,
-                _LONGEST_ROUND,
-            )
+            usual = self._overhead(method) * _SHARED_ROUND_OVER_OVERHEAD
+            longest = _LONGEST_ROUND
         else:
-            usual, longest = self._overhead(method) * _ROUND_OVER_OVERHEAD, _LONGEST_ROUND
+            usual = self._overhead(method) * _ROUND_OVER_OVERHEAD
+            longest = _LONGEST_ROUND
         shortest = min(length / _MOST_ROUNDS, longest)
         return min(max(usual, shortest), length / _FEWEST_ROUNDS)
 
@@ -144,10 +151,8 @@ class Cooling:
 
         It is √(sweeps / ample sweeps) × meetings / ample meetings, with each ratio at most 1.
         """
-        length, shape = (
-            self._phases.phase["length"],
-            method.partition_shape(self._islands),
-        )
+        length = self._phases.phase["length"]
+        shape = method.partition_shape(self._islands)
         sweeps = np.mean([outcome.sweeps for outcome in outcomes])
         sweeps *= length / max(step + self._overhead(method) / 2, 1e-9)
         # The mean number of rounds in which any one processor is in a task's region.

@@ -41,10 +41,13 @@ _ANNEALED_PROCESSORS = 32
 _SHARED_PROCESSORS = 64
 # The range of the processors in an operator's region, and the least where there are no links, so
 # that only packing can gain. More allow larger changes, each slower.
-_FEWEST_PROCESSORS, _MOST_PROCESSORS, _FEWEST_PACKED = 12, 200, 100
+_FEWEST_PROCESSORS = 12
+_MOST_PROCESSORS = 200
+_FEWEST_PACKED = 100
 # Its work in a round, and more for each task and link of the whole, which making the part reads.
 # More spends less on that, and mixes the regions less often.
-_ROUND_WORK, _PART_WORK = 30_000_000, 200
+_ROUND_WORK = 30_000_000
+_PART_WORK = 200
 # The sweeps of an operator that makes several children in a round. More make fewer, and better.
 _SWEEPS = 30
 # The most work that a child of the whole problem is worth, in counting generations.
@@ -88,7 +91,9 @@ class RegionMethod(ABC):
     def __init__(
         self, problem: SearchProblem, algorithm: Algorithm, island: IslandSettings
     ) -> None:
-        self.problem, self.algorithm, self.island = problem, algorithm, island
+        self.problem = problem
+        self.algorithm = algorithm
+        self.island = island
         self.tuning = (
             island.tuning.regions if isinstance(island, MemeticSettings) else RegionTuning()
         )
@@ -124,21 +129,22 @@ class SharedAnnealing(RegionMethod):
 
     def prepare(self) -> None:
         self._layout = layout_of(self.problem, lay_out_regions)
-        self._region, clusters = (
-            new_region(self._layout),
-            new_clusters(np.zeros(0, bool), new_stream(0)),
-        )
-        plan, tasks = np.zeros(0, np.uint16), np.zeros(0, np.int64)
+        self._region = new_region(self._layout)
+        clusters = new_clusters(np.zeros(0, bool), new_stream(0))
+        plan = np.zeros(0, np.uint16)
+        tasks = np.zeros(0, np.int64)
         compile_for(
             anneal_region, self._layout, self._region, plan, tasks, clusters, Schedule(0, 0, 0, 0)
         )
 
     def partition_shape(self, islands: int) -> PartitionShape:
-        (tasks, processors), tuning = self.problem.shape, self.tuning
+        (tasks, processors) = self.problem.shape
+        tuning = self.tuning
         if processors < 2 * islands:
             return PartitionShape(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
         wanted = min(tasks // tuning.annealed_tasks, processors // _ANNEALED_PROCESSORS)
-        size, subregions = math.ceil(processors / islands), max(wanted // islands, 1)
+        size = math.ceil(processors / islands)
+        subregions = max(wanted // islands, 1)
         regions = math.ceil(processors / size)
         has_own_costs = len(self.problem.execution) > processors
         if subregions > 1 or not has_own_costs:
@@ -154,13 +160,16 @@ class SharedAnnealing(RegionMethod):
     def improve(
         self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving:
-        own, status, began = self._region, self._region.round, time.perf_counter_ns()
+        own = self._region
+        status = self._region.round
+        began = time.perf_counter_ns()
         own.free[:] = partition.free(region)
         if len(own.totals):
             own.totals[:] = partition.plan.totals + partition.reserved(self.problem, region)
         status["rng"], seed = rng.bit_generator.random_raw(2)
         status["temperature"] = effort.temperature
-        where, tasks = partition.plan.where.copy(), np.flatnonzero(partition.of_task == region)
+        where = partition.plan.where.copy()
+        tasks = np.flatnonzero(partition.of_task == region)
         clusters = new_clusters(partition.has(region), new_stream(seed))
         work = int(min(effort.generations * self.child_work, 2**60))
         until = after(began, effort.seconds)
@@ -192,20 +201,21 @@ class _OnAPart(RegionMethod):
         where = part.restricted(partition.plan.where)
         before = Candidate(where, int(scores_of(part.problem, where[None])[0]))
         after, evaluations = yield from self._search(part.problem, before, effort, rng)
-        places, gain = part.processors[after.where].astype(np.uint16), before.score - after.score
+        places = part.processors[after.where].astype(np.uint16)
+        gain = before.score - after.score
         return Outcome(tasks, places, effort.generations, gain, evaluations)
 
     def _part(self, partition: Partition, region: int, tasks: np.ndarray) -> Part:
-        whole, reserved, tallies = self.problem, partition.reserved(self.problem, region), []
+        whole = self.problem
+        reserved = partition.reserved(self.problem, region)
+        tallies = []
         for tally in whole.tallies:
             taken, reserved = np.split(reserved, [len(tally.values)])
             tallies.append(tally._replace(values=tally.values - taken))
         capacities = whole.capacities - partition.plan.free + partition.free(region)
         whole = replace(whole, capacities=capacities, tallies=tuple(tallies))
-        where, processors = (
-            partition.plan.where.astype(np.int64),
-            np.flatnonzero(partition.has(region)),
-        )
+        where = partition.plan.where.astype(np.int64)
+        processors = np.flatnonzero(partition.has(region))
         part = part_of(whole, tasks, where, processors, costs_the_rest=False)
         if (peak := part.problem.peak) and partition.keeps_the_peak:
             peak = replace(peak, floor=partition.plan.score // peak.span)
@@ -242,10 +252,12 @@ class OperatorOnAPart(_OnAPart):
     ) -> Generator[None, bool, tuple[Candidate, int]]:
         if not ties_all_tasks(part) and (solved := (yield from _eliminated(part))):
             return best_of(solved, start), 0
-        kind, tuning = self.memetic.operators[0], self.memetic.tuning
+        kind = self.memetic.operators[0]
+        tuning = self.memetic.tuning
         if kind.refusal(part, tuning):
             return start, 0
-        operator, best = kind(part, tuning), start
+        operator = kind(part, tuning)
+        best = start
         sweeps = effort.generations * self.child_work / kind.defaults(part, tuning).sweep_work
         children = 1 if kind.improves_one_plan else round(sweeps / _SWEEPS + 0.5)
         heat = Heat(0, 0, np.zeros((part.resources, part.processors)))
@@ -276,7 +288,8 @@ class AlgorithmOnAPart(_OnAPart):
     """The island's algorithm searches the part, from a fresh population that includes its plan."""
 
     def partition_shape(self, islands: int) -> PartitionShape:
-        (tasks, processors), size = self.problem.shape, self.tuning.tasks
+        (tasks, processors) = self.problem.shape
+        size = self.tuning.tasks
         count = round(size * processors / tasks)
         if self.problem.resources and count >= 2:
             count = max(min(count, processors // islands), 2)
@@ -290,16 +303,15 @@ class AlgorithmOnAPart(_OnAPart):
     def _search(
         self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
     ) -> Generator[None, bool, tuple[Candidate, int]]:
-        encoding, kinds = encoding_of(part), [self.island]
+        encoding = encoding_of(part)
+        kinds = [self.island]
         # The first generation counts too, so that a budget of offspring is kept.
         last = int(effort.generations) - math.ceil(self.island.founders / self.island.offspring)
         if last < 0:
             return start, 0
         populations = new_populations(encoding, kinds, range(1), [rng.bit_generator.random_raw()])
-        search, status = (
-            self.algorithm.start(part, kinds, populations, start.where),
-            populations.status[0],
-        )
+        search = self.algorithm.start(part, kinds, populations, start.where)
+        status = populations.status[0]
         while status["generation"] < last and not (yield):
             now = time.perf_counter_ns()
             search.advance(

@@ -31,7 +31,8 @@ _TOTAL_ROUNDS = 0.3
 NO_REGION = -1
 # Pairs that are joined, and the most draws that are made to find them, for each cluster. More
 # make regions with fewer links between them, and keep all islands waiting for longer.
-_PAIRS, _DRAWS = 3, 40
+_PAIRS = 3
+_DRAWS = 40
 # A drawn task's numbers are fetched from memory this number of draws before its turn.
 _AHEAD = 4
 # With `rng` alone, Numba would warn that every other record with that field is a subtype of it.
@@ -81,7 +82,8 @@ class Partition(NamedTuple):
 
     def reserved(self, problem: SearchProblem, region: int) -> np.ndarray:
         """Give, for each bin of the tallies, the slack that belongs to the other regions."""
-        reserved, first = [self.plan.totals[:0]], 0
+        reserved = [self.plan.totals[:0]]
+        first = 0
         for tally in problem.tallies:
             slack = tally.values - self.plan.totals[first : (first := first + len(tally.values))]
             own = slack
@@ -105,14 +107,17 @@ class Partition(NamedTuple):
 def partition_of(
     problem: SearchProblem, plan: Scored, shape: PartitionShape, rng: np.random.Generator
 ) -> Partition:
-    layout, where = layout_of(problem, lay_out_regions), plan.where
+    layout = layout_of(problem, lay_out_regions)
+    where = plan.where
     stream = new_stream(rng.bit_generator.random_raw())
     if shape.by_tasks:
-        of_task, sharers = np.full(problem.tasks, NO_REGION, np.int16), shape.regions
+        of_task = np.full(problem.tasks, NO_REGION, np.int16)
+        sharers = shape.regions
         of_processor = np.zeros(problem.processors, np.int16)
         _grow(layout, stream, shape.regions, shape.size, np.empty(problem.tasks, np.int64), of_task)
     else:
-        clusters, sharers = new_clusters(np.ones(problem.processors, bool), stream), shape.sharers
+        clusters = new_clusters(np.ones(problem.processors, bool), stream)
+        sharers = shape.sharers
         _partition_processors(layout, where, np.zeros(0, np.int64), clusters, shape.size)
         of_processor = clusters.region_of
         if shape.regions * shape.size < problem.processors:
@@ -143,9 +148,11 @@ def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
 
 
 def compile_partitioning(problem: SearchProblem) -> None:
-    layout, stream = layout_of(problem, lay_out_regions), new_stream(0)
+    layout = layout_of(problem, lay_out_regions)
+    stream = new_stream(0)
     layout_of(problem, _fragile_pairs)
-    clusters, tasks = new_clusters(np.zeros(0, bool), stream), np.zeros(0, np.int64)
+    clusters = new_clusters(np.zeros(0, bool), stream)
+    tasks = np.zeros(0, np.int64)
     compile_for(_partition_processors, layout, np.zeros(0, np.uint16), tasks, clusters, 0)
     compile_for(_grow, layout, stream, 0, 0, tasks, clusters.region_of)
 
@@ -180,19 +187,24 @@ def _grow(
     of_task: np.ndarray,
 ) -> None:
     """Grow each region breadth first. Of a link between two, one end stays, so that gains add."""
-    costs, count = layout.costs, 0
+    costs = layout.costs
+    count = 0
     for region in range(regions):
-        head, end, seed = count, min(count + size, len(queue)), below(stream, len(queue))
+        head = count
+        end = min(count + size, len(queue))
+        seed = below(stream, len(queue))
         while count < end:
             if head == count:
                 while of_task[seed] != NO_REGION:
                     seed = (seed + 1) % len(queue)
-                queue[count], of_task[seed] = seed, region
+                queue[count] = seed
+                of_task[seed] = region
                 count += 1
             for link in range(costs.first_link[queue[head]], costs.first_link[queue[head] + 1]):
                 other = costs.neighbour[link]
                 if of_task[other] == NO_REGION and count < end:
-                    queue[count], of_task[other] = other, region
+                    queue[count] = other
+                    of_task[other] = region
                     count += 1
             head += 1
     for position in range(count - 1, -1, -1):
@@ -215,7 +227,8 @@ def new_stream(seed: int) -> Any:
 
 
 def new_clusters(is_included: np.ndarray, stream: Any) -> Clusters:
-    parent, region_of = np.arange(len(is_included)), np.full(len(is_included), NO_REGION, np.int16)
+    parent = np.arange(len(is_included))
+    region_of = np.full(len(is_included), NO_REGION, np.int16)
     return Clusters(parent[is_included], parent, is_included.astype(np.int64), region_of, stream)
 
 
@@ -228,8 +241,12 @@ def join_processors(
     size: int,
 ) -> None:
     """Fill in `clusters.region_of`, by the wishes of these tasks or, if there are none, of all."""
-    parent, processors, costs = clusters.parent, clusters.processors, layout.costs
-    count, pairs, origin = len(processors), 0, ~clusters.stream.rng
+    parent = clusters.parent
+    processors = clusters.processors
+    costs = layout.costs
+    count = len(processors)
+    pairs = 0
+    origin = ~clusters.stream.rng
     roots = _join_branches(layout, clusters, size // 2)
     draws = _DRAWS * roots if len(costs.neighbour) else _PAIRS * roots
     for draw in range(draws if size < count else 0):
@@ -238,14 +255,16 @@ def join_processors(
         prefetch(costs.row_of, later)
         _prefetch_wishes(layout, _drawn_task(origin, draw + _AHEAD, tasks, len(where)))
         task = _drawn_task(origin, draw, tasks, len(where))
-        here, there = int64(where[task]), _wanted(layout, where, clusters.stream, task)
+        here = int64(where[task])
+        there = _wanted(layout, where, clusters.stream, task)
         if here != there and clusters.size[there]:
             _join(clusters, here, there, size)
             pairs += 1
             if pairs == _PAIRS * roots:
                 break
     for n in range(count):
-        k, other = processors[n], below(clusters.stream, n + 1)
+        k = processors[n]
+        other = below(clusters.stream, n + 1)
         parent[k], processors[n] = _root(parent, k), processors[other]
         processors[other] = k
     # The clusters stand in a row, the full ones first and else in that random order, and the row
@@ -267,7 +286,8 @@ def _join_branches(layout: RegionLayout, clusters: Clusters, most: int) -> int:
     branch, and regions that shared it would each follow where the other's tasks used to be."""
     roots = 0
     for k in clusters.processors:
-        clusters.parent[k], clusters.size[k] = k, 1
+        clusters.parent[k] = k
+        clusters.size[k] = 1
     for k in clusters.processors:
         if layout.branch_sizes[k] <= most and clusters.size[layout.branch_of[k]]:
             _join(clusters, layout.branch_of[k], k, most)
@@ -284,7 +304,8 @@ def _drawn_task(origin: Any, draw: int, tasks: np.ndarray, all_tasks: int) -> in
 
 @inline
 def _prefetch_wishes(layout: RegionLayout, task: int) -> None:
-    costs, first = layout.costs, int64(layout.costs.first_link[task])
+    costs = layout.costs
+    first = int64(layout.costs.first_link[task])
     prefetch(costs.neighbour, first)
     prefetch(costs.weight, first)
     prefetch(layout.favourites, int64(costs.row_of[task]) * layout.favourites.shape[1])
@@ -293,13 +314,15 @@ def _prefetch_wishes(layout: RegionLayout, task: int) -> None:
 @inline
 def _wanted(layout: RegionLayout, where: np.ndarray, stream: Any, task: int) -> int:
     """Draw a processor that a task might go to: its cheapest, or rather a heavy link's."""
-    costs, row = layout.costs, layout.costs.row_of[task]
+    costs = layout.costs
+    row = layout.costs.row_of[task]
     first = int64(costs.first_link[task])
     links = int64(costs.first_link[task + 1]) - first
     cheapest = int64(layout.favourites[row, 0]) if row else int64(where[task])
     if not links or (cheapest != where[task] and below(stream, 2)):
         return cheapest
-    link, other = first + below(stream, links), first + below(stream, links)
+    link = first + below(stream, links)
+    other = first + below(stream, links)
     return int64(
         where[costs.neighbour[link if costs.weight[link] >= costs.weight[other] else other]]
     )
@@ -315,7 +338,8 @@ def _root(parent: np.ndarray, k: int) -> int:
 
 @inline
 def _join(clusters: Clusters, first: int, second: int, most: int) -> None:
-    first, second = _root(clusters.parent, first), _root(clusters.parent, second)
+    first = _root(clusters.parent, first)
+    second = _root(clusters.parent, second)
     if first != second and clusters.size[first] + clusters.size[second] <= most:
         clusters.parent[second] = first
         clusters.size[first] += clusters.size[second]

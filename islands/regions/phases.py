@@ -40,13 +40,17 @@ PHASE = record_type(
 _POLISHING_ISLANDS = 3
 # Phases, as shares of the run: the islands' opening, a method's trial, and any later phase of a
 # method. Longer ones judge more surely, and leave less to the winner.
-_OPENING, _TRIAL, _PHASE_SHARE = 0.08, 0.03, 0.12
+_OPENING = 0.08
+_TRIAL = 0.03
+_PHASE_SHARE = 0.12
 # When the methods are tried again. Sooner gives a method longer, and the population less.
 _HALFWAY = 0.5
 # Before that, a method must lead the islands by the first share of the avoidable cost or, if their
 # first plans took the last share of the run, by the second. Less follows a gain sooner, and gives
 # up a population for what is only polish.
-_DECISIVE_LEAD, _WORTHWHILE_LEAD, _SLOW_OPENING = 0.035, 0.002, 0.22
+_DECISIVE_LEAD = 0.035
+_WORTHWHILE_LEAD = 0.002
+_SLOW_OPENING = 0.22
 
 
 class Standing(NamedTuple):
@@ -64,7 +68,8 @@ def lead_of(best: int, other: int, floor: int) -> float:
 
 class Phases:
     def __init__(self, config: RunConfig, anneals: Sequence[bool]) -> None:
-        self._anneals, self._only_polishes = anneals, config.regions.only_polishes
+        self._anneals = anneals
+        self._only_polishes = config.regions.only_polishes
         # Unless the run mixes, the islands only make the first plan.
         self._mixes = config.settings.cooperation == "auto"
         self._opening = _OPENING * (config.regions.opening >= 0)
@@ -73,18 +78,23 @@ class Phases:
         self.state = {"spell": np.zeros(1, PHASE), "rates": np.full(len(anneals), np.nan)}
         self.phase: Any = self.state["spell"][0]
         # Each method's gain for a unit of time in its latest phase, or NaN before its trial.
-        self._rates, self.phase["method"] = self.state["rates"], ISLANDS
-        self.phase["score_before"], self.phase["last"] = UNSCORED, -np.inf
+        self._rates = self.state["rates"]
+        self.phase["method"] = ISLANDS
+        self.phase["score_before"] = UNSCORED
+        self.phase["last"] = -np.inf
 
     @property
     def is_trying_the_greedy_plan(self) -> bool:
         return bool(self.phase["is_trial"] and not (self._opening or self.phase["islands_end"]))
 
     def share_out(self, first: float, last: float) -> None:
-        self.phase["first"], self.phase["last"], self._rates[:] = first, last, np.nan
+        self.phase["first"] = first
+        self.phase["last"] = last
+        self._rates[:] = np.nan
 
     def begin_next(self, standing: Standing) -> None:
-        phase, now = self.phase, standing.now
+        phase = self.phase
+        now = standing.now
         if phase["method"] != ISLANDS:
             gain = phase["score_before"] - standing.best
             self._rates[phase["method"]] = gain / max(now - phase["begin"], 1e-9)
@@ -92,11 +102,13 @@ class Phases:
             gain = max(phase["score_before"] - standing.islands_best, 0)
             phase["islands_rate"] = gain / max(now - phase["begin"], 1e-9)
             phase["islands_end"] = now
-        was_trial, length = phase["is_trial"], phase["last"] - phase["first"]
+        was_trial = phase["is_trial"]
+        length = phase["last"] - phase["first"]
         method, share, phase["is_trial"] = self._chosen(standing, (now - phase["first"]) / length)
         # After mere trials, the islands go on alone, to show what they gain by themselves.
         phase["offers_its_plan"] |= phase["method"] != ISLANDS and not was_trial
-        phase["method"], phase["begin"] = method, now
+        phase["method"] = method
+        phase["begin"] = now
         phase["length"] = min(share * length, phase["last"] - now)
         phase["end"] = now + phase["length"]
         score = (
@@ -117,11 +129,13 @@ class Phases:
         phase = self.phase
         phase["length"] = max(phase["length"], length)
         if 3 * length > phase["last"] - now:
-            phase["length"], phase["is_trial"] = phase["last"] - now, False
+            phase["length"] = phase["last"] - now
+            phase["is_trial"] = False
 
     def _chosen(self, standing: Standing, elapsed: float) -> tuple[int, float, bool]:
         """Choose a method, its share of the time, and whether that is its trial."""
-        rates, phase = self._rates, self.phase
+        rates = self._rates
+        phase = self.phase
         if not standing.is_ready:
             return ISLANDS, _OPENING / 10, False
         if phase["score_before"] == UNSCORED:
@@ -133,7 +147,8 @@ class Phases:
         is_late = elapsed > 0.99 * _HALFWAY
         if is_late and phase["method"] == ISLANDS:
             rates[:] = np.nan
-        best, untried = int(np.nan_to_num(rates).argmax()), np.flatnonzero(np.isnan(rates))
+        best = int(np.nan_to_num(rates).argmax())
+        untried = np.flatnonzero(np.isnan(rates))
         if rates[best] > 0 and (share := self._share_earned(best, standing, is_late)):
             return best, share, False
         is_welcome = (

@@ -72,31 +72,26 @@ class RegionShard(Shard):
             return end.value
 
     def _round(self, round_: Round) -> Generator[None, None, RoundResult]:
-        result, settings, count = (
-            RoundResult([], []),
-            self._config.settings,
-            round_.partition.regions,
-        )
+        result = RoundResult([], [])
+        settings = self._config.settings
+        count = round_.partition.regions
         # Islands that share a worker share its time too, unless each has a simulated core.
         seconds = round_.effort.seconds / (1 if settings.simulate_cores else len(self._islands))
         watch = Stopwatch()
         clock = (lambda: watch.seconds) if settings.simulate_cores else time.perf_counter
         for k in self._islands:
-            began, method = watch.seconds, self._methods[k % len(self._methods)][round_.method]
+            began = watch.seconds
+            method = self._methods[k % len(self._methods)][round_.method]
             # Islands that are left over try a region again, and the better outcome is kept.
             spare = [] if method.anneals else [k % count]
             regions = list(range(k, count, settings.islands)) or spare
             rng = np.random.default_rng([settings.seed, self._run, round_.number, k + 1])
             for region in regions:
-                generations, share = (
-                    round_.effort.generations / len(regions),
-                    seconds / len(regions),
-                )
+                generations = round_.effort.generations / len(regions)
+                share = seconds / len(regions)
                 effort = round_.effort._replace(generations=generations, seconds=share)
-                steps, until = (
-                    method.improve(round_.partition, region, effort, rng),
-                    clock() + share,
-                )
+                steps = method.improve(round_.partition, region, effort, rng)
+                until = clock() + share
                 try:
                     next(steps)
                     while True:

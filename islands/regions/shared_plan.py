@@ -57,11 +57,14 @@ class Round(NamedTuple):
 class SharedPlan:
     @side_by_side()
     def __init__(self, problem: SearchProblem, config: RunConfig, run: int, state: State) -> None:
-        self._problem, self._config, self._run = problem, config, run
+        self._problem = problem
+        self._config = config
+        self._run = run
         self._methods = methods_for(
             problem, config.algorithm, config.regions.methods, config.kinds[0]
         )
-        self._tuning, self._encoding = self._methods[0].tuning, encoding_of(problem)
+        self._tuning = self._methods[0].tuning
+        self._encoding = encoding_of(problem)
         self.ceiling = problem.score_ceiling
         self._floor = layout_of(problem, least_score)
         self._is_timed = config.time_limit < math.inf and config.generations == NO_LIMIT
@@ -93,7 +96,8 @@ class SharedPlan:
 
     def add_to(self, summary: State, evaluations: int) -> None:
         """Count the rounds in the summary of the islands, each of which has had this plan."""
-        status, own = summary["status"], self.status
+        status = summary["status"]
+        own = self.status
         status["generation"] += int(own["generations"] + 1e-6)
         status["evaluations"] += (evaluations + np.arange(len(status))) // len(status)
         if not own["samples"]:
@@ -133,7 +137,8 @@ class SharedPlan:
 
     def take_offer(self) -> np.ndarray | None:
         """Give the best plan, once, if the islands are to take it up."""
-        is_offered, self._phase["offers_its_plan"] = self._phase["offers_its_plan"], False
+        is_offered = self._phase["offers_its_plan"]
+        self._phase["offers_its_plan"] = False
         return self.best() if is_offered else None
 
     def phase_end(self) -> tuple[float, int]:
@@ -150,28 +155,32 @@ class SharedPlan:
     def begin_phase(
         self, seconds: float, generation: float, islands_best: np.ndarray, is_ready: bool
     ) -> None:
-        status, phase, config = self.status, self._phase, self._config
-        now, score = seconds if self._is_timed else generation, int(islands_best[SCORE])
+        status = self.status
+        phase = self._phase
+        config = self._config
+        now = seconds if self._is_timed else generation
+        score = int(islands_best[SCORE])
         if now >= phase["last"] - 1e-6:
             last = min(now + min(2 * config.stall, _LONGEST_STRETCH), config.generations)
             self._phases.share_out(
                 now, max(config.time_limit if self._is_timed else last, now + 1e-3)
             )
         if score < status["best_score"]:
-            self._arrays["best"][:], status["best_score"] = (
-                unpack(self._encoding, islands_best),
-                score,
-            )
+            self._arrays["best"][:] = unpack(self._encoding, islands_best)
+            status["best_score"] = score
         self._phases.begin_next(
             Standing(now, is_ready, int(status["best_score"]), score, self._floor)
         )
-        self._arrays["where"][:], self._scored = self._arrays["best"], None
+        self._arrays["where"][:] = self._arrays["best"]
+        self._scored = None
         if self.is_annealing:
             self._cooling.begin()
 
     def next_round(self, seconds: float, generation: float) -> Round:
-        phase, number = self._phase, int(self.status["rounds"])
-        method, config = self._methods[phase["method"]], self._config
+        phase = self._phase
+        number = int(self.status["rounds"])
+        method = self._methods[phase["method"]]
+        config = self._config
         effort = Effort(method.round_generations(config.interval), config.time_limit - seconds)
         left = phase["end"] - generation
         if method.anneals:
@@ -196,7 +205,8 @@ class SharedPlan:
 
     def merge(self, round_: Round, outcomes: Sequence[tuple[int, Outcome]]) -> bool:
         """Put each region's best outcome into the plan, and tell whether it is a new best."""
-        status, before = self.status, round_.partition.plan
+        status = self.status
+        before = round_.partition.plan
         ranked = sorted(outcomes, key=lambda each: each[1].gain)
         where = _merged(before, dict(ranked).values())
         if self._can_put_off_costing():
@@ -207,7 +217,8 @@ class SharedPlan:
             # Gains need not add where a link joins two regions. One alone is sure.
             alone = scored(self._problem, _merged(before, [ranked[-1][1]]))
             after = min(alone, before, key=lambda each: each.score)
-        self._arrays["where"][:], self._scored = after.where, after
+        self._arrays["where"][:] = after.where
+        self._scored = after
         worth = sum(outcome.generations for _, outcome in outcomes) / self._config.settings.islands
         status["generations"] += (
             min(worth, 1e6) if math.isinf(round_.effort.generations) else round_.effort.generations
@@ -225,7 +236,8 @@ class SharedPlan:
     def _can_put_off_costing(self) -> bool:
         """Tell whether this round's plan can go without a score. Costing keeps all islands waiting,
         and a cooling needs no score, since regions keep every rule but a limit on the total."""
-        tuning, is_trial = self._tuning, self._phase["is_trial"]
+        tuning = self._tuning
+        is_trial = self._phase["is_trial"]
         return (
             self.is_annealing
             and not self._cooling.is_heating
@@ -236,14 +248,18 @@ class SharedPlan:
 
     def _keep_if_best(self, plan: Scored) -> bool:
         if is_best := plan.score < self.status["best_score"]:
-            self._arrays["best"][:], self.status["best_score"] = plan.where, plan.score
+            self._arrays["best"][:] = plan.where
+            self.status["best_score"] = plan.score
         return bool(is_best)
 
     def note_best(self, seconds: float, generation: float, evaluations: int) -> None:
         """Record when the best plan was found. Samples grow a fifth further apart each time."""
-        status, moments = self.status, self._arrays["sampled_at"]
+        status = self.status
+        moments = self._arrays["sampled_at"]
         status["seconds_to_best"], status["improved_at"] = seconds, int(generation)
-        count, rounds, score = int(status["samples"]), moments["round"], status["best_score"]
+        count = int(status["samples"])
+        rounds = moments["round"]
+        score = status["best_score"]
         if count < 2 or (count < len(moments) and rounds[count - 1] > 1.2 * rounds[count - 2]):
             status["samples"] = count = count + 1
         each = evaluations // self._config.settings.islands
@@ -255,7 +271,8 @@ class SharedPlan:
     ) -> None:
         """Heat or cool after a round. `timing` has the run's seconds and generation, and the
         seconds that the round took."""
-        (seconds, generation, took), effort = timing, round_.effort
+        (seconds, generation, took) = timing
+        effort = round_.effort
         if self._is_timed:
             copying = sum(outcome.copying for outcome in outcomes) / len(outcomes)
             self._cooling.note_overhead(

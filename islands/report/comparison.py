@@ -12,7 +12,9 @@ from islands.report.summary import InstanceResult, mean
 from islands.report.traces import spent_until
 
 CONFIDENCE = 0.95
-_MOST_EXACT, _MOST_SAMPLED_GROUPS, _PERMUTATIONS = 100, 50, 50_000
+_MOST_EXACT = 100
+_MOST_SAMPLED_GROUPS = 50
+_PERMUTATIONS = 50_000
 
 
 @dataclass(frozen=True)
@@ -113,11 +115,14 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
     reached = [time for time in times if time is not None]
     success = stats.binomtest(len(reached), len(runs)).proportion_ci(CONFIDENCE, "wilson")
     gaps = [result.gap(run.cost) for run in runs if run.cost is not None]
-    centre, low, high = mean(gaps), None, None
+    centre = mean(gaps)
+    low = None
+    high = None
     if centre is not None and len(gaps) > 1:
         standard_error = np.std(gaps, ddof=1) / np.sqrt(len(gaps))
         margin = float(stats.t.ppf((1 + CONFIDENCE) / 2, len(gaps) - 1) * standard_error)
-        low, high = centre - margin, centre + margin
+        low = centre - margin
+        high = centre + margin
     return Comparison(
         instance=result.name,
         configuration=result.configuration,
@@ -137,7 +142,8 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
 
 def scaling(results: Sequence[InstanceResult], cores: int | None) -> list[Scaling]:
     """Work out the speed-ups against the fewest workers tried."""
-    rows, first = [], dict[tuple[str, str, str], tuple[int, float]]()
+    rows = []
+    first = dict[tuple[str, str, str], tuple[int, float]]()
     for result in results:
         if result.workers and result.wall_seconds:
             key = result.name, result.fingerprint, result.configuration
@@ -166,7 +172,8 @@ class MannWhitney(NamedTuple):
 def mann_whitney(ours: Sequence[float], theirs: Sequence[float]) -> MannWhitney:
     from scipy import stats
 
-    count, total = len(ours), len(ours) + len(theirs)
+    count = len(ours)
+    total = len(ours) + len(theirs)
     _, group, sizes = np.unique([*ours, *theirs], return_inverse=True, return_counts=True)
     ranks = 2 * sizes.cumsum() - sizes + 1  # doubled, so that shared ranks are whole
     centre = count * (total + 1)

@@ -16,9 +16,11 @@ from matplotlib.patches import Patch
 from islands.report.table import printable
 
 # In inches, as all sizes here. A column of IEEE's and ACM's two-column papers is at least so wide.
-COLUMN_WIDTH, PAGE_WIDTH = 3.33, 10.0
+COLUMN_WIDTH = 3.33
+PAGE_WIDTH = 10.0
 LINE_HEIGHT = 0.16
-_CHARACTERS_AN_INCH, _LEGEND_KEY_CHARACTERS = 12, 6
+_CHARACTERS_AN_INCH = 12
+_LEGEND_KEY_CHARACTERS = 6
 # Okabe and Ito's palette, which readers with colour blindness can tell apart, then some more.
 _COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#8C6D31",
@@ -92,7 +94,8 @@ def _styled(style: dict[str, Any]) -> Iterator[None]:
 
 
 def _drawn(plots: Sequence[Plot], columns: int, width: float, stretch: float) -> Figure:
-    rows, height = -(-len(plots) // columns), stretch * max(plot.height for plot in plots)
+    rows = -(-len(plots) // columns)
+    height = stretch * max(plot.height for plot in plots)
     figure = NotebookFigure((width, rows * height), layout="constrained")
     for number, plot in enumerate(plots, 1):
         plot.draw(figure.add_subplot(rows, columns, number))
@@ -105,7 +108,8 @@ def _drawn(plots: Sequence[Plot], columns: int, width: float, stretch: float) ->
 
 
 def _saved(figure: Figure, file_format: str) -> bytes:
-    metadata, buffer = dict.fromkeys(_NO_METADATA[file_format]), io.BytesIO()
+    metadata = dict.fromkeys(_NO_METADATA[file_format])
+    buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format, metadata=metadata)
     return buffer.getvalue()
 

@@ -35,7 +35,8 @@ from islands.report.traces import trace_of
 # Gaps to the reference, in percent: five in each power of ten as in COCO, and the reference itself.
 TARGET_GAPS = np.append(np.logspace(1, -2, 16), 0)
 # The configurations that one plot shows. More make its lines and its legend hard to read.
-_MOST_SHOWN, _WORST_SHOWN = 8, 2
+_MOST_SHOWN = 8
+_WORST_SHOWN = 2
 
 
 class InstancePlots(NamedTuple):
@@ -87,7 +88,9 @@ def _noted(plots: list[Plot], note: str) -> list[Plot]:
 
 
 def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> InstancePlots:
-    study, first, scaling = experiment if isinstance(experiment, Study) else None, results[0], []
+    study = experiment if isinstance(experiment, Study) else None
+    first = results[0]
+    scaling = []
     shown, note = _shown(experiment)
     results = [each for each in results if each.configuration in shown]
     compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
@@ -119,7 +122,8 @@ def _figures_of(result: Experiment | Solution) -> dict[str, list[Plot]]:
     if isinstance(result, Experiment):
         named += [(p.name, [p]) for p in plots_across_instances(result) + plots_of_factors(result)]
         for results in instances_that_ran(result):
-            (scaling, search, flows), instance = plots_of_instance(result, results), results[0].name
+            (scaling, search, flows) = plots_of_instance(result, results)
+            instance = results[0].name
             named += [(f"{instance}-{plot.name}", [plot]) for plot in scaling + search]
             named += [(f"{instance}-migration", flows)] * bool(flows)
     elif result.assignment is not None:
@@ -186,7 +190,8 @@ def critical_difference(ranking: Ranking, shown: set[str]) -> Plot:
         (each.mean_rank or 0, n, each.name)
         for n, each in enumerate(each for each in ranking.configurations if each.name in shown)
     )
-    ranks, labels = [row[0] for row in rows], [wrapped(row[2], 22) for row in rows]
+    ranks = [row[0] for row in rows]
+    labels = [wrapped(row[2], 22) for row in rows]
     difference = ranking.critical_difference or 0
     ends = np.searchsorted(ranks, np.add(ranks, difference), "right") - 1
     # Each longest stretch of ranks that lie within the critical difference.

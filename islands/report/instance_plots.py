@@ -105,7 +105,8 @@ def _flows(result: InstanceResult, axes: Axes) -> None:
     count = result.settings["islands"]
     flows = np.concatenate([table_of(run, "flows") for run in result.runs[:MAX_RUNS]])
     cells = min(count, _MAX_FLOW_CELLS)
-    accepted, used = np.zeros((cells, cells)), np.zeros((cells, cells), bool)
+    accepted = np.zeros((cells, cells))
+    used = np.zeros((cells, cells), bool)
     at = flows["source"] * cells // count, flows["target"] * cells // count
     np.add.at(accepted, at, flows["accepted"] / min(len(result.runs), MAX_RUNS))
     used[at] = True

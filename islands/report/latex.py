@@ -17,9 +17,11 @@ _COMMANDS = {
     "×": r"$\times$",
     "±": r"$\pm$",
 }
-_OTHER_LETTERS, _OGONEK = "ßøØæÆœŒłŁ", "\u0328"
+_OTHER_LETTERS = "ßøØæÆœŒłŁ"
+_OGONEK = "\u0328"
 # The width of the text in LaTeX's class `article`, and the room between two columns, in points.
-_TEXT_WIDTH, _COLUMN_GAP = 345, 6
+_TEXT_WIDTH = 345
+_COLUMN_GAP = 6
 # The sizes of type, each with the mean width of a character of a table.
 _SIZES = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.05, "tiny": 3.45}
 # A name of more characters is broken into lines before the type shrinks.
@@ -66,7 +68,8 @@ def floating_table(
 
     header, *body = (" & ".join(cell(*each) for each in enumerate(row)) + r" \\" for row in grid)
     most_lines = max(-(-length // max(w, 1)) for length, w in zip(lengths, widths, strict=True))
-    lines, count = [], max(_LINES_ON_A_PAGE // max(most_lines, 1), 1)
+    lines = []
+    count = max(_LINES_ON_A_PAGE // max(most_lines, 1), 1)
     for start in range(0, max(len(body), 1), count):
         lines += [r"\begin{table}[htbp]", rf"\centering\{size}"]
         if start:

@@ -2,7 +2,8 @@
 
 # A number of up to this number of digits is shown whole: it is probably exact. A longer one is
 # rounded to the second count, but keeps its cents.
-_EXACT_DIGITS, _ROUNDED_DIGITS = 12, 9
+_EXACT_DIGITS = 12
+_ROUNDED_DIGITS = 9
 
 
 def number_text(number: float) -> str:

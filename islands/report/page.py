@@ -99,7 +99,8 @@ def escaped(text: str) -> str:
 
 
 def _section(experiment: Experiment, results: list[InstanceResult], is_open: bool) -> str:
-    first, plots = results[0], plots_of_instance(experiment, results)
+    first = results[0]
+    plots = plots_of_instance(experiment, results)
     columns = min(len(plots.flows), 3)
     figures = [
         on_a_page(plots.scaling, 1, PAGE_WIDTH / 2),
@@ -131,11 +132,10 @@ def plan_page(solution: Solution, experiment: Experiment) -> str:
     lead = f"{problem.tasks:,} tasks on {problem.processors:,} processors."
     body = f"<p>{escaped(' '.join(verdict(solution)))}</p>"
     if solution.assignment is not None:
-        where, moved = np.array(solution.assignment), solution.moved
-        uses, traffic = (
-            plan_plots.use_plots(problem, where),
-            plan_plots.traffic_plots(problem, where),
-        )
+        where = np.array(solution.assignment)
+        moved = solution.moved
+        uses = plan_plots.use_plots(problem, where)
+        traffic = plan_plots.traffic_plots(problem, where)
         sections = {
             "Cost": plan_tables.totals(problem, solution, where, [], solution.current).render(
                 "html"

@@ -15,7 +15,8 @@ from islands.report.drawing import GREY, LINE_HEIGHT, Plot, colour, wrapped
 from islands.report.table import printable
 
 _NAMED_PROCESSORS = 32
-_MOST_CELLS, _MOST_NUMBERED_CELLS = 256, 6
+_MOST_CELLS = 256
+_MOST_NUMBERED_CELLS = 6
 _MOST_PANELS = 12
 _PERCENT = "% of capacity"
 
@@ -44,7 +45,8 @@ def use_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
 def _panels(problem: Problem, where: np.ndarray) -> list[_Panel]:
     is_named = problem.resources > 1 or problem.resource_names
     titles = problem.resource_labels if is_named else ["load"] * problem.resources
-    shares, loads = plan_tables.shares_used(problem, where), resource_loads(problem, where)
+    shares = plan_tables.shares_used(problem, where)
+    loads = resource_loads(problem, where)
     panels = [
         _Panel(title, "", loads[r].floats())
         if np.isinf(written_capacities(problem, r).floats()).all()
@@ -64,7 +66,8 @@ def _use(problem: Problem, new: _Panel, old: _Panel | None, shade: str, axes: Ax
         if problem.processors <= _NAMED_PROCESSORS:
             axes.barh(np.arange(len(loads)) + shift, loads, 0.4 if old else 0.7, color=tint)
         else:
-            edges, is_filled = np.arange(len(loads) + 1) - 0.5, name != "before"
+            edges = np.arange(len(loads) + 1) - 0.5
+            is_filled = name != "before"
             axes.stairs(
                 loads,
                 edges,
@@ -98,7 +101,8 @@ def traffic_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
 
 
 def _traffic(problem: Problem, costs: np.ndarray, axes: Axes) -> None:
-    edge, peak = problem.processors - 0.5, np.abs(costs).max()
+    edge = problem.processors - 0.5
+    peak = np.abs(costs).max()
     shades, least = ("Blues", 0) if costs.min() >= 0 else ("RdBu", -peak)
     image = axes.imshow(
         costs, shades, aspect="auto", extent=(-0.5, edge, edge, -0.5), interpolation="none",

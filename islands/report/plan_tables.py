@@ -23,7 +23,9 @@ from islands.problem.rules.prices import PRICES, prices_of
 from islands.report.table import Table
 from islands.report.views import cost_text
 
-_LISTED_TASKS, _LISTED_PROCESSORS, _SUMMARY_ROWS = 200, 64, 15
+_LISTED_TASKS = 200
+_LISTED_PROCESSORS = 64
+_SUMMARY_ROWS = 15
 _CAVEATS_SHOWN = 4
 # Each takes three columns beside a current plan, so more would not fit on a screen.
 _COMPARED_RESOURCES = 3
@@ -83,7 +85,8 @@ def objective_text(problem: Problem, value: float, rounding: str = ROUND_HALF_EV
 def about_the_current_plan(problem: Problem, current: Mapping[str, Any] | None) -> list[str]:
     if current is None:
         return []
-    verb, faults = "costs" if problem.objective == TOTAL else "reaches", current["violations"]
+    verb = "costs" if problem.objective == TOTAL else "reaches"
+    faults = current["violations"]
     start = f"The current plan {verb} {objective_text(problem, current['cost'])}, and is"
     if not faults:
         return [f"{start} feasible."]
@@ -128,8 +131,10 @@ def _resource_columns(
     problem: Problem, r: int, plans: Mapping[str, np.ndarray]
 ) -> dict[str, list[str]]:
     """Give a resource's loads under each plan, with their shares, and last its capacities."""
-    is_named, suffix = problem.resources > 1 or problem.resource_names, problem.suffix_of(r)
-    capacities, columns = written_capacities(problem, r).numbers(), {}
+    is_named = problem.resources > 1 or problem.resource_names
+    suffix = problem.suffix_of(r)
+    capacities = written_capacities(problem, r).numbers()
+    columns = {}
     for when, plan in plans.items():
         amounts = zip(resource_loads(problem, plan)[r].numbers(), capacities, strict=True)
         columns[(problem.resource_labels[r] if is_named else "load") + when] = [
@@ -155,11 +160,14 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
     plans = (
         {"": where} if problem.current is None else {" before": problem.current, " after": where}
     )
-    counts, notes = np.bincount(where, minlength=problem.processors), []
+    counts = np.bincount(where, minlength=problem.processors)
+    notes = []
     header = ["processor", "tasks" if problem.resources else "load (tasks)"]
-    columns, resources = [list(map(str, counts))], list(range(problem.resources))
+    columns = [list(map(str, counts))]
+    resources = list(range(problem.resources))
     if problem.current is not None and problem.resources > _COMPARED_RESOURCES:
-        named, highest = peak_resources(problem), shares_used(problem, where).max(axis=1)
+        named = peak_resources(problem)
+        highest = shares_used(problem, where).max(axis=1)
         resources = sorted(resources, key=lambda r: (r not in named, -highest[r]))[
             :_COMPARED_RESOURCES
         ]
@@ -168,7 +176,8 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
         )
     for r in resources:
         own = _resource_columns(problem, r, plans)
-        header, columns = [*header, *own], [*columns, *own.values()]
+        header = [*header, *own]
+        columns = [*columns, *own.values()]
     for when, plan in plans.items() if problem.objective == MAKESPAN else ():
         header.append("time" + when)
         columns.append([*map(cost_text, objective_loads(problem, plan).numbers())])
@@ -220,7 +229,8 @@ def moves(problem: Problem, moved: Sequence[dict[str, Any]] | None) -> list[Tabl
 
 def _waves(problem: Problem, moved: Sequence[dict[str, Any]]) -> Table:
     """Tabulate what each wave moves."""
-    wave_of, sizes = np.array([move["wave"] or 0 for move in moved]), sizes_of_moves(problem, moved)
+    wave_of = np.array([move["wave"] or 0 for move in moved])
+    sizes = sizes_of_moves(problem, moved)
     waves = list(dict.fromkeys(wave_of.tolist()))
     parts = {str(wave or "none"): wave_of == wave for wave in waves[:_LISTED_PROCESSORS]}
     parts |= {"all": wave_of >= 0} if len(waves) > 1 else {}

@@ -41,10 +41,14 @@ def ranking_of(results: Sequence[InstanceResult], baseline: str) -> Ranking:
         return Ranking(None, [Rank(name, None, None) for name in names], 0, None)
     means = [[fmean(final_costs(result)) for result in group] for group in complete]
     ranks = stats.rankdata(means, axis=1)
-    (instances, count), mean_ranks = ranks.shape, ranks.mean(axis=0)
-    friedman_p, p_values, critical_difference = None, {}, None
+    (instances, count) = ranks.shape
+    mean_ranks = ranks.mean(axis=0)
+    friedman_p = None
+    p_values = {}
+    critical_difference = None
     if instances >= FEWEST_INSTANCES and count > 1:
-        friedman_p, base = _friedman_p(ranks), names.index(baseline)
+        friedman_p = _friedman_p(ranks)
+        base = names.index(baseline)
         standard_error = math.sqrt(count * (count + 1) / (6 * instances))
         z = np.delete(np.abs(mean_ranks - mean_ranks[base]), base) / standard_error
         corrected = holm(2 * stats.norm.sf(z)) if count > 2 else [friedman_p]

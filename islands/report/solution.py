@@ -104,7 +104,8 @@ class Solution(Printable):
                     ],
                 )
             ]
-        problem, where = self.problem, np.array(self.assignment)
+        problem = self.problem
+        where = np.array(self.assignment)
         return [
             *plan_tables.placements(problem, where),
             *plan_tables.moves(problem, self.moved),
@@ -119,7 +120,8 @@ def verdict(solution: Solution) -> list[str]:
 
 
 def _outcome(solution: Solution) -> list[str]:
-    finding, caveats = _finding(solution), plan_tables.caveats(solution.problem)
+    finding = _finding(solution)
+    caveats = plan_tables.caveats(solution.problem)
     if not solution.feasible:
         return [finding + caveats]
     if stuck := sum(move["wave"] is None for move in solution.moved or ()):
@@ -130,7 +132,8 @@ def _outcome(solution: Solution) -> list[str]:
 
 
 def _finding(solution: Solution) -> str:
-    name, bound = solution.problem.name, solution.lower_bound
+    name = solution.problem.name
+    bound = solution.lower_bound
     if not solution.feasible:
         if solution.proven:
             return f"There is no feasible assignment for {name} (proven): {solution.reason}."
@@ -212,20 +215,22 @@ def _cautions(job: Job, run: Run, is_proven: bool) -> list[str]:
 
 
 def _best_found(job: Job, job_results: JobResults) -> Solution:
-    problem, run, proof = (
-        job.cases[0].problem,
-        job_results.runs[0].get(0),
-        job_results.proofs.get(0),
-    )
+    problem = job.cases[0].problem
+    run = job_results.runs[0].get(0)
+    proof = job_results.proofs.get(0)
     assignment, found_at, seconds, found_cost = job_results.incumbent or (None, None, 0.0, None)
     if run:
-        assignment, found_cost = run.assignment, run.cost
-        found_at, seconds = run.seconds_to_best, run.seconds
+        assignment = run.assignment
+        found_cost = run.cost
+        found_at = run.seconds_to_best
+        seconds = run.seconds
     if proof:
         if proof.seconds_to_best is not None:
-            assignment, found_at = proof.assignment, seconds + proof.seconds_to_best
+            assignment = proof.assignment
+            found_at = seconds + proof.seconds_to_best
         seconds += proof.seconds
-    proven, bound = bool(proof and proof.proven), proof.lower_bound if proof else None
+    proven = bool(proof and proof.proven)
+    bound = proof.lower_bound if proof else None
     method = proof.method if proof else None
     simulated = job.cases[0].config.settings.simulate_cores
     without_options = problem
@@ -241,7 +246,8 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
             reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
             objective=problem.objective,
         )  # fmt: skip
-    answer, own_cost = evaluate(problem, assignment), job.cases[0].config.settings.objective
+    answer = evaluate(problem, assignment)
+    own_cost = job.cases[0].config.settings.objective
     return Solution(
         problem=without_options,
         enough=problem.level,
@@ -275,7 +281,8 @@ def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | No
     """List the moves by wave, and last those that have none."""
     if (current := problem.current) is None:
         return None
-    tasks, waves = moved_tasks(current, where := np.array(assignment)), waves_of(problem, where)
+    tasks = moved_tasks(current, where := np.array(assignment))
+    waves = waves_of(problem, where)
     order = np.lexsort((waves, waves == NO_WAVE))
     return [
         {

@@ -105,9 +105,11 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     for index, case in enumerate(job.cases):
         found = [*job_results.runs[index].values(), *filter(None, [job_results.proofs.get(index)])]
         seen[case.problem] += [each.cost for each in found if each.cost is not None]  # type: ignore[attr-defined]
-    results, earlier = [], job.provenance.earlier_search
+    results = []
+    earlier = job.provenance.earlier_search
     for index, case in enumerate(job.cases):
-        problem, proof = case.problem, job_results.proofs.get(index)
+        problem = case.problem
+        proof = job_results.proofs.get(index)
         runs = [
             with_findings(run, case.config) for _, run in sorted(job_results.runs[index].items())
         ]
@@ -154,7 +156,8 @@ def _summary(case: Case, runs: Sequence[Run], reference: Reference) -> Summary:
     costs = [run.cost for run in runs if run.cost is not None]
     gaps = [gap(cost, reference) for cost in costs]
     agap = mean(gaps)
-    offspring, evaluations = sum(r.offspring for r in runs), sum(r.evaluations for r in runs)
+    offspring = sum(r.offspring for r in runs)
+    evaluations = sum(r.evaluations for r in runs)
     cached = runs and case.config.algorithm.caches_costs and case.config.evaluates_only_offspring
     return Summary(
         best=min(costs, default=None),

@@ -15,7 +15,8 @@ def spent_by(run: Run, generations: np.ndarray, unit: str) -> np.ndarray:
         return np.asarray(generations, float)
     if unit == "offspring":
         return run.founders + generations * (run.offspring - run.founders) / max(run.generations, 1)
-    history, by_island = table_of(run, "history"), []
+    history = table_of(run, "history")
+    by_island = []
     for island in table_of(run, "islands"):
         own = history[history["island"] == island["island"]]
         own = own[(own[unit] != UNCOUNTED) & (own["generation"] < island["generations"])]
@@ -29,7 +30,8 @@ def spent_by(run: Run, generations: np.ndarray, unit: str) -> np.ndarray:
 
 def trace_of(run: Run, unit: str) -> tuple[np.ndarray, np.ndarray]:
     """List what was spent and the best cost, at each sample and when the answer was found."""
-    history, islands = table_of(run, "history"), table_of(run, "islands")
+    history = table_of(run, "history")
+    islands = table_of(run, "islands")
     costs = np.append(history["best"], np.nan if run.cost is None else run.cost)
     if unit == "seconds":
         return np.append(history["seconds"], run.seconds_to_best), costs

@@ -46,7 +46,8 @@ def paper_table(results: Sequence[InstanceResult]) -> Table:
     header = ["instance", "optimum", *["exact"] * proofs, "best", "hits", "t", "gen"]
     rows = []
     for result in results:
-        summary, reference = result.summary, result.reference
+        summary = result.summary
+        reference = result.reference
         if not result.runs:
             continue
         mark = "" if reference.proven else "*" if reference.source == BEST_SEEN else "+"

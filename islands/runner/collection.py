@@ -43,7 +43,8 @@ def cost_of(problem: Problem, config: RunConfig, where: np.ndarray, score: int) 
 
 
 def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
-    problem, form = case.problem, case.form
+    problem = case.problem
+    form = case.form
     # Whole units may be more lenient than the user's numbers, and a height is not a cost.
     is_plain = not (problem.originals or problem.max_moved or form.problem.peak)
     if (
@@ -141,7 +142,8 @@ def details_of(problem: Problem, config: RunConfig, state: State) -> dict[str, n
     sampled = np.arange(state["history"].shape[1]) < status["samples"][:, None]
     samples = state["history"][sampled]
     logged = np.arange(state["arrivals"].shape[1]) < state["migration_status"]["logged"][:, None]
-    log, receivers = state["arrivals"][logged], logged.nonzero()[0]
+    log = state["arrivals"][logged]
+    receivers = logged.nonzero()[0]
     in_time = np.lexsort((log["source"], receivers, log["generation"]))
     linked = state["sources"] >= 0
     columns = {

@@ -32,7 +32,8 @@ MAX_BATCH = 1000
 _MAX_WARNINGS = 20
 # After the first number of faults in links between workers, each run keeps to one host, and after
 # the second to one worker. The first fault may be a passing one.
-_FAULTS_TO_ONE_HOST, _FAULTS_TO_ONE_WORKER = 2, 3
+_FAULTS_TO_ONE_HOST = 2
+_FAULTS_TO_ONE_WORKER = 3
 _TICK_SECONDS = 0.1
 _LINK_ERROR = describe(LinkError())
 
@@ -69,14 +70,18 @@ class Coordinator:
     def __init__(
         self, job: Job, recorder: Recorder, backend: Backend, checkpoint_seconds: float
     ) -> None:
-        self._backend, self._checkpoint_seconds = backend, checkpoint_seconds
-        self._job, self._recorder, self._results = job, recorder, recorder.results
+        self._backend = backend
+        self._checkpoint_seconds = checkpoint_seconds
+        self._job = job
+        self._recorder = recorder
+        self._results = recorder.results
         self._queue: deque[Work] = deque()
         self._activities: dict[int, Activity] = {}
         self._suspects: set[int] = set()
         self._left = WorkLeft(job)
         self._waiting = self._unfinished = self._warnings = self._link_faults = 0
-        self._best_score, self._has_warned_of_noise = UNSCORED, False
+        self._best_score = UNSCORED
+        self._has_warned_of_noise = False
         self._best_cost: float | None = None
         self._nearness: float | None = None
 
@@ -110,7 +115,8 @@ class Coordinator:
         self._report_progress()
 
     def _enqueue(self, case: int) -> None:
-        done, checkpoints = self._results.runs[case], self._results.checkpoints
+        done = self._results.runs[case]
+        checkpoints = self._results.checkpoints
         paused = sorted(n for each, n in checkpoints if each == case and n not in done)
         # Ranges, since a batch is cut off the front of each again and again.
         edges = [-1, *sorted({*done, *paused}), self._job.runs]
@@ -154,11 +160,13 @@ class Coordinator:
 
     def _placed(self, work: Work, idle: list[int], runs: int) -> list[int]:
         """Choose a run's share of the idle workers, for which this number of runs is waiting."""
-        config, peers = self._job.cases[work.case].config, self._backend.workers
+        config = self._job.cases[work.case].config
+        peers = self._backend.workers
         width = min(self._left.widest[work.case], len(idle) // runs)
         if width <= 1 or self._link_faults >= _FAULTS_TO_ONE_WORKER:
             return idle[:1]
-        islands, host_of = config.settings.islands, {each: peers[each].host for each in idle}
+        islands = config.settings.islands
+        host_of = {each: peers[each].host for each in idle}
         may_span = self._link_faults < _FAULTS_TO_ONE_HOST
         workers = nearby_workers(host_of, useful_width(width, islands, runs > 1), may_span)
         workers = workers[: useful_width(len(workers), islands, False)]
@@ -225,7 +233,8 @@ class Coordinator:
     def _run_spread(
         self, work: Work, workers: list[int], team: Team
     ) -> Generator[None, None, None]:
-        case, noted_at = self._job.cases[work.case], 0.0
+        case = self._job.cases[work.case]
+        noted_at = 0.0
         run = ActiveRun(case.form.problem, case.config, work.numbers[0], team, self._timing())
         life = run.life(work.checkpoint)
         try:
@@ -245,7 +254,8 @@ class Coordinator:
     def _save_and_widen(self, work: Work, checkpoint: Checkpoint, workers: list[int]) -> bool:
         """Store a checkpoint, and tell whether the run is queued to go on with more workers, or on
         fewer hosts."""
-        work.checkpoint, work.tries = checkpoint, 0
+        work.checkpoint = checkpoint
+        work.tries = 0
         self._recorder.add_checkpoint(work.case, work.numbers[0], checkpoint)
         if self._queue or not (idle := self._idle()):
             return False
@@ -286,7 +296,8 @@ class Coordinator:
             for number in reversed(work.numbers):
                 self._requeue(Work(work.case, [number]))
         elif work.tries + 1 < MAX_TRIES:
-            number, kept = work.numbers[0] + 1, work.checkpoint.seconds if work.checkpoint else 0
+            number = work.numbers[0] + 1
+            kept = work.checkpoint.seconds if work.checkpoint else 0
             self._warn(f"{name}, run {number}: {cause}; going on from its state at {kept:.1f} s")
             self._requeue(replace(work, tries=work.tries + 1))
         else:
@@ -320,7 +331,8 @@ class Coordinator:
             self._nearness = run.nearness
         if self._job.kind != "solve":
             return
-        individual, seconds = run.best, run.seconds
+        individual = run.best
+        seconds = run.seconds
         if individual[SCORE] < self._best_score:
             own = self._job.cases[case]
             where = own.form.expanded(assignment_of(own.form.problem, individual))

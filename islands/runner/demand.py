@@ -47,7 +47,8 @@ def _widest(job: Job, config: RunConfig) -> int:
 
 def _first_guess(case: Case, widest: int) -> float:
     """Guess the seconds that a run takes on one worker, or infinity where nothing tells."""
-    config, settings = case.config, case.config.settings
+    config = case.config
+    settings = case.config.settings
     if settings.time_limit and config.stall == config.generations == NO_LIMIT:
         return max(settings.time_limit, 1) * widest
     if settings.functions() or {*settings.algorithms()} != {"paper"}:

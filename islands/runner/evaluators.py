@@ -13,21 +13,25 @@ from islands.search.own_cost import OwnCost
 
 # An evaluator is given up after this number of seconds, plus this multiple of the island's own
 # share. Less recovers sooner from a cut link, and drops one whose plans just take long.
-_PATIENCE_SECONDS, _PATIENCE_FACTOR = 20, 10
+_PATIENCE_SECONDS = 20
+_PATIENCE_FACTOR = 10
 
 
 class Evaluators:
     """The island costs any rows itself that an evaluator does not, so a fault is reported by it."""
 
     def __init__(self, own_cost: OwnCost, peers: Sequence[Peer]) -> None:
-        self._own_cost, self._peers = own_cost, list(peers)
+        self._own_cost = own_cost
+        self._peers = list(peers)
 
     def costs(self, plans: np.ndarray) -> np.ndarray:
         *parts, own = np.array_split(plans, min(len(self._peers) + 1, len(plans)))
         shares = list(zip(self._peers, parts, strict=False))
         answers = [peer.call("cost_plans", part) for peer, part in shares]
         began = time.monotonic()
-        own_costs, now, costs = self._own_cost.costs(own), time.monotonic(), []
+        own_costs = self._own_cost.costs(own)
+        now = time.monotonic()
+        costs = []
         deadline = now + _PATIENCE_SECONDS + _PATIENCE_FACTOR * (now - began)
         for (peer, part), answer in zip(shares, answers, strict=True):
             if (theirs := _costs_in(answer, deadline)) is None:

@@ -30,7 +30,8 @@ class WorkerPool:
 
     def __init__(self, where: BackendOptions) -> None:
         self.where = where
-        self._cleanup, self._is_lent = contextlib.ExitStack(), False
+        self._cleanup = contextlib.ExitStack()
+        self._is_lent = False
         self._backend: Backend | None = None
 
     @contextlib.contextmanager
@@ -133,7 +134,8 @@ def _compiling_for_ray(
 
 
 def _kind_of(case: Case) -> tuple[str, str]:
-    config, problem = case.config, case.form.problem
+    config = case.config
+    problem = case.form.problem
     has_tallies = bool(problem.tallies or problem.peak)
     variant = repr((config.algorithm.variant(config.kinds), config.migrants > 0, has_tallies))
     return config.algorithm.search_for(config.kinds).partition(":")[0], variant

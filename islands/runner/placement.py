@@ -20,7 +20,8 @@ def useful_width(width: int, islands: int, others_wait: bool) -> int:
 def nearby_workers(idle: Mapping[int, str], width: int, may_span: bool) -> list[int]:
     """Choose up to `width` workers, host by host. `idle` has the host of each. The smallest host
     that has enough is taken, which keeps larger ones for wider runs."""
-    of_host, chosen = defaultdict(list), list[int]()
+    of_host = defaultdict(list)
+    chosen = list[int]()
     for worker, host in idle.items():
         of_host[host].append(worker)
     hosts = sorted(of_host.values(), key=len)
@@ -52,7 +53,8 @@ def _grown_hosts(pairs: np.ndarray, hosts: np.ndarray) -> np.ndarray:
     return the place of each shard among `hosts`."""
     links = np.zeros((len(hosts), len(hosts)))
     np.add.at(links, tuple(np.concatenate([pairs, pairs[:, ::-1]]).T), 1)
-    place_of, attraction = np.full(len(hosts), -1), np.zeros(len(hosts))
+    place_of = np.full(len(hosts), -1)
+    attraction = np.zeros(len(hosts))
     for place in range(len(hosts)):
         if hosts[place] != hosts[place - 1]:
             # Edges to full hosts now only break ties, so that no small piece is left between them.

@@ -47,7 +47,8 @@ class Team:
     of `Worker`, and waiting is by `yield`."""
 
     def __init__(self, peers: Sequence[Peer], submit: Callable[..., None]) -> None:
-        self.peers, self._submit = peers, submit
+        self.peers = peers
+        self._submit = submit
         self.awaited = 0
         # Each is a worker's index, with a value or an error.
         self.replies: deque[tuple[int, Any, str | None]] = deque()
@@ -88,17 +89,22 @@ class ActiveRun:
     def __init__(
         self, problem: Problem, config: RunConfig, number: int, team: Team, timing: Timing
     ) -> None:
-        self._problem, self._config, self._number = problem, config, number
-        self._team, self._timing = team, timing
+        self._problem = problem
+        self._config = config
+        self._number = number
+        self._team = team
+        self._timing = timing
         count = min(len(team.peers), config.settings.islands)
         self._shards = island_ranges(config.settings.islands, count)
-        self._holders, self._evaluators = range(count), range(count, len(team.peers))
+        self._holders = range(count)
+        self._evaluators = range(count, len(team.peers))
         self.controller: RunController | None = None
         self.pause_at = math.inf  # on the clock of time.perf_counter
 
     def life(self, checkpoint: Checkpoint | None) -> Generator[Checkpoint | None, None, Run]:
         """Yield each checkpoint, and None to wait for a worker or at `pause_at`."""
-        team, period = self._team, checkpoint_period(self._config, self._timing)
+        team = self._team
+        period = checkpoint_period(self._config, self._timing)
         self.controller = controller = yield from self._open(checkpoint)
         due = controller.seconds + period
         while self._send_requests(controller, due):
@@ -123,7 +129,9 @@ class ActiveRun:
         )
 
     def _open(self, checkpoint: Checkpoint | None) -> Generator[None, None, RunController]:
-        config, team, count = self._config, self._team, len(self._shards)
+        config = self._config
+        team = self._team
+        count = len(self._shards)
         yield from team.tell(self._evaluators, "become_evaluator", config.own_cost)
         orders = {}
         for index, islands in enumerate(self._shards):
@@ -140,7 +148,8 @@ class ActiveRun:
 
     def _connect(self) -> Generator[None, None, None]:
         """Let the first shard of each host make its shared memory, and tell all shards where."""
-        team, of_host = self._team, dict[str, list[int]]()
+        team = self._team
+        of_host = dict[str, list[int]]()
         for index in self._holders:
             of_host.setdefault(team.peers[index].host, []).append(index)
         orders = {indexes[0]: (len(of_host) > 1,) for indexes in of_host.values()}
@@ -154,7 +163,8 @@ class ActiveRun:
     def _new_controller(
         self, results: list[StepResult], checkpoint: Checkpoint | None
     ) -> RunController:
-        config, clock_type = self._config, RunClock
+        config = self._config
+        clock_type = RunClock
         if config.settings.simulate_cores:
             from islands.archipelago.simulated_cores import SimulatedClock
 

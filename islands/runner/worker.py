@@ -47,7 +47,8 @@ class Worker:
         self._shard: Shard | None = None
         # The shared memory's file and the open port go once all shards are connected, so that a
         # killed worker leaves nothing behind.
-        self._until_connected, self._until_cleared = ExitStack(), ExitStack()
+        self._until_connected = ExitStack()
+        self._until_cleared = ExitStack()
         self._branches: BranchSearch | None = None
 
     def run_batch(

@@ -107,7 +107,8 @@ class Mixed(Algorithm[IslandSettings]):
 
 class MixedSearch(Search):
     def __init__(self, searches: Sequence[Search], search_of: Sequence[int]) -> None:
-        self._searches, self._of_island = searches, [searches[number] for number in search_of]
+        self._searches = searches
+        self._of_island = [searches[number] for number in search_of]
         self.state = {
             f"{number}.{name}": array
             for number, search in enumerate(searches)

@@ -124,7 +124,8 @@ def barrier(problem: SearchProblem) -> int:
 
 def with_barriers(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray]:
     """Return execution costs and tables, with the barrier wherever a rule forbids the entry."""
-    execution, tables = problem.execution, problem.tables
+    execution = problem.execution
+    tables = problem.tables
     if problem.forbidden is not None:
         execution = np.where(problem.forbidden, barrier(problem), execution)
     if problem.conflicts is not None:
@@ -147,7 +148,8 @@ def allowed_rows(problem: SearchProblem) -> np.ndarray:
 def _suits_matrix(problem: SearchProblem) -> bool:
     """Tell whether most of the matrix would be used, at no more than a few times the input's
     size."""
-    cells, tables = (problem.tasks * problem.processors) ** 2, problem.tables
+    cells = (problem.tasks * problem.processors) ** 2
+    tables = problem.tables
     if 8 * len(problem.pairs) < problem.tasks**2 or cells > max(_SMALL_MATRIX, 4 * tables.size):
         return False
     repeats = np.unique(np.sort(problem.pairs) @ (problem.tasks, 1), return_counts=True)[1].max()
@@ -156,7 +158,8 @@ def _suits_matrix(problem: SearchProblem) -> bool:
 
 
 def _matrix(problem: SearchProblem, tables: np.ndarray) -> np.ndarray:
-    tasks, processors = problem.tasks, problem.processors
+    tasks = problem.tasks
+    processors = problem.processors
     blocks = tables.astype(np.int32)[problem.table_of]
     blocks *= problem.weights.astype(np.int32)[:, None, None]
     matrix = np.zeros((tasks, processors, tasks, processors), dtype=np.int32)
@@ -173,8 +176,10 @@ def link_order(pairs: np.ndarray, tasks: int) -> np.ndarray:
 
 def _links(problem: SearchProblem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
     """List the first `count` pairs from each end. The far end sees the transposed table."""
-    (first, second), table_of = problem.pairs[:count].T, problem.table_of[:count]
-    owner, neighbour = np.concatenate([first, second]), np.concatenate([second, first])
+    (first, second) = problem.pairs[:count].T
+    table_of = problem.table_of[:count]
+    owner = np.concatenate([first, second])
+    neighbour = np.concatenate([second, first])
     order = link_order(problem.pairs[:count], problem.tasks)
     first_link = np.append(0, np.bincount(owner, minlength=problem.tasks).cumsum())
     table = np.concatenate([table_of, reverse_of[table_of]])

@@ -16,8 +16,11 @@ from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 from islands.search.placement import execution_cost
 
-FREE, SOURCE, SINK = 0, 1, -1
-ROOT, ORPHAN = -1, -2
+FREE = 0
+SOURCE = 1
+SINK = -1
+ROOT = -1
+ORPHAN = -2
 _LINKS_A_STEP = 2_000_000
 STATUS = record_type(front="i8", waiting="i8", orphans="i8", time="i8", work="i8")
 # `parent` is the link toward the root, and `depth` was the distance to it at the time `checked`.
@@ -39,7 +42,8 @@ def switches_between(costs: Costs, where: np.ndarray, other: np.ndarray) -> Swit
 
 def compile_switches(costs: Costs) -> Switches:
     """Compile the kernel, and return empty switches to compile its users for."""
-    nowhere, switches = np.zeros(0, np.uint16), Switches(*np.zeros((2, 0), np.int64))
+    nowhere = np.zeros(0, np.uint16)
+    switches = Switches(*np.zeros((2, 0), np.int64))
     compile_for(_fill, costs, nowhere, nowhere, switches)
     return switches
 
@@ -47,13 +51,16 @@ def compile_switches(costs: Costs) -> Switches:
 @kernel
 def _fill(costs: Costs, where: np.ndarray, other: np.ndarray, switches: Switches) -> None:
     for task in range(costs.tasks):
-        here, there = where[task], other[task]
+        here = where[task]
+        there = other[task]
         if here == there:
             continue
         change = execution_cost(costs, task, there) - execution_cost(costs, task, here)
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
-            table, weight = costs.tables[costs.table[link]], costs.weight[link]
-            stays, goes = where[costs.neighbour[link]], other[costs.neighbour[link]]
+            table = costs.tables[costs.table[link]]
+            weight = costs.weight[link]
+            stays = where[costs.neighbour[link]]
+            goes = other[costs.neighbour[link]]
             alone = table[there, stays] - table[here, stays]
             change += weight * alone
             switches.couplings[link] = weight * (table[there, goes] - table[here, goes] - alone)
@@ -105,7 +112,8 @@ def _new_network(problem: SearchProblem, couplings: np.ndarray) -> Network:
 
 @kernel
 def _augment_for_a_while(network: Network, changes: np.ndarray) -> bool:
-    status, nodes = network.status, network.nodes
+    status = network.status
+    nodes = network.nodes
     if status.time == 0:
         _plant_trees(network, changes)
     status.work = 0
@@ -136,7 +144,8 @@ def _plant_trees(network: Network, changes: np.ndarray) -> None:
             node.supply -= network.residual[link]
             network.residual[link] = max(-network.residual[link], 0)
         if node.supply:
-            node.tree, node.parent = SOURCE if node.supply > 0 else SINK, ROOT
+            node.tree = SOURCE if node.supply > 0 else SINK
+            node.parent = ROOT
         # One tree's growth finds every path; the other's would only find them sooner.
         if node.supply > 0:
             _enqueue(network, task)
@@ -144,7 +153,8 @@ def _plant_trees(network: Network, changes: np.ndarray) -> None:
 
 @inline
 def _enqueue(network: Network, task: int) -> None:
-    status, size = network.status, len(network.nodes)
+    status = network.status
+    size = len(network.nodes)
     if not network.nodes[task].queued:
         back = status.front + status.waiting
         network.queue[unsigned(back - size if back >= size else back)] = task
@@ -167,8 +177,10 @@ def _grow(network: Network, task: int) -> int:
         if network.residual[unsigned(outward)] > 0:
             other = network.nodes[network.neighbour[link]]
             if other.tree == FREE:
-                other.tree, other.parent = node.tree, network.reverse[link]
-                other.depth, other.checked = node.depth + 1, node.checked
+                other.tree = node.tree
+                other.parent = network.reverse[link]
+                other.depth = node.depth + 1
+                other.checked = node.checked
                 _enqueue(network, int64(network.neighbour[link]))
             elif other.tree != node.tree:
                 return outward
@@ -177,7 +189,9 @@ def _grow(network: Network, task: int) -> int:
 
 @inline
 def _push_along(network: Network, bridge: int) -> None:
-    nodes, residual, reverse = network.nodes, network.residual, network.reverse
+    nodes = network.nodes
+    residual = network.residual
+    reverse = network.reverse
     ends = int64(network.neighbour[reverse[bridge]]), int64(network.neighbour[bridge])
     flow = residual[bridge]
     for task in ends:
@@ -193,7 +207,8 @@ def _push_along(network: Network, bridge: int) -> None:
         tree = nodes[task].tree
         while nodes[task].parent != ROOT:
             used = _outward(network, -tree, nodes[task].parent)
-            child, task = task, int64(network.neighbour[nodes[task].parent])
+            child = task
+            task = int64(network.neighbour[nodes[task].parent])
             residual[used] -= flow
             residual[reverse[used]] += flow
             if residual[used] == 0:
@@ -213,7 +228,8 @@ def _orphan(network: Network, task: int) -> None:
 @inline
 def _adopt(network: Network, task: int) -> None:
     """Find an orphan the parent nearest to a root, or set it free."""
-    node, nodes = network.nodes[task], network.nodes
+    node = network.nodes[task]
+    nodes = network.nodes
     links = range(network.first_link[task], network.first_link[task + 1])
     for link in links:
         network.status.work += 1
@@ -224,7 +240,8 @@ def _adopt(network: Network, task: int) -> None:
                 node.depth = depth + 1
                 node.parent = ORPHAN - 1 - int64(link)  # still an orphan to those below it
     if node.parent != ORPHAN:
-        node.parent, node.checked = ORPHAN - 1 - node.parent, network.status.time
+        node.parent = ORPHAN - 1 - node.parent
+        node.checked = network.status.time
         return
     for link in links:
         other = int64(network.neighbour[link])
@@ -239,16 +256,21 @@ def _adopt(network: Network, task: int) -> None:
 @inline
 def _depth_of(network: Network, task: int) -> int:
     """Return the distance to its root, or -1 if it hangs from an orphan."""
-    nodes, time, depth, at = network.nodes, network.status.time, 0, task
+    nodes = network.nodes
+    time = network.status.time
+    depth = 0
+    at = task
     while nodes[at].checked != time and nodes[at].parent != ROOT:
         if nodes[at].parent <= ORPHAN:
             return -1
         network.status.work += 1
-        depth, at = depth + 1, int64(network.neighbour[nodes[at].parent])
+        depth = depth + 1
+        at = int64(network.neighbour[nodes[at].parent])
     depth += nodes[at].depth * (nodes[at].parent != ROOT)
     for remaining in range(depth, 0, -1):
         if nodes[task].checked == time:
             break
-        nodes[task].checked, nodes[task].depth = time, remaining
+        nodes[task].checked = time
+        nodes[task].depth = remaining
         task = int64(network.neighbour[nodes[task].parent])
     return depth

@@ -19,7 +19,8 @@ from islands.search.user_functions import blaming_function, name_of
 # P×N processors -> their P costs
 CostFunction = Callable[[np.ndarray], Any]
 
-FRACTION_BITS, EXPONENT_BIAS = 52, 128
+FRACTION_BITS = 52
+EXPONENT_BIAS = 128
 LARGEST_COST = 2.0**EXPONENT_BIAS
 _DROPPED = (1023 - EXPONENT_BIAS) << FRACTION_BITS
 

@@ -77,7 +77,9 @@ def count_loads(costs: Costs, where: np.ndarray, loads: np.ndarray) -> None:
 @subroutine
 def place(costs: Costs, placement: Placement) -> None:
     """Work out everything else from `placement.where`."""
-    where, move_costs, processors = placement.where, placement.move_costs, costs.processors
+    where = placement.where
+    move_costs = placement.move_costs
+    processors = costs.processors
     for task in range(costs.tasks):
         for k in range(processors):
             move_costs[cell(costs, task, k)] = execution_cost(costs, task, k)
@@ -87,7 +89,8 @@ def place(costs: Costs, placement: Placement) -> None:
             for column in range(len(row)):
                 move_costs[column] += row[column]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
-            other, weight = costs.neighbour[link], costs.weight[link]
+            other = costs.neighbour[link]
+            weight = costs.weight[link]
             row = costs.tables[costs.table[link], where[task]]
             for k in range(processors):
                 move_costs[cell(costs, other, k)] += weight * row[k]
@@ -117,7 +120,9 @@ def shift_load(costs: Costs, loads: np.ndarray, task: int, here: int, there: int
 @inline
 def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
     """Move one task, in time proportional to its neighbours."""
-    here, move_costs, totals = placement.where[task], placement.move_costs, placement.totals
+    here = placement.where[task]
+    move_costs = placement.move_costs
+    totals = placement.totals
     totals.cost += move_costs[cell(costs, task, there)] - move_costs[cell(costs, task, here)]
     totals.overload += shift_load(costs, placement.loads, task, here, there)
     placement.where[task] = there
@@ -127,7 +132,9 @@ def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
             move_costs[column] += int64(new[column]) - int64(old[column])
         return
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
-        other, weight, table = costs.neighbour[link], costs.weight[link], costs.table[link]
+        other = costs.neighbour[link]
+        weight = costs.weight[link]
+        table = costs.table[link]
         if costs.row_hashes[table, here] == costs.row_hashes[table, there]:
             continue
         old, new = costs.tables[table, here], costs.tables[table, there]

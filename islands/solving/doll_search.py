@@ -35,19 +35,24 @@ class DollSearch:
         self, bounds: Bounds, workers: WorkerPool, state: np.ndarray | None = None
     ) -> None:
         """`state` is an earlier search's."""
-        self._bounds, self._problem, self._workers = bounds, bounds.problem, workers
+        self._bounds = bounds
+        self._problem = bounds.problem
+        self._workers = workers
         self._is_tiny = is_tiny(self._problem)  # and then never shared
         self._alone = BranchSearch(self._problem)
-        self._order, self._dolls = self._alone.order, self._alone.dolls
+        self._order = self._alone.order
+        self._dolls = self._alone.dolls
         size = self._dolls.size
         # `optima[s]` is known from `first_solved` on, and `solved_best` is that doll's assignment.
         self._first_solved = size
-        self._optima, self._solved_best = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
+        self._optima = np.zeros(size + 1, np.int64)
+        self._solved_best = np.zeros(size, np.int64)
         if state is not None:
             self._first_solved = int(state[0])
             self._optima, self._solved_best = np.split(state[1:].copy(), [size + 1])
         # These two belong to the doll in hand.
-        self._best, self._bound = self._solved_best, 0
+        self._best = self._solved_best
+        self._bound = 0
 
     @property
     def state(self) -> np.ndarray:
@@ -58,7 +63,9 @@ class DollSearch:
         return self._dolls.size - self._first_solved
 
     def run(self) -> Steps:
-        bounds, dolls, reported = self._bounds, self._dolls, None
+        bounds = self._bounds
+        dolls = self._dolls
+        reported = None
         whole = dolls.size == self._problem.tasks
         skipped = min(int(math.log(_UNPRUNED_NODES, max(dolls.processors, 2))), dolls.size // 4)
         while self._first_solved:
@@ -74,7 +81,8 @@ class DollSearch:
                     reported = first
                     self._report_bound()
                 yield
-            self._optima[first], self._first_solved = self._bound, first
+            self._optima[first] = self._bound
+            self._first_solved = first
             self._solved_best = self._best
             # If some of the tasks cannot be placed, then all of them cannot.
             if self._bound > dolls.ceiling:
@@ -89,7 +97,8 @@ class DollSearch:
 
     def _guess(self, first: int) -> None:
         """Start from the last doll's optimum, and add each new task where it is cheapest."""
-        dolls, self._best = self._dolls, self._solved_best.copy()
+        dolls = self._dolls
+        self._best = self._solved_best.copy()
         total = int(self._optima[self._first_solved])
         self._bound = dolls.ceiling + 1
         if dolls.size - first < _WORTH_A_GUESS and first:
@@ -101,13 +110,15 @@ class DollSearch:
         self._bound = min(self._bound, total)
 
     def _solve_whole(self) -> Steps:
-        bounds, dolls = self._bounds, self._dolls
+        bounds = self._bounds
+        dolls = self._dolls
         start = bounds.incumbent
         # The guess is a better guide than none, but depends on timing if a doll was shared.
         guide = self._best * self._is_tiny if start is None else start[self._order]
         to_beat = min(bounds.upper, dolls.ceiling + 1)
         # One more than the guess, so that the search itself finds the answer.
-        guessed, self._bound = self._bound, min(self._bound + 1, to_beat)
+        guessed = self._bound
+        self._bound = min(self._bound + 1, to_beat)
         paused = False
         try:
             for _ in self._search(Branch.whole(dolls, 0), guide):
@@ -132,7 +143,8 @@ class DollSearch:
 
     def _absorb(self, result: BranchResult, branches: deque[Branch]) -> None:
         if result.bound < self._bound:
-            self._bound, self._best = result.bound, result.best
+            self._bound = result.bound
+            self._best = result.best
         if result.rest:
             branches.append(result.rest)
 
@@ -153,7 +165,9 @@ class DollSearch:
         self, backend: Backend, branches: deque[Branch], guide: np.ndarray, enough: int
     ) -> Steps:
         busy: dict[int, Branch] = {}
-        seconds, failures, began = _ALONE_SECONDS, 0, time.monotonic()
+        seconds = _ALONE_SECONDS
+        failures = 0
+        began = time.monotonic()
         while busy or branches:
             # A search is likely to go on for as long again as it has so far.
             work = (time.monotonic() - began) * len(backend.workers)

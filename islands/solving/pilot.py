@@ -52,7 +52,8 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         answer = evaluate(replace(problem, cost_limit=None), where)
         if not answer.feasible or answer.cost >= cost:
             break
-        problem, cost = replace(problem, known_plan=where), answer.cost
+        problem = replace(problem, known_plan=where)
+        cost = answer.cost
         size, before = size_of_costs(problem, where), size
         if size * _WORTH_A_ROUND >= before:
             break

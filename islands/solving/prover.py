@@ -51,7 +51,8 @@ class TimeBudget:
     """The budget's clock stands still while code is compiled or loaded."""
 
     def __init__(self, limit: float, spent: float) -> None:
-        self.limit, self._origin = limit, working_seconds() - spent
+        self.limit = limit
+        self._origin = working_seconds() - spent
 
     @property
     def spent(self) -> float:
@@ -81,7 +82,10 @@ class Prover:
         stored: dict[str, np.ndarray],
     ) -> None:
         """`stored` is the `state` of an earlier one, or empty."""
-        self._given, self._settings, self._clock, self._stored = problem, settings, clock, stored
+        self._given = problem
+        self._settings = settings
+        self._clock = clock
+        self._stored = stored
         self._is_free = settings.method == "auto"
         self._verdict = Verdict(problem, stored.get("plans"))
         self._begin()
@@ -92,7 +96,8 @@ class Prover:
         )
         tolerance = 0 if self._given.exact or self._choices.problem.peak else _INEXACT_TOLERANCE
         self._whole = Bounds(without_ample_resources(self._choices.problem), tolerance)
-        self._division, self._parts = undivided(self._whole.problem), [self._whole]
+        self._division = undivided(self._whole.problem)
+        self._parts = [self._whole]
         self._dolls: dict[int, DollSearch] = {}
         self._relaxations: dict[Bounds, Relaxation] = {}
         self._tried: set[tuple[Bounds, str]] = set()
@@ -130,7 +135,8 @@ class Prover:
     def offer(self, assignment: list[int] | np.ndarray | None, *, new: bool) -> None:
         """Offer a feasible plan in the user's terms. `new` says that no finished run has it."""
         if assignment is not None:
-            where, seconds = np.array(assignment), self._clock.spent if new else None
+            where = np.array(assignment)
+            seconds = self._clock.spent if new else None
             self._verdict.consider(where, seconds, wins_ties=False)
             self._whole.offer(self._choices.restricted(self._verdict.form.contracted(where)))
             self._note_incumbent(seconds)
@@ -208,7 +214,8 @@ class Prover:
                 yield
 
     def progress(self) -> Progress:
-        tasks, best = self._verdict.form.problem.tasks, self._verdict.best
+        tasks = self._verdict.form.problem.tasks
+        best = self._verdict.best
         solved = tasks - sum(part.problem.tasks for part in self._open())
         solved += sum(d.solved_tasks for n, d in self._dolls.items() if not self._parts[n].closed)
         cost = best.cost if best else None
@@ -218,14 +225,16 @@ class Prover:
         """Return a score in `form` at which a plan is within the gap asked for, or optimal."""
         if (not self._settings.gap and self._given.exact) or self._given.level is not None:
             return self._whole.lower
-        bound, factor = self._lower_bound(), 1 + (self._settings.gap or 0) / 100
+        bound = self._lower_bound()
+        factor = 1 + (self._settings.gap or 0) / 100
         cost = bound * factor if bound > 0 else bound / factor
         return min(form.highest_score(cost), form.problem.score_ceiling)
 
     def result(self, since: float = 0) -> Proof:
         """Return the proof so far, with times that count from `since` on the clock."""
         self._gather()
-        best, proven = self._verdict.best, self._is_proven()
+        best = self._verdict.best
+        proven = self._is_proven()
         is_bounded = self._verdict.bounds_the_cost(self._whole.lower) and (best or not proven)
         return Proof(
             cost=best.cost if best else None,
@@ -266,7 +275,8 @@ class Prover:
         are rounded, or a group has become a resource."""
         if "parts" in self._stored:
             return np.array_equal(self._stored["parts"], self._digest_of_parts())
-        before, after = self._verdict.form.problem, self._choices.problem
+        before = self._verdict.form.problem
+        after = self._choices.problem
         is_same = before.shape == after.shape and before.resources == self._given.resources
         return is_same and not self._given.originals
 
@@ -325,7 +335,9 @@ class Prover:
         self._gather()
 
     def _gather(self) -> None:
-        whole, parts, constant = self._whole, self._parts, self._division.constant
+        whole = self._whole
+        parts = self._parts
+        constant = self._division.constant
         if parts != [whole]:
             found = [part.incumbent for part in parts if part.incumbent is not None]
             if len(found) == len(parts) and constant + sum(p.upper for p in parts) < whole.upper:

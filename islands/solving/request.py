@@ -15,7 +15,8 @@ from islands.search.paper.choices import BUILT_IN
 _STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
 # Before a proof, the heuristic gets its usual generations divided by this, up to a limit.
 # More gives the proof a better incumbent, and delays the easy proofs.
-_OPENING_PARTS, _LONGEST_OPENING = 30, 80
+_OPENING_PARTS = 30
+_LONGEST_OPENING = 80
 _LONGEST_STALL_BEFORE_A_PROOF = 300
 
 

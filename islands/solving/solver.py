@@ -24,7 +24,9 @@ from islands.solving.ties import preferred
 _TICK_SECONDS = 0.1
 # The most that a stage gets of the time that is left. More helps where that stage decides, and
 # starves the later ones where it does not.
-_EARLY_SHARE, _RELAXATION_SHARE, _HEURISTIC_SHARE = 0.5, 0.3, 0.5
+_EARLY_SHARE = 0.5
+_RELAXATION_SHARE = 0.3
+_HEURISTIC_SHARE = 0.5
 # Under a margin, the share that seeks the lowest peak. More finds a lower level, and leaves less
 # for the total within it.
 _LEVEL_SHARE = 0.6
@@ -84,8 +86,12 @@ class Solver:
         workers: WorkerPool,
         checkpoint_seconds: float,
     ) -> None:
-        self._job, self._case, self._recorder, self._workers = job, case, recorder, workers
-        self._checkpoint_seconds, self._runs = checkpoint_seconds, recorder.results.runs[case]
+        self._job = job
+        self._case = case
+        self._recorder = recorder
+        self._workers = workers
+        self._checkpoint_seconds = checkpoint_seconds
+        self._runs = recorder.results.runs[case]
         checkpoint = recorder.results.proof_checkpoints.pop(case, None)
         spent = self._run_seconds() + (checkpoint.seconds if checkpoint else 0)
         self._budget = TimeBudget(job.proof_limit or job.cases[case].config.time_limit, spent)
@@ -102,11 +108,14 @@ class Solver:
 
     def _choose_level(self) -> list[int] | None:
         """Turn a margin into a level, by first seeking the lowest peak. Return that plan."""
-        case, job, budget = self._job.cases[self._case], self._job, self._budget
+        case = self._job.cases[self._case]
+        job = self._job
+        budget = self._budget
         if not isinstance(margin := case.problem.enough, str) or case.problem.level is not None:
             return None
         problem = replace(case.problem, enough=None, counts_moves=False)
-        settings, limit = case.config.settings, job.proof_limit and job.proof_limit * _LEVEL_SHARE
+        settings = case.config.settings
+        limit = job.proof_limit and job.proof_limit * _LEVEL_SHARE
         if settings.time_limit:
             settings = replace(
                 settings, time_limit=max(settings.time_limit * _LEVEL_SHARE, SECONDS.low)
@@ -160,7 +169,9 @@ class Solver:
     def run_islands(self) -> None:
         if self._prover.settled or self._runs:
             return
-        job, case, budget = self._job, self._job.cases[self._case], self._budget
+        job = self._job
+        case = self._job.cases[self._case]
+        budget = self._budget
         # The run's clock goes on from the budget's, so that a checkpoint holds all time spent.
         limit = min(budget.spent + case.config.time_limit, budget.limit)
         config = replace(case.config, seconds_before=budget.spent, time_limit=limit)
@@ -193,7 +204,8 @@ class Solver:
         no workers, so under a time limit it starts at once; without, timing must not matter."""
         if self._budget.left <= 0:
             return
-        prover, settings = self._prover, self._job.proving
+        prover = self._prover
+        settings = self._job.proving
         methods = prover.first_searches()
         with contextlib.closing(prover.search(None)) as outside:
             if settings.searches_on and (
@@ -212,7 +224,8 @@ class Solver:
 
     def break_ties(self) -> None:
         """Among the plans that are as good as the best, prefer as `ties.py` says."""
-        best, problem = self._prover.best, self._job.cases[self._case].problem
+        best = self._prover.best
+        problem = self._job.cases[self._case].problem
         if best is not None and not np.array_equal(other := preferred(problem, best), best):
             self._prover.prefer(other)
             self._has_broken_a_tie = True
@@ -288,7 +301,8 @@ class Solver:
             return
         case = self._job.cases[self._case]
         job = Job("solve", [case._replace(config=self._further_config(methods))], 1)
-        results, offered = JobResults.empty(job), None
+        results = JobResults.empty(job)
+        offered = None
         try:
             with self._workers.lent() as backend:
                 for _ in Coordinator(job, Recorder(results), backend, NO_LIMIT).steps([0]):
@@ -303,7 +317,8 @@ class Solver:
     def _further_config(self, methods: set[str | None]) -> RunConfig:
         """Configure a run that stops when it no longer improves, unless no exact search needs the
         time."""
-        case, prover = self._job.cases[self._case], self._prover
+        case = self._job.cases[self._case]
+        prover = self._prover
         settings = replace(case.config.settings, generations=None, stall=None, time_limit=None)
         settings = replace(settings, seed=settings.seed ^ 1, start=prover.result().assignment)
         if self._job.proving.timed:

@@ -21,7 +21,8 @@ from islands.search.memetic.chains.operator import evened
 
 # The plans that are scored, times their tasks and pairs, and those whose moves are ordered, times
 # their tasks. More finds an order more often, and delays the answer.
-_MOST_TERMS, _MOST_ORDERED = 10_000_000, 30_000
+_MOST_TERMS = 10_000_000
+_MOST_ORDERED = 30_000
 _MOST_PLANS_ORDERED = 300
 # The number of plans that are ordered, of those that move one task otherwise. More leave fewer for
 # other tasks.
@@ -69,7 +70,8 @@ def _limited_resources(problem: Problem) -> list[int]:
 def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> np.ndarray:
     """Take back the moves that gain nothing, where a score has no bits left to count them."""
     assert problem.current is not None
-    current, best = problem.current, evaluate(problem, where)
+    current = problem.current
+    best = evaluate(problem, where)
     homes = np.where(current < 0, where, current)
 
     def is_as_good(plan: np.ndarray) -> bool:
@@ -103,7 +105,9 @@ class _Choice:
     """This keeps the best plan so far, in the search form's terms."""
 
     def __init__(self, problem: Problem, form: SearchForm, best: np.ndarray) -> None:
-        self._given, self._form, self.best = problem, form, best
+        self._given = problem
+        self._form = form
+        self.best = best
         self._score = scores_of(form.problem, best[None])[0]
         self._stuck = _unordered(problem, form.expanded(best))
         self._orders_left = min(_MOST_ORDERED // problem.tasks + 3, _MOST_PLANS_ORDERED)
@@ -134,7 +138,8 @@ class _Choice:
 
     def with_exchanges(self) -> np.ndarray:
         """Let replicas that wait for each other's domains exchange their destinations."""
-        form, where = self._form, self._form.expanded(self.best)
+        form = self._form
+        where = self._form.expanded(self.best)
         if not len(self._stuck):
             return self.best
         affordable = 5 * _MOST_TERMS // (form.problem.tasks + len(form.problem.pairs))
@@ -147,7 +152,8 @@ class _Choice:
 
     def other_moves(self) -> Iterator[np.ndarray]:
         """Yield plans in which a task without a wave goes elsewhere, alone or in an exchange."""
-        problem, rng = self._form.problem, np.random.default_rng(0)
+        problem = self._form.problem
+        rng = np.random.default_rng(0)
         affordable = _MOST_TERMS // (problem.tasks + len(problem.pairs))
         tasks = np.unique(self._form.task_of[self._stuck]).tolist()
         share = max(affordable // (2 * len(tasks) or 1), 4)
@@ -163,7 +169,8 @@ class _Choice:
     def _unevenness(self, plans: np.ndarray) -> np.ndarray:
         """Give each plan a row of keys, of which the last decides first. A plan that is revised
         goes by its fullest processor, then the next; another by the squares of its loads."""
-        peak, given = self._form.problem.peak, self._given
+        peak = self._form.problem.peak
+        given = self._given
         if peak is None:
             users = plans[:, self._form.task_of]
             shares = [_shares(given, r, users) for r in _limited_resources(given)]
@@ -177,7 +184,8 @@ class _Choice:
 
 
 def _shares(problem: Problem, resource: int, plans: np.ndarray) -> np.ndarray:
-    demands, loads = demands_of(problem, resource), np.zeros((len(plans), problem.processors))
+    demands = demands_of(problem, resource)
+    loads = np.zeros((len(plans), problem.processors))
     amounts = np.tile(demands.least.floats(), (len(plans), 1))
     if len(demands.tasks):
         amounts[:, demands.tasks] = demands.rows.floats()[

@@ -26,7 +26,8 @@ from islands.problem.scoring import scores_of
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
 
 # A proof may leave the first share of a plan's costs open, and rounding may hide the second.
-_PROVEN_SHARE, _ROUNDING_SHARE = 1e-6, 2e-7
+_PROVEN_SHARE = 1e-6
+_ROUNDING_SHARE = 2e-7
 # Each gains several digits, so this many span all floats that people use.
 _MOST_REFINEMENTS = 30
 
@@ -42,13 +43,16 @@ class Found(NamedTuple):
 class Verdict:
     def __init__(self, problem: Problem, plans: np.ndarray | None) -> None:
         """The units suit `plans` or, with none, are those of the heuristic."""
-        self._given, self._refinements = problem, 0
+        self._given = problem
+        self._refinements = 0
         # The best on the user's own numbers, which rounding may rank below another.
         self.best: Found | None = None
         # A bound on the user's own numbers, which holds whatever the units.
         is_plain = problem.exact or problem.objective != TOTAL
         self._floor = -math.inf if is_plain else sum_of_minima(problem)
-        self.plans, self._rounded, self.form = plans, in_whole_units(problem), search_form(problem)
+        self.plans = plans
+        self._rounded = in_whole_units(problem)
+        self.form = search_form(problem)
         if plans is not None:
             self._use(plans, self._around(plans))
 
@@ -80,7 +84,8 @@ class Verdict:
         return self._given.level is None or peak is None or score // peak.span > peak.floor
 
     def lower_bound(self, score: int) -> Number:
-        units, peak = score // self.form.unit, self.form.problem.peak
+        units = score // self.form.unit
+        peak = self.form.problem.peak
         if peak:
             bound = self._bound_on_the_peak(peak, score // peak.span)
         else:
@@ -91,7 +96,8 @@ class Verdict:
         return bound if is_refuted else max(bound, self._floor)
 
     def _bound_on_the_peak(self, peak: Peak, height: int) -> Number:
-        best, value = self.best, height * peak.unit
+        best = self.best
+        value = height * peak.unit
         if peak.is_exact and best:
             own = peak.height(self.form.contracted(best.where))
             # A plan that pays a capped cost, or parts a merged pair, is higher than that.
@@ -105,7 +111,8 @@ class Verdict:
     def close_rivals(self) -> Iterator[np.ndarray]:
         """Yield each plan that rounding cannot tell from one better than the best, if all plans can
         be listed. Once the caller has let each be considered, the best is proven."""
-        problem, floor = self.form.problem, math.inf
+        problem = self.form.problem
+        floor = math.inf
         if not can_be_enumerated(problem):
             return
         for plans in all_plans(problem):
@@ -119,7 +126,8 @@ class Verdict:
 
     def is_proven_by(self, score: int) -> bool:
         """Tell whether the best plan is proven, given a bound that has met an incumbent."""
-        given, bound = self._given, self.lower_bound(score)
+        given = self._given
+        bound = self.lower_bound(score)
         peak = self.form.problem.peak
         if self.best is None:
             return bound == math.inf or (not peak and reaches_given_limit(given, bound))
@@ -151,12 +159,14 @@ class Verdict:
         finer = self._around(plans)
         if not finer.doubt(plans, goal) < doubt / 2:
             return False
-        self._floor, self._refinements = self.lower_bound(score), self._refinements + 1
+        self._floor = self.lower_bound(score)
+        self._refinements = self._refinements + 1
         self._use(plans, finer)
         return True
 
     def _use(self, plans: np.ndarray, rounded: Rounded) -> None:
-        self.plans, self._rounded = plans, rounded
+        self.plans = plans
+        self._rounded = rounded
         known = plans[0] if is_feasible(self._given, plans[0]) else None
         self.form = form_of(replace(self._given, known_plan=known), rounded)
 
@@ -167,7 +177,8 @@ class Verdict:
         answer = evaluate(self._given, plan)
         if self._given.objective == MAKESPAN:
             return answer.total + abs(answer.cost), 0
-        cost, limit = answer.total, self._given.given_limit
+        cost = answer.total
+        limit = self._given.given_limit
         if limit and cost >= (highest := limit.floats()[0]):
             return highest, _ROUNDING_SHARE * abs(highest)
         return cost, _ROUNDING_SHARE * size_of_costs(self._given, plan)

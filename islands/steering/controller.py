@@ -34,7 +34,8 @@ class SteeredController(RunController):
         clock: RunClock,
     ) -> None:
         super().__init__(config, shards, results, clock)
-        self._steering, self._edges = Steering(problem, config, run), config.edges_in(run).tolist()
+        self._steering = Steering(problem, config, run)
+        self._edges = config.edges_in(run).tolist()
         self._delayed: list[np.ndarray] = []  # the emigrants of each migration, on their way
         if checkpoint:
             self._delayed, state = decoded(checkpoint.state["steering"])
@@ -72,20 +73,23 @@ class SteeredController(RunController):
                 return dict(enumerate(self._meeting.send(answers)))
             except StopIteration:
                 self._meeting = None
-        config, due = self._config, self._steering.next_call
+        config = self._config
+        due = self._steering.next_call
         if due is None:
             return {}
         limits = Limits(min(config.generations, due), config.stall, config.evaluations)
         if (steps := self._steps(seconds, limits, config.time_limit)) or self._busy:
             return steps
-        leader, last = min(self._progress), min(each.generation for each in self._progress)
+        leader = min(self._progress)
+        last = min(each.generation for each in self._progress)
         if last < due or self.nearness >= 1 or leader.best_score <= config.target:
             return {}
         self._meeting = self._meet()
         return dict(enumerate(next(self._meeting)))
 
     def _meet(self) -> Meeting:
-        settings, immigrants = self._config.settings, defaultdict[int, dict[int, np.ndarray]](dict)
+        settings = self._config.settings
+        immigrants = defaultdict[int, dict[int, np.ndarray]](dict)
         # The members go to the function, and its changes come back.
         latest = max(max(each.clocks) for each in self._results)
         self.clock.move_to(latest + 2 * settings.latency * (settings.islands > 1))

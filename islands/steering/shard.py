@@ -50,7 +50,9 @@ class Changed(NamedTuple):
 class SteeredShard(Shard):
     @side_by_side()
     def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
-        settings, self._problem, self._edges = config.settings, problem, config.edges_in(run)
+        settings = config.settings
+        self._problem = problem
+        self._edges = config.edges_in(run)
         isolated = replace(settings, topology="none", delay=0)
         super().__init__(
             problem,
@@ -58,7 +60,8 @@ class SteeredShard(Shard):
             run,
             islands,
         )
-        populations, self._encoding = self._populations, encoding_of(problem)
+        populations = self._populations
+        self._encoding = encoding_of(problem)
         self._policies = UserPolicies(problem, config, populations)
         # Any island may send to any, at any generation, and a source's latest migrants are taken.
         everyone = np.array([(source, k) for k in islands for source in range(settings.islands)])
@@ -101,7 +104,8 @@ class SteeredShard(Shard):
         return emigrants.copy()
 
     def _changed(self, change: Change) -> Changed:
-        clocks, budget = self._turns.clocks, self._budget(change.clock, 0.0)
+        clocks = self._turns.clocks
+        budget = self._budget(change.clock, 0.0)
         if self._config.settings.simulate_cores:
             clocks[:] = clocks.clip(change.clock)
         rank_all(self._populations)
@@ -115,7 +119,8 @@ class SteeredShard(Shard):
         return Changed(self._result(None), self._ranked_members() if change.shows_members else None)
 
     def _replace_worst(self, k: int, plans: np.ndarray, origin: int) -> None:
-        populations, own_cost = self._populations, self._config.own_cost
+        populations = self._populations
+        own_cost = self._config.own_cost
         scores = (own_cost.scores if own_cost else scores_of)(self._problem, plans)
         size = int(populations.rules["population"][k])
         slots = populations.order[k, size - len(plans) : size]
@@ -125,7 +130,8 @@ class SteeredShard(Shard):
         self._search.note_replaced(k, len(plans))
 
     def _admit(self, k: int, immigrants: Mapping[int, np.ndarray], origin: int) -> None:
-        populations, counts = self._populations, [len(each) for each in immigrants.values()]
+        populations = self._populations
+        counts = [len(each) for each in immigrants.values()]
         buffer = new_buffer(self._config.settings.islands, 1, max(counts), len(populations.best[0]))
         for source, rows in immigrants.items():
             buffer.emigrants[source, 0, :, SCORE] = UNSCORED

@@ -51,7 +51,8 @@ class Steering:
 
     def steer(self, members: np.ndarray) -> tuple[dict[int, Any], dict[int, Any]]:
         """Call the function. Return each island's new plans, and its immigrants by source."""
-        function, run = cast(Steer, self.config.settings.steer), SteeredRun(self, members)
+        function = cast(Steer, self.config.settings.steer)
+        run = SteeredRun(self, members)
         key = self.number, _STREAM, run.generation
         rng = np.random.default_rng(
             np.random.SeedSequence(self.config.settings.seed, spawn_key=key)
@@ -90,7 +91,8 @@ class SteeredIsland:
     """An island's members in rank order. They are unpacked only if the function looks."""
 
     def __init__(self, steering: Steering, members: np.ndarray) -> None:
-        self._steering, self._members = steering, members
+        self._steering = steering
+        self._members = members
 
     @cached_property
     def plans(self) -> np.ndarray:
@@ -99,7 +101,8 @@ class SteeredIsland:
 
     @cached_property
     def costs(self) -> np.ndarray:
-        config, problem = self._steering.config, self._steering.problem
+        config = self._steering.config
+        problem = self._steering.problem
         return _read_only(config.costs_from(problem, self._members[:, SCORE]))
 
 
@@ -124,8 +127,11 @@ class SteeredRun:
     )
 
     def __init__(self, steering: Steering, members: np.ndarray) -> None:
-        self._steering, self._generation = steering, cast(int, steering.next_call)
-        self.interval, self.memory, self._is_stopped = steering.interval, steering.memory, False
+        self._steering = steering
+        self._generation = cast(int, steering.next_call)
+        self.interval = steering.interval
+        self.memory = steering.memory
+        self._is_stopped = False
         self.islands = tuple(
             SteeredIsland(steering, rows[: steering.config.island(k).population])
             for k, rows in enumerate(members)
@@ -140,7 +146,8 @@ class SteeredRun:
     def send(self, source: int, target: int, ranks: Any) -> None:
         """Copy the source's members of these ranks to the target, as migrants."""
         with _checking("run.send"):
-            source, target = self._island("source", source), self._island("target", target)
+            source = self._island("source", source)
+            target = self._island("target", target)
             members = self.islands[source]._members
             known = Range(int, 0, len(members) - 1)
             rows = members[
@@ -152,16 +159,15 @@ class SteeredRun:
 
     def replace(self, k: int, plans: Any) -> None:
         """Put these plans in the places of island k's worst members."""
-        problem, task_of = self._steering.problem, self._steering.config.task_of
+        problem = self._steering.problem
+        task_of = self._steering.config.task_of
         with _checking("run.replace"):
             k = self._island("the island", k)
             given = checked_assignments(Sizes(len(task_of), problem.processors), plans, "plans")
             rows = np.zeros((len(given), problem.tasks), np.int64)
             rows[:, task_of] = given
-            rows, size = (
-                np.concatenate([self._plans.get(k, rows[:0]), rows]),
-                len(self.islands[k]._members),
-            )
+            rows = np.concatenate([self._plans.get(k, rows[:0]), rows])
+            size = len(self.islands[k]._members)
             if len(rows) > size:
                 raise InputError(f"island {k} has {size:,} members, and gets {len(rows):,} plans")
         if len(rows):

@@ -9,7 +9,7 @@ import pytest
 from sampling import FACTOR, draws
 
 import islands
-from islands.api.jobs import Revision
+from islands.api.revision import ProblemOptions
 from islands.archipelago.config import make_config, why_no_regions
 from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
@@ -31,7 +31,7 @@ def drawn_problems(seeds):
     for seed in seeds:
         drawn = planted.draw(seed, most_tasks=400, most_processors=40, of_clusters=seed % 3 > 0)
         given = [drawn.replanning.get(key) for key in ("current", "move_cost", "max_moves")]
-        problem = Revision(None, *given).load(drawn.problem)
+        problem = ProblemOptions(None, *given).load(drawn.problem)
         if not why_no_regions(search_form(problem).problem, make_settings({})):
             yield seed, drawn, problem
 

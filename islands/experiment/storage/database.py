@@ -18,7 +18,9 @@ from islands.errors import InputError, IslandsError
 
 VERSION = 6
 LOCK_PATIENCE = 60.0
-_OPENING_SECONDS, _RETRY_SECONDS, _BUSY_MILLISECONDS = 5.0, 1.0, 50
+_OPENING_SECONDS = 5.0
+_RETRY_SECONDS = 1.0
+_BUSY_MILLISECONDS = 50
 _COPY_TRIES = 5
 _APPLICATION_ID = int.from_bytes(b"isld")
 _PART_BYTES = 2**28  # SQLite refuses a value of a gigabyte
@@ -41,13 +43,15 @@ class Database:
     """Changes wait in memory until `commit` writes them all, or none."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.version = path, VERSION
+        self.path = path
+        self.version = VERSION
         self.additions: dict[Key, bytes] = {}
         self.removals: list[Key] = []
         self.replaces_all = False  # whether the additions are all that is to be kept
         self._connection: Any = None
         self._cleanup = contextlib.ExitStack()
-        self._is_writing, self._next_try = False, 0.0
+        self._is_writing = False
+        self._next_try = 0.0
 
     def create(self) -> None:
         """Create the database with the additions so far. It is built under another name, so that a
@@ -174,7 +178,8 @@ class Database:
             )
             if self.version != VERSION:
                 database.execute(f"PRAGMA user_version = {VERSION}")
-        self.version, self.replaces_all = VERSION, False
+        self.version = VERSION
+        self.replaces_all = False
         self.removals.clear()
         self.additions.clear()
 

@@ -56,7 +56,8 @@ def _is_alive(folder: Path, owner: Owner) -> bool:
 
 class Ownership:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._released = folder, Event()
+        self._folder = folder
+        self._released = Event()
         self._lock = FileLock(folder / ".lock", 0, thread_local=False, fallback_to_soft=False)
         self._own = Owner(
             socket.gethostname(), os.getpid(), start_time_of(os.getpid()), uuid.uuid4().hex

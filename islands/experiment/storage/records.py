@@ -167,7 +167,8 @@ def decode_job(
         table[setting] = _function(setting, identity, used, functions)
     cases: list[Case] = []
     for case in document.pop("cases"):
-        problem, settings = problems[case["problem"]], case["settings"]
+        problem = problems[case["problem"]]
+        settings = case["settings"]
         if version == 1:
             settings_from_format_1(settings)
         settings_from_format_2(settings, old_checkpoints.get(len(cases)))

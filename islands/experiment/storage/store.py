@@ -41,9 +41,11 @@ class Store:
     """Additions wait in memory until `commit`."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.database = folder, Database(folder / DATABASE)
+        self.folder = folder
+        self.database = Database(folder / DATABASE)
         self._ownership = Ownership(folder)
-        self._pending, self._read = self.database.additions, self.database.read
+        self._pending = self.database.additions
+        self._read = self.database.read
         self._checkpointed: defaultdict[int, set[int]] = defaultdict(set)
 
     @classmethod
@@ -153,7 +155,8 @@ class Store:
         if (version := self.database.version) == VERSION:
             return
         for (case, number), old in list(results.checkpoints.items()):
-            problem, config = job.cases[case].problem, job.cases[case].config
+            problem = job.cases[case].problem
+            config = job.cases[case].config
             if not keeps_its_checkpoints(problem, version):
                 del results.checkpoints[case, number]
                 self.database.removals.append(("checkpoint", case, number))

@@ -80,7 +80,8 @@ def problem_from_format_3(values: dict[str, Any], arrays: dict[str, np.ndarray])
     has_rows = len(values["execution"]) > 1 or "forbidden" in values
     values.setdefault("row_of", np.arange(values["tasks"]) * has_rows)
     values["merges_inseparable_pairs"] = False
-    limit, processors = values.pop("max_moves", None), values["execution"].shape[1]
+    limit = values.pop("max_moves", None)
+    processors = values["execution"].shape[1]
     values["tallies"] = (
         *price_tallies(arrays.get("prices", np.zeros(0)), values["tasks"]),
         *move_tallies(values.get("current"), limit, processors),

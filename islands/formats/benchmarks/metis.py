@@ -30,13 +30,15 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
     if has_sizes and not (resources or has_volumes) and entries == edges:
         pairs, volumes = _multigraph_edges(lines, tasks)
         return graph_problem(name, machine, tasks, pairs, Fixed(volumes), {})
-    counts, leading = lines.counts[1 : tasks + 1], has_sizes + resources
+    counts = lines.counts[1 : tasks + 1]
+    leading = has_sizes + resources
     for vertex in np.flatnonzero(
         (counts < leading) | ((counts - leading) % (1 + has_volumes) != 0)
     )[:1]:
         cause = "its weights" if counts[vertex] < leading else "the weight of its last edge"
         raise InputError(f"{lines.at(vertex + 1)}: vertex {vertex + 1} lacks {cause}")
-    values, starts = lines.values[len(header) :], np.cumsum(counts) - counts
+    values = lines.values[len(header) :]
+    starts = np.cumsum(counts) - counts
     own = starts[:, None] + np.arange(leading)
     links = np.delete(values, own.ravel()).reshape(-1, 1 + has_volumes)
     owners = np.repeat(np.arange(tasks), (counts - leading) // (1 + has_volumes))
@@ -102,7 +104,9 @@ class _Lines:
         ends_of_numbers = np.flatnonzero((data[:-1] > 32) & (data[1:] <= 32))
         counts = np.diff(np.searchsorted(ends_of_numbers, np.flatnonzero(data == 10)), prepend=0)
         kept = np.flatnonzero(~np.array(is_comment)) if is_comment else np.arange(len(counts))
-        self.values, self.counts, self._numbers = values, counts[kept], kept + first
+        self.values = values
+        self.counts = counts[kept]
+        self._numbers = kept + first
 
     def at(self, index: int) -> str:
         return f"line {self._numbers[min(index, len(self._numbers) - 1)]}"
@@ -156,7 +160,8 @@ def _edges(
 
     refuse((others < 0) | (others >= tasks), f"but vertices count from 1 to {tasks}")
     refuse(others == owners, "which is itself")
-    keys, reverse = owners * tasks + others, others * tasks + owners
+    keys = owners * tasks + others
+    reverse = others * tasks + owners
     order = np.argsort(keys, kind="stable")
     repeated = np.zeros(len(keys), bool)
     repeated[order[1:]] = np.diff(keys[order]) == 0

@@ -65,7 +65,8 @@ def _read_qaplib(numbers: Numbers, name: str) -> Problem:
     flows = numbers.take(size**2, "the flows").reshape(size, size)
     distances = numbers.take(size**2, "the distances").reshape(1, size, size)
     numbers.finish()
-    ends, ones = np.argwhere(flows.units), Fixed(np.ones(size, np.int64))
+    ends = np.argwhere(flows.units)
+    ones = Fixed(np.ones(size, np.int64))
     pairs, weights = merged_flows(ends, flows.holding(flows.units[tuple(ends.T)]), distances)
     return build_problem(
         name,
@@ -149,10 +150,12 @@ def count_instances(text: str) -> int | None:
         return None
     words = text.split()
     for first in (0, 1):
-        end, count = first, 0
+        end = first
+        count = 0
         while end + 2 < len(words) and all(_is_size(word) for word in words[end : end + 2]):
             processors, tasks = map(int, words[end : end + 2])
-            end, count = end + 2 + processors * (2 * tasks + 1), count + 1
+            end = end + 2 + processors * (2 * tasks + 1)
+            count = count + 1
         if end == len(words) and count and count == (int(words[0]) if first else 1):
             return count * first
     return None
@@ -183,7 +186,8 @@ def _read_one(numbers: Numbers, name: str) -> Problem:
         numbers.take(processors * tasks, what).reshape(processors, tasks).transposed()
         for what in ("the costs", "the demands")
     )
-    capacities, varying = numbers.take(processors, "the capacities"), (np.arange(tasks), demands)
+    capacities = numbers.take(processors, "the capacities")
+    varying = (np.arange(tasks), demands)
     resource = Resource(demands.holding(demands.units[:, 0]), capacities, varying=varying)
     return build_problem(
         name, costs, np.zeros((0, 2)), uniform_distances(processors), resources=[resource]
@@ -192,7 +196,8 @@ def _read_one(numbers: Numbers, name: str) -> Problem:
 
 def write_tap(problem: Problem) -> str:
     _refuse_numbers(problem, ".tap")
-    tasks, processors = problem.tasks, problem.processors
+    tasks = problem.tasks
+    processors = problem.processors
     check_size(tasks, processors, tasks * (tasks - 1) // 2)
     terms = problem.tables[problem.table_of] * problem.weights[:, None, None]
     backward = problem.pairs[:, 0] > problem.pairs[:, 1]
@@ -204,7 +209,8 @@ def write_tap(problem: Problem) -> str:
 
 def write_elloumi(problem: Problem) -> str:
     _refuse_numbers(problem, ".dat")
-    tasks, used = problem.tasks, problem.tables[np.unique(problem.table_of)]
+    tasks = problem.tasks
+    used = problem.tables[np.unique(problem.table_of)]
     apart = problem.tables[:, 0, -1]
     if (used != used[:, :1, -1:] * uniform_distances(problem.processors).units).any():
         raise InputError("a .dat file cannot hold distances between processors; write .json")

@@ -71,7 +71,9 @@ class _Function(NamedTuple):
 
 class _Network:
     def __init__(self, sizes: list[int], bound: int) -> None:
-        self.sizes, self.bound, self.width = sizes, bound, max(sizes)
+        self.sizes = sizes
+        self.bound = bound
+        self.width = max(sizes)
         self.execution = np.zeros((len(sizes), self.width), dtype=np.int64)
         self.forbidden = np.arange(self.width) >= np.array(sizes)[:, None]
         self.shared: list[_Function] = []
@@ -132,7 +134,8 @@ class _Network:
         self.execution[row] = np.minimum(self.execution[row], _FORBIDDEN)
 
     def _filled_tables(self) -> tuple[np.ndarray, np.ndarray]:
-        distinct, numbers = dict[bytes, int](), []
+        distinct = dict[bytes, int]()
+        numbers = []
         for function in self.tables:
             table = np.zeros((self.width, self.width), np.int64)
             table[: function.shape[0], : function.shape[1]] = function.table()
@@ -144,7 +147,8 @@ class _Network:
         tables, table_of = self._filled_tables()
         conflicts = tables >= self.bound
         self.execution[0] += offset
-        tables, limit = np.where(conflicts, 0, tables), self.bound + offset
+        tables = np.where(conflicts, 0, tables)
+        limit = self.bound + offset
         peaks = [*self.execution.max(axis=1), *tables.max(axis=(1, 2))[table_of]]
         binding = limit <= sum(map(int, peaks)) and self.bound < _FORBIDDEN
         return build_problem(
@@ -190,7 +194,8 @@ def write_wcsp(problem: Problem) -> str:
 
 def _functions(problem: Problem) -> list[tuple[list[int], np.ndarray, np.ndarray | np.bool_]]:
     problem = search_form(problem, "pairs").problem
-    forbidden, conflicts = problem.forbidden, problem.conflicts
+    forbidden = problem.forbidden
+    conflicts = problem.conflicts
     unary = [
         ([task], costs, np.False_ if forbidden is None else forbidden[problem.row_of[task]])
         for task, costs in enumerate(problem.execution_rows)

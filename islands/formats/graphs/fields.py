@@ -46,7 +46,9 @@ class Fields:
         self._lines = np.flatnonzero(is_data)
         split = compute.ascii_split_whitespace(lines.take(arrow_indexes(self._lines)))
         starts = np.from_dlpack(split.offsets) if len(split) else np.zeros(1, np.int64)
-        self._values, self._starts, self.widths = split.values, starts[:-1], np.diff(starts)
+        self._values = split.values
+        self._starts = starts[:-1]
+        self.widths = np.diff(starts)
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -58,7 +60,9 @@ class Fields:
         return _released(self._values.slice(int(self._starts[row]), int(self.widths[row])))
 
     def drop_first(self) -> None:
-        self._lines, self._starts, self.widths = self._lines[1:], self._starts[1:], self.widths[1:]
+        self._lines = self._lines[1:]
+        self._starts = self._starts[1:]
+        self.widths = self.widths[1:]
 
     def names(self, columns: Sequence[int], rows: np.ndarray) -> tuple[list[str], np.ndarray]:
         """Return the distinct texts of these columns, and which of them each cell has."""
@@ -82,7 +86,8 @@ class Fields:
         distinct = _released(encoded.dictionary)
         which = np.from_dlpack(encoded.indices).astype(int)
         places = list(map(self.at, rows[np.unique(which, return_index=True)[1]]))
-        cells, values = list(zip(places, distinct, strict=True)), []
+        cells = list(zip(places, distinct, strict=True))
+        values = []
         check_marks((cell for cell in cells if re.search("[.,]", cell[1])), point_is_usual=True)
         for place, text in cells:
             with blaming(place):

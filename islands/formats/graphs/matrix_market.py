@@ -30,7 +30,8 @@ def read_matrix_market(text: str, name: str, machine: Machine) -> Problem:
     layout, kind, symmetry = map(str.lower, banner.groups())
     if kind == "complex":
         raise InputError("line 1: complex values cannot be volumes of traffic")
-    fields, is_sparse = Fields(text), layout == "coordinate"
+    fields = Fields(text)
+    is_sparse = layout == "coordinate"
     tasks, stated = _sizes(fields, is_sparse)
     if not is_sparse:
         stated = {"general": tasks**2, "skew-symmetric": tasks * (tasks - 1) // 2}.get(

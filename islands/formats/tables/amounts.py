@@ -48,10 +48,12 @@ class Amounts(NamedTuple):
 
     def resource(self, key: str, parties: Parties) -> Resource:
         """Read a column of demands as a resource that has no capacities yet."""
-        column, room = self.columns[key], unlimited(len(parties.processors))
+        column = self.columns[key]
+        room = unlimited(len(parties.processors))
         if self.placed is None:
             return Resource(self.of(column, parties.tasks), room, self.name_of(key))
-        columns, numbers = (self.named, self.placed, column), self._by_row(column, blank="0")
+        columns = (self.named, self.placed, column)
+        numbers = self._by_row(column, blank="0")
         demands, varying = demands_by_processor(self.table, columns, numbers, parties)
         return Resource(demands, room, self.name_of(key), varying=varying)
 
@@ -63,7 +65,8 @@ class Amounts(NamedTuple):
         return table.new_names(self.named, "task")
 
     def _by_row(self, column: int, blank: str = "") -> Fixed:
-        table, has_room = self.table, self.kind == "processor"
+        table = self.table
+        has_room = self.kind == "processor"
         if table.unit_of(column) and any(map(quantity, table.rows.other_texts(column))):
             raise InputError(
                 f"{table.sheet.place}: the column {table.label(column)} has a unit, and its cells "
@@ -135,15 +138,20 @@ def take_offer(
 ) -> tuple[Amounts, Offer]:
     """Take prices and domains out of the capacities, and return the columns that are left too. A
     column of words has domains, and so has any that one of the groups' `levels` names."""
-    table, rows = capacities.table, capacities.table.row_of_each(capacities.named, processors)
-    resources, prices, domains, taken = demands.columns if demands else {}, None, {}, []
+    table = capacities.table
+    rows = capacities.table.row_of_each(capacities.named, processors)
+    resources = demands.columns if demands else {}
+    prices = None
+    domains = {}
+    taken = []
     if _PRICE.text not in resources and (column := table.titled([_PRICE.text])) is not None:
         prices = table.numbers([column], advice="; write 0 if it is free")
         table.refuse_negative(column, prices.units)
         prices = prices.holding(prices.units[rows, 0])
         taken.append(column)
     for column in sorted({*range(table.width)} - {capacities.named, *taken}):
-        title, texts = table.title(column), table.texts(column)
+        title = table.title(column)
+        texts = table.texts(column)
         has_amounts = any(looks_numeric(text) or quantity(text) is not None for text in texts)
         is_other = (
             has_amounts or key_of(title) in (*resources, *PROCESSOR[:1]) or _PRICE.is_near(title)
@@ -173,7 +181,8 @@ def paired_resources(
     capacities."""
     pairs = [(key, key) for key in demands.columns if key in capacities.columns]
     if not pairs and len(demands.columns) == len(capacities.columns) == 1:
-        (need_key,), (room_key,) = demands.columns, capacities.columns
+        (need_key,) = demands.columns
+        (room_key,) = capacities.columns
         if not need_key or not room_key:
             pairs = [(need_key, room_key)]
     without_limits = [
@@ -192,10 +201,12 @@ def paired_resources(
         )
     resources = []
     for first, second in pairs:
-        need, room = demands.columns[first], capacities.columns[second]
+        need = demands.columns[first]
+        room = capacities.columns[second]
         _refuse_two_units(demands.table, need, capacities.table, room)
         name = demands.name_of(first) if first or len(pairs) + len(without_limits) > 1 else None
-        own, limits = demands.resource(first, parties), capacities.of(room, parties.processors)
+        own = demands.resource(first, parties)
+        limits = capacities.of(room, parties.processors)
         suffix = demands.suffix_of(need, capacities.table.texts(room))
         resources.append(own._replace(capacities=limits, name=name, suffix=suffix))
     return resources + unlimited_resources(demands, without_limits, parties)
@@ -245,15 +256,19 @@ def demands_by_processor(
     `columns` are those of the task, the processor and the amount, and `numbers` has each row's
     amount. A row that has a processor may leave its amount to the default.
     """
-    (named, placed, column), (tasks, processors, forbidden_for) = columns, parties
-    who, is_default = table.indexes(named, tasks), np.array([not t for t in table.texts(placed)])
-    where, specific = np.full(len(table), -1), np.flatnonzero(~is_default)
+    (named, placed, column) = columns
+    (tasks, processors, forbidden_for) = parties
+    who = table.indexes(named, tasks)
+    is_default = np.array([not t for t in table.texts(placed)])
+    where = np.full(len(table), -1)
+    specific = np.flatnonzero(~is_default)
     where[specific] = replace(table, rows=table.rows[specific]).indexes(placed, processors)
     table.refuse_repeats(
         named, (who * (len(processors) + 1) + where).tolist(), "task and processor"
     )
     is_given = np.array([text not in ("", "-") for text in table.texts(column)])
-    defaults, has_default = np.zeros(len(tasks), numbers.units.dtype), np.zeros(len(tasks), bool)
+    defaults = np.zeros(len(tasks), numbers.units.dtype)
+    has_default = np.zeros(len(tasks), bool)
     defaults[who[is_default]], has_default[who[is_default]] = (
         numbers.units[is_default],
         is_given[is_default],
@@ -268,7 +283,8 @@ def demands_by_processor(
     check_size(len(tasks), len(processors), 0, len(owners))
     rows = np.repeat(defaults[owners, None], len(processors), axis=1)
     is_known = np.repeat(has_default[owners, None], len(processors), axis=1)
-    rows[row_of, where[specific]], is_known[row_of, where[specific]] = numbers.units[specific], True
+    rows[row_of, where[specific]] = numbers.units[specific]
+    is_known[row_of, where[specific]] = True
     for row, k in np.argwhere(~is_known & ~forbidden_for(owners))[:1]:
         raise InputError(
             f"{table.at(specific[row_of == row][0])}, column {table.label(column)}: the task "

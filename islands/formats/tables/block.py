@@ -14,7 +14,8 @@ import numpy as np
 
 _SHORTEST_FILE = 200_000
 # Titles, headers and totals make the lines at a file's ends unlike the rest.
-_HEAD_LINES, _TAIL_LINES = 100, 30
+_HEAD_LINES = 100
+_TAIL_LINES = 30
 _CHUNK = 2**22
 # Numbers of which Arrow's float is the nearest one. Any other cell is left as text.
 _PLAIN_NUMBER = r"^-?[0-9]{1,30}([.,][0-9]{1,30})?([eE][-+]?[0-9]{1,2})?$"
@@ -26,7 +27,9 @@ class Block:
     def __init__(self, cells: Any, first_line: int) -> None:
         from pyarrow import compute
 
-        self.first_line, self.lines, self.width = first_line, cells.num_rows, cells.num_columns
+        self.first_line = first_line
+        self.lines = cells.num_rows
+        self.width = cells.num_columns
         self._columns = [compute.ascii_trim(each.combine_chunks(), " \t") for each in cells.columns]
         self._plain: dict[int, np.ndarray] = {}
 
@@ -77,7 +80,8 @@ class Block:
         """Return a column's plain numbers, with NaN for any other cell."""
         from pyarrow import compute
 
-        texts, plain = self._columns[column], self.is_plain(column)
+        texts = self._columns[column]
+        plain = self.is_plain(column)
         values = np.full(self.lines, np.nan)
         if self.holds(column, ",").any():
             texts = compute.replace_substring(texts, ",", ".")
@@ -146,7 +150,8 @@ def _parsed(text: str, start: int, stop: int, delimiter: str) -> Any:
     from pyarrow import csv
 
     width = len(re.sub('"[^"]*"', "", text[start : text.find("\n", start)]).split(delimiter))
-    names, parts = list(map(str, range(width))), []
+    names = list(map(str, range(width)))
+    parts = []
     options = (
         csv.ReadOptions(column_names=names, use_threads=False, block_size=8 * _CHUNK),
         csv.ParseOptions(delimiter=delimiter),

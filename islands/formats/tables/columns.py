@@ -138,7 +138,8 @@ class Table:
         return f"{self.sheet.place}, {self.sheet.unit} {self.line(index)}"
 
     def has_numbers(self, column: int) -> bool:
-        plain, others = self.rows.is_plain(column), self.rows.other_texts
+        plain = self.rows.is_plain(column)
+        others = self.rows.other_texts
         return bool(plain.any()) or any(map(looks_numeric, others(column)))
 
     def has_words(self, column: int) -> bool:
@@ -241,7 +242,8 @@ class Table:
         return not self.is_timestamp(column) and self.holds_data(column)
 
     def how_to_ignore(self, column: int) -> str:
-        title, sheet = self.title(column), self.sheet
+        title = self.title(column)
+        sheet = self.sheet
         if not title or not sheet.name:
             return "delete it"
         is_shared = folded(title) in sheet.words_elsewhere
@@ -318,7 +320,8 @@ class Table:
         has_quantities: bool = False,
     ) -> Fixed:
         """An empty cell reads as `blank`. With `unlimited`, a number may be infinity."""
-        sheet, rows = self.sheet, self.rows
+        sheet = self.sheet
+        rows = self.rows
         marked = marked_cells(rows, columns, "." if sheet.point_is_usual else ",")
         with blaming(sheet.place):
             places = ((f"{sheet.unit} {self.line(cell.row)}", cell.text) for cell in marked)
@@ -463,9 +466,11 @@ def _parsed_texts(
     explain: Callable[[Cell, InputError], InputError],
 ) -> list[_Parsed]:
     """Of several faults, the one nearest the top is reported."""
-    parsed, faults = [], {}
+    parsed = []
+    faults = {}
     for position, column in enumerate(columns):
-        (texts, which), values = rows[chosen[position]].coded(column), []
+        (texts, which) = rows[chosen[position]].coded(column)
+        values = []
         try:
             values = list(map(parse, texts))
         except InputError:

@@ -74,10 +74,8 @@ def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
     table = table.without_ignored_processors(named)
     processors = processors or table.new_names(named, "processor")
     across = np.array(columns, int)[_headings(table, columns).row_of_each(0, processors)]
-    down, costs = (
-        table.row_of_each(named, processors),
-        table.numbers(across.tolist(), unlimited=True),
-    )
+    down = table.row_of_each(named, processors)
+    costs = table.numbers(across.tolist(), unlimited=True)
     return processors, costs.holding(costs.units[None, down])
 
 
@@ -107,7 +105,8 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
         table, first, second = _with_titles_settled(table, first, second)
     tasks = tasks or _new_tasks(sheet, _in_order_of_rows(table, first, second))
     pairs = np.column_stack([table.indexes(first, tasks), table.indexes(second, tasks)])
-    volumes, limits = Fixed(np.ones(len(pairs), np.int64)), None
+    volumes = Fixed(np.ones(len(pairs), np.int64))
+    limits = None
     is_replaced = "volume" in map(folded, table.ignored)
     if volume and (is_replaced or not is_ignored("volume", "the traffic's volume")):
         given = table.numbers(volume, advice="; write 0 for no traffic").reshape(-1)
@@ -136,7 +135,8 @@ def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, 
     top = table.header or wide[0]
     rows, names = names_below(top)
     if top != wide[0] and {*wide[0].cells} & {*names, *top.cells}:
-        top, (rows, names) = wide[0], names_below(wide[0])
+        top = wide[0]
+        (rows, names) = names_below(wide[0])
     if holds_titles(sheet.at(top), [top.cell(first), top.cell(second)], names):
         return (table, first, second) if top == table.header else (Table(sheet, top, rows), 0, 1)
     edges = Table(sheet, None, sheet.rows[sheet.rows.lines >= top.number])
@@ -144,7 +144,8 @@ def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, 
 
 
 def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
-    (texts, which), (more, others) = table.rows.coded(first), table.rows.coded(second)
+    (texts, which) = table.rows.coded(first)
+    (more, others) = table.rows.coded(second)
     codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
     return list(map([*texts, *more].__getitem__, codes[firsts.argsort()].tolist()))
 
@@ -202,7 +203,8 @@ def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
     )
     if not cost:
         raise InputError(f"{sheet.place}: has no costs left; give --ignore execution instead")
-    tasks, processors = _distinct(table.texts(task)), _distinct(table.texts(processor), "processor")
+    tasks = _distinct(table.texts(task))
+    processors = _distinct(table.texts(processor), "processor")
     with blaming(sheet.place):
         check_size(len(tasks), len(processors))
     cells = table.indexes(task, tasks) * len(processors) + table.indexes(processor, processors)

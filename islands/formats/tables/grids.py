@@ -50,7 +50,8 @@ def find_list(
     # A last column of numbers may be missing if the user has left it out.
     may_lack_last = columns[-1].is_optional or (table.ignored and columns[-1].names is None)
     if may_lack_last and order[-1] is None and len(free) < order.count(None):
-        columns, order = columns[:-1], order[:-1]
+        columns = columns[:-1]
+        order = order[:-1]
     wanted = ", ".join(column.titles[0] for column in columns)
     if table.header and not more and len(free) > order.count(None) > 0:
         raise InputError(
@@ -136,7 +137,8 @@ def with_hash_names(sheet: Sheet, known: Names | None, is_title: Callable[[str],
     if sheet.fault:
         raise InputError(sheet.fault)
     widths = sheet.rows.widths[sheet.rows.widths > 1]
-    rows, narrowest = [], widths.min() if widths.size else 2
+    rows = []
+    narrowest = widths.min() if widths.size else 2
     top = list(sheet.rows[:TOP_ROWS])
     has_header = any(is_title(cell) for row in top for cell in row.cells)
     for row in sheet.comments:
@@ -190,7 +192,8 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
         return _below(sheet, header, columns[0].names, may_ignore=bool(sheet.name) or not more)
 
     sheet = with_hash_names(sheet, columns[0].names, is_title)
-    rows, narrowest = sheet.rows, max(len(columns) - columns[-1].is_optional, 2)
+    rows = sheet.rows
+    narrowest = max(len(columns) - columns[-1].is_optional, 2)
     top = [row for row in rows[:TOP_ROWS] if len(row.cells) >= narrowest]
     if header := next(filter(is_header, top), None):
         return below(header)
@@ -268,7 +271,8 @@ def _below(sheet: Sheet, header: Row, known: Names | None, may_ignore: bool = Tr
 
 def without_ignored_columns(table: Table) -> Table:
     """Return a table as it would be if it lacked the columns that the user has left out."""
-    sheet, header = table.sheet, table.header
+    sheet = table.sheet
+    header = table.header
     dropped = [n for n in range(table.width) if _is_ignored_title(sheet, table.title(n))]
     if header is None or not dropped:
         return table

@@ -142,7 +142,8 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     """The large sheets are taken out of `sheets` as they are read, which frees their text."""
     unknown = {title: sheets.pop(title) for title in [*sheets] if title not in TABLES}
     _introduce(sheets)
-    tasks, processors = Names("task", ()), Names("processor", ())
+    tasks = Names("task", ())
+    processors = Names("processor", ())
     try:
         problem = _problem_of(sheets, name, place, machine)
         if unknown:
@@ -156,7 +157,8 @@ def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
 
 def _problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
     """The first table that has them gives the names: execution, demands or capacities, the rest."""
-    tasks, processors = Names("task", ()), Names("processor", ())
+    tasks = Names("task", ())
+    processors = Names("processor", ())
     execution = demands = capacities = None
     is_lone_traffic = [*sheets] == ["traffic"] and place.is_file()
     if "capacities" in sheets:
@@ -192,7 +194,8 @@ def _problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     placements = placements_in(sheets, tasks, processors).arguments() if has_placements else {}
     parties = Parties(tasks, processors, partial(_forbidden_for, execution, placements))
     resources = _resources(demands, capacities, parties, machine, place)
-    apart_in, together_in = by_level(apart, offer.domains), by_level(together, offer.domains)
+    apart_in = by_level(apart, offer.domains)
+    together_in = by_level(together, offer.domains)
     limited = np.pad(traffic.pairs, ((0, 0), (0, 1))) if traffic.max_distances is not None else None
     with blaming(place):
         return build_problem(
@@ -290,7 +293,8 @@ class Group(NamedTuple):
 def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
     """Read groups from the columns group and task, or from one group of names on each row."""
     table = without_ignored_columns(_group_table(sheet, tasks))
-    width, level = max(table.width, table.rows.widths.max(initial=0)), table.titled([_LEVEL.text])
+    width = max(table.width, table.rows.widths.max(initial=0))
+    level = table.titled([_LEVEL.text])
     limit = table.titled([_LIMIT.text]) if distinct else None
     key = next((n for n in range(width) if key_of(table.title(n)) in _GROUP), None)
     others = [n for n in range(width) if n not in (key, level, limit) and not table.is_index(n)]

@@ -46,7 +46,8 @@ class Rows(Sequence[Row]):
         self, listed: list[Row], block: Block | None = None, order: np.ndarray | None = None
     ) -> None:
         """`order` has an index into `listed` for each row or, past its end, into the block."""
-        self._listed, self._block = listed, block
+        self._listed = listed
+        self._block = block
         if order is None:
             lines = self._all_lines()
             order = np.argsort(lines, kind="stable") if block else np.arange(len(lines))
@@ -64,7 +65,8 @@ class Rows(Sequence[Row]):
     def __getitem__(self, index: Any) -> "Row | Rows":
         if isinstance(index, slice | np.ndarray):
             return Rows(self._listed, self._block, self._order[index])
-        line, block = int(self._order[index]) - len(self._listed), self._block
+        line = int(self._order[index]) - len(self._listed)
+        block = self._block
         if block is None or line < 0:
             return self._listed[line]
         cells = [cleaned(block.cell(line, column)) for column in range(block.width)]
@@ -89,7 +91,8 @@ class Rows(Sequence[Row]):
     @cached_property
     def widths(self) -> np.ndarray:
         """Return each row's cells, up to its last filled one."""
-        in_block, widths = self._in_block, np.zeros(len(self), np.int64)
+        in_block = self._in_block
+        widths = np.zeros(len(self), np.int64)
         widths[~in_block] = [len(row.cells) for row in self._listed_rows]
         for column in reversed(range(self._block.width if self._block else 0)):
             if not (unknown := in_block & (widths == 0)).any():
@@ -149,7 +152,8 @@ class Rows(Sequence[Row]):
         return spread
 
     def _all_lines(self) -> np.ndarray:
-        block, listed = self._block, np.array([row.number for row in self._listed], np.int64)
+        block = self._block
+        listed = np.array([row.number for row in self._listed], np.int64)
         return np.append(listed, block.first_line + np.arange(block.lines)) if block else listed
 
     @cached_property

@@ -49,8 +49,10 @@ def _sheets(path: Path, data: io.BytesIO, archive: zipfile.ZipFile) -> Iterator[
     parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
     stale = any(_RECALCULATE.search(archive.read(name)) for name in parts)
     for values in load_workbook(data, read_only=True, data_only=True).worksheets:
-        place, xml = f"{path}, sheet {quoted(values.title)}", archive.read(values._worksheet_path)
-        grid, fault = _grid(values), None
+        place = f"{path}, sheet {quoted(values.title)}"
+        xml = archive.read(values._worksheet_path)
+        grid = _grid(values)
+        fault = None
         if _FORMULA.search(xml):
             formulas = load_workbook(data, read_only=True)[values.title]
             fault = next(_unsaved_formulas(place, formulas, values, grid, stale), None)
@@ -63,7 +65,8 @@ def _sheets(path: Path, data: io.BytesIO, archive: zipfile.ZipFile) -> Iterator[
 
 def _grid(sheet: Any) -> Grid:
     sheet.reset_dimensions()
-    grid, cells = [], 0
+    grid = []
+    cells = 0
     for values in sheet.iter_rows(values_only=True):
         cells += len(values) + 1
         if cells > MAX_WORKBOOK_CELLS:

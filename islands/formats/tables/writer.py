@@ -32,7 +32,8 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
     used = np.unique(given.units[np.union1d(problem.table_of, of_limits).astype(int)], axis=0)
     if len(used) > 1:
         raise InputError("tables cannot hold a cost table for each pair of tasks; write .json")
-    tasks, processors = problem.task_labels, problem.processor_labels
+    tasks = problem.task_labels
+    processors = problem.processor_labels
     uniform = uniform_distances(problem.processors)
     distances = given.holding(used) if len(used) else uniform
     own = execution.holding(problem.by_task(execution.units))
@@ -62,7 +63,8 @@ def tables_of(problem: Problem) -> dict[str, Grid]:
 
 def _traffic(problem: Problem) -> Grid:
     """Each limit on a distance gets a row of its own, with no volume."""
-    tasks, volumes = problem.task_labels, _decimals(problem.given_terms.weights)
+    tasks = problem.task_labels
+    volumes = _decimals(problem.given_terms.weights)
     rows: Grid = [
         [tasks[i], tasks[j], v] for (i, j), v in zip(problem.pairs.tolist(), volumes, strict=True)
     ]
@@ -140,10 +142,8 @@ def _groups(problem: Problem) -> dict[str, Grid]:
             for task in group
         ]
         if rows:
-            rows, width = (
-                [["group", "task", "level", "limit"], *rows],
-                4 if limited else 2 + bool(by_level),
-            )
+            rows = [["group", "task", "level", "limit"], *rows]
+            width = 4 if limited else 2 + bool(by_level)
             tables[title] = [row[:width] for row in rows]
     return tables
 

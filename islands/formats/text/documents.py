@@ -80,7 +80,8 @@ def _without_title(text: str, title: re.Pattern[str]) -> str:
 
 
 def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    table, plain = {}, set()
+    table = {}
+    plain = set()
     for key, value in pairs:
         if key_of(key) in plain:
             raise InputError(f"the key {quoted(key)} is given twice")

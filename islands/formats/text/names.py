@@ -34,7 +34,8 @@ class Names:
     """An exact match wins; otherwise letter case and spacing are ignored, if that leaves one."""
 
     def __init__(self, kind: str, labels: Sequence[str]) -> None:
-        self.kind, self.labels = kind, labels
+        self.kind = kind
+        self.labels = labels
         self._exact = {label: index for index, label in enumerate(labels)}
 
     @cached_property

@@ -88,7 +88,8 @@ class Numbers:
 
     def finish(self) -> None:
         if self.remaining:
-            place, left = self.place(), self.remaining
+            place = self.place()
+            left = self.remaining
             if self.peek() and not looks_numeric(self.peek()):
                 raise InputError(f"{place}: {quoted(self.peek())} is left over after the data")
             raise InputError(

@@ -28,7 +28,8 @@ _SERIAL = re.compile(r"(task|node|id)[0-9]+|task[a-z]")
 _TIME_TITLE = re.compile(r".*(timestamp|datetime)s?|(date|epoch|year|ts|unixtime|created(at)?)s?")
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?[0-9]")
 # Seconds from 1970 to 1990 and to 2040.
-_EARLIEST, _LATEST = 6.3e8, 2.2e9
+_EARLIEST = 6.3e8
+_LATEST = 2.2e9
 
 
 def key_of(title: str) -> str:

@@ -17,14 +17,16 @@ def components(tasks: int, pairs: np.ndarray) -> np.ndarray:
 
     Each set's first task joins the earliest set that it has a link to, until no link is left.
     """
-    leaders, (first, second) = np.arange(tasks), pairs.T
+    leaders = np.arange(tasks)
+    (first, second) = pairs.T
     while len(first):
         np.minimum.at(leaders, np.maximum(first, second), np.minimum(first, second))
         while ((higher := leaders[leaders]) != leaders).any():
             leaders = higher
         first, second = leaders[first], leaders[second]
         is_open = first != second
-        first, second = first[is_open], second[is_open]
+        first = first[is_open]
+        second = second[is_open]
     return ((leaders == np.arange(tasks)).cumsum() - 1)[leaders]
 
 
@@ -42,7 +44,8 @@ def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
 
 def merged(problem: Problem, task_of: np.ndarray) -> Problem:
     """Merge the tasks of a problem in whole units, whose groups are already rewritten."""
-    weights, tables = Fixed(problem.weights), Fixed(problem.tables)
+    weights = Fixed(problem.weights)
+    tables = Fixed(problem.tables)
     rows, traffic = without_loops(
         problem.rows.merged(task_of),
         Traffic(task_of[problem.pairs], weights, problem.table_of, tables, problem.conflicts),

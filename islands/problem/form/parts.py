@@ -55,14 +55,17 @@ def part_of(
     processors = np.arange(form.processors) if processors is None else processors
     is_open = np.zeros(form.tasks, bool)
     is_open[tasks] = True
-    rest, number = _on_processors(of_tasks(form, tasks), processors), is_open.cumsum() - 1
+    rest = _on_processors(of_tasks(form, tasks), processors)
+    number = is_open.cumsum() - 1
     if is_open.all():
         return Part(rest, tasks, processors)
     rows = _with_fixed_neighbours(rest.rows, form, np.where(is_open, number, -1), where, processors)
     if costs_the_rest:
         # One task carries what the fixed ones cost, and that they break a rule, if they do.
-        fixed, places = of_tasks(form, np.flatnonzero(~is_open)), where[~is_open]
-        first, everywhere = np.zeros(1, np.int64), (1, len(processors))
+        fixed = of_tasks(form, np.flatnonzero(~is_open))
+        places = where[~is_open]
+        first = np.zeros(1, np.int64)
+        everywhere = (1, len(processors))
         rows = rows.charging(first, Fixed(np.full(everywhere, sum(cost_units(fixed, places)))))
         is_broken = not is_feasible(fixed, places, [COST_LIMIT])
         rows = rows.forbidding(first, np.full(everywhere, is_broken))
@@ -140,7 +143,8 @@ def _with_fixed_neighbours(
 ) -> TaskRows:
     """Add what links and groups with fixed tasks cost and forbid. A fixed task's `number` is -1."""
     for end, turned in ((0, False), (1, True)):
-        owners, others = number[form.pairs[:, end]], form.pairs[:, 1 - end]
+        owners = number[form.pairs[:, end]]
+        others = form.pairs[:, 1 - end]
         links = np.flatnonzero((owners >= 0) & (number[others] < 0))
         cells = form.table_of[links, None], processors, where[others[links], None]
         costs = (form.tables.mT if turned else form.tables)[cells]

@@ -120,10 +120,8 @@ def from_arrays(
 
     regular = for_options(machine_of(machine, imbalance), objective)
     if execution is None:
-        tasks.size, processors.size = (
-            _size(flows, demands, max_distances),
-            regular.processors or _size(distances, capacities, prices),
-        )
+        tasks.size = _size(flows, demands, max_distances)
+        processors.size = regular.processors or _size(distances, capacities, prices)
         if not tasks.size or not processors.size:
             raise InputError(
                 "without execution, give flows or demands, and a machine, distances or capacities"
@@ -136,7 +134,9 @@ def from_arrays(
                 f"execution has shape {own.units.shape}; it must be tasks × processors"
             )
         tasks.size, processors.size = own.units.shape
-    weights, pairs, tables = None, np.empty((0, 2), np.int64), uniform_distances(processors.size)
+    weights = None
+    pairs = np.empty((0, 2), np.int64)
+    tables = uniform_distances(processors.size)
     if regular.distances:
         regular.check_fits(
             processors.size, has_distances=distances is not None or communication is not None
@@ -288,7 +288,8 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
         placements.forbid_all_of(given)
     for task, processor in () if pinned is None else pairs_in(pinned, "pinned"):
         what = f"pinned has {quoted(task)}: {quoted(processor)}"
-        i, k = tasks.index(task, what), processors.index(processor, what)
+        i = tasks.index(task, what)
+        k = processors.index(processor, what)
         if placements.excludes(i, k):
             raise InputError(f"{what}, but that is forbidden, or the task is pinned twice")
         placements.pin(i, k)
@@ -431,7 +432,8 @@ def _columns(
     """Return each resource's amounts, and their texts if they were written with suffixes."""
     if given is None:
         return [], []
-    given, texts = owners.ordered(given, 0, what), None
+    given = owners.ordered(given, 0, what)
+    texts = None
     if getattr(given, "shape", ())[1:] != (1,) or len(resources.names or ()) > 1:
         given = resources.ordered(given, 1, what)
     with contextlib.suppress(ValueError):

@@ -21,7 +21,8 @@ USUAL_IMBALANCE = 0.03
 _MOST_PARTS = 10_000
 # Exchanges that may mend a greedy plan, and the tasks of its fullest processor that each tries.
 # More lead to advice of a smaller imbalance, and delay it.
-_MOST_EXCHANGES, _TASKS_TRIED = 2000, 40
+_MOST_EXCHANGES = 2000
+_TASKS_TRIED = 40
 _MOST_EXCHANGED_CELLS = 50_000_000
 # The share by which a sum of floats may be off: far less than a load may pass its capacity by.
 _NOISE = 1e-12
@@ -164,12 +165,14 @@ def _greedy_peaks(shares: np.ndarray, processors: int) -> np.ndarray:
     to the processor that stays emptiest. Then an overloaded one exchanges tasks while that
     helps."""
     shares = shares[np.argsort(-shares.max(axis=1, initial=0), kind="stable")]
-    loads, where = np.zeros((processors, shares.shape[1])), np.empty(len(shares), np.int64)
+    loads = np.zeros((processors, shares.shape[1]))
+    where = np.empty(len(shares), np.int64)
     for task, share in enumerate(shares):
         where[task] = (loads + share).max(axis=1).argmin()
         loads[where[task]] += share
     # An empty task on each processor makes a plain move one more exchange.
-    shares, where = np.vstack([shares, 0 * loads]), np.append(where, np.arange(processors))
+    shares = np.vstack([shares, 0 * loads])
+    where = np.append(where, np.arange(processors))
     for _ in range(min(_MOST_EXCHANGES, _MOST_EXCHANGED_CELLS // (_TASKS_TRIED * shares.size))):
         fullest = loads.max(axis=1).argmax()
         if loads[fullest].max() <= 1:

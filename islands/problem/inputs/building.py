@@ -76,7 +76,8 @@ def build_problem(
 ) -> Problem:
     """Without `table_of`, pairs share one table or have one each. An infinite cost is forbidden.
     With `row_of`, tasks share the rows of `forbidden`, and of `execution` unless that has N."""
-    tasks, processors = tasks or len(execution.units), execution.units.shape[1]
+    tasks = tasks or len(execution.units)
+    processors = execution.units.shape[1]
     check_size(tasks, processors, len(tables.units), len(execution.units))
     task_names = checked_names(task_names, tasks, "task")
     processor_names = checked_names(processor_names, processors, "processor")
@@ -148,12 +149,14 @@ def _task_rows(
 def _scaled(problem: Problem, given: CostTerms, limit: Fixed | None) -> Problem | None:
     """Put the costs in whole units, and keep the user's own beside them if those are not exact.
     Returns None if the volumes of pairs with forbidden entries leave no room for any units."""
-    margin, originals = margin_of(problem), {}
+    margin = margin_of(problem)
+    originals = {}
     # Exact costs have lost their binary noise, and so must a limit that is compared with them.
     short = limit if limit is None or limit.exact else from_floats(limit.units)
     terms = exact_costs(given, problem.uses, margin, limit and limit.decimals)
     if terms is None:
-        terms, short = rounded_costs(given, problem.uses, margin), limit
+        terms = rounded_costs(given, problem.uses, margin)
+        short = limit
         if terms is None:
             return None
         originals = {part: each.floats() for part, each in given._asdict().items()}

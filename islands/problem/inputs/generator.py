@@ -46,7 +46,8 @@ def _stream(tasks: int, processors: int, number: int) -> np.random.RandomState:
 def _pipeline(tasks: int, processors: int, number: int) -> Problem:
     """Generate stages that send to the next one and to the one after, on unlike processors."""
     check_size(tasks, processors)
-    rng, stages = _stream(tasks, processors, number), np.arange(tasks)
+    rng = _stream(tasks, processors, number)
+    stages = np.arange(tasks)
     execution = rng.randint(1, 101, (tasks, processors), dtype=np.int64)
     pairs = np.concatenate([np.column_stack([stages[:-n], stages[n:]]) for n in (1, 2)])
     volumes = Fixed(rng.randint(1, 31, len(pairs), dtype=np.int64))
@@ -59,7 +60,9 @@ def _pipeline(tasks: int, processors: int, number: int) -> Problem:
 def _mesh(tasks: int, processors: int, number: int) -> Problem:
     """Generate a grid with random diagonals, to balance over a grid of processors."""
     check_size(tasks, processors, rows=1)
-    rng, width, cells = _stream(tasks, processors, number), math.isqrt(tasks), np.arange(tasks)
+    rng = _stream(tasks, processors, number)
+    width = math.isqrt(tasks)
+    cells = np.arange(tasks)
     inner = cells[cells % width < width - 1]
     falling = rng.randint(0, 2, len(inner), dtype=np.int64)
     ends = (
@@ -84,7 +87,8 @@ def _mesh(tasks: int, processors: int, number: int) -> Problem:
 def _calls(tasks: int, processors: int, number: int) -> Problem:
     """Generate services that each call two earlier ones, on racks of four hosts, 75 % full."""
     check_size(tasks, processors)
-    rng, callers = _stream(tasks, processors, number), np.repeat(np.arange(1, tasks), 2)
+    rng = _stream(tasks, processors, number)
+    callers = np.repeat(np.arange(1, tasks), 2)
     execution = rng.randint(10, 101, (tasks, processors), dtype=np.int64)
     # Squaring favours the earliest, which become shared services.
     pairs = np.column_stack([callers, (callers * rng.random_sample(len(callers)) ** 2).astype(int)])

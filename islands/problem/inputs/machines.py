@@ -75,7 +75,8 @@ def _distances(specification: Any) -> Fixed:
             f"the machine is {quoted(specification)}; write it as flat:8, mesh:8x8, torus:4x4x4 "
             "or tree:4x4x4:1,10,100"
         )
-    kind, sizes = match[1], [int(size) for size in match[2].split("x")]
+    kind = match[1]
+    sizes = [int(size) for size in match[2].split("x")]
     count = math.prod(sizes)
     if not 1 <= count <= MAX_PROCESSORS:
         raise InputError(
@@ -91,7 +92,8 @@ def _distances(specification: Any) -> Fixed:
     levels = from_decimals([Decimal(text) for text in (match[3] or "1").split(",")])
     if len(levels.units) != len(sizes):
         raise InputError(f"the tree has {len(sizes)} sizes and {len(levels.units)} distances")
-    table, branch = np.zeros((count, count), levels.units.dtype), np.arange(count)
+    table = np.zeros((count, count), levels.units.dtype)
+    branch = np.arange(count)
     for size, distance in zip(sizes, levels.units, strict=True):
         table[branch[:, None] != branch] = distance
         branch //= size

@@ -15,7 +15,8 @@ class PlacementList:
 
     def __init__(self, tasks: int, processors: int) -> None:
         check_size(tasks, processors, 0, 0)
-        self._processors, self._pins = processors, np.full(tasks, _UNPINNED)
+        self._processors = processors
+        self._pins = np.full(tasks, _UNPINNED)
         # A bit for each placement. The system gives it memory only where one is set.
         self._bits = np.zeros((tasks, -(-processors // 8)), np.uint8)
         self._has_bits = np.zeros(tasks, bool)
@@ -36,7 +37,9 @@ class PlacementList:
         return is_elsewhere | (self._bits[tasks, processors // 8] & _bit_of(processors) > 0)
 
     def arguments(self) -> dict[str, Any]:
-        pins, bits, count = self._pins, self._bits, self._processors
+        pins = self._pins
+        bits = self._bits
+        count = self._processors
         tasks = np.flatnonzero(self._has_bits & (pins == _UNPINNED))
         if not len(tasks) and (pins == _UNPINNED).all():
             return {}

@@ -10,7 +10,8 @@ import numpy as np
 from islands.errors import InputError
 
 # Any number of up to this many decimal places is exact; with more, up to this many digits are.
-USUAL_DECIMALS, _SHORT_DIGITS = 9, 13
+USUAL_DECIMALS = 9
+_SHORT_DIGITS = 13
 # Three bits short of int64, so that the searches can add and double totals freely.
 MAX_MAGNITUDE = 2**60
 _BINARY_NOISE = 2 * np.finfo(np.float64).eps
@@ -37,14 +38,16 @@ class Fixed(NamedTuple):
     def at(self, decimals: int) -> np.ndarray:
         """Return the same numbers in units of a finer scale. Raises OverflowError if they do not
         fit."""
-        factor, peak = 10 ** (decimals - self.decimals), largest(self.units)
+        factor = 10 ** (decimals - self.decimals)
+        peak = largest(self.units)
         if peak * factor >= MAX_MAGNITUDE:
             raise OverflowError
         return self.units if factor == 1 or not peak else self.units * factor
 
     def shortest(self) -> "Fixed":
         """Take off the zeros that all units end in."""
-        divisor, zeros = int(np.gcd.reduce(self.units, axis=None, initial=0)), 0
+        divisor = int(np.gcd.reduce(self.units, axis=None, initial=0))
+        zeros = 0
         while divisor and divisor % 10 ** (zeros + 1) == 0:
             zeros += 1
         return Fixed(self.units // 10**zeros, self.decimals - zeros)
@@ -127,7 +130,8 @@ def decimal_places(value: int | Decimal) -> int:
 
 def from_decimals(values: Sequence[int | Decimal]) -> Fixed:
     decimals = max(map(decimal_places, values), default=0)
-    scale, peak = 10**decimals, max(max(values, default=0), -min(values, default=0))
+    scale = 10**decimals
+    peak = max(max(values, default=0), -min(values, default=0))
     if decimals > USUAL_DECIMALS or peak >= MAX_MAGNITUDE // scale:
         return from_floats(np.array(values, np.float64))
     return Fixed(np.array([int(value * scale) for value in values], dtype=np.int64), decimals)

@@ -44,7 +44,8 @@ def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed
     is_faithful = both[0].decimals == 0 or highest * READING_ERROR < 1
     if both[0].exact and both[0].decimals <= USUAL_DECIMALS and fits and is_faithful:
         return both[0], both[1], True
-    needs, total = demands.floats(), demands.floats().sum()
+    needs = demands.floats()
+    total = demands.floats().sum()
     if not math.isfinite(total):
         raise InputError("the demands add up to more than a float can hold; use a larger unit")
     room = np.minimum(capacities.floats() * (1 + LOAD_TOLERANCE), 2 * total)
@@ -57,7 +58,8 @@ def comparable(*parts: Fixed) -> list[Fixed]:
     """Put amounts that were converted apart at one scale or, if that may have changed a digit that
     it shows, turn them into floats."""
     found = aligned(parts)
-    decimals, highest = found[0].decimals, max(part.units.max(initial=0) for part in found)
+    decimals = found[0].decimals
+    highest = max(part.units.max(initial=0) for part in found)
     is_faithful = decimals <= 0 or (decimals <= USUAL_DECIMALS and highest * READING_ERROR < 1)
     return found if is_faithful else [Fixed(part.floats()) for part in parts]
 
@@ -85,7 +87,8 @@ def whole_limits(
         return
     room = np.where(is_unlimited, 0, limits.floats())
     for band in _bands_of(room):
-        largest, band = room[band].max(), band & ~is_unlimited
+        largest = room[band].max()
+        band = band & ~is_unlimited
         needs = [
             np.minimum(each, 2 * largest) if largest else (each > 0) * 1.0
             for each in (amounts.floats(), rows.floats())
@@ -113,7 +116,8 @@ def coarse_resources(problem: Problem) -> list[int]:
 
 
 def banded_loads(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    coarse, bands = coarse_resources(problem), []
+    coarse = coarse_resources(problem)
+    bands = []
     for r in coarse:
         demands, capacities = (each.units for each in problem.given_amounts(r))
         capacities = np.minimum(capacities, 2 * demands.sum())

@@ -31,7 +31,8 @@ _CAP_MARGIN = 10
 _VOLUME_RATIOS = (math.inf, 100, 1)
 _MOST_TABLE_CELLS = 20_000_000
 # Units are too coarse to search in if the first share of the small numbers is off by the second.
-_COARSE_SHARE, _COARSE_ERROR = 0.1, 1e-3
+_COARSE_SHARE = 0.1
+_COARSE_ERROR = 1e-3
 # Terms whose mean is this many times a small one's have outliers. Less finds milder ones, and gives
 # more ordinary problems a pilot search that they do not need.
 _OUTLIER_RATIO = 1e4
@@ -139,7 +140,8 @@ def _capped_in_its_own_units(problem: Problem, plan: np.ndarray) -> Problem:
     cap = min(_CAP_MARGIN * math.ceil(rescaled(size, problem.decimals) + 1), MAX_MAGNITUDE)
     if problem.cost_limit is not None and problem.cost_limit <= problem.magnitude:
         cap += max(problem.cost_limit, 0)  # so that no plan comes under the limit by a cap
-    tables, table_of = problem.tables, problem.table_of
+    tables = problem.tables
+    table_of = problem.table_of
     # Where a volume or an entry is negative, lowering the other would raise a cost.
     is_positive = tables.min(axis=(1, 2)) >= 0
     is_positive[table_of[problem.weights < 0]] = False
@@ -223,7 +225,9 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
     tables = np.minimum(tables, caps[:, None, None])
 
     if not len(tables):
-        tables, heaviest, lightest = np.zeros((1, *tables.shape[1:])), np.ones(1), np.ones(1)
+        tables = np.zeros((1, *tables.shape[1:]))
+        heaviest = np.ones(1)
+        lightest = np.ones(1)
 
     plain = _with_conflicts_on_their_own(problem, len(tables))
     capped_terms = CostTerms(*map(Fixed, (execution, shares, tables, charges)))

@@ -129,7 +129,8 @@ def _rounded(values: Fixed, decimals: int) -> Fixed:
 
 def _table_decimals(terms: CostTerms, decimals: int) -> int:
     """Weights and tables get equally many digits, unless one is exact with fewer."""
-    weights, tables = terms.weights, terms.tables
+    weights = terms.weights
+    tables = terms.tables
     weight_peak, table_peak = (np.abs(p.floats()).max(initial=0) or 1 for p in (weights, tables))
     even = round((decimals + math.log10(weight_peak) - math.log10(table_peak)) / 2)
     if tables.exact and tables.shortest().decimals <= even:

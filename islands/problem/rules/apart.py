@@ -49,13 +49,15 @@ class _Apart(Rule):
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         for level, groups in self._levels(problem):
-            members, places = members_of(groups), level.domain_of[where]
+            members = members_of(groups)
+            places = level.domain_of[where]
             keys = members.group * len(level.labels) + places[members.tasks]
             _, first, of_member = np.unique(keys, return_index=True, return_inverse=True)
             pairs = np.column_stack([members.tasks[first[of_member]], members.tasks])
             kind = f"the {level.name} " * (level.name != PROCESSOR_LEVEL)
             for i, j in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
-                tasks, shared = problem.task_labels, kind + level.labels[places[j]]
+                tasks = problem.task_labels
+                shared = kind + level.labels[places[j]]
                 yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
@@ -68,7 +70,8 @@ class _Apart(Rule):
         for level, groups in self._levels(problem):
             # Tasks that share a domain at this level, whatever the plan.
             bound = (*problem.together, *dict(problem.together_in).get(level.name, ()))
-            bundle_of, allowed = merged_index(problem.tasks, bound), level.reached(options.allowed)
+            bundle_of = merged_index(problem.tasks, bound)
+            allowed = level.reached(options.allowed)
             for group in _impossible_groups(groups, bundle_of, allowed, options.kind_of_task):
                 yield _reason(
                     problem, level, group, bundle_of[group], allowed[options.kind_of_task[group]]
@@ -121,7 +124,8 @@ class _ApartInDomains(_Apart):
         return replace(problem, apart_in=())
 
 
-APART, APART_IN_DOMAINS = _Apart(), _ApartInDomains()
+APART = _Apart()
+APART_IN_DOMAINS = _ApartInDomains()
 
 
 def _is_large(group: Sequence[int], problem: Problem) -> bool:
@@ -152,14 +156,17 @@ def _impossible_groups(
     groups: Groups, bundle_of: np.ndarray, allowed: np.ndarray, kind_of: np.ndarray
 ) -> Iterator[np.ndarray]:
     """One matching of tasks to places serves all the groups that might be short of them."""
-    members, tasks = members_of(groups), len(bundle_of)
+    members = members_of(groups)
+    tasks = len(bundle_of)
     keys = np.sort(members.group * tasks + bundle_of[members.tasks])
-    impossible, kinds = keys[1:][np.diff(keys) == 0] // tasks, kind_of[members.tasks]
+    impossible = keys[1:][np.diff(keys) == 0] // tasks
+    kinds = kind_of[members.tasks]
     is_choosy = allowed.sum(axis=1)[kinds] < members.sizes[members.group]
     if is_choosy.any():
         from scipy.sparse import csgraph, csr_array
 
-        group_of, (rows, places) = members.group[is_choosy], allowed[kinds[is_choosy]].nonzero()
+        group_of = members.group[is_choosy]
+        (rows, places) = allowed[kinds[is_choosy]].nonzero()
         slots = np.unique(group_of[rows] * allowed.shape[1] + places, return_inverse=True)[1]
         ends = rows.astype(np.int32), slots.astype(np.int32)
         choices = csr_array((np.ones(len(rows), bool), ends), (len(group_of), len(rows) + 1))
@@ -171,7 +178,8 @@ def _impossible_groups(
 def _reason(
     problem: Problem, level: Level, group: np.ndarray, bundles: np.ndarray, allowed: np.ndarray
 ) -> str:
-    labels, (distinct, counts) = problem.task_labels, np.unique(bundles, return_counts=True)
+    labels = problem.task_labels
+    (distinct, counts) = np.unique(bundles, return_counts=True)
     for bundle in distinct[counts > 1]:
         return f"{listed(labels, group[bundles == bundle])} must be both together and apart"
     if level.name != PROCESSOR_LEVEL and len(group) > len(level.labels):

@@ -52,7 +52,8 @@ class Demands(NamedTuple):
         if not len(self.tasks):
             return self.least
         least, rows = aligned([self.least, self.rows])
-        units, placed = least.units.copy(), np.flatnonzero(where[self.tasks] >= 0)
+        units = least.units.copy()
+        placed = np.flatnonzero(where[self.tasks] >= 0)
         units[self.tasks[placed]] = rows.units[placed, where[self.tasks[placed]]]
         return least.holding(units)
 
@@ -100,7 +101,8 @@ class _Capacities(Rule):
             limits[r] = written_capacities(problem, r)
             over[r] = passes(loads[r], limits[r])
         for k, r in np.argwhere(np.transpose(over)).tolist():
-            name, load = problem.processor_labels[k], _total(problem, r, loads[r], [k])
+            name = problem.processor_labels[k]
+            load = _total(problem, r, loads[r], [k])
             room = amount_text(problem, r, limits[r], [k])
             yield f"processor {name} holds {load}, over its capacity of {room}"
 
@@ -109,10 +111,14 @@ class _Capacities(Rule):
             yield LinearRows(np.arange(problem.tasks), demands, "<=", capacities)
 
     def reasons(self, options: Options) -> Iterator[str]:
-        problem, demands, capacities = options.problem, options.demands, options.problem.capacities
-        everyone, everywhere = np.arange(options.units), np.arange(problem.processors)
+        problem = options.problem
+        demands = options.demands
+        capacities = options.problem.capacities
+        everyone = np.arange(options.units)
+        everywhere = np.arange(problem.processors)
         for r in np.flatnonzero(demands.sum(axis=0) > capacities.sum(axis=0)).tolist():
-            need, room = _need(options, everyone, r), _room(problem, everywhere, r)
+            need = _need(options, everyone, r)
+            room = _room(problem, everywhere, r)
             yield f"demands total {need}, and capacities only {room}"
         if problem.forbidden is not None or (demands.max(axis=0) > capacities.min(axis=0)).any():
             yield from self._reasons_by_place(options)
@@ -120,8 +126,11 @@ class _Capacities(Rule):
             yield from _too_many(options, r)
 
     def _reasons_by_place(self, options: Options) -> Iterator[str]:
-        problem, demands, capacities = options.problem, options.demands, options.problem.capacities
-        unplaceable, kind_of = options.allowed.sum(axis=1) == 0, options.kind_of
+        problem = options.problem
+        demands = options.demands
+        capacities = options.problem.capacities
+        unplaceable = options.allowed.sum(axis=1) == 0
+        kind_of = options.kind_of
         for unit in np.flatnonzero((unplaceable & options.permitted.any(axis=1))[kind_of]).tolist():
             yield _too_large(options, unit)
         for r in () if unplaceable.any() else range(problem.resources):
@@ -158,7 +167,8 @@ def capacity_fields(
     """Return the checked fields of a `Problem`, with the `originals` that whole units do not
     hold."""
     demands, capacities = (np.zeros((count, len(resources)), np.int64) for count in shape)
-    decimals, originals = [], {}
+    decimals = []
+    originals = {}
     resources = [_with_least_demands(each) for each in resources]
     varying = [(r, *each.varying) for r, each in enumerate(resources) if each.varying]
     for r, resource in enumerate(resources):
@@ -171,7 +181,8 @@ def capacity_fields(
                 raise InputError(f"the {what} of {owner} {culprit} is negative")
         most = MAX_MAGNITUDE // len(resources)
         needs, room, exact = scaled_resource(resource.demands, resource.capacities, most)
-        demands[:, r], capacities[:, r] = needs.units, room.units
+        demands[:, r] = needs.units
+        capacities[:, r] = room.units
         decimals.append(needs.decimals)
         if not exact:
             originals[f"demands {r}"] = resource.demands.floats()
@@ -200,7 +211,8 @@ def _with_least_demands(resource: Resource) -> Resource:
     """Keep only the rows that differ from processor to processor."""
     if resource.varying is None:
         return resource
-    tasks, (demands, rows) = resource.varying[0], aligned([resource.demands, resource.varying[1]])
+    tasks = resource.varying[0]
+    (demands, rows) = aligned([resource.demands, resource.varying[1]])
     least = demands.units.copy()
     least[tasks] = rows.units.min(axis=1)
     varies = rows.units.max(axis=1) > least[tasks]
@@ -221,14 +233,16 @@ def _varying_fields(
 
 def demands_of(problem: Problem, resource: int) -> Demands:
     """Return a resource's demands as the user gave them."""
-    least, nobody = problem.given_amounts(resource)[0], np.zeros(0, np.int64)
+    least = problem.given_amounts(resource)[0]
+    nobody = np.zeros(0, np.int64)
     if problem.varying is None:
         return Demands(least, nobody, least.holding(least.units[:0].reshape(0, problem.processors)))
     if resource not in (known := _demands.setdefault(problem, {})):
         assert problem.varying_demands is not None
         own = problem.varying[:, 1] == resource
         least, rows = aligned([least, from_floats(problem.varying_demands[own])])
-        tasks, units = problem.varying[own, 0], least.units.copy()
+        tasks = problem.varying[own, 0]
+        units = least.units.copy()
         units[tasks] = rows.units.min(axis=1)
         known[resource] = Demands(least.holding(units), tasks, rows)
     return known[resource]
@@ -279,7 +293,8 @@ def given_resource(problem: Problem, r: int) -> Resource:
 def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
     """A task with a negative processor counts nothing."""
     demands = (demands_of(problem, r).at(where) for r in range(problem.resources))
-    bins, count = np.where(where < 0, problem.processors, where), problem.processors
+    bins = np.where(where < 0, problem.processors, where)
+    count = problem.processors
     sums = (sums_by(bins, each, count + 1) for each in demands)
     return [each.holding(each.units[:count]) for each in sums]
 
@@ -295,7 +310,8 @@ def holds_one_task_each(problem: Problem) -> bool:
 def _too_many(options: Options, r: int) -> Iterator[str]:
     """Lumps may not fit where their total does."""
     sizes, counts = np.unique(options.demands[:, r], return_counts=True)
-    capacities, at_least = options.problem.capacities[:, r], counts[::-1].cumsum()[::-1]
+    capacities = options.problem.capacities[:, r]
+    at_least = counts[::-1].cumsum()[::-1]
     for n in np.flatnonzero((sizes > 0) & (at_least > 1))[::-1][:_SIZES_COUNTED].tolist():
         if 0 < (places := int((capacities // sizes[n]).sum())) < at_least[n]:
             need = _need(options, np.flatnonzero(options.demands[:, r] == sizes[n])[:1], r)
@@ -304,7 +320,8 @@ def _too_many(options: Options, r: int) -> Iterator[str]:
 
 
 def _too_large(options: Options, unit: int) -> str:
-    problem, units = options.problem, np.array([unit])
+    problem = options.problem
+    units = np.array([unit])
     who, several = options.subject(unit)
     permitted = np.flatnonzero(options.permitted[options.kind_of[unit]])
     verb = "need" if several else "needs"

@@ -47,8 +47,10 @@ def with_conflicts(
     check_size(
         problem.tasks, problem.processors, len(problem.tables) + len(masks), len(problem.execution)
     )
-    mask_of, is_loop = np.broadcast_to(mask_of, len(pairs)), pairs[:, 0] == pairs[:, 1]
-    earlier, diagonals = problem.conflicts, masks.diagonal(0, 1, 2)
+    mask_of = np.broadcast_to(mask_of, len(pairs))
+    is_loop = pairs[:, 0] == pairs[:, 1]
+    earlier = problem.conflicts
+    diagonals = masks.diagonal(0, 1, 2)
     clashes = is_loop & np.asarray(diagonals.any(axis=1))[mask_of]
     rows = problem.rows.forbidding(pairs[clashes, 0], diagonals[mask_of[clashes]])
     kept = ~is_loop & np.asarray(masks.any(axis=(1, 2)))[mask_of]

@@ -34,7 +34,8 @@ class _DistanceLimits(Rule):
         return problem.limited_pairs is not None
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
-        (rows, limits), distances = _limits(problem), _distances(problem, where)
+        (rows, limits) = _limits(problem)
+        distances = _distances(problem, where)
         for n in np.flatnonzero(distances > limits).tolist():
             first, second = (problem.task_labels[task] for task in rows[n, :2])
             yield (
@@ -50,8 +51,10 @@ class _DistanceLimits(Rule):
                 yield from (row_over(pair, sides, "<=", 1) for pair in pairs)
 
     def reasons(self, options: Options) -> Iterator[str]:
-        problem, (rows, limits) = options.problem, _limits(options.problem)
-        (limit_kinds, mask_of), kinds = _kinds(problem), options.kind_of_task[rows[:, :2]]
+        problem = options.problem
+        (rows, limits) = _limits(options.problem)
+        (limit_kinds, mask_of) = _kinds(problem)
+        kinds = options.kind_of_task[rows[:, :2]]
         distinct = kinds_by(mask_of, *kinds.T).first
         for number, mask in enumerate(_too_far(problem, limit_kinds)):
             pairs = distinct[mask_of[distinct] == number]
@@ -102,10 +105,12 @@ def checked_limits(
 def with_limits_at_their_distances(problem: Problem) -> Problem:
     """Raise each limit to a distance that it misses only because the two were converted apart.
     From then on, limits and distances can be compared exactly."""
-    (rows, limits), tables = _limits(problem), problem.given_terms.tables
+    (rows, limits) = _limits(problem)
+    tables = problem.given_terms.tables
     limits = limits.copy()
     for table in np.unique(rows[:, 2]).tolist():
-        steps, own = np.unique(tables.holding(tables.units[table]).floats()), rows[:, 2] == table
+        steps = np.unique(tables.holding(tables.units[table]).floats())
+        own = rows[:, 2] == table
         above = steps[np.searchsorted(steps, limits[own]).clip(max=len(steps) - 1)]
         is_missed = (above > limits[own]) & is_at_most(above, limits[own])
         limits[own] = np.where(is_missed, above, limits[own])
@@ -119,16 +124,19 @@ def _limits(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _distances(problem: Problem, where: np.ndarray) -> np.ndarray:
-    (first, second, table), tables = _limits(problem)[0].T, problem.given_terms.tables
+    (first, second, table) = _limits(problem)[0].T
+    tables = problem.given_terms.tables
     return tables.holding(tables.units[table, where[..., first], where[..., second]]).floats()
 
 
 def _kinds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """List the kinds of limit, as a table and its farthest allowed entry, and each pair's kind."""
-    (rows, limits), tables = _limits(problem), problem.given_terms.tables.floats()
+    (rows, limits) = _limits(problem)
+    tables = problem.given_terms.tables.floats()
     farthest = np.empty(len(limits))
     for table in np.unique(rows[:, 2]).tolist():
-        steps, own = np.unique(np.append(tables[table], -np.inf)), rows[:, 2] == table
+        steps = np.unique(np.append(tables[table], -np.inf))
+        own = rows[:, 2] == table
         farthest[own] = steps[np.searchsorted(steps, limits[own], "right") - 1]
     kinds, kind_of = np.unique(np.column_stack([rows[:, 2], farthest]), axis=0, return_inverse=True)
     return kinds, kind_of.ravel()
@@ -140,7 +148,8 @@ def _too_far(problem: Problem, kinds: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _with_inseparable_pairs(form: Problem, given: Problem) -> Problem:
-    (rows, limits), tables = _limits(given), given.given_terms.tables.floats()
+    (rows, limits) = _limits(given)
+    tables = given.given_terms.tables.floats()
     is_between = ~np.eye(given.processors, dtype=bool)
     used, number = np.unique(rows[:, 2], return_inverse=True)
     nearest = np.array([tables[table].min(where=is_between, initial=np.inf) for table in used])
@@ -150,11 +159,14 @@ def _with_inseparable_pairs(form: Problem, given: Problem) -> Problem:
 
 def _with_ranks(form: Problem, given: Problem) -> Problem:
     """Put the limits on tables of ranks, since a search form's own tables may be rounded."""
-    (rows, limits), tables = _limits(given), given.given_terms.tables.floats()
+    (rows, limits) = _limits(given)
+    tables = given.given_terms.tables.floats()
     used, number = np.unique(rows[:, 2], return_inverse=True)
-    ranks, farthest = [], np.empty(len(limits), np.int64)
+    ranks = []
+    farthest = np.empty(len(limits), np.int64)
     for table in used.tolist():
-        steps, own = np.unique(tables[table]), rows[:, 2] == table
+        steps = np.unique(tables[table])
+        own = rows[:, 2] == table
         ranks.append(np.searchsorted(steps, tables[table]))
         farthest[own] = np.searchsorted(steps, limits[own], "right") - 1
     padding = (0, len(used)), (0, 0), (0, 0)

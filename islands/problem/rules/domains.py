@@ -69,7 +69,8 @@ def checked_levels(
     check: Callable[[Sequence[Sequence[int]]], Groups],
 ) -> GroupsByLevel:
     """Check groups by level, in the domains' order, and drop the levels that have none."""
-    known, given = dict(domains), given or {}
+    known = dict(domains)
+    given = given or {}
     for name in given:
         if name not in known:
             hint = suggestion(name, [PROCESSOR_LEVEL, *known])

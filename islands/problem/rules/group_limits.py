@@ -79,7 +79,8 @@ def _tally(level: Level, groups: Groups, limits: Sequence[int]) -> Tally:
             f"{count:,}; the limit is {MAX_GROUP_PAIRS:,}"
         )
     tasks, group_of, _ = members_of(groups)
-    values, entries = np.repeat(limits, len(level.labels)), (0 * tasks + 1, 0 * tasks + NOWHERE)
+    values = np.repeat(limits, len(level.labels))
+    entries = (0 * tasks + 1, 0 * tasks + NOWHERE)
     return Tally(LIMITS.name, Shape.LIMIT, level.domain_of, values, tasks, *entries, group_of)
 
 

@@ -16,7 +16,8 @@ class _Limits(TallyRule):
     """This is what each `LimitRule` becomes in a search form, where nobody reads its words."""
 
     title = "limits on sums"
-    name, shape = "limits", Shape.LIMIT
+    name = "limits"
+    shape = Shape.LIMIT
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         for tally in self.tallies_in(problem):

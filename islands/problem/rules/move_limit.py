@@ -15,7 +15,8 @@ from islands.problem.tallies import Shape, Tally
 
 class _MoveLimit(TallyRule):
     title = "a limit on moves"
-    name, shape = "moves", Shape.LIMIT
+    name = "moves"
+    shape = Shape.LIMIT
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         (tally,) = self.tallies_in(problem)
@@ -23,8 +24,11 @@ class _MoveLimit(TallyRule):
             yield f"{moves} tasks move, over the limit of {tally.values[0]}"
 
     def reasons(self, options: Options) -> Iterator[str]:
-        problem, (tally,) = options.problem, self.tallies_in(options.problem)
-        tasks, current, limit = tally.tasks, tally.exempt, tally.values[0]
+        problem = options.problem
+        (tally,) = self.tallies_in(options.problem)
+        tasks = tally.tasks
+        current = tally.exempt
+        limit = tally.values[0]
         may_stay = options.allowed[options.kind_of_task[tasks], current]
         if len(barred := tasks[~may_stay]) > limit:
             who = listed(problem.task_labels, barred)
@@ -46,7 +50,8 @@ MOVE_LIMIT = _MoveLimit()
 def move_tallies(current: np.ndarray | None, limit: int | None, processors: int) -> list[Tally]:
     if current is None or limit is None:
         return []
-    tasks, one_bin = np.flatnonzero(current >= 0), np.zeros(processors, np.int64)
+    tasks = np.flatnonzero(current >= 0)
+    one_bin = np.zeros(processors, np.int64)
     entries = tasks, np.ones_like(tasks), current[tasks]
     return [Tally(MOVE_LIMIT.name, Shape.LIMIT, one_bin, np.array([limit]), *entries)]
 
@@ -59,6 +64,7 @@ def _fewest_to_unload(options: Options, tasks: np.ndarray, current: np.ndarray, 
     """Each processor keeps as many of its smallest tasks as it can."""
     demands = options.own_demands[tasks, r]
     order = np.lexsort((demands, current))
-    current, totals = current[order], np.append(0, demands[order].cumsum())
+    current = current[order]
+    totals = np.append(0, demands[order].cumsum())
     loads = totals[1:] - totals[np.searchsorted(current, current)]
     return int(np.count_nonzero(loads > options.problem.capacities[current, r]))

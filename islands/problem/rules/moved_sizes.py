@@ -22,8 +22,10 @@ class _MovedSizes(LimitRule):
     fields = ("max_moved",)
 
     def tallies(self, problem: Problem) -> list[Tally]:
-        current, one_bin = _current(problem), np.zeros(problem.processors, np.int64)
-        tasks, no_rows = np.flatnonzero(current >= 0), Fixed(one_bin[None][:0])
+        current = _current(problem)
+        one_bin = np.zeros(problem.processors, np.int64)
+        tasks = np.flatnonzero(current >= 0)
+        no_rows = Fixed(one_bin[None][:0])
         return [
             Tally(LIMITS.name, Shape.LIMIT, one_bin, whole, tasks, amounts, current[tasks])
             for r, limit in _limits(problem)
@@ -36,7 +38,8 @@ class _MovedSizes(LimitRule):
             yield f"the tasks that move have {size}, over the limit of {limit}"
 
     def reasons(self, options: Options) -> Iterator[str]:
-        problem, current = options.problem, _current(options.problem)
+        problem = options.problem
+        current = _current(options.problem)
         barred = np.flatnonzero(
             (current >= 0) & ~options.allowed[options.kind_of_task, current.clip(0)]
         )

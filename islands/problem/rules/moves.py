@@ -27,7 +27,8 @@ from islands.problem.rules.rule import Rule
 from islands.problem.tallies import charges_of, with_charges
 
 # In a current plan, in place of a processor. A task whose processor is gone moves wherever it goes.
-NEW, GONE = -1, -2
+NEW = -1
+GONE = -2
 # Taking a move cost off a float again would lose digits, so these are kept among the originals.
 WITHOUT_MOVES = "execution without moves"
 
@@ -40,10 +41,13 @@ class _Moves(Rule):
         return problem.current is not None
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
-        problem, unit = replace(form.problem, current=None), tie_break_factor(given)
+        problem = replace(form.problem, current=None)
+        unit = tie_break_factor(given)
         if unit > 1:
             assert given.current is not None
-            digits, limit, magnitude = len(str(unit)) - 1, problem.cost_limit, problem.magnitude
+            digits = len(str(unit)) - 1
+            limit = problem.cost_limit
+            magnitude = problem.magnitude
             rows, tasks = problem.rows.split_by(given.current)
             costs = rows.execution.units * unit + leaving(given.current[tasks], problem.processors)
             problem = replace(
@@ -92,10 +96,8 @@ def execution_without_moves(problem: Problem) -> Fixed:
         return from_floats(problem.originals[WITHOUT_MOVES])
     if problem.current is None or not problem.move_cost:
         return problem.given_terms.execution
-    charges, tasks = (
-        move_charges(problem, problem.current, problem.move_cost),
-        kinds_by(problem.row_of).first,
-    )
+    charges = move_charges(problem, problem.current, problem.move_cost)
+    tasks = kinds_by(problem.row_of).first
     refunds = -charges.units[tasks, None] * leaving(problem.current[tasks], problem.processors)
     return plus(problem.given_terms.execution, charges.holding(refunds))
 

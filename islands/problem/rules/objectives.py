@@ -44,10 +44,14 @@ from islands.problem.tallies import (
     with_charges,
 )
 
-TOTAL, MAKESPAN, PEAK = "total", "makespan", "peak:"
+TOTAL = "total"
+MAKESPAN = "makespan"
+PEAK = "peak:"
 # Of a score's bits, the height keeps the first number even if the total could use them, and never
 # takes more than a float holds. More tells closer peaks apart, and fewer totals.
-_SCORE_BITS, _FEWEST_BITS, _MOST_BITS = MAX_MAGNITUDE.bit_length() - 1, 40, 50
+_SCORE_BITS = MAX_MAGNITUDE.bit_length() - 1
+_FEWEST_BITS = 40
+_MOST_BITS = 50
 # In place of a capacity of 0, where any load is infeasible.
 _NO_CAPACITY = 1e-30
 # A term of this many times a known peak only says "never". More costs digits, and lets a search
@@ -71,7 +75,8 @@ class _Objective(Rule):
         smaller = (given.enough is not None and in_largest_units(given, units)) or units
         # Rounding and the moves that break ties are yet to add to the totals.
         largest_total = (int(smaller.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
-        peak, units = _peak(units, loads, largest_total), smaller
+        peak = _peak(units, loads, largest_total)
+        units = smaller
         if given.level is not None:
             peak = replace(peak, floor=_highest_within(peak, Fraction(str(given.level))))
         together = units.together + _never_parted(given) * (form.grouping != "kept")
@@ -117,10 +122,8 @@ def peak_resources(problem: Problem) -> list[int]:
     """List the resources that the objective names. One name may itself have a comma."""
     if not problem.objective.startswith(PEAK):
         return []
-    text, purpose = (
-        problem.objective.removeprefix(PEAK),
-        f"the objective is {quoted(problem.objective)}",
-    )
+    text = problem.objective.removeprefix(PEAK)
+    purpose = f"the objective is {quoted(problem.objective)}"
     is_one = any(is_called(label, text) for label in problem.resource_labels)
     names = [text] if is_one else [name.strip() for name in text.split(",")]
     resources = list(dict.fromkeys(resource_named(problem, name, purpose) for name in names))
@@ -166,7 +169,8 @@ def counted_cost(problem: Problem, cost: Number) -> Number:
 
 
 def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
-    execution, places = execution_without_moves(problem), where.clip(0)
+    execution = execution_without_moves(problem)
+    places = where.clip(0)
     _, first, second = cells = table_cells(problem, places)
     traffic = Fixed(problem.weights * problem.tables[cells], problem.decimals)
     traffic = traffic if problem.exact else Fixed(pair_costs(problem, places))
@@ -181,10 +185,12 @@ def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
 def _never_parted(given: Problem) -> Groups:
     """List the pairs that cost far more apart than a known plan's makespan. Merged, they can move
     as one."""
-    plan, terms = given.known_plan, given.given_terms
+    plan = given.known_plan
+    terms = given.given_terms
     if plan is None or given.objective != MAKESPAN or given.cost_limit is not None:
         return ()
-    weights, tables = terms.weights.floats(), terms.tables.floats()
+    weights = terms.weights.floats()
+    tables = terms.tables.floats()
     if min(weights.min(initial=0), tables.min()) < 0:
         return ()
     refunds = given.by_task(execution_without_moves(given).floats().min(axis=1)).clip(max=0).sum()
@@ -207,9 +213,12 @@ class _Loads(NamedTuple):
 
 
 def _times(given: Problem, units: Problem) -> _Loads:
-    rows, factor, decimals = units.execution, 1, units.decimals
+    rows = units.execution
+    factor = 1
+    decimals = units.decimals
     if given.move_cost and (own := execution_without_moves(given)).exact and given.exact:
-        factor, decimals = 10 ** (own.decimals - decimals), own.decimals
+        factor = 10 ** (own.decimals - decimals)
+        decimals = own.decimals
         rows = np.minimum(own.units, rows * factor)  # which may have been capped
     elif given.move_cost:
         with np.errstate(over="ignore"):
@@ -234,13 +243,12 @@ def _demands(given: Problem) -> _Loads:
             for loads, room in zip(parts, rooms, strict=True)
             for c in room.tolist()
         ]
-        tally, largest = (
-            as_sets([each.tally for each in parts]),
-            max(each.largest for each in parts),
-        )
+        tally = as_sets([each.tally for each in parts])
+        largest = max(each.largest for each in parts)
         is_exact = all(each.is_exact for each in parts)
         return _Loads(tally, Fraction(1), is_exact, largest, capacities=np.array(capacities))
-    (loads,), (room,) = parts, rooms
+    (loads,) = parts
+    (room,) = rooms
     if np.isinf(room).all():
         return loads
     if (room == room[0]).all() and room[0]:
@@ -251,14 +259,16 @@ def _demands(given: Problem) -> _Loads:
 
 
 def _one_demand(given: Problem, resource: int) -> _Loads:
-    demands, capacities = demands_of(given, resource), written_capacities(given, resource)
+    demands = demands_of(given, resource)
+    capacities = written_capacities(given, resource)
     least, rows = aligned([demands.least, demands.rows])
     if given.known_plan is not None and np.isinf(capacities.floats()).all():
         cap = rescaled(_CAP_MARGIN * objective_value(given, given.known_plan), rows.decimals)
         cap = min(math.ceil(cap) + 1, MAX_MAGNITUDE) if rows.exact else cap or math.inf
         rows = rows.holding(np.minimum(rows.units, cap))
     is_exact = least.exact and highest_total(least.units, rows.units) < LARGEST_TOTAL
-    decimals, whole = least.decimals, [least.units, rows.units]
+    decimals = least.decimals
+    whole = [least.units, rows.units]
     if not is_exact:
         total = highest_total(least.floats(), rows.floats()) or 1
         decimals = math.floor(math.log10(LARGEST_TOTAL) - math.log10(total))
@@ -272,16 +282,15 @@ def _peak(units: Problem, loads: _Loads, largest_total: int) -> Peak:
     linked = pairs_with_costs(units) & bool(loads.traffic_factor)
     if loads.is_exact and not linked.any():
         loads = _without_common_factor(loads)
-    divisors, unit, largest, wanted_steps = (
-        np.ones(units.processors),
-        loads.unit,
-        loads.largest,
-        1.0,
-    )
+    divisors = np.ones(units.processors)
+    unit = loads.unit
+    largest = loads.largest
+    wanted_steps = 1.0
     if loads.capacities is not None:
         ratios = [Fraction(str(c)) / unit for c in np.unique(loads.capacities) if 0 < c < np.inf]
         divisors = loads.capacities * float(unit.denominator) / float(unit.numerator)
-        divisors, unit = divisors.clip(_NO_CAPACITY), Fraction(1)
+        divisors = divisors.clip(_NO_CAPACITY)
+        unit = Fraction(1)
         largest = min(largest / float(min(ratios, default=1)), 1.01) or 1
         # Two shares that differ do so by at least one over the product of their denominators.
         bits = max((each.numerator.bit_length() for each in ratios), default=0)

@@ -44,7 +44,8 @@ class Options:
     @cached_property
     def allowed(self) -> np.ndarray:
         """Tell for each kind and processor whether such a unit is permitted there, and fits."""
-        allowed, demands = self.permitted.copy(), self.demands[self._examples]
+        allowed = self.permitted.copy()
+        demands = self.demands[self._examples]
         for needs, capacities in zip(demands.T, self.problem.capacities.T, strict=True):
             allowed &= needs[:, None] <= capacities
         return allowed
@@ -90,11 +91,14 @@ def overfull_set(
     from scipy.sparse import coo_array, csgraph
 
     patterns, pattern_of = np.unique(np.packbits(allowed, axis=1), axis=0, return_inverse=True)
-    count, width = len(patterns), len(capacities)
+    count = len(patterns)
+    width = len(capacities)
     rows, columns = np.unpackbits(patterns, axis=1, count=width).nonzero()
     needs = sums_by(pattern_of.ravel(), Fixed(demands), count).units
     # SciPy's flows have 32 bits. The set that they point to is checked with the exact numbers.
-    divisor, source, sink = int(needs.sum()) // 2**29 + 1, count + width, count + width + 1
+    divisor = int(needs.sum()) // 2**29 + 1
+    source = count + width
+    sink = count + width + 1
     limits = [needs // divisor, np.full(len(rows), 2**30), np.minimum(capacities // divisor, 2**30)]
     tails = [np.full(count, source), rows, count + np.arange(width)]
     heads = [np.arange(count), count + columns, np.full(width, sink)]

@@ -22,7 +22,8 @@ _MARGIN = 1e-6
 def overfull_domains(
     options: Options, level: Level, groups: Groups, limits: Sequence[int]
 ) -> Iterator[str]:
-    problem, count = options.problem, len(level.labels)
+    problem = options.problem
+    count = len(level.labels)
     if not groups or not problem.resources:
         return
     # A task of several groups counts in the first, since any part of a group keeps its limit too.
@@ -30,7 +31,8 @@ def overfull_domains(
     tasks, first = np.unique(tasks, return_index=True)
     group_of = group_of[first]
     for r in range(problem.resources):
-        demands, capacities = demands_of(problem, r).least, written_capacities(problem, r)
+        demands = demands_of(problem, r).least
+        capacities = written_capacities(problem, r)
         sizes = demands.floats()[tasks]
         order = np.lexsort((-sizes, group_of))
         ranks = np.arange(len(order)) - np.searchsorted(group_of[order], group_of[order])
@@ -39,7 +41,8 @@ def overfull_domains(
         rooms = sums_by(level.domain_of, Fixed(capacities.floats()), count).units
         largest_first = np.argsort(-rooms, kind="stable")
         for left_out in range(min(int(filled.max()), count - 1), 0, -1):
-            rest, theirs = largest_first[left_out:], tasks[order][filled >= left_out]
+            rest = largest_first[left_out:]
+            theirs = tasks[order][filled >= left_out]
             if demands.floats()[theirs].sum() > rooms[rest].sum() * (1 + _MARGIN):
                 need = amount_text(problem, r, demands, theirs)
                 room = amount_text(problem, r, capacities, np.isin(level.domain_of, rest))

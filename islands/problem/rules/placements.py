@@ -21,7 +21,8 @@ class _Placements(Rule):
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         for i in np.flatnonzero(problem.at(_mask(problem), where)).tolist():
-            tasks, processors = problem.task_labels, problem.processor_labels
+            tasks = problem.task_labels
+            processors = problem.processor_labels
             yield f"task {tasks[i]} may not run on processor {processors[where[i]]}"
 
     def reasons(self, options: Options) -> Iterator[str]:

@@ -14,7 +14,8 @@ from islands.problem.tallies import NOWHERE, Shape, Tally
 
 class _Prices(TallyRule):
     title = "prices of processors"
-    name, shape = "prices", Shape.CHARGE
+    name = "prices"
+    shape = Shape.CHARGE
 
 
 PRICES = _Prices()

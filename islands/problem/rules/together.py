@@ -26,14 +26,16 @@ class _Together(Rule):
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         pairs = pairs_with_the_first(problem.together)
         for i, j in pairs[where[pairs[:, 0]] != where[pairs[:, 1]]].tolist():
-            tasks, processors = problem.task_labels, problem.processor_labels
+            tasks = problem.task_labels
+            processors = problem.processor_labels
             yield (
                 f"tasks {tasks[i]} and {tasks[j]} must be together, "
                 f"and are on {processors[where[i]]} and {processors[where[j]]}"
             )
 
     def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
-        difference, zeros = Fixed(np.array([1, -1])), Fixed(np.zeros(problem.processors, np.int64))
+        difference = Fixed(np.array([1, -1]))
+        zeros = Fixed(np.zeros(problem.processors, np.int64))
         for first, *others in problem.together:
             for other in others:
                 yield LinearRows(np.array([first, other]), difference, "=", zeros)

@@ -28,9 +28,11 @@ class _TogetherInDomains(Rule):
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         for level, groups in with_levels(problem, problem.together_in):
-            pairs, places = pairs_with_the_first(groups), level.domain_of[where]
+            pairs = pairs_with_the_first(groups)
+            places = level.domain_of[where]
             for i, j in pairs[places[pairs[:, 0]] != places[pairs[:, 1]]].tolist():
-                tasks, domains = problem.task_labels, level.labels
+                tasks = problem.task_labels
+                domains = level.labels
                 yield (
                     f"tasks {tasks[i]} and {tasks[j]} must share a {level.name}, "
                     f"and are in {domains[places[i]]} and {domains[places[j]]}"

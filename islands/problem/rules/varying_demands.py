@@ -25,7 +25,8 @@ class _VaryingDemands(LimitRule):
     def tallies(self, problem: Problem) -> list[Tally]:
         tallies = []
         for r in _resources(problem):
-            demands, capacities = demands_of(problem, r), written_capacities(problem, r)
+            demands = demands_of(problem, r)
+            capacities = written_capacities(problem, r)
             for least, rows, limits in whole_limits(demands.least, demands.rows, capacities):
                 tallies.append(demand_tally(demands, least, rows)._replace(values=limits))
         return tallies
@@ -34,7 +35,8 @@ class _VaryingDemands(LimitRule):
         form = super().rewritten(form, given)
         if coarse_resources(given):  # whose columns are no longer the user's
             return form
-        kept, problem = np.setdiff1d(np.arange(given.resources), _resources(given)), form.problem
+        kept = np.setdiff1d(np.arange(given.resources), _resources(given))
+        problem = form.problem
         others = replace(
             problem,
             demands=problem.demands[:, kept],
@@ -56,7 +58,8 @@ def _resources(problem: Problem) -> list[int]:
 
 def demand_tally(demands: Demands, least: np.ndarray, rows: np.ndarray) -> Tally:
     """Make the tally of some demands, given in whole units, with limits of 0."""
-    tasks, processors = np.arange(len(least)), np.arange(rows.shape[1])
+    tasks = np.arange(len(least))
+    processors = np.arange(rows.shape[1])
     entries = tasks, least, np.full(len(tasks), NOWHERE)
     tally = Tally(LIMITS.name, Shape.LIMIT, processors, 0 * processors, *entries)
     if not len(rows):

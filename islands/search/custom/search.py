@@ -47,12 +47,15 @@ class CustomSearch(StepwiseSearch):
         start: np.ndarray | None,
     ) -> None:
         super().__init__(problem, populations)
-        self._evolve, self._problem, self._start = kinds[0].evolve, problem, start
+        self._evolve = kinds[0].evolve
+        self._problem = problem
+        self._start = start
         self._own_cost = kinds[0].own_cost
         self._caches = new_caches(kinds, populations)
         self.state = cache_state(self._caches)
         # What the user's function costs through this problem counts for the island at work.
-        self._users_problem, self._island = replace(problem, cost_function=self._costs_of), 0
+        self._users_problem = replace(problem, cost_function=self._costs_of)
+        self._island = 0
         compile_for(_look_up, self.encoding, self._caches, 0, populations.best)
         compile_for(_remember, self._caches, 0, populations.best)
         compile_scoring(problem)
@@ -78,7 +81,8 @@ class CustomSearch(StepwiseSearch):
             given = self.populations.rules["given"][k]
             members[:given] = self.members(k)[0][:given]
         else:
-            problem, self._island = self._users_problem, k
+            problem = self._users_problem
+            self._island = k
             members = self._evolved(problem, members.astype(np.int64), self._costs(scores), rng)
         self.replace_members(k, slice(len(members)), members, self._scores(k, members))
         return iter(())

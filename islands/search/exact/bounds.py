@@ -41,7 +41,8 @@ class Bounds:
 
     def __init__(self, problem: Problem, tolerance: float = 0) -> None:
         """`tolerance` is the share of the avoidable cost that a proof may leave open."""
-        self.problem, self.tolerance = problem, tolerance
+        self.problem = problem
+        self.tolerance = tolerance
         self.floor = trivial_bound(problem)
         # The least total that is infeasible.
         self.total_limit = problem.magnitude + 1
@@ -69,12 +70,15 @@ class Bounds:
             if cost < self.lower:
                 logger.warning("A plan beats the bound of %s, which is dropped.", self.method)
                 assert self.first_lower <= cost
-                self.lower, self.method = self.first_lower, self._first_method
-            self.upper, self.incumbent = cost, where.astype(np.int64)
+                self.lower = self.first_lower
+                self.method = self._first_method
+            self.upper = cost
+            self.incumbent = where.astype(np.int64)
 
     def raise_lower(self, units: int, method: str) -> None:
         if units > self.lower or units >= self.upper:
-            self.lower, self.method = min(units, self.upper), method
+            self.lower = min(units, self.upper)
+            self.method = method
 
     def raise_lower_without_charges(self, units: int, method: str) -> None:
         """Raise the lower bound, given one on execution and communication alone."""
@@ -91,7 +95,8 @@ class Bounds:
 
 def least_score(problem: Problem) -> int:
     """Return the bound that holds before any exact method has run."""
-    total, peak = trivial_bound(problem) + cover_of(problem).bound, problem.peak
+    total = trivial_bound(problem) + cover_of(problem).bound
+    peak = problem.peak
     total += layout_of(problem, shedding).bound if peak and problem.level is not None else 0
     return peak.score(least_height(problem, peak), total) if peak else total
 
@@ -153,12 +158,14 @@ def _solved(problem: Problem) -> Cover:
     """The bound comes from the dual values alone, so it holds however roughly they are found."""
     from scipy.optimize import linprog
 
-    totals, charges = problem.demands.sum(axis=0), problem.processor_charges.astype(np.float64)
+    totals = problem.demands.sum(axis=0)
+    charges = problem.processor_charges.astype(np.float64)
     # As shares of the totals. The first row says that some processor is used.
     offers = np.vstack(
         [np.ones(len(charges)), (problem.capacities[:, totals > 0] / totals[totals > 0]).T]
     )
-    offers, unit = offers.clip(max=1), np.median(charges[charges > 0])
+    offers = offers.clip(max=1)
+    unit = np.median(charges[charges > 0])
     found = linprog(charges / unit, A_ub=-offers, b_ub=-np.ones(len(offers)), bounds=(0, 1))
     if not found.success:
         return Cover(0, np.ones(len(charges)), charges)

@@ -50,7 +50,8 @@ class Branch(NamedTuple):
     def split(self) -> "Branch | None":
         """Give away the later half of the choices nearest the root, if there are any to spare."""
         for position in range(self.first, self.depth + 1):
-            low, high = self.low[position], self.high[position]
+            low = self.low[position]
+            high = self.high[position]
             if high - low > 1:
                 other = self.copy()._replace(depth=position)
                 self.high[position] = other.low[position] = (low + high + 1) // 2
@@ -111,16 +112,28 @@ def explore(
     interaction with them, plus the optimum of the doll that the free tasks make, plus what it
     costs that not all of them fit where they are cheapest.
     """
-    fixed, fields, where, room = stack.fixed, stack.fields, stack.where, stack.room
-    optima, guide, branch = subproblem.optima, subproblem.guide, subproblem.branch
-    bound, enough = subproblem.bound, subproblem.enough
-    first, resume, low, high = branch.first, branch.depth, branch.low, branch.high
-    processors, last = dolls.processors, dolls.size - 1
+    fixed = stack.fixed
+    fields = stack.fields
+    where = stack.where
+    room = stack.room
+    optima = subproblem.optima
+    guide = subproblem.guide
+    branch = subproblem.branch
+    bound = subproblem.bound
+    enough = subproblem.enough
+    first = branch.first
+    resume = branch.depth
+    low = branch.low
+    high = branch.high
+    processors = dolls.processors
+    last = dolls.size - 1
     for cell in range(room.size):
         room.flat[cell] = dolls.capacities.flat[cell]
     for cell in range(dolls.closed.size):
         fields[first].flat[cell] = dolls.closed.flat[cell]
-    fixed[first], depth, nodes = 0, first, 0
+    fixed[first] = 0
+    depth = first
+    nodes = 0
     while depth >= first:
         at = unsigned(depth)
         if low[at] < high[at]:
@@ -140,7 +153,8 @@ def explore(
                     fixed[below] = cost
                     depth += 1
                     if depth > resume:
-                        low[below], high[below] = 0, processors
+                        low[below] = 0
+                        high[below] = processors
                         nodes += 1
                         if nodes % _NODES_PER_CLOCK == 0 and clock_ns() >= deadline:
                             return bound, depth
@@ -164,16 +178,24 @@ def explore(
 def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) -> bool:
     """Tell whether a task fits on processor k, and the later ones then can, in the scarcest
     resource, for less than `slack` more than their cheapest interactions."""
-    at, processors, excess = unsigned(position), unsigned(dolls.processors), stack.excess
+    at = unsigned(position)
+    processors = unsigned(dolls.processors)
+    excess = stack.excess
     if not fits(stack.room, dolls.demands, position, int64(k)):
         return False
-    room, demands, fields = stack.room_left, dolls.demands[:, 0], stack.fields[position + 1]
+    room = stack.room_left
+    demands = dolls.demands[:, 0]
+    fields = stack.fields[position + 1]
     for other in range(processors):
         room[other] = stack.room[other, 0] - demands[at] * (other == k)
         excess[other] = -room[other]
     for task in range(unsigned(position + 1), unsigned(dolls.size)):
-        block, lane = task // unsigned(LANES), task % unsigned(LANES)
-        cheapest, least, second, favourite = _DEAR, _DEAR, _DEAR, unsigned(0)
+        block = task // unsigned(LANES)
+        lane = task % unsigned(LANES)
+        cheapest = _DEAR
+        least = _DEAR
+        second = _DEAR
+        favourite = unsigned(0)
         for other in range(processors):
             field = fields[block, other, lane]
             cheapest = min(cheapest, field)
@@ -196,12 +218,15 @@ def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) 
 def _eviction_cost(dolls: Dolls, stack: Stack, first: int, k: int) -> float:
     """Return the least regret of the tasks that must leave their favourite k: a fractional
     knapsack."""
-    total, excess = 0.0, stack.excess[k]
+    total = 0.0
+    excess = stack.excess[k]
     while excess > 0:
-        leaving, least = unsigned(0), np.inf
+        leaving = unsigned(0)
+        least = np.inf
         for task in range(unsigned(first), unsigned(dolls.size)):
             regret = stack.regret[task] if stack.favourite[task] == k else np.inf
-            leaving, least = task if regret < least else leaving, min(least, regret)
+            leaving = task if regret < least else leaving
+            least = min(least, regret)
         total += least * min(excess, dolls.demands[leaving, 0])
         excess -= dolls.demands[leaving, 0]
         stack.regret[leaving] = np.inf
@@ -223,8 +248,10 @@ class BranchSearch:
         self._stack = new_stack(self.dolls)
 
     def search(self, subproblem: Subproblem, seconds: float) -> BranchResult:
-        branch, best = subproblem.branch.copy(), subproblem.guide.copy()
-        deadline, own = after(time.perf_counter_ns(), seconds), subproblem._replace(branch=branch)
+        branch = subproblem.branch.copy()
+        best = subproblem.guide.copy()
+        deadline = after(time.perf_counter_ns(), seconds)
+        own = subproblem._replace(branch=branch)
         bound, depth = explore(self.dolls, self._stack, own, best, deadline)
         return BranchResult(bound, best, None if depth < 0 else branch._replace(depth=depth))
 

@@ -32,7 +32,8 @@ from islands.search.exact.special_cases import (
 _ALL_RULES = (*USUAL_RULES, Shape.CHARGE, Shape.LIMIT)
 # Sizes, as the binary logarithm of the number of assignments. Up to the first, Russian dolls
 # finish before a heuristic has started, and up to the second, before another solver has.
-_TINY, _SMALL = 38, 48
+_TINY = 38
+_SMALL = 48
 # Where the relaxation closes this share of the gap, a solver that is built on it does well.
 _STRONG_RELAXATION = 0.75
 # Tables with this many cheapest entries to a row are constraints more than costs.
@@ -42,7 +43,8 @@ _FEW_TASKS = 500
 # Up to this number of tasks a search may end, and the relaxation should not keep it waiting.
 _SEARCHABLE_TASKS = 500
 # In costs read. More gives a better bound, later.
-_BRIEF_RELAXATION, _LONG_RELAXATION = 2e8, 1e10
+_BRIEF_RELAXATION = 2e8
+_LONG_RELAXATION = 1e10
 
 
 class Method(NamedTuple):

@@ -20,7 +20,8 @@ from islands.search.costs import with_barriers
 from islands.search.exact.elimination import Elimination, Order, elimination_order
 
 # Costs that new tables may hold, and that eliminating tasks for them may read.
-_MOST_NEW_COSTS, _MOST_CELLS = 10_000_000, 300_000_000
+_MOST_NEW_COSTS = 10_000_000
+_MOST_CELLS = 300_000_000
 # A large problem is not rebuilt to save less than this share of its tasks.
 _WORTH_ELIMINATING = 0.02
 # Every new plan is offered to each part. More keeps the parts smaller, and pauses less often.
@@ -92,7 +93,8 @@ def with_pairs_merged(problem: Problem) -> Problem:
     )
     if len(first) == len(keys):
         return problem
-    tables, conflicts = problem.tables, _conflicts(problem)
+    tables = problem.tables
+    conflicts = _conflicts(problem)
     symmetric = is_symmetric(tables) & is_symmetric(conflicts)
     turned = problem.pairs[:, 0] != problem.pairs[first[group], 0]
     unlike = (problem.table_of != problem.table_of[first[group]]) | (
@@ -103,7 +105,8 @@ def with_pairs_merged(problem: Problem) -> Problem:
         return problem
     weights = np.zeros(len(first), np.int64)
     np.add.at(weights, group, problem.weights)
-    members, number = np.flatnonzero(mixed[group]), mixed.cumsum() - 1
+    members = np.flatnonzero(mixed[group])
+    number = mixed.cumsum() - 1
 
     def summed(stack: np.ndarray, factors: np.ndarray) -> np.ndarray:
         terms = stack[problem.table_of[members]] * factors[members, None, None]
@@ -124,7 +127,8 @@ def with_pairs_merged(problem: Problem) -> Problem:
 
 
 def _outer_tasks(problem: Problem) -> Generator[None, None, Order]:
-    count, degrees = problem.processors, np.bincount(problem.pairs.ravel(), minlength=problem.tasks)
+    count = problem.processors
+    degrees = np.bincount(problem.pairs.ravel(), minlength=problem.tasks)
     if problem.tasks > 2000 and (degrees <= 2).mean() < _WORTH_ELIMINATING:
         return {}
     affordable = problem.tasks * count**2 <= _MOST_NEW_COSTS and count**3 <= _MOST_NEW_COSTS
@@ -135,8 +139,10 @@ def _outer_tasks(problem: Problem) -> Generator[None, None, Order]:
 
 def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Problem:
     """The tasks that are left pay for the eliminated ones, which keep their numbers."""
-    pairs, tables = [], [np.zeros((0, *problem.tables.shape[1:]), np.int64)]
-    owners, charges = [], [np.zeros((0, problem.processors), np.int64)]
+    pairs = []
+    tables = [np.zeros((0, *problem.tables.shape[1:]), np.int64)]
+    owners = []
+    charges = [np.zeros((0, problem.processors), np.int64)]
     for scope, table in (entry for entries in elimination.tables.values() for entry in entries):
         if len(scope) == 1:
             owners.append(scope[0])
@@ -144,12 +150,14 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
         else:
             pairs.append(scope)
             tables.append(table[None])
-    added, kept = np.concatenate(tables), left[problem.pairs].all(axis=1)
+    added = np.concatenate(tables)
+    kept = left[problem.pairs].all(axis=1)
     rows = TaskRows(Fixed(with_barriers(problem)[0]), None, problem.row_of)
     rows, tasks = rows.split_by(left, own_keys(problem.tasks, np.array(owners, np.int64)))
     execution = rows.execution.units * left[tasks, None]
     np.add.at(execution, rows.row_of[owners], np.concatenate(charges))
-    forbidden, conflicts = execution > problem.magnitude, added > problem.magnitude
+    forbidden = execution > problem.magnitude
+    conflicts = added > problem.magnitude
     return replace(
         problem,
         **TaskRows(Fixed(execution * ~forbidden), forbidden, rows.row_of).fields(),
@@ -164,7 +172,8 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
 def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None, None]:
     """Yield the connected parts, the smallest first. Where there are too many, a part has
     several."""
-    pairs, tasks = problem.pairs, problem.tasks
+    pairs = problem.pairs
+    tasks = problem.tasks
     label = components(tasks, pairs)
     if len(pieces := np.unique(label[left])) > _MOST_PARTS:
         # Tasks that are not left have no links, and go to a last part that nobody asks for.
@@ -200,7 +209,8 @@ def open_choices(problem: Problem) -> tuple[Part, np.ndarray]:
     if problem.limited_pairs is not None or problem.peak:  # of which no exact part can be taken
         whole = Part(problem, np.arange(problem.tasks), np.arange(problem.processors))
         return whole, np.zeros(problem.tasks, np.int64)
-    tasks, fixed = np.arange(problem.tasks), np.zeros(problem.tasks, np.int64)
+    tasks = np.arange(problem.tasks)
+    fixed = np.zeros(problem.tasks, np.int64)
     for _ in range(_MOST_ROUNDS):
         if problem.forbidden is None:
             break

@@ -44,7 +44,8 @@ def add_and_sum_minima(typing_context: Any, out: Any, first: Any, second: Any, s
         ]
         blocks, rows, _ = cgutils.unpack_tuple(builder, arrays[0].shape)
         out, first, second = (builder.bitcast(a.data, _VECTOR.as_pointer()) for a in arrays)
-        skip, zeros = arguments[3], _VECTOR([0] * LANES)
+        skip = arguments[3]
+        zeros = _VECTOR([0] * LANES)
         total = cgutils.alloca_once_value(builder, zeros)
         lowest = cgutils.alloca_once(builder, _VECTOR)
 
@@ -59,7 +60,8 @@ def add_and_sum_minima(typing_context: Any, out: Any, first: Any, second: Any, s
             base = builder.mul(block.index, rows)
             builder.store(add_row(base), lowest)
             with cgutils.for_range(builder, rows, _INT64(1)) as row:
-                new, old = add_row(builder.add(base, row.index)), builder.load(lowest)
+                new = add_row(builder.add(base, row.index))
+                old = builder.load(lowest)
                 builder.store(builder.select(builder.icmp_signed("<", new, old), new, old), lowest)
             skipped = builder.sub(skip, builder.mul(block.index, _INT64(LANES)))
             counts = builder.icmp_signed(
@@ -67,7 +69,8 @@ def add_and_sum_minima(typing_context: Any, out: Any, first: Any, second: Any, s
             )
             counted = builder.select(counts, builder.load(lowest), zeros)
             builder.store(builder.add(builder.load(total), counted), total)
-        shape, name = ir.FunctionType(_INT64, [_VECTOR]), f"llvm.vector.reduce.add.v{LANES}i64"
+        shape = ir.FunctionType(_INT64, [_VECTOR])
+        name = f"llvm.vector.reduce.add.v{LANES}i64"
         reduce = cgutils.get_or_insert_function(builder.module, shape, name)
         return builder.call(reduce, [builder.load(total)])
 
@@ -100,15 +103,18 @@ class Dolls(NamedTuple):
 
 
 def nest(problem: Problem, order: np.ndarray) -> Dolls:
-    size, processors = len(order), problem.processors
+    size = len(order)
+    processors = problem.processors
     rows = problem.row_of[order]
     own = picked(problem.execution, rows).copy()
     forbidden = np.zeros(own.shape, bool) if problem.forbidden is None else problem.forbidden[rows]
     ends = _positions(problem, order)[problem.pairs]
     inside = ends.min(axis=1) >= 0
-    ends, table_of = ends[inside], problem.table_of[inside]
+    ends = ends[inside]
+    table_of = problem.table_of[inside]
     reversed_pair = (ends[:, 0] > ends[:, 1])[:, None, None]
-    earlier, later = ends.min(axis=1), ends.max(axis=1)
+    earlier = ends.min(axis=1)
+    later = ends.max(axis=1)
 
     def oriented(tables: np.ndarray) -> np.ndarray:
         return np.where(reversed_pair, tables.transpose(0, 2, 1), tables)
@@ -160,7 +166,8 @@ def search_order(problem: Problem) -> np.ndarray:
     strength = np.abs(problem.weights) * spreads[problem.table_of]
     owner, neighbour = np.concatenate([problem.pairs, problem.pairs[:, ::-1]]).T
     by_owner = np.argsort(owner, kind="stable")
-    neighbour, strength = neighbour[by_owner], np.tile(strength, 2)[by_owner]
+    neighbour = neighbour[by_owner]
+    strength = np.tile(strength, 2)[by_owner]
     first = np.searchsorted(owner[by_owner], np.arange(problem.tasks + 1))
     # A task's total strength only breaks ties.
     pull = 1e-6 * np.bincount(neighbour, strength, problem.tasks).astype(np.float64)
@@ -192,7 +199,8 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
 def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:
     """Return a bound for the whole problem: doll `first` at its optimum, and the rest at their
     least."""
-    least_own, least_pair = cheapest_placements(problem), cheapest_entries(problem)
+    least_own = cheapest_placements(problem)
+    least_pair = cheapest_entries(problem)
     outside = _positions(problem, order) < 0
     total = (
         optimum + least_own[outside].sum() + least_pair[outside[problem.pairs].any(axis=1)].sum()

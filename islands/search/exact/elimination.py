@@ -13,13 +13,17 @@ from islands.problem.model import Problem
 from islands.search.costs import allowed_rows, with_barriers
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts
 
-_LARGEST_TABLE, _MOST_CELLS = 4_000_000, 100_000_000
+_LARGEST_TABLE = 4_000_000
+_MOST_CELLS = 100_000_000
 # Under capacities the result is often only a bound, and worth less effort.
 _MOST_CELLS_FOR_A_BOUND = 5_000_000
 _PROBED_TASKS = 1000
 # Between pauses, where a table counts this number of cells more for the Python around it. More
 # spends less time on pausing, and stops later.
-_TASKS_A_STEP, _PAIRS_A_STEP, _CELLS_A_STEP, _CELLS_A_TABLE = 256, 16_384, 1_000_000, 2000
+_TASKS_A_STEP = 256
+_PAIRS_A_STEP = 16_384
+_CELLS_A_STEP = 1_000_000
+_CELLS_A_TABLE = 2000
 
 # The tasks to eliminate, in order, each with the neighbours that it has by then.
 Order = dict[int, set[int]]
@@ -30,7 +34,8 @@ Links = dict[int, list[tuple[int, int, np.ndarray]]]
 def solve_by_elimination(bounds: Bounds, most_cells: int = _MOST_CELLS) -> Steps:
     """Solve a problem by elimination, if every table stays small."""
     problem = bounds.problem
-    sizes, pairs = allowed_counts(problem), problem.pairs
+    sizes = allowed_counts(problem)
+    pairs = problem.pairs
     budget = _MOST_CELLS_FOR_A_BOUND
     if not problem.resources:
         budget = most_cells + 2 * len(pairs) * problem.processors**2
@@ -51,7 +56,8 @@ def solve_by_elimination(bounds: Bounds, most_cells: int = _MOST_CELLS) -> Steps
 def _least_cells(sizes: np.ndarray, pairs: np.ndarray) -> float:
     """The first table spans all its task's neighbours. And every pair widens the table of whichever
     task goes first, which is cheapest if all tables are equally wide."""
-    logs, tasks = np.log(sizes), len(sizes)
+    logs = np.log(sizes)
+    tasks = len(sizes)
     keys = np.sort(np.minimum(*pairs.T) * tasks + np.maximum(*pairs.T))
     first, second = np.divmod(keys[np.diff(keys, prepend=-1) > 0], tasks)
     widths = (
@@ -64,7 +70,8 @@ def _least_cells(sizes: np.ndarray, pairs: np.ndarray) -> float:
 def _piece(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     from scipy.sparse import coo_array, csgraph
 
-    pairs, tasks = problem.pairs, problem.tasks
+    pairs = problem.pairs
+    tasks = problem.tasks
     graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(tasks, tasks))
     busiest = np.bincount(pairs.ravel(), minlength=1).argmax()
     near = csgraph.breadth_first_order(graph, busiest, False, False)[:_PROBED_TASKS]
@@ -82,7 +89,8 @@ def elimination_order(
 ) -> Generator[None, None, Order]:
     """Order tasks by their tables, smallest first, for as long as those stay within both limits."""
     logs = np.log(np.maximum(sizes, 1.5)).tolist()  # NumPy limits an array's dimensions
-    neighbours, widths = defaultdict[int, set[int]](set), logs.copy()
+    neighbours = defaultdict[int, set[int]](set)
+    widths = logs.copy()
 
     def link(task: int, other: int) -> None:
         if other != task and other not in neighbours[task]:
@@ -94,7 +102,8 @@ def elimination_order(
             link(first, second)
             link(second, first)
         yield
-    order, waiting = Order(), sorted(zip(widths, range(len(logs)), strict=True))
+    order = Order()
+    waiting = sorted(zip(widths, range(len(logs)), strict=True))
     while waiting:
         width, task = heapq.heappop(waiting)
         if task in order or width != widths[task]:
@@ -121,7 +130,8 @@ class Elimination:
 
     def __init__(self, problem: Problem, order: Order, allowed: np.ndarray | None = None) -> None:
         """With `allowed`, a mask for each row, an axis spans only a task's allowed processors."""
-        self._problem, self._order = problem, order
+        self._problem = problem
+        self._order = order
         self._values = None
         if allowed is not None and not allowed.all():
             values = [np.flatnonzero(mask) for mask in allowed]
@@ -134,8 +144,10 @@ class Elimination:
         self.tables: defaultdict[int, list[tuple[list[int], np.ndarray]]] = defaultdict(list)
 
     def run(self) -> Steps:
-        position, row_of = self._position.tolist(), self._problem.row_of.tolist()
-        execution, cells = with_barriers(self._problem)[0], 0
+        position = self._position.tolist()
+        row_of = self._problem.row_of.tolist()
+        execution = with_barriers(self._problem)[0]
+        cells = 0
         pairs_of = yield from self._pairs_by_first_task()
         for task, neighbours in self._order.items():
             scope = sorted(neighbours, key=position.__getitem__)
@@ -165,8 +177,10 @@ class Elimination:
         return np.array(chosen, np.int64)
 
     def _pairs_by_first_task(self) -> Generator[None, None, Links]:
-        problem, pairs_of = self._problem, defaultdict(list)
-        tables, ends = with_barriers(problem)[1], self._position[problem.pairs]
+        problem = self._problem
+        pairs_of = defaultdict(list)
+        tables = with_barriers(problem)[1]
+        ends = self._position[problem.pairs]
         rows = np.column_stack(
             [problem.pairs, ends[:, 0] < ends[:, 1], problem.weights, problem.table_of]
         )

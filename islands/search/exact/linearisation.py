@@ -24,7 +24,8 @@ from islands.search.exact.bounds import (
 Hierarchy = tuple[np.ndarray, np.ndarray]
 # A row is scaled down to this coefficient. HiGHS cannot tell its small terms from rounding then, so
 # its limit is widened by this share of it. More is safer, and lets fewer bounds reach a proof.
-_LARGEST_COEFFICIENT, _WIDENING = 1e6, 1e-7
+_LARGEST_COEFFICIENT = 1e6
+_WIDENING = 1e-7
 # Terms below this share of their row's largest mislead its presolve, and count at their least.
 _SMALLEST_SHARE = 1e-8
 
@@ -35,7 +36,8 @@ class Program(LinearModel):
 
     def __init__(self, bounds: Bounds, total: int, needs_total: bool = True) -> None:
         """No plan matters that has more than this `total`."""
-        self._dearest, self._least = max(total - bounds.floor, 0), cheapest_entries(bounds.problem)
+        self._dearest = max(total - bounds.floor, 0)
+        self._least = cheapest_entries(bounds.problem)
         super().__init__(bounds.problem, needs_total)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -46,7 +48,8 @@ class Program(LinearModel):
         # A term that alone breaks its row need not be huge, which spares the others' digits.
         room = high - np.bincount(row_of, values.clip(max=0), len(high))
         most = np.where(arrays["low"] == -np.inf, 2 * room.clip(0) + 1, np.inf)
-        values, largest = np.minimum(values, most[row_of]), np.zeros(len(high))
+        values = np.minimum(values, most[row_of])
+        largest = np.zeros(len(high))
         np.maximum.at(largest, row_of, np.abs(values))
         units = np.maximum(largest / _LARGEST_COEFFICIENT, 1)
         is_tiny = np.abs(values) < _SMALLEST_SHARE * largest[row_of]
@@ -73,10 +76,12 @@ class Program(LinearModel):
 
     def _add_nested_pairs(self, pairs: np.ndarray, table: int, hierarchy: Hierarchy) -> None:
         """`leaves` is at least 1 if the first task is in a group and the second is not."""
-        problem, (groups, tolls) = self.problem, hierarchy
+        problem = self.problem
+        (groups, tolls) = hierarchy
         first, second = self.x[problem.pairs[pairs].T]
         leaves = self.add_variables("z", pairs, problem.weights[pairs, None] * tolls, True)
-        rows, (group, member) = self.add_rows(leaves.shape, 0, np.inf), groups.nonzero()
+        rows = self.add_rows(leaves.shape, 0, np.inf)
+        (group, member) = groups.nonzero()
         self.add_terms(rows, leaves, 1)
         self.add_terms(rows[:, group], first[:, member], -1)
         self.add_terms(rows[:, group], second[:, member], 1)
@@ -89,11 +94,14 @@ class Program(LinearModel):
 
 def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
     """Return a table's hierarchy if, at every distance, being that near makes groups."""
-    count, distances = problem.processors, problem.tables[table] - problem.tables[table].min()
+    count = problem.processors
+    distances = problem.tables[table] - problem.tables[table].min()
     has_conflicts = problem.conflicts is not None and problem.conflicts[table].any()
     if distances.diagonal().any() or (has_conflicts and distances.any()):
         return None
-    steps, groups, tolls = np.unique(distances), [np.zeros((0, count), bool)], list[int]()
+    steps = np.unique(distances)
+    groups = [np.zeros((0, count), bool)]
+    tolls = list[int]()
     for distance, step in zip(steps, np.diff(steps), strict=False):
         near = distances <= distance
         leader = near.argmax(axis=1)
@@ -106,7 +114,8 @@ def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
 
 def column_count(problem: Problem) -> int:
     """Estimate the model's variables, without building anything."""
-    sizes, main = allowed_counts(problem), np.bincount(problem.table_of, minlength=1).argmax()
+    sizes = allowed_counts(problem)
+    main = np.bincount(problem.table_of, minlength=1).argmax()
     columns = sizes[problem.pairs].prod(axis=1)
     if len(columns) and hierarchy_of(problem, int(main)) is not None:
         columns[problem.table_of == main] = problem.processors

@@ -19,7 +19,9 @@ from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 
 # Work is counted in costs read. Reaching a task or a link takes as long as reading the last number.
-_CELLS_A_STEP, _CELLS_A_CALL, _CELLS_A_VISIT = 20_000_000, 100_000, 100
+_CELLS_A_STEP = 20_000_000
+_CELLS_A_CALL = 100_000
+_CELLS_A_VISIT = 100
 # Where a pass stands. A hub's links may take many steps, so it can pause between two of them.
 STATUS = record_type(visited="i8", links_done="i8", portion="f8")
 
@@ -57,7 +59,8 @@ class Passes:
     def there_and_back(self) -> Generator[None, None, float]:
         """Make two passes, and return a bound that is lowered by all that rounding can have
         added."""
-        costs, messages = self._costs, self.messages
+        costs = self._costs
+        messages = self.messages
         for backward in (False, True):
             messages.status["visited"] = messages.status["links_done"] = 0
             while _pass_for_a_while(costs, messages, backward, self._link_cells):
@@ -75,9 +78,11 @@ class Passes:
 
 
 def _new_messages(problem: Problem, costs: Costs) -> Messages:
-    reverse, count = layout_of(problem, reverse_links), problem.processors
+    reverse = layout_of(problem, reverse_links)
+    count = problem.processors
     links = np.arange(len(reverse))
-    tables, apart = costs.tables.astype(np.float64), costs.tables[:, 0, -1]
+    tables = costs.tables.astype(np.float64)
+    apart = costs.tables[:, 0, -1]
     uniform = (costs.tables == apart[:, None, None] * ~np.eye(count, dtype=bool)).all(axis=(1, 2))
     return Messages(
         pair_of=(np.cumsum(links < reverse) - 1)[np.minimum(links, reverse)].astype(np.uint32),
@@ -103,10 +108,12 @@ def _largest_beliefs(costs: Costs, tables: np.ndarray) -> np.ndarray:
 
 @kernel
 def _pass_for_a_while(costs: Costs, messages: Messages, backward: bool, link_cells: int) -> bool:
-    status, work = messages.status, 0
+    status = messages.status
+    work = 0
     while status.visited < costs.tasks and work < _CELLS_A_STEP:
         task = costs.tasks - 1 - status.visited if backward else status.visited
-        first, end = int64(costs.first_link[task]), int64(costs.first_link[task + 1])
+        first = int64(costs.first_link[task])
+        end = int64(costs.first_link[task + 1])
         if status.links_done == 0:
             _begin_task(costs, messages, task, backward)
             work += (4 + len(costs.demands)) * costs.processors + _CELLS_A_VISIT
@@ -117,7 +124,8 @@ def _pass_for_a_while(costs: Costs, messages: Messages, backward: bool, link_cel
             work += link_cells + _CELLS_A_VISIT
             if work >= _CELLS_A_STEP:
                 return True
-        status.visited, status.links_done = status.visited + 1, 0
+        status.visited = status.visited + 1
+        status.links_done = 0
     return status.visited < costs.tasks
 
 
@@ -127,7 +135,8 @@ def _begin_task(costs: Costs, messages: Messages, task: int, backward: bool) -> 
     if backward:
         _suggest(costs, messages, task)
     messages.shares[task] = _take_least(messages.beliefs)
-    links, ahead = range(costs.first_link[task], costs.first_link[task + 1]), 0
+    links = range(costs.first_link[task], costs.first_link[task + 1])
+    ahead = 0
     for link in links:
         ahead += (int64(costs.neighbour[link]) < task) == backward
     # A hair less than an equal share, so that rounding never hands out more than there is.
@@ -136,7 +145,8 @@ def _begin_task(costs: Costs, messages: Messages, task: int, backward: bool) -> 
 
 @inline
 def _gather(costs: Costs, messages: Messages, task: int) -> None:
-    beliefs, own = messages.beliefs, costs.execution[costs.row_of[task]]
+    beliefs = messages.beliefs
+    own = costs.execution[costs.row_of[task]]
     for k in range(len(beliefs)):
         beliefs[k] = own[k]
     for resource in range(len(costs.demands)):
@@ -158,9 +168,11 @@ def _suggest(costs: Costs, messages: Messages, task: int) -> None:
     for k in range(len(totals)):
         totals[k] = messages.beliefs[k]
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
-        other, message = int64(costs.neighbour[link]), messages.values[messages.pair_of[link]]
+        other = int64(costs.neighbour[link])
+        message = messages.values[messages.pair_of[link]]
         if other > task:
-            table, there = messages.tables[costs.table[link]], messages.where[other]
+            table = messages.tables[costs.table[link]]
+            there = messages.where[other]
             for k in range(len(totals)):
                 totals[k] += costs.weight[link] * table[k, there] - message[k]
     cheapest = 0
@@ -172,8 +184,10 @@ def _suggest(costs: Costs, messages: Messages, task: int) -> None:
 @inline
 def _send(costs: Costs, messages: Messages, link: int, portion: float) -> float:
     """Turn a link's message round. Returns the cost that it pays whatever happens."""
-    message, outgoing = messages.values[messages.pair_of[link]], messages.outgoing
-    weight, table = float(costs.weight[link]), messages.tables[costs.table[link]]
+    message = messages.values[messages.pair_of[link]]
+    outgoing = messages.outgoing
+    weight = float(costs.weight[link])
+    table = messages.tables[costs.table[link]]
     for k in range(len(message)):
         outgoing[k] = portion * messages.beliefs[k] - message[k]
     parting = weight * messages.parting[costs.table[link]]
@@ -185,7 +199,8 @@ def _send(costs: Costs, messages: Messages, link: int, portion: float) -> float:
     for k in range(len(message)):
         message[k] = np.inf
     for here in range(len(message)):
-        row, base = table[here], outgoing[here]
+        row = table[here]
+        base = outgoing[here]
         for k in range(len(message)):
             message[k] = min(message[k], base + weight * row[k])
     return _take_least(message)

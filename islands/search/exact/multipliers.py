@@ -10,7 +10,8 @@ import numpy as np
 _MOST_CELLS = 150_000
 # The widths of the smooth minimum, in turn, as shares of a typical cost, and the steps for each.
 # Narrower ones and more steps come nearer to the relaxation too.
-_WIDTHS, _STEPS = (0.1, 0.02, 0.004, 0.001), 20
+_WIDTHS = (0.1, 0.02, 0.004, 0.001)
+_STEPS = 20
 # In typical costs. No multiplier is needed above this, unless nothing is feasible.
 _HIGHEST = 1e3
 
@@ -29,7 +30,9 @@ def room_multipliers(costs: np.ndarray, amounts: np.ndarray, limits: np.ndarray)
     typical = float(np.median(above[(above > 0) & (above < np.inf)].tolist() or [0]))
     sizes = np.abs(amounts).mean(axis=(1, 2)).clip(1e-9)[:, None]
     # Without costs, the multipliers only say where room is scarce.
-    above, amounts, limits = above / (typical or 1), amounts / sizes[:, None], limits / sizes
+    above = above / (typical or 1)
+    amounts = amounts / sizes[:, None]
+    limits = limits / sizes
 
     def dual(flat: np.ndarray, width: float) -> tuple[float, np.ndarray]:
         values = flat.reshape(limits.shape)
@@ -44,7 +47,8 @@ def room_multipliers(costs: np.ndarray, amounts: np.ndarray, limits: np.ndarray)
 def peak_multipliers(amounts: np.ndarray, is_allowed: np.ndarray, room: np.ndarray) -> np.ndarray:
     """Find weights under which the processors' mean load bounds the peak best, given N×M amounts
     and each processor's room at any one height."""
-    room, barred = room / room.mean(), np.where(is_allowed, 0, np.inf)
+    room = room / room.mean()
+    barred = np.where(is_allowed, 0, np.inf)
     amounts = amounts / (np.abs((amounts + barred).min(axis=1)).mean() or 1)
 
     def dual(values: np.ndarray, width: float) -> tuple[float, np.ndarray]:
@@ -74,7 +78,8 @@ def _maximised(dual: Dual, values: np.ndarray) -> np.ndarray:
         value, gradient = dual(values, width)
         return -value, -gradient
 
-    bounds, options = [(0, _HIGHEST)] * len(values), {"maxfun": _STEPS}
+    bounds = [(0, _HIGHEST)] * len(values)
+    options = {"maxfun": _STEPS}
     for width in _WIDTHS:
         values = minimize(
             negated, values, width, "L-BFGS-B", True, bounds=bounds, options=options

@@ -36,17 +36,24 @@ from islands.search.exact.bounds import (
 )
 from islands.search.exact.linearisation import Program, column_count
 
-_MOST_COLUMNS, _MOST_TABLE_CELLS = 400_000, 20_000_000
+_MOST_COLUMNS = 400_000
+_MOST_TABLE_CELLS = 20_000_000
 # HiGHS gets totals up to this. Its bound is trusted to this share of the total, and to its
 # tolerance on reduced costs for each task and pair, with a margin of ten.
-_HIGHS_TOTAL, _HIGHS_SHARE, _HIGHS_TOLERANCE = 1e9, 1e-9, 1e-6
+_HIGHS_TOTAL = 1e9
+_HIGHS_SHARE = 1e-9
+_HIGHS_TOLERANCE = 1e-6
 # The same total and share for a peak, whose rows HiGHS keeps only to a tolerance.
-_HIGHS_PEAK, _HIGHS_PEAK_SHARE = 1e6, 2e-7
+_HIGHS_PEAK = 1e6
+_HIGHS_PEAK_SHARE = 2e-7
 # toulbar2 counts in integers, but takes them as floats and adds many up.
-_TOULBAR2_TOTAL, _TOULBAR2_AMOUNT = 10**12, 10**9
+_TOULBAR2_TOTAL = 10**12
+_TOULBAR2_AMOUNT = 10**9
 # A solver may take these bytes, and this multiple of its model, within this share of the machine's.
 # More lets it keep a larger search tree; less ends one that has run away sooner.
-_USUAL_BYTES, _MODEL_COPIES, _MEMORY_SHARE = 10**9, 50, 0.5
+_USUAL_BYTES = 10**9
+_MODEL_COPIES = 50
+_MEMORY_SHARE = 0.5
 _POLL_SECONDS = 0.005
 _BOUND = re.compile(r"(?:bound |Optimality gap: \[)([0-9.e+-]+|inf)")
 
@@ -89,7 +96,9 @@ def solve_by_highs(bounds: Bounds) -> Steps:
 
 def _least_totals(bounds: Bounds, program: Program, upper: int) -> Iterator[int]:
     """Yield the bound on the total whenever HiGHS may pause."""
-    problem, arrays, extra = bounds.problem, program.arrays(), 0
+    problem = bounds.problem
+    arrays = program.arrays()
+    extra = 0
     divisor = max((upper - bounds.floor) / _HIGHS_TOTAL, 1)
     allowance = _HIGHS_SHARE * (upper - bounds.floor)
     allowance += _HIGHS_TOLERANCE * divisor * (problem.tasks + len(problem.pairs))
@@ -103,8 +112,10 @@ def _least_totals(bounds: Bounds, program: Program, upper: int) -> Iterator[int]
 def _lower_the_peak(bounds: Bounds, peak: Peak) -> Steps:
     """Seek the least height below the incumbent's. The variable t runs from the bound up to
     that."""
-    problem, (low, high) = bounds.problem, (bounds.lower // peak.span, bounds.upper // peak.span)
-    high, has_limit = min(high, peak.top + 1), problem.cost_limit is not None
+    problem = bounds.problem
+    (low, high) = (bounds.lower // peak.span, bounds.upper // peak.span)
+    high = min(high, peak.top + 1)
+    has_limit = problem.cost_limit is not None
     program = Program(bounds, bounds.total_limit, has_limit)
     room = np.where(peak.divisors < np.inf, peak.divisors / peak.steps, 0)
     # At t = 1, a load may just reach the greatest that is lower than the incumbent's.
@@ -181,7 +192,8 @@ def _bounds_from(
                 continue
             if line is None:
                 raise IslandsError(f"{solver} ended early ({last_words or 'with no message'})")
-            words, bound = line.split(), _BOUND.match(line)
+            words = line.split()
+            bound = _BOUND.match(line)
             if words == ["done"]:
                 return
             if len(words) == len(processors) and all(map(str.isdigit, words)):
@@ -193,7 +205,8 @@ def _bounds_from(
 @contextlib.contextmanager
 def _process(solver: str, arrays: dict[str, np.ndarray]) -> Iterator[SimpleQueue[str | None]]:
     """Start a solver, and yield a queue of the lines that it prints, which ends in None."""
-    lines, size = SimpleQueue[str | None](), sum(each.nbytes for each in arrays.values())
+    lines = SimpleQueue[str | None]()
+    size = sum(each.nbytes for each in arrays.values())
     most_bytes = int(min(_USUAL_BYTES + _MODEL_COPIES * size, _MEMORY_SHARE * usable_memory()))
 
     def read(process: Popen[str], watcher: Popen[str]) -> None:

@@ -27,7 +27,8 @@ def processor_weights(problem: Problem, peak: Peak) -> np.ndarray:
     """Return what a unit of load on each processor is worth. Where tasks load all alike, it is
     1."""
     if peak not in _weights:
-        weights, is_limited = np.ones(problem.processors), peak.divisors < np.inf
+        weights = np.ones(problem.processors)
+        is_limited = peak.divisors < np.inf
         if peak.tally.extras is not None and is_limited.all():
             tasks = sampled_tasks(problem.tasks, problem.processors)
             weights = peak_multipliers(*_placements(problem, peak, tasks), peak.divisors)
@@ -47,7 +48,8 @@ def least_height(problem: Problem, peak: Peak) -> int:
         if only_adds:
             limited = (t for t in problem.tallies if t.shape is Shape.LIMIT and len(t.values) == 1)
             tests += [_moves_suffice(problem, peak, tally) for tally in limited]
-        low, high = _largest_task(problem, peak) if only_adds else peak.floor, peak.top
+        low = _largest_task(problem, peak) if only_adds else peak.floor
+        high = peak.top
         while low < high:
             limits = peak.limits(middle := (low + high) // 2) - peak.tally.values
             low, high = (low, middle) if all(test(limits) for test in tests) else (middle + 1, high)
@@ -86,7 +88,8 @@ def _largest_task(problem: Problem, peak: Peak) -> int:
 
 def _mean_load(problem: Problem, peak: Peak, cheapest_pairs: np.ndarray) -> Test:
     """Under any weights, the processors must have room for every task and pair at its least."""
-    tally, weights = peak.tally, processor_weights(problem, peak)
+    tally = peak.tally
+    weights = processor_weights(problem, peak)
     if tally.extras is None and cheapest_pairs.min(initial=0) >= 0:
         needed = int(tally.amounts.sum() + cheapest_pairs.sum())
         return lambda limits: sum(limits.tolist()) >= needed
@@ -103,11 +106,15 @@ def _moves_suffice(problem: Problem, peak: Peak, moves: Tally) -> Test:
     least toward the limit for their load, and with a fraction of the last."""
     homes = np.full(problem.tasks, NOWHERE)
     homes[moves.tasks] = moves.exempt
-    tasks, is_own = np.flatnonzero(homes != NOWHERE), moves.exempt == homes[moves.tasks]
+    tasks = np.flatnonzero(homes != NOWHERE)
+    is_own = moves.exempt == homes[moves.tasks]
     counted = np.bincount(moves.tasks, moves.amounts * is_own, problem.tasks)[tasks]
-    loads, homes = peak.tally.added(tasks, homes[tasks]).astype(float), homes[tasks]
+    loads = peak.tally.added(tasks, homes[tasks]).astype(float)
+    homes = homes[tasks]
     order = np.lexsort((np.where(loads > 0, counted / loads.clip(1), np.inf), homes))
-    loads, counted, homes = loads[order], counted[order], homes[order]
+    loads = loads[order]
+    counted = counted[order]
+    homes = homes[order]
     totals = np.bincount(homes, loads, problem.processors)
     earlier = loads.cumsum() - loads - (totals.cumsum() - totals)[homes]
     doubt = _FLOAT_ERROR * totals.sum()

@@ -18,9 +18,11 @@ from islands.search.exact.bounds import Bounds, Steps, cover_of
 from islands.search.exact.messages import Passes
 
 # Floats for the messages, and for all restrictions that wait: memory against reach.
-_MOST_MESSAGE_CELLS, _MOST_KEPT_CELLS = 130_000_000, 30_000_000
+_MOST_MESSAGE_CELLS = 130_000_000
+_MOST_KEPT_CELLS = 30_000_000
 # Passes end once this number of them in a row have together closed less than this share of the gap.
-_WINDOW, _LEAST_PROGRESS = 20, 0.002
+_WINDOW = 20
+_LEAST_PROGRESS = 0.002
 # The share of the last step's direction that multipliers keep. More zigzags less, and turns later.
 _MOMENTUM = 0.7
 # Every pass suggests a plan, and costing one takes about as long as a pass.
@@ -37,7 +39,8 @@ class Schedule(NamedTuple):
     patience: int
 
 
-_THOROUGH, _BRIEF = Schedule(0.3, 0.001, 0.6, 15), Schedule(0.3, 0.03, 0.5, 6)
+_THOROUGH = Schedule(0.3, 0.001, 0.6, 15)
+_BRIEF = Schedule(0.3, 0.03, 0.5, 6)
 
 
 class Restriction(NamedTuple):
@@ -60,10 +63,12 @@ def solve_by_relaxation(bounds: Bounds) -> Steps:
 
 class Relaxation:
     def __init__(self, bounds: Bounds) -> None:
-        self._bounds, self._problem = bounds, bounds.problem
+        self._bounds = bounds
+        self._problem = bounds.problem
         self._restrictions: list[Restriction] = []
         self._numbers = itertools.count()
-        self._count, self._most_count = 0, math.inf
+        self._count = 0
+        self._most_count = math.inf
         self._settled = False
 
     def run(self, most_cells: float = math.inf) -> Steps:
@@ -98,13 +103,13 @@ class Relaxation:
         while (
             restrictions and self._worthwhile() and restrictions[0].task >= 0 and self._has_room()
         ):
-            restriction, halves, messages = restrictions[0], [], self._passes.messages
+            restriction = restrictions[0]
+            halves = []
+            messages = self._passes.messages
             for side in (0, 1):
                 messages.spans[:] = restriction.spans
-                messages.values[:], messages.multipliers[:] = (
-                    restriction.values,
-                    restriction.multipliers,
-                )
+                messages.values[:] = restriction.values
+                messages.multipliers[:] = restriction.multipliers
                 messages.spans[restriction.task, side] = restriction.processor
                 bound, visits = yield from self._with_multipliers(
                     restriction.bound, _BRIEF, restriction.bound
@@ -147,17 +152,24 @@ class Relaxation:
         self, known: float, schedule: Schedule, others: float
     ) -> Generator[None, None, tuple[float, np.ndarray]]:
         """Raise the bound by multipliers, and count how often each placement was suggested."""
-        problem, messages = self._problem, self._passes.messages
-        multipliers, where, tasks = messages.multipliers, messages.where, np.arange(problem.tasks)
+        problem = self._problem
+        messages = self._passes.messages
+        multipliers = messages.multipliers
+        where = messages.where
+        tasks = np.arange(problem.tasks)
         scales = np.maximum(problem.demands.sum(axis=0, dtype=np.float64), 1)[:, None]
-        direction, visits = np.zeros(multipliers.shape), np.zeros(problem.shape, "f4")
-        step, best, failures = schedule.first_step, -math.inf, 0
+        direction = np.zeros(multipliers.shape)
+        visits = np.zeros(problem.shape, "f4")
+        step = schedule.first_step
+        best = -math.inf
+        failures = 0
         while step > schedule.last_step and best < self._goal and self._worthwhile():
             bound = yield from self._there_and_back(others)
             failures = 0 if bound > best + 1e-4 * (self._goal - bound) else failures + 1
             best = max(best, bound)
             if failures == schedule.patience:
-                step, failures = step * schedule.shrinking, 0
+                step = step * schedule.shrinking
+                failures = 0
             visits[tasks, where] += 1 / step
             loads = [np.bincount(where, each, problem.processors) for each in problem.demands.T]
             excess = (loads - problem.capacities.T) / scales

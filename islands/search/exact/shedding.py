@@ -17,7 +17,8 @@ from islands.search.exact.peak_bound import least_height
 
 # An excess is counted in at most this number of steps, and all tasks together get the second. More
 # cover it more closely, and take longer. Coarse steps give a plan, but no bound.
-_MOST_STEPS, _MOST_CELLS = 8192, 200_000_000
+_MOST_STEPS = 8192
+_MOST_CELLS = 200_000_000
 _NEVER = 2**62
 
 
@@ -29,25 +30,27 @@ class Shedding(NamedTuple):
 
 
 def shedding(problem: Problem) -> Shedding:
-    peak, bound = problem.peak, 0
+    peak = problem.peak
+    bound = 0
     assert peak is not None
     costs = np.where(allowed_rows(problem), problem.execution, _NEVER)
-    rows, wishes = problem.row_of * (len(costs) > 1), np.full(problem.tasks, NOWHERE)
+    rows = problem.row_of * (len(costs) > 1)
+    wishes = np.full(problem.tasks, NOWHERE)
     if problem.processors == 1 or len(peak.pairs) or peak.tally.amounts.min() < 0:
         return Shedding(bound, wishes)
     least, second = np.partition(costs, 1, axis=1)[rows, :2].T
-    regrets, may_leave = second - least, second < _NEVER
+    regrets = second - least
+    may_leave = second < _NEVER
     wishes = np.where(regrets > 0, costs.argmin(axis=1)[rows], NOWHERE)
-    has_shed, steps = set(), min(_MOST_STEPS, _MOST_CELLS // problem.tasks)
+    has_shed = set()
+    steps = min(_MOST_STEPS, _MOST_CELLS // problem.tasks)
     for each in peak.by_resource:
         loads = each.tally.added(np.arange(problem.tasks), wishes)
         limits = each.limits(least_height(problem, peak)) - each.tally.values
         excesses = each.tally.totals(wishes) - limits
         for k in np.flatnonzero(excesses > 0).tolist():
-            tasks, excess = (
-                np.flatnonzero((wishes == k) & may_leave & (loads > 0)),
-                int(excesses[k]),
-            )
+            tasks = np.flatnonzero((wishes == k) & may_leave & (loads > 0))
+            excess = int(excesses[k])
             tasks = tasks[np.argsort(-loads[tasks], kind="stable")]  # so that ties take few tasks
             step = -(-excess // steps)
             chosen = tasks[
@@ -63,7 +66,8 @@ def shedding(problem: Problem) -> Shedding:
 def _cheapest_cover(sizes: np.ndarray, costs: np.ndarray, needed: int) -> list[int]:
     """Choose the cheapest items whose sizes add up to `needed` or more; none if there are no
     such."""
-    least, taken = np.full(needed + 1, _NEVER), np.zeros((len(sizes), needed + 1), bool)
+    least = np.full(needed + 1, _NEVER)
+    taken = np.zeros((len(sizes), needed + 1), bool)
     least[0], amounts = 0, np.arange(needed + 1)
     for item, (size, cost) in enumerate(zip(sizes.tolist(), costs.tolist(), strict=True)):
         with_it = least[(amounts - size).clip(0)] + cost

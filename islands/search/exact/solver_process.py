@@ -22,7 +22,8 @@ def run_highs(model: Any) -> None:
     x, costs, starts, columns = (model[name] for name in ("x", "costs", "starts", "columns"))
     if not (x >= 0).any(axis=1).all():
         return report("bound", "inf")
-    highs, placements = highspy.Highs(), np.arange(x.max() + 1, dtype=np.int32)
+    highs = highspy.Highs()
+    placements = np.arange(x.max() + 1, dtype=np.int32)
     options: dict[str, Any] = {
         "output_flag": False,
         "mip_rel_gap": 0.0,
@@ -33,7 +34,8 @@ def run_highs(model: Any) -> None:
     options["presolve"] = "off" if model["is_scaled"] else "choose"
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    count, nothing = len(costs), np.zeros(0, np.int32)
+    count = len(costs)
+    nothing = np.zeros(0, np.int32)
     highs.addCols(count, costs, np.zeros(count), np.ones(count), 0, nothing, nothing, np.zeros(0))
     highs.addRows(
         len(starts), model["low"], model["high"], len(columns), starts, columns, model["values"]
@@ -72,7 +74,8 @@ def run_toulbar2(model: Any) -> None:
     """A task's values are its allowed processors. Only costs below the limit count."""
     import pytoulbar2
 
-    limit, values = int(model["limit"]), [np.flatnonzero(row) for row in model["allowed"]]
+    limit = int(model["limit"])
+    values = [np.flatnonzero(row) for row in model["allowed"]]
     network = pytoulbar2.CFN(limit, verbose=0)
     try:
         _post(network, model, values, limit)

@@ -84,7 +84,8 @@ def _assignment(costs: np.ndarray) -> Generator[None, None, tuple[np.ndarray, np
 
 def _places(problem: Problem) -> np.ndarray | None:
     """Return how many tasks each processor holds, if that does not depend on which they are."""
-    demands, capacities = problem.demands, problem.capacities
+    demands = problem.demands
+    capacities = problem.capacities
     if _all_apart(problem):
         return np.ones(problem.processors, int)
     if not problem.resources:
@@ -136,11 +137,10 @@ def can_be_enumerated(problem: Problem, most_terms: int = _MOST_TERMS) -> bool:
 def all_plans(problem: Problem) -> Iterator[np.ndarray]:
     """Yield every plan that has no forbidden placement, in batches."""
     counts = allowed_counts(problem)
-    options, tasks = (
-        np.argsort(~allowed_placements(problem), kind="stable"),
-        np.arange(problem.tasks),
-    )
-    total, strides = int(counts.prod()), counts.cumprod() // counts
+    options = np.argsort(~allowed_placements(problem), kind="stable")
+    tasks = np.arange(problem.tasks)
+    total = int(counts.prod())
+    strides = counts.cumprod() // counts
     for first in range(0, total, _PLANS_A_STEP):
         numbers = np.arange(first, min(first + _PLANS_A_STEP, total))
         yield options[tasks, numbers[:, None] // strides % counts]

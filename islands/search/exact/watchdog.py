@@ -22,7 +22,8 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def watch(caller_id: int, solver_id: int, most_bytes: int) -> int:
-    solver, status = psutil.Process(solver_id), 0
+    solver = psutil.Process(solver_id)
+    status = 0
     with contextlib.suppress(psutil.Error):
         caller = psutil.Process(caller_id)
         while is_alive(caller) and is_alive(solver) and not status:

@@ -4,7 +4,6 @@ It needs no tuning for a problem's units: each island learns the temperatures at
 share of moves go uphill, and the penalties that keep it near the edge of feasibility.
 """
 
-
 import numpy as np
 
 from islands.compiled.arrays import record_type
@@ -65,10 +64,12 @@ _LEARNING_POWER = 0.3
 _MERGED_SHARE = 0.9
 # A penalty's factor after a sweep with overload, and after one without. Nearer to 1 explores the
 # edge of feasibility more finely, and takes longer to find it.
-_PENALTY_RISE, _PENALTY_FALL = 1.1, 0.8
+_PENALTY_RISE = 1.1
+_PENALTY_FALL = 0.8
 # Swaps for each task and sweep, and sweeps for each round of ejections: both are dear, and make
 # moves that shifts cannot.
-_MOST_SWAP_TRIES, _EJECTION_EVERY = 8, 4
+_MOST_SWAP_TRIES = 8
+_EJECTION_EVERY = 4
 # Sweeps at no temperature, which end in a local optimum nearly always.
 _QUENCH_SWEEPS = 3
 # Up to this number of tasks, copying the plan is cheap enough to watch every move for a record.
@@ -77,10 +78,13 @@ _WATCH_EVERY_MOVE = 256
 _LARGEST_TABLE = 20_000
 # Past this, even a few sweeps would take too much of a short run. Execution costs of at least the
 # given share of the traffic's make the table worth more, up to the second size.
-_LARGEST_TABLE_TRIED, _TELLING_EXECUTION, _LARGEST_UNLIKE_TABLE_TRIED = 100_000, 0.05, 2_000_000
+_LARGEST_TABLE_TRIED = 100_000
+_TELLING_EXECUTION = 0.05
+_LARGEST_UNLIKE_TABLE_TRIED = 2_000_000
 # A child's least work, and its most sweeps for each two tasks. More makes small runs longer. With
 # less, the Python around a child takes longer than it does, and threads wait for each other.
-_LEAST_CHILD_WORK, _MOST_SWEEPS_A_PAIR = 600_000, 5
+_LEAST_CHILD_WORK = 600_000
+_MOST_SWEEPS_A_PAIR = 5
 # Such a child is the best of several starts, each with these sweeps for each task. Fewer try more
 # starts, and settle each less well.
 _RESTART_SWEEPS = 2
@@ -113,7 +117,8 @@ class Annealing(Operator):
 
     @staticmethod
     def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
-        tasks, processors = problem.tasks, problem.processors
+        tasks = problem.tasks
+        processors = problem.processors
         # A visit costs some cells beside its row, and some lead to a move.
         visits = tasks * (processors + (100 if problem.resources else 10))
         work = visits + len(problem.pairs) * processors // 15
@@ -131,10 +136,8 @@ class Annealing(Operator):
 
     def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
-        self.costs, self._merged = (
-            layout_of(problem, _laid_out),
-            layout_of(problem, _merged),
-        )
+        self.costs = layout_of(problem, _laid_out)
+        self._merged = layout_of(problem, _merged)
         sample = new_annealer(self.costs, np.zeros(0), np.zeros((0, 0)), tuning.annealing)
         compile_for(run_sweeps, self.costs, sample, 0, 0)
         self._fewest_sweeps = _LEAST_CHILD_WORK // self.defaults(problem, tuning).sweep_work
@@ -143,7 +146,9 @@ class Annealing(Operator):
         return max(super().sweeps_by(children), self._fewest_sweeps)
 
     def child(self, breeding: Breeding) -> ChildSteps:
-        costs, parents, rng = self.costs, breeding.parents, breeding.rng
+        costs = self.costs
+        parents = breeding.parents
+        rng = breeding.rng
         # The sweeps that a small problem gets beyond its need go to further starts.
         sweeps = min(breeding.sweeps, self._fewest_sweeps)
         shape = max(sweeps // (_RESTART_SWEEPS * costs.tasks), 1), costs.tasks
@@ -167,15 +172,20 @@ class Annealing(Operator):
     ) -> ChildSteps:
         """Anneal a plan, or each row of several, from the share `start` of the way from hot to
         cold. Updates the breeding's heat."""
-        sweeps, target, heat, rng = breeding.sweeps, breeding.target, breeding.heat, breeding.rng
+        sweeps = breeding.sweeps
+        target = breeding.target
+        heat = breeding.heat
+        rng = breeding.rng
         tuning = self.tuning.annealing
         annealer = new_annealer(costs, where, heat.penalties, tuning)
-        schedule, each = annealer.schedule, sweeps // len(annealer.starts)
+        schedule = annealer.schedule
+        each = sweeps // len(annealer.starts)
         if not heat.hot:
             run_sweeps(costs, annealer, 0, target)
             _guess_heat(costs, annealer, heat)
         first = heat.hot * (heat.cold / heat.hot) ** start
-        schedule["rng"], schedule["sweeps"] = rng.bit_generator.random_raw(), each
+        schedule["rng"] = rng.bit_generator.random_raw()
+        schedule["sweeps"] = each
         schedule["temperature"] = schedule["first_temperature"] = first
         schedule["cooling"] = (heat.cold / first) ** (1 / each)
         # Each visit may move its task, which changes a row of the table for each neighbour.
@@ -223,7 +233,8 @@ def new_annealer(
     costs: Costs, where: np.ndarray, penalties: np.ndarray, tuning: AnnealingTuning
 ) -> Annealer:
     schedule = np.zeros(1, SCHEDULE)[0]
-    schedule["sweep"], schedule["best_score"] = -1, UNSCORED
+    schedule["sweep"] = -1
+    schedule["best_score"] = UNSCORED
     starts = np.array(where, np.int32, ndmin=2)
     placement = Placement(
         where=starts[0].copy(),
@@ -264,11 +275,14 @@ def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bo
     if schedule.sweep < 0:
         _begin(costs, annealer)
     while visits:
-        first, end = schedule.task, min(schedule.task + visits, costs.tasks)
-        climbs, quarter = _sweep(costs, annealer, first, end), 4 * schedule.sweep // schedule.sweeps
+        first = schedule.task
+        end = min(schedule.task + visits, costs.tasks)
+        climbs = _sweep(costs, annealer, first, end)
+        quarter = 4 * schedule.sweep // schedule.sweeps
         schedule.early_climbs += climbs * (quarter == 0)
         schedule.late_climbs += climbs * (quarter == 3)
-        visits, schedule.task = visits - (end - first), end % costs.tasks
+        visits = visits - (end - first)
+        schedule.task = end % costs.tasks
         if end < costs.tasks:
             break
         _keep_if_better(annealer)
@@ -330,7 +344,9 @@ def _keep_if_better(annealer: Annealer) -> None:
 @inline
 def _adapt_penalties(costs: Costs, annealer: Annealer) -> None:
     """An overloaded resource gets dearer; all get cheaper while none is."""
-    schedule, placement, penalties = annealer.schedule, annealer.placement, annealer.penalties
+    schedule = annealer.schedule
+    placement = annealer.placement
+    penalties = annealer.penalties
     # At the end it must become feasible, whatever that costs.
     rise = _PENALTY_RISE if schedule.sweep < schedule.sweeps - 1 else 2.0
     for resource in range(len(penalties)):

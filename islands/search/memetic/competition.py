@@ -31,7 +31,8 @@ NO_FRESH_COST = 3 * OVERLOADED // 2
 _CHALLENGER = 0.07
 # The number of children after which that weight falls toward the least, and only gains earn it
 # more. A longer trial finds gains that come late, and slows a right guess for longer.
-_FAIR_TRIAL, _LEAST_WEIGHT = 3, 0.015
+_FAIR_TRIAL = 3
+_LEAST_WEIGHT = 0.015
 # Its weight until it has made its first, short child.
 _UNTRIED = 0.25
 # A challenger takes the suggested ones' place if their plans from scratch have this multiple of the
@@ -51,7 +52,8 @@ _RESCUER = 9.0
 def favourites_of(suggested: Sequence[bool], fresh_costs: Sequence[int]) -> Sequence[bool]:
     """Return the suggested operators, unless another's plans from scratch are clearly better than
     theirs. `fresh_costs` has the avoidable cost of each one's best such plan."""
-    least, theirs = min(fresh_costs), min(compress(fresh_costs, suggested))
+    least = min(fresh_costs)
+    theirs = min(compress(fresh_costs, suggested))
     if theirs <= _OVERRULING * least or theirs >= NO_FRESH_COST or least >= OVERLOADED // 2:
         return suggested
     return [cost == least for cost in fresh_costs]
@@ -64,7 +66,8 @@ def shares_of(
 ) -> list[float]:
     """Share out the work to come among the operators. In plain Python, which is quicker than NumPy
     on so few numbers."""
-    gains, works = records["recent_gains"].tolist(), records["recent_work"].tolist()
+    gains = records["recent_gains"].tolist()
+    works = records["recent_work"].tolist()
     rates = [sum(gain) / (sum(work) or 1) for gain, work in zip(gains, works, strict=True)]
     totals = records["work"].tolist()
     if not all(compress(totals, favourites)):
@@ -110,7 +113,8 @@ def note_child(
     records["credit"] += [share * work for share in shares]
     record = records[chosen]
     latest = record["children"] % _MEMORY
-    record["recent_work"][latest], record["recent_gains"][latest] = work, gain
+    record["recent_work"][latest] = work
+    record["recent_gains"][latest] = gain
     record["children"] += 1
     record["work"] += work
     record["credit"] -= work

@@ -17,12 +17,15 @@ from islands.search.memetic.tuning import Tuning
 
 # Rounds over all processors: for a founder, a child of parents, and a plan begun on one processor.
 # Each gains less than the last, and costs the same.
-_FOUNDER_ROUNDS, _CHILD_ROUNDS, _FRESH_ROUNDS = 4, 1, 2
+_FOUNDER_ROUNDS = 4
+_CHILD_ROUNDS = 1
+_FRESH_ROUNDS = 2
 # Of the children that also fuse with such a fresh plan: new ideas, at twice the cost.
 _FRESH_SHARE = 0.5
 # A full child's sweeps of `levels`. One with fewer ends after _EARLY_STEPS × sweeps² cuts and
 # pauses, since one cut can take a second. More shows sooner what cuts gain.
-_SWEEPS, _EARLY_STEPS = 30, 0.25
+_SWEEPS = 30
+_EARLY_STEPS = 0.25
 
 
 class Expansion(Levels):
@@ -60,7 +63,8 @@ class Expansion(Levels):
         is_first = breeding.sweeps <= self.sweeps_by(0)
         if not is_first and (not others or breeding.rng.random() < _FRESH_SHARE):
             # Where traffic outweighs execution, one cheap processor takes nearly everything.
-            rows, counts = self.problem.execution, np.bincount(self.problem.row_of)
+            rows = self.problem.execution
+            counts = np.bincount(self.problem.row_of)
             ranking = np.argsort(counts[: len(rows)] @ rows, kind="stable")
             chosen = ranking[int(len(ranking) * breeding.rng.random() ** 2)]
             scratch = self.scored(np.full(self.problem.tasks, chosen))

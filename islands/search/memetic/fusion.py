@@ -56,7 +56,8 @@ class Fusion(Annealing):
     def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._links = layout_of(problem, lay_out_links)
-        switches, seeds = compile_switches(self._links), np.zeros(0, np.int64)
+        switches = compile_switches(self._links)
+        seeds = np.zeros(0, np.int64)
         compile_for(_run_chains, self._links, switches, self._new_chains(), seeds)
 
     def child(self, breeding: Breeding) -> ChildSteps:
@@ -70,9 +71,11 @@ class Fusion(Annealing):
     def fused(
         self, where: np.ndarray, other: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, np.ndarray]:
-        switches, chains = switches_between(self._links, where, other), self._new_chains()
+        switches = switches_between(self._links, where, other)
+        chains = self._new_chains()
         for _ in range(_PASSES):
-            seeds, gain = rng.permutation(np.flatnonzero(where != other)), 0
+            seeds = rng.permutation(np.flatnonzero(where != other))
+            gain = 0
             for first in range(0, len(seeds), _SEEDS_A_STEP):
                 gain += _run_chains(
                     self._links,
@@ -106,14 +109,17 @@ def _run_chains(costs: Costs, switches: Switches, chains: Chains, seeds: np.ndar
         while task >= 0 and length - kept < chains.patience:
             change += switches.changes[task]
             _switch(costs, switches, chains, task)
-            chains.marks[task], chains.chain[length] = LOCKED, task
+            chains.marks[task] = LOCKED
+            chains.chain[length] = task
             length += 1
             if change < least:
-                least, kept = change, length
+                least = change
+                kept = length
             for link in range(costs.first_link[task], costs.first_link[task + 1]):
                 other = costs.neighbour[link]
                 if switches.couplings[link] and chains.marks[other] == UNSEEN:
-                    chains.marks[other], chains.reached[reached] = REACHED, other
+                    chains.marks[other] = REACHED
+                    chains.reached[reached] = other
                     reached += 1
             task = _cheapest(switches, chains, reached)
         for n in range(length):
@@ -128,19 +134,23 @@ def _run_chains(costs: Costs, switches: Switches, chains: Chains, seeds: np.ndar
 
 @inline
 def _cheapest(switches: Switches, chains: Chains, reached: int) -> int:
-    cheapest, least = -1, 2**63 - 1
+    cheapest = -1
+    least = 2**63 - 1
     for task in chains.reached[:reached]:
         if chains.marks[task] == REACHED and switches.changes[task] < least:
-            cheapest, least = int64(task), switches.changes[task]
+            cheapest = int64(task)
+            least = switches.changes[task]
     return cheapest
 
 
 @inline
 def _switch(costs: Costs, switches: Switches, chains: Chains, task: int) -> None:
     """The changes stay those of switching each task from where it now is."""
-    switched, at = chains.switched, unsigned(task)
+    switched = chains.switched
+    at = unsigned(task)
     switches.changes[at] = -switches.changes[at]
     for link in range(costs.first_link[at], costs.first_link[task + 1]):
-        other, coupling = costs.neighbour[link], switches.couplings[link]
+        other = costs.neighbour[link]
+        coupling = switches.couplings[link]
         switches.changes[other] += coupling if switched[other] == switched[at] else -coupling
     switched[at] = not switched[at]

@@ -24,7 +24,9 @@ from islands.search.placement import (
     move,
 )
 
-STAYED, DESCENDED, CLIMBED = 0, 1, 2
+STAYED = 0
+DESCENDED = 1
+CLIMBED = 2
 
 
 class Annealer(NamedTuple):
@@ -47,10 +49,14 @@ def make_move(costs: Costs, placement: Placement, task: int, there: int) -> None
 @inline
 def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, draw: int) -> int:
     """Move a task to one of the processors within the threshold, chosen evenly."""
-    placement, changes, processors = annealer.placement, annealer.changes, costs.processors
-    here, move_costs = placement.where[task], placement.move_costs[cell(costs, task, 0) :]
+    placement = annealer.placement
+    changes = annealer.changes
+    processors = costs.processors
+    here = placement.where[task]
+    move_costs = placement.move_costs[cell(costs, task, 0) :]
     if not len(costs.demands):
-        limit, within = move_costs[here] + int(min(threshold, 2.0 * costs.ceiling)), 0
+        limit = move_costs[here] + int(min(threshold, 2.0 * costs.ceiling))
+        within = 0
         for k in range(processors):
             within += move_costs[k] <= limit
         if within == 1:
@@ -62,7 +68,8 @@ def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, dra
         relief = overload_change(costs, annealer, resource, here, -demand)
         for k in range(processors):
             changes[k] += overload_change(costs, annealer, resource, k, demand) + relief
-    candidates, count = annealer.movers[0], 0
+    candidates = annealer.movers[0]
+    count = 0
     for k in range(processors):
         # Written always and kept only if counted, which spares a branch.
         candidates[unsigned(count)] = k
@@ -78,11 +85,14 @@ def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, dra
 def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold: float) -> int:
     """Exchange two tasks' processors, which works where neither has room for one more."""
     placement = annealer.placement
-    here, there = int64(placement.where[task]), int64(placement.where[unsigned(other)])
+    here = int64(placement.where[task])
+    there = int64(placement.where[unsigned(other)])
     if here == there:
         return STAYED
-    old, new = cell(costs, task, here), cell(costs, task, there)
-    other_old, other_new = cell(costs, other, there), cell(costs, other, here)
+    old = cell(costs, task, here)
+    new = cell(costs, task, there)
+    other_old = cell(costs, other, there)
+    other_new = cell(costs, other, here)
     move_costs = placement.move_costs
     change = move_costs[new] - move_costs[old] + move_costs[other_new] - move_costs[other_old]
     if costs.dense:
@@ -112,17 +122,24 @@ def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold:
 def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, draw: int) -> int:
     """Move a task whatever that costs, and let the neighbours that it displaces or attracts take
     their cheapest processors. Without it, tasks tied by a conflict or a heavy link never move."""
-    placement, movers, targets = annealer.placement, annealer.movers[0], annealer.movers[1]
-    here, there = int64(placement.where[task]), _other_allowed(costs, annealer, task, draw)
-    movers[0], targets[0], count = task, there, 1
+    placement = annealer.placement
+    movers = annealer.movers[0]
+    targets = annealer.movers[1]
+    here = int64(placement.where[task])
+    there = _other_allowed(costs, annealer, task, draw)
+    movers[0] = task
+    targets[0] = there
+    count = 1
     move_costs = placement.move_costs
     estimate = move_costs[cell(costs, task, there)] - move_costs[cell(costs, task, here)]
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
         if costs.row_hashes[costs.table[link], here] == costs.row_hashes[costs.table[link], there]:
             continue
-        other, weight = int64(costs.neighbour[link]), costs.weight[link]
+        other = int64(costs.neighbour[link])
+        weight = costs.weight[link]
         old, new = costs.tables[costs.table[link], here], costs.tables[costs.table[link], there]
-        theirs, own = move_costs[cell(costs, other, 0) :], placement.where[other]
+        theirs = move_costs[cell(costs, other, 0) :]
+        own = placement.where[other]
         least = staying = theirs[own] + weight * (new[own] - old[own])
         for k in range(costs.processors):
             least = min(least, theirs[k] + weight * (new[k] - old[k]))
@@ -131,7 +148,8 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
             while theirs[cheapest] + weight * (new[cheapest] - old[cheapest]) != least:
                 cheapest += 1
             if theirs[cheapest] >= theirs[own]:
-                movers[count], targets[count] = other, cheapest
+                movers[count] = other
+                targets[count] = cheapest
                 count += 1
                 estimate += least - staying
     if count == 1 or estimate > threshold:
@@ -161,7 +179,9 @@ def _is_forbidden(costs: Costs, task: int, processor: int) -> bool:
 @inline
 def _other_allowed(costs: Costs, annealer: Annealer, task: int, draw: int) -> int:
     """Draw another allowed processor, or return the task's own if there is none."""
-    here, candidates, count = annealer.placement.where[task], annealer.movers[0], 0
+    here = annealer.placement.where[task]
+    candidates = annealer.movers[0]
+    count = 0
     for k in range(costs.processors):
         candidates[unsigned(count)] = k
         count += (k != here) & (not _is_forbidden(costs, task, k))
@@ -172,14 +192,16 @@ def _other_allowed(costs: Costs, annealer: Annealer, task: int, draw: int) -> in
 def _exchange(costs: Costs, placement: Placement, movers: np.ndarray, targets: np.ndarray) -> None:
     """Move each to its target, and make where it was its target, so that a second call undoes."""
     for n in range(len(movers)):
-        task, there = int64(movers[n]), int64(targets[n])
+        task = int64(movers[n])
+        there = int64(targets[n])
         targets[n] = placement.where[task]
         make_move(costs, placement, task, there)
 
 
 @inline
 def _penalized(costs: Costs, annealer: Annealer) -> float:
-    total, loads = float(annealer.placement.totals.cost), annealer.placement.loads
+    total = float(annealer.placement.totals.cost)
+    loads = annealer.placement.loads
     for resource in range(len(loads)):
         for k in range(costs.processors):
             over = excess(loads[resource, k], costs.capacities[resource, k])
@@ -189,7 +211,8 @@ def _penalized(costs: Costs, annealer: Annealer) -> float:
 
 @inline
 def _first_link_to(costs: Costs, task: int, other: int) -> int:
-    low, high = int64(costs.first_link[task]), int64(costs.first_link[task + 1])
+    low = int64(costs.first_link[task])
+    high = int64(costs.first_link[task + 1])
     while low < high:
         middle = (low + high) >> 1
         if costs.neighbour[unsigned(middle)] < other:

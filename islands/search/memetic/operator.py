@@ -88,7 +88,8 @@ class Operator(ABC):
     pause_work = 0
 
     def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
-        self.problem, self.tuning = problem, tuning
+        self.problem = problem
+        self.tuning = tuning
         compile_scoring(problem)
 
     @classmethod
@@ -132,7 +133,8 @@ def without_peak(problem: SearchProblem) -> SearchProblem:
     bound. A low total is then a good start for chains, which lower the peak."""
     peak = problem.peak
     assert peak is not None
-    plain, height = replace(problem, peak=None), least_height(problem, peak)
+    plain = replace(problem, peak=None)
+    height = least_height(problem, peak)
     for each in peak.by_resource:
         amounts = each.tally.amounts
         if each.tally.extras is None and amounts.min() >= 0 and amounts.any():

@@ -66,11 +66,10 @@ class MemeticSearch(StepwiseSearch):
         start: np.ndarray | None,
     ) -> None:
         super().__init__(problem, populations)
-        self._problem, self._floor = (
-            problem,
-            layout_of(problem, least_score if problem.peak else trivial_bound),
-        )
-        self._settings, self._start = [kinds[kind] for kind in populations.kind], start
+        self._problem = problem
+        self._floor = layout_of(problem, least_score if problem.peak else trivial_bound)
+        self._settings = [kinds[kind] for kind in populations.kind]
+        self._start = start
         self._tuning = tuning = kinds[0].tuning
         # Each island has all the operators that compete, or one that is forced: a slice of these.
         lists = sorted((each.operators for each in kinds), key=len, reverse=True)
@@ -92,7 +91,8 @@ class MemeticSearch(StepwiseSearch):
             "mates": np.zeros((count, _MATES, width), np.int64),
             "elite": np.full((count, width), UNSCORED),
         }
-        efforts, fresh = np.zeros((count, len(used)), RECORD), np.full((count, len(used)), UNSCORED)
+        efforts = np.zeros((count, len(used)), RECORD)
+        fresh = np.full((count, len(used)), UNSCORED)
         # By name, so that a checkpoint outlasts a change to the list of operators.
         for n, kind in enumerate(used):
             self.state[f"efforts.{kind.name}"] = efforts[:, n]
@@ -104,7 +104,8 @@ class MemeticSearch(StepwiseSearch):
         self._fresh_scores = [fresh[k, span] for k, span in enumerate(spans)]
 
     def admit(self, k: int, immigrants: np.ndarray) -> None:
-        status, elite = self.state["status"][k], self.state["elite"][k]
+        status = self.state["status"][k]
+        elite = self.state["elite"][k]
         for immigrant in immigrants[:_MATES]:
             self.state["mates"][k, status["immigrants"] % _MATES] = immigrant
             status["immigrants"] += 1
@@ -112,20 +113,20 @@ class MemeticSearch(StepwiseSearch):
             elite[:] = immigrants[0]
 
     def note_replaced(self, k: int, count: int) -> None:
-        status, elite, size = (
-            self.state["status"][k],
-            self.state["elite"][k],
-            self._settings[k].population,
-        )
+        status = self.state["status"][k]
+        elite = self.state["elite"][k]
+        size = self._settings[k].population
         best = self.populations.members[k, self.populations.order[k, 0]]
-        status["founders"], status["rejections"] = size, 0
+        status["founders"] = size
+        status["rejections"] = 0
         if count == size:
             status["immigrants"] = 0
         if count == size or best[SCORE] < elite[SCORE]:
             elite[:] = best
 
     def generation(self, k: int, rng: np.random.Generator) -> Iterator[None]:
-        own, status = self._settings[k], self.state["status"][k]
+        own = self._settings[k]
+        status = self.state["status"][k]
         records = self._efforts[k]
         is_first = self.state["elite"][k, SCORE] == UNSCORED
         given = self._given_members(k)
@@ -141,14 +142,16 @@ class MemeticSearch(StepwiseSearch):
             self.count_evaluations(k, 1)
             return
         turn = self._next_turn(k, records, elite)
-        chosen, operator = turn.chosen, self._operators[own.operators[turn.chosen]]
+        chosen = turn.chosen
+        operator = self._operators[own.operators[turn.chosen]]
         from_elite = self._starts_from_elite(k, chosen, turn.children, rng)
         parents = [elite] if from_elite else self._choose_parents(k, rng)
         heat = Heat(status["hot"], status["cold"], self.state["penalties"][k].copy())
         breeding = Breeding(parents, turn.sweeps, self.target, heat, rng)
         child, pauses = yield from _with_pauses(self._noting(k, self._child(operator, breeding)))
 
-        status["hot"], status["cold"] = heat.hot, heat.cold
+        status["hot"] = heat.hot
+        status["cold"] = heat.cold
         self.state["penalties"][k] = heat.penalties
         self.count_evaluations(k, 1)
         gain = max(elite.score - child.score, 0) if self._is_feasible(elite) else 0
@@ -191,7 +194,8 @@ class MemeticSearch(StepwiseSearch):
             return self._unpacked(self.populations.members[k, self.populations.order[k, 0]])
         if self._skips_the_greedy_plan(k):
             return Candidate(np.zeros(self._problem.tasks, int), UNSCORED)
-        plans, sweeps = [], self._tuning.search.repair_sweeps
+        plans = []
+        sweeps = self._tuning.search.repair_sweeps
         if self._chains:
             plans.append((yield from self._noting(k, self._chains.first_plan(self._start, rng))))
         if not (plans and self._is_feasible(plans[0])):
@@ -329,7 +333,8 @@ class MemeticSearch(StepwiseSearch):
         return Candidate(unpack(self.encoding, individual).astype(int), int(individual[SCORE]))
 
     def _choose_parents(self, k: int, rng: np.random.Generator) -> list[Candidate]:
-        settings, status = self._settings[k], self.state["status"][k]
+        settings = self._settings[k]
+        status = self.state["status"][k]
         chance, foreign, first, second = rng.random(4).tolist()
         count = min(int(status["founders"]), settings.population)
         mating = settings.usual.mating
@@ -337,7 +342,8 @@ class MemeticSearch(StepwiseSearch):
         ready = count == settings.population or (mates and count >= settings.founders_before_mating)
         if chance >= settings.crossover or not ready:
             return []
-        members, order = self.populations.members[k], self.populations.order[k]
+        members = self.populations.members[k]
+        order = self.populations.order[k]
         rank = int(first**mating.bias * count)
         if mates:
             immigrants = sorted(self.state["mates"][k, :mates], key=lambda row: row[SCORE])
@@ -351,7 +357,8 @@ class MemeticSearch(StepwiseSearch):
     def _insert(self, k: int, child: Candidate, *, is_founder: bool = True) -> None:
         """A child competes with a member near it, or else with the worst. While there are free
         places, it takes them all, and keeps one if it `is_founder`."""
-        status, (members, scores) = self.state["status"][k], self.members(k)
+        status = self.state["status"][k]
+        (members, scores) = self.members(k)
         if status["founders"] < len(members):
             self.replace_members(k, slice(int(status["founders"]), None), *child)
             status["founders"] += is_founder
@@ -395,7 +402,8 @@ def renumbered(problem: SearchProblem, where: np.ndarray) -> np.ndarray:
         (np.ones(problem.tasks), (where, problem.row_of)),
         (problem.processors, len(problem.execution)),
     )
-    costs, kinds = counts @ layout_of(problem, _execution_floats), layout_of(problem, _kinds)
+    costs = counts @ layout_of(problem, _execution_floats)
+    kinds = layout_of(problem, _kinds)
     possible = kinds[:, None] == kinds
     for loads, capacities in zip(resource_loads(problem, where), problem.capacities.T, strict=True):
         possible &= loads.units[:, None] <= capacities
@@ -410,8 +418,10 @@ def _execution_floats(problem: SearchProblem) -> np.ndarray:
 def _kinds(problem: SearchProblem) -> np.ndarray:
     """Two processors are of a kind if exchanging them changes no table: all on a flat machine, and
     those of one rack in a tree."""
-    tables, count = with_barriers(problem)[1][np.unique(problem.table_of)], problem.processors
-    kinds, everyone = np.arange(count), np.arange(count)
+    tables = with_barriers(problem)[1][np.unique(problem.table_of)]
+    count = problem.processors
+    kinds = np.arange(count)
+    everyone = np.arange(count)
     for k in range(count):
         if kinds[k] < k:
             continue

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 # core.
 _WORK = 15 * 10**9
 # And it makes at least the first number of children, and at most the second for each member.
-_FEWEST_GENERATIONS, _MOST_FOR_A_MEMBER = 10, 500
+_FEWEST_GENERATIONS = 10
+_MOST_FOR_A_MEMBER = 500
 # It stops after this number of children for each member without a better best. More finds a little
 # more, later.
 _STALL_FOR_A_MEMBER = 30
@@ -72,7 +73,8 @@ class Memetic(Algorithm[MemeticSettings]):
 
     def island_settings(self, problem: SearchProblem, given: Given) -> MemeticSettings:
         options = given.options
-        name, tuning = options["operator"], Tuning().changed(options["tuning"])
+        name = options["operator"]
+        tuning = Tuning().changed(options["tuning"])
         operators, suggested = (
             _competitors(problem, tuning)
             if name == "auto"
@@ -99,7 +101,8 @@ class Memetic(Algorithm[MemeticSettings]):
         self, problem: SearchProblem, islands: Sequence[MemeticSettings], timed: bool
     ) -> dict[str, Any]:
         own = islands[0]
-        usual, works = own.usual, map(mul, own.sweeps, own.sweep_work)
+        usual = own.usual
+        works = map(mul, own.sweeps, own.sweep_work)
         affordable = max(
             int(_WORK / harmonic_mean(compress(works, own.suggested))), _FEWEST_GENERATIONS
         )

@@ -12,7 +12,8 @@ from islands.search.layouts import layout_of
 FEW_TASKS = 120
 # Tabu search keeps tables of all pairs of processors. That pays up to the first size on any graph,
 # and up to the second on a dense one.
-_SPARSE_PERMUTATION, PERMUTATION = 300, 2000
+_SPARSE_PERMUTATION = 300
+PERMUTATION = 2000
 # Each table, such as a rule by zone makes, adds as much work to a swap again.
 _PERMUTATION_TABLES = 4
 # A link is heavy at this multiple of all lighter choices. Less would merge pairs that should part.
@@ -80,7 +81,8 @@ def heavily_linked(
     problem: SearchProblem,
 ) -> Groups:
     """Return the pairs whose parting costs far more than any other choice can."""
-    tables, count = problem.tables, problem.processors
+    tables = problem.tables
+    count = problem.processors
     if len(tables) > _MOST_TABLES or count == 1 or not is_unlike(problem):
         return ()
     together = tables.diagonal(0, 1, 2).max(axis=1)

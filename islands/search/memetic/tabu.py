@@ -25,7 +25,8 @@ from islands.search.population.genome import copy
 STATUS = record_type(rng="u8", iteration="i8", iterations="i8", cost="f8", best_cost="f8")
 # The range of the share of processors that a child takes from one parent. Near a half mixes most;
 # further out stays closer to a parent.
-_LEAST_INHERITED, _MOST_INHERITED = 0.3, 0.7
+_LEAST_INHERITED = 0.3
+_MOST_INHERITED = 0.7
 # If both parents are one plan, this share of it is shuffled: enough to leave its optimum.
 _SHUFFLED = 0.25
 # Table cells visited between pauses. More spends less time in Python, and stops later.
@@ -81,7 +82,9 @@ class Tabu(Operator):
         )
 
     def child(self, breeding: Breeding) -> ChildSteps:
-        tasks, size, rng = self.problem.tasks, self.problem.processors, breeding.rng
+        tasks = self.problem.tasks
+        size = self.problem.processors
+        rng = breeding.rng
         where = np.full(size, -1)
         if breeding.parents:
             mother, father = (breeding.parents[n].where for n in rng.permutation([0, -1]))
@@ -109,8 +112,10 @@ class Tabu(Operator):
         return np.where(near[mother], mother, np.where(near[father], -1, father))
 
     def _new_state(self, where: np.ndarray, iterations: int, seed: int) -> TabuState:
-        status, square = np.zeros(1, STATUS)[0], self._matrices.own.shape
-        status["rng"], status["iterations"] = seed, iterations
+        status = np.zeros(1, STATUS)[0]
+        square = self._matrices.own.shape
+        status["rng"] = seed
+        status["iterations"] = iterations
         return TabuState(
             where=where,
             best=where.copy(),
@@ -123,14 +128,17 @@ class Tabu(Operator):
 
 
 def _matrices_of(problem: SearchProblem) -> Matrices:
-    size, (execution, tables) = problem.processors, with_barriers(problem)
-    own, terms = np.zeros((size, size)), []
+    size = problem.processors
+    (execution, tables) = with_barriers(problem)
+    own = np.zeros((size, size))
+    terms = []
     own[: problem.tasks] = problem.by_task(execution)
     for r in range(problem.resources):
         too_large = problem.demands[:, r, None] > problem.capacities[:, r]
         own[: problem.tasks][too_large] = barrier(problem)
     for number, distances in enumerate(tables):
-        flows, pairs = np.zeros((size, size)), problem.table_of == number
+        flows = np.zeros((size, size))
+        pairs = problem.table_of == number
         np.add.at(flows, tuple(problem.pairs[pairs].T), problem.weights[pairs])
         # If either matrix is symmetric, a pair's two directions make one term.
         if is_symmetric(distances):
@@ -149,7 +157,9 @@ def _matrices_of(problem: SearchProblem) -> Matrices:
 @kernel
 def _take_swaps(matrices: Matrices, state: TabuState, count: int) -> bool:
     """Make at most `count` swaps. Returns whether any are left."""
-    status, where, size = state.status, state.where, len(state.where)
+    status = state.status
+    where = state.where
+    size = len(state.where)
     if status.iteration == 0:
         _cost_all_swaps(matrices, state)
     for _ in range(min(count, status.iterations - status.iteration)):
@@ -197,7 +207,9 @@ def _add_scaled(row: np.ndarray, factor: float, other: np.ndarray) -> None:
 
 @inline
 def _cost_swap(matrices: Matrices, state: TabuState, i: int, j: int) -> None:
-    costs, here, there = state.move_costs, state.where[i], state.where[j]
+    costs = state.move_costs
+    here = state.where[i]
+    there = state.where[j]
     change = (costs[i, there] - costs[i, here]) + (costs[j, here] - costs[j, there])
     for term in range(len(matrices.flows)):
         far = matrices.distances[term]
@@ -209,10 +221,14 @@ def _cost_swap(matrices: Matrices, state: TabuState, i: int, j: int) -> None:
 
 @inline
 def _best_swap(state: TabuState) -> tuple[int, int]:
-    status, where = state.status, state.where
-    least, first, second = np.inf, 0, 0
+    status = state.status
+    where = state.where
+    least = np.inf
+    first = 0
+    second = 0
     for i in range(len(where) - 1):
-        row, cheaper = state.changes[i, i + 1 :], 0
+        row = state.changes[i, i + 1 :]
+        cheaper = 0
         for n in range(len(row)):
             cheaper += row[n] < least  # counting vectorizes, and most rows have none
         for n in range(len(row) if cheaper else 0):
@@ -220,7 +236,9 @@ def _best_swap(state: TabuState) -> tuple[int, int]:
                 j = i + 1 + n
                 until = min(state.barred_until[i, where[j]], state.barred_until[j, where[i]])
                 if until <= status.iteration or status.cost + row[n] < status.best_cost:
-                    least, first, second = row[n], i, j
+                    least = row[n]
+                    first = i
+                    second = j
     return first, second
 
 
@@ -230,20 +248,22 @@ def _update_swaps(
 ) -> None:
     """A swap changes the cost of every other by a difference of flows times a difference of
     distances."""
-    where, by_task, by_processor, at_own = state.where, state.pull[0], state.pull[1], state.pull[2]
+    where = state.where
+    by_task = state.pull[0]
+    by_processor = state.pull[1]
+    at_own = state.pull[2]
     for n in range(len(where)):
         by_task[n] = flows[first, n] - flows[second, n]
         by_processor[n] = distances[where[first], n] - distances[where[second], n]
     for n in range(len(where)):
         at_own[n] = by_processor[where[n]]
     for i in range(len(where)):
-        flow, distance = by_task[i], at_own[i]
+        flow = by_task[i]
+        distance = at_own[i]
         if flow != 0:
             _add_scaled(state.move_costs[i], flow, by_processor)
-        row, later_flows, later_distances = (
-            state.changes[i, i + 1 :],
-            by_task[i + 1 :],
-            at_own[i + 1 :],
-        )
+        row = state.changes[i, i + 1 :]
+        later_flows = by_task[i + 1 :]
+        later_distances = at_own[i + 1 :]
         for n in range(len(row)):
             row[n] += (flow - later_flows[n]) * (later_distances[n] - distance)

@@ -34,7 +34,8 @@ def new_rings(where: np.ndarray, processors: int) -> Rings:
     """Tasks with a negative processor are in none."""
     order = np.argsort(where.astype(np.int16), kind="stable")[(where < 0).sum() :]
     counts = np.bincount(where[order], minlength=processors).astype(np.int64)
-    ends, used = counts.cumsum(), counts > 0
+    ends = counts.cumsum()
+    used = counts > 0
     heads, following, preceding = (
         np.zeros(n, np.int32) for n in (processors, len(where), len(where))
     )
@@ -58,7 +59,8 @@ def discard(members: TaskSet, task: int) -> None:
     if position >= 0:
         members.size[0] -= 1
         last = members.tasks[members.size[0]]
-        members.tasks[position], members.position[last] = last, position
+        members.tasks[position] = last
+        members.position[last] = position
         members.position[task] = -1
 
 
@@ -71,16 +73,20 @@ def draw(members: TaskSet, state: Any) -> int:
 def enter(rings: Rings, k: int, task: int) -> None:
     after = int64(rings.heads[k]) if rings.counts[k] else task
     before = int64(rings.preceding[after]) if rings.counts[k] else task
-    rings.following[before], rings.preceding[task] = task, before
-    rings.following[task], rings.preceding[after] = after, task
+    rings.following[before] = task
+    rings.preceding[task] = before
+    rings.following[task] = after
+    rings.preceding[after] = task
     rings.heads[k] = after
     rings.counts[k] += 1
 
 
 @inline
 def leave(rings: Rings, k: int, task: int) -> None:
-    before, after = rings.preceding[task], rings.following[task]
-    rings.following[before], rings.preceding[after] = after, before
+    before = rings.preceding[task]
+    after = rings.following[task]
+    rings.following[before] = after
+    rings.preceding[after] = before
     rings.heads[k] = after
     rings.counts[k] -= 1
 

@@ -17,8 +17,12 @@ BUILT_IN = {
     "mutate": ("simple", "swap"),
     "improve": ("none", "descent"),
 }
-PAPERS, USERS = 0, -1
-ROULETTE, TWO_POINT, SWAP, DESCENT = 1, 1, 1, 1
+PAPERS = 0
+USERS = -1
+ROULETTE = 1
+TWO_POINT = 1
+SWAP = 1
+DESCENT = 1
 REDUCED_ELITE = 3
 MAY_BE_FUNCTIONS = ("select", "cross", "mutate")
 

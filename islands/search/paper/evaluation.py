@@ -27,12 +27,11 @@ from islands.search.population.genome import (
 @inline
 def evaluate(costs: Costs, island: Island, born: int) -> int:
     individual = island.population.workspace.offspring[born]
-    tasks, old_cells, new_cells = (
-        island.scratch.changes[0],
-        island.scratch.changes[1],
-        island.scratch.changes[2],
-    )
-    cost, changed = island.placement.totals.cost, 0
+    tasks = island.scratch.changes[0]
+    old_cells = island.scratch.changes[1]
+    new_cells = island.scratch.changes[2]
+    cost = island.placement.totals.cost
+    changed = 0
     for word in range(costs.words):
         differing = differing_genes(costs, individual[GENES + word], island.reference[GENES + word])
         while differing:
@@ -41,7 +40,9 @@ def evaluate(costs: Costs, island: Island, born: int) -> int:
             old = cell(costs, task, island.placement.where[task])
             new = cell(costs, task, get_gene(costs, individual, task))
             cost += island.placement.move_costs[new] - island.placement.move_costs[old]
-            tasks[changed], old_cells[changed], new_cells[changed] = task, old, new
+            tasks[changed] = task
+            old_cells[changed] = old
+            new_cells[changed] = new
             changed += 1
     overload = _overload(costs, island, individual, changed) if len(costs.demands) else 0
     if not costs.dense:
@@ -69,13 +70,15 @@ def _score(
     """Add the tallies and the peak to a cost and an overload. Without any, Numba leaves that
     out."""
     if counting is not None:
-        totals, where = island.scratch.totals, island.scratch.changes[1]
+        totals = island.scratch.totals
+        where = island.scratch.changes[1]
         totals[:] = 0
         for task in range(costs.tasks):
             where[task] = k = get_gene(costs, individual, task)
             if len(totals):
                 charged, excess = count_task(counting, totals, task, k, 1)
-                cost, overload = cost + charged, overload + excess
+                cost = cost + charged
+                overload = overload + excess
         if len(island.peak.held) and not overload:
             count_loads(island.peak, island.scratch.peak_loads, where)
             return peak_score(island.peak, island.scratch.peak_loads, cost)
@@ -89,7 +92,8 @@ def _is_given(counting: Counting | None) -> bool:
 
 @inline
 def _overload(costs: Costs, island: Island, individual: np.ndarray, changed: int) -> int:
-    placement, loads = island.placement, island.scratch.loads
+    placement = island.placement
+    loads = island.scratch.loads
     for resource in range(len(loads)):
         copy(placement.loads[resource], loads[resource])
     overload = placement.totals.overload
@@ -107,7 +111,8 @@ def _sparse_couplings(
     total = 0
     for change in range(changed):
         task = tasks[change]
-        old, new = island.placement.where[task], get_gene(costs, individual, task)
+        old = island.placement.where[task]
+        new = get_gene(costs, individual, task)
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
             other = costs.neighbour[link]
             if other > task:
@@ -119,17 +124,20 @@ def _sparse_couplings(
 
 @inline
 def _distant_cost(costs: Costs, island: Island, born: int) -> int:
-    child, cells = island.population.workspace.offspring[born], island.scratch.changes[2]
+    child = island.population.workspace.offspring[born]
+    cells = island.scratch.changes[2]
     # Past this distance the whole sum is cheaper. Any scored member will do as a base, even one
     # that has just taken a parent's place.
-    nearest, base = costs.tasks // 4, -1
+    nearest = costs.tasks // 4
+    base = -1
     for parent in (born, min(born ^ 1, len(island.population.workspace.parents) - 1)):
         slot = island.population.order[
             min(island.population.workspace.parents[parent], island.population.rules.population - 1)
         ]
         gap = distance(costs, child, island.population.members[slot])
         if gap < nearest and island.population.members[slot, SCORE] < OVERLOADED:
-            nearest, base = gap, int64(slot)
+            nearest = gap
+            base = int64(slot)
     # A member's score includes its charges, which are added afterwards.
     if base < 0 or island.population.status.generation < 0 or _is_given(island.counting):
         return _whole_cost(costs, child, cells)
@@ -142,7 +150,8 @@ def _cost_from(costs: Costs, base: np.ndarray, child: np.ndarray, cells: np.ndar
         cells[task] = cell(costs, task, get_gene(costs, base, task))
     cost = base[SCORE]
     for task in range(costs.tasks):
-        old, new = get_gene(costs, base, task), get_gene(costs, child, task)
+        old = get_gene(costs, base, task)
+        new = get_gene(costs, child, task)
         if old != new:
             cost += execution_cost(costs, task, new) - execution_cost(costs, task, old)
             old_row, new_row = costs.matrix[cells[task]], costs.matrix[cell(costs, task, new)]

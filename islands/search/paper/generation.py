@@ -52,7 +52,8 @@ def advance(costs: Costs, islands: Island, k: int, until: int, budget: Budget) -
 
 @inline
 def first_generation(costs: Costs, island: Island, has_start: bool) -> int:
-    population, offspring = island.population, island.population.workspace.offspring
+    population = island.population
+    offspring = island.population.workspace.offspring
     for child in range(population.rules.population):
         randomize(costs, island.options, population.status, offspring[child])
     if has_start:
@@ -70,8 +71,10 @@ def first_generation(costs: Costs, island: Island, has_start: bool) -> int:
 def _breed(costs: Costs, island: Island) -> int:
     population = island.population
     count = population.rules.population - population.rules.elite
-    members, order = population.members, population.order
-    parents, children = population.workspace.parents[:count], population.workspace.offspring[:count]
+    members = population.members
+    order = population.order
+    parents = population.workspace.parents[:count]
+    children = population.workspace.offspring[:count]
     if select_parents(population, parents) >= population.status.fit:
         rank(population)
     for first in range(0, count - 1, 2):
@@ -93,9 +96,13 @@ def replace_non_elite(
     Ranking is put off while no child can enter the elite, until a tournament reaches past it.
     A child found in the cache never can: it has had its chance, and the elite only improves.
     """
-    population, cache = island.population, island.cache
-    members, order, offspring = population.members, population.order, population.workspace.offspring
-    status, elite = population.status, population.rules.population - count
+    population = island.population
+    cache = island.cache
+    members = population.members
+    order = population.order
+    offspring = population.workspace.offspring
+    status = population.status
+    elite = population.rules.population - count
     must_rank = elite == 0 or status.fit < elite
     worst_elite = members[order[max(elite - 1, 0)], SCORE]
     make_room(cache, count)

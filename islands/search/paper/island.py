@@ -69,9 +69,11 @@ def laid_out_islands(
     populations: Populations,
     start: np.ndarray | None,
 ) -> tuple[Costs, Island]:
-    costs, options = layout_of(problem, lay_out), layout_of(problem, options_of)
+    costs = layout_of(problem, lay_out)
+    options = layout_of(problem, options_of)
     starts = populations.best[:0] if start is None else pack(costs, start[None])
-    counting, peak = counting_of(problem.tallies, problem.tasks), peak_counting_of(problem)
+    counting = counting_of(problem.tallies, problem.tasks)
+    peak = peak_counting_of(problem)
     return costs, new_islands(costs, options, counting, peak, kinds, populations, starts)
 
 

@@ -57,7 +57,8 @@ def go_on(
     costs: Costs, islands: Island, offspring: Offspring, k: int, until: int, budget: Budget
 ) -> int:
     """Take island k toward generation `until`, and return what it waits for, if anything."""
-    island, request = island_at(islands, k), offspring.request
+    island = island_at(islands, k)
+    request = offspring.request
     population = island.population
     while request.awaited != NOTHING or is_due(population, until, budget):
         is_first = population.status.generation < 0
@@ -68,7 +69,8 @@ def go_on(
         if is_first and request.awaited == NOTHING:
             first_generation(costs, island, k == 0 and len(island.start) > 0)
         answered = max(request.awaited, MUTATE if is_first else NOTHING)
-        request.count, request.population = count, population.rules.population
+        request.count = count
+        request.population = population.rules.population
         request.awaited = _breed(
             costs, island, offspring, offspring.choices[k], children, answered, budget.end
         )
@@ -122,15 +124,18 @@ def _breed(
 
 @inline
 def _select(costs: Costs, island: Island, offspring: Offspring, choice: int, count: int) -> None:
-    population, size = island.population, island.population.rules.population
-    parents, status = population.workspace.parents[:count], population.status
+    population = island.population
+    size = island.population.rules.population
+    parents = population.workspace.parents[:count]
+    status = population.status
     if choice != PAPERS or select_parents(population, parents) >= status.fit:
         rank(population)
     if choice == PAPERS:
         return
     for position in range(size):
         score = population.members[population.order[position], SCORE]
-        offspring.costs[position], offspring.chosen[position] = _cost(costs, offspring, score), -1
+        offspring.costs[position] = _cost(costs, offspring, score)
+        offspring.chosen[position] = -1
     if choice == ROULETTE:
         select_by_roulette(status, offspring.costs[:size], status.fit, parents)
     elif choice == REDUCED_ELITE:
@@ -145,7 +150,8 @@ def _cost(costs: Costs, offspring: Offspring, score: int) -> float:
         return score // offspring.span * offspring.unit if score <= costs.score_ceiling else np.inf
     if score == 0 or score >= OVERLOADED:
         return np.inf if score else 0.0
-    exponent, bits = abs(score) >> FRACTION_BITS, abs(score) % (1 << FRACTION_BITS)
+    exponent = abs(score) >> FRACTION_BITS
+    bits = abs(score) % (1 << FRACTION_BITS)
     size = (1 + bits / (1 << FRACTION_BITS)) * 2.0 ** float(exponent - EXPONENT_BIAS)
     return size if score > 0 else -size
 
@@ -154,8 +160,11 @@ def _cost(costs: Costs, offspring: Offspring, score: int) -> float:
 def _cross(
     costs: Costs, island: Island, offspring: Offspring, choice: int, children: np.ndarray
 ) -> None:
-    population, status = island.population, island.population.status
-    members, order, parents = population.members, population.order, population.workspace.parents
+    population = island.population
+    status = island.population.status
+    members = population.members
+    order = population.order
+    parents = population.workspace.parents
     for born in range(len(children)):
         copy(members[order[parents[born]]], children[born])
         offspring.is_open[born] = False
@@ -181,7 +190,8 @@ def _mutate(
     costs: Costs, island: Island, offspring: Offspring, choice: int, children: np.ndarray
 ) -> None:
     """Frozen genes mutate as in the paper, whatever the choice."""
-    tasks, rates = island.scratch.tasks, island.rates
+    tasks = island.scratch.tasks
+    rates = island.rates
     frozen = find_frozen_genes(costs, island.population, tasks)
     mutate(costs, island, children, tasks[:frozen], rates.frozen_mutation / costs.tasks)
     if choice == PAPERS:
@@ -198,18 +208,21 @@ def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: n
     """Score the children that are cached, lay the others out once each, and count those."""
     misses = 0
     for born in range(len(children)):
-        child, twin = children[born], 0
+        child = children[born]
+        twin = 0
         rehash(costs, child)
         entry = find(island.cache, child[HASH])
         while children[twin, HASH] != child[HASH]:
             twin += 1
         if is_cached(island.cache, entry):
-            offspring.scores[born], offspring.rows[born] = island.cache.entries[entry].score, -1
+            offspring.scores[born] = island.cache.entries[entry].score
+            offspring.rows[born] = -1
         elif twin < born:
             offspring.rows[born] = offspring.rows[twin]
         else:
             _open(costs, offspring, child, misses)
-            offspring.rows[born], misses = misses, misses + 1
+            offspring.rows[born] = misses
+            misses = misses + 1
     island.population.status.evaluations += misses
     offspring.request.count = misses
     return misses
@@ -218,9 +231,12 @@ def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: n
 @subroutine
 def _open(costs: Costs, offspring: Offspring, individual: np.ndarray, row: int) -> None:
     """Unpack an individual's genes for the user."""
-    genes, per_word, offspring.is_open[row] = offspring.genes[row], 64 >> costs.gene_shift, True
+    genes = offspring.genes[row]
+    per_word = 64 >> costs.gene_shift
+    offspring.is_open[row] = True
     for word in range(costs.words):
-        bits, own = individual[GENES + word], genes[word * per_word : (word + 1) * per_word]
+        bits = individual[GENES + word]
+        own = genes[word * per_word : (word + 1) * per_word]
         for gene in range(len(own)):
             own[gene] = bits >> (gene << costs.gene_shift) & gene_mask(costs)
 
@@ -231,7 +247,8 @@ def _take_answer(costs: Costs, island: Island, offspring: Offspring, children: n
     request = offspring.request
     for born in range(len(children) if request.awaited != NOTHING else 0):
         if request.awaited == SELECT:
-            request.position, request.value = born, offspring.chosen[born]
+            request.position = born
+            request.value = offspring.chosen[born]
             if not 0 <= request.value < request.population:
                 return False
             island.population.workspace.parents[born] = request.value
@@ -248,19 +265,23 @@ def _close(
     costs: Costs, island: Island, offspring: Offspring, row: int, individual: np.ndarray
 ) -> bool:
     """Pack a row of genes, unless one is out of range. A forbidden one is drawn afresh."""
-    genes, per_word, options = offspring.genes[row], 64 >> costs.gene_shift, island.options
+    genes = offspring.genes[row]
+    per_word = 64 >> costs.gene_shift
+    options = island.options
     is_plain = options.is_unrestricted
     for task in range(costs.tasks):
         is_plain &= unsigned(genes[task]) < unsigned(costs.processors)
     for task in range(0 if is_plain else costs.tasks):
         if not 0 <= genes[task] < costs.processors:
-            offspring.request.position, offspring.request.value = task, genes[task]
+            offspring.request.position = task
+            offspring.request.value = genes[task]
             return False
         if not is_allowed(costs, task, genes[task]):
             option = below(island.population.status, options.counts[task])
             genes[task] = int64(options.processors[task, option])
     for word in range(costs.words):
-        bits, own = 0, genes[word * per_word : (word + 1) * per_word]
+        bits = 0
+        own = genes[word * per_word : (word + 1) * per_word]
         for gene in range(len(own)):
             bits |= own[gene] << (gene << costs.gene_shift)
         individual[GENES + word] = bits

@@ -31,11 +31,9 @@ class OpenSearch(Search):
         populations: Populations,
         start: np.ndarray | None,
     ) -> None:
-        self._problem, self._own_cost, self._kind = (
-            problem,
-            kinds[0].own_cost,
-            populations.kind,
-        )
+        self._problem = problem
+        self._own_cost = kinds[0].own_cost
+        self._kind = populations.kind
         self._operators = [each.user_operators for each in kinds]
         costs, islands = laid_out_islands(problem, kinds, populations, start)
         self._offspring = new_offspring(problem, kinds, populations)
@@ -59,7 +57,8 @@ class OpenSearch(Search):
         assert self._drivers
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
-        offspring, generator = self._offspring, self._rng.bit_generator
+        offspring = self._offspring
+        generator = self._rng.bit_generator
         if draws := bool(self._operators[self._kind[k]]):
             generator.state = _state_of(self._streams[k])
         while (awaited := self._drive(k, until, budget)) == COST:
@@ -87,11 +86,9 @@ class OpenSearch(Search):
 
     def _fault(self, k: int) -> AlgorithmError:
         request = self._offspring.request
-        setting, position, value = (
-            _SETTING_OF[request["awaited"]],
-            request["position"],
-            request["value"],
-        )
+        setting = _SETTING_OF[request["awaited"]]
+        position = request["position"]
+        value = request["value"]
         name = name_of(self._operators[self._kind[k]][setting].function)
         if setting == "select":
             return AlgorithmError(

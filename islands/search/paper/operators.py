@@ -27,7 +27,8 @@ def select_parents(island: Population, parents: np.ndarray) -> int:
     """Select by fine-grained tournaments: those of two neighbouring sizes, whose mean is the
     real-valued size asked for. Fills `parents` with ranks in random order; returns the lowest
     placed."""
-    count, small = len(parents), int(island.rules.tournament)
+    count = len(parents)
+    small = int(island.rules.tournament)
     small_tournaments = count - int((island.rules.tournament - small) * count + 0.5)
     winners, places = island.workspace.slots[0], island.workspace.slots[1]
     _hold_tournaments(island, 0, small_tournaments, small)
@@ -45,7 +46,9 @@ def _hold_tournaments(island: Population, first: int, end: int, size: int) -> No
     """Draw for each tournament the winner's rank, and a random place among those before it. They
     are held side by side, which vectorizes, but each gets the draws that it would get in turn."""
     winners, places = island.workspace.slots[0, first:end], island.workspace.slots[1, first:end]
-    start, draws, population = island.status.rng, (size + 1) // 2 + 1, island.rules.population
+    start = island.status.rng
+    draws = (size + 1) // 2 + 1
+    population = island.rules.population
     for held in range(len(winners)):
         winners[held] = 2**32 - 1
         place = pair_after(start, (held + 1) * draws)[0]
@@ -88,7 +91,8 @@ def one_point_crossover(
 @inline
 def mutate_offspring(costs: Costs, island: Island, offspring: np.ndarray) -> None:
     """Apply simple mutation with frozen genes, which mutate at a rate of their own."""
-    tasks, rates = island.scratch.tasks, island.rates
+    tasks = island.scratch.tasks
+    rates = island.rates
     frozen = find_frozen_genes(costs, island.population, tasks)
     mutate(costs, island, offspring, tasks[:frozen], rates.frozen_mutation / costs.tasks)
     mutate(costs, island, offspring, tasks[frozen:], rates.mutation / costs.tasks)
@@ -97,11 +101,14 @@ def mutate_offspring(costs: Costs, island: Island, offspring: np.ndarray) -> Non
 @inline
 def find_frozen_genes(costs: Costs, island: Population, tasks: np.ndarray) -> int:
     """List all tasks, first those whose gene the whole population shares. Returns how many."""
-    members, per_word = island.members, 64 >> costs.gene_shift
-    frozen, thawed = 0, costs.tasks - 1
+    members = island.members
+    per_word = 64 >> costs.gene_shift
+    frozen = 0
+    thawed = costs.tasks - 1
     for word in range(costs.words):
         column = unsigned(GENES + word)
-        differences, first = 0, members[0, column]
+        differences = 0
+        first = members[0, column]
         for slot in range(island.rules.population):
             differences |= members[slot, column] ^ first
         for task in range(word * per_word, min((word + 1) * per_word, costs.tasks)):
@@ -124,21 +131,26 @@ def mutate(
     """
     if rate == 0 or len(tasks) == 0:
         return
-    skip_scale, per_task = 1 / math.log1p(-min(rate, 1.0)), 1 / len(tasks)
-    position, end = -1, len(offspring) * len(tasks)
+    skip_scale = 1 / math.log1p(-min(rate, 1.0))
+    per_task = 1 / len(tasks)
+    position = -1
+    end = len(offspring) * len(tasks)
     while True:
         skip, choice = draw_pair(island.population.status)
         position += 1 + int(min(math.log(fraction(skip)) * skip_scale, end))
         if position >= end:
             return
         row = int((position + 0.5) * per_task)
-        child, task = offspring[unsigned(row)], tasks[unsigned(position - row * len(tasks))]
+        child = offspring[unsigned(row)]
+        task = tasks[unsigned(position - row * len(tasks))]
         current = get_gene(costs, child, task)
         set_gene(costs, child, task, other_processor(island.options, task, current, choice))
 
 
 @inline
 def other_processor(options: Options, task: int, current: int, draw: int) -> Any:
-    allowed, last = options.processors[task], options.counts[task] - 1
-    drawn, spare = np.int64(allowed[unsigned(scaled(draw, last))]), allowed[unsigned(last)]
+    allowed = options.processors[task]
+    last = options.counts[task] - 1
+    drawn = np.int64(allowed[unsigned(scaled(draw, last))])
+    spare = allowed[unsigned(last)]
     return drawn + (drawn == current) * (spare - drawn)

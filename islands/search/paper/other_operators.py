@@ -50,7 +50,9 @@ def select_with_reduced_elite(
 ) -> None:
     """Hold the paper's tournaments, with the population's mean fitness taken off the elite's."""
     fitness = costs  # in their place
-    least, highest, total = costs[0], costs[0], 0.0
+    least = costs[0]
+    highest = costs[0]
+    total = 0.0
     for cost in costs:
         highest = max(highest, cost) if cost < np.inf else highest
     for rank in range(len(costs)):
@@ -78,7 +80,8 @@ def select_with_reduced_elite(
 @inline
 def two_point_crossover(costs: Costs, state: Any, a: np.ndarray, b: np.ndarray) -> None:
     """Exchange the genes between two different cuts."""
-    one, other = below(state, costs.tasks + 1), below(state, costs.tasks)
+    one = below(state, costs.tasks + 1)
+    other = below(state, costs.tasks)
     other += other >= one
     for task in range(min(one, other), max(one, other)):
         _exchange(costs, a, task, b, task)
@@ -99,14 +102,18 @@ def swap_mutation(costs: Costs, state: Any, offspring: np.ndarray, rate: float) 
     """Let each task, with probability `rate`, exchange processors with another, if both may."""
     if rate == 0 or costs.tasks < 2:
         return
-    skip_scale, position, end = 1 / math.log1p(-min(rate, 1.0)), -1, len(offspring) * costs.tasks
+    skip_scale = 1 / math.log1p(-min(rate, 1.0))
+    position = -1
+    end = len(offspring) * costs.tasks
     while True:
         position += 1 + int(min(math.log(fraction(draw_pair(state)[0])) * skip_scale, end))
         if position >= end:
             return
-        child, task = offspring[position // costs.tasks], position % costs.tasks
+        child = offspring[position // costs.tasks]
+        task = position % costs.tasks
         other = (task + 1 + below(state, costs.tasks - 1)) % costs.tasks
-        here, there = get_gene(costs, child, task), get_gene(costs, child, other)
+        here = get_gene(costs, child, task)
+        there = get_gene(costs, child, other)
         if is_allowed(costs, task, there) and is_allowed(costs, other, here):
             _exchange(costs, child, task, child, other)
 
@@ -131,7 +138,9 @@ def descend(costs: Costs, island: Island, children: np.ndarray, end: int) -> Non
         if clock_ns() >= end:
             break
         _go_to(costs, island, children[born])
-        charges, task, unmoved = _count_all(island.counting, island), 0, 0
+        charges = _count_all(island.counting, island)
+        task = 0
+        unmoved = 0
         while unmoved < costs.tasks and (task % _TASKS_BETWEEN_LOOKS or clock_ns() < end):
             here = int64(island.placement.where[task])
             there = _best_place(costs, island, task, island.placement.totals.cost + charges)
@@ -140,7 +149,8 @@ def descend(costs: Costs, island: Island, children: np.ndarray, end: int) -> Non
                 charges += _count(island.counting, island, task, here, there)[0]
                 set_gene(costs, children[born], task, there)
                 unmoved = 0
-            task, unmoved = (task + 1) % costs.tasks, unmoved + 1
+            task = (task + 1) % costs.tasks
+            unmoved = unmoved + 1
     _go_to(costs, island, island.reference)
 
 
@@ -154,8 +164,11 @@ def _go_to(costs: Costs, island: Island, individual: np.ndarray) -> None:
 @inline
 def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
     """Find the processor that lowers the overload most and, among those, the score."""
-    placement, here = island.placement, int64(island.placement.where[task])
-    best, least_overload, least_score = here, 0, _score(island.counting, island, total)
+    placement = island.placement
+    here = int64(island.placement.where[task])
+    best = here
+    least_overload = 0
+    least_score = _score(island.counting, island, total)
     for option in range(island.options.counts[task]):
         there = int64(island.options.processors[task, option])
         change, overload = _count(island.counting, island, task, here, there)
@@ -166,7 +179,9 @@ def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
         shift_load(costs, placement.loads, task, there, here)
         _count(island.counting, island, task, there, here)
         if overload < least_overload or (overload == least_overload and score < least_score):
-            best, least_overload, least_score = there, overload, score
+            best = there
+            least_overload = overload
+            least_score = score
     island.population.status.evaluations += island.options.counts[task] - 1
     return best
 
@@ -174,7 +189,9 @@ def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
 @inline
 def _count_all(counting: Counting | None, island: Island) -> int:
     """Count the working assignment in the tallies and the peak, and return its charges."""
-    charges, where, totals = 0, island.placement.where, island.scratch.totals
+    charges = 0
+    where = island.placement.where
+    totals = island.scratch.totals
     if counting is not None:
         totals[:] = 0
         for task in range(len(where) if len(totals) else 0):
@@ -191,7 +208,8 @@ def _count(
     """Count a move in the tallies and the peak, and return the changes in charges and excess."""
     if counting is None:
         return 0, 0
-    totals, loads = island.scratch.totals, island.scratch.peak_loads
+    totals = island.scratch.totals
+    loads = island.scratch.peak_loads
     if len(loads):
         peaks.shift_load(island.peak, loads, island.placement.where, task, here, there)
     if not len(totals):

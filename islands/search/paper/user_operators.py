@@ -143,7 +143,8 @@ def _compiled_driver(
     @numba.njit(nogil=True, no_cfunc_wrapper=True)
     def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
         while True:
-            awaited, request = call_at(address, arguments), offspring.request
+            awaited = call_at(address, arguments)
+            request = offspring.request
             if not answer(awaited, offspring, request.count, request.population, rng):
                 return awaited
 

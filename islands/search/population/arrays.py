@@ -73,12 +73,15 @@ def new_populations(
     encoding: Encoding, kinds: Sequence[IslandSettings], islands: range, seeds: Sequence[int]
 ) -> Populations:
     """Make populations that are not yet started, padded to the run's largest."""
-    count, width = len(islands), GENES + encoding.words
+    count = len(islands)
+    width = GENES + encoding.words
     size = max(each.population for each in kinds)
     kind = np.array(islands) % len(kinds)
     rules = [(each.population, each.elite, each.same_cost, each.tournament, 0) for each in kinds]
     status = np.zeros(count, STATUS)
-    status["rng"], status["generation"], status["best_score"] = seeds, -1, UNSCORED
+    status["rng"] = seeds
+    status["generation"] = -1
+    status["best_score"] = UNSCORED
     best = np.zeros((count, width), np.int64)
     best[:, SCORE] = UNSCORED
     return Populations(

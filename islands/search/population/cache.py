@@ -90,9 +90,11 @@ def recall(cache: Cache, at: int) -> int:
 
 @inline
 def remember(cache: Cache, at: int, key: int, score: int) -> None:
-    status, entry = cache.status, cache.entries[at]
+    status = cache.status
+    entry = cache.entries[at]
     status.occupied += entry.used == 0
-    entry.hash, entry.score = key, score
+    entry.hash = key
+    entry.score = score
     _stamp(cache, at)
     if status.cached < cache.size:
         status.cached += 1
@@ -119,7 +121,10 @@ def _flip(cache: Cache, time: int) -> None:
 @subroutine
 def _compact(cache: Cache) -> None:
     """Drop the entries that are gone, and number the times of the rest from 1."""
-    status, entries, bits, earlier = cache.status, cache.entries, cache.uses[0], cache.uses[1]
+    status = cache.status
+    entries = cache.entries
+    bits = cache.uses[0]
+    earlier = cache.uses[1]
     count = 0
     for word in range(len(bits)):
         earlier[word] = count
@@ -130,14 +135,20 @@ def _compact(cache: Cache) -> None:
         gap += 1
     for step in range(len(entries)):
         entry = entries[unsigned((gap + step) & (len(entries) - 1))]
-        key, score, used = entry.hash, entry.score, entry.used
+        key = entry.hash
+        score = entry.score
+        used = entry.used
         entry.used = 0
         if used > status.horizon:
-            moved, word = entries[find(cache, key)], unsigned(used >> 6)
-            moved.hash, moved.score = key, score
+            moved = entries[find(cache, key)]
+            word = unsigned(used >> 6)
+            moved.hash = key
+            moved.score = score
             moved.used = earlier[word] + count_ones(bits[word] << (63 - (used & 63)))
     for word in range(len(bits)):
         bits[word] = 0
     for time in range(1, count + 1):
         _flip(cache, time)
-    status.time, status.occupied, status.horizon = count, count, 0
+    status.time = count
+    status.occupied = count
+    status.horizon = 0

@@ -6,7 +6,9 @@ import numpy as np
 
 from islands.problem.form.search_problem import SearchProblem
 
-SCORE, HASH, GENES = 0, 1, 2
+SCORE = 0
+HASH = 1
+GENES = 2
 UNSCORED = 2**62
 
 
@@ -59,7 +61,8 @@ def unpack(encoding: Encoding, individuals: np.ndarray) -> np.ndarray:
 def pack(encoding: Encoding, where: np.ndarray, scores: np.ndarray | int = UNSCORED) -> np.ndarray:
     """Pack assignments into individuals, which is the reverse of `unpack`. The hash is left at
     0."""
-    shift, rows = encoding.gene_shift, where.shape[:-1]
+    shift = encoding.gene_shift
+    rows = where.shape[:-1]
     genes = np.zeros((*rows, encoding.words * (64 >> shift)), np.uint16 if shift == 4 else np.uint8)
     genes[..., : encoding.tasks] = where
     for bits in (2, 4)[shift - 1 :]:

@@ -39,12 +39,14 @@ def unsettle(island: Population, first_changed: int) -> None:
 @inline
 def _sort_newcomers(island: Population) -> None:
     """Sort by counting: it has no branch to mispredict, and it vectorizes."""
-    settled, scores = island.status.fit, island.workspace.scores
+    settled = island.status.fit
+    scores = island.workspace.scores
     count = island.rules.population - settled
     for a in range(count):
         scores[a] = island.members[island.order[settled + a], SCORE]
     for a in range(count):
-        ahead, score = 0, scores[a]
+        ahead = 0
+        score = scores[a]
         for b in range(count):
             ahead += scores[b] < score + (b < a)
         island.workspace.slots[0, unsigned(ahead)] = island.order[settled + a]
@@ -52,7 +54,9 @@ def _sort_newcomers(island: Population) -> None:
 
 @inline
 def _merge_newcomers(island: Population) -> None:
-    members, order, newcomers = island.members, island.order, island.workspace.slots[0]
+    members = island.members
+    order = island.order
+    newcomers = island.workspace.slots[0]
     old = island.status.fit
     for new in range(island.rules.population - old - 1, -1, -1):
         score = members[newcomers[new], SCORE]
@@ -64,13 +68,18 @@ def _merge_newcomers(island: Population) -> None:
 
 @inline
 def _demote_unfit(island: Population) -> None:
-    members, order, unfit = island.members, island.order, island.workspace.slots[1]
-    kept, dropped, first_equal = 0, 0, 0
+    members = island.members
+    order = island.order
+    unfit = island.workspace.slots[1]
+    kept = 0
+    dropped = 0
+    first_equal = 0
     previous = members[order[0], SCORE]
     for position in range(island.rules.population):
         slot = order[position]
         if members[slot, SCORE] != previous:
-            previous, first_equal = members[slot, SCORE], kept
+            previous = members[slot, SCORE]
+            first_equal = kept
         if kept - first_equal >= island.rules.same_cost or _has_twin(
             members, order, first_equal, kept, members[slot, HASH]
         ):

@@ -26,7 +26,8 @@ class StepwiseSearch(Search):
     """
 
     def __init__(self, problem: SearchProblem, populations: Populations) -> None:
-        self.encoding, self.populations = encoding_of(problem), populations
+        self.encoding = encoding_of(problem)
+        self.populations = populations
         self._status = populations.status
         self._paused: dict[int, Iterator[None]] = {}
         self._streams = [np.random.Generator(np.random.Philox(0)) for _ in self._status]
@@ -39,7 +40,9 @@ class StepwiseSearch(Search):
         """Make island k's next generation, or its first."""
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
-        status, self._origin, self.target = self._status[k], budget.origin, budget.target
+        status = self._status[k]
+        self._origin = budget.origin
+        self.target = budget.target
         while status["generation"] < until and status["best_score"] > budget.target:
             steps = self._paused.pop(k, None)
             if steps is None:
@@ -55,7 +58,8 @@ class StepwiseSearch(Search):
                 return
 
     def _seeded(self, k: int) -> np.random.Generator:
-        rng, state = self._streams[k], self._fresh_state
+        rng = self._streams[k]
+        state = self._fresh_state
         state["state"]["key"][:] = int(self._status["rng"][k]), self.generation_of(k) + 1
         rng.bit_generator.state = state
         return rng
@@ -100,7 +104,9 @@ class WithCostsInHistory(Search):
     """Such scores cannot be averaged, so each new sample gets the costs themselves."""
 
     def __init__(self, search: Search, populations: Populations) -> None:
-        self._search, self._populations, self.state = search, populations, search.state
+        self._search = search
+        self._populations = populations
+        self.state = search.state
 
     def warm_up(self) -> None:
         self._search.warm_up()
@@ -119,8 +125,10 @@ class WithCostsInHistory(Search):
                 return
 
     def _rewrite(self, k: int, number: int) -> None:
-        populations, sample = self._populations, self._populations.history[k, number]
+        populations = self._populations
+        sample = self._populations.history[k, number]
         costs = costs_from(populations.members[k, : populations.rules["population"][k], SCORE])
-        (best,), feasible = costs_from(populations.best[k, SCORE]), costs[costs < np.inf]
+        (best,) = costs_from(populations.best[k, SCORE])
+        feasible = costs[costs < np.inf]
         sample["best"] = best if best < np.inf else np.nan
         sample["mean"] = feasible.mean() if len(feasible) else np.nan

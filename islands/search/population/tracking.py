@@ -39,7 +39,9 @@ def end_generation(encoding: Encoding, island: Population, origin: int) -> None:
 def take_sample(encoding: Encoding, island: Population, origin: int) -> None:
     """Diversity is the share of genes in which a member differs from the best, on average."""
     population = island.rules.population
-    total, feasible, differences = 0.0, 0, 0
+    total = 0.0
+    feasible = 0
+    differences = 0
     for slot in range(population):
         member = island.members[slot]
         differences += distance(encoding, member, island.best)
@@ -47,7 +49,8 @@ def take_sample(encoding: Encoding, island: Population, origin: int) -> None:
             total += member[SCORE]
             feasible += 1
     sample = island.history[island.status.samples]
-    sample.generation, sample.evaluations = island.status.generation, island.status.evaluations
+    sample.generation = island.status.generation
+    sample.evaluations = island.status.evaluations
     sample.seconds = (clock_ns() - origin) * 1e-9
     sample.best = island.best[SCORE] if island.best[SCORE] <= encoding.score_ceiling else np.nan
     sample.mean = total / feasible if feasible else np.nan

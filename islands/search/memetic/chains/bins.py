@@ -33,7 +33,8 @@ class Loaded(NamedTuple):
 
 
 def empty_plan(layout: ChainLayout, aim: Aim, seed: int) -> Loaded:
-    bins, status = aim.bins.copy(), np.array([(seed, 0, aim.total_weight, 0)], _STATUS)[0]
+    bins = aim.bins.copy()
+    status = np.array([(seed, 0, aim.total_weight, 0)], _STATUS)[0]
     bins["weight"] = bins["multiplier"] + 1 / bins["size"]
     bins["total"][TOTAL] = layout.tasks.costs.offset
     status["violations"] = bins["total"][TOTAL] > bins["limit"][TOTAL]
@@ -46,11 +47,13 @@ def place_in_order(layout: ChainLayout, plan: Loaded, tasks: np.ndarray, wishes:
     Returns how many it has placed before it must pause."""
     plan.status.work = 0
     for n in range(len(tasks)):
-        best, least = wishes[tasks[n]], np.inf
+        best = wishes[tasks[n]]
+        least = np.inf
         for k in range(layout.tasks.costs.processors if best == OUT else 0):
             cost = weigh(layout, plan, tasks[n], k, 1)[0] + worth(layout, plan, tasks[n], k, False)
             if best == OUT or cost < least:
-                best, least = k, cost
+                best = k
+                least = cost
         put(layout, plan, tasks[n], best, 1)
         if plan.status.work >= WORK_A_STEP:
             return n + 1
@@ -61,9 +64,13 @@ def place_in_order(layout: ChainLayout, plan: Loaded, tasks: np.ndarray, wishes:
 def weigh(layout: ChainLayout, plan: Loaded, task: int, k: int, sign: int) -> tuple[float, float]:
     """Estimate the change if a task comes to k or, with a sign of -1, leaves it. The second result
     takes overload on k at its multiplier alone, as if an ejection will relieve it."""
-    counting, bins, weight = layout.counting, plan.bins, plan.status.total_weight
+    counting = layout.counting
+    bins = plan.bins
+    weight = plan.status.total_weight
     cost, broken = _own_cost(layout, plan, task, k)
-    change, relief, linked = sign * (weight * cost + broken * bins[BROKEN].weight), 0.0, 0
+    change = sign * (weight * cost + broken * bins[BROKEN].weight)
+    relief = 0.0
+    linked = 0
     if len(layout.peak.links):
         linked, elsewhere = _weigh_links(layout, plan, task, k, sign)
         change += elsewhere
@@ -81,9 +88,11 @@ def weigh(layout: ChainLayout, plan: Loaded, task: int, k: int, sign: int) -> tu
 @inline
 def worth(layout: ChainLayout, plan: Loaded, task: int, k: int, if_free: bool) -> float:
     """Value the room that a task takes on k, or else the part of twice that which is free now."""
-    counting, value = layout.counting, 0.0
+    counting = layout.counting
+    value = 0.0
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
-        own, amount = plan.bins[unsigned(bin_at(counting, entry, k))], amount_at(counting, entry, k)
+        own = plan.bins[unsigned(bin_at(counting, entry, k))]
+        amount = amount_at(counting, entry, k)
         free = min(max(own.limit - own.total, 0), 2 * amount)
         value += (own.multiplier - own.credit) * free if if_free else own.multiplier * amount
     return value
@@ -92,7 +101,9 @@ def worth(layout: ChainLayout, plan: Loaded, task: int, k: int, if_free: bool) -
 @subroutine
 def put(layout: ChainLayout, plan: Loaded, task: int, k: int, sign: int) -> float:
     """Put a task on k or, with a sign of -1, take it off, and return the change."""
-    counting, peak, last = layout.counting, layout.peak, len(plan.bins)
+    counting = layout.counting
+    peak = layout.peak
+    last = len(plan.bins)
     cost, broken = _own_cost(layout, plan, task, k)
     change = sign * plan.status.total_weight * cost
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
@@ -125,7 +136,8 @@ def _add(layout: ChainLayout, plan: Loaded, at: int, amount: int) -> float:
 
 @inline
 def _cost_of_adding(own: Any, amount: int, total_weight: float) -> float:
-    before, after = own.total, own.total + amount
+    before = own.total
+    after = own.total + amount
     change = own.weight * (max(after - own.limit, 0) - max(before - own.limit, 0))
     change += own.credit * (min(after - own.limit, 0) - min(before - own.limit, 0))
     if own.charge:
@@ -137,10 +149,13 @@ def _cost_of_adding(own: Any, amount: int, total_weight: float) -> float:
 def _own_cost(layout: ChainLayout, plan: Loaded, task: int, k: int) -> tuple[int, int]:
     """Return what a task costs on k, with its links to those placed, and the rules that it
     breaks."""
-    costs, at = layout.tasks.costs, unsigned(task)
-    cost, broken = costs.execution[costs.row_of[at], unsigned(k)], 0
+    costs = layout.tasks.costs
+    at = unsigned(task)
+    cost = costs.execution[costs.row_of[at], unsigned(k)]
+    broken = 0
     if cost > costs.ceiling:
-        cost, broken = 0, 1
+        cost = 0
+        broken = 1
     for link in range(costs.first_link[at], costs.first_link[at + unsigned(1)]):
         there = int64(plan.where[costs.neighbour[link]])
         if there != OUT and is_broken(layout.tasks, link, k, there):
@@ -158,7 +173,9 @@ def _weigh_links(
     layout: ChainLayout, plan: Loaded, task: int, k: int, sign: int
 ) -> tuple[int, float]:
     """Return what a task's links load k with, and estimate the change on the other processors."""
-    peak, linked, change = layout.peak, 0, 0.0
+    peak = layout.peak
+    linked = 0
+    change = 0.0
     for link in range(peak.first_link[task], peak.first_link[task + 1]):
         load, there = link_load(peak, link, k, plan.where)
         linked += load

@@ -37,7 +37,8 @@ BIN = record_type(
     is_local="?",
 )
 # The last two bins count the broken rules of placements and links, and the total.
-BROKEN, TOTAL = -2, -1
+BROKEN = -2
+TOTAL = -1
 _CELLS_AT_ONCE = 2**20
 # The number of processors, cheapest at the multipliers, that a task tries first. More find rarer
 # chains, and fewer in a second.
@@ -45,7 +46,8 @@ _LISTED = 3
 # While a peak is lowered, any load costs this share of what overload does, and the total counts
 # with this weight. More of the first keeps more room free, and more of the second keeps the total
 # lower; both hinder the last steps down.
-_LOAD_PULL, _TOTAL_PULL = 0.02, 0.02
+_LOAD_PULL = 0.02
+_TOTAL_PULL = 0.02
 
 
 class ChainLayout(NamedTuple):
@@ -70,7 +72,8 @@ class Aim(NamedTuple):
 
 
 def lay_out_chains(problem: SearchProblem, tuning: Tuning) -> ChainLayout:
-    counting, homes = counting_of(_tallies(problem), problem.tasks), np.full(problem.tasks, NOWHERE)
+    counting = counting_of(_tallies(problem), problem.tasks)
+    homes = np.full(problem.tasks, NOWHERE)
     for tally in problem.tallies:
         np.maximum.at(homes, tally.tasks, tally.exempt)
     return ChainLayout(
@@ -84,7 +87,8 @@ def lay_out_chains(problem: SearchProblem, tuning: Tuning) -> ChainLayout:
 
 
 def _tallies(problem: SearchProblem) -> list[Tally]:
-    tasks, processors = np.arange(problem.tasks), np.arange(problem.processors)
+    tasks = np.arange(problem.tasks)
+    processors = np.arange(problem.processors)
     capacities = [
         Tally("room", Shape.LIMIT, processors, room, tasks, demands, 0 * tasks + NOWHERE)
         for demands, room in zip(problem.demands.T, problem.capacities.T, strict=True)
@@ -97,7 +101,8 @@ def _tallies(problem: SearchProblem) -> list[Tally]:
 
 def aim_at_the_total(problem: SearchProblem) -> Aim:
     """Aim at the least total. Under a peak, the loads' limits are yet to be set."""
-    bins, typical = _plain_bins(problem), _typical_cost(problem)
+    bins = _plain_bins(problem)
+    typical = _typical_cost(problem)
     firsts, rooms = _rooms(problem)
     if rooms and not problem.peak:
         tasks = sampled_tasks(problem.tasks, problem.processors * len(rooms))
@@ -116,7 +121,8 @@ def aim_at_the_peak(problem: SearchProblem) -> Aim:
     bins = _plain_bins(problem)
     by_resource = bins[BROKEN - len(peak.divisors) : BROKEN].reshape(-1, problem.processors)
     for loads, each in zip(by_resource, peak.by_resource, strict=True):
-        weights, divisors = processor_weights(problem, each), each.divisors
+        weights = processor_weights(problem, each)
+        divisors = each.divisors
         weights = weights + 1e-3 * weights.mean()
         loads["multiplier"] = weights / weights.mean() / loads["size"]
         # The curvature keeps loads even, and at a typical load makes a unit cost the pull.
@@ -129,7 +135,8 @@ def aim_at_the_peak(problem: SearchProblem) -> Aim:
 def _plain_bins(problem: SearchProblem) -> np.ndarray:
     tallies = _tallies(problem)
     counts = [len(each.values) for each in tallies]
-    bins, own = np.zeros(sum(counts) + 2, BIN), slice(BROKEN)
+    bins = np.zeros(sum(counts) + 2, BIN)
+    own = slice(BROKEN)
     values = np.concatenate([each.values for each in tallies])
     shapes = np.repeat([each.shape for each in tallies], counts)
     bins["limit"][own] = np.where(shapes == Shape.LIMIT, values, UNLIMITED)
@@ -201,7 +208,8 @@ def _aim(problem: SearchProblem, total_weight: float, bins: np.ndarray, pull: fl
     # Only tasks that are unlike in their costs, or have amounts by processor, need a list each.
     has_rows = any(each.extras is not None for each in rooms)
     tasks, kind_of = kinds_by(np.arange(problem.tasks) if has_rows else problem.row_of)
-    width, parts = min(_LISTED, problem.processors), []
+    width = min(_LISTED, problem.processors)
+    parts = []
     for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
         costs = (_costs(problem, chunk) * total_weight).clip(max=1e200)
         for tally, multiplier in zip(rooms, multipliers, strict=True) if has_rows else ():

@@ -46,19 +46,23 @@ from islands.search.memetic.tuning import Tuning
 
 # Evening a plan out takes this number of sweeps, within this work. More is more even, and delays
 # the answer.
-_EVENING_SWEEPS, _MOST_EVENING_WORK = 100, 30_000_000
+_EVENING_SWEEPS = 100
+_MOST_EVENING_WORK = 30_000_000
 # A weight at which nothing else can pay for a broken rule, or for a rise in the total.
 _FORBIDDING = 1e6
 # Free room counts as a gain of this share of its multiplier, at the start of a child and at its
 # end. More lets chains be made whose sizes match less well, and leaves more room unused.
-_FIRST_CREDIT, _LAST_CREDIT = 0.95, 0.6
+_FIRST_CREDIT = 0.95
+_LAST_CREDIT = 0.6
 # The share of a child's work that goes to the total, at the height that it has reached.
 _TOTAL_SHARE = 0.2
 # The stages of a child, each with its own goal. More adapt sooner, and give up on a goal sooner.
 _STAGES = 40
 # Where a task has over the first share of the highest load, the second share of the children force
 # this number of moves. More get past more such tasks, and leave less work for lowering the rest.
-_LARGE_SHARE, _FORCING_SHARE, _FORCED_MOVES = 0.15, 0.7, 16
+_LARGE_SHARE = 0.15
+_FORCING_SHARE = 0.7
+_FORCED_MOVES = 16
 # A sweep's work for each task and link, and a child's most. More gives better children, and fewer.
 _TASK_WORK = 1500
 _LINK_WORK = 1000
@@ -94,7 +98,8 @@ class Chains(Operator):
         self._layout = layout = layout_of(problem, lay_out_chains, tuning)
         self._sweep_work = self.defaults(problem, tuning).sweep_work
         self._has_one_total = layout_of(problem, has_one_total)
-        aim, nobody = self._first_aim(), np.zeros(0, np.int64)
+        aim = self._first_aim()
+        nobody = np.zeros(0, np.int64)
         compile_for(place_in_order, layout, plan := empty_plan(layout, aim, 0), nobody, nobody)
         compile_for(try_chains, layout, new_state(layout, aim, plan), 0)
 
@@ -103,7 +108,9 @@ class Chains(Operator):
         return layout_of(self.problem, aim_at)
 
     def child(self, breeding: Breeding) -> ChildSteps:
-        rng, work, peak = breeding.rng, breeding.sweeps * self._sweep_work, self.problem.peak
+        rng = breeding.rng
+        work = breeding.sweeps * self._sweep_work
+        peak = self.problem.peak
         best = breeding.parents[0] if breeding.parents else (yield from self.first_plan(None, rng))
         if peak and best.score // peak.span > least_height(self.problem, peak):
             share = 1 - _TOTAL_SHARE * (not self._has_one_total)
@@ -117,7 +124,8 @@ class Chains(Operator):
     def first_plan(self, start: np.ndarray | None, rng: np.random.Generator) -> ChildSteps:
         """Complete `start`, largest task first. On like processors, that is Graham's rule
         (1969)."""
-        problem, wishes = self.problem, self._layout.homes if start is None else start
+        problem = self.problem
+        wishes = self._layout.homes if start is None else start
         best = yield from self._completed(wishes, rng)
         if problem.level is not None:
             shed = yield from self._completed(layout_of(problem, shedding).wishes, rng)
@@ -125,7 +133,8 @@ class Chains(Operator):
         return best
 
     def _completed(self, wishes: np.ndarray, rng: np.random.Generator) -> ChildSteps:
-        problem, aim = self.problem, self._first_aim()
+        problem = self.problem
+        aim = self._first_aim()
         plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
         sizes = aim.least[:, 0]
         if peak := problem.peak:
@@ -143,7 +152,8 @@ class Chains(Operator):
 
     def _lowered(self, peak: Peak, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
         state = yield from self._new_state(self._first_aim(), best.where, breeding.rng)
-        schedule, height = state.schedule, peak.height(best.where)
+        schedule = state.schedule
+        height = peak.height(best.where)
         bound = max(least_height(self.problem, peak), breeding.target // peak.span)
         # How far below its best the goal should be differs widely, so it is learnt.
         step = max(height - bound, 1) * 0.01 ** breeding.rng.random()
@@ -175,13 +185,16 @@ class Chains(Operator):
     ) -> ChildSteps:
         """A large task may fit nowhere until several others have left, which no one chain does. So
         put it on another processor, hold it there, and let chains make its room."""
-        rng, share = breeding.rng, work // _FORCED_MOVES
+        rng = breeding.rng
+        share = work // _FORCED_MOVES
         for _ in range(_FORCED_MOVES):
-            where, goal = best.where.copy(), best.score // peak.span - 1
+            where = best.where.copy()
+            goal = best.score // peak.span - 1
             if move := self._forced_move(peak, where, rng):
                 where[move[0]] = move[1]
                 state = yield from self._new_state(self._first_aim(), where, rng)
-                state.schedule["held"], state.schedule["goal"] = move[0], goal
+                state.schedule["held"] = move[0]
+                state.schedule["goal"] = goal
                 self._set_goal(state.plan, peak, goal)
                 for stage_work in self._stages(state, share):
                     try_chains(self._layout, state, stage_work)
@@ -194,10 +207,12 @@ class Chains(Operator):
         self, peak: Peak, where: np.ndarray, rng: np.random.Generator
     ) -> tuple[int, int] | None:
         """Draw a large task of the highest processor, and another where it would fit if alone."""
-        problem, loads = self.problem, peak.loads(where)
+        problem = self.problem
+        loads = peak.loads(where)
         highest = int((heights := peak.heights(loads)).argmax())
         resource, k = divmod(highest, problem.processors)
-        own, tasks = peak.by_resource[resource], np.flatnonzero(where == k)
+        own = peak.by_resource[resource]
+        tasks = np.flatnonzero(where == k)
         tasks = tasks[own.tally.added(tasks, k) > max(_LARGE_SHARE * loads[highest], 0)]
         for task in rng.permutation(tasks).tolist():
             amounts = own.tally.values + own.tally.added(task, np.arange(problem.processors))
@@ -228,7 +243,8 @@ class Chains(Operator):
         aim = self._first_aim()._replace(total_weight=_FORBIDDING)
         plan = empty_plan(self._layout, aim, 0)
         loads = self._set_goal(plan, peak, peak.height(where))
-        plan.bins["weight"], plan.bins["multiplier"] = _FORBIDDING**3, 0
+        plan.bins["weight"] = _FORBIDDING**3
+        plan.bins["multiplier"] = 0
         room = np.minimum(peak.divisors, np.finfo(np.float32).max).reshape(
             len(peak.by_resource), -1
         )
@@ -242,7 +258,8 @@ class Chains(Operator):
 
     def _stages(self, state: ChainState, work: int) -> Iterator[int]:
         """Cool from stage to stage, and yield the work of each."""
-        own, bins = self.tuning.chains, state.plan.bins
+        own = self.tuning.chains
+        bins = state.plan.bins
         count = max(work // WORK_A_STEP, min(_STAGES, work // (self.setup_work // 10)), 1)
         climbs = np.geomspace(own.last_climbs, own.first_climbs, count)
         credits = np.linspace(_LAST_CREDIT, _FIRST_CREDIT, count)
@@ -275,8 +292,10 @@ class Chains(Operator):
         self, state: ChainState, best: Candidate
     ) -> Generator[Candidate | None, None, Candidate]:
         """Yield the state's best plan if it is the best so far, and return whichever is."""
-        schedule, peak = state.schedule, self.problem.peak
-        height, total = int(schedule["best_height"]), int(schedule["best_total"])
+        schedule = state.schedule
+        peak = self.problem.peak
+        height = int(schedule["best_height"])
+        total = int(schedule["best_total"])
         score = peak.score(height, total) if peak else total
         if not _is_feasible(state) or score > best.score:
             yield None

@@ -49,7 +49,8 @@ _SCHEDULE = record_type(
     onward_change="f8",
 )
 # In typical costs. No temperature is needed outside these.
-_COLDEST, _HOTTEST = 1e-9, 1.0
+_COLDEST = 1e-9
+_HOTTEST = 1.0
 # The number of a processor's tasks among which one is chosen to be ejected. More find rarer chains,
 # and fewer in a second.
 _EJECTION_TRIES = 32
@@ -57,14 +58,17 @@ _EJECTION_TRIES = 32
 _BLUR = 3.0
 # The share of chains that begin on an overloaded processor, and with a task that is not on its
 # cheapest. The rest begin anywhere, and so make room for those.
-_FROM_OVERLOAD, _FROM_DISPLACED = 0.5, 0.25
+_FROM_OVERLOAD = 0.5
+_FROM_DISPLACED = 0.25
 # How fast the temperature follows the share of chains that should go uphill. More learns sooner,
 # and follows chance more.
 _LEARNING_RATE = 0.05
 # After each round of chains, an overloaded bin's weight rises by the share _RISE, and the others'
 # fall by _FALL times that in all. A faster rise mends sooner, and more crudely. A faster fall keeps
 # more bins overloaded, which is freer, and less often feasible.
-_CHAINS_A_ROUND, _RISE, _FALL = 128, 0.1, 2.5
+_CHAINS_A_ROUND = 128
+_RISE = 0.1
+_FALL = 2.5
 # In typical costs. A higher weight enforces more, and hides the costs more.
 HIGHEST_WEIGHT = 30.0
 
@@ -85,10 +89,13 @@ class ChainState(NamedTuple):
 
 
 def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
-    where, processors = plan.where, layout.tasks.costs.processors
+    where = plan.where
+    processors = layout.tasks.costs.processors
     schedule = np.zeros(1, _SCHEDULE)[0]
-    schedule["temperature"], schedule["goal"] = 1e-3, -NO_HEIGHT
-    schedule["best_height"], schedule["held"] = NO_HEIGHT, OUT
+    schedule["temperature"] = 1e-3
+    schedule["goal"] = -NO_HEIGHT
+    schedule["best_height"] = NO_HEIGHT
+    schedule["held"] = OUT
     tasks, origins = np.zeros((2, layout.tuning.longest), np.int64)
     return ChainState(
         plan=plan,
@@ -107,8 +114,10 @@ def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
 @kernel
 def try_chains(layout: ChainLayout, state: ChainState, work: int) -> None:
     """Try chains for the given work, or until the goal is reached."""
-    status, schedule = state.plan.status, state.schedule
-    status.work, round_length = 0, max(_CHAINS_A_ROUND, len(state.plan.bins) // 64)
+    status = state.plan.status
+    schedule = state.schedule
+    status.work = 0
+    round_length = max(_CHAINS_A_ROUND, len(state.plan.bins) // 64)
     _note_if_best(layout, state)
     while status.work < work and schedule.best_height > schedule.goal:
         allowed = schedule.temperature * exponential(draw_pair(status)[0])
@@ -129,7 +138,9 @@ def try_chains(layout: ChainLayout, state: ChainState, work: int) -> None:
 @subroutine
 def _chain(layout: ChainLayout, state: ChainState, allowed: float) -> float:
     """Make a chain, and return its change. If that is not `allowed`, its last task may be OUT."""
-    plan, schedule, task = state.plan, state.schedule, _first_task(layout, state)
+    plan = state.plan
+    schedule = state.schedule
+    task = _first_task(layout, state)
     schedule.length = 0
     if task == schedule.held:
         return np.inf
@@ -139,7 +150,8 @@ def _chain(layout: ChainLayout, state: ChainState, allowed: float) -> float:
         _try_places(layout, state, task)
         if change + schedule.end_change < allowed:
             return change + put(layout, plan, task, schedule.end, 1)
-        k, is_hopeless = schedule.onward, change + schedule.onward_change - refund >= allowed
+        k = schedule.onward
+        is_hopeless = change + schedule.onward_change - refund >= allowed
         if is_hopeless or schedule.length == len(state.tasks):
             return np.inf
         change += put(layout, plan, task, k, 1)
@@ -174,34 +186,44 @@ def _is_overloaded(layout: ChainLayout, state: ChainState, k: int) -> bool:
 
 @inline
 def _eject(layout: ChainLayout, state: ChainState, task: int) -> float:
-    n, origin = state.schedule.length, int64(state.plan.where[task])
-    state.tasks[n], state.origins[n], state.schedule.length = task, origin, n + 1
+    n = state.schedule.length
+    origin = int64(state.plan.where[task])
+    state.tasks[n] = task
+    state.origins[n] = origin
+    state.schedule.length = n + 1
     return put(layout, state.plan, task, origin, -1)
 
 
 @subroutine
 def _try_places(layout: ChainLayout, state: ChainState, task: int) -> None:
     """Find the best places for the task in hand, among its listed ones and some others."""
-    plan, schedule, costs = state.plan, state.schedule, layout.tasks.costs
+    plan = state.plan
+    schedule = state.schedule
+    costs = layout.tasks.costs
     schedule.end_change = schedule.onward_change = least_blurred = np.inf
-    origin, blur = state.origins[schedule.length - 1], _BLUR * schedule.temperature
+    origin = state.origins[schedule.length - 1]
+    blur = _BLUR * schedule.temperature
     for n in range(-2, layout.tuning.places):
         k = _place(layout, state, task, n)
         if k < 0 or k == origin or costs.execution[costs.row_of[task], k] > costs.ceiling:
             continue
         change, if_relieved = weigh(layout, plan, task, k, 1)
         if change < schedule.end_change:
-            schedule.end, schedule.end_change = k, change
+            schedule.end = k
+            schedule.end_change = change
         blurred = if_relieved - blur * exponential(draw_pair(plan.status)[0])
         if blurred < least_blurred:
-            schedule.onward, schedule.onward_change, least_blurred = k, if_relieved, blurred
+            schedule.onward = k
+            schedule.onward_change = if_relieved
+            least_blurred = blurred
         plan.status.work += 8
 
 
 @inline
 def _place(layout: ChainLayout, state: ChainState, task: int, n: int) -> int:
     """Return the n-th place to try. The chain's first processor and the task's home come first."""
-    status, costs = state.plan.status, layout.tasks.costs
+    status = state.plan.status
+    costs = layout.tasks.costs
     if n < 0:
         return state.origins[0] if n == -2 else layout.homes[task]
     if n < min(state.aim.counts[task], layout.tuning.places - 1):
@@ -218,8 +240,12 @@ def _task_to_eject(
 ) -> int:
     """Find a task on k that can end the chain on its first processor with an `allowed` change, or
     else the one that promises most. OUT if there is none."""
-    plan, aim, first = state.plan, state.aim, state.origins[0]
-    best, least, blur = OUT, np.inf, _BLUR * state.schedule.temperature
+    plan = state.plan
+    aim = state.aim
+    first = state.origins[0]
+    best = OUT
+    least = np.inf
+    blur = _BLUR * state.schedule.temperature
     for _ in range(min(state.rings.counts[k], _EJECTION_TRIES)):
         task = turn(state.rings, k)
         if plan.where[task] != k or _must_stay(state, task):
@@ -231,7 +257,8 @@ def _task_to_eject(
             return task
         change = promise - blur * exponential(draw_pair(plan.status)[0])
         if change < least:
-            best, least = task, change
+            best = task
+            least = change
         plan.status.work += 12
     return best
 
@@ -271,8 +298,12 @@ def _keep(layout: ChainLayout, state: ChainState) -> None:
 @subroutine
 def _note_if_best(layout: ChainLayout, state: ChainState) -> None:
     """Keep a plan that is feasible, and lower than the best or as low and no dearer."""
-    bins, schedule, peak = state.plan.bins, state.schedule, layout.peak
-    total, height, count = bins[TOTAL].total, peak.floor, len(peak.held)
+    bins = state.plan.bins
+    schedule = state.schedule
+    peak = layout.peak
+    total = bins[TOTAL].total
+    height = peak.floor
+    count = len(peak.held)
     too_high = schedule.best_height + (total <= schedule.best_total)
     if state.plan.status.violations or height >= too_high:
         return
@@ -283,7 +314,8 @@ def _note_if_best(layout: ChainLayout, state: ChainState) -> None:
         if height >= too_high:
             schedule.witness = k
             return
-    schedule.best_height, schedule.best_total = height, total
+    schedule.best_height = height
+    schedule.best_total = total
     while state.changed.size[0]:
         task = int64(state.changed.tasks[state.changed.size[0] - 1])
         state.best[task] = state.plan.where[task]
@@ -292,7 +324,8 @@ def _note_if_best(layout: ChainLayout, state: ChainState) -> None:
 
 @subroutine
 def _adapt_weights(layout: ChainLayout, state: ChainState) -> None:
-    bins, processors = state.plan.bins, layout.tasks.costs.processors
+    bins = state.plan.bins
+    processors = layout.tasks.costs.processors
     for at in range(len(bins)):
         own = bins[at]
         sharers = processors if own.is_local else 1

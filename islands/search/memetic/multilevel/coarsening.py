@@ -73,7 +73,8 @@ def coarsened(
 
 
 def compile_coarsening(graph: Graph) -> None:
-    clusters, floats = _new_clusters(0, 0), np.zeros(0)
+    clusters = _new_clusters(0, 0)
+    floats = np.zeros(0)
     compile_for(_cluster, graph, floats, np.zeros(0, np.int64), floats, 0.0, clusters)
     places = np.zeros(0, np.int32)
     compile_for(_contract, graph, clusters, _blank(graph, 0), places[None], places)
@@ -139,19 +140,24 @@ def _cluster(
         for link in links:
             leader = _leader(clusters, int64(graph.neighbour[link]))
             clusters.ties[leader] += graph.weight[link] * attraction[graph.table[link]]
-        partner, strongest, room = -1, 0.0, largest - sizes[task]
+        partner = -1
+        strongest = 0.0
+        room = largest - sizes[task]
         for link in links:
             other = _leader(clusters, int64(graph.neighbour[link]))
             size = _size(clusters, sizes, other)
             noise = 1 + fraction(draw_pair(clusters.status)[0])
-            strength, clusters.ties[other] = noise * clusters.ties[other] / (size * size), 0.0
+            strength = noise * clusters.ties[other] / (size * size)
+            clusters.ties[other] = 0.0
             if strength > strongest and size <= room and labels[other] == labels[task]:
-                partner, strongest = other, strength
+                partner = other
+                strongest = strength
         if partner < 0 and len(links) <= _LEAF_LINKS:
             hub = len(sizes)
             if len(links):
                 hub = _leader(clusters, int64(graph.neighbour[graph.first_link[task]]))
-            other, clusters.waiting[hub] = int64(clusters.waiting[hub]), task
+            other = int64(clusters.waiting[hub])
+            clusters.waiting[hub] = task
             if (
                 other >= 0
                 and labels[other] == labels[task]
@@ -181,7 +187,8 @@ def _size(clusters: Clusters, sizes: np.ndarray, task: int) -> float:
 
 @inline
 def _regret(graph: Graph, task: int, other: int) -> float:
-    own, others = home_count(graph, task), home_count(graph, other)
+    own = home_count(graph, task)
+    others = home_count(graph, other)
     if not (own or graph.row_of[task]) or not (others or graph.row_of[other]):
         return 0.0
     has_rows = graph.row_of[task] > 0 or graph.row_of[other] > 0
@@ -192,9 +199,11 @@ def _regret(graph: Graph, task: int, other: int) -> float:
             # Only a home can be the cheapest place.
             start = int64(graph.first_home[task]) if n < own else graph.first_home[other] - own
             k = int64(graph.home[start + n])
-        first, second = own_cost(graph, task, k), own_cost(graph, other, k)
+        first = own_cost(graph, task, k)
+        second = own_cost(graph, other, k)
         shared = min(shared, first + second)
-        first_alone, second_alone = min(first_alone, first), min(second_alone, second)
+        first_alone = min(first_alone, first)
+        second_alone = min(second_alone, second)
     return shared - first_alone - second_alone
 
 
@@ -202,7 +211,8 @@ def _regret(graph: Graph, task: int, other: int) -> float:
 def _join(clusters: Clusters, sizes: np.ndarray, task: int, cluster: int) -> None:
     clusters.of_task[task] = cluster
     clusters.sizes[cluster] += sizes[task]
-    clusters.next_task[task], clusters.first_task[cluster] = clusters.first_task[cluster], task
+    clusters.next_task[task] = clusters.first_task[cluster]
+    clusters.first_task[cluster] = task
 
 
 @kernel
@@ -212,35 +222,43 @@ def _contract(
     """Execution costs, demands and parallel links add up. `link_to` has the last link made to each
     cluster, which is the current cluster's own if it lies past that cluster's start. `home_at` has
     the same for the homes on each processor."""
-    status, count = clusters.status, 0
+    status = clusters.status
+    count = 0
     for cluster in range(status.clusters):
-        task, start = int64(clusters.first_task[cluster]), count
+        task = int64(clusters.first_task[cluster])
+        start = count
         while task >= 0:
             for resource in range(graph.demands.shape[1]):
                 coarse.demands[cluster, resource] += graph.demands[task, resource]
             if graph.row_of[task]:
                 status.rows += coarse.row_of[cluster] == 0
                 coarse.row_of[cluster] = status.rows
-                total, row = coarse.execution[status.rows], graph.execution[graph.row_of[task]]
+                total = coarse.execution[status.rows]
+                row = graph.execution[graph.row_of[task]]
                 for k in range(len(row)):
                     total[k] += row[k]
             for n in range(graph.first_home[task], graph.first_home[task + 1]):
                 k = graph.home[n]
                 if home_at[k] < int64(coarse.first_home[cluster]):
-                    home_at[k], coarse.home[status.homes] = status.homes, k
+                    home_at[k] = status.homes
+                    coarse.home[status.homes] = k
                     coarse.leaving[status.homes] = 0
                     status.homes += 1
                 coarse.leaving[home_at[k]] += graph.leaving[n]
             for link in range(graph.first_link[task], graph.first_link[task + 1]):
-                other, table = clusters.of_task[graph.neighbour[link]], graph.table[link]
+                other = clusters.of_task[graph.neighbour[link]]
+                table = graph.table[link]
                 if other == cluster:
                     continue
                 at = link_to[table & (_TABLE_CLASSES - 1), other]
                 if at < start or coarse.table[at] != table:
                     at = link_to[table & (_TABLE_CLASSES - 1), other] = count
-                    coarse.neighbour[at], coarse.table[at], coarse.weight[at] = other, table, 0
+                    coarse.neighbour[at] = other
+                    coarse.table[at] = table
+                    coarse.weight[at] = 0
                     count += 1
                 coarse.weight[at] += graph.weight[link]
             task = int64(clusters.next_task[task])
-        coarse.first_link[cluster + 1], coarse.first_home[cluster + 1] = count, status.homes
+        coarse.first_link[cluster + 1] = count
+        coarse.first_home[cluster + 1] = status.homes
     status.links = count

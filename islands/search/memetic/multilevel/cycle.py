@@ -32,15 +32,19 @@ Assigning = Generator[None, None, np.ndarray]
 _MOST_GROWTH = 12.0
 # Merging ends when a layer keeps the first share of the tasks or, past _MANY_LINKS, the second
 # share of the links: another layer would cost as much as the last, and show little more.
-_MOST_TASKS_KEPT, _MOST_LINKS_KEPT, _MANY_LINKS = 0.9, 0.75, 200_000
+_MOST_TASKS_KEPT = 0.9
+_MOST_LINKS_KEPT = 0.75
+_MANY_LINKS = 200_000
 # The temperatures at which a split from scratch begins, and a cycle ends, in the units of `hot`.
-_SCRATCH_HEAT, _FROZEN = 3.0, 0.08
+_SCRATCH_HEAT = 3.0
+_FROZEN = 0.08
 # A cycle starts at least this share of the way from cold to hot.
 LEAST_WARMTH = 0.3
 # Up to this share of the cycles is gentle: at every layer its temperatures are this factor times
 # those of the finest, and merged tasks may jump. That moves a loosely attached cluster whole, where
 # the usual heat would scatter it, and smooths boundaries less.
-_GENTLE_SHARE, _GENTLE_HEAT = 0.5, 0.35
+_GENTLE_SHARE = 0.5
+_GENTLE_HEAT = 0.35
 # On a graph with execution costs, or at least this irregular, a layer whose cost rises by the given
 # share was too hot. It is annealed again, colder by the factor _CHILL, up to _CHILLS times. A
 # smaller rise guards trees better, and takes the heat from graphs that need it.
@@ -54,7 +58,9 @@ _COARSE_EFFORT = 0.4
 # A layer is annealed again, stiffer by this factor and with jumps, up to _RETRIES times, while a
 # processor is overloaded by more than its largest task and this share of its capacity. Less
 # tolerance mends an overload where whole clusters can still move, and takes more time.
-_STIFFER, _RETRIES, _TOLERATED_SHARE = 5.0, 3, 0.02
+_STIFFER = 5.0
+_RETRIES = 3
+_TOLERATED_SHARE = 0.02
 # When starts are compared, overload counts up to this factor more than while they are annealed.
 # Less prefers one that has given up the balance.
 _START_STRICTNESS = 16.0
@@ -62,7 +68,8 @@ _START_STRICTNESS = 16.0
 _WALL = 4.0
 # If overload is left, it gets these sweeps, in which that multiplier grows by this factor. More
 # sweeps mend it more cheaply.
-_REPAIR_SWEEPS, _REPAIR_STIFFENING = 100, 1000000.0
+_REPAIR_SWEEPS = 100
+_REPAIR_STIFFENING = 1000000.0
 # Where capacities are this full, a processor keeps at least half of its own, since no move across a
 # boundary could fill an emptied one again.
 _TIGHT = 0.75
@@ -75,19 +82,20 @@ class Cycle:
         self, graph: Graph, distances: Distances, sweeps: int, rng: np.random.Generator
     ) -> None:
         self._tuning = graph.tuning
-        self._graphs, self._merges = [graph], list[np.ndarray]()
+        self._graphs = [graph]
+        self._merges = list[np.ndarray]()
         self._finest_unit = mean_link(graph, distances.table)
-        self._distances, self._sweeps, self._rng = distances, sweeps, rng
+        self._distances = distances
+        self._sweeps = sweeps
+        self._rng = rng
         # Meshes do best with the usual settings. What other graphs need differs from one to the
         # next, so the more irregular a graph is, the more is left to chance, and to selection.
         self._irregularity = irregularity(graph)
         growth, self._coolness, gentleness = self._irregularity * rng.random(3)
         self._growth = self._tuning.growth * (_MOST_GROWTH / self._tuning.growth) ** growth
         self._is_gentle = gentleness > 1 - _GENTLE_SHARE
-        self._multipliers, self._stiffness = (
-            np.zeros(graph.capacities.shape),
-            self._tuning.stiffness,
-        )
+        self._multipliers = np.zeros(graph.capacities.shape)
+        self._stiffness = self._tuning.stiffness
         self._chill = 1.0  # a factor on all temperatures, which falls whenever a layer was too hot
 
     @property
@@ -108,7 +116,8 @@ class Cycle:
             )
             yield
             # In a large graph with no locality, merging removes too few links to save any work.
-            before, links = links, removable_links(coarse, attraction)
+            before = links
+            links = removable_links(coarse, attraction)
             scattered = links > max(_MOST_LINKS_KEPT * before, _MANY_LINKS)
             if scattered or size_of(coarse) > _MOST_TASKS_KEPT * size_of(fine):
                 return
@@ -149,7 +158,8 @@ class Cycle:
     def refined(self, where: np.ndarray, *, feasibly: bool, is_good: bool = False) -> Assigning:
         """Refine an assignment of the coarsest layer into one of the finest. One that `is_good`
         already may do best at any heat."""
-        finest, coolness = self._graphs[0], self._rng.random() if is_good else self._coolness
+        finest = self._graphs[0]
+        coolness = self._rng.random() if is_good else self._coolness
         warmth = 1 - (1 - LEAST_WARMTH) * coolness
         hot = self._tuning.cold * (self._tuning.hot / self._tuning.cold) ** warmth
         for layer in reversed(range(len(self._graphs))):
@@ -170,10 +180,8 @@ class Cycle:
             _WALL * unit * (self._distances.widest + refinement.schedule["heat"]) / mean_demands**2
         )
         stiffening = (wall / refinement.stiffness).max(initial=1) if feasibly else 1
-        cold, frozen = (
-            self._tuning.cold * unit * self._chill,
-            _FROZEN * unit * self._chill,
-        )
+        cold = self._tuning.cold * unit * self._chill
+        frozen = _FROZEN * unit * self._chill
         yield from refine_boundary(
             finest, refinement, self._sweeps // 2 + 5, (cold, frozen), stiffening=stiffening
         )
@@ -197,7 +205,8 @@ class Cycle:
         sweeps = int(self._sweeps * (size_of(finest) / size_of(graph)) ** _COARSE_EFFORT)
         if self._is_gentle:
             unit = _GENTLE_HEAT * self._finest_unit
-        hot, cold = hot * unit * self._chill, self._tuning.cold * unit * self._chill
+        hot = hot * unit * self._chill
+        cold = self._tuning.cold * unit * self._chill
         jumps = self._is_gentle and layer > 0
         yield from refine_boundary(graph, refinement, sweeps, (hot, cold), jumps=jumps)
         for _ in range(_RETRIES):
@@ -216,14 +225,16 @@ class Cycle:
         A move's temperature also grows with the distance that its boundary spans, and with the gap
         between a task's two cheapest processors. All are estimated from samples.
         """
-        tasks, processors = size_of(graph), len(graph.capacities)
+        tasks = size_of(graph)
+        processors = len(graph.capacities)
         step = len(graph.weight) // SAMPLED_LINKS + 1
         links = np.arange(0, len(graph.weight), step)
         links = links[graph.table[links] == self._distances.table]
         unit = mean_link(graph, self._distances.table)
         rows = own_cost_rows(graph, np.arange(0, tasks, tasks // _SAMPLED_TASKS + 1))
         # The barrier for breaking a rule is no measure of the costs.
-        gaps, paying = np.ptp(np.sort(rows)[:, :2], axis=1), link_costs(graph, where, links)
+        gaps = np.ptp(np.sort(rows)[:, :2], axis=1)
+        paying = link_costs(graph, where, links)
         gap = float(np.median(np.where(gaps <= graph.ceiling, gaps, 0)))
         heat = gap / unit + 1e-9
         paid = step * paying[paying <= graph.ceiling].clip(0).sum() / 2

@@ -86,14 +86,17 @@ def link_costs(graph: Graph, where: np.ndarray, links: np.ndarray) -> np.ndarray
 @inline
 def move_change(graph: Graph, where: np.ndarray, task: int, there: int) -> float:
     """Return what moving one task adds to the cost."""
-    at, old, new = unsigned(task), where[unsigned(task)], unsigned(there)
+    at = unsigned(task)
+    old = where[unsigned(task)]
+    new = unsigned(there)
     own = graph.execution[graph.row_of[at]]
     change = np.float64(own[new] - own[old])
     if len(graph.home):
         for n in range(graph.first_home[at], graph.first_home[at + unsigned(1)]):
             change += graph.leaving[n] * (int64(graph.home[n] == old) - int64(graph.home[n] == new))
     for link in range(graph.first_link[at], graph.first_link[at + unsigned(1)]):
-        other, table = where[graph.neighbour[link]], graph.table[link]
+        other = where[graph.neighbour[link]]
+        table = graph.table[link]
         change += graph.weight[link] * (
             graph.tables[table, new, other] - graph.tables[table, old, other]
         )
@@ -107,11 +110,13 @@ def graph_of(problem: SearchProblem, tuning: MultilevelTuning) -> Graph:
     halves = diagonals / 2
     tables = costs.tables - halves[:, :, None]
     tables -= halves[:, None, :]
-    rows, row_of = costs.execution, costs.row_of
+    rows = costs.execution
+    row_of = costs.row_of
     uneven = np.flatnonzero(np.asarray(np.ptp(diagonals, axis=1) > 0)[costs.table])
     if uneven.size:
         owners = np.searchsorted(costs.first_link, uneven, "right") - 1
-        tasks, row_of = np.unique(owners), row_of.copy()
+        tasks = np.unique(owners)
+        row_of = row_of.copy()
         rows = np.vstack([rows, rows[row_of[tasks]]]).astype(float)
         row_of[tasks] = len(costs.execution) + np.arange(len(tasks))
         np.add.at(rows, row_of[owners], costs.weight[uneven, None] * halves[costs.table[uneven]])
@@ -123,7 +128,8 @@ def graph_of(problem: SearchProblem, tuning: MultilevelTuning) -> Graph:
     # A row that is the same everywhere but on one cheaper processor becomes a home.
     highest = rows.max(axis=1)
     has_home = (rows < highest[:, None]).sum(axis=1) == 1
-    homed, is_kept = row_of[has_home[row_of]], ~has_home & (highest > 0)
+    homed = row_of[has_home[row_of]]
+    is_kept = ~has_home & (highest > 0)
     is_kept[0] = True
     graph = Graph(
         first_link=costs.first_link,

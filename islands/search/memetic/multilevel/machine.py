@@ -63,7 +63,8 @@ class Stage(NamedTuple):
 def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
     """The last stage's domains are the processors, in their own order. Where execution costs
     decide where a task belongs, that stage is the only one."""
-    graph, count = layout_of(problem, graph_of, tuning), problem.processors
+    graph = layout_of(problem, graph_of, tuning)
+    count = problem.processors
     uses = np.bincount(graph.table, minlength=len(graph.tables)) * (attraction_of(graph) > 0)
     main = int(uses.argmax())
 
@@ -81,9 +82,11 @@ def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
             slack=slack,
         )
 
-    distances, splits = _symmetric(graph.tables[main]), []
+    distances = _symmetric(graph.tables[main])
+    splits = []
     is_staged = execution_over_traffic(problem, tuning) <= _STAGED_SPREAD
-    domains, parent = [np.arange(count)], np.zeros(count, int)
+    domains = [np.arange(count)]
+    parent = np.zeros(count, int)
     while len(domains) < count and is_staged:
         branches = [_split(distances, domain, tuning) for domain in domains]
         parent = np.repeat(np.arange(len(domains)), [len(parts) for parts in branches])
@@ -92,7 +95,8 @@ def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
         ]
         splits.append((domains, parent))
     parent = parent[np.argsort(np.concatenate(domains))]
-    stages, sums = [stage(list(np.arange(count)[:, None]), parent, graph.tables, 1)], graph.tables
+    stages = [stage(list(np.arange(count)[:, None]), parent, graph.tables, 1)]
+    sums = graph.tables
     slacks = np.linspace(_FIRST_SLACK, 1, len(splits))
     # From the last stage back, since a stage's sums are those of the next, added up.
     for n in reversed(range(len(splits) - 1)):
@@ -105,7 +109,8 @@ def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
 
 def on_domains(graph: Graph, stage: Stage) -> Graph:
     """Return the same tasks, with a stage's domains for processors."""
-    order, first = stage.processors, stage.first
+    order = stage.processors
+    first = stage.first
     if len(first) == len(order):
         return graph
     room = np.add.reduceat(graph.capacities[order], first)
@@ -140,8 +145,10 @@ def _bottlenecks(distances: np.ndarray) -> np.ndarray:
     the same for all, the table has that one entry."""
     # In the order in which Prim's algorithm takes them, it is the longest step between the two.
     count = len(distances)
-    order, steps = np.zeros(count, int), np.zeros(count, np.float32)
-    nearest, taken = np.full(count, np.inf), np.zeros(count)
+    order = np.zeros(count, int)
+    steps = np.zeros(count, np.float32)
+    nearest = np.full(count, np.inf)
+    taken = np.zeros(count)
     for n in range(1, count):
         taken[order[n - 1]] = np.inf
         nearest = np.minimum(nearest, distances[order[n - 1]]) + taken

@@ -21,22 +21,27 @@ from islands.search.memetic.multilevel.swapping import anneal_by_swaps, new_swap
 
 # The tasks for each domain, and in all, that a split starts from. More balance better, and anneal
 # more slowly.
-_COARSEST_TASKS, _FEWEST_COARSEST = 10, 60
+_COARSEST_TASKS = 10
+_FEWEST_COARSEST = 60
 # More sweeps map better, and leave fewer for the finer layers.
 _MOST_MAPPING_SWEEPS = 100
 # Swapping is used up to the first number of tasks for each domain, and alone up to the second.
 # Among more, a swap with a random task rarely helps.
-_SWAPPED_TASKS, ONLY_SWAPPED_TASKS = 32, 4
+_SWAPPED_TASKS = 32
+ONLY_SWAPPED_TASKS = 4
 # Its first temperatures, from a random start and after a multilevel split, and its last. Hotter
 # mends more twists, and may undo what earlier stages have settled.
-_RANDOM_START_HEAT, _SPLIT_HEAT, SWAP_COLD = 1.2, 0.8, 0.25
+_RANDOM_START_HEAT = 1.2
+_SPLIT_HEAT = 0.8
+SWAP_COLD = 0.25
 # A short quench ends at this one. Colder settles lighter links, and heavier ones less well.
 _SWAP_FROZEN = 0.01
 # Its sweeps for each one of single moves, since far fewer swaps succeed.
 _SWAP_EFFORT = 3
 # On a tree, this share of the children bisect by distances from _PIVOTS tasks, which is perfect on
 # a stencil and poor on most else. More pivots find a straight cut more surely, and more slowly.
-_BISECTED_SHARE, _PIVOTS = 0.5, 8
+_BISECTED_SHARE = 0.5
+_PIVOTS = 8
 
 
 def mapped(
@@ -52,7 +57,8 @@ def mapped(
     is_tree = all(stage.is_tree for stage in stages)
     bisects = needs_swaps and is_tree and rng.random() < _BISECTED_SHARE
     for stage in stages:
-        layer, tasks_each = on_domains(graph, stage), size_of(graph) / len(stage.parent)
+        layer = on_domains(graph, stage)
+        tasks_each = size_of(graph) / len(stage.parent)
         is_last = stage is stages[-1]
         if needs_swaps and tasks_each <= ONLY_SWAPPED_TASKS and (is_last or not bisects):
             domains = _divided_evenly(layer, stage.parent, domains, rng)
@@ -75,10 +81,12 @@ def mapped(
 
 def holds_few_tasks(graph: Graph) -> bool:
     """Tell whether processors hold few tasks, and mostly have no room for one more."""
-    tasks, processors = size_of(graph), len(graph.capacities)
+    tasks = size_of(graph)
+    processors = len(graph.capacities)
     if not graph.demands.shape[1] or tasks > _SWAPPED_TASKS * processors:
         return False
-    demands, capacities = graph.demands.mean(axis=0), graph.capacities.mean(axis=0)
+    demands = graph.demands.mean(axis=0)
+    capacities = graph.capacities.mean(axis=0)
     return bool((capacities - demands * tasks / processors < demands).any())
 
 
@@ -118,9 +126,12 @@ def _split(
     feasibly: bool,
     rng: np.random.Generator,
 ) -> Assigning:
-    cycle, parent = Cycle(graph, stage.distances, sweeps, rng), stage.parent
+    cycle = Cycle(graph, stage.distances, sweeps, rng)
+    parent = stage.parent
     yield from cycle.coarsen(domains, max(_COARSEST_TASKS * len(parent), _FEWEST_COARSEST))
-    domains, counts, tries = cycle.at_coarsest(domains), np.bincount(parent), []
+    domains = cycle.at_coarsest(domains)
+    counts = np.bincount(parent)
+    tries = []
     first_child = (np.cumsum(counts) - counts)[domains]
     for _ in range(max(graph.tuning.starts // len(parent), 1)):
         where = np.argsort(parent, kind="stable")[first_child + rng.integers(counts[domains])]
@@ -135,11 +146,10 @@ def _divided_evenly(
     """Each domain's tasks, in random order, fill its parts in turn. What is too much for a domain
     flows over into the next."""
     scarcest = scarcest_resource(graph)
-    parts, tasks = (
-        np.argsort(parent, kind="stable"),
-        np.lexsort((rng.random(len(domains)), domains)),
-    )
-    demands, ends = graph.demands[tasks, scarcest], graph.capacities[parts, scarcest].cumsum()
+    parts = np.argsort(parent, kind="stable")
+    tasks = np.lexsort((rng.random(len(domains)), domains))
+    demands = graph.demands[tasks, scarcest]
+    ends = graph.capacities[parts, scarcest].cumsum()
     domain_starts = np.append(0, ends)[np.searchsorted(parent[parts], domains[tasks])]
     before = demands.cumsum() - demands
     # The room that is left empty before each task, so that it starts no sooner than its domain.
@@ -153,7 +163,8 @@ def bisected(
     graph: Graph, parent: np.ndarray, domains: np.ndarray, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
     """Move from each task's domain to one of that domain's parts, which `parent` lists."""
-    parts, resource = np.argsort(parent, kind="stable"), scarcest_resource(graph)
+    parts = np.argsort(parent, kind="stable")
+    resource = scarcest_resource(graph)
     room = np.append(0, graph.capacities[parts, resource].cumsum())
     # Each task is bound for one of the parts from `low` up to `high`.
     low, high = (np.searchsorted(parent[parts], domains, side) for side in ("left", "right"))
@@ -163,7 +174,8 @@ def bisected(
             graph, low, graph.demands[:, resource], room[middle] - room[low], rng
         )
         is_later |= middle == low
-        low, high = np.where(is_later, middle, low), np.where(is_later, high, middle)
+        low = np.where(is_later, middle, low)
+        high = np.where(is_later, high, middle)
     return parts[low]
 
 
@@ -176,10 +188,13 @@ def _best_cut(
 ) -> Generator[None, None, np.ndarray]:
     from scipy.sparse import csgraph, csr_array
 
-    count, width = size_of(graph), int(groups.max()) + 1
+    count = size_of(graph)
+    width = int(groups.max()) + 1
     owners = np.repeat(np.arange(count), np.diff(graph.first_link))
     inner = groups[owners] == groups[graph.neighbour]
-    first, second, weights = owners[inner], graph.neighbour[inner], graph.weight[inner]
+    first = owners[inner]
+    second = graph.neighbour[inner]
+    weights = graph.weight[inner]
     links = csr_array(
         (np.ones(len(first)), (first.astype(np.int32), second.astype(np.int32))), (count, count)
     )
@@ -196,12 +211,14 @@ def _best_cut(
         yield
     totals = np.bincount(groups, demands, width)
     earlier_groups = (totals.cumsum() - totals)[groups]
-    best, least = np.zeros(count, bool), np.full(width, np.inf)
+    best = np.zeros(count, bool)
+    least = np.full(width, np.inf)
     for near, far in combinations(distances, 2):
         order = np.argsort((groups * (2 * count + 1) + near - far) * (count + 1) + near)
         is_later = np.empty(count, bool)
         is_later[order] = demands[order].cumsum() - earlier_groups[order] > room[order]
         cuts = np.bincount(groups[first], weights * (is_later[first] != is_later[second]), width)
-        best, least = np.where((cuts < least)[groups], is_later, best), np.minimum(cuts, least)
+        best = np.where((cuts < least)[groups], is_later, best)
+        least = np.minimum(cuts, least)
         yield
     return best

@@ -61,7 +61,9 @@ from islands.search.memetic.tuning import MultilevelTuning, Tuning
 
 # Tasks for each processor, and in all, where mapping starts; and for each processor on a child's
 # coarsest layer. More balance better, and anneal more slowly.
-_MAPPED_TASKS, _FEWEST_MAPPED, _CROSSED_TASKS = 15, 500, 8
+_MAPPED_TASKS = 15
+_FEWEST_MAPPED = 500
+_CROSSED_TASKS = 8
 # Up to this share of the children do without swaps, the more the less regular the graph. They
 # balance less exactly, and cut a tree better.
 _UNSWAPPED_SHARE = 0.8
@@ -71,13 +73,18 @@ _SOFT_SHARE = 0.5
 # Under a limit on moves, a child's first toll is drawn between this share of a cut link's cost and
 # all of it, and rises by the factor in each of its tries. A lower toll makes more use of the limit,
 # and passes it more often.
-_LEAST_TOLL, _TOLL_RISE, _TOLL_TRIES = 0.03, 4.0, 3
+_LEAST_TOLL = 0.03
+_TOLL_RISE = 4.0
+_TOLL_TRIES = 3
 # Separate pieces up to each of these shares of a processor are set aside, in some children. Large
 # ones spare more cuts, and are harder to pack within the given work.
-_LARGE_PIECE, _SMALL_PIECE, _PACKING_WORK = 1.0, 0.1, 10_000_000
+_LARGE_PIECE = 1.0
+_SMALL_PIECE = 0.1
+_PACKING_WORK = 10_000_000
 # The first plan gets fewer sweeps if they would visit more links than this: soon against good. The
 # second limit is for mapping it, over all the machine's stages.
-_FIRST_LINKS, _FIRST_MAPPING_LINKS = 6_000_000, 10_000_000
+_FIRST_LINKS = 6_000_000
+_FIRST_MAPPING_LINKS = 10_000_000
 
 
 class Core(NamedTuple):
@@ -88,7 +95,8 @@ class Core(NamedTuple):
 
 def cores_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Core]:
     """Make a core for each limit on a piece's size that makes a difference."""
-    graph, count = layout_of(problem, graph_of, tuning), problem.tasks
+    graph = layout_of(problem, graph_of, tuning)
+    count = problem.tasks
     whole = Core(graph, np.full(count, -1), graph.demands[:0])
     if not problem.resources:
         return [whole]
@@ -123,17 +131,16 @@ def with_pieces(
     where an `earlier` plan had them, if they can."""
     if not len(core.demands):
         return where, True
-    free, outside = free_room(core.graph.capacities, core.graph.demands, where), core.piece_of >= 0
+    free = free_room(core.graph.capacities, core.graph.demands, where)
+    outside = core.piece_of >= 0
     layout = for_packing(layout, core.demands, free.clip(0))
     start = None
     if earlier is not None:
         start = np.empty(len(core.demands), np.int64)
         start[core.piece_of[outside]] = earlier[outside]
     places = yield from packed(layout, start, _PACKING_WORK, rng)
-    left_out, scale = (
-        np.flatnonzero(places == OUT),
-        np.maximum(core.graph.capacities.mean(axis=0), 1),
-    )
+    left_out = np.flatnonzero(places == OUT)
+    scale = np.maximum(core.graph.capacities.mean(axis=0), 1)
     np.subtract.at(free, places[places != OUT], core.demands[places != OUT])
     for piece in left_out.tolist():
         places[piece] = (free / scale).min(axis=1).argmax()
@@ -207,7 +214,8 @@ class Levels(Operator):
 
     def child(self, breeding: Breeding) -> ChildSteps:
         parents = [each.where for each in breeding.parents]
-        sweeps, rng = breeding.sweeps, breeding.rng
+        sweeps = breeding.sweeps
+        rng = breeding.rng
         is_first = sweeps <= self.sweeps_by(0)
         may_soften = self.problem.conflicts is not None and (parents or not is_first)
         if may_soften and rng.random() < _SOFT_SHARE and self._soft:
@@ -248,7 +256,9 @@ class Levels(Operator):
         return None if soft is None else Levels(soft, self.tuning)
 
     def _compile(self) -> None:
-        graph, distances, nowhere = self._graph, self._distances, np.zeros(self.problem.tasks, int)
+        graph = self._graph
+        distances = self._distances
+        nowhere = np.zeros(self.problem.tasks, int)
         compile_coarsening(graph)
         multipliers = np.zeros(graph.capacities.shape)
         refinement = new_refinement(graph, nowhere, distances.bottlenecks, multipliers, 0)
@@ -264,7 +274,8 @@ class Levels(Operator):
         return bool(rng.random() >= _UNSWAPPED_SHARE * irregularity(self._graph))
 
     def _founder(self, graph: Graph, sweeps: int, rng: np.random.Generator) -> Assigning:
-        stages, processors = self._stages, self.problem.processors
+        stages = self._stages
+        processors = self.problem.processors
         nowhere = np.zeros(size_of(graph), int)
         if 2 * has_own_costs(graph).sum() > size_of(graph) and rng.random() < 0.5:
             # Where most tasks have execution costs, those may say more than the machine's shape.
@@ -299,7 +310,8 @@ class Levels(Operator):
         """How coarse is best differs from problem to problem, so chance decides."""
         if self._chooses_swaps(rng):
             return (yield from self._remapped(graph, parents[0], 4 * sweeps, rng))
-        processors, cycle = self.problem.processors, Cycle(graph, self._distances, sweeps, rng)
+        processors = self.problem.processors
+        cycle = Cycle(graph, self._distances, sweeps, rng)
         fewest = _CROSSED_TASKS * processors
         fewest = int(fewest * max(size_of(graph) / fewest, 1) ** rng.random())
         yield from cycle.coarsen(parents[0].astype(np.int64) * processors + parents[-1], fewest)
@@ -314,7 +326,8 @@ class Levels(Operator):
         (tally,) = MOVE_LIMIT.tallies_in(self.problem)
         # In a part, a task's current processor may lie outside.
         may_stay = tally.exempt != NOWHERE
-        tasks, homes = tally.tasks[may_stay], tally.exempt[may_stay]
+        tasks = tally.tasks[may_stay]
+        homes = tally.exempt[may_stay]
         cut_link = mean_link(self._graph, self._distances.table) * self._distances.widest
         toll = cut_link * _LEAST_TOLL ** rng.random()
         for _ in range(_TOLL_TRIES):
@@ -337,7 +350,8 @@ class Levels(Operator):
         for stage in reversed(self._stages[kept:]):
             where = stage.parent[where]
         if kept:
-            last, warmth = self._stages[kept - 1], rng.uniform(LEAST_WARMTH, 1)
+            last = self._stages[kept - 1]
+            warmth = rng.uniform(LEAST_WARMTH, 1)
             heat = SWAP_COLD * (self._graph.tuning.hot / SWAP_COLD) ** warmth
             where = yield from swapped(on_domains(graph, last), last, where, 2 * sweeps, heat, rng)
         return (yield from mapped(graph, self._stages[kept:], where, sweeps, rng, needs_swaps=True))
@@ -351,8 +365,10 @@ def _in_order(graph: Graph) -> np.ndarray:
     """Fill the processors with the tasks as listed: for a graph that does not shrink, or a run
     that ends before its first child."""
     if not graph.demands.shape[1]:
-        nowhere, one_family = np.zeros(size_of(graph), int), np.zeros(len(graph.capacities), int)
+        nowhere = np.zeros(size_of(graph), int)
+        one_family = np.zeros(len(graph.capacities), int)
         return cheapest_places(graph, np.flatnonzero(has_own_costs(graph)), nowhere, one_family)
-    demands, capacities = graph.demands[:, 0] + 1e-9, graph.capacities[:, 0] + 1e-9
+    demands = graph.demands[:, 0] + 1e-9
+    capacities = graph.capacities[:, 0] + 1e-9
     ends = np.cumsum(capacities / capacities.sum())
     return np.searchsorted(ends[:-1], (np.cumsum(demands) - demands / 2) / demands.sum())

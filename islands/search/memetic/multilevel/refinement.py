@@ -58,7 +58,8 @@ class Refinement(NamedTuple):
 def new_refinement(
     graph: Graph, where: np.ndarray, bottlenecks: np.ndarray, multipliers: np.ndarray, seed: int
 ) -> Refinement:
-    schedule, count = np.zeros(1, SCHEDULE)[0], size_of(graph)
+    schedule = np.zeros(1, SCHEDULE)[0]
+    count = size_of(graph)
     schedule["rng"] = seed
     return Refinement(
         where=where.astype(np.uint16),
@@ -87,18 +88,23 @@ def refine_boundary(
     repairing: bool = False,
 ) -> Iterator[None]:
     """The stiffness grows by the factor `stiffening` over all the sweeps."""
-    schedule, (hot, cold) = refinement.schedule, temperatures
-    schedule["sweeps"], schedule["temperature"], schedule["listed"] = sweeps, hot, -1
+    schedule = refinement.schedule
+    (hot, cold) = temperatures
+    schedule["sweeps"] = sweeps
+    schedule["temperature"] = hot
+    schedule["listed"] = -1
     schedule["cooling"] = (cold / hot) ** (1 / max(sweeps - 1, 1))
     schedule["stiffening"] = stiffening ** (1 / max(sweeps, 1))
-    schedule["jumps"], schedule["repairing"] = jumps, repairing
+    schedule["jumps"] = jumps
+    schedule["repairing"] = repairing
     while sweep_for_a_while(graph, refinement):
         yield
 
 
 @kernel
 def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
-    schedule, work = refinement.schedule, 0
+    schedule = refinement.schedule
+    work = 0
     while work < LINKS_A_STEP:
         if schedule.listed < 0 or schedule.repairing:
             _find_boundary(graph, refinement)
@@ -132,7 +138,9 @@ def _is_any_overloaded(refinement: Refinement) -> bool:
 
 @inline
 def _find_boundary(graph: Graph, refinement: Refinement) -> None:
-    where, free, schedule = refinement.where, refinement.free, refinement.schedule
+    where = refinement.where
+    free = refinement.free
+    schedule = refinement.schedule
     count_room(free, graph.capacities, graph.demands, where)
     listed = 0
     for task in range(len(where)):
@@ -147,8 +155,10 @@ def _find_boundary(graph: Graph, refinement: Refinement) -> None:
             # A link that repels its tasks is a reason to leave.
             may_jump |= graph.weight[link] * graph.tables[graph.table[link], 0, -1] < 0
         may_jump |= graph.first_link[task] == graph.first_link[task + 1]
-        refinement.cut_links[task], refinement.may_jump[task] = cut, may_jump
-        refinement.is_listed[task], refinement.boundary[listed] = cut > 0 or may_jump, task
+        refinement.cut_links[task] = cut
+        refinement.may_jump[task] = may_jump
+        refinement.is_listed[task] = cut > 0 or may_jump
+        refinement.boundary[listed] = task
         listed += refinement.is_listed[task]
     schedule.listed = listed
 
@@ -156,8 +166,12 @@ def _find_boundary(graph: Graph, refinement: Refinement) -> None:
 @inline
 def _sweep(graph: Graph, refinement: Refinement) -> int:
     """Offer each task on the boundary one move. Returns the work done."""
-    schedule, where, boundary = refinement.schedule, refinement.where, refinement.boundary
-    count, kept, work = schedule.listed, 0, 100
+    schedule = refinement.schedule
+    where = refinement.where
+    boundary = refinement.boundary
+    count = schedule.listed
+    kept = 0
+    work = 100
     for position in range(count):
         task = boundary[position]
         if refinement.cut_links[task] == 0 and not refinement.may_jump[task]:
@@ -166,7 +180,8 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
         boundary[unsigned(kept)] = task
         kept += 1
         chance, choice = draw_pair(schedule)
-        here, there = where[task], _proposal(graph, refinement, task, choice)
+        here = where[task]
+        there = _proposal(graph, refinement, task, choice)
         if here == there or not _may_move(graph, refinement, task, there):
             continue
         change = move_change(graph, where, task, there)
@@ -194,13 +209,16 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
 def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any:
     """Propose the processor across a cut link or, for a task that may jump, half the time any. One
     that jumps only for the sake of its homes tries those."""
-    where, cut = refinement.where, refinement.cut_links[task]
+    where = refinement.where
+    cut = refinement.cut_links[task]
     if refinement.may_jump[task] and (cut == 0 or draw % 2):
-        homes, schedule = home_count(graph, task), refinement.schedule
+        homes = home_count(graph, task)
+        schedule = refinement.schedule
         if homes and not (graph.row_of[task] or schedule.jumps or schedule.repairing):
             return np.uint16(graph.home[int64(graph.first_home[task]) + scaled(draw, homes)])
         return np.uint16(scaled(draw, len(refinement.multipliers)))
-    chosen, there = scaled(draw, cut), where[task]
+    chosen = scaled(draw, cut)
+    there = where[task]
     for link in range(graph.first_link[task], graph.first_link[task + 1]):
         other = where[graph.neighbour[link]]
         there = other if chosen >= 0 else there
@@ -212,14 +230,16 @@ def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any
 def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bool:
     """No boundary move could refill an emptied processor, and a repair only scatters tasks if it
     sends them far away to where there is no room."""
-    free, here = refinement.free, refinement.where[task]
+    free = refinement.free
+    here = refinement.where[task]
     if refinement.families[here] != refinement.families[there]:
         return False
     if not free.shape[1]:
         return True
     allowed = free[here, 0] + graph.demands[task, 0] <= refinement.most_free[here]
     if refinement.schedule.repairing and refinement.may_jump[task] and not graph.row_of[task]:
-        adjacent, fits = False, True
+        adjacent = False
+        fits = True
         for link in range(graph.first_link[task], graph.first_link[task + 1]):
             adjacent |= refinement.where[graph.neighbour[link]] == there
         for resource in range(free.shape[1]):
@@ -241,8 +261,11 @@ def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> fl
 
 @inline
 def _move(graph: Graph, refinement: Refinement, task: int, there: int) -> None:
-    where, cut_links, schedule = refinement.where, refinement.cut_links, refinement.schedule
-    here, where[task] = where[task], there
+    where = refinement.where
+    cut_links = refinement.cut_links
+    schedule = refinement.schedule
+    here = where[task]
+    where[task] = there
     use_room(refinement.free, graph.demands, int64(task), int64(here), -1)
     use_room(refinement.free, graph.demands, int64(task), int64(there), 1)
     for link in range(graph.first_link[task], graph.first_link[task + 1]):
@@ -251,5 +274,6 @@ def _move(graph: Graph, refinement: Refinement, task: int, there: int) -> None:
         cut_links[other] += change
         cut_links[task] += change
         if not refinement.is_listed[other]:
-            refinement.is_listed[other], refinement.boundary[schedule.listed] = True, other
+            refinement.is_listed[other] = True
+            refinement.boundary[schedule.listed] = other
             schedule.listed += 1

@@ -22,7 +22,8 @@ def with_soft_rules(problem: SearchProblem) -> SearchProblem | None:
     """Price the forbidden entries of a problem's tables, if it has both those and traffic."""
     if problem.conflicts is None or not pairs_with_costs(problem).any():
         return None
-    count, weights = len(problem.tables), np.abs(problem.weights, dtype=np.float64)
+    count = len(problem.tables)
+    weights = np.abs(problem.weights, dtype=np.float64)
     totals = np.bincount(problem.table_of, weights, count)
     cut_cost = 2 * totals @ np.abs(problem.tables).mean(axis=(1, 2)) / problem.tasks
     mean_weights = totals / np.bincount(problem.table_of, minlength=count).clip(1)

@@ -32,7 +32,8 @@ class Swapper(NamedTuple):
 
 
 def new_swapper(graph: Graph, distances: Distances, where: np.ndarray, seed: int) -> Swapper:
-    schedule, free = np.zeros(1, SCHEDULE)[0], free_room(graph.capacities, graph.demands, where)
+    schedule = np.zeros(1, SCHEDULE)[0]
+    free = free_room(graph.capacities, graph.demands, where)
     schedule["rng"] = seed
     return Swapper(where.astype(np.uint16), new_rings(where, len(free)), free, distances, schedule)
 
@@ -41,7 +42,8 @@ def anneal_by_swaps(
     graph: Graph, swapper: Swapper, sweeps: int, hot: float, cold: float
 ) -> Iterator[None]:
     schedule = swapper.schedule
-    schedule["sweeps"], schedule["temperature"] = sweeps, hot
+    schedule["sweeps"] = sweeps
+    schedule["temperature"] = hot
     schedule["cooling"] = (cold / hot) ** (1 / max(sweeps - 1, 1))
     while swap_for_a_while(graph, swapper):
         yield
@@ -49,7 +51,8 @@ def anneal_by_swaps(
 
 @kernel
 def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
-    schedule, work = swapper.schedule, 0
+    schedule = swapper.schedule
+    work = 0
     while schedule.sweeps and work < LINKS_A_STEP:
         for task in range(len(swapper.where)):
             _offer_a_move(graph, swapper, task)
@@ -61,9 +64,11 @@ def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
 
 @inline
 def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
-    where, schedule = swapper.where, swapper.schedule
+    where = swapper.where
+    schedule = swapper.schedule
     chance, choice = draw_pair(schedule)
-    here, there = int64(where[task]), _proposal(graph, swapper, task, choice)
+    here = int64(where[task])
+    there = _proposal(graph, swapper, task, choice)
     if here == there:
         return
     other = NOBODY
@@ -90,7 +95,8 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
 
 @inline
 def _proposal(graph: Graph, swapper: Swapper, task: int, draw: int) -> int:
-    first, nearby = int64(graph.first_link[task]), swapper.distances.nearby
+    first = int64(graph.first_link[task])
+    nearby = swapper.distances.nearby
     count = int64(graph.first_link[task + 1]) - first
     homes = home_count(graph, task)
     if homes and below(swapper.schedule, 4) == 0:

@@ -29,7 +29,8 @@ def greedy_plan(
     """Tasks stay where `start` has them as far as the rules allow. The others take their best
     places: those that stand to lose far more than others first, then those with the fewest
     choices, and then the largest."""
-    plan, order = empty_plan(layout, rng.bit_generator.random_raw()), hardest_first(layout, rng)
+    plan = empty_plan(layout, rng.bit_generator.random_raw())
+    order = hardest_first(layout, rng)
     nowhere = np.full(len(order), OUT, np.int64)
     if start is not None:
         yield from place_all(layout, plan, order[start[order] != OUT], start.astype(np.int64))
@@ -68,10 +69,13 @@ def with_majorities(layout: Layout, start: np.ndarray) -> np.ndarray:
     them, and would else drive them all away."""
     if not len(layout.is_tether):
         return start
-    costs, start = layout.costs, start.astype(np.int64)
+    costs = layout.costs
+    start = start.astype(np.int64)
     owners = _owners(layout)
     links = np.flatnonzero(layout.is_tether[costs.table] & (start[costs.neighbour] != OUT))
-    owners, tables, theirs = owners[links], costs.table[links], start[costs.neighbour[links]]
+    owners = owners[links]
+    tables = costs.table[links]
+    theirs = start[costs.neighbour[links]]
     most = (
         layout.link_limits[links] if len(layout.link_limits) else np.full(len(links), costs.ceiling)
     )
@@ -96,12 +100,15 @@ def with_bundles_whole(
     """A bundle that finds no room where its first task went begins again elsewhere."""
     if not len(layout.is_tether) or (plan.where != OUT).all():
         return plan
-    costs, tasks = layout.costs, len(plan.where)
+    costs = layout.costs
+    tasks = len(plan.where)
     links = np.column_stack([_owners(layout), costs.neighbour])
     tethers = links[layout.is_tether[costs.table]]
-    bundle_of, degrees = components(tasks, tethers), np.bincount(tethers[:, 0], minlength=tasks)
+    bundle_of = components(tasks, tethers)
+    degrees = np.bincount(tethers[:, 0], minlength=tasks)
     order = _outward_order(tethers, bundle_of, degrees, rng)
-    best, nowhere = plan, np.full(tasks, OUT, np.int64)
+    best = plan
+    nowhere = np.full(tasks, OUT, np.int64)
     for _ in range(_FRESH_PLACES):
         is_broken = np.bincount(bundle_of, (best.where == OUT) & (degrees > 0)) > 0
         if not is_broken.any():
@@ -109,10 +116,8 @@ def with_bundles_whole(
         # Some that are whole may be in the way, and so may any single task.
         is_broken |= rng.random(len(is_broken)) < rng.random() ** 4
         is_kept = (best.where != OUT) & ~is_broken[bundle_of]
-        plan, wishes = (
-            empty_plan(layout, rng.bit_generator.random_raw()),
-            best.where.astype(np.int64),
-        )
+        plan = empty_plan(layout, rng.bit_generator.random_raw())
+        wishes = best.where.astype(np.int64)
         yield from place_all(layout, plan, np.flatnonzero(is_kept & (degrees > 0)), wishes)
         again = order[~is_kept[order]]
         yield from place_all(layout, plan, *_with_first_wishes(layout, plan, again, bundle_of, rng))
@@ -128,7 +133,8 @@ def _outward_order(
 ) -> np.ndarray:
     from scipy.sparse import coo_array, csgraph
 
-    ranking, tasks = np.argsort(-degrees - rng.random(len(degrees))), len(degrees)
+    ranking = np.argsort(-degrees - rng.random(len(degrees)))
+    tasks = len(degrees)
     centres = ranking[np.unique(bundle_of[ranking], return_index=True)[1]]
     graph = coo_array((np.ones(len(tethers)), tethers.T.astype(np.int32)), (tasks, tasks)).tocsr()
     steps = csgraph.dijkstra(graph, indices=centres, unweighted=True, min_only=True)

@@ -23,7 +23,8 @@ _CELLS_AT_ONCE = 2**16
 _FAR_APART = 30
 # The numbers of its cheapest processors that a task tries, and of those near a neighbour's. More
 # find better places, more slowly.
-_FAVOURITES, _NEARBY = 4, 8
+_FAVOURITES = 4
+_NEARBY = 8
 # Work between pauses. More spends less time in Python, and stops later.
 WORK_A_STEP = 3_000_000
 
@@ -63,7 +64,8 @@ def lay_out_tasks(problem: SearchProblem, tuning: RuinTuning) -> Layout:
     if (limited := problem.limited_pairs) is None:
         return layout_with(problem, layout_of(problem, lay_out_links), tuning)
     # Limits on distance that were left as they are become links that cost nothing.
-    is_link, count = limited[:, 0] != limited[:, 1], len(problem.pairs)
+    is_link = limited[:, 0] != limited[:, 1]
+    count = len(problem.pairs)
     pairs = np.concatenate([problem.pairs, limited[is_link, :2]])
     linked = replace(
         problem,
@@ -92,12 +94,14 @@ def layout_with(problem: SearchProblem, costs: Costs, tuning: RuinTuning) -> Lay
     elif len(problem.pairs):
         table = problem.tables[np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()]
         nearby = nearest_processors(table, _NEARBY)
-    cover, is_tether = cover_of(problem), np.zeros(len(costs.tables), bool)
+    cover = cover_of(problem)
+    is_tether = np.zeros(len(costs.tables), bool)
     if problem.conflicts is not None:
         barred = costs.tables > costs.ceiling
         is_tether = np.asarray(barred.any(axis=(1, 2)) & ~barred.diagonal(0, 1, 2).any(axis=1))
     tallies = [each for each in problem.tallies if not each.charges_each_processor(problem.tasks)]
-    counting, charges = counting_of(tallies, problem.tasks), problem.processor_charges
+    counting = counting_of(tallies, problem.tasks)
+    charges = problem.processor_charges
     bins = [len(each.values) for each in tallies]
     is_tolled = (np.repeat(bins, bins) == 1) & (counting.limits < UNLIMITED)
     return Layout(
@@ -182,7 +186,8 @@ def cheapest_columns(costs: np.ndarray, count: int) -> np.ndarray:
     """List each row's cheapest columns in order. Ties fall differently in each row, so that no
     column is favoured by all."""
     rows, width = costs.shape
-    count, parts = min(count, width), []
+    count = min(count, width)
+    parts = []
     noise = sliding_window_view(np.random.default_rng(0).random(rows + width), width)
     for chunk in np.array_split(np.arange(rows), rows * width // _CELLS_AT_ONCE + 1):
         own = costs[chunk]

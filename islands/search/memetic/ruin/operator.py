@@ -39,7 +39,8 @@ _STAGES = 20
 _SWEEPS_TO_CLIMB = 300
 # The work of weighting for each task, counting at least _FEWEST_MENDED tasks or the square of their
 # number. More mends harder plans, and wastes more on hopeless ones.
-_MENDING_WORK, _FEWEST_MENDED = 20_000, 3000
+_MENDING_WORK = 20_000
+_FEWEST_MENDED = 3000
 # A sweep's work for each task and link, its most, and a child's most. Longer children anneal
 # better, and answer the other operators and islands less often.
 _TASK_WORK = 400
@@ -78,7 +79,8 @@ class Ruin(Operator):
         self._pieces = layout_of(problem, lay_out_pieces, tuning.ruin)
         self._exempt_plan = layout_of(problem, _exempt_plan)
         self._sweep_work = self.defaults(problem, tuning).sweep_work
-        plan, nobody = empty_plan(self._layout, 0), np.zeros(0, np.int64)
+        plan = empty_plan(self._layout, 0)
+        nobody = np.zeros(0, np.int64)
         compile_for(place_in_order, self._layout, plan, nobody, nobody)
         compile_for(take_steps, self._layout, layout_of(problem, _sample_state, tuning.ruin), 0)
         # Unless tasks are tied to each other, steps are tried first, and mostly do.
@@ -89,9 +91,12 @@ class Ruin(Operator):
             compile_weighting(self._layout)
 
     def child(self, breeding: Breeding) -> ChildSteps:
-        rng, sweeps, tuning = breeding.rng, breeding.sweeps, self.tuning.ruin
+        rng = breeding.rng
+        sweeps = breeding.sweeps
+        tuning = self.tuning.ruin
         start = breeding.parents[0].where if breeding.parents else None
-        work, mending_work = sweeps * self._sweep_work, self._mending_work
+        work = sweeps * self._sweep_work
+        mending_work = self._mending_work
         if start is not None and breeding.parents[0].score >= OVERLOADED:
             # Mending forgets its weights when it ends, so one long try beats many short ones.
             patience = max(sweeps // self.tuning.search.repair_sweeps, 1)
@@ -101,7 +106,8 @@ class Ruin(Operator):
         # How hot is best differs from problem to problem, so it is left to chance.
         visits = work / (_TASK_WORK * self.problem.tasks)
         hottest = tuning.most_climbs * min(visits / _SWEEPS_TO_CLIMB, 1) * 0.03 ** rng.random()
-        stages, noted = max(work // WORK_A_STEP, _STAGES), None
+        stages = max(work // WORK_A_STEP, _STAGES)
+        noted = None
         for climbs in np.geomspace(hottest, min(tuning.last_climbs, hottest), stages):
             state.schedule["climbs"] = climbs
             if not take_steps(self._layout, state, work // stages):
@@ -154,7 +160,8 @@ class Ruin(Operator):
         self, plan: Partial, start: np.ndarray | None, work: int, rng: np.random.Generator
     ) -> Generator[None, None, Partial]:
         """A task may find no place until those tied to it, or a chain of others, move too."""
-        layout, where = self._layout, plan.where
+        layout = self._layout
+        where = plan.where
         where = where if start is None else np.where(where == OUT, start, where)
         where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
         where = yield from mended(layout, where, work, rng)

@@ -40,10 +40,12 @@ STATUS = record_type(
 _NEIGHBOURS = 8
 # In a first plan, a task looks on until it has found this number of processors with room, and all
 # tasks together find at most about the second number. More packs a large problem better, and later.
-_ENOUGH_AT_FIRST, _FIRST_TRIES = 100, 1_000_000
+_ENOUGH_AT_FIRST = 100
+_FIRST_TRIES = 1_000_000
 # A first plan compares all processors for a task with execution costs, unless more tasks than this
 # share a row of them, up to the second number in all. More gives a cheaper plan, later.
-_TASKS_FOR_A_ROW, _FIRST_COMPARISONS = 20, 500_000
+_TASKS_FOR_A_ROW = 20
+_FIRST_COMPARISONS = 500_000
 
 
 class Partial(NamedTuple):
@@ -61,7 +63,8 @@ class Partial(NamedTuple):
 
 def empty_plan(layout: Layout, seed: int) -> Partial:
     status = np.zeros(1, STATUS)[0]
-    status["rng"], status["cost"] = seed, layout.costs.offset
+    status["rng"] = seed
+    status["cost"] = layout.costs.offset
     tolls = np.zeros(len(layout.counting.limits))
     tolls[layout.tolled] = layout.costs.ceiling / len(layout.sizes) + 1
     return Partial(
@@ -80,7 +83,9 @@ def empty_plan(layout: Layout, seed: int) -> Partial:
 def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.ndarray) -> int:
     """Put each task on its wish or, if that is OUT, on its best place, unless that breaks a rule.
     Returns how many it has dealt with before it must pause."""
-    status, processors, costs = plan.status, len(plan.free), layout.costs
+    status = plan.status
+    processors = len(plan.free)
+    costs = layout.costs
     # Then they take no longer to compare than they took to read.
     has_many_rows = _TASKS_FOR_A_ROW * len(costs.execution) > len(plan.where)
     usually_enough = min(_FIRST_TRIES // len(plan.where) + 1, _ENOUGH_AT_FIRST)
@@ -113,14 +118,16 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
 def begin_visit(plan: Partial) -> None:
     status = plan.status
     status.visit += 1
-    status.found, status.place = 0, OUT
+    status.found = 0
+    status.place = OUT
     status.work += 20
 
 
 @subroutine
 def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
     """Try where a task is exempt from a tally, its cheapest processors, and some neighbours'."""
-    costs, counting = layout.costs, layout.counting
+    costs = layout.costs
+    counting = layout.counting
     if len(plan.totals):
         for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
             if counting.exempt[entry] != NOWHERE:
@@ -129,8 +136,10 @@ def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
     if costs.row_of[task]:
         for k in layout.favourites[costs.row_of[task]]:
             try_place(layout, plan, task, int64(k))
-    first, count = int64(costs.first_link[task]), link_count(layout, task)
-    beside, found = OUT, plan.status.found
+    first = int64(costs.first_link[task])
+    count = link_count(layout, task)
+    beside = OUT
+    found = plan.status.found
     for n in range(min(count, _NEIGHBOURS)):
         link = first + (n if count <= _NEIGHBOURS else below(plan.status, count))
         k = int64(plan.where[costs.neighbour[unsigned(link)]])
@@ -177,16 +186,21 @@ def try_place(layout: Layout, plan: Partial, task: int, k: int) -> None:
     if status.place == OUT or is_tie or burden < status.burden:
         fit = _fit(layout, plan, task, k)
         if not is_tie or fit > status.fit:
-            status.place, status.added_cost, status.burden, status.fit = k, cost, burden, fit
+            status.place = k
+            status.added_cost = cost
+            status.burden = burden
+            status.fit = fit
 
 
 @inline
 def _tally_burden(layout: Layout, plan: Partial, task: int, k: int) -> float:
     """Add up a task's charges and tolls on k, which are infinite past a strict limit."""
-    counting, burden = layout.counting, 0.0
+    counting = layout.counting
+    burden = 0.0
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
         if counting.exempt[entry] != k:
-            at, amount = bin_at(counting, entry, k), amount_at(counting, entry, k)
+            at = bin_at(counting, entry, k)
+            amount = amount_at(counting, entry, k)
             if plan.totals[at] + amount > layout.strict_limits[at]:
                 return np.inf
             burden += plan.tolls[at] * amount + counting.charges[at] * (plan.totals[at] == 0)
@@ -207,7 +221,8 @@ def _is_no_dearer(plan: Partial, k: int) -> bool:
 @inline
 def placing_cost(layout: Layout, plan: Partial, task: int, k: int) -> int:
     """Return what the task costs on k, with its links to the tasks that are placed."""
-    costs, at = layout.costs, unsigned(task)
+    costs = layout.costs
+    at = unsigned(task)
     cost = costs.execution[costs.row_of[at], unsigned(k)]
     for link in range(costs.first_link[at], costs.first_link[at + unsigned(1)]):
         there = plan.where[costs.neighbour[link]]
@@ -240,7 +255,8 @@ def link_count(layout: Layout, task: int) -> int:
 @inline
 def put(layout: Layout, plan: Partial, task: int, k: int) -> None:
     """Move a task to k, or out. Of its costs, only the charges are counted here."""
-    at, here = unsigned(task), plan.where[unsigned(task)]
+    at = unsigned(task)
+    here = plan.where[unsigned(task)]
     if len(plan.fees) or len(plan.totals):
         if here != OUT:
             _count(layout, plan, task, int64(here), -1)
@@ -290,7 +306,8 @@ def _fit(layout: Layout, plan: Partial, task: int, k: int) -> float:
     """Score how well a task fits a processor, where larger is better. It orders processors as the
     cosine of demands and free resources does, and among those that point one way, as with a single
     resource, prefers the fullest."""
-    product, length = 0.0, 1e-30
+    product = 0.0
+    length = 1e-30
     for resource in range(plan.free.shape[1]):
         free = plan.free[unsigned(k), resource] * layout.scales[resource]
         product += free * layout.demands[unsigned(task), resource] * layout.scales[resource]

@@ -64,7 +64,8 @@ _USUAL_LINKS = 100
 _DRAWS = 6
 # A task looks through up to _SCANNED other processors, until it has found _ENOUGH with room. More
 # find better places, more slowly.
-_SCANNED, _ENOUGH = 300, 2
+_SCANNED = 300
+_ENOUGH = 2
 # Tasks are put back largest first, each size times a factor up to this: packing against variety.
 _SIZE_NOISE = 2.0
 # What each step uphill changes the temperature by, at most. More follows sooner, less steadily.
@@ -76,13 +77,16 @@ _ABSENCE = 0.02
 _PATIENCE = 20_000
 # This share of the steps empties up to _MOST_EMPTIED processors, and draws another to offer
 # instead. More changes the processors in use sooner, and packs them less well.
-_EXCHANGES, _MOST_EMPTIED, _OFFER_DRAWS = 0.5, 3, 20
+_EXCHANGES = 0.5
+_MOST_EMPTIED = 3
+_OFFER_DRAWS = 20
 # What it is worth to gather free room on few processors, beside their charges. More frees one
 # sooner, and gives up more of the other costs for it.
 _GATHERING = 0.4
 # The share by which a toll changes in a step, at first and at least. More finds the right toll
 # sooner, and strays further from the limit.
-_FIRST_TOLL_RATE, _LAST_TOLL_RATE = 0.02, 0.0005
+_FIRST_TOLL_RATE = 0.02
+_LAST_TOLL_RATE = 0.0005
 
 
 class RuinState(NamedTuple):
@@ -107,12 +111,16 @@ class RuinState(NamedTuple):
 
 
 def new_state(layout: Layout, plan: Partial, target: int) -> RuinState:
-    costs, where, schedule = layout.costs, plan.where, np.zeros(1, SCHEDULE)[0]
-    rows, is_out = costs.row_of, where == OUT
+    costs = layout.costs
+    where = plan.where
+    schedule = np.zeros(1, SCHEDULE)[0]
+    rows = costs.row_of
+    is_out = where == OUT
     is_displaced = costs.execution[rows, where] > costs.execution[rows, layout.favourites[rows, 0]]
     schedule["target"], schedule["best_cost"] = target, plan.status["cost"]
     schedule["best_absent"], schedule["best_excess"] = is_out.sum(), plan.status["excess"]
-    first_entry, exempt = layout.counting.first_entry, layout.counting.exempt
+    first_entry = layout.counting.first_entry
+    exempt = layout.counting.exempt
     owners = np.repeat(np.arange(len(first_entry) - 1), np.diff(first_entry))
     is_displaced[owners[(where[owners] != exempt) & (exempt != NOWHERE)]] = True
     return RuinState(
@@ -136,12 +144,15 @@ def new_state(layout: Layout, plan: Partial, target: int) -> RuinState:
 @kernel
 def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
     """Take steps for the given work, and tell whether the target is still to be reached."""
-    status, schedule = state.plan.status, state.schedule
-    status.work, status.blinking = 0, layout.tuning.blinking
+    status = state.plan.status
+    schedule = state.schedule
+    status.work = 0
+    status.blinking = layout.tuning.blinking
     while schedule.best_absent or schedule.best_excess or schedule.best_cost > schedule.target:
         if status.work >= work:
             return True
-        before, room = status.cost, status.spare_room
+        before = status.cost
+        room = status.spare_room
         _ruin(layout, state)
         weight_change = _recreate(layout, state)
         if schedule.waived != OUT:
@@ -155,7 +166,8 @@ def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
         else:
             for n in range(schedule.taken):
                 put(layout, state.plan, state.tasks[n], state.origins[n])
-            status.cost, status.spare_room = before, room
+            status.cost = before
+            status.spare_room = room
         for n in range(len(layout.tolled)):
             _adapt_toll(layout, state, n)
         for n in range(schedule.taken):
@@ -169,9 +181,12 @@ def take_steps(layout: Layout, state: RuinState, work: int) -> bool:
 @subroutine
 def _ruin(layout: Layout, state: RuinState) -> None:
     """Begin at a task that is badly placed, and draw processors on which those taken would gain."""
-    plan, status, schedule = state.plan, state.plan.status, state.schedule
+    plan = state.plan
+    status = state.plan.status
+    schedule = state.schedule
     schedule.taken = schedule.drawn = 0
-    seed, schedule.waived = _seed(layout, state), OUT
+    seed = _seed(layout, state)
+    schedule.waived = OUT
     # Small steps are the likelier: they are cheap, and succeed more often.
     wanted = 2 + min(
         below(status, layout.tuning.most_processors - 1),
@@ -203,14 +218,18 @@ def _ruin(layout: Layout, state: RuinState) -> None:
 def _offer_a_processor(layout: Layout, state: RuinState) -> None:
     """Waive the fee of one that is not in use, and costs about what the step has freed. Else the
     first task to be put back would always take a small one."""
-    plan, status, charges, freed = state.plan, state.plan.status, layout.charges, 0
+    plan = state.plan
+    status = state.plan.status
+    charges = layout.charges
+    freed = 0
     for n in range(state.schedule.drawn):
         k = state.processors[n]
         freed += charges[k] * (plan.counts[k] == 0 and state.rings.counts[k] > 0)
     for _ in range(_OFFER_DRAWS):
         k = layout.bargains[min(below(status, len(charges)), below(status, len(charges)))]
         if plan.counts[k] == 0 and charges[k] <= freed:
-            state.schedule.waived, plan.fees[k] = k, 0
+            state.schedule.waived = k
+            plan.fees[k] = 0
             _is_new_processor(state, k)
             return
 
@@ -218,7 +237,8 @@ def _offer_a_processor(layout: Layout, state: RuinState) -> None:
 @subroutine
 def _take_tethered(layout: Layout, state: RuinState) -> None:
     """Take the tasks that must stay near those taken, since only together can they go far."""
-    costs, n = layout.costs, 0
+    costs = layout.costs
+    n = 0
     while n < state.schedule.taken < layout.tuning.most_tasks:
         task = state.tasks[n]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
@@ -232,7 +252,8 @@ def _take_tethered(layout: Layout, state: RuinState) -> None:
 @inline
 def _adapt_toll(layout: Layout, state: RuinState, n: int) -> None:
     """Raise the n-th toll while its limit is passed, and else lower it; slower once it is right."""
-    plan, at = state.plan, layout.tolled[n]
+    plan = state.plan
+    at = layout.tolled[n]
     is_over = plan.totals[at] > layout.counting.limits[at]
     if is_over != (state.earlier_totals[n] > layout.counting.limits[at]):
         state.toll_rates[n] = max(state.toll_rates[n] / 2, _LAST_TOLL_RATE)
@@ -243,7 +264,9 @@ def _adapt_toll(layout: Layout, state: RuinState, n: int) -> None:
 
 @inline
 def _seed(layout: Layout, state: RuinState) -> int:
-    plan, status, costs = state.plan, state.plan.status, layout.costs
+    plan = state.plan
+    status = state.plan.status
+    costs = layout.costs
     # Steps elsewhere help the absent too, by gathering the free room.
     if state.absent.size[0] and below(status, 4):
         return draw(state.absent, status)
@@ -268,7 +291,9 @@ def _random_neighbour(layout: Layout, status: Any, task: int) -> int:
 @inline
 def _related_processor(layout: Layout, state: RuinState, task: int) -> int:
     """Draw a neighbour's processor or one near it; else a cheap one, or any that is allowed."""
-    plan, status, costs = state.plan, state.plan.status, layout.costs
+    plan = state.plan
+    status = state.plan.status
+    costs = layout.costs
     if state.absent.position[task] >= 0 and below(status, 2):
         return _large_enough(layout, status, task)
     if link_count(layout, task) and below(status, 8):
@@ -280,7 +305,8 @@ def _related_processor(layout: Layout, state: RuinState, task: int) -> int:
             if below(status, 3):
                 _take(layout, state, neighbour)
             return k
-    row, count = costs.row_of[task], layout.favourites.shape[1]
+    row = costs.row_of[task]
+    count = layout.favourites.shape[1]
     k = int64(layout.favourites[row, below(status, count) * below(status, 2)])
     if row and costs.execution[row, k] <= costs.ceiling and below(status, 2):
         return k
@@ -294,7 +320,8 @@ def _related_processor(layout: Layout, state: RuinState, task: int) -> int:
 @inline
 def _large_enough(layout: Layout, status: Any, task: int) -> int:
     """Return a processor that could hold the task if it were empty. There may be very few."""
-    costs, k = layout.costs, 0
+    costs = layout.costs
+    k = 0
     for _ in range(_SCANNED):
         k = below(status, len(layout.capacities))
         is_allowed = costs.execution[costs.row_of[task], k] <= costs.ceiling
@@ -320,7 +347,9 @@ def _is_new_processor(state: RuinState, k: int) -> bool:
 def _take_from(layout: Layout, state: RuinState, k: int, quota: int, takes_loose: bool) -> None:
     """Take the given number of k's tasks and, with `takes_loose`, those that lose nothing by
     leaving."""
-    plan, status, count = state.plan, state.plan.status, state.rings.counts[k]
+    plan = state.plan
+    status = state.plan.status
+    count = state.rings.counts[k]
     looked_at = min(count, _MOST_FROM_A_PROCESSOR if takes_loose else 3 * quota)
     for left in range(looked_at, 0, -1):
         task = turn(state.rings, k)
@@ -334,13 +363,15 @@ def _take_from(layout: Layout, state: RuinState, k: int, quota: int, takes_loose
 
 @subroutine
 def _take(layout: Layout, state: RuinState, task: int) -> None:
-    plan, schedule = state.plan, state.schedule
+    plan = state.plan
+    schedule = state.schedule
     if schedule.taken == layout.tuning.most_tasks:
         return
     if schedule.taken and below(plan.status, link_count(layout, task)) >= _USUAL_LINKS:
         return
     origin = int64(plan.where[task])
-    state.tasks[schedule.taken], state.origins[schedule.taken] = task, origin
+    state.tasks[schedule.taken] = task
+    state.origins[schedule.taken] = origin
     schedule.taken += 1
     if origin != OUT:
         plan.status.cost -= placing_cost(layout, plan, task, origin)
@@ -351,7 +382,9 @@ def _take(layout: Layout, state: RuinState, task: int) -> None:
 @subroutine
 def _recreate(layout: Layout, state: RuinState) -> float:
     """Put the tasks back. Returns the change in the weight of those out, or inf if it gave up."""
-    plan, status, schedule = state.plan, state.plan.status, state.schedule
+    plan = state.plan
+    status = state.plan.status
+    schedule = state.schedule
     is_complete = state.absent.size[0] == 0
     status.ignores_costs = not is_complete and schedule.steps > _PATIENCE and below(status, 2) == 0
     status.packs_tightly = below(status, 2) == 0
@@ -383,16 +416,16 @@ def _recreate(layout: Layout, state: RuinState) -> float:
 
 @inline
 def _sort_taken(layout: Layout, state: RuinState) -> None:
-    status, tasks, origins, priorities = (
-        state.plan.status,
-        state.tasks,
-        state.origins,
-        state.priorities,
-    )
+    status = state.plan.status
+    tasks = state.tasks
+    origins = state.origins
+    priorities = state.priorities
     order = below(status, 3) if below(status, 2) else LARGEST
     is_by_stakes = layout.stakes_differ and below(status, 4) > 0
     for n in range(state.schedule.taken):
-        task, origin, noise = tasks[n], origins[n], fraction(draw_pair(status)[0])
+        task = tasks[n]
+        origin = origins[n]
+        noise = fraction(draw_pair(status)[0])
         priority = noise if order == ANY else state.weights[task] * (1 + (_SIZE_NOISE - 1) * noise)
         if order == CHOOSIEST and layout.costs.row_of[task]:
             priority = 1e30 * noise
@@ -406,14 +439,17 @@ def _sort_taken(layout: Layout, state: RuinState) -> None:
                 priorities[at - 1],
             )
             at -= 1
-        tasks[at], origins[at], priorities[at] = task, origin, priority
+        tasks[at] = task
+        origins[at] = origin
+        priorities[at] = priority
         status.work += n
 
 
 @inline
 def _accepts(layout: Layout, state: RuinState, change: float) -> bool:
     """The temperature follows the share of steps uphill that are wanted, so units do not matter."""
-    schedule, status = state.schedule, state.plan.status
+    schedule = state.schedule
+    status = state.plan.status
     if change <= 0 or status.ignores_costs:
         return True
     if schedule.temperature == 0 or change < schedule.temperature / 10:
@@ -426,10 +462,14 @@ def _accepts(layout: Layout, state: RuinState, change: float) -> bool:
 
 @inline
 def _keep(layout: Layout, state: RuinState) -> None:
-    plan, schedule, costs = state.plan, state.schedule, layout.costs
+    plan = state.plan
+    schedule = state.schedule
+    costs = layout.costs
     for n in range(schedule.taken):
-        task, origin = state.tasks[n], state.origins[n]
-        k, row = int64(plan.where[task]), costs.row_of[task]
+        task = state.tasks[n]
+        origin = state.origins[n]
+        k = int64(plan.where[task])
+        row = costs.row_of[task]
         if k == origin:
             continue
         add(state.changed, task)
@@ -442,19 +482,22 @@ def _keep(layout: Layout, state: RuinState) -> None:
             add(state.absent, task)
             continue
         enter(state.rings, k, task)
-        has_moved, counting = False, layout.counting
+        has_moved = False
+        counting = layout.counting
         if len(plan.totals):
             for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
                 has_moved |= counting.exempt[entry] != NOWHERE and counting.exempt[entry] != k
         if has_moved or costs.execution[row, k] > costs.execution[row, layout.favourites[row, 0]]:
             add(state.displaced, task)
-    absent, excess = state.absent.size[0], plan.status.excess
+    absent = state.absent.size[0]
+    excess = plan.status.excess
     if (absent, excess, plan.status.cost) <= (
         schedule.best_absent,
         schedule.best_excess,
         schedule.best_cost,
     ):
-        schedule.best_absent, schedule.best_excess = absent, excess
+        schedule.best_absent = absent
+        schedule.best_excess = excess
         schedule.best_cost = plan.status.cost
         while state.changed.size[0]:
             task = int64(state.changed.tasks[state.changed.size[0] - 1])

@@ -45,10 +45,12 @@ _STATUS = record_type(
 _NOBODY = -1
 # The numbers of processors among which a move is sought, and of an overloaded one's tasks that try
 # it. More find better moves, and make fewer.
-_MENDING_PLACES, _UNLOADING_TRIES = 24, 4
+_MENDING_PLACES = 24
+_UNLOADING_TRIES = 4
 # What a task too many weighs at first, and gains each time, beside 1 for a broken link, is drawn
 # from this range. More keeps the capacities better, and lets tied tasks follow each other less.
-_LEAST_LOAD_WEIGHT, _MOST_LOAD_WEIGHT = 0.15, 3.0
+_LEAST_LOAD_WEIGHT = 0.15
+_MOST_LOAD_WEIGHT = 3.0
 # The raises for each task after which weights fade. Later remembers trouble longer, and lets the
 # weights grow until a raise changes nothing.
 _RAISES_TO_FADE = 1.5
@@ -85,7 +87,8 @@ def _new_weighting(layout: Layout, where: np.ndarray, rng: np.random.Generator) 
 
 
 def compile_weighting(layout: Layout) -> None:
-    nowhere, rng = np.zeros(len(layout.sizes), int), np.random.default_rng(0)
+    nowhere = np.zeros(len(layout.sizes), int)
+    rng = np.random.default_rng(0)
     compile_for(_mend, layout, _new_weighting(layout, nowhere, rng), 0)
 
 
@@ -142,12 +145,15 @@ def _mend(layout: Layout, state: Weighting, work: int) -> bool:
 def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
     """Keep the task's best move, if it is the step's best. It tries its neighbours' processors,
     those near them, its cheapest, and any."""
-    costs, status, here = layout.costs, state.status, int64(state.where[task])
+    costs = layout.costs
+    status = state.status
+    here = int64(state.where[task])
     own = _broken(layout, state, task, here)
     relief = (
         own + _overload(layout, state, task, here, 0) - _overload(layout, state, task, here, -1)
     )
-    first, count = int64(costs.first_link[task]), len(state.free)
+    first = int64(costs.first_link[task])
+    count = len(state.free)
     links = int64(costs.first_link[task + 1]) - first
     for n in range(min(count, _MENDING_PLACES)):
         k = n if count <= _MENDING_PLACES else below(status, count)
@@ -174,7 +180,8 @@ def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
 @subroutine
 def _try_swaps(layout: Layout, state: Weighting, task: int, k: int, link_change: float) -> None:
     """Try to exchange a task with some of those on k, given what its own links would change by."""
-    status, here = state.status, int64(state.where[task])
+    status = state.status
+    here = int64(state.where[task])
     before = _overload(layout, state, 0, here, 0) + _overload(layout, state, 0, k, 0)
     _shift(layout, state, task, here, k)
     for _ in range(min(state.rings.counts[k], _UNLOADING_TRIES)):
@@ -191,7 +198,10 @@ def _try_swaps(layout: Layout, state: Weighting, task: int, k: int, link_change:
 def _consider(status: Any, task: int, k: int, partner: int, change: float) -> None:
     change -= 1e-6 * fraction(draw_pair(status)[0])  # so that ties fall by chance
     if change < status.change:
-        status.task, status.place, status.partner, status.change = task, k, partner, change
+        status.task = task
+        status.place = k
+        status.partner = partner
+        status.change = change
 
 
 @inline
@@ -238,7 +248,8 @@ def _overload(layout: Layout, state: Weighting, task: int, k: int, sign: int) ->
 @inline
 def _weigh_links(layout: Layout, state: Weighting, task: int) -> None:
     """Add weight to a task's broken links, as seen from both ends."""
-    costs, where = layout.costs, state.where
+    costs = layout.costs
+    where = state.where
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
         other = int64(costs.neighbour[link])
         if is_broken(layout, link, where[task], where[other]):
@@ -250,7 +261,8 @@ def _weigh_links(layout: Layout, state: Weighting, task: int) -> None:
 
 @inline
 def _move(layout: Layout, state: Weighting, task: int, there: int) -> None:
-    costs, here = layout.costs, int64(state.where[task])
+    costs = layout.costs
+    here = int64(state.where[task])
     _shift(layout, state, task, here, there)
     leave(state.rings, here, task)
     enter(state.rings, there, task)
