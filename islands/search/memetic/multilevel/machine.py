@@ -1,7 +1,7 @@
-"""The machine's own levels: domains of nearby processors, split until each is one processor.
+"""The machine in stages: domains of nearby processors, split until each is one processor.
 
-Mapping onto a few domains first settles the dear cuts before the cheap ones, and keeps a mesh from
-being folded (Pellegrini's dual recursive bipartitioning, 1994).
+Mapping onto a few domains first settles the expensive cuts before the cheap ones, and keeps a mesh
+from being folded (Pellegrini's dual recursive bipartitioning, 1994).
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from islands.problem.form.search_problem import SearchProblem
 from islands.problem.traffic import is_symmetric
 from islands.search.layouts import layout_of
 from islands.search.memetic.multilevel.graph import (
-    Graph,
+    Layer,
     attraction_of,
     execution_over_traffic,
     graph_of,
@@ -25,14 +25,14 @@ from islands.search.memetic.multilevel.graph import (
 from islands.search.memetic.ruin.layout import nearest_processors
 from islands.search.memetic.tuning import MultilevelTuning
 
+Domains = list[np.ndarray]  # the processors of each
+
 # A few rows of distances tell a tree from a mesh.
 _ROWS_COMPARED = 16
-
-Domains = list[np.ndarray]
 # Directions tried for a straight cut. More find it on more machines, and cost set-up time.
 _CUT_DIRECTIONS = 8
 # The share of the spare capacity that the first split may use; later ones get more. More cuts the
-# dear links better, and leaves the cheap ones less choice.
+# expensive links better, and leaves the cheap ones less choice.
 _FIRST_SLACK = 0.6
 # The machine is split by stages unless the tasks' execution costs differ by more than this share of
 # what their links cost. Past that, they say where a task belongs, and domains blur it.
@@ -45,8 +45,8 @@ class Distances(NamedTuple):
     """These distances are those of the table that most links use."""
 
     table: int
-    bottlenecks: np.ndarray
-    widest: float  # of them
+    bottlenecks: np.ndarray  # see `_bottlenecks`
+    widest: float  # the largest bottleneck
     nearby: np.ndarray  # for each processor, the nearest others
 
 
@@ -65,8 +65,9 @@ def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
     decide where a task belongs, that stage is the only one."""
     graph = layout_of(problem, graph_of, tuning)
     count = problem.processors
-    uses = np.bincount(graph.table, minlength=len(graph.tables)) * (attraction_of(graph) > 0)
-    main = int(uses.argmax())
+    uses = np.bincount(graph.table, minlength=len(graph.tables))
+    main = int(np.where(attraction_of(graph) > 0, uses, 0).argmax())
+    distances = _symmetric(graph.tables[main])
 
     def stage(domains: Domains, parent: np.ndarray, tables: np.ndarray, slack: float) -> Stage:
         between = distances if tables is graph.tables else _symmetric(tables[main])
@@ -82,20 +83,17 @@ def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
             slack=slack,
         )
 
-    distances = _symmetric(graph.tables[main])
     splits = []
     is_staged = execution_over_traffic(problem, tuning) <= _STAGED_SPREAD
     domains = [np.arange(count)]
     parent = np.zeros(count, int)
     while len(domains) < count and is_staged:
-        branches = [_split(distances, domain, tuning) for domain in domains]
-        parent = np.repeat(np.arange(len(domains)), [len(parts) for parts in branches])
-        domains = [
-            domain[part] for domain, parts in zip(domains, branches, strict=True) for part in parts
-        ]
+        parts_of = [_split(distances, domain, tuning) for domain in domains]
+        parent = np.repeat(np.arange(len(domains)), [len(parts) for parts in parts_of])
+        domains = [part for parts in parts_of for part in parts]
         splits.append((domains, parent))
     parent = parent[np.argsort(np.concatenate(domains))]
-    stages = [stage(list(np.arange(count)[:, None]), parent, graph.tables, 1)]
+    stages = [stage(list(np.arange(count)[:, None]), parent, graph.tables, slack=1)]
     sums = graph.tables
     slacks = np.linspace(_FIRST_SLACK, 1, len(splits))
     # From the last stage back, since a stage's sums are those of the next, added up.
@@ -107,7 +105,7 @@ def stages_of(problem: SearchProblem, tuning: MultilevelTuning) -> list[Stage]:
     return stages
 
 
-def on_domains(graph: Graph, stage: Stage) -> Graph:
+def on_domains(graph: Layer, stage: Stage) -> Layer:
     """Return the same tasks, with a stage's domains for processors."""
     order = stage.processors
     first = stage.first
@@ -115,11 +113,15 @@ def on_domains(graph: Graph, stage: Stage) -> Graph:
         return graph
     room = np.add.reduceat(graph.capacities[order], first)
     used = np.minimum(graph.demands.sum(axis=0) / np.maximum(room.sum(axis=0), 1), 1)
-    capacities = np.ceil(room * (used + stage.slack * (1 - used)))
-    execution = np.minimum.reduceat(graph.execution[:, order], first, 1)
-    domain_of = np.repeat(np.arange(len(first)), np.diff(first, append=len(order)))[order.argsort()]
-    changes = {"execution": execution, "home": domain_of[graph.home], "capacities": capacities}
-    return typed(graph._replace(tables=stage.tables, **changes))
+    sizes = np.diff(first, append=len(order))
+    domain_of = np.repeat(np.arange(len(first)), sizes)[order.argsort()]
+    coarse = graph._replace(
+        tables=stage.tables,
+        execution=np.minimum.reduceat(graph.execution[:, order], first, axis=1),
+        home=domain_of[graph.home],
+        capacities=np.ceil(room * (used + stage.slack * (1 - used))),
+    )
+    return typed(coarse)
 
 
 def _symmetric(table: np.ndarray) -> np.ndarray:
@@ -132,8 +134,9 @@ def _block_sums(table: np.ndarray, domain_of: np.ndarray) -> np.ndarray:
 
 
 def _between(sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the mean costs between domains, less the mean of those within the two."""
     means = np.divide(sums, np.outer(sizes, sizes), order="C")
-    within = means.diagonal(0, 1, 2) / 2
+    within = means.diagonal(axis1=1, axis2=2) / 2
     means -= within[:, :, None] + within[:, None, :]
     # Tasks that repel each other can still part inside a domain.
     return means.clip(0, out=means)
@@ -148,7 +151,7 @@ def _bottlenecks(distances: np.ndarray) -> np.ndarray:
     order = np.zeros(count, int)
     steps = np.zeros(count, np.float32)
     nearest = np.full(count, np.inf)
-    taken = np.zeros(count)
+    taken = np.zeros(count)  # infinite for those already in the tree
     for n in range(1, count):
         taken[order[n - 1]] = np.inf
         nearest = np.minimum(nearest, distances[order[n - 1]]) + taken
@@ -170,13 +173,14 @@ def bottleneck(table: np.ndarray, here: int, there: int) -> float:
 
 def _is_tree(distances: np.ndarray, bottlenecks: np.ndarray) -> bool:
     agrees = np.isclose(distances[:_ROWS_COMPARED], bottlenecks[:_ROWS_COMPARED])
-    return bool((agrees | (np.eye(*agrees.shape) > 0)).all())
+    return bool((agrees | np.eye(*agrees.shape, dtype=np.bool_)).all())
 
 
-def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) -> list[np.ndarray]:
+def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) -> Domains:
+    """Split a domain into its branches if it is a tree, and otherwise into two halves."""
     count = len(domain)
     if count <= 2:
-        return list(np.arange(count)[:, None])
+        return list(domain[:, None])
     if count < len(distances):
         distances = distances[np.ix_(domain, domain)]
     near = (distances < distances.max()) | np.eye(count, dtype=bool)
@@ -184,7 +188,7 @@ def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) 
     if (near == (branch[:, None] == branch)).all() and branch.any():
         branches = np.unique(branch)
         bundles = np.array_split(branches, _bundle_count(len(branches), tuning.branches))
-        return [np.flatnonzero(np.isin(branch, bundle)) for bundle in bundles]
+        return [domain[np.isin(branch, bundle)] for bundle in bundles]
     # A central processor and one of its neighbours face each other across a straight cut.
     centre = distances.sum(axis=1).argmin()
     rivals = [
@@ -193,16 +197,18 @@ def _split(distances: np.ndarray, domain: np.ndarray, tuning: MultilevelTuning) 
     ]
     halves = np.array([_nearer_half(distances[centre] - distances[rival]) for rival in rivals])
     half = halves[_separations(distances, halves).argmax()]
-    return [np.flatnonzero(half), np.flatnonzero(~half)]
+    return [domain[half], domain[~half]]
 
 
 def _bundle_count(branches: int, usual: int) -> int:
+    """Many branches are split in several stages, into equal bundles if that is possible."""
     if branches <= 2 * usual:
         return branches
     return next((n for n in range(usual, 1, -1) if branches % n == 0), usual)
 
 
 def _nearer_half(preference: np.ndarray) -> np.ndarray:
+    """Mark those of negative preference or, if that is very uneven, the lower half."""
     half = preference < 0
     if not len(half) <= 3 * half.sum() <= 2 * len(half):
         half = np.argsort(np.argsort(preference, kind="stable")) < len(half) // 2
@@ -210,6 +216,7 @@ def _nearer_half(preference: np.ndarray) -> np.ndarray:
 
 
 def _separations(distances: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    """Measure for each way of halving how far apart the halves are, beside their own widths."""
     sizes = halves.sum(axis=1, keepdims=True)
     others = len(distances) - sizes
     contrasts = np.where(halves, 1 / sizes, -1 / others)

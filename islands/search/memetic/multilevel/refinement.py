@@ -17,23 +17,23 @@ from islands.compiled.rng import draw_pair, exponential, scaled
 from islands.problem.room import count_room, use_room
 from islands.search.memetic.multilevel.graph import (
     LINKS_A_STEP,
-    Graph,
+    Layer,
     home_count,
     move_change,
     size_of,
 )
 from islands.search.memetic.multilevel.machine import bottleneck
 
-SCHEDULE = record_type(
+_SCHEDULE = record_type(
     rng="u8",
     sweeps="i8",  # that are left
     temperature="f8",
-    heat="f8",
+    heat="f8",  # added to a move's bottleneck, for the spread of the execution costs
     cooling="f8",
     stiffening="f8",
     jumps="?",  # whether every task may try any processor
     repairing="?",  # whether those on overloaded processors may, until there are none
-    listed="i8",  # -1 until the boundary has been found
+    listed="i8",  # the length of the boundary, or -1 until it has been found
 )
 # The share of its rise with the load that a multiplier keeps after a sweep. More follows an
 # overload sooner, and swings more.
@@ -56,9 +56,9 @@ class Refinement(NamedTuple):
 
 
 def new_refinement(
-    graph: Graph, where: np.ndarray, bottlenecks: np.ndarray, multipliers: np.ndarray, seed: int
+    graph: Layer, where: np.ndarray, bottlenecks: np.ndarray, multipliers: np.ndarray, seed: int
 ) -> Refinement:
-    schedule = np.zeros(1, SCHEDULE)[0]
+    schedule = np.zeros(1, _SCHEDULE)[0]
     count = size_of(graph)
     schedule["rng"] = seed
     return Refinement(
@@ -78,7 +78,7 @@ def new_refinement(
 
 
 def refine_boundary(
-    graph: Graph,
+    graph: Layer,
     refinement: Refinement,
     sweeps: int,
     temperatures: tuple[float, float],
@@ -87,9 +87,10 @@ def refine_boundary(
     jumps: bool = False,
     repairing: bool = False,
 ) -> Iterator[None]:
-    """The stiffness grows by the factor `stiffening` over all the sweeps."""
+    """Anneal from the first temperature to the second. The stiffness grows by the factor
+    `stiffening` over all the sweeps. `_SCHEDULE` describes the other options."""
     schedule = refinement.schedule
-    (hot, cold) = temperatures
+    hot, cold = temperatures
     schedule["sweeps"] = sweeps
     schedule["temperature"] = hot
     schedule["listed"] = -1
@@ -102,7 +103,7 @@ def refine_boundary(
 
 
 @kernel
-def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
+def sweep_for_a_while(graph: Layer, refinement: Refinement) -> bool:
     schedule = refinement.schedule
     work = 0
     while work < LINKS_A_STEP:
@@ -114,18 +115,19 @@ def sweep_for_a_while(graph: Graph, refinement: Refinement) -> bool:
         work += _sweep(graph, refinement)
         schedule.sweeps -= 1
         schedule.temperature *= schedule.cooling
-        for resource in range(len(refinement.stiffness)):
-            refinement.stiffness[resource] *= schedule.stiffening
-            for k in range(len(refinement.multipliers)):
-                rise = (
-                    _MULTIPLIER_STEP
-                    * refinement.stiffness[resource]
-                    * -refinement.free[k, resource]
-                )
-                refinement.multipliers[k, resource] = max(
-                    refinement.multipliers[k, resource] + rise, 0.0
-                )
+        _adapt_multipliers(refinement)
     return True
+
+
+@inline
+def _adapt_multipliers(refinement: Refinement) -> None:
+    multipliers = refinement.multipliers
+    for resource in range(len(refinement.stiffness)):
+        refinement.stiffness[resource] *= refinement.schedule.stiffening
+        step = _MULTIPLIER_STEP * refinement.stiffness[resource]
+        for k in range(len(multipliers)):
+            rise = step * -refinement.free[k, resource]
+            multipliers[k, resource] = max(multipliers[k, resource] + rise, 0.0)
 
 
 @inline
@@ -137,7 +139,7 @@ def _is_any_overloaded(refinement: Refinement) -> bool:
 
 
 @inline
-def _find_boundary(graph: Graph, refinement: Refinement) -> None:
+def _find_boundary(graph: Layer, refinement: Refinement) -> None:
     where = refinement.where
     free = refinement.free
     schedule = refinement.schedule
@@ -145,8 +147,9 @@ def _find_boundary(graph: Graph, refinement: Refinement) -> None:
     listed = 0
     for task in range(len(where)):
         may_jump = schedule.jumps or graph.row_of[task] != 0
-        for resource in range(free.shape[1] * schedule.repairing):
-            may_jump |= free[where[task], resource] < 0
+        if schedule.repairing:
+            for resource in range(free.shape[1]):
+                may_jump |= free[where[task], resource] < 0
         for n in range(graph.first_home[task], graph.first_home[task + 1]):
             may_jump |= graph.home[n] != where[task]
         cut = 0
@@ -164,7 +167,7 @@ def _find_boundary(graph: Graph, refinement: Refinement) -> None:
 
 
 @inline
-def _sweep(graph: Graph, refinement: Refinement) -> int:
+def _sweep(graph: Layer, refinement: Refinement) -> int:
     """Offer each task on the boundary one move. Returns the work done."""
     schedule = refinement.schedule
     where = refinement.where
@@ -188,9 +191,9 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
         work += int64(graph.first_link[task + 1]) - int64(graph.first_link[task])
         for resource in range(len(refinement.stiffness)):
             demand = graph.demands[task, resource]
-            change += _load_cost(refinement, there, resource, demand) + _load_cost(
-                refinement, here, resource, -demand
-            )
+            arriving = _load_cost(refinement, there, resource, demand)
+            leaving = _load_cost(refinement, here, resource, -demand)
+            change += arriving + leaving
         # The heat that moves a boundary would scatter the inside too, where tasks jump for their
         # own costs.
         is_inside = refinement.cut_links[task] == 0 and not schedule.jumps
@@ -198,6 +201,7 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
         heat = schedule.heat + (0 if is_inside else bottleneck(refinement.bottlenecks, here, there))
         if change <= schedule.temperature * heat * exponential(chance):
             _move(graph, refinement, task, there)
+    # The tasks that this sweep's moves have added to the boundary.
     for position in range(count, schedule.listed):
         boundary[unsigned(kept)] = boundary[position]
         kept += 1
@@ -206,7 +210,7 @@ def _sweep(graph: Graph, refinement: Refinement) -> int:
 
 
 @inline
-def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any:
+def _proposal(graph: Layer, refinement: Refinement, task: int, draw: int) -> Any:
     """Propose the processor across a cut link or, for a task that may jump, half the time any. One
     that jumps only for the sake of its homes tries those."""
     where = refinement.where
@@ -217,6 +221,7 @@ def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any
         if homes and not (graph.row_of[task] or schedule.jumps or schedule.repairing):
             return np.uint16(graph.home[int64(graph.first_home[task]) + scaled(draw, homes)])
         return np.uint16(scaled(draw, len(refinement.multipliers)))
+    # Count down to the chosen cut link, without a branch that would be mispredicted.
     chosen = scaled(draw, cut)
     there = where[task]
     for link in range(graph.first_link[task], graph.first_link[task + 1]):
@@ -227,7 +232,7 @@ def _proposal(graph: Graph, refinement: Refinement, task: int, draw: int) -> Any
 
 
 @inline
-def _may_move(graph: Graph, refinement: Refinement, task: int, there: int) -> bool:
+def _may_move(graph: Layer, refinement: Refinement, task: int, there: int) -> bool:
     """No boundary move could refill an emptied processor, and a repair only scatters tasks if it
     sends them far away to where there is no room."""
     free = refinement.free
@@ -254,13 +259,14 @@ def _load_cost(refinement: Refinement, k: int, resource: int, change: int) -> fl
     """Return the area under the multiplier as the load changes. The multiplier is never
     negative."""
     stiffness = refinement.stiffness[resource]
-    before = refinement.multipliers[k, resource] - stiffness * refinement.free[k, resource]
-    before, after = max(before, 0.0), max(before + stiffness * change, 0.0)
+    multiplier = refinement.multipliers[k, resource] - stiffness * refinement.free[k, resource]
+    before = max(multiplier, 0.0)
+    after = max(multiplier + stiffness * change, 0.0)
     return (after - before) * (after + before) * (0.5 / stiffness)
 
 
 @inline
-def _move(graph: Graph, refinement: Refinement, task: int, there: int) -> None:
+def _move(graph: Layer, refinement: Refinement, task: int, there: int) -> None:
     where = refinement.where
     cut_links = refinement.cut_links
     schedule = refinement.schedule

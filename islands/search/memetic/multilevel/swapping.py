@@ -15,12 +15,12 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel
 from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.room import free_room, use_room
-from islands.search.memetic.multilevel.graph import LINKS_A_STEP, Graph, home_count, move_change
+from islands.search.memetic.multilevel.graph import LINKS_A_STEP, Layer, home_count, move_change
 from islands.search.memetic.multilevel.machine import Distances, bottleneck
 from islands.search.memetic.task_sets import Rings, enter, leave, new_rings, turn
 
-NOBODY = -1
-SCHEDULE = record_type(rng="u8", sweeps="i8", temperature="f8", cooling="f8")
+_NOBODY = -1
+_SCHEDULE = record_type(rng="u8", sweeps="i8", temperature="f8", cooling="f8")
 
 
 class Swapper(NamedTuple):
@@ -31,15 +31,15 @@ class Swapper(NamedTuple):
     schedule: Any
 
 
-def new_swapper(graph: Graph, distances: Distances, where: np.ndarray, seed: int) -> Swapper:
-    schedule = np.zeros(1, SCHEDULE)[0]
+def new_swapper(graph: Layer, distances: Distances, where: np.ndarray, seed: int) -> Swapper:
+    schedule = np.zeros(1, _SCHEDULE)[0]
     free = free_room(graph.capacities, graph.demands, where)
     schedule["rng"] = seed
     return Swapper(where.astype(np.uint16), new_rings(where, len(free)), free, distances, schedule)
 
 
 def anneal_by_swaps(
-    graph: Graph, swapper: Swapper, sweeps: int, hot: float, cold: float
+    graph: Layer, swapper: Swapper, sweeps: int, hot: float, cold: float
 ) -> Iterator[None]:
     schedule = swapper.schedule
     schedule["sweeps"] = sweeps
@@ -50,7 +50,7 @@ def anneal_by_swaps(
 
 
 @kernel
-def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
+def swap_for_a_while(graph: Layer, swapper: Swapper) -> bool:
     schedule = swapper.schedule
     work = 0
     while schedule.sweeps and work < LINKS_A_STEP:
@@ -63,7 +63,7 @@ def swap_for_a_while(graph: Graph, swapper: Swapper) -> bool:
 
 
 @inline
-def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
+def _offer_a_move(graph: Layer, swapper: Swapper, task: int) -> None:
     where = swapper.where
     schedule = swapper.schedule
     chance, choice = draw_pair(schedule)
@@ -71,9 +71,10 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
     there = _proposal(graph, swapper, task, choice)
     if here == there:
         return
-    other = NOBODY
+    other = _NOBODY
+    # Half the time it swaps although it would fit.
     if swapper.rings.counts[there] and (
-        below(schedule, 2) or not _has_room(graph, swapper, task, NOBODY, there)
+        below(schedule, 2) or not _has_room(graph, swapper, task, _NOBODY, there)
     ):
         other = turn(swapper.rings, there)
         if not _has_room(graph, swapper, other, task, here):
@@ -81,7 +82,7 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
     if not _has_room(graph, swapper, task, other, there):
         return
     change = move_change(graph, where, task, there)
-    if other != NOBODY:
+    if other != _NOBODY:
         # The other task's move must see this one where it is going.
         where[task] = there
         change += move_change(graph, where, other, here)
@@ -89,12 +90,13 @@ def _offer_a_move(graph: Graph, swapper: Swapper, task: int) -> None:
     heat = bottleneck(swapper.distances.bottlenecks, here, there)
     if change <= schedule.temperature * heat * exponential(chance):
         _move(graph, swapper, task, there)
-        if other != NOBODY:
+        if other != _NOBODY:
             _move(graph, swapper, other, here)
 
 
 @inline
-def _proposal(graph: Graph, swapper: Swapper, task: int, draw: int) -> int:
+def _proposal(graph: Layer, swapper: Swapper, task: int, draw: int) -> int:
+    """Propose a neighbour's processor or one near that; sometimes a home, or any processor."""
     first = int64(graph.first_link[task])
     nearby = swapper.distances.nearby
     count = int64(graph.first_link[task + 1]) - first
@@ -104,28 +106,24 @@ def _proposal(graph: Graph, swapper: Swapper, task: int, draw: int) -> int:
     if count == 0 or (graph.row_of[task] and below(swapper.schedule, 4) == 0):
         return scaled(draw, len(swapper.free))
     beside = int64(swapper.where[graph.neighbour[unsigned(first + scaled(draw, count))]])
-    if beside != swapper.where[task] and draw % 2:
+    if (beside != swapper.where[task] and draw % 2) or not nearby.shape[1]:
         return beside
-    return (
-        int64(nearby[beside, below(swapper.schedule, nearby.shape[1])])
-        if nearby.shape[1]
-        else beside
-    )
+    return int64(nearby[beside, below(swapper.schedule, nearby.shape[1])])
 
 
 @inline
-def _has_room(graph: Graph, swapper: Swapper, coming: int, going: int, k: int) -> bool:
+def _has_room(graph: Layer, swapper: Swapper, coming: int, going: int, k: int) -> bool:
     has_room = True
     for resource in range(swapper.free.shape[1]):
-        more = graph.demands[coming, resource] - (
-            graph.demands[going, resource] if going != NOBODY else 0
-        )
+        more = graph.demands[coming, resource]
+        if going != _NOBODY:
+            more -= graph.demands[going, resource]
         has_room &= more <= max(swapper.free[k, resource], 0)
     return has_room
 
 
 @inline
-def _move(graph: Graph, swapper: Swapper, task: int, there: int) -> None:
+def _move(graph: Layer, swapper: Swapper, task: int, there: int) -> None:
     here = int64(swapper.where[task])
     use_room(swapper.free, graph.demands, task, here, -1)
     use_room(swapper.free, graph.demands, task, there, 1)

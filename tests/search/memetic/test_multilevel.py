@@ -1,4 +1,4 @@
-"""The levels of a graph and of a machine."""
+"""The layers of a graph, and the stages of a machine."""
 
 from dataclasses import replace
 
@@ -39,17 +39,21 @@ def cost_on(graph, where):
 
 def test_heavy_links_are_merged_first():
     chain = islands.from_arrays(flows=np.diag([9, 1, 9, 1, 9], k=1), machine="flat:2")
-    graph, rng = graph_of(chain, Tuning().multilevel), np.random.default_rng(0)
+    graph = graph_of(chain, Tuning().multilevel)
+    rng = np.random.default_rng(0)
     coarse, merged = coarsened(graph, attraction_of(graph), np.zeros(6, int), 3, 3, rng)
     assert merged.tolist() == [0, 0, 1, 1, 2, 2]
-    assert (coarse.weight.tolist(), coarse.demands.ravel().tolist()) == ([1] * 4, [2] * 3)
+    assert coarse.weight.tolist() == [1, 1, 1, 1]
+    assert coarse.demands.ravel().tolist() == [2, 2, 2]
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
     rng = np.random.default_rng(seed)
-    flows = rng.integers(20, size=(200, 200)) * (rng.random((200, 200)) < 0.02)
-    demands, labels = rng.integers(9, size=(200, 2)), rng.integers(2, size=200)
+    flows = rng.integers(20, size=(200, 200))
+    flows[rng.random((200, 200)) >= 0.02] = 0
+    demands = rng.integers(9, size=(200, 2))
+    labels = rng.integers(2, size=200)
     problem = islands.from_arrays(
         rng.integers(9, size=(200, 4)) if seed % 3 else None,
         flows=flows,
@@ -57,13 +61,17 @@ def test_a_coarse_plan_costs_and_loads_what_its_fine_plan_does(seed):
         demands=demands,
         capacities=np.full((4, 2), 10**4),
     )
-    problem = replanned(problem, rng.integers(-2, 4, size=200), 3) if seed < 4 else problem
-    graph, merged, offsets = graph_of(problem, Tuning().multilevel), np.arange(200), set()
+    if seed < 4:
+        problem = replanned(problem, rng.integers(-2, 4, size=200), 3)
+    graph = graph_of(problem, Tuning().multilevel)
+    merged = np.arange(200)
+    offsets = set()
     for _ in range(3):
         coarse_labels = np.zeros(size_of(graph), int)
         coarse_labels[merged] = labels
         graph, step = coarsened(graph, attraction_of(graph), coarse_labels, 8, 3, rng)
-        merged, where = step[merged], rng.integers(4, size=size_of(graph))
+        merged = step[merged]
+        where = rng.integers(4, size=size_of(graph))
         answer = islands.evaluate(problem, where[merged])
         offsets.add(answer.cost - cost_on(graph, where))
         rows = own_cost_rows(graph, np.arange(size_of(graph))[::-1])[::-1]
@@ -78,7 +86,8 @@ def test_added_homes_cost_what_leaving_them_does():
     rng = np.random.default_rng(0)
     chain = islands.from_arrays(flows=np.eye(30, k=1), machine="flat:4")
     graph = graph_of(replanned(chain, rng.integers(-1, 4, size=30), 3), Tuning().multilevel)
-    tasks, homes, where = rng.integers(30, size=20), *rng.integers(4, size=(2, 30))
+    tasks = rng.integers(30, size=20)
+    homes, where = rng.integers(4, size=(2, 30))
     homed = with_homes(graph, tasks, homes[:20], np.arange(20))
     left = [n for n, task in enumerate(tasks) if where[task] != homes[n]]
     assert cost_on(homed, where) == cost_on(graph, where) + sum(left)
@@ -88,9 +97,11 @@ def test_added_homes_cost_what_leaving_them_does():
 def test_a_child_spends_a_limit_on_moves_where_it_pays(gone):
     """A third of the limit takes strays home. Straightening the cut would pass it. Some tasks count
     as moved wherever they go, as in a part that lacks their processor."""
-    problem, columns = islands.load("mesh_1600_2_1"), np.arange(1600) % 40
-    ragged = (columns >= 12 + 16 * (np.arange(1600) >= 800)).astype(int)
-    current, strays = ragged.copy(), np.flatnonzero(np.isin(columns, (2, 37)))[::3]
+    problem = islands.load("mesh_1600_2_1")
+    rows, columns = np.divmod(np.arange(1600), 40)
+    ragged = (columns >= np.where(rows < 20, 12, 28)).astype(int)
+    current = ragged.copy()
+    strays = np.flatnonzero(np.isin(columns, (2, 37)))[::3]
     current[strays] ^= 1
     form = search_form(replanned(problem, current, None, max_moves=3 * len(strays) + gone)).problem
     (tally,) = form.tallies
@@ -149,8 +160,14 @@ def test_bottlenecks_are_the_heights_of_single_linkage(seed):
 
 
 def test_islands_share_the_ways_to_a_large_graphs_first_plan(monkeypatch):
-    greedy, first_plan = [], Ruin.first_plan
-    monkeypatch.setattr(Ruin, "first_plan", lambda *given: greedy.append(1) or first_plan(*given))
+    greedy = []
+    first_plan = Ruin.first_plan
+
+    def counted(*given):
+        greedy.append(1)
+        return first_plan(*given)
+
+    monkeypatch.setattr(Ruin, "first_plan", counted)
     job = {"algorithm": "memetic", "islands": 4, "generations": 1, "runs": 1, "backend": "local"}
     job["tuning"] = {"search": {"shared_opening_tasks": 1000}}
     alone, spread = (islands.run("mesh_1600_4_1", workers=n, **job) for n in (1, 2))
