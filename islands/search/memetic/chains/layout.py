@@ -64,11 +64,9 @@ class Aim(NamedTuple):
 
     total_weight: float
     bins: np.ndarray
-    # Each task's cheapest places at the multipliers, how many of them are worth listing, and what
-    # it costs on the first two.
-    places: np.ndarray
-    counts: np.ndarray
-    least: np.ndarray
+    places: np.ndarray  # each task's cheapest processors at the multipliers
+    counts: np.ndarray  # how many of those are cheaper than its most expensive one
+    least: np.ndarray  # what it costs on the first two
 
 
 def lay_out_chains(problem: SearchProblem, tuning: Tuning) -> ChainLayout:
@@ -87,31 +85,39 @@ def lay_out_chains(problem: SearchProblem, tuning: Tuning) -> ChainLayout:
 
 
 def _tallies(problem: SearchProblem) -> list[Tally]:
+    """List the capacities that can bind, the tallies, and the peak's loads: never none at all."""
     tasks = np.arange(problem.tasks)
     processors = np.arange(problem.processors)
-    capacities = [
-        Tally("room", Shape.LIMIT, processors, room, tasks, demands, 0 * tasks + NOWHERE)
+    exempt = np.full(problem.tasks, NOWHERE)
+    tallies = [
+        Tally("room", Shape.LIMIT, processors, room, tasks=tasks, amounts=demands, exempt=exempt)
         for demands, room in zip(problem.demands.T, problem.capacities.T, strict=True)
         if demands.sum() > room.min()
     ]
-    tallies = [*capacities, *(each.combined() for each in problem.tallies)]
-    tallies += [each.tally for each in problem.peak.by_resource] if problem.peak else []
-    return tallies or [Tally("room", Shape.LIMIT, processors, 0 * processors, *[tasks[:0]] * 3)]
+    tallies += [each.combined() for each in problem.tallies]
+    if problem.peak:
+        tallies += [each.tally for each in problem.peak.by_resource]
+    if tallies:
+        return tallies
+    none = tasks[:0]
+    room = np.zeros_like(processors)
+    return [Tally("room", Shape.LIMIT, processors, room, tasks=none, amounts=none, exempt=none)]
 
 
 def aim_at_the_total(problem: SearchProblem) -> Aim:
     """Aim at the least total. Under a peak, the loads' limits are yet to be set."""
     bins = _plain_bins(problem)
     typical = _typical_cost(problem)
-    firsts, rooms = _rooms(problem)
+    rooms = _rooms(problem)
     if rooms and not problem.peak:
         tasks = sampled_tasks(problem.tasks, problem.processors * len(rooms))
-        amounts = np.array([_amounts(each, tasks) for each in rooms], float)
-        limits = np.array([each.values for each in rooms]) * (len(tasks) / problem.tasks)
+        amounts = np.array([_amounts(each, tasks) for each in rooms.values()], float)
+        sampled_share = len(tasks) / problem.tasks
+        limits = np.array([each.values for each in rooms.values()]) * sampled_share
         found = room_multipliers(_costs(problem, tasks), amounts, limits) / typical
-        for first, multipliers in zip(firsts, found, strict=True):
+        for first, multipliers in zip(rooms, found, strict=True):
             bins["multiplier"][first : first + problem.processors] = multipliers
-    return _aim(problem, 1 / typical, bins, 0)
+    return _aim(problem, 1 / typical, bins, load_pull=0)
 
 
 def aim_at_the_peak(problem: SearchProblem) -> Aim:
@@ -136,15 +142,16 @@ def _plain_bins(problem: SearchProblem) -> np.ndarray:
     tallies = _tallies(problem)
     counts = [len(each.values) for each in tallies]
     bins = np.zeros(sum(counts) + 2, BIN)
-    own = slice(BROKEN)
+    of_tallies = bins[:BROKEN]
     values = np.concatenate([each.values for each in tallies])
     shapes = np.repeat([each.shape for each in tallies], counts)
-    bins["limit"][own] = np.where(shapes == Shape.LIMIT, values, UNLIMITED)
-    bins["charge"][own] = values * (shapes == Shape.CHARGE)
-    bins["total"][own] = values * (shapes == Shape.MAXIMUM)
-    bins["size"][own] = np.repeat([_typical_amount(problem, each) for each in tallies], counts)
-    bins["is_local"][own] = np.repeat([_is_local(each) for each in tallies], counts)
-    bins["size"][BROKEN:] = 1, _typical_cost(problem)
+    of_tallies["limit"] = np.where(shapes == Shape.LIMIT, values, UNLIMITED)
+    of_tallies["charge"] = np.where(shapes == Shape.CHARGE, values, 0)
+    of_tallies["total"] = np.where(shapes == Shape.MAXIMUM, values, 0)
+    of_tallies["size"] = np.repeat([_typical_amount(problem, each) for each in tallies], counts)
+    of_tallies["is_local"] = np.repeat([_is_local(each) for each in tallies], counts)
+    bins["size"][BROKEN] = 1
+    bins["size"][TOTAL] = _typical_cost(problem)
     bins["limit"][TOTAL] = UNLIMITED if problem.cost_limit is None else problem.cost_limit - 1
     return bins
 
@@ -153,19 +160,16 @@ def _is_local(tally: Tally) -> bool:
     return tally.shape is not Shape.CHARGE and tally.bins_in_a_set == len(tally.bin_of)
 
 
-def _rooms(problem: SearchProblem) -> tuple[list[int], list[Tally]]:
-    """List the tallies that have a bin for each processor and an entry for each task, with the
-    first bin of each."""
-    tallies = _tallies(problem)
-    firsts = np.cumsum([0, *(len(each.values) for each in tallies)]).tolist()
-    numbers = [
-        n
-        for n, each in enumerate(tallies)
-        if _is_local(each)
-        and each.set_of is None
-        and np.array_equal(each.tasks, range(problem.tasks))
-    ]
-    return [firsts[n] for n in numbers], [tallies[n] for n in numbers]
+def _rooms(problem: SearchProblem) -> dict[int, Tally]:
+    """Find the tallies with a bin for each processor and an entry for each task, by first bin."""
+    rooms = {}
+    first = 0
+    for tally in _tallies(problem):
+        is_by_processor = _is_local(tally) and tally.set_of is None
+        if is_by_processor and np.array_equal(tally.tasks, range(problem.tasks)):
+            rooms[first] = tally
+        first += len(tally.values)
+    return rooms
 
 
 def _amounts(tally: Tally, tasks: np.ndarray) -> np.ndarray:
@@ -174,11 +178,13 @@ def _amounts(tally: Tally, tasks: np.ndarray) -> np.ndarray:
 
 def _costs(problem: SearchProblem, tasks: np.ndarray) -> np.ndarray:
     """Return some tasks' execution costs, which are infinite where they are forbidden."""
-    costs, allowed = (
-        each[problem.row_of[tasks] * (len(each) > 1)]
-        for each in (problem.execution, allowed_rows(problem))
-    )
-    return np.where(allowed, costs, np.inf)
+    rows = problem.row_of[tasks]
+    return np.where(_rows(allowed_rows(problem), rows), _rows(problem.execution, rows), np.inf)
+
+
+def _rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A table with one row holds for all tasks."""
+    return table[rows if len(table) > 1 else np.zeros_like(rows)]
 
 
 def _typical_amount(problem: SearchProblem, tally: Tally) -> float:
@@ -186,7 +192,8 @@ def _typical_amount(problem: SearchProblem, tally: Tally) -> float:
     total = np.abs(tally.amounts).sum(dtype=float)
     if not total and tally.extras is not None:
         total = float(tally.extras.mean()) * len(tally.tasks)
-    if tally.shape is Shape.MAXIMUM and (peak := problem.peak) and len(peak.pairs):
+    peak = problem.peak
+    if tally.shape is Shape.MAXIMUM and peak and len(peak.pairs):
         total += float(np.abs(peak.weights) @ np.abs(peak.tables).mean(axis=(1, 2))[peak.table_of])
     return max(total / max(len(tally.tasks), 1), 1)
 
@@ -196,30 +203,38 @@ def _typical_cost(problem: SearchProblem) -> float:
     costs = _costs(problem, sampled_tasks(problem.tasks, problem.processors))
     above = (costs - costs.min(axis=1, keepdims=True)).ravel()
     links = np.abs(problem.weights) * np.abs(problem.tables).mean(axis=(1, 2))[problem.table_of]
-    kinds = above[above < np.inf], links, problem.processor_charges
-    return max([1, *(float(np.median(each[each > 0])) for each in kinds if (each > 0).any())])
+    losses = above[above < np.inf], links, problem.processor_charges
+    medians = [float(np.median(each[each > 0])) for each in losses if (each > 0).any()]
+    return max([1, *medians])
 
 
-def _aim(problem: SearchProblem, total_weight: float, bins: np.ndarray, pull: float) -> Aim:
-    firsts, rooms = _rooms(problem)
-    multipliers = [
-        bins["multiplier"][first : first + problem.processors] * (1 + pull) for first in firsts
+def _aim(problem: SearchProblem, total_weight: float, bins: np.ndarray, load_pull: float) -> Aim:
+    rooms = [
+        (tally, bins["multiplier"][first : first + problem.processors] * (1 + load_pull))
+        for first, tally in _rooms(problem).items()
     ]
     # Only tasks that are unlike in their costs, or have amounts by processor, need a list each.
-    has_rows = any(each.extras is not None for each in rooms)
-    tasks, kind_of = kinds_by(np.arange(problem.tasks) if has_rows else problem.row_of)
+    amounts_vary = any(tally.extras is not None for tally, _ in rooms)
+    tasks, kind_of = kinds_by(np.arange(problem.tasks) if amounts_vary else problem.row_of)
     width = min(_LISTED, problem.processors)
-    parts = []
+    chunks = []
     for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
         costs = (_costs(problem, chunk) * total_weight).clip(max=1e200)
-        for tally, multiplier in zip(rooms, multipliers, strict=True) if has_rows else ():
-            costs += _amounts(tally, chunk) * multiplier
+        if amounts_vary:
+            for tally, multipliers in rooms:
+                costs += _amounts(tally, chunk) * multipliers
         places = cheapest_columns(costs, width)
-        least = np.take_along_axis(costs, places, 1)
+        least = np.take_along_axis(costs, places, axis=1)
         counts = (least < costs.max(axis=1, keepdims=True)).sum(axis=1)
-        parts.append((places, counts, least[:, [0, min(width - 1, 1)]]))
-    places, counts, least = (np.concatenate(each)[kind_of] for each in zip(*parts, strict=True))
-    for tally, multiplier in () if has_rows else zip(rooms, multipliers, strict=True):
-        least += tally.amounts[:, None] * multiplier.min()
-    arrays = frozen(places, np.uint16), frozen(counts, np.int64), frozen(least, np.float64)
-    return Aim(float(total_weight), bins, *arrays)
+        chunks.append((places, counts, least[:, [0, min(width - 1, 1)]]))
+    places, counts, least = (np.concatenate(each)[kind_of] for each in zip(*chunks, strict=True))
+    if not amounts_vary:
+        for tally, multipliers in rooms:
+            least += tally.amounts[:, None] * multipliers.min()
+    return Aim(
+        total_weight=float(total_weight),
+        bins=bins,
+        places=frozen(places, np.uint16),
+        counts=frozen(counts, np.int64),
+        least=frozen(least, np.float64),
+    )

@@ -18,7 +18,7 @@ from islands.problem.tallies import Shape
 from islands.search.exact.peak_bound import least_height
 from islands.search.exact.shedding import shedding
 from islands.search.layouts import layout_of
-from islands.search.memetic.chains.bins import WORK_A_STEP, Loaded, empty_plan, place_in_order
+from islands.search.memetic.chains.bins import WORK_A_STEP, BinnedPlan, new_binned_plan, place_tasks
 from islands.search.memetic.chains.layout import (
     BROKEN,
     Aim,
@@ -30,7 +30,7 @@ from islands.search.memetic.chains.steps import (
     HIGHEST_WEIGHT,
     NO_HEIGHT,
     ChainState,
-    new_state,
+    new_chain_state,
     try_chains,
 )
 from islands.search.memetic.operator import (
@@ -85,27 +85,22 @@ class Chains(Operator):
     @staticmethod
     def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
         work = _TASK_WORK * problem.tasks + _LINK_WORK * len(problem.pairs)
-        is_plain = (
-            problem.peak and problem.peak.tally.extras is None and not len(problem.peak.pairs)
-        )
-        sweeps = min(
-            max(_MOST_CHILD_WORK // work, 8), _MOST_PLAIN_SWEEPS if is_plain else _MOST_SWEEPS
-        )
+        peak = problem.peak
+        is_plain = peak and peak.tally.extras is None and not len(peak.pairs)
+        most_sweeps = _MOST_PLAIN_SWEEPS if is_plain else _MOST_SWEEPS
+        sweeps = min(max(_MOST_CHILD_WORK // work, 8), most_sweeps)
         return Defaults(population=4, spacing=0.1, interval=1, sweeps=sweeps, sweep_work=work)
 
     def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
-        self._layout = layout = layout_of(problem, lay_out_chains, tuning)
+        self._layout = layout_of(problem, lay_out_chains, tuning)
         self._sweep_work = self.defaults(problem, tuning).sweep_work
         self._has_one_total = layout_of(problem, has_one_total)
-        aim = self._first_aim()
+        self._aim = layout_of(problem, aim_at_the_peak if problem.peak else aim_at_the_total)
+        plan = new_binned_plan(self._layout, self._aim, seed=0)
         nobody = np.zeros(0, np.int64)
-        compile_for(place_in_order, layout, plan := empty_plan(layout, aim, 0), nobody, nobody)
-        compile_for(try_chains, layout, new_state(layout, aim, plan), 0)
-
-    def _first_aim(self) -> Aim:
-        aim_at = aim_at_the_peak if self.problem.peak else aim_at_the_total
-        return layout_of(self.problem, aim_at)
+        compile_for(place_tasks, self._layout, plan, nobody, nobody)
+        compile_for(try_chains, self._layout, new_chain_state(self._layout, self._aim, plan), 0)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         rng = breeding.rng
@@ -113,10 +108,12 @@ class Chains(Operator):
         peak = self.problem.peak
         best = breeding.parents[0] if breeding.parents else (yield from self.first_plan(None, rng))
         if peak and best.score // peak.span > least_height(self.problem, peak):
-            share = 1 - _TOTAL_SHARE * (not self._has_one_total)
-            lower = self._lowered_by_force if self._is_blocked(peak, best, rng) else self._lowered
-            best = yield from lower(peak, best, int(share * work), breeding)
-            work -= int(share * work)
+            peak_work = work if self._has_one_total else int((1 - _TOTAL_SHARE) * work)
+            if self._chooses_force(peak, best, rng):
+                best = yield from self._lowered_by_force(peak, best, peak_work, breeding)
+            else:
+                best = yield from self._lowered(peak, best, peak_work, breeding)
+            work -= peak_work
         if work and best.score > breeding.target:
             best = yield from self._cheapened(best, work, breeding)
         return best
@@ -134,24 +131,22 @@ class Chains(Operator):
 
     def _completed(self, wishes: np.ndarray, rng: np.random.Generator) -> ChildSteps:
         problem = self.problem
-        aim = self._first_aim()
-        plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
-        sizes = aim.least[:, 0]
+        plan = new_binned_plan(self._layout, self._aim, rng.bit_generator.random_raw())
+        sizes = self._aim.least[:, 0]
         if peak := problem.peak:
             self._set_goal(plan, peak, least_height(problem, peak))
-            tallies = [each.tally for each in peak.by_resource]
-            sizes = np.sum(
-                [each.amounts / (np.abs(each.amounts).mean() or 1) for each in tallies], axis=0
-            )
+            amounts = [each.tally.amounts for each in peak.by_resource]
+            sizes = np.sum([each / (np.abs(each).mean() or 1) for each in amounts], axis=0)
         for rules in (plan.bins[: self._layout.first_load], plan.bins[BROKEN:]):
             rules["weight"] *= HIGHEST_WEIGHT
+        # Tasks with a wish come first, then the largest; ties are broken at random.
         order = rng.permutation(len(sizes))
         order = order[np.lexsort((-sizes[order], wishes[order] == OUT))]
         yield from self._place(plan, order, wishes)
         return self.scored(plan.where)
 
     def _lowered(self, peak: Peak, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
-        state = yield from self._new_state(self._first_aim(), best.where, breeding.rng)
+        state = yield from self._new_state(self._aim, best.where, breeding.rng)
         schedule = state.schedule
         height = peak.height(best.where)
         bound = max(least_height(self.problem, peak), breeding.target // peak.span)
@@ -159,7 +154,7 @@ class Chains(Operator):
         step = max(height - bound, 1) * 0.01 ** breeding.rng.random()
         for stage_work in self._stages(state, work):
             while stage_work > 0 and schedule["best_height"] > bound:
-                height = int(schedule["best_height"] if _is_feasible(state) else height)
+                height = int(schedule["best_height"] if _has_feasible_plan(state) else height)
                 step = min(step, max(height - bound, 1))
                 schedule["goal"] = height - max(int(step), 1)
                 self._set_goal(state.plan, peak, int(schedule["goal"]))
@@ -169,16 +164,14 @@ class Chains(Operator):
             best = yield from self._noted(state, best)
         return best
 
-    def _is_blocked(self, peak: Peak, best: Candidate, rng: np.random.Generator) -> bool:
+    def _chooses_force(self, peak: Peak, best: Candidate, rng: np.random.Generator) -> bool:
         """Tell whether a child is to force moves, as some do where a large task sets the peak."""
-        if self.problem.resources < 2 or len(peak.pairs) or not self._is_feasible(best):
+        is_feasible = best.score <= self.problem.score_ceiling
+        if self.problem.resources < 2 or len(peak.pairs) or not is_feasible:
             return False
-        return (
-            rng.random() < _FORCING_SHARE and self._forced_move(peak, best.where, rng) is not None
-        )
-
-    def _is_feasible(self, plan: Candidate) -> bool:
-        return plan.score <= self.problem.score_ceiling
+        if rng.random() >= _FORCING_SHARE:
+            return False
+        return self._forced_move(peak, best.where, rng) is not None
 
     def _lowered_by_force(
         self, peak: Peak, best: Candidate, work: int, breeding: Breeding
@@ -186,21 +179,23 @@ class Chains(Operator):
         """A large task may fit nowhere until several others have left, which no one chain does. So
         put it on another processor, hold it there, and let chains make its room."""
         rng = breeding.rng
-        share = work // _FORCED_MOVES
+        move_work = work // _FORCED_MOVES
         for _ in range(_FORCED_MOVES):
             where = best.where.copy()
             goal = best.score // peak.span - 1
-            if move := self._forced_move(peak, where, rng):
-                where[move[0]] = move[1]
-                state = yield from self._new_state(self._first_aim(), where, rng)
-                state.schedule["held"] = move[0]
+            move = self._forced_move(peak, where, rng)
+            if move:
+                task, k = move
+                where[task] = k
+                state = yield from self._new_state(self._aim, where, rng)
+                state.schedule["held"] = task
                 state.schedule["goal"] = goal
                 self._set_goal(state.plan, peak, goal)
-                for stage_work in self._stages(state, share):
+                for stage_work in self._stages(state, move_work):
                     try_chains(self._layout, state, stage_work)
                 best = yield from self._noted(state, best)
             if not move or best.score // peak.span <= goal:
-                best = yield from self._lowered(peak, best, share, breeding)
+                best = yield from self._lowered(peak, best, move_work, breeding)
         return best
 
     def _forced_move(
@@ -209,7 +204,8 @@ class Chains(Operator):
         """Draw a large task of the highest processor, and another where it would fit if alone."""
         problem = self.problem
         loads = peak.loads(where)
-        highest = int((heights := peak.heights(loads)).argmax())
+        heights = peak.heights(loads)
+        highest = int(heights.argmax())
         resource, k = divmod(highest, problem.processors)
         own = peak.by_resource[resource]
         tasks = np.flatnonzero(where == k)
@@ -226,13 +222,15 @@ class Chains(Operator):
         return None
 
     def _cheapened(self, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
+        """Lower the total, without raising the peak."""
         aim = layout_of(self.problem, aim_at_the_total)
         state = yield from self._new_state(aim, best.where, breeding.rng)
         if peak := self.problem.peak:
             self._set_goal(state.plan, peak, peak.height(best.where))
         for stage_work in self._stages(state, work):
             try_chains(self._layout, state, stage_work)
-            if (best := (yield from self._noted(state, best))).score <= breeding.target:
+            best = yield from self._noted(state, best)
+            if best.score <= breeding.target:
                 break
         return best
 
@@ -240,49 +238,50 @@ class Chains(Operator):
         """Lower the sum of the loads' squares, and raise neither the peak nor the total."""
         peak = self.problem.peak
         assert peak is not None
-        aim = self._first_aim()._replace(total_weight=_FORBIDDING)
-        plan = empty_plan(self._layout, aim, 0)
+        aim = self._aim._replace(total_weight=_FORBIDDING)
+        plan = new_binned_plan(self._layout, aim, seed=0)
         loads = self._set_goal(plan, peak, peak.height(where))
         plan.bins["weight"] = _FORBIDDING**3
         plan.bins["multiplier"] = 0
-        room = np.minimum(peak.divisors, np.finfo(np.float32).max).reshape(
-            len(peak.by_resource), -1
-        )
+        room = np.minimum(peak.divisors, np.finfo(np.float32).max)
+        room = room.reshape(len(peak.by_resource), -1)
         least = room.min(axis=1, where=room >= 1, initial=room.max(), keepdims=True)
         loads["curvature"] = (least / room).ravel() / loads["size"] ** 2
-        list(self._place(plan, np.arange(len(where)), where))
-        state = new_state(self._layout, aim, plan)
+        for _ in self._place(plan, np.arange(len(where)), where):
+            pass  # nothing waits for a pause here
+        state = new_chain_state(self._layout, aim, plan)
         state.schedule["temperature"] = 0
         try_chains(self._layout, state, min(_EVENING_SWEEPS * self._sweep_work, _MOST_EVENING_WORK))
         return state.best.astype(np.int64)
 
     def _stages(self, state: ChainState, work: int) -> Iterator[int]:
         """Cool from stage to stage, and yield the work of each."""
-        own = self.tuning.chains
+        tuning = self.tuning.chains
         bins = state.plan.bins
-        count = max(work // WORK_A_STEP, min(_STAGES, work // (self.setup_work // 10)), 1)
-        climbs = np.geomspace(own.last_climbs, own.first_climbs, count)
+        affordable = work // (self.setup_work // 10)
+        count = max(work // WORK_A_STEP, min(_STAGES, affordable), 1)
+        climbs = np.geomspace(tuning.last_climbs, tuning.first_climbs, count)
         credits = np.linspace(_LAST_CREDIT, _FIRST_CREDIT, count)
         for stage in reversed(range(count)):
-            state.schedule["climbs"], bins["credit"] = (
-                climbs[stage],
-                credits[stage] * bins["multiplier"],
-            )
+            state.schedule["climbs"] = climbs[stage]
+            bins["credit"] = credits[stage] * bins["multiplier"]
             yield work // count
 
     def _new_state(
         self, aim: Aim, where: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, ChainState]:
-        plan = empty_plan(self._layout, aim, rng.bit_generator.random_raw())
+        plan = new_binned_plan(self._layout, aim, rng.bit_generator.random_raw())
         yield from self._place(plan, np.arange(len(where)), where)
-        return new_state(self._layout, aim, plan)
+        return new_chain_state(self._layout, aim, plan)
 
-    def _place(self, plan: Loaded, tasks: np.ndarray, wishes: np.ndarray) -> Iterator[None]:
+    def _place(self, plan: BinnedPlan, tasks: np.ndarray, wishes: np.ndarray) -> Iterator[None]:
         wishes = wishes.astype(np.int64)
-        while len(tasks := tasks[place_in_order(self._layout, plan, tasks, wishes) :]):
+        placed = place_tasks(self._layout, plan, tasks, wishes)
+        while placed < len(tasks):
             yield
+            placed += place_tasks(self._layout, plan, tasks[placed:], wishes)
 
-    def _set_goal(self, plan: Loaded, peak: Peak, height: int) -> np.ndarray:
+    def _set_goal(self, plan: BinnedPlan, peak: Peak, height: int) -> np.ndarray:
         """Limit the loads to a height, and return their bins."""
         loads = plan.bins[self._layout.first_load : BROKEN]
         loads["limit"] = peak.limits(height)
@@ -297,7 +296,7 @@ class Chains(Operator):
         height = int(schedule["best_height"])
         total = int(schedule["best_total"])
         score = peak.score(height, total) if peak else total
-        if not _is_feasible(state) or score > best.score:
+        if not _has_feasible_plan(state) or score > best.score:
             yield None
             return best
         found = Candidate(state.best.copy(), score)
@@ -305,7 +304,7 @@ class Chains(Operator):
         return found
 
 
-def _is_feasible(state: ChainState) -> bool:
+def _has_feasible_plan(state: ChainState) -> bool:
     return bool(state.schedule["best_height"] < NO_HEIGHT)
 
 

@@ -15,7 +15,7 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, exponential, fraction
 from islands.problem.counting import height_of
-from islands.search.memetic.chains.bins import Loaded, put, weigh, worth
+from islands.search.memetic.chains.bins import BinnedPlan, free_room_value, put_or_take, weigh
 from islands.search.memetic.chains.layout import TOTAL, Aim, ChainLayout
 from islands.search.memetic.ruin.placing import OUT, link_count
 from islands.search.memetic.task_sets import (
@@ -41,11 +41,10 @@ _SCHEDULE = record_type(
     best_total="i8",
     held="i8",  # a task that must stay where it is, or OUT
     witness="i8",  # a processor whose load was last seen to keep the plan from being the best
-    # Of the chain in hand: its tasks, and the best places for the last, to end and to go on.
-    length="i8",
-    end="i8",
+    length="i8",  # of the current chain
+    end="i8",  # the best processor for its last task, if the chain ends there
     end_change="f8",
-    onward="i8",
+    onward="i8",  # and the best if another task is then ejected from it
     onward_change="f8",
 )
 # In typical costs. No temperature is needed outside these.
@@ -55,7 +54,7 @@ _HOTTEST = 1.0
 # and fewer in a second.
 _EJECTION_TRIES = 32
 # The noise on choices within a chain, in temperatures. More is more varied, and blinder.
-_BLUR = 3.0
+_NOISE = 3.0
 # The share of chains that begin on an overloaded processor, and with a task that is not on its
 # cheapest. The rest begin anywhere, and so make room for those.
 _FROM_OVERLOAD = 0.5
@@ -74,7 +73,7 @@ HIGHEST_WEIGHT = 30.0
 
 
 class ChainState(NamedTuple):
-    plan: Loaded
+    plan: BinnedPlan
     aim: Aim
     rings: Rings
     overloaded: TaskSet  # every processor that is, and maybe others
@@ -82,13 +81,13 @@ class ChainState(NamedTuple):
     # The best plan met, and the tasks that have moved since.
     best: np.ndarray
     changed: TaskSet
-    # The chain in hand: its tasks, and their processors before it.
+    # The current chain: its tasks, and their processors before it.
     tasks: np.ndarray
     origins: np.ndarray
     schedule: Any
 
 
-def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
+def new_chain_state(layout: ChainLayout, aim: Aim, plan: BinnedPlan) -> ChainState:
     where = plan.where
     processors = layout.tasks.costs.processors
     schedule = np.zeros(1, _SCHEDULE)[0]
@@ -96,7 +95,6 @@ def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
     schedule["goal"] = -NO_HEIGHT
     schedule["best_height"] = NO_HEIGHT
     schedule["held"] = OUT
-    tasks, origins = np.zeros((2, layout.tuning.longest), np.int64)
     return ChainState(
         plan=plan,
         aim=aim,
@@ -105,8 +103,8 @@ def new_state(layout: ChainLayout, aim: Aim, plan: Loaded) -> ChainState:
         displaced=new_set((aim.counts > 0) & (where != aim.places[:, 0])),
         best=where.copy(),
         changed=new_set(np.zeros(len(where), bool)),
-        tasks=tasks,
-        origins=origins,
+        tasks=np.zeros(layout.tuning.longest, np.int64),
+        origins=np.zeros(layout.tuning.longest, np.int64),
         schedule=schedule,
     )
 
@@ -145,16 +143,17 @@ def _chain(layout: ChainLayout, state: ChainState, allowed: float) -> float:
     if task == schedule.held:
         return np.inf
     change = _eject(layout, state, task)
-    refund = worth(layout, plan, task, state.origins[0], True)
+    # About what a later task can gain by taking the room that the first has left.
+    refund = free_room_value(layout, plan, task, state.origins[0])
     while True:
         _try_places(layout, state, task)
         if change + schedule.end_change < allowed:
-            return change + put(layout, plan, task, schedule.end, 1)
+            return change + put_or_take(layout, plan, task, schedule.end, 1)
         k = schedule.onward
         is_hopeless = change + schedule.onward_change - refund >= allowed
         if is_hopeless or schedule.length == len(state.tasks):
             return np.inf
-        change += put(layout, plan, task, k, 1)
+        change += put_or_take(layout, plan, task, k, 1)
         task = _task_to_eject(layout, state, k, allowed - change, refund)
         if task == OUT:
             return np.inf
@@ -191,18 +190,18 @@ def _eject(layout: ChainLayout, state: ChainState, task: int) -> float:
     state.tasks[n] = task
     state.origins[n] = origin
     state.schedule.length = n + 1
-    return put(layout, state.plan, task, origin, -1)
+    return put_or_take(layout, state.plan, task, origin, -1)
 
 
 @subroutine
 def _try_places(layout: ChainLayout, state: ChainState, task: int) -> None:
-    """Find the best places for the task in hand, among its listed ones and some others."""
+    """Find the best places for the chain's last task, among its listed ones and some others."""
     plan = state.plan
     schedule = state.schedule
     costs = layout.tasks.costs
-    schedule.end_change = schedule.onward_change = least_blurred = np.inf
+    schedule.end_change = schedule.onward_change = least_noisy = np.inf
     origin = state.origins[schedule.length - 1]
-    blur = _BLUR * schedule.temperature
+    noise = _NOISE * schedule.temperature
     for n in range(-2, layout.tuning.places):
         k = _place(layout, state, task, n)
         if k < 0 or k == origin or costs.execution[costs.row_of[task], k] > costs.ceiling:
@@ -211,25 +210,28 @@ def _try_places(layout: ChainLayout, state: ChainState, task: int) -> None:
         if change < schedule.end_change:
             schedule.end = k
             schedule.end_change = change
-        blurred = if_relieved - blur * exponential(draw_pair(plan.status)[0])
-        if blurred < least_blurred:
+        noisy = if_relieved - noise * exponential(draw_pair(plan.status)[0])
+        if noisy < least_noisy:
             schedule.onward = k
             schedule.onward_change = if_relieved
-            least_blurred = blurred
+            least_noisy = noisy
         plan.status.work += 8
 
 
 @inline
 def _place(layout: ChainLayout, state: ChainState, task: int, n: int) -> int:
-    """Return the n-th place to try. The chain's first processor and the task's home come first."""
+    """Return the n-th processor to try, counting from -2. It is negative if there is none."""
     status = state.plan.status
     costs = layout.tasks.costs
-    if n < 0:
-        return state.origins[0] if n == -2 else layout.homes[task]
+    if n == -2:
+        return state.origins[0]
+    if n == -1:
+        return layout.homes[task]
     if n < min(state.aim.counts[task], layout.tuning.places - 1):
         return int64(state.aim.places[task, n])
-    if link_count(layout.tasks, task) and below(status, 2):
-        link = int64(costs.first_link[task]) + below(status, link_count(layout.tasks, task))
+    links = link_count(layout.tasks, task)
+    if links and below(status, 2):
+        link = int64(costs.first_link[task]) + below(status, links)
         return int64(state.plan.where[costs.neighbour[link]])
     return below(status, costs.processors)
 
@@ -245,20 +247,22 @@ def _task_to_eject(
     first = state.origins[0]
     best = OUT
     least = np.inf
-    blur = _BLUR * state.schedule.temperature
+    noise = _NOISE * state.schedule.temperature
     for _ in range(min(state.rings.counts[k], _EJECTION_TRIES)):
         task = turn(state.rings, k)
         if plan.where[task] != k or _must_stay(state, task):
             continue
         change = weigh(layout, plan, task, k, -1)[0]
-        promise = change + aim.least[unsigned(task), int64(aim.places[unsigned(task), 0] == k)]
+        # Its cheapest other processor is the second listed one, if k is the first.
+        rank = int64(aim.places[unsigned(task), 0] == k)
+        promise = change + aim.least[unsigned(task), rank]
         may_end = k != first and promise - refund < allowed
         if may_end and change + weigh(layout, plan, task, first, 1)[0] < allowed:
             return task
-        change = promise - blur * exponential(draw_pair(plan.status)[0])
-        if change < least:
+        noisy = promise - noise * exponential(draw_pair(plan.status)[0])
+        if noisy < least:
             best = task
-            least = change
+            least = noisy
         plan.status.work += 12
     return best
 
@@ -276,8 +280,8 @@ def _undo(layout: ChainLayout, state: ChainState) -> None:
     for n in range(state.schedule.length - 1, -1, -1):
         task = state.tasks[n]
         if state.plan.where[task] != OUT:
-            put(layout, state.plan, task, int64(state.plan.where[task]), -1)
-        put(layout, state.plan, task, state.origins[n], 1)
+            put_or_take(layout, state.plan, task, int64(state.plan.where[task]), -1)
+        put_or_take(layout, state.plan, task, state.origins[n], 1)
 
 
 @subroutine
@@ -297,14 +301,16 @@ def _keep(layout: ChainLayout, state: ChainState) -> None:
 
 @subroutine
 def _note_if_best(layout: ChainLayout, state: ChainState) -> None:
-    """Keep a plan that is feasible, and lower than the best or as low and no dearer."""
+    """Keep a plan that is feasible, and lower than the best or as low and no more expensive."""
     bins = state.plan.bins
     schedule = state.schedule
     peak = layout.peak
     total = bins[TOTAL].total
     height = peak.floor
     count = len(peak.held)
-    too_high = schedule.best_height + (total <= schedule.best_total)
+    too_high = schedule.best_height
+    if total <= schedule.best_total:
+        too_high += 1
     if state.plan.status.violations or height >= too_high:
         return
     for n in range(count):
@@ -330,9 +336,9 @@ def _adapt_weights(layout: ChainLayout, state: ChainState) -> None:
         own = bins[at]
         sharers = processors if own.is_local else 1
         factor = 1 + _RISE * (1.0 if own.total > own.limit else -_FALL / (sharers + 1))
-        least = state.schedule.temperature / 100
-        above = min(max((own.weight - own.multiplier) * own.size * factor, least), HIGHEST_WEIGHT)
-        own.weight = own.multiplier + above / own.size
+        surcharge = (own.weight - own.multiplier) * own.size * factor
+        surcharge = min(max(surcharge, state.schedule.temperature / 100), HIGHEST_WEIGHT)
+        own.weight = own.multiplier + surcharge / own.size
     for k in range(processors):
         if _is_overloaded(layout, state, k):
             add(state.overloaded, k)
