@@ -8,35 +8,46 @@ A child far from the best, as an immigrant's is, is scored from its nearer paren
 import numpy as np
 
 from islands.compiled.intrinsics import int64, trailing_zeros
-from islands.compiled.jit import inline
+from islands.compiled.jit import inline, subroutine
 from islands.problem.counting import Counting, count_loads, count_task, peak_score
 from islands.problem.model import OVERLOADED
 from islands.search.costs import Costs
 from islands.search.paper.island import Island
-from islands.search.placement import cell, dense_coupling, execution_cost, link_coupling, shift_load
-from islands.search.population.encoding import GENES, SCORE
-from islands.search.population.genome import (
-    copy,
-    differing_genes,
-    distance,
-    get_gene,
-    score_of,
+from islands.search.placement import (
+    cell,
+    dense_coupling,
+    execution_cost,
+    link_coupling,
+    move,
+    shift_load,
 )
+from islands.search.population.encoding import GENES, SCORE
+from islands.search.population.genome import copy, differing_genes, distance, get_gene, score_of
+
+
+@subroutine
+def move_to(costs: Costs, island: Island, individual: np.ndarray) -> None:
+    """Make the working assignment equal to an individual."""
+    for task in range(costs.tasks):
+        processor = get_gene(costs, individual, task)
+        if processor != island.placement.where[task]:
+            move(costs, island.placement, task, processor)
 
 
 @inline
-def evaluate(costs: Costs, island: Island, born: int) -> int:
+def score_child(costs: Costs, island: Island, born: int) -> int:
+    """Score the child in row `born` of the offspring."""
     individual = island.population.workspace.offspring[born]
-    tasks = island.scratch.changes[0]
-    old_cells = island.scratch.changes[1]
-    new_cells = island.scratch.changes[2]
+    tasks = island.scratch.tasks
+    old_cells = island.scratch.old_cells
+    new_cells = island.scratch.new_cells
     cost = island.placement.totals.cost
     changed = 0
     for word in range(costs.words):
         differing = differing_genes(costs, individual[GENES + word], island.reference[GENES + word])
         while differing:
             task = (64 * word + trailing_zeros(differing)) >> costs.gene_shift
-            differing &= differing - 1
+            differing &= differing - 1  # clears the lowest bit
             old = cell(costs, task, island.placement.where[task])
             new = cell(costs, task, get_gene(costs, individual, task))
             cost += island.placement.move_costs[new] - island.placement.move_costs[old]
@@ -46,8 +57,8 @@ def evaluate(costs: Costs, island: Island, born: int) -> int:
             changed += 1
     overload = _overload(costs, island, individual, changed) if len(costs.demands) else 0
     if not costs.dense:
-        cost += _sparse_couplings(costs, island, individual, tasks, changed)
-    elif changed * changed > 3 * costs.tasks:
+        cost += _sparse_couplings(costs, island, individual, changed)
+    elif changed * changed > 3 * costs.tasks:  # too many pairs of moves to couple
         cost = _distant_cost(costs, island, born)
     else:
         for a in range(1, changed):
@@ -67,16 +78,16 @@ def _score(
     cost: int,
     overload: int,
 ) -> int:
-    """Add the tallies and the peak to a cost and an overload. Without any, Numba leaves that
-    out."""
+    """Add any tallies and peak. Numba drops that code if the argument `counting` is None."""
     if counting is not None:
         totals = island.scratch.totals
-        where = island.scratch.changes[1]
+        where = island.scratch.where
         totals[:] = 0
         for task in range(costs.tasks):
-            where[task] = k = get_gene(costs, individual, task)
+            processor = get_gene(costs, individual, task)
+            where[task] = processor
             if len(totals):
-                charged, excess = count_task(counting, totals, task, k, 1)
+                charged, excess = count_task(counting, totals, task, processor, 1)
                 cost = cost + charged
                 overload = overload + excess
         if len(island.peak.held) and not overload:
@@ -98,19 +109,18 @@ def _overload(costs: Costs, island: Island, individual: np.ndarray, changed: int
         copy(placement.loads[resource], loads[resource])
     overload = placement.totals.overload
     for change in range(changed):
-        task = island.scratch.changes[0, change]
+        task = island.scratch.tasks[change]
         there = get_gene(costs, individual, task)
         overload += shift_load(costs, loads, task, placement.where[task], there)
     return overload
 
 
 @inline
-def _sparse_couplings(
-    costs: Costs, island: Island, individual: np.ndarray, tasks: np.ndarray, changed: int
-) -> int:
+def _sparse_couplings(costs: Costs, island: Island, individual: np.ndarray, changed: int) -> int:
+    """Sum the couplings of the moved tasks, each link from its later task."""
     total = 0
     for change in range(changed):
-        task = tasks[change]
+        task = island.scratch.tasks[change]
         old = island.placement.where[task]
         new = get_gene(costs, individual, task)
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
@@ -124,24 +134,27 @@ def _sparse_couplings(
 
 @inline
 def _distant_cost(costs: Costs, island: Island, born: int) -> int:
-    child = island.population.workspace.offspring[born]
-    cells = island.scratch.changes[2]
+    """Cost a child from its nearer parent, or else from scratch."""
+    population = island.population
+    members = population.members
+    parents = population.workspace.parents
+    child = population.workspace.offspring[born]
+    cells = island.scratch.new_cells
     # Past this distance the whole sum is cheaper. Any scored member will do as a base, even one
     # that has just taken a parent's place.
     nearest = costs.tasks // 4
     base = -1
-    for parent in (born, min(born ^ 1, len(island.population.workspace.parents) - 1)):
-        slot = island.population.order[
-            min(island.population.workspace.parents[parent], island.population.rules.population - 1)
-        ]
-        gap = distance(costs, child, island.population.members[slot])
-        if gap < nearest and island.population.members[slot, SCORE] < OVERLOADED:
+    sibling = min(born ^ 1, len(parents) - 1)
+    for row in (born, sibling):
+        slot = population.order[min(parents[row], population.rules.population - 1)]
+        gap = distance(costs, child, members[slot])
+        if gap < nearest and members[slot, SCORE] < OVERLOADED:
             nearest = gap
             base = int64(slot)
-    # A member's score includes its charges, which are added afterwards.
-    if base < 0 or island.population.status.generation < 0 or _is_given(island.counting):
+    # With tallies or a peak, a member's score already includes what `_score` would add again.
+    if base < 0 or population.status.generation < 0 or _is_given(island.counting):
         return _whole_cost(costs, child, cells)
-    return _cost_from(costs, island.population.members[base], child, cells)
+    return _cost_from(costs, members[base], child, cells)
 
 
 @inline
@@ -154,7 +167,8 @@ def _cost_from(costs: Costs, base: np.ndarray, child: np.ndarray, cells: np.ndar
         new = get_gene(costs, child, task)
         if old != new:
             cost += execution_cost(costs, task, new) - execution_cost(costs, task, old)
-            old_row, new_row = costs.matrix[cells[task]], costs.matrix[cell(costs, task, new)]
+            old_row = costs.matrix[cells[task]]
+            new_row = costs.matrix[cell(costs, task, new)]
             for other in range(costs.tasks):
                 cost += int64(new_row[cells[other]]) - old_row[cells[other]]
             cells[task] = cell(costs, task, new)

@@ -10,7 +10,7 @@ from islands.compiled.jit import compile_for, inline, kernel
 from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, Search
 from islands.search.costs import Costs
-from islands.search.paper.evaluation import evaluate
+from islands.search.paper.evaluation import move_to, score_child
 from islands.search.paper.island import (
     Island,
     forget_unless_elite_stays,
@@ -26,9 +26,16 @@ from islands.search.paper.operators import (
     select_parents,
 )
 from islands.search.paper.settings import PaperSettings
-from islands.search.placement import move, place
+from islands.search.placement import place
 from islands.search.population.arrays import Populations
-from islands.search.population.cache import expect, find, is_cached, make_room, recall, remember
+from islands.search.population.cache import (
+    find,
+    is_cached,
+    make_room,
+    prefetch_entry,
+    recall,
+    remember,
+)
 from islands.search.population.encoding import HASH, SCORE
 from islands.search.population.genome import copy, copy_individual, get_gene, rehash
 from islands.search.population.ranking import rank, unsettle
@@ -41,7 +48,7 @@ def advance(costs: Costs, islands: Island, k: int, until: int, budget: Budget) -
     island = island_at(islands, k)
     while is_due(island.population, until, budget):
         if island.population.status.generation < 0:
-            count = first_generation(costs, island, k == 0 and len(island.start) > 0)
+            count = first_generation(costs, island, k)
         else:
             count = _breed(costs, island)
         replace_non_elite(costs, island, count, budget.origin, None)
@@ -51,12 +58,13 @@ def advance(costs: Costs, islands: Island, k: int, until: int, budget: Budget) -
 
 
 @inline
-def first_generation(costs: Costs, island: Island, has_start: bool) -> int:
+def first_generation(costs: Costs, island: Island, k: int) -> int:
+    """Fill the offspring with island k's founders, and return their number."""
     population = island.population
-    offspring = island.population.workspace.offspring
+    offspring = population.workspace.offspring
     for child in range(population.rules.population):
-        randomize(costs, island.options, population.status, offspring[child])
-    if has_start:
+        randomize(costs, island.allowed, population.status, offspring[child])
+    if k == 0 and len(island.start) > 0:
         copy(island.start[0], offspring[0])
     for child in range(population.rules.given):
         copy(population.members[child], offspring[child])
@@ -69,19 +77,20 @@ def first_generation(costs: Costs, island: Island, has_start: bool) -> int:
 
 @inline
 def _breed(costs: Costs, island: Island) -> int:
+    """Fill the offspring by selection, crossover and mutation, and return their number."""
     population = island.population
     count = population.rules.population - population.rules.elite
     members = population.members
     order = population.order
     parents = population.workspace.parents[:count]
     children = population.workspace.offspring[:count]
-    if select_parents(population, parents) >= population.status.fit:
-        rank(population)
+    select_parents(population, parents)
     for first in range(0, count - 1, 2):
-        mother, father = members[order[parents[first]]], members[order[parents[first + 1]]]
+        mother = members[order[parents[first]]]
+        father = members[order[parents[first + 1]]]
         cut = choose_cut(costs, population.status, island.rates.crossover)
         one_point_crossover(costs, mother, father, cut, children[first], children[first + 1])
-    if count & 1:
+    if count % 2:
         copy(members[order[parents[count - 1]]], children[count - 1])
     mutate_offspring(costs, island, children)
     return count
@@ -108,14 +117,14 @@ def replace_non_elite(
     make_room(cache, count)
     for born in range(count):
         rehash(costs, offspring[born])
-        expect(cache, offspring[born, HASH])
+        prefetch_entry(cache, offspring[born, HASH])
     for born in range(count):
         child = offspring[born]
         entry = find(cache, child[HASH])
         if is_cached(cache, entry):
             child[SCORE] = recall(cache, entry)
         else:
-            child[SCORE] = evaluate(costs, island, born) if scores is None else scores[born]
+            child[SCORE] = score_child(costs, island, born) if scores is None else scores[born]
             remember(cache, entry, child[HASH], child[SCORE])
             status.evaluations += 1
             must_rank |= child[SCORE] < worst_elite
@@ -125,14 +134,13 @@ def replace_non_elite(
         rank(population)
         note_best(population, members[order[0]], status.generation + 1, origin)
     if island.reference[HASH] != population.best[HASH]:
-        for task in range(costs.tasks):
-            processor = get_gene(costs, population.best, task)
-            if processor != island.placement.where[task]:
-                move(costs, island.placement, task, processor)
+        move_to(costs, island, population.best)
         copy(population.best, island.reference)
 
 
 class PaperSearch(Search):
+    """The GA with the paper's operators and the problem's own costs, all in one kernel."""
+
     def __init__(
         self,
         problem: SearchProblem,
@@ -140,15 +148,15 @@ class PaperSearch(Search):
         populations: Populations,
         start: np.ndarray | None,
     ) -> None:
-        self._arrays = laid_out_islands(problem, kinds, populations, start)
-        compile_for(advance, *self._arrays, 0, 0, Budget(0, 0, 0))
-        self.state = state_of(self._arrays[1])
+        self._costs, self._islands = laid_out_islands(problem, kinds, populations, start)
+        compile_for(advance, self._costs, self._islands, 0, 0, Budget(0, 0, 0))
+        self.state = state_of(self._islands)
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
-        advance(*self._arrays, k, until, budget)
+        advance(self._costs, self._islands, k, until, budget)
 
     def note_replaced(self, k: int, count: int) -> None:
-        forget_unless_elite_stays(self._arrays[1], k, count)
+        forget_unless_elite_stays(self._islands, k, count)
 
     def compiled_advance(self) -> tuple[Any, tuple[Any, ...]]:
-        return advance, self._arrays
+        return advance, (self._costs, self._islands)

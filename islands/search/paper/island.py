@@ -21,7 +21,7 @@ from islands.search.population.encoding import pack
 RATES = record_type(crossover="f8", mutation="f8", frozen_mutation="f8")
 
 
-class Options(NamedTuple):
+class Allowed(NamedTuple):
     """Task i may use `processors[i, :counts[i]]`."""
 
     processors: np.ndarray
@@ -30,17 +30,19 @@ class Options(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """A group's islands share this scratch space. Nothing in it outlives a generation."""
+    """A shard's islands share this scratch space. Nothing in it outlives a generation."""
 
-    tasks: np.ndarray
-    changes: np.ndarray
+    tasks: np.ndarray  # those that may mutate, or those that a child has moved
+    old_cells: np.ndarray
+    new_cells: np.ndarray
+    where: np.ndarray  # a child's genes, unpacked
     loads: np.ndarray
     totals: np.ndarray  # of the tallies' bins
     peak_loads: np.ndarray
 
 
 class Island(NamedTuple):
-    """One island or, with one more leading axis on the first five fields, a group of them."""
+    """One island or, with one more leading axis on the first five fields, a shard's."""
 
     population: Any
     rates: Any
@@ -48,18 +50,20 @@ class Island(NamedTuple):
     # The assignment that evaluation starts from, and the same as an individual.
     placement: Placement
     reference: np.ndarray
-    options: Options
+    allowed: Allowed
     counting: Counting | None  # None unless the problem has a tally or a peak
     peak: PeakCounting
     scratch: Scratch
-    start: np.ndarray  # no row, or the individual that the group's first island starts from
+    start: np.ndarray  # no row, or the individual that the shard's first island starts from
 
 
-def options_of(problem: SearchProblem) -> Options:
-    allowed = allowed_placements(problem)
-    allowed_first = np.argsort(~allowed, axis=1, kind="stable")
-    return Options(
-        frozen(allowed_first, np.uint16), frozen(allowed.sum(axis=1), np.int64), bool(allowed.all())
+def _allowed_processors(problem: SearchProblem) -> Allowed:
+    is_allowed = allowed_placements(problem)
+    allowed_first = np.argsort(~is_allowed, axis=1, kind="stable")
+    return Allowed(
+        processors=frozen(allowed_first, np.uint16),
+        counts=frozen(is_allowed.sum(axis=1), np.int64),
+        is_unrestricted=bool(is_allowed.all()),
     )
 
 
@@ -70,48 +74,37 @@ def laid_out_islands(
     start: np.ndarray | None,
 ) -> tuple[Costs, Island]:
     costs = layout_of(problem, lay_out)
-    options = layout_of(problem, options_of)
-    starts = populations.best[:0] if start is None else pack(costs, start[None])
     counting = counting_of(problem.tallies, problem.tasks)
     peak = peak_counting_of(problem)
-    return costs, new_islands(costs, options, counting, peak, kinds, populations, starts)
-
-
-def new_islands(
-    costs: Costs,
-    options: Options,
-    counting: Counting,
-    peak: PeakCounting,
-    kinds: Sequence[PaperSettings],
-    populations: Populations,
-    start: np.ndarray,
-) -> Island:
     count, _, width = populations.members.shape
-    own = [tuple(getattr(each, name) for name in RATES.names or ()) for each in kinds]
-    rates = np.array(own, RATES)[populations.kind]
-    return Island(
+    rates = [(each.crossover, each.mutation, each.frozen_mutation) for each in kinds]
+    islands = Island(
         population=populations,
-        rates=rates,
+        rates=np.array(rates, RATES)[populations.kind],
         cache=new_caches(kinds, populations),
         placement=new_placements(costs, count),
         reference=np.zeros((count, width), np.int64),
-        options=options,
+        allowed=layout_of(problem, _allowed_processors),
         counting=counting if len(counting.limits) or len(peak.held) else None,
         peak=peak,
         scratch=Scratch(
             tasks=np.zeros(costs.tasks, np.uint32),
-            changes=np.zeros((3, costs.tasks), np.uint32),
+            old_cells=np.zeros(costs.tasks, np.uint32),
+            new_cells=np.zeros(costs.tasks, np.uint32),
+            where=np.zeros(costs.tasks, np.uint32),
             loads=np.zeros(costs.capacities.shape, np.int64),
             totals=np.zeros(len(counting.limits), np.int64),
             peak_loads=np.zeros(len(peak.held), np.int64),
         ),
-        start=start,
+        start=populations.best[:0] if start is None else pack(costs, start[None]),
     )
+    return costs, islands
 
 
 def state_of(islands: Island) -> State:
-    own = {"reference": islands.reference}
-    return islands.placement._asdict() | cache_state(islands.cache) | own
+    return (
+        islands.placement._asdict() | cache_state(islands.cache) | {"reference": islands.reference}
+    )
 
 
 @macro
@@ -122,7 +115,7 @@ def island_at(islands: Island, k: int) -> Island:
         cache_at(islands.cache, k),
         placement_at(islands.placement, k),
         islands.reference[k],
-        islands.options,
+        islands.allowed,
         islands.counting,
         islands.peak,
         islands.scratch,

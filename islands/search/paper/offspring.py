@@ -11,8 +11,14 @@ from islands.search.paper.choices import USERS, UserOperator
 from islands.search.paper.settings import PaperSettings
 from islands.search.population.arrays import Populations
 
-# What a generation waits for, in the order that it does. FAULT: for good, after a wrong answer.
-NOTHING, SELECT, CROSS, MUTATE, COST, FAULT = range(6)
+# What a generation waits for, in the order of its steps.
+NOTHING = 0
+SELECT = 1
+CROSS = 2
+MUTATE = 3
+COST = 4
+FAULT = 5  # a user's function has given a wrong answer, and the search cannot go on
+
 _CHOICES = record_type(select="i8", cross="i8", mutate="i8", improve="i8")
 _REQUEST = record_type(
     awaited="i8",
@@ -25,7 +31,7 @@ _REQUEST = record_type(
 
 
 class Offspring(NamedTuple):
-    """A group's islands share all but `choices`. Nothing else in it outlives a generation."""
+    """A shard's islands share all but `choices`. Nothing else in it outlives a generation."""
 
     choices: np.ndarray  # for each island
     has_own_cost: bool
@@ -35,7 +41,7 @@ class Offspring(NamedTuple):
     processors: int
     request: Any
     costs: np.ndarray  # of the members, in rank order
-    chosen: np.ndarray
+    chosen: np.ndarray  # the parents' ranks
     genes: np.ndarray  # a row for each child, or for each plan to cost
     is_open: np.ndarray  # whether the user's operator gets that child
     # With the user's own cost: each child's score, its row of `genes` or -1, and each row's score.
@@ -44,27 +50,28 @@ class Offspring(NamedTuple):
     answers: np.ndarray
 
 
+def _code_of(operator: int | UserOperator) -> int:
+    return USERS if isinstance(operator, UserOperator) else operator
+
+
 def new_offspring(
     problem: SearchProblem, kinds: Sequence[PaperSettings], populations: Populations
 ) -> Offspring:
-    choices = [
-        tuple(USERS if isinstance(n, UserOperator) else n for n in each.operators.values())
-        for each in kinds
-    ]
+    choices = [tuple(map(_code_of, each.operators.values())) for each in kinds]
     size = populations.members.shape[1]
-    chosen, scores, rows, answers = np.zeros((4, size), np.int64)
+    span = problem.peak.span if problem.peak else 1
     return Offspring(
         choices=np.array(choices, _CHOICES)[populations.kind],
         has_own_cost=kinds[0].own_cost is not None,
-        span=(span := problem.peak.span if problem.peak else 1),
+        span=span,
         unit=float(problem.as_floats(np.array([span]))[0]),
         processors=problem.processors,
         request=np.zeros(1, _REQUEST)[0],
         costs=np.zeros(size),
-        chosen=chosen,
+        chosen=np.zeros(size, np.int64),
         genes=np.zeros((size, problem.tasks), np.int64),
         is_open=np.zeros(size, bool),
-        scores=scores,
-        rows=rows,
-        answers=answers,
+        scores=np.zeros(size, np.int64),
+        rows=np.zeros(size, np.int64),
+        answers=np.zeros(size, np.int64),
     )

@@ -5,8 +5,6 @@ question out in the `Offspring` and returns. It is called again once the answer 
 paper's operators, it makes the same runs as `generation.py` does, a little more slowly.
 """
 
-from typing import Any
-
 import numpy as np
 
 from islands.compiled.intrinsics import clock_ns, int64, unsigned
@@ -64,16 +62,15 @@ def go_on(
         is_first = population.status.generation < 0
         count = population.rules.population - (0 if is_first else population.rules.elite)
         children = population.workspace.offspring[:count]
-        if not _take_answer(costs, island, offspring, children):
-            return FAULT
-        if is_first and request.awaited == NOTHING:
-            first_generation(costs, island, k == 0 and len(island.start) > 0)
-        answered = max(request.awaited, MUTATE if is_first else NOTHING)
+        if request.awaited != NOTHING:
+            if not _take_answer(costs, island, offspring, children):
+                return FAULT
+        elif is_first:
+            first_generation(costs, island, k)
+            request.awaited = MUTATE  # founders skip the steps up to this one
         request.count = count
         request.population = population.rules.population
-        request.awaited = _breed(
-            costs, island, offspring, offspring.choices[k], children, answered, budget.end
-        )
+        request.awaited = _breed(costs, island, offspring, k, children, budget.end)
         if request.awaited != NOTHING:
             return request.awaited
         if offspring.has_own_cost:
@@ -90,15 +87,11 @@ def go_on(
 
 @inline
 def _breed(
-    costs: Costs,
-    island: Island,
-    offspring: Offspring,
-    choices: Any,
-    children: np.ndarray,
-    answered: int,
-    end: int,
+    costs: Costs, island: Island, offspring: Offspring, k: int, children: np.ndarray, end: int
 ) -> int:
-    """Do the steps after the one that was answered, up to the next that is the user's."""
+    """Do the steps after the one that was awaited, and return the next that is the user's."""
+    answered = offspring.request.awaited
+    choices = offspring.choices[k]
     if answered < SELECT:
         _select(costs, island, offspring, choices.select, len(children))
         if choices.select == USERS:
@@ -111,27 +104,24 @@ def _breed(
         _mutate(costs, island, offspring, choices.mutate, children)
         if choices.mutate == USERS:
             return MUTATE
-    if answered < COST and choices.improve == DESCENT:
-        descend(costs, island, children, end)
-    if (
-        answered < COST
-        and offspring.has_own_cost
-        and _list_misses(costs, island, offspring, children)
-    ):
-        return COST
+    if answered < COST:
+        if choices.improve == DESCENT:
+            descend(costs, island, children, end)
+        if offspring.has_own_cost and _list_misses(costs, island, offspring, children):
+            return COST
     return NOTHING
 
 
 @inline
 def _select(costs: Costs, island: Island, offspring: Offspring, choice: int, count: int) -> None:
     population = island.population
-    size = island.population.rules.population
+    size = population.rules.population
     parents = population.workspace.parents[:count]
     status = population.status
-    if choice != PAPERS or select_parents(population, parents) >= status.fit:
-        rank(population)
     if choice == PAPERS:
+        select_parents(population, parents)
         return
+    rank(population)
     for position in range(size):
         score = population.members[population.order[position], SCORE]
         offspring.costs[position] = _cost(costs, offspring, score)
@@ -146,10 +136,14 @@ def _select(costs: Costs, island: Island, offspring: Offspring, choice: int, cou
 
 @inline
 def _cost(costs: Costs, offspring: Offspring, score: int) -> float:
+    """Return a score in the user's units, or infinity if it is infeasible."""
     if not offspring.has_own_cost:
         return score // offspring.span * offspring.unit if score <= costs.score_ceiling else np.inf
-    if score == 0 or score >= OVERLOADED:
-        return np.inf if score else 0.0
+    # The rest is `own_cost.costs_from`, for one score.
+    if score >= OVERLOADED:
+        return np.inf
+    if score == 0:
+        return 0.0
     exponent = abs(score) >> FRACTION_BITS
     bits = abs(score) % (1 << FRACTION_BITS)
     size = (1 + bits / (1 << FRACTION_BITS)) * 2.0 ** float(exponent - EXPONENT_BIAS)
@@ -161,7 +155,7 @@ def _cross(
     costs: Costs, island: Island, offspring: Offspring, choice: int, children: np.ndarray
 ) -> None:
     population = island.population
-    status = island.population.status
+    status = population.status
     members = population.members
     order = population.order
     parents = population.workspace.parents
@@ -169,16 +163,16 @@ def _cross(
         copy(members[order[parents[born]]], children[born])
         offspring.is_open[born] = False
     for first in range(0, len(children) - 1, 2):
-        a, b = children[first], children[first + 1]
+        a = children[first]
+        b = children[first + 1]
         if choice == PAPERS:
-            one_point_crossover(
-                costs, a, b, choose_cut(costs, status, island.rates.crossover), a, b
-            )
+            cut = choose_cut(costs, status, island.rates.crossover)
+            one_point_crossover(costs, a, b, cut, a, b)
         elif fraction(draw_pair(status)[0]) >= island.rates.crossover:
             continue
         elif choice == USERS:
-            _open(costs, offspring, a, first)
-            _open(costs, offspring, b, first + 1)
+            _unpack_for_user(costs, offspring, a, first)
+            _unpack_for_user(costs, offspring, b, first + 1)
         elif choice == TWO_POINT:
             two_point_crossover(costs, status, a, b)
         else:
@@ -200,18 +194,18 @@ def _mutate(
         swap_mutation(costs, island.population.status, children, rates.mutation / costs.tasks)
     else:
         for born in range(len(children)):
-            _open(costs, offspring, children[born], born)
+            _unpack_for_user(costs, offspring, children[born], born)
 
 
 @subroutine
 def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: np.ndarray) -> int:
-    """Score the children that are cached, lay the others out once each, and count those."""
+    """Score the cached children. Unpack each distinct other one, and return their number."""
     misses = 0
     for born in range(len(children)):
         child = children[born]
-        twin = 0
         rehash(costs, child)
         entry = find(island.cache, child[HASH])
+        twin = 0  # the first child with the same genes
         while children[twin, HASH] != child[HASH]:
             twin += 1
         if is_cached(island.cache, entry):
@@ -220,7 +214,7 @@ def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: n
         elif twin < born:
             offspring.rows[born] = offspring.rows[twin]
         else:
-            _open(costs, offspring, child, misses)
+            _unpack_for_user(costs, offspring, child, misses)
             offspring.rows[born] = misses
             misses = misses + 1
     island.population.status.evaluations += misses
@@ -229,23 +223,22 @@ def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: n
 
 
 @subroutine
-def _open(costs: Costs, offspring: Offspring, individual: np.ndarray, row: int) -> None:
-    """Unpack an individual's genes for the user."""
+def _unpack_for_user(costs: Costs, offspring: Offspring, individual: np.ndarray, row: int) -> None:
     genes = offspring.genes[row]
     per_word = 64 >> costs.gene_shift
     offspring.is_open[row] = True
     for word in range(costs.words):
         bits = individual[GENES + word]
-        own = genes[word * per_word : (word + 1) * per_word]
-        for gene in range(len(own)):
-            own[gene] = bits >> (gene << costs.gene_shift) & gene_mask(costs)
+        in_word = genes[word * per_word : (word + 1) * per_word]
+        for gene in range(len(in_word)):
+            in_word[gene] = (bits >> (gene << costs.gene_shift)) & gene_mask(costs)
 
 
 @inline
 def _take_answer(costs: Costs, island: Island, offspring: Offspring, children: np.ndarray) -> bool:
     """Take what the user's function has left in the offspring, and tell whether it is in range."""
     request = offspring.request
-    for born in range(len(children) if request.awaited != NOTHING else 0):
+    for born in range(len(children)):
         if request.awaited == SELECT:
             request.position = born
             request.value = offspring.chosen[born]
@@ -255,34 +248,40 @@ def _take_answer(costs: Costs, island: Island, offspring: Offspring, children: n
         elif request.awaited == COST:
             if offspring.rows[born] >= 0:
                 offspring.scores[born] = offspring.answers[offspring.rows[born]]
-        elif offspring.is_open[born] and not _close(costs, island, offspring, born, children[born]):
-            return False
+        elif offspring.is_open[born]:
+            if not _check_genes(costs, island, offspring, offspring.genes[born]):
+                return False
+            _pack_from_user(costs, offspring.genes[born], children[born])
     return True
 
 
 @inline
-def _close(
-    costs: Costs, island: Island, offspring: Offspring, row: int, individual: np.ndarray
-) -> bool:
-    """Pack a row of genes, unless one is out of range. A forbidden one is drawn afresh."""
-    genes = offspring.genes[row]
-    per_word = 64 >> costs.gene_shift
-    options = island.options
-    is_plain = options.is_unrestricted
+def _check_genes(costs: Costs, island: Island, offspring: Offspring, genes: np.ndarray) -> bool:
+    """Tell whether all genes are in range, and draw each forbidden one afresh."""
+    allowed = island.allowed
+    # This first pass has no branch, so it vectorizes. A negative gene is large when unsigned.
+    are_all_allowed = allowed.is_unrestricted
     for task in range(costs.tasks):
-        is_plain &= unsigned(genes[task]) < unsigned(costs.processors)
-    for task in range(0 if is_plain else costs.tasks):
+        are_all_allowed &= unsigned(genes[task]) < unsigned(costs.processors)
+    if are_all_allowed:
+        return True
+    for task in range(costs.tasks):
         if not 0 <= genes[task] < costs.processors:
             offspring.request.position = task
             offspring.request.value = genes[task]
             return False
         if not is_allowed(costs, task, genes[task]):
-            option = below(island.population.status, options.counts[task])
-            genes[task] = int64(options.processors[task, option])
+            option = below(island.population.status, allowed.counts[task])
+            genes[task] = int64(allowed.processors[task, option])
+    return True
+
+
+@inline
+def _pack_from_user(costs: Costs, genes: np.ndarray, individual: np.ndarray) -> None:
+    per_word = 64 >> costs.gene_shift
     for word in range(costs.words):
         bits = 0
-        own = genes[word * per_word : (word + 1) * per_word]
-        for gene in range(len(own)):
-            bits |= own[gene] << (gene << costs.gene_shift)
+        in_word = genes[word * per_word : (word + 1) * per_word]
+        for gene in range(len(in_word)):
+            bits |= in_word[gene] << (gene << costs.gene_shift)
         individual[GENES + word] = bits
-    return True

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from islands.errors import AlgorithmError
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
-from islands.search.own_cost import OwnCost
 from islands.search.paper.island import forget_unless_elite_stays, laid_out_islands, state_of
 from islands.search.paper.offspring import COST, FAULT, NOTHING, new_offspring
 from islands.search.paper.open_generation import go_on
@@ -35,9 +34,9 @@ class OpenSearch(Search):
         self._own_cost = kinds[0].own_cost
         self._kind = populations.kind
         self._operators = [each.user_operators for each in kinds]
-        costs, islands = laid_out_islands(problem, kinds, populations, start)
+        costs, self._islands = laid_out_islands(problem, kinds, populations, start)
         self._offspring = new_offspring(problem, kinds, populations)
-        self._arrays = costs, islands, self._offspring
+        self._arrays = costs, self._islands, self._offspring
         compile_for(go_on, *self._arrays, 0, 0, Budget(0, 0, 0))
         if self._own_cost:
             compile_scoring(problem)
@@ -45,35 +44,36 @@ class OpenSearch(Search):
         self._rng = np.random.Generator(np.random.SFC64(0))
         streams = [np.random.SFC64(seed).state for seed in populations.status["rng"].tolist()]
         self._streams = np.array([_row_of(each) for each in streams], np.uint64)
-        self.state = state_of(islands) | {"streams": self._streams}
+        self.state = state_of(self._islands) | {"streams": self._streams}
 
     @cached_property
     def _drivers(self) -> list[Driver]:
-        return [
-            driver_for(each, (*self._arrays, 0, 0, Budget(0, 0, 0))) for each in self._operators
-        ]
+        arguments = (*self._arrays, 0, 0, Budget(0, 0, 0))
+        return [driver_for(each, arguments) for each in self._operators]
 
     def warm_up(self) -> None:
-        assert self._drivers
+        assert self._drivers  # the first use compiles them
 
     def advance(self, k: int, until: int, budget: Budget) -> None:
         offspring = self._offspring
         generator = self._rng.bit_generator
-        if draws := bool(self._operators[self._kind[k]]):
-            generator.state = _state_of(self._streams[k])
-        while (awaited := self._drive(k, until, budget)) == COST:
-            count = offspring.request["count"]
-            offspring.answers[:count] = cast(OwnCost, self._own_cost).scores(
-                self._problem, offspring.genes[:count]
-            )
+        has_user_operators = bool(self._operators[self._kind[k]])
+        if has_user_operators:
+            generator.state = _generator_state(self._streams[k])
+        awaited = self._drive(k, until, budget)
+        while awaited == COST:
+            assert self._own_cost is not None
+            plans = offspring.genes[: offspring.request["count"]]
+            offspring.answers[: len(plans)] = self._own_cost.scores(self._problem, plans)
+            awaited = self._drive(k, until, budget)
         if awaited == FAULT:
             raise self._fault(k)
         assert awaited == NOTHING
-        if draws:
+        if has_user_operators:
             self._streams[k] = _row_of(generator.state)
 
     def note_replaced(self, k: int, count: int) -> None:
-        forget_unless_elite_stays(self._arrays[1], k, count)
+        forget_unless_elite_stays(self._islands, k, count)
 
     def _drive(self, k: int, until: int, budget: Budget) -> int:
         drive = self._drivers[self._kind[k]]
@@ -102,9 +102,10 @@ class OpenSearch(Search):
 
 
 def _row_of(state: Mapping[str, Any]) -> list[int]:
+    """Flatten a generator's state into numbers that a checkpoint can hold."""
     return [*state["state"]["state"].tolist(), state["has_uint32"], state["uinteger"]]
 
 
-def _state_of(row: np.ndarray) -> dict[str, Any]:
+def _generator_state(row: np.ndarray) -> dict[str, Any]:
     spare = {"has_uint32": int(row[4]), "uinteger": int(row[5])}
     return {"bit_generator": "SFC64", "state": {"state": row[:4]}, **spare}

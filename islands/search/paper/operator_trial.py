@@ -18,9 +18,9 @@ from islands.search.paper.user_operators import (
 )
 from islands.search.user_functions import lock_of, name_of
 
-# Each round has twice the calls of the last. All together have about as many as the longest run
+# Each batch has twice the calls of the last. All together have about as many as the longest run
 # with the paper's settings, so an operator that is refused would have done next to nothing there.
-_ROUNDS = 12
+_BATCHES = 12
 _PLANS = 64
 _POPULATION = 150
 # A sound operator may find no two places to cut, or to exchange, among fewer.
@@ -40,7 +40,7 @@ class _Sample(NamedTuple):
 def check_operator(problem: SearchProblem, setting: str, operator: UserOperator) -> None:
     """Refuse an operator that fails or never changes anything, and warn if it must stay Python."""
     function = plain_function(operator)
-    # First, since that gives its compiled helpers their bounds checks.
+    # Compile before any call, since that gives the user's compiled helpers their bounds checks.
     compiled = compiled_operator(setting, operator)
     try:
         with lock_of(function):
@@ -59,8 +59,8 @@ def check_operator(problem: SearchProblem, setting: str, operator: UserOperator)
 def _is_idle(
     problem: SearchProblem, setting: str, function: Callable[..., object], compiled: object
 ) -> bool:
-    """Call an operator until it changes a plan. The first call is as Python, where errors have
-    lines."""
+    """Tell whether an operator never changes a plan. The first call runs as Python, so that an
+    error names its line."""
     tasks, processors = problem.shape
     rng = np.random.default_rng(0)
 
@@ -78,15 +78,15 @@ def _is_idle(
         return not np.array_equal(sample.genes, plans)
 
     answer = python_answer({setting: function})
-    for_one_call = rng.integers(processors, size=(2 if setting == "cross" else 1, tasks))
-    if changes(answer, for_one_call, 1):
+    plans_per_call = 2 if setting == "cross" else 1
+    if changes(answer, rng.integers(processors, size=(plans_per_call, tasks)), repeats=1):
         return False
-    # A selection that leaves a parent unchosen is an error in any generation.
+    # An idle selection needs no trial: every generation checks that the parents were chosen.
     if setting == "select" or processors == 1 or tasks < _FEWEST_TASKS:
         return False
     if not isinstance(compiled, str):
         answer = compiled_answer({setting: compiled})
-    return not any(changes(answer, _varied_plans(problem, rng), 2**n) for n in range(_ROUNDS))
+    return not any(changes(answer, _varied_plans(problem, rng), 2**n) for n in range(_BATCHES))
 
 
 def _varied_plans(problem: SearchProblem, rng: np.random.Generator) -> np.ndarray:

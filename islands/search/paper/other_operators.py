@@ -11,12 +11,14 @@ from islands.compiled.rng import below, draw_pair, fraction
 from islands.problem import counting as peaks
 from islands.problem.counting import Counting, count_task
 from islands.search.costs import Costs
+from islands.search.paper.evaluation import move_to
 from islands.search.paper.island import Island
+from islands.search.paper.operators import genes_to_next_mutation
 from islands.search.placement import cell, execution_cost, move, shift_load
 from islands.search.population.genome import get_gene, set_gene
 
-# More looks at the clock less often, and passes a time limit by more.
-_TASKS_BETWEEN_LOOKS = 32
+# A higher number spends less on reading the clock, and overruns a time limit by more.
+_TASKS_BETWEEN_CLOCK_READS = 32
 
 
 @subroutine
@@ -28,7 +30,8 @@ def select_by_roulette(state: Any, costs: np.ndarray, fit: int, parents: np.ndar
     if not fit:
         select_by_rank(state, len(costs), parents)
         return
-    least, highest = costs[0], costs[fit - 1]
+    least = costs[0]
+    highest = costs[fit - 1]
     for parent in range(len(parents)):
         # Stochastic acceptance (Lipowski and Lipowska, 2012).
         drawn = below(state, fit)
@@ -45,32 +48,42 @@ def select_by_rank(state: Any, population: int, parents: np.ndarray) -> None:
 
 
 @inline
-def select_with_reduced_elite(
-    state: Any, rules: Any, costs: np.ndarray, parents: np.ndarray
-) -> None:
-    """Hold the paper's tournaments, with the population's mean fitness taken off the elite's."""
-    fitness = costs  # in their place
+def _to_reduced_fitness(costs: np.ndarray, fit: int, elite: int) -> None:
+    """Overwrite ranked costs with the paper's fitness, and take its mean off the elite's."""
     least = costs[0]
     highest = costs[0]
-    total = 0.0
     for cost in costs:
-        highest = max(highest, cost) if cost < np.inf else highest
+        if cost < np.inf:
+            highest = max(highest, cost)
+    fitness = costs
+    total = 0.0
     for rank in range(len(costs)):
-        if rank >= state.fit or costs[rank] == np.inf:
+        if rank >= fit or costs[rank] == np.inf:
             fitness[rank] = 0
         else:
             fitness[rank] = (highest - costs[rank]) / (highest - least) if highest > least else 1
         total += fitness[rank]
-    for rank in range(rules.elite):
+    for rank in range(elite):
         fitness[rank] = max(fitness[rank] - total / len(fitness), 0)
+
+
+@inline
+def select_with_reduced_elite(
+    state: Any, rules: Any, costs: np.ndarray, parents: np.ndarray
+) -> None:
+    """Hold the paper's tournaments on the reduced fitness, which overwrites `costs`."""
+    has_feasible = costs[0] < np.inf
+    _to_reduced_fitness(costs, state.fit, rules.elite)
+    fitness = costs
     small = int(rules.tournament)
     large_tournaments = int((rules.tournament - small) * len(parents) + 0.5)
     for held in range(len(parents)):
+        size = small + 1 if held < large_tournaments else small
         winner = below(state, len(fitness))
-        for _ in range(small - (held >= large_tournaments)):
+        for _ in range(size - 1):
             rival = below(state, len(fitness))
             # Without a feasible member all have no fitness, and the ranking leads to one.
-            is_fitter = fitness[rival] > fitness[winner] if least < np.inf else rival < winner
+            is_fitter = fitness[rival] > fitness[winner] if has_feasible else rival < winner
             winner = rival if is_fitter else winner
         place = below(state, held + 1)
         parents[held] = parents[place]
@@ -82,7 +95,8 @@ def two_point_crossover(costs: Costs, state: Any, a: np.ndarray, b: np.ndarray) 
     """Exchange the genes between two different cuts."""
     one = below(state, costs.tasks + 1)
     other = below(state, costs.tasks)
-    other += other >= one
+    if other >= one:
+        other = other + 1
     for task in range(min(one, other), max(one, other)):
         _exchange(costs, a, task, b, task)
 
@@ -90,7 +104,7 @@ def two_point_crossover(costs: Costs, state: Any, a: np.ndarray, b: np.ndarray) 
 @inline
 def uniform_crossover(costs: Costs, state: Any, a: np.ndarray, b: np.ndarray) -> None:
     """Exchange each gene with a chance of a half."""
-    coins = 0
+    coins = 0  # one draw gives 32 random bits
     for task in range(costs.tasks):
         coins = coins >> 1 if task % 32 else draw_pair(state)[0]
         if coins & 1:
@@ -106,7 +120,7 @@ def swap_mutation(costs: Costs, state: Any, offspring: np.ndarray, rate: float) 
     position = -1
     end = len(offspring) * costs.tasks
     while True:
-        position += 1 + int(min(math.log(fraction(draw_pair(state)[0])) * skip_scale, end))
+        position += genes_to_next_mutation(draw_pair(state)[0], skip_scale, end)
         if position >= end:
             return
         child = offspring[position // costs.tasks]
@@ -137,52 +151,48 @@ def descend(costs: Costs, island: Island, children: np.ndarray, end: int) -> Non
     for born in range(len(children)):
         if clock_ns() >= end:
             break
-        _go_to(costs, island, children[born])
+        move_to(costs, island, children[born])
         charges = _count_all(island.counting, island)
         task = 0
         unmoved = 0
-        while unmoved < costs.tasks and (task % _TASKS_BETWEEN_LOOKS or clock_ns() < end):
+        while unmoved < costs.tasks:
+            if task % _TASKS_BETWEEN_CLOCK_READS == 0 and clock_ns() >= end:
+                break
             here = int64(island.placement.where[task])
             there = _best_place(costs, island, task, island.placement.totals.cost + charges)
             if there != here:
                 move(costs, island.placement, task, there)
-                charges += _count(island.counting, island, task, here, there)[0]
+                charges += _count_move(island.counting, island, task, here, there)[0]
                 set_gene(costs, children[born], task, there)
                 unmoved = 0
             task = (task + 1) % costs.tasks
             unmoved = unmoved + 1
-    _go_to(costs, island, island.reference)
-
-
-@subroutine
-def _go_to(costs: Costs, island: Island, individual: np.ndarray) -> None:
-    for task in range(costs.tasks):
-        if get_gene(costs, individual, task) != island.placement.where[task]:
-            move(costs, island.placement, task, get_gene(costs, individual, task))
+    move_to(costs, island, island.reference)
 
 
 @inline
 def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
     """Find the processor that lowers the overload most and, among those, the score."""
     placement = island.placement
-    here = int64(island.placement.where[task])
+    here = int64(placement.where[task])
     best = here
     least_overload = 0
     least_score = _score(island.counting, island, total)
-    for option in range(island.options.counts[task]):
-        there = int64(island.options.processors[task, option])
-        change, overload = _count(island.counting, island, task, here, there)
+    for option in range(island.allowed.counts[task]):
+        there = int64(island.allowed.processors[task, option])
+        change, overload = _count_move(island.counting, island, task, here, there)
         change += placement.move_costs[cell(costs, task, there)]
         change -= placement.move_costs[cell(costs, task, here)]
         score = _score(island.counting, island, total + change)
         overload += shift_load(costs, placement.loads, task, here, there)
+        # Take the trial move back.
         shift_load(costs, placement.loads, task, there, here)
-        _count(island.counting, island, task, there, here)
+        _count_move(island.counting, island, task, there, here)
         if overload < least_overload or (overload == least_overload and score < least_score):
             best = there
             least_overload = overload
             least_score = score
-    island.population.status.evaluations += island.options.counts[task] - 1
+    island.population.status.evaluations += island.allowed.counts[task] - 1
     return best
 
 
@@ -194,15 +204,16 @@ def _count_all(counting: Counting | None, island: Island) -> int:
     totals = island.scratch.totals
     if counting is not None:
         totals[:] = 0
-        for task in range(len(where) if len(totals) else 0):
-            charges += count_task(counting, totals, task, int64(where[task]), 1)[0]
+        if len(totals):
+            for task in range(len(where)):
+                charges += count_task(counting, totals, task, int64(where[task]), 1)[0]
         if len(island.peak.held):
             peaks.count_loads(island.peak, island.scratch.peak_loads, where)
     return charges
 
 
 @inline
-def _count(
+def _count_move(
     counting: Counting | None, island: Island, task: int, here: int, there: int
 ) -> tuple[int, int]:
     """Count a move in the tallies and the peak, and return the changes in charges and excess."""

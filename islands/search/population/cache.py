@@ -1,9 +1,9 @@
 """The paper's least-recently-used cache of scores. A plan that is not in it is an evaluation.
 
-Each entry of a hash table bears the time of its last use, and `uses` has a bit set for each such
-time. Evicting clears the earliest bit and moves the horizon past it: entries from before the
-horizon are gone. Unlike a linked list, this reads one place in memory for each genome, known in
-advance, which matters when islands take turns in a processor's cache.
+Each entry of a hash table holds the time of its last use, and `uses` has a bit set for each such
+time. Evicting clears the earliest bit and moves the horizon to it: entries up to the horizon count
+as gone. Unlike a linked list, this reads one place in memory for each genome, which can be
+prefetched. That matters when many islands share one CPU's cache.
 """
 
 from collections.abc import Sequence
@@ -19,21 +19,21 @@ from islands.search.population.arrays import Populations
 from islands.search.population.settings import IslandSettings
 
 CACHE_ENTRY = record_type(hash="i8", score="i8", used="i8")
-# Its live entries, those and the evicted ones still in its table, and its times.
+# `cached` counts the live entries. `occupied` also counts the evicted ones still in the table.
 CACHE_STATUS = record_type(cached="i8", occupied="i8", time="i8", horizon="i8")
 
 
 class Cache(NamedTuple):
-    """One island's cache or, with one more leading axis on each field, those of a group."""
+    """One island's cache or, with one more leading axis on each field, a shard's."""
 
     size: Any
     status: Any
     entries: np.ndarray
-    uses: np.ndarray
+    uses: np.ndarray  # row 0 has the bits; row 1 is scratch space for `_compact`
 
 
 def new_caches(kinds: Sequence[IslandSettings], populations: Populations) -> Cache:
-    """Make a group's caches, padded to the run's largest."""
+    """Make a shard's caches, padded to the run's largest."""
     count, members, _ = populations.members.shape
     sizes = np.array([each.cache for each in kinds], np.int64)
     entries = members + int(sizes.max())
@@ -58,17 +58,19 @@ def cache_at(caches: Cache, k: int) -> Cache:
 def make_room(cache: Cache, look_ups: int) -> None:
     status = cache.status
     out_of_time = status.time + look_ups >= 64 * cache.uses.shape[1]
-    if out_of_time or 5 * (status.occupied + look_ups) > 3 * len(cache.entries):
+    is_crowded = 5 * (status.occupied + look_ups) > 3 * len(cache.entries)
+    if out_of_time or is_crowded:
         _compact(cache)
 
 
 @inline
-def expect(cache: Cache, key: int) -> None:
+def prefetch_entry(cache: Cache, key: int) -> None:
     prefetch(cache.entries, key & (len(cache.entries) - 1))
 
 
 @inline
 def find(cache: Cache, key: int) -> int:
+    """Return the index of a hash's entry, or of the empty one where it would go."""
     last = len(cache.entries) - 1
     at = key & last
     while (cache.entries[unsigned(at)].hash != key) & (cache.entries[unsigned(at)].used != 0):
@@ -83,8 +85,8 @@ def is_cached(cache: Cache, at: int) -> bool:
 
 @inline
 def recall(cache: Cache, at: int) -> int:
-    _flip(cache, cache.entries[at].used)
-    _stamp(cache, at)
+    _flip_use_bit(cache, cache.entries[at].used)
+    _mark_used(cache, at)
     return cache.entries[at].score
 
 
@@ -95,26 +97,32 @@ def remember(cache: Cache, at: int, key: int, score: int) -> None:
     status.occupied += entry.used == 0
     entry.hash = key
     entry.score = score
-    _stamp(cache, at)
+    _mark_used(cache, at)
     if status.cached < cache.size:
         status.cached += 1
-        return
+    else:
+        _evict_oldest(cache)
+
+
+@inline
+def _evict_oldest(cache: Cache) -> None:
+    status = cache.status
     word = status.horizon >> 6
     while cache.uses[0, unsigned(word)] == 0:
         word += 1
     status.horizon = 64 * word + trailing_zeros(cache.uses[0, unsigned(word)])
-    _flip(cache, status.horizon)
+    _flip_use_bit(cache, status.horizon)
 
 
 @inline
-def _stamp(cache: Cache, at: int) -> None:
+def _mark_used(cache: Cache, at: int) -> None:
     cache.status.time += 1
     cache.entries[at].used = cache.status.time
-    _flip(cache, cache.status.time)
+    _flip_use_bit(cache, cache.status.time)
 
 
 @inline
-def _flip(cache: Cache, time: int) -> None:
+def _flip_use_bit(cache: Cache, time: int) -> None:
     cache.uses[0, unsigned(time >> 6)] ^= 1 << (time & 63)
 
 
@@ -124,10 +132,10 @@ def _compact(cache: Cache) -> None:
     status = cache.status
     entries = cache.entries
     bits = cache.uses[0]
-    earlier = cache.uses[1]
+    uses_before = cache.uses[1]
     count = 0
     for word in range(len(bits)):
-        earlier[word] = count
+        uses_before[word] = count
         count += count_ones(bits[word])
     # Starting at a gap, each entry can only move back toward where it belongs.
     gap = 0
@@ -144,11 +152,12 @@ def _compact(cache: Cache) -> None:
             word = unsigned(used >> 6)
             moved.hash = key
             moved.score = score
-            moved.used = earlier[word] + count_ones(bits[word] << (63 - (used & 63)))
+            uses_in_word = count_ones(bits[word] << (63 - (used & 63)))  # up to this one
+            moved.used = uses_before[word] + uses_in_word
     for word in range(len(bits)):
         bits[word] = 0
     for time in range(1, count + 1):
-        _flip(cache, time)
+        _flip_use_bit(cache, time)
     status.time = count
     status.occupied = count
     status.horizon = 0

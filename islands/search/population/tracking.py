@@ -11,47 +11,49 @@ from islands.search.population.genome import copy, distance
 
 
 @inline
-def is_due(island: Population, until: int, budget: Budget) -> bool:
-    return island.status.generation < until and island.status.best_score > budget.target
+def is_due(population: Population, until: int, budget: Budget) -> bool:
+    """Tell whether an island should make another generation."""
+    return population.status.generation < until and population.status.best_score > budget.target
 
 
 @inline
-def note_best(island: Population, individual: np.ndarray, generation: int, origin: int) -> None:
-    if individual[SCORE] < island.status.best_score:
-        copy(individual, island.best)
-        island.status.best_score = individual[SCORE]
-        island.status.improved_at = generation
-        island.status.seconds_to_best = (clock_ns() - origin) * 1e-9
+def note_best(population: Population, individual: np.ndarray, generation: int, origin: int) -> None:
+    if individual[SCORE] < population.status.best_score:
+        copy(individual, population.best)
+        population.status.best_score = individual[SCORE]
+        population.status.improved_at = generation
+        population.status.seconds_to_best = (clock_ns() - origin) * 1e-9
 
 
 @inline
-def end_generation(encoding: Encoding, island: Population, origin: int) -> None:
+def end_generation(encoding: Encoding, population: Population, origin: int) -> None:
     """Count a generation. Samples grow a fifth further apart each time, so the history is small."""
-    status = island.status
+    status = population.status
     status.generation += 1
-    if status.generation >= status.next_sample and status.samples < len(island.history) - 1:
-        take_sample(encoding, island, origin)
+    if status.generation >= status.next_sample and status.samples < len(population.history) - 1:
+        _take_sample(encoding, population, origin)
         status.samples += 1
         status.next_sample = status.generation + 1 + status.generation // 5
 
 
 @subroutine
-def take_sample(encoding: Encoding, island: Population, origin: int) -> None:
+def _take_sample(encoding: Encoding, population: Population, origin: int) -> None:
     """Diversity is the share of genes in which a member differs from the best, on average."""
-    population = island.rules.population
+    size = population.rules.population
     total = 0.0
     feasible = 0
     differences = 0
-    for slot in range(population):
-        member = island.members[slot]
-        differences += distance(encoding, member, island.best)
+    for slot in range(size):
+        member = population.members[slot]
+        differences += distance(encoding, member, population.best)
         if member[SCORE] <= encoding.score_ceiling:
             total += member[SCORE]
             feasible += 1
-    sample = island.history[island.status.samples]
-    sample.generation = island.status.generation
-    sample.evaluations = island.status.evaluations
+    sample = population.history[population.status.samples]
+    sample.generation = population.status.generation
+    sample.evaluations = population.status.evaluations
     sample.seconds = (clock_ns() - origin) * 1e-9
-    sample.best = island.best[SCORE] if island.best[SCORE] <= encoding.score_ceiling else np.nan
+    best_score = population.best[SCORE]
+    sample.best = best_score if best_score <= encoding.score_ceiling else np.nan
     sample.mean = total / feasible if feasible else np.nan
-    sample.diversity = differences / (population * encoding.tasks)
+    sample.diversity = differences / (size * encoding.tasks)

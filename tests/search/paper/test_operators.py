@@ -11,14 +11,12 @@ import pytest
 import islands
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
-from islands.problem.counting import counting_of, peak_counting_of
-from islands.search.costs import lay_out
 from islands.search.paper import operators
-from islands.search.paper.island import island_at, new_islands, options_of
+from islands.search.paper.island import island_at, laid_out_islands
 from islands.search.population import cache as lru
 from islands.search.population import ranking
 from islands.search.population.arrays import new_populations
-from islands.search.population.encoding import HASH, SCORE, pack, unpack
+from islands.search.population.encoding import HASH, SCORE, encoding_of, pack, unpack
 
 compiled = numba.njit(error_model="numpy", _nrt=False)
 
@@ -26,18 +24,11 @@ compiled = numba.njit(error_model="numpy", _nrt=False)
 class Bench:
     def __init__(self, tasks=15, processors=5, problem=None, **settings):
         problem = problem or islands.generate(tasks, processors)
-        self.costs, kinds = lay_out(problem), make_config(problem, make_settings(settings)).kinds
-        group = new_populations(self.costs, kinds, range(1), [1])
-        self.islands = new_islands(
-            self.costs,
-            options_of(problem),
-            counting_of((), 0),
-            peak_counting_of(problem),
-            kinds,
-            group,
-            group.best[:0],
-        )
-        self.members, self.order = group.members[0], group.order[0]
+        kinds = make_config(problem, make_settings(settings)).kinds
+        populations = new_populations(encoding_of(problem), kinds, range(1), [1])
+        self.costs, self.islands = laid_out_islands(problem, kinds, populations, start=None)
+        self.members = populations.members[0]
+        self.order = populations.order[0]
 
     def __call__(self, function, *arguments):
         return function(self.costs, self.islands, *arguments)
@@ -50,42 +41,42 @@ class Bench:
 
 
 @compiled
-def randomize(costs, group, rows):
+def randomize(costs, shard, rows):
     for row in range(len(rows)):
-        operators.randomize(costs, group.options, group.population.status[0], rows[row])
+        operators.randomize(costs, shard.allowed, shard.population.status[0], rows[row])
 
 
 @compiled
-def select(costs, group, winners):
+def select(costs, shard, winners):
     for row in range(len(winners)):
-        operators.select_parents(island_at(group, 0).population, winners[row])
+        operators.select_parents(island_at(shard, 0).population, winners[row])
 
 
 @compiled
-def cuts(costs, group, counts, draws):
+def cuts(costs, shard, counts, draws):
     for _ in range(draws):
-        counts[operators.choose_cut(costs, group.population.status[0], 0.85)] += 1
+        counts[operators.choose_cut(costs, shard.population.status[0], 0.85)] += 1
 
 
 @compiled
-def cross(costs, group, rows, cut):
+def cross(costs, shard, rows, cut):
     operators.one_point_crossover(costs, rows[0], rows[1], cut, rows[2], rows[3])
 
 
 @compiled
-def mutate(costs, group, offspring):
-    return operators.mutate_offspring(costs, island_at(group, 0), offspring)
+def mutate(costs, shard, offspring):
+    return operators.mutate_offspring(costs, island_at(shard, 0), offspring)
 
 
 @compiled
-def rank(costs, group, settled):
-    ranking.unsettle(island_at(group, 0).population, settled)
-    ranking.rank(island_at(group, 0).population)
+def rank(costs, shard, settled):
+    ranking.unsettle(island_at(shard, 0).population, settled)
+    ranking.rank(island_at(shard, 0).population)
 
 
 @compiled
-def consult_cache(costs, group, keys, scores):
-    island = island_at(group, 0).cache
+def consult_cache(costs, shard, keys, scores):
+    island = island_at(shard, 0).cache
     for n in range(len(keys)):
         lru.make_room(island, 1)
         entry = lru.find(island, keys[n])
@@ -133,7 +124,8 @@ def test_tournaments_are_30_of_five_and_20_of_six_from_the_whole_population():
 
 
 def test_winners_of_both_tournament_sizes_are_paired_at_random():
-    first, last = tournament_winners()[:, :10].mean(), tournament_winners()[:, -10:].mean()
+    first = tournament_winners()[:, :10].mean()
+    last = tournament_winners()[:, -10:].mean()
     assert first == pytest.approx(last, abs=0.4)  # unshuffled, they would differ by 3.6
 
 
@@ -181,7 +173,10 @@ def test_mutation_never_picks_a_forbidden_processor():
 
 
 def plain_ranking(individuals, same_cost):
-    fit, unfit, seen, equal = [], [], set(), Counter()
+    fit = []
+    unfit = []
+    seen = set()
+    equal = Counter()
     for cost, name in sorted(individuals, key=lambda each: each[0]):
         is_fit = name not in seen and equal[cost] < same_cost
         (fit if is_fit else unfit).append((cost, name))
@@ -193,7 +188,9 @@ def plain_ranking(individuals, same_cost):
 @pytest.mark.parametrize("costs", [1, 3, 1000])
 @pytest.mark.slow
 def test_duplicates_and_equal_costs_past_40_rank_last(costs):
-    bench, rng, expected = Bench(), random.Random(costs), []
+    bench = Bench()
+    rng = random.Random(costs)
+    expected = []
     order = bench.order
     for elite in (0, *[100] * 20):
         newcomers = [(name % costs, name) for name in rng.choices(range(300), k=150 - elite)]
@@ -208,7 +205,8 @@ def test_duplicates_and_equal_costs_past_40_rank_last(costs):
 def test_the_cache_evicts_the_least_recently_used(size):
     # Multiples of 64 collide in the table, so that probing is exercised too.
     keys = 64 * np.random.default_rng(size).integers(-size - 2, size + 2, 40_000)
-    held, expected = OrderedDict(), []
+    held = OrderedDict()
+    expected = []
     for n, key in enumerate(keys.tolist()):
         expected.append(held.get(key, -1))
         held.setdefault(key, n)

@@ -17,7 +17,8 @@ LOCAL = {"backend": "local", "runs": 2, "generations": 60}
 
 
 def two_point(mother, father, rng):
-    first, last = rng.integers(0, len(mother)), rng.integers(0, len(mother))
+    first = rng.integers(0, len(mother))
+    last = rng.integers(0, len(mother))
     for gene in range(min(first, last), max(first, last) + 1):
         mother[gene], father[gene] = father[gene], mother[gene]
 
@@ -169,7 +170,7 @@ GENERATOR = np.random.default_rng()
 )
 def test_random_numbers_from_another_source_get_a_warning(draw, is_own, recwarn):
     runs_of(algorithm=lambda problem, plans, costs, rng: 0 * plans + draw(rng), generations=1)
-    assert ["same seed" in str(each.message) for each in recwarn] == [True] * is_own
+    assert ["same seed" in str(each.message) for each in recwarn] == ([True] if is_own else [])
 
 
 def test_descent_is_cut_short_at_the_time_limit():
