@@ -44,14 +44,22 @@ class Costs(NamedTuple):
     table: np.ndarray
     tables: np.ndarray
     row_hashes: np.ndarray  # a move between two equal rows of a table changes nothing on that link
+    # These three and `tasks` make it an `Encoding`.
     gene_shift: int
     score_ceiling: int
     words: int
 
 
+class _Links(NamedTuple):
+    first_link: np.ndarray
+    neighbour: np.ndarray
+    weight: np.ndarray
+    table: np.ndarray
+
+
 def lay_out(problem: SearchProblem) -> Costs:
     """Lay a problem out, as a matrix where that is quicker."""
-    return _laid_out(problem, _suits_matrix(problem))
+    return _laid_out(problem, dense=_suits_matrix(problem))
 
 
 def lay_out_links(problem: SearchProblem) -> Costs:
@@ -70,9 +78,8 @@ def _laid_out(problem: SearchProblem, dense: bool) -> Costs:
     encoding = encoding_of(problem)
     offset, rows, row_of = _execution_rows(problem, execution)
     reverse_of, both_ways = _with_transposes(tables[:0] if dense else tables)
-    first_link, neighbour, weight, table = _links(
-        problem, 0 if dense else len(problem.pairs), reverse_of
-    )
+    links = _links(problem, 0 if dense else len(problem.pairs), reverse_of)
+    hash_factors = np.random.default_rng(0).integers(2**63, size=problem.processors) | 1
     return Costs(
         tasks=problem.tasks,
         processors=problem.processors,
@@ -85,15 +92,12 @@ def _laid_out(problem: SearchProblem, dense: bool) -> Costs:
         has_conflicts=problem.conflicts is not None,
         dense=dense,
         matrix=frozen(_matrix(problem, tables) if dense else np.empty((0, 0)), np.int32),
-        first_link=frozen(first_link, np.uint32),
-        neighbour=frozen(neighbour, np.uint32),
-        weight=frozen(weight, np.int64),
-        table=frozen(table, np.uint32),
+        first_link=frozen(links.first_link, np.uint32),
+        neighbour=frozen(links.neighbour, np.uint32),
+        weight=frozen(links.weight, np.int64),
+        table=frozen(links.table, np.uint32),
         tables=frozen(both_ways, np.int64),
-        row_hashes=frozen(
-            both_ways @ (np.random.default_rng(0).integers(2**63, size=problem.processors) | 1),
-            np.int64,
-        ),
+        row_hashes=frozen(both_ways @ hash_factors, np.int64),
         gene_shift=encoding.gene_shift,
         score_ceiling=encoding.score_ceiling,
         words=encoding.words,
@@ -103,18 +107,23 @@ def _laid_out(problem: SearchProblem, dense: bool) -> Costs:
 def _execution_rows(
     problem: SearchProblem, execution: np.ndarray
 ) -> tuple[int, np.ndarray, np.ndarray]:
+    """Return the `offset`, `execution` and `row_of` of `Costs`."""
     varies = (execution != execution[:, :1]).any(axis=1)
-    offset = int(problem.by_task(execution[:, 0] * ~varies).sum())
+    offset = int(problem.by_task(np.where(varies, 0, execution[:, 0])).sum())
     rows = np.zeros((1 + varies.sum(), execution.shape[1]), np.int64)
     # Without "clip", NumPy would fill a copy first.
     execution.take(np.flatnonzero(varies), axis=0, out=rows[1:], mode="clip")
-    return offset, rows, problem.by_task(varies.cumsum() * varies)
+    return offset, rows, problem.by_task(np.where(varies, varies.cumsum(), 0))
 
 
 def _with_transposes(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lopsided = ~is_symmetric(tables)
-    reverse_of = np.where(lopsided, len(tables) - 1 + lopsided.cumsum(), np.arange(len(tables)))
-    return reverse_of, np.concatenate([tables, tables[lopsided].mT]) if lopsided.any() else tables
+    """Return the index of each table's transpose, and the tables with the missing ones added."""
+    is_asymmetric = ~is_symmetric(tables)
+    reverse_of = np.arange(len(tables))
+    if not is_asymmetric.any():
+        return reverse_of, tables
+    reverse_of[is_asymmetric] = len(tables) + np.arange(is_asymmetric.sum())
+    return reverse_of, np.concatenate([tables, tables[is_asymmetric].mT])
 
 
 def barrier(problem: SearchProblem) -> int:
@@ -146,15 +155,14 @@ def allowed_rows(problem: SearchProblem) -> np.ndarray:
 
 
 def _suits_matrix(problem: SearchProblem) -> bool:
-    """Tell whether most of the matrix would be used, at no more than a few times the input's
-    size."""
+    """Tell whether a matrix would be well filled, not much larger than the input, and in int32."""
     cells = (problem.tasks * problem.processors) ** 2
     tables = problem.tables
     if 8 * len(problem.pairs) < problem.tasks**2 or cells > max(_SMALL_MATRIX, 4 * tables.size):
         return False
-    repeats = np.unique(np.sort(problem.pairs) @ (problem.tasks, 1), return_counts=True)[1].max()
-    peak = largest(tables) if problem.conflicts is None else barrier(problem)
-    return largest(problem.weights) * peak * int(repeats) < 2**31
+    _, repeats = np.unique(np.sort(problem.pairs) @ (problem.tasks, 1), return_counts=True)
+    largest_entry = largest(tables) if problem.conflicts is None else barrier(problem)
+    return largest(problem.weights) * largest_entry * int(repeats.max()) < 2**31
 
 
 def _matrix(problem: SearchProblem, tables: np.ndarray) -> np.ndarray:
@@ -174,13 +182,14 @@ def link_order(pairs: np.ndarray, tasks: int) -> np.ndarray:
     return np.argsort(np.concatenate([pairs @ (tasks, 1), pairs @ (1, tasks)]), kind="stable")
 
 
-def _links(problem: SearchProblem, count: int, reverse_of: np.ndarray) -> tuple[np.ndarray, ...]:
+def _links(problem: SearchProblem, count: int, reverse_of: np.ndarray) -> _Links:
     """List the first `count` pairs from each end. The far end sees the transposed table."""
-    (first, second) = problem.pairs[:count].T
+    first, second = problem.pairs[:count].T
     table_of = problem.table_of[:count]
     owner = np.concatenate([first, second])
     neighbour = np.concatenate([second, first])
     order = link_order(problem.pairs[:count], problem.tasks)
     first_link = np.append(0, np.bincount(owner, minlength=problem.tasks).cumsum())
     table = np.concatenate([table_of, reverse_of[table_of]])
-    return first_link, neighbour[order], np.tile(problem.weights[:count], 2)[order], table[order]
+    weight = np.tile(problem.weights[:count], 2)
+    return _Links(first_link, neighbour[order], weight[order], table[order])

@@ -16,12 +16,15 @@ from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 from islands.search.placement import execution_cost
 
+# A node's tree. Negating one tree gives the other.
 FREE = 0
 SOURCE = 1
 SINK = -1
+# The parent of a node that has none.
 ROOT = -1
 ORPHAN = -2
 _LINKS_A_STEP = 2_000_000
+# The queue of active nodes is a ring, with `waiting` of them from `front` on.
 STATUS = record_type(front="i8", waiting="i8", orphans="i8", time="i8", work="i8")
 # `parent` is the link toward the root, and `depth` was the distance to it at the time `checked`.
 NODE = record_type(supply="i8", parent="i4", depth="i4", checked="i4", tree="i1", queued="?")
@@ -36,20 +39,20 @@ class Switches(NamedTuple):
 
 def switches_between(costs: Costs, where: np.ndarray, other: np.ndarray) -> Switches:
     switches = Switches(np.zeros(costs.tasks, np.int64), np.zeros(len(costs.neighbour), np.int64))
-    _fill(costs, where.astype(np.uint16), other.astype(np.uint16), switches)
+    _fill_switches(costs, where.astype(np.uint16), other.astype(np.uint16), switches)
     return switches
 
 
 def compile_switches(costs: Costs) -> Switches:
     """Compile the kernel, and return empty switches to compile its users for."""
     nowhere = np.zeros(0, np.uint16)
-    switches = Switches(*np.zeros((2, 0), np.int64))
-    compile_for(_fill, costs, nowhere, nowhere, switches)
+    switches = Switches(np.zeros(0, np.int64), np.zeros(0, np.int64))
+    compile_for(_fill_switches, costs, nowhere, nowhere, switches)
     return switches
 
 
 @kernel
-def _fill(costs: Costs, where: np.ndarray, other: np.ndarray, switches: Switches) -> None:
+def _fill_switches(costs: Costs, where: np.ndarray, other: np.ndarray, switches: Switches) -> None:
     for task in range(costs.tasks):
         here = where[task]
         there = other[task]
@@ -81,9 +84,8 @@ class Network(NamedTuple):
 def cut_between(
     problem: SearchProblem, where: np.ndarray, other: np.ndarray
 ) -> Generator[None, None, np.ndarray]:
-    """Return a mix of two assignments, never dearer than the first, capacities aside. It is the
-    best mix if no pair is dearer switching together than apart; such couplings are
-    overestimated."""
+    """Return a mix of two assignments that costs no more than the first, capacities aside. It is
+    the best mix if no coupling is positive; positive ones are overestimated. Yields to pause."""
     changes, couplings = switches_between(layout_of(problem, lay_out_links), where, other)
     network = _new_network(problem, couplings)
     while _augment_for_a_while(network, changes):
@@ -112,6 +114,7 @@ def _new_network(problem: SearchProblem, couplings: np.ndarray) -> Network:
 
 @kernel
 def _augment_for_a_while(network: Network, changes: np.ndarray) -> bool:
+    """Push flow for a bounded amount of work, and tell whether more is left."""
     status = network.status
     nodes = network.nodes
     if status.time == 0:
@@ -164,6 +167,7 @@ def _enqueue(network: Network, task: int) -> None:
 
 @inline
 def _outward(network: Network, tree: int, link: int) -> int:
+    """Return the direction of a link that carries flow as this tree grows along it."""
     return int64(link) if tree == SOURCE else int64(network.reverse[link])
 
 
@@ -189,6 +193,7 @@ def _grow(network: Network, task: int) -> int:
 
 @inline
 def _push_along(network: Network, bridge: int) -> None:
+    """Push the most flow that fits from root to root, and orphan the nodes that this cuts off."""
     nodes = network.nodes
     residual = network.residual
     reverse = network.reverse
@@ -238,7 +243,8 @@ def _adopt(network: Network, task: int) -> None:
             depth = _depth_of(network, other)
             if depth >= 0 and (node.parent == ORPHAN or depth < node.depth - 1):
                 node.depth = depth + 1
-                node.parent = ORPHAN - 1 - int64(link)  # still an orphan to those below it
+                # Stored below ORPHAN for now, so that its descendants still see an orphan.
+                node.parent = ORPHAN - 1 - int64(link)
     if node.parent != ORPHAN:
         node.parent = ORPHAN - 1 - node.parent
         node.checked = network.status.time
@@ -266,7 +272,9 @@ def _depth_of(network: Network, task: int) -> int:
         network.status.work += 1
         depth = depth + 1
         at = int64(network.neighbour[nodes[at].parent])
-    depth += nodes[at].depth * (nodes[at].parent != ROOT)
+    if nodes[at].parent != ROOT:
+        depth = depth + nodes[at].depth
+    # Note the depths along the path, to shorten later walks.
     for remaining in range(depth, 0, -1):
         if nodes[task].checked == time:
             break

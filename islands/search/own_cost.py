@@ -22,20 +22,22 @@ CostFunction = Callable[[np.ndarray], Any]
 FRACTION_BITS = 52
 EXPONENT_BIAS = 128
 LARGEST_COST = 2.0**EXPONENT_BIAS
-_DROPPED = (1023 - EXPONENT_BIAS) << FRACTION_BITS
+# What the narrower exponent takes off a float's bits, whose own bias is 1023.
+_BIAS_DIFFERENCE = (1023 - EXPONENT_BIAS) << FRACTION_BITS
 
 
 def scores_from(costs: Any) -> np.ndarray:
     """Score costs below `LARGEST_COST` in size. One under its reciprocal counts as 0."""
     costs = np.array(costs, float, ndmin=1)
-    sizes = np.maximum(np.minimum(np.abs(costs), LARGEST_COST).view(np.int64) - _DROPPED, 0)
+    bits = np.minimum(np.abs(costs), LARGEST_COST).view(np.int64)
+    sizes = np.maximum(bits - _BIAS_DIFFERENCE, 0)
     return np.where(costs == np.inf, OVERLOADED, np.where(costs < 0, -sizes, sizes))
 
 
 def costs_from(scores: Any) -> np.ndarray:
     """Reverse `scores_from`. An infeasible plan costs infinity."""
     scores = np.array(scores, np.int64, ndmin=1)
-    sizes = (np.abs(scores).clip(max=OVERLOADED) + _DROPPED).view(float)
+    sizes = (np.abs(scores).clip(max=OVERLOADED) + _BIAS_DIFFERENCE).view(float)
     return np.where(scores >= OVERLOADED, np.inf, np.sign(scores) * sizes)
 
 
@@ -55,9 +57,11 @@ class OwnCost(NamedTuple):
         # The problem's own score only tells what is feasible, which without rules is everything.
         has_rules = layout_of(problem, rules_in) or problem.tallies
         scores = scores_of(problem, plans) if has_rules else np.zeros(len(plans), np.int64)
-        if (is_feasible := scores < OVERLOADED).any():
+        is_feasible = scores < OVERLOADED
+        if is_feasible.any():
             batch = np.ascontiguousarray(plans[is_feasible][:, self.task_of], np.int64)
-            scores[is_feasible] = scores_from((self.shared_costs or self.costs)(batch))
+            costs_of = self.shared_costs or self.costs
+            scores[is_feasible] = scores_from(costs_of(batch))
         return scores
 
     def costs(self, plans: np.ndarray) -> np.ndarray:
@@ -67,7 +71,7 @@ class OwnCost(NamedTuple):
         return self._checked(answer, plans)
 
     def _checked(self, answer: Any, plans: np.ndarray) -> np.ndarray:
-        start = f"the objective {name_of(self.function)} returned"
+        returned = f"the objective {name_of(self.function)} returned"
         wanted = f"it must return {len(plans)} numbers, one for each row that it was given"
         try:
             costs = np.asarray(answer)
@@ -75,15 +79,16 @@ class OwnCost(NamedTuple):
                 raise TypeError
             costs = costs.astype(float)
         except (TypeError, ValueError, OverflowError):
-            raise AlgorithmError(f"{start} {answer!r:.60}; {wanted}") from None
+            raise AlgorithmError(f"{returned} {answer!r:.60}; {wanted}") from None
         if costs.shape != (len(plans),):
-            raise AlgorithmError(f"{start} shape {costs.shape}; {wanted}")
+            raise AlgorithmError(f"{returned} shape {costs.shape}; {wanted}")
         is_wrong = ~(np.abs(costs) < LARGEST_COST) & (costs != np.inf)
         if is_wrong.any():
             row = is_wrong.argmax()
+            cost = str(costs[row]).replace("nan", "NaN")
             plan = np.array2string(plans[row], threshold=40, max_line_width=1000, separator=", ")
             raise AlgorithmError(
-                f"{start} {str(costs[row]).replace('nan', 'NaN')} for the plan {plan}; a cost must "
-                f"be a number below {LARGEST_COST:.1e} in size, or inf to rule a plan out"
+                f"{returned} {cost} for the plan {plan}; a cost must be a number below "
+                f"{LARGEST_COST:.1e} in size, or inf to rule a plan out"
             )
         return costs

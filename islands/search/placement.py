@@ -43,6 +43,7 @@ def placement_at(placements: Placement, k: int) -> Placement:
 
 @inline
 def cell(costs: Costs, task: int, processor: int) -> int:
+    """Return a placement's index in `move_costs`, and in the dense matrix."""
     return unsigned(task * costs.processors + processor)
 
 
@@ -94,11 +95,10 @@ def place(costs: Costs, placement: Placement) -> None:
             row = costs.tables[costs.table[link], where[task]]
             for k in range(processors):
                 move_costs[cell(costs, other, k)] += weight * row[k]
-    twice = 0
+    twice = 0  # the move costs count each link from both ends
     for task in range(costs.tasks):
-        twice += move_costs[cell(costs, task, where[task])] + execution_cost(
-            costs, task, where[task]
-        )
+        here = where[task]
+        twice += move_costs[cell(costs, task, here)] + execution_cost(costs, task, here)
     count_loads(costs, where, placement.loads)
     placement.totals.cost = costs.offset + twice // 2
     placement.totals.overload = total_overload(costs, placement.loads)
@@ -127,7 +127,8 @@ def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
     totals.overload += shift_load(costs, placement.loads, task, here, there)
     placement.where[task] = there
     if costs.dense:
-        old, new = costs.matrix[cell(costs, task, here)], costs.matrix[cell(costs, task, there)]
+        old = costs.matrix[cell(costs, task, here)]
+        new = costs.matrix[cell(costs, task, there)]
         for column in range(len(old)):
             move_costs[column] += int64(new[column]) - int64(old[column])
         return
@@ -137,22 +138,23 @@ def move(costs: Costs, placement: Placement, task: int, there: int) -> None:
         table = costs.table[link]
         if costs.row_hashes[table, here] == costs.row_hashes[table, there]:
             continue
-        old, new = costs.tables[table, here], costs.tables[table, there]
+        old = costs.tables[table, here]
+        new = costs.tables[table, there]
         for k in range(costs.processors):
             move_costs[cell(costs, other, k)] += weight * (new[k] - old[k])
 
 
 @inline
 def dense_coupling(costs: Costs, old_i: int, new_i: int, old_j: int, new_j: int) -> int:
-    """Return what two moves made together cost beyond what each costs alone. The arguments are
-    cells."""
-    old, new = costs.matrix[old_i], costs.matrix[new_i]
+    """Return what two moves together cost beyond what each costs alone, given their cells."""
+    old = costs.matrix[old_i]
+    new = costs.matrix[new_i]
     return int64(new[new_j]) - new[old_j] - old[new_j] + old[old_j]
 
 
 @inline
 def link_coupling(costs: Costs, link: int, old_i: int, new_i: int, old_j: int, new_j: int) -> int:
-    """Return the coupling of two moves over one link of a sparse problem. The arguments are
-    processors."""
-    old, new = costs.tables[costs.table[link], old_i], costs.tables[costs.table[link], new_i]
+    """Return the coupling of two moves over one sparse link, given their processors."""
+    old = costs.tables[costs.table[link], old_i]
+    new = costs.tables[costs.table[link], new_i]
     return costs.weight[link] * (new[new_j] - new[old_j] - old[new_j] + old[old_j])

@@ -25,23 +25,30 @@ _locks: WeakValueDictionary[int, RLock] = WeakValueDictionary()
 _finding_a_lock = Lock()
 
 
+def _without_partial(function: Callable[..., Any]) -> Any:
+    return getattr(function, "func", function)
+
+
 def name_of(function: Callable[..., Any]) -> str:
-    return getattr(getattr(function, "func", function), "__qualname__", "unnamed")
+    return getattr(_without_partial(function), "__qualname__", "unnamed")
 
 
 def module_of(function: Callable[..., Any]) -> str:
-    return getattr(getattr(function, "func", function), "__module__", None) or ""
+    return getattr(_without_partial(function), "__module__", None) or ""
 
 
 def failure_of(function: Callable[..., Any], error: BaseException) -> AlgorithmError:
     """Word what a user's function raised, with the line in it if it ran as Python."""
-    code = getattr(getattr(function, "func", function), "__code__", None)
-    lines = (n for frame, n in traceback.walk_tb(error.__traceback__) if frame.f_code is code)
-    place = f" ({code.co_filename}, line {line})" if (line := next(lines, 0)) and code else ""
-    advice = "; the back end ray calls it in a main thread" * ("in main thread" in str(error))
-    return AlgorithmError(
-        f"{name_of(function)}{place} raised {type(error).__name__}: {error}{advice}"
-    )
+    code = getattr(_without_partial(function), "__code__", None)
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_code is code:
+            place = f" ({frame.f_code.co_filename}, line {line})"
+            break
+    message = f"{name_of(function)}{place} raised {type(error).__name__}: {error}"
+    if "in main thread" in str(error):
+        message += "; the back end ray calls it in a main thread"
+    return AlgorithmError(message)
 
 
 def lock_of(function: Callable[..., Any]) -> RLock:
@@ -54,7 +61,8 @@ def lock_of(function: Callable[..., Any]) -> RLock:
 
 @contextlib.contextmanager
 def blaming_function(function: Callable[..., Any], *, is_shared: bool = False) -> Iterator[None]:
-    """Surround a call of a user's function. Unless it `is_shared`, threads take turns."""
+    """Turn what a user's function raises into an error that names it. Unless it `is_shared`,
+    threads take turns in the block."""
     try:
         with contextlib.nullcontext() if is_shared else lock_of(function):
             yield
@@ -79,7 +87,7 @@ def values_read_by(function: Callable[..., Any]) -> list[Any]:
     """List a function's code, and the globals, module attributes and defaults that it reads, also
     through the user's other functions. A function comes after everything that it reads."""
     found: list[Any] = []
-    seen: dict[int, Any] = {}
+    seen: dict[int, Any] = {}  # it keeps each value alive, so that no id is used again
 
     def visit(value: Any) -> None:
         if isinstance(value, tuple):
@@ -89,14 +97,15 @@ def values_read_by(function: Callable[..., Any]) -> list[Any]:
             found.append(value)
         elif id(value) not in seen:
             seen[id(value)] = value
-            visit(_parts_of(value, is_own=value is function))
+            visit(_parts_of(value, is_root=value is function))
             found.append(value)
 
     visit(function)
     return found
 
 
-def _parts_of(function: Any, is_own: bool) -> tuple[Any, ...]:
+def _parts_of(function: Any, is_root: bool) -> tuple[Any, ...]:
+    """Return what a callable wraps or reads. A library's function is skipped, unless `is_root`."""
     if isinstance(function, partial):
         return function.func, function.args, tuple(function.keywords.items())
     if isinstance(function, MethodType):
@@ -105,7 +114,7 @@ def _parts_of(function: Any, is_own: bool) -> tuple[Any, ...]:
     if not isinstance(function, FunctionType):
         call = type(function).__call__
         return (call,) if isinstance(call, FunctionType) else ()
-    if not (is_own or is_users(sys.modules.get(function.__module__))):
+    if not (is_root or is_users(sys.modules.get(function.__module__))):
         return ()
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     closure = {name: cell.cell_contents for name, cell in cells if cell != CellType()}
@@ -117,8 +126,10 @@ def _loaded_by(code: CodeType, names: dict[str, Any], closure: dict[str, Any]) -
     """Yield the code itself, its constants, and the value of each dotted name that it loads."""
     yield code.co_code, code.co_names
     for constant in code.co_consts:
-        is_code = isinstance(constant, CodeType)
-        yield from _loaded_by(constant, names, closure) if is_code else [constant]
+        if isinstance(constant, CodeType):
+            yield from _loaded_by(constant, names, closure)
+        else:
+            yield constant
     value = None
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
@@ -135,14 +146,13 @@ def _loaded_by(code: CodeType, names: dict[str, Any], closure: dict[str, Any]) -
 def is_users(module: ModuleType | None) -> bool:
     """Tell whether a module is the user's own, and not an installed library. A function from a
     notebook may have no module."""
-    if module is not None and module.__name__.partition(".")[0] in (
-        *sys.stdlib_module_names,
-        "islands",
-    ):
+    package = module.__name__.partition(".")[0] if module is not None else ""
+    if package == "islands" or package in sys.stdlib_module_names:
         return False
     installed = (
         sysconfig.get_path("purelib"),
         sysconfig.get_path("platlib"),
         site.getusersitepackages(),
     )
-    return not (getattr(module, "__file__", None) or "").startswith(installed)
+    path = getattr(module, "__file__", None) or ""
+    return not path.startswith(installed)

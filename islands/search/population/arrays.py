@@ -19,13 +19,13 @@ STATUS = record_type(
     generation="i8",  # -1 until the first population exists
     evaluations="i8",
     best_score="i8",
-    improved_at="i8",
+    improved_at="i8",  # a generation
     seconds_to_best="f8",
     # The first `fit` of `order` are in rank order and distinct; all are in order if `ranked`.
     fit="i8",
     ranked="i8",
-    samples="i8",
-    next_sample="i8",
+    samples="i8",  # the rows of the history that are filled
+    next_sample="i8",  # a generation
 )
 SAMPLE = record_type(
     generation="i8", seconds="f8", best="f8", mean="f8", diversity="f8", evaluations="i8"
@@ -33,12 +33,12 @@ SAMPLE = record_type(
 
 
 class Workspace(NamedTuple):
-    """A group's islands share this workspace. Nothing in it outlives a generation."""
+    """A shard's islands share this workspace. Nothing in it outlives a generation."""
 
     offspring: np.ndarray
-    parents: np.ndarray
+    parents: np.ndarray  # ranks
     scores: np.ndarray
-    slots: np.ndarray
+    slots: np.ndarray  # two spare rows, each with room for an index for every member
 
 
 class Population(NamedTuple):
@@ -52,7 +52,7 @@ class Population(NamedTuple):
 
 
 class Populations(NamedTuple):
-    """The populations of a group of islands have one more leading axis on each array."""
+    """A shard's populations, with one more leading axis on each array."""
 
     number: np.ndarray  # of the island, in its run
     kind: np.ndarray  # an index into the run's distinct island settings
@@ -106,8 +106,10 @@ def give_members(
     encoding: Encoding, populations: Populations, plans: np.ndarray, islands: int
 ) -> None:
     """Deal plans out in turn to a run's islands, of which these populations are some."""
-    for row, k in enumerate(populations.number[populations.number < len(plans)].tolist()):
-        own = plans[k::islands]
+    for row, number in enumerate(populations.number.tolist()):
+        own = plans[number::islands]
+        if len(own) == 0:
+            break
         populations.members[row, : len(own)] = pack(encoding, own)
         populations.rules["given"][row] = len(own)
 

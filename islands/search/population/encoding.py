@@ -1,5 +1,6 @@
 """An individual is a row of int64: its score, its hash, then its genes packed into words."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,24 +35,29 @@ class PlainEncoding(NamedTuple):
 
 
 def encoding_of(problem: SearchProblem) -> PlainEncoding:
-    shift = next(shift for shift in range(1, 5) if problem.processors <= 1 << (1 << shift))
-    return PlainEncoding(
-        problem.tasks, shift, -(-problem.tasks // (64 >> shift)), problem.score_ceiling
-    )
+    shift = 1
+    while problem.processors > 2 ** (2**shift):
+        shift += 1
+    words = math.ceil(problem.tasks / (64 >> shift))
+    return PlainEncoding(problem.tasks, shift, words, problem.score_ceiling)
+
+
+def _unpacked_type(encoding: Encoding) -> type[np.unsignedinteger]:
+    return np.uint16 if encoding.gene_shift == 4 else np.uint8
 
 
 def _genes_of_each_byte(bits: int) -> np.ndarray:
-    return ((np.arange(256)[:, None] >> np.arange(0, 8, bits)) & ((1 << bits) - 1)).astype(np.uint8)
+    shifted = np.arange(256)[:, None] >> np.arange(0, 8, bits)
+    return (shifted % 2**bits).astype(np.uint8)
 
 
+# By `gene_shift`, for the genes that are smaller than a byte.
 _GENES_OF_BYTE = {1: _genes_of_each_byte(2), 2: _genes_of_each_byte(4)}
 
 
 def unpack(encoding: Encoding, individuals: np.ndarray) -> np.ndarray:
     """Return the processors of one individual, or of each in an array. It may be a view."""
-    genes: np.ndarray = individuals[..., GENES:].view(
-        np.uint16 if encoding.gene_shift == 4 else np.uint8
-    )
+    genes: np.ndarray = individuals[..., GENES:].view(_unpacked_type(encoding))
     if encoding.gene_shift in _GENES_OF_BYTE:
         genes = _GENES_OF_BYTE[encoding.gene_shift].take(genes, axis=0)
         genes = genes.reshape(*individuals.shape[:-1], -1)
@@ -59,14 +65,16 @@ def unpack(encoding: Encoding, individuals: np.ndarray) -> np.ndarray:
 
 
 def pack(encoding: Encoding, where: np.ndarray, scores: np.ndarray | int = UNSCORED) -> np.ndarray:
-    """Pack assignments into individuals, which is the reverse of `unpack`. The hash is left at
-    0."""
+    """Pack assignments into individuals, with a hash of 0."""
     shift = encoding.gene_shift
     rows = where.shape[:-1]
-    genes = np.zeros((*rows, encoding.words * (64 >> shift)), np.uint16 if shift == 4 else np.uint8)
+    genes = np.zeros((*rows, encoding.words * (64 >> shift)), _unpacked_type(encoding))
     genes[..., : encoding.tasks] = where
-    for bits in (2, 4)[shift - 1 :]:
-        genes = genes[..., ::2] | genes[..., 1::2] << bits
+    bits = 2**shift
+    while bits < 8:  # join neighbours until they fill a byte
+        genes = genes[..., ::2] | (genes[..., 1::2] << bits)
+        bits *= 2
     individuals = np.zeros((*rows, GENES + encoding.words), np.int64)
-    individuals[..., SCORE], individuals[..., GENES:] = scores, genes.view(np.int64)
+    individuals[..., SCORE] = scores
+    individuals[..., GENES:] = genes.view(np.int64)
     return individuals

@@ -51,8 +51,10 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 @inline
 def copy_individual(source: np.ndarray, target: np.ndarray) -> None:
-    """Small problems have one word of genes, and a loop would cost more than copying it."""
-    target[SCORE], target[HASH], target[GENES] = source[SCORE], source[HASH], source[GENES]
+    """Like `copy`, but quicker for small problems, whose one word of genes needs no loop."""
+    target[SCORE] = source[SCORE]
+    target[HASH] = source[HASH]
+    target[GENES] = source[GENES]
     for column in range(GENES + 1, len(source)):
         target[unsigned(column)] = source[unsigned(column)]
 
@@ -68,8 +70,7 @@ def rehash(encoding: Encoding, individual: np.ndarray) -> None:
 
 @inline
 def differing_genes(encoding: Encoding, first_word: int, second_word: int) -> int:
-    """Return a word with the lowest bit of each gene set where the two words differ in that
-    gene."""
+    """Return a word that has the lowest bit set of each gene in which two words differ."""
     bits = first_word ^ second_word
     shift = encoding.gene_shift
     bits |= bits >> 1

@@ -12,14 +12,14 @@ from islands.search.population.encoding import HASH, SCORE
 
 
 @subroutine
-def rank(island: Population) -> None:
+def rank(population: Population) -> None:
     """Order by score, earlier first among equals. Duplicates, and equal scores past the first
     `same_cost`, have fitness 0 and go last."""
-    if not island.status.ranked:
-        _sort_newcomers(island)
-        _merge_newcomers(island)
-        _demote_unfit(island)
-        island.status.ranked = True
+    if not population.status.ranked:
+        _sort_newcomers(population)
+        _merge_newcomers(population)
+        _demote_unfit(population)
+        population.status.ranked = True
 
 
 @kernel
@@ -30,35 +30,36 @@ def rank_all(populations: Populations) -> None:
 
 
 @inline
-def unsettle(island: Population, first_changed: int) -> None:
+def unsettle(population: Population, first_changed: int) -> None:
     """Note that the members from this rank on have been replaced."""
-    island.status.fit = min(island.status.fit, first_changed)
-    island.status.ranked = False
+    population.status.fit = min(population.status.fit, first_changed)
+    population.status.ranked = False
 
 
 @inline
-def _sort_newcomers(island: Population) -> None:
+def _sort_newcomers(population: Population) -> None:
     """Sort by counting: it has no branch to mispredict, and it vectorizes."""
-    settled = island.status.fit
-    scores = island.workspace.scores
-    count = island.rules.population - settled
-    for a in range(count):
-        scores[a] = island.members[island.order[settled + a], SCORE]
-    for a in range(count):
+    settled = population.status.fit
+    scores = population.workspace.scores
+    count = population.rules.population - settled
+    for new in range(count):
+        scores[new] = population.members[population.order[settled + new], SCORE]
+    for new in range(count):
         ahead = 0
-        score = scores[a]
-        for b in range(count):
-            ahead += scores[b] < score + (b < a)
-        island.workspace.slots[0, unsigned(ahead)] = island.order[settled + a]
+        score = scores[new]
+        for other in range(count):
+            ahead += scores[other] < score + (other < new)  # the earlier wins a tie
+        population.workspace.slots[0, unsigned(ahead)] = population.order[settled + new]
 
 
 @inline
-def _merge_newcomers(island: Population) -> None:
-    members = island.members
-    order = island.order
-    newcomers = island.workspace.slots[0]
-    old = island.status.fit
-    for new in range(island.rules.population - old - 1, -1, -1):
+def _merge_newcomers(population: Population) -> None:
+    """Merge the sorted newcomers into the ranked members, from the back."""
+    members = population.members
+    order = population.order
+    newcomers = population.workspace.slots[0]
+    old = population.status.fit
+    for new in range(population.rules.population - old - 1, -1, -1):
         score = members[newcomers[new], SCORE]
         while old and members[order[unsigned(old - 1)], SCORE] > score:
             order[unsigned(old + new)] = order[unsigned(old - 1)]
@@ -67,22 +68,21 @@ def _merge_newcomers(island: Population) -> None:
 
 
 @inline
-def _demote_unfit(island: Population) -> None:
-    members = island.members
-    order = island.order
-    unfit = island.workspace.slots[1]
+def _demote_unfit(population: Population) -> None:
+    members = population.members
+    order = population.order
+    unfit = population.workspace.slots[1]
     kept = 0
     dropped = 0
     first_equal = 0
     previous = members[order[0], SCORE]
-    for position in range(island.rules.population):
+    for position in range(population.rules.population):
         slot = order[position]
         if members[slot, SCORE] != previous:
             previous = members[slot, SCORE]
             first_equal = kept
-        if kept - first_equal >= island.rules.same_cost or _has_twin(
-            members, order, first_equal, kept, members[slot, HASH]
-        ):
+        is_surplus = kept - first_equal >= population.rules.same_cost
+        if is_surplus or _has_twin(members, order, first_equal, kept, members[slot, HASH]):
             unfit[unsigned(dropped)] = slot
             dropped += 1
         else:
@@ -90,7 +90,7 @@ def _demote_unfit(island: Population) -> None:
             kept += 1
     for position in range(dropped):
         order[kept + position] = unfit[position]
-    island.status.fit = kept
+    population.status.fit = kept
 
 
 @inline
@@ -104,9 +104,9 @@ def _has_twin(members: np.ndarray, order: np.ndarray, start: int, stop: int, key
 def tournament(state: Any, population: int, size: int) -> int:
     """Return the rank of the fittest of `size` individuals drawn from the whole population."""
     lowest = 2**32
-    for _ in range(size >> 1):
+    for _ in range(size // 2):
         first, second = draw_pair(state)
         lowest = min(lowest, first, second)
-    if size & 1:
+    if size % 2:
         lowest = min(lowest, draw_pair(state)[0])
     return scaled(lowest, population)

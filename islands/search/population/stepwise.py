@@ -32,7 +32,8 @@ class StepwiseSearch(Search):
         self._paused: dict[int, Iterator[None]] = {}
         self._streams = [np.random.Generator(np.random.Philox(0)) for _ in self._status]
         self._fresh_state: Any = self._streams[0].bit_generator.state
-        self._origin = self.target = 0
+        self._origin = 0
+        self.target = 0
         compile_for(_close_generation, self.encoding, populations, 0, 0)
 
     @abstractmethod
@@ -58,6 +59,7 @@ class StepwiseSearch(Search):
                 return
 
     def _seeded(self, k: int) -> np.random.Generator:
+        """Return random numbers that depend only on the island's seed and its generation."""
         rng = self._streams[k]
         state = self._fresh_state
         state["state"]["key"][:] = int(self._status["rng"][k]), self.generation_of(k) + 1
@@ -85,23 +87,26 @@ class StepwiseSearch(Search):
         status = self._status[k]
         if score < status["best_score"]:
             self.populations.best[k] = pack(self.encoding, where, score)
-            status["best_score"], status["improved_at"] = score, status["generation"] + 1
+            status["best_score"] = score
+            status["improved_at"] = status["generation"] + 1
             status["seconds_to_best"] = (time.perf_counter_ns() - self._origin) * 1e-9
 
 
 @kernel
 def _close_generation(encoding: Encoding, populations: Populations, k: int, origin: int) -> None:
-    island = population_at(populations, k)
-    for slot in range(island.rules.population):
-        rehash(encoding, island.members[slot])
-    unsettle(island, 0)
-    rank(island)
-    note_best(island, island.members[island.order[0]], island.status.generation + 1, origin)
-    end_generation(encoding, island, origin)
+    population = population_at(populations, k)
+    for slot in range(population.rules.population):
+        rehash(encoding, population.members[slot])
+    unsettle(population, 0)
+    rank(population)
+    fittest = population.members[population.order[0]]
+    note_best(population, fittest, population.status.generation + 1, origin)
+    end_generation(encoding, population, origin)
 
 
 class WithCostsInHistory(Search):
-    """Such scores cannot be averaged, so each new sample gets the costs themselves."""
+    """Wraps a search under a user's own cost. Its scores are the bits of floats and cannot be
+    averaged, so each new sample of the history is rewritten with the costs themselves."""
 
     def __init__(self, search: Search, populations: Populations) -> None:
         self._search = search
@@ -126,7 +131,7 @@ class WithCostsInHistory(Search):
 
     def _rewrite(self, k: int, number: int) -> None:
         populations = self._populations
-        sample = self._populations.history[k, number]
+        sample = populations.history[k, number]
         costs = costs_from(populations.members[k, : populations.rules["population"][k], SCORE])
         (best,) = costs_from(populations.best[k, SCORE])
         feasible = costs[costs < np.inf]
