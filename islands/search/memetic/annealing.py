@@ -4,6 +4,8 @@ It needs no tuning for a problem's units: each island learns the temperatures at
 share of moves go uphill, and the penalties that keep it near the edge of feasibility.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from islands.compiled.arrays import record_type
@@ -30,14 +32,15 @@ from islands.search.memetic.operator import (
     Defaults,
     Heat,
     Operator,
+    relayed,
 )
 from islands.search.memetic.structure import (
+    has_unlike_processors,
     heavily_linked,
     is_large_graph,
     is_small_permutation,
-    is_unlike,
 )
-from islands.search.memetic.tuning import AnnealingTuning, Tuning
+from islands.search.memetic.tuning import Tuning
 from islands.search.placement import TOTALS, Placement, place
 from islands.search.population.encoding import UNSCORED
 from islands.search.population.genome import copy, score_of
@@ -66,20 +69,20 @@ _MERGED_SHARE = 0.9
 # edge of feasibility more finely, and takes longer to find it.
 _PENALTY_RISE = 1.1
 _PENALTY_FALL = 0.8
-# Swaps for each task and sweep, and sweeps for each round of ejections: both are dear, and make
-# moves that shifts cannot.
+# Swaps for each task and sweep, and sweeps for each round of ejections: both are expensive, and
+# make moves that shifts cannot.
 _MOST_SWAP_TRIES = 8
 _EJECTION_EVERY = 4
 # Sweeps at no temperature, which end in a local optimum nearly always.
 _QUENCH_SWEEPS = 3
 # Up to this number of tasks, copying the plan is cheap enough to watch every move for a record.
 _WATCH_EVERY_MOVE = 256
-# On a large graph, a table of more move costs than this is too slow beside `levels`.
+# On a large graph, a table of more move costs than this is too slow beside multilevel search.
 _LARGEST_TABLE = 20_000
 # Past this, even a few sweeps would take too much of a short run. Execution costs of at least the
 # given share of the traffic's make the table worth more, up to the second size.
 _LARGEST_TABLE_TRIED = 100_000
-_TELLING_EXECUTION = 0.05
+_LEAST_EXECUTION_SHARE = 0.05
 _LARGEST_UNLIKE_TABLE_TRIED = 2_000_000
 # A child's least work, and its most sweeps for each two tasks. More makes small runs longer. With
 # less, the Python around a child takes longer than it does, and threads wait for each other.
@@ -92,6 +95,17 @@ _RESTART_SWEEPS = 2
 _MOVING_SHARE = 0.1
 
 
+class MergedProblem(NamedTuple):
+    """A problem in which heavily linked tasks are one task."""
+
+    form: SearchForm
+    costs: Costs
+
+    def expanded(self, plan: Candidate) -> Candidate:
+        is_feasible = plan.score <= self.form.problem.magnitude
+        return Candidate(self.form.expanded(plan.where), plan.score if is_feasible else UNSCORED)
+
+
 class Annealing(Operator):
     """A child is made by uniform crossover and annealing. Heavily linked tasks mostly move as
     one."""
@@ -102,7 +116,7 @@ class Annealing(Operator):
     def suits(problem: SearchProblem, tuning: Tuning) -> bool:
         if is_large_graph(problem):
             is_small = problem.tasks * problem.processors <= _LARGEST_TABLE
-            return is_small and problem.resources > 0 and is_unlike(problem)
+            return is_small and problem.resources > 0 and has_unlike_processors(problem)
         return len(problem.pairs) > 0 and not is_small_permutation(problem)
 
     @staticmethod
@@ -110,8 +124,8 @@ class Annealing(Operator):
         cells = problem.tasks * problem.processors
         is_small = cells <= _LARGEST_TABLE_TRIED or (
             cells <= _LARGEST_UNLIKE_TABLE_TRIED
-            and is_unlike(problem)
-            and execution_over_traffic(problem, tuning.multilevel) > _TELLING_EXECUTION
+            and has_unlike_processors(problem)
+            and execution_over_traffic(problem, tuning.multilevel) > _LEAST_EXECUTION_SHARE
         )
         return is_small and not is_small_permutation(problem)
 
@@ -122,10 +136,7 @@ class Annealing(Operator):
         # A visit costs some cells beside its row, and some lead to a move.
         visits = tasks * (processors + (100 if problem.resources else 10))
         work = visits + len(problem.pairs) * processors // 15
-        fewest = min(
-            _LEAST_CHILD_WORK // work,
-            _MOST_SWEEPS_A_PAIR * tasks**2 // 2,
-        )
+        fewest = min(_LEAST_CHILD_WORK // work, _MOST_SWEEPS_A_PAIR * tasks**2 // 2)
         return Defaults(
             population=10,
             spacing=0.1 if problem.resources else 0.3,
@@ -138,7 +149,7 @@ class Annealing(Operator):
         super().__init__(problem, tuning)
         self.costs = layout_of(problem, _laid_out)
         self._merged = layout_of(problem, _merged)
-        sample = new_annealer(self.costs, np.zeros(0), np.zeros((0, 0)), tuning.annealing)
+        sample = new_annealer(self.costs, np.zeros(0), np.zeros((0, 0)))
         compile_for(run_sweeps, self.costs, sample, 0, 0)
         self._fewest_sweeps = _LEAST_CHILD_WORK // self.defaults(problem, tuning).sweep_work
 
@@ -151,50 +162,54 @@ class Annealing(Operator):
         rng = breeding.rng
         # The sweeps that a small problem gets beyond its need go to further starts.
         sweeps = min(breeding.sweeps, self._fewest_sweeps)
-        shape = max(sweeps // (_RESTART_SWEEPS * costs.tasks), 1), costs.tasks
+        starts = max(sweeps // (_RESTART_SWEEPS * costs.tasks), 1)
+        shape = (starts, costs.tasks)
         if parents:
             where = np.where(rng.random(shape) < 0.5, parents[0].where, parents[-1].where)
         else:
             where = rng.integers(costs.processors, size=shape)
-        start = self.tuning.annealing.child_start if parents else 0
-        if self._merged and rng.random() < _MERGED_SHARE:
-            form, merged_costs = self._merged
-            steps = self.anneal(
-                merged_costs, np.array([*map(form.contracted, where)]), breeding, start
-            )
-            child = yield from _expanded(steps, form)
+        cooled = self.tuning.annealing.child_start if parents else 0
+        merged = self._merged
+        if merged and rng.random() < _MERGED_SHARE:
+            contracted = np.array([merged.form.contracted(row) for row in where])
+            steps = self.anneal(merged.costs, contracted, breeding, cooled)
+            merged_child = yield from relayed(steps, merged.expanded)
+            child = merged.expanded(merged_child)
             if child.score <= costs.ceiling:
                 return child
-        return (yield from self.anneal(costs, where, breeding, start))
+        return (yield from self.anneal(costs, where, breeding, cooled))
 
     def anneal(
-        self, costs: Costs, where: np.ndarray, breeding: Breeding, start: float
+        self, costs: Costs, where: np.ndarray, breeding: Breeding, cooled: float = 0
     ) -> ChildSteps:
-        """Anneal a plan, or each row of several, from the share `start` of the way from hot to
+        """Anneal a plan, or each row of several, from the share `cooled` of the way from hot to
         cold. Updates the breeding's heat."""
-        sweeps = breeding.sweeps
-        target = breeding.target
         heat = breeding.heat
-        rng = breeding.rng
         tuning = self.tuning.annealing
-        annealer = new_annealer(costs, where, heat.penalties, tuning)
+        annealer = new_annealer(costs, where, heat.penalties)
         schedule = annealer.schedule
-        each = sweeps // len(annealer.starts)
         if not heat.hot:
-            run_sweeps(costs, annealer, 0, target)
+            run_sweeps(costs, annealer, 0, breeding.target)  # only fills the table of move costs
             _guess_heat(costs, annealer, heat)
-        first = heat.hot * (heat.cold / heat.hot) ** start
-        schedule["rng"] = rng.bit_generator.random_raw()
-        schedule["sweeps"] = each
-        schedule["temperature"] = schedule["first_temperature"] = first
-        schedule["cooling"] = (heat.cold / first) ** (1 / each)
+        sweeps_a_start = breeding.sweeps // len(annealer.starts)
+        temperature = heat.hot * (heat.cold / heat.hot) ** cooled
+        schedule["rng"] = breeding.rng.bit_generator.random_raw()
+        schedule["sweeps"] = sweeps_a_start
+        schedule["temperature"] = schedule["first_temperature"] = temperature
+        schedule["cooling"] = (heat.cold / temperature) ** (1 / sweeps_a_start)
+
         # Each visit may move its task, which changes a row of the table for each neighbour.
         links = costs.tasks if costs.dense else len(costs.neighbour) / costs.tasks
-        step = int(tuning.cells_a_step / (costs.processors * (1 + _MOVING_SHARE * links))) + 1
-        while run_sweeps(costs, annealer, step, target):
+        cells_a_visit = costs.processors * (1 + _MOVING_SHARE * links)
+        visits_a_step = int(tuning.cells_a_step / cells_a_visit) + 1
+        while run_sweeps(costs, annealer, visits_a_step, breeding.target):
             yield Candidate(annealer.best, schedule["best_score"])
-        visits = costs.tasks * sweeps / 4 * (_CONFLICT_MOBILITY if costs.has_conflicts else 1)
-        if start == 0:
+
+        # Correct the temperatures by the moves uphill in the first and the last quarter.
+        visits = costs.tasks * breeding.sweeps / 4
+        if costs.has_conflicts:
+            visits *= _CONFLICT_MOBILITY
+        if cooled == 0:
             heat.hot *= _correction(tuning.hot_climbs * visits, schedule["early_climbs"])
         heat.cold *= _correction(tuning.cold_climbs * visits, schedule["late_climbs"])
         # Below a fraction of a unit nothing climbs, and above the whole range everything does.
@@ -207,31 +222,15 @@ def _laid_out(problem: SearchProblem) -> Costs:
     return lay_out(problem) if problem.conflicts is None else lay_out_links(problem)
 
 
-def _merged(
-    problem: SearchProblem,
-) -> tuple[SearchForm, Costs] | None:
-    if not (groups := heavily_linked(problem)):
+def _merged(problem: SearchProblem) -> MergedProblem | None:
+    groups = heavily_linked(problem)
+    if not groups:
         return None
     form = with_merged_tasks(problem, groups)
-    return form, _laid_out(form.problem)
+    return MergedProblem(form, _laid_out(form.problem))
 
 
-def _expanded(steps: ChildSteps, form: SearchForm) -> ChildSteps:
-    def expanded(candidate: Candidate) -> Candidate:
-        feasible = candidate.score <= form.problem.magnitude
-        return Candidate(form.expanded(candidate.where), candidate.score if feasible else UNSCORED)
-
-    try:
-        while True:
-            candidate = next(steps)
-            yield expanded(candidate) if candidate else None
-    except StopIteration as end:
-        return expanded(end.value)
-
-
-def new_annealer(
-    costs: Costs, where: np.ndarray, penalties: np.ndarray, tuning: AnnealingTuning
-) -> Annealer:
+def new_annealer(costs: Costs, where: np.ndarray, penalties: np.ndarray) -> Annealer:
     schedule = np.zeros(1, SCHEDULE)[0]
     schedule["sweep"] = -1
     schedule["best_score"] = UNSCORED
@@ -246,7 +245,6 @@ def new_annealer(
         starts=starts,
         placement=placement,
         penalties=penalties,
-        tuning=tuning,
         schedule=schedule,
         best=np.empty(costs.tasks, np.int32),
         changes=np.empty(costs.processors),
@@ -256,8 +254,8 @@ def new_annealer(
 
 def _guess_heat(costs: Costs, annealer: Annealer, heat: Heat) -> None:
     """Start from the mean gap between a task's two cheapest processors."""
-    table = annealer.placement.move_costs.reshape(costs.tasks, -1)[:: costs.tasks // 1000 + 1]
-    gaps = np.diff(np.sort(table, axis=1)[:, :2])
+    sample = annealer.placement.move_costs.reshape(costs.tasks, -1)[:: costs.tasks // 1000 + 1]
+    gaps = np.diff(np.sort(sample, axis=1)[:, :2])
     gaps = gaps[(gaps > 0) & (gaps <= costs.ceiling)]
     heat.hot = float(gaps.mean()) if gaps.size else 1.0
     heat.cold = heat.hot / 4
@@ -265,7 +263,8 @@ def _guess_heat(costs: Costs, annealer: Annealer, heat: Heat) -> None:
 
 
 def _correction(wanted: float, seen: int) -> float:
-    return min(max(((wanted + 1) / (int(seen) + 1)) ** _LEARNING_POWER, 0.5), 2.0)
+    ratio = (wanted + 1) / (int(seen) + 1)
+    return min(max(ratio**_LEARNING_POWER, 0.5), 2.0)
 
 
 @kernel
@@ -279,8 +278,10 @@ def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bo
         end = min(schedule.task + visits, costs.tasks)
         climbs = _sweep(costs, annealer, first, end)
         quarter = 4 * schedule.sweep // schedule.sweeps
-        schedule.early_climbs += climbs * (quarter == 0)
-        schedule.late_climbs += climbs * (quarter == 3)
+        if quarter == 0:
+            schedule.early_climbs += climbs
+        elif quarter == 3:
+            schedule.late_climbs += climbs
         visits = visits - (end - first)
         schedule.task = end % costs.tasks
         if end < costs.tasks:
@@ -290,7 +291,8 @@ def run_sweeps(costs: Costs, annealer: Annealer, visits: int, target: int) -> bo
         schedule.temperature *= schedule.cooling
         schedule.sweep += 1
         is_cold = schedule.sweep >= schedule.sweeps + _QUENCH_SWEEPS
-        schedule.start += is_cold
+        if is_cold:
+            schedule.start += 1
         if schedule.start == len(annealer.starts) or schedule.best_score <= target:
             return False
         if is_cold:
@@ -313,19 +315,19 @@ def _sweep(costs: Costs, annealer: Annealer, first: int, end: int) -> int:
     schedule = annealer.schedule
     temperature = schedule.temperature if schedule.sweep < schedule.sweeps else 0.0
     swap_tries = min(costs.processors, _MOST_SWAP_TRIES) if len(costs.demands) else 0
-    ejecting = not costs.dense and schedule.sweep % _EJECTION_EVERY == 0
+    ejection_tries = 1 if not costs.dense and schedule.sweep % _EJECTION_EVERY == 0 else 0
     climbs = 0
     for task in range(max(first, 0), end):  # so that no index is tested for its sign
-        for attempt in range(1 + swap_tries + ejecting):
-            heat, choice = draw_pair(schedule)
-            threshold = temperature * exponential(heat)
+        for attempt in range(1 + swap_tries + ejection_tries):
+            threshold_draw, move_draw = draw_pair(schedule)
+            threshold = temperature * exponential(threshold_draw)
             if attempt == 0:
-                outcome = try_shift(costs, annealer, task, threshold, choice)
+                outcome = try_shift(costs, annealer, task, threshold, move_draw)
             elif attempt <= swap_tries:
-                other = scaled(choice, costs.tasks)
+                other = scaled(move_draw, costs.tasks)
                 outcome = try_swap(costs, annealer, task, other, threshold)
             else:
-                outcome = try_ejection(costs, annealer, task, threshold, choice)
+                outcome = try_ejection(costs, annealer, task, threshold, move_draw)
             if outcome != STAYED:
                 climbs += outcome == CLIMBED
                 if costs.tasks <= _WATCH_EVERY_MOVE:
@@ -343,7 +345,7 @@ def _keep_if_better(annealer: Annealer) -> None:
 
 @inline
 def _adapt_penalties(costs: Costs, annealer: Annealer) -> None:
-    """An overloaded resource gets dearer; all get cheaper while none is."""
+    """Raise the penalty of each overloaded resource, or lower all if none is overloaded."""
     schedule = annealer.schedule
     placement = annealer.placement
     penalties = annealer.penalties

@@ -22,14 +22,14 @@ _CHILD_ROUNDS = 1
 _FRESH_ROUNDS = 2
 # Of the children that also fuse with such a fresh plan: new ideas, at twice the cost.
 _FRESH_SHARE = 0.5
-# A full child's sweeps of `levels`. One with fewer ends after _EARLY_STEPS × sweeps² cuts and
+# A full child's multilevel sweeps. One with fewer ends after _EARLY_STEPS × sweeps² cuts and
 # pauses, since one cut can take a second. More shows sooner what cuts gain.
 _SWEEPS = 30
 _EARLY_STEPS = 0.25
 
 
 class Expansion(Levels):
-    """Levels give plans that are better in places, and cuts keep those places."""
+    """Multilevel search proposes a plan, and cuts keep the parts of it that are better."""
 
     name = "expansion"
 
@@ -49,31 +49,37 @@ class Expansion(Levels):
     def child(self, breeding: Breeding) -> ChildSteps:
         proposal = yield from super().child(breeding)
         yield proposal
-        steps = self._cut(proposal, breeding)
+        steps = self._improved_by_cuts(proposal, breeding)
         if breeding.sweeps >= _SWEEPS:
             return (yield from steps)
         best = best_of(proposal, *breeding.parents)
         for candidate in islice(steps, int(_EARLY_STEPS * breeding.sweeps**2)):
-            best = best_of(candidate or best, best)
+            if candidate:
+                best = best_of(candidate, best)
             yield candidate
         return best
 
-    def _cut(self, proposal: Candidate, breeding: Breeding) -> ChildSteps:
+    def _improved_by_cuts(self, proposal: Candidate, breeding: Breeding) -> ChildSteps:
         others = list(breeding.parents)
         is_first = breeding.sweeps <= self.sweeps_by(0)
         if not is_first and (not others or breeding.rng.random() < _FRESH_SHARE):
-            # Where traffic outweighs execution, one cheap processor takes nearly everything.
-            rows = self.problem.execution
-            counts = np.bincount(self.problem.row_of)
-            ranking = np.argsort(counts[: len(rows)] @ rows, kind="stable")
-            chosen = ranking[int(len(ranking) * breeding.rng.random() ** 2)]
-            scratch = self.scored(np.full(self.problem.tasks, chosen))
-            others.append((yield from self._expanded(scratch, _FRESH_ROUNDS, breeding.rng)))
+            fresh = yield from self._fresh_plan(breeding.rng)
+            others.append(fresh)
         child, *others = sorted([proposal, *others], key=lambda each: each.score)
         for other in others:
             child = yield from self._fused(child, other.where)
         rounds = _CHILD_ROUNDS if breeding.parents else _FOUNDER_ROUNDS
         return (yield from self._expanded(child, rounds, breeding.rng))
+
+    def _fresh_plan(self, rng: np.random.Generator) -> ChildSteps:
+        """Begin with all tasks on one cheap processor, which is nearly right where traffic
+        outweighs execution."""
+        rows = self.problem.execution
+        counts = np.bincount(self.problem.row_of)
+        cheapest_first = np.argsort(counts[: len(rows)] @ rows, kind="stable")
+        processor = cheapest_first[int(len(cheapest_first) * rng.random() ** 2)]
+        start = self.scored(np.full(self.problem.tasks, processor))
+        return self._expanded(start, _FRESH_ROUNDS, rng)
 
     def _expanded(self, child: Candidate, rounds: int, rng: np.random.Generator) -> ChildSteps:
         for _ in range(rounds):
@@ -87,7 +93,7 @@ class Expansion(Levels):
     def _fused(self, child: Candidate, other: np.ndarray) -> ChildSteps:
         where = yield from cut_between(self.problem, child.where, other)
         fused = child if np.array_equal(where, child.where) else self.scored(where)
-        # A cut knows nothing of capacities.
-        child = fused if fused.score <= child.score else child
+        # A cut knows nothing of capacities, so it may score worse.
+        child = best_of(fused, child)
         yield child
         return child

@@ -27,13 +27,13 @@ _PASSES = 3
 _SEEDS_A_STEP = 2000
 
 
-class Chains(NamedTuple):
-    switched: np.ndarray
+class FusionState(NamedTuple):
+    switched: np.ndarray  # whether each task takes its processor from the other plan
     patience: int
     # Room to work in.
-    marks: np.ndarray
-    reached: np.ndarray
-    chain: np.ndarray
+    marks: np.ndarray  # UNSEEN, REACHED or LOCKED, for each task
+    reached: np.ndarray  # the tasks beside the chain
+    chain: np.ndarray  # the tasks switched, in order
 
 
 class Fusion(Annealing):
@@ -46,8 +46,8 @@ class Fusion(Annealing):
 
     @staticmethod
     def is_worth_trying(problem: SearchProblem, tuning: Tuning) -> bool:
-        is_loose = not is_dense(problem) and not problem.resources
-        return is_loose and Annealing.is_worth_trying(problem, tuning)
+        is_eligible = not is_dense(problem) and not problem.resources
+        return is_eligible and Annealing.is_worth_trying(problem, tuning)
 
     @staticmethod
     def defaults(problem: SearchProblem, tuning: Tuning) -> Defaults:
@@ -58,7 +58,7 @@ class Fusion(Annealing):
         self._links = layout_of(problem, lay_out_links)
         switches = compile_switches(self._links)
         seeds = np.zeros(0, np.int64)
-        compile_for(_run_chains, self._links, switches, self._new_chains(), seeds)
+        compile_for(_run_chains, self._links, switches, self._new_state(), seeds)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         if len(breeding.parents) < 2:
@@ -66,31 +66,27 @@ class Fusion(Annealing):
         better, worse = breeding.parents
         fused = yield from self.fused(worse.where, better.where, breeding.rng)
         sweeps = int(breeding.sweeps * self.tuning.fusion.mutation) + 1
-        return (yield from self.anneal(self.costs, fused, breeding._replace(sweeps=sweeps), 0))
+        return (yield from self.anneal(self.costs, fused, breeding._replace(sweeps=sweeps)))
 
     def fused(
         self, where: np.ndarray, other: np.ndarray, rng: np.random.Generator
     ) -> Generator[None, None, np.ndarray]:
         switches = switches_between(self._links, where, other)
-        chains = self._new_chains()
+        state = self._new_state()
         for _ in range(_PASSES):
             seeds = rng.permutation(np.flatnonzero(where != other))
             gain = 0
             for first in range(0, len(seeds), _SEEDS_A_STEP):
-                gain += _run_chains(
-                    self._links,
-                    switches,
-                    chains,
-                    seeds[first : first + _SEEDS_A_STEP],
-                )
+                batch = seeds[first : first + _SEEDS_A_STEP]
+                gain += _run_chains(self._links, switches, state, batch)
                 yield None
             if not gain:
                 break
-        return np.where(chains.switched, other, where)
+        return np.where(state.switched, other, where)
 
-    def _new_chains(self) -> Chains:
+    def _new_state(self) -> FusionState:
         tasks = self.problem.tasks
-        return Chains(
+        return FusionState(
             switched=np.zeros(tasks, bool),
             patience=self.tuning.fusion.patience,
             marks=np.zeros(tasks, np.int8),
@@ -100,53 +96,55 @@ class Fusion(Annealing):
 
 
 @kernel
-def _run_chains(costs: Costs, switches: Switches, chains: Chains, seeds: np.ndarray) -> int:
+def _run_chains(costs: Costs, switches: Switches, state: FusionState, seeds: np.ndarray) -> int:
     """From each seed, keep switching the cheapest task beside the chain, then undo all that came
     after its best point. Returns the gain."""
     gain = 0
     for task in seeds:
-        change = least = length = kept = reached = 0
-        while task >= 0 and length - kept < chains.patience:
+        change = least = 0  # in cost, by the whole chain and by its best part
+        length = kept = 0  # of the same two
+        reached = 0
+        while task >= 0 and length - kept < state.patience:
             change += switches.changes[task]
-            _switch(costs, switches, chains, task)
-            chains.marks[task] = LOCKED
-            chains.chain[length] = task
+            _switch(costs, switches, state, task)
+            state.marks[task] = LOCKED
+            state.chain[length] = task
             length += 1
             if change < least:
                 least = change
                 kept = length
             for link in range(costs.first_link[task], costs.first_link[task + 1]):
                 other = costs.neighbour[link]
-                if switches.couplings[link] and chains.marks[other] == UNSEEN:
-                    chains.marks[other] = REACHED
-                    chains.reached[reached] = other
+                if switches.couplings[link] and state.marks[other] == UNSEEN:
+                    state.marks[other] = REACHED
+                    state.reached[reached] = other
                     reached += 1
-            task = _cheapest(switches, chains, reached)
+            task = _cheapest(switches, state, reached)
         for n in range(length):
             if n >= kept:
-                _switch(costs, switches, chains, int64(chains.chain[n]))
-            chains.marks[chains.chain[n]] = UNSEEN
+                _switch(costs, switches, state, int64(state.chain[n]))
+            state.marks[state.chain[n]] = UNSEEN
         for n in range(reached):
-            chains.marks[chains.reached[n]] = UNSEEN
+            state.marks[state.reached[n]] = UNSEEN
         gain -= least
     return gain
 
 
 @inline
-def _cheapest(switches: Switches, chains: Chains, reached: int) -> int:
+def _cheapest(switches: Switches, state: FusionState, reached: int) -> int:
     cheapest = -1
     least = 2**63 - 1
-    for task in chains.reached[:reached]:
-        if chains.marks[task] == REACHED and switches.changes[task] < least:
+    for task in state.reached[:reached]:
+        if state.marks[task] == REACHED and switches.changes[task] < least:
             cheapest = int64(task)
             least = switches.changes[task]
     return cheapest
 
 
 @inline
-def _switch(costs: Costs, switches: Switches, chains: Chains, task: int) -> None:
-    """The changes stay those of switching each task from where it now is."""
-    switched = chains.switched
+def _switch(costs: Costs, switches: Switches, state: FusionState, task: int) -> None:
+    """Switch a task, and update what switching it back, or switching a neighbour, would change."""
+    switched = state.switched
     at = unsigned(task)
     switches.changes[at] = -switches.changes[at]
     for link in range(costs.first_link[at], costs.first_link[task + 1]):

@@ -13,7 +13,6 @@ from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import scaled
 from islands.search.costs import Costs
-from islands.search.memetic.tuning import AnnealingTuning
 from islands.search.placement import (
     Placement,
     cell,
@@ -33,16 +32,15 @@ class Annealer(NamedTuple):
     starts: np.ndarray  # a row for each plan that is to be annealed
     placement: Placement
     penalties: np.ndarray
-    tuning: AnnealingTuning
     schedule: Any
     best: np.ndarray
     # Room to work in.
-    changes: np.ndarray
-    movers: np.ndarray
+    changes: np.ndarray  # what a shift to each processor would cost
+    movers: np.ndarray  # two rows: an ejection's tasks or a move's candidates, and their targets
 
 
 @subroutine
-def make_move(costs: Costs, placement: Placement, task: int, there: int) -> None:
+def _make_move(costs: Costs, placement: Placement, task: int, there: int) -> None:
     move(costs, placement, task, there)
 
 
@@ -55,6 +53,7 @@ def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, dra
     here = placement.where[task]
     move_costs = placement.move_costs[cell(costs, task, 0) :]
     if not len(costs.demands):
+        # Most visits end here, with only the task's own processor within the threshold.
         limit = move_costs[here] + int(min(threshold, 2.0 * costs.ceiling))
         within = 0
         for k in range(processors):
@@ -65,9 +64,9 @@ def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, dra
         changes[k] = move_costs[k] - move_costs[here]
     for resource in range(len(costs.demands)):
         demand = costs.demands[resource, task]
-        relief = overload_change(costs, annealer, resource, here, -demand)
+        relief = _penalty_change(costs, annealer, resource, here, -demand)
         for k in range(processors):
-            changes[k] += overload_change(costs, annealer, resource, k, demand) + relief
+            changes[k] += _penalty_change(costs, annealer, resource, k, demand) + relief
     candidates = annealer.movers[0]
     count = 0
     for k in range(processors):
@@ -77,7 +76,7 @@ def try_shift(costs: Costs, annealer: Annealer, task: int, threshold: float, dra
     there = int64(candidates[unsigned(scaled(draw, count))])
     if count == 0 or _is_forbidden(costs, task, there):
         return STAYED
-    make_move(costs, placement, task, there)
+    _make_move(costs, placement, task, there)
     return CLIMBED if changes[there] > 0 else DESCENDED
 
 
@@ -104,17 +103,17 @@ def try_swap(costs: Costs, annealer: Annealer, task: int, other: int, threshold:
             link += 1
     penalized = float(change)
     for resource in range(len(costs.demands)):
-        gain = costs.demands[resource, unsigned(other)] - costs.demands[resource, task]
-        penalized += overload_change(costs, annealer, resource, here, gain)
-        penalized += overload_change(costs, annealer, resource, there, -gain)
+        added = costs.demands[resource, unsigned(other)] - costs.demands[resource, task]
+        penalized += _penalty_change(costs, annealer, resource, here, added)
+        penalized += _penalty_change(costs, annealer, resource, there, -added)
     if (
         penalized > threshold
         or _is_forbidden(costs, task, there)
         or _is_forbidden(costs, other, here)
     ):
         return STAYED
-    make_move(costs, placement, task, there)
-    make_move(costs, placement, other, here)
+    _make_move(costs, placement, task, there)
+    _make_move(costs, placement, other, here)
     return CLIMBED if penalized > 0 else DESCENDED
 
 
@@ -137,7 +136,9 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
             continue
         other = int64(costs.neighbour[link])
         weight = costs.weight[link]
-        old, new = costs.tables[costs.table[link], here], costs.tables[costs.table[link], there]
+        old = costs.tables[costs.table[link], here]
+        new = costs.tables[costs.table[link], there]
+        # The neighbour's move costs as they are now, and their least once the task has moved.
         theirs = move_costs[cell(costs, other, 0) :]
         own = placement.where[other]
         least = staying = theirs[own] + weight * (new[own] - old[own])
@@ -147,16 +148,16 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
             cheapest = 0
             while theirs[cheapest] + weight * (new[cheapest] - old[cheapest]) != least:
                 cheapest += 1
-            if theirs[cheapest] >= theirs[own]:
+            if theirs[cheapest] >= theirs[own]:  # or else a shift of its own would take it there
                 movers[count] = other
                 targets[count] = cheapest
                 count += 1
                 estimate += least - staying
     if count == 1 or estimate > threshold:
         return STAYED
-    before = _penalized(costs, annealer)
+    before = _penalized_cost(costs, annealer)
     _exchange(costs, placement, movers[:count], targets)
-    penalized = _penalized(costs, annealer) - before
+    penalized = _penalized_cost(costs, annealer) - before
     if penalized <= threshold:
         return CLIMBED if penalized > 0 else DESCENDED
     _exchange(costs, placement, movers[:count], targets)
@@ -164,7 +165,7 @@ def try_ejection(costs: Costs, annealer: Annealer, task: int, threshold: float, 
 
 
 @inline
-def overload_change(costs: Costs, annealer: Annealer, resource: int, k: int, change: int) -> float:
+def _penalty_change(costs: Costs, annealer: Annealer, resource: int, k: int, change: int) -> float:
     load = annealer.placement.loads[resource, unsigned(k)]
     capacity = costs.capacities[resource, unsigned(k)]
     more = excess(load + change, capacity) - excess(load, capacity)
@@ -190,16 +191,17 @@ def _other_allowed(costs: Costs, annealer: Annealer, task: int, draw: int) -> in
 
 @inline
 def _exchange(costs: Costs, placement: Placement, movers: np.ndarray, targets: np.ndarray) -> None:
-    """Move each to its target, and make where it was its target, so that a second call undoes."""
+    """Move each task to its target. Its old processor becomes its target, so a second call
+    undoes the first."""
     for n in range(len(movers)):
         task = int64(movers[n])
         there = int64(targets[n])
         targets[n] = placement.where[task]
-        make_move(costs, placement, task, there)
+        _make_move(costs, placement, task, there)
 
 
 @inline
-def _penalized(costs: Costs, annealer: Annealer) -> float:
+def _penalized_cost(costs: Costs, annealer: Annealer) -> float:
     total = float(annealer.placement.totals.cost)
     loads = annealer.placement.loads
     for resource in range(len(loads)):

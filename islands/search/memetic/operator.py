@@ -1,9 +1,9 @@
 """What the memetic search needs of a way to make children. CONTRIBUTING.md tells how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from islands.search.exact.peak_bound import least_height
 from islands.search.layouts import layout_of
 from islands.search.memetic.tuning import Tuning
 
-# A first child's sweeps, which double with each child. Fewer give a plan sooner, and a worse.
+# A first child's sweeps, which double with each child. Fewer give a worse plan sooner.
 _FIRST_SWEEPS = 8
+
+T = TypeVar("T")
 
 
 class Candidate(NamedTuple):
-    where: np.ndarray
+    where: np.ndarray  # each task's processor
     score: int
 
 
@@ -31,6 +33,18 @@ def best_of(*candidates: Candidate) -> Candidate:
 
 # The making of a child. It yields wherever it may pause, with a plan if it has one worth keeping.
 ChildSteps = Generator[Candidate | None, None, Candidate]
+
+
+def relayed(
+    steps: ChildSteps, convert: Callable[[Candidate], T]
+) -> Generator[T | None, None, Candidate]:
+    """Do as `yield from steps` does, but convert each plan that is yielded on the way."""
+    try:
+        while True:
+            plan = next(steps)
+            yield convert(plan) if plan else None
+    except StopIteration as end:
+        return end.value
 
 
 @dataclass
@@ -84,7 +98,7 @@ class Operator(ABC):
     opens_large_problems: ClassVar[bool] = False
     # A child's work beside its sweeps, which is most of it on a small problem.
     setup_work: ClassVar[int] = 0
-    # The least work between a child's pauses, if those tell of more work than its sweeps do.
+    # The work between two pauses. A child counts as its pauses' work or its sweeps', the larger.
     pause_work = 0
 
     def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
@@ -96,7 +110,7 @@ class Operator(ABC):
     def problem_for(cls, problem: SearchProblem) -> SearchProblem:
         """Return the problem that the operator is to be made with, and asked about."""
         is_understood = not problem.peak or Shape.MAXIMUM in cls.rules
-        return problem if is_understood else layout_of(problem, without_peak)
+        return problem if is_understood else layout_of(problem, _without_peak)
 
     @staticmethod
     def refusal(problem: SearchProblem, tuning: Tuning) -> str | None:
@@ -128,9 +142,9 @@ class Operator(ABC):
         return Candidate(where, int(scores_of(self.problem, where[None])[0]))
 
 
-def without_peak(problem: SearchProblem) -> SearchProblem:
-    """Where tasks load all processors alike, capacities keep the loads within one task of the
-    bound. A low total is then a good start for chains, which lower the peak."""
+def _without_peak(problem: SearchProblem) -> SearchProblem:
+    """Replace the peak by capacities within one task of its bound, for each resource that tasks
+    need equally on all processors. A low total is then a good start for lowering the peak."""
     peak = problem.peak
     assert peak is not None
     plain = replace(problem, peak=None)

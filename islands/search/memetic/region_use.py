@@ -29,27 +29,39 @@ def region_use(
     islands: int,
     is_asked: bool,
 ) -> RegionUse:
+    """`is_forced` tells whether the user named the operator, and `is_asked` whether the user asked
+    for regions."""
     if not is_asked and (is_forced or problem.tasks < tuning.regions.fewest_tasks):
         return RegionUse()
     # Any operator's first child may be far the best, so each should have had its turn.
     use = RegionUse(("operator",), opening=operators - 1)
-    if is_forced:
-        return use
     # A peak, and the multipliers that chains go by, concern all processors at once.
-    if Chains.suits(problem, tuning):
+    if is_forced or Chains.suits(problem, tuning):
         return use if is_asked else RegionUse()
     if problem.tallies or problem.conflicts is not None:
         use = use._replace(opening=use.opening + _SHORT_CHILDREN)
-    # Single moves seldom empty a processor, or trade one use of a limit for a better.
+    if problem.tallies:
+        return _use_with_tallies(use, problem, islands, is_asked)
+    if not len(problem.pairs):
+        return use._replace(methods=("operator", "annealing"))
+    return _use_with_traffic(use, problem, tuning, is_asked)
+
+
+def _use_with_tallies(
+    use: RegionUse, problem: SearchProblem, islands: int, is_asked: bool
+) -> RegionUse:
+    is_worthwhile = islands > 1
+    # Annealing's single moves seldom empty a processor, or trade one use of a limit for a better.
     if any(tally.shape is Shape.LIMIT for tally in problem.tallies):
-        is_wide = problem.processors >= islands * _LIMITED_PROCESSORS
-        return use if is_asked or (islands > 1 and is_wide) else RegionUse()
-    if problem.tallies or not len(problem.pairs):
-        is_worthwhile = is_asked or islands > 1 or not problem.tallies
-        methods = (
-            ("operator", "annealing") if len(problem.pairs) or not problem.tallies else use.methods
-        )
-        return use._replace(methods=methods) if is_worthwhile else RegionUse()
+        is_worthwhile = islands > 1 and problem.processors >= islands * _LIMITED_PROCESSORS
+    elif len(problem.pairs):
+        use = use._replace(methods=("operator", "annealing"))
+    return use if is_asked or is_worthwhile else RegionUse()
+
+
+def _use_with_traffic(
+    use: RegionUse, problem: SearchProblem, tuning: Tuning, is_asked: bool
+) -> RegionUse:
     # An operator that recombines does better on the whole problem, with migration, than on parts.
     use = use._replace(methods=("annealing", "operator") if is_asked else ("annealing",))
     share = execution_over_traffic(problem, tuning.multilevel)

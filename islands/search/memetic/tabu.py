@@ -18,7 +18,11 @@ from islands.problem.traffic import is_symmetric
 from islands.search.costs import barrier, with_barriers
 from islands.search.layouts import layout_of
 from islands.search.memetic.operator import Breeding, ChildSteps, Defaults, Operator
-from islands.search.memetic.structure import PERMUTATION, is_one_to_one, is_small_permutation
+from islands.search.memetic.structure import (
+    LARGEST_PERMUTATION,
+    is_one_to_one,
+    is_small_permutation,
+)
 from islands.search.memetic.tuning import Tuning
 from islands.search.population.genome import copy
 
@@ -37,7 +41,7 @@ class Matrices(NamedTuple):
     """Tasks without costs fill the processors that would stay empty. Task i on k with j on l costs
     the sum over t of `flows[t, j, i] * distances[t, l, k]`."""
 
-    own: np.ndarray
+    execution: np.ndarray
     flows: np.ndarray
     distances: np.ndarray
 
@@ -47,8 +51,8 @@ class TabuState(NamedTuple):
     best: np.ndarray
     move_costs: np.ndarray  # of each task on each processor, with the others where they are
     changes: np.ndarray  # of each swap of i < j
-    barred_until: np.ndarray  # the iteration at which a task may return to a processor
-    pull: np.ndarray  # room to work in
+    tabu_until: np.ndarray  # the iteration at which a task may return to a processor
+    differences: np.ndarray  # three rows for `_update_swaps` to work in
     status: Any
 
 
@@ -59,9 +63,9 @@ class Tabu(Operator):
 
     @staticmethod
     def refusal(problem: SearchProblem, tuning: Tuning) -> str | None:
-        most = PERMUTATION
-        kind = f"a problem of at most {most:,} processors that each hold one task"
-        return None if is_one_to_one(problem) else kind
+        if is_one_to_one(problem):
+            return None
+        return f"a problem of at most {LARGEST_PERMUTATION:,} processors that each hold one task"
 
     @staticmethod
     def suits(problem: SearchProblem, tuning: Tuning) -> bool:
@@ -77,9 +81,8 @@ class Tabu(Operator):
     def __init__(self, problem: SearchProblem, tuning: Tuning) -> None:
         super().__init__(problem, tuning)
         self._matrices = layout_of(problem, _matrices_of)
-        compile_for(
-            _take_swaps, self._matrices, self._new_state(np.arange(problem.processors), 0, 0), 0
-        )
+        sample = self._new_state(np.arange(problem.processors), iterations=0, seed=0)
+        compile_for(_take_swaps, self._matrices, sample, 0)
 
     def child(self, breeding: Breeding) -> ChildSteps:
         tasks = self.problem.tasks
@@ -113,29 +116,29 @@ class Tabu(Operator):
 
     def _new_state(self, where: np.ndarray, iterations: int, seed: int) -> TabuState:
         status = np.zeros(1, STATUS)[0]
-        square = self._matrices.own.shape
+        square = self._matrices.execution.shape
         status["rng"] = seed
         status["iterations"] = iterations
         return TabuState(
             where=where,
             best=where.copy(),
-            move_costs=self._matrices.own.copy(),
+            move_costs=self._matrices.execution.copy(),
             changes=np.empty(square),
-            barred_until=np.zeros(square, np.int32),
-            pull=np.empty((3, len(where))),
+            tabu_until=np.zeros(square, np.int32),
+            differences=np.empty((3, len(where))),
             status=status,
         )
 
 
 def _matrices_of(problem: SearchProblem) -> Matrices:
     size = problem.processors
-    (execution, tables) = with_barriers(problem)
-    own = np.zeros((size, size))
-    terms = []
-    own[: problem.tasks] = problem.by_task(execution)
+    rows, tables = with_barriers(problem)
+    execution = np.zeros((size, size))
+    execution[: problem.tasks] = problem.by_task(rows)
     for r in range(problem.resources):
         too_large = problem.demands[:, r, None] > problem.capacities[:, r]
-        own[: problem.tasks][too_large] = barrier(problem)
+        execution[: problem.tasks][too_large] = barrier(problem)
+    terms = []
     for number, distances in enumerate(tables):
         flows = np.zeros((size, size))
         pairs = problem.table_of == number
@@ -148,9 +151,9 @@ def _matrices_of(problem: SearchProblem) -> Matrices:
         else:
             terms += [(flows, distances), (flows.T, distances.T)]
     return Matrices(
-        own=frozen(own, np.float64),
-        flows=frozen([term[0] for term in terms], np.float64),
-        distances=frozen([term[1] for term in terms], np.float64),
+        execution=frozen(execution, np.float64),
+        flows=frozen([flows for flows, _ in terms], np.float64),
+        distances=frozen([distances for _, distances in terms], np.float64),
     )
 
 
@@ -169,7 +172,7 @@ def _take_swaps(matrices: Matrices, state: TabuState, count: int) -> bool:
             continue
         status.cost += state.changes[first, second]
         for task in (first, second):
-            state.barred_until[task, where[task]] = status.iteration + 2 + below(status, size)
+            state.tabu_until[task, where[task]] = status.iteration + 2 + below(status, size)
         where[first], where[second] = where[second], where[first]
         for term in range(len(matrices.flows)):
             _update_swaps(matrices.flows[term], matrices.distances[term], state, first, second)
@@ -212,15 +215,16 @@ def _cost_swap(matrices: Matrices, state: TabuState, i: int, j: int) -> None:
     there = state.where[j]
     change = (costs[i, there] - costs[i, here]) + (costs[j, here] - costs[j, there])
     for term in range(len(matrices.flows)):
-        far = matrices.distances[term]
-        change += matrices.flows[term, i, j] * (
-            far[here, there] + far[there, here] - far[here, here] - far[there, there]
-        )
+        distances = matrices.distances[term]
+        apart = distances[here, there] + distances[there, here]
+        correction = apart - distances[here, here] - distances[there, there]
+        change += matrices.flows[term, i, j] * correction
     state.changes[min(i, j), max(i, j)] = change
 
 
 @inline
 def _best_swap(state: TabuState) -> tuple[int, int]:
+    """Return the cheapest swap that is not tabu or gives a new best, or else (0, 0)."""
     status = state.status
     where = state.where
     least = np.inf
@@ -231,10 +235,12 @@ def _best_swap(state: TabuState) -> tuple[int, int]:
         cheaper = 0
         for n in range(len(row)):
             cheaper += row[n] < least  # counting vectorizes, and most rows have none
-        for n in range(len(row) if cheaper else 0):
+        if not cheaper:
+            continue
+        for n in range(len(row)):
             if row[n] < least:
                 j = i + 1 + n
-                until = min(state.barred_until[i, where[j]], state.barred_until[j, where[i]])
+                until = min(state.tabu_until[i, where[j]], state.tabu_until[j, where[i]])
                 if until <= status.iteration or status.cost + row[n] < status.best_cost:
                     least = row[n]
                     first = i
@@ -249,21 +255,21 @@ def _update_swaps(
     """A swap changes the cost of every other by a difference of flows times a difference of
     distances."""
     where = state.where
-    by_task = state.pull[0]
-    by_processor = state.pull[1]
-    at_own = state.pull[2]
+    by_task = state.differences[0]
+    by_processor = state.differences[1]
+    by_place = state.differences[2]  # `by_processor`, at each task's processor
     for n in range(len(where)):
         by_task[n] = flows[first, n] - flows[second, n]
         by_processor[n] = distances[where[first], n] - distances[where[second], n]
     for n in range(len(where)):
-        at_own[n] = by_processor[where[n]]
+        by_place[n] = by_processor[where[n]]
     for i in range(len(where)):
         flow = by_task[i]
-        distance = at_own[i]
+        distance = by_place[i]
         if flow != 0:
             _add_scaled(state.move_costs[i], flow, by_processor)
         row = state.changes[i, i + 1 :]
         later_flows = by_task[i + 1 :]
-        later_distances = at_own[i + 1 :]
+        later_distances = by_place[i + 1 :]
         for n in range(len(row)):
             row[n] += (flow - later_flows[n]) * (later_distances[n] - distance)

@@ -25,9 +25,10 @@ class Rings(NamedTuple):
 
 
 def new_set(mask: np.ndarray) -> TaskSet:
+    size = mask.sum()
     tasks = np.zeros(len(mask), np.int32)
-    tasks[: mask.sum()] = np.flatnonzero(mask)
-    return TaskSet(tasks, np.where(mask, mask.cumsum() - 1, -1), np.array([mask.sum()], np.int64))
+    tasks[:size] = np.flatnonzero(mask)
+    return TaskSet(tasks, np.where(mask, mask.cumsum() - 1, -1), np.array([size], np.int64))
 
 
 def new_rings(where: np.ndarray, processors: int) -> Rings:
@@ -36,9 +37,9 @@ def new_rings(where: np.ndarray, processors: int) -> Rings:
     counts = np.bincount(where[order], minlength=processors).astype(np.int64)
     ends = counts.cumsum()
     used = counts > 0
-    heads, following, preceding = (
-        np.zeros(n, np.int32) for n in (processors, len(where), len(where))
-    )
+    heads = np.zeros(processors, np.int32)
+    following = np.zeros(len(where), np.int32)
+    preceding = np.zeros(len(where), np.int32)
     heads[used] = order[(ends - counts)[used]]
     following[order[:-1]] = order[1:]
     following[order[ends[used] - 1]] = heads[used]
@@ -49,8 +50,10 @@ def new_rings(where: np.ndarray, processors: int) -> Rings:
 @inline
 def add(members: TaskSet, task: int) -> None:
     if members.position[task] < 0:
-        members.tasks[members.size[0]], members.position[task] = task, members.size[0]
-        members.size[0] += 1
+        size = members.size[0]
+        members.tasks[size] = task
+        members.position[task] = size
+        members.size[0] = size + 1
 
 
 @inline
@@ -71,6 +74,7 @@ def draw(members: TaskSet, state: Any) -> int:
 
 @inline
 def enter(rings: Rings, k: int, task: int) -> None:
+    """Put a task last in the ring of processor k."""
     after = int64(rings.heads[k]) if rings.counts[k] else task
     before = int64(rings.preceding[after]) if rings.counts[k] else task
     rings.following[before] = task
@@ -93,6 +97,7 @@ def leave(rings: Rings, k: int, task: int) -> None:
 
 @inline
 def turn(rings: Rings, k: int) -> int:
+    """Return the first task of processor k, and make it the last."""
     task = rings.heads[k]
     rings.heads[k] = rings.following[task]
     return int64(task)

@@ -116,9 +116,8 @@ class Tuning(NamedTuple):
     def checked(self, name: str, changes: Any) -> dict[str, dict[str, Any]]:
         """Check changes such as {"ruin": {"blinking": 0.05}}. A number may change by a factor of
         up to a thousand, which keeps counts above zero."""
-        if not isinstance(changes, Mapping) or not all(
-            isinstance(c, Mapping) for c in changes.values()
-        ):
+        is_mapping = isinstance(changes, Mapping)
+        if not is_mapping or not all(isinstance(each, Mapping) for each in changes.values()):
             example = "{'ruin': {'most_tasks': 32}}"
             raise InputError(f"{name} is {quoted(changes)}; write it as {example}")
         found: dict[str, dict[str, Any]] = {}
@@ -133,5 +132,7 @@ class Tuning(NamedTuple):
         return found
 
     def changed(self, changes: Mapping[str, Mapping[str, Any]] | None) -> "Tuning":
-        parts = (changes or {}).items()
-        return self._replace(**{part: getattr(self, part)._replace(**new) for part, new in parts})
+        parts = {}
+        for part, numbers in (changes or {}).items():
+            parts[part] = getattr(self, part)._replace(**numbers)
+        return self._replace(**parts)

@@ -8,7 +8,6 @@ from islands.compiled.jit import kernel
 from islands.search.costs import lay_out, lay_out_links
 from islands.search.memetic.annealing import new_annealer, run_sweeps
 from islands.search.memetic.moves import STAYED, try_ejection, try_shift, try_swap
-from islands.search.memetic.tuning import Tuning
 
 SHIFT, SWAP, EJECTION = range(3)
 
@@ -23,9 +22,7 @@ def attempt(costs, annealer, kind, task, other, threshold):
 
 
 def annealer_at(costs, where, penalty=0.0):
-    annealer = new_annealer(
-        costs, np.array(where), np.full(costs.capacities.shape, penalty), Tuning().annealing
-    )
+    annealer = new_annealer(costs, np.array(where), np.full(costs.capacities.shape, penalty))
     run_sweeps(costs, annealer, 0, 0)
     return annealer
 
@@ -33,18 +30,20 @@ def annealer_at(costs, where, penalty=0.0):
 @pytest.mark.parametrize("layout", [lay_out, lay_out_links])
 @pytest.mark.slow
 def test_a_move_is_taken_at_its_price_and_changes_the_cost_by_that(layout):
-    rng, taken = np.random.default_rng(0), np.zeros(3, int)
+    rng = np.random.default_rng(0)
+    taken = np.zeros(3, int)
     execution, flows, distances = (rng.integers(30, size=s) for s in ((7, 3), (7, 7), (3, 3)))
     problem = islands.from_arrays(execution, flows=flows, distances=distances)
-    annealer = annealer_at(costs := layout(problem), rng.integers(3, size=7))
-    where, totals = annealer.placement.where, annealer.placement.totals
+    costs = layout(problem)
+    annealer = annealer_at(costs, rng.integers(3, size=7))
+    where = annealer.placement.where
+    totals = annealer.placement.totals
     for _ in range(3000):
-        kind, task, threshold = (
-            rng.integers(2 if costs.dense else 3),
-            rng.integers(7),
-            rng.random() * 900,
-        )
-        other, before = rng.integers(7 if kind == SWAP else 2**32), where.copy()
+        kind = rng.integers(2 if costs.dense else 3)
+        task = rng.integers(7)
+        threshold = rng.random() * 900
+        other = rng.integers(7 if kind == SWAP else 2**32)
+        before = where.copy()
         swapped = before.copy()
         swapped[[task, other % 7]] = before[[other % 7, task]]
         outcome = attempt(costs, annealer, kind, task, other, threshold)
@@ -58,7 +57,8 @@ def test_a_move_is_taken_at_its_price_and_changes_the_cost_by_that(layout):
 
 def test_only_a_swap_helps_where_both_processors_are_full():
     problem = islands.from_arrays([[5, 0], [0, 5]], demands=[1, 1], capacities=[1, 1])
-    annealer = annealer_at(costs := lay_out_links(problem), [0, 1], penalty=100.0)
+    costs = lay_out_links(problem)
+    annealer = annealer_at(costs, [0, 1], penalty=100.0)
     assert attempt(costs, annealer, SHIFT, 0, 0, 0.0) == STAYED
     attempt(costs, annealer, SWAP, 0, 1, 0.0)
     assert annealer.placement.where.tolist() == [1, 0]
@@ -66,7 +66,8 @@ def test_only_a_swap_helps_where_both_processors_are_full():
 
 def test_only_an_ejection_moves_a_pair_with_a_heavy_link():
     problem = islands.from_arrays([[5, 0], [0, 1]], flows=[[0, 100], [0, 0]])
-    annealer = annealer_at(costs := lay_out_links(problem), [0, 0])
+    costs = lay_out_links(problem)
+    annealer = annealer_at(costs, [0, 0])
     assert attempt(costs, annealer, SHIFT, 0, 0, 0.0) == STAYED
     attempt(costs, annealer, EJECTION, 0, 0, 0.0)
     assert (annealer.placement.where.tolist(), annealer.placement.totals["cost"]) == ([1, 1], 1)
@@ -78,7 +79,8 @@ def test_each_of_several_starts_is_annealed(row):
     problem = islands.from_arrays([[1, 0]] * 6, flows=100 * (1 - np.eye(6)))
     starts = np.zeros((3, 6), int)
     starts[row, 1:] = 1
-    annealer = annealer_at(costs := lay_out(problem), starts)
+    costs = lay_out(problem)
+    annealer = annealer_at(costs, starts)
     annealer.schedule["sweeps"] = 2
     assert not run_sweeps(costs, annealer, 10**6, -1)
     assert annealer.best.tolist() == [1] * 6

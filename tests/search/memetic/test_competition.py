@@ -33,7 +33,8 @@ def test_an_operator_that_gains_gets_most_of_the_work():
 
 
 def test_only_a_large_gain_by_its_latest_child_makes_an_operator_a_gaining_one():
-    records, verdicts = np.zeros(1, competition.RECORD), []
+    records = np.zeros(1, competition.RECORD)
+    verdicts = []
     for gain in (500, 0, 1, 100, 0):
         competition.note_child(records, 0, [1], 1, gain)
         verdicts.append(competition.is_gaining(records[0], 1000))

@@ -25,12 +25,14 @@ def test_a_chain_takes_the_better_pair_from_each_parent():
 def test_chains_mix_for_no_more_than_either_parent_and_mostly_for_the_least():
     best = 0
     for seed in range(60):
-        problem, rng = islands.generate(8, 3, seed), np.random.default_rng(seed)
+        problem = islands.generate(8, 3, seed)
+        rng = np.random.default_rng(seed)
         first, second = rng.integers(3, size=(2, 8))
         fused = finished(Fusion(problem, Tuning()).fused(first, second, rng))
         assert ((fused == first) | (fused == second)).all()
         mixes = np.where(list(itertools.product([False, True], repeat=8)), second, first)
-        costs, cost = problem.costs_of(mixes), islands.evaluate(problem, fused).cost
+        costs = problem.costs_of(mixes)
+        cost = islands.evaluate(problem, fused).cost
         assert cost <= min(costs[0], costs[-1])
         best += cost == costs.min()
     assert best >= 55

@@ -28,7 +28,8 @@ def only_run(problem, **settings):
 @pytest.mark.slow
 def test_an_operator_takes_every_constraint(operator):
     hits = 0
-    for seed in (seeds := draws(10)):
+    seeds = draws(10)
+    for seed in seeds:
         document = oracle.constrained_document(seed)
         run = only_run(
             oracle.problem_of(document), operator=operator, generations=10, sweeps=10, population=4
@@ -42,13 +43,26 @@ def test_tabu_search_finds_the_best_permutation():
     for seed in range(24):
         rng = np.random.default_rng(seed)
         tasks = 5 + seed % 2
-        e, f, d = (rng.integers(-9, 30, shape) for shape in ((tasks, 6), (tasks, tasks), (6, 6)))
-        f, d = f + f.T * (seed % 3 == 0), d + d.T * (seed % 4 == 0)
+        execution, flows, distances = (
+            rng.integers(-9, 30, shape) for shape in ((tasks, 6), (tasks, tasks), (6, 6))
+        )
+        if seed % 3 == 0:
+            flows = flows + flows.T
+        if seed % 4 == 0:
+            distances = distances + distances.T
         problem = islands.from_arrays(
-            e, flows=f, distances=d, demands=[2] * tasks, capacities=[3] * 6, pinned={0: seed % 6}
+            execution,
+            flows=flows,
+            distances=distances,
+            demands=[2] * tasks,
+            capacities=[3] * 6,
+            pinned={0: seed % 6},
         )
         orders = (p for p in itertools.permutations(range(6), tasks) if p[0] == seed % 6)
-        best = min(e[range(tasks), p].sum() + (f * d[np.ix_(p, p)]).sum() for p in orders)
+        best = min(
+            execution[range(tasks), p].sum() + (flows * distances[np.ix_(p, p)]).sum()
+            for p in orders
+        )
         assert only_run(problem, operator="tabu", generations=8, population=3).cost == best
     with pytest.raises(islands.InputError, match="operator is tabu, but"):
         only_run("tap_5_3_1", operator="tabu")
@@ -62,12 +76,14 @@ def test_a_cut_is_the_best_mix_under_a_metric_and_never_worse_otherwise():
         problem = islands.from_arrays(
             rng.integers(25, size=(9, 3)), flows=flows, distances=distances
         )
-        where, other = rng.integers(3, size=9), np.full(9, seed % 3)
+        where = rng.integers(3, size=9)
+        other = np.full(9, seed % 3)
         steps = cut_between(problem, where, other)
         with pytest.raises(StopIteration) as end:
             next(steps)
         mixes = np.where(list(itertools.product([False, True], repeat=9)), other, where)
-        costs, found = problem.costs_of(mixes), islands.evaluate(problem, end.value.value).cost
+        costs = problem.costs_of(mixes)
+        found = islands.evaluate(problem, end.value.value).cost
         assert found == costs.min() if distances is None else found <= costs[0]
 
 
@@ -117,14 +133,14 @@ def test_a_run_is_the_same_on_any_workers_and_across_a_resume(name, tmp_path, mo
 
     with pytest.raises(islands.Interrupted):
         islands.run(name, workers=3, checkpoint=0.01, out=tmp_path, progress=interrupt, **job)
-    assert oracle.essence(islands.resume(tmp_path, backend="local", workers=2)) == oracle.essence(
-        alone
-    )
+    resumed = islands.resume(tmp_path, backend="local", workers=2)
+    assert oracle.essence(resumed) == oracle.essence(alone)
 
 
 def test_heavily_linked_tasks_move_as_one():
     rng = np.random.default_rng(0)
-    execution, flows = rng.integers(100, size=(60, 8)), np.zeros((60, 60), int)
+    execution = rng.integers(100, size=(60, 8))
+    flows = np.zeros((60, 60), int)
     flows[range(0, 60, 2), range(1, 60, 2)] = 10**6
     best = execution.reshape(30, 2, 8).sum(axis=1).min(axis=1).sum()
     assert only_run(islands.from_arrays(execution, flows=flows), generations=20).cost == best

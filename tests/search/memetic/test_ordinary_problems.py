@@ -76,8 +76,11 @@ def test_small_pieces_fill_the_room_that_a_large_one_leaves():
 
 @pytest.mark.parametrize("resources", [0, 1])
 def test_a_chain_whose_placements_are_mostly_forbidden_is_cut_little(resources):
-    rng, tasks, processors = np.random.default_rng(0), 4000, 8
-    chain, stretches = rng.permutation(tasks), np.arange(tasks) * processors // tasks
+    rng = np.random.default_rng(0)
+    tasks = 4000
+    processors = 8
+    chain = rng.permutation(tasks)
+    stretches = np.arange(tasks) * processors // tasks
     forbidden = rng.random((tasks, processors)) < 0.7
     forbidden[chain, stretches] = False
     room = {"demands": np.ones(tasks, int), "capacities": np.full(processors, 510)}
@@ -92,7 +95,8 @@ def test_a_chain_whose_placements_are_mostly_forbidden_is_cut_little(resources):
 
 
 def test_a_tree_is_cut_at_few_links():
-    rng, tasks = np.random.default_rng(0), 6000
+    rng = np.random.default_rng(0)
+    tasks = 6000
     later = np.arange(1, tasks)
     pairs = np.column_stack([later, (later - rng.geometric(0.05, tasks - 1)).clip(0)])
     flows = inputs.flows_of(rng.permutation(tasks)[pairs], tasks)
@@ -130,12 +134,15 @@ def test_rules_between_distant_tasks_do_not_hide_a_mesh(seed, ratio):
 
 def test_penalties_that_lie_far_apart_are_no_worse_than_first_fit_by_penalty():
     rng = np.random.default_rng(1)
-    demands, penalties = rng.integers(1, 40, (600, 2)), rng.choice([1, 1, 10**4, 10**8], 600)
-    room, first_fit = np.full((80, 2), 100), 0
+    demands = rng.integers(1, 40, (600, 2))
+    penalties = rng.choice([1, 1, 10**4, 10**8], 600)
+    room = np.full((80, 2), 100)
+    first_fit = 0
     for task in np.argsort(-penalties, kind="stable"):
         places = np.flatnonzero((demands[task] <= room).all(axis=1))[:1]
         room[places] -= demands[task]
-        first_fit += penalties[task] * (not len(places))
+        if not len(places):
+            first_fit += penalties[task]
     problem = islands.from_arrays(
         np.column_stack([np.zeros((600, 80), int), penalties]),
         demands=demands,
@@ -146,7 +153,8 @@ def test_penalties_that_lie_far_apart_are_no_worse_than_first_fit_by_penalty():
 
 def test_tabu_search_keeps_a_rule_by_zone():
     rng = np.random.default_rng(2)
-    flows, distances = np.triu(rng.integers(9, size=(7, 7)), 1), rng.integers(9, size=(7, 7))
+    flows = np.triu(rng.integers(9, size=(7, 7)), 1)
+    distances = rng.integers(9, size=(7, 7))
     zones = np.arange(7) % 3
     problem = islands.from_arrays(
         flows=flows,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.search.memetic.search import renumbered
+from islands.search.memetic.renumbering import renumbered
 
 CURRENT = np.array([0, 0, 1, 1, 2, 2, 3, 3])
 

@@ -13,16 +13,22 @@ from islands.search.memetic.tuning import Tuning
 
 def permutation_problem(seed, size=7):
     rng = np.random.default_rng(seed)
-    e, f, d = rng.integers(-9, 30, (3, size, size))
-    f, d = f + f.T * (seed % 3 == 0), d + d.T * (seed % 3 == 1)
-    return islands.from_arrays(e, flows=f, distances=d, demands=[1] * size, capacities=[1] * size)
+    execution, flows, distances = rng.integers(-9, 30, (3, size, size))
+    if seed % 3 == 0:
+        flows = flows + flows.T
+    if seed % 3 == 1:
+        distances = distances + distances.T
+    return islands.from_arrays(
+        execution, flows=flows, distances=distances, demands=[1] * size, capacities=[1] * size
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_every_swap_keeps_its_true_price_as_the_walk_goes_on(seed):
     problem = permutation_problem(seed)
     tabu = Tabu(problem, Tuning())
-    state, start = tabu._new_state(np.arange(7), 30, seed), islands.evaluate(problem, range(7)).cost
+    state = tabu._new_state(np.arange(7), 30, seed)
+    start = islands.evaluate(problem, range(7)).cost
     while _take_swaps(tabu._matrices, state, 1):
         cost = islands.evaluate(problem, state.where).cost
         assert start + state.status["cost"] == cost
