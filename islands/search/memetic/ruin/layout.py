@@ -9,17 +9,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from islands.compiled.arrays import frozen
 from islands.problem.costing import pairs_with_costs
 from islands.problem.counting import UNLIMITED, Counting, counting_of
+from islands.problem.form.merging import components, merged, summed
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.conflicts import conflicting_pairs
 from islands.problem.rules.distance_limits import limits_in_units
 from islands.search.costs import Costs, lay_out_links, link_order
 from islands.search.exact.bounds import allowed_counts, cover_of
 from islands.search.layouts import layout_of
+from islands.search.memetic.structure import rewards_closeness
 from islands.search.memetic.tuning import RuinTuning
 
 _CELLS_AT_ONCE = 2**16
-# Tasks that stand to lose this multiple of what others do are placed before them. Less protects
-# them better, and packs less tightly.
+# Tasks whose regret is this multiple of others' are placed before them. Less protects them
+# better, and packs less tightly.
 _FAR_APART = 30
 # The numbers of its cheapest processors that a task tries, and of those near a neighbour's. More
 # find better places, more slowly.
@@ -32,37 +34,36 @@ WORK_A_STEP = 3_000_000
 class Layout(NamedTuple):
     costs: Costs
     tuning: RuinTuning
-    # A column for each resource, and one over its mean capacity.
+    # These two have a column for each resource.
     demands: np.ndarray
     capacities: np.ndarray
-    scales: np.ndarray
+    scales: np.ndarray  # of each resource: 1 / its mean capacity
     sizes: np.ndarray  # of each task, with a mean of 1
     difficulty: np.ndarray  # it grows with a task's size and conflicts, and as its choices shrink
     # For each row of execution costs, the order of magnitude of what a bad place can lose.
-    stakes: np.ndarray
-    stakes_differ: bool
+    regrets: np.ndarray
+    regrets_differ: bool
     favourites: np.ndarray  # for each row of execution costs, its cheapest processors in order
     nearby: np.ndarray  # for each processor, the others that are nearest under the commonest table
-    # What is charged for using each processor, if anything is; the processors of the cheapest
-    # fractional cover; and all processors, by their charge over their worth.
-    charges: np.ndarray
-    cover: np.ndarray
-    bargains: np.ndarray
-    # The other tallies. A limit on one bin for the whole plan may be passed for a toll, since that
-    # lets a gain here pay for one there. Any other is kept as a capacity is.
+    charges: np.ndarray  # for using each processor; empty if there are none
+    cover: np.ndarray  # the processors of the cheapest fractional cover
+    best_value_first: np.ndarray  # all processors, by their charge over their worth
+    # The other tallies. A limit on one bin for the whole plan is relaxed: it may be passed at a
+    # penalty, so that a gain here can pay for a loss there. Any other is kept as a capacity is.
     counting: Counting
-    tolled: np.ndarray
+    relaxed_bins: np.ndarray
     strict_limits: np.ndarray
     # For each table, whether it keeps a pair near each other, so that neither can go far alone.
     # Empty if none does.
-    is_tether: np.ndarray
+    keeps_near: np.ndarray
     # For each link, the largest entry of its table that it may take. Empty if that is the ceiling.
     link_limits: np.ndarray
 
 
 def lay_out_tasks(problem: SearchProblem, tuning: RuinTuning) -> Layout:
-    if (limited := problem.limited_pairs) is None:
-        return layout_with(problem, layout_of(problem, lay_out_links), tuning)
+    limited = problem.limited_pairs
+    if limited is None:
+        return _layout_with(problem, layout_of(problem, lay_out_links), tuning)
     # Limits on distance that were left as they are become links that cost nothing.
     is_link = limited[:, 0] != limited[:, 1]
     count = len(problem.pairs)
@@ -76,34 +77,26 @@ def lay_out_tasks(problem: SearchProblem, tuning: RuinTuning) -> Layout:
     costs = lay_out_links(linked)
     limits = np.append(np.full(count, costs.ceiling), limits_in_units(problem)[is_link])
     limits = np.tile(limits, 2)[link_order(pairs, problem.tasks)]
-    layout = layout_with(problem, costs, tuning)
-    is_tether = np.isin(np.arange(len(costs.tables)), costs.table[limits != costs.ceiling])
-    is_tether[: len(layout.is_tether)] |= layout.is_tether
-    return layout._replace(is_tether=frozen(is_tether, bool), link_limits=frozen(limits, np.int64))
-
-
-def layout_with(problem: SearchProblem, costs: Costs, tuning: RuinTuning) -> Layout:
-    scales = 1 / np.maximum(
-        np.minimum(problem.capacities, problem.demands.sum(axis=0)).mean(axis=0), 1
+    layout = _layout_with(problem, costs, tuning)
+    keeps_near = np.isin(np.arange(len(costs.tables)), costs.table[limits != costs.ceiling])
+    keeps_near[: len(layout.keeps_near)] |= layout.keeps_near
+    return layout._replace(
+        keeps_near=frozen(keeps_near, bool), link_limits=frozen(limits, np.int64)
     )
+
+
+def _layout_with(problem: SearchProblem, costs: Costs, tuning: RuinTuning) -> Layout:
+    usable = np.minimum(problem.capacities, problem.demands.sum(axis=0))
+    scales = 1 / np.maximum(usable.mean(axis=0), 1)
     sizes = _sizes(problem.demands, scales)
     rivals = np.bincount(problem.pairs[conflicting_pairs(problem)].ravel(), minlength=problem.tasks)
-    nearby = np.zeros((problem.processors, 0))
-    if problem.limited_pairs is not None:
-        nearby = nearest_processors(problem.tables[problem.limited_pairs[0, 2]], _NEARBY)
-    elif len(problem.pairs):
-        table = problem.tables[np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()]
-        nearby = nearest_processors(table, _NEARBY)
     cover = cover_of(problem)
-    is_tether = np.zeros(len(costs.tables), bool)
-    if problem.conflicts is not None:
-        barred = costs.tables > costs.ceiling
-        is_tether = np.asarray(barred.any(axis=(1, 2)) & ~barred.diagonal(0, 1, 2).any(axis=1))
+    regrets = _regrets(costs)
     tallies = [each for each in problem.tallies if not each.charges_each_processor(problem.tasks)]
     counting = counting_of(tallies, problem.tasks)
     charges = problem.processor_charges
     bins = [len(each.values) for each in tallies]
-    is_tolled = (np.repeat(bins, bins) == 1) & (counting.limits < UNLIMITED)
+    is_relaxed = (np.repeat(bins, bins) == 1) & (counting.limits < UNLIMITED)
     return Layout(
         costs=costs,
         tuning=tuning,
@@ -112,19 +105,44 @@ def layout_with(problem: SearchProblem, costs: Costs, tuning: RuinTuning) -> Lay
         scales=frozen(scales, np.float64),
         sizes=frozen(sizes, np.float64),
         difficulty=frozen(sizes * (1 + rivals) / _choices(problem), np.float64),
-        stakes=frozen(stakes := _stakes(costs), np.float64),
-        stakes_differ=bool(stakes.any()),
+        regrets=frozen(regrets, np.float64),
+        regrets_differ=bool(regrets.any()),
         favourites=frozen(cheapest_columns(costs.execution, _FAVOURITES), np.uint16),
-        nearby=frozen(nearby, np.uint16),
+        nearby=frozen(_nearby(problem), np.uint16),
         charges=frozen(charges, np.int64),
         counting=counting,
-        tolled=frozen(np.flatnonzero(is_tolled), np.int64),
-        strict_limits=frozen(np.where(is_tolled, UNLIMITED, counting.limits), np.int64),
+        relaxed_bins=frozen(np.flatnonzero(is_relaxed), np.int64),
+        strict_limits=frozen(np.where(is_relaxed, UNLIMITED, counting.limits), np.int64),
         cover=frozen(np.flatnonzero(cover.shares > 1e-6), np.int64),
-        bargains=frozen(np.argsort(charges / (cover.worth + 1e-9), kind="stable"), np.int64),
-        is_tether=frozen(is_tether if is_tether.any() else is_tether[:0], bool),
+        best_value_first=frozen(
+            np.argsort(charges / (cover.worth + 1e-9), kind="stable"), np.int64
+        ),
+        keeps_near=frozen(_keeps_near(problem, costs), bool),
         link_limits=frozen(np.zeros(0), np.int64),
     )
+
+
+class Pieces(NamedTuple):
+    """A piece is a set of linked tasks. Placing one task at a time scatters it before its parts
+    have met, so placing it whole, as one task of this layout, gives a far better first plan."""
+
+    layout: Layout
+    piece_of: np.ndarray
+
+
+def lay_out_pieces(problem: SearchProblem, tuning: RuinTuning) -> Pieces | None:
+    """Lay the pieces out, unless no piece of several tasks fits on a processor."""
+    if not len(problem.pairs) or not rewards_closeness(problem):
+        return None
+    is_apart = np.zeros(len(problem.pairs), bool)
+    if problem.conflicts is not None:
+        is_apart = np.asarray(problem.conflicts.diagonal(0, 1, 2).all(axis=1))[problem.table_of]
+    piece_of = components(problem.tasks, problem.pairs[~is_apart])
+    fits = (summed(problem.demands, piece_of) <= problem.capacities.max(axis=0)).all(axis=1)
+    if not (fits & (np.bincount(piece_of) > 1)).any():
+        return None
+    pieces = merged(replace(problem, limited_pairs=None), piece_of)
+    return Pieces(_layout_with(pieces, lay_out_links(pieces), tuning), piece_of)
 
 
 def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> Layout:
@@ -145,11 +163,30 @@ def for_packing(layout: Layout, demands: np.ndarray, capacities: np.ndarray) -> 
         difficulty=sizes,
         charges=layout.charges[:0],
         counting=counting_of((), 0),
-        tolled=layout.tolled[:0],
+        relaxed_bins=layout.relaxed_bins[:0],
     )
 
 
-def _stakes(costs: Costs) -> np.ndarray:
+def _nearby(problem: SearchProblem) -> np.ndarray:
+    if problem.limited_pairs is not None:
+        table = problem.limited_pairs[0, 2]
+    elif len(problem.pairs):
+        table = np.bincount(problem.table_of, pairs_with_costs(problem)).argmax()
+    else:
+        return np.zeros((problem.processors, 0))
+    return nearest_processors(problem.tables[table], _NEARBY)
+
+
+def _keeps_near(problem: SearchProblem, costs: Costs) -> np.ndarray:
+    """Mask the tables that forbid some entries, but never the sharing of a processor."""
+    if problem.conflicts is None:
+        return np.zeros(0, bool)
+    is_forbidden = costs.tables > costs.ceiling
+    mask = np.asarray(is_forbidden.any(axis=(1, 2)) & ~is_forbidden.diagonal(0, 1, 2).any(axis=1))
+    return mask if mask.any() else mask[:0]
+
+
+def _regrets(costs: Costs) -> np.ndarray:
     rows = costs.execution
     least = rows.min(axis=1)
     spreads = rows.max(axis=1, where=rows <= costs.ceiling, initial=least.min()) - least
@@ -160,6 +197,7 @@ def _stakes(costs: Costs) -> np.ndarray:
 
 
 def _choices(problem: SearchProblem) -> np.ndarray:
+    """Estimate for each task the number of processors that allow it and are large enough."""
     kinds, counts = np.unique(problem.capacities, axis=0, return_counts=True)
     large = np.flatnonzero((problem.demands > problem.capacities.min(axis=0)).any(axis=1))
     shares = np.ones(problem.tasks)
@@ -169,7 +207,7 @@ def _choices(problem: SearchProblem) -> np.ndarray:
 
 
 def _sizes(demands: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """The scarcer a resource, the more it counts."""
+    """Sum each task's demands, such that the scarcer a resource is, the more it counts."""
     shares = demands * scales
     sizes = shares @ shares.sum(axis=0) + 1e-9
     return sizes / sizes.mean()

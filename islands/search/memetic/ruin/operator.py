@@ -19,20 +19,16 @@ from islands.search.memetic.operator import (
     Operator,
     best_of,
 )
-from islands.search.memetic.ruin.greedy import (
-    greedy_plan,
-    lay_out_pieces,
-    with_bundles_whole,
-    with_majorities,
-)
-from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout, lay_out_tasks
-from islands.search.memetic.ruin.placing import OUT, Partial, empty_plan, place_in_order
-from islands.search.memetic.ruin.steps import RuinState, new_state, take_steps
+from islands.search.memetic.ruin.bundles import with_bundles_whole, with_majorities
+from islands.search.memetic.ruin.greedy import greedy_plan, most_complete
+from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout, lay_out_pieces, lay_out_tasks
+from islands.search.memetic.ruin.placing import OUT, PartialPlan, all_out, place_some
+from islands.search.memetic.ruin.steps import RuinState, new_ruin_state, take_steps
 from islands.search.memetic.ruin.weighting import compile_weighting, mended
 from islands.search.memetic.tuning import RuinTuning, Tuning
 
 # As a target, any plan that has every task.
-ANY_COST = 2**62
+_ANY_COST = 2**62
 # A child anneals in at least this number of stages, each with its own share of steps uphill.
 _STAGES = 20
 # With fewer sweeps than this, proportionally fewer steps climb.
@@ -79,13 +75,13 @@ class Ruin(Operator):
         self._pieces = layout_of(problem, lay_out_pieces, tuning.ruin)
         self._exempt_plan = layout_of(problem, _exempt_plan)
         self._sweep_work = self.defaults(problem, tuning).sweep_work
-        plan = empty_plan(self._layout, 0)
-        nobody = np.zeros(0, np.int64)
-        compile_for(place_in_order, self._layout, plan, nobody, nobody)
+        plan = all_out(self._layout, 0)
+        no_tasks = np.zeros(0, np.int64)
+        compile_for(place_some, self._layout, plan, no_tasks, no_tasks)
         compile_for(take_steps, self._layout, layout_of(problem, _sample_state, tuning.ruin), 0)
-        # Unless tasks are tied to each other, steps are tried first, and mostly do.
+        # Only bundles need mending. Without them, the steps mostly find a feasible plan.
         self._mending_work = 0
-        if len(self._layout.is_tether):
+        if len(self._layout.keeps_near):
             tasks = max(problem.tasks, min(problem.tasks**2, _FEWEST_MENDED))
             self._mending_work = _MENDING_WORK * tasks
             compile_weighting(self._layout)
@@ -102,19 +98,21 @@ class Ruin(Operator):
             patience = max(sweeps // self.tuning.search.repair_sweeps, 1)
             mending_work = max(patience * mending_work, work)
         plan = yield from self._greedy_plan(start, mending_work, rng)
-        state = new_state(self._layout, plan, breeding.target)
+        state = new_ruin_state(self._layout, plan, breeding.target)
         # How hot is best differs from problem to problem, so it is left to chance.
         visits = work / (_TASK_WORK * self.problem.tasks)
         hottest = tuning.most_climbs * min(visits / _SWEEPS_TO_CLIMB, 1) * 0.03 ** rng.random()
         stages = max(work // WORK_A_STEP, _STAGES)
-        noted = None
+        reported_cost = None
         for climbs in np.geomspace(hottest, min(tuning.last_climbs, hottest), stages):
             state.schedule["climbs"] = climbs
             if not take_steps(self._layout, state, work // stages):
                 break
-            is_new = _is_legal(state) and state.schedule["best_cost"] != noted
-            noted = state.schedule["best_cost"] if is_new else noted
-            yield self._best_of(state) if is_new else None
+            if _has_feasible_plan(state) and state.schedule["best_cost"] != reported_cost:
+                reported_cost = state.schedule["best_cost"]
+                yield self._best_of(state)
+            else:
+                yield None
         return self._best_of(state)
 
     def first_plan(
@@ -136,79 +134,86 @@ class Ruin(Operator):
         plan = yield from self._greedy_plan(where, self._mending_work, rng)
         if (plan.where != OUT).all() and not plan.status["excess"]:
             return self._candidate(plan.where, int(plan.status["cost"]))
-        state = new_state(self._layout, plan, ANY_COST)
+        state = new_ruin_state(self._layout, plan, _ANY_COST)
         yield self._best_of(state)
         yield from _complete(self._layout, state, sweeps * self._sweep_work)
         return self._best_of(state)
 
     def _greedy_plan(
         self, start: np.ndarray | None, mending_work: int, rng: np.random.Generator
-    ) -> Generator[Candidate | None, None, Partial]:
+    ) -> Generator[Candidate | None, None, PartialPlan]:
         """Place the tasks. If some stay out, mend the plan within the given work."""
-        start = self._exempt_plan if start is None else start
-        start = None if start is None else with_majorities(self._layout, start)
+        if start is None:
+            start = self._exempt_plan
+        if start is not None:
+            start = with_majorities(self._layout, start)
         plan = yield from greedy_plan(self._layout, start, rng)
         if mending_work and (plan.where == OUT).any():
             # A time limit cannot end a run that has no plan at all, and mending may take long.
-            yield self._best_of(new_state(self._layout, plan, ANY_COST))
+            yield self._best_of(new_ruin_state(self._layout, plan, _ANY_COST))
             plan = yield from self._mended(plan, start, mending_work, rng)
         if self._exempt_plan is not None:
             return plan  # beginning a bundle elsewhere would move all of it
         return (yield from with_bundles_whole(self._layout, plan, rng))
 
     def _mended(
-        self, plan: Partial, start: np.ndarray | None, work: int, rng: np.random.Generator
-    ) -> Generator[None, None, Partial]:
+        self, plan: PartialPlan, start: np.ndarray | None, work: int, rng: np.random.Generator
+    ) -> Generator[None, None, PartialPlan]:
         """A task may find no place until those tied to it, or a chain of others, move too."""
-        layout = self._layout
         where = plan.where
-        where = where if start is None else np.where(where == OUT, start, where)
-        where = np.where(where == OUT, layout.favourites[layout.costs.row_of, 0], where)
-        where = yield from mended(layout, where, work, rng)
-        other = yield from greedy_plan(layout, where, rng)
-        return min(other, plan, key=lambda each: layout.sizes[each.where == OUT].sum())
+        if start is not None:
+            where = np.where(where == OUT, start, where)
+        where = yield from mended(self._layout, self._filled_in(where), work, rng)
+        other = yield from greedy_plan(self._layout, where, rng)
+        return most_complete(self._layout, other, plan)
+
+    def _filled_in(self, where: np.ndarray) -> np.ndarray:
+        """Put the tasks that are out on their cheapest processors, whatever rules that breaks."""
+        cheapest = self._layout.favourites[self._layout.costs.row_of, 0]
+        return np.where(where == OUT, cheapest, where)
 
     def _best_of(self, state: RuinState) -> Candidate:
-        if _is_legal(state):
+        if _has_feasible_plan(state):
             return self._candidate(state.best, int(state.schedule["best_cost"]))
         # A plan needs every task somewhere, and is then ranked by its overload.
-        cheapest = self._layout.favourites[self._layout.costs.row_of, 0]
-        return self.scored(np.where(state.best == OUT, cheapest, state.best))
+        return self.scored(self._filled_in(state.best))
 
     def _candidate(self, where: np.ndarray, cost: int) -> Candidate:
         # A task that is forbidden everywhere is placed all the same, at a prohibitive cost.
         problem = self.problem
-        is_plain = (
+        cost_is_score = (
             problem.cost_limit is None
             and problem.peak is None
             and problem.limited_pairs is None
             and cost <= problem.magnitude
         )
-        return Candidate(where, cost) if is_plain else self.scored(where)
+        return Candidate(where, cost) if cost_is_score else self.scored(where)
 
 
 def _exempt_plan(problem: SearchProblem) -> np.ndarray | None:
     """Put tasks where tallies exempt them, since a plan from scratch would count nearly all."""
     where = np.full(problem.tasks, OUT)
     for tally in problem.tallies:
-        where[tally.tasks[tally.exempt != NOWHERE]] = tally.exempt[tally.exempt != NOWHERE]
+        has_exemption = tally.exempt != NOWHERE
+        where[tally.tasks[has_exemption]] = tally.exempt[has_exemption]
     return where if (where != OUT).any() else None
 
 
-def _is_legal(state: RuinState) -> bool:
+def _has_feasible_plan(state: RuinState) -> bool:
     return not (state.schedule["best_absent"] or state.schedule["best_excess"])
 
 
 def _sample_state(problem: SearchProblem, tuning: RuinTuning) -> RuinState:
     layout = layout_of(problem, lay_out_tasks, tuning)
-    return new_state(layout, empty_plan(layout, 0), 0)
+    return new_ruin_state(layout, all_out(layout, 0), 0)
 
 
 def packed(
     layout: Layout, start: np.ndarray | None, work: int, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
     """Pack the tasks, with as few OUT as the given work allows."""
-    state = new_state(layout, (yield from greedy_plan(layout, start, rng)), ANY_COST)
+    plan = yield from greedy_plan(layout, start, rng)
+    state = new_ruin_state(layout, plan, _ANY_COST)
     yield from _complete(layout, state, work)
     return state.best.astype(np.int64)
 

@@ -18,7 +18,7 @@ from islands.problem.tallies import NOWHERE
 from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout
 
 OUT = -1
-STATUS = record_type(
+_STATUS = record_type(
     rng="u8",
     cost="i8",  # of the tasks that are placed, and the links between them
     excess="i8",  # of those tasks, over the tallies' limits
@@ -27,13 +27,13 @@ STATUS = record_type(
     # How places are chosen.
     ignores_costs="?",
     packs_tightly="?",  # by the least room left, in place of the direction
-    blinking="f8",
+    blinking="f8",  # the share of places that are overlooked
     # The best place so far for the task in hand.
     visit="i8",
-    found="i8",
+    found="i8",  # the number of legal places without a fixed cost
     place="i8",
     added_cost="i8",
-    burden="i8",  # that cost, with any fee and toll
+    penalised_cost="i8",  # with any fixed cost and penalties
     fit="f8",
 )
 # The number of neighbours whose processors a task tries. More find better places, more slowly.
@@ -48,50 +48,50 @@ _TASKS_FOR_A_ROW = 20
 _FIRST_COMPARISONS = 500_000
 
 
-class Partial(NamedTuple):
+class PartialPlan(NamedTuple):
     where: np.ndarray
     free: np.ndarray  # by processor and resource
     # With charges: each processor's tasks, and what the first of them is taken to cost.
     counts: np.ndarray
-    fees: np.ndarray
+    fixed_costs: np.ndarray
     # For each bin of the other tallies: its total, and what a unit more is taken to cost.
     totals: np.ndarray
-    tolls: np.ndarray
+    multipliers: np.ndarray
     visited: np.ndarray  # the visit at which each processor was last tried
     status: Any
 
 
-def empty_plan(layout: Layout, seed: int) -> Partial:
-    status = np.zeros(1, STATUS)[0]
+def all_out(layout: Layout, seed: int) -> PartialPlan:
+    status = np.zeros(1, _STATUS)[0]
     status["rng"] = seed
     status["cost"] = layout.costs.offset
-    tolls = np.zeros(len(layout.counting.limits))
-    tolls[layout.tolled] = layout.costs.ceiling / len(layout.sizes) + 1
-    return Partial(
+    multipliers = np.zeros(len(layout.counting.limits))
+    multipliers[layout.relaxed_bins] = layout.costs.ceiling / len(layout.sizes) + 1
+    return PartialPlan(
         where=np.full(len(layout.sizes), OUT, np.int32),
         free=layout.capacities.copy(),
         counts=np.zeros(len(layout.charges), np.int64),
-        fees=layout.charges.copy(),
-        totals=np.zeros(len(tolls), np.int64),
-        tolls=tolls,
+        fixed_costs=layout.charges.copy(),
+        totals=np.zeros(len(multipliers), np.int64),
+        multipliers=multipliers,
         visited=np.zeros(len(layout.capacities), np.int64),
         status=status,
     )
 
 
 @kernel
-def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.ndarray) -> int:
+def place_some(layout: Layout, plan: PartialPlan, tasks: np.ndarray, wishes: np.ndarray) -> int:
     """Put each task on its wish or, if that is OUT, on its best place, unless that breaks a rule.
     Returns how many it has dealt with before it must pause."""
     status = plan.status
     processors = len(plan.free)
     costs = layout.costs
-    # Then they take no longer to compare than they took to read.
+    # With so many rows, comparing all their entries takes no longer than reading them did.
     has_many_rows = _TASKS_FOR_A_ROW * len(costs.execution) > len(plan.where)
     usually_enough = min(_FIRST_TRIES // len(plan.where) + 1, _ENOUGH_AT_FIRST)
     most = min(_FIRST_COMPARISONS // len(plan.where) + usually_enough, processors)
     # A task that must be near others finds a place beside them, or hardly at all.
-    is_tethered = len(layout.is_tether) > 0
+    most_scanned = most if len(layout.keeps_near) else processors
     status.work = 0
     for n in range(len(tasks)):
         task = tasks[n]
@@ -105,9 +105,9 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
             enough = most if tries_all else usually_enough
             # A task that is forbidden on one of its favourites has tried all that it may use.
             if costs.execution[row, layout.favourites[row, -1]] <= costs.ceiling:
-                scan(layout, plan, task, most if is_tethered else processors, enough)
+                scan(layout, plan, task, most_scanned, enough)
         if status.place != OUT:
-            put(layout, plan, task, status.place)
+            reassign(layout, plan, task, status.place)
             status.cost += status.added_cost
         if status.work >= WORK_A_STEP:
             return n + 1
@@ -115,7 +115,8 @@ def place_in_order(layout: Layout, plan: Partial, tasks: np.ndarray, wishes: np.
 
 
 @inline
-def begin_visit(plan: Partial) -> None:
+def begin_visit(plan: PartialPlan) -> None:
+    """Begin to seek the best place for another task."""
     status = plan.status
     status.visit += 1
     status.found = 0
@@ -124,7 +125,7 @@ def begin_visit(plan: Partial) -> None:
 
 
 @subroutine
-def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
+def try_own_places(layout: Layout, plan: PartialPlan, task: int) -> None:
     """Try where a task is exempt from a tally, its cheapest processors, and some neighbours'."""
     costs = layout.costs
     counting = layout.counting
@@ -152,21 +153,21 @@ def try_own_places(layout: Layout, plan: Partial, task: int) -> None:
 
 
 @inline
-def scan(layout: Layout, plan: Partial, task: int, most: int, enough: int) -> None:
+def scan(layout: Layout, plan: PartialPlan, task: int, most: int, enough: int) -> None:
     """Try up to `most` processors in a row, from a random one, until `enough` places are found."""
     processors = len(plan.free)
     k = below(plan.status, processors)
     for _ in range(min(most, processors)):
         if plan.status.found >= enough:
             break
-        if fits(plan.free, layout.demands, task, k) and _is_no_dearer(plan, k):
+        if fits(plan.free, layout.demands, task, k) and _has_no_higher_fixed_cost(plan, k):
             try_place(layout, plan, task, k)
         plan.status.work += 3
         k = k + 1 if k + 1 < processors else 0
 
 
 @subroutine
-def try_place(layout: Layout, plan: Partial, task: int, k: int) -> None:
+def try_place(layout: Layout, plan: PartialPlan, task: int, k: int) -> None:
     """Keep k as the task's best place, if it is legal and better than those tried on this visit."""
     status = plan.status
     status.work += 8
@@ -176,50 +177,59 @@ def try_place(layout: Layout, plan: Partial, task: int, k: int) -> None:
     if status.found and status.blinking and fraction(draw_pair(status)[0]) < status.blinking:
         return
     cost = placing_cost(layout, plan, task, k)
-    added = _tally_burden(layout, plan, task, k) if len(plan.totals) else 0.0
-    if cost > layout.costs.ceiling or added == np.inf:
+    penalty = _tally_penalty(layout, plan, task, k) if len(plan.totals) else 0.0
+    if cost > layout.costs.ceiling or penalty == np.inf:
         return
-    fee = _fee(plan, k)
-    status.found += fee == 0 or status.ignores_costs
-    burden = cost + fee + int64(min(added, 2.0**61))
-    is_tie = status.place != OUT and (status.ignores_costs or burden == status.burden)
-    if status.place == OUT or is_tie or burden < status.burden:
+    fixed_cost = _fixed_cost(plan, k)
+    if fixed_cost == 0 or status.ignores_costs:
+        status.found += 1
+    penalised_cost = cost + fixed_cost + int64(min(penalty, 2.0**61))
+    is_first = status.place == OUT
+    is_tie = not is_first and (status.ignores_costs or penalised_cost == status.penalised_cost)
+    if is_first or is_tie or penalised_cost < status.penalised_cost:
         fit = _fit(layout, plan, task, k)
         if not is_tie or fit > status.fit:
             status.place = k
             status.added_cost = cost
-            status.burden = burden
+            status.penalised_cost = penalised_cost
             status.fit = fit
 
 
 @inline
-def _tally_burden(layout: Layout, plan: Partial, task: int, k: int) -> float:
-    """Add up a task's charges and tolls on k, which are infinite past a strict limit."""
+def _tally_penalty(layout: Layout, plan: PartialPlan, task: int, k: int) -> float:
+    """Add up a task's charges and penalties on k, which are infinite past a strict limit."""
     counting = layout.counting
-    burden = 0.0
+    penalty = 0.0
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
         if counting.exempt[entry] != k:
             at = bin_at(counting, entry, k)
             amount = amount_at(counting, entry, k)
             if plan.totals[at] + amount > layout.strict_limits[at]:
                 return np.inf
-            burden += plan.tolls[at] * amount + counting.charges[at] * (plan.totals[at] == 0)
-    return burden
+            charge = counting.charges[at] if plan.totals[at] == 0 else 0
+            penalty += plan.multipliers[at] * amount + charge
+    return penalty
 
 
 @inline
-def _fee(plan: Partial, k: int) -> int:
-    return plan.fees[unsigned(k)] if len(plan.fees) and plan.counts[unsigned(k)] == 0 else 0
+def _fixed_cost(plan: PartialPlan, k: int) -> int:
+    return (
+        plan.fixed_costs[unsigned(k)]
+        if len(plan.fixed_costs) and plan.counts[unsigned(k)] == 0
+        else 0
+    )
 
 
 @inline
-def _is_no_dearer(plan: Partial, k: int) -> bool:
+def _has_no_higher_fixed_cost(plan: PartialPlan, k: int) -> bool:
     status = plan.status
-    return status.place == OUT or status.ignores_costs or _fee(plan, k) <= _fee(plan, status.place)
+    if status.place == OUT or status.ignores_costs:
+        return True
+    return _fixed_cost(plan, k) <= _fixed_cost(plan, status.place)
 
 
 @inline
-def placing_cost(layout: Layout, plan: Partial, task: int, k: int) -> int:
+def placing_cost(layout: Layout, plan: PartialPlan, task: int, k: int) -> int:
     """Return what the task costs on k, with its links to the tasks that are placed."""
     costs = layout.costs
     at = unsigned(task)
@@ -253,11 +263,16 @@ def link_count(layout: Layout, task: int) -> int:
 
 
 @inline
-def put(layout: Layout, plan: Partial, task: int, k: int) -> None:
+def random_neighbour(layout: Layout, status: Any, task: int) -> int:
+    link = int64(layout.costs.first_link[task]) + below(status, link_count(layout, task))
+    return int64(layout.costs.neighbour[unsigned(link)])
+
+
+@inline
+def reassign(layout: Layout, plan: PartialPlan, task: int, k: int) -> None:
     """Move a task to k, or out. Of its costs, only the charges are counted here."""
-    at = unsigned(task)
     here = plan.where[unsigned(task)]
-    if len(plan.fees) or len(plan.totals):
+    if len(plan.fixed_costs) or len(plan.totals):
         if here != OUT:
             _count(layout, plan, task, int64(here), -1)
         if k != OUT:
@@ -267,30 +282,30 @@ def put(layout: Layout, plan: Partial, task: int, k: int) -> None:
             use_room(plan.free, layout.demands, task, int64(here), -1)
         if k != OUT:
             use_room(plan.free, layout.demands, task, k, 1)
-    plan.where[at] = k
+    plan.where[unsigned(task)] = k
 
 
 @subroutine
-def _count(layout: Layout, plan: Partial, task: int, k: int, sign: int) -> None:
+def _count(layout: Layout, plan: PartialPlan, task: int, k: int, sign: int) -> None:
     """Count a task that comes to k, or leaves it, in a problem that has tallies."""
     status = plan.status
     if len(plan.totals):
         charged, excess = count_task(layout.counting, plan.totals, task, k, sign)
         status.cost += charged
         status.excess += excess
-    if len(plan.fees):
-        status.spare_room -= spare_room(layout, plan, k)
-        status.cost -= layout.charges[k] * (plan.counts[k] > 0)
+    if len(plan.fixed_costs):
+        status.spare_room -= _spare_room(layout, plan, k)
+        status.cost -= layout.charges[k] if plan.counts[k] else 0
         plan.counts[k] += sign
-        status.cost += layout.charges[k] * (plan.counts[k] > 0)
+        status.cost += layout.charges[k] if plan.counts[k] else 0
     use_room(plan.free, layout.demands, task, k, sign)
-    if len(plan.fees):
-        status.spare_room += spare_room(layout, plan, k)
+    if len(plan.fixed_costs):
+        status.spare_room += _spare_room(layout, plan, k)
     status.work += 10
 
 
 @inline
-def spare_room(layout: Layout, plan: Partial, k: int) -> float:
+def _spare_room(layout: Layout, plan: PartialPlan, k: int) -> float:
     """Multiply the charge for a processor in use by the square of the share of it that is free."""
     if plan.counts[k] == 0:
         return 0.0
@@ -302,7 +317,7 @@ def spare_room(layout: Layout, plan: Partial, k: int) -> float:
 
 
 @inline
-def _fit(layout: Layout, plan: Partial, task: int, k: int) -> float:
+def _fit(layout: Layout, plan: PartialPlan, task: int, k: int) -> float:
     """Score how well a task fits a processor, where larger is better. It orders processors as the
     cosine of demands and free resources does, and among those that point one way, as with a single
     resource, prefers the fullest."""
@@ -312,6 +327,6 @@ def _fit(layout: Layout, plan: Partial, task: int, k: int) -> float:
         free = plan.free[unsigned(k), resource] * layout.scales[resource]
         product += free * layout.demands[unsigned(task), resource] * layout.scales[resource]
         length += free * free
-    return (
-        -length if plan.status.packs_tightly else product * product / length * (1 - 1e-9 * length)
-    )
+    if plan.status.packs_tightly:
+        return -length
+    return product * product / length * (1 - 1e-9 * length)

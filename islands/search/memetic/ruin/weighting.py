@@ -17,7 +17,7 @@ from islands.compiled.jit import compile_for, inline, kernel, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
 from islands.problem.room import fits, free_room, use_room
 from islands.search.memetic.ruin.layout import WORK_A_STEP, Layout
-from islands.search.memetic.ruin.placing import is_broken
+from islands.search.memetic.ruin.placing import is_broken, link_count, random_neighbour
 from islands.search.memetic.task_sets import (
     Rings,
     TaskSet,
@@ -34,7 +34,7 @@ from islands.search.memetic.task_sets import (
 _STATUS = record_type(
     rng="u8",
     work="i8",
-    load_step="f8",
+    load_step="f8",  # what an overloaded processor's weight starts at, and grows by
     raises="i8",  # of weights, since they last faded
     # The step's best move so far. The partner, if there is one, goes the other way.
     task="i8",
@@ -71,6 +71,9 @@ class Weighting(NamedTuple):
 def _new_weighting(layout: Layout, where: np.ndarray, rng: np.random.Generator) -> Weighting:
     processors = len(layout.capacities)
     load_step = np.exp(rng.uniform(*np.log([_LEAST_LOAD_WEIGHT, _MOST_LOAD_WEIGHT])))
+    status = np.zeros(1, _STATUS)[0]
+    status["rng"] = rng.bit_generator.random_raw()
+    status["load_step"] = load_step
     return Weighting(
         where=where.astype(np.int32),
         free=free_room(layout.capacities, layout.demands, where),
@@ -80,16 +83,14 @@ def _new_weighting(layout: Layout, where: np.ndarray, rng: np.random.Generator) 
         link_weights=np.ones(len(layout.costs.neighbour), np.float32),
         load_weights=np.full(processors, load_step),
         units=1 / layout.demands.mean(axis=0).clip(1e-9),
-        status=np.array([(rng.bit_generator.random_raw(), 0, load_step, 0, 0, 0, 0, 0)], _STATUS)[
-            0
-        ],
+        status=status,
     )
 
 
 def compile_weighting(layout: Layout) -> None:
-    nowhere = np.zeros(len(layout.sizes), int)
+    where = np.zeros(len(layout.sizes), int)
     rng = np.random.default_rng(0)
-    compile_for(_mend, layout, _new_weighting(layout, nowhere, rng), 0)
+    compile_for(_mend, layout, _new_weighting(layout, where, rng), 0)
 
 
 def mended(
@@ -112,12 +113,10 @@ def _mend(layout: Layout, state: Weighting, work: int) -> bool:
         if status.work >= work:
             return True
         status.change = np.inf
-        if (
-            below(status, state.suspects.size[0] + state.overloaded.size[0])
-            < state.suspects.size[0]
-        ):
+        suspects = state.suspects.size[0]
+        if below(status, suspects + state.overloaded.size[0]) < suspects:
             task = draw(state.suspects, status)
-            if _broken(layout, state, task, int64(state.where[task])) == 0:
+            if _broken_weight(layout, state, task, int64(state.where[task])) == 0:
                 discard(state.suspects, task)
                 continue
             _try_moves(layout, state, task)
@@ -125,56 +124,71 @@ def _mend(layout: Layout, state: Weighting, work: int) -> bool:
                 _weigh_links(layout, state, task)
         else:
             k = draw(state.overloaded, status)
-            if _overload(layout, state, 0, k, 0) == 0:
+            if _overload(layout, state, k) == 0:
                 discard(state.overloaded, k)
                 continue
             for _ in range(min(state.rings.counts[k], _UNLOADING_TRIES)):
                 _try_moves(layout, state, turn(state.rings, k))
-            state.load_weights[k] += status.load_step * (status.change >= 0)
-        if status.change <= 0:
-            if status.partner != _NOBODY:
-                _move(layout, state, status.partner, int64(state.where[status.task]))
-            _move(layout, state, status.task, status.place)
-        status.raises += status.change >= 0
-        if status.raises > _RAISES_TO_FADE * len(state.where):
-            _fade(state)
+            if status.change >= 0:
+                state.load_weights[k] += status.load_step
+        _end_step(layout, state)
     return False
+
+
+@inline
+def _end_step(layout: Layout, state: Weighting) -> None:
+    """Make the step's best move, unless it is for the worse."""
+    status = state.status
+    if status.change <= 0:
+        if status.partner != _NOBODY:
+            _move(layout, state, status.partner, int64(state.where[status.task]))
+        _move(layout, state, status.task, status.place)
+    if status.change >= 0:
+        status.raises += 1
+    if status.raises > _RAISES_TO_FADE * len(state.where):
+        _fade(state)
 
 
 @subroutine
 def _try_moves(layout: Layout, state: Weighting, task: int) -> None:
-    """Keep the task's best move, if it is the step's best. It tries its neighbours' processors,
-    those near them, its cheapest, and any."""
-    costs = layout.costs
+    """Keep the task's best move, if it is the step's best."""
     status = state.status
     here = int64(state.where[task])
-    own = _broken(layout, state, task, here)
-    relief = (
-        own + _overload(layout, state, task, here, 0) - _overload(layout, state, task, here, -1)
-    )
-    first = int64(costs.first_link[task])
-    count = len(state.free)
-    links = int64(costs.first_link[task + 1]) - first
-    for n in range(min(count, _MENDING_PLACES)):
-        k = n if count <= _MENDING_PLACES else below(status, count)
-        if count > _MENDING_PLACES and n % 4 == 1:
-            k = int64(layout.favourites[costs.row_of[task], k % layout.favourites.shape[1]])
-        elif count > _MENDING_PLACES and n % 2 == 0 and links:
-            k = int64(state.where[costs.neighbour[first + below(status, links)]])
-            if n % 4:
-                k = int64(layout.nearby[k, below(status, layout.nearby.shape[1])])
-        change = (
-            _overload(layout, state, task, k, 1) - _overload(layout, state, task, k, 0) - relief
-        )
+    broken_here = _broken_weight(layout, state, task, here)
+    relief = broken_here + _overload(layout, state, here)
+    relief -= _overload_after(layout, state, task, here, -1)
+    for n in range(min(len(state.free), _MENDING_PLACES)):
+        k = _place_to_try(layout, state, task, n)
+        change = _overload_after(layout, state, task, k, 1) - _overload(layout, state, k) - relief
         is_full = not fits(state.free, layout.demands, task, k)
         if k == here or (change > status.change and not is_full):
             continue
-        broken = _broken(layout, state, task, k)
+        broken = _broken_weight(layout, state, task, k)
         _consider(status, task, k, _NOBODY, change + broken)
         if is_full and broken <= relief:
-            _try_swaps(layout, state, task, k, broken - own)
+            _try_swaps(layout, state, task, k, broken - broken_here)
+    # A gain that is only the noise of `_consider` is none, and a move for the worse is dropped.
     if status.change > -1e-5:
         status.change = 0 if status.change <= 0 else np.inf
+
+
+@inline
+def _place_to_try(layout: Layout, state: Weighting, task: int, n: int) -> int:
+    """Give a task's n-th processor. If there are too many to try all, it draws in turn a
+    neighbour's, one of its cheapest, one near a neighbour's, and any."""
+    status = state.status
+    if len(state.free) <= _MENDING_PLACES:
+        return n
+    k = below(status, len(state.free))
+    kind = n % 4
+    if kind == 1:
+        return int64(layout.favourites[layout.costs.row_of[task], k % layout.favourites.shape[1]])
+    if kind == 3 or not link_count(layout, task):
+        return k
+    beside = int64(state.where[random_neighbour(layout, status, task)])
+    if kind == 0:
+        return beside
+    return int64(layout.nearby[beside, below(status, layout.nearby.shape[1])])
 
 
 @subroutine
@@ -182,15 +196,15 @@ def _try_swaps(layout: Layout, state: Weighting, task: int, k: int, link_change:
     """Try to exchange a task with some of those on k, given what its own links would change by."""
     status = state.status
     here = int64(state.where[task])
-    before = _overload(layout, state, 0, here, 0) + _overload(layout, state, 0, k, 0)
+    before = _overload(layout, state, here) + _overload(layout, state, k)
     _shift(layout, state, task, here, k)
     for _ in range(min(state.rings.counts[k], _UNLOADING_TRIES)):
         other = turn(state.rings, k)
-        change = link_change - before + _overload(layout, state, other, here, 1)
-        change += _overload(layout, state, other, k, -1)
-        change -= _broken(layout, state, other, k)
+        change = link_change - before + _overload_after(layout, state, other, here, 1)
+        change += _overload_after(layout, state, other, k, -1)
+        change -= _broken_weight(layout, state, other, k)
         if change <= status.change:
-            _consider(status, task, k, other, change + _broken(layout, state, other, here))
+            _consider(status, task, k, other, change + _broken_weight(layout, state, other, here))
     _shift(layout, state, task, k, here)
 
 
@@ -222,21 +236,25 @@ def _fade(state: Weighting) -> None:
 
 
 @subroutine
-def _broken(layout: Layout, state: Weighting, task: int, k: int) -> float:
+def _broken_weight(layout: Layout, state: Weighting, task: int, k: int) -> float:
     """Weigh the rules that a task would break on k. A forbidden placement outweighs all others."""
     costs = layout.costs
     weight = 1e9 if costs.execution[costs.row_of[task], k] > costs.ceiling else 0.0
     for link in range(costs.first_link[task], costs.first_link[task + 1]):
-        weight += state.link_weights[link] * is_broken(
-            layout, link, k, state.where[costs.neighbour[link]]
-        )
-    state.status.work += 10 + 2 * (int64(costs.first_link[task + 1]) - costs.first_link[task])
+        breaks_a_rule = is_broken(layout, link, k, state.where[costs.neighbour[link]])
+        weight += state.link_weights[link] * breaks_a_rule  # no branch, for speed
+    state.status.work += 10 + 2 * link_count(layout, task)
     return weight
 
 
 @inline
-def _overload(layout: Layout, state: Weighting, task: int, k: int, sign: int) -> float:
-    """Weigh k's overload, with the task added, taken off, or with a sign of 0 neither."""
+def _overload(layout: Layout, state: Weighting, k: int) -> float:
+    return _overload_after(layout, state, 0, k, 0)
+
+
+@inline
+def _overload_after(layout: Layout, state: Weighting, task: int, k: int, sign: int) -> float:
+    """Weigh k's overload, with `sign` times the task's demands added to its load."""
     overload = 0.0
     for resource in range(state.free.shape[1]):
         excess = sign * layout.demands[task, resource] - state.free[k, resource]
