@@ -20,7 +20,7 @@ from islands.compiled.rng import below, draw_pair, exponential, scaled
 from islands.problem.counting import count_task
 from islands.problem.room import fits, use_room
 from islands.regions.layout import RegionLayout
-from islands.regions.partition import Clusters, join_processors
+from islands.regions.partition import ProcessorClusters, join_processors
 from islands.search.memetic.task_sets import Rings, enter, leave, turn
 
 # The numbers of its cheapest processors in the region, and of swap partners, that a task tries.
@@ -33,9 +33,11 @@ _NEAR_ODDS = 4
 # A task's numbers are fetched from memory this number of tasks before their turn. More hides a
 # longer wait, and may lose them from the cache again.
 _AHEAD = 4
-ROUND = record_type(
+_NOBODY = -1
+_ROUND = record_type(
     rng="u8",
     temperature="f8",
+    allowed_rise="f8",  # in cost, as drawn for the move in hand
     tasks="i8",
     processors="i8",
     # Over all the subregions of a round, as in an `Outcome`.
@@ -50,7 +52,7 @@ ROUND = record_type(
     rise="f8",
     climbed="f8",
 )
-TASK = record_type(
+_TASK = record_type(
     number="u4",  # in the whole problem
     row="u4",
     # Its links within the region come first, and then those that leave it.
@@ -59,16 +61,18 @@ TASK = record_type(
     end="u4",
     favourites=("u2", _FAVOURITES),
     favourite_count="i8",
-    pull="i8",  # the most that its links could gain by any move
+    most_gain="i8",  # the most that its links could gain by any move
 )
 
 
 class Region(NamedTuple):
-    """Room for any region of a problem. A task outside it is number N plus its processor."""
+    """A workspace that can hold any region of a problem. In `neighbour`, a task outside the region
+    has the number N plus its processor, so that `where` gives that processor too."""
 
     tasks: np.ndarray
     where: np.ndarray
-    cut_links: np.ndarray
+    # For each task: one for each cut link, and one more if any other kind of move may gain.
+    proposals: np.ndarray
     demands: np.ndarray
     neighbour: np.ndarray
     weight: np.ndarray  # times the cut cost, if all tables are flat
@@ -84,13 +88,13 @@ class Region(NamedTuple):
 
 def new_region(layout: RegionLayout) -> Region:
     costs = layout.costs
-    (processors, resources) = layout.capacities.shape
+    processors, resources = layout.capacities.shape
     tasks = costs.tasks
     links = len(costs.neighbour)
     return Region(
-        tasks=np.zeros(tasks, TASK),
+        tasks=np.zeros(tasks, _TASK),
         where=np.append(np.zeros(tasks), np.arange(processors)).astype(np.uint16),
-        cut_links=np.zeros(tasks, np.int32),
+        proposals=np.zeros(tasks, np.int32),
         demands=np.zeros((tasks, resources), np.int64),
         neighbour=np.zeros(links, np.uint32),
         weight=np.zeros(links, np.int64),
@@ -101,12 +105,12 @@ def new_region(layout: RegionLayout) -> Region:
         free=np.zeros((processors, resources), np.int64),
         rings=Rings(*(np.zeros(n, np.int32) for n in (processors, processors, tasks, tasks))),
         totals=np.zeros(len(layout.counting.limits), np.int64),
-        round=np.zeros(1, ROUND)[0],
+        round=np.zeros(1, _ROUND)[0],
     )
 
 
 @subroutine
-def anneal_listed(
+def _anneal_listed(
     layout: RegionLayout, region: Region, plan: np.ndarray, work: int, until: int
 ) -> None:
     """Anneal the listed tasks of a plan among the listed processors, until the round's work or the
@@ -126,7 +130,7 @@ def anneal_listed(
         for task in range(status.tasks):
             if len(layout.costs.execution) > 1:
                 _prefetch_costs(layout, region, min(task + _AHEAD, last))
-            if region.cut_links[task] >= 0:
+            if region.proposals[task]:
                 _try_move(layout, region, task)
         sweeps += 1
         status.work += 100 + status.tasks
@@ -146,7 +150,7 @@ def anneal_listed(
 @inline
 def _prefetch_task(layout: RegionLayout, number: int) -> None:
     costs = layout.costs
-    first = int64(layout.costs.first_link[number])
+    first = int64(costs.first_link[number])
     prefetch(costs.neighbour, first)
     prefetch(costs.weight, first)
     prefetch(costs.table, first)
@@ -170,46 +174,54 @@ def _copy_task(layout: RegionLayout, region: Region, plan: np.ndarray, task: int
     costs = layout.costs
     own = region.tasks[task]
     number = int64(own.number)
-    here = region.where[task] = plan[number]
+    here = plan[number]
+    region.where[task] = here
     own.row = costs.row_of[number]
     own.first = at
-    own.pull = 0
-    own.favourite_count = 0
-    shape = 0
+    own.most_gain = 0
     for resource in range(region.free.shape[1]):
         region.demands[task, resource] = layout.demands[number, resource]
     enter(region.rings, int64(here), task)
     first = costs.first_link[number]
     end = costs.first_link[number + 1]
+    cut_links = 0
     leaving = 0
     for link in range(first, end):
         other = costs.neighbour[link]
         if region.number_of[other] >= 0:
             _copy_link(layout, region, task, link, region.number_of[other], at)
-            shape = shape + (plan[other] != here)
-            at = at + 1
+            cut_links += plan[other] != here
+            at += 1
         else:
             leaving += 1
     own.leaving = at
     for link in range(first, end if leaving else first):
         other = costs.neighbour[link]
-        there = plan[costs.neighbour[link]]
+        there = plan[other]
         matters = region.is_inside[there] or not layout.is_flat[costs.table[link]]
         if matters and region.number_of[other] < 0:
             _copy_link(layout, region, task, link, len(plan) + int64(there), at)
             at += 1
     own.end = at
-    for k in layout.favourites[own.row, : layout.favourites.shape[1] * (own.row > 0)]:
+    _copy_favourites(layout, region, task)
+    has_other_moves = own.row > 0 or own.first == own.leaving or own.leaving < own.end
+    region.proposals[task] = cut_links + has_other_moves
+    region.round.work += 30 + 8 * (int64(end) - int64(first))
+    return at
+
+
+@inline
+def _copy_favourites(layout: RegionLayout, region: Region, task: int) -> None:
+    own = region.tasks[task]
+    own.favourite_count = 0
+    if not own.row:  # the task costs the same everywhere
+        return
+    for k in layout.favourites[own.row]:
         if region.is_inside[k]:
             own.favourites[own.favourite_count] = k
             own.favourite_count += 1
             if own.favourite_count == _FAVOURITES:
                 break
-    # One less than the cut links, so that a task with no move to try is below 0.
-    is_restless = own.row > 0 or own.first == own.leaving or own.leaving < own.end
-    region.cut_links[task] = shape + is_restless - 1
-    region.round.work += 30 + 8 * (int64(end) - int64(first))
-    return at
 
 
 @inline
@@ -223,7 +235,7 @@ def _copy_link(
     region.weight[unsigned(at)] = (
         weight * layout.cut_costs[table] if layout.are_all_flat else weight
     )
-    region.tasks[task].pull += abs(weight) * layout.spans[table]
+    region.tasks[task].most_gain += abs(weight) * layout.spans[table]
 
 
 @inline
@@ -236,41 +248,38 @@ def _try_move(layout: RegionLayout, region: Region, task: int) -> None:
     status.work += 10
     if there == here:
         return
-    threshold = status.temperature * exponential(chance)
+    status.allowed_rise = status.temperature * exponential(chance)
     execution = layout.costs.execution[own.row]
     change = execution[unsigned(there)] - execution[unsigned(here)]
-    if change - own.pull > threshold:
+    if change - own.most_gain > status.allowed_rise:
         return
     change += _link_change(layout, region, task, there)
     if change > layout.costs.ceiling:
-        _try_swap_with_rival(layout, region, task, there, threshold)
+        _try_swap_with_rival(layout, region, task, there)
     elif fits(region.free, region.demands, task, there):
-        if _accepts(layout, region, task, -1, there, change, threshold):
+        if _accepts(layout, region, task, _NOBODY, there, change):
             _move(region, task, there)
-    elif change <= threshold and region.rings.counts[there]:
-        _try_swap(layout, region, task, there, change, threshold)
+    elif change <= status.allowed_rise and region.rings.counts[there]:
+        _try_swap(layout, region, task, there, change)
 
 
 @inline
 def _proposal(layout: RegionLayout, region: Region, task: int, draw: int) -> int:
     """Propose a processor that is next to a neighbour's, or across a cut link, or one of the task's
-    cheapest, or any."""
+    cheapest, or any. To save random numbers, each choice reads other bits of the draw."""
     own = region.tasks[task]
     where = region.where
-    if (
-        own.row
-        and layout.nearby.shape[1]
-        and own.first < own.end
-        and (draw >> 11) % _NEAR_ODDS == 0
-    ):
+    has_nearby = own.row > 0 and layout.nearby.shape[1] > 0 and own.first < own.end
+    if has_nearby and (draw >> 11) % _NEAR_ODDS == 0:
         link = own.first + below(region.round, int64(own.end) - int64(own.first))
         beside = where[region.neighbour[link]]
         near = layout.nearby[beside, scaled(draw, layout.nearest_counts[beside])]
         if region.is_inside[near]:
             return int64(near)
     here = where[task]
-    chosen = scaled(draw, region.cut_links[task] + 1)
+    chosen = scaled(draw, region.proposals[task])
     there = here
+    # Count down to the chosen cut link, without a branch for speed.
     for link in range(own.first, own.leaving):
         other = where[region.neighbour[link]]
         there = other if chosen >= 0 else there
@@ -283,7 +292,8 @@ def _proposal(layout: RegionLayout, region: Region, task: int, draw: int) -> int
         if region.is_inside[where[region.neighbour[link]]]:
             return int64(where[region.neighbour[link]])
     if own.favourite_count and draw % 8:
-        return int64(own.favourites[(draw >> 3 & 255) * own.favourite_count >> 8])
+        byte = (draw >> 3) & 255
+        return int64(own.favourites[(byte * own.favourite_count) >> 8])
     return int64(region.processors[below(region.round, region.round.processors)])
 
 
@@ -309,22 +319,18 @@ def _link_change(layout: RegionLayout, region: Region, task: int, there: int) ->
 
 
 @subroutine
-def _try_swap(
-    layout: RegionLayout, region: Region, task: int, there: int, change: int, threshold: float
-) -> None:
+def _try_swap(layout: RegionLayout, region: Region, task: int, there: int, change: int) -> None:
     """Find room on `there` by sending one of its tasks the other way."""
     for _ in range(_PARTNERS):
         other = turn(region.rings, there)
-        if _have_room(region, task, other) and _swapped(
-            layout, region, task, other, change, threshold
+        if _have_room(region, task, other) and _swap_if_accepted(
+            layout, region, task, other, change
         ):
             return
 
 
 @subroutine
-def _try_swap_with_rival(
-    layout: RegionLayout, region: Region, task: int, there: int, threshold: float
-) -> None:
+def _try_swap_with_rival(layout: RegionLayout, region: Region, task: int, there: int) -> None:
     """Change places with a task that keeps this one away from `there`. Where a group has as many
     tasks as there are zones, none of them can move alone."""
     costs = layout.costs
@@ -339,7 +345,7 @@ def _try_swap_with_rival(
             if is_allowed and _have_room(region, task, rival):
                 change = execution[place] - execution[where[task]]
                 change += _link_change(layout, region, task, place)
-                _swapped(layout, region, task, rival, change, threshold)
+                _swap_if_accepted(layout, region, task, rival, change)
             return
 
 
@@ -358,8 +364,8 @@ def _have_room(region: Region, task: int, other: int) -> bool:
 
 
 @subroutine
-def _swapped(
-    layout: RegionLayout, region: Region, task: int, other: int, change: int, threshold: float
+def _swap_if_accepted(
+    layout: RegionLayout, region: Region, task: int, other: int, change: int
 ) -> bool:
     """Swap two tasks if that is accepted, given the change that the first one's move would make."""
     where = region.where
@@ -369,7 +375,7 @@ def _swapped(
     where[task] = there
     change += execution[here] - execution[there] + _link_change(layout, region, other, here)
     where[task] = here
-    if not _accepts(layout, region, task, other, there, change, threshold):
+    if not _accepts(layout, region, task, other, there, change):
         return False
     _move(region, task, there)
     _move(region, other, here)
@@ -378,29 +384,23 @@ def _swapped(
 
 @inline
 def _accepts(
-    layout: RegionLayout,
-    region: Region,
-    task: int,
-    other: int,
-    there: int,
-    change: int,
-    threshold: float,
+    layout: RegionLayout, region: Region, task: int, other: int, there: int, change: int
 ) -> bool:
     """Judge a move, or a swap with `other`. If it is to be made, the tallies have counted it."""
     status = region.round
-    burden = float(change)
+    rise = float(change)
     here = int64(region.where[task])
     if change > layout.costs.ceiling:
         return False
     if len(region.totals):
-        burden += _count(layout, region, task, other, here, there)
-        if burden > threshold:
+        rise += _count(layout, region, task, other, here, there)
+        if rise > status.allowed_rise:
             _count(layout, region, task, other, there, here)
-    if 0 < burden < np.inf:
+    if 0 < rise < np.inf:
         status.uphill += 1
-        status.rise += burden
-        status.climbed += burden * (burden <= threshold)
-    return burden <= threshold
+        status.rise += rise
+        status.climbed += rise if rise <= status.allowed_rise else 0.0
+    return rise <= status.allowed_rise
 
 
 @subroutine
@@ -408,18 +408,23 @@ def _count(
     layout: RegionLayout, region: Region, task: int, other: int, here: int, there: int
 ) -> float:
     """Count a move or a swap. Returns its charges, which are infinite past a limit."""
-    counting = layout.counting
-    burden = 0.0
-    excess = 0
-    for step in range(4 if other >= 0 else 2):
-        number = int64(region.tasks[task if step < 2 else other].number)
-        k = here if step % 3 == 0 else there
-        sign = 1 if step % 2 else -1
-        charged, over = count_task(counting, region.totals, number, k, sign)
-        burden = burden + charged
-        excess = excess + over
+    charges, excess = _count_move(layout, region, task, here, there)
+    if other != _NOBODY:
+        other_charges, other_excess = _count_move(layout, region, other, there, here)
+        charges += other_charges
+        excess += other_excess
     region.round.work += 30
-    return np.inf if excess > 0 else burden
+    return np.inf if excess > 0 else float(charges)
+
+
+@inline
+def _count_move(
+    layout: RegionLayout, region: Region, task: int, here: int, there: int
+) -> tuple[int, int]:
+    number = int64(region.tasks[task].number)
+    charges_here, excess_here = count_task(layout.counting, region.totals, number, here, -1)
+    charges_there, excess_there = count_task(layout.counting, region.totals, number, there, 1)
+    return charges_here + charges_there, excess_here + excess_there
 
 
 @subroutine
@@ -435,14 +440,14 @@ def _move(region: Region, task: int, there: int) -> None:
     for link in range(own.first, own.leaving):
         other = region.neighbour[link]
         change = int64(where[other] == here) - int64(where[other] == there)
-        region.cut_links[other] += change
-        region.cut_links[task] += change
+        region.proposals[other] += change
+        region.proposals[task] += change
     region.round.work += 40 + 2 * (int64(own.leaving) - int64(own.first))
 
 
-class Schedule(NamedTuple):
+class RegionSchedule(NamedTuple):
     subregions: int
-    splits: int
+    splits: int  # how often the region is split into them anew
     # For all turns together.
     work: int
     until: int  # on the clock
@@ -454,31 +459,39 @@ def anneal_region(
     region: Region,
     plan: np.ndarray,
     tasks: np.ndarray,
-    clusters: Clusters,
-    schedule: Schedule,
+    clusters: ProcessorClusters,
+    schedule: RegionSchedule,
 ) -> None:
     """Anneal these tasks of a plan among the clusters' processors. The region's `free` and `totals`
     must be set."""
     status = region.round
     began = clock_ns()
-    count = schedule.splits * schedule.subregions
-    status.work = status.sweeps = status.sweeping_ns = 0
+    turns = schedule.splits * schedule.subregions
+    status.work = 0
+    status.sweeps = 0
+    status.sweeping_ns = 0
     status.climbing = 0.0
     status.mean_rise = np.inf
     size = (len(clusters.processors) + schedule.subregions - 1) // schedule.subregions
-    for number in range(count if len(tasks) else 0):
-        if number % schedule.subregions == 0:
+    if not len(tasks):
+        return
+    for number in range(turns):
+        subregion = number % schedule.subregions
+        if subregion == 0:
             join_processors(layout, plan, tasks, clusters, size)
-        _list(region, plan, tasks, clusters.region_of, number % schedule.subregions)
-        until = began + (schedule.until - began) // count * (number + 1)
-        anneal_listed(layout, region, plan, schedule.work // count * (number + 1), until)
+        _list_subregion(region, plan, tasks, clusters.region_of, subregion)
+        until = began + (schedule.until - began) // turns * (number + 1)
+        _anneal_listed(layout, region, plan, schedule.work // turns * (number + 1), until)
 
 
 @inline
-def _list(
+def _list_subregion(
     region: Region, plan: np.ndarray, tasks: np.ndarray, region_of: np.ndarray, subregion: int
 ) -> None:
-    processors = count = 0
+    """List a subregion's processors and tasks. To save a branch, every one is written to the end
+    of its list, which only grows if it belongs there."""
+    processors = 0
+    count = 0
     for k in range(len(region_of)):
         region.is_inside[k] = region_of[k] == subregion
         region.processors[processors] = k

@@ -36,10 +36,11 @@ class RegionController(RunController):
         super().__init__(config, shards, results, clock)
         self._shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})
         self._status = self._shared.status
-        self._clocks = [clock for result in results for clock in result.clocks]
+        self._clocks = [seconds for result in results for seconds in result.clocks]
         self._round: Round | None = None
         self._answers: dict[int, RoundResult] = {}
-        self._began = self._serial = 0.0
+        self._round_began = 0.0
+        self._partitioning_seconds = 0.0
         if checkpoint is None:
             self._begin_phase()
 
@@ -95,7 +96,8 @@ class RegionController(RunController):
             return dict.fromkeys(waiting, RoundRequest(None, seconds))
         while True:
             if shared.is_with_the_islands:
-                if (steps := self._island_steps(seconds)) or self._busy:
+                steps = self._island_steps(seconds)
+                if steps or self._busy:
                     return steps
             elif not self._is_over() and not shared.has_phase_ended(self.seconds, self.generation):
                 return self._begin_round(seconds)
@@ -113,6 +115,7 @@ class RegionController(RunController):
         self._shared.begin_phase(self.seconds, self.generation, super().best(), self._is_ready())
 
     def _is_ready(self) -> bool:
+        """Tell whether the islands have a plan that is worth improving."""
         leader = min(self._progress)
         opening = self._config.regions.opening
         return leader.generation >= opening and leader.best_score <= self._shared.ceiling
@@ -121,11 +124,9 @@ class RegionController(RunController):
         config = self._config
         generation = self.generation + 1e-6
         # While the plan is hot, no better one can be expected.
-        has_stalled = (
-            generation - self.improved_at >= config.stall and not self._shared.is_annealing
-        )
+        may_stall = not self._shared.is_annealing
         return (
-            has_stalled
+            (may_stall and generation - self.improved_at >= config.stall)
             or generation >= config.generations
             or self.seconds >= config.time_limit
             or self.evaluations >= config.evaluations
@@ -142,18 +143,18 @@ class RegionController(RunController):
         limits = Limits(generations, NO_LIMIT, config.evaluations - self._round_evaluations)
         steps = self._steps(seconds, limits, min(end, config.time_limit))
         if steps and status["islands_are_behind"]:
-            shared = self._shared.take_offer()
+            offer = self._shared.take_offer()
             status["islands_are_behind"] = False
             clock = float(status["clock"])
-            return {n: CatchUp(clock, shared, s) for n, s in steps.items()}
+            return {shard: CatchUp(clock, offer, step) for shard, step in steps.items()}
         return steps
 
     def _begin_round(self, seconds: float) -> dict[int, Any]:
-        self._began = self.seconds
+        self._round_began = self.seconds
         watch = Stopwatch()
         self._round = self._shared.next_round(self.seconds, self.generation)
         self._answers = {}
-        self._serial = watch.seconds
+        self._partitioning_seconds = watch.seconds
         return dict.fromkeys(range(len(self._shards)), RoundRequest(self._round, seconds))
 
     def _end_round(self, round_: Round) -> None:
@@ -165,11 +166,11 @@ class RegionController(RunController):
         outcomes = [each for result in results for each in result.outcomes]
         watch = Stopwatch()
         is_best = shared.merge(round_, outcomes)
-        serial = self._serial + watch.seconds
+        serial = self._partitioning_seconds + watch.seconds
         seconds = [each for result in results for each in result.seconds]
         if settings.simulate_cores:
             # The plan goes out to the islands, and their outcomes come back.
-            messages = 2 * settings.latency * (settings.islands > 1)
+            messages = 2 * settings.latency if settings.islands > 1 else 0.0
             status["clock"] = self.seconds + max(seconds) + serial + messages
             self.clock.move_to(float(status["clock"]))
         else:
@@ -179,8 +180,9 @@ class RegionController(RunController):
         if is_best:
             self._note_best()
         if shared.is_annealing:
-            timing = self.seconds, self.generation, self.seconds - self._began
-            shared.adjust_temperature(round_, [outcome for _, outcome in outcomes], timing)
+            took = self.seconds - self._round_began
+            now = shared.moment(self.seconds, self.generation)
+            shared.adjust_temperature(round_, [outcome for _, outcome in outcomes], now, took)
 
     def _note_best(self) -> None:
         stamp = self._status["clock"] if self._config.reports_one_core else self.seconds

@@ -16,7 +16,7 @@ from islands.compiled.arrays import record_type
 from islands.regions.methods import Outcome, RegionMethod
 from islands.regions.phases import Phases
 
-COOLING = record_type(
+_COOLING = record_type(
     temperature="f8",
     hot="f8",  # the temperature at which reheating last ended
     heating="i8",  # rounds that are left for that; 0 while it cools
@@ -57,10 +57,10 @@ class Cooling:
         self._phases = phases
         self._islands = islands
         self._is_timed = is_timed
-        self.array = np.zeros(1, COOLING)
+        self.array = np.zeros(1, _COOLING)
         self._state: Any = self.array[0]
-        # The seconds in which no move is tried: between two rounds, and to copy a region once.
-        self._waiting = self._copying = 0.0
+        self._waiting = 0.0  # the seconds between two rounds
+        self._copying = 0.0  # the seconds to copy a region once
 
     @property
     def temperature(self) -> float:
@@ -77,6 +77,7 @@ class Cooling:
         state["first_climbing"] = 0
 
     def note_overhead(self, waiting: float, copying: float) -> None:
+        """Update the moving averages of the seconds in which no move is tried."""
         self._waiting += (max(waiting, -copying) - self._waiting) / 4
         self._copying += (copying - self._copying) / 4
 
@@ -94,7 +95,7 @@ class Cooling:
 
     def round_length(self, method: RegionMethod) -> float:
         """Give the next round's length. Heating has short ones, so as not to overshoot."""
-        return self._cooling_round(method) / (4 if self._state["heating"] else 1)
+        return self._cooling_round(method) / (4 if self.is_heating else 1)
 
     def heat(
         self,
@@ -117,7 +118,8 @@ class Cooling:
         rises = (outcome.mean_rise for outcome in outcomes if outcome.mean_rise < math.inf)
         self._raise_temperature(1 if is_late else reheated, min(rises, default=0))
         # The cooling gets the phase's whole length, as far as the run allows.
-        phase["cooled_from"], phase["end"] = now, min(now + phase["length"], phase["last"])
+        phase["cooled_from"] = now
+        phase["end"] = min(now + phase["length"], phase["last"])
 
     def cool(self, outcomes: Sequence[Outcome], until: float) -> None:
         """Cool after a round with these outcomes, for the next one, which ends at `until`."""
@@ -125,11 +127,14 @@ class Cooling:
         phase = self._phases.phase
         elapsed = (until - phase["cooled_from"]) / (phase["end"] - phase["cooled_from"])
         climbing = sum(outcome.climbing for outcome in outcomes)
-        state["first_climbing"] = first = state["first_climbing"] or climbing
-        if elapsed > 1 - _QUENCH:
-            state["temperature"] *= 0.6 * (elapsed < 1 - _QUENCH / 3)
+        if not state["first_climbing"]:
+            state["first_climbing"] = climbing
+        if elapsed >= 1 - _QUENCH / 3:
+            state["temperature"] = 0
+        elif elapsed > 1 - _QUENCH:
+            state["temperature"] *= 0.6
         else:
-            wanted = first * _LAST_CLIMBING ** (elapsed / (1 - _QUENCH))
+            wanted = state["first_climbing"] * _LAST_CLIMBING ** (elapsed / (1 - _QUENCH))
             state["temperature"] *= np.clip((wanted / (climbing + 1e-9)) ** 0.25, 0.7, 1.05)
 
     def _cooling_round(self, method: RegionMethod) -> float:
@@ -155,13 +160,9 @@ class Cooling:
         shape = method.partition_shape(self._islands)
         sweeps = np.mean([outcome.sweeps for outcome in outcomes])
         sweeps *= length / max(step + self._overhead(method) / 2, 1e-9)
+        rounds = length / self._cooling_round(method)
         # The mean number of rounds in which any one processor is in a task's region.
-        meetings = (
-            length
-            / self._cooling_round(method)
-            * shape.sharers
-            / (shape.regions * shape.subregions)
-        )
+        meetings = rounds * shape.sharers / (shape.regions * shape.subregions)
         by_sweeps = math.sqrt(min(sweeps / _AMPLE_SWEEPS, 1))
         return float(by_sweeps * min(meetings / _AMPLE_MEETINGS, 1))
 

@@ -43,19 +43,20 @@ class RegionLayout(NamedTuple):
 def lay_out_regions(problem: SearchProblem) -> RegionLayout:
     costs = layout_of(problem, lay_out_links)
     tables = costs.tables
-    diagonals = costs.tables.diagonal(0, 1, 2)
+    diagonals = tables.diagonal(0, 1, 2)
     is_flat = (off_diagonal(tables) == tables[:, :1, -1:]).all(axis=(1, 2))
     is_flat &= (diagonals == diagonals[:, :1]).all(axis=1)
     highest = tables.max(axis=(1, 2), where=tables <= costs.ceiling, initial=0)
     branch_of = np.arange(problem.processors)
     nearby = np.zeros((len(branch_of), 0), int)
     counts = np.zeros(len(branch_of))
-    is_needed = len(costs.table) and len(costs.execution) > 1
-    if is_needed and not is_flat[main := np.bincount(costs.table).argmax()]:
-        nearby = nearest_processors(tables[main], _NEARBY)
-        branch_of = _branches(tables[main])
-        distances = np.take_along_axis(tables[main], nearby, 1)
-        counts = (distances == distances[:, :1]).sum(axis=1)
+    if len(costs.table) and len(costs.execution) > 1:
+        commonest = np.bincount(costs.table).argmax()
+        if not is_flat[commonest]:
+            nearby = nearest_processors(tables[commonest], _NEARBY)
+            branch_of = _branches(tables[commonest])
+            distances = np.take_along_axis(tables[commonest], nearby, 1)
+            counts = (distances == distances[:, :1]).sum(axis=1)
     return RegionLayout(
         costs=costs,
         demands=frozen(problem.demands, np.int64),

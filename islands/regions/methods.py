@@ -13,9 +13,9 @@ from islands.compiled.jit import compile_for
 from islands.problem.form.parts import Part, part_of
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import compile_scoring, scores_of
-from islands.regions.annealing import Schedule, anneal_region, new_region
+from islands.regions.annealing import RegionSchedule, anneal_region, new_region
 from islands.regions.layout import lay_out_regions
-from islands.regions.partition import Partition, PartitionShape, new_clusters, new_stream
+from islands.regions.partition import Partition, PartitionShape, new_processor_clusters, new_stream
 from islands.search.algorithm import Algorithm, Budget, after
 from islands.search.exact.bounds import Bounds
 from islands.search.exact.division import ties_all_tasks
@@ -55,7 +55,7 @@ _MOST_CHILD_WORK = 500_000_000
 
 
 class Effort(NamedTuple):
-    """An effort says how much to do for one region. It ends early after `seconds` of work."""
+    """How much to do for one region. It ends early after `seconds` of work."""
 
     generations: float
     seconds: float
@@ -64,7 +64,7 @@ class Effort(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """An outcome has new places for some of a region's tasks."""
+    """New places for some of a region's tasks."""
 
     tasks: np.ndarray
     where: np.ndarray
@@ -81,6 +81,11 @@ class Outcome(NamedTuple):
 
 # It yields wherever it may pause. What it is sent there says whether its time is up.
 Improving = Generator[None, bool, Outcome]
+
+
+class _Found(NamedTuple):
+    plan: Candidate
+    evaluations: int = 0
 
 
 class RegionMethod(ABC):
@@ -130,19 +135,17 @@ class SharedAnnealing(RegionMethod):
     def prepare(self) -> None:
         self._layout = layout_of(self.problem, lay_out_regions)
         self._region = new_region(self._layout)
-        clusters = new_clusters(np.zeros(0, bool), new_stream(0))
+        clusters = new_processor_clusters(np.zeros(0, bool), new_stream(0))
         plan = np.zeros(0, np.uint16)
         tasks = np.zeros(0, np.int64)
-        compile_for(
-            anneal_region, self._layout, self._region, plan, tasks, clusters, Schedule(0, 0, 0, 0)
-        )
+        schedule = RegionSchedule(subregions=0, splits=0, work=0, until=0)
+        compile_for(anneal_region, self._layout, self._region, plan, tasks, clusters, schedule)
 
     def partition_shape(self, islands: int) -> PartitionShape:
-        (tasks, processors) = self.problem.shape
-        tuning = self.tuning
+        tasks, processors = self.problem.shape
         if processors < 2 * islands:
             return PartitionShape(min(islands, tasks), math.ceil(tasks / islands), by_tasks=True)
-        wanted = min(tasks // tuning.annealed_tasks, processors // _ANNEALED_PROCESSORS)
+        wanted = min(tasks // self.tuning.annealed_tasks, processors // _ANNEALED_PROCESSORS)
         size = math.ceil(processors / islands)
         subregions = max(wanted // islands, 1)
         regions = math.ceil(processors / size)
@@ -150,9 +153,8 @@ class SharedAnnealing(RegionMethod):
         if subregions > 1 or not has_own_costs:
             return PartitionShape(regions, size, subregions=subregions)
         most = max(min(_SHARED_PROCESSORS // size, regions // 2), 1)
-        return PartitionShape(
-            regions, size, sharers=max(n for n in range(1, most + 1) if regions % n == 0)
-        )
+        sharers = max(n for n in range(1, most + 1) if regions % n == 0)
+        return PartitionShape(regions, size, sharers=sharers)
 
     def round_generations(self, interval: int) -> float:
         return _ANNEALING_ROUND_WORK / self.child_work
@@ -161,7 +163,7 @@ class SharedAnnealing(RegionMethod):
         self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
     ) -> Improving:
         own = self._region
-        status = self._region.round
+        status = own.round
         began = time.perf_counter_ns()
         own.free[:] = partition.free(region)
         if len(own.totals):
@@ -170,10 +172,10 @@ class SharedAnnealing(RegionMethod):
         status["temperature"] = effort.temperature
         where = partition.plan.where.copy()
         tasks = np.flatnonzero(partition.of_task == region)
-        clusters = new_clusters(partition.has(region), new_stream(seed))
+        clusters = new_processor_clusters(partition.has(region), new_stream(seed))
         work = int(min(effort.generations * self.child_work, 2**60))
         until = after(began, effort.seconds)
-        schedule = Schedule(partition.subregions, effort.splits, work, until)
+        schedule = RegionSchedule(partition.subregions, effort.splits, work, until)
         anneal_region(self._layout, own, where, tasks, clusters, schedule)
         moved = np.flatnonzero(where != partition.plan.where)
         return Outcome(
@@ -185,11 +187,11 @@ class SharedAnnealing(RegionMethod):
             sweeps=status["sweeps"] / partition.subregions,
             copying=1 - status["sweeping_ns"] / (time.perf_counter_ns() - began + 1),
         )
-        yield
+        yield  # makes this a generator, though annealing never pauses
 
 
 class _OnAPart(RegionMethod):
-    """Such a method gets the region as a problem of its own, and only a gain is kept."""
+    """A method that gets the region as a problem of its own. Only a gain is kept."""
 
     def improve(
         self, partition: Partition, region: int, effort: Effort, rng: np.random.Generator
@@ -200,10 +202,10 @@ class _OnAPart(RegionMethod):
         part = self._part(partition, region, tasks)
         where = part.restricted(partition.plan.where)
         before = Candidate(where, int(scores_of(part.problem, where[None])[0]))
-        after, evaluations = yield from self._search(part.problem, before, effort, rng)
-        places = part.processors[after.where].astype(np.uint16)
-        gain = before.score - after.score
-        return Outcome(tasks, places, effort.generations, gain, evaluations)
+        found = yield from self._search(part.problem, before, effort, rng)
+        places = part.processors[found.plan.where].astype(np.uint16)
+        gain = before.score - found.plan.score
+        return Outcome(tasks, places, effort.generations, gain, found.evaluations)
 
     def _part(self, partition: Partition, region: int, tasks: np.ndarray) -> Part:
         whole = self.problem
@@ -217,7 +219,8 @@ class _OnAPart(RegionMethod):
         where = partition.plan.where.astype(np.int64)
         processors = np.flatnonzero(partition.has(region))
         part = part_of(whole, tasks, where, processors, costs_the_rest=False)
-        if (peak := part.problem.peak) and partition.keeps_the_peak:
+        peak = part.problem.peak
+        if peak and partition.keeps_the_peak:
             peak = replace(peak, floor=partition.plan.score // peak.span)
             part = part._replace(problem=replace(part.problem, peak=peak))
         mark_as_brief(part.problem)
@@ -226,8 +229,8 @@ class _OnAPart(RegionMethod):
     @abstractmethod
     def _search(
         self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
-    ) -> Generator[None, bool, tuple[Candidate, int]]:
-        """Return a plan that is no worse than the start, and the evaluations that were made."""
+    ) -> Generator[None, bool, _Found]:
+        """Find a plan that is no worse than the start."""
 
 
 class OperatorOnAPart(_OnAPart):
@@ -249,22 +252,22 @@ class OperatorOnAPart(_OnAPart):
 
     def _search(
         self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
-    ) -> Generator[None, bool, tuple[Candidate, int]]:
-        if not ties_all_tasks(part) and (solved := (yield from _eliminated(part))):
-            return best_of(solved, start), 0
+    ) -> Generator[None, bool, _Found]:
+        solved = yield from _eliminated(part)
+        if solved:
+            return _Found(best_of(solved, start))
         kind = self.memetic.operators[0]
         tuning = self.memetic.tuning
         if kind.refusal(part, tuning):
-            return start, 0
+            return _Found(start)
         operator = kind(part, tuning)
         best = start
         sweeps = effort.generations * self.child_work / kind.defaults(part, tuning).sweep_work
         children = 1 if kind.improves_one_plan else round(sweeps / _SWEEPS + 0.5)
         heat = Heat(0, 0, np.zeros((part.resources, part.processors)))
         for _ in range(children):
-            steps = operator.child(
-                Breeding([best], int(sweeps / children) + 1, -UNSCORED, heat, rng)
-            )
+            breeding = Breeding([best], int(sweeps / children) + 1, -UNSCORED, heat, rng)
+            steps = operator.child(breeding)
             try:
                 while not (yield):
                     next(steps)
@@ -272,10 +275,13 @@ class OperatorOnAPart(_OnAPart):
             except StopIteration as end:
                 # The operator may overlook a tally.
                 best = best_of(operator.scored(end.value.where.astype(np.int64)), best)
-        return best, 0
+        return _Found(best)
 
 
 def _eliminated(part: SearchProblem) -> Generator[None, bool, Candidate | None]:
+    """Solve a part exactly. None if it is too wide for that, or the time is up."""
+    if ties_all_tasks(part):
+        return None
     bounds = Bounds(part)
     for _ in solve_by_elimination(bounds, _MOST_CELLS):
         if (yield):
@@ -288,7 +294,7 @@ class AlgorithmOnAPart(_OnAPart):
     """The island's algorithm searches the part, from a fresh population that includes its plan."""
 
     def partition_shape(self, islands: int) -> PartitionShape:
-        (tasks, processors) = self.problem.shape
+        tasks, processors = self.problem.shape
         size = self.tuning.tasks
         count = round(size * processors / tasks)
         if self.problem.resources and count >= 2:
@@ -302,23 +308,23 @@ class AlgorithmOnAPart(_OnAPart):
 
     def _search(
         self, part: SearchProblem, start: Candidate, effort: Effort, rng: np.random.Generator
-    ) -> Generator[None, bool, tuple[Candidate, int]]:
+    ) -> Generator[None, bool, _Found]:
         encoding = encoding_of(part)
         kinds = [self.island]
         # The first generation counts too, so that a budget of offspring is kept.
         last = int(effort.generations) - math.ceil(self.island.founders / self.island.offspring)
         if last < 0:
-            return start, 0
+            return _Found(start)
         populations = new_populations(encoding, kinds, range(1), [rng.bit_generator.random_raw()])
         search = self.algorithm.start(part, kinds, populations, start.where)
         status = populations.status[0]
         while status["generation"] < last and not (yield):
             now = time.perf_counter_ns()
-            search.advance(
-                0, last, Budget(0, now + _STEP_NS, -UNSCORED, after(now, effort.seconds))
-            )
+            end = after(now, effort.seconds)
+            budget = Budget(origin=0, deadline=now + _STEP_NS, target=-UNSCORED, end=end)
+            search.advance(0, last, budget)
         found = Candidate(unpack(encoding, populations.best[0]), int(status["best_score"]))
-        return best_of(found, start), int(status["evaluations"])
+        return _Found(best_of(found, start), int(status["evaluations"]))
 
 
 METHODS: dict[str, type[RegionMethod]] = {

@@ -22,7 +22,7 @@ from islands.problem.costing import has_one_total
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.groups import all_pairs_in
 from islands.problem.scoring import Scored
-from islands.problem.tallies import Shape
+from islands.problem.tallies import Shape, Tally
 from islands.regions.layout import RegionLayout, lay_out_regions, off_diagonal
 from islands.search.layouts import layout_of
 
@@ -39,7 +39,7 @@ _AHEAD = 4
 _STREAM = record_type(rng="u8", partitioning="?")
 
 
-class Clusters(NamedTuple):
+class ProcessorClusters(NamedTuple):
     """Processors that have been joined so far, as a forest."""
 
     processors: np.ndarray  # that are to be partitioned
@@ -60,8 +60,8 @@ class PartitionShape(NamedTuple):
 
 
 class Partition(NamedTuple):
-    """A partition has the regions of one round. Whatever each does within its share of the room and
-    of the limits, the merged plan keeps every rule."""
+    """The regions of one round. Whatever each does within its share of the room and of the limits,
+    the merged plan keeps every rule."""
 
     plan: Scored
     regions: int
@@ -85,20 +85,21 @@ class Partition(NamedTuple):
         reserved = [self.plan.totals[:0]]
         first = 0
         for tally in problem.tallies:
-            slack = tally.values - self.plan.totals[first : (first := first + len(tally.values))]
-            own = slack
-            if tally.shape is Shape.LIMIT:
-                # A bin's slack goes to the sets of processors that add to it, in equal parts.
-                keys = (tally.bin_of * self.regions + self.of_processor)[self.of_processor >= 0]
-                bins, sets = np.divmod(np.unique(keys), self.regions)
-                width = tally.bins_in_a_set
-                parts = np.bincount(bins, minlength=width)
-                rank = np.bincount(bins[sets < region // self.sharers], minlength=width)
-                own = self._share(
-                    (slack.reshape(-1, width) + rank) // parts.clip(1), region
-                ).ravel()
+            end = first + len(tally.values)
+            slack = tally.values - self.plan.totals[first:end]
+            own = self._own_slack(tally, slack, region) if tally.shape is Shape.LIMIT else slack
             reserved.append(slack - own)
+            first = end
         return np.concatenate(reserved)
+
+    def _own_slack(self, tally: Tally, slack: np.ndarray, region: int) -> np.ndarray:
+        """A bin's slack goes to the sets of processors that add to it, in equal parts."""
+        keys = (tally.bin_of * self.regions + self.of_processor)[self.of_processor >= 0]
+        bins, sets = np.divmod(np.unique(keys), self.regions)
+        width = tally.bins_in_a_set
+        parts = np.bincount(bins, minlength=width)
+        rank = np.bincount(bins[sets < region // self.sharers], minlength=width)
+        return self._share((slack.reshape(-1, width) + rank) // parts.clip(1), region).ravel()
 
     def _share(self, amounts: np.ndarray, region: int) -> np.ndarray:
         return (amounts + region % self.sharers) // self.sharers
@@ -116,22 +117,18 @@ def partition_of(
         of_processor = np.zeros(problem.processors, np.int16)
         _grow(layout, stream, shape.regions, shape.size, np.empty(problem.tasks, np.int64), of_task)
     else:
-        clusters = new_clusters(np.ones(problem.processors, bool), stream)
+        clusters = new_processor_clusters(np.ones(problem.processors, bool), stream)
         sharers = shape.sharers
         _partition_processors(layout, where, np.zeros(0, np.int64), clusters, shape.size)
         of_processor = clusters.region_of
         if shape.regions * shape.size < problem.processors:
-            # Not all are wanted. Those with many tasks are the likelier to be taken.
-            drawn = of_processor[where[rng.integers(len(where), size=20 * shape.regions)]]
-            taken = list(dict.fromkeys(drawn.tolist()))[: shape.regions]
-            number = np.full(problem.processors, NO_REGION, np.int16)
-            number[taken] = np.arange(len(taken))
-            of_processor = number[of_processor]
+            of_processor = _some_regions(of_processor, where, shape.regions, rng)
         of_task = of_processor.take(where)
         if sharers > 1:
             of_processor //= sharers
             pairs = layout_of(problem, _conflicting_pairs)
-            _hold_one_end(pairs[np.equal(*of_processor[where[pairs]].T)], of_task)
+            ends = of_processor[where[pairs]]
+            _hold_one_end(pairs[ends[:, 0] == ends[:, 1]], of_task)
     _hold_one_end(layout_of(problem, _fragile_pairs), of_task)
     keeps_the_peak = bool(
         problem.peak and not layout_of(problem, has_one_total) and rng.random() < _TOTAL_ROUNDS
@@ -139,6 +136,17 @@ def partition_of(
     return Partition(
         plan, shape.regions, of_task, of_processor, sharers, shape.subregions, keeps_the_peak
     )
+
+
+def _some_regions(
+    of_processor: np.ndarray, where: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Keep up to `count` regions, and number them anew. Those with many tasks are the likelier."""
+    drawn = of_processor[where[rng.integers(len(where), size=20 * count)]]
+    kept = list(dict.fromkeys(drawn.tolist()))[:count]
+    number = np.full(len(of_processor), NO_REGION, np.int16)
+    number[kept] = np.arange(len(kept))
+    return number[of_processor]
 
 
 def _hold_one_end(pairs: np.ndarray, of_task: np.ndarray) -> None:
@@ -151,7 +159,7 @@ def compile_partitioning(problem: SearchProblem) -> None:
     layout = layout_of(problem, lay_out_regions)
     stream = new_stream(0)
     layout_of(problem, _fragile_pairs)
-    clusters = new_clusters(np.zeros(0, bool), stream)
+    clusters = new_processor_clusters(np.zeros(0, bool), stream)
     tasks = np.zeros(0, np.int64)
     compile_for(_partition_processors, layout, np.zeros(0, np.uint16), tasks, clusters, 0)
     compile_for(_grow, layout, stream, 0, 0, tasks, clusters.region_of)
@@ -172,9 +180,8 @@ def _conflicting_pairs(problem: SearchProblem) -> np.ndarray:
     """List the linked pairs that have any forbidden placement."""
     if problem.conflicts is None:
         return problem.pairs[:0]
-    return np.asarray(
-        problem.pairs[np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]]
-    )
+    has_conflicts = np.asarray(problem.conflicts.any(axis=(1, 2)))
+    return problem.pairs[has_conflicts[problem.table_of]]
 
 
 @kernel
@@ -210,15 +217,21 @@ def _grow(
     for position in range(count - 1, -1, -1):
         task = queue[position]
         for link in range(costs.first_link[task], costs.first_link[task + 1]):
-            if NO_REGION < of_task[costs.neighbour[link]] != of_task[task]:
+            other_region = of_task[costs.neighbour[link]]
+            if other_region != NO_REGION and other_region != of_task[task]:
                 of_task[task] = NO_REGION
                 break
 
 
 @kernel
 def _partition_processors(
-    layout: RegionLayout, where: np.ndarray, tasks: np.ndarray, clusters: Clusters, size: int
+    layout: RegionLayout,
+    where: np.ndarray,
+    tasks: np.ndarray,
+    clusters: ProcessorClusters,
+    size: int,
 ) -> None:
+    """Python cannot call a subroutine, so it calls this."""
     join_processors(layout, where, tasks, clusters, size)
 
 
@@ -226,10 +239,12 @@ def new_stream(seed: int) -> Any:
     return np.array([(seed, True)], _STREAM)[0]
 
 
-def new_clusters(is_included: np.ndarray, stream: Any) -> Clusters:
+def new_processor_clusters(is_included: np.ndarray, stream: Any) -> ProcessorClusters:
     parent = np.arange(len(is_included))
     region_of = np.full(len(is_included), NO_REGION, np.int16)
-    return Clusters(parent[is_included], parent, is_included.astype(np.int64), region_of, stream)
+    return ProcessorClusters(
+        parent[is_included], parent, is_included.astype(np.int64), region_of, stream
+    )
 
 
 @subroutine
@@ -237,19 +252,16 @@ def join_processors(
     layout: RegionLayout,
     where: np.ndarray,
     tasks: np.ndarray,
-    clusters: Clusters,
+    clusters: ProcessorClusters,
     size: int,
 ) -> None:
     """Fill in `clusters.region_of`, by the wishes of these tasks or, if there are none, of all."""
-    parent = clusters.parent
-    processors = clusters.processors
     costs = layout.costs
-    count = len(processors)
     pairs = 0
     origin = ~clusters.stream.rng
     roots = _join_branches(layout, clusters, size // 2)
     draws = _DRAWS * roots if len(costs.neighbour) else _PAIRS * roots
-    for draw in range(draws if size < count else 0):
+    for draw in range(draws if size < len(clusters.processors) else 0):
         later = _drawn_task(origin, draw + 2 * _AHEAD, tasks, len(where))
         prefetch(costs.first_link, later)
         prefetch(costs.row_of, later)
@@ -262,13 +274,22 @@ def join_processors(
             pairs += 1
             if pairs == _PAIRS * roots:
                 break
-    for n in range(count):
+    _cut_into_regions(clusters, size)
+
+
+@inline
+def _cut_into_regions(clusters: ProcessorClusters, size: int) -> None:
+    """Put the clusters in a row, the full ones first and otherwise at random, and cut that row."""
+    parent = clusters.parent
+    processors = clusters.processors
+    # Point each processor straight at its root, and shuffle them.
+    for n in range(len(processors)):
         k = processors[n]
+        parent[k] = _root(parent, k)
         other = below(clusters.stream, n + 1)
-        parent[k], processors[n] = _root(parent, k), processors[other]
+        processors[n] = processors[other]
         processors[other] = k
-    # The clusters stand in a row, the full ones first and else in that random order, and the row
-    # is cut into regions. A root's size becomes minus the position at which its cluster ends.
+    # A root's size becomes minus the position at which its cluster ends.
     end = 0
     for least in (size, 1):
         for root in processors:
@@ -281,7 +302,7 @@ def join_processors(
 
 
 @inline
-def _join_branches(layout: RegionLayout, clusters: Clusters, most: int) -> int:
+def _join_branches(layout: RegionLayout, clusters: ProcessorClusters, most: int) -> int:
     """Begin afresh with small branches whole, and count the clusters. Linked tasks gather on a
     branch, and regions that shared it would each follow where the other's tasks used to be."""
     roots = 0
@@ -305,7 +326,7 @@ def _drawn_task(origin: Any, draw: int, tasks: np.ndarray, all_tasks: int) -> in
 @inline
 def _prefetch_wishes(layout: RegionLayout, task: int) -> None:
     costs = layout.costs
-    first = int64(layout.costs.first_link[task])
+    first = int64(costs.first_link[task])
     prefetch(costs.neighbour, first)
     prefetch(costs.weight, first)
     prefetch(layout.favourites, int64(costs.row_of[task]) * layout.favourites.shape[1])
@@ -313,9 +334,10 @@ def _prefetch_wishes(layout: RegionLayout, task: int) -> None:
 
 @inline
 def _wanted(layout: RegionLayout, where: np.ndarray, stream: Any, task: int) -> int:
-    """Draw a processor that a task might go to: its cheapest, or rather a heavy link's."""
+    """Draw a processor that a task might go to: its cheapest, or that of a neighbour, for which
+    heavy links are the likelier."""
     costs = layout.costs
-    row = layout.costs.row_of[task]
+    row = costs.row_of[task]
     first = int64(costs.first_link[task])
     links = int64(costs.first_link[task + 1]) - first
     cheapest = int64(layout.favourites[row, 0]) if row else int64(where[task])
@@ -323,9 +345,8 @@ def _wanted(layout: RegionLayout, where: np.ndarray, stream: Any, task: int) -> 
         return cheapest
     link = first + below(stream, links)
     other = first + below(stream, links)
-    return int64(
-        where[costs.neighbour[link if costs.weight[link] >= costs.weight[other] else other]]
-    )
+    heavier = link if costs.weight[link] >= costs.weight[other] else other
+    return int64(where[costs.neighbour[heavier]])
 
 
 @inline
@@ -337,7 +358,7 @@ def _root(parent: np.ndarray, k: int) -> int:
 
 
 @inline
-def _join(clusters: Clusters, first: int, second: int, most: int) -> None:
+def _join(clusters: ProcessorClusters, first: int, second: int, most: int) -> None:
     first = _root(clusters.parent, first)
     second = _root(clusters.parent, second)
     if first != second and clusters.size[first] + clusters.size[second] <= most:

@@ -19,7 +19,7 @@ from islands.compiled.arrays import record_type
 from islands.search.population.encoding import UNSCORED
 
 ISLANDS = -1
-PHASE = record_type(
+_PHASE = record_type(
     method="i8",  # or ISLANDS
     is_trial="?",
     begin="f8",
@@ -61,6 +61,12 @@ class Standing(NamedTuple):
     floor: int  # a score that no plan beats
 
 
+class _NextPhase(NamedTuple):
+    method: int
+    share: float  # of the stretch of the run that is being shared out
+    is_trial: bool = False
+
+
 def lead_of(best: int, other: int, floor: int) -> float:
     """Tell how far another score is behind the best, as a share of the best's avoidable cost."""
     return (other - best) / max(best - floor, 1)
@@ -72,10 +78,10 @@ class Phases:
         self._only_polishes = config.regions.only_polishes
         # Unless the run mixes, the islands only make the first plan.
         self._mixes = config.settings.cooperation == "auto"
-        self._opening = _OPENING * (config.regions.opening >= 0)
+        self._opening = _OPENING if config.regions.opening >= 0 else 0.0
         self._has_many_islands = config.settings.islands >= _POLISHING_ISLANDS
-        # Stored checkpoints call a phase a spell.
-        self.state = {"spell": np.zeros(1, PHASE), "rates": np.full(len(anneals), np.nan)}
+        # In a checkpoint, the phase's array has the name "spell".
+        self.state = {"spell": np.zeros(1, _PHASE), "rates": np.full(len(anneals), np.nan)}
         self.phase: Any = self.state["spell"][0]
         # Each method's gain for a unit of time in its latest phase, or NaN before its trial.
         self._rates = self.state["rates"]
@@ -88,6 +94,7 @@ class Phases:
         return bool(self.phase["is_trial"] and not (self._opening or self.phase["islands_end"]))
 
     def share_out(self, first: float, last: float) -> None:
+        """Begin a stretch of the run, in which every method is tried afresh."""
         self.phase["first"] = first
         self.phase["last"] = last
         self._rates[:] = np.nan
@@ -95,28 +102,33 @@ class Phases:
     def begin_next(self, standing: Standing) -> None:
         phase = self.phase
         now = standing.now
-        if phase["method"] != ISLANDS:
-            gain = phase["score_before"] - standing.best
-            self._rates[phase["method"]] = gain / max(now - phase["begin"], 1e-9)
-        elif phase["score_before"] < UNSCORED:
-            gain = max(phase["score_before"] - standing.islands_best, 0)
-            phase["islands_rate"] = gain / max(now - phase["begin"], 1e-9)
-            phase["islands_end"] = now
-        was_trial = phase["is_trial"]
-        length = phase["last"] - phase["first"]
-        method, share, phase["is_trial"] = self._chosen(standing, (now - phase["first"]) / length)
+        self._note_rate(standing)
+        stretch = phase["last"] - phase["first"]
+        chosen = self._choose(standing, elapsed=(now - phase["first"]) / stretch)
         # After mere trials, the islands go on alone, to show what they gain by themselves.
-        phase["offers_its_plan"] |= phase["method"] != ISLANDS and not was_trial
-        phase["method"] = method
+        if phase["method"] != ISLANDS and not phase["is_trial"]:
+            phase["offers_its_plan"] = True
+        phase["method"] = chosen.method
+        phase["is_trial"] = chosen.is_trial
         phase["begin"] = now
-        phase["length"] = min(share * length, phase["last"] - now)
+        phase["length"] = min(chosen.share * stretch, phase["last"] - now)
         phase["end"] = now + phase["length"]
-        score = (
-            standing.islands_best
-            if method == ISLANDS and not phase["offers_its_plan"]
-            else standing.best
-        )
-        phase["score_before"] = score if standing.is_ready else UNSCORED
+        if not standing.is_ready:
+            phase["score_before"] = UNSCORED
+        elif chosen.method == ISLANDS and not phase["offers_its_plan"]:
+            phase["score_before"] = standing.islands_best
+        else:
+            phase["score_before"] = standing.best
+
+    def _note_rate(self, standing: Standing) -> None:
+        """Note how fast the phase that has just ended gained."""
+        phase = self.phase
+        length = max(standing.now - phase["begin"], 1e-9)
+        if phase["method"] != ISLANDS:
+            self._rates[phase["method"]] = (phase["score_before"] - standing.best) / length
+        elif phase["score_before"] < UNSCORED:
+            phase["islands_rate"] = max(phase["score_before"] - standing.islands_best, 0) / length
+            phase["islands_end"] = standing.now
 
     def has_trial_won(self, best: int, floor: int) -> bool:
         """Tell whether a trial has gained enough already to be cut short."""
@@ -132,35 +144,39 @@ class Phases:
             phase["length"] = phase["last"] - now
             phase["is_trial"] = False
 
-    def _chosen(self, standing: Standing, elapsed: float) -> tuple[int, float, bool]:
-        """Choose a method, its share of the time, and whether that is its trial."""
+    def _choose(self, standing: Standing, elapsed: float) -> _NextPhase:
+        """Choose the next phase, when the share `elapsed` of the stretch has passed."""
+        if not standing.is_ready:
+            return _NextPhase(ISLANDS, _OPENING / 10)
+        if self.phase["score_before"] == UNSCORED:
+            self.phase["is_slow"] = elapsed > _SLOW_OPENING
+        if not self._mixes:
+            return self._choose_among_methods()
+        if elapsed < 0.99 * self._opening:
+            return _NextPhase(ISLANDS, self._opening - elapsed)
+        return self._choose_among_all(standing, elapsed)
+
+    def _choose_among_all(self, standing: Standing, elapsed: float) -> _NextPhase:
         rates = self._rates
         phase = self.phase
-        if not standing.is_ready:
-            return ISLANDS, _OPENING / 10, False
-        if phase["score_before"] == UNSCORED:
-            phase["is_slow"] = elapsed > _SLOW_OPENING
-        if not self._mixes:
-            return self._by_gains_alone()
-        if elapsed < 0.99 * self._opening:
-            return ISLANDS, self._opening - elapsed, False
         is_late = elapsed > 0.99 * _HALFWAY
         if is_late and phase["method"] == ISLANDS:
             rates[:] = np.nan
         best = int(np.nan_to_num(rates).argmax())
+        share = self._share_earned(best, standing, is_late) if rates[best] > 0 else 0
+        if share:
+            return _NextPhase(best, share)
         untried = np.flatnonzero(np.isnan(rates))
-        if rates[best] > 0 and (share := self._share_earned(best, standing, is_late)):
-            return best, share, False
-        is_welcome = (
+        is_worth_trying = (
             not self._only_polishes or phase["is_slow"] or (is_late and self._has_many_islands)
         )
-        if len(untried) and is_welcome:
-            return int(untried[0]), _TRIAL, True
+        if len(untried) and is_worth_trying:
+            return _NextPhase(int(untried[0]), _TRIAL, is_trial=True)
         if rates[best] > 0 and not (phase["is_trial"] or phase["method"] == ISLANDS):
-            return ISLANDS, 2 * _TRIAL, False  # to see whether they can do better now
+            return _NextPhase(ISLANDS, 2 * _TRIAL)  # to see whether they can do better now
         # In two phases before halfway, so that their rate is then a recent one.
-        ends = (_HALFWAY / 2, _HALFWAY, np.inf)
-        return ISLANDS, next(end for end in ends if elapsed < 0.99 * end) - elapsed, False
+        next_end = next(end for end in (_HALFWAY / 2, _HALFWAY, np.inf) if elapsed < 0.99 * end)
+        return _NextPhase(ISLANDS, next_end - elapsed)
 
     def _share_earned(self, method: int, standing: Standing, is_late: bool) -> float:
         """Give the share of the run that a method which has gained gets next; 0 if none."""
@@ -171,15 +187,19 @@ class Phases:
         lead = lead_of(standing.best, standing.islands_best, standing.floor)
         is_decisive = lead > (_WORTHWHILE_LEAD if phase["is_slow"] else _DECISIVE_LEAD)
         if not self._anneals[method]:
-            return _PHASE_SHARE * bool(is_faster and (is_late or is_decisive))
+            return _PHASE_SHARE if is_faster and (is_late or is_decisive) else 0
         # Annealing does best in one long phase, but that is hotter than its trial, and may fail.
         if is_decisive or (is_faster and not phase["is_trial"]):
             return 1
-        return _PHASE_SHARE * bool(is_faster and is_late)
+        return _PHASE_SHARE if is_faster and is_late else 0
 
-    def _by_gains_alone(self) -> tuple[int, float, bool]:
+    def _choose_among_methods(self) -> _NextPhase:
+        """Try each method, and then follow the fastest. If none gains, they take turns."""
         rates = self._rates
-        for untried in np.flatnonzero(np.isnan(rates)).tolist():
-            return untried, _TRIAL, True
-        best = int(rates.argmax() if rates.any() else (self.phase["method"] + 1) % len(rates))
-        return best, 1 if self._anneals[best] and rates.any() else _PHASE_SHARE, False
+        untried = np.flatnonzero(np.isnan(rates))
+        if len(untried):
+            return _NextPhase(int(untried[0]), _TRIAL, is_trial=True)
+        if not rates.any():
+            return _NextPhase(int(self.phase["method"] + 1) % len(rates), _PHASE_SHARE)
+        best = int(rates.argmax())
+        return _NextPhase(best, 1 if self._anneals[best] else _PHASE_SHARE)

@@ -1,7 +1,7 @@
 """A shard of islands that also works in rounds, in which each island improves its regions."""
 
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from islands.archipelago.config import RunConfig
 from islands.archipelago.shard import Shard, StepRequest, StepResult
 from islands.compiled.compiling import side_by_side
 from islands.problem.form.search_problem import SearchProblem
-from islands.regions.methods import Outcome, methods_for
+from islands.regions.methods import Improving, Outcome, methods_for
 from islands.regions.shared_plan import Round
 
 
@@ -79,27 +79,35 @@ class RegionShard(Shard):
         seconds = round_.effort.seconds / (1 if settings.simulate_cores else len(self._islands))
         watch = Stopwatch()
         clock = (lambda: watch.seconds) if settings.simulate_cores else time.perf_counter
-        for k in self._islands:
+        for island in self._islands:
             began = watch.seconds
-            method = self._methods[k % len(self._methods)][round_.method]
-            # Islands that are left over try a region again, and the better outcome is kept.
-            spare = [] if method.anneals else [k % count]
-            regions = list(range(k, count, settings.islands)) or spare
-            rng = np.random.default_rng([settings.seed, self._run, round_.number, k + 1])
+            method = self._methods[island % len(self._methods)][round_.method]
+            regions = list(range(island, count, settings.islands))
+            if not regions and not method.anneals:
+                # Islands that are left over try a region again, and the better outcome is kept.
+                regions = [island % count]
+            rng = np.random.default_rng([settings.seed, self._run, round_.number, island + 1])
             for region in regions:
                 generations = round_.effort.generations / len(regions)
                 share = seconds / len(regions)
                 effort = round_.effort._replace(generations=generations, seconds=share)
                 steps = method.improve(round_.partition, region, effort, rng)
-                until = clock() + share
-                try:
-                    next(steps)
-                    while True:
-                        yield
-                        steps.send(clock() >= until)
-                except StopIteration as end:
-                    result.outcomes.append((region, end.value))
+                outcome = yield from _timed(steps, clock, until=clock() + share)
+                result.outcomes.append((region, outcome))
             result.seconds.append(watch.seconds - began)
-            if k != self._islands[-1]:
+            if island != self._islands[-1]:
                 yield
         return result
+
+
+def _timed(
+    steps: Improving, clock: Callable[[], float], until: float
+) -> Generator[None, None, Outcome]:
+    """Pause wherever the steps do, and then tell them whether their time is up."""
+    try:
+        next(steps)
+        while True:
+            yield
+            steps.send(clock() >= until)
+    except StopIteration as end:
+        return end.value

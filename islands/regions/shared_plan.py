@@ -17,7 +17,7 @@ from islands.options.checks import NO_LIMIT
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import Scored, compile_counting, compile_scoring, counted, scored
 from islands.regions.cooling import Cooling
-from islands.regions.methods import Effort, Outcome, methods_for
+from islands.regions.methods import Effort, Outcome, RegionMethod, methods_for
 from islands.regions.partition import Partition, compile_partitioning, partition_of
 from islands.regions.phases import ISLANDS, Phases, Standing, lead_of
 from islands.search.algorithm import State
@@ -38,7 +38,7 @@ _STATUS = record_type(
     improved_at="i8",
     seconds_to_best="f8",
     clock="f8",  # what the islands' own clocks would show after the last round
-    islands_are_behind="?",  # whether they have yet to hear of that time
+    islands_are_behind="?",  # whether their clocks have yet to be set to that
     samples="i8",
 )
 # When a sample of the history was taken: the round, and the islands' own generation.
@@ -102,26 +102,37 @@ class SharedPlan:
         status["evaluations"] += (evaluations + np.arange(len(status))) // len(status)
         if not own["samples"]:
             return
+        samples = self._arrays["history"][: own["samples"]]
         # The best plan may have come from an island since.
-        if (samples := self._arrays["history"][: own["samples"]])[-1]["best"] == float(
-            own["best_score"]
-        ):
+        if samples[-1]["best"] == float(own["best_score"]):
             is_behind = status["best_score"] >= own["best_score"]
             summary["best"][is_behind] = self.best()
             for name in ("best_score", "improved_at", "seconds_to_best"):
                 status[name][is_behind] = own[name]
-        generations = self._arrays["sampled_at"]["generation"][: len(samples)]
-        goes_by_time = self._is_timed or self._config.is_asynchronous
         for island, history in zip(status, summary["history"], strict=True):
-            both = np.append(own_samples := history[: island["samples"]], samples)
-            moments = np.append(own_samples["generation"], generations)
-            # Without a clock in the run's rules, the order must not depend on one.
-            both = both[np.argsort(both["seconds"] if goes_by_time else moments, kind="stable")]
-            both["best"] = np.fmin.accumulate(both["best"])
-            for name in ("generation", "evaluations"):
-                both[name] = np.maximum.accumulate(both[name])
-            island["samples"] = count = min(len(both), len(history))
+            both = self._interleaved(history[: island["samples"]], samples)
+            count = min(len(both), len(history))
+            island["samples"] = count
             history[:count] = both[np.linspace(0, len(both) - 1, count).astype(int)]
+
+    def _interleaved(self, island_samples: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Make one history of an island's samples and those of the rounds."""
+        both = np.append(island_samples, samples)
+        if self._is_timed or self._config.is_asynchronous:
+            moments = both["seconds"]
+        else:
+            # Without a clock in the run's rules, the order must not depend on one.
+            generations = self._arrays["sampled_at"]["generation"][: len(samples)]
+            moments = np.append(island_samples["generation"], generations)
+        both = both[np.argsort(moments, kind="stable")]
+        both["best"] = np.fmin.accumulate(both["best"])
+        for name in ("generation", "evaluations"):
+            both[name] = np.maximum.accumulate(both[name])
+        return both
+
+    def moment(self, seconds: float, generation: float) -> float:
+        """Give the time in the unit that phases are measured in."""
+        return seconds if self._is_timed else generation
 
     @property
     def is_with_the_islands(self) -> bool:
@@ -150,7 +161,7 @@ class SharedPlan:
     def has_phase_ended(self, seconds: float, generation: float) -> bool:
         if self.is_annealing and self._phases.has_trial_won(self.status["best_score"], self._floor):
             return True
-        return bool((seconds if self._is_timed else generation) >= self._phase["end"] - 1e-6)
+        return bool(self.moment(seconds, generation) >= self._phase["end"] - 1e-6)
 
     def begin_phase(
         self, seconds: float, generation: float, islands_best: np.ndarray, is_ready: bool
@@ -158,13 +169,11 @@ class SharedPlan:
         status = self.status
         phase = self._phase
         config = self._config
-        now = seconds if self._is_timed else generation
+        now = self.moment(seconds, generation)
         score = int(islands_best[SCORE])
         if now >= phase["last"] - 1e-6:
             last = min(now + min(2 * config.stall, _LONGEST_STRETCH), config.generations)
-            self._phases.share_out(
-                now, max(config.time_limit if self._is_timed else last, now + 1e-3)
-            )
+            self._phases.share_out(now, max(self.moment(config.time_limit, last), now + 1e-3))
         if score < status["best_score"]:
             self._arrays["best"][:] = unpack(self._encoding, islands_best)
             status["best_score"] = score
@@ -177,52 +186,57 @@ class SharedPlan:
             self._cooling.begin()
 
     def next_round(self, seconds: float, generation: float) -> Round:
-        phase = self._phase
+        settings = self._config.settings
         number = int(self.status["rounds"])
-        method = self._methods[phase["method"]]
+        method = self._methods[self._phase["method"]]
+        effort = self._effort(method, seconds, generation)
+        rng = np.random.default_rng([settings.seed, self._run, number])
+        if self._scored is None:
+            self._scored = scored(self._problem, self._arrays["where"].copy())
+        shape = method.partition_shape(settings.islands)
+        partition = partition_of(self._problem, self._scored, shape, rng)
+        return Round(number, int(self._phase["method"]), partition, effort)
+
+    def _effort(self, method: RegionMethod, seconds: float, generation: float) -> Effort:
         config = self._config
-        effort = Effort(method.round_generations(config.interval), config.time_limit - seconds)
-        left = phase["end"] - generation
-        if method.anneals:
-            step = self._cooling.round_length(method)
-            if self._is_timed:
-                effort = Effort(
-                    math.inf, min(step, phase["end"] - seconds), splits=self._cooling.splits(method)
-                )
-            else:
-                effort = effort._replace(generations=step)
-            effort = effort._replace(temperature=self._cooling.temperature)
-        if not self._is_timed:
-            # Another algorithm's round is of no use unless it is whole.
-            left = left if method.anneals else config.generations - generation
-            effort = effort._replace(generations=min(effort.generations, left))
-        rng = np.random.default_rng([config.settings.seed, self._run, number])
-        self._scored = self._scored or scored(self._problem, self._arrays["where"].copy())
-        partition = partition_of(
-            self._problem, self._scored, method.partition_shape(config.settings.islands), rng
-        )
-        return Round(number, int(phase["method"]), partition, effort)
+        cooling = self._cooling
+        seconds_left = config.time_limit - seconds
+        if not method.anneals:
+            generations = method.round_generations(config.interval)
+            if not self._is_timed:
+                # Such a round is of no use unless it is whole, so it may outlast its phase.
+                generations = min(generations, config.generations - generation)
+            return Effort(generations, seconds_left)
+        phase_left = self._phase["end"] - self.moment(seconds, generation)
+        length = min(cooling.round_length(method), phase_left)
+        if self._is_timed:
+            return Effort(math.inf, length, cooling.temperature, cooling.splits(method))
+        return Effort(length, seconds_left, cooling.temperature)
 
     def merge(self, round_: Round, outcomes: Sequence[tuple[int, Outcome]]) -> bool:
         """Put each region's best outcome into the plan, and tell whether it is a new best."""
         status = self.status
         before = round_.partition.plan
         ranked = sorted(outcomes, key=lambda each: each[1].gain)
-        where = _merged(before, dict(ranked).values())
+        best_by_region = dict(ranked)
+        where = _merged(before, best_by_region.values())
         if self._can_put_off_costing():
             after = counted(self._problem, where, UNSCORED)
-        elif (after := scored(self._problem, where)).score > (
-            self.ceiling if self.is_annealing else before.score
-        ):
-            # Gains need not add where a link joins two regions. One alone is sure.
-            alone = scored(self._problem, _merged(before, [ranked[-1][1]]))
-            after = min(alone, before, key=lambda each: each.score)
+        else:
+            after = scored(self._problem, where)
+            worst_allowed = self.ceiling if self.is_annealing else before.score
+            if after.score > worst_allowed:
+                # Gains need not add where a link joins two regions. One alone is sure.
+                _, best_outcome = ranked[-1]
+                alone = scored(self._problem, _merged(before, [best_outcome]))
+                after = min(alone, before, key=lambda each: each.score)
         self._arrays["where"][:] = after.where
         self._scored = after
-        worth = sum(outcome.generations for _, outcome in outcomes) / self._config.settings.islands
-        status["generations"] += (
-            min(worth, 1e6) if math.isinf(round_.effort.generations) else round_.effort.generations
-        )
+        worth = round_.effort.generations
+        if math.isinf(worth):  # the round went by the clock
+            total = sum(outcome.generations for _, outcome in outcomes)
+            worth = min(total / self._config.settings.islands, 1e6)
+        status["generations"] += worth
         status["evaluations"] += sum(outcome.evaluations for _, outcome in outcomes)
         status["rounds"] += 1
         return self._keep_if_best(after)
@@ -236,51 +250,52 @@ class SharedPlan:
     def _can_put_off_costing(self) -> bool:
         """Tell whether this round's plan can go without a score. Costing keeps all islands waiting,
         and a cooling needs no score, since regions keep every rule but a limit on the total."""
-        tuning = self._tuning
-        is_trial = self._phase["is_trial"]
+        period = _COSTED_TRIAL_ROUNDS if self._phase["is_trial"] else self._tuning.costed_rounds
         return (
             self.is_annealing
             and not self._cooling.is_heating
             and self._problem.cost_limit is None
-            and self.status["rounds"] % (_COSTED_TRIAL_ROUNDS if is_trial else tuning.costed_rounds)
-            > 0
+            and self.status["rounds"] % period > 0
         )
 
     def _keep_if_best(self, plan: Scored) -> bool:
-        if is_best := plan.score < self.status["best_score"]:
+        is_best = bool(plan.score < self.status["best_score"])
+        if is_best:
             self._arrays["best"][:] = plan.where
             self.status["best_score"] = plan.score
-        return bool(is_best)
+        return is_best
 
     def note_best(self, seconds: float, generation: float, evaluations: int) -> None:
         """Record when the best plan was found. Samples grow a fifth further apart each time."""
         status = self.status
         moments = self._arrays["sampled_at"]
-        status["seconds_to_best"], status["improved_at"] = seconds, int(generation)
+        status["seconds_to_best"] = seconds
+        status["improved_at"] = int(generation)
         count = int(status["samples"])
         rounds = moments["round"]
-        score = status["best_score"]
         if count < 2 or (count < len(moments) and rounds[count - 1] > 1.2 * rounds[count - 2]):
-            status["samples"] = count = count + 1
-        each = evaluations // self._config.settings.islands
-        moments[count - 1] = status["rounds"], generation - status["generations"] + 1e-6
-        self._arrays["history"][count - 1] = int(generation), seconds, score, score, 0, each
+            count += 1
+            status["samples"] = count
+        moments[count - 1]["round"] = status["rounds"]
+        moments[count - 1]["generation"] = generation - status["generations"] + 1e-6
+        sample = self._arrays["history"][count - 1]
+        sample["generation"] = int(generation)
+        sample["seconds"] = seconds
+        sample["best"] = status["best_score"]
+        sample["mean"] = status["best_score"]
+        sample["evaluations"] = evaluations // self._config.settings.islands
 
     def adjust_temperature(
-        self, round_: Round, outcomes: Sequence[Outcome], timing: tuple[float, float, float]
+        self, round_: Round, outcomes: Sequence[Outcome], now: float, took: float
     ) -> None:
-        """Heat or cool after a round. `timing` has the run's seconds and generation, and the
-        seconds that the round took."""
-        (seconds, generation, took) = timing
+        """Heat or cool after a round that took some seconds, and ended at the moment `now`."""
         effort = round_.effort
         if self._is_timed:
             copying = sum(outcome.copying for outcome in outcomes) / len(outcomes)
             self._cooling.note_overhead(
                 took - effort.seconds, effort.seconds * copying / effort.splits
             )
-        now, step = (
-            (seconds, effort.seconds) if self._is_timed else (generation, effort.generations)
-        )
+        step = self.moment(effort.seconds, effort.generations)
         if not self._cooling.is_heating:
             self._cooling.cool(outcomes, now + step)
             return
