@@ -1,119 +1,132 @@
 """One job at a time writes to a result folder, whichever host it is on.
 
-The system's lock on a file settles that on one host, and ends with its process. But a shared file
-system may lack locks, or keep them to each host. So the owner also names itself in a file, and
-counts up in it every second: a job on another host can then tell a live owner from a killed one.
+A shared file system may lack locks, or keep them to each host. So the job holds a lease: a file
+that names it, and that it renews every second. Another job takes the lease over at once if the
+owner has ended on the same host, and otherwise when the renewals have stopped.
 """
 
 import contextlib
-import json
 import os
 import socket
 import time
-import uuid
 from pathlib import Path
-from threading import Event, Thread
-from typing import NamedTuple
 
-from filelock import FileLock, Timeout
+import psutil
+from filelock import SoftFileLease, Timeout
 
 from islands.errors import InputError, IslandsError, quoted
-from islands.host.processes import start_time_of
 
-_BEAT_SECONDS = 1.0
+_LEASE_FILE = ".owner"
+_RENEWAL_SECONDS = 1.0
 # An owner on another host that is silent for so long counts as killed. More waits longer after a
-# kill; less may take the folder from a job that has only stalled, which then stops.
+# kill; less may take the folder from a job that has only stalled, which then stops. filelock
+# requires all jobs to agree on it.
 _SILENT_SECONDS = 5.0
-
-
-class Owner(NamedTuple):
-    host: str
-    process: int
-    started: float | None
-    token: str
-    beats: int = 0
-
-
-def other_host_of(folder: Path) -> str | None:
-    """Return the host of the job that writes to a folder, or did until a kill, unless it is this
-    one."""
-    owner = _owner_of(folder)
-    return owner.host if owner and owner.host != socket.gethostname() else None
-
-
-def is_being_written(folder: Path) -> bool:
-    return (owner := _owner_of(folder)) is not None and _is_alive(folder, owner)
-
-
-def _is_alive(folder: Path, owner: Owner) -> bool:
-    if owner.host == socket.gethostname():
-        return start_time_of(owner.process) == owner.started
-    deadline = time.monotonic() + _SILENT_SECONDS
-    while (now := _owner_of(folder)) == owner and time.monotonic() < deadline:
-        time.sleep(_BEAT_SECONDS / 10)
-    return now not in (None, owner)
 
 
 class Ownership:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._released = Event()
-        self._lock = FileLock(folder / ".lock", 0, thread_local=False, fallback_to_soft=False)
-        self._own = Owner(
-            socket.gethostname(), os.getpid(), start_time_of(os.getpid()), uuid.uuid4().hex
-        )
-        self._beating: Thread | None = None
+        self._lease = _lease_on(folder)
 
     def take(self) -> None:
+        """Become the folder's writer, or raise InputError if it has one."""
+        # The lease alone would be taken from a job that is only suspended, as by Ctrl-Z.
+        if _is_held_on_this_host(self._folder):
+            raise self._refusal()
+        # A crash can leave the file empty, and filelock never takes such a one over.
+        if _is_empty(self._folder / _LEASE_FILE) and not _is_renewed(self._folder):
+            self._lease.force_break()
         try:
-            self._lock.acquire()
+            self._lease.acquire(timeout=_SILENT_SECONDS + _RENEWAL_SECONDS)
         except Timeout:
             raise self._refusal() from None
-        except (OSError, NotImplementedError):
-            pass
-        is_settled = self._lock.is_locked and other_host_of(self._folder) is None
-        if not is_settled and is_being_written(self._folder):
-            raise self._refusal()
-        self._write()
-        self._beating = Thread(target=self._beat, daemon=True)
-        self._beating.start()
 
     def check(self) -> None:
         """Refuse to go on if another job has taken the folder meanwhile."""
-        if self._beating and self._is_lost():
+        if not self._lease.is_locked:
+            return
+        # The lease itself notices a loss only at its next renewals.
+        owner = self._lease.owner
+        has_other_owner = owner is not None and owner.token != self._lease.token
+        if has_other_owner or self._lease.compromise:
             raise IslandsError(f"{self._folder}: another islands job has taken over here")
 
     def release(self) -> None:
-        self._released.set()
-        if self._beating:
-            self._beating.join()
-            if not self._is_lost():
-                with contextlib.suppress(OSError):
-                    (self._folder / ".owner").unlink()
-        self._lock.release()
+        with contextlib.suppress(OSError):
+            self._lease.release()
 
     def _refusal(self) -> InputError:
-        where = f", from the host {quoted(host)}" if (host := other_host_of(self._folder)) else ""
-        return InputError(f"{self._folder}: another islands job is writing here{where}")
-
-    def _is_lost(self) -> bool:
-        owner = _owner_of(self._folder)
-        return owner is not None and owner.token != self._own.token
-
-    def _beat(self) -> None:
-        while not self._released.wait(_BEAT_SECONDS) and not self._is_lost():
-            self._own = self._own._replace(beats=self._own.beats + 1)
-            with contextlib.suppress(OSError):
-                self._write()
-
-    def _write(self) -> None:
-        partial = self._folder / f".owner.{self._own.host}.partial"
-        partial.write_text(json.dumps(self._own))
-        partial.replace(self._folder / ".owner")
+        message = f"{self._folder}: another islands job is writing here"
+        if host := other_host_of(self._folder):
+            message += f", from the host {quoted(host)}"
+        return InputError(message)
 
 
-def _owner_of(folder: Path) -> Owner | None:
+def other_host_of(folder: Path) -> str | None:
+    """Return the host of the job that writes to a folder, or did until a kill, unless it is this
+    one."""
+    owner = _lease_on(folder).owner
+    if owner is None:
+        return "unknown" if (folder / _LEASE_FILE).exists() else None
+    host = owner.hostname.partition("?pidns-")[0]  # filelock adds a container's namespace
+    return None if host == socket.gethostname() else host
+
+
+def is_being_written(folder: Path) -> bool:
+    """Tell whether the folder's owner is alive, without writing anything."""
+    owner = _lease_on(folder).owner
+    if owner and other_host_of(folder) is None and not psutil.pid_exists(owner.pid):
+        return False
+    return _is_held_on_this_host(folder) or _is_renewed(folder)
+
+
+def _lease_on(folder: Path) -> SoftFileLease:
+    return SoftFileLease(
+        folder / _LEASE_FILE,
+        lease_duration=_SILENT_SECONDS,
+        heartbeat_interval=_RENEWAL_SECONDS,
+        thread_local=False,
+    )
+
+
+def _is_held_on_this_host(folder: Path) -> bool:
+    """Tell whether the owner's process has the file open: its id alone may have been reused."""
+    owner = _lease_on(folder).owner
+    if owner is None or other_host_of(folder):
+        return False
     try:
-        return Owner(*json.loads((folder / ".owner").read_text()))
-    except (OSError, ValueError, TypeError):
+        open_files = psutil.Process(owner.pid).open_files()
+    except (psutil.Error, OSError):
+        return False
+    return os.path.realpath(folder / _LEASE_FILE) in [file.path for file in open_files]
+
+
+def _is_renewed(folder: Path) -> bool:
+    """Wait for the lease's next renewal, and tell whether it came."""
+    first = _last_renewal(folder)
+    deadline = time.monotonic() + _SILENT_SECONDS
+    while time.monotonic() < deadline:
+        latest = _last_renewal(folder)
+        if latest is None:
+            return False
+        if latest != first:
+            return True
+        time.sleep(_RENEWAL_SECONDS / 10)
+    return False
+
+
+def _last_renewal(folder: Path) -> int | None:
+    try:
+        # Opening the file makes NFS ask its server, where a plain `stat` may answer from a cache.
+        with (folder / _LEASE_FILE).open("rb") as file:
+            return os.fstat(file.fileno()).st_mtime_ns
+    except OSError:
         return None
+
+
+def _is_empty(path: Path) -> bool:
+    try:
+        return path.stat().st_size == 0
+    except FileNotFoundError:
+        return False
