@@ -14,8 +14,8 @@ GIB = 2**30
 def host(monkeypatch, tmp_path):
     """64 CPUs, and control groups as a test writes them."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.setattr(limits, "_GROUPS", tmp_path)
-    monkeypatch.setattr(limits, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_OWN_CGROUPS", tmp_path / "own")
 
     def write(files):
         for name, text in files.items():

@@ -11,15 +11,15 @@ import re
 import stat
 import sys
 import tempfile
-import uuid
 import zlib
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
+from islands.host.atomic_write import replacing
 from islands.host.sources import package_sources
 
 _IMPORT = re.compile(rb"^from islands\.([\w.]+) import (\w*)", re.MULTILINE)
@@ -42,11 +42,11 @@ class _Folders(NamedTuple):
 
 @cache
 def source_digest(module: str) -> str:
-    """Digest a module, all that it imports and our compiler, since Numba alone misses a change to
-    any but the first."""
+    """Digest a module, all that it imports and our compiler, since a change to any of them may
+    change the module's machine code."""
     sources = package_sources()
     reached = set()
-    waiting = [module.removeprefix("islands."), "compiled.fast_jit"]
+    waiting = [module.removeprefix("islands."), "compiled.jit"]
     while waiting:
         file = waiting.pop().replace(".", "/") + ".py"
         if file in sources and file not in reached:
@@ -59,14 +59,6 @@ def source_digest(module: str) -> str:
 def folder() -> Path | None:
     """Return the folder that new code goes to, or None if no folder can be written."""
     return _folders().writable
-
-
-def private_folder(name: str) -> Path | None:
-    """Return a folder that only this user can enter, for files whose modes we do not choose."""
-    with contextlib.suppress(OSError):
-        if path := folder():
-            return _safe_folder(path / name, 0o700)
-    return None
 
 
 def find(name: str) -> Path | None:
@@ -82,14 +74,8 @@ def find(name: str) -> Path | None:
 def save(name: str, data: bytes) -> None:
     """Write a file whole or not at all, so that readers need no lock. A full disk is no error."""
     if path := folder():
-        draft = path / f"{uuid.uuid4().hex}.partial"
-        with contextlib.suppress(OSError):
-            try:
-                with open(draft, "xb", opener=partial(os.open, mode=0o644)) as file:
-                    file.write(data)
-                draft.replace(path / name)
-            finally:
-                draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError), replacing(path / name, mode=0o644) as draft:
+            draft.write_bytes(data)
 
 
 @cache
@@ -103,15 +89,19 @@ def _folders() -> _Folders:
         root = Path(os.path.realpath(chosen or Path(user_cache, "islands")))
         # A chosen folder may be for an image whose jobs run as another user.
         readable.append(_safe_folder(root / name, 0o755 if chosen else 0o700))
-        tempfile.TemporaryFile(dir=root / name).close()
+        _check_writable(root / name)
         return _Folders(readable, root / name)
     with contextlib.suppress(OSError):
         user = os.getuid() if _HAS_OWNERS else 0
         root = Path(os.path.realpath(tempfile.gettempdir()), f"islands-cache-{user}")
         spare = _safe_folder(root / name, 0o700)
-        tempfile.TemporaryFile(dir=spare).close()
+        _check_writable(spare)
         return _Folders([spare, *readable], spare)
     return _Folders(readable, None)
+
+
+def _check_writable(path: Path) -> None:
+    tempfile.TemporaryFile(dir=path).close()
 
 
 def _safe_folder(path: Path, mode: int) -> Path:
@@ -146,9 +136,10 @@ def _compiler_digest() -> str:
     if features is None:
         with contextlib.suppress(RuntimeError):
             features = binding.get_host_cpu_features().flatten()
-    cpu = binding.get_process_triple(), config.CPU_NAME or binding.get_host_cpu_name(), features
+    cpu_name = config.CPU_NAME or binding.get_host_cpu_name()
+    cpu = (binding.get_process_triple(), cpu_name, features)
     settings = [getattr(config, name, None) for name in _CODE_SETTINGS]
-    versions = sys.version, numba.__version__, llvmlite.__version__
+    versions = (sys.version, numba.__version__, llvmlite.__version__)
     return hashlib.sha256(repr((versions, cpu, settings)).encode()).hexdigest()[:16]
 
 
@@ -164,9 +155,10 @@ def locked(name: str, seconds: float) -> Iterator[bool]:
         is_ours = True
         try:
             if path := folder():
-                stack.enter_context(
-                    FileLock(path / f"{name}.lock", seconds, mode=0o600, fallback_to_soft=False)
+                lock = FileLock(
+                    path / f"{name}.lock", timeout=seconds, mode=0o600, fallback_to_soft=False
                 )
+                stack.enter_context(lock)
         except Timeout:
             is_ours = False
         except (OSError, NotImplementedError):
@@ -175,6 +167,7 @@ def locked(name: str, seconds: float) -> Iterator[bool]:
 
 
 def has_run(module: str, variant: str) -> bool:
+    """Tell whether this kind of search has run here before, so that its code is in the cache."""
     return find(_mark_of(module, variant)) is not None
 
 

@@ -10,7 +10,6 @@ import gc
 import logging
 import os
 import pickle
-import subprocess
 import sys
 import tempfile
 import threading
@@ -22,8 +21,8 @@ from typing import Any, NamedTuple
 from islands.compiled import code_cache
 from islands.errors import AboutToCompile
 from islands.host.limits import usable_cpus, usable_memory
-from islands.host.processes import wait_for_the_end_of
-from islands.host.sources import import_path, is_shipped
+from islands.host.processes import helper_process, wait_for_the_end_of
+from islands.host.sources import is_shipped
 
 # A helper peaks at a quarter of this. More helpers could leave a small container no room to search.
 _BYTES_FOR_A_HELPER = 10**9
@@ -34,10 +33,9 @@ _HELPER = "from islands.compiled.compiling import help_to_compile; help_to_compi
 
 logger = logging.getLogger("islands")
 _lock = threading.RLock()
-_this_thread = threading.local()
 
 
-class Request(NamedTuple):
+class Specialization(NamedTuple):
     """A kernel, for arguments of these types."""
 
     kernel: Any
@@ -53,71 +51,81 @@ class Request(NamedTuple):
 
     @property
     def is_compiled(self) -> bool:
-        """Tell whether the kernel is loaded or in our cache, which the stock compiler does not
-        use."""
-        cache = getattr(self.kernel, "_cache", None)
-        return self.is_loaded or (hasattr(cache, "holds") and cache.holds(self.types))  # type: ignore[union-attr]
+        return self.is_loaded or self.kernel._cache.holds(self.types)
 
     def load(self) -> None:
+        """Load the code from the cache, or else compile it in this process."""
+        # The kernel's own `compile` is ours, and would lead back here.
         type(self.kernel).compile(self.kernel, self.types)
 
 
-def request(wanted: Request, *, may_wait: bool) -> None:
+class _ThreadState(threading.local):
+    waiting: list[Specialization] | None = None  # a list inside `side_by_side`
+    must_announce = False
+    has_announced = False
+    loading_seconds = 0.0
+
+
+_this_thread = _ThreadState()
+
+
+def request(wanted: Specialization, *, may_wait: bool) -> None:
     if wanted.is_loaded:
         return
-    if may_wait and (waiting := getattr(_this_thread, "waiting", None)) is not None:
-        waiting[wanted] = None
-    else:
+    if not may_wait or _this_thread.waiting is None:
         _load([wanted])
+    elif wanted not in _this_thread.waiting:
+        _this_thread.waiting.append(wanted)
 
 
 @contextlib.contextmanager
 def side_by_side() -> Iterator[None]:
-    """The requests that may wait do so until the outermost such block ends."""
-    if getattr(_this_thread, "waiting", None) is not None:
+    """Collect the requests that may wait, and compile them when the outermost such block ends."""
+    if _this_thread.waiting is not None:
         yield
         return
-    _this_thread.waiting = waiting = dict[Request, None]()
+    waiting: list[Specialization] = []
+    _this_thread.waiting = waiting
     try:
         yield
     finally:
         _this_thread.waiting = None
     if waiting:
-        _load(list(waiting))
+        _load(waiting)
 
 
 @contextlib.contextmanager
 def announcing() -> Iterator[None]:
     """Mark work that can be repeated. On a Ray worker, whose log nobody reads, the first attempt
     raises AboutToCompile if code is missing."""
-    _this_thread.announces = is_shipped() and not getattr(_this_thread, "has_announced", False)
+    _this_thread.must_announce = is_shipped() and not _this_thread.has_announced
+    _this_thread.has_announced = False
     try:
-        _this_thread.has_announced = False
         yield
     finally:
-        _this_thread.announces = False
+        _this_thread.must_announce = False
 
 
 def working_seconds() -> float:
     """Read a clock that stands still while this thread compiles or loads code."""
-    return time.perf_counter() - getattr(_this_thread, "seconds", 0.0)
+    return time.perf_counter() - _this_thread.loading_seconds
 
 
-def _load(requests: list[Request]) -> None:
+def _load(wanted: list[Specialization]) -> None:
     began = working_seconds()
     with _lock:
-        if missing := [each for each in requests if not each.is_compiled]:
-            if getattr(_this_thread, "announces", False):
+        if missing := [each for each in wanted if not each.is_compiled]:
+            if _this_thread.must_announce:
                 _this_thread.has_announced = True
                 raise AboutToCompile
             with _helpers(missing):
                 _compile(missing)
-        for each in requests:
+        for each in wanted:
             each.load()
-    _this_thread.seconds = time.perf_counter() - began
+    _this_thread.loading_seconds = time.perf_counter() - began
 
 
-def _compile(missing: list[Request]) -> None:
+def _compile(missing: list[Specialization]) -> None:
     """Compile the kernels that no other process has taken, then any that one has left undone. What
     is still locked after that is compiled when it is loaded."""
     reported = 0
@@ -126,8 +134,10 @@ def _compile(missing: list[Request]) -> None:
     for patience in (0, _PATIENCE_SECONDS):
         for each in missing:
             _compile_unless_taken(each, patience)
-            if (done := sum(other.is_compiled for other in missing)) > reported:
-                _report(reported := done, total)
+            done = sum(other.is_compiled for other in missing)
+            if done > reported:
+                _report(done, total)
+                reported = done
 
 
 def _report(done: int, total: int) -> None:
@@ -135,54 +145,38 @@ def _report(done: int, total: int) -> None:
     logger.info(text, done, total, extra={"compiled": (done, total)})
 
 
-def _compile_unless_taken(wanted: Request, seconds: float) -> None:
+def _compile_unless_taken(wanted: Specialization, seconds: float) -> None:
     with code_cache.locked(wanted.name, seconds) as is_ours:
         if is_ours and not wanted.is_compiled:
             wanted.load()
 
 
 @contextlib.contextmanager
-def _helpers(missing: list[Request]) -> Iterator[None]:
+def _helpers(missing: list[Specialization]) -> Iterator[None]:
     """Start helper processes. Whatever goes wrong with one only leaves more to this process."""
-    count = min(usable_cpus(), len(missing), usable_memory() // _BYTES_FOR_A_HELPER)
-    jobs = [(each.name, each.types) for each in missing]
+    processes = 1  # with this one
+    if code_cache.folder() and not is_shipped():
+        processes = min(usable_cpus(), len(missing), usable_memory() // _BYTES_FOR_A_HELPER)
+    orders = [(each.name, each.types) for each in missing]
     with contextlib.ExitStack() as stack:
-        for n in range(1, count) if code_cache.folder() and not is_shipped() else ():
-            with contextlib.suppress(OSError):
-                first = n * len(jobs) // count
-                stack.enter_context(_helper(jobs[first:] + jobs[:first]))
+        for number in range(1, processes):
+            first = number * len(orders) // processes
+            with contextlib.suppress(OSError), tempfile.TemporaryFile() as file:
+                pickle.dump(orders[first:] + orders[:first], file)
+                file.seek(0)
+                stack.enter_context(helper_process(["-c", _HELPER, os.getpid()], stdin=file))
         yield
-
-
-@contextlib.contextmanager
-def _helper(jobs: list[tuple[str, Any]]) -> Iterator[None]:
-    with tempfile.TemporaryFile() as orders:
-        pickle.dump(jobs, orders)
-        orders.seek(0)
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _HELPER, str(os.getpid())],
-            stdin=orders,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": import_path()},
-        )
-    try:
-        yield
-    finally:
-        process.kill()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(1)
 
 
 def help_to_compile() -> None:
-
-    def leave_with_the_caller() -> None:
-        wait_for_the_end_of(int(sys.argv[1]))
-        os._exit(0)
-
+    """Be a helper process: compile the kernels on standard input, while the caller lives."""
     gc.disable()
-    threading.Thread(target=leave_with_the_caller, daemon=True).start()
-    jobs = pickle.load(sys.stdin.buffer)
-    for name, types in jobs:
-        _compile_unless_taken(Request(resolve_name(name), types), 0)
+    threading.Thread(target=_exit_with, args=[int(sys.argv[1])], daemon=True).start()
+    for name, types in pickle.load(sys.stdin.buffer):
+        _compile_unless_taken(Specialization(resolve_name(name), types), seconds=0)
+    os._exit(0)
+
+
+def _exit_with(caller: int) -> None:
+    wait_for_the_end_of(caller)
     os._exit(0)

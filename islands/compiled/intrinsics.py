@@ -75,7 +75,7 @@ def fence(typing_context: Any) -> Any:
 
 @intrinsic
 def call_at(typing_context: Any, address: Any, values: Any) -> Any:
-    """Call the kernel that `fast_jit.address_of` found for values of exactly these types.
+    """Call the kernel that `jit.address_of` found for values of exactly these types.
 
     It must return an integer or nothing; in the second case, the result means nothing.
     """
@@ -86,7 +86,8 @@ def call_at(typing_context: Any, address: Any, values: Any) -> Any:
         shape = convention.get_function_type(types.int64, kinds)
         function = builder.inttoptr(arguments[0], shape.as_pointer())
         unpacked = cgutils.unpack_tuple(builder, arguments[1])
-        return convention.call_function(builder, function, types.int64, kinds, unpacked)[1]
+        _status, result = convention.call_function(builder, function, types.int64, kinds, unpacked)
+        return result
 
     return types.int64(types.int64, values), generate
 

@@ -1,51 +1,29 @@
 """The decorators for compiled code.
 
-Compiled code never allocates: its arrays come from Python. That lets `fast_jit.py` run it without
-reference counting, which would cost more than the operators themselves. But that module uses
-Numba's internals. Where they are not as it expects, Numba's stock `njit` compiles the same code.
+Compiled code never allocates: its arrays come from Python. So it runs without reference counting,
+which would cost more than the operators themselves. Our pipeline, references and cache use Numba's
+internals, which is why pyproject.toml caps its version.
 """
 
-import logging
-import os
 from collections.abc import Callable
-from importlib import import_module
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
+from numba._dispatcher import compute_fingerprint
 
-from islands.compiled import code_cache
-from islands.compiled.compiling import Request, request
+from islands.compiled.compiling import Specialization, request
+from islands.compiled.pipeline import HelperCompiler, KernelCache, KernelCompiler
+from islands.compiled.references import type_of
 from islands.errors import IslandsError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_STOCK_OPTIONS = {"nogil": True, "error_model": "numpy"}
-_FAST_JIT = "islands.compiled.fast_jit"
+OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_types_by_fingerprint: dict[bytes, tuple[Any, ...]] = {}
 
 if numba.config.DISABLE_JIT:
     raise IslandsError("NUMBA_DISABLE_JIT is set, and islands can only search compiled; unset it")
-
-
-def _fast_jit() -> Any:
-    """Import the fast compiler, and try it once for each version of Numba. None if it fails."""
-    try:
-        if os.environ.get("ISLANDS_STOCK_NUMBA"):
-            raise RuntimeError("ISLANDS_STOCK_NUMBA is set")
-        module = import_module(_FAST_JIT)
-        if not code_cache.has_run(_FAST_JIT, "trial"):
-            module.try_out()
-            code_cache.note_run(_FAST_JIT, "trial")
-        return module
-    except Exception as error:
-        logging.getLogger("islands").warning(
-            "Using the stock compiler of Numba %s, which starts and searches more slowly (%s).",
-            numba.__version__,
-            repr(error)[:200],
-        )
-        return None
-
-
-fast = _fast_jit()
 
 
 def inline(function: Function) -> Function:
@@ -56,7 +34,7 @@ def inline(function: Function) -> Function:
 def macro(function: Function) -> Function:
     """Compile a helper that is pasted into its callers before typing: one that returns a tuple of
     records, which Numba cannot, or whose large callees it would otherwise optimize once more."""
-    return numba.njit(inline="always", **fast.OPTIONS if fast else _STOCK_OPTIONS)(function)
+    return numba.njit(inline="always", **OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:
@@ -65,30 +43,52 @@ def subroutine(function: Function) -> Function:
 
 
 def _helper(function: Function, **options: bool) -> Function:
-    return (
-        fast.helper(function, **options)
-        if fast
-        else numba.njit(**options, **_STOCK_OPTIONS)(function)
-    )
+    dispatcher = numba.njit(
+        **options, **OPTIONS, no_cpython_wrapper=True, pipeline_class=HelperCompiler
+    )(function)
+    usual_template = dispatcher.get_call_template
+
+    def template_without_literals(types: tuple[Any, ...], keywords: Any) -> Any:
+        """Keep Numba from compiling the helper again for each constant that a caller passes."""
+        return usual_template(tuple(map(numba.types.unliteral, types)), keywords)
+
+    dispatcher.get_call_template = template_without_literals
+    return dispatcher
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point for Python, once for each machine."""
-    if fast:
-        return fast.kernel(function)
-    # Numba's own cache misses a change to a callee, so each version of the source gets a folder.
-    folder = code_cache.private_folder(code_cache.source_digest(function.__module__))
-    usual = numba.config.CACHE_DIR
-    try:
-        numba.config.CACHE_DIR = str(folder)
-        return numba.njit(cache=bool(folder), **_STOCK_OPTIONS)(function)
-    except RuntimeError:  # it has no file, as on a cluster's node
-        return numba.njit(**_STOCK_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **OPTIONS)(function)
+
+    def compile_now(types: tuple[Any, ...]) -> Any:
+        request(Specialization(dispatcher, types), may_wait=False)
+        return dispatcher.overloads[types].entry_point
+
+    dispatcher._cache = KernelCache(function)
+    dispatcher.typeof_pyval = type_of
+    dispatcher.compile = compile_now
+    return dispatcher
 
 
 def compile_for(function: Any, *values: Any) -> None:
     """Compile or load a kernel for such values: at once, or where `compiling.side_by_side` ends."""
-    types = fast.types_of(values) if fast else tuple(map(numba.typeof, values))
-    request(Request(function, types), may_wait=True)
+    request(Specialization(function, types_of(values)), may_wait=True)
+
+
+def address_of(function: Any, *values: Any) -> int:
+    """Find a kernel's code for such values, for `intrinsics.call_at`."""
+    types = types_of(values)
+    function.compile(types)
+    compiled = function.overloads[types]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def types_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the Numba types that a kernel gives these arguments."""
+    fingerprint = compute_fingerprint(values)  # of their types, and far quicker than `typeof`
+    if fingerprint not in _types_by_fingerprint:
+        _types_by_fingerprint[fingerprint] = tuple(map(type_of, values))
+    return _types_by_fingerprint[fingerprint]
+
+
+fast = SimpleNamespace(address_of=address_of)  # as archipelago/turns.py calls it

@@ -1,7 +1,7 @@
 """Numba's compiler, without the work that our code has no need of.
 
 Numba would optimize each helper and make machine code of it, and then do both again inside each
-caller, at every level. Here that happens once, in the kernel. The passes for closures, `with`,
+caller, at every depth. Here that happens once, in the kernel. The passes for closures, `with`,
 array expressions and the like are left out, since compiled code uses none.
 
 Machine code goes to our own cache. Numba's needs a folder that it can write, keeps an index that
@@ -119,21 +119,15 @@ class KernelCache:
     def load_overload(self, types: tuple[Any, ...], context: Any) -> Any:
         try:
             path = code_cache.find(self._file_for(types))
-            return path and self.loaded(path.read_bytes(), context)
+            if path is None:
+                return None
+            return CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
         except Exception:
             return None
 
     def save_overload(self, types: tuple[Any, ...], result: Any) -> None:
         if not result.library.has_dynamic_globals:
-            code_cache.save(self._file_for(types), self.dumped(result))
-
-    @staticmethod
-    def loaded(data: bytes, context: Any) -> Any:
-        return CompileResult._rebuild(context, *pickle.loads(data))
-
-    @staticmethod
-    def dumped(result: Any) -> bytes:
-        return serialize.dumps(result._reduce())
+            code_cache.save(self._file_for(types), serialize.dumps(result._reduce()))
 
     def _file_for(self, types: tuple[Any, ...]) -> str:
         key = f"{self._module} {code_cache.source_digest(self._module)} {tuple(map(str, types))}"

@@ -15,11 +15,12 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AttributeTemplate
 
-_SHORT = 8
+# Compiled code can make a named tuple of up to so many numbers itself, so that stays a tuple.
+_MOST_NUMBERS_BY_VALUE = 8
 
 
-class Reference(types.Type):
-    """A reference's fields can be read by name, and nothing else can be done with it."""
+class TupleReference(types.Type):
+    """The Numba type of such a tuple. Compiled code can only read its fields, by name."""
 
     def __init__(self, title: str, fields: dict[str, Any]) -> None:
         self.title = title
@@ -33,6 +34,7 @@ class Reference(types.Type):
 
 
 def type_of(value: Any) -> Any:
+    """Return the Numba type of a kernel's argument, with its named tuples as references."""
     return _by_reference(numba.typeof(value))
 
 
@@ -42,10 +44,10 @@ def _by_reference(kind: Any) -> Any:
     parts = [_by_reference(part) for part in kind.types]
     if not isinstance(kind, types.BaseNamedTuple):
         return types.BaseTuple.from_types(parts)
-    # Compiled code can make a short one of numbers itself, so that stays a tuple.
-    if len(parts) <= _SHORT and all(isinstance(part, types.Number) for part in parts):
+    has_only_numbers = all(isinstance(part, types.Number) for part in parts)
+    if has_only_numbers and len(parts) <= _MOST_NUMBERS_BY_VALUE:
         return kind
-    return Reference(kind.instance_class.__name__, dict(zip(kind.fields, parts, strict=True)))
+    return TupleReference(kind.instance_class.__name__, dict(zip(kind.fields, parts, strict=True)))
 
 
 class _Block(ir.LiteralStructType):
@@ -62,7 +64,8 @@ def _block_at(kind: Any) -> _Block | None:
 def mark_as_constant(function: ir.Function) -> None:
     """Nothing writes to what a reference points at, so loops need read it only once."""
     for argument in function.args:
-        if (block := _block_at(argument.type)) is not None:
+        block = _block_at(argument.type)
+        if block is not None:
             # llvmlite does not list the second, and would refuse it.
             argument.attributes._known = {"noalias": False, "readonly": False}
             argument.add_attribute("noalias")
@@ -71,11 +74,11 @@ def mark_as_constant(function: ir.Function) -> None:
             argument.attributes.align = 8
 
 
-@extending.register_model(Reference)
+@extending.register_model(TupleReference)
 class _Model(extending.models.PrimitiveModel):
     """A reference within another is laid out inside it."""
 
-    def __init__(self, manager: Any, kind: Reference) -> None:
+    def __init__(self, manager: Any, kind: TupleReference) -> None:
         parts = [manager.lookup(part).get_value_type() for part in kind.fields.values()]
         block = _Block([_block_at(part) or part for part in parts])
         block.size = cpu_target.target_context.get_abi_sizeof(block)
@@ -84,32 +87,33 @@ class _Model(extending.models.PrimitiveModel):
 
 @extending.infer_getattr
 class _Fields(AttributeTemplate):
-    key = Reference
+    key = TupleReference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: TupleReference, name: str) -> Any:
         return kind.fields.get(name)
 
 
-@extending.lower_getattr_generic(Reference)
-def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
+@extending.lower_getattr_generic(TupleReference)
+def _field(context: Any, builder: Any, kind: TupleReference, address: Any, name: str) -> Any:
     field = cgutils.gep_inbounds(builder, address, 0, list(kind.fields).index(name))
-    return field if isinstance(kind.fields[name], Reference) else builder.load(field)
+    return field if isinstance(kind.fields[name], TupleReference) else builder.load(field)
 
 
-@extending.unbox(Reference)
-def _from_python(kind: Reference, value: Any, call: Any) -> Any:
+@extending.unbox(TupleReference)
+def _from_python(kind: TupleReference, value: Any, call: Any) -> Any:
     builder = call.builder
-    cleanups = list[Any]()
+    cleanups: list[Any] = []
     # This borrows an array's memory without counting a reference, even in code that counts them.
     shape = ir.FunctionType(ir.IntType(32), [call.pyapi.pyobj, cgutils.voidptr_t])
     adapt = cgutils.get_or_insert_function(builder.module, shape, "numba_adapt_ndarray")
 
-    def fill(kind: Reference, value: Any, address: Any) -> Any:
+    def fill(kind: TupleReference, value: Any, address: Any) -> Any:
+        """Emit code that copies a tuple's fields to an address. Return its flag of failure."""
         failed = cgutils.false_bit
         for n, part in enumerate(kind.fields.values()):
             item = call.pyapi.tuple_getitem(value, n)
             field = cgutils.gep_inbounds(builder, address, 0, n)
-            if isinstance(part, Reference):
+            if isinstance(part, TupleReference):
                 failed = builder.or_(failed, fill(part, item, field))
                 continue
             if isinstance(part, types.Array):
@@ -120,9 +124,14 @@ def _from_python(kind: Reference, value: Any, call: Any) -> Any:
             native = call.unbox(part, item)
             builder.store(native.value, field)
             failed = builder.or_(failed, native.is_error)
-            cleanups.extend(filter(None, [native.cleanup]))
+            if native.cleanup:
+                cleanups.append(native.cleanup)
         return failed
+
+    def clean_up() -> None:
+        for cleanup in cleanups:
+            cleanup()
 
     address = cgutils.alloca_once(builder, call.context.get_value_type(kind).pointee)
     failed = fill(kind, value, address)
-    return extending.NativeValue(address, failed, lambda: [cleanup() for cleanup in cleanups])
+    return extending.NativeValue(address, failed, clean_up)

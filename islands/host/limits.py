@@ -8,39 +8,45 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-_GROUPS = Path("/sys/fs/cgroup")
-_OWN_GROUPS = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def usable_cpus() -> int:
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
-    for folder in _control_groups("cpu"):
-        quota = _numbers(folder, "cpu.max") or _numbers(
-            folder, "cpu.cfs_quota_us", "cpu.cfs_period_us"
-        )
-        if quota and min(quota) > 0:
-            limits.append(math.ceil(quota[0] / quota[1]))
+    limits += [_cpu_quota(folder) for folder in _cgroups("cpu")]
     limits.append(_slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE"))
-    return min(filter(None, limits), default=1)
+    return min((limit for limit in limits if limit), default=1)
 
 
 def usable_memory() -> int:
     """Return the bytes of memory that this process may use."""
     limits = [psutil.virtual_memory().total]
-    for folder in _control_groups("memory"):
+    for folder in _cgroups("memory"):
         limits += _numbers(folder, "memory.max") + _numbers(folder, "memory.limit_in_bytes")
     megabytes = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")
-    return min(filter(None, [*limits, megabytes * 2**20]))
+    limits.append(megabytes * 2**20)
+    return min(limit for limit in limits if limit)
 
 
-def _control_groups(controller: str) -> Iterator[Path]:
-    """List this process's group and all above it, since a limit on any of them holds."""
+def _cpu_quota(cgroup: Path) -> int | None:
+    version_2 = _numbers(cgroup, "cpu.max")
+    numbers = version_2 or _numbers(cgroup, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    if not numbers or min(numbers) <= 0:
+        return None
+    quota, period = numbers
+    return math.ceil(quota / period)
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """List this process's cgroup and all above it, since a limit on any of them holds."""
     with contextlib.suppress(OSError):
-        for line in _OWN_GROUPS.read_text().splitlines():
+        for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                group = PurePosixPath(name.lstrip("/"))
-                yield from (_GROUPS / controllers / each for each in (group, *group.parents))
+                own = PurePosixPath(name.lstrip("/"))
+                for cgroup in (own, *own.parents):
+                    yield _CGROUPS / controllers / cgroup
 
 
 def _numbers(folder: Path, *files: str) -> list[int]:

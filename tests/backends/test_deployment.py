@@ -67,7 +67,7 @@ def copy(paths, source, target):
 def test_no_users_file_is_sent_and_the_whole_package_builds(sent, tmp_path):
     checkout = tmp_path / "checkout"
     node = tmp_path / "node"
-    names = ["pyproject.toml", "README.md", "islands", "instances"]
+    names = ["pyproject.toml", "README.md", "CHANGELOG.md", "islands", "instances"]
     copy([ROOT / name for name in names], ROOT, checkout)
     for name in USERS_FILES:
         (checkout / name).parent.mkdir(exist_ok=True)

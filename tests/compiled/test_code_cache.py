@@ -56,7 +56,7 @@ def test_disabling_the_compiler_gives_a_message():
     assert "error: NUMBA_DISABLE_JIT is set" in done.stderr
 
 
-@pytest.mark.parametrize("file", ["pipeline", "references", "fast_jit"])
+@pytest.mark.parametrize("file", ["pipeline", "references", "jit"])
 def test_a_change_to_the_compiler_changes_every_kernels_key(file, monkeypatch):
     digest, sources = code_cache.source_digest.__wrapped__, code_cache.package_sources()
     before = digest("islands.problem.scoring")
@@ -82,7 +82,6 @@ def cached(tmp_path, monkeypatch):
 
 def test_only_its_owner_can_write_to_what_the_cache_makes(cached, tmp_path):
     assert cached.is_relative_to(tmp_path / "above")
-    assert code_cache.private_folder("stock").stat().st_mode & 0o777 == 0o700
     with code_cache.locked("kernel", 0):
         assert not [each for each in tmp_path.rglob("*") if each.stat().st_mode & 0o022]
 

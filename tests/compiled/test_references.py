@@ -1,7 +1,5 @@
-"""Named tuples that compiled code gets by reference, and the stock compiler that does without."""
+"""Named tuples that compiled code gets by reference."""
 
-import os
-import subprocess
 import sys
 from typing import Any, NamedTuple
 
@@ -10,8 +8,8 @@ import numpy as np
 import pytest
 
 from islands.compiled import jit
-
-fast_only = pytest.mark.skipif(not jit.fast, reason="the stock compiler has no references")
+from islands.compiled.pipeline import KernelCompiler
+from islands.compiled.references import type_of
 
 
 class Pair(NamedTuple):
@@ -39,14 +37,11 @@ def sample(table=None):
 
 
 def compiled(function):
-    from islands.compiled.pipeline import KernelCompiler
-
-    dispatcher = numba.njit(pipeline_class=KernelCompiler, **jit.fast.OPTIONS)(function)
-    dispatcher.typeof_pyval = jit.fast.type_of
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **jit.OPTIONS)(function)
+    dispatcher.typeof_pyval = type_of
     return dispatcher
 
 
-@fast_only
 def test_every_kind_of_field_is_read_and_arrays_are_written_in_place():
     def work(outer, out):
         low, high = outer.pair
@@ -63,30 +58,12 @@ def test_every_kind_of_field_is_read_and_arrays_are_written_in_place():
     assert (sys.getrefcount(outer.inner.table), sys.getrefcount(outer.strided)) == counts
 
 
-@fast_only
 def test_tuples_of_one_class_with_other_arrays_get_code_of_their_own():
     first = compiled(lambda outer: outer.inner.table[1, 0])
     assert [first(sample()), first(sample(np.full((2, 2), 1.5)))] == [3, 1.5]
     assert len({kind.mangling_args for (kind,) in first.signatures}) == 2
 
 
-@fast_only
 def test_a_field_that_is_not_there_is_refused_when_compiling():
     with pytest.raises(numba.TypingError, match="missing"):
         compiled(lambda outer: outer.missing)(sample())
-
-
-WITH_OTHER_INTERNALS = """
-import logging, numba._dispatcher, islands
-logging.basicConfig()
-del numba._dispatcher.compute_fingerprint
-print(islands.solve(islands.from_arrays([[0, 5], [2, 0]], flows=[[0, 1], [0, 0]])).cost)
-"""
-
-
-@pytest.mark.slow
-def test_where_the_internals_differ_the_stock_compiler_takes_over_with_one_warning():
-    variables = {name: value for name, value in os.environ.items() if "STOCK" not in name}
-    command = [sys.executable, "-c", WITH_OTHER_INTERNALS]
-    done = subprocess.run(command, capture_output=True, text=True, env=variables, check=True)
-    assert (done.stdout, done.stderr.count("stock compiler")) == ("1\n", 1)

@@ -13,7 +13,7 @@ from numba.core import ir
 from numba.core.rewrites import Rewrite, register_rewrite
 
 from islands.compiled.intrinsics import call_at
-from islands.compiled.jit import fast
+from islands.compiled.jit import address_of, types_of
 from islands.errors import AlgorithmError
 from islands.search.paper.choices import MAY_BE_FUNCTIONS, UserOperator
 from islands.search.paper.offspring import CROSS, MUTATE, SELECT, Offspring
@@ -51,11 +51,13 @@ def operator_failure(
 def driver_for(operators: Mapping[str, UserOperator], arguments: tuple[Any, ...]) -> Driver:
     """Make the driver of an island with these operators, for arguments like these."""
     compiled = {name: compiled_operator(name, each) for name, each in operators.items()}
-    if not fast or not operators or any(isinstance(each, str) for each in compiled.values()):
+    needs_python = any(isinstance(each, str) for each in compiled.values())
+    if needs_python or not operators:
         return _python_driver({name: plain_function(each) for name, each in operators.items()})
-    address = fast.address_of(go_on, *arguments)
+    address = address_of(go_on, *arguments)
+    key = (address, *compiled.items())
     with _lock:
-        if (key := (address, *compiled.items())) not in _drivers:
+        if key not in _drivers:
             _drivers[key] = _compiled_driver(compiled, address, arguments)
         return _drivers[key]
 
@@ -127,10 +129,12 @@ def _python_driver(functions: Mapping[str, Any]) -> Driver:
 
     def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
         request = offspring.request
-        while (awaited := go_on(*arguments)) in locks:
+        while True:
+            awaited = go_on(*arguments)
+            if awaited not in locks:
+                return awaited
             with locks[awaited]:
                 answer(awaited, offspring, int(request["count"]), int(request["population"]), rng)
-        return awaited
 
     return drive
 
@@ -148,7 +152,8 @@ def _compiled_driver(
             if not answer(awaited, offspring, request.count, request.population, rng):
                 return awaited
 
-    types = fast.types_of((arguments, arguments[2]))
+    offspring = arguments[2]
+    types = types_of((arguments, offspring))
     return drive.compile((*types, numba.typeof(np.random.default_rng())))
 
 
@@ -166,8 +171,9 @@ def _samples(setting: str) -> tuple[Any, ...]:
 
 def compiled_operator(setting: str, operator: UserOperator) -> Any:
     """Return an operator's compiled form, or the reason why it has none."""
+    key = (setting, operator.key)
     with _lock:
-        if (key := (setting, operator.key)) not in _compiled:
+        if key not in _compiled:
             function = plain_function(operator)
             samples = _samples(setting)
             _compiled[key] = compiled_or_why_not(function, values_read_by(function), samples)
@@ -192,7 +198,7 @@ def compiled_or_why_not(
             compiled.compile(tuple(map(numba.typeof, samples)))
             return compiled
     except Exception as error:
-        return f"Numba cannot compile it: {_gist(error)}"
+        return f"Numba cannot compile it: {_short_cause(error)}"
     finally:
         _is_compiling.reset(token)
 
@@ -202,6 +208,8 @@ class _IntegersFromZero(Rewrite):
     """Rewrite `rng.integers(n)`, which Numba lacks, as `rng.integers(0, n)`."""
 
     def match(self, function: Any, block: Any, *types: Any) -> bool:
+        if not _is_compiling.get():
+            return False
         methods = {
             each.target.name
             for each in block.find_insts(ir.Assign)
@@ -214,7 +222,7 @@ class _IntegersFromZero(Rewrite):
             for call in block.find_exprs("call")
             if call.func.name in methods and len(call.args) == 1 and "high" not in dict(call.kws)
         ]
-        return _is_compiling.get() and bool(self._calls)
+        return bool(self._calls)
 
     def apply(self) -> Any:
         block = self._block
@@ -225,7 +233,7 @@ class _IntegersFromZero(Rewrite):
         return block
 
 
-def _gist(error: Exception) -> str:
+def _short_cause(error: Exception) -> str:
     """Take the cause and its line from one of Numba's long messages."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     lines = (line.strip() for line in text.splitlines() if not line.startswith("Failed in "))
@@ -235,4 +243,5 @@ def _gist(error: Exception) -> str:
     cause = cause.replace("NumPyRandomGeneratorType_", "rng.")
     cause = cause.replace("NumPyRandomGeneratorType", "Generator")
     place = re.search(r'File "[^"]*", line (\d+)', text)
-    return cause[:200].rstrip(":. ") + (f" (line {place[1]})" if place else "")
+    cause = cause[:200].rstrip(":. ")
+    return f"{cause} (line {place[1]})" if place else cause
