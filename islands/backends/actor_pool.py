@@ -21,7 +21,7 @@ class ActorPool:
     def __init__(self, report: Callable[[Event], None]) -> None:
         self._report = report
         self._actors: dict[int, Any] = {}
-        self._objects: dict[str, Any] = {}
+        self._problem: Any = None  # in Ray's object store
         cloudpickle.register_pickle_by_value(actor_module)
         # Ray marks the class that it wraps, so each session gets a class of its own.
         self._actor_class: Any = ray.remote(
@@ -32,7 +32,7 @@ class ActorPool:
         self, sources: dict[str, bytes], worker_class: str, listens: bool, options: dict[str, Any]
     ) -> None:
         """Keep what every actor starts with. `options` are the user's."""
-        self._start_with = ray.put(sources), worker_class, listens
+        self._start_arguments = (ray.put(sources), worker_class, listens)
         # Ray's record of every call would make the head's memory grow for as long as the job runs.
         self._options: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False} | options
         try:
@@ -44,7 +44,7 @@ class ActorPool:
 
     def count_places(self) -> None:
         in_all = sum(self._places_in(node["Resources"]) for node in ray.nodes() if node["Alive"])
-        self._report(Counted(in_all, sum(self._free_places().values())))
+        self._report(Counted(places=in_all, free=sum(self._free_places().values())))
 
     def _free_places(self) -> dict[str | None, int]:
         """Count the actors that each node has room for. Ray's client knows only the total."""
@@ -53,45 +53,53 @@ class ActorPool:
         return {node: self._places_in(resources) for node, resources in free.items()}
 
     def _places_in(self, resources: dict[str, float]) -> int:
-        get = self._options.get
-        needs = {"CPU": get("num_cpus") or 1, "GPU": get("num_gpus"), "memory": get("memory")}
-        needs |= get("resources") or {}
-        return min(
-            int(resources.get(name, 0) / need + 1e-6) for name, need in needs.items() if need
-        )
+        needs = {
+            "CPU": self._options.get("num_cpus") or 1,
+            "GPU": self._options.get("num_gpus"),
+            "memory": self._options.get("memory"),
+        }
+        needs |= self._options.get("resources") or {}
+        places = min(resources.get(name, 0) / need for name, need in needs.items() if need)
+        return int(places + 1e-6)  # fractions of a resource may divide to just under a whole number
 
     def keep_problem(self, pickled: bytes, buffers: list[Any]) -> None:
         """Keep a problem's buffers as arrays, which each node holds only once."""
-        self._objects["problem"] = ray.put((pickled, [np.frombuffer(b, np.uint8) for b in buffers]))
+        arrays = [np.frombuffer(buffer, np.uint8) for buffer in buffers]
+        self._problem = ray.put((pickled, arrays))
 
     def start(self, names: dict[int, str], lent: set[int], together: int) -> None:
         """Start actors. Those that are `lent` the caller's own CPUs ask Ray for none."""
         nodes = iter(self._packed(together, len(names)))
         for worker, name in names.items():
             if worker in lent:
-                options = self._options | {"num_cpus": 0}
-                options = _preferring(ray.get_runtime_context().get_node_id()) | options
+                callers_node = ray.get_runtime_context().get_node_id()
+                options = _preferring(callers_node) | self._options | {"num_cpus": 0}
             else:
                 options = _preferring(next(nodes, None)) | self._options
-            self._actors[worker] = actor = self._actor_class.options(**options, name=name).remote()
-            self._watch(worker, actor.start.remote(*self._start_with))
+            actor = self._actor_class.options(**options, name=name).remote()
+            self._actors[worker] = actor
+            self._watch(worker, actor.start.remote(*self._start_arguments))
 
     def _packed(self, together: int, count: int) -> list[str | None]:
         """List a node for each free place, in the order of filling: the roomiest nodes first, with
         whole runs. Ray would spread actors, and so cut runs that fit on one node."""
         if "label_selector" in self._options:
             return []
-        free = sorted(self._free_places().items(), key=lambda each: -each[1])
-        whole = [node for node, places in free for _ in range(places - places % together)]
-        rest = [node for node, places in free for _ in range(places % together)]
-        return (whole + rest)[:count]
+        free = self._free_places()
+        for_whole_runs = []
+        left_over = []
+        for node in sorted(free, key=free.__getitem__, reverse=True):
+            spare = free[node] % together
+            for_whole_runs += [node] * (free[node] - spare)
+            left_over += [node] * spare
+        return (for_whole_runs + left_over)[:count]
 
-    def call(self, worker: int, message: bytes, with_problem: bool) -> None:
-        problem = self._objects["problem"] if with_problem else None
+    def call(self, worker: int, message: bytes, *, with_problem: bool) -> None:
+        problem = self._problem if with_problem else None
         self._watch(worker, self._actors[worker].call.remote(message, problem))
 
-    def serve(self, worker: int, with_problem: bool) -> None:
-        problem = self._objects["problem"] if with_problem else None
+    def serve(self, worker: int, *, with_problem: bool) -> None:
+        problem = self._problem if with_problem else None
         self._watch(worker, self._actors[worker].serve.remote(problem), is_a_reply=False)
 
     def give_up(self, worker: int) -> None:
@@ -105,7 +113,7 @@ class ActorPool:
     def close(self) -> None:
         for worker in list(self._actors):
             self.kill(worker)
-        self._objects.clear()
+        self._problem = None
 
     def _watch(self, worker: int, call: Any, *, is_a_reply: bool = True) -> None:
         def on_done(future: Any) -> None:
@@ -123,8 +131,10 @@ def _preferring(node: str | None) -> dict[str, Any]:
     group = ray.util.get_current_placement_group()
     if group and group.bundle_count > 1:
         return {}
-    strategy = node and NodeAffinitySchedulingStrategy(node, soft=True, _spill_on_unavailable=True)
-    return {"scheduling_strategy": strategy or "DEFAULT"}
+    if not node:
+        return {"scheduling_strategy": "DEFAULT"}
+    strategy = NodeAffinitySchedulingStrategy(node, soft=True, _spill_on_unavailable=True)
+    return {"scheduling_strategy": strategy}
 
 
 def cause_of(error: BaseException) -> str:
@@ -141,8 +151,8 @@ class CallersPool:
     def __init__(self, report: Callable[[Event], None]) -> None:
         self._pool = ActorPool(report)
 
-    def send(self, method: str, *arguments: Any) -> None:
-        getattr(self._pool, method)(*arguments)
+    def send(self, method: str, *arguments: Any, **keywords: Any) -> None:
+        getattr(self._pool, method)(*arguments, **keywords)
 
     def close(self) -> None:
         self._pool.close()

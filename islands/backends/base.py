@@ -69,7 +69,7 @@ class Backend(ABC):
             events.append(self._events.get(timeout=seconds))
             while not self._events.empty():
                 events.append(self._events.get())
-        replies = [reply for event in events if (reply := self._reply_to(event))]
+        replies = [reply for reply in map(self._reply_to, events) if reply is not None]
         self.busy.difference_update(reply.worker for reply in replies)
         for reply in replies:
             if isinstance(reply.value, AlgorithmError):
@@ -77,6 +77,7 @@ class Backend(ABC):
         return replies
 
     def _reply_to(self, event: Any) -> Reply | None:
+        """Handle an event, and return the reply that it amounts to, if any."""
         return event
 
 
@@ -92,6 +93,9 @@ def outcome_of(call: Callable[[], Any]) -> tuple[Any, str | None]:
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
+
+
+# The events that a pool of Ray's actors reports.
 
 
 class Counted(NamedTuple):

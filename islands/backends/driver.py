@@ -32,7 +32,8 @@ def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") ->
         connection: Any = listener.accept()
     orders = SimpleQueue[Any]()
     sending = Lock()
-    Thread(target=_read, args=(connection, orders, folder, not address), daemon=True).start()
+    is_private = not address
+    Thread(target=_read, args=(connection, orders, folder, is_private), daemon=True).start()
 
     def report(event: Event) -> None:
         with sending, contextlib.suppress(OSError):
@@ -43,41 +44,44 @@ def main(caller: str, socket: str, folder: str, cpus: str, address: str = "") ->
 
         from islands.backends.actor_pool import ActorPool
 
-        # Ray opens its folder to all users, so that lies inside ours, which only we can enter.
-        rays_folder = os.path.join(folder, "ray")
-        options: dict[str, Any] = {} if address else {"_temp_dir": rays_folder}
-        # On Linux, Ray's processes die with the thread that started them, so this one does.
-        address = address or _private_node(rays_folder, int(cpus))
+        options: dict[str, Any] = {}
+        if is_private:
+            from islands.backends.private_node import start_node
+
+            # Ray opens its folder to all users, so that lies inside ours, which only we can enter.
+            rays_folder = os.path.join(folder, "ray")
+            options["_temp_dir"] = rays_folder
+            # On Linux, Ray's processes die with the thread that started them: so the main one does.
+            address = start_node(rays_folder, head=True, num_cpus=int(cpus)).gcs_address
         ray.init(address, configure_logging=False, log_to_driver=False, **options)
         pool = ActorPool(report)
         while order := orders.get():
-            getattr(pool, order[0])(*order[1])
+            order(pool)
         pool.close()
         ray.shutdown()
     except Exception as error:
-        report(Failed((str(error).strip() or repr(error)).splitlines()[0].partition(". ")[0]))
+        report(Failed(_first_sentence_of(error)))
     _leave(folder)
 
 
-def _private_node(folder: str, cpus: int) -> str:
-    from islands.backends.private_node import start_node
+def _first_sentence_of(error: Exception) -> str:
+    text = str(error).strip() or repr(error)
+    return text.splitlines()[0].partition(". ")[0]
 
-    return start_node(folder, head=True, num_cpus=cpus).gcs_address
 
-
-def _read(connection: Connection, orders: SimpleQueue[Any], folder: str, private: bool) -> None:
+def _read(connection: Connection, orders: SimpleQueue[Any], folder: str, is_private: bool) -> None:
     with contextlib.suppress(EOFError, OSError):
         while order := connection.recv():
             orders.put(order)
     # Nothing in a private node needs saving, so it is spared Ray's slow, graceful shutdown.
-    if not private:
+    if not is_private:
         orders.put(None)
         time.sleep(_LEAVE_SECONDS)
     _leave(folder)
 
 
 def _leave_with(caller: int, folder: str) -> None:
-    """The connection stays open if the caller has forked."""
+    """Watch the caller's process, since the connection outlives it if it has forked."""
     wait_for_the_end_of(caller)
     _leave(folder)
 

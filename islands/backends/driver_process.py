@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from multiprocessing.connection import Client
+from operator import methodcaller
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Thread
@@ -21,7 +22,7 @@ from urllib.parse import urlsplit
 from islands.backends.base import Event, Failed
 from islands.backends.driver import KEY_VARIABLE
 from islands.errors import InputError, IslandsError, quoted
-from islands.host.sources import import_path
+from islands.host.processes import helper_process
 
 # Ray puts Unix sockets under its folder, and their paths may not pass about 100 bytes.
 _LONGEST_TEMP_ROOT = 20
@@ -48,7 +49,7 @@ _SETTINGS = {
 
 
 def private_settings() -> dict[str, str]:
-    """Return a node on loopback, behind a token of its own."""
+    """Return the variables that keep a node on loopback, behind a token of its own."""
     return {
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
@@ -76,35 +77,33 @@ class DriverProcess:
         """With `token`, a cluster is joined with the user's, whatever this Ray's default is."""
         if address is not None:
             _check_reachable(address)
-        root = tempfile.gettempdir()
-        usable = len(root) <= _LONGEST_TEMP_ROOT or not os.access("/tmp", os.W_OK)
-        self._folder = tempfile.mkdtemp(prefix="isl", dir=root if usable else "/tmp")
+        self._folder = tempfile.mkdtemp(prefix="isl", dir=_short_temp_root())
         self._socket = str(Path(self._folder, "driver"))
         if sys.platform == "win32":
             self._socket = rf"\\.\pipe\islands-{secrets.token_hex(8)}"
         self._key = secrets.token_hex(32)
         self._report = report
         self._orders = SimpleQueue[Any]()
-        variables = {KEY_VARIABLE: self._key, "PYTHONPATH": import_path()} | _SETTINGS
+        variables = {KEY_VARIABLE: self._key} | _SETTINGS
         if address is None:
             variables |= private_settings()
         elif token:
             variables["RAY_AUTH_MODE"] = "token"
         package = Path(__file__).parents[1] / "__init__.py"
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
-        arguments = [str(os.getpid()), self._socket, self._folder, str(cpus), address or ""]
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, package, *arguments],
-            env=os.environ | variables,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=self._errors,
-            start_new_session=True,
-        )
+        arguments = [package, os.getpid(), self._socket, self._folder, cpus, address or ""]
+        with contextlib.ExitStack() as cleanup:
+            cleanup.callback(shutil.rmtree, self._folder, ignore_errors=True)
+            self._errors = cleanup.enter_context(tempfile.TemporaryFile())
+            self._process = cleanup.enter_context(
+                helper_process(
+                    ["-c", _PROGRAM, *arguments], stderr=self._errors, variables=variables
+                )
+            )
+            self._cleanup = cleanup.pop_all()
         Thread(target=self._write, daemon=True).start()
 
-    def send(self, method: str, *arguments: Any) -> None:
-        self._orders.put((method, arguments))
+    def send(self, method: str, *arguments: Any, **keywords: Any) -> None:
+        self._orders.put(methodcaller(method, *arguments, **keywords))
 
     def close(self) -> None:
         self._orders.put(None)
@@ -114,10 +113,7 @@ class DriverProcess:
             # A driver that Ray has ended leaves the rest of its node behind.
             with contextlib.suppress(OSError):
                 os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
-        self._process.wait()
-        self._errors.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self._cleanup.close()
 
     def _write(self) -> None:
         """Send the orders from a thread, so that Ctrl-C never cuts a message in two."""
@@ -133,20 +129,29 @@ class DriverProcess:
                     connection.send(order)
                 connection.send(None)
             return
-        self._report(Failed(f"its first process ended early{self._last_words()}"))
+        self._report(self._failure("its first process ended early"))
 
     def _read(self, connection: Any) -> None:
         with contextlib.suppress(EOFError, OSError):
             while True:
                 self._report(connection.recv())
-        self._report(Failed(f"its processes have ended{self._last_words()}"))
+        self._report(self._failure("its processes have ended"))
 
-    def _last_words(self) -> str:
+    def _failure(self, cause: str) -> Failed:
+        """Add the driver's last line of errors, if there is one."""
         with contextlib.suppress(OSError, ValueError):
-            self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _ERROR_BYTES, 0))
+            size = self._errors.seek(0, os.SEEK_END)
+            self._errors.seek(max(size - _ERROR_BYTES, 0))
             if lines := self._errors.read().decode(errors="replace").strip().splitlines():
-                return f": {lines[-1].strip()[:300]}"
-        return ""
+                cause += f": {lines[-1].strip()[:300]}"
+        return Failed(cause)
+
+
+def _short_temp_root() -> str:
+    root = tempfile.gettempdir()
+    if len(root) > _LONGEST_TEMP_ROOT and os.access("/tmp", os.W_OK):
+        return "/tmp"
+    return root
 
 
 def _check_reachable(address: str) -> None:
@@ -157,7 +162,8 @@ def _check_reachable(address: str) -> None:
         host = parts.hostname
         port = parts.port
     except ValueError:
-        host = port = None
+        host = None
+        port = None
     if not host or not port:
         raise InputError(
             f"the address {quoted(address)} must be HOST:PORT, ray://HOST:PORT or auto"

@@ -19,7 +19,7 @@ class Receiver:
 
     def __init__(self, node: str, memory: mmap.mmap) -> None:
         self._memory = memory
-        self._connections = list[socket.socket]()
+        self._connections: list[socket.socket] = []
         try:
             self.server = Server(node, self._receive)
         except OSError as error:
@@ -56,13 +56,14 @@ class Link:
             raise self._failure(error) from None
 
     def check(self) -> None:
-        """Raise LinkError if what was sent will never arrive. Only then can the socket be read."""
-        if wait([self._socket], 0):
+        """Raise LinkError if what was sent will never arrive."""
+        # The receiver sends nothing, so the socket is readable only once it has failed.
+        if wait([self._socket], timeout=0):
             raise self._failure(ConnectionError("the connection is broken"))
 
     def close(self) -> None:
         self._socket.close()
 
     def _failure(self, error: OSError) -> LinkError:
-        node, port = self._address[:2]
-        return LinkError(f"a worker cannot reach {node}, port {port} ({error.strerror or error})")
+        place = f"{self._address.node}, port {self._address.port}"
+        return LinkError(f"a worker cannot reach {place} ({error.strerror or error})")

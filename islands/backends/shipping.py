@@ -16,6 +16,7 @@ from islands.errors import InputError
 
 @contextlib.contextmanager
 def shipping(functions: Collection[Callable[..., Any]]) -> Iterator[None]:
+    """Have the functions' modules pickled by value. Refuse a function that cannot be pickled."""
     already = cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as cleanup:
         for module in modules_beside(functions):
@@ -37,29 +38,38 @@ def shipping(functions: Collection[Callable[..., Any]]) -> Iterator[None]:
 def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
     """Return the imported source modules that are not installed, and lie where a function's own
     does."""
-    installed = [
-        *sysconfig.get_paths().values(),
+    roots = _import_roots()
+    homes = {getattr(each, "func", each).__module__ for each in functions}  # `func` of a partial
+    if "__main__" in homes and "__main__" not in roots:
+        # A function from a notebook has no file, and may use any module of the user's.
+        wanted = set(roots.values())
+    else:
+        wanted = {roots[name] for name in homes if name in roots}
+    names = [name for name, root in roots.items() if root in wanted and name != "__main__"]
+    return [sys.modules[name] for name in names]
+
+
+def _import_roots() -> dict[str, Path]:
+    """Find the folder from which each of the user's own source modules was imported."""
+    installed = (
+        *(path for kind, path in sysconfig.get_paths().items() if kind != "data"),
         *site.getsitepackages(),
         site.getusersitepackages(),
-    ]
-    installed.remove(sysconfig.get_path("data"))
-    folders = {
-        name: _import_root(name, Path(file))
-        for name, module in list(sys.modules.items())
-        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
-        and file.endswith(".py")
-        and not file.startswith(tuple(installed))
-        and name.partition(".")[0] != "islands"
-    }
-    # A function from a notebook has no file, and may use any module of the user's.
-    owners = [getattr(each, "func", each).__module__ for each in functions]
-    wanted = {folders.get(name) for name in owners}
-    if "__main__" in owners and "__main__" not in folders:
-        wanted = {*folders.values()}
-    return [sys.modules[n] for n, folder in folders.items() if folder in wanted and n != "__main__"]
+    )
+    roots = {}
+    for name, module in list(sys.modules.items()):
+        # Asking a lazy module for an attribute would load it.
+        file: Any = getattr(module, "__dict__", {}).get("__file__")
+        is_source = isinstance(file, str) and file.endswith(".py")
+        if is_source and not file.startswith(installed) and name.partition(".")[0] != "islands":
+            roots[name] = _import_root(name, Path(file))
+    return roots
 
 
 def _import_root(name: str, file: Path) -> Path:
-    for _ in range(1 + name.count(".") + (file.name == "__init__.py")):
-        file = file.parent
-    return file
+    folder = file.parent
+    if file.name == "__init__.py":
+        folder = folder.parent
+    for _ in range(name.count(".")):
+        folder = folder.parent
+    return folder

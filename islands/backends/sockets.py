@@ -30,8 +30,12 @@ class Server:
     def __init__(self, node: str, serve: Callable[[socket.socket], None]) -> None:
         self._socket = _listening_on(node)
         self._serve = serve
-        keys = secrets.token_bytes(_KEY_BYTES), secrets.token_bytes(_KEY_BYTES)
-        self.address = Address(node, self._socket.getsockname()[1], *keys)
+        self.address = Address(
+            node,
+            port=self._socket.getsockname()[1],
+            callers_key=secrets.token_bytes(_KEY_BYTES),
+            servers_key=secrets.token_bytes(_KEY_BYTES),
+        )
         Thread(target=self._accept, daemon=True).start()
 
     def stop_listening(self) -> None:
@@ -40,7 +44,8 @@ class Server:
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
             while True:
-                Thread(target=self._greet, args=[self._socket.accept()[0]], daemon=True).start()
+                caller, _ = self._socket.accept()
+                Thread(target=self._greet, args=[caller], daemon=True).start()
 
     def _greet(self, caller: socket.socket) -> None:
         with contextlib.suppress(OSError), caller:
@@ -54,16 +59,17 @@ class Server:
 def connected(address: Address, seconds: float) -> socket.socket:
     """Connect, with this limit on every wait, or raise OSError."""
     with contextlib.ExitStack() as on_error:
-        server = on_error.enter_context(socket.create_connection(address[:2], seconds))
+        server = socket.create_connection((address.node, address.port), seconds)
+        on_error.enter_context(server)
         server.sendall(address.callers_key)
         _expect(server, address.servers_key)
         on_error.pop_all()
     return server
 
 
-def end(each: socket.socket) -> None:
-    with each, contextlib.suppress(OSError):
-        each.shutdown(socket.SHUT_RDWR)  # which also wakes a thread that waits on it
+def end(connection: socket.socket) -> None:
+    with connection, contextlib.suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)  # which also wakes a thread that waits on it
 
 
 def _expect(other: socket.socket, key: bytes) -> None:

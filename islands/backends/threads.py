@@ -2,28 +2,41 @@
 
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
 from pkgutil import resolve_name
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import Any, NamedTuple
 
 from islands.backends.base import Answer, Backend, Demand, Peer, Reply, outcome_of
 from islands.host.limits import usable_cpus
 
+# A call ends within its slice, unless it is setting up; that one is left to finish alone.
+_CLOSING_SECONDS = 0.35
+
+
+class _Order(NamedTuple):
+    call: methodcaller
+    reply: Callable[[tuple[Any, str | None]], None]  # takes the call's value and error
+    problem: Any = None
+
 
 @dataclass(frozen=True)
 class ThreadPeer(Peer):
-    # Each order has a problem or None, a call, and what takes its value and its error.
-    inbox: SimpleQueue[Any]
+    inbox: SimpleQueue[_Order | None]
 
     def call(self, method: str, *arguments: Any) -> Answer:
-        outcomes = SimpleQueue[Any]()
-        self.inbox.put((None, methodcaller(method, *arguments), outcomes.put))
-        return lambda seconds: outcomes.get(timeout=seconds)[0]
+        values = SimpleQueue[Any]()
+
+        def reply(outcome: tuple[Any, str | None]) -> None:
+            value, _error = outcome
+            values.put(value)
+
+        self.inbox.put(_Order(methodcaller(method, *arguments), reply))
+        return lambda seconds: values.get(timeout=seconds)
 
 
 class ThreadBackend(Backend):
@@ -31,35 +44,36 @@ class ThreadBackend(Backend):
         super().__init__()
         self._limit = workers or usable_cpus()
         self._worker_class = worker_class
-        self._inboxes: list[SimpleQueue[Any]] = []
+        self._inboxes: list[SimpleQueue[_Order | None]] = []
         self._threads: list[Thread] = []
 
     def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
         node = socket.gethostname()
         for worker in range(len(self._threads), min(demand.workers, self._limit)):
-            self._inboxes.append(inbox := SimpleQueue[Any]())
-            self.workers[worker] = ThreadPeer(node, node, inbox)
+            inbox = SimpleQueue[_Order | None]()
             held = resolve_name(self._worker_class)(node)
-            self._threads.append(Thread(target=_serve, args=(inbox, held), daemon=True))
-            self._threads[worker].start()
+            thread = Thread(target=_serve, args=(inbox, held), daemon=True)
+            thread.start()
+            self._inboxes.append(inbox)
+            self._threads.append(thread)
+            self.workers[worker] = ThreadPeer(node=node, host=node, inbox=inbox)
 
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         def reply(outcome: tuple[Any, str | None]) -> None:
             self._events.put(Reply(worker, *outcome))
 
         self.busy.add(worker)
-        self._inboxes[worker].put((problem, methodcaller(method, *arguments), reply))
+        self._inboxes[worker].put(_Order(methodcaller(method, *arguments), reply, problem))
 
     def close(self) -> None:
         for inbox in self._inboxes:
             inbox.put(None)
-        # A call ends within its slice, unless it is setting up; that one is left to finish alone.
-        deadline = time.monotonic() + 0.35
+        deadline = time.monotonic() + _CLOSING_SECONDS
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
 
 
-def _serve(inbox: SimpleQueue[Any], held: Any) -> None:
+def _serve(inbox: SimpleQueue[_Order | None], held: Any) -> None:
     while order := inbox.get():
-        held.problem, call, reply = order
-        reply(outcome_of(partial(call, held)))
+        held.problem = order.problem
+        order.reply(outcome_of(partial(order.call, held)))

@@ -24,7 +24,7 @@ import yaml
 from processes import Command, actors_among, is_alive, wait_until
 
 import islands
-from islands.backends import ray_backend
+from islands.backends import actor_calls, ray_backend
 from islands.backends.actor_pool import cause_of
 from islands.backends.base import Demand
 from islands.backends.driver import kill_descendants
@@ -235,7 +235,7 @@ print(ray.get(sweep.remote()))
 
 
 def test_it_tells_of_a_silent_worker_and_lets_idle_ones_go(cluster, monkeypatch, caplog):
-    monkeypatch.setattr(ray_backend, "_SILENT_SECONDS", 0.2)
+    monkeypatch.setattr(actor_calls, "_SILENT_SECONDS", 0.2)
     monkeypatch.setattr(ray_backend.logger, "propagate", True)
     with BackendOptions.chosen(address=cluster.address).open("builtins:str") as backend:
         backend.request_workers(Demand(5))
