@@ -19,44 +19,26 @@ def report(*words: Any) -> None:
 def run_highs(model: Any) -> None:
     import highspy
 
-    x, costs, starts, columns = (model[name] for name in ("x", "costs", "starts", "columns"))
-    if not (x >= 0).any(axis=1).all():
-        return report("bound", "inf")
+    column_of = model["x"]  # of each task on each processor, or -1 where it may not go
+    if not (column_of >= 0).any(axis=1).all():
+        report("bound", "inf")
+        return
     highs = highspy.Highs()
-    placements = np.arange(x.max() + 1, dtype=np.int32)
-    options: dict[str, Any] = {
-        "output_flag": False,
-        "mip_rel_gap": 0.0,
-        "mip_abs_gap": 0.0,
-        "threads": 1,
-    }
-    # On rows that are not whole numbers, presolve has called feasible models infeasible.
-    options["presolve"] = "off" if model["is_scaled"] else "choose"
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    count = len(costs)
-    nothing = np.zeros(0, np.int32)
-    highs.addCols(count, costs, np.zeros(count), np.ones(count), 0, nothing, nothing, np.zeros(0))
-    highs.addRows(
-        len(starts), model["low"], model["high"], len(columns), starts, columns, model["values"]
-    )
-    binaries = np.arange(model["binaries"], dtype=np.int32)
-    highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8))
-    if len(start := model["start"]):
-        # Its own heuristics would spend most of the time looking for what it has been given.
-        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
-            highs.setOptionValue(f"mip_heuristic_run_{name}", False)
-        chosen = np.isin(placements, x[np.arange(len(x)), start])
-        highs.setSolution(len(placements), placements, chosen.astype(np.float64))
-    reported = [0.0]
+    _post_to_highs(highs, model)
+    has_start = len(model["start"]) > 0
+    if has_start:
+        _start_highs_from(highs, model["start"], column_of)
+    best_bound = 0.0
 
     def report_plan(values: Any) -> None:
-        report(*np.where(x >= 0, np.asarray(values)[x], -1).argmax(axis=1))
+        shares = np.where(column_of >= 0, np.asarray(values)[column_of], -1)
+        report(*shares.argmax(axis=1))
 
     def report_bound(event: Any) -> None:
-        if reported[0] < event.data_out.mip_dual_bound < np.inf:
-            reported[0] = event.data_out.mip_dual_bound
-            report("bound", reported[0])
+        nonlocal best_bound
+        if best_bound < event.data_out.mip_dual_bound < np.inf:
+            best_bound = event.data_out.mip_dual_bound
+            report("bound", best_bound)
 
     highs.cbMipImprovingSolution.subscribe(lambda event: report_plan(event.data_out.mip_solution))
     highs.cbMipInterrupt.subscribe(report_bound)
@@ -65,9 +47,45 @@ def run_highs(model: Any) -> None:
     if status == highspy.HighsModelStatus.kOptimal:
         report_plan(highs.getSolution().col_value)
         report("bound", highs.getInfo().mip_dual_bound)
-    elif status == highspy.HighsModelStatus.kInfeasible and not len(start):
+    elif status == highspy.HighsModelStatus.kInfeasible and not has_start:
         report("bound", "inf")
-    return None
+
+
+def _post_to_highs(highs: Any, model: Any) -> None:
+    options = {
+        "output_flag": False,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": 0.0,
+        "threads": 1,
+        # On rows that are not whole numbers, presolve has called feasible models infeasible.
+        "presolve": "off" if model["is_scaled"] else "choose",
+    }
+    _set_options(highs, options)
+    costs = model["costs"]
+    count = len(costs)
+    nothing = np.zeros(0, np.int32)
+    highs.addCols(count, costs, np.zeros(count), np.ones(count), 0, nothing, nothing, np.zeros(0))
+    starts = model["starts"]
+    columns = model["columns"]
+    highs.addRows(
+        len(starts), model["low"], model["high"], len(columns), starts, columns, model["values"]
+    )
+    binaries = np.arange(model["binaries"], dtype=np.int32)
+    highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8))
+
+
+def _start_highs_from(highs: Any, plan: np.ndarray, column_of: np.ndarray) -> None:
+    # Its own heuristics would spend most of the time looking for what it has been given.
+    heuristics = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+    _set_options(highs, {f"mip_heuristic_run_{name}": False for name in heuristics})
+    placements = np.arange(column_of.max() + 1, dtype=np.int32)
+    is_chosen = np.isin(placements, column_of[np.arange(len(plan)), plan])
+    highs.setSolution(len(placements), placements, is_chosen.astype(np.float64))
+
+
+def _set_options(highs: Any, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
 
 
 def run_toulbar2(model: Any) -> None:
@@ -78,21 +96,22 @@ def run_toulbar2(model: Any) -> None:
     values = [np.flatnonzero(row) for row in model["allowed"]]
     network = pytoulbar2.CFN(limit, verbose=0)
     try:
-        _post(network, model, values, limit)
+        _post_to_toulbar2(network, model, values, limit)
         found = network.Solve(showSolutions=1)
     except network.Contradiction:
         found = None
+    optimum = "inf"
     if found:
-        report(*found[0])
+        plan, optimum, _solutions = found
+        report(*plan)
     if not network.Limit:
-        report("bound", found[1] if found else "inf")
+        report("bound", optimum)
 
 
-def _post(network: Any, model: Any, values: list[np.ndarray], limit: int) -> None:
+def _post_to_toulbar2(network: Any, model: Any, values: list[np.ndarray], limit: int) -> None:
     def listed(costs: np.ndarray, illegal: Any = False) -> list[float]:
-        return (
-            np.where(illegal, limit, np.minimum(costs // model["divisor"], limit)).ravel().tolist()
-        )
+        capped = np.minimum(costs // model["divisor"], limit)
+        return np.where(illegal, limit, capped).ravel().tolist()
 
     for task, own in enumerate(values):
         network.AddVariable(f"t{task}", range(len(own)))
@@ -103,18 +122,23 @@ def _post(network: Any, model: Any, values: list[np.ndarray], limit: int) -> Non
         cells = np.ix_(values[pair[0]], values[pair[1]])
         costs = weight * model["tables"][table][cells] - least
         network.AddFunction(pair, listed(costs, model["conflicts"][table][cells]))
-    for (k, resource), capacity in np.ndenumerate(model["capacities"]):
-        demands = model["demands"][:, resource] * model["allowed"][:, k]
+    for (processor, resource), capacity in np.ndenumerate(model["capacities"]):
+        demands = np.where(model["allowed"][:, processor], model["demands"][:, resource], 0)
         if demands.sum() > capacity:
-            tasks = np.flatnonzero(demands).tolist()
-            terms = [(i, int(values[i].searchsorted(k)), int(demands[i])) for i in tasks]
+            terms = [
+                (task, int(values[task].searchsorted(processor)), int(demands[task]))
+                for task in np.flatnonzero(demands).tolist()
+            ]
             network.AddGeneralizedLinearConstraint(terms, "<=", int(capacity))
 
 
 def main(solver: str) -> None:
     report("started")  # which fails if the caller has gone before it could start the watchdog
     model = dict(np.load(io.BytesIO(sys.stdin.buffer.read())))
-    {"HiGHS": run_highs, "toulbar2": run_toulbar2}[solver](model)
+    if solver == "HiGHS":
+        run_highs(model)
+    else:
+        run_toulbar2(model)
     report("done")
     os._exit(0)
 

@@ -22,14 +22,16 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def watch(caller_id: int, solver_id: int, most_bytes: int) -> int:
+    """Kill the solver when it must end, and return this script's exit status."""
     solver = psutil.Process(solver_id)
     status = 0
     with contextlib.suppress(psutil.Error):
         caller = psutil.Process(caller_id)
-        while is_alive(caller) and is_alive(solver) and not status:
+        while is_alive(caller) and is_alive(solver):
             time.sleep(_WATCH_SECONDS)
             if sum(each.memory_info().rss for each in _family(solver)) > most_bytes:
                 status = OUT_OF_MEMORY
+                break
     with contextlib.suppress(psutil.Error):
         for process in _family(solver):
             process.kill()
@@ -38,7 +40,9 @@ def watch(caller_id: int, solver_id: int, most_bytes: int) -> int:
 
 def _family(solver: psutil.Process) -> list[psutil.Process]:
     """On Windows, a virtual environment's Python only starts the real one."""
-    return [solver, *(solver.children() if sys.platform == "win32" else ())]
+    if sys.platform == "win32":
+        return [solver, *solver.children()]
+    return [solver]
 
 
 if __name__ == "__main__":
