@@ -17,7 +17,7 @@ def wait_for_the_helper(wanted, waits):
 compiling._compile_unless_taken = wait_for_the_helper
 with compiling.side_by_side():
     cuts.compile_cuts(islands.from_arrays([[0, 5], [2, 0]], flows=[[0, 1], [0, 0]]))
-print([bool(each.stats.cache_hits) for each in (cuts._fill, cuts._augment_for_a_while)])
+print([bool(each.stats.cache_hits) for each in (cuts._fill_switches, cuts._augment_for_a_while)])
 """
 
 
