@@ -7,6 +7,7 @@ from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.compiled.compiling import side_by_side
 from islands.formats.instances import load
+from islands.problem.form.rewriting import search_form
 from islands.problem.inputs.arrays import from_arrays
 from islands.problem.model import Problem
 from islands.regions.partition import compile_partitioning
@@ -30,12 +31,13 @@ def compile_everything() -> None:
         _start(one_each, algorithm="memetic", cooperation="regions")
         _start(one_each, algorithm=lambda problem, configs, costs, rng: configs)
         _start(one_each, steer=lambda run, rng: None)
-        compile_partitioning(one_each)
-        compile_weighting(lay_out_tasks(one_each, RuinTuning()))
-        Passes(one_each)
+        form = search_form(one_each).problem
+        compile_partitioning(form)
+        compile_weighting(lay_out_tasks(form, RuinTuning()))
+        Passes(form)
     solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
 
 
 def _start(problem: Problem, **options: object) -> None:
     config = make_config(problem, make_settings({"islands": 2, **options}))
-    new_shard(problem, config, 0, range(2))
+    new_shard(search_form(problem, config.algorithm.grouping).problem, config, 0, range(2))

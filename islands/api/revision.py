@@ -39,9 +39,10 @@ class ProblemOptions(NamedTuple):
         problem = load_one(instance, encoding, regular, self.objective)
         problem = with_caveats(self._replanned)(problem, encoding)
         if self.wave_limit is not None:
-            if problem.current is None:
+            if problem.revision is None:
                 raise InputError("a limit on waves needs the current plan")
-            problem = replace(problem, wave_limit=checked("wave_limit", self.wave_limit))
+            revision = problem.revision._replace(wave_limit=checked("wave_limit", self.wave_limit))
+            problem = replace(problem, revision=revision)
         if self.enough is not None:
             problem = with_enough(problem, self.enough)
         return problem
@@ -53,7 +54,7 @@ class ProblemOptions(NamedTuple):
         cost = problem.move_cost if self.move_cost is None else self.move_cost
         if cost is not None and not isinstance(cost, str):
             cost = checked("move_cost", cost)
-        limits = {}
+        limits: dict[str, Any] = {}
         if self.max_moves is not None:
             limits["max_moves"] = checked("max_moves", self.max_moves)
         if self.max_moved is not None:

@@ -17,6 +17,7 @@ from islands.errors import InputError
 from islands.options.checks import NO_LIMIT
 from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.model import Problem
 from islands.problem.objective import checked_assignment, checked_assignments
 from islands.problem.rules.catalogue import unsupported
@@ -102,7 +103,7 @@ class RunConfig:
             return self.edges
         return edges_of("random", self.settings.islands, self.settings.seed, run)
 
-    def costs_from(self, problem: Problem, scores: np.ndarray) -> np.ndarray:
+    def costs_from(self, problem: SearchProblem, scores: np.ndarray) -> np.ndarray:
         """Turn the scores of a run on this search form into costs, infinite where infeasible."""
         if self.settings.objective:
             return costs_from(scores)
@@ -200,14 +201,14 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
 
 
 def _region_use(
-    problem: Problem, given: Settings, algorithm: Algorithm, island: IslandSettings
+    problem: SearchProblem, given: Settings, algorithm: Algorithm, island: IslandSettings
 ) -> RegionUse:
     if given.cooperation == "migration" or given.steer or why_no_regions(problem, given):
         return RegionUse()
     return algorithm.region_use(problem, island, given.islands, given.cooperation == "regions")
 
 
-def why_no_regions(problem: Problem, settings: Settings) -> str | None:
+def why_no_regions(problem: SearchProblem, settings: Settings) -> str | None:
     if settings.objective:
         return "an objective function costs only whole plans"
     if any(each != settings.algorithms()[0] for each in settings.algorithms()):
@@ -240,7 +241,7 @@ def _places_for_immigrants(kinds: list[IslandSettings], given: Settings) -> int:
     return places
 
 
-def _window(problem: Problem, settings: Settings, migrants: int) -> int:
+def _window(problem: SearchProblem, settings: Settings, migrants: int) -> int:
     """Islands keep in step if any meeting may end the run, or Python has a say in it."""
     may_end = settings.target is not None or settings.evaluations is not None
     own_policy = callable(settings.emigrants) or callable(settings.replace)
@@ -252,7 +253,7 @@ def _window(problem: Problem, settings: Settings, migrants: int) -> int:
     return max(usual, 2 * settings.delay + 2) if settings.delay else usual
 
 
-def _member_bytes(problem: Problem) -> int:
+def _member_bytes(problem: SearchProblem) -> int:
     return problem.tasks * problem.processors.bit_length() // 4 + 32
 
 

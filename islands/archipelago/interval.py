@@ -7,7 +7,7 @@ does not count: nothing tells beforehand how many generations it allows.
 from collections.abc import Sequence
 
 from islands.archipelago.settings import Settings
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.population.settings import IslandSettings
 
 _MIGRATIONS_IN_A_SHORT_RUN = 10
@@ -19,7 +19,7 @@ _PASSES_OF_A_DESCENT = 3
 
 def fitted_interval(
     usual: int,
-    problem: Problem,
+    problem: SearchProblem,
     given: Settings,
     kinds: Sequence[IslandSettings],
     generations: int,
@@ -39,7 +39,7 @@ def fitted_interval(
 
 
 def _generations_within(
-    evaluations: int, problem: Problem, given: Settings, kinds: Sequence[IslandSettings]
+    evaluations: int, problem: SearchProblem, given: Settings, kinds: Sequence[IslandSettings]
 ) -> int:
     """Estimate how many generations these evaluations pay for, if the cache spares none."""
     moves = problem.tasks * (problem.processors - 1)

@@ -14,7 +14,7 @@ from islands.archipelago.config import RunConfig
 from islands.archipelago.settings import Policy
 from islands.compiled.arrays import record_type
 from islands.errors import InputError, quoted
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import SCORE
 from islands.search.user_functions import blaming_function, name_of
@@ -101,7 +101,7 @@ def new_buffer(islands: int, migrations: int, migrants: int, width: int) -> Migr
 class UserPolicies:
     """A user's policies are asked between steps, while all islands stand at a migration."""
 
-    def __init__(self, problem: Problem, config: RunConfig, populations: Populations) -> None:
+    def __init__(self, problem: SearchProblem, config: RunConfig, populations: Populations) -> None:
         self._problem = problem
         self._config = config
         self._populations = populations

@@ -26,7 +26,7 @@ from islands.archipelago.state import Checkpoint, IslandProgress
 from islands.archipelago.turns import Turns
 from islands.compiled.compiling import side_by_side
 from islands.compiled.jit import compile_for
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, give_members, new_populations
 from islands.search.population.encoding import UNSCORED, encoding_of
@@ -69,7 +69,7 @@ class StepResult(NamedTuple):
 
 class Shard:
     @side_by_side()
-    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
+    def __init__(self, problem: SearchProblem, config: RunConfig, run: int, islands: range) -> None:
         self._config = config
         self._run = run
         self._islands = islands

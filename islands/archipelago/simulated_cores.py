@@ -23,7 +23,7 @@ from islands.archipelago.migrants import MigrationState
 from islands.archipelago.turns import Kernels, Turns, take_interval
 from islands.compiled.intrinsics import clock_ns
 from islands.compiled.jit import compile_for, inline, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import NEVER, Budget, Search, State, after
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
@@ -67,7 +67,7 @@ class SimulatedClock(RunClock):
 class TurnsByClock(Turns):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         search: Search,
         config: RunConfig,
         populations: Populations,

@@ -20,7 +20,7 @@ from islands.archipelago.migrants import MigrationState, UserPolicies
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
 from islands.compiled.intrinsics import call_at, clock_ns
 from islands.compiled.jit import compile_for, fast, inline, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, Search
 from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
@@ -38,7 +38,7 @@ class Kernels(NamedTuple):
 class Turns:
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         search: Search,
         config: RunConfig,
         populations: Populations,

@@ -13,11 +13,19 @@ from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
 from islands.options.checks import check_names, checked
-from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
+from islands.problem.inputs.groups import checked_limit
 from islands.problem.inputs.objective_choice import checked_objective, with_objective
 from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.inputs.replanning import replanned
-from islands.problem.model import Problem, no_execution_costs, uniform_distances
+from islands.problem.model import (
+    PROCESSOR_LEVEL,
+    Group,
+    GroupKind,
+    Problem,
+    no_execution_costs,
+    uniform_distances,
+)
 from islands.problem.numbers.fixed_point import (
     USUAL_DECIMALS,
     Fixed,
@@ -27,8 +35,6 @@ from islands.problem.numbers.fixed_point import (
 )
 from islands.problem.numbers.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource
-from islands.problem.rules.domains import PROCESSOR_LEVEL
-from islands.problem.rules.group_limits import checked_limit
 from islands.problem.rules.moved_sizes import checked_max_moved
 from islands.problem.rules.moves import GONE, NEW
 from islands.problem.rules.objectives import PEAK, TOTAL
@@ -38,7 +44,7 @@ VERSION = 5
 _KEYS = (
     "format", "name", "tasks", "processors", "execution", "traffic", "distances", "tables",
     "demands", "capacities", "pinned", "forbidden", "conflicts", "cost_limit",
-    "resources", "resource_names", "apart", "together",
+    "resources", "apart", "together",
     "prices", "domains", "max_distances", "current", "max_moves", "max_moved", "objective",
     "move_cost",
 )  # fmt: skip
@@ -92,23 +98,29 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
     objective = checked_objective(document.get("objective", TOTAL))
     needs_capacities &= not objective.startswith(PEAK) and "max_moved" not in document
     needs_capacities &= not isinstance(document.get("move_cost"), str)
-    problem = build_problem(
-        str(document.get("name", name)),
+    costs = GivenCosts(
         _numbers(document, "execution", count, width) if rows else no_execution_costs(width),
         pairs,
         tables,
-        tasks=count,
         weights=weights,
         table_of=table_of,
-        resources=_resources(document, count, width, needs_capacities),
+        prices=_numbers(document, "prices", width) if "prices" in document else None,
+        tasks=count,
+    )
+    resources = _resources(document, count, width, needs_capacities)
+    rules = GivenRules(
         **_placements(document, tasks, processors).arguments(),
         conflicts=_conflicts(document, processors, tables),
-        prices=_numbers(document, "prices", width) if "prices" in document else None,
         domains=_domains(document),
-        **_groups_by_level(document, "apart", tasks),
-        **_groups_by_level(document, "together", tasks),
+        groups=_groups(document, "apart", tasks) + _groups(document, "together", tasks),
         **_distance_limits(document, tasks, tables),
         cost_limit=_cost_limit(document),
+    )
+    problem = build_problem(
+        str(document.get("name", name)),
+        costs,
+        rules,
+        resources=resources,
         task_names=tasks.labels if document.get("tasks") else None,
         processor_names=processors.labels if document.get("processors") else None,
     )
@@ -122,7 +134,7 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
 
 
 def _replanned(document: dict[str, Any], problem: Problem, current: np.ndarray) -> Problem:
-    limits = {}
+    limits: dict[str, Any] = {}
     if "max_moves" in document:
         limits["max_moves"] = checked("max_moves", document["max_moves"])
     if "max_moved" in document:
@@ -202,7 +214,7 @@ def _cost_limit(document: dict[str, Any]) -> Fixed | None:
 def _resources(
     document: dict[str, Any], tasks: int, processors: int, needs_capacities: bool
 ) -> list[Resource]:
-    names = _list(document, "resources") or _list(document, "resource_names")
+    names = _list(document, "resources")
     if "demands" not in document or (needs_capacities and "capacities" not in document):
         if "demands" in document or "capacities" in document or names:
             raise InputError("demands and capacities must be given together")
@@ -268,17 +280,15 @@ def _spelled_as(names: Sequence[str], value: Any) -> Any:
     return {k if k in names else spellings.get(key_of(k), k): each for k, each in value.items()}
 
 
-def _groups_by_level(document: dict[str, Any], key: str, tasks: _Items) -> dict[str, Any]:
-    levels = _spelled_as([PROCESSOR_LEVEL, *_domains(document)], document.get(key))
+def _groups(document: dict[str, Any], kind: GroupKind, tasks: _Items) -> list[Group]:
+    levels = _spelled_as([PROCESSOR_LEVEL, *_domains(document)], document.get(kind))
     if not isinstance(levels, dict):
-        groups = {PROCESSOR_LEVEL: _groups(document, key, tasks, key == "apart")}
-    else:
-        with blaming(key):
-            groups = {level: _groups(levels, level, tasks, key == "apart") for level in levels}
-    found = {level: [group for n, group in own if n == 1] for level, own in groups.items()}
-    limited = [(level, n, group) for level, own in groups.items() for n, group in own if n > 1]
-    arguments = {key: found.pop(PROCESSOR_LEVEL, []), f"{key}_in": found}
-    return arguments | ({"limited_groups": limited} if limited else {})
+        return _groups_at(PROCESSOR_LEVEL, document, kind, kind, tasks)
+    groups = []
+    with blaming(kind):
+        for level in levels:
+            groups += _groups_at(level, levels, level, kind, tasks)
+    return groups
 
 
 def _distance_limits(document: dict[str, Any], tasks: _Items, tables: Fixed) -> dict[str, Any]:
@@ -298,21 +308,21 @@ def _current(document: dict[str, Any], tasks: _Items, processors: _Items) -> np.
     return current
 
 
-def _groups(
-    document: dict[str, Any], key: str, tasks: _Items, has_limits: bool
-) -> list[tuple[int, list[int]]]:
+def _groups_at(
+    level: str, document: dict[str, Any], key: str, kind: GroupKind, tasks: _Items
+) -> list[Group]:
     groups = []
     for index, group in enumerate(_list(document, key)):
         with blaming(f"{key}[{index}]"):
             limit = 1
-            if has_limits and isinstance(group, dict):
+            if kind == "apart" and isinstance(group, dict):
                 group = with_plain_keys(group)
                 check_names(group, ("tasks", "limit"), "key")
                 limit = checked_limit(group.get("limit", 1))
                 group = group.get("tasks")
             if not isinstance(group, list):
                 raise InputError(f"{quoted(group)} is not a list of tasks")
-            groups.append((limit, [_index(task, tasks) for task in group]))
+            groups.append(Group(kind, tuple(_index(task, tasks) for task in group), level, limit))
     return groups
 
 

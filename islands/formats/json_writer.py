@@ -1,17 +1,14 @@
 """A problem as the JSON document that `json_instance.py` reads."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from islands.formats.json_instance import VERSION
-from islands.problem.model import Groups, GroupsByLevel, Problem
+from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import demands_of, written_capacities
-from islands.problem.rules.domains import PROCESSOR_LEVEL
-from islands.problem.rules.move_limit import max_moves_of
 from islands.problem.rules.moves import GONE, NEW, execution_without_moves
 from islands.problem.rules.objectives import TOTAL
 from islands.problem.rules.prices import prices_of
@@ -96,31 +93,29 @@ def _placement_keys(problem: Problem, tasks: np.ndarray, processors: np.ndarray)
 
 
 def _group_keys(problem: Problem) -> dict[str, str]:
-    def named(group: Sequence[int]) -> list[str]:
-        return [problem.task_labels[task] for task in group]
-
-    def by_level(plain: Groups, by_domain: GroupsByLevel) -> dict[str, list[Any]]:
-        levels = [(PROCESSOR_LEVEL, plain), *by_domain]
-        return {level: list(map(named, groups)) for level, groups in levels if groups}
-
-    apart = by_level(problem.apart, problem.apart_in)
-    for level, limit, group in problem.limited_groups:
-        apart.setdefault(level, []).append({"tasks": named(group), "limit": limit})
-    together = by_level(problem.together, problem.together_in)
-    keys = {"domains": dict(problem.domains), "apart": apart, "together": together}
+    keys: dict[str, dict[str, Any]] = {
+        "domains": dict(problem.domains),
+        "apart": {},
+        "together": {},
+    }
+    for group in problem.groups:
+        names = [problem.task_labels[task] for task in group.tasks]
+        entry = names if group.limit == 1 else {"tasks": names, "limit": group.limit}
+        keys[group.kind].setdefault(group.level, []).append(entry)
     return {key: json.dumps(value) for key, value in keys.items() if value}
 
 
 def _move_keys(problem: Problem) -> dict[str, str]:
-    if problem.current is None:
+    revision = problem.revision
+    if revision is None:
         return {}
     hosts = {NEW: None, GONE: False, **dict(enumerate(problem.processor_labels))}
     names = problem.resource_names or problem.balanced_names or problem.resource_labels
     keys = {
-        "current": [hosts[k] for k in problem.current.tolist()],
-        "move_cost": problem.move_cost,
-        "max_moves": max_moves_of(problem),
-        "max_moved": {names[r]: limit for r, limit in problem.max_moved} or None,
+        "current": [hosts[k] for k in revision.current.tolist()],
+        "move_cost": revision.move_cost,
+        "max_moves": revision.max_moves,
+        "max_moved": {names[r]: limit for r, limit in revision.max_moved} or None,
     }
     return {key: json.dumps(value) for key, value in keys.items() if value is not None}
 

@@ -8,7 +8,8 @@ import numpy as np
 from islands.compiled.arrays import frozen
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, subroutine
-from islands.problem.model import OVERLOADED, Problem
+from islands.problem.form.search_problem import AnyProblem
+from islands.problem.model import OVERLOADED
 from islands.problem.tallies import NOWHERE, Shape, Tally
 
 UNLIMITED = 2**62
@@ -115,7 +116,7 @@ class PeakCounting(NamedTuple):
     total_limit: int = 0  # the least total that is infeasible
 
 
-def peak_counting_of(problem: Problem) -> PeakCounting:
+def peak_counting_of(problem: AnyProblem) -> PeakCounting:
     if (peak := problem.peak) is None:
         empty = (frozen(np.zeros(size), np.int64) for size in (0, 0, 0, (0, 0), 0, 0, (0, 0, 0)))
         fields: list[Any] = [counting_of((), 0), *empty, frozen(np.zeros(0), np.float64)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.numbers.fixed_point import Fixed, sums_by
 from islands.problem.numbers.loads import LOAD_TOLERANCE
 from islands.problem.peak import Peak
@@ -31,7 +31,7 @@ class LinearModel:
     """Costs and coefficients are in the units of the user's own numbers. A subclass may leave
     variables out, and model pairs in another way."""
 
-    def __init__(self, problem: Problem, needs_total: bool = True) -> None:
+    def __init__(self, problem: AnyProblem, needs_total: bool = True) -> None:
         """Unless it `needs_total`, pairs that only have costs are left out."""
         self.problem = problem
         self.variables = list[Variables]()

@@ -1,29 +1,23 @@
-"""The one problem model that every reader builds and every search reads.
+"""The user's problem, which every reader builds, and the arrays that its search form has too."""
 
-Its fingerprint digests everything that decides costs and feasibility, and no names. Users compare
-fingerprints across releases, so what is hashed, and in what order, never changes for a problem that
-an earlier release could hold.
-"""
-
-import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, Number, rescaled, to_number
+from islands.problem.fingerprint import fingerprint_of
+from islands.problem.numbers.fixed_point import Fixed, Number, rescaled, to_number
 from islands.problem.numbers.scaling import CostTerms, Uses, magnitude_of
-from islands.problem.peak import Peak
 from islands.problem.rows import TaskRows, picked
 from islands.problem.sizes import check_size
 from islands.problem.tallies import Tally, charges_of
 
 # A score is the cost, or this plus the overload, so that feasible ranks before infeasible.
 OVERLOADED = 2**61
-# Up to this size, a fingerprint does not depend on which tasks share a row.
-_CELLS_HASHED = 20_000_000
+# The level at which each processor is a domain of its own.
+PROCESSOR_LEVEL = "processor"
 
 
 class Reference(NamedTuple):
@@ -34,28 +28,57 @@ class Reference(NamedTuple):
     source: str
 
 
+GroupKind = Literal["apart", "together"]
 Groups = tuple[tuple[int, ...], ...]
 # A level, such as "zone", with each processor's domain in it, or with groups of tasks.
 Domains = tuple[tuple[str, tuple[str, ...]], ...]
 GroupsByLevel = tuple[tuple[str, Groups], ...]
-# Rows of a level, how many of a group may share one of its domains, and the group's tasks.
-LimitedGroups = tuple[tuple[str, int, tuple[int, ...]], ...]
+
+
+class Group(NamedTuple):
+    """Tasks that must be together in one domain of a level, or apart with `limit` to a domain."""
+
+    kind: GroupKind
+    tasks: tuple[int, ...]
+    level: str = PROCESSOR_LEVEL
+    limit: int = 1
+
+
+class Revision(NamedTuple):
+    """The plan that runs now, what it costs to leave it, and the limits on doing so."""
+
+    current: np.ndarray
+    move_cost: Number | str | None = None  # for each move, or the resource whose demand it costs
+    max_moves: int | None = None
+    # Rows of a resource, and how much of it the tasks that move may demand in all.
+    max_moved: tuple[tuple[int, float], ...] = ()
+    wave_limit: int | None = None
+
+
+class SolveContext(NamedTuple):
+    """What one call of `solve` is asked, or finds out, that shapes the search form."""
+
+    # A threshold up to which peaks count as equal, or a margin as text: "3.0%" is the user's +3%.
+    enough: Number | str | None = None
+    threshold: Number | None = None  # the same as a number, once that is known
+    counts_moves: bool = False  # whether exact totals leave the searches digits to count them in
+    # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
+    known_plan: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Problem:
-    """N tasks to place on M processors. Get one from `load`, `generate` or `from_arrays`.
+class BaseProblem:
+    """The arrays of a `Problem` and of a `SearchProblem`.
 
-    `name`, `tasks`, `processors`, the three lists of names, `objective` and `costs_of` are public.
-    The arrays are internal: pair p costs `weights[p] * tables[table_of[p], k, l]` when its two
-    tasks are on processors k and l, and all costs are integers in units of `10**-decimals`.
+    Pair p costs `weights[p] * tables[table_of[p], k, l]` when its two tasks are on processors k and
+    l, and all costs are integers in units of `10**-decimals`.
     """
 
     name: str
     tasks: int
     # Each task's row of `execution` and of `forbidden`: see `rows.py`.
     row_of: np.ndarray
-    execution: np.ndarray
+    execution: np.ndarray  # with the move cost, if there is one
     pairs: np.ndarray
     weights: np.ndarray
     table_of: np.ndarray
@@ -68,58 +91,17 @@ class Problem:
     demands: np.ndarray
     capacities: np.ndarray
     load_decimals: tuple[int, ...] = ()
-    # For showing each resource: the user's suffix, such as Gi, and the processors with no limit.
-    load_suffixes: tuple[str, ...] = ()
-    unlimited: Groups = ()
-    # The names of the resources, if their capacities are a machine's balance, not the user's own.
-    balanced_names: tuple[str, ...] = ()
-    # The imbalance of those capacities, if counting showed that no plan meets the default.
-    widened_imbalance: float | None = None
-    # Rows of a task and a resource, and for each the task's demand on every processor, as floats.
-    varying: np.ndarray | None = None
-    varying_demands: np.ndarray | None = None
-    # The user's own floats, by the name of their array, where whole units only come near them.
-    originals: dict[str, np.ndarray] = field(default_factory=dict)
     # Masks of the placements, and the entries of `tables`, that are illegal.
     forbidden: np.ndarray | None = None
     conflicts: np.ndarray | None = None
-    apart: Groups = ()
-    together: Groups = ()
-    domains: Domains = ()
-    apart_in: GroupsByLevel = ()
-    together_in: GroupsByLevel = ()
-    limited_groups: LimitedGroups = ()
     # Rows of task, task and table, and for each the largest entry that it may take, as a float.
     limited_pairs: np.ndarray | None = None
     max_distances: np.ndarray | None = None
-    # False for a problem from store format 3, whose checkpoints have a gene for each such task.
-    merges_inseparable_pairs: bool = True
     # A total of this or more is infeasible, as in a .wcsp file.
     cost_limit: int | None = None
-    # Where each task runs now. `execution` includes the move cost, if there is one.
-    current: np.ndarray | None = None
-    move_cost: Number | str | None = None  # for each move, or the resource whose demand it costs
-    # Rows of a resource, and how much of it the tasks that move may demand in all.
-    max_moved: tuple[tuple[int, float], ...] = ()
-    # What is minimised: "total", "makespan" or "peak:NAME". A search form has a `peak` instead.
-    objective: str = "total"
-    peak: Peak | None = None
-    # A level up to which peaks count as equal, or a margin as text: "3.0%" is the user's +3%.
-    enough: Number | str | None = None
-    level: Number | None = None  # the same as a number, once that is known
-    counts_moves: bool = False  # whether exact totals leave the searches digits to count them in
-    wave_limit: int | None = None
-    # Where one scale leaves small costs too few digits, the searches' units suit this plan instead.
-    known_plan: np.ndarray | None = None
-    task_names: tuple[str, ...] | None = None
-    processor_names: tuple[str, ...] | None = None
-    resource_names: tuple[str, ...] | None = None
-    reference: Reference | None = None
-    source: str | None = None
-    # The tables and columns that the user chose to ignore, which every answer lists.
-    caveats: tuple[str, ...] = ()
-    # What `costs_of` calls. It is passed in, since it is built on everything that uses this class.
-    cost_function: Callable[["Problem", Any], np.ndarray]
+
+    def base_fields(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(BaseProblem)}
 
     @property
     def processors(self) -> int:
@@ -162,19 +144,16 @@ class Problem:
 
     @cached_property
     def task_labels(self) -> tuple[str, ...]:
-        return self.task_names or counting_names(self.tasks)
+        return counting_names(self.tasks)
 
     @cached_property
     def processor_labels(self) -> tuple[str, ...]:
-        return self.processor_names or counting_names(self.processors)
-
-    @property
-    def resource_labels(self) -> tuple[str, ...]:
-        return self.resource_names or tuple(f"resource {n}" for n in counting_names(self.resources))
+        return counting_names(self.processors)
 
     @property
     def exact(self) -> bool:
-        return "execution" not in self.originals
+        """Tell whether the whole units hold the costs as they were given."""
+        return True
 
     @property
     def terms(self) -> CostTerms:
@@ -188,31 +167,19 @@ class Problem:
 
     @property
     def given_terms(self) -> CostTerms:
-        """Return the costs as the user gave them."""
-        if self.exact:
-            return self.terms
-        return CostTerms(*(Fixed(self.originals.get(n, np.zeros(0))) for n in CostTerms._fields))
+        return self.terms
 
     @property
     def given_limit(self) -> Fixed | None:
         if self.cost_limit is None:
             return None
-        if "cost_limit" in self.originals:
-            return Fixed(self.originals["cost_limit"])
         return Fixed(np.array([self.cost_limit]), self.decimals)
 
-    def suffix_of(self, resource: int) -> str:
-        return self.load_suffixes[resource] if resource < len(self.load_suffixes) else ""
-
     def given_amounts(self, resource: int) -> tuple[Fixed, Fixed]:
-        """Return each task's least demand of a resource, and the capacities, as they were given."""
-        demands, capacities = (
-            Fixed(self.originals[f"{name} {resource}"])
-            if f"{name} {resource}" in self.originals
-            else Fixed(getattr(self, name)[:, resource], self.load_decimals[resource])
-            for name in ("demands", "capacities")
-        )
-        return demands, capacities
+        """Return each task's least demand of a resource, and the capacities."""
+        decimals = self.load_decimals[resource]
+        demands = Fixed(self.demands[:, resource], decimals)
+        return demands, Fixed(self.capacities[:, resource], decimals)
 
     @property
     def uses(self) -> Uses:
@@ -226,38 +193,157 @@ class Problem:
     @property
     def score_ceiling(self) -> int:
         """Return the number that the scores of infeasible plans pass, and no others."""
-        return MAX_MAGNITUDE if self.peak else self.magnitude
-
-    @cached_property
-    def fingerprint(self) -> str:
-        return fingerprint_of(self)
+        return self.magnitude
 
     def cost(self, units: int) -> Number:
         return to_number(units, self.decimals)
 
     def as_floats(self, scores: np.ndarray) -> np.ndarray:
         """Return the costs that the scores of feasible plans stand for."""
-        if self.peak:
-            unit = self.peak.unit
-            return scores // self.peak.span * float(unit.numerator) / float(unit.denominator)
         return rescaled(scores, -self.decimals)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {self.name!r}: {self.tasks} tasks, "
+            f"{self.processors} processors, {len(self.pairs)} communicating pairs>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Problem(BaseProblem):
+    """N tasks to place on M processors. Get one from `load`, `generate` or `from_arrays`.
+
+    `name`, `tasks`, `processors`, the three lists of names, `objective`, `caveats`,
+    `widened_imbalance` and `costs_of` are public. The arrays are internal.
+    """
+
+    # What is minimised: "total", "makespan" or "peak:NAME". Only a search form has a `peak`.
+    objective: str = "total"
+    peak: ClassVar[None] = None
+    # For showing each resource: the user's suffix, such as Gi, and the processors with no limit.
+    load_suffixes: tuple[str, ...] = ()
+    unlimited: tuple[tuple[int, ...], ...] = ()
+    # The names of the resources, if their capacities are a machine's balance, not the user's own.
+    balanced_names: tuple[str, ...] = ()
+    # The imbalance of those capacities, if counting showed that no plan meets the default.
+    widened_imbalance: float | None = None
+    # Rows of a task and a resource, and for each the task's demand on every processor, as floats.
+    varying: np.ndarray | None = None
+    varying_demands: np.ndarray | None = None
+    # The user's own floats, by the name of their array, where whole units only come near them.
+    originals: dict[str, np.ndarray] = field(default_factory=dict)
+    domains: Domains = ()
+    groups: tuple[Group, ...] = ()
+    revision: Revision | None = None
+    solving: SolveContext = field(default_factory=SolveContext)
+    task_names: tuple[str, ...] | None = None
+    processor_names: tuple[str, ...] | None = None
+    resource_names: tuple[str, ...] | None = None
+    reference: Reference | None = None
+    source: str | None = None
+    # The tables and columns that the user chose to ignore, which every answer lists.
+    caveats: tuple[str, ...] = ()
+    # What `costs_of` calls. It is passed in, since it is built on everything that uses this class.
+    cost_function: Callable[["Problem", Any], np.ndarray]
 
     def costs_of(self, assignments: Any) -> np.ndarray:
         """Cost a P×N array of processors, as floats that are infinite where infeasible."""
         return self.cost_function(self, assignments)
 
-    def __repr__(self) -> str:
-        return (
-            f"<Problem {self.name!r}: {self.tasks} tasks, {self.processors} processors, "
-            f"{len(self.pairs)} communicating pairs>"
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint_of(self)
+
+    @cached_property
+    def task_labels(self) -> tuple[str, ...]:
+        return self.task_names or counting_names(self.tasks)
+
+    @cached_property
+    def processor_labels(self) -> tuple[str, ...]:
+        return self.processor_names or counting_names(self.processors)
+
+    @property
+    def resource_labels(self) -> tuple[str, ...]:
+        return self.resource_names or tuple(f"resource {n}" for n in counting_names(self.resources))
+
+    def suffix_of(self, resource: int) -> str:
+        return self.load_suffixes[resource] if resource < len(self.load_suffixes) else ""
+
+    @property
+    def exact(self) -> bool:
+        return "execution" not in self.originals
+
+    @property
+    def given_terms(self) -> CostTerms:
+        """Return the costs as the user gave them."""
+        if self.exact:
+            return self.terms
+        return CostTerms(*(Fixed(self.originals.get(n, np.zeros(0))) for n in CostTerms._fields))
+
+    @property
+    def given_limit(self) -> Fixed | None:
+        if self.cost_limit is not None and "cost_limit" in self.originals:
+            return Fixed(self.originals["cost_limit"])
+        return super().given_limit
+
+    def given_amounts(self, resource: int) -> tuple[Fixed, Fixed]:
+        if f"demands {resource}" not in self.originals:
+            return super().given_amounts(resource)
+        demands = Fixed(self.originals[f"demands {resource}"])
+        return demands, Fixed(self.originals[f"capacities {resource}"])
+
+    # Each kind of group has a rule of its own, which reads one of the next five selections.
+
+    @cached_property
+    def apart(self) -> Groups:
+        return self._tasks_of("apart", PROCESSOR_LEVEL)
+
+    @cached_property
+    def together(self) -> Groups:
+        return self._tasks_of("together", PROCESSOR_LEVEL)
+
+    @cached_property
+    def apart_in(self) -> GroupsByLevel:
+        return self._by_level("apart")
+
+    @cached_property
+    def together_in(self) -> GroupsByLevel:
+        return self._by_level("together")
+
+    @cached_property
+    def limited_groups(self) -> tuple[tuple[str, int, tuple[int, ...]], ...]:
+        return tuple((each.level, each.limit, each.tasks) for each in self.groups if each.limit > 1)
+
+    def _tasks_of(self, kind: GroupKind, level: str) -> Groups:
+        return tuple(
+            group.tasks
+            for group in self.groups
+            if group.kind == kind and group.level == level and group.limit == 1
         )
 
+    def _by_level(self, kind: GroupKind) -> GroupsByLevel:
+        levels = ((level, self._tasks_of(kind, level)) for level, _ in self.domains)
+        return tuple((level, groups) for level, groups in levels if groups)
 
-ARRAY_FIELDS = (
-    "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
-    "conflicts", "current", "known_plan", "limited_pairs", "max_distances", "row_of", "varying",
-    "varying_demands",
-)  # fmt: skip
+    @property
+    def current(self) -> np.ndarray | None:
+        return self.revision.current if self.revision else None
+
+    @property
+    def move_cost(self) -> Number | str | None:
+        return self.revision.move_cost if self.revision else None
+
+    def with_context(self, **changes: Any) -> "Problem":
+        return replace(self, solving=self.solving._replace(**changes))
+
+    def without_context(self) -> "Problem":
+        """Return the problem as a file would hold it, with nothing of one call of `solve`."""
+        revision = self.revision
+        if revision and revision.wave_limit is not None:
+            revision = revision._replace(wave_limit=None)
+        if revision is self.revision and self.solving.enough is None:
+            return self
+        return replace(self, revision=revision, solving=SolveContext())
 
 
 def counting_names(count: int) -> tuple[str, ...]:
@@ -275,50 +361,3 @@ def uniform_distances(processors: int) -> Fixed:
 
 def no_execution_costs(processors: int) -> Fixed:
     return Fixed(np.zeros((1, processors), np.int64))
-
-
-def fingerprint_of(problem: Any) -> str:
-    scales = problem.load_decimals if problem.resources > 1 else sum(problem.load_decimals)
-    units = (problem.decimals, scales, problem.cost_limit) if problem.exact else scales
-    digest = hashlib.sha256(repr(units).encode())
-    # Rounding would hide a change to small numbers, so the user's own stand in.
-    execution, weights, tables, charges = (
-        each.units.view(np.int64) for each in problem.given_terms
-    )
-    forbidden = problem.forbidden
-    is_small = problem.tasks * problem.processors <= _CELLS_HASHED
-    if is_small:
-        execution = execution if problem.rows.is_free else problem.by_task(execution)
-        forbidden = None if forbidden is None else problem.by_task(forbidden)
-    loads = [problem.demands, problem.capacities]
-    if problem.resources < 2:
-        loads = [each.ravel() if problem.resources else None for each in loads]
-    moves = next((each for each in problem.tallies if each.name == "moves"), None)
-    limits = None if problem.max_distances is None else problem.max_distances.view(np.int64)
-    optional = [problem.current, charges, problem.limited_pairs, limits]
-    optional += [np.column_stack([moves.tasks, moves.exempt])] if moves else []
-    optional += [problem.row_of] * bool(
-        not is_small and 0 < problem.row_of.max() < problem.tasks - 1
-    )
-    for tally in problem.tallies:
-        optional += tally[2:] if tally.name not in ("prices", "moves") else ()
-    arrays = [execution, problem.pairs, weights, problem.table_of, tables, *loads, forbidden]
-    for array in (*arrays, problem.conflicts, *(a for a in optional if a is not None and a.size)):
-        digest.update(repr(None if array is None else array.shape).encode())
-        if array is not None:
-            digest.update(np.ascontiguousarray(array, dtype="<i8").ravel().data)
-    if problem.apart or problem.together or len(execution) != problem.tasks:
-        digest.update(repr((problem.tasks, problem.apart, problem.together)).encode())
-    if problem.apart_in or problem.together_in or moves:
-        groups = problem.domains, problem.apart_in, problem.together_in
-        digest.update(repr((*groups, moves and int(moves.values[0]))).encode())
-    if problem.varying is not None:
-        digest.update(problem.varying.astype("<i8").tobytes())
-        digest.update(problem.varying_demands.astype("<f8").tobytes())
-    if problem.limited_groups:
-        digest.update(repr((problem.domains, problem.limited_groups)).encode())
-    if problem.max_moved or problem.objective != "total":
-        digest.update(repr((problem.max_moved, problem.objective, problem.unlimited)).encode())
-    if (problem.enough, problem.wave_limit) != (None, None):
-        digest.update(repr((problem.enough, problem.wave_limit)).encode())
-    return digest.hexdigest()

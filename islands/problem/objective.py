@@ -9,6 +9,7 @@ import numpy as np
 from islands.errors import InputError
 from islands.problem.costing import cost_units, given_costs
 from islands.problem.form.rewriting import search_form
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.inputs.labels import labels_of
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
@@ -43,7 +44,7 @@ class Sizes(NamedTuple):
     processors: int
 
 
-def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray) -> np.ndarray:
+def checked_assignment(problem: AnyProblem, assignment: Sequence[int] | np.ndarray) -> np.ndarray:
     if labels_of(assignment, 0):
         raise InputError(
             "an assignment takes no labels; give a list in the tasks' order, with processors "
@@ -59,7 +60,7 @@ def checked_assignment(problem: Problem, assignment: Sequence[int] | np.ndarray)
 
 
 def checked_assignments(
-    problem: Problem | Sizes, assignments: Any, what: str, count: int | None = None
+    problem: AnyProblem | Sizes, assignments: Any, what: str, count: int | None = None
 ) -> np.ndarray:
     wanted = f"({'any' if count is None else count}, {problem.tasks})"
     try:
@@ -74,7 +75,7 @@ def checked_assignments(
     return _within_range(problem, where, what)
 
 
-def _within_range(problem: Problem | Sizes, where: np.ndarray, what: str) -> np.ndarray:
+def _within_range(problem: AnyProblem | Sizes, where: np.ndarray, what: str) -> np.ndarray:
     if where.size and (where.min() < 0 or where.max() >= problem.processors):
         place = np.argwhere((where < 0) | (where >= problem.processors))[0].tolist()
         raise InputError(
@@ -84,7 +85,7 @@ def _within_range(problem: Problem | Sizes, where: np.ndarray, what: str) -> np.
     return where.astype(np.int64, copy=False)
 
 
-def is_feasible(problem: Problem, where: np.ndarray, ignoring: Supported = ()) -> bool:
+def is_feasible(problem: AnyProblem, where: np.ndarray, ignoring: Supported = ()) -> bool:
     rules = unsupported(problem, ignoring)
     return not any(any(rule.violations(problem, where)) for rule in rules)
 

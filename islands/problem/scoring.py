@@ -5,7 +5,6 @@ number above the problem's `score_ceiling`, so that sorting by score puts the fe
 """
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,7 +20,9 @@ from islands.problem.counting import (
     peak_counting_of,
     peak_score,
 )
-from islands.problem.model import OVERLOADED, Problem
+from islands.problem.form.search_problem import AnyProblem
+from islands.problem.memo import memoized
+from islands.problem.model import OVERLOADED
 from islands.problem.room import count_room
 from islands.problem.rules.catalogue import all_tallies, rules_in
 
@@ -50,14 +51,11 @@ class Scored(NamedTuple):
     totals: np.ndarray
 
 
-_arrays: WeakKeyDictionary[Problem, _Arrays] = WeakKeyDictionary()
-
-
-def scores_of(problem: Problem, assignments: np.ndarray) -> np.ndarray:
+def scores_of(problem: AnyProblem, assignments: np.ndarray) -> np.ndarray:
     return _scores(problem, assignments, _arguments_for(problem))
 
 
-def _scores(problem: Problem, assignments: np.ndarray, arguments: tuple[Any, ...]) -> np.ndarray:
+def _scores(problem: AnyProblem, assignments: np.ndarray, arguments: tuple[Any, ...]) -> np.ndarray:
     scores = np.empty(len(assignments), np.int64)
     _score(frozen(assignments, np.int64), scores, *arguments)
     for rule in rules_in(problem):
@@ -68,48 +66,50 @@ def _scores(problem: Problem, assignments: np.ndarray, arguments: tuple[Any, ...
     return scores
 
 
-def scored(problem: Problem, where: np.ndarray) -> Scored:
+def scored(problem: AnyProblem, where: np.ndarray) -> Scored:
     _, free, totals, _ = arguments = _arguments_for(problem)
     return Scored(where, int(_scores(problem, where[None], arguments)[0]), free, totals)
 
 
-def counted(problem: Problem, where: np.ndarray, score: int) -> Scored:
+def counted(problem: AnyProblem, where: np.ndarray, score: int) -> Scored:
     """Count a plan's room and bins, and give it this score. That is far quicker than costing."""
     arrays, free, totals, _ = _arguments_for(problem)
     _count(frozen(where, np.uint16), arrays, free, totals)
     return Scored(where, score, free, totals)
 
 
-def compile_scoring(problem: Problem) -> None:
+def compile_scoring(problem: AnyProblem) -> None:
     nothing = np.zeros(0, np.int64)
     compile_for(_score, frozen(nothing[None], np.int64), nothing, *_arguments_for(problem))
 
 
-def compile_counting(problem: Problem) -> None:
+def compile_counting(problem: AnyProblem) -> None:
     compile_for(_count, frozen(np.zeros(0), np.uint16), *_arguments_for(problem)[:3])
 
 
-def _arguments_for(problem: Problem) -> tuple[_Arrays, np.ndarray, np.ndarray, np.ndarray]:
+def _arguments_for(problem: AnyProblem) -> tuple[_Arrays, np.ndarray, np.ndarray, np.ndarray]:
     """Return the problem's arrays, and fresh ones for the room, the bins and the peak's loads."""
-    if (arrays := _arrays.get(problem)) is None:
-        arrays = _arrays[problem] = _Arrays(
-            **{name: frozen(getattr(problem, name), np.int64) for name in _Arrays._fields[:-4]},
-            forbidden=frozen(
-                np.zeros((0, 0)) if problem.forbidden is None else problem.forbidden, bool
-            ),
-            conflicts=frozen(
-                np.zeros((0, 0, 0)) if problem.conflicts is None else problem.conflicts, bool
-            ),
-            counting=counting_of(all_tallies(problem), problem.tasks),
-            peak=peak_counting_of(problem),
-        )
+    arrays = _arrays_of(problem)
     free, totals, loads = map(
         np.empty_like, (arrays.capacities, arrays.counting.limits, arrays.peak.held)
     )
     return arrays, free, totals, loads
 
 
-def costs_from_scores(problem: Problem, scores: np.ndarray) -> np.ndarray:
+@memoized
+def _arrays_of(problem: AnyProblem) -> _Arrays:
+    forbidden = np.zeros((0, 0)) if problem.forbidden is None else problem.forbidden
+    conflicts = np.zeros((0, 0, 0)) if problem.conflicts is None else problem.conflicts
+    return _Arrays(
+        **{name: frozen(getattr(problem, name), np.int64) for name in _Arrays._fields[:-4]},
+        forbidden=frozen(forbidden, bool),
+        conflicts=frozen(conflicts, bool),
+        counting=counting_of(all_tallies(problem), problem.tasks),
+        peak=peak_counting_of(problem),
+    )
+
+
+def costs_from_scores(problem: AnyProblem, scores: np.ndarray) -> np.ndarray:
     return np.where(scores <= problem.score_ceiling, problem.as_floats(scores), np.inf)
 
 

@@ -54,9 +54,9 @@ class _Cells(NamedTuple):
 
 def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> np.ndarray:
     """Give each of `moved_tasks` its wave, from 1, or NO_WAVE if no order was found to allow it."""
-    assert problem.current is not None
-    moved = moved_tasks(problem.current, where)
-    if not problem.wave_limit or is_quick:
+    assert problem.revision is not None
+    moved = moved_tasks(problem.revision.current, where)
+    if not problem.revision.wave_limit or is_quick:
         return _waves(problem, where, moved, is_quick)
     slots = _slots(problem, where, moved)
     best = None
@@ -87,9 +87,10 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
 
 def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> list[list[Slot]]:
     """List what each move takes up for its wave: its processors, and its groups."""
-    assert problem.current is not None and problem.wave_limit
+    revision = problem.revision
+    assert revision is not None and revision.wave_limit
     slots = {
-        i: [(int(k), problem.wave_limit) for k in (problem.current[i], where[i]) if k >= 0]
+        i: [(int(k), revision.wave_limit) for k in (revision.current[i], where[i]) if k >= 0]
         for i in moved.tolist()
     }
     groups = (group for _, groups, _ in _groups_by_level(problem) for group in groups)

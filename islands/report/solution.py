@@ -60,7 +60,7 @@ class Solution(Printable):
     # `cost` is the value of this objective, and `total` the sum of the problem's own costs.
     objective: str = TOTAL
     total: Number | None = None
-    enough: Number | None = None  # the level up to which peaks counted as equal
+    enough: Number | None = None  # the threshold up to which peaks counted as equal
     notes: list[dict[str, Any]] | None = None  # those of `steer`, if there is one
     noisy: bool = False  # whether the user's function gave the answer two different costs
     _populations: list[list[list[int]]] | None = None
@@ -140,7 +140,7 @@ def _finding(solution: Solution) -> str:
         hint = "" if bound is not None else " (--prove can tell whether one exists)"
         return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
     if solution.enough is not None and cast(Number, solution.cost) <= solution.enough:
-        words = f"Within the level of {objective_text(solution.problem, solution.enough)}"
+        words = f"Within the threshold of {objective_text(solution.problem, solution.enough)}"
         if solution.proven:
             return f"{words}, and proven to have the least total there, by {solution.method}."
         return f"{words}; not proven to have the least total there."
@@ -163,9 +163,10 @@ def _finding(solution: Solution) -> str:
             words += f", so this is at most {shown:f} % above the optimum"
     if solution.enough is not None:
         is_beyond = bound is not None and bound > solution.enough
-        level = objective_text(solution.problem, solution.enough)
+        threshold = objective_text(solution.problem, solution.enough)
         how = "reaches" if is_beyond else "was found within"
-        words = f"No plan {how} the level of {level}, so this is the lowest peak found. {words}"
+        missed = f"No plan {how} the threshold of {threshold}"
+        words = f"{missed}, so this is the lowest peak found. {words}"
     return f"{words}."
 
 
@@ -233,24 +234,21 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
     bound = proof.lower_bound if proof else None
     method = proof.method if proof else None
     simulated = job.cases[0].config.settings.simulate_cores
-    without_options = problem
-    if (problem.enough, problem.wave_limit) != (None, None):
-        options: Any = {"enough": None, "level": None, "counts_moves": False, "wave_limit": None}
-        without_options = replace(problem, **options)
+    as_given = problem.without_context()
     if assignment is None:
         reason = (
             (proof.reason or _NO_SIMPLE_REASON) + _advice(problem) if proof and proven else None
         )
         return Solution(
-            without_options, None, None, False, proven, bound, seconds, None, None, None, None,
+            as_given, None, None, False, proven, bound, seconds, None, None, None, None,
             reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
             objective=problem.objective,
         )  # fmt: skip
     answer = evaluate(problem, assignment)
     own_cost = job.cases[0].config.settings.objective
     return Solution(
-        problem=without_options,
-        enough=problem.level,
+        problem=as_given,
+        enough=problem.solving.threshold,
         cost=found_cost if own_cost else answer.cost,
         objective=name_of(own_cost) if own_cost else problem.objective,
         total=answer.total,

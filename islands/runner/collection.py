@@ -19,34 +19,41 @@ from islands.experiment.runs import (
     unpacked,
     with_findings,
 )
-from islands.problem.costing import plain_score
+from islands.problem.costing import cost_units, plain_score
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
-from islands.problem.objective import evaluate
+from islands.problem.objective import evaluate, is_feasible
+from islands.problem.rules.moved_sizes import MOVED_SIZES
 from islands.search.algorithm import State
 from islands.search.own_cost import OwnCost, costs_from
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 
 
-def assignment_of(problem: Problem, individual: np.ndarray) -> np.ndarray:
+def assignment_of(problem: SearchProblem, individual: np.ndarray) -> np.ndarray:
     return unpack(encoding_of(problem), individual).astype(np.int64)
 
 
-def cost_of(problem: Problem, config: RunConfig, where: np.ndarray, score: int) -> Number | None:
+def cost_of(problem: AnyProblem, config: RunConfig, where: np.ndarray, score: int) -> Number | None:
     """Cost a plan again, or return None if it is infeasible. The user's own cost may be dear or
     noisy, and is read from the score."""
-    if not (answer := evaluate(problem, where)).feasible:
+    if not is_feasible(problem, where):
         return None
-    if not config.settings.objective:
-        return float(problem.as_floats(np.array(score))) if problem.peak else answer.cost
-    return cost if (cost := float(costs_from(score)[0])) < np.inf else None
+    if config.settings.objective:
+        cost = float(costs_from(score)[0])
+        return cost if cost < np.inf else None
+    if isinstance(problem, Problem):
+        return evaluate(problem, where).cost
+    if problem.peak:
+        return float(problem.as_floats(np.array(score)))
+    return problem.cost(sum(cost_units(problem, where)))
 
 
 def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
     problem = case.problem
     form = case.form
     # Whole units may be more lenient than the user's numbers, and a height is not a cost.
-    is_plain = not (problem.originals or problem.max_moved or form.problem.peak)
+    is_plain = not (problem.originals or MOVED_SIZES.is_in(problem) or form.problem.peak)
     if (
         is_plain
         and problem.varying is None
@@ -67,7 +74,12 @@ def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
 
 
 def collect_run(
-    problem: Problem, config: RunConfig, number: int, state: State, seconds: float, nodes: list[str]
+    problem: SearchProblem,
+    config: RunConfig,
+    number: int,
+    state: State,
+    seconds: float,
+    nodes: list[str],
 ) -> Run:
     status = state["status"]
     winner = np.lexsort((status["improved_at"], status["best_score"]))[0]
@@ -108,7 +120,7 @@ def collect_run(
     return with_findings(run, config)
 
 
-def _populations(problem: Problem, config: RunConfig, state: State) -> list[list[list[int]]]:
+def _populations(problem: SearchProblem, config: RunConfig, state: State) -> list[list[list[int]]]:
     """An island that a limit has left without a first generation has no plans."""
     plans = unpack(encoding_of(problem), state["members"])[..., config.task_of]
     begun = state["status"]["generation"] >= 0
@@ -116,7 +128,7 @@ def _populations(problem: Problem, config: RunConfig, state: State) -> list[list
 
 
 def _costed_again(
-    own_cost: OwnCost, problem: Problem, where: np.ndarray, cost: float
+    own_cost: OwnCost, problem: SearchProblem, where: np.ndarray, cost: float
 ) -> float | None:
     """Ask the user's function once more, since the search has kept a noisy cost's luckiest draw."""
     again = float(costs_from(own_cost.scores(problem, where[None]))[0])
@@ -135,7 +147,7 @@ def noise_in(batch: RunBatch) -> str | None:
     return None
 
 
-def details_of(problem: Problem, config: RunConfig, state: State) -> dict[str, np.ndarray]:
+def details_of(problem: SearchProblem, config: RunConfig, state: State) -> dict[str, np.ndarray]:
     status = state["status"]
     bests = config.costs_from(problem, status["best_score"])
     as_costs = np.asarray if config.settings.objective else problem.as_floats

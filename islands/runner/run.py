@@ -20,7 +20,7 @@ from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
 from islands.backends.base import Peer
 from islands.experiment.runs import Run
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 
 # Checkpoints are spaced so that copying them stays below this many bytes a second.
 _CHECKPOINT_RATE = 4e6
@@ -87,7 +87,7 @@ class Team:
 
 class ActiveRun:
     def __init__(
-        self, problem: Problem, config: RunConfig, number: int, team: Team, timing: Timing
+        self, problem: SearchProblem, config: RunConfig, number: int, team: Team, timing: Timing
     ) -> None:
         self._problem = problem
         self._config = config

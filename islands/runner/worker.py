@@ -18,7 +18,7 @@ from islands.backends.sockets import Address
 from islands.compiled.compiling import announcing
 from islands.errors import AlgorithmError
 from islands.experiment.runs import Run, RunBatch, packed
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.runner.collection import collect_run
 from islands.runner.evaluators import with_evaluators
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing
@@ -40,7 +40,7 @@ class Worker:
     """A worker has one shard of islands at a time. Each call returns within about a slice of time,
     so that the coordinator can report progress, store checkpoints, and stop."""
 
-    problem: Problem  # a search form, which the back end sets before a call
+    problem: SearchProblem  # which the back end sets before a call
 
     def __init__(self, node: str) -> None:
         self._node = node
@@ -168,7 +168,7 @@ class Worker:
         return team
 
 
-def new_shard(problem: Problem, config: RunConfig, number: int, islands: range) -> Shard:
+def new_shard(problem: SearchProblem, config: RunConfig, number: int, islands: range) -> Shard:
     if config.regions.methods:
         from islands.regions.shard import RegionShard
 

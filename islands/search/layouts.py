@@ -2,33 +2,44 @@
 
 from collections.abc import Callable, Hashable
 from threading import RLock
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from typing import TypeVar
+from weakref import ref
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.memo import memo_of
 
 Layout = TypeVar("Layout")
 
 _PROBLEMS_KEPT = 2
 
-_layouts: WeakKeyDictionary[Problem, dict[Any, Any]] = WeakKeyDictionary()
-_of_parts: WeakKeyDictionary[Problem, dict[Any, Any]] = WeakKeyDictionary()
+# The problems that have layouts and are not brief, oldest first.
+_kept: list[ref[SearchProblem]] = []
 _lock = RLock()
 
 
-def mark_as_brief(part: Problem) -> None:
+def mark_as_brief(part: SearchProblem) -> None:
     """Keep a problem's layouts for its short life, without pushing out those of any other."""
     with _lock:
-        _of_parts[part] = {}
+        memo_of(part)["layouts"] = {}
 
 
-def layout_of(problem: Problem, build: Callable[..., Layout], *settings: Hashable) -> Layout:
+def layout_of(problem: SearchProblem, build: Callable[..., Layout], *settings: Hashable) -> Layout:
     """Return `build(problem, *settings)`, which is called only the first time."""
     with _lock:
-        if (layouts := _of_parts.get(problem)) is None:
-            if problem not in _layouts and len(_layouts) >= _PROBLEMS_KEPT:
-                del _layouts[next(iter(_layouts))]
-            layouts = _layouts.setdefault(problem, {})
-        if (key := (build, *settings)) not in layouts:
+        memo = memo_of(problem)
+        if "layouts" not in memo:
+            _keep(problem)
+            memo["layouts"] = {}
+        layouts = memo["layouts"]
+        key = (build, *settings)
+        if key not in layouts:
             layouts[key] = build(problem, *settings)
         return layouts[key]
+
+
+def _keep(problem: SearchProblem) -> None:
+    """Layouts are large, so those of the oldest problem make way."""
+    alive = [each for reference in _kept if (each := reference()) is not None]
+    if len(alive) >= _PROBLEMS_KEPT:
+        memo_of(alive.pop(0)).pop("layouts", None)
+    _kept[:] = map(ref, [*alive, problem])

@@ -31,7 +31,7 @@ _WORTH_A_ROUND = 10
 
 def with_fine_units(problem: Problem, time_limit: float | None = None) -> Problem:
     """Give the problem a known plan if it needs one, in at most a share of the time limit."""
-    if problem.known_plan is not None or not (
+    if problem.solving.known_plan is not None or not (
         has_coarse_units(problem) or _has_coarse_peak(problem)
     ):
         return problem
@@ -43,7 +43,7 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
     deadline = working_seconds() + _SHARE_OF_TIME * min(time_limit or math.inf, SECONDS.high)
     while (seconds := deadline - working_seconds()) > 0:
         form = search_form(problem)
-        settings = make_settings({"algorithm": "memetic", "start": problem.known_plan})
+        settings = make_settings({"algorithm": "memetic", "start": problem.solving.known_plan})
         island = Shard(form.problem, make_config(problem, settings), 0, range(1))
         limits = Limits(_GENERATIONS, NO_LIMIT, NO_LIMIT)
         best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
@@ -52,7 +52,7 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         answer = evaluate(replace(problem, cost_limit=None), where)
         if not answer.feasible or answer.cost >= cost:
             break
-        problem = replace(problem, known_plan=where)
+        problem = problem.with_context(known_plan=where)
         cost = answer.cost
         size, before = size_of_costs(problem, where), size
         if size * _WORTH_A_ROUND >= before:

@@ -13,6 +13,7 @@ import numpy as np
 from islands.compiled.compiling import working_seconds
 from islands.errors import IslandsError
 from islands.experiment.job import Progress, Proof, ProofSettings, gap_percent
+from islands.problem.fingerprint import fingerprint_of_part
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
@@ -223,7 +224,9 @@ class Prover:
 
     def target(self, form: SearchForm) -> int:
         """Return a score in `form` at which a plan is within the gap asked for, or optimal."""
-        if (not self._settings.gap and self._given.exact) or self._given.level is not None:
+        if (
+            not self._settings.gap and self._given.exact
+        ) or self._given.solving.threshold is not None:
             return self._whole.lower
         bound = self._lower_bound()
         factor = 1 + (self._settings.gap or 0) / 100
@@ -281,7 +284,8 @@ class Prover:
         return is_same and not self._given.originals
 
     def _digest_of_parts(self) -> np.ndarray:
-        return np.array([part.problem.fingerprint[:16] for part in self._parts], str)
+        digests = (fingerprint_of_part(part.problem, self._given) for part in self._parts)
+        return np.array([digest[:16] for digest in digests], str)
 
     def _open(self) -> list[Bounds]:
         return [part for part in self._parts if not part.closed]

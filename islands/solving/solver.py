@@ -27,9 +27,9 @@ _TICK_SECONDS = 0.1
 _EARLY_SHARE = 0.5
 _RELAXATION_SHARE = 0.3
 _HEURISTIC_SHARE = 0.5
-# Under a margin, the share that seeks the lowest peak. More finds a lower level, and leaves less
-# for the total within it.
-_LEVEL_SHARE = 0.6
+# Under a margin, the share that seeks the lowest peak. More finds a lower threshold, and leaves
+# less for the total within it.
+_THRESHOLD_SHARE = 0.6
 # The reductions ignore capacities, so where there are some they mostly give only a bound.
 _EARLY_SHARE_WITH_CAPACITIES = 0.05
 # After each look at the heuristic, the time for reading an outside solver's reports.
@@ -97,7 +97,7 @@ class Solver:
         self._budget = TimeBudget(job.proof_limit or job.cases[case].config.time_limit, spent)
         if job.kind == "solve" and not (spent or recorder.results.checkpoints):
             self._choose_units()
-        lowest = self._choose_level()
+        lowest = self._choose_threshold()
         stored = checkpoint.arrays if checkpoint else {}
         self._prover = Prover(job.cases[case].problem, job.proving, self._budget, stored)
         self._reduced = self._divided = self._has_broken_a_tie = False
@@ -106,19 +106,20 @@ class Solver:
         self._offer_runs()
         self._prover.offer(lowest, new=True)
 
-    def _choose_level(self) -> list[int] | None:
-        """Turn a margin into a level, by first seeking the lowest peak. Return that plan."""
+    def _choose_threshold(self) -> list[int] | None:
+        """Turn a margin into a threshold, by first seeking the lowest peak. Return that plan."""
         case = self._job.cases[self._case]
         job = self._job
         budget = self._budget
-        if not isinstance(margin := case.problem.enough, str) or case.problem.level is not None:
+        margin = case.problem.solving.enough
+        if not isinstance(margin, str) or case.problem.solving.threshold is not None:
             return None
-        problem = replace(case.problem, enough=None, counts_moves=False)
+        problem = case.problem.with_context(enough=None, counts_moves=False)
         settings = case.config.settings
-        limit = job.proof_limit and job.proof_limit * _LEVEL_SHARE
+        limit = job.proof_limit and job.proof_limit * _THRESHOLD_SHARE
         if settings.time_limit:
             settings = replace(
-                settings, time_limit=max(settings.time_limit * _LEVEL_SHARE, SECONDS.low)
+                settings, time_limit=max(settings.time_limit * _THRESHOLD_SHARE, SECONDS.low)
             )
         first = replace(
             job, cases=[Case(problem, make_config(problem, settings))], proof_limit=limit
@@ -136,8 +137,8 @@ class Solver:
             return None
         budget.charge(proof.seconds)
         # A plan at exactly the margin is within it, whatever the floats' last digits.
-        level = proof.cost + abs(proof.cost) * (float(margin[:-1]) / 100 + 1e-15)
-        problem = replace(case.problem, level=level)
+        threshold = proof.cost + abs(proof.cost) * (float(margin[:-1]) / 100 + 1e-15)
+        problem = case.problem.with_context(threshold=threshold)
         job.cases[self._case] = Case(problem, make_config(problem, case.config.settings))
         self._recorder.replace_job(job)
         return proof.assignment

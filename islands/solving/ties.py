@@ -36,7 +36,9 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
     form = search_form(problem)
     if not (form.problem.peak or move_counts(problem, where)):
         return where
-    are_uncounted = form.unit == 1 and problem.enough is not None and problem.current is not None
+    are_uncounted = (
+        form.unit == 1 and problem.solving.enough is not None and problem.current is not None
+    )
     if form.problem.peak and (
         are_uncounted or (form.problem.peak.total_divisor > 1 and form.unit > 1)
     ):

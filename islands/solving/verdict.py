@@ -8,7 +8,6 @@ with huge numbers.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,18 +69,21 @@ class Verdict:
 
     @property
     def is_enough(self) -> bool:
-        """Tell whether the best plan is within the level, so that its total is what counts."""
-        return bool(self.best and counted_cost(self._given, self.best.cost) == self._given.level)
+        """Tell whether the best plan is within the threshold, so that its total counts."""
+        threshold = self._given.solving.threshold
+        return bool(self.best and counted_cost(self._given, self.best.cost) == threshold)
 
     @property
     def compares_totals_exactly(self) -> bool:
         peak = self.form.problem.peak
-        return self._given.counts_moves and peak is not None and peak.total_divisor == 1
+        return self._given.solving.counts_moves and peak is not None and peak.total_divisor == 1
 
     def bounds_the_cost(self, score: int) -> bool:
-        """Tell whether a bound on the scores is one on the cost, as it is not within the level."""
+        """Tell whether a bound on the scores is one on the cost, as above the threshold."""
         peak = self.form.problem.peak
-        return self._given.level is None or peak is None or score // peak.span > peak.floor
+        return (
+            self._given.solving.threshold is None or peak is None or score // peak.span > peak.floor
+        )
 
     def lower_bound(self, score: int) -> Number:
         units = score // self.form.unit
@@ -168,7 +170,7 @@ class Verdict:
         self.plans = plans
         self._rounded = rounded
         known = plans[0] if is_feasible(self._given, plans[0]) else None
-        self.form = form_of(replace(self._given, known_plan=known), rounded)
+        self.form = form_of(self._given.with_context(known_plan=known), rounded)
 
     def _around(self, plans: np.ndarray) -> Rounded:
         return around(self._given, plans, *self._goal(plans[0]))

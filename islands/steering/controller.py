@@ -12,7 +12,7 @@ from islands.archipelago.controller import RunController
 from islands.archipelago.pacing import Limits
 from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import State
 from islands.steering.shard import Change, Changed, Emigrate
 from islands.steering.steered_run import Steering
@@ -25,7 +25,7 @@ Meeting = Generator[list[Any], list[Any], None]
 class SteeredController(RunController):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         run: int,
         checkpoint: Checkpoint | None,
         config: RunConfig,

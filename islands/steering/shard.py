@@ -19,7 +19,7 @@ from islands.archipelago.migration import emigrate, immigrate
 from islands.archipelago.shard import Shard, StepResult, rules_of
 from islands.compiled.compiling import side_by_side
 from islands.compiled.jit import compile_for, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.scoring import compile_scoring, scores_of
 from islands.search.algorithm import State
 from islands.search.population.arrays import Populations, population_at
@@ -49,7 +49,7 @@ class Changed(NamedTuple):
 
 class SteeredShard(Shard):
     @side_by_side()
-    def __init__(self, problem: Problem, config: RunConfig, run: int, islands: range) -> None:
+    def __init__(self, problem: SearchProblem, config: RunConfig, run: int, islands: range) -> None:
         settings = config.settings
         self._problem = problem
         self._edges = config.edges_in(run)

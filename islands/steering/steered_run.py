@@ -14,7 +14,7 @@ from islands.archipelago.config import RunConfig
 from islands.archipelago.settings import Steer
 from islands.errors import AlgorithmError, InputError, quoted
 from islands.options.checks import NO_LIMIT, Range
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.objective import Sizes, checked_assignments
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 from islands.search.user_functions import failure_of, lock_of, name_of
@@ -30,7 +30,7 @@ _STREAM = 2**32 - 1
 class Steering:
     """The function's calls for one run, and what they leave behind."""
 
-    problem: Problem
+    problem: SearchProblem
     config: RunConfig
     number: int
     interval: int = 0

@@ -141,7 +141,7 @@ def test_the_hot_node_example(tmp_path, cli):
     revise = "solve", folder, "--current", folder / "assignment.csv"
     level = "--objective", "peak:cpu,disk", "--enough", 0.8, "--wave-limit", 2
     outcome = cli(*revise, *level, "--move-cost", "disk", "--moves", moves, "--page", page)
-    assert "Within the level of 80 %, and proven" in outcome.out
+    assert "Within the threshold of 80 %, and proven" in outcome.out
     assert moves.read_text().splitlines()[1:] == [
         f"archive,b,c,1,1,{300 * 2**30}",
         f"orders,a,b,2,4,{400 * 2**30}",

@@ -31,11 +31,9 @@ OTHERS = {
     "task_names",
     "processor_names",
     "originals",
-    "known_plan",
     "reference",
     "source",
     "caveats",
-    "merges_inseparable_pairs",
 }
 
 

@@ -72,7 +72,8 @@ def replayed(document, old, new, limit=None):
     """Check each wave, and return the count of moves that have none."""
     problem, where = replanned(oracle.problem_of(document), np.array(old), None), list(old)
     moved = [task for task in range(len(old)) if old[task] != new[task]]
-    waves = waves_of(replace(problem, wave_limit=limit), np.array(new)).tolist()
+    problem = replace(problem, revision=problem.revision._replace(wave_limit=limit))
+    waves = waves_of(problem, np.array(new)).tolist()
     for wave in range(1, max(waves, default=0) + 1):
         moving = {task: new[task] for task, own in zip(moved, waves, strict=True) if own == wave}
         assert moving and is_safe(document, old, where, moving)

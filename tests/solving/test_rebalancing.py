@@ -119,7 +119,7 @@ def test_just_the_excess_moves_in_waves_within_the_limit(seed, tmp_path):
     solution = islands.solve(problem, current=current, moves=tmp_path / "moves.csv", **job)
     assert solution.cost <= level / 4096
     assert solution.total <= 1.02 * (np.bincount(current, sizes) - level).clip(0).sum()
-    assert "Within the level of" in solution.table()
+    assert "Within the threshold of" in solution.table()
     with (tmp_path / "moves.csv").open() as file:
         moves = list(csv.DictReader(file))
     assert all(int(move["disk"]) == sizes[int(move["task"]) - 1] for move in moves)
@@ -134,7 +134,7 @@ def test_a_level_that_no_plan_reaches_gives_the_lowest_peak_and_says_so(cli):
     problem = islands.from_arrays(demands=[5, 3, 3], capacities=[10, 10], objective="peak:demand")
     solution = islands.solve(problem, enough=0.5)
     assert (solution.cost, solution.proven, solution.enough) == (0.6, True, 0.5)
-    assert "No plan reaches the level of 50 %" in solution.table()
+    assert "No plan reaches the threshold of 50 %" in solution.table()
     assert "the objective is the total" in cli("solve", "tap_5_2_1", "--enough", 3).err
     assert (
         "as in 80%, 0.8 or +3%"

@@ -15,6 +15,7 @@ from islands.experiment.functions import Identity, function_with
 from islands.experiment.job import Case, Job, ProofSettings, Provenance, StudyDesign
 from islands.experiment.runs import Run, RunBatch, unpacked
 from islands.experiment.storage.upgrade import (
+    drop_retired_values,
     identities_from_format_4,
     identities_from_format_5,
     problem_from_format_1,
@@ -23,13 +24,20 @@ from islands.experiment.storage.upgrade import (
     settings_from_format_2,
     settings_from_format_4,
 )
-from islands.problem.model import ARRAY_FIELDS, Problem, Reference
+from islands.problem.model import PROCESSOR_LEVEL, Group, Problem, Reference, Revision, SolveContext
 from islands.problem.numbers.fixed_point import largest
 from islands.problem.objective import costs_of
+from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.tallies import Shape, Tally
 from islands.search.algorithm import State
 from islands.search.user_functions import name_of
 
+_ARRAYS = (
+    "execution", "pairs", "weights", "table_of", "tables", "demands", "capacities", "forbidden",
+    "conflicts", "current", "known_plan", "limited_pairs", "max_distances", "row_of", "varying",
+    "varying_demands",
+)  # fmt: skip
+_GROUP_LISTS = ("apart", "together", "apart_in", "together_in", "limited_groups")
 _ORIGINAL = "original "
 _TALLY_ARRAYS = Tally._fields[2:]
 _BATCH = b"batch "
@@ -52,9 +60,8 @@ def decode_arrays(body: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def encode_problem(problem: Problem) -> bytes:
-    values = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    del values["cost_function"], values["peak"]  # only a search form has a peak
-    arrays = {name: _narrowed(a) for name in ARRAY_FIELDS if (a := values.pop(name)) is not None}
+    values = _flat_values(problem)
+    arrays = {name: _narrowed(a) for name in _ARRAYS if (a := values.pop(name)) is not None}
     originals = {_ORIGINAL + name: array for name, array in values.pop("originals").items()}
     for n, tally in enumerate(problem.tallies):
         parts = ((part, getattr(tally, part)) for part in _TALLY_ARRAYS)
@@ -65,7 +72,7 @@ def encode_problem(problem: Problem) -> bytes:
 
 def decode_problem(body: bytes) -> Problem:
     values, arrays = decode_arrays(body)
-    values.pop("workable_imbalance", None)  # advice, which is now worked out when it is needed
+    drop_retired_values(values)
     if "tasks" not in values:
         problem_from_format_1(values, arrays)
     values = {name: _as_tuples(value) for name, value in values.items()}
@@ -74,7 +81,7 @@ def decode_problem(body: bytes) -> Problem:
     values["originals"] = {
         n.removeprefix(_ORIGINAL): a for n, a in arrays.items() if n.startswith(_ORIGINAL)
     }
-    values |= {name: array for name, array in arrays.items() if name in ARRAY_FIELDS}
+    values |= {name: array for name, array in arrays.items() if name in _ARRAYS}
     if "tallies" in values:
         values["tallies"] = tuple(
             Tally(name, Shape(shape), *(arrays.get(f"{part} {n}") for part in _TALLY_ARRAYS))  # type: ignore[arg-type]
@@ -82,7 +89,58 @@ def decode_problem(body: bytes) -> Problem:
         )
     else:
         problem_from_format_3(values, arrays)
-    return Problem(**values, cost_function=costs_of)
+    groups = _popped_groups(values)
+    revision = _popped_revision(values)
+    solving = SolveContext(
+        enough=values.pop("enough", None),
+        threshold=values.pop("level", None),
+        counts_moves=values.pop("counts_moves", False),
+        known_plan=values.pop("known_plan", None),
+    )
+    return Problem(
+        **values, groups=groups, revision=revision, solving=solving, cost_function=costs_of
+    )
+
+
+def _flat_values(problem: Problem) -> dict[str, Any]:
+    """Name a problem's values as the store does, which has no records within records."""
+    values = {field.name: getattr(problem, field.name) for field in fields(Problem)}
+    del values["cost_function"], values["groups"], values["revision"], values["solving"]
+    values |= {name: getattr(problem, name) for name in _GROUP_LISTS}
+    revision = problem.revision
+    return values | {
+        "current": problem.current,
+        "move_cost": problem.move_cost,
+        "max_moved": revision.max_moved if revision else (),
+        "wave_limit": revision.wave_limit if revision else None,
+        "enough": problem.solving.enough,
+        "level": problem.solving.threshold,
+        "counts_moves": problem.solving.counts_moves,
+        "known_plan": problem.solving.known_plan,
+    }
+
+
+def _popped_groups(values: dict[str, Any]) -> tuple[Group, ...]:
+    groups = []
+    for kind in ("apart", "together"):
+        levels = [(PROCESSOR_LEVEL, values.pop(kind, ())), *values.pop(f"{kind}_in", ())]
+        for level, lists in levels:
+            groups += [Group(kind, tasks, level) for tasks in lists]
+    for level, limit, tasks in values.pop("limited_groups", ()):
+        groups.append(Group("apart", tasks, level, limit))
+    return tuple(groups)
+
+
+def _popped_revision(values: dict[str, Any]) -> Revision | None:
+    limits = (int(each.values[0]) for each in values["tallies"] if each.name == MOVE_LIMIT.name)
+    revision = Revision(
+        values.pop("current", None),
+        values.pop("move_cost", None),
+        max_moves=next(limits, None),
+        max_moved=values.pop("max_moved", ()),
+        wave_limit=values.pop("wave_limit", None),
+    )
+    return None if revision.current is None else revision
 
 
 def _as_tuples(value: Any) -> Any:

@@ -154,10 +154,15 @@ class Store:
         """Bring an older store to today's format, all at once or not at all."""
         if (version := self.database.version) == VERSION:
             return
+        headers = (records.decode_arrays(body)[0] for _, _, body in self._read("problem"))
+        goes_on = {
+            problem: keeps_its_checkpoints(problem, header, version)
+            for problem, header in zip(records.distinct_problems(job), headers, strict=True)
+        }
         for (case, number), old in list(results.checkpoints.items()):
             problem = job.cases[case].problem
             config = job.cases[case].config
-            if not keeps_its_checkpoints(problem, version):
+            if not goes_on[problem]:
                 del results.checkpoints[case, number]
                 self.database.removals.append(("checkpoint", case, number))
                 continue
@@ -175,7 +180,7 @@ class Store:
             results.checkpoints[case, number] = new = old._replace(state=state)
             self.add_checkpoint(case, number, new)
         for case in list(results.proof_checkpoints):
-            if not keeps_its_checkpoints(job.cases[case].problem, version):
+            if not goes_on[job.cases[case].problem]:
                 del results.proof_checkpoints[case]
                 self.database.removals.append(("proof checkpoint", case, 0))
         if version < 3:

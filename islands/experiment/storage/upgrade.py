@@ -14,6 +14,7 @@ from islands.archipelago.config import RunConfig
 from islands.experiment.functions import Identity
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources
+from islands.problem.rules.distance_limits import DISTANCE_LIMITS, inseparable_pairs
 from islands.problem.rules.move_limit import move_tallies
 from islands.problem.rules.prices import price_tallies
 from islands.search.algorithm import State
@@ -29,13 +30,22 @@ _STATUS = (
 )  # fmt: skip
 
 
-def keeps_its_checkpoints(problem: Problem, version: int) -> bool:
+def keeps_its_checkpoints(problem: Problem, header: dict[str, Any], version: int) -> bool:
     """Tell whether a run can go on, since its scores still mean the same. Otherwise it begins
     again. Up to format 2, loads on a tiny capacity were overstated. Up to format 4, a peak whose
-    numbers were rounded had other units."""
+    numbers were rounded had other units. A problem first stored in format 3, as its `header` tells,
+    had a gene for each task of an inseparable pair."""
+    had_more_genes = version < 6 and not header.get("merges_inseparable_pairs")
+    if had_more_genes and DISTANCE_LIMITS.is_in(problem) and inseparable_pairs(problem):
+        return False
     if version < 3 and coarse_resources(problem):
         return False
-    return version >= 5 or problem.objective == "total" or problem.known_plan is None
+    return version >= 5 or problem.objective == "total" or problem.solving.known_plan is None
+
+
+def drop_retired_values(values: dict[str, Any]) -> None:
+    for name in ("workable_imbalance", "merges_inseparable_pairs"):
+        values.pop(name, None)
 
 
 def identities_from_format_4(
@@ -79,7 +89,6 @@ def problem_from_format_3(values: dict[str, Any], arrays: dict[str, np.ndarray])
     row of its own, unless none had costs or forbidden placements."""
     has_rows = len(values["execution"]) > 1 or "forbidden" in values
     values.setdefault("row_of", np.arange(values["tasks"]) * has_rows)
-    values["merges_inseparable_pairs"] = False
     limit = values.pop("max_moves", None)
     processors = values["execution"].shape[1]
     values["tallies"] = (

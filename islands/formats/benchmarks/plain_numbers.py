@@ -15,7 +15,7 @@ from islands.errors import InputError
 from islands.formats.text.files import assuming, blaming
 from islands.formats.text.number_stream import Numbers
 from islands.problem.doubts import doubt
-from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.building import GivenCosts, build_problem
 from islands.problem.model import (
     Problem,
     Reference,
@@ -41,9 +41,11 @@ def read_tap(text: str, name: str) -> Problem:
     numbers.finish()
     return build_problem(
         name,
-        execution.reshape(tasks, processors),
-        all_pairs(tasks),
-        tables.reshape(pairs, processors, processors),
+        GivenCosts(
+            execution.reshape(tasks, processors),
+            all_pairs(tasks),
+            tables.reshape(pairs, processors, processors),
+        ),
     )
 
 
@@ -70,11 +72,7 @@ def _read_qaplib(numbers: Numbers, name: str) -> Problem:
     pairs, weights = merged_flows(ends, flows.holding(flows.units[tuple(ends.T)]), distances)
     return build_problem(
         name,
-        no_execution_costs(size),
-        pairs,
-        distances,
-        tasks=size,
-        weights=weights,
+        GivenCosts(no_execution_costs(size), pairs, distances, tasks=size, weights=weights),
         resources=[Resource(ones, ones)],
     )
 
@@ -89,10 +87,12 @@ def _read_elloumi(numbers: Numbers, name: str) -> Problem:
     talking = weights.units != 0
     return build_problem(
         name,
-        execution.reshape(processors, tasks).transposed(),
-        all_pairs(tasks)[talking],
-        uniform_distances(processors),
-        weights=Fixed(weights.units[talking], weights.decimals),
+        GivenCosts(
+            execution.reshape(processors, tasks).transposed(),
+            all_pairs(tasks)[talking],
+            uniform_distances(processors),
+            weights=Fixed(weights.units[talking], weights.decimals),
+        ),
         resources=[Resource(demands, capacities)],
     )
 
@@ -128,10 +128,7 @@ def read_cordeau(text: str, name: str) -> Problem:
     pairs, weights = merged_flows(ends, volumes, distances)
     problem = build_problem(
         name,
-        execution,
-        pairs,
-        distances,
-        weights=weights,
+        GivenCosts(execution, pairs, distances, weights=weights),
         resources=[Resource(demands, capacities)],
     )
     return replace(problem, reference=reference)
@@ -190,7 +187,9 @@ def _read_one(numbers: Numbers, name: str) -> Problem:
     varying = (np.arange(tasks), demands)
     resource = Resource(demands.holding(demands.units[:, 0]), capacities, varying=varying)
     return build_problem(
-        name, costs, np.zeros((0, 2)), uniform_distances(processors), resources=[resource]
+        name,
+        GivenCosts(costs, np.zeros((0, 2)), uniform_distances(processors)),
+        resources=[resource],
     )
 
 

@@ -11,7 +11,7 @@ from islands.formats.text.files import blaming
 from islands.formats.text.notation import looks_numeric
 from islands.formats.text.number_stream import Numbers, without_comments
 from islands.problem.form.rewriting import search_form
-from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed
 from islands.problem.sizes import check_size
@@ -153,13 +153,17 @@ class _Network:
         binding = limit <= sum(map(int, peaks)) and self.bound < _FORBIDDEN
         return build_problem(
             name,
-            Fixed(self.execution, decimals),
-            np.array(self.pairs),
-            Fixed(tables, decimals),
-            table_of=table_of,
-            forbidden=self.forbidden,
-            conflicts=conflicts,
-            cost_limit=Fixed(np.array(limit), decimals) if binding else None,
+            GivenCosts(
+                Fixed(self.execution, decimals),
+                np.array(self.pairs),
+                Fixed(tables, decimals),
+                table_of=table_of,
+            ),
+            GivenRules(
+                forbidden=self.forbidden,
+                conflicts=conflicts,
+                cost_limit=Fixed(np.array(limit), decimals) if binding else None,
+            ),
         )
 
 
@@ -193,17 +197,17 @@ def write_wcsp(problem: Problem) -> str:
 
 
 def _functions(problem: Problem) -> list[tuple[list[int], np.ndarray, np.ndarray | np.bool_]]:
-    problem = search_form(problem, "pairs").problem
-    forbidden = problem.forbidden
-    conflicts = problem.conflicts
+    form = search_form(problem, "pairs").problem
+    forbidden = form.forbidden
+    conflicts = form.conflicts
     unary = [
-        ([task], costs, np.False_ if forbidden is None else forbidden[problem.row_of[task]])
-        for task, costs in enumerate(problem.execution_rows)
+        ([task], costs, np.False_ if forbidden is None else forbidden[form.row_of[task]])
+        for task, costs in enumerate(form.execution_rows)
     ]
     binary = [
-        (pair, weight * problem.tables[table], np.False_ if conflicts is None else conflicts[table])
+        (pair, weight * form.tables[table], np.False_ if conflicts is None else conflicts[table])
         for pair, weight, table in zip(
-            problem.pairs.tolist(), problem.weights, problem.table_of, strict=True
+            form.pairs.tolist(), form.weights, form.table_of, strict=True
         )
     ]
     return unary + binary

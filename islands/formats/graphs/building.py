@@ -9,7 +9,7 @@ from islands.errors import InputError, quoted
 from islands.formats.text.titles import ignores_volumes, is_title_of_times
 from islands.problem.doubts import doubt, is_ignored
 from islands.problem.inputs.balance import balanced_resources
-from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.building import GivenCosts, build_problem
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem, no_execution_costs
 from islands.problem.numbers.fixed_point import Fixed
@@ -40,11 +40,13 @@ def graph_problem(
     resources = [Resource(each, unlimited(machine.processors), t) for t, each in demands.items()]
     return build_problem(
         name,
-        no_execution_costs(machine.processors),
-        pairs,
-        machine.distances,
-        tasks=tasks,
-        weights=volumes,
+        GivenCosts(
+            no_execution_costs(machine.processors),
+            pairs,
+            machine.distances,
+            tasks=tasks,
+            weights=volumes,
+        ),
         resources=balanced_resources(machine, resources, tasks, machine.processors),
         task_names=task_names,
     )

@@ -37,13 +37,20 @@ from islands.formats.text.notation import looks_numeric, parse_number
 from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt, is_ignored
 from islands.problem.inputs.balance import balanced_resources
-from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
+from islands.problem.inputs.groups import checked_limit
 from islands.problem.inputs.machines import Machine
-from islands.problem.model import Problem, counting_names, no_execution_costs, uniform_distances
+from islands.problem.model import (
+    PROCESSOR_LEVEL,
+    Group,
+    GroupKind,
+    Problem,
+    counting_names,
+    no_execution_costs,
+    uniform_distances,
+)
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.capacities import Resource
-from islands.problem.rules.domains import PROCESSOR_LEVEL
-from islands.problem.rules.group_limits import checked_limit
 
 TABLES = (
     "execution", "traffic", "distances", "demands", "capacities", "pinned", "forbidden", "apart",
@@ -194,28 +201,29 @@ def _problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machi
     placements = placements_in(sheets, tasks, processors).arguments() if has_placements else {}
     parties = Parties(tasks, processors, partial(_forbidden_for, execution, placements))
     resources = _resources(demands, capacities, parties, machine, place)
-    apart_in = by_level(apart, offer.domains)
-    together_in = by_level(together, offer.domains)
+    groups = _groups("apart", apart, offer.domains) + _groups("together", together, offer.domains)
     limited = np.pad(traffic.pairs, ((0, 0), (0, 1))) if traffic.max_distances is not None else None
+    given_costs = GivenCosts(
+        execution or no_execution_costs(len(processors)),
+        traffic.pairs,
+        distances,
+        weights=traffic.volumes,
+        prices=offer.prices,
+        tasks=len(tasks),
+    )
+    rules = GivenRules(
+        **placements,
+        groups=groups,
+        domains=offer.domains,
+        limited_pairs=limited,
+        max_distances=traffic.max_distances,
+    )
     with blaming(place):
         return build_problem(
             name,
-            execution or no_execution_costs(len(processors)),
-            traffic.pairs,
-            distances,
-            tasks=len(tasks),
-            weights=traffic.volumes,
-            prices=offer.prices,
+            given_costs,
+            rules,
             resources=resources,
-            **placements,
-            apart=apart_in.pop(PROCESSOR_LEVEL),
-            together=together_in.pop(PROCESSOR_LEVEL),
-            domains=offer.domains,
-            apart_in=apart_in,
-            together_in=together_in,
-            limited_groups=limited_groups(apart, offer.domains),
-            limited_pairs=limited,
-            max_distances=traffic.max_distances,
             task_names=tasks.labels,
             processor_names=processors.labels if has_named_processors else None,
         )
@@ -283,14 +291,14 @@ def _distances(
     return processors, uniform_distances(len(processors))
 
 
-class Group(NamedTuple):
+class _GroupRows(NamedTuple):
     tasks: list[int]
     level: str  # as written; empty for processors
     place: str
     limits: set[int]  # as written on its rows: none, or one
 
 
-def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
+def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[_GroupRows]:
     """Read groups from the columns group and task, or from one group of names on each row."""
     table = without_ignored_columns(_group_table(sheet, tasks))
     width = max(table.width, table.rows.widths.max(initial=0))
@@ -315,7 +323,7 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
     table.refuse_unused(used, absent=absent)
     labels = list(map(str, range(len(table)))) if key is None else table.texts(key)
     levels = [""] * len(table) if level is None else table.texts(level)
-    groups: dict[tuple[str, str], Group] = {}
+    groups: dict[tuple[str, str], _GroupRows] = {}
     limits = [""] * len(table) if limit is None else table.texts(limit)
     rows = zip(labels, levels, limits, *map(table.texts, members), strict=True)
     for row, (label, written, most, *names) in enumerate(rows):
@@ -323,7 +331,7 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
             if not label or not any(names):
                 raise InputError(f"the {'task' if label else 'group'} is missing")
             group = groups.setdefault(
-                (folded(label), key_of(written)), Group([], written, table.at(row), set())
+                (folded(label), key_of(written)), _GroupRows([], written, table.at(row), set())
             )
             if most:
                 group.limits.add(checked_limit(parse_number(most) if looks_numeric(most) else most))
@@ -349,10 +357,10 @@ def read_groups(sheet: Sheet, tasks: Names, distinct: bool) -> list[Group]:
     return list(groups.values())
 
 
-def _refuse_mixed_levels(groups: Mapping[tuple[str, str], Group]) -> None:
+def _refuse_mixed_levels(groups: Mapping[tuple[str, str], _GroupRows]) -> None:
     """A group may be listed whole at several levels. Else a level is missing on some of its
     rows."""
-    first: dict[str, Group] = {}
+    first: dict[str, _GroupRows] = {}
     for (label, _), group in groups.items():
         if {*first.setdefault(label, group).tasks} != {*group.tasks}:
             levels = (quoted(each.level or PROCESSOR_LEVEL) for each in (group, first[label]))
@@ -362,22 +370,14 @@ def _refuse_mixed_levels(groups: Mapping[tuple[str, str], Group]) -> None:
             )
 
 
-def by_level(groups: Sequence[Group], levels: Collection[str]) -> dict[str, list[list[int]]]:
-    """Sort the groups that have no limit above 1 by level. The processors' own is always there."""
-    found: dict[str, list[list[int]]] = {PROCESSOR_LEVEL: []}
-    for group in groups:
-        if max(group.limits, default=1) == 1:
-            found.setdefault(_level_of(group, levels), []).append(group.tasks)
-    return found
+def _groups(kind: GroupKind, found: Sequence[_GroupRows], levels: Collection[str]) -> list[Group]:
+    return [
+        Group(kind, tuple(rows.tasks), _level_of(rows, levels), max(rows.limits, default=1))
+        for rows in found
+    ]
 
 
-def limited_groups(
-    groups: Sequence[Group], levels: Collection[str]
-) -> list[tuple[str, int, list[int]]]:
-    return [(_level_of(g, levels), n, g.tasks) for g in groups for n in g.limits if n > 1]
-
-
-def _level_of(group: Group, levels: Collection[str]) -> str:
+def _level_of(group: _GroupRows, levels: Collection[str]) -> str:
     """Return the title that `capacities` has for a group's level."""
     key = key_of(group.level)
     if title := next((each for each in reversed([*levels]) if key_of(each) == key), None):

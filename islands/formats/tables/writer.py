@@ -16,10 +16,9 @@ from islands.formats.tables.reader import read_tables
 from islands.formats.tables.sheets import csv_text, sheet_of
 from islands.problem.doubts import ignoring, refusing_doubts
 from islands.problem.inputs.machines import Machine
-from islands.problem.model import Problem, uniform_distances
+from islands.problem.model import PROCESSOR_LEVEL, Problem, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import demands_of, written_capacities
-from islands.problem.rules.domains import PROCESSOR_LEVEL
 from islands.problem.rules.prices import prices_of
 
 Grid = list[list[Any]]
@@ -128,23 +127,22 @@ def _with_processors(problem: Problem, defaults: Grid) -> Grid:
 
 def _groups(problem: Problem) -> dict[str, Grid]:
     tables: dict[str, Grid] = {}
-    for title, plain, by_level in (
-        ("apart", problem.apart, problem.apart_in),
-        ("together", problem.together, problem.together_in),
-    ):
-        groups = [
-            (level, 1, each) for level, own in ((PROCESSOR_LEVEL, plain), *by_level) for each in own
-        ]
-        limited = problem.limited_groups if title == "apart" else ()
-        rows: Grid = [
-            [f"g{n}", problem.task_labels[task], level, Decimal(limit)]
-            for n, (level, limit, group) in enumerate([*groups, *limited], 1)
-            for task in group
-        ]
-        if rows:
-            rows = [["group", "task", "level", "limit"], *rows]
-            width = 4 if limited else 2 + bool(by_level)
-            tables[title] = [row[:width] for row in rows]
+    for kind in ("apart", "together"):
+        groups = [group for group in problem.groups if group.kind == kind]
+        if not groups:
+            continue
+        rows: Grid = [["group", "task", "level", "limit"]]
+        for number, group in enumerate(groups, 1):
+            rows += [
+                [f"g{number}", problem.task_labels[task], group.level, Decimal(group.limit)]
+                for task in group.tasks
+            ]
+        width = 2
+        if any(group.limit > 1 for group in groups):
+            width = 4
+        elif any(group.level != PROCESSOR_LEVEL for group in groups):
+            width = 3
+        tables[kind] = [row[:width] for row in rows]
     return tables
 
 

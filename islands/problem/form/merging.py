@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.traffic import Traffic, without_loops
 
@@ -42,7 +42,7 @@ def summed(rows: np.ndarray, task_of: np.ndarray) -> np.ndarray:
     return csr_array((np.ones(len(tasks), rows.dtype), (task_of, tasks))) @ rows
 
 
-def merged(problem: Problem, task_of: np.ndarray) -> Problem:
+def merged(problem: SearchProblem, task_of: np.ndarray) -> SearchProblem:
     """Merge the tasks of a problem in whole units, whose groups are already rewritten."""
     weights = Fixed(problem.weights)
     tables = Fixed(problem.tables)
@@ -58,7 +58,7 @@ def merged(problem: Problem, task_of: np.ndarray) -> Problem:
         tasks=len(rows.row_of),
         together=(),
         limited_pairs=limited,
-        task_names=None,
+        description=problem.description._replace(task_names=None),
         tallies=tuple(tally.renumbered(task_of) for tally in problem.tallies),
         peak=problem.peak and problem.peak.renumbered(task_of),
         **rows.fields(),

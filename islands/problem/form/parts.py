@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.problem.costing import cost_units
-from islands.problem.model import Groups, Problem
+from islands.problem.form.search_problem import Description, SearchProblem
+from islands.problem.model import Groups
 from islands.problem.numbers.fixed_point import Fixed, sums_by
 from islands.problem.objective import is_feasible
 from islands.problem.rows import TaskRows
@@ -22,7 +23,7 @@ from islands.problem.rules.options import size_classes
 class Part(NamedTuple):
     """A part's `tasks` and `processors` are the numbers that they have in the whole, in order."""
 
-    problem: Problem
+    problem: SearchProblem
     tasks: np.ndarray
     processors: np.ndarray
 
@@ -38,7 +39,7 @@ class Part(NamedTuple):
 
 
 def part_of(
-    form: Problem,
+    form: SearchProblem,
     tasks: np.ndarray,
     where: np.ndarray,
     processors: np.ndarray | None = None,
@@ -88,7 +89,9 @@ def part_of(
     return Part(rest, tasks, processors)
 
 
-def of_tasks(form: Problem, tasks: np.ndarray, pairs: np.ndarray | None = None) -> Problem:
+def of_tasks(
+    form: SearchProblem, tasks: np.ndarray, pairs: np.ndarray | None = None
+) -> SearchProblem:
     """Take these tasks as if there were no others. Giving the `pairs` among them saves a search."""
     assert form.limited_pairs is None, "a part cannot hold limits that were left as they are"
     number = np.full(form.tasks, -1)
@@ -117,11 +120,11 @@ def of_tasks(form: Problem, tasks: np.ndarray, pairs: np.ndarray | None = None) 
         peak=form.peak and form.peak.renumbered(number),
         apart=inside(form.apart),
         together=inside(form.together),
-        task_names=None,
+        description=Description(),
     )
 
 
-def _on_processors(form: Problem, kept: np.ndarray) -> Problem:
+def _on_processors(form: SearchProblem, kept: np.ndarray) -> SearchProblem:
     if len(kept) == form.processors:
         return form
     cells = slice(None), kept[:, None], kept
@@ -134,12 +137,15 @@ def _on_processors(form: Problem, kept: np.ndarray) -> Problem:
         conflicts=None if form.conflicts is None else form.conflicts[cells],
         tallies=tuple(tally.on(kept) for tally in form.tallies),
         peak=form.peak and form.peak.on(kept),
-        processor_names=None,
     )
 
 
 def _with_fixed_neighbours(
-    rows: TaskRows, form: Problem, number: np.ndarray, where: np.ndarray, processors: np.ndarray
+    rows: TaskRows,
+    form: SearchProblem,
+    number: np.ndarray,
+    where: np.ndarray,
+    processors: np.ndarray,
 ) -> TaskRows:
     """Add what links and groups with fixed tasks cost and forbid. A fixed task's `number` is -1."""
     for end, turned in ((0, False), (1, True)):

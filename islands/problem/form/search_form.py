@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.numbers.fixed_point import Number, floor_units
 
 # What becomes of groups. "kept": nothing, so that the tasks keep their numbers. "pairs": those that
@@ -21,7 +21,7 @@ Grouping = Literal["kept", "pairs", "compact"]
 class SearchForm(NamedTuple):
     """Task i of the user's problem is task `task_of[i]` here, and a unit is `unit` of these."""
 
-    problem: Problem
+    problem: SearchProblem
     task_of: np.ndarray
     unit: int
     grouping: Grouping

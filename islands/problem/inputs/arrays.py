@@ -11,18 +11,25 @@ import numpy as np
 from islands.errors import InputError, quoted, suggestion
 from islands.problem.doubts import doubt, ignoring
 from islands.problem.inputs.balance import balanced_resources
-from islands.problem.inputs.building import build_problem, with_caveats
+from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem, with_caveats
 from islands.problem.inputs.frames import check_one_resource, numeric_columns, without_ignored
+from islands.problem.inputs.groups import checked_limit
 from islands.problem.inputs.labels import Axis, axis_of, check_shape, pairs_in
 from islands.problem.inputs.machines import Machine, machine_of
 from islands.problem.inputs.objective_choice import for_options, with_objective
 from islands.problem.inputs.placement_list import PlacementList
-from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
+from islands.problem.model import (
+    PROCESSOR_LEVEL,
+    Group,
+    GroupKind,
+    Problem,
+    all_pairs,
+    no_execution_costs,
+    uniform_distances,
+)
 from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
 from islands.problem.numbers.quantities import plain_amount, shared_suffix
 from islands.problem.rules.capacities import Resource, unlimited
-from islands.problem.rules.domains import PROCESSOR_LEVEL
-from islands.problem.rules.group_limits import checked_limit
 from islands.problem.traffic import merged_flows
 
 # Words for what holds several processors. A key with one is not taken for the name of a group.
@@ -162,20 +169,19 @@ def from_arrays(
             from_array(processors.ordered(prices, 0, "prices"), "prices"), decimals, "prices"
         )
         check_shape("prices", prices.units.shape, (processors.size,))
+    resources = resources_of(demands, capacities, resource_names, tasks, processors, regular)
+    rules = GivenRules(
+        **_placements(forbidden, pinned, tasks, processors).arguments(),
+        domains=levels,
+        groups=_groups(apart, "apart", tasks, levels)
+        + _groups(together, "together", tasks, levels),
+        **_distance_limits(max_distances, tasks),
+    )
     problem = build_problem(
         name,
-        own,
-        pairs,
-        tables,
-        weights=weights,
-        tasks=tasks.size,
-        resources=resources_of(demands, capacities, resource_names, tasks, processors, regular),
-        **_placements(forbidden, pinned, tasks, processors).arguments(),
-        prices=prices,
-        domains=levels,
-        **groups_by_level(apart, "apart", tasks, levels),
-        **groups_by_level(together, "together", tasks, levels),
-        **_distance_limits(max_distances, tasks),
+        GivenCosts(own, pairs, tables, weights=weights, prices=prices, tasks=tasks.size),
+        rules,
+        resources=resources,
         task_names=tasks.names,
         processor_names=processors.names,
     )
@@ -296,7 +302,7 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
     return placements
 
 
-class _Group(list[Any]):
+class _LimitedTasks(list[Any]):
     """A group's tasks, of which at most `limit` may share a place."""
 
     limit = 1
@@ -315,7 +321,7 @@ def _with_limits(given: Any, what: str) -> Any:
     known = ("tasks", "limit") if what == "apart" else ("tasks",)
     if unknown := [key for key in given if key not in known]:
         raise InputError(f"a group in {what} has the unknown key {quoted(unknown[0])}")
-    group = _Group(given["tasks"])
+    group = _LimitedTasks(given["tasks"])
     try:
         group.limit = checked_limit(given.get("limit", 1))
     except InputError as error:
@@ -327,12 +333,11 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Collection) and not isinstance(value, str)
 
 
-def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str]) -> dict[str, Any]:
+def _groups(given: Any, what: GroupKind, tasks: Axis, levels: Collection[str]) -> list[Group]:
     """In a mapping, a key is a level if it holds lists or may name one, and else names a group."""
-    found: dict[str, list[list[int]]] = {}
-    limited = []
+    found = []
     given = _with_limits(given, what)
-    given = [given] if isinstance(given, _Group) else given
+    given = [given] if isinstance(given, _LimitedTasks) else given
     for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
         items = value.values() if isinstance(value, Mapping) else value
         is_one_group = key is not None and not (is_list(items) and any(map(is_list, items)))
@@ -345,13 +350,8 @@ def groups_by_level(given: Any, what: str, tasks: Axis, levels: Collection[str])
                 f"mapping under {quoted(PROCESSOR_LEVEL)}{suggestion(key, levels)}"
             )
             continue
-        for limit, group in _groups([value] if is_one_group else value, what, tasks):
-            if limit == 1:
-                found.setdefault(level, []).append(group)
-            else:
-                limited.append((level, limit, group))
-    arguments = {what: found.pop(PROCESSOR_LEVEL, []), f"{what}_in": found}
-    return arguments | ({"limited_groups": limited} if limited else {})
+        found += _groups_at(level, [value] if is_one_group else value, what, tasks)
+    return found
 
 
 def _may_be_a_level(key: str, levels: Collection[str]) -> bool:
@@ -360,15 +360,15 @@ def _may_be_a_level(key: str, levels: Collection[str]) -> bool:
     return bool(words & _PLACES or difflib.get_close_matches(key.casefold(), levels))
 
 
-def _groups(groups: Any, what: str, tasks: Axis) -> list[tuple[int, list[int]]]:
+def _groups_at(level: str, groups: Any, what: GroupKind, tasks: Axis) -> list[Group]:
     found = []
     for group in (
         () if groups is None else groups.values() if isinstance(groups, Mapping) else groups
     ):
         if isinstance(group, str) or not isinstance(group, Iterable):
             raise InputError(f"{what} has {quoted(group)}; it must be a list of lists of tasks")
-        members = [tasks.index(task, f"{what} has {quoted(task)}") for task in group]
-        found.append((getattr(group, "limit", 1), members))
+        members = tuple(tasks.index(task, f"{what} has {quoted(task)}") for task in group)
+        found.append(Group(what, members, level, getattr(group, "limit", 1)))
     return found
 
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial, wraps
-from typing import Any, ParamSpec
+from functools import wraps
+from typing import Any, NamedTuple, ParamSpec
 
 import numpy as np
 
 from islands.problem.doubts import refusing_doubts
+from islands.problem.inputs.groups import checked_groups
 from islands.problem.inputs.labels import checked_names
-from islands.problem.model import Problem
+from islands.problem.model import Group, Problem, Revision
 from islands.problem.numbers.fixed_point import (
     Fixed,
-    Number,
     from_floats,
     to_number,
     without_infinities,
@@ -20,17 +20,14 @@ from islands.problem.numbers.fixed_point import (
 from islands.problem.numbers.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.objective import costs_of
 from islands.problem.rows import TaskRows
-from islands.problem.rules.apart import checked_apart
-from islands.problem.rules.capacities import Resource, capacity_fields, given_resource
+from islands.problem.rules.capacities import Resource, capacity_fields
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
 from islands.problem.rules.distance_limits import checked_limits, with_limits_at_their_distances
-from islands.problem.rules.domains import checked_domains, checked_levels
-from islands.problem.rules.group_limits import checked_limited_groups
-from islands.problem.rules.groups import distinct_groups
-from islands.problem.rules.move_limit import max_moves_of, move_tallies
-from islands.problem.rules.prices import price_tallies, prices_of
+from islands.problem.rules.domains import checked_domains
+from islands.problem.rules.move_limit import move_tallies
+from islands.problem.rules.prices import price_tallies
 from islands.problem.sizes import check_size
 from islands.problem.tallies import with_charges
 from islands.problem.traffic import (
@@ -43,58 +40,63 @@ from islands.problem.traffic import (
 Arguments = ParamSpec("Arguments")
 
 
+class GivenCosts(NamedTuple):
+    """An infinite cost is forbidden. Without `table_of`, pairs share one table or have one each."""
+
+    execution: Fixed
+    pairs: np.ndarray
+    tables: Fixed
+    weights: Fixed | None = None
+    table_of: np.ndarray | None = None
+    prices: Fixed | None = None
+    tasks: int | None = None  # their number, if `execution` has no row for each
+
+
+class GivenRules(NamedTuple):
+    """With `row_of`, tasks share the rows of `forbidden`, and of `execution` unless that has N."""
+
+    forbidden: np.ndarray | None = None
+    row_of: np.ndarray | None = None
+    conflicts: np.ndarray | None = None
+    groups: Sequence[Group] = ()
+    domains: Mapping[str, Sequence[Any]] | None = None
+    limited_pairs: np.ndarray | None = None
+    max_distances: Fixed | None = None
+    cost_limit: Fixed | None = None
+
+
+_NO_RULES = GivenRules()
+
+
 def build_problem(
     name: str,
-    execution: Fixed,
-    pairs: np.ndarray,
-    tables: Fixed,
+    costs: GivenCosts,
+    rules: GivenRules = _NO_RULES,
     *,
-    tasks: int | None = None,
-    weights: Fixed | None = None,
-    table_of: np.ndarray | None = None,
-    prices: Fixed | None = None,
     resources: Sequence[Resource] = (),
-    forbidden: np.ndarray | None = None,
-    row_of: np.ndarray | None = None,
-    conflicts: np.ndarray | None = None,
-    apart: Sequence[Sequence[int]] = (),
-    together: Sequence[Sequence[int]] = (),
-    domains: Mapping[str, Sequence[Any]] | None = None,
-    apart_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
-    together_in: Mapping[str, Sequence[Sequence[int]]] | None = None,
-    limited_groups: Sequence[tuple[str, int, Sequence[int]]] = (),
-    limited_pairs: np.ndarray | None = None,
-    max_distances: Fixed | None = None,
-    cost_limit: Fixed | None = None,
-    current: np.ndarray | None = None,
-    move_cost: Number | str | None = None,
-    max_moves: int | None = None,
-    max_moved: Sequence[tuple[int, float]] = (),
-    objective: str = "total",
     task_names: Sequence[str] | None = None,
     processor_names: Sequence[str] | None = None,
+    revision: Revision | None = None,
 ) -> Problem:
-    """Without `table_of`, pairs share one table or have one each. An infinite cost is forbidden.
-    With `row_of`, tasks share the rows of `forbidden`, and of `execution` unless that has N."""
-    tasks = tasks or len(execution.units)
-    processors = execution.units.shape[1]
-    check_size(tasks, processors, len(tables.units), len(execution.units))
+    """With a `revision`, the execution costs must already include its move cost."""
+    tasks = costs.tasks or len(costs.execution.units)
+    processors = costs.execution.units.shape[1]
+    check_size(tasks, processors, len(costs.tables.units), len(costs.execution.units))
     task_names = checked_names(task_names, tasks, "task")
     processor_names = checked_names(processor_names, processors, "processor")
-    pairs = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
-    if table_of is None:
-        table_of = np.zeros(len(pairs)) if len(tables.units) == 1 else np.arange(len(pairs))
-    weights = weights or Fixed(np.ones(len(pairs), dtype=np.int64))
-    traffic = Traffic(pairs, weights, np.asarray(table_of, np.int64), tables, conflicts)
-    limited_pairs, limits = checked_limits(limited_pairs, max_distances, task_names)
-    traffic = with_finite_tables(traffic, limited_pairs)
-    levels = checked_domains(domains, processors)
-    prices = prices if prices and prices.units.any() else Fixed(np.zeros(0, np.int64))
+    limited_pairs, limits = checked_limits(rules.limited_pairs, rules.max_distances, task_names)
+    traffic = with_finite_tables(_traffic(costs, rules.conflicts), limited_pairs)
+    domains = checked_domains(rules.domains, processors)
+    prices = costs.prices
+    if prices is None or not prices.units.any():
+        prices = Fixed(np.zeros(0, np.int64))
     # Each list of charges goes into `CostTerms` too, in the order of the tallies.
     tallies = price_tallies(prices.units, tasks, processor_names)
-    tallies += move_tallies(current, max_moves, processors)
-    rows, traffic = without_loops(_task_rows(execution, forbidden, row_of, tasks), traffic)
-    has_conflicts = _any(conflicts) or (
+    if revision:
+        tallies += move_tallies(revision.current, revision.max_moves, processors)
+    rows = _task_rows(costs.execution, rules.forbidden, rules.row_of, tasks)
+    rows, traffic = without_loops(rows, traffic)
+    has_conflicts = _any(rules.conflicts) or (
         traffic.conflicts is not None and traffic.conflicts[np.unique(traffic.table_of)].any()
     )
     unscaled = Problem(
@@ -108,31 +110,34 @@ def build_problem(
         tallies=tuple(tallies),
         **capacity_fields(resources, (tasks, processors), task_names, processor_names),
         conflicts=traffic.conflicts if has_conflicts else None,
-        apart=checked_apart(apart, task_names),
-        together=distinct_groups(together),
-        domains=levels,
-        apart_in=checked_levels(apart_in, levels, partial(checked_apart, names=task_names)),
-        together_in=checked_levels(together_in, levels, distinct_groups),
-        limited_groups=checked_limited_groups(limited_groups, levels, task_names),
+        domains=domains,
+        groups=checked_groups(rules.groups, domains, task_names),
         limited_pairs=limited_pairs,
         max_distances=limits,
-        current=current,
-        move_cost=move_cost,
-        max_moved=tuple(max_moved),
+        revision=revision,
         task_names=task_names,
         processor_names=processor_names,
-        objective=objective,
         cost_function=costs_of,
     )
     check_conflicts(unscaled)
     terms = CostTerms(rows.execution, traffic.weights, traffic.tables, prices)
-    problem = _scaled(unscaled, terms, cost_limit) or _scaled_apart_from_conflicts(
-        unscaled, terms, cost_limit
-    )
+    problem = _scaled(unscaled, terms, rules.cost_limit)
+    if problem is None:
+        problem = _scaled_apart_from_conflicts(unscaled, terms, rules.cost_limit)
+    max_distances = rules.max_distances
     # Where neither the limits nor the distances have become decimals, no digit has changed.
     if limits is not None and max_distances and (max_distances.exact or traffic.tables.exact):
         return with_limits_at_their_distances(problem)
     return problem
+
+
+def _traffic(costs: GivenCosts, conflicts: np.ndarray | None) -> Traffic:
+    pairs = np.asarray(costs.pairs, dtype=np.int64).reshape(-1, 2)
+    table_of = costs.table_of
+    if table_of is None:
+        table_of = np.zeros(len(pairs)) if len(costs.tables.units) == 1 else np.arange(len(pairs))
+    weights = costs.weights or Fixed(np.ones(len(pairs), dtype=np.int64))
+    return Traffic(pairs, weights, np.asarray(table_of, np.int64), costs.tables, conflicts)
 
 
 def _task_rows(
@@ -207,22 +212,3 @@ def with_caveats(read: Callable[Arguments, Problem]) -> Callable[Arguments, Prob
         return replace(problem, caveats=(*problem.caveats, *caveats)) if caveats else problem
 
     return reading
-
-
-def parts_of(problem: Problem) -> dict[str, Any]:
-    """List the arguments from which `build_problem` makes a problem again."""
-    kept = (
-        "name", "tasks", "pairs", "table_of", "forbidden", "row_of", "conflicts", "apart",
-        "together", "limited_groups", "limited_pairs", "max_moved", "objective", "task_names",
-        "processor_names",
-    )  # fmt: skip
-    return {
-        **{name: getattr(problem, name) for name in kept},
-        **{name: dict(getattr(problem, name)) for name in ("domains", "apart_in", "together_in")},
-        **dict(zip(("execution", "weights", "tables"), problem.given_terms, strict=False)),
-        "prices": prices_of(problem),
-        "max_moves": max_moves_of(problem),
-        "resources": [given_resource(problem, r) for r in range(problem.resources)],
-        "cost_limit": problem.given_limit,
-        "max_distances": None if problem.max_distances is None else Fixed(problem.max_distances),
-    }

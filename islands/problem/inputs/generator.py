@@ -7,9 +7,9 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.inputs.balance import balanced_resources
-from islands.problem.inputs.building import build_problem
+from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
 from islands.problem.inputs.machines import machine_of
-from islands.problem.model import Problem, all_pairs, no_execution_costs, uniform_distances
+from islands.problem.model import Group, Problem, all_pairs, no_execution_costs, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.capacities import Resource
 from islands.problem.sizes import check_size
@@ -26,7 +26,7 @@ def generate(tasks: int, processors: int, number: int = 1) -> Problem:
     execution = rng.randint(-50, 51, (tasks, processors), dtype=np.int64)
     tables = rng.randint(-50, 51, (pairs, processors, processors), dtype=np.int64)
     name = f"tap_{tasks}_{processors}_{number}"
-    return build_problem(name, Fixed(execution), all_pairs(tasks), Fixed(tables))
+    return build_problem(name, GivenCosts(Fixed(execution), all_pairs(tasks), Fixed(tables)))
 
 
 def generated(name: str) -> Problem | None:
@@ -53,7 +53,7 @@ def _pipeline(tasks: int, processors: int, number: int) -> Problem:
     volumes = Fixed(rng.randint(1, 31, len(pairs), dtype=np.int64))
     name = f"pipeline_{tasks}_{processors}_{number}"
     return build_problem(
-        name, Fixed(execution), pairs, uniform_distances(processors), weights=volumes
+        name, GivenCosts(Fixed(execution), pairs, uniform_distances(processors), weights=volumes)
     )
 
 
@@ -76,10 +76,12 @@ def _mesh(tasks: int, processors: int, number: int) -> Problem:
     assert machine.distances is not None
     return build_problem(
         f"mesh_{tasks}_{processors}_{number}",
-        no_execution_costs(processors),
-        pairs[pairs[:, 1] < tasks],
-        machine.distances,
-        tasks=tasks,
+        GivenCosts(
+            no_execution_costs(processors),
+            pairs[pairs[:, 1] < tasks],
+            machine.distances,
+            tasks=tasks,
+        ),
         resources=balanced_resources(machine, [], tasks, processors),
     )
 
@@ -103,12 +105,9 @@ def _calls(tasks: int, processors: int, number: int) -> Problem:
     replicas = rng.permutation(tasks)[: tasks // 10 * 2 * (processors > 2)].reshape(-1, 2)
     return build_problem(
         f"calls_{tasks}_{processors}_{number}",
-        Fixed(execution),
-        pairs,
-        Fixed(distances),
-        weights=volumes,
+        GivenCosts(Fixed(execution), pairs, Fixed(distances), weights=volumes),
+        GivenRules(groups=[Group("apart", tuple(pair)) for pair in replicas.tolist()]),
         resources=resources,
-        apart=replicas.tolist(),
     )
 
 

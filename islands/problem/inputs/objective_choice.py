@@ -61,19 +61,18 @@ def with_objective(problem: Problem, objective: str | None) -> Problem:
 
 
 def with_enough(problem: Problem, enough: Any) -> Problem:
-    """Let peaks count as equal up to a level, or up to a margin such as "+3%" above the lowest."""
+    """Let peaks count as equal up to a threshold, or a margin such as "+3%" above the lowest."""
     if problem.objective == TOTAL:
         raise InputError(
-            "enough is a level for a peak or a makespan, and the objective is the total"
+            "enough is a threshold for a peak or a makespan, and the objective is the total"
         )
     is_margin = isinstance(enough, str) and enough.strip().startswith("+")
-    enough = _checked_margin(enough) if is_margin else _checked_level(problem, enough)
+    enough = _checked_margin(enough) if is_margin else _checked_threshold(problem, enough)
     digits = 10 ** len(str(problem.tasks)) * (margin_of(problem).barriers + 2)
     exact = in_largest_units(problem, problem) or (problem if problem.exact else None)
-    return replace(
-        problem,
+    return problem.with_context(
         enough=enough,
-        level=None if isinstance(enough, str) else enough,
+        threshold=None if isinstance(enough, str) else enough,
         counts_moves=exact is not None and exact.magnitude * digits < MAX_MAGNITUDE,
     )
 
@@ -82,38 +81,38 @@ def _checked_margin(given: str) -> str:
     """Return a margin as stores and fingerprints have it, which is without its sign."""
     if not is_percentage(given):
         raise InputError(
-            f"enough is {quoted(given)}; write a margin as a percentage, as in +3%, and a level "
-            "without a sign"
+            f"enough is {quoted(given)}; write a margin as a percentage, as in +3%, and a "
+            "threshold without a sign"
         )
     Range(Real, 0, 10**16).checked("enough", number_of("enough", given, _EXAMPLES))
     return f"{float(given.strip().removesuffix('%'))!r}%"
 
 
-def _checked_level(problem: Problem, given: Any) -> Number:
+def _checked_threshold(problem: Problem, given: Any) -> Number:
     number = number_of("enough", given, _EXAMPLES)
-    level: Number = Range(Real, -(10**18), 10**18).checked("enough", number)
+    threshold: Number = Range(Real, -(10**18), 10**18).checked("enough", number)
     resources = peak_resources(problem)
     is_share = bool(resources) and has_capacities(problem, resources[0])
     if not is_percentage(given):
-        if is_share and level > 1:
+        if is_share and threshold > 1:
             raise InputError(
-                f"enough is {level:g}, but the peak is a share of the capacities; write a level "
-                "as in 80% or 0.8, or a margin above the lowest peak as in +3%"
+                f"enough is {threshold:g}, but the peak is a share of the capacities; write a "
+                "threshold as in 80% or 0.8, or a margin above the lowest peak as in +3%"
             )
-        return level
-    as_margin = f"write +{percentage_text(abs(level))} for a margin above the lowest found"
+        return threshold
+    as_margin = f"write +{percentage_text(abs(threshold))} for a margin above the lowest found"
     if not is_share:
         raise InputError(
-            f"enough is {percentage_text(level)}, but {problem.objective} is no share of a "
-            f"capacity; {as_margin}, or a plain number for a level"
+            f"enough is {percentage_text(threshold)}, but {problem.objective} is no share of a "
+            f"capacity; {as_margin}, or a plain number for a threshold"
         )
     mean = max(_mean_share(problem, r) for r in resources)
-    if not is_at_most(mean, level):
+    if not is_at_most(mean, threshold):
         raise InputError(
-            f"enough is {percentage_text(level)}, which no plan can reach, since the mean load is "
-            f"{100 * mean:.6g} %; {as_margin}, or give a higher level"
+            f"enough is {percentage_text(threshold)}, which no plan can reach, since the mean "
+            f"load is {100 * mean:.6g} %; {as_margin}, or give a higher threshold"
         )
-    return level
+    return threshold
 
 
 def _mean_share(problem: Problem, resource: int) -> float:

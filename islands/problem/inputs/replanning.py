@@ -1,26 +1,40 @@
 """Giving a problem the plan that runs now, and what it costs to leave that."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from islands.problem.inputs.building import build_problem, parts_of
-from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Number, plus
+from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
+from islands.problem.model import Problem, Revision
+from islands.problem.numbers.fixed_point import Fixed, Number, plus
+from islands.problem.rows import TaskRows
+from islands.problem.rules.capacities import given_resource
 from islands.problem.rules.moves import (
     WITHOUT_MOVES,
     execution_without_moves,
     leaving,
     move_charges,
 )
+from islands.problem.rules.prices import prices_of
 
 
 def replanned(
-    problem: Problem, current: np.ndarray, move_cost: Number | str | None, **limits: Any
+    problem: Problem,
+    current: np.ndarray,
+    move_cost: Number | str | None,
+    *,
+    max_moves: int | None = None,
+    max_moved: tuple[tuple[int, float], ...] | None = None,
 ) -> Problem:
-    """Moves count from `current` alone, even if the problem had a current plan already. The
-    `limits` are arguments of `build_problem`, and each holds as before where it is None."""
+    """Moves count from `current` alone, even if the problem had a current plan already. Each limit
+    holds as before where it is None."""
+    before = problem.revision or Revision(current)
+    revision = Revision(
+        current,
+        move_cost,
+        max_moves=before.max_moves if max_moves is None else max_moves,
+        max_moved=before.max_moved if max_moved is None else max_moved,
+    )
     rows = problem.rows._replace(execution=execution_without_moves(problem))
     charged = rows.execution
     if move_cost:
@@ -28,10 +42,40 @@ def replanned(
         rows, tasks = rows.split_by(current, np.unique(charges.units, return_inverse=True)[1])
         paid = charges.units[tasks, None] * leaving(current[tasks], problem.processors)
         charged = plus(rows.execution, charges.holding(paid))
-    parts = parts_of(problem) | rows._replace(execution=charged)._asdict()
-    parts |= {name: limit for name, limit in limits.items() if limit is not None}
-    revised = build_problem(**parts, current=current, move_cost=move_cost)
-    revised = replace(revised, caveats=problem.caveats)
+    revised = _rebuilt(problem, rows._replace(execution=charged), revision)
     if move_cost and not revised.exact:
         revised.originals[WITHOUT_MOVES] = rows.execution.floats()
     return revised
+
+
+def _rebuilt(problem: Problem, rows: TaskRows, revision: Revision) -> Problem:
+    terms = problem.given_terms
+    costs = GivenCosts(
+        rows.execution,
+        problem.pairs,
+        terms.tables,
+        weights=terms.weights,
+        table_of=problem.table_of,
+        prices=prices_of(problem),
+        tasks=problem.tasks,
+    )
+    rules = GivenRules(
+        forbidden=rows.forbidden,
+        row_of=rows.row_of,
+        conflicts=problem.conflicts,
+        groups=problem.groups,
+        domains=dict(problem.domains),
+        limited_pairs=problem.limited_pairs,
+        max_distances=None if problem.max_distances is None else Fixed(problem.max_distances),
+        cost_limit=problem.given_limit,
+    )
+    rebuilt = build_problem(
+        problem.name,
+        costs,
+        rules,
+        resources=[given_resource(problem, r) for r in range(problem.resources)],
+        task_names=problem.task_names,
+        processor_names=problem.processor_names,
+        revision=revision,
+    )
+    return replace(rebuilt, objective=problem.objective, caveats=problem.caveats)

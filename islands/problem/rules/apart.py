@@ -6,7 +6,6 @@ each processor has one.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
@@ -15,14 +14,13 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.form.search_form import SearchForm
-from islands.problem.inputs.labels import quoted_label
-from islands.problem.model import Groups, Problem
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
+from islands.problem.model import PROCESSOR_LEVEL, Groups, Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.conflicts import with_conflicts
-from islands.problem.rules.domains import PROCESSOR_LEVEL, Level, processor_level, with_levels
+from islands.problem.rules.domains import Level, processor_level, with_levels
 from islands.problem.rules.groups import (
     all_pairs_in,
-    distinct_groups,
     members_of,
     merged_index,
     places_used,
@@ -36,18 +34,18 @@ from islands.problem.sizes import MAX_GROUP_PAIRS
 _SMALL_GROUP = 32
 
 
-class _Apart(Rule):
+class _Apart(Rule[AnyProblem]):
     title = "groups of tasks that must be apart"
-    fields: ClassVar[tuple[str, ...]] = ("apart",)
+    fields: ClassVar[tuple[str, ...]] = ("groups",)
     is_grouping = True
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return bool(problem.apart)
 
-    def _levels(self, problem: Problem) -> Iterator[tuple[Level, Groups]]:
+    def _levels(self, problem: AnyProblem) -> Iterator[tuple[Level, Groups]]:
         yield processor_level(problem), problem.apart
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         for level, groups in self._levels(problem):
             members = members_of(groups)
             places = level.domain_of[where]
@@ -60,7 +58,7 @@ class _Apart(Rule):
                 shared = kind + level.labels[places[j]]
                 yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
+    def linear_rows(self, problem: AnyProblem) -> Iterator[LinearRows | LinearRow]:
         one_each = Fixed(np.ones(problem.processors, np.int64))
         for group in problem.apart:
             yield LinearRows(np.array(group), Fixed(np.ones(len(group), np.int64)), "<=", one_each)
@@ -90,13 +88,13 @@ class _Apart(Rule):
                 problem = with_conflicts(problem, pairs, level.sharing[None])
         return form._replace(problem=self._without_groups(problem))
 
-    def _without_groups(self, problem: Problem) -> Problem:
+    def _without_groups(self, problem: SearchProblem) -> SearchProblem:
         return replace(problem, apart=())
 
     def barriers(self, problem: Problem) -> int:
         return sum(math.comb(len(g), 2) for _, groups in self._levels(problem) for g in groups)
 
-    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
+    def faults(self, problem: AnyProblem, assignments: np.ndarray) -> np.ndarray | int:
         levels = ((level, members_of(groups)) for level, groups in self._levels(problem))
         return sum(
             len(members.tasks) - places_used(members, level.domain_of[assignments])
@@ -106,22 +104,23 @@ class _Apart(Rule):
 
 class _ApartInDomains(_Apart):
     title = "groups of tasks that must be in different zones or the like"
-    fields = ("apart_in", "domains")
+    fields = ("groups", "domains")
     is_grouping = False
 
-    def is_in(self, problem: Problem) -> bool:
-        return bool(problem.apart_in)
+    def is_in(self, problem: AnyProblem) -> bool:
+        return isinstance(problem, Problem) and bool(problem.apart_in)
 
-    def _levels(self, problem: Problem) -> Iterator[tuple[Level, Groups]]:
+    def _levels(self, problem: AnyProblem) -> Iterator[tuple[Level, Groups]]:
+        assert isinstance(problem, Problem)
         return with_levels(problem, problem.apart_in)
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
+    def linear_rows(self, problem: AnyProblem) -> Iterator[LinearRows | LinearRow]:
         for level, groups in self._levels(problem):
             for mask in level.masks:
                 yield from (row_over(group, [mask] * len(group), "<=", 1) for group in groups)
 
-    def _without_groups(self, problem: Problem) -> Problem:
-        return replace(problem, apart_in=())
+    def _without_groups(self, problem: SearchProblem) -> SearchProblem:
+        return problem
 
 
 APART = _Apart()
@@ -132,7 +131,7 @@ def _is_large(group: Sequence[int], problem: Problem) -> bool:
     return len(group) > _SMALL_GROUP and math.comb(len(group), 2) > sum(problem.shape)
 
 
-def _with_resources(problem: Problem, groups: Sequence[Sequence[int]]) -> Problem:
+def _with_resources(problem: SearchProblem, groups: Sequence[Sequence[int]]) -> SearchProblem:
     if not groups:
         return problem
     if (count := len(groups) * problem.tasks) > MAX_GROUP_PAIRS:
@@ -148,7 +147,6 @@ def _with_resources(problem: Problem, groups: Sequence[Sequence[int]]) -> Proble
         demands=np.hstack([problem.demands, demands]),
         capacities=np.pad(problem.capacities, ((0, 0), (0, len(groups))), constant_values=1),
         load_decimals=(*problem.load_decimals, *[0] * len(groups)),
-        resource_names=None,
     )
 
 
@@ -194,11 +192,3 @@ def _reason(
         f"the {len(members)} tasks {listed(labels, group[members])} must be apart, and "
         f"may only use {level.counted(len(places))}: {listed(level.labels, places)}"
     )
-
-
-def checked_apart(groups: Sequence[Sequence[int]], names: Sequence[str] | None) -> Groups:
-    for group in groups:
-        if len(set(group)) < len(group):
-            repeated = quoted_label(names, Counter(group).most_common(1)[0][0])
-            raise InputError(f"an apart group has the task {repeated} twice")
-    return distinct_groups(groups)

@@ -7,13 +7,14 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from islands.errors import InputError, quoted, suggestion
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
 from islands.problem.inputs.labels import checked_names, quoted_label
+from islands.problem.memo import memoized
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
@@ -74,7 +75,7 @@ def unlimited(processors: int) -> Fixed:
     return Fixed(np.full(processors, np.inf))
 
 
-class _Capacities(Rule):
+class _Capacities(Rule[AnyProblem]):
     title = "demands and capacities"
     fields = (
         "demands",
@@ -87,10 +88,15 @@ class _Capacities(Rule):
         "widened_imbalance",
     )
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return problem.resources > 0
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
+        if isinstance(problem, SearchProblem):
+            held = sums_by(where, Fixed(problem.demands), problem.processors).units
+            if (held > problem.capacities).any():
+                yield "a processor is over its capacity"
+            return
         loads = resource_loads(problem, where)
         limits = [problem.given_amounts(r)[1] for r in range(problem.resources)]
         over = [
@@ -106,7 +112,7 @@ class _Capacities(Rule):
             room = amount_text(problem, r, limits[r], [k])
             yield f"processor {name} holds {load}, over its capacity of {room}"
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
+    def linear_rows(self, problem: AnyProblem) -> Iterator[LinearRows]:
         for demands, capacities in map(problem.given_amounts, range(problem.resources)):
             yield LinearRows(np.arange(problem.tasks), demands, "<=", capacities)
 
@@ -148,14 +154,11 @@ class _Capacities(Rule):
             demands=demands,
             capacities=capacities,
             load_decimals=(0,) * demands.shape[1],
-            resource_names=None,
-            unlimited=(),
         )
         return form._replace(problem=banded)
 
 
 CAPACITIES = _Capacities()
-_demands: WeakKeyDictionary[Problem, dict[int, Demands]] = WeakKeyDictionary()
 
 
 def capacity_fields(
@@ -231,21 +234,25 @@ def _varying_fields(
     return {"varying": keys, "varying_demands": floats}
 
 
-def demands_of(problem: Problem, resource: int) -> Demands:
+def demands_of(problem: AnyProblem, resource: int) -> Demands:
     """Return a resource's demands as the user gave them."""
     least = problem.given_amounts(resource)[0]
     nobody = np.zeros(0, np.int64)
-    if problem.varying is None:
+    if isinstance(problem, SearchProblem) or problem.varying is None:
         return Demands(least, nobody, least.holding(least.units[:0].reshape(0, problem.processors)))
-    if resource not in (known := _demands.setdefault(problem, {})):
-        assert problem.varying_demands is not None
-        own = problem.varying[:, 1] == resource
-        least, rows = aligned([least, from_floats(problem.varying_demands[own])])
-        tasks = problem.varying[own, 0]
-        units = least.units.copy()
-        units[tasks] = rows.units.min(axis=1)
-        known[resource] = Demands(least.holding(units), tasks, rows)
-    return known[resource]
+    return _varying_demands_of(problem, resource)
+
+
+@memoized
+def _varying_demands_of(problem: Problem, resource: int) -> Demands:
+    assert problem.varying is not None and problem.varying_demands is not None
+    own = problem.varying[:, 1] == resource
+    given = problem.given_amounts(resource)[0]
+    least, rows = aligned([given, from_floats(problem.varying_demands[own])])
+    tasks = problem.varying[own, 0]
+    units = least.units.copy()
+    units[tasks] = rows.units.min(axis=1)
+    return Demands(least.holding(units), tasks, rows)
 
 
 def resource_named(problem: Problem, name: Any, purpose: str) -> int:
@@ -290,7 +297,7 @@ def given_resource(problem: Problem, r: int) -> Resource:
     )
 
 
-def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
+def resource_loads(problem: AnyProblem, where: np.ndarray) -> list[Fixed]:
     """A task with a negative processor counts nothing."""
     demands = (demands_of(problem, r).at(where) for r in range(problem.resources))
     bins = np.where(where < 0, problem.processors, where)
@@ -299,7 +306,7 @@ def resource_loads(problem: Problem, where: np.ndarray) -> list[Fixed]:
     return [each.holding(each.units[:count]) for each in sums]
 
 
-def holds_one_task_each(problem: Problem) -> bool:
+def holds_one_task_each(problem: AnyProblem) -> bool:
     """Tell whether no processor has room for two of the tasks."""
     if problem.tasks < 2:
         return False

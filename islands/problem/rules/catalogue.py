@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.scaling import Margin
 from islands.problem.rules.apart import APART, APART_IN_DOMAINS
@@ -38,15 +39,15 @@ USUAL_RULES = (CAPACITIES, PLACEMENTS, CONFLICTS, COST_LIMIT)
 Supported = Collection[Rule | Shape]
 
 
-def rules_in(problem: Problem) -> list[Rule]:
+def rules_in(problem: AnyProblem) -> list[Rule]:
     return [rule for rule in RULES if rule.is_in(problem)]
 
 
-def unsupported(problem: Problem, supported: Supported) -> list[Rule]:
+def unsupported(problem: AnyProblem, supported: Supported) -> list[Rule]:
     return [rule for rule in rules_in(problem) if not {rule, rule.shape} & {*supported}]
 
 
-def all_tallies(problem: Problem) -> list[Tally]:
+def all_tallies(problem: AnyProblem) -> list[Tally]:
     """List a problem's tallies, and those that its rules stand for."""
     return [*problem.tallies, *(t for rule in rules_in(problem) for t in rule.tallies(problem))]
 

@@ -11,20 +11,21 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.costing import table_cells
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
 from islands.problem.inputs.labels import quoted_label
 from islands.problem.model import Problem
 from islands.problem.rules.rule import Rule
 from islands.problem.sizes import check_size
 
 
-class _Conflicts(Rule):
+class _Conflicts(Rule[AnyProblem]):
     title = "forbidden pairs of placements"
     fields = ("conflicts",)
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return problem.conflicts is not None
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         assert problem.conflicts is not None
         for i, j in problem.pairs[problem.conflicts[table_cells(problem, where)]]:
             first, second = problem.task_labels[i], problem.task_labels[j]
@@ -34,15 +35,15 @@ class _Conflicts(Rule):
 CONFLICTS = _Conflicts()
 
 
-def conflicting_pairs(problem: Problem) -> np.ndarray:
+def conflicting_pairs(problem: AnyProblem) -> np.ndarray:
     if problem.conflicts is None:
         return np.zeros(len(problem.pairs), bool)
     return np.asarray(problem.conflicts.any(axis=(1, 2)))[problem.table_of]
 
 
 def with_conflicts(
-    problem: Problem, pairs: np.ndarray, masks: np.ndarray, mask_of: np.ndarray | int = 0
-) -> Problem:
+    problem: SearchProblem, pairs: np.ndarray, masks: np.ndarray, mask_of: np.ndarray | int = 0
+) -> SearchProblem:
     """Add pairs that cost nothing, each of which may not take the entries of its mask."""
     check_size(
         problem.tasks, problem.processors, len(problem.tables) + len(masks), len(problem.execution)

@@ -9,19 +9,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from islands.problem.costing import cost_units, given_costs
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Fixed, floor_units
 from islands.problem.rules.rule import Rule
 
 
-class _CostLimit(Rule):
+class _CostLimit(Rule[AnyProblem]):
     title = "an upper bound"
     fields = ("cost_limit",)
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return problem.cost_limit is not None
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         limit = problem.given_limit
         assert limit is not None and problem.cost_limit is not None
         if problem.exact:
@@ -35,7 +35,7 @@ class _CostLimit(Rule):
 COST_LIMIT = _CostLimit()
 
 
-def reaches_given_limit(problem: Problem, cost: float) -> bool:
+def reaches_given_limit(problem: AnyProblem, cost: float) -> bool:
     return problem.given_limit is not None and cost >= problem.given_limit.floats()[0]
 
 

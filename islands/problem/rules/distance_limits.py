@@ -13,8 +13,9 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
 from islands.problem.inputs.labels import quoted_label
-from islands.problem.model import Problem
+from islands.problem.model import Groups, Problem
 from islands.problem.numbers.fixed_point import Fixed, is_at_most, rescaled
 from islands.problem.rows import kinds_by
 from islands.problem.rules.conflicts import exclusions, with_conflicts
@@ -26,14 +27,14 @@ from islands.problem.sizes import check_size
 _MOST_CELLS = 16_000_000
 
 
-class _DistanceLimits(Rule):
+class _DistanceLimits(Rule[AnyProblem]):
     title = "limits on the distance of a link"
     fields = ("limited_pairs", "max_distances")
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return problem.limited_pairs is not None
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         (rows, limits) = _limits(problem)
         distances = _distances(problem, where)
         for n in np.flatnonzero(distances > limits).tolist():
@@ -43,7 +44,7 @@ class _DistanceLimits(Rule):
                 f"over their limit of {limits[n]:.15g}"
             )
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRow]:
+    def linear_rows(self, problem: AnyProblem) -> Iterator[LinearRow]:
         kinds, mask_of = _kinds(problem)
         for number, mask in enumerate(_too_far(problem, kinds)):
             pairs = _limits(problem)[0][mask_of == number, :2].tolist()
@@ -69,8 +70,9 @@ class _DistanceLimits(Rule):
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         kinds, mask_of = _kinds(given)
-        if form.grouping != "kept" and given.merges_inseparable_pairs:
-            form = form._replace(problem=_with_inseparable_pairs(form.problem, given))
+        if form.grouping != "kept":
+            together = form.problem.together + inseparable_pairs(given)
+            form = form._replace(problem=replace(form.problem, together=together))
         is_many = len(kinds) * given.processors**2 > _MOST_CELLS
         if form.grouping != "pairs" and is_many and len(kinds) > len(np.unique(kinds[:, 0])):
             return form._replace(problem=_with_ranks(form.problem, given))
@@ -82,7 +84,7 @@ class _DistanceLimits(Rule):
     def barriers(self, problem: Problem) -> int:
         return len(_limits(problem)[1])
 
-    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
+    def faults(self, problem: AnyProblem, assignments: np.ndarray) -> np.ndarray | int:
         return (_distances(problem, assignments) > _limits(problem)[1]).sum(axis=1)
 
 
@@ -117,19 +119,19 @@ def with_limits_at_their_distances(problem: Problem) -> Problem:
     return replace(problem, max_distances=limits)
 
 
-def _limits(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def _limits(problem: AnyProblem) -> tuple[np.ndarray, np.ndarray]:
     assert problem.limited_pairs is not None
     assert problem.max_distances is not None
     return problem.limited_pairs, problem.max_distances
 
 
-def _distances(problem: Problem, where: np.ndarray) -> np.ndarray:
+def _distances(problem: AnyProblem, where: np.ndarray) -> np.ndarray:
     (first, second, table) = _limits(problem)[0].T
     tables = problem.given_terms.tables
     return tables.holding(tables.units[table, where[..., first], where[..., second]]).floats()
 
 
-def _kinds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def _kinds(problem: AnyProblem) -> tuple[np.ndarray, np.ndarray]:
     """List the kinds of limit, as a table and its farthest allowed entry, and each pair's kind."""
     (rows, limits) = _limits(problem)
     tables = problem.given_terms.tables.floats()
@@ -142,22 +144,23 @@ def _kinds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return kinds, kind_of.ravel()
 
 
-def _too_far(problem: Problem, kinds: np.ndarray) -> Iterator[np.ndarray]:
+def _too_far(problem: AnyProblem, kinds: np.ndarray) -> Iterator[np.ndarray]:
     tables = problem.given_terms.tables.floats()
     return (tables[int(table)] > limit for table, limit in kinds)
 
 
-def _with_inseparable_pairs(form: Problem, given: Problem) -> Problem:
+def inseparable_pairs(given: Problem) -> Groups:
+    """List the pairs whose limit is below the distance between any two processors."""
     (rows, limits) = _limits(given)
     tables = given.given_terms.tables.floats()
     is_between = ~np.eye(given.processors, dtype=bool)
     used, number = np.unique(rows[:, 2], return_inverse=True)
     nearest = np.array([tables[table].min(where=is_between, initial=np.inf) for table in used])
     pairs = rows[limits < nearest[number], :2]
-    return replace(form, together=(*form.together, *map(tuple, pairs.tolist())))
+    return tuple(map(tuple, pairs.tolist()))
 
 
-def _with_ranks(form: Problem, given: Problem) -> Problem:
+def _with_ranks(form: SearchProblem, given: Problem) -> SearchProblem:
     """Put the limits on tables of ranks, since a search form's own tables may be rounded."""
     (rows, limits) = _limits(given)
     tables = given.given_terms.tables.floats()
@@ -179,6 +182,6 @@ def _with_ranks(form: Problem, given: Problem) -> Problem:
     )
 
 
-def limits_in_units(form: Problem) -> np.ndarray:
+def limits_in_units(form: SearchProblem) -> np.ndarray:
     """Give the largest entry of its table that each limited pair of a search form may take."""
     return np.rint(rescaled(_limits(form)[1], form.table_decimals)).astype(np.int64)

@@ -1,15 +1,13 @@
 """Zones, racks and the like. Each is a *level*, which sorts the processors into *domains*."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.errors import InputError, quoted, suggestion
-from islands.problem.model import Domains, Groups, GroupsByLevel, Problem
-
-# The level at which each processor is a domain of its own.
-PROCESSOR_LEVEL = "processor"
+from islands.errors import InputError, quoted
+from islands.problem.form.search_problem import AnyProblem
+from islands.problem.model import PROCESSOR_LEVEL, Domains, Groups, GroupsByLevel, Problem
 
 
 class Level(NamedTuple):
@@ -37,7 +35,7 @@ class Level(NamedTuple):
         return f"{count} {self.name}{'s' * (count != 1)}"
 
 
-def processor_level(problem: Problem) -> Level:
+def processor_level(problem: AnyProblem) -> Level:
     return Level(PROCESSOR_LEVEL, np.arange(problem.processors), problem.processor_labels)
 
 
@@ -61,18 +59,3 @@ def checked_domains(given: Mapping[str, Sequence[Any]] | None, processors: int) 
                     f"the level {quoted(name)} has nothing for processor {k + 1} of {processors}"
                 )
     return tuple((name, tuple(map(str, labels))) for name, labels in (given or {}).items())
-
-
-def checked_levels(
-    given: Mapping[str, Sequence[Sequence[int]]] | None,
-    domains: Domains,
-    check: Callable[[Sequence[Sequence[int]]], Groups],
-) -> GroupsByLevel:
-    """Check groups by level, in the domains' order, and drop the levels that have none."""
-    known = dict(domains)
-    given = given or {}
-    for name in given:
-        if name not in known:
-            hint = suggestion(name, [PROCESSOR_LEVEL, *known])
-            raise InputError(f"no domains are given for the level {quoted(name)}{hint}")
-    return tuple((name, groups) for name in known if (groups := check(given.get(name, ()))))

@@ -4,23 +4,18 @@ A limit of 1 is the rule of `apart.py`. For any other, each group has a bin for 
 """
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
 from islands.errors import InputError
-from islands.options.checks import Range
-from islands.problem.model import Domains, Groups, LimitedGroups, Problem
-from islands.problem.rules.apart import checked_apart
+from islands.problem.form.search_problem import AnyProblem
+from islands.problem.model import PROCESSOR_LEVEL, Groups, Problem
 from islands.problem.rules.domains import (
-    PROCESSOR_LEVEL,
     Level,
-    checked_levels,
     processor_level,
     with_levels,
 )
-from islands.problem.rules.groups import distinct_groups, members_of
+from islands.problem.rules.groups import members_of
 from islands.problem.rules.limits import LIMITS, LimitRule
 from islands.problem.rules.options import Options, listed
 from islands.problem.rules.overfull_domains import overfull_domains
@@ -30,7 +25,10 @@ from islands.problem.tallies import NOWHERE, Shape, Tally
 
 class _GroupLimits(LimitRule):
     title = "groups with a limit above 1"
-    fields = ("limited_groups",)
+    fields = ("groups",)
+
+    def is_in(self, problem: AnyProblem) -> bool:
+        return isinstance(problem, Problem) and bool(problem.limited_groups)
 
     def tallies(self, problem: Problem) -> list[Tally]:
         return [_tally(*each) for each in limited_groups_by_level(problem)]
@@ -82,24 +80,3 @@ def _tally(level: Level, groups: Groups, limits: Sequence[int]) -> Tally:
     values = np.repeat(limits, len(level.labels))
     entries = (0 * tasks + 1, 0 * tasks + NOWHERE)
     return Tally(LIMITS.name, Shape.LIMIT, level.domain_of, values, tasks, *entries, group_of)
-
-
-def checked_limit(limit: Any) -> int:
-    """Accept 2.0 for 2, which is how pandas writes a column that has blanks."""
-    if isinstance(limit, float | Decimal):
-        limit = int(float(limit)) if float(limit).is_integer() else float(limit)
-    return int(Range(int, 1, 10**9).checked("the limit", limit))
-
-
-def checked_limited_groups(
-    given: Sequence[tuple[str, int, Sequence[int]]], domains: Domains, names: Sequence[str] | None
-) -> LimitedGroups:
-    """Check rows of a level, a limit and tasks, and drop those whose limit cannot be passed."""
-    levels = {level: () for level, _, _ in given if level != PROCESSOR_LEVEL}
-    checked_levels(levels, domains, distinct_groups)
-    return tuple(
-        (level, limit, group)
-        for level, limit, tasks in given
-        for group in checked_apart([tasks], names)
-        if len(group) > limit
-    )

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.rules.rule import Rule, TallyRule
 from islands.problem.tallies import Shape, Tally
@@ -19,7 +20,7 @@ class _Limits(TallyRule):
     name = "limits"
     shape = Shape.LIMIT
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         for tally in self.tallies_in(problem):
             if (tally.totals(where) > tally.values).any():
                 yield "a sum is over its limit"
@@ -28,20 +29,14 @@ class _Limits(TallyRule):
 LIMITS = _Limits()
 
 
-class LimitRule(Rule):
-    """Such a rule's `fields` are empty unless a problem has it. It words its violations, and makes
-    its tallies, which it names as `LIMITS` does."""
+class LimitRule(Rule[Problem]):
+    """Such a rule words its violations, and makes its tallies, which it names as `LIMITS` does."""
 
     shape = Shape.LIMIT
-
-    def is_in(self, problem: Problem) -> bool:
-        data = getattr(problem, self.fields[0])
-        return data is not None and len(data) > 0
 
     @abstractmethod
     def tallies(self, problem: Problem) -> list[Tally]: ...
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
-        empty = {name: getattr(Problem, name) for name in self.fields}
         tallies = (*form.problem.tallies, *self.tallies(given))
-        return form._replace(problem=replace(form.problem, tallies=tallies, **empty))
+        return form._replace(problem=replace(form.problem, tallies=tallies))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.rules.options import Options, listed
 from islands.problem.rules.rule import TallyRule
 from islands.problem.tallies import Shape, Tally
@@ -18,7 +18,7 @@ class _MoveLimit(TallyRule):
     name = "moves"
     shape = Shape.LIMIT
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         (tally,) = self.tallies_in(problem)
         if (moves := tally.totals(where)[0]) > tally.values[0]:
             yield f"{moves} tasks move, over the limit of {tally.values[0]}"
@@ -54,10 +54,6 @@ def move_tallies(current: np.ndarray | None, limit: int | None, processors: int)
     one_bin = np.zeros(processors, np.int64)
     entries = tasks, np.ones_like(tasks), current[tasks]
     return [Tally(MOVE_LIMIT.name, Shape.LIMIT, one_bin, np.array([limit]), *entries)]
-
-
-def max_moves_of(problem: Problem) -> int | None:
-    return next((int(tally.values[0]) for tally in MOVE_LIMIT.tallies_in(problem)), None)
 
 
 def _fewest_to_unload(options: Options, tasks: np.ndarray, current: np.ndarray, r: int) -> int:

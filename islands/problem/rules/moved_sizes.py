@@ -7,6 +7,7 @@ import numpy as np
 
 from islands.errors import InputError, quoted
 from islands.options.checks import checked
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, from_floats, sums_by
 from islands.problem.numbers.loads import passes, whole_limits
@@ -19,7 +20,10 @@ from islands.problem.tallies import Shape, Tally
 
 class _MovedSizes(LimitRule):
     title = "a limit on the size of moves"
-    fields = ("max_moved",)
+    fields = ("revision",)
+
+    def is_in(self, problem: AnyProblem) -> bool:
+        return isinstance(problem, Problem) and bool(_max_moved(problem))
 
     def tallies(self, problem: Problem) -> list[Tally]:
         current = _current(problem)
@@ -56,8 +60,12 @@ def _current(problem: Problem) -> np.ndarray:
     return problem.current
 
 
+def _max_moved(problem: Problem) -> tuple[tuple[int, float], ...]:
+    return problem.revision.max_moved if problem.revision else ()
+
+
 def _limits(problem: Problem) -> list[tuple[int, Fixed]]:
-    return [(r, from_floats(np.array([limit], float))) for r, limit in problem.max_moved]
+    return [(r, from_floats(np.array([limit], float))) for r, limit in _max_moved(problem)]
 
 
 def _sizes(problem: Problem, resource: int, tasks: np.ndarray) -> Fixed:

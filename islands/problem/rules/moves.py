@@ -12,6 +12,7 @@ import numpy as np
 
 from islands.errors import quoted
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import (
     Fixed,
@@ -33,15 +34,15 @@ GONE = -2
 WITHOUT_MOVES = "execution without moves"
 
 
-class _Moves(Rule):
+class _Moves(Rule[Problem]):
     title = "a current plan"
-    fields = ("current", "move_cost", "counts_moves", "wave_limit")
+    fields = ("revision",)
 
-    def is_in(self, problem: Problem) -> bool:
-        return problem.current is not None
+    def is_in(self, problem: AnyProblem) -> bool:
+        return isinstance(problem, Problem) and problem.revision is not None
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
-        problem = replace(form.problem, current=None)
+        problem = form.problem
         unit = tie_break_factor(given)
         if unit > 1:
             assert given.current is not None
@@ -68,7 +69,7 @@ MOVES = _Moves()
 def tie_break_factor(problem: Problem) -> int:
     """Return a power of ten above any number of moves, if they break ties; else 1."""
     breaks_ties = problem.current is not None and (
-        problem.move_cost is None or problem.counts_moves
+        problem.move_cost is None or problem.solving.counts_moves
     )
     return 10 ** len(str(problem.tasks)) if breaks_ties else 1
 
@@ -119,9 +120,10 @@ def move_counts(problem: Problem, plans: np.ndarray) -> np.ndarray:
 
 
 def tie_breaking_moves(problem: Problem, plans: np.ndarray) -> np.ndarray:
-    """Count the moves if they break ties, as they do without a move cost or with a level; else give
-    0."""
-    return move_counts(problem, plans) * (problem.move_cost is None or problem.enough is not None)
+    """Count the moves if they break ties, as without a move cost or with a threshold; else 0."""
+    counts = move_counts(problem, plans)
+    breaks_ties = problem.move_cost is None or problem.solving.enough is not None
+    return counts if breaks_ties else np.zeros_like(counts)
 
 
 def sizes_of_moves(problem: Problem, moved: Sequence[Mapping[str, Any]]) -> list[Fixed]:

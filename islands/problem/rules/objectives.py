@@ -6,13 +6,14 @@ For the searches, either becomes a `Peak`.
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from islands.errors import InputError, quoted
 from islands.problem.costing import pair_costs, pairs_with_costs, table_cells
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
 from islands.problem.model import Groups, Problem
 from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
@@ -58,29 +59,33 @@ _NO_CAPACITY = 1e-30
 # that is still far from that peak tell more choices apart.
 _CAP_MARGIN = 10
 
+Units = TypeVar("Units", Problem, SearchProblem)
 
-class _Objective(Rule):
+
+class _Objective(Rule[AnyProblem]):
     title = "an objective other than the total"
-    fields = ("objective", "peak", "enough", "level")
+    fields = ("objective", "solving")
     shape = Shape.MAXIMUM
 
-    def is_in(self, problem: Problem) -> bool:
-        return problem.objective != TOTAL or problem.peak is not None
+    def is_in(self, problem: AnyProblem) -> bool:
+        if isinstance(problem, SearchProblem):
+            return problem.peak is not None
+        return problem.objective != TOTAL
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         units = form.problem
-        if units.peak:  # a user's function may take the form of the search form that it was given
-            return form
         loads = _times(given, units) if given.objective == MAKESPAN else _demands(given)
-        smaller = (given.enough is not None and in_largest_units(given, units)) or units
+        smaller = (given.solving.enough is not None and in_largest_units(given, units)) or units
         # Rounding and the moves that break ties are yet to add to the totals.
         largest_total = (int(smaller.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
         peak = _peak(units, loads, largest_total)
         units = smaller
-        if given.level is not None:
-            peak = replace(peak, floor=_highest_within(peak, Fraction(str(given.level))))
-        together = units.together + _never_parted(given) * (form.grouping != "kept")
-        return form._replace(problem=replace(units, objective=TOTAL, peak=peak, together=together))
+        threshold = given.solving.threshold
+        if threshold is not None:
+            peak = replace(peak, floor=_highest_within(peak, Fraction(str(threshold))))
+        if form.grouping != "kept":
+            units = replace(units, together=units.together + _never_parted(given))
+        return form._replace(problem=replace(units, peak=peak, threshold=threshold))
 
 
 OBJECTIVE = _Objective()
@@ -91,7 +96,7 @@ def is_an_objective(value: Any) -> bool:
     return isinstance(value, str) and (value in (TOTAL, MAKESPAN) or value.startswith(PEAK))
 
 
-def in_largest_units(given: Problem, units: Problem) -> Problem | None:
+def in_largest_units(given: Problem, units: Units) -> Units | None:
     """Give `units` the user's exact costs, divided by their common factor: sizes in bytes have a
     large one. Returns None where there is none, or traffic or a limit ties costs to their units."""
     execution, _, _, charges = (part.units for part in given.given_terms)
@@ -108,10 +113,10 @@ def in_largest_units(given: Problem, units: Problem) -> Problem | None:
     return smaller if np.abs(execution).max() <= np.abs(units.execution).max() else None
 
 
-def _highest_within(peak: Peak, level: Fraction) -> int:
-    """Return the greatest height that no load above a level has."""
+def _highest_within(peak: Peak, threshold: Fraction) -> int:
+    """Return the greatest height that no load above a threshold has."""
     divisors = np.unique(peak.divisors[peak.divisors < np.inf])
-    per_unit = level / peak.unit / Fraction(peak.steps)
+    per_unit = threshold / peak.unit / Fraction(peak.steps)
     above = [float(min(math.floor(per_unit * Fraction(str(d))) + 1, 2**62)) for d in divisors]
     # A processor without room has no load in any feasible plan.
     heights = np.floor(above / divisors * peak.steps)[divisors > _NO_CAPACITY]
@@ -164,8 +169,9 @@ def objective_value(problem: Problem, where: np.ndarray) -> Number:
 
 
 def counted_cost(problem: Problem, cost: Number) -> Number:
-    """Return a cost as plans are compared by it: all that are within the level count alike."""
-    return cost if problem.level is None else max(cost, problem.level)
+    """Return a cost as plans are compared by it: all that are within the threshold count alike."""
+    threshold = problem.solving.threshold
+    return cost if threshold is None else max(cost, threshold)
 
 
 def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
@@ -185,7 +191,7 @@ def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
 def _never_parted(given: Problem) -> Groups:
     """List the pairs that cost far more apart than a known plan's makespan. Merged, they can move
     as one."""
-    plan = given.known_plan
+    plan = given.solving.known_plan
     terms = given.given_terms
     if plan is None or given.objective != MAKESPAN or given.cost_limit is not None:
         return ()
@@ -212,7 +218,7 @@ class _Loads(NamedTuple):
     capacities: np.ndarray | None = None  # as floats, if the loads count as shares of unlike ones
 
 
-def _times(given: Problem, units: Problem) -> _Loads:
+def _times(given: Problem, units: SearchProblem) -> _Loads:
     rows = units.execution
     factor = 1
     decimals = units.decimals
@@ -262,8 +268,10 @@ def _one_demand(given: Problem, resource: int) -> _Loads:
     demands = demands_of(given, resource)
     capacities = written_capacities(given, resource)
     least, rows = aligned([demands.least, demands.rows])
-    if given.known_plan is not None and np.isinf(capacities.floats()).all():
-        cap = rescaled(_CAP_MARGIN * objective_value(given, given.known_plan), rows.decimals)
+    if given.solving.known_plan is not None and np.isinf(capacities.floats()).all():
+        cap = rescaled(
+            _CAP_MARGIN * objective_value(given, given.solving.known_plan), rows.decimals
+        )
         cap = min(math.ceil(cap) + 1, MAX_MAGNITUDE) if rows.exact else cap or math.inf
         rows = rows.holding(np.minimum(rows.units, cap))
     is_exact = least.exact and highest_total(least.units, rows.units) < LARGEST_TOTAL
@@ -277,7 +285,7 @@ def _one_demand(given: Problem, resource: int) -> _Loads:
     return _Loads(tally, Fraction(10) ** -decimals, is_exact, highest_total(*whole))
 
 
-def _peak(units: Problem, loads: _Loads, largest_total: int) -> Peak:
+def _peak(units: SearchProblem, loads: _Loads, largest_total: int) -> Peak:
     """Share a score's bits between the height and the total."""
     linked = pairs_with_costs(units) & bool(loads.traffic_factor)
     if loads.is_exact and not linked.any():

@@ -7,19 +7,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.rules.options import Options
 from islands.problem.rules.rule import Rule
 
 
-class _Placements(Rule):
+class _Placements(Rule[AnyProblem]):
     title = "pinned or forbidden placements"
     fields = ("forbidden",)
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return problem.forbidden is not None
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         for i in np.flatnonzero(problem.at(_mask(problem), where)).tolist():
             tasks = problem.task_labels
             processors = problem.processor_labels
@@ -37,6 +38,6 @@ class _Placements(Rule):
 PLACEMENTS = _Placements()
 
 
-def _mask(problem: Problem) -> np.ndarray:
+def _mask(problem: AnyProblem) -> np.ndarray:
     assert problem.forbidden is not None
     return problem.forbidden

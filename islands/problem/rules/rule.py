@@ -2,15 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.options import Options
 from islands.problem.tallies import Shape, Tally
+
+# The kinds of problem that can have a rule: the user's alone, or a search form too.
+Holder = TypeVar("Holder", bound=AnyProblem)
 
 
 class LinearRows(NamedTuple):
@@ -52,8 +56,8 @@ def row_over(
     return LinearRow(np.array(tasks)[which], processors, factors[which], relation, limit)
 
 
-class Rule(ABC):
-    """A rule has no state, since its data are in the `Problem`. Its other methods are called only
+class Rule(ABC, Generic[Holder]):
+    """A rule has no state, since its data are in the problem. Its other methods are called only
     for a problem that it `is_in`."""
 
     title: ClassVar[str]  # as in "this file cannot hold ..."
@@ -64,13 +68,13 @@ class Rule(ABC):
     shape: ClassVar[Shape | None] = None
 
     @abstractmethod
-    def is_in(self, problem: Problem) -> bool: ...
+    def is_in(self, problem: AnyProblem) -> bool: ...
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: Holder, where: np.ndarray) -> Iterator[str]:
         """Say how a plan breaks the rule, on the user's own numbers and in the user's names."""
         return iter(())
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows | LinearRow]:
+    def linear_rows(self, problem: Holder) -> Iterator[LinearRows | LinearRow]:
         """Give the rule's rows in a linear model, which adds forbidden entries and tallies."""
         return iter(())
 
@@ -83,7 +87,7 @@ class Rule(ABC):
         and those that do not list it are passed over."""
         return form
 
-    def tallies(self, problem: Problem) -> list[Tally]:
+    def tallies(self, problem: Holder) -> list[Tally]:
         """Make the tallies that a `LimitRule` stands for."""
         return []
 
@@ -91,19 +95,19 @@ class Rule(ABC):
         """Count how many times a plan can pay the searches' barrier for breaking the rule."""
         return 0
 
-    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int | None:
+    def faults(self, problem: Holder, assignments: np.ndarray) -> np.ndarray | int | None:
         """Measure how far each plan is from keeping the rule, unless `scoring`'s kernel does."""
         return None
 
 
-class TallyRule(Rule):
+class TallyRule(Rule[AnyProblem]):
     """A rule whose data are the tallies of its `name`. It need only word its violations."""
 
     name: ClassVar[str]
     fields = ("tallies",)
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return bool(self.tallies_in(problem))
 
-    def tallies_in(self, problem: Problem) -> list[Tally]:
+    def tallies_in(self, problem: AnyProblem) -> list[Tally]:
         return [tally for tally in problem.tallies if tally.name == self.name]

@@ -9,21 +9,22 @@ import numpy as np
 
 from islands.problem.form.merging import merged
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.groups import members_of, merged_index, pairs_with_the_first, places_used
 from islands.problem.rules.rule import LinearRows, Rule
 
 
-class _Together(Rule):
+class _Together(Rule[AnyProblem]):
     title = "groups of tasks that must be together"
-    fields = ("together",)
+    fields = ("groups",)
     is_grouping = True
 
-    def is_in(self, problem: Problem) -> bool:
+    def is_in(self, problem: AnyProblem) -> bool:
         return bool(problem.together)
 
-    def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
+    def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         pairs = pairs_with_the_first(problem.together)
         for i, j in pairs[where[pairs[:, 0]] != where[pairs[:, 1]]].tolist():
             tasks = problem.task_labels
@@ -33,7 +34,7 @@ class _Together(Rule):
                 f"and are on {processors[where[i]]} and {processors[where[j]]}"
             )
 
-    def linear_rows(self, problem: Problem) -> Iterator[LinearRows]:
+    def linear_rows(self, problem: AnyProblem) -> Iterator[LinearRows]:
         difference = Fixed(np.array([1, -1]))
         zeros = Fixed(np.zeros(problem.processors, np.int64))
         for first, *others in problem.together:
@@ -44,7 +45,7 @@ class _Together(Rule):
         task_of = merged_index(form.problem.tasks, form.problem.together)
         return form._replace(problem=merged(form.problem, task_of), task_of=task_of[form.task_of])
 
-    def faults(self, problem: Problem, assignments: np.ndarray) -> np.ndarray | int:
+    def faults(self, problem: AnyProblem, assignments: np.ndarray) -> np.ndarray | int:
         return places_used(members_of(problem.together), assignments) - len(problem.together)
 
 

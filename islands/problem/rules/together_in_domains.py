@@ -11,6 +11,7 @@ import numpy as np
 
 from islands.problem.form.merging import summed
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.rules.conflicts import with_conflicts
 from islands.problem.rules.domains import Level, with_levels
@@ -19,12 +20,12 @@ from islands.problem.rules.options import Options, listed
 from islands.problem.rules.rule import LinearRow, Rule, row_over
 
 
-class _TogetherInDomains(Rule):
+class _TogetherInDomains(Rule[Problem]):
     title = "groups of tasks that must share a zone or the like"
-    fields = ("together_in", "domains")
+    fields = ("groups", "domains")
 
-    def is_in(self, problem: Problem) -> bool:
-        return bool(problem.together_in)
+    def is_in(self, problem: AnyProblem) -> bool:
+        return isinstance(problem, Problem) and bool(problem.together_in)
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         for level, groups in with_levels(problem, problem.together_in):
@@ -72,7 +73,7 @@ class _TogetherInDomains(Rule):
             leaders = np.unique(bundle_of, return_index=True)[1][bundle_of]
             pairs = np.column_stack([leaders, np.arange(problem.tasks)])
             problem = with_conflicts(problem, pairs, ~level.sharing[None])
-        return form._replace(problem=replace(problem, together_in=()))
+        return form._replace(problem=problem)
 
     def barriers(self, problem: Problem) -> int:
         """Each task may part from its group, and be barred from a domain as well."""

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from islands.problem.form.search_form import SearchForm
+from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources, whole_limits
 from islands.problem.rules.capacities import Demands, demands_of, written_capacities
@@ -21,6 +22,9 @@ class _VaryingDemands(LimitRule):
 
     title = "demands that depend on the processor"
     fields = ("varying", "varying_demands")
+
+    def is_in(self, problem: AnyProblem) -> bool:
+        return isinstance(problem, Problem) and problem.varying is not None
 
     def tallies(self, problem: Problem) -> list[Tally]:
         tallies = []
@@ -42,8 +46,6 @@ class _VaryingDemands(LimitRule):
             demands=problem.demands[:, kept],
             capacities=problem.capacities[:, kept],
             load_decimals=tuple(problem.load_decimals[r] for r in kept),
-            resource_names=None,
-            unlimited=(),
         )
         return form._replace(problem=others)
 

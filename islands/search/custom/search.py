@@ -1,7 +1,7 @@
 """Calls a user's function for each generation, and checks what it returns."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from threading import Lock
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 
 from islands.compiled.jit import compile_for, kernel
 from islands.errors import AlgorithmError, InputError
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.model import Group, Problem
 from islands.problem.objective import checked_assignments
 from islands.problem.rules.groups import merged_index
 from islands.problem.scoring import compile_scoring, costs_from_scores, scores_of
@@ -41,7 +42,7 @@ _warming_up = Lock()
 class CustomSearch(StepwiseSearch):
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         kinds: Sequence[CustomSettings],
         populations: Populations,
         start: np.ndarray | None,
@@ -54,7 +55,7 @@ class CustomSearch(StepwiseSearch):
         self._caches = new_caches(kinds, populations)
         self.state = cache_state(self._caches)
         # What the user's function costs through this problem counts for the island at work.
-        self._users_problem = replace(problem, cost_function=self._costs_of)
+        self._users_problem = _as_users_problem(problem, self._costs_of)
         self._island = 0
         compile_for(_look_up, self.encoding, self._caches, 0, populations.best)
         compile_for(_remember, self._caches, 0, populations.best)
@@ -68,7 +69,8 @@ class CustomSearch(StepwiseSearch):
             rng = np.random.default_rng(0)
             members = self._random_members(self.populations.rules["population"][0], rng)
             # The user's own cost may be dear, so the problem's stands in for it.
-            self._evolved(self._problem, members, self._problem.costs_of(members), rng)
+            problem = replace(self._users_problem, cost_function=self._uncounted_costs_of)
+            self._evolved(problem, members, problem.costs_of(members), rng)
             with contextlib.suppress(TypeError):  # not every callable can be referred to weakly
                 _warmed_up.add(self._evolve)
 
@@ -90,6 +92,10 @@ class CustomSearch(StepwiseSearch):
     def _costs_of(self, _: Problem, assignments: Any) -> np.ndarray:
         plans = checked_assignments(self._problem, assignments, "assignments")
         return self._costs(self._scores(self._island, plans))
+
+    def _uncounted_costs_of(self, _: Problem, assignments: Any) -> np.ndarray:
+        plans = checked_assignments(self._problem, assignments, "assignments")
+        return costs_from_scores(self._problem, scores_of(self._problem, plans))
 
     def _costs(self, scores: np.ndarray) -> np.ndarray:
         return costs_from(scores) if self._own_cost else costs_from_scores(self._problem, scores)
@@ -122,13 +128,29 @@ class CustomSearch(StepwiseSearch):
     ) -> np.ndarray:
         count = len(members)
         with blaming_function(self._evolve):
-            answer = self._evolve(problem, members, costs, rng)
+            answer = self._evolve(problem, members, costs, rng)  # type: ignore[arg-type]
         try:
             return checked_assignments(self._problem, answer, "its population", count)
         except InputError as error:
             raise AlgorithmError(
                 f"{name_of(self._evolve)} returned a wrong result: {error}"
             ) from None
+
+
+def _as_users_problem(
+    form: SearchProblem, cost_function: Callable[[Problem, Any], np.ndarray]
+) -> Problem:
+    description = form.description
+    if len(description.resource_names or ()) != form.resources:
+        description = description._replace(resource_names=None)
+    groups = [Group("apart", tasks) for tasks in form.apart]
+    groups += [Group("together", tasks) for tasks in form.together]
+    return Problem(
+        **form.base_fields(),
+        **description._asdict(),
+        groups=tuple(groups),
+        cost_function=cost_function,
+    )
 
 
 @kernel

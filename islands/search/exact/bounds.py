@@ -11,12 +11,12 @@ import logging
 import math
 from collections.abc import Generator
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from islands.problem.costing import cost_units, plain_score
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.memo import memoized
 from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.cost_limit import COST_LIMIT
@@ -39,7 +39,7 @@ class Bounds:
     """Bounds are on the scores of a problem's search form. Without an incumbent, `upper` is the
     least score that is infeasible, so that closing the bounds proves infeasibility."""
 
-    def __init__(self, problem: Problem, tolerance: float = 0) -> None:
+    def __init__(self, problem: SearchProblem, tolerance: float = 0) -> None:
         """`tolerance` is the share of the avoidable cost that a proof may leave open."""
         self.problem = problem
         self.tolerance = tolerance
@@ -93,20 +93,21 @@ class Bounds:
         self.raise_lower_without_charges(execution + communication if legal else self.upper, method)
 
 
-def least_score(problem: Problem) -> int:
+def least_score(problem: SearchProblem) -> int:
     """Return the bound that holds before any exact method has run."""
     total = trivial_bound(problem) + cover_of(problem).bound
     peak = problem.peak
-    total += layout_of(problem, shedding).bound if peak and problem.level is not None else 0
+    if peak and problem.threshold is not None:
+        total += layout_of(problem, shedding).bound
     return peak.score(least_height(problem, peak), total) if peak else total
 
 
-def trivial_bound(problem: Problem) -> int:
+def trivial_bound(problem: SearchProblem) -> int:
     """Add up every task and every pair at its cheapest."""
     return int(cheapest_placements(problem).sum() + cheapest_entries(problem).sum())
 
 
-def cheapest_placements(problem: Problem) -> np.ndarray:
+def cheapest_placements(problem: SearchProblem) -> np.ndarray:
     """Return each task's least execution cost."""
     costs = problem.execution
     if problem.forbidden is not None:
@@ -114,20 +115,20 @@ def cheapest_placements(problem: Problem) -> np.ndarray:
     return problem.by_task(costs.min(axis=1))
 
 
-def cheapest_entries(problem: Problem) -> np.ndarray:
+def cheapest_entries(problem: SearchProblem) -> np.ndarray:
     """Return each pair's least cost."""
     extremes = problem.tables.min(axis=(1, 2)), problem.tables.max(axis=(1, 2))
     return np.minimum(*(problem.weights * each[problem.table_of] for each in extremes))
 
 
-def allowed_counts(problem: Problem) -> np.ndarray:
+def allowed_counts(problem: SearchProblem) -> np.ndarray:
     """Count the processors that each task may take, with 1 for a task that has none."""
     if problem.forbidden is None:
         return np.full(problem.tasks, problem.processors)
     return problem.by_task(np.maximum(problem.processors - problem.forbidden.sum(axis=1), 1))
 
 
-def fitting_placements(problem: Problem) -> np.ndarray:
+def fitting_placements(problem: SearchProblem) -> np.ndarray:
     """Mask the placements that are allowed, and for which an empty processor has room."""
     fitting = (problem.demands[:, None] <= problem.capacities).all(axis=2)
     if problem.forbidden is not None:
@@ -141,20 +142,16 @@ class Cover(NamedTuple):
     worth: np.ndarray  # of each processor's capacity, at the dual values of the resources
 
 
-_covers: WeakKeyDictionary[Problem, Cover] = WeakKeyDictionary()
-
-
-def cover_of(problem: Problem) -> Cover:
+@memoized
+def cover_of(problem: SearchProblem) -> Cover:
     if not problem.processor_charges.any():
         return Cover(
             0, np.ones(len(problem.processor_charges)), np.zeros(len(problem.processor_charges))
         )
-    if problem not in _covers:
-        _covers[problem] = _solved(problem)
-    return _covers[problem]
+    return _solved(problem)
 
 
-def _solved(problem: Problem) -> Cover:
+def _solved(problem: SearchProblem) -> Cover:
     """The bound comes from the dual values alone, so it holds however roughly they are found."""
     from scipy.optimize import linprog
 

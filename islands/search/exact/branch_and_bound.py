@@ -11,7 +11,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import clock_ns, int64, unsigned
 from islands.compiled.jit import inline, kernel, subroutine
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.room import fits, use_room
 from islands.search.algorithm import after
 from islands.search.exact.dolls import (
@@ -242,7 +242,7 @@ class BranchResult(NamedTuple):
 class BranchSearch:
     """A problem's dolls, with the room to search them."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SearchProblem) -> None:
         self.problem = problem
         self.order, self.dolls = layout_of(problem, _ordered_dolls)
         self._stack = new_stack(self.dolls)
@@ -256,6 +256,6 @@ class BranchSearch:
         return BranchResult(bound, best, None if depth < 0 else branch._replace(depth=depth))
 
 
-def _ordered_dolls(problem: Problem) -> tuple[np.ndarray, Dolls]:
+def _ordered_dolls(problem: SearchProblem) -> tuple[np.ndarray, Dolls]:
     order = search_order(problem)
     return order, nest(problem, order)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported, unsupported
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
@@ -65,23 +65,23 @@ METHODS = {
 _RULES_OF_DOLLS = USUAL_RULES
 
 
-def supports(method: str, problem: Problem) -> bool:
+def supports(method: str, problem: SearchProblem) -> bool:
     """Tell whether a method supports every rule of a search form."""
     return not unsupported(problem, _RULES_OF_DOLLS if method == "dolls" else METHODS[method].rules)
 
 
-def is_tiny(problem: Problem) -> bool:
+def is_tiny(problem: SearchProblem) -> bool:
     is_small = _bits(problem) <= _TINY and problem.tasks <= most_nested(problem)
     return is_small and supports("dolls", problem)
 
 
-def relaxation_budget(problem: Problem, for_a_gap: bool) -> float:
+def relaxation_budget(problem: SearchProblem, for_a_gap: bool) -> float:
     """Where a search has a chance of a proof, it should start soon."""
     brief = problem.tasks <= _SEARCHABLE_TASKS and not for_a_gap
     return _BRIEF_RELAXATION if brief else _LONG_RELAXATION
 
 
-def suitable_reductions(problem: Problem) -> list[str]:
+def suitable_reductions(problem: SearchProblem) -> list[str]:
     if problem.tasks <= _FEW_TASKS:
         # Where the dolls apply, they make short work of what could be enumerated.
         return [
@@ -116,11 +116,11 @@ def suits_dolls(bounds: Bounds) -> bool:
     return dense and weak and bool(problem.resources or not _has_sparse_tables(problem))
 
 
-def _bits(problem: Problem) -> float:
+def _bits(problem: SearchProblem) -> float:
     return float(np.log2(allowed_counts(problem)).sum())
 
 
-def _has_sparse_tables(problem: Problem) -> bool:
+def _has_sparse_tables(problem: SearchProblem) -> bool:
     tables = problem.tables
     cheapest = (tables == tables.min(axis=(1, 2), keepdims=True)).sum(axis=(1, 2))
     return bool(cheapest[problem.table_of].mean() >= _FREE_ENTRIES * problem.processors)

@@ -12,7 +12,7 @@ import numpy as np
 
 from islands.problem.form.merging import components
 from islands.problem.form.parts import Part, of_tasks, part_of
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rows import TaskRows, own_keys
 from islands.problem.traffic import is_symmetric
@@ -43,16 +43,16 @@ class Division(NamedTuple):
         return self.elimination.completed(where) if self.elimination else where
 
 
-def ties_all_tasks(problem: Problem) -> bool:
+def ties_all_tasks(problem: SearchProblem) -> bool:
     has_sums = problem.resources or problem.tallies or problem.peak
     return bool(has_sums) or problem.limited_pairs is not None
 
 
-def undivided(problem: Problem) -> Division:
+def undivided(problem: SearchProblem) -> Division:
     return Division([Part(problem, np.arange(problem.tasks), np.arange(problem.processors))])
 
 
-def divide(problem: Problem) -> Generator[None, None, Division]:
+def divide(problem: SearchProblem) -> Generator[None, None, Division]:
     """Tasks with at most two neighbours are eliminated, and the rest fall into connected parts.
     That needs tasks that only their links tie together."""
     if problem.limited_pairs is not None:
@@ -75,7 +75,7 @@ def divide(problem: Problem) -> Generator[None, None, Division]:
     return Division(parts, elimination)
 
 
-def without_ample_resources(problem: Problem) -> Problem:
+def without_ample_resources(problem: SearchProblem) -> SearchProblem:
     """Drop the resources of which any processor could hold every task."""
     scarce = problem.demands.sum(axis=0) > problem.capacities.min(axis=0)
     if scarce.all():
@@ -85,7 +85,7 @@ def without_ample_resources(problem: Problem) -> Problem:
     )
 
 
-def with_pairs_merged(problem: Problem) -> Problem:
+def with_pairs_merged(problem: SearchProblem) -> SearchProblem:
     """Give any two tasks one table, which makes stronger bounds than several."""
     keys = np.minimum(*problem.pairs.T) * problem.tasks + np.maximum(*problem.pairs.T)
     _, first, group, counts = np.unique(
@@ -126,7 +126,7 @@ def with_pairs_merged(problem: Problem) -> Problem:
     )
 
 
-def _outer_tasks(problem: Problem) -> Generator[None, None, Order]:
+def _outer_tasks(problem: SearchProblem) -> Generator[None, None, Order]:
     count = problem.processors
     degrees = np.bincount(problem.pairs.ravel(), minlength=problem.tasks)
     if problem.tasks > 2000 and (degrees <= 2).mean() < _WORTH_ELIMINATING:
@@ -137,7 +137,7 @@ def _outer_tasks(problem: Problem) -> Generator[None, None, Order]:
     return (yield from elimination_order(sizes, problem.pairs, largest, _MOST_CELLS))
 
 
-def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Problem:
+def _core(problem: SearchProblem, elimination: Elimination, left: np.ndarray) -> SearchProblem:
     """The tasks that are left pay for the eliminated ones, which keep their numbers."""
     pairs = []
     tables = [np.zeros((0, *problem.tables.shape[1:]), np.int64)]
@@ -169,7 +169,7 @@ def _core(problem: Problem, elimination: Elimination, left: np.ndarray) -> Probl
     )
 
 
-def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None, None]:
+def _connected_parts(problem: SearchProblem, left: np.ndarray) -> Generator[Part, None, None]:
     """Yield the connected parts, the smallest first. Where there are too many, a part has
     several."""
     pairs = problem.pairs
@@ -188,7 +188,7 @@ def _connected_parts(problem: Problem, left: np.ndarray) -> Generator[Part, None
         yield Part(part, tasks_of[n], np.arange(problem.processors))
 
 
-def _conflicts(problem: Problem) -> np.ndarray:
+def _conflicts(problem: SearchProblem) -> np.ndarray:
     return np.zeros(problem.tables.shape, bool) if problem.conflicts is None else problem.conflicts
 
 
@@ -204,7 +204,7 @@ _MOST_ROUNDS = 10
 _MOST_NEW_COSTS = 5_000_000
 
 
-def open_choices(problem: Problem) -> tuple[Part, np.ndarray]:
+def open_choices(problem: SearchProblem) -> tuple[Part, np.ndarray]:
     """Return the part that is open, and a plan of the whole that has the fixed tasks' places."""
     if problem.limited_pairs is not None or problem.peak:  # of which no exact part can be taken
         whole = Part(problem, np.arange(problem.tasks), np.arange(problem.processors))
@@ -227,7 +227,7 @@ def open_choices(problem: Problem) -> tuple[Part, np.ndarray]:
     return part._replace(tasks=tasks), fixed
 
 
-def _is_affordable(problem: Problem, is_fixed: np.ndarray) -> bool:
+def _is_affordable(problem: SearchProblem, is_fixed: np.ndarray) -> bool:
     """A problem that has a row for each task already has paid for as many."""
     links = int(np.count_nonzero(is_fixed[problem.pairs].sum(axis=1) == 1))
     is_dense = len(problem.execution) == problem.tasks

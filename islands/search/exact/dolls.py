@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from islands.compiled.arrays import frozen
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.room import free_room
 from islands.problem.rows import picked
 from islands.search.exact.bounds import cheapest_entries, cheapest_placements
@@ -102,7 +102,7 @@ class Dolls(NamedTuple):
     reciprocals: np.ndarray  # of its demands
 
 
-def nest(problem: Problem, order: np.ndarray) -> Dolls:
+def nest(problem: SearchProblem, order: np.ndarray) -> Dolls:
     size = len(order)
     processors = problem.processors
     rows = problem.row_of[order]
@@ -152,11 +152,11 @@ def nest(problem: Problem, order: np.ndarray) -> Dolls:
     )
 
 
-def most_nested(problem: Problem) -> int:
+def most_nested(problem: SearchProblem) -> int:
     return min(MAX_DEPTH, MAX_PLACEMENTS // problem.processors)
 
 
-def search_order(problem: Problem) -> np.ndarray:
+def search_order(problem: SearchProblem) -> np.ndarray:
     """Order as many tasks as the dolls hold, each the most strongly tied to those before it.
 
     Large tasks come later, so that even the inner dolls are short of room and have high optima.
@@ -196,7 +196,9 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
     return int(processor), int(totals[processor])
 
 
-def lower_bound(problem: Problem, order: np.ndarray, dolls: Dolls, first: int, optimum: int) -> int:
+def lower_bound(
+    problem: SearchProblem, order: np.ndarray, dolls: Dolls, first: int, optimum: int
+) -> int:
     """Return a bound for the whole problem: doll `first` at its optimum, and the rest at their
     least."""
     least_own = cheapest_placements(problem)
@@ -219,7 +221,7 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     return padded[skip : skip + count].reshape(shape)
 
 
-def _positions(problem: Problem, order: np.ndarray) -> np.ndarray:
+def _positions(problem: SearchProblem, order: np.ndarray) -> np.ndarray:
     position = np.full(problem.tasks, -1)
     position[order] = np.arange(len(order))
     return position

@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import allowed_rows, with_barriers
 from islands.search.exact.bounds import Bounds, Steps, allowed_counts
 
@@ -67,7 +67,7 @@ def _least_cells(sizes: np.ndarray, pairs: np.ndarray) -> float:
     return math.exp(min(max(widths.min(), mean_width + math.log(tasks)), 100))
 
 
-def _piece(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def _piece(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray]:
     from scipy.sparse import coo_array, csgraph
 
     pairs = problem.pairs
@@ -128,7 +128,9 @@ class Elimination:
     """Tables have an axis for each of their tasks, in the order of elimination. A broken rule
     costs `costs.barrier`."""
 
-    def __init__(self, problem: Problem, order: Order, allowed: np.ndarray | None = None) -> None:
+    def __init__(
+        self, problem: SearchProblem, order: Order, allowed: np.ndarray | None = None
+    ) -> None:
         """With `allowed`, a mask for each row, an axis spans only a task's allowed processors."""
         self._problem = problem
         self._order = order

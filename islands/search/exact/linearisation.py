@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from islands.problem.costing import pairs_with_costs
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.linear_model import LinearModel
-from islands.problem.model import Problem
 from islands.problem.rules.conflicts import exclusions
 from islands.search.exact.bounds import (
     Bounds,
@@ -33,6 +33,8 @@ _SMALLEST_SHARE = 1e-8
 class Program(LinearModel):
     """Costs are those above the bounds' floor. A variable that alone would make an assignment
     too dear is left out."""
+
+    problem: SearchProblem
 
     def __init__(self, bounds: Bounds, total: int, needs_total: bool = True) -> None:
         """No plan matters that has more than this `total`."""
@@ -92,7 +94,7 @@ class Program(LinearModel):
                 self.add_terms(rows, second[:, there], 1)
 
 
-def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
+def hierarchy_of(problem: SearchProblem, table: int) -> Hierarchy | None:
     """Return a table's hierarchy if, at every distance, being that near makes groups."""
     count = problem.processors
     distances = problem.tables[table] - problem.tables[table].min()
@@ -112,7 +114,7 @@ def hierarchy_of(problem: Problem, table: int) -> Hierarchy | None:
     return np.concatenate(groups), np.array(tolls, np.int64)
 
 
-def column_count(problem: Problem) -> int:
+def column_count(problem: SearchProblem) -> int:
     """Estimate the model's variables, without building anything."""
     sizes = allowed_counts(problem)
     main = np.bincount(problem.table_of, minlength=1).argmax()

@@ -14,7 +14,7 @@ import numpy as np
 from islands.compiled.arrays import record_type
 from islands.compiled.intrinsics import int64
 from islands.compiled.jit import compile_for, inline, kernel
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.search.costs import Costs, lay_out_links, reverse_links
 from islands.search.layouts import layout_of
 
@@ -42,7 +42,7 @@ class Messages(NamedTuple):
 
 
 class Passes:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SearchProblem) -> None:
         self._costs = costs = layout_of(problem, lay_out_links)
         self.messages = _new_messages(problem, costs)
         degrees = np.diff(costs.first_link).astype(np.int64)
@@ -77,7 +77,7 @@ class Passes:
         )
 
 
-def _new_messages(problem: Problem, costs: Costs) -> Messages:
+def _new_messages(problem: SearchProblem, costs: Costs) -> Messages:
     reverse = layout_of(problem, reverse_links)
     count = problem.processors
     links = np.arange(len(reverse))

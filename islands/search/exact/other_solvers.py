@@ -23,7 +23,7 @@ from islands.errors import IslandsError
 from islands.host.limits import usable_memory
 from islands.host.sources import import_path
 from islands.problem.costing import cost_units
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.peak import Peak
 from islands.search.costs import allowed_placements
 from islands.search.exact import watchdog
@@ -58,13 +58,13 @@ _POLL_SECONDS = 0.005
 _BOUND = re.compile(r"(?:bound |Optimality gap: \[)([0-9.e+-]+|inf)")
 
 
-def suits_highs(problem: Problem) -> bool:
+def suits_highs(problem: SearchProblem) -> bool:
     # The placements alone are far quicker to count.
     has_few_placements = allowed_counts(problem).sum() <= _MOST_COLUMNS
     return bool(has_few_placements and column_count(problem) <= _MOST_COLUMNS)
 
 
-def suits_toulbar2(problem: Problem) -> bool:
+def suits_toulbar2(problem: SearchProblem) -> bool:
     cells = int(allowed_counts(problem)[problem.pairs].prod(axis=1).sum())
     return max(cells, problem.tasks * problem.processors) <= _MOST_TABLE_CELLS and has_toulbar2()
 

@@ -1,11 +1,11 @@
 """A lower bound on a peak: the least height that none of some quick tests rules out."""
 
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
+from islands.problem.memo import memo_of
 from islands.problem.peak import Peak
 from islands.problem.rows import kinds_by
 from islands.problem.tallies import NOWHERE, Shape, Tally
@@ -19,27 +19,26 @@ _CELLS_AT_ONCE = 2**20
 # It tells whether a plan may exist with these limits on the loads.
 Test = Callable[[np.ndarray], bool]
 
-_weights: WeakKeyDictionary[Peak, np.ndarray] = WeakKeyDictionary()
-_heights: WeakKeyDictionary[Peak, int] = WeakKeyDictionary()
 
-
-def processor_weights(problem: Problem, peak: Peak) -> np.ndarray:
+def processor_weights(problem: SearchProblem, peak: Peak) -> np.ndarray:
     """Return what a unit of load on each processor is worth. Where tasks load all alike, it is
     1."""
-    if peak not in _weights:
+    memo = memo_of(peak)
+    if "weights" not in memo:
         weights = np.ones(problem.processors)
         is_limited = peak.divisors < np.inf
         if peak.tally.extras is not None and is_limited.all():
             tasks = sampled_tasks(problem.tasks, problem.processors)
             weights = peak_multipliers(*_placements(problem, peak, tasks), peak.divisors)
-        _weights[peak] = weights
-    return _weights[peak]
+        memo["weights"] = weights
+    return memo["weights"]
 
 
-def least_height(problem: Problem, peak: Peak) -> int:
+def least_height(problem: SearchProblem, peak: Peak) -> int:
     if peak.tally.set_of is not None:
         return max(least_height(problem, each) for each in peak.by_resource)
-    if peak not in _heights:
+    memo = memo_of(peak)
+    if "height" not in memo:
         # Pairs that may cost less than nothing could make up for any task.
         extremes = peak.tables.min(axis=(1, 2)), peak.tables.max(axis=(1, 2))
         cheapest = np.minimum(*(peak.weights * each[peak.table_of] for each in extremes))
@@ -53,18 +52,22 @@ def least_height(problem: Problem, peak: Peak) -> int:
         while low < high:
             limits = peak.limits(middle := (low + high) // 2) - peak.tally.values
             low, high = (low, middle) if all(test(limits) for test in tests) else (middle + 1, high)
-        _heights[peak] = low
-    return _heights[peak]
+        memo["height"] = low
+    return memo["height"]
 
 
-def _placements(problem: Problem, peak: Peak, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _placements(
+    problem: SearchProblem, peak: Peak, tasks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return some tasks' amounts on every processor, and a mask of those that are allowed."""
     allowed = allowed_rows(problem)
     amounts = peak.tally.added(tasks[:, None], np.arange(problem.processors))
     return amounts, allowed[problem.row_of[tasks] * (len(allowed) > 1)]
 
 
-def _least(problem: Problem, peak: Peak, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _least(
+    problem: SearchProblem, peak: Peak, measure: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
     """Return, for each task, the least measure of its amount on any allowed processor."""
     rows = 0 * problem.row_of if peak.tally.row_of is None else peak.tally.row_of
     sizes = np.unique(peak.tally.amounts, return_inverse=True)[1]
@@ -77,7 +80,7 @@ def _least(problem: Problem, peak: Peak, measure: Callable[[np.ndarray], np.ndar
     return np.concatenate(found)[kind_of]
 
 
-def _largest_task(problem: Problem, peak: Peak) -> int:
+def _largest_task(problem: SearchProblem, peak: Peak) -> int:
     held = peak.tally.values
     if peak.tally.extras is None and problem.forbidden is None:
         least = peak.heights(held + peak.tally.amounts.max()).min()
@@ -86,7 +89,7 @@ def _largest_task(problem: Problem, peak: Peak) -> int:
     return int(max(least, peak.heights(held).max()))
 
 
-def _mean_load(problem: Problem, peak: Peak, cheapest_pairs: np.ndarray) -> Test:
+def _mean_load(problem: SearchProblem, peak: Peak, cheapest_pairs: np.ndarray) -> Test:
     """Under any weights, the processors must have room for every task and pair at its least."""
     tally = peak.tally
     weights = processor_weights(problem, peak)
@@ -101,7 +104,7 @@ def _mean_load(problem: Problem, peak: Peak, cheapest_pairs: np.ndarray) -> Test
     return lambda limits: bool(weights @ (limits + _FLOAT_ERROR * np.abs(limits)) >= least)
 
 
-def _moves_suffice(problem: Problem, peak: Peak, moves: Tally) -> Test:
+def _moves_suffice(problem: SearchProblem, peak: Peak, moves: Tally) -> Test:
     """Each processor must shed its overload. It does that most cheaply with the tasks that count
     least toward the limit for their load, and with a fraction of the last."""
     homes = np.full(problem.tasks, NOWHERE)

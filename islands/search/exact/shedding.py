@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.tallies import NOWHERE
 from islands.search.costs import allowed_rows
 from islands.search.exact.peak_bound import least_height
@@ -29,7 +29,7 @@ class Shedding(NamedTuple):
     )  # each task's cheapest place, or NOWHERE if it must leave that or has several
 
 
-def shedding(problem: Problem) -> Shedding:
+def shedding(problem: SearchProblem) -> Shedding:
     peak = problem.peak
     bound = 0
     assert peak is not None

@@ -10,7 +10,7 @@ from threading import Thread
 
 import numpy as np
 
-from islands.problem.model import Problem
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.capacities import holds_one_task_each
 from islands.problem.scoring import scores_of
 from islands.search.costs import allowed_placements, allowed_rows, lay_out_links
@@ -82,7 +82,7 @@ def _assignment(costs: np.ndarray) -> Generator[None, None, tuple[np.ndarray, np
     return outcome.result()
 
 
-def _places(problem: Problem) -> np.ndarray | None:
+def _places(problem: SearchProblem) -> np.ndarray | None:
     """Return how many tasks each processor holds, if that does not depend on which they are."""
     demands = problem.demands
     capacities = problem.capacities
@@ -96,7 +96,7 @@ def _places(problem: Problem) -> np.ndarray | None:
     return np.ones(problem.processors, int) if holds_one_task_each(problem) else None
 
 
-def _all_apart(problem: Problem) -> bool:
+def _all_apart(problem: SearchProblem) -> bool:
     needed = problem.tasks * (problem.tasks - 1) // 2
     if problem.conflicts is None or len(problem.pairs) < needed:
         return False
@@ -104,7 +104,7 @@ def _all_apart(problem: Problem) -> bool:
     return len(np.unique(np.sort(problem.pairs[parting]) @ (problem.tasks, 1))) == needed
 
 
-def _constant_traffic(problem: Problem, shared: bool) -> int | None:
+def _constant_traffic(problem: SearchProblem, shared: bool) -> int | None:
     """`shared` says whether two tasks can be on one processor."""
     possible = ~np.eye(problem.processors, dtype=bool) | shared
     used = np.flatnonzero(np.bincount(problem.table_of))
@@ -129,12 +129,12 @@ def solve_by_enumeration(bounds: Bounds) -> Steps:
         bounds.raise_lower(bounds.upper, "enumeration")
 
 
-def can_be_enumerated(problem: Problem, most_terms: int = _MOST_TERMS) -> bool:
+def can_be_enumerated(problem: SearchProblem, most_terms: int = _MOST_TERMS) -> bool:
     most_plans = most_terms / (problem.tasks + len(problem.pairs))
     return bool(np.log(allowed_counts(problem)).sum() <= math.log(most_plans))
 
 
-def all_plans(problem: Problem) -> Iterator[np.ndarray]:
+def all_plans(problem: SearchProblem) -> Iterator[np.ndarray]:
     """Yield every plan that has no forbidden placement, in batches."""
     counts = allowed_counts(problem)
     options = np.argsort(~allowed_placements(problem), kind="stable")
