@@ -2,24 +2,21 @@
 
 Users compare fingerprints across releases, and proofs store those of their parts. So what is
 hashed, and in what order, never changes for a problem that an earlier release could hold.
+The problems have no types here, since `model.py` imports this module.
 """
 
 import hashlib
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from islands.problem.tallies import Tally
 
-if TYPE_CHECKING:
-    from islands.problem.form.search_problem import AnyProblem, SearchProblem
-    from islands.problem.model import Problem
-
 # Up to this size, a fingerprint does not depend on which tasks share a row.
 _CELLS_HASHED = 20_000_000
 
 
-def fingerprint_of(problem: "Problem") -> str:
+def fingerprint_of(problem: Any) -> str:
     digest = _digest_of_arrays(problem, problem.current)
     max_moves = _max_moves(problem)
     if problem.apart_in or problem.together_in or max_moves is not None:
@@ -36,7 +33,8 @@ def fingerprint_of(problem: "Problem") -> str:
     return digest.hexdigest()
 
 
-def fingerprint_of_part(part: "SearchProblem", whole: "Problem") -> str:
+def fingerprint_of_part(part: Any, whole: Any) -> str:
+    """Digest a `SearchProblem` that was made from the `Problem` `whole`."""
     digest = _digest_of_arrays(part, None)
     max_moves = _max_moves(part)
     if max_moves is not None:
@@ -45,7 +43,7 @@ def fingerprint_of_part(part: "SearchProblem", whole: "Problem") -> str:
     return digest.hexdigest()
 
 
-def _digest_of_arrays(problem: "AnyProblem", current: np.ndarray | None) -> "hashlib._Hash":
+def _digest_of_arrays(problem: Any, current: np.ndarray | None) -> "hashlib._Hash":
     scales = problem.load_decimals if problem.resources > 1 else sum(problem.load_decimals)
     units = (problem.decimals, scales, problem.cost_limit) if problem.exact else scales
     digest = hashlib.sha256(repr(units).encode())
@@ -75,7 +73,7 @@ def _digest_of_arrays(problem: "AnyProblem", current: np.ndarray | None) -> "has
     return digest
 
 
-def _optional_arrays(problem: "AnyProblem") -> list[np.ndarray | None]:
+def _optional_arrays(problem: Any) -> list[np.ndarray | None]:
     arrays = [problem.limited_pairs]
     if problem.max_distances is not None:
         arrays.append(problem.max_distances.view(np.int64))
@@ -89,20 +87,20 @@ def _optional_arrays(problem: "AnyProblem") -> list[np.ndarray | None]:
     return arrays
 
 
-def _is_small(problem: "AnyProblem") -> bool:
+def _is_small(problem: Any) -> bool:
     return problem.tasks * problem.processors <= _CELLS_HASHED
 
 
-def _moves(problem: "AnyProblem") -> Tally | None:
+def _moves(problem: Any) -> Tally | None:
     return next((tally for tally in problem.tallies if tally.name == "moves"), None)
 
 
-def _max_moves(problem: "AnyProblem") -> int | None:
+def _max_moves(problem: Any) -> int | None:
     moves = _moves(problem)
     return int(moves.values[0]) if moves else None
 
 
-def _text_of_options(problem: "Problem") -> bytes:
+def _text_of_options(problem: Any) -> bytes:
     wave_limit = problem.revision.wave_limit if problem.revision else None
     if problem.solving.enough is None and wave_limit is None:
         return b""

@@ -1,6 +1,5 @@
 """From the user's problem to its search form: costs into whole units, then each rule in turn."""
 
-
 import numpy as np
 
 from islands.problem.costing import given_costs

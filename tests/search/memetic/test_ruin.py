@@ -48,4 +48,4 @@ def test_the_first_plan_keeps_pieces_whole(forbids):
     problem = islands.from_arrays(
         flows=flows, demands=[1] * 400, capacities=[80] * 5, forbidden=forbidden
     )
-    assert first_plan(problem).score == 0
+    assert first_plan(search_form(problem).problem).score == 0
