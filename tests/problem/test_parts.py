@@ -9,6 +9,11 @@ from sampling import draws
 
 from islands.problem.form.parts import part_of
 from islands.problem.form.rewriting import search_form
+from islands.problem.scoring import costs_from_scores, scores_of
+
+
+def costs_of(form, plans):
+    return costs_from_scores(form, scores_of(form, np.asarray(plans)))
 
 
 @pytest.mark.parametrize("grouping", ["compact", "pairs", "kept"])
@@ -28,7 +33,7 @@ def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
         where = form.contracted(np.array(choice[rng.integers(len(choice))]))
         part = part_of(form.problem, tasks, where, processors)
         own_plans = np.array([*itertools.product(range(len(processors)), repeat=len(tasks))])
-        for plan, cost in zip(own_plans, part.problem.costs_of(own_plans), strict=True):
+        for plan, cost in zip(own_plans, costs_of(part.problem, own_plans), strict=True):
             plain = oracle.cost_of(document, form.expanded(part.completed(plan, where)).tolist())
             assert (np.inf if plain is None else plain) == (
                 cost if np.isinf(cost) else np.floor(cost + 1e-9)

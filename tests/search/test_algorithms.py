@@ -16,6 +16,7 @@ from islands.archipelago.config import make_config
 from islands.archipelago.pacing import Limits
 from islands.archipelago.settings import make_settings
 from islands.archipelago.shard import Shard, StepRequest
+from islands.problem.form.rewriting import search_form
 from islands.problem.inputs.generator import BUNDLED
 from islands.search.costs import lay_out
 from islands.search.population.encoding import SCORE, encoding_of, unpack
@@ -33,7 +34,7 @@ def up_to(generation, seconds):
 
 def shard_of(problem, **settings):
     config = make_config(problem, make_settings(settings))
-    return Shard(problem, config, 0, range(1))
+    return Shard(search_form(problem, config.algorithm.grouping).problem, config, 0, range(1))
 
 
 @pytest.mark.slow
