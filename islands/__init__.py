@@ -6,7 +6,7 @@ starts quickly.
 
 import logging
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from islands.version import __version__ as __version__
 
@@ -38,12 +38,12 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 if TYPE_CHECKING:
     from islands.api import *  # noqa: F403
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'islands' has no attribute {name!r}")
-    return getattr(import_module("islands.api"), name)
+else:
+    # Hidden from type checkers, which would take any misspelt name for one that this finds.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'islands' has no attribute {name!r}")
+        return getattr(import_module("islands.api"), name)
 
 
 def __dir__() -> list[str]:

@@ -3,11 +3,10 @@
 import contextlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from islands.api.output_files import OutputFiles
+from islands.api.output_files import OutputFiles, optional_path
 from islands.archipelago.config import why_no_regions
 from islands.backends.options import BackendOptions
 from islands.errors import InputError, Interrupted, IslandsError, NotWritten, warn
@@ -23,7 +22,8 @@ from islands.formats.assignments import assignment_text, moves_text
 from islands.formats.instances import digest_of_source
 from islands.formats.text.files import blaming
 from islands.host.limits import usable_cpus
-from islands.options.checks import checked
+from islands.options.commands import JobOptions
+from islands.options.job import RunningOptions
 from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, is_complete
 from islands.report.exports import export, page_of, result_of
@@ -31,40 +31,28 @@ from islands.report.solution import Solution
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.runner.replay import check_functions
 
-JOB_OPTIONS = (
-    "backend",
-    "address",
-    "workers",
-    "connect_timeout",
-    "actor_options",
-    "checkpoint",
-    "details",
-)
-
 
 class JobRunner:
     def __init__(
         self,
         job: Job,
         progress: ProgressCallback | None,
-        checkpoint: float = 5,
-        details: bool = True,
+        options: RunningOptions,
         outputs: OutputFiles | None = None,
-        **where: Any,
     ) -> None:
+        """`options` are complete, and may have those of the job too."""
         self._job = job
         self._progress = progress
         self._outputs = outputs
-        self._checkpoint = checked("checkpoint", checkpoint)
-        self._where = BackendOptions.chosen(
-            **where, usual="local" if job.kind == "solve" else "ray"
-        )
+        self._checkpoint = options["checkpoint"]
+        usual_backend = "local" if job.kind == "solve" else "ray"
+        self._where = BackendOptions.chosen(usual_backend, **options)
         if any(case.config.settings.evaluators > 1 for case in job.cases):
             self._where = replace(self._where, has_evaluators=True)
         if job.cases[0].workers and self._where.is_on_this_machine:
             _note_cores(job)
         # A study's times to target are read from the histories.
-        self.details = details or job.kind == "study"
+        self.details = options["details"] or job.kind == "study"
         largest = max(job.cases, key=lambda case: case.config.state_bytes)
         self._where = self._where.within_memory(
             largest.config.state_bytes, job.runs * len(job.cases), largest.problem.name
@@ -84,7 +72,8 @@ class JobRunner:
             recorder.flush()
             if job.kind == "solve":
                 results.incumbent = results.incumbent or _given_plan(job.cases[0])
-            self._write_files(results, result := result_of(job, results))
+            result = result_of(job, results)
+            self._write_files(results, result)
             raise Interrupted(result) from None
         if job.kind == "solve" and results.failures:
             raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
@@ -116,7 +105,8 @@ class JobRunner:
             elif option == "moves" and result.moved is not None:
                 self._outputs.write(path, moves_text(problem, result.moved))
             elif option != "moves" and result.assignment is not None:
-                text = assignment_text(problem, result.assignment, path, option == "partition")
+                is_partition = option == "partition"
+                text = assignment_text(problem, result.assignment, path, is_partition)
                 self._outputs.write(path, text)
 
     def _carry_out(self, recorder: Recorder, workers: WorkerPool) -> None:
@@ -139,7 +129,8 @@ def _note_cores(job: Job) -> None:
     """A scaling study keeps the fewest cores that it has run on, since more workers share them."""
     cores = usable_cpus()
     job.provenance.cores = min(job.provenance.cores or cores, cores)
-    if (most := max(case.workers or 1 for case in job.cases)) > cores:
+    most = max(case.workers or 1 for case in job.cases)
+    if most > cores:
         warn(
             f"the study times up to {most} workers on {cores} cores, where they can only take turns"
         )
@@ -150,33 +141,32 @@ def _given_plan(case: Case) -> Incumbent | None:
     if case.config.settings.objective:
         return None
     start = case.config.settings.start
-    for plan in (*np.reshape(start or [], (-1, case.problem.tasks)), case.problem.current):
-        if (
-            plan is not None
-            and (where := np.array(plan)).min() >= 0
-            and is_feasible(case.problem, where)
-        ):
-            return Incumbent(where.tolist(), 0.0, 0.0)
+    plans = list(np.reshape(start or [], (-1, case.problem.tasks)))
+    if case.problem.current is not None:
+        plans.append(case.problem.current)
+    for plan in plans:
+        if plan.min() >= 0 and is_feasible(case.problem, np.array(plan)):
+            return Incumbent(plan.tolist(), seconds_to_best=0.0, seconds=0.0)
     return None
 
 
 def start(
     job: Job,
-    out: Path | None,
-    encoding: str | None,
+    options: JobOptions,
     progress: ProgressCallback | None,
-    options: dict[str, Any],
-    resumes: bool,
+    *,
+    outputs: OutputFiles | None = None,
     extends: bool = False,
 ) -> Experiment | Solution:
-    """Run a new job. One that `resumes` may be in `out` already, and one that `extends` keeps the
-    runs of a smaller one there."""
-    if resumes and out is None:
+    """Run a new job. With the option `resume` its folder may hold it already, and one that
+    `extends` keeps the runs of a smaller one there."""
+    out = optional_path(options["out"])
+    if options["resume"] and out is None:
         raise InputError("to resume a job, give the folder that is to hold it: --out, or out=")
-    runner = JobRunner(job, progress, **options)
+    runner = JobRunner(job, progress, options, outputs)
     _warn_of_missing_regions(job)
     job.provenance.versions = dict(provenance.versions())
-    job.provenance.encoding = encoding
+    job.provenance.encoding = options["encoding"]
     if out is None:
         return runner.finish(JobResults.empty(job), None)
     job.identities = identities_of(case.config.settings for case in job.cases)
@@ -185,11 +175,11 @@ def start(
     if extends and (out / DATABASE).exists():
         with contextlib.closing(Store.open(out, writing=True)) as store:
             return runner.finish(_take_over(store, job, runner), store)
-    if resumes and (out / DATABASE).exists():
+    if options["resume"] and (out / DATABASE).exists():
         with contextlib.closing(Store.open(out, writing=True)) as store:
             with blaming(out):
                 stored = resumed_as(store.read_job(), job)
-            return go_on(store, stored, JobRunner(stored, progress, **options))
+            return go_on(store, stored, JobRunner(stored, progress, options, outputs))
     runner.note_start()
     with contextlib.closing(Store.create(out, job)) as store:
         return runner.finish(JobResults.empty(job), store)
@@ -206,7 +196,7 @@ def go_on(
     store.database.start_writing()
     store.upgrade(job, results)
     if runs is not None and runs != job.runs:
-        _add_runs(job, checked("runs", runs))
+        _add_runs(job, runs)
     if not is_complete(job, results):
         runner.note_start()
         store.set_job(job)
@@ -242,10 +232,12 @@ def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
 
 
 def _warn_of_missing_regions(job: Job) -> None:
-    asking = (case for case in job.cases if case.config.settings.cooperation == "regions")
-    for name, why in {
-        c.problem.name: why_no_regions(c.form.problem, c.config.settings) for c in asking
-    }.items():
+    reasons = {
+        case.problem.name: why_no_regions(case.form.problem, case.config.settings)
+        for case in job.cases
+        if case.config.settings.cooperation == "regions"
+    }
+    for name, why in reasons.items():
         if why:
             warn(f"{name} has no useful regions, since {why}; its islands migrate instead")
 

@@ -1,40 +1,53 @@
-"""What people call. docs/python.md describes it, and docs/options.md the settings."""
+"""What people call. `islands/options/` declares the keywords, and docs/python.md has examples."""
 
 import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 from islands.api.job_runner import (
-    JOB_OPTIONS,
     JobRunner,
     go_on,
     start,
     stored_islands,
 )
-from islands.api.output_files import OutputFiles
+from islands.api.output_files import OutputFiles, optional_path
 from islands.api.revision import ProblemOptions
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
     FUNCTION_SETTINGS,
-    SETTING_NAMES,
     Settings,
     make_settings,
     warn_of_unused,
 )
 from islands.errors import InputError
 from islands.experiment.functions import imported, take_objective, with_functions
-from islands.experiment.job import METHODS, Case, Job, ProgressCallback, Provenance
+from islands.experiment.job import Case, Job, ProgressCallback, Provenance
 from islands.experiment.sources import check_unchanged
 from islands.experiment.storage.store import Store
 from islands.experiment.study import read_study
 from islands.formats.assignments import check_lines_are_tasks, is_partition, read_assignment
 from islands.formats.graphs.libraries import is_graph
-from islands.formats.instances import Instance, load_all
+from islands.formats.instances import Instance, load_all, load_one
 from islands.host.limits import usable_cpus
-from islands.options.checks import NO_LIMIT, check_choice, check_names, checked
+from islands.options.checks import NO_LIMIT, check_names
+from islands.options.commands import (
+    EvaluateOptions,
+    LoadOptions,
+    ResumeOptions,
+    RunJobOptions,
+    RunOptions,
+    SolveJobOptions,
+    SolveOptions,
+    StudyOptions,
+)
+from islands.options.declaration import FilePath, Function, completed, declared, picked
+from islands.options.job import AnswerFiles
+from islands.options.problem import InputOptions, PlanOptions
+from islands.options.settings import RunSettings
+from islands.options.signatures import describing
 from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
@@ -46,235 +59,196 @@ from islands.report.solution import Solution
 from islands.solving import request
 from islands.solving.pilot import with_fine_units
 
-Folder = str | os.PathLike[str]
+
+@describing(LoadOptions)
+def load(source: Instance, **given: Unpack[LoadOptions]) -> Problem:
+    """Read one instance: a file, a folder of tables, a NetworkX graph, or a generated name such as
+    `tap_50_10_1`."""
+    check_names(given, declared(LoadOptions), "option")
+    options = completed(LoadOptions, given)
+    machine = machine_of(options["machine"], options["imbalance"])
+    with ignoring(options["ignore"]):
+        return load_one(source, options["encoding"], machine, options["objective"])
 
 
+@describing(RunOptions)
 def run(
     instances: Instance | Iterable[Instance] | None = None,
     *,
-    runs: int = 20,
-    prove: bool = False,
-    proof_limit: float = 60,
-    references: Folder | None = None,
-    machine: str | None = None,
-    imbalance: float | str | None = None,
-    ignore: Iterable[str] = (),
-    encoding: str | None = None,
-    out: Folder | None = None,
-    resume: bool = False,
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **given: Unpack[RunOptions],
 ) -> Experiment:
     """Repeat a search on each instance, by default the paper's GA on the bundled twenty, on Ray.
 
-    `options` are the settings of a run, and `backend`, `address`, `workers`, `connect_timeout`,
-    `actor_options`, `checkpoint` and `details`. With `resume`, `out` may hold this job already.
+    `progress` is called now and then with a `Progress`. Wherever an option takes module:function,
+    it also takes the function itself.
     """
-    objective = take_objective(options)
-    where = _take_job_options(options)
-    settings = make_settings(options)
-    warn_of_unused({"": settings})
-    _refuse_a_proof_of_own_cost(settings, prove)
-    runs = checked("runs", runs)
-    proof_limit = checked("proof_limit", proof_limit)
-    is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
-    sources: Any = [instances] if is_one else instances
-    ignore = checked_ignore(ignore)
-    with ignoring(ignore):
-        problems = load_all(
-            BUNDLED if sources is None else sources,
-            encoding,
-            machine_of(machine, imbalance),
-            _path(references),
-            objective=objective,
-        )
+    check_names(given, declared(RunOptions), "setting")
+    options = completed(RunJobOptions, given)
+    chosen = picked(RunSettings, given)
+    objective = take_objective(chosen)
+    settings = make_settings(with_functions(chosen))
+    warn_of_unused([settings])
+    _refuse_a_proof_of_own_cost(settings, options["prove"])
+    provenance = _provenance(options)
+    references = optional_path(options["references"])
+    provenance.references = os.path.realpath(references) if references else None
+    encoding = options["encoding"]
+    machine = machine_of(options["machine"], options["imbalance"])
+    with ignoring(provenance.ignore):
+        problems = load_all(_sources(instances), encoding, machine, references, objective=objective)
         starts = [_starts(problem, settings.start, encoding) for problem in problems]
     if not problems:
         raise InputError("the list of instances is empty")
     cases = []
-    for given, plans in zip(problems, starts, strict=True):
-        problem = with_fine_units(given, settings.time_limit)
+    for loaded, plans in zip(problems, starts, strict=True):
+        problem = with_fine_units(loaded, settings.time_limit)
         cases.append(Case(problem, make_config(problem, replace(settings, start=plans))))
-    provenance = Provenance(machine, imbalance, ignore, _resolved(references))
-    job = Job("run", cases, runs, proof_limit if prove else None, provenance)
-    return cast(Experiment, start(job, _path(out), encoding, progress, where, resume))
+    proof_limit = options["proof_limit"] if options["prove"] else None
+    job = Job("run", cases, options["runs"], proof_limit, provenance)
+    return cast(Experiment, start(job, options, progress))
 
 
+@describing(SolveOptions)
 def solve(
-    instance: Instance,
-    *,
-    prove: bool = False,
-    gap: float | None = None,
-    method: str = "auto",
-    current: Any = None,
-    move_cost: float | str | None = None,
-    max_moves: int | None = None,
-    max_moved: Mapping[str, float | str] | None = None,
-    enough: float | str | None = None,
-    wave_limit: int | None = None,
-    machine: str | None = None,
-    imbalance: float | str | None = None,
-    ignore: Iterable[str] = (),
-    encoding: str | None = None,
-    out: Folder | None = None,
-    resume: bool = False,
-    csv: Folder | None = None,
-    partition: Folder | None = None,
-    moves: Folder | None = None,
-    page: Folder | None = None,
-    force: bool = False,
-    progress: ProgressCallback | None = None,
-    **options: Any,
+    instance: Instance, *, progress: ProgressCallback | None = None, **given: Unpack[SolveOptions]
 ) -> Solution:
     """Find the best assignment, by default with the memetic search on all cores of this process.
 
     It stops at once if the problem's structure gives a proof. Otherwise, with `time_limit` it uses
-    all that time; without, it stops by itself. `prove` adds a bound and an exact search, within
-    the same limit; `gap` ends them at that many percent, and `method` forces one. `options` are as
-    for `run`. `csv`, `partition` and `page` name files for the answer, which only with `force`
-    replace a file that this stored job did not write.
-    `current` is where the tasks run now: a file, an assignment, a `Solution` or a mapping of names.
-    Each task that leaves its processor costs `move_cost`, which may name a resource, to cost the
-    task's demand of it; without one, moves only break ties. At most `max_moves` tasks leave a
-    processor that still exists, with at most `max_moved` of a resource, as in {"disk": 500}.
-    `moves` names a CSV file for the moves, with the waves in which to carry them out, and in
-    each wave at most `wave_limit` moves leave or enter a processor. Peaks count as equal up to
-    `enough`, which is a level, or a margin such as "+3%" above the lowest peak found.
+    all that time, which a proof shares; without, it stops by itself. `progress` is called now and
+    then with a `Progress`. Wherever an option takes module:function, it also takes the function
+    itself.
     """
-    objective = take_objective(options)
-    where = _take_job_options(options)
-    check_choice("method", method, METHODS)
-    paths = {"csv": csv, "partition": partition, "moves": moves, "page": page}
-    outputs = OutputFiles({name: _path(paths[name]) for name in paths}, _path(out), force)
-    if method == "toulbar2":
-        from islands.search.exact.other_solvers import has_toulbar2
-
-        if not has_toulbar2():
-            raise InputError("the method toulbar2 needs pytoulbar2, which is not installed")
-    gap = None if gap is None else checked("gap", gap)
-    prove = prove or gap is not None or method != "auto"
-    cores = checked("workers", where.get("workers") or usable_cpus())
+    check_names(given, declared(SolveOptions), "setting")
+    options = completed(SolveJobOptions, given)
+    chosen = picked(RunSettings, given)
+    objective = take_objective(chosen)
+    chosen = with_functions(chosen)
+    out = optional_path(options["out"])
+    outputs = OutputFiles(picked(AnswerFiles, options), out, options["force"])
+    _check_installed(options["method"])
+    prove = options["prove"] or options["gap"] is not None or options["method"] != "auto"
     # A resumed job keeps its islands, on however many cores it now has.
-    settings = request.run_settings(
-        options, stored_islands(_path(out) if resume else None) or cores
-    )
+    islands = stored_islands(out) if options["resume"] else None
+    settings = request.run_settings(chosen, islands or options["workers"] or usable_cpus())
     _refuse_a_proof_of_own_cost(settings, prove)
-    warn_of_unused({"": settings})
-    ignore = checked_ignore(ignore)
-    revision = ProblemOptions(
-        objective, current, move_cost, max_moves, max_moved, enough, wave_limit
-    )
-    with ignoring(ignore):
-        problem = revision.load(instance, encoding, machine, imbalance)
-        settings = replace(settings, start=_starts(problem, settings.start, encoding))
-    for option, path in outputs.paths.items():
-        if option == "partition" or (option == "csv" and is_partition(path)):
-            check_lines_are_tasks(problem, path)
-    if moves is not None and problem.current is None:
-        raise InputError("a file of moves needs the current plan")
-    proving = request.proof_settings(options, prove, method, gap)
+    warn_of_unused([settings])
+    provenance = _provenance(options)
+    with ignoring(provenance.ignore):
+        problem = load_revised(instance, objective, options)
+        settings = replace(settings, start=_starts(problem, settings.start, options["encoding"]))
+    _check_outputs(problem, outputs)
+    proving = request.proof_settings(chosen, prove, options["method"], options["gap"])
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT
         settings = request.before_a_proof(problem, settings, proving.searches_on)
     else:
         proof_limit = None
         settings = request.using_all_the_time(settings)
+    case = Case(problem, make_config(problem, settings))
     job = Job(
-        "solve",
-        [Case(problem, make_config(problem, settings))],
-        1,
-        proof_limit,
-        Provenance(machine, imbalance, ignore),
-        proving=proving,
+        "solve", [case], runs=1, proof_limit=proof_limit, provenance=provenance, proving=proving
     )
-    where["outputs"] = outputs
-    return cast(Solution, start(job, _path(out), encoding, progress, where, resume))
+    return cast(Solution, start(job, options, progress, outputs=outputs))
 
 
+@describing(StudyOptions)
 def study(
-    path: Folder | Mapping[str, Any],
+    path: FilePath | Mapping[str, Any],
     *,
-    extend: bool = False,
-    ignore: Iterable[str] = (),
-    encoding: str | None = None,
-    out: Folder | None = None,
-    resume: bool = False,
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **given: Unpack[StudyOptions],
 ) -> Study:
-    """Run a study file, or a dictionary with its keys. `options` say where, as for `run`.
-
-    With `extend`, `out` may hold a smaller study, and only the runs that it lacks are made.
-    """
-    check_names(options, JOB_OPTIONS, "option")
-    if extend and out is None:
+    """Run a study file, or a dictionary with its keys. `progress` is as for `run`."""
+    check_names(given, declared(StudyOptions), "option")
+    options = completed(StudyOptions, given)
+    if options["extend"] and options["out"] is None:
         raise InputError("to extend a study, give the folder that holds it: --out, or out=")
-    job = read_study(
-        path if isinstance(path, Mapping) else Path(path), encoding, with_fine_units, ignore
-    )
-    return cast(Study, start(job, _path(out), encoding, progress, options, resume, extend))
+    source = path if isinstance(path, Mapping) else Path(path)
+    job = read_study(source, options["encoding"], with_fine_units, options["ignore"])
+    return cast(Study, start(job, options, progress, extends=options["extend"]))
 
 
+@describing(ResumeOptions)
 def resume(
-    folder: Folder,
-    *,
-    runs: int | None = None,
-    evaluators: int | None = None,
-    progress: ProgressCallback | None = None,
-    **options: Any,
+    folder: FilePath, *, progress: ProgressCallback | None = None, **given: Unpack[ResumeOptions]
 ) -> Experiment | Solution:
-    """Finish a stored job, or extend it to `runs` runs.
+    """Finish a stored job, or extend it to `runs` runs. `progress` is as for `run`.
 
-    `options` say where, as for `run`. Pass again any functions that the job used, under the names
-    of their settings; in a list, if a setting had several.
+    Pass again any functions that the job used, under the names of their settings; in a list, if a
+    setting had several.
     """
-    check_names(options, [*JOB_OPTIONS, *FUNCTION_SETTINGS], "option")
-    functions = {}
-    for name in FUNCTION_SETTINGS:
-        given = options.pop(name, ())
-        loaded = (
-            imported(name, f) for f in (given if isinstance(given, list | tuple) else [given])
-        )
-        functions[name] = list(filter(callable, loaded))
+    check_names(given, declared(ResumeOptions), "option")
+    options = completed(ResumeOptions, given)
+    functions = {name: _functions(name, options.get(name)) for name in FUNCTION_SETTINGS}
     with contextlib.closing(Store.open(Path(folder), writing=True)) as store:
         job = store.read_job(functions)
-        for n, case in enumerate(job.cases if evaluators is not None else ()):
-            settings = replace(case.config.settings, evaluators=cast(int, evaluators))
-            job.cases[n] = case._replace(config=replace(case.config, settings=settings))
-        runner = JobRunner(job, progress, **options)
+        if options["evaluators"] is not None:
+            job.cases = [_with_evaluators(case, options["evaluators"]) for case in job.cases]
+        runner = JobRunner(job, progress, options)
         check_unchanged(job, store.folder)
-        return go_on(store, job, runner, runs)
+        return go_on(store, job, runner, options["runs"])
 
 
-def evaluate(
-    problem: Instance,
-    assignment: Any,
-    *,
-    objective: str | None = None,
-    current: Any = None,
-    move_cost: float | str | None = None,
-    max_moves: int | None = None,
-    max_moved: Mapping[str, float | str] | None = None,
-    encoding: str | None = None,
-    ignore: Iterable[str] = (),
-) -> Evaluation:
-    """Cost an assignment: one processor for each task, counted from 0, or a file that holds one.
-
-    The other arguments are as for `solve`.
-    """
-    revision = ProblemOptions(objective, current, move_cost, max_moves, max_moved)
-    with ignoring(ignore):
-        if not isinstance(problem, Problem) or any(each is not None for each in revision):
-            problem = revision.load(problem, encoding)
+@describing(EvaluateOptions)
+def evaluate(problem: Instance, assignment: Any, **given: Unpack[EvaluateOptions]) -> Evaluation:
+    """Cost an assignment: one processor for each task, counted from 0, or a file that holds one."""
+    check_names(given, declared(EvaluateOptions), "option")
+    options = completed(EvaluateOptions, given)
+    changes = [name for name in options if name not in declared(InputOptions)]
+    with ignoring(options["ignore"]):
+        if not isinstance(problem, Problem) or any(options.get(n) is not None for n in changes):
+            problem = load_revised(problem, options["objective"], options)
         if isinstance(assignment, str | os.PathLike):
-            assignment = read_assignment(problem, os.fspath(assignment), encoding)
+            assignment = read_assignment(problem, os.fspath(assignment), options["encoding"])
     return evaluation_of(problem, assignment)
 
 
-def _take_job_options(options: dict[str, Any]) -> dict[str, Any]:
-    check_names(options, [*SETTING_NAMES, *JOB_OPTIONS], "setting")
-    options |= with_functions(options)
-    return {name: options.pop(name) for name in JOB_OPTIONS if name in options}
+def load_revised(instance: Instance, objective: str | None, options: Mapping[str, Any]) -> Problem:
+    """Load an instance, and apply those of the options that change the problem."""
+    reading = completed(LoadOptions, options)
+    revision = ProblemOptions(objective, **picked(PlanOptions, options))
+    return revision.load(instance, reading["encoding"], reading["machine"], reading["imbalance"])
+
+
+def _sources(instances: Any) -> Iterable[Instance]:
+    if instances is None:
+        return BUNDLED
+    is_one = isinstance(instances, Problem | str | os.PathLike) or is_graph(instances)
+    return [instances] if is_one else instances
+
+
+def _provenance(options: RunJobOptions | SolveJobOptions) -> Provenance:
+    return Provenance(options["machine"], options["imbalance"], checked_ignore(options["ignore"]))
+
+
+def _check_installed(method: str) -> None:
+    if method == "toulbar2":
+        from islands.search.exact.other_solvers import has_toulbar2
+
+        if not has_toulbar2():
+            raise InputError("the method toulbar2 needs pytoulbar2, which is not installed")
+
+
+def _check_outputs(problem: Problem, outputs: OutputFiles) -> None:
+    for option, path in outputs.paths.items():
+        if option == "partition" or (option == "csv" and is_partition(path)):
+            check_lines_are_tasks(problem, path)
+    if "moves" in outputs.paths and problem.current is None:
+        raise InputError("a file of moves needs the current plan")
+
+
+def _functions(setting: str, given: Any) -> list[Function]:
+    """Import the functions that are given again for a setting."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    loaded = [imported(setting, each) for each in listed]
+    return [each for each in loaded if callable(each)]
+
+
+def _with_evaluators(case: Case, evaluators: int) -> Case:
+    settings = replace(case.config.settings, evaluators=evaluators)
+    return case._replace(config=replace(case.config, settings=settings))
 
 
 def _refuse_a_proof_of_own_cost(settings: Settings, prove: bool) -> None:
@@ -291,11 +265,3 @@ def _starts(problem: Problem, given: Any, encoding: str | None) -> Any:
 
     plans = read(given)
     return [*map(read, plans)] if isinstance(plans, list | tuple) else plans
-
-
-def _resolved(path: Folder | None) -> str | None:
-    return None if path is None else os.path.realpath(path)
-
-
-def _path(path: Folder | None) -> Path | None:
-    return None if path is None else Path(path)

@@ -9,6 +9,7 @@ from pathlib import Path
 from islands.errors import InputError
 from islands.experiment.storage.store import DATABASE, EXPORTS, WRITTEN
 from islands.formats.text.files import read_bytes, refuse_existing, write_file
+from islands.options.declaration import FilePath
 from islands.report.exports import check_page_name
 
 # The option whose file may be one of a result folder's own, since it has the same content.
@@ -24,8 +25,10 @@ class OutputFiles:
         force: Whether to replace any other file too.
     """
 
-    def __init__(self, paths: Mapping[str, Path | None], folder: Path | None, force: bool) -> None:
-        self.paths = {option: path for option, path in paths.items() if path is not None}
+    def __init__(
+        self, paths: Mapping[str, FilePath | None], folder: Path | None, force: bool
+    ) -> None:
+        self.paths = {option: Path(path) for option, path in paths.items() if path is not None}
         self._folder = folder
         self._force = force
         check_page_name(self.paths.get("page"))
@@ -68,6 +71,10 @@ class OutputFiles:
             return _digest(read_bytes(path)) in (self._folder / WRITTEN).read_text().split()
         except (OSError, InputError):
             return False
+
+
+def optional_path(path: FilePath | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
 def _digest(data: bytes) -> str:

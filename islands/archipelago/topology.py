@@ -67,7 +67,8 @@ def _random(count: int, seed: np.random.SeedSequence) -> EdgeSet:
         for _ in range(min(RANDOM_DEGREE, count - 1)):
             target = next(draws) % (count - len(taken))
             for skipped in sorted(taken):
-                target += target >= skipped
+                if target >= skipped:
+                    target += 1
             taken.append(target)
             edges.add((source, target))
     return edges
@@ -147,15 +148,18 @@ def read_topology(text: str) -> str | list[tuple[int, int]]:
             sheet = read_csv(Path(text), None)
     elif text[:1].isdigit() and not Path(text).suffix[1:].isalpha():
         pairs = [Row(n, [pair]) for n, pair in enumerate(re.split("[,;]", text.strip(",; ")), 1)]
-        sheet = Sheet("--topology", "pair", Rows(pairs), True)
+        sheet = Sheet("--topology", "pair", Rows(pairs), point_is_usual=True)
     else:
         return text
     split = sheet._replace(rows=Rows(list(_arrows_split(sheet))), comments=())
     table, columns = find_list(split, _COLUMNS) if split.rows else (None, [])
     if not table:
         raise InputError(f"{sheet.place}: holds no edge; for no migration, use --topology none")
-    ends = ([_island(table.at(n), text) for n, text in enumerate(table.texts(c))] for c in columns)
-    return list(zip(*ends, strict=True))
+    sources, targets = (
+        [_island(table.at(row), cell) for row, cell in enumerate(table.texts(column))]
+        for column in columns
+    )
+    return list(zip(sources, targets, strict=True))
 
 
 def _arrows_split(sheet: Sheet) -> Iterator[Row]:

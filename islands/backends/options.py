@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import metadata
-from typing import Any
+from typing import Any, Unpack
 
 from islands.backends.base import Backend
 from islands.backends.driver_process import DriverProcess, has_unused_token
@@ -16,7 +16,8 @@ from islands.backends.ray_backend import RayBackend, Session
 from islands.backends.threads import ThreadBackend
 from islands.errors import InputError, quoted
 from islands.host.limits import usable_cpus, usable_memory
-from islands.options.checks import check_choice, checked
+from islands.options.declaration import completed
+from islands.options.job import RunningOptions
 
 # Before this, Ray has no tokens.
 _FIRST_PRIVATE_RAY = (2, 52)
@@ -43,32 +44,27 @@ class BackendOptions:
     has_evaluators: bool = False
 
     @classmethod
-    def chosen(
-        cls,
-        backend: str | None = None,
-        address: str | None = None,
-        workers: int | None = None,
-        connect_timeout: float = 60,
-        actor_options: Mapping[str, Any] | None = None,
-        *,
-        usual: str = "ray",
-    ) -> "BackendOptions":
-        backend = backend or ("ray" if address or actor_options else usual)
-        check_choice("backend", backend, ("ray", "local"))
-        if (address or actor_options) and backend == "local":
+    def chosen(cls, usual: str = "ray", **given: Unpack[RunningOptions]) -> "BackendOptions":
+        """`usual` is the back end, unless the options name one or need Ray."""
+        options = completed(RunningOptions, given)
+        address = options["address"]
+        actor_options = options["actor_options"] or {}
+        needs_ray = bool(address or actor_options)
+        backend = options["backend"] or ("ray" if needs_ray else usual)
+        if needs_ray and backend == "local":
             what = "an address needs" if address else "actor options need"
             raise InputError(f"{what} the ray back end, not local")
-        if not isinstance(actor_options or {}, Mapping):
-            raise InputError(f"actor_options is {quoted(actor_options)}; it must be a dictionary")
-        for name in _OWN_OPTIONS & set(actor_options or ()):
-            raise InputError(f"the actor option {name} is not yours to set: workers depend on it")
-        address = address or (None if _has_session() else os.environ.get("RAY_ADDRESS"))
+        _check_actor_options(actor_options)
+        if not address and not _has_session():
+            address = os.environ.get("RAY_ADDRESS")
+        if not address or address == "local" or backend != "ray":
+            address = None
         return cls(
-            backend,
-            address if address and address != "local" and backend == "ray" else None,
-            None if workers is None else checked("workers", workers),
-            checked("connect_timeout", connect_timeout),
-            dict(actor_options or {}),
+            backend=backend,
+            address=address,
+            workers=options["workers"],
+            connect_timeout=options["connect_timeout"],
+            actor_options=dict(actor_options),
         )
 
     @property
@@ -97,7 +93,8 @@ class BackendOptions:
                 f"a run of {name} would need about {run_bytes / 2**30:,.1f} GiB, too much of the "
                 f"{memory / 2**30:,.1f} here; use fewer islands, or a smaller population or cache"
             )
-        workers = wanted = self.workers or cpus
+        wanted = self.workers or cpus
+        workers = wanted
         while workers > 1 and (
             min(workers, runs) * run_bytes + workers * worker_bytes > _MEMORY_SHARE * memory
         ):
@@ -111,14 +108,17 @@ class BackendOptions:
     def open(self, worker_class: str) -> Iterator[Backend]:
         """Each thread or actor holds one object of `worker_class`, which is module:class."""
         backend: Backend
-        if session := self._session() if self.backend == "ray" else None:
-            options = (
+        session = self._session() if self.backend == "ray" else None
+        if session:
+            takes_direct_calls = not self.has_evaluators
+            backend = RayBackend(
+                session,
+                self.workers or session.reserved_cpus,
                 self.connect_timeout,
                 worker_class,
                 self.actor_options,
-                not self.has_evaluators,
+                takes_direct_calls,
             )
-            backend = RayBackend(session, self.workers or session.reserved_cpus, *options)
         else:
             backend = ThreadBackend(self.workers, worker_class)
         with contextlib.closing(backend):
@@ -138,6 +138,14 @@ class BackendOptions:
         if self.address and has_unused_token():
             return Session(partial(driver, token=True), self.address, open_other_pool=driver)
         return Session(driver, self.address)
+
+
+def _check_actor_options(options: Mapping[str, Any]) -> None:
+    if not isinstance(options, Mapping):
+        raise InputError(f"actor_options is {quoted(options)}; it must be a dictionary")
+    for name in options:
+        if name in _OWN_OPTIONS:
+            raise InputError(f"the actor option {name} is not yours to set: workers depend on it")
 
 
 def can_be_private() -> bool:

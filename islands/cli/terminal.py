@@ -58,8 +58,11 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
         compiling = bar.add_task("", visible=False)
 
         def update(now: Any) -> None:
-            # A full bar would stop its clock, and a search may yet go on.
-            done, total = (now.done, now.total) if now.nearness is None else (now.nearness, 1.001)
+            done = now.done
+            total = now.total
+            if now.nearness is not None:
+                done = now.nearness
+                total = 1.001  # a full bar would stop its clock, and a search may yet go on
             bar.update(
                 job, description=_text_of(now), completed=done, total=total if total > 1 else None
             )
@@ -83,7 +86,8 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
 
 class _Lines:
     def __init__(self) -> None:
-        self._began = self._said_at = time.monotonic()
+        self._began = time.monotonic()
+        self._said_at = self._began
 
     def update(self, now: Any) -> None:
         if time.monotonic() >= self._said_at + _SECONDS_A_LINE:

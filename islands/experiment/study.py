@@ -3,15 +3,15 @@
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from islands.archipelago.config import RunConfig, make_config
-from islands.archipelago.settings import SETTING_NAMES, Settings, make_settings, warn_of_unused
+from islands.archipelago.settings import SETTINGS, Settings, make_settings, warn_of_unused
 from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import take_objective, with_functions
 from islands.experiment.job import Case, Job, Provenance, StudyDesign
@@ -19,7 +19,10 @@ from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
 from islands.formats.text.files import blaming
-from islands.options.checks import NO_LIMIT, SECONDS, check_names, checked
+from islands.options.checks import NO_LIMIT, SECONDS, Range, check_names
+from islands.options.declaration import completed, declared
+from islands.options.job import RepeatOptions, RunningOptions, StudyBudget, StudyTarget
+from islands.options.problem import MachineOptions
 from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Problem
@@ -30,15 +33,27 @@ from islands.search.user_functions import module_of, name_of
 VERSION = 1
 MAX_CONFIGURATIONS = 1000
 _KEYS = (
-    "format", "title", "instances", "references", "runs", "seed", "baseline", "target_gap",
-    "budget", "settings", "grid", "configuration", "scaling", "machine", "imbalance", "objective",
-    "ignore",
+    "format", "title", "instances", "seed", "baseline", "budget", "settings", "grid",
+    "configuration", "scaling", "objective", "ignore",
+    *declared(RepeatOptions), *declared(StudyTarget), *declared(MachineOptions),
 )  # fmt: skip
 _STOPPING_RULES = ("generations", "stall", "evaluations", "time_limit")
 # A run whose children are all in the cache would never spend its evaluations. More lets a run that
 # has nearly converged spend them all, and takes longer over one that cannot.
 _GENERATIONS_FOR_AN_EVALUATION = 10
 _KIND_NAMES = {dict: "a table", list: "a list", str: "text", int: "a whole number"}
+
+
+class _Point(NamedTuple):
+    name: str
+    settings: dict[str, Any]
+    factors: dict[str, str]
+
+
+class _Configurations(NamedTuple):
+    settings: dict[str, Settings]  # by name
+    factors: dict[str, dict[str, str]]  # for those on a grid, the value of each factor
+    objective: str | None  # that their instances are to have
 
 
 def read_study(
@@ -51,54 +66,80 @@ def read_study(
     each instance before its runs are planned. `ignore` adds to the file's key of that name."""
     path = source if isinstance(source, Path) else Path("study")
     with blaming(path):
-        study = (
-            read_toml(path, encoding, [*_KEYS, *SETTING_NAMES])
-            if isinstance(source, Path)
-            else _plain(source)
-        )
+        if isinstance(source, Path):
+            study = read_toml(path, encoding, [*_KEYS, *SETTINGS])
+        else:
+            study = _plain(source)
         check_names(study, _KEYS, "key")
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
-        runs = checked("runs", study.get("runs", 20))
-        configurations, levels, objective = _configurations(study, path.parent)
-        baseline = _get(study, "baseline", str, next(iter(configurations)))
-        if baseline not in configurations:
-            raise InputError(
-                f"the baseline {quoted(baseline)} is not a configuration"
-                + suggestion(baseline, configurations)
-            )
-        budget = _budget(study, configurations)
-        worker_counts = _counts(study, "workers")
-        island_counts = _counts(study, "islands")
-        if worker_counts and island_counts:
-            raise InputError("[scaling] must list either workers or islands")
-        if island_counts:
-            configurations = {n: replace(s, simulate_cores=True) for n, s in configurations.items()}
-        warn_of_unused(
-            {
-                n: replace(s, islands=max([s.islands, *island_counts]))
-                for n, s in configurations.items()
-            }
-        )
-        title = _get(study, "title", str, path.stem)
-        target_gap = checked("target_gap", study.get("target_gap", 0))
-        design = StudyDesign(title, baseline, budget, target_gap, bool(island_counts), levels)
+        runs = completed(RepeatOptions, study)["runs"]
+        configurations = _configurations(study, path.parent)
+        design = _design(study, configurations, path.stem)
+        compared = _scaled(study, configurations.settings)
         ignore = [*checked_ignore(study.get("ignore")), *checked_ignore(ignore)]
         listed = _get(study, "references", str, "")
         references = path.parent / listed if listed else None
         with ignoring(ignore):
-            problems = _problems(study, path.parent, encoding, objective, references)
-        cases = []
-        for problem in map(prepare, problems):
-            for name, settings in configurations.items():
-                with blaming(f"configuration {quoted(name)}"):
-                    configs = list(_configs(problem, settings, budget, island_counts))
-                cases += [
-                    Case(problem, p, name, n or None) for p in configs for n in worker_counts or [0]
-                ]
+            problems = _problems(study, path.parent, encoding, configurations.objective, references)
+        cases = [
+            case
+            for problem in problems
+            for case in _cases(study, prepare(problem), compared, design.budget)
+        ]
         provenance = Provenance(study.get("machine"), study.get("imbalance"), ignore)
         provenance.references = os.path.realpath(references) if references else None
-        return Job("study", cases, runs, None, provenance, design)
+        return Job("study", cases, runs, provenance=provenance, design=design)
+
+
+def _design(study: dict[str, Any], configurations: _Configurations, title: str) -> StudyDesign:
+    names = list(configurations.settings)
+    baseline = _get(study, "baseline", str, names[0])
+    if baseline not in names:
+        raise InputError(
+            f"the baseline {quoted(baseline)} is not a configuration{suggestion(baseline, names)}"
+        )
+    return StudyDesign(
+        title=_get(study, "title", str, title),
+        baseline=baseline,
+        budget=_budget(study, configurations.settings),
+        target_gap=completed(StudyTarget, study)["target_gap"],
+        scales_islands=bool(_counts(study, "islands")),
+        levels=configurations.factors,
+    )
+
+
+def _scaled(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[str, Settings]:
+    """Apply `[scaling]`, and warn of settings that have no effect even on the most islands."""
+    island_counts = _counts(study, "islands")
+    if island_counts and _counts(study, "workers"):
+        raise InputError("[scaling] must list either workers or islands")
+    if island_counts:
+        configurations = {
+            name: replace(each, simulate_cores=True) for name, each in configurations.items()
+        }
+    warn_of_unused(
+        [
+            replace(each, islands=max([each.islands, *island_counts]))
+            for each in configurations.values()
+        ]
+    )
+    return configurations
+
+
+def _cases(
+    study: dict[str, Any],
+    problem: Problem,
+    configurations: dict[str, Settings],
+    budget: dict[str, float],
+) -> Iterator[Case]:
+    island_counts = _counts(study, "islands")
+    worker_counts: Sequence[int | None] = _counts(study, "workers") or [None]
+    for name, settings in configurations.items():
+        with blaming(f"configuration {quoted(name)}"):
+            configs = list(_configs(problem, settings, budget, island_counts))
+        for config, workers in itertools.product(configs, worker_counts):
+            yield Case(problem, config, name, workers)
 
 
 def _plain(value: Any) -> Any:
@@ -133,53 +174,66 @@ def _problems(
     return load_all(names, encoding, machine, references, folder, objective)
 
 
-def _configurations(
-    study: dict[str, Any], folder: Path
-) -> tuple[dict[str, Settings], dict[str, dict[str, str]], str | None]:
-    """Return the configurations by name, the levels of those on a grid, and the objective that
-    their instances are to have."""
+def _configurations(study: dict[str, Any], folder: Path) -> _Configurations:
     shared = _get(study, "settings", dict, {})
-    seed = checked("seed", study.get("seed", 0))
-    shared = {key: study[key] for key in study.keys() & {"objective"}} | shared
+    if "objective" in study:
+        shared = {"objective": study["objective"]} | shared
+    seed = Settings(seed=study.get("seed", 0)).seed
     objectives = set()
     namesakes = _namesakes(study)
-    levels = {}
+    factors = {}
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
         if not isinstance(entry, dict):
             raise InputError("each configuration must be a [[configuration]] table")
         with blaming(f"configuration {quoted(entry.get('name', number))}"):
-            check_names(entry, [*SETTING_NAMES, "name", "grid", "async"], "setting")
-            own = {key: value for key, value in entry.items() if key not in ("name", "grid")}
-            grid = _get(study, "grid", dict, {}) | _get(entry, "grid", dict, {})
-            for point in _grid_points({k: v for k, v in grid.items() if k not in own}):
-                words = (
-                    [_get(entry, "name", str, "")] if "name" in entry else _words(own, namesakes)
-                )
-                name = " ".join(words + _words(point, namesakes)) or "default"
-                if name in configurations:
-                    raise InputError(f"the name {quoted(name)} is used twice")
-                if point:
-                    pairs = (word.split("=", 1) for word in _words(point, namesakes))
-                    levels[name] = {"configuration": " ".join(words)} | dict(pairs)
+            for point in _points(study, entry, namesakes):
+                if point.name in configurations:
+                    raise InputError(f"the name {quoted(point.name)} is used twice")
+                if point.factors:
+                    factors[point.name] = point.factors
                 # A seed of its own keeps the samples independent, as the rank tests assume.
-                given = {"seed": seed + len(configurations)} | shared | own | point
+                given = {"seed": seed + len(configurations)} | shared | point.settings
                 if "async" in given:
                     given["asynchronous"] = given.pop("async")
                 objectives.add(take_objective(given))
-                configurations[name] = make_settings(with_functions(given, folder))
+                configurations[point.name] = make_settings(with_functions(given, folder))
                 if len(configurations) > MAX_CONFIGURATIONS:
                     raise InputError(
                         f"a study may have at most {MAX_CONFIGURATIONS:,} configurations"
                     )
+    return _Configurations(configurations, factors, _one_objective(configurations, objectives))
+
+
+def _points(study: dict[str, Any], entry: dict[str, Any], namesakes: set[str]) -> Iterator[_Point]:
+    """Expand a [[configuration]] over its grid. Without a grid, it is one point."""
+    check_names(entry, [*SETTINGS, "name", "grid", "async"], "setting")
+    own = {key: value for key, value in entry.items() if key not in ("name", "grid")}
+    grid = _get(study, "grid", dict, {}) | _get(entry, "grid", dict, {})
+    grid = {key: values for key, values in grid.items() if key not in own}
+    for key in grid:
+        if not _get(grid, key, list, None):
+            raise InputError(f"the grid has no values for {key}")
+    title = [_get(entry, "name", str, "")] if "name" in entry else _words(own, namesakes)
+    for values in itertools.product(*grid.values()):
+        varied = dict(zip(grid, values, strict=True))
+        words = _words(varied, namesakes)
+        factors = dict(word.split("=", 1) for word in words)
+        if factors:
+            factors = {"configuration": " ".join(title)} | factors
+        yield _Point(" ".join(title + words) or "default", own | varied, factors)
+
+
+def _one_objective(configurations: dict[str, Settings], named: set[str | None]) -> str | None:
+    """Check that all configurations minimise the same, and return its name if they gave one."""
     if not configurations:
         raise InputError("the list of configurations is empty")
     first, *others = (settings.objective for settings in configurations.values())
-    if any(each != first for each in others) or len({each or TOTAL for each in objectives}) > 1:
+    if any(each != first for each in others) or len({each or TOTAL for each in named}) > 1:
         raise InputError(
             "the configurations have different objectives, so their costs do not compare"
         )
-    return configurations, levels, next(filter(None, objectives), None)
+    return next(filter(None, named), None)
 
 
 def _words(settings: dict[str, Any], namesakes: set[str]) -> list[str]:
@@ -201,18 +255,14 @@ def _namesakes(study: dict[str, Any]) -> set[str]:
     modules = defaultdict(set)
     waiting = [*study.values()]
     while waiting:
-        if isinstance(value := waiting.pop(), dict | list):
-            waiting += value.values() if isinstance(value, dict) else value
+        value = waiting.pop()
+        if isinstance(value, dict):
+            waiting += value.values()
+        elif isinstance(value, list):
+            waiting += value
         elif callable(value):
             modules[name_of(value).rpartition(".")[2]].add(module_of(value))
     return {name for name in modules if len(modules[name]) > 1}
-
-
-def _grid_points(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for key in grid:
-        if not _get(grid, key, list, None):
-            raise InputError(f"the grid has no values for {key}")
-    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
 
 
 def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[str, float]:
@@ -228,22 +278,25 @@ def _budget(study: dict[str, Any], configurations: dict[str, Settings]) -> dict[
                 raise InputError(
                     f"{quoted(name)} sets {rule}, but the budget decides when runs stop"
                 )
-    if "seconds" in budget:
-        if _counts(study, "workers"):
-            raise InputError(
-                "a scaling study of workers needs a budget of offspring: equal work, not equal time"
-            )
-        return {"seconds": checked("seconds", budget["seconds"])}
     ((unit, amount),) = budget.items()
+    if unit == "seconds" and _counts(study, "workers"):
+        raise InputError(
+            "a scaling study of workers needs a budget of offspring: equal work, not equal time"
+        )
     choices = (choice for each in configurations.values() for choice in each.algorithms())
-    if len(counts := sorted({algorithm_for(choice).counts for choice in choices})) > 1:
+    counted = sorted({algorithm_for(choice).counts for choice in choices})
+    if unit != "seconds" and len(counted) > 1:
         raise InputError(
             f"{unit} of different algorithms are not equal work: these count "
-            f"{' and '.join(counts)}; budget seconds"
+            f"{' and '.join(counted)}; budget seconds"
         )
-    if unit == "offspring":
-        return {unit: checked(unit, amount)}
-    return {unit: getattr(make_settings({unit: amount}), unit)}
+    return {unit: _number(unit, amount)}
+
+
+def _number(key: str, value: Any) -> Any:
+    """Check a number of `[budget]` or `[scaling]`, which may not be left open with None."""
+    options = SETTINGS | declared(StudyBudget) | declared(RunningOptions)
+    return cast(Range, options[key].check).checked(key, value)
 
 
 def _counts(study: dict[str, Any], key: str) -> list[int]:
@@ -254,9 +307,7 @@ def _counts(study: dict[str, Any], key: str) -> list[int]:
         raise InputError(
             "[scaling] must list worker counts or island counts, as in workers = [1, 2, 4]"
         )
-    if key == "workers":
-        return sorted({checked(key, count) for count in scaling.get(key, [])})
-    return sorted({Settings(islands=count).islands for count in scaling.get(key, [])})
+    return sorted({_number(key, count) for count in scaling.get(key, [])})
 
 
 def _configs(
@@ -265,7 +316,8 @@ def _configs(
     """Configure some runs: as the settings are, or for one island and each of the counts."""
     for count in sorted({1, *island_counts}) if island_counts else [settings.islands]:
         own = replace(settings, islands=count, per_island=settings.per_island[:count])
-        yield (config := _within_budget(problem, own, budget))
+        config = _within_budget(problem, own, budget)
+        yield config
         # Regions share out the time that they are given, and annealing is good only at its end. So
         # how soon they can reach a cost shows only under shorter limits.
         if island_counts and "seconds" in budget and "annealing" in config.regions.methods:
@@ -281,7 +333,7 @@ def _within_budget(problem: Problem, settings: Settings, budget: dict[str, float
     if "generations" in budget:
         return make_config(problem, replace(unlimited, generations=int(budget["generations"])))
     config = make_config(problem, unlimited)
-    amount = int(*budget.values())
+    amount = int(budget.get("evaluations") or budget["offspring"])
     if config.founders > amount:
         raise InputError(f"its first generation of {config.founders:,} is over the budget")
     if "evaluations" in budget:

@@ -1,7 +1,7 @@
 """Checks of settings and options. An error quotes the value and the limit that it broke."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Protocol
 
@@ -33,44 +33,26 @@ class Range(NamedTuple):
         return float(number) if self.kind is float else number
 
 
-class Choice(NamedTuple):
-    choices: Callable[[], Sequence[str]]  # asked only when a value must be checked
-
-    def checked(self, name: str, value: Any) -> Any:
-        check_choice(name, value, self.choices())
-        return value
-
-
-def check_names(given: Iterable[str], known: Sequence[str], kind: str) -> None:
+def check_names(given: Iterable[str], known: Collection[str], kind: str) -> None:
     for name in given:
         if name not in known:
             raise InputError(f"unknown {kind} {quoted(name)}{suggestion(name, known)}")
 
 
-def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {quoted(value)}{suggestion(value, choices)}")
 
 
 SECONDS = Range(float, 0.0001, 1_000_000_000)
-_JOB_OPTIONS = {
+_MOVE_OPTIONS = {
     "wave_limit": Range(int, 1, 10**9),
-    "runs": Range(int, 1, 10_000_000),
-    "workers": Range(int, 1, 100_000),
-    "seed": Range(int, 0, 2**128),
-    "offspring": Range(int, 1, NO_LIMIT),
-    "seconds": SECONDS,
-    "target_gap": Range(float, 0, 1_000_000),
     "move_cost": Range(Real, 0, 1e300),
     "max_moved": Range(float, 0, 1e300),
     "max_moves": Range(int, 0, 10**9),
-    "gap": Range(float, 0, 1_000_000),
-    "proof_limit": SECONDS,
-    "checkpoint": Range(float, 0.01, 1_000_000_000),
-    "connect_timeout": Range(float, 1, 1_000_000),
 }
 
 
 def checked(name: str, value: Any) -> Any:
-    """Return a numeric option of a job, as a plain Python number."""
-    return _JOB_OPTIONS[name].checked(name, value)
+    """Return a number that limits or prices moves, which an instance file may hold too."""
+    return _MOVE_OPTIONS[name].checked(name, value)

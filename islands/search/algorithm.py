@@ -4,13 +4,13 @@ Nothing here, or in an algorithm's `settings.py`, imports Numba: a job is planne
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from islands.options.checks import Checker
+from islands.options.settings import RunSettings
 from islands.problem.form.search_form import Grouping
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import Supported
@@ -26,40 +26,30 @@ NEVER = 2**62
 OwnSettings = TypeVar("OwnSettings", bound=IslandSettings)
 
 
-class Option(NamedTuple):
-    """A setting of one algorithm. With a default of None, the algorithm works one out."""
-
-    values: Checker
-    default: Any = None
-
-
 class Given(NamedTuple):
     """What the user has set for one island. None leaves a value to the algorithm."""
 
-    population: int | None
-    elite: int | None
-    same_cost: int
-    tournament: float
+    settings: RunSettings
     own_cost: OwnCost | None
-    algorithm: int
-    islands: int  # of the run
-    options: Mapping[str, Any]  # of all algorithms, as their `Option`s have checked them
+    algorithm: int  # its number among the run's different ones
 
     def sized(self, population: int, elite_share: float) -> IslandSettings:
         """Fill in the sizes, so that the non-elite are replaced in each generation."""
-        size = self.population or population
-        elite = int(elite_share * size + 1e-9) if self.elite is None else self.elite
+        size = self.settings["population"] or population
+        elite = self.settings["elite"]
+        if elite is None:
+            elite = int(elite_share * size + 1e-9)
         return IslandSettings(
             population=size,
             elite=elite,
-            same_cost=self.same_cost,
-            tournament=self.tournament,
+            same_cost=self.settings["same_cost"],
+            tournament=self.settings["tournament"],
             own_cost=self.own_cost,
             algorithm=self.algorithm,
             founders=size,
             offspring=size - elite,
             evaluates_only_offspring=True,
-            cache=self.options["cache"],
+            cache=self.settings["cache"],
         )
 
 
@@ -79,7 +69,7 @@ def after(now: int, seconds: float) -> int:
 
 
 class RegionUse(NamedTuple):
-    """This says how a run improves regions, if it names any methods of `regions/methods.py`."""
+    """How a run improves regions. With no methods of `regions/methods.py`, it does not."""
 
     methods: tuple[str, ...] = ()
     opening: int = 0  # the generation from which an island's best plan is worth improving
@@ -89,7 +79,7 @@ class RegionUse(NamedTuple):
 
 
 class Search(ABC):
-    """An algorithm at work on a group of islands."""
+    """An algorithm at work on the islands of a shard."""
 
     # Whatever it needs, beside the populations, to go on. A checkpoint is restored into these.
     state: State
@@ -103,10 +93,10 @@ class Search(ABC):
         """Do, before the clock starts, whatever would make the first generation slow."""
 
     def admit(self, k: int, immigrants: np.ndarray) -> None:  # noqa: B027
-        """See the individuals that island k has just accepted."""
+        """Called with the immigrants that island k has just accepted."""
 
     def note_replaced(self, k: int, count: int) -> None:  # noqa: B027
-        """Hear that a user has replaced this number of island k's worst members. It is ranked."""
+        """Called once a user has replaced island k's worst members, and it is ranked again."""
 
     def compiled_advance(self) -> tuple[Any, tuple[Any, ...]] | None:
         """If `advance` is one kernel, return that kernel and the arguments before `k`. Islands then
@@ -117,9 +107,9 @@ class Search(ABC):
 class Algorithm(ABC, Generic[OwnSettings]):
     """A kind of search: its settings, and how to start it."""
 
+    name: ClassVar[str]  # as a setting's `read_by` has it
     search: ClassVar[str]  # its `Search`, as module:class, which is imported when a run starts
     rules: Supported  # of a search form; a problem with any other is refused
-    options: ClassVar[Mapping[str, Option]] = {}
     # Whether individuals that it has seen before are spared an evaluation.
     caches_costs: ClassVar[bool] = False
     # Whether it can search under a user's cost function, which its island settings then have.
@@ -132,16 +122,12 @@ class Algorithm(ABC, Generic[OwnSettings]):
     # Whether every island gets the start, with -1 for the tasks that have no processor in it.
     completes_its_start: ClassVar[bool] = False
 
-    def reads(self, setting: str) -> bool:
-        """Tell whether the algorithm uses an option, or `tournament`, which some ignore."""
-        return setting in self.options
-
     def region_use(
         self, problem: SearchProblem, island: OwnSettings, islands: int, is_asked: bool
     ) -> RegionUse:
         """Say how to use regions. Unless `is_asked` by the user, only if they are likely to
         help."""
-        return RegionUse(("algorithm",) * is_asked)
+        return RegionUse(methods=("algorithm",)) if is_asked else RegionUse()
 
     @abstractmethod
     def island_settings(self, problem: SearchProblem, given: Given) -> OwnSettings:
@@ -177,10 +163,12 @@ class Algorithm(ABC, Generic[OwnSettings]):
         populations: "Populations",
         start: np.ndarray | None,
     ) -> Search:
-        """Start the search of a group of islands.
+        """Start the search of a shard's islands.
 
         `islands` has the settings of the whole run; `populations.kind` indexes it. `start` is an
         assignment for the run's first island. The search calls `compile_for`, which is not timed.
         """
-        start = start if populations.number[0] == 0 or self.completes_its_start else None
+        has_first_island = populations.number[0] == 0
+        if not has_first_island and not self.completes_its_start:
+            start = None
         return resolve_name(self.search_for(islands))(problem, islands, populations, start)

@@ -1,8 +1,8 @@
-"""The algorithms by name, and the options that they bring.
+"""The algorithms by name.
 
 `Mixed` gives a run's islands different algorithms, as in pagmo's archipelagos. Migration needs only
 the populations, which all algorithms have alike. So each algorithm gets a search over the whole
-group, and is asked to advance only its own islands.
+shard, and is asked to advance only its own islands.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -18,10 +18,10 @@ from islands.search.memetic.settings import Memetic
 from islands.search.paper.settings import Paper
 from islands.search.population.settings import IslandSettings
 
-ALGORITHMS: dict[str, Algorithm] = {"paper": Paper(), "memetic": Memetic()}
-OPTIONS = {name: option for each in ALGORITHMS.values() for name, option in each.options.items()}
 if TYPE_CHECKING:
     from islands.search.population.arrays import Populations
+
+ALGORITHMS: dict[str, Algorithm] = {Paper.name: Paper(), Memetic.name: Memetic()}
 
 
 def algorithm_for(choice: str | Evolve) -> Algorithm:
@@ -33,7 +33,8 @@ def algorithm_of_islands(choices: Sequence[str | Evolve]) -> tuple[Algorithm, li
     distinct = [choice for n, choice in enumerate(choices) if choices.index(choice) == n]
     algorithms = [algorithm_for(each) for each in distinct]
     numbers = [distinct.index(choice) for choice in choices]
-    return algorithms[0] if len(distinct) == 1 else Mixed(algorithms), numbers
+    algorithm = algorithms[0] if len(distinct) == 1 else Mixed(algorithms)
+    return algorithm, numbers
 
 
 class Mixed(Algorithm[IslandSettings]):
@@ -56,7 +57,8 @@ class Mixed(Algorithm[IslandSettings]):
         usual = [a.run_defaults(problem, own, timed) for a, own in self._with_islands(islands)]
         length = max if timed else min
         return {
-            **{name: length(each[name] for each in usual) for name in ("generations", "stall")},
+            "generations": length(each["generations"] for each in usual),
+            "stall": length(each["stall"] for each in usual),
             "interval": round(geometric_mean(each["interval"] for each in usual)),
             "migrants": min(each["migrants"] for each in usual),
             "replace": "worst",

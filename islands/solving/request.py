@@ -24,15 +24,12 @@ def run_settings(options: dict[str, Any], workers: int) -> Settings:
     """Return the user's options over the defaults of `solve`."""
     timed = options.get("time_limit") is not None
     # Without a time limit, the answer must not depend on the number of workers.
-    usual = {"algorithm": "memetic", "islands": workers if timed else max(usable_cpus(), 2)}
-    usual["cooperation"] = "auto"
+    islands = workers if timed else max(usable_cpus(), 2)
+    usual = {"algorithm": "memetic", "islands": islands, "cooperation": "auto"}
     if options.get("objective") or any(name in options for name in BUILT_IN):
         usual["algorithm"] = "paper"  # the only built-in one that takes these
-    if (
-        timed
-        and options.get("algorithm", usual["algorithm"]) == "memetic"
-        and not options.get("steer")
-    ):
+    is_memetic = options.get("algorithm", usual["algorithm"]) == "memetic"
+    if timed and is_memetic and not options.get("steer"):
         # The answer depends on timing anyway, so no island need wait for another.
         usual["asynchronous"] = True
     if is_graph(options.get("topology")):
@@ -45,12 +42,11 @@ def proof_settings(
 ) -> ProofSettings:
     named = {name for name in options if options[name] is not None}
     names_a_search = bool(named & {"algorithm", "operator", "steer", *BUILT_IN})
-    is_memetic = (
-        options.get("algorithm", "paper" if named & {*BUILT_IN} else "memetic") == "memetic"
-    )
+    usual_algorithm = "paper" if named & {*BUILT_IN} else "memetic"
+    is_memetic = options.get("algorithm", usual_algorithm) == "memetic"
     return ProofSettings(
-        method,
-        gap,
+        method=method,
+        gap=gap,
         # Whoever names a search, or asks for its populations, wants to see it run.
         reduces_first=prove or not (names_a_search or options.get("populations")),
         searches_on=prove and is_memetic and not named & _STOPPING_RULES,
@@ -68,7 +64,6 @@ def using_all_the_time(settings: Settings) -> Settings:
 
 def before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> Settings:
     """The heuristic gets at most half of the time, and only an opening if it will go on."""
-    limit = settings.time_limit
     if searches_on:
         usual = make_config(problem, replace(settings, time_limit=None, start=None))
         opening = min(max(usual.generations // _OPENING_PARTS, 2), _LONGEST_OPENING)
@@ -77,4 +72,6 @@ def before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> S
     if settings.algorithm == "memetic":
         stall = min(2 * problem.tasks, _LONGEST_STALL_BEFORE_A_PROOF)
         settings = replace(settings, stall=settings.stall or stall)
-    return replace(settings, time_limit=limit and max(limit / 2, SECONDS.low))
+    if settings.time_limit:
+        settings = replace(settings, time_limit=max(settings.time_limit / 2, SECONDS.low))
+    return settings

@@ -26,6 +26,7 @@ class CustomSettings(IslandSettings):
 
 
 class Custom(Algorithm[CustomSettings]):
+    name = "custom"
     search = "islands.search.custom.search:CustomSearch"
     rules = (*USUAL_RULES, *Shape, APART, TOGETHER, DISTANCE_LIMITS)
     grouping = "kept"
@@ -34,20 +35,21 @@ class Custom(Algorithm[CustomSettings]):
     def __init__(self, evolve: Evolve) -> None:
         self._evolve = evolve
 
-    def reads(self, setting: str) -> bool:
-        return setting == "cache"
-
     def island_settings(self, problem: SearchProblem, given: Given) -> CustomSettings:
-        sized = given.sized(50, 1 / 2)
+        sized = given.sized(population=50, elite_share=1 / 2)
         sized = replace(sized, offspring=sized.population, evaluates_only_offspring=False)
         return CustomSettings(**vars(sized), evolve=self._evolve)
 
     def run_defaults(
         self, problem: SearchProblem, islands: Sequence[CustomSettings], timed: bool
     ) -> dict[str, Any]:
-        length = {"generations": NO_LIMIT, "stall": NO_LIMIT} if timed else {}
-        usual = {"generations": 1000, "stall": 300, "interval": 50, "migrants": 2}
-        return usual | length | {"replace": "worst"}
+        return {
+            "generations": NO_LIMIT if timed else 1000,
+            "stall": NO_LIMIT if timed else 300,
+            "interval": 50,
+            "migrants": 2,
+            "replace": "worst",
+        }
 
     def state_bytes(self, problem: SearchProblem, island: CustomSettings) -> int:
         return 100 * island.cache

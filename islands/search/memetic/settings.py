@@ -3,19 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
-from operator import mul
 from statistics import harmonic_mean
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 from islands.errors import InputError
-from islands.options.checks import NO_LIMIT, Choice, Range
+from islands.options.checks import NO_LIMIT
 from islands.problem.costing import pairs_with_costs
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES, unsupported
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, Given, Option, RegionUse
+from islands.search.algorithm import Algorithm, Given, RegionUse
 from islands.search.memetic.tuning import Tuning
 from islands.search.population.settings import IslandSettings
 
@@ -59,42 +57,38 @@ class MemeticSettings(IslandSettings):
 
 
 class Memetic(Algorithm[MemeticSettings]):
+    name = "memetic"
     search = "islands.search.memetic.search:MemeticSearch"
     rules = (*USUAL_RULES, *Shape, DISTANCE_LIMITS)
-    completes_its_start = mates_immigrants = True
+    completes_its_start = True
+    mates_immigrants = True
     counts = "searched children"
-    options: ClassVar = {
-        "operator": Option(Choice(lambda: ["auto", *_operators()]), "auto"),
-        "crossover": Option(Range(float, 0, 1)),
-        "sweeps": Option(Range(int, 1, 1_000_000_000)),
-        "spacing": Option(Range(float, 0, 1)),
-        "tuning": Option(Tuning()),
-    }
 
     def island_settings(self, problem: SearchProblem, given: Given) -> MemeticSettings:
-        options = given.options
-        name = options["operator"]
-        tuning = Tuning().changed(options["tuning"])
-        operators, suggested = (
-            _competitors(problem, tuning)
-            if name == "auto"
-            else ([_forced(problem, name, tuning)], 1)
-        )
+        settings = given.settings
+        name = settings["operator"]
+        tuning = Tuning().changed(settings["tuning"])
+        if name == "auto":
+            operators, suggested = _competitors(problem, tuning)
+        else:
+            operators = [_forced(problem, name, tuning)]
+            suggested = 1
         defaults = [each.defaults(each.problem_for(problem), tuning) for each in operators]
         # The settings of the suggested one that wants the largest population hold for all.
         usual = max(defaults[:suggested], key=lambda each: each.population)
+        sized = given.sized(usual.population, elite_share=1 / 2)
         return MemeticSettings(
-            **vars(replace(given.sized(usual.population, 1 / 2), founders=1, offspring=1)),
+            **vars(replace(sized, founders=1, offspring=1)),
             operators=operators,
             suggested=[n < suggested for n in range(len(operators))],
-            sweeps=[options["sweeps"] or each.sweeps for each in defaults],
+            sweeps=[settings["sweeps"] or each.sweeps for each in defaults],
             sweep_work=[each.sweep_work for each in defaults],
             usual=usual,
-            founders_before_mating=math.ceil(usual.mating.founders / given.islands),
+            founders_before_mating=math.ceil(usual.mating.founders / settings["islands"]),
             is_forced=name != "auto",
             tuning=tuning,
-            crossover=1.0 if options["crossover"] is None else options["crossover"],
-            spacing=usual.spacing if options["spacing"] is None else options["spacing"],
+            crossover=1.0 if settings["crossover"] is None else settings["crossover"],
+            spacing=usual.spacing if settings["spacing"] is None else settings["spacing"],
         )
 
     def run_defaults(
@@ -102,19 +96,21 @@ class Memetic(Algorithm[MemeticSettings]):
     ) -> dict[str, Any]:
         own = islands[0]
         usual = own.usual
-        works = map(mul, own.sweeps, own.sweep_work)
-        affordable = max(
-            int(_WORK / harmonic_mean(compress(works, own.suggested))), _FEWEST_GENERATIONS
+        work_of_a_child = harmonic_mean(
+            sweeps * work
+            for sweeps, work, is_suggested in zip(
+                own.sweeps, own.sweep_work, own.suggested, strict=True
+            )
+            if is_suggested
         )
+        affordable = max(int(_WORK / work_of_a_child), _FEWEST_GENERATIONS)
+        generations = min(affordable, _MOST_FOR_A_MEMBER * usual.population)
         stall = _STALL_FOR_A_MEMBER * usual.population
         if problem.peak:
-            stall = min(
-                stall, max(problem.tasks // _TASKS_FOR_A_STALLED_CHILD, _FEWEST_GENERATIONS)
-            )
+            longest = max(problem.tasks // _TASKS_FOR_A_STALLED_CHILD, _FEWEST_GENERATIONS)
+            stall = min(stall, longest)
         return {
-            "generations": NO_LIMIT
-            if timed
-            else min(affordable, _MOST_FOR_A_MEMBER * usual.population),
+            "generations": NO_LIMIT if timed else generations,
             "stall": NO_LIMIT if timed else stall,
             "interval": usual.interval,
             "migrants": 1,
@@ -172,6 +168,6 @@ def _forced(problem: SearchProblem, name: str, tuning: Tuning) -> type["Operator
     operator = _operators()[name]
     if refusal := operator.refusal(problem, tuning):
         raise InputError(f"operator is {name}, but {problem.name} is not {refusal}")
-    for rule in unsupported(problem, operator.rules):
-        raise InputError(f"operator is {name}, which does not support {rule.title}")
+    if lacking := unsupported(problem, operator.rules):
+        raise InputError(f"operator is {name}, which does not support {lacking[0].title}")
     return operator

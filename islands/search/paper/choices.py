@@ -7,16 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.options.checks import check_choice
+from islands.options.settings import GENETIC_OPERATORS
 from islands.search.user_functions import module_of, name_of, values_read_by
 
-# The paper's own comes first. Compiled code knows each by its position.
-BUILT_IN = {
-    "select": ("tournament", "roulette", "rank", "reduced-elite"),
-    "cross": ("one-point", "two-point", "uniform"),
-    "mutate": ("simple", "swap"),
-    "improve": ("none", "descent"),
-}
+# Compiled code knows each by its position.
+BUILT_IN = {name: choice.names for name, choice in GENETIC_OPERATORS.items()}
 PAPERS = 0
 USERS = -1
 ROULETTE = 1
@@ -24,14 +19,7 @@ TWO_POINT = 1
 SWAP = 1
 DESCENT = 1
 REDUCED_ELITE = 3
-MAY_BE_FUNCTIONS = ("select", "cross", "mutate")
-
-
-class OperatorChoice(NamedTuple):
-    def checked(self, name: str, value: Any) -> Any:
-        if not (callable(value) and name in MAY_BE_FUNCTIONS):
-            check_choice(name, value, BUILT_IN[name])
-        return value
+MAY_BE_FUNCTIONS = tuple(name for name in BUILT_IN if GENETIC_OPERATORS[name].may_be_function)
 
 
 class UserOperator(NamedTuple):
@@ -43,10 +31,12 @@ class UserOperator(NamedTuple):
 
 
 def chosen(name: str, value: Any) -> int | UserOperator:
-    return UserOperator(value, _key_of(value)) if callable(value) else BUILT_IN[name].index(value)
+    return (
+        UserOperator(value, _digest_of(value)) if callable(value) else BUILT_IN[name].index(value)
+    )
 
 
-def _key_of(function: Callable[..., Any]) -> str:
+def _digest_of(function: Callable[..., Any]) -> str:
     """Digest a function with the values that it reads, since Numba takes those for constants."""
     digest = hashlib.sha256()
     for value in values_read_by(function):

@@ -4,19 +4,17 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pkgutil import resolve_name
-from typing import Any, ClassVar
+from typing import Any
 
 from islands.errors import InputError
-from islands.options.checks import Range
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.tallies import Shape
-from islands.search.algorithm import Algorithm, Given, Option
+from islands.search.algorithm import Algorithm, Given
 from islands.search.paper.choices import (
     BUILT_IN,
     DESCENT,
     PAPERS,
-    OperatorChoice,
     UserOperator,
     chosen,
 )
@@ -41,35 +39,28 @@ class PaperSettings(IslandSettings):
 
 
 class Paper(Algorithm[PaperSettings]):
+    name = "paper"
     search = "islands.search.paper.generation:PaperSearch"
     rules = (*USUAL_RULES, *Shape)
-    caches_costs = takes_own_cost = True
+    caches_costs = True
+    takes_own_cost = True
     # Its table of move costs is larger than any group's pairs.
     grouping = "pairs"
-    options: ClassVar = {
-        "crossover": Option(Range(float, 0, 1)),
-        "mutation": Option(Range(float, 0, 1_000_000), 0.4),
-        "frozen_mutation": Option(Range(float, 0, 1_000_000), 1.0),
-        "cache": Option(Range(int, 0, 100_000_000), 5000),
-        **{name: Option(OperatorChoice(), names[0]) for name, names in BUILT_IN.items()},
-    }
-
-    def reads(self, setting: str) -> bool:
-        return setting == "tournament" or super().reads(setting)
 
     def island_settings(self, problem: SearchProblem, given: Given) -> PaperSettings:
-        options = given.options
-        operators = {name: chosen(name, options[name]) for name in BUILT_IN}
+        settings = given.settings
+        operators = {name: chosen(name, settings.get(name)) for name in BUILT_IN}
         descends = operators["improve"] == DESCENT
         if descends and given.own_cost:
             raise InputError(
                 "descent needs the problem's own costs, and so takes no objective function"
             )
+        sized = given.sized(population=150, elite_share=2 / 3)
         return PaperSettings(
-            **vars(replace(given.sized(150, 2 / 3), evaluates_only_offspring=not descends)),
-            crossover=0.85 if options["crossover"] is None else options["crossover"],
-            mutation=options["mutation"],
-            frozen_mutation=options["frozen_mutation"],
+            **vars(replace(sized, evaluates_only_offspring=not descends)),
+            crossover=0.85 if settings["crossover"] is None else settings["crossover"],
+            mutation=settings["mutation"],
+            frozen_mutation=settings["frozen_mutation"],
             operators=operators,
         )
 
