@@ -43,7 +43,7 @@ islands.run(["tap_10_3_1", Path("a.tap"), problem], islands=4, mutate=mutate, cr
 islands.run(topology=chain, per_island=[dict(mutation=1)], time_limit=1, progress=seen.append)
 islands.run(topology=[(0, 1)], start=np.zeros((2, 3), int), tuning={{"ruin": {{"most_tasks": 32}}}})
 solution: islands.Solution = islands.solve(problem, objective=lambda plans: plans.sum(axis=1))
-islands.solve("shop", current=solution, move_cost="disk", max_moved={{"disk": "5GiB"}}, enough="+3%")
+islands.solve("shop", current=solution, move_cost="disk", max_moved={{"disk": "5G"}}, enough="+3%")
 islands.solve("shop", start=[0, 1], csv=Path("a.csv"), out="results", backend="local")
 study: islands.Study = islands.study({{"instances": ["tap_10_3_1"]}}, out=Path("a"), extend=True)
 islands.resume("results", runs=40, mutate=[mutate, "mine:swap"], workers=2)
