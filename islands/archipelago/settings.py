@@ -41,11 +41,11 @@ _SettingFields: Any = make_dataclass(
 class Settings(_SettingFields):
     """A frozen dataclass with a field for each setting that `options/settings.py` declares.
 
-    A type checker cannot see those fields. It knows the type of each entry of `values`.
+    A type checker cannot see those fields. It knows the type of each entry of `options`.
     """
 
     @property
-    def values(self) -> RunSettings:
+    def options(self) -> RunSettings:
         return cast(RunSettings, self.__dict__)
 
     def check(self) -> None:
@@ -112,7 +112,7 @@ class Settings(_SettingFields):
         ]
 
     def given(self, own_cost: OwnCost | None, algorithm: int) -> Given:
-        return Given(self.values, own_cost, algorithm)
+        return Given(self.options, own_cost, algorithm)
 
     def functions(self) -> list[Callable[..., Any]]:
         tables = [self.flat(), *self.per_island]
