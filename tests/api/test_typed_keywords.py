@@ -45,7 +45,7 @@ islands.run(topology=[(0, 1)], start=np.zeros((2, 3), int), tuning={{"ruin": {{"
 solution: islands.Solution = islands.solve(problem, objective=lambda plans: plans.sum(axis=1))
 islands.solve("shop", current=solution, move_cost="disk", max_moved={{"disk": "5G"}}, enough="+3%")
 islands.solve("shop", start=[0, 1], csv=Path("a.csv"), out="results", backend="local")
-study: islands.Study = islands.study({{"instances": ["tap_10_3_1"]}}, out=Path("a"), extend=True)
+done: islands.Study = islands.study({{"instances": ["tap_10_3_1"]}}, out=Path("a"), extend=True)
 islands.resume("results", runs=40, mutate=[mutate, "mine:swap"], workers=2)
 islands.evaluate(problem, [0, 1], current="plan.csv", move_cost=5)
 islands.write_report("results", page=False, figures=Path("figures"), format="svg")
@@ -71,7 +71,6 @@ follow_imports = skip
 """
 
 
-@pytest.mark.slow
 def test_mypy_passes_correct_calls_and_flags_wrong_ones(tmp_path):
     script = SCRIPT.format(names=", ".join(islands.__all__))
     (tmp_path / "script.py").write_text(script)
