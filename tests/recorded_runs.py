@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 import islands
-from islands.experiment.job import METHODS
+from islands.options.job import METHODS
 
 RECORD = Path(__file__).with_suffix(".json")
 OPERATORS = "annealing", "tabu", "fusion", "expansion", "levels", "ruin", "chains", "auto"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from islands.errors import InputError
 from islands.formats.current_plan import read_current
 from islands.formats.instances import Instance, load_one
-from islands.options.checks import checked
+from islands.options.problem import MOVE_COSTS, MOVE_COUNTS
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import for_options, with_enough
@@ -41,7 +41,7 @@ class ProblemOptions(NamedTuple):
         if self.wave_limit is not None:
             if problem.revision is None:
                 raise InputError("a limit on waves needs the current plan")
-            revision = problem.revision._replace(wave_limit=checked("wave_limit", self.wave_limit))
+            revision = problem.revision._replace(wave_limit=self.wave_limit)
             problem = replace(problem, revision=revision)
         if self.enough is not None:
             problem = with_enough(problem, self.enough)
@@ -53,10 +53,10 @@ class ProblemOptions(NamedTuple):
             return problem
         cost = problem.move_cost if self.move_cost is None else self.move_cost
         if cost is not None and not isinstance(cost, str):
-            cost = checked("move_cost", cost)
+            cost = MOVE_COSTS.checked("move_cost", cost)
         limits: dict[str, Any] = {}
         if self.max_moves is not None:
-            limits["max_moves"] = checked("max_moves", self.max_moves)
+            limits["max_moves"] = MOVE_COUNTS.checked("max_moves", self.max_moves)
         if self.max_moved is not None:
             limits["max_moved"] = checked_max_moved(problem, self.max_moved)
         if self.current is not None:

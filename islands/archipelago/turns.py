@@ -19,7 +19,7 @@ from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrationState, UserPolicies
 from islands.archipelago.migration import MUST_WAIT, emigrate, immigrate
 from islands.compiled.intrinsics import call_at, clock_ns
-from islands.compiled.jit import compile_for, fast, inline, kernel
+from islands.compiled.jit import address_of, compile_for, inline, kernel
 from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, Search
 from islands.search.population.arrays import Populations
@@ -54,7 +54,7 @@ class Turns:
         self._migration = migration
         self.clocks = np.full(len(self._status), config.seconds_before, float)
         # The types of `kernels`, whose addresses are known only after compiling.
-        compiled = self._migrating and fast and search.compiled_advance()
+        compiled = self._migrating and search.compiled_advance()
         self.kernels_like = Kernels(0, compiled[1], 0, 0) if compiled else None
         if self._migrating:
             compile_for(emigrate, populations, migration, 0)
@@ -65,14 +65,14 @@ class Turns:
 
     @cached_property
     def kernels(self) -> Kernels | None:
-        if not self._migrating or not (compiled := fast and self._search.compiled_advance()):
+        if not self._migrating or not (compiled := self._search.compiled_advance()):
             return None
         advance, arguments = compiled
         return Kernels(
-            fast.address_of(advance, *arguments, 0, 0, Budget(0, 0, 0)),
+            address_of(advance, *arguments, 0, 0, Budget(0, 0, 0)),
             arguments,
-            fast.address_of(emigrate, self._populations, self._migration, 0),
-            fast.address_of(immigrate, self._populations, self._migration, 0, 0),
+            address_of(emigrate, self._populations, self._migration, 0),
+            address_of(immigrate, self._populations, self._migration, 0, 0),
         )
 
     def note_restored(self) -> None:

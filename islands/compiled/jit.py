@@ -6,7 +6,6 @@ internals, which is why pyproject.toml caps its version.
 """
 
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
@@ -89,6 +88,3 @@ def types_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
     if fingerprint not in _types_by_fingerprint:
         _types_by_fingerprint[fingerprint] = tuple(map(type_of, values))
     return _types_by_fingerprint[fingerprint]
-
-
-fast = SimpleNamespace(address_of=address_of)  # as archipelago/turns.py calls it

@@ -29,19 +29,6 @@ class Case(NamedTuple):
         return search_form(self.problem, self.config.algorithm.grouping)
 
 
-METHODS = (
-    "auto",
-    "assignment",
-    "cut",
-    "elimination",
-    "enumeration",
-    "relaxation",
-    "dolls",
-    "highs",
-    "toulbar2",
-)
-
-
 @dataclass(frozen=True)
 class ProofSettings:
     """What `solve` was asked for. It is stored with the job."""

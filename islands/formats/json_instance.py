@@ -12,7 +12,8 @@ from islands.formats.text.documents import key_of, with_plain_keys
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
-from islands.options.checks import check_names, checked
+from islands.options.checks import check_names
+from islands.options.problem import MOVE_COSTS, MOVE_COUNTS
 from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
 from islands.problem.inputs.groups import checked_limit
 from islands.problem.inputs.objective_choice import checked_objective, with_objective
@@ -136,7 +137,7 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
 def _replanned(document: dict[str, Any], problem: Problem, current: np.ndarray) -> Problem:
     limits: dict[str, Any] = {}
     if "max_moves" in document:
-        limits["max_moves"] = checked("max_moves", document["max_moves"])
+        limits["max_moves"] = MOVE_COUNTS.checked("max_moves", document["max_moves"])
     if "max_moved" in document:
         sizes = _spelled_as(problem.resource_labels, document["max_moved"])
         limits["max_moved"] = checked_max_moved(problem, sizes)
@@ -148,7 +149,7 @@ def _move_cost(item: Any) -> Number | str:
     """Text names a resource, even if it looks like a number."""
     if isinstance(item, str):
         return item
-    return checked("move_cost", float(item) if isinstance(item, Decimal) else item)
+    return MOVE_COSTS.checked("move_cost", float(item) if isinstance(item, Decimal) else item)
 
 
 def _list(document: dict[str, Any], key: str) -> list[Any]:

@@ -45,14 +45,3 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 
 
 SECONDS = Range(float, 0.0001, 1_000_000_000)
-_MOVE_OPTIONS = {
-    "wave_limit": Range(int, 1, 10**9),
-    "move_cost": Range(Real, 0, 1e300),
-    "max_moved": Range(float, 0, 1e300),
-    "max_moves": Range(int, 0, 10**9),
-}
-
-
-def checked(name: str, value: Any) -> Any:
-    """Return a number that limits or prices moves, which an instance file may hold too."""
-    return _MOVE_OPTIONS[name].checked(name, value)

@@ -1,9 +1,16 @@
 """The options that say how an instance is read, and that change the problem."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Annotated, Any, TypedDict
 
+from islands.options.checks import Range
 from islands.options.declaration import Option
+
+# An instance file may hold these too.
+MOVE_COSTS = Range(Real, 0, 1e300)
+MOVE_COUNTS = Range(int, 0, 10**9)
+MOVED_AMOUNTS = Range(float, 0, 1e300)
 
 
 class InputOptions(TypedDict, total=False):
@@ -61,7 +68,8 @@ class MoveOptions(TypedDict, total=False):
         ),
     ]
     max_moves: Annotated[
-        int | None, Option("The most tasks that may leave a processor that still exists.")
+        int | None,
+        Option("The most tasks that may leave a processor that still exists.", MOVE_COUNTS),
     ]
     max_moved: Annotated[
         Mapping[str, float | str] | None,
@@ -87,6 +95,7 @@ class PlanOptions(MoveOptions, total=False):
         int | None,
         Option(
             "The most moves that leave or enter a processor in one wave. At most one task of each "
-            "group that stays apart then moves in a wave."
+            "group that stays apart then moves in a wave.",
+            Range(int, 1, 10**9),
         ),
     ]

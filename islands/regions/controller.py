@@ -25,13 +25,14 @@ _OPENING_STEP = 0.03
 class RegionController(RunController):
     def __init__(
         self,
-        problem: SearchProblem,
-        run: int,
-        checkpoint: Checkpoint | None,
         config: RunConfig,
         shards: list[range],
         results: list[StepResult],
         clock: RunClock,
+        *,
+        problem: SearchProblem,
+        run: int,
+        checkpoint: Checkpoint | None,
     ) -> None:
         super().__init__(config, shards, results, clock)
         self._shared = SharedPlan(problem, config, run, checkpoint.state if checkpoint else {})

@@ -27,9 +27,6 @@ def export(folder: Path, result: Experiment | Solution) -> None:
             write_file(folder / "moves.csv", moves_text(result.problem, result.moved))
 
 
-FIGURE_FORMATS = ("pdf", "svg", "png")
-
-
 def result_of(job: Job, results: JobResults) -> Experiment | Solution:
     return solution_of(job, results) if job.kind == "solve" else experiment_of(job, results)
 

@@ -174,7 +174,9 @@ class ActiveRun:
         if config.regions.methods:
             from islands.regions.controller import RegionController
 
-            return RegionController(self._problem, self._number, checkpoint, *arguments)
+            return RegionController(
+                *arguments, problem=self._problem, run=self._number, checkpoint=checkpoint
+            )
         if config.settings.steer:
             from islands.steering.controller import SteeredController
 

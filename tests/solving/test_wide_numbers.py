@@ -19,7 +19,7 @@ from sampling import draws
 from tight_documents import exact
 
 import islands
-from islands.experiment.job import METHODS
+from islands.options.job import METHODS
 from islands.search.exact.bounds import Bounds
 
 OBJECTIVES = ("total", "makespan", "peak:cpu")

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from islands.errors import InputError, IslandsError
+from islands.host.atomic_write import replacing
 
 VERSION = 6
 LOCK_PATIENCE = 60.0
@@ -56,16 +57,15 @@ class Database:
     def create(self) -> None:
         """Create the database with the additions so far. It is built under another name, so that a
         crash leaves no half of it."""
-        partial = self.path.with_name(f".{self.path.name}.partial")
         with explaining_errors(self.path, is_new=True):
-            for leftover in partial.parent.glob(f"{partial.name}*"):
+            for leftover in self.path.parent.glob(f".{self.path.name}*.partial*"):
                 leftover.unlink()
-            self._connection = _connected(partial)
-            self._connection.executescript(_SCHEMA)
-            self._write()
-            self._connection.execute("PRAGMA journal_mode = WAL")
-            self._connection.close()
-            partial.replace(self.path)
+            with replacing(self.path, mode=0o644) as draft:
+                self._connection = _connected(draft)
+                self._connection.executescript(_SCHEMA)
+                self._write()
+                self._connection.execute("PRAGMA journal_mode = WAL")
+                self._connection.close()
             self._connection = _connected(self.path)
         self.start_writing()
 

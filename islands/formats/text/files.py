@@ -6,7 +6,6 @@ import gzip
 import json
 import lzma
 import os
-import secrets
 import stat
 import sys
 import zlib
@@ -14,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from islands.errors import InputError, IslandsError, quoted
+from islands.host.atomic_write import replacing
 
 MAX_BYTES = 2**30
 COMPRESSION_SUFFIXES = (".gz", ".xz")
@@ -141,19 +141,13 @@ def write_file(path: Path, content: str | bytes) -> None:
 def _replace(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     old = path.stat() if os.path.lexists(path) else None
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     mode = 0o666 if old is None else 0o600
-    try:
-        with open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write(data)
+    with replacing(path, mode) as draft:
+        draft.write_bytes(data)
         if old is not None:
             with contextlib.suppress(PermissionError):  # only its members may choose a group
-                os.chown(partial, -1, old.st_gid)
-            partial.chmod(stat.S_IMODE(old.st_mode))
-        partial.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+                os.chown(draft, -1, old.st_gid)
+            draft.chmod(stat.S_IMODE(old.st_mode))
 
 
 def _is_standard_output(path: Path) -> bool:

@@ -31,12 +31,6 @@ class SearchProblem(BaseProblem):
     apart: Groups = ()
     together: Groups = ()
     description: Description
-    resource_names: None = None
-    unlimited: tuple[()] = ()
-
-    @property
-    def level(self) -> Number | None:
-        return self.threshold
 
     @property
     def score_ceiling(self) -> int:

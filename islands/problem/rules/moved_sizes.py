@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.options.checks import checked
+from islands.options.problem import MOVED_AMOUNTS
 from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, from_floats, sums_by
@@ -92,5 +92,5 @@ def checked_max_moved(problem: Problem, given: Any) -> tuple[tuple[int, float], 
             number = amount if isinstance(amount, bool | None) else float(plain_amount(str(amount)))
         except ValueError:
             number = amount
-        limits[resource] = checked("max_moved", number)
+        limits[resource] = MOVED_AMOUNTS.checked("max_moved", number)
     return tuple(sorted(limits.items()))

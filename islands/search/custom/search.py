@@ -23,7 +23,7 @@ from islands.search.population.cache import (
     Cache,
     cache_at,
     cache_state,
-    find,
+    find_entry,
     is_cached,
     make_room,
     new_caches,
@@ -128,7 +128,7 @@ class CustomSearch(StepwiseSearch):
     ) -> np.ndarray:
         count = len(members)
         with blaming_function(self._evolve):
-            answer = self._evolve(problem, members, costs, rng)  # type: ignore[arg-type]
+            answer = self._evolve(problem, members, costs, rng)
         try:
             return checked_assignments(self._problem, answer, "its population", count)
         except InputError as error:
@@ -159,7 +159,7 @@ def _look_up(encoding: Encoding, caches: Cache, k: int, individuals: np.ndarray)
     cache = cache_at(caches, k)
     for row in range(len(individuals)):
         rehash(encoding, individuals[row])
-        entry = find(cache, individuals[row, HASH])
+        entry = find_entry(cache, individuals[row, HASH])
         if is_cached(cache, entry):
             individuals[row, SCORE] = cache.entries[entry].score
 
@@ -169,7 +169,7 @@ def _remember(caches: Cache, k: int, individuals: np.ndarray) -> None:
     cache = cache_at(caches, k)
     for row in range(len(individuals)):
         make_room(cache, 1)
-        entry = find(cache, individuals[row, HASH])
+        entry = find_entry(cache, individuals[row, HASH])
         if is_cached(cache, entry):
             recall(cache, entry)
         else:

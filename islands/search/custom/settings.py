@@ -8,6 +8,7 @@ import numpy as np
 
 from islands.options.checks import NO_LIMIT
 from islands.problem.form.search_problem import SearchProblem
+from islands.problem.model import Problem
 from islands.problem.rules.apart import APART
 from islands.problem.rules.catalogue import USUAL_RULES
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
@@ -17,7 +18,7 @@ from islands.search.algorithm import Algorithm, Given
 from islands.search.population.settings import IslandSettings
 
 # (problem, P×N processors, their P costs, a NumPy generator) -> the next P×N processors
-Evolve = Callable[[SearchProblem, np.ndarray, np.ndarray, np.random.Generator], Any]
+Evolve = Callable[[Problem, np.ndarray, np.ndarray, np.random.Generator], Any]
 
 
 @dataclass(frozen=True)

@@ -6,22 +6,20 @@ import contextlib
 import math
 import os
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from subprocess import DEVNULL, PIPE, STDOUT, Popen
+from subprocess import PIPE, Popen
 from threading import Thread
-from typing import Any
 
 import numpy as np
 
 from islands.errors import IslandsError
 from islands.host.limits import usable_memory
-from islands.host.sources import import_path
+from islands.host.processes import helper_process
 from islands.problem.costing import cost_units
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.peak import Peak
@@ -222,28 +220,14 @@ def _process(solver: str, arrays: dict[str, np.ndarray]) -> Iterator[SimpleQueue
         with tempfile.TemporaryFile() as model:
             np.savez(model, **arrays)  # type: ignore[arg-type]
             model.seek(0)
-            process = stack.enter_context(_script("solver_process.py", [solver], model, PIPE))
+            process = stack.enter_context(
+                helper_process(
+                    [Path(__file__).with_name("solver_process.py"), solver],
+                    stdin=model,
+                    stdout=PIPE,
+                )
+            )
         arguments = [os.getpid(), process.pid, most_bytes]
-        watcher = stack.enter_context(_script("watchdog.py", arguments, DEVNULL, DEVNULL))
+        watcher = stack.enter_context(helper_process([watchdog.__file__, *arguments]))
         Thread(target=read, args=(process, watcher), daemon=True).start()
         yield lines
-
-
-@contextlib.contextmanager
-def _script(name: str, arguments: list[Any], stdin: Any, stdout: int) -> Iterator[Popen[str]]:
-    """Start a script in a session of its own, so that Ctrl-C reaches us alone."""
-    process = Popen(
-        [sys.executable, "-P", Path(__file__).with_name(name), *map(str, arguments)],
-        env=os.environ | {"PYTHONPATH": import_path()},
-        stdin=stdin,
-        stdout=stdout,
-        stderr=STDOUT,
-        text=True,
-        errors="replace",
-        start_new_session=True,
-    )
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()

@@ -10,7 +10,7 @@ import numpy as np
 
 from islands.problem.form.search_problem import SearchProblem
 from islands.search.cuts import compile_cuts, cut_between
-from islands.search.memetic.multilevel.operator import Levels
+from islands.search.memetic.multilevel.operator import Multilevel
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, Defaults, best_of
 from islands.search.memetic.structure import is_large_graph
 from islands.search.memetic.tuning import Tuning
@@ -28,7 +28,7 @@ _SWEEPS = 30
 _EARLY_STEPS = 0.25
 
 
-class Expansion(Levels):
+class Expansion(Multilevel):
     """Multilevel search proposes a plan, and cuts keep the parts of it that are better."""
 
     name = "expansion"

@@ -158,7 +158,5 @@ def _without_peak(problem: SearchProblem) -> SearchProblem:
                 demands=np.column_stack([plain.demands, amounts]),
                 capacities=np.column_stack([plain.capacities, room.clip(0, amounts.sum())]),
                 load_decimals=(*plain.load_decimals, 0),
-                resource_names=None,
-                unlimited=(),
             )
     return plain

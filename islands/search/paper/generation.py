@@ -29,7 +29,7 @@ from islands.search.paper.settings import PaperSettings
 from islands.search.placement import place
 from islands.search.population.arrays import Populations
 from islands.search.population.cache import (
-    find,
+    find_entry,
     is_cached,
     make_room,
     prefetch_entry,
@@ -120,7 +120,7 @@ def replace_non_elite(
         prefetch_entry(cache, offspring[born, HASH])
     for born in range(count):
         child = offspring[born]
-        entry = find(cache, child[HASH])
+        entry = find_entry(cache, child[HASH])
         if is_cached(cache, entry):
             child[SCORE] = recall(cache, entry)
         else:

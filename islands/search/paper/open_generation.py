@@ -43,7 +43,7 @@ from islands.search.paper.other_operators import (
     two_point_crossover,
     uniform_crossover,
 )
-from islands.search.population.cache import find, is_cached
+from islands.search.population.cache import find_entry, is_cached
 from islands.search.population.encoding import GENES, HASH, SCORE
 from islands.search.population.genome import copy, gene_mask, rehash
 from islands.search.population.ranking import rank
@@ -51,7 +51,7 @@ from islands.search.population.tracking import end_generation, is_due
 
 
 @kernel
-def go_on(
+def proceed(
     costs: Costs, islands: Island, offspring: Offspring, k: int, until: int, budget: Budget
 ) -> int:
     """Take island k toward generation `until`, and return what it waits for, if anything."""
@@ -204,7 +204,7 @@ def _list_misses(costs: Costs, island: Island, offspring: Offspring, children: n
     for born in range(len(children)):
         child = children[born]
         rehash(costs, child)
-        entry = find(island.cache, child[HASH])
+        entry = find_entry(island.cache, child[HASH])
         twin = 0  # the first child with the same genes
         while children[twin, HASH] != child[HASH]:
             twin += 1

@@ -13,7 +13,7 @@ from islands.problem.scoring import compile_scoring
 from islands.search.algorithm import Budget, Search
 from islands.search.paper.island import forget_unless_elite_stays, laid_out_islands, state_of
 from islands.search.paper.offspring import COST, FAULT, NOTHING, new_offspring
-from islands.search.paper.open_generation import go_on
+from islands.search.paper.open_generation import proceed
 from islands.search.paper.settings import PaperSettings
 from islands.search.paper.user_operators import STEP_OF, Driver, driver_for, operator_failure
 from islands.search.population.arrays import Populations
@@ -37,7 +37,7 @@ class OpenSearch(Search):
         costs, self._islands = laid_out_islands(problem, kinds, populations, start)
         self._offspring = new_offspring(problem, kinds, populations)
         self._arrays = costs, self._islands, self._offspring
-        compile_for(go_on, *self._arrays, 0, 0, Budget(0, 0, 0))
+        compile_for(proceed, *self._arrays, 0, 0, Budget(0, 0, 0))
         if self._own_cost:
             compile_scoring(problem)
         # The user's operators draw from one generator, which takes on each island's state in turn.

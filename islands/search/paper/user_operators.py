@@ -17,10 +17,10 @@ from islands.compiled.jit import address_of, types_of
 from islands.errors import AlgorithmError
 from islands.search.paper.choices import MAY_BE_FUNCTIONS, UserOperator
 from islands.search.paper.offspring import CROSS, MUTATE, SELECT, Offspring
-from islands.search.paper.open_generation import go_on
+from islands.search.paper.open_generation import proceed
 from islands.search.user_functions import failure_of, lock_of, name_of, values_read_by
 
-# It takes the arguments of `go_on`, the offspring and a generator. It calls the user's operators
+# It takes the arguments of `proceed`, the offspring and a generator. It calls the user's operators
 # while the generation waits for one, and returns what it then waits for.
 Driver = Callable[[tuple[Any, ...], Offspring, np.random.Generator], int]
 
@@ -54,7 +54,7 @@ def driver_for(operators: Mapping[str, UserOperator], arguments: tuple[Any, ...]
     needs_python = any(isinstance(each, str) for each in compiled.values())
     if needs_python or not operators:
         return _python_driver({name: plain_function(each) for name, each in operators.items()})
-    address = address_of(go_on, *arguments)
+    address = address_of(proceed, *arguments)
     key = (address, *compiled.items())
     with _lock:
         if key not in _drivers:
@@ -130,7 +130,7 @@ def _python_driver(functions: Mapping[str, Any]) -> Driver:
     def drive(arguments: tuple[Any, ...], offspring: Offspring, rng: np.random.Generator) -> int:
         request = offspring.request
         while True:
-            awaited = go_on(*arguments)
+            awaited = proceed(*arguments)
             if awaited not in locks:
                 return awaited
             with locks[awaited]:

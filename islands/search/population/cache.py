@@ -69,7 +69,7 @@ def prefetch_entry(cache: Cache, key: int) -> None:
 
 
 @inline
-def find(cache: Cache, key: int) -> int:
+def find_entry(cache: Cache, key: int) -> int:
     """Return the index of a hash's entry, or of the empty one where it would go."""
     last = len(cache.entries) - 1
     at = key & last
@@ -148,7 +148,7 @@ def _compact(cache: Cache) -> None:
         used = entry.used
         entry.used = 0
         if used > status.horizon:
-            moved = entries[find(cache, key)]
+            moved = entries[find_entry(cache, key)]
             word = unsigned(used >> 6)
             moved.hash = key
             moved.score = score

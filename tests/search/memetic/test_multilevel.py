@@ -26,7 +26,7 @@ from islands.search.memetic.multilevel.graph import (
     with_homes,
 )
 from islands.search.memetic.multilevel.machine import stages_of
-from islands.search.memetic.multilevel.operator import Levels
+from islands.search.memetic.multilevel.operator import Multilevel
 from islands.search.memetic.multilevel.soft_rules import with_soft_rules
 from islands.search.memetic.ruin.operator import Ruin
 from islands.search.memetic.tuning import Tuning
@@ -106,7 +106,7 @@ def test_a_child_spends_a_limit_on_moves_where_it_pays(gone):
     form = search_form(replanned(problem, current, None, max_moves=3 * len(strays) + gone)).problem
     (tally,) = form.tallies
     tally = tally._replace(exempt=np.where(tally.tasks < gone, NOWHERE, tally.exempt))
-    where = child_of(Levels(replace(form, tallies=(tally,)), Tuning()), sweeps=100).where
+    where = child_of(Multilevel(replace(form, tallies=(tally,)), Tuning()), sweeps=100).where
     assert np.count_nonzero((current != where)[gone:]) <= 3 * len(strays)
     assert islands.evaluate(problem, where).cost <= 1.1 * islands.evaluate(problem, ragged).cost
 
@@ -145,7 +145,7 @@ def test_a_child_straightens_its_parents_ragged_cut():
     ragged = [(columns >= 18 + 4 * (rows // step % 2)).astype(int) for step in (1, 2)]
     straight = islands.evaluate(problem, (columns >= 20).astype(int)).cost
     assert min(problem.costs_of(ragged)) > 1.5 * straight
-    assert child_of(Levels(problem, Tuning()), *ragged, sweeps=100).score <= straight
+    assert child_of(Multilevel(problem, Tuning()), *ragged, sweeps=100).score <= straight
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -14,7 +14,7 @@ from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
 from islands.search.cuts import cut_between
-from islands.search.memetic.multilevel.operator import Levels
+from islands.search.memetic.multilevel.operator import Multilevel
 from islands.search.memetic.tuning import Tuning
 
 
@@ -97,7 +97,7 @@ def test_levels_map_a_grid_as_well_as_straight_cuts_do():
 
 def test_levels_keep_several_resources_and_groups():
     problem = search_form(islands.load("calls_1500_24_1")).problem
-    assert child_of(Levels(problem, Tuning()), sweeps=8).score <= problem.magnitude
+    assert child_of(Multilevel(problem, Tuning()), sweeps=8).score <= problem.magnitude
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def consult_cache(costs, shard, keys, scores):
     island = island_at(shard, 0).cache
     for n in range(len(keys)):
         lru.make_room(island, 1)
-        entry = lru.find(island, keys[n])
+        entry = lru.find_entry(island, keys[n])
         if lru.is_cached(island, entry):
             scores[n] = lru.recall(island, entry)
         else:

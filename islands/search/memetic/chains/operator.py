@@ -124,7 +124,7 @@ class Chains(Operator):
         problem = self.problem
         wishes = self._layout.homes if start is None else start
         best = yield from self._completed(wishes, rng)
-        if problem.level is not None:
+        if problem.threshold is not None:
             shed = yield from self._completed(layout_of(problem, shedding).wishes, rng)
             best = best_of(best, shed)
         return best

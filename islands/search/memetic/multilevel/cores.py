@@ -22,7 +22,7 @@ from islands.search.memetic.multilevel.graph import (
     typed,
 )
 from islands.search.memetic.ruin.layout import Layout, for_packing
-from islands.search.memetic.ruin.operator import packed
+from islands.search.memetic.ruin.operator import packed_tasks
 from islands.search.memetic.ruin.placing import OUT
 from islands.search.memetic.tuning import MultilevelTuning
 
@@ -82,7 +82,7 @@ def with_pieces(
     if earlier is not None:
         start = np.empty(len(core.demands), np.int64)
         start[core.piece_of[outside]] = earlier[outside]
-    places = yield from packed(layout, start, _PACKING_WORK, rng)
+    places = yield from packed_tasks(layout, start, _PACKING_WORK, rng)
     left_out = np.flatnonzero(places == OUT)
     scale = np.maximum(core.graph.capacities.mean(axis=0), 1)
     np.subtract.at(free, places[places != OUT], core.demands[places != OUT])

@@ -74,7 +74,7 @@ _FIRST_LINKS = 6_000_000
 _FIRST_MAPPING_LINKS = 10_000_000
 
 
-class Levels(Operator):
+class Multilevel(Operator):
     name = "levels"
     opens_large_problems = True
     setup_work = 4_000_000
@@ -169,10 +169,10 @@ class Levels(Operator):
         return sweeps <= self.sweeps_by(0)
 
     @cached_property
-    def _soft(self) -> "Levels | None":
+    def _soft(self) -> "Multilevel | None":
         """The same operator with soft rules, made when first needed so that a run starts sooner."""
         soft = layout_of(self.problem, with_soft_rules)
-        return None if soft is None else Levels(soft, self.tuning)
+        return None if soft is None else Multilevel(soft, self.tuning)
 
     def _compile(self) -> None:
         graph = self._graph

@@ -123,7 +123,7 @@ class Ruin(Operator):
         if self._pieces is None or self._exempt_plan is not None:
             return plan
         yield plan
-        places = yield from packed(self._pieces.layout, None, sweeps * self._sweep_work, rng)
+        places = yield from packed_tasks(self._pieces.layout, None, sweeps * self._sweep_work, rng)
         whole = yield from self.repaired(places[self._pieces.piece_of], sweeps, rng)
         return best_of(plan, whole)
 
@@ -208,7 +208,7 @@ def _sample_state(problem: SearchProblem, tuning: RuinTuning) -> RuinState:
     return new_ruin_state(layout, all_out(layout, 0), 0)
 
 
-def packed(
+def packed_tasks(
     layout: Layout, start: np.ndarray | None, work: int, rng: np.random.Generator
 ) -> Generator[None, None, np.ndarray]:
     """Pack the tasks, with as few OUT as the given work allows."""
