@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from islands.errors import InputError, quoted
+from islands.formats.json_upgrade import upgraded
 from islands.formats.text.documents import key_of, with_plain_keys
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
@@ -41,7 +42,6 @@ from islands.problem.rules.moves import GONE, NEW
 from islands.problem.rules.objectives import PEAK, TOTAL
 from islands.problem.sizes import check_size
 
-VERSION = 5
 _KEYS = (
     "format", "name", "tasks", "processors", "execution", "traffic", "distances", "tables",
     "demands", "capacities", "pinned", "forbidden", "conflicts", "cost_limit",
@@ -52,14 +52,12 @@ _KEYS = (
 # The keys under which a number may be infinity.
 _UNLIMITED = ("execution", "distances", "tables", "capacities")
 
-# Before this format, a whole number was always an index.
-_LABELS_WIN = 5
-
 
 class _Items(Names):
     """Tasks, processors or tables, which go by name or by index."""
 
-    labels_win = False
+    # Whether the document gives labels, so that a number may be one.
+    are_labelled = False
 
     @cached_property
     def has_labels_like_indexes(self) -> bool:
@@ -75,10 +73,7 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
             'an instance must be an object with the key "execution", or "tasks" and "processors"'
         )
     check_names(document, _KEYS, "key")
-    if document.get("format", VERSION) not in range(1, VERSION + 1):
-        raise InputError(
-            f"format is {quoted(document['format'])}; this release reads up to {VERSION}"
-        )
+    document = upgraded(document)
     rows = _list(document, "execution")
     count = len(rows)
     width = len(rows[0]) if rows and isinstance(rows[0], list) else 0
@@ -88,17 +83,12 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
     check_size(count, width, rows=len(rows))
     tasks = _names(document, "task", count)
     processors = _names(document, "processor", width)
-    if "tables" in document and "distances" in document:
-        raise InputError("give distances or tables, not both")
-    tables = uniform_distances(width)
-    if "tables" in document:
-        tables = _numbers(document, "tables", len(_list(document, "tables")), width, width)
-    elif "distances" in document:
-        tables = _numbers(document, "distances", width, width).reshape(1, width, width)
+    tables = _distance_tables(document, width)
     pairs, weights, table_of = _links(document, "traffic", tasks, tables)
     objective = checked_objective(document.get("objective", TOTAL))
-    needs_capacities &= not objective.startswith(PEAK) and "max_moved" not in document
-    needs_capacities &= not isinstance(document.get("move_cost"), str)
+    sizes_moves = "max_moved" in document or isinstance(document.get("move_cost"), str)
+    if objective.startswith(PEAK) or sizes_moves:
+        needs_capacities = False  # the demands have another use
     costs = GivenCosts(
         _numbers(document, "execution", count, width) if rows else no_execution_costs(width),
         pairs,
@@ -134,6 +124,17 @@ def read_document(document: Any, name: str, needs_capacities: bool = True) -> Pr
     return problem
 
 
+def _distance_tables(document: dict[str, Any], processors: int) -> Fixed:
+    if "tables" in document and "distances" in document:
+        raise InputError("give distances or tables, not both")
+    if "tables" in document:
+        return _numbers(document, "tables", len(_list(document, "tables")), processors, processors)
+    if "distances" in document:
+        distances = _numbers(document, "distances", processors, processors)
+        return distances.reshape(1, processors, processors)
+    return uniform_distances(processors)
+
+
 def _replanned(document: dict[str, Any], problem: Problem, current: np.ndarray) -> Problem:
     limits: dict[str, Any] = {}
     if "max_moves" in document:
@@ -165,17 +166,16 @@ def _names(document: dict[str, Any], kind: str, count: int) -> _Items:
     if len(labels) != count or not all(type(label) in (str, int) for label in labels):
         raise InputError(f"{kind}s must be {count} names in quotes, as execution has {count}")
     names = _Items(kind, list(map(str, labels)))
-    is_new = document.get("format", VERSION) >= _LABELS_WIN
-    names.labels_win = bool(given) and (is_new or int in map(type, given))
+    names.are_labelled = bool(given)
     return names
 
 
 def _numbers(document: dict[str, Any], key: str, *shape: int) -> Fixed:
-    return from_decimals(_flattened(document, key, shape)).reshape(*shape)
+    return from_decimals(_flattened(document[key], key, shape)).reshape(*shape)
 
 
 def _flattened(
-    document: dict[str, Any], key: str, shape: tuple[int, ...], row: int | None = None
+    nested: Any, key: str, shape: tuple[int, ...], row: int | None = None
 ) -> list[int | Decimal]:
     """List the numbers under a key. An error names them as that `row` of it, if one is given."""
     values: list[int | Decimal] = []
@@ -193,21 +193,24 @@ def _flattened(
             for index, each in enumerate(item):
                 collect(each, f"{place}[{index}]", sizes[1:])
 
-    collect(document[key], key if row is None else f"{key}[{row}]", shape)
+    collect(nested, key if row is None else f"{key}[{row}]", shape)
     return values
 
 
-def _number(item: Any, unlimited: bool = False) -> int | Decimal:
+def _number(item: Any, unlimited: bool) -> int | Decimal:
+    if item is None:
+        raise InputError(
+            'null is not a number; write "inf", or use forbidden, for what is not allowed'
+        )
     if type(item) not in (int, Decimal, str) or "," in str(item):
-        advice = '; write "inf", or use forbidden, for what is not allowed' * (item is None)
-        raise InputError(f"{'null' if item is None else quoted(item)} is not a number{advice}")
+        raise InputError(f"{quoted(item)} is not a number")
     return parse_number(str(item).strip(), unlimited)
 
 
 def _cost_limit(document: dict[str, Any]) -> Fixed | None:
     if "cost_limit" not in document:
         return None
-    (limit,) = _flattened(document, "cost_limit", ())
+    (limit,) = _flattened(document["cost_limit"], "cost_limit", ())
     is_long = decimal_places(limit) > USUAL_DECIMALS
     return Fixed(np.array([float(limit)])) if is_long else from_decimals([limit])
 
@@ -222,40 +225,47 @@ def _resources(
         return []
     given = _list(document, "demands")
     varying = [i for i, own in enumerate(given) if _is_filled(own) and _is_filled(own[0])]
-    first = given[0][0] if varying[:1] == [0] else next(iter(given), None)
-    row = (max(len(first), 1),) if isinstance(first, list) else ()
-    count = row[0] if row else 1
+    first = next(iter(given), None)
+    if 0 in varying:
+        first = given[0][0]
+    # With one resource, a task's demand may be a bare number, whose shape is ().
+    count = max(len(first), 1) if isinstance(first, list) else 1
+    row = (count,) if isinstance(first, list) else ()
     if names and (len(names) != count or not all(isinstance(name, str) for name in names)):
         raise InputError(f"resources must be {count} names in quotes, as demands has {count}")
     if varying:
         # With one resource, a task whose demand is the same everywhere may have a bare number.
         given = [own if isinstance(own, list) else [own] for own in given]
         row = (count,)
-    plain = {"demands": list(given), "capacities": document.get("capacities")}
     by_processor = []
+    on_first_processor = list(given)
     for task in varying:
-        by_processor += _flattened({"demands": given[task]}, "demands", (processors, count), task)
-        plain["demands"][task] = given[task][0]  # type: ignore[index]
-    if plain["capacities"] is None and "capacities" not in document:
-        plain["capacities"] = np.full((processors, *row), "inf").tolist()
-    demands = _flattened(plain, "demands", (tasks, *row))
-    is_bare = varying and count == 1 and not any(map(_is_filled, _list(plain, "capacities")))
-    capacities = _flattened(plain, "capacities", (processors, *(() if is_bare else row)))
-    written = [
-        np.array(each, object).reshape(-1, count).T.astype(str).tolist() for each in plain.values()
-    ]
-    return [
-        Resource(
-            from_decimals(demands[r::count]),
-            from_decimals(capacities[r::count]),
-            name,
-            shared_suffix(name or f"resource {r + 1}", written[0][r], written[1][r]),
-            (np.array(varying), from_decimals(by_processor[r::count]).reshape(-1, processors))
-            if varying
-            else None,
-        )
-        for r, name in enumerate(names or [None] * count)
-    ]
+        by_processor += _flattened(given[task], "demands", (processors, count), task)
+        on_first_processor[task] = given[task][0]
+    given_capacities = document.get("capacities", np.full((processors, *row), "inf").tolist())
+    demands = _flattened(on_first_processor, "demands", (tasks, *row))
+    if varying and count == 1 and "capacities" in document:
+        are_lists = any(map(_is_filled, _list(document, "capacities")))
+        row = row if are_lists else ()
+    capacities = _flattened(given_capacities, "capacities", (processors, *row))
+    demand_texts = _texts_by_resource(on_first_processor, count)
+    capacity_texts = _texts_by_resource(given_capacities, count)
+    resources = []
+    for r in range(count):
+        name = names[r] if names else None
+        suffix = shared_suffix(name or f"resource {r + 1}", demand_texts[r], capacity_texts[r])
+        own_rows = None
+        if varying:
+            amounts = from_decimals(by_processor[r::count]).reshape(-1, processors)
+            own_rows = (np.array(varying), amounts)
+        demand = from_decimals(demands[r::count])
+        capacity = from_decimals(capacities[r::count])
+        resources.append(Resource(demand, capacity, name, suffix, varying=own_rows))
+    return resources
+
+
+def _texts_by_resource(amounts: list[Any], resources: int) -> list[list[str]]:
+    return np.array(amounts, object).reshape(-1, resources).T.astype(str).tolist()
 
 
 def _is_filled(item: Any) -> bool:
@@ -299,7 +309,8 @@ def _distance_limits(document: dict[str, Any], tasks: _Items, tables: Fixed) -> 
 
 
 def _current(document: dict[str, Any], tasks: _Items, processors: _Items) -> np.ndarray:
-    if len(hosts := _list(document, "current")) != len(tasks):
+    hosts = _list(document, "current")
+    if len(hosts) != len(tasks):
         raise InputError(f"current must list {len(tasks)} processors, with null for a new task")
     current = np.full(len(tasks), NEW)
     for task, host in enumerate(hosts):
@@ -331,7 +342,8 @@ def _index(item: Any, names: _Items) -> int:
     """A label wins over an index, and where the two could be confused, only labels count."""
     if isinstance(item, str):
         return names.index(item)
-    if names.labels_win and type(item) in (int, Decimal) and abs(item) < 10**18 and not item % 1:
+    is_whole = type(item) in (int, Decimal) and abs(item) < 10**18 and not item % 1
+    if names.are_labelled and is_whole:
         if str(int(item)) in names:
             return names.index(str(int(item)))
         if names.has_labels_like_indexes:
@@ -339,18 +351,19 @@ def _index(item: Any, names: _Items) -> int:
                 f"no {names.kind} is called {item}, and here a number is a label; for indexes "
                 'from 0, quote the labels and write "format": 4'
             )
-    if type(item) not in (int, Decimal) or not 0 <= item < len(names) or item % 1:
+    if not is_whole or not 0 <= item < len(names):
         raise InputError(
             f"{quoted(item)} is not a {names.kind}'s name or an index below {len(names)}"
         )
     return int(item)
 
 
-def _entries(document: dict[str, Any], key: str, form: str, *sizes: int) -> list[tuple[str, Any]]:
+def _entries(document: dict[str, Any], key: str, fields: list[str]) -> list[tuple[str, Any]]:
+    """List a key's entries, each with its place for messages."""
     entries = [(f"{key}[{index}]", entry) for index, entry in enumerate(_list(document, key))]
     for place, entry in entries:
-        if not isinstance(entry, list) or len(entry) not in sizes:
-            raise InputError(f"{place} must be [{form}]")
+        if not isinstance(entry, list) or len(entry) != len(fields):
+            raise InputError(f"{place} must be [{', '.join(fields)}]")
     return entries
 
 
@@ -359,12 +372,13 @@ def _links(
 ) -> tuple[np.ndarray, Fixed, np.ndarray]:
     numbered = _Items("table", [str(index) for index in range(len(tables.units))])
     is_limit = key == "max_distances"
-    has_tables = "tables" in document
-    form = f"task, task, {'limit' if is_limit else 'volume'}" + ", table" * has_tables
+    fields = ["task", "task", "limit" if is_limit else "volume"]
+    if "tables" in document:
+        fields.append("table")
     pairs = []
     volumes = []
     table_of = []
-    for place, (first, second, volume, *table) in _entries(document, key, form, 3 + has_tables):
+    for place, (first, second, volume, *table) in _entries(document, key, fields):
         with blaming(place):
             pairs.append((_index(first, tasks), _index(second, tasks)))
             volumes.append(_number(volume, is_limit))
@@ -375,11 +389,11 @@ def _links(
 def _placements(document: dict[str, Any], tasks: _Items, processors: _Items) -> PlacementList:
     placements = PlacementList(len(tasks), len(processors))
     listed = []
-    for place, (task, processor) in _entries(document, "forbidden", "task, processor", 2):
+    for place, (task, processor) in _entries(document, "forbidden", ["task", "processor"]):
         with blaming(place):
             listed.append((_index(task, tasks), _index(processor, processors)))
     placements.forbid(*np.array(listed, np.int64).reshape(-1, 2).T)
-    for place, (task, processor) in _entries(document, "pinned", "task, processor", 2):
+    for place, (task, processor) in _entries(document, "pinned", ["task", "processor"]):
         with blaming(place):
             i = _index(task, tasks)
             k = _index(processor, processors)
@@ -392,11 +406,9 @@ def _placements(document: dict[str, Any], tasks: _Items, processors: _Items) -> 
 def _conflicts(document: dict[str, Any], processors: _Items, tables: Fixed) -> np.ndarray:
     mask = np.zeros(tables.units.shape, dtype=bool)
     numbered = _Items("table", [str(index) for index in range(len(mask))])
-    for place, (table, first, second) in _entries(
-        document, "conflicts", "table, processor, processor", 3
-    ):
+    entries = _entries(document, "conflicts", ["table", "processor", "processor"])
+    for place, (table, first, second) in entries:
         with blaming(place):
-            mask[_index(table, numbered), _index(first, processors), _index(second, processors)] = (
-                True
-            )
+            cell = (_index(table, numbered), _index(first, processors), _index(second, processors))
+        mask[cell] = True
     return mask

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.formats.json_instance import VERSION
+from islands.formats.json_upgrade import VERSION
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, to_text
 from islands.problem.rules.capacities import demands_of, written_capacities
@@ -67,13 +67,13 @@ def _resource_keys(problem: Problem) -> dict[str, str]:
 
 
 def _varying_demands(problem: Problem, least_demands: np.ndarray) -> str:
-    own = list(least_demands)
+    by_task = list(least_demands)
     for r in range(problem.resources):
         _, owners, rows = demands_of(problem, r)
         for task, row in zip(owners.tolist(), _texts(rows), strict=True):
-            own[task] = np.broadcast_to(own[task], (len(row), problem.resources)).copy()
-            own[task][:, r] = row
-    return _lines([_flat(each.tolist()) for each in own])
+            by_task[task] = np.broadcast_to(by_task[task], (len(row), problem.resources)).copy()
+            by_task[task][:, r] = row
+    return _lines([_flat(each.tolist()) for each in by_task])
 
 
 def _placement_keys(problem: Problem, tasks: np.ndarray, processors: np.ndarray) -> dict[str, str]:
@@ -122,9 +122,8 @@ def _move_keys(problem: Problem) -> dict[str, str]:
 
 def _texts(numbers: Fixed) -> np.ndarray:
     texts = (to_text(value, numbers.decimals) for value in numbers.units.ravel().tolist())
-    return np.array(['"inf"' if text == "inf" else text for text in texts], object).reshape(
-        numbers.units.shape
-    )
+    items = ['"inf"' if text == "inf" else text for text in texts]
+    return np.array(items, object).reshape(numbers.units.shape)
 
 
 def _nested(array: np.ndarray) -> str:

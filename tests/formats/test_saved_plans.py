@@ -66,3 +66,27 @@ def test_a_saved_move_cost_leaves_long_costs_exact(tmp_path):
     problem = islands.from_arrays([[10**17 + 1, 0]])
     islands.save(ProblemOptions(current=[1], move_cost=1).load(problem), tmp_path / "a.json")
     assert islands.evaluate(tmp_path / "a.json", [0]).cost == 10**17 + 2
+
+
+def test_an_older_format_has_indexes_under_every_key(tmp_path):
+    def saved(version, first, second):
+        document = {
+            "format": version,
+            "tasks": ["1", "0"],
+            "processors": ["1", "0"],
+            "execution": [[1, 2], [3, 4]],
+            "traffic": [[first, second, 1]],
+            "max_distances": [[first, second, 1]],
+            "forbidden": [[first, second]],
+            "pinned": [[second, second]],
+            "conflicts": [[0, second, first]],
+            "apart": {"processor": [{"tasks": [first, second], "limit": 1}]},
+            "current": [first, None],
+        }
+        (tmp_path / "a.json").write_text(json.dumps(document))
+        islands.save(islands.load(tmp_path / "a.json"), tmp_path / "b.json", overwrite=True)
+        return (tmp_path / "b.json").read_text()
+
+    assert saved(4, 0, 1) == saved(5, "1", "0") != saved(5, 0, 1)
+    with pytest.raises(islands.InputError, match="2 is not a task's name or an index below 2"):
+        saved(4, 0, 2)
