@@ -39,10 +39,9 @@ def read_assignment(problem: Problem, source: str | Path, encoding: str | None =
     if not os.path.isfile(path):
         if (path.suffix[1:].isalpha() or is_partition(path)) and "," not in str(source):
             raise InputError(f"{source}: no such file")
+        separator = r"\s*,\s*" if "," in str(source) else r"\s+"
         with blaming("the assignment"):
-            return _from_list(
-                problem, re.split(r"\s*,\s*" if "," in str(source) else r"\s+", str(source).strip())
-            )
+            return _from_list(problem, re.split(separator, str(source).strip()))
     plan = read_plan(problem, path, encoding, is_complete=True)
     assert not isinstance(plan, NamedPlan)
     return plan
@@ -103,7 +102,7 @@ def check_lines_are_tasks(problem: Problem, path: Path) -> None:
 
 def _partition_text(problem: Problem, assignment: list[int], path: Path) -> str:
     """Where nothing else shows that the numbers count from 0, they get a plus sign, as offsets.
-    Unlike a comment, that leaves a file which other programs read as before."""
+    Other programs read such numbers, and would refuse a comment."""
     by_label = _by_label(assignment, problem.processor_names)
     is_clear = 0 in assignment and by_label in (None, list(assignment))
     sign = "" if is_clear or is_partition(path) else "+"
@@ -152,7 +151,7 @@ def _from_document(problem: Problem, document: Any) -> NamedPlan:
     processors = given.get("processor_names") or problem.processor_labels
     if not isinstance(tasks, list | tuple) or not isinstance(processors, list | tuple):
         raise InputError("task_names and processor_names must be lists")
-    if not isinstance(listed, list) or [*map(type, listed)] != [int] * len(tasks):
+    if not isinstance(listed, list) or len(listed) != len(tasks) or set(map(type, listed)) != {int}:
         raise InputError(f"an assignment must be {len(tasks)} whole numbers, one for each task")
     if "format" not in given:
         listed = _by_label(listed, problem.processor_names) or listed
@@ -201,8 +200,10 @@ def _from_qaplib(problem: Problem, numbers: Numbers) -> list[int]:
     numbers.finish()
     where = checked_assignment(problem, listed - min(listed.min(), 1))
     inverse = np.argsort(where)
-    inverted = problem.tasks == problem.processors and evaluate(problem, where).cost != cost
-    return (inverse if inverted and evaluate(problem, inverse).cost == cost else where).tolist()
+    if problem.tasks != problem.processors or evaluate(problem, where).cost == cost:
+        return where.tolist()
+    is_inverted = evaluate(problem, inverse).cost == cost
+    return inverse.tolist() if is_inverted else where.tolist()
 
 
 def _from_numbers(problem: Problem, text: str, path: Path) -> list[int]:
@@ -266,7 +267,9 @@ def placements_in(sheets: Mapping[str, Sheet], tasks: Names, processors: Names) 
             placements.forbid(who, where)
             continue
         table.refuse_repeats(task, who.tolist(), "task")
-        for row in np.flatnonzero(placements.excludes(who, where))[:1]:
-            raise InputError(f"{table.at(row)}: this placement is both pinned and forbidden")
+        is_excluded = placements.excludes(who, where)
+        if np.any(is_excluded):
+            place = table.at(int(np.argmax(is_excluded)))
+            raise InputError(f"{place}: this placement is both pinned and forbidden")
         placements.pin(who, where)
     return placements

@@ -104,17 +104,17 @@ def _matched(
     where = np.array(processors.indexes(plan.processors), int)
     _refuse_no_match(who, plan.tasks, tasks)
     _refuse_no_match(where, plan.processors, processors)
-    is_placed = np.array([*map(bool, plan.processors)], bool)
+    is_placed = np.array(list(map(bool, plan.processors)), bool)
     is_known = (who >= 0) & is_placed
     current = np.full(problem.tasks, NEW)
     current[who[is_known]] = np.where(where < 0, GONE, where)[is_known]
 
-    gone_tasks = [*compress(plan.tasks, who < 0)]
-    gone_processors = [*dict.fromkeys(compress(plan.processors, is_placed & (where < 0)))]
-    new_tasks = [*compress(tasks.labels, current == NEW)]
-    if (problem.task_names is None and "0" in gone_tasks) or (
-        problem.processor_names is None and "0" in gone_processors
-    ):
+    gone_tasks = list(compress(plan.tasks, who < 0))
+    gone_processors = list(dict.fromkeys(compress(plan.processors, is_placed & (where < 0))))
+    new_tasks = list(compress(tasks.labels, current == NEW))
+    has_task_zero = problem.task_names is None and "0" in gone_tasks
+    has_processor_zero = problem.processor_names is None and "0" in gone_processors
+    if has_task_zero or has_processor_zero:
         doubt(
             "has a 0, and here numbers count from 1; if the plan counts from 0, add 1 to them; if "
             "0 is gone, call it 'gone'"
@@ -167,7 +167,7 @@ def _key(name: str) -> str:
 
 
 def _other_keys(name: str, encoding: str | None) -> set[str]:
-    """List the keys of a name, of it without a domain or a namespace, and of its likely slips."""
+    """List the keys of a name, of it without a domain or a namespace, and of its likely typos."""
     as_utf8 = name.encode(encoding or "cp1252", "ignore").decode("utf-8", "ignore")
     keys = set(map(_key, {name, name.partition(".")[0], name.rpartition("/")[2], as_utf8}))
     key = _key(name)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from islands.errors import InputError, quoted
 from islands.formats.benchmarks.metis import may_be_metis, read_metis
@@ -99,9 +99,10 @@ def load_one(
 ) -> Problem:
     problems = load_all([source], encoding, machine, objective=objective)
     if len(problems) > 1:
-        is_one_file = problems[0].source == problems[1].source
-        example = f", as in {Path(str(source)).parent / problems[0].name}" * is_one_file
-        raise InputError(f"{source}: holds {len(problems)} instances; name one of them{example}")
+        message = f"{source}: holds {len(problems)} instances; name one of them"
+        if problems[0].source == problems[1].source:
+            message += f", as in {Path(str(source)).parent / problems[0].name}"
+        raise InputError(message)
     return problems[0]
 
 
@@ -139,7 +140,7 @@ def digest_of_source(path: Path) -> str:
 
 def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path) -> list[Problem]:
     if isinstance(source, Problem):
-        return [_on_machine(source, machine)]
+        return [_without_machine(source, machine)]
     if is_graph(source):
         return [with_caveats(read_graph)(source, machine)]
     if not isinstance(source, str | os.PathLike):
@@ -150,7 +151,7 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
             return found
         with blaming(source):
             if problem := generated(str(source)):
-                return [_on_machine(problem, machine)]
+                return [_without_machine(problem, machine)]
             raise InputError("no such file or folder, and not a generated name like tap_50_10_1")
     try:
         if not path.is_dir() or tables.is_table_folder(path):
@@ -174,39 +175,51 @@ def _is_instance(path: Path, encoding: str | None) -> bool:
     if path.is_dir():
         return tables.is_table_folder(path)
     with contextlib.suppress(InputError):
-        return suffix in _READABLE or _gap_instances(path, encoding) is not None
+        return suffix in _READABLE or _gap_file(path, encoding) is not None
     return False
 
 
-def _gap_instances(path: Path, encoding: str | None) -> tuple[str, int] | None:
-    """Return the text and the count of a file of generalized assignment problems, if it is one."""
+class _GapFile(NamedTuple):
+    """A file of generalized assignment problems."""
+
+    text: str
+    instances: int  # 0 if the file begins with no count
+
+
+def _gap_file(path: Path, encoding: str | None) -> _GapFile | None:
     if path.is_dir() or stem_and_suffix(path)[1] not in ("", ".txt", ".gap"):
         return None
     with blaming(path):
-        count = count_instances(text := read_text(path, encoding))
-    return None if count is None else (text, count)
+        text = read_text(path, encoding)
+        count = count_instances(text)
+    return None if count is None else _GapFile(text, count)
 
 
 def _one_of_a_gap_file(path: Path, encoding: str | None, machine: Machine) -> list[Problem]:
     """Read the instance NAME_3 from a file NAME of several, if there is one."""
     stem, _, number = path.name.rpartition("_")
-    files = path.parent.glob(f"{glob.escape(stem)}*") if stem and number.isdecimal() else ()
+    if not stem or not number.isdecimal():
+        return []
+    files = path.parent.glob(f"{glob.escape(stem)}*")
     for file in sorted(each for each in files if stem_and_suffix(each)[0] == stem):
-        if (found := _gap_instances(file, encoding)) and found[1] > 1:
+        gap = _gap_file(file, encoding)
+        if gap and gap.instances > 1:
             if named := [p for p in _read_all(file, encoding, machine) if p.name == path.name]:
                 return named
-            raise InputError(f"{file}: holds {stem}_1 to {stem}_{found[1]}, and no {path.name}")
+            raise InputError(
+                f"{file}: holds {stem}_1 to {stem}_{gap.instances}, and no {path.name}"
+            )
     return []
 
 
 def _read_all(path: Path, encoding: str | None, machine: Machine) -> list[Problem]:
-    if machine.distances or not (found := _gap_instances(path, encoding)):
-        return [_read(path, encoding, machine)]
-    if stem_and_suffix(path)[1] == ".txt" and is_cordeau(found[0]):
+    name, suffix = stem_and_suffix(path)
+    gap = None if machine.distances else _gap_file(path, encoding)
+    if gap is None or (suffix == ".txt" and is_cordeau(gap.text)):
         return [_read(path, encoding, machine)]
     with blaming(path), refusing_doubts(), assuming("a GAP file"):
-        problems = read_gap(found[0], stem_and_suffix(path)[0], found[1])
-        return [replace(_on_machine(p, machine), source=str(path.resolve())) for p in problems]
+        problems = read_gap(gap.text, name, gap.instances)
+        return [replace(_without_machine(p, machine), source=str(path.resolve())) for p in problems]
 
 
 def _natural_order(path: Path) -> list[str]:
@@ -244,23 +257,22 @@ def _read_traffic(path: Path, encoding: str | None, machine: Machine) -> Problem
         if is_marked_as_edge_list(text):
             return read_edge_list(text, name, machine)
         sheets = {"traffic": sheet_of(text, str(path))}
-    del text
+    del text  # a large file need not stay in memory twice
     return tables.read_tables(sheets, name, path, machine)
 
 
 def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if suffix == ".json":
-        return _on_machine(
-            read_document(read_json(path, encoding), name, not machine.named), machine
-        )
+        problem = read_document(read_json(path, encoding), name, needs_capacities=not machine.named)
+        return _without_machine(problem, machine)
     if suffix in MATRIX_SUFFIXES:
         return read_scipy_file(path, encoding, machine)
     if suffix in _GRAPH_READERS:
         reader = _GRAPH_READERS[suffix]
         text = read_text(path, encoding)
-        if problem := read_networkx_file(text, name, machine):
-            return problem
+        if from_networkx := read_networkx_file(text, name, machine):
+            return from_networkx
         is_metis = reader is read_metis and machine.distances
         with assuming("a METIS graph") if is_metis else contextlib.nullcontext():
             return reader(text, name, machine)
@@ -270,11 +282,11 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
             name = path.name.removeprefix("out.").removesuffix(".gz").removesuffix(".xz")
         return _read_any_graph(read_text(path, encoding), name, machine)
     if suffix in _TEXT_READERS:
-        (read, layout) = _TEXT_READERS[suffix]
+        read, layout = _TEXT_READERS[suffix]
         text = read_text(path, encoding)
         with assuming(layout):
             problem = read(text, name)
-        return _on_machine(problem, machine)
+        return _without_machine(problem, machine)
     if suffix in (".csv", ".tsv"):
         raise InputError(
             "one table is not an instance; give the folder that holds the tables or, for a table "
@@ -308,7 +320,7 @@ def _read_any_graph(text: str, name: str, machine: Machine) -> Problem:
     raise InputError(f"expected a METIS graph or an edge list. {'. '.join(sorted(faults))}")
 
 
-def _on_machine(problem: Problem, machine: Machine) -> Problem:
+def _without_machine(problem: Problem, machine: Machine) -> Problem:
     if machine.is_given:
         raise InputError(
             f"{problem.name} has its own processors; a machine and an imbalance are for a graph "

@@ -38,7 +38,7 @@ def read_references(path: Path, encoding: str | None = None) -> dict[str, Refere
     names = table.texts(name)
     references = {}
     table.refuse_repeats(name, names, "instance")
-    statuses = map(folded, table.texts(status[0])) if status else [""] * len(names)
+    statuses = map(folded, table.texts(status[0])) if status else ("" for _ in names)
     for instance, value, kind in zip(names, table.numbers([cost]).numbers(), statuses, strict=True):
         number = int(value) if value == int(value) else value
         references[instance] = Reference(number, kind == "optimal", kind or "given")
@@ -54,17 +54,25 @@ def known_reference(problem: Problem, encoding: str | None = None) -> Reference 
     if optimum and problem.fingerprint == _bundled_fingerprint(problem.name):
         return optimum
     if problem.reference is None and problem.source:
-        source = Path(problem.source)
-        with contextlib.suppress(InputError):
-            solution = source.with_name(f"{stem_and_suffix(source)[0]}.sln")
-            qaplib = Numbers(read_text(solution, encoding))
-            if qaplib.integers(1, "the size") == [problem.tasks]:
-                return Reference(qaplib.take(1, "the cost").numbers()[0], False, "published")
-        with contextlib.suppress(InputError):
-            solution = source.with_name(f"{stem_and_suffix(source)[0]}.sol")
-            answer = evaluate(problem, read_assignment(problem, solution, encoding))
-            return Reference(answer.cost, False, "published") if answer.feasible else None
+        return _published_cost(problem, Path(problem.source), encoding)
     return problem.reference
+
+
+def _published_cost(problem: Problem, source: Path, encoding: str | None) -> Reference | None:
+    """Read the cost of a .sln or .sol file that lies beside the instance."""
+    stem = stem_and_suffix(source)[0]
+    with contextlib.suppress(InputError):
+        qaplib = Numbers(read_text(source.with_name(f"{stem}.sln"), encoding))
+        if qaplib.integers(1, "the size") == [problem.tasks]:
+            return Reference(
+                qaplib.take(1, "the cost").numbers()[0], proven=False, source="published"
+            )
+    with contextlib.suppress(InputError):
+        assignment = read_assignment(problem, source.with_name(f"{stem}.sol"), encoding)
+        answer = evaluate(problem, assignment)
+        if answer.feasible:
+            return Reference(answer.cost, proven=False, source="published")
+    return None
 
 
 @cache

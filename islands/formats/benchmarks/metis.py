@@ -1,6 +1,7 @@
 """Graphs in the format of METIS, whose vertices are tasks and whose edges are traffic."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,19 +30,22 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
     entries = int(lines.counts[1:].sum())
     if has_sizes and not (resources or has_volumes) and entries == edges:
         pairs, volumes = _multigraph_edges(lines, tasks)
-        return graph_problem(name, machine, tasks, pairs, Fixed(volumes), {})
+        return graph_problem(name, machine, tasks, pairs, Fixed(volumes))
     counts = lines.counts[1 : tasks + 1]
-    leading = has_sizes + resources
-    for vertex in np.flatnonzero(
-        (counts < leading) | ((counts - leading) % (1 + has_volumes) != 0)
-    )[:1]:
+    # A vertex's line has its size and its weights, and then its edges.
+    first_weight = 1 if has_sizes else 0
+    leading = first_weight + resources
+    per_edge = 2 if has_volumes else 1
+    is_short = (counts < leading) | ((counts - leading) % per_edge != 0)
+    if is_short.any():
+        vertex = int(is_short.argmax())
         cause = "its weights" if counts[vertex] < leading else "the weight of its last edge"
         raise InputError(f"{lines.at(vertex + 1)}: vertex {vertex + 1} lacks {cause}")
     values = lines.values[len(header) :]
     starts = np.cumsum(counts) - counts
     own = starts[:, None] + np.arange(leading)
-    links = np.delete(values, own.ravel()).reshape(-1, 1 + has_volumes)
-    owners = np.repeat(np.arange(tasks), (counts - leading) // (1 + has_volumes))
+    links = np.delete(values, own.ravel()).reshape(-1, per_edge)
+    owners = np.repeat(np.arange(tasks), (counts - leading) // per_edge)
     volumes = links[:, 1] if has_volumes else np.ones(len(links), np.int64)
     pairs, volumes = _edges(lines, tasks, owners, links[:, 0] - 1, volumes)
     if len(pairs) != edges:
@@ -52,8 +56,8 @@ def read_metis(text: str, name: str, machine: Machine) -> Problem:
         _doubt_sizes(lines, values[starts])
     if has_volumes and ignores_volumes():
         volumes = np.ones_like(volumes)
-    demands = {f"weight {r + 1}": Fixed(values[own[:, has_sizes + r]]) for r in range(resources)}
-    return graph_problem(name, machine, tasks, pairs, Fixed(volumes), demands)
+    demands = {f"weight {r + 1}": Fixed(values[own[:, first_weight + r]]) for r in range(resources)}
+    return graph_problem(name, machine, tasks, pairs, Fixed(volumes), demands=demands)
 
 
 def _doubt_sizes(lines: "_Lines", sizes: np.ndarray) -> None:
@@ -67,7 +71,8 @@ def _doubt_sizes(lines: "_Lines", sizes: np.ndarray) -> None:
 
 def may_be_metis(text: str) -> bool:
     """Tell quickly whether a file has about as many lines as a METIS header would promise."""
-    if not (header := re.search(r"^[ \t]*([0-9]{1,9})\b", text, re.MULTILINE)):
+    header = re.search(r"^[ \t]*([0-9]{1,9})\b", text, re.MULTILINE)
+    if not header:
         return False
     filled = text.count("\n", header.end(), len(text.rstrip())) - text.count("#") - text.count("%")
     return filled <= int(header[1]) <= text.count("\n", header.end()) + 1
@@ -79,18 +84,15 @@ class _Lines:
     def __init__(self, text: str) -> None:
         title = re.match(r"(?:[^\S\n]*(?:[^\d\s-].*)?\n)*", text)
         assert title is not None
-        body = (
-            re.sub(r"[^\S\n]|[,;]", " ", text[title.end() :])
-            if re.search("[^ \n0-9]", text[title.end() :])
-            else text[title.end() :]
-        )
+        body = text[title.end() :]
+        if re.search("[^ \n0-9]", body):
+            body = re.sub(r"[^\S\n]|[,;]", " ", body)
         first = title[0].count("\n") + 1
-        is_comment = (
-            [bool(_COMMENT.match(line)) for line in body.split("\n")]
-            if re.search("[%#]", body)
-            else []
-        )
-        body = (re.sub("[%#].*", "", body) if is_comment else body) + "\n"
+        is_comment = []
+        if re.search("[%#]", body):
+            is_comment = [bool(_COMMENT.match(line)) for line in body.split("\n")]
+            body = re.sub("[%#].*", "", body)
+        body += "\n"
         values = None if "-" in body else plain_integers(body)
         if values is None:
             wrong = re.search(r"\S*[^\s0-9]\S*|[0-9]{18,}", body)
@@ -101,8 +103,9 @@ class _Lines:
                 f"line {line}: {quoted(wrong[0])} is not a whole number from 0 to 10^17"
             )
         data = np.frombuffer(body.encode(), np.uint8)
-        ends_of_numbers = np.flatnonzero((data[:-1] > 32) & (data[1:] <= 32))
-        counts = np.diff(np.searchsorted(ends_of_numbers, np.flatnonzero(data == 10)), prepend=0)
+        ends_of_numbers = np.flatnonzero((data[:-1] > ord(" ")) & (data[1:] <= ord(" ")))
+        ends_of_lines = np.flatnonzero(data == ord("\n"))
+        counts = np.diff(np.searchsorted(ends_of_numbers, ends_of_lines), prepend=0)
         kept = np.flatnonzero(~np.array(is_comment)) if is_comment else np.arange(len(counts))
         self.values = values
         self.counts = counts[kept]
@@ -116,14 +119,23 @@ class _Lines:
             raise InputError(
                 f"{self.at(count)}: the file ends early: the header says {count:,} vertices"
             )
-        for extra in np.flatnonzero(self.counts[count + 1 :])[:1]:
+        extra = np.flatnonzero(self.counts[count + 1 :])
+        if len(extra):
             raise InputError(
-                f"{self.at(count + 1 + extra)}: is left over after the {count:,} vertices; "
+                f"{self.at(count + 1 + extra[0])}: is left over after the {count:,} vertices; "
                 "an empty line is a vertex with no edges"
             )
 
 
-def _header(fields: list[int]) -> tuple[int, int, int, int, int]:
+class _Header(NamedTuple):
+    tasks: int
+    edges: int
+    has_sizes: bool
+    resources: int
+    has_volumes: bool
+
+
+def _header(fields: list[int]) -> _Header:
     code = f"{fields[2]:03}" if len(fields) > 2 else "000"
     if not 2 <= len(fields) <= 4 or not re.fullmatch("[01]{3}", code):
         raise InputError(
@@ -135,7 +147,13 @@ def _header(fields: list[int]) -> tuple[int, int, int, int, int]:
         raise InputError(
             f"the header gives {resources} weights, which the format {code} cannot have"
         )
-    return fields[0], fields[1], int(code[0]), resources * int(code[1]), int(code[2])
+    return _Header(
+        tasks=fields[0],
+        edges=fields[1],
+        has_sizes=code[0] == "1",
+        resources=resources if code[1] == "1" else 0,
+        has_volumes=code[2] == "1",
+    )
 
 
 def _multigraph_edges(lines: _Lines, tasks: int) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +170,8 @@ def _edges(
     """List each edge once, having checked that both of its ends list it alike."""
 
     def refuse(wrong: np.ndarray, cause: str) -> None:
-        for link in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            link = wrong.argmax()
             raise InputError(
                 f"{lines.at(owners[link] + 1)}: vertex {owners[link] + 1} has the neighbour "
                 f"{others[link] + 1}, {cause}"

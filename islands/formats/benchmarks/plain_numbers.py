@@ -1,8 +1,7 @@
-"""Files of plain numbers: .tap, Elloumi's and QAPLIB's .dat, and Cordeau's .txt.
+"""Files of plain numbers: .tap, Elloumi's and QAPLIB's .dat, Cordeau's .txt, and GAP files.
 
-OR-Library's generalized assignment problems, which only their count of numbers tells apart.
-
-An instance is M and N, M rows of N costs, M rows of N demands, and M capacities. A file of several
+OR-Library's generalized assignment problems (GAP) are known only by their count of numbers. An
+instance is M and N, M rows of N costs, M rows of N demands, and M capacities. A file of several
 begins with their count.
 """
 
@@ -52,12 +51,18 @@ def read_tap(text: str, name: str) -> Problem:
 def read_dat(text: str, name: str) -> Problem:
     """Read Elloumi's or QAPLIB's layout, whichever the count of numbers is nearer to."""
     numbers = Numbers(text)
-    tasks, processors = (*numbers.leading_integers(2), 0, 0)[:2]
+    tasks, processors = _leading_sizes(numbers)
     elloumi = 2 + tasks * (tasks + 1) // 2 + (tasks + 1) * processors
-    misfits = [abs(numbers.remaining - count) for count in (elloumi, 1 + 2 * tasks**2)]
-    is_qaplib = tasks > 1 and (misfits[1] < misfits[0] or not processors)
+    qaplib = 1 + 2 * tasks**2
+    is_nearer_qaplib = abs(numbers.remaining - qaplib) < abs(numbers.remaining - elloumi)
+    is_qaplib = tasks > 1 and (is_nearer_qaplib or not processors)
     with assuming("QAPLIB's .dat" if is_qaplib else "Elloumi's .dat"):
         return (_read_qaplib if is_qaplib else _read_elloumi)(numbers, name)
+
+
+def _leading_sizes(numbers: Numbers) -> list[int]:
+    """Look at the first two whole numbers, with 0 for one that is missing."""
+    return [*numbers.leading_integers(2), 0, 0][:2]
 
 
 def _read_qaplib(numbers: Numbers, name: str) -> Problem:
@@ -84,14 +89,14 @@ def _read_elloumi(numbers: Numbers, name: str) -> Problem:
     demands = numbers.take(tasks, "the memory needs")
     capacities = numbers.take(processors, "the capacities")
     numbers.finish()
-    talking = weights.units != 0
+    has_traffic = weights.units != 0
     return build_problem(
         name,
         GivenCosts(
             execution.reshape(processors, tasks).transposed(),
-            all_pairs(tasks)[talking],
+            all_pairs(tasks)[has_traffic],
             uniform_distances(processors),
-            weights=Fixed(weights.units[talking], weights.decimals),
+            weights=Fixed(weights.units[has_traffic], weights.decimals),
         ),
         resources=[Resource(demands, capacities)],
     )
@@ -101,7 +106,8 @@ def is_cordeau(text: str) -> bool:
     """Tell whether a file has Cordeau's header of three numbers, and the count that it asks for."""
     if len(text[:1000].lstrip().partition("\n")[0].split()) < 3:
         return False
-    tasks, processors = (*(numbers := Numbers(text)).leading_integers(2), 0, 0)[:2]
+    numbers = Numbers(text)
+    tasks, processors = _leading_sizes(numbers)
     expected = 3 + tasks**2 + processors**2 + tasks * processors + tasks + processors
     return numbers.remaining in (expected, expected + 1)
 
@@ -116,7 +122,7 @@ def read_cordeau(text: str, name: str) -> Problem:
     alone = len({numbers.place(1), numbers.place(), numbers.place(-1)}) == 3
     if alone and (tasks > 1 or numbers.remaining > expected):
         best = numbers.take(1, "the best known cost")
-        reference = Reference(best.numbers()[0], False, "published")
+        reference = Reference(best.numbers()[0], proven=False, source="published")
     flows = numbers.take(tasks**2, "the flows").reshape(tasks, tasks)
     distances = numbers.take(processors**2, "the distances").reshape(1, processors, processors)
     execution = numbers.take(tasks * processors, "the execution costs").reshape(tasks, processors)
@@ -151,10 +157,10 @@ def count_instances(text: str) -> int | None:
         count = 0
         while end + 2 < len(words) and all(_is_size(word) for word in words[end : end + 2]):
             processors, tasks = map(int, words[end : end + 2])
-            end = end + 2 + processors * (2 * tasks + 1)
-            count = count + 1
+            end += 2 + processors * (2 * tasks + 1)
+            count += 1
         if end == len(words) and count and count == (int(words[0]) if first else 1):
-            return count * first
+            return count if first else 0
     return None
 
 
@@ -172,10 +178,10 @@ def read_gap(text: str, name: str, count: int) -> list[Problem]:
             "minimise these numbers, rename the file; to maximise them, negate them as well"
         )
     names = [f"{name}_{n + 1}" for n in range(count)] if count > 1 else [name]
-    return [_read_one(numbers, each) for each in names]
+    return [_read_gap_instance(numbers, each) for each in names]
 
 
-def _read_one(numbers: Numbers, name: str) -> Problem:
+def _read_gap_instance(numbers: Numbers, name: str) -> Problem:
     processors, tasks = numbers.integers(2, "the counts of processors and tasks")
     with blaming("the header"):
         check_size(tasks, processors)

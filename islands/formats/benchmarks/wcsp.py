@@ -37,8 +37,9 @@ def read_wcsp(text: str, name: str) -> Problem:
     for number in range(1, functions + 1):
         network.read_function(numbers, f"cost function {number}")
     numbers.finish()
-    shift = _SHIFT.search(title)
-    return network.problem(name, *(map(int, shift.groups()) if shift else (0, 0)))
+    if shift := _SHIFT.search(title):
+        return network.problem(name, offset=int(shift[1]), decimals=int(shift[2]))
+    return network.problem(name, offset=0, decimals=0)
 
 
 def _split_title(text: str) -> tuple[str, Numbers]:
@@ -51,12 +52,13 @@ def _split_title(text: str) -> tuple[str, Numbers]:
         raise InputError("line 1: expected a header of a name and four whole numbers")
     # Upper bounds near 2**63 stand for infinity, as do the costs that reach them.
     body = re.sub(r"(?<![0-9.,])[0-9]{19,}", str(_FORBIDDEN), text[header.end() :])
-    return header[1], Numbers("\n" * text.count("\n", 0, header.end()) + body)
+    lines_above = text.count("\n", 0, header.end())  # kept, so that lines keep their numbers
+    return header[1], Numbers("\n" * lines_above + body)
 
 
 class _Function(NamedTuple):
-    """A cost function, as the file gives it. Tables are only filled in once their number is known
-    to be bearable."""
+    """A cost function, as the file gives it. Its table is filled in only once the count of
+    tables has passed the check of size."""
 
     shape: tuple[int, ...]
     default: int
@@ -67,6 +69,28 @@ class _Function(NamedTuple):
         table = np.full(self.shape, self.default, np.int64)
         table.flat[np.frombuffer(self.cells, np.int64)] = np.frombuffer(self.costs, np.int64)
         return table
+
+
+def _fault(numbers: Numbers, what: str, cause: str) -> InputError:
+    return InputError(f"{numbers.place(1)}: {what} {cause}")
+
+
+def _read_tuples(
+    numbers: Numbers, what: str, shape: tuple[int, ...], default: int, count: int
+) -> _Function:
+    listed = numbers.integers(count * (len(shape) + 1), f"the tuples of {what}")
+    rows = np.array(listed, dtype=np.int64).reshape(count, len(shape) + 1)
+    values = rows[:, :-1]
+    if ((values < 0) | (values >= shape)).any():
+        raise _fault(numbers, what, "has a tuple with a value outside its variable's domain")
+    cells = np.ravel_multi_index(tuple(values.T), shape) if shape else np.zeros(count, int)
+    if len(np.unique(cells)) < count:
+        raise _fault(numbers, what, "gives the same tuple twice")
+    if rows[:, -1].min(initial=0) < 0 or (default < 0 and count < math.prod(shape)):
+        raise _fault(numbers, what, "has a negative cost")
+    order = np.argsort(cells)
+    listing = (each[order].astype(np.int64).tobytes() for each in (cells, rows[:, -1]))
+    return _Function(shape, default, *listing)
 
 
 class _Network:
@@ -82,39 +106,34 @@ class _Network:
         self.tables: dict[_Function, int] = {}
 
     def read_function(self, numbers: Numbers, what: str) -> None:
-        def refuse(cause: str) -> InputError:
-            return InputError(f"{numbers.place(1)}: {what} {cause}")
-
         (arity,) = numbers.integers(1, f"the fields of {what}")
         if abs(arity) > 2:
-            raise refuse(f"has arity {abs(arity)}; only arity 0, 1 and 2 are supported")
+            raise _fault(
+                numbers, what, f"has arity {abs(arity)}; only arity 0, 1 and 2 are supported"
+            )
         *scope, default = numbers.integers(abs(arity) + 1, f"the fields of {what}")
         if len(set(scope)) < len(scope) or not all(0 <= v < len(self.sizes) for v in scope):
-            raise refuse(f"has scope {scope}; it needs distinct variables below {len(self.sizes)}")
+            raise _fault(
+                numbers,
+                what,
+                f"has scope {scope}; it needs distinct variables below {len(self.sizes)}",
+            )
         if default == -1 and numbers.peek() and not looks_numeric(numbers.peek()):
-            raise refuse(
-                f"is the keyword function {quoted(numbers.peek())}, which is not supported"
+            raise _fault(
+                numbers,
+                what,
+                f"is the keyword function {quoted(numbers.peek())}, which is not supported",
             )
         (count,) = numbers.integers(1, f"the fields of {what}")
         shape = tuple(self.sizes[variable] for variable in scope)
         if count < 0:
             if -count > len(self.shared) or self.shared[-count - 1].shape != shape:
-                raise refuse(f"uses shared table {-count}, but none of its size is defined")
+                raise _fault(
+                    numbers, what, f"uses shared table {-count}, but none of its size is defined"
+                )
             function = self.shared[-count - 1]
         else:
-            listed = numbers.integers(count * (len(scope) + 1), f"the tuples of {what}")
-            rows = np.array(listed, dtype=np.int64).reshape(count, len(scope) + 1)
-            values = rows[:, :-1]
-            if ((values < 0) | (values >= shape)).any():
-                raise refuse("has a tuple with a value outside its variable's domain")
-            cells = np.ravel_multi_index(tuple(values.T), shape) if scope else np.zeros(count, int)
-            if len(np.unique(cells)) < count:
-                raise refuse("gives the same tuple twice")
-            if rows[:, -1].min(initial=0) < 0 or (default < 0 and count < math.prod(shape)):
-                raise refuse("has a negative cost")
-            order = np.argsort(cells)
-            listing = (each[order].astype(np.int64).tobytes() for each in (cells, rows[:, -1]))
-            function = _Function(shape, default, *listing)
+            function = _read_tuples(numbers, what, shape, default, count)
         if arity < 0:
             self.shared.append(function)
         self._add(scope, function)
@@ -178,15 +197,15 @@ def write_wcsp(problem: Problem) -> str:
         raise InputError("a .wcsp file cannot hold these numbers exactly; write .lp or .json")
     functions = _functions(problem)
     offset = wcsp_offset(problem)
-    dearest = sum(int(costs.max()) for _, costs, _ in functions)
-    limit = dearest + 1 if problem.cost_limit is None else problem.cost_limit
+    highest_total = sum(int(costs.max()) for _, costs, _ in functions)
+    limit = highest_total + 1 if problem.cost_limit is None else problem.cost_limit
     bound = max(limit - offset, 0)
     title = re.sub(r"[^A-Za-z0-9_.-]", "_", problem.name) or "problem"
     if offset or problem.decimals:
         title += f"@offset={offset},decimals={problem.decimals}"
     lines = [
         f"{title} {problem.tasks} {problem.processors} {len(functions)} {bound}",
-        " ".join([str(problem.processors)] * problem.tasks),
+        " ".join(str(problem.processors) for _ in range(problem.tasks)),
     ]
     for scope, costs, illegal in functions:
         shifted = np.where(illegal, bound, costs - costs.min(initial=0))

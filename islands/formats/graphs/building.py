@@ -32,12 +32,16 @@ def graph_problem(
     tasks: int,
     pairs: np.ndarray,
     volumes: Fixed,
-    demands: Mapping[str, Fixed],
+    *,
+    demands: Mapping[str, Fixed] | None = None,
     task_names: Sequence[str] | None = None,
 ) -> Problem:
     assert machine.distances is not None
     check_size(tasks, machine.processors, rows=1)
-    resources = [Resource(each, unlimited(machine.processors), t) for t, each in demands.items()]
+    resources = [
+        Resource(demand, unlimited(machine.processors), title)
+        for title, demand in (demands or {}).items()
+    ]
     return build_problem(
         name,
         GivenCosts(
@@ -64,7 +68,8 @@ def matrix_problem(
     if ignores_volumes():
         values = unit_volumes(len(ends))
     doubt_negative(ends, values, place_of, "for volumes, write them without their signs")
-    return graph_problem(name, machine, tasks, *summed_edges(ends, values, machine), {})
+    pairs, volumes = summed_edges(ends, values, machine)
+    return graph_problem(name, machine, tasks, pairs, volumes)
 
 
 def unit_volumes(edges: int) -> Fixed:

@@ -50,7 +50,7 @@ _COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 # A name in quotes, or a tuple as NetworkX writes the nodes of a grid.
 _ENCLOSED = re.compile(r"""(?<![^\s,;])("(?:[^"\n]|"")*"|'[^'\n]*'|\(.*?\))(?![^\s,;])""")
 # NetworkX writes an edge's attributes as a Python dictionary.
-ATTRIBUTES = re.compile(r"""([ \t,;])"?(\{(?:['"].*)?\})"?[ \t]*$""", re.MULTILINE)
+_ATTRIBUTES = re.compile(r"""([ \t,;])"?(\{(?:['"].*)?\})"?[ \t]*$""", re.MULTILINE)
 _WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?['"]?([^,)}'"]+)""")
 _NUMERIC_ATTRIBUTE = re.compile(
     r"""['"]([^'"]+)['"]: *(?:np\.(?:\w+\()?)?(?:-?\.?[0-9]|True|False)"""
@@ -88,7 +88,7 @@ def read_edge_list(text: str, name: str, machine: Machine, *, is_guess: bool = F
     if konect and konect[1].lower() == "bip":
         labels, ends = _in_two_modes(labels, ends)
     _check_counts(text[:_HEAD], len(labels), len(fields))
-    if not titles and ATTRIBUTES.search(text[:_HEAD]):
+    if not titles and _ATTRIBUTES.search(text[:_HEAD]):
         titles = ["source", "target", "weight"]
     volumes = _volumes(fields, titles, columns)
     if konect:
@@ -96,14 +96,14 @@ def read_edge_list(text: str, name: str, machine: Machine, *, is_guess: bool = F
     elif not titles:
         advice = "if they are, title the columns source, target and volume"
         doubt_negative(ends, volumes, fields.at, advice)
-    return graph_problem(
-        name, machine, len(labels), *summed_edges(ends, volumes, machine), {}, labels
-    )
+    pairs, volumes = summed_edges(ends, volumes, machine)
+    return graph_problem(name, machine, len(labels), pairs, volumes, task_names=labels)
 
 
 def _taken_titles(fields: Fields) -> list[str]:
     """Return the first line's cells, if they are titles. That line is then dropped."""
-    if not len(fields) or all(map(looks_numeric, cells := fields.row(0))):
+    cells = fields.row(0) if len(fields) else []
+    if all(map(looks_numeric, cells)):
         return []
     if len(cells) != fields.widths[-1] and _are_usual_titles(fields.row(1)):
         fields.drop_first()  # a heading
@@ -155,7 +155,8 @@ def _check_widths(fields: Fields, titles: list[str], least: int, is_guess: bool)
 
 def _check_counts(head: str, nodes: int, edges: int) -> None:
     """Compare the counts with those that KONECT and SNAP state in a comment."""
-    if (stated := _KONECT.search(head)) and stated[2]:
+    stated = _KONECT.search(head)
+    if stated and stated[2]:
         stated_edges = int(stated[2])
         stated_nodes = int(stated[3]) + (int(stated[4]) if stated[1].lower() == "bip" else 0)
         is_whole = edges == stated_edges
@@ -204,7 +205,8 @@ def _in_two_modes(labels: list[str], ends: np.ndarray) -> tuple[list[str], np.nd
     """In KONECT's bipartite graphs, each column numbers nodes of its own."""
     nodes, renumbered = np.unique(ends + np.array([0, len(labels)]), return_inverse=True)
     sides = (divmod(node, len(labels)) for node in nodes.tolist())
-    return [f"{('left', 'right')[s]} {labels[n]}" for s, n in sides], renumbered.reshape(-1, 2)
+    names = [f"{'right' if side else 'left'} {labels[n]}" for side, n in sides]
+    return names, renumbered.reshape(-1, 2)
 
 
 def _volumes(fields: Fields, titles: list[str], names: tuple[int, int]) -> Fixed:
@@ -252,7 +254,7 @@ def _holds_values(fields: Fields, column: int) -> bool:
 
 def is_marked_as_edge_list(text: str) -> bool:
     """Tell whether a text has KONECT's first line or NetworkX's attributes, as no table does."""
-    return bool(_KONECT.search(text[:_HEAD]) or ATTRIBUTES.search(text[:_HEAD]))
+    return bool(_KONECT.search(text[:_HEAD]) or _ATTRIBUTES.search(text[:_HEAD]))
 
 
 def _with_plain_fields(text: str) -> str:
@@ -295,7 +297,7 @@ def _with_volumes_for_attributes(text: str) -> str:
                     doubt_attribute(f"line {line}", name, "volume")
         return attributes[1] + (weight[1] if weight else "1")
 
-    return ATTRIBUTES.sub(volume, text)
+    return _ATTRIBUTES.sub(volume, text)
 
 
 def _separator_of(lines: list[str]) -> str | None:

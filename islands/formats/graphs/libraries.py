@@ -1,5 +1,6 @@
 """NetworkX graphs, and the other files that NetworkX and SciPy write, which they also read."""
 
+import contextlib
 import io
 import math
 import re
@@ -61,13 +62,15 @@ def read_graph(graph: Any, machine: Machine) -> Problem:
     is_weighted = not is_ignored("weight", "the attribute 'weight'")
     has_volumes = is_weighted and not ignores_volumes()
     volumes = _weights(edges, "edge") if has_volumes else unit_volumes(len(edges))
+    pairs, volumes = summed_edges(ends.reshape(-1, 2), volumes, machine)
     return graph_problem(
         str(graph.name or "graph"),
         machine,
         len(nodes),
-        *summed_edges(ends.reshape(-1, 2), volumes, machine),
-        {"weight": _weights(nodes, "node")} if is_weighted else {},
-        list(map(str, number)),
+        pairs,
+        volumes,
+        demands={"weight": _weights(nodes, "node")} if is_weighted else None,
+        task_names=list(map(str, number)),
     )
 
 
@@ -83,12 +86,10 @@ def _doubt_attributes(items: Iterable[tuple[Any, ...]], kind: str, meaning: str)
 
 def _weights(items: Sequence[tuple[Any, ...]], kind: str) -> Fixed:
     weights = [item[-1] for item in items]
-    try:
+    with contextlib.suppress(InputError):
         numbers = from_array(weights, "weights")
         if numbers.units.ndim == 1:
             return numbers
-    except InputError:
-        pass
     *owner, weight = next(
         i for i in items if not (isinstance(i[-1], Real) and math.isfinite(i[-1]))
     )
@@ -130,7 +131,7 @@ def read_scipy_file(path: Path, encoding: str | None, machine: Machine) -> Probl
     else:
         text = io.StringIO(read_text(path, encoding))
         matrix = _read_as("a Harwell-Boeing matrix", hb_read, text)
-    if matrix.shape != (matrix.shape[0],) * 2:
+    if matrix.shape != (matrix.shape[0], matrix.shape[0]):
         raise InputError(f"the matrix is {'×'.join(map(str, matrix.shape))}; a graph's is square")
     entries = matrix.tocoo()
     ends = np.column_stack([entries.row, entries.col])

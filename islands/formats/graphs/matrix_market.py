@@ -22,7 +22,8 @@ _BANNER = re.compile(
 def read_matrix_market(text: str, name: str, machine: Machine) -> Problem:
     """SciPy's reader would mirror the entries of a symmetric matrix, and pass over what follows a
     line's last number, so the lines are split as an edge list's are."""
-    if not (banner := _BANNER.match(text)):
+    banner = _BANNER.match(text)
+    if not banner:
         raise InputError(
             "line 1: expected a banner like %%MatrixMarket matrix coordinate real general"
         )
@@ -34,10 +35,10 @@ def read_matrix_market(text: str, name: str, machine: Machine) -> Problem:
     is_sparse = layout == "coordinate"
     tasks, stated = _sizes(fields, is_sparse)
     if not is_sparse:
-        stated = {"general": tasks**2, "skew-symmetric": tasks * (tasks - 1) // 2}.get(
-            symmetry, tasks * (tasks + 1) // 2
-        )
-    width = 2 * is_sparse + (kind != "pattern")
+        stated = _dense_count(tasks, symmetry)
+    width = 2 if is_sparse else 0
+    if kind != "pattern":
+        width += 1
     last = fields.at(len(fields) - 1)
     fields.drop_first()
     expected = ["", "a value", "a row and a column", "a row, a column and a value"][width]
@@ -64,7 +65,8 @@ def _sizes(fields: Fields, is_sparse: bool) -> tuple[int, int]:
     if not len(fields):
         raise InputError(f"line 2: the file ends before {expected}")
     sizes = fields.row(0)
-    if len(sizes) != 2 + is_sparse or not all(re.fullmatch("[0-9]{1,18}", each) for each in sizes):
+    count = 3 if is_sparse else 2
+    if len(sizes) != count or not all(re.fullmatch("[0-9]{1,18}", each) for each in sizes):
         raise InputError(f"{fields.at(0)}: {quoted(' '.join(sizes))} is not {expected}")
     if int(sizes[0]) != int(sizes[1]):
         raise InputError(
@@ -81,6 +83,13 @@ def _listed_ends(fields: Fields, tasks: int) -> np.ndarray:
     is_wrong = (ends < 1) | (ends > tasks) | (ends % 1 != 0)
     fields.refuse(is_wrong.any(axis=1), f"within rows and columns that count from 1 to {tasks:,}")
     return ends.astype(np.int64) - 1
+
+
+def _dense_count(tasks: int, symmetry: str) -> int:
+    if symmetry == "general":
+        return tasks**2
+    below_diagonal = tasks * (tasks - 1) // 2
+    return below_diagonal if symmetry == "skew-symmetric" else below_diagonal + tasks
 
 
 def _dense_ends(tasks: int, symmetry: str) -> np.ndarray:
