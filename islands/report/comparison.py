@@ -13,7 +13,7 @@ from islands.report.traces import spent_until
 
 CONFIDENCE = 0.95
 _MOST_EXACT = 100
-_MOST_SAMPLED_GROUPS = 50
+_MOST_SAMPLED_VALUES = 50
 _PERMUTATIONS = 50_000
 
 
@@ -114,7 +114,7 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
     times = [spent_to_target(result, run, target_gap) for run in runs]
     reached = [time for time in times if time is not None]
     success = stats.binomtest(len(reached), len(runs)).proportion_ci(CONFIDENCE, "wilson")
-    gaps = [result.gap(run.cost) for run in runs if run.cost is not None]
+    gaps = result.final_gaps()
     centre = mean(gaps)
     low = None
     high = None
@@ -143,24 +143,22 @@ def _describe(result: InstanceResult, target_gap: float) -> Comparison:
 def scaling(results: Sequence[InstanceResult], cores: int | None) -> list[Scaling]:
     """Work out the speed-ups against the fewest workers tried."""
     rows = []
-    first = dict[tuple[str, str, str], tuple[int, float]]()
+    first: dict[tuple[str, str, str], tuple[int, float]] = {}
     for result in results:
         if result.workers and result.wall_seconds:
             key = result.name, result.fingerprint, result.configuration
             fewest, seconds = first.setdefault(key, (result.workers, result.wall_seconds))
             speedup = seconds / result.wall_seconds
-            efficiency = speedup * fewest / result.workers
-            rows.append(
-                Scaling(
-                    result.name,
-                    result.configuration,
-                    result.workers,
-                    result.wall_seconds,
-                    speedup,
-                    efficiency,
-                    cores,
-                )
+            row = Scaling(
+                instance=result.name,
+                configuration=result.configuration,
+                workers=result.workers,
+                seconds=result.wall_seconds,
+                speedup=speedup,
+                efficiency=speedup * fewest / result.workers,
+                cores=cores,
             )
+            rows.append(row)
     return rows
 
 
@@ -170,19 +168,21 @@ class MannWhitney(NamedTuple):
 
 
 def mann_whitney(ours: Sequence[float], theirs: Sequence[float]) -> MannWhitney:
+    """Test exactly for few runs, by sampling for many with few distinct costs, and else by the
+    normal approximation."""
     from scipy import stats
 
     count = len(ours)
     total = len(ours) + len(theirs)
-    _, group, sizes = np.unique([*ours, *theirs], return_inverse=True, return_counts=True)
+    _, value_of, sizes = np.unique([*ours, *theirs], return_inverse=True, return_counts=True)
     ranks = 2 * sizes.cumsum() - sizes + 1  # doubled, so that shared ranks are whole
     centre = count * (total + 1)
-    shift = int(ranks[group[:count]].sum()) - centre
+    shift = int(ranks[value_of[:count]].sum()) - centre
     a12 = 0.5 - shift / (2 * count * len(theirs))
-    if total > _MOST_EXACT and len(sizes) > _MOST_SAMPLED_GROUPS:
+    if total > _MOST_EXACT and len(sizes) > _MOST_SAMPLED_VALUES:
         return MannWhitney(a12, float(stats.mannwhitneyu(theirs, ours).pvalue))
     if total <= _MOST_EXACT:
-        ways = _ways_to_sum(ranks[group], count)
+        ways = _ways_to_sum(ranks[value_of], count)
         extreme = np.abs(np.arange(len(ways)) - centre) >= abs(shift)
         return MannWhitney(a12, min(float(ways[extreme].sum() / ways.sum()), 1.0))
     draws = np.random.default_rng(0).multivariate_hypergeometric(sizes, count, _PERMUTATIONS)
@@ -191,6 +191,7 @@ def mann_whitney(ours: Sequence[float], theirs: Sequence[float]) -> MannWhitney:
 
 
 def _ways_to_sum(ranks: np.ndarray, count: int) -> np.ndarray:
+    """Count, for each sum, the ways to choose `count` of the ranks that have it."""
     ways = np.zeros((count + 1, ranks.sum() + 1))
     ways[0, 0] = 1
     for rank in ranks:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -39,6 +40,7 @@ _STYLE = {
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
 }
+_SUFFIXES = {1e9: "G", 1e6: "M", 1e3: "k"}
 _ON_A_PAGE = {"font.size": 9, "svg.fonttype": "none"}
 # Publishers refuse Matplotlib's usual Type 3 fonts.
 _IN_A_FILE = {"font.size": 7.5, "pdf.fonttype": 42, "savefig.dpi": 300}
@@ -57,7 +59,8 @@ class NotebookFigure(Figure):
     """A notebook shows this figure by itself, without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png", dpi=150)
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=150)
         return buffer.getvalue()
 
 
@@ -66,7 +69,7 @@ def on_a_page(plots: Sequence[Plot], columns: int, width: float = PAGE_WIDTH) ->
     if not plots:
         return ""
     with _styled(_ON_A_PAGE):
-        text = _saved(_drawn(plots, columns, width, 1.3), "svg").decode()
+        text = _saved(_drawn(plots, columns, width, stretch=1.3), "svg").decode()
     return text[text.index("<svg") :]
 
 
@@ -77,14 +80,15 @@ def as_a_file(plots: Sequence[Plot], file_format: str) -> bytes:
 
 def as_a_figure(plots: Sequence[Plot]) -> Figure:
     with _styled(_IN_A_FILE):
-        (figure := _for_a_paper(plots)).draw_without_rendering()  # so that its ticks get the style
+        figure = _for_a_paper(plots)
+        figure.draw_without_rendering()  # so that its ticks get the style
     return figure
 
 
 def _for_a_paper(plots: Sequence[Plot]) -> Figure:
     """One plot is as wide as a column, and several take two."""
     columns = min(len(plots), 2)
-    return _drawn(plots, columns, columns * COLUMN_WIDTH, 1)
+    return _drawn(plots, columns, columns * COLUMN_WIDTH, stretch=1)
 
 
 @contextlib.contextmanager
@@ -94,7 +98,7 @@ def _styled(style: dict[str, Any]) -> Iterator[None]:
 
 
 def _drawn(plots: Sequence[Plot], columns: int, width: float, stretch: float) -> Figure:
-    rows = -(-len(plots) // columns)
+    rows = math.ceil(len(plots) / columns)
     height = stretch * max(plot.height for plot in plots)
     figure = NotebookFigure((width, rows * height), layout="constrained")
     for number, plot in enumerate(plots, 1):
@@ -121,7 +125,9 @@ def _add_legend(figure: Figure, names: Sequence[str]) -> None:
     columns = max(room // (max(map(len, names)) + _LEGEND_KEY_CHARACTERS), 1)
     handles = [Patch(color=colour(number)) for number in range(len(names))]
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)
-    figure.set_figheight(figure.get_figheight() + LINE_HEIGHT * -(-lines_in(labels) // columns))
+    figure.set_figheight(
+        figure.get_figheight() + LINE_HEIGHT * math.ceil(lines_in(labels) / columns)
+    )
 
 
 def wrapped(name: str, width: int) -> str:
@@ -140,14 +146,17 @@ def plain_log_ticks(axis: Axis) -> None:
     """Write 10k for 10,000, so that neighbouring labels do not meet."""
 
     def label(value: float, _: Any) -> str:
-        size, suffix = next(each for each in _SUFFIXES if value >= each[0] or each[0] == 1)
-        return f"{value / size:g}{suffix}"
+        for size, suffix in _SUFFIXES.items():
+            if value >= size:
+                return f"{value / size:g}{suffix}"
+        return f"{value:g}"
 
     axis.set_major_formatter(label)
     low, high = sorted(axis.get_view_interval())
-    # A short axis has few major ticks, or none.
-    digits = "2357" if high < 10 * low else "25" * bool(high < 100 * low)
-    axis.set_minor_formatter(lambda value, _: label(value, _) * (f"{value:e}"[0] in digits))
-
-
-_SUFFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")
+    # A short axis has few major ticks, or none, so minor ones with these first digits get labels.
+    digits = ""
+    if high < 10 * low:
+        digits = "2357"
+    elif high < 100 * low:
+        digits = "25"
+    axis.set_minor_formatter(lambda value, _: label(value, _) if f"{value:e}"[0] in digits else "")

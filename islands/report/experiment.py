@@ -66,6 +66,7 @@ class Experiment(Printable):
 
     def figures(self) -> dict[str, Any]:
         """Return the report's plots by name, as Matplotlib figures that a notebook shows."""
+        # Looked up by name: that module imports this one, and Matplotlib is slow to load.
         return dict(resolve_name("islands.report.figures:notebook_figures")(self))
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
@@ -92,8 +93,8 @@ class Study(Experiment):
     scaling: list[Any]  # of `Scaling` for workers, or of `Speedup` for islands
     clock: str = "one core"  # that times to target are on; else "simulated cores" or "mixed"
     ranking: Ranking = field(default_factory=lambda: Ranking(None, [], 0, None))
-    # For each configuration that a grid has made, the level of each factor.
-    _levels: dict[str, dict[str, str]] = field(default_factory=dict)
+    # For each configuration that a grid has made, the value of each factor.
+    _factor_values: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def compared(self) -> list[InstanceResult]:
@@ -106,7 +107,9 @@ class Study(Experiment):
 
     def rows(self) -> list[dict[str, Any]]:
         """Return one row for each run, with each setting that differs among the configurations."""
-        keys = *self._varied_settings(), *("islands", "time_limit") * self.scales_islands
+        keys = self._varied_settings()
+        if self.scales_islands:
+            keys += ["islands", "time_limit"]
         columns = [_cells(result, keys) for result in self.instances for _ in result.runs]
         return [row | own for row, own in zip(super().rows(), columns, strict=True)]
 
@@ -114,21 +117,27 @@ class Study(Experiment):
         keys = self._varied_settings()
         columns = {(each.name, each.configuration): _cells(each, keys) for each in self.compared}
         rows = map(asdict, self.scaling or self.comparisons)
+        # A row's own columns come first, and win over a setting of the same name.
         return [row | columns[row["instance"], row["configuration"]] | row for row in rows]
 
     def _varied_settings(self) -> list[str]:
         """List the settings that differ on some instance, but for the seed and the budget's."""
-        groups = [[dict(each.settings) for each in group] for group in by_instance(self.compared)]
+        instances = [
+            [dict(each.settings) for each in results] for results in by_instance(self.compared)
+        ]
         return [
             key
             for key in self.instances[0].settings
             if key not in ("seed", "generations", "evaluations")
-            and any(own[key] != group[0][key] for group in groups for own in group)
+            and any(own[key] != settings[0][key] for settings in instances for own in settings)
         ]
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         return super().to_dict(details) | {
-            **{name: getattr(self, name) for name in _STUDY_NOTES},
+            "title": self.title,
+            "baseline": self.baseline,
+            "budget": self.budget,
+            "target_gap": self.target_gap,
             "clock": self.clock,
             "comparisons": [asdict(row) for row in self.comparisons],
             "scaling": [asdict(row) for row in self.scaling],
@@ -162,7 +171,6 @@ _RUN_COLUMNS = (
     "seconds_to_best",
     "assignment",
 )
-_STUDY_NOTES = ("title", "baseline", "budget", "target_gap")
 
 
 def _labels(result: InstanceResult) -> dict[str, Any]:
@@ -205,19 +213,29 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         _labels(results[failure.case]) | {"run": failure.run, "cause": failure.cause}
         for failure in job_results.failures
     ]
-    common = results, is_complete(job, job_results), failures, job.provenance.versions
-    if (design := job.design) is None:
-        return Experiment(*common)
-    scales_islands = design.scales_islands
-    compared = _compared(results, scales_islands)
+    complete = is_complete(job, job_results)
+    versions = job.provenance.versions
+    design = job.design
+    if design is None:
+        return Experiment(results, complete, failures, versions)
+    compared = _compared(results, design.scales_islands)
+    scaling_rows: list[Any]
+    if design.scales_islands:
+        scaling_rows = speedups(results, design.baseline)
+    else:
+        scaling_rows = scaling(results, job.provenance.cores)
     return Study(
-        *common,
-        **{name: getattr(design, name) for name in _STUDY_NOTES},
+        instances=results,
+        complete=complete,
+        failures=failures,
+        versions=versions,
+        title=design.title,
+        baseline=design.baseline,
+        budget=design.budget,
+        target_gap=design.target_gap,
         comparisons=compare(compared, design.baseline, design.target_gap),
-        scaling=speedups(results, design.baseline)
-        if scales_islands
-        else scaling(results, job.provenance.cores),
+        scaling=scaling_rows,
         clock=views.clock_of(results),
         ranking=ranking_of(compared, design.baseline),
-        _levels=design.levels,
+        _factor_values=design.levels,
     )

@@ -25,6 +25,7 @@ from islands.report.drawing import (
 from islands.report.experiment import Experiment, Study
 from islands.report.factor_plots import factor_plots
 from islands.report.instance_plots import MAX_RUNS, Results, axis_label
+from islands.report.numerals import counted
 from islands.report.ranking import Ranking
 from islands.report.solution import Solution
 from islands.report.speedup import Speedup
@@ -65,7 +66,7 @@ def plots_across_instances(experiment: Experiment) -> list[Plot]:
 def plots_of_factors(experiment: Experiment) -> list[Plot]:
     if not isinstance(experiment, Study) or experiment.scales_islands:
         return []
-    return factor_plots(experiment.compared, experiment._levels)
+    return factor_plots(experiment.compared, experiment._factor_values)
 
 
 def _shown(experiment: Experiment) -> tuple[set[str], str]:
@@ -78,8 +79,10 @@ def _shown(experiment: Experiment) -> tuple[set[str], str]:
     others = [each.name for each in ranked if each.name in ran - {experiment.baseline}]
     best = _MOST_SHOWN - _WORST_SHOWN - 1
     shown = {experiment.baseline, *others[:best], *others[-_WORST_SHOWN:]}
-    which = f"the baseline, and the {best} best and {_WORST_SHOWN} worst by mean rank"
-    which = which if experiment.ranking.instances else "the baseline, and some that have run"
+    if experiment.ranking.instances:
+        which = f"the baseline, and the {best} best and {_WORST_SHOWN} worst by mean rank"
+    else:
+        which = "the baseline, and some that have run"
     return shown, f"{len(shown)} of {len(names):,} configurations: {which}."
 
 
@@ -95,25 +98,24 @@ def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> 
     results = [each for each in results if each.configuration in shown]
     compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
     if study and study.scales_islands:
-        if rows := [
-            row
-            for row in study.scaling
-            if row.instance == first.name and row.configuration in shown
-        ]:
+        rows = [r for r in study.scaling if r.instance == first.name and r.configuration in shown]
+        if rows:
             scaling.append(speedup(rows))
+        time_limit = first.settings["time_limit"]
         compared = [
-            replace(
-                r, configuration=f"{r.configuration}, {counted(r.settings['islands'], 'island')}"
-            )
-            for r in compared
-            if r.settings["time_limit"] == first.settings["time_limit"]
+            _named_by_islands(r) for r in compared if r.settings["time_limit"] == time_limit
         ]
     elif study and first.wall_seconds:
         scaling.append(worker_scaling(results, study.scaling[0].cores))
     target_gap = study.target_gap if study else 0
     search = instance_plots.search_plots(compared, target_gap, _unit_of(experiment))
-    kinds = scaling, search, instance_plots.flow_plots(compared)
-    return InstancePlots(*(_noted(plots, note) for plots in kinds))
+    flows = instance_plots.flow_plots(compared)
+    return InstancePlots(_noted(scaling, note), _noted(search, note), _noted(flows, note))
+
+
+def _named_by_islands(result: InstanceResult) -> InstanceResult:
+    islands = counted(result.settings["islands"], "island")
+    return replace(result, configuration=f"{result.configuration}, {islands}")
 
 
 def _figures_of(result: Experiment | Solution) -> dict[str, list[Plot]]:
@@ -122,15 +124,16 @@ def _figures_of(result: Experiment | Solution) -> dict[str, list[Plot]]:
     if isinstance(result, Experiment):
         named += [(p.name, [p]) for p in plots_across_instances(result) + plots_of_factors(result)]
         for results in instances_that_ran(result):
-            (scaling, search, flows) = plots_of_instance(result, results)
+            scaling, search, flows = plots_of_instance(result, results)
             instance = results[0].name
             named += [(f"{instance}-{plot.name}", [plot]) for plot in scaling + search]
-            named += [(f"{instance}-migration", flows)] * bool(flows)
+            if flows:
+                named.append((f"{instance}-migration", flows))
     elif result.assignment is not None:
-        plan = result.problem, np.array(result.assignment)
-        named += [
-            (p.name, [p]) for p in plan_plots.use_plots(*plan) + plan_plots.traffic_plots(*plan)
-        ]
+        where = np.array(result.assignment)
+        plots = plan_plots.use_plots(result.problem, where)
+        plots += plan_plots.traffic_plots(result.problem, where)
+        named += [(plot.name, [plot]) for plot in plots]
     names = plain_names(name for name, _ in named)
     return {name: plots for name, (_, plots) in zip(names, named, strict=True)}
 
@@ -147,10 +150,6 @@ def notebook_figures(result: Experiment) -> dict[str, Figure]:
 
 def _unit_of(experiment: Experiment) -> str:
     return next(iter(experiment.budget)) if isinstance(experiment, Study) else "offspring"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def targets_reached(results: Results, unit: str) -> Plot:
@@ -186,12 +185,11 @@ def _spent_on_targets(results: Results, unit: str) -> np.ndarray:
 
 def critical_difference(ranking: Ranking, shown: set[str]) -> Plot:
     """Plot the mean ranks. A bar joins configurations that Nemenyi's test cannot tell apart."""
-    rows = sorted(
-        (each.mean_rank or 0, n, each.name)
-        for n, each in enumerate(each for each in ranking.configurations if each.name in shown)
-    )
-    ranks = [row[0] for row in rows]
-    labels = [wrapped(row[2], 22) for row in rows]
+    in_colour_order = [each for each in ranking.configurations if each.name in shown]
+    rows = sorted(in_colour_order, key=lambda each: each.mean_rank or 0)
+    ranks = [row.mean_rank or 0 for row in rows]
+    colours = [colour(in_colour_order.index(row)) for row in rows]
+    labels = [wrapped(row.name, 22) for row in rows]
     difference = ranking.critical_difference or 0
     ends = np.searchsorted(ranks, np.add(ranks, difference), "right") - 1
     # Each longest stretch of ranks that lie within the critical difference.
@@ -199,12 +197,12 @@ def critical_difference(ranking: Ranking, shown: set[str]) -> Plot:
 
     def draw(axes: Axes) -> None:
         bottom = len(rows) + 0.5 * len(bars)
-        for row, (rank, number, _) in enumerate(rows):
-            axes.plot([rank, rank], [row, bottom], color=colour(number), linewidth=0.6)
-            axes.plot(rank, row, "o", color=colour(number), markersize=5)
+        for row, rank in enumerate(ranks):
+            axes.plot([rank, rank], [row, bottom], color=colours[row], linewidth=0.6)
+            axes.plot(rank, row, "o", color=colours[row], markersize=5)
         for row, (first, last) in enumerate(bars):
             height = len(rows) - 0.1 + 0.5 * row
-            axes.plot([ranks[first], ranks[last]], [height] * 2, color="black", linewidth=2.5)
+            axes.plot([ranks[first], ranks[last]], [height, height], color="black", linewidth=2.5)
         axes.set_yticks(range(len(rows)), labels)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         axes.set(

@@ -23,17 +23,20 @@ Results = Sequence[InstanceResult]
 
 def search_plots(results: Results, target_gap: float, unit: str) -> list[Plot]:
     """`unit` is that of the budget, in which the search's progress is shown."""
+    if not results:
+        return []
     names = [_name(result) for result in results]
     return [
         Plot("convergence", partial(_convergence, results, unit), legend=names),
         final_gaps(results),
         Plot("time-to-target", partial(_time_to_target, results, target_gap), legend=names),
         Plot("diversity", partial(_diversity, results, unit), legend=names),
-    ] * bool(results)
+    ]
 
 
 def axis_label(results: Results, unit: str) -> str:
-    return unit + ", simulated" * (unit == "seconds" and results[0].settings["simulate_cores"])
+    is_simulated = unit == "seconds" and results[0].settings["simulate_cores"]
+    return "seconds, simulated" if is_simulated else unit
 
 
 def _convergence(results: Results, unit: str, axes: Axes) -> None:
@@ -62,7 +65,7 @@ def final_gaps(results: Results, title: str = "Final gaps") -> Plot:
 
     def draw(axes: Axes) -> None:
         for number, result in enumerate(results):
-            gaps = [result.gap(run.cost) for run in result.runs if run.cost is not None]
+            gaps = result.final_gaps()
             shown = gaps[:MAX_RUNS]
             spread = np.random.default_rng(number).uniform(-0.18, 0.18, len(shown))
             axes.scatter(shown, number + spread, 12, colour(number), alpha=0.55, linewidths=0)
@@ -82,14 +85,15 @@ def _time_to_target(results: Results, target_gap: float, axes: Axes) -> None:
     start = end / 100
     for number, result in enumerate(results):
         runs = result.runs[: 10 * MAX_RUNS]
-        times = sorted(
-            t for run in runs if (t := spent_to_target(result, run, target_gap)) is not None
-        )
+        spent = (spent_to_target(result, run, target_gap) for run in runs)
+        times = sorted(time for time in spent if time is not None)
         shares = 100 * np.array([*range(len(times) + 1), len(times)]) / len(runs)
         axes.step([1e-9, *times, end], shares, where="post", color=colour(number))
-        start = min([start, *(max(time, 1e-6) / 1.5 for time in times[:1])])
+        if times:
+            start = min(start, max(times[0], 1e-6) / 1.5)
     title = f"Time to within {target_gap:g} %" if target_gap else "Time to the reference"
-    title += " or own target" * any(r.settings["target"] is not None for r in results)
+    if any(result.settings["target"] is not None for result in results):
+        title += " or own target"
     axes.set(title=title, xscale="log", xlim=(start, end), xlabel=axis_label(results, "seconds"))
     axes.set(ylim=(-3, 103), ylabel="runs, %")
     plain_log_ticks(axes.xaxis)
@@ -97,7 +101,7 @@ def _time_to_target(results: Results, target_gap: float, axes: Axes) -> None:
 
 def flow_plots(results: Results) -> list[Plot]:
     migrating = [each for each in results if table_of(each.runs[0], "flows")["sent"].any()]
-    return [Plot("migration", partial(_flows, each), 2.6) for each in migrating]
+    return [Plot("migration", partial(_flows, each), height=2.6) for each in migrating]
 
 
 def _flows(result: InstanceResult, axes: Axes) -> None:
@@ -118,7 +122,7 @@ def _flows(result: InstanceResult, axes: Axes) -> None:
     outcome = f"{kept / max(sent, 1):.0%} accepted, {improved / max(sent, 1):.1%} a new best"
     axes.set(title=wrapped(f"Migration: {_name(result)}", 32), ylabel="from island")
     axes.set(xlabel=f"to island\n{outcome}", xlim=(0.5, count + 0.5), ylim=(count + 0.5, 0.5))
-    axes.grid(False)
+    axes.grid(visible=False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(8, integer=True))
 
@@ -126,29 +130,30 @@ def _flows(result: InstanceResult, axes: Axes) -> None:
 def _curve(
     run: Run, column: str, combine: Callable[..., np.ndarray], unit: str
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return what was spent at each sample, and a column of the history over all islands."""
     history = table_of(run, "history")
+    ends_at_cost = column == "best" and run.cost is not None
     if not len(history):  # its time ran out in the first generation
-        cost = np.nan if column != "best" or run.cost is None else run.cost
+        cost = run.cost if ends_at_cost else np.nan
         return np.array([getattr(run, unit) or 1]), np.array([cost])
     # Samples are matched by their number, since regions take many in one generation.
     row = np.arange(len(history)) - np.searchsorted(history["island"], history["island"])
     grid = np.full((row.max() + 1, len(run.nodes)), np.nan)
     grid[row, history["island"]] = history[column]
     values = combine(grid, axis=1)
-    last = values[-1] if column != "best" or run.cost is None else run.cost
+    last = run.cost if ends_at_cost else values[-1]
     sums = np.bincount(row, history["seconds" if unit == "seconds" else "generation"])
     when = sums / np.bincount(row)
     spent = np.append(when if unit == "seconds" else spent_by(run, when, unit), getattr(run, unit))
     # A logarithmic axis has no place for generation 0.
-    return np.maximum.accumulate(spent.clip(0.5 if unit == "generations" else 1e-6)), np.append(
-        values, last
-    )
+    least = 0.5 if unit == "generations" else 1e-6
+    return np.maximum.accumulate(spent.clip(least)), np.array([*values, last])
 
 
 def _band(axes: Axes, curves: list[tuple[np.ndarray, np.ndarray]], number: int) -> None:
     """Plot the median of the runs, and their middle half. A run that has ended keeps its last
     value."""
-    x = np.geomspace(max(c[0][0] for c in curves), max(c[0][-1] for c in curves), 80)
+    x = np.geomspace(max(xs[0] for xs, _ in curves), max(xs[-1] for xs, _ in curves), 80)
     values = [np.interp(np.log(x), np.log(xs), ys) for xs, ys in curves]
     low, median, high = np.nanpercentile(values, [25, 50, 75], axis=0)
     axes.fill_between(x, low, high, color=colour(number), alpha=0.12, linewidth=0)

@@ -1,5 +1,6 @@
 """Tables for a paper, with the `booktabs` package. Every cell stays text."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -54,20 +55,25 @@ def floating_table(
     columns hold words."""
     lengths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     size, widths = _fitted(lengths, labels)
-    columns = "".join(
-        f"p{{{width * _SIZES[size]:.0f}pt}}" if width < length else "lr"[n >= labels]
-        for n, (width, length) in enumerate(zip(widths, lengths, strict=True))
-    )
+
+    def alignment(column: int) -> str:
+        if widths[column] < lengths[column]:
+            return f"p{{{widths[column] * _SIZES[size]:.0f}pt}}"
+        return "l" if column < labels else "r"
 
     def cell(column: int, text: str) -> str:
         if len(text) > widths[column]:
             pieces = re.findall(r"[^_/.,= -]{1,16}[_/.,= -]?|.", text)
-            broken = r"\allowbreak{}".join(escaped(piece, False) for piece in pieces)
+            broken = r"\allowbreak{}".join(escaped(piece, has_numbers=False) for piece in pieces)
             return rf"\parbox[t]{{\hsize}}{{\raggedright {broken}\strut}}"
-        return "--" if column >= labels and text == "-" else escaped(text, column >= labels)
+        is_number = column >= labels
+        return "--" if is_number and text == "-" else escaped(text, has_numbers=is_number)
 
+    columns = "".join(map(alignment, range(len(lengths))))
     header, *body = (" & ".join(cell(*each) for each in enumerate(row)) + r" \\" for row in grid)
-    most_lines = max(-(-length // max(w, 1)) for length, w in zip(lengths, widths, strict=True))
+    most_lines = max(
+        math.ceil(length / max(w, 1)) for length, w in zip(lengths, widths, strict=True)
+    )
     lines = []
     count = max(_LINES_ON_A_PAGE // max(most_lines, 1), 1)
     for start in range(0, max(len(body), 1), count):
@@ -87,9 +93,10 @@ def floating_table(
 
 def _fitted(lengths: Sequence[int], labels: int) -> tuple[str, list[int]]:
     """Choose the largest type in which a table fits, and the characters in each column."""
-    names, numbers = lengths[:labels], lengths[labels:]
-    for size, character in _SIZES.items():  # noqa: B007
-        room = int((_TEXT_WIDTH - _COLUMN_GAP * len(lengths)) / character) - sum(numbers)
+    names = lengths[:labels]
+    numbers = lengths[labels:]
+    for size in _SIZES:
+        room = int((_TEXT_WIDTH - _COLUMN_GAP * len(lengths)) / _SIZES[size]) - sum(numbers)
         longest = next((n for n in range(room, 0, -1) if sum(min(n, m) for m in names) <= room), 0)
         if room >= 0 and longest >= min(max(names, default=0), _WHOLE_NAME):
             break

@@ -9,17 +9,16 @@ from islands.report import plan_plots, plan_tables
 from islands.report.drawing import PAGE_WIDTH, on_a_page
 from islands.report.experiment import Experiment, Study
 from islands.report.figures import (
-    counted,
     instances_that_ran,
     plots_across_instances,
     plots_of_factors,
     plots_of_instance,
 )
 from islands.report.instance_plots import MAX_RUNS
+from islands.report.numerals import cost_text, counted
 from islands.report.solution import Solution, verdict
 from islands.report.summary import InstanceResult
 from islands.report.table import Table, printable, render_all
-from islands.report.views import cost_text
 
 MAX_PLOTTED_INSTANCES = 100
 _OPEN_SECTIONS = 3
@@ -51,15 +50,15 @@ _PANELS_IN_A_ROW = 3
 def experiment_page(experiment: Experiment, folder_name: str) -> str:
     study = experiment if isinstance(experiment, Study) else None
     title = study.title if study else folder_name
-    groups = instances_that_ran(experiment)
+    instances = instances_that_ran(experiment)
     runs = sum(len(result.runs) for result in experiment.instances)
-    lead = f"{counted(runs, 'run')} on {counted(len(groups), 'instance')}"
+    lead = f"{counted(runs, 'run')} on {counted(len(instances), 'instance')}"
     if study:
         ((unit, amount),) = study.budget.items()
         lead += f", with {amount:,} {unit} for each run"
     sections = [
-        _section(experiment, group, number < _OPEN_SECTIONS)
-        for number, group in enumerate(groups[:MAX_PLOTTED_INSTANCES])
+        _section(experiment, results, is_open=number < _OPEN_SECTIONS)
+        for number, results in enumerate(instances[:MAX_PLOTTED_INSTANCES])
     ]
     across = on_a_page(plots_across_instances(experiment), 2)
     factors = on_a_page(plots_of_factors(experiment), _PANELS_IN_A_ROW)
@@ -70,10 +69,10 @@ def experiment_page(experiment: Experiment, folder_name: str) -> str:
 <p class="note">Lines are medians and bands the middle half of the runs, over the first
 {MAX_RUNS} runs of the first {MAX_PLOTTED_INSTANCES} instances.</p>
 {"".join(sections)}"""
-    return whole_page(title, f"{lead}.", body, experiment)
+    return _whole_page(title, f"{lead}.", body, experiment)
 
 
-def whole_page(title: str, lead: str, body: str, experiment: Experiment) -> str:
+def _whole_page(title: str, lead: str, body: str, experiment: Experiment) -> str:
     unfinished = (
         '<p class="warning">This job is unfinished: <code>islands resume</code> continues it.</p>'
     )
@@ -85,32 +84,33 @@ def whole_page(title: str, lead: str, body: str, experiment: Experiment) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
  content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
-<title>{escaped(title)}</title><style>{_STYLE}</style></head><body>
-<h1>{escaped(title)}</h1><p class="lead">{escaped(lead)}</p>
+<title>{_escaped(title)}</title><style>{_STYLE}</style></head><body>
+<h1>{_escaped(title)}</h1><p class="lead">{_escaped(lead)}</p>
 {"" if experiment.complete else unfinished}{body}
 <h2>How to repeat it</h2>{_settings_table(experiment.instances).render("html")}
-{fingerprints.render("html")}<p class="note">{escaped(versions)}</p>
+{fingerprints.render("html")}<p class="note">{_escaped(versions)}</p>
 </body></html>
 """
 
 
-def escaped(text: str) -> str:
+def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
 def _section(experiment: Experiment, results: list[InstanceResult], is_open: bool) -> str:
     first = results[0]
     plots = plots_of_instance(experiment, results)
-    columns = min(len(plots.flows), 3)
+    columns = min(len(plots.flows), _PANELS_IN_A_ROW)
     figures = [
         on_a_page(plots.scaling, 1, PAGE_WIDTH / 2),
         on_a_page(plots.search, 2) or "<p>No run was feasible.</p>",
-        on_a_page(plots.flows, columns, PAGE_WIDTH * columns / 3),
+        on_a_page(plots.flows, columns, PAGE_WIDTH * columns / _PANELS_IN_A_ROW),
     ]
     reference = cost_text(first.reference.cost)
     facts = f"{first.tasks} tasks on {first.processors} processors, reference {reference}"
-    heading = f"<summary>{escaped(first.name)}<span>{facts}</span></summary>"
-    return f"<details{' open' * is_open}>{heading}{''.join(figures)}</details>"
+    heading = f"<summary>{_escaped(first.name)}<span>{facts}</span></summary>"
+    tag = "<details open>" if is_open else "<details>"
+    return f"{tag}{heading}{''.join(figures)}</details>"
 
 
 def _settings_table(results: list[InstanceResult]) -> Table:
@@ -130,26 +130,24 @@ def _settings_table(results: list[InstanceResult]) -> Table:
 def plan_page(solution: Solution, experiment: Experiment) -> str:
     problem = solution.problem
     lead = f"{problem.tasks:,} tasks on {problem.processors:,} processors."
-    body = f"<p>{escaped(' '.join(verdict(solution)))}</p>"
+    body = f"<p>{_escaped(' '.join(verdict(solution)))}</p>"
     if solution.assignment is not None:
         where = np.array(solution.assignment)
-        moved = solution.moved
         uses = plan_plots.use_plots(problem, where)
         traffic = plan_plots.traffic_plots(problem, where)
+        totals = plan_tables.totals(problem, solution, where, [], solution.current)
+        use_figure = on_a_page(uses, min(len(uses), _PANELS_IN_A_ROW))
         sections = {
-            "Cost": plan_tables.totals(problem, solution, where, [], solution.current).render(
-                "html"
-            ),
-            "Use of the processors": on_a_page(uses, min(len(uses), _PANELS_IN_A_ROW))
-            + plan_tables.loads(problem, where).render("html"),
-            "What moves": render_all(plan_tables.moves(problem, moved), "html"),
+            "Cost": totals.render("html"),
+            "Use of the processors": use_figure + plan_tables.loads(problem, where).render("html"),
+            "What moves": render_all(plan_tables.moves(problem, solution.moved), "html"),
             "Traffic between processors": on_a_page(traffic, 1, 0.6 * PAGE_WIDTH)
             or "<p>The plan pays for no traffic.</p>",
             "The costliest links": render_all(plan_tables.costliest_links(problem, where), "html"),
             "Where each task runs": render_all(plan_tables.placements(problem, where), "html"),
         }
         value = plan_tables.objective_text(problem, solution.cost or 0)
-        heading = escaped(solution.objective[0].upper() + solution.objective[1:])
-        body = f'<p class="total">{heading} {escaped(value)}</p>{body}'
-        body += "".join(f"<h2>{title}</h2>{html}" for title, html in sections.items() if html)
-    return whole_page(problem.name, lead, body, experiment)
+        heading = _escaped(solution.objective[0].upper() + solution.objective[1:])
+        body = f'<p class="total">{heading} {_escaped(value)}</p>{body}'
+        body += "".join(f"<h2>{title}</h2>{text}" for title, text in sections.items() if text)
+    return _whole_page(problem.name, lead, body, experiment)

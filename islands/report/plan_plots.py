@@ -1,10 +1,12 @@
 """Plots of one plan: how full its processors are, and the traffic between them."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
@@ -30,29 +32,24 @@ class _Panel(NamedTuple):
 def use_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
     """Plot each processor's loads, beside those of the current plan if there is one."""
     panels = _panels(problem, where)
-    before = [None] * len(panels) if problem.current is None else _panels(problem, problem.current)
-    lines = min(problem.processors, _NAMED_PROCESSORS) * (1 if problem.current is None else 1.3)
-    return [
-        Plot(
-            f"use-{new.title}",
-            partial(_use, problem, new, old, colour(n)),
-            1.3 + LINE_HEIGHT * lines,
-        )
-        for n, (new, old) in enumerate(zip(panels, before, strict=True))
-    ]
+    before = [] if problem.current is None else _panels(problem, problem.current)
+    lines = min(problem.processors, _NAMED_PROCESSORS) * (1.3 if before else 1)
+    plots = []
+    for n, panel in enumerate(panels):
+        draw = partial(_use, problem, panel, before[n] if before else None, colour(n))
+        plots.append(Plot(f"use-{panel.title}", draw, height=1.3 + LINE_HEIGHT * lines))
+    return plots
 
 
 def _panels(problem: Problem, where: np.ndarray) -> list[_Panel]:
-    is_named = problem.resources > 1 or problem.resource_names
-    titles = problem.resource_labels if is_named else ["load"] * problem.resources
     shares = plan_tables.shares_used(problem, where)
     loads = resource_loads(problem, where)
-    panels = [
-        _Panel(title, "", loads[r].floats())
-        if np.isinf(written_capacities(problem, r).floats()).all()
-        else _Panel(title, _PERCENT, 100 * shares[r])
-        for r, title in enumerate(titles)
-    ]
+    panels = []
+    for r, title in enumerate(plan_tables.resource_titles(problem)):
+        if np.isinf(written_capacities(problem, r).floats()).all():
+            panels.append(_Panel(title, "", loads[r].floats()))
+        else:
+            panels.append(_Panel(title, _PERCENT, 100 * shares[r]))
     if problem.objective == MAKESPAN:
         panels.insert(0, _Panel("time", "", objective_loads(problem, where).floats()))
     counts = np.bincount(where[where >= 0], minlength=problem.processors)
@@ -60,34 +57,36 @@ def _panels(problem: Problem, where: np.ndarray) -> list[_Panel]:
 
 
 def _use(problem: Problem, new: _Panel, old: _Panel | None, shade: str, axes: Axes) -> None:
-    series = [("before", old.loads, GREY, -0.2)] if old else []
-    series.append(("after" if old else "", new.loads, shade, 0.2 * bool(old)))
-    for name, loads, tint, shift in series:
+    percent = " %" if new.unit else ""
+
+    def draw(loads: np.ndarray, tint: str, prefix: str = "", shift: float = 0) -> None:
         if problem.processors <= _NAMED_PROCESSORS:
             axes.barh(np.arange(len(loads)) + shift, loads, 0.4 if old else 0.7, color=tint)
         else:
             edges = np.arange(len(loads) + 1) - 0.5
-            is_filled = name != "before"
+            is_new = loads is new.loads  # the current plan is an outline over the new one
+            layer = 1 if is_new else 2
             axes.stairs(
-                loads,
-                edges,
-                orientation="horizontal",
-                fill=is_filled,
-                color=tint,
-                zorder=2 - is_filled,
+                loads, edges, orientation="horizontal", fill=is_new, color=tint, zorder=layer
             )
-        peak = f"{name}{': ' * bool(name)}peak {loads.max():.4g}{' %' * bool(new.unit)}"
-        axes.axvline(loads.max(), color=tint, linestyle="--", linewidth=1, label=peak)
+        label = f"{prefix}peak {loads.max():.4g}{percent}"
+        axes.axvline(loads.max(), color=tint, linestyle="--", linewidth=1, label=label)
+
+    if old:
+        draw(old.loads, GREY, "before: ", shift=-0.2)
+        draw(new.loads, shade, "after: ", shift=0.2)
+    else:
+        draw(new.loads, shade)
     axes.legend(
         loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=0.5, frameon=False, borderpad=0
     )
     axes.xaxis.tick_top()
-    title = wrapped(new.title + f", {new.unit}" * bool(new.unit), 24)
+    title = wrapped(f"{new.title}, {new.unit}" if new.unit else new.title, 24)
     axes.set(title=title, ylim=(problem.processors - 0.5, -0.5))
     if new.unit:
-        axes.set_xlim(0, 1.02 * max(100, *(loads.max() for _, loads, _, _ in series)))
-    _name_processors(axes, "y", problem, _NAMED_PROCESSORS)
-    axes.yaxis.grid(False)
+        axes.set_xlim(0, 1.02 * max(100, *(panel.loads.max() for panel in (old, new) if panel)))
+    _name_processors(axes.yaxis, problem, _NAMED_PROCESSORS)
+    axes.yaxis.grid(visible=False)
 
 
 def traffic_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
@@ -97,27 +96,29 @@ def traffic_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
     costs = np.bincount(first * cells + second, pair_costs(problem, where), cells**2)
     costs = costs.reshape(cells, -1)
     costs = costs + costs.T - np.diag(costs.diagonal())
-    return [Plot("traffic", partial(_traffic, problem, costs), 3.2)] * bool(costs.any())
+    return [Plot("traffic", partial(_traffic, problem, costs), height=3.2)] if costs.any() else []
 
 
 def _traffic(problem: Problem, costs: np.ndarray, axes: Axes) -> None:
     edge = problem.processors - 0.5
     peak = np.abs(costs).max()
-    shades, least = ("Blues", 0) if costs.min() >= 0 else ("RdBu", -peak)
+    is_signed = costs.min() < 0
+    shades = "RdBu" if is_signed else "Blues"
     image = axes.imshow(
         costs, shades, aspect="auto", extent=(-0.5, edge, edge, -0.5), interpolation="none",
-        vmin=least, vmax=peak,
+        vmin=-peak if is_signed else 0, vmax=peak,
     )  # fmt: skip
     axes.figure.colorbar(image, shrink=0.8, label="cost of the traffic, both ways")
-    for k, m in np.argwhere(costs) if len(costs) <= _MOST_NUMBERED_CELLS else ():
-        shade = "white" if abs(costs[k, m]) > 0.6 * peak else "black"
-        axes.text(m, k, f"{costs[k, m]:.4g}", ha="center", va="center", color=shade, size="small")
-    for side in "xy":
-        _name_processors(axes, side, problem, _NAMED_PROCESSORS // 2)
-    axes.grid(False)
+    if len(costs) <= _MOST_NUMBERED_CELLS:
+        for k, m in np.argwhere(costs):
+            ink = "white" if abs(costs[k, m]) > 0.6 * peak else "black"
+            axes.text(m, k, f"{costs[k, m]:.4g}", ha="center", va="center", color=ink, size="small")
+    _name_processors(axes.xaxis, problem, _NAMED_PROCESSORS // 2, rotation=90)
+    _name_processors(axes.yaxis, problem, _NAMED_PROCESSORS // 2)
+    axes.grid(visible=False)
 
 
-def _name_processors(axes: Axes, side: str, problem: Problem, most: int) -> None:
-    shown = range(0, problem.processors, -(-problem.processors // most))
+def _name_processors(axis: Axis, problem: Problem, most: int, rotation: int = 0) -> None:
+    shown = range(0, problem.processors, math.ceil(problem.processors / most))
     names = [printable(problem.processor_labels[k])[:24] for k in shown]
-    getattr(axes, f"set_{side}ticks")(shown, names, rotation=90 * (side == "x"))
+    axis.set_ticks(shown, names, rotation=rotation)

@@ -20,8 +20,8 @@ from islands.problem.rules.objectives import (
     peak_resources,
 )
 from islands.problem.rules.prices import PRICES, prices_of
-from islands.report.table import Table
-from islands.report.views import cost_text
+from islands.report.numerals import cost_text
+from islands.report.table import Table, paragraphs
 
 _LISTED_TASKS = 200
 _LISTED_PROCESSORS = 64
@@ -34,9 +34,7 @@ _ALL_OF_THEM = "--csv FILE and --json give them all."
 
 def placements(problem: Problem, where: np.ndarray) -> list[Table]:
     if problem.tasks > _LISTED_TASKS:
-        return [
-            Table([], [], [f"{problem.tasks:,} tasks are too many to list here: {_ALL_OF_THEM}"])
-        ]
+        return [paragraphs(f"{problem.tasks:,} tasks are too many to list here: {_ALL_OF_THEM}")]
     rows = [
         [task, problem.processor_labels[k]]
         for task, k in zip(problem.task_labels, where, strict=True)
@@ -54,16 +52,18 @@ def totals(
     """`costs` is an `Evaluation` or a `Solution`, and `current` has the same for the current
     plan."""
     charged = paid_for_moves(problem, where)
-    parts = ["execution", "communication", *["prices"] * PRICES.is_in(problem)]
+    parts = {"execution": costs.execution - charged, "communication": costs.communication}
+    if PRICES.is_in(problem):
+        parts["prices"] = costs.prices
     suffix = ""
     if isinstance(problem.move_cost, str):
         suffix = problem.suffix_of(resource_named(problem, problem.move_cost, "the move cost"))
-    rows = [
-        [part, cost_text(getattr(costs, part) - charged * (part == "execution"))] for part in parts
-    ]
-    rows += [["moves", _amount_text(charged, suffix)]] * (problem.move_cost is not None)
-    rows.append(["total", _amount_text(costs.total, suffix * (charged == costs.total))])
-    rows += [[costs.objective, objective_text(problem, costs.cost)]] * (costs.objective != TOTAL)
+    rows = [[part, cost_text(cost)] for part, cost in parts.items()]
+    if problem.move_cost is not None:
+        rows.append(["moves", _amount_text(charged, suffix)])
+    rows.append(["total", _amount_text(costs.total, suffix if charged == costs.total else "")])
+    if costs.objective != TOTAL:
+        rows.append([costs.objective, objective_text(problem, costs.cost)])
     if current is None:
         return Table([problem.name, "cost"], rows, notes)
     before = {name: cost_text(current[name]) for name in (*parts, "total")} | {"moves": "0"}
@@ -75,7 +75,8 @@ def totals(
 
 def objective_text(problem: Problem, value: float, rounding: str = ROUND_HALF_EVEN) -> str:
     """Write a share as a percentage, and a load in its user's unit."""
-    if not (resources := peak_resources(problem)):
+    resources = peak_resources(problem)
+    if not resources:
         return cost_text(value)
     if not has_capacities(problem, resources[0]):
         return _amount_text(value, problem.suffix_of(resources[0]))
@@ -90,7 +91,7 @@ def about_the_current_plan(problem: Problem, current: Mapping[str, Any] | None) 
     start = f"The current plan {verb} {objective_text(problem, current['cost'])}, and is"
     if not faults:
         return [f"{start} feasible."]
-    more = f" (and {len(faults) - 1:,} more)" * (len(faults) > 1)
+    more = f" (and {len(faults) - 1:,} more)" if len(faults) > 1 else ""
     return [f"{start} not feasible: {faults[0]}{more}."]
 
 
@@ -100,14 +101,15 @@ def caveats(problem: Problem) -> str:
     notes = list(problem.caveats[:_CAVEATS_SHOWN])
     if problem.widened_imbalance:
         notes.insert(0, f"the imbalance had to be {100 * problem.widened_imbalance:.0f} %")
-    if (hidden := len(problem.caveats) - _CAVEATS_SHOWN) > 0:
+    hidden = len(problem.caveats) - _CAVEATS_SHOWN
+    if hidden > 0:
         notes.append(f"and {hidden:,} more, which --json lists")
     return f" Note: {'; '.join(notes)}." if notes else ""
 
 
 def evaluation(problem: Problem, assignment: list[int], answer: Evaluation) -> list[Table]:
     notes = [f"Not feasible: {violation}." for violation in answer.violations[:_SUMMARY_ROWS]]
-    if (hidden := len(answer.violations) - len(notes)) > 0:
+    if hidden := len(answer.violations) - len(notes):
         notes.append(f"{hidden:,} more rules are broken: --json lists them all.")
     *notes, last = notes or ["Feasible."]
     where = np.array(assignment)
@@ -122,29 +124,37 @@ def shares_used(problem: Problem, where: np.ndarray) -> np.ndarray:
     """Return each resource's load over its capacity, on each processor."""
     used = [load.floats() for load in resource_loads(problem, where)]
     room = [written_capacities(problem, r).floats() for r in range(problem.resources)]
-    return np.array(used).reshape(-1, problem.processors) / np.maximum(room, 1e-200).reshape(
-        -1, problem.processors
-    )
+    shape = -1, problem.processors
+    return np.array(used).reshape(shape) / np.maximum(room, 1e-200).reshape(shape)
+
+
+def resource_titles(problem: Problem) -> Sequence[str]:
+    return ["load"] if _has_one_unnamed_resource(problem) else problem.resource_labels
+
+
+def _has_one_unnamed_resource(problem: Problem) -> bool:
+    return problem.resources == 1 and not problem.resource_names
 
 
 def _resource_columns(
     problem: Problem, r: int, plans: Mapping[str, np.ndarray]
 ) -> dict[str, list[str]]:
     """Give a resource's loads under each plan, with their shares, and last its capacities."""
-    is_named = problem.resources > 1 or problem.resource_names
     suffix = problem.suffix_of(r)
     capacities = written_capacities(problem, r).numbers()
     columns = {}
     for when, plan in plans.items():
         amounts = zip(resource_loads(problem, plan)[r].numbers(), capacities, strict=True)
-        columns[(problem.resource_labels[r] if is_named else "load") + when] = [
-            _amount_text(load, suffix)
-            + (f" ({100 * load / room:.1f} %)" if 0 < room < np.inf else "")
-            for load, room in amounts
-        ]
-    return columns | {
-        "of" if is_named else "capacity": [_amount_text(c, suffix) for c in capacities]
-    }
+        cells = [_load_text(load, capacity, suffix) for load, capacity in amounts]
+        columns[resource_titles(problem)[r] + when] = cells
+    title = "capacity" if _has_one_unnamed_resource(problem) else "of"
+    columns[title] = [_amount_text(capacity, suffix) for capacity in capacities]
+    return columns
+
+
+def _load_text(load: float, capacity: float, suffix: str) -> str:
+    text = _amount_text(load, suffix)
+    return f"{text} ({100 * load / capacity:.1f} %)" if 0 < capacity < np.inf else text
 
 
 def _fullness(problem: Problem, where: np.ndarray) -> np.ndarray:
@@ -168,22 +178,23 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
     if problem.current is not None and problem.resources > _COMPARED_RESOURCES:
         named = peak_resources(problem)
         highest = shares_used(problem, where).max(axis=1)
-        resources = sorted(resources, key=lambda r: (r not in named, -highest[r]))[
-            :_COMPARED_RESOURCES
-        ]
+        resources.sort(key=lambda r: (r not in named, -highest[r]))
+        resources = resources[:_COMPARED_RESOURCES]
         notes.append(
             f"{len(resources)} of {problem.resources} resources; --json has all the loads."
         )
     for r in resources:
         own = _resource_columns(problem, r, plans)
-        header = [*header, *own]
-        columns = [*columns, *own.values()]
-    for when, plan in plans.items() if problem.objective == MAKESPAN else ():
-        header.append("time" + when)
-        columns.append([*map(cost_text, objective_loads(problem, plan).numbers())])
+        header += own.keys()
+        columns += own.values()
+    if problem.objective == MAKESPAN:
+        for when, plan in plans.items():
+            header.append("time" + when)
+            columns.append([*map(cost_text, objective_loads(problem, plan).numbers())])
     if prices := prices_of(problem):
         header.append("price paid")
-        columns.append([*map(cost_text, prices.holding(prices.units * (counts > 0)).numbers())])
+        paid = prices.holding(np.where(counts > 0, prices.units, 0))
+        columns.append([*map(cost_text, paid.numbers())])
     if unused := int((counts == 0).sum()):
         verb = "is" if unused == 1 else "are"
         notes.append(f"{unused:,} of {problem.processors:,} processors {verb} unused.")
@@ -214,15 +225,17 @@ def moves(problem: Problem, moved: Sequence[dict[str, Any]] | None) -> list[Tabl
         return []
     listed = moved if len(moved) <= _LISTED_TASKS else moved[:_SUMMARY_ROWS]
     rows = [[m["task"], m["from"] or "(gone)", m["to"], str(m["wave"] or "none")] for m in listed]
-    note = f"{len(moved):,} task{' moves' if len(moved) == 1 else 's move'}."
-    if (waves := max((move["wave"] or 0 for move in moved), default=0)) > 1:
+    note = "1 task moves." if len(moved) == 1 else f"{len(moved):,} tasks move."
+    waves = max((move["wave"] or 0 for move in moved), default=0)
+    if waves > 1:
         note += f" Make the {waves:,} waves in turn; the moves of one may run at once."
     if stuck := sum(move["wave"] is None for move in moved):
         note += (
             f" {stuck:,} {'has' if stuck == 1 else 'have'} no wave: no order was found that keeps "
             "within the capacities and keeps groups apart. Stop such a task before it moves."
         )
-    note += " --moves FILE and --json list them all." * (len(listed) < len(moved))
+    if len(listed) < len(moved):
+        note += " --moves FILE and --json list them all."
     table = Table(["moves", "from", "to", "wave"] if rows else [], rows, [note], labels=3)
     return [table, _waves(problem, moved)] if moved and problem.resources else [table]
 
@@ -233,13 +246,14 @@ def _waves(problem: Problem, moved: Sequence[dict[str, Any]]) -> Table:
     sizes = sizes_of_moves(problem, moved)
     waves = list(dict.fromkeys(wave_of.tolist()))
     parts = {str(wave or "none"): wave_of == wave for wave in waves[:_LISTED_PROCESSORS]}
-    parts |= {"all": wave_of >= 0} if len(waves) > 1 else {}
+    if len(waves) > 1:
+        parts["all"] = wave_of >= 0
     rows = []
     for name, is_in in parts.items():
         sums = (each.holding(each.units[is_in].sum(keepdims=True)).numbers()[0] for each in sizes)
         amounts = (_amount_text(amount, problem.suffix_of(r)) for r, amount in enumerate(sums))
         rows.append([name, f"{is_in.sum():,}", *amounts])
-    notes = [f"The first of {len(waves):,} waves."] * (len(waves) > _LISTED_PROCESSORS)
+    notes = [f"The first of {len(waves):,} waves."] if len(waves) > _LISTED_PROCESSORS else []
     return Table(["wave", "moves", *problem.resource_labels], rows, notes)
 
 
@@ -248,11 +262,9 @@ def costliest_links(problem: Problem, where: np.ndarray) -> list[Table]:
     costs = np.bincount(link_of, pair_costs(problem, where), len(pairs))
     rows = []
     for link in np.argsort(-costs, kind="stable")[:_SUMMARY_ROWS]:
-        ends = divmod(int(pairs[link]), problem.tasks)
-        names = [
-            name
-            for i in ends
-            for name in (problem.task_labels[i], problem.processor_labels[where[i]])
-        ]
-        rows += [[*names, cost_text(float(costs[link]))]] * bool(costs[link] > 0)
+        if costs[link] > 0:
+            row = []
+            for task in divmod(int(pairs[link]), problem.tasks):
+                row += [problem.task_labels[task], problem.processor_labels[where[task]]]
+            rows.append([*row, cost_text(float(costs[link]))])
     return [Table(["task", "on", "with task", "on", "cost"], rows, labels=4)] if rows else []

@@ -36,12 +36,12 @@ def ranking_of(results: Sequence[InstanceResult], baseline: str) -> Ranking:
     from scipy import stats
 
     names = list(dict.fromkeys(result.configuration for result in results))
-    complete = [group for group in by_instance(results) if all(each.runs for each in group)]
+    complete = [own for own in by_instance(results) if all(each.runs for each in own)]
     if not complete:
         return Ranking(None, [Rank(name, None, None) for name in names], 0, None)
-    means = [[fmean(final_costs(result)) for result in group] for group in complete]
+    means = [[fmean(final_costs(result)) for result in own] for own in complete]
     ranks = stats.rankdata(means, axis=1)
-    (instances, count) = ranks.shape
+    instances, count = ranks.shape
     mean_ranks = ranks.mean(axis=0)
     friedman_p = None
     p_values = {}

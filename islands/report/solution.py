@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
-from islands.experiment.runs import Run, with_findings
+from islands.experiment.runs import Run
 from islands.problem.costing import given_terms_of, has_one_cost
 from islands.problem.inputs.balance import workable_imbalance
 from islands.problem.model import Problem
@@ -23,10 +23,11 @@ from islands.problem.waves import NO_WAVE, waves_of
 from islands.report import cautions, plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable
 from islands.report.plan_tables import objective_text
-from islands.report.table import Table
+from islands.report.table import Table, paragraphs
 from islands.search.user_functions import name_of
 
 _PARTS = ("execution", "communication", "prices")
+_NO_SIMPLE_REASON = "the totals fit, but every way to place the tasks breaks some constraint"
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,16 +95,8 @@ class Solution(Printable):
 
     def _tables(self) -> list[Table]:
         if self.assignment is None:
-            return [
-                Table(
-                    [],
-                    [],
-                    [
-                        *plan_tables.about_the_current_plan(self.problem, self.current),
-                        *verdict(self),
-                    ],
-                )
-            ]
+            current = plan_tables.about_the_current_plan(self.problem, self.current)
+            return [paragraphs(*current, *verdict(self))]
         problem = self.problem
         where = np.array(self.assignment)
         return [
@@ -144,23 +137,7 @@ def _finding(solution: Solution) -> str:
         if solution.proven:
             return f"{words}, and proven to have the least total there, by {solution.method}."
         return f"{words}; not proven to have the least total there."
-    if solution.proven and has_one_cost(solution.problem):
-        words = "Feasible. Every plan costs the same, so there was nothing to minimise"
-        words += " but the number of moves" * (solution.moved is not None)
-    elif solution.proven:
-        words = "Proven optimal" + (f", by {solution.method}" if solution.method else "")
-        if solution.tolerance:
-            words += f", to within {solution.tolerance:.2g}, since the search rounds these numbers"
-    elif bound is None:
-        words = "Not proven optimal"
-    else:
-        less = "costs less than" if solution.objective == TOTAL else "has a lower peak than"
-        less = "has a makespan below" if solution.objective == MAKESPAN else less
-        least = objective_text(solution.problem, bound, ROUND_FLOOR)
-        words = f"Not proven optimal; no assignment {less} {least}"
-        if solution.gap is not None:
-            shown = Context(3, ROUND_CEILING).create_decimal(f"{solution.gap:.12g}").normalize()
-            words += f", so this is at most {shown:f} % above the optimum"
+    words = _proof_text(solution) if solution.proven else _bound_text(solution)
     if solution.enough is not None:
         is_beyond = bound is not None and bound > solution.enough
         threshold = objective_text(solution.problem, solution.enough)
@@ -168,6 +145,29 @@ def _finding(solution: Solution) -> str:
         missed = f"No plan {how} the threshold of {threshold}"
         words = f"{missed}, so this is the lowest peak found. {words}"
     return f"{words}."
+
+
+def _proof_text(solution: Solution) -> str:
+    if has_one_cost(solution.problem):
+        words = "Feasible. Every plan costs the same, so there was nothing to minimise"
+        return words if solution.moved is None else f"{words} but the number of moves"
+    words = f"Proven optimal, by {solution.method}" if solution.method else "Proven optimal"
+    if solution.tolerance:
+        words += f", to within {solution.tolerance:.2g}, since the search rounds these numbers"
+    return words
+
+
+def _bound_text(solution: Solution) -> str:
+    if solution.lower_bound is None:
+        return "Not proven optimal"
+    phrases = {TOTAL: "costs less than", MAKESPAN: "has a makespan below"}
+    less = phrases.get(solution.objective, "has a lower peak than")
+    least = objective_text(solution.problem, solution.lower_bound, ROUND_FLOOR)
+    words = f"Not proven optimal; no assignment {less} {least}"
+    if solution.gap is not None:
+        shown = Context(3, ROUND_CEILING).create_decimal(f"{solution.gap:.12g}").normalize()
+        words += f", so this is at most {shown:f} % above the optimum"
+    return words
 
 
 def _advice(problem: Problem) -> str:
@@ -188,9 +188,9 @@ def solution_of(job: Job, job_results: JobResults) -> Solution:
         solution = replace(solution, notes=[])
     if config.settings.populations:
         solution = replace(solution, _populations=[])
-    if (run := job_results.runs[0].get(0)) is None:
+    run = job_results.runs[0].get(0)
+    if run is None:
         return solution
-    run = with_findings(run, config)
     return replace(
         solution,
         notes=run.notes or solution.notes,
@@ -232,54 +232,58 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         seconds += proof.seconds
     proven = bool(proof and proof.proven)
     bound = proof.lower_bound if proof else None
-    method = proof.method if proof else None
-    simulated = job.cases[0].config.settings.simulate_cores
-    as_given = problem.without_context()
+    settings = job.cases[0].config.settings
+    without_plan = Solution(
+        problem=problem.without_context(),
+        cost=None,
+        assignment=None,
+        feasible=False,
+        proven=proven,
+        lower_bound=bound,
+        seconds=seconds,
+        seconds_to_best=None,
+        execution=None,
+        communication=None,
+        loads=None,
+        method=proof.method if proof else None,
+        current=_current_plan(problem),
+        simulated=settings.simulate_cores,
+        objective=problem.objective,
+    )
     if assignment is None:
-        reason = (
-            (proof.reason or _NO_SIMPLE_REASON) + _advice(problem) if proof and proven else None
-        )
-        return Solution(
-            as_given, None, None, False, proven, bound, seconds, None, None, None, None,
-            reason=reason, method=method, current=current_plan_of(problem), simulated=simulated,
-            objective=problem.objective,
-        )  # fmt: skip
+        if proof and proven:
+            reason = proof.reason or _NO_SIMPLE_REASON
+            return replace(without_plan, reason=reason + _advice(problem))
+        return without_plan
     answer = evaluate(problem, assignment)
-    own_cost = job.cases[0].config.settings.objective
-    return Solution(
-        problem=as_given,
+    own_cost = settings.objective
+    return replace(
+        without_plan,
         enough=problem.solving.threshold,
         cost=found_cost if own_cost else answer.cost,
         objective=name_of(own_cost) if own_cost else problem.objective,
         total=answer.total,
         assignment=assignment,
         feasible=True,
-        proven=proven,
-        lower_bound=bound,
-        seconds=seconds,
         seconds_to_best=found_at,
         execution=answer.execution,
         communication=answer.communication,
         loads=answer.loads,
         moved=_moves(problem, assignment),
         gap=None if bound is None else gap_percent(answer.cost, bound),
-        method=method,
         prices=answer.prices,
         unused=problem.processors - len({*assignment}),
-        current=current_plan_of(problem),
-        simulated=simulated,
         tolerance=float(answer.cost - bound) if proven and bound is not None else None,
     )
 
 
-_NO_SIMPLE_REASON = "the totals fit, but every way to place the tasks breaks some constraint"
-
-
 def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | None:
     """List the moves by wave, and last those that have none."""
-    if (current := problem.current) is None:
+    current = problem.current
+    if current is None:
         return None
-    tasks = moved_tasks(current, where := np.array(assignment))
+    where = np.array(assignment)
+    tasks = moved_tasks(current, where)
     waves = waves_of(problem, where)
     order = np.lexsort((waves, waves == NO_WAVE))
     return [
@@ -293,9 +297,10 @@ def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | No
     ]
 
 
-def current_plan_of(problem: Problem) -> dict[str, Any] | None:
+def _current_plan(problem: Problem) -> dict[str, Any] | None:
     """Tasks that are new, or whose processor is gone, cost nothing here and make it infeasible."""
-    if (current := problem.current) is None:
+    current = problem.current
+    if current is None:
         return None
     is_placed = current >= 0
     if is_placed.all():
@@ -306,7 +311,7 @@ def current_plan_of(problem: Problem) -> dict[str, Any] | None:
     prices = problem.given_terms.charges.floats()[charged_bins(problem.tallies, current)]
     terms = execution[is_placed], traffic[is_placed[problem.pairs].all(axis=1)], prices
     totals = [math.fsum(each.tolist()) for each in terms]
-    numbers = (_plain(problem, total) for total in (sum(totals), *totals))
+    numbers = (_rounded(problem, total) for total in (sum(totals), *totals))
     missing = np.flatnonzero(~is_placed)
     who = f"{listed(problem.task_labels, missing)} {'has' if len(missing) == 1 else 'have'}"
     costs = dict(zip(("cost", *_PARTS), numbers, strict=True))
@@ -316,7 +321,7 @@ def current_plan_of(problem: Problem) -> dict[str, Any] | None:
     return costs | {"feasible": False, "violations": [f"{who} no processor, and no cost in it"]}
 
 
-def _plain(problem: Problem, total: float) -> float:
+def _rounded(problem: Problem, total: float) -> float:
     if not problem.exact:
         return total
     return round(total, problem.decimals) if problem.decimals > 0 else round(total)

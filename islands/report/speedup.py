@@ -38,27 +38,31 @@ class Speedup:
 
 def speedups(results: Sequence[InstanceResult], baseline: str) -> list[Speedup]:
     rows: list[Speedup] = []
-    for group in by_instance(results):
+    for of_instance in by_instance(results):
         configurations = {
             name: [each for each in own if each.runs]
-            for name, own in groupby(group, lambda each: each.configuration)
+            for name, own in groupby(of_instance, lambda each: each.configuration)
         }
-        if (target := _target_of(configurations[baseline])) is not None:
+        target = _target_of(configurations[baseline])
+        if target is not None:
             rows += (row for own in configurations.values() for row in _rows(own, target))
     return rows
 
 
 def _target_of(results: Sequence[InstanceResult]) -> Number | None:
     """Return the median cost of one island's runs, if they have one."""
-    if not results or (alone := results[0]).settings["islands"] > 1:
+    if not results or results[0].settings["islands"] > 1:
         return None
+    alone = results[0]
     costs = sorted(run.cost for run in alone.runs if run.cost is not None)
-    return costs[middle] if len(costs) > (middle := len(alone.runs) // 2) else None
+    middle = len(alone.runs) // 2
+    return costs[middle] if middle < len(costs) else None
 
 
 def _rows(results: Sequence[InstanceResult], target: Number) -> Iterator[Speedup]:
-    if not results or (alone := results[0]).settings["islands"] > 1:
+    if not results or results[0].settings["islands"] > 1:
         return
+    alone = results[0]
     rng = np.random.default_rng(0)
     # A run that missed counts its whole time, which can only understate a speed-up.
     base = np.minimum(_times(alone, target), [run.seconds for run in alone.runs])
@@ -71,17 +75,27 @@ def _rows(results: Sequence[InstanceResult], target: Number) -> Iterator[Speedup
         medians = base_medians if is_base else _median(rng.choice(times, (_RESAMPLES, len(times))))
         seconds = _median(base if is_base else times)
         speedup = _median(base) / seconds
-        figures = [seconds, *np.quantile(medians, tails, method="nearest"), speedup]
-        figures += [*np.quantile(base_medians / medians, tails, method="nearest"), speedup / count]
+        seconds_low, seconds_high = np.quantile(medians, tails, method="nearest")
+        speedup_low, speedup_high = np.quantile(base_medians / medians, tails, method="nearest")
         yield Speedup(
-            alone.name,
-            alone.configuration,
-            count,
-            target,
-            len(times),
-            int(np.isfinite(times).sum()),
-            *(float(each) if 0 < each < np.inf else None for each in figures),  # type: ignore[arg-type]
+            instance=alone.name,
+            configuration=alone.configuration,
+            islands=count,
+            target=target,
+            runs=len(times),
+            successes=int(np.isfinite(times).sum()),
+            seconds=_known(seconds),
+            seconds_low=_known(seconds_low),
+            seconds_high=_known(seconds_high),
+            speedup=_known(speedup),
+            speedup_low=_known(speedup_low),
+            speedup_high=_known(speedup_high),
+            efficiency=_known(speedup / count),
         )
+
+
+def _known(figure: np.ndarray) -> float | None:
+    return float(figure) if 0 < figure < np.inf else None
 
 
 def _times(result: InstanceResult, target: Number) -> np.ndarray:

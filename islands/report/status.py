@@ -6,8 +6,8 @@ from typing import Any
 
 from islands.experiment.job import Job, JobResults
 from islands.report.experiment import JSON_FORMAT, Printable, is_complete
-from islands.report.table import Table
-from islands.report.views import cost_text
+from islands.report.numerals import cost_text
+from islands.report.table import Table, paragraphs
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,7 +19,7 @@ class Status(Printable):
     cases: list[dict[str, Any]]
     hosts: dict[str, int]  # the finished runs that each had a part in
     versions: dict[str, str]
-    starts: list[dict[str, Any]]  # empty in a store from before format 4
+    starts: list[dict[str, Any]]  # each time that the job was started, where that is known
     functions: dict[str, str]  # the module of each
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
@@ -38,13 +38,14 @@ class Status(Printable):
         title = (
             f"This {self.kind} is {self.state}: {self.runs_done:,} of {self.runs:,} runs are done."
         )
-        advice = ["`islands resume` goes on with it."] * (self.state == "stopped")
+        advice = ["`islands resume` goes on with it."] if self.state == "stopped" else []
         tables = [Table(["instance", "runs", "checkpoints", "best"], rows, advice, title)]
-        tables += [Table([], [], _about(start)) for start in self.starts]
-        notes = [f"Began with {_listed(self.versions)}."] * (not self.starts)
-        notes += [f"Runs by host: {_listed(self.hosts)}."] * bool(self.hosts)
+        tables += [paragraphs(*_about(start)) for start in self.starts]
+        notes = [f"Began with {_listed(self.versions)}."] if not self.starts else []
+        if self.hosts:
+            notes.append(f"Runs by host: {_listed(self.hosts)}.")
         notes += [f"Function {name}, from {module}." for name, module in self.functions.items()]
-        return tables + [Table([], [], notes)] * bool(notes)
+        return [*tables, paragraphs(*notes)] if notes else tables
 
 
 def _listed(values: dict[str, Any]) -> str:
@@ -71,9 +72,10 @@ def status_of(job: Job, results: JobResults, checkpoints: Counter[int], is_runni
         counts = {"runs_done": len(runs), "runs": job.runs, "checkpoints": checkpoints[index]}
         cases.append(labels | counts | {"best": min(costs, default=None)})
     nodes = (node for runs in results.runs for run in runs.values() for node in {*run.nodes})
+    state = "running" if is_running else "stopped"
     return Status(
         kind=job.kind,
-        state="finished" if is_complete(job, results) else "running" if is_running else "stopped",
+        state="finished" if is_complete(job, results) else state,
         runs_done=sum(map(len, results.runs)),
         runs=job.runs * len(job.cases),
         cases=cases,

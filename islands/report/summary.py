@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any, TypedDict, cast
 
 from islands.experiment.job import Case, Job, JobResults, Proof
-from islands.experiment.runs import Run, with_findings
+from islands.experiment.runs import Run
 from islands.experiment.storage.records import settings_document
 from islands.problem.model import Problem, Reference
 from islands.problem.numbers.fixed_point import Number, is_at_most
@@ -65,7 +65,7 @@ class InstanceResult:
     # In a scaling study only.
     workers: int | None
     wall_seconds: float | None
-    # The runs that were made, or begun, by release 0.1's different memetic search.
+    # The numbers of the runs that a different memetic search made or began.
     earlier_search: list[int]
     caveats: tuple[str, ...] = ()
     widened_imbalance: float | None = None
@@ -75,6 +75,10 @@ class InstanceResult:
     def gap(self, cost: float) -> float:
         """Return a cost's percent over the reference or, where that is 0, the difference."""
         return gap(cost, self.reference)
+
+    def final_gaps(self) -> list[float]:
+        """List the gaps of the feasible runs."""
+        return [self.gap(run.cost) for run in self.runs if run.cost is not None]
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         return vars(self) | {
@@ -90,31 +94,30 @@ class InstanceResult:
 
 def gap(cost: Any, reference: Reference) -> Any:
     assert reference.cost is not None
+    # Costs that differ only by rounding have no gap. `cost` may be an array, so this has no `if`.
     differs = 1 - (is_at_most(cost, reference.cost) & is_at_most(reference.cost, cost))
-    return (cost * differs - reference.cost * differs) * (
-        100 / abs(reference.cost) if reference.cost else 1
-    )
+    scale = 100 / abs(reference.cost) if reference.cost else 1
+    return (cost * differs - reference.cost * differs) * scale
 
 
 def by_instance(results: Sequence[InstanceResult]) -> list[list[InstanceResult]]:
-    return [list(group) for _, group in groupby(results, lambda r: (r.name, r.fingerprint))]
+    return [list(own) for _, own in groupby(results, lambda r: (r.name, r.fingerprint))]
 
 
 def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
     seen: dict[Problem, list[Number]] = {case.problem: [] for case in job.cases}
     for index, case in enumerate(job.cases):
-        found = [*job_results.runs[index].values(), *filter(None, [job_results.proofs.get(index)])]
-        seen[case.problem] += [each.cost for each in found if each.cost is not None]  # type: ignore[attr-defined]
+        found: list[Any] = [*job_results.runs[index].values(), job_results.proofs.get(index)]
+        seen[case.problem] += [each.cost for each in found if each and each.cost is not None]
     results = []
     earlier = job.provenance.earlier_search
     for index, case in enumerate(job.cases):
         problem = case.problem
         proof = job_results.proofs.get(index)
-        runs = [
-            with_findings(run, case.config) for _, run in sorted(job_results.runs[index].items())
-        ]
+        runs = [run for _, run in sorted(job_results.runs[index].items())]
+        own_cost = case.config.settings.objective
         # An instance's reference is for its own costs, not for a user's function.
-        known = None if (own_cost := case.config.settings.objective) else problem.reference
+        known = None if own_cost else problem.reference
         reference = _reference(known, proof, min(seen[problem], default=None))
         results.append(
             InstanceResult(
@@ -142,14 +145,14 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
 
 def _reference(known: Reference | None, proof: Proof | None, best_seen: Number | None) -> Reference:
     if proof and proof.proven:
-        return Reference(proof.cost, True, "proof")
+        return Reference(proof.cost, proven=True, source="proof")
     if (
         known
         and known.cost is not None
         and (best_seen is None or is_at_most(known.cost, best_seen))
     ):
         return known
-    return Reference(best_seen, False, BEST_SEEN)
+    return Reference(best_seen, proven=False, source=BEST_SEEN)
 
 
 def _summary(case: Case, runs: Sequence[Run], reference: Reference) -> Summary:

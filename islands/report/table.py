@@ -46,7 +46,13 @@ class Table:
             return "\n".join(_PARAGRAPH[style](printable(note)) for note in self.notes)
         grid = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
         notes = [printable(note) for note in self.notes]
-        return getattr(self, f"_{style}")(printable(self.title), grid, notes)
+        writers = {
+            "text": self._text,
+            "markdown": self._markdown,
+            "latex": self._latex,
+            "html": self._html,
+        }
+        return writers[style](printable(self.title), grid, notes)
 
     def _text(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
         widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
@@ -59,15 +65,14 @@ class Table:
             if cell_len(row[0]) > widths[0]:
                 lines.append(row[0])
                 row[0] = ""
-            padding = [
-                " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
-            ]
-            cells = (
-                c + p if n < self.labels else p + c
-                for n, (c, p) in enumerate(zip(row, padding, strict=True))
-            )
+            cells = []
+            for column, cell in enumerate(row):
+                padding = " " * (widths[column] - cell_len(cell))
+                cells.append(cell + padding if column < self.labels else padding + cell)
             lines.append((" " * gap).join(cells).rstrip())
-        return "\n".join(lines + [""] * bool(notes) + [*map(_PARAGRAPH["text"], notes)])
+        if notes:
+            lines += ["", *map(_PARAGRAPH["text"], notes)]
+        return "\n".join(lines)
 
     def _markdown(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
         escaped = _PARAGRAPH["markdown"]
@@ -97,6 +102,11 @@ class Table:
         )
 
 
+def paragraphs(*notes: str) -> Table:
+    """Return text that stands between tables."""
+    return Table([], [], notes)
+
+
 def render_all(tables: Sequence[Table], style: str) -> str:
     names = (
         table.title.partition(": ")[0] or table.caption or " ".join(table.header)
@@ -111,9 +121,11 @@ def plain_names(names: Iterable[str]) -> list[str]:
     """Make names safe for a file or a LaTeX label, and all different, whatever their case."""
     taken: dict[str, str] = {}
     for name in names:
-        plain = stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:100] or "unnamed"
+        stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:100] or "unnamed"
+        plain = stem
         copies = 1
         while plain.lower() in taken:
-            plain = f"{stem}-{(copies := copies + 1)}"
+            copies += 1
+            plain = f"{stem}-{copies}"
         taken[plain.lower()] = plain
     return list(taken.values())

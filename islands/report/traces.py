@@ -10,7 +10,7 @@ from islands.experiment.runs import UNCOUNTED, Run, table_of
 
 def spent_by(run: Run, generations: np.ndarray, unit: str) -> np.ndarray:
     """Return what a run had spent by some generations, interpolated between its samples. That is
-    NaN for evaluations that an earlier release did not record."""
+    NaN where the samples have no count of evaluations."""
     if unit == "generations":
         return np.asarray(generations, float)
     if unit == "offspring":
@@ -25,7 +25,7 @@ def spent_by(run: Run, generations: np.ndarray, unit: str) -> np.ndarray:
         by_island.append(np.interp(generations, *points))
     if not by_island or (len(history) and (history[unit] == UNCOUNTED).all()):
         return np.full(len(generations), np.nan)
-    return (np.mean if unit == "seconds" else np.sum)(by_island, axis=0)
+    return np.mean(by_island, axis=0) if unit == "seconds" else np.sum(by_island, axis=0)
 
 
 def trace_of(run: Run, unit: str) -> tuple[np.ndarray, np.ndarray]:

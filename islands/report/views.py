@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
+from islands.experiment.job import Proof
 from islands.problem.inputs.generator import BUNDLED
-from islands.problem.numbers.fixed_point import Number
 from islands.report.cautions import cautions
 from islands.report.comparison import Comparison, Scaling
-from islands.report.numerals import number_text
+from islands.report.numerals import cost_text
 from islands.report.ranking import FEWEST_INSTANCES, Ranking
 from islands.report.speedup import Speedup
 from islands.report.summary import BEST_SEEN, InstanceResult
-from islands.report.table import Table
+from islands.report.table import Table, paragraphs
 
 SIMULATED = "Seconds are simulated, with a core for each island."
 # Demšar's rule of thumb for the χ² approximation in Friedman's test.
@@ -23,10 +23,6 @@ _CLOCKS = {
     "mixed": "Seconds are simulated where a configuration sets simulate_cores, and else those of "
     "one core that a run's islands share evenly.",
 }
-
-
-def cost_text(cost: Number | None) -> str:
-    return "none" if cost is None else number_text(cost)
 
 
 def fixed_text(value: float | None, places: int) -> str:
@@ -43,57 +39,64 @@ def count_text(value: float | None) -> str:
 
 def paper_table(results: Sequence[InstanceResult]) -> Table:
     proofs = any(result.proof for result in results)
-    header = ["instance", "optimum", *["exact"] * proofs, "best", "hits", "t", "gen"]
-    rows = []
-    for result in results:
-        summary = result.summary
-        reference = result.reference
-        if not result.runs:
-            continue
-        mark = "" if reference.proven else "*" if reference.source == BEST_SEEN else "+"
-        exact = result.proof and ("" if result.proof.proven else ">") + seconds_text(
-            result.proof.seconds
-        )
-        rows.append(
-            [
-                result.name,
-                cost_text(reference.cost) + mark,
-                *[exact or "-"] * proofs,
-                "opt" if reference.proven and summary.hits else cost_text(summary.best),
-                f"{summary.hits}/{summary.runs}",
-                seconds_text(summary.t),
-                count_text(summary.gen),
-                fixed_text(summary.agap, 3),
-                fixed_text(summary.sigma, 3),
-                count_text(summary.eval),
-                fixed_text(summary.cache, 1),
-            ]
-        )
-    notes = _paper_notes([result for result in results if result.runs], proofs)
-    return Table(
-        [*header, "agap", "σ", "eval", "cache"], rows, notes, caption="Results by instance"
-    )
+    ran = [result for result in results if result.runs]
+    header = ["instance", "optimum", "best", "hits", "t", "gen", "agap", "σ", "eval", "cache"]
+    rows = [_paper_row(result) for result in ran]
+    if proofs:
+        header.insert(2, "exact")
+        for row, result in zip(rows, ran, strict=True):
+            row.insert(2, _proof_time(result.proof))
+    notes = [*_paper_legend(ran, proofs), *_instance_notes(ran), *cautions(ran)]
+    return Table(header, rows, notes, caption="Results by instance")
 
 
-def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
+def _paper_row(result: InstanceResult) -> list[str]:
+    summary = result.summary
+    return [
+        result.name,
+        cost_text(result.reference.cost) + _reference_mark(result),
+        "opt" if result.reference.proven and summary.hits else cost_text(summary.best),
+        f"{summary.hits}/{summary.runs}",
+        seconds_text(summary.t),
+        count_text(summary.gen),
+        fixed_text(summary.agap, 3),
+        fixed_text(summary.sigma, 3),
+        count_text(summary.eval),
+        fixed_text(summary.cache, 1),
+    ]
+
+
+def _reference_mark(result: InstanceResult) -> str:
+    if result.reference.proven:
+        return ""
+    return "*" if result.reference.source == BEST_SEEN else "+"
+
+
+def _proof_time(proof: Proof | None) -> str:
+    if proof is None:
+        return "-"
+    return seconds_text(proof.seconds) if proof.proven else f">{seconds_text(proof.seconds)}"
+
+
+def _paper_legend(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
     notes = [f"{'exact and t are' if proofs else 't is'} in seconds; agap, σ and cache in percent."]
-    notes += [SIMULATED] * any(result.settings["simulate_cores"] for result in results)
-    if known := [
-        result
-        for result in results
-        if result.reference.proven and result.reference.cost is not None
-    ]:
+    if any(result.settings["simulate_cores"] for result in results):
+        notes.append(SIMULATED)
+    if known := [r for r in results if r.reference.proven and r.reference.cost is not None]:
         reached = sum(result.summary.hits > 0 for result in known)
         notes.insert(0, f"Reached {reached} of {len(known)} known optima.")
     if any(result.name in BUNDLED for result in results):
         notes.append("The tap_10_3 and tap_15_5 instances are generated stand-ins for the paper's.")
-    unproven = {
-        result.reference.source == BEST_SEEN for result in results if not result.reference.proven
-    }
-    if True in unproven:
+    marks = {_reference_mark(result) for result in results}
+    if "*" in marks:
         notes.append("* No optimum is known: hits and gaps are against the best cost seen.")
-    if False in unproven:
+    if "+" in marks:
         notes.append("+ A published or given cost, not proven optimal here.")
+    return notes
+
+
+def _instance_notes(results: Sequence[InstanceResult]) -> list[str]:
+    notes = []
     for result in results:
         if result.reference.cost == 0:
             notes.append(f"{result.name}: the reference is 0, so gaps are absolute.")
@@ -107,7 +110,7 @@ def _paper_notes(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
             notes.append(f"{result.name}: the imbalance had to be {100 * widened:.0f} %.")
         if result.caveats:
             notes.append(f"{result.name}: {'; '.join(result.caveats)}.")
-    return notes + cautions(results)
+    return notes
 
 
 def provenance_tables(results: Sequence[InstanceResult]) -> list[Table]:
@@ -118,7 +121,8 @@ def provenance_tables(results: Sequence[InstanceResult]) -> list[Table]:
     ]
     note = "Its memetic search was different: compare these runs with others with care."
     header = ["instance", "runs begun by an earlier release"]
-    return [Table(header, mixed, [note])] * bool(mixed) + _node_table(results)
+    tables = [Table(header, mixed, [note])] if mixed else []
+    return tables + _node_table(results)
 
 
 def _node_table(results: Sequence[InstanceResult]) -> list[Table]:
@@ -132,7 +136,9 @@ def _node_table(results: Sequence[InstanceResult]) -> list[Table]:
 def clock_of(results: Sequence[InstanceResult]) -> str:
     """Name the clock that a study's times are on."""
     kinds = {result.settings["simulate_cores"] for result in results}
-    return "mixed" if len(kinds) > 1 else "simulated cores" if True in kinds else "one core"
+    if len(kinds) > 1:
+        return "mixed"
+    return "simulated cores" if True in kinds else "one core"
 
 
 def comparison_tables(
@@ -145,8 +151,9 @@ def comparison_tables(
     """`notes_of` gives the notes on one instance's results. They stand under its own table, which
     LaTeX may move away from the others."""
     references = {result.name: result.reference for result in results}
-    groups = [(name, list(rows)) for name, rows in groupby(comparisons, lambda row: row.instance)]
-    own = " or at their own target" * any(r.settings["target"] is not None for r in results)
+    instances = [(name, list(rows)) for name, rows in groupby(comparisons, lambda r: r.instance)]
+    has_targets = any(result.settings["target"] is not None for result in results)
+    own = " or at their own target" if has_targets else ""
     legend = [
         f"success: runs within {target_gap:g} % of the reference{own}. gap: mean percent over the "
         "reference, with its 95 % interval. ERT and evals: expected seconds and evaluations to "
@@ -157,9 +164,9 @@ def comparison_tables(
     ]
     header = ["configuration", "success", "gap", "95 % interval", "ERT", "evals", "A12", "p"]
     tables = []
-    for number, (name, rows) in enumerate(groups, 1):
+    for number, (name, rows) in enumerate(instances, 1):
         notes = notes_of([result for result in results if result.name == name])
-        if number == len(groups):
+        if number == len(instances):
             notes += legend
         title = f"{name}: reference {cost_text(references[name].cost)} ({references[name].source})"
         tables.append(Table(header, [_comparison_row(row) for row in rows], notes, title))
@@ -202,7 +209,8 @@ def ranking_table(ranking: Ranking, baseline: str) -> list[Table]:
         if ranking.instances < _ENOUGH_INSTANCES:
             notes.append("With so few instances, these tests are rough, and miss small effects.")
     rows = [[r.name, fixed_text(r.mean_rank, 2), _p_text(r.p)] for r in ranking.configurations]
-    title = f"Ranks on {ranking.instances} instance{'s' * (ranking.instances > 1)}"
+    noun = "instances" if ranking.instances > 1 else "instance"
+    title = f"Ranks on {ranking.instances} {noun}"
     return [Table(["configuration", "mean rank", "p"], rows, notes, title)]
 
 
@@ -213,7 +221,7 @@ def scaling_table(rows: Sequence[Scaling]) -> list[Table]:
         [
             r.instance,
             r.configuration,
-            str(r.workers) + "*" * (r in crowded),
+            f"{r.workers}*" if r in crowded else str(r.workers),
             seconds_text(r.seconds),
             f"{r.speedup:.2f}",
             f"{r.efficiency:.2f}",
@@ -221,10 +229,11 @@ def scaling_table(rows: Sequence[Scaling]) -> list[Table]:
         for r in rows
     ]
     notes = ["Wall time of all runs, without start-up; speed-up is against the fewest workers."]
-    notes += [
-        f"* More workers than cores ({row.cores}): they took turns, so this does not show scaling."
-        for row in crowded[:1]
-    ]
+    if crowded:
+        cores = crowded[0].cores
+        notes.append(
+            f"* More workers than cores ({cores}): they took turns, so this does not show scaling."
+        )
     return [Table(header, cells, notes, labels=2, caption="Scaling with workers")] if rows else []
 
 
@@ -249,4 +258,4 @@ def speedup_tables(rows: Sequence[Speedup], notes: Sequence[str]) -> list[Table]
         "one island of the same configuration. A dash: too few runs got there."
     )
     tables = [Table(header, own, title=title, labels=0) for title, own in cells.items()]
-    return [*tables, Table([], [], [*notes, SIMULATED, note])]
+    return [*tables, paragraphs(*notes, SIMULATED, note)]

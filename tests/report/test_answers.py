@@ -69,7 +69,8 @@ def test_where_all_plans_cost_the_same_none_is_called_optimal(arrays, has_one_co
 
 
 def test_solve_writes_a_page_and_no_page_takes_another_kinds_name(cli, instances, tmp_path):
-    page, folder = tmp_path / "plan.html", tmp_path / "out"
+    page = tmp_path / "plan.html"
+    folder = tmp_path / "out"
     assert cli("solve", instances / "shop", "--page", page, "--out", folder).status == 0
     assert "Total 291.35" in page.read_text()
     assert "already exists" in cli("solve", instances / "shop", "--page", page).err

@@ -51,7 +51,8 @@ def test_a_grid_has_heat_maps_of_its_means_and_few_lines(folder):
 
 
 def test_a_factors_interval_is_welchs():
-    first, second = [1.0, 4, 2, 8], [3.0, 9, 20]
+    first = [1.0, 4, 2, 8]
+    second = [3.0, 9, 20]
     mean, margin = mean_and_margin([Sample({}, first), Sample({}, second)])
     interval = stats.ttest_ind(first, np.negative(second), equal_var=False).confidence_interval()
     assert (2 * (mean - margin), 2 * (mean + margin)) == pytest.approx(interval)

@@ -68,7 +68,8 @@ def test_two_configurations_get_the_sign_test_and_two_instances_none(study):
 
 @pytest.mark.parametrize(("ties", "p"), [(10, 0.2101), (11, 0.2101), (0, 0.03125)])
 def test_the_sign_test_splits_ties_as_demsar_does(study, ties, p):
-    base, pairs = study.instances[0], []
+    base = study.instances[0]
+    pairs = []
     for number in range(6 + ties):
         runs = [replace(run, cost=run.cost + (number < 6)) for run in base.runs]
         own = replace(base, name=str(number))
@@ -100,7 +101,8 @@ def test_no_label_of_a_figure_is_cut_off(study, monkeypatch):
 
     def measure(figure, *_, **__):
         figure.draw_without_rendering()
-        drawn, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+        drawn = figure.get_tightbbox()
+        width, height = figure.get_size_inches()
         overhangs.append(max(-drawn.x0, -drawn.y0, drawn.x1 - width, drawn.y1 - height))
 
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", measure)
@@ -147,7 +149,8 @@ def test_the_walk_through_goes_from_a_crossover_to_a_table_and_a_figure(cli, tmp
             Path({"python": "mine.py", "toml": "study.toml"}[language]).write_text(text)
             continue
         for words in (line.partition("#")[0].split()[1:] for line in text.splitlines()):
-            outcomes.append(cli(*words, *["--backend", "local"] * (words[0] in ("run", "study"))))
+            backend = ["--backend", "local"] if words[0] in ("run", "study") else []
+            outcomes.append(cli(*words, *backend))
     assert {each.status for each in outcomes} == {0}
     assert not any("runs as Python" in each.err for each in outcomes)
     assert any(r"\toprule" in each.out and "mine &" in each.out for each in outcomes)
