@@ -38,12 +38,13 @@ class LinearModel:
         self._costs: list[np.ndarray] = []
         self._entries: list[tuple[np.ndarray, ...]] = []
         self._limits: list[tuple[np.ndarray, ...]] = []
-        self._columns = self._rows = 0
+        self._columns = 0
+        self._rows = 0
         self.x = self.add_variables("x", np.arange(problem.tasks), *self.placements())
         self.add_terms(self.add_rows(problem.tasks, 1, 1)[:, None], self.x, 1)
         charges = problem.given_terms.charges.units
         self._is_used = np.zeros(0, np.int64)
-        u = self.add_variables("u", np.arange(len(charges)), charges, True)
+        u = self.add_variables("u", np.arange(len(charges)), charges, legal=True)
         self._binaries = self._columns
         for tally in (each for each in problem.tallies if each.shape is Shape.CHARGE):
             own, u = np.split(u, [len(tally.values)])
@@ -84,9 +85,9 @@ class LinearModel:
     def add_pairs(self, pairs: np.ndarray, table: int, least: Any = 0) -> None:
         """Add the pairs that use one table, with `least` taken off their costs."""
         problem = self.problem
-        (_, weights, tables, _) = self.problem.given_terms
+        terms = problem.given_terms
         legal = True if problem.conflicts is None else ~problem.conflicts[table]
-        costs = weights.units[pairs, None, None] * tables.units[table] - least
+        costs = terms.weights.units[pairs, None, None] * terms.tables.units[table] - least
         self._add_placement_pairs("y", pairs, problem.pairs[pairs], costs, legal)
 
     def add_loads(self, peak: Peak, limits: np.ndarray) -> np.ndarray:
@@ -96,9 +97,11 @@ class LinearModel:
         rows = self.add_rows(len(limits), -np.inf, limits - peak.tally.values)
         for own, each in zip(rows.reshape(-1, len(processors)), peak.by_resource, strict=True):
             self.add_terms(own, self.x, each.tally.table())
-        w = self._add_placement_pairs("w", np.arange(len(costs)), peak.pairs, 0 * costs, True)
+        w = self._add_placement_pairs(
+            "w", np.arange(len(costs)), peak.pairs, np.zeros_like(costs), legal=True
+        )
         self.add_terms(rows[processors, None], w, costs)
-        self.add_terms(rows[processors], w, costs * (processors[:, None] != processors))
+        self.add_terms(rows[processors], w, np.where(processors[:, None] != processors, costs, 0))
         return rows
 
     def minimise_only(self, rows: np.ndarray, coefficients: np.ndarray, total_limit: float) -> None:
@@ -106,8 +109,8 @@ class LinearModel:
         if total_limit < np.inf:
             costs = np.concatenate(self._costs)
             self.add_terms(self.add_rows(1, -np.inf, total_limit), np.arange(len(costs)), costs)
-        self._costs = [0 * each for each in self._costs]
-        t = self.add_variables("t", np.zeros(1, int), np.zeros(1, np.int64), True)
+        self._costs = [np.zeros_like(each) for each in self._costs]
+        t = self.add_variables("t", np.zeros(1, int), np.zeros(1, np.int64), legal=True)
         self._costs[-1] += 1
         self.add_terms(rows, t, coefficients)
 
@@ -166,7 +169,6 @@ class LinearModel:
             return
         limits = tally.values
         amounts = tally.table()
-        places = np.arange(self.problem.processors)
         if len(limits) == 1 and tally.extras is None:
             # Every entry counts unless it is exempt, which takes far fewer terms to say.
             limits = limits - tally.amounts.sum()
@@ -175,7 +177,7 @@ class LinearModel:
         first, entry_of = kinds_by(tally.tasks, tally.first_bins)
         amounts = sums_by(entry_of, Fixed(amounts), len(first)).units
         rows = self.add_rows(len(limits), -np.inf, limits)
-        bins = tally.first_bins[first, None] + tally.bin_of[places]
+        bins = tally.first_bins[first, None] + tally.bin_of
         self.add_terms(rows[bins], self.x[tally.tasks[first]], amounts)
 
     def _add_rule(self, given: LinearRow | LinearRows) -> None:
@@ -184,14 +186,13 @@ class LinearModel:
             self.add_terms(row, *given.terms(self.x))
             return
         tasks, coefficients, relation, limits = given
-        widening = 1 + LOAD_TOLERANCE * (not coefficients.exact)
-        high = np.minimum(limits.units, coefficients.units.clip(0).sum()) * float(widening)
+        widening = 1.0 if coefficients.exact else 1 + LOAD_TOLERANCE
+        high = np.minimum(limits.units, coefficients.units.clip(0).sum()) * widening
         if relation == "<=" and len(self._is_used):
             # Only a processor in use has room: far stronger than a row for each placement.
             rows = self.add_rows(len(high), -np.inf, 0, limits.decimals)
             self.add_terms(rows, self._is_used, -high)
         else:
-            rows = self.add_rows(
-                len(high), high if relation == "=" else -np.inf, high, limits.decimals
-            )
+            low = high if relation == "=" else -np.inf
+            rows = self.add_rows(len(high), low, high, limits.decimals)
         self.add_terms(rows, self.x[tasks], coefficients.units[:, None])

@@ -19,11 +19,11 @@ import numpy as np
 from islands.problem.model import Groups, Problem
 from islands.problem.numbers.fixed_point import Fixed, sums_by, without_infinities
 from islands.problem.numbers.loads import LOAD_TOLERANCE, comparable
-from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.domains import Level, processor_level, with_levels
 from islands.problem.rules.group_limits import limited_groups_by_level
 from islands.problem.rules.groups import members_of
 from islands.problem.rules.moves import moved_tasks
+from islands.problem.rules.resources import demands_of, written_capacities
 
 NO_WAVE = 0
 # If some moves find no room, other sequences are tried: up to these numbers of sequences and of
@@ -39,8 +39,12 @@ _MOST_EXCHANGED = 8
 # Under a limit, the orders of the moves that are tried. More come nearer to the fewest waves.
 _MOST_ORDERS = 20
 
-Slot = tuple[int, int]  # a processor or a group, and the number of its moves that a wave may have
 Amounts = list[tuple[int, Any]]  # cells, each with an amount
+
+
+class _Slot(NamedTuple):
+    owner: int  # a processor or, numbered after those, a group
+    limit: int  # on its moves in one wave
 
 
 class _Cells(NamedTuple):
@@ -57,46 +61,52 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
     assert problem.revision is not None
     moved = moved_tasks(problem.revision.current, where)
     if not problem.revision.wave_limit or is_quick:
-        return _waves(problem, where, moved, is_quick)
+        return _waves(problem, where, moved, is_quick=is_quick)
     slots = _slots(problem, where, moved)
-    best = None
-    busiest = Counter(slot for own in slots for slot in own)
-    # No fewer waves will do than the busiest slot needs, so its moves are the most urgent.
-    needs = np.array(
-        [
-            sorted((busiest[each] / each[1] for each in own), reverse=True)[:2]
-            + [0] * (len(own) < 2)
-            for own in slots
-        ]
-    ).reshape(-1, 2)
+    needs = _waves_needed(slots)
+    fewest_waves = needs.max(initial=0)
     rng = np.random.default_rng(0)
-    for attempt in range(min(_MOST_ORDERS, _MOST_MOVES_TRIED // (len(moved) + 1)) or 1):
-        noise = (
-            rng.random(len(moved)) * min(attempt, 1) * needs.max(initial=0) * attempt / _MOST_ORDERS
-        )
+    orders = min(_MOST_ORDERS, _MOST_MOVES_TRIED // (len(moved) + 1))
+    found = []
+    for attempt in range(max(orders, 1)):
+        noise = rng.random(len(moved)) * fewest_waves * attempt / _MOST_ORDERS
         order = np.lexsort((needs[:, 1], needs[:, 0] + noise))
+        ordered_slots = [slots[n] for n in order]
         waves = np.empty_like(order)
-        waves[order] = _waves(problem, where, moved[order], attempt > 0, [slots[n] for n in order])
-        rank = np.count_nonzero(waves == NO_WAVE), waves.max(initial=0)
-        best = min(best or (rank, waves), (rank, waves), key=lambda each: each[0])
-        if best[0] <= (0, math.ceil(needs.max(initial=0))):
+        waves[order] = _waves(problem, where, moved[order], ordered_slots, is_quick=attempt > 0)
+        found.append(waves)
+        if _rank(waves) <= (0, math.ceil(fewest_waves)):
             break
-    assert best is not None
-    return best[1]
+    return min(found, key=_rank)
 
 
-def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> list[list[Slot]]:
+def _rank(waves: np.ndarray) -> tuple[int, int]:
+    """Fewer moves without a wave are better, and then fewer waves."""
+    return int(np.count_nonzero(waves == NO_WAVE)), waves.max(initial=0)
+
+
+def _waves_needed(slots: list[list[_Slot]]) -> np.ndarray:
+    """Give each move the waves that its two busiest slots need. More make it more urgent."""
+    moves_in = Counter(slot for own in slots for slot in own)
+    needs = np.zeros((len(slots), 2))
+    for move, own in enumerate(slots):
+        busiest = sorted((moves_in[slot] / slot.limit for slot in own), reverse=True)[:2]
+        needs[move, : len(busiest)] = busiest
+    return needs
+
+
+def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> list[list[_Slot]]:
     """List what each move takes up for its wave: its processors, and its groups."""
     revision = problem.revision
     assert revision is not None and revision.wave_limit
     slots = {
-        i: [(int(k), revision.wave_limit) for k in (revision.current[i], where[i]) if k >= 0]
+        i: [_Slot(int(k), revision.wave_limit) for k in (revision.current[i], where[i]) if k >= 0]
         for i in moved.tolist()
     }
     groups = (group for _, groups, _ in _groups_by_level(problem) for group in groups)
     for number, group in enumerate(groups, problem.processors):
         for i in slots.keys() & group:
-            slots[i].append((number, 1))
+            slots[i].append(_Slot(number, limit=1))
     return list(slots.values())
 
 
@@ -104,27 +114,36 @@ def _waves(
     problem: Problem,
     where: np.ndarray,
     moved: np.ndarray,
+    slots: Sequence[list[_Slot]] = (),
+    *,
     is_quick: bool,
-    slots: Sequence[list[Slot]] = (),
 ) -> np.ndarray:
     """Where there is a choice, the moves that are listed last go first."""
     assert problem.current is not None
     cells = _cells(problem, problem.current, where, moved)
     rng = random.Random(0)
     # As a last resort, a processor that is overloaded now may stay as full as it is.
-    lenient = [max(room, 0) if flag else room for room, flag in zip(*cells[:2], strict=True)]
-    tries = _QUICK_TRIES if is_quick else _MOST_TRIES
-    tries = min(tries, _MOST_MOVES_TRIED // (len(moved) + 1) // (1 + 3 * is_quick)) or 1
-    best: tuple[list[int], list[Any]] = [], cells.room
-    for room in [cells.room, lenient][: 1 + (lenient != cells.room)]:
-        for attempt in range(tries):
-            if len(sequence := _sequence(cells, room.copy(), rng, attempt)) > len(best[0]):
-                best = sequence, room
+    lenient = [
+        max(room, 0) if is_resource else room
+        for room, is_resource in zip(cells.room, cells.is_resource, strict=True)
+    ]
+    rooms = [cells.room] if lenient == cells.room else [cells.room, lenient]
+    affordable = _MOST_MOVES_TRIED // (len(moved) + 1)
+    tries = min(_QUICK_TRIES, affordable // 4) if is_quick else min(_MOST_TRIES, affordable)
+    longest: list[int] = []
+    its_room = cells.room
+    for room in rooms:
+        for attempt in range(max(tries, 1)):
+            # Every other try leaves the order wholly to chance.
+            sequence = _sequence(cells, room.copy(), rng, helpful_first=attempt % 2 == 0)
+            if len(sequence) > len(longest):
+                longest = sequence
+                its_room = room
             if len(sequence) == len(moved) or not sequence:
                 break
-        if len(best[0]) == len(moved):
+        if len(longest) == len(moved):
             break
-    return _earliest_waves(cells, *best, slots)
+    return _earliest_waves(cells, longest, its_room, slots)
 
 
 def exchanges_in_groups(
@@ -135,13 +154,11 @@ def exchanges_in_groups(
     assert problem.current is not None
     waiting = set(stuck[problem.current[stuck] >= 0].tolist())
     for level, groups, _ in _groups_by_level(problem):
-        for members in filter(None, ([i for i in group if i in waiting] for group in groups)):
+        for group in groups:
+            members = [i for i in group if i in waiting]
             for i, j in itertools.permutations(members[:_MOST_EXCHANGED], 2):
-                if (
-                    level.domain_of[where[j]]
-                    == level.domain_of[problem.current[i]]
-                    != level.domain_of[where[i]]
-                ):
+                origin = level.domain_of[problem.current[i]]
+                if level.domain_of[where[j]] == origin and level.domain_of[where[i]] != origin:
                     yield [i, j]
 
 
@@ -152,11 +169,18 @@ def _groups_by_level(problem: Problem) -> list[tuple[Level, Groups, Sequence[int
     return [*with_limits, *limited_groups_by_level(problem)]
 
 
-def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) -> list[int]:
+def _total_arrivals(cells: _Cells) -> list[Any]:
+    totals = [0] * len(cells.room)
+    for cell, amount in itertools.chain.from_iterable(cells.takes):
+        totals[cell] += amount
+    return totals
+
+
+def _sequence(
+    cells: _Cells, room: list[Any], rng: random.Random, *, helpful_first: bool
+) -> list[int]:
     """A move goes first if it keeps no other out, and else if it makes room that others need."""
-    wanted = [0] * len(room)
-    for cell, amount in (each for takes in cells.takes for each in takes):
-        wanted[cell] += amount
+    wanted = _total_arrivals(cells)
     waiting: dict[int, list[tuple[Any, int]]] = defaultdict(list)
     contested: list[tuple[float, int, int]] = []
     ready = [(move, -1) for move in range(len(cells.takes))]
@@ -173,8 +197,10 @@ def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) 
         move, woken_by = heapq.heappop(contested)[1:] if has_waited else ready.pop()
         takes = cells.takes[move]
         frees = cells.frees[move]
-        if full := next((each for each in takes if each[1] > room[each[0]]), None):
-            heapq.heappush(waiting[full[0]], (full[1], move))
+        lacking = [(cell, amount) for cell, amount in takes if amount > room[cell]]
+        if lacking:
+            cell, amount = lacking[0]
+            heapq.heappush(waiting[cell], (amount, move))
         elif has_waited or all(wanted[cell] <= room[cell] for cell, _ in takes):
             sequence.append(move)
             for cell, amount in takes:
@@ -185,8 +211,8 @@ def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) 
                 wake(cell)
         else:
             helps = any(wanted[cell] > room[cell] for cell, _ in frees)
-            # Every other try leaves the order wholly to chance.
-            heapq.heappush(contested, (rng.random() - helps * (1 - attempt % 2), move, woken_by))
+            head_start = 1 if helps and helpful_first else 0
+            heapq.heappush(contested, (rng.random() - head_start, move, woken_by))
             continue
         if woken_by >= 0:
             wake(woken_by)
@@ -194,18 +220,21 @@ def _sequence(cells: _Cells, room: list[Any], rng: random.Random, attempt: int) 
 
 
 def _earliest_waves(
-    cells: _Cells, sequence: list[int], room: list[Any], slots: Sequence[list[Slot]]
+    cells: _Cells, sequence: list[int], room: list[Any], slots: Sequence[list[_Slot]]
 ) -> np.ndarray:
     """A move waits for the earliest departures that make its room, and then for a wave in which its
     slots are free."""
     used = Counter[tuple[int, int]]()
-    room, waves, opens = room.copy(), np.full(len(cells.takes), NO_WAVE), [1] * len(room)
+    room = room.copy()
+    waves = np.full(len(cells.takes), NO_WAVE)
+    opens = [1] * len(room)  # the first wave in which each cell has that room
     departures: dict[int, list[tuple[int, Any]]] = defaultdict(list)
     for move in sequence:
         for cell, amount in cells.takes[move]:
             while room[cell] < amount and departures[cell]:
                 wave, freed = heapq.heappop(departures[cell])
-                room[cell], opens[cell] = room[cell] + freed, max(opens[cell], wave + 1)
+                room[cell] += freed
+                opens[cell] = max(opens[cell], wave + 1)
             room[cell] -= amount
         wave = max((opens[cell] for cell, _ in cells.takes[move]), default=1)
         own = slots[move] if slots else []
@@ -256,9 +285,11 @@ def _resource_cells(
         )
         limits = limits * (1 + LOAD_TOLERANCE) if limits.dtype.kind == "f" else limits
         room = limits - sums_by(current[is_placed], Fixed(old[is_placed]), len(limits)).units
-        counts = True if is_unlimited is None else ~is_unlimited[where[moved]]
-        leaves = _Changes(moves, current[moved].clip(0), (old * is_placed)[moved])
-        yield room, _Changes(moves, where[moved], new[moved] * counts), leaves
+        if is_unlimited is not None:
+            new = np.where(is_unlimited[where], 0, new)
+        takes = _Changes(moves, where[moved], new[moved])
+        frees = _Changes(moves, current[moved].clip(0), np.where(is_placed, old, 0)[moved])
+        yield room, takes, frees
 
 
 def _group_cells(
@@ -268,7 +299,7 @@ def _group_cells(
     move_of = np.full(problem.tasks, -1)
     move_of[moved] = np.arange(len(moved))
     for level, groups, limits in _groups_by_level(problem):
-        (tasks, group_of, _) = members_of(groups)
+        tasks, group_of, _ = members_of(groups)
         width = len(level.labels)
         is_placed = current[tasks] >= 0
         moves = move_of[tasks]
@@ -278,4 +309,4 @@ def _group_cells(
         room = np.array(limits)[keys // width] - np.bincount(old[is_placed], minlength=len(keys))
         goes = (moves >= 0) & ((old != new) | ~is_placed)
         takes = _Changes(moves[goes], new[goes], np.ones(goes.sum(), int))
-        yield room, takes, _Changes(moves[goes], old[goes], is_placed[goes] * 1)
+        yield room, takes, _Changes(moves[goes], old[goes], is_placed[goes].astype(int))

@@ -140,17 +140,16 @@ def test_a_format_keeps_them_or_refuses(ending, tmp_path):
 def test_a_store_keeps_them(tmp_path):
     for seed, document, problem, optimum in cases(draws(5)):
         islands.solve(problem, prove=True, out=tmp_path / str(seed))
-        again, plans = (
-            islands.write_report(tmp_path / str(seed)),
-            [*oracle.all_assignments(document)],
-        )
+        again = islands.write_report(tmp_path / str(seed))
+        plans = [*oracle.all_assignments(document)]
         assert (again.cost, again.problem.fingerprint) == (optimum, problem.fingerprint)
         assert again.problem.costs_of(plans).tolist() == problem.costs_of(plans).tolist()
 
 
 def test_the_bound_is_at_least_the_cheapest_fractional_cover():
     rng = np.random.default_rng(0)
-    demands, capacities = rng.integers(1, 9, (300, 2)), rng.integers(10, 60, (100, 2))
+    demands = rng.integers(1, 9, (300, 2))
+    capacities = rng.integers(10, 60, (100, 2))
     prices = capacities.sum(axis=1) + rng.integers(20, size=100)
     cover = optimize.linprog(prices, -capacities.T, -demands.sum(axis=0), bounds=(0, 1)).fun
     problem = islands.from_arrays(demands=demands, capacities=capacities, prices=prices)
@@ -215,7 +214,7 @@ def test_one_group_by_zone_needs_no_list_around_it():
 def test_a_limit_counts_an_infinite_distance_as_too_far_even_without_traffic():
     limits = sparse.coo_array(([5], ([0], [1])), (2, 2))
     problem = islands.from_arrays(
-        [[0, 7], [9, 0]], distances=[[0, np.inf]] * 1 + [[np.inf, 0]], max_distances=limits
+        [[0, 7], [9, 0]], distances=[[0, np.inf], [np.inf, 0]], max_distances=limits
     )
     assert islands.solve(problem).cost == 7
 
@@ -255,19 +254,23 @@ def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch
     monkeypatch.setattr("islands.problem.rules.distance_limits._MOST_CELLS", 0)
     left = binding = 0
     for seed in draws(90):
-        document, rng = oracle.cluster_document(seed, 5, 3), random.Random(seed)
-        tasks, entries = len(document["execution"]), np.abs(document["tables"][0]).ravel().tolist()
+        document = oracle.cluster_document(seed, 5, 3)
+        rng = random.Random(seed)
+        tasks = len(document["execution"])
+        entries = np.abs(document["tables"][0]).ravel().tolist()
         unlimited = oracle.optimum_of(document | {"max_distances": []})
         document["max_distances"] = [
             [rng.randrange(tasks), rng.randrange(tasks), rng.choice(entries), 0] for _ in range(4)
         ]
-        problem, optimum = oracle.problem_of(document), oracle.optimum_of(document)
+        problem = oracle.problem_of(document)
+        optimum = oracle.optimum_of(document)
         if search_form(problem).problem.limited_pairs is None:
             continue
         solution = islands.solve(problem, islands=1, **options)
         assert solution.cost == optimum, seed
         assert optimum is None or (solution.lower_bound or optimum) <= optimum, seed
-        left, binding = left + 1, binding + (optimum not in (None, unlimited))
+        left = left + 1
+        binding = binding + (optimum not in (None, unlimited))
     assert left > 10 * FACTOR and binding >= max(FACTOR // 2, 1)
 
 

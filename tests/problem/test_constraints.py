@@ -11,8 +11,6 @@ from sampling import draws
 import islands
 from islands.problem.rules.catalogue import why_infeasible
 
-A = islands.from_arrays
-
 
 def resample(problem, population, costs, rng):
     return rng.integers(problem.processors, size=population.shape)
@@ -22,9 +20,11 @@ def resample(problem, population, costs, rng):
 def test_evaluate_and_costs_of_are_the_plain_objective():
     for seed in draws(50):
         document = oracle.constrained_document(seed, 4, 3)
-        problem, rows = oracle.problem_of(document), list(oracle.all_assignments(document))
+        problem = oracle.problem_of(document)
+        rows = list(oracle.all_assignments(document))
         for where, batched in zip(rows, problem.costs_of(rows), strict=True):
-            answer, cost = islands.evaluate(problem, where), oracle.cost_of(document, where)
+            answer = islands.evaluate(problem, where)
+            cost = oracle.cost_of(document, where)
             assert (answer.cost if answer.feasible else None) == cost
             assert batched == (np.inf if cost is None else cost)
 
@@ -58,7 +58,8 @@ def test_replanning_gives_the_cheapest_plan_and_then_the_fewest_moves(move_cost)
     for seed in draws(20):
         document = oracle.constrained_document(seed, 5, 3)
         document.pop("cost_limit", None)
-        problem, rng = oracle.problem_of(document), random.Random(seed)
+        problem = oracle.problem_of(document)
+        rng = random.Random(seed)
         current = [rng.randrange(problem.processors) for _ in range(problem.tasks)]
         plans = [
             (cost + (move_cost or 0) * moves, moves)
@@ -73,12 +74,13 @@ def test_replanning_gives_the_cheapest_plan_and_then_the_fewest_moves(move_cost)
 
 
 def test_a_current_plan_may_be_out_of_date(tmp_path, cli):
-    problem = A([[1, 2]] * 3, task_names=["a", "b", "new"], processor_names="xy")
+    problem = islands.from_arrays([[1, 2]] * 3, task_names=["a", "b", "new"], processor_names="xy")
     islands.save(problem, tmp_path / "now.json")
     (tmp_path / "plan.csv").write_text("task,processor\na,y\nb,sold\nretired,x\n")
     job = "solve", tmp_path / "now.json", "--current", tmp_path / "plan.csv", "--move-cost", 5
     outcome = cli(*job, "--json", "--out", tmp_path / "out")
-    answer, warned = outcome.json, re.findall("warning: .* (.*)", outcome.err)
+    answer = outcome.json
+    warned = re.findall("warning: .* (.*)", outcome.err)
     assert warned == ["'retired'", "'sold'", "'new'"]
     assert (answer["cost"], answer["moved"]) == (
         9,
@@ -134,7 +136,9 @@ def test_a_current_plan_may_be_out_of_date(tmp_path, cli):
     ],
 )
 def test_a_reason_has_the_users_names_and_numbers(constraints, reason):
-    problem = A(np.ones((3, 3)), task_names="abc", processor_names="xyz", **constraints)
+    problem = islands.from_arrays(
+        np.ones((3, 3)), task_names="abc", processor_names="xyz", **constraints
+    )
     solution = islands.solve(problem)
     assert (solution.proven, solution.feasible, solution.seconds) == (True, False, 0)
     assert re.search(reason, solution.reason)
@@ -160,7 +164,7 @@ def test_resources_and_groups_are_written_and_read_back(suffix, instances, tmp_p
 def test_a_format_that_cannot_hold_them_refuses(suffix, tmp_path):
     for held in ({"together": [[0, 1]]}, {"demands": np.eye(2), "capacities": np.eye(2)}):
         with pytest.raises(islands.InputError, match="cannot hold"):
-            islands.save(A(np.eye(2), **held), tmp_path / f"a{suffix}")
+            islands.save(islands.from_arrays(np.eye(2), **held), tmp_path / f"a{suffix}")
 
 
 @pytest.mark.parametrize(("stay", "first_price"), [(1, 5), (1 / 3, 5), (1, 1 / 7), (1 / 3, 1e25)])

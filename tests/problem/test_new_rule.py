@@ -15,7 +15,8 @@ from islands.problem.tallies import NOWHERE, Shape, Tally
 
 class ZoneLimit(TallyRule):
     title = "a limit on the tasks in a zone"
-    name, shape = "zone limit", Shape.LIMIT
+    name = "zone limit"
+    shape = Shape.LIMIT
 
     def violations(self, problem, where):
         for tally in self.tallies_in(problem):
@@ -34,7 +35,8 @@ def with_zone_limit(seed):
     """Return a problem in which no zone may have over two thirds of the tasks, and its optimum."""
     document = oracle.cluster_document(seed)
     problem = oracle.problem_of(document)
-    zone_of, limit = np.arange(problem.processors) % 2, 2 * problem.tasks // 3
+    zone_of = np.arange(problem.processors) % 2
+    limit = 2 * problem.tasks // 3
     everyone = np.arange(problem.tasks)
     entries = everyone, np.ones_like(everyone), np.full_like(everyone, NOWHERE)
     tally = Tally(ZoneLimit.name, Shape.LIMIT, zone_of, np.full(2, limit), *entries)

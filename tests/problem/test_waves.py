@@ -39,7 +39,8 @@ def is_safe(document, first, where, moving):
 
 
 def drawn(seed, tasks, processors):
-    rng, racks = random.Random(seed), [k // 2 for k in range(processors)]
+    rng = random.Random(seed)
+    racks = [k // 2 for k in range(processors)]
     old, new = ([rng.randrange(processors) for _ in range(tasks)] for _ in range(2))
     demands = [
         [[rng.randint(1, 9), 1] for _ in range(processors)]
@@ -53,7 +54,7 @@ def drawn(seed, tasks, processors):
         "domains": {"rack": racks},
     }
     groups = [rng.sample(range(tasks), 3) for _ in range(tasks // 3)]
-    limits = (max(*Counter(racks[p[i]] for i in g).values(), 1) for g in groups for p in [new])
+    limits = (max(Counter(racks[new[i]] for i in g).values()) for g in groups)
     document["apart"] = {
         "rack": [{"tasks": g, "limit": n} for g, n in zip(groups, limits, strict=True)]
     }
@@ -70,7 +71,8 @@ def drawn(seed, tasks, processors):
 
 def replayed(document, old, new, limit=None):
     """Check each wave, and return the count of moves that have none."""
-    problem, where = replanned(oracle.problem_of(document), np.array(old), None), list(old)
+    problem = replanned(oracle.problem_of(document), np.array(old), None)
+    where = list(old)
     moved = [task for task in range(len(old)) if old[task] != new[task]]
     problem = replace(problem, revision=problem.revision._replace(wave_limit=limit))
     waves = waves_of(problem, np.array(new)).tolist()
@@ -99,7 +101,8 @@ def has_an_order(document, old, new):
     for _ in range(sum(a != b for a, b in zip(old, new, strict=True))):
         following = set()
         for where, task in itertools.product(states, range(len(old))):
-            before, _ = usage(document, places := [{k} for k in where])
+            places = [{k} for k in where]
+            before, _ = usage(document, places)
             places[task].add(new[task])
             used, limits = usage(document, places)
             if where[task] != new[task] and all(
@@ -116,7 +119,8 @@ def test_no_wave_is_unsafe_and_an_order_is_found_if_there_is_one(seeds=range(150
     outcomes = Counter()
     for seed in seeds:
         case = drawn(seed, 6, 4)
-        outcomes[is_stuck := replayed(*case) > 0] += 1
+        is_stuck = replayed(*case) > 0
+        outcomes[is_stuck] += 1
         assert not (is_stuck and has_an_order(*case)), seed
     assert min(outcomes[True], outcomes[False]) > 10
 

@@ -52,10 +52,9 @@ class _Apart(Rule[AnyProblem]):
             keys = members.group * len(level.labels) + places[members.tasks]
             _, first, of_member = np.unique(keys, return_index=True, return_inverse=True)
             pairs = np.column_stack([members.tasks[first[of_member]], members.tasks])
-            kind = f"the {level.name} " * (level.name != PROCESSOR_LEVEL)
             for i, j in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
                 tasks = problem.task_labels
-                shared = kind + level.labels[places[j]]
+                shared = level.described(places[j])
                 yield f"tasks {tasks[i]} and {tasks[j]} must be apart, and share {shared}"
 
     def linear_rows(self, problem: AnyProblem) -> Iterator[LinearRows | LinearRow]:
@@ -68,11 +67,11 @@ class _Apart(Rule[AnyProblem]):
         for level, groups in self._levels(problem):
             # Tasks that share a domain at this level, whatever the plan.
             bound = (*problem.together, *dict(problem.together_in).get(level.name, ()))
-            bundle_of = merged_index(problem.tasks, bound)
+            component_of = merged_index(problem.tasks, bound)
             allowed = level.reached(options.allowed)
-            for group in _impossible_groups(groups, bundle_of, allowed, options.kind_of_task):
+            for group in _impossible_groups(groups, component_of, allowed, options.kind_of_task):
                 yield _reason(
-                    problem, level, group, bundle_of[group], allowed[options.kind_of_task[group]]
+                    problem, level, group, component_of[group], allowed[options.kind_of_task[group]]
                 )
             yield from overfull_domains(options, level, groups, [1] * len(groups))
 
@@ -134,7 +133,8 @@ def _is_large(group: Sequence[int], problem: Problem) -> bool:
 def _with_resources(problem: SearchProblem, groups: Sequence[Sequence[int]]) -> SearchProblem:
     if not groups:
         return problem
-    if (count := len(groups) * problem.tasks) > MAX_GROUP_PAIRS:
+    count = len(groups) * problem.tasks
+    if count > MAX_GROUP_PAIRS:
         raise InputError(
             f"{len(groups):,} large groups that must be apart, times {problem.tasks:,} tasks, make "
             f"{count:,}; the limit is {MAX_GROUP_PAIRS:,}"
@@ -151,20 +151,20 @@ def _with_resources(problem: SearchProblem, groups: Sequence[Sequence[int]]) -> 
 
 
 def _impossible_groups(
-    groups: Groups, bundle_of: np.ndarray, allowed: np.ndarray, kind_of: np.ndarray
+    groups: Groups, component_of: np.ndarray, allowed: np.ndarray, kind_of: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """One matching of tasks to places serves all the groups that might be short of them."""
+    """Find the groups with two tasks in one component, or with too few places to match them to."""
     members = members_of(groups)
-    tasks = len(bundle_of)
-    keys = np.sort(members.group * tasks + bundle_of[members.tasks])
+    tasks = len(component_of)
+    keys = np.sort(members.group * tasks + component_of[members.tasks])
     impossible = keys[1:][np.diff(keys) == 0] // tasks
     kinds = kind_of[members.tasks]
-    is_choosy = allowed.sum(axis=1)[kinds] < members.sizes[members.group]
-    if is_choosy.any():
+    has_few_places = allowed.sum(axis=1)[kinds] < members.sizes[members.group]
+    if has_few_places.any():
         from scipy.sparse import csgraph, csr_array
 
-        group_of = members.group[is_choosy]
-        (rows, places) = allowed[kinds[is_choosy]].nonzero()
+        group_of = members.group[has_few_places]
+        rows, places = allowed[kinds[has_few_places]].nonzero()
         slots = np.unique(group_of[rows] * allowed.shape[1] + places, return_inverse=True)[1]
         ends = rows.astype(np.int32), slots.astype(np.int32)
         choices = csr_array((np.ones(len(rows), bool), ends), (len(group_of), len(rows) + 1))
@@ -174,12 +174,13 @@ def _impossible_groups(
 
 
 def _reason(
-    problem: Problem, level: Level, group: np.ndarray, bundles: np.ndarray, allowed: np.ndarray
+    problem: Problem, level: Level, group: np.ndarray, components: np.ndarray, allowed: np.ndarray
 ) -> str:
     labels = problem.task_labels
-    (distinct, counts) = np.unique(bundles, return_counts=True)
-    for bundle in distinct[counts > 1]:
-        return f"{listed(labels, group[bundles == bundle])} must be both together and apart"
+    distinct, counts = np.unique(components, return_counts=True)
+    if (counts > 1).any():
+        joined = group[components == distinct[counts > 1][0]]
+        return f"{listed(labels, joined)} must be both together and apart"
     if level.name != PROCESSOR_LEVEL and len(group) > len(level.labels):
         count = level.counted(len(level.labels))
         return (

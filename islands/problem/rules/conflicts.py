@@ -50,13 +50,15 @@ def with_conflicts(
     )
     mask_of = np.broadcast_to(mask_of, len(pairs))
     is_loop = pairs[:, 0] == pairs[:, 1]
-    earlier = problem.conflicts
     diagonals = masks.diagonal(0, 1, 2)
     clashes = is_loop & np.asarray(diagonals.any(axis=1))[mask_of]
     rows = problem.rows.forbidding(pairs[clashes, 0], diagonals[mask_of[clashes]])
     kept = ~is_loop & np.asarray(masks.any(axis=(1, 2)))[mask_of]
     if not kept.any():
         return replace(problem, **rows.fields())
+    earlier = problem.conflicts
+    if earlier is None:
+        earlier = np.zeros(problem.tables.shape, bool)
     return replace(
         problem,
         **rows.fields(),
@@ -64,9 +66,7 @@ def with_conflicts(
         weights=np.append(problem.weights, np.ones(kept.sum(), np.int64)),
         table_of=np.append(problem.table_of, len(problem.tables) + mask_of[kept]),
         tables=np.concatenate([problem.tables, np.zeros(masks.shape, np.int64)]),
-        conflicts=np.concatenate(
-            [np.zeros(problem.tables.shape, bool) if earlier is None else earlier, masks]
-        ),
+        conflicts=np.concatenate([earlier, masks]),
     )
 
 
@@ -77,8 +77,9 @@ def exclusions(mask: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def check_conflicts(problem: Problem) -> None:
-    for pair in problem.pairs[conflicting_pairs(problem) & (problem.weights <= 0)][:1]:
-        first, second = (quoted_label(problem.task_names, task) for task in pair)
+    invalid = problem.pairs[conflicting_pairs(problem) & (problem.weights <= 0)]
+    if len(invalid):
+        first, second = (quoted_label(problem.task_names, task) for task in invalid[0])
         raise InputError(
             f"the pair of {first} and {second} uses a table with forbidden entries, so its volume "
             "must be positive"

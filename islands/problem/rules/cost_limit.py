@@ -40,6 +40,7 @@ def reaches_given_limit(problem: AnyProblem, cost: float) -> bool:
 
 
 def limit_units(limit: Fixed, decimals: int) -> int:
+    """Round a limit up to whole units with so many decimals."""
     (units,) = limit.units.ravel().tolist()
     above = -floor_units(-units, decimals - limit.decimals)
     return max(min(above, MAX_MAGNITUDE), -MAX_MAGNITUDE)

@@ -35,7 +35,7 @@ class _DistanceLimits(Rule[AnyProblem]):
         return problem.limited_pairs is not None
 
     def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
-        (rows, limits) = _limits(problem)
+        rows, limits = _limits(problem)
         distances = _distances(problem, where)
         for n in np.flatnonzero(distances > limits).tolist():
             first, second = (problem.task_labels[task] for task in rows[n, :2])
@@ -53,8 +53,8 @@ class _DistanceLimits(Rule[AnyProblem]):
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem = options.problem
-        (rows, limits) = _limits(options.problem)
-        (limit_kinds, mask_of) = _kinds(problem)
+        rows, limits = _limits(problem)
+        limit_kinds, mask_of = _kinds(problem)
         kinds = options.kind_of_task[rows[:, :2]]
         distinct = kinds_by(mask_of, *kinds.T).first
         for number, mask in enumerate(_too_far(problem, limit_kinds)):
@@ -96,10 +96,12 @@ def checked_limits(
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
     """Check the limits on distance, and drop those that are infinite."""
     limits = np.zeros(0) if given is None else given.floats()
-    if pairs is None or not (kept := limits < np.inf).any():
+    kept = limits < np.inf
+    if pairs is None or not kept.any():
         return None, None
-    for pair in pairs[limits < 0][:1]:
-        first, second = (quoted_label(names, task) for task in pair[:2])
+    negative = pairs[limits < 0]
+    if len(negative):
+        first, second = (quoted_label(names, task) for task in negative[0, :2])
         raise InputError(f"the limit on the distance of {first} and {second} is negative")
     return pairs[kept].astype(np.int64), limits[kept].astype(np.float64)
 
@@ -107,7 +109,7 @@ def checked_limits(
 def with_limits_at_their_distances(problem: Problem) -> Problem:
     """Raise each limit to a distance that it misses only because the two were converted apart.
     From then on, limits and distances can be compared exactly."""
-    (rows, limits) = _limits(problem)
+    rows, limits = _limits(problem)
     tables = problem.given_terms.tables
     limits = limits.copy()
     for table in np.unique(rows[:, 2]).tolist():
@@ -120,20 +122,21 @@ def with_limits_at_their_distances(problem: Problem) -> Problem:
 
 
 def _limits(problem: AnyProblem) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row for each limited pair, with its two tasks and its table, and the limits."""
     assert problem.limited_pairs is not None
     assert problem.max_distances is not None
     return problem.limited_pairs, problem.max_distances
 
 
 def _distances(problem: AnyProblem, where: np.ndarray) -> np.ndarray:
-    (first, second, table) = _limits(problem)[0].T
+    first, second, table = _limits(problem)[0].T
     tables = problem.given_terms.tables
     return tables.holding(tables.units[table, where[..., first], where[..., second]]).floats()
 
 
 def _kinds(problem: AnyProblem) -> tuple[np.ndarray, np.ndarray]:
     """List the kinds of limit, as a table and its farthest allowed entry, and each pair's kind."""
-    (rows, limits) = _limits(problem)
+    rows, limits = _limits(problem)
     tables = problem.given_terms.tables.floats()
     farthest = np.empty(len(limits))
     for table in np.unique(rows[:, 2]).tolist():
@@ -151,7 +154,7 @@ def _too_far(problem: AnyProblem, kinds: np.ndarray) -> Iterator[np.ndarray]:
 
 def inseparable_pairs(given: Problem) -> Groups:
     """List the pairs whose limit is below the distance between any two processors."""
-    (rows, limits) = _limits(given)
+    rows, limits = _limits(given)
     tables = given.given_terms.tables.floats()
     is_between = ~np.eye(given.processors, dtype=bool)
     used, number = np.unique(rows[:, 2], return_inverse=True)
@@ -162,7 +165,7 @@ def inseparable_pairs(given: Problem) -> Groups:
 
 def _with_ranks(form: SearchProblem, given: Problem) -> SearchProblem:
     """Put the limits on tables of ranks, since a search form's own tables may be rounded."""
-    (rows, limits) = _limits(given)
+    rows, limits = _limits(given)
     tables = given.given_terms.tables.floats()
     used, number = np.unique(rows[:, 2], return_inverse=True)
     ranks = []

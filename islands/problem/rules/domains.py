@@ -32,17 +32,27 @@ class Level(NamedTuple):
         return np.logical_or.reduceat(allowed[:, order], starts, axis=1)
 
     def counted(self, count: int) -> str:
-        return f"{count} {self.name}{'s' * (count != 1)}"
+        return f"1 {self.name}" if count == 1 else f"{count} {self.name}s"
+
+    def described(self, domain: int) -> str:
+        """Name a domain in a sentence: "the zone east", or only a processor's own name."""
+        label = self.labels[domain]
+        return label if self.name == PROCESSOR_LEVEL else f"the {self.name} {label}"
 
 
 def processor_level(problem: AnyProblem) -> Level:
     return Level(PROCESSOR_LEVEL, np.arange(problem.processors), problem.processor_labels)
 
 
+def level_named(problem: Problem, name: str) -> Level:
+    if name == PROCESSOR_LEVEL:
+        return processor_level(problem)
+    labels, domain_of = np.unique(dict(problem.domains)[name], return_inverse=True)
+    return Level(name, domain_of, labels.tolist())
+
+
 def with_levels(problem: Problem, by_level: GroupsByLevel) -> Iterator[tuple[Level, Groups]]:
-    for name, groups in by_level:
-        labels, domain_of = np.unique(dict(problem.domains)[name], return_inverse=True)
-        yield Level(name, domain_of, labels.tolist()), groups
+    return ((level_named(problem, name), groups) for name, groups in by_level)
 
 
 def checked_domains(given: Mapping[str, Sequence[Any]] | None, processors: int) -> Domains:

@@ -9,12 +9,8 @@ import numpy as np
 
 from islands.errors import InputError
 from islands.problem.form.search_problem import AnyProblem
-from islands.problem.model import PROCESSOR_LEVEL, Groups, Problem
-from islands.problem.rules.domains import (
-    Level,
-    processor_level,
-    with_levels,
-)
+from islands.problem.model import Groups, Problem
+from islands.problem.rules.domains import Level, level_named
 from islands.problem.rules.groups import members_of
 from islands.problem.rules.limits import LIMITS, LimitRule
 from islands.problem.rules.options import Options, listed
@@ -39,10 +35,9 @@ class _GroupLimits(LimitRule):
             for number in np.flatnonzero(tally.totals(where) > tally.values).tolist():
                 n, domain = divmod(number, len(level.labels))
                 inside = np.array(groups[n])[level.domain_of[where[list(groups[n])]] == domain]
-                kind = f"the {level.name} " * (level.name != PROCESSOR_LEVEL)
                 yield (
-                    f"tasks {listed(problem.task_labels, inside)} share {kind}"
-                    f"{level.labels[domain]}, and at most {limits[n]} of their group may"
+                    f"tasks {listed(problem.task_labels, inside)} share "
+                    f"{level.described(domain)}, and at most {limits[n]} of their group may"
                 )
 
     def reasons(self, options: Options) -> Iterator[str]:
@@ -64,19 +59,20 @@ GROUP_LIMITS = _GroupLimits()
 def limited_groups_by_level(problem: Problem) -> Iterator[tuple[Level, Groups, Sequence[int]]]:
     for name in dict.fromkeys(level for level, _, _ in problem.limited_groups):
         _, limits, groups = zip(*(g for g in problem.limited_groups if g[0] == name), strict=True)
-        level = processor_level(problem)
-        if name != PROCESSOR_LEVEL:
-            ((level, _),) = with_levels(problem, ((name, groups),))
-        yield level, groups, limits
+        yield level_named(problem, name), groups, limits
 
 
 def _tally(level: Level, groups: Groups, limits: Sequence[int]) -> Tally:
-    if (count := len(groups) * len(level.labels)) > MAX_GROUP_PAIRS:
+    count = len(groups) * len(level.labels)
+    if count > MAX_GROUP_PAIRS:
         raise InputError(
             f"{len(groups):,} groups with a limit, times {level.counted(len(level.labels))}, make "
             f"{count:,}; the limit is {MAX_GROUP_PAIRS:,}"
         )
     tasks, group_of, _ = members_of(groups)
     values = np.repeat(limits, len(level.labels))
-    entries = (0 * tasks + 1, 0 * tasks + NOWHERE)
-    return Tally(LIMITS.name, Shape.LIMIT, level.domain_of, values, tasks, *entries, group_of)
+    amounts = np.ones_like(tasks)
+    exempt = np.full_like(tasks, NOWHERE)
+    return Tally(
+        LIMITS.name, Shape.LIMIT, level.domain_of, values, tasks, amounts, exempt, group_of
+    )

@@ -37,7 +37,8 @@ def pairs_with_the_first(groups: Groups) -> np.ndarray:
 def all_pairs_in(groups: Groups, most: int) -> np.ndarray:
     """List all pairs among the first `most` tasks of each group."""
     sizes = [min(len(group), most) for group in groups]
-    if (count := sum(math.comb(size, 2) for size in sizes)) > MAX_GROUP_PAIRS:
+    count = sum(math.comb(size, 2) for size in sizes)
+    if count > MAX_GROUP_PAIRS:
         raise InputError(
             f"the groups that must be apart make {count:,} pairs; the limit is {MAX_GROUP_PAIRS:,}"
         )

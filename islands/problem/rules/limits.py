@@ -1,4 +1,4 @@
-"""Rules that a problem holds in the user's terms, and that are limits on tallies to all else."""
+"""Rules that a problem holds in the user's terms, and that searches get as limits on tallies."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from islands.problem.tallies import Shape, Tally
 
 
 class _Limits(TallyRule):
-    """This is what each `LimitRule` becomes in a search form, where nobody reads its words."""
+    """What each `LimitRule` becomes in a search form. Users never see its messages."""
 
     title = "limits on sums"
     name = "limits"

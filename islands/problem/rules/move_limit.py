@@ -20,17 +20,19 @@ class _MoveLimit(TallyRule):
 
     def violations(self, problem: AnyProblem, where: np.ndarray) -> Iterator[str]:
         (tally,) = self.tallies_in(problem)
-        if (moves := tally.totals(where)[0]) > tally.values[0]:
+        moves = tally.totals(where)[0]
+        if moves > tally.values[0]:
             yield f"{moves} tasks move, over the limit of {tally.values[0]}"
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem = options.problem
-        (tally,) = self.tallies_in(options.problem)
+        (tally,) = self.tallies_in(problem)
         tasks = tally.tasks
         current = tally.exempt
         limit = tally.values[0]
         may_stay = options.allowed[options.kind_of_task[tasks], current]
-        if len(barred := tasks[~may_stay]) > limit:
+        barred = tasks[~may_stay]
+        if len(barred) > limit:
             who = listed(problem.task_labels, barred)
             yield f"the limit on moves is {limit}, and {len(barred)} must move: {who}"
         for r in range(problem.resources):
@@ -52,8 +54,9 @@ def move_tallies(current: np.ndarray | None, limit: int | None, processors: int)
         return []
     tasks = np.flatnonzero(current >= 0)
     one_bin = np.zeros(processors, np.int64)
-    entries = tasks, np.ones_like(tasks), current[tasks]
-    return [Tally(MOVE_LIMIT.name, Shape.LIMIT, one_bin, np.array([limit]), *entries)]
+    amounts = np.ones_like(tasks)
+    limits = np.array([limit])
+    return [Tally(MOVE_LIMIT.name, Shape.LIMIT, one_bin, limits, tasks, amounts, current[tasks])]
 
 
 def _fewest_to_unload(options: Options, tasks: np.ndarray, current: np.ndarray, r: int) -> int:

@@ -12,9 +12,9 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, from_floats, sums_by
 from islands.problem.numbers.loads import passes, whole_limits
 from islands.problem.numbers.quantities import plain_amount
-from islands.problem.rules.capacities import amount_text, demands_of, resource_named
 from islands.problem.rules.limits import LIMITS, LimitRule
 from islands.problem.rules.options import Options, listed
+from islands.problem.rules.resources import amount_text, demands_of, resource_named
 from islands.problem.tallies import Shape, Tally
 
 
@@ -29,7 +29,7 @@ class _MovedSizes(LimitRule):
         current = _current(problem)
         one_bin = np.zeros(problem.processors, np.int64)
         tasks = np.flatnonzero(current >= 0)
-        no_rows = Fixed(one_bin[None][:0])
+        no_rows = Fixed(np.zeros((0, problem.processors), np.int64))
         return [
             Tally(LIMITS.name, Shape.LIMIT, one_bin, whole, tasks, amounts, current[tasks])
             for r, limit in _limits(problem)
@@ -38,16 +38,16 @@ class _MovedSizes(LimitRule):
 
     def violations(self, problem: Problem, where: np.ndarray) -> Iterator[str]:
         current = _current(problem)
-        for size, limit in _passed(problem, np.flatnonzero((current >= 0) & (current != where))):
+        for size, limit in _exceeded(problem, np.flatnonzero((current >= 0) & (current != where))):
             yield f"the tasks that move have {size}, over the limit of {limit}"
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem = options.problem
-        current = _current(options.problem)
+        current = _current(problem)
         barred = np.flatnonzero(
             (current >= 0) & ~options.allowed[options.kind_of_task, current.clip(0)]
         )
-        for size, limit in _passed(problem, barred):
+        for size, limit in _exceeded(problem, barred):
             who = listed(problem.task_labels, barred)
             yield f"at most {limit} may move, and the tasks that must have {size}: {who}"
 
@@ -73,12 +73,13 @@ def _sizes(problem: Problem, resource: int, tasks: np.ndarray) -> Fixed:
     return sizes.holding(sizes.units[tasks])
 
 
-def _passed(problem: Problem, moving: np.ndarray) -> Iterator[tuple[str, str]]:
-    """Word the size of these tasks, and the limit, for each limit that they pass."""
+def _exceeded(problem: Problem, moving: np.ndarray) -> Iterator[tuple[str, str]]:
+    """Word the size of these tasks, and the limit, for each limit that they exceed."""
     for r, limit in _limits(problem):
-        if passes(size := sums_by(0 * moving, _sizes(problem, r, moving), 1), limit)[0]:
-            texts = [amount_text(problem, r, each, [0]) for each in (size, limit)]
-            yield f"{texts[0]} of {problem.resource_labels[r]}", texts[1]
+        size = sums_by(np.zeros_like(moving), _sizes(problem, r, moving), 1)
+        if passes(size, limit)[0]:
+            size_text = f"{amount_text(problem, r, size, [0])} of {problem.resource_labels[r]}"
+            yield size_text, amount_text(problem, r, limit, [0])
 
 
 def checked_max_moved(problem: Problem, given: Any) -> tuple[tuple[int, float], ...]:

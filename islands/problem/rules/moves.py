@@ -23,7 +23,7 @@ from islands.problem.numbers.fixed_point import (
     sums_by,
 )
 from islands.problem.rows import kinds_by
-from islands.problem.rules.capacities import demands_of, resource_named
+from islands.problem.rules.resources import demands_of, resource_named
 from islands.problem.rules.rule import Rule
 from islands.problem.tallies import charges_of, with_charges
 
@@ -68,9 +68,9 @@ MOVES = _Moves()
 
 def tie_break_factor(problem: Problem) -> int:
     """Return a power of ten above any number of moves, if they break ties; else 1."""
-    breaks_ties = problem.current is not None and (
-        problem.move_cost is None or problem.solving.counts_moves
-    )
+    if problem.current is None:
+        return 1
+    breaks_ties = problem.move_cost is None or problem.solving.counts_moves
     return 10 ** len(str(problem.tasks)) if breaks_ties else 1
 
 
@@ -88,7 +88,7 @@ def paid_for_moves(problem: Problem, where: np.ndarray) -> Number:
         return 0
     charges = move_charges(problem, problem.current, problem.move_cost)
     moved = moved_tasks(problem.current, where)
-    return sums_by(0 * moved, charges.holding(charges.units[moved]), 1).numbers()[0]
+    return sums_by(np.zeros_like(moved), charges.holding(charges.units[moved]), 1).numbers()[0]
 
 
 def execution_without_moves(problem: Problem) -> Fixed:

@@ -27,14 +27,14 @@ from islands.problem.numbers.fixed_point import (
 )
 from islands.problem.numbers.loads import LARGEST_TOTAL, highest_total
 from islands.problem.peak import Peak
-from islands.problem.rules.capacities import (
+from islands.problem.rules.moves import execution_without_moves, tie_break_factor
+from islands.problem.rules.resources import (
     demands_of,
     is_called,
     resource_loads,
     resource_named,
     written_capacities,
 )
-from islands.problem.rules.moves import execution_without_moves, tie_break_factor
 from islands.problem.rules.rule import Rule
 from islands.problem.rules.varying_demands import demand_tally
 from islands.problem.tallies import (
@@ -48,8 +48,8 @@ from islands.problem.tallies import (
 TOTAL = "total"
 MAKESPAN = "makespan"
 PEAK = "peak:"
-# Of a score's bits, the height keeps the first number even if the total could use them, and never
-# takes more than a float holds. More tells closer peaks apart, and fewer totals.
+# A score's bits are shared between the height and the total. The height may have _FEWEST_BITS even
+# if the total could use them, and never more than a float holds. More tell closer peaks apart.
 _SCORE_BITS = MAX_MAGNITUDE.bit_length() - 1
 _FEWEST_BITS = 40
 _MOST_BITS = 50
@@ -75,7 +75,9 @@ class _Objective(Rule[AnyProblem]):
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         units = form.problem
         loads = _times(given, units) if given.objective == MAKESPAN else _demands(given)
-        smaller = (given.solving.enough is not None and in_largest_units(given, units)) or units
+        smaller = units
+        if given.solving.enough is not None:
+            smaller = in_largest_units(given, units) or units
         # Rounding and the moves that break ties are yet to add to the totals.
         largest_total = (int(smaller.magnitude * (1 + 1e-6)) + 2) * tie_break_factor(given)
         peak = _peak(units, loads, largest_total)
@@ -104,9 +106,8 @@ def in_largest_units(given: Problem, units: Units) -> Units | None:
     is_whole = (np.abs(costs) < 2**53).all() and (costs % 1 == 0).all()
     if not is_whole or pairs_with_costs(given).any() or given.cost_limit is not None:
         return None
-    if (
-        factor := int(np.gcd.reduce(costs.astype(np.int64)))
-    ) <= 1 or execution.shape != units.execution.shape:
+    factor = int(np.gcd.reduce(costs.astype(np.int64)))
+    if factor <= 1 or execution.shape != units.execution.shape:
         return None
     execution, charges = (each.astype(np.int64) // factor for each in (execution, charges))
     smaller = replace(units, execution=execution, tallies=with_charges(units.tallies, charges))
@@ -132,9 +133,12 @@ def peak_resources(problem: Problem) -> list[int]:
     is_one = any(is_called(label, text) for label in problem.resource_labels)
     names = [text] if is_one else [name.strip() for name in text.split(",")]
     resources = list(dict.fromkeys(resource_named(problem, name, purpose) for name in names))
-    for r in (r for r in resources if len(resources) > 1 and not has_capacities(problem, r)):
+    if len(resources) == 1:
+        return resources
+    unlimited = [problem.resource_labels[r] for r in resources if not has_capacities(problem, r)]
+    if unlimited:
         raise InputError(
-            f"{purpose}, but {quoted(problem.resource_labels[r])} has no capacities, and resources "
+            f"{purpose}, but {quoted(unlimited[0])} has no capacities, and resources "
             "compare only as shares of theirs"
         )
     return resources
@@ -161,7 +165,7 @@ def _resource_use(problem: Problem, resource: int, where: np.ndarray) -> Fixed:
     used, room = (each.units for each in aligned([loads, capacities]))
     # No share can be given of nothing, so a load there counts as it is, over and above the whole.
     shares = np.where(room > 0, used / np.where(room > 0, room, 1), (used > 0) + loads.floats())
-    return Fixed(shares if is_unlimited is None else shares * ~is_unlimited)
+    return Fixed(shares if is_unlimited is None else np.where(is_unlimited, 0, shares))
 
 
 def objective_value(problem: Problem, where: np.ndarray) -> Number:
@@ -177,13 +181,18 @@ def counted_cost(problem: Problem, cost: Number) -> Number:
 def _busy_times(problem: Problem, where: np.ndarray) -> Fixed:
     execution = execution_without_moves(problem)
     places = where.clip(0)
-    _, first, second = cells = table_cells(problem, places)
-    traffic = Fixed(problem.weights * problem.tables[cells], problem.decimals)
-    traffic = traffic if problem.exact else Fixed(pair_costs(problem, places))
-    paid = traffic.units * (where[problem.pairs] >= 0).all(axis=1)
+    cells = table_cells(problem, places)
+    _, first, second = cells
+    if problem.exact:
+        traffic = Fixed(problem.weights * problem.tables[cells], problem.decimals)
+    else:
+        traffic = Fixed(pair_costs(problem, places))
+    is_placed = where >= 0
+    at_first = np.where(is_placed[problem.pairs].all(axis=1), traffic.units, 0)
+    at_second = np.where(first != second, at_first, 0)
     terms = [
-        execution.holding(problem.at(execution.units, places) * (where >= 0)),
-        traffic.holding(np.append(paid, paid * (first != second))),
+        execution.holding(np.where(is_placed, problem.at(execution.units, places), 0)),
+        traffic.holding(np.append(at_first, at_second)),
     ]
     return sums_by(np.concatenate([places, first, second]), concatenated(terms), problem.processors)
 
@@ -222,20 +231,22 @@ def _times(given: Problem, units: SearchProblem) -> _Loads:
     rows = units.execution
     factor = 1
     decimals = units.decimals
-    if given.move_cost and (own := execution_without_moves(given)).exact and given.exact:
-        factor = 10 ** (own.decimals - decimals)
-        decimals = own.decimals
-        rows = np.minimum(own.units, rows * factor)  # which may have been capped
-    elif given.move_cost:
-        with np.errstate(over="ignore"):
-            lowered = np.floor(rescaled(own.floats(), decimals)).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
-        rows = np.minimum(rows, lowered.astype(np.int64))
-    row_of = units.row_of * (len(rows) > 1)
+    if given.move_cost:
+        own = execution_without_moves(given)
+        if own.exact and given.exact:
+            factor = 10 ** (own.decimals - decimals)
+            decimals = own.decimals
+            rows = np.minimum(own.units, rows * factor)  # which may have been capped
+        else:
+            with np.errstate(over="ignore"):
+                lowered = np.floor(rescaled(own.floats(), decimals))
+            rows = np.minimum(rows, lowered.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE).astype(np.int64))
+    row_of = units.row_of if len(rows) > 1 else np.zeros_like(units.row_of)
     if units.forbidden is not None and len(rows) > 1:
         rows = np.where(units.forbidden, rows.max(axis=1, keepdims=True), rows)
     tally = tally_by_processor("peak", Shape.MAXIMUM, np.zeros(units.processors, int), rows, row_of)
     largest = units.magnitude * factor - rows.min(axis=1)[row_of].clip(max=0).sum(dtype=float)
-    return _Loads(tally, Fraction(10) ** -decimals, given.exact, largest, factor)
+    return _Loads(tally, Fraction(10) ** -decimals, given.exact, largest, traffic_factor=factor)
 
 
 def _demands(given: Problem) -> _Loads:
@@ -272,7 +283,10 @@ def _one_demand(given: Problem, resource: int) -> _Loads:
         cap = rescaled(
             _CAP_MARGIN * objective_value(given, given.solving.known_plan), rows.decimals
         )
-        cap = min(math.ceil(cap) + 1, MAX_MAGNITUDE) if rows.exact else cap or math.inf
+        if rows.exact:
+            cap = min(math.ceil(cap) + 1, MAX_MAGNITUDE)
+        elif not cap:
+            cap = math.inf
         rows = rows.holding(np.minimum(rows.units, cap))
     is_exact = least.exact and highest_total(least.units, rows.units) < LARGEST_TOTAL
     decimals = least.decimals
@@ -328,9 +342,11 @@ def _peak(units: SearchProblem, loads: _Loads, largest_total: int) -> Peak:
 
 def _without_common_factor(loads: _Loads) -> _Loads:
     tally = loads.tally
-    arrays = {"amounts": tally.amounts} | ({} if tally.extras is None else {"extras": tally.extras})
-    factor = math.gcd(*(int(np.gcd.reduce(each, axis=None)) for each in arrays.values())) or 1
-    smaller: dict[str, Any] = {name: each // factor for name, each in arrays.items()}
-    return loads._replace(
-        tally=tally._replace(**smaller), unit=loads.unit * factor, largest=loads.largest / factor
-    )
+    factor = int(np.gcd.reduce(tally.amounts, axis=None))
+    if tally.extras is not None:
+        factor = math.gcd(factor, int(np.gcd.reduce(tally.extras, axis=None)))
+    if factor <= 1:
+        return loads
+    extras = None if tally.extras is None else tally.extras // factor
+    tally = tally._replace(amounts=tally.amounts // factor, extras=extras)
+    return loads._replace(tally=tally, unit=loads.unit * factor, largest=loads.largest / factor)

@@ -28,7 +28,7 @@ class Options:
         self.demands = sums_by(self.unit_of, Fixed(self.own_demands), self.units).units
         rows = problem.rows._replace(execution=no_execution_costs(problem.processors))
         if problem.forbidden is None:
-            rows = rows._replace(row_of=0 * rows.row_of)
+            rows = rows._replace(row_of=np.zeros_like(rows.row_of))
         self._rows = rows.merged(self.unit_of) if problem.together else rows
         keys = size_classes(self.demands, problem.capacities)
         self._examples, self.kind_of = kinds_by(self._rows.row_of, *keys)
@@ -62,8 +62,10 @@ class Options:
 
     def subject(self, unit: int) -> tuple[str, bool]:
         """Return how a sentence about a unit begins, and whether that is a plural."""
-        several = bool(np.count_nonzero(self.unit_of == unit) > 1)
-        return self.task_names(np.array([unit])) + ", which must be together," * several, several
+        names = self.task_names(np.array([unit]))
+        if np.count_nonzero(self.unit_of == unit) > 1:
+            return f"{names}, which must be together,", True
+        return names, False
 
 
 def size_classes(demands: np.ndarray, capacities: np.ndarray) -> list[np.ndarray]:
@@ -78,7 +80,8 @@ def listed(labels: Sequence[str], indexes: np.ndarray) -> str:
     names = [labels[index] for index in indexes[:_NAMES_SHOWN]]
     if len(indexes) > _NAMES_SHOWN:
         names.append(f"{len(indexes) - _NAMES_SHOWN:,} more")
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def overfull_set(

@@ -25,12 +25,15 @@ def price_tallies(
     prices: np.ndarray, tasks: int, names: Sequence[str] | None = None
 ) -> list[Tally]:
     """Make the tally that counts each processor's tasks, or none if no prices are listed."""
-    for k in np.flatnonzero(prices < 0)[:1]:
-        raise InputError(f"the price of processor {quoted_label(names, k)} is negative")
-    entries = np.arange(tasks), np.ones(tasks, np.int64), np.full(tasks, NOWHERE)
-    return [Tally(PRICES.name, Shape.CHARGE, np.arange(len(prices)), prices, *entries)] * bool(
-        len(prices)
-    )
+    if not len(prices):
+        return []
+    negative = np.flatnonzero(prices < 0)
+    if len(negative):
+        raise InputError(f"the price of processor {quoted_label(names, negative[0])} is negative")
+    bin_of = np.arange(len(prices))
+    amounts = np.ones(tasks, np.int64)
+    exempt = np.full(tasks, NOWHERE)
+    return [Tally(PRICES.name, Shape.CHARGE, bin_of, prices, np.arange(tasks), amounts, exempt)]
 
 
 def prices_of(problem: Problem) -> Fixed | None:

@@ -43,34 +43,36 @@ class _TogetherInDomains(Rule[Problem]):
         for level, groups in with_levels(problem, problem.together_in):
             pairs = pairs_with_the_first(groups).tolist()
             for mask in level.masks:
-                yield from (row_over(pair, [mask, mask], "=", 0, (1, -1)) for pair in pairs)
+                yield from (row_over(pair, [mask, mask], "=", 0, signs=(1, -1)) for pair in pairs)
 
     def reasons(self, options: Options) -> Iterator[str]:
         problem = options.problem
         for level, groups in with_levels(problem, problem.together_in):
-            bundle_of = merged_index(problem.tasks, (*groups, *problem.together))
-            possible = _common_domains(level, options.allowed, options.kind_of_task, bundle_of)
-            bundle_of_unit = np.empty(options.units, np.int64)
-            bundle_of_unit[options.unit_of] = bundle_of
-            needs = summed(options.demands, bundle_of_unit)
+            component_of = merged_index(problem.tasks, (*groups, *problem.together))
+            possible = _common_domains(level, options.allowed, options.kind_of_task, component_of)
+            component_of_unit = np.empty(options.units, np.int64)
+            component_of_unit[options.unit_of] = component_of
+            needs = summed(options.demands, component_of_unit)
             fits = (needs[:, None] <= summed(problem.capacities, level.domain_of)).all(axis=2)
-            for bundle in np.flatnonzero(~(possible & fits).any(axis=1)).tolist():
-                who = listed(problem.task_labels, np.flatnonzero(bundle_of == bundle))
-                cause = "has room for them all" if possible[bundle].any() else "is open to them all"
+            for component in np.flatnonzero(~(possible & fits).any(axis=1)).tolist():
+                who = listed(problem.task_labels, np.flatnonzero(component_of == component))
+                cause = (
+                    "has room for them all" if possible[component].any() else "is open to them all"
+                )
                 yield f"{who} must share a {level.name}, and none {cause}"
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         problem = form.problem
         for level, groups in with_levels(given, given.together_in):
-            bundle_of = merged_index(problem.tasks, groups)
+            component_of = merged_index(problem.tasks, groups)
             if problem.forbidden is not None:
                 # Else the first task to be placed might choose a domain that another cannot use.
-                possible = _common_domains(level, ~problem.forbidden, problem.row_of, bundle_of)
-                is_grouped = np.bincount(bundle_of)[bundle_of] > 1
-                tasks = np.flatnonzero(is_grouped & ~possible[bundle_of].all(axis=1))
-                barred = ~possible[bundle_of[tasks]][:, level.domain_of]
+                possible = _common_domains(level, ~problem.forbidden, problem.row_of, component_of)
+                is_grouped = np.bincount(component_of)[component_of] > 1
+                tasks = np.flatnonzero(is_grouped & ~possible[component_of].all(axis=1))
+                barred = ~possible[component_of[tasks]][:, level.domain_of]
                 problem = replace(problem, **problem.rows.forbidding(tasks, barred).fields())
-            leaders = np.unique(bundle_of, return_index=True)[1][bundle_of]
+            leaders = np.unique(component_of, return_index=True)[1][component_of]
             pairs = np.column_stack([leaders, np.arange(problem.tasks)])
             problem = with_conflicts(problem, pairs, ~level.sharing[None])
         return form._replace(problem=problem)
@@ -90,6 +92,7 @@ TOGETHER_IN_DOMAINS = _TogetherInDomains()
 
 
 def _common_domains(
-    level: Level, allowed: np.ndarray, row_of: np.ndarray, bundle_of: np.ndarray
+    level: Level, allowed: np.ndarray, row_of: np.ndarray, component_of: np.ndarray
 ) -> np.ndarray:
-    return ~summed(~level.reached(allowed)[row_of], bundle_of)
+    """Tell for each component and domain whether all of its tasks are allowed there."""
+    return ~summed(~level.reached(allowed)[row_of], component_of)

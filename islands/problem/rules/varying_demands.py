@@ -12,8 +12,13 @@ from islands.problem.form.search_form import SearchForm
 from islands.problem.form.search_problem import AnyProblem
 from islands.problem.model import Problem
 from islands.problem.numbers.loads import coarse_resources, whole_limits
-from islands.problem.rules.capacities import Demands, demands_of, written_capacities
 from islands.problem.rules.limits import LIMITS, LimitRule
+from islands.problem.rules.resources import (
+    Demands,
+    demands_of,
+    varying_resources,
+    written_capacities,
+)
 from islands.problem.tallies import NOWHERE, Shape, Tally
 
 
@@ -28,7 +33,7 @@ class _VaryingDemands(LimitRule):
 
     def tallies(self, problem: Problem) -> list[Tally]:
         tallies = []
-        for r in _resources(problem):
+        for r in varying_resources(problem):
             demands = demands_of(problem, r)
             capacities = written_capacities(problem, r)
             for least, rows, limits in whole_limits(demands.least, demands.rows, capacities):
@@ -39,7 +44,7 @@ class _VaryingDemands(LimitRule):
         form = super().rewritten(form, given)
         if coarse_resources(given):  # whose columns are no longer the user's
             return form
-        kept = np.setdiff1d(np.arange(given.resources), _resources(given))
+        kept = np.setdiff1d(np.arange(given.resources), varying_resources(given))
         problem = form.problem
         others = replace(
             problem,
@@ -53,17 +58,13 @@ class _VaryingDemands(LimitRule):
 VARYING_DEMANDS = _VaryingDemands()
 
 
-def _resources(problem: Problem) -> list[int]:
-    assert problem.varying is not None
-    return np.unique(problem.varying[:, 1]).tolist()
-
-
 def demand_tally(demands: Demands, least: np.ndarray, rows: np.ndarray) -> Tally:
     """Make the tally of some demands, given in whole units, with limits of 0."""
     tasks = np.arange(len(least))
     processors = np.arange(rows.shape[1])
-    entries = tasks, least, np.full(len(tasks), NOWHERE)
-    tally = Tally(LIMITS.name, Shape.LIMIT, processors, 0 * processors, *entries)
+    exempt = np.full(len(tasks), NOWHERE)
+    limits = np.zeros_like(processors)
+    tally = Tally(LIMITS.name, Shape.LIMIT, processors, limits, tasks, least, exempt)
     if not len(rows):
         return tally
     row_of = np.full(len(tasks), NOWHERE)
