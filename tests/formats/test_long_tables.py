@@ -3,11 +3,12 @@
 import random
 import warnings
 
+import numpy as np
 import pytest
 from sampling import draws
 
 import islands
-from islands.formats.tables import block, sheets
+from islands.formats.tables import block, cells, sheets
 
 NUMBERS = [
     "{}", "{}.25", "{}.125", "{}.2512345678901234", "{}.30000000000000004", "{}e-7", "{}E+14",
@@ -71,14 +72,19 @@ def test_seeded_messy_tables_read_alike(tmp_path, monkeypatch):
         return parts
 
     monkeypatch.setattr(sheets, "regular_block", counted)
-    for name, value in (("_HEAD_LINES", 3), ("_TAIL_LINES", 3), ("_CHUNK", 200)):
-        monkeypatch.setattr(block, name, value)
+    monkeypatch.setattr(block, "_CHUNK", 200)
+    for module in (block, cells):
+        monkeypatch.setattr(module, "HEAD_LINES", 3)
+        monkeypatch.setattr(module, "TAIL_LINES", 3)
+    monkeypatch.setattr(block, "_SHORTEST_FILE", 0)
+    nothing_plain = property(lambda column: np.zeros(len(column.texts), bool))
     for seed in (seeds := draws(40)):
         for title, text in messy_tables(random.Random(seed)).items():
             (tmp_path / f"{title}.csv").write_text(text, "utf-8")
-        outcomes = []
-        for shortest in (0, 10**9):
-            monkeypatch.setattr(block, "_SHORTEST_FILE", shortest)
+        outcomes = [outcome(tmp_path)]
+        with monkeypatch.context() as without_arrow:
+            without_arrow.setattr(block, "_SHORTEST_FILE", 10**9)
+            without_arrow.setattr(cells.TextColumn, "is_plain", nothing_plain)
             outcomes.append(outcome(tmp_path))
         assert outcomes[0] == outcomes[1], seed
         refused += isinstance(outcomes[0][0], str)
@@ -119,6 +125,11 @@ def test_a_column_of_a_long_file_can_be_ignored(long_folder, tmp_path):
     problem = islands.load(tmp_path, ignore=["n2"])
     assert problem.processor_names == ("n1", "n3")
     assert islands.evaluate(problem, [1] * problem.tasks).cost == 2 * len(NAMES)
+
+
+def test_a_stray_wide_line_does_not_fill_the_memory(long_folder):
+    with pytest.raises(islands.InputError, match=r"execution\.csv: line 2 has 20,000 cells"):
+        long_folder([",".join(["1"] * 20_000), *COSTS])
 
 
 def test_a_long_number_in_mid_file_is_exact(long_folder):

@@ -88,7 +88,10 @@ class Amounts(NamedTuple):
     ) -> None:
         used = [self.named, *self.taken, *(self.columns[key] for key in keys)]
         lacks_price = self.kind == "processor" and self.table.titled([_PRICE.text]) is None
-        self.table.refuse_unused(used, advice, [*titles, *[_PRICE] * lacks_price])
+        self.table.refuse_unused(used, advice, [*titles, _PRICE] if lacks_price else titles)
+
+    def titles_besides(self, keys: Collection[str]) -> list[Title]:
+        return [Title(self.name_of(key)) for key in sorted(self.columns) if key not in keys]
 
     def name_of(self, key: str) -> str:
         return self.table.title(self.columns[key]) or f"resource {self.columns[key]}"
@@ -156,13 +159,14 @@ def take_offer(
         is_other = (
             has_amounts or key_of(title) in (*resources, *PROCESSOR[:1]) or _PRICE.is_near(title)
         )
-        is_plain = (
+        is_domain = (
             title
             and all(texts)
             and not (is_other or table.is_extra(column) or table.holds_data(column))
         )
-        if key_of(title) in levels or is_plain:
-            for row in (row for row, text in enumerate(texts) if not text):
+        if key_of(title) in levels or is_domain:
+            if "" in texts:
+                row = texts.index("")
                 raise InputError(f"{table.at(row)}, column {table.label(column)}: is empty")
             spellings: dict[str, str] = {}
             domains[title] = [spellings.setdefault(folded(texts[n]), texts[n]) for n in rows]
@@ -190,15 +194,17 @@ def paired_resources(
         for key in demands.columns
         if key not in dict(pairs) and any(is_called(demands.name_of(key), name) for name in named)
     ]
-    for side, (amounts, other) in enumerate(((demands, "capacities"), (capacities, "demands"))):
-        partner = (capacities, demands)[side]
-        unpaired = partner.columns.keys() - {pair[1 - side] for pair in pairs}
-        titles = [Title(partner.name_of(key)) for key in sorted(unpaired)]
-        amounts.refuse_unused(
-            [pair[side] for pair in pairs] + (without_limits if amounts is demands else []),
-            f"; for a resource, use the same title in {other}",
-            titles,
-        )
+    paired_demands = [need_key for need_key, _ in pairs]
+    paired_capacities = [room_key for _, room_key in pairs]
+    advice = "; for a resource, use the same title in"
+    demands.refuse_unused(
+        paired_demands + without_limits,
+        f"{advice} capacities",
+        capacities.titles_besides(paired_capacities),
+    )
+    capacities.refuse_unused(
+        paired_capacities, f"{advice} demands", demands.titles_besides(paired_demands)
+    )
     resources = []
     for first, second in pairs:
         need = demands.columns[first]
@@ -242,8 +248,8 @@ def processor_column(table: Table, named: int, resources: Collection[str]) -> in
         if column != named and (key := key_of(table.title(column))) in PROCESSOR[:-1]:
             tasks = [folded(text) for text in table.texts(named)]
             has_names = table.has_words(column) or not all(table.texts(column))
-            is_plain = key == PROCESSOR[0] and has_names and key not in resources
-            if is_plain or len({*tasks}) < len(tasks):
+            is_titled_so = key == PROCESSOR[0] and has_names and key not in resources
+            if is_titled_so or len({*tasks}) < len(tasks):
                 return column
     return None
 
@@ -256,8 +262,8 @@ def demands_by_processor(
     `columns` are those of the task, the processor and the amount, and `numbers` has each row's
     amount. A row that has a processor may leave its amount to the default.
     """
-    (named, placed, column) = columns
-    (tasks, processors, forbidden_for) = parties
+    named, placed, column = columns
+    tasks, processors, forbidden_for = parties
     who = table.indexes(named, tasks)
     is_default = np.array([not t for t in table.texts(placed)])
     where = np.full(len(table), -1)
@@ -269,15 +275,14 @@ def demands_by_processor(
     is_given = np.array([text not in ("", "-") for text in table.texts(column)])
     defaults = np.zeros(len(tasks), numbers.units.dtype)
     has_default = np.zeros(len(tasks), bool)
-    defaults[who[is_default]], has_default[who[is_default]] = (
-        numbers.units[is_default],
-        is_given[is_default],
-    )
+    defaults[who[is_default]] = numbers.units[is_default]
+    has_default[who[is_default]] = is_given[is_default]
     specific = specific[is_given[specific]]
-    for task in np.setdiff1d(np.flatnonzero(~has_default), who[specific])[:1]:
+    without_demand = np.setdiff1d(np.flatnonzero(~has_default), who[specific])
+    if len(without_demand):
         raise InputError(
             f"{table.sheet.place}, column {table.label(column)}: no demand for the task "
-            + quoted(tasks.labels[task])
+            + quoted(tasks.labels[without_demand[0]])
         )
     owners, row_of = np.unique(who[specific], return_inverse=True)
     check_size(len(tasks), len(processors), 0, len(owners))
@@ -285,7 +290,9 @@ def demands_by_processor(
     is_known = np.repeat(has_default[owners, None], len(processors), axis=1)
     rows[row_of, where[specific]] = numbers.units[specific]
     is_known[row_of, where[specific]] = True
-    for row, k in np.argwhere(~is_known & ~forbidden_for(owners))[:1]:
+    missing = np.argwhere(~is_known & ~forbidden_for(owners))
+    if len(missing):
+        row, k = missing[0]
         raise InputError(
             f"{table.at(specific[row_of == row][0])}, column {table.label(column)}: the task "
             f"{quoted(tasks.labels[owners[row]])} has no demand on {quoted(processors.labels[k])}, "

@@ -4,105 +4,20 @@ This only parses, and only lines that Python's `csv` would split alike. What the
 decided elsewhere, by the code that reads short files too.
 """
 
-import contextlib
-import copy
 import re
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 _SHORTEST_FILE = 200_000
 # Titles, headers and totals make the lines at a file's ends unlike the rest.
-_HEAD_LINES = 100
-_TAIL_LINES = 30
+HEAD_LINES = 100
+TAIL_LINES = 30
 _CHUNK = 2**22
-# Numbers of which Arrow's float is the nearest one. Any other cell is left as text.
-_PLAIN_NUMBER = r"^-?[0-9]{1,30}([.,][0-9]{1,30})?([eE][-+]?[0-9]{1,2})?$"
-
-
-class Block:
-    """Lines that all have the same number of cells, the first of them filled."""
-
-    def __init__(self, cells: Any, first_line: int) -> None:
-        from pyarrow import compute
-
-        self.first_line = first_line
-        self.lines = cells.num_rows
-        self.width = cells.num_columns
-        self._columns = [compute.ascii_trim(each.combine_chunks(), " \t") for each in cells.columns]
-        self._plain: dict[int, np.ndarray] = {}
-
-    def without(self, columns: Collection[int]) -> "Block":
-        block = copy.copy(self)
-        block._columns = [each for n, each in enumerate(self._columns) if n not in columns]
-        block.width = len(block._columns)
-        block._plain = {}
-        return block
-
-    def cell(self, line: int, column: int) -> str:
-        return self._columns[column][line].as_py()
-
-    def coded(self, column: int, lines: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """Return the distinct texts of these lines, and which of them each has."""
-        if not len(lines):
-            return [], lines
-        encoded = self._columns[column].take(arrow_indexes(lines)).dictionary_encode()
-        return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices)
-
-    def is_plain(self, column: int) -> np.ndarray:
-        """Mask the lines that have a plain number in a column."""
-        from pyarrow import compute
-
-        if column not in self._plain:
-            texts = self._columns[column]
-            self._plain[column] = (
-                self.lengths(column) <= 30
-                if _has_only_numbers(texts)
-                else _mask(compute.match_substring_regex(texts, _PLAIN_NUMBER))
-            )
-        return self._plain[column]
-
-    def lengths(self, column: int) -> np.ndarray:
-        from pyarrow import compute
-
-        return np.from_dlpack(compute.binary_length(self._columns[column]))
-
-    def holds(self, column: int, mark: str) -> np.ndarray:
-        from pyarrow import compute
-
-        texts = self._columns[column]
-        if mark.encode() not in texts.buffers()[2].to_pybytes():
-            return np.zeros(self.lines, bool)
-        return _mask(compute.match_substring(texts, mark))
-
-    def floats(self, column: int) -> np.ndarray:
-        """Return a column's plain numbers, with NaN for any other cell."""
-        from pyarrow import compute
-
-        texts = self._columns[column]
-        plain = self.is_plain(column)
-        values = np.full(self.lines, np.nan)
-        if self.holds(column, ",").any():
-            texts = compute.replace_substring(texts, ",", ".")
-        if not plain.all():
-            texts = texts.take(arrow_indexes(np.flatnonzero(plain)))
-        if len(texts):
-            values[plain] = np.from_dlpack(texts.cast("float64"))
-        return values
-
-
-def _has_only_numbers(texts: Any) -> bool:
-    """Check all cells at once, which is far quicker than matching each."""
-    if texts.buffers()[2].to_pybytes().translate(None, b"0123456789.-"):
-        return False
-    with contextlib.suppress(ValueError):
-        return texts.cast("float64") is not None
-    return False
-
-
-def _mask(booleans: Any) -> np.ndarray:
-    return np.from_dlpack(booleans.cast("uint8")).view(bool)
+# A spreadsheet would run a cell that starts like this; a leading apostrophe keeps it text.
+FORMULA_START = re.compile(r"'*[=+\-@#\t\r]")
+# What `str.strip` removes.
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
 def arrow_indexes(indexes: np.ndarray) -> Any:
@@ -113,28 +28,44 @@ def arrow_indexes(indexes: np.ndarray) -> Any:
     return pyarrow.Array.from_buffers(pyarrow.int64(), len(indexes), [None, data])
 
 
-def regular_block(text: str, delimiter: str) -> tuple[str, Block | None, str]:
-    """Return the text before the block, the block if there is one, and the text after it."""
-    head = re.match(f"(?:.*\n){{{_HEAD_LINES}}}", text) if len(text) > _SHORTEST_FILE else None
-    end = len(text)
-    for _ in range(_TAIL_LINES if head else 0):
-        end = max(text.rfind("\n", 0, end), 0)
-    if not head or end <= head.end() or not _has_simple_quotes(text, delimiter):
+def regular_block(text: str, delimiter: str) -> tuple[str, list[Any] | None, str]:
+    """Return the text before the block, its columns if there is one, and the text after it.
+
+    A block is lines that all have the same number of cells, the first of them filled.
+    """
+    head = re.match(f"(?:.*\n){{{HEAD_LINES}}}", text) if len(text) > _SHORTEST_FILE else None
+    if not head or not _has_simple_quotes(text, delimiter):
         return text, None, ""
+    start = head.end()
+    end = len(text)
+    for _ in range(TAIL_LINES):
+        end = max(text.rfind("\n", 0, end), 0)
     # Comments, empty rows and an empty margin show at the start of a line.
     irregular = re.compile(f'\n(?:[\\s#{re.escape(delimiter)}]|"\\s*")')
-    cells = (
-        None
-        if irregular.search(text, head.end() - 1, end + 1)
-        else _parsed(text, head.end(), end, delimiter)
-    )
-    if (
-        cells is None
-        or cells.num_columns < 2
-        or cells.num_rows != text.count("\n", head.end(), end) + 1
-    ):
+    if end <= start or irregular.search(text, start - 1, end + 1):
         return text, None, ""
-    return head[0], Block(cells, _HEAD_LINES + 1), text[end + 1 :]
+    table = _parsed(text, start, end, delimiter)
+    if table is None or table.num_columns < 2 or len(table) != text.count("\n", start, end) + 1:
+        return text, None, ""
+    has_apostrophes = "'" in text
+    columns = [_cleaned_column(column, has_apostrophes) for column in table.columns]
+    return head[0], columns, text[end + 1 :]
+
+
+def cleaned(cell: str) -> str:
+    """Strip a cell of outer spaces, and of the apostrophe that keeps it text."""
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and FORMULA_START.match(cell) else cell
+
+
+def _cleaned_column(column: Any, has_apostrophes: bool) -> Any:
+    """Do to a whole column what `cleaned` does to a cell."""
+    from pyarrow import compute
+
+    texts = compute.utf8_trim(column.combine_chunks(), _SPACES)
+    if has_apostrophes and b"'" in texts.buffers()[2].to_pybytes():
+        return compute.replace_substring_regex(texts, f"^'({FORMULA_START.pattern})", r"\1")
+    return texts
 
 
 def _has_simple_quotes(text: str, delimiter: str) -> bool:
@@ -160,12 +91,8 @@ def _parsed(text: str, start: int, stop: int, delimiter: str) -> Any:
     while start < stop:
         end = text.find("\n", min(start + _CHUNK, stop))
         try:
-            parts.append(
-                csv.read_csv(
-                    pyarrow.py_buffer(text[start : end + 1].encode()),
-                    *options,
-                )
-            )
+            chunk = pyarrow.py_buffer(text[start : end + 1].encode())
+            parts.append(csv.read_csv(chunk, *options))
         except (pyarrow.ArrowInvalid, ValueError):
             return None
         start = end + 1

@@ -1,14 +1,9 @@
-"""A sheet's data rows, read column by column. Every error names its place.
-
-Numbers are exact wherever whole units can hold them all. In a long file most cells arrive as
-floats. One of few digits is told by its float alone. Every other cell that can change the result is
-read from its text, as all cells of a short file are.
-"""
+"""A sheet's data rows, read column by column. Every error names its place."""
 
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from difflib import get_close_matches
@@ -19,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted
+from islands.formats.tables.numbers import Cell, marked_cells, read_numbers
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import TOTAL, Sheet
 from islands.formats.text.files import blaming
@@ -26,18 +22,12 @@ from islands.formats.text.names import Names, folded
 from islands.formats.text.notation import (
     check_marks,
     looks_numeric,
-    may_be_thousands,
     parse_exactly,
-    without_noise,
 )
 from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt, is_ignored
 from islands.problem.numbers.fixed_point import (
-    MAX_MAGNITUDE,
-    USUAL_DECIMALS,
     Fixed,
-    decimal_places,
-    from_floats,
 )
 from islands.problem.numbers.quantities import quantity
 
@@ -57,8 +47,6 @@ _BLANK = re.compile(r"-*|#?n/?a|nan|none|null|<none>", re.IGNORECASE)
 RULES = ("pinned", "forbidden", "apart", "together")
 _INDEX = re.compile(r"|unnamed0|index|id|no|nr|row")
 _SUMMARY = re.compile(r"(|sum|all|overall|mean|average|avg):?", re.IGNORECASE)
-# No two numbers of this number of digits have the same float.
-_FAITHFUL_DIGITS = 15
 
 
 class Title(NamedTuple):
@@ -88,6 +76,8 @@ def ignore_option(name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """The header and the data rows that were found in a sheet."""
+
     sheet: Sheet
     header: Row | None
     rows: Rows
@@ -138,9 +128,9 @@ class Table:
         return f"{self.sheet.place}, {self.sheet.unit} {self.line(index)}"
 
     def has_numbers(self, column: int) -> bool:
-        plain = self.rows.is_plain(column)
-        others = self.rows.other_texts
-        return bool(plain.any()) or any(map(looks_numeric, others(column)))
+        if self.rows.is_plain(column).any():
+            return True
+        return any(map(looks_numeric, self.rows.other_texts(column)))
 
     def has_words(self, column: int) -> bool:
         return any(not looks_numeric(text or "0") for text in self.rows.other_texts(column))
@@ -278,8 +268,10 @@ class Table:
         return found[which]
 
     def refuse_repeats(self, column: int, keys: Sequence[object], what: str) -> None:
+        if len(set(keys)) == len(keys):
+            return
         first_row: dict[object, int] = {}
-        for row, key in enumerate(keys if len(set(keys)) < len(keys) else ()):
+        for row, key in enumerate(keys):
             if first_row.setdefault(key, row) != row:
                 raise InputError(
                     f"{self.at(row)}: this {what} ({quoted(self.texts(column)[row])}) is given "
@@ -287,7 +279,8 @@ class Table:
                 )
 
     def refuse_negative(self, column: int, numbers: np.ndarray) -> None:
-        for row in np.flatnonzero(numbers < 0)[:1]:
+        if (numbers < 0).any():
+            row = np.flatnonzero(numbers < 0)[0]
             raise InputError(f"{self.at(row)}, column {self.label(column)}: is negative")
 
     def new_names(self, column: int, kind: str) -> Names:
@@ -304,7 +297,8 @@ class Table:
         """Return the row of each of the names, which must stand in exactly one."""
         found = self.indexes(column, names)
         self.refuse_repeats(column, found.tolist(), names.kind)
-        for missing in np.setdiff1d(np.arange(len(names)), found)[:1]:
+        if len(found) < len(names):
+            missing = np.setdiff1d(np.arange(len(names)), found)[0]
             raise InputError(
                 f"{self.sheet.place}: no row for the {names.kind} {quoted(names.labels[missing])}"
             )
@@ -333,7 +327,7 @@ class Table:
             return parse_exactly(blank if blank and text in ("", "-") else text, unlimited)
 
         def explain(cell: Cell, error: InputError) -> InputError:
-            more = advice * (not any(map(str.isdigit, cell.text)))
+            more = "" if any(map(str.isdigit, cell.text)) else advice
             label = self.label(columns[cell.position])
             return InputError(f"{self.at(cell.row)}, column {label}: {error}{more}")
 
@@ -367,7 +361,8 @@ class Table:
                     f"{self.at(index)}: {quoted(row.cell(named[0]))} is not the sum of the other "
                     "rows; if it is a name, choose another, and if it is a total, delete the row"
                 )
-        while len(table.rows) > 2 and is_called(last := table.rows[-1], _SUMMARY):
+        while len(table.rows) > 2 and is_called(table.rows[-1], _SUMMARY):
+            last = table.rows[-1]
             rest = replace(table, rows=table.rows[:-1])
             averaged = last.cell(named[0]).lower().startswith(("mean", "av"))
             has_amounts = any(_rough_number(last.cell(column)) for column in amounts)
@@ -392,132 +387,3 @@ def _rough_number(text: str) -> float:
 def _agree(sums: np.ndarray, stated: np.ndarray) -> bool:
     """A total may be rounded, or left out: a formula that was never calculated gives 0."""
     return np.allclose(sums[stated != 0], stated[stated != 0], 1e-3, 0)
-
-
-class Cell(NamedTuple):
-    row: int
-    position: int  # among the columns that are read
-    text: str
-
-
-class _Parsed(NamedTuple):
-    position: int
-    rows: np.ndarray
-    values: list[int | Decimal]
-    which: np.ndarray  # of the values, for each row
-
-
-def marked_cells(rows: Rows, columns: Sequence[int], usual_mark: str) -> list[Cell]:
-    """List, in order, enough cells with a point or a comma to tell what those marks mean."""
-    cells = []
-    for position, column in enumerate(columns):
-        others = _first_cells(rows, ~rows.is_plain(column), position, column)
-        cells += [cell for cell in others if "." in cell.text or "," in cell.text]
-        for mark in ".,":
-            for row in map(int, np.flatnonzero(rows.is_plain_with(column, mark))):
-                cells.append(Cell(row, position, rows[row].cell(column)))
-                if mark == usual_mark or not may_be_thousands(cells[-1].text):
-                    break
-    return sorted(cells)
-
-
-def read_numbers(
-    rows: Rows,
-    columns: Sequence[int],
-    parse: Callable[[str], int | Decimal],
-    explain: Callable[[Cell, InputError], InputError],
-) -> Fixed:
-    floats = np.empty((len(columns), len(rows)))
-    for position, column in enumerate(columns):
-        floats[position] = rows.plain_floats(column)
-    parsed = _parsed_texts(rows, columns, np.isnan(floats), parse, explain)
-    places = max((_places_of(each.values) for each in parsed), default=0)
-    for position, column in enumerate(columns):
-        if places > USUAL_DECIMALS:
-            break
-        is_long = rows.plain_lengths(column) > _FAITHFUL_DIGITS
-        is_long |= np.abs(floats[position]) >= 10**_FAITHFUL_DIGITS
-        is_long &= rows.is_plain(column)
-        places = max(places, _own_places(floats[position, ~is_long]).max(initial=0))
-        if long := _parsed_while_exact(rows, is_long, position, column):
-            parsed.append(long)
-        places = max(places, _places_of(long.values) if long else USUAL_DECIMALS + 1)
-    if places <= USUAL_DECIMALS:
-        parsed = [each._replace(values=list(map(without_noise, each.values))) for each in parsed]
-    for each in parsed:
-        floats[each.position, each.rows] = np.array(each.values, np.float64)[each.which]
-    peak = max(floats.max(initial=0), -floats.min(initial=0))
-    if places > USUAL_DECIMALS or peak >= MAX_MAGNITUDE / 10**places:
-        return from_floats(floats).transposed()
-    return _in_units(floats, parsed, int(places)).transposed()
-
-
-def _first_cells(rows: Rows, chosen: np.ndarray, position: int, column: int) -> Iterator[Cell]:
-    texts, which = rows[chosen].coded(column)
-    firsts = np.flatnonzero(chosen)[np.unique(which, return_index=True)[1]]
-    return (Cell(row, position, text) for row, text in zip(firsts.tolist(), texts, strict=True))
-
-
-def _parsed_texts(
-    rows: Rows,
-    columns: Sequence[int],
-    chosen: np.ndarray,
-    parse: Callable[[str], int | Decimal],
-    explain: Callable[[Cell, InputError], InputError],
-) -> list[_Parsed]:
-    """Of several faults, the one nearest the top is reported."""
-    parsed = []
-    faults = {}
-    for position, column in enumerate(columns):
-        (texts, which) = rows[chosen[position]].coded(column)
-        values = []
-        try:
-            values = list(map(parse, texts))
-        except InputError:
-            for cell in sorted(_first_cells(rows, chosen[position], position, column)):
-                try:
-                    parse(cell.text)
-                except InputError as error:
-                    faults[cell] = error
-                    break
-        parsed.append(_Parsed(position, np.flatnonzero(chosen[position]), values, which))
-    if faults:
-        raise explain(min(faults), faults[min(faults)])
-    return parsed
-
-
-def _parsed_while_exact(
-    rows: Rows, chosen: np.ndarray, position: int, column: int
-) -> _Parsed | None:
-    """Parse long numbers, or return None if one has too many places for whole units."""
-    indexes = np.flatnonzero(chosen)
-    sample = rows[indexes[:100]].coded(column)[0]
-    if _places_of(list(map(parse_exactly, sample))) > USUAL_DECIMALS:
-        return None
-    texts, which = rows[indexes].coded(column)
-    return _Parsed(position, indexes, list(map(parse_exactly, texts)), which)
-
-
-def _places_of(values: list[int | Decimal]) -> int:
-    return max((decimal_places(without_noise(value)) for value in values), default=0)
-
-
-def _own_places(floats: np.ndarray) -> np.ndarray:
-    places = np.zeros(len(floats), np.int64)
-    left = np.flatnonzero(np.abs(floats - np.rint(floats)) > 0)
-    for count in range(1, USUAL_DECIMALS + 2):
-        places[left] = count
-        left = left[np.rint(floats[left] * 10**count) / 10**count != floats[left]]
-    return places
-
-
-def _in_units(floats: np.ndarray, parsed: list[_Parsed], places: int) -> Fixed:
-    """Convert the numbers to whole units, in the memory of `floats`."""
-    units = floats.view(np.int64)
-    for position, column in enumerate(floats):
-        own = _own_places(column).clip(max=places)
-        units[position] = np.rint(column * 10**own).astype(np.int64) * 10 ** (places - own)
-    for each in parsed:
-        exact = np.array([int(value * 10**places) for value in each.values], np.int64)
-        units[each.position, each.rows] = exact[each.which]
-    return Fixed(units, places)

@@ -82,16 +82,7 @@ def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
 def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
     """With no tasks given, the table defines them."""
     if _is_matrix(sheet, tasks):
-        table, named, columns = find_matrix(sheet, Column((*FROM, *TASK), tasks))
-        headings = _headings(table, columns)
-        tasks = tasks or _new_tasks(sheet, [*table.texts(named), *headings.texts(0)])
-        volumes = table.numbers(columns, blank="0")
-        down, across = volumes.units.nonzero()
-        ends = table.indexes(named, tasks)[down], headings.indexes(0, tasks)[across]
-        volumes = volumes.holding(volumes.units[down, across])
-        if is_ignored("volume", "the traffic's volume"):
-            volumes = Fixed(np.ones(len(down), np.int64))
-        return Traffic(tasks, np.column_stack(ends), volumes)
+        return _traffic_matrix(sheet, tasks)
     wanted = [Column(FROM, tasks), Column(TO, tasks)]
     everything = Table(sheet, None, sheet.rows)
     is_edge_list = may_lack_volumes and not (
@@ -114,10 +105,24 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
         is_open = may_lack_volumes or title
         if not (is_open and holds_times(sheet.place, title, given.floats())):
             volumes = given
-    if (column := table.titled([key_of(_MAX_DISTANCE.text)])) is not None:
+    column = table.titled([key_of(_MAX_DISTANCE.text)])
+    if column is not None:
         limits = table.numbers([column], unlimited=True, blank="inf").reshape(-1)
         table.refuse_negative(column, limits.units)
     return Traffic(tasks, pairs, volumes, limits)
+
+
+def _traffic_matrix(sheet: Sheet, tasks: Names) -> Traffic:
+    table, named, columns = find_matrix(sheet, Column((*FROM, *TASK), tasks))
+    headings = _headings(table, columns)
+    tasks = tasks or _new_tasks(sheet, [*table.texts(named), *headings.texts(0)])
+    volumes = table.numbers(columns, blank="0")
+    down, across = volumes.units.nonzero()
+    ends = table.indexes(named, tasks)[down], headings.indexes(0, tasks)[across]
+    volumes = volumes.holding(volumes.units[down, across])
+    if is_ignored("volume", "the traffic's volume"):
+        volumes = Fixed(np.ones(len(down), np.int64))
+    return Traffic(tasks, np.column_stack(ends), volumes)
 
 
 def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, int, int]:
@@ -136,7 +141,7 @@ def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, 
     rows, names = names_below(top)
     if top != wide[0] and {*wide[0].cells} & {*names, *top.cells}:
         top = wide[0]
-        (rows, names) = names_below(wide[0])
+        rows, names = names_below(wide[0])
     if holds_titles(sheet.at(top), [top.cell(first), top.cell(second)], names):
         return (table, first, second) if top == table.header else (Table(sheet, top, rows), 0, 1)
     edges = Table(sheet, None, sheet.rows[sheet.rows.lines >= top.number])
@@ -144,10 +149,11 @@ def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, 
 
 
 def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
-    (texts, which) = table.rows.coded(first)
-    (more, others) = table.rows.coded(second)
+    texts, which = table.rows.coded(first)
+    more, others = table.rows.coded(second)
     codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
-    return list(map([*texts, *more].__getitem__, codes[firsts.argsort()].tolist()))
+    names = texts + more
+    return [names[code] for code in codes[firsts.argsort()].tolist()]
 
 
 def _new_tasks(sheet: Sheet, mentioned: Sequence[str]) -> Names:
@@ -163,7 +169,8 @@ def _distinct(names: Sequence[str], kind: str = "task") -> Names:
     spellings: dict[str, str] = {}
     distinct = list(filter(None, dict.fromkeys(names)))
     # Names that are their own folded form cannot be spellings of each other.
-    if folded(joined := "|".join(distinct)) == joined and " " not in joined:
+    joined = "|".join(distinct)
+    if folded(joined) == joined and " " not in joined:
         return Names(kind, distinct)
     for name in distinct:
         spellings.setdefault(folded(name), name)
@@ -209,8 +216,9 @@ def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
         check_size(len(tasks), len(processors))
     cells = table.indexes(task, tasks) * len(processors) + table.indexes(processor, processors)
     table.refuse_repeats(task, cells.tolist(), "placement")
-    for missing in np.setdiff1d(np.arange(len(tasks) * len(processors)), cells)[:1]:
-        i, k = divmod(missing, len(processors))
+    missing = np.setdiff1d(np.arange(len(tasks) * len(processors)), cells)
+    if len(missing):
+        i, k = divmod(missing[0], len(processors))
         raise InputError(
             f"{sheet.place}: no cost for {quoted(tasks.labels[i])} on "
             f"{quoted(processors.labels[k])}{_BLANK_ADVICE}"

@@ -176,17 +176,6 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
             _is_value(cell, column.names) for cell in cells for column in columns
         )
 
-    def is_header(row: Row) -> bool:
-        """Titles may be names too, or numbers. Then only our own titles make a header."""
-        order = _titled_columns(row, columns)
-        titles = [(row.cells[n], c) for n, c in zip(order, columns, strict=True) if n is not None]
-        if len(titles) < len(columns) - columns[-1].is_optional:
-            return False
-        has_numbers = any(looks_numeric(cell) or quantity(cell) for cell in row.cells)
-        if all(cell == column.titles[0] for cell, column in titles):
-            return row == top[0] or not has_numbers
-        return not has_numbers and not all(cell in (column.names or ()) for cell, column in titles)
-
     def below(header: Row) -> Table:
         # Only an instance's tables, and plans, have columns to ignore.
         return _below(sheet, header, columns[0].names, may_ignore=bool(sheet.name) or not more)
@@ -195,8 +184,9 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
     rows = sheet.rows
     narrowest = max(len(columns) - columns[-1].is_optional, 2)
     top = [row for row in rows[:TOP_ROWS] if len(row.cells) >= narrowest]
-    if header := next(filter(is_header, top), None):
-        return below(header)
+    for row in top:
+        if _is_header(row, columns, is_first=row == top[0]):
+            return below(row)
     first_data = next((row for row in rows if is_data(row)), None)
     above = [row for row in top if first_data is None or row < first_data]
     for row in above:
@@ -209,6 +199,18 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
         wanted = ", ".join(column.titles[0] for column in columns)
         raise InputError(f"{sheet.at(rows[0])}: expected the columns {wanted}")
     return Table(sheet, None, rows[rows.index(above[0] if above else first_data or rows[0]) :])
+
+
+def _is_header(row: Row, columns: Sequence[Column], is_first: bool) -> bool:
+    """Titles may be names too, or numbers. Then only our own titles make a header."""
+    order = _titled_columns(row, columns)
+    titles = [(row.cells[n], c) for n, c in zip(order, columns, strict=True) if n is not None]
+    if len(titles) < len(columns) - columns[-1].is_optional:
+        return False
+    has_numbers = any(looks_numeric(cell) or quantity(cell) for cell in row.cells)
+    if all(cell == column.titles[0] for cell, column in titles):
+        return is_first or not has_numbers
+    return not has_numbers and not all(cell in (column.names or ()) for cell, column in titles)
 
 
 def _titled_columns(header: Row | None, columns: Sequence[Column]) -> list[int | None]:

@@ -1,12 +1,22 @@
-"""What may lie beside an instance's tables without being a rule: plans and prose."""
+"""What may lie beside an instance's tables without being a rule: plans, prose, ignored tables."""
 
 import re
+from pathlib import Path
 
+from islands.errors import quoted
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names
 from islands.formats.text.notation import looks_numeric
+from islands.problem.doubts import is_ignored
 
 _PLAN_TITLE = re.compile(r"assignment|plan|current", re.IGNORECASE)
+
+
+def is_ignored_table(name: str, source: object = None) -> bool:
+    """A file goes by its whole name too."""
+    if isinstance(source, Path) and is_ignored(source.name, f"the file {quoted(source.name)}"):
+        return True
+    return is_ignored(name, f"the table {quoted(name)}")
 
 
 def is_plan_or_prose(title: str, sheet: Sheet, tasks: Names, processors: Names) -> bool:

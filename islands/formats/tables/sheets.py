@@ -10,9 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from islands.errors import InputError
-from islands.formats.tables.block import Block, regular_block
-from islands.formats.tables.rows import FORMULA_START, Row, Rows, cleaned, trimmed
+from islands.formats.tables.block import FORMULA_START, cleaned, regular_block
+from islands.formats.tables.cells import Cells, stacked
+from islands.formats.tables.rows import Row, Rows, as_cells, trimmed
 from islands.formats.text.files import decoded_text
 
 TOTAL = re.compile(r"(grand |sub-?)?totals?:?( *[(\[].*)?", re.IGNORECASE)
@@ -55,13 +58,17 @@ def sheet_of(text: str, place: str) -> Sheet:
     sample = _COMMENT.sub("", unix[:200_000])
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(sample, each))
     head, block, tail = regular_block(unix, delimiter)
-    # Only without a block may a cell hold line ends, and it keeps its own.
-    parts = [(head, 0), (tail, block.first_line + block.lines - 1)] if block else [(text, 0)]
-    rows: list[Row] = []
     comments: list[Row] = []
-    for part, lines_before in parts:
-        rows += _split_rows(part, delimiter, lines_before, comments)
-    return Sheet(place, "line", tidied(rows, block), delimiter != ";", comments)
+    if block is None:
+        # Only without a block may a cell hold line ends, and it keeps its own.
+        rows = tidied(_split_rows(text, delimiter, 0, comments))
+    else:
+        # A block's lines begin at the edge, so there is no margin to drop.
+        middle = Cells(block, head.count("\n") + 1 + np.arange(len(block[0])))
+        above = _filled(_split_rows(head, delimiter, 0, comments))
+        below = _filled(_split_rows(tail, delimiter, int(middle.lines[-1]), comments))
+        rows = Rows(stacked([as_cells(above), middle, as_cells(below)]))
+    return Sheet(place, "line", rows, point_is_usual=delimiter != ";", comments=comments)
 
 
 def _split_rows(text: str, delimiter: str, lines_before: int, comments: list[Row]) -> list[Row]:
@@ -96,15 +103,18 @@ def _fit(text: str, delimiter: str) -> int:
     return max((count for width, count in widths.items() if width), default=0)
 
 
-def tidied(rows: list[Row], block: Block | None = None) -> Rows:
+def _filled(rows: list[Row]) -> list[Row]:
+    return [row for row in map(trimmed, rows) if row.cells]
+
+
+def tidied(rows: list[Row]) -> Rows:
     """Drop empty rows, and an empty margin on the left."""
-    rows = [row for row in map(trimmed, rows) if row.cells]
+    rows = _filled(rows)
     tables = [row for row in rows if sum(map(bool, row.cells)) > 1]
     margin = min((next(n for n, cell in enumerate(row.cells) if cell) for row in tables), default=0)
-    # A block's lines begin at the edge.
-    if margin and not block:
+    if margin:
         rows = [Row(row.number, row.cells[margin:] or row.cells[-1:]) for row in rows]
-    return Rows(rows, block)
+    return Rows(rows)
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:

@@ -60,7 +60,7 @@ def _sheets(path: Path, data: io.BytesIO, archive: zipfile.ZipFile) -> Iterator[
             _spread_merged(grid, reference.decode())
         rows = [Row(number, cells) for number, cells in enumerate(grid, 1)]
         kept = [row for row in rows if any(row.cells[1:]) or not is_comment("".join(row.cells))]
-        yield values.title, Sheet(place, "row", tidied(kept), True, fault=fault)
+        yield values.title, Sheet(place, "row", tidied(kept), point_is_usual=True, fault=fault)
 
 
 def _grid(sheet: Any) -> Grid:
@@ -106,7 +106,9 @@ def _spread_merged(grid: Grid, reference: str) -> None:
     width = right - left + 1 if looks_numeric(value) else 1
     if width * min(bottom, len(grid)) > MAX_WORKBOOK_CELLS:
         raise InputError(f"the merged cells {reference} are too many")
-    for cells in grid[top:bottom] + grid[top - 1 : top] if value else ():
+    if not value:
+        return
+    for cells in grid[top - 1 : bottom]:
         if any(cells):
             cells += [""] * (left - 1 + width - len(cells))
             cells[left - 1 : left - 1 + width] = [value] * width

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import gzip
+import io
 import json
 import lzma
 import os
@@ -57,13 +58,11 @@ def read_bytes(path: Path) -> bytes:
             if os.fstat(file.fileno()).st_size > MAX_BYTES:
                 raise too_large
             magic = file.peek(6)
-            stream = (
-                gzip.open(file)  # noqa: SIM115
-                if magic.startswith(b"\x1f\x8b")
-                else lzma.open(file)  # noqa: SIM115
-                if magic.startswith(b"\xfd7zXZ")
-                else file
-            )
+            stream: io.BufferedIOBase = file
+            if magic.startswith(b"\x1f\x8b"):
+                stream = gzip.GzipFile(fileobj=file)
+            elif magic.startswith(b"\xfd7zXZ"):
+                stream = lzma.LZMAFile(file)  # noqa: SIM115
             chunks = []
             while chunk := stream.read(_CHUNK):
                 chunks.append(chunk)

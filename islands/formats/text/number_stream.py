@@ -61,9 +61,10 @@ class Numbers:
         else:
             values = self._parse(count, what)
         if count > left:
+            noun = "number" if count == 1 else "numbers"
             raise InputError(
                 f"{self.place()}: the file ends early: {what} need {count:,} "
-                f"number{'s' * (count != 1)}, and it has {left:,} more"
+                f"{noun}, and it has {left:,} more"
             )
         return values
 

@@ -55,24 +55,30 @@ def holds_titles(place: str, cells: Sequence[str], later_names: Collection[str])
     recurring = sum(name in later_names for name in names)
     if len(cells) > 2:
         return not starts_as_number(cells[2]) and (are_known or not recurring)
-    if are_known and _SERIAL.fullmatch(key_of(names[0])):
-        if recurring == 1 or not later_names:
-            return False
-        if not any(_SERIAL.fullmatch(key_of(each)) for each in later_names):
-            return True
-    elif are_known:
-        if recurring < 2:
-            return True
-    elif recurring or not later_names or re.search("[0-9]", "".join(names)):
-        return False
-    elif all(map(looks_numeric, later_names)):
-        return True
+    verdict = _are_two_titles(names, later_names, are_known, recurring)
+    if verdict is not None:
+        return verdict
     plain = "from and to" if "source" in (*names, *later_names) else "source and target"
     doubt(
         f"{place}: {quoted(' '.join(names))} could be titles or an edge; if titles, call them "
         f"{plain}; if an edge, put those titles above it; if a heading, begin it with #"
     )
     return False
+
+
+def _are_two_titles(
+    names: Sequence[str], later_names: Collection[str], are_known: bool, recurring: int
+) -> bool | None:
+    """Judge a first line of two cells, of which `recurring` are names below. None is unclear."""
+    if are_known and _SERIAL.fullmatch(key_of(names[0])):
+        if recurring == 1 or not later_names:
+            return False
+        return None if any(_SERIAL.fullmatch(key_of(each)) for each in later_names) else True
+    if are_known:
+        return True if recurring < 2 else None
+    if recurring or not later_names or re.search("[0-9]", "".join(names)):
+        return False
+    return True if all(map(looks_numeric, later_names)) else None
 
 
 def holds_times(place: str, title: str, values: np.ndarray) -> bool:
