@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.columns import Table
+from islands.formats.tables.columns import InputTable
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet, csv_text, read_csv
 from islands.formats.text.documents import read_json
@@ -253,7 +253,7 @@ def _from_pairs(problem: Problem, numbers: Numbers) -> list[int]:
     return [placed[task] for task in range(problem.tasks)]
 
 
-def read_placements(sheet: Sheet, tasks: Names, processors: Names) -> tuple[Table, list[int]]:
+def read_placements(sheet: Sheet, tasks: Names, processors: Names) -> tuple[InputTable, list[int]]:
     return find_list(sheet, [Column(TASK, tasks), Column(PROCESSOR[:-1], processors)])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from islands.errors import InputError, quoted
 from islands.formats.json_upgrade import upgraded
-from islands.formats.text.documents import key_of, with_plain_keys
+from islands.formats.text.documents import plain_key, with_plain_keys
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
 from islands.formats.text.notation import parse_number
@@ -287,8 +287,8 @@ def _spelled_as(names: Sequence[str], value: Any) -> Any:
     spacing."""
     if not isinstance(value, dict):
         return value
-    spellings = {key_of(name): name for name in names}
-    return {k if k in names else spellings.get(key_of(k), k): each for k, each in value.items()}
+    spellings = {plain_key(name): name for name in names}
+    return {k if k in names else spellings.get(plain_key(k), k): each for k, each in value.items()}
 
 
 def _groups(document: dict[str, Any], kind: GroupKind, tasks: _Items) -> list[Group]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.columns import Table, Title, is_amount
+from islands.formats.tables.columns import InputTable, Title, is_amount
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list
 from islands.formats.tables.sheets import Sheet
 from islands.formats.text.names import Names, folded, refuse_lookalikes
@@ -36,7 +36,7 @@ class Amounts(NamedTuple):
     """The demands or the capacities."""
 
     kind: str  # of its rows
-    table: Table
+    table: InputTable
     named: int
     columns: dict[str, int]  # by the resource that they name, if any
     taken: tuple[int, ...] = ()  # the columns that are read as something else
@@ -120,7 +120,7 @@ def find_amounts(sheet: Sheet, owners: Names, resources: Collection[str] = ()) -
     return Amounts(owners.kind, table, named, columns, () if placed is None else (placed,), placed)
 
 
-def _may_be_a_resource(table: Table, column: int, resources: Collection[str]) -> bool:
+def _may_be_a_resource(table: InputTable, column: int, resources: Collection[str]) -> bool:
     title = key_of(table.title(column))
     if title and (title in resources or not _ROLE.sub("", title)):
         return True
@@ -218,7 +218,7 @@ def paired_resources(
     return resources + unlimited_resources(demands, without_limits, parties)
 
 
-def _refuse_two_units(demands: Table, need: int, capacities: Table, room: int) -> None:
+def _refuse_two_units(demands: InputTable, need: int, capacities: InputTable, room: int) -> None:
     """A suffix multiplies bytes or cores, so it conflicts with any other unit."""
     units = [demands.unit_of(need), capacities.unit_of(room)]
     distinct = {folded(unit).removesuffix("s") for unit in units if unit}
@@ -241,7 +241,7 @@ def unlimited_resources(demands: Amounts, keys: Iterable[str], parties: Parties)
     ]
 
 
-def processor_column(table: Table, named: int, resources: Collection[str]) -> int | None:
+def processor_column(table: InputTable, named: int, resources: Collection[str]) -> int | None:
     """Find the column of processors. While each task has one row, a column called `processor` may
     be a resource, and one called `host` only says where the task is."""
     for column in range(table.width):
@@ -255,7 +255,7 @@ def processor_column(table: Table, named: int, resources: Collection[str]) -> in
 
 
 def demands_by_processor(
-    table: Table, columns: tuple[int, int, int], numbers: Fixed, parties: Parties
+    table: InputTable, columns: tuple[int, int, int], numbers: Fixed, parties: Parties
 ) -> tuple[Fixed, tuple[np.ndarray, Fixed] | None]:
     """Return each task's default, and the tasks that have other demands, with a row for each.
 

@@ -75,7 +75,7 @@ def ignore_option(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """The header and the data rows that were found in a sheet."""
 
     sheet: Sheet
@@ -239,7 +239,7 @@ class Table:
         is_shared = folded(title) in sheet.words_elsewhere
         return "give " + ignore_option(f"{sheet.name}.{title}" if is_shared else title)
 
-    def without_ignored_processors(self, column: int) -> "Table":
+    def without_ignored_processors(self, column: int) -> "InputTable":
         """Drop the rows of the processors whose columns the user has left out."""
         texts, which = self.rows.coded(column)
         dropped = {
@@ -335,7 +335,7 @@ class Table:
 
     def without_totals(
         self, named: Sequence[int], amounts: Sequence[int], known: Names | None
-    ) -> "Table":
+    ) -> "InputTable":
         """A row called Total is never data, and must add up if it could be a new name. One called
         Sum, or nothing, is data unless it adds up."""
 

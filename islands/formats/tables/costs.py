@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.columns import Table, Title
+from islands.formats.tables.columns import InputTable, Title
 from islands.formats.tables.grids import PROCESSOR, TASK, Column, find_list, find_matrix
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import Sheet
@@ -84,7 +84,7 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
     if _is_matrix(sheet, tasks):
         return _traffic_matrix(sheet, tasks)
     wanted = [Column(FROM, tasks), Column(TO, tasks)]
-    everything = Table(sheet, None, sheet.rows)
+    everything = InputTable(sheet, None, sheet.rows)
     is_edge_list = may_lack_volumes and not (
         any(map(everything.has_numbers, range(2, everything.width))) or _has_titles(sheet, VOLUME)
     )
@@ -125,7 +125,7 @@ def _traffic_matrix(sheet: Sheet, tasks: Names) -> Traffic:
     return Traffic(tasks, np.column_stack(ends), volumes)
 
 
-def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, int, int]:
+def _with_titles_settled(table: InputTable, first: int, second: int) -> tuple[InputTable, int, int]:
     """With only names in a table, a row that looks like its header may be an edge, and the
     reverse. Returns the table and its two columns."""
     sheet = table.sheet
@@ -143,12 +143,14 @@ def _with_titles_settled(table: Table, first: int, second: int) -> tuple[Table, 
         top = wide[0]
         rows, names = names_below(wide[0])
     if holds_titles(sheet.at(top), [top.cell(first), top.cell(second)], names):
-        return (table, first, second) if top == table.header else (Table(sheet, top, rows), 0, 1)
-    edges = Table(sheet, None, sheet.rows[sheet.rows.lines >= top.number])
+        return (
+            (table, first, second) if top == table.header else (InputTable(sheet, top, rows), 0, 1)
+        )
+    edges = InputTable(sheet, None, sheet.rows[sheet.rows.lines >= top.number])
     return edges if table.header else table, 0, 1
 
 
-def _in_order_of_rows(table: Table, first: int, second: int) -> list[str]:
+def _in_order_of_rows(table: InputTable, first: int, second: int) -> list[str]:
     texts, which = table.rows.coded(first)
     more, others = table.rows.coded(second)
     codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
@@ -177,10 +179,10 @@ def _distinct(names: Sequence[str], kind: str = "task") -> Names:
     return Names(kind, list(spellings.values()))
 
 
-def _headings(table: Table, columns: Sequence[int]) -> Table:
+def _headings(table: InputTable, columns: Sequence[int]) -> InputTable:
     assert table.header is not None
     rows = [Row(table.header.number, [table.title(column)]) for column in columns]
-    return Table(table.sheet, None, Rows(rows))
+    return InputTable(table.sheet, None, Rows(rows))
 
 
 def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:

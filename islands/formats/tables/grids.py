@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.errors import InputError, quoted
-from islands.formats.tables.columns import Table, Title, is_amount
+from islands.formats.tables.columns import InputTable, Title, is_amount
 from islands.formats.tables.rows import Row
 from islands.formats.tables.sheets import TOTAL, Sheet
 from islands.formats.text.names import Names
@@ -36,7 +36,7 @@ class Column(NamedTuple):
 
 def find_list(
     sheet: Sheet, columns: Sequence[Column], *, more: bool = False, optional: Title | None = None
-) -> tuple[Table, list[int]]:
+) -> tuple[InputTable, list[int]]:
     """Return the table, and where in it each of the columns is: by title, or else by what it holds.
 
     The header is optional, so a first row that holds a known name or a number is data, and a
@@ -78,7 +78,7 @@ def find_list(
 
 
 def _free_columns(
-    table: Table, columns: Sequence[Column], order: list[int | None], more: bool
+    table: InputTable, columns: Sequence[Column], order: list[int | None], more: bool
 ) -> list[int]:
     """List the columns that could be those for which `order` has found no title."""
     width = max(table.width, len(columns)) if table.header or more else len(columns)
@@ -97,7 +97,7 @@ def _free_columns(
     return [n for n in free if lacks_names or len(missing) == len(columns) or not table.is_index(n)]
 
 
-def find_matrix(sheet: Sheet, names: Column) -> tuple[Table, int, list[int]]:
+def find_matrix(sheet: Sheet, names: Column) -> tuple[InputTable, int, list[int]]:
     """Return the table, the column that names its rows, and the columns of numbers."""
     sheet = with_hash_names(sheet, names.names, names.is_titled)
     table = _below(sheet, _matrix_header(sheet, names), names.names)
@@ -165,7 +165,7 @@ def _is_value(cell: str, known: Names | None) -> bool:
     return looks_numeric(cell) or cell in (known or ())
 
 
-def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
+def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> InputTable:
     def is_title(cell: str) -> bool:
         return any(column.is_titled(cell) for column in columns)
 
@@ -176,7 +176,7 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
             _is_value(cell, column.names) for cell in cells for column in columns
         )
 
-    def below(header: Row) -> Table:
+    def below(header: Row) -> InputTable:
         # Only an instance's tables, and plans, have columns to ignore.
         return _below(sheet, header, columns[0].names, may_ignore=bool(sheet.name) or not more)
 
@@ -198,7 +198,7 @@ def _list_table(sheet: Sheet, columns: Sequence[Column], more: bool) -> Table:
     if not above and not first_data:
         wanted = ", ".join(column.titles[0] for column in columns)
         raise InputError(f"{sheet.at(rows[0])}: expected the columns {wanted}")
-    return Table(sheet, None, rows[rows.index(above[0] if above else first_data or rows[0]) :])
+    return InputTable(sheet, None, rows[rows.index(above[0] if above else first_data or rows[0]) :])
 
 
 def _is_header(row: Row, columns: Sequence[Column], is_first: bool) -> bool:
@@ -251,7 +251,7 @@ def _matrix_header(sheet: Sheet, names: Column) -> Row:
     )
 
 
-def _below(sheet: Sheet, header: Row, known: Names | None, may_ignore: bool = True) -> Table:
+def _below(sheet: Sheet, header: Row, known: Names | None, may_ignore: bool = True) -> InputTable:
     """Rows above the header are titles, and a row of words just below it may give units."""
     start = sheet.rows.index(header)
     width = sheet.rows.widths[start : start + 2].min()
@@ -262,7 +262,7 @@ def _below(sheet: Sheet, header: Row, known: Names | None, may_ignore: bool = Tr
                 f"{sheet.at(row)}: stands above the header; if it is data, move it below, and if "
                 "it is a title, delete it"
             )
-    table = Table(sheet, header, sheet.rows[start + 1 :])
+    table = InputTable(sheet, header, sheet.rows[start + 1 :])
     if may_ignore:
         table = without_ignored_columns(table)
     rows = table.rows
@@ -271,7 +271,7 @@ def _below(sheet: Sheet, header: Row, known: Names | None, may_ignore: bool = Tr
     return table
 
 
-def without_ignored_columns(table: Table) -> Table:
+def without_ignored_columns(table: InputTable) -> InputTable:
     """Return a table as it would be if it lacked the columns that the user has left out."""
     sheet = table.sheet
     header = table.header
@@ -279,7 +279,7 @@ def without_ignored_columns(table: Table) -> Table:
     if header is None or not dropped:
         return table
     rows = sheet.rows.without({*dropped})
-    return Table(
+    return InputTable(
         sheet._replace(rows=rows),
         header.without(dropped),
         rows[rows.lines > header.number],
@@ -299,7 +299,7 @@ def _gives_units(row: Row, next_row: Row) -> bool:
     return all(key_of(name) in ("", "unit", "units") for name in names or row.cells[:1])
 
 
-def _refuse_leftovers(table: Table, width: int, wanted: str) -> None:
+def _refuse_leftovers(table: InputTable, width: int, wanted: str) -> None:
     for column in range(width, table.rows.widths.max(initial=0)):
         for row, text in enumerate(table.texts(column)):
             if text:

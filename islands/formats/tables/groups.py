@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from islands.errors import InputError, quoted, suggestion, warn
-from islands.formats.tables.columns import Table, Title
+from islands.formats.tables.columns import InputTable, Title
 from islands.formats.tables.grids import (
     PROCESSOR,
     TASK,
@@ -46,7 +46,7 @@ class _Columns(NamedTuple):
     members: list[int]
 
 
-def _find_columns(table: Table, tasks: Names, kind: GroupKind) -> _Columns:
+def _find_columns(table: InputTable, tasks: Names, kind: GroupKind) -> _Columns:
     width = max(table.width, table.rows.widths.max(initial=0))
     level = table.titled([_LEVEL.text])
     limit = table.titled([_LIMIT.text]) if kind == "apart" else None
@@ -148,7 +148,7 @@ def _level_of(group: WrittenGroup, levels: Collection[str]) -> str:
     return PROCESSOR_LEVEL
 
 
-def _group_table(sheet: Sheet, tasks: Names) -> Table:
+def _group_table(sheet: Sheet, tasks: Names) -> InputTable:
     def is_title(cell: str) -> bool:
         return key_of(cell) in _GROUP or bool(_MEMBER.fullmatch(key_of(cell)))
 
@@ -159,10 +159,10 @@ def _group_table(sheet: Sheet, tasks: Names) -> Table:
             not any(cell in tasks for cell in row.cells)
             or {*map(key_of, titled)} >= {"group", "task"}
         ):
-            return Table(sheet, row, sheet.rows[number + 1 :])
+            return InputTable(sheet, row, sheet.rows[number + 1 :])
         # A title has spaces; a row of misspelt names must be reported.
         if any(cell in tasks for cell in row.cells) or (
             len(row.cells) > 1 and " " not in "".join(row.cells)
         ):
-            return Table(sheet, None, sheet.rows[number:])
-    return Table(sheet, None, sheet.rows)
+            return InputTable(sheet, None, sheet.rows[number:])
+    return InputTable(sheet, None, sheet.rows)

@@ -19,7 +19,7 @@ _TOML_TITLE = re.compile(r"(?:[^\n=\[]*\n)+")
 _MISTYPED_SETTING = re.compile(r"""\s*([\w-]+)[\w.]*\s*(?::|[-\d"'{]|\S*\s*(?:#.*)?$)""")
 
 
-def key_of(text: str) -> str:
+def plain_key(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
@@ -49,7 +49,7 @@ def read_toml(path: Path, encoding: str | None, keys: Collection[str]) -> dict[s
     text = read_text(path, encoding).replace("\xa0", " ")
     for number, line in enumerate(_title_of(text, _TOML_TITLE).splitlines(), 1):
         setting = _MISTYPED_SETTING.match(line)
-        if setting and get_close_matches(key_of(setting[1]), keys, 1, 0.75):
+        if setting and get_close_matches(plain_key(setting[1]), keys, 1, 0.75):
             raise InputError(
                 f"line {number}: {quoted(line.strip())} has no '='; write a setting as in "
                 "runs = 5, and begin a title with #"
@@ -67,7 +67,7 @@ def read_toml(path: Path, encoding: str | None, keys: Collection[str]) -> dict[s
 
 
 def with_plain_keys(table: dict[str, Any]) -> dict[str, Any]:
-    return {key_of(key): value for key, value in table.items()}
+    return {plain_key(key): value for key, value in table.items()}
 
 
 def _title_of(text: str, title: re.Pattern[str]) -> str:
@@ -83,10 +83,10 @@ def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     table = {}
     plain = set()
     for key, value in pairs:
-        if key_of(key) in plain:
+        if plain_key(key) in plain:
             raise InputError(f"the key {quoted(key)} is given twice")
         table[key] = value
-        plain.add(key_of(key))
+        plain.add(plain_key(key))
     return table
 
 
