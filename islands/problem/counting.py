@@ -1,7 +1,7 @@
 """Tallies and peaks, laid out for compiled code, which counts them one task at a time."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,10 +31,14 @@ class Counting(NamedTuple):
     limits: np.ndarray
 
 
+def _empty(dimensions: int) -> np.ndarray:
+    return frozen(np.zeros((0,) * dimensions), np.int64)
+
+
 def counting_of(tallies: Sequence[Tally], tasks: int) -> Counting:
     if not tallies:
-        sizes = (0, 0, 0, 0, 0, 0, (0, 0), (0, 0), 0, 0)
-        return Counting._make(frozen(np.zeros(size), np.int64) for size in sizes)
+        empty = dict.fromkeys(Counting._fields, _empty(1))
+        return Counting(**empty | {"extras": _empty(2), "bin_of": _empty(2)})
     owners, amounts, exempt, first_bins, values = (
         np.concatenate([getattr(each, name) for each in tallies])
         for name in ("tasks", "amounts", "exempt", "first_bins", "values")
@@ -45,24 +49,27 @@ def counting_of(tallies: Sequence[Tally], tasks: int) -> Counting:
     extras = [np.zeros((1, len(tallies[0].bin_of)), np.int64)]
     for tally in tallies:
         if tally.row_of is None or tally.extras is None:
-            rows.append(0 * tally.tasks)
+            rows.append(np.zeros_like(tally.tasks))
         else:
-            rows.append((tally.row_of + sum(map(len, extras))) * (tally.row_of != NOWHERE))
+            first_row = sum(map(len, extras))
+            rows.append(np.where(tally.row_of == NOWHERE, 0, first_row + tally.row_of))
             extras.append(tally.extras)
     is_limit = np.repeat([each.shape is Shape.LIMIT for each in tallies], bins)
-    arrays = (
-        np.append(0, np.bincount(owners, minlength=tasks).cumsum()),
-        np.repeat(np.arange(len(tallies)), [len(each.tasks) for each in tallies])[order],
-        amounts[order],
-        exempt[order],
-        first_bins[order],
-        np.concatenate(rows)[order],
-        np.concatenate(extras),
-        np.array([each.bin_of for each in tallies]) + np.cumsum([0, *bins[:-1]])[:, None],
-        values * ~is_limit,
-        np.where(is_limit, values, UNLIMITED),
+    tally_of = np.repeat(np.arange(len(tallies)), [len(each.tasks) for each in tallies])
+    bins_before = np.cumsum([0, *bins[:-1]])
+    counting = Counting(
+        first_entry=np.append(0, np.bincount(owners, minlength=tasks).cumsum()),
+        tally=tally_of[order],
+        amount=amounts[order],
+        exempt=exempt[order],
+        first_bin=first_bins[order],
+        row=np.concatenate(rows)[order],
+        extras=np.concatenate(extras),
+        bin_of=np.array([each.bin_of for each in tallies]) + bins_before[:, None],
+        charges=np.where(is_limit, 0, values),
+        limits=np.where(is_limit, values, UNLIMITED),
     )
-    return Counting._make(frozen(each, np.int64) for each in arrays)
+    return Counting._make(frozen(each, np.int64) for each in counting)
 
 
 @inline
@@ -75,7 +82,8 @@ def bin_at(counting: Counting, entry: int, k: int) -> int:
 def amount_at(counting: Counting, entry: int, k: int) -> int:
     at = unsigned(entry)
     extra = counting.extras[unsigned(counting.row[at]), unsigned(k)]
-    return (counting.amount[at] + extra) * (counting.exempt[at] != k)
+    is_counted = counting.exempt[at] != k
+    return (counting.amount[at] + extra) * is_counted  # no branch, for speed
 
 
 @inline
@@ -84,11 +92,13 @@ def count_task(
 ) -> tuple[int, int]:
     """Add a task on processor k to the bins' totals or, with a sign of -1, take it off. Returns
     the changes in what is charged, and in the excess over the limits."""
-    charged = excess = 0
+    charged = 0
+    excess = 0
     for entry in range(counting.first_entry[task], counting.first_entry[task + 1]):
         at = bin_at(counting, entry, k)
         before = totals[at]
-        after = totals[at] = before + sign * amount_at(counting, entry, k)
+        after = before + sign * amount_at(counting, entry, k)
+        totals[at] = after
         charged += counting.charges[at] * (min(after, 1) - min(before, 1))
         excess += max(after - counting.limits[at], 0) - max(before - counting.limits[at], 0)
     return charged, excess
@@ -117,29 +127,46 @@ class PeakCounting(NamedTuple):
 
 
 def peak_counting_of(problem: AnyProblem) -> PeakCounting:
-    if (peak := problem.peak) is None:
-        empty = (frozen(np.zeros(size), np.int64) for size in (0, 0, 0, (0, 0), 0, 0, (0, 0, 0)))
-        fields: list[Any] = [counting_of((), 0), *empty, frozen(np.zeros(0), np.float64)]
-        return PeakCounting(*fields)
+    peak = problem.peak
+    if peak is None:
+        return PeakCounting(
+            counting=counting_of((), 0),
+            held=_empty(1),
+            first_link=_empty(1),
+            links=_empty(1),
+            pairs=_empty(2),
+            weights=_empty(1),
+            table_of=_empty(1),
+            tables=_empty(3),
+            divisors=frozen(np.zeros(0), np.float64),
+        )
     owners = peak.pairs.ravel()
-    limit = problem.cost_limit
+    limit = OVERLOADED if problem.cost_limit is None else problem.cost_limit
     first_link = np.append(0, np.bincount(owners, minlength=problem.tasks).cumsum())
-    arrays = (peak.tally.values, first_link, np.argsort(owners, kind="stable"), peak.pairs)
-    return PeakCounting._make(
-        [
-            counting_of([peak.tally], problem.tasks),
-            *(frozen(a, np.int64) for a in (*arrays, peak.weights, peak.table_of, peak.tables)),
-            frozen(peak.divisors, np.float64),
-            *(getattr(peak, name) for name in PeakCounting._fields[-7:-1]),
-            min(problem.magnitude + 1, OVERLOADED if limit is None else limit),
-        ]
+    return PeakCounting(
+        counting=counting_of([peak.tally], problem.tasks),
+        held=frozen(peak.tally.values, np.int64),
+        first_link=frozen(first_link, np.int64),
+        links=frozen(np.argsort(owners, kind="stable"), np.int64),
+        pairs=frozen(peak.pairs, np.int64),
+        weights=frozen(peak.weights, np.int64),
+        table_of=frozen(peak.table_of, np.int64),
+        tables=frozen(peak.tables, np.int64),
+        divisors=frozen(peak.divisors, np.float64),
+        steps=peak.steps,
+        floor=peak.floor,
+        top=peak.top,
+        span=peak.span,
+        total_offset=peak.total_offset,
+        total_divisor=peak.total_divisor,
+        total_limit=min(problem.magnitude + 1, limit),
     )
 
 
 @inline
 def link_load(peak: PeakCounting, link: int, k: int, where: np.ndarray) -> tuple[int, int]:
     """Return what a link costs with its task on k, and the processor of its other task. The cost
-    is 0 if that is negative."""
+    is 0 if that task is not placed."""
     pair = peak.links[link] >> 1
     is_second = peak.links[link] & 1
     there = int64(where[peak.pairs[pair, 1 - is_second]])
@@ -168,10 +195,12 @@ def count_loads(peak: PeakCounting, loads: np.ndarray, where: np.ndarray) -> Non
     for task in range(len(where)):
         _add_load(peak.counting, loads, task, int64(where[task]), 1)
     for pair in range(len(peak.pairs)):
-        first, second = where[peak.pairs[pair, 0]], where[peak.pairs[pair, 1]]
+        first = where[peak.pairs[pair, 0]]
+        second = where[peak.pairs[pair, 1]]
         cost = peak.weights[pair] * peak.tables[peak.table_of[pair], first, second]
         loads[first] += cost
-        loads[second] += cost * (first != second)
+        is_cut = first != second
+        loads[second] += cost * is_cut
 
 
 @subroutine
@@ -184,7 +213,8 @@ def shift_load(
         for link in range(peak.first_link[task], peak.first_link[task + 1]):
             cost, other = link_load(peak, link, k, where)
             loads[k] += sign * cost
-            loads[other] += sign * cost * (other != k)
+            is_cut = other != k
+            loads[other] += sign * cost * is_cut
 
 
 @subroutine

@@ -53,8 +53,10 @@ def _digest_of_arrays(problem: Any, current: np.ndarray | None) -> "hashlib._Has
     )
     forbidden = problem.forbidden
     if _is_small(problem):
-        execution = execution if problem.rows.is_free else problem.by_task(execution)
-        forbidden = None if forbidden is None else problem.by_task(forbidden)
+        if not problem.rows.is_free:
+            execution = problem.by_task(execution)
+        if forbidden is not None:
+            forbidden = problem.by_task(forbidden)
     loads: list[np.ndarray | None] = [problem.demands, problem.capacities]
     if problem.resources == 0:
         loads = [None, None]
@@ -83,7 +85,7 @@ def _optional_arrays(problem: Any) -> list[np.ndarray | None]:
         arrays.append(problem.row_of)
     for tally in problem.tallies:
         if tally.name not in ("prices", "moves"):
-            arrays += tally[2:]
+            arrays += tally[2:]  # all but its name and shape
     return arrays
 
 

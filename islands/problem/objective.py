@@ -126,11 +126,12 @@ def costs_of(problem: Problem, assignments: Any) -> np.ndarray:
     is_total = problem.objective == TOTAL
     units = search_form(problem, "kept").problem if problem.originals or not is_total else problem
     costs = costs_from_scores(units, scores_of(units, where))
-    is_plain = is_total and problem.exact and units.decimals == problem.decimals
-    for row in () if is_plain else np.flatnonzero(costs < np.inf):
-        cost = sum(given_costs(problem, where[row]))
-        is_over = reaches_given_limit(problem, cost) and (is_total or not problem.exact)
-        costs[row] = (
-            np.inf if is_over else cost if is_total else objective_value(problem, where[row])
-        )
+    if is_total and problem.exact and units.decimals == problem.decimals:
+        return costs
+    for row in np.flatnonzero(costs < np.inf):
+        total = sum(given_costs(problem, where[row]))
+        if reaches_given_limit(problem, total) and (is_total or not problem.exact):
+            costs[row] = np.inf
+        else:
+            costs[row] = total if is_total else objective_value(problem, where[row])
     return costs

@@ -54,15 +54,13 @@ class Peak:
         loads = np.tile(tally.values, (len(plans), 1))
         rows = np.arange(len(plans))[:, None]
         places = plans[:, tally.tasks]
-        np.add.at(
-            loads,
-            (rows, tally.first_bins + places),
-            tally.added(np.arange(len(tally.tasks)), places),
-        )
-        first, second = plans[:, self.pairs[:, 0]], plans[:, self.pairs[:, 1]]
+        amounts = tally.added(np.arange(len(tally.tasks)), places)
+        np.add.at(loads, (rows, tally.first_bins + places), amounts)
+        first = plans[:, self.pairs[:, 0]]
+        second = plans[:, self.pairs[:, 1]]
         costs = self.weights * self.tables[self.table_of, first, second]
         np.add.at(loads, (rows, first), costs)
-        np.add.at(loads, (rows, second), costs * (first != second))
+        np.add.at(loads, (rows, second), np.where(first != second, costs, 0))
         return loads.reshape(*where.shape[:-1], -1)
 
     def heights(self, loads: np.ndarray) -> np.ndarray:
@@ -78,6 +76,7 @@ class Peak:
             edges = np.nan_to_num((height + 1) / self.steps * self.divisors, nan=-_ANY_LOAD)
         edges = edges.clip(-_ANY_LOAD, _ANY_LOAD)
         limits = np.floor(edges + 1e-15 * np.abs(edges)).astype(np.int64) + 1
+        # The estimate errs upward, so step down to a load that has the height.
         for _ in range(3):
             limits -= np.floor(limits / self.divisors * self.steps) > height
         return limits if height < self.top else np.full_like(limits, _ANY_LOAD)
@@ -94,7 +93,8 @@ class Peak:
     def renumbered(self, task_of: np.ndarray) -> "Peak":
         """Give the tasks new numbers, under which several may become one. Drop those whose number
         is negative, with their pairs."""
-        first, second = ends = task_of[self.pairs.T]
+        ends = task_of[self.pairs.T]
+        first, second = ends
         loops = (first == second) & (first >= 0)
         kept = (first != second) & (ends.min(axis=0) >= 0)
         diagonals = self.tables.diagonal(0, 1, 2)
@@ -114,12 +114,12 @@ class Peak:
             return self
         old = self.tally
         extras = rows[:0] if old.extras is None else old.extras
-        row_of = 0 * old.tasks + NOWHERE if old.row_of is None else old.row_of
+        least = rows.min(axis=1)
         tally = old._replace(
             tasks=np.append(old.tasks, tasks),
-            amounts=np.append(old.amounts, least := rows.min(axis=1)),
-            exempt=np.append(old.exempt, 0 * tasks + NOWHERE),
-            row_of=np.append(row_of, len(extras) + np.arange(len(tasks))),
+            amounts=np.append(old.amounts, least),
+            exempt=np.append(old.exempt, np.full(len(tasks), NOWHERE)),
+            row_of=np.append(old.entry_rows, len(extras) + np.arange(len(tasks))),
             extras=np.concatenate([extras, rows - least[:, None]]),
         )
         return replace(self, tally=tally)
@@ -138,7 +138,8 @@ class Peak:
         """
         peak = self
         for end, tables in enumerate((self.tables.mT, self.tables)):
-            owners, others = self.pairs[:, end], self.pairs[:, 1 - end]
+            owners = self.pairs[:, end]
+            others = self.pairs[:, 1 - end]
             links = np.flatnonzero((number[owners] >= 0) & (number[others] < 0))
             rows = self.weights[links, None] * tables[self.table_of[links], where[others[links]]]
             peak = peak.loading(owners[links], rows)

@@ -23,7 +23,10 @@ def kinds_by(*keys: np.ndarray) -> Kinds:
     first = np.zeros(1, np.int64)
     kind_of = np.zeros(len(keys[0]), np.int64)
     for key in keys:
-        if len(first) < len(kind_of) and (spread := int(key.max()) - int(key.min())):
+        if len(first) >= len(kind_of):
+            break
+        spread = int(key.max()) - int(key.min())
+        if spread:
             combined = kind_of * (spread + 1) + key
             _, first, kind_of = np.unique(combined, return_index=True, return_inverse=True)
     order = np.argsort(first)
@@ -58,7 +61,7 @@ class TaskRows(NamedTuple):
         return {
             "execution": self.execution.units,
             "forbidden": self.forbidden if has_mask else None,
-            "row_of": self.row_of if has_mask or not self.is_free else 0 * self.row_of,
+            "row_of": self.row_of if has_mask or not self.is_free else np.zeros_like(self.row_of),
         }
 
     def split_by(self, *keys: np.ndarray) -> tuple["TaskRows", np.ndarray]:
@@ -120,11 +123,12 @@ class TaskRows(NamedTuple):
 
 
 def _equal_rows(matrix: Any) -> np.ndarray:
+    """Give equal keys to the equal rows of a sparse matrix that has no empty row."""
     starts = matrix.indptr[:-1]
     lengths = np.diff(matrix.indptr)
     keys = kinds_by(matrix.indices[starts], matrix.data[starts]).kind_of
     entries = np.column_stack([matrix.indices, matrix.data])
-    seen = dict[bytes, int]()
+    seen: dict[bytes, int] = {}
     for n in np.flatnonzero(lengths > 1).tolist():
         keys[n] = seen.setdefault(entries[starts[n] : starts[n] + lengths[n]].tobytes(), -1 - n)
     return keys

@@ -59,7 +59,8 @@ def _scores(problem: AnyProblem, assignments: np.ndarray, arguments: tuple[Any, 
     scores = np.empty(len(assignments), np.int64)
     _score(frozen(assignments, np.int64), scores, *arguments)
     for rule in rules_in(problem):
-        if (faults := rule.faults(problem, assignments)) is not None:
+        faults = rule.faults(problem, assignments)
+        if faults is not None:
             scores[:] = np.where(faults, np.maximum(scores, OVERLOADED) + faults, scores)
     if problem.cost_limit is not None and not problem.peak:
         scores[(scores >= problem.cost_limit) & (scores < OVERLOADED)] = OVERLOADED
@@ -67,7 +68,8 @@ def _scores(problem: AnyProblem, assignments: np.ndarray, arguments: tuple[Any, 
 
 
 def scored(problem: AnyProblem, where: np.ndarray) -> Scored:
-    _, free, totals, _ = arguments = _arguments_for(problem)
+    arguments = _arguments_for(problem)
+    _, free, totals, _ = arguments
     return Scored(where, int(_scores(problem, where[None], arguments)[0]), free, totals)
 
 
@@ -90,9 +92,9 @@ def compile_counting(problem: AnyProblem) -> None:
 def _arguments_for(problem: AnyProblem) -> tuple[_Arrays, np.ndarray, np.ndarray, np.ndarray]:
     """Return the problem's arrays, and fresh ones for the room, the bins and the peak's loads."""
     arrays = _arrays_of(problem)
-    free, totals, loads = map(
-        np.empty_like, (arrays.capacities, arrays.counting.limits, arrays.peak.held)
-    )
+    free = np.empty_like(arrays.capacities)
+    totals = np.empty_like(arrays.counting.limits)
+    loads = np.empty_like(arrays.peak.held)
     return arrays, free, totals, loads
 
 
@@ -101,7 +103,14 @@ def _arrays_of(problem: AnyProblem) -> _Arrays:
     forbidden = np.zeros((0, 0)) if problem.forbidden is None else problem.forbidden
     conflicts = np.zeros((0, 0, 0)) if problem.conflicts is None else problem.conflicts
     return _Arrays(
-        **{name: frozen(getattr(problem, name), np.int64) for name in _Arrays._fields[:-4]},
+        row_of=frozen(problem.row_of, np.int64),
+        execution=frozen(problem.execution, np.int64),
+        pairs=frozen(problem.pairs, np.int64),
+        weights=frozen(problem.weights, np.int64),
+        table_of=frozen(problem.table_of, np.int64),
+        tables=frozen(problem.tables, np.int64),
+        demands=frozen(problem.demands, np.int64),
+        capacities=frozen(problem.capacities, np.int64),
         forbidden=frozen(forbidden, bool),
         conflicts=frozen(conflicts, bool),
         counting=counting_of(all_tallies(problem), problem.tasks),

@@ -49,15 +49,22 @@ class Tally(NamedTuple):
     @property
     def first_bins(self) -> np.ndarray:
         """Return the first bin of each entry's set."""
-        return 0 * self.tasks if self.set_of is None else self.set_of * self.bins_in_a_set
+        if self.set_of is None:
+            return np.zeros_like(self.tasks)
+        return self.set_of * self.bins_in_a_set
+
+    @property
+    def entry_rows(self) -> np.ndarray:
+        """Return each entry's row of `extras`, or NOWHERE."""
+        return np.full(len(self.tasks), NOWHERE) if self.row_of is None else self.row_of
 
     def added(self, entries: Any, places: Any) -> np.ndarray:
         """Return what entries add on processors. The two arrays are broadcast together."""
         amounts = self.amounts[entries]
         if self.row_of is not None and self.extras is not None:
             rows = self.row_of[entries]
-            amounts = amounts + self.extras[rows, places] * (rows != NOWHERE)
-        return amounts * (self.exempt[entries] != places)
+            amounts = amounts + np.where(rows == NOWHERE, 0, self.extras[rows, places])
+        return np.where(self.exempt[entries] == places, 0, amounts)
 
     def table(self) -> np.ndarray:
         """List what each entry adds on each processor."""
@@ -98,8 +105,8 @@ class Tally(NamedTuple):
         return tallies
 
     def combined(self) -> "Tally":
-        """Make one entry of a task's that count alike, so that each can be judged on its own, and
-        keep only the rows of extras that are used."""
+        """Merge the entries that share a task, a set and an exemption, so that each can be judged
+        on its own, and keep only the rows of extras that are used."""
         if not len(self.tasks):
             return self
         first, entry_of = kinds_by(self.tasks, self.first_bins, self.exempt)
@@ -123,7 +130,10 @@ class Tally(NamedTuple):
     def after(self, where: np.ndarray) -> "Tally":
         """Take off the bins' values what the placed tasks of a plan have used or paid for."""
         totals = self.totals(where)
-        left = self.values - totals if self.shape is Shape.LIMIT else self.values * (totals == 0)
+        if self.shape is Shape.LIMIT:
+            left = self.values - totals
+        else:
+            left = np.where(totals == 0, self.values, 0)
         return self._replace(values=left.clip(0))
 
     def on(self, processors: np.ndarray) -> "Tally":
@@ -145,8 +155,15 @@ def tally_by_processor(
     """Make a tally with a bin for each processor, to which task i adds `rows[row_of[i], k]`."""
     least = rows.min(axis=1)
     tasks = np.arange(len(row_of))
-    entries = tasks, least[row_of], np.full(len(tasks), NOWHERE)
-    tally = Tally(name, shape, np.arange(len(values)), values, *entries)
+    tally = Tally(
+        name,
+        shape,
+        bin_of=np.arange(len(values)),
+        values=values,
+        tasks=tasks,
+        amounts=least[row_of],
+        exempt=np.full(len(tasks), NOWHERE),
+    )
     varies = rows.max(axis=1) > least
     if not varies.any():
         return tally
@@ -162,11 +179,12 @@ def as_sets(tallies: Sequence[Tally]) -> Tally:
     }
     joined["set_of"] = np.repeat(range(len(tallies)), [len(each.tasks) for each in tallies])
     rows = []
-    extras = list[np.ndarray]()
+    extras: list[np.ndarray] = []
     for each in tallies:
-        own = 0 * each.tasks + NOWHERE if each.row_of is None else each.row_of
+        own = each.entry_rows
         rows.append(np.where(own == NOWHERE, NOWHERE, own + sum(map(len, extras))))
-        extras += [] if each.extras is None else [each.extras]
+        if each.extras is not None:
+            extras.append(each.extras)
     if extras:
         joined |= {"row_of": np.concatenate(rows), "extras": np.concatenate(extras)}
     return tallies[0]._replace(**joined)

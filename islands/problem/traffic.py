@@ -29,10 +29,8 @@ class Traffic(NamedTuple):
 def is_symmetric(tables: np.ndarray) -> np.ndarray:
     agrees = np.ones(tables.shape[:-2], bool)
     for first in range(0, tables.shape[-1], _STRIP):
-        rows, columns = (
-            tables[..., first : first + _STRIP, first:],
-            tables[..., first:, first : first + _STRIP],
-        )
+        rows = tables[..., first : first + _STRIP, first:]
+        columns = tables[..., first:, first : first + _STRIP]
         agrees &= (rows.mT == columns).all(axis=(-2, -1))
     return agrees
 
@@ -53,7 +51,8 @@ def with_finite_tables(traffic: Traffic, limited_pairs: np.ndarray | None) -> Tr
     if infinite is None:
         return traffic
     rows = np.column_stack([traffic.pairs, traffic.table_of])[traffic.weights.units != 0]
-    rows = rows if limited_pairs is None else np.concatenate([rows, limited_pairs])
+    if limited_pairs is not None:
+        rows = np.concatenate([rows, limited_pairs])
     return _with_forbidding_pairs(traffic._replace(tables=tables), rows, infinite)
 
 
@@ -97,5 +96,7 @@ def without_loops(rows: TaskRows, traffic: Traffic) -> tuple[TaskRows, Traffic]:
     if conflicts is not None:
         loops, diagonals = loops_on(conflicts)
         rows = rows.forbidding(pairs[loops, 0], diagonals)
-    others = pairs[~is_loop], weights.holding(weights.units[~is_loop]), table_of[~is_loop]
-    return rows, Traffic(*others, tables, conflicts)
+    kept = ~is_loop
+    return rows, traffic._replace(
+        pairs=pairs[kept], weights=weights.holding(weights.units[kept]), table_of=table_of[kept]
+    )

@@ -56,9 +56,10 @@ def test_any_floats_are_proven_within_the_stated_tolerance(tmp_path):
     for seed in draws(15):
         rng = np.random.default_rng(seed)
         scale, split = 10.0 ** rng.integers(-25, 25, 2)
-        e, d = rng.normal(size=(4, 3)) * scale, rng.random((3, 3)) * split
+        e = rng.normal(size=(4, 3)) * scale
+        d = rng.random((3, 3)) * split
         f = rng.random((4, 4)) * scale / split
-        problem = A(e, flows=f, distances=d, apart=[[0, 1]] * (seed % 2))
+        problem = A(e, flows=f, distances=d, apart=[[0, 1]] if seed % 2 else [])
         costs = {
             x: sum(Fraction(e[i, x[i]]) for i in range(4))
             + sum(Fraction(f[i, j]) * Fraction(d[x[i], x[j]]) for i, j in np.ndindex(4, 4))

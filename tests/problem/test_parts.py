@@ -19,9 +19,12 @@ def costs_of(form, plans):
 @pytest.mark.parametrize("grouping", ["compact", "pairs", "kept"])
 @pytest.mark.slow
 def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
-    feasible = infeasible = 0
-    for seed in (seeds := draws(70)):
-        document, rng = oracle.cluster_document(seed), np.random.default_rng(seed)
+    feasible = 0
+    infeasible = 0
+    seeds = draws(70)
+    for seed in seeds:
+        document = oracle.cluster_document(seed)
+        rng = np.random.default_rng(seed)
         form = search_form(oracle.problem_of(document), grouping)
         tasks, processors = (
             np.sort(rng.choice(count, rng.integers(count) + 1, replace=False))
@@ -38,5 +41,6 @@ def test_a_plan_of_a_part_costs_what_the_whole_plan_does(grouping):
             assert (np.inf if plain is None else plain) == (
                 cost if np.isinf(cost) else np.floor(cost + 1e-9)
             ), seed
-            feasible, infeasible = feasible + (plain is not None), infeasible + (plain is None)
+            feasible += plain is not None
+            infeasible += plain is None
     assert min(feasible, infeasible) > 0.4 * len(seeds)

@@ -17,7 +17,8 @@ from islands.problem.rules import apart
 
 def without_execution(seed, most_tasks=6, most_processors=3):
     """The document for the plain objective, with zeros, and the problem that has no such table."""
-    document, rng = oracle.cluster_document(seed, most_tasks, most_processors), random.Random(seed)
+    document = oracle.cluster_document(seed, most_tasks, most_processors)
+    rng = random.Random(seed)
     tasks, processors = np.shape(document["execution"])
     document["execution"] = [[0] * processors] * tasks
     document.pop("cost_limit", None)
@@ -35,9 +36,10 @@ def without_execution(seed, most_tasks=6, most_processors=3):
 
 def with_move_cost(document, problem, seed):
     """Twice, so that the first cost must be taken off again."""
-    rng, (tasks, processors) = random.Random(seed), problem.shape
+    rng = random.Random(seed)
+    tasks, processors = problem.shape
     current = document.get("current") or [rng.randrange(processors) for _ in range(tasks)]
-    charges = [[3 * (home not in (None, k)) for k in range(processors)] for home in current]
+    charges = [[0 if home in (None, k) else 3 for k in range(processors)] for home in current]
     homes = np.array([-1 if home is None else home for home in current])
     revised = replanned(replanned(problem, homes[::-1].copy(), 7), homes, 3)
     return document | {"execution": charges}, revised
@@ -46,7 +48,8 @@ def with_move_cost(document, problem, seed):
 @pytest.mark.slow
 def test_costs_and_proofs_agree_with_the_plain_objective():
     shared = 0
-    for seed in (seeds := draws(40)):
+    seeds = draws(40)
+    for seed in seeds:
         document, problem = without_execution(seed)
         if seed % 2:
             document, problem = with_move_cost(document, problem, seed)
@@ -81,7 +84,8 @@ def chain(tasks, machine, **rules):
 
 @pytest.mark.parametrize("move_cost", [None, 0.5, 1 / 3])
 def test_a_current_plan_pins_and_merged_pairs_take_few_rows(move_cost):
-    pins, pairs = {n: n // 100 for n in range(0, 5000, 7)}, np.arange(2000).reshape(-1, 2)
+    pins = {n: n // 100 for n in range(0, 5000, 7)}
+    pairs = np.arange(2000).reshape(-1, 2)
     problem = chain(5000, "flat:50", pinned=pins, together=pairs.tolist(), apart=[[0, 4999]])
     problem = replanned(problem, np.arange(5000) // 100, move_cost)
     assert len(search_form(problem).problem.execution) <= 4 * 50
@@ -98,7 +102,8 @@ def test_too_many_rows_are_refused_before_they_are_made():
 def test_a_group_as_a_resource_agrees_with_brute_force(monkeypatch):
     monkeypatch.setattr(apart, "_is_large", lambda group, problem: True)
     grown = 0
-    for seed in (seeds := draws(40)):
+    seeds = draws(40)
+    for seed in seeds:
         document = oracle.cluster_document(seed) if seed % 2 else oracle.constrained_document(seed)
         problem = oracle.problem_of(document)
         solution = islands.solve(problem, prove=True)

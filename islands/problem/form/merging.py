@@ -18,12 +18,15 @@ def components(tasks: int, pairs: np.ndarray) -> np.ndarray:
     Each set's first task joins the earliest set that it has a link to, until no link is left.
     """
     leaders = np.arange(tasks)
-    (first, second) = pairs.T
+    first, second = pairs.T
     while len(first):
         np.minimum.at(leaders, np.maximum(first, second), np.minimum(first, second))
-        while ((higher := leaders[leaders]) != leaders).any():
+        higher = leaders[leaders]
+        while (higher != leaders).any():
             leaders = higher
-        first, second = leaders[first], leaders[second]
+            higher = leaders[leaders]
+        first = leaders[first]
+        second = leaders[second]
         is_open = first != second
         first = first[is_open]
         second = second[is_open]

@@ -57,10 +57,10 @@ def part_of(
     is_open = np.zeros(form.tasks, bool)
     is_open[tasks] = True
     rest = _on_processors(of_tasks(form, tasks), processors)
-    number = is_open.cumsum() - 1
+    number = np.where(is_open, is_open.cumsum() - 1, -1)
     if is_open.all():
         return Part(rest, tasks, processors)
-    rows = _with_fixed_neighbours(rest.rows, form, np.where(is_open, number, -1), where, processors)
+    rows = _with_fixed_neighbours(rest.rows, form, number, where, processors)
     if costs_the_rest:
         # One task carries what the fixed ones cost, and that they break a rule, if they do.
         fixed = of_tasks(form, np.flatnonzero(~is_open))
@@ -83,7 +83,7 @@ def part_of(
         own._replace(values=whole.after(outside).on(processors).values)
         for own, whole in zip(rest.tallies, form.tallies, strict=True)
     )
-    peak = form.peak and form.peak.holding_the_rest(np.where(is_open, number, -1), where)
+    peak = form.peak and form.peak.holding_the_rest(number, where)
     peak = peak and peak.on(processors)
     rest = replace(rest, capacities=room, tallies=tuple(tallies), peak=peak, **rows.fields())
     return Part(rest, tasks, processors)
@@ -98,12 +98,14 @@ def of_tasks(
     number[tasks] = np.arange(len(tasks))
     pairs = np.flatnonzero(number[form.pairs].min(axis=1) >= 0) if pairs is None else pairs
     used, table_of = np.unique(form.table_of[pairs], return_inverse=True)
-    kept = slice(max(len(used), 1)) if used.max(initial=0) <= max(len(used) - 1, 0) else used
+    # The first tables, and at least one, are taken as a slice, which copies nothing.
+    count = max(len(used), 1)
+    kept = slice(count) if used.max(initial=0) < count else used
     conflicts = None if form.conflicts is None else form.conflicts[kept]
 
     def inside(groups: Groups) -> Groups:
         return distinct_groups(
-            [[n for task in group if (n := number[task]) >= 0] for group in groups]
+            [[number[task] for task in group if number[task] >= 0] for group in groups]
         )
 
     return replace(
@@ -148,7 +150,8 @@ def _with_fixed_neighbours(
     processors: np.ndarray,
 ) -> TaskRows:
     """Add what links and groups with fixed tasks cost and forbid. A fixed task's `number` is -1."""
-    for end, turned in ((0, False), (1, True)):
+    for end in (0, 1):
+        turned = end == 1
         owners = number[form.pairs[:, end]]
         others = form.pairs[:, 1 - end]
         links = np.flatnonzero((owners >= 0) & (number[others] < 0))

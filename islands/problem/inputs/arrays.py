@@ -1,43 +1,28 @@
 """Problems from NumPy arrays, SciPy sparse matrices and pandas tables."""
 
-import contextlib
-import difflib
-import re
-from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
-from islands.errors import InputError, quoted, suggestion
+from islands.errors import InputError, quoted
 from islands.problem.doubts import doubt, ignoring
-from islands.problem.inputs.balance import balanced_resources
+from islands.problem.inputs.array_groups import groups_of, is_list
+from islands.problem.inputs.array_resources import resources_of
 from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem, with_caveats
-from islands.problem.inputs.frames import check_one_resource, numeric_columns, without_ignored
-from islands.problem.inputs.groups import checked_limit
+from islands.problem.inputs.frames import numeric_columns, without_ignored
 from islands.problem.inputs.labels import Axis, axis_of, check_shape, pairs_in
 from islands.problem.inputs.machines import Machine, machine_of
 from islands.problem.inputs.objective_choice import for_options, with_objective
 from islands.problem.inputs.placement_list import PlacementList
 from islands.problem.model import (
-    PROCESSOR_LEVEL,
-    Group,
-    GroupKind,
     Problem,
     all_pairs,
     no_execution_costs,
     uniform_distances,
 )
 from islands.problem.numbers.fixed_point import USUAL_DECIMALS, Fixed, from_array, from_floats
-from islands.problem.numbers.quantities import plain_amount, shared_suffix
-from islands.problem.rules.capacities import Resource, unlimited
 from islands.problem.traffic import merged_flows
-
-# Words for what holds several processors. A key with one is not taken for the name of a group.
-_PLACES = {
-    "az", "building", "cabinet", "cell", "chassis", "city", "cloud", "cluster", "country", "dc",
-    "datacenter", "datacentre", "domain", "floor", "hall", "level", "location", "numa", "provider",
-    "rack", "region", "room", "row", "site", "socket", "subnet", "switch", "topology", "zone",
-}  # fmt: skip
 
 
 @with_caveats
@@ -96,12 +81,7 @@ def from_arrays(
     """
     if decimals is not None and decimals not in range(USUAL_DECIMALS + 1):
         raise InputError(f"decimals is {quoted(decimals)}; it must be from 0 to {USUAL_DECIMALS}")
-    if communication is not None and (flows is not None or distances is not None):
-        raise InputError("give either communication, or flows and distances, not both")
-    if communication is not None and max_distances is not None:
-        raise InputError("max_distances need distances, and communication has none")
-    if distances is not None and flows is None and max_distances is None:
-        raise InputError("distances were given without flows")
+    _check_one_kind_of_traffic(communication, flows, distances, max_distances)
     with ignoring(ignore):
         execution = numeric_columns(execution, "execution")
         demands = numeric_columns(demands, "demands")
@@ -121,60 +101,44 @@ def from_arrays(
         (forbidden, 1),
         (prices, 0),
     )
-
-    def costs(values: Any, what: str) -> Fixed:
-        return _rounded(from_array(values, what, np.inf, unlimited=True), decimals, what)
-
     regular = for_options(machine_of(machine, imbalance), objective)
     if execution is None:
-        tasks.size = _size(flows, demands, max_distances)
-        processors.size = regular.processors or _size(distances, capacities, prices)
+        tasks.size = _first_length(flows, demands, max_distances)
+        processors.size = regular.processors or _first_length(distances, capacities, prices)
         if not tasks.size or not processors.size:
             raise InputError(
                 "without execution, give flows or demands, and a machine, distances or capacities"
             )
         own = no_execution_costs(processors.size)
     else:
-        own = costs(_aligned(execution, "execution", tasks, processors), "execution")
+        own = _costs(_aligned(execution, "execution", tasks, processors), "execution", decimals)
         if own.units.ndim != 2:
             raise InputError(
                 f"execution has shape {own.units.shape}; it must be tasks × processors"
             )
         tasks.size, processors.size = own.units.shape
-    weights = None
-    pairs = np.empty((0, 2), np.int64)
-    tables = uniform_distances(processors.size)
     if regular.distances:
-        regular.check_fits(
-            processors.size, has_distances=distances is not None or communication is not None
-        )
-        tables = regular.distances
+        has_distances = distances is not None or communication is not None
+        regular.check_fits(processors.size, has_distances=has_distances)
+    weights = None
     if communication is not None:
-        tasks.ordered(communication, 0, "communication")
-        processors.ordered(communication, 2, "communication")
-        pairs = all_pairs(tasks.size)
-        tables = _pair_tables(
-            costs(communication, "communication"), pairs, tasks.size, processors.size
-        )
-    if distances is not None:
-        table = costs(_aligned(distances, "distances", processors, processors), "distances")
-        check_shape("distances", table.units.shape, tables.units.shape[1:])
-        tables = table.reshape(*tables.units.shape)
+        pairs, tables = _pair_tables(communication, tasks, processors, decimals)
+    else:
+        pairs = np.empty((0, 2), np.int64)
+        tables = _distance_table(distances, regular, processors, decimals)
     if flows is not None:
         ends, volumes = _flow_entries(_aligned(flows, "flows", tasks, tasks), tasks.size)
         pairs, weights = merged_flows(ends, _rounded(volumes, decimals, "flows"), tables)
     levels = _domains(domains, processors)
-    if prices is not None:
-        prices = _rounded(
-            from_array(processors.ordered(prices, 0, "prices"), "prices"), decimals, "prices"
-        )
-        check_shape("prices", prices.units.shape, (processors.size,))
+    prices = _prices(prices, processors, decimals)
     resources = resources_of(demands, capacities, resource_names, tasks, processors, regular)
+    placements = _placements(forbidden, pinned, tasks, processors)
+    groups = groups_of(apart, "apart", tasks, levels)
+    groups += groups_of(together, "together", tasks, levels)
     rules = GivenRules(
-        **_placements(forbidden, pinned, tasks, processors).arguments(),
+        **placements.arguments(),
         domains=levels,
-        groups=_groups(apart, "apart", tasks, levels)
-        + _groups(together, "together", tasks, levels),
+        groups=groups,
         **_distance_limits(max_distances, tasks),
     )
     problem = build_problem(
@@ -190,13 +154,45 @@ def from_arrays(
     return with_objective(problem, objective)
 
 
-def _size(*candidates: Any) -> int:
-    shapes = (np.shape(each) for each in candidates if each is not None)
-    return (*next(shapes, ()), 0)[0]
+def _check_one_kind_of_traffic(
+    communication: Any, flows: Any, distances: Any, max_distances: Any
+) -> None:
+    if communication is not None and (flows is not None or distances is not None):
+        raise InputError("give either communication, or flows and distances, not both")
+    if communication is not None and max_distances is not None:
+        raise InputError("max_distances need distances, and communication has none")
+    if distances is not None and flows is None and max_distances is None:
+        raise InputError("distances were given without flows")
+
+
+def _first_length(*arguments: Any) -> int:
+    """Return the length of the first argument that was given, or 0 if it has none."""
+    shape = next((np.shape(each) for each in arguments if each is not None), ())
+    return shape[0] if shape else 0
 
 
 def _aligned(values: Any, what: str, rows: Axis, columns: Axis) -> Any:
     return columns.ordered(rows.ordered(values, 0, what), 1, what)
+
+
+def _costs(values: Any, what: str, decimals: int | None) -> Fixed:
+    return _rounded(from_array(values, what, masked=np.inf, unlimited=True), decimals, what)
+
+
+def _distance_table(given: Any, machine: Machine, processors: Axis, decimals: int | None) -> Fixed:
+    if given is None:
+        return machine.distances or uniform_distances(processors.size)
+    table = _costs(_aligned(given, "distances", processors, processors), "distances", decimals)
+    check_shape("distances", table.units.shape, (processors.size, processors.size))
+    return table.holding(table.units[None])
+
+
+def _prices(given: Any, processors: Axis, decimals: int | None) -> Fixed | None:
+    if given is None:
+        return None
+    prices = from_array(processors.ordered(given, 0, "prices"), "prices")
+    check_shape("prices", prices.units.shape, (processors.size,))
+    return _rounded(prices, decimals, "prices")
 
 
 def _rounded(values: Fixed, decimals: int | None, what: str) -> Fixed:
@@ -227,12 +223,14 @@ def _flow_entries(flows: Any, tasks: int) -> tuple[np.ndarray, Fixed]:
 
 
 def _domains(given: Any, processors: Axis) -> dict[str, list[Any]]:
-    if given is not None and not hasattr(given, "items"):
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
         raise InputError(
             'domains must map each level to a name for each processor, as in {"zone": [...]}'
         )
     levels = {}
-    for level, labels in () if given is None else given.items():
+    for level, labels in given.items():
         if isinstance(labels, str | Mapping | Set) or not isinstance(labels, Iterable):
             raise InputError(f"domains[{quoted(level)}] must list a name for each processor")
         levels[level] = list(processors.ordered(labels, 0, "domains"))
@@ -253,18 +251,27 @@ def _distance_limits(given: Any, tasks: Axis) -> dict[str, Any]:
     check_shape("max_distances", given.shape, (tasks.size, tasks.size))
     entries = tasks.ordered(given, 0, "max_distances").tocoo()
     return {
-        "limited_pairs": np.column_stack([entries.row, entries.col, 0 * entries.row]),
+        "limited_pairs": np.column_stack([entries.row, entries.col, np.zeros_like(entries.row)]),
         "max_distances": from_array(entries.data, "max_distances.data", unlimited=True),
     }
 
 
-def _pair_tables(communication: Fixed, pairs: np.ndarray, tasks: int, processors: int) -> Fixed:
+def _pair_tables(
+    given: Any, tasks: Axis, processors: Axis, decimals: int | None
+) -> tuple[np.ndarray, Fixed]:
+    """Return every pair i < j, and the table of each."""
+    tasks.ordered(given, 0, "communication")
+    processors.ordered(given, 2, "communication")
+    pairs = all_pairs(tasks.size)
+    communication = _costs(given, "communication", decimals)
     c = communication.units
+    table_shape = (processors.size, processors.size)
     if c.ndim != 4:
-        check_shape("communication", c.shape, (len(pairs), processors, processors))
-        return communication
-    check_shape("communication", c.shape, (tasks, tasks, processors, processors))
-    upper, lower = c[pairs[:, 0], pairs[:, 1]], c[pairs[:, 1], pairs[:, 0]]
+        check_shape("communication", c.shape, (len(pairs), *table_shape))
+        return pairs, communication
+    check_shape("communication", c.shape, (tasks.size, tasks.size, *table_shape))
+    upper = c[pairs[:, 0], pairs[:, 1]]
+    lower = c[pairs[:, 1], pairs[:, 0]]
     if lower.any() and (lower.transpose(0, 2, 1) != upper).any():
         raise InputError(
             "communication is read for i < j, but its entries for i > j are neither zero nor "
@@ -275,7 +282,7 @@ def _pair_tables(communication: Fixed, pairs: np.ndarray, tasks: int, processors
             "communication is read for i < j, but has costs at [i, i, k, k]; add them to "
             "execution[i, k] if they count, and set them to zero"
         )
-    return communication.holding(upper)
+    return pairs, communication.holding(upper)
 
 
 def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> PlacementList:
@@ -292,7 +299,9 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
             given = numbers != 0
         check_shape("forbidden", given.shape, (tasks.size, processors.size))
         placements.forbid_all_of(given)
-    for task, processor in () if pinned is None else pairs_in(pinned, "pinned"):
+    if pinned is None:
+        return placements
+    for task, processor in pairs_in(pinned, "pinned"):
         what = f"pinned has {quoted(task)}: {quoted(processor)}"
         i = tasks.index(task, what)
         k = processors.index(processor, what)
@@ -300,150 +309,3 @@ def _placements(forbidden: Any, pinned: Any, tasks: Axis, processors: Axis) -> P
             raise InputError(f"{what}, but that is forbidden, or the task is pinned twice")
         placements.pin(i, k)
     return placements
-
-
-class _LimitedTasks(list[Any]):
-    """A group's tasks, of which at most `limit` may share a place."""
-
-    limit = 1
-
-
-def _with_limits(given: Any, what: str) -> Any:
-    """Turn each {"tasks": [...], "limit": 2}, however deep it lies, into a group."""
-    if isinstance(given, list | tuple) and any(isinstance(each, Mapping) for each in given):
-        return [_with_limits(each, what) for each in given]
-    if not isinstance(given, Mapping):
-        return given
-    tasks = given.get("tasks")
-    is_group = is_list(tasks) and not any(map(is_list, given["tasks"]))
-    if not is_group or any(is_list(given[key]) for key in given.keys() - {"tasks"}):
-        return {key: _with_limits(value, what) for key, value in given.items()}
-    known = ("tasks", "limit") if what == "apart" else ("tasks",)
-    if unknown := [key for key in given if key not in known]:
-        raise InputError(f"a group in {what} has the unknown key {quoted(unknown[0])}")
-    group = _LimitedTasks(given["tasks"])
-    try:
-        group.limit = checked_limit(given.get("limit", 1))
-    except InputError as error:
-        raise InputError(f"{what} has the group {quoted(group[:3])}: {error}") from None
-    return group
-
-
-def is_list(value: Any) -> bool:
-    return isinstance(value, Collection) and not isinstance(value, str)
-
-
-def _groups(given: Any, what: GroupKind, tasks: Axis, levels: Collection[str]) -> list[Group]:
-    """In a mapping, a key is a level if it holds lists or may name one, and else names a group."""
-    found = []
-    given = _with_limits(given, what)
-    given = [given] if isinstance(given, _LimitedTasks) else given
-    for key, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
-        items = value.values() if isinstance(value, Mapping) else value
-        is_one_group = key is not None and not (is_list(items) and any(map(is_list, items)))
-        is_level = isinstance(key, str) and (not is_one_group or _may_be_a_level(key, levels))
-        level = str(key) if is_level else PROCESSOR_LEVEL
-        if level != PROCESSOR_LEVEL and level not in levels:
-            doubt(
-                f"{what} has the key {quoted(key)}, but no domains are given for that level; give "
-                f"domains={{{quoted(key)}: [...]}} or, if it only names a group, put it in a "
-                f"mapping under {quoted(PROCESSOR_LEVEL)}{suggestion(key, levels)}"
-            )
-            continue
-        found += _groups_at(level, [value] if is_one_group else value, what, tasks)
-    return found
-
-
-def _may_be_a_level(key: str, levels: Collection[str]) -> bool:
-    words = set(re.findall("[a-z]+", key.casefold()))
-    words |= {word.removesuffix("s") for word in words}
-    return bool(words & _PLACES or difflib.get_close_matches(key.casefold(), levels))
-
-
-def _groups_at(level: str, groups: Any, what: GroupKind, tasks: Axis) -> list[Group]:
-    found = []
-    for group in (
-        () if groups is None else groups.values() if isinstance(groups, Mapping) else groups
-    ):
-        if isinstance(group, str) or not isinstance(group, Iterable):
-            raise InputError(f"{what} has {quoted(group)}; it must be a list of lists of tasks")
-        members = tuple(tasks.index(task, f"{what} has {quoted(task)}") for task in group)
-        found.append(Group(what, members, level, getattr(group, "limit", 1)))
-    return found
-
-
-def resources_of(
-    demands: Any,
-    capacities: Any,
-    names: Sequence[str] | None,
-    tasks: Axis,
-    processors: Axis,
-    machine: Machine,
-) -> list[Resource]:
-    check_one_resource(demands, capacities)
-    resources = axis_of("resource", names, (demands, 1), (capacities, 1))
-    needs, need_texts = _columns(demands, "demands", tasks, resources, processors.size)
-    room, room_texts = _columns(capacities, "capacities", processors, resources)
-    labels = resources.names or [None] * len(needs)
-    if len(labels) != len(needs):
-        raise InputError(f"demands has {len(needs)} resources, and {len(labels)} are named")
-    titles = [label or f"resource {r}" for r, label in enumerate(labels, 1)]
-    drafts = [
-        _resource(each, processors.size)._replace(name=title)
-        for each, title in zip(needs, titles, strict=True)
-    ]
-    if (machine.is_given or machine.named) and not room:
-        drafts = [
-            each._replace(suffix=shared_suffix(title, texts))
-            for each, title, texts in zip(drafts, titles, need_texts, strict=True)
-        ]
-        return balanced_resources(machine, drafts, tasks.size, processors.size)
-    if machine.imbalance is not None:
-        raise InputError("give capacities or an imbalance, not both")
-    if bool(needs) != bool(room):
-        raise InputError("demands and capacities must be given together")
-    if len(needs) != len(room):
-        hint = "; demands by processor are shaped N×M×R" * (len(needs) == processors.size)
-        raise InputError(
-            f"demands has {len(needs)} resources, and capacities has {len(room)}{hint}"
-        )
-    return [
-        drafts[r]._replace(
-            capacities=room[r],
-            name=labels[r],
-            suffix=shared_suffix(title, need_texts[r], room_texts[r]),
-        )
-        for r, title in enumerate(titles)
-    ]
-
-
-def _resource(demands: Fixed, processors: int) -> Resource:
-    """Make a resource without capacities, from N or N×M demands."""
-    if demands.units.ndim == 1:
-        return Resource(demands, unlimited(processors))
-    tasks = np.flatnonzero((demands.units != demands.units[:, :1]).any(axis=1))
-    varying = (tasks, demands.holding(demands.units[tasks])) if len(tasks) else None
-    return Resource(demands.holding(demands.units[:, 0]), unlimited(processors), varying=varying)
-
-
-def _columns(
-    given: Any, what: str, owners: Axis, resources: Axis, processors: int | None = None
-) -> tuple[list[Fixed], list[list[str]]]:
-    """Return each resource's amounts, and their texts if they were written with suffixes."""
-    if given is None:
-        return [], []
-    given = owners.ordered(given, 0, what)
-    texts = None
-    if getattr(given, "shape", ())[1:] != (1,) or len(resources.names or ()) > 1:
-        given = resources.ordered(given, 1, what)
-    with contextlib.suppress(ValueError):
-        if (cells := np.asarray(given)).dtype.kind in "OU" and not np.ma.isMA(given):
-            texts = cells.astype(str)
-            given = np.vectorize(plain_amount, [object])(texts)
-    shape = from_array(given, what, unlimited=what == "capacities").units.shape
-    by_processor = (processors,) if processors and len(shape) == 3 else ()
-    count = shape[1 + len(by_processor) :][:1]
-    check_shape(what, shape, (owners.size, *by_processor, *count))
-    columns = np.moveaxis(np.asarray(given).reshape(owners.size, *by_processor, -1), -1, 0)
-    written = [[]] * len(columns) if texts is None else texts.reshape(-1, len(columns)).T.tolist()
-    return [from_array(column, what, unlimited=True) for column in columns], written

@@ -140,16 +140,17 @@ def workable_imbalance(problem: Problem) -> float | None:
     if not balanced:
         return None
     columns = [problem.given_amounts(r)[0] for r in balanced]
-    group_of = merged_index(problem.tasks, problem.together)
+    merged_task_of = merged_index(problem.tasks, problem.together)
     demands = np.column_stack(
-        [sums_by(group_of, each, group_of.max() + 1).floats() for each in columns]
+        [sums_by(merged_task_of, each, merged_task_of.max() + 1).floats() for each in columns]
     )
     room = np.array([written_capacities(problem, r).floats()[0] for r in balanced])
     room = np.maximum(room * (1 + _NOISE), 1e-300)
     if len(balanced) == 1:
         # A task that fits on top of the mean load of the others can come last, and finds room.
         others = (demands.sum() - demands) / problem.processors
-        others = others if (demands % 1).any() else np.floor(others)
+        if not (demands % 1).any():
+            others = np.floor(others)
         demands = demands[(demands + others > room)[:, 0]]
     peaks = _greedy_peaks(demands / room, problem.processors) * room
     if (peaks <= room).all():
@@ -171,7 +172,7 @@ def _greedy_peaks(shares: np.ndarray, processors: int) -> np.ndarray:
         where[task] = (loads + share).max(axis=1).argmin()
         loads[where[task]] += share
     # An empty task on each processor makes a plain move one more exchange.
-    shares = np.vstack([shares, 0 * loads])
+    shares = np.vstack([shares, np.zeros_like(loads)])
     where = np.append(where, np.arange(processors))
     for _ in range(min(_MOST_EXCHANGES, _MOST_EXCHANGED_CELLS // (_TASKS_TRIED * shares.size))):
         fullest = loads.max(axis=1).argmax()
@@ -181,10 +182,11 @@ def _greedy_peaks(shares: np.ndarray, processors: int) -> np.ndarray:
         shifts = shares[own, None] - shares
         peaks = np.maximum(loads[fullest] - shifts, loads[where] + shifts).max(axis=2)
         row, other = np.unravel_index(peaks.argmin(), peaks.shape)
-        if peaks[row, other] >= loads[fullest].max() - 1e-12:
+        if peaks[row, other] >= loads[fullest].max() - _NOISE:
             break
         loads[fullest] -= shifts[row, other]
         loads[where[other]] += shifts[row, other]
         where[own[row]] = where[other]
-        where[other] = fullest if other < len(where) - processors else where[other]
+        if other < len(where) - processors:  # The empty tasks stay.
+            where[other] = fullest
     return loads.max(axis=0)

@@ -96,7 +96,7 @@ def build_problem(
         tallies += move_tallies(revision.current, revision.max_moves, processors)
     rows = _task_rows(costs.execution, rules.forbidden, rules.row_of, tasks)
     rows, traffic = without_loops(rows, traffic)
-    has_conflicts = _any(rules.conflicts) or (
+    has_conflicts = (rules.conflicts is not None and rules.conflicts.any()) or (
         traffic.conflicts is not None and traffic.conflicts[np.unique(traffic.table_of)].any()
     )
     unscaled = Problem(
@@ -144,7 +144,8 @@ def _task_rows(
     execution: Fixed, forbidden: np.ndarray | None, row_of: np.ndarray | None, tasks: int
 ) -> TaskRows:
     if len(execution.units) == tasks:
-        forbidden = forbidden if forbidden is None or row_of is None else forbidden[row_of]
+        if forbidden is not None and row_of is not None:
+            forbidden = forbidden[row_of]
         row_of = np.arange(tasks)
     execution, barred = without_infinities(execution)
     rows = TaskRows(execution, forbidden, np.zeros(tasks, np.int64) if row_of is None else row_of)
@@ -196,10 +197,6 @@ def _scaled_apart_from_conflicts(
     scaled = _scaled(problem, given._replace(weights=weights, tables=tables), limit)
     assert scaled is not None
     return scaled
-
-
-def _any(mask: np.ndarray | None) -> bool:
-    return mask is not None and bool(mask.any())
 
 
 def with_caveats(read: Callable[Arguments, Problem]) -> Callable[Arguments, Problem]:

@@ -96,13 +96,14 @@ def _calls(tasks: int, processors: int, number: int) -> Problem:
     pairs = np.column_stack([callers, (callers * rng.random_sample(len(callers)) ** 2).astype(int)])
     volumes = Fixed(rng.randint(1, 21, len(pairs), dtype=np.int64))
     racks = np.arange(processors) // 4
-    distances = uniform_distances(processors).units + 2 * (racks[:, None] != racks)
+    distances = uniform_distances(processors).units + np.where(racks[:, None] != racks, 2, 0)
     resources = []
     for resource, most in (("cpu", 8), ("memory", 32)):
         demands = rng.randint(1, most + 1, tasks, dtype=np.int64)
         capacity = max(4 * demands.sum() // (3 * processors), demands.sum() // processors + most)
         resources.append(Resource(Fixed(demands), Fixed(np.full(processors, capacity)), resource))
-    replicas = rng.permutation(tasks)[: tasks // 10 * 2 * (processors > 2)].reshape(-1, 2)
+    replicated = tasks // 10 if processors > 2 else 0
+    replicas = rng.permutation(tasks)[: 2 * replicated].reshape(-1, 2)
     return build_problem(
         f"calls_{tasks}_{processors}_{number}",
         GivenCosts(Fixed(execution), pairs, Fixed(distances), weights=volumes),

@@ -34,19 +34,22 @@ class Axis:
         self.size = 0
         self.names = labels if names is None else list(names)
         renamed = labels and {*map(str, labels)} != {*map(str, self.names or ())}
-        self._keys = [str(each) for each in (labels if renamed else self.names) or ()]
+        keys = labels if renamed else self.names
+        self._keys = [str(each) for each in keys or ()]
         self._position = {key: n for n, key in enumerate(self._keys)}
         self._named = self._position | {str(name): n for n, name in enumerate(self.names or ())}
         self._is_order_given = names is not None
         self._reordered: list[str] = []
         self._unlabelled: list[tuple[str, Any, int]] = []
-        if renamed and (moved := [k for k, n in self._position.items() if self._named[k] != n]):
+        moved = [key for key, n in self._position.items() if self._named[key] != n]
+        if renamed and moved:
             doubt(
                 f"{kind}_names has the label {quoted(moved[0])} in another place, but not all the "
                 "labels; list them all to reorder them, or rename them in the frames"
             )
 
     def ordered(self, values: Any, axis: int, what: str) -> Any:
+        """Put an argument in this axis's order, or note for `check_order` that it has no labels."""
         labels = labels_of(values, axis)
         if labels is None and hasattr(values, "axes") and axis < values.ndim:
             numbers = [str(n) for n in range(values.shape[axis])]
@@ -148,7 +151,9 @@ def checked_names(names: Sequence[str] | None, count: int, kind: str) -> tuple[s
 
 
 def axis_of(kind: str, names: Sequence[str] | None, *candidates: tuple[Any, int]) -> Axis:
-    return Axis(kind, names, next(filter(None, (labels_of(*each) for each in candidates)), None))
+    """Take the labels of the first candidate, an argument and one of its axes, that has any."""
+    labels = (labels_of(values, axis) for values, axis in candidates)
+    return Axis(kind, names, next(filter(None, labels), None))
 
 
 def check_shape(what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:

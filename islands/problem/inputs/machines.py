@@ -66,6 +66,7 @@ def _distances(specification: Any) -> Fixed:
     match = _SPECIFICATION.fullmatch(
         re.sub(r"\s", "", str(specification).lower().replace("×", "x"))
     )
+    # A tree, and nothing else, lists its distances. A flat machine has one size.
     if (
         not match
         or (match[1] == "tree") != bool(match[3])
@@ -82,19 +83,28 @@ def _distances(specification: Any) -> Fixed:
         raise InputError(
             f"the machine has {count:,} processors; it must have from 1 to {MAX_PROCESSORS:,}"
         )
-    table = np.zeros((1, 1), np.int64)
     if kind in ("mesh", "torus"):
-        for size in sizes:
-            steps = np.abs(np.arange(size)[:, None] - np.arange(size))
-            steps = np.minimum(steps, size - steps) if kind == "torus" else steps
-            table = (table[:, None, :, None] + steps[:, None, :]).reshape(len(table) * size, -1)
-        return Fixed(table[None])
-    levels = from_decimals([Decimal(text) for text in (match[3] or "1").split(",")])
-    if len(levels.units) != len(sizes):
-        raise InputError(f"the tree has {len(sizes)} sizes and {len(levels.units)} distances")
-    table = np.zeros((count, count), levels.units.dtype)
-    branch = np.arange(count)
-    for size, distance in zip(sizes, levels.units, strict=True):
+        return _grid_distances(sizes, wraps=kind == "torus")
+    return _tree_distances(sizes, match[3] or "1")
+
+
+def _grid_distances(sizes: list[int], *, wraps: bool) -> Fixed:
+    table = np.zeros((1, 1), np.int64)
+    for size in sizes:
+        steps = np.abs(np.arange(size)[:, None] - np.arange(size))
+        if wraps:
+            steps = np.minimum(steps, size - steps)
+        table = (table[:, None, :, None] + steps[:, None, :]).reshape(len(table) * size, -1)
+    return Fixed(table[None])
+
+
+def _tree_distances(sizes: list[int], listed: str) -> Fixed:
+    distances = from_decimals([Decimal(text) for text in listed.split(",")])
+    if len(distances.units) != len(sizes):
+        raise InputError(f"the tree has {len(sizes)} sizes and {len(distances.units)} distances")
+    branch = np.arange(math.prod(sizes))
+    table = np.zeros((len(branch), len(branch)), distances.units.dtype)
+    for size, distance in zip(sizes, distances.units, strict=True):
         table[branch[:, None] != branch] = distance
         branch //= size
-    return levels.holding(table[None])
+    return distances.holding(table[None])

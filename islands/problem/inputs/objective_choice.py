@@ -45,19 +45,21 @@ def with_objective(problem: Problem, objective: str | None) -> Problem:
     if objective is None or checked_objective(objective) == problem.objective:
         return problem
     problem = replace(problem, objective=objective, reference=None)
-    if len(named := peak_resources(problem)) != 1:
+    named = peak_resources(problem)
+    if len(named) != 1:
         return problem
-    if (r := named[0]) >= len(problem.balanced_names) or not problem.balanced_names[r]:
+    r = named[0]
+    if r >= len(problem.balanced_names) or not problem.balanced_names[r]:
         return problem
     resources = [given_resource(problem, n) for n in range(problem.resources)]
     resources[r] = resources[r]._replace(
         capacities=unlimited(problem.processors), name=problem.balanced_names[r], balanced_name=None
     )
     fields = capacity_fields(resources, problem.shape, problem.task_names, problem.processor_names)
-    others = {
-        k: v for k, v in problem.originals.items() if k not in (f"demands {r}", f"capacities {r}")
-    }
-    return replace(problem, **fields | {"originals": others | fields["originals"]})
+    stale = (f"demands {r}", f"capacities {r}")
+    kept = {name: values for name, values in problem.originals.items() if name not in stale}
+    fields["originals"] = kept | fields["originals"]
+    return replace(problem, **fields)
 
 
 def with_enough(problem: Problem, enough: Any) -> Problem:
@@ -124,9 +126,8 @@ def _mean_share(problem: Problem, resource: int) -> float:
 def for_options(machine: Machine, objective: Any, *others: Any) -> Machine:
     """Tell a reader of the resources that an objective and other options name."""
     peak = objective.removeprefix(PEAK) if str(objective).startswith(PEAK) else None
-    named = (
-        each
-        for each in (peak, *(peak.split(",") if peak and "," in peak else ()), *others)
-        if isinstance(each, str)
-    )
+    candidates = [peak]
+    if peak and "," in peak:
+        candidates += peak.split(",")
+    named = [each for each in (*candidates, *others) if isinstance(each, str)]
     return machine._replace(named=(*machine.named, *named), unbalanced=peak or machine.unbalanced)

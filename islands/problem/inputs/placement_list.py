@@ -18,7 +18,7 @@ class PlacementList:
         self._processors = processors
         self._pins = np.full(tasks, _UNPINNED)
         # A bit for each placement. The system gives it memory only where one is set.
-        self._bits = np.zeros((tasks, -(-processors // 8)), np.uint8)
+        self._bits = np.zeros((tasks, (processors + 7) // 8), np.uint8)
         self._has_bits = np.zeros(tasks, bool)
 
     def forbid_all_of(self, mask: np.ndarray) -> None:

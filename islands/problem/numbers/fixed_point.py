@@ -148,7 +148,8 @@ def from_floats(array: np.ndarray) -> Fixed:
                 continue
             if _units_at(array.flat[:_SAMPLE], places) is None:
                 continue
-            if (units := _units_at(array, places)) is not None:
+            units = _units_at(array, places)
+            if units is not None:
                 return Fixed(units, places)
     return Fixed(array.astype(np.float64, copy=False))
 
@@ -167,18 +168,23 @@ def _units_at(array: np.ndarray, places: int) -> np.ndarray | None:
 
 def without_infinities(values: Fixed) -> tuple[Fixed, np.ndarray | None]:
     """Put zeros in the place of infinities, and return a mask of where they were."""
-    if values.exact or not (infinite := np.isinf(values.units)).any():
+    if values.exact:
+        return values, None
+    infinite = np.isinf(values.units)
+    if not infinite.any():
         return values, None
     return from_floats(np.where(infinite, 0, values.units)), infinite
 
 
-def from_array(values: Any, what: str, masked: float = np.nan, unlimited: bool = False) -> Fixed:
+def from_array(values: Any, what: str, *, masked: float = np.nan, unlimited: bool = False) -> Fixed:
     """Masked entries become `masked`. With `unlimited`, an entry may be infinity."""
     try:
         array = np.ma.getdata(values) if np.ma.isMA(values) else np.asarray(values)
         if array.dtype.kind not in "biufOU":
             raise TypeError
-        if array.dtype.kind in "OU" or (array.dtype.kind != "f" and largest(array) >= 2**60):
+        if array.dtype.kind in "OU" or (
+            array.dtype.kind != "f" and largest(array) >= MAX_MAGNITUDE
+        ):
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be a rectangular array of numbers") from None
@@ -189,8 +195,10 @@ def from_array(values: Any, what: str, masked: float = np.nan, unlimited: bool =
     wrong = ~np.isfinite(array) & ~(unlimited & (array > 0))
     if wrong.any():
         place = np.argwhere(wrong)[0].tolist()
-        advice = "; write inf, or use forbidden, where a task may not run" * (what == "execution")
-        raise InputError(f"{what}{place} = {array[tuple(place)]} is not a finite number{advice}")
+        message = f"{what}{place} = {array[tuple(place)]} is not a finite number"
+        if what == "execution":
+            message += "; write inf, or use forbidden, where a task may not run"
+        raise InputError(message)
     if array.dtype.itemsize < 8 and np.isinf(array).any():
         array = array.astype(str).astype(np.float64)  # its shortest decimals
     return from_floats(array.reshape(-1)).reshape(*array.shape)

@@ -37,21 +37,22 @@ def scaled_resource(demands: Fixed, capacities: Fixed, most: int) -> tuple[Fixed
     if not capacities.exact and np.isinf(capacities.units).any():
         ample = 2 * math.ceil(demands.floats().sum())
         capacities = from_floats(np.where(np.isinf(capacities.units), ample, capacities.units))
-    both = aligned([demands, capacities])
-    fits = all(part.units.sum(dtype=np.float64) < most for part in both)
+    needed, offered = aligned([demands, capacities])
+    fits = all(part.units.sum(dtype=np.float64) < most for part in (needed, offered))
     # Demands and capacities were converted apart, which may have changed a 15th digit.
-    highest = min(both[0].units.sum(dtype=np.float64), both[1].units.max())
-    is_faithful = both[0].decimals == 0 or highest * READING_ERROR < 1
-    if both[0].exact and both[0].decimals <= USUAL_DECIMALS and fits and is_faithful:
-        return both[0], both[1], True
+    highest = min(needed.units.sum(dtype=np.float64), offered.units.max())
+    is_faithful = needed.decimals == 0 or highest * READING_ERROR < 1
+    if needed.exact and needed.decimals <= USUAL_DECIMALS and fits and is_faithful:
+        return needed, offered, True
     needs = demands.floats()
-    total = demands.floats().sum()
+    total = needs.sum()
     if not math.isfinite(total):
         raise InputError("the demands add up to more than a float can hold; use a larger unit")
     room = np.minimum(capacities.floats() * (1 + LOAD_TOLERANCE), 2 * total)
     decimals = _finest_scale(needs, room, most)
-    units = np.ceil(rescaled(needs, decimals)), np.floor(rescaled(room, decimals))
-    return Fixed(units[0].astype(int), decimals), Fixed(units[1].astype(int), decimals), False
+    demand_units = np.ceil(rescaled(needs, decimals)).astype(int)
+    capacity_units = np.floor(rescaled(room, decimals)).astype(int)
+    return Fixed(demand_units, decimals), Fixed(capacity_units, decimals), False
 
 
 def comparable(*parts: Fixed) -> list[Fixed]:
@@ -79,9 +80,11 @@ def whole_limits(
     none holds them exactly, yield them once for each band of limits, with the amounts rounded
     down."""
     limits, is_unlimited = without_infinities(limits)
-    is_unlimited = np.zeros(len(limits.units), bool) if is_unlimited is None else is_unlimited
+    if is_unlimited is None:
+        is_unlimited = np.zeros(len(limits.units), bool)
     amounts, rows, limits = comparable(amounts, rows, limits)
-    if limits.exact and (total := highest_total(amounts.units, rows.units)) < LARGEST_TOTAL:
+    total = highest_total(amounts.units, rows.units) if limits.exact else math.inf
+    if total < LARGEST_TOTAL:
         most = 2 * math.ceil(total)
         yield amounts.units, rows.units, np.where(is_unlimited, most, limits.units.clip(max=most))
         return
@@ -89,15 +92,17 @@ def whole_limits(
     for band in _bands_of(room):
         largest = room[band].max()
         band = band & ~is_unlimited
-        needs = [
-            np.minimum(each, 2 * largest) if largest else (each > 0) * 1.0
-            for each in (amounts.floats(), rows.floats())
-        ]
+        needs = [_capped(each.floats(), largest) for each in (amounts, rows)]
         ample = 2 * highest_total(*needs)
         own = np.where(band, room * (1 + LOAD_TOLERANCE / 2), ample).clip(max=ample)
         decimals = math.floor(math.log10(LARGEST_TOTAL) - math.log10(ample or 1))
         first, second, third = (rescaled(each, decimals).astype(np.int64) for each in (*needs, own))
         yield first, second, third
+
+
+def _capped(amounts: np.ndarray, limit: float) -> np.ndarray:
+    """Lower the amounts that are far over a limit, which saves digits and leaves them over it."""
+    return np.minimum(amounts, 2 * limit) if limit else (amounts > 0).astype(float)
 
 
 def highest_total(amounts: np.ndarray, rows: np.ndarray) -> float:
@@ -151,8 +156,7 @@ def _scaled_band(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Make a resource that limits the band's processors alone. Demands are rounded down here, so
     that no plan is lost however many tasks there are."""
-    largest = capacities[band].max()
-    needs = np.minimum(demands, 2 * largest) if largest else (demands > 0).astype(float)
+    needs = _capped(demands, capacities[band].max())
     room = np.where(band, capacities * (1 + LOAD_TOLERANCE / 2), 2 * needs.sum())
     decimals = _finest_scale(needs, room, most)
     return rescaled(needs, decimals).astype(np.int64), rescaled(room, decimals).astype(np.int64)

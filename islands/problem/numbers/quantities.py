@@ -34,7 +34,8 @@ def quantity(text: str) -> Decimal | None:
 
 def plain_amount(text: str) -> str:
     """Write a quantity as a plain number, and leave any other text as it is."""
-    return text if (amount := quantity(text)) is None else f"{amount.normalize():f}"
+    amount = quantity(text)
+    return text if amount is None else f"{amount.normalize():f}"
 
 
 def shared_suffix(place: str, demands: Sequence[str], capacities: Sequence[str] = ()) -> str:
@@ -43,15 +44,17 @@ def shared_suffix(place: str, demands: Sequence[str], capacities: Sequence[str] 
     That is the capacities' commonest, or else the demands' if it makes numbers shorter. An amount
     that looks like a slip beside the others, such as 512m beside 4Gi, is refused.
     """
-    of_demands, of_capacities = (
-        Counter(found[2] for text in texts if (found := _QUANTITY.fullmatch(text.strip())))
-        for texts in (demands, capacities)
-    )
+    of_demands = _suffix_counts(demands)
+    of_capacities = _suffix_counts(capacities)
     if of_demands or of_capacities:
         _refuse_slips(place, [*dict.fromkeys(map(str.strip, [*demands, *capacities]))])
     usual = [suffix for suffix, _ in of_capacities.most_common()]
     usual += [suffix for suffix, _ in of_demands.most_common() if _FACTORS[suffix] > 1]
     return usual[0] if usual else ""
+
+
+def _suffix_counts(texts: Sequence[str]) -> Counter[str]:
+    return Counter(filter(None, map(_suffix, texts)))
 
 
 def _refuse_slips(place: str, texts: Sequence[str]) -> None:
@@ -68,12 +71,14 @@ def _refuse_slips(place: str, texts: Sequence[str]) -> None:
         if slip := next((text for text in bare if 0 < bare[text] < least), None):
             usual = _suffix(largest) if bare[slip] < 1000 else "Mi"
             _doubt_unit(place, slip, bare[slip], largest, usual)
-    elif small and (slip := next((text for text in bare if bare[text] >= 1000), None)):
+        return
+    slip = next((text for text in bare if bare[text] >= 1000), None)
+    if small and slip:
         _doubt_unit(place, slip, bare[slip], small[0], _suffix(small[0]))
 
 
 def _suffix(text: str) -> str:
-    found = _QUANTITY.fullmatch(text)
+    found = _QUANTITY.fullmatch(text.strip())
     return found[2] if found else ""
 
 

@@ -24,7 +24,7 @@ _FLOAT_ERROR = 1e-14
 # Costs up to this still add up to a float.
 _LARGEST_COST = 1e290
 # Caps stand this many times higher than they must. That costs a digit, and keeps a search that is
-# still far from the known plan from seeing dear choices as equal.
+# still far from the known plan from seeing expensive choices as equal.
 _CAP_MARGIN = 10
 # Pairs share a table if their volumes are within such a factor. Each step gives more digits, and
 # more tables, which take memory and hide the machine from the searches.
@@ -64,9 +64,8 @@ def as_built(problem: Problem) -> Rounded:
     true_execution, true_weights, true_tables, true_charges = (
         part.units for part in problem.given_terms
     )
-    peaks, errors = (
-        np.abs(a).max(axis=(1, 2))[problem.table_of] for a in (tables, tables - true_tables)
-    )
+    peaks = np.abs(tables).max(axis=(1, 2))[problem.table_of]
+    errors = np.abs(tables - true_tables).max(axis=(1, 2))[problem.table_of]
     with np.errstate(over="ignore"):
         excess = problem.by_task((execution - true_execution).max(axis=1)).clip(0).sum()
         excess += (charges - true_charges).clip(0).sum()
@@ -126,12 +125,14 @@ def has_outliers(smallest: np.ndarray, magnitude: float) -> bool:
 def smallest_terms(problem: Problem) -> np.ndarray:
     """List the smallest cost other than 0 that each task and each pair has, or else 0."""
     execution, weights, tables, _ = (np.abs(part.floats()) for part in problem.given_terms)
-    rows, steps = (
-        np.nan_to_num(costs.min(axes, where=costs > 0, initial=np.inf), posinf=0)
-        for costs, axes in ((execution, 1), (tables, (1, 2)))
-    )
+    rows = _least_positive(execution, (1,))
+    steps = _least_positive(tables, (1, 2))
     with np.errstate(over="ignore"):
         return np.append(problem.by_task(rows), weights * steps[problem.table_of])
+
+
+def _least_positive(costs: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    return np.nan_to_num(costs.min(axes, where=costs > 0, initial=np.inf), posinf=0)
 
 
 def _capped_in_its_own_units(problem: Problem, plan: np.ndarray) -> Problem:
@@ -146,18 +147,16 @@ def _capped_in_its_own_units(problem: Problem, plan: np.ndarray) -> Problem:
     is_positive = tables.min(axis=(1, 2)) >= 0
     is_positive[table_of[problem.weights < 0]] = False
     steps = tables.min(axis=(1, 2), where=tables > 0, initial=cap)
-    weights = np.minimum(
-        problem.weights, np.where(is_positive, -(-cap // steps), _NO_CAP)[table_of]
-    )
+    weight_caps = np.where(is_positive, -(-cap // steps), _NO_CAP)
+    weights = np.minimum(problem.weights, weight_caps[table_of])
     lightest = np.full(len(tables), _NO_CAP)
     np.minimum.at(lightest, table_of, weights.clip(1))
+    table_caps = np.where(is_positive, -(-cap // lightest), _NO_CAP)
     return replace(
         problem,
         execution=np.minimum(problem.execution, cap),
         weights=weights,
-        tables=np.minimum(
-            tables, np.where(is_positive, -(-cap // lightest), _NO_CAP)[:, None, None]
-        ),
+        tables=np.minimum(tables, table_caps[:, None, None]),
         tallies=with_charges(problem.tallies, np.minimum(charges_of(problem.tallies), cap)),
         originals={},
     )
@@ -179,7 +178,8 @@ def _legal_terms(problem: Problem) -> CostTerms:
 
 def _minima(problem: Problem, terms: CostTerms) -> np.ndarray:
     execution, weights, tables, _ = (part.units for part in terms)
-    least, most = (each(axis=(1, 2))[problem.table_of] for each in (tables.min, tables.max))
+    least = tables.min(axis=(1, 2))[problem.table_of]
+    most = tables.max(axis=(1, 2))[problem.table_of]
     return np.append(
         problem.by_task(execution.min(axis=1)), weights * np.where(weights < 0, most, least)
     )
@@ -195,7 +195,7 @@ def _smallest_term(terms: CostTerms) -> float:
 
 def _volume_classes(problem: Problem, weights: np.ndarray) -> Iterator[np.ndarray]:
     """Yield ever finer numberings of the pairs. A class has one table, and volumes of one sign."""
-    sizes = np.abs(weights) + (weights == 0)
+    sizes = np.where(weights == 0, 1, np.abs(weights))
     for ratio in _VOLUME_RATIOS:
         size_class = sizes if ratio == 1 else np.floor(np.log(sizes) / math.log(ratio))
         keys = np.column_stack([problem.table_of, np.sign(weights), size_class])
@@ -206,14 +206,15 @@ def _volume_classes(problem: Problem, weights: np.ndarray) -> Iterator[np.ndarra
 
 
 def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: float) -> Rounded:
-    """No term passes its minimum by more than needed to make it `headroom` dearer."""
+    """Cap each term as low as still lets it cost `headroom` more than its minimum."""
     execution, weights, tables, charges = (part.units for part in terms)
     charges = np.minimum(charges, headroom)
     execution = np.minimum(execution, execution.min(axis=1, keepdims=True) + headroom)
     # A class's table is the cost of its heaviest pair, and a pair pays its share of that.
     _, member = np.unique(classes, return_index=True)
-    sizes = np.abs(weights) + (weights == 0)
-    heaviest, lightest = sizes[member], sizes[member]
+    sizes = np.where(weights == 0, 1, np.abs(weights))
+    heaviest = sizes[member]
+    lightest = heaviest.copy()
     np.maximum.at(heaviest, classes, sizes)
     np.minimum.at(lightest, classes, sizes)
     shares = sizes / heaviest[classes]
@@ -229,10 +230,10 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
         heaviest = np.ones(1)
         lightest = np.ones(1)
 
-    plain = _with_conflicts_on_their_own(problem, len(tables))
+    rules = _with_conflicts_on_their_own(problem, len(tables))
     capped_terms = CostTerms(*map(Fixed, (execution, shares, tables, charges)))
     magnitude = magnitude_of(capped_terms, Uses(problem.row_of, classes))
-    room = MAX_MAGNITUDE / 2 / margin_of(plain).factor(plain.weights)
+    room = MAX_MAGNITUDE / 2 / margin_of(rules).factor(rules.weights)
     decimals = math.floor(math.log10(room) - math.log10(max(magnitude, headroom)))
     # Shares and tables get equally many digits, for a pair that costs its part of the headroom.
     steps = math.isqrt(int(rescaled(headroom, decimals)) // (_CAP_MARGIN * len(weights) + 1)) + 1
@@ -241,15 +242,15 @@ def _capped(problem: Problem, terms: CostTerms, classes: np.ndarray, headroom: f
     table_units = np.floor(rescaled(tables / whole_share[:, None, None], decimals))
     lost_shares = shares - weight_units / whole_share[classes]
     capped = replace(
-        plain,
+        rules,
         execution=np.floor(rescaled(execution, decimals)).astype(np.int64),
         tallies=with_charges(
             problem.tallies, np.floor(rescaled(charges, decimals)).astype(np.int64)
         ),
-        pairs=np.concatenate([problem.pairs, plain.pairs]),
-        weights=np.append(weight_units.astype(np.int64), plain.weights),
-        table_of=np.append(classes, plain.table_of),
-        tables=np.concatenate([table_units.astype(np.int64), plain.tables[len(tables) :]]),
+        pairs=np.concatenate([problem.pairs, rules.pairs]),
+        weights=np.append(weight_units.astype(np.int64), rules.weights),
+        table_of=np.append(classes, rules.table_of),
+        tables=np.concatenate([table_units.astype(np.int64), rules.tables[len(tables) :]]),
         decimals=decimals,
         table_decimals=decimals,
     )

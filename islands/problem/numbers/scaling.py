@@ -68,7 +68,8 @@ def exact_costs(
     for shorten in (False, True):
         execution, weights, tables, charges = (p.shortest() if shorten else p for p in terms)
         needed = [execution.decimals, weights.decimals + tables.decimals, least_decimals]
-        needed.append(charges.decimals if charges.units.size else None)
+        if charges.units.size:
+            needed.append(charges.decimals)
         decimals = max(each for each in needed if each is not None)
         with suppress(OverflowError):
             scaled = CostTerms(
@@ -85,13 +86,13 @@ def exact_costs(
 def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms | None:
     """Round the costs to the finest units that add up without overflow. There may be none if a pair
     with forbidden entries also has costs."""
-    execution, weights, tables, charges = floats = CostTerms(*(Fixed(p.floats()) for p in terms))
+    floats = CostTerms(*(Fixed(p.floats()) for p in terms))
     if not math.isfinite(magnitude_of(floats, uses)):
         with np.errstate(over="ignore"):
-            if np.isinf(picked(execution.units.min(axis=1), uses.row_of).sum()):
+            if np.isinf(picked(floats.execution.units.min(axis=1), uses.row_of).sum()):
                 raise InputError(_TOO_LARGE)
-        lowered = (Fixed(part.floats().clip(max=_LARGEST_FACTOR)) for part in terms)
-        execution, weights, tables, charges = floats = terms = CostTerms(*lowered)
+        floats = CostTerms(*(Fixed(part.units.clip(max=_LARGEST_FACTOR)) for part in floats))
+        terms = floats
     magnitude = magnitude_of(floats, uses)
     if not math.isfinite(magnitude):
         raise InputError(_TOO_LARGE)
@@ -104,10 +105,10 @@ def rounded_costs(terms: CostTerms, uses: Uses, margin: Margin) -> CostTerms | N
         if keeps_volumes:
             table_decimals = decimals - terms.weights.decimals
         scaled = CostTerms(
-            _rounded(execution, decimals),
-            _rounded(weights, decimals - table_decimals),
-            _rounded(tables, table_decimals),
-            _rounded(charges, decimals),
+            _rounded(floats.execution, decimals),
+            _rounded(floats.weights, decimals - table_decimals),
+            _rounded(floats.tables, table_decimals),
+            _rounded(floats.charges, decimals),
         )
         scaled.weights.units[margin.conflicting] = scaled.weights.units[margin.conflicting].clip(1)
         scaled.weights.units[margin.conflicting & only_forbids] = 1
