@@ -193,10 +193,9 @@ def go_on(
     with blaming(store.folder):
         runner.check_functions(job, results)
     job.identities = identities_of(case.config.settings for case in job.cases)
-    store.database.start_writing()
-    store.upgrade(job, results)
     if runs is not None and runs != job.runs:
         _add_runs(job, runs)
+    store.start_writing()
     if not is_complete(job, results):
         runner.note_start()
         store.set_job(job)
@@ -212,14 +211,15 @@ def stored_islands(out: Path | None) -> int | None:
 
 
 def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
+    """Put a study in place of the smaller one in a store, and return the results that stay."""
     stored = store.read_job()
     results = store.read_progress(stored, details=bool(job.functions()))
     begun = {case for case, runs in enumerate(results.runs) if runs}
+    begun |= {case for case, _ in results.checkpoints}
     with blaming(store.folder):
-        kept = kept_cases(stored, begun | {case for case, _ in results.checkpoints}, job)
+        kept = kept_cases(stored, begun, job)
         runner.check_functions(*with_kept_cases(stored, results, job, kept))
-    store.database.start_writing()
-    store.upgrade(stored, results)
+    store.start_writing()
     if earlier := stored.provenance.earlier_search:
         numbers = {new: earlier[old] for old, new in kept.items()}
         job.provenance.earlier_search = [numbers.get(case, []) for case in range(len(job.cases))]

@@ -17,22 +17,16 @@ _ADVICE = "restore it, give it a new name, or start a new folder"
 def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, int]:
     """Map each case that has `begun` to its index in the wanted study, if its runs are those that
     this study would make. Refuse if the user has changed or removed it."""
-    if stored.design is None or wanted.design is None:
-        raise InputError(f"holds the results of `{stored.kind}`, and not of a study")
-    if begun and stored.design.budget != wanted.design.budget:
-        ((unit, amount),) = stored.design.budget.items()
-        raise InputError(f"the budget has changed from {amount:,} {unit}; {_ADVICE}")
-    if begun and wanted.runs < stored.runs:
-        raise InputError(f"runs is {wanted.runs}, but the study already has {stored.runs}")
-    if begun and stored.cases[0].workers and wanted.runs != stored.runs:
-        raise InputError("a scaling study of workers cannot be extended with more runs")
+    _check_design(stored, wanted, has_begun=bool(begun))
     index_of = {_key(wanted, case): index for index, case in enumerate(wanted.cases)}
-    positions = [_positions(job) for job in (stored, wanted)]
+    old_positions = _positions(stored)
+    new_positions = _positions(wanted)
     kept = {}
     moved = {}
     for index in sorted(begun):
         old = stored.cases[index]
-        if (key := _key(stored, old)) not in index_of:
+        key = _key(stored, old)
+        if key not in index_of:
             raise InputError(
                 f"{_missing(old, wanted)}; extending only adds, so keep it in the study"
             )
@@ -41,8 +35,9 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
         if difference := difference_between(old.problem, new.problem):
             raise InputError(f"{difference}; restore that, or start a new folder")
         changes = _changes(old, new) or _renamed_functions(stored, index, wanted, index_of[key])
-        shift = positions[1][name] - positions[0][name]
-        if [*changes] == ["seed"] and new.config.settings.seed - old.config.settings.seed == shift:
+        shift = new_positions[name] - old_positions[name]
+        seed_shift = new.config.settings.seed - old.config.settings.seed
+        if list(changes) == ["seed"] and seed_shift == shift:
             moved[name] = quoted(name)
         elif changes:
             what = "; ".join(changes.values())
@@ -55,6 +50,20 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
             f"{', '.join(moved.values())} are made again; add new configurations last to keep them"
         )
     return kept
+
+
+def _check_design(stored: Job, wanted: Job, *, has_begun: bool) -> None:
+    if stored.design is None or wanted.design is None:
+        raise InputError(f"holds the results of `{stored.kind}`, and not of a study")
+    if not has_begun:
+        return
+    if stored.design.budget != wanted.design.budget:
+        ((unit, amount),) = stored.design.budget.items()
+        raise InputError(f"the budget has changed from {amount:,} {unit}; {_ADVICE}")
+    if wanted.runs < stored.runs:
+        raise InputError(f"runs is {wanted.runs}, but the study already has {stored.runs}")
+    if stored.cases[0].workers and wanted.runs != stored.runs:
+        raise InputError("a scaling study of workers cannot be extended with more runs")
 
 
 def with_kept_cases(
@@ -84,10 +93,10 @@ def resumed_as(stored: Job, wanted: Job) -> Job:
 
 def _differences(stored: Job, wanted: Job) -> Iterator[str]:
     before = _outline(stored)
-    now = _outline(wanted)
-    for name in (name for name in now if before[name] != now[name]):
+    for name, new in _outline(wanted).items():
         old = before[name]
-        new = now[name]
+        if old == new:
+            continue
         if isinstance(old, list):
             old, new = next(pair for pair in zip_longest(old, new) if pair[0] != pair[1])
         yield f"{name} was {quoted(old)}, and is {quoted(new)}"
@@ -178,7 +187,8 @@ def _missing(case: Case, wanted: Job) -> str:
 
 
 def _changes(old: Case, new: Case) -> dict[str, str]:
-    before, now = (settings_document(case.config.settings) for case in (old, new))
+    before = settings_document(old.config.settings)
+    now = settings_document(new.config.settings)
     changes = {
         name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
         for name in now
@@ -192,7 +202,8 @@ def _changes(old: Case, new: Case) -> dict[str, str]:
 
 
 def _renamed_functions(stored: Job, old: int, wanted: Job, new: int) -> dict[str, str]:
-    """Compare the modules of the functions of two cases that have the same settings."""
+    """Compare the modules of the functions of two cases that have the same settings. A stored
+    module that is not known matches any."""
     for before, now in zip(stored.identities[old], wanted.identities[new], strict=True):
         if before.module not in ("", now.module):
             return {"function": f"the function {quoted(str(before))} is now {quoted(str(now))}"}

@@ -22,9 +22,11 @@ def with_functions(given: Mapping[str, Any], folder: Path = Path()) -> dict[str,
         name: imported(name, value, folder) if name in FUNCTION_SETTINGS else value
         for name, value in given.items()
     }
-    if isinstance(groups := settings.get("per_island"), list | tuple):
+    per_island = settings.get("per_island")
+    if isinstance(per_island, list | tuple):
         settings["per_island"] = [
-            with_functions(each, folder) if isinstance(each, Mapping) else each for each in groups
+            with_functions(each, folder) if isinstance(each, Mapping) else each
+            for each in per_island
         ]
     return settings
 
@@ -50,7 +52,8 @@ def imported(setting: str, value: Any, folder: Path = Path()) -> Any:
     sys.path.insert(0, search_path)
     importlib.invalidate_caches()
     _forget_namesake(module.partition(".")[0], search_path)
-    what = f"the {setting if setting in ('algorithm', 'objective') else 'function'} {quoted(value)}"
+    noun = setting if setting in ("algorithm", "objective") else "function"
+    what = f"the {noun} {quoted(value)}"
     try:
         function = attrgetter(name)(importlib.import_module(module))
     except (Exception, SystemExit) as error:
@@ -104,7 +107,8 @@ def identities_of(configurations: Iterable[Settings]) -> list[list[Identity]]:
 def function_with(
     identity: Identity, given: Iterable[Callable[..., Any]]
 ) -> Callable[..., Any] | None:
-    """Find the one function that has an identity, by as much of it as still fits any."""
+    """Find the one function that has an identity. A name or a module that none has is ignored,
+    since the function may have been renamed or moved."""
     found = list(dict.fromkeys(given))
     found = [each for each in found if name_of(each) == identity.name] or found
     found = [each for each in found if module_of(each) == identity.module] or found

@@ -48,8 +48,12 @@ class StudyDesign:
     budget: dict[str, float]
     target_gap: float
     scales_islands: bool = False
-    # For each configuration that a grid has made, the level of each factor, as text.
-    levels: dict[str, dict[str, str]] = field(default_factory=dict)
+    # For each configuration that a grid has made, the value of each factor, as text.
+    factor_values: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def levels(self) -> dict[str, dict[str, str]]:
+        return self.factor_values
 
 
 @dataclass
@@ -61,11 +65,11 @@ class Provenance:
     ignore: Sequence[str] = ()
     references: str | None = None  # the file that gave them
     encoding: str | None = None
-    sources: dict[str, str] | None = None  # a digest of each instance's file
+    sources: dict[str, str] = field(default_factory=dict)  # the digests of instances' files
     versions: dict[str, str] = field(default_factory=dict)
     starts: list[dict[str, Any]] = field(default_factory=list)
     cores: int | None = None  # the fewest that a scaling study has run on
-    # For each case, the runs that release 0.1's different memetic search made or began.
+    # For each case, the runs that a different memetic search made or began.
     earlier_search: list[list[int]] | None = None
 
 

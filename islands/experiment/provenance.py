@@ -43,10 +43,9 @@ def _command() -> str:
     that can hold a token."""
     program, *arguments = sys.argv or [""]
     path = Path(program)
-    if path.name not in ("islands", "islands.exe") and path.parts[-2:] != (
-        "islands",
-        "__main__.py",
-    ):
+    is_our_script = path.name in ("islands", "islands.exe")
+    is_our_module = path.parts[-2:] == ("islands", "__main__.py")
+    if not (is_our_script or is_our_module):
         return path.name
     words = ["islands"]
     for argument in arguments:

@@ -34,10 +34,9 @@ TABLES = {
     "migrations": _table(generation="<i8", source="<i4", target="<i4", accepted="?", improved="?"),
     "flows": _table(source="<i4", target="<i4", sent="<i8", accepted="<i8", improved="<i8"),
 }
-# Details begin with this mark. Before store format 4 they had none, nor evaluations in `history`.
-_MARK = np.array([-4], "<i8").tobytes()
-_EARLIER_TABLES = TABLES | {"history": np.dtype(TABLES["history"].descr[:-1])}
-UNCOUNTED = -1
+# A run's details are this mark, the number of rows of each table, and then the tables.
+DETAILS_MARK = np.array([-4], "<i8").tobytes()
+UNCOUNTED = -1  # the evaluations of a sample that has no count of them
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +70,7 @@ class Run:
     @property
     def populations(self) -> list[np.ndarray] | None:
         """Return each island's final plans in rank order, if the job was asked for them."""
-        return None if self._populations is None else [*map(np.array, self._populations)]
+        return None if self._populations is None else list(map(np.array, self._populations))
 
     @property
     def islands(self) -> list[dict[str, Any]]:
@@ -97,9 +96,13 @@ class Run:
         return _rows(table_of(self, "flows"))
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
-        names = *_USUAL_FIELDS, *(TABLES if details else ())
-        rare = {name.lstrip("_"): value for name in _RARE_FIELDS if (value := getattr(self, name))}
-        return {name: getattr(self, name) for name in names} | rare
+        document = {name: getattr(self, name) for name in _USUAL_FIELDS}
+        if details:
+            document |= {name: getattr(self, name) for name in TABLES}
+        for name in _RARE_FIELDS:
+            if value := getattr(self, name):
+                document[name.lstrip("_")] = value
+        return document
 
 
 # These are left out of a document or a batch that has no use for them.
@@ -108,8 +111,8 @@ _USUAL_FIELDS = [each.name for each in fields(Run) if each.name not in (*_RARE_F
 
 
 def with_findings(run: Run, config: RunConfig) -> Run:
-    """Set `noisy` and `never_migrated` where a run's details show them. A new run then keeps them
-    without its details; one that an earlier release stored has only the details."""
+    """Set `noisy` and `never_migrated` where a run's details show them, so that it keeps them
+    without its details."""
     if not run._details:
         return run
     if config.settings.objective and run.feasible and run.cost != best_seen(run):
@@ -126,31 +129,19 @@ def best_seen(run: Run) -> float:
 
 def pack_details(tables: dict[str, np.ndarray]) -> bytes:
     counts = np.array([len(tables[name]) for name in TABLES], "<i8")
-    return b"".join([_MARK, counts.tobytes(), *(tables[name].tobytes() for name in TABLES)])
+    return b"".join([DETAILS_MARK, counts.tobytes(), *(tables[name].tobytes() for name in TABLES)])
 
 
 def table_of(run: Run, wanted: str) -> np.ndarray:
     if not run._details:
         return np.zeros(0, TABLES[wanted])
-    layouts, start = (
-        (TABLES, len(_MARK)) if run._details.startswith(_MARK) else (_EARLIER_TABLES, 0)
-    )
-    sizes = np.frombuffer(run._details, "<i8", len(TABLES), start).tolist()
-    counts = dict(zip(TABLES, sizes, strict=True))
-    earlier = list(TABLES)[: list(TABLES).index(wanted)]
-    offset = (
-        start + 8 * len(TABLES) + sum(counts[name] * layouts[name].itemsize for name in earlier)
-    )
-    table = np.frombuffer(run._details, layouts[wanted], counts[wanted], offset)
-    return table if layouts[wanted] == TABLES[wanted] else with_evaluations(table, TABLES[wanted])
-
-
-def with_evaluations(history: np.ndarray, layout: np.dtype) -> np.ndarray:
-    """Copy a history from before store format 4 into a layout that has evaluations."""
-    wider = np.empty(history.shape, layout)
-    wider[list(history.dtype.names or ())] = history
-    wider["evaluations"] = UNCOUNTED
-    return wider
+    counts = np.frombuffer(run._details, "<i8", len(TABLES), len(DETAILS_MARK))
+    offset = len(DETAILS_MARK) + counts.nbytes
+    for (name, layout), count in zip(TABLES.items(), counts.tolist(), strict=True):
+        if name == wanted:
+            return np.frombuffer(run._details, layout, count, offset)
+        offset += count * layout.itemsize
+    raise KeyError(wanted)
 
 
 def _rows(table: np.ndarray) -> list[dict[str, Any]]:
@@ -181,7 +172,8 @@ def packed(runs: Sequence[Run]) -> RunBatch:
 def unpacked(columns: bytes, details: bytes) -> Iterator[Run]:
     lists = json.loads(zlib.decompress(columns))
     start = 0
-    details = details and zlib.decompress(details)
+    if details:
+        details = zlib.decompress(details)
     sizes = lists.pop("detail_bytes")
     for size, *values in zip(sizes, *lists.values(), strict=True):
         yield Run(**dict(zip(lists, values, strict=True)), _details=details[start : start + size])

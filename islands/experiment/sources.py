@@ -27,7 +27,7 @@ def _has_other_bytes(source: str | None, provenance: Provenance) -> bool:
     """The bytes tell without knowing how they were read: `load` may have been given a machine."""
     if source is None or not Path(source).exists():
         return False
-    return (provenance.sources or {}).get(source) != digest_of_source(Path(source))
+    return provenance.sources.get(source) != digest_of_source(Path(source))
 
 
 def _check_instance(stored: Problem, provenance: Provenance, folder: Path) -> None:
@@ -46,23 +46,23 @@ def _check_instance(stored: Problem, provenance: Provenance, folder: Path) -> No
             difference = renaming_between(stored, now)
     if difference is None:
         return
-    if provenance.sources is not None:
+    if source in provenance.sources:
         raise _changed(source, difference, folder)
-    # Without a digest, the file may well be the same, and only be read differently now.
+    # Without a digest, the file may well be the same, and only be read differently.
     warn(f"{source}: {difference}; going on with the stored copy")
 
 
 def _check_references(problems: list[Problem], provenance: Provenance, folder: Path) -> None:
     """A reference comes from the user's list, or else from a solution beside the instance."""
     listed = provenance.references
-    is_there = listed is not None and Path(listed).exists()
-    given = read_references(Path(str(listed)), provenance.encoding) if is_there else {}
+    has_list = listed is not None and Path(listed).exists()
+    given = read_references(Path(str(listed)), provenance.encoding) if has_list else {}
     for problem in problems:
         was_published = problem.reference is not None and problem.reference.source == "published"
         now = given.get(problem.name)
-        if now is None and (is_there or was_published):
+        if now is None and (has_list or was_published):
             now = known_reference(replace(problem, reference=None))
-        if now is None and (was_published or not is_there):
+        if now is None and (was_published or not has_list):
             continue
         if difference := difference_in_reference(problem, now):
             raise _changed(str(listed or problem.source), difference, folder)

@@ -59,7 +59,7 @@ class _Configurations(NamedTuple):
 def read_study(
     source: Path | Mapping[str, Any],
     encoding: str | None = None,
-    prepare: Callable[[Problem], Problem] = lambda p: p,
+    prepare: Callable[[Problem], Problem] = lambda problem: problem,
     ignore: Iterable[str] = (),
 ) -> Job:
     """Make the job of a study file, or of a dictionary with the same keys. `prepare` is applied to
@@ -69,7 +69,7 @@ def read_study(
         if isinstance(source, Path):
             study = read_toml(path, encoding, [*_KEYS, *SETTINGS])
         else:
-            study = _plain(source)
+            study = _as_toml_types(source)
         check_names(study, _KEYS, "key")
         if _get(study, "format", int, VERSION) != VERSION:
             raise InputError(f"format is {study['format']}; this release reads format {VERSION}")
@@ -87,8 +87,12 @@ def read_study(
             for problem in problems
             for case in _cases(study, prepare(problem), compared, design.budget)
         ]
-        provenance = Provenance(study.get("machine"), study.get("imbalance"), ignore)
-        provenance.references = os.path.realpath(references) if references else None
+        provenance = Provenance(
+            machine=study.get("machine"),
+            imbalance=study.get("imbalance"),
+            ignore=ignore,
+            references=os.path.realpath(references) if references else None,
+        )
         return Job("study", cases, runs, provenance=provenance, design=design)
 
 
@@ -105,7 +109,7 @@ def _design(study: dict[str, Any], configurations: _Configurations, title: str) 
         budget=_budget(study, configurations.settings),
         target_gap=completed(StudyTarget, study)["target_gap"],
         scales_islands=bool(_counts(study, "islands")),
-        levels=configurations.factors,
+        factor_values=configurations.factors,
     )
 
 
@@ -142,12 +146,12 @@ def _cases(
             yield Case(problem, config, name, workers)
 
 
-def _plain(value: Any) -> Any:
+def _as_toml_types(value: Any) -> Any:
     """Give a dictionary from Python the types that TOML would."""
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _as_toml_types(each) for key, each in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(each) for each in value]
+        return [_as_toml_types(each) for each in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -237,6 +241,8 @@ def _one_objective(configurations: dict[str, Settings], named: set[str | None]) 
 
 
 def _words(settings: dict[str, Any], namesakes: set[str]) -> list[str]:
+    """Write each setting as `key=value`, for the name of a configuration."""
+
     def named(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: named(each) for key, each in value.items()}
@@ -314,7 +320,8 @@ def _configs(
     problem: Problem, settings: Settings, budget: dict[str, float], island_counts: list[int]
 ) -> Iterator[RunConfig]:
     """Configure some runs: as the settings are, or for one island and each of the counts."""
-    for count in sorted({1, *island_counts}) if island_counts else [settings.islands]:
+    counts = sorted({1, *island_counts}) if island_counts else [settings.islands]
+    for count in counts:
         own = replace(settings, islands=count, per_island=settings.per_island[:count])
         config = _within_budget(problem, own, budget)
         yield config

@@ -162,6 +162,60 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
     assert ("earlier release" in resumed.table()) == bool(instance.earlier_search)
 
 
+def version_of(folder):
+    with contextlib.closing(sqlite3.connect(folder / "results.sqlite")) as database:
+        return database.execute("PRAGMA user_version").fetchone()[0]
+
+
+@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("store_v*")), ids=lambda path: path.name)
+def test_a_store_reads_the_same_before_and_after_its_conversion_is_written(fixture, tmp_path):
+    folder = shutil.copytree(fixture, tmp_path / "out")
+    before = islands.write_report(folder, page=False).to_dict()
+    assert (folder / "results.sqlite").read_bytes() == (fixture / "results.sqlite").read_bytes()
+    with contextlib.closing(Store.open(folder, writing=True)) as store:
+        store.start_writing()
+    assert version_of(folder) == 6
+    assert islands.write_report(folder, page=False).to_dict() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [("store_v1_paper", {"runs": 1}, "can only grow"), ("store_v4_same_name", {}, "pass them")],
+)
+def test_a_refused_store_is_not_converted(name, options, cause, tmp_path):
+    folder = shutil.copytree(FIXTURES / name, tmp_path / "out")
+    with pytest.raises(islands.InputError, match=cause):
+        islands.resume(folder, backend="local", **options)
+    original = FIXTURES / name / "results.sqlite"
+    assert (folder / "results.sqlite").read_bytes() == original.read_bytes()
+
+
+def test_islands_without_stored_clocks_share_the_time(tmp_path):
+    folder = shutil.copytree(FIXTURES / "store_v3_paper", tmp_path / "out")
+    with contextlib.closing(Store.open(folder, writing=False)) as store:
+        (checkpoint,) = store.read_checkpoints().values()
+    state = checkpoint.state
+    assert len(state["clocks"]) == len(state["status"])
+    assert state["clocks"].sum() == pytest.approx(state["history"]["seconds"].max())
+
+
+def runners_up(costs, count, rng):
+    return range(1, count + 1)
+
+
+def test_a_store_of_format_6_resumes_with_its_function(tmp_path):
+    folder = shutil.copytree(FIXTURES / "store_v6_function", tmp_path / "out")
+    assert (version_of(folder), records(folder, "run"), records(folder, "checkpoint")) == (6, 1, 1)
+    with contextlib.closing(Store.open(folder, writing=False)) as store:
+        (checkpoint,) = store.read_checkpoints().values()
+    resumed = islands.resume(folder, emigrants=runners_up, backend="local")
+    (instance,) = resumed.instances
+    assert instance.runs[1].history[0]["seconds"] == checkpoint.state["history"]["seconds"][0, 0]
+    settings = instance.settings | {"emigrants": runners_up}
+    again = islands.run(instance.name, runs=2, backend="local", **settings)
+    assert oracle.essence(resumed) == oracle.essence(again)
+
+
 def test_instance_and_study_files_of_each_version_open(instances):
     assert (
         islands.load(FIXTURES / "instance_v1.json").fingerprint

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from islands.errors import InputError, IslandsError
 from islands.host.atomic_write import replacing
@@ -37,7 +37,11 @@ _DISK_FAULTS = tuple(f"SQLITE_{name}" for name in ("FULL", "IOERR", "CANTOPEN", 
 
 logger = logging.getLogger("islands")
 
-Key = tuple[str, int, int]
+
+class Key(NamedTuple):
+    kind: str
+    item: int = 0  # the index of a case, or of a problem
+    number: int = 0  # of a run
 
 
 class Database:
@@ -45,10 +49,10 @@ class Database:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.version = VERSION
+        self.version = VERSION  # of the file when it was opened
         self.additions: dict[Key, bytes] = {}
         self.removals: list[Key] = []
-        self.replaces_all = False  # whether the additions are all that is to be kept
+        self._replaces_all = False  # whether the additions are all that is to be kept
         self._connection: Any = None
         self._cleanup = contextlib.ExitStack()
         self._is_writing = False
@@ -127,22 +131,38 @@ class Database:
             self._connection.close()
         self._cleanup.close()
 
-    def read(self, kind: str) -> Iterator[tuple[int, int, bytes]]:
-        query = "SELECT * FROM records WHERE kind = ? ORDER BY item, number, part"
+    def replace_all(self, records: dict[Key, bytes]) -> None:
+        """Hold only these records: in memory from now on, and in the file from the next commit."""
+        self.additions = records
+        self._replaces_all = True
+
+    def read(self, kind: str) -> Iterator[tuple[Key, bytes]]:
+        if self._replaces_all:
+            return (
+                (key, self.additions[key]) for key in sorted(self.additions) if key.kind == kind
+            )
+        return self._selected("WHERE kind = ?", [kind])
+
+    def read_all(self) -> dict[Key, bytes]:
+        return dict(self._selected("", []))
+
+    def _selected(self, condition: str, values: list[str]) -> Iterator[tuple[Key, bytes]]:
+        query = f"SELECT * FROM records {condition} ORDER BY kind, item, number, part"
         with explaining_errors(self.path):
-            found = self._connection.execute(query, [kind])
-            for (item, number), rows in groupby(found, lambda row: row[1:3]):
+            found = self._connection.execute(query, values)
+            for key, rows in groupby(found, lambda row: Key(*row[:3])):
                 parts = []
-                for *key, body, checksum in rows:
-                    if not isinstance(body, bytes) or _checksum(tuple(key), body) != checksum:
-                        raise damaged(
-                            self.path, f"{kind} record {item}.{number} fails its checksum"
-                        )
+                for *_, part, body, checksum in rows:
+                    if not isinstance(body, bytes) or _checksum(key, part, body) != checksum:
+                        record = f"{key.kind} record {key.item}.{key.number}"
+                        raise damaged(self.path, f"{record} fails its checksum")
                     parts.append(body)
-                yield item, number, b"".join(parts)
+                yield key, b"".join(parts)
 
     def items_of(self, kind: str) -> list[int]:
         """List the item of each record of a kind, without reading it."""
+        if self._replaces_all:
+            return [key.item for key in self.additions if key.kind == kind]
         with explaining_errors(self.path):
             query = "SELECT item FROM records WHERE kind = ? AND part = 0"
             return [item for (item,) in self._connection.execute(query, [kind])]
@@ -163,25 +183,25 @@ class Database:
                     self._next_try = time.monotonic() + _RETRY_SECONDS
 
     def _write(self) -> None:
-        rows = (
-            (*key, part, chunk, _checksum((*key, part), chunk))
-            for key, body in self.additions.items()
-            for part, start in enumerate(range(0, len(body), _PART_BYTES))
-            for chunk in [body[start : start + _PART_BYTES]]
-        )
         with self._connection as database:
-            if self.replaces_all:
+            if self._replaces_all:
                 database.execute("DELETE FROM records")
-            database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", rows)
+                database.execute(f"PRAGMA user_version = {VERSION}")
+            database.executemany(
+                "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", self._added_rows()
+            )
             database.executemany(
                 "DELETE FROM records WHERE (kind, item, number) = (?, ?, ?)", self.removals
             )
-            if self.version != VERSION:
-                database.execute(f"PRAGMA user_version = {VERSION}")
-        self.version = VERSION
-        self.replaces_all = False
+        self._replaces_all = False
         self.removals.clear()
         self.additions.clear()
+
+    def _added_rows(self) -> Iterator[tuple[Any, ...]]:
+        for key, body in self.additions.items():
+            for part, start in enumerate(range(0, len(body), _PART_BYTES)):
+                chunk = body[start : start + _PART_BYTES]
+                yield *key, part, chunk, _checksum(key, part, chunk)
 
 
 def has_locks(folder: Path) -> bool:
@@ -234,5 +254,5 @@ def _is_busy(error: Exception) -> bool:
     return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
 
 
-def _checksum(key: tuple[Any, ...], body: bytes) -> int:
-    return zlib.crc32(body, zlib.crc32(repr(key).encode()))
+def _checksum(key: Key, part: int, body: bytes) -> int:
+    return zlib.crc32(body, zlib.crc32(repr((*key, part)).encode()))

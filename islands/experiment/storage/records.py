@@ -14,22 +14,11 @@ from islands.errors import InputError, quoted
 from islands.experiment.functions import Identity, function_with
 from islands.experiment.job import Case, Job, ProofSettings, Provenance, StudyDesign
 from islands.experiment.runs import Run, RunBatch, unpacked
-from islands.experiment.storage.upgrade import (
-    drop_retired_values,
-    identities_from_format_4,
-    identities_from_format_5,
-    problem_from_format_1,
-    problem_from_format_3,
-    settings_from_format_1,
-    settings_from_format_2,
-    settings_from_format_4,
-)
 from islands.problem.model import PROCESSOR_LEVEL, Group, Problem, Reference, Revision, SolveContext
 from islands.problem.numbers.fixed_point import largest
 from islands.problem.objective import costs_of
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.tallies import Shape, Tally
-from islands.search.algorithm import State
 from islands.search.user_functions import name_of
 
 _ARRAYS = (
@@ -37,10 +26,10 @@ _ARRAYS = (
     "conflicts", "current", "known_plan", "limited_pairs", "max_distances", "row_of", "varying",
     "varying_demands",
 )  # fmt: skip
-_GROUP_LISTS = ("apart", "together", "apart_in", "together_in", "limited_groups")
+GROUP_LISTS = ("apart", "together", "apart_in", "together_in", "limited_groups")
 _ORIGINAL = "original "
 _TALLY_ARRAYS = Tally._fields[2:]
-_BATCH = b"batch "
+BATCH_MARK = b"batch "
 # The functions that a user passes again, by the setting that they are for.
 Functions = Mapping[str, Sequence[Callable[..., Any]]]
 
@@ -61,40 +50,47 @@ def decode_arrays(body: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def encode_problem(problem: Problem) -> bytes:
     values = _flat_values(problem)
-    arrays = {name: _narrowed(a) for name in _ARRAYS if (a := values.pop(name)) is not None}
-    originals = {_ORIGINAL + name: array for name, array in values.pop("originals").items()}
-    for n, tally in enumerate(problem.tallies):
-        parts = ((part, getattr(tally, part)) for part in _TALLY_ARRAYS)
-        arrays |= {f"{part} {n}": _narrowed(a) for part, a in parts if a is not None}
-    values["tallies"] = [(tally.name, tally.shape.value) for tally in problem.tallies]
-    return encode_arrays(values, arrays | originals)
+    arrays = {}
+    for name in _ARRAYS:
+        if (array := values.pop(name)) is not None:
+            arrays[name] = _narrowed(array)
+    put_tallies(problem.tallies, values, arrays)
+    arrays |= {_ORIGINAL + name: array for name, array in values.pop("originals").items()}
+    return encode_arrays(values, arrays)
+
+
+def put_tallies(
+    tallies: Sequence[Tally], values: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> None:
+    values["tallies"] = [(tally.name, tally.shape.value) for tally in tallies]
+    for number, tally in enumerate(tallies):
+        for part in _TALLY_ARRAYS:
+            if (array := getattr(tally, part)) is not None:
+                arrays[f"{part} {number}"] = _narrowed(array)
 
 
 def decode_problem(body: bytes) -> Problem:
-    values, arrays = decode_arrays(body)
-    drop_retired_values(values)
-    if "tasks" not in values:
-        problem_from_format_1(values, arrays)
-    values = {name: _as_tuples(value) for name, value in values.items()}
-    values["reference"] = values["reference"] and Reference(*values["reference"])
-    arrays = {n: a.astype(np.int64) if a.dtype.kind == "i" else a for n, a in arrays.items()}
-    values["originals"] = {
-        n.removeprefix(_ORIGINAL): a for n, a in arrays.items() if n.startswith(_ORIGINAL)
-    }
+    header, narrow_arrays = decode_arrays(body)
+    arrays = widened(narrow_arrays)
+    values = {name: _as_tuples(value) for name, value in header.items()}
     values |= {name: array for name, array in arrays.items() if name in _ARRAYS}
-    if "tallies" in values:
-        values["tallies"] = tuple(
-            Tally(name, Shape(shape), *(arrays.get(f"{part} {n}") for part in _TALLY_ARRAYS))  # type: ignore[arg-type]
-            for n, (name, shape) in enumerate(values["tallies"])
-        )
-    else:
-        problem_from_format_3(values, arrays)
+    if values["reference"]:
+        values["reference"] = Reference(*values["reference"])
+    values["originals"] = {
+        name.removeprefix(_ORIGINAL): array
+        for name, array in arrays.items()
+        if name.startswith(_ORIGINAL)
+    }
+    values["tallies"] = tuple(
+        Tally(name, Shape(shape), *(arrays.get(f"{part} {number}") for part in _TALLY_ARRAYS))  # type: ignore[arg-type]
+        for number, (name, shape) in enumerate(values["tallies"])
+    )
     groups = _popped_groups(values)
     revision = _popped_revision(values)
     solving = SolveContext(
-        enough=values.pop("enough", None),
-        threshold=values.pop("level", None),
-        counts_moves=values.pop("counts_moves", False),
+        enough=values.pop("enough"),
+        threshold=values.pop("level"),
+        counts_moves=values.pop("counts_moves"),
         known_plan=values.pop("known_plan", None),
     )
     return Problem(
@@ -106,7 +102,7 @@ def _flat_values(problem: Problem) -> dict[str, Any]:
     """Name a problem's values as the store does, which has no records within records."""
     values = {field.name: getattr(problem, field.name) for field in fields(Problem)}
     del values["cost_function"], values["groups"], values["revision"], values["solving"]
-    values |= {name: getattr(problem, name) for name in _GROUP_LISTS}
+    values |= {name: getattr(problem, name) for name in GROUP_LISTS}
     revision = problem.revision
     return values | {
         "current": problem.current,
@@ -123,10 +119,10 @@ def _flat_values(problem: Problem) -> dict[str, Any]:
 def _popped_groups(values: dict[str, Any]) -> tuple[Group, ...]:
     groups = []
     for kind in ("apart", "together"):
-        levels = [(PROCESSOR_LEVEL, values.pop(kind, ())), *values.pop(f"{kind}_in", ())]
+        levels = [(PROCESSOR_LEVEL, values.pop(kind)), *values.pop(f"{kind}_in")]
         for level, lists in levels:
             groups += [Group(kind, tasks, level) for tasks in lists]
-    for level, limit, tasks in values.pop("limited_groups", ()):
+    for level, limit, tasks in values.pop("limited_groups"):
         groups.append(Group("apart", tasks, level, limit))
     return tuple(groups)
 
@@ -135,10 +131,10 @@ def _popped_revision(values: dict[str, Any]) -> Revision | None:
     limits = (int(each.values[0]) for each in values["tallies"] if each.name == MOVE_LIMIT.name)
     revision = Revision(
         values.pop("current", None),
-        values.pop("move_cost", None),
+        values.pop("move_cost"),
         max_moves=next(limits, None),
-        max_moved=values.pop("max_moved", ()),
-        wave_limit=values.pop("wave_limit", None),
+        max_moved=values.pop("max_moved"),
+        wave_limit=values.pop("wave_limit"),
     )
     return None if revision.current is None else revision
 
@@ -152,16 +148,20 @@ def _narrowed(array: np.ndarray) -> np.ndarray:
     return array.astype(np.min_scalar_type(-largest(array) - 1)) if is_whole else array
 
 
+def widened(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {
+        name: array.astype(np.int64) if array.dtype.kind == "i" else array
+        for name, array in arrays.items()
+    }
+
+
 def encode_batch(batch: RunBatch) -> bytes:
-    return b"%s%d\n%s%s" % (_BATCH, len(batch.columns), batch.columns, batch.details)
+    return b"%s%d\n%s%s" % (BATCH_MARK, len(batch.columns), batch.columns, batch.details)
 
 
 def decode_runs(body: bytes, details: bool) -> Iterable[Run]:
     header, _, rest = body.partition(b"\n")
-    if not header.startswith(_BATCH):
-        # Format 1 has a record for each run.
-        return [Run(**json.loads(header), _details=rest if details else b"")]
-    size = int(header.removeprefix(_BATCH))
+    size = int(header.removeprefix(BATCH_MARK))
     return unpacked(rest[:size], rest[size:] if details else b"")
 
 
@@ -170,8 +170,9 @@ def settings_document(settings: Settings) -> dict[str, Any]:
     document = settings.flat()
     document["per_island"] = [dict(own) for own in settings.per_island]
     for table in (document, *document["per_island"]):
-        for name in (name for name in FUNCTION_SETTINGS if callable(table.get(name))):
-            table[name] = {"function": name_of(table[name])}
+        for name in FUNCTION_SETTINGS:
+            if callable(table.get(name)):
+                table[name] = {"function": name_of(table[name])}
     return json.loads(json.dumps(document, default=lambda number: number.item()))
 
 
@@ -190,69 +191,67 @@ def encode_job(job: Job) -> bytes:
         }
         for case in job.cases
     ]
-    notes = asdict(job.provenance) | (asdict(job.design) if job.design else {})
-    plain = {"kind": job.kind, "runs": job.runs, "proof_limit": job.proof_limit, "notes": notes}
-    plain |= {"proving": asdict(job.proving), "identities": job.identities}
-    return json.dumps({**plain, "cases": cases}).encode()
+    notes = asdict(job.provenance)
+    if job.design:
+        notes |= asdict(job.design)
+        notes["levels"] = notes.pop("factor_values")
+    document = {
+        "kind": job.kind,
+        "runs": job.runs,
+        "proof_limit": job.proof_limit,
+        "notes": notes,
+        "proving": asdict(job.proving),
+        "identities": job.identities,
+        "cases": cases,
+    }
+    return json.dumps(document).encode()
 
 
-def decode_job(
-    body: bytes,
-    problems: list[Problem],
-    functions: Functions | None,
-    version: int,
-    old_checkpoints: Mapping[int, State],
-) -> Job:
-    """`functions` is None if the job is only to be read. `old_checkpoints` has, for a store of
-    format 2, a checkpoint of each case that has any."""
+def decode_job(body: bytes, problems: list[Problem], functions: Functions | None) -> Job:
+    """`functions` is None if the job is only to be read."""
     document = json.loads(body)
-    if version < 5:
-        document["identities"] = [
-            identities_from_format_4(_named_functions(case["settings"]), case, document["notes"])
-            for case in document["cases"]
-        ]
-        document["notes"].pop("functions", None)
-    if version < 6:
-        document["identities"] = identities_from_format_5(document["identities"])
-    identities = [[Identity(*each) for each in own] for own in document.pop("identities")]
+    identities = [[Identity(*each) for each in own] for own in document["identities"]]
     named = [
         (setting, table, identity)
         for case, own in zip(document["cases"], identities, strict=True)
-        for (setting, table), identity in zip(_named_functions(case["settings"]), own, strict=True)
+        for (setting, table), identity in zip(named_functions(case["settings"]), own, strict=True)
     ]
     for setting, table, identity in named:
         used = [each for name, _, each in named if name == setting]
         table[setting] = _function(setting, identity, used, functions)
-    cases: list[Case] = []
-    for case in document.pop("cases"):
+    cases = []
+    for case in document["cases"]:
         problem = problems[case["problem"]]
-        settings = case["settings"]
-        if version == 1:
-            settings_from_format_1(settings)
-        settings_from_format_2(settings, old_checkpoints.get(len(cases)))
-        settings_from_format_4(settings)
-        config = make_config(problem, make_settings(settings))
+        config = make_config(problem, make_settings(case["settings"]))
         cases.append(Case(problem, config, case["configuration"], case["workers"]))
-    proving = ProofSettings(**document.pop("proving", {}))
-    notes = document.pop("notes")
-    provenance, design = (
-        {each.name: notes[each.name] for each in fields(record) if each.name in notes}
-        for record in (Provenance, StudyDesign)
-    )
+    notes = document["notes"]
+    design = None
+    if "baseline" in notes:
+        design = StudyDesign(**_fields_in(notes, StudyDesign), factor_values=notes["levels"])
     return Job(
+        kind=document["kind"],
         cases=cases,
-        provenance=Provenance(**provenance),
-        design=StudyDesign(**design) if design else None,
-        proving=proving,
+        runs=document["runs"],
+        proof_limit=document["proof_limit"],
+        provenance=Provenance(**_fields_in(notes, Provenance)),
+        design=design,
+        proving=ProofSettings(**document["proving"]),
         identities=identities,
-        **document,
     )
 
 
-def _named_functions(settings: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+def _fields_in(notes: dict[str, Any], record: type) -> dict[str, Any]:
+    return {field.name: notes[field.name] for field in fields(record) if field.name in notes}
+
+
+def named_functions(settings: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     """List each stored setting that names a function, with the table that holds it."""
-    tables = settings, *settings["per_island"]
-    return [(n, t) for t in tables for n in FUNCTION_SETTINGS if isinstance(t.get(n), dict)]
+    return [
+        (setting, table)
+        for table in (settings, *settings["per_island"])
+        for setting in FUNCTION_SETTINGS
+        if isinstance(table.get(setting), dict)
+    ]
 
 
 def _function(
@@ -260,19 +259,22 @@ def _function(
 ) -> Callable[..., Any]:
     """Find a stored function among those passed again. `used` has all that the job had for this
     setting. What a store names is never imported: a store may come from anyone."""
-    distinct = {repr(each): quoted(str(each)) for each in used}
     if functions is None:
         return _stand_in(identity.name)
+    names = [quoted(str(each)) for each in dict.fromkeys(used)]
     given = functions.get(setting, ())
-    function = function_with(identity, given) if len({*given}) >= len(distinct) else None
-    if function is None:
-        what = "functions {}; pass them" if len(distinct) > 1 else "function {}; pass it"
-        raise InputError(
-            f"this job used the Python {what.format(', '.join(distinct.values()))} again: "
-            f"--{setting} MODULE:FUNCTION{' for each' * (len(distinct) > 1)}, or from Python, "
-            f"with islands.resume(folder, {setting}=...)"
-        )
-    return function
+    function = function_with(identity, given)
+    if function is not None and len(set(given)) >= len(names):
+        return function
+    option = f"--{setting} MODULE:FUNCTION"
+    if len(names) > 1:
+        request = f"functions {', '.join(names)}; pass them again: {option} for each"
+    else:
+        request = f"function {names[0]}; pass it again: {option}"
+    raise InputError(
+        f"this job used the Python {request}, or from Python, "
+        f"with islands.resume(folder, {setting}=...)"
+    )
 
 
 def _stand_in(name: str) -> Callable[..., Any]:

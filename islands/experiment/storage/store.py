@@ -11,25 +11,20 @@ from pathlib import Path
 from islands.archipelago.state import Checkpoint
 from islands.errors import InputError
 from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
-from islands.experiment.runs import Run, RunBatch, Runs, with_evaluations
+from islands.experiment.runs import Run, RunBatch, Runs
 from islands.experiment.storage import records
 from islands.experiment.storage.database import (
     LOCK_PATIENCE,
     VERSION,
     Database,
+    Key,
     damaged,
     explaining_errors,
     has_locks,
 )
 from islands.experiment.storage.ownership import Ownership, other_host_of
-from islands.experiment.storage.upgrade import (
-    keeps_its_checkpoints,
-    state_from_format_1,
-    state_from_format_2,
-    state_from_format_3,
-)
+from islands.experiment.storage.upgrade import converted
 from islands.formats.text.files import blaming
-from islands.search.population.arrays import SAMPLE
 
 DATABASE = "results.sqlite"
 EXPORTS = ("results.json", "runs.csv", "summary.csv", "assignment.csv", "moves.csv", "report.html")
@@ -44,8 +39,6 @@ class Store:
         self.folder = folder
         self.database = Database(folder / DATABASE)
         self._ownership = Ownership(folder)
-        self._pending = self.database.additions
-        self._read = self.database.read
         self._checkpointed: defaultdict[int, set[int]] = defaultdict(set)
 
     @classmethod
@@ -83,10 +76,25 @@ class Store:
                 store._ownership.take()
             is_shared_safely = other_host_of(folder) is None and has_locks(folder)
             store.database.open(as_copy=not (writing or is_shared_safely))
+            store._check_and_convert()
         return store
 
+    def _check_and_convert(self) -> None:
+        database = self.database
+        if not database.items_of("job") or not database.items_of("problem"):
+            raise damaged(database.path, "its description of the job is missing")
+        if database.version != VERSION:
+            stored = database.read_all()
+            with blaming(self.folder):
+                database.replace_all(converted(stored, database.version))
+
+    def start_writing(self) -> None:
+        """Call this once the job has passed its checks. Until then, the file stays untouched."""
+        self.database.start_writing()
+        self.commit()
+
     def commit(self, patience: float = LOCK_PATIENCE) -> None:
-        if self._pending:
+        if self.database.additions:
             self._ownership.check()
             self.database.commit(patience)
 
@@ -95,52 +103,51 @@ class Store:
         self._ownership.release()
 
     def set_job(self, job: Job, *, with_problems: bool = False) -> None:
-        for index, problem in enumerate(records.distinct_problems(job) if with_problems else ()):
-            self._pending["problem", index, 0] = records.encode_problem(problem)
-        self._pending["job", 0, 0] = records.encode_job(job)
+        if with_problems:
+            for index, problem in enumerate(records.distinct_problems(job)):
+                self._add(Key("problem", index), records.encode_problem(problem))
+        self._add(Key("job"), records.encode_job(job))
 
     def add_runs(self, case: int, batch: RunBatch) -> None:
-        self._pending["run", case, batch.numbers[0]] = records.encode_batch(batch)
+        self._add(Key("run", case, batch.numbers[0]), records.encode_batch(batch))
         if paused := self._checkpointed.get(case):
-            self.database.removals += [
-                ("checkpoint", case, n) for n in paused.intersection(batch.numbers)
-            ]
-            paused.difference_update(batch.numbers)
+            finished = paused.intersection(batch.numbers)
+            self.database.removals += [Key("checkpoint", case, number) for number in finished]
+            paused -= finished
 
     def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
         header = {"seconds": checkpoint.seconds, "until": checkpoint.until}
-        self._pending["checkpoint", case, number] = records.encode_arrays(header, checkpoint.state)
+        self._add(Key("checkpoint", case, number), records.encode_arrays(header, checkpoint.state))
         self._checkpointed[case].add(number)
 
     def add_proof(self, case: int, proof: Proof) -> None:
-        self._pending["proof", case, 0] = json.dumps(asdict(proof)).encode()
+        self._add(Key("proof", case), json.dumps(asdict(proof)).encode())
 
     def add_proof_checkpoint(self, case: int, checkpoint: ProofCheckpoint) -> None:
         body = records.encode_arrays({"seconds": checkpoint.seconds}, checkpoint.arrays)
-        self._pending["proof checkpoint", case, 0] = body
+        self._add(Key("proof checkpoint", case), body)
 
     def add_wall_time(self, case: int, seconds: float) -> None:
-        self._pending["wall", case, 0] = json.dumps(seconds).encode()
+        self._add(Key("wall", case), json.dumps(seconds).encode())
+
+    def _add(self, key: Key, body: bytes) -> None:
+        self.database.additions[key] = body
 
     def read_job(self, functions: records.Functions | None = None) -> Job:
-        problems = [records.decode_problem(body) for _, _, body in self._read("problem")]
-        jobs = [body for _, _, body in self._read("job")]
-        if not jobs or not problems:
-            raise damaged(self.database.path, "its description of the job is missing")
-        version = self.database.version
-        old = self._read("checkpoint") if version == 2 else []
-        one_each = {case: body for case, _, body in old}
-        states = {case: records.decode_arrays(body)[1] for case, body in one_each.items()}
+        problems = [records.decode_problem(body) for _, body in self.database.read("problem")]
+        ((_, body),) = self.database.read("job")
         with blaming(self.folder):
-            return records.decode_job(jobs[0], problems, functions, version, states)
+            return records.decode_job(body, problems, functions)
 
     def read_results(self, job: Job, *, details: bool) -> JobResults:
         runs: list[list[Run]] = [[] for _ in job.cases]
-        for case, _, body in self._read("run"):
-            runs[case] += records.decode_runs(body, details)
+        for key, body in self.database.read("run"):
+            runs[key.item] += records.decode_runs(body, details)
         results = JobResults([Runs(each) for each in runs])
-        results.proofs = {case: Proof(**json.loads(body)) for case, _, body in self._read("proof")}
-        results.wall_seconds = {case: json.loads(body) for case, _, body in self._read("wall")}
+        for key, body in self.database.read("proof"):
+            results.proofs[key.item] = Proof(**json.loads(body))
+        for key, body in self.database.read("wall"):
+            results.wall_seconds[key.item] = json.loads(body)
         return results
 
     def read_progress(self, job: Job, *, details: bool) -> JobResults:
@@ -150,75 +157,33 @@ class Store:
         results.proof_checkpoints = self.read_proof_checkpoints()
         return results
 
-    def upgrade(self, job: Job, results: JobResults) -> None:
-        """Bring an older store to today's format, all at once or not at all."""
-        if (version := self.database.version) == VERSION:
-            return
-        headers = (records.decode_arrays(body)[0] for _, _, body in self._read("problem"))
-        goes_on = {
-            problem: keeps_its_checkpoints(problem, header, version)
-            for problem, header in zip(records.distinct_problems(job), headers, strict=True)
-        }
-        for (case, number), old in list(results.checkpoints.items()):
-            problem = job.cases[case].problem
-            config = job.cases[case].config
-            if not goes_on[problem]:
-                del results.checkpoints[case, number]
-                self.database.removals.append(("checkpoint", case, number))
-                continue
-            if version >= 4:
-                continue
-            if version == 1:
-                state = state_from_format_1(old.state, config.settings.algorithm, problem.resources)
-            else:
-                state = (
-                    state_from_format_2(old.state)
-                    if version == 2
-                    else state_from_format_3(old.state, config)
-                )
-            state["history"] = with_evaluations(state["history"], SAMPLE)
-            results.checkpoints[case, number] = new = old._replace(state=state)
-            self.add_checkpoint(case, number, new)
-        for case in list(results.proof_checkpoints):
-            if not goes_on[job.cases[case].problem]:
-                del results.proof_checkpoints[case]
-                self.database.removals.append(("proof checkpoint", case, 0))
-        if version < 3:
-            job.provenance.earlier_search = [
-                sorted({*runs, *(number for case, number in results.checkpoints if case == index)})
-                if job.cases[index].config.settings.algorithm == "memetic"
-                else []
-                for index, runs in enumerate(results.runs)
-            ]
-        self.set_job(job)
-        self.commit()
-
     def replace_job(self, job: Job, kept: Mapping[int, int]) -> None:
         """Hold another job instead. `kept` has the new index of each case whose results stay."""
-        for kind in ("run", "checkpoint", "wall"):
-            for case, number, body in self._read(kind):
-                if case in kept:
-                    self._pending[kind, kept[case], number] = body
+        staying = {
+            key._replace(item=kept[key.item]): body
+            for kind in ("run", "checkpoint", "wall")
+            for key, body in self.database.read(kind)
+            if key.item in kept
+        }
+        self.database.replace_all(staying)
         self.set_job(job, with_problems=True)
-        self.database.replaces_all = True
         self._checkpointed.clear()
         self.commit()
 
     def read_checkpoints(self) -> dict[tuple[int, int], Checkpoint]:
         checkpoints = {}
-        for case, number, body in self._read("checkpoint"):
+        for (_, case, number), body in self.database.read("checkpoint"):
             header, state = records.decode_arrays(body)
             checkpoints[case, number] = Checkpoint(header["seconds"], header["until"], state)
             self._checkpointed[case].add(number)
         return checkpoints
 
     def read_proof_checkpoints(self) -> dict[int, ProofCheckpoint]:
-        decoded = {
-            case: records.decode_arrays(body) for case, _, body in self._read("proof checkpoint")
-        }
-        return {
-            case: ProofCheckpoint(h["seconds"], arrays) for case, (h, arrays) in decoded.items()
-        }
+        checkpoints = {}
+        for key, body in self.database.read("proof checkpoint"):
+            header, arrays = records.decode_arrays(body)
+            checkpoints[key.item] = ProofCheckpoint(header["seconds"], arrays)
+        return checkpoints
 
     @contextlib.contextmanager
     def _closed_on_error(self) -> Iterator[None]:
