@@ -18,7 +18,7 @@ _COARSE_TICK = 16_000_000
 
 
 class RunClock:
-    """The clock that a run's time limit is on. This one is the wall's, and starts paused."""
+    """The wall-clock time that counts toward a run's time limit. It starts paused."""
 
     def __init__(self, config: RunConfig, seconds: float) -> None:
         self._config = config
@@ -39,7 +39,7 @@ class RunClock:
         self._running_since = None
 
     def move_to(self, seconds: float) -> None:
-        """Hear of the time that the islands have reached. Only a simulated clock goes by it."""
+        """Advance a simulated clock to the time that the islands have reached. Others ignore it."""
 
     def wall_seconds_until(self, end: float) -> float:
         return max(end - self.seconds, 0.0)
@@ -54,18 +54,19 @@ class RunClock:
 
 
 class Stopwatch:
-    """This measures the CPU time of a thread's work, also where the system counts that coarsely."""
+    """Measures the CPU time of a thread's work, also where the system counts that coarsely."""
 
     def __init__(self) -> None:
         earlier = time.thread_time_ns()
         self._cpu = time.thread_time_ns()
-        self._doubt = 0 if 0 < self._cpu - earlier < _COARSE_TICK // 100 else _COARSE_TICK
+        is_precise = 0 < self._cpu - earlier < _COARSE_TICK // 100
+        self._uncertainty = 0 if is_precise else _COARSE_TICK
         self._began = time.perf_counter_ns()
 
     def read(self) -> tuple[float, float]:
-        """Return the seconds that have passed, and those of them that surely went to no work."""
+        """Return the seconds that have passed, and those in which the thread surely did not run."""
         passed = time.perf_counter_ns() - self._began
-        lost = passed - (time.thread_time_ns() - self._cpu) - self._doubt
+        lost = passed - (time.thread_time_ns() - self._cpu) - self._uncertainty
         return passed * 1e-9, max(lost, 0) * 1e-9
 
     @property
@@ -76,7 +77,7 @@ class Stopwatch:
 
 def restamp(populations: Populations, k: int | slice, since: np.ndarray, ratio: float) -> None:
     """Shrink the times that islands have recorded since their clocks showed `since`. Searches read
-    the wall's clock, of which only this share went to their work."""
+    the wall clock, of which only the share `ratio` went to their work."""
     for times, start in (
         (populations.status["seconds_to_best"][k], since),
         (populations.history["seconds"][k], since[:, None]),

@@ -42,7 +42,7 @@ class RunConfig:
 
     settings: Settings
     algorithm: Algorithm
-    kinds: list[IslandSettings]
+    kinds: list[IslandSettings]  # which the islands take in turn
     generations: int
     stall: int
     evaluations: int
@@ -115,8 +115,7 @@ class RunConfig:
 
     @property
     def most_evaluations(self) -> int:
-        """Return the most that all islands can make in a generation, if the run has a limit on
-        them."""
+        """Return the most that all islands can make in a generation, or NO_LIMIT if unknown."""
         is_known = self.evaluates_only_offspring or self.evaluations == NO_LIMIT
         return self.offspring if is_known else NO_LIMIT
 
@@ -135,8 +134,8 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
     algorithm, numbers = algorithm_of_islands(given.algorithms())
     form = search_form(users_problem, algorithm.grouping)
     problem = form.problem
-    for rule in unsupported(problem, algorithm.rules):
-        raise InputError(f"{problem.name}: this algorithm does not support {rule.title}")
+    if rules := unsupported(problem, algorithm.rules):
+        raise InputError(f"{problem.name}: this algorithm does not support {rules[0].title}")
     if given.objective and not algorithm.takes_own_cost:
         raise InputError(
             "the memetic search needs the problem's own costs; an objective function is for the "
@@ -173,12 +172,6 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
     )
     edges = edges_of(settings.topology, settings.islands, settings.seed, 0)
     migrants = limits["migrants"] if len(edges) else 0
-    inbound = given.islands if given.steer else int(np.bincount(edges[:, 1]).max(initial=0))
-    island_bytes = max(
-        algorithm.state_bytes(problem, each) + each.population * (_member_bytes(problem) + 100)
-        for each in kinds
-    )
-    island_bytes += 3 * given.delay * migrants * _member_bytes(problem)
     return RunConfig(
         settings=settings,
         algorithm=algorithm,
@@ -195,9 +188,28 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         migrants=migrants,
         window=_window(problem, settings, migrants),
         edges=edges,
-        state_bytes=given.islands * (island_bytes + 32 * inbound + 8192),
+        state_bytes=_state_bytes(problem, settings, algorithm, kinds, edges, migrants),
         regions=regions,
     )
+
+
+def _state_bytes(
+    problem: SearchProblem,
+    settings: Settings,
+    algorithm: Algorithm,
+    kinds: list[IslandSettings],
+    edges: np.ndarray,
+    migrants: int,
+) -> int:
+    """Estimate the size of a checkpoint."""
+    member_bytes = _member_bytes(problem)
+    search_bytes = max(
+        algorithm.state_bytes(problem, each) + each.population * (member_bytes + 100)
+        for each in kinds
+    )
+    delayed_bytes = 3 * settings.delay * migrants * member_bytes
+    sources = settings.islands if settings.steer else int(np.bincount(edges[:, 1]).max(initial=0))
+    return settings.islands * (search_bytes + delayed_bytes + 32 * sources + 8192)
 
 
 def _region_use(
@@ -219,11 +231,9 @@ def why_no_regions(problem: SearchProblem, settings: Settings) -> str | None:
         return "it has too many different limits on distance"
     if problem.tasks > _FEW_TASKS and 8 * len(problem.pairs) >= problem.tasks**2:
         return "a quarter or more of all pairs of its tasks are linked"
-    return (
-        "all its tasks are linked"
-        if 2 * len(problem.pairs) >= problem.tasks * (problem.tasks - 1)
-        else None
-    )
+    if 2 * len(problem.pairs) >= problem.tasks * (problem.tasks - 1):
+        return "all its tasks are linked"
+    return None
 
 
 def _places_for_immigrants(kinds: list[IslandSettings], given: Settings) -> int:
@@ -242,7 +252,7 @@ def _places_for_immigrants(kinds: list[IslandSettings], given: Settings) -> int:
 
 
 def _window(problem: SearchProblem, settings: Settings, migrants: int) -> int:
-    """Islands keep in step if any meeting may end the run, or Python has a say in it."""
+    """Islands keep in step if the run may end at any migration, or calls a user's policy there."""
     may_end = settings.target is not None or settings.evaluations is not None
     own_policy = callable(settings.emigrants) or callable(settings.replace)
     if may_end or own_policy or settings.asynchronous:
@@ -266,7 +276,9 @@ def _checked_starts(problem: Problem, given: Settings, kinds: list[IslandSetting
         return checked_assignment(problem, start)[None]
     plans = checked_assignments(problem, start, "start")
     for k in range(min(given.islands, len(plans))):
-        if (count := len(plans[k :: given.islands])) > (size := kinds[k % len(kinds)].population):
+        count = len(plans[k :: given.islands])
+        size = kinds[k % len(kinds)].population
+        if count > size:
             raise InputError(
                 f"start has {count:,} plans for an island whose population is {size:,}"
             )
@@ -277,12 +289,14 @@ def _start(
     form: SearchForm, problem: Problem, start: Sequence[int] | None, algorithm: Algorithm
 ) -> np.ndarray | None:
     """A plan that is being revised starts from where the tasks are."""
-    if start is None and problem.current is not None:
-        spread = (
-            -1 if algorithm.completes_its_start else np.arange(problem.tasks) % problem.processors
-        )
-        return form.contracted(np.where(problem.current < 0, spread, problem.current))
-    return None if start is None else form.contracted(np.array(start))
+    if start is not None:
+        return form.contracted(np.array(start))
+    if problem.current is None:
+        return None
+    if algorithm.completes_its_start:
+        return form.contracted(problem.current.clip(-1))
+    round_robin = np.arange(problem.tasks) % problem.processors
+    return form.contracted(np.where(problem.current < 0, round_robin, problem.current))
 
 
 def _target_score(form: SearchForm, settings: Settings) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from islands.archipelago.clocks import RunClock
 from islands.archipelago.config import RunConfig
 from islands.archipelago.pacing import Limits
-from islands.archipelago.shard import StepRequest, StepResult
+from islands.archipelago.shard import Ending, StepRequest, StepResult
 from islands.archipelago.state import Checkpoint
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE, UNSCORED
@@ -93,8 +93,8 @@ class RunController:
         self.clock.start()
         requests = {} if self._stopped else self._decide(seconds)
         self._busy.update(requests)
-        self._stopped |= not self._busy
-        if self.finished:
+        if not self._busy:
+            self._stopped = True
             self.clock.pause()
         return requests
 
@@ -113,7 +113,7 @@ class RunController:
         seconds = min(seconds, self.clock.wall_seconds_until(end))
         # An asynchronous shard that has stalled goes on if another has since set a record.
         progress = list(self._progress) if self._config.is_asynchronous else []
-        ending = limits, min(progress).best_score if progress else None
+        ending = Ending(limits, min(progress).best_score if progress else None)
         return {
             index: StepRequest(limits, seconds, clock, end, progress)
             for index, result in enumerate(self._results)

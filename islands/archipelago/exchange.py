@@ -59,7 +59,7 @@ class Feed:
 
     def writes(self, entries: Iterable[Entry]) -> list[Write]:
         """List the writes that add entries. The stamp is 0 meanwhile, so that readers can tell."""
-        (islands, slots) = self._shape[:2]
+        islands, slots = self._shape[:2]
         writes = []
         for k, stamp, data in entries:
             slot = k * slots + stamp // self._stride % slots
@@ -77,7 +77,8 @@ class Feed:
         stride = self._stride
         slots = self._shape[1]
         for k, before in seen.items():
-            if (last := self.stamps[k]) > before:
+            last = self.stamps[k]
+            if last > before:
                 fence()
                 stamps = range(max(before, last - slots * stride) + stride, last + 1, stride)
                 read = [
@@ -93,7 +94,9 @@ class Feed:
 def feeds_for(config: RunConfig, buffer: MigrantBuffer) -> tuple[Feed, Feed]:
     """Lay out the emigrants and the progress. Asynchronous islands only want the latest."""
     islands, slots, *entry = buffer.emigrants.shape
-    slots, steps = (1, 1) if config.is_asynchronous else (slots, _STEPS_KEPT)
+    steps = _STEPS_KEPT
+    if config.is_asynchronous:
+        slots = steps = 1
     emigrants = Feed(0, (islands, slots, *entry), config.interval)
     return emigrants, Feed(emigrants.end, (islands, steps, len(IslandProgress._fields)), 1)
 
@@ -119,19 +122,20 @@ class Exchange:
         self._islands = islands
         home = next(host for host in hosts if islands.start in host.islands)
         self._memory = mapped(home.path)
-        self._emigrants, self._progress = feeds = feeds_for(config, buffer)
-        for feed in feeds:
-            feed.lay_over(self._memory)
+        self._emigrants, self._progress = feeds_for(config, buffer)
+        self._emigrants.lay_over(self._memory)
+        self._progress.lay_over(self._memory)
         leaves, arrives = np.isin(edges, islands).T
         self._sources = {k: edges[edges[:, 1] == k, 0].tolist() for k in islands}
         reported = home.islands if home.islands[0] == islands.start else []
         self._routes = []
-        for host in (host for host in hosts if host is not home):
+        for host in hosts:
             wanted = edges[leaves & np.isin(edges[:, 1], host.islands), 0].tolist()
-            if host.address and (wanted or reported):
-                stamps = dict.fromkeys(wanted, 0), dict.fromkeys(reported, 0)
-                self._routes.append(Route(Link(host.address), *stamps))
-        self.sends_abroad = any(route.emigrants for route in self._routes)
+            if host is not home and host.address and (wanted or reported):
+                self._routes.append(
+                    Route(Link(host.address), dict.fromkeys(wanted, 0), dict.fromkeys(reported, 0))
+                )
+        self.sends_to_other_hosts = any(route.emigrants for route in self._routes)
         self._step = 0
         self._awaited_step = 0
         self._next_message = 0.0
@@ -155,7 +159,8 @@ class Exchange:
 
     def progress_of_all(self, steps_ago: int) -> list[IslandProgress] | None:
         """Return where all islands stood after a step, or None if some have yet to say."""
-        self._awaited_step = step = max(self._step - steps_ago, 1)
+        step = max(self._step - steps_ago, 1)
+        self._awaited_step = step
         if min(self._progress.stamps) < step:
             return None
         fence()
@@ -169,13 +174,15 @@ class Exchange:
         """Send what is new and, for asynchronous islands, fetch what has come."""
         if self._config.is_asynchronous:
             self._copy_emigrants()
-            if (now := time.monotonic()) < self._next_message and not is_pausing:
+            now = time.monotonic()
+            if now < self._next_message and not is_pausing:
                 return
             self._next_message = now + _MESSAGE_SECONDS * len(self._routes)
         reports = self._config.is_asynchronous or self._has_a_report()
         for link, emigrants, progress in self._routes:
             writes = self._emigrants.writes(self._emigrants.news(emigrants))
-            writes += self._progress.writes(self._progress.news(progress) if reports else ())
+            if reports:
+                writes += self._progress.writes(self._progress.news(progress))
             if writes:
                 link.send(writes)
             if is_pausing:
@@ -193,10 +200,11 @@ class Exchange:
 
     def _copy_emigrants(self) -> None:
         """Publish the own buffer's emigrants whose delay is over, and fetch the sources'."""
-        (emigrants, sent_at) = self.buffer
+        emigrants, sent_at = self.buffer
         config = self._config
         for k in self._islands:
-            if (stamp := int(sent_at[k])) > self._emigrants.stamps[k]:
+            stamp = int(sent_at[k])
+            if stamp > self._emigrants.stamps[k]:
                 slot = (stamp // config.interval - config.settings.delay) % emigrants.shape[1]
                 entry = k, stamp, emigrants[k, slot].tobytes()
                 write_in_order(self._memory, self._emigrants.writes([entry]))
@@ -207,18 +215,23 @@ class Exchange:
     def wait(self, blocked: Mapping[int, int], deadline: int, last_turn: int) -> None:
         """Wait until one of the `blocked` islands has the immigrants for its generation or, if
         there are none, for the progress that was last asked for. Times are in nanoseconds."""
-        config = self._config
+        settings = self._config.settings
+        interval = self._config.interval
         began = time.perf_counter_ns()
-        needs = [
-            (
-                self._emigrants.stamps,
-                self._sources[k],
-                (g // config.interval - config.settings.delay) * config.interval,
-            )
-            for k, g in blocked.items()
-        ] or [(self._progress.stamps, range(config.settings.islands), self._awaited_step)]
-        while not any(all(stamps[k] >= due for k in rows) for stamps, rows, due in needs):
-            if (now := time.perf_counter_ns()) >= deadline:
+        # Each need is some islands, and the stamp that all of them must reach.
+        needs: list[tuple[Sequence[int], int]]
+        if blocked:
+            stamps = self._emigrants.stamps
+            needs = [
+                (self._sources[k], (generation // interval - settings.delay) * interval)
+                for k, generation in blocked.items()
+            ]
+        else:
+            stamps = self._progress.stamps
+            needs = [(range(settings.islands), self._awaited_step)]
+        while not any(all(stamps[k] >= due for k in islands) for islands, due in needs):
+            now = time.perf_counter_ns()
+            if now >= deadline:
                 return
             seconds = _SLEEP_SHARE * max(now - began, last_turn) * 1e-9
             time.sleep(min(max(seconds, _SHORTEST_SLEEP), _LONGEST_SLEEP))

@@ -44,13 +44,13 @@ def _generations_within(
     """Estimate how many generations these evaluations pay for, if the cache spares none."""
     moves = problem.tasks * (problem.processors - 1)
     descends = [own.options["improve"] == "descent" for own in given.of_islands()]
-    founding = 0
-    generation = 0
+    for_founders = 0
+    per_generation = 0
     for k in range(given.islands):
         kind = k % len(kinds)
-        child = 1
+        per_child = 1
         if descends[kind] and not kinds[kind].evaluates_only_offspring:
-            child += _PASSES_OF_A_DESCENT * moves
-        founding += kinds[kind].founders * child
-        generation += kinds[kind].offspring * child
-    return (evaluations - founding) // generation
+            per_child += _PASSES_OF_A_DESCENT * moves
+        for_founders += kinds[kind].founders * per_child
+        per_generation += kinds[kind].offspring * per_child
+    return (evaluations - for_founders) // per_generation

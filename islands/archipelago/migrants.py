@@ -55,7 +55,8 @@ class MigrantBuffer(NamedTuple):
         return MigrantBuffer(self.emigrants.copy(), self.sent_at.copy())
 
     def overwrite_with(self, other: "MigrantBuffer") -> None:
-        self.emigrants[...], self.sent_at[...] = other
+        self.emigrants[...] = other.emigrants
+        self.sent_at[...] = other.sent_at
 
     def rows(self, islands: range) -> "MigrantBuffer":
         return MigrantBuffer(*(array[islands.start : islands.stop] for array in self))
@@ -64,7 +65,7 @@ class MigrantBuffer(NamedTuple):
 class MigrationRules(NamedTuple):
     interval: int
     delay: int
-    emigrants: int
+    emigrants: int  # this and `replace` are values of POLICIES, or GIVEN
     replace: int
     synchronous: bool
 
@@ -110,10 +111,13 @@ class UserPolicies:
         """Choose for the islands that have just reached a migration, and list those."""
         if not callable(self._config.settings.emigrants) or not self._config.migrants:
             return []
-        emigrants, sent_at = (array[migration.first :] for array in migration.buffer)
-        for k in (due := self._at_migration(after=sent_at[: len(self._populations.status)])):
-            sent_at[k], ring = self._populations.status["generation"][k], emigrants[k]
-            ring[sent_at[k] // self._config.interval % len(ring)] = self.emigrants_of(migration, k)
+        status = self._populations.status
+        own = migration.buffer.rows(range(migration.first, migration.first + len(status)))
+        due = self._at_migration(after=own.sent_at)
+        for k in due:
+            own.sent_at[k] = status["generation"][k]
+            slot = own.sent_at[k] // self._config.interval % own.emigrants.shape[1]
+            own.emigrants[k, slot] = self.emigrants_of(migration, k)
         return due
 
     def emigrants_of(self, migration: MigrationState, k: int) -> np.ndarray:

@@ -72,7 +72,7 @@ def immigrate(populations: Populations, migration: MigrationState, k: int, origi
     ranks = island.workspace.parents
     generation = island.status.generation
     size = island.rules.population
-    if generation % rules.interval or generation <= status.collected_at:
+    if generation % rules.interval != 0 or generation <= status.collected_at:
         return 0
     due = generation - rules.delay * rules.interval
     for source in migration.log.sources[k]:
@@ -118,7 +118,7 @@ def _unseen(migration: MigrationState, k: int, column: int, generation: int) -> 
 
 @inline
 def _reseed(status: Any, generation: int, purpose: int) -> None:
-    """Migration draws from a stream of its own, so that looking twice changes nothing."""
+    """Migration draws from a stream of its own, so that repeating a step changes nothing."""
     status.rng = mix(status.key + np.uint64(2 * generation + purpose))
 
 
@@ -151,7 +151,7 @@ def _accept(island: Population, migration: MigrationState, k: int) -> int:
                 break
             if count == places and arrival[SCORE] >= accepted[places - 1, SCORE]:
                 continue
-            if _is_unfit(island, accepted[:count], arrival):
+            if _is_redundant(island, accepted[:count], arrival):
                 continue
             count = min(count + 1, places)
             at = count - 1
@@ -165,14 +165,14 @@ def _accept(island: Population, migration: MigrationState, k: int) -> int:
 
 
 @inline
-def _is_unfit(island: Population, accepted: np.ndarray, arrival: np.ndarray) -> bool:
+def _is_redundant(island: Population, accepted: np.ndarray, arrival: np.ndarray) -> bool:
     """Tell whether an arrival has a twin on the island, or is one too many of its cost."""
     equal = 0
     twins = 0
-    for group in (island.members[: island.rules.population], accepted):
-        for row in range(len(group)):
-            equal += group[row, SCORE] == arrival[SCORE]
-            twins += group[row, HASH] == arrival[HASH]
+    for individuals in (island.members[: island.rules.population], accepted):
+        for row in range(len(individuals)):
+            equal += individuals[row, SCORE] == arrival[SCORE]
+            twins += individuals[row, HASH] == arrival[HASH]
     return twins > 0 or equal >= island.rules.same_cost
 
 

@@ -5,7 +5,7 @@ Every shard works this out for itself, from the progress of all the run's island
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from islands.archipelago.config import RunConfig
@@ -29,37 +29,41 @@ class Pacing(ABC):
         self.record: int | None = None  # the best score that asynchronous islands know of
         self.exchange: Exchange | None = None  # unless the shard has all the islands
 
-    def hear_of(self, progress: Sequence[IslandProgress]) -> None:  # noqa: B027
-        """Take note of what the controller knows of all islands."""
+    def merge_progress(self, progress: Sequence[IslandProgress]) -> None:  # noqa: B027
+        """Call this before a step, with what the controller knows of all islands."""
 
-    def note_change(self) -> None:  # noqa: B027
-        """Hear that all shards' progress may have changed between steps."""
+    def mark_progress_changed(self) -> None:  # noqa: B027
+        """Call this on every shard after changing islands between steps, so that each posts its
+        progress again."""
 
     @abstractmethod
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
         """Return the generation for each of the shard's islands to reach, or None at a limit. While
         the shard must wait for others, these are the generations that it has reached."""
 
-    def _rationed(
+    def _within_evaluations(
         self, stops: list[int], islands: range, progress: Sequence[IslandProgress], limits: Limits
     ) -> list[int] | None:
-        """Where evaluations are dear, islands go in order for as long as some are left, so that a
-        run passes its limit by one island's generation at most."""
+        """Hold back the islands for which no expensive evaluations are left, so that a run passes
+        its limit by one island's generation at most. Return None if no own island can move."""
         if self._config.evaluations < NO_LIMIT:
             left = limits.evaluations - sum(each.evaluations for each in progress)
             for row, k in enumerate(islands):
                 generation = progress[k].generation
-                if stops[row] > generation and (cost := self._dear_evaluations(k, generation)):
-                    if left <= 0 and not self._has_been_passed(k, progress):
-                        stops[row] = generation
-                    left -= cost
+                if stops[row] <= generation:
+                    continue
+                needed = self._expensive_evaluations(k, generation)
+                if needed and left <= 0 and not self._has_been_passed(k, progress):
+                    stops[row] = generation
+                left -= needed
         return stops if self._can_move(progress[islands.start : islands.stop], stops) else None
 
     def _has_been_passed(self, k: int, progress: Sequence[IslandProgress]) -> bool:
-        """Tell whether a later island has had its ration first, as a checkpoint may show."""
+        """Tell whether a later island has got its evaluations first, as a checkpoint may show."""
         generation = progress[k].generation
         return not self._config.is_asynchronous and any(
-            progress[later].generation > generation and self._dear_evaluations(later, generation)
+            progress[later].generation > generation
+            and self._expensive_evaluations(later, generation)
             for later in range(k + 1, len(progress))
         )
 
@@ -69,14 +73,14 @@ class Pacing(ABC):
             for island, stop in zip(progress, stops, strict=True)
         )
 
-    def _dear_evaluations(self, k: int, generation: int) -> int:
+    def _expensive_evaluations(self, k: int, generation: int) -> int:
         """Return the most evaluations that an island's next generation can make, if that is known
         and they are its founders' or calls of a user's function; else 0."""
         island = self._config.island(k)
         has_own_cost = self._config.own_cost is not None
         if generation < 0:
-            return island.founders * (island.evaluates_only_offspring or has_own_cost)
-        return island.offspring * (island.evaluates_only_offspring and has_own_cost)
+            return island.founders if island.evaluates_only_offspring or has_own_cost else 0
+        return island.offspring if island.evaluates_only_offspring and has_own_cost else 0
 
 
 class Synchronous(Pacing):
@@ -91,7 +95,7 @@ class Synchronous(Pacing):
         self._stops = [-1] * len(islands)
         self._has_posted = False
 
-    def note_change(self) -> None:
+    def mark_progress_changed(self) -> None:
         self._has_posted = False
 
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
@@ -100,7 +104,8 @@ class Synchronous(Pacing):
             if exchange and not self._has_posted:
                 exchange.post_progress(own)
                 self._has_posted = True
-            for steps_ago in (1, 0) if exchange and self._config.window > 1 else (0,):
+            may_run_ahead = exchange and self._config.window > 1
+            for steps_ago in (1, 0) if may_run_ahead else (0,):
                 progress = exchange.progress_of_all(steps_ago) if exchange else own
                 if progress is None:
                     return self._stops
@@ -129,7 +134,9 @@ class Synchronous(Pacing):
             if further <= self.until and not (behind and is_current):
                 return None
             self.until = max(self.until, further)
-        return self._rationed([self.until] * len(progress), range(len(progress)), progress, limits)
+        return self._within_evaluations(
+            [self.until] * len(progress), range(len(progress)), progress, limits
+        )
 
     def _sure_to_reach(
         self, progress: Sequence[IslandProgress], limits: Limits, generation: int
@@ -158,15 +165,16 @@ class Asynchronous(Pacing):
     _progress: list[IslandProgress]
     _stall_from: Sequence[int] = ()
 
-    def hear_of(self, progress: Sequence[IslandProgress]) -> None:
+    def merge_progress(self, progress: Sequence[IslandProgress]) -> None:
         if self.record is None:
             self._progress = list(progress)
-        self._update(list(enumerate(progress)))
+        self._update(enumerate(progress))
 
-    def _update(self, news: list[tuple[int, IslandProgress]]) -> None:
+    def _update(self, news: Iterable[tuple[int, IslandProgress]]) -> None:
         for k, island in news:
             known = self._progress[k]
-            self._progress[k] = max(known, island, key=lambda x: (x.generation, -x.best_score))
+            if (island.generation, -island.best_score) > (known.generation, -known.best_score):
+                self._progress[k] = island
 
     def stops(self, own: list[IslandProgress], limits: Limits) -> list[int] | None:
         config = self._config
@@ -176,8 +184,9 @@ class Asynchronous(Pacing):
             self.exchange.post_progress(own)
             self._update(self.exchange.new_progress())
         progress[islands.start : islands.stop] = own
-        generations = [x.generation for x in own]
-        if (best := min(progress).best_score) != self.record:
+        generations = [island.generation for island in own]
+        best = min(progress).best_score
+        if best != self.record:
             self.record = best
             self._stall_from = [max(each, 0) for each in generations]
         evaluations_left = limits.evaluations - sum(island.evaluations for island in progress)
@@ -192,4 +201,4 @@ class Asynchronous(Pacing):
             )
             for generation, stall_from in zip(generations, self._stall_from, strict=True)
         ]
-        return self._rationed(stops, islands, progress, limits)
+        return self._within_evaluations(stops, islands, progress, limits)

@@ -97,7 +97,7 @@ class Settings(_SettingFields):
         return dict(self.__dict__)
 
     def of_islands(self) -> list["Settings"]:
-        """Return the distinct island settings; island k takes entry k, counting round and round."""
+        """Return the distinct island settings; the islands take them in turn."""
         shared = replace(self, per_island=(), total_population=None).flat()
         return [make_settings(shared | own) for own in self._own_settings()]
 

@@ -57,14 +57,20 @@ class StepRequest(NamedTuple):
     progress: Sequence[IslandProgress]  # of all islands, if they are asynchronous
 
 
+class Ending(NamedTuple):
+    """What a shard stopped at. It has more to do only once one of these has changed."""
+
+    limits: Limits
+    record: int | None  # the best score that asynchronous islands knew of
+
+
 class StepResult(NamedTuple):
     progress: list[IslandProgress]
     best: np.ndarray
     until: int  # the generation that its synchronous islands are on their way to
-    # If a limit has ended its work: the limits, and the record that asynchronous islands knew of.
-    ended_by: tuple[Limits, int | None] | None
+    ended_by: Ending | None
     clock: float  # the simulated time that all have reached
-    clocks: list[float]  # their own
+    clocks: list[float]  # each island's own
 
 
 class Shard:
@@ -79,9 +85,10 @@ class Shard:
             np.random.SeedSequence(settings.seed, spawn_key=(run, k)).generate_state(2, np.uint64)
             for k in islands
         ]
-        self._populations = populations = new_populations(
+        populations = new_populations(
             encoding_of(problem), config.kinds, islands, [stream[0] for stream in streams]
         )
+        self._populations = populations
         give_members(encoding_of(problem), populations, config.given_members, settings.islands)
         self._search = config.algorithm.start(problem, config.kinds, populations, config.start)
         if settings.objective:
@@ -96,9 +103,7 @@ class Shard:
             replaced=np.zeros(populations.order.shape, np.int64),
             longest_turn=config.window + 1,
         )
-        self._last_turn = (
-            0  # the nanoseconds that an island last took from one migration to the next
-        )
+        self._last_turn = 0  # an island's nanoseconds from one migration to the next
         pacing = Asynchronous if config.is_asynchronous else Synchronous
         self._pacing = pacing(config, islands)
         turns = Turns
@@ -118,9 +123,6 @@ class Shard:
         for name in arrays.keys() & state.keys():
             arrays[name][...] = state[name]
         self._turns.note_restored()
-        if "clocks" not in state:  # before store format 4
-            seconds = self._populations.history["seconds"].max()
-            self._turns.clocks[:] = seconds / self._config.settings.islands
 
     def state(self) -> State:
         return (
@@ -139,7 +141,8 @@ class Shard:
         return summary
 
     def _ranked_members(self) -> np.ndarray:
-        rank_all(populations := self._populations)
+        populations = self._populations
+        rank_all(populations)
         return populations.members[np.arange(len(self._islands))[:, None], populations.order]
 
     def open(self) -> StepResult:
@@ -157,9 +160,8 @@ class Shard:
         """From now on, exchange migrants and progress with the run's other shards."""
         edges = self._config.edges_in(self._run)
         buffer = self._migration.buffer
-        self._pacing.exchange = exchange = Exchange(
-            self._config, edges, self._islands, hosts, buffer
-        )
+        exchange = Exchange(self._config, edges, self._islands, hosts, buffer)
+        self._pacing.exchange = exchange
         self._migration = self._migration._replace(
             buffer=exchange.buffer, longest_turn=_TURN_AMONG_SHARDS
         )
@@ -169,15 +171,18 @@ class Shard:
             self._pacing.exchange.close()
 
     def answer(self, request: Any) -> Any:
+        """Carry out a controller's request. Subclasses know more kinds than a step."""
         return self.step(request)
 
     def step(self, request: StepRequest) -> StepResult:
         budget = self._budget(request.clock, request.seconds)
         pacing = self._pacing
-        pacing.hear_of(request.progress)
+        pacing.merge_progress(request.progress)
         exchange = pacing.exchange
         while True:
-            if (stops := pacing.stops(own := self._own_progress(), request.limits)) is None:
+            own = self._own_progress()
+            stops = pacing.stops(own, request.limits)
+            if stops is None:
                 break
             if exchange:
                 self._take_among_shards(exchange, own, stops, budget)
@@ -187,14 +192,14 @@ class Shard:
                 break
         if exchange:
             exchange.pass_on(is_pausing=True)
-        return self._result((request.limits, pacing.record) if stops is None else None)
+        return self._result(Ending(request.limits, pacing.record) if stops is None else None)
 
     def _take_among_shards(
         self, exchange: Exchange, before: list[IslandProgress], stops: list[int], budget: Budget
     ) -> None:
         """Take the islands toward their stops, and wait if other shards hold them all up."""
         config = self._config
-        if exchange.sends_abroad:
+        if exchange.sends_to_other_hosts:
             # Half of the delay goes to filling a message, and the other half to its journey.
             batch = max(math.ceil(config.settings.delay / 2), 1)
             stops = [
@@ -207,9 +212,10 @@ class Shard:
         if any(each.generation < stop for each, stop in zip(before, stops, strict=True)):
             self._turns.take(self._migration, np.array(stops), budget, math.inf)
             reached = self._own_progress()
-        if made := sum(each.generation for each in reached) - sum(
-            each.generation for each in before
-        ):
+        made = sum(
+            new.generation - old.generation for new, old in zip(reached, before, strict=True)
+        )
+        if made:
             self._last_turn = (time.perf_counter_ns() - began) * min(config.interval, made) // made
         blocked = {
             k: each.generation
@@ -217,7 +223,7 @@ class Shard:
             if each.generation < stop and each.best_score > config.target
         }
         # An island that stopped only to send its batch can go on at once.
-        has_paused = made and exchange.sends_abroad and len(blocked) < len(stops)
+        has_paused = made and exchange.sends_to_other_hosts and len(blocked) < len(stops)
         if (blocked or not made) and not has_paused and not config.is_asynchronous:
             exchange.pass_on()
             exchange.wait(blocked, budget.deadline, self._last_turn)
@@ -238,17 +244,24 @@ class Shard:
     def _own_progress(self) -> list[IslandProgress]:
         return list(map(IslandProgress._make, self._progress.tolist()))
 
-    def _result(self, ended_by: tuple[Limits, int | None] | None) -> StepResult:
+    def _result(self, ended_by: Ending | None) -> StepResult:
         progress = self._own_progress()
-        turns = self._turns
-        best = self._populations.best[progress.index(min(progress))].copy()
-        until = self._pacing.until
-        return StepResult(progress, best, until, ended_by, turns.now, turns.clocks.tolist())
+        return StepResult(
+            progress=progress,
+            best=self._populations.best[progress.index(min(progress))].copy(),
+            until=self._pacing.until,
+            ended_by=ended_by,
+            clock=self._turns.now,
+            clocks=self._turns.clocks.tolist(),
+        )
 
 
 def rules_of(config: RunConfig) -> MigrationRules:
-    policies = config.settings.emigrants, config.settings.replace
-    emigrants, replace = (GIVEN if callable(each) else POLICIES[str(each)] for each in policies)
-    delay = config.settings.delay
-    is_synchronous = not config.settings.asynchronous
-    return MigrationRules(config.interval, delay, emigrants, replace, is_synchronous)
+    settings = config.settings
+    return MigrationRules(
+        interval=config.interval,
+        delay=settings.delay,
+        emigrants=GIVEN if callable(settings.emigrants) else POLICIES[settings.emigrants],
+        replace=GIVEN if callable(settings.replace) else POLICIES[settings.replace],
+        synchronous=not settings.asynchronous,
+    )

@@ -48,6 +48,16 @@ class Timeline(NamedTuple):
     end: float  # the second at which the run's time is up
 
 
+class _Message(NamedTuple):
+    """Asynchronous emigrants on their way. Messages sort by arrival, and then as they were sent."""
+
+    arrival: float
+    serial: int
+    source: int
+    generation: int
+    migrants: np.ndarray
+
+
 class SimulatedClock(RunClock):
     """A run's time on simulated cores, which only its islands move on."""
 
@@ -76,21 +86,18 @@ class TurnsByClock(Turns):
         super().__init__(problem, search, config, populations, migration)
         # Asynchronous emigrants wait here, then in the heap, until the least clock is past their
         # arrival. Synchronous ones are delivered at once, and their receiver's clock waits instead.
-        self._outbox = (
-            migration._replace(buffer=migration.buffer.copy())
-            if config.is_asynchronous
-            else migration
-        )
-        self._on_the_way: list[tuple[float, int, int, int, np.ndarray]] = []
-        self._numbers = count()
-        self._meeting = -1
+        self._outbox = migration
+        if config.is_asynchronous:
+            self._outbox = migration._replace(buffer=migration.buffer.copy())
+        self._on_the_way: list[_Message] = []
+        self._serials = count()
+        self._meeting = -1  # the generation that all islands last set out for together
+        has_latency = config.settings.simulate_cores and config.migrants > 0
         self._line = Timeline(
             clocks=self.clocks,
             arrivals=np.zeros(migration.buffer.emigrants.shape[:2]),
             posted=migration.buffer.sent_at.copy(),
-            latency=float(
-                config.settings.latency * config.settings.simulate_cores * (config.migrants > 0)
-            ),
+            latency=float(config.settings.latency) if has_latency else 0.0,
             until=np.zeros(len(self.clocks), np.int64),
             horizon=0.0,
             end=0.0,
@@ -131,15 +138,17 @@ class TurnsByClock(Turns):
 
     def _send(self, k: int) -> None:
         """Send island k's emigrants on their way, if it has new ones."""
-        if (row := _post(self._line, self._outbox, k)) >= 0 and self._config.is_asynchronous:
-            number = self._outbox.first + k
-            letter = (
-                number,
-                self._line.posted[number],
-                self._outbox.buffer.emigrants[number, row].copy(),
+        row = _post(self._line, self._outbox, k)
+        if row >= 0 and self._config.is_asynchronous:
+            source = self._outbox.first + k
+            message = _Message(
+                arrival=self._line.arrivals[source, row],
+                serial=next(self._serials),
+                source=source,
+                generation=self._line.posted[source],
+                migrants=self._outbox.buffer.emigrants[source, row].copy(),
             )
-            arrival = self._line.arrivals[number, row]
-            heapq.heappush(self._on_the_way, (arrival, next(self._numbers), *letter))
+            heapq.heappush(self._on_the_way, message)
 
     def _take_in_any_order(self, migration: MigrationState, budget: Budget) -> bool:
         """Take all islands to one horizon after another, and tell whether any could work."""
@@ -168,16 +177,20 @@ class TurnsByClock(Turns):
         clocks[is_due] = clocks[is_due].clip(self.now)  # one that had stalled has been idle
         waiting = np.flatnonzero(is_due & (clocks < self._last_second())).tolist()
         queue = sorted((clocks[k], k) for k in waiting)
-        while queue and status["generation"][queue[0][1]] < self._line.until[queue[0][1]]:
-            (self.now, k) = heapq.heappop(queue)
+        while queue:
+            clock, k = queue[0]
+            if status["generation"][k] >= self._line.until[k]:
+                break
+            heapq.heappop(queue)
+            self.now = clock
             has_worked = True
             self._deliver(migration, self.now)
             self._set_horizon(self.now)
             self._work(migration, k, budget)
-            has_hit = status["best_score"][k] <= budget.target
-            if not has_hit and clocks[k] < self._last_second():
+            is_at_target = status["best_score"][k] <= budget.target
+            if not is_at_target and clocks[k] < self._last_second():
                 heapq.heappush(queue, (clocks[k], k))
-            if has_hit or time.perf_counter_ns() >= min(budget.deadline, budget.end):
+            if is_at_target or time.perf_counter_ns() >= min(budget.deadline, budget.end):
                 break
         self._deliver(migration, queue[0][0] if queue else clocks.min())
         return has_worked
@@ -194,10 +207,11 @@ class TurnsByClock(Turns):
 
     def _deliver(self, migration: MigrationState, clock: float) -> None:
         emigrants, sent_at = migration.buffer
-        while self._on_the_way and self._on_the_way[0][0] <= clock:
-            _, _, number, generation, migrants = heapq.heappop(self._on_the_way)
-            emigrants[number, generation // self._config.interval % emigrants.shape[1]] = migrants
-            sent_at[number] = generation
+        while self._on_the_way and self._on_the_way[0].arrival <= clock:
+            message = heapq.heappop(self._on_the_way)
+            slot = message.generation // self._config.interval % emigrants.shape[1]
+            emigrants[message.source, slot] = message.migrants
+            sent_at[message.source] = message.generation
 
     def _meet(self, generation: int, end: float) -> None:
         """Let all islands wait for each other before they set out for a new generation."""
@@ -215,18 +229,17 @@ class TurnsByClock(Turns):
         if kernels and self._config.has_own_clocks:
             arrays = line, self._populations, migration, self._outbox
             k, seconds = _take_short_intervals(kernels, *arrays, k, budget)
-            lost = watch.read()[1]
+            _, lost = watch.read()
         else:
             now = time.perf_counter_ns()
             clock = float(self.clocks[k])
             origin = now - int(clock * 1e9) if self._config.has_own_clocks else budget.origin
             deadline = min(after(now, line.horizon - clock), max(budget.deadline, now + 10**5))
-            own = Budget(
-                origin, deadline, budget.target, min(budget.end, after(now, line.end - clock))
-            )
+            end = min(budget.end, after(now, line.end - clock))
+            own = Budget(origin, deadline, budget.target, end)
             self.take_turn(migration, k, int(line.until[k]), own, self._outbox)
             seconds, lost = watch.read()
-        lost = min(lost, seconds) * (seconds > _SUSPECT_SECONDS)
+        lost = min(lost, seconds) if seconds > _SUSPECT_SECONDS else 0.0
         if self._config.has_own_clocks and lost > 0.05 * seconds:
             restamp(self._populations, slice(k, k + 1), self.clocks[k : k + 1], 1 - lost / seconds)
         # At least a nanosecond, so that the least clock passes to another island.
@@ -258,9 +271,9 @@ def _take_short_intervals(
         if seconds > _SUSPECT_SECONDS or now >= budget.deadline or not migration.rules.synchronous:
             return k, seconds
         line.clocks[k] += seconds
-        _posted(line, outbox, k)
+        _post_inline(line, outbox, k)
         last = k
-        k = _able_island(line, populations, migration, k, budget.target)
+        k = _next_island_inline(line, populations, migration, k, budget.target)
         if k < 0:
             return last, 0.0
 
@@ -269,11 +282,11 @@ def _take_short_intervals(
 def _next_island(
     line: Timeline, populations: Populations, migration: MigrationState, first: int, target: int
 ) -> int:
-    return _able_island(line, populations, migration, first, target)
+    return _next_island_inline(line, populations, migration, first, target)
 
 
 @inline
-def _able_island(
+def _next_island_inline(
     line: Timeline, populations: Populations, migration: MigrationState, first: int, target: int
 ) -> int:
     """Find the next synchronous island that can work before the horizon, from `first` on, or -1.
@@ -300,11 +313,11 @@ def _able_island(
 
 @kernel
 def _post(line: Timeline, outbox: MigrationState, k: int) -> int:
-    return _posted(line, outbox, k)
+    return _post_inline(line, outbox, k)
 
 
 @inline
-def _posted(line: Timeline, outbox: MigrationState, k: int) -> int:
+def _post_inline(line: Timeline, outbox: MigrationState, k: int) -> int:
     """Note when island k's new emigrants arrive, and return their row in the buffer, or -1."""
     number = outbox.first + k
     if outbox.buffer.sent_at[number] <= line.posted[number]:

@@ -12,7 +12,7 @@ from islands.search.algorithm import State
 
 
 class IslandProgress(NamedTuple):
-    """An island's progress sorts so that the least is the run's best."""
+    """The fields are in this order so that `min` finds the island with the run's best plan."""
 
     best_score: int
     improved_at: int
@@ -24,7 +24,7 @@ class Checkpoint(NamedTuple):
     """All that a run needs to go on, on any number of workers."""
 
     seconds: float
-    until: int
+    until: int  # the generation that synchronous islands are on their way to
     state: State
 
 
@@ -32,7 +32,7 @@ def island_ranges(islands: int, count: int) -> list[range]:
     return [range(islands * n // count, islands * (n + 1) // count) for n in range(count)]
 
 
-def part_of(state: State, islands: range) -> State:
+def state_of_islands(state: State, islands: range) -> State:
     return {name: array[islands.start : islands.stop] for name, array in state.items()}
 
 

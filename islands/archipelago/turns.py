@@ -54,7 +54,7 @@ class Turns:
         self._migration = migration
         self.clocks = np.full(len(self._status), config.seconds_before, float)
         # The types of `kernels`, whose addresses are known only after compiling.
-        compiled = self._migrating and search.compiled_advance()
+        compiled = search.compiled_advance() if self._migrating else None
         self.kernels_like = Kernels(0, compiled[1], 0, 0) if compiled else None
         if self._migrating:
             compile_for(emigrate, populations, migration, 0)
@@ -65,7 +65,8 @@ class Turns:
 
     @cached_property
     def kernels(self) -> Kernels | None:
-        if not self._migrating or not (compiled := self._search.compiled_advance()):
+        compiled = self._search.compiled_advance() if self._migrating else None
+        if not compiled:
             return None
         advance, arguments = compiled
         return Kernels(
@@ -76,7 +77,7 @@ class Turns:
         )
 
     def note_restored(self) -> None:
-        """Hear that the shard's arrays have been filled from a checkpoint."""
+        """Call this after filling the shard's arrays from a checkpoint, to renew copies of them."""
 
     def take(
         self, migration: MigrationState, until: np.ndarray, budget: Budget, end: float
@@ -104,7 +105,7 @@ class Turns:
     def _take(
         self, migration: MigrationState, until: np.ndarray, budget: Budget, clocks: np.ndarray
     ) -> None:
-        """With `clocks`, each island records its times on its own."""
+        """Unless `clocks` is empty, each island records its times on its own clock."""
         if self.kernels:
             _take_turns(self.kernels, self._populations, migration, until, budget, clocks)
             return

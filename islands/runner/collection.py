@@ -35,8 +35,8 @@ def assignment_of(problem: SearchProblem, individual: np.ndarray) -> np.ndarray:
 
 
 def cost_of(problem: AnyProblem, config: RunConfig, where: np.ndarray, score: int) -> Number | None:
-    """Cost a plan again, or return None if it is infeasible. The user's own cost may be dear or
-    noisy, and is read from the score."""
+    """Cost a plan again, or return None if it is infeasible. The user's own cost may be expensive
+    or noisy, and is read from the score."""
     if not is_feasible(problem, where):
         return None
     if config.settings.objective:
@@ -54,18 +54,16 @@ def in_users_terms(case: Case, batch: RunBatch) -> RunBatch:
     form = case.form
     # Whole units may be more lenient than the user's numbers, and a height is not a cost.
     is_plain = not (problem.originals or MOVED_SIZES.is_in(problem) or form.problem.peak)
-    if (
-        is_plain
-        and problem.varying is None
-        and (form.unit, form.problem.tasks) == (1, problem.tasks)
-    ):
+    has_same_terms = form.unit == 1 and form.problem.tasks == problem.tasks
+    if is_plain and has_same_terms and problem.varying is None:
         return batch
 
     def converted(run: Run) -> Run:
         if run.assignment is None:
             return run
         where = form.expanded(run.assignment)
-        if not (answer := evaluate(problem, where)).feasible:
+        answer = evaluate(problem, where)
+        if not answer.feasible:
             return replace(run, assignment=None, cost=None, feasible=False)
         cost = run.cost if case.config.settings.objective else answer.cost
         return replace(run, assignment=where.tolist(), cost=cost)
@@ -93,8 +91,8 @@ def collect_run(
     ):
         raise AssertionError(f"the search scored {best[SCORE]} for {plain_score(problem, where)}")
     first_cost = cost
-    if cost is not None and (own_cost := config.own_cost):
-        cost = _costed_again(own_cost, problem, where, cost)
+    if cost is not None and config.own_cost:
+        cost = _costed_again(config.own_cost, problem, where, cost)
     generations = status["generation"].tolist()
     # A limit may end a run before every island has made its first generation.
     begun = [(config.island(k), count) for k, count in enumerate(generations) if count >= 0]
@@ -124,7 +122,10 @@ def _populations(problem: SearchProblem, config: RunConfig, state: State) -> lis
     """An island that a limit has left without a first generation has no plans."""
     plans = unpack(encoding_of(problem), state["members"])[..., config.task_of]
     begun = state["status"]["generation"] >= 0
-    return [own[: config.island(k).population * begun[k]].tolist() for k, own in enumerate(plans)]
+    return [
+        own[: config.island(k).population].tolist() if begun[k] else []
+        for k, own in enumerate(plans)
+    ]
 
 
 def _costed_again(
@@ -133,7 +134,9 @@ def _costed_again(
     """Ask the user's function once more, since the search has kept a noisy cost's luckiest draw."""
     again = float(costs_from(own_cost.scores(problem, where[None]))[0])
     # A sum in a batch of another size may differ in its last digits.
-    return cost if math.isclose(again, cost) else again if again < np.inf else None
+    if math.isclose(again, cost):
+        return cost
+    return again if again < np.inf else None
 
 
 def noise_in(batch: RunBatch) -> str | None:
@@ -157,6 +160,8 @@ def details_of(problem: SearchProblem, config: RunConfig, state: State) -> dict[
     log = state["arrivals"][logged]
     receivers = logged.nonzero()[0]
     in_time = np.lexsort((log["source"], receivers, log["generation"]))
+    log = log[in_time]
+    receivers = receivers[in_time]
     linked = state["sources"] >= 0
     columns = {
         "islands": [
@@ -174,14 +179,11 @@ def details_of(problem: SearchProblem, config: RunConfig, state: State) -> dict[
             samples["evaluations"],
         ],
         "migrations": [
-            column[in_time]
-            for column in (
-                log["generation"],
-                log["source"],
-                receivers,
-                log["accepted"],
-                log["improved"],
-            )
+            log["generation"],
+            log["source"],
+            receivers,
+            log["accepted"],
+            log["improved"],
         ],
         "flows": [
             state["sources"][linked],

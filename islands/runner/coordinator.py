@@ -77,9 +77,12 @@ class Coordinator:
         self._results = recorder.results
         self._queue: deque[Work] = deque()
         self._activities: dict[int, Activity] = {}
-        self._suspects: set[int] = set()
+        self._suspects: set[int] = set()  # workers on a host that has lost one
         self._left = WorkLeft(job)
-        self._waiting = self._unfinished = self._warnings = self._link_faults = 0
+        self._waiting = 0  # the runs in the queue
+        self._unfinished = 0
+        self._warnings = 0
+        self._link_faults = 0
         self._best_score = UNSCORED
         self._has_warned_of_noise = False
         self._best_cost: float | None = None
@@ -90,7 +93,7 @@ class Coordinator:
             pass
 
     def steps(self, cases: Iterable[int]) -> Iterator[None]:
-        """Do these cases' runs, and yield whenever the workers have been seen to."""
+        """Do these cases' runs, and yield each time before waiting for the workers."""
         for case in reversed(list(cases)):
             self._enqueue(case)
         next_tick = 0.0
@@ -119,8 +122,8 @@ class Coordinator:
         checkpoints = self._results.checkpoints
         paused = sorted(n for each, n in checkpoints if each == case and n not in done)
         # Ranges, since a batch is cut off the front of each again and again.
-        edges = [-1, *sorted({*done, *paused}), self._job.runs]
-        for before, after in reversed(list(itertools.pairwise(edges))):
+        taken = [-1, *sorted({*done, *paused}), self._job.runs]
+        for before, after in reversed(list(itertools.pairwise(taken))):
             if after - before > 1:
                 self._requeue(Work(case, range(before + 1, after)))
         for number in paused:
@@ -146,7 +149,10 @@ class Coordinator:
             self._suspects &= self._backend.workers.keys()
             for worker in self._suspects - self._activities.keys():
                 self._begin(None, [worker])
-        while self._queue and (idle := self._idle()):
+        while self._queue:
+            idle = self._idle()
+            if not idle:
+                break
             work = self._queue.popleft()
             workers = self._placed(work, idle, self._waiting)
             # Batches shrink toward the end, so that all workers finish together.
@@ -168,8 +174,9 @@ class Coordinator:
         islands = config.settings.islands
         host_of = {each: peers[each].host for each in idle}
         may_span = self._link_faults < _FAULTS_TO_ONE_HOST
-        workers = nearby_workers(host_of, useful_width(width, islands, runs > 1), may_span)
-        workers = workers[: useful_width(len(workers), islands, False)]
+        width = useful_width(width, islands, others_wait=runs > 1)
+        workers = nearby_workers(host_of, width, may_span)
+        workers = workers[: useful_width(len(workers), islands, others_wait=False)]
         return in_order_of_shards(workers, host_of, islands, config.edges_in(work.numbers[0]))
 
     def _begin(self, work: Work | None, workers: list[int]) -> None:
@@ -244,7 +251,9 @@ class Coordinator:
                         return
                     continue
                 # A better plan is costed again, which would hold up short rounds over regions.
-                if time.monotonic() >= noted_at + _TICK_SECONDS and (standing := run.standing()):
+                is_due = time.monotonic() >= noted_at + _TICK_SECONDS
+                standing = run.standing() if is_due else None
+                if standing:
                     self._note_standing(work.case, standing, len(workers))
                     noted_at = time.monotonic() if case.config.regions.methods else 0.0
                 yield
@@ -257,16 +266,21 @@ class Coordinator:
         work.checkpoint = checkpoint
         work.tries = 0
         self._recorder.add_checkpoint(work.case, work.numbers[0], checkpoint)
-        if self._queue or not (idle := self._idle()):
+        if self._queue:
             return False
-        peers = self._backend.workers
-        present, possible = (
-            (len(team), -len({peers[worker].host for worker in team}))
-            for team in (workers, self._placed(work, workers + idle, 1))
-        )
-        if possible > present:
-            self._requeue(work)
-        return possible > present
+        idle = self._idle()
+        if not idle:
+            return False
+        possible = self._placed(work, workers + idle, runs=1)
+        if self._merit(possible) <= self._merit(workers):
+            return False
+        self._requeue(work)
+        return True
+
+    def _merit(self, workers: list[int]) -> tuple[int, int]:
+        """More workers are better for a run and, among equally many, fewer hosts."""
+        hosts = {self._backend.workers[worker].host for worker in workers}
+        return len(workers), -len(hosts)
 
     def _report_progress(self) -> None:
         done = sum(map(len, self._results.runs))
@@ -277,9 +291,10 @@ class Coordinator:
 
     def _warn(self, message: str) -> None:
         self._warnings += 1
-        if self._warnings <= _MAX_WARNINGS:
-            last = " (further retries are not shown)" * (self._warnings == _MAX_WARNINGS)
-            logger.warning("%s%s", message, last)
+        if self._warnings < _MAX_WARNINGS:
+            logger.warning("%s", message)
+        elif self._warnings == _MAX_WARNINGS:
+            logger.warning("%s (further retries are not shown)", message)
 
     def _timing(self) -> Timing:
         return Timing(slice_for(len(self._backend.workers)), self._checkpoint_seconds)
@@ -315,7 +330,8 @@ class Coordinator:
 
     def _finish(self, case: int, batch: RunBatch) -> None:
         objective = self._job.cases[case].config.settings.objective
-        if objective and not self._has_warned_of_noise and (noise := noise_in(batch)):
+        noise = noise_in(batch) if objective and not self._has_warned_of_noise else None
+        if noise:
             self._has_warned_of_noise = True
             warn(
                 f"the objective {name_of(objective)} is noisy: {noise}. A run's cost is that last "
@@ -337,7 +353,8 @@ class Coordinator:
             own = self._job.cases[case]
             where = own.form.expanded(assignment_of(own.form.problem, individual))
             self._best_score = individual[SCORE]
-            if (cost := cost_of(own.problem, own.config, where, self._best_score)) is not None:
+            cost = cost_of(own.problem, own.config, where, self._best_score)
+            if cost is not None:
                 self._results.incumbent = Incumbent(where.tolist(), seconds, seconds, cost)
                 self._best_cost = cost
         elif self._results.incumbent:

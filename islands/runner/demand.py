@@ -14,7 +14,7 @@ _SECONDS_A_GENE = 1e-8
 
 
 class WorkLeft:
-    """Each case's runs are guessed to take as long as its last one that was heard of."""
+    """Each case's runs are guessed to take as long as the last one that was measured."""
 
     def __init__(self, job: Job) -> None:
         self.widest = [_widest(job, case.config) for case in job.cases]
@@ -48,7 +48,7 @@ def _widest(job: Job, config: RunConfig) -> int:
 def _first_guess(case: Case, widest: int) -> float:
     """Guess the seconds that a run takes on one worker, or infinity where nothing tells."""
     config = case.config
-    settings = case.config.settings
+    settings = config.settings
     if settings.time_limit and config.stall == config.generations == NO_LIMIT:
         return max(settings.time_limit, 1) * widest
     if settings.functions() or {*settings.algorithms()} != {"paper"}:

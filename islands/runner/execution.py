@@ -89,7 +89,7 @@ def _is_serial(case: Case) -> bool:
 
 
 def _check_functions(job: Job) -> None:
-    """Try the user's functions here, where a warning can be heard."""
+    """Try the user's functions here, where the user sees a warning."""
     checks: dict[Hashable, Callable[[], None]] = {}
     # Each is tried on the largest problem, where it has most to change.
     for case in sorted(job.cases, key=lambda each: math.prod(each.form.problem.shape)):
@@ -105,8 +105,19 @@ def explain_infeasibility(job: Job, recorder: Recorder) -> None:
     """Repeated runs go ahead all the same, so that their table has every row."""
     reasons = {problem: why_infeasible(problem) for problem in distinct_problems(job)}
     for number, case in enumerate(job.cases):
-        if (reason := reasons[case.problem]) and number not in recorder.results.proofs:
-            recorder.add_proof(number, Proof(None, None, True, None, 0.0, None, "counting", reason))
+        reason = reasons[case.problem]
+        if reason and number not in recorder.results.proofs:
+            proof = Proof(
+                cost=None,
+                assignment=None,
+                proven=True,
+                lower_bound=None,
+                seconds=0.0,
+                seconds_to_best=None,
+                method="counting",
+                reason=reason,
+            )
+            recorder.add_proof(number, proof)
             if job.kind != "solve":
                 logger.warning("%s has no feasible assignment: %s.", case.problem.name, reason)
     recorder.flush()
@@ -152,31 +163,34 @@ def _compile(cases: list[Case]) -> None:
 
 
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
-    """Time the cases of a scaling study. A case is stored whole or not at all, so that its wall
-    time is true."""
-    from islands.runner.coordinator import Coordinator
-
+    """Time the cases of a scaling study, each on its own number of workers."""
     for workers in sorted({job.cases[case].workers or 1 for case in cases}):
         with (
             contextlib.closing(WorkerPool(where.with_workers(workers))) as own,
             own.lent() as backend,
         ):
             backend.ship(job.functions())
-            for case in (case for case in cases if job.cases[case].workers == workers):
-                _warm_up(backend, job.cases[case], workers, where.connect_timeout)
-                trial = JobResults(
-                    [Runs() if n == case else runs for n, runs in enumerate(recorder.results.runs)]
-                )
-                began = time.perf_counter()
-                Coordinator(
-                    job, Recorder(trial, None, recorder.progress), backend, float("inf")
-                ).complete([case])
-                seconds = time.perf_counter() - began
-                recorder.results.failures += trial.failures
-                if not trial.failures:
-                    recorder.add_runs(case, packed(list(trial.runs[case].values())))
-                    recorder.add_wall_time(case, seconds)
-                    recorder.flush()
+            for case in cases:
+                if job.cases[case].workers == workers:
+                    _warm_up(backend, job.cases[case], workers, where.connect_timeout)
+                    _time_case(job, recorder, backend, case)
+
+
+def _time_case(job: Job, recorder: Recorder, backend: Backend, case: int) -> None:
+    """A case is stored whole or not at all, so that its wall time is true."""
+    from islands.runner.coordinator import Coordinator
+
+    trial = JobResults(list(recorder.results.runs))
+    trial.runs[case] = Runs()
+    unstored = Recorder(trial, None, recorder.progress)
+    began = time.perf_counter()
+    Coordinator(job, unstored, backend, checkpoint_seconds=math.inf).complete([case])
+    seconds = time.perf_counter() - began
+    recorder.results.failures += trial.failures
+    if not trial.failures:
+        recorder.add_runs(case, packed(list(trial.runs[case].values())))
+        recorder.add_wall_time(case, seconds)
+        recorder.flush()
 
 
 def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None:
@@ -188,5 +202,6 @@ def _warm_up(backend: Backend, case: Case, workers: int, timeout: float) -> None
         backend.wait(0.1)
     for worker in backend.workers:
         backend.submit(worker, case.form.problem, "open_shard", case.config, 0, range(1), None)
-    while workers:
-        workers -= len(backend.wait(0.1))
+    replies = 0
+    while replies < workers:
+        replies += len(backend.wait(0.1))

@@ -25,7 +25,8 @@ def nearby_workers(idle: Mapping[int, str], width: int, may_span: bool) -> list[
     for worker, host in idle.items():
         of_host[host].append(worker)
     hosts = sorted(of_host.values(), key=len)
-    while hosts and (wanted := width - len(chosen)) and (may_span or not chosen):
+    while hosts and len(chosen) < width and (may_span or not chosen):
+        wanted = width - len(chosen)
         fits = next((n for n, workers in enumerate(hosts) if len(workers) >= wanted), -1)
         chosen += hosts.pop(fits)[:wanted]
     return chosen
@@ -43,9 +44,14 @@ def in_order_of_shards(
         shard_of = np.repeat(range(count), [len(each) for each in island_ranges(islands, count)])
         pairs = shard_of[edges]
         # Consecutive islands are neighbours in most topologies, but not in all.
-        choices = np.arange(count), _grown_hosts(pairs, hosts)
-        blocks = blocks[min(choices, key=lambda block: np.not_equal(*hosts[block][pairs].T).sum())]
+        orders = np.arange(count), _grown_hosts(pairs, hosts)
+        blocks = blocks[min(orders, key=lambda order: _crossings(pairs, hosts[order]))]
     return list(blocks.T.ravel().tolist())
+
+
+def _crossings(pairs: np.ndarray, host_of_shard: np.ndarray) -> int:
+    sources, targets = host_of_shard[pairs].T
+    return int((sources != targets).sum())
 
 
 def _grown_hosts(pairs: np.ndarray, hosts: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from islands.archipelago.settings import Settings
 from islands.errors import InputError, quoted
 from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.recorder import Recorder
-from islands.experiment.runs import Run, Runs, table_of, with_findings
+from islands.experiment.runs import Run, table_of
 from islands.options.checks import NO_LIMIT
 from islands.runner.execution import WorkerPool, do_runs
 from islands.search.user_functions import name_of
@@ -51,7 +51,9 @@ def check_functions(job: Job, results: JobResults, workers: WorkerPool) -> None:
         for index, case in enumerate(job.cases)
         if case.config.settings.functions() and _numbers_begun(results, index)
     ]
-    steady = [index for index in begun if not _is_noisy(job.cases[index], results.runs[index])]
+    steady = [
+        index for index in begun if not any(run.noisy for run in results.runs[index].values())
+    ]
     _check_answers(job, results, steady, workers)
     openings = {
         index: _opening(job, results, index, _SECONDS / len(steady))
@@ -62,10 +64,6 @@ def check_functions(job: Job, results: JobResults, workers: WorkerPool) -> None:
     for index in begun:
         if index not in confirmed:
             _check_names(job, index)
-
-
-def _is_noisy(case: Case, runs: Runs) -> bool:
-    return any(with_findings(run, case.config).noisy for run in runs.values())
 
 
 def _numbers_begun(results: JobResults, index: int) -> list[int]:

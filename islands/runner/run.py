@@ -1,6 +1,6 @@
 """The life of a run: open, step, checkpoint, close.
 
-It is the same on one worker or on many. A worker lives it for a run that it has whole, and the
+It is the same on one worker or on many. A worker drives it for a run that it has whole, and the
 coordinator for one that is spread. To recover from a failure, a new life opens the last checkpoint.
 """
 
@@ -17,7 +17,7 @@ from islands.archipelago.config import RunConfig
 from islands.archipelago.controller import RunController
 from islands.archipelago.exchange import Host
 from islands.archipelago.shard import StepResult
-from islands.archipelago.state import Checkpoint, island_ranges, joined, part_of
+from islands.archipelago.state import Checkpoint, island_ranges, joined, state_of_islands
 from islands.backends.base import Peer
 from islands.experiment.runs import Run
 from islands.problem.form.search_problem import SearchProblem
@@ -75,7 +75,8 @@ class Team:
         for index in arguments:
             self.call(index, method, *arguments[index])
         while self.awaited:
-            index, answers[index] = yield from self.answer()
+            index, value = yield from self.answer()
+            answers[index] = value
         return list(answers.values())
 
     def tell(
@@ -105,7 +106,8 @@ class ActiveRun:
         """Yield each checkpoint, and None to wait for a worker or at `pause_at`."""
         team = self._team
         period = checkpoint_period(self._config, self._timing)
-        self.controller = controller = yield from self._open(checkpoint)
+        controller = yield from self._open(checkpoint)
+        self.controller = controller
         due = controller.seconds + period
         while self._send_requests(controller, due):
             controller.receive(*(yield from team.answer()))
@@ -122,7 +124,8 @@ class ActiveRun:
         return (yield from self._close(controller))
 
     def standing(self) -> RunInProgress | None:
-        if (controller := self.controller) is None:
+        controller = self.controller
+        if controller is None:
             return None
         return RunInProgress(
             self._number, controller.best(), controller.seconds, controller.nearness
@@ -135,8 +138,11 @@ class ActiveRun:
         yield from team.tell(self._evaluators, "become_evaluator", config.own_cost)
         orders = {}
         for index, islands in enumerate(self._shards):
-            part = checkpoint and checkpoint._replace(state=part_of(checkpoint.state, islands))
-            orders[index] = config, self._number, islands, part, team.peers[index + count :: count]
+            own = None
+            if checkpoint:
+                own = checkpoint._replace(state=state_of_islands(checkpoint.state, islands))
+            evaluators = team.peers[index + count :: count]
+            orders[index] = config, self._number, islands, own, evaluators
         results = yield from team.gather("open_shard", orders)
         if count > 1:
             yield from self._connect()
@@ -180,7 +186,9 @@ class ActiveRun:
         if config.settings.steer:
             from islands.steering.controller import SteeredController
 
-            return SteeredController(self._problem, self._number, checkpoint, *arguments)
+            return SteeredController(
+                *arguments, problem=self._problem, run=self._number, checkpoint=checkpoint
+            )
         return RunController(*arguments)
 
     def _send_requests(self, controller: RunController, checkpoint_at: float) -> bool:
@@ -200,7 +208,8 @@ class ActiveRun:
         nodes = [team.peers[n].node for n, shard in enumerate(self._shards) for _ in shard]
         # On a worker, since that may call the user's cost function.
         order = self._config, self._number, summary, seconds, nodes
-        return (yield from team.gather("report_run", {0: order}))[0]
+        (run,) = yield from team.gather("report_run", {0: order})
+        return run
 
 
 def checkpoint_period(config: RunConfig, timing: Timing) -> float:

@@ -30,7 +30,7 @@ from islands.search.own_cost import OwnCost
 class BatchReport(NamedTuple):
     finished: RunBatch | None
     seconds: float  # of those runs
-    failed: list[tuple[int, str]]
+    failed: list[tuple[int, str]]  # each run's number, and the cause
     unstarted: Sequence[int]
     in_progress: RunInProgress | None = None
     checkpoint: Checkpoint | None = None
@@ -63,9 +63,9 @@ class Worker:
         failed: list[tuple[int, str]] = []
         deadline = time.perf_counter() + timing.slice_seconds
 
-        def report(*rest: Any) -> BatchReport:
+        def report(unstarted: Sequence[int]) -> BatchReport:
             seconds = sum(run.seconds for run in finished)
-            return BatchReport(packed(finished) if finished else None, seconds, failed, *rest)
+            return BatchReport(packed(finished) if finished else None, seconds, failed, unstarted)
 
         for position, number in enumerate(numbers):
             if position and time.perf_counter() >= deadline:
@@ -78,7 +78,8 @@ class Worker:
                 saved = next(self._life)
                 assert self._run.controller is not None
                 self._run.controller.clock.pause()
-                return report(numbers[position + 1 :], self._run.standing(), saved)
+                paused = report(numbers[position + 1 :])
+                return paused._replace(in_progress=self._run.standing(), checkpoint=saved)
             except StopIteration as end:
                 finished.append(end.value)
             except AlgorithmError:
@@ -162,9 +163,9 @@ class Worker:
 
     def _own_team(self) -> Team:
         def call_at_once(index: int, method: str, *arguments: Any) -> None:
-            replies.append((index, getattr(self, method)(*arguments), None))
+            team.replies.append((index, getattr(self, method)(*arguments), None))
 
-        replies = (team := Team([Peer(self._node, self._node)], call_at_once)).replies
+        team = Team([Peer(self._node, self._node)], call_at_once)
         return team
 
 

@@ -25,13 +25,14 @@ Meeting = Generator[list[Any], list[Any], None]
 class SteeredController(RunController):
     def __init__(
         self,
-        problem: SearchProblem,
-        run: int,
-        checkpoint: Checkpoint | None,
         config: RunConfig,
         shards: list[range],
         results: list[StepResult],
         clock: RunClock,
+        *,
+        problem: SearchProblem,
+        run: int,
+        checkpoint: Checkpoint | None,
     ) -> None:
         super().__init__(config, shards, results, clock)
         self._steering = Steering(problem, config, run)
@@ -78,7 +79,8 @@ class SteeredController(RunController):
         if due is None:
             return {}
         limits = Limits(min(config.generations, due), config.stall, config.evaluations)
-        if (steps := self._steps(seconds, limits, config.time_limit)) or self._busy:
+        steps = self._steps(seconds, limits, config.time_limit)
+        if steps or self._busy:
             return steps
         leader = min(self._progress)
         last = min(each.generation for each in self._progress)
@@ -92,9 +94,11 @@ class SteeredController(RunController):
         immigrants = defaultdict[int, dict[int, np.ndarray]](dict)
         # The members go to the function, and its changes come back.
         latest = max(max(each.clocks) for each in self._results)
-        self.clock.move_to(latest + 2 * settings.latency * (settings.islands > 1))
+        round_trip = 2 * settings.latency if settings.islands > 1 else 0
+        self.clock.move_to(latest + round_trip)
         if self._edges:
-            self._delayed.append(np.concatenate((yield [Emigrate()] * len(self._shards))))
+            of_shards = yield [Emigrate() for _ in self._shards]
+            self._delayed.append(np.concatenate(of_shards))
         if len(self._delayed) > settings.delay:
             emigrants = self._delayed.pop(0)
             for source, target in self._edges:

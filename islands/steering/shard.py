@@ -93,7 +93,9 @@ class SteeredShard(Shard):
     def answer(self, request: Any) -> Any:
         if isinstance(request, Emigrate):
             return self._emigrants()
-        return self._changed(request) if isinstance(request, Change) else self.step(request)
+        if isinstance(request, Change):
+            return self._changed(request)
+        return self.step(request)
 
     def _emigrants(self) -> np.ndarray:
         emigrants = self._steered.buffer.rows(self._islands).emigrants[:, 0]
@@ -115,13 +117,14 @@ class SteeredShard(Shard):
                 self._replace_worst(k, change.plans[number], own.origin)
             if number in change.immigrants:
                 self._admit(k, change.immigrants[number], own.origin)
-        self._pacing.note_change()
+        self._pacing.mark_progress_changed()
         return Changed(self._result(None), self._ranked_members() if change.shows_members else None)
 
     def _replace_worst(self, k: int, plans: np.ndarray, origin: int) -> None:
         populations = self._populations
         own_cost = self._config.own_cost
-        scores = (own_cost.scores if own_cost else scores_of)(self._problem, plans)
+        score = own_cost.scores if own_cost else scores_of
+        scores = score(self._problem, plans)
         size = int(populations.rules["population"][k])
         slots = populations.order[k, size - len(plans) : size]
         populations.members[k, slots] = pack(self._encoding, plans, scores)
@@ -139,7 +142,8 @@ class SteeredShard(Shard):
             buffer.sent_at[source] = populations.status["generation"][k]
         migration = self._steered._replace(buffer=buffer)
         # The topology's migrants and the function's come in the same generation.
-        migration.log.seen[k] = migration.log.migration_status["collected_at"][k] = 0
+        migration.log.seen[k] = 0
+        migration.log.migration_status["collected_at"][k] = 0
         if migration.rules.replace == GIVEN:
             self._policies.make_room(migration, k, sum(counts))
         if accepted := immigrate(populations, migration, k, origin):

@@ -20,9 +20,9 @@ from islands.search.population.encoding import SCORE, encoding_of, unpack
 from islands.search.user_functions import failure_of, lock_of, name_of
 from islands.steering.values import plain
 
-# Of a run's notes, as JSON. Every checkpoint holds them, and so does the coordinator for all runs.
+# The limit on a run's notes, as JSON. Every checkpoint holds them, as does the coordinator.
 MOST_NOTE_BYTES = 4_000_000
-# Of the random numbers, whose other streams are numbered by island.
+# The function's stream of random numbers. The other streams are numbered by island.
 _STREAM = 2**32 - 1
 
 
@@ -76,7 +76,7 @@ class Steering:
 
 
 class _Misuse(ValueError):
-    pass
+    """The function has made a wrong call on its run."""
 
 
 @contextlib.contextmanager
@@ -150,9 +150,9 @@ class SteeredRun:
             target = self._island("target", target)
             members = self.islands[source]._members
             known = Range(int, 0, len(members) - 1)
-            rows = members[
-                [known.checked("a rank", r) for r in (ranks if np.iterable(ranks) else [ranks])]
-            ]
+            if not np.iterable(ranks):
+                ranks = [ranks]
+            rows = members[[known.checked("a rank", rank) for rank in ranks]]
         if len(rows):
             earlier = self._immigrants[target].get(source, rows[:0])
             self._immigrants[target][source] = np.concatenate([earlier, rows])
@@ -179,7 +179,8 @@ class SteeredRun:
             if values.get("generation", self.generation) != self.generation:
                 raise InputError("a row has its generation already; give the value another name")
             row = {"generation": self.generation} | plain(values, keeps_arrays=False)
-            if (size := self._steering.note_bytes + len(json.dumps(row))) > MOST_NOTE_BYTES:
+            size = self._steering.note_bytes + len(json.dumps(row))
+            if size > MOST_NOTE_BYTES:
                 raise InputError(
                     f"a run's notes may take at most {MOST_NOTE_BYTES:,} bytes as JSON"
                 )

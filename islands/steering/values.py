@@ -20,8 +20,9 @@ def plain(value: Any, keeps_arrays: bool) -> Any:
             return np.array(value, order="C")
         value = value.tolist()
     if isinstance(value, dict):
-        for key in (key for key in value if not isinstance(key, str)):
-            raise InputError(f"the key {quoted(key)} is not text")
+        for key in value:
+            if not isinstance(key, str):
+                raise InputError(f"the key {quoted(key)} is not text")
         return {key: plain(each, keeps_arrays) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each, keeps_arrays) for each in value]
@@ -34,7 +35,8 @@ def plain(value: Any, keeps_arrays: bool) -> Any:
 
 def encoded(value: Any) -> np.ndarray:
     def as_text(array: np.ndarray) -> dict[str, str]:
-        np.save(file := io.BytesIO(), array, allow_pickle=False)
+        file = io.BytesIO()
+        np.save(file, array, allow_pickle=False)
         return {_ARRAY: base64.b64encode(file.getvalue()).decode()}
 
     return np.frombuffer(json.dumps(value, default=as_text).encode(), np.uint8)

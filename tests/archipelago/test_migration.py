@@ -30,7 +30,8 @@ def logged_edges(**settings):
 
 def are_neighbours(topology, count, a, b):
     width = {4: 2, 6: 3, 8: 4, 9: 3}.get(count, count)
-    rows_apart, columns_apart = (a // width - b // width) % (count // width), (a - b) % width
+    rows_apart = (a // width - b // width) % (count // width)
+    columns_apart = (a - b) % width
     return {
         "none": False,
         "ring": (b - a) % count == 1,
@@ -287,7 +288,8 @@ def test_emigrants_arrive_as_many_migrations_later_as_the_delay(delay, workers):
     result = islands.run(problem, runs=1, backend="local", workers=workers, delay=delay, **job)
     (run,) = result.instances[0].runs
     assert [each["generation"] for each in run.migrations] == list(range(2 + 2 * delay, 13, 2))
-    sent, received = seen[4][-13:], seen[5][-13:]
+    sent = seen[4][-13:]
+    received = seen[5][-13:]
     for generation in range(2 + 2 * delay, 13, 2):
         assert received[generation] == min(sent[generation - 2 * delay], received[0])
 

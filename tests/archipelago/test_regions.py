@@ -61,7 +61,8 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
     moved = 0
     for seed, drawn, problem in drawn_problems(draws(4 if name == "operator" else 10)):
         plan = make_config(problem, make_settings({"algorithm": algorithm, "population": 10}))
-        form, rng = search_form(problem, plan.algorithm.grouping), np.random.default_rng(seed)
+        form = search_form(problem, plan.algorithm.grouping)
+        rng = np.random.default_rng(seed)
         method = METHODS[name](form.problem, plan.algorithm, plan.kinds[0])
         method.prepare()
         where = form.contracted(drawn.planted).astype(np.uint16)
@@ -72,16 +73,17 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
         effort = Effort(12 if name == "algorithm" else 0.002, 60, 1e18, splits=subregions)
         for _ in range(3):
             partition = partition_of(form.problem, scored(form.problem, where), shape, rng)
-            before, gains, where = drawn.cost_of(form.expanded(where)), 0, where.copy()
+            before = drawn.cost_of(form.expanded(where))
+            gains = 0
+            where = where.copy()
             for region in range(4):
                 outcome = outcome_of(method.improve(partition, region, effort, rng))
                 assert (partition.of_task[outcome.tasks] == region).all()
                 assert partition.has(region)[outcome.where].all()
-                where[outcome.tasks], gains = outcome.where, gains + outcome.gain
-            after, moved = (
-                drawn.cost_of(form.expanded(where)),
-                moved + (where != partition.plan.where).sum(),
-            )
+                where[outcome.tasks] = outcome.where
+                gains = gains + outcome.gain
+            after = drawn.cost_of(form.expanded(where))
+            moved = moved + (where != partition.plan.where).sum()
             assert after < np.inf, seed
             if by_tasks and not method.anneals and not problem.tallies:
                 assert before - after == gains, seed
@@ -91,7 +93,8 @@ def test_whatever_the_regions_do_together_keeps_every_rule(name, algorithm, by_t
 def test_cold_annealing_of_one_region_never_raises_the_cost():
     falls = 0
     for seed, drawn, problem in drawn_problems(range(60)):
-        form, rng = search_form(problem), np.random.default_rng(seed)
+        form = search_form(problem)
+        rng = np.random.default_rng(seed)
         plan = make_config(problem, make_settings({"algorithm": "memetic"}))
         method = METHODS["annealing"](form.problem, plan.algorithm, plan.kinds[0])
         method.prepare()
@@ -110,7 +113,8 @@ def test_cold_annealing_of_one_region_never_raises_the_cost():
 def annealed(problem, where, shape, effort, rounds=1):
     """The plan after some rounds on the first region."""
     plan = make_config(problem, make_settings({"algorithm": "memetic"}))
-    form, rng = search_form(problem).problem, np.random.default_rng(0)
+    form = search_form(problem).problem
+    rng = np.random.default_rng(0)
     method = METHODS["annealing"](form, plan.algorithm, plan.kinds[0])
     method.prepare()
     where = np.array(where, np.uint16)
@@ -124,7 +128,8 @@ def annealed(problem, where, shape, effort, rounds=1):
 def test_a_region_that_is_split_more_often_lets_more_tasks_reach_their_processors():
     wanted = np.random.default_rng(1).integers(32, size=400)
     problem = islands.from_arrays((np.arange(32) != wanted[:, None]).astype(int))
-    start, shape = np.arange(400) % 32, PartitionShape(1, 32, subregions=4)
+    start = np.arange(400) % 32
+    shape = PartitionShape(1, 32, subregions=4)
     once, often = (
         (annealed(problem, start, shape, Effort(5, 60, splits=splits)) == wanted).mean()
         for splits in (1, 30)
@@ -134,10 +139,12 @@ def test_a_region_that_is_split_more_often_lets_more_tasks_reach_their_processor
 
 def test_a_task_finds_a_cheap_host_in_its_neighbours_rack():
     """Each free task's best host is not among its forty cheapest, nor is it a neighbour's."""
-    rng, hosts = np.random.default_rng(2), 256
+    rng = np.random.default_rng(2)
+    hosts = 256
     anchors = 4 * rng.integers(16, 64, size=50)
     execution = np.full((100, hosts), 1000)
-    execution[:50, :40], execution[np.arange(50), anchors + 1] = 0, 10
+    execution[:50, :40] = 0
+    execution[np.arange(50), anchors + 1] = 10
     execution[np.arange(50, 100), anchors] = -10_000
     flows = 100 * np.eye(100, k=50, dtype=int)
     racks = np.arange(hosts) // 4
@@ -159,7 +166,8 @@ def test_tasks_that_keep_apart_in_all_zones_change_places():
 
 
 def test_regions_follow_the_cut_links():
-    problem, rng = search_form(islands.load("mesh_6400_64_1")).problem, np.random.default_rng(0)
+    problem = search_form(islands.load("mesh_6400_64_1")).problem
+    rng = np.random.default_rng(0)
     rows, columns = np.divmod(np.arange(6400), 80)
     where = rng.permutation(64)[rows // 10 * 8 + columns // 10].astype(np.uint16)
     partition = partition_of(problem, scored(problem, where), PartitionShape(8, 8), rng)
@@ -171,7 +179,8 @@ def test_regions_follow_the_cut_links():
 
 
 def test_regions_that_share_processors_keep_racks_whole():
-    problem, rng = search_form(islands.load("calls_640_64_1")).problem, np.random.default_rng(0)
+    problem = search_form(islands.load("calls_640_64_1")).problem
+    rng = np.random.default_rng(0)
     plan = scored(problem, rng.integers(64, size=640).astype(np.uint16))
     partition = partition_of(problem, plan, PartitionShape(8, 8, sharers=2), rng)
     is_open = partition.of_task != NO_REGION
@@ -185,7 +194,8 @@ def test_counting_a_plan_gives_the_room_and_bins_that_scoring_does():
     for _, drawn, problem in drawn_problems(range(12)):
         form = search_form(problem)
         where = form.contracted(drawn.planted).astype(np.uint16)
-        quick, whole = counted(form.problem, where, 0), scored(form.problem, where)
+        quick = counted(form.problem, where, 0)
+        whole = scored(form.problem, where)
         assert np.array_equal(quick.free, whole.free)
         assert np.array_equal(quick.totals, whole.totals)
         with_bins += whole.totals.any()
@@ -233,7 +243,8 @@ def test_a_run_is_the_same_on_any_workers_and_across_a_resume(job, tmp_path, mon
     from islands.experiment import recorder
     from islands.runner import coordinator
 
-    add, stops = recorder.Recorder.add_checkpoint, []
+    add = recorder.Recorder.add_checkpoint
+    stops = []
 
     def add_and_stop(self, case, number, checkpoint):
         add(self, case, number, checkpoint)

@@ -48,7 +48,8 @@ ALGORITHMS = ["paper", "memetic", shuffled]
     ],
 )
 def test_a_function_that_does_nothing_changes_nothing(settings):
-    job, calls = {"islands": 4, "interval": 5, "generations": 60} | settings, []
+    job = {"islands": 4, "interval": 5, "generations": 60} | settings
+    calls = []
     assert essence_of(steer=lambda run, rng: calls.append(run.generation), **job) == essence_of(
         **job
     )
@@ -84,10 +85,12 @@ def test_flows_count_what_was_sent_beside_the_topology_and_it_follows_the_interv
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("instance", ["tap_20_6_1", "shop"])
 def test_it_sees_true_costs_and_a_restart_loses_no_best(algorithm, instance, instances):
-    problem, seen = islands.load(instances / "shop" if instance == "shop" else instance), []
+    problem = islands.load(instances / "shop" if instance == "shop" else instance)
+    seen = []
 
     def restart(run, rng):
-        plans, costs = run.islands[0].plans, run.islands[0].costs
+        plans = run.islands[0].plans
+        costs = run.islands[0].costs
         assert costs == pytest.approx(problem.costs_of(plans))
         assert not plans.flags.writeable and costs[0] == costs.min()
         seen.append(costs[0])
@@ -111,16 +114,15 @@ def test_new_plans_count_as_evaluations_and_can_be_the_answer():
         run.replace(1, [best.assignment] * 3)
         run.stop()
 
-    plain, helped = (
-        run_of(islands=2, generations=1),
-        run_of(islands=2, interval=1, steer=oracle_knows, topology="none"),
-    )
+    plain = run_of(islands=2, generations=1)
+    helped = run_of(islands=2, interval=1, steer=oracle_knows, topology="none")
     assert (helped.cost, helped.evaluations) == (best.cost, plain.evaluations + 3)
     assert plain.cost > best.cost
 
 
 def restless(run, rng):
-    memory, count = run.memory, len(run.islands)
+    memory = run.memory
+    count = len(run.islands)
     memory["total"] = memory.get("total", np.zeros(count)) + [i.costs[0] for i in run.islands]
     memory.setdefault("seen", []).append((run.generation, {"a": np.float32(0.5)}))
     source, target = rng.integers(count, size=2)

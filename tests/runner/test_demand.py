@@ -18,7 +18,8 @@ def actors_for(runs, cpus, measured=None, **settings):
     if measured:
         left.note_run(0, measured)
     backend = RayBackend(Session(lambda report: None, "a cluster"), None, 1, "", {}, False)
-    backend._room, backend._demand = Counted(cpus, cpus), left.demand()
+    backend._room = Counted(cpus, cpus)
+    backend._demand = left.demand()
     return backend._wanted()
 
 

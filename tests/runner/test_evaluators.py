@@ -29,7 +29,8 @@ def test_evaluators_share_the_rows_and_change_no_result(more):
 
     job = JOB | more | {"objective": noting, "workers": 8}
     (alone,) = islands.run("calls_40_6_1", **job).instances[0].runs
-    whole, calls[:] = calls[:], []
+    whole = calls[:]
+    calls[:] = []
     (shared,) = islands.run("calls_40_6_1", evaluators=3, **job).instances[0].runs
     assert (shared.cost, shared.assignment) == (alone.cost, alone.assignment)
     assert sum(rows for _, rows in calls) == sum(rows for _, rows in whole)
