@@ -1,4 +1,4 @@
-"""A problem's layouts are built once for each process, so that threads share one copy."""
+"""A layout is a problem's data as one search needs it. Threads share one copy in each process."""
 
 from collections.abc import Callable, Hashable
 from threading import RLock
@@ -39,7 +39,8 @@ def layout_of(problem: SearchProblem, build: Callable[..., Layout], *settings: H
 
 def _keep(problem: SearchProblem) -> None:
     """Layouts are large, so those of the oldest problem make way."""
-    alive = [each for reference in _kept if (each := reference()) is not None]
+    kept = [reference() for reference in _kept]
+    alive = [each for each in kept if each is not None]
     if len(alive) >= _PROBLEMS_KEPT:
         memo_of(alive.pop(0)).pop("layouts", None)
     _kept[:] = map(ref, [*alive, problem])

@@ -68,7 +68,7 @@ class CustomSearch(StepwiseSearch):
                 return
             rng = np.random.default_rng(0)
             members = self._random_members(self.populations.rules["population"][0], rng)
-            # The user's own cost may be dear, so the problem's stands in for it.
+            # The user's own cost may be expensive, so the problem's stands in for it.
             problem = replace(self._users_problem, cost_function=self._uncounted_costs_of)
             self._evolved(problem, members, problem.costs_of(members), rng)
             with contextlib.suppress(TypeError):  # not every callable can be referred to weakly
@@ -104,8 +104,11 @@ class CustomSearch(StepwiseSearch):
         """Score plans. As in the paper's GA, each that island k's cache lacks is an evaluation."""
         individuals = pack(self.encoding, plans)
         _look_up(self.encoding, self._caches, k, individuals)
-        if len(misses := np.flatnonzero(individuals[:, SCORE] == UNSCORED)):
-            _, first, twin = np.unique(individuals[misses, HASH], True, True)
+        misses = np.flatnonzero(individuals[:, SCORE] == UNSCORED)
+        if len(misses):
+            _, first, twin = np.unique(
+                individuals[misses, HASH], return_index=True, return_inverse=True
+            )
             score = self._own_cost.scores if self._own_cost else scores_of
             individuals[misses, SCORE] = score(self._problem, plans[misses[first]])[twin]
             self.count_evaluations(k, len(first))
@@ -115,7 +118,9 @@ class CustomSearch(StepwiseSearch):
     def _random_members(self, count: int, rng: np.random.Generator) -> np.ndarray:
         problem = self._problem
         task_of = merged_index(problem.tasks, problem.together)
-        leaders = np.unique(task_of, return_index=True)[1][task_of]
+        # Tasks that must be together all take the processor of the first of them.
+        _, first_tasks = np.unique(task_of, return_index=True)
+        leaders = first_tasks[task_of]
         if problem.forbidden is None:
             return rng.integers(problem.processors, size=(count, problem.tasks))[:, leaders]
         allowed_first = np.argsort(problem.forbidden, axis=1, kind="stable")
