@@ -31,15 +31,16 @@ _WORTH_A_ROUND = 10
 
 def with_fine_units(problem: Problem, time_limit: float | None = None) -> Problem:
     """Give the problem a known plan if it needs one, in at most a share of the time limit."""
-    if problem.solving.known_plan is not None or not (
-        has_coarse_units(problem) or _has_coarse_peak(problem)
-    ):
+    if problem.solving.known_plan is not None:
+        return problem
+    if not has_coarse_units(problem) and not _has_coarse_peak(problem):
         return problem
     from islands.archipelago.pacing import Limits
     from islands.archipelago.shard import Shard, StepRequest
     from islands.compiled.compiling import working_seconds
 
-    cost = size = math.inf
+    cost = math.inf
+    size = math.inf
     deadline = working_seconds() + _SHARE_OF_TIME * min(time_limit or math.inf, SECONDS.high)
     while (seconds := deadline - working_seconds()) > 0:
         form = search_form(problem)
@@ -54,7 +55,8 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
             break
         problem = problem.with_context(known_plan=where)
         cost = answer.cost
-        size, before = size_of_costs(problem, where), size
+        before = size
+        size = size_of_costs(problem, where)
         if size * _WORTH_A_ROUND >= before:
             break
     return problem
@@ -68,6 +70,6 @@ def _has_coarse_peak(problem: Problem) -> bool:
     assert form.peak is not None
     if form.peak.is_exact and form.peak.total_divisor == 1:
         return False
-    return has_outliers(smallest_terms(problem), form.cost(form.magnitude)) or has_outliers(
-        form.peak.tally.amounts, form.peak.largest_loads().max()
-    )
+    if has_outliers(smallest_terms(problem), form.cost(form.magnitude)):
+        return True
+    return has_outliers(form.peak.tally.amounts, form.peak.largest_loads().max())

@@ -5,8 +5,9 @@ progress, stores checkpoints, and stops when time is up or the answer is settled
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,15 @@ from islands.archipelago.config import RunConfig, make_config
 from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.recorder import Recorder
 from islands.options.checks import NO_LIMIT, SECONDS
+from islands.problem.model import Problem
 from islands.runner.coordinator import Coordinator
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.search.exact.bounds import Steps, least_score
+from islands.search.exact.prover import Prover
+from islands.solving.budget import TimeBudget
 from islands.solving.pilot import with_fine_units
-from islands.solving.prover import Prover, TimeBudget
+from islands.solving.sharing import share_out
+from islands.solving.standing import Standing
 from islands.solving.ties import preferred
 
 _TICK_SECONDS = 0.1
@@ -90,6 +95,7 @@ class Solver:
         self._case = case
         self._recorder = recorder
         self._workers = workers
+        self._share_out = partial(share_out, workers)
         self._checkpoint_seconds = checkpoint_seconds
         self._runs = recorder.results.runs[case]
         checkpoint = recorder.results.proof_checkpoints.pop(case, None)
@@ -100,7 +106,10 @@ class Solver:
         lowest = self._choose_threshold()
         stored = checkpoint.arrays if checkpoint else {}
         self._prover = Prover(job.cases[case].problem, job.proving, self._budget, stored)
-        self._reduced = self._divided = self._has_broken_a_tie = False
+        self._standing = Standing(job.cases[case].problem, job.proving, self._prover)
+        self._reduced = False
+        self._divided = False
+        self._has_broken_a_tie = False
         self._next_tick = self._budget.spent + _TICK_SECONDS
         self._next_checkpoint = self._budget.spent + checkpoint_seconds
         self._offer_runs()
@@ -108,47 +117,51 @@ class Solver:
 
     def _choose_threshold(self) -> list[int] | None:
         """Turn a margin into a threshold, by first seeking the lowest peak. Return that plan."""
-        case = self._job.cases[self._case]
-        job = self._job
-        budget = self._budget
-        margin = case.problem.solving.enough
-        if not isinstance(margin, str) or case.problem.solving.threshold is not None:
+        problem = self._job.cases[self._case].problem
+        margin = problem.solving.enough
+        if not isinstance(margin, str) or problem.solving.threshold is not None:
             return None
+        proof = self._seek_lowest_peak()
+        if proof is None or proof.cost is None:
+            return None
+        self._budget.charge(proof.seconds)
+        # A plan at exactly the margin is within it, whatever the floats' last digits.
+        share = float(margin.removesuffix("%")) / 100 + 1e-15
+        self._replace_problem(problem.with_context(threshold=proof.cost + abs(proof.cost) * share))
+        return proof.assignment
+
+    def _seek_lowest_peak(self) -> Proof | None:
+        """Solve the problem without its margin, as a job of its own that is not stored."""
+        case = self._job.cases[self._case]
         problem = case.problem.with_context(enough=None, counts_moves=False)
         settings = case.config.settings
-        limit = job.proof_limit and job.proof_limit * _THRESHOLD_SHARE
         if settings.time_limit:
-            settings = replace(
-                settings, time_limit=max(settings.time_limit * _THRESHOLD_SHARE, SECONDS.low)
-            )
-        first = replace(
-            job, cases=[Case(problem, make_config(problem, settings))], proof_limit=limit
-        )
-        results = JobResults.empty(first)
+            seconds = max(settings.time_limit * _THRESHOLD_SHARE, SECONDS.low)
+            settings = replace(settings, time_limit=seconds)
+        job = replace(self._job, cases=[Case(problem, make_config(problem, settings))])
+        if job.proof_limit:
+            job.proof_limit *= _THRESHOLD_SHARE
+        results = JobResults.empty(job)
+        recorder = Recorder(results, None, self._recorder.progress)
         try:
-            with budget.paused():
-                solve(
-                    first, Recorder(results, None, self._recorder.progress), self._workers, NO_LIMIT
-                )
+            with self._budget.paused():
+                solve(job, recorder, self._workers, NO_LIMIT)
         finally:
             self._recorder.results.incumbent = results.incumbent  # for Ctrl-C to show
-        budget.charge(sum(run.seconds for run in results.runs[0].values()))
-        if (proof := results.proofs.get(0)) is None or proof.cost is None:
-            return None
-        budget.charge(proof.seconds)
-        # A plan at exactly the margin is within it, whatever the floats' last digits.
-        threshold = proof.cost + abs(proof.cost) * (float(margin[:-1]) / 100 + 1e-15)
-        problem = case.problem.with_context(threshold=threshold)
-        job.cases[self._case] = Case(problem, make_config(problem, case.config.settings))
-        self._recorder.replace_job(job)
-        return proof.assignment
+        self._budget.charge(sum(run.seconds for run in results.runs[0].values()))
+        return results.proofs.get(0)
 
     def _choose_units(self) -> None:
         """Run the pilot search, which every later stage must follow, since it fixes the units."""
-        case = self._job.cases[self._case]
-        if (problem := with_fine_units(case.problem, self._budget.limit)) is not case.problem:
-            self._job.cases[self._case] = Case(problem, make_config(problem, case.config.settings))
-            self._recorder.replace_job(self._job)
+        given = self._job.cases[self._case].problem
+        problem = with_fine_units(given, self._budget.limit)
+        if problem is not given:
+            self._replace_problem(problem)
+
+    def _replace_problem(self, problem: Problem) -> None:
+        settings = self._job.cases[self._case].config.settings
+        self._job.cases[self._case] = Case(problem, make_config(problem, settings))
+        self._recorder.replace_job(self._job)
 
     def reduce_before_the_runs(self) -> None:
         """Try the reductions, which solve some kinds of problem at once."""
@@ -163,12 +176,12 @@ class Solver:
         deadline = self._deadline(_EARLY_SHARE)
         while self._prover.is_tiny and not self._runs:
             self.divide()
-            self._run(self._prover.search(self._workers), deadline)
+            self._run(self._prover.search(self._share_out), deadline)
             if not self.refine_units():
                 return
 
     def run_islands(self) -> None:
-        if self._prover.settled or self._runs:
+        if self._standing.settled or self._runs:
             return
         job = self._job
         case = self._job.cases[self._case]
@@ -186,16 +199,22 @@ class Solver:
 
     def refine_units(self) -> bool:
         """Change to finer units if that can help, and tell whether the proof begins again."""
-        if self._budget.left <= 0 or not self._prover.refine():
+        if self._budget.left <= 0:
             return False
-        self._reduced = self._divided = False
+        self._prover.gather()
+        if self._standing.settled or not self._prover.refine():
+            return False
+        self._reduced = False
+        self._divided = False
         return True
 
     def reduce(self) -> None:
-        self._reduced = self._reduced or self._run(self._prover.reduce(), self._deadline(1))
+        if not self._reduced:
+            self._reduced = self._run(self._prover.reduce(), self._deadline(1))
 
     def divide(self) -> None:
-        self._divided = self._divided or self._run(self._prover.divide(), self._deadline(1))
+        if not self._divided:
+            self._divided = self._run(self._prover.divide(), self._deadline(1))
 
     def bound(self) -> None:
         self._run(self._prover.relax(), self._deadline(_RELAXATION_SHARE))
@@ -208,40 +227,41 @@ class Solver:
         prover = self._prover
         settings = self._job.proving
         methods = prover.first_searches()
-        with contextlib.closing(prover.search(None)) as outside:
-            if settings.searches_on and (
-                settings.timed or settings.gap is not None or None in methods
-            ):
+        heuristic_helps = settings.timed or settings.gap is not None or None in methods
+        with contextlib.closing(prover.search(share_out=None)) as outside:
+            if settings.searches_on and heuristic_helps:
                 heuristic = self._further_heuristic(methods)
                 if settings.timed and not methods & {None, "dolls"}:
                     heuristic = self._beside(heuristic, outside)
                 self._run(heuristic, self._deadline(1))
             self._run(outside, self._deadline(1))
-        self._run(prover.search(self._workers), self._deadline(1))
+        self._run(prover.search(self._share_out), self._deadline(1))
 
     def resolve_rounding(self) -> None:
-        if self._prover.done and self._budget.left > 0:
+        if self._standing.done and self._budget.left > 0:
             self._follow(self._prover.resolve_rounding(), lambda: self._budget.left <= 0)
 
     def break_ties(self) -> None:
         """Among the plans that are as good as the best, prefer as `ties.py` says."""
         best = self._prover.best
-        problem = self._job.cases[self._case].problem
-        if best is not None and not np.array_equal(other := preferred(problem, best), best):
+        if best is None:
+            return
+        other = preferred(self._job.cases[self._case].problem, best)
+        if not np.array_equal(other, best):
             self._prover.prefer(other)
             self._has_broken_a_tie = True
 
     def finish(self) -> None:
         """Plain `solve` records a proof only if it has one, a bound on a peak, or another plan."""
         has_peak = self._job.cases[self._case].form.problem.peak and self._prover.best is not None
-        if self._job.proof_limit or self._prover.settled or has_peak:
-            self._recorder.add_proof(self._case, self._proof())
-            self._recorder.flush()
+        if self._job.proof_limit or self._standing.settled or has_peak:
+            proof = self._proof()
         elif self._has_broken_a_tie:
-            self._recorder.add_proof(
-                self._case, replace(self._proof(), lower_bound=None, method=None)
-            )
-            self._recorder.flush()
+            proof = replace(self._proof(), lower_bound=None, method=None)
+        else:
+            return
+        self._recorder.add_proof(self._case, proof)
+        self._recorder.flush()
 
     def _run_seconds(self) -> float:
         """The runs of `run --prove` have limits of their own."""
@@ -256,10 +276,10 @@ class Solver:
 
     def _run(self, steps: Steps, deadline: float) -> bool:
         """Run a stage until its deadline, and tell whether it came to its end."""
-        if self._prover.done or self._budget.left <= 0:
+        if self._standing.done or self._budget.left <= 0:
             steps.close()
             return False
-        return self._follow(steps, lambda: self._prover.done or self._budget.spent >= deadline)
+        return self._follow(steps, lambda: self._standing.done or self._budget.spent >= deadline)
 
     def _follow(self, steps: Steps, must_stop: Callable[[], bool]) -> bool:
         try:
@@ -280,7 +300,7 @@ class Solver:
         seconds = self._budget.spent
         if seconds >= self._next_tick:
             self._next_tick = seconds + _TICK_SECONDS
-            self._recorder.progress(self._prover.progress())
+            self._recorder.progress(self._standing.progress())
         if seconds >= self._next_checkpoint:
             self._next_checkpoint = seconds + self._checkpoint_seconds
             self._save()
@@ -294,7 +314,7 @@ class Solver:
             self._recorder.flush()
 
     def _proof(self) -> Proof:
-        return self._prover.result(since=self._run_seconds())
+        return self._standing.proof(self._budget.spent, since=self._run_seconds())
 
     def _further_heuristic(self, methods: set[str | None]) -> Steps:
         """Run the heuristic on. That run is not stored, but the proof keeps what it finds."""
@@ -309,30 +329,32 @@ class Solver:
                 for _ in Coordinator(job, Recorder(results), backend, NO_LIMIT).steps([0]):
                     best = results.incumbent
                     if self._job.proving.timed and best and best.assignment is not offered:
-                        self._prover.offer(offered := best.assignment, new=True)
+                        offered = best.assignment
+                        self._prover.offer(offered, new=True)
                     yield
         finally:
-            if last := results.runs[0].get(0) or results.incumbent:
+            last = results.runs[0].get(0) or results.incumbent
+            if last:
                 self._prover.offer(last.assignment, new=True)
 
     def _further_config(self, methods: set[str | None]) -> RunConfig:
         """Configure a run that stops when it no longer improves, unless no exact search needs the
         time."""
         case = self._job.cases[self._case]
-        prover = self._prover
         settings = replace(case.config.settings, generations=None, stall=None, time_limit=None)
-        settings = replace(settings, seed=settings.seed ^ 1, start=prover.result().assignment)
+        settings = replace(settings, seed=settings.seed ^ 1, start=self._proof().assignment)
         if self._job.proving.timed:
             stall = None if None in methods else make_config(case.problem, settings).stall
             seconds = self._budget.left * (_HEURISTIC_SHARE if "dolls" in methods else 1)
             settings = replace(settings, stall=stall, time_limit=max(seconds, SECONDS.low))
-        return make_config(case.problem, settings).stopping_at(prover.target(case.form))
+        return make_config(case.problem, settings).stopping_at(self._standing.target(case.form))
 
-    def _beside(self, heuristic: Steps, outside: Iterator[None]) -> Steps:
+    def _beside(self, heuristic: Steps, outside: Steps) -> Steps:
+        """Read an outside solver's reports between the steps of the heuristic."""
         with contextlib.closing(heuristic):
             for _ in heuristic:
                 deadline = self._budget.spent + _CATCH_UP_SECONDS
                 for _ in outside:
-                    if self._prover.done or self._budget.spent >= deadline:
+                    if self._standing.done or self._budget.spent >= deadline:
                         break
                 yield

@@ -36,23 +36,29 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
     form = search_form(problem)
     if not (form.problem.peak or move_counts(problem, where)):
         return where
-    are_uncounted = (
-        form.unit == 1 and problem.solving.enough is not None and problem.current is not None
-    )
-    if form.problem.peak and (
-        are_uncounted or (form.problem.peak.total_divisor > 1 and form.unit > 1)
-    ):
+    if _leaves_moves_uncounted(problem, form):
         where = _with_fewer_moves(problem, form, where)
     choice = _Choice(problem, form, form.contracted(where))
     if can_be_enumerated(form.problem, _MOST_TERMS):
         choice.consider(np.concatenate([choice.equal(each) for each in all_plans(form.problem)]))
     else:
-        if (even := _evened(problem, form, form.expanded(choice.best))) is not None:
+        even = _evened(problem, form, form.expanded(choice.best))
+        if even is not None:
             choice.consider(choice.equal(form.contracted(even)[None]))
         choice.consider(choice.with_exchanges()[None])
         for plans in choice.other_moves():
             choice.consider(choice.equal(plans)[:_MOST_OTHER_MOVES])
     return form.expanded(choice.best)
+
+
+def _leaves_moves_uncounted(problem: Problem, form: SearchForm) -> bool:
+    """Tell whether a peak has taken the bits of a score that would count the moves."""
+    peak = form.problem.peak
+    if peak is None:
+        return False
+    if form.unit > 1:
+        return peak.total_divisor > 1
+    return problem.solving.enough is not None and problem.current is not None
 
 
 def _evened(problem: Problem, form: SearchForm, where: np.ndarray) -> np.ndarray | None:
@@ -78,7 +84,8 @@ def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> 
 
     def is_as_good(plan: np.ndarray) -> bool:
         answer = evaluate(problem, plan)
-        new, old = ((counted_cost(problem, each.cost), each.total) for each in (answer, best))
+        new = counted_cost(problem, answer.cost), answer.total
+        old = counted_cost(problem, best.cost), best.total
         return answer.feasible and new <= old
 
     if can_be_enumerated(form.problem, _MOST_TERMS):
@@ -98,6 +105,7 @@ def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> 
 
 
 def _unordered(problem: Problem, where: np.ndarray) -> np.ndarray:
+    """Return the tasks whose moves fit in no wave."""
     if problem.current is None:
         return where[:0]
     return moved_tasks(problem.current, where)[waves_of(problem, where, is_quick=True) == NO_WAVE]
@@ -115,10 +123,10 @@ class _Choice:
         self._orders_left = min(_MOST_ORDERED // problem.tasks + 3, _MOST_PLANS_ORDERED)
 
     def equal(self, plans: np.ndarray) -> np.ndarray:
+        """Keep the plans that score as well as the best, with no more moves."""
         plans = plans[scores_of(self._form.problem, plans) <= self._score]
-        moves, own = (
-            move_counts(self._given, each[..., self._form.task_of]) for each in (plans, self.best)
-        )
+        moves = move_counts(self._given, plans[:, self._form.task_of])
+        own = move_counts(self._given, self.best[self._form.task_of])
         return plans[moves <= own]
 
     def consider(self, plans: np.ndarray) -> None:
@@ -127,10 +135,14 @@ class _Choice:
         plans = np.concatenate([self.best[None], plans[(plans != self.best).any(axis=1)]])
         fewest = None
         for row in np.lexsort(self._unevenness(plans).T).tolist():
-            if row and self._orders_left <= 0:
+            if row == 0:
+                stuck = self._stuck
+            elif self._orders_left > 0:
+                stuck = _unordered(self._given, self._form.expanded(plans[row]))
+                if self._given.current is not None:
+                    self._orders_left -= 1
+            else:
                 continue
-            stuck = _unordered(self._given, self._form.expanded(plans[row])) if row else self._stuck
-            self._orders_left -= bool(row and self._given.current is not None)
             if fewest is None or len(stuck) < len(fewest[1]):
                 fewest = plans[row], stuck
             if not len(stuck):
@@ -186,6 +198,7 @@ class _Choice:
 
 
 def _shares(problem: Problem, resource: int, plans: np.ndarray) -> np.ndarray:
+    """Return, for each plan, every processor's load as a share of its capacity."""
     demands = demands_of(problem, resource)
     loads = np.zeros((len(plans), problem.processors))
     amounts = np.tile(demands.least.floats(), (len(plans), 1))

@@ -1,4 +1,5 @@
 import contextlib
+from functools import partial
 
 import numpy as np
 import oracle
@@ -10,10 +11,12 @@ from islands.backends.options import BackendOptions
 from islands.backends.threads import ThreadBackend
 from islands.experiment.job import ProofSettings
 from islands.runner.execution import WorkerPool
-from islands.search.exact import dolls
+from islands.search.exact import doll_search, dolls
 from islands.search.exact.bounds import Bounds
-from islands.solving import doll_search
-from islands.solving.prover import Prover, TimeBudget
+from islands.search.exact.prover import Prover
+from islands.solving.budget import TimeBudget
+from islands.solving.sharing import share_out
+from islands.solving.standing import Standing
 
 
 def threads(count):
@@ -22,10 +25,11 @@ def threads(count):
 
 def prove(problem, start=None, workers=1):
     with threads(workers) as owner:
-        prover = Prover(problem, ProofSettings("dolls"), TimeBudget(np.inf, 0), {})
+        settings = ProofSettings("dolls")
+        prover = Prover(problem, settings, TimeBudget(np.inf, 0), {})
         prover.offer(start, new=False)
-        list(prover.search(owner))
-        return prover.result()
+        list(prover.search(partial(share_out, owner)))
+        return Standing(problem, settings, prover).proof(now=0)
 
 
 @pytest.mark.slow
@@ -84,11 +88,12 @@ def test_the_bound_is_valid_at_every_doll():
         document = oracle.random_document(seed, rules=seed % 2)
         problem, optimum = oracle.problem_of(document), oracle.optimum_of(document)
         if optimum is not None:
-            search = doll_search.DollSearch(Bounds(problem), workers=None)
+            search = doll_search.DollSearch(Bounds(problem), share_out=None)
             list(search.run())
             for first in range(1, problem.tasks + 1):
                 doll = first, int(search._optima[first])
-                assert dolls.lower_bound(problem, search._order, search._dolls, *doll) <= optimum
+                bound = dolls.bound_from_doll(problem, search._order, search._dolls, *doll)
+                assert bound <= optimum
 
 
 def test_out_of_time_there_is_an_answer_and_a_bound(cli):

@@ -11,8 +11,8 @@ from processes import Command, is_alive, wait_until
 from sampling import draws
 
 import islands
-from islands.search.exact import branch_and_bound, choice, other_solvers
-from islands.solving import doll_search, prover, solver
+from islands.search.exact import branch_and_bound, choice, doll_search, other_solvers, prover
+from islands.solving import solver
 
 
 def test_plain_solve_proves_what_structure_makes_easy(data, cases):

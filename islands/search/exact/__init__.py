@@ -1,1 +1,1 @@
-"""Proofs and lower bounds."""
+"""The exact methods, which give proofs and lower bounds. Begin with `Prover` in `prover.py`."""

@@ -28,8 +28,6 @@ from islands.search.layouts import layout_of
 # An exact method yields wherever it may pause, and ends when it has no more to give.
 Steps = Generator[None, None, None]
 
-TRIVIAL = "trivial bound"
-
 logger = logging.getLogger("islands")
 # The share by which adding a few thousand floats can be off, with a margin.
 _FLOAT_ERROR = 1e-12
@@ -54,8 +52,13 @@ class Bounds:
         self.first_lower = min(least_score(problem), self.upper)
         self.lower = self.upper if has_no_place else self.first_lower
         self.incumbent: np.ndarray | None = None
-        self.method = "the cheapest cover" if self._least_charges else TRIVIAL
-        self.method = self._first_method = "a bound on the loads" if problem.peak else self.method
+        if problem.peak:
+            self._first_method = "a bound on the loads"
+        elif self._least_charges:
+            self._first_method = "the cheapest cover"
+        else:
+            self._first_method = "trivial bound"
+        self.method = self._first_method
 
     @property
     def closed(self) -> bool:
@@ -144,19 +147,13 @@ class Cover(NamedTuple):
 
 @memoized
 def cover_of(problem: SearchProblem) -> Cover:
-    if not problem.processor_charges.any():
-        return Cover(
-            0, np.ones(len(problem.processor_charges)), np.zeros(len(problem.processor_charges))
-        )
-    return _solved(problem)
-
-
-def _solved(problem: SearchProblem) -> Cover:
     """The bound comes from the dual values alone, so it holds however roughly they are found."""
+    charges = problem.processor_charges.astype(np.float64)
+    if not charges.any():
+        return Cover(0, np.ones(len(charges)), charges)
     from scipy.optimize import linprog
 
     totals = problem.demands.sum(axis=0)
-    charges = problem.processor_charges.astype(np.float64)
     # As shares of the totals. The first row says that some processor is used.
     offers = np.vstack(
         [np.ones(len(charges)), (problem.capacities[:, totals > 0] / totals[totals > 0]).T]
@@ -171,4 +168,5 @@ def _solved(problem: SearchProblem) -> Cover:
     bound = values.sum() + (charges - worth).clip(max=0).sum()
     bound -= _FLOAT_ERROR * (values.sum() + worth.sum())
     step = int(np.gcd.reduce(problem.processor_charges))
-    return Cover(max(-(-math.ceil(bound) // step) * step, 0), found.x, worth)
+    rounded_up = -(-math.ceil(bound) // step) * step
+    return Cover(max(rounded_up, 0), found.x, worth)

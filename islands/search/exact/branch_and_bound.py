@@ -25,7 +25,7 @@ from islands.search.exact.dolls import (
 from islands.search.layouts import layout_of
 
 _NODES_PER_CLOCK = 512
-_DEAR = 2**62
+_UNREACHABLE = 2**62
 
 
 class Branch(NamedTuple):
@@ -54,7 +54,9 @@ class Branch(NamedTuple):
             high = self.high[position]
             if high - low > 1:
                 other = self.copy()._replace(depth=position)
-                self.high[position] = other.low[position] = (low + high + 1) // 2
+                middle = (low + high + 1) // 2
+                self.high[position] = middle
+                other.low[position] = middle
                 return other
         return None
 
@@ -120,18 +122,12 @@ def explore(
     guide = subproblem.guide
     branch = subproblem.branch
     bound = subproblem.bound
-    enough = subproblem.enough
     first = branch.first
     resume = branch.depth
     low = branch.low
     high = branch.high
     processors = dolls.processors
-    last = dolls.size - 1
-    for cell in range(room.size):
-        room.flat[cell] = dolls.capacities.flat[cell]
-    for cell in range(dolls.closed.size):
-        fields[first].flat[cell] = dolls.closed.flat[cell]
-    fixed[first] = 0
+    _start_at(dolls, stack, first)
     depth = first
     nodes = 0
     while depth >= first:
@@ -148,7 +144,7 @@ def explore(
             slack = bound - (cost + free + optima[below])
             if slack > 0 and (not room.size or _leaves_room(dolls, stack, depth, k, slack)):
                 where[at] = k
-                if depth < last:
+                if depth < dolls.size - 1:
                     use_room(room, dolls.demands, depth, int64(k), 1)
                     fixed[below] = cost
                     depth += 1
@@ -162,7 +158,7 @@ def explore(
                 bound = cost
                 for position in range(first, dolls.size):
                     best[position] = where[position]
-                if bound <= enough:
+                if bound <= subproblem.enough:
                     break
         elif depth > first:
             depth -= 1
@@ -172,6 +168,16 @@ def explore(
         low[unsigned(depth)] += 1
         resume = min(resume, depth)
     return bound, -1
+
+
+@inline
+def _start_at(dolls: Dolls, stack: Stack, first: int) -> None:
+    """Set the stack to the root of doll `first`, where no task is fixed."""
+    for cell in range(stack.room.size):
+        stack.room.flat[cell] = dolls.capacities.flat[cell]
+    for cell in range(dolls.closed.size):
+        stack.fields[first].flat[cell] = dolls.closed.flat[cell]
+    stack.fixed[first] = 0
 
 
 @subroutine
@@ -187,22 +193,24 @@ def _leaves_room(dolls: Dolls, stack: Stack, position: int, k: int, slack: int) 
     demands = dolls.demands[:, 0]
     fields = stack.fields[position + 1]
     for other in range(processors):
-        room[other] = stack.room[other, 0] - demands[at] * (other == k)
+        taken = demands[at] if other == k else 0
+        room[other] = stack.room[other, 0] - taken
         excess[other] = -room[other]
     for task in range(unsigned(position + 1), unsigned(dolls.size)):
         block = task // unsigned(LANES)
         lane = task % unsigned(LANES)
-        cheapest = _DEAR
-        least = _DEAR
-        second = _DEAR
+        cheapest = _UNREACHABLE
+        least = _UNREACHABLE
+        second = _UNREACHABLE
         favourite = unsigned(0)
         for other in range(processors):
             field = fields[block, other, lane]
             cheapest = min(cheapest, field)
-            field = field if demands[task] <= room[other] else _DEAR
+            field = field if demands[task] <= room[other] else _UNREACHABLE
             favourite = other if field < least else favourite
-            least, second = min(least, field), min(second, max(least, field))
-        if least == _DEAR or least - cheapest >= slack:
+            second = min(second, max(least, field))
+            least = min(least, field)
+        if least == _UNREACHABLE or least - cheapest >= slack:
             return False
         slack -= least - cheapest
         excess[favourite] += demands[task]

@@ -61,7 +61,7 @@ METHODS = {
     "highs": Method(solve_by_highs, (*_ALL_RULES, Shape.MAXIMUM)),
     "toulbar2": Method(solve_by_toulbar2, USUAL_RULES),
 }
-# The dolls need workers, so `solving/doll_search.py` drives them.
+# The dolls need workers, so `prover.py` starts them itself.
 _RULES_OF_DOLLS = USUAL_RULES
 
 
@@ -82,22 +82,24 @@ def relaxation_budget(problem: SearchProblem, for_a_gap: bool) -> float:
 
 
 def suitable_reductions(problem: SearchProblem) -> list[str]:
-    if problem.tasks <= _FEW_TASKS:
-        # Where the dolls apply, they make short work of what could be enumerated.
-        return [
-            "assignment",
-            "elimination",
-            "cut",
-            *["enumeration"] * (not supports("dolls", problem)),
-        ]
-    return ["assignment", "cut", "elimination"]
+    if problem.tasks > _FEW_TASKS:
+        return ["assignment", "cut", "elimination"]
+    methods = ["assignment", "elimination", "cut"]
+    # Where the dolls apply, they quickly solve whatever could be enumerated.
+    if not supports("dolls", problem):
+        methods.append("enumeration")
+    return methods
 
 
 def suitable_searches(bounds: Bounds) -> list[str]:
     """List every search that can finish, the most promising first, after the relaxation. The later
     ones are for when the first fails, or its floating point leaves a gap."""
     problem = bounds.problem
-    solvers = ["highs"] * suits_highs(problem) + ["toulbar2"] * suits_toulbar2(problem)
+    solvers = []
+    if suits_highs(problem):
+        solvers.append("highs")
+    if suits_toulbar2(problem):
+        solvers.append("toulbar2")
     if not problem.resources:
         solvers.reverse()
     if problem.tasks > most_nested(problem):

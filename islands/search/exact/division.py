@@ -19,13 +19,18 @@ from islands.problem.traffic import is_symmetric
 from islands.search.costs import with_barriers
 from islands.search.exact.elimination import Elimination, Order, elimination_order
 
-# Costs that new tables may hold, and that eliminating tasks for them may read.
-_MOST_NEW_COSTS = 10_000_000
+# Costs that eliminating tasks may read.
 _MOST_CELLS = 300_000_000
 # A large problem is not rebuilt to save less than this share of its tasks.
 _WORTH_ELIMINATING = 0.02
 # Every new plan is offered to each part. More keeps the parts smaller, and pauses less often.
 _MOST_PARTS = 500
+# Each round fixes the tasks that the last left no choice. A long chain of them is rare, and every
+# round reads the whole problem.
+_MOST_ROUNDS = 10
+# Costs that new tables may hold, or the rows that links to fixed tasks make. More take more memory,
+# on problems that are mostly too large to prove.
+_MOST_NEW_COSTS = 5_000_000
 
 
 class Division(NamedTuple):
@@ -88,7 +93,7 @@ def without_ample_resources(problem: SearchProblem) -> SearchProblem:
 def with_pairs_merged(problem: SearchProblem) -> SearchProblem:
     """Give any two tasks one table, which makes stronger bounds than several."""
     keys = np.minimum(*problem.pairs.T) * problem.tasks + np.maximum(*problem.pairs.T)
-    _, first, group, counts = np.unique(
+    _, first, merged_of, counts = np.unique(
         keys, return_index=True, return_inverse=True, return_counts=True
     )
     if len(first) == len(keys):
@@ -96,23 +101,23 @@ def with_pairs_merged(problem: SearchProblem) -> SearchProblem:
     tables = problem.tables
     conflicts = _conflicts(problem)
     symmetric = is_symmetric(tables) & is_symmetric(conflicts)
-    turned = problem.pairs[:, 0] != problem.pairs[first[group], 0]
-    unlike = (problem.table_of != problem.table_of[first[group]]) | (
+    turned = problem.pairs[:, 0] != problem.pairs[first[merged_of], 0]
+    unlike = (problem.table_of != problem.table_of[first[merged_of]]) | (
         turned & ~symmetric[problem.table_of]
     )
-    mixed = np.bincount(group, unlike, len(counts)) > 0
+    mixed = np.bincount(merged_of, unlike, len(counts)) > 0
     if mixed.sum() * problem.processors**2 > _MOST_NEW_COSTS:
         return problem
     weights = np.zeros(len(first), np.int64)
-    np.add.at(weights, group, problem.weights)
-    members = np.flatnonzero(mixed[group])
+    np.add.at(weights, merged_of, problem.weights)
+    members = np.flatnonzero(mixed[merged_of])
     number = mixed.cumsum() - 1
 
     def summed(stack: np.ndarray, factors: np.ndarray) -> np.ndarray:
         terms = stack[problem.table_of[members]] * factors[members, None, None]
         sums = np.zeros((mixed.sum(), *stack.shape[1:]), stack.dtype)
         np.add.at(
-            sums, number[group[members]], np.where(turned[members, None, None], terms.mT, terms)
+            sums, number[merged_of[members]], np.where(turned[members, None, None], terms.mT, terms)
         )
         return np.concatenate([stack, sums])
 
@@ -175,7 +180,8 @@ def _connected_parts(problem: SearchProblem, left: np.ndarray) -> Generator[Part
     pairs = problem.pairs
     tasks = problem.tasks
     label = components(tasks, pairs)
-    if len(pieces := np.unique(label[left])) > _MOST_PARTS:
+    pieces = np.unique(label[left])
+    if len(pieces) > _MOST_PARTS:
         # Tasks that are not left have no links, and go to a last part that nobody asks for.
         label = np.where(left, np.searchsorted(pieces, label) % _MOST_PARTS, _MOST_PARTS)
     count = int(label.max()) + 1
@@ -196,34 +202,27 @@ def _if_any(mask: np.ndarray) -> np.ndarray | None:
     return mask if mask.any() else None
 
 
-# Each round fixes the tasks that the last left no choice. A long chain of them is rare, and every
-# round reads the whole problem.
-_MOST_ROUNDS = 10
-# Each link to a fixed task makes a row of costs. More such costs take more memory, on problems that
-# are mostly too large to prove.
-_MOST_NEW_COSTS = 5_000_000
-
-
 def open_choices(problem: SearchProblem) -> tuple[Part, np.ndarray]:
     """Return the part that is open, and a plan of the whole that has the fixed tasks' places."""
     if problem.limited_pairs is not None or problem.peak:  # of which no exact part can be taken
-        whole = Part(problem, np.arange(problem.tasks), np.arange(problem.processors))
-        return whole, np.zeros(problem.tasks, np.int64)
+        return undivided(problem).parts[0], np.zeros(problem.tasks, np.int64)
     tasks = np.arange(problem.tasks)
     fixed = np.zeros(problem.tasks, np.int64)
     for _ in range(_MOST_ROUNDS):
         if problem.forbidden is None:
             break
         is_fixed = problem.by_task((~problem.forbidden).sum(axis=1) == 1).copy()
-        is_fixed[0] &= not is_fixed.all()  # a problem needs a task
+        if is_fixed.all():
+            is_fixed[0] = False  # a problem needs a task
         if not is_fixed.any() or not _is_affordable(problem, is_fixed):
             break
         fixed[tasks] = problem.by_task(problem.forbidden.argmin(axis=1))
         problem = part_of(problem, np.flatnonzero(~is_fixed), fixed[tasks]).problem
         tasks = tasks[~is_fixed]
     part = Part(problem, tasks, np.arange(problem.processors))
-    if problem.forbidden is not None and (is_usable := ~problem.forbidden.all(axis=0)).any():
-        part = part_of(problem, np.arange(problem.tasks), fixed[tasks], np.flatnonzero(is_usable))
+    if problem.forbidden is not None and not problem.forbidden.all():
+        usable = np.flatnonzero(~problem.forbidden.all(axis=0))
+        part = part_of(problem, np.arange(problem.tasks), fixed[tasks], usable)
     return part._replace(tasks=tasks), fixed
 
 

@@ -28,6 +28,7 @@ _VECTOR = ir.VectorType(_INT64, LANES)
 # The layout grows with the square of tasks × processors. Past these, only inner dolls are solved.
 MAX_PLACEMENTS = 5000
 MAX_DEPTH = 1024
+# The higher this is, the later large tasks come in the order.
 _BULK_POWER = 0.6
 
 
@@ -175,7 +176,8 @@ def search_order(problem: SearchProblem) -> np.ndarray:
     bulk = (shares.sum(axis=1) + 0.1) ** _BULK_POWER
     order = np.empty(size, np.int64)
     for position in range(size):
-        task = order[position] = (pull / bulk).argmax()
+        task = (pull / bulk).argmax()
+        order[position] = task
         links = slice(first[task], first[task + 1])
         np.add.at(pull, neighbour[links], strength[links])
         pull[task] = -np.inf
@@ -196,7 +198,7 @@ def extend(dolls: Dolls, first: int, where: np.ndarray) -> tuple[int, int] | Non
     return int(processor), int(totals[processor])
 
 
-def lower_bound(
+def bound_from_doll(
     problem: SearchProblem, order: np.ndarray, dolls: Dolls, first: int, optimum: int
 ) -> int:
     """Return a bound for the whole problem: doll `first` at its optimum, and the rest at their

@@ -18,6 +18,7 @@ _MOST_CELLS = 100_000_000
 # Under capacities the result is often only a bound, and worth less effort.
 _MOST_CELLS_FOR_A_BOUND = 5_000_000
 _PROBED_TASKS = 1000
+_MOST_NEIGHBOURS = 30  # NumPy limits an array's dimensions
 # Between pauses, where a table counts this number of cells more for the Python around it. More
 # spends less time on pausing, and stops later.
 _TASKS_A_STEP = 256
@@ -74,7 +75,8 @@ def _piece(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray]:
     tasks = problem.tasks
     graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(tasks, tasks))
     busiest = np.bincount(pairs.ravel(), minlength=1).argmax()
-    near = csgraph.breadth_first_order(graph, busiest, False, False)[:_PROBED_TASKS]
+    near = csgraph.breadth_first_order(graph, busiest, directed=False, return_predecessors=False)
+    near = near[:_PROBED_TASKS]
     number = np.full(tasks, -1)
     number[near] = np.arange(len(near))
     return allowed_counts(problem)[near], number[pairs][number[pairs].min(axis=1) >= 0]
@@ -88,40 +90,54 @@ def elimination_order(
     sizes: np.ndarray, pairs: np.ndarray, largest_table: float, budget: float
 ) -> Generator[None, None, Order]:
     """Order tasks by their tables, smallest first, for as long as those stay within both limits."""
-    logs = np.log(np.maximum(sizes, 1.5)).tolist()  # NumPy limits an array's dimensions
-    neighbours = defaultdict[int, set[int]](set)
-    widths = logs.copy()
-
-    def link(task: int, other: int) -> None:
-        if other != task and other not in neighbours[task]:
-            neighbours[task].add(other)
-            widths[task] += logs[other]
-
+    graph = _Graph(sizes)
     for some in _in_steps(pairs):
         for first, second in some:
-            link(first, second)
-            link(second, first)
+            graph.link(first, second)
+            graph.link(second, first)
         yield
     order = Order()
-    waiting = sorted(zip(widths, range(len(logs)), strict=True))
+    waiting = sorted(zip(graph.widths, range(len(sizes)), strict=True))
     while waiting:
         width, task = heapq.heappop(waiting)
-        if task in order or width != widths[task]:
+        if task in order or width != graph.widths[task]:
             continue
         cells = math.exp(min(width, 100))
         budget -= cells
-        if cells > 1.001 * largest_table or budget < 0 or len(neighbours[task]) > 30:
+        neighbours = graph.neighbours[task]
+        if cells > 1.001 * largest_table or budget < 0 or len(neighbours) > _MOST_NEIGHBOURS:
             break
-        order[task] = neighbours[task]
-        for other in neighbours[task]:
-            neighbours[other].remove(task)
-            widths[other] -= logs[task]
-            for third in neighbours[task]:
-                link(other, third)
-            heapq.heappush(waiting, (widths[other], other))
+        order[task] = neighbours
+        graph.eliminate(task)
+        for other in neighbours:
+            heapq.heappush(waiting, (graph.widths[other], other))
         if len(order) % _TASKS_A_STEP == 0:
             yield
     return order
+
+
+class _Graph:
+    """A task's width is the logarithm of the size of the table that eliminating it would read."""
+
+    def __init__(self, sizes: np.ndarray) -> None:
+        # Even a task with one choice widens a table, since it takes an axis.
+        self._logs: list[float] = np.log(np.maximum(sizes, 1.5)).tolist()
+        self.widths = self._logs.copy()
+        self.neighbours = defaultdict[int, set[int]](set)
+
+    def link(self, task: int, other: int) -> None:
+        if other != task and other not in self.neighbours[task]:
+            self.neighbours[task].add(other)
+            self.widths[task] += self._logs[other]
+
+    def eliminate(self, task: int) -> None:
+        """Take a task out, and link its neighbours to each other."""
+        neighbours = self.neighbours[task]
+        for other in neighbours:
+            self.neighbours[other].remove(task)
+            self.widths[other] -= self._logs[task]
+            for third in neighbours:
+                self.link(other, third)
 
 
 class Elimination:
@@ -158,7 +174,8 @@ class Elimination:
             for tasks, table in chain(self._pair_tables(task, pairs_of), self.tables.pop(task, ())):
                 lengths = dict(zip(tasks, table.shape, strict=True))
                 total = total + table.reshape([lengths.get(each, 1) for each in (task, *scope)])
-                if (cells := cells + total.size + _CELLS_A_TABLE) > _CELLS_A_STEP:
+                cells += total.size + _CELLS_A_TABLE
+                if cells > _CELLS_A_STEP:
                     cells = 0
                     yield
             self._choices.append((task, scope, total.argmin(axis=0).astype(np.uint16)))

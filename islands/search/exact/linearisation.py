@@ -1,6 +1,6 @@
 """The linear model as HiGHS gets it: without the variables that no better plan can use.
 
-Under a hierarchy of distances, as with hosts in racks, one variable for each pair and group of
+Under a hierarchy of distances, as with hosts in racks, one variable for each pair and domain of
 processors gives the same relaxation as one for each two placements, and a far smaller one.
 """
 
@@ -20,7 +20,7 @@ from islands.search.exact.bounds import (
     fitting_placements,
 )
 
-# Groups of processors, as rows of a mask, and what a pair pays for leaving each.
+# Domains of processors, as rows of a mask, and what a pair pays for leaving each.
 Hierarchy = tuple[np.ndarray, np.ndarray]
 # A row is scaled down to this coefficient. HiGHS cannot tell its small terms from rounding then, so
 # its limit is widened by this share of it. More is safer, and lets fewer bounds reach a proof.
@@ -32,20 +32,21 @@ _SMALLEST_SHARE = 1e-8
 
 class Program(LinearModel):
     """Costs are those above the bounds' floor. A variable that alone would make an assignment
-    too dear is left out."""
+    too expensive is left out."""
 
     problem: SearchProblem
 
     def __init__(self, bounds: Bounds, total: int, needs_total: bool = True) -> None:
         """No plan matters that has more than this `total`."""
-        self._dearest = max(total - bounds.floor, 0)
+        self._highest_cost = max(total - bounds.floor, 0)
         self._least = cheapest_entries(bounds.problem)
         super().__init__(bounds.problem, needs_total)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the model in numbers that suit HiGHS. No row is stricter than it was."""
         arrays = super().arrays()
-        values, high = arrays["values"], arrays["high"]
+        values = arrays["values"]
+        high = arrays["high"]
         row_of = np.repeat(np.arange(len(high)), np.diff(arrays["starts"], append=len(values)))
         # A term that alone breaks its row need not be huge, which spares the others' digits.
         room = high - np.bincount(row_of, values.clip(max=0), len(high))
@@ -55,19 +56,21 @@ class Program(LinearModel):
         np.maximum.at(largest, row_of, np.abs(values))
         units = np.maximum(largest / _LARGEST_COEFFICIENT, 1)
         is_tiny = np.abs(values) < _SMALLEST_SHARE * largest[row_of]
-        high = high - np.bincount(row_of, values.clip(max=0) * is_tiny, len(high))
-        high += _WIDENING * largest * (units > 1)
-        scaled = {"values": values * ~is_tiny / units[row_of], "low": arrays["low"] / units}
+        high = high - np.bincount(row_of, np.where(is_tiny, values.clip(max=0), 0), len(high))
+        high += np.where(units > 1, _WIDENING * largest, 0)
+        scaled = {
+            "values": np.where(is_tiny, 0, values) / units[row_of],
+            "low": arrays["low"] / units,
+        }
         return arrays | scaled | {"high": high / units, "is_scaled": np.array(units.max() > 1)}
 
     def placements(self) -> tuple[np.ndarray, Any]:
         problem = self.problem
-        return problem.execution_rows - cheapest_placements(problem)[:, None], fitting_placements(
-            problem
-        )
+        costs = problem.execution_rows - cheapest_placements(problem)[:, None]
+        return costs, fitting_placements(problem)
 
     def kept(self, costs: np.ndarray, legal: np.ndarray) -> np.ndarray:
-        return legal & (costs <= self._dearest)
+        return legal & (costs <= self._highest_cost)
 
     def add_pairs(self, pairs: np.ndarray, table: int, least: Any = 0) -> None:
         if (hierarchy := hierarchy_of(self.problem, table)) is not None:
@@ -77,16 +80,16 @@ class Program(LinearModel):
         super().add_pairs(pairs, table, self._least[pairs, None, None])
 
     def _add_nested_pairs(self, pairs: np.ndarray, table: int, hierarchy: Hierarchy) -> None:
-        """`leaves` is at least 1 if the first task is in a group and the second is not."""
+        """`leaves` is at least 1 if the first task is in a domain and the second is not."""
         problem = self.problem
-        (groups, tolls) = hierarchy
+        domains, costs = hierarchy
         first, second = self.x[problem.pairs[pairs].T]
-        leaves = self.add_variables("z", pairs, problem.weights[pairs, None] * tolls, True)
+        leaves = self.add_variables("z", pairs, problem.weights[pairs, None] * costs, legal=True)
         rows = self.add_rows(leaves.shape, 0, np.inf)
-        (group, member) = groups.nonzero()
+        domain, member = domains.nonzero()
         self.add_terms(rows, leaves, 1)
-        self.add_terms(rows[:, group], first[:, member], -1)
-        self.add_terms(rows[:, group], second[:, member], 1)
+        self.add_terms(rows[:, domain], first[:, member], -1)
+        self.add_terms(rows[:, domain], second[:, member], 1)
         if problem.conflicts is not None:
             for here, there in exclusions(problem.conflicts[table]):
                 rows = self.add_rows((len(pairs), 1), -np.inf, 1)
@@ -95,23 +98,23 @@ class Program(LinearModel):
 
 
 def hierarchy_of(problem: SearchProblem, table: int) -> Hierarchy | None:
-    """Return a table's hierarchy if, at every distance, being that near makes groups."""
+    """Return a table's hierarchy if, at every distance, being that near makes domains."""
     count = problem.processors
     distances = problem.tables[table] - problem.tables[table].min()
     has_conflicts = problem.conflicts is not None and problem.conflicts[table].any()
     if distances.diagonal().any() or (has_conflicts and distances.any()):
         return None
     steps = np.unique(distances)
-    groups = [np.zeros((0, count), bool)]
-    tolls = list[int]()
+    domains = [np.zeros((0, count), bool)]
+    costs = [np.zeros(0, np.int64)]
     for distance, step in zip(steps, np.diff(steps), strict=False):
         near = distances <= distance
         leader = near.argmax(axis=1)
         if (near != (leader[:, None] == leader)).any():
             return None
-        groups.append(near[np.unique(leader)])
-        tolls += [step] * len(groups[-1])
-    return np.concatenate(groups), np.array(tolls, np.int64)
+        domains.append(near[np.unique(leader)])
+        costs.append(np.full(len(domains[-1]), step, np.int64))
+    return np.concatenate(domains), np.concatenate(costs)
 
 
 def column_count(problem: SearchProblem) -> int:

@@ -43,10 +43,12 @@ class Messages(NamedTuple):
 
 class Passes:
     def __init__(self, problem: SearchProblem) -> None:
-        self._costs = costs = layout_of(problem, lay_out_links)
+        costs = layout_of(problem, lay_out_links)
+        self._costs = costs
         self.messages = _new_messages(problem, costs)
         degrees = np.diff(costs.first_link).astype(np.int64)
-        self._link_cells = int(problem.processors ** (1 + np.isnan(self.messages.parting).any()))
+        reads_tables = np.isnan(self.messages.parting).any()
+        self._link_cells = problem.processors**2 if reads_tables else problem.processors
         work = int(degrees.sum()) * self._link_cells + 4 * problem.processors * problem.tasks
         self.cells = work + _CELLS_A_CALL  # there and back
         # A task's numbers pass through a few roundings for each of its links, each of one part
@@ -54,7 +56,8 @@ class Passes:
         self._roundings = 16 * (degrees + problem.resources + 8) * 2.0**-53
         self._error = float(self._roundings @ _largest_beliefs(costs, self.messages.tables))
         self._multiplier_roundings = costs.demands @ self._roundings
-        compile_for(_pass_for_a_while, costs, self.messages, False, 0)
+        backward = False
+        compile_for(_pass_for_a_while, costs, self.messages, backward, self._link_cells)
 
     def there_and_back(self) -> Generator[None, None, float]:
         """Make two passes, and return a bound that is lowered by all that rounding can have
@@ -62,19 +65,16 @@ class Passes:
         costs = self._costs
         messages = self.messages
         for backward in (False, True):
-            messages.status["visited"] = messages.status["links_done"] = 0
+            messages.status["visited"] = 0
+            messages.status["links_done"] = 0
             while _pass_for_a_while(costs, messages, backward, self._link_cells):
                 yield
         yield
-        rent = float((messages.multipliers * costs.capacities).sum())
-        error = (
-            self._error
-            + self._multiplier_roundings @ messages.multipliers.max(axis=1)
-            + 1e-13 * rent
-        )
-        return (
-            float(messages.shares.sum() - rent - error - 1e-15 * abs(costs.offset)) + costs.offset
-        )
+        worth_of_room = float((messages.multipliers * costs.capacities).sum())
+        error = self._error + self._multiplier_roundings @ messages.multipliers.max(axis=1)
+        error += 1e-13 * worth_of_room
+        bound = messages.shares.sum() - worth_of_room - error - 1e-15 * abs(costs.offset)
+        return float(bound) + costs.offset
 
 
 def _new_messages(problem: SearchProblem, costs: Costs) -> Messages:
@@ -124,7 +124,7 @@ def _pass_for_a_while(costs: Costs, messages: Messages, backward: bool, link_cel
             work += link_cells + _CELLS_A_VISIT
             if work >= _CELLS_A_STEP:
                 return True
-        status.visited = status.visited + 1
+        status.visited += 1
         status.links_done = 0
     return status.visited < costs.tasks
 
@@ -157,13 +157,13 @@ def _gather(costs: Costs, messages: Messages, task: int) -> None:
         for k in range(len(beliefs)):
             beliefs[k] += message[k]
     for k in range(len(beliefs)):
-        beliefs[k] = (
-            beliefs[k] if messages.spans[task, 0] <= k < messages.spans[task, 1] else np.inf
-        )
+        is_open = messages.spans[task, 0] <= k < messages.spans[task, 1]
+        beliefs[k] = beliefs[k] if is_open else np.inf
 
 
 @inline
 def _suggest(costs: Costs, messages: Messages, task: int) -> None:
+    """Put a task where it is cheapest, given the places of the later tasks."""
     totals = messages.outgoing
     for k in range(len(totals)):
         totals[k] = messages.beliefs[k]
@@ -208,6 +208,7 @@ def _send(costs: Costs, messages: Messages, link: int, portion: float) -> float:
 
 @inline
 def _take_least(values: np.ndarray) -> float:
+    """Subtract the least value from all, and return it."""
     least = values[0]
     for k in range(len(values)):
         least = min(least, values[k])

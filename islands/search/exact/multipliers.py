@@ -27,10 +27,10 @@ def room_multipliers(costs: np.ndarray, amounts: np.ndarray, limits: np.ndarray)
     """Find multipliers for R×M limits, given N×M costs, infinite if forbidden, and R×N×M
     amounts."""
     above = costs - costs.min(axis=1, keepdims=True)
-    typical = float(np.median(above[(above > 0) & (above < np.inf)].tolist() or [0]))
+    typical = float(np.median(above[(above > 0) & (above < np.inf)].tolist() or [1]))
     sizes = np.abs(amounts).mean(axis=(1, 2)).clip(1e-9)[:, None]
     # Without costs, the multipliers only say where room is scarce.
-    above = above / (typical or 1)
+    above = above / typical
     amounts = amounts / sizes[:, None]
     limits = limits / sizes
 
@@ -41,7 +41,7 @@ def room_multipliers(costs: np.ndarray, amounts: np.ndarray, limits: np.ndarray)
         return least - float((values * limits).sum()), excess.ravel()
 
     found = _maximised(dual, np.zeros(limits.size))
-    return found.reshape(limits.shape) * (typical or 1) / sizes
+    return found.reshape(limits.shape) * typical / sizes
 
 
 def peak_multipliers(amounts: np.ndarray, is_allowed: np.ndarray, room: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ def _maximised(dual: Dual, values: np.ndarray) -> np.ndarray:
     options = {"maxfun": _STEPS}
     for width in _WIDTHS:
         values = minimize(
-            negated, values, width, "L-BFGS-B", True, bounds=bounds, options=options
+            negated, values, args=width, method="L-BFGS-B", jac=True, bounds=bounds, options=options
         ).x
     # The last digits differ between machines, and a search's runs should not.
     return np.asarray(values.round(5))

@@ -74,19 +74,23 @@ def has_toulbar2() -> bool:
 
 def solve_by_highs(bounds: Bounds) -> Steps:
     """Under a peak, find the least height first, and then the least total at that height."""
-    if (peak := bounds.problem.peak) is None:
+    peak = bounds.problem.peak
+    if peak is None:
         for total in _least_totals(bounds, Program(bounds, bounds.upper), bounds.upper):
             bounds.raise_lower(total, "HiGHS")
             yield
         return
-    before = None
-    while bounds.lower // peak.span < bounds.upper // peak.span != before and not bounds.closed:
-        before = bounds.upper // peak.span
+    height = bounds.upper // peak.span
+    while bounds.lower // peak.span < height and not bounds.closed:
         yield from _lower_the_peak(bounds, peak)
-    if (height := bounds.upper // peak.span) == bounds.lower // peak.span and not bounds.closed:
+        if bounds.upper // peak.span == height:
+            break
+        height = bounds.upper // peak.span
+    if height == bounds.lower // peak.span and not bounds.closed:
         assert bounds.incumbent is not None
         upper = sum(cost_units(bounds.problem, bounds.incumbent))
-        (program := Program(bounds, upper)).add_loads(peak, peak.limits(height))
+        program = Program(bounds, upper)
+        program.add_loads(peak, peak.limits(height))
         for total in _least_totals(bounds, program, upper):
             bounds.raise_lower(peak.score(height, total), "HiGHS")
             yield
@@ -111,35 +115,35 @@ def _lower_the_peak(bounds: Bounds, peak: Peak) -> Steps:
     """Seek the least height below the incumbent's. The variable t runs from the bound up to
     that."""
     problem = bounds.problem
-    (low, high) = (bounds.lower // peak.span, bounds.upper // peak.span)
-    high = min(high, peak.top + 1)
+    low = bounds.lower // peak.span
+    high = min(bounds.upper // peak.span, peak.top + 1)
     has_limit = problem.cost_limit is not None
-    program = Program(bounds, bounds.total_limit, has_limit)
+    program = Program(bounds, bounds.total_limit, needs_total=has_limit)
     room = np.where(peak.divisors < np.inf, peak.divisors / peak.steps, 0)
     # At t = 1, a load may just reach the greatest that is lower than the incumbent's.
     limits = np.minimum(peak.limits(high - 1), peak.largest_loads())
-    growth = (limits - low * room).clip(0) * (room > 0)
+    growth = np.where(room > 0, (limits - low * room).clip(0), 0)
     rows = program.add_loads(peak, limits - growth)
     total_limit = bounds.total_limit - 1 - bounds.floor if has_limit else np.inf
     program.minimise_only(rows, -growth, total_limit)
     arrays = program.arrays()
     arrays["costs"] = arrays["costs"] * _HIGHS_PEAK
-    for bound in _highs_bounds(bounds, arrays, None):
+
+    def height_at(bound: float) -> int:
         if bound == math.inf:
-            least = high
-        elif bound is not None:
-            # Some processor has that much, and a load is a whole number.
-            loads = limits - growth * (1 - bound / _HIGHS_PEAK + _HIGHS_PEAK_SHARE)
-            loads = np.ceil(loads - _HIGHS_PEAK_SHARE * np.abs(limits))
-            heights = peak.heights(loads)[growth > 0]
-            least = (
-                int(heights.min(initial=high)) if bound > _HIGHS_PEAK * _HIGHS_PEAK_SHARE else low
-            )
+            return high
+        if bound <= _HIGHS_PEAK * _HIGHS_PEAK_SHARE:
+            return low
+        # Some processor has that much, and a load is a whole number.
+        loads = limits - growth * (1 - bound / _HIGHS_PEAK + _HIGHS_PEAK_SHARE)
+        loads = np.ceil(loads - _HIGHS_PEAK_SHARE * np.abs(limits))
+        return int(peak.heights(loads)[growth > 0].min(initial=high))
+
+    for bound in _highs_bounds(bounds, arrays, start=None):
         if bound is not None:
-            is_hopeless = least > peak.top
-            bounds.raise_lower(
-                bounds.upper if is_hopeless else peak.score(least, bounds.floor), "HiGHS"
-            )
+            height = height_at(bound)
+            score = bounds.upper if height > peak.top else peak.score(height, bounds.floor)
+            bounds.raise_lower(score, "HiGHS")
         yield
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.memo import memo_of
 from islands.problem.peak import Peak
-from islands.problem.rows import kinds_by
+from islands.problem.rows import kinds_by, picked
 from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.search.costs import allowed_rows
 from islands.search.exact.multipliers import peak_multipliers, sampled_tasks
@@ -50,8 +50,12 @@ def least_height(problem: SearchProblem, peak: Peak) -> int:
         low = _largest_task(problem, peak) if only_adds else peak.floor
         high = peak.top
         while low < high:
-            limits = peak.limits(middle := (low + high) // 2) - peak.tally.values
-            low, high = (low, middle) if all(test(limits) for test in tests) else (middle + 1, high)
+            middle = (low + high) // 2
+            limits = peak.limits(middle) - peak.tally.values
+            if all(test(limits) for test in tests):
+                high = middle
+            else:
+                low = middle + 1
         memo["height"] = low
     return memo["height"]
 
@@ -62,16 +66,18 @@ def _placements(
     """Return some tasks' amounts on every processor, and a mask of those that are allowed."""
     allowed = allowed_rows(problem)
     amounts = peak.tally.added(tasks[:, None], np.arange(problem.processors))
-    return amounts, allowed[problem.row_of[tasks] * (len(allowed) > 1)]
+    return amounts, picked(allowed, problem.row_of[tasks])
 
 
 def _least(
     problem: SearchProblem, peak: Peak, measure: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Return, for each task, the least measure of its amount on any allowed processor."""
-    rows = 0 * problem.row_of if peak.tally.row_of is None else peak.tally.row_of
+    one_row = np.zeros_like(problem.row_of)
+    rule_rows = one_row if problem.forbidden is None else problem.row_of
+    rows = one_row if peak.tally.row_of is None else peak.tally.row_of
     sizes = np.unique(peak.tally.amounts, return_inverse=True)[1]
-    tasks, kind_of = kinds_by(sizes, rows, problem.row_of * (problem.forbidden is not None))
+    tasks, kind_of = kinds_by(sizes, rows, rule_rows)
     found = []
     for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
         amounts, is_allowed = _placements(problem, peak, chunk)
@@ -111,7 +117,7 @@ def _moves_suffice(problem: SearchProblem, peak: Peak, moves: Tally) -> Test:
     homes[moves.tasks] = moves.exempt
     tasks = np.flatnonzero(homes != NOWHERE)
     is_own = moves.exempt == homes[moves.tasks]
-    counted = np.bincount(moves.tasks, moves.amounts * is_own, problem.tasks)[tasks]
+    counted = np.bincount(moves.tasks, np.where(is_own, moves.amounts, 0), problem.tasks)[tasks]
     loads = peak.tally.added(tasks, homes[tasks]).astype(float)
     homes = homes[tasks]
     order = np.lexsort((np.where(loads > 0, counted / loads.clip(1), np.inf), homes))

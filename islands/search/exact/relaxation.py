@@ -67,8 +67,8 @@ class Relaxation:
         self._problem = bounds.problem
         self._restrictions: list[Restriction] = []
         self._numbers = itertools.count()
-        self._count = 0
-        self._most_count = math.inf
+        self._passes_made = 0
+        self._most_passes = math.inf
         self._settled = False
 
     def run(self, most_cells: float = math.inf) -> Steps:
@@ -85,9 +85,10 @@ class Relaxation:
         self._allow(most_cells)
         recent = deque([-math.inf], _WINDOW)
         while self._worthwhile():
-            recent.append((yield from self._there_and_back(math.inf)))
-            at_stake = min(self._goal - recent[-1], abs(recent[-1]) + 1)
-            if recent[-1] - recent[0] <= _LEAST_PROGRESS * at_stake:
+            bound = yield from self._there_and_back(math.inf)
+            recent.append(bound)
+            scale = min(self._goal - bound, abs(bound) + 1)
+            if bound - recent[0] <= _LEAST_PROGRESS * scale:
                 break
         if problem.resources:
             bound, visits = yield from self._with_multipliers(recent[-1], _THOROUGH, math.inf)
@@ -130,22 +131,22 @@ class Relaxation:
         return self._bounds.upper - cover_of(self._problem).bound
 
     def _allow(self, cells: float) -> None:
-        self._most_count = self._count + cells / self._passes.cells
+        self._most_passes = self._passes_made + cells / self._passes.cells
 
     def _has_room(self) -> bool:
         size = self._passes.messages.values.size + self._passes.messages.spans.size + 1000
         return (len(self._restrictions) + 10) * size <= _MOST_KEPT_CELLS
 
     def _worthwhile(self) -> bool:
-        return self._count < self._most_count and not self._bounds.closed
+        return self._passes_made < self._most_passes and not self._bounds.closed
 
     def _there_and_back(self, others: float) -> Generator[None, None, float]:
         """`others` is a bound on the assignments that the spans leave out."""
         bound = yield from self._passes.there_and_back()
         self._bounds.raise_lower_without_charges(math.ceil(min(bound, others)), "relaxation")
-        if self._count % _OFFER_EVERY == 0:
+        if self._passes_made % _OFFER_EVERY == 0:
             self._bounds.offer(self._passes.messages.where)
-        self._count += 1
+        self._passes_made += 1
         return bound
 
     def _with_multipliers(
@@ -168,20 +169,21 @@ class Relaxation:
             failures = 0 if bound > best + 1e-4 * (self._goal - bound) else failures + 1
             best = max(best, bound)
             if failures == schedule.patience:
-                step = step * schedule.shrinking
+                step *= schedule.shrinking
                 failures = 0
             visits[tasks, where] += 1 / step
             loads = [np.bincount(where, each, problem.processors) for each in problem.demands.T]
             excess = (loads - problem.capacities.T) / scales
             direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
-            if length := (excess[(multipliers > 0) | (excess > 0)] ** 2).sum():
+            length = (excess[(multipliers > 0) | (excess > 0)] ** 2).sum()
+            if length:
                 multipliers += step * (self._goal - max(best, known)) / length * direction / scales
                 multipliers.clip(0, out=multipliers)
         return max(best, known), visits
 
     def _restriction(self, bound: float, visits: np.ndarray) -> Restriction:
         messages = self._passes.messages
-        task, processor = self._most_torn(visits)
+        task, processor = self._best_split(visits)
         return Restriction(
             bound=bound,
             number=next(self._numbers),
@@ -192,11 +194,12 @@ class Relaxation:
             multipliers=messages.multipliers.copy(),
         )
 
-    def _most_torn(self, visits: np.ndarray) -> tuple[int, int]:
+    def _best_split(self, visits: np.ndarray) -> tuple[int, int]:
+        """Choose a strongly linked task, and a processor that halves its suggested places."""
         problem = self._problem
         weights = np.abs(problem.weights).repeat(2)
         strength = np.bincount(problem.pairs.ravel(), weights, problem.tasks) + 1e-9
         before = visits.cumsum(axis=1)
-        torn = before * (before[:, -1:] - before) * strength[:, None]
-        task, last = divmod(int(torn.argmax()), problem.processors)
-        return (task if torn[task, last] > 0 else -1), last + 1
+        spread = before * (before[:, -1:] - before) * strength[:, None]
+        task, last = divmod(int(spread.argmax()), problem.processors)
+        return (task if spread[task, last] > 0 else -1), last + 1

@@ -24,9 +24,8 @@ _NEVER = 2**62
 
 class Shedding(NamedTuple):
     bound: int  # on what a plan of the lowest height pays above every task's cheapest place
-    wishes: (
-        np.ndarray
-    )  # each task's cheapest place, or NOWHERE if it must leave that or has several
+    # Each task's cheapest place, or NOWHERE if it must leave that or has several.
+    wishes: np.ndarray
 
 
 def shedding(problem: SearchProblem) -> Shedding:
@@ -34,7 +33,7 @@ def shedding(problem: SearchProblem) -> Shedding:
     bound = 0
     assert peak is not None
     costs = np.where(allowed_rows(problem), problem.execution, _NEVER)
-    rows = problem.row_of * (len(costs) > 1)
+    rows = problem.row_of if len(costs) > 1 else np.zeros_like(problem.row_of)
     wishes = np.full(problem.tasks, NOWHERE)
     if problem.processors == 1 or len(peak.pairs) or peak.tally.amounts.min() < 0:
         return Shedding(bound, wishes)
@@ -53,11 +52,11 @@ def shedding(problem: SearchProblem) -> Shedding:
             excess = int(excesses[k])
             tasks = tasks[np.argsort(-loads[tasks], kind="stable")]  # so that ties take few tasks
             step = -(-excess // steps)
-            chosen = tasks[
-                _cheapest_cover(loads[tasks] // step, regrets[tasks], -(-excess // step))
-            ]
+            needed = -(-excess // step)
+            chosen = tasks[_cheapest_cover(loads[tasks] // step, regrets[tasks], needed)]
             # After another resource's choice, this one need not be the cheapest.
-            bound += int(regrets[chosen].sum()) * (step == 1 and k not in has_shed)
+            if step == 1 and k not in has_shed:
+                bound += int(regrets[chosen].sum())
             wishes[chosen] = NOWHERE
             has_shed.add(k)
     return Shedding(bound, wishes)
@@ -68,7 +67,8 @@ def _cheapest_cover(sizes: np.ndarray, costs: np.ndarray, needed: int) -> list[i
     such."""
     least = np.full(needed + 1, _NEVER)
     taken = np.zeros((len(sizes), needed + 1), bool)
-    least[0], amounts = 0, np.arange(needed + 1)
+    least[0] = 0
+    amounts = np.arange(needed + 1)
     for item, (size, cost) in enumerate(zip(sizes.tolist(), costs.tolist(), strict=True)):
         with_it = least[(amounts - size).clip(0)] + cost
         taken[item] = with_it < least

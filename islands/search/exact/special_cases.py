@@ -1,6 +1,7 @@
-"""Problems that are a minimum cut or a linear assignment. Each method leaves any other alone.
+"""Problems that are a minimum cut or a linear assignment, or have few enough plans to list.
 
-Both take polynomial time, so they are tried before any search, and on plain `solve` too.
+Each method leaves any other problem alone. All are quick, so they are tried before any search, and
+on plain `solve` too.
 """
 
 import math
@@ -23,6 +24,9 @@ _LARGEST_MATRIX = 10_000_000
 _POLL_SECONDS = 0.02
 # Below this, floats add whole numbers exactly.
 _EXACT_FLOATS = 2**50
+# Plans times their tasks and pairs. More proves larger problems here, where HiGHS would be quicker.
+_MOST_TERMS = 30_000_000
+_PLANS_A_STEP = 20_000
 
 
 def solve_by_cut(bounds: Bounds) -> Steps:
@@ -45,7 +49,8 @@ def solve_by_assignment(bounds: Bounds) -> Steps:
     places = _places(problem)
     if places is None or problem.tasks * max(places.sum(), problem.processors) > _LARGEST_MATRIX:
         return
-    if (traffic := _constant_traffic(problem, shared=places.max() > 1)) is None:
+    traffic = _constant_traffic(problem, shared=places.max() > 1)
+    if traffic is None:
         return
     least = problem.execution_rows.min(axis=1, keepdims=True)
     extra = problem.execution_rows - least
@@ -114,11 +119,6 @@ def _constant_traffic(problem: SearchProblem, shared: bool) -> int | None:
     ):
         return None
     return int(problem.weights @ problem.tables[problem.table_of, 0, -1])
-
-
-# Plans times their tasks and pairs. More proves larger problems here, where HiGHS would be quicker.
-_MOST_TERMS = 30_000_000
-_PLANS_A_STEP = 20_000
 
 
 def solve_by_enumeration(bounds: Bounds) -> Steps:

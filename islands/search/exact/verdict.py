@@ -47,8 +47,9 @@ class Verdict:
         # The best on the user's own numbers, which rounding may rank below another.
         self.best: Found | None = None
         # A bound on the user's own numbers, which holds whatever the units.
-        is_plain = problem.exact or problem.objective != TOTAL
-        self._floor = -math.inf if is_plain else sum_of_minima(problem)
+        self._floor = -math.inf
+        if not problem.exact and problem.objective == TOTAL:
+            self._floor = sum_of_minima(problem)
         self.plans = plans
         self._rounded = in_whole_units(problem)
         self.form = search_form(problem)
@@ -61,11 +62,17 @@ class Verdict:
         if best and np.array_equal(best.where, where):
             return
         answer = evaluate(self._given, where)
+        if not answer.feasible:
+            return
         moves = int(tie_breaking_moves(self._given, where))
-        new = counted_cost(self._given, answer.cost), answer.total, moves
-        old = (counted_cost(self._given, best.cost), *best[2:4]) if best else (math.inf,)
-        if answer.feasible and (new < old or (wins_ties and new == old)):
-            self.best = Found(where, answer.cost, answer.total, moves, seconds)
+        found = Found(where, answer.cost, answer.total, moves, seconds)
+        is_better = best is None or self._rank(found) < self._rank(best)
+        is_tied = best is not None and self._rank(found) == self._rank(best)
+        if is_better or (wins_ties and is_tied):
+            self.best = found
+
+    def _rank(self, found: Found) -> tuple[Number, Number, int]:
+        return counted_cost(self._given, found.cost), found.total, found.moves
 
     @property
     def is_enough(self) -> bool:
@@ -81,19 +88,19 @@ class Verdict:
     def bounds_the_cost(self, score: int) -> bool:
         """Tell whether a bound on the scores is one on the cost, as above the threshold."""
         peak = self.form.problem.peak
-        return (
-            self._given.solving.threshold is None or peak is None or score // peak.span > peak.floor
-        )
+        if self._given.solving.threshold is None or peak is None:
+            return True
+        return score // peak.span > peak.floor
 
     def lower_bound(self, score: int) -> Number:
         units = score // self.form.unit
         peak = self.form.problem.peak
         if peak:
             bound = self._bound_on_the_peak(peak, score // peak.span)
+        elif self._given.exact:
+            bound = self._given.cost(units)
         else:
-            bound = (
-                self._given.cost(units) if self._given.exact else self._rounded.lower_bound(units)
-            )
+            bound = self._rounded.lower_bound(units)
         is_refuted = self.best and self.best.cost < self._floor
         return bound if is_refuted else max(bound, self._floor)
 
@@ -107,7 +114,7 @@ class Verdict:
                 return best.cost
         if peak.is_exact:
             return int(value) if value.denominator == 1 else float(value)
-        excess = self._rounded.excess * (self._given.objective == MAKESPAN)
+        excess = self._rounded.excess if self._given.objective == MAKESPAN else 0
         return float(value) - excess - READING_ERROR * abs(float(value))
 
     def close_rivals(self) -> Iterator[np.ndarray]:
@@ -120,7 +127,8 @@ class Verdict:
         for plans in all_plans(problem):
             scores = scores_of(problem, plans)
             for row in np.argsort(scores)[: np.count_nonzero(scores <= problem.score_ceiling)]:
-                if self.best and self.is_proven_by(score := int(scores[row])):
+                score = int(scores[row])
+                if self.best and self.is_proven_by(score):
                     floor = min(floor, self.lower_bound(score))
                     break
                 yield self.form.expanded(plans[row])
@@ -134,8 +142,9 @@ class Verdict:
         if self.best is None:
             return bound == math.inf or (not peak and reaches_given_limit(given, bound))
         if peak:
-            return self.best.cost - bound <= _PROVEN_SHARE * abs(bound) * (not peak.is_exact)
-        tolerance = 0 if given.exact else _PROVEN_SHARE * size_of_costs(given, self.best.where)
+            tolerance = 0 if peak.is_exact else _PROVEN_SHARE * abs(bound)
+        else:
+            tolerance = 0 if given.exact else _PROVEN_SHARE * size_of_costs(given, self.best.where)
         return self.best.cost - bound <= tolerance
 
     def refine(self, incumbent: np.ndarray, score: int) -> bool:
@@ -162,7 +171,7 @@ class Verdict:
         if not finer.doubt(plans, goal) < doubt / 2:
             return False
         self._floor = self.lower_bound(score)
-        self._refinements = self._refinements + 1
+        self._refinements += 1
         self._use(plans, finer)
         return True
 
@@ -176,11 +185,13 @@ class Verdict:
         return around(self._given, plans, *self._goal(plans[0]))
 
     def _goal(self, plan: np.ndarray) -> tuple[float, float]:
+        """Return the total that the units must suit, and how much of it rounding may hide."""
         answer = evaluate(self._given, plan)
         if self._given.objective == MAKESPAN:
             return answer.total + abs(answer.cost), 0
         cost = answer.total
         limit = self._given.given_limit
-        if limit and cost >= (highest := limit.floats()[0]):
+        highest = limit.floats()[0] if limit else math.inf
+        if limit and cost >= highest:
             return highest, _ROUNDING_SHARE * abs(highest)
         return cost, _ROUNDING_SHARE * size_of_costs(self._given, plan)

@@ -6,18 +6,15 @@ then searched part by part. Each of these is a generator, which the caller runs 
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
 from islands.compiled.compiling import working_seconds
 from islands.errors import IslandsError
-from islands.experiment.job import Progress, Proof, ProofSettings, gap_percent
 from islands.problem.fingerprint import fingerprint_of_part
-from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
-from islands.runner.execution import WorkerPool
 from islands.search.exact.bounds import Bounds, Steps
 from islands.search.exact.choice import (
     METHODS,
@@ -35,98 +32,105 @@ from islands.search.exact.division import (
     undivided,
     without_ample_resources,
 )
+from islands.search.exact.doll_search import DollSearch, ShareOut
 from islands.search.exact.relaxation import Relaxation
-from islands.solving.doll_search import DollSearch
-from islands.solving.verdict import Verdict
+from islands.search.exact.verdict import Verdict
 
 # Where the search has rounded the user's numbers anyway, this share of the cost may stay open.
 _INEXACT_TOLERANCE = 1e-8
 _TURN_SECONDS = 0.01
-# On so few, the reductions take no time to speak of.
+# Up to this number of tasks, the reductions take negligible time.
 _FEW_TASKS = 100
 
 logger = logging.getLogger("islands")
 
 
-class TimeBudget:
-    """The budget's clock stands still while code is compiled or loaded."""
+class Clock(Protocol):
+    @property
+    def spent(self) -> float: ...
 
-    def __init__(self, limit: float, spent: float) -> None:
-        self.limit = limit
-        self._origin = working_seconds() - spent
+
+class Request(Protocol):
+    """What is asked of a proof, as in a job's `ProofSettings`."""
 
     @property
-    def spent(self) -> float:
-        return working_seconds() - self._origin
+    def method(self) -> str: ...
 
     @property
-    def left(self) -> float:
-        return self.limit - self.spent
+    def gap(self) -> float | None: ...
 
-    @contextlib.contextmanager
-    def paused(self) -> Iterator[None]:
-        """Stop the clock for a run, whose own clock leaves out the start of its workers."""
-        spent = self.spent
-        yield
-        self._origin = working_seconds() - spent
-
-    def charge(self, seconds: float) -> None:
-        self._origin -= seconds
+    @property
+    def timed(self) -> bool: ...
 
 
 class Prover:
+    """`whole` has the bounds of the search form's open choices, and `verdict` has their meaning in
+    the user's numbers. Both are up to date after `gather`."""
+
     def __init__(
-        self,
-        problem: Problem,
-        settings: ProofSettings,
-        clock: TimeBudget,
-        stored: dict[str, np.ndarray],
+        self, problem: Problem, settings: Request, clock: Clock, stored: dict[str, np.ndarray]
     ) -> None:
-        """`stored` is the `state` of an earlier one, or empty."""
+        """`stored` is the `state` of an earlier prover, or empty."""
         self._given = problem
         self._settings = settings
         self._clock = clock
         self._stored = stored
-        self._is_free = settings.method == "auto"
-        self._verdict = Verdict(problem, stored.get("plans"))
+        self._chooses_methods = settings.method == "auto"
+        self.verdict = Verdict(problem, stored.get("plans"))
         self._begin()
 
     def _begin(self) -> None:
-        self._choices, self._fixed = open_choices(
-            without_ample_resources(self._verdict.form.problem)
-        )
+        problem = without_ample_resources(self.verdict.form.problem)
+        self._choices, self._fixed = open_choices(problem)
         tolerance = 0 if self._given.exact or self._choices.problem.peak else _INEXACT_TOLERANCE
-        self._whole = Bounds(without_ample_resources(self._choices.problem), tolerance)
-        self._division = undivided(self._whole.problem)
-        self._parts = [self._whole]
+        self.whole = Bounds(without_ample_resources(self._choices.problem), tolerance)
+        self._division = undivided(self.whole.problem)
+        self._parts = [self.whole]
         self._dolls: dict[int, DollSearch] = {}
         self._relaxations: dict[Bounds, Relaxation] = {}
         self._tried: set[tuple[Bounds, str]] = set()
-        self._noted = self._whole.upper
-        for plan in () if self._verdict.plans is None else self._verdict.plans:
-            self.offer(plan, new=True)
+        self._noted_upper = self.whole.upper
+        if self.verdict.plans is not None:
+            for plan in self.verdict.plans:
+                self.offer(plan, new=True)
 
     @property
-    def done(self) -> bool:
-        """Tell whether no method has more to give in these units."""
-        return self._whole.closed or self.settled
+    def is_proven(self) -> bool:
+        whole = self.whole
+        if whole.incumbent is None:
+            return whole.closed
+        if self.verdict.is_enough:
+            return whole.closed and self.verdict.compares_totals_exactly
+        if not whole.closed and not whole.problem.peak:
+            return False
+        return self.verdict.is_proven_by(whole.lower)
 
     @property
-    def settled(self) -> bool:
-        """Tell whether the answer is proven, outright or within the gap asked for."""
-        if self._settings.gap is not None and (gap := self._gap()) is not None:
-            return gap <= self._settings.gap or self._is_proven()
-        # Once a peak is proven, a plan of that height may yet have a lower total.
-        return self._whole.closed and self._is_proven()
+    def lower_bound(self) -> Number:
+        """Return the bound in the user's numbers."""
+        return self.verdict.lower_bound(self.whole.lower)
+
+    @property
+    def bounds_the_cost(self) -> bool:
+        return self.verdict.bounds_the_cost(self.whole.lower)
+
+    @property
+    def solved_tasks(self) -> int:
+        """Count the tasks that are fixed or eliminated, or are in a solved part or doll."""
+        unsolved = sum(part.problem.tasks for part in self._open())
+        for number, dolls in self._dolls.items():
+            if not self._parts[number].closed:
+                unsolved -= dolls.solved_tasks
+        return self.verdict.form.problem.tasks - unsolved
 
     @property
     def is_tiny(self) -> bool:
-        return self._is_free and all(is_tiny(part.problem) for part in self._open())
+        return self._chooses_methods and all(is_tiny(part.problem) for part in self._open())
 
     @property
     def is_hardly_reducible(self) -> bool:
         """Tell whether the reductions would take a while, and mostly give only a bound."""
-        return ties_all_tasks(self._whole.problem) and self._whole.problem.tasks > _FEW_TASKS
+        return ties_all_tasks(self.whole.problem) and self.whole.problem.tasks > _FEW_TASKS
 
     def first_searches(self) -> set[str | None]:
         """Return the methods that the open parts get first; None for a part that none suits."""
@@ -138,27 +142,26 @@ class Prover:
         if assignment is not None:
             where = np.array(assignment)
             seconds = self._clock.spent if new else None
-            self._verdict.consider(where, seconds, wins_ties=False)
-            self._whole.offer(self._choices.restricted(self._verdict.form.contracted(where)))
+            self.verdict.consider(where, seconds, wins_ties=False)
+            self.whole.offer(self._choices.restricted(self.verdict.form.contracted(where)))
             self._note_incumbent(seconds)
 
     @property
     def best(self) -> np.ndarray | None:
         """Return the best plan, in the user's terms."""
-        self._gather()
-        return self._verdict.best.where if self._verdict.best else None
+        self.gather()
+        return self.verdict.best.where if self.verdict.best else None
 
     def prefer(self, where: np.ndarray) -> None:
         """Take a plan in the user's terms for the best, unless it is worse."""
-        self._verdict.consider(where, self._clock.spent, wins_ties=True)
+        self.verdict.consider(where, self._clock.spent, wins_ties=True)
         self.offer(where, new=True)
 
     def refine(self) -> bool:
         """Begin again in finer units if that can help, and tell whether it has."""
-        self._gather()
-        if self._whole.incumbent is None or self.settled:
+        if self.whole.incumbent is None:
             return False
-        if not self._verdict.refine(self._answer(), self._whole.lower):
+        if not self.verdict.refine(self._answer(), self.whole.lower):
             return False
         self._stored = {}
         self._begin()
@@ -166,122 +169,80 @@ class Prover:
 
     def reduce(self) -> Steps:
         """Try the methods that solve a problem at once, or not at all."""
-        if self._is_free:
+        if self._chooses_methods:
             try:
-                yield from self._reduce(self._whole)
+                yield from self._reduce(self.whole)
             finally:
                 # The caller stops at the first pause after the bounds have met.
-                self._gather()
+                self.gather()
 
     def divide(self) -> Steps:
-        whole = self._whole
-        if self._is_free and not is_tiny(whole.problem):
+        whole = self.whole
+        if self._chooses_methods and not is_tiny(whole.problem):
             self._division = yield from divide(whole.problem)
             self._parts = [Bounds(part.problem, whole.tolerance) for part in self._division.parts]
             self._share_incumbent()
         self._restore()
-        for part in self._open() if len(self._parts) > 1 else ():
-            yield from self._gathering(self._reduce(part), part)
-        self._gather()
+        if len(self._parts) > 1:
+            for part in self._open():
+                yield from self._gathering(self._reduce(part), part)
+        self.gather()
 
     def relax(self) -> Steps:
         for part in self._open():
             if self._may_relax(part) and not is_tiny(part.problem):
-                budget = relaxation_budget(part.problem, self._settings.gap is not None)
+                budget = relaxation_budget(part.problem, for_a_gap=self._settings.gap is not None)
                 yield from self._gathering(self._relaxation_of(part).run(budget), part)
 
-    def search(self, workers: WorkerPool | None) -> Steps:
-        """Each part gets, in turn, the methods that it has not had. With no `workers`, it waits at
-        the first that needs some."""
+    def search(self, share_out: ShareOut | None) -> Steps:
+        """Each part gets, in turn, the methods that it has not had. Without `share_out`, it
+        waits at the first that needs workers."""
         for number, part in enumerate(self._parts):
             for method in self._searches_for(part, last_resort=not self._settings.timed):
                 if part.closed or (part, method) in self._tried:
                     continue
                 if method != "dolls":
                     yield from self._search_in_one_process(part, method)
-                elif workers:
-                    yield from self._gathering(self._dolls_of(number, workers).run(), part)
+                elif share_out:
+                    yield from self._gathering(self._dolls_of(number, share_out).run(), part)
                 else:
                     break
                 self._tried.add((part, method))
-            if workers and self._may_relax(part) and not part.closed:
+            if share_out and self._may_relax(part) and not part.closed:
                 yield from self._gathering(self._relaxation_of(part).run(), part)
 
     def resolve_rounding(self) -> Steps:
         """Finish the proof of a tiny problem that no choice of units could prove."""
-        if self._settings.method in ("auto", "enumeration") and not self._is_proven():
-            for where in self._verdict.close_rivals():
+        if self._settings.method in ("auto", "enumeration") and not self.is_proven:
+            for where in self.verdict.close_rivals():
                 self.offer(where, new=True)
                 yield
-
-    def progress(self) -> Progress:
-        tasks = self._verdict.form.problem.tasks
-        best = self._verdict.best
-        solved = tasks - sum(part.problem.tasks for part in self._open())
-        solved += sum(d.solved_tasks for n, d in self._dolls.items() if not self._parts[n].closed)
-        cost = best.cost if best else None
-        return Progress("proof", solved, tasks, cost, self._lower_bound(), self._gap())
-
-    def target(self, form: SearchForm) -> int:
-        """Return a score in `form` at which a plan is within the gap asked for, or optimal."""
-        if (
-            not self._settings.gap and self._given.exact
-        ) or self._given.solving.threshold is not None:
-            return self._whole.lower
-        bound = self._lower_bound()
-        factor = 1 + (self._settings.gap or 0) / 100
-        cost = bound * factor if bound > 0 else bound / factor
-        return min(form.highest_score(cost), form.problem.score_ceiling)
-
-    def result(self, since: float = 0) -> Proof:
-        """Return the proof so far, with times that count from `since` on the clock."""
-        self._gather()
-        best = self._verdict.best
-        proven = self._is_proven()
-        is_bounded = self._verdict.bounds_the_cost(self._whole.lower) and (best or not proven)
-        return Proof(
-            cost=best.cost if best else None,
-            assignment=best.where.tolist() if best else None,
-            proven=proven,
-            lower_bound=self._lower_bound() if is_bounded else None,
-            seconds=self._clock.spent - since,
-            seconds_to_best=None if not best or best.seconds is None else best.seconds - since,
-            method=self._whole.method,
-        )
 
     def state(self) -> dict[str, np.ndarray]:
         arrays = self._stored | {f"dolls {n}": dolls.state for n, dolls in self._dolls.items()}
         arrays["parts"] = self._digest_of_parts()
         arrays["lower"] = np.array([part.lower for part in self._parts], np.int64)
         arrays["methods"] = np.array([part.method for part in self._parts], str)
-        arrays["where"] = np.full(self._whole.problem.tasks, -1, np.int16)
+        arrays["where"] = np.full(self.whole.problem.tasks, -1, np.int16)
         for part, bounds in zip(self._division.parts, self._parts, strict=True):
             # Otherwise, which of several optima is found would depend on when this was stored.
             if bounds.incumbent is not None and (bounds.closed or self._settings.timed):
                 arrays["where"][part.tasks] = bounds.incumbent
-        if self._verdict.plans is not None:
-            arrays["plans"] = self._verdict.plans
+        if self.verdict.plans is not None:
+            arrays["plans"] = self.verdict.plans
         return arrays
 
     def _restore(self) -> None:
-        if not self._stored or not self._has_stored_parts():
+        """Take the stored bounds and plans, unless they are those of other parts."""
+        stored = self._stored
+        if "parts" not in stored or not np.array_equal(stored["parts"], self._digest_of_parts()):
             self._stored = {}
             return
-        stored = zip(self._stored["lower"].tolist(), self._stored["methods"].tolist(), strict=True)
-        for part, bounds, known in zip(self._division.parts, self._parts, stored, strict=True):
-            if (where := self._stored["where"][part.tasks]).min() >= 0:
+        for number, bounds in enumerate(self._parts):
+            where = stored["where"][self._division.parts[number].tasks]
+            if where.min() >= 0:
                 bounds.offer(where)
-            bounds.raise_lower(*known)
-
-    def _has_stored_parts(self) -> bool:
-        """Store format 2 does not say, but its parts differ only where tasks are fixed, numbers
-        are rounded, or a group has become a resource."""
-        if "parts" in self._stored:
-            return np.array_equal(self._stored["parts"], self._digest_of_parts())
-        before = self._verdict.form.problem
-        after = self._choices.problem
-        is_same = before.shape == after.shape and before.resources == self._given.resources
-        return is_same and not self._given.originals
+            bounds.raise_lower(int(stored["lower"][number]), str(stored["methods"][number]))
 
     def _digest_of_parts(self) -> np.ndarray:
         digests = (fingerprint_of_part(part.problem, self._given) for part in self._parts)
@@ -291,22 +252,26 @@ class Prover:
         return [part for part in self._parts if not part.closed]
 
     def _may_relax(self, part: Bounds) -> bool:
-        return self._is_free and not part.problem.peak
+        return self._chooses_methods and not part.problem.peak
 
     def _relaxation_of(self, part: Bounds) -> Relaxation:
         return self._relaxations.setdefault(part, Relaxation(part))
 
-    def _dolls_of(self, number: int, workers: WorkerPool) -> DollSearch:
+    def _dolls_of(self, number: int, share_out: ShareOut) -> DollSearch:
         if number not in self._dolls:
             state = self._stored.get(f"dolls {number}")
-            self._dolls[number] = DollSearch(self._parts[number], workers, state)
+            self._dolls[number] = DollSearch(self._parts[number], share_out, state)
         return self._dolls[number]
 
     def _searches_for(self, part: Bounds, last_resort: bool) -> list[str]:
         if part.closed:
             return []
-        methods = suitable_searches(part) if self._is_free else [self._settings.method]
-        if self._is_free and methods == ["dolls"] and not (last_resort or suits_dolls(part)):
+        methods = suitable_searches(part) if self._chooses_methods else [self._settings.method]
+        if (
+            self._chooses_methods
+            and methods == ["dolls"]
+            and not (last_resort or suits_dolls(part))
+        ):
             return []
         return [method for method in methods if supports(method, part.problem)]
 
@@ -327,6 +292,7 @@ class Prover:
             logger.warning("%s; the proof goes on without it.", error)
 
     def _gathering(self, steps: Steps, part: Bounds) -> Steps:
+        """Run a method until it ends or the part is solved, and pass each gain on to the whole."""
         known = part.lower, part.upper
         with contextlib.closing(steps):
             for _ in steps:
@@ -334,12 +300,13 @@ class Prover:
                     break
                 if known != (part.lower, part.upper):
                     known = part.lower, part.upper
-                    self._gather()
+                    self.gather()
                 yield
-        self._gather()
+        self.gather()
 
-    def _gather(self) -> None:
-        whole = self._whole
+    def gather(self) -> None:
+        """Add up the parts' bounds and plans to those of the whole."""
+        whole = self.whole
         parts = self._parts
         constant = self._division.constant
         if parts != [whole]:
@@ -354,36 +321,22 @@ class Prover:
         self._note_incumbent(self._clock.spent)
 
     def _note_incumbent(self, seconds: float | None) -> None:
-        if self._whole.upper < self._noted:
-            self._noted = self._whole.upper
-            self._verdict.consider(self._answer(), seconds, wins_ties=True)
+        if self.whole.upper < self._noted_upper:
+            self._noted_upper = self.whole.upper
+            self.verdict.consider(self._answer(), seconds, wins_ties=True)
             self._share_incumbent()
 
     def _share_incumbent(self) -> None:
-        if (where := self._whole.incumbent) is not None and self._parts != [self._whole]:
+        where = self.whole.incumbent
+        if where is not None and self._parts != [self.whole]:
             for part, bounds in zip(self._division.parts, self._parts, strict=True):
                 bounds.offer(where[part.tasks])
 
     def _answer(self) -> np.ndarray:
-        assert self._whole.incumbent is not None
-        return self._verdict.form.expanded(
-            self._choices.completed(self._whole.incumbent, self._fixed)
+        assert self.whole.incumbent is not None
+        return self.verdict.form.expanded(
+            self._choices.completed(self.whole.incumbent, self._fixed)
         )
-
-    def _lower_bound(self) -> Number:
-        return self._verdict.lower_bound(self._whole.lower)
-
-    def _gap(self) -> float | None:
-        best = self._verdict.best if self._verdict.bounds_the_cost(self._whole.lower) else None
-        return gap_percent(best.cost, self._lower_bound()) if best else None
-
-    def _is_proven(self) -> bool:
-        whole = self._whole
-        if whole.incumbent is None:
-            return whole.closed
-        if self._verdict.is_enough:
-            return whole.closed and self._verdict.compares_totals_exactly
-        return bool(whole.closed or whole.problem.peak) and self._verdict.is_proven_by(whole.lower)
 
 
 def _alternating(steps: Steps, others: Steps) -> Steps:
