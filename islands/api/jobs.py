@@ -43,7 +43,7 @@ from islands.options.commands import (
     SolveOptions,
     StudyOptions,
 )
-from islands.options.declaration import FilePath, Function, completed, declared, picked
+from islands.options.declaration import FilePath, Function, completed, declared, those_of
 from islands.options.job import AnswerFiles
 from islands.options.problem import InputOptions, PlanOptions
 from islands.options.settings import RunSettings
@@ -85,7 +85,7 @@ def run(
     """
     check_names(given, declared(RunOptions), "setting")
     options = completed(RunJobOptions, given)
-    chosen = picked(RunSettings, given)
+    chosen = those_of(RunSettings, given)
     objective = take_objective(chosen)
     settings = make_settings(with_functions(chosen))
     warn_of_unused([settings])
@@ -122,11 +122,11 @@ def solve(
     """
     check_names(given, declared(SolveOptions), "setting")
     options = completed(SolveJobOptions, given)
-    chosen = picked(RunSettings, given)
+    chosen = those_of(RunSettings, given)
     objective = take_objective(chosen)
     chosen = with_functions(chosen)
     out = optional_path(options["out"])
-    outputs = OutputFiles(picked(AnswerFiles, options), out, options["force"])
+    outputs = OutputFiles(those_of(AnswerFiles, options), out, options["force"])
     _check_installed(options["method"])
     prove = options["prove"] or options["gap"] is not None or options["method"] != "auto"
     # A resumed job keeps its islands, on however many cores it now has.
@@ -208,7 +208,7 @@ def evaluate(problem: Instance, assignment: Any, **given: Unpack[EvaluateOptions
 def load_revised(instance: Instance, objective: str | None, options: Mapping[str, Any]) -> Problem:
     """Load an instance, and apply those of the options that change the problem."""
     reading = completed(LoadOptions, options)
-    revision = ProblemOptions(objective, **picked(PlanOptions, options))
+    revision = ProblemOptions(objective, **those_of(PlanOptions, options))
     return revision.load(instance, reading["encoding"], reading["machine"], reading["imbalance"])
 
 

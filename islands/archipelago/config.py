@@ -229,6 +229,10 @@ def why_no_regions(problem: SearchProblem, settings: Settings) -> str | None:
         return "it is too small to divide"
     if problem.limited_pairs is not None:
         return "it has too many different limits on distance"
+    return _why_too_dense(problem)
+
+
+def _why_too_dense(problem: SearchProblem) -> str | None:
     if problem.tasks > _FEW_TASKS and 8 * len(problem.pairs) >= problem.tasks**2:
         return "a quarter or more of all pairs of its tasks are linked"
     if 2 * len(problem.pairs) >= problem.tasks * (problem.tasks - 1):

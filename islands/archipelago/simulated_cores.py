@@ -249,7 +249,7 @@ class TurnsByClock(Turns):
 
 
 @kernel
-def _take_short_intervals(
+def _take_short_intervals(  # noqa: PLR0917
     kernels: Kernels,
     line: Timeline,
     populations: Populations,

@@ -196,7 +196,7 @@ def _take_turn(
 
 
 @inline
-def take_interval(
+def take_interval(  # noqa: PLR0917
     kernels: Kernels,
     populations: Populations,
     migration: MigrationState,

@@ -70,7 +70,7 @@ def connect(address: Address | None) -> Connection | None:
 
 
 def _connection(other: socket.socket) -> Connection:
-    other.setblocking(True)
+    other.settimeout(None)
     return Connection(other.detach())
 
 

@@ -51,10 +51,6 @@ class StudyDesign:
     # For each configuration that a grid has made, the value of each factor, as text.
     factor_values: dict[str, dict[str, str]] = field(default_factory=dict)
 
-    @property
-    def levels(self) -> dict[str, dict[str, str]]:
-        return self.factor_values
-
 
 @dataclass
 class Provenance:

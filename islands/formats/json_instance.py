@@ -36,10 +36,10 @@ from islands.problem.numbers.fixed_point import (
     from_decimals,
 )
 from islands.problem.numbers.quantities import plain_amount, shared_suffix
-from islands.problem.rules.capacities import Resource
 from islands.problem.rules.moved_sizes import checked_max_moved
 from islands.problem.rules.moves import GONE, NEW
 from islands.problem.rules.objectives import PEAK, TOTAL
+from islands.problem.rules.resources import Resource
 from islands.problem.sizes import check_size
 
 _KEYS = (

@@ -8,10 +8,10 @@ import numpy as np
 from islands.formats.json_upgrade import VERSION
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, to_text
-from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.moves import GONE, NEW, execution_without_moves
 from islands.problem.rules.objectives import TOTAL
 from islands.problem.rules.prices import prices_of
+from islands.problem.rules.resources import demands_of, written_capacities
 
 
 def write_document(problem: Problem) -> str:

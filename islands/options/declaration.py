@@ -75,7 +75,7 @@ def declared(options: type) -> dict[str, Option]:
     return {name: hint.__metadata__[0] for name, hint in hints.items()}
 
 
-def picked(options: type, given: Mapping[str, Any]) -> dict[str, Any]:
+def those_of(options: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of the given values that are fields of a `TypedDict`."""
     return {name: value for name, value in given.items() if name in declared(options)}
 

@@ -188,7 +188,7 @@ def _add_load(counting: Counting, loads: np.ndarray, task: int, k: int, sign: in
 
 
 @subroutine
-def count_loads(peak: PeakCounting, loads: np.ndarray, where: np.ndarray) -> None:
+def count_peak_loads(peak: PeakCounting, loads: np.ndarray, where: np.ndarray) -> None:
     """Work out a plan's loads from scratch."""
     for k in range(len(loads)):
         loads[k] = peak.held[k]
@@ -204,7 +204,7 @@ def count_loads(peak: PeakCounting, loads: np.ndarray, where: np.ndarray) -> Non
 
 
 @subroutine
-def shift_load(
+def shift_peak_loads(
     peak: PeakCounting, loads: np.ndarray, where: np.ndarray, task: int, here: int, there: int
 ) -> None:
     """Change the loads as a task's move does, with its neighbours as `where` has them."""

@@ -13,10 +13,10 @@ from islands.problem.form.search_problem import AnyProblem
 from islands.problem.inputs.labels import labels_of
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
-from islands.problem.rules.capacities import resource_loads
 from islands.problem.rules.catalogue import Supported, rules_in, unsupported
 from islands.problem.rules.cost_limit import reaches_given_limit
 from islands.problem.rules.objectives import TOTAL, objective_value
+from islands.problem.rules.resources import resource_loads
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from islands.compiled.jit import compile_for, kernel
 from islands.problem.counting import (
     Counting,
     PeakCounting,
-    count_loads,
+    count_peak_loads,
     count_task,
     counting_of,
     peak_counting_of,
@@ -162,6 +162,6 @@ def _score(
         for cell in range(room.size):
             faults += max(-room.flat[cell], 0)
         if len(loads) and not faults:
-            count_loads(arrays.peak, loads, where)
+            count_peak_loads(arrays.peak, loads, where)
             cost = peak_score(arrays.peak, loads, cost)
         scores[row] = OVERLOADED + faults if faults else cost

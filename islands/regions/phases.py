@@ -53,7 +53,7 @@ _WORTHWHILE_LEAD = 0.002
 _SLOW_OPENING = 0.22
 
 
-class Standing(NamedTuple):
+class RunStanding(NamedTuple):
     now: float
     is_ready: bool  # whether the islands have a plan that is worth improving
     best: int
@@ -99,7 +99,7 @@ class Phases:
         self.phase["last"] = last
         self._rates[:] = np.nan
 
-    def begin_next(self, standing: Standing) -> None:
+    def begin_next(self, standing: RunStanding) -> None:
         phase = self.phase
         now = standing.now
         self._note_rate(standing)
@@ -120,7 +120,7 @@ class Phases:
         else:
             phase["score_before"] = standing.best
 
-    def _note_rate(self, standing: Standing) -> None:
+    def _note_rate(self, standing: RunStanding) -> None:
         """Note how fast the phase that has just ended gained."""
         phase = self.phase
         length = max(standing.now - phase["begin"], 1e-9)
@@ -144,7 +144,7 @@ class Phases:
             phase["length"] = phase["last"] - now
             phase["is_trial"] = False
 
-    def _choose(self, standing: Standing, elapsed: float) -> _NextPhase:
+    def _choose(self, standing: RunStanding, elapsed: float) -> _NextPhase:
         """Choose the next phase, when the share `elapsed` of the stretch has passed."""
         if not standing.is_ready:
             return _NextPhase(ISLANDS, _OPENING / 10)
@@ -156,7 +156,7 @@ class Phases:
             return _NextPhase(ISLANDS, self._opening - elapsed)
         return self._choose_among_all(standing, elapsed)
 
-    def _choose_among_all(self, standing: Standing, elapsed: float) -> _NextPhase:
+    def _choose_among_all(self, standing: RunStanding, elapsed: float) -> _NextPhase:
         rates = self._rates
         phase = self.phase
         is_late = elapsed > 0.99 * _HALFWAY
@@ -178,7 +178,7 @@ class Phases:
         next_end = next(end for end in (_HALFWAY / 2, _HALFWAY, np.inf) if elapsed < 0.99 * end)
         return _NextPhase(ISLANDS, next_end - elapsed)
 
-    def _share_earned(self, method: int, standing: Standing, is_late: bool) -> float:
+    def _share_earned(self, method: int, standing: RunStanding, is_late: bool) -> float:
         """Give the share of the run that a method which has gained gets next; 0 if none."""
         phase = self.phase
         # Gains grow rarer, so the islands' rate fades from when it was measured.

@@ -19,7 +19,7 @@ from islands.problem.scoring import Scored, compile_counting, compile_scoring, c
 from islands.regions.cooling import Cooling
 from islands.regions.methods import Effort, Outcome, RegionMethod, methods_for
 from islands.regions.partition import Partition, compile_partitioning, partition_of
-from islands.regions.phases import ISLANDS, Phases, Standing, lead_of
+from islands.regions.phases import ISLANDS, Phases, RunStanding, lead_of
 from islands.search.algorithm import State
 from islands.search.exact.bounds import least_score
 from islands.search.layouts import layout_of
@@ -178,7 +178,7 @@ class SharedPlan:
             self._arrays["best"][:] = unpack(self._encoding, islands_best)
             status["best_score"] = score
         self._phases.begin_next(
-            Standing(now, is_ready, int(status["best_score"]), score, self._floor)
+            RunStanding(now, is_ready, int(status["best_score"]), score, self._floor)
         )
         self._arrays["where"][:] = self._arrays["best"]
         self._scored = None

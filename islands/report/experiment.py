@@ -237,5 +237,5 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         scaling=scaling_rows,
         clock=views.clock_of(results),
         ranking=ranking_of(compared, design.baseline),
-        _factor_values=design.levels,
+        _factor_values=design.factor_values,
     )

@@ -25,7 +25,7 @@ from islands.report.drawing import (
 from islands.report.experiment import Experiment, Study
 from islands.report.factor_plots import factor_plots
 from islands.report.instance_plots import MAX_RUNS, Results, axis_label
-from islands.report.numerals import counted
+from islands.report.numerals import count_text
 from islands.report.ranking import Ranking
 from islands.report.solution import Solution
 from islands.report.speedup import Speedup
@@ -114,7 +114,7 @@ def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> 
 
 
 def _named_by_islands(result: InstanceResult) -> InstanceResult:
-    islands = counted(result.settings["islands"], "island")
+    islands = count_text(result.settings["islands"], "island")
     return replace(result, configuration=f"{result.configuration}, {islands}")
 
 

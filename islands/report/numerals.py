@@ -24,5 +24,5 @@ def cost_text(cost: float | None) -> str:
     return "none" if cost is None else number_text(cost)
 
 
-def counted(count: int, noun: str) -> str:
+def count_text(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -15,7 +15,7 @@ from islands.report.figures import (
     plots_of_instance,
 )
 from islands.report.instance_plots import MAX_RUNS
-from islands.report.numerals import cost_text, counted
+from islands.report.numerals import cost_text, count_text
 from islands.report.solution import Solution, verdict
 from islands.report.summary import InstanceResult
 from islands.report.table import Table, printable, render_all
@@ -52,7 +52,7 @@ def experiment_page(experiment: Experiment, folder_name: str) -> str:
     title = study.title if study else folder_name
     instances = instances_that_ran(experiment)
     runs = sum(len(result.runs) for result in experiment.instances)
-    lead = f"{counted(runs, 'run')} on {counted(len(instances), 'instance')}"
+    lead = f"{count_text(runs, 'run')} on {count_text(len(instances), 'instance')}"
     if study:
         ((unit, amount),) = study.budget.items()
         lead += f", with {amount:,} {unit} for each run"

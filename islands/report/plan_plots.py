@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 
 from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
-from islands.problem.rules.capacities import resource_loads, written_capacities
 from islands.problem.rules.objectives import MAKESPAN, objective_loads
+from islands.problem.rules.resources import resource_loads, written_capacities
 from islands.report import plan_tables
 from islands.report.drawing import GREY, LINE_HEIGHT, Plot, colour, wrapped
 from islands.report.table import printable

@@ -10,7 +10,6 @@ from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
 from islands.problem.numbers.quantities import with_suffix
 from islands.problem.objective import Evaluation
-from islands.problem.rules.capacities import resource_loads, resource_named, written_capacities
 from islands.problem.rules.moves import paid_for_moves, sizes_of_moves
 from islands.problem.rules.objectives import (
     MAKESPAN,
@@ -20,6 +19,7 @@ from islands.problem.rules.objectives import (
     peak_resources,
 )
 from islands.problem.rules.prices import PRICES, prices_of
+from islands.problem.rules.resources import resource_loads, resource_named, written_capacities
 from islands.report.numerals import cost_text
 from islands.report.table import Table, paragraphs
 

@@ -137,7 +137,9 @@ def instance_results(job: Job, job_results: JobResults) -> list[InstanceResult]:
                 widened_imbalance=problem.widened_imbalance,
                 objective=name_of(own_cost) if own_cost else problem.objective,
                 discards_immigrants=case.config.discards_immigrants,
-                earlier_search=earlier[index] if earlier else [],
+                earlier_search=sorted(job_results.runs[index].keys() & earlier[index])
+                if earlier
+                else [],
             )
         )
     return results

@@ -120,7 +120,7 @@ def provenance_tables(results: Sequence[InstanceResult]) -> list[Table]:
         if r.earlier_search
     ]
     note = "Its memetic search was different: compare these runs with others with care."
-    header = ["instance", "runs begun by an earlier release"]
+    header = ["instance", "runs begun by another search"]
     tables = [Table(header, mixed, [note])] if mixed else []
     return tables + _node_table(results)
 

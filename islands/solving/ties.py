@@ -11,9 +11,9 @@ from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import evaluate
-from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.moves import move_counts, moved_tasks
 from islands.problem.rules.objectives import PEAK, counted_cost, has_capacities
+from islands.problem.rules.resources import demands_of, written_capacities
 from islands.problem.scoring import scores_of
 from islands.problem.waves import NO_WAVE, exchanges_in_groups, waves_of
 from islands.search.exact.special_cases import all_plans, can_be_enumerated

@@ -1,7 +1,9 @@
+import io
 import re
 from pathlib import Path
 
 import pytest
+from rich.console import Console
 
 from islands.cli.commands import app
 from islands.options.commands import RunOptions, SolveOptions
@@ -11,12 +13,12 @@ COMMANDS = [name for name in app if not name.startswith("-")]
 
 
 @pytest.fixture
-def panels_of(cli, monkeypatch):
+def panels_of():
     """Give the rows of each panel of a command's help, on a terminal that wraps no line."""
-    monkeypatch.setenv("COLUMNS", "500")
 
     def panels(command):
-        boxes = cli(command, "--help").out.split("╭")[1:]
+        app([command, "--help"], console=Console(width=500, file=(shown := io.StringIO())))
+        boxes = shown.getvalue().split("╭")[1:]
         return [re.findall(r"│ (.*?) *│", box) for box in boxes]
 
     return panels

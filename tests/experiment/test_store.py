@@ -159,7 +159,7 @@ def test_a_store_of_each_version_resumes_from_its_checkpoint(name, tmp_path):
         # Before format 4, a history had no evaluations.
         lacking = () if name >= "store_v4" else ("evaluations",)
         assert oracle.essence(resumed, lacking) == oracle.essence(again, lacking)
-    assert ("earlier release" in resumed.table()) == bool(instance.earlier_search)
+    assert ("another search" in resumed.table()) == bool(instance.earlier_search)
 
 
 def version_of(folder):

@@ -23,7 +23,7 @@ from islands.problem.model import (
     uniform_distances,
 )
 from islands.problem.numbers.fixed_point import Fixed, times, to_text
-from islands.problem.rules.capacities import Resource
+from islands.problem.rules.resources import Resource
 from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
 

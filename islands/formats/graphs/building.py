@@ -13,7 +13,7 @@ from islands.problem.inputs.building import GivenCosts, build_problem
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem, no_execution_costs
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.rules.capacities import Resource, unlimited
+from islands.problem.rules.resources import Resource, unlimited
 from islands.problem.sizes import check_size
 from islands.problem.traffic import merged_flows
 

@@ -17,7 +17,7 @@ from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt
 from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.numbers.quantities import quantity, shared_suffix
-from islands.problem.rules.capacities import Resource, is_called, unlimited
+from islands.problem.rules.resources import Resource, is_called, unlimited
 from islands.problem.sizes import check_size
 
 _ROLE = re.compile(r"demands?|capacity|capacities|requests?|required|needs?|needed|available")

@@ -43,7 +43,7 @@ from islands.problem.model import (
     uniform_distances,
 )
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.rules.capacities import Resource
+from islands.problem.rules.resources import Resource
 
 
 def problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
@@ -66,7 +66,7 @@ def problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machin
         tasks = tasks or demands.task_names()
     has_named_processors = bool(processors) or "distances" in sheets
     processors, distances = _distances(sheets, processors, machine, place)
-    traffic = costs.Traffic(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
+    traffic = costs.TrafficTable(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
     if "traffic" in sheets:
         traffic = costs.read_traffic(sheets.pop("traffic"), tasks, is_lone_traffic)
     tasks = traffic.tasks

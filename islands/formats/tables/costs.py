@@ -27,7 +27,7 @@ _WHOLE = re.compile(r"[0-9]{1,18}(\.0)?")
 _BLANK_ADVICE = "; write 0 if it is free, and inf, or a row in forbidden, if it may not run there"
 
 
-class Traffic(NamedTuple):
+class TrafficTable(NamedTuple):
     tasks: Names
     pairs: np.ndarray
     volumes: Fixed
@@ -79,7 +79,7 @@ def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
     return processors, costs.holding(costs.units[None, down])
 
 
-def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
+def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> TrafficTable:
     """With no tasks given, the table defines them."""
     if _is_matrix(sheet, tasks):
         return _traffic_matrix(sheet, tasks)
@@ -109,10 +109,10 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> Traffic:
     if column is not None:
         limits = table.numbers([column], unlimited=True, blank="inf").reshape(-1)
         table.refuse_negative(column, limits.units)
-    return Traffic(tasks, pairs, volumes, limits)
+    return TrafficTable(tasks, pairs, volumes, limits)
 
 
-def _traffic_matrix(sheet: Sheet, tasks: Names) -> Traffic:
+def _traffic_matrix(sheet: Sheet, tasks: Names) -> TrafficTable:
     table, named, columns = find_matrix(sheet, Column((*FROM, *TASK), tasks))
     headings = _headings(table, columns)
     tasks = tasks or _new_tasks(sheet, [*table.texts(named), *headings.texts(0)])
@@ -122,7 +122,7 @@ def _traffic_matrix(sheet: Sheet, tasks: Names) -> Traffic:
     volumes = volumes.holding(volumes.units[down, across])
     if is_ignored("volume", "the traffic's volume"):
         volumes = Fixed(np.ones(len(down), np.int64))
-    return Traffic(tasks, np.column_stack(ends), volumes)
+    return TrafficTable(tasks, np.column_stack(ends), volumes)
 
 
 def _with_titles_settled(table: InputTable, first: int, second: int) -> tuple[InputTable, int, int]:

@@ -18,8 +18,8 @@ from islands.problem.doubts import ignoring, refusing_doubts
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import PROCESSOR_LEVEL, Problem, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed, to_text
-from islands.problem.rules.capacities import demands_of, written_capacities
 from islands.problem.rules.prices import prices_of
+from islands.problem.rules.resources import demands_of, written_capacities
 
 Grid = list[list[Any]]
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")

@@ -13,7 +13,7 @@ from islands.problem.inputs.labels import Axis, axis_of, check_shape
 from islands.problem.inputs.machines import Machine
 from islands.problem.numbers.fixed_point import Fixed, from_array
 from islands.problem.numbers.quantities import plain_amount, shared_suffix
-from islands.problem.rules.capacities import Resource, unlimited
+from islands.problem.rules.resources import Resource, unlimited
 
 
 def resources_of(

@@ -26,7 +26,7 @@ from islands.problem.traffic import merged_flows
 
 
 @with_caveats
-def from_arrays(
+def from_arrays(  # noqa: PLR0913
     execution: Any = None,
     communication: Any = None,
     *,

@@ -12,8 +12,8 @@ from islands.errors import InputError, quoted
 from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed, from_decimals, sums_by
-from islands.problem.rules.capacities import Resource, is_called, unlimited, written_capacities
 from islands.problem.rules.groups import merged_index
+from islands.problem.rules.resources import Resource, is_called, unlimited, written_capacities
 
 USUAL_IMBALANCE = 0.03
 # Demands such as 2/3 and 1/7 have a unit if the smallest is at most this multiple of it. With more,

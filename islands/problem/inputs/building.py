@@ -20,7 +20,6 @@ from islands.problem.numbers.fixed_point import (
 from islands.problem.numbers.scaling import CostTerms, exact_costs, rounded_costs
 from islands.problem.objective import costs_of
 from islands.problem.rows import TaskRows
-from islands.problem.rules.capacities import Resource, capacity_fields
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.conflicts import check_conflicts
 from islands.problem.rules.cost_limit import limit_units
@@ -28,6 +27,7 @@ from islands.problem.rules.distance_limits import checked_limits, with_limits_at
 from islands.problem.rules.domains import checked_domains
 from islands.problem.rules.move_limit import move_tallies
 from islands.problem.rules.prices import price_tallies
+from islands.problem.rules.resources import Resource, capacity_fields
 from islands.problem.sizes import check_size
 from islands.problem.tallies import with_charges
 from islands.problem.traffic import (

@@ -7,7 +7,7 @@ from islands.errors import quoted
 from islands.problem.doubts import doubt, is_ignored
 from islands.problem.inputs.labels import how_to_ignore, labels_of
 from islands.problem.numbers.quantities import plain_amount
-from islands.problem.rules.capacities import is_called
+from islands.problem.rules.resources import is_called
 
 # These titles name no resource, so they go with any other.
 _GENERAL_TITLES = {"demand", "demands", "load", "capacity", "capacities"}

@@ -11,7 +11,7 @@ from islands.problem.inputs.building import GivenCosts, GivenRules, build_proble
 from islands.problem.inputs.machines import machine_of
 from islands.problem.model import Group, Problem, all_pairs, no_execution_costs, uniform_distances
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.rules.capacities import Resource
+from islands.problem.rules.resources import Resource
 from islands.problem.sizes import check_size
 
 BUNDLED = tuple(f"tap_{size}_{k}" for size in ("10_3", "15_5") for k in range(1, 11))

@@ -11,13 +11,6 @@ from islands.problem.inputs.machines import Machine
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import MAX_MAGNITUDE, Number, is_at_most
 from islands.problem.numbers.percentages import is_percentage, number_of, percentage_text
-from islands.problem.rules.capacities import (
-    capacity_fields,
-    demands_of,
-    given_resource,
-    unlimited,
-    written_capacities,
-)
 from islands.problem.rules.catalogue import margin_of
 from islands.problem.rules.objectives import (
     MAKESPAN,
@@ -27,6 +20,13 @@ from islands.problem.rules.objectives import (
     in_largest_units,
     is_an_objective,
     peak_resources,
+)
+from islands.problem.rules.resources import (
+    capacity_fields,
+    demands_of,
+    given_resource,
+    unlimited,
+    written_capacities,
 )
 
 _EXAMPLES = "80%, 0.8 or +3%"

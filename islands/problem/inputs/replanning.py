@@ -8,7 +8,6 @@ from islands.problem.inputs.building import GivenCosts, GivenRules, build_proble
 from islands.problem.model import Problem, Revision
 from islands.problem.numbers.fixed_point import Fixed, Number, plus
 from islands.problem.rows import TaskRows
-from islands.problem.rules.capacities import given_resource
 from islands.problem.rules.moves import (
     WITHOUT_MOVES,
     execution_without_moves,
@@ -16,6 +15,7 @@ from islands.problem.rules.moves import (
     move_charges,
 )
 from islands.problem.rules.prices import prices_of
+from islands.problem.rules.resources import given_resource
 
 
 def replanned(

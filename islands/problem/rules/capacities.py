@@ -24,35 +24,13 @@ from islands.problem.numbers.loads import (
 from islands.problem.rules.capacity_reasons import capacity_reasons
 from islands.problem.rules.options import Options
 from islands.problem.rules.resources import (
-    Resource,
     amount_text,
-    capacity_fields,
-    demands_of,
-    given_resource,
-    holds_one_task_each,
-    is_called,
     resource_loads,
-    resource_named,
     total_text,
-    unlimited,
     varying_resources,
     written_capacities,
 )
 from islands.problem.rules.rule import LinearRows, Rule
-
-__all__ = [
-    "CAPACITIES",
-    "Resource",
-    "capacity_fields",
-    "demands_of",
-    "given_resource",
-    "holds_one_task_each",
-    "is_called",
-    "resource_loads",
-    "resource_named",
-    "unlimited",
-    "written_capacities",
-]
 
 
 class _Capacities(Rule[AnyProblem]):

@@ -12,7 +12,7 @@ from threading import Thread
 import numpy as np
 
 from islands.problem.form.search_problem import SearchProblem
-from islands.problem.rules.capacities import holds_one_task_each
+from islands.problem.rules.resources import holds_one_task_each
 from islands.problem.scoring import scores_of
 from islands.search.costs import allowed_placements, allowed_rows, lay_out_links
 from islands.search.cuts import cut_between, switches_between

@@ -3,7 +3,7 @@
 import numpy as np
 
 from islands.problem.form.search_problem import SearchProblem
-from islands.problem.rules.capacities import resource_loads
+from islands.problem.rules.resources import resource_loads
 from islands.search.costs import with_barriers
 from islands.search.layouts import layout_of
 

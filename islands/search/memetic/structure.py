@@ -5,7 +5,7 @@ import numpy as np
 from islands.problem.costing import pairs_with_costs
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.model import Groups
-from islands.problem.rules.capacities import holds_one_task_each
+from islands.problem.rules.resources import holds_one_task_each
 from islands.search.layouts import layout_of
 
 # Up to this number of tasks, annealing alone is as good as anything, and compiles sooner.

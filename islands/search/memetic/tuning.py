@@ -56,7 +56,7 @@ class MultilevelTuning(NamedTuple):
     # further, and need more sweeps to smooth them again.
     hot: float = 2.0
     cold: float = 0.4
-    # Doubling a processor's load would cost this multiple of its share of the costs at stake. More
+    # Doubling a processor's load would cost this multiple of its share of the avoidable costs. More
     # keeps the balance better, and freezes the boundaries.
     stiffness: float = 4.0
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from islands.compiled.intrinsics import int64, trailing_zeros
 from islands.compiled.jit import inline, subroutine
-from islands.problem.counting import Counting, count_loads, count_task, peak_score
+from islands.problem.counting import Counting, count_peak_loads, count_task, peak_score
 from islands.problem.model import OVERLOADED
 from islands.search.costs import Costs
 from islands.search.paper.island import Island
@@ -91,7 +91,7 @@ def _score(
                 cost = cost + charged
                 overload = overload + excess
         if len(island.peak.held) and not overload:
-            count_loads(island.peak, island.scratch.peak_loads, where)
+            count_peak_loads(island.peak, island.scratch.peak_loads, where)
             return peak_score(island.peak, island.scratch.peak_loads, cost)
     return score_of(cost, overload)
 

@@ -208,7 +208,7 @@ def _count_all(counting: Counting | None, island: Island) -> int:
             for task in range(len(where)):
                 charges += count_task(counting, totals, task, int64(where[task]), 1)[0]
         if len(island.peak.held):
-            peaks.count_loads(island.peak, island.scratch.peak_loads, where)
+            peaks.count_peak_loads(island.peak, island.scratch.peak_loads, where)
     return charges
 
 
@@ -222,7 +222,7 @@ def _count_move(
     totals = island.scratch.totals
     loads = island.scratch.peak_loads
     if len(loads):
-        peaks.shift_load(island.peak, loads, island.placement.where, task, here, there)
+        peaks.shift_peak_loads(island.peak, loads, island.placement.where, task, here, there)
     if not len(totals):
         return 0, 0
     charged, excess = count_task(counting, totals, task, here, -1)
