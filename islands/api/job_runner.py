@@ -1,7 +1,6 @@
 """Running a job, new or resumed: from its store to the object that the caller gets."""
 
 import contextlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +46,6 @@ class JobRunner:
         self._checkpoint = options["checkpoint"]
         usual_backend = "local" if job.kind == "solve" else "ray"
         self._where = BackendOptions.chosen(usual_backend, **options)
-        if any(case.config.settings.evaluators > 1 for case in job.cases):
-            self._where = replace(self._where, has_evaluators=True)
         if job.cases[0].workers and self._where.is_on_this_machine:
             _note_cores(job)
         # A study's times to target are read from the histories.

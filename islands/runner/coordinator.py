@@ -176,7 +176,6 @@ class Coordinator:
         may_span = self._link_faults < _FAULTS_TO_ONE_HOST
         width = useful_width(width, islands, others_wait=runs > 1)
         workers = nearby_workers(host_of, width, may_span)
-        workers = workers[: useful_width(len(workers), islands, others_wait=False)]
         return in_order_of_shards(workers, host_of, islands, config.edges_in(work.numbers[0]))
 
     def _begin(self, work: Work | None, workers: list[int]) -> None:

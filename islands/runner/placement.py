@@ -10,10 +10,8 @@ from islands.archipelago.state import island_ranges
 
 
 def useful_width(width: int, islands: int, others_wait: bool) -> int:
-    """Leave out the workers that would not shorten a run. Every shard gets equally many evaluators,
-    and the largest shard sets the pace."""
-    if width >= islands:
-        return width - width % islands
+    """Leave out the workers that would not shorten a run, whose largest shard sets the pace."""
+    width = min(width, islands)
     return math.ceil(islands / math.ceil(islands / width)) if others_wait else width
 
 
@@ -35,18 +33,17 @@ def nearby_workers(idle: Mapping[int, str], width: int, may_span: bool) -> list[
 def in_order_of_shards(
     workers: Sequence[int], host_of: Mapping[int, str], islands: int, edges: np.ndarray
 ) -> list[int]:
-    """Order workers that are listed host by host: one for each shard, then an evaluator for each
-    shard, and so on."""
-    count = min(len(workers), islands)
-    blocks = np.reshape(workers, (count, -1))
-    hosts = np.unique([host_of[worker] for worker in blocks[:, 0]], return_inverse=True)[1]
-    if hosts.any():
-        shard_of = np.repeat(range(count), [len(each) for each in island_ranges(islands, count)])
-        pairs = shard_of[edges]
-        # Consecutive islands are neighbours in most topologies, but not in all.
-        orders = np.arange(count), _grown_hosts(pairs, hosts)
-        blocks = blocks[min(orders, key=lambda order: _crossings(pairs, hosts[order]))]
-    return list(blocks.T.ravel().tolist())
+    """Order workers that are listed host by host, so that few edges join shards on two hosts."""
+    count = len(workers)
+    hosts = np.unique([host_of[worker] for worker in workers], return_inverse=True)[1]
+    if not hosts.any():
+        return list(workers)
+    shard_of = np.repeat(range(count), [len(each) for each in island_ranges(islands, count)])
+    pairs = shard_of[edges]
+    # Consecutive islands are neighbours in most topologies, but not in all.
+    orders = np.arange(count), _grown_hosts(pairs, hosts)
+    best = min(orders, key=lambda order: _crossings(pairs, hosts[order]))
+    return [workers[place] for place in best]
 
 
 def _crossings(pairs: np.ndarray, host_of_shard: np.ndarray) -> int:

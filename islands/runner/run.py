@@ -43,8 +43,8 @@ class WorkerFailed(Exception):
 
 
 class Team:
-    """The workers that a run has: one for each shard, then their evaluators. A call names a method
-    of `Worker`, and waiting is by `yield`."""
+    """The workers that a run has: one for each shard. A call names a method of `Worker`, and
+    waiting is by `yield`."""
 
     def __init__(self, peers: Sequence[Peer], submit: Callable[..., None]) -> None:
         self.peers = peers
@@ -95,10 +95,9 @@ class ActiveRun:
         self._number = number
         self._team = team
         self._timing = timing
-        count = min(len(team.peers), config.settings.islands)
+        count = len(team.peers)
         self._shards = island_ranges(config.settings.islands, count)
         self._holders = range(count)
-        self._evaluators = range(count, len(team.peers))
         self.controller: RunController | None = None
         self.pause_at = math.inf  # on the clock of time.perf_counter
 
@@ -116,8 +115,6 @@ class ActiveRun:
                     controller.receive(*(yield from team.answer()))
                 states = yield from team.tell(self._holders, "snapshot_shard")
                 yield controller.checkpoint(joined(states))
-                # So that an evaluator's death is noticed, and another takes its place.
-                yield from team.tell(self._evaluators, "clear")
                 due = controller.seconds + period
             elif time.perf_counter() >= self.pause_at:
                 yield None
@@ -134,17 +131,14 @@ class ActiveRun:
     def _open(self, checkpoint: Checkpoint | None) -> Generator[None, None, RunController]:
         config = self._config
         team = self._team
-        count = len(self._shards)
-        yield from team.tell(self._evaluators, "become_evaluator", config.own_cost)
         orders = {}
         for index, islands in enumerate(self._shards):
             own = None
             if checkpoint:
                 own = checkpoint._replace(state=state_of_islands(checkpoint.state, islands))
-            evaluators = team.peers[index + count :: count]
-            orders[index] = config, self._number, islands, own, evaluators
+            orders[index] = config, self._number, islands, own
         results = yield from team.gather("open_shard", orders)
-        if count > 1:
+        if len(self._shards) > 1:
             yield from self._connect()
         controller = self._new_controller(results, checkpoint)
         if self.pause_at < math.inf:
@@ -204,7 +198,6 @@ class ActiveRun:
         team = self._team
         summaries = yield from team.tell(self._holders, "close_shard")
         summary, seconds = controller.concluded(joined(summaries))
-        yield from team.tell(self._evaluators, "clear")
         nodes = [team.peers[n].node for n, shard in enumerate(self._shards) for _ in shard]
         # On a worker, since that may call the user's cost function.
         order = self._config, self._number, summary, seconds, nodes

@@ -1,4 +1,3 @@
-import itertools
 import random
 
 import numpy as np
@@ -98,9 +97,3 @@ def test_a_ring_is_cut_once_for_each_host_however_it_is_numbered(seed):
     workers = in_order_of_shards(range(16), host_of, 16, edges)
     assert sorted(workers) == list(range(16))
     assert sum(host_of[workers[a]] != host_of[workers[b]] for a, b in edges) == 4
-
-
-def test_an_islands_evaluators_are_on_its_host():
-    host_of = dict(enumerate("aaabbb"))
-    workers = in_order_of_shards(range(6), host_of, 2, np.array([*itertools.permutations((0, 1))]))
-    assert [{host_of[n] for n in workers[shard::2]} for shard in (0, 1)] == [{"a"}, {"b"}]
