@@ -186,6 +186,9 @@ class SimulatedWorkers(Backend):
         )
         self.messages += 1
 
+    def end_worker(self, worker):
+        del self.workers[worker]
+
     def close(self):
         pass
 

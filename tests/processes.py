@@ -61,3 +61,19 @@ def actors_among(processes):
         with contextlib.suppress(psutil.NoSuchProcess):
             found += [process] * ("ray::IslandsWorker" in " ".join(process.cmdline()))
     return found
+
+
+class Runner:
+    """A worker that runs whatever it is sent."""
+
+    def __init__(self, node):
+        pass
+
+    def run(self, function, *arguments):
+        return function(*arguments)
+
+
+def replies_of(backend, count):
+    replies = []
+    wait_until(lambda: replies.extend(backend.wait(0.05)) or len(replies) >= count)
+    return replies

@@ -53,14 +53,15 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 class IslandsWorker:
-    def start(self, sources: dict[str, bytes], worker_class: str, listens: bool) -> dict[str, Any]:
+    def start(self, sources: dict[str, bytes], worker_class: str) -> dict[str, Any]:
         """Return the `node`'s address and Ray's name for the `host`. Add the `fault` if it cannot
-        work, or the `address` at which it takes direct calls."""
+        work."""
         import ray
 
         node = ray.util.get_node_ip_address()
         started = {"node": node, "host": ray.get_runtime_context().get_node_id()}
         self._printed = ""
+        self._awaits_repeat = False
         for name in list(sys.modules):
             if name.partition(".")[0] == "islands":
                 del sys.modules[name]
@@ -69,26 +70,22 @@ class IslandsWorker:
             self._worker = resolve_name(worker_class)(node)
         except Exception as error:
             return started | {"fault": f"{type(error).__name__}: {error}"}
-        if not listens:
-            return started
-        from islands.backends.direct_calls import Listener
+        return started
 
-        self._listener = Listener(node, self.call)
-        return started | {"address": self._listener.address}
+    def repeat(self, message: bytes, problem: Any = None) -> bytes | None:
+        """Make the call that was about to compile."""
+        self._awaits_repeat = False
+        return self.call(message, problem)
 
-    def serve(self, problem: Any = None) -> None:
-        """Answer direct calls, until one needs another problem. Thus they run in the main
-        thread, where a user's function can handle signals."""
-        self._take(problem)
-        self._listener.serve()
-
-    def end(self) -> None:
-        os._exit(1)
-
-    def call(self, message: bytes, problem: Any = None, is_from_a_peer: bool = False) -> bytes:
-        """Return a call's value and error, and for the coordinator what has been printed."""
+    def call(
+        self, message: bytes, problem: Any = None, is_from_a_peer: bool = False
+    ) -> bytes | None:
+        """Return a call's value and error, and for the coordinator what has been printed. The
+        calls behind one that is to be repeated are dropped, and will come again after it."""
         from islands.backends.base import outcome_of
 
+        if self._awaits_repeat:
+            return None
         self._take(problem)
         output = io.StringIO()
         with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
@@ -120,4 +117,5 @@ class IslandsWorker:
         try:
             return getattr(self._worker, method)(*arguments)
         except AboutToCompile:
+            self._awaits_repeat = True
             return ABOUT_TO_COMPILE

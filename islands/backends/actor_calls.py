@@ -2,17 +2,15 @@
 
 import pickle
 import time
-from collections.abc import Callable
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
-from islands.backends.base import Answer, Event, Peer
-from islands.backends.direct_calls import DirectCalls, connect
+from islands.backends.base import Answer, Peer
 from islands.backends.session import Pool
-from islands.backends.sockets import Address
 
 # A call takes a fraction of a second, unless it sets up a problem, or compiles.
 _SILENT_SECONDS = 10.0
@@ -20,47 +18,46 @@ _SETUP_SECONDS = 45.0
 _COMPILING_SECONDS = 600.0
 
 
+class _Call(NamedTuple):
+    message: bytes
+    problem: Any
+
+
 class ActorCalls:
     """The coordinator's calls. An actor is sent a problem only when it holds another one."""
 
-    def __init__(self, pool: Pool, report: Callable[[Event], None]) -> None:
+    def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._report = report
         self._problem_in_pool: Any = None
         self._problem_of: dict[int, Any] = {}
-        self._unanswered: dict[int, bytes] = {}
-        self._due: dict[int, float] = {}
-        self._direct: dict[int, DirectCalls] = {}
-        self._out_of_reach: set[str] = set()  # the hosts that take calls only through Ray
-
-    def add(self, worker: int, host: str, address: Address | None) -> None:
-        """Connect directly to a new actor, if its host can be reached."""
-        if host in self._out_of_reach:
-            return
-        if connection := connect(address):
-            self._direct[worker] = DirectCalls(worker, connection, self._report)
-            self._pool.send("serve", worker, with_problem=False)
-        else:
-            self._out_of_reach.add(host)
+        self._unanswered = defaultdict[int, deque[_Call]](deque)
+        self._due: dict[int, float] = {}  # for each actor's oldest call
 
     def submit(self, worker: int, problem: Any, method: str, arguments: tuple[Any, ...]) -> None:
         # One string of bytes crosses faster than Ray's own encoding of many small arrays.
-        self._unanswered[worker] = cloudpickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL)
-        if problem is None or self._problem_of.get(worker) is problem:
-            self._send(worker, _SILENT_SECONDS, with_problem=False)
-        else:
-            self._problem_of[worker] = problem
-            self._put_in_pool(problem)
-            self._send(worker, _SETUP_SECONDS, with_problem=True)
+        call = _Call(cloudpickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL), problem)
+        if not self._unanswered[worker]:
+            seconds = _SETUP_SECONDS if self._lacks(worker, problem) else _SILENT_SECONDS
+            self._due[worker] = time.monotonic() + seconds
+        self._unanswered[worker].append(call)
+        self._send(worker, "call", call)
 
     def repeat_to_compile(self, worker: int) -> None:
-        """Make an actor's last call again, and allow it the time to compile."""
-        self._send(worker, _COMPILING_SECONDS, with_problem=False)
+        """Make an actor's unanswered calls again, and allow it the time to compile."""
+        self._due[worker] = time.monotonic() + _COMPILING_SECONDS
+        first, *dropped = self._unanswered[worker]
+        if dropped:
+            self._problem_of.pop(worker, None)  # which one of them may have brought
+        self._send(worker, "repeat", first)
+        for call in dropped:
+            self._send(worker, "call", call)
 
     def finish(self, worker: int) -> None:
-        """Expect no further answer to an actor's last call."""
-        self._unanswered.pop(worker, None)
+        """Note the answer to an actor's oldest call."""
+        self._unanswered[worker].popleft()
         self._due.pop(worker, None)
+        if self._unanswered[worker]:
+            self._due[worker] = time.monotonic() + _SETUP_SECONDS
 
     def newly_overdue(self) -> list[int]:
         """List the actors whose answers are late, once for each call."""
@@ -71,14 +68,12 @@ class ActorCalls:
         return overdue
 
     def remove(self, worker: int) -> None:
-        self.finish(worker)
+        self._unanswered.pop(worker, None)
+        self._due.pop(worker, None)
         self._problem_of.pop(worker, None)
-        if direct := self._direct.pop(worker, None):
-            direct.close()
 
-    def close(self) -> None:
-        for direct in self._direct.values():
-            direct.close()
+    def _lacks(self, worker: int, problem: Any) -> bool:
+        return problem is not None and self._problem_of.get(worker) is not problem
 
     def _put_in_pool(self, problem: Any) -> None:
         if self._problem_in_pool is problem:
@@ -88,15 +83,12 @@ class ActorCalls:
         pickled = pickle.dumps(problem, protocol=5, buffer_callback=buffers.append)
         self._pool.send("keep_problem", pickled, [bytes(each.raw()) for each in buffers])
 
-    def _send(self, worker: int, seconds: float, *, with_problem: bool) -> None:
-        self._due[worker] = time.monotonic() + seconds
-        message = self._unanswered[worker]
-        if worker not in self._direct:
-            self._pool.send("call", worker, message, with_problem=with_problem)
-            return
+    def _send(self, worker: int, method: str, call: _Call) -> None:
+        with_problem = self._lacks(worker, call.problem)
         if with_problem:
-            self._pool.send("serve", worker, with_problem=True)
-        self._direct[worker].call(message, with_problem)
+            self._problem_of[worker] = call.problem
+            self._put_in_pool(call.problem)
+        self._pool.send("call", worker, method, call.message, with_problem=with_problem)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,10 @@ is reported as an event, so that the pool can live in another process."""
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,7 @@ class ActorPool:
     def __init__(self, report: Callable[[Event], None]) -> None:
         self._report = report
         self._actors: dict[int, Any] = {}
+        self._replies: dict[int, _Replies] = {}
         self._problem: Any = None  # in Ray's object store
         cloudpickle.register_pickle_by_value(actor_module)
         # Ray marks the class that it wraps, so each session gets a class of its own.
@@ -29,10 +33,10 @@ class ActorPool:
         )
 
     def prepare(
-        self, sources: dict[str, bytes], worker_class: str, listens: bool, options: dict[str, Any]
+        self, sources: dict[str, bytes], worker_class: str, options: dict[str, Any]
     ) -> None:
         """Keep what every actor starts with. `options` are the user's."""
-        self._start_arguments = (ray.put(sources), worker_class, listens)
+        self._start_arguments = (ray.put(sources), worker_class)
         # Ray's record of every call would make the head's memory grow for as long as the job runs.
         self._options: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False} | options
         try:
@@ -78,7 +82,8 @@ class ActorPool:
                 options = _preferring(next(nodes, None)) | self._options
             actor = self._actor_class.options(**options, name=name).remote()
             self._actors[worker] = actor
-            self._watch(worker, actor.start.remote(*self._start_arguments))
+            self._replies[worker] = _Replies(worker, self._report)
+            self._replies[worker].expect(actor.start.remote(*self._start_arguments))
 
     def _packed(self, together: int, count: int) -> list[str | None]:
         """List a node for each free place, in the order of filling: the roomiest nodes first, with
@@ -94,19 +99,12 @@ class ActorPool:
             left_over += [node] * spare
         return (for_whole_runs + left_over)[:count]
 
-    def call(self, worker: int, message: bytes, *, with_problem: bool) -> None:
+    def call(self, worker: int, method: str, message: bytes, *, with_problem: bool) -> None:
         problem = self._problem if with_problem else None
-        self._watch(worker, self._actors[worker].call.remote(message, problem))
-
-    def serve(self, worker: int, *, with_problem: bool) -> None:
-        problem = self._problem if with_problem else None
-        self._watch(worker, self._actors[worker].serve.remote(problem), is_a_reply=False)
-
-    def give_up(self, worker: int) -> None:
-        """Report an actor's death, with Ray's account of it. One that is still alive ends first."""
-        self._watch(worker, self._actors[worker].end.remote(), is_a_reply=False)
+        self._replies[worker].expect(getattr(self._actors[worker], method).remote(message, problem))
 
     def kill(self, worker: int) -> None:
+        self._replies.pop(worker, None)
         with contextlib.suppress(Exception):
             ray.kill(self._actors.pop(worker))
 
@@ -115,14 +113,29 @@ class ActorPool:
             self.kill(worker)
         self._problem = None
 
-    def _watch(self, worker: int, call: Any, *, is_a_reply: bool = True) -> None:
-        def on_done(future: Any) -> None:
-            if error := future.exception():
-                self._report(Died(worker, cause_of(error)))
-            elif is_a_reply:
-                self._report(Answered(worker, future.result()))
 
-        call.future().add_done_callback(on_done)
+class _Replies:
+    """It reports what comes of an actor's calls in their order, which Ray's callbacks may lack."""
+
+    def __init__(self, worker: int, report: Callable[[Event], None]) -> None:
+        self._worker = worker
+        self._report = report
+        self._futures = deque[Future[Any]]()
+        self._reporting = Lock()
+
+    def expect(self, call: Any) -> None:
+        future = call.future()
+        self._futures.append(future)
+        future.add_done_callback(self._report_those_done)
+
+    def _report_those_done(self, _: Future[Any]) -> None:
+        with self._reporting:
+            while self._futures and self._futures[0].done():
+                future = self._futures.popleft()
+                if error := future.exception():
+                    self._report(Died(self._worker, cause_of(error)))
+                elif future.result() is not None:
+                    self._report(Answered(self._worker, future.result()))
 
 
 def _preferring(node: str | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
@@ -39,13 +40,19 @@ class Reply(NamedTuple):
 
 
 class Backend(ABC):
-    """Workers that each run one call at a time. A worker that dies replies with an error and
-    leaves `workers`; others may join at any `wait`."""
+    """Workers that each run their calls one at a time, and reply in order. A worker that dies
+    gives one reply with an error, drops its other calls and leaves `workers`; others may join at
+    any `wait`. Any one thread at a time may use a back end."""
 
     def __init__(self) -> None:
         self.workers: dict[int, Peer] = {}
-        self.busy: set[int] = set()  # those that owe a reply
+        self._owed = Counter[int]()  # replies, by worker
         self._events: SimpleQueue[Any] = SimpleQueue()
+
+    @property
+    def busy(self) -> set[int]:
+        """The workers that owe a reply."""
+        return set(self._owed)
 
     @abstractmethod
     def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
@@ -55,6 +62,10 @@ class Backend(ABC):
     @abstractmethod
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         """Call a worker's method. First, its attribute `problem` is set, unless that is None."""
+
+    @abstractmethod
+    def end_worker(self, worker: int) -> None:
+        """End a worker at once. No reply follows, and `request_workers` may replace it."""
 
     def ship(self, functions: Collection[Callable[..., Any]]) -> None:  # noqa: B027
         """Make sure that workers get the code of a user's functions, which calls will name."""
@@ -70,7 +81,6 @@ class Backend(ABC):
             while not self._events.empty():
                 events.append(self._events.get())
         replies = [reply for reply in map(self._reply_to, events) if reply is not None]
-        self.busy.difference_update(reply.worker for reply in replies)
         for reply in replies:
             if isinstance(reply.value, AlgorithmError):
                 raise reply.value
@@ -78,7 +88,15 @@ class Backend(ABC):
 
     def _reply_to(self, event: Any) -> Reply | None:
         """Handle an event, and return the reply that it amounts to, if any."""
+        if event.worker not in self.workers:
+            return None
+        self._note_reply(event.worker)
         return event
+
+    def _note_reply(self, worker: int) -> None:
+        self._owed[worker] -= 1
+        if self._owed[worker] <= 0:
+            del self._owed[worker]
 
 
 def outcome_of(call: Callable[[], Any]) -> tuple[Any, str | None]:
@@ -115,12 +133,6 @@ class Died(NamedTuple):
     cause: str
 
 
-class Disconnected(NamedTuple):
-    """A worker's direct connection has closed, as it does when the worker dies."""
-
-    worker: int
-
-
 class Failed(NamedTuple):
     """The pool is gone, or never opened."""
 
@@ -133,4 +145,4 @@ class Refused(NamedTuple):
     cause: str
 
 
-Event = Counted | Answered | Died | Disconnected | Failed | Refused
+Event = Counted | Answered | Died | Failed | Refused

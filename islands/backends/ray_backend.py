@@ -21,7 +21,6 @@ from islands.backends.base import (
     Counted,
     Demand,
     Died,
-    Disconnected,
     Event,
     Failed,
     Refused,
@@ -60,7 +59,7 @@ class RayBackend(Backend):
         timeout: float,
         worker_class: str,
         actor_options: dict[str, Any],
-        calls_directly: bool,
+        _calls_directly: bool = False,
     ) -> None:
         super().__init__()
         self._session = session
@@ -68,7 +67,6 @@ class RayBackend(Backend):
         self._timeout = timeout
         self._worker_class = worker_class
         self._actor_options = actor_options
-        self._calls_directly = calls_directly
         self._cleanup = contextlib.ExitStack()
         self._lent: set[int] = set()  # the actors that run on the caller's own CPUs
         self._numbers = itertools.count()
@@ -78,6 +76,7 @@ class RayBackend(Backend):
         self._had_workers_at = 0.0
         self._timeout_starts_at = 0.0
         self._has_said: set[str] = set()
+        self._silent_nodes: set[str] = set()
         self._open(session.open_pool)
 
     def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
@@ -90,14 +89,22 @@ class RayBackend(Backend):
         if surplus > 0 and not self._session.is_private:
             dispensable = [*sorted(self._starting, reverse=True), *idle]
             for worker in dispensable[:surplus]:
-                self._remove(worker)
+                self.end_worker(worker)
 
     def ship(self, functions: Collection[Callable[..., Any]]) -> None:
         self._cleanup.enter_context(shipping(functions))
 
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         self._calls.submit(worker, problem, method, arguments)
-        self.busy.add(worker)
+        self._owed[worker] += 1
+
+    def end_worker(self, worker: int) -> None:
+        self._starting.discard(worker)
+        self._lent.discard(worker)
+        self.workers.pop(worker, None)
+        self._owed.pop(worker, None)
+        self._calls.remove(worker)
+        self._pool.send("kill", worker)
 
     def wait(self, seconds: float) -> list[Reply]:
         replies = super().wait(seconds)
@@ -120,7 +127,6 @@ class RayBackend(Backend):
     def close(self) -> None:
         self._cleanup.close()
         self._pool.close()
-        self._calls.close()
 
     def _open(self, open_pool: OpenPool) -> None:
         self._events = SimpleQueue()
@@ -128,7 +134,7 @@ class RayBackend(Backend):
         self._starting: set[int] = set()
         self._failed_starts = 0
         self._pool = open_pool(self._events.put)
-        self._calls = ActorCalls(self._pool, self._events.put)
+        self._calls = ActorCalls(self._pool)
 
     def _start_first_actors(self) -> None:
         try:
@@ -147,7 +153,6 @@ class RayBackend(Backend):
             "prepare",
             sources=package_sources(),
             worker_class=self._worker_class,
-            listens=self._calls_directly,
             options=self._actor_options,
         )
         self._had_workers_at = time.monotonic()
@@ -196,13 +201,6 @@ class RayBackend(Backend):
         names = {worker: self._name_of(worker) for worker in new}
         self._pool.send("start", names, lent=set(self._lent), together=self._demand.together)
 
-    def _remove(self, worker: int) -> None:
-        self._starting.discard(worker)
-        self._lent.discard(worker)
-        self.workers.pop(worker, None)
-        self._calls.remove(worker)
-        self._pool.send("kill", worker)
-
     def _name_of(self, worker: int) -> str:
         return f"{self._name}-{worker}"
 
@@ -219,9 +217,7 @@ class RayBackend(Backend):
                 return self._on_answer(worker, value)
             case Answered(worker, value) if worker in self._starting:
                 self._on_start(worker, value)
-            case Disconnected(worker) if worker in self.workers:
-                self._pool.send("give_up", worker)
-            case Died(worker, cause) if worker in self.workers and worker in self.busy:
+            case Died(worker, cause) if worker in self._owed:
                 return self._on_death(worker, cause)
             case Died(worker, cause) if worker in self._starting:
                 self._on_failed_start(worker, cause)
@@ -246,8 +242,7 @@ class RayBackend(Backend):
             self._calls.repeat_to_compile(worker)
             return None
         self._calls.finish(worker)
-        # At once, so that its death later in the same `wait` gives no second reply.
-        self.busy.discard(worker)
+        self._note_reply(worker)
         return Reply(worker, value, error)
 
     def _on_start(self, worker: int, started: dict[str, Any]) -> None:
@@ -260,16 +255,15 @@ class RayBackend(Backend):
         self._starting.remove(worker)
         self._failed_starts = 0
         self.workers[worker] = RayPeer(node, host, self._name_of(worker))
-        self._calls.add(worker, host, started.get("address"))
 
     def _on_death(self, worker: int, cause: str) -> Reply:
         peer = self.workers[worker]
-        self._remove(worker)
+        self.end_worker(worker)
         error = f"a worker on {peer.node} died ({cause[:300]})"
         return Reply(worker, error=error, lost_on=peer.host)
 
     def _on_failed_start(self, worker: int, cause: str) -> None:
-        self._remove(worker)
+        self.end_worker(worker)
         self._failed_starts += 1
         if not self.workers and self._failed_starts > _FAILED_STARTS + len(self._starting):
             message = f"Ray's workers die as they start: {cause.rstrip('.')}"
@@ -284,7 +278,9 @@ class RayBackend(Backend):
 
     def _warn_of_silence(self) -> None:
         nodes = {self.workers[worker].node for worker in self._calls.newly_overdue()}
-        for node in sorted(nodes):
+        # Once for each node, since a user's function may take long at every call.
+        for node in sorted(nodes - self._silent_nodes):
+            self._silent_nodes.add(node)
             logger.warning(
                 "A worker on %s is silent; waiting until it answers or Ray gives it up.", node
             )

@@ -1,5 +1,7 @@
 """The local back end. Compiled code releases the GIL, so threads use all cores."""
 
+import contextlib
+import itertools
 import socket
 import time
 from collections.abc import Callable, Iterable
@@ -7,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
 from pkgutil import resolve_name
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any, NamedTuple
 
@@ -44,32 +46,46 @@ class ThreadBackend(Backend):
         super().__init__()
         self._limit = workers or usable_cpus()
         self._worker_class = worker_class
-        self._inboxes: list[SimpleQueue[_Order | None]] = []
-        self._threads: list[Thread] = []
+        self._numbers = itertools.count()
+        self._inboxes: dict[int, SimpleQueue[_Order | None]] = {}
+        self._threads: dict[int, Thread] = {}
 
     def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
         node = socket.gethostname()
-        for worker in range(len(self._threads), min(demand.workers, self._limit)):
+        while len(self.workers) < min(demand.workers, self._limit):
+            worker = next(self._numbers)
             inbox = SimpleQueue[_Order | None]()
             held = resolve_name(self._worker_class)(node)
             thread = Thread(target=_serve, args=(inbox, held), daemon=True)
             thread.start()
-            self._inboxes.append(inbox)
-            self._threads.append(thread)
+            self._inboxes[worker] = inbox
+            self._threads[worker] = thread
             self.workers[worker] = ThreadPeer(node=node, host=node, inbox=inbox)
 
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
         def reply(outcome: tuple[Any, str | None]) -> None:
             self._events.put(Reply(worker, *outcome))
 
-        self.busy.add(worker)
+        self._owed[worker] += 1
         self._inboxes[worker].put(_Order(methodcaller(method, *arguments), reply, problem))
 
+    def end_worker(self, worker: int) -> None:
+        """Abandon the thread, since Python cannot end it. It begins no further call."""
+        inbox = self._inboxes.pop(worker)
+        with contextlib.suppress(Empty):
+            while True:
+                inbox.get_nowait()
+        inbox.put(None)
+        del self._threads[worker]
+        del self.workers[worker]
+        self._owed.pop(worker, None)
+
     def close(self) -> None:
-        for inbox in self._inboxes:
-            inbox.put(None)
+        threads = list(self._threads.values())
+        for worker in list(self.workers):
+            self.end_worker(worker)
         deadline = time.monotonic() + _CLOSING_SECONDS
-        for thread in self._threads:
+        for thread in threads:
             thread.join(max(deadline - time.monotonic(), 0))
 
 
