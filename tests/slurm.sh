@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # deploy/slurm.sbatch under a real Slurm of two nodes, each with its own network and shared memory:
-# two jobs at once, one of them requeued, and a job on one node.
+# two jobs at once, requeueing and its end, whole nodes, one node, and a worker that fails to start.
 # Needs Debian's slurmctld, slurmd, slurm-client and munge.
 source "$(dirname "$0")/isolated.sh"
 source "$checkout/tests/bridge.sh"
@@ -12,7 +12,6 @@ cat >slurm.conf <<CONF
 ClusterName=test
 SlurmctldHost=login
 SlurmUser=root
-CommunicationParameters=NoInAddrAny
 StateSaveLocation=$work/state
 SlurmdSpoolDir=$work/spool-%n
 SlurmdPidFile=$work/%n.pid
@@ -37,8 +36,9 @@ add_bridge 10.77.0.10
 slurmctld
 for n in 1 2; do
     add_node_network $n 10.77.0.1$n
-    nsenter --net=/run/netns/node$n unshare --mount --uts bash -ec \
-        "hostname node$n; mount -t tmpfs none /dev/shm; slurmd -N node$n"
+    sed "s/.* node$n/127.0.1.1 node$n/" hosts >hosts$n # as Debian names a machine to itself
+    nsenter --net=/run/netns/node$n unshare --mount --uts bash -ec "hostname node$n
+        mount --bind $work/hosts$n /etc/hosts; mount -t tmpfs none /dev/shm; slurmd -N node$n"
 done
 trap '[ $? = 0 ] || tail -n 20 slurm-*.out' EXIT
 are_idle() { [ "$(sinfo --noheader --states idle --format %D)" = 2 ]; }
@@ -46,8 +46,11 @@ wait_for are_idle
 
 job='run tap_30_10_1 --objective slow:cost --runs 1 --islands 2 --interval 5'
 job+=' --generations 2000 --stall 2000'
-submit() { sbatch --parsable --nodes "$1" "$checkout/deploy/slurm.sbatch" $job --checkpoint 1 \
-    --seed "$2" --out "results$2"; }
+# The seed, and then options for sbatch.
+submit() {
+    sbatch --parsable "${@:2}" "$checkout/deploy/slurm.sbatch" $job --checkpoint 1 \
+        --seed "$1" --out "results$1"
+}
 has_ended() { [ -z "$(squeue --noheader --jobs "$1")" ]; }
 check() {
     wait_for has_ended "$1"
@@ -55,19 +58,46 @@ check() {
     essence <"results$2/results.json" >cluster
     SLEEP=0 islands $job --seed "$2" --backend local --json | essence | cmp - cluster
 }
-echo "== two jobs at once on the same two nodes, and the first requeued"
-first=$(submit 2 1) second=$(submit 2 2)
+check_failure() {
+    wait_for has_ended "$1"
+    scontrol show job "$1" | grep -q JobState=FAILED
+    grep "$2" "slurm-$1.out"
+}
+has_started_twice() { [ "$(grep -c '^node2: ' "slurm-$1.out")" = 2 ]; }
+warn_of_time_limit() { scancel --batch --signal USR1 "$1"; }
+
+echo "== two jobs at once on the same two nodes, and the first requeued, but only once"
+first=$(SLEEP=0.1 MAX_REQUEUES=1 submit 1 --nodes 2)
+second=$(submit 2 --nodes 2)
 wait_for has_checkpoint results1
-wait_for has_checkpoint results2
-scancel --batch --signal USR1 "$first" # as Slurm does before the time limit
-check "$second" 2
-echo "== a job on one node"
-third=$(submit 1 3)
-check "$first" 1
+warn_of_time_limit "$first"
+wait_for has_started_twice "$first"
+warn_of_time_limit "$first"
+check_failure "$first" "MAX_REQUEUES is reached"
 scontrol show job "$first" | grep -o Restarts=1
-islands status results1
+check "$second" 2
 grep -q 10.77.0.11 results2/results.json
 grep -q 10.77.0.12 results2/results.json
-check "$third" 3
-if compgen -G "$work/islands-??????/ray"; then exit 1; fi
+grep -x 'node1: 10.77.0.11, CPUs: 1' "slurm-$second.out"
+grep -x 'node2: 10.77.0.12, CPUs: 1' "slurm-$second.out"
+
+echo "== the first goes on, with whole nodes"
+whole=$(SLEEP=0 submit 1 --nodes 2 --exclusive)
+check "$whole" 1
+grep -x 'node1: 10.77.0.11, CPUs: 2' "slurm-$whole.out"
+grep -x 'node2: 10.77.0.12, CPUs: 2' "slurm-$whole.out"
+
+echo "== a job on one node, and one whose worker fails to start"
+mkdir broken
+cat >broken/ray <<SCRIPT
+#!/bin/sh
+[ "\$SLURMD_NODENAME" = node1 ] && exec $(command -v ray) "\$@"
+SCRIPT
+chmod +x broken/ray
+alone=$(SLEEP=0 submit 3 --nodes 1)
+broken=$(PATH=$work/broken:$PATH submit 4 --nodes 2)
+check_failure "$broken" "Ray failed to start on node2"
+check "$alone" 3
+grep -x 'node.: 10.77.0.1[12], CPUs: 1' "slurm-$alone.out"
+if compgen -G "$work/islands-??????"; then exit 1; fi
 echo "== all three results are those of one machine"
