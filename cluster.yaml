@@ -45,6 +45,7 @@ setup_commands:
 head_start_ray_commands:
   - ray stop
   - >-
+    ulimit -n 65536;
     RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --include-dashboard=false
     --node-ip-address=$(echo $SSH_CONNECTION | cut -d' ' -f3)
     --autoscaling-config=~/ray_bootstrap_config.yaml
@@ -52,5 +53,6 @@ head_start_ray_commands:
 worker_start_ray_commands:
   - ray stop
   - >-
+    ulimit -n 65536;
     ray start --address=$RAY_HEAD_IP:6379
     --node-ip-address=$(echo $SSH_CONNECTION | cut -d' ' -f3)

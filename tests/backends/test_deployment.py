@@ -54,6 +54,16 @@ def copy(paths, source, target):
             shutil.copy(path, place)
 
 
+@pytest.mark.parametrize("name", ["cluster.yaml", "deploy/cluster-aws.yaml"])
+def test_a_launcher_file_names_itself_and_raises_the_limit_on_open_files(name):
+    text = (ROOT / name).read_text()
+    assert f"ray up {name}\n" in text
+    for role in ("head", "worker"):
+        command = yaml.safe_load(text)[f"{role}_start_ray_commands"][-1]
+        # Each command has a shell of its own, so the limit must be in the one that starts Ray.
+        assert command.startswith("ulimit -n 65536; ") and "ray start" in command
+
+
 @pytest.mark.parametrize(
     "sent",
     [
