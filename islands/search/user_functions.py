@@ -3,6 +3,7 @@ at a time, and an error if they raise."""
 
 import contextlib
 import dis
+import inspect
 import random
 import site
 import sys
@@ -11,7 +12,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from functools import partial
 from threading import Lock, RLock
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -84,8 +85,8 @@ def warn_of_other_generators(function: Callable[..., Any]) -> None:
 
 
 def values_read_by(function: Callable[..., Any]) -> list[Any]:
-    """List a function's code, and the globals, module attributes and defaults that it reads, also
-    through the user's other functions. A function comes after everything that it reads."""
+    """List a function's code, and the globals, attributes and defaults that it reads, also through
+    the user's other functions. A function comes after everything that it reads."""
     found: list[Any] = []
     seen: dict[int, Any] = {}  # it keeps each value alive, so that no id is used again
 
@@ -109,17 +110,37 @@ def _parts_of(function: Any, is_root: bool) -> tuple[Any, ...]:
     if isinstance(function, partial):
         return function.func, function.args, tuple(function.keywords.items())
     if isinstance(function, MethodType):
-        return (function.__func__,)
+        return function.__func__, tuple(attributes_read_by(function).items())
     function = getattr(function, "py_func", function)  # Numba's
     if not isinstance(function, FunctionType):
         call = type(function).__call__
-        return (call,) if isinstance(call, FunctionType) else ()
+        return (MethodType(call, function),) if isinstance(call, FunctionType) else ()
     if not (is_root or is_users(sys.modules.get(function.__module__))):
         return ()
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     closure = {name: cell.cell_contents for name, cell in cells if cell != CellType()}
     defaults = function.__defaults__, tuple((function.__kwdefaults__ or {}).values())
     return *defaults, *_loaded_by(function.__code__, function.__globals__, closure)
+
+
+def attributes_read_by(method: MethodType) -> dict[str, Any]:
+    """Return those attributes of a method's object that its code names. No property is called."""
+    owner = method.__self__
+    code = getattr(method.__func__, "__code__", None)
+    attributes = {}
+    for name in _names_in(code) if code else ():
+        with contextlib.suppress(AttributeError):
+            value = inspect.getattr_static(owner, name)
+            is_slot = isinstance(value, MemberDescriptorType)
+            attributes[name] = getattr(owner, name) if is_slot else value
+    return attributes
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
 
 
 def _loaded_by(code: CodeType, names: dict[str, Any], closure: dict[str, Any]) -> Iterator[Any]:

@@ -15,6 +15,7 @@ from numba.core.rewrites import Rewrite, register_rewrite
 from islands.compiled.intrinsics import call_at
 from islands.compiled.jit import address_of, types_of
 from islands.errors import AlgorithmError
+from islands.search.paper.bound_arguments import as_closure
 from islands.search.paper.choices import MAY_BE_FUNCTIONS, UserOperator
 from islands.search.paper.offspring import CROSS, MUTATE, SELECT, Offspring
 from islands.search.paper.open_generation import proceed
@@ -183,7 +184,7 @@ def compiled_operator(setting: str, operator: UserOperator) -> Any:
 def compiled_or_why_not(
     function: Callable[..., Any], reads: Iterable[Any], samples: tuple[Any, ...]
 ) -> Any:
-    """Compile a function for arguments like the samples, or return the reason why Numba cannot.
+    """Compile an operator for arguments like the samples, or return the reason why Numba cannot.
 
     The user's own `njit` functions among the values that it `reads` are compiled again first. They
     would otherwise keep the globals of their first call, and have no bounds checks.
@@ -194,7 +195,7 @@ def compiled_or_why_not(
             for helper in filter(numba.extending.is_jitted, reads):
                 helper.targetoptions["boundscheck"] = True
                 helper.recompile()
-            compiled = numba.njit(boundscheck=True)(function)
+            compiled = numba.njit(boundscheck=True)(as_closure(function))
             compiled.compile(tuple(map(numba.typeof, samples)))
             return compiled
     except Exception as error:
