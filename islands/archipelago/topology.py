@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -110,10 +110,12 @@ def _as_rows(edges: Iterable[tuple[int, int]]) -> np.ndarray:
 
 
 def own_edges(topology: Any, count: int) -> list[tuple[int, int]]:
-    """Check a user's edges or graph, or those that a user's function gives for this count."""
+    """Check a user's edges, graph or matrix, or what a user's function gives for this count."""
     given = topology(count) if callable(topology) else topology
     if is_graph(given):
         given = _edges_of_graph(given, count)
+    elif isinstance(given, np.ndarray) or _is_matrix(given):
+        given = _edges_of_array(np.asarray(given), count)
     try:
         edges = [(source, target) for source, target in given]
     except (TypeError, ValueError):
@@ -122,13 +124,72 @@ def own_edges(topology: Any, count: int) -> list[tuple[int, int]]:
         ) from None
     seen = set()
     for number, edge in enumerate(edges, 1):
-        if not all(isinstance(end, Integral) and 0 <= int(end) < count for end in edge):
+        if not all(_is_island(end, count) for end in edge):
             raise InputError(f"edge {number} of the topology leaves the {count} islands")
         if edge[0] == edge[1] or edge in seen:
             cause = "is given twice" if edge in seen else "joins an island to itself"
             raise InputError(f"edge {number} of the topology {cause}")
         seen.add(edge)
     return [(int(source), int(target)) for source, target in edges]
+
+
+def _is_island(end: Any, count: int) -> bool:
+    """A whole float counts, since `np.loadtxt` gives such."""
+    is_whole = isinstance(end, Integral) or (isinstance(end, float) and end.is_integer())
+    return is_whole and 0 <= int(end) < count
+
+
+def islands_in(topology: Any) -> int | None:
+    """Return the number of islands of a graph or an adjacency matrix. Edges do not tell it."""
+    return len(topology) if is_graph(topology) or _is_matrix(topology) else None
+
+
+def _is_matrix(topology: Any) -> bool:
+    """Tell whether a topology is a square table of 0 and 1. Two pairs in a list are edges."""
+    if isinstance(topology, np.ndarray):
+        is_square = topology.ndim == 2 and len(topology) == topology.shape[1] > 0
+    else:
+        is_square = (
+            isinstance(topology, list)
+            and len(topology) > 2
+            and all(isinstance(row, list) and len(row) == len(topology) for row in topology)
+        )
+    return is_square and all(
+        isinstance(cell, Real) and cell in (0, 1)
+        for row in np.asarray(topology, dtype=object)
+        for cell in row
+    )
+
+
+def _edges_of_array(array: np.ndarray, count: int) -> list[Any]:
+    """Read rows of (source, target), or a matrix with a 1 where the row sends to the column."""
+    if array.size == 0:
+        return []
+    if _is_matrix(array):
+        return _edges_of_matrix(array, count)
+    if array.ndim != 2 or array.shape[1] != 2 or array.dtype.kind not in "iufO":
+        raise InputError(
+            f"the topology is an array of shape {array.shape} and type {array.dtype}; it must have "
+            "a row (source, target) for each edge, or be a square matrix of 0 and 1, such as "
+            "weights != 0"
+        )
+    return list(array.tolist())
+
+
+def _edges_of_matrix(matrix: np.ndarray, count: int) -> list[Any]:
+    edges = [edge for edge in np.argwhere(matrix).tolist() if edge[0] != edge[1]]
+    may_be_edges = len(matrix) == 2 and matrix.dtype != bool
+    # Either reading of [[0, 1], [1, 0]] gives the same, and only edges fit more than two islands.
+    if may_be_edges and (count > 2 or edges == matrix.tolist()):
+        return matrix.astype(int).tolist()
+    if may_be_edges:
+        raise InputError(
+            f"the topology {matrix.tolist()} could be two edges or an adjacency matrix; give edges "
+            "as a list of pairs, and a matrix as matrix != 0"
+        )
+    if len(matrix) != count:
+        raise InputError(f"the topology has {len(matrix):,} rows, but islands is {count:,}")
+    return edges
 
 
 def _edges_of_graph(graph: Any, count: int) -> list[tuple[int, int]]:
