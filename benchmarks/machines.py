@@ -118,6 +118,24 @@ def delays(rounds=3, latency=0.001):
     show(f"The paper's GA on 100×10, median of {rounds}", header, rows)
 
 
+def distant_hosts(generations=1_500_000):
+    """Two hosts of one CPU, 20 ms apart."""
+    job = {"islands": 2, "generations": generations, "stall": generations, "runs": 1}
+    variants = {"one worker": {"workers": 1}, "a ring": {}, "--delay 8": {"delay": 8}}
+    runs = {}
+    rows = []
+    for name, variant in variants.items():
+        began = time.perf_counter()
+        (run,) = islands.run("tap_100_10_1", **job, **variant).instances[0].runs
+        whole = time.perf_counter() - began
+        runs[name] = run
+        ratio = run.seconds / runs["one worker"].seconds
+        rows.append([name, len({*run.nodes}), run.seconds, ratio, whole])
+    assert runs["a ring"].assignment == runs["one worker"].assignment
+    header = ["", "hosts at the end", "s", "over one worker", "with start-up, s"]
+    show("Two islands of the paper's GA on 100×10", header, rows)
+
+
 def regions(seeds=3):
     """Two hosts of one CPU."""
     rows, address = [], os.environ["RAY_ADDRESS"]
@@ -132,4 +150,4 @@ def regions(seeds=3):
 
 
 if __name__ == "__main__":
-    run_parts(sixteen_islands, other_counts, four_runs, evaluators, delays, regions)
+    run_parts(sixteen_islands, other_counts, four_runs, evaluators, delays, distant_hosts, regions)

@@ -8,7 +8,10 @@ from typing import Any
 
 
 class IslandsError(Exception):
-    """A job could not be done. The message says why, and needs no traceback."""
+    """A job could not be done. The message says why, and needs no traceback. If the job had
+    begun, `result` holds its finished runs, and the best so far of the others."""
+
+    result: Any = None
 
 
 class InputError(IslandsError, ValueError):
@@ -28,7 +31,7 @@ class NotWritten(IslandsError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a job. `result` holds what was finished."""
+    """Ctrl-C stopped a job. `result` holds its finished runs, and the best so far of the others."""
 
     def __init__(self, result: Any) -> None:
         super().__init__()

@@ -1,6 +1,8 @@
 """Running a job, new or resumed: from its store to the object that the caller gets."""
 
 import contextlib
+import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,11 @@ from islands.report.exports import export, page_of, result_of
 from islands.report.solution import Solution
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.runner.replay import check_functions
+from islands.search.user_functions import lock_of, name_of
+
+_LOCK_SECONDS = 1.0
+
+logger = logging.getLogger("islands")
 
 
 class JobRunner:
@@ -62,22 +69,30 @@ class JobRunner:
         job = self._job
         recorder = Recorder(results, store, self._progress, self.details)
         try:
+            if self._where.backend == "local":
+                _warn_of_calls_in_progress(job)
             with contextlib.closing(WorkerPool(self._where)) as workers:
                 self._carry_out(recorder, workers)
             recorder.flush(LOCK_PATIENCE)
+            if job.kind == "solve" and results.failures:
+                raise IslandsError(f"the search failed: {results.failures[0].cause}")
         except KeyboardInterrupt:
             recorder.flush()
             if job.kind == "solve":
                 results.incumbent = results.incumbent or _given_plan(job.cases[0])
-            result = result_of(job, results)
+            result = _result_so_far(job, results)
             self._write_files(results, result)
             raise Interrupted(result) from None
-        if job.kind == "solve" and results.failures:
-            raise IslandsError(f"the search failed every time: {results.failures[0].cause}")
+        except IslandsError as error:
+            # The store may be what has failed, and the first error is the one to tell.
+            with contextlib.suppress(IslandsError):
+                recorder.flush()
+            error.result = _result_so_far(job, results)
+            raise
         if results.failures:
             count = len(results.failures)
             cause = results.failures[0].cause
-            warn(f"the result lacks runs: {count} failed every time, the first with {cause}")
+            warn(f"the result lacks runs: {count} failed, the first with {cause}")
         result = result_of(job, results)
         try:
             self._write_files(results, result)
@@ -120,6 +135,25 @@ class JobRunner:
             from islands.solving.solver import prove_each_case
 
             prove_each_case(job, recorder, workers, self._checkpoint)
+
+
+def _result_so_far(job: Job, results: JobResults) -> Experiment | Solution:
+    result = result_of(job, results)
+    return replace(result, complete=False)
+
+
+def _warn_of_calls_in_progress(job: Job) -> None:
+    """A thread that an earlier job has abandoned may still be in a function."""
+    for function in job.functions():
+        lock = lock_of(function)
+        if lock.acquire(timeout=_LOCK_SECONDS):
+            lock.release()
+        else:
+            logger.warning(
+                "Waiting for an earlier call of %s to return. If it hangs, define the function "
+                "again, or use the back end ray.",
+                name_of(function),
+            )
 
 
 def _note_cores(job: Job) -> None:

@@ -16,6 +16,9 @@ from islands.archipelago.state import Checkpoint
 from islands.search.algorithm import State
 from islands.search.population.encoding import SCORE, UNSCORED
 
+# Less lets a passing stall move a run for good, and more leaves it longer on hosts that slow it.
+_MEASURING_SECONDS = 1.0
+
 
 class RunController:
     def __init__(
@@ -33,6 +36,8 @@ class RunController:
         self._results = results  # each shard's last
         self._busy: set[int] = set()
         self._stopped = False
+        self._opened_at = clock.seconds
+        self._reported_at = [clock.seconds for _ in results]
 
     @property
     def seconds(self) -> float:
@@ -72,6 +77,14 @@ class RunController:
         )
         return min(max(shares), 1.0)
 
+    @property
+    def busy_workers(self) -> float | None:
+        """Return how many shards have been at work on average, unless it is too early to tell."""
+        spans = [seconds - self._opened_at for seconds in self._reported_at]
+        if min(spans) < _MEASURING_SECONDS:
+            return None
+        return sum(each.worked / span for each, span in zip(self._results, spans, strict=True))
+
     def best(self) -> np.ndarray:
         return min((each.best for each in self._results), key=lambda individual: individual[SCORE])
 
@@ -86,7 +99,10 @@ class RunController:
         self._busy.discard(index)
         self._progress[shard.start : shard.stop] = result.progress
         self._results[index] = result
+        self._reported_at[index] = self.seconds
         self.clock.move_to(result.clock)
+        if result.failure:
+            raise result.failure
 
     def requests(self, seconds: float) -> dict[int, Any]:
         """Make requests for the shards that can work now, each for at most `seconds`."""

@@ -26,6 +26,7 @@ from islands.archipelago.state import Checkpoint, IslandProgress
 from islands.archipelago.turns import Turns
 from islands.compiled.compiling import side_by_side
 from islands.compiled.jit import compile_for
+from islands.errors import AlgorithmError
 from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, State, after
 from islands.search.population.arrays import STATE_FIELDS, give_members, new_populations
@@ -71,6 +72,8 @@ class StepResult(NamedTuple):
     ended_by: Ending | None
     clock: float  # the simulated time that all have reached
     clocks: list[float]  # each island's own
+    worked: float  # the seconds of its steps so far, less those spent waiting for other shards
+    failure: AlgorithmError | None = None  # that ended the step
 
 
 class Shard:
@@ -104,6 +107,7 @@ class Shard:
             longest_turn=config.window + 1,
         )
         self._last_turn = 0  # an island's nanoseconds from one migration to the next
+        self._worked = 0.0
         pacing = Asynchronous if config.is_asynchronous else Synchronous
         self._pacing = pacing(config, islands)
         turns = Turns
@@ -175,6 +179,16 @@ class Shard:
         return self.step(request)
 
     def step(self, request: StepRequest) -> StepResult:
+        """A failure of a user's function is returned, so that the best plan comes with it."""
+        began = time.perf_counter()
+        try:
+            ended_by = self._advance(request)
+        except AlgorithmError as error:
+            return self._result(None)._replace(failure=error)
+        self._worked += time.perf_counter() - began
+        return self._result(ended_by)
+
+    def _advance(self, request: StepRequest) -> Ending | None:
         budget = self._budget(request.clock, request.seconds)
         pacing = self._pacing
         pacing.merge_progress(request.progress)
@@ -192,7 +206,7 @@ class Shard:
                 break
         if exchange:
             exchange.pass_on(is_pausing=True)
-        return self._result(Ending(request.limits, pacing.record) if stops is None else None)
+        return Ending(request.limits, pacing.record) if stops is None else None
 
     def _take_among_shards(
         self, exchange: Exchange, before: list[IslandProgress], stops: list[int], budget: Budget
@@ -226,7 +240,9 @@ class Shard:
         has_paused = made and exchange.sends_to_other_hosts and len(blocked) < len(stops)
         if (blocked or not made) and not has_paused and not config.is_asynchronous:
             exchange.pass_on()
+            waiting_since = time.perf_counter()
             exchange.wait(blocked, budget.deadline, self._last_turn)
+            self._worked -= time.perf_counter() - waiting_since
 
     def _is_simulated_time_up(self, end: float) -> bool:
         is_up = self._config.settings.simulate_cores and self._turns.now >= end
@@ -253,6 +269,7 @@ class Shard:
             ended_by=ended_by,
             clock=self._turns.now,
             clocks=self._turns.clocks.tolist(),
+            worked=self._worked,
         )
 
 

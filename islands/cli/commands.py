@@ -285,7 +285,7 @@ def _carry_out(
     history: bool = False,
     folder: Path | None = None,
 ) -> int:
-    """Run a job and print its result, which after Ctrl-C is what was finished."""
+    """Run a job and print its result, which after Ctrl-C or an error is the best so far."""
     folder = folder or options.get("out")
     options = keywords_of(options)
     try:
@@ -299,14 +299,33 @@ def _carry_out(
         say(f"error: {error}")
         result = error.result
         status = FAILED
-    print(json.dumps(result.to_dict(history)) if as_json else result.table())
+    except IslandsError as error:
+        if _has_a_plan(error.result):
+            _print(error.result, as_json=as_json, history=history)
+        raise
+    _print(result, as_json=as_json, history=history)
     for failure in getattr(result, "failures", [])[:20]:
         culprit = f"{failure['instance']}, run {failure['run'] + 1}"
-        say(f"error: {culprit}, failed every time: {failure['cause']}")
+        say(f"error: {culprit}, failed: {failure['cause']}")
     if status == INTERRUPTED:
         advice = f" `islands resume {folder}` goes on." if folder else ""
-        say(f"Interrupted: this is what was finished.{advice}")
+        say(f"Interrupted: this is the best so far.{advice}")
     return status
+
+
+def _print(result: Any, *, as_json: bool, history: bool) -> None:
+    # At once, so that it comes before an error also where both go to one file.
+    print(json.dumps(result.to_dict(history)) if as_json else result.table(), flush=True)
+
+
+def _has_a_plan(result: Any) -> bool:
+    from islands.report.solution import Solution
+
+    if result is None:
+        return False
+    if isinstance(result, Solution):
+        return result.feasible
+    return bool(result.unfinished) or any(each.summary.feasible for each in result.instances)
 
 
 def _status_of(result: Any) -> int:

@@ -129,7 +129,7 @@ class Failure(NamedTuple):
 
 
 class Incumbent(NamedTuple):
-    """The best assignment of an unfinished `solve`."""
+    """The best assignment of an unfinished run or `solve`."""
 
     assignment: list[int]
     seconds_to_best: float
@@ -148,6 +148,7 @@ class JobResults:
     checkpoints: dict[tuple[int, int], Checkpoint] = field(default_factory=dict)
     proof_checkpoints: dict[int, ProofCheckpoint] = field(default_factory=dict)
     incumbent: Incumbent | None = None
+    unfinished: dict[tuple[int, int], Incumbent] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, job: Job) -> "JobResults":

@@ -37,12 +37,14 @@ class Printable:
 
 @dataclass(frozen=True, repr=False)
 class Experiment(Printable):
-    """`complete` is False if the job was interrupted, or has runs that failed every time."""
+    """`complete` is False if the job was interrupted, or has runs that failed. `unfinished` then
+    has the best plan so far of each run that had found one."""
 
     instances: list[InstanceResult]
     complete: bool
     failures: list[dict[str, Any]]
     versions: dict[str, str]
+    unfinished: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
 
     def rows(self) -> list[dict[str, Any]]:
         """Return one row for each run, for `pandas.DataFrame`."""
@@ -71,15 +73,22 @@ class Experiment(Printable):
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         """Return the document of `--json`; with `details`, that of `--json --history`."""
-        return {
+        document = {
             "format": JSON_FORMAT,
             "complete": self.complete,
             "versions": self.versions,
             "failures": self.failures,
             "instances": [result.to_dict(details) for result in self.instances],
         }
+        if self.unfinished:
+            document["unfinished"] = self.unfinished
+        return document
 
     def _tables(self) -> list[Table]:
+        tables = self._tables_of_finished_runs()
+        return [*tables, _unfinished_table(self.unfinished)] if self.unfinished else tables
+
+    def _tables_of_finished_runs(self) -> list[Table]:
         return [views.paper_table(self.instances), *views.provenance_tables(self.instances)]
 
 
@@ -147,7 +156,7 @@ class Study(Experiment):
     def _notes_of(self, results: Sequence[InstanceResult]) -> list[str]:
         return cautions(results) + unequal_work(results, self.budget)
 
-    def _tables(self) -> list[Table]:
+    def _tables_of_finished_runs(self) -> list[Table]:
         if self.scales_islands:
             return [
                 *views.speedup_tables(self.scaling, self._notes_of(self.instances)),
@@ -171,6 +180,22 @@ _RUN_COLUMNS = (
     "seconds_to_best",
     "assignment",
 )
+
+
+def _unfinished_table(runs: list[dict[str, Any]]) -> Table:
+    labels = [key for key in ("instance", "configuration") if key in runs[0]]
+    rows = [
+        [
+            *(run[key] for key in labels),
+            str(run["run"] + 1),
+            f"{run['cost']:.12g}",
+            f"{run['seconds']:.3f}",
+        ]
+        for run in runs
+    ]
+    header = [*labels, "run", "best so far", "seconds"]
+    notes = ["These runs are in no statistic. --json gives their plans."]
+    return Table(header, rows, notes, title="Unfinished runs", labels=len(labels))
 
 
 def _labels(result: InstanceResult) -> dict[str, Any]:
@@ -213,11 +238,17 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         _labels(results[failure.case]) | {"run": failure.run, "cause": failure.cause}
         for failure in job_results.failures
     ]
+    unfinished = [
+        _labels(results[case])
+        | {"run": number, "cost": best.cost, "assignment": best.assignment, "seconds": best.seconds}
+        for (case, number), best in sorted(job_results.unfinished.items())
+        if number not in job_results.runs[case]
+    ]
     complete = is_complete(job, job_results)
     versions = job.provenance.versions
     design = job.design
     if design is None:
-        return Experiment(results, complete, failures, versions)
+        return Experiment(results, complete, failures, versions, unfinished=unfinished)
     compared = _compared(results, design.scales_islands)
     scaling_rows: list[Any]
     if design.scales_islands:
@@ -229,6 +260,7 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         complete=complete,
         failures=failures,
         versions=versions,
+        unfinished=unfinished,
         title=design.title,
         baseline=design.baseline,
         budget=design.budget,

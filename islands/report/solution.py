@@ -64,6 +64,7 @@ class Solution(Printable):
     enough: Number | None = None  # the threshold up to which peaks counted as equal
     notes: list[dict[str, Any]] | None = None  # those of `steer`, if there is one
     noisy: bool = False  # whether the user's function gave the answer two different costs
+    complete: bool = True  # False if the job failed or was interrupted
     _populations: list[list[list[int]]] | None = None
     _cautions: list[str] = field(default_factory=list)
 
@@ -90,6 +91,8 @@ class Solution(Printable):
                 del plain[name]
         if not self.noisy:
             del plain["noisy"]
+        if self.complete:
+            del plain["complete"]
         keys = "name", "task_names", "processor_names", "caveats", "widened_imbalance"
         return {"format": JSON_FORMAT, **{key: getattr(self.problem, key) for key in keys}, **plain}
 
@@ -109,7 +112,8 @@ class Solution(Printable):
 
 def verdict(solution: Solution) -> list[str]:
     """Word the verdict so that its last line holds both the finding and the caveats."""
-    return [*solution._cautions, *_outcome(solution)]
+    unfinished = [] if solution.complete else ["Unfinished: this is the best so far."]
+    return [*unfinished, *solution._cautions, *_outcome(solution)]
 
 
 def _outcome(solution: Solution) -> list[str]:

@@ -10,30 +10,29 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from islands.archipelago.state import Checkpoint
 from islands.backends.base import Backend, Reply, describe
 from islands.backends.shared_memory import LinkError
-from islands.errors import warn
-from islands.experiment.job import Failure, Incumbent, Job, Progress
+from islands.backends.threads import ThreadBackend
+from islands.errors import AlgorithmError, warn
+from islands.experiment.job import Failure, Job
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import RunBatch, packed
-from islands.runner.collection import assignment_of, cost_of, in_users_terms, noise_in
+from islands.runner.collection import in_users_terms, noise_in
 from islands.runner.demand import WorkLeft
-from islands.runner.placement import in_order_of_shards, nearby_workers, useful_width
+from islands.runner.hangs import Watch, may_hang
+from islands.runner.placement import Placement
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing, WorkerFailed
+from islands.runner.standings import Standings
 from islands.runner.worker import BatchReport
-from islands.search.population.encoding import SCORE, UNSCORED
 from islands.search.user_functions import name_of
 
 MAX_TRIES = 3
 MAX_BATCH = 1000
 _MAX_WARNINGS = 20
-# After the first number of faults in links between workers, each run keeps to one host, and after
-# the second to one worker. The first fault may be a passing one.
-_FAULTS_TO_ONE_HOST = 2
-_FAULTS_TO_ONE_WORKER = 3
 _TICK_SECONDS = 0.1
 _LINK_ERROR = describe(LinkError())
 
@@ -62,6 +61,8 @@ class Activity(NamedTuple):
     workers: list[int]
     team: Team
     steps: Iterator[None]
+    work: Work | None
+    watch: Watch | None
 
 
 class Coordinator:
@@ -82,11 +83,10 @@ class Coordinator:
         self._waiting = 0  # the runs in the queue
         self._unfinished = 0
         self._warnings = 0
-        self._link_faults = 0
-        self._best_score = UNSCORED
+        self._longest_call = 0.0
         self._has_warned_of_noise = False
-        self._best_cost: float | None = None
-        self._nearness: float | None = None
+        self._placement = Placement(job, backend, self._left.widest)
+        self._standings = Standings(job, self._results)
 
     def complete(self, cases: Iterable[int]) -> None:
         for _ in self.steps(cases):
@@ -96,13 +96,25 @@ class Coordinator:
         """Do these cases' runs, and yield each time before waiting for the workers."""
         for case in reversed(list(cases)):
             self._enqueue(case)
+        try:
+            yield from self._coordinate()
+        except GeneratorExit:
+            # The workers' next user would wait for their replies.
+            while watched := [each for each in self._activities.values() if each.watch]:
+                self._end(watched[0])
+            raise
+        finally:
+            self._standings.publish()
+
+    def _coordinate(self) -> Iterator[None]:
         next_tick = 0.0
         while self._unfinished:
             if time.monotonic() >= next_tick:
+                self._give_up_hung_runs()
                 self._backend.request_workers(
                     self._left.demand(), () if self._queue else self._idle()
                 )
-                self._report_progress()
+                self._recorder.progress(self._standings.progress())
                 next_tick = time.monotonic() + _TICK_SECONDS
             self._assign()
             # After assigning, so that workers are busy while the disk is.
@@ -111,11 +123,13 @@ class Coordinator:
             for reply in self._backend.wait(_TICK_SECONDS):
                 self._note_health(reply)
                 activity = self._activities[reply.worker]
+                if activity.watch:
+                    activity.watch.note_reply(reply.worker)
                 index = activity.workers.index(reply.worker)
                 activity.team.replies.append((index, reply.value, reply.error))
                 self._proceed(activity)
         self._recorder.flush()
-        self._report_progress()
+        self._recorder.progress(self._standings.progress())
 
     def _enqueue(self, case: int) -> None:
         done = self._results.runs[case]
@@ -127,6 +141,7 @@ class Coordinator:
             if after - before > 1:
                 self._requeue(Work(case, range(before + 1, after)))
         for number in paused:
+            self._standings.note_stored(case, number, checkpoints[case, number])
             self._requeue(Work(case, [number], checkpoints.pop((case, number))))
         self._count(case, self._job.runs - len(done))
 
@@ -154,7 +169,7 @@ class Coordinator:
             if not idle:
                 break
             work = self._queue.popleft()
-            workers = self._placed(work, idle, self._waiting)
+            workers = self._placement.workers_for(work.case, work.numbers[0], idle, self._waiting)
             # Batches shrink toward the end, so that all workers finish together.
             share = self._waiting // (2 * len(self._backend.workers))
             size = min(max(share, 1), MAX_BATCH)
@@ -164,28 +179,18 @@ class Coordinator:
             self._waiting -= len(work.numbers)
             self._begin(work, workers)
 
-    def _placed(self, work: Work, idle: list[int], runs: int) -> list[int]:
-        """Choose a run's share of the idle workers, for which this number of runs is waiting."""
-        config = self._job.cases[work.case].config
-        peers = self._backend.workers
-        width = min(self._left.widest[work.case], len(idle) // runs)
-        if width <= 1 or self._link_faults >= _FAULTS_TO_ONE_WORKER:
-            return idle[:1]
-        islands = config.settings.islands
-        host_of = {each: peers[each].host for each in idle}
-        may_span = self._link_faults < _FAULTS_TO_ONE_HOST
-        width = useful_width(width, islands, others_wait=runs > 1)
-        workers = nearby_workers(host_of, width, may_span)
-        return in_order_of_shards(workers, host_of, islands, config.edges_in(work.numbers[0]))
-
     def _begin(self, work: Work | None, workers: list[int]) -> None:
-        problem = self._job.cases[work.case].form.problem if work else None
+        case = self._job.cases[work.case] if work else None
+        problem = case.form.problem if case else None
+        watch = Watch(case.config) if case and may_hang(case.config) else None
 
         def submit(index: int, method: str, *arguments: Any) -> None:
+            if watch:
+                watch.note_call(workers[index])
             self._backend.submit(workers[index], problem, method, *arguments)
 
         team = Team([self._backend.workers[worker] for worker in workers], submit)
-        activity = Activity(workers, team, self._carry_out(work, workers, team))
+        activity = Activity(workers, team, self._carry_out(work, workers, team), work, watch)
         self._activities.update(dict.fromkeys(workers, activity))
         self._proceed(activity)
 
@@ -218,9 +223,10 @@ class Coordinator:
 
     def _run_batch(self, work: Work, workers: list[int], team: Team) -> Generator[None, None, None]:
         order: Any = self._job.cases[work.case].config, work.numbers, work.checkpoint
+        timing = self._timing()
         while True:
             report: BatchReport
-            (report,) = yield from team.gather("run_batch", {0: (*order, self._timing())})
+            (report,) = yield from team.gather("run_batch", {0: (*order, timing)})
             if report.finished:
                 self._left.note_run(work.case, report.seconds / len(report.finished.numbers))
                 self._finish(work.case, report.finished)
@@ -231,62 +237,82 @@ class Coordinator:
             if report.in_progress is None:
                 return
             work.numbers = [report.in_progress.number]
-            self._note_standing(work.case, report.in_progress, 1)
-            if report.checkpoint and self._save_and_widen(work, report.checkpoint, workers):
+            self._note_standing(work.case, report.in_progress, workers)
+            if report.checkpoint and self._save_and_move(work, report.checkpoint, workers):
                 return
             order = None, work.numbers, None
+            timing = self._timing()
+            if self._should_move(work, workers):
+                timing = timing._replace(slice_seconds=0.0)
 
     def _run_spread(
         self, work: Work, workers: list[int], team: Team
     ) -> Generator[None, None, None]:
         case = self._job.cases[work.case]
-        noted_at = 0.0
+        reviewed_at = 0.0
         run = ActiveRun(case.form.problem, case.config, work.numbers[0], team, self._timing())
-        life = run.life(work.checkpoint)
+        advance = run.life(work.checkpoint).__next__
+        watch = self._activities[workers[0]].watch
+        if watch and case.config.settings.steer:  # which is called here, and not by a worker
+            advance = partial(watch.result_of, advance)
         try:
             while True:
-                if checkpoint := next(life):
-                    if self._save_and_widen(work, checkpoint, workers):
+                if checkpoint := advance():
+                    if self._save_and_move(work, checkpoint, workers):
                         return
                     continue
+                is_due = time.monotonic() >= reviewed_at + _TICK_SECONDS
                 # A better plan is costed again, which would hold up short rounds over regions.
-                is_due = time.monotonic() >= noted_at + _TICK_SECONDS
-                standing = run.standing() if is_due else None
-                if standing:
-                    self._note_standing(work.case, standing, len(workers))
-                    noted_at = time.monotonic() if case.config.regions.methods else 0.0
+                if is_due or run.failure or not case.config.regions.methods:
+                    self._note_standing(work.case, run.standing(), workers)
+                if is_due:
+                    reviewed_at = time.monotonic()
+                    self._review_placement(work, workers, run)
                 yield
         except StopIteration as end:
             self._finish(work.case, packed([end.value]))
 
-    def _save_and_widen(self, work: Work, checkpoint: Checkpoint, workers: list[int]) -> bool:
-        """Store a checkpoint, and tell whether the run is queued to go on with more workers, or on
-        fewer hosts."""
+    def _review_placement(self, work: Work, workers: list[int], run: ActiveRun) -> None:
+        if run.controller and (busy := run.controller.busy_workers) is not None:
+            self._placement.note_busy(work.case, workers, busy)
+        if self._should_move(work, workers):
+            run.ask_for_checkpoint()
+
+    def _should_move(self, work: Work, workers: list[int]) -> bool:
+        return self._placement.should_move(work.case, workers, [] if self._queue else self._idle())
+
+    def _save_and_move(self, work: Work, checkpoint: Checkpoint, workers: list[int]) -> bool:
+        """Store a checkpoint, and tell whether the run is queued to go on with other workers."""
         work.checkpoint = checkpoint
         work.tries = 0
         self._recorder.add_checkpoint(work.case, work.numbers[0], checkpoint)
-        if self._queue:
-            return False
-        idle = self._idle()
-        if not idle:
-            return False
-        possible = self._placed(work, workers + idle, runs=1)
-        if self._merit(possible) <= self._merit(workers):
+        if not self._should_move(work, workers):
             return False
         self._requeue(work)
         return True
 
-    def _merit(self, workers: list[int]) -> tuple[int, int]:
-        """More workers are better for a run and, among equally many, fewer hosts."""
-        hosts = {self._backend.workers[worker].host for worker in workers}
-        return len(workers), -len(hosts)
+    def _give_up_hung_runs(self) -> None:
+        for worker in list(self._activities):
+            activity = self._activities.get(worker)
+            if not (activity and activity.work and activity.watch):
+                continue
+            self._longest_call = max(self._longest_call, activity.watch.longest_call)
+            if activity.watch.seconds_left(self._longest_call) > 0:
+                continue
+            self._end(activity)
+            # A thread cannot be ended, and no other may call the function while it does.
+            if isinstance(self._backend, ThreadBackend):
+                raise AlgorithmError(activity.watch.cause())
+            first, *others = activity.work.numbers
+            self._fail(activity.work.case, first, activity.watch.cause())
+            if others:
+                self._requeue(Work(activity.work.case, others))
 
-    def _report_progress(self) -> None:
-        done = sum(map(len, self._results.runs))
-        total = self._job.runs * len(self._job.cases)
-        self._recorder.progress(
-            Progress("search", done, total, self._best_cost, nearness=self._nearness)
-        )
+    def _end(self, activity: Activity) -> None:
+        for worker in activity.workers:
+            del self._activities[worker]
+            if worker in self._backend.busy:
+                self._backend.end_worker(worker)
 
     def _warn(self, message: str) -> None:
         self._warnings += 1
@@ -315,15 +341,14 @@ class Coordinator:
             self._warn(f"{name}, run {number}: {cause}; going on from its state at {kept:.1f} s")
             self._requeue(replace(work, tries=work.tries + 1))
         else:
-            self._results.failures.append(Failure(work.case, work.numbers[0], cause))
-            self._count(work.case, -1)
+            self._fail(work.case, work.numbers[0], cause)
+
+    def _fail(self, case: int, number: int, cause: str) -> None:
+        self._results.failures.append(Failure(case, number, cause))
+        self._count(case, -1)
 
     def _retry_closer(self, work: Work, cause: str) -> None:
-        self._link_faults += 1
-        outcome = "trying again"
-        if self._link_faults >= _FAULTS_TO_ONE_HOST:
-            place = "worker" if self._link_faults >= _FAULTS_TO_ONE_WORKER else "host"
-            outcome = f"from now on, each run keeps to one {place}"
+        outcome = self._placement.note_link_fault()
         self._warn(f"{self._job.cases[work.case].problem.name}: {cause}; {outcome}")
         self._requeue(work)
 
@@ -338,23 +363,16 @@ class Coordinator:
             )
         self._recorder.add_runs(case, in_users_terms(self._job.cases[case], batch))
         self._count(case, -len(batch.numbers))
+        for number in batch.numbers:
+            self._standings.forget(case, number)
 
-    def _note_standing(self, case: int, run: RunInProgress, width: int) -> None:
-        if run.nearness:
-            self._left.note_run(case, width * run.seconds / run.nearness)
-        if self._job.runs * len(self._job.cases) == 1:
-            self._nearness = run.nearness
-        if self._job.kind != "solve":
+    def _note_standing(self, case: int, run: RunInProgress | None, workers: list[int]) -> None:
+        if run is None:
             return
-        individual = run.best
-        seconds = run.seconds
-        if individual[SCORE] < self._best_score:
-            own = self._job.cases[case]
-            where = own.form.expanded(assignment_of(own.form.problem, individual))
-            self._best_score = individual[SCORE]
-            cost = cost_of(own.problem, own.config, where, self._best_score)
-            if cost is not None:
-                self._results.incumbent = Incumbent(where.tolist(), seconds, seconds, cost)
-                self._best_cost = cost
-        elif self._results.incumbent:
-            self._results.incumbent = self._results.incumbent._replace(seconds=seconds)
+        self._standings.note(case, run)
+        if run.failure:
+            raise run.failure
+        if run.nearness:
+            self._left.note_run(case, len(workers) * run.seconds / run.nearness)
+        if watch := self._activities[workers[0]].watch:
+            watch.note_clock(run.seconds)

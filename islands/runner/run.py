@@ -19,15 +19,18 @@ from islands.archipelago.exchange import Host
 from islands.archipelago.shard import StepResult
 from islands.archipelago.state import Checkpoint, island_ranges, joined, state_of_islands
 from islands.backends.base import Peer
+from islands.errors import AlgorithmError
 from islands.experiment.runs import Run
 from islands.problem.form.search_problem import SearchProblem
+from islands.runner.hangs import may_hang
 
 # Checkpoints are spaced so that copying them stays below this many bytes a second.
 _CHECKPOINT_RATE = 4e6
+_SHORTEST_SLICE = 0.001
 
 
 class Timing(NamedTuple):
-    slice_seconds: float  # the longest that a worker works on one call
+    slice_seconds: float  # the longest that a worker works on one call; 0 asks for a checkpoint
     checkpoint_seconds: float
 
 
@@ -36,6 +39,7 @@ class RunInProgress(NamedTuple):
     best: np.ndarray
     seconds: float
     nearness: float
+    failure: AlgorithmError | None = None
 
 
 class WorkerFailed(Exception):
@@ -100,32 +104,52 @@ class ActiveRun:
         self._holders = range(count)
         self.controller: RunController | None = None
         self.pause_at = math.inf  # on the clock of time.perf_counter
+        self._checkpoint_at = math.inf  # on the run's clock
+        self._may_hang = may_hang(config)
+        self.failure: AlgorithmError | None = None
 
     def life(self, checkpoint: Checkpoint | None) -> Generator[Checkpoint | None, None, Run]:
-        """Yield each checkpoint, and None to wait for a worker or at `pause_at`."""
+        """Yield each checkpoint, and None to wait for a worker or at `pause_at`. If a user's
+        function fails, yield once more, so that `standing` can tell of it."""
+        self.controller = yield from self._open(checkpoint)
+        try:
+            yield from self._search(self.controller)
+            return (yield from self._close(self.controller))
+        except AlgorithmError as error:
+            self.failure = error
+            yield None
+            raise
+
+    def ask_for_checkpoint(self) -> None:
+        self._checkpoint_at = 0.0
+
+    def _search(self, controller: RunController) -> Generator[Checkpoint | None, None, None]:
         team = self._team
         period = checkpoint_period(self._config, self._timing)
-        controller = yield from self._open(checkpoint)
-        self.controller = controller
-        due = controller.seconds + period
-        while self._send_requests(controller, due):
+        self._checkpoint_at = controller.seconds + period
+        # Its worker reports after opening and after each step, so that a hang can be told.
+        reports_each_step = self._may_hang and self.pause_at < math.inf
+        if reports_each_step:
+            yield None
+        while self._send_requests(controller):
             controller.receive(*(yield from team.answer()))
-            if controller.seconds >= due and controller.may_checkpoint:
+            if controller.seconds >= self._checkpoint_at and controller.may_checkpoint:
                 while team.awaited:
                     controller.receive(*(yield from team.answer()))
                 states = yield from team.tell(self._holders, "snapshot_shard")
                 yield controller.checkpoint(joined(states))
-                due = controller.seconds + period
-            elif time.perf_counter() >= self.pause_at:
+                self._checkpoint_at = controller.seconds + period
+            elif reports_each_step or time.perf_counter() >= self.pause_at:
                 yield None
-        return (yield from self._close(controller))
+                if time.perf_counter() >= self.pause_at:  # the new slice is empty
+                    self.ask_for_checkpoint()
 
     def standing(self) -> RunInProgress | None:
         controller = self.controller
         if controller is None:
             return None
         return RunInProgress(
-            self._number, controller.best(), controller.seconds, controller.nearness
+            self._number, controller.best(), controller.seconds, controller.nearness, self.failure
         )
 
     def _open(self, checkpoint: Checkpoint | None) -> Generator[None, None, RunController]:
@@ -185,11 +209,13 @@ class ActiveRun:
             )
         return RunController(*arguments)
 
-    def _send_requests(self, controller: RunController, checkpoint_at: float) -> bool:
+    def _send_requests(self, controller: RunController) -> bool:
         """Give work to the shards that can do some, and tell whether the run goes on."""
         seconds = min(self._timing.slice_seconds, self.pause_at - time.perf_counter())
         if len(self._shards) > 1:  # so that all shards pause for the checkpoint together
-            seconds = min(seconds, checkpoint_at - controller.seconds)
+            seconds = min(seconds, self._checkpoint_at - controller.seconds)
+        if self._may_hang:  # so that a hang loses at most half of the search
+            seconds = min(seconds, max(controller.seconds, _SHORTEST_SLICE))
         for index, request in controller.requests(max(seconds, 0.0)).items():
             self._team.call(index, "step_shard", request)
         return not controller.finished

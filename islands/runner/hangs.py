@@ -1,0 +1,83 @@
+"""Tells when a user's function keeps a run from ending at its time limit."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent import futures
+from threading import Thread
+from typing import Any
+
+from islands.archipelago.config import RunConfig
+from islands.errors import AlgorithmError
+from islands.search.user_functions import name_of
+
+# A call may outlast the time limit by these seconds, or by this multiple of the job's longest call
+# if that is more. Less gives up calls that are merely slow, and more holds up a job that hangs.
+GRACE_SECONDS = 10.0
+_GRACE_IN_CALLS = 3
+# Opening a run may compile, for which it gets these seconds more.
+_OPENING_SECONDS = 600.0
+
+
+def may_hang(config: RunConfig) -> bool:
+    """Tell whether a run has a time limit that a user's function could overrun without end."""
+    return config.time_limit < math.inf and bool(_unbounded_functions(config))
+
+
+def _unbounded_functions(config: RunConfig) -> set[Callable[..., Any]]:
+    return set(config.settings.functions())
+
+
+class Watch:
+    """Follows the calls of one team, for a run that `may_hang`."""
+
+    def __init__(self, config: RunConfig) -> None:
+        self._config = config
+        self._seconds: float | None = None  # on the run's clock, once it is open
+        self._heard_at = time.monotonic()
+        self._called_at: dict[int, float] = {}
+        self.longest_call = 0.0
+
+    def note_clock(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._heard_at = time.monotonic()
+
+    def note_call(self, worker: int) -> None:
+        if self._seconds is not None:
+            self._called_at[worker] = time.monotonic()
+
+    def note_reply(self, worker: int) -> None:
+        now = time.monotonic()
+        self.longest_call = max(self.longest_call, now - self._called_at.pop(worker, now))
+
+    def seconds_left(self, longest_call: float) -> float:
+        """Return how much longer the team may be silent."""
+        allowed = max(GRACE_SECONDS, _GRACE_IN_CALLS * longest_call)
+        allowed += max(self._config.time_limit - (self._seconds or 0), 0)
+        if self._seconds is None:
+            allowed += _OPENING_SECONDS
+        return self._heard_at + allowed - time.monotonic()
+
+    def cause(self) -> str:
+        names = " or ".join(sorted(map(name_of, _unbounded_functions(self._config))))
+        cause = f"{names} had not returned well after the time limit, and was given up"
+        if self._config.settings.objective:
+            cause += "; --evaluation-timeout with --on-failure skip gives up only such a plan"
+        return cause
+
+    def result_of(self, call: Callable[[], Any]) -> Any:
+        """Make a call on a thread of its own, which is abandoned if the call hangs."""
+        future = futures.Future[Any]()
+
+        def carry_out() -> None:
+            try:
+                future.set_result(call())
+            except BaseException as error:
+                future.set_exception(error)
+
+        began = time.monotonic()
+        Thread(target=carry_out, daemon=True).start()
+        if not futures.wait([future], self.seconds_left(self.longest_call)).done:
+            raise AlgorithmError(self.cause())
+        self.longest_call = max(self.longest_call, time.monotonic() - began)
+        return future.result()
