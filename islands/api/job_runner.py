@@ -9,7 +9,6 @@ import numpy as np
 
 from islands.api.output_files import OutputFiles, optional_path
 from islands.archipelago.config import why_no_regions
-from islands.backends.options import BackendOptions
 from islands.errors import InputError, Interrupted, IslandsError, NotWritten, warn
 from islands.experiment import provenance
 from islands.experiment.extension import kept_cases, resumed_as, with_kept_cases
@@ -29,7 +28,7 @@ from islands.problem.objective import is_feasible
 from islands.report.experiment import Experiment, is_complete
 from islands.report.exports import export, page_of, result_of
 from islands.report.solution import Solution
-from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
+from islands.runner.execution import WorkerPool, backend_for, do_runs, explain_infeasibility
 from islands.runner.replay import check_functions
 from islands.search.user_functions import lock_of, name_of
 
@@ -51,8 +50,7 @@ class JobRunner:
         self._progress = progress
         self._outputs = outputs
         self._checkpoint = options["checkpoint"]
-        usual_backend = "local" if job.kind == "solve" else "ray"
-        self._where = BackendOptions.chosen(usual_backend, **options)
+        self._where = backend_for(job, options)
         if job.cases[0].workers and self._where.is_on_this_machine:
             _note_cores(job)
         # A study's times to target are read from the histories.

@@ -17,6 +17,7 @@ from islands.api.output_files import OutputFiles, optional_path
 from islands.api.revision import ProblemOptions
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
+    CALLING_SETTINGS,
     FUNCTION_SETTINGS,
     Settings,
     make_settings,
@@ -184,8 +185,9 @@ def resume(
     functions = {name: _functions(name, options.get(name)) for name in FUNCTION_SETTINGS}
     with contextlib.closing(Store.open(Path(folder), writing=True)) as store:
         job = store.read_job(functions)
-        if options["evaluators"] is not None:
-            job.cases = [_with_evaluators(case, options["evaluators"]) for case in job.cases]
+        changes = {name: options.get(name) for name in CALLING_SETTINGS if options.get(name)}
+        if changes:
+            job.cases = [_with_settings(case, changes) for case in job.cases]
         runner = JobRunner(job, progress, options)
         check_unchanged(job, store.folder)
         return go_on(store, job, runner, options["runs"])
@@ -246,9 +248,9 @@ def _functions(setting: str, given: Any) -> list[Function]:
     return [each for each in loaded if callable(each)]
 
 
-def _with_evaluators(case: Case, evaluators: int) -> Case:
-    settings = replace(case.config.settings, evaluators=evaluators)
-    return case._replace(config=replace(case.config, settings=settings))
+def _with_settings(case: Case, changes: Mapping[str, Any]) -> Case:
+    settings = replace(case.config.settings, **changes)
+    return case._replace(config=make_config(case.problem, settings))
 
 
 def _refuse_a_proof_of_own_cost(settings: Settings, prove: bool) -> None:

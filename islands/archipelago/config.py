@@ -91,6 +91,11 @@ class RunConfig:
     def own_cost(self) -> OwnCost | None:
         return self.kinds[0].own_cost
 
+    def with_own_cost(self, **changes: Any) -> "RunConfig":
+        assert self.own_cost is not None
+        own_cost = self.own_cost._replace(**changes)
+        return replace(self, kinds=[replace(each, own_cost=own_cost) for each in self.kinds])
+
     def island(self, k: int) -> IslandSettings:
         return self.kinds[k % len(self.kinds)]
 
@@ -141,7 +146,7 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
             "the memetic search needs the problem's own costs; an objective function is for the "
             "algorithm paper, or one of your own"
         )
-    own_cost = OwnCost(given.objective, form.task_of) if given.objective else None
+    own_cost = _own_cost(given, form) if given.objective else None
     kinds = [
         algorithm.island_settings(problem, each.given(own_cost, number))
         for each, number in zip(given.of_islands(), numbers, strict=True)
@@ -190,6 +195,17 @@ def make_config(users_problem: Problem, given: Settings) -> RunConfig:
         edges=edges,
         state_bytes=_state_bytes(problem, settings, algorithm, kinds, edges, migrants),
         regions=regions,
+    )
+
+
+def _own_cost(settings: Settings, form: SearchForm) -> OwnCost:
+    return OwnCost(
+        settings.objective,
+        form.task_of,
+        evaluators=settings.evaluators,
+        timeout=settings.evaluation_timeout or float("inf"),
+        skips=settings.on_failure == "skip",
+        is_asynchronous=settings.asynchronous and settings.evaluators > 1,
     )
 
 

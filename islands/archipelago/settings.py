@@ -21,6 +21,8 @@ from islands.search.own_cost import OwnCost
 
 SETTINGS = declared(RunSettings)
 FUNCTION_SETTINGS = tuple(declared(StoredFunctions))
+# How a user's cost is called. These may differ when a stored job goes on.
+CALLING_SETTINGS = ("evaluators", "evaluation_timeout", "on_failure")
 
 # (the island's costs in rank order, how many to pick, a NumPy generator) -> ranks
 Policy = Callable[[Any, int, Any], Sequence[int]]
@@ -93,6 +95,11 @@ class Settings(_SettingFields):
     def has_topology(self) -> bool:
         return self.islands > 1 and self.topology != "none"
 
+    @property
+    def isolates_its_cost(self) -> bool:
+        """Tell whether the job is to outlive a process in which the user's cost fails."""
+        return bool(self.objective and (self.evaluation_timeout or self.on_failure == "skip"))
+
     def flat(self) -> dict[str, Any]:
         return dict(self.__dict__)
 
@@ -138,8 +145,9 @@ def warn_of_unused(configurations: Sequence[Settings]) -> None:
     for settings in configurations:
         if settings.latency and not settings.simulate_cores:
             warn("the setting latency has no effect without simulate_cores")
-        if settings.evaluators > 1 and not settings.objective:
-            warn("the setting evaluators has no effect without an objective function of your own")
+        for name in CALLING_SETTINGS:
+            if not settings.objective and getattr(settings, name) != SETTINGS[name].default:
+                warn(f"the setting {name} has no effect without an objective function of your own")
     for name in _unread_by_algorithms(configurations):
         owners = [each for each in ALGORITHMS if each in SETTINGS[name].read_by]
         warn(f"the setting {name} has no effect: it is for the algorithm {' or '.join(owners)}")

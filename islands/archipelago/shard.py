@@ -29,6 +29,7 @@ from islands.compiled.jit import compile_for
 from islands.errors import AlgorithmError
 from islands.problem.form.search_problem import SearchProblem
 from islands.search.algorithm import Budget, State, after
+from islands.search.failed_plans import new_failed_plans
 from islands.search.population.arrays import STATE_FIELDS, give_members, new_populations
 from islands.search.population.encoding import UNSCORED, encoding_of
 from islands.search.population.ranking import rank_all
@@ -79,6 +80,12 @@ class StepResult(NamedTuple):
 class Shard:
     @side_by_side()
     def __init__(self, problem: SearchProblem, config: RunConfig, run: int, islands: range) -> None:
+        self._failed: State = {}
+        if config.own_cost:
+            tasks = len(config.own_cost.task_of)
+            failed = new_failed_plans(len(islands), tasks, problem.processors)
+            config = config.with_own_cost(failed=failed)
+            self._failed = failed._asdict()
         self._config = config
         self._run = run
         self._islands = islands
@@ -135,11 +142,12 @@ class Shard:
             | self._migration.log._asdict()
             | self._migration.buffer.rows(self._islands)._asdict()
             | {"clocks": self._turns.clocks}
+            | self._failed
         )
 
     def summary(self) -> State:
         state = self.state()
-        summary = {name: state[name] for name in _SUMMARY_FIELDS}
+        summary = {name: state[name] for name in _SUMMARY_FIELDS} | self._failed
         if self._config.settings.populations:
             summary["members"] = self._ranked_members()
         return summary
@@ -173,6 +181,9 @@ class Shard:
     def close(self) -> None:
         if self._pacing.exchange:
             self._pacing.exchange.close()
+        own_cost = self._config.own_cost
+        if own_cost and own_cost.queue:
+            own_cost.queue.withdraw(own_cost)
 
     def answer(self, request: Any) -> Any:
         """Carry out a controller's request. Subclasses know more kinds than a step."""

@@ -80,11 +80,16 @@ class Backend(ABC):
             events.append(self._events.get(timeout=seconds))
             while not self._events.empty():
                 events.append(self._events.get())
+        events = [event for event in events if event is not None]
         replies = [reply for reply in map(self._reply_to, events) if reply is not None]
         for reply in replies:
             if isinstance(reply.value, AlgorithmError):
                 raise reply.value
         return replies
+
+    def wake(self) -> None:
+        """End a `wait` early. Any thread may call this."""
+        self._events.put(None)
 
     def _reply_to(self, event: Any) -> Reply | None:
         """Handle an event, and return the reply that it amounts to, if any."""

@@ -74,6 +74,15 @@ class BackendOptions:
     def with_workers(self, workers: int) -> "BackendOptions":
         return replace(self, workers=workers)
 
+    def for_evaluators(self, count: int) -> "BackendOptions":
+        """Make room for evaluators, even on fewer cores, since a cost may wait more than work."""
+        count = min(count, self.workers or count)
+        if self.backend != "ray":
+            count = min(count, _THREADS_A_CPU * usable_cpus())
+        elif self.is_on_this_machine:
+            count = min(count, int(_MEMORY_SHARE * usable_memory() / _ACTOR_BYTES))
+        return self.with_workers(max(count, 1))
+
     def within_memory(self, run_bytes: int, runs: int, name: str) -> "BackendOptions":
         """Limit the workers to what this machine has room for, if it does the work. `run_bytes` is
         for the largest run, which is one of `name`."""

@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from islands.archipelago.config import make_config
+from islands.archipelago.settings import CALLING_SETTINGS
 from islands.errors import InputError, quoted, warn
 from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.storage.records import settings_document
@@ -80,8 +81,8 @@ def with_kept_cases(
 
 
 def resumed_as(stored: Job, wanted: Job) -> Job:
-    """Return the stored job with the wanted one's functions and evaluators, or refuse if they
-    differ in anything else."""
+    """Return the stored job with the wanted one's functions and ways to call them, or refuse if
+    they differ in anything else."""
     if difference := next(_differences(stored, wanted), None):
         raise InputError(f"holds another job ({difference}); repeat that, or choose another folder")
     cases = [
@@ -192,7 +193,7 @@ def _changes(old: Case, new: Case) -> dict[str, str]:
     changes = {
         name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
         for name in now
-        if before[name] != now[name] and name != "evaluators"  # which changes no result
+        if before[name] != now[name] and name not in CALLING_SETTINGS
     }
     # Defaults that follow from another change say nothing more about it.
     for name in ("interval", "generations"):

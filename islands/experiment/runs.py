@@ -47,6 +47,9 @@ class Run:
     `nodes` names the machine on which each island finished. `notes` are those of `steer`.
     `noisy` means that the user's function gave the answer another cost when it was asked again, and
     `never_migrated` that no migrant arrived, though the islands were meant to migrate.
+    `failures` counts the plans that were skipped since the user's cost failed, and `failed_plans`
+    has the `plan` and `cause` of up to 20. `busy` is the share of their time that the job's
+    evaluators spent in that cost during the run, or None if it had none.
     """
 
     number: int
@@ -63,6 +66,9 @@ class Run:
     notes: list[dict[str, Any]] = field(default_factory=list, repr=False)
     noisy: bool = field(default=False, repr=False)
     never_migrated: bool = field(default=False, repr=False)
+    failures: int = field(default=0, repr=False)
+    failed_plans: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    busy: float | None = field(default=None, repr=False, compare=False)
     _populations: list[list[list[int]]] | None = field(default=None, repr=False)
     # Packed, since a job may hold a great many runs and look inside few.
     _details: bytes = field(default=b"", repr=False, compare=False)
@@ -106,7 +112,15 @@ class Run:
 
 
 # These are left out of a document or a batch that has no use for them.
-_RARE_FIELDS = ("notes", "noisy", "never_migrated", "_populations")
+_RARE_FIELDS = (
+    "notes",
+    "noisy",
+    "never_migrated",
+    "failures",
+    "failed_plans",
+    "busy",
+    "_populations",
+)
 _USUAL_FIELDS = [each.name for each in fields(Run) if each.name not in (*_RARE_FIELDS, "_details")]
 
 

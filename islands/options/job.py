@@ -167,8 +167,19 @@ class JobChanges(TypedDict, total=False):
     evaluators: Annotated[
         int | None,
         Option(
-            "Workers that share each call of your own objective, if not as before.",
+            "Workers that call your own objective, if not as before.",
             declared(SearchOptions)["evaluators"].check,
+        ),
+    ]
+    evaluation_timeout: Annotated[
+        float | None,
+        Option("The most seconds that it may take for a plan, if not as before.", SECONDS),
+    ]
+    on_failure: Annotated[
+        str | None,
+        Option(
+            "Whether a plan for which it fails stops the job, if not as before.",
+            declared(SearchOptions)["on_failure"].check,
         ),
     ]
 

@@ -39,7 +39,24 @@ class SearchOptions(TypedDict, total=False):
     ]
     evaluators: Annotated[
         int,
-        Option("Workers that share each call of your own objective.", Range(int, 1, 100_000), 1),
+        Option(
+            "Workers that call your own objective, for all runs and islands.",
+            Range(int, 1, 100_000),
+            1,
+        ),
+    ]
+    evaluation_timeout: Annotated[
+        float | None,
+        Option("The most seconds that your own objective may take for a plan.", SECONDS),
+    ]
+    on_failure: Annotated[
+        str,
+        Option(
+            "If your own objective crashes, times out, raises or gives NaN for a plan: stop the "
+            "job, or skip the plan as if it cost infinity.",
+            Choice(("stop", "skip")),
+            "stop",
+        ),
     ]
     seed: Annotated[int, Option("The seed of all random choices.", Range(int, 0, 2**128), 0)]
     start: Annotated[
@@ -260,7 +277,8 @@ class ArchipelagoOptions(TypedDict, total=False):
     asynchronous: Annotated[
         bool,
         Option(
-            "Let no island wait for another. Results then depend on timing.",
+            "Let no island wait for another or, with evaluators, for a plan. Results then depend "
+            "on timing.",
             IsBoolean(),
             default=False,
             flag="--async",

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from islands.experiment.runs import Run
 from islands.report.summary import InstanceResult, ReportedSettings
 
 DISCARDED_IMMIGRANTS = (
@@ -38,7 +39,15 @@ def _counted_cautions(result: InstanceResult) -> dict[str, int]:
             settings["topology"], settings["interval"], settings["delay"]
         ): without_migrants,
         DISCARDED_IMMIGRANTS: discarding,
+        failed_plans(result.runs): sum(run.failures > 0 for run in result.runs),
     }
+
+
+def failed_plans(runs: Sequence[Run]) -> str:
+    count = sum(run.failures for run in runs)
+    first = next((run.failed_plans[0]["cause"] for run in runs if run.failures), "")
+    plans = "1 plan failed and was" if count == 1 else f"{count:,} plans failed and were"
+    return f"{plans} skipped; at first, {first}"
 
 
 def noisy_cost(objective: str) -> str:

@@ -11,7 +11,7 @@ from islands.report.comparison import Comparison, Scaling
 from islands.report.numerals import cost_text
 from islands.report.ranking import FEWEST_INSTANCES, Ranking
 from islands.report.speedup import Speedup
-from islands.report.summary import BEST_SEEN, InstanceResult
+from islands.report.summary import BEST_SEEN, InstanceResult, mean
 from islands.report.table import Table, paragraphs
 
 SIMULATED = "Seconds are simulated, with a core for each island."
@@ -106,6 +106,8 @@ def _instance_notes(results: Sequence[InstanceResult]) -> list[str]:
             notes.append(
                 f"{result.name}: {lost} of its runs found nothing feasible, and have no gap."
             )
+        if busy := mean([run.busy for run in result.runs if run.busy]):
+            notes.append(f"{result.name}: evaluators were busy {100 * busy:.0f} % of the time.")
         if widened := result.widened_imbalance:
             notes.append(f"{result.name}: the imbalance had to be {100 * widened:.0f} %.")
         if result.caveats:

@@ -26,7 +26,8 @@ from islands.problem.numbers.fixed_point import Number
 from islands.problem.objective import evaluate, is_feasible
 from islands.problem.rules.moved_sizes import MOVED_SIZES
 from islands.search.algorithm import State
-from islands.search.own_cost import OwnCost, costs_from
+from islands.search.failed_plans import failed_plans_in
+from islands.search.own_cost import OwnCost, costs_from, scores_from
 from islands.search.population.encoding import SCORE, encoding_of, unpack
 
 
@@ -92,7 +93,7 @@ def collect_run(
         raise AssertionError(f"the search scored {best[SCORE]} for {plain_score(problem, where)}")
     first_cost = cost
     if cost is not None and config.own_cost:
-        cost = _costed_again(config.own_cost, problem, where, cost)
+        cost = _costed_again(config.own_cost, where, cost)
     generations = status["generation"].tolist()
     # A limit may end a run before every island has made its first generation.
     begun = [(config.island(k), count) for k, count in enumerate(generations) if count >= 0]
@@ -112,6 +113,8 @@ def collect_run(
         nodes=nodes,
         notes=json.loads(state["notes"].tobytes()) if "notes" in state else [],
         noisy=cost != first_cost,
+        failures=int(state["failures"].sum()) if "failures" in state else 0,
+        failed_plans=failed_plans_in(state) if "failures" in state else [],
         _populations=_populations(problem, config, state) if "members" in state else None,
         _details=pack_details(details_of(problem, config, state)),
     )
@@ -128,13 +131,12 @@ def _populations(problem: SearchProblem, config: RunConfig, state: State) -> lis
     ]
 
 
-def _costed_again(
-    own_cost: OwnCost, problem: SearchProblem, where: np.ndarray, cost: float
-) -> float | None:
+def _costed_again(own_cost: OwnCost, where: np.ndarray, cost: float) -> float | None:
     """Ask the user's function once more, since the search has kept a noisy cost's luckiest draw."""
-    again = float(costs_from(own_cost.scores(problem, where[None]))[0])
+    outcomes = own_cost.awaited(where[None, own_cost.task_of])
+    again = float(costs_from(scores_from(outcomes.costs))[0])
     # A sum in a batch of another size may differ in its last digits.
-    if math.isclose(again, cost):
+    if outcomes.causes[0] or math.isclose(again, cost):
         return cost
     return again if again < np.inf else None
 

@@ -42,7 +42,7 @@ def _widest(job: Job, config: RunConfig) -> int:
     is_compared = job.kind == "study" or job.runs > 1
     if settings.simulate_cores or (settings.time_limit and is_compared):
         return 1
-    return settings.islands * (settings.evaluators if settings.objective else 1)
+    return settings.islands
 
 
 def _first_guess(case: Case, widest: int) -> float:

@@ -5,22 +5,26 @@ import logging
 import math
 import time
 from collections.abc import Callable, Hashable, Iterator
+from functools import cache
 from threading import Thread
 
 from islands.backends.base import Backend, Demand
 from islands.backends.options import BackendOptions
 from islands.backends.threads import ThreadBackend
 from islands.compiled import code_cache
-from islands.errors import IslandsError
+from islands.errors import InputError, IslandsError
 from islands.experiment.job import Case, Job, JobResults, Proof
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import Runs, packed
 from islands.experiment.storage.records import distinct_problems
+from islands.options.job import RunningOptions
 from islands.problem.rules.catalogue import why_infeasible
+from islands.runner.evaluated_runs import evaluated
 from islands.search.user_functions import warn_of_other_generators
 
 # By name, so that its imports load while the back end opens.
 _WORKER = "islands.runner.worker:Worker"
+_EVALUATOR = "islands.runner.evaluator:Evaluator"
 logger = logging.getLogger("islands")
 
 
@@ -32,15 +36,21 @@ class WorkerPool:
         self.where = where
         self._cleanup = contextlib.ExitStack()
         self._is_lent = False
+        self._evaluators = 0
         self._backend: Backend | None = None
 
     @contextlib.contextmanager
-    def lent(self) -> Iterator[Backend]:
+    def lent(self, evaluators: int = 0) -> Iterator[Backend]:
         """Lend the workers, all of them idle. A user may leave calls unanswered: their replies are
-        dropped here."""
+        dropped here. With the setting `evaluators`, the workers are evaluators."""
         if self._is_lent:
             raise AssertionError("the workers are already lent")
-        self._backend = self._backend or self._cleanup.enter_context(self.where.open(_WORKER))
+        if self._backend is None or evaluators != self._evaluators:
+            self.close()
+            where = self.where.for_evaluators(evaluators) if evaluators > 1 else self.where
+            worker_class = _EVALUATOR if evaluators else _WORKER
+            self._backend = self._cleanup.enter_context(where.open(worker_class))
+            self._evaluators = evaluators
         while self._backend.busy:
             self._backend.wait(0.1)
         self._is_lent = True
@@ -53,30 +63,90 @@ class WorkerPool:
         self._cleanup.close()
 
 
+def backend_for(job: Job, options: RunningOptions) -> BackendOptions:
+    """`solve` keeps to this process, unless it must outlive the user's cost."""
+    settings = [case.config.settings for case in job.cases]
+    is_local = job.kind == "solve" and not any(each.isolates_its_cost for each in settings)
+    where = BackendOptions.chosen("local" if is_local else "ray", **options)
+    has_timeout = any(each.objective and each.evaluation_timeout for each in settings)
+    if has_timeout and where.backend == "local":
+        raise InputError(
+            "evaluation_timeout needs the ray back end, not local: only a process can be ended"
+        )
+    return where
+
+
 def do_runs(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float) -> None:
     unfinished = [case for case, runs in enumerate(recorder.results.runs) if len(runs) < job.runs]
     if not unfinished:
         return
     with _compiling_for_ray(job, unfinished, workers.where) as compile_meanwhile:
-        if job.cases[0].workers is not None:
+
+        @cache
+        def prepare() -> None:
             compile_meanwhile()
             _check_functions(job)
+
+        if job.cases[0].workers is not None:
+            prepare()
             _time_each_case(job, recorder, workers.where, unfinished)
             return
-        with workers.lent() as backend:
-            # What imports Numba is imported while the back end opens, so that the waits overlap.
-            from islands.runner.coordinator import Coordinator
+        evaluators_of = {n: _evaluators_of(job.cases[n], workers.where) for n in unfinished}
+        if plain := [n for n in unfinished if not evaluators_of[n]]:
+            with workers.lent() as backend:
+                prepare()
+                left = _do_on_workers(job, plain, recorder, backend, checkpoint_seconds)
+            evaluators_of |= dict.fromkeys(left, 1)
+        for count in sorted(set(evaluators_of.values()) - {0}):
+            cases = [n for n in unfinished if evaluators_of[n] == count]
+            with workers.lent(count) as backend:
+                from islands.runner.coordinator import Coordinator
 
-            compile_meanwhile()
-            _check_functions(job)
-            backend.ship(job.functions())
-            is_on_threads = isinstance(backend, ThreadBackend)
-            serial = [n for n in unfinished if is_on_threads and _is_serial(job.cases[n])]
-            if parallel := sorted(set(unfinished) - set(serial)):
-                Coordinator(job, recorder, backend, checkpoint_seconds).complete(parallel)
-        if serial:
-            with contextlib.closing(ThreadBackend(1, _WORKER)) as one_thread:
-                Coordinator(job, recorder, one_thread, checkpoint_seconds).complete(serial)
+                prepare()
+                with evaluated(job, cases, backend) as (served, threads):
+                    Coordinator(served, recorder, threads, checkpoint_seconds).complete(cases)
+
+
+def _evaluators_of(case: Case, where: BackendOptions) -> int:
+    """Return the setting `evaluators`, or 0 if the islands' own workers call any cost."""
+    settings = case.config.settings
+    is_isolated = settings.isolates_its_cost and where.backend == "ray"
+    is_shared = settings.objective and settings.evaluators > 1
+    return settings.evaluators if is_isolated or is_shared else 0
+
+
+def _do_on_workers(
+    job: Job, cases: list[int], recorder: Recorder, backend: Backend, checkpoint_seconds: float
+) -> list[int]:
+    """Return the cases that are left to evaluators, which can tell what plan kills its worker."""
+    # What imports Numba is imported while the back end opens, so that the waits overlap.
+    from islands.runner.coordinator import Coordinator
+
+    backend.ship(job.functions())
+    if not isinstance(backend, ThreadBackend):
+        failures = recorder.results.failures
+        earlier = len(failures)
+        may_search = all(_has_only_a_cost(job.cases[n]) for n in cases)
+        for _ in Coordinator(job, recorder, backend, checkpoint_seconds).steps(cases):
+            if may_search and failures[earlier:]:
+                break
+        if not (may_search and failures[earlier:]):
+            return []
+        del failures[earlier:]
+        logger.warning("Going on with evaluators, to find a plan that kills its worker.")
+        return cases
+    serial = [n for n in cases if _is_serial(job.cases[n])]
+    if parallel := sorted(set(cases) - set(serial)):
+        Coordinator(job, recorder, backend, checkpoint_seconds).complete(parallel)
+    if serial:
+        with contextlib.closing(ThreadBackend(1, _WORKER)) as one_thread:
+            Coordinator(job, recorder, one_thread, checkpoint_seconds).complete(serial)
+    return []
+
+
+def _has_only_a_cost(case: Case) -> bool:
+    """Any other function of the user's may be the one that crashes, and must not do so here."""
+    return case.config.settings.functions() == [case.config.settings.objective]
 
 
 def _is_serial(case: Case) -> bool:
@@ -84,7 +154,7 @@ def _is_serial(case: Case) -> bool:
     go on."""
     settings = case.config.settings
     if settings.objective:
-        return settings.evaluators == 1
+        return True
     return bool(settings.time_limit) and all(map(callable, settings.algorithms()))
 
 
@@ -165,15 +235,17 @@ def _compile(cases: list[Case]) -> None:
 def _time_each_case(job: Job, recorder: Recorder, where: BackendOptions, cases: list[int]) -> None:
     """Time the cases of a scaling study, each on its own number of workers."""
     for workers in sorted({job.cases[case].workers or 1 for case in cases}):
-        with (
-            contextlib.closing(WorkerPool(where.with_workers(workers))) as own,
-            own.lent() as backend,
-        ):
-            backend.ship(job.functions())
-            for case in cases:
-                if job.cases[case].workers == workers:
-                    _warm_up(backend, job.cases[case], workers, where.connect_timeout)
-                    _time_case(job, recorder, backend, case)
+        with contextlib.closing(WorkerPool(where.with_workers(workers))) as own:
+            for case in [each for each in cases if job.cases[each].workers == workers]:
+                evaluators = _evaluators_of(job.cases[case], where)
+                with own.lent(evaluators) as backend:
+                    if evaluators:
+                        with evaluated(job, [case], backend) as (served, threads):
+                            _time_case(served, recorder, threads, case)
+                    else:
+                        backend.ship(job.functions())
+                        _warm_up(backend, job.cases[case], workers, where.connect_timeout)
+                        _time_case(job, recorder, backend, case)
 
 
 def _time_case(job: Job, recorder: Recorder, backend: Backend, case: int) -> None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.archipelago.config import make_config
-from islands.archipelago.settings import Settings
+from islands.archipelago.settings import CALLING_SETTINGS, Settings
 from islands.errors import InputError, quoted
 from islands.experiment.job import Case, Job, JobResults
 from islands.experiment.recorder import Recorder
@@ -75,6 +75,8 @@ def _can_be_replayed(job: Job, case: Case) -> bool:
     """Regions, and the memetic search, adapt to a time limit. The latter also changes between
     releases."""
     settings = case.config.settings
+    if settings.asynchronous and settings.objective:  # only its founders are sure to repeat
+        return settings.functions() == [settings.objective]
     if "memetic" not in settings.algorithms():
         return not (settings.time_limit and case.config.regions.methods)
     is_same_release = job.provenance.versions["islands"] == __version__
@@ -113,8 +115,10 @@ def _repeats(case: Case, run: Run, workers: WorkerPool) -> bool:
 
 def _costing(case: Case, plan: list[int]) -> Case:
     """Make a case whose run only costs this plan."""
+    stored = case.config.settings
     settings = Settings(
-        objective=case.config.settings.objective,
+        objective=stored.objective,
+        **{name: getattr(stored, name) for name in CALLING_SETTINGS},
         population=2,
         elite=1,
         start=[plan, plan],
@@ -163,6 +167,8 @@ def _last_generation(case: Case, samples: np.ndarray, seconds: float) -> int:
     )
     if config.is_asynchronous:
         last = min(last, config.interval - 1)  # what arrives later depends on timing
+    if settings.asynchronous and settings.objective:
+        last = 0
     return int(last)
 
 

@@ -3,9 +3,8 @@
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.archipelago.exchange import Host
@@ -20,11 +19,9 @@ from islands.errors import AlgorithmError
 from islands.experiment.runs import Run, RunBatch, packed
 from islands.problem.form.search_problem import SearchProblem
 from islands.runner.collection import collect_run
-from islands.runner.evaluators import with_evaluators
 from islands.runner.run import ActiveRun, RunInProgress, Team, Timing
 from islands.search.algorithm import State
 from islands.search.exact.branch_and_bound import BranchResult, BranchSearch, Subproblem
-from islands.search.own_cost import OwnCost
 
 
 class BatchReport(NamedTuple):
@@ -94,17 +91,18 @@ class Worker:
         number: int,
         islands: range,
         checkpoint: Checkpoint | None,
-        evaluators: Sequence[Peer] = (),
     ) -> StepResult:
         """Take on some islands of a run: new, or as a checkpoint has them."""
         self.clear()
-        config = with_evaluators(config, evaluators)
         with announcing():
             self._shard = new_shard(self.problem, config, number, islands)
             if checkpoint:
                 self._shard.restore(checkpoint)
             self._until_cleared.callback(self._shard.close)
-            return self._shard.open()
+            result = self._shard.open()
+        if config.own_cost and config.own_cost.queue:
+            self._usage_at_opening = config.own_cost.queue.usage()
+        return result
 
     def share_memory(self, has_other_hosts: bool) -> tuple[str, Address | None]:
         """Make the memory for the run's shards on this host, and say how to reach it."""
@@ -134,15 +132,12 @@ class Worker:
     def report_run(
         self, config: RunConfig, number: int, summary: State, seconds: float, nodes: list[str]
     ) -> Run:
-        return collect_run(self.problem, config, number, summary, seconds, nodes)
-
-    def become_evaluator(self, own_cost: OwnCost) -> None:
-        self.clear()
-        self._own_cost = own_cost._replace(is_shared=True)
-
-    def cost_plans(self, plans: np.ndarray) -> np.ndarray:
-        """Cost plans for another worker's island."""
-        return self._own_cost.costs(plans)
+        busy = None
+        if config.own_cost and config.own_cost.queue:
+            used, offered = config.own_cost.queue.usage() - self._usage_at_opening
+            busy = min(float(used / offered), 1.0) if offered else None
+        run = collect_run(self.problem, config, number, summary, seconds, nodes)
+        return replace(run, busy=busy) if busy else run
 
     def search_branch(self, subproblem: Subproblem, seconds: float) -> BranchResult:
         """Search one branch of a proof."""

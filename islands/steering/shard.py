@@ -123,8 +123,8 @@ class SteeredShard(Shard):
     def _replace_worst(self, k: int, plans: np.ndarray, origin: int) -> None:
         populations = self._populations
         own_cost = self._config.own_cost
-        score = own_cost.scores if own_cost else scores_of
-        scores = score(self._problem, plans)
+        problem = self._problem
+        scores = own_cost.scores(problem, plans, k) if own_cost else scores_of(problem, plans)
         size = int(populations.rules["population"][k])
         slots = populations.order[k, size - len(plans) : size]
         populations.members[k, slots] = pack(self._encoding, plans, scores)

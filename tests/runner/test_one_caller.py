@@ -1,5 +1,6 @@
 """On threads, a user's function has one caller at a time, unless evaluators are asked for."""
 
+import itertools
 import threading
 import time
 
@@ -78,9 +79,10 @@ def test_no_timed_run_waits_for_another(setting, function):
 @pytest.mark.parametrize("runs", [1, 2])
 def test_evaluators_allow_calls_at_once(runs):
     both = threading.Barrier(2, timeout=30)
+    calls = itertools.count()
 
     def meeting(plans):
-        if len(plans) > 1:
+        if next(calls) < 2:
             both.wait()
         return total(plans)
 

@@ -109,8 +109,12 @@ class CustomSearch(StepwiseSearch):
             _, first, twin = np.unique(
                 individuals[misses, HASH], return_index=True, return_inverse=True
             )
-            score = self._own_cost.scores if self._own_cost else scores_of
-            individuals[misses, SCORE] = score(self._problem, plans[misses[first]])[twin]
+            distinct = plans[misses[first]]
+            if self._own_cost:
+                scores = self._own_cost.scores(self._problem, distinct, k)
+            else:
+                scores = scores_of(self._problem, distinct)
+            individuals[misses, SCORE] = scores[twin]
             self.count_evaluations(k, len(first))
         _remember(self._caches, k, individuals)
         return individuals[:, SCORE]
