@@ -95,6 +95,17 @@ def own_cost():
     show("A cost of 10 ms a plan, on Ray; wall seconds", ["", "1 worker", "2", "speed-up"], rows)
 
 
+def later_calls(calls=11):
+    job = {"runs": 4, "generations": 200}
+    rows = []
+    for backend in ("local", "ray"):
+        first, *later = (
+            timed(islands.run, "tap_10_3_1", backend=backend, **job)[0] for _ in range(calls)
+        )
+        rows.append([backend, first, median(later)])
+    show("Small calls in one process; wall seconds", ["back end", "first", "later, median"], rows)
+
+
 def idle_steer(seeds=31):
     job = {"islands": 8, "runs": 1, "stall": 5000, "backend": "local", "workers": 1}
 
@@ -110,4 +121,4 @@ def idle_steer(seeds=31):
 
 
 if __name__ == "__main__":
-    run_parts(own_crossover, own_cost, idle_steer)
+    run_parts(own_crossover, later_calls, own_cost, idle_steer)

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from sampling import FACTOR
 
+from islands.backends import spares
 from islands.cli.main import exit_status
 
 ROOT = Path(__file__).parents[1]
@@ -57,6 +58,12 @@ class Outcome(NamedTuple):
 @pytest.fixture(autouse=True)
 def no_cluster_from_the_environment(monkeypatch):
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def no_ray_from_an_earlier_test():
+    yield
+    spares.close_all()
 
 
 @pytest.fixture

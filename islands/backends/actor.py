@@ -7,13 +7,17 @@ import importlib.util
 import io
 import os
 import pickle
+import socket
 import sys
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
 ABOUT_TO_COMPILE = "about to compile"  # the value of a call that is to be made again
 # Of what a user's function prints, the characters that one reply carries back.
 _MOST_PRINTED = 100_000
+
+Caller = tuple[str, str, str]  # the coordinator's machine, working folder and import path
 
 
 class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -53,7 +57,7 @@ class ShippedSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 class IslandsWorker:
-    def start(self, sources: dict[str, bytes], worker_class: str) -> dict[str, Any]:
+    def start(self, sources: dict[str, bytes], worker_class: str, caller: Caller) -> dict[str, Any]:
         """Return the `node`'s address and Ray's name for the `host`. Add the `fault` if it cannot
         work."""
         import ray
@@ -67,10 +71,48 @@ class IslandsWorker:
                 del sys.modules[name]
         sys.meta_path.insert(0, ShippedSources(sources))
         try:
-            self._worker = resolve_name(worker_class)(node)
+            self._new_worker = partial(resolve_name(worker_class), node)
+            self._worker = self._new_worker()
         except Exception as error:
             return started | {"fault": f"{type(error).__name__}: {error}"}
+        from islands.backends.shipping import import_roots
+        from islands.host.signals import reset_signals_in_forks
+
+        reset_signals_in_forks()
+        if "working_dir" not in ray.get_runtime_context().runtime_env:
+            _follow(caller)
+        self._first_folder = os.getcwd()
+        self._first_variables = dict(os.environ)
+        self._first_modules = import_roots().keys()
         return started
+
+    def release(self) -> None:
+        """Become as new for the next job, or else end: a module of the user's cannot be unloaded,
+        and may be edited meanwhile."""
+        import psutil
+
+        from islands.backends.pickling import forget_definitions
+        from islands.backends.shipping import import_roots
+        from islands.host.processes import kill_descendants
+
+        forget_definitions()
+        process = psutil.Process()
+        try:
+            os.chdir(self._first_folder)
+            self._worker = self._new_worker()
+            is_as_new = (
+                import_roots().keys() <= self._first_modules
+                and os.environ == self._first_variables
+                and not process.children()
+            )
+        except Exception:
+            is_as_new = False
+        if not is_as_new:
+            kill_descendants(process)
+            os._exit(0)
+
+    def ping(self) -> bool:
+        return True
 
     def repeat(self, message: bytes, problem: Any = None) -> bytes | None:
         """Make the call that was about to compile."""
@@ -105,10 +147,11 @@ class IslandsWorker:
             self._worker.problem = pickle.loads(pickled, buffers=buffers)
 
     def _run(self, message: bytes) -> Any:
+        from islands.backends.pickling import unpickled
         from islands.errors import AboutToCompile, AlgorithmError
 
         try:
-            method, arguments = pickle.loads(message)
+            method, arguments = unpickled(message)
         except Exception as error:
             raise AlgorithmError(
                 f"a Ray worker cannot load your function: {type(error).__name__}: {error}; "
@@ -119,3 +162,12 @@ class IslandsWorker:
         except AboutToCompile:
             self._awaits_repeat = True
             return ABOUT_TO_COMPILE
+
+
+def _follow(caller: Caller) -> None:
+    """On the coordinator's machine, find the files and modules that it does."""
+    machine, folder, import_path = caller
+    if machine == socket.gethostname():
+        with contextlib.suppress(OSError):  # the node may be another user's
+            os.chdir(folder)
+        sys.path += [each for each in import_path.split(os.pathsep) if each not in sys.path]

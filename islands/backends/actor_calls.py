@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from islands.backends.base import Answer, Peer
+from islands.backends.pickling import pickled
 from islands.backends.session import Pool
 
 # A call takes a fraction of a second, unless it sets up a problem, or compiles.
@@ -35,7 +34,7 @@ class ActorCalls:
 
     def submit(self, worker: int, problem: Any, method: str, arguments: tuple[Any, ...]) -> None:
         # One string of bytes crosses faster than Ray's own encoding of many small arrays.
-        call = _Call(cloudpickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL), problem)
+        call = _Call(pickled((method, arguments)), problem)
         if not self._unanswered[worker]:
             seconds = _SETUP_SECONDS if self._lacks(worker, problem) else _SILENT_SECONDS
             self._due[worker] = time.monotonic() + seconds
@@ -80,8 +79,8 @@ class ActorCalls:
             return
         self._problem_in_pool = problem
         buffers: list[pickle.PickleBuffer] = []
-        pickled = pickle.dumps(problem, protocol=5, buffer_callback=buffers.append)
-        self._pool.send("keep_problem", pickled, [bytes(each.raw()) for each in buffers])
+        header = pickle.dumps(problem, protocol=5, buffer_callback=buffers.append)
+        self._pool.send("keep_problem", header, [bytes(each.raw()) for each in buffers])
 
     def _send(self, worker: int, method: str, call: _Call) -> None:
         with_problem = self._lacks(worker, call.problem)
@@ -98,7 +97,7 @@ class RayPeer(Peer):
     def call(self, method: str, *arguments: Any) -> Answer:
         import ray
 
-        message = pickle.dumps((method, arguments))
+        message = pickled((method, arguments))
         try:
             call = _actor_named(self.name).call.remote(message, is_from_a_peer=True)
         except ValueError:  # Ray has forgotten the name of an actor that died

@@ -33,10 +33,14 @@ class ActorPool:
         )
 
     def prepare(
-        self, sources: dict[str, bytes], worker_class: str, options: dict[str, Any]
+        self,
+        sources: dict[str, bytes],
+        worker_class: str,
+        caller: actor_module.Caller,
+        options: dict[str, Any],
     ) -> None:
         """Keep what every actor starts with. `options` are the user's."""
-        self._start_arguments = (ray.put(sources), worker_class)
+        self._start_arguments = (ray.put(sources), worker_class, caller)
         # Ray's record of every call would make the head's memory grow for as long as the job runs.
         self._options: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False} | options
         try:
@@ -102,6 +106,16 @@ class ActorPool:
     def call(self, worker: int, method: str, message: bytes, *, with_problem: bool) -> None:
         problem = self._problem if with_problem else None
         self._replies[worker].expect(getattr(self._actors[worker], method).remote(message, problem))
+
+    def release(self) -> None:
+        """Have the actors forget their job."""
+        self._problem = None
+        for actor in self._actors.values():
+            actor.release.remote()
+
+    def ping(self) -> None:
+        for worker, actor in self._actors.items():
+            self._replies[worker].expect(actor.ping.remote())
 
     def kill(self, worker: int) -> None:
         self._replies.pop(worker, None)

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 import psutil
 
 from islands.backends.base import Event, Failed
-from islands.host.processes import wait_for_the_end_of
+from islands.host.processes import kill_descendants, wait_for_the_end_of
 
 KEY_VARIABLE = "ISLANDS_DRIVER_KEY"
 _LEAVE_SECONDS = 1.0
@@ -92,9 +92,3 @@ def _leave(folder: str) -> NoReturn:
     if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
         os.killpg(0, signal.SIGKILL)  # this process, and whatever the node started meanwhile
     os._exit(0)
-
-
-def kill_descendants(parent: Any) -> None:
-    for process in parent.children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            process.kill()

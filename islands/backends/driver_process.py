@@ -53,6 +53,8 @@ def private_settings() -> dict[str, str]:
     return {
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        # A cluster's certificates need not be valid for loopback, where nobody can listen in.
+        "RAY_USE_TLS": "0",
         # On every platform, this is what keeps Ray on loopback.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         # At Ray's own low priority, actors would get almost no time on a busy machine.

@@ -1,10 +1,12 @@
 """Links by which a worker writes to the shared memory of another host."""
 
 import contextlib
-import marshal
 import mmap
 import socket
+import struct
+from collections.abc import Iterator
 from multiprocessing.connection import wait
+from typing import BinaryIO
 
 from islands.backends.shared_memory import LinkError, Write, write_in_order
 from islands.backends.sockets import Address, Server, connected, end
@@ -12,6 +14,7 @@ from islands.backends.sockets import Address, Server, connected, end
 # After this number of seconds without an answer, a link counts as cut. Less gives up on a network
 # that is only busy.
 _SILENT_SECONDS = 20
+_HEADER = struct.Struct("<QQ")  # a write's offset and length, which its bytes follow
 
 
 class Receiver:
@@ -32,9 +35,21 @@ class Receiver:
 
     def _receive(self, connection: socket.socket) -> None:
         self._connections.append(connection)
-        with contextlib.suppress(EOFError), connection.makefile("rb") as file:
-            while True:
-                write_in_order(self._memory, marshal.load(file))
+        # Under TLS, reading from a connection that `close` has ended raises ValueError.
+        with contextlib.suppress(ValueError), connection.makefile("rb") as file:
+            write_in_order(self._memory, _writes_in(file, len(self._memory)))
+
+
+def _writes_in(file: BinaryIO, size: int) -> Iterator[Write]:
+    """Read writes, up to one that is cut short or does not lie within `size` bytes."""
+    while len(header := file.read(_HEADER.size)) == _HEADER.size:
+        offset, length = _HEADER.unpack(header)
+        if offset + length > size:
+            return
+        data = file.read(length)
+        if len(data) < length:
+            return
+        yield offset, data
 
 
 class Link:
@@ -50,8 +65,9 @@ class Link:
             self._socket.setsockopt(socket.IPPROTO_TCP, option, 1000 * _SILENT_SECONDS)
 
     def send(self, writes: list[Write]) -> None:
+        message = b"".join(_HEADER.pack(offset, len(data)) + data for offset, data in writes)
         try:
-            self._socket.sendall(marshal.dumps(writes))
+            self._socket.sendall(message)
         except OSError as error:
             raise self._failure(error) from None
 

@@ -5,14 +5,17 @@ import contextlib
 import itertools
 import logging
 import math
+import os
 import pickle
 import secrets
+import socket
 import sys
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from queue import SimpleQueue
 from typing import Any
 
+from islands.backends import spares
 from islands.backends.actor import ABOUT_TO_COMPILE
 from islands.backends.actor_calls import ActorCalls, RayPeer
 from islands.backends.base import (
@@ -30,7 +33,8 @@ from islands.backends.scaling import actors_wanted
 from islands.backends.session import AUTH_ADVICE, OpenPool, Session
 from islands.backends.shipping import shipping
 from islands.errors import InputError, IslandsError
-from islands.host.sources import package_sources
+from islands.host.limits import usable_cpus
+from islands.host.sources import import_path, package_sources
 
 _CHECK_SECONDS = 1.0
 _POLL_SECONDS = 0.05
@@ -69,7 +73,7 @@ class RayBackend(Backend):
         self._actor_options = actor_options
         self._cleanup = contextlib.ExitStack()
         self._lent: set[int] = set()  # the actors that run on the caller's own CPUs
-        self._numbers = itertools.count()
+        self._numbers: Iterator[int] = itertools.count()
         self._name = f"islands-{secrets.token_hex(8)}"
         self._demand = Demand(0)
         self._next_check = 0.0
@@ -77,12 +81,28 @@ class RayBackend(Backend):
         self._timeout_starts_at = 0.0
         self._has_said: set[str] = set()
         self._silent_nodes: set[str] = set()
-        self._open(session.open_pool)
+        self._room: Counted | None = None  # until Ray has answered
+        self._starting: set[int] = set()
+        self._failed_starts = 0
+        self._has_started = False
+        self._has_ended_an_actor = False
+        self._purpose = (
+            session.address,
+            workers or usable_cpus(),
+            worker_class,
+            repr(actor_options),
+            spares.surroundings(),
+        )
+        if spare := spares.take(self._purpose):
+            self._adopt(spare)
+        else:
+            self._open(session.open_pool)
 
     def request_workers(self, demand: Demand, idle: Iterable[int] = ()) -> None:
         self._demand = demand
-        if self._room is None:
+        if not self._has_started:
             self._start_first_actors()
+            self._has_started = True
         self._add_actors()
         surplus = len(self.workers) + len(self._starting) - self._wanted()
         # Each actor that goes may let a paid node go. A private Ray's cost nothing.
@@ -99,6 +119,7 @@ class RayBackend(Backend):
         self._owed[worker] += 1
 
     def end_worker(self, worker: int) -> None:
+        self._has_ended_an_actor = True
         self._starting.discard(worker)
         self._lent.discard(worker)
         self.workers.pop(worker, None)
@@ -126,17 +147,40 @@ class RayBackend(Backend):
 
     def close(self) -> None:
         self._cleanup.close()
-        self._pool.close()
+        # After any trouble the whole node goes, with whatever a user's function has started there.
+        had_trouble = self._owed or self._has_ended_an_actor or sys.exception()
+        if had_trouble or not (self._session.is_private and self._room and self.workers):
+            self._pool.close()
+            return
+        for worker in list(self._starting):
+            self.end_worker(worker)
+        spares.keep(
+            spares.Spare(
+                self._purpose, self._pool, self._events, self._room, self.workers, self._numbers
+            )
+        )
+
+    def _adopt(self, spare: spares.Spare) -> None:
+        self._pool = spare.pool
+        self._calls = ActorCalls(spare.pool)
+        self._events = spare.events
+        self._room = spare.room
+        self._numbers = spare.unused_numbers
+        self.workers = spare.workers
 
     def _open(self, open_pool: OpenPool) -> None:
         self._events = SimpleQueue()
-        self._room: Counted | None = None  # until Ray has answered
-        self._starting: set[int] = set()
+        self._room = None
+        self._starting.clear()
         self._failed_starts = 0
         self._pool = open_pool(self._events.put)
         self._calls = ActorCalls(self._pool)
 
     def _start_first_actors(self) -> None:
+        if self.workers:  # from the last call
+            self._add_actors()
+            self._wait_for_actors(self._wanted())
+            return
         try:
             free_places = self._start_one_actor()
         except _ActorsDie:
@@ -153,6 +197,7 @@ class RayBackend(Backend):
             "prepare",
             sources=package_sources(),
             worker_class=self._worker_class,
+            caller=(socket.gethostname(), os.getcwd(), import_path()),
             options=self._actor_options,
         )
         self._had_workers_at = time.monotonic()

@@ -4,28 +4,32 @@ import contextlib
 import site
 import sys
 import sysconfig
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
+from threading import Lock
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
+from islands.backends.pickling import pickled
 from islands.errors import InputError
+
+# The jobs that need each module by value. cloudpickle has one registry for all threads.
+_jobs_of = Counter[str]()
+_registering = Lock()
 
 
 @contextlib.contextmanager
 def shipping(functions: Collection[Callable[..., Any]]) -> Iterator[None]:
     """Have the functions' modules pickled by value. Refuse a function that cannot be pickled."""
-    already = cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as cleanup:
         for module in modules_beside(functions):
-            if module.__name__ not in already:
-                cloudpickle.register_pickle_by_value(module)
-                cleanup.callback(cloudpickle.unregister_pickle_by_value, module)
+            cleanup.enter_context(_by_value(module))
         for function in functions:
             try:
-                cloudpickle.dumps(function)
+                pickled(function)
             except Exception as error:
                 name = getattr(function, "__name__", type(function).__name__)
                 raise InputError(
@@ -35,10 +39,27 @@ def shipping(functions: Collection[Callable[..., Any]]) -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _by_value(module: ModuleType) -> Iterator[None]:
+    name = module.__name__
+    with _registering:
+        if name in cloudpickle.list_registry_pickle_by_value() and not _jobs_of[name]:
+            _jobs_of[name] += 1  # the user's own entry, which stays
+        _jobs_of[name] += 1
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        with _registering:
+            _jobs_of[name] -= 1
+            if not _jobs_of[name]:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
 def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
     """Return the imported source modules that are not installed, and lie where a function's own
     does."""
-    roots = _import_roots()
+    roots = import_roots()
     homes = {getattr(each, "func", each).__module__ for each in functions}  # `func` of a partial
     if "__main__" in homes and "__main__" not in roots:
         # A function from a notebook has no file, and may use any module of the user's.
@@ -49,7 +70,7 @@ def modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
     return [sys.modules[name] for name in names]
 
 
-def _import_roots() -> dict[str, Path]:
+def import_roots() -> dict[str, Path]:
     """Find the folder from which each of the user's own source modules was imported."""
     installed = (
         *(path for kind, path in sysconfig.get_paths().items() if kind != "data"),

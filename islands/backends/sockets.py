@@ -1,11 +1,14 @@
 """TCP connections between the processes of one job, which know each other by keys sent through Ray.
 
 A call through Ray takes ten times the CPU of a message here, and reaches no actor that is at work.
+Where Ray uses TLS, so do these, with its certificates.
 """
 
 import contextlib
+import os
 import secrets
 import socket
+import ssl
 from collections.abc import Callable
 from threading import Thread
 from typing import NamedTuple
@@ -48,12 +51,12 @@ class Server:
                 Thread(target=self._greet, args=[caller], daemon=True).start()
 
     def _greet(self, caller: socket.socket) -> None:
-        with contextlib.suppress(OSError), caller:
-            caller.settimeout(_KEY_SECONDS)
-            _expect(caller, self.address.callers_key)
-            caller.sendall(self.address.servers_key)
-            caller.settimeout(None)
-            self._serve(caller)
+        caller.settimeout(_KEY_SECONDS)
+        with contextlib.suppress(OSError), caller, _secured(caller, is_server=True) as secured:
+            _expect(secured, self.address.callers_key)
+            secured.sendall(self.address.servers_key)
+            secured.settimeout(None)
+            self._serve(secured)
 
 
 def connected(address: Address, seconds: float) -> socket.socket:
@@ -61,6 +64,7 @@ def connected(address: Address, seconds: float) -> socket.socket:
     with contextlib.ExitStack() as on_error:
         server = socket.create_connection((address.node, address.port), seconds)
         on_error.enter_context(server)
+        server = on_error.enter_context(_secured(server, is_server=False))
         server.sendall(address.callers_key)
         _expect(server, address.servers_key)
         on_error.pop_all()
@@ -72,9 +76,24 @@ def end(connection: socket.socket) -> None:
         connection.shutdown(socket.SHUT_RDWR)  # which also wakes a thread that waits on it
 
 
+def _secured(connection: socket.socket, *, is_server: bool) -> socket.socket:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+        return connection
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if is_server else ssl.PROTOCOL_TLS_CLIENT)
+    # The keys tell who the other end is. Ray accepts ways of naming a host that OpenSSL does not.
+    context.check_hostname = False
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_cert_chain(os.environ["RAY_TLS_SERVER_CERT"], os.environ["RAY_TLS_SERVER_KEY"])
+    context.load_verify_locations(os.environ["RAY_TLS_CA_CERT"])
+    return context.wrap_socket(connection, server_side=is_server)
+
+
 def _expect(other: socket.socket, key: bytes) -> None:
-    other.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if not secrets.compare_digest(other.recv(_KEY_BYTES), key):
+    received = b""
+    while len(received) < len(key) and (piece := other.recv(len(key) - len(received))):
+        received += piece
+    if not secrets.compare_digest(received, key):
         raise ConnectionError("the other end is not this job's")
 
 

@@ -10,10 +10,11 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from islands.backends import spares
 from islands.cli.terminal import say, show_messages
 from islands.errors import InputError, IslandsError
+from islands.host.signals import STOP_SIGNALS, reset_signals_in_forks
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # For a terminal or a file whose code page lacks these. Each has the width of its sign.
 _SPELLINGS = {"σ": "s", "×": "x", "−": "-", "–": "-", "≤": "<", "≥": ">"}
 
@@ -21,13 +22,16 @@ _SPELLINGS = {"σ": "s", "×": "x", "−": "-", "–": "-", "≤": "<", "≥": "
 def main() -> None:
     # Importing and compiling make millions of objects, and hardly any garbage.
     gc.set_threshold(100_000)
-    for number in _SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, _interrupt)
+    reset_signals_in_forks()
     codecs.register_error("spelled", _spelled)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="spelled")
     status = exit_status(sys.argv[1:])
+    _ignore_signals()
+    spares.close_all()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     # Everything is closed by now. A normal exit would wait on any thread that is still compiling,
@@ -71,7 +75,11 @@ def _spelled(error: Any) -> tuple[str, int]:
 
 
 def _interrupt(number: int, frame: Any) -> None:
-    # Once only, so that a second Ctrl-C cannot cut the cleaning up short.
-    for each in _SIGNALS:
-        signal.signal(each, signal.SIG_IGN)
+    _ignore_signals()
     raise KeyboardInterrupt
+
+
+def _ignore_signals() -> None:
+    """Let no Ctrl-C cut the cleaning up short. Programs that we start would inherit SIG_IGN."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda number, frame: None)

@@ -53,3 +53,9 @@ def wait_for_the_end_of(process_id: int) -> None:
         process = psutil.Process(process_id)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(_WATCH_SECONDS)
+
+
+def kill_descendants(parent: psutil.Process) -> None:
+    for process in parent.children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            process.kill()

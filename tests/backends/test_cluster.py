@@ -27,9 +27,9 @@ import islands
 from islands.backends import actor_calls, ray_backend
 from islands.backends.actor_pool import cause_of
 from islands.backends.base import Demand
-from islands.backends.driver import kill_descendants
 from islands.backends.driver_process import private_settings
 from islands.backends.options import BackendOptions, can_be_private
+from islands.host.processes import kill_descendants
 
 pytestmark = pytest.mark.slow
 

@@ -14,6 +14,7 @@ import pytest
 from processes import Command, actors_among, is_alive, wait_until
 
 import islands
+from islands.backends import spares
 from islands.backends.options import can_be_private
 
 pytestmark = [
@@ -31,6 +32,7 @@ def test_runs_are_identical_on_one_thread_and_on_several_actors(tmp_path):
         local = islands.run(tmp_path / "a.tap", backend="local", workers=1, **settings)
         assert oracle.essence(on_ray) == oracle.essence(local)
     assert "RAY_AUTH_TOKEN" not in os.environ
+    spares.close_all()
     assert not [child for child in psutil.Process().children() if is_alive(child)]
 
 
