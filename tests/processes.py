@@ -77,3 +77,19 @@ def replies_of(backend, count):
     replies = []
     wait_until(lambda: replies.extend(backend.wait(0.05)) or len(replies) >= count)
     return replies
+
+
+def tls_variables(folder):
+    """Make a certificate for loopback, and return the variables that have Ray use it."""
+    key, certificate = str(folder / "key.pem"), str(folder / "certificate.pem")
+    command = [
+        "openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=ray",
+        "-addext", "subjectAltName=IP:127.0.0.1,DNS:localhost", "-keyout", key, "-out", certificate,
+    ]  # fmt: skip
+    subprocess.run(command, check=True, capture_output=True)
+    return {
+        "RAY_USE_TLS": "1",
+        "RAY_TLS_SERVER_CERT": certificate,
+        "RAY_TLS_SERVER_KEY": key,
+        "RAY_TLS_CA_CERT": certificate,
+    }

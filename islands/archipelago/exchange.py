@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.archipelago.barrier import fence
 from islands.archipelago.config import RunConfig
 from islands.archipelago.migrants import MigrantBuffer
 from islands.archipelago.state import IslandProgress
 from islands.backends.links import Link
-from islands.backends.shared_memory import Write, fence, mapped, write_in_order
+from islands.backends.shared_memory import Write, mapped, write_in_order
 from islands.backends.sockets import Address
 
 # A waiting shard sleeps for this share of its last turn or of its wait so far, within these
@@ -155,7 +156,7 @@ class Exchange:
         self._step += 1
         rows = zip(self._islands, own, strict=True)
         entries = [(k, self._step, array("q", row).tobytes()) for k, row in rows]
-        write_in_order(self._memory, self._progress.writes(entries))
+        write_in_order(self._memory, self._progress.writes(entries), fence)
 
     def progress_of_all(self, steps_ago: int) -> list[IslandProgress] | None:
         """Return where all islands stood after a step, or None if some have yet to say."""
@@ -207,7 +208,7 @@ class Exchange:
             if stamp > self._emigrants.stamps[k]:
                 slot = (stamp // config.interval - config.settings.delay) % emigrants.shape[1]
                 entry = k, stamp, emigrants[k, slot].tobytes()
-                write_in_order(self._memory, self._emigrants.writes([entry]))
+                write_in_order(self._memory, self._emigrants.writes([entry]), fence)
         for k, stamp, data in self._emigrants.news(self._emigrants_seen):
             emigrants[k] = np.frombuffer(data, np.int64).reshape(emigrants.shape[2:])
             sent_at[k] = stamp

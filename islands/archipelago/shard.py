@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.archipelago.barrier import fence
 from islands.archipelago.config import RunConfig
 from islands.archipelago.exchange import Exchange, Host, feeds_for
 from islands.archipelago.migrants import (
@@ -126,6 +127,8 @@ class Shard:
         self._progress = populations.status[list(IslandProgress._fields)]
         if settings.populations:
             compile_for(rank_all, populations)
+        if settings.islands > 1:
+            compile_for(fence)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         arrays = self.state()

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from multiprocessing.connection import wait
 from typing import BinaryIO
 
-from islands.backends.shared_memory import LinkError, Write, write_in_order
+from islands.backends.shared_memory import Fence, LinkError, Write, write_in_order
 from islands.backends.sockets import Address, Server, connected, end
 
 # After this number of seconds without an answer, a link counts as cut. Less gives up on a network
@@ -20,8 +20,9 @@ _HEADER = struct.Struct("<QQ")  # a write's offset and length, which its bytes f
 class Receiver:
     """A host's end of its links. A thread for each applies the writes as they come."""
 
-    def __init__(self, node: str, memory: mmap.mmap) -> None:
+    def __init__(self, node: str, memory: mmap.mmap, fence: Fence) -> None:
         self._memory = memory
+        self._fence = fence
         self._connections: list[socket.socket] = []
         try:
             self.server = Server(node, self._receive)
@@ -37,7 +38,7 @@ class Receiver:
         self._connections.append(connection)
         # Under TLS, reading from a connection that `close` has ended raises ValueError.
         with contextlib.suppress(ValueError), connection.makefile("rb") as file:
-            write_in_order(self._memory, _writes_in(file, len(self._memory)))
+            write_in_order(self._memory, _writes_in(file, len(self._memory)), self._fence)
 
 
 def _writes_in(file: BinaryIO, size: int) -> Iterator[Write]:

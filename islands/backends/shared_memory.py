@@ -4,11 +4,11 @@ import contextlib
 import mmap
 import os
 import tempfile
-from collections.abc import Iterable
-from threading import Lock
+from collections.abc import Callable, Iterable
 from typing import IO
 
 Write = tuple[int, bytes]  # an offset, and what to put there
+Fence = Callable[[], None]  # a memory barrier
 # The first that has room. A container's /dev/shm may be small, and other systems have none.
 _FOLDERS = ("/dev/shm", None)
 
@@ -41,15 +41,7 @@ def mapped(path: str) -> mmap.mmap:
         raise LinkError(f"the workers of one node cannot share memory: {error}") from None
 
 
-def fence() -> None:
-    """Keep the reads and writes before this ahead of those after it, as other processes see them.
-    Python has no such call, but releasing one lock and taking another does it."""
-    for _ in range(2):
-        with Lock():
-            pass
-
-
-def write_in_order(memory: mmap.mmap, writes: Iterable[Write]) -> None:
+def write_in_order(memory: mmap.mmap, writes: Iterable[Write], fence: Fence) -> None:
     for offset, data in writes:
         memory[offset : offset + len(data)] = data
         fence()

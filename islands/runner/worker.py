@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from islands.archipelago.barrier import fence
 from islands.archipelago.config import RunConfig
 from islands.archipelago.exchange import Host
 from islands.archipelago.shard import Shard, StepResult
@@ -109,7 +110,7 @@ class Worker:
         file = self._until_connected.enter_context(new_file(self._open_shard.shared_bytes))
         if not has_other_hosts:
             return file.name, None
-        receiver = Receiver(self._node, mapped(file.name))
+        receiver = Receiver(self._node, mapped(file.name), fence)
         self._until_connected.callback(receiver.server.stop_listening)
         self._until_cleared.callback(receiver.close)
         return file.name, receiver.server.address

@@ -21,7 +21,7 @@ import psutil
 import pytest
 import ray
 import yaml
-from processes import Command, actors_among, is_alive, wait_until
+from processes import Command, actors_among, is_alive, tls_variables, wait_until
 
 import islands
 from islands.backends import actor_calls, ray_backend
@@ -171,6 +171,29 @@ def test_two_nodes_give_the_runs_that_one_thread_does(cluster, capsys):
     assert printed.count("costing 75\n") == 2
 
 
+def test_islands_migrate_between_nodes_under_tls(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(ray_backend.logger, "propagate", True)
+    job = {"runs": 1, "islands": 2, "interval": 5, "generations": 200}
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder,
+        mock.patch.dict(os.environ, private_settings() | tls_variables(tmp_path)),
+        contextlib.ExitStack() as cleanup,
+    ):
+        cluster = Cluster(folder)
+        cleanup.callback(kill_node, cluster.head)
+        for _ in range(2):
+            cleanup.callback(kill_node, cluster.add_node())
+        submit = ray_backend.RayBackend.submit
+        with mock.patch.object(
+            ray_backend.RayBackend, "submit", autospec=True, side_effect=submit
+        ) as calls:
+            spread = islands.run("tap_20_6_1", address=cluster.address, workers=2, **job)
+    alone = islands.run("tap_20_6_1", backend="local", workers=1, **job)
+    assert oracle.essence(spread) == oracle.essence(alone)
+    assert [call.args[3] for call in calls.call_args_list].count("share_memory") == 2
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
 def test_a_job_waits_for_a_busy_cluster_and_keeps_to_its_actor_options(cluster):
     job = "run", "tap_5_2_1", "--runs", 1, "--address", cluster.address, "--connect-timeout", 3
     with BackendOptions.chosen(address=cluster.address).open("builtins:str") as first:
@@ -212,9 +235,10 @@ def test_a_cost_function_may_use_signals_and_one_that_cannot_travel_is_named(clu
         islands.run("tap_5_2_1", objective=locked, **job)
 
 
-def test_it_works_inside_the_callers_session_and_leaves_it_as_it_was(cluster):
+def test_it_works_inside_the_callers_session_and_leaves_it_as_it_was(cluster, tmp_path):
+    (tmp_path / "cost.txt").write_text("42")
     code = f"""
-import ray, islands
+import os, ray, islands
 ray.init({cluster.address!r}, logging_level="ERROR")
 def own(costs, count, rng):
     return rng.choice(len(costs), count, replace=False)
@@ -230,8 +254,13 @@ except islands.IslandsError as error:
 def sweep():
     return islands.run("tap_10_3_1", runs=2, connect_timeout=30).instances[0].summary.best
 print(ray.get(sweep.remote()))
+os.chdir({str(tmp_path)!r})
+def from_a_file(plans):
+    return [int(open("cost.txt").read())] * len(plans)
+result = islands.run("tap_5_2_1", objective=from_a_file, runs=1, generations=1)
+print(int(result.instances[0].summary.best))
 """
-    assert output_of(code) == "-723 still up\ncannot reach a Ray cluster\n-723\n"
+    assert output_of(code) == "-723 still up\ncannot reach a Ray cluster\n-723\n42\n"
 
 
 def test_it_tells_of_a_silent_worker_and_lets_idle_ones_go(cluster, monkeypatch, caplog):

@@ -92,7 +92,8 @@ print(*(each.pid for each in psutil.Process().children(recursive=True)))
     )
 
 
-def test_a_ray_with_an_unanswered_call_is_not_kept():
+def test_a_ray_with_an_unanswered_call_is_not_kept(monkeypatch):
+    monkeypatch.setenv("RAY_USE_TLS", "1")  # which is for clusters, and must not hinder this one
     with BackendOptions.chosen(workers=1).open("processes:Runner") as backend:
         backend.request_workers(Demand(1))
         backend.submit(*backend.workers, None, "run", time.sleep, 600)

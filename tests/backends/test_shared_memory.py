@@ -1,11 +1,16 @@
 import random
+import socket
+import time
+from contextlib import closing, suppress
 
+import numba
 import numpy as np
 import oracle
 import pytest
-from processes import wait_until
+from processes import tls_variables, wait_until
 
 import islands
+from islands.archipelago.barrier import fence
 from islands.archipelago.exchange import Feed
 from islands.archipelago.topology import edges_of
 from islands.backends import shared_memory
@@ -34,7 +39,7 @@ def test_members_see_each_others_writes_and_leave_no_file(folder):
 
 def test_a_link_needs_its_key_and_tells_when_the_other_end_is_gone():
     with new_file(2) as file:
-        receiver = Receiver("127.0.0.1", memory := mapped(file.name))
+        receiver = Receiver("127.0.0.1", memory := mapped(file.name), fence)
     address = receiver.server.address
     for key in ("callers_key", "servers_key"):
         with pytest.raises(LinkError, match="not this job's"):
@@ -52,13 +57,63 @@ def test_a_link_needs_its_key_and_tells_when_the_other_end_is_gone():
     link.close()
 
 
+@pytest.fixture
+def memory():
+    with new_file(2) as file:
+        return mapped(file.name)
+
+
+@pytest.mark.parametrize("write", [(2, b"x"), (1, b"xy"), (2**63, b"x")])
+def test_a_write_outside_the_memory_ends_the_link(write, memory):
+    with closing(Receiver("127.0.0.1", memory, fence)) as receiver:
+        link = Link(receiver.server.address)
+        link.send([(0, b"ab"), write, (0, b"cd")])
+        with closing(link), pytest.raises(LinkError):
+            wait_until(link.check)
+    assert bytes(memory) == b"ab"
+
+
+def test_a_key_may_arrive_in_pieces(memory):
+    with closing(Receiver("127.0.0.1", memory, fence)) as receiver:
+        address = receiver.server.address
+        with socket.create_connection(address[:2]) as caller:
+            caller.sendall(address.callers_key[:5])
+            time.sleep(0.05)
+            caller.sendall(address.callers_key[5:])
+            assert caller.recv(32, socket.MSG_WAITALL) == address.servers_key
+
+
+def test_under_tls_a_link_needs_the_clusters_certificate(memory, tmp_path_factory, monkeypatch):
+    ours, foreign = (tls_variables(tmp_path_factory.mktemp("tls")) for _ in range(2))
+    for name, value in ours.items():
+        monkeypatch.setenv(name, value)
+    with closing(Receiver("127.0.0.1", memory, fence)) as receiver:
+        address = receiver.server.address
+        with closing(Link(address)) as link:
+            link.send([(0, b"ab")])
+            wait_until(lambda: bytes(memory) == b"ab")
+            link.check()
+        with socket.create_connection(address[:2]) as in_clear, suppress(ConnectionError):
+            in_clear.sendall(address.callers_key)
+            assert in_clear.recv(32) != address.servers_key
+        monkeypatch.setenv("RAY_TLS_CA_CERT", foreign["RAY_TLS_CA_CERT"])
+        with pytest.raises(LinkError, match="certificate"):
+            Link(address)
+
+
+def test_the_fence_is_the_processors_own():
+    compiled = numba.njit(fence.py_func)
+    compiled()
+    assert "fence acq_rel" in compiled.inspect_llvm(())
+
+
 def test_a_feed_gives_each_entry_once_and_none_that_was_overwritten():
     feed, seen = Feed(0, (2, 3, 1), 10), {1: 0}
     with new_file(feed.end) as file:
         feed.lay_over(memory := mapped(file.name))
     entries = [(1, 10 * n, bytes([n] * 8)) for n in range(1, 8)]
     for added, expected in ((entries[:2], entries[:2]), ([], []), (entries[2:], entries[4:])):
-        write_in_order(memory, feed.writes(added))
+        write_in_order(memory, feed.writes(added), fence)
         assert feed.news(seen) == expected
 
 
