@@ -64,7 +64,6 @@ class IslandsWorker:
 
         node = ray.util.get_node_ip_address()
         started = {"node": node, "host": ray.get_runtime_context().get_node_id()}
-        self._printed = ""
         self._awaits_repeat = False
         for name in list(sys.modules):
             if name.partition(".")[0] == "islands":
@@ -119,11 +118,9 @@ class IslandsWorker:
         self._awaits_repeat = False
         return self.call(message, problem)
 
-    def call(
-        self, message: bytes, problem: Any = None, is_from_a_peer: bool = False
-    ) -> bytes | None:
-        """Return a call's value and error, and for the coordinator what has been printed. The
-        calls behind one that is to be repeated are dropped, and will come again after it."""
+    def call(self, message: bytes, problem: Any = None) -> bytes | None:
+        """Return a call's value and error, and what it printed. The calls behind one that is to be
+        repeated are dropped, and will come again after it."""
         from islands.backends.base import outcome_of
 
         if self._awaits_repeat:
@@ -132,13 +129,9 @@ class IslandsWorker:
         output = io.StringIO()
         with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
             value, error = outcome_of(lambda: self._run(message))
-        self._printed += output.getvalue()
-        if len(self._printed) > _MOST_PRINTED:
-            self._printed = "[earlier output is left out]\n" + self._printed[-_MOST_PRINTED:]
-        printed = ""
-        if not is_from_a_peer:
-            printed = self._printed
-            self._printed = ""
+        printed = output.getvalue()
+        if len(printed) > _MOST_PRINTED:
+            printed = "[earlier output is left out]\n" + printed[-_MOST_PRINTED:]
         return pickle.dumps((value, error, printed), pickle.HIGHEST_PROTOCOL)
 
     def _take(self, problem: Any) -> None:

@@ -1,13 +1,10 @@
-"""Calls to Ray's actors: the coordinator's, and those of one worker to another."""
+"""The calls to Ray's actors that await an answer."""
 
 import pickle
 import time
 from collections import defaultdict, deque
-from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
-from islands.backends.base import Answer, Peer
 from islands.backends.pickling import pickled
 from islands.backends.session import Pool
 
@@ -23,7 +20,7 @@ class _Call(NamedTuple):
 
 
 class ActorCalls:
-    """The coordinator's calls. An actor is sent a problem only when it holds another one."""
+    """An actor is sent a problem only when it holds another one."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -88,30 +85,3 @@ class ActorCalls:
             self._problem_of[worker] = call.problem
             self._put_in_pool(call.problem)
         self._pool.send("call", worker, method, call.message, with_problem=with_problem)
-
-
-@dataclass(frozen=True)
-class RayPeer(Peer):
-    name: str
-
-    def call(self, method: str, *arguments: Any) -> Answer:
-        import ray
-
-        message = pickled((method, arguments))
-        try:
-            call = _actor_named(self.name).call.remote(message, is_from_a_peer=True)
-        except ValueError:  # Ray has forgotten the name of an actor that died
-            return lambda seconds: None
-
-        def answer(seconds: float) -> Any:
-            value, _error, _printed = pickle.loads(ray.get(call, timeout=seconds))
-            return value
-
-        return answer
-
-
-@cache
-def _actor_named(name: str) -> Any:
-    import ray
-
-    return ray.get_actor(name)

@@ -75,16 +75,16 @@ class ActorPool:
         arrays = [np.frombuffer(buffer, np.uint8) for buffer in buffers]
         self._problem = ray.put((pickled, arrays))
 
-    def start(self, names: dict[int, str], lent: set[int], together: int) -> None:
+    def start(self, workers: list[int], lent: set[int], together: int) -> None:
         """Start actors. Those that are `lent` the caller's own CPUs ask Ray for none."""
-        nodes = iter(self._packed(together, len(names)))
-        for worker, name in names.items():
+        nodes = iter(self._packed(together, len(workers)))
+        for worker in workers:
             if worker in lent:
                 callers_node = ray.get_runtime_context().get_node_id()
                 options = _preferring(callers_node) | self._options | {"num_cpus": 0}
             else:
                 options = _preferring(next(nodes, None)) | self._options
-            actor = self._actor_class.options(**options, name=name).remote()
+            actor = self._actor_class.options(**options).remote()
             self._actors[worker] = actor
             self._replies[worker] = _Replies(worker, self._report)
             self._replies[worker].expect(actor.start.remote(*self._start_arguments))

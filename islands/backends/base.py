@@ -11,19 +11,13 @@ from typing import Any, NamedTuple
 
 from islands.errors import AlgorithmError
 
-# It waits at most the given seconds for a call's value, and may raise if there is none.
-Answer = Callable[[float], Any]
-
 
 @dataclass(frozen=True)
 class Peer:
-    """Where a worker is, and how another can call it while the coordinator does not."""
+    """Where a worker is."""
 
     node: str  # the name that results show
     host: str  # the same for workers that can share memory
-
-    def call(self, method: str, *arguments: Any) -> Answer:
-        raise NotImplementedError
 
 
 class Demand(NamedTuple):

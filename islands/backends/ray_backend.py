@@ -7,7 +7,6 @@ import logging
 import math
 import os
 import pickle
-import secrets
 import socket
 import sys
 import time
@@ -17,7 +16,7 @@ from typing import Any
 
 from islands.backends import spares
 from islands.backends.actor import ABOUT_TO_COMPILE
-from islands.backends.actor_calls import ActorCalls, RayPeer
+from islands.backends.actor_calls import ActorCalls
 from islands.backends.base import (
     Answered,
     Backend,
@@ -26,6 +25,7 @@ from islands.backends.base import (
     Died,
     Event,
     Failed,
+    Peer,
     Refused,
     Reply,
 )
@@ -74,7 +74,6 @@ class RayBackend(Backend):
         self._cleanup = contextlib.ExitStack()
         self._lent: set[int] = set()  # the actors that run on the caller's own CPUs
         self._numbers: Iterator[int] = itertools.count()
-        self._name = f"islands-{secrets.token_hex(8)}"
         self._demand = Demand(0)
         self._next_check = 0.0
         self._had_workers_at = 0.0
@@ -243,11 +242,7 @@ class RayBackend(Backend):
         unused_lent_cpus = self._session.lent_cpus - len(self._lent)
         self._lent.update(new[:unused_lent_cpus])
         self._starting.update(new)
-        names = {worker: self._name_of(worker) for worker in new}
-        self._pool.send("start", names, lent=set(self._lent), together=self._demand.together)
-
-    def _name_of(self, worker: int) -> str:
-        return f"{self._name}-{worker}"
+        self._pool.send("start", new, lent=set(self._lent), together=self._demand.together)
 
     @property
     def _is_full(self) -> bool:
@@ -299,7 +294,7 @@ class RayBackend(Backend):
             )
         self._starting.remove(worker)
         self._failed_starts = 0
-        self.workers[worker] = RayPeer(node, host, self._name_of(worker))
+        self.workers[worker] = Peer(node, host)
 
     def _on_death(self, worker: int, cause: str) -> Reply:
         peer = self.workers[worker]

@@ -22,7 +22,7 @@ _ANSWER_SECONDS = 3.0
 class Spare:
     purpose: Hashable
     pool: Pool
-    events: SimpleQueue[Event]
+    events: SimpleQueue[Event | None]
     room: Counted
     workers: dict[int, Peer]
     unused_numbers: Iterator[int]

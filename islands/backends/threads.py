@@ -4,8 +4,7 @@ import contextlib
 import itertools
 import socket
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import partial
 from operator import methodcaller
 from pkgutil import resolve_name
@@ -13,7 +12,7 @@ from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any, NamedTuple
 
-from islands.backends.base import Answer, Backend, Demand, Peer, Reply, outcome_of
+from islands.backends.base import Backend, Demand, Peer, Reply, outcome_of
 from islands.host.limits import usable_cpus
 
 # A call ends within its slice, unless it is setting up; that one is left to finish alone.
@@ -22,23 +21,7 @@ _CLOSING_SECONDS = 0.35
 
 class _Order(NamedTuple):
     call: methodcaller
-    reply: Callable[[tuple[Any, str | None]], None]  # takes the call's value and error
-    problem: Any = None
-
-
-@dataclass(frozen=True)
-class ThreadPeer(Peer):
-    inbox: SimpleQueue[_Order | None]
-
-    def call(self, method: str, *arguments: Any) -> Answer:
-        values = SimpleQueue[Any]()
-
-        def reply(outcome: tuple[Any, str | None]) -> None:
-            value, _error = outcome
-            values.put(value)
-
-        self.inbox.put(_Order(methodcaller(method, *arguments), reply))
-        return lambda seconds: values.get(timeout=seconds)
+    problem: Any
 
 
 class ThreadBackend(Backend):
@@ -56,18 +39,15 @@ class ThreadBackend(Backend):
             worker = next(self._numbers)
             inbox = SimpleQueue[_Order | None]()
             held = resolve_name(self._worker_class)(node)
-            thread = Thread(target=_serve, args=(inbox, held), daemon=True)
+            thread = Thread(target=self._serve, args=(worker, inbox, held), daemon=True)
             thread.start()
             self._inboxes[worker] = inbox
             self._threads[worker] = thread
-            self.workers[worker] = ThreadPeer(node=node, host=node, inbox=inbox)
+            self.workers[worker] = Peer(node=node, host=node)
 
     def submit(self, worker: int, problem: Any, method: str, *arguments: Any) -> None:
-        def reply(outcome: tuple[Any, str | None]) -> None:
-            self._events.put(Reply(worker, *outcome))
-
         self._owed[worker] += 1
-        self._inboxes[worker].put(_Order(methodcaller(method, *arguments), reply, problem))
+        self._inboxes[worker].put(_Order(methodcaller(method, *arguments), problem))
 
     def end_worker(self, worker: int) -> None:
         """Abandon the thread, since Python cannot end it. It begins no further call."""
@@ -88,8 +68,7 @@ class ThreadBackend(Backend):
         for thread in threads:
             thread.join(max(deadline - time.monotonic(), 0))
 
-
-def _serve(inbox: SimpleQueue[_Order | None], held: Any) -> None:
-    while order := inbox.get():
-        held.problem = order.problem
-        order.reply(outcome_of(partial(order.call, held)))
+    def _serve(self, worker: int, inbox: SimpleQueue[_Order | None], held: Any) -> None:
+        while order := inbox.get():
+            held.problem = order.problem
+            self._events.put(Reply(worker, *outcome_of(partial(order.call, held))))
