@@ -1,7 +1,6 @@
 """Running a job, new or resumed: from its store to the object that the caller gets."""
 
 import contextlib
-import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,8 +32,6 @@ from islands.runner.replay import check_functions
 from islands.search.user_functions import lock_of, name_of
 
 _LOCK_SECONDS = 1.0
-
-logger = logging.getLogger("islands")
 
 
 class JobRunner:
@@ -147,10 +144,9 @@ def _warn_of_calls_in_progress(job: Job) -> None:
         if lock.acquire(timeout=_LOCK_SECONDS):
             lock.release()
         else:
-            logger.warning(
-                "Waiting for an earlier call of %s to return. If it hangs, define the function "
-                "again, or use the back end ray.",
-                name_of(function),
+            warn(
+                f"waiting for an earlier call of {name_of(function)} to return; if it hangs, "
+                "define the function again, or use the back end ray"
             )
 
 

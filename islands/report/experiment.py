@@ -85,8 +85,11 @@ class Experiment(Printable):
         return document
 
     def _tables(self) -> list[Table]:
-        tables = self._tables_of_finished_runs()
-        return [*tables, _unfinished_table(self.unfinished)] if self.unfinished else tables
+        if not self.unfinished:
+            return self._tables_of_finished_runs()
+        has_runs = any(each.runs for each in self.instances)
+        finished = self._tables_of_finished_runs() if has_runs else []
+        return [*finished, _unfinished_table(self.unfinished)]
 
     def _tables_of_finished_runs(self) -> list[Table]:
         return [views.paper_table(self.instances), *views.provenance_tables(self.instances)]

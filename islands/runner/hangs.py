@@ -25,7 +25,9 @@ def may_hang(config: RunConfig) -> bool:
 
 
 def _unbounded_functions(config: RunConfig) -> set[Callable[..., Any]]:
-    return set(config.settings.functions())
+    settings = config.settings
+    functions = set(settings.functions())
+    return functions - {settings.objective} if settings.evaluation_timeout else functions
 
 
 class Watch:
@@ -52,6 +54,7 @@ class Watch:
 
     def seconds_left(self, longest_call: float) -> float:
         """Return how much longer the team may be silent."""
+        longest_call = max(longest_call, self._config.settings.evaluation_timeout or 0)
         allowed = max(GRACE_SECONDS, _GRACE_IN_CALLS * longest_call)
         allowed += max(self._config.time_limit - (self._seconds or 0), 0)
         if self._seconds is None:
@@ -61,7 +64,7 @@ class Watch:
     def cause(self) -> str:
         names = " or ".join(sorted(map(name_of, _unbounded_functions(self._config))))
         cause = f"{names} had not returned well after the time limit, and was given up"
-        if self._config.settings.objective:
+        if self._config.settings.objective in _unbounded_functions(self._config):
             cause += "; --evaluation-timeout with --on-failure skip gives up only such a plan"
         return cause
 

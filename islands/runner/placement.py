@@ -1,6 +1,5 @@
 """Which workers a run gets: those of one host if it fits, or else so that few edges cross."""
 
-import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,14 +8,13 @@ import numpy as np
 
 from islands.archipelago.state import island_ranges
 from islands.backends.base import Backend
+from islands.errors import warn
 from islands.experiment.job import Job
 
 # After the first number of faults in links between workers, each run keeps to one host, and after
 # the second to one worker. The first fault may be a passing one.
 _FAULTS_TO_ONE_HOST = 2
 _FAULTS_TO_ONE_WORKER = 3
-
-logger = logging.getLogger("islands")
 
 
 class Placement:
@@ -58,11 +56,10 @@ class Placement:
         if len(counts) <= 1 or busy >= max(counts.values()):
             return
         if not self._gathered:
-            logger.warning(
-                "%s: the islands mostly wait for other hosts, so each run keeps to one. "
-                "With a larger --delay, such as %d, they would wait less.",
-                own.problem.name,
-                max(8, 4 * own.config.settings.delay),
+            delay = max(8, 4 * own.config.settings.delay)
+            warn(
+                f"the islands of {own.problem.name} mostly wait for other hosts, so each run keeps "
+                f"to one; with a larger --delay, such as {delay}, they would wait less"
             )
         self._gathered.add(case)
 

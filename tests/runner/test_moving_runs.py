@@ -33,7 +33,7 @@ def outcome(**job):
     return run.assignment, run.evaluations
 
 
-def test_a_run_that_mostly_waits_is_gathered_once(monkeypatch, opened, caplog):
+def test_a_run_that_mostly_waits_is_gathered_once(monkeypatch, opened):
     request_workers = ThreadBackend.request_workers
     write_in_order = links.write_in_order
 
@@ -50,9 +50,10 @@ def test_a_run_that_mostly_waits_is_gathered_once(monkeypatch, opened, caplog):
     monkeypatch.setattr(links, "write_in_order", far_away)
     monkeypatch.setattr(controller, "_MEASURING_SECONDS", 0.1)
     job = {"islands": 2, "generations": 2000, "stall": 2000}
-    spread = outcome(workers=2, **job)
+    with pytest.warns(islands.InputWarning, match="--delay") as said:
+        spread = outcome(workers=2, **job)
     assert opened == [1, 1, 2]
-    assert caplog.text.count("--delay") == 1
+    assert len(said) == 1
     assert spread == outcome(workers=1, **job)
 
 
