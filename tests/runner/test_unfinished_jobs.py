@@ -73,12 +73,12 @@ def test_the_command_line_prints_the_best_so_far_and_fails(command, capsys):
 
 def test_ctrl_c_gives_the_best_so_far():
     def interrupt(progress):
-        if (progress.nearness or 0) > 0.01:
+        if progress.nearness:
             raise KeyboardInterrupt
 
     with pytest.raises(Interrupted) as caught:
         islands.run(
-            NAME, runs=1, islands=2, stall=10**9, time_limit=60, progress=interrupt, **LOCAL
+            NAME, runs=1, islands=2, stall=10**9, generations=10**9, progress=interrupt, **LOCAL
         )
     (best,) = caught.value.result.unfinished
     assert best["cost"] == islands.evaluate(islands.load(NAME), best["assignment"]).cost
