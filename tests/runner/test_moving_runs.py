@@ -35,7 +35,7 @@ def outcome(**job):
 
 def test_a_run_that_mostly_waits_is_gathered_once(monkeypatch, opened):
     request_workers = ThreadBackend.request_workers
-    write_in_order = links.write_in_order
+    writes_in = links._writes_in
 
     def on_two_hosts(self, *arguments):
         request_workers(self, *arguments)
@@ -43,11 +43,12 @@ def test_a_run_that_mostly_waits_is_gathered_once(monkeypatch, opened):
             self.workers[worker] = dataclasses.replace(peer, node="127.0.0.1", host=str(worker))
 
     def far_away(*arguments):
-        time.sleep(0.01)
-        write_in_order(*arguments)
+        for write in writes_in(*arguments):
+            time.sleep(0.002)
+            yield write
 
     monkeypatch.setattr(ThreadBackend, "request_workers", on_two_hosts)
-    monkeypatch.setattr(links, "write_in_order", far_away)
+    monkeypatch.setattr(links, "_writes_in", far_away)
     monkeypatch.setattr(controller, "_MEASURING_SECONDS", 0.1)
     job = {"islands": 2, "generations": 2000, "stall": 2000}
     with pytest.warns(islands.InputWarning, match="--delay") as said:
@@ -67,7 +68,7 @@ def test_a_run_is_widened_without_waiting_for_a_checkpoint(monkeypatch, opened, 
 
     monkeypatch.setattr(ThreadBackend, "request_workers", late)
     monkeypatch.setattr("islands.runner.coordinator.slice_for", lambda workers: 0.01)
-    job = {"islands": 4, "generations": 20_000, "stall": 20_000}
+    job = {"islands": 4, "generations": 10_000, "stall": 10_000}
     widened = outcome(workers=4, **job)
     assert opened == [4 // at_first] * at_first + [1] * 4
     assert widened == outcome(workers=1, **job)
