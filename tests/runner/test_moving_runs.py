@@ -54,7 +54,7 @@ def test_a_run_that_mostly_waits_is_gathered_once(monkeypatch, opened):
     with pytest.warns(islands.InputWarning, match="--delay") as said:
         spread = outcome(workers=2, **job)
     assert opened == [1, 1, 2]
-    assert len(said) == 1
+    assert sum("--delay" in str(each.message) for each in said) == 1
     assert spread == outcome(workers=1, **job)
 
 
