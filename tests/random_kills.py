@@ -70,7 +70,7 @@ def disturbed(arguments, folder, rng):
     actors = coordinators = 0
     job = [*arguments, "--out", folder, "--resume"]
     while True:
-        command = Command(*job, "--checkpoint", 0.05, "--workers", 2 + 2 * ("--evaluators" in job))
+        command = Command(*job, "--checkpoint", 0.05, "--workers", 2)
         for _ in range(rng.randint(0, _KILLS_A_PROCESS)):
             actors += kill_an_actor(command, rng)
         time.sleep(rng.uniform(0, 4))
@@ -100,7 +100,7 @@ def main(wanted):
         instance, generations, search = JOBS[rounds % len(JOBS)]
         length = "--generations", generations, "--stall", generations
         arguments = ["run", instance, "--algorithm", *search.split(), *length]
-        # Only a run that is spread has evaluators, or migrants between workers.
+        # Only a run that is spread has migrants between workers.
         arguments += ["--runs", 1 if "--delay" in search else 3, "--islands", 2, "--seed", rounds]
         expected = Command(*arguments, "--backend", "local", "--json", "--history").document()
         document, *counts = disturbed(arguments, Path(f"job{rounds}"), rng)

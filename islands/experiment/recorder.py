@@ -23,6 +23,7 @@ class Recorder:
     ) -> None:
         """Without `details`, histories and migration logs go to the store alone."""
         self.results = results
+        self.checkpoints = dict(results.checkpoints)  # the last of each unfinished run
         self._store = store
         self._callback = callback
         self._details = details
@@ -34,9 +35,12 @@ class Recorder:
     def add_runs(self, case: int, batch: RunBatch) -> None:
         if self._store:
             self._store.add_runs(case, batch)
+        for number in batch.numbers:
+            self.checkpoints.pop((case, number), None)
         self.results.runs[case].add(batch if self._details else batch._replace(details=b""))
 
     def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
+        self.checkpoints[case, number] = checkpoint
         if self._store:
             self._store.add_checkpoint(case, number, checkpoint)
 

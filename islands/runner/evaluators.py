@@ -24,6 +24,8 @@ _BATCH_SECONDS = 0.02
 # With more rows than this waiting for each evaluator, each gets its next call before it is free.
 # Fewer hide more messages, and hold more plans up behind a slow one.
 _ROWS_TO_CALL_AHEAD = 2
+# Beside plans that take longer, messages do not count, and a call ahead only makes a child staler.
+_SECONDS_TO_CALL_AHEAD = 0.2
 _DEATHS_OF_A_BAD_PLAN = 2
 
 
@@ -121,11 +123,17 @@ class Evaluators:
             if not desk.calls and not self._call(worker, orders):
                 return
         for worker, desk in ready.items():
-            unsent = sum(len(order.unsent) for order in orders)
-            if unsent <= _ROWS_TO_CALL_AHEAD * len(ready) or any(o.suspects for o in orders):
-                return
-            if desk.takes_a_call_ahead:
+            if desk.takes_a_call_ahead and self._should_call_ahead(orders):
                 self._call(worker, orders)
+
+    def _should_call_ahead(self, orders: list[Order]) -> bool:
+        """A call ahead hides its messages, but may be held up by a slow plan. That matters only if
+        an island waits for it while other evaluators run out of work."""
+        if any(order.suspects for order in orders):
+            return False
+        if not any(order.is_awaited for order in orders):
+            return sum(self._seconds) < _SECONDS_TO_CALL_AHEAD * sum(self._plans)
+        return sum(len(order.unsent) for order in orders) > _ROWS_TO_CALL_AHEAD * len(self._desks)
 
     def _call(self, worker: int, orders: list[Order]) -> bool:
         """Give an evaluator the oldest rows, and tell whether there were any."""

@@ -13,7 +13,7 @@ from islands.backends.options import BackendOptions
 from islands.backends.threads import ThreadBackend
 from islands.compiled import code_cache
 from islands.errors import InputError, IslandsError
-from islands.experiment.job import Case, Job, JobResults, Proof
+from islands.experiment.job import Case, Failure, Job, JobResults, Proof
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import Runs, packed
 from islands.experiment.storage.records import distinct_problems
@@ -84,6 +84,7 @@ def do_runs(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_second
 
         @cache
         def prepare() -> None:
+            """Call this once a back end has begun to open, so that the waits overlap."""
             compile_meanwhile()
             _check_functions(job)
 
@@ -119,34 +120,37 @@ def _do_on_workers(
     job: Job, cases: list[int], recorder: Recorder, backend: Backend, checkpoint_seconds: float
 ) -> list[int]:
     """Return the cases that are left to evaluators, which can tell what plan kills its worker."""
-    # What imports Numba is imported while the back end opens, so that the waits overlap.
     from islands.runner.coordinator import Coordinator
 
+    results = recorder.results
+    earlier = len(results.failures)
+
+    def has_met_a_bad_plan() -> bool:
+        is_new = len(results.failures) > earlier
+        return is_new and _may_be_a_bad_plan(job, cases, results.failures[-1])
+
     backend.ship(job.functions())
-    if not isinstance(backend, ThreadBackend):
-        failures = recorder.results.failures
-        earlier = len(failures)
-        may_search = all(_has_only_a_cost(job.cases[n]) for n in cases)
-        for _ in Coordinator(job, recorder, backend, checkpoint_seconds).steps(cases):
-            if may_search and failures[earlier:]:
-                break
-        if not (may_search and failures[earlier:]):
-            return []
-        del failures[earlier:]
-        logger.warning("Going on with evaluators, to find a plan that kills its worker.")
-        return cases
-    serial = [n for n in cases if _is_serial(job.cases[n])]
+    is_on_threads = isinstance(backend, ThreadBackend)
+    serial = [n for n in cases if is_on_threads and _is_serial(job.cases[n])]
     if parallel := sorted(set(cases) - set(serial)):
-        Coordinator(job, recorder, backend, checkpoint_seconds).complete(parallel)
+        for _ in Coordinator(job, recorder, backend, checkpoint_seconds).steps(parallel):
+            if has_met_a_bad_plan():
+                break
     if serial:
         with contextlib.closing(ThreadBackend(1, _WORKER)) as one_thread:
             Coordinator(job, recorder, one_thread, checkpoint_seconds).complete(serial)
-    return []
+    if not has_met_a_bad_plan():
+        return []
+    del results.failures[earlier:]
+    results.checkpoints.update(recorder.checkpoints)
+    logger.warning("Going on with evaluators, to find a plan that kills its worker.")
+    return cases
 
 
-def _has_only_a_cost(case: Case) -> bool:
+def _may_be_a_bad_plan(job: Job, cases: list[int], failure: Failure) -> bool:
     """Any other function of the user's may be the one that crashes, and must not do so here."""
-    return case.config.settings.functions() == [case.config.settings.objective]
+    settings = (job.cases[n].config.settings for n in cases)
+    return " died " in failure.cause and all(each.functions() == [each.objective] for each in settings)
 
 
 def _is_serial(case: Case) -> bool:

@@ -30,6 +30,7 @@ class Order:
     own_cost: Any
     plans: np.ndarray
     inbox: SimpleQueue[Costed]
+    is_awaited: bool = True  # whether its island stands still meanwhile
     unsent: deque[int] = field(default_factory=deque)
     # Rows whose call was lost. Each goes alone, to tell a bad plan from a bad machine.
     suspects: deque[int] = field(default_factory=deque)

@@ -57,7 +57,7 @@ class AsynchronousIsland:
         scores, is_feasible, plans = self._own_cost.screened(self._problem, genes)
         for key, score in zip(keys[~is_feasible], scores[~is_feasible], strict=True):
             self._score(key, score)
-        order = Order(self._own_cost, plans, self._inbox)
+        order = Order(self._own_cost, plans, self._inbox, is_awaited=False)
         self._hash_of |= {(order, row): key for row, key in enumerate(keys[is_feasible])}
         self._last_order = order
         self._queue.put(order)
