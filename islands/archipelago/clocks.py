@@ -11,6 +11,7 @@ import numpy as np
 
 from islands.archipelago.config import RunConfig
 from islands.search.algorithm import State
+from islands.search.plan_queue import waiting
 from islands.search.population.arrays import Populations
 
 # Windows counts a thread's CPU time in ticks of this many nanoseconds.
@@ -54,19 +55,22 @@ class RunClock:
 
 
 class Stopwatch:
-    """Measures the CPU time of a thread's work, also where the system counts that coarsely."""
+    """Measures the CPU time of a thread's work, also where the system counts that coarsely.
+    Waiting for evaluators is work too."""
 
     def __init__(self) -> None:
         earlier = time.thread_time_ns()
         self._cpu = time.thread_time_ns()
         is_precise = 0 < self._cpu - earlier < _COARSE_TICK // 100
         self._uncertainty = 0 if is_precise else _COARSE_TICK
+        self._waited = waiting.nanoseconds
         self._began = time.perf_counter_ns()
 
     def read(self) -> tuple[float, float]:
         """Return the seconds that have passed, and those in which the thread surely did not run."""
         passed = time.perf_counter_ns() - self._began
         lost = passed - (time.thread_time_ns() - self._cpu) - self._uncertainty
+        lost -= waiting.nanoseconds - self._waited
         return passed * 1e-9, max(lost, 0) * 1e-9
 
     @property

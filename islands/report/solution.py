@@ -208,6 +208,8 @@ def _cautions(job: Job, run: Run, is_proven: bool) -> list[str]:
     config = job.cases[0].config
     settings = config.settings
     found = []
+    if run.failures:
+        found.append(cautions.failed_plans([run]))
     if run.noisy and settings.objective:
         found.append(cautions.noisy_cost(name_of(settings.objective)))
     # Migration is beside the point where the run was only an opening, or had nothing to improve.

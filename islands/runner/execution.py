@@ -150,7 +150,9 @@ def _do_on_workers(
 def _may_be_a_bad_plan(job: Job, cases: list[int], failure: Failure) -> bool:
     """Any other function of the user's may be the one that crashes, and must not do so here."""
     settings = (job.cases[n].config.settings for n in cases)
-    return " died " in failure.cause and all(each.functions() == [each.objective] for each in settings)
+    return " died " in failure.cause and all(
+        each.functions() == [each.objective] for each in settings
+    )
 
 
 def _is_serial(case: Case) -> bool:

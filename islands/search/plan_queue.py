@@ -1,10 +1,11 @@
 """The plans that a job's islands have handed to its evaluators, and the costs that come back."""
 
+import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
-from threading import Lock
+from threading import Lock, local
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,14 @@ import numpy as np
 from islands.errors import AlgorithmError
 
 _POLL_SECONDS = 0.1
+
+
+class _Waiting(local):
+    nanoseconds = 0
+
+
+# How long the present thread has waited for evaluators, which a run's clock counts as its work.
+waiting = _Waiting()
 
 
 class Costed(NamedTuple):
@@ -80,7 +89,10 @@ class PlanQueue:
         """Wait a moment for costs."""
         if self.is_closed:
             raise AlgorithmError("the job's evaluators have stopped")
+        began = time.perf_counter_ns()
         try:
             return inbox.get(timeout=_POLL_SECONDS)
         except Empty:
             return None
+        finally:
+            waiting.nanoseconds += time.perf_counter_ns() - began

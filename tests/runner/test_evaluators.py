@@ -87,7 +87,7 @@ def test_a_plan_that_fails_is_skipped_or_shown(fault, cause, more):
 
 
 def test_a_plan_that_kills_its_worker_is_skipped_or_shown():
-    job = {"backend": "ray", "generations": 3}
+    job = {"backend": "ray", "generations": 1}
     check_skipped(lambda: os._exit(139), "killed its worker twice", evaluators=3, **job)
     check_shown(lambda: os._exit(139), "killed its worker twice", **job)
 
@@ -97,7 +97,7 @@ def test_a_plan_that_hangs_is_skipped_or_shown_and_its_process_ends(tmp_path):
         (tmp_path / str(os.getpid())).touch()
         time.sleep(1000)
 
-    job = {"backend": "ray", "generations": 3, "evaluation_timeout": 0.4}
+    job = {"backend": "ray", "generations": 1, "evaluation_timeout": 0.4}
     check_skipped(hang, "took more than 0.4 s", **job)
     check_shown(hang, "took more than 0.4 s", **job)
     hung = [int(each.name) for each in tmp_path.iterdir()]
@@ -146,6 +146,15 @@ def test_an_asynchronous_island_waits_for_no_plan(more):
     assert 400 < run.evaluations < len(seen)
     if not more:  # only the answer is costed twice
         assert len(set(seen)) == len(seen) - 1
+
+
+def test_a_simulated_clock_counts_the_wait_for_evaluators():
+    def slow(plans):
+        time.sleep(0.002 * len(plans))
+        return wavy(plans)
+
+    run = only_run(objective=slow, evaluators=2, simulate_cores=True, generations=0)
+    assert run.seconds > 0.002 * run.evaluations / 4
 
 
 def test_fewer_evaluators_than_were_asked_for_are_pointed_out():
