@@ -40,6 +40,9 @@ _CHECK_SECONDS = 1.0
 _POLL_SECONDS = 0.05
 # How long the job waits for one more of the actors that have a place, before it starts without.
 _OTHER_ACTORS_SECONDS = 5.0
+# How long it then waits for one whose place seemed taken: an earlier job's actors may have been
+# ending. More delays every job on a busy cluster.
+_FREED_PLACE_SECONDS = 1.0
 # A job's own actors also fill a cluster while they start, though not for this number of seconds.
 _STARTING_SECONDS = 20.0
 _FAILED_STARTS = 5
@@ -178,7 +181,7 @@ class RayBackend(Backend):
     def _start_first_actors(self) -> None:
         if self.workers:  # from the last call
             self._add_actors()
-            self._wait_for_actors(self._wanted())
+            self._wait_for_actors(self._wanted(), _OTHER_ACTORS_SECONDS)
             return
         try:
             free_places = self._start_one_actor()
@@ -188,7 +191,8 @@ class RayBackend(Backend):
             self._pool.close()
             self._open(self._session.open_other_pool)
             free_places = self._start_one_actor()
-        self._wait_for_actors(free_places)
+        self._wait_for_actors(free_places, _OTHER_ACTORS_SECONDS)
+        self._wait_for_actors(self._places, _FREED_PLACE_SECONDS)
 
     def _start_one_actor(self) -> int:
         """Wait until an actor is ready. Return the number of places that were free before."""
@@ -216,9 +220,8 @@ class RayBackend(Backend):
             self.wait(_POLL_SECONDS)
         return free_places
 
-    def _wait_for_actors(self, count: int) -> None:
+    def _wait_for_actors(self, count: int, patience: float) -> None:
         """Wait until so many actors are ready, or no more seem to come."""
-        patience = _OTHER_ACTORS_SECONDS
         if self._session.is_private:
             patience += self._timeout
         ready = 0
@@ -229,10 +232,13 @@ class RayBackend(Backend):
                 deadline = time.monotonic() + patience
             self.wait(_POLL_SECONDS)
 
+    @property
+    def _places(self) -> int:
+        return self._room.places if self._room else 0
+
     def _wanted(self) -> int:
-        places = self._room.places if self._room else 0
         may_grow = not self._session.is_private
-        return actors_wanted(self._demand, places, self._limit, may_grow=may_grow)
+        return actors_wanted(self._demand, self._places, self._limit, may_grow=may_grow)
 
     def _add_actors(self) -> None:
         lacking = self._wanted() - len(self.workers) - len(self._starting)
