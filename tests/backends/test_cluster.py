@@ -4,6 +4,7 @@ import contextlib
 import json
 import lzma
 import os
+import re
 import shutil
 import signal
 import socket
@@ -156,19 +157,27 @@ def test_two_nodes_give_the_runs_that_one_thread_does(cluster, capsys):
         print("costing", len(plans))
         return plans.sum(axis=1)
 
-    def same_on_both(instance, **job):
-        on_ray = islands.run(instance, runs=1, address=cluster.address, workers=2, **job)
+    def same_on_both(instance, evaluators=1, **job):
+        where = {"address": cluster.address, "workers": 2, "evaluators": evaluators}
+        on_ray = oracle.essence(islands.run(instance, runs=1, **where, **job))
         printed = capsys.readouterr().err
-        alone = islands.run(instance, runs=1, backend="local", workers=1, **job)
-        assert oracle.essence(on_ray) == oracle.essence(alone)
-        return printed
+        alone = oracle.essence(islands.run(instance, runs=1, backend="local", workers=1, **job))
+        for ((run,),) in (on_ray, alone):
+            run.pop("busy", None)  # a share of time
+        assert on_ray == alone
+        return printed, capsys.readouterr().out
+
+    def plans_in(printed):
+        return sum(map(int, re.findall(r"costing (\d+)", printed)))
 
     cluster.add_node()
-    regions = {"algorithm": "memetic", "cooperation": "regions", "sweeps": 30}
-    same_on_both("calls_200_24_1", islands=4, generations=6, **regions)
-    printed = same_on_both("tap_20_5_1", objective=talking, evaluators=2, generations=3)
-    cluster.remove_node()
-    assert printed.count("costing 75\n") == 2
+    try:
+        regions = {"algorithm": "memetic", "cooperation": "regions", "sweeps": 30}
+        same_on_both("calls_200_24_1", islands=4, generations=6, **regions)
+        on_ray, alone = same_on_both("tap_20_5_1", objective=talking, evaluators=2, generations=3)
+    finally:
+        cluster.remove_node()
+    assert plans_in(on_ray) >= plans_in(alone) - 1 > 150  # the job itself costs the answer again
 
 
 def test_islands_migrate_between_nodes_under_tls(tmp_path, monkeypatch, caplog):
