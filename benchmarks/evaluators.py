@@ -22,7 +22,7 @@ import islands
 
 WEIGHTS = np.random.default_rng(7).random((20, 5))
 # The least cost is near 3.3, and a random plan's near 12.
-TARGET = 4.5
+TARGET = 3.5
 MANY = int(os.environ.get("ISLANDS_EVALUATORS", "32"))
 
 

@@ -174,7 +174,8 @@ class Evaluators:
             return 1
         # A batch has only the timeout of one plan.
         seconds = min(_BATCH_SECONDS, own_cost.timeout / 4)
-        return max(min(int(seconds * self._plans[number] / self._seconds[number]), share), 1)
+        self.queue.batch_size = max(int(seconds * self._plans[number] / self._seconds[number]), 1)
+        return min(self.queue.batch_size, share)
 
     def _take_replies(self) -> None:
         for reply in self._backend.wait(_TICK_SECONDS):

@@ -56,6 +56,7 @@ class PlanQueue:
         self._lock = Lock()
         self._orders: list[Order] = []
         self.is_closed = False
+        self.batch_size = 1  # the rows that are worth a call, as last reckoned
         # Summed over the evaluators: the time in the user's cost, and all their time.
         self.busy_seconds = 0.0
         self.offered_seconds = 0.0

@@ -4,6 +4,8 @@ A generation is the next children whose costs have come back, whenever they were
 that are out are in no checkpoint.
 """
 
+import math
+from collections import deque
 from queue import SimpleQueue
 
 import numpy as np
@@ -23,6 +25,8 @@ class AsynchronousIsland:
         self._own_cost = own_cost
         self._k = k
         self._inbox = SimpleQueue[Costed]()
+        # Children that are yet to be sent, each with its genes unless its score was in the cache.
+        self.brood = deque[tuple[np.ndarray, np.ndarray | None]]()
         self._last_order: Order | None = None
         self._unscored: dict[int, list[np.ndarray]] = {}  # children, by their hash
         self._hash_of: dict[tuple[Order, int], int] = {}  # for each row that is out
@@ -38,22 +42,35 @@ class AsynchronousIsland:
             self.wait()
         return len(self._scored) >= count
 
-    def send(self, offspring: Offspring, children: np.ndarray) -> None:
+    def take_brood(self, offspring: Offspring, children: np.ndarray) -> None:
         """Take the children whose costs the search awaits, so that it can breed again."""
         offspring.request["awaited"] = NOTHING
-        known = {child[HASH]: child[SCORE] for child, _ in self._scored}
-        new = {}  # the row of `genes` for each hash that has yet to be sent
         for born, child in enumerate(children.copy()):
+            row = offspring.rows[born]
+            child[SCORE] = offspring.scores[born]
+            self.brood.append((child, offspring.genes[row].copy() if row >= 0 else None))
+
+    def send(self) -> None:
+        """Queue a few of the brood. A long queue would still be there when better parents are."""
+        portion = math.ceil(self._own_cost.evaluators / 2) * self._queue.batch_size
+        known = {child[HASH]: child[SCORE] for child, _ in self._scored}
+        new: dict[int, np.ndarray] = {}  # the genes for each hash that has yet to be sent
+        while self.brood and len(new) < portion:
+            child, genes = self.brood.popleft()
             key = int(child[HASH])
-            if offspring.rows[born] < 0 or key in known:
-                child[SCORE] = known.get(key, offspring.scores[born])
+            if genes is None or key in known:
+                child[SCORE] = known.get(key, child[SCORE])
                 self._scored.append((child, False))
                 continue
             if key not in self._unscored:
-                new[key] = offspring.rows[born]
+                new[key] = genes
             self._unscored.setdefault(key, []).append(child)
+        if new:
+            self._order(new)
+
+    def _order(self, new: dict[int, np.ndarray]) -> None:
         keys = np.array(list(new), np.int64)
-        genes = offspring.genes[list(new.values())]
+        genes = np.array(list(new.values()))
         scores, is_feasible, plans = self._own_cost.screened(self._problem, genes)
         for key, score in zip(keys[~is_feasible], scores[~is_feasible], strict=True):
             self._score(key, score)
@@ -71,6 +88,7 @@ class AsynchronousIsland:
 
     def hand_back(self, offspring: Offspring, children: np.ndarray) -> int:
         """Give the search a generation of scored children, and return their evaluations."""
+        self.brood.clear()  # the new members are better parents
         count = len(children)
         generation = self._scored[:count]
         del self._scored[:count]

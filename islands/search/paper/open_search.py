@@ -94,10 +94,12 @@ class OpenSearch(Search):
                 self._drive(k, until, budget)
             elif not island.needs_children:
                 island.wait()
+            elif island.brood:
+                island.send()
             elif self._drive(k, until, budget) == COST:
                 # They count once they have come back.
                 status["evaluations"] -= offspring.request["count"]
-                island.send(offspring, children)
+                island.take_brood(offspring, children)
             if time.perf_counter_ns() >= budget.deadline:
                 return
 
