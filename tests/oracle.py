@@ -205,7 +205,7 @@ def essence(result, left_out_of_history=()):
     document = result if isinstance(result, dict) else result.to_dict(details=True)
 
     def timeless(table):
-        left_out = ("nodes", *(left_out_of_history if "diversity" in table else ()))
+        left_out = ("nodes", "busy", *(left_out_of_history if "diversity" in table else ()))
         return {k: v for k, v in table.items() if not k.startswith("seconds") and k not in left_out}
 
     stripped = json.loads(json.dumps(document["instances"]), object_hook=timeless)

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import make_dataclass, replace
 from typing import Any, cast
 
+from islands.archipelago.topology import islands_in
 from islands.errors import InputError, warn
-from islands.formats.graphs.libraries import is_graph
 from islands.options.checks import check_names
 from islands.options.declaration import completed, declared
 from islands.options.job import StoredFunctions
@@ -93,7 +93,8 @@ class Settings(_SettingFields):
 
     @property
     def has_topology(self) -> bool:
-        return self.islands > 1 and self.topology != "none"
+        is_isolated = isinstance(self.topology, str) and self.topology == "none"
+        return self.islands > 1 and not is_isolated
 
     @property
     def isolates_its_cost(self) -> bool:
@@ -135,8 +136,8 @@ class Settings(_SettingFields):
 
 def make_settings(given: Mapping[str, Any]) -> Settings:
     check_names(given, SETTINGS, "setting")
-    if is_graph(given.get("topology")):
-        given = {"islands": len(given["topology"]), **given}
+    if count := islands_in(given.get("topology")):
+        given = {"islands": count, **given}
     return Settings(**given)
 
 

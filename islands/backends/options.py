@@ -40,8 +40,6 @@ class BackendOptions:
     workers: int | None
     connect_timeout: float
     actor_options: dict[str, Any]
-    # An actor that takes direct calls from the coordinator can take none from other workers.
-    has_evaluators: bool = False
 
     @classmethod
     def chosen(cls, usual: str = "ray", **given: Unpack[RunningOptions]) -> "BackendOptions":
@@ -119,14 +117,12 @@ class BackendOptions:
         backend: Backend
         session = self._session() if self.backend == "ray" else None
         if session:
-            takes_direct_calls = not self.has_evaluators
             backend = RayBackend(
                 session,
                 self.workers or session.reserved_cpus,
                 self.connect_timeout,
                 worker_class,
                 self.actor_options,
-                takes_direct_calls,
             )
         else:
             backend = ThreadBackend(self.workers, worker_class)

@@ -66,7 +66,6 @@ class RayBackend(Backend):
         timeout: float,
         worker_class: str,
         actor_options: dict[str, Any],
-        _calls_directly: bool = False,
     ) -> None:
         super().__init__()
         self._session = session

@@ -5,8 +5,8 @@ from typing import Any
 
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import Settings, make_settings
+from islands.archipelago.topology import islands_in
 from islands.experiment.job import ProofSettings
-from islands.formats.graphs.libraries import is_graph
 from islands.host.limits import usable_cpus
 from islands.options.checks import NO_LIMIT, SECONDS
 from islands.problem.model import Problem
@@ -32,7 +32,7 @@ def run_settings(options: dict[str, Any], workers: int) -> Settings:
     if timed and is_memetic and not options.get("steer"):
         # The answer depends on timing anyway, so no island need wait for another.
         usual["asynchronous"] = True
-    if is_graph(options.get("topology")):
+    if islands_in(options.get("topology")):
         del usual["islands"]
     return make_settings(usual | options)
 
