@@ -24,11 +24,6 @@ def sleeps_5_ms(plans):
     return plans @ np.sin(np.arange(plans.shape[1]))
 
 
-def sleeps_10_ms_for_each(plans):
-    time.sleep(0.01 * len(plans))
-    return plans @ np.sin(np.arange(plans.shape[1]))
-
-
 def head_megabytes():
     counters = psutil.net_io_counters(pernic=True)[HEAD_LINK]
     return (counters.bytes_sent + counters.bytes_recv) / 1e6
@@ -82,16 +77,6 @@ def other_counts():
 def four_runs():
     """Four hosts of four CPUs."""
     beside_isolated("Four runs of four islands", 4, {"ring": {}}, runs=4)
-
-
-def evaluators():
-    """Eight CPUs, on any hosts."""
-    job = {"objective": sleeps_10_ms_for_each, "generations": 20, "runs": 1}
-    seconds = [
-        measured("tap_100_10_1", {"objective": without_sleep}, evaluators=n, **job)[0][0].seconds
-        for n in (1, 8)
-    ]
-    show("Evaluators", ["one, s", "eight, s", "speed-up"], [[*seconds, seconds[0] / seconds[1]]])
 
 
 def delays(rounds=3, latency=0.001):
@@ -150,4 +135,4 @@ def regions(seeds=3):
 
 
 if __name__ == "__main__":
-    run_parts(sixteen_islands, other_counts, four_runs, evaluators, delays, distant_hosts, regions)
+    run_parts(sixteen_islands, other_counts, four_runs, delays, distant_hosts, regions)

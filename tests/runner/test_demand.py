@@ -17,7 +17,7 @@ def actors_for(runs, cpus, measured=None, **settings):
     left.runs[0] = runs
     if measured:
         left.note_run(0, measured)
-    backend = RayBackend(Session(lambda report: None, "a cluster"), None, 1, "", {}, False)
+    backend = RayBackend(Session(lambda report: None, "a cluster"), None, 1, "", {})
     backend._room = Counted(cpus, cpus)
     backend._demand = left.demand()
     return backend._wanted()
