@@ -130,6 +130,7 @@ for n in 11 12; do bridge link set dev link$n isolated on; done
 SECONDS=0
 wait $coordinator
 echo "it ended $SECONDS s later"
+cat $work/apart.err
 grep 'each run keeps to one host' $work/apart.err
 "$python" -c "$summary" <$work/apart.json | cmp - $work/alone
 for n in 11 12; do bridge link set dev link$n isolated off; done
