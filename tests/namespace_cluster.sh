@@ -119,10 +119,8 @@ print(answer["cost"], zlib.crc32(bytes(answer["assignment"])))'
 on 10 "islands solve $graph" | "$python" -c "$cost" | tee $work/graph_alone
 on 10 "islands solve $graph --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/graph
 cmp $work/graph_alone $work/graph
-# With one worker on each host, no host could do the run sooner, so it is not gathered.
-spread="--actor-option num_cpus=$cpus"
 echo "== with the link between 10.77.0.11 and 10.77.0.12 cut in mid-run, and not to the head"
-on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 $spread --out apart --json" \
+on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 --out apart --json" \
     >$work/apart.json 2>$work/apart.err &
 coordinator=$!
 has_checkpoint() { [ "$(cat $work/node10/$1/results.sqlite* | wc -c)" -gt 1000000 ]; }
@@ -133,7 +131,8 @@ SECONDS=0
 wait $coordinator
 echo "it ended $SECONDS s later"
 cat $work/apart.err
-grep 'each run keeps to one host' $work/apart.err
+# The islands wait at the cut, so the run may be gathered before the link is given up.
+grep 'each run keeps to one' $work/apart.err
 "$python" -c "$summary" <$work/apart.json | cmp - $work/alone
 for n in 11 12; do bridge link set dev link$n isolated off; done
 echo "== ruin and recreate under prices, zones, and limits on distance and moves"
@@ -160,8 +159,7 @@ cmp $work/regions_alone $work/regions
 echo "== with a wrong token"
 if on 10 "RAY_AUTH_TOKEN=wrong islands run $job --address 10.77.0.10:6379"; then exit 1; fi
 echo "== with the link of 10.77.0.12 cut in mid-run"
-on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 $spread --out cut --json" \
-    >$work/cut.json &
+on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 --out cut --json" >$work/cut.json &
 coordinator=$!
 wait_for has_checkpoint cut
 ip link set link12 down
