@@ -166,12 +166,13 @@ def _is_serial(case: Case) -> bool:
 
 def _check_functions(job: Job) -> None:
     """Try the user's functions here, where the user sees a warning."""
-    checks: dict[Hashable, Callable[[], None]] = {}
+    checks: dict[Hashable, Callable[[float], None]] = {}
     # Each is tried on the largest problem, where it has most to change.
     for case in sorted(job.cases, key=lambda each: math.prod(each.form.problem.shape)):
         checks |= case.config.algorithm.function_checks(case.form.problem, case.config.kinds)
+    time_limit = max(case.config.time_limit for case in job.cases)
     for check in checks.values():
-        check()
+        check(time_limit)
     # A cost function gets no `rng`, and one that is noisy shows when its answer is costed again.
     for function in job.functions() - {case.config.settings.objective for case in job.cases}:
         warn_of_other_generators(function)

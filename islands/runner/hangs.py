@@ -3,13 +3,10 @@
 import math
 import time
 from collections.abc import Callable
-from concurrent import futures
-from threading import Thread
 from typing import Any
 
 from islands.archipelago.config import RunConfig
-from islands.errors import AlgorithmError
-from islands.search.user_functions import name_of
+from islands.search.user_functions import name_of, result_within
 
 # A call may outlast the time limit by these seconds, or by this multiple of the job's longest call
 # if that is more. Less gives up calls that are merely slow, and more holds up a job that hangs.
@@ -70,17 +67,7 @@ class Watch:
 
     def result_of(self, call: Callable[[], Any]) -> Any:
         """Make a call on a thread of its own, which is abandoned if the call hangs."""
-        future = futures.Future[Any]()
-
-        def carry_out() -> None:
-            try:
-                future.set_result(call())
-            except BaseException as error:
-                future.set_exception(error)
-
         began = time.monotonic()
-        Thread(target=carry_out, daemon=True).start()
-        if not futures.wait([future], self.seconds_left(self.longest_call)).done:
-            raise AlgorithmError(self.cause())
+        result = result_within(self.seconds_left(self.longest_call), call, self.cause())
         self.longest_call = max(self.longest_call, time.monotonic() - began)
-        return future.result()
+        return result

@@ -152,8 +152,9 @@ class Algorithm(ABC, Generic[OwnSettings]):
 
     def function_checks(
         self, problem: SearchProblem, islands: Sequence[OwnSettings]
-    ) -> dict[Hashable, Callable[[], None]]:
-        """List trials of the user's functions, by what they try. A job makes each once."""
+    ) -> dict[Hashable, Callable[[float], None]]:
+        """List trials of the user's functions, by what they try. A job makes each once, and gives
+        it a run's time limit."""
         return {}
 
     def start(

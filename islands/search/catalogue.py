@@ -78,7 +78,7 @@ class Mixed(Algorithm[IslandSettings]):
 
     def function_checks(
         self, problem: SearchProblem, islands: Sequence[IslandSettings]
-    ) -> dict[Hashable, Callable[[], None]]:
+    ) -> dict[Hashable, Callable[[float], None]]:
         checks = (a.function_checks(problem, own) for a, own in self._with_islands(islands))
         return {key: check for each in checks for key, check in each.items()}
 

@@ -4,14 +4,16 @@ at a time, and an error if they raise."""
 import contextlib
 import dis
 import inspect
+import math
 import random
 import site
 import sys
 import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
+from concurrent import futures
 from functools import partial
-from threading import Lock, RLock
+from threading import Lock, RLock, Thread
 from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakValueDictionary
@@ -21,6 +23,9 @@ import numpy as np
 from islands.errors import AlgorithmError, warn
 
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+# A function's first call, before the clock starts, may compile or import. It may outlast a time
+# limit by these seconds.
+FIRST_CALL_SECONDS = 30.0
 
 _locks: WeakValueDictionary[int, RLock] = WeakValueDictionary()
 _finding_a_lock = Lock()
@@ -71,6 +76,28 @@ def blaming_function(function: Callable[..., Any], *, is_shared: bool = False) -
         raise
     except (Exception, SystemExit) as error:
         raise failure_of(function, error) from None
+
+
+def result_within(seconds: float, call: Callable[[], Any], cause: str) -> Any:
+    """Make a call on a thread of its own, which Ctrl-C or the end of the seconds abandons."""
+    future = futures.Future[Any]()
+
+    def carry_out() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=carry_out, daemon=True).start()
+    if not futures.wait([future], seconds if seconds < math.inf else None).done:
+        raise AlgorithmError(cause)
+    return future.result()
+
+
+def first_result(function: Callable[..., Any], call: Callable[[], Any], time_limit: float) -> Any:
+    """Make a call that tries a function before the clock starts."""
+    cause = f"{name_of(function)} had not returned well after the time limit, and was given up"
+    return result_within(time_limit + FIRST_CALL_SECONDS, call, cause)
 
 
 def warn_of_other_generators(function: Callable[..., Any]) -> None:

@@ -12,6 +12,7 @@ import islands
 from islands.cli.main import exit_status
 from islands.errors import AlgorithmError, Interrupted
 from islands.runner import hangs
+from islands.search import user_functions
 
 NAME = "tap_20_5_1"
 WEIGHTS = np.random.default_rng(1).random((20, 5))
@@ -106,6 +107,18 @@ def test_a_time_limit_ends_a_run_whose_steering_hangs(hang, workers):
     with pytest.raises(AlgorithmError, match="had not returned") as caught:
         islands.run(NAME, steer=lambda run, rng: hang(), workers=workers, **job)
     assert len(caught.value.result.unfinished) == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*runs as Python")
+@pytest.mark.parametrize("setting", ["mutate", "algorithm"])
+def test_a_time_limit_ends_a_job_whose_function_hangs_in_its_first_call(hang, monkeypatch, setting):
+    monkeypatch.setattr(user_functions, "FIRST_CALL_SECONDS", 0.2)
+    functions = {
+        "mutate": lambda genes, processors, rng: hang(),
+        "algorithm": lambda problem, members, costs, rng: hang(),
+    }
+    with pytest.raises(AlgorithmError, match="had not returned"):
+        islands.run(NAME, runs=1, time_limit=0.1, **{setting: functions[setting]}, **LOCAL)
 
 
 def test_a_call_as_slow_as_earlier_ones_may_outlast_the_limit(monkeypatch):

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from threading import Lock
 from typing import Any
 from weakref import WeakSet
 
@@ -33,10 +32,9 @@ from islands.search.population.cache import (
 from islands.search.population.encoding import HASH, SCORE, UNSCORED, Encoding, pack
 from islands.search.population.genome import rehash
 from islands.search.population.stepwise import StepwiseSearch
-from islands.search.user_functions import blaming_function, name_of
+from islands.search.user_functions import blaming_function, lock_of, name_of
 
 _warmed_up: WeakSet[Evolve] = WeakSet()
-_warming_up = Lock()
 
 
 class CustomSearch(StepwiseSearch):
@@ -63,7 +61,7 @@ class CustomSearch(StepwiseSearch):
 
     def warm_up(self) -> None:
         """Call the function once in each process, in case it compiles or imports something."""
-        with _warming_up:
+        with lock_of(self._evolve):
             if self._evolve in _warmed_up:
                 return
             rng = np.random.default_rng(0)

@@ -16,7 +16,7 @@ from islands.search.paper.user_operators import (
     plain_function,
     python_answer,
 )
-from islands.search.user_functions import lock_of, name_of
+from islands.search.user_functions import first_result, lock_of, name_of
 
 # Each batch has twice the calls of the last. All together have about as many as the longest run
 # with the paper's settings, so an operator that is refused would have done next to nothing there.
@@ -37,17 +37,22 @@ class _Sample(NamedTuple):
     chosen: np.ndarray
 
 
-def check_operator(problem: SearchProblem, setting: str, operator: UserOperator) -> None:
+def check_operator(
+    problem: SearchProblem, setting: str, operator: UserOperator, time_limit: float
+) -> None:
     """Refuse an operator that fails or never changes anything, and warn if it must stay Python."""
     function = plain_function(operator)
     # Compile before any call, since that gives the user's compiled helpers their bounds checks.
     compiled = compiled_operator(setting, operator)
-    try:
-        with lock_of(function):
-            is_idle = _is_idle(problem, setting, function, compiled)
-    except (Exception, SystemExit) as error:
-        raise operator_failure(setting, function, error) from None
-    if is_idle:
+
+    def is_idle() -> bool:
+        try:
+            with lock_of(function):
+                return _is_idle(problem, setting, function, compiled)
+        except (Exception, SystemExit) as error:
+            raise operator_failure(setting, function, error) from None
+
+    if first_result(function, is_idle, time_limit):
         raise AlgorithmError(
             f"{name_of(function)} changed nothing in over 100,000 trials: a function for {setting} "
             "must change the arrays that it is given, as in genes[:] = new_genes"

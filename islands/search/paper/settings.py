@@ -70,7 +70,7 @@ class Paper(Algorithm[PaperSettings]):
 
     def function_checks(
         self, problem: SearchProblem, islands: Sequence[PaperSettings]
-    ) -> dict[Hashable, Callable[[], None]]:
+    ) -> dict[Hashable, Callable[[float], None]]:
         if all(each.is_the_papers for each in islands):
             return {}
         # By name, as the search is, since it loads the compiler and imports these settings.
