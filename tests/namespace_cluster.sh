@@ -119,22 +119,31 @@ print(answer["cost"], zlib.crc32(bytes(answer["assignment"])))'
 on 10 "islands solve $graph" | "$python" -c "$cost" | tee $work/graph_alone
 on 10 "islands solve $graph --address 10.77.0.10:6379" | "$python" -c "$cost" | tee $work/graph
 cmp $work/graph_alone $work/graph
-echo "== with the link between 10.77.0.11 and 10.77.0.12 cut in mid-run, and not to the head"
-on 10 "islands run $job --address 10.77.0.10:6379 --checkpoint 1 --out apart --json" \
-    >$work/apart.json 2>$work/apart.err &
-coordinator=$!
 has_checkpoint() { [ "$(cat $work/node10/$1/results.sqlite* | wc -c)" -gt 1000000 ]; }
-wait_for has_checkpoint apart
-# Isolated ports of a bridge drop each other's packets in silence.
-for n in 11 12; do bridge link set dev link$n isolated on; done
-SECONDS=0
-wait $coordinator
-echo "it ended $SECONDS s later"
-cat $work/apart.err
+run_with_workers_apart() {
+    local name=$1 options=$2
+    on 10 "islands run $options --address 10.77.0.10:6379 --checkpoint 1 --out $name --json" \
+        >$work/$name.json 2>$work/$name.err &
+    local coordinator=$!
+    wait_for has_checkpoint $name
+    # Isolated ports of a bridge drop each other's packets in silence.
+    for n in 11 12; do bridge link set dev link$n isolated on; done
+    SECONDS=0
+    wait $coordinator
+    echo "it ended $SECONDS s later"
+    cat $work/$name.err
+    for n in 11 12; do bridge link set dev link$n isolated off; done
+}
+echo "== with the link between 10.77.0.11 and 10.77.0.12 cut in mid-run, and not to the head"
+run_with_workers_apart apart "$job"
 # The islands wait at the cut, so the run may be gathered before the link is given up.
 grep 'each run keeps to one' $work/apart.err
 "$python" -c "$summary" <$work/apart.json | cmp - $work/alone
-for n in 11 12; do bridge link set dev link$n isolated off; done
+echo "== the same with islands that wait for nobody, so that the link must be given up"
+endless='--generations 1000000000 --stall 1000000000'
+run_with_workers_apart async "tap_50_10_1 --runs 1 --islands 12 --async --time-limit 30 $endless"
+grep 'from now on, each run keeps to one host' $work/async.err
+"$python" -c "$summary" <$work/async.json
 echo "== ruin and recreate under prices, zones, and limits on distance and moves"
 on 10 'cat >instance.json' <tests/fixtures/instance_v3.json
 rules='instance.json --operator ruin --move-cost 2 --islands 6'
