@@ -10,7 +10,7 @@ import heapq
 import itertools
 import math
 import random
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -42,9 +42,46 @@ _MOST_ORDERS = 20
 Amounts = list[tuple[int, Any]]  # cells, each with an amount
 
 
-class _Slot(NamedTuple):
-    owner: int  # a processor or, numbered after those, a group
-    limit: int  # on its moves in one wave
+class _Slots(NamedTuple):
+    """What moves take up for their wave. An owner is a processor or, after those, a group."""
+
+    moves: np.ndarray  # in order
+    owners: np.ndarray  # for each of those
+    limits: np.ndarray  # on each owner's moves in one wave
+
+
+class _Timetable:
+    """Gives moves the first wave in which all their slots are free."""
+
+    def __init__(self, slots: _Slots, order: np.ndarray) -> None:
+        """The moves are numbered by their places in `order`."""
+        self._owners = slots.owners.tolist()
+        self._limits = slots.limits.tolist()
+        bounds = np.append(0, np.bincount(slots.moves, minlength=len(order)).cumsum())
+        self._starts = bounds[order].tolist()
+        self._ends = bounds[order + 1].tolist()
+        self._used: list[dict[int, int]] = [{} for _ in self._limits]
+        # For each owner and full wave, a later wave, before which all are full too.
+        self._later: list[dict[int, int]] = [{} for _ in self._limits]
+
+    def book(self, move: int, wave: int) -> int:
+        owners = self._owners[self._starts[move] : self._ends[move]]
+        tried = NO_WAVE
+        while tried != wave:
+            tried = wave
+            for owner in owners:
+                later = self._later[owner]
+                while wave in later:
+                    # Each look shortens the way for the next.
+                    skipped = later[wave]
+                    later[wave] = later.get(skipped, skipped)
+                    wave = later[wave]
+        for owner in owners:
+            used = self._used[owner]
+            used[wave] = used.get(wave, 0) + 1
+            if used[wave] == self._limits[owner]:
+                self._later[owner][wave] = wave + 1
+        return wave
 
 
 class _Cells(NamedTuple):
@@ -63,7 +100,7 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
     if not problem.revision.wave_limit or is_quick:
         return _waves(problem, where, moved, is_quick=is_quick)
     slots = _slots(problem, where, moved)
-    needs = _waves_needed(slots)
+    needs = _waves_needed(slots, len(moved))
     fewest_waves = needs.max(initial=0)
     rng = np.random.default_rng(0)
     orders = min(_MOST_ORDERS, _MOST_MOVES_TRIED // (len(moved) + 1))
@@ -71,9 +108,9 @@ def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> 
     for attempt in range(max(orders, 1)):
         noise = rng.random(len(moved)) * fewest_waves * attempt / _MOST_ORDERS
         order = np.lexsort((needs[:, 1], needs[:, 0] + noise))
-        ordered_slots = [slots[n] for n in order]
         waves = np.empty_like(order)
-        waves[order] = _waves(problem, where, moved[order], ordered_slots, is_quick=attempt > 0)
+        timetable = _Timetable(slots, order)
+        waves[order] = _waves(problem, where, moved[order], timetable, is_quick=attempt > 0)
         found.append(waves)
         if _rank(waves) <= (0, math.ceil(fewest_waves)):
             break
@@ -85,36 +122,34 @@ def _rank(waves: np.ndarray) -> tuple[int, int]:
     return int(np.count_nonzero(waves == NO_WAVE)), waves.max(initial=0)
 
 
-def _waves_needed(slots: list[list[_Slot]]) -> np.ndarray:
+def _waves_needed(slots: _Slots, moves: int) -> np.ndarray:
     """Give each move the waves that its two busiest slots need. More make it more urgent."""
-    moves_in = Counter(slot for own in slots for slot in own)
-    needs = np.zeros((len(slots), 2))
-    for move, own in enumerate(slots):
-        busiest = sorted((moves_in[slot] / slot.limit for slot in own), reverse=True)[:2]
-        needs[move, : len(busiest)] = busiest
+    waves = np.bincount(slots.owners)[slots.owners] / slots.limits[slots.owners]
+    waves = waves[np.lexsort((-waves, slots.moves))]
+    ranks = np.arange(len(waves)) - np.searchsorted(slots.moves, slots.moves)
+    needs = np.zeros((moves, 2))
+    needs[slots.moves[ranks < 2], ranks[ranks < 2]] = waves[ranks < 2]
     return needs
 
 
-def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> list[list[_Slot]]:
-    """List what each move takes up for its wave: its processors, and its groups."""
+def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> _Slots:
     revision = problem.revision
     assert revision is not None and revision.wave_limit
-    slots = {
-        i: [_Slot(int(k), revision.wave_limit) for k in (revision.current[i], where[i]) if k >= 0]
-        for i in moved.tolist()
-    }
-    groups = (group for _, groups, _ in _groups_by_level(problem) for group in groups)
-    for number, group in enumerate(groups, problem.processors):
-        for i in slots.keys() & group:
-            slots[i].append(_Slot(number, limit=1))
-    return list(slots.values())
+    groups = tuple(group for _, groups, _ in _groups_by_level(problem) for group in groups)
+    members, group_of, _ = members_of(groups)
+    tasks = np.concatenate([moved, moved, members])
+    owners = np.concatenate([revision.current[moved], where[moved], problem.processors + group_of])
+    kept = np.flatnonzero(np.isin(tasks, moved) & (owners >= 0))
+    kept = kept[np.argsort(tasks[kept], kind="stable")]
+    limits = np.repeat([revision.wave_limit, 1], [problem.processors, len(groups)])
+    return _Slots(np.searchsorted(moved, tasks[kept]), owners[kept], limits)
 
 
 def _waves(
     problem: Problem,
     where: np.ndarray,
     moved: np.ndarray,
-    slots: Sequence[list[_Slot]] = (),
+    timetable: _Timetable | None = None,
     *,
     is_quick: bool,
 ) -> np.ndarray:
@@ -143,7 +178,7 @@ def _waves(
                 break
         if len(longest) == len(moved):
             break
-    return _earliest_waves(cells, longest, its_room, slots)
+    return _earliest_waves(cells, longest, its_room, timetable)
 
 
 def exchanges_in_groups(
@@ -220,11 +255,10 @@ def _sequence(
 
 
 def _earliest_waves(
-    cells: _Cells, sequence: list[int], room: list[Any], slots: Sequence[list[_Slot]]
+    cells: _Cells, sequence: list[int], room: list[Any], timetable: _Timetable | None
 ) -> np.ndarray:
     """A move waits for the earliest departures that make its room, and then for a wave in which its
     slots are free."""
-    used = Counter[tuple[int, int]]()
     room = room.copy()
     waves = np.full(len(cells.takes), NO_WAVE)
     opens = [1] * len(room)  # the first wave in which each cell has that room
@@ -237,10 +271,8 @@ def _earliest_waves(
                 opens[cell] = max(opens[cell], wave + 1)
             room[cell] -= amount
         wave = max((opens[cell] for cell, _ in cells.takes[move]), default=1)
-        own = slots[move] if slots else []
-        while any(used[slot, wave] >= limit for slot, limit in own):
-            wave += 1
-        used.update((slot, wave) for slot, _ in own)
+        if timetable:
+            wave = timetable.book(move, wave)
         waves[move] = wave
         for cell, amount in cells.frees[move]:
             heapq.heappush(departures[cell], (wave, amount))

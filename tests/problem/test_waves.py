@@ -95,6 +95,15 @@ def test_a_limit_keeps_waves_safe_and_leaves_no_more_moves_out(seed):
     assert replayed(*case, limit=1 + seed % 3) <= replayed(*case)
 
 
+@pytest.mark.parametrize("limit", [1, 3])
+def test_a_drain_fills_every_wave_up_to_the_limit(limit):
+    problem = islands.from_arrays(demands=np.ones(6000), capacities=[6000] * 5)
+    problem = replanned(problem, np.zeros(6000, int), None)
+    problem = replace(problem, revision=problem.revision._replace(wave_limit=limit))
+    waves = waves_of(problem, 1 + np.arange(6000) % 4)
+    assert Counter(waves.tolist()) == dict.fromkeys(range(1, 6000 // limit + 1), limit)
+
+
 def has_an_order(document, old, new):
     """Try every sequence in which each move finds room within the limits."""
     states = {tuple(old)}
