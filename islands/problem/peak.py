@@ -47,6 +47,16 @@ class Peak:
         divisors = self.divisors.reshape(len(sets), -1)
         return [replace(self, tally=t, divisors=d) for t, d in zip(sets, divisors, strict=True)]
 
+    @cached_property
+    def cheapest_pairs(self) -> np.ndarray:
+        extremes = self.tables.min(axis=(1, 2)), self.tables.max(axis=(1, 2))
+        return np.minimum(*(self.weights * each[self.table_of] for each in extremes))
+
+    @property
+    def only_adds(self) -> bool:
+        """Tell whether no task or pair can lower a load."""
+        return bool(min(self.cheapest_pairs.min(initial=0), self.tally.amounts.min(initial=0)) >= 0)
+
     def loads(self, where: np.ndarray) -> np.ndarray:
         """Return the loads of a plan, or of each of several."""
         plans = np.atleast_2d(where)

@@ -66,9 +66,20 @@ class Tally(NamedTuple):
             amounts = amounts + np.where(rows == NOWHERE, 0, self.extras[rows, places])
         return np.where(self.exempt[entries] == places, 0, amounts)
 
-    def table(self) -> np.ndarray:
-        """List what each entry adds on each processor."""
-        return self.added(np.arange(len(self.tasks))[:, None], np.arange(len(self.bin_of)))
+    def table(self, entries: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """List what each of these entries adds on each processor."""
+        amounts = self.amounts[entries, None]
+        if self.row_of is None or self.extras is None:
+            table = amounts.repeat(len(self.bin_of), axis=1)
+        else:
+            rows = self.row_of[entries]
+            table = self.extras[rows]
+            table[rows == NOWHERE] = 0
+            table += amounts
+        exempt = self.exempt[entries]
+        with_exemption = np.flatnonzero(exempt != NOWHERE)
+        table[with_exemption, exempt[with_exemption]] = 0
+        return table
 
     def totals(self, where: np.ndarray) -> np.ndarray:
         """Add up each bin for a plan, in which a task with a negative processor counts nothing."""
@@ -120,12 +131,13 @@ class Tally(NamedTuple):
         keys = np.where(is_alone, self.row_of, len(self.extras) + entry_of)[has_row]
         _, once, rows = np.unique(keys, return_index=True, return_inverse=True)
         counted = np.union1d(once, np.flatnonzero(~is_alone[has_row]))
-        extras = sums_by(
-            rows[counted], Fixed(self.extras[self.row_of[has_row][counted]]), len(once)
-        )
+        from scipy.sparse import csr_array
+
+        cells = rows[counted], self.row_of[has_row][counted]
+        counts = csr_array((np.ones_like(counted), cells), shape=(len(once), len(self.extras)))
         row_of = np.full(len(first), NOWHERE)
         row_of[entry_of[has_row]] = rows
-        return tally._replace(row_of=row_of, extras=extras.units)
+        return tally._replace(row_of=row_of, extras=counts @ self.extras)
 
     def after(self, where: np.ndarray) -> "Tally":
         """Take off the bins' values what the placed tasks of a plan have used or paid for."""

@@ -14,7 +14,7 @@ from islands.search.exact.multipliers import peak_multipliers, sampled_tasks
 
 # The share by which adding a million floats can be off, with a margin.
 _FLOAT_ERROR = 1e-12
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**16
 
 # It tells whether a plan may exist with these limits on the loads.
 Test = Callable[[np.ndarray], bool]
@@ -29,7 +29,8 @@ def processor_weights(problem: SearchProblem, peak: Peak) -> np.ndarray:
         is_limited = peak.divisors < np.inf
         if peak.tally.extras is not None and is_limited.all():
             tasks = sampled_tasks(problem.tasks, problem.processors)
-            weights = peak_multipliers(*_placements(problem, peak, tasks), peak.divisors)
+            is_allowed = picked(allowed_rows(problem), problem.row_of[tasks])
+            weights = peak_multipliers(peak.tally.table(tasks), is_allowed, peak.divisors)
         memo["weights"] = weights
     return memo["weights"]
 
@@ -39,15 +40,11 @@ def least_height(problem: SearchProblem, peak: Peak) -> int:
         return max(least_height(problem, each) for each in peak.by_resource)
     memo = memo_of(peak)
     if "height" not in memo:
-        # Pairs that may cost less than nothing could make up for any task.
-        extremes = peak.tables.min(axis=(1, 2)), peak.tables.max(axis=(1, 2))
-        cheapest = np.minimum(*(peak.weights * each[peak.table_of] for each in extremes))
-        only_adds = cheapest.min(initial=0) >= 0 and peak.tally.amounts.min() >= 0
-        tests = [_mean_load(problem, peak, cheapest)]
-        if only_adds:
+        tests = [_mean_load(problem, peak)]
+        if peak.only_adds:
             limited = (t for t in problem.tallies if t.shape is Shape.LIMIT and len(t.values) == 1)
             tests += [_moves_suffice(problem, peak, tally) for tally in limited]
-        low = _largest_task(problem, peak) if only_adds else peak.floor
+        low = peak.floor
         high = peak.top
         while low < high:
             middle = (low + high) // 2
@@ -56,54 +53,55 @@ def least_height(problem: SearchProblem, peak: Peak) -> int:
                 high = middle
             else:
                 low = middle + 1
-        memo["height"] = low
+        memo["height"] = _raised_to_hold_each_task(problem, peak, low) if peak.only_adds else low
     return memo["height"]
 
 
-def _placements(
-    problem: SearchProblem, peak: Peak, tasks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return some tasks' amounts on every processor, and a mask of those that are allowed."""
-    allowed = allowed_rows(problem)
-    amounts = peak.tally.added(tasks[:, None], np.arange(problem.processors))
-    return amounts, picked(allowed, problem.row_of[tasks])
-
-
 def _least(
-    problem: SearchProblem, peak: Peak, measure: Callable[[np.ndarray], np.ndarray]
+    problem: SearchProblem,
+    peak: Peak,
+    tasks: np.ndarray,
+    measure: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Return, for each task, the least measure of its amount on any allowed processor."""
-    one_row = np.zeros_like(problem.row_of)
-    rule_rows = one_row if problem.forbidden is None else problem.row_of
-    rows = one_row if peak.tally.row_of is None else peak.tally.row_of
-    sizes = np.unique(peak.tally.amounts, return_inverse=True)[1]
-    tasks, kind_of = kinds_by(sizes, rows, rule_rows)
+    """Return, for each of these tasks, the least measure of its amount on any allowed processor."""
+    rule_rows = np.zeros_like(tasks) if problem.forbidden is None else problem.row_of[tasks]
+    sizes = np.unique(peak.tally.amounts[tasks], return_inverse=True)[1]
+    first, kind_of = kinds_by(peak.tally.entry_rows[tasks], sizes, rule_rows)
+    allowed = allowed_rows(problem)
     found = []
-    for chunk in np.array_split(tasks, len(tasks) * problem.processors // _CELLS_AT_ONCE + 1):
-        amounts, is_allowed = _placements(problem, peak, chunk)
-        measures = measure(amounts)
-        found.append(measures.min(axis=1, where=is_allowed, initial=measures.max(initial=0)))
+    for chunk in np.array_split(
+        tasks[first], len(first) * problem.processors // _CELLS_AT_ONCE + 1
+    ):
+        measures = measure(peak.tally.table(chunk))
+        if problem.forbidden is not None:
+            measures[~allowed[problem.row_of[chunk]]] = measures.max(initial=0)
+        found.append(measures.min(axis=1))
     return np.concatenate(found)[kind_of]
 
 
-def _largest_task(problem: SearchProblem, peak: Peak) -> int:
-    held = peak.tally.values
-    if peak.tally.extras is None and problem.forbidden is None:
-        least = peak.heights(held + peak.tally.amounts.max()).min()
-    else:
-        least = _least(problem, peak, lambda amounts: peak.heights(held + amounts)).max()
-    return int(max(least, peak.heights(held).max()))
+def _raised_to_hold_each_task(problem: SearchProblem, peak: Peak, height: int) -> int:
+    """Only the tasks that may not fit on every processor need a closer look."""
+    tally = peak.tally
+    height = max(height, int(peak.heights(tally.values).max()))
+    most_extra = 0 if tally.extras is None else tally.extras.max()
+    least_room = (peak.limits(height) - tally.values).min()
+    large = np.flatnonzero(tally.amounts + most_extra >= least_room * (1 - _FLOAT_ERROR))
+    if not len(large):
+        return height
+    heights = _least(problem, peak, large, lambda amounts: peak.heights(tally.values + amounts))
+    return max(height, int(heights.max()))
 
 
-def _mean_load(problem: SearchProblem, peak: Peak, cheapest_pairs: np.ndarray) -> Test:
+def _mean_load(problem: SearchProblem, peak: Peak) -> Test:
     """Under any weights, the processors must have room for every task and pair at its least."""
     tally = peak.tally
+    cheapest_pairs = peak.cheapest_pairs
     weights = processor_weights(problem, peak)
     if tally.extras is None and cheapest_pairs.min(initial=0) >= 0:
         needed = int(tally.amounts.sum() + cheapest_pairs.sum())
         return lambda limits: sum(limits.tolist()) >= needed
     terms = np.append(
-        _least(problem, peak, lambda amounts: amounts * weights),
+        _least(problem, peak, np.arange(problem.tasks), lambda amounts: amounts * weights),
         cheapest_pairs * np.where(cheapest_pairs < 0, 2 * weights.max(), weights.min()),
     )
     least = terms.sum() - _FLOAT_ERROR * np.abs(terms).sum()

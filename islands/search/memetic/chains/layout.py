@@ -13,7 +13,7 @@ from islands.problem.counting import (
     peak_counting_of,
 )
 from islands.problem.form.search_problem import SearchProblem
-from islands.problem.rows import kinds_by
+from islands.problem.rows import kinds_by, picked
 from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.search.costs import allowed_rows
 from islands.search.exact.multipliers import room_multipliers, sampled_tasks
@@ -39,7 +39,7 @@ BIN = record_type(
 # The last two bins count the broken rules of placements and links, and the total.
 BROKEN = -2
 TOTAL = -1
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**16
 # The number of processors, cheapest at the multipliers, that a task tries first. More find rarer
 # chains, and fewer in a second.
 _LISTED = 3
@@ -111,7 +111,7 @@ def aim_at_the_total(problem: SearchProblem) -> Aim:
     rooms = _rooms(problem)
     if rooms and not problem.peak:
         tasks = sampled_tasks(problem.tasks, problem.processors * len(rooms))
-        amounts = np.array([_amounts(each, tasks) for each in rooms.values()], float)
+        amounts = np.array([each.table(tasks) for each in rooms.values()], float)
         sampled_share = len(tasks) / problem.tasks
         limits = np.array([each.values for each in rooms.values()]) * sampled_share
         found = room_multipliers(_costs(problem, tasks), amounts, limits) / typical
@@ -172,19 +172,12 @@ def _rooms(problem: SearchProblem) -> dict[int, Tally]:
     return rooms
 
 
-def _amounts(tally: Tally, tasks: np.ndarray) -> np.ndarray:
-    return tally.added(tasks[:, None], np.arange(len(tally.bin_of)))
-
-
 def _costs(problem: SearchProblem, tasks: np.ndarray) -> np.ndarray:
     """Return some tasks' execution costs, which are infinite where they are forbidden."""
     rows = problem.row_of[tasks]
-    return np.where(_rows(allowed_rows(problem), rows), _rows(problem.execution, rows), np.inf)
-
-
-def _rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """A table with one row holds for all tasks."""
-    return table[rows if len(table) > 1 else np.zeros_like(rows)]
+    return np.where(
+        picked(layout_of(problem, allowed_rows), rows), picked(problem.execution, rows), np.inf
+    )
 
 
 def _typical_amount(problem: SearchProblem, tally: Tally) -> float:
@@ -222,7 +215,7 @@ def _aim(problem: SearchProblem, total_weight: float, bins: np.ndarray, load_pul
         costs = (_costs(problem, chunk) * total_weight).clip(max=1e200)
         if amounts_vary:
             for tally, multipliers in rooms:
-                costs += _amounts(tally, chunk) * multipliers
+                costs += tally.table(chunk) * multipliers
         places = cheapest_columns(costs, width)
         least = np.take_along_axis(costs, places, axis=1)
         counts = (least < costs.max(axis=1, keepdims=True)).sum(axis=1)
