@@ -43,11 +43,15 @@ from islands.search.memetic.operator import (
 )
 from islands.search.memetic.ruin.placing import OUT
 from islands.search.memetic.tuning import Tuning
+from islands.search.population.encoding import UNSCORED
 
 # Evening a plan out takes this number of sweeps, within this work. More is more even, and delays
 # the answer.
 _EVENING_SWEEPS = 100
 _MOST_EVENING_WORK = 30_000_000
+# On a large problem with traffic, another operator may make the first child, which takes seconds.
+# So the first plan is lowered for this number of sweeps. More is lower, and delays that child.
+_OPENING_SWEEPS = 0.25
 # A weight at which nothing else can pay for a broken rule, or for a rise in the total.
 _FORBIDDING = 1e6
 # Free room counts as a gain of this share of its multiplier, at the start of a child and at its
@@ -112,7 +116,7 @@ class Chains(Operator):
             if self._chooses_force(peak, best, rng):
                 best = yield from self._lowered_by_force(peak, best, peak_work, breeding)
             else:
-                best = yield from self._lowered(peak, best, peak_work, breeding)
+                best = yield from self._lowered(peak, best, peak_work, rng, breeding.target)
             work -= peak_work
         if work and best.score > breeding.target:
             best = yield from self._cheapened(best, work, breeding)
@@ -127,6 +131,16 @@ class Chains(Operator):
         if problem.threshold is not None:
             shed = yield from self._completed(layout_of(problem, shedding).wishes, rng)
             best = best_of(best, shed)
+        peak = problem.peak
+        work = int(_OPENING_SWEEPS * self._sweep_work)
+        if (
+            peak
+            and len(problem.pairs)
+            and work >= WORK_A_STEP
+            and best.score <= problem.score_ceiling
+        ):
+            yield best
+            best = yield from self._lowered(peak, best, work, rng, target=-UNSCORED)
         return best
 
     def _completed(self, wishes: np.ndarray, rng: np.random.Generator) -> ChildSteps:
@@ -145,13 +159,15 @@ class Chains(Operator):
         yield from self._place(plan, order, wishes)
         return self.scored(plan.where)
 
-    def _lowered(self, peak: Peak, best: Candidate, work: int, breeding: Breeding) -> ChildSteps:
-        state = yield from self._new_state(self._aim, best.where, breeding.rng)
+    def _lowered(
+        self, peak: Peak, best: Candidate, work: int, rng: np.random.Generator, target: int
+    ) -> ChildSteps:
+        state = yield from self._new_state(self._aim, best.where, rng)
         schedule = state.schedule
         height = peak.height(best.where)
-        bound = max(least_height(self.problem, peak), breeding.target // peak.span)
+        bound = max(least_height(self.problem, peak), target // peak.span)
         # How far below its best the goal should be differs widely, so it is learnt.
-        step = max(height - bound, 1) * 0.01 ** breeding.rng.random()
+        step = max(height - bound, 1) * 0.01 ** rng.random()
         for stage_work in self._stages(state, work):
             while stage_work > 0 and schedule["best_height"] > bound:
                 height = int(schedule["best_height"] if _has_feasible_plan(state) else height)
@@ -195,7 +211,7 @@ class Chains(Operator):
                     try_chains(self._layout, state, stage_work)
                 best = yield from self._noted(state, best)
             if not move or best.score // peak.span <= goal:
-                best = yield from self._lowered(peak, best, move_work, breeding)
+                best = yield from self._lowered(peak, best, move_work, rng, breeding.target)
         return best
 
     def _forced_move(
