@@ -53,6 +53,7 @@ class Island(NamedTuple):
     allowed: Allowed
     counting: Counting | None  # None unless the problem has a tally or a peak
     peak: PeakCounting
+    only_adds: bool  # whether no task or pair can lower one of the peak's loads
     scratch: Scratch
     start: np.ndarray  # no row, or the individual that the shard's first island starts from
 
@@ -87,6 +88,7 @@ def laid_out_islands(
         allowed=layout_of(problem, _allowed_processors),
         counting=counting if len(counting.limits) or len(peak.held) else None,
         peak=peak,
+        only_adds=problem.peak is not None and problem.peak.only_adds,
         scratch=Scratch(
             tasks=np.zeros(costs.tasks, np.uint32),
             old_cells=np.zeros(costs.tasks, np.uint32),
@@ -118,6 +120,7 @@ def island_at(islands: Island, k: int) -> Island:
         islands.allowed,
         islands.counting,
         islands.peak,
+        islands.only_adds,
         islands.scratch,
         islands.start,
     )

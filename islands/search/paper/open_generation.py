@@ -23,6 +23,7 @@ from islands.search.paper.choices import (
     TWO_POINT,
     USERS,
 )
+from islands.search.paper.descent import descend
 from islands.search.paper.generation import first_generation, replace_non_elite
 from islands.search.paper.island import Island, island_at
 from islands.search.paper.offspring import COST, CROSS, FAULT, MUTATE, NOTHING, SELECT, Offspring
@@ -34,7 +35,6 @@ from islands.search.paper.operators import (
     select_parents,
 )
 from islands.search.paper.other_operators import (
-    descend,
     is_allowed,
     select_by_rank,
     select_by_roulette,

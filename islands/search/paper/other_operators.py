@@ -1,24 +1,17 @@
-"""Operators that are built in beside the paper's: Eiben and Smith's (2015), and descent."""
+"""Operators that are built in beside the paper's: Eiben and Smith's (2015)."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from islands.compiled.intrinsics import clock_ns, int64
+from islands.compiled.intrinsics import int64
 from islands.compiled.jit import inline, subroutine
 from islands.compiled.rng import below, draw_pair, fraction
-from islands.problem import counting as peaks
-from islands.problem.counting import Counting, count_task
 from islands.search.costs import Costs
-from islands.search.paper.evaluation import move_to
-from islands.search.paper.island import Island
 from islands.search.paper.operators import genes_to_next_mutation
-from islands.search.placement import cell, execution_cost, move, shift_load
+from islands.search.placement import execution_cost
 from islands.search.population.genome import get_gene, set_gene
-
-# A higher number spends less on reading the clock, and overruns a time limit by more.
-_TASKS_BETWEEN_CLOCK_READS = 32
 
 
 @subroutine
@@ -142,96 +135,3 @@ def _exchange(costs: Costs, a: np.ndarray, task: int, b: np.ndarray, other: int)
     gene = int64(get_gene(costs, a, task))
     set_gene(costs, a, task, get_gene(costs, b, other))
     set_gene(costs, b, other, gene)
-
-
-@subroutine
-def descend(costs: Costs, island: Island, children: np.ndarray, end: int) -> None:
-    """Let each task in turn make its best move, until none gains or the clock reaches `end`. Every
-    move that is costed counts as an evaluation."""
-    for born in range(len(children)):
-        if clock_ns() >= end:
-            break
-        move_to(costs, island, children[born])
-        charges = _count_all(island.counting, island)
-        task = 0
-        unmoved = 0
-        while unmoved < costs.tasks:
-            if task % _TASKS_BETWEEN_CLOCK_READS == 0 and clock_ns() >= end:
-                break
-            here = int64(island.placement.where[task])
-            there = _best_place(costs, island, task, island.placement.totals.cost + charges)
-            if there != here:
-                move(costs, island.placement, task, there)
-                charges += _count_move(island.counting, island, task, here, there)[0]
-                set_gene(costs, children[born], task, there)
-                unmoved = 0
-            task = (task + 1) % costs.tasks
-            unmoved = unmoved + 1
-    move_to(costs, island, island.reference)
-
-
-@inline
-def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
-    """Find the processor that lowers the overload most and, among those, the score."""
-    placement = island.placement
-    here = int64(placement.where[task])
-    best = here
-    least_overload = 0
-    least_score = _score(island.counting, island, total)
-    for option in range(island.allowed.counts[task]):
-        there = int64(island.allowed.processors[task, option])
-        change, overload = _count_move(island.counting, island, task, here, there)
-        change += placement.move_costs[cell(costs, task, there)]
-        change -= placement.move_costs[cell(costs, task, here)]
-        score = _score(island.counting, island, total + change)
-        overload += shift_load(costs, placement.loads, task, here, there)
-        # Take the trial move back.
-        shift_load(costs, placement.loads, task, there, here)
-        _count_move(island.counting, island, task, there, here)
-        if overload < least_overload or (overload == least_overload and score < least_score):
-            best = there
-            least_overload = overload
-            least_score = score
-    island.population.status.evaluations += island.allowed.counts[task] - 1
-    return best
-
-
-@inline
-def _count_all(counting: Counting | None, island: Island) -> int:
-    """Count the working assignment in the tallies and the peak, and return its charges."""
-    charges = 0
-    where = island.placement.where
-    totals = island.scratch.totals
-    if counting is not None:
-        totals[:] = 0
-        if len(totals):
-            for task in range(len(where)):
-                charges += count_task(counting, totals, task, int64(where[task]), 1)[0]
-        if len(island.peak.held):
-            peaks.count_peak_loads(island.peak, island.scratch.peak_loads, where)
-    return charges
-
-
-@inline
-def _count_move(
-    counting: Counting | None, island: Island, task: int, here: int, there: int
-) -> tuple[int, int]:
-    """Count a move in the tallies and the peak, and return the changes in charges and excess."""
-    if counting is None:
-        return 0, 0
-    totals = island.scratch.totals
-    loads = island.scratch.peak_loads
-    if len(loads):
-        peaks.shift_peak_loads(island.peak, loads, island.placement.where, task, here, there)
-    if not len(totals):
-        return 0, 0
-    charged, excess = count_task(counting, totals, task, here, -1)
-    more_charged, more_excess = count_task(counting, totals, task, there, 1)
-    return charged + more_charged, excess + more_excess
-
-
-@inline
-def _score(counting: Counting | None, island: Island, total: int) -> int:
-    if counting is None or not len(island.peak.held):
-        return total
-    return peaks.peak_score(island.peak, island.scratch.peak_loads, total)
