@@ -1,7 +1,7 @@
 """A plan's costs and broken rules, from scratch. Every reported answer passes through here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from islands.errors import InputError
 from islands.problem.costing import cost_units, given_costs
 from islands.problem.form.rewriting import search_form
-from islands.problem.form.search_problem import AnyProblem
+from islands.problem.form.search_problem import AnyProblem, SearchProblem
 from islands.problem.inputs.labels import labels_of
+from islands.problem.memo import memoized
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.rules.catalogue import Supported, rules_in, unsupported
-from islands.problem.rules.cost_limit import reaches_given_limit
 from islands.problem.rules.objectives import TOTAL, objective_value
 from islands.problem.rules.resources import resource_loads
 
@@ -120,18 +120,25 @@ def evaluate(problem: Problem, assignment: Sequence[int] | np.ndarray) -> Evalua
 def costs_of(problem: Problem, assignments: Any) -> np.ndarray:
     """Cost many assignments on the user's own numbers, with infinity where infeasible."""
     # This loads the compiler, which planning a job must not wait for.
+    from islands.problem.batch_costs import given_totals, objective_values
     from islands.problem.scoring import costs_from_scores, scores_of
 
     where = checked_assignments(problem, assignments, "assignments")
     is_total = problem.objective == TOTAL
-    units = search_form(problem, "kept").problem if problem.originals or not is_total else problem
+    units = _form_without_peak(problem) if problem.originals else problem
     costs = costs_from_scores(units, scores_of(units, where))
     if is_total and problem.exact and units.decimals == problem.decimals:
         return costs
-    for row in np.flatnonzero(costs < np.inf):
-        total = sum(given_costs(problem, where[row]))
-        if reaches_given_limit(problem, total) and (is_total or not problem.exact):
-            costs[row] = np.inf
-        else:
-            costs[row] = total if is_total else objective_value(problem, where[row])
+    fits = costs < np.inf
+    plans = where if fits.all() else where[fits]
+    values = given_totals(problem, plans) if is_total else objective_values(problem, plans)
+    if problem.given_limit is not None and (is_total or not problem.exact):
+        totals = values if is_total else given_totals(problem, plans)
+        values[totals >= problem.given_limit.floats()[0]] = np.inf
+    costs[fits] = values
     return costs
+
+
+@memoized
+def _form_without_peak(problem: Problem) -> SearchProblem:
+    return replace(search_form(problem, "kept").problem, peak=None)

@@ -112,6 +112,40 @@ def test_costs_and_proofs_agree_with_brute_force(kind, tmp_path):
     assert open_answers <= 0.07 * len(seeds)
 
 
+@pytest.mark.parametrize("kind", DRAWS)
+def test_costs_of_agrees_with_evaluate_to_the_last_digit(kind, tmp_path):
+    for seed, problem, ranks, _ in problems(kind, draws(5), tmp_path):
+        plans = list(ranks)[:20]
+        if plans:
+            costs = [float(islands.evaluate(problem, plan).cost) for plan in plans]
+            assert problem.costs_of(plans).tolist() == costs, seed
+
+
+def test_costs_of_loses_no_term_beside_huge_ones():
+    terms = [1e40, math.pi * 1e20, math.e, -1e40, -math.pi * 1e20]
+    assert islands.from_arrays(np.c_[terms]).costs_of([[0] * 5]).tolist() == [math.e]
+
+
+@pytest.mark.parametrize("least", [0, -9])
+def test_descent_under_a_makespan_leaves_no_single_move_that_gains(least):
+    rng = np.random.default_rng(1)
+    execution = rng.integers(least, 30, (20, 5))
+    flows = np.triu(rng.integers(least, 9, (20, 20)) * (rng.random((20, 20)) < 0.2), 1)
+    problem = islands.from_arrays(execution, flows=flows, distances=1 - np.eye(5))
+
+    def rank(plan):
+        own = execution[np.arange(20), plan]
+        cut = flows * (plan[:, None] != plan)
+        times = np.bincount(plan, own + cut.sum(axis=0) + cut.sum(axis=1), minlength=5)
+        return times.max(), own.sum() + cut.sum()
+
+    job = {"improve": "descent", "generations": 0, "population": 2, "runs": 5, "workers": 1}
+    for run in islands.run(problem, objective="makespan", **job).instances[0].runs:
+        neighbours = np.tile(run.assignment, (100, 1))
+        neighbours[np.arange(100), np.arange(100) // 5] = np.arange(100) % 5
+        assert min(map(rank, neighbours)) == rank(np.array(run.assignment))
+
+
 def shuffle(problem, population, costs, rng):
     trials = rng.integers(problem.processors, size=population.shape)
     return np.where((problem.costs_of(trials) <= costs)[:, None], trials, population)
