@@ -270,6 +270,7 @@ def _with_plain_fields(text: str) -> str:
         return text
     if separator == "\t" and " " in text:
         _doubt_spaces_before_numbers(lines)
+    _doubt_remarks(lines, separator)
     if separator != "\t":
         _refuse_empty_fields(text, separator)
     if " " in text:
@@ -320,6 +321,20 @@ def _refuse_empty_fields(text: str, separator: str) -> None:
     if gap := re.search(rf"[\n{separator}][ \t]*{separator}[ \t]*[^\s{separator}]", f"\n{text}"):
         line = text.count("\n", 0, gap.end() - 1) + 1
         raise InputError(f"line {line}: a field is empty")
+
+
+def _doubt_remarks(lines: list[str], separator: str) -> None:
+    """Two names and a volume, and then a separator and a remark, could be two long names."""
+    rows = [[cell.split() for cell in line.strip().split(separator)] for line in lines]
+    if not all(len(row) <= 2 and len(row[0]) == 3 for row in rows):
+        return
+    edges = rows[1:] or rows  # the first line may hold titles
+    are_alike = all(len(row[-1]) == 3 and looks_numeric(row[-1][2]) for row in edges)
+    if not are_alike and all(looks_numeric(row[0][2]) for row in edges):
+        doubt(
+            f"{quoted(' '.join(edges[0][0]))} could be a name, or two names and a volume; if a "
+            "name, put it in double quotes; if an edge, delete what follows the volume on each line"
+        )
 
 
 def _doubt_spaces_before_numbers(lines: list[str]) -> None:
