@@ -32,6 +32,7 @@ from islands.formats.graphs.libraries import (
 )
 from islands.formats.graphs.matrix_market import read_matrix_market
 from islands.formats.json_instance import read_document
+from islands.formats.json_values import float_or_decimal
 from islands.formats.references import known_reference, read_references
 from islands.formats.tables import reader as tables
 from islands.formats.tables.sheets import sheet_of
@@ -264,7 +265,8 @@ def _read_traffic(path: Path, encoding: str | None, machine: Machine) -> Problem
 def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
     name, suffix = stem_and_suffix(path)
     if suffix == ".json":
-        problem = read_document(read_json(path, encoding), name, needs_capacities=not machine.named)
+        document = read_json(path, encoding, float_or_decimal)
+        problem = read_document(document, name, needs_capacities=not machine.named)
         return _without_machine(problem, machine)
     if suffix in MATRIX_SUFFIXES:
         return read_scipy_file(path, encoding, machine)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from islands.errors import InputError, quoted
 from islands.formats.json_upgrade import upgraded
+from islands.formats.json_values import NUMBER_TYPES, Column, first_misfit, flattened
 from islands.formats.text.documents import plain_key, with_plain_keys
 from islands.formats.text.files import blaming
 from islands.formats.text.names import Names
@@ -50,7 +51,7 @@ _KEYS = (
     "move_cost",
 )  # fmt: skip
 # The keys under which a number may be infinity.
-_UNLIMITED = ("execution", "distances", "tables", "capacities")
+_UNLIMITED = ("execution", "distances", "tables")
 
 
 class _Items(Names):
@@ -163,7 +164,7 @@ def _list(document: dict[str, Any], key: str) -> list[Any]:
 def _names(document: dict[str, Any], kind: str, count: int) -> _Items:
     given = _list(document, f"{kind}s")
     labels = given or range(1, count + 1)
-    if len(labels) != count or not all(type(label) in (str, int) for label in labels):
+    if len(labels) != count or not set(map(type, labels)) <= {str, int}:
         raise InputError(f"{kind}s must be {count} names in quotes, as execution has {count}")
     names = _Items(kind, list(map(str, labels)))
     names.are_labelled = bool(given)
@@ -171,30 +172,12 @@ def _names(document: dict[str, Any], kind: str, count: int) -> _Items:
 
 
 def _numbers(document: dict[str, Any], key: str, *shape: int) -> Fixed:
-    return from_decimals(_flattened(document[key], key, shape)).reshape(*shape)
+    column = flattened(document[key], key, shape)
+    return column.numbers(partial(_number, unlimited=key in _UNLIMITED)).reshape(*shape)
 
 
-def _flattened(
-    nested: Any, key: str, shape: tuple[int, ...], row: int | None = None
-) -> list[int | Decimal]:
-    """List the numbers under a key. An error names them as that `row` of it, if one is given."""
-    values: list[int | Decimal] = []
-
-    def collect(item: Any, place: str, sizes: tuple[int, ...]) -> None:
-        if not sizes:
-            with blaming(place):
-                is_amount = key in ("demands", "capacities") and isinstance(item, str)
-                values.append(_number(plain_amount(item) if is_amount else item, key in _UNLIMITED))
-        elif not isinstance(item, list) or len(item) != sizes[0]:
-            raise InputError(f"{place} must be a list of {sizes[0]}")
-        elif len(sizes) == 1 and all(type(each) is int and abs(each) < 2**63 for each in item):
-            values.extend(item)
-        else:
-            for index, each in enumerate(item):
-                collect(each, f"{place}[{index}]", sizes[1:])
-
-    collect(nested, key if row is None else f"{key}[{row}]", shape)
-    return values
+def _amount(item: Any, unlimited: bool = False) -> int | Decimal:
+    return _number(plain_amount(item) if isinstance(item, str) else item, unlimited)
 
 
 def _number(item: Any, unlimited: bool) -> int | Decimal:
@@ -202,7 +185,7 @@ def _number(item: Any, unlimited: bool) -> int | Decimal:
         raise InputError(
             'null is not a number; write "inf", or use forbidden, for what is not allowed'
         )
-    if type(item) not in (int, Decimal, str) or "," in str(item):
+    if type(item) not in (str, *NUMBER_TYPES) or "," in str(item):
         raise InputError(f"{quoted(item)} is not a number")
     return parse_number(str(item).strip(), unlimited)
 
@@ -210,7 +193,8 @@ def _number(item: Any, unlimited: bool) -> int | Decimal:
 def _cost_limit(document: dict[str, Any]) -> Fixed | None:
     if "cost_limit" not in document:
         return None
-    (limit,) = _flattened(document["cost_limit"], "cost_limit", ())
+    with blaming("cost_limit"):
+        limit = _number(document["cost_limit"], unlimited=False)
     is_long = decimal_places(limit) > USUAL_DECIMALS
     return Fixed(np.array([float(limit)])) if is_long else from_decimals([limit])
 
@@ -237,35 +221,43 @@ def _resources(
         # With one resource, a task whose demand is the same everywhere may have a bare number.
         given = [own if isinstance(own, list) else [own] for own in given]
         row = (count,)
-    by_processor = []
+    by_processor = _by_processor(given, varying, (processors, count))
     on_first_processor = list(given)
     for task in varying:
-        by_processor += _flattened(given[task], "demands", (processors, count), task)
         on_first_processor[task] = given[task][0]
     given_capacities = document.get("capacities", np.full((processors, *row), "inf").tolist())
-    demands = _flattened(on_first_processor, "demands", (tasks, *row))
+    demands = flattened(on_first_processor, "demands", (tasks, *row))
     if varying and count == 1 and "capacities" in document:
         are_lists = any(map(_is_filled, _list(document, "capacities")))
         row = row if are_lists else ()
-    capacities = _flattened(given_capacities, "capacities", (processors, *row))
-    demand_texts = _texts_by_resource(on_first_processor, count)
-    capacity_texts = _texts_by_resource(given_capacities, count)
+    capacities = flattened(given_capacities, "capacities", (processors, *row))
     resources = []
     for r in range(count):
-        name = names[r] if names else None
-        suffix = shared_suffix(name or f"resource {r + 1}", demand_texts[r], capacity_texts[r])
         own_rows = None
         if varying:
-            amounts = from_decimals(by_processor[r::count]).reshape(-1, processors)
-            own_rows = (np.array(varying), amounts)
-        demand = from_decimals(demands[r::count])
-        capacity = from_decimals(capacities[r::count])
+            amounts = by_processor.every(count, r).numbers(_amount)
+            own_rows = (np.array(varying), amounts.reshape(-1, processors))
+        needs = demands.every(count, r)
+        rooms = capacities.every(count, r)
+        demand = needs.numbers(_amount)
+        capacity = rooms.numbers(partial(_amount, unlimited=True))
+        name = names[r] if names else None
+        suffix = _suffix(name or f"resource {r + 1}", needs.items, rooms.items)
         resources.append(Resource(demand, capacity, name, suffix, varying=own_rows))
     return resources
 
 
-def _texts_by_resource(amounts: list[Any], resources: int) -> list[list[str]]:
-    return np.array(amounts, object).reshape(-1, resources).T.astype(str).tolist()
+def _by_processor(demands: list[Any], varying: list[int], shape: tuple[int, int]) -> Column:
+    tasks = [flattened(demands[task], f"demands[{task}]", shape) for task in varying]
+    size = shape[0] * shape[1]
+    items = [item for task in tasks for item in task.items]
+    return Column(items, lambda index: tasks[index // size].place(index % size))
+
+
+def _suffix(resource: str, demands: list[Any], capacities: list[Any]) -> str:
+    if str not in map(type, demands + capacities):
+        return ""
+    return shared_suffix(resource, list(map(str, demands)), list(map(str, capacities)))
 
 
 def _is_filled(item: Any) -> bool:
@@ -304,7 +296,7 @@ def _groups(document: dict[str, Any], kind: GroupKind, tasks: _Items) -> list[Gr
 
 def _distance_limits(document: dict[str, Any], tasks: _Items, tables: Fixed) -> dict[str, Any]:
     pairs, limits, table_of = _links(document, "max_distances", tasks, tables)
-    rows = np.column_stack([pairs.reshape(-1, 2), table_of])
+    rows = np.column_stack([pairs, table_of])
     return {"limited_pairs": rows, "max_distances": limits}
 
 
@@ -342,7 +334,7 @@ def _index(item: Any, names: _Items) -> int:
     """A label wins over an index, and where the two could be confused, only labels count."""
     if isinstance(item, str):
         return names.index(item)
-    is_whole = type(item) in (int, Decimal) and abs(item) < 10**18 and not item % 1
+    is_whole = type(item) in NUMBER_TYPES and abs(item) < 10**18 and not item % 1
     if names.are_labelled and is_whole:
         if str(int(item)) in names:
             return names.index(str(int(item)))
@@ -358,13 +350,20 @@ def _index(item: Any, names: _Items) -> int:
     return int(item)
 
 
-def _entries(document: dict[str, Any], key: str, fields: list[str]) -> list[tuple[str, Any]]:
-    """List a key's entries, each with its place for messages."""
-    entries = [(f"{key}[{index}]", entry) for index, entry in enumerate(_list(document, key))]
-    for place, entry in entries:
-        if not isinstance(entry, list) or len(entry) != len(fields):
-            raise InputError(f"{place} must be [{', '.join(fields)}]")
-    return entries
+def _indexes(column: Column, names: _Items) -> np.ndarray:
+    indexes, which = column.coded(lambda item: _index(item, names))
+    return np.array(indexes, np.int64)[which]
+
+
+def _fields(document: dict[str, Any], key: str, fields: list[str]) -> list[Column]:
+    """Split a key's entries into a column for each field."""
+    entries = _list(document, key)
+    if (wrong := first_misfit(entries, len(fields))) is not None:
+        raise InputError(f"{key}[{wrong}] must be [{', '.join(fields)}]")
+    return [
+        Column([entry[n] for entry in entries], lambda index: f"{key}[{index}]")
+        for n in range(len(fields))
+    ]
 
 
 def _links(
@@ -375,40 +374,32 @@ def _links(
     fields = ["task", "task", "limit" if is_limit else "volume"]
     if "tables" in document:
         fields.append("table")
-    pairs = []
-    volumes = []
-    table_of = []
-    for place, (first, second, volume, *table) in _entries(document, key, fields):
-        with blaming(place):
-            pairs.append((_index(first, tasks), _index(second, tasks)))
-            volumes.append(_number(volume, is_limit))
-            table_of.append(_index(table[0], numbered) if table else 0)
-    return np.array(pairs), from_decimals(volumes), np.array(table_of)
+    first, second, volumes, *table = _fields(document, key, fields)
+    pairs = np.column_stack([_indexes(first, tasks), _indexes(second, tasks)])
+    table_of = _indexes(table[0], numbered) if table else np.zeros(len(pairs), np.int64)
+    return pairs, volumes.numbers(partial(_number, unlimited=is_limit)), table_of
 
 
 def _placements(document: dict[str, Any], tasks: _Items, processors: _Items) -> PlacementList:
     placements = PlacementList(len(tasks), len(processors))
-    listed = []
-    for place, (task, processor) in _entries(document, "forbidden", ["task", "processor"]):
-        with blaming(place):
-            listed.append((_index(task, tasks), _index(processor, processors)))
-    placements.forbid(*np.array(listed, np.int64).reshape(-1, 2).T)
-    for place, (task, processor) in _entries(document, "pinned", ["task", "processor"]):
-        with blaming(place):
-            i = _index(task, tasks)
-            k = _index(processor, processors)
-            if placements.excludes(i, k):
-                raise InputError("this placement is forbidden, or its task is pinned twice")
-            placements.pin(i, k)
+    who, where = _fields(document, "forbidden", ["task", "processor"])
+    placements.forbid(_indexes(who, tasks), _indexes(where, processors))
+    who, where = _fields(document, "pinned", ["task", "processor"])
+    pins = np.column_stack([_indexes(who, tasks), _indexes(where, processors)])
+    for index, (i, k) in enumerate(pins.tolist()):
+        if placements.excludes(i, k):
+            raise InputError(
+                f"{who.place(index)}: this placement is forbidden, or its task is pinned twice"
+            )
+        placements.pin(i, k)
     return placements
 
 
 def _conflicts(document: dict[str, Any], processors: _Items, tables: Fixed) -> np.ndarray:
     mask = np.zeros(tables.units.shape, dtype=bool)
     numbered = _Items("table", [str(index) for index in range(len(mask))])
-    entries = _entries(document, "conflicts", ["table", "processor", "processor"])
-    for place, (table, first, second) in entries:
-        with blaming(place):
-            cell = (_index(table, numbered), _index(first, processors), _index(second, processors))
-        mask[cell] = True
+    table, first, second = _fields(document, "conflicts", ["table", "processor", "processor"])
+    mask[_indexes(table, numbered), _indexes(first, processors), _indexes(second, processors)] = (
+        True
+    )
     return mask

@@ -1,9 +1,9 @@
 """Converting an instance of an older JSON format, so that the reader knows only the present one."""
 
-from decimal import Decimal
 from typing import Any
 
 from islands.errors import InputError, quoted
+from islands.formats.json_values import NUMBER_TYPES
 
 VERSION = 5
 # What the leading fields of each key's entries refer to.
@@ -64,7 +64,7 @@ def _by_label(item: Any, kind: str, labels: dict[str, list[str]], place: str) ->
         # A number that stands directly under a key is a group's limit.
         nested = {key: each for key, each in item.items() if isinstance(each, list)}
         return item | {k: _by_label(v, kind, labels, f"{place}: {k}") for k, v in nested.items()}
-    if type(item) not in (int, Decimal):
+    if type(item) not in NUMBER_TYPES:
         return item
     count = len(labels[kind])
     if not 0 <= item < count or item % 1:

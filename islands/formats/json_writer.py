@@ -1,13 +1,15 @@
 """A problem as the JSON document that `json_instance.py` reads."""
 
 import json
+from json.encoder import encode_basestring_ascii
 from typing import Any
 
 import numpy as np
 
 from islands.formats.json_upgrade import VERSION
+from islands.formats.text.numerals import texts_of
 from islands.problem.model import Problem
-from islands.problem.numbers.fixed_point import Fixed, to_text
+from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.moves import GONE, NEW, execution_without_moves
 from islands.problem.rules.objectives import TOTAL
 from islands.problem.rules.prices import prices_of
@@ -17,8 +19,8 @@ from islands.problem.rules.resources import demands_of, written_capacities
 def write_document(problem: Problem) -> str:
     """Numbers are written as exact decimals, which `json` cannot do. Tasks and processors go by
     name, since an index could be taken for a label."""
-    tasks = np.array(list(map(json.dumps, problem.task_labels)), object)
-    processors = np.array(list(map(json.dumps, problem.processor_labels)), object)
+    tasks = np.array(list(map(encode_basestring_ascii, problem.task_labels)), object)
+    processors = np.array(list(map(encode_basestring_ascii, problem.processor_labels)), object)
     keys = {"format": str(VERSION), "name": json.dumps(problem.name)}
     execution = execution_without_moves(problem)
     is_free = problem.tasks > 1 and not execution.units.any()
@@ -38,7 +40,7 @@ def write_document(problem: Problem) -> str:
 
 def _cost_keys(problem: Problem, tasks: np.ndarray) -> dict[str, str]:
     terms = problem.given_terms
-    traffic = [tasks[problem.pairs], _texts(terms.weights), problem.table_of]
+    traffic = [tasks[problem.pairs], _texts(terms.weights), _texts(Fixed(problem.table_of))]
     keys = {"tables": _nested(_texts(terms.tables)), "traffic": _nested(np.column_stack(traffic))}
     if prices := prices_of(problem):
         keys["prices"] = _nested(_texts(prices))
@@ -73,7 +75,7 @@ def _varying_demands(problem: Problem, least_demands: np.ndarray) -> str:
         for task, row in zip(owners.tolist(), _texts(rows), strict=True):
             by_task[task] = np.broadcast_to(by_task[task], (len(row), problem.resources)).copy()
             by_task[task][:, r] = row
-    return _lines([_flat(each.tolist()) for each in by_task])
+    return _lines([_flat(each) for each in by_task])
 
 
 def _placement_keys(problem: Problem, tasks: np.ndarray, processors: np.ndarray) -> dict[str, str]:
@@ -83,11 +85,13 @@ def _placement_keys(problem: Problem, tasks: np.ndarray, processors: np.ndarray)
         keys["forbidden"] = _nested(np.column_stack([tasks[who], processors[where]]))
     if problem.conflicts is not None:
         entries = np.argwhere(problem.conflicts)
-        keys["conflicts"] = _nested(np.column_stack([entries[:, 0], processors[entries[:, 1:]]]))
+        keys["conflicts"] = _nested(
+            np.column_stack([_texts(Fixed(entries[:, 0])), processors[entries[:, 1:]]])
+        )
     if problem.limited_pairs is not None and problem.max_distances is not None:
         limits = zip(problem.limited_pairs.tolist(), problem.max_distances.tolist(), strict=True)
         keys["max_distances"] = _lines(
-            [_flat([tasks[i], tasks[j], json.dumps(limit), t]) for (i, j, t), limit in limits]
+            [f"[{tasks[i]}, {tasks[j]}, {json.dumps(limit)}, {t}]" for (i, j, t), limit in limits]
         )
     return keys
 
@@ -121,19 +125,24 @@ def _move_keys(problem: Problem) -> dict[str, str]:
 
 
 def _texts(numbers: Fixed) -> np.ndarray:
-    texts = (to_text(value, numbers.decimals) for value in numbers.units.ravel().tolist())
-    items = ['"inf"' if text == "inf" else text for text in texts]
-    return np.array(items, object).reshape(numbers.units.shape)
+    return texts_of(numbers, lambda text: '"inf"' if text == "inf" else text)
 
 
-def _nested(array: np.ndarray) -> str:
-    rows = array.tolist()
-    return _flat(rows) if array.ndim == 1 else _lines([_flat(row) for row in rows])
+def _nested(texts: np.ndarray) -> str:
+    return _flat(texts) if texts.ndim == 1 else _lines(_rows(texts))
 
 
-def _flat(item: Any) -> str:
-    return f"[{', '.join(map(_flat, item))}]" if isinstance(item, list) else str(item)
+def _flat(texts: np.ndarray) -> str:
+    return _rows(texts[None])[0]
+
+
+def _rows(texts: np.ndarray) -> list[str]:
+    """Write each item along the first axis on one line."""
+    items = texts.ravel().tolist()
+    for size in reversed(texts.shape[1:]):
+        items = [f"[{', '.join(items[n : n + size])}]" for n in range(0, len(items), size)]
+    return items
 
 
 def _lines(items: list[str]) -> str:
-    return "[" + ",".join(f"\n    {item}" for item in items) + "\n  ]"
+    return "[\n    " + ",\n    ".join(items) + "\n  ]" if items else "[\n  ]"

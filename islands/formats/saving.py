@@ -1,7 +1,7 @@
 """Saving an instance. Each format lists the rules that it holds, and any other is refused."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +10,17 @@ from islands.formats.benchmarks import plain_numbers
 from islands.formats.benchmarks.wcsp import write_wcsp
 from islands.formats.json_writer import write_document
 from islands.formats.lp_writer import write_lp
-from islands.formats.tables.reader import TABLES
-from islands.formats.tables.sheets import csv_text
+from islands.formats.tables.reader import TABLES, table_files
 from islands.formats.tables.workbooks import workbook_bytes
 from islands.formats.tables.writer import tables_of
-from islands.formats.text.files import blaming, refuse_existing, stem_and_suffix, write_file
+from islands.formats.text.files import (
+    blaming,
+    refuse_existing,
+    remove_file,
+    stem_and_suffix,
+    write_file,
+)
+from islands.formats.text.names import folded
 from islands.problem.model import Problem, counting_names
 from islands.problem.rules.apart import APART, APART_IN_DOMAINS
 from islands.problem.rules.capacities import CAPACITIES
@@ -34,7 +40,8 @@ from islands.problem.rules.together_in_domains import TOGETHER_IN_DOMAINS
 from islands.problem.rules.varying_demands import VARYING_DEMANDS
 from islands.problem.tallies import Shape
 
-Files = dict[Path, str | bytes]
+# A file without content is to be removed.
+Files = dict[Path, str | bytes | None]
 
 
 class Writer(NamedTuple):
@@ -49,13 +56,15 @@ def _one_file(content: Callable[[Problem], str | bytes]) -> Callable[[Problem, P
 
 
 def _workbook(problem: Problem) -> bytes:
-    return workbook_bytes(tables_of(problem))
+    return workbook_bytes({title: table.rows for title, table in tables_of(problem).items()})
 
 
 def _folder(problem: Problem, folder: Path) -> Files:
     files: Files = {
-        folder / f"{title}.csv": csv_text(rows) for title, rows in tables_of(problem).items()
+        folder / f"{title}.csv": table.text for title, table in tables_of(problem).items()
     }
+    # A problem without execution costs has no such table, and must still replace the old one.
+    files.setdefault(folder / "execution.csv", None)
     _refuse_stale_tables(folder, files)
     return files
 
@@ -119,7 +128,10 @@ def save(
                 f"{writer.subject} cannot hold names; give --drop-names to number them"
             )
     for file, content in files.items():
-        write_file(file, content)
+        if content is None:
+            remove_file(file)
+        else:
+            write_file(file, content)
 
 
 def _has_names(problem: Problem) -> bool:
@@ -130,7 +142,7 @@ def _has_names(problem: Problem) -> bool:
     )
 
 
-def _refuse_stale_tables(folder: Path, written: Iterable[Path]) -> None:
-    for stale in {folder / f"{title}.csv" for title in TABLES} - set(written):
-        if stale.exists():
+def _refuse_stale_tables(folder: Path, written: Files) -> None:
+    for title, stale in table_files(folder) if os.path.isdir(folder) else ():
+        if folded(title) in TABLES and stale not in written:
             raise InputError(f"{stale.name} would become part of the new instance; remove it first")

@@ -43,12 +43,13 @@ class TextColumn:
         tail = _plain_one_by_one(self.texts[stop:])
         return np.concatenate([head, _plain_in_bulk(self.texts[HEAD_LINES:stop]), tail])
 
-    def holds(self, mark: str) -> np.ndarray:
+    def holds(self, mark: str, rows: np.ndarray) -> np.ndarray:
         from pyarrow import compute
 
-        if mark.encode() not in _bytes(self.texts):
-            return np.zeros(len(self.texts), bool)
-        return _mask(compute.match_substring(self.texts, mark))
+        texts = self.at(rows)
+        if not len(rows) or mark.encode() not in _bytes(texts):
+            return np.zeros(len(rows), bool)
+        return _mask(compute.match_substring(texts, mark))
 
     def floats(self) -> np.ndarray:
         """Return the plain numbers, with NaN for any other cell."""
@@ -162,13 +163,17 @@ def _plain_in_bulk(texts: Any) -> np.ndarray:
     if not len(texts):
         return np.zeros(0, bool)
     if _has_only_numbers(texts):
-        return np.diff(_offsets(texts)) <= 30
+        lengths = np.diff(_offsets(texts))
+        return (lengths > 0) & (lengths <= 30)
     return _mask(compute.match_substring_regex(texts, f"^{_PLAIN_NUMBER.pattern}$"))
 
 
 def _has_only_numbers(texts: Any) -> bool:
     """Check all cells at once, which is far quicker than matching each."""
-    if _bytes(texts).translate(None, b"0123456789.-"):
+    marks = _bytes(texts).translate(None, b"0123456789")
+    if not marks:
+        return True
+    if marks.translate(None, b".-"):
         return False
     try:
         texts.cast("float64")

@@ -18,7 +18,7 @@ from islands.formats.tables.numbers import Cell, marked_cells, read_numbers
 from islands.formats.tables.rows import Row, Rows
 from islands.formats.tables.sheets import TOTAL, Sheet
 from islands.formats.text.files import blaming
-from islands.formats.text.names import Names, folded
+from islands.formats.text.names import Names, all_folded, folded
 from islands.formats.text.notation import (
     check_marks,
     looks_numeric,
@@ -254,7 +254,7 @@ class InputTable:
 
     def texts(self, column: int) -> list[str]:
         distinct, which = self.rows.coded(column)
-        return [distinct[code] for code in which.tolist()]
+        return np.array(distinct, object)[which].tolist()
 
     def indexes(self, column: int, names: Names) -> np.ndarray:
         distinct, which = self.rows.coded(column)
@@ -286,15 +286,17 @@ class InputTable:
     def new_names(self, column: int, kind: str) -> Names:
         """Take names from a column that has each once."""
         labels = self.texts(column)
-        keys = list(map(folded, labels))
-        for row, key in enumerate(keys):
-            if not key or TOTAL.fullmatch(key):
+        keys = all_folded(labels)
+        for row in [n for n, key in enumerate(keys) if not key or "total" in key]:
+            if not keys[row] or TOTAL.fullmatch(keys[row]):
                 raise InputError(f"{self.at(row)}: {quoted(labels[row])} cannot name a {kind}")
         self.refuse_repeats(column, keys, kind)
         return Names(kind, labels)
 
     def row_of_each(self, column: int, names: Names) -> np.ndarray:
         """Return the row of each of the names, which must stand in exactly one."""
+        if len(self) == len(names) and self.rows.coded(column)[0] == names.labels:
+            return np.arange(len(names))
         found = self.indexes(column, names)
         self.refuse_repeats(column, found.tolist(), names.kind)
         if len(found) < len(names):

@@ -17,6 +17,7 @@ from islands.formats.text.notation import (
     parse_exactly,
     without_noise,
 )
+from islands.formats.text.numerals import FAITHFUL_DIGITS, in_units, most_places
 from islands.problem.numbers.fixed_point import (
     MAX_MAGNITUDE,
     USUAL_DECIMALS,
@@ -25,8 +26,7 @@ from islands.problem.numbers.fixed_point import (
     from_floats,
 )
 
-# No two numbers of this number of digits have the same float.
-_FAITHFUL_DIGITS = 15
+_SAMPLE = 100
 
 
 class Cell(NamedTuple):
@@ -49,11 +49,17 @@ def marked_cells(rows: Rows, columns: Sequence[int], usual_mark: str) -> list[Ce
         others = _first_cells(rows, ~rows.is_plain(column), position, column)
         cells += [cell for cell in others if "." in cell.text or "," in cell.text]
         for mark in ".,":
-            for row in map(int, np.flatnonzero(rows.is_plain_with(column, mark))):
+            for row in _plain_rows_with(rows, column, mark):
                 cells.append(Cell(row, position, rows.cell(row, column)))
                 if mark == usual_mark or not may_be_thousands(cells[-1].text):
                     break
     return sorted(cells)
+
+
+def _plain_rows_with(rows: Rows, column: int, mark: str) -> Iterator[int]:
+    """The first such row mostly settles the mark, so the top is searched before the rest."""
+    for start, stop in ((0, _SAMPLE), (_SAMPLE, None)):
+        yield from map(int, start + np.flatnonzero(rows[start:stop].is_plain_with(column, mark)))
 
 
 def read_numbers(
@@ -71,10 +77,10 @@ def read_numbers(
     for position, column in enumerate(columns):
         if places > USUAL_DECIMALS:
             break
-        is_long = rows.lengths(column) > _FAITHFUL_DIGITS
-        is_long |= np.abs(floats[position]) >= 10**_FAITHFUL_DIGITS
+        is_long = rows.lengths(column) > FAITHFUL_DIGITS
+        is_long |= np.abs(floats[position]) >= 10**FAITHFUL_DIGITS
         is_long &= rows.is_plain(column)
-        places = max(places, _own_places(floats[position, ~is_long]).max(initial=0))
+        places = most_places(floats[position, ~is_long], places)
         long = _parsed_while_exact(rows, is_long, position, column)
         if long is None:
             places = USUAL_DECIMALS + 1
@@ -130,7 +136,7 @@ def _parsed_while_exact(
 ) -> _Parsed | None:
     """Parse long numbers, or return None if one has too many places for whole units."""
     indexes = np.flatnonzero(chosen)
-    sample = rows[indexes[:100]].coded(column)[0]
+    sample = rows[indexes[:_SAMPLE]].coded(column)[0]
     if _places_of(list(map(parse_exactly, sample))) > USUAL_DECIMALS:
         return None
     texts, which = rows[indexes].coded(column)
@@ -141,22 +147,11 @@ def _places_of(values: list[int | Decimal]) -> int:
     return max((decimal_places(without_noise(value)) for value in values), default=0)
 
 
-def _own_places(floats: np.ndarray) -> np.ndarray:
-    """Count each float's decimal places, up to one more than whole units can have."""
-    places = np.zeros(len(floats), np.int64)
-    left = np.flatnonzero(np.abs(floats - np.rint(floats)) > 0)
-    for count in range(1, USUAL_DECIMALS + 2):
-        places[left] = count
-        left = left[np.rint(floats[left] * 10**count) / 10**count != floats[left]]
-    return places
-
-
 def _in_units(floats: np.ndarray, parsed: list[_Parsed], places: int) -> Fixed:
     """Convert the numbers to whole units, in the memory of `floats`."""
     units = floats.view(np.int64)
     for position, column in enumerate(floats):
-        own = _own_places(column).clip(max=places)
-        units[position] = np.rint(column * 10**own).astype(np.int64) * 10 ** (places - own)
+        units[position] = in_units(column, places)
     for each in parsed:
         exact = np.array([int(value * 10**places) for value in each.values], np.int64)
         units[each.position, each.rows] = exact[each.which]

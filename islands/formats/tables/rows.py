@@ -120,4 +120,4 @@ class Rows(Sequence[Row]):
         return self._cells.column(column).lengths()[self._chosen]
 
     def is_plain_with(self, column: int, mark: str) -> np.ndarray:
-        return self._cells.column(column).holds(mark)[self._chosen] & self.is_plain(column)
+        return self._cells.column(column).holds(mark, self._chosen) & self.is_plain(column)

@@ -5,8 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +15,8 @@ from islands.errors import InputError
 from islands.formats.tables.block import FORMULA_START, cleaned, regular_block
 from islands.formats.tables.cells import Cells, stacked
 from islands.formats.tables.rows import Row, Rows, as_cells, trimmed
-from islands.formats.text.files import decoded_text
+from islands.formats.text.files import decoded_text, with_unix_line_ends
+from islands.formats.text.numerals import Numeral
 
 TOTAL = re.compile(r"(grand |sub-?)?totals?:?( *[(\[].*)?", re.IGNORECASE)
 _DELIMITERS = "\t;,|"
@@ -54,7 +54,7 @@ def read_csv(path: Path, encoding: str | None) -> Sheet:
 def sheet_of(text: str, place: str) -> Sheet:
     if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text, re.IGNORECASE):
         text = text[declared.end() :]
-    unix = text.replace("\r\n", "\n").replace("\r", "\n")
+    unix = with_unix_line_ends(text)
     sample = _COMMENT.sub("", unix[:200_000])
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(sample, each))
     head, block, tail = regular_block(unix, delimiter)
@@ -96,7 +96,7 @@ def _split_rows(text: str, delimiter: str, lines_before: int, comments: list[Row
 
 def _fit(text: str, delimiter: str) -> int:
     """Return how many of the first lines this delimiter splits into the same number of cells."""
-    lines = [line for line in text.split("\n")[:200] if line.strip()]
+    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
     widths = Counter(
         re.sub(r'"[^"]*"', "x", line).rstrip(f"{delimiter} ").count(delimiter) for line in lines
     )
@@ -120,13 +120,22 @@ def tidied(rows: list[Row]) -> Rows:
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     """Strings stay text in a spreadsheet; pass numbers as numbers. Text that is not ASCII gets a
     byte-order mark, by which spreadsheets and our readers know it for UTF-8."""
-    text = "".join(",".join(map(_written, row)) + "\n" for row in rows)
+    of_name = cache(_written)
+
+    def line(row: Sequence[Any]) -> str:
+        cells: list[str] = []
+        for cell in row:
+            if type(cell) is Numeral:
+                cells.append(cell)
+            else:
+                cells.append(of_name(cell) if type(cell) is str else _written(cell))
+        return ",".join(cells)
+
+    text = "\n".join([*map(line, rows), ""])
     return text if text.isascii() else f"\ufeff{text}"
 
 
 def _written(cell: Any) -> str:
-    if isinstance(cell, Decimal):
-        return f"{cell:f}" if abs(cell.adjusted()) <= 20 else str(cell)
     text = "" if cell is None else str(cell)
     if isinstance(cell, str) and FORMULA_START.match(cell):
         text = f"'{text}"

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from islands.formats.tables.rows import Row
 from islands.formats.tables.sheets import TOTAL, Sheet, is_comment, tidied
 from islands.formats.text.files import MAX_BYTES, read_bytes
 from islands.formats.text.notation import looks_numeric
+from islands.formats.text.numerals import Numeral
 
 MAX_WORKBOOK_CELLS = 20_000_000
 _WORKBOOK_ROWS = 1_048_576
@@ -114,7 +116,7 @@ def _spread_merged(grid: Grid, reference: str) -> None:
             cells[left - 1 : left - 1 + width] = [value] * width
 
 
-def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[str]]]) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook()
@@ -126,9 +128,8 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
             )
         sheet = book.create_sheet(title)
         for number, row in enumerate(rows, 1):
-            for column, value in enumerate(row, 1):
-                if not isinstance(value, str) and len(value.as_tuple().digits) > 15:
-                    value = str(value)  # a cell's number has fifteen digits; its text has all
+            for column, text in enumerate(row, 1):
+                value = _cell_value(text)
                 if isinstance(value, str) and not _fits_a_cell(value):
                     raise InputError(
                         f"a workbook cannot hold {quoted(str(value))} exactly; write .json"
@@ -139,6 +140,14 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def _cell_value(text: str) -> str | Decimal:
+    if not isinstance(text, Numeral) or text == "inf":
+        return str(text)
+    number = Decimal(text)
+    # A cell's number has fifteen digits; its text has all.
+    return str(number) if len(number.as_tuple().digits) > 15 else number
 
 
 def _fits_a_cell(text: str) -> bool:

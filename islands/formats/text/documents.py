@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 from islands.errors import InputError, quoted
 from islands.formats.text.files import read_text
 
-_JSON_COMMENT = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
+_JSON_COMMENT = re.compile(r"\n[ \t]*(//|#).*")
 _JSON_TITLE = re.compile(r"(?:[^\n{\[\"]*\n)+")
 _TOML_TITLE = re.compile(r"(?:[^\n=\[]*\n)+")
 # A key, and then a colon, a number, a quote, or at most one word.
@@ -23,13 +23,14 @@ def plain_key(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
-def read_json(path: Path, encoding: str | None) -> Any:
+def read_json(path: Path, encoding: str | None, parse_float: Callable[[str], Any] = Decimal) -> Any:
     """Read a document. Only its outermost keys are made plain, since others may be the user's
     names."""
-    text = _without_title(_JSON_COMMENT.sub("", read_text(path, encoding)), _JSON_TITLE)
+    text = _JSON_COMMENT.sub("\n", "\n" + read_text(path, encoding))[1:]
+    text = _without_title(text, _JSON_TITLE)
     try:
         document = json.loads(
-            text, parse_float=Decimal, parse_constant=str, object_pairs_hook=_table
+            text, parse_float=parse_float, parse_constant=str, object_pairs_hook=_table
         )
         return with_plain_keys(document) if isinstance(document, dict) else document
     except json.JSONDecodeError as error:

@@ -77,7 +77,12 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the file's text, with Unix line ends."""
-    return decoded_text(path, encoding).replace("\r\n", "\n").replace("\r", "\n")
+    return with_unix_line_ends(decoded_text(path, encoding))
+
+
+def with_unix_line_ends(text: str) -> str:
+    # A search for one character is many times quicker than one for two.
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def decoded_text(path: Path, encoding: str | None = None) -> str:
@@ -135,6 +140,13 @@ def write_file(path: Path, content: str | bytes) -> None:
             _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise IslandsError(f"{path}: cannot write the file: {error.strerror}") from None
+
+
+def remove_file(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise IslandsError(f"{path}: cannot remove the file: {error.strerror}") from None
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
+from itertools import repeat
 
 from islands.errors import InputError, quoted, suggestion
 from islands.problem.doubts import doubt
@@ -13,6 +14,13 @@ from islands.problem.doubts import doubt
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def all_folded(names: Sequence[str]) -> list[str]:
+    """Fold names at once, joined by a character that no table holds."""
+    joined = "\0".join(names)
+    keys = folded(joined).replace(" \0", "\0").replace("\0 ", "\0")
+    return list(names) if keys == joined else keys.split("\0")
 
 
 def refuse_lookalikes(place: str, labels: Sequence[str], kind: str = "task") -> None:
@@ -36,7 +44,10 @@ class Names:
     def __init__(self, kind: str, labels: Sequence[str]) -> None:
         self.kind = kind
         self.labels = labels
-        self._exact = {label: index for index, label in enumerate(labels)}
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return dict(zip(self.labels, range(len(self.labels)), strict=True))
 
     @cached_property
     def _loose(self) -> dict[str, list[int]]:
@@ -53,7 +64,7 @@ class Names:
 
     def exact_indexes(self, names: Sequence[str]) -> list[int]:
         """Look names up quickly, with -1 wherever `index` must look closer."""
-        return [self._exact.get(name, -1) for name in names]
+        return list(map(self._exact.get, names, repeat(-1)))
 
     def indexes(self, names: Sequence[str]) -> list[int]:
         """Look names up, with -1 for those that are unknown."""

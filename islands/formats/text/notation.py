@@ -10,12 +10,18 @@ from islands.problem.numbers.fixed_point import USUAL_DECIMALS, decimal_places
 
 _NUMBER = re.compile(r"[-+]?([0-9]{1,330}\.?[0-9]{0,330}|\.[0-9]{1,330})([eE][-+]?[0-9]{1,3})?")
 _INFINITY = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
+# A number before `_plain` has seen it, or infinity.
+_NUMERIC = re.compile(
+    "'?"
+    + _NUMBER.pattern.replace("[-+]", "[-+−]").replace(r"\.", "[.,]")
+    + f"|(?i:{_INFINITY.pattern})"
+)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LARGEST = Decimal(sys.float_info.max)
 
 
 def looks_numeric(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain(text)) or _INFINITY.fullmatch(text))
+    return bool(_NUMERIC.fullmatch(text))
 
 
 def _plain(text: str) -> str:

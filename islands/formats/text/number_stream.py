@@ -1,5 +1,6 @@
 """A stream of numbers separated by white space, as the benchmark formats are."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -49,6 +50,21 @@ class Numbers:
         if self._integers is not None:
             return self._integers[:count].tolist()
         return [int(word) for word in self._words[:count] if re.fullmatch("[0-9]{1,18}", word)]
+
+    def upcoming_integers(self) -> np.ndarray:
+        """Look at all that is left, up to the first word that is no whole number."""
+        if self._integers is not None:
+            return self._integers[self._next :]
+        values = []
+        with contextlib.suppress(InputError):
+            for value in map(parse_number, self._words[self._next :]):
+                if not -MAX_MAGNITUDE < value < MAX_MAGNITUDE or value % 1:
+                    break
+                values.append(int(value))
+        return np.array(values, np.int64)
+
+    def skip(self, count: int) -> None:
+        self._next += count
 
     def peek(self) -> str:
         return self._words[self._next] if self._words and self.remaining else ""

@@ -47,14 +47,18 @@ def shared_suffix(place: str, demands: Sequence[str], capacities: Sequence[str] 
     of_demands = _suffix_counts(demands)
     of_capacities = _suffix_counts(capacities)
     if of_demands or of_capacities:
-        _refuse_slips(place, [*dict.fromkeys(map(str.strip, [*demands, *capacities]))])
+        _refuse_slips(place, [*map(str.strip, dict.fromkeys([*demands, *capacities]))])
     usual = [suffix for suffix, _ in of_capacities.most_common()]
     usual += [suffix for suffix, _ in of_demands.most_common() if _FACTORS[suffix] > 1]
     return usual[0] if usual else ""
 
 
 def _suffix_counts(texts: Sequence[str]) -> Counter[str]:
-    return Counter(filter(None, map(_suffix, texts)))
+    counts = Counter[str]()
+    for text, count in Counter(texts).items():
+        if suffix := _suffix(text):
+            counts[suffix] += count
+    return counts
 
 
 def _refuse_slips(place: str, texts: Sequence[str]) -> None:
