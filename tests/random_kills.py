@@ -50,7 +50,7 @@ JOBS = [
     ("mesh_49_49_1", 1000, "memetic"),
     ("calls_100_8_1", 1500, "memetic --operator fusion"),
     ("calls_100_8_1", 60, "memetic --operator ruin"),
-    (Path(__file__).resolve().parent / "fixtures" / "instance_v3.json", 1500, "memetic"),
+    (Path(__file__).resolve().parent / "fixtures" / "instance_v3.json", 400, "memetic"),
     ("grouped.json", 40, "memetic"),
     ("calls_3000_64_1", 12, "memetic --cooperation regions"),
     ("mesh_5000_16_1", 30, "memetic --cooperation auto"),
