@@ -97,7 +97,8 @@ class _Lines:
 
 def _text_of(now: Any) -> str:
     if now.stage == "proof":
-        text = f"proving: {now.done} of {now.total} tasks, bound {number_text(now.lower_bound)}"
+        done = f"{now.done} of {now.total} tasks" if now.done else f"step {now.steps:,}"
+        text = f"proving: {done}, bound {number_text(now.lower_bound)}"
         text += "" if now.cost is None else f", best {number_text(now.cost)}"
         return text + ("" if now.gap is None else f", gap {now.gap:.3g} %")
     if now.total > 1:

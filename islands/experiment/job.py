@@ -39,6 +39,7 @@ class ProofSettings:
     searches_on: bool = False  # whether the runs are only an opening, and the heuristic goes on
     timed: bool = False  # whether there is a time limit, so that results may depend on timing
     stops_at_bound: bool = False  # whether the runs end at the trivial bound
+    is_plain: bool = False  # whether no proof, search or rule for stopping was named
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class Proof:
     seconds_to_best: float | None  # None if it did not beat its starting point
     method: str | None = None  # that gave the proof or the bound
     reason: str | None = None  # why nothing is feasible
+    proves_the_total: bool = False  # under a peak, among the plans of that peak
 
 
 class ProofCheckpoint(NamedTuple):
@@ -159,8 +161,8 @@ class JobResults:
 class Progress:
     """What a progress callback receives. `stage` is "search" (counting runs) or "proof" (counting
     the tasks of the parts solved). `cost` is the best so far, in `solve` and in a proof, which also
-    has a `lower_bound` and a `gap` in percent. In a job of one run, `nearness` goes from 0 to
-    1, where it stops; a better plan can set it back."""
+    has a `lower_bound`, a `gap` in percent, and its methods' `steps`. In a job of one run,
+    `nearness` goes from 0 to 1, where it stops; a better plan can set it back."""
 
     stage: str
     done: int
@@ -169,6 +171,7 @@ class Progress:
     lower_bound: Number | None = None
     gap: float | None = None
     nearness: float | None = None
+    steps: int = 0
 
 
 ProgressCallback = Callable[[Progress], None]

@@ -100,6 +100,9 @@ class Peak:
     def score(self, height: int, total: int) -> int:
         return height * self.span + (total + self.total_offset) // self.total_divisor
 
+    def total_in(self, score: int) -> int:
+        return score % self.span * self.total_divisor - self.total_offset
+
     def renumbered(self, task_of: np.ndarray) -> "Peak":
         """Give the tasks new numbers, under which several may become one. Drop those whose number
         is negative, with their pairs."""

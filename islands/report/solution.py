@@ -9,7 +9,7 @@ import numpy as np
 
 from islands.experiment.job import Job, JobResults, gap_percent
 from islands.experiment.runs import Run
-from islands.problem.costing import given_terms_of, has_one_cost
+from islands.problem.costing import given_terms_of, has_one_cost, has_one_total
 from islands.problem.inputs.balance import workable_imbalance
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
@@ -66,6 +66,8 @@ class Solution(Printable):
     noisy: bool = False  # whether the user's function gave the answer two different costs
     complete: bool = True  # False if the job failed or was interrupted
     _populations: list[list[list[int]]] | None = None
+    _proves_the_total: bool = False
+    _has_sought_a_proof: bool = False
     _cautions: list[str] = field(default_factory=list)
 
     @property
@@ -83,9 +85,9 @@ class Solution(Printable):
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         """Return the document of `--json`."""
-        plain = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        plain["populations"] = plain.pop("_populations")
-        del plain["_cautions"]
+        public = [each.name for each in fields(self)[1:] if not each.name.startswith("_")]
+        plain = {name: getattr(self, name) for name in public}
+        plain["populations"] = self._populations
         for name in ("notes", "populations"):
             if plain[name] is None:
                 del plain[name]
@@ -134,7 +136,7 @@ def _finding(solution: Solution) -> str:
     if not solution.feasible:
         if solution.proven:
             return f"There is no feasible assignment for {name} (proven): {solution.reason}."
-        hint = "" if bound is not None else " (--prove can tell whether one exists)"
+        hint = "" if solution._has_sought_a_proof else " (--prove can tell whether one exists)"
         return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
     if solution.enough is not None and cast(Number, solution.cost) <= solution.enough:
         words = f"Within the threshold of {objective_text(solution.problem, solution.enough)}"
@@ -158,7 +160,12 @@ def _proof_text(solution: Solution) -> str:
     words = f"Proven optimal, by {solution.method}" if solution.method else "Proven optimal"
     if solution.tolerance:
         words += f", to within {solution.tolerance:.2g}, since the search rounds these numbers"
-    return words
+    if solution.objective == TOTAL or (has_one_total(solution.problem) and not solution.moved):
+        return words
+    peak = "makespan" if solution.objective == MAKESPAN else "peak"
+    ties = "total" if not has_one_total(solution.problem) else "number of moves"
+    how = "is too" if solution._proves_the_total else "is not"
+    return f"The {peak} is {words[0].lower()}{words[1:]}; the {ties}, which breaks ties, {how}"
 
 
 def _bound_text(solution: Solution) -> str:
@@ -255,6 +262,8 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         current=_current_plan(problem),
         simulated=settings.simulate_cores,
         objective=problem.objective,
+        _proves_the_total=bool(proof and proof.proves_the_total),
+        _has_sought_a_proof=job.proof_limit is not None,
     )
     if assignment is None:
         if proof and proven:

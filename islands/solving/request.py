@@ -44,14 +44,16 @@ def proof_settings(
     names_a_search = bool(named & {"algorithm", "operator", "steer", *BUILT_IN})
     usual_algorithm = "paper" if named & {*BUILT_IN} else "memetic"
     is_memetic = options.get("algorithm", usual_algorithm) == "memetic"
+    # Whoever names a search, or asks for its populations, wants to see it run.
+    wants_the_search = names_a_search or options.get("populations")
     return ProofSettings(
         method=method,
         gap=gap,
-        # Whoever names a search, or asks for its populations, wants to see it run.
-        reduces_first=prove or not (names_a_search or options.get("populations")),
+        reduces_first=prove or not wants_the_search,
         searches_on=prove and is_memetic and not named & _STOPPING_RULES,
         timed="time_limit" in named,
         stops_at_bound=True,
+        is_plain=not (prove or wants_the_search or named & _STOPPING_RULES),
     )
 
 

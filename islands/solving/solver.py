@@ -20,6 +20,7 @@ from islands.runner.coordinator import Coordinator
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
+from islands.search.memetic.patience import stopping_when_dry
 from islands.solving.budget import TimeBudget
 from islands.solving.pilot import with_fine_units
 from islands.solving.sharing import share_out
@@ -37,6 +38,9 @@ _HEURISTIC_SHARE = 0.5
 _THRESHOLD_SHARE = 0.6
 # The reductions ignore capacities, so where there are some they mostly give only a bound.
 _EARLY_SHARE_WITH_CAPACITIES = 0.05
+# Under a time limit, HiGHS gets this share unasked, if that is enough seconds for it to start.
+_SMALL_MODEL_SHARE = 0.1
+_FEWEST_SECONDS_FOR_HIGHS = 0.4
 # After each look at the heuristic, the time for reading an outside solver's reports.
 _CATCH_UP_SECONDS = 0.003
 
@@ -51,9 +55,13 @@ def solve(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds:
         solver.reduce_before_the_runs()
     if job.proof_limit:
         solver.search_if_tiny()
+    if job.proving.is_plain and job.proving.timed:
+        solver.solve_if_small_and_early()
     solver.run_islands()
     if job.proof_limit:
         _prove(solver)
+    elif job.proving.is_plain:
+        solver.solve_if_small()
     solver.break_ties()
     solver.finish()
 
@@ -109,7 +117,6 @@ class Solver:
         self._standing = Standing(job.cases[case].problem, job.proving, self._prover)
         self._reduced = False
         self._divided = False
-        self._has_broken_a_tie = False
         self._next_tick = self._budget.spent + _TICK_SECONDS
         self._next_checkpoint = self._budget.spent + checkpoint_seconds
         self._offer_runs()
@@ -180,6 +187,17 @@ class Solver:
             if not self.refine_units():
                 return
 
+    def solve_if_small_and_early(self) -> None:
+        """The islands would leave no time for it. Their first plans mostly prove a peak, though."""
+        is_begun = self._runs or self._recorder.results.checkpoints
+        has_time = _SMALL_MODEL_SHARE * self._budget.left >= _FEWEST_SECONDS_FOR_HIGHS
+        if has_time and not is_begun and not self._prover.whole.problem.peak:
+            self._run(self._prover.solve_if_small(), self._deadline(_SMALL_MODEL_SHARE))
+
+    def solve_if_small(self) -> None:
+        if not self._job.proving.timed:
+            self._run(self._prover.solve_if_small(), self._deadline(1))
+
     def run_islands(self) -> None:
         if self._standing.settled or self._runs:
             return
@@ -191,6 +209,10 @@ class Solver:
         config = replace(case.config, seconds_before=budget.spent, time_limit=limit)
         if job.proving.stops_at_bound:
             config = config.stopping_at(least_score(case.form.problem))
+        if job.proving.is_plain and not case.form.problem.peak:
+            config = config.stopping_at(self._standing.target(case.form))
+        if job.proving.is_plain and not job.proving.timed:
+            config = replace(config, kinds=stopping_when_dry(case.form.problem, config.kinds))
         job.cases[self._case] = case._replace(config=config)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)
@@ -249,19 +271,12 @@ class Solver:
         other = preferred(self._job.cases[self._case].problem, best)
         if not np.array_equal(other, best):
             self._prover.prefer(other)
-            self._has_broken_a_tie = True
 
     def finish(self) -> None:
-        """Plain `solve` records a proof only if it has one, a bound on a peak, or another plan."""
-        has_peak = self._job.cases[self._case].form.problem.peak and self._prover.best is not None
-        if self._job.proof_limit or self._standing.settled or has_peak:
-            proof = self._proof()
-        elif self._has_broken_a_tie:
-            proof = replace(self._proof(), lower_bound=None, method=None)
-        else:
-            return
-        self._recorder.add_proof(self._case, proof)
-        self._recorder.flush()
+        """Record the answer with its bound, unless the search has failed."""
+        if self._job.proof_limit or self._runs or self._standing.settled:
+            self._recorder.add_proof(self._case, self._proof())
+            self._recorder.flush()
 
     def _run_seconds(self) -> float:
         """The runs of `run --prove` have limits of their own."""

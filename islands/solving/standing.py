@@ -55,6 +55,7 @@ class Standing:
             cost=verdict.best.cost if verdict.best else None,
             lower_bound=self.prover.lower_bound,
             gap=self.gap,
+            steps=self.prover.steps,
         )
 
     def proof(self, now: float, since: float = 0) -> Proof:
@@ -73,4 +74,5 @@ class Standing:
             seconds=now - since,
             seconds_to_best=None if best is None or best.seconds is None else best.seconds - since,
             method=prover.whole.method,
+            proves_the_total=proven and prover.proves_the_total,
         )

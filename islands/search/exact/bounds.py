@@ -21,6 +21,7 @@ from islands.problem.objective import is_feasible
 from islands.problem.rules.capacities import CAPACITIES
 from islands.problem.rules.cost_limit import COST_LIMIT
 from islands.problem.tallies import Shape
+from islands.search.exact.overloads import FLOAT_ERROR, least_regret
 from islands.search.exact.peak_bound import least_height
 from islands.search.exact.shedding import shedding
 from islands.search.layouts import layout_of
@@ -29,8 +30,6 @@ from islands.search.layouts import layout_of
 Steps = Generator[None, None, None]
 
 logger = logging.getLogger("islands")
-# The share by which adding a few thousand floats can be off, with a margin.
-_FLOAT_ERROR = 1e-12
 
 
 class Bounds:
@@ -52,10 +51,13 @@ class Bounds:
         self.first_lower = min(least_score(problem), self.upper)
         self.lower = self.upper if has_no_place else self.first_lower
         self.incumbent: np.ndarray | None = None
+        self.steps = 0  # that the methods have reported: a measure of work that no clock enters
         if problem.peak:
             self._first_method = "a bound on the loads"
         elif self._least_charges:
             self._first_method = "the cheapest cover"
+        elif self.first_lower > self.floor:
+            self._first_method = "a bound on the overloads"
         else:
             self._first_method = "trivial bound"
         self.method = self._first_method
@@ -96,13 +98,19 @@ class Bounds:
         self.raise_lower_without_charges(execution + communication if legal else self.upper, method)
 
 
+@memoized
 def least_score(problem: SearchProblem) -> int:
     """Return the bound that holds before any exact method has run."""
-    total = trivial_bound(problem) + cover_of(problem).bound
     peak = problem.peak
+    height = least_height(problem, peak) if peak else None
+    regret = least_regret(problem, height)
     if peak and problem.threshold is not None:
-        total += layout_of(problem, shedding).bound
-    return peak.score(least_height(problem, peak), total) if peak else total
+        regret = max(regret, layout_of(problem, shedding).bound)
+    total = trivial_bound(problem) + cover_of(problem).bound + regret
+    if peak is None or height is None:
+        return total
+    # A higher total than any plan has only shows that none is this low.
+    return peak.score(height, min(total, problem.magnitude))
 
 
 def trivial_bound(problem: SearchProblem) -> int:
@@ -166,7 +174,7 @@ def cover_of(problem: SearchProblem) -> Cover:
     values = (-found.ineqlin.marginals).clip(0) * unit
     worth = values @ offers
     bound = values.sum() + (charges - worth).clip(max=0).sum()
-    bound -= _FLOAT_ERROR * (values.sum() + worth.sum())
+    bound -= FLOAT_ERROR * (values.sum() + worth.sum())
     step = int(np.gcd.reduce(problem.processor_charges))
     rounded_up = -(-math.ceil(bound) // step) * step
     return Cover(max(rounded_up, 0), found.x, worth)

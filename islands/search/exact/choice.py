@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.problem.costing import pairs_with_costs
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import USUAL_RULES, Supported, unsupported
 from islands.problem.rules.distance_limits import DISTANCE_LIMITS
@@ -45,6 +46,11 @@ _SEARCHABLE_TASKS = 500
 # In costs read. More gives a better bound, later.
 _BRIEF_RELAXATION = 2e8
 _LONG_RELAXATION = 1e10
+# Unasked, HiGHS gets models of up to this number of variables, and this product of its steps and
+# the variables, within a number of steps. More proves more, and waits longer where it fails.
+_SMALL_MODEL = 30_000
+_SMALL_MODEL_WORK = 1_500_000
+_MOST_STEPS_UNASKED = 3000
 
 
 class Method(NamedTuple):
@@ -79,6 +85,15 @@ def relaxation_budget(problem: SearchProblem, for_a_gap: bool) -> float:
     """Where a search has a chance of a proof, it should start soon."""
     brief = problem.tasks <= _SEARCHABLE_TASKS and not for_a_gap
     return _BRIEF_RELAXATION if brief else _LONG_RELAXATION
+
+
+def steps_for_a_small_model(problem: SearchProblem) -> int:
+    """Return the steps that HiGHS gets unasked; none if traffic makes its model weak, or large."""
+    has_traffic = pairs_with_costs(problem).any() or (problem.peak and len(problem.peak.pairs))
+    variables = int(allowed_counts(problem).sum())
+    if has_traffic or variables > _SMALL_MODEL or not supports("highs", problem):
+        return 0
+    return min(_SMALL_MODEL_WORK // variables, _MOST_STEPS_UNASKED)
 
 
 def suitable_reductions(problem: SearchProblem) -> list[str]:

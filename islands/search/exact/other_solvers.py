@@ -200,7 +200,10 @@ def _bounds_from(
                 return
             if len(words) == len(processors) and all(map(str.isdigit, words)):
                 bounds.offer(processors[np.arange(len(words)), np.array(words, np.int64)])
-            last_words = line.strip()[:200]
+            if words == ["step"] or bound:
+                bounds.steps += 1
+            if words != ["step"]:
+                last_words = line.strip()[:200]
             yield float(bound[1]) if bound else None
 
 

@@ -20,6 +20,7 @@ from islands.search.exact.choice import (
     METHODS,
     is_tiny,
     relaxation_budget,
+    steps_for_a_small_model,
     suitable_reductions,
     suitable_searches,
     suits_dolls,
@@ -106,6 +107,13 @@ class Prover:
         return self.verdict.is_proven_by(whole.lower)
 
     @property
+    def proves_the_total(self) -> bool:
+        """Tell whether, under a peak, no plan of the best's height has a lower total."""
+        peak = self.whole.problem.peak
+        is_exact = self._given.exact and peak is not None and peak.total_divisor == 1
+        return is_exact and self.whole.closed
+
+    @property
     def lower_bound(self) -> Number:
         """Return the bound in the user's numbers."""
         return self.verdict.lower_bound(self.whole.lower)
@@ -122,6 +130,10 @@ class Prover:
             if not self._parts[number].closed:
                 unsolved -= dolls.solved_tasks
         return self.verdict.form.problem.tasks - unsolved
+
+    @property
+    def steps(self) -> int:
+        return sum(part.steps for part in self._parts)
 
     @property
     def is_tiny(self) -> bool:
@@ -175,6 +187,15 @@ class Prover:
             finally:
                 # The caller stops at the first pause after the bounds have met.
                 self.gather()
+
+    def solve_if_small(self) -> Steps:
+        """Give a small linear model to HiGHS, for a limited number of its steps."""
+        whole = self.whole
+        last_step = whole.steps + steps_for_a_small_model(whole.problem)
+        with contextlib.closing(self._search_in_one_process(whole, "highs")) as steps:
+            while whole.steps < last_step and not self.is_proven and next(steps, True) is None:
+                yield
+        self.gather()
 
     def divide(self) -> Steps:
         whole = self.whole

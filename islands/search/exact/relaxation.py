@@ -147,6 +147,7 @@ class Relaxation:
         if self._passes_made % _OFFER_EVERY == 0:
             self._bounds.offer(self._passes.messages.where)
         self._passes_made += 1
+        self._bounds.steps += 1
         return bound
 
     def _with_multipliers(

@@ -12,14 +12,13 @@ import numpy as np
 
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.tallies import NOWHERE
-from islands.search.costs import allowed_rows
+from islands.search.exact.overloads import NEVER, preferences
 from islands.search.exact.peak_bound import least_height
 
 # An excess is counted in at most this number of steps, and all tasks together get the second. More
 # cover it more closely, and take longer. Coarse steps give a plan, but no bound.
 _MOST_STEPS = 8192
 _MOST_CELLS = 200_000_000
-_NEVER = 2**62
 
 
 class Shedding(NamedTuple):
@@ -32,15 +31,11 @@ def shedding(problem: SearchProblem) -> Shedding:
     peak = problem.peak
     bound = 0
     assert peak is not None
-    costs = np.where(allowed_rows(problem), problem.execution, _NEVER)
-    rows = problem.row_of if len(costs) > 1 else np.zeros_like(problem.row_of)
-    wishes = np.full(problem.tasks, NOWHERE)
     if problem.processors == 1 or len(peak.pairs) or peak.tally.amounts.min() < 0:
-        return Shedding(bound, wishes)
-    least, second = np.partition(costs, 1, axis=1)[rows, :2].T
-    regrets = second - least
-    may_leave = second < _NEVER
-    wishes = np.where(regrets > 0, costs.argmin(axis=1)[rows], NOWHERE)
+        return Shedding(bound, np.full(problem.tasks, NOWHERE))
+    wishes, regrets = preferences(problem)
+    wishes = wishes.copy()
+    may_leave = regrets < NEVER
     has_shed = set()
     steps = min(_MOST_STEPS, _MOST_CELLS // problem.tasks)
     for each in peak.by_resource:
@@ -65,7 +60,7 @@ def shedding(problem: SearchProblem) -> Shedding:
 def _cheapest_cover(sizes: np.ndarray, costs: np.ndarray, needed: int) -> list[int]:
     """Choose the cheapest items whose sizes add up to `needed` or more; none if there are no
     such."""
-    least = np.full(needed + 1, _NEVER)
+    least = np.full(needed + 1, NEVER)
     taken = np.zeros((len(sizes), needed + 1), bool)
     least[0] = 0
     amounts = np.arange(needed + 1)

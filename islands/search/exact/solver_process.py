@@ -1,5 +1,6 @@
 """Runs HiGHS or toulbar2 on the arrays on standard input. It prints each better assignment as a
 line of numbers, each better bound after `bound` or as toulbar2 does, and `done` at the end.
+HiGHS also prints `step` for each node, or round of cuts.
 
 It is a script, and imports nothing of the package, so that it starts quickly.
 """
@@ -36,6 +37,7 @@ def run_highs(model: Any) -> None:
 
     def report_bound(event: Any) -> None:
         nonlocal best_bound
+        report("step")
         if best_bound < event.data_out.mip_dual_bound < np.inf:
             best_bound = event.data_out.mip_dual_bound
             report("bound", best_bound)

@@ -13,6 +13,7 @@ from islands.search.memetic.breeder import Breeder
 from islands.search.memetic.competition import RECORD
 from islands.search.memetic.island import MemeticIsland, new_island_arrays
 from islands.search.memetic.operator import Breeding, Candidate, ChildSteps, best_of, relayed
+from islands.search.memetic.patience import LAST_GAIN, Patience
 from islands.search.memetic.settings import MemeticSettings
 from islands.search.memetic.turns import OperatorTurns
 from islands.search.population.arrays import Populations
@@ -43,6 +44,9 @@ class MemeticSearch(StepwiseSearch):
             self.state[f"efforts.{operator.name}"] = efforts[:, n]
             self.state[f"fresh_scores.{operator.name}"] = fresh_scores[:, n]
 
+        self.state["last_gain"] = np.zeros(len(efforts), LAST_GAIN)
+
+        self._patience: list[Patience] = []
         self._islands: list[MemeticIsland] = []
         self._turns: list[OperatorTurns] = []
         for k, kind in enumerate(populations.kind):
@@ -51,6 +55,7 @@ class MemeticSearch(StepwiseSearch):
             first = used.index(settings.operators[0])
             own = slice(first, first + len(settings.operators))
             self._islands.append(island)
+            self._patience.append(Patience(problem, settings, self.state["last_gain"][k]))
             self._turns.append(
                 OperatorTurns(island, self._breeder, efforts[k, own], fresh_scores[k, own])
             )
@@ -76,6 +81,10 @@ class MemeticSearch(StepwiseSearch):
             self._insert_all(k, [*given, elite])
             return
 
+        patience = self._patience[k]
+        if island.settings.stops_when_dry and patience.has_run_out(elite.score, turns.work):
+            return
+
         turn = turns.next_turn(elite)
         is_from_elite = turns.starts_from_elite(turn, rng)
         parents = [elite] if is_from_elite else island.draw_parents(rng)
@@ -90,6 +99,7 @@ class MemeticSearch(StepwiseSearch):
         if not parents:
             turns.note_fresh_child(turn, child, gain)
         best = best_of(child, elite)
+        patience.note(best.score, turns.work)
         # A better elite may have come from the regions while the child was being made.
         if (has_no_elite or best is child) and best.score <= island.elite_score():
             island.set_elite(best)

@@ -54,6 +54,7 @@ class MemeticSettings(IslandSettings):
     tuning: Tuning
     crossover: float
     spacing: float
+    stops_when_dry: bool = False  # see `patience.py`
 
 
 class Memetic(Algorithm[MemeticSettings]):

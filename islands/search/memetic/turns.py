@@ -47,6 +47,10 @@ class OperatorTurns:
         is_large = problem.tasks >= self._tuning.search.shared_opening_tasks
         self._opens_with_a_child = is_large and island.number % 2 == 1
 
+    @property
+    def work(self) -> float:
+        return float(self._efforts["work"].sum())
+
     def skips_the_greedy_plan(self) -> bool:
         can_open = self._operators[0].opens_large_problems
         return can_open and self._breeder.start is None and self._opens_with_a_child
