@@ -35,6 +35,8 @@ def compile_everything() -> None:
         compile_partitioning(form)
         compile_weighting(lay_out_tasks(form, RuinTuning()))
         Passes(form)
+    for cost, objective in ((np.pi, "total"), (np.pi, "makespan"), (1, "makespan")):
+        from_arrays([[cost]], objective=objective).costs_of([[0]])
     solve(load("tap_10_3_1"), method="dolls", generations=1, islands=1, workers=1)
 
 

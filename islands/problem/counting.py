@@ -9,6 +9,7 @@ from islands.compiled.arrays import frozen
 from islands.compiled.intrinsics import int64, unsigned
 from islands.compiled.jit import inline, subroutine
 from islands.problem.form.search_problem import AnyProblem
+from islands.problem.memo import memoized
 from islands.problem.model import OVERLOADED
 from islands.problem.tallies import NOWHERE, Shape, Tally
 
@@ -126,6 +127,7 @@ class PeakCounting(NamedTuple):
     total_limit: int = 0  # the least total that is infeasible
 
 
+@memoized
 def peak_counting_of(problem: AnyProblem) -> PeakCounting:
     peak = problem.peak
     if peak is None:
@@ -201,20 +203,6 @@ def count_peak_loads(peak: PeakCounting, loads: np.ndarray, where: np.ndarray) -
         loads[first] += cost
         is_cut = first != second
         loads[second] += cost * is_cut
-
-
-@subroutine
-def shift_peak_loads(
-    peak: PeakCounting, loads: np.ndarray, where: np.ndarray, task: int, here: int, there: int
-) -> None:
-    """Change the loads as a task's move does, with its neighbours as `where` has them."""
-    for k, sign in ((here, -1), (there, 1)):
-        _add_load(peak.counting, loads, task, k, sign)
-        for link in range(peak.first_link[task], peak.first_link[task + 1]):
-            cost, other = link_load(peak, link, k, where)
-            loads[k] += sign * cost
-            is_cut = other != k
-            loads[other] += sign * cost * is_cut
 
 
 @subroutine

@@ -11,9 +11,8 @@ from islands.problem.rows import kinds_by, picked
 from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.search.costs import allowed_rows
 from islands.search.exact.multipliers import peak_multipliers, sampled_tasks
+from islands.search.exact.overloads import FLOAT_ERROR, shedding_costs
 
-# The share by which adding a million floats can be off, with a margin.
-_FLOAT_ERROR = 1e-12
 _CELLS_AT_ONCE = 2**16
 
 # It tells whether a plan may exist with these limits on the loads.
@@ -85,7 +84,7 @@ def _raised_to_hold_each_task(problem: SearchProblem, peak: Peak, height: int) -
     height = max(height, int(peak.heights(tally.values).max()))
     most_extra = 0 if tally.extras is None else tally.extras.max()
     least_room = (peak.limits(height) - tally.values).min()
-    large = np.flatnonzero(tally.amounts + most_extra >= least_room * (1 - _FLOAT_ERROR))
+    large = np.flatnonzero(tally.amounts + most_extra >= least_room * (1 - FLOAT_ERROR))
     if not len(large):
         return height
     heights = _least(problem, peak, large, lambda amounts: peak.heights(tally.values + amounts))
@@ -104,31 +103,21 @@ def _mean_load(problem: SearchProblem, peak: Peak) -> Test:
         _least(problem, peak, np.arange(problem.tasks), lambda amounts: amounts * weights),
         cheapest_pairs * np.where(cheapest_pairs < 0, 2 * weights.max(), weights.min()),
     )
-    least = terms.sum() - _FLOAT_ERROR * np.abs(terms).sum()
-    return lambda limits: bool(weights @ (limits + _FLOAT_ERROR * np.abs(limits)) >= least)
+    least = terms.sum() - FLOAT_ERROR * np.abs(terms).sum()
+    return lambda limits: bool(weights @ (limits + FLOAT_ERROR * np.abs(limits)) >= least)
 
 
 def _moves_suffice(problem: SearchProblem, peak: Peak, moves: Tally) -> Test:
-    """Each processor must shed its overload. It does that most cheaply with the tasks that count
-    least toward the limit for their load, and with a fraction of the last."""
+    """Each processor must shed its overload, and all that must be within the limit."""
     homes = np.full(problem.tasks, NOWHERE)
     homes[moves.tasks] = moves.exempt
     tasks = np.flatnonzero(homes != NOWHERE)
     is_own = moves.exempt == homes[moves.tasks]
     counted = np.bincount(moves.tasks, np.where(is_own, moves.amounts, 0), problem.tasks)[tasks]
-    loads = peak.tally.added(tasks, homes[tasks]).astype(float)
     homes = homes[tasks]
-    order = np.lexsort((np.where(loads > 0, counted / loads.clip(1), np.inf), homes))
-    loads = loads[order]
-    counted = counted[order]
-    homes = homes[order]
-    totals = np.bincount(homes, loads, problem.processors)
-    earlier = loads.cumsum() - loads - (totals.cumsum() - totals)[homes]
-    doubt = _FLOAT_ERROR * totals.sum()
+    cost_of = shedding_costs(homes, peak.tally.added(tasks, homes), counted, problem.processors)
 
     def test(limits: np.ndarray) -> bool:
-        shed = ((totals - limits - doubt)[homes] - earlier).clip(0, loads) / loads.clip(1)
-        needed = np.bincount(homes, shed * counted) * (1 - _FLOAT_ERROR)
-        return bool(np.ceil(needed).sum() <= moves.values[0] * (1 + _FLOAT_ERROR))
+        return bool(np.ceil(cost_of(limits)).sum() <= moves.values[0] * (1 + FLOAT_ERROR))
 
     return test

@@ -148,10 +148,10 @@ def _without_peak(problem: SearchProblem) -> SearchProblem:
     peak = problem.peak
     assert peak is not None
     plain = replace(problem, peak=None)
-    height = least_height(problem, peak)
     for each in peak.by_resource:
         amounts = each.tally.amounts
         if each.tally.extras is None and amounts.min() >= 0 and amounts.any():
+            height = least_height(problem, peak)
             room = each.limits(height) - each.tally.values + amounts.max() - 1
             plain = replace(
                 plain,

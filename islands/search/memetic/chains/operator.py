@@ -133,12 +133,8 @@ class Chains(Operator):
             best = best_of(best, shed)
         peak = problem.peak
         work = int(_OPENING_SWEEPS * self._sweep_work)
-        if (
-            peak
-            and len(problem.pairs)
-            and work >= WORK_A_STEP
-            and best.score <= problem.score_ceiling
-        ):
+        is_large_graph = len(problem.pairs) and work >= WORK_A_STEP
+        if peak and is_large_graph and best.score <= problem.score_ceiling:
             yield best
             best = yield from self._lowered(peak, best, work, rng, target=-UNSCORED)
         return best
