@@ -7,6 +7,8 @@ allows finer units (see `problem/numbers/rounding.py`), in which it searches aga
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import make_settings
 from islands.options.checks import NO_LIMIT, SECONDS
@@ -35,20 +37,13 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         return problem
     if not has_coarse_units(problem) and not _has_coarse_peak(problem):
         return problem
-    from islands.archipelago.pacing import Limits
-    from islands.archipelago.shard import Shard, StepRequest
     from islands.compiled.compiling import working_seconds
 
     cost = math.inf
     size = math.inf
     deadline = working_seconds() + _SHARE_OF_TIME * min(time_limit or math.inf, SECONDS.high)
     while (seconds := deadline - working_seconds()) > 0:
-        form = search_form(problem)
-        settings = make_settings({"algorithm": "memetic", "start": problem.solving.known_plan})
-        island = Shard(form.problem, make_config(problem, settings), 0, range(1))
-        limits = Limits(_GENERATIONS, NO_LIMIT, NO_LIMIT)
-        best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
-        where = form.expanded(unpack(encoding_of(form.problem), best))
+        where = brief_plan(problem, problem.solving.known_plan, seconds)
         # A limit on the total only makes the plans that matter cheaper than this one.
         answer = evaluate(replace(problem, cost_limit=None), where)
         if not answer.feasible or answer.cost >= cost:
@@ -60,6 +55,19 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
         if size * _WORTH_A_ROUND >= before:
             break
     return problem
+
+
+def brief_plan(problem: Problem, start: np.ndarray | None, seconds: float) -> np.ndarray:
+    """Return the best plan of one island's first generations, which may be infeasible."""
+    from islands.archipelago.pacing import Limits
+    from islands.archipelago.shard import Shard, StepRequest
+
+    form = search_form(problem)
+    settings = make_settings({"algorithm": "memetic", "start": start})
+    island = Shard(form.problem, make_config(problem, settings), 0, range(1))
+    limits = Limits(_GENERATIONS, NO_LIMIT, NO_LIMIT)
+    best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
+    return form.expanded(unpack(encoding_of(form.problem), best))
 
 
 def _has_coarse_peak(problem: Problem) -> bool:

@@ -22,7 +22,7 @@ from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
 from islands.search.memetic.patience import stopping_when_dry
 from islands.solving.budget import TimeBudget
-from islands.solving.pilot import with_fine_units
+from islands.solving.pilot import brief_plan, with_fine_units
 from islands.solving.sharing import share_out
 from islands.solving.standing import Standing
 from islands.solving.ties import preferred
@@ -60,7 +60,7 @@ def solve(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds:
     solver.run_islands()
     if job.proof_limit:
         _prove(solver)
-    elif job.proving.is_plain:
+    elif job.proving.is_plain and not job.proving.timed:
         solver.solve_if_small()
     solver.break_ties()
     solver.finish()
@@ -188,15 +188,18 @@ class Solver:
                 return
 
     def solve_if_small_and_early(self) -> None:
-        """The islands would leave no time for it. Their first plans mostly prove a peak, though."""
+        """The islands would leave no time for it. A brief search may make it needless, though."""
         is_begun = self._runs or self._recorder.results.checkpoints
-        has_time = _SMALL_MODEL_SHARE * self._budget.left >= _FEWEST_SECONDS_FOR_HIGHS
-        if has_time and not is_begun and not self._prover.whole.problem.peak:
-            self._run(self._prover.solve_if_small(), self._deadline(_SMALL_MODEL_SHARE))
+        seconds = _SMALL_MODEL_SHARE * self._budget.left
+        if is_begun or seconds < _FEWEST_SECONDS_FOR_HIGHS or not self._prover.has_a_small_model:
+            return
+        deadline = self._budget.spent + seconds
+        problem = self._job.cases[self._case].problem
+        self._prover.offer(brief_plan(problem, None, seconds), new=True)
+        self._run(self._prover.solve_if_small(), deadline)
 
     def solve_if_small(self) -> None:
-        if not self._job.proving.timed:
-            self._run(self._prover.solve_if_small(), self._deadline(1))
+        self._run(self._prover.solve_if_small(), self._deadline(1))
 
     def run_islands(self) -> None:
         if self._standing.settled or self._runs:

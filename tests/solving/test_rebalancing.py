@@ -13,6 +13,12 @@ import pytest
 from sampling import draws
 
 import islands
+from islands.problem.costing import plain_score
+from islands.problem.form.rewriting import search_form
+from islands.problem.inputs.replanning import replanned
+from islands.search.exact.bounds import least_score
+from islands.search.exact.overloads import least_regret
+from islands.search.exact.peak_bound import least_height
 
 
 def drawn(seed):
@@ -93,6 +99,35 @@ def check(seed, folder):
 def test_the_options_agree_with_brute_force(tmp_path):
     solutions = [check(seed, tmp_path) for seed in draws(40)]
     assert any(each and each.enough is not None and each.proven for each in solutions)
+
+
+def first_bound_counts_overloads(seed):
+    """Check the bound that ends a search against brute force's best plans."""
+    document, rng = drawn(seed)
+    if rng.random() < 0.5:
+        document["capacities"][0][0] = rng.randint(0, 12)
+        document["capacities"][-1][0] += 20
+        document["max_moves"] = len(document["current"])
+        document.pop("objective", None)
+    move_cost = rng.choice([None, "disk", 2])
+    found = outcomes(document, move_cost)
+    if not found:
+        return False
+    problem = oracle.problem_of(document)
+    problem = replanned(problem, problem.current, move_cost)
+    if "objective" in document and rng.random() < 0.3:
+        threshold = float(rng.choice(list(found.values()))[0])
+        problem = problem.with_context(enough=threshold, threshold=threshold)
+    form = search_form(problem)
+    scores = [plain_score(form.problem, form.contracted(np.array(plan))) for plan in found]
+    assert least_score(form.problem) <= min(scores), seed
+    peak = form.problem.peak
+    return least_regret(form.problem, peak and least_height(form.problem, peak)) > 0
+
+
+def test_no_plan_beats_the_first_bound():
+    seeds = draws(500)
+    assert sum(map(first_bound_counts_overloads, seeds)) > len(seeds) / 20
 
 
 def cluster(seed, partitions=120, hosts=12, new=3):

@@ -25,12 +25,12 @@ class Preferences(NamedTuple):
 
 
 def preferences(problem: SearchProblem) -> Preferences:
-    count = len(problem.execution)
-    allowed = np.broadcast_to(allowed_rows(problem), problem.execution.shape)
+    execution, allowed = np.broadcast_arrays(problem.execution, allowed_rows(problem))
+    count = len(execution)
     wishes = np.zeros(count, np.int64)
     regrets = np.zeros(count, np.int64)
-    for rows in np.array_split(np.arange(count), problem.execution.size // _CELLS_AT_ONCE + 1):
-        costs = np.where(allowed[rows], problem.execution[rows], NEVER)
+    for rows in np.array_split(np.arange(count), execution.size // _CELLS_AT_ONCE + 1):
+        costs = np.where(allowed[rows], execution[rows], NEVER)
         wishes[rows] = costs.argmin(axis=1)
         cheapest = np.arange(len(rows)), wishes[rows]
         least = costs[cheapest]

@@ -140,6 +140,10 @@ class Prover:
         return self._chooses_methods and all(is_tiny(part.problem) for part in self._open())
 
     @property
+    def has_a_small_model(self) -> bool:
+        return not self.whole.closed and steps_for_a_small_model(self.whole.problem) > 0
+
+    @property
     def is_hardly_reducible(self) -> bool:
         """Tell whether the reductions would take a while, and mostly give only a bound."""
         return ties_all_tasks(self.whole.problem) and self.whole.problem.tasks > _FEW_TASKS
@@ -191,11 +195,14 @@ class Prover:
     def solve_if_small(self) -> Steps:
         """Give a small linear model to HiGHS, for a limited number of its steps."""
         whole = self.whole
+        if self.is_proven or not self.has_a_small_model:
+            return
         last_step = whole.steps + steps_for_a_small_model(whole.problem)
-        with contextlib.closing(self._search_in_one_process(whole, "highs")) as steps:
-            while whole.steps < last_step and not self.is_proven and next(steps, True) is None:
+        with contextlib.closing(self._attempting(METHODS["highs"].steps(whole), whole)) as steps:
+            for _ in steps:
+                if whole.steps >= last_step or self.is_proven:
+                    break
                 yield
-        self.gather()
 
     def divide(self) -> Steps:
         whole = self.whole
@@ -307,6 +314,9 @@ class Prover:
         steps = METHODS[method].steps(part)
         if self._may_relax(part) and self._settings.timed:
             steps = _alternating(steps, self._relaxation_of(part).run())
+        yield from self._attempting(steps, part)
+
+    def _attempting(self, steps: Steps, part: Bounds) -> Steps:
         try:
             yield from self._gathering(steps, part)
         except IslandsError as error:
