@@ -4,23 +4,23 @@ Reading and writing stand beside pandas. A search stands beside reading its tabl
 generation without the feature, so a high ratio is overhead, or a search that goes on for long.
 """
 
-import contextlib
 import itertools
 import subprocess
 import sys
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import ordinary
 import pandas as pd
-from common import SCRATCH, command, run_parts, show, timed
+from common import ISLANDS, SCRATCH, run_parts, show, timed
 from inputs import flows_of
 from scipy import sparse
 
 import islands
 
 SIZES = (100, 3000)
+INFEASIBLE = 3  # as a brief run of the GA may be
 ONE_GENERATION = {"generations": 1}
 FOLDERS = (SCRATCH / f"out{number}" for number in itertools.count())
 
@@ -73,8 +73,12 @@ def by_command(feature, folder):
     for name, value in fresh(feature.options).items():
         flag = "--" + name.replace("_", "-")
         flags.append(flag if value is True else f"{flag}={value}")
-    with contextlib.suppress(subprocess.CalledProcessError):  # one generation may be infeasible
-        command(feature.command, folder / feature.instance, *flags)
+    command(feature.command, folder / feature.instance, *flags)
+
+
+def command(*arguments):
+    done = subprocess.run([*ISLANDS, *map(str, arguments)], capture_output=True, check=False)
+    assert done.returncode in (0, INFEASIBLE), done.stderr
 
 
 def fresh(options):
@@ -96,13 +100,23 @@ def pandas_process(folder):
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
+@cache
+def one_generation(call, instance, folder):
+    return partial(call, Feature("", "solve", instance, ONE_GENERATION), folder)
+
+
+@cache
+def seconds_of(call):
+    return timed(call)[0]
+
+
 def comparisons(folder):
     """Yield a feature's name, its interface, and calls of it and of its baseline."""
     for feature in searches(folder):
-        plain = Feature("", "solve", feature.instance.removesuffix(".json"), ONE_GENERATION)
+        instance = feature.instance.removesuffix(".json")
         for interface, call in (("Python", in_python), ("command", by_command)):
-            calls = partial(call, feature, folder), partial(call, plain, folder)
-            yield feature.name, interface, *calls
+            baseline = one_generation(call, instance, folder)
+            yield feature.name, interface, partial(call, feature, folder), baseline
     tables = folder / "traffic"
     problem = islands.load(tables)
     frames = frames_of(tables)
@@ -134,7 +148,7 @@ def features():
         write_inputs(folder, tasks)
         for name, interface, call, baseline in comparisons(folder):
             if tasks in SIZES:
-                seconds = [timed(each)[0] for each in (call, baseline)]
+                seconds = [seconds_of(call), seconds_of(baseline)]
                 rows.append([name, interface, tasks, *seconds, seconds[0] / seconds[1]])
             elif interface == "Python":
                 call()  # to load its code

@@ -49,6 +49,7 @@ _LONG_RELAXATION = 1e10
 # Unasked, HiGHS gets models of up to this number of variables, and this product of its steps and
 # the variables, within a number of steps. More proves more, and waits longer where it fails.
 _SMALL_MODEL = 30_000
+_SMALL_WEAK_MODEL = 3000  # with prices or a peak, where each step takes far longer
 _SMALL_MODEL_WORK = 1_500_000
 _MOST_STEPS_UNASKED = 3000
 
@@ -91,7 +92,9 @@ def steps_for_a_small_model(problem: SearchProblem) -> int:
     """Return the steps that HiGHS gets unasked; none if traffic makes its model weak, or large."""
     has_traffic = pairs_with_costs(problem).any() or (problem.peak and len(problem.peak.pairs))
     variables = int(allowed_counts(problem).sum())
-    if has_traffic or variables > _SMALL_MODEL or not supports("highs", problem):
+    is_weak = problem.peak or problem.processor_charges.any()
+    most_variables = _SMALL_WEAK_MODEL if is_weak else _SMALL_MODEL
+    if has_traffic or variables > most_variables or not supports("highs", problem):
         return 0
     return min(_SMALL_MODEL_WORK // variables, _MOST_STEPS_UNASKED)
 
