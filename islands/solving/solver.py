@@ -8,6 +8,7 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from islands.archipelago.config import RunConfig, make_config
 from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.recorder import Recorder
 from islands.options.checks import NO_LIMIT, SECONDS
+from islands.problem.costing import pairs_with_costs
+from islands.problem.form.search_problem import SearchProblem
 from islands.problem.model import Problem
 from islands.runner.coordinator import Coordinator
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
+from islands.search.algorithm import RegionUse
 from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
-from islands.search.memetic.patience import stopping_when_dry
 from islands.solving.budget import TimeBudget
 from islands.solving.pilot import brief_plan, with_fine_units
 from islands.solving.sharing import share_out
@@ -41,6 +44,8 @@ _EARLY_SHARE_WITH_CAPACITIES = 0.05
 # Under a time limit, HiGHS gets this share unasked, if that is enough seconds for it to start.
 _SMALL_MODEL_SHARE = 0.1
 _FEWEST_SECONDS_FOR_HIGHS = 0.4
+# Without traffic, fewer tasks than this are settled before a trial of regions would be over.
+_FEWEST_TASKS_FOR_REGIONS = 10_000
 # After each look at the heuristic, the time for reading an outside solver's reports.
 _CATCH_UP_SECONDS = 0.003
 
@@ -88,6 +93,19 @@ def _prove(solver: "Solver") -> None:
         if not solver.refine_units():
             break
     solver.resolve_rounding()
+
+
+def _stopping_when_dry(problem: SearchProblem, config: RunConfig) -> RunConfig:
+    """Where traffic alone decides, gains come from recombination, and often after a long wait."""
+    has_traffic = pairs_with_costs(problem).any()
+    if has_traffic and not (problem.tallies or problem.peak):
+        return config
+    kinds: list[Any] = config.kinds  # of the memetic search
+    config = replace(config, kinds=[replace(each, stops_when_dry=True) for each in kinds])
+    is_small = not has_traffic and problem.tasks < _FEWEST_TASKS_FOR_REGIONS
+    if is_small and config.settings.cooperation == "auto":
+        return replace(config, regions=RegionUse())
+    return config
 
 
 class Solver:
@@ -215,7 +233,7 @@ class Solver:
         if job.proving.is_plain and not case.form.problem.peak:
             config = config.stopping_at(self._standing.target(case.form))
         if job.proving.is_plain and not job.proving.timed:
-            config = replace(config, kinds=stopping_when_dry(case.form.problem, config.kinds))
+            config = _stopping_when_dry(case.form.problem, config)
         job.cases[self._case] = case._replace(config=config)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)

@@ -5,11 +5,9 @@ and not timed, so the same children are made on any machine. A real gain from an
 from the regions, sets it to work again.
 """
 
-from dataclasses import replace
 from typing import Any
 
 from islands.compiled.arrays import record_type
-from islands.problem.costing import pairs_with_costs
 from islands.problem.form.search_problem import SearchProblem
 from islands.search.memetic.settings import MemeticSettings
 
@@ -23,14 +21,6 @@ _REAL_SHARE_OF_A_TIE = 2e-3
 _WORK_MULTIPLE = 2
 _FEWEST_CHILDREN = 2
 _MOST_WORK_OF_THOSE = 500_000_000
-
-
-def stopping_when_dry(problem: SearchProblem, kinds: list[Any]) -> list[Any]:
-    """Change islands' settings, unless traffic alone decides. There gains come from recombination,
-    and often after a long wait."""
-    if pairs_with_costs(problem).any() and not (problem.tallies or problem.peak):
-        return kinds
-    return [replace(each, stops_when_dry=True) for each in kinds]
 
 
 class Patience:
