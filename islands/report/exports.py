@@ -12,6 +12,7 @@ from islands.formats.assignments import assignment_text, moves_text
 from islands.formats.tables.sheets import csv_text
 from islands.formats.text.files import write_file
 from islands.report.experiment import Experiment, experiment_of
+from islands.report.plan_page import plan_page
 from islands.report.solution import Solution, solution_of
 
 
@@ -39,12 +40,13 @@ def check_page_name(path: Path | None) -> None:
 
 
 def page_of(job: Job, results: JobResults, title: str) -> str:
-    """Return a job's results as an HTML page. That takes seconds."""
-    from islands.report.page import experiment_page, plan_page
-
+    """Return a job's results as an HTML page."""
     experiment = experiment_of(job, results)
     if job.kind == "solve":
         return plan_page(solution_of(job, results), experiment)
+    # Matplotlib is slow to load, and only this page needs it.
+    from islands.report.experiment_page import experiment_page
+
     return experiment_page(experiment, title)
 
 

@@ -1,38 +1,26 @@
-"""Plots of one plan: how full its processors are, and the traffic between them."""
+"""Figures of one plan: how full its processors are, and the traffic between them."""
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from islands.problem.costing import pair_costs
 from islands.problem.model import Problem
-from islands.problem.rules.objectives import MAKESPAN, objective_loads
-from islands.problem.rules.resources import resource_loads, written_capacities
-from islands.report import plan_tables
 from islands.report.drawing import GREY, LINE_HEIGHT, Plot, colour, wrapped
+from islands.report.plan_charts import Panel, panels_of, traffic_between
 from islands.report.table import printable
 
 _NAMED_PROCESSORS = 32
 _MOST_CELLS = 256
 _MOST_NUMBERED_CELLS = 6
-_MOST_PANELS = 12
-_PERCENT = "% of capacity"
-
-
-class _Panel(NamedTuple):
-    title: str
-    unit: str
-    loads: np.ndarray
 
 
 def use_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
     """Plot each processor's loads, beside those of the current plan if there is one."""
-    panels = _panels(problem, where)
-    before = [] if problem.current is None else _panels(problem, problem.current)
+    panels = panels_of(problem, where)
+    before = [] if problem.current is None else panels_of(problem, problem.current)
     lines = min(problem.processors, _NAMED_PROCESSORS) * (1.3 if before else 1)
     plots = []
     for n, panel in enumerate(panels):
@@ -41,22 +29,7 @@ def use_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
     return plots
 
 
-def _panels(problem: Problem, where: np.ndarray) -> list[_Panel]:
-    shares = plan_tables.shares_used(problem, where)
-    loads = resource_loads(problem, where)
-    panels = []
-    for r, title in enumerate(plan_tables.resource_titles(problem)):
-        if np.isinf(written_capacities(problem, r).floats()).all():
-            panels.append(_Panel(title, "", loads[r].floats()))
-        else:
-            panels.append(_Panel(title, _PERCENT, 100 * shares[r]))
-    if problem.objective == MAKESPAN:
-        panels.insert(0, _Panel("time", "", objective_loads(problem, where).floats()))
-    counts = np.bincount(where[where >= 0], minlength=problem.processors)
-    return panels[:_MOST_PANELS] or [_Panel("tasks", "", counts)]
-
-
-def _use(problem: Problem, new: _Panel, old: _Panel | None, shade: str, axes: Axes) -> None:
+def _use(problem: Problem, new: Panel, old: Panel | None, shade: str, axes: Axes) -> None:
     percent = " %" if new.unit else ""
 
     def draw(loads: np.ndarray, tint: str, prefix: str = "", shift: float = 0) -> None:
@@ -92,10 +65,9 @@ def _use(problem: Problem, new: _Panel, old: _Panel | None, shade: str, axes: Ax
 def traffic_plots(problem: Problem, where: np.ndarray) -> list[Plot]:
     """With very many processors, a cell sums a block of them. Without traffic there is no plot."""
     cells = min(problem.processors, _MOST_CELLS)
-    first, second = (where[problem.pairs] * cells // problem.processors).T
-    costs = np.bincount(first * cells + second, pair_costs(problem, where), cells**2)
-    costs = costs.reshape(cells, -1)
-    costs = costs + costs.T - np.diag(costs.diagonal())
+    costs = traffic_between(
+        problem, where, np.arange(problem.processors) * cells // problem.processors
+    )
     return [Plot("traffic", partial(_traffic, problem, costs), height=3.2)] if costs.any() else []
 
 

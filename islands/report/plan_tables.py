@@ -29,11 +29,12 @@ _SUMMARY_ROWS = 15
 _CAVEATS_SHOWN = 4
 # Each takes three columns beside a current plan, so more would not fit on a screen.
 _COMPARED_RESOURCES = 3
+_RESOURCES_BESIDE_A_CHART = 4
 _ALL_OF_THEM = "--csv FILE and --json give them all."
 
 
-def placements(problem: Problem, where: np.ndarray) -> list[Table]:
-    if problem.tasks > _LISTED_TASKS:
+def placements(problem: Problem, where: np.ndarray, most: int = _LISTED_TASKS) -> list[Table]:
+    if problem.tasks > most:
         return [paragraphs(f"{problem.tasks:,} tasks are too many to list here: {_ALL_OF_THEM}")]
     rows = [
         [task, problem.processor_labels[k]]
@@ -137,15 +138,18 @@ def _has_one_unnamed_resource(problem: Problem) -> bool:
 
 
 def _resource_columns(
-    problem: Problem, r: int, plans: Mapping[str, np.ndarray]
+    problem: Problem, r: int, plans: Mapping[str, np.ndarray], has_shares: bool
 ) -> dict[str, list[str]]:
-    """Give a resource's loads under each plan, with their shares, and last its capacities."""
+    """Give a resource's loads under each plan, and last its capacities."""
     suffix = problem.suffix_of(r)
     capacities = written_capacities(problem, r).numbers()
     columns = {}
     for when, plan in plans.items():
         amounts = zip(resource_loads(problem, plan)[r].numbers(), capacities, strict=True)
-        cells = [_load_text(load, capacity, suffix) for load, capacity in amounts]
+        cells = [
+            _load_text(load, capacity, suffix) if has_shares else _amount_text(load, suffix)
+            for load, capacity in amounts
+        ]
         columns[resource_titles(problem)[r] + when] = cells
     title = "capacity" if _has_one_unnamed_resource(problem) else "of"
     columns[title] = [_amount_text(capacity, suffix) for capacity in capacities]
@@ -157,7 +161,7 @@ def _load_text(load: float, capacity: float, suffix: str) -> str:
     return f"{text} ({100 * load / capacity:.1f} %)" if 0 < capacity < np.inf else text
 
 
-def _fullness(problem: Problem, where: np.ndarray) -> np.ndarray:
+def fullness(problem: Problem, where: np.ndarray) -> np.ndarray:
     if problem.objective != TOTAL:
         return objective_loads(problem, where).floats()
     if problem.resources:
@@ -165,8 +169,9 @@ def _fullness(problem: Problem, where: np.ndarray) -> np.ndarray:
     return np.bincount(where[where >= 0], minlength=problem.processors)
 
 
-def loads(problem: Problem, where: np.ndarray) -> Table:
-    """Tabulate the processors, fullest first, and with a current plan before and after."""
+def loads(problem: Problem, where: np.ndarray, has_chart: bool = False) -> Table:
+    """Tabulate the processors, fullest first, and with a current plan before and after. Beside
+    a chart, which shows every resource's shares, it is narrower."""
     plans = (
         {"": where} if problem.current is None else {" before": problem.current, " after": where}
     )
@@ -175,16 +180,19 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
     header = ["processor", "tasks" if problem.resources else "load (tasks)"]
     columns = [list(map(str, counts))]
     resources = list(range(problem.resources))
-    if problem.current is not None and problem.resources > _COMPARED_RESOURCES:
+    most_resources = _RESOURCES_BESIDE_A_CHART if has_chart else problem.resources
+    if problem.current is not None:
+        most_resources = _COMPARED_RESOURCES
+    if problem.resources > most_resources:
         named = peak_resources(problem)
         highest = shares_used(problem, where).max(axis=1)
         resources.sort(key=lambda r: (r not in named, -highest[r]))
-        resources = resources[:_COMPARED_RESOURCES]
+        resources = resources[:most_resources]
         notes.append(
             f"{len(resources)} of {problem.resources} resources; --json has all the loads."
         )
     for r in resources:
-        own = _resource_columns(problem, r, plans)
+        own = _resource_columns(problem, r, plans, has_shares=not has_chart)
         header += own.keys()
         columns += own.values()
     if problem.objective == MAKESPAN:
@@ -198,7 +206,7 @@ def loads(problem: Problem, where: np.ndarray) -> Table:
     if unused := int((counts == 0).sum()):
         verb = "is" if unused == 1 else "are"
         notes.append(f"{unused:,} of {problem.processors:,} processors {verb} unused.")
-    shown = np.lexsort([-_fullness(problem, plan) for plan in plans.values()])
+    shown = np.lexsort([-fullness(problem, plan) for plan in plans.values()])
     if problem.processors > _LISTED_PROCESSORS:
         shown = shown[:_SUMMARY_ROWS]
         notes.insert(0, f"The fullest of {problem.processors:,} processors.")
@@ -220,10 +228,12 @@ def _amount_text(amount: float, suffix: str) -> str:
     return with_suffix(amount, suffix, may_round=True) or cost_text(amount)
 
 
-def moves(problem: Problem, moved: Sequence[dict[str, Any]] | None) -> list[Table]:
+def moves(
+    problem: Problem, moved: Sequence[dict[str, Any]] | None, most: int = _LISTED_TASKS
+) -> list[Table]:
     if moved is None:
         return []
-    listed = moved if len(moved) <= _LISTED_TASKS else moved[:_SUMMARY_ROWS]
+    listed = moved if len(moved) <= most else moved[:_SUMMARY_ROWS]
     rows = [[m["task"], m["from"] or "(gone)", m["to"], str(m["wave"] or "none")] for m in listed]
     note = "1 task moves." if len(moved) == 1 else f"{len(moved):,} tasks move."
     waves = max((move["wave"] or 0 for move in moved), default=0)

@@ -147,6 +147,6 @@ def test_the_hot_node_example(tmp_path, cli):
         f"orders,a,b,2,4,{400 * 2**30}",
     ]
     assert ["moves", "700Gi", "0"] in [line.split() for line in outcome.out.splitlines()]
-    assert page.read_text().index("<svg") < page.read_text().index(">wave<")
+    assert page.read_text().index(">wave<") < page.read_text().index("<svg")
     limited = "--objective", "peak:cpu", "--max-moved", "disk=500GiB"
     assert cli(*revise, *limited, "--json").json["cost"] == 0.8

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -83,6 +84,27 @@ def test_ctrl_c_gives_the_best_so_far():
         )
     (best,) = caught.value.result.unfinished
     assert best["cost"] == islands.evaluate(islands.load(NAME), best["assignment"]).cost
+
+
+def test_another_thread_cancels_a_solve_through_its_progress():
+    has_a_plan = threading.Event()
+    is_cancelled = threading.Event()
+
+    def progress(now):
+        if now.cost is not None:
+            has_a_plan.set()
+        if is_cancelled.is_set():
+            raise KeyboardInterrupt
+
+    with ThreadPoolExecutor() as pool:
+        call = pool.submit(islands.solve, "calls_100_12_1", prove=True, progress=progress, **LOCAL)
+        has_a_plan.wait(timeout=120)
+        is_cancelled.set()
+        interruption = call.exception()
+    assert isinstance(interruption, Interrupted)
+    best = interruption.result
+    assert not best.complete
+    assert best.cost == islands.evaluate("calls_100_12_1", best.assignment).cost
 
 
 def test_a_time_limit_ends_a_solve_whose_cost_hangs(hang):
