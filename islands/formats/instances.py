@@ -5,11 +5,11 @@ import glob
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from islands.errors import InputError, quoted
 from islands.formats.benchmarks.metis import may_be_metis, read_metis
@@ -35,6 +35,7 @@ from islands.formats.json_instance import read_document
 from islands.formats.json_values import float_or_decimal
 from islands.formats.references import known_reference, read_references
 from islands.formats.tables import reader as tables
+from islands.formats.tables.frames import read_parquet
 from islands.formats.tables.sheets import sheet_of
 from islands.formats.tables.workbooks import read_workbook
 from islands.formats.text.documents import read_json
@@ -59,7 +60,7 @@ class Graph(Protocol):
     def is_multigraph(self) -> bool: ...
 
 
-Instance = Problem | str | os.PathLike[str] | Graph
+Instance = Problem | str | os.PathLike[str] | Graph | Mapping[str, Any]
 
 _TEXT_READERS = {
     ".tap": (read_tap, "our .tap format"),
@@ -84,8 +85,8 @@ def load(
     objective: str | None = None,
     ignore: Iterable[str] = (),
 ) -> Problem:
-    """Read one instance: a file, a folder of tables, a NetworkX graph, or a generated name such as
-    `tap_50_10_1`.
+    """Read one instance: a file, a folder of tables, a dictionary of frames, a NetworkX graph, or
+    a generated name such as `tap_50_10_1`.
 
     `encoding` is for text that is not Unicode. `ignore` names tables and columns to leave out.
     `machine`, such as "mesh:8x8", and `imbalance` give processors to a graph or a traffic table.
@@ -116,6 +117,8 @@ def load_all(
     objective: str | None = None,
 ) -> list[Problem]:
     check_encoding(encoding)
+    if isinstance(sources, Mapping):
+        sources = [sources]
     machine = for_options(machine, objective and checked_objective(objective))
     given = read_references(references, encoding) if references else {}
     problems = [
@@ -144,8 +147,18 @@ def _expand(source: Instance, encoding: str | None, machine: Machine, base: Path
         return [_without_machine(source, machine)]
     if is_graph(source):
         return [with_caveats(read_graph)(source, machine)]
+    if isinstance(source, Mapping):
+        return [with_caveats(tables.read_frames)(source, machine)]
+    if hasattr(source, "columns"):
+        raise InputError('one table is not an instance; name each, as in {"traffic": frame}')
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{quoted(source)} is not a problem, a graph, a path or a generated name")
+    return _expand_name(source, encoding, machine, base)
+
+
+def _expand_name(
+    source: str | os.PathLike[str], encoding: str | None, machine: Machine, base: Path
+) -> list[Problem]:
     path = base / source
     if not os.path.exists(path):
         if found := _one_of_a_gap_file(path, encoding, machine):
@@ -245,6 +258,10 @@ def _read(path: Path, encoding: str | None, machine: Machine) -> Problem:
         problem = tables.read_tables(tables.known_tables(filled, path), name, path, machine)
     elif suffix in (".csv", ".tsv") and machine.distances:
         problem = _read_traffic(path, encoding, machine)
+    elif suffix == ".parquet" and machine.distances:
+        with blaming(path):
+            sheets = {"traffic": read_parquet(path)}
+        problem = tables.read_tables(sheets, name, path, machine)
     else:
         with blaming(path), refusing_doubts():
             problem = _read_file(path, encoding, machine)
@@ -289,7 +306,7 @@ def _read_file(path: Path, encoding: str | None, machine: Machine) -> Problem:
         with assuming(layout):
             problem = read(text, name)
         return _without_machine(problem, machine)
-    if suffix in (".csv", ".tsv"):
+    if suffix in (".csv", ".tsv", ".parquet"):
         raise InputError(
             "one table is not an instance; give the folder that holds the tables or, for a table "
             "of traffic, a --machine"

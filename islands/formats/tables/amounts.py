@@ -16,7 +16,7 @@ from islands.formats.text.notation import looks_numeric
 from islands.formats.text.titles import key_of
 from islands.problem.doubts import doubt
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.numbers.quantities import quantity, shared_suffix
+from islands.problem.numbers.quantities import has_prefix, quantity, shared_suffix
 from islands.problem.rules.resources import Resource, is_called, unlimited
 from islands.problem.sizes import check_size
 
@@ -155,7 +155,7 @@ def take_offer(
     for column in sorted({*range(table.width)} - {capacities.named, *taken}):
         title = table.title(column)
         texts = table.texts(column)
-        has_amounts = any(looks_numeric(text) or quantity(text) is not None for text in texts)
+        has_amounts = any(looks_numeric(text) or has_prefix(text) for text in texts)
         is_other = (
             has_amounts or key_of(title) in (*resources, *PROCESSOR[:1]) or _PRICE.is_near(title)
         )

@@ -19,9 +19,9 @@ from islands.formats.tables.amounts import (
     take_offer,
     unlimited_resources,
 )
+from islands.formats.tables.distances import named_places, read_distances
 from islands.formats.tables.grids import (
     TASK,
-    TOP_ROWS,
     Column,
     with_hash_names,
 )
@@ -46,26 +46,24 @@ from islands.problem.numbers.fixed_point import Fixed
 from islands.problem.rules.resources import Resource
 
 
-def problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
+def problem_of(sheets: dict[str, Sheet], name: str, place: Path | str, machine: Machine) -> Problem:
     """The first table that has them gives the names: execution, demands or capacities, the rest."""
     tasks = Names("task", ())
     processors = Names("processor", ())
     execution = demands = capacities = None
-    is_lone_traffic = [*sheets] == ["traffic"] and place.is_file()
+    is_lone_traffic = [*sheets] == ["traffic"] and isinstance(place, Path) and place.is_file()
     if "capacities" in sheets:
         capacities = find_amounts(sheets["capacities"], processors)
         processors = capacities.table.new_names(capacities.named, "processor")
     if "execution" in sheets:
         declared = {*map(folded, processors.labels)}
         if "distances" in sheets:
-            rows = sheets["distances"].rows[:TOP_ROWS]
-            declared |= {folded(cell) for row in rows for cell in row.cells}
+            declared |= named_places(sheets["distances"])
         tasks, processors, execution = costs.read_execution(sheets.pop("execution"), declared)
     if "demands" in sheets:
         demands = find_amounts(sheets["demands"], tasks, capacities.columns if capacities else ())
         tasks = tasks or demands.task_names()
     has_named_processors = bool(processors) or "distances" in sheets
-    processors, distances = _distances(sheets, processors, machine, place)
     traffic = costs.TrafficTable(tasks, np.zeros((0, 2), np.int64), Fixed(np.zeros(0, np.int64)))
     if "traffic" in sheets:
         traffic = costs.read_traffic(sheets.pop("traffic"), tasks, is_lone_traffic)
@@ -83,6 +81,7 @@ def problem_of(sheets: dict[str, Sheet], name: str, place: Path, machine: Machin
     if capacities:
         levels = {key_of(group.level) for group in written_groups} - {"", PROCESSOR_LEVEL}
         capacities, offer = take_offer(capacities, demands, processors, levels)
+    processors, distances = _distances(sheets, processors, offer, machine, place)
     if "forbidden" in sheets:
         sheets["forbidden"] = _without_ignored_processors(sheets["forbidden"], tasks, processors)
     has_placements = "pinned" in sheets or "forbidden" in sheets
@@ -134,7 +133,7 @@ def _resources(
     capacities: Amounts | None,
     parties: Parties,
     machine: Machine,
-    place: Path,
+    place: Path | str,
 ) -> list[Resource]:
     if capacities and not (demands and capacities.columns):
         # It is there for its names, its prices or its domains.
@@ -162,7 +161,11 @@ def _resources(
 
 
 def _distances(
-    sheets: Mapping[str, Sheet], processors: Names, machine: Machine, place: Path
+    sheets: Mapping[str, Sheet],
+    processors: Names,
+    offer: Offer,
+    machine: Machine,
+    place: Path | str,
 ) -> tuple[Names, Fixed]:
     if machine.distances:
         with blaming(place):
@@ -170,7 +173,7 @@ def _distances(
         processors = processors or Names("processor", counting_names(machine.processors))
         return processors, machine.distances
     if "distances" in sheets:
-        return costs.read_distances(sheets["distances"], processors)
+        return read_distances(sheets["distances"], processors, offer.domains)
     if not processors:
         raise InputError(
             f"{place}: names no processor; it needs execution, capacities, distances or --machine"

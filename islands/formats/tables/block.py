@@ -48,7 +48,7 @@ def regular_block(text: str, delimiter: str) -> tuple[str, list[Any] | None, str
     if table is None or table.num_columns < 2 or len(table) != text.count("\n", start, end) + 1:
         return text, None, ""
     has_apostrophes = "'" in text
-    columns = [_cleaned_column(column, has_apostrophes) for column in table.columns]
+    columns = [cleaned_column(column, has_apostrophes) for column in table.columns]
     return head[0], columns, text[end + 1 :]
 
 
@@ -58,7 +58,7 @@ def cleaned(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA_START.match(cell) else cell
 
 
-def _cleaned_column(column: Any, has_apostrophes: bool) -> Any:
+def cleaned_column(column: Any, has_apostrophes: bool) -> Any:
     """Do to a whole column what `cleaned` does to a cell."""
     from pyarrow import compute
 

@@ -5,7 +5,7 @@ import pandas.
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,11 @@ class TextColumn:
         if not len(rows) or mark.encode() not in _bytes(texts):
             return np.zeros(len(rows), bool)
         return _mask(compute.match_substring(texts, mark))
+
+    def replacing(self, replacements: Mapping[str, str]) -> Any:
+        coded = self.texts.dictionary_encode()
+        distinct = [replacements.get(text, text) for text in coded.dictionary.to_pylist()]
+        return _texts_of(distinct).take(coded.indices)
 
     def floats(self) -> np.ndarray:
         """Return the plain numbers, with NaN for any other cell."""
@@ -99,10 +104,8 @@ def cells_of(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Cells:
     line_numbers = np.array(lines, np.int64)
     widths = np.array(list(map(len, rows)), np.int64)
     _refuse_ragged(widths, line_numbers)
-    encoded = [cell.encode(errors="backslashreplace") for row in rows for cell in row]
-    padding = len(encoded)
-    encoded.append(b"")
-    texts = _strings(np.fromiter(map(len, encoded), np.int64), b"".join(encoded))
+    texts = _texts_of([*(cell for row in rows for cell in row), ""])
+    padding = len(texts) - 1
     starts = np.cumsum(widths) - widths
     columns = [
         texts.take(arrow_indexes(np.where(column < widths, starts + column, padding)))
@@ -134,6 +137,11 @@ def _refuse_ragged(widths: np.ndarray, lines: np.ndarray) -> None:
             f"line {lines[widths.argmax()]} has {widths.max():,} cells, far more than the other "
             "lines; split it, or delete it"
         )
+
+
+def _texts_of(cells: Sequence[str]) -> Any:
+    encoded = [cell.encode(errors="backslashreplace") for cell in cells]
+    return _strings(np.fromiter(map(len, encoded), np.int64), b"".join(encoded))
 
 
 def _strings(lengths: np.ndarray, data: bytes) -> Any:

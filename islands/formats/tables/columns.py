@@ -29,7 +29,7 @@ from islands.problem.doubts import doubt, is_ignored
 from islands.problem.numbers.fixed_point import (
     Fixed,
 )
-from islands.problem.numbers.quantities import quantity
+from islands.problem.numbers.quantities import has_prefix, quantity
 
 _REMARK = re.compile(r"(remark|note|comment|description|detail|reason|why|info|unit)s?[0-9]*")
 _TIMESTAMP = re.compile(r".*(timestamp|datetime)s?|date|(created|updated|modified)(at|on)?")
@@ -43,7 +43,7 @@ _AMOUNT = re.compile(
     re.IGNORECASE,
 )
 _TRUTH = re.compile(r"yes|no|[ynx✓✔]|true|false|on|off|(en|dis)abled", re.IGNORECASE)
-_BLANK = re.compile(r"-*|#?n/?a|nan|none|null|<none>", re.IGNORECASE)
+BLANK = re.compile(r"-*|#?n/?a|nan|none|null|<none>", re.IGNORECASE)
 RULES = ("pinned", "forbidden", "apart", "together")
 _INDEX = re.compile(r"|unnamed0|index|id|no|nr|row")
 _SUMMARY = re.compile(r"(|sum|all|overall|mean|average|avg):?", re.IGNORECASE)
@@ -125,7 +125,7 @@ class InputTable:
         return int(self.rows.lines[index])
 
     def at(self, index: int) -> str:
-        return f"{self.sheet.place}, {self.sheet.unit} {self.line(index)}"
+        return self.sheet.at_number(self.line(index))
 
     def has_numbers(self, column: int) -> bool:
         if self.rows.is_plain(column).any():
@@ -136,13 +136,13 @@ class InputTable:
         return any(not looks_numeric(text or "0") for text in self.rows.other_texts(column))
 
     def holds_names(self, column: int) -> bool:
-        return self.has_words(column) and not any(map(quantity, self.rows[:30].coded(column)[0]))
+        return self.has_words(column) and not any(map(has_prefix, self.rows[:30].coded(column)[0]))
 
     def holds_data(self, column: int) -> bool:
         """Tell whether amounts, or yes and no, are half or more of a column's filled cells, or of
         its different texts."""
         rows_with = Counter(self.texts(column))
-        texts = [text for text in rows_with if not _BLANK.fullmatch(text)]
+        texts = [text for text in rows_with if not BLANK.fullmatch(text)]
         data = [text for text in texts if is_amount(text) or _TRUTH.fullmatch(text)]
         filled_rows = sum(rows_with[text] for text in texts)
         data_rows = sum(rows_with[text] for text in data)

@@ -1,4 +1,4 @@
-"""The tables of costs: execution, distances and traffic."""
+"""The tables of costs: execution and traffic."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -36,7 +36,7 @@ class TrafficTable(NamedTuple):
 
 def read_execution(sheet: Sheet, declared: Collection[str]) -> tuple[Names, Names, Fixed]:
     """`declared` are the folded names that other tables have for processors, if any do."""
-    if _has_titles(sheet, TASK, PROCESSOR[:-1], ("cost", "execution", "time", "price")):
+    if has_titles(sheet, TASK, PROCESSOR[:-1], ("cost", "execution", "time", "price")):
         return _listed_execution(sheet)
     table, named, columns = find_matrix(sheet, Column(TASK, Names("task", ())))
     with blaming(sheet.place):
@@ -51,7 +51,7 @@ def read_execution(sheet: Sheet, declared: Collection[str]) -> tuple[Names, Name
                 f"is one, {remedy}, and if it is a resource, move it to demands. If it is no part "
                 f"of the problem, {table.how_to_ignore(column)}"
             )
-    processors = _headings(table, columns).new_names(0, "processor")
+    processors = headings_of(table, columns).new_names(0, "processor")
     costs = table.numbers(columns, unlimited=True, advice=_BLANK_ADVICE)
     return table.new_names(named, "task"), processors, costs
 
@@ -68,17 +68,6 @@ def titles_like_demands(titles: Sequence[str]) -> set[str]:
     }
 
 
-def read_distances(sheet: Sheet, processors: Names) -> tuple[Names, Fixed]:
-    """With no processors given, the table defines them."""
-    table, named, columns = find_matrix(sheet, Column((*FROM[:2], *PROCESSOR), processors))
-    table = table.without_ignored_processors(named)
-    processors = processors or table.new_names(named, "processor")
-    across = np.array(columns, int)[_headings(table, columns).row_of_each(0, processors)]
-    down = table.row_of_each(named, processors)
-    costs = table.numbers(across.tolist(), unlimited=True)
-    return processors, costs.holding(costs.units[None, down])
-
-
 def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> TrafficTable:
     """With no tasks given, the table defines them."""
     if _is_matrix(sheet, tasks):
@@ -86,15 +75,15 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> TrafficT
     wanted = [Column(FROM, tasks), Column(TO, tasks)]
     everything = InputTable(sheet, None, sheet.rows)
     is_edge_list = may_lack_volumes and not (
-        any(map(everything.has_numbers, range(2, everything.width))) or _has_titles(sheet, VOLUME)
+        any(map(everything.has_numbers, range(2, everything.width))) or has_titles(sheet, VOLUME)
     )
     if not is_edge_list:
-        is_optional = may_lack_volumes and _has_titles(sheet, FROM, TO[:5])
+        is_optional = may_lack_volumes and has_titles(sheet, FROM, TO[:5])
         wanted.append(Column(VOLUME, is_optional=is_optional))
     table, (first, second, *volume) = find_list(sheet, wanted, optional=_MAX_DISTANCE)
     if is_edge_list and table.width == 2:
         table, first, second = _with_titles_settled(table, first, second)
-    tasks = tasks or _new_tasks(sheet, _in_order_of_rows(table, first, second))
+    tasks = tasks or _new_tasks(sheet, in_order_of_rows(table, first, second))
     pairs = np.column_stack([table.indexes(first, tasks), table.indexes(second, tasks)])
     volumes = Fixed(np.ones(len(pairs), np.int64))
     limits = None
@@ -114,7 +103,7 @@ def read_traffic(sheet: Sheet, tasks: Names, may_lack_volumes: bool) -> TrafficT
 
 def _traffic_matrix(sheet: Sheet, tasks: Names) -> TrafficTable:
     table, named, columns = find_matrix(sheet, Column((*FROM, *TASK), tasks))
-    headings = _headings(table, columns)
+    headings = headings_of(table, columns)
     tasks = tasks or _new_tasks(sheet, [*table.texts(named), *headings.texts(0)])
     volumes = table.numbers(columns, blank="0")
     down, across = volumes.units.nonzero()
@@ -150,7 +139,7 @@ def _with_titles_settled(table: InputTable, first: int, second: int) -> tuple[In
     return edges if table.header else table, 0, 1
 
 
-def _in_order_of_rows(table: InputTable, first: int, second: int) -> list[str]:
+def in_order_of_rows(table: InputTable, first: int, second: int) -> list[str]:
     texts, which = table.rows.coded(first)
     more, others = table.rows.coded(second)
     codes, firsts = np.unique(np.column_stack([which, others + len(texts)]), return_index=True)
@@ -160,14 +149,14 @@ def _in_order_of_rows(table: InputTable, first: int, second: int) -> list[str]:
 
 def _new_tasks(sheet: Sheet, mentioned: Sequence[str]) -> Names:
     """Whole numbers go by their value, as the lines of a partition file do."""
-    tasks = _distinct(mentioned)
+    tasks = distinct_names(mentioned)
     refuse_lookalikes(sheet.place, tasks.labels)
     if all(map(_WHOLE.fullmatch, tasks.labels)):
         return Names("task", sorted(tasks.labels, key=lambda label: int(label.removesuffix(".0"))))
     return tasks
 
 
-def _distinct(names: Sequence[str], kind: str = "task") -> Names:
+def distinct_names(names: Sequence[str], kind: str = "task") -> Names:
     spellings: dict[str, str] = {}
     distinct = list(filter(None, dict.fromkeys(names)))
     # Names that are their own folded form cannot be spellings of each other.
@@ -179,13 +168,13 @@ def _distinct(names: Sequence[str], kind: str = "task") -> Names:
     return Names(kind, list(spellings.values()))
 
 
-def _headings(table: InputTable, columns: Sequence[int]) -> InputTable:
+def headings_of(table: InputTable, columns: Sequence[int]) -> InputTable:
     assert table.header is not None
     rows = [Row(table.header.number, [table.title(column)]) for column in columns]
     return InputTable(table.sheet, None, Rows(rows))
 
 
-def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
+def has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
     return any(
         all(any(key_of(cell) in titles for cell in row.cells) for titles in wanted)
         for row in sheet.rows[:10]
@@ -194,7 +183,7 @@ def _has_titles(sheet: Sheet, *wanted: Sequence[str]) -> bool:
 
 def _is_matrix(sheet: Sheet, tasks: Names) -> bool:
     """Tell whether a row on top has a corner, and then the names of several tasks."""
-    if _has_titles(sheet, FROM, TO[:5], VOLUME):
+    if has_titles(sheet, FROM, TO[:5], VOLUME):
         return False
     for number, row in enumerate(sheet.rows[:10]):
         known = tasks or Names("task", list(dict.fromkeys(sheet.rows[number + 1 :].coded(0)[0])))
@@ -212,8 +201,8 @@ def _listed_execution(sheet: Sheet) -> tuple[Names, Names, Fixed]:
     )
     if not cost:
         raise InputError(f"{sheet.place}: has no costs left; give --ignore execution instead")
-    tasks = _distinct(table.texts(task))
-    processors = _distinct(table.texts(processor), "processor")
+    tasks = distinct_names(table.texts(task))
+    processors = distinct_names(table.texts(processor), "processor")
     with blaming(sheet.place):
         check_size(len(tasks), len(processors))
     cells = table.indexes(task, tasks) * len(processors) + table.indexes(processor, processors)

@@ -1,12 +1,13 @@
-"""An instance as named tables: a folder of CSV files, or the sheets of a workbook."""
+"""An instance as named tables: a folder of files, a workbook, or a dictionary of frames."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from islands.errors import InputError, quoted, suggestion
 from islands.formats.tables.assembly import problem_of
 from islands.formats.tables.columns import ignore_option
+from islands.formats.tables.frames import read_parquet, sheet_of_frame
 from islands.formats.tables.grids import (
     TOP_ROWS,
 )
@@ -24,8 +25,9 @@ TABLES = (
     "execution", "traffic", "distances", "demands", "capacities", "pinned", "forbidden", "apart",
     "together",
 )  # fmt: skip
-SUFFIXES = (".csv", ".tsv", ".txt")
+SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
 _NOTES = ("readme", "notes", "license", "licence")
+_NAME_OF_FRAMES = "tables"
 
 Source = TypeVar("Source")
 
@@ -49,12 +51,22 @@ def read_folder(folder: Path, encoding: str | None) -> dict[str, Sheet]:
     for title, path in known_tables(files, folder).items():
         try:
             with blaming(path):
-                sheets[title] = read_csv(path, encoding)
+                is_parquet = stem_and_suffix(path)[1] == ".parquet"
+                sheets[title] = read_parquet(path) if is_parquet else read_csv(path, encoding)
         except InputError as error:
             if title in TABLES:
                 raise
             doubt(f"{error}. If it is no part of the problem, give {ignore_option(title)}")
     return sheets
+
+
+def read_frames(frames: Mapping[str, Any], machine: Machine) -> Problem:
+    sheets = {}
+    titled = ((str(title), frame) for title, frame in frames.items())
+    for title, frame in known_tables(titled, _NAME_OF_FRAMES).items():
+        with blaming(title):
+            sheets[title] = sheet_of_frame(frame, title)
+    return read_tables(sheets, _NAME_OF_FRAMES, _NAME_OF_FRAMES, machine)
 
 
 def table_files(folder: Path) -> list[tuple[str, Path]]:
@@ -64,7 +76,7 @@ def table_files(folder: Path) -> list[tuple[str, Path]]:
     ]
 
 
-def known_tables(found: Iterable[tuple[str, Source]], place: Path) -> dict[str, Source]:
+def known_tables(found: Iterable[tuple[str, Source]], place: Path | str) -> dict[str, Source]:
     """Leave out notes, and the tables that the user has named. Ours get their own titles, and any
     other that of its sheet or file, for `read_tables` to judge."""
     known: dict[str, Source] = {}
@@ -102,7 +114,9 @@ def _refuse_unknown(sheets: Mapping[str, Sheet], tasks: Names, processors: Names
             )
 
 
-def read_tables(sheets: dict[str, Sheet], name: str, place: Path, machine: Machine) -> Problem:
+def read_tables(
+    sheets: dict[str, Sheet], name: str, place: Path | str, machine: Machine
+) -> Problem:
     """The large sheets are taken out of `sheets` as they are read, which frees their text."""
     unknown = {title: sheets.pop(title) for title in [*sheets] if title not in TABLES}
     _introduce(sheets)

@@ -1,6 +1,6 @@
 """A selection of a sheet's rows, which become Python objects only on demand."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, overload
 
@@ -81,6 +81,12 @@ class Rows(Sequence[Row]):
     def without(self, columns: Collection[int]) -> "Rows":
         """Drop some columns, and the rows that have nothing else."""
         rows = Rows(self._cells.without(columns), self._chosen)
+        return rows[rows.widths > 0]
+
+    def replacing(self, replacements: Mapping[str, str]) -> "Rows":
+        """Replace the cells that have these texts, and drop the rows that are then empty."""
+        columns = [column.replacing(replacements) for column in self._cells.columns]
+        rows = Rows(Cells(columns, self._cells.lines), self._chosen)
         return rows[rows.widths > 0]
 
     @cached_property

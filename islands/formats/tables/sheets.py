@@ -19,6 +19,8 @@ from islands.formats.text.files import decoded_text, with_unix_line_ends
 from islands.formats.text.numerals import Numeral
 
 TOTAL = re.compile(r"(grand |sub-?)?totals?:?( *[(\[].*)?", re.IGNORECASE)
+# The number of a frame's titles, since its rows count from 0.
+FRAME_HEADER = -1
 _DELIMITERS = "\t;,|"
 # Only a bare # starts a comment: a quoted "#name" is data, and so is a failed formula's #N/A.
 # Markdown's fence around a pasted table is one too.
@@ -40,7 +42,10 @@ class Sheet(NamedTuple):
     headings: Collection[str] = ()  # folded: what may title a processor's column in any table
 
     def at(self, row: Row) -> str:
-        return f"{self.place}, {self.unit} {row.number}"
+        return self.at_number(row.number)
+
+    def at_number(self, number: int) -> str:
+        return self.place if number == FRAME_HEADER else f"{self.place}, {self.unit} {number}"
 
 
 def is_comment(text: str) -> bool:

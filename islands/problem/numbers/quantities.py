@@ -1,9 +1,9 @@
-"""Amounts as Kubernetes writes them: 500m of a CPU, 4Gi or 2G of memory; also 4GiB, 2 GB."""
+"""Amounts as Kubernetes writes them: 500m of a CPU, 4Gi or 2G of memory; also 4GiB, 2 GB, 2gb."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from islands.errors import quoted
 from islands.problem.doubts import doubt
@@ -12,24 +12,38 @@ _FACTORS = {
     **{suffix: Decimal(1000) ** power for power, suffix in enumerate("num", -3)},
     **{suffix: Decimal(1000) ** power for power, suffix in enumerate("kMGTPE", 1)},
     **{f"{prefix}i": Decimal(1024) ** power for power, prefix in enumerate("KMGTPE", 1)},
+    "B": Decimal(1),
 }
 _LARGEST_FIRST = sorted(_FACTORS, key=_FACTORS.__getitem__, reverse=True)
+# `Gb` is left out, since it may count bits.
+_SUFFIX_OF = {
+    **{suffix: suffix for suffix in _FACTORS},
+    **{f"{suffix}B": suffix for suffix in _FACTORS if _FACTORS[suffix] > 1},
+    **{f"{suffix}b".lower(): suffix for suffix in _FACTORS if _FACTORS[suffix] > 1},
+    "KB": "k",
+    "b": "B",
+}
 # A comma is a decimal mark, unless it could separate thousands.
 _QUANTITY = re.compile(
-    rf"\+?([0-9]{{1,30}}(?:\.[0-9]{{0,30}}|,[0-9]{{1,2}})?|\.[0-9]{{1,30}}) ?({'|'.join(_FACTORS)})"
-    r"(?:(?<=[kMGTPEi])B)?"
+    r"\+?([0-9]{1,30}(?:\.[0-9]{0,30}|,[0-9]{1,2})?|\.[0-9]{1,30}) ?" f"({'|'.join(_SUFFIX_OF)})"
 )
 _BARE = re.compile(r"\+?[0-9]{1,30}([.,][0-9]{0,30})?")
 # Amounts of this size or more are taken to count bytes, or the like.
 _LARGE = 10**6
 # A bare number of this size or more counts bytes, however large the other amounts are.
 _SURELY_BYTES = 10**8
+_USUAL_DIGITS = 3
 
 
 def quantity(text: str) -> Decimal | None:
     """Read a number with one of Kubernetes' suffixes, or return None for any other text."""
     found = _QUANTITY.fullmatch(text.strip())
-    return Decimal(found[1].replace(",", ".")) * _FACTORS[found[2]] if found else None
+    return Decimal(found[1].replace(",", ".")) * _FACTORS[_SUFFIX_OF[found[2]]] if found else None
+
+
+def has_prefix(text: str) -> bool:
+    """Tell whether a text is a quantity other than one of plain bytes: `1b` may name a zone."""
+    return _suffix(text) not in ("", "B")
 
 
 def plain_amount(text: str) -> str:
@@ -67,6 +81,10 @@ def _refuse_slips(place: str, texts: Sequence[str]) -> None:
     bare = {text: Decimal(text.replace(",", ".")) for text in texts if _BARE.fullmatch(text)}
     small = [text for text in suffixed if _FACTORS[_suffix(text)] < 1 and suffixed[text] < _LARGE]
     large = [text for text in suffixed if max(suffixed[text], _FACTORS[_suffix(text)]) >= _LARGE]
+    in_bytes = [text for text in suffixed if _suffix(text) == "B" and suffixed[text]]
+    counted = [text for text in suffixed if text[-1] in "kMG"]
+    if in_bytes and counted:  # B may stand for billions
+        _doubt_unit(place, in_bytes[0], suffixed[in_bytes[0]], counted[0], "G")
     if large:
         largest = max(large, key=suffixed.__getitem__)
         least = min(max(_LARGE, int(suffixed[largest] / 1000)), _SURELY_BYTES)
@@ -83,7 +101,7 @@ def _refuse_slips(place: str, texts: Sequence[str]) -> None:
 
 def _suffix(text: str) -> str:
     found = _QUANTITY.fullmatch(text.strip())
-    return found[2] if found else ""
+    return _SUFFIX_OF[found[2]] if found else ""
 
 
 def _doubt_unit(place: str, text: str, amount: Decimal, other: str, likely_suffix: str) -> None:
@@ -96,14 +114,42 @@ def _doubt_unit(place: str, text: str, amount: Decimal, other: str, likely_suffi
 
 
 def with_suffix(amount: float, usual: str, *, may_round: bool) -> str | None:
-    """Write an amount with its user's suffix or, if that is long, another that makes it whole.
+    """Write an amount with its user's suffix or, if that is long, another that suits it.
     Returns None where a plain number is better."""
     if not usual or not amount:
         return None
-    counts = {
-        suffix: Decimal(str(amount)) / _FACTORS[suffix] for suffix in (usual, *_LARGEST_FIRST)
-    }
-    for suffix, count in counts.items():
-        if count < 10_000 and count == round(count, 3 if suffix == usual else 0):
-            return f"{count.normalize():f}{suffix}"
-    return f"{float(counts[usual]):.5g}{usual}" if may_round else None
+    value = Decimal(str(amount))
+    counts = {suffix: value / _FACTORS[suffix] for suffix in _LARGEST_FIRST}
+    if 1 <= counts[usual] < 10_000 and counts[usual] == round(counts[usual], 3):
+        return _written(counts[usual], usual)
+    if _FACTORS[usual] < 1:
+        return None
+    whole = [suffix for suffix in counts if counts[suffix] == counts[suffix].to_integral_value()]
+    if whole and counts[whole[0]] < 1000:
+        return _written(counts[whole[0]], whole[0])
+    suffix = _suiting(value, usual)
+    rounded = _rounded(counts[suffix], _USUAL_DIGITS)
+    if may_round or rounded == counts[suffix]:
+        return _written(rounded, suffix)
+    exact = next((each for each in whole if _are_alike(each, usual)), "B")
+    return _written(counts[exact], exact)
+
+
+def _suiting(value: Decimal, usual: str) -> str:
+    """Find the largest suffix like the user's of which there is at least one."""
+    alike = (suffix for suffix in _LARGEST_FIRST if _are_alike(suffix, usual))
+    return next((suffix for suffix in alike if 1 <= _FACTORS[suffix] <= value), "B")
+
+
+def _are_alike(suffix: str, other: str) -> bool:
+    """Tell whether both are powers of 1024, or both of 1000."""
+    return suffix.endswith("i") == other.endswith("i")
+
+
+def _rounded(count: Decimal, digits: int) -> Decimal:
+    """Keep this many digits, and all before the point."""
+    return Context(max(digits, count.adjusted() + 1)).create_decimal(count)
+
+
+def _written(count: Decimal, suffix: str) -> str:
+    return f"{count.normalize():f}{suffix.removesuffix('B')}"
