@@ -6,7 +6,9 @@ import numpy as np
 
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.rules.catalogue import unsupported
+from islands.search.exact.overloads import preferences
 from islands.search.memetic.chains.operator import Chains
+from islands.search.memetic.chains.rebalancing import can_be_rebalanced, rebalanced
 from islands.search.memetic.operator import (
     Breeding,
     Candidate,
@@ -46,11 +48,24 @@ class Breeder:
         self.chains = next((each for each in operators if isinstance(each, Chains)), None)
         self._lacking_a_rule = [each for each in operators if unsupported(problem, each.rules)]
         self._score_ceiling = score_ceiling
+        self._is_replanning = start is not None and _is_costly_to_leave(problem, start)
+        self._rebalances = self._is_replanning and can_be_rebalanced(problem)
 
     def is_feasible(self, plan: Candidate) -> bool:
         return plan.score <= self._score_ceiling
 
+    def first_by_chains(self, sweeps: int, rng: np.random.Generator) -> ChildSteps:
+        assert self.chains is not None
+        plan = yield from self.chains.first_plan(self.start, rng)
+        if self._rebalances:
+            plan = yield from rebalanced(self.chains, plan, sweeps, rng)
+        return plan
+
     def child(self, operator: Operator, breeding: Breeding) -> ChildSteps:
+        if self._rebalances and operator is self.chains and not breeding.parents:
+            # A plan from scratch would be even at the price of many moves.
+            founder = yield from self.first_by_chains(breeding.sweeps, breeding.rng)
+            breeding = breeding._replace(parents=[founder])
         if operator in self._lacking_a_rule:
             child = yield from self._rescored_child(operator, breeding)
         else:
@@ -60,7 +75,7 @@ class Breeder:
         if not self.is_feasible(child):
             repaired = yield from self.ruin.repaired(child.where, self.repair_sweeps, breeding.rng)
             child = best_of(child, repaired)
-        if not breeding.parents and self.start is not None:
+        if self._is_replanning or (not breeding.parents and self.start is not None):
             child = best_of(child, self.ruin.scored(renumbered(self.problem, child.where)))
         if self.problem.peak and self.chains and operator is not self.chains:
             lowering = breeding._replace(parents=[child], sweeps=self.repair_sweeps)
@@ -77,3 +92,9 @@ class Breeder:
         steps = operator.child(breeding._replace(target=-UNSCORED))
         child = yield from relayed(steps, lambda plan: None)
         return self.ruin.scored(child.where.astype(np.int64))
+
+
+def _is_costly_to_leave(problem: SearchProblem, start: np.ndarray) -> bool:
+    """Tell whether most tasks are cheapest where they start, as they are in a current plan."""
+    is_at_home = (preferences(problem).wishes == start) & (start >= 0)
+    return 2 * int(is_at_home.sum()) > problem.tasks

@@ -20,6 +20,9 @@ from islands.search.population.arrays import Populations
 from islands.search.population.encoding import UNSCORED
 from islands.search.population.stepwise import StepwiseSearch
 
+# The sweeps for rebalancing a first plan. More save moves, and delay the first child.
+_OPENING_SWEEPS = 8
+
 
 class MemeticSearch(StepwiseSearch):
     def __init__(
@@ -132,7 +135,7 @@ class MemeticSearch(StepwiseSearch):
         start = breeder.start
         plans = []
         if breeder.chains:
-            plan = yield from self._noting(k, breeder.chains.first_plan(start, rng))
+            plan = yield from self._noting(k, breeder.first_by_chains(_OPENING_SWEEPS, rng))
             if breeder.is_feasible(plan):
                 return plan
             plans.append(plan)

@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from islands.compiled.arrays import frozen
 from islands.compiled.jit import compile_for
 from islands.problem.costing import has_one_total
 from islands.problem.form.search_problem import SearchProblem
@@ -67,6 +68,9 @@ _STAGES = 40
 _LARGE_SHARE = 0.15
 _FORCING_SHARE = 0.7
 _FORCED_MOVES = 16
+# With up to this number of tasks for each processor, few moves fit well, so relieving anneals. With
+# more, that adds needless moves.
+_FEW_TASKS_EACH = 4
 # A sweep's work for each task and link, and a child's most. More gives better children, and fewer.
 _TASK_WORK = 1500
 _LINK_WORK = 1000
@@ -145,15 +149,45 @@ class Chains(Operator):
         sizes = self._aim.least[:, 0]
         if peak := problem.peak:
             self._set_goal(plan, peak, least_height(problem, peak))
-            amounts = [each.tally.amounts for each in peak.by_resource]
-            sizes = np.sum([each / (np.abs(each).mean() or 1) for each in amounts], axis=0)
-        for rules in (plan.bins[: self._layout.first_load], plan.bins[BROKEN:]):
-            rules["weight"] *= HIGHEST_WEIGHT
+            sizes = task_sizes(peak)
+        self._stress_the_rules(plan)
         # Tasks with a wish come first, then the largest; ties are broken at random.
         order = rng.permutation(len(sizes))
         order = order[np.lexsort((-sizes[order], wishes[order] == OUT))]
         yield from self._place(plan, order, wishes)
         return self.scored(plan.where)
+
+    def _stress_the_rules(self, plan: BinnedPlan) -> None:
+        for rules in (plan.bins[: self._layout.first_load], plan.bins[BROKEN:]):
+            rules["weight"] *= HIGHEST_WEIGHT
+
+    def relieved(
+        self, where: np.ndarray, height: int, worth: float, work: int, rng: np.random.Generator
+    ) -> Generator[None, None, np.ndarray]:
+        """Trade the total against the overload above a height. A typical cost is `worth` that share
+        of a typical task's load."""
+        problem = self.problem
+        assert problem.peak is not None
+        aim = aim_at_the_total(problem)
+        least = frozen(worth * aim.least, np.float64)
+        aim = aim._replace(total_weight=worth * aim.total_weight, least=least)
+        state = yield from self._new_state(aim, where, rng)
+        loads = self._set_goal(state.plan, problem.peak, height)
+        loads["weight"] = loads["multiplier"] = 1 / loads["size"]
+        work = min(work, _MOST_PLAIN_SWEEPS * self._sweep_work)
+        if problem.tasks <= _FEW_TASKS_EACH * problem.processors:
+            for stage_work in self._stages(state, work):
+                loads["credit"] = 0
+                try_chains(self._layout, state, stage_work)
+                yield
+            loads["weight"] = loads["multiplier"]
+            work //= 4
+        self._stress_the_rules(state.plan)
+        state.schedule["climbs"] = state.schedule["temperature"] = 0
+        for done in range(0, work, WORK_A_STEP):
+            try_chains(self._layout, state, min(work - done, WORK_A_STEP))
+            yield
+        return state.plan.where
 
     def _lowered(
         self, peak: Peak, best: Candidate, work: int, rng: np.random.Generator, target: int
@@ -314,6 +348,12 @@ class Chains(Operator):
         found = Candidate(state.best.copy(), score)
         yield found if score < best.score else None
         return found
+
+
+def task_sizes(peak: Peak) -> np.ndarray:
+    """Add up each task's loads, as multiples of their means."""
+    amounts = [each.tally.amounts for each in peak.by_resource]
+    return np.asarray(np.sum([each / (np.abs(each).mean() or 1) for each in amounts], axis=0))
 
 
 def _has_feasible_plan(state: ChainState) -> bool:
