@@ -87,7 +87,9 @@ def test_columns_that_exports_add_are_judged_as_in_csv(tmp_path):
     frames["demands"] = frames["demands"].assign(
         created=pd.Timestamp("2024-05-01", tz="UTC"), tags=[["x"], [], None], urgent=True
     )
-    frames["pinned"] = pyarrow.table({"task": [" log "], "processor": ["b"]})
+    labels = pyarrow.array(["a", "b"], pyarrow.string_view())
+    as_polars_has_them = pyarrow.DictionaryArray.from_arrays([1], labels)
+    frames["pinned"] = pyarrow.table({"task": [" log "], "processor": as_polars_has_them})
     with pytest.raises(islands.InputError, match="demands: the column 'urgent' would not be used"):
         islands.load(frames)
     assert identity(islands.load(frames, ignore=["urgent"])) == identity(from_csv(TEXTS, tmp_path))

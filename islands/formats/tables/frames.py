@@ -39,7 +39,7 @@ def sheet_of_frame(frame: Any, place: str) -> Sheet:
         if hasattr(frame, "select_dtypes"):
             # Only pandas has columns of mixed types, such as 2 and "500m".
             mixed = [title for title, kind in frame.dtypes.items() if kind == np.dtype(object)]
-            frame = frame.astype(dict.fromkeys(mixed, "string"))
+            frame = frame.astype(dict.fromkeys(mixed, "string")).rename(columns=str)
         return _sheet_of_table(pyarrow.table(frame), place)
 
 
@@ -58,7 +58,8 @@ def _refusing(fault: str) -> Iterator[None]:
 def _sheet_of_table(table: Any, place: str) -> Sheet:
     titled = _titled_columns(table)
     header = cells_of([[cleaned(title) for title, _ in titled]], [FRAME_HEADER])
-    body = Cells([_texts(column) for _, column in titled], np.arange(len(table)))
+    texts = [cleaned_column(_texts(column), has_apostrophes=True) for _, column in titled]
+    body = Cells(texts, np.arange(len(table)))
     if any(column.holds("\0", body.lines).any() for column in body.columns):
         raise InputError("a cell holds a zero byte, so it is not text")
     rows = Rows(stacked([header, body]))
@@ -107,10 +108,10 @@ def _texts(column: Any) -> Any:
     import pyarrow
     from pyarrow import compute, types
 
-    if types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
     kind = column.type
-    if types.is_floating(kind):
+    if types.is_dictionary(kind):
+        texts = pyarrow.chunked_array(map(_category_texts, column.chunks), "string")
+    elif types.is_floating(kind):
         texts = _float_texts(column)
     elif types.is_boolean(kind):
         texts = compute.utf8_capitalize(column.cast("string"))
@@ -120,7 +121,14 @@ def _texts(column: Any) -> Any:
         texts = pyarrow.chunked_array([cells], "string")
     else:
         texts = column.cast("string")
-    return cleaned_column(texts.fill_null(""), has_apostrophes=True)
+    return texts.fill_null("")
+
+
+def _category_texts(coded: Any) -> Any:
+    import pyarrow
+
+    labels = _texts(pyarrow.chunked_array([coded.dictionary])).combine_chunks()
+    return labels.take(coded.indices)
 
 
 def _float_texts(column: Any) -> Any:
