@@ -32,12 +32,13 @@ def test_b_beside_a_count_could_be_billions():
 @pytest.mark.parametrize(
     ("amount", "usual", "rounded", "exact"),
     [
-        (20000 * 2**20, "Ki", "19.5Gi", "20000Mi"),
-        (32386520 * 2**10, "Ki", "30.9Gi", "32386520Ki"),
+        (20000 * 2**20, "Ki", "19.5Gi", "19.5Gi (20000Mi)"),
+        (32386520 * 2**10, "Ki", "30.9Gi", "30.9Gi (32386520Ki)"),
         (2048 * 2**20, "Mi", "2048Mi", "2048Mi"),
         (2**29, "Gi", "512Mi", "512Mi"),
         (2 * 10**9, "Gi", "2G", "2G"),
-        (60_700_012_749, "G", "60.7G", "60700012749"),
+        (60_700_012_749, "G", "60.7G", "60.7G (60700012749)"),
+        (19712 * 2**20, "Ki", "19.2Gi", "19.25Gi"),
         (12_500, "G", "12.5k", "12.5k"),
         (249, "G", "249", "249"),
         (1.5, "m", "1500m", "1500m"),
@@ -47,3 +48,10 @@ def test_b_beside_a_count_could_be_billions():
 def test_an_amount_gets_a_unit_that_suits_it(amount, usual, rounded, exact):
     assert with_suffix(amount, usual, may_round=True) == rounded
     assert with_suffix(amount, usual, may_round=False) == exact
+
+
+def test_a_load_just_over_its_capacity_reads_differently():
+    problem = islands.from_arrays(demands=["32386521Ki"], capacities=["32386520Ki"])
+    assert islands.evaluate(problem, [0]).violations[0] == (
+        "processor 1 holds 30.9Gi (32386521Ki), over its capacity of 30.9Gi (32386520Ki)"
+    )

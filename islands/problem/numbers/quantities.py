@@ -32,7 +32,6 @@ _BARE = re.compile(r"\+?[0-9]{1,30}([.,][0-9]{0,30})?")
 _LARGE = 10**6
 # A bare number of this size or more counts bytes, however large the other amounts are.
 _SURELY_BYTES = 10**8
-_USUAL_DIGITS = 3
 
 
 def quantity(text: str) -> Decimal | None:
@@ -115,24 +114,36 @@ def _doubt_unit(place: str, text: str, amount: Decimal, other: str, likely_suffi
 
 def with_suffix(amount: float, usual: str, *, may_round: bool) -> str | None:
     """Write an amount with its user's suffix or, if that is long, another that suits it.
-    Returns None where a plain number is better."""
+
+    Unless it `may_round`, the exact amount follows a rounded one, so that two amounts that are
+    compared never read alike. Returns None where a plain number is better.
+    """
     if not usual or not amount:
         return None
     value = Decimal(str(amount))
+    count = value / _FACTORS[usual]
+    if count >= 1 and _is_short(count):
+        return _written(count, usual)
+    return _with_other_suffix(value, usual, may_round) if _FACTORS[usual] >= 1 else None
+
+
+def _with_other_suffix(value: Decimal, usual: str, may_round: bool) -> str:
     counts = {suffix: value / _FACTORS[suffix] for suffix in _LARGEST_FIRST}
-    if 1 <= counts[usual] < 10_000 and counts[usual] == round(counts[usual], 3):
-        return _written(counts[usual], usual)
-    if _FACTORS[usual] < 1:
-        return None
     whole = [suffix for suffix in counts if counts[suffix] == counts[suffix].to_integral_value()]
     if whole and counts[whole[0]] < 1000:
         return _written(counts[whole[0]], whole[0])
     suffix = _suiting(value, usual)
-    rounded = _rounded(counts[suffix], _USUAL_DIGITS)
-    if may_round or rounded == counts[suffix]:
-        return _written(rounded, suffix)
+    rounded = _written(_rounded(counts[suffix]), suffix)
+    if may_round:
+        return rounded
+    if _is_short(counts[suffix]):
+        return _written(counts[suffix], suffix)
     exact = next((each for each in whole if _are_alike(each, usual)), "B")
-    return _written(counts[exact], exact)
+    return f"{rounded} ({_written(counts[exact], exact)})"
+
+
+def _is_short(count: Decimal) -> bool:
+    return count < 10_000 and count == round(count, 3)
 
 
 def _suiting(value: Decimal, usual: str) -> str:
@@ -146,9 +157,9 @@ def _are_alike(suffix: str, other: str) -> bool:
     return suffix.endswith("i") == other.endswith("i")
 
 
-def _rounded(count: Decimal, digits: int) -> Decimal:
-    """Keep this many digits, and all before the point."""
-    return Context(max(digits, count.adjusted() + 1)).create_decimal(count)
+def _rounded(count: Decimal) -> Decimal:
+    """Keep three digits, and all before the point."""
+    return Context(max(3, count.adjusted() + 1)).create_decimal(count)
 
 
 def _written(count: Decimal, suffix: str) -> str:
