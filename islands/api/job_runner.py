@@ -110,7 +110,7 @@ class JobRunner:
             if option == "page":
                 self._outputs.write(path, page_of(self._job, results, path.stem))
             elif option == "moves" and result.moved is not None:
-                self._outputs.write(path, moves_text(problem, result.moved))
+                self._outputs.write(path, moves_text(problem, result.moved, result.started or ()))
             elif option != "moves" and result.assignment is not None:
                 is_partition = option == "partition"
                 text = assignment_text(problem, result.assignment, path, is_partition)

@@ -14,7 +14,7 @@ from islands.api.job_runner import (
     stored_islands,
 )
 from islands.api.output_files import OutputFiles, optional_path
-from islands.api.revision import ProblemOptions
+from islands.api.revision import load_revised
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import (
     CALLING_SETTINGS,
@@ -46,15 +46,17 @@ from islands.options.commands import (
 )
 from islands.options.declaration import FilePath, Function, completed, declared, those_of
 from islands.options.job import AnswerFiles
-from islands.options.problem import InputOptions, PlanOptions
+from islands.options.problem import InputOptions
 from islands.options.settings import RunSettings
 from islands.options.signatures import describing
 from islands.problem.doubts import checked_ignore, ignoring
 from islands.problem.inputs.generator import BUNDLED
 from islands.problem.inputs.machines import machine_of
+from islands.problem.inputs.objective_choice import counting_moves
 from islands.problem.model import Problem
 from islands.problem.objective import Evaluation
 from islands.problem.objective import evaluate as evaluation_of
+from islands.problem.waves import may_be_stuck
 from islands.report.experiment import Experiment, Study
 from islands.report.solution import Solution
 from islands.solving import request
@@ -140,7 +142,9 @@ def solve(
         problem = load_revised(instance, objective, options)
         settings = replace(settings, start=_starts(problem, settings.start, options["encoding"]))
     _check_outputs(problem, outputs)
+    problem = counting_moves(problem)
     proving = request.proof_settings(chosen, prove, options["method"], options["gap"])
+    proving = replace(proving, orders_moves=may_be_stuck(problem) and not options["allow_stops"])
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT
         settings = request.before_a_proof(problem, settings, proving.searches_on)
@@ -205,13 +209,6 @@ def evaluate(problem: Instance, assignment: Any, **given: Unpack[EvaluateOptions
         if isinstance(assignment, str | os.PathLike):
             assignment = read_assignment(problem, os.fspath(assignment), options["encoding"])
     return evaluation_of(problem, assignment)
-
-
-def load_revised(instance: Instance, objective: str | None, options: Mapping[str, Any]) -> Problem:
-    """Load an instance, and apply those of the options that change the problem."""
-    reading = completed(LoadOptions, options)
-    revision = ProblemOptions(objective, **those_of(PlanOptions, options))
-    return revision.load(instance, reading["encoding"], reading["machine"], reading["imbalance"])
 
 
 def _sources(instances: Any) -> Iterable[Instance]:

@@ -1,68 +1,90 @@
-"""An instance under the options that change it: an objective, and the plan that runs now."""
+"""An instance under the options that change it: drains, and the plan that runs now."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from numbers import Integral
+from typing import Any
 
-from islands.errors import InputError
+from islands.errors import InputError, quoted
+from islands.formats.assignments import names_of
 from islands.formats.current_plan import read_current
 from islands.formats.instances import Instance, load_one
-from islands.options.problem import MOVE_COSTS, MOVE_COUNTS
+from islands.formats.text.files import blaming
+from islands.options.commands import LoadOptions
+from islands.options.declaration import completed
+from islands.options.problem import MOVE_COSTS, MOVE_COUNTS, PlanOptions
 from islands.problem.inputs.building import with_caveats
 from islands.problem.inputs.machines import machine_of
 from islands.problem.inputs.objective_choice import for_options, with_enough
-from islands.problem.inputs.replanning import replanned
+from islands.problem.inputs.replanning import drained, replanned
 from islands.problem.model import Problem
 from islands.problem.rules.moved_sizes import checked_max_moved
 
 
-class ProblemOptions(NamedTuple):
-    """The options of `solve` that have these names."""
+def load_revised(instance: Instance, objective: str | None, given: Mapping[str, Any]) -> Problem:
+    """Load an instance, and apply those of the options that change the problem."""
+    reading = completed(LoadOptions, given)
+    options = completed(PlanOptions, given)
+    limited = options["max_moved"] if isinstance(options["max_moved"], Mapping) else ()
+    machine = machine_of(reading["machine"], reading["imbalance"])
+    machine = for_options(machine, None, options["move_cost"], *limited)
+    problem = load_one(instance, reading["encoding"], machine, objective)
+    if processors := _processors_in(problem, options["drain"]):
+        problem = drained(problem, processors)
+    problem = with_caveats(_replanned)(problem, options, reading["encoding"])
+    if options["wave_limit"] is not None:
+        if problem.revision is None:
+            raise InputError("a limit on waves needs the current plan")
+        problem = _with_revision(problem, wave_limit=options["wave_limit"])
+    if options["enough"] is not None:
+        problem = with_enough(problem, options["enough"])
+    return problem
 
-    objective: str | None = None
-    current: Any = None
-    move_cost: float | str | None = None
-    max_moves: int | None = None
-    max_moved: Any = None
-    enough: float | str | None = None
-    wave_limit: int | None = None
 
-    def load(
-        self,
-        instance: Instance,
-        encoding: str | None = None,
-        machine: str | None = None,
-        imbalance: float | str | None = None,
-    ) -> Problem:
-        limited = self.max_moved if isinstance(self.max_moved, Mapping) else ()
-        regular = for_options(machine_of(machine, imbalance), None, self.move_cost, *limited)
-        problem = load_one(instance, encoding, regular, self.objective)
-        problem = with_caveats(self._replanned)(problem, encoding)
-        if self.wave_limit is not None:
-            if problem.revision is None:
-                raise InputError("a limit on waves needs the current plan")
-            revision = problem.revision._replace(wave_limit=self.wave_limit)
-            problem = replace(problem, revision=revision)
-        if self.enough is not None:
-            problem = with_enough(problem, self.enough)
+def _processors_in(problem: Problem, drain: Any) -> list[int]:
+    """A whole number is a name if the processors have names, and else counts from 0."""
+    if drain is None:
+        return []
+    _, names = names_of(problem)
+    found = []
+    with blaming("drain"):
+        for item in (
+            drain if isinstance(drain, Iterable) and not isinstance(drain, str) else [drain]
+        ):
+            if isinstance(item, Integral) and problem.processor_names is None:
+                if not 0 <= int(item) < problem.processors:
+                    raise InputError(f"{quoted(item)} is not from 0 to {problem.processors - 1}")
+                found.append(int(item))
+            else:
+                found.append(names.index(str(item)))
+    return found
+
+
+def _replanned(problem: Problem, options: PlanOptions, encoding: str | None) -> Problem:
+    if all(
+        options.get(name) is None for name in ("current", "move_cost", "max_moves", "max_moved")
+    ):
         return problem
+    cost = problem.move_cost if options["move_cost"] is None else options["move_cost"]
+    if cost is not None and not isinstance(cost, str):
+        cost = MOVE_COSTS.checked("move_cost", cost)
+    limits: dict[str, Any] = {}
+    if options["max_moves"] is not None:
+        limits["max_moves"] = MOVE_COUNTS.checked("max_moves", options["max_moves"])
+    if options["max_moved"] is not None:
+        limits["max_moved"] = checked_max_moved(problem, options["max_moved"])
+    if options["current"] is not None:
+        current, gone = read_current(problem, options["current"], encoding)
+    elif problem.revision:
+        current = problem.revision.current
+        gone = problem.revision.gone
+    else:
+        raise InputError(
+            f"a {'limit on moves' if cost is None else 'move cost'} needs the current plan"
+        )
+    return _with_revision(replanned(problem, current, cost, **limits), gone=gone)
 
-    def _replanned(self, problem: Problem, encoding: str | None) -> Problem:
-        options = (self.current, self.move_cost, self.max_moves, self.max_moved)
-        if all(option is None for option in options):
-            return problem
-        cost = problem.move_cost if self.move_cost is None else self.move_cost
-        if cost is not None and not isinstance(cost, str):
-            cost = MOVE_COSTS.checked("move_cost", cost)
-        limits: dict[str, Any] = {}
-        if self.max_moves is not None:
-            limits["max_moves"] = MOVE_COUNTS.checked("max_moves", self.max_moves)
-        if self.max_moved is not None:
-            limits["max_moved"] = checked_max_moved(problem, self.max_moved)
-        if self.current is not None:
-            return replanned(problem, read_current(problem, self.current, encoding), cost, **limits)
-        if problem.current is None:
-            raise InputError(
-                f"a {'limit on moves' if cost is None else 'move cost'} needs the current plan"
-            )
-        return replanned(problem, problem.current, cost, **limits)
+
+def _with_revision(problem: Problem, **changes: Any) -> Problem:
+    assert problem.revision is not None
+    return replace(problem, revision=problem.revision._replace(**changes))

@@ -159,6 +159,7 @@ def _outline(job: Job) -> dict[str, Any]:
         "prove": job.proof_limit is not None,
         "method": job.proving.method,
         "gap": job.proving.gap,
+        "allow_stops": not job.proving.orders_moves,
         "the time for a proof": job.proof_limit,
         "baseline": job.design and job.design.baseline,
         "target_gap": job.design and job.design.target_gap,

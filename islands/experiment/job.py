@@ -40,6 +40,7 @@ class ProofSettings:
     timed: bool = False  # whether there is a time limit, so that results may depend on timing
     stops_at_bound: bool = False  # whether the runs end at the trivial bound
     is_plain: bool = False  # whether no proof, search or rule for stopping was named
+    orders_moves: bool = False  # whether the answer's moves must all have a wave
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,8 @@ class Proof:
     method: str | None = None  # that gave the proof or the bound
     reason: str | None = None  # why nothing is feasible
     proves_the_total: bool = False  # under a peak, among the plans of that peak
+    # The cost and total of a better plan, which needs tasks to stop, and so was not the answer.
+    with_stops: dict[str, Number] | None = None
 
 
 class ProofCheckpoint(NamedTuple):

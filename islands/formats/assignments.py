@@ -109,8 +109,16 @@ def _partition_text(problem: Problem, assignment: list[int], path: Path) -> str:
     return "".join(f"{sign}{processor}\n" for processor in assignment)
 
 
-def moves_text(problem: Problem, moved: Sequence[Mapping[str, Any]]) -> str:
-    """A move that has no wave, or whose processor is gone, has an empty cell for that."""
+def moves_text(
+    problem: Problem, moved: Sequence[Mapping[str, Any]], started: Sequence[Mapping[str, str]]
+) -> str:
+    """New tasks start in a wave after the last. A cell is empty for a move that has no wave, and
+    for a task that is new or whose processor is gone."""
+    wave = 1 + max((move["wave"] or 0 for move in moved), default=0)
+    starts = (
+        {"task": s["task"], "from": None, "to": s["processor"], "wave": wave} for s in started
+    )
+    moved = [*moved, *starts]
     titles = ("task", "from", "to", "wave")
     sizes = sizes_of_moves(problem, moved)
     columns = [

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,12 +28,16 @@ _MISSING = ("None", "nan", "<NA>")
 _LETTERS_FOR_A_TYPO = 5
 
 
-def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> np.ndarray:
-    """Return each task's processor, or NEW or GONE."""
+class CurrentPlan(NamedTuple):
+    where: np.ndarray  # each task's processor, or NEW or GONE
+    gone: tuple[str, ...] = ()  # the tasks that no longer exist
+
+
+def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> CurrentPlan:
     place = "current"
     if isinstance(plan, str | os.PathLike):
         if not os.path.isfile(plan):
-            return np.array(read_assignment(problem, str(plan), encoding))
+            return CurrentPlan(np.array(read_assignment(problem, str(plan), encoding)))
         place = os.fspath(plan)
         plan = read_plan(problem, Path(plan), encoding)
     elif hasattr(plan, "rows"):
@@ -41,7 +45,7 @@ def read_current(problem: Problem, plan: Any, encoding: str | None = None) -> np
     elif hasattr(plan, "items"):
         plan = _named(problem, pairs_in(plan, place))
     if not isinstance(plan, NamedPlan):
-        return checked_assignment(problem, plan)
+        return CurrentPlan(checked_assignment(problem, plan))
     with blaming(place), refusing_doubts():
         current, changes = _matched(problem, plan, encoding)
     for change, names in changes.items():
@@ -97,7 +101,7 @@ def _is_whole(item: Any) -> bool:
 
 def _matched(
     problem: Problem, plan: NamedPlan, encoding: str | None
-) -> tuple[np.ndarray, dict[str, list[str]]]:
+) -> tuple[CurrentPlan, dict[str, list[str]]]:
     """Return the plan, and the names in it that have changed."""
     tasks, processors = names_of(problem)
     who = np.array(tasks.indexes(plan.tasks), int)
@@ -129,7 +133,7 @@ def _matched(
             f"the processor {quoted(gone)} could be {quoted(other)}; if it is, spell them alike; "
             "if it is gone, call it 'gone'"
         )
-    return current, {
+    return CurrentPlan(current, tuple(dict.fromkeys(gone_tasks))), {
         "tasks that are gone were left out": gone_tasks,
         "processors are gone, so their tasks move": gone_processors,
         "tasks are new, and are placed freely": new_tasks,

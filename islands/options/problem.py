@@ -60,11 +60,15 @@ class MoveOptions(TypedDict, total=False):
             "or a mapping of names."
         ),
     ]
+    drain: Annotated[
+        Iterable[str | int] | None,
+        Option("A processor on which no task may be. Give one for each.", repeats=True),
+    ]
     move_cost: Annotated[
         float | str | None,
         Option(
             "The cost of each task that leaves its processor: a number, or a resource, to cost the "
-            "task's demand of it. Without this, moves only break ties."
+            "task's demand of it. Either way, fewer moves break ties."
         ),
     ]
     max_moves: Annotated[
@@ -93,9 +97,8 @@ class PlanOptions(MoveOptions, total=False):
     ]
     wave_limit: Annotated[
         int | None,
-        Option(
-            "The most moves that leave or enter a processor in one wave. At most one task of each "
-            "group that stays apart then moves in a wave.",
-            Range(int, 1, 10**9),
-        ),
+        Option("The most moves that leave or enter a processor in one wave.", Range(int, 1, 10**9)),
+    ]
+    allow_stops: Annotated[
+        bool, Option("Allow a plan in which some tasks must stop before they move.", default=False)
     ]

@@ -53,6 +53,7 @@ class Revision(NamedTuple):
     # Rows of a resource, and how much of it the tasks that move may demand in all.
     max_moved: tuple[tuple[int, float], ...] = ()
     wave_limit: int | None = None
+    gone: tuple[str, ...] = ()  # the tasks that the current plan names, and that no longer exist
 
 
 class SolveContext(NamedTuple):
@@ -341,7 +342,8 @@ class Problem(BaseProblem):
         revision = self.revision
         if revision and revision.wave_limit is not None:
             revision = revision._replace(wave_limit=None)
-        if revision is self.revision and self.solving.enough is None:
+        has_context = self.solving.enough is not None or self.solving.counts_moves
+        if revision is self.revision and not has_context:
             return self
         return replace(self, revision=revision, solving=SolveContext())
 

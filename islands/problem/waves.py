@@ -23,6 +23,7 @@ from islands.problem.rules.domains import Level, processor_level, with_levels
 from islands.problem.rules.group_limits import limited_groups_by_level
 from islands.problem.rules.groups import members_of
 from islands.problem.rules.moves import moved_tasks
+from islands.problem.rules.objectives import has_capacities
 from islands.problem.rules.resources import demands_of, written_capacities
 
 NO_WAVE = 0
@@ -93,12 +94,33 @@ class _Cells(NamedTuple):
     frees: list[Amounts]
 
 
-def waves_of(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> np.ndarray:
+def may_be_stuck(problem: Problem) -> bool:
+    """Tell whether any rule could leave a move without a wave."""
+    has_rules = physical_resources(problem) or groups_by_level(problem)
+    return problem.current is not None and bool(has_rules)
+
+
+def physical_resources(problem: Problem) -> list[int]:
+    """List those that have capacities. A machine's are a goal of balance, and hold up no move."""
+    balanced = {r for r, name in enumerate(problem.balanced_names) if name}
+    return [r for r in range(problem.resources) if has_capacities(problem, r) and r not in balanced]
+
+
+def stuck_tasks(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> np.ndarray:
+    """Return the tasks whose moves fit in no wave. A quick look tries fewer sequences."""
+    if problem.current is None:
+        return where[:0]
+    moved = moved_tasks(problem.current, where)
+    waves = _waves(problem, where, moved, is_quick=True) if is_quick else waves_of(problem, where)
+    return moved[waves == NO_WAVE]
+
+
+def waves_of(problem: Problem, where: np.ndarray) -> np.ndarray:
     """Give each of `moved_tasks` its wave, from 1, or NO_WAVE if no order was found to allow it."""
     assert problem.revision is not None
     moved = moved_tasks(problem.revision.current, where)
-    if not problem.revision.wave_limit or is_quick:
-        return _waves(problem, where, moved, is_quick=is_quick)
+    if not problem.revision.wave_limit and not groups_by_level(problem):
+        return _waves(problem, where, moved, is_quick=False)
     slots = _slots(problem, where, moved)
     needs = _waves_needed(slots, len(moved))
     fewest_waves = needs.max(initial=0)
@@ -134,14 +156,15 @@ def _waves_needed(slots: _Slots, moves: int) -> np.ndarray:
 
 def _slots(problem: Problem, where: np.ndarray, moved: np.ndarray) -> _Slots:
     revision = problem.revision
-    assert revision is not None and revision.wave_limit
-    groups = tuple(group for _, groups, _ in _groups_by_level(problem) for group in groups)
+    assert revision is not None
+    groups = tuple(group for _, groups, _ in groups_by_level(problem) for group in groups)
     members, group_of, _ = members_of(groups)
     tasks = np.concatenate([moved, moved, members])
     owners = np.concatenate([revision.current[moved], where[moved], problem.processors + group_of])
     kept = np.flatnonzero(np.isin(tasks, moved) & (owners >= 0))
     kept = kept[np.argsort(tasks[kept], kind="stable")]
-    limits = np.repeat([revision.wave_limit, 1], [problem.processors, len(groups)])
+    most_moves = revision.wave_limit or len(moved) + 1
+    limits = np.repeat([most_moves, 1], [problem.processors, len(groups)])
     return _Slots(np.searchsorted(moved, tasks[kept]), owners[kept], limits)
 
 
@@ -188,7 +211,7 @@ def exchanges_in_groups(
     in. If they exchange their destinations, that one stays. `where` may change between yields."""
     assert problem.current is not None
     waiting = set(stuck[problem.current[stuck] >= 0].tolist())
-    for level, groups, _ in _groups_by_level(problem):
+    for level, groups, _ in groups_by_level(problem):
         for group in groups:
             members = [i for i in group if i in waiting]
             for i, j in itertools.permutations(members[:_MOST_EXCHANGED], 2):
@@ -197,7 +220,7 @@ def exchanges_in_groups(
                     yield [i, j]
 
 
-def _groups_by_level(problem: Problem) -> list[tuple[Level, Groups, Sequence[int]]]:
+def groups_by_level(problem: Problem) -> list[tuple[Level, Groups, Sequence[int]]]:
     """List the groups that must stay apart at each level, with their limits."""
     apart = [(processor_level(problem), problem.apart), *with_levels(problem, problem.apart_in)]
     with_limits = [(level, groups, [1] * len(groups)) for level, groups in apart if groups]
@@ -309,7 +332,7 @@ def _resource_cells(
 ) -> Iterator[tuple[np.ndarray, _Changes, _Changes]]:
     is_placed = current >= 0
     moves = np.arange(len(moved))
-    for r in range(problem.resources):
+    for r in physical_resources(problem):
         capacities, is_unlimited = without_infinities(written_capacities(problem, r))
         demands = demands_of(problem, r)
         old, new, limits = (
@@ -330,7 +353,7 @@ def _group_cells(
     """A task that stays within its domain takes no new place there."""
     move_of = np.full(problem.tasks, -1)
     move_of[moved] = np.arange(len(moved))
-    for level, groups, limits in _groups_by_level(problem):
+    for level, groups, limits in groups_by_level(problem):
         tasks, group_of, _ = members_of(groups)
         width = len(level.labels)
         is_placed = current[tasks] >= 0

@@ -25,7 +25,9 @@ def export(folder: Path, result: Experiment | Solution) -> None:
         plan = folder / "assignment.csv"
         write_file(plan, assignment_text(result.problem, result.assignment, plan))
         if result.moved is not None:
-            write_file(folder / "moves.csv", moves_text(result.problem, result.moved))
+            write_file(
+                folder / "moves.csv", moves_text(result.problem, result.moved, result.started or ())
+            )
 
 
 def result_of(job: Job, results: JobResults) -> Experiment | Solution:

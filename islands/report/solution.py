@@ -15,13 +15,14 @@ from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.numbers.percentages import percentage_text
 from islands.problem.objective import Evaluation, evaluate
-from islands.problem.rules.moves import GONE, moved_tasks
+from islands.problem.rules.moves import GONE, NEW, moved_tasks, paid_for_moves
 from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_value
 from islands.problem.rules.options import listed
 from islands.problem.tallies import charged_bins
 from islands.problem.waves import NO_WAVE, waves_of
 from islands.report import cautions, plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable
+from islands.report.numerals import cost_text
 from islands.report.plan_tables import objective_text
 from islands.report.table import Table, paragraphs
 from islands.search.user_functions import name_of
@@ -65,6 +66,10 @@ class Solution(Printable):
     notes: list[dict[str, Any]] | None = None  # those of `steer`, if there is one
     noisy: bool = False  # whether the user's function gave the answer two different costs
     complete: bool = True  # False if the job failed or was interrupted
+    move_cost: Number | None = None  # what the moves add to `execution`
+    started: list[dict[str, str]] | None = None  # the new tasks, with their processors
+    gone: list[str] | None = None  # the tasks of the current plan that no longer exist
+    with_stops: dict[str, Number] | None = None  # the cost and total that `allow_stops` would give
     _populations: list[list[list[int]]] | None = None
     _proves_the_total: bool = False
     _has_sought_a_proof: bool = False
@@ -93,8 +98,6 @@ class Solution(Printable):
                 del plain[name]
         if not self.noisy:
             del plain["noisy"]
-        if self.complete:
-            del plain["complete"]
         keys = "name", "task_names", "processor_names", "caveats", "widened_imbalance"
         return {"format": JSON_FORMAT, **{key: getattr(self.problem, key) for key in keys}, **plain}
 
@@ -125,6 +128,8 @@ def _outcome(solution: Solution) -> list[str]:
         return [finding + caveats]
     if stuck := sum(move["wave"] is None for move in solution.moved or ()):
         caveats += f" No safe order was found for {stuck:,} of the moves."
+    if solution.with_stops:
+        caveats = f" {_with_stops_text(solution)}{caveats}"
     times = f"Found after {solution.seconds_to_best:.3f} s of {solution.seconds:.3f} s"
     times += " on simulated cores." if solution.simulated else "."
     return [times, finding + caveats] if caveats else [f"{finding} {times}"]
@@ -136,6 +141,11 @@ def _finding(solution: Solution) -> str:
     if not solution.feasible:
         if solution.proven:
             return f"There is no feasible assignment for {name} (proven): {solution.reason}."
+        if solution.with_stops:
+            return (
+                f"Every plan that was found for {name} needs some tasks to stop before they move. "
+                f"{_with_stops_text(solution)}"
+            )
         hint = "" if solution._has_sought_a_proof else " (--prove can tell whether one exists)"
         return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
     if solution.enough is not None and cast(Number, solution.cost) <= solution.enough:
@@ -151,6 +161,16 @@ def _finding(solution: Solution) -> str:
         missed = f"No plan {how} the threshold of {threshold}"
         words = f"{missed}, so this is the lowest peak found. {words}"
     return f"{words}."
+
+
+def _with_stops_text(solution: Solution) -> str:
+    assert solution.with_stops is not None
+    problem = solution.problem
+    cost = solution.with_stops["cost"]
+    words = f"With --allow-stops, a plan reaches {objective_text(problem, cost)}"
+    if solution.objective == TOTAL:
+        return f"{words}."
+    return f"{words}, at a total of {cost_text(solution.with_stops['total'])}."
 
 
 def _proof_text(solution: Solution) -> str:
@@ -239,9 +259,9 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         found_at = run.seconds_to_best
         seconds = run.seconds
     if proof:
-        if proof.seconds_to_best is not None:
+        if proof.seconds_to_best is not None or proof.with_stops:
             assignment = proof.assignment
-            found_at = seconds + proof.seconds_to_best
+            found_at = seconds + (proof.seconds_to_best or 0)
         seconds += proof.seconds
     proven = bool(proof and proof.proven)
     bound = proof.lower_bound if proof else None
@@ -262,6 +282,8 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         current=_current_plan(problem),
         simulated=settings.simulate_cores,
         objective=problem.objective,
+        gone=list(problem.revision.gone) if problem.revision else None,
+        with_stops=proof.with_stops if proof else None,
         _proves_the_total=bool(proof and proof.proves_the_total),
         _has_sought_a_proof=job.proof_limit is not None,
     )
@@ -285,6 +307,8 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         communication=answer.communication,
         loads=answer.loads,
         moved=_moves(problem, assignment),
+        move_cost=paid_for_moves(problem, np.array(assignment)) if problem.revision else None,
+        started=_started(problem, assignment),
         gap=None if bound is None else gap_percent(answer.cost, bound),
         prices=answer.prices,
         unused=problem.processors - len({*assignment}),
@@ -309,6 +333,15 @@ def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | No
             "wave": None if wave == NO_WAVE else wave,
         }
         for i, wave in zip(tasks[order].tolist(), waves[order].tolist(), strict=True)
+    ]
+
+
+def _started(problem: Problem, assignment: list[int]) -> list[dict[str, str]] | None:
+    if problem.current is None:
+        return None
+    return [
+        {"task": problem.task_labels[i], "processor": problem.processor_labels[assignment[i]]}
+        for i in np.flatnonzero(problem.current == NEW).tolist()
     ]
 
 

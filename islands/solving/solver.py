@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from islands.archipelago.config import RunConfig, make_config
-from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
+from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint, ProofSettings
 from islands.experiment.recorder import Recorder
 from islands.options.checks import NO_LIMIT, SECONDS
 from islands.problem.costing import pairs_with_costs
@@ -25,6 +25,7 @@ from islands.search.algorithm import RegionUse
 from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
 from islands.solving.budget import TimeBudget
+from islands.solving.ordering import is_better_and_orderable, orderable_plan, with_plan
 from islands.solving.pilot import brief_plan, with_fine_units
 from islands.solving.sharing import share_out
 from islands.solving.standing import Standing
@@ -46,6 +47,10 @@ _SMALL_MODEL_SHARE = 0.1
 _FEWEST_SECONDS_FOR_HIGHS = 0.4
 # Without traffic, fewer tasks than this are settled before a trial of regions would be over.
 _FEWEST_TASKS_FOR_REGIONS = 10_000
+# With a current plan, the share that is kept for a plan whose moves can be ordered. More finds a
+# better one where that is needed, and leaves less to the search that shows whether it is.
+_ORDERING_SHARE = 0.35
+_ORDERING_SHARE_OF_A_PROOF = 0.1
 # After each look at the heuristic, the time for reading an outside solver's reports.
 _CATCH_UP_SECONDS = 0.003
 
@@ -126,7 +131,12 @@ class Solver:
         self._runs = recorder.results.runs[case]
         checkpoint = recorder.results.proof_checkpoints.pop(case, None)
         spent = self._run_seconds() + (checkpoint.seconds if checkpoint else 0)
-        self._budget = TimeBudget(job.proof_limit or job.cases[case].config.time_limit, spent)
+        limit = job.proof_limit or job.cases[case].config.time_limit
+        self._ordering_seconds = 0.0
+        if job.proving.orders_moves and job.proving.timed:
+            share = _ORDERING_SHARE_OF_A_PROOF if job.proof_limit else _ORDERING_SHARE
+            self._ordering_seconds = share * limit
+        self._budget = TimeBudget(limit - self._ordering_seconds, spent)
         if job.kind == "solve" and not (spent or recorder.results.checkpoints):
             self._choose_units()
         lowest = self._choose_threshold()
@@ -149,23 +159,30 @@ class Solver:
         proof = self._seek_lowest_peak()
         if proof is None or proof.cost is None:
             return None
-        self._budget.charge(proof.seconds)
         # A plan at exactly the margin is within it, whatever the floats' last digits.
         share = float(margin.removesuffix("%")) / 100 + 1e-15
         self._replace_problem(problem.with_context(threshold=proof.cost + abs(proof.cost) * share))
         return proof.assignment
 
     def _seek_lowest_peak(self) -> Proof | None:
-        """Solve the problem without its margin, as a job of its own that is not stored."""
-        case = self._job.cases[self._case]
-        problem = case.problem.with_context(enough=None, counts_moves=False)
-        settings = case.config.settings
+        """Solve the problem without its margin."""
+        problem = self._job.cases[self._case].problem.with_context(enough=None, counts_moves=False)
+        return self._solved_aside(self._job, problem, _THRESHOLD_SHARE)
+
+    def _solved_aside(
+        self, job: Job, problem: Problem, share: float, **changes: Any
+    ) -> Proof | None:
+        """Solve a problem as this job would, unstored, in a share of the time that is left."""
+        settings = replace(self._job.cases[self._case].config.settings, **changes)
+        seconds = max(share * self._budget.left, SECONDS.low)
         if settings.time_limit:
-            seconds = max(settings.time_limit * _THRESHOLD_SHARE, SECONDS.low)
-            settings = replace(settings, time_limit=seconds)
-        job = replace(self._job, cases=[Case(problem, make_config(problem, settings))])
-        if job.proof_limit:
-            job.proof_limit *= _THRESHOLD_SHARE
+            settings = replace(settings, time_limit=min(seconds, settings.time_limit))
+        job = replace(
+            job,
+            cases=[Case(problem, make_config(problem, settings))],
+            proof_limit=seconds if job.proof_limit else None,
+            proving=replace(job.proving, orders_moves=False),
+        )
         results = JobResults.empty(job)
         recorder = Recorder(results, None, self._recorder.progress)
         try:
@@ -173,8 +190,10 @@ class Solver:
                 solve(job, recorder, self._workers, NO_LIMIT)
         finally:
             self._recorder.results.incumbent = results.incumbent  # for Ctrl-C to show
+        proof = results.proofs.get(0)
         self._budget.charge(sum(run.seconds for run in results.runs[0].values()))
-        return results.proofs.get(0)
+        self._budget.charge(proof.seconds if proof else 0)
+        return proof
 
     def _choose_units(self) -> None:
         """Run the pilot search, which every later stage must follow, since it fixes the units."""
@@ -295,9 +314,40 @@ class Solver:
 
     def finish(self) -> None:
         """Record the answer with its bound, unless the search has failed."""
-        if self._job.proof_limit or self._runs or self._standing.settled:
-            self._recorder.add_proof(self._case, self._proof())
-            self._recorder.flush()
+        if not (self._job.proof_limit or self._runs or self._standing.settled):
+            return
+        best = self._prover.best
+        if self._job.proving.orders_moves and best is not None:
+            proof = self._proof_with_waves(best)
+        else:
+            proof = self._proof()
+        self._recorder.add_proof(self._case, proof)
+        self._recorder.flush()
+
+    def _proof_with_waves(self, best: np.ndarray) -> Proof:
+        problem = self._job.cases[self._case].problem
+        self._budget.limit += self._ordering_seconds
+        plan = orderable_plan(problem, best, self._searched_from)
+        has_time = self._ordering_seconds and not self._job.proof_limit
+        if plan is best and has_time and not self._standing.settled:
+            # The time that was kept is not needed for ordering, so the search goes on.
+            later = self._searched_from(problem, best, 1)
+            self._prover.offer(later, new=True)
+            if later is not None and is_better_and_orderable(problem, later, best):
+                plan = later
+        return with_plan(problem, self._proof(), plan)
+
+    def _searched_from(
+        self, problem: Problem, start: np.ndarray, share: float
+    ) -> np.ndarray | None:
+        job = self._job
+        changes: dict[str, Any] = {"start": start.tolist()}
+        if job.proving.searches_on:  # whose run was only an opening
+            plain = ProofSettings(timed=job.proving.timed, stops_at_bound=True, is_plain=True)
+            job = replace(job, proving=plain)
+            changes |= {"generations": None, "stall": None}
+        proof = self._solved_aside(replace(job, proof_limit=None), problem, share, **changes)
+        return None if proof is None or proof.assignment is None else np.array(proof.assignment)
 
     def _run_seconds(self) -> float:
         """The runs of `run --prove` have limits of their own."""

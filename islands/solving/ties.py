@@ -11,11 +11,11 @@ from islands.problem.form.rewriting import search_form
 from islands.problem.form.search_form import SearchForm
 from islands.problem.model import Problem
 from islands.problem.objective import evaluate
-from islands.problem.rules.moves import move_counts, moved_tasks
+from islands.problem.rules.moves import NEW, move_counts
 from islands.problem.rules.objectives import PEAK, counted_cost, has_capacities
 from islands.problem.rules.resources import demands_of, written_capacities
 from islands.problem.scoring import scores_of
-from islands.problem.waves import NO_WAVE, exchanges_in_groups, waves_of
+from islands.problem.waves import exchanges_in_groups, physical_resources, stuck_tasks
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
 from islands.search.memetic.chains.operator import evened
 
@@ -34,7 +34,9 @@ _MOST_EVENED = 20_000
 def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
     """Return a plan that scores as well as this feasible one, and is no worse in other ways."""
     form = search_form(problem)
-    if not (form.problem.peak or move_counts(problem, where)):
+    has_choices = problem.current is None or (problem.current == NEW).any()
+    needs_headroom = has_choices and physical_resources(problem)
+    if not (form.problem.peak or move_counts(problem, where) or needs_headroom):
         return where
     if _leaves_moves_uncounted(problem, form):
         where = _with_fewer_moves(problem, form, where)
@@ -52,13 +54,11 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
 
 
 def _leaves_moves_uncounted(problem: Problem, form: SearchForm) -> bool:
-    """Tell whether a peak has taken the bits of a score that would count the moves."""
+    """Tell whether a peak, or huge costs, have taken the digits that would count the moves."""
     peak = form.problem.peak
-    if peak is None:
-        return False
     if form.unit > 1:
-        return peak.total_divisor > 1
-    return problem.solving.enough is not None and problem.current is not None
+        return peak is not None and peak.total_divisor > 1
+    return problem.current is not None
 
 
 def _evened(problem: Problem, form: SearchForm, where: np.ndarray) -> np.ndarray | None:
@@ -104,13 +104,6 @@ def _with_fewer_moves(problem: Problem, form: SearchForm, where: np.ndarray) -> 
     return where
 
 
-def _unordered(problem: Problem, where: np.ndarray) -> np.ndarray:
-    """Return the tasks whose moves fit in no wave."""
-    if problem.current is None:
-        return where[:0]
-    return moved_tasks(problem.current, where)[waves_of(problem, where, is_quick=True) == NO_WAVE]
-
-
 class _Choice:
     """This keeps the best plan so far, in the search form's terms."""
 
@@ -119,7 +112,7 @@ class _Choice:
         self._form = form
         self.best = best
         self._score = scores_of(form.problem, best[None])[0]
-        self._stuck = _unordered(problem, form.expanded(best))
+        self._stuck = stuck_tasks(problem, form.expanded(best), is_quick=True)
         self._orders_left = min(_MOST_ORDERED // problem.tasks + 3, _MOST_PLANS_ORDERED)
 
     def equal(self, plans: np.ndarray) -> np.ndarray:
@@ -138,7 +131,7 @@ class _Choice:
             if row == 0:
                 stuck = self._stuck
             elif self._orders_left > 0:
-                stuck = _unordered(self._given, self._form.expanded(plans[row]))
+                stuck = stuck_tasks(self._given, self._form.expanded(plans[row]), is_quick=True)
                 if self._given.current is not None:
                     self._orders_left -= 1
             else:

@@ -28,7 +28,7 @@ def test_a_plan_reads_back_under_any_name(name, partition, tmp_path):
             assert read_assignment(problem, tmp_path / name) == plan
             if partition and not name.endswith(".gz"):
                 assert np.loadtxt(tmp_path / name, int, ndmin=1).tolist() == plan
-            assert read_current(problem, tmp_path / name).tolist() == plan
+            assert read_current(problem, tmp_path / name).where.tolist() == plan
 
 
 @pytest.mark.parametrize(
@@ -68,11 +68,11 @@ def test_numbers_in_a_file_are_labels_first(name, text, tmp_path):
 @pytest.mark.filterwarnings("ignore:current. these")
 def test_numbers_in_a_mapping_are_labels_first():
     path = islands.load(networkx.path_graph([1, 2, 3, 4]), machine="flat:2")
-    assert read_current(path, {1: 0, 2: 0, 3: 1, 4: 1}).tolist() == [0, 0, 1, 1]
-    assert read_current(path, {1: 0, 2: 1.0, 3: None}).tolist() == [0, 1, NEW, NEW]
-    assert read_current(named("ab", ["2", "1", "0"]), {"a": 0, "b": 7}).tolist() == [2, GONE]
-    assert read_current(named("ab", "xy"), {1: 0}).tolist() == [NEW, 0]
-    assert read_current(islands.generate(2, 2), {0: 0, 1: 2, 2: 1}).tolist() == [0, GONE]
+    assert read_current(path, {1: 0, 2: 0, 3: 1, 4: 1}).where.tolist() == [0, 0, 1, 1]
+    assert read_current(path, {1: 0, 2: 1.0, 3: None}).where.tolist() == [0, 1, NEW, NEW]
+    assert read_current(named("ab", ["2", "1", "0"]), {"a": 0, "b": 7}).where.tolist() == [2, GONE]
+    assert read_current(named("ab", "xy"), {1: 0}).where.tolist() == [NEW, 0]
+    assert read_current(islands.generate(2, 2), {0: 0, 1: 2, 2: 1}).where.tolist() == [0, GONE]
     with pytest.raises(islands.InputError, match="labels or indexes"):
         read_current(path, {0: 0, 1: 0, 2: 1, 3: 1})
 
@@ -103,12 +103,14 @@ def test_tasks_and_processors_come_and_go(tmp_path):
     problem = named(["log", "db", "web-2", "shard-b"], ["node-2", "node-4"])
     for name in ("now.json", "now.csv"):
         with pytest.warns(islands.InputWarning, match="gone|new"):
-            assert read_current(problem, tmp_path / name).tolist() == [GONE, 0, NEW, NEW]
+            assert read_current(problem, tmp_path / name).where.tolist() == [GONE, 0, NEW, NEW]
 
 
 def test_a_plan_and_a_solution_beside_an_instance_obey_the_encoding(tmp_path):
     (tmp_path / "now.csv").write_bytes("task,processor\nTošić,b\n".encode("cp1250"))
-    assert read_current(named(["Tošić"], "ab"), tmp_path / "now.csv", "cp1250").tolist() == [1]
+    assert read_current(named(["Tošić"], "ab"), tmp_path / "now.csv", "cp1250").where.tolist() == [
+        1
+    ]
     (tmp_path / "a.tap").write_text("1 2\n5 7\n")
     (tmp_path / "a.sol").write_bytes("# Tošić\n1 2\n".encode("cp1250"))
     assert islands.load(tmp_path / "a.tap", encoding="cp1250").reference.cost == 7

@@ -12,7 +12,7 @@ import pytest
 from sampling import draws
 
 import islands
-from islands.api.revision import replanned
+from islands.problem.inputs.replanning import replanned
 from islands.problem.waves import waves_of
 
 
@@ -83,8 +83,8 @@ def replayed(document, old, new, limit=None):
             assert (
                 max(Counter([*moving.values(), *(old[task] for task in moving)]).values()) <= limit
             )
-            groups = (g["tasks"] for g in document["apart"]["rack"] if g["limit"] < 3)
-            assert all(len(moving.keys() & group) <= 1 for group in groups)
+        groups = (g["tasks"] for g in document["apart"]["rack"] if g["limit"] < 3)
+        assert all(len(moving.keys() & group) <= 1 for group in groups)
         where = [moving.get(task, k) for task, k in enumerate(where)]
     return waves.count(0)
 
@@ -153,7 +153,7 @@ def test_the_answer_lists_moves_by_wave(cli, cases, tmp_path):
 
 def test_an_exchange_without_room_has_no_wave_and_the_answer_says_so():
     problem = islands.from_arrays([[9, 1], [1, 9]], demands=[6, 6], capacities=[8, 8])
-    solution = islands.solve(problem, current=[0, 1])
+    solution = islands.solve(problem, current=[0, 1], allow_stops=True)
     assert [move["wave"] for move in solution.moved] == [None, None]
     assert "No safe order was found for 2 of the moves" in " ".join(solution.table().split())
 

@@ -109,6 +109,7 @@ def _flat_values(problem: Problem) -> dict[str, Any]:
         "move_cost": problem.move_cost,
         "max_moved": revision.max_moved if revision else (),
         "wave_limit": revision.wave_limit if revision else None,
+        "gone": revision.gone if revision else (),
         "enough": problem.solving.enough,
         "level": problem.solving.threshold,
         "counts_moves": problem.solving.counts_moves,
@@ -135,6 +136,7 @@ def _popped_revision(values: dict[str, Any]) -> Revision | None:
         max_moves=next(limits, None),
         max_moved=values.pop("max_moved"),
         wave_limit=values.pop("wave_limit"),
+        gone=values.pop("gone", ()),
     )
     return None if revision.current is None else revision
 

@@ -70,13 +70,20 @@ def with_enough(problem: Problem, enough: Any) -> Problem:
         )
     is_margin = isinstance(enough, str) and enough.strip().startswith("+")
     enough = _checked_margin(enough) if is_margin else _checked_threshold(problem, enough)
+    threshold = None if isinstance(enough, str) else enough
+    return counting_moves(problem.with_context(enough=enough, threshold=threshold))
+
+
+def counting_moves(problem: Problem) -> Problem:
+    """Let the searches count moves beside a move cost, if exact totals leave digits for that."""
+    exact = problem if problem.exact else None
+    if problem.solving.enough is not None:
+        exact = in_largest_units(problem, problem) or exact
+    elif problem.move_cost is None:
+        return problem
     digits = 10 ** len(str(problem.tasks)) * (margin_of(problem).barriers + 2)
-    exact = in_largest_units(problem, problem) or (problem if problem.exact else None)
-    return problem.with_context(
-        enough=enough,
-        threshold=None if isinstance(enough, str) else enough,
-        counts_moves=exact is not None and exact.magnitude * digits < MAX_MAGNITUDE,
-    )
+    has_digits = exact is not None and exact.magnitude * digits < MAX_MAGNITUDE
+    return problem.with_context(counts_moves=has_digits)
 
 
 def _checked_margin(given: str) -> str:

@@ -1,10 +1,11 @@
-"""Giving a problem the plan that runs now, and what it costs to leave that."""
+"""Giving a problem the plan that runs now, what it costs to leave that, and places to avoid."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from islands.problem.inputs.building import GivenCosts, GivenRules, build_problem
+from islands.problem.inputs.objective_choice import counting_moves
 from islands.problem.model import Problem, Revision
 from islands.problem.numbers.fixed_point import Fixed, Number, plus
 from islands.problem.rows import TaskRows
@@ -35,20 +36,43 @@ def replanned(
         max_moves=before.max_moves if max_moves is None else max_moves,
         max_moved=before.max_moved if max_moved is None else max_moved,
     )
-    rows = problem.rows._replace(execution=execution_without_moves(problem))
+    return _revised(problem, _rows_without_moves(problem), revision)
+
+
+def drained(problem: Problem, processors: list[int]) -> Problem:
+    """Forbid these processors to every task."""
+    mask = np.zeros((int(problem.row_of.max()) + 1, problem.processors), bool)
+    mask[:, processors] = True
+    return _revised(problem, _rows_without_moves(problem).masked(mask), problem.revision)
+
+
+def forbidding(problem: Problem, tasks: np.ndarray, masks: np.ndarray) -> Problem:
+    """Forbid a mask of processors to each of these tasks, within one call of `solve`."""
+    rows = _rows_without_moves(problem).forbidding(tasks, masks)
+    solving = problem.solving._replace(known_plan=None)
+    return counting_moves(replace(_revised(problem, rows, problem.revision), solving=solving))
+
+
+def _rows_without_moves(problem: Problem) -> TaskRows:
+    return problem.rows._replace(execution=execution_without_moves(problem))
+
+
+def _revised(problem: Problem, rows: TaskRows, revision: Revision | None) -> Problem:
+    """Build the problem again with these rows, to which any move cost is added."""
     charged = rows.execution
-    if move_cost:
-        charges = move_charges(problem, current, move_cost)
+    if revision and revision.move_cost:
+        current = revision.current
+        charges = move_charges(problem, current, revision.move_cost)
         rows, tasks = rows.split_by(current, np.unique(charges.units, return_inverse=True)[1])
         paid = charges.units[tasks, None] * leaving(current[tasks], problem.processors)
         charged = plus(rows.execution, charges.holding(paid))
     revised = _rebuilt(problem, rows._replace(execution=charged), revision)
-    if move_cost and not revised.exact:
+    if revision and revision.move_cost and not revised.exact:
         revised.originals[WITHOUT_MOVES] = rows.execution.floats()
     return revised
 
 
-def _rebuilt(problem: Problem, rows: TaskRows, revision: Revision) -> Problem:
+def _rebuilt(problem: Problem, rows: TaskRows, revision: Revision | None) -> Problem:
     terms = problem.given_terms
     costs = GivenCosts(
         rows.execution,

@@ -1,4 +1,4 @@
-"""The tasks already run somewhere, and leaving has a cost or, without one, only breaks ties.
+"""The tasks already run somewhere, and leaving may have a cost, and breaks ties.
 
 A move cost is part of the execution costs (see `inputs/replanning.py`). To break ties, the
 searches get every cost with more digits, and count the moves in those.
@@ -67,7 +67,7 @@ MOVES = _Moves()
 
 
 def tie_break_factor(problem: Problem) -> int:
-    """Return a power of ten above any number of moves, if they break ties; else 1."""
+    """Return a power of ten above any number of moves, if the searches count them; else 1."""
     if problem.current is None:
         return 1
     breaks_ties = problem.move_cost is None or problem.solving.counts_moves
@@ -117,13 +117,6 @@ def move_counts(problem: Problem, plans: np.ndarray) -> np.ndarray:
     if problem.current is None:
         return np.zeros(plans.shape[:-1], int)
     return np.asarray(((plans != problem.current) & (problem.current != NEW)).sum(axis=-1))
-
-
-def tie_breaking_moves(problem: Problem, plans: np.ndarray) -> np.ndarray:
-    """Count the moves if they break ties, as without a move cost or with a threshold; else 0."""
-    counts = move_counts(problem, plans)
-    breaks_ties = problem.move_cost is None or problem.solving.enough is not None
-    return counts if breaks_ties else np.zeros_like(counts)
 
 
 def sizes_of_moves(problem: Problem, moved: Sequence[Mapping[str, Any]]) -> list[Fixed]:

@@ -102,9 +102,13 @@ class Prover:
             return whole.closed
         if self.verdict.is_enough:
             return whole.closed and self.verdict.compares_totals_exactly
-        if not whole.closed and not whole.problem.peak:
+        if not (whole.closed or whole.problem.peak or self._given.exact):
             return False
         return self.verdict.is_proven_by(whole.lower)
+
+    @property
+    def _has_a_proven_peak(self) -> bool:
+        return self.whole.problem.peak is not None and self.is_proven
 
     @property
     def proves_the_total(self) -> bool:
@@ -195,12 +199,12 @@ class Prover:
     def solve_if_small(self) -> Steps:
         """Give a small linear model to HiGHS, for a limited number of its steps."""
         whole = self.whole
-        if self.is_proven or not self.has_a_small_model:
+        if self._has_a_proven_peak or not self.has_a_small_model:
             return
         last_step = whole.steps + steps_for_a_small_model(whole.problem)
         with contextlib.closing(self._attempting(METHODS["highs"].steps(whole), whole)) as steps:
             for _ in steps:
-                if whole.steps >= last_step or self.is_proven:
+                if whole.steps >= last_step or self._has_a_proven_peak:
                     break
                 yield
 

@@ -19,7 +19,7 @@ from islands.problem.numbers.rounding import Rounded, around, size_of_costs, sum
 from islands.problem.objective import evaluate, is_feasible
 from islands.problem.peak import Peak
 from islands.problem.rules.cost_limit import reaches_given_limit
-from islands.problem.rules.moves import tie_breaking_moves
+from islands.problem.rules.moves import move_counts
 from islands.problem.rules.objectives import MAKESPAN, TOTAL, counted_cost
 from islands.problem.scoring import scores_of
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
@@ -64,7 +64,7 @@ class Verdict:
         answer = evaluate(self._given, where)
         if not answer.feasible:
             return
-        moves = int(tie_breaking_moves(self._given, where))
+        moves = int(move_counts(self._given, where))
         found = Found(where, answer.cost, answer.total, moves, seconds)
         is_better = best is None or self._rank(found) < self._rank(best)
         is_tied = best is not None and self._rank(found) == self._rank(best)
@@ -93,7 +93,9 @@ class Verdict:
         return score // peak.span > peak.floor
 
     def lower_bound(self, score: int) -> Number:
-        units = score // self.form.unit
+        # No more than all tasks can move, so a bound above that in its last digits rounds up.
+        most_moves = min(self._given.tasks, self.form.unit - 1)
+        units = -((most_moves - score) // self.form.unit)
         peak = self.form.problem.peak
         if peak:
             bound = self._bound_on_the_peak(peak, score // peak.span)

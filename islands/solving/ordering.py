@@ -1,0 +1,164 @@
+"""Finding a plan whose moves can all be ordered, where the best plan's cannot.
+
+A tiny problem has its plans tried, best first. In any other, the moves without a wave are undone,
+and the search goes on with only such further moves as one more wave could make, while that gains.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from islands.experiment.job import Proof
+from islands.problem.form.rewriting import search_form
+from islands.problem.inputs.replanning import forbidding
+from islands.problem.model import Problem
+from islands.problem.numbers.fixed_point import Fixed, Number, sums_by
+from islands.problem.objective import evaluate
+from islands.problem.rules.limits import LIMITS
+from islands.problem.rules.moves import NEW, move_counts
+from islands.problem.rules.objectives import TOTAL, counted_cost
+from islands.problem.scoring import scores_of
+from islands.problem.tallies import NOWHERE, Shape, Tally
+from islands.problem.waves import groups_by_level, physical_resources, stuck_tasks
+from islands.search.exact.special_cases import all_plans, can_be_enumerated
+
+# The most searches. More find longer chains of moves, and take longer.
+_ROUNDS = 4
+# The plans that are scored, times their tasks and pairs, and those whose moves are ordered.
+_MOST_TERMS = 10_000_000
+_MOST_PLANS_ORDERED = 3000
+
+# It searches a problem from a plan, for a share of the time that is left.
+Search = Callable[[Problem, np.ndarray, float], np.ndarray | None]
+
+
+def orderable_plan(problem: Problem, best: np.ndarray, search: Search) -> np.ndarray | None:
+    """Return the best plan found in which every move has a wave, given the best of all."""
+    if not len(stuck_tasks(problem, best)):
+        return best
+    if can_be_enumerated(search_form(problem).problem, _MOST_TERMS):
+        plans = _feasible_plans(problem)
+        for plan in plans[:_MOST_PLANS_ORDERED]:
+            if _is_orderable(problem, plan):
+                return plan
+        if len(plans) <= _MOST_PLANS_ORDERED:
+            return None
+    found = (plan for plan in _candidates(problem, best, search) if _is_orderable(problem, plan))
+    return min(found, key=lambda plan: _rank_of(problem, plan), default=None)
+
+
+def is_better_and_orderable(problem: Problem, plan: np.ndarray, other: np.ndarray) -> bool:
+    return _rank_of(problem, plan) < _rank_of(problem, other) and _is_orderable(problem, plan)
+
+
+def with_plan(problem: Problem, proof: Proof, plan: np.ndarray | None) -> Proof:
+    """Put an orderable plan in place of a proof's own. The bound stays that of the problem as
+    given, so the plan is proven only if it is as good."""
+    assert proof.assignment is not None
+    best = evaluate(problem, proof.assignment)
+    with_stops = {"cost": best.cost, "total": best.total}
+    if plan is None:
+        return replace(proof, cost=None, assignment=None, proven=False, with_stops=with_stops)
+    if plan.tolist() == proof.assignment:
+        return proof
+    answer = evaluate(problem, plan)
+    has_the_cost = counted_cost(problem, answer.cost) <= counted_cost(problem, best.cost)
+    is_as_good = has_the_cost and answer.total <= best.total
+    is_about_the_peak = problem.solving.threshold is None and problem.objective != TOTAL
+    return replace(
+        proof,
+        cost=answer.cost,
+        assignment=plan.tolist(),
+        seconds_to_best=proof.seconds,
+        proven=proof.proven and (has_the_cost if is_about_the_peak else is_as_good),
+        proves_the_total=False,
+        with_stops=None if is_as_good else with_stops,
+    )
+
+
+def _rank_of(problem: Problem, where: np.ndarray) -> tuple[Number, Number, int]:
+    answer = evaluate(problem, where)
+    return counted_cost(problem, answer.cost), answer.total, int(move_counts(problem, where))
+
+
+def _is_orderable(problem: Problem, where: np.ndarray) -> bool:
+    if where.min() < 0 or len(stuck_tasks(problem, where, is_quick=True)):
+        return False
+    return evaluate(problem, where).feasible and not len(stuck_tasks(problem, where))
+
+
+def _feasible_plans(problem: Problem) -> np.ndarray:
+    """List them by their scores, and then by their moves."""
+    form = search_form(problem)
+    batches = []
+    for plans in all_plans(form.problem):
+        batches.append(plans[scores_of(form.problem, plans) <= form.problem.score_ceiling])
+    plans = np.concatenate(batches)
+    scores = scores_of(form.problem, plans)
+    plans = plans[:, form.task_of]
+    return plans[np.lexsort((move_counts(problem, plans), scores))]
+
+
+def _candidates(problem: Problem, best: np.ndarray, search: Search) -> Iterator[np.ndarray]:
+    current = problem.current
+    assert current is not None
+    yield np.where(current < 0, best, current)
+    plan = best
+    for number in range(_ROUNDS + 1):
+        stuck = stuck_tasks(problem, plan)
+        reached = plan.copy()
+        reached[stuck] = current[stuck]
+        start = np.where(reached < 0, plan, reached)
+        yield start
+        if number == _ROUNDS:
+            return
+        share = 1 / min(_ROUNDS - number, 2)
+        found = search(_one_wave_from(problem, reached), start, share)
+        if found is None and len(stuck):
+            # Some move must wait for another, so rule out no more than these very moves.
+            problem = forbidding(problem, stuck, plan[stuck, None] == np.arange(problem.processors))
+            found = search(problem, start, share)
+        if found is None or (not len(stuck) and _rank_of(problem, found) >= _rank_of(problem, plan)):
+            return
+        plan = found
+
+
+def _one_wave_from(problem: Problem, reached: np.ndarray) -> Problem:
+    """Allow only the moves that have room before any task has left its place in `reached`. New
+    tasks start last, and so are free."""
+    assert problem.current is not None
+    reached = np.where(problem.current == NEW, NEW, reached)
+    restricted = forbidding(problem, *_filled_domains(problem, reached))
+    tallies = [_free_room(restricted, r, reached) for r in physical_resources(restricted)]
+    return replace(restricted, tallies=(*restricted.tallies, *tallies))
+
+
+def _filled_domains(problem: Problem, reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return tasks, each with a mask of the other domains that its group fills."""
+    tasks = []
+    masks = [np.zeros((0, problem.processors), bool)]
+    for level, groups, limits in groups_by_level(problem):
+        for group, limit in zip(groups, limits, strict=True):
+            homes = reached[list(group)]
+            held = np.bincount(level.domain_of[homes[homes >= 0]], minlength=len(level.labels))
+            for task, home in zip(group, homes, strict=True):
+                is_filled = held >= limit
+                if home >= 0:
+                    is_filled[level.domain_of[home]] = False
+                if home != NEW:
+                    tasks.append(task)
+                    masks.append(is_filled[None, level.domain_of])
+    return np.array(tasks, int), np.concatenate(masks)
+
+
+def _free_room(problem: Problem, resource: int, reached: np.ndarray) -> Tally:
+    """Limit what arrives on each processor."""
+    demands = problem.demands[:, resource]
+    is_placed = reached >= 0
+    loads = sums_by(reached[is_placed], Fixed(demands[is_placed]), problem.processors).units
+    limits = (problem.capacities[:, resource] - loads).clip(0)
+    tasks = np.flatnonzero(reached != NEW)
+    bin_of = np.arange(problem.processors)
+    homes = np.where(is_placed, reached, NOWHERE)[tasks]
+    return Tally(LIMITS.name, Shape.LIMIT, bin_of, limits, tasks, demands[tasks], homes)
