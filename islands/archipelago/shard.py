@@ -35,7 +35,6 @@ from islands.search.population.arrays import STATE_FIELDS, give_members, new_pop
 from islands.search.population.encoding import UNSCORED, encoding_of
 from islands.search.population.ranking import rank_all
 from islands.search.population.stepwise import WithCostsInHistory
-from islands.search.user_functions import first_result
 
 # A checkpoint's arrays of this prefix are the algorithm's own.
 SEARCH_PREFIX = "search."
@@ -163,12 +162,7 @@ class Shard:
 
     def open(self) -> StepResult:
         """Load the compiled code, so that no clock counts it, and say where the islands stand."""
-        config = self._config
-        evolve = next(filter(callable, config.settings.algorithms()), None)
-        if evolve and config.time_limit < math.inf:
-            first_result(evolve, self._search.warm_up, config.time_limit)
-        else:
-            self._search.warm_up()
+        self._search.warm_up()
         nowhere = np.full(len(self._islands), -1)
         self._turns.take(self._migration, nowhere, self._budget(0.0, 0.0), math.inf)
         return self._result(None)

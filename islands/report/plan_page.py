@@ -53,6 +53,7 @@ def _sections(solution: Solution) -> list[tuple[str, str, str]]:
     problem = solution.problem
     where = np.array(solution.assignment)
     moves = plan_tables.moves(problem, solution.moved, _LISTED_TASKS)
+    moves += plan_tables.new_and_gone(solution.started, solution.gone, _LISTED_TASKS)
     totals = plan_tables.totals(problem, solution, where, [], solution.current)
     loads = plan_tables.loads(problem, where, has_chart=True)
     links = plan_tables.costliest_links(problem, where)

@@ -18,6 +18,7 @@ from islands.problem.rules.objectives import (
     objective_loads,
     peak_resources,
 )
+from islands.problem.rules.options import listed
 from islands.problem.rules.prices import PRICES, prices_of
 from islands.problem.rules.resources import resource_loads, resource_named, written_capacities
 from islands.report.numerals import cost_text
@@ -233,8 +234,8 @@ def moves(
 ) -> list[Table]:
     if moved is None:
         return []
-    listed = moved if len(moved) <= most else moved[:_SUMMARY_ROWS]
-    rows = [[m["task"], m["from"] or "(gone)", m["to"], str(m["wave"] or "none")] for m in listed]
+    shown = moved if len(moved) <= most else moved[:_SUMMARY_ROWS]
+    rows = [[m["task"], m["from"] or "(gone)", m["to"], str(m["wave"] or "none")] for m in shown]
     note = "1 task moves." if len(moved) == 1 else f"{len(moved):,} tasks move."
     waves = max((move["wave"] or 0 for move in moved), default=0)
     if waves > 1:
@@ -244,10 +245,29 @@ def moves(
             f" {stuck:,} {'has' if stuck == 1 else 'have'} no wave: no order was found that keeps "
             "within the capacities and keeps groups apart. Stop such a task before it moves."
         )
-    if len(listed) < len(moved):
+    if len(shown) < len(moved):
         note += " --moves FILE and --json list them all."
     table = Table(["moves", "from", "to", "wave"] if rows else [], rows, [note], labels=3)
     return [table, _waves(problem, moved)] if moved and problem.resources else [table]
+
+
+def new_and_gone(
+    started: Sequence[Mapping[str, str]] | None,
+    gone: Sequence[str] | None,
+    most: int = _LISTED_TASKS,
+) -> list[Table]:
+    tables = []
+    if started:
+        rows = [[each["task"], each["processor"]] for each in started[:most]]
+        note = "New tasks start after the last wave."
+        if len(rows) < len(started):
+            note += f" --moves FILE and --json list all {len(started):,}."
+        tables.append(Table(["new task", "on"], rows, [note], labels=2))
+    if gone:
+        tables.append(
+            paragraphs(f"No longer in the problem: {listed(gone, np.arange(len(gone)))}.")
+        )
+    return tables
 
 
 def _waves(problem: Problem, moved: Sequence[dict[str, Any]]) -> Table:

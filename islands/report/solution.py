@@ -110,6 +110,7 @@ class Solution(Printable):
         return [
             *plan_tables.placements(problem, where),
             *plan_tables.moves(problem, self.moved),
+            *plan_tables.new_and_gone(self.started, self.gone),
             plan_tables.loads(problem, where),
             plan_tables.totals(problem, self, where, verdict(self), self.current),
         ]

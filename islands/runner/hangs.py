@@ -6,13 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 from islands.archipelago.config import RunConfig
+from islands.search import user_functions
 from islands.search.user_functions import name_of, result_within
 
 # A call may outlast the time limit by these seconds, or by this multiple of the job's longest call
 # if that is more. Less gives up calls that are merely slow, and more holds up a job that hangs.
 GRACE_SECONDS = 10.0
 _GRACE_IN_CALLS = 3
-# Opening a run may compile, for which it gets these seconds more.
+# Opening a run may compile, for which it gets these seconds more. A user's algorithm needs little
+# of that, but has its first call there.
 _OPENING_SECONDS = 600.0
 
 
@@ -55,7 +57,8 @@ class Watch:
         allowed = max(GRACE_SECONDS, _GRACE_IN_CALLS * longest_call)
         allowed += max(self._config.time_limit - (self._seconds or 0), 0)
         if self._seconds is None:
-            allowed += _OPENING_SECONDS
+            is_users = all(map(callable, self._config.settings.algorithms()))
+            allowed += user_functions.FIRST_CALL_SECONDS if is_users else _OPENING_SECONDS
         return self._heard_at + allowed - time.monotonic()
 
     def cause(self) -> str:

@@ -25,7 +25,7 @@ from islands.errors import AlgorithmError, warn
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 # A function's first call, before the clock starts, may compile or import. It may outlast a time
 # limit by these seconds.
-FIRST_CALL_SECONDS = 30.0
+FIRST_CALL_SECONDS = 45.0
 
 _locks: WeakValueDictionary[int, RLock] = WeakValueDictionary()
 _finding_a_lock = Lock()

@@ -119,7 +119,9 @@ def _candidates(problem: Problem, best: np.ndarray, search: Search) -> Iterator[
             # Some move must wait for another, so rule out no more than these very moves.
             problem = forbidding(problem, stuck, plan[stuck, None] == np.arange(problem.processors))
             found = search(problem, start, share)
-        if found is None or (not len(stuck) and _rank_of(problem, found) >= _rank_of(problem, plan)):
+        if found is None or (
+            not len(stuck) and _rank_of(problem, found) >= _rank_of(problem, plan)
+        ):
             return
         plan = found
 

@@ -100,10 +100,11 @@ def _prove(solver: "Solver") -> None:
     solver.resolve_rounding()
 
 
-def _stopping_when_dry(problem: SearchProblem, config: RunConfig) -> RunConfig:
-    """Where traffic alone decides, gains come from recombination, and often after a long wait."""
+def _stopping_when_dry(problem: SearchProblem, config: RunConfig, is_revision: bool) -> RunConfig:
+    """Where traffic alone decides a new plan, gains come from recombination, and often after a long
+    wait."""
     has_traffic = pairs_with_costs(problem).any()
-    if has_traffic and not (problem.tallies or problem.peak):
+    if has_traffic and not (problem.tallies or problem.peak or is_revision):
         return config
     kinds: list[Any] = config.kinds  # of the memetic search
     config = replace(config, kinds=[replace(each, stops_when_dry=True) for each in kinds])
@@ -252,7 +253,7 @@ class Solver:
         if job.proving.is_plain and not case.form.problem.peak:
             config = config.stopping_at(self._standing.target(case.form))
         if job.proving.is_plain and not job.proving.timed:
-            config = _stopping_when_dry(case.form.problem, config)
+            config = _stopping_when_dry(case.form.problem, config, job.proving.orders_moves)
         job.cases[self._case] = case._replace(config=config)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)

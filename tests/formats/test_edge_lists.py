@@ -348,7 +348,7 @@ def lumpy(weights):
 def test_the_usual_imbalance_is_widened_for_lumps_and_a_given_one_is_not():
     solution = islands.solve(lumpy([10] * 50), machine="flat:8", generations=3)
     assert (max(solution.loads), solution.to_dict()["widened_imbalance"]) == (70, 0.12)
-    assert "had to be 12 %" in solution.table().splitlines()[-1]
+    assert " ".join(solution.table().split()).endswith("had to be 12 %.")
     refused = islands.solve(lumpy([10] * 50), machine="flat:8", imbalance=0.03)
     assert (refused.proven, refused.feasible) == (True, False)
     assert "an imbalance of 12%" in refused.reason

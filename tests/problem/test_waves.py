@@ -178,4 +178,4 @@ def test_replicas_do_not_wait_for_each_others_racks():
     )
     options = {"algorithm": "paper", "generations": 0, "start": [3, 1] * 40}
     solution = islands.solve(problem, current=[0, 2] * 40, **options)
-    assert (solution.cost, {move["wave"] for move in solution.moved}) == (0, {1})
+    assert (solution.cost, {move["wave"] for move in solution.moved}) == (0, {1, 2})

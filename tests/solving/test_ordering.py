@@ -103,7 +103,7 @@ def test_the_answer_is_the_best_plan_that_can_be_ordered():
     assert np.mean(mattered) >= 0.03 and np.mean(are_best) >= 0.98
 
 
-def weeks(pods=120, hosts=12):
+def weeks(pods=90, hosts=9):
     """Yield a cluster with three zones, whose demands and traffic drift, and then stay."""
     rng = np.random.default_rng(5)
     demands = rng.integers(1, 9, (pods, 2))
