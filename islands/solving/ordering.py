@@ -1,10 +1,11 @@
 """Finding a plan whose moves can all be ordered, where the best plan's cannot.
 
 A tiny problem has its plans tried, best first. In any other, the moves without a wave are undone,
-and the search goes on with only such further moves as one more wave could make, while that gains.
+and the search goes on with no task entering a domain that its group fills. Moves that are stuck
+then wait for room, so it goes on again with only those that have room at once, a wave at a time.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +24,16 @@ from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.problem.waves import groups_by_level, physical_resources, stuck_tasks
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
 
-# The most searches. More find longer chains of moves, and take longer.
-_ROUNDS = 4
+# The most rounds of that, and the most waves that a round adds. More find longer chains of moves,
+# and take longer. Each search gets this share of the time that is left.
+_ROUNDS = 3
+_WAVES = 3
+_SHARE = 0.4
 # The plans that are scored, times their tasks and pairs, and those whose moves are ordered.
 _MOST_TERMS = 10_000_000
 _MOST_PLANS_ORDERED = 3000
 
-# It searches a problem from a plan, for a share of the time that is left.
+# It searches a problem from a plan, for a share of any time that is left.
 Search = Callable[[Problem, np.ndarray, float], np.ndarray | None]
 
 
@@ -44,8 +48,7 @@ def orderable_plan(problem: Problem, best: np.ndarray, search: Search) -> np.nda
                 return plan
         if len(plans) <= _MOST_PLANS_ORDERED:
             return None
-    found = (plan for plan in _candidates(problem, best, search) if _is_orderable(problem, plan))
-    return min(found, key=lambda plan: _rank_of(problem, plan), default=None)
+    return _Searches(problem, search).best_after(best)
 
 
 def is_better_and_orderable(problem: Problem, plan: np.ndarray, other: np.ndarray) -> bool:
@@ -100,40 +103,62 @@ def _feasible_plans(problem: Problem) -> np.ndarray:
     return plans[np.lexsort((move_counts(problem, plans), scores))]
 
 
-def _candidates(problem: Problem, best: np.ndarray, search: Search) -> Iterator[np.ndarray]:
-    current = problem.current
-    assert current is not None
-    yield np.where(current < 0, best, current)
-    plan = best
-    for number in range(_ROUNDS + 1):
-        stuck = stuck_tasks(problem, plan)
-        reached = plan.copy()
-        reached[stuck] = current[stuck]
+class _Searches:
+    """This keeps the best orderable plan so far."""
+
+    def __init__(self, problem: Problem, search: Search) -> None:
+        assert problem.current is not None
+        self._problem = problem
+        self._current = problem.current
+        self._search = search
+        self._best: np.ndarray | None = None
+
+    def best_after(self, plan: np.ndarray) -> np.ndarray | None:
+        self._keep(np.where(self._current < 0, plan, self._current))
+        for number in range(_ROUNDS):
+            before = self._best
+            if number or groups_by_level(self._problem):
+                plan = self._searched_on(plan, by_one_wave=False)
+                if self._keep(plan):
+                    break
+            for _ in range(_WAVES):
+                earlier = plan
+                plan = self._searched_on(plan, by_one_wave=True)
+                self._keep(plan)
+                if np.array_equal(plan, earlier):
+                    break
+            if self._best is not None:
+                if number and self._best is before:
+                    break
+                plan = self._best
+        return self._best
+
+    def _keep(self, plan: np.ndarray) -> bool:
+        """Tell whether a plan is orderable, and keep it if it is the best."""
+        problem = self._problem
+        if not _is_orderable(problem, plan):
+            return False
+        if self._best is None or _rank_of(problem, plan) < _rank_of(problem, self._best):
+            self._best = plan
+        return True
+
+    def _searched_on(self, plan: np.ndarray, by_one_wave: bool) -> np.ndarray:
+        """Search from where the plan's waves lead. New tasks start last, and so hold no place."""
+        stuck = stuck_tasks(self._problem, plan)
+        reached = np.where(self._current == NEW, NEW, plan)
+        reached[stuck] = self._current[stuck]
         start = np.where(reached < 0, plan, reached)
-        yield start
-        if number == _ROUNDS:
-            return
-        share = 1 / min(_ROUNDS - number, 2)
-        found = search(_one_wave_from(problem, reached), start, share)
+        self._keep(start)
+        problem = forbidding(self._problem, *_filled_domains(self._problem, reached))
+        if by_one_wave:
+            tallies = [_free_room(problem, r, reached) for r in physical_resources(problem)]
+            problem = replace(problem, tallies=(*problem.tallies, *tallies))
+        found = self._search(problem, start, _SHARE)
         if found is None and len(stuck):
             # Some move must wait for another, so rule out no more than these very moves.
-            problem = forbidding(problem, stuck, plan[stuck, None] == np.arange(problem.processors))
-            found = search(problem, start, share)
-        if found is None or (
-            not len(stuck) and _rank_of(problem, found) >= _rank_of(problem, plan)
-        ):
-            return
-        plan = found
-
-
-def _one_wave_from(problem: Problem, reached: np.ndarray) -> Problem:
-    """Allow only the moves that have room before any task has left its place in `reached`. New
-    tasks start last, and so are free."""
-    assert problem.current is not None
-    reached = np.where(problem.current == NEW, NEW, reached)
-    restricted = forbidding(problem, *_filled_domains(problem, reached))
-    tallies = [_free_room(restricted, r, reached) for r in physical_resources(restricted)]
-    return replace(restricted, tallies=(*restricted.tallies, *tallies))
+            destinations = plan[stuck, None] == np.arange(problem.processors)
+            found = self._search(forbidding(self._problem, stuck, destinations), start, _SHARE)
+        return plan if found is None else found
 
 
 def _filled_domains(problem: Problem, reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

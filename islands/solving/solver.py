@@ -19,6 +19,7 @@ from islands.options.checks import NO_LIMIT, SECONDS
 from islands.problem.costing import pairs_with_costs
 from islands.problem.form.search_problem import SearchProblem
 from islands.problem.model import Problem
+from islands.problem.waves import may_be_stuck
 from islands.runner.coordinator import Coordinator
 from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
 from islands.search.algorithm import RegionUse
@@ -253,7 +254,7 @@ class Solver:
         if job.proving.is_plain and not case.form.problem.peak:
             config = config.stopping_at(self._standing.target(case.form))
         if job.proving.is_plain and not job.proving.timed:
-            config = _stopping_when_dry(case.form.problem, config, job.proving.orders_moves)
+            config = _stopping_when_dry(case.form.problem, config, may_be_stuck(case.problem))
         job.cases[self._case] = case._replace(config=config)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)

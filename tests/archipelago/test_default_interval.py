@@ -13,7 +13,9 @@ def cost(plans):
 
 
 def migrations_in(run):
-    return len({row["generation"] for row in run.migrations})
+    """Count them for the mean island, since asynchronous ones may get unequally far."""
+    arrivals = {(row["target"], row["generation"]) for row in run.migrations}
+    return len(arrivals) / max(len({target for target, _ in arrivals}), 1)
 
 
 @pytest.mark.parametrize(
