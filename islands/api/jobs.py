@@ -65,8 +65,8 @@ from islands.solving.pilot import with_fine_units
 
 @describing(LoadOptions)
 def load(source: Instance, **given: Unpack[LoadOptions]) -> Problem:
-    """Read one instance: a file, a folder of tables, a NetworkX graph, or a generated name such as
-    `tap_50_10_1`."""
+    """Read one instance: a file, a folder of tables, a dictionary of frames, a NetworkX graph, or a
+    generated name such as `tap_50_10_1`."""
     check_names(given, declared(LoadOptions), "option")
     options = completed(LoadOptions, given)
     machine = machine_of(options["machine"], options["imbalance"])

@@ -18,6 +18,7 @@ from islands.problem.scoring import scores_of
 from islands.problem.waves import exchanges_in_groups, physical_resources, stuck_tasks
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
 from islands.search.memetic.chains.operator import evened
+from islands.search.memetic.renumbering import renumbered
 
 # The plans that are scored, times their tasks and pairs, and those whose moves are ordered, times
 # their tasks. More finds an order more often, and delays the answer.
@@ -38,6 +39,8 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
     needs_headroom = has_choices and physical_resources(problem)
     if not (form.problem.peak or move_counts(problem, where) or needs_headroom):
         return where
+    if problem.current is not None:
+        where = _renumbered(form, where)
     if _leaves_moves_uncounted(problem, form):
         where = _with_fewer_moves(problem, form, where)
     choice = _Choice(problem, form, form.contracted(where))
@@ -51,6 +54,13 @@ def preferred(problem: Problem, where: np.ndarray) -> np.ndarray:
         for plans in choice.other_moves():
             choice.consider(choice.equal(plans)[:_MOST_OTHER_MOVES])
     return form.expanded(choice.best)
+
+
+def _renumbered(form: SearchForm, where: np.ndarray) -> np.ndarray:
+    """Take back the moves that only exchange like processors, unless the score would rise."""
+    plan = form.contracted(where)
+    plans = np.array([plan, renumbered(form.problem, plan)])
+    return form.expanded(plans[scores_of(form.problem, plans).argmin()])
 
 
 def _leaves_moves_uncounted(problem: Problem, form: SearchForm) -> bool:
