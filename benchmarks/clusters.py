@@ -11,6 +11,8 @@ from scipy import optimize, sparse
 
 import islands
 
+STOPS = {"allow_stops": True}
+
 
 def with_rules(hosts, fill, seed):
     """A packing with traffic, forbidden placements and replicas, which the packed plan keeps."""
@@ -138,12 +140,20 @@ def draining():
             best, bound = fewest_moves(problem, hosts, 3)
             bound = max(bound, pattern_bound(problem, hosts))
             plans = [
-                islands.solve(problem, current=as_current(hosts), move_cost=cost, time_limit=3)
-                for cost in (None, 1)
+                islands.solve(problem, current=as_current(hosts), time_limit=3, **options)
+                for options in (STOPS, STOPS | {"move_cost": 1}, {})
             ]
-            moves = [np.count_nonzero(hosts != plan.assignment) for plan in plans]
-            rows.append([count, gone, best, bound, *moves, max(moves) / bound])
-    header = ["hosts", "drained", "HiGHS", "lower bound", "islands", "with a move cost", "ratio"]
+            moves = [len(plan.moved) if plan.feasible else "no plan" for plan in plans]
+            rows.append([count, gone, best, bound, *moves])
+    header = [
+        "hosts",
+        "drained",
+        "HiGHS",
+        "lower bound",
+        "with stops",
+        "and a move cost",
+        "default",
+    ]
     show("Moves to drain hosts, 95 % full, 3 s", header, rows)
 
 
@@ -229,11 +239,12 @@ def few_moves():
     problem, file = load("affinity"), DATA / "clusters" / "affinity-current.csv"
     rows = []
     for limit in (20, 200, 1000):
-        ours = islands.solve(problem, current=file, max_moves=limit, time_limit=10)
+        job = {"current": file, "max_moves": limit, "time_limit": 10}
+        ours = islands.solve(problem, **job, **STOPS)
         peer = islands.evaluate(problem, best_single_moves(problem, ours.problem.current, limit))
-        costs = ours.current["cost"], peer.cost, ours.cost
+        costs = ours.current["cost"], peer.cost, ours.cost, islands.solve(problem, **job).cost
         rows.append([limit, *map(round, costs), len(ours.moved)])
-    header = ["most moves", "current", "best single moves", "islands", "its moves"]
+    header = ["most moves", "current", "best single moves", "with stops", "default", "its moves"]
     show("Improving `affinity`, 10 s", header, rows)
 
 

@@ -1,7 +1,9 @@
 """Rebalancing a storage cluster: to a level, in waves, and on hosts that are nearly full."""
 
+import itertools
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 from common import DATA, load, run_parts, show, timed
@@ -33,9 +35,10 @@ def brokers(copies):
 
 def levels(level=0.319):
     rows = []
-    for copies in (1, 5):
+    for copies, allow_stops in itertools.product((1, 5), (True, False)):
         problem, sizes, current = brokers(copies)
         job = {"objective": "peak:disk", "move_cost": "disk", "current": current, "wave_limit": 2}
+        job["allow_stops"] = allow_stops
         seconds, solution = timed(islands.solve, problem, enough=level, time_limit=3, **job)
         excesses = (np.bincount(current, sizes) - math.floor(level * 8192)).clip(0)
         fewest = sum(
@@ -46,9 +49,12 @@ def levels(level=0.319):
         ends = Counter(move[end] for move in solution.moved for end in ("from", "to"))
         waves = max(move["wave"] for move in solution.moved), math.ceil(max(ends.values()) / 2)
         moved = round(solution.total / 2**30), round(excesses.sum()), len(solution.moved), fewest
-        rows.append([problem.tasks, solution.cost, *moved, *waves, solution.proven, seconds])
+        rows.append(
+            [problem.tasks, allow_stops, solution.cost, *moved, *waves, solution.proven, seconds]
+        )
     header = [
         "replicas",
+        "stops",
         "peak",
         "GiB",
         "excess",
@@ -65,20 +71,14 @@ def levels(level=0.319):
 def full_hosts(seconds=5):
     rows, job = [], {"current": CLUSTERS / "full_hosts-current.csv", "time_limit": seconds}
     for name in ("r1", "r2", "r5", "r9"):
-        limited, free = (
-            islands.solve(load("full_hosts"), objective=f"peak:{name}", max_moves=most, **job)
-            for most in (100, None)
-        )
-        rows.append(
-            [
-                name,
-                *(
-                    f"{x:.4f}"
-                    for x in (free.current["cost"], limited.cost, free.cost, free.lower_bound)
-                ),
-            ]
-        )
-    show(f"full_hosts, {seconds} s", ["peak of", "now", "100 moves", "no limit", "bound"], rows)
+        solve = partial(islands.solve, load("full_hosts"), objective=f"peak:{name}", **job)
+        free = solve(allow_stops=True)
+        peaks = [free.current["cost"], solve(max_moves=100, allow_stops=True).cost, free.cost]
+        peaks += [solve(max_moves=100).cost, solve().cost, free.lower_bound]
+        rows.append([name, *(f"{peak:.4f}" for peak in peaks)])
+    with_stops = ["100 moves, with stops", "no limit, with stops"]
+    header = ["peak of", "now", *with_stops, "100 moves", "no limit", "bound"]
+    show(f"full_hosts, {seconds} s", header, rows)
 
 
 if __name__ == "__main__":

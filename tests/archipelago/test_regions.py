@@ -9,7 +9,7 @@ import pytest
 from sampling import FACTOR, draws
 
 import islands
-from islands.api.revision import ProblemOptions
+from islands.api.revision import load_revised
 from islands.archipelago.config import make_config, why_no_regions
 from islands.archipelago.settings import make_settings
 from islands.problem.form.rewriting import search_form
@@ -30,8 +30,7 @@ def drawn_problems(seeds):
     """Sparse problems under every rule, each with a feasible plan."""
     for seed in seeds:
         drawn = planted.draw(seed, most_tasks=400, most_processors=40, of_clusters=seed % 3 > 0)
-        given = [drawn.replanning.get(key) for key in ("current", "move_cost", "max_moves")]
-        problem = ProblemOptions(None, *given).load(drawn.problem)
+        problem = load_revised(drawn.problem, None, drawn.replanning)
         if not why_no_regions(search_form(problem).problem, make_settings({})):
             yield seed, drawn, problem
 

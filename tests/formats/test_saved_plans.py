@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.api.revision import ProblemOptions
+from islands.api.revision import load_revised
 
 
 def test_json_instance_5_opens(fixtures):
@@ -45,7 +45,7 @@ def test_what_is_saved_reads_back_the_same(move_cost, objective, tmp_path):
         resource_names=["007"],
     )
     current = {"task": "0", "a\rb": "gone", "0": "2"}
-    problem = ProblemOptions(objective, current, move_cost).load(problem)
+    problem = load_revised(problem, objective, {"current": current, "move_cost": move_cost})
     islands.save(problem, tmp_path / "a.json")
     again = islands.load(tmp_path / "a.json")
     plans = list(itertools.product(range(3), repeat=4))
@@ -64,7 +64,7 @@ def test_labels_win_except_in_the_formats_that_had_only_indexes(version, pinned,
 
 def test_a_saved_move_cost_leaves_long_costs_exact(tmp_path):
     problem = islands.from_arrays([[10**17 + 1, 0]])
-    islands.save(ProblemOptions(current=[1], move_cost=1).load(problem), tmp_path / "a.json")
+    islands.save(load_revised(problem, None, {"current": [1], "move_cost": 1}), tmp_path / "a.json")
     assert islands.evaluate(tmp_path / "a.json", [0]).cost == 10**17 + 2
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse import coo_array
 
 import islands
-from islands.api.revision import ProblemOptions
+from islands.api.revision import load_revised
 from islands.experiment.storage.records import decode_problem, encode_problem
 from islands.experiment.storage.upgrade import keeps_its_checkpoints
 from islands.problem.form.rewriting import search_form
@@ -38,16 +38,15 @@ def test_groups_are_records_in_the_order_of_their_levels():
 
 
 def test_a_stored_problem_keeps_its_records():
-    options = ProblemOptions(
-        objective="peak:cpu",
-        current=[0, 1, 2, 3, 3],
-        move_cost=2,
-        max_moves=3,
-        max_moved={"cpu": 4},
-        enough=0.8,
-        wave_limit=1,
-    )
-    problem = options.load(cluster())
+    options = {
+        "current": [0, 1, 2, 3, 3],
+        "move_cost": 2,
+        "max_moves": 3,
+        "max_moved": {"cpu": 4},
+        "enough": 0.8,
+        "wave_limit": 1,
+    }
+    problem = load_revised(cluster(), "peak:cpu", options)
     again = decode_problem(encode_problem(problem))
     assert {*again.groups} == {*problem.groups}
     assert again.revision[1:] == (2, 3, ((0, 4),), 1)
