@@ -26,7 +26,6 @@ from islands.problem.rules.groups import (
     places_used,
 )
 from islands.problem.rules.options import Options, listed, overfull_set
-from islands.problem.rules.overfull_domains import overfull_domains
 from islands.problem.rules.rule import LinearRow, LinearRows, Rule, row_over
 from islands.problem.sizes import MAX_GROUP_PAIRS
 
@@ -73,7 +72,6 @@ class _Apart(Rule[AnyProblem]):
                 yield _reason(
                     problem, level, group, component_of[group], allowed[options.kind_of_task[group]]
                 )
-            yield from overfull_domains(options, level, groups, [1] * len(groups))
 
     def rewritten(self, form: SearchForm, given: Problem) -> SearchForm:
         problem = form.problem

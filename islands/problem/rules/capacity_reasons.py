@@ -10,6 +10,7 @@ from islands.problem.numbers.fixed_point import (
     sums_by,
 )
 from islands.problem.rules.options import Options, overfull_set
+from islands.problem.rules.overfull_domains import overfull_domains
 from islands.problem.rules.resources import total_text
 
 # How many of the largest demands `_too_many` tries. More explain more, and take longer.
@@ -22,10 +23,14 @@ def capacity_reasons(options: Options) -> Iterator[str]:
     capacities = problem.capacities
     everyone = np.arange(options.units)
     everywhere = np.arange(problem.processors)
+    shortfalls = []  # all at once, so that making up for them is enough
     for r in np.flatnonzero(demands.sum(axis=0) > capacities.sum(axis=0)).tolist():
         need = _need(options, everyone, r)
         room = _room(problem, everywhere, r)
-        yield f"demands total {need}, and capacities only {room}"
+        shortfalls.append(f"demands total {need}, and capacities only {room}")
+    shortfalls += overfull_domains(problem)
+    if shortfalls:
+        yield "; ".join(shortfalls)
     if problem.forbidden is not None or (demands.max(axis=0) > capacities.min(axis=0)).any():
         yield from _reasons_by_place(options)
     for r in range(problem.resources):

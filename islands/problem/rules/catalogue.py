@@ -60,4 +60,6 @@ def margin_of(problem: Problem) -> Margin:
 def why_infeasible(problem: Problem) -> str | None:
     """Give a quick proof that nothing is feasible, in the user's terms, if one can be found."""
     options = Options(problem)
-    return next((reason for rule in rules_in(problem) for reason in rule.reasons(options)), None)
+    # A higher limit on moves is no use while another reason holds.
+    rules = sorted(rules_in(problem), key=lambda rule: rule in (MOVE_LIMIT, MOVED_SIZES))
+    return next((reason for rule in rules for reason in rule.reasons(options)), None)

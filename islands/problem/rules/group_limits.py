@@ -14,7 +14,6 @@ from islands.problem.rules.domains import Level, level_named
 from islands.problem.rules.groups import members_of
 from islands.problem.rules.limits import LIMITS, LimitRule
 from islands.problem.rules.options import Options, listed
-from islands.problem.rules.overfull_domains import overfull_domains
 from islands.problem.sizes import MAX_GROUP_PAIRS
 from islands.problem.tallies import NOWHERE, Shape, Tally
 
@@ -50,7 +49,6 @@ class _GroupLimits(LimitRule):
                         f"the {len(group)} tasks {listed(options.problem.task_labels, group)} may "
                         f"use {level.counted(count)}, with at most {limit} to each"
                     )
-            yield from overfull_domains(options, level, groups, limits)
 
 
 GROUP_LIMITS = _GroupLimits()

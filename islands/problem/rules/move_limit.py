@@ -32,18 +32,17 @@ class _MoveLimit(TallyRule):
         limit = tally.values[0]
         may_stay = options.allowed[options.kind_of_task[tasks], current]
         barred = tasks[~may_stay]
-        if len(barred) > limit:
-            who = listed(problem.task_labels, barred)
-            yield f"the limit on moves is {limit}, and {len(barred)} must move: {who}"
-        for r in range(problem.resources):
-            leaving = len(barred) + _fewest_to_unload(
-                options, tasks[may_stay], current[may_stay], r
-            )
-            if leaving > limit:
-                yield (
-                    f"the limit on moves is {limit}, and at least {leaving} must move to bring "
-                    "every processor within its capacity"
-                )
+        unloaded = [
+            _fewest_to_unload(options, tasks[may_stay], current[may_stay], r)
+            for r in range(problem.resources)
+        ]
+        leaving = len(barred) + max(unloaded, default=0)
+        if leaving > limit:
+            words = f"the limit on moves is {limit}, and at least {leaving} must move"
+            if any(unloaded):
+                yield f"{words} to bring every processor within its capacity"
+            else:
+                yield f"{words}: {listed(problem.task_labels, barred)}"
 
 
 MOVE_LIMIT = _MoveLimit()
