@@ -57,7 +57,9 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
     return problem
 
 
-def brief_plan(problem: Problem, start: np.ndarray | None, seconds: float) -> np.ndarray:
+def brief_plan(
+    problem: Problem, start: np.ndarray | None, seconds: float, generations: int = _GENERATIONS
+) -> np.ndarray:
     """Return the best plan of one island's first generations, which may be infeasible."""
     from islands.archipelago.pacing import Limits
     from islands.archipelago.shard import Shard, StepRequest
@@ -65,7 +67,7 @@ def brief_plan(problem: Problem, start: np.ndarray | None, seconds: float) -> np
     form = search_form(problem)
     settings = make_settings({"algorithm": "memetic", "start": start})
     island = Shard(form.problem, make_config(problem, settings), 0, range(1))
-    limits = Limits(_GENERATIONS, NO_LIMIT, NO_LIMIT)
+    limits = Limits(generations, NO_LIMIT, NO_LIMIT)
     best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
     return form.expanded(unpack(encoding_of(form.problem), best))
 
