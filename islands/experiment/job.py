@@ -111,6 +111,7 @@ class Proof:
     proves_the_total: bool = False  # under a peak, among the plans of that peak
     # The cost and total of a better plan, which needs tasks to stop, and so was not the answer.
     with_stops: dict[str, Number] | None = None
+    conflict: list[dict[str, Any]] | None = None  # rules that cannot all hold
 
 
 class ProofCheckpoint(NamedTuple):

@@ -70,6 +70,7 @@ class Solution(Printable):
     started: list[dict[str, str]] | None = None  # the new tasks, with their processors
     gone: list[str] | None = None  # the tasks of the current plan that no longer exist
     with_stops: dict[str, Number] | None = None  # the cost and total that `allow_stops` would give
+    conflict: list[dict[str, Any]] | None = None  # rules that cannot all hold
     _populations: list[list[list[int]]] | None = None
     _proves_the_total: bool = False
     _has_sought_a_proof: bool = False
@@ -291,7 +292,7 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
     if assignment is None:
         if proof and proven:
             reason = proof.reason or _NO_SIMPLE_REASON
-            return replace(without_plan, reason=reason + _advice(problem))
+            return replace(without_plan, reason=reason + _advice(problem), conflict=proof.conflict)
         return without_plan
     answer = evaluate(problem, assignment)
     own_cost = settings.objective

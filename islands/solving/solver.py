@@ -21,11 +21,13 @@ from islands.problem.form.search_problem import SearchProblem
 from islands.problem.model import Problem
 from islands.problem.waves import may_be_stuck
 from islands.runner.coordinator import Coordinator
-from islands.runner.execution import WorkerPool, do_runs, explain_infeasibility
+from islands.runner.execution import WorkerPool, do_runs
 from islands.search.algorithm import RegionUse
 from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
 from islands.solving.budget import TimeBudget
+from islands.solving.conflict import by_counting, explained
+from islands.solving.feasibility import Decision, decision_after_a_search, decision_before_a_search
 from islands.solving.ordering import is_better_and_orderable, orderable_plan, with_plan
 from islands.solving.pilot import brief_plan, with_fine_units
 from islands.solving.sharing import share_out
@@ -56,25 +58,41 @@ _ORDERING_SHARE_OF_A_PROOF = 0.1
 _CATCH_UP_SECONDS = 0.003
 
 
-def solve(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float) -> None:
+def solve(
+    job: Job,
+    recorder: Recorder,
+    workers: WorkerPool,
+    checkpoint_seconds: float,
+    explains: bool = True,
+) -> None:
     """Each stage does nothing once the answer is settled, or if a resumed job is past it."""
-    explain_infeasibility(job, recorder)
     if recorder.results.proofs:
+        return
+    case = job.cases[0]
+    if proof := by_counting(case.problem):
+        if explains:
+            budget = TimeBudget(job.proof_limit or case.config.time_limit, 0)
+            proof = explained(proof, case.problem, (), budget)
+        recorder.add_proof(0, proof)
+        recorder.flush()
         return
     solver = Solver(job, 0, recorder, workers, checkpoint_seconds)  # which runs the pilot search
     if job.proving.reduces_first:
         solver.reduce_before_the_runs()
     if job.proof_limit:
         solver.search_if_tiny()
+    solver.decide_feasibility(decision_before_a_search)
     if job.proving.is_plain and job.proving.timed:
         solver.solve_if_small_and_early()
     solver.run_islands()
+    solver.decide_feasibility(decision_after_a_search)
+    solver.fall_back()
     if job.proof_limit:
         _prove(solver)
     elif job.proving.is_plain and not job.proving.timed:
         solver.solve_if_small()
     solver.break_ties()
-    solver.finish()
+    solver.finish(explains)
 
 
 def prove_each_case(
@@ -147,6 +165,7 @@ class Solver:
         self._standing = Standing(job.cases[case].problem, job.proving, self._prover)
         self._reduced = False
         self._divided = False
+        self._decision = Decision()
         self._next_tick = self._budget.spent + _TICK_SECONDS
         self._next_checkpoint = self._budget.spent + checkpoint_seconds
         self._offer_runs()
@@ -189,7 +208,7 @@ class Solver:
         recorder = Recorder(results, None, self._recorder.progress)
         try:
             with self._budget.paused():
-                solve(job, recorder, self._workers, NO_LIMIT)
+                solve(job, recorder, self._workers, NO_LIMIT, explains=False)
         finally:
             self._recorder.results.incumbent = results.incumbent  # for Ctrl-C to show
         proof = results.proofs.get(0)
@@ -225,6 +244,27 @@ class Solver:
             self._run(self._prover.search(self._share_out), deadline)
             if not self.refine_units():
                 return
+
+    def decide_feasibility(self, decide: Callable[[Problem, float], Decision]) -> None:
+        """While no plan is known, ask without the costs whether there is one."""
+        proving = self._job.proving
+        is_wanted = proving.is_plain or (self._job.proof_limit and proving.method == "auto")
+        is_known = self._prover.best is not None or self._decision.plan is not None
+        if not is_wanted or is_known or self._standing.done or self._budget.left <= 0:
+            return
+        self._decision = decide(self._job.cases[self._case].problem, self._budget.left)
+        if self._decision.refuted:
+            self._prover.whole.raise_lower(self._prover.whole.upper, self._decision.method)
+
+    def fall_back(self) -> None:
+        """If the islands found no plan, improve the one that was found without the costs."""
+        plan = self._decision.plan
+        if plan is not None and self._prover.best is None:
+            self._prover.offer(plan, new=True)
+            if self._budget.left > 0:
+                problem = self._job.cases[self._case].problem
+                seconds = min(self._budget.left, SECONDS.high)
+                self._prover.offer(brief_plan(problem, plan, seconds), new=True)
 
     def solve_if_small_and_early(self) -> None:
         """The islands would leave no time for it. A brief search may make it needless, though."""
@@ -314,7 +354,7 @@ class Solver:
         if not np.array_equal(other, best):
             self._prover.prefer(other)
 
-    def finish(self) -> None:
+    def finish(self, explains: bool = False) -> None:
         """Record the answer with its bound, unless the search has failed."""
         if not (self._job.proof_limit or self._runs or self._standing.settled):
             return
@@ -323,6 +363,9 @@ class Solver:
             proof = self._proof_with_waves(best)
         else:
             proof = self._proof()
+        if explains and proof.proven and best is None:
+            problem = self._job.cases[self._case].problem
+            proof = explained(proof, problem, self._decision.refuted, self._budget)
         self._recorder.add_proof(self._case, proof)
         self._recorder.flush()
 
