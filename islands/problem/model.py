@@ -42,6 +42,7 @@ class Group(NamedTuple):
     tasks: tuple[int, ...]
     level: str = PROCESSOR_LEVEL
     limit: int = 1
+    name: str = ""  # from its table, for messages; no store or other file keeps it
 
 
 class Revision(NamedTuple):

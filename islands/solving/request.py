@@ -3,13 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-from islands.archipelago.config import make_config
+from islands.archipelago.config import RunConfig, make_config
 from islands.archipelago.settings import Settings, make_settings
 from islands.archipelago.topology import islands_in
-from islands.experiment.job import ProofSettings
+from islands.experiment.job import Case, ProofSettings
 from islands.host.limits import usable_cpus
 from islands.options.checks import NO_LIMIT, SECONDS
+from islands.problem.costing import pairs_with_costs
 from islands.problem.model import Problem
+from islands.problem.waves import may_be_stuck
+from islands.search.algorithm import RegionUse
 from islands.search.paper.choices import BUILT_IN
 
 _STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
@@ -18,6 +21,8 @@ _STOPPING_RULES = {"generations", "stall", "evaluations", "target"}
 _OPENING_PARTS = 30
 _LONGEST_OPENING = 80
 _LONGEST_STALL_BEFORE_A_PROOF = 300
+# Without traffic, fewer tasks than this are settled before a trial of regions would be over.
+_FEWEST_TASKS_FOR_REGIONS = 10_000
 
 
 def run_settings(options: dict[str, Any], workers: int) -> Settings:
@@ -62,6 +67,21 @@ def using_all_the_time(settings: Settings) -> Settings:
         return settings
     generations = NO_LIMIT if settings.generations is None else settings.generations
     return replace(settings, generations=generations, stall=settings.stall or NO_LIMIT)
+
+
+def stopping_when_dry(case: Case, config: RunConfig) -> RunConfig:
+    """Let islands stop when their gains have dried up, unless traffic alone decides a new plan.
+    There gains come from recombination, and often after a long wait."""
+    problem = case.form.problem
+    has_traffic = pairs_with_costs(problem).any()
+    if has_traffic and not (problem.tallies or problem.peak or may_be_stuck(case.problem)):
+        return config
+    kinds: list[Any] = config.kinds  # of the memetic search
+    config = replace(config, kinds=[replace(each, stops_when_dry=True) for each in kinds])
+    is_small = not has_traffic and problem.tasks < _FEWEST_TASKS_FOR_REGIONS
+    if is_small and config.settings.cooperation == "auto":
+        return replace(config, regions=RegionUse())
+    return config
 
 
 def before_a_proof(problem: Problem, settings: Settings, searches_on: bool) -> Settings:

@@ -52,6 +52,7 @@ class Requirement(NamedTuple):
     limit: float | None = None
     level: str | None = None
     resource: int | None = None
+    group: str = ""
 
 
 # Requirements that are kept or dropped as one: a single one, or a whole family.
@@ -92,7 +93,9 @@ def _between_tasks(problem: Problem) -> Iterator[Requirement]:
         yield Requirement("forbidden_pair", n, tuple(problem.pairs[n].tolist()))
     for n, group in enumerate(problem.groups):
         most = group.limit if group.kind == "apart" else None
-        yield Requirement(group.kind, n, group.tasks, limit=most, level=group.level)
+        yield Requirement(
+            group.kind, n, group.tasks, limit=most, level=group.level, group=group.name
+        )
     if problem.limited_pairs is not None and problem.max_distances is not None:
         for n, pair in enumerate(problem.limited_pairs[:, :2].tolist()):
             yield Requirement("max_distance", n, tuple(pair), limit=float(problem.max_distances[n]))
@@ -226,12 +229,15 @@ def record_of(problem: Problem, bundle: Bundle) -> dict[str, Any]:
         "count": len(bundle),
         "tasks": [problem.task_labels[i] for i in tasks],
         "processors": [problem.processor_labels[k] for k in processors],
+        "group": first.group if is_single and first.group else None,
         "level": first.level,
         "resource": None if first.resource is None else problem.resource_labels[first.resource],
         "limit": first.limit if is_single else None,
     }
     words = dict(record)
     words["tasks"] = listed(problem.task_labels, tasks) if len(tasks) else ""
+    if record["group"]:
+        words["tasks"] = f"the group {first.group} ({words['tasks']})"
     words["processors"] = "no processor"
     if len(processors):
         words["processors"] = listed(problem.processor_labels, processors)

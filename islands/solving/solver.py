@@ -8,21 +8,16 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from islands.archipelago.config import RunConfig, make_config
-from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint, ProofSettings
+from islands.experiment.job import Case, Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.recorder import Recorder
 from islands.options.checks import NO_LIMIT, SECONDS
-from islands.problem.costing import pairs_with_costs
-from islands.problem.form.search_problem import SearchProblem
 from islands.problem.model import Problem
-from islands.problem.waves import may_be_stuck
 from islands.runner.coordinator import Coordinator
 from islands.runner.execution import WorkerPool, do_runs
-from islands.search.algorithm import RegionUse
 from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
 from islands.solving.budget import TimeBudget
@@ -30,7 +25,9 @@ from islands.solving.conflict import by_counting, explained
 from islands.solving.feasibility import Decision, decision_after_a_search, decision_before_a_search
 from islands.solving.ordering import is_better_and_orderable, orderable_plan, with_plan
 from islands.solving.pilot import brief_plan, with_fine_units
+from islands.solving.request import stopping_when_dry
 from islands.solving.sharing import share_out
+from islands.solving.side_jobs import SideJobs
 from islands.solving.standing import Standing
 from islands.solving.ties import preferred
 
@@ -40,16 +37,11 @@ _TICK_SECONDS = 0.1
 _EARLY_SHARE = 0.5
 _RELAXATION_SHARE = 0.3
 _HEURISTIC_SHARE = 0.5
-# Under a margin, the share that seeks the lowest peak. More finds a lower threshold, and leaves
-# less for the total within it.
-_THRESHOLD_SHARE = 0.6
 # The reductions ignore capacities, so where there are some they mostly give only a bound.
 _EARLY_SHARE_WITH_CAPACITIES = 0.05
 # Under a time limit, HiGHS gets this share unasked, if that is enough seconds for it to start.
 _SMALL_MODEL_SHARE = 0.1
 _FEWEST_SECONDS_FOR_HIGHS = 0.4
-# Without traffic, fewer tasks than this are settled before a trial of regions would be over.
-_FEWEST_TASKS_FOR_REGIONS = 10_000
 # With a current plan, the share that is kept for a plan whose moves can be ordered. More finds a
 # better one where that is needed, and leaves less to the search that shows whether it is.
 _ORDERING_SHARE = 0.35
@@ -119,20 +111,6 @@ def _prove(solver: "Solver") -> None:
     solver.resolve_rounding()
 
 
-def _stopping_when_dry(problem: SearchProblem, config: RunConfig, is_revision: bool) -> RunConfig:
-    """Where traffic alone decides a new plan, gains come from recombination, and often after a long
-    wait."""
-    has_traffic = pairs_with_costs(problem).any()
-    if has_traffic and not (problem.tallies or problem.peak or is_revision):
-        return config
-    kinds: list[Any] = config.kinds  # of the memetic search
-    config = replace(config, kinds=[replace(each, stops_when_dry=True) for each in kinds])
-    is_small = not has_traffic and problem.tasks < _FEWEST_TASKS_FOR_REGIONS
-    if is_small and config.settings.cooperation == "auto":
-        return replace(config, regions=RegionUse())
-    return config
-
-
 class Solver:
     def __init__(
         self,
@@ -157,6 +135,8 @@ class Solver:
             share = _ORDERING_SHARE_OF_A_PROOF if job.proof_limit else _ORDERING_SHARE
             self._ordering_seconds = share * limit
         self._budget = TimeBudget(limit - self._ordering_seconds, spent)
+        solve_aside = partial(solve, workers=workers, checkpoint_seconds=NO_LIMIT, explains=False)
+        self._side_jobs = SideJobs(job, recorder, self._budget, solve_aside)
         if job.kind == "solve" and not (spent or recorder.results.checkpoints):
             self._choose_units()
         lowest = self._choose_threshold()
@@ -177,44 +157,13 @@ class Solver:
         margin = problem.solving.enough
         if not isinstance(margin, str) or problem.solving.threshold is not None:
             return None
-        proof = self._seek_lowest_peak()
+        proof = self._side_jobs.lowest_peak()
         if proof is None or proof.cost is None:
             return None
         # A plan at exactly the margin is within it, whatever the floats' last digits.
         share = float(margin.removesuffix("%")) / 100 + 1e-15
         self._replace_problem(problem.with_context(threshold=proof.cost + abs(proof.cost) * share))
         return proof.assignment
-
-    def _seek_lowest_peak(self) -> Proof | None:
-        """Solve the problem without its margin."""
-        problem = self._job.cases[self._case].problem.with_context(enough=None, counts_moves=False)
-        return self._solved_aside(self._job, problem, _THRESHOLD_SHARE)
-
-    def _solved_aside(
-        self, job: Job, problem: Problem, share: float, **changes: Any
-    ) -> Proof | None:
-        """Solve a problem as this job would, unstored, in a share of the time that is left."""
-        settings = replace(self._job.cases[self._case].config.settings, **changes)
-        seconds = max(share * self._budget.left, SECONDS.low)
-        if settings.time_limit:
-            settings = replace(settings, time_limit=min(seconds, settings.time_limit))
-        job = replace(
-            job,
-            cases=[Case(problem, make_config(problem, settings))],
-            proof_limit=seconds if job.proof_limit else None,
-            proving=replace(job.proving, orders_moves=False),
-        )
-        results = JobResults.empty(job)
-        recorder = Recorder(results, None, self._recorder.progress)
-        try:
-            with self._budget.paused():
-                solve(job, recorder, self._workers, NO_LIMIT, explains=False)
-        finally:
-            self._recorder.results.incumbent = results.incumbent  # for Ctrl-C to show
-        proof = results.proofs.get(0)
-        self._budget.charge(sum(run.seconds for run in results.runs[0].values()))
-        self._budget.charge(proof.seconds if proof else 0)
-        return proof
 
     def _choose_units(self) -> None:
         """Run the pilot search, which every later stage must follow, since it fixes the units."""
@@ -294,7 +243,7 @@ class Solver:
         if job.proving.is_plain and not case.form.problem.peak:
             config = config.stopping_at(self._standing.target(case.form))
         if job.proving.is_plain and not job.proving.timed:
-            config = _stopping_when_dry(case.form.problem, config, may_be_stuck(case.problem))
+            config = stopping_when_dry(case, config)
         job.cases[self._case] = case._replace(config=config)
         with budget.paused():
             do_runs(job, self._recorder, self._workers, self._checkpoint_seconds)
@@ -372,27 +321,15 @@ class Solver:
     def _proof_with_waves(self, best: np.ndarray) -> Proof:
         problem = self._job.cases[self._case].problem
         self._budget.limit += self._ordering_seconds
-        plan = orderable_plan(problem, best, self._searched_from)
+        plan = orderable_plan(problem, best, self._side_jobs.searched_from)
         has_time = self._ordering_seconds and not self._job.proof_limit
         if plan is best and has_time and not self._standing.settled:
             # The time that was kept is not needed for ordering, so the search goes on.
-            later = self._searched_from(problem, best, 1)
+            later = self._side_jobs.searched_from(problem, best, 1)
             self._prover.offer(later, new=True)
             if later is not None and is_better_and_orderable(problem, later, best):
                 plan = later
         return with_plan(problem, self._proof(), plan)
-
-    def _searched_from(
-        self, problem: Problem, start: np.ndarray, share: float
-    ) -> np.ndarray | None:
-        job = self._job
-        changes: dict[str, Any] = {"start": start.tolist()}
-        if job.proving.searches_on:  # whose run was only an opening
-            plain = ProofSettings(timed=job.proving.timed, stops_at_bound=True, is_plain=True)
-            job = replace(job, proving=plain)
-            changes |= {"generations": None, "stall": None}
-        proof = self._solved_aside(replace(job, proof_limit=None), problem, share, **changes)
-        return None if proof is None or proof.assignment is None else np.array(proof.assignment)
 
     def _run_seconds(self) -> float:
         """The runs of `run --prove` have limits of their own."""

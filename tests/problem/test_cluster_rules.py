@@ -47,7 +47,7 @@ def test_every_plan_is_costed_and_checked_as_by_the_plain_objective():
 @pytest.mark.slow
 def test_a_proof_agrees_with_brute_force():
     for seed, _, problem, optimum in cases(draws(70)):
-        solution = islands.solve(problem, prove=True)
+        solution = islands.solve(problem, prove=True, allow_stops=True)
         assert (solution.proven, solution.cost) == (True, optimum), seed
 
 
@@ -269,7 +269,7 @@ def test_limits_on_distance_that_get_no_table_each_are_kept(options, monkeypatch
         optimum = oracle.optimum_of(document)
         if search_form(problem).problem.limited_pairs is None:
             continue
-        solution = islands.solve(problem, islands=1, **options)
+        solution = islands.solve(problem, islands=1, allow_stops=True, **options)
         assert solution.cost == optimum, seed
         assert optimum is None or (solution.lower_bound or optimum) <= optimum, seed
         left = left + 1

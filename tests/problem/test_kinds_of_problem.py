@@ -49,7 +49,7 @@ def test_a_stored_problem_keeps_its_records():
     problem = load_revised(cluster(), "peak:cpu", options)
     again = decode_problem(encode_problem(problem))
     assert {*again.groups} == {*problem.groups}
-    assert again.revision[1:] == (2, 3, ((0, 4),), 1)
+    assert again.revision[1:] == (2, 3, ((0, 4),), 1, ())
     assert (again.solving, again.fingerprint) == (problem.solving, problem.fingerprint)
 
 

@@ -37,6 +37,7 @@ class WrittenGroup(NamedTuple):
     level: str  # as written; empty for processors
     place: str
     limits: set[int]  # as written on its rows: none, or one
+    name: str
 
 
 class _Columns(NamedTuple):
@@ -86,7 +87,7 @@ def read_groups(sheet: Sheet, tasks: Names, kind: GroupKind) -> list[WrittenGrou
                 raise InputError(f"the {'task' if label else 'group'} is missing")
             group = groups.setdefault(
                 (folded(label), key_of(written)),
-                WrittenGroup(kind, [], written, table.at(row), set()),
+                WrittenGroup(kind, [], written, table.at(row), set(), "" if key is None else label),
             )
             _add_row(group, names, most, tasks)
     _refuse_mixed_levels(groups)
@@ -130,7 +131,13 @@ def _refuse_mixed_levels(groups: Mapping[tuple[str, str], WrittenGroup]) -> None
 
 def groups_at_levels(found: Sequence[WrittenGroup], levels: Collection[str]) -> list[Group]:
     return [
-        Group(each.kind, tuple(each.tasks), _level_of(each, levels), max(each.limits, default=1))
+        Group(
+            each.kind,
+            tuple(each.tasks),
+            _level_of(each, levels),
+            max(each.limits, default=1),
+            each.name,
+        )
         for each in found
     ]
 

@@ -25,7 +25,7 @@ def checked_groups(
     last those with a limit above 1."""
     levels = [PROCESSOR_LEVEL, *dict(domains)]
     groups = []
-    for kind, listed, level, limit in given:
+    for kind, listed, level, limit, name in given:
         if level not in levels:
             hint = suggestion(level, levels)
             raise InputError(f"no domains are given for the level {quoted(level)}{hint}")
@@ -34,6 +34,6 @@ def checked_groups(
             repeated = quoted_label(task_names, Counter(listed).most_common(1)[0][0])
             raise InputError(f"an apart group has the task {repeated} twice")
         if len(tasks) > limit:
-            groups.append(Group(kind, tasks, level, limit))
+            groups.append(Group(kind, tasks, level, limit, name))
     groups.sort(key=lambda group: levels.index(group.level) if group.limit == 1 else len(levels))
     return tuple(groups)
