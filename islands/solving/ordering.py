@@ -5,7 +5,6 @@ and the search goes on with no task entering a domain that its group fills. Move
 then wait for room, so it goes on again with only those that have room at once, a wave at a time.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +22,7 @@ from islands.problem.scoring import scores_of
 from islands.problem.tallies import NOWHERE, Shape, Tally
 from islands.problem.waves import groups_by_level, physical_resources, stuck_tasks
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
+from islands.solving.side_jobs import SideJobs
 
 # The most rounds of that, and the most waves that a round adds. More find longer chains of moves,
 # and take longer. Each search gets this share of the time that is left.
@@ -33,11 +33,8 @@ _SHARE = 0.4
 _MOST_TERMS = 10_000_000
 _MOST_PLANS_ORDERED = 3000
 
-# It searches a problem from a plan, for a share of any time that is left.
-Search = Callable[[Problem, np.ndarray, float], np.ndarray | None]
 
-
-def orderable_plan(problem: Problem, best: np.ndarray, search: Search) -> np.ndarray | None:
+def orderable_plan(problem: Problem, best: np.ndarray, jobs: SideJobs) -> np.ndarray | None:
     """Return the best plan found in which every move has a wave, given the best of all."""
     if not len(stuck_tasks(problem, best)):
         return best
@@ -48,7 +45,7 @@ def orderable_plan(problem: Problem, best: np.ndarray, search: Search) -> np.nda
                 return plan
         if len(plans) <= _MOST_PLANS_ORDERED:
             return None
-    return _Searches(problem, search).best_after(best)
+    return _Searches(problem, jobs).best_after(best)
 
 
 def is_better_and_orderable(problem: Problem, plan: np.ndarray, other: np.ndarray) -> bool:
@@ -106,11 +103,11 @@ def _feasible_plans(problem: Problem) -> np.ndarray:
 class _Searches:
     """This keeps the best orderable plan so far."""
 
-    def __init__(self, problem: Problem, search: Search) -> None:
+    def __init__(self, problem: Problem, jobs: SideJobs) -> None:
         assert problem.current is not None
         self._problem = problem
         self._current = problem.current
-        self._search = search
+        self._jobs = jobs
         self._best: np.ndarray | None = None
 
     def best_after(self, plan: np.ndarray) -> np.ndarray | None:
@@ -149,15 +146,19 @@ class _Searches:
         reached[stuck] = self._current[stuck]
         start = np.where(reached < 0, plan, reached)
         self._keep(start)
+        if self._best is not None and self._jobs.budget.left <= 0:
+            return self._best
         problem = forbidding(self._problem, *_filled_domains(self._problem, reached))
         if by_one_wave:
             tallies = [_free_room(problem, r, reached) for r in physical_resources(problem)]
             problem = replace(problem, tallies=(*problem.tallies, *tallies))
-        found = self._search(problem, start, _SHARE)
+        found = self._jobs.searched_from(problem, start, _SHARE)
         if found is None and len(stuck):
             # Some move must wait for another, so rule out no more than these very moves.
             destinations = plan[stuck, None] == np.arange(problem.processors)
-            found = self._search(forbidding(self._problem, stuck, destinations), start, _SHARE)
+            found = self._jobs.searched_from(
+                forbidding(self._problem, stuck, destinations), start, _SHARE
+            )
         return plan if found is None else found
 
 

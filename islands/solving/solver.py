@@ -321,7 +321,7 @@ class Solver:
     def _proof_with_waves(self, best: np.ndarray) -> Proof:
         problem = self._job.cases[self._case].problem
         self._budget.limit += self._ordering_seconds
-        plan = orderable_plan(problem, best, self._side_jobs.searched_from)
+        plan = orderable_plan(problem, best, self._side_jobs)
         has_time = self._ordering_seconds and not self._job.proof_limit
         if plan is best and has_time and not self._standing.settled:
             # The time that was kept is not needed for ordering, so the search goes on.

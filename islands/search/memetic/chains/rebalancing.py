@@ -28,6 +28,9 @@ def can_be_rebalanced(problem: SearchProblem) -> bool:
     peak = problem.peak
     if peak is None or len(peak.pairs) or problem.limited_pairs is not None:
         return False
+    # Where more resources fill the processors, a task's size says little about where it fits.
+    if problem.resources > len(peak.by_resource) + 1:
+        return False
     return bool(task_sizes(peak).max() > 0)
 
 
