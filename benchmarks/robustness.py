@@ -17,7 +17,7 @@ from islands.search.memetic.catalogue import OPERATORS
 
 
 def solved_cost(drawn, **options):
-    solution = islands.solve(drawn.problem, **drawn.replanning, **options)
+    solution = islands.solve(drawn.problem, allow_stops=True, **drawn.replanning, **options)
     cost = drawn.cost_of(np.array(solution.assignment)) if solution.feasible else np.inf
     return cost, solution.proven
 

@@ -15,10 +15,12 @@ from sampling import draws
 import islands
 from islands.problem.costing import plain_score
 from islands.problem.form.rewriting import search_form
+from islands.problem.inputs.objective_choice import counting_moves
 from islands.problem.inputs.replanning import replanned
 from islands.search.exact.bounds import least_score
 from islands.search.exact.overloads import least_regret
 from islands.search.exact.peak_bound import least_height
+from islands.search.exact.verdict import Verdict
 
 
 def drawn(seed):
@@ -114,13 +116,17 @@ def first_bound_counts_overloads(seed):
     if not found:
         return False
     problem = oracle.problem_of(document)
-    problem = replanned(problem, problem.current, move_cost)
+    problem = counting_moves(replanned(problem, problem.current, move_cost))
     if "objective" in document and rng.random() < 0.3:
         threshold = float(rng.choice(list(found.values()))[0])
         problem = problem.with_context(enough=threshold, threshold=threshold)
     form = search_form(problem)
     scores = [plain_score(form.problem, form.contracted(np.array(plan))) for plan in found]
     assert least_score(form.problem) <= min(scores), seed
+    if problem.solving.threshold is None:
+        least = min(value for value, _, _ in found.values())
+        bound = Verdict(problem, None).lower_bound(least_score(form.problem))
+        assert bound <= least + 1e-12 * abs(least), seed
     peak = form.problem.peak
     return least_regret(form.problem, peak and least_height(form.problem, peak)) > 0
 

@@ -119,7 +119,7 @@ def test_tasks_that_each_fit_only_a_few_processors_are_all_placed():
 @pytest.mark.parametrize("seed", [777028, 777037])
 def test_a_large_tight_problem_with_tied_tasks_gets_a_plan(seed):
     drawn = planted.draw(seed, of_clusters=True)
-    job = {"operator": "ruin", "generations": 0, "islands": 1}
+    job = {"operator": "ruin", "generations": 0, "islands": 1, "allow_stops": True}
     solution = islands.solve(drawn.problem, **drawn.replanning, **job)
     assert drawn.cost_of(np.array(solution.assignment)) == solution.cost
 
