@@ -111,10 +111,13 @@ def curve(seconds=24, seeds=6, counts=(2, 4, 8, 16)):
     show("Speed-up, with its 95 % bootstrap interval", ["cores", "speed-up", "from", "to"], figures)
     keys = "islands", "speedup", "speedup_low", "speedup_high"
     points = [
-        SimpleNamespace(configuration="", **dict(zip(keys, each, strict=True))) for each in figures
+        SimpleNamespace(
+            instance=name, configuration="", speedup_sign="", **dict(zip(keys, each, strict=True))
+        )
+        for each in figures
     ]
     (HERE.parent / "docs" / "speedup.svg").write_text(
-        on_a_page([speedup_plot(points)], 1, 5), "utf-8"
+        on_a_page([speedup_plot(points, [""])], 1, 5), "utf-8"
     )
 
 

@@ -10,7 +10,7 @@ from islands.report import drawing, figures, instance_plots
 def main(folder, picture):
     study = islands.write_report(folder, page=False)
     groups = figures.instances_that_ran(study)
-    text = drawing.on_a_page([instance_plots.final_gaps(g, g[0].name) for g in groups], 2)
+    text = drawing.on_a_page([instance_plots.final_gaps(g) for g in groups], 2)
     Path(picture).write_text(text, "utf-8")
 
 

@@ -1,6 +1,6 @@
 """A study's statistics. docs/studies.md explains each."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from islands.report.summary import InstanceResult, mean
 from islands.report.traces import spent_until
 
 CONFIDENCE = 0.95
+SIGNIFICANCE = 0.05
 _MOST_EXACT = 100
 _MOST_SAMPLED_VALUES = 50
 _PERMUTATIONS = 50_000
@@ -84,16 +85,25 @@ def compare(
 ) -> list[Comparison]:
     results = [result for result in results if result.runs]
     baselines = {(r.name, r.fingerprint): r for r in results if r.configuration == baseline}
+    tests = {}
+    for result in results:
+        base = baselines.get((result.name, result.fingerprint))
+        if base and sample_key(base) != sample_key(result):
+            tests[sample_key(result)] = mann_whitney(final_costs(result), final_costs(base))
+    adjusted = dict(zip(tests, holm([test.p for test in tests.values()]), strict=True))
     rows = []
     for result in results:
         row = _describe(result, target_gap)
-        base = baselines.get((result.name, result.fingerprint))
-        if base and base is not result:
-            test = mann_whitney(final_costs(result), final_costs(base))
-            row = replace(row, a12=test.a12, p=test.p)
+        key = sample_key(result)
+        if key in tests:
+            row = replace(row, a12=tests[key].a12, p=tests[key].p, p_holm=adjusted[key])
         rows.append(row)
-    adjusted = iter(holm([row.p for row in rows if row.p is not None]))
-    return [row if row.p is None else replace(row, p_holm=next(adjusted)) for row in rows]
+    return rows
+
+
+def sample_key(result: InstanceResult) -> Hashable:
+    """Return what is equal for configurations that share their runs, and so are one algorithm."""
+    return result.name, result.fingerprint, tuple((run.cost, run.seconds) for run in result.runs)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

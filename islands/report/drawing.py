@@ -12,7 +12,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
 
 from islands.report.table import printable
 
@@ -20,25 +21,38 @@ from islands.report.table import printable
 COLUMN_WIDTH = 3.33
 PAGE_WIDTH = 10.0
 LINE_HEIGHT = 0.16
-_CHARACTERS_AN_INCH = 12
-_LEGEND_KEY_CHARACTERS = 6
+_SMALL_LINE_HEIGHT = 0.125
+_CHARACTERS_AN_INCH = 19
+_LEGEND_KEY_CHARACTERS = 7
 # Okabe and Ito's palette, which readers with colour blindness can tell apart, then some more.
 _COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#8C6D31",
     "#7B3FBF", "#999999", "#B2182B", "#9BBF2A", "#1B4D3E", "#F4A582", "#332288", "#44CCBB",
 )  # fmt: skip
 GREY = "#999999"
+_MARKERS = "osDX<P*>hdp"
+_DASHES = ("-", "--", ":", "-.")
 _STYLE = {
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
+    "axes.titley": 1,  # finding a place for it is slow
     "axes.titlesize": "medium",
     "axes.titleweight": "bold",
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
+    "legend.fontsize": "small",
+    "legend.title_fontsize": "small",
+    "legend.borderaxespad": 0,
+    "legend.columnspacing": 1,
+    "legend.handlelength": 2.6,
+    "legend.handletextpad": 0.4,
+    "legend.labelspacing": 0.25,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
 }
 _SUFFIXES = {1e9: "G", 1e6: "M", 1e3: "k"}
 _ON_A_PAGE = {"font.size": 9, "svg.fonttype": "none"}
@@ -50,8 +64,9 @@ _NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationD
 class Plot(NamedTuple):
     name: str  # for its file
     draw: Callable[[Axes], None]
-    height: float = 2.3  # at column width, without the legend
-    legend: Sequence[str] = ()  # what each colour stands for
+    height: float = 2.1  # at column width, without the legend
+    legend: Sequence[str] = ()  # what each line stands for
+    legend_title: str = ""
     note: str = ""  # below the figure, such as what it leaves out
 
 
@@ -69,7 +84,8 @@ def on_a_page(plots: Sequence[Plot], columns: int, width: float = PAGE_WIDTH) ->
     if not plots:
         return ""
     with _styled(_ON_A_PAGE):
-        text = _saved(_drawn(plots, columns, width, stretch=1.3), "svg").decode()
+        figure = _drawn(plots, columns, width, is_on_page=True)
+        text = _saved(figure, "svg").decode()
     return text[text.index("<svg") :]
 
 
@@ -87,8 +103,12 @@ def as_a_figure(plots: Sequence[Plot]) -> Figure:
 
 def _for_a_paper(plots: Sequence[Plot]) -> Figure:
     """One plot is as wide as a column, and several take two."""
-    columns = min(len(plots), 2)
-    return _drawn(plots, columns, columns * COLUMN_WIDTH, stretch=1)
+    columns = columns_for(plots)
+    return _drawn(plots, columns, min(columns, 2) * COLUMN_WIDTH, is_on_page=False)
+
+
+def columns_for(plots: Sequence[Plot]) -> int:
+    return 2 if len(plots) == 4 else min(len(plots), 3)
 
 
 @contextlib.contextmanager
@@ -97,18 +117,40 @@ def _styled(style: dict[str, Any]) -> Iterator[None]:
         yield
 
 
-def _drawn(plots: Sequence[Plot], columns: int, width: float, stretch: float) -> Figure:
+def _drawn(plots: Sequence[Plot], columns: int, width: float, is_on_page: bool) -> Figure:
+    """The figure grows by its legend and its note, so that they do not squeeze the plots."""
+    stretch = 1.3 if is_on_page else 1
     rows = math.ceil(len(plots) / columns)
-    height = stretch * max(plot.height for plot in plots)
-    figure = NotebookFigure((width, rows * height), layout="constrained")
+    figure = NotebookFigure((width, 1), layout=None if is_on_page else "constrained")
     for number, plot in enumerate(plots, 1):
         plot.draw(figure.add_subplot(rows, columns, number))
-    if len(plots[0].legend) > 1:
-        _add_legend(figure, plots[0].legend)
-    if note := wrapped(plots[0].note, int(1.4 * width * _CHARACTERS_AN_INCH)):
-        figure.supxlabel(note, fontsize="small", color="#556070")
-        figure.set_figheight(figure.get_figheight() + LINE_HEIGHT * lines_in([note]))
+    room = int(width * _CHARACTERS_AN_INCH / stretch)
+    note = wrapped(plots[0].note, room)
+    above = _SMALL_LINE_HEIGHT * _add_legend(figure, plots[0], room)
+    below = _SMALL_LINE_HEIGHT * (lines_in([note]) + 0.2) if note else 0
+    height = above + rows * max(plot.height for plot in plots) + below
+    figure.set_figheight(stretch * height)
+    figure.text(0.5, 0.04 / height, note, ha="center", fontsize="small", color="#556070")
+    if is_on_page:
+        # One rough pass is much quicker than an exact layout, and a page has room for its errors.
+        figure.tight_layout(w_pad=2, rect=(0.01, below / height, 0.99, 1 - above / height))
+        figure.set_layout_engine(None)
+    else:
+        rect = (0, below / height, 1, 1 - (above + below) / height)
+        figure.set_layout_engine("constrained", rect=rect)
     return figure
+
+
+def _add_legend(figure: Figure, plot: Plot, room: int) -> float:
+    """Return the lines that the legend takes, if each has room for so many characters."""
+    if len(plot.legend) < 2:
+        return 0
+    labels = [wrapped(name, room - _LEGEND_KEY_CHARACTERS) for name in plot.legend]
+    columns = max(room // (max(map(len, plot.legend)) + _LEGEND_KEY_CHARACTERS), 1)
+    handles = [Line2D([], [], **line_style(number)) for number in range(len(labels))]
+    title = wrapped(plot.legend_title, room)
+    figure.legend(handles, labels, title=title, loc="upper center", ncols=columns)
+    return math.ceil(lines_in(labels) / columns) + (1.3 if title else 0.3)
 
 
 def _saved(figure: Figure, file_format: str) -> bytes:
@@ -116,18 +158,6 @@ def _saved(figure: Figure, file_format: str) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format, metadata=metadata)
     return buffer.getvalue()
-
-
-def _add_legend(figure: Figure, names: Sequence[str]) -> None:
-    """The figure grows by the legend's height, so that many names do not squeeze the plot."""
-    room = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
-    labels = [wrapped(name, room - _LEGEND_KEY_CHARACTERS) for name in names]
-    columns = max(room // (max(map(len, names)) + _LEGEND_KEY_CHARACTERS), 1)
-    handles = [Patch(color=colour(number)) for number in range(len(names))]
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
-    figure.set_figheight(
-        figure.get_figheight() + LINE_HEIGHT * math.ceil(lines_in(labels) / columns)
-    )
 
 
 def wrapped(name: str, width: int) -> str:
@@ -142,6 +172,15 @@ def colour(number: int) -> str:
     return _COLOURS[number % len(_COLOURS)]
 
 
+def line_style(number: int) -> dict[str, Any]:
+    """Give a line a marker and dashes of its own, for print without colour."""
+    return {
+        "color": colour(number),
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+    }
+
+
 def plain_log_ticks(axis: Axis) -> None:
     """Write 10k for 10,000, so that neighbouring labels do not meet."""
 
@@ -151,12 +190,9 @@ def plain_log_ticks(axis: Axis) -> None:
                 return f"{value / size:g}{suffix}"
         return f"{value:g}"
 
-    axis.set_major_formatter(label)
     low, high = sorted(axis.get_view_interval())
-    # A short axis has few major ticks, or none, so minor ones with these first digits get labels.
-    digits = ""
-    if high < 10 * low:
-        digits = "2357"
-    elif high < 100 * low:
-        digits = "25"
-    axis.set_minor_formatter(lambda value, _: label(value, _) if f"{value:e}"[0] in digits else "")
+    # A short axis has few powers of ten, or none.
+    digits = (1, 2, 5) if high < 200 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=digits))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(label)

@@ -1,8 +1,9 @@
 """What `run` and `study` return."""
 
 import json
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
@@ -10,12 +11,19 @@ from islands.experiment.job import Job, JobResults
 from islands.report import views
 from islands.report.cautions import cautions, unequal_work
 from islands.report.comparison import Comparison, compare, on_the_fewest_workers, scaling
+from islands.report.numerals import count_text
 from islands.report.ranking import Ranking, ranking_of
-from islands.report.speedup import Speedup, speedups
+from islands.report.speedup import speedups
 from islands.report.summary import InstanceResult, by_instance, instance_results
 from islands.report.table import Table, render_all
 
 JSON_FORMAT = 1
+# The columns of settings whose own names are those of results.
+_RENAMED = {
+    "generations": "max_generations",
+    "evaluations": "max_evaluations",
+    "cache": "cache_size",
+}
 
 
 class Printable:
@@ -47,13 +55,14 @@ class Experiment(Printable):
     unfinished: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
 
     def rows(self) -> list[dict[str, Any]]:
-        """Return one row for each run, for `pandas.DataFrame`."""
+        """Return one row for each run, with its settings, for `pandas.DataFrame`."""
         return [
             _labels(result)
             | {"run": run.number, "seed": result.settings["seed"], "cost": run.cost}
             | {"gap": None if run.cost is None else result.gap(run.cost)}
             | {name: getattr(run, name) for name in _RUN_COLUMNS}
-            for result in self.instances
+            | settings
+            for result, settings in zip(self.instances, self._setting_cells(), strict=True)
             for run in result.runs
         ]
 
@@ -63,6 +72,21 @@ class Experiment(Printable):
             _labels(result)
             | {"reference": result.reference.cost, "proven": result.reference.proven}
             | asdict(result.summary)
+            | settings
+            for result, settings in zip(self.instances, self._setting_cells(), strict=True)
+        ]
+
+    def _setting_cells(self) -> list[dict[str, Any]]:
+        """Give each result the settings that have a value. Defaults are among them, since a sweep
+        may pass through one."""
+        keys = dict.fromkeys(
+            key
+            for result in self.instances
+            for key, value in result.settings.items()
+            if value not in (None, []) and key != "start"
+        )
+        return [
+            {_RENAMED.get(key, key): cell for key, cell in _cells(result, keys).items()}
             for result in self.instances
         ]
 
@@ -107,23 +131,47 @@ class Study(Experiment):
     ranking: Ranking = field(default_factory=lambda: Ranking(None, [], 0, None))
     # For each configuration that a grid has made, the value of each factor.
     _factor_values: dict[str, dict[str, str]] = field(default_factory=dict)
+    scales_islands: bool = False
 
     @property
     def compared(self) -> list[InstanceResult]:
         """Return one result for each instance and configuration, also in a scaling study."""
         return _compared(self.instances, self.scales_islands)
 
-    @property
-    def scales_islands(self) -> bool:
-        return any(isinstance(row, Speedup) for row in self.scaling)
+    @cached_property
+    def _by_configuration(self) -> "Study":
+        """Return the study with one result for each instance and configuration. In a study of
+        scaling, each count of islands becomes a configuration, and the count a factor."""
+        if not self.scales_islands:
+            return replace(self, instances=self.compared)
+        results = []
+        values = {}
+        for each in self.instances:
+            if each.settings["time_limit"] == self.budget.get("seconds"):
+                count = each.settings["islands"]
+                name = f"{each.configuration}, {count_text(count, 'island')}"
+                results.append(replace(each, configuration=name))
+                own = self._factor_values.get(each.configuration)
+                values[name] = (own or {"configuration": each.configuration}) | {
+                    "islands": str(count)
+                }
+        baseline = f"{self.baseline}, 1 island"
+        return replace(
+            self,
+            instances=results,
+            baseline=baseline,
+            comparisons=compare(results, baseline, self.target_gap),
+            scales_islands=False,
+            ranking=ranking_of(results, baseline),
+            _factor_values=values,
+        )
 
-    def rows(self) -> list[dict[str, Any]]:
-        """Return one row for each run, with each setting that differs among the configurations."""
+    def _setting_cells(self) -> list[dict[str, Any]]:
+        """Give each result the settings that differ among the configurations."""
         keys = self._varied_settings()
         if self.scales_islands:
             keys += ["islands", "time_limit"]
-        columns = [_cells(result, keys) for result in self.instances for _ in result.runs]
-        return [row | own for row, own in zip(super().rows(), columns, strict=True)]
+        return [_cells(result, keys) for result in self.instances]
 
     def summary_rows(self) -> list[dict[str, Any]]:
         keys = self._varied_settings()
@@ -156,23 +204,20 @@ class Study(Experiment):
             "ranking": asdict(self.ranking),
         }
 
-    def _notes_of(self, results: Sequence[InstanceResult]) -> list[str]:
-        return cautions(results) + unequal_work(results, self.budget)
-
     def _tables_of_finished_runs(self) -> list[Table]:
+        study = self._by_configuration
+        ran = [each for each in study.instances if each.runs]
+        if not ran:
+            return []
+        notes = cautions(ran) + unequal_work(ran, self.budget)
+        tables = [views.gap_table(study.comparisons, ran, study.baseline, notes)]
         if self.scales_islands:
-            return [
-                *views.speedup_tables(self.scaling, self._notes_of(self.instances)),
-                *views.provenance_tables(self.instances),
-            ]
-        return [
-            *views.comparison_tables(
-                self.comparisons, self.instances, self.baseline, self.target_gap, self._notes_of
-            ),
-            *views.ranking_table(self.ranking, self.baseline),
-            *views.scaling_table(self.scaling),
-            *views.provenance_tables(self.instances),
-        ]
+            tables += views.speedup_table(self.scaling)
+        else:
+            tables.append(views.success_table(self.comparisons, ran, self.target_gap, self.budget))
+            tables += views.ranking_table(self.ranking, self.baseline)
+            tables += views.scaling_table(self.scaling)
+        return tables + views.provenance_tables(self.instances)
 
 
 _RUN_COLUMNS = (
@@ -255,7 +300,7 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
     compared = _compared(results, design.scales_islands)
     scaling_rows: list[Any]
     if design.scales_islands:
-        scaling_rows = speedups(results, design.baseline)
+        scaling_rows = speedups(results, design.baseline, design.target_gap)
     else:
         scaling_rows = scaling(results, job.provenance.cores)
     return Study(
@@ -273,4 +318,5 @@ def experiment_of(job: Job, job_results: JobResults) -> Experiment:
         clock=views.clock_of(results),
         ranking=ranking_of(compared, design.baseline),
         _factor_values=design.factor_values,
+        scales_islands=design.scales_islands,
     )

@@ -1,123 +1,94 @@
-"""A grid's mean gap against each factor, and against each pair of them."""
+"""The gap against a grid's main factor, and how the factors arrange a study's configurations."""
 
-import itertools
+import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from islands.report.comparison import CONFIDENCE
-from islands.report.drawing import LINE_HEIGHT, Plot, colour, wrapped
-from islands.report.summary import InstanceResult
+from islands.report.comparison import Comparison
+from islands.report.drawing import Plot, line_style, wrapped
 
-# With more cells in a row, their numbers would meet.
-_MOST_LABELLED_COLUMNS = 8
-_TICK_CHARACTERS = 14
+# For each configuration of a grid, the value of each factor.
+Factors = Mapping[str, Mapping[str, str]]
 
-
-class Sample(NamedTuple):
-    """The gaps of one configuration's feasible runs on one instance."""
-
-    values: Mapping[str, str]
-    gaps: list[float]
+_MOST_LINES = 8
+_AXIS_CHARACTERS = 30
 
 
-def factor_plots(
-    results: Sequence[InstanceResult], values: Mapping[str, Mapping[str, str]]
-) -> list[Plot]:
-    on_grid = [each for each in results if each.configuration in values]
-    samples = [
-        Sample(values[each.configuration], each.final_gaps())
-        for each in on_grid
-        if each.summary.feasible
+def varying(factors: Factors) -> dict[str, list[str]]:
+    """List the values of each factor that has several. Numbers are in order."""
+    values: dict[str, dict[str, None]] = defaultdict(dict)
+    for own in factors.values():
+        for factor, value in own.items():
+            values[factor][value] = None
+    return {
+        factor: sorted(own, key=float) if _are_numbers([*own]) else [*own]
+        for factor, own in values.items()
+        if len(own) > 1
+    }
+
+
+def _are_numbers(values: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"-?[\d.]*\d(e[-+]\d+)?", v) and v.count(".") < 2 for v in values)
+
+
+def main_factor(factors: Factors) -> str | None:
+    """Choose the factor with the most values, and one of numbers if there is any."""
+    values = varying(factors)
+    values.pop("configuration", None)
+    return max(values, key=lambda f: (_are_numbers(values[f]), len(values[f])), default=None)
+
+
+def series_of(names: Sequence[str], factors: Factors) -> dict[str, list[str]]:
+    """Name each series: the configurations that differ in the main factor alone."""
+    main = main_factor(factors)
+    others = [factor for factor in varying(factors) if factor != main]
+    series = defaultdict(list)
+    for name in names:
+        own = factors.get(name, {})
+        words = [own[f] if f == "configuration" else f"{f}={own[f]}" for f in others if f in own]
+        label = " ".join(words).strip() or own.get("configuration") or "the grid"
+        series[label if main in own else name].append(name)
+    return series
+
+
+def gap_figures(
+    rows: Sequence[Comparison], factors: Factors, unit: Mapping[str, str]
+) -> list[list[Plot]]:
+    """Give each instance a panel, and each series a line. Many lines take several figures. `unit`
+    has that of the gaps of each instance that is to be shown."""
+    main = main_factor(factors)
+    if main is None or not rows:
+        return []
+    series = series_of(list(dict.fromkeys(row.configuration for row in rows)), factors)
+    values = varying(factors)[main]
+    found = {(row.instance, row.configuration): row for row in rows}
+
+    def draw(instance: str, labels: list[str], axes: Axes) -> None:
+        for number, label in enumerate(labels):
+            # A configuration without this factor is a level line.
+            at = {
+                values.index(value): found[instance, name]
+                for name in series[label]
+                for value in ([factors[name][main]] if main in factors.get(name, {}) else values)
+                if (instance, name) in found
+            }
+            points = [(x, row.mean_gap, row.gap_high) for x, row in sorted(at.items())]
+            x, mean, high = np.array(points, float).reshape(-1, 3).T
+            x += 0.2 * (number - (len(labels) - 1) / 2) / len(labels)
+            axes.errorbar(x, mean, high - mean, elinewidth=0.7, **line_style(number))
+        step = math.ceil(len(values) / 12)
+        width = max(_AXIS_CHARACTERS * step // len(values), 7)
+        axes.set_xticks(range(0, len(values), step), [wrapped(v, width) for v in values[::step]])
+        axes.set(title=wrapped(instance, 24), xlabel=main, ylabel=f"mean gap, {unit[instance]}")
+
+    note = "Bars are 95 % intervals of the mean."
+    parts = [[*series][n : n + _MOST_LINES] for n in range(0, len(series), _MOST_LINES)]
+    return [
+        [Plot(f"factor-{main}", partial(draw, each, part), legend=part, note=note) for each in unit]
+        for part in parts
     ]
-    names = dict.fromkeys(name for each in samples for name in each.values)
-    factors = [name for name in names if len(_split_by(samples, name)) > 1]
-    unit = "%" if all(each.reference.cost for each in on_grid) else "% or, from 0, absolute"
-    note = "Means over the instances and the other factors."
-    if infeasible := sum(len(each.runs) - each.summary.feasible for each in on_grid):
-        note += f" They leave out {infeasible:,} infeasible runs."
-    plots = []
-    for name in factors:
-        by_value = _split_by(samples, name)
-        draw = partial(_means, by_value, name, unit)
-        plots.append(Plot(f"factor-{name}", draw, _height(len(by_value)), note=note))
-    for pair in itertools.combinations(factors, 2):
-        # The factor with more values goes down the side, where there is room.
-        across, down = sorted(pair, key=lambda name: len(_split_by(samples, name)))
-        cells = _split_by(samples, down, across)
-        rows = _split_by(samples, down)
-        if len(cells) > len(rows):
-            draw = partial(_heat_map, cells, down, across, unit)
-            plots.append(Plot("heat-{}-{}".format(*pair), draw, _height(len(rows)), note=note))
-    return plots
-
-
-def _height(rows: int) -> float:
-    return max(0.9 + 1.5 * LINE_HEIGHT * rows, 1.7)
-
-
-def _split_by(samples: Sequence[Sample], *factors: str) -> dict[tuple[str, ...], list[Sample]]:
-    by_value = defaultdict(list)
-    for each in samples:
-        if all(name in each.values for name in factors):
-            by_value[tuple(each.values[name] for name in factors)].append(each)
-    return by_value
-
-
-def mean_and_margin(samples: Sequence[Sample]) -> tuple[float, float]:
-    """Average the samples' means. The margin is that of chance alone, as the instances and values
-    are fixed: Student's t, with Welch and Satterthwaite's degrees of freedom."""
-    from scipy import stats
-
-    mean = float(np.mean([np.mean(each.gaps) for each in samples]))
-    counts = np.array([len(each.gaps) for each in samples])
-    if counts.min() < 2:
-        return mean, np.nan
-    variances = np.array([np.var(each.gaps, ddof=1) for each in samples]) / counts
-    if not variances.any():
-        return mean, 0.0
-    freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
-    error = np.sqrt(variances.sum()) / len(samples)
-    return mean, float(stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * error)
-
-
-def _means(
-    by_value: Mapping[tuple[str, ...], list[Sample]], name: str, unit: str, axes: Axes
-) -> None:
-    means, margins = np.transpose([mean_and_margin(each) for each in by_value.values()])
-    axes.errorbar(
-        means, range(len(by_value)), xerr=margins, fmt="o", color=colour(0), capsize=3, markersize=4
-    )
-    axes.set_yticks(
-        range(len(by_value)), [wrapped(value, _TICK_CHARACTERS) for (value,) in by_value]
-    )
-    axes.set(title=f"Gap by {name}", ylabel=name, ylim=(len(by_value) - 0.5, -0.5))
-    axes.set(xlabel=f"mean gap, {unit}, with its {100 * CONFIDENCE:g} % interval")
-
-
-def _heat_map(
-    cells: Mapping[tuple[str, ...], list[Sample]], down: str, across: str, unit: str, axes: Axes
-) -> None:
-    rows = list(dict.fromkeys(row for row, _ in cells))
-    columns = list(dict.fromkeys(column for _, column in cells))
-    means = np.full((len(rows), len(columns)), np.nan)
-    for (row, column), samples in cells.items():
-        means[rows.index(row), columns.index(column)] = mean_and_margin(samples)[0]
-    mesh = axes.pcolor(np.ma.masked_invalid(means), cmap="viridis_r")
-    if len(columns) > _MOST_LABELLED_COLUMNS:
-        axes.figure.colorbar(mesh).solids.set_rasterized(False)  # type: ignore[union-attr]
-        axes.tick_params("x", labelrotation=90)
-    else:
-        for y, x in np.argwhere(np.isfinite(means)):
-            ink = "white" if 2 * means[y, x] > np.nanmin(means) + np.nanmax(means) else "black"
-            axes.text(x + 0.5, y + 0.5, f"{means[y, x]:.3g}", ha="center", va="center", color=ink)
-    for axis, values in ((axes.xaxis, columns), (axes.yaxis, rows)):
-        axis.set_ticks(
-            np.arange(len(values)) + 0.5, [wrapped(each, _TICK_CHARACTERS) for each in values]
-        )
-    axes.set(title=f"Mean gap, {unit}", xlabel=across, ylabel=down, ylim=(len(rows), 0))
-    axes.grid(visible=False)

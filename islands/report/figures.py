@@ -1,9 +1,6 @@
 """The plots of a whole study, and which plots a job has for its page and its files."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from islands.report import instance_plots, plan_plots
+from islands.report.comparison import Scaling
 from islands.report.drawing import (
     GREY,
     LINE_HEIGHT,
@@ -18,13 +16,14 @@ from islands.report.drawing import (
     as_a_figure,
     as_a_file,
     colour,
+    line_style,
     lines_in,
     plain_log_ticks,
     wrapped,
 )
 from islands.report.experiment import Experiment, Study
-from islands.report.factor_plots import factor_plots
-from islands.report.instance_plots import MAX_RUNS, Results, axis_label
+from islands.report.factor_plots import gap_figures, series_of, varying
+from islands.report.instance_plots import MAX_RUNS, Results, axis_label, gap_unit, shares_reached
 from islands.report.numerals import count_text
 from islands.report.ranking import Ranking
 from islands.report.solution import Solution
@@ -35,98 +34,99 @@ from islands.report.traces import trace_of
 
 # Gaps to the reference, in percent: five in each power of ten as in COCO, and the reference itself.
 TARGET_GAPS = np.append(np.logspace(1, -2, 16), 0)
-# The configurations that one plot shows. More make its lines and its legend hard to read.
-_MOST_SHOWN = 8
-_WORST_SHOWN = 2
-
-
-class InstancePlots(NamedTuple):
-    scaling: list[Plot]
-    search: list[Plot]
-    flows: list[Plot]
+MAX_PANELS = 100
+# Of more configurations, a plot with a line for each shows only some.
+_MOST_SHOWN = 12
 
 
 def instances_that_ran(experiment: Experiment) -> list[list[InstanceResult]]:
-    return by_instance([result for result in experiment.instances if result.runs])
+    if isinstance(experiment, Study):
+        experiment = experiment._by_configuration
+    return [own for own in by_instance(experiment.instances) if any(each.runs for each in own)]
 
 
-def plots_across_instances(experiment: Experiment) -> list[Plot]:
-    if not isinstance(experiment, Study) or experiment.scales_islands:
+def figures_of_study(study: Study) -> list[list[Plot]]:
+    """List the figures that have a panel for each instance: speed-ups, and gaps by a factor."""
+    instances = instances_that_ran(study)[:MAX_PANELS]
+    units = {
+        results[0].name: gap_unit(results)
+        for results in instances
+        if results[0].reference.cost is not None
+    }
+    grid = study._by_configuration
+    figures = gap_figures(grid.comparisons, grid._factor_values, units)
+    rows = [[row for row in study.scaling if row.instance == name] for name in units]
+    names = list(dict.fromkeys(row.configuration for row in study.scaling))
+    panel = speedup if study.scales_islands else worker_scaling
+    if panels := [panel(own, names) for own in rows if own]:
+        figures.insert(0, panels)
+    return figures
+
+
+def plots_across_instances(study: Study) -> list[Plot]:
+    if study.scales_islands or not any(each.runs for each in study.compared):
         return []
-    if not any(each.runs for each in experiment.compared):
-        return []
-    shown, note = _shown(experiment)
-    results = [each for each in experiment.compared if each.configuration in shown]
-    plots = [targets_reached(results, _unit_of(experiment))]
-    if experiment.ranking.critical_difference:
-        plots.append(critical_difference(experiment.ranking, shown))
-    return _noted(plots, note)
+    shown, note = _shown(study)
+    results = [each for each in study.compared if each.configuration in shown]
+    plots = [targets_reached(results, _unit_of(study))]
+    if study.ranking.critical_difference:
+        plots.append(critical_difference(study.ranking, shown))
+    return [_annotated(plot, study, note) for plot in plots]
 
 
-def plots_of_factors(experiment: Experiment) -> list[Plot]:
-    if not isinstance(experiment, Study) or experiment.scales_islands:
-        return []
-    return factor_plots(experiment.compared, experiment._factor_values)
-
-
-def _shown(experiment: Experiment) -> tuple[set[str], str]:
-    """Choose the configurations to plot, and say which they are unless they are all."""
-    names = list(dict.fromkeys(each.configuration for each in experiment.instances))
-    if not isinstance(experiment, Study) or len(names) <= _MOST_SHOWN:
-        return {*names}, ""
-    ran = {each.configuration for each in experiment.compared if each.runs}
-    ranked = sorted(experiment.ranking.configurations, key=lambda each: each.mean_rank or 0)
-    others = [each.name for each in ranked if each.name in ran - {experiment.baseline}]
-    best = _MOST_SHOWN - _WORST_SHOWN - 1
-    shown = {experiment.baseline, *others[:best], *others[-_WORST_SHOWN:]}
-    if experiment.ranking.instances:
-        which = f"the baseline, and the {best} best and {_WORST_SHOWN} worst by mean rank"
-    else:
-        which = "the baseline, and some that have run"
-    return shown, f"{len(shown)} of {len(names):,} configurations: {which}."
-
-
-def _noted(plots: list[Plot], note: str) -> list[Plot]:
-    return [plot._replace(note=note) for plot in plots]
-
-
-def plots_of_instance(experiment: Experiment, results: list[InstanceResult]) -> InstancePlots:
-    study = experiment if isinstance(experiment, Study) else None
-    first = results[0]
-    scaling = []
-    shown, note = _shown(experiment)
+def plots_of_instance(experiment: Experiment, results: Results) -> tuple[list[Plot], list[Plot]]:
+    """Return the plots of the search, and those of migration's flows."""
+    study = experiment._by_configuration if isinstance(experiment, Study) else None
+    shown, note = _shown(study) if study else ({""}, "")
     results = [each for each in results if each.configuration in shown]
-    compared = [r for r in results if r.workers == first.workers and r.summary.feasible]
-    if study and study.scales_islands:
-        rows = [r for r in study.scaling if r.instance == first.name and r.configuration in shown]
-        if rows:
-            scaling.append(speedup(rows))
-        time_limit = first.settings["time_limit"]
-        compared = [
-            _named_by_islands(r) for r in compared if r.settings["time_limit"] == time_limit
-        ]
-    elif study and first.wall_seconds:
-        scaling.append(worker_scaling(results, study.scaling[0].cores))
+    if not any(each.summary.feasible for each in results):
+        return [], []
     target_gap = study.target_gap if study else 0
-    search = instance_plots.search_plots(compared, target_gap, _unit_of(experiment))
-    flows = instance_plots.flow_plots(compared)
-    return InstancePlots(_noted(scaling, note), _noted(search, note), _noted(flows, note))
+    search = instance_plots.search_plots(results, target_gap, _unit_of(experiment))
+    if isinstance(experiment, Study) and experiment.scales_islands:
+        search = [plot for plot in search if plot.name != "time-to-target"]  # the speed-up has it
+    if study:
+        search = [_annotated(plot, study, note) for plot in search]
+    return search, instance_plots.flow_plots(results)
 
 
-def _named_by_islands(result: InstanceResult) -> InstanceResult:
-    islands = count_text(result.settings["islands"], "island")
-    return replace(result, configuration=f"{result.configuration}, {islands}")
+def _shown(study: Study) -> tuple[set[str], str]:
+    """Choose the configurations to plot, and say which they are unless they are all. A series is
+    shown whole, or not at all."""
+    ranks = {each.name: each.mean_rank or 0 for each in study.ranking.configurations}
+    series = [own for own in series_of([*ranks], study._factor_values).values() if len(own) > 1]
+    if len(ranks) <= _MOST_SHOWN or len(series) < 2:
+        return {*ranks}, ""
+    best = min(series, key=lambda own: min(ranks[name] for name in own))
+    hidden = {name for own in series if own is not best for name in own} - {study.baseline}
+    shown = ranks.keys() - hidden
+    which = "the baseline, and of the grid the series with the best mean rank"
+    return shown, f"{len(shown)} of {len(ranks):,} configurations: {which}."
+
+
+def _annotated(plot: Plot, study: Study, note: str) -> Plot:
+    """Add a note. A legend of a grid names the factors once, and then only their values."""
+    factors = varying(study._factor_values)
+    legend = []
+    for name in plot.legend:
+        own = study._factor_values.get(name, {})
+        is_on_grid = factors and factors.keys() <= own.keys()
+        legend.append(", ".join(own[factor] for factor in factors) if is_on_grid else name)
+    title = "" if legend == list(plot.legend) else ", ".join(factors)
+    return plot._replace(legend=legend, legend_title=title, note=f"{plot.note} {note}".strip())
 
 
 def _figures_of(result: Experiment | Solution) -> dict[str, list[Plot]]:
-    """Name each figure, with its plots. Only an instance's flows share one."""
+    """Name each figure, with its panels."""
     named: list[tuple[str, list[Plot]]] = []
+    if isinstance(result, Study):
+        named += [(panels[0].name, panels) for panels in figures_of_study(result)]
+        named += [(plot.name, [plot]) for plot in plots_across_instances(result)]
     if isinstance(result, Experiment):
-        named += [(p.name, [p]) for p in plots_across_instances(result) + plots_of_factors(result)]
         for results in instances_that_ran(result):
-            scaling, search, flows = plots_of_instance(result, results)
+            search, flows = plots_of_instance(result, results)
             instance = results[0].name
-            named += [(f"{instance}-{plot.name}", [plot]) for plot in scaling + search]
+            named += [(f"{instance}-{plot.name}", [plot]) for plot in search]
             if flows:
                 named.append((f"{instance}-migration", flows))
     elif result.assignment is not None:
@@ -161,14 +161,10 @@ def targets_reached(results: Results, unit: str) -> Plot:
         amounts = [
             _spent_on_targets([r for r in results if r.configuration == n], unit) for n in names
         ]
-        start = min(min(each.min(initial=end) for each in amounts) / 1.5, end / 10)
-        x = np.geomspace(max(start, end * 1e-7), end, 300)
-        for number, each in enumerate(amounts):
-            shares = 100 * np.searchsorted(np.sort(each), x, "right") / max(len(each), 1)
-            axes.step(x, shares, where="post", color=colour(number))
-        axes.set(title="Targets reached", xscale="log", xlabel=axis_label(results, unit))
-        axes.set(ylabel="pairs of run and target, %", ylim=(-2, 102))
-        plain_log_ticks(axes.xaxis)
+        shares_reached(axes, amounts, end)
+        instances = count_text(len(by_instance(results)), "instance")
+        axes.set(title=f"Targets reached on {instances}", xlabel=axis_label(results, unit))
+        axes.set(ylabel="% of pairs of run and target")
 
     return Plot("targets-reached", draw, legend=names)
 
@@ -189,7 +185,7 @@ def critical_difference(ranking: Ranking, shown: set[str]) -> Plot:
     rows = sorted(in_colour_order, key=lambda each: each.mean_rank or 0)
     ranks = [row.mean_rank or 0 for row in rows]
     colours = [colour(in_colour_order.index(row)) for row in rows]
-    labels = [wrapped(row.name, 22) for row in rows]
+    labels = [wrapped(row.name, 26) for row in rows]
     difference = ranking.critical_difference or 0
     ends = np.searchsorted(ranks, np.add(ranks, difference), "right") - 1
     # Each longest stretch of ranks that lie within the critical difference.
@@ -215,42 +211,47 @@ def critical_difference(ranking: Ranking, shown: set[str]) -> Plot:
     return Plot("critical-difference", draw, 0.9 + row_height * (len(rows) + 0.5 * len(bars)))
 
 
-def worker_scaling(results: Results, cores: int | None) -> Plot:
-    timed = [result for result in results if result.wall_seconds]
-    names = list(dict.fromkeys(result.configuration for result in timed))
-
+def worker_scaling(rows: Sequence[Scaling], names: list[str]) -> Plot:
     def draw(axes: Axes) -> None:
-        counts = np.unique([r.workers or 1 for r in timed])
-        axes.plot(counts, counts / counts[0], "--", color=GREY, label="ideal")
+        counts = np.unique([row.workers for row in rows])
+        axes.plot(counts, counts / counts[0], color=GREY, linewidth=0.6)
         for number, name in enumerate(names):
-            own = [(r.workers, r.wall_seconds) for r in timed if r.configuration == name]
-            workers, seconds = np.array(own).T
-            axes.plot(workers, seconds[0] / seconds, "o-", color=colour(number))
-        if cores and counts[-1] > cores:
+            own = [row for row in rows if row.configuration == name]
+            axes.plot([r.workers for r in own], [r.speedup for r in own], **line_style(number))
+        if (cores := rows[0].cores) and counts[-1] > cores:
             axes.axvspan(cores, counts[-1], color="#eeeeee", label="more workers than cores")
-        axes.set(title="Speed-up", xlabel="workers", xticks=counts)
-        axes.legend()
+            axes.legend()
+        axes.set(title=wrapped(rows[0].instance, 24), xlabel="workers", xticks=counts)
+        axes.set(ylabel="speed-up")
 
-    return Plot("speed-up", draw, legend=names)
-
-
-def speedup(rows: Sequence[Speedup]) -> Plot:
-    names = list(dict.fromkeys(row.configuration for row in rows))
-    return Plot("speed-up", partial(_speedup, rows, names), legend=names)
+    return Plot("speed-up", draw, legend=names, note="The grey line is linear speed-up.")
 
 
-def _speedup(rows: Sequence[Speedup], names: list[str], axes: Axes) -> None:
-    counts = sorted({row.islands for row in rows})
-    axes.plot(counts, counts, "--", color=GREY, label="ideal")
-    for number, name in enumerate(names):
-        own = [row for row in rows if row.configuration == name]
-        figures = [(r.islands, r.speedup, r.speedup_low, r.speedup_high) for r in own]
-        x, y, low, high = np.array(figures, float).T
-        axes.plot(x, y, "o-", color=colour(number))
-        axes.vlines(x, low, high, color=colour(number))
-    axes.set(title="Speed-up to equal quality, simulated", xscale="log", yscale="log")
-    axes.set(xlabel="islands, each on a simulated core", xticks=counts, yticks=counts)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
-    axes.legend()
+def speedup(rows: Sequence[Speedup], names: list[str]) -> Plot:
+    def draw(axes: Axes) -> None:
+        counts = sorted({row.islands for row in rows})
+        known = [y for r in rows for y in (r.speedup, r.speedup_low, r.speedup_high) if y]
+        bottom = min(known) / 1.4
+        top = max(*known, *counts) * 1.4
+        axes.plot(counts, counts, color=GREY, linewidth=0.6)
+        for number, name in enumerate(names):
+            own = [row for row in rows if row.configuration == name]
+            figures = [(r.islands, r.speedup, r.speedup_low, r.speedup_high) for r in own]
+            x, y, low, high = np.array(figures, float).reshape(-1, 4).T
+            x *= 1.2 ** ((number - (len(names) - 1) / 2) / len(names))
+            style = line_style(number)
+            shade = style["color"]
+            axes.plot(x, y, **style)
+            is_bound = np.array([bool(row.speedup_sign) for row in own], bool)
+            axes.plot(x[is_bound], y[is_bound], style["marker"], color=shade, mfc="white", ms=5)
+            axes.vlines(x, np.fmax(low, bottom), np.fmin(high, top), shade, linewidth=0.7)
+            for is_open, edge, arrow in ((low == 0, bottom, "v"), (np.isnan(high), top, "^")):
+                axes.plot(x[is_open], np.full(is_open.sum(), edge), arrow, color=shade)
+        axes.set(title=wrapped(rows[0].instance, 24), xscale="log", yscale="log")
+        axes.set(xlabel="islands, on simulated cores", ylabel="speed-up to equal quality")
+        plain_log_ticks(axes.yaxis)
+        axes.set_xticks(counts, map(str, counts))
+        axes.minorticks_off()
+
+    note = "Grey: linear. Bars: 95 % intervals, without end at an arrow. Hollow: only a bound."
+    return Plot("speed-up", draw, legend=names, note=note)

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from islands.report.numerals import Bold
+
 _COMMANDS = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},
@@ -26,7 +28,7 @@ _COLUMN_GAP = 6
 # The sizes of type, each with the mean width of a character of a table.
 _SIZES = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.05, "tiny": 3.45}
 # A name of more characters is broken into lines before the type shrinks.
-_WHOLE_NAME = 18
+_WHOLE_NAME = 24
 # A float cannot break, so a table of more lines goes on in another. Fewer leave room for notes.
 _LINES_ON_A_PAGE = 36
 # LaTeX stops with an error if more than 18 floats wait for a place.
@@ -66,6 +68,8 @@ def floating_table(
             pieces = re.findall(r"[^_/.,= -]{1,16}[_/.,= -]?|.", text)
             broken = r"\allowbreak{}".join(escaped(piece, has_numbers=False) for piece in pieces)
             return rf"\parbox[t]{{\hsize}}{{\raggedright {broken}\strut}}"
+        if isinstance(text, Bold):
+            return rf"{{\bfseries\boldmath {escaped(text)}}}"
         is_number = column >= labels
         return "--" if is_number and text == "-" else escaped(text, has_numbers=is_number)
 

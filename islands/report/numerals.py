@@ -6,6 +6,12 @@ _EXACT_DIGITS = 12
 _ROUNDED_DIGITS = 9
 
 
+class Bold(str):
+    """A number that stands out in a table. It is not escaped, so never a user's text."""
+
+    __slots__ = ()
+
+
 def number_text(number: float) -> str:
     """Return a cost or a load, without the digits that only binary arithmetic has put there."""
     if not isinstance(number, float):

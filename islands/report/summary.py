@@ -38,6 +38,8 @@ class ReportedSettings(TypedDict):
     """Those of a case's stored settings that reports read."""
 
     algorithm: str | dict[str, str]
+    objective: dict[str, str] | None
+    steer: dict[str, str] | None
     seed: int
     islands: int
     target: float | None

@@ -11,6 +11,7 @@ from rich.cells import cell_len
 
 from islands.options.checks import check_choice
 from islands.report import latex
+from islands.report.numerals import Bold
 
 WIDTH = 80
 STYLES = ("text", "markdown", "latex", "html")
@@ -39,13 +40,17 @@ class Table:
     labels: int = 1
     caption: str = ""  # for LaTeX, where a table needs one even if it has no title
     key: str = ""  # by which LaTeX refers to it
+    bold_means: str = ""
+    splits: bool = False  # whether columns that a terminal or a paper has no room for go below
 
     def render(self, style: str) -> str:
         check_choice("table style", style, STYLES)
         if not self.header:
             return "\n".join(_PARAGRAPH[style](printable(note)) for note in self.notes)
-        grid = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+        grid = [[_written(cell) for cell in row] for row in (self.header, *self.rows)]
         notes = [printable(note) for note in self.notes]
+        if self.bold_means:
+            notes.insert(0, f"{'*' if style == 'text' else 'Bold:'} {printable(self.bold_means)}")
         writers = {
             "text": self._text,
             "markdown": self._markdown,
@@ -54,7 +59,24 @@ class Table:
         }
         return writers[style](printable(self.title), grid, notes)
 
+    def parts(self) -> list["Table"]:
+        """Split the columns after the first among tables that fit. The last has the notes."""
+        grid = [self.header, *self.rows]
+        widths = column_widths(grid)
+        groups = [[0]]
+        for column in range(1, len(widths)):
+            if column > 1 and sum(widths[n] for n in groups[-1]) + widths[column] > WIDTH + 1:
+                groups.append([0])
+            groups[-1].append(column)
+        parts = []
+        for group in groups:
+            header, *rows = ([row[n] for n in group] for row in grid)
+            part = replace(self, header=header, rows=rows)
+            parts.append(part if group is groups[-1] else replace(part, notes=(), bold_means=""))
+        return parts
+
     def _text(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
+        grid = _starred(grid)
         widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
         gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else 1
         # A name that leaves the numbers no room gets a line of its own.
@@ -77,7 +99,10 @@ class Table:
     def _markdown(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
         escaped = _PARAGRAPH["markdown"]
         rule = ["---" if n < self.labels else "---:" for n in range(len(self.header))]
-        header, *body = ([escaped(cell) for cell in row] for row in grid)
+        header, *body = (
+            [f"**{cell}**" if isinstance(cell, Bold) else escaped(cell) for cell in row]
+            for row in grid
+        )
         table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
         heading = [f"**{escaped(title)}**"] if title else []
         return "\n\n".join([*heading, table, *map(escaped, notes)])
@@ -89,9 +114,10 @@ class Table:
     def _html(self, title: str, grid: list[list[str]], notes: list[str]) -> str:
         def row_of(tag: str, cells: list[str]) -> str:
             kinds = ("label" if n < self.labels else "number" for n in range(len(cells)))
+            texts = (f"<b>{c}</b>" if isinstance(c, Bold) else html.escape(c) for c in cells)
             return "".join(
-                f'<{tag} class="{kind}">{html.escape(cell)}</{tag}>'
-                for kind, cell in zip(kinds, cells, strict=True)
+                f'<{tag} class="{kind}">{text}</{tag}>'
+                for kind, text in zip(kinds, texts, strict=True)
             )
 
         caption = f"<caption>{html.escape(title)}</caption>" if title else ""
@@ -102,12 +128,28 @@ class Table:
         )
 
 
+def column_widths(grid: Sequence[Sequence[str]]) -> list[int]:
+    """List the room that columns need, each with a space. A long name in the first can break."""
+    first, *others = (max(map(cell_len, column)) for column in zip(*_starred(grid), strict=True))
+    return [width + 1 for width in (min(first, WIDTH // 3), *others)]
+
+
+def _written(cell: str) -> str:
+    return cell if isinstance(cell, Bold) else printable(cell)
+
+
+def _starred(grid: Sequence[Sequence[str]]) -> list[list[str]]:
+    return [[f"*{cell}" if isinstance(cell, Bold) else cell for cell in row] for row in grid]
+
+
 def paragraphs(*notes: str) -> Table:
     """Return text that stands between tables."""
     return Table([], [], notes)
 
 
 def render_all(tables: Sequence[Table], style: str) -> str:
+    if style in ("text", "latex"):
+        tables = [part for each in tables for part in (each.parts() if each.splits else [each])]
     names = (
         table.title.partition(": ")[0] or table.caption or " ".join(table.header)
         for table in tables

@@ -16,14 +16,15 @@ def spent_by(run: Run, generations: np.ndarray, unit: str) -> np.ndarray:
     if unit == "offspring":
         return run.founders + generations * (run.offspring - run.founders) / max(run.generations, 1)
     history = table_of(run, "history")
+    sampled = history["generation"]
+    amounts = history[unit]
     by_island = []
-    for island in table_of(run, "islands"):
-        own = history[history["island"] == island["island"]]
-        own = own[(own[unit] != UNCOUNTED) & (own["generation"] < island["generations"])]
-        end = run.seconds if unit == "seconds" else island["evaluations"]
-        points = np.append(own["generation"], island["generations"]), np.append(own[unit], end)
+    for island, _, _, last, evaluations in table_of(run, "islands").tolist():
+        own = (history["island"] == island) & (amounts != UNCOUNTED) & (sampled < last)
+        end = run.seconds if unit == "seconds" else evaluations
+        points = np.append(sampled[own], last), np.append(amounts[own], end)
         by_island.append(np.interp(generations, *points))
-    if not by_island or (len(history) and (history[unit] == UNCOUNTED).all()):
+    if not by_island or (len(history) and (amounts == UNCOUNTED).all()):
         return np.full(len(generations), np.nan)
     return np.mean(by_island, axis=0) if unit == "seconds" else np.sum(by_island, axis=0)
 
@@ -38,6 +39,15 @@ def trace_of(run: Run, unit: str) -> tuple[np.ndarray, np.ndarray]:
     winners = islands[islands["best"] == np.fmin.reduce(islands["best"], initial=np.inf)]
     found_at = winners["improved_at"].min(initial=run.generations)
     return spent_by(run, np.append(history["generation"], found_at), unit), costs
+
+
+def best_so_far(run: Run, unit: str) -> tuple[np.ndarray, np.ndarray]:
+    """List what was spent, in order, and the least cost that any island had by then. That is
+    infinite until a plan is feasible."""
+    spent, costs = trace_of(run, unit)
+    spent = np.fmin(spent, getattr(run, unit))
+    order = np.argsort(spent)
+    return spent[order], np.minimum.accumulate(np.fmin(costs[order], np.inf))
 
 
 def spent_until(run: Run, is_there: Callable[[Any], Any], unit: str = "seconds") -> float | None:

@@ -1,18 +1,19 @@
 """The paper's table and a study's tables, and how numbers read in them."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Sequence
-from itertools import groupby
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from islands.experiment.job import Proof
 from islands.problem.inputs.generator import BUNDLED
 from islands.report.cautions import cautions
-from islands.report.comparison import Comparison, Scaling
-from islands.report.numerals import cost_text
+from islands.report.comparison import SIGNIFICANCE, Comparison, Scaling
+from islands.report.numerals import Bold, cost_text
 from islands.report.ranking import FEWEST_INSTANCES, Ranking
 from islands.report.speedup import Speedup
 from islands.report.summary import BEST_SEEN, InstanceResult, mean
-from islands.report.table import Table, paragraphs
+from islands.report.table import WIDTH, Table, column_widths
 
 SIMULATED = "Seconds are simulated, with a core for each island."
 # Demšar's rule of thumb for the χ² approximation in Friedman's test.
@@ -42,6 +43,10 @@ def paper_table(results: Sequence[InstanceResult]) -> Table:
     ran = [result for result in results if result.runs]
     header = ["instance", "optimum", "best", "hits", "t", "gen", "agap", "σ", "eval", "cache"]
     rows = [_paper_row(result) for result in ran]
+    if any(_known_cost(result) != "-" for result in ran):
+        header.insert(2, "known")
+        for row, result in zip(rows, ran, strict=True):
+            row.insert(2, _known_cost(result))
     if proofs:
         header.insert(2, "exact")
         for row, result in zip(rows, ran, strict=True):
@@ -54,7 +59,7 @@ def _paper_row(result: InstanceResult) -> list[str]:
     summary = result.summary
     return [
         result.name,
-        cost_text(result.reference.cost) + _reference_mark(result),
+        cost_text(result.reference.cost) if result.reference.proven else "-",
         "opt" if result.reference.proven and summary.hits else cost_text(summary.best),
         f"{summary.hits}/{summary.runs}",
         seconds_text(summary.t),
@@ -66,10 +71,11 @@ def _paper_row(result: InstanceResult) -> list[str]:
     ]
 
 
-def _reference_mark(result: InstanceResult) -> str:
-    if result.reference.proven:
-        return ""
-    return "*" if result.reference.source == BEST_SEEN else "+"
+def _known_cost(result: InstanceResult) -> str:
+    """Return a reference that is neither an optimum nor the best of these runs."""
+    reference = result.reference
+    is_own_best = reference.source == BEST_SEEN and reference.cost == result.summary.best
+    return "-" if reference.proven or is_own_best else cost_text(reference.cost)
 
 
 def _proof_time(proof: Proof | None) -> str:
@@ -85,13 +91,12 @@ def _paper_legend(results: Sequence[InstanceResult], proofs: bool) -> list[str]:
     if known := [r for r in results if r.reference.proven and r.reference.cost is not None]:
         reached = sum(result.summary.hits > 0 for result in known)
         notes.insert(0, f"Reached {reached} of {len(known)} known optima.")
-    if any(result.name in BUNDLED for result in results):
+    if any(result.name in BUNDLED and not result.settings["objective"] for result in results):
         notes.append("The tap_10_3 and tap_15_5 instances are generated stand-ins for the paper's.")
-    marks = {_reference_mark(result) for result in results}
-    if "*" in marks:
-        notes.append("* No optimum is known: hits and gaps are against the best cost seen.")
-    if "+" in marks:
-        notes.append("+ A published or given cost, not proven optimal here.")
+    if any(result.reference.source == BEST_SEEN for result in results):
+        notes.append("Where no optimum is known, hits and gaps are against the best cost seen.")
+    if any(_known_cost(result) != "-" for result in results):
+        notes.append("known: the cost that gaps are against, which is not proven optimal here.")
     return notes
 
 
@@ -143,49 +148,89 @@ def clock_of(results: Sequence[InstanceResult]) -> str:
     return "simulated cores" if True in kinds else "one core"
 
 
-def comparison_tables(
+def gap_table(
     comparisons: Sequence[Comparison],
     results: Sequence[InstanceResult],
     baseline: str,
-    target_gap: float,
-    notes_of: Callable[[Sequence[InstanceResult]], list[str]],
-) -> list[Table]:
-    """`notes_of` gives the notes on one instance's results. They stand under its own table, which
-    LaTeX may move away from the others."""
+    notes: Sequence[str],
+) -> Table:
+    """Tabulate instances by configurations. `results` has one for each of the comparisons."""
+    cells = {}
+    for row, result in zip(comparisons, results, strict=True):
+        text = fixed_text(row.mean_gap, 2)
+        if row.gap_high is not None and row.mean_gap is not None:
+            text += f"±{row.gap_high - row.mean_gap:.2f}"
+        if result.summary.feasible < row.runs:
+            text += f" ({result.summary.feasible})"
+        differs = row.p_holm is not None and row.p_holm < SIGNIFICANCE
+        cells[row.instance, row.configuration] = Bold(text) if differs else text
+    counts = sorted({row.runs for row in comparisons})
+    runs = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
     references = {result.name: result.reference for result in results}
-    instances = [(name, list(rows)) for name, rows in groupby(comparisons, lambda r: r.instance)]
-    has_targets = any(result.settings["target"] is not None for result in results)
-    own = " or at their own target" if has_targets else ""
-    legend = [
-        f"success: runs within {target_gap:g} % of the reference{own}. gap: mean percent over the "
-        "reference, with its 95 % interval. ERT and evals: expected seconds and evaluations to "
-        "success, restarting failed runs.",
-        _CLOCKS[clock_of(results)],
-        f"A12: the chance of beating a run of the baseline, {baseline}. p: two-sided "
-        "Mann-Whitney test against it, Holm-corrected over the whole study.",
-    ]
-    header = ["configuration", "success", "gap", "95 % interval", "ERT", "evals", "A12", "p"]
-    tables = []
-    for number, (name, rows) in enumerate(instances, 1):
-        notes = notes_of([result for result in results if result.name == name])
-        if number == len(instances):
-            notes += legend
-        title = f"{name}: reference {cost_text(references[name].cost)} ({references[name].source})"
-        tables.append(Table(header, [_comparison_row(row) for row in rows], notes, title))
-    return tables
+    listed = "; ".join(f"{name} {cost_text(r.cost)} ({r.source})" for name, r in references.items())
+    legend = [f"Runs in each cell: {runs}. References: {listed}."]
+    if any(reference.cost == 0 for reference in references.values()):
+        legend.append("Where the reference is 0, gaps are absolute.")
+    if any(result.summary.feasible < result.summary.runs for result in results):
+        legend.append("In brackets: the runs that were feasible, which alone have a gap.")
+    title = "Mean gap: percent over the reference, with its 95 % interval"
+    table = _by_instance_and_configuration(cells, title, [*legend, *notes])
+    if all(row.p_holm is None for row in comparisons):
+        return table
+    return replace(
+        table,
+        bold_means=f"differs from the baseline, {baseline}, at p < {SIGNIFICANCE} (two-sided "
+        "Mann-Whitney test, Holm-corrected over the whole study).",
+    )
 
 
-def _comparison_row(row: Comparison) -> list[str]:
-    return [
-        row.configuration,
-        f"{row.successes}/{row.runs}",
-        fixed_text(row.mean_gap, 2),
-        "-" if row.gap_low is None else f"{row.gap_low:.2f} to {row.gap_high:.2f}",
-        seconds_text(row.expected_seconds_to_target),
-        count_text(row.expected_evaluations_to_target),
-        fixed_text(row.a12, 2),
-        _p_text(row.p_holm),
-    ]
+def success_table(
+    comparisons: Sequence[Comparison],
+    results: Sequence[InstanceResult],
+    target_gap: float,
+    budget: Mapping[str, float],
+) -> Table:
+    unit = "evaluations" if "evaluations" in budget else "seconds"
+    cells = {}
+    for row in comparisons:
+        text = f"{row.successes}/{row.runs}"
+        if unit == "evaluations" and row.expected_evaluations_to_target is not None:
+            text += f" ({_rough_count_text(row.expected_evaluations_to_target)})"
+        elif unit == "seconds" and row.expected_seconds_to_target is not None:
+            text += f" ({_time_text(row.expected_seconds_to_target)})"
+        cells[row.instance, row.configuration] = text
+    title = f"Successes: runs within {target_gap:g} % of the reference"
+    if any(result.settings["target"] is not None for result in results):
+        title += " or at their own target"
+    notes = [f"In brackets: the expected {unit} to a success, restarting failed runs (ERT)."]
+    if unit == "seconds":
+        notes.append(_CLOCKS[clock_of(results)])
+    return _by_instance_and_configuration(cells, title, notes)
+
+
+def _by_instance_and_configuration(
+    cells: Mapping[tuple[str, str], str], title: str, notes: Sequence[str]
+) -> Table:
+    """Instances go down the side, unless that is too wide and the other way is narrower."""
+    instances = dict.fromkeys(instance for instance, _ in cells)
+    names = dict.fromkeys(name for _, name in cells)
+    rows = [[each, *(cells.get((each, name), "-") for name in names)] for each in instances]
+    upright = [["instance", *names], *rows]
+    turned = [["configuration", *instances], *map(list, list(zip(*upright, strict=True))[1:])]
+    room = max(WIDTH, sum(column_widths(turned)))
+    header, *body = upright if sum(column_widths(upright)) <= room else turned
+    return Table(header, body, notes, title, splits=True)
+
+
+def _rough_count_text(count: float) -> str:
+    return f"{count / 1e3:.0f}k" if 1e4 <= count < 1e6 else count_text(count)
+
+
+def _time_text(seconds: float) -> str:
+    """Keep two digits of a short time."""
+    if not 0 < seconds < 0.01:
+        return seconds_text(seconds)
+    return fixed_text(seconds, 1 - math.floor(math.log10(seconds)))
 
 
 def _p_text(p: float | None) -> str:
@@ -193,7 +238,7 @@ def _p_text(p: float | None) -> str:
 
 
 def ranking_table(ranking: Ranking, baseline: str) -> list[Table]:
-    if len(ranking.configurations) < 2 or not ranking.instances:
+    if len(ranking.configurations) < 2 or ranking.instances < 2:
         return []
     notes = ["On each instance, rank 1 has the least mean cost."]
     if ranking.friedman_p is None:
@@ -211,8 +256,7 @@ def ranking_table(ranking: Ranking, baseline: str) -> list[Table]:
         if ranking.instances < _ENOUGH_INSTANCES:
             notes.append("With so few instances, these tests are rough, and miss small effects.")
     rows = [[r.name, fixed_text(r.mean_rank, 2), _p_text(r.p)] for r in ranking.configurations]
-    noun = "instances" if ranking.instances > 1 else "instance"
-    title = f"Ranks on {ranking.instances} {noun}"
+    title = f"Ranks on {ranking.instances} instances"
     return [Table(["configuration", "mean rank", "p"], rows, notes, title)]
 
 
@@ -239,25 +283,36 @@ def scaling_table(rows: Sequence[Scaling]) -> list[Table]:
     return [Table(header, cells, notes, labels=2, caption="Scaling with workers")] if rows else []
 
 
-def speedup_tables(rows: Sequence[Speedup], notes: Sequence[str]) -> list[Table]:
-    header = ["islands", "target", "reached", "seconds", "interval", "speed-up", "interval"]
-    cells: dict[str, list[list[str]]] = {}
-    for r in rows:
-        cells.setdefault(f"Speed-up of {r.configuration} on {r.instance}", []).append(
-            [
-                str(r.islands),
-                cost_text(r.target),
-                f"{r.successes}/{r.runs}",
-                seconds_text(r.seconds),
-                f"{seconds_text(r.seconds_low)} to {seconds_text(r.seconds_high)}",
-                fixed_text(r.speedup, 2),
-                f"{fixed_text(r.speedup_low, 2)} to {fixed_text(r.speedup_high, 2)}",
-            ]
+def speedup_table(rows: Sequence[Speedup]) -> list[Table]:
+    header = ["instance", "configuration", "islands", "reached", "seconds", "speed-up", "interval"]
+    cells = [
+        [
+            r.instance if r.islands == 1 else "",
+            r.configuration if r.islands == 1 else "",
+            str(r.islands),
+            f"{r.successes}/{r.runs}",
+            r.seconds_sign + _time_text(r.seconds),
+            r.speedup_sign + fixed_text(r.speedup, 2),
+            "" if r.islands == 1 else _interval_text(r.speedup_low, r.speedup_high),
+        ]
+        for r in rows
+    ]
+    targets = "; ".join(dict.fromkeys(f"{r.instance} {cost_text(r.target)}" for r in rows))
+    notes = [
+        f"Targets: {targets}. Unless the study sets one, four in five of the baseline's runs reach "
+        "it on one island.",
+        "Seconds are the median simulated time to the target, with a core for each island. A "
+        "speed-up is against one island of the same configuration, with a 95 % bootstrap interval.",
+    ]
+    if any(r.seconds_sign for r in rows):
+        notes.append(
+            "> and < mark bounds, where most runs missed the target. If they did on both sides, "
+            "the speed-up is unknown."
         )
-    note = (
-        "The target is the median cost that one island of the baseline reaches within the budget. "
-        "Seconds are the median time to it, with a 95 % bootstrap interval. A speed-up is against "
-        "one island of the same configuration. A dash: too few runs got there."
-    )
-    tables = [Table(header, own, title=title, labels=0) for title, own in cells.items()]
-    return [*tables, paragraphs(*notes, SIMULATED, note)]
+    return [Table(header, cells, notes, "Speed-up to equal quality", labels=2)] if rows else []
+
+
+def _interval_text(low: float, high: float | None) -> str:
+    if high is None:
+        return f"{low:.2f} or more"
+    return f"{low:.2f} to {high:.2f}" if low else f"{high:.2f} or less"

@@ -143,10 +143,10 @@ def test_a_scaling_study_of_islands_gives_the_time_to_one_islands_cost(tmp_path)
     assert "not equal work" in study.table()
     one, _, other_one, four = study.scaling
     costs = [sorted(run.cost for run in each.runs) for each in study.instances]
-    assert (one.islands, one.target, one.speedup, four.islands) == (1, costs[0][2], 1, 4)
+    assert (one.islands, one.target, one.speedup, four.islands) == (1, costs[0][3], 1, 4)
     assert {row.target for row in study.scaling} == {one.target}
     assert four.successes == sum(cost <= one.target for cost in costs[3]) == 5
     assert four.seconds_low <= four.seconds == pytest.approx(other_one.seconds / four.speedup)
     assert "simulated" in study.table()
     assert islands.write_report(tmp_path / "out").scaling == study.scaling
-    assert "Speed-up to equal quality, simulated" in (tmp_path / "out" / "report.html").read_text()
+    assert "islands, on simulated cores" in (tmp_path / "out" / "report.html").read_text()

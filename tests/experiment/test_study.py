@@ -85,13 +85,16 @@ def test_the_report_is_one_page_with_every_figure(stored, cli):
     assert cli("report", folder).out.strip() == study.table()
     page = (folder / "report.html").read_text("utf-8")
     for heading in (
-        "Convergence",
-        "Final gaps",
-        "Time to within 4.5 %",
-        "Diversity",
-        "Migration: ring",
+        "<b>",
+        "mean gap, %",
+        "gap of the best so far, %",
+        "Targets reached on 2 instances",
     ):
         assert heading in page
+    assert page.index("Mean gap") < page.index("<svg")
+    assert {"tap_25_5_1-" + name for name in ("final-gaps", "time-to-target", "diversity")} < {
+        *study.figures()
+    }
     assert not re.search(r'(src|href)="(?!#|data:)', page)
     assert "| ring interval=5 |" in cli("report", folder, "--table", "markdown").out
     assert r"\begin{tabular}" in cli("report", folder, "--table", "latex").out

@@ -1,11 +1,11 @@
 import csv
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import islands
-from islands.report.factor_plots import Sample, mean_and_margin
 
 GRID = {"interval": [1, 2, 5], "emigrants": ["best", "random"], "islands": [2, 3]}
 STUDY = {
@@ -35,27 +35,43 @@ def test_each_setting_that_differs_has_a_column(folder):
 
 
 @pytest.mark.slow
-def test_a_grid_has_heat_maps_of_its_means_and_few_lines(folder):
+def test_a_grid_has_its_gaps_by_a_factor_and_whole_series_in_other_figures(folder):
     study = islands.write_report(folder, page=False)
     figures = study.figures()
-    assert sorted(name for name in figures if name.startswith(("heat", "tap_20_5_1-mig"))) == [
-        "heat-emigrants-islands", "heat-interval-emigrants", "heat-interval-islands",
-        "tap_20_5_1-migration",
-    ]  # fmt: skip
-    gaps = [row["gap"] for row in study.rows() if (row["interval"], row["islands"]) == (1, 3)]
-    assert figures["heat-interval-islands"].axes[0].texts[1].get_text() == f"{np.mean(gaps):.3g}"
+    assert [name for name in figures if name.startswith("factor")] == ["factor-interval"]
+    (axes,) = figures["factor-interval"].axes
+    assert axes.get_title("left") == "tap_20_5_1"
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "5"]
+    labels = [text.get_text() for text in figures["factor-interval"].legends[0].texts]
+    lines = dict(zip(labels, axes.containers, strict=True))
+    assert len({each[0].get_marker() for each in lines.values()}) == 5
+    frame = pd.DataFrame(study.rows())
+    alone = frame[frame.configuration == "alone"].gap.mean()
+    assert list(lines["alone"][0].get_ydata()) == pytest.approx([alone] * 3)
+    gaps = frame[(frame.emigrants == "random") & (frame.islands == 3)].groupby("interval").gap
+    line, _, (bars,) = lines["emigrants=random islands=3"]
+    assert list(line.get_ydata()) == pytest.approx(gaps.mean().tolist())
+    for bar, (_, own) in zip(bars.get_segments(), gaps, strict=True):
+        assert bar[:, 1] == pytest.approx(stats.ttest_1samp(own, 0).confidence_interval())
     convergence = figures["tap_20_5_1-convergence"]
-    assert len(convergence.legends[0].texts) == 8
-    assert "8 of 13 configurations" in convergence.get_supxlabel()
+    first, *series = (text.get_text().split(", ") for text in convergence.legends[0].texts)
+    assert first == ["alone"] and len({tuple(words[1:]) for words in series}) == 1
+    assert [words[0] for words in series] == ["1", "2", "5"]
+    assert "4 of 13 configurations" in convergence.texts[0].get_text().replace("\n", " ")
     assert convergence._repr_png_().startswith(b"\x89PNG")
 
 
-def test_a_factors_interval_is_welchs():
-    first = [1.0, 4, 2, 8]
-    second = [3.0, 9, 20]
-    mean, margin = mean_and_margin([Sample({}, first), Sample({}, second)])
-    interval = stats.ttest_ind(first, np.negative(second), equal_var=False).confidence_interval()
-    assert (2 * (mean - margin), 2 * (mean + margin)) == pytest.approx(interval)
+def test_rows_of_a_sweep_of_runs_concatenate_with_their_settings(tmp_path):
+    job = {"runs": 2, "generations": 3, "population": 10, "cache": 7, "backend": "local"}
+    sweep = [islands.run("tap_10_3_1", islands=n, out=tmp_path / str(n), **job) for n in (1, 2)]
+    frames = [pd.concat(pd.DataFrame(each.rows()) for each in sweep)]
+    frames += [pd.concat(pd.DataFrame(each.summary_rows()) for each in sweep)]
+    for name in ("runs.csv", "summary.csv"):
+        frames.append(pd.concat(pd.read_csv(tmp_path / n / name) for n in "12"))
+    for frame in frames:
+        columns = frame[["islands", "population", "max_generations", "cache_size"]]
+        assert columns.drop_duplicates().to_numpy().tolist() == [[1, 10, 3, 7], [2, 10, 3, 7]]
+    assert frames[1].cache.tolist() == [each.instances[0].summary.cache for each in sweep]
 
 
 @pytest.mark.slow

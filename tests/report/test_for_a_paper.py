@@ -15,6 +15,7 @@ from processes import Command
 
 import islands
 from islands.report import drawing, figures
+from islands.report.numerals import Bold
 from islands.report.ranking import ranking_of
 from islands.report.table import Table, render_all
 
@@ -26,7 +27,7 @@ STUDY = {
     "target_gap": 20,
     "configuration": [
         {"name": NAMES[0]},
-        {"name": NAMES[1], "cross": "uniform", "islands": 2, "interval": 2},
+        {"name": NAMES[1], "cross": "uniform", "islands": 2, "interval": 2, "topology": "star"},
         {"name": NAMES[2], "select": "rank"},
     ],
 }
@@ -106,7 +107,7 @@ def test_no_label_of_a_figure_is_cut_off(study, monkeypatch):
         overhangs.append(max(-drawn.x0, -drawn.y0, drawn.x1 - width, drawn.y1 - height))
 
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", measure)
-    _, search, flows = figures.plots_of_instance(study, study.instances[:3])
+    search, flows = figures.plots_of_instance(study, study.instances[:3])
     for plot in (*figures.plots_across_instances(study), *search, *flows):
         drawing.as_a_file([plot], "pdf")
     assert len(overhangs) == 7 and max(overhangs) < 0.01
@@ -116,11 +117,12 @@ def test_no_label_of_a_figure_is_cut_off(study, monkeypatch):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_latex_compiles_whatever_the_names(study, tmp_path):
     names = [r"\input{/etc/passwd}", "[1] a_b & 100% ^~#$", "Savić ą 任务", "*a--b"]
-    odd = Table(["name", "cost"], [[name, "-1.5"] for name in names], names, names[0])
+    rows = [[name, "-1.5", Bold("2.00±0.10")] for name in names]
+    odd = Table(["name", "cost", "gap"], rows, names, names[0], bold_means=names[1])
     text = f"{study.table('latex')}\n{render_all([odd, odd], 'latex')}"
     labels = re.findall(r"\\label{(.*)}", text)
-    assert len({*labels}) == text.count(r"\caption") == text.count(r"\toprule") == 9
-    assert "& $-$1.5" in text and "reference $-$1863" in text
+    assert len({*labels}) == text.count(r"\caption") == text.count(r"\toprule") == 7
+    assert "& $-$1.5" in text and " $-$1863 (optimal)" in text
     table_1 = islands.run(runs=1, generations=1, backend="local")
     text += replace(table_1, instances=table_1.instances * 5).table("latex")
     text += render_all([study._tables()[0]] * 120, "latex")
@@ -153,6 +155,6 @@ def test_the_walk_through_goes_from_a_crossover_to_a_table_and_a_figure(cli, tmp
             outcomes.append(cli(*words, *backend))
     assert {each.status for each in outcomes} == {0}
     assert not any("runs as Python" in each.err for each in outcomes)
-    assert any(r"\toprule" in each.out and "mine &" in each.out for each in outcomes)
+    assert any(r"\toprule" in each.out and "& mine " in each.out for each in outcomes)
     assert Path("figures/targets-reached.pdf").read_bytes().startswith(b"%PDF")
     assert not Path("comparison/report.html").exists()
