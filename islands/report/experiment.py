@@ -1,7 +1,7 @@
 """What `run` and `study` return."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pkgutil import resolve_name
@@ -273,6 +273,17 @@ def _compared(results: list[InstanceResult], scales_islands: bool) -> list[Insta
     )
 
 
+def _with_distinct_names(results: list[InstanceResult]) -> Iterator[InstanceResult]:
+    """Number the instances that share a name, since a study's tables go by names."""
+    fingerprints: dict[str, list[str]] = {}
+    for result in results:
+        seen = fingerprints.setdefault(result.name, [])
+        if result.fingerprint not in seen:
+            seen.append(result.fingerprint)
+        number = seen.index(result.fingerprint) + 1
+        yield replace(result, name=f"{result.name} ({number})") if number > 1 else result
+
+
 def is_complete(job: Job, job_results: JobResults) -> bool:
     proofs_done = job.proof_limit is None or len(job_results.proofs) == len(job.cases)
     searched = all(len(runs) == job.runs for runs in job_results.runs)
@@ -282,6 +293,8 @@ def is_complete(job: Job, job_results: JobResults) -> bool:
 
 def experiment_of(job: Job, job_results: JobResults) -> Experiment:
     results = instance_results(job, job_results)
+    if job.design:
+        results = list(_with_distinct_names(results))
     failures = [
         _labels(results[failure.case]) | {"run": failure.run, "cause": failure.cause}
         for failure in job_results.failures

@@ -74,6 +74,13 @@ def test_a_study_of_scaling_begins_with_its_gaps():
     assert re.findall(r"([\d.]+)±", row) == [f"{r.summary.agap:.2f}" for r in study.instances]
 
 
+def test_instances_of_one_name_each_have_a_row():
+    problems = [islands.from_arrays([[n, 9]]) for n in (1, 2)]
+    description = {"instances": problems, "runs": 1, "budget": {"generations": 1}}
+    text = islands.study(description, backend="local").table("markdown")
+    assert "| problem | 0.00 |\n| problem (2) | 0.00 |" in text
+
+
 def test_the_column_optimum_has_only_optima(tmp_path):
     (references := tmp_path / "known.csv").write_text("instance,cost\ntap_20_5_2,-99999\n")
     job = {"runs": 1, "generations": 2, "references": references, "backend": "local"}
