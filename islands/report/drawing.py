@@ -37,7 +37,6 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
-    "axes.titley": 1,  # finding a place for it is slow
     "axes.titlesize": "medium",
     "axes.titleweight": "bold",
     "axes.grid": True,
@@ -55,7 +54,8 @@ _STYLE = {
     "lines.markersize": 3.5,
 }
 _SUFFIXES = {1e9: "G", 1e6: "M", 1e3: "k"}
-_ON_A_PAGE = {"font.size": 9, "svg.fonttype": "none"}
+# Finding a place for a title is slow.
+_ON_A_PAGE = {"font.size": 9, "axes.titley": 1, "svg.fonttype": "none"}
 # Publishers refuse Matplotlib's usual Type 3 fonts.
 _IN_A_FILE = {"font.size": 7.5, "pdf.fonttype": 42, "savefig.dpi": 300}
 _NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate",), "png": ()}

@@ -217,7 +217,8 @@ class Study(Experiment):
             tables.append(views.success_table(self.comparisons, ran, self.target_gap, self.budget))
             tables += views.ranking_table(self.ranking, self.baseline)
             tables += views.scaling_table(self.scaling)
-        return tables + views.provenance_tables(self.instances)
+        tables += views.provenance_tables(self.instances)
+        return [replace(table, key=self.title) for table in tables]
 
 
 _RUN_COLUMNS = (

@@ -39,7 +39,7 @@ class Table:
     title: str = ""
     labels: int = 1
     caption: str = ""  # for LaTeX, where a table needs one even if it has no title
-    key: str = ""  # by which LaTeX refers to it
+    key: str = ""  # with which its label in LaTeX begins
     bold_means: str = ""
     splits: bool = False  # whether columns that a terminal or a paper has no room for go below
 
@@ -151,7 +151,7 @@ def render_all(tables: Sequence[Table], style: str) -> str:
     if style in ("text", "latex"):
         tables = [part for each in tables for part in (each.parts() if each.splits else [each])]
     names = (
-        table.title.partition(": ")[0] or table.caption or " ".join(table.header)
+        f"{table.key} {table.title.partition(': ')[0] or table.caption or ' '.join(table.header)}"
         for table in tables
     )
     keyed = (replace(table, key=key) for table, key in zip(tables, plain_names(names), strict=True))

@@ -122,6 +122,8 @@ def test_latex_compiles_whatever_the_names(study, tmp_path):
     text = f"{study.table('latex')}\n{render_all([odd, odd], 'latex')}"
     labels = re.findall(r"\\label{(.*)}", text)
     assert len({*labels}) == text.count(r"\caption") == text.count(r"\toprule") == 7
+    other = replace(study, title="another").table("latex")
+    assert not {*labels} & {*re.findall(r"\\label{(.*)}", other)}
     assert "& $-$1.5" in text and " $-$1863 (optimal)" in text
     table_1 = islands.run(runs=1, generations=1, backend="local")
     text += replace(table_1, instances=table_1.instances * 5).table("latex")
