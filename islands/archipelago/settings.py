@@ -23,6 +23,7 @@ SETTINGS = declared(RunSettings)
 FUNCTION_SETTINGS = tuple(declared(StoredFunctions))
 # How a user's cost is called. These may differ when a stored job goes on.
 CALLING_SETTINGS = ("evaluators", "evaluation_timeout", "on_failure")
+MIGRATION_SETTINGS = ("migrants", "emigrants", "replace", "interval", "delay")
 
 # (the island's costs in rank order, how many to pick, a NumPy generator) -> ranks
 Policy = Callable[[Any, int, Any], Sequence[int]]
@@ -154,7 +155,7 @@ def warn_of_unused(configurations: Sequence[Settings]) -> None:
         warn(f"the setting {name} has no effect: it is for the algorithm {' or '.join(owners)}")
     # An isolated configuration may share these with others that use them.
     if not any(_may_migrate(each) for each in configurations):
-        for name in ("migrants", "emigrants", "replace", "interval", "delay"):
+        for name in MIGRATION_SETTINGS:
             if any(getattr(each, name) != SETTINGS[name].default for each in configurations):
                 warn(f"the setting {name} has no effect: there are no migrants among these islands")
 
@@ -167,14 +168,18 @@ def _unread_by_algorithms(configurations: Sequence[Settings]) -> list[str]:
         if not option.read_by:
             continue
         changed = [each for each in islands if getattr(each, name) != option.default]
-        # An emigrant may be chosen by tournament under any algorithm.
-        is_read = any(
-            algorithm_for(each.algorithm).name in option.read_by or name == each.emigrants
-            for each in changed
-        )
-        if changed and not is_read:
+        if changed and not any(is_read(name, each) for each in changed):
             unread.append(name)
     return unread
+
+
+def is_read(name: str, island: Settings) -> bool:
+    """Tell whether a setting is for all algorithms, or for this island's."""
+    readers = SETTINGS[name].read_by
+    # An emigrant may be chosen by tournament under any algorithm.
+    return (
+        not readers or algorithm_for(island.algorithm).name in readers or name == island.emigrants
+    )
 
 
 def _may_migrate(settings: Settings) -> bool:

@@ -9,6 +9,7 @@ from islands.archipelago.config import make_config
 from islands.archipelago.settings import CALLING_SETTINGS
 from islands.errors import InputError, quoted, warn
 from islands.experiment.job import Case, Job, JobResults
+from islands.experiment.sharing import first_equals
 from islands.experiment.storage.records import settings_document
 from islands.problem.model import Problem, Reference
 
@@ -20,10 +21,10 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
     this study would make. Refuse if the user has changed or removed it."""
     _check_design(stored, wanted, has_begun=bool(begun))
     index_of = {_key(wanted, case): index for index, case in enumerate(wanted.cases)}
-    old_positions = _positions(stored)
-    new_positions = _positions(wanted)
+    old_seeds = _study_seeds(stored)
+    new_seeds = _study_seeds(wanted)
     kept = {}
-    moved = {}
+    reseeded = []
     for index in sorted(begun):
         old = stored.cases[index]
         key = _key(stored, old)
@@ -35,22 +36,40 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
         name = old.configuration
         if difference := difference_between(old.problem, new.problem):
             raise InputError(f"{difference}; restore that, or start a new folder")
-        changes = _changes(old, new) or _renamed_functions(stored, index, wanted, index_of[key])
-        shift = new_positions[name] - old_positions[name]
-        seed_shift = new.config.settings.seed - old.config.settings.seed
-        if list(changes) == ["seed"] and seed_shift == shift:
-            moved[name] = quoted(name)
-        elif changes:
+        changes = _changes(old, new, ignores_seed=old_seeds[index] == new_seeds[index_of[key]])
+        if changes := changes or _renamed_functions(stored, index, wanted, index_of[key]):
             what = "; ".join(changes.values())
             raise InputError(f"the configuration {quoted(name)} has changed ({what}); {_ADVICE}")
-        else:
+        if old.config.settings.seed == new.config.settings.seed:
             kept[index] = index_of[key]
+        else:
+            reseeded.append(index_of[key])
+    if reseeded:
+        _warn_of_new_seeds(wanted, reseeded)
+    return kept
+
+
+def _study_seeds(job: Job) -> list[int]:
+    """For each case, give the study's seed from which its own would follow."""
+    positions = _positions(job)
+    firsts = (job.cases[index] for index in first_equals(job))
+    return [case.config.settings.seed - positions[case.configuration] for case in firsts]
+
+
+def _warn_of_new_seeds(job: Job, cases: list[int]) -> None:
+    firsts = first_equals(job)
+    moved = dict.fromkeys(quoted(job.cases[n].configuration) for n in cases if firsts[n] == n)
+    shared = dict.fromkeys(quoted(job.cases[n].configuration) for n in cases if firsts[n] != n)
     if moved:
         warn(
             f"a configuration's seed follows its place in the study, so the runs of "
-            f"{', '.join(moved.values())} are made again; add new configurations last to keep them"
+            f"{', '.join(moved)} are made again; add new configurations last to keep them"
         )
-    return kept
+    if shared:
+        warn(
+            f"the runs of {', '.join(shared)} give way to those of an earlier configuration, "
+            "where the two cannot differ"
+        )
 
 
 def _check_design(stored: Job, wanted: Job, *, has_begun: bool) -> None:
@@ -85,10 +104,11 @@ def resumed_as(stored: Job, wanted: Job) -> Job:
     they differ in anything else."""
     if difference := next(_differences(stored, wanted), None):
         raise InputError(f"holds another job ({difference}); repeat that, or choose another folder")
-    cases = [
-        old._replace(config=make_config(old.problem, new.config.settings))
-        for old, new in zip(stored.cases, wanted.cases, strict=True)
-    ]
+    cases = []
+    for old, new in zip(stored.cases, wanted.cases, strict=True):
+        # Stored cases that cannot differ may each have a seed, and runs, of their own.
+        settings = replace(new.config.settings, seed=old.config.settings.seed)
+        cases.append(old._replace(config=make_config(old.problem, settings)))
     return replace(stored, cases=cases)
 
 
@@ -101,10 +121,12 @@ def _differences(stored: Job, wanted: Job) -> Iterator[str]:
         if isinstance(old, list):
             old, new = next(pair for pair in zip_longest(old, new) if pair[0] != pair[1])
         yield f"{name} was {quoted(old)}, and is {quoted(new)}"
+    old_seeds = _study_seeds(stored)
+    new_seeds = _study_seeds(wanted)
     for index, (old, new) in enumerate(zip(stored.cases, wanted.cases, strict=True)):
         if difference := difference_between(old.problem, new.problem):
             yield difference
-        yield from _changes(old, new).values()
+        yield from _changes(old, new, ignores_seed=old_seeds[index] == new_seeds[index]).values()
         yield from _renamed_functions(stored, index, wanted, index).values()
 
 
@@ -188,13 +210,14 @@ def _missing(case: Case, wanted: Job) -> str:
     return "a count in [scaling] is gone"
 
 
-def _changes(old: Case, new: Case) -> dict[str, str]:
+def _changes(old: Case, new: Case, *, ignores_seed: bool) -> dict[str, str]:
+    ignored = (*CALLING_SETTINGS, "seed") if ignores_seed else CALLING_SETTINGS
     before = settings_document(old.config.settings)
     now = settings_document(new.config.settings)
     changes = {
         name: f"{name} was {quoted(before[name])}, and is {quoted(now[name])}"
         for name in now
-        if before[name] != now[name] and name not in CALLING_SETTINGS
+        if before[name] != now[name] and name not in ignored
     }
     # Defaults that follow from another change say nothing more about it.
     for name in ("interval", "generations"):

@@ -1,5 +1,8 @@
 """Passes results on as they come: to the results, the store and the progress callback."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 from islands.archipelago.state import Checkpoint
 from islands.experiment.job import (
     Job,
@@ -9,7 +12,7 @@ from islands.experiment.job import (
     Proof,
     ProofCheckpoint,
 )
-from islands.experiment.runs import RunBatch
+from islands.experiment.runs import RunBatch, packed
 from islands.experiment.storage.store import Store
 
 
@@ -27,6 +30,25 @@ class Recorder:
         self._store = store
         self._callback = callback
         self._details = details
+        self._sharers: defaultdict[int, list[int]] = defaultdict(list)
+
+    def share(self, firsts: Sequence[int]) -> None:
+        """Let each case have the runs of its first equal, both those so far and those to come."""
+        pairs = [(first, case) for case, first in enumerate(firsts) if first != case]
+        # Any of them may have come with the folder, and the others with an extension.
+        for first, case in pairs:
+            self._copy(case, first)
+        for first, case in pairs:
+            self._copy(first, case)
+            self._sharers[first].append(case)
+        self.flush()
+
+    def _copy(self, source: int, target: int) -> None:
+        runs = self.results.runs
+        if lacking := [run for number, run in runs[source].items() if number not in runs[target]]:
+            self.add_runs(target, packed(lacking))
+            if source in self.results.wall_seconds:
+                self.add_wall_time(target, self.results.wall_seconds[source])
 
     def replace_job(self, job: Job) -> None:
         if self._store:
@@ -38,6 +60,8 @@ class Recorder:
         for number in batch.numbers:
             self.checkpoints.pop((case, number), None)
         self.results.runs[case].add(batch if self._details else batch._replace(details=b""))
+        for sharer in self._sharers[case]:
+            self.add_runs(sharer, batch)
 
     def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
         self.checkpoints[case, number] = checkpoint
@@ -57,6 +81,8 @@ class Recorder:
         self.results.wall_seconds[case] = seconds
         if self._store:
             self._store.add_wall_time(case, seconds)
+        for sharer in self._sharers[case]:
+            self.add_wall_time(sharer, seconds)
 
     def flush(self, patience: float = 0) -> None:
         """With no patience, what cannot be written now waits for the next time."""

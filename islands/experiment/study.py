@@ -15,6 +15,7 @@ from islands.archipelago.settings import SETTINGS, Settings, make_settings, warn
 from islands.errors import InputError, quoted, suggestion
 from islands.experiment.functions import take_objective, with_functions
 from islands.experiment.job import Case, Job, Provenance, StudyDesign
+from islands.experiment.sharing import with_shared_seeds
 from islands.formats.graphs.libraries import is_graph
 from islands.formats.instances import load_all
 from islands.formats.text.documents import read_toml
@@ -54,6 +55,26 @@ class _Configurations(NamedTuple):
     settings: dict[str, Settings]  # by name
     factors: dict[str, dict[str, str]]  # for those on a grid, the value of each factor
     objective: str | None  # that their instances are to have
+    seeded: set[str]  # those whose settings give a seed
+
+
+class _FunctionNames:
+    """Names that tell a study's functions apart: by their modules where that helps, and else by
+    number. A setting's first function of a name has none, so adding another renames nothing."""
+
+    def __init__(self, study: dict[str, Any]) -> None:
+        self._namesakes = _namesakes(study)
+        self._seen: defaultdict[tuple[str, str], list[Any]] = defaultdict(list)
+
+    def of(self, setting: str, function: Callable[..., Any]) -> str:
+        name = name_of(function).rpartition(".")[2]
+        if name in self._namesakes:
+            name = f"{module_of(function)}:{name}"
+        seen = self._seen[setting, name]
+        if function not in seen:
+            seen.append(function)
+        number = seen.index(function) + 1
+        return name if number == 1 else f"{name}#{number}"
 
 
 def read_study(
@@ -87,6 +108,7 @@ def read_study(
             for problem in problems
             for case in _cases(study, prepare(problem), compared, design.budget)
         ]
+        cases = with_shared_seeds(cases, configurations.seeded)
         provenance = Provenance(
             machine=study.get("machine"),
             imbalance=study.get("imbalance"),
@@ -172,7 +194,7 @@ def _problems(
     references: Path | None,
 ) -> list[Problem]:
     names = _get(study, "instances", list, [])
-    if not names or not all(isinstance(name, str | Problem) or is_graph(name) for name in names):
+    if not names or not all(isinstance(n, str | Problem | dict) or is_graph(n) for n in names):
         raise InputError('instances must list files or names, as in instances = ["tap_30_10_1"]')
     machine = machine_of(study.get("machine"), study.get("imbalance"))
     return load_all(names, encoding, machine, references, folder, objective)
@@ -184,18 +206,21 @@ def _configurations(study: dict[str, Any], folder: Path) -> _Configurations:
         shared = {"objective": study["objective"]} | shared
     seed = Settings(seed=study.get("seed", 0)).seed
     objectives = set()
-    namesakes = _namesakes(study)
+    names = _FunctionNames(study)
     factors = {}
+    seeded = set()
     configurations: dict[str, Settings] = {}
     for number, entry in enumerate(_get(study, "configuration", list, [{}]), 1):
         if not isinstance(entry, dict):
             raise InputError("each configuration must be a [[configuration]] table")
         with blaming(f"configuration {quoted(entry.get('name', number))}"):
-            for point in _points(study, entry, namesakes):
+            for point in _points(study, entry, names):
                 if point.name in configurations:
                     raise InputError(f"the name {quoted(point.name)} is used twice")
                 if point.factors:
                     factors[point.name] = point.factors
+                if "seed" in shared | point.settings:
+                    seeded.add(point.name)
                 # A seed of its own keeps the samples independent, as the rank tests assume.
                 given = {"seed": seed + len(configurations)} | shared | point.settings
                 if "async" in given:
@@ -206,10 +231,13 @@ def _configurations(study: dict[str, Any], folder: Path) -> _Configurations:
                     raise InputError(
                         f"a study may have at most {MAX_CONFIGURATIONS:,} configurations"
                     )
-    return _Configurations(configurations, factors, _one_objective(configurations, objectives))
+    objective = _one_objective(configurations, objectives)
+    return _Configurations(configurations, factors, objective, seeded)
 
 
-def _points(study: dict[str, Any], entry: dict[str, Any], namesakes: set[str]) -> Iterator[_Point]:
+def _points(
+    study: dict[str, Any], entry: dict[str, Any], names: _FunctionNames
+) -> Iterator[_Point]:
     """Expand a [[configuration]] over its grid. Without a grid, it is one point."""
     check_names(entry, [*SETTINGS, "name", "grid", "async"], "setting")
     own = {key: value for key, value in entry.items() if key not in ("name", "grid")}
@@ -218,10 +246,10 @@ def _points(study: dict[str, Any], entry: dict[str, Any], namesakes: set[str]) -
     for key in grid:
         if not _get(grid, key, list, None):
             raise InputError(f"the grid has no values for {key}")
-    title = [_get(entry, "name", str, "")] if "name" in entry else _words(own, namesakes)
+    title = [_get(entry, "name", str, "")] if "name" in entry else _words(own, names)
     for values in itertools.product(*grid.values()):
         varied = dict(zip(grid, values, strict=True))
-        words = _words(varied, namesakes)
+        words = _words(varied, names)
         factors = dict(word.split("=", 1) for word in words)
         if factors:
             factors = {"configuration": " ".join(title)} | factors
@@ -240,20 +268,17 @@ def _one_objective(configurations: dict[str, Settings], named: set[str | None]) 
     return next(filter(None, named), None)
 
 
-def _words(settings: dict[str, Any], namesakes: set[str]) -> list[str]:
+def _words(settings: dict[str, Any], names: _FunctionNames) -> list[str]:
     """Write each setting as `key=value`, for the name of a configuration."""
 
-    def named(value: Any) -> Any:
+    def named(setting: str, value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: named(each) for key, each in value.items()}
+            return {key: named(key, each) for key, each in value.items()}
         if isinstance(value, list):
-            return [named(each) for each in value]
-        if not callable(value):
-            return value
-        name = name_of(value).rpartition(".")[2]
-        return f"{module_of(value)}:{name}" if name in namesakes else name
+            return [named(setting, each) for each in value]
+        return names.of(setting, value) if callable(value) else value
 
-    return [f"{key}={named(value)}" for key, value in settings.items()]
+    return [f"{key}={named(key, value)}" for key, value in settings.items()]
 
 
 def _namesakes(study: dict[str, Any]) -> set[str]:

@@ -16,6 +16,7 @@ from islands.errors import InputError, IslandsError
 from islands.experiment.job import Case, Failure, Job, JobResults, Proof
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import Runs, packed
+from islands.experiment.sharing import first_equals
 from islands.experiment.storage.records import distinct_problems
 from islands.options.job import RunningOptions
 from islands.problem.rules.catalogue import why_infeasible
@@ -77,7 +78,9 @@ def backend_for(job: Job, options: RunningOptions) -> BackendOptions:
 
 
 def do_runs(job: Job, recorder: Recorder, workers: WorkerPool, checkpoint_seconds: float) -> None:
-    unfinished = [case for case, runs in enumerate(recorder.results.runs) if len(runs) < job.runs]
+    firsts = first_equals(job)
+    recorder.share(firsts)
+    unfinished = [n for n in sorted(set(firsts)) if len(recorder.results.runs[n]) < job.runs]
     if not unfinished:
         return
     with _compiling_for_ray(job, unfinished, workers.where) as compile_meanwhile:

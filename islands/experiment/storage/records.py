@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -262,10 +263,12 @@ def _function(
     """Find a stored function among those passed again. `used` has all that the job had for this
     setting. What a store names is never imported: a store may come from anyone."""
     if functions is None:
-        return _stand_in(identity.name)
+        return _stand_in(identity)
     names = [quoted(str(each)) for each in dict.fromkeys(used)]
     given = functions.get(setting, ())
-    function = function_with(identity, given)
+    # Functions are passed by setting, so the namesakes of other settings do not count.
+    twins = [each for each in dict.fromkeys(used) if each[:2] == identity[:2]]
+    function = function_with(identity._replace(twin=twins.index(identity)), given)
     if function is not None and len(set(given)) >= len(names):
         return function
     option = f"--{setting} MODULE:FUNCTION"
@@ -279,9 +282,10 @@ def _function(
     )
 
 
-def _stand_in(name: str) -> Callable[..., Any]:
+@cache  # so that cases with the same function still have that
+def _stand_in(identity: Identity) -> Callable[..., Any]:
     def absent(*arguments: Any) -> None:
         raise AssertionError("the job was opened only to be read")
 
-    absent.__qualname__ = name
+    absent.__qualname__ = identity.name
     return absent
