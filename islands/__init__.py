@@ -26,6 +26,7 @@ __all__ = [
     "from_arrays",
     "generate",
     "load",
+    "results",
     "resume",
     "run",
     "save",

@@ -6,6 +6,7 @@ from islands.api.jobs import resume as resume
 from islands.api.jobs import run as run
 from islands.api.jobs import solve as solve
 from islands.api.jobs import study as study
+from islands.api.reports import results as results
 from islands.api.reports import write_report as write_report
 from islands.errors import InputError as InputError
 from islands.errors import InputWarning as InputWarning

@@ -175,6 +175,11 @@ def _expand_name(
         )
     except OSError as error:
         raise InputError(f"{path}: cannot read the folder: {error.strerror}") from None
+    if (path / "results.sqlite").exists() and (not files or path / "results.json" in files):
+        raise InputError(
+            f"{path}: holds a job's results, and not an instance; read them with `islands report` "
+            "or, in Python, islands.results"
+        )
     if not files:
         raise InputError(
             f"{path}: holds no execution.csv, and no file ending in {', '.join(_READABLE)}"

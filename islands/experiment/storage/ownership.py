@@ -32,7 +32,7 @@ class Ownership:
     def take(self) -> None:
         """Become the folder's writer, or raise InputError if it has one."""
         # The lease alone would be taken from a job that is only suspended, as by Ctrl-Z.
-        if _is_held_on_this_host(self._folder):
+        if is_held_on_this_host(self._folder):
             raise self._refusal()
         # A crash can leave the file empty, and filelock never takes such a one over.
         if _is_empty(self._folder / _LEASE_FILE) and not _is_renewed(self._folder):
@@ -78,7 +78,7 @@ def is_being_written(folder: Path) -> bool:
     owner = _lease_on(folder).owner
     if owner and other_host_of(folder) is None and not psutil.pid_exists(owner.pid):
         return False
-    return _is_held_on_this_host(folder) or _is_renewed(folder)
+    return is_held_on_this_host(folder) or _is_renewed(folder)
 
 
 def _lease_on(folder: Path) -> SoftFileLease:
@@ -90,7 +90,7 @@ def _lease_on(folder: Path) -> SoftFileLease:
     )
 
 
-def _is_held_on_this_host(folder: Path) -> bool:
+def is_held_on_this_host(folder: Path) -> bool:
     """Tell whether the owner's process has the file open: its id alone may have been reused."""
     owner = _lease_on(folder).owner
     if owner is None or other_host_of(folder):

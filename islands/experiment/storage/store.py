@@ -22,7 +22,7 @@ from islands.experiment.storage.database import (
     explaining_errors,
     has_locks,
 )
-from islands.experiment.storage.ownership import Ownership, other_host_of
+from islands.experiment.storage.ownership import Ownership, is_held_on_this_host, other_host_of
 from islands.experiment.storage.upgrade import converted
 from islands.formats.text.files import blaming
 
@@ -75,7 +75,9 @@ class Store:
             if writing:
                 store._ownership.take()
             is_shared_safely = other_host_of(folder) is None and has_locks(folder)
-            store.database.open(as_copy=not (writing or is_shared_safely))
+            # A reader would move a killed job's log into the database.
+            was_killed = (folder / f"{DATABASE}-wal").exists() and not is_held_on_this_host(folder)
+            store.database.open(as_copy=not writing and (was_killed or not is_shared_safely))
             store._check_and_convert()
         return store
 
