@@ -10,7 +10,7 @@ from islands.api.output_files import OutputFiles, optional_path
 from islands.archipelago.config import why_no_regions
 from islands.errors import InputError, Interrupted, IslandsError, NotWritten, warn
 from islands.experiment import provenance
-from islands.experiment.extension import kept_cases, resumed_as, with_kept_cases
+from islands.experiment.extension import kept_cases, resumed_as, with_kept_cases, with_stored_seeds
 from islands.experiment.functions import identities_of
 from islands.experiment.job import Case, Incumbent, Job, JobResults, ProgressCallback
 from islands.experiment.recorder import Recorder
@@ -242,6 +242,7 @@ def _take_over(store: Store, job: Job, runner: JobRunner) -> JobResults:
     begun = {case for case, runs in enumerate(results.runs) if runs}
     begun |= {case for case, _ in results.checkpoints}
     with blaming(store.folder):
+        job.cases = with_stored_seeds(stored, begun, job).cases
         kept = kept_cases(stored, begun, job)
         runner.check_functions(*with_kept_cases(stored, results, job, kept))
     store.start_writing()

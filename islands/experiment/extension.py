@@ -24,7 +24,7 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
     old_seeds = _study_seeds(stored)
     new_seeds = _study_seeds(wanted)
     kept = {}
-    reseeded = []
+    moved = {}
     for index in sorted(begun):
         old = stored.cases[index]
         key = _key(stored, old)
@@ -43,10 +43,28 @@ def kept_cases(stored: Job, begun: Collection[int], wanted: Job) -> dict[int, in
         if old.config.settings.seed == new.config.settings.seed:
             kept[index] = index_of[key]
         else:
-            reseeded.append(index_of[key])
-    if reseeded:
-        _warn_of_new_seeds(wanted, reseeded)
+            moved[name] = quoted(name)
+    if moved:
+        warn(
+            f"a configuration's seed follows its place in the study, so the runs of "
+            f"{', '.join(moved.values())} are made again; add new configurations last to keep them"
+        )
     return kept
+
+
+def with_stored_seeds(stored: Job, begun: Collection[int], wanted: Job) -> Job:
+    """Let a case that has begun under the seed of its own place keep that, and so its runs, even if
+    it cannot differ from an earlier one."""
+    seed_of = {_key(stored, stored.cases[n]): stored.cases[n].config.settings.seed for n in begun}
+    positions = _positions(wanted)
+    cases = list(wanted.cases)
+    for index, study_seed in enumerate(_study_seeds(wanted)):
+        case = cases[index]
+        own = study_seed + positions[case.configuration]
+        if own != case.config.settings.seed and own == seed_of.get(_key(wanted, case)):
+            settings = replace(case.config.settings, seed=own)
+            cases[index] = case._replace(config=make_config(case.problem, settings))
+    return replace(wanted, cases=cases)
 
 
 def _study_seeds(job: Job) -> list[int]:
@@ -54,22 +72,6 @@ def _study_seeds(job: Job) -> list[int]:
     positions = _positions(job)
     firsts = (job.cases[index] for index in first_equals(job))
     return [case.config.settings.seed - positions[case.configuration] for case in firsts]
-
-
-def _warn_of_new_seeds(job: Job, cases: list[int]) -> None:
-    firsts = first_equals(job)
-    moved = dict.fromkeys(quoted(job.cases[n].configuration) for n in cases if firsts[n] == n)
-    shared = dict.fromkeys(quoted(job.cases[n].configuration) for n in cases if firsts[n] != n)
-    if moved:
-        warn(
-            f"a configuration's seed follows its place in the study, so the runs of "
-            f"{', '.join(moved)} are made again; add new configurations last to keep them"
-        )
-    if shared:
-        warn(
-            f"the runs of {', '.join(shared)} give way to those of an earlier configuration, "
-            "where the two cannot differ"
-        )
 
 
 def _check_design(stored: Job, wanted: Job, *, has_begun: bool) -> None:

@@ -171,11 +171,19 @@ class Study(Experiment):
         keys = self._varied_settings()
         if self.scales_islands:
             keys += ["islands", "time_limit"]
-        return [_cells(result, keys) for result in self.instances]
+        return [self._cells_of(result, keys) for result in self.instances]
+
+    def _cells_of(self, result: InstanceResult, keys: list[str]) -> dict[str, Any]:
+        """Functions of one name differ only as a factor's values."""
+        values = self._factor_values.get(result.configuration, {})
+        functions = {key: values[key] for key in values if _is_function(result.settings.get(key))}
+        return _cells(result, keys) | functions
 
     def summary_rows(self) -> list[dict[str, Any]]:
         keys = self._varied_settings()
-        columns = {(each.name, each.configuration): _cells(each, keys) for each in self.compared}
+        columns = {
+            (each.name, each.configuration): self._cells_of(each, keys) for each in self.compared
+        }
         rows = map(asdict, self.scaling or self.comparisons)
         # A row's own columns come first, and win over a setting of the same name.
         return [row | columns[row["instance"], row["configuration"]] | row for row in rows]
@@ -256,11 +264,15 @@ def _labels(result: InstanceResult) -> dict[str, Any]:
     return {key: value for key, value in labels.items() if value}
 
 
+def _is_function(setting: Any) -> bool:
+    return isinstance(setting, dict) and "function" in setting
+
+
 def _cells(result: InstanceResult, keys: Iterable[str]) -> dict[str, Any]:
     """Give settings as a table's cells: a function by its name, and a list or a table as JSON."""
 
     def cell(value: Any) -> Any:
-        if isinstance(value, dict) and "function" in value:
+        if _is_function(value):
             return value["function"]
         return json.dumps(value) if isinstance(value, dict | list) else value
 

@@ -84,6 +84,7 @@ def test_functions_of_one_name_get_names_that_differ_and_stay(make, name, tmp_pa
     assert [each.configuration for each in resumed.instances] == [
         f"emigrants={each} migrants={count}" for each in (name, f"{name}#2") for count in (1, 2)
     ]
+    assert {row["emigrants"] for row in resumed.rows()} == {name, f"{name}#2"}
     fresh = islands.study(with_functions(2, runs=2), backend="local")
     assert oracle.essence(resumed) == oracle.essence(fresh)
 

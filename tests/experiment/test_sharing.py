@@ -168,6 +168,8 @@ def test_a_store_with_equal_configurations_run_apart_resumes_and_extends(fixture
     longer = islands.resume(folder, runs=3, backend="local")
     assert [each.runs[:2] for each in longer.instances] == [each.runs for each in stored.instances]
     assert longer.instances[0].runs[2] != longer.instances[1].runs[2]
-    with pytest.warns(islands.InputWarning, match="'islands=1 topology=ring' give way"):
-        extended = study({"runs": 4}, out=folder, extend=True)
-    assert oracle.essence(extended) == oracle.essence(study({"runs": 4}))
+    extended = study({"runs": 4}, out=folder, extend=True)
+    assert seeds(extended) == [0, 1, 2, 3]
+    assert [each.runs[:3] for each in extended.instances] == [
+        each.runs for each in longer.instances
+    ]
