@@ -192,7 +192,9 @@ def plain_log_ticks(axis: Axis) -> None:
 
     low, high = sorted(axis.get_view_interval())
     # A short axis has few powers of ten, or none.
-    digits = (1, 2, 5) if high < 200 * low else (1,)
+    digits: tuple[int, ...] = (1,)
+    if high < 200 * low:
+        digits = (1, 2, 5) if high < 30 * low else (1, 3)
     axis.set_major_locator(LogLocator(subs=digits))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(label)

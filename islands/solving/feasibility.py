@@ -55,7 +55,10 @@ def size_of(problem: Problem) -> int:
 
 
 def decision_before_a_search(problem: Problem, seconds_left: float) -> Decision:
+    """Capacities alone are refuted by counting, or only by a long proof."""
     if size_of(problem) > SMALL_SIZE:
+        return Decision()
+    if all(each.kind == "capacity" for each in requirements_of(problem)):
         return Decision()
     return _decide(problem, TimeBudget(_EARLY_SHARE * seconds_left, 0), _BRIEF_WORK)
 
@@ -95,7 +98,9 @@ def decide_among(
 
 
 def first_plan(problem: Problem, budget: TimeBudget) -> np.ndarray:
-    return brief_plan(problem, None, min(budget.left, SECONDS.high), generations=0)
+    """Ruin and recreate keeps every rule, and leaves the other operators uncompiled."""
+    seconds = min(budget.left, SECONDS.high)
+    return brief_plan(problem, None, seconds, generations=0, operator="ruin")
 
 
 def attempt(

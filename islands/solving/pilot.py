@@ -58,14 +58,18 @@ def with_fine_units(problem: Problem, time_limit: float | None = None) -> Proble
 
 
 def brief_plan(
-    problem: Problem, start: np.ndarray | None, seconds: float, generations: int = _GENERATIONS
+    problem: Problem,
+    start: np.ndarray | None,
+    seconds: float,
+    generations: int = _GENERATIONS,
+    operator: str = "auto",
 ) -> np.ndarray:
     """Return the best plan of one island's first generations, which may be infeasible."""
     from islands.archipelago.pacing import Limits
     from islands.archipelago.shard import Shard, StepRequest
 
     form = search_form(problem)
-    settings = make_settings({"algorithm": "memetic", "start": start})
+    settings = make_settings({"algorithm": "memetic", "operator": operator, "start": start})
     island = Shard(form.problem, make_config(problem, settings), 0, range(1))
     limits = Limits(generations, NO_LIMIT, NO_LIMIT)
     best = island.step(StepRequest(limits, seconds, 0.0, math.inf, ())).best
