@@ -144,7 +144,8 @@ def solve(
     _check_outputs(problem, outputs)
     problem = counting_moves(problem)
     proving = request.proof_settings(chosen, prove, options["method"], options["gap"])
-    proving = replace(proving, orders_moves=may_be_stuck(problem) and not options["allow_stops"])
+    allows_stops = options["allow_stops"] or settings.objective
+    proving = replace(proving, orders_moves=may_be_stuck(problem) and not allows_stops)
     if prove:
         proof_limit = settings.time_limit or NO_LIMIT
         settings = request.before_a_proof(problem, settings, proving.searches_on)

@@ -298,7 +298,8 @@ def _with_distinct_names(results: list[InstanceResult]) -> Iterator[InstanceResu
 
 
 def is_complete(job: Job, job_results: JobResults) -> bool:
-    proofs_done = job.proof_limit is None or len(job_results.proofs) == len(job.cases)
+    needs_proofs = job.proof_limit is not None or job.proving.orders_moves
+    proofs_done = not needs_proofs or len(job_results.proofs) == len(job.cases)
     searched = all(len(runs) == job.runs for runs in job_results.runs)
     # A proof ends a `solve`, even one that comes before its run.
     return (job.kind == "solve" and bool(job_results.proofs)) or (proofs_done and searched)

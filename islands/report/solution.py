@@ -21,7 +21,7 @@ from islands.problem.rules.options import listed
 from islands.problem.tallies import charged_bins
 from islands.problem.waves import NO_WAVE, waves_of
 from islands.report import cautions, plan_tables
-from islands.report.experiment import JSON_FORMAT, Printable
+from islands.report.experiment import JSON_FORMAT, Printable, is_complete
 from islands.report.numerals import cost_text
 from islands.report.plan_tables import objective_text
 from islands.report.table import Table, paragraphs
@@ -65,7 +65,7 @@ class Solution(Printable):
     enough: Number | None = None  # the threshold up to which peaks counted as equal
     notes: list[dict[str, Any]] | None = None  # those of `steer`, if there is one
     noisy: bool = False  # whether the user's function gave the answer two different costs
-    complete: bool = True  # False if the job failed or was interrupted
+    complete: bool = True  # False if the job failed, was interrupted or is still running
     move_cost: Number | None = None  # what the moves add to `execution`
     started: list[dict[str, str]] | None = None  # the new tasks, with their processors
     gone: list[str] | None = None  # the tasks of the current plan that no longer exist
@@ -216,7 +216,7 @@ def evaluation_document(answer: Evaluation, assignment: list[int]) -> dict[str, 
 
 def solution_of(job: Job, job_results: JobResults) -> Solution:
     config = job.cases[0].config
-    solution = _best_found(job, job_results)
+    solution = replace(_best_found(job, job_results), complete=is_complete(job, job_results))
     if config.settings.steer:
         solution = replace(solution, notes=[])
     if config.settings.populations:

@@ -168,6 +168,22 @@ def test_a_problem_whose_only_plans_need_stops_has_no_answer(cli, tmp_path):
     assert not islands.resume(tmp_path / "out").feasible
 
 
+def test_a_job_that_has_yet_to_order_its_moves_is_unfinished(tmp_path):
+    execution = [[9, 1], [1, 9]] * 15
+    problem = islands.from_arrays(execution, demands=[6, 6] + [0] * 28, capacities=[8, 8])
+
+    def interrupt_after_the_run(progress):
+        if islands.results(tmp_path).feasible:
+            raise KeyboardInterrupt
+
+    job = {"current": [0, 1] * 15, "algorithm": "memetic", "generations": 3, "out": tmp_path}
+    with pytest.raises(islands.Interrupted):
+        islands.solve(problem, progress=interrupt_after_the_run, **job)
+    assert not islands.results(tmp_path).complete
+    resumed = islands.resume(tmp_path)
+    assert (resumed.complete, resumed.cost, resumed.with_stops["cost"]) == (True, 46, 30)
+
+
 def test_a_machines_balance_holds_up_no_move():
     problem = islands.from_arrays([[9, 1], [1, 9]], flows=[[0, 1], [0, 0]], machine="flat:2")
     assert [move["wave"] for move in islands.solve(problem, current=[0, 1]).moved] == [1, 1]
