@@ -58,9 +58,10 @@ def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
     here = int64(placement.where[task])
     best = here
     least_overload = 0
+    best_change = 0
     lowest = _lift(island.counting, island, task, here)
-    height = _height_with(island.counting, island, task, here, lowest)
-    least_score = _score(island.counting, island.peak, height, total)
+    best_height = _height_with(island.counting, island, task, here, lowest)
+    least_score = _score(island.counting, island.peak, best_height, total)
     for option in range(island.allowed.counts[task]):
         there = int64(island.allowed.processors[task, option])
         change, overload = _count_move(island.counting, island, task, here, there)
@@ -71,23 +72,20 @@ def _best_place(costs: Costs, island: Island, task: int, total: int) -> int:
         shift_load(costs, placement.loads, task, there, here)
         _count_move(island.counting, island, task, there, here)
         # Most moves would not gain even at the lowest height, and need no loads.
-        score = _score(island.counting, island.peak, lowest, total + change)
-        if not _is_better(overload, score, least_overload, least_score):
+        may_gain = change < best_change or lowest < best_height
+        if overload > least_overload or (overload == least_overload and not may_gain):
             continue
         height = _height_with(island.counting, island, task, there, lowest)
         score = _score(island.counting, island.peak, height, total + change)
-        if _is_better(overload, score, least_overload, least_score):
+        if overload < least_overload or score < least_score:
             best = there
             least_overload = overload
+            best_change = change
+            best_height = height
             least_score = score
     _put_down(island.counting, island, task, best)
     island.population.status.evaluations += island.allowed.counts[task] - 1
     return best
-
-
-@inline
-def _is_better(overload: int, score: int, least_overload: int, least_score: int) -> bool:
-    return overload < least_overload or (overload == least_overload and score < least_score)
 
 
 @inline

@@ -224,12 +224,14 @@ def cheapest_columns(costs: np.ndarray, count: int) -> np.ndarray:
     """List each row's cheapest columns in order. Ties fall differently in each row, so that no
     column is favoured by all."""
     rows, width = costs.shape
-    count = min(count, width)
-    parts = []
+    cheapest = np.zeros((rows, min(count, width)), np.int64)
     noise = sliding_window_view(np.random.default_rng(0).random(rows + width), width)
     for chunk in np.array_split(np.arange(rows), rows * width // _CELLS_AT_ONCE + 1):
         own = costs[chunk]
         keys = own + noise[chunk] * (1e-6 + 1e-13 * np.abs(own))
-        best = keys.argpartition(count - 1, axis=1)[:, :count]
-        parts.append(np.take_along_axis(best, np.take_along_axis(keys, best, 1).argsort(), 1))
-    return np.concatenate(parts)
+        # For so few columns, this is several times as fast as partitioning.
+        for rank in range(cheapest.shape[1]):
+            columns = keys.argmin(axis=1)
+            cheapest[chunk, rank] = columns
+            keys[np.arange(len(chunk)), columns] = np.inf
+    return cheapest
