@@ -55,7 +55,7 @@ def test_a_proof_on_rounded_numbers_agrees_with_brute_force():
     for seed in draws(30):
         document = with_odd_numbers(oracle.cluster_document(seed), seed)
         plain = document | {"execution": [list(map(float, row)) for row in document["execution"]]}
-        solution = islands.solve(oracle.problem_of(document), prove=True)
+        solution = islands.solve(oracle.problem_of(document), prove=True, allow_stops=True)
         optimum = oracle.optimum_of(plain)
         assert solution.proven, seed
         if optimum is None:
@@ -81,7 +81,7 @@ def test_no_method_overstates_its_bound(method):
     for seed, _, problem, optimum in cases(draws(5 if method in ("highs", "toulbar2") else 25)):
         # So poor a search leaves the work to the method.
         solution = islands.solve(
-            problem, method=method, algorithm="paper", population=3, generations=0
+            problem, method=method, algorithm="paper", population=3, generations=0, allow_stops=True
         )
         proofs += solution.proven
         assert not solution.proven or solution.cost == optimum, seed

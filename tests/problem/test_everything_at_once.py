@@ -23,7 +23,7 @@ def test_no_claim_is_false(kind, tmp_path):
         noise = 0 if is_short else 1e-13
         at_most = min(feasible_costs(document, cost_slack=-noise), default=math.inf)
         at_least = min(feasible_costs(document, 2e-9, noise), default=math.inf)
-        solution = islands.solve(file, prove=True, stall=2, islands=1)
+        solution = islands.solve(file, prove=True, stall=2, islands=1, allow_stops=True)
         open_answers += not solution.proven and at_least == at_most
         cost = math.inf if solution.cost is None else solution.cost
         assert cost >= at_least * (1 - 1e-13), seed

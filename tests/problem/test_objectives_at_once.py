@@ -100,7 +100,7 @@ def test_costs_and_proofs_agree_with_brute_force(kind, tmp_path):
         plans = list(oracle.all_assignments(document))
         values = [float(ranks[plan][0]) if plan in ranks else math.inf for plan in plans]
         assert problem.costs_of(plans).tolist() == pytest.approx(values, rel=1e-12), seed
-        solution = islands.solve(problem, prove=True, stall=2, islands=1)
+        solution = islands.solve(problem, prove=True, stall=2, islands=1, allow_stops=True)
         open_answers += not solution.proven
         assert solution.feasible == bool(ranks), seed
         if ranks:

@@ -83,7 +83,7 @@ def check(seed, folder):
         level = Fraction(str(options["enough"]))
         if rng.random() < 0.3:
             options["enough"], level = "+25%", values[0] + abs(values[0]) / Fraction(4)
-    solution = islands.solve(file, wave_limit=rng.choice([None, 1]), **options)
+    solution = islands.solve(file, wave_limit=rng.choice([None, 1]), allow_stops=True, **options)
     assert solution.feasible == bool(found), seed
     if not found:
         return None
