@@ -77,6 +77,7 @@ def test_a_processor_costs_its_own_entry_and_not_its_domains(tmp_path):
         ("from,to,distance\na,b,5\na,c,7\nb,c,9\na,b,4", HOSTS, "line 2: a later row"),
         ("from,to,p50,p99\na,b,5,6\na,c,7,8\nb,c,9,9", HOSTS, "cannot tell which columns"),
         ("from,to,distance", None, "has no distances"),
+        ("from,a,b,c\na,0,0,0\nb,5,0,0\nc,7,9,0", HOSTS, "only zeros on one side"),
         ("from,a,b,c\na,0,5,7\nb,,0,9\nc,8,10,0", HOSTS, "line 3: no distance from 'b' to 'a'"),
         ("from,a,b,c,z\na,0,5,7,1\nb,0,9,1\nc,0,1\nz,0", HOSTS, "begin with empty cells"),
         ("from,a,b,cc\na,,5,7\nb,,,9", HOSTS, "processor 'c'; did you mean 'cc'"),
