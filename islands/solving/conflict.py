@@ -83,14 +83,22 @@ def explained(
     limits = [each for each in chain(*bundles) if each.kind in _LIMITS_ON_MOVES]
     others = [each for each in refuted if each.kind not in _LIMITS_ON_MOVES]
     reason = proof.reason
+    named = set(chain(*bundles))
+    unnamed = [each for each in others if each not in named]
     # A count of moves would mislead where no number of them would do.
     if reason is None or not (limits or decide_among(problem, others, budget, 0).refuted):
-        is_minimal = all(each["necessary"] for each in records)
-        doubt = "" if is_minimal else ", though some may play no part"
-        reason = f"these rules conflict{doubt}: " + "; ".join(each["text"] for each in records)
+        reason = _text_of(records)
+    elif decide_among(problem, unnamed, budget, 0).refuted:
+        reason += f". There is more than one cause, and {_text_of(records)}"
     for limit in limits:
         reason += _moves_needed(problem, limit, budget)
     return replace(proof, reason=reason, conflict=records)
+
+
+def _text_of(records: Sequence[dict[str, Any]]) -> str:
+    is_minimal = all(each["necessary"] for each in records)
+    doubt = "" if is_minimal else ", though some may play no part"
+    return f"these rules conflict{doubt}: " + "; ".join(each["text"] for each in records)
 
 
 class ConflictSearch:

@@ -83,8 +83,12 @@ def _on_placements(problem: Problem) -> Iterator[Requirement]:
         is_closed = problem.forbidden.all(axis=0)
         for k in np.flatnonzero(is_closed).tolist():
             yield Requirement("closed", k, processors=(k,))
-        allowed = problem.by_task(~problem.forbidden | is_closed)
-        for i in np.flatnonzero(~allowed.all(axis=1)).tolist():
+        allowed = problem.by_task(~problem.forbidden)
+        choices = allowed.sum(axis=1)
+        # A drain hides what a task's own rules say of those processors, unless it has no other.
+        allowed = np.where(choices[:, None] == 0, is_closed, allowed)
+        has_own_rule = (choices < (~is_closed).sum()) | (choices == 1)
+        for i in np.flatnonzero(has_own_rule & ~allowed.all(axis=1)).tolist():
             yield Requirement("allowed", i, (i,), tuple(np.flatnonzero(allowed[i]).tolist()))
 
 

@@ -163,6 +163,21 @@ def test_a_stated_amount_is_all_that_a_zone_lacks():
     assert oracle.cost_of(document, plan.tolist()) is not None
 
 
+@pytest.mark.parametrize("others", [[], [1]])
+def test_a_conflict_names_a_pin_and_no_drain_that_plays_no_part(others):
+    document = {"demands": [5, *others], "capacities": [4, 8, 8], "pinned": [[0, 0]]}
+    document["execution"] = [[0] * 3] * len(document["demands"])
+    solution = islands.solve(oracle.problem_of(document), drain=2)
+    rules = [(each["rule"], each["processors"]) for each in solution.conflict]
+    assert rules == [("capacity", ["1"]), ("allowed", ["1"])]
+
+
+def test_a_reason_tells_of_a_conflict_that_acting_on_it_would_leave():
+    rules = {"domains": {"zone": ["a", "b"]}, "apart": {"zone": [[0, 1, 2]]}}
+    solution = islands.solve(islands.from_arrays(demands=[4, 4, 4], capacities=[5, 5], **rules))
+    assert "12" in solution.reason and "must be apart" in solution.reason
+
+
 def test_the_plan_without_costs_is_used_if_the_islands_find_none(monkeypatch):
     def find_nothing(job, recorder, *others):
         do_runs(job, recorder, *others)

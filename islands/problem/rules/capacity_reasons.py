@@ -87,7 +87,9 @@ def _too_large(options: Options, unit: int) -> str:
 
 
 def _overfull(options: Options, units: np.ndarray, processors: np.ndarray, r: int) -> str:
-    hint = "" if options.problem.forbidden is None else " (see what is pinned or forbidden)"
+    hint = (
+        "" if options.problem.forbidden is None else " (see what is pinned, forbidden or drained)"
+    )
     verb = "holds" if len(processors) == 1 else "hold"
     return (
         f"{options.task_names(units)} may only use {options.processor_names(processors)}, which "

@@ -29,7 +29,8 @@ class _Placements(Rule[AnyProblem]):
     def reasons(self, options: Options) -> Iterator[str]:
         for unit in np.flatnonzero((options.permitted.sum(axis=1) == 0)[options.kind_of]).tolist():
             who, several = options.subject(unit)
-            yield f"{who} {'have no processor in common' if several else 'may not run anywhere'}"
+            lack = "have no processor in common" if several else "may not run anywhere"
+            yield f"{who} {lack} (see what is pinned, forbidden or drained)"
 
     def barriers(self, problem: Problem) -> int:
         return int(problem.by_task(_mask(problem).any(axis=1)).sum())
