@@ -32,6 +32,8 @@ NO_WAVE = 0
 _MOST_TRIES = 300
 _MOST_MOVES_TRIED = 15_000
 _QUICK_TRIES = 10
+# Chance seldom frees many moves, so with more than this number left over, the tries shrink in step.
+_FEW_STUCK = 4
 # Of the moves that wait for a cell, this number try again when it gains room. More choose better,
 # and take longer where very many wait.
 _WOKEN = 8
@@ -111,12 +113,14 @@ def stuck_tasks(problem: Problem, where: np.ndarray, *, is_quick: bool = False) 
     if problem.current is None:
         return where[:0]
     moved = moved_tasks(problem.current, where)
-    waves = _waves(problem, where, moved, is_quick=True) if is_quick else waves_of(problem, where)
-    return moved[waves == NO_WAVE]
+    if is_quick:
+        return moved[_waves(problem, where, moved, is_quick=True) == NO_WAVE]
+    return moved[waves_of(problem, where, enough=len(moved)) == NO_WAVE]
 
 
-def waves_of(problem: Problem, where: np.ndarray) -> np.ndarray:
-    """Give each of `moved_tasks` its wave, from 1, or NO_WAVE if no order was found to allow it."""
+def waves_of(problem: Problem, where: np.ndarray, enough: int = 0) -> np.ndarray:
+    """Give each of `moved_tasks` its wave, from 1, or NO_WAVE if no order was found to allow it.
+    Fewer waves than `enough` are not sought."""
     assert problem.revision is not None
     moved = moved_tasks(problem.revision.current, where)
     if not problem.revision.wave_limit and not groups_by_level(problem):
@@ -134,7 +138,8 @@ def waves_of(problem: Problem, where: np.ndarray) -> np.ndarray:
         timetable = _Timetable(slots, order)
         waves[order] = _waves(problem, where, moved[order], timetable, is_quick=attempt > 0)
         found.append(waves)
-        if _rank(waves) <= (0, math.ceil(fewest_waves)):
+        stuck, count = min(map(_rank, found))
+        if stuck > _FEW_STUCK or (not stuck and count <= max(math.ceil(fewest_waves), enough)):
             break
     return min(found, key=_rank)
 
@@ -197,7 +202,8 @@ def _waves(
             if len(sequence) > len(longest):
                 longest = sequence
                 its_room = room
-            if len(sequence) == len(moved) or not sequence:
+            stuck = len(moved) - len(longest)
+            if not stuck or not sequence or (attempt + 1) * stuck > tries * _FEW_STUCK:
                 break
         if len(longest) == len(moved):
             break

@@ -14,12 +14,12 @@ from islands.problem.inputs.balance import workable_imbalance
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.numbers.percentages import percentage_text
-from islands.problem.objective import Evaluation, evaluate
+from islands.problem.objective import Evaluation, evaluate, is_feasible
 from islands.problem.rules.moves import GONE, NEW, moved_tasks, paid_for_moves
 from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_value
 from islands.problem.rules.options import listed
 from islands.problem.tallies import charged_bins
-from islands.problem.waves import NO_WAVE, waves_of
+from islands.problem.waves import NO_WAVE, stuck_tasks, waves_of
 from islands.report import cautions, plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable, is_complete
 from islands.report.numerals import cost_text
@@ -73,7 +73,7 @@ class Solution(Printable):
     conflict: list[dict[str, Any]] | None = None  # rules that cannot all hold
     _populations: list[list[list[int]]] | None = None
     _proves_the_total: bool = False
-    _has_sought_a_proof: bool = False
+    _may_seek_a_proof: bool = True
     _cautions: list[str] = field(default_factory=list)
 
     @property
@@ -124,10 +124,10 @@ def verdict(solution: Solution) -> list[str]:
 
 
 def _outcome(solution: Solution) -> list[str]:
-    finding = _finding(solution)
     caveats = plan_tables.caveats(solution.problem)
     if not solution.feasible:
-        return [finding + caveats]
+        return [_why_no_plan(solution) + caveats]
+    finding = _finding(solution)
     if stuck := sum(move["wave"] is None for move in solution.moved or ()):
         caveats += f" No safe order was found for {stuck:,} of the moves."
     if solution.with_stops:
@@ -137,19 +137,23 @@ def _outcome(solution: Solution) -> list[str]:
     return [times, finding + caveats] if caveats else [f"{finding} {times}"]
 
 
-def _finding(solution: Solution) -> str:
+def _why_no_plan(solution: Solution) -> str:
     name = solution.problem.name
+    if solution.proven:
+        return f"There is no feasible assignment for {name} (proven): {solution.reason}."
+    if solution.with_stops:
+        return (
+            f"Every plan that was found for {name} needs some tasks to stop before they move. "
+            f"{_with_stops_text(solution)}"
+        )
+    if not solution.complete:
+        return f"The search has no feasible assignment for {name} yet."
+    hint = " (--prove can tell whether one exists)" if solution._may_seek_a_proof else ""
+    return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
+
+
+def _finding(solution: Solution) -> str:
     bound = solution.lower_bound
-    if not solution.feasible:
-        if solution.proven:
-            return f"There is no feasible assignment for {name} (proven): {solution.reason}."
-        if solution.with_stops:
-            return (
-                f"Every plan that was found for {name} needs some tasks to stop before they move. "
-                f"{_with_stops_text(solution)}"
-            )
-        hint = "" if solution._has_sought_a_proof else " (--prove can tell whether one exists)"
-        return f"No feasible assignment was found for {name}{hint}{_advice(solution.problem)}."
     if solution.enough is not None and cast(Number, solution.cost) <= solution.enough:
         words = f"Within the threshold of {objective_text(solution.problem, solution.enough)}"
         if solution.proven:
@@ -287,13 +291,23 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         gone=list(problem.revision.gone) if problem.revision else None,
         with_stops=proof.with_stops if proof else None,
         _proves_the_total=bool(proof and proof.proves_the_total),
-        _has_sought_a_proof=job.proof_limit is not None,
+        _may_seek_a_proof=job.proof_limit is None and not settings.objective,
     )
     if assignment is None:
         if proof and proven:
             reason = proof.reason or _NO_SIMPLE_REASON
             return replace(without_plan, reason=reason + _advice(problem), conflict=proof.conflict)
         return without_plan
+    if job.proving.orders_moves and not _has_waves(problem, assignment):
+        # The job has stopped before it had ordered the moves.
+        best = evaluate(problem, assignment)
+        with_stops = {"cost": best.cost, "total": best.total}
+        without_plan = replace(without_plan, proven=False, with_stops=with_stops)
+        proven = False
+        assignment = _plan_with_waves(problem, job_results)
+        found_at = seconds
+        if assignment is None:
+            return without_plan
     answer = evaluate(problem, assignment)
     own_cost = settings.objective
     return replace(
@@ -316,6 +330,20 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
         unused=problem.processors - len({*assignment}),
         tolerance=float(answer.cost - bound) if proven and bound is not None else None,
     )
+
+
+def _has_waves(problem: Problem, assignment: list[int]) -> bool:
+    where = np.array(assignment)
+    return where.min() >= 0 and is_feasible(problem, where) and not len(stuck_tasks(problem, where))
+
+
+def _plan_with_waves(problem: Problem, job_results: JobResults) -> list[int] | None:
+    """Fall back on the latest plan of the search for an order, or else on the current plan."""
+    assert problem.current is not None
+    plans = [problem.current.tolist()]
+    if job_results.incumbent:
+        plans.insert(0, job_results.incumbent.assignment)
+    return next((plan for plan in plans if _has_waves(problem, plan)), None)
 
 
 def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | None:

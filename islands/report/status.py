@@ -35,11 +35,12 @@ class Status(Printable):
             ]
             for case in self.cases
         ]
-        title = (
-            f"This {self.kind} is {self.state}: {self.runs_done:,} of {self.runs:,} runs are done."
-        )
+        title = f"This {self.kind} is {self.state}"
+        # A `solve` may be proven before its run.
+        if self.kind != "solve":
+            title += f": {self.runs_done:,} of {self.runs:,} runs are done"
         advice = ["`islands resume` goes on with it."] if self.state == "stopped" else []
-        tables = [Table(["instance", "runs", "checkpoints", "best"], rows, advice, title)]
+        tables = [Table(["instance", "runs", "checkpoints", "best"], rows, advice, f"{title}.")]
         tables += [paragraphs(*_about(start)) for start in self.starts]
         notes = [f"Began with {_listed(self.versions)}."] if not self.starts else []
         if self.hosts:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from islands.archipelago.config import make_config
-from islands.experiment.job import Case, Job, JobResults, Proof, ProofSettings
+from islands.experiment.job import Case, Incumbent, Job, JobResults, Proof, ProofSettings
 from islands.experiment.recorder import Recorder
 from islands.options.checks import SECONDS
 from islands.problem.model import Problem
@@ -32,15 +32,22 @@ class SideJobs:
         problem = self.job.cases[0].problem.with_context(enough=None, counts_moves=False)
         return self._solved(self.job, problem, _THRESHOLD_SHARE)
 
-    def searched_from(self, problem: Problem, start: np.ndarray, share: float) -> np.ndarray | None:
+    def searched_from(
+        self, problem: Problem, start: np.ndarray | None, share: float
+    ) -> np.ndarray | None:
         """Search without a proof, and return the best plan if it is feasible."""
         job = replace(self.job, proof_limit=None)
-        changes: dict[str, Any] = {"start": start.tolist()}
+        changes: dict[str, Any] = {"start": None if start is None else start.tolist()}
         if job.proving.searches_on:  # whose run was only an opening
             job.proving = ProofSettings(timed=job.proving.timed, stops_at_bound=True, is_plain=True)
             changes |= {"generations": None, "stall": None}
         proof = self._solved(job, problem, share, **changes)
         return None if proof is None or proof.assignment is None else np.array(proof.assignment)
+
+    def show(self, plan: np.ndarray) -> None:
+        """Make this the plan that Ctrl-C shows."""
+        seconds = self.budget.spent
+        self.recorder.results.incumbent = Incumbent(plan.tolist(), seconds, seconds)
 
     def _solved(self, job: Job, problem: Problem, share: float, **changes: Any) -> Proof | None:
         settings = replace(job.cases[0].config.settings, **changes)

@@ -12,6 +12,7 @@ from sampling import draws
 from scipy import sparse
 
 import islands
+from islands.solving.side_jobs import SideJobs
 
 
 def usage(document, places):
@@ -150,6 +151,62 @@ def test_a_drifting_cluster_is_replanned_in_safe_waves():
     assert any(stops_would_gain) and solution.moved == []
 
 
+@pytest.fixture
+def futile_searches(monkeypatch):
+    """Searches that go on from a plan find nothing, as when they are short of time."""
+    searched_from = SideJobs.searched_from
+
+    def only_from_scratch(jobs, problem, start, share):
+        return searched_from(jobs, problem, start, share) if start is None else None
+
+    monkeypatch.setattr(SideJobs, "searched_from", only_from_scratch)
+
+
+def drifted_cluster():
+    """Traffic would reshuffle nearly all, and a few moves would lower the peak."""
+    week = next(weeks())
+    rules = {key: week[key] for key in ("demands", "capacities", "domains", "apart")}
+    costs = np.random.default_rng(0).integers(100, size=(90, 9))
+    current = islands.solve(islands.from_arrays(costs, **rules), islands=1).assignment
+    return week | {"current": current}, rules
+
+
+@pytest.mark.slow
+def test_traffic_costs_no_peak_that_few_moves_reach(futile_searches):
+    document, rules = drifted_cluster()
+    current = document.pop("current")
+    job = {
+        "objective": "peak:resource 1,resource 2",
+        "enough": 0.92,
+        "current": current,
+        "islands": 1,
+    }
+    assert islands.solve(islands.from_arrays(**rules), **job).cost <= 0.92
+    problem = islands.from_arrays(**document)
+    solution = islands.solve(problem, generations=5, **job)
+    assert solution.with_stops and solution.cost <= 0.92
+    replay(document | {"current": current}, solution)
+
+
+def test_a_move_that_only_served_an_undone_one_is_taken_back(futile_searches):
+    # The first two would trade full processors, and the third would follow the first.
+    execution = [[9, 1], [1, 9], [1, 1], [1, 20]] + [[1, 1]] * 26
+    flows = sparse.coo_array(([3], ([0], [2])), shape=(30, 30))
+    demands = [6, 6] + [0] * 28
+    problem = islands.from_arrays(execution, flows=flows, demands=demands, capacities=[8, 8])
+    solution = islands.solve(problem, current=[0, 1] * 15, islands=1)
+    assert [move["task"] for move in solution.moved] == ["4"]
+
+
+def test_a_drain_gets_a_plan_when_no_search_with_costs_finds_an_order(futile_searches):
+    # Costs would have the first two tasks trade places, and the third follow the first.
+    execution = [[9, 1, 9, 9], [1, 9, 9, 9], [1, 50, 50, 50]] + [[1] * 4] * 20
+    demands = [6, 4, 4] + [0] * 20
+    problem = islands.from_arrays(execution, demands=demands, capacities=[8, 6, 4, 4])
+    solution = islands.solve(problem, current=[0, 1, 2] + [0] * 20, drain=2, islands=1)
+    assert solution.moved == [{"task": "3", "from": "3", "to": "4", "wave": 1}]
+
+
 def test_replicas_do_not_trade_zones(cli, cases):
     words = "solve", cases / "plans/zone-swap", "--current", cases / "plans/zone-swap.csv", "--json"
     answer = cli(*words).json
@@ -177,9 +234,11 @@ def test_a_job_that_has_yet_to_order_its_moves_is_unfinished(tmp_path):
             raise KeyboardInterrupt
 
     job = {"current": [0, 1] * 15, "algorithm": "memetic", "generations": 3, "out": tmp_path}
-    with pytest.raises(islands.Interrupted):
+    with pytest.raises(islands.Interrupted) as interruption:
         islands.solve(problem, progress=interrupt_after_the_run, **job)
-    assert not islands.results(tmp_path).complete
+    for answer in (interruption.value.result, islands.results(tmp_path)):
+        assert (answer.complete, answer.feasible, answer.with_stops["cost"]) == (False, True, 30)
+        assert all(move["wave"] for move in answer.moved)
     resumed = islands.resume(tmp_path)
     assert (resumed.complete, resumed.cost, resumed.with_stops["cost"]) == (True, 46, 30)
 
