@@ -96,3 +96,11 @@ def test_a_processor_costs_its_own_entry_and_not_its_domains(tmp_path):
 def test_a_gap_or_two_readings_are_refused(text, capacities, message, tmp_path):
     with pytest.raises(islands.InputError, match=f"distances.csv.*{message}"):
         load(tmp_path, text, capacities)
+
+
+def test_distances_that_are_free_one_way_are_saved_so_that_they_read_back(tmp_path):
+    distances = [[0, 0, 0], [5, 0, 0], [7, 9, 0]]
+    problem = islands.from_arrays(flows=[[0, 2], [0, 0]], distances=distances)
+    islands.save(problem, tmp_path / "saved")
+    plans = [[0, 1], [1, 0], [2, 0], [2, 1]]
+    assert islands.load(tmp_path / "saved").costs_of(plans).tolist() == [0, 10, 14, 18]

@@ -137,7 +137,7 @@ def _matrix(sheet: Sheet, known: Names) -> _Entries:
     is_given = np.zeros(units.shape, bool)
     is_given[cells] = np.transpose([table.rows.lengths(column) > 0 for column in columns])
     is_triangle = not np.triu(is_given & is_given.T, 1).any()
-    if not is_triangle and _has_a_half_of_zeros(units):
+    if not is_triangle and has_a_half_of_zeros(units):
         doubt(
             f"{sheet.place}: has only zeros on one side of the diagonal; leave them blank if the "
             "other side holds both ways, or write rows of from, to and distance if they are free"
@@ -146,7 +146,7 @@ def _matrix(sheet: Sheet, known: Names) -> _Entries:
     return _Entries(places, numbers.holding(units), is_given, is_triangle, rows)
 
 
-def _has_a_half_of_zeros(units: np.ndarray) -> bool:
+def has_a_half_of_zeros(units: np.ndarray) -> bool:
     """A triangle may have been padded. Between two places, a free way back is more likely."""
     return len(units) > 2 and np.triu(units, 1).any() != np.tril(units, -1).any()
 

@@ -1,6 +1,7 @@
 """A problem as the tables that `reader.py` reads."""
 
 import contextlib
+import itertools
 import re
 import warnings
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from islands.errors import InputError, quoted
 from islands.formats.tables.costs import titles_like_demands
+from islands.formats.tables.distances import has_a_half_of_zeros
 from islands.formats.tables.reader import read_tables
 from islands.formats.tables.sheets import csv_text, sheet_of
 from islands.formats.text.numerals import Numeral, texts_of
@@ -38,7 +40,7 @@ def tables_of(problem: Problem) -> dict[str, Table]:
     distances = _distances(problem)
     grids = {"traffic": _traffic(problem)}
     if distances:
-        grids["distances"] = _matrix("from", processors, processors, distances)
+        grids["distances"] = _distance_table(processors, distances)
     grids |= _amounts(problem) | _groups(problem) | _placements(problem)
     if problem.rows._replace(execution=execution).is_free:
         # Some names can only be told from totals or titles once an execution table has given them.
@@ -60,6 +62,15 @@ def _distances(problem: Problem) -> Fixed | None:
     is_uniform = not distances.decimals and (distances.units == uniform).all()
     # The distances also show that a column of costs with a resource's title is a processor's.
     return None if is_uniform and not titles_like_demands(problem.processor_labels) else distances
+
+
+def _distance_table(processors: Sequence[str], distances: Fixed) -> Grid:
+    if not has_a_half_of_zeros(distances.units):
+        return _matrix("from", processors, processors, distances)
+    pairs = itertools.product(processors, repeat=2)
+    numerals = _numerals(distances.reshape(-1))
+    rows = ([*pair, each] for pair, each in zip(pairs, numerals, strict=True))
+    return [("from", "to", "distance"), *rows]
 
 
 def _missing_names(problem: Problem, grids: dict[str, Grid]) -> dict[str, Grid]:
