@@ -81,7 +81,9 @@ def check_claims(seed, **options):
         ), seed
     if not solution.feasible:
         # A long total that is within noise of its limit may fall on either side of it.
-        is_at_the_limit = optimum == pytest.approx(floats.get("cost_limit"), rel=1e-15, abs=0)
+        is_at_the_limit = optimum == pytest.approx(
+            floats.get("cost_limit", np.inf), rel=1e-15, abs=0
+        )
         assert optimum is None or not solution.proven or is_at_the_limit, seed
         return solution, optimum is None
     cost, size = oracle.cost_of(lenient, solution.assignment), size_of(exact, solution.assignment)
