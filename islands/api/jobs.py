@@ -191,6 +191,7 @@ def resume(
     with contextlib.closing(Store.open(Path(folder), writing=True)) as store:
         job = store.read_job(functions)
         changes = {name: options.get(name) for name in CALLING_SETTINGS if options.get(name)}
+        _refuse_to_change_a_factor(job, changes)
         if changes:
             job.cases = [_with_settings(case, changes) for case in job.cases]
         runner = JobRunner(job, progress, options)
@@ -244,6 +245,12 @@ def _functions(setting: str, given: Any) -> list[Function]:
     listed = given if isinstance(given, list | tuple) else [given]
     loaded = [imported(setting, each) for each in listed]
     return [each for each in loaded if callable(each)]
+
+
+def _refuse_to_change_a_factor(job: Job, names: Iterable[str]) -> None:
+    for name in names:
+        if len({getattr(case.config.settings, name) for case in job.cases}) > 1:
+            raise InputError(f"the study's configurations differ in {name}, so that cannot change")
 
 
 def _with_settings(case: Case, changes: Mapping[str, Any]) -> Case:

@@ -56,7 +56,7 @@ class RunClock:
 
 class Stopwatch:
     """Measures the CPU time of a thread's work, also where the system counts that coarsely.
-    Waiting for evaluators is work too."""
+    Waiting for a user's cost, here or with evaluators, is work too."""
 
     def __init__(self) -> None:
         earlier = time.thread_time_ns()

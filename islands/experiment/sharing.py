@@ -30,10 +30,13 @@ def first_equals(job: Job) -> list[int]:
     if job.kind != "study":
         return list(range(len(job.cases)))
     firsts: dict[Hashable, int] = {}
-    return [
-        firsts.setdefault((_behaviour(case), case.config.settings.seed), index)
-        for index, case in enumerate(job.cases)
-    ]
+    found = []
+    for index, case in enumerate(job.cases):
+        settings = case.config.settings
+        # Evaluators change a run's times, even where they change nothing else.
+        key = _behaviour(case), settings.seed, settings.evaluators
+        found.append(firsts.setdefault(key, index))
+    return found
 
 
 def _behaviour(case: Case) -> Hashable:
@@ -68,6 +71,6 @@ def _idle_settings(config: RunConfig) -> set[str]:
         idle.add("cooperation")
     if not settings.simulate_cores:
         idle.add("latency")
-    if settings.islands == 1 and settings.evaluators == 1:
-        idle.add("asynchronous")
+    if not settings.asynchronous or (settings.islands == 1 and settings.evaluators == 1):
+        idle |= {"asynchronous", "evaluators"}
     return idle

@@ -25,7 +25,11 @@ def cautions(results: Sequence[InstanceResult]) -> list[str]:
                 continue
             share = "" if count == len(result.runs) else f" ({count} of {len(result.runs)} runs)"
             rows_of[caution].append(name + share)
-    return [f"{_listed(rows)}: {caution}." for caution, rows in rows_of.items()]
+    notes = [f"{_listed(rows)}: {caution}." for caution, rows in rows_of.items()]
+    runs = [run for result in results for run in result.runs]
+    if any(run.failures for run in runs):
+        notes.append(f"{failed_plans(runs)}.")
+    return notes
 
 
 def _counted_cautions(result: InstanceResult) -> dict[str, int]:
@@ -39,7 +43,6 @@ def _counted_cautions(result: InstanceResult) -> dict[str, int]:
             settings["topology"], settings["interval"], settings["delay"]
         ): without_migrants,
         DISCARDED_IMMIGRANTS: discarding,
-        failed_plans(result.runs): sum(run.failures > 0 for run in result.runs),
     }
 
 
@@ -47,7 +50,10 @@ def failed_plans(runs: Sequence[Run]) -> str:
     count = sum(run.failures for run in runs)
     first = next((run.failed_plans[0]["cause"] for run in runs if run.failures), "")
     plans = "1 plan failed and was" if count == 1 else f"{count:,} plans failed and were"
-    return f"{plans} skipped; at first, {first}"
+    share = ""
+    if len(runs) > 1:
+        share = f", in {sum(run.failures > 0 for run in runs):,} of {len(runs):,} runs"
+    return f"{plans} skipped{share}; at first, {first}"
 
 
 def noisy_cost(objective: str) -> str:

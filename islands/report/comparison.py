@@ -1,5 +1,6 @@
 """A study's statistics. docs/studies.md explains each."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -99,6 +100,15 @@ def compare(
             row = replace(row, a12=tests[key].a12, p=tests[key].p, p_holm=adjusted[key])
         rows.append(row)
     return rows
+
+
+def can_be_significant(comparisons: Sequence[Comparison]) -> bool:
+    """Tell whether runs that all beat the baseline's would count, once p is corrected."""
+    corrected = [row.p_holm for row in comparisons if row.p_holm is not None]
+    runs = max((row.runs for row in comparisons), default=0)
+    least = len(corrected) * 2 / math.comb(2 * runs, runs)
+    # Shared runs are tested once, so the correction may have been milder.
+    return min([least, *corrected]) < SIGNIFICANCE
 
 
 def sample_key(result: InstanceResult) -> Hashable:

@@ -236,6 +236,7 @@ _RUN_COLUMNS = (
     "seconds",
     "seconds_to_best",
     "assignment",
+    "failures",
 )
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from islands.experiment.job import Proof
 from islands.problem.inputs.generator import BUNDLED
 from islands.report.cautions import cautions
-from islands.report.comparison import SIGNIFICANCE, Comparison, Scaling
+from islands.report.comparison import SIGNIFICANCE, Comparison, Scaling, can_be_significant
 from islands.report.numerals import Bold, cost_text
 from islands.report.ranking import FEWEST_INSTANCES, Ranking
 from islands.report.speedup import Speedup
@@ -173,6 +173,8 @@ def gap_table(
         legend.append("Where the reference is 0, gaps are absolute.")
     if any(result.summary.feasible < result.summary.runs for result in results):
         legend.append("In brackets: the runs that were feasible, which alone have a gap.")
+    if not can_be_significant(comparisons):
+        legend.append("With so few runs for so many comparisons, no difference can be significant.")
     title = "Mean gap: percent over the reference, with its 95 % interval"
     table = _by_instance_and_configuration(cells, title, [*legend, *notes])
     if all(row.p_holm is None for row in comparisons):

@@ -1,8 +1,9 @@
 """The plans that a job's islands have handed to its evaluators, and the costs that come back."""
 
+import contextlib
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from threading import Lock, local
@@ -19,8 +20,17 @@ class _Waiting(local):
     nanoseconds = 0
 
 
-# How long the present thread has waited for evaluators, which a run's clock counts as its work.
+# How long the present thread has waited for a user's cost, which a run's clock counts as its work.
 waiting = _Waiting()
+
+
+@contextlib.contextmanager
+def counted_as_work() -> Iterator[None]:
+    began = time.perf_counter_ns() - time.thread_time_ns()
+    try:
+        yield
+    finally:
+        waiting.nanoseconds += time.perf_counter_ns() - time.thread_time_ns() - began
 
 
 class Costed(NamedTuple):
@@ -90,10 +100,8 @@ class PlanQueue:
         """Wait a moment for costs."""
         if self.is_closed:
             raise AlgorithmError("the job's evaluators have stopped")
-        began = time.perf_counter_ns()
         try:
-            return inbox.get(timeout=_POLL_SECONDS)
+            with counted_as_work():
+                return inbox.get(timeout=_POLL_SECONDS)
         except Empty:
             return None
-        finally:
-            waiting.nanoseconds += time.perf_counter_ns() - began
