@@ -32,11 +32,22 @@ def main() -> None:
     status = exit_status(sys.argv[1:])
     _ignore_signals()
     spares.close_all()
+    if status:
+        _end_children()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     # Everything is closed by now. A normal exit would wait on any thread that is still compiling,
     # or still trying to reach a cluster.
     os._exit(status)
+
+
+def _end_children() -> None:
+    """An abandoned call of a user's function may have started programs."""
+    import psutil
+
+    from islands.host.processes import kill_descendants
+
+    kill_descendants(psutil.Process())
 
 
 def exit_status(arguments: Sequence[str]) -> int:

@@ -98,6 +98,7 @@ def with_kept_cases(
         cases[old] = wanted.cases[new]
         own.runs[old] = results.runs[old]
     own.checkpoints = {key: each for key, each in results.checkpoints.items() if key[0] in kept}
+    own.unfinished = {key: each for key, each in results.unfinished.items() if key[0] in kept}
     return replace(stored, cases=cases), own
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from islands.archipelago.state import Checkpoint
 from islands.experiment.job import (
+    Incumbent,
     Job,
     JobResults,
     Progress,
@@ -67,6 +68,11 @@ class Recorder:
         self.checkpoints[case, number] = checkpoint
         if self._store:
             self._store.add_checkpoint(case, number, checkpoint)
+
+    def add_best_so_far(self, case: int, number: int, best: Incumbent) -> None:
+        self.results.unfinished[case, number] = best
+        if self._store:
+            self._store.add_best_so_far(case, number, best)
 
     def add_proof(self, case: int, proof: Proof) -> None:
         self.results.proofs[case] = proof

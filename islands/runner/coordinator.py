@@ -86,7 +86,7 @@ class Coordinator:
         self._longest_call = 0.0
         self._has_warned_of_noise = False
         self._placement = Placement(job, backend, self._left.widest)
-        self._standings = Standings(job, self._results)
+        self._standings = Standings(job, recorder)
 
     def complete(self, cases: Iterable[int]) -> None:
         for _ in self.steps(cases):
@@ -104,7 +104,7 @@ class Coordinator:
                 self._end(watched[0])
             raise
         finally:
-            self._standings.publish()
+            self._standings.publish_all()
 
     def _coordinate(self) -> Iterator[None]:
         next_tick = 0.0
@@ -286,6 +286,7 @@ class Coordinator:
         work.checkpoint = checkpoint
         work.tries = 0
         self._recorder.add_checkpoint(work.case, work.numbers[0], checkpoint)
+        self._standings.publish(work.case, work.numbers[0])
         if not self._should_move(work, workers):
             return False
         self._requeue(work)

@@ -65,7 +65,10 @@ class Watch:
         names = " or ".join(sorted(map(name_of, _unbounded_functions(self._config))))
         cause = f"{names} had not returned well after the time limit, and was given up"
         if self._config.settings.objective in _unbounded_functions(self._config):
-            cause += "; --evaluation-timeout with --on-failure skip gives up only such a plan"
+            cause += (
+                "; one call costs a whole generation, so a slow function needs a longer limit or "
+                "--evaluators, and one that hangs --evaluation-timeout with --on-failure skip"
+            )
         return cause
 
     def result_of(self, call: Callable[[], Any]) -> Any:

@@ -2,11 +2,12 @@
 
 No look at their code would see an array, an attribute or a file that has changed. So the first
 generations of a stored run are made again, and its answer is costed again. A function whose
-comments, or whose crash, were mended passes.
+comments, or whose crash, were mended passes. A skipped plan may have failed by chance, so where
+there is one, a run that differs shows nothing.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,10 +16,11 @@ import numpy as np
 from islands.archipelago.config import make_config
 from islands.archipelago.settings import CALLING_SETTINGS, Settings
 from islands.errors import InputError, quoted
-from islands.experiment.job import Case, Job, JobResults
+from islands.experiment.job import Case, Incumbent, Job, JobResults
 from islands.experiment.recorder import Recorder
 from islands.experiment.runs import Run, table_of
 from islands.options.checks import NO_LIMIT
+from islands.problem.numbers.fixed_point import Number
 from islands.runner.execution import WorkerPool, do_runs
 from islands.search.user_functions import name_of
 from islands.version import __version__
@@ -35,12 +37,19 @@ _REPLAYS_TO_SHOW_NOISE = 4
 _COMPARED = ("best", "mean", "diversity")
 
 
+class Answer(NamedTuple):
+    cost: Number
+    number: int  # of its run
+    assignment: list[int]
+
+
 class Opening(NamedTuple):
     """The first generations of a stored run."""
 
     case: Case  # whose runs end there
     number: int
     samples: np.ndarray
+    has_failures: bool
 
 
 def check_functions(job: Job, results: JobResults, workers: WorkerPool) -> None:
@@ -86,31 +95,42 @@ def _can_be_replayed(job: Job, case: Case) -> bool:
 def _check_answers(job: Job, results: JobResults, indexes: list[int], workers: WorkerPool) -> None:
     """Cost the best plan of each case again. A change may concern only good plans, which the
     first generations do not reach."""
-    answers: list[Run] = []
+    answers = []
     cases = []
     for index in indexes:
         case = job.cases[index]
-        feasible = [run for run in results.runs[index].values() if run.feasible]
-        if case.config.settings.objective and feasible:
-            answers.append(min(feasible, key=lambda run: run.cost or 0))
-            cases.append(_costing(case, answers[-1].assignment or []))
+        if case.config.settings.objective and (answer := _best_answer(results, index)):
+            answers.append(answer)
+            cases.append(_costing(case, answer.assignment))
     for case, answer, again in zip(cases, answers, _runs_of(cases, 0, workers), strict=True):
-        if not _cost_the_same(again, answer) and _repeats(case, again, workers):
+        if not _are_close(again.cost, answer.cost) and _repeats(case, again, workers):
             now = "infinity" if again.cost is None else f"{again.cost:.10g}"
             what = f"the answer of run {answer.number + 1} cost {answer.cost:.10g}"
             raise _changed(case, f"{what}, and now costs {now}")
 
 
-def _cost_the_same(run: Run, other: Run) -> bool:
-    if run.cost is None or other.cost is None:
-        return run.cost == other.cost
-    return math.isclose(run.cost, other.cost)
+def _best_answer(results: JobResults, index: int) -> Answer | None:
+    """Take that of an unfinished run only if no run is finished."""
+    unfinished = {n: best for (case, n), best in results.unfinished.items() if case == index}
+    found: Mapping[int, Run | Incumbent] = results.runs[index] or unfinished
+    answers = [
+        Answer(each.cost, number, each.assignment)
+        for number, each in found.items()
+        if each.cost is not None and each.assignment is not None
+    ]
+    return min(answers, default=None)
+
+
+def _are_close(cost: Number | None, other: Number | None) -> bool:
+    if cost is None or other is None:
+        return cost == other
+    return math.isclose(cost, other)
 
 
 def _repeats(case: Case, run: Run, workers: WorkerPool) -> bool:
     """Tell whether a case that costs one plan keeps giving the cost of this run."""
     runs = (_runs_of([case], 0, workers)[0] for _ in range(_CALLS_TO_SHOW_NOISE))
-    return all(_cost_the_same(each, run) for each in runs)
+    return all(_are_close(each.cost, run.cost) for each in runs)
 
 
 def _costing(case: Case, plan: list[int]) -> Case:
@@ -134,15 +154,19 @@ def _opening(job: Job, results: JobResults, index: int, seconds: float) -> Openi
     case = job.cases[index]
     number = min(_numbers_begun(results, index))
     if number in results.runs[index]:
-        samples = table_of(results.runs[index][number], "history")
+        run = results.runs[index][number]
+        samples = table_of(run, "history")
+        has_failures = run.failures > 0
     else:
         state = results.checkpoints[index, number].state
         samples = details_of(case.form.problem, case.config, state)["history"]
+        has_failures = bool(np.any(state.get("failures", 0)))
     last = _last_generation(case, samples, seconds)
     generations = min(last + 1, case.config.generations)
     config = replace(case.config, generations=generations, time_limit=math.inf)
     is_kept = (samples["generation"] >= 0) & (samples["generation"] <= last)
-    return Opening(case._replace(config=config, workers=None), number, samples[is_kept])
+    shortened = case._replace(config=config, workers=None)
+    return Opening(shortened, number, samples[is_kept], has_failures)
 
 
 def _last_generation(case: Case, samples: np.ndarray, seconds: float) -> int:
@@ -179,11 +203,12 @@ def _confirmed(openings: dict[int, Opening], workers: WorkerPool) -> set[int]:
         indexes = [index for index in openings if openings[index].number == number]
         replays = _runs_of([openings[index].case for index in indexes], number, workers)
         for index, replay in zip(indexes, replays, strict=True):
-            case, _, stored = openings[index]
+            case, _, stored, has_failures = openings[index]
             samples = table_of(replay, "history")
             generation = _first_difference(stored, samples)
             if generation is None:
                 confirmed.add(index)
+            if generation is None or has_failures or replay.failures:
                 continue
             # Functions that never give the same run twice can only be judged by their names.
             short = case._replace(config=replace(case.config, generations=generation + 1))

@@ -3,16 +3,18 @@
 import numpy as np
 
 from islands.archipelago.state import Checkpoint
-from islands.experiment.job import Incumbent, Job, JobResults, Progress
+from islands.experiment.job import Incumbent, Job, Progress
+from islands.experiment.recorder import Recorder
 from islands.runner.collection import assignment_of, cost_of
 from islands.runner.run import RunInProgress
 from islands.search.population.encoding import SCORE, UNSCORED
 
 
 class Standings:
-    def __init__(self, job: Job, results: JobResults) -> None:
+    def __init__(self, job: Job, recorder: Recorder) -> None:
         self._job = job
-        self._results = results
+        self._recorder = recorder
+        self._results = recorder.results
         # By case and number, each run as it was when it first showed its best plan.
         self._records: dict[tuple[int, int], RunInProgress] = {}
         self._seconds: dict[tuple[int, int], float] = {}
@@ -50,11 +52,15 @@ class Standings:
         total = self._job.runs * len(self._job.cases)
         return Progress("search", done, total, self._best_cost, nearness=self._nearness)
 
-    def publish(self) -> None:
-        """Add the unfinished runs to the results. Only now are their plans costed."""
-        for key in self._records:
-            if incumbent := self._incumbent(key):
-                self._results.unfinished[key] = incumbent
+    def publish(self, case: int, number: int) -> None:
+        """Record an unfinished run's best plan. Only now is that costed."""
+        key = case, number
+        if key in self._records and (incumbent := self._incumbent(key)):
+            self._recorder.add_best_so_far(case, number, incumbent)
+
+    def publish_all(self) -> None:
+        for case, number in self._records:
+            self.publish(case, number)
 
     def _incumbent(self, key: tuple[int, int]) -> Incumbent | None:
         """Return a run's best plan in the user's terms, if it is feasible."""

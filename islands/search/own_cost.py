@@ -17,7 +17,7 @@ from islands.problem.model import OVERLOADED
 from islands.problem.rules.catalogue import rules_in
 from islands.search.failed_plans import FailedPlans
 from islands.search.layouts import layout_of
-from islands.search.plan_queue import Order, PlanQueue
+from islands.search.plan_queue import Order, PlanQueue, counted_as_work
 from islands.search.user_functions import blaming_function, name_of
 
 # P×N processors -> their P costs
@@ -117,12 +117,13 @@ class OwnCost(NamedTuple):
     def outcomes(self, plans: np.ndarray) -> Outcomes:
         """Call the function on plans in the user's terms, and check its answer."""
         try:
-            with blaming_function(self.function, is_shared=self.is_shared):
+            with blaming_function(self.function, is_shared=self.is_shared), counted_as_work():
                 answer = self.function(plans.copy())
+            costs = self._numbers_in(answer)
         except AlgorithmError as error:
             failure = error
         else:
-            return self._checked(answer, plans)
+            return self._checked(answer, costs, plans)
         if len(plans) == 1:
             return Outcomes([math.inf], [self.skipped(plans[0], str(failure))])
         singles = [self.outcomes(plan[None]) for plan in plans]
@@ -137,18 +138,24 @@ class OwnCost(NamedTuple):
         shown = np.array2string(plan, threshold=_MOST_SHOWN, max_line_width=10**6, separator=", ")
         raise AlgorithmError(f"{cause} for the plan {shown}; {advice}") from None
 
-    def _checked(self, answer: Any, plans: np.ndarray) -> Outcomes:
-        returned = f"{self.title} returned"
-        wanted = f"it must return {len(plans)} numbers, one for each row that it was given"
+    def _numbers_in(self, answer: Any) -> np.ndarray:
+        """A masked cost is no number, whatever lies under the mask."""
         try:
             costs = np.asarray(answer)
-            if answer is None or costs.dtype.kind not in "biufO":
+            if costs.dtype.kind not in "biufO":
                 raise TypeError
-            costs = costs.astype(float)
+            return np.where(np.ma.getmask(answer), np.nan, costs.astype(float))
         except (TypeError, ValueError, OverflowError):
-            raise AlgorithmError(f"{returned} {answer!r:.60}; {wanted}") from None
+            raise AlgorithmError(f"{self.title} returned the non-numeric {answer!r:.60}") from None
+
+    def _checked(self, answer: Any, costs: np.ndarray, plans: np.ndarray) -> Outcomes:
+        returned = f"{self.title} returned"
         if costs.shape != (len(plans),):
-            raise AlgorithmError(f"{returned} shape {costs.shape}; {wanted}")
+            what = f"shape {costs.shape}" if costs.ndim else f"{answer!r:.60}"
+            raise AlgorithmError(
+                f"{returned} {what}; it must return {len(plans)} numbers, one for each row that it "
+                "was given"
+            )
         is_wrong = ~(np.abs(costs) < LARGEST_COST) & (costs != np.inf)
         causes: list[str | None] = [None] * len(plans)
         for row in is_wrong.nonzero()[0]:

@@ -13,6 +13,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from functools import partial
+from pathlib import Path
 from threading import Lock, RLock, Thread
 from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
@@ -49,7 +50,9 @@ def failure_of(function: Callable[..., Any], error: BaseException) -> AlgorithmE
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         if frame.f_code is code:
-            place = f" ({frame.f_code.co_filename}, line {line})"
+            # Pickling for Ray drops the code's own file name.
+            file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename).name
+            place = f" ({file}, line {line})"
             break
     message = f"{name_of(function)}{place} raised {type(error).__name__}: {error}"
     if "in main thread" in str(error):

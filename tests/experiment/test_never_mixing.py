@@ -125,8 +125,10 @@ def test_a_checkpoint_alone_tells_a_changed_cost_from_a_mended_one(tmp_path):
     job = {"time_limit": 1.2, "checkpoint": 0.01, "out": tmp_path, "islands": 1, **LOCAL}
     with pytest.raises(islands.Interrupted):
         islands.solve("tap_10_3_1", objective=Busiest(), progress=stop_soon, **job)
-    with pytest.raises(islands.InputError, match="run 1 now differs"):
+    with pytest.raises(islands.InputError, match="cost 0, and now costs 1"):
         islands.resume(tmp_path, objective=lambda plans: 1 + Busiest()(plans), **LOCAL)
+    with pytest.raises(islands.InputError, match="run 1 now differs"):
+        islands.resume(tmp_path, objective=lambda plans: 2 * Busiest()(plans), **LOCAL)
     assert islands.resume(tmp_path, objective=lambda plans: Busiest()(plans), **LOCAL).cost == 0
 
 

@@ -173,3 +173,39 @@ def test_a_function_that_raises_is_blamed_as_without_evaluators():
 def test_evaluators_without_a_function_are_pointed_out():
     with pytest.warns(islands.InputWarning, match="evaluators has no effect"):
         islands.run("tap_5_2_1", evaluators=2, **JOB)
+
+
+def test_text_in_place_of_one_cost_fails_only_that_plan():
+    check_skipped(lambda: "ERROR", "non-numeric ['ERROR']")
+
+
+def test_a_plan_that_failed_by_chance_does_not_keep_a_job_from_going_on(tmp_path):
+    job = {"backend": "local", "objective": failing(lambda: 1 / 0, one_in=20)}
+    first = only_run(on_failure="skip", out=tmp_path, **job)
+    assert first.failures
+    with pytest.raises(islands.InputError, match="has changed"):
+        changed = failing(lambda: 1 / 0, one_in=1)
+        islands.resume(tmp_path, runs=2, **job | {"objective": changed})
+    mended = failing(lambda: 5000, one_in=20)
+    rows = islands.resume(tmp_path, runs=2, **job | {"objective": mended}).rows()
+    assert [row["failures"] for row in rows] == [first.failures, 0]
+
+
+def test_a_study_of_evaluators_has_one_seed_one_clock_and_one_note(tmp_path):
+    def sleepy(plans):
+        time.sleep(0.001 * len(plans))
+        return failing(lambda: np.nan, one_in=20)(plans)
+
+    settings = {"population": 20, "elite": 10, "on_failure": "skip"}
+    study = {"instances": ["tap_20_6_1"], "objective": sleepy, "runs": 2, "settings": settings}
+    study |= {"budget": {"evaluations": 60}, "grid": {"evaluators": [1, 2]}}
+    result = islands.study(study, backend="local", out=tmp_path)
+    one, two = (each.runs for each in result.instances)
+    assert [run.assignment for run in one] == [run.assignment for run in two]
+    assert all(run.seconds >= 0.001 * 50 for run in one) and two[0].busy
+    text = " ".join(result.table().split())
+    assert text.count("skipped") == 1
+    assert f"{sum(run.failures for run in one + two)} plans failed" in text
+    assert "no difference can be significant" in text
+    with pytest.raises(islands.InputError, match="differ in evaluators"):
+        islands.resume(tmp_path, objective=sleepy, runs=3, evaluators=4, backend="local")

@@ -1,5 +1,6 @@
 """A job that fails, hangs or is stopped ends, and gives each run's best so far."""
 
+import contextlib
 import json
 import threading
 import time
@@ -8,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
+from processes import Command, is_alive, records, wait_until
 
 import islands
 from islands.cli.main import exit_status
@@ -55,9 +57,10 @@ def test_a_failed_job_has_the_best_plan_that_was_costed_and_can_be_resumed(tmp_p
     assert best["cost"] == min(seen) == pytest.approx(cost(np.array([best["assignment"]]))[0])
     assert not result.complete and not result.instances[0].runs
     assert "Unfinished runs" in result.table()
+    assert islands.results(tmp_path).unfinished == [best]
     fails_at[0] = -1
     resumed = islands.run(NAME, out=tmp_path, resume=True, **job)
-    assert resumed.complete and not resumed.unfinished
+    assert resumed.complete and not resumed.unfinished and not records(tmp_path, "best")
     assert resumed.rows()[0]["assignment"] == islands.run(NAME, **job).rows()[0]["assignment"]
 
 
@@ -71,6 +74,31 @@ def test_the_command_line_prints_the_best_so_far_and_fails(command, capsys):
     best = document["unfinished"][0] if command == "run" else document
     assert document["complete"] is False and "NaN" in printed.err
     assert best["cost"] == pytest.approx(cost(np.array([best["assignment"]]))[0])
+
+
+def test_a_solve_that_failed_keeps_its_best_plan(tmp_path):
+    with pytest.raises(AlgorithmError) as caught:
+        islands.solve(NAME, objective=nan_when_good, out=tmp_path, **LOCAL)
+    stored = islands.results(tmp_path)
+    assert stored.assignment == caught.value.result.assignment and not stored.complete
+    assert stored.cost == pytest.approx(cost(np.array([stored.assignment]))[0])
+
+
+@pytest.mark.slow
+def test_a_stopped_command_ends_the_programs_that_its_cost_started(tmp_path):
+    program = "import subprocess\ndef cost(plans):\n    subprocess.run(['sleep', '100'])\n"
+    (tmp_path / "outside.py").write_text(program)
+    command = Command("solve", NAME, "--objective", "outside:cost", cwd=tmp_path)
+
+    def sleepers():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return [each for each in command.descendants() if each.name() == "sleep"]
+
+    wait_until(sleepers)
+    (child,) = sleepers()
+    command.process.terminate()
+    assert command.finish() == 130
+    assert not is_alive(child)
 
 
 def test_ctrl_c_gives_the_best_so_far():

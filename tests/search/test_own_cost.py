@@ -71,7 +71,8 @@ def test_the_problems_own_cost_as_a_function_makes_the_same_runs():
         (lambda plans: plans[:, 0] * np.nan, r"returned NaN for the plan \["),
         (lambda plans: plans, r"returned shape \(\d+, 7\); it must return"),
         (lambda plans: None, "returned None"),
-        (lambda plans: ["1"] * len(plans), "one for each row"),
+        (lambda plans: ["1"] * len(plans), r"non-numeric \['1'\] for the plan \["),
+        (lambda plans: np.ma.masked_all(len(plans)), r"returned NaN for the plan \["),
         (lambda plans: {}["simulator"], r"line \d+\) raised KeyError"),
     ],
 )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from islands.archipelago.state import Checkpoint
 from islands.errors import InputError
-from islands.experiment.job import Job, JobResults, Proof, ProofCheckpoint
+from islands.experiment.job import Incumbent, Job, JobResults, Proof, ProofCheckpoint
 from islands.experiment.runs import Run, RunBatch, Runs
 from islands.experiment.storage import records
 from islands.experiment.storage.database import (
@@ -39,7 +39,7 @@ class Store:
         self.folder = folder
         self.database = Database(folder / DATABASE)
         self._ownership = Ownership(folder)
-        self._checkpointed: defaultdict[int, set[int]] = defaultdict(set)
+        self._unfinished: defaultdict[int, set[int]] = defaultdict(set)
 
     @classmethod
     def create(cls, folder: Path, job: Job) -> "Store":
@@ -112,15 +112,20 @@ class Store:
 
     def add_runs(self, case: int, batch: RunBatch) -> None:
         self._add(Key("run", case, batch.numbers[0]), records.encode_batch(batch))
-        if paused := self._checkpointed.get(case):
+        if paused := self._unfinished.get(case):
             finished = paused.intersection(batch.numbers)
-            self.database.removals += [Key("checkpoint", case, number) for number in finished]
+            for kind in ("checkpoint", "best"):
+                self.database.removals += [Key(kind, case, number) for number in finished]
             paused -= finished
 
     def add_checkpoint(self, case: int, number: int, checkpoint: Checkpoint) -> None:
         header = {"seconds": checkpoint.seconds, "until": checkpoint.until}
         self._add(Key("checkpoint", case, number), records.encode_arrays(header, checkpoint.state))
-        self._checkpointed[case].add(number)
+        self._unfinished[case].add(number)
+
+    def add_best_so_far(self, case: int, number: int, best: Incumbent) -> None:
+        self._add(Key("best", case, number), json.dumps(best._asdict()).encode())
+        self._unfinished[case].add(number)
 
     def add_proof(self, case: int, proof: Proof) -> None:
         self._add(Key("proof", case), json.dumps(asdict(proof)).encode())
@@ -150,6 +155,11 @@ class Store:
             results.proofs[key.item] = Proof(**json.loads(body))
         for key, body in self.database.read("wall"):
             results.wall_seconds[key.item] = json.loads(body)
+        for (_, case, number), body in self.database.read("best"):
+            results.unfinished[case, number] = Incumbent(**json.loads(body))
+            self._unfinished[case].add(number)
+        if job.kind == "solve":
+            results.incumbent = results.unfinished.get((0, 0))
         return results
 
     def read_progress(self, job: Job, *, details: bool) -> JobResults:
@@ -163,13 +173,13 @@ class Store:
         """Hold another job instead. `kept` has the new index of each case whose results stay."""
         staying = {
             key._replace(item=kept[key.item]): body
-            for kind in ("run", "checkpoint", "wall")
+            for kind in ("run", "checkpoint", "best", "wall")
             for key, body in self.database.read(kind)
             if key.item in kept
         }
         self.database.replace_all(staying)
         self.set_job(job, with_problems=True)
-        self._checkpointed.clear()
+        self._unfinished.clear()
         self.commit()
 
     def read_checkpoints(self) -> dict[tuple[int, int], Checkpoint]:
@@ -177,7 +187,7 @@ class Store:
         for (_, case, number), body in self.database.read("checkpoint"):
             header, state = records.decode_arrays(body)
             checkpoints[case, number] = Checkpoint(header["seconds"], header["until"], state)
-            self._checkpointed[case].add(number)
+            self._unfinished[case].add(number)
         return checkpoints
 
     def read_proof_checkpoints(self) -> dict[int, ProofCheckpoint]:
