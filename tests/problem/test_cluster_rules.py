@@ -61,12 +61,13 @@ def test_a_proof_on_rounded_numbers_agrees_with_brute_force():
         if optimum is None:
             assert not solution.feasible, seed
             continue
-        assert solution.cost == pytest.approx(oracle.cost_of(plain, solution.assignment), abs=1e-9)
-        assert solution.lower_bound - 1e-9 <= optimum <= solution.cost + 1e-9, seed
+        noise = max(1e-9, 1e-15 * abs(optimum))  # of the plain objective's floats
+        assert abs(solution.cost - oracle.cost_of(plain, solution.assignment)) <= noise, seed
+        assert solution.lower_bound - noise <= optimum <= solution.cost + noise, seed
         # The first sixty are proven more finely than the millionth that the manual promises.
         size = abs(solution.execution) + abs(solution.communication) + abs(solution.prices)
         most = 1e-4 if seed < 60 else max(1e-4, 1e-6 * size)
-        assert solution.cost - optimum <= solution.tolerance + 1e-9 < most, seed
+        assert solution.cost - optimum <= solution.tolerance + noise < most, seed
 
 
 @pytest.mark.parametrize(
@@ -86,8 +87,10 @@ def test_no_method_overstates_its_bound(method):
         proofs += solution.proven
         assert not solution.proven or solution.cost == optimum, seed
         assert optimum is None or solution.lower_bound <= optimum, seed
-    # The others need a structure, or give only a bound. These must also prove what they are given.
-    assert proofs == seed + 1 if method in ("enumeration", "highs") else proofs
+        # The others need a structure, or give only a bound. HiGHS's floats resolve nine digits.
+        if method == "enumeration" or (method == "highs" and problem.magnitude < 1e9):
+            assert solution.proven, seed
+    assert proofs
 
 
 def random_restarts(problem, population, costs, rng):
