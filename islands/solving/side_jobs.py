@@ -38,6 +38,8 @@ class SideJobs:
         """Search without a proof, and return the best plan if it is feasible."""
         job = replace(self.job, proof_limit=None)
         changes: dict[str, Any] = {"start": None if start is None else start.tolist()}
+        if problem is not job.cases[0].problem:  # whose rules a forced operator may not support
+            changes |= {"operator": "auto", "per_island": ()}
         if job.proving.searches_on:  # whose run was only an opening
             job.proving = ProofSettings(timed=job.proving.timed, stops_at_bound=True, is_plain=True)
             changes |= {"generations": None, "stall": None}

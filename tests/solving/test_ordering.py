@@ -243,6 +243,16 @@ def test_a_job_that_has_yet_to_order_its_moves_is_unfinished(tmp_path):
     assert (resumed.complete, resumed.cost, resumed.with_stops["cost"]) == (True, 46, 30)
 
 
+@pytest.mark.parametrize(
+    "forced", [{"operator": "annealing"}, {"per_island": [{"operator": "annealing"}]}]
+)
+def test_moves_are_ordered_whatever_operator_is_forced(forced):
+    problem = islands.from_arrays(
+        [[9, 1], [1, 9]] * 15, demands=[6, 6] + [0] * 28, capacities=[8, 8]
+    )
+    assert islands.solve(problem, current=[0, 1] * 15, generations=3, **forced).cost == 46
+
+
 def test_a_machines_balance_holds_up_no_move():
     problem = islands.from_arrays([[9, 1], [1, 9]], flows=[[0, 1], [0, 0]], machine="flat:2")
     assert [move["wave"] for move in islands.solve(problem, current=[0, 1]).moved] == [1, 1]
