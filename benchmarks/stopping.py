@@ -15,7 +15,7 @@ from common import HERE, SCRATCH, load, run_parts, show, timed
 
 import islands
 
-SEED = int(os.environ.get("ISLANDS_SEED", "7"))
+SEED = int(os.environ.get("ISLANDS_SEED", "11"))
 SIZES = (60, 400, 1500)
 
 
