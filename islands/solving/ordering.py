@@ -16,7 +16,7 @@ from islands.experiment.job import Proof
 from islands.problem.form.rewriting import search_form
 from islands.problem.inputs.objective_choice import counting_moves
 from islands.problem.inputs.replanning import forbidding, replanned
-from islands.problem.model import Problem
+from islands.problem.model import Problem, no_execution_costs
 from islands.problem.numbers.fixed_point import Fixed, Number, sums_by
 from islands.problem.objective import evaluate
 from islands.problem.rules.limits import LIMITS
@@ -227,7 +227,8 @@ def _without_costs(problem: Problem) -> Problem | None:
     has_costs = problem.weights.any() or problem.execution.any() or prices_of(problem)
     if not has_costs or problem.given_limit or size_of(problem) > LARGEST_SIZE:
         return None
-    costless = replanned(with_only(problem, requirements_of(problem)), problem.current, None)
+    costless = with_only(problem, requirements_of(problem), no_execution_costs(problem.processors))
+    costless = replanned(costless, problem.current, None)
     if problem.objective.startswith(PEAK):
         solving = problem.solving._replace(known_plan=None)
         costless = replace(costless, objective=problem.objective, solving=solving)

@@ -138,14 +138,15 @@ def tasks_at_fault(problem: Problem, where: np.ndarray) -> set[int]:
 def with_only(
     problem: Problem, kept: Sequence[Requirement], execution: Fixed | None = None
 ) -> Problem:
-    """Drop the other rules, and the costs unless they are limited. `execution` gives new ones."""
+    """Drop the other rules, and the costs unless they are limited. `execution` gives new ones.
+    Without it, the result only serves to tell whether there is a plan."""
     numbers = defaultdict(list)
     for each in kept:
         numbers[each.kind].append(each.number)
     costs, conflicts = _costs(problem, numbers["forbidden_pair"], bool(numbers["cost_limit"]))
     limited = numbers["max_distance"]
     rules = GivenRules(
-        forbidden=_forbidden(problem, kept),
+        forbidden=_forbidden(problem, kept, any_plan_will_do=execution is None),
         conflicts=conflicts,
         groups=[problem.groups[n] for n in numbers["apart"] + numbers["together"]],
         domains=dict(problem.domains),
@@ -208,9 +209,11 @@ def _costs(
     return costs, conflicts
 
 
-def _forbidden(problem: Problem, kept: Sequence[Requirement]) -> np.ndarray:
+def _forbidden(
+    problem: Problem, kept: Sequence[Requirement], *, any_plan_will_do: bool
+) -> np.ndarray:
     forbidden = np.zeros(problem.shape, bool)
-    if all(each.tasks for each in kept):
+    if any_plan_will_do and all(each.tasks for each in kept):
         # Tasks that no rule concerns may as well be pinned, which takes them out of every proof.
         forbidden[:, 1:] = True
         forbidden[[task for each in kept for task in each.tasks]] = False

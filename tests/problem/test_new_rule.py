@@ -63,7 +63,7 @@ def test_searches_and_proofs_keep_it_with_no_change_of_their_own(options):
     binding = 0
     for seed in draws(30):
         problem, optimum, is_binding = with_zone_limit(seed)
-        solution = islands.solve(problem, islands=1, **options)
+        solution = islands.solve(problem, islands=1, allow_stops=True, **options)
         assert solution.cost == optimum, seed
         assert solution.proven or "prove" not in options
         binding += is_binding and optimum is not None
@@ -76,6 +76,6 @@ def test_the_linear_model_has_it_and_a_format_that_does_not_refuses(tmp_path):
     for seed in seeds:
         problem, optimum, _ = with_zone_limit(seed)
         poor = {"algorithm": "paper", "population": 3, "generations": 0}
-        assert islands.solve(problem, method="highs", **poor).cost == optimum
+        assert islands.solve(problem, method="highs", allow_stops=True, **poor).cost == optimum
         with pytest.raises(islands.InputError, match="tasks in a zone"):
             islands.save(problem, tmp_path / "a.json")

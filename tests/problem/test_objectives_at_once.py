@@ -175,7 +175,7 @@ def test_each_search_finds_the_best(options, tmp_path):
 def test_highs_proves_the_same(tmp_path):
     for seed, problem, ranks, _ in problems("whole", draws(3, 200), tmp_path):
         options = {"algorithm": "paper", "generations": 0, "population": 2, "islands": 1}
-        solution = islands.solve(problem, method="highs", **options)
+        solution = islands.solve(problem, method="highs", allow_stops=True, **options)
         if is_plain(problem):
             assert solution.proven, seed
             assert ranks.get(tuple(solution.assignment or ())) == min(

@@ -56,7 +56,7 @@ def test_costs_and_proofs_agree_with_the_plain_objective():
         plans = list(oracle.all_assignments(document))
         costs = [oracle.cost_of(document, plan) for plan in plans]
         assert problem.costs_of(plans).tolist() == [np.inf if c is None else c for c in costs], seed
-        solution = islands.solve(problem, prove=True)
+        solution = islands.solve(problem, prove=True, allow_stops=True)
         assert (solution.proven, solution.cost) == (True, oracle.optimum_of(document)), seed
         shared += 0 < problem.row_of.max() < problem.tasks - 1
     assert shared > 0.375 * len(seeds)
@@ -66,7 +66,9 @@ def test_the_searches_and_the_files_have_the_same_costs(tmp_path):
     for seed in draws(10):
         document, problem = with_move_cost(*without_execution(seed), seed)
         for algorithm in ("paper", "memetic"):
-            found = islands.solve(problem, algorithm=algorithm, generations=40, islands=1)
+            found = islands.solve(
+                problem, algorithm=algorithm, generations=40, islands=1, allow_stops=True
+            )
             assert found.cost == oracle.optimum_of(document), seed
             assert found.cost is None or found.cost == oracle.cost_of(document, found.assignment)
         islands.save(problem, tmp_path / f"{seed}.json")
@@ -106,7 +108,7 @@ def test_a_group_as_a_resource_agrees_with_brute_force(monkeypatch):
     for seed in seeds:
         document = oracle.cluster_document(seed) if seed % 2 else oracle.constrained_document(seed)
         problem = oracle.problem_of(document)
-        solution = islands.solve(problem, prove=True)
+        solution = islands.solve(problem, prove=True, allow_stops=True)
         assert (solution.proven, solution.cost) == (True, oracle.optimum_of(document)), seed
         grown += search_form(problem).problem.resources > problem.resources
     assert grown > len(seeds) / 4

@@ -116,6 +116,15 @@ def test_the_moves_that_are_said_to_be_needed_are_the_fewest():
     assert stated > 10
 
 
+def test_a_task_that_no_rule_concerns_adds_no_needed_move():
+    problem = islands.from_arrays([[0, 0]] * 3, together=[[0, 1]])
+    assert "1 move is needed" in islands.solve(problem, current=[0, 1, 1], max_moves=0).reason
+    problem = islands.from_arrays(
+        [[0, 0, 0]] * 3, domains={"zone": ["a", "a", "b"]}, together={"zone": [[0, 1]]}
+    )
+    assert "1 move is needed" in islands.solve(problem, current=[0, 2, 1], max_moves=0).reason
+
+
 def cluster(services=40, hosts=12):
     """Three replicas of each service, in three zones, with traffic from each to the next."""
     tasks = 3 * services
