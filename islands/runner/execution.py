@@ -19,6 +19,7 @@ from islands.experiment.runs import Runs, packed
 from islands.experiment.sharing import first_equals
 from islands.experiment.storage.records import distinct_problems
 from islands.options.job import RunningOptions
+from islands.problem.model import Problem
 from islands.problem.rules.catalogue import why_infeasible
 from islands.runner.evaluated_runs import evaluated
 from islands.search.user_functions import warn_of_other_generators
@@ -181,25 +182,33 @@ def _check_functions(job: Job) -> None:
         warn_of_other_generators(function)
 
 
+def by_counting(problem: Problem) -> Proof | None:
+    """Prove that nothing is feasible, if there is a simple reason."""
+    reason = why_infeasible(problem)
+    if reason is None:
+        return None
+    return Proof(
+        cost=None,
+        assignment=None,
+        proven=True,
+        lower_bound=None,
+        seconds=0.0,
+        seconds_to_best=None,
+        method="counting",
+        reason=reason,
+    )
+
+
 def explain_infeasibility(job: Job, recorder: Recorder) -> None:
     """Repeated runs go ahead all the same, so that their table has every row."""
-    reasons = {problem: why_infeasible(problem) for problem in distinct_problems(job)}
+    proofs = {problem: by_counting(problem) for problem in distinct_problems(job)}
     for number, case in enumerate(job.cases):
-        reason = reasons[case.problem]
-        if reason and number not in recorder.results.proofs:
-            proof = Proof(
-                cost=None,
-                assignment=None,
-                proven=True,
-                lower_bound=None,
-                seconds=0.0,
-                seconds_to_best=None,
-                method="counting",
-                reason=reason,
-            )
+        proof = proofs[case.problem]
+        if proof and number not in recorder.results.proofs:
             recorder.add_proof(number, proof)
             if job.kind != "solve":
-                logger.warning("%s has no feasible assignment: %s.", case.problem.name, reason)
+                name = case.problem.name
+                logger.warning("%s has no feasible assignment: %s.", name, proof.reason)
     recorder.flush()
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from islands.experiment.job import Proof
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Fixed
-from islands.problem.rules.catalogue import why_infeasible
 from islands.problem.rules.move_limit import MOVE_LIMIT
 from islands.problem.rules.moves import leaving
 from islands.problem.rules.prices import PRICES
@@ -46,23 +45,6 @@ _MOST_QUESTIONS = 80
 _MOST_OPEN = 3
 _WORK = 300_000
 _LIMITS_ON_MOVES = ("max_moves", "max_moved")
-
-
-def by_counting(problem: Problem) -> Proof | None:
-    """Prove that nothing is feasible, if there is a simple reason."""
-    reason = why_infeasible(problem)
-    if reason is None:
-        return None
-    return Proof(
-        cost=None,
-        assignment=None,
-        proven=True,
-        lower_bound=None,
-        seconds=0.0,
-        seconds_to_best=None,
-        method="counting",
-        reason=reason,
-    )
 
 
 def explained(

@@ -17,11 +17,11 @@ from islands.experiment.recorder import Recorder
 from islands.options.checks import NO_LIMIT, SECONDS
 from islands.problem.model import Problem
 from islands.runner.coordinator import Coordinator
-from islands.runner.execution import WorkerPool, do_runs
+from islands.runner.execution import WorkerPool, by_counting, do_runs
 from islands.search.exact.bounds import Steps, least_score
 from islands.search.exact.prover import Prover
 from islands.solving.budget import TimeBudget
-from islands.solving.conflict import by_counting, explained
+from islands.solving.conflict import explained
 from islands.solving.feasibility import Decision, decision_after_a_search, decision_before_a_search
 from islands.solving.ordering import is_better_and_orderable, orderable_plan, with_plan
 from islands.solving.pilot import brief_plan, with_fine_units
