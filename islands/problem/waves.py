@@ -19,6 +19,7 @@ import numpy as np
 from islands.problem.model import Groups, Problem
 from islands.problem.numbers.fixed_point import Fixed, sums_by, without_infinities
 from islands.problem.numbers.loads import LOAD_TOLERANCE, comparable
+from islands.problem.objective import is_feasible
 from islands.problem.rules.domains import Level, processor_level, with_levels
 from islands.problem.rules.group_limits import limited_groups_by_level
 from islands.problem.rules.groups import members_of
@@ -106,6 +107,11 @@ def physical_resources(problem: Problem) -> list[int]:
     """List those that have capacities. A machine's are a goal of balance, and hold up no move."""
     balanced = {r for r, name in enumerate(problem.balanced_names) if name}
     return [r for r in range(problem.resources) if has_capacities(problem, r) and r not in balanced]
+
+
+def can_be_carried_out(problem: Problem, where: np.ndarray) -> bool:
+    """Tell whether a plan places every task, keeps the rules, and has a wave for each move."""
+    return where.min() >= 0 and is_feasible(problem, where) and not len(stuck_tasks(problem, where))
 
 
 def stuck_tasks(problem: Problem, where: np.ndarray, *, is_quick: bool = False) -> np.ndarray:

@@ -14,12 +14,12 @@ from islands.problem.inputs.balance import workable_imbalance
 from islands.problem.model import Problem
 from islands.problem.numbers.fixed_point import Number
 from islands.problem.numbers.percentages import percentage_text
-from islands.problem.objective import Evaluation, evaluate, is_feasible
+from islands.problem.objective import Evaluation, evaluate
 from islands.problem.rules.moves import GONE, NEW, moved_tasks, paid_for_moves
 from islands.problem.rules.objectives import MAKESPAN, TOTAL, objective_value
 from islands.problem.rules.options import listed
 from islands.problem.tallies import charged_bins
-from islands.problem.waves import NO_WAVE, stuck_tasks, waves_of
+from islands.problem.waves import NO_WAVE, can_be_carried_out, waves_of
 from islands.report import cautions, plan_tables
 from islands.report.experiment import JSON_FORMAT, Printable, is_complete
 from islands.report.numerals import cost_text
@@ -298,7 +298,7 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
             reason = proof.reason or _NO_SIMPLE_REASON
             return replace(without_plan, reason=reason + _advice(problem), conflict=proof.conflict)
         return without_plan
-    if job.proving.orders_moves and not _has_waves(problem, assignment):
+    if job.proving.orders_moves and not can_be_carried_out(problem, np.array(assignment)):
         # The job has stopped before it had ordered the moves.
         best = evaluate(problem, assignment)
         with_stops = {"cost": best.cost, "total": best.total}
@@ -332,18 +332,13 @@ def _best_found(job: Job, job_results: JobResults) -> Solution:
     )
 
 
-def _has_waves(problem: Problem, assignment: list[int]) -> bool:
-    where = np.array(assignment)
-    return where.min() >= 0 and is_feasible(problem, where) and not len(stuck_tasks(problem, where))
-
-
 def _plan_with_waves(problem: Problem, job_results: JobResults) -> list[int] | None:
     """Fall back on the latest plan of the search for an order, or else on the current plan."""
     assert problem.current is not None
     plans = [problem.current.tolist()]
     if job_results.incumbent:
         plans.insert(0, job_results.incumbent.assignment)
-    return next((plan for plan in plans if _has_waves(problem, plan)), None)
+    return next((plan for plan in plans if can_be_carried_out(problem, np.array(plan))), None)
 
 
 def _moves(problem: Problem, assignment: list[int]) -> list[dict[str, Any]] | None:

@@ -25,7 +25,12 @@ from islands.problem.rules.objectives import PEAK, TOTAL, counted_cost
 from islands.problem.rules.prices import prices_of
 from islands.problem.scoring import scores_of
 from islands.problem.tallies import NOWHERE, Shape, Tally
-from islands.problem.waves import groups_by_level, physical_resources, stuck_tasks
+from islands.problem.waves import (
+    can_be_carried_out,
+    groups_by_level,
+    physical_resources,
+    stuck_tasks,
+)
 from islands.search.exact.special_cases import all_plans, can_be_enumerated
 from islands.solving.feasibility import LARGEST_SIZE, size_of
 from islands.solving.requirements import requirements_of, with_only
@@ -96,7 +101,7 @@ def _rank_of(problem: Problem, where: np.ndarray) -> tuple[Number, Number, int]:
 def _is_orderable(problem: Problem, where: np.ndarray) -> bool:
     if where.min() < 0 or len(stuck_tasks(problem, where, is_quick=True)):
         return False
-    return evaluate(problem, where).feasible and not len(stuck_tasks(problem, where))
+    return can_be_carried_out(problem, where)
 
 
 def _feasible_plans(problem: Problem) -> np.ndarray:
